@@ -1,0 +1,42 @@
+const swc = {
+  jsc: {
+    target: 'es2023',
+    parser: { syntax: 'typescript', decorators: true },
+    transform: { legacyDecorator: true, decoratorMetadata: true },
+  },
+};
+
+const shared = {
+  testEnvironment: 'node',
+  extensionsToTreatAsEsm: ['.ts'],
+  transform: { '\\.ts$': ['@swc/jest', swc] },
+  moduleNameMapper: {
+    '^#(config|protocol)$': '<rootDir>/libs/$1/index.ts',
+    '^#(protocol|discovery-client|registry-server)/(.*)$': '<rootDir>/libs/$1/$2.ts',
+    '^(\\.{1,2}/.*)\\.js$': ['$1.js', '$1.ts'],
+  },
+  modulePathIgnorePatterns: ['<rootDir>/dist', '<rootDir>/.cache'],
+  setupFiles: ['reflect-metadata'],
+};
+
+const suite = (displayName, pattern, more = {}) => ({
+  ...shared,
+  displayName,
+  testMatch: [`<rootDir>/${pattern}/**/*.spec.ts`],
+  ...more,
+});
+
+export default {
+  testTimeout: 30_000,
+  maxWorkers: 2,
+  projects: [
+    suite('unit', '(apps|libs)'),
+    suite('e2e', 'test/e2e'),
+    // The server's stories run a second time through the lane that answers ahead of Express.
+    suite('e2e-fast-lane', 'test/e2e/server', { globals: { FAST_LANE: true } }),
+    suite('interop', 'test/interop'),
+    suite('faults', 'test/faults'),
+    suite('browser', 'test/browser'),
+    suite('package', 'test/package'),
+  ],
+};

@@ -1,0 +1,29 @@
+import type { Observable } from 'rxjs';
+import type { InstanceStatus } from '#protocol';
+import type { ServiceInstance } from './service-instance.js';
+
+export type DiscoveryEvent =
+  | { readonly type: 'cache-refreshed' }
+  /** This instance's status as the registry lists it; `UNKNOWN` when it is not listed. */
+  | {
+      readonly type: 'remote-status-changed';
+      readonly previous: InstanceStatus;
+      readonly current: InstanceStatus;
+    };
+
+/** Finds services in the local copy of the registry. Service names ignore case. */
+export abstract class DiscoveryClient {
+  abstract readonly events$: Observable<DiscoveryEvent>;
+
+  /** Why the latest exchange with the registry failed; `undefined` when it succeeded. */
+  abstract readonly lastError: Error | undefined;
+
+  /** Returns the same array until the service changes, so do not modify it. Empty for an unknown service. */
+  abstract getInstances(service: string): ServiceInstance[];
+
+  /** The names, in lower case, of the services that have a usable instance. */
+  abstract getServices(): string[];
+
+  /** Emits the current instances at once, then after each change to them. Completes when the app closes. */
+  abstract watch(service: string): Observable<ServiceInstance[]>;
+}

@@ -1,0 +1,71 @@
+/** In alphabetical order, which is the order of the reconcile hash. */
+export const INSTANCE_STATUSES = ['DOWN', 'OUT_OF_SERVICE', 'STARTING', 'UNKNOWN', 'UP'] as const;
+
+export type InstanceStatus = (typeof INSTANCE_STATUSES)[number];
+
+export type ActionType = 'ADDED' | 'MODIFIED' | 'DELETED';
+
+/** Keys are users' text, `__proto__` included: copy with spread or `Object.fromEntries`, never by assignment. */
+export type Metadata = Readonly<Record<string, string>>;
+
+export interface DataCenter {
+  readonly name: 'MyOwn' | 'Amazon' | 'Netflix';
+  /** Present for Amazon, and only for Amazon. */
+  readonly metadata?: Metadata;
+}
+
+/** One instance of a service. Names that end in `At` are epoch milliseconds, 0 for "never". */
+export interface Instance {
+  /** Unique within the application, and case-sensitive. */
+  readonly id: string;
+  /** Upper case. */
+  readonly app: string;
+  readonly hostName: string;
+  readonly ipAddr: string;
+  readonly status: InstanceStatus;
+  /** `UNKNOWN` when there is no override. */
+  readonly overriddenStatus: InstanceStatus;
+  readonly port: number;
+  readonly portEnabled: boolean;
+  readonly securePort: number;
+  readonly securePortEnabled: boolean;
+  readonly countryId: number;
+  readonly dataCenter: DataCenter;
+  readonly renewalIntervalMs: number;
+  readonly leaseDurationMs: number;
+  readonly registeredAt: number;
+  readonly lastRenewedAt: number;
+  readonly evictedAt: number;
+  readonly serviceUpAt: number;
+  readonly metadata: Metadata;
+  readonly isCoordinatingDiscoveryServer: boolean;
+  readonly lastUpdatedAt: number;
+  /** When the instance last changed its own record, by its own clock. */
+  readonly lastDirtyAt: number;
+  readonly sid?: string;
+  readonly appGroupName?: string;
+  readonly homePageUrl?: string;
+  readonly statusPageUrl?: string;
+  readonly healthCheckUrl?: string;
+  readonly secureHealthCheckUrl?: string;
+  readonly vipAddress?: string;
+  readonly secureVipAddress?: string;
+  readonly actionType?: ActionType;
+  readonly asgName?: string;
+}
+
+export interface Application {
+  readonly name: string;
+  readonly instances: readonly Instance[];
+}
+
+/** A full, delta or VIP document. */
+export interface Applications {
+  readonly version: number;
+  readonly hash: string;
+  readonly applications: readonly Application[];
+}
+
+export function isInstanceStatus(text: unknown): text is InstanceStatus {
+  return INSTANCE_STATUSES.includes(text as InstanceStatus);
+}
