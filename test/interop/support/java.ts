@@ -1,0 +1,54 @@
+import { dirname } from 'node:path';
+import { eventually } from '../../support/eventually.js';
+import { freePort, Program } from '../../support/processes.js';
+import { buildJar, loneEurekaArguments } from './builds.mjs';
+
+/** Long enough for a first build and a start on a busy machine. */
+export const START_MS = 400_000;
+
+const QUICK_START = ['-XX:TieredStopAtLevel=1', '-XX:+UseSerialGC', '-Xms128m', '-Xmx384m', '-Xverify:none'];
+
+/** Waits for a line of a program's output, and fails with that output if the program ends first. */
+export async function printed(program: Program, line: RegExp) {
+  let ended = false;
+  void program.exited.then(() => (ended = true));
+  const expectLine = () => {
+    if (!line.test(program.output))
+      throw new Error(`${line} was not printed:\n${program.output.slice(-8000)}`);
+  };
+  await eventually(() => ended || expectLine(), 180_000, 100);
+  expectLine();
+}
+
+export interface JavaOptions {
+  cwd?: string;
+  env?: Record<string, string>;
+  jvm?: string[];
+}
+
+/** Builds and starts one of the Spring Boot programs in ../programs. */
+export async function startJava(name: string, args: string[], options: JavaOptions = {}) {
+  const jar = await buildJar(name);
+  const program = new Program(
+    'java',
+    [
+      ...QUICK_START,
+      ...(options.jvm ?? []),
+      '-jar',
+      jar,
+      '--spring.cloud.inetutils.ignored-interfaces=.*',
+      ...args,
+    ],
+    { cwd: options.cwd ?? dirname(jar), env: { ...process.env, ...options.env } },
+  );
+  await printed(program, /Started \w+ in [\d.]+ seconds/);
+  return program;
+}
+
+/** A Spring Cloud Eureka server without peers. `url` is its service URL, with no final slash. */
+export async function startJavaEureka(args: string[] = []) {
+  const port = await freePort();
+  const program = await startJava('eureka-server', [...loneEurekaArguments(port), ...args]);
+  await printed(program, /Started Eureka Server/);
+  return { program, port, url: `http://127.0.0.1:${port}/eureka` };
+}
