@@ -1,2 +1,13 @@
 export * from './instance.js';
 export * from './status-counts.js';
+export { decodeApplication, decodeApplications, decodeInstance, instanceFromJson } from './decode.js';
+export * from './encode.js';
+export * from './errors.js';
+export { instanceJson } from './json-writer.js';
+export { checkInstance, checkMetadata, LIMITS } from './limits.js';
+export * from './node-status.js';
+export { printable } from './printable.js';
+export { decodeRegistration, type RegistrationContext } from './registration.js';
+export * from './replication.js';
+export * from './style.js';
+export * from './syntax.js';

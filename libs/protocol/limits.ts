@@ -1,0 +1,102 @@
+import { InvalidDocumentError } from './errors.js';
+import type { Instance, Metadata } from './instance.js';
+import { excerpt } from './printable.js';
+
+/** Lengths count UTF-16 units. The longest name and id, percent-encoded, fit in one request line. */
+export const LIMITS = {
+  nesting: 32,
+  appLength: 256,
+  idLength: 1024,
+  textLength: 8192,
+  metadataEntries: 1024,
+  metadataKeyLength: 1024,
+  /** All keys and values of one map together. */
+  metadataLength: 262_144,
+} as const;
+
+const MAX_PORT = 65_535;
+const MAX_INT32 = 2 ** 31 - 1;
+
+/** What XML 1.0 has no way to write, not even as a character reference. */
+export const NOT_XML = /[^\t\n\r\x20-\ud7ff\ue000-\ufffd\u{10000}-\u{10ffff}]/u;
+const NOT_ONE_LINE = /[\p{Cc}\p{Cs}\ufffe\uffff]/u;
+
+const NAMES = ['hostName', 'ipAddr'] as const;
+const FREE_TEXTS = [
+  'sid',
+  'appGroupName',
+  'homePageUrl',
+  'statusPageUrl',
+  'healthCheckUrl',
+  'secureHealthCheckUrl',
+  'vipAddress',
+  'secureVipAddress',
+  'asgName',
+] as const;
+
+/** Throws unless every client can read this instance in both formats and address it in a URL. */
+export function checkInstance(instance: Instance): void {
+  checkPathSegment('instanceId', instance.id, LIMITS.idLength);
+  checkPathSegment('app', instance.app, LIMITS.appLength);
+  for (const field of NAMES) checkText(field, instance[field], LIMITS.idLength, NOT_ONE_LINE);
+  for (const field of FREE_TEXTS) checkText(field, instance[field] ?? '', LIMITS.textLength, NOT_XML);
+  checkRange('port', instance.port, 0, MAX_PORT);
+  checkRange('securePort', instance.securePort, 0, MAX_PORT);
+  checkRange('countryId', instance.countryId, -MAX_INT32, MAX_INT32);
+  checkRange('renewalIntervalInSecs', instance.renewalIntervalMs / 1000, 0, MAX_INT32);
+  checkRange('durationInSecs', instance.leaseDurationMs / 1000, 0, MAX_INT32);
+  checkMetadata(instance.metadata);
+  if (instance.dataCenter.metadata) checkMetadata(instance.dataCenter.metadata);
+}
+
+/** Throws unless every key and value comes back unchanged to every reader, in both formats. */
+export function checkMetadata(metadata: Metadata): void {
+  const keys = Object.keys(metadata);
+  if (keys.length > LIMITS.metadataEntries)
+    refuse(`metadata has ${keys.length} entries; the limit is ${LIMITS.metadataEntries}`);
+  let length = 0;
+  for (const key of keys) {
+    const value = metadata[key]!;
+    if (key === '') refuse('A metadata key is empty');
+    if (key === '@class')
+      refuse('The metadata key "@class" is reserved: Java clients read it as a type name');
+    checkText('A metadata key', key, LIMITS.metadataKeyLength, NOT_XML);
+    if (NOT_XML.test(value)) refuseCharacter(`The metadata value of "${excerpt(key)}"`, value, NOT_XML);
+    length += key.length + value.length;
+  }
+  if (length > LIMITS.metadataLength)
+    refuse(`metadata has ${length} characters; the limit is ${LIMITS.metadataLength}`);
+}
+
+/** Covers the fields that are otherwise ignored, too. */
+export function checkNesting(value: unknown, depth: number = 1): void {
+  if (typeof value !== 'object' || value === null) return;
+  checkDepth(depth);
+  for (const child of Object.values(value)) if (typeof child === 'object') checkNesting(child, depth + 1);
+}
+
+export function checkDepth(depth: number): void {
+  if (depth > LIMITS.nesting) refuse(`The document is nested more than ${LIMITS.nesting} levels deep`);
+}
+
+function checkPathSegment(field: string, text: string, maxLength: number): void {
+  if (text === '.' || text === '..') refuse(`${field} cannot be "${text}": no URL can address it`);
+  checkText(field, text, maxLength, NOT_ONE_LINE);
+}
+
+function checkText(field: string, text: string, maxLength: number, forbidden: RegExp): void {
+  if (text.length > maxLength) refuse(`${field} has ${text.length} characters; the limit is ${maxLength}`);
+  if (forbidden.test(text)) refuseCharacter(field, text, forbidden);
+}
+
+function checkRange(field: string, value: number, min: number, max: number): void {
+  if (value < min || value > max) refuse(`${field} must be between ${min} and ${max}, but is ${value}`);
+}
+
+function refuseCharacter(field: string, text: string, forbidden: RegExp): never {
+  refuse(`${field} contains the character ${excerpt(forbidden.exec(text)![0])}, which is not allowed`);
+}
+
+function refuse(cause: string): never {
+  throw new InvalidDocumentError(cause);
+}
