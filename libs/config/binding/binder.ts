@@ -1,0 +1,182 @@
+import { ConfigurationError } from '../configuration-error.js';
+import { isIndex, relaxed } from '../key-names.js';
+import { Layers, type Member } from '../layers.js';
+import { HIDDEN, hideUrlPasswords, looksSecret } from '../secrets.js';
+import type { Property } from '../sources/property.js';
+import { collectEntries, collectValue, membersOf } from './collect.js';
+import { keysOf, type DeclaredKey, type SettingsClass, type ValueType } from './settings.js';
+import { problemsOf } from './validation.js';
+import { TEXT } from './value-types.js';
+
+/** A value in force, ready to be shown: secrets are hidden. */
+export interface EffectiveValue {
+  readonly key: string;
+  readonly value: string;
+  /** A file and line, a variable, the command line, or `default`. */
+  readonly source: string;
+}
+
+export function describeProblem(key: string, given: EffectiveValue | undefined, problem: string): string {
+  const value = given ? ` ${JSON.stringify(given.value)} (from ${given.source})` : '';
+  return `Invalid ${key}${value}: ${problem.replace(/\.$/, '')}.`;
+}
+
+/** `value` must already be free of what placeholders took from secrets. */
+export function displayed(key: string, value: string, source: string, secret: boolean): EffectiveValue {
+  return { key, value: secret && value !== '' ? HIDDEN : hideUrlPasswords(value), source };
+}
+
+/** Fills in settings classes, and keeps an account of where each value came from. */
+export class Binder {
+  readonly values: EffectiveValue[] = [];
+  private readonly problems: string[] = [];
+
+  constructor(private readonly layers: Layers) {}
+
+  /** Reports all of a class's bad values together, one to a line. */
+  bind<S extends object>(settings: SettingsClass<S>, prefix?: string): S {
+    const instance = this.fill(settings, prefix, this.layers);
+    if (this.problems.length > 0) throw new ConfigurationError(this.problems.join('\n'));
+    return instance;
+  }
+
+  private fill<S extends object>(settings: SettingsClass<S>, prefix: string | undefined, scope: Layers): S {
+    const instance = new settings();
+    const fields = instance as Record<string, unknown>;
+    const bound = keysOf(settings, prefix).map((declared) => {
+      const first = this.values.length;
+      fields[declared.field] = this.read(declared, fields[declared.field], scope);
+      return { declared, given: this.values.slice(first) };
+    });
+
+    const problems = problemsOf(instance);
+    for (const { declared, given } of bound) {
+      const problem = problems.get(declared.field);
+      if (problem === undefined) continue;
+      const value = fields[declared.field];
+      const safe =
+        declared.secret && typeof value === 'string' && value ? problem.replaceAll(value, HIDDEN) : problem;
+      this.problems.push(describeProblem(declared.key, summarise(declared.key, given), safe));
+    }
+    return instance;
+  }
+
+  private read(declared: DeclaredKey, initial: unknown, scope: Layers): unknown {
+    const { shape } = declared;
+    if (shape.kind === 'objects') return this.readObjects(declared, shape.of, initial, scope);
+    if (shape.kind === 'map' || shape.kind === 'mapOfLists') return this.readMap(declared, initial, scope);
+
+    const properties = collectValue(scope, declared);
+    const value =
+      shape.kind === 'scalar'
+        ? this.toScalar(declared, shape.type, properties, initial)
+        : this.toList(properties);
+    if (value === undefined) this.recordDefault(declared, declared.key, initial);
+    else this.record(declared, declared.key, properties);
+    return value ?? initial;
+  }
+
+  /** An empty value leaves the default in force, except that it clears a text. */
+  private toScalar(
+    declared: DeclaredKey,
+    type: ValueType,
+    properties: Property[],
+    initial: unknown,
+  ): unknown {
+    const written = this.joined(properties);
+    const text = declared.secret ? written : written.trim();
+    if (text !== '') return type.convert(text);
+    return properties.length > 0 && type === TEXT && initial !== undefined ? '' : undefined;
+  }
+
+  private toList(properties: Property[]): string[] | undefined {
+    return properties.length > 0 ? properties.flatMap((property) => this.layers.items(property)) : undefined;
+  }
+
+  private readMap(declared: DeclaredKey, initial: unknown, scope: Layers): unknown {
+    const example = declared.wellKnown?.[0] ?? '<name>';
+    this.refuse(
+      declared,
+      scope,
+      ({ rest }) => rest.length === 0,
+      `it is a map, so set ${declared.key}.${example}`,
+    );
+
+    const entries = collectEntries(scope, declared);
+    const map = new Map<string, unknown>(Object.entries(initial ?? {}));
+    for (const [name, value] of map) {
+      if (!entries.has(name)) this.recordDefault(declared, `${declared.key}.${name}`, value);
+    }
+    for (const [name, properties] of entries) {
+      map.set(name, declared.shape.kind === 'map' ? this.joined(properties) : this.toList(properties));
+      this.record(declared, `${declared.key}.${name}`, properties);
+    }
+    return entries.size > 0 ? Object.fromEntries(map) : initial;
+  }
+
+  private readObjects(declared: DeclaredKey, item: SettingsClass, initial: unknown, scope: Layers): unknown {
+    const isList = Array.isArray(initial);
+    const fits = ({ rest }: Member): boolean => rest.length > 1 && (!isList || isIndex(rest[0]));
+    const example = keysOf(item, declared.key + (isList ? '[0]' : '.<name>'))[0]?.key;
+    this.refuse(declared, scope, (member) => !fits(member), `it holds entries with keys such as ${example}`);
+
+    // Like any list, a list of objects comes whole from one source; named objects are merged.
+    const speaking = scope.sources.filter((source) => membersOf(source, declared).length > 0);
+    const within = new Layers(isList ? speaking.slice(0, 1) : speaking);
+    const members = within.sources.flatMap((source) => membersOf(source, declared)).filter(fits);
+    const names = [...new Map(members.map(({ rest }) => [relaxed(rest[0]!), rest[0]!])).values()];
+    if (speaking.length === 0) return initial;
+    if (!isList) {
+      return Object.fromEntries(
+        names.map((name) => [name, this.fill(item, `${declared.key}.${name}`, within)]),
+      );
+    }
+    names.sort((a, b) => Number(a) - Number(b));
+    return names.map((index) => this.fill(item, `${declared.key}[${index}]`, within));
+  }
+
+  /** Reports a value of the wrong shape. It is not shown, as there is no telling whether it is a secret. */
+  private refuse(
+    declared: DeclaredKey,
+    scope: Layers,
+    isWrong: (member: Member) => boolean,
+    fix: string,
+  ): void {
+    const wrong = scope.sources
+      .flatMap((source) => membersOf(source, declared))
+      .find((member) => isWrong(member) && member.property.text.trim() !== '');
+    if (wrong) this.problems.push(`Invalid ${declared.key} (from ${wrong.property.origin}): ${fix}.`);
+  }
+
+  private joined(properties: Property[], form: 'text' | 'shown' = 'text'): string {
+    return properties.map((property) => this.layers.resolve(property)[form]).join(',');
+  }
+
+  private record(declared: DeclaredKey, key: string, properties: Property[]): void {
+    const value = this.joined(properties, 'shown').trim();
+    this.values.push(displayed(key, value, properties[0]!.origin, isSecret(declared, key)));
+  }
+
+  private recordDefault(declared: DeclaredKey, key: string, value: unknown): void {
+    if (value !== undefined)
+      this.values.push(displayed(key, String(value), 'default', isSecret(declared, key)));
+  }
+}
+
+/** Only text can be a secret by its name alone: `token-lifetime` is not one. */
+function isSecret({ secret, shape }: DeclaredKey, key: string): boolean {
+  const holdsText = shape.kind !== 'scalar' || shape.type === TEXT;
+  return secret ?? (holdsText && looksSecret(key));
+}
+
+/** One line for a field that has several values, as a map has. */
+function summarise(key: string, given: EffectiveValue[]): EffectiveValue | undefined {
+  if (given.length === 0 || given[0]!.key === key) return given[0];
+  return {
+    key,
+    value: given
+      .map((entry) => `${entry.key.slice(key.length).replace(/^\./, '')}=${entry.value}`)
+      .join(', '),
+    source: [...new Set(given.map(({ source }) => source))].join(', '),
+  };
+}

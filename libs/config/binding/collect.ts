@@ -1,0 +1,47 @@
+import { isIndex, relaxed } from '../key-names.js';
+import { listPropertiesIn, membersIn, type Layers, type Member } from '../layers.js';
+import type { Property, Source } from '../sources/property.js';
+import type { DeclaredKey } from './settings.js';
+
+/** What one source says at and below a key, by its own name or an alias. */
+export function membersOf(source: Source, { key, aliases = [] }: DeclaredKey): Member[] {
+  return [...aliases, key].flatMap((name) => membersIn(source, name));
+}
+
+/** The properties that give a scalar (one) or a list (any number) its value. The strongest source decides. */
+export function collectValue(layers: Layers, { key, aliases = [], shape }: DeclaredKey): Property[] {
+  for (const source of layers.sources) {
+    for (const name of [key, ...aliases]) {
+      const properties = listPropertiesIn(source, name);
+      if (properties.length === 0) continue;
+      return shape.kind === 'scalar' && source.accumulates ? properties.slice(-1) : properties;
+    }
+  }
+  return [];
+}
+
+/** The entries of a map, merged over all sources. Names keep their case and their dots. */
+export function collectEntries(layers: Layers, declared: DeclaredKey): Map<string, Property[]> {
+  const { wellKnown = [], shape } = declared;
+  const entries = new Map<string, Property[]>();
+  for (const source of layers.sources.toReversed()) {
+    const listsBegun = new Set<string>();
+    for (const { property, rest } of membersOf(source, declared)) {
+      if (rest.length === 0) continue;
+      const owner = rest.slice(0, -1).join('.');
+      const takesList = shape.kind === 'mapOfLists' || spellingAmong(wellKnown, owner) !== undefined;
+      const isItem = takesList && rest.length > 1 && isIndex(rest.at(-1));
+      const written = isItem ? owner : rest.join('.');
+      // A variable cannot spell `us-east-1` or `instanceId`, so it takes the spelling of the entry it overrides.
+      const spellings = property.variable ? [...wellKnown, ...entries.keys()] : wellKnown;
+      const name = spellingAmong(spellings, written) ?? written;
+      entries.set(name, isItem && listsBegun.has(name) ? [...entries.get(name)!, property] : [property]);
+      if (isItem) listsBegun.add(name);
+    }
+  }
+  return entries;
+}
+
+function spellingAmong(names: readonly string[], written: string): string | undefined {
+  return names.find((name) => relaxed(name) === relaxed(written));
+}

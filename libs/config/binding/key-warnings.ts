@@ -1,0 +1,91 @@
+import type * as Levenshtein from 'fastest-levenshtein';
+import { isIndex, pathBelow, relaxed } from '../key-names.js';
+import type { Layers } from '../layers.js';
+import { lazyRequire } from '../lazy-require.js';
+import { childKey, type Property } from '../sources/property.js';
+import { isSettingsClass, keysOf, type DeclaredKey, type KnownKeys } from './settings.js';
+
+/** How many letters a variable may be off. Many, such as Kubernetes' EUREKA_PORT, were never meant as keys. */
+const VARIABLE_TYPO_DISTANCE = 2;
+
+/** One line for each key that is set and has no effect, and for each unknown key below one of `roots`. */
+export function keyWarnings(layers: Layers, known: readonly KnownKeys[], roots: readonly string[]): string[] {
+  const declared = known.filter(isSettingsClass).flatMap((settings) => keysOf(settings));
+  const idle = known.flatMap((group) =>
+    isSettingsClass(group)
+      ? []
+      : Object.entries(group.reasons).map(([name, reason]) => ({
+          key: childKey(group.prefix, name),
+          reason,
+        })),
+  );
+  const properties = layers.sources.flatMap((source) => source.properties);
+  const referredTo = new Set(properties.flatMap(({ text }) => placeholderNames(text)).map(relaxed));
+
+  const warnings = new Map<string, string>();
+  for (const property of properties) {
+    const { path, origin } = property;
+    const name = property.name.replace(/\[\d+\]$/, '');
+    if (warnings.has(relaxed(name)) || declared.some((key) => binds(key, path))) continue;
+
+    const reason = idle.find(({ key }) => covers(key, property))?.reason;
+    if (reason !== undefined) {
+      warnings.set(relaxed(name), `${name} (from ${origin}) has no effect: ${reason.replace(/\.$/, '')}.`);
+    } else if (roots.some((root) => pathBelow(path, root)) && !referredTo.has(property.relaxedName)) {
+      const candidates = [
+        ...declared.flatMap((key) => spellingsFor(key, path)),
+        ...idle.map(({ key }) => key),
+      ];
+      const warning = unknownKeyWarning(property, candidates);
+      if (warning) warnings.set(relaxed(name), warning);
+    }
+  }
+  return [...warnings.values()];
+}
+
+function placeholderNames(text: string): string[] {
+  return Array.from(text.matchAll(/\$\{([^${}:]+)/g), (match) => match[1]!);
+}
+
+function binds({ key, aliases = [], shape }: DeclaredKey, path: readonly string[]): boolean {
+  return [key, ...aliases].some((name) => {
+    const rest = pathBelow(path, name);
+    if (rest === undefined) return false;
+    if (rest.length === 0 || shape.kind === 'map' || shape.kind === 'mapOfLists') return true;
+    if (shape.kind === 'objects') return keysOf(shape.of, '').some((inner) => binds(inner, rest.slice(1)));
+    return rest.length === 1 && isIndex(rest[0]);
+  });
+}
+
+function covers(pattern: string, { path, relaxedName }: Property): boolean {
+  if (pattern.endsWith('*')) return relaxedName.startsWith(relaxed(pattern.slice(0, -1)));
+  return pathBelow(path, pattern) !== undefined;
+}
+
+/** The full keys that a misspelt `path` could have meant, with its own entry names filled in. */
+function spellingsFor({ key, shape }: DeclaredKey, path: readonly string[]): string[] {
+  if (shape.kind === 'scalar' || shape.kind === 'list') return [key];
+  const rest = path.slice(key.split('.').length);
+  if (shape.kind !== 'objects') return [[key, ...rest].join('.')];
+  const entry = isIndex(rest[0]) ? `[${rest[0]}]` : (rest[0] ?? '<name>');
+  return keysOf(shape.of, childKey(key, entry)).flatMap((inner) => spellingsFor(inner, path));
+}
+
+function unknownKeyWarning(property: Property, candidates: readonly string[]): string | undefined {
+  const { name, origin, relaxedName, path, text, variable } = property;
+  // A heading whose keys are all commented out.
+  if (text === '' && candidates.some((key) => relaxed(key).startsWith(relaxedName))) return undefined;
+
+  const { distance } = lazyRequire<typeof Levenshtein>('fastest-levenshtein');
+  const leaf = relaxed(path.at(-1) ?? '');
+  const [nearest] = candidates
+    .map((key) => {
+      const edits = distance(relaxedName, relaxed(key));
+      // The right name under the wrong heading is as common a slip as a wrong letter.
+      const misplaced = !variable && leaf.length > 7 && relaxed(key.split('.').at(-1)!) === leaf;
+      return { key, cost: misplaced ? Math.min(edits, 2 + edits / 100) : edits };
+    })
+    .sort((a, b) => a.cost - b.cost);
+  if (variable && (nearest === undefined || nearest.cost > VARIABLE_TYPO_DISTANCE)) return undefined;
+  return `Unknown key ${name} (from ${origin}) is ignored.${nearest ? ` The nearest key is ${nearest.key}.` : ''}`;
+}

@@ -1,0 +1,60 @@
+import { declareKey, type KeyOptions, type SettingsClass, type Shape, type ValueType } from './settings.js';
+import { constrain } from './validation.js';
+import {
+  BOOLEAN,
+  choiceType,
+  durationType,
+  numberType,
+  TEXT,
+  type DurationUnit,
+  type Range,
+} from './value-types.js';
+
+type FieldDecorator = (prototype: object, field: string) => void;
+
+function declare(doc: string, shape: Shape, options: KeyOptions = {}): FieldDecorator {
+  return (prototype, field) => {
+    declareKey(prototype.constructor, { ...options, field, doc, shape });
+    constrain(prototype, field, (value) =>
+      shape.kind === 'scalar' && !shape.type.accepts(value)
+        ? `it must be ${shape.type.expectation}`
+        : options.check?.(value as never),
+    );
+  };
+}
+
+function scalar(doc: string, type: ValueType, options?: KeyOptions): FieldDecorator {
+  return declare(doc, { kind: 'scalar', type }, options);
+}
+
+/** Declares a field of a `@Settings` class as a key. `doc` is its sentence in the configuration reference. */
+export const Key = {
+  text: (doc: string, options?: KeyOptions): FieldDecorator => scalar(doc, TEXT, options),
+
+  boolean: (doc: string, options?: KeyOptions): FieldDecorator => scalar(doc, BOOLEAN, options),
+
+  integer: (doc: string, options: KeyOptions & Range = {}): FieldDecorator =>
+    scalar(doc, numberType(options, true), options),
+
+  number: (doc: string, options: KeyOptions & Range = {}): FieldDecorator =>
+    scalar(doc, numberType(options, false), options),
+
+  /** The field holds milliseconds. A bare number counts in `unit`, which is `ms` unless given. */
+  duration: (doc: string, options: KeyOptions & Range & { unit?: DurationUnit } = {}): FieldDecorator =>
+    scalar(doc, durationType(options, options.unit ?? 'ms'), options),
+
+  oneOf: (doc: string, choices: readonly string[], options?: KeyOptions): FieldDecorator =>
+    scalar(doc, choiceType(choices), options),
+
+  list: (doc: string, options?: KeyOptions): FieldDecorator => declare(doc, { kind: 'list' }, options),
+
+  /** A record of text. The entries of all sources are merged over those of the initialiser. */
+  map: (doc: string, options?: KeyOptions): FieldDecorator => declare(doc, { kind: 'map' }, options),
+
+  mapOfLists: (doc: string, options?: KeyOptions): FieldDecorator =>
+    declare(doc, { kind: 'mapOfLists' }, options),
+
+  /** Nested settings: a list if the initialiser is an array, and otherwise a record by name. */
+  objects: (doc: string, of: SettingsClass, options?: KeyOptions): FieldDecorator =>
+    declare(doc, { kind: 'objects', of }, options),
+};

@@ -1,0 +1,56 @@
+import { Binder, describeProblem, displayed, type EffectiveValue } from './binding/binder.js';
+import { keyWarnings } from './binding/key-warnings.js';
+import { isSettingsClass, type KnownKeys, type SettingsClass } from './binding/settings.js';
+import { ConfigurationError } from './configuration-error.js';
+import { membersIn, type Layers } from './layers.js';
+import { looksSecret } from './secrets.js';
+
+export type { EffectiveValue };
+
+/** All sources as they stood at start-up. Every method takes any spelling of a key. */
+export class Configuration {
+  // Private at run time too, so that logging the object does not print the environment.
+  readonly #layers: Layers;
+
+  constructor(
+    layers: Layers,
+    private readonly notes: readonly string[],
+  ) {
+    this.#layers = layers;
+  }
+
+  /** A checked instance of a settings class, read from its own prefix or from `prefix`. */
+  bind<S extends object>(settings: SettingsClass<S>, prefix?: string): S {
+    return new Binder(this.#layers).bind(settings, prefix);
+  }
+
+  get(key: string): string | undefined {
+    return this.#layers.text(key);
+  }
+
+  /** Whether any source has the key, or a key below it. */
+  isSet(key: string): boolean {
+    return this.#layers.sources.some((source) => membersIn(source, key).length > 0);
+  }
+
+  /** The error for a rule that spans several keys, in the same form as those of `bind`. */
+  invalid(key: string, problem: string): ConfigurationError {
+    const property = this.#layers.find(key);
+    const given =
+      property && displayed(key, this.#layers.resolve(property).shown, property.origin, looksSecret(key));
+    return new ConfigurationError(describeProblem(key, given, problem));
+  }
+
+  /** Lines for the log about keys that have no effect, and about unknown keys below `roots`. */
+  warnings(known: readonly KnownKeys[], roots: readonly string[] = ['eureka', 'muster']): string[] {
+    return [...this.notes, ...keyWarnings(this.#layers, known, roots)];
+  }
+
+  /** Every key of `known` that has a value, in alphabetical order. */
+  effective(known: readonly KnownKeys[]): EffectiveValue[] {
+    const binder = new Binder(this.#layers);
+    for (const settings of known.filter(isSettingsClass)) binder.bind(settings);
+    const byKey = new Map(binder.values.map((value) => [value.key, value]));
+    return [...byKey.values()].sort((a, b) => (a.key < b.key ? -1 : 1));
+  }
+}

@@ -1,0 +1,83 @@
+import { isIndex, pathBelow, relaxed } from './key-names.js';
+import { Placeholders, type Resolved } from './placeholders.js';
+import type { Property, Source } from './sources/property.js';
+
+/** A property at or below some key, and the segments by which it is below. */
+export interface Member {
+  readonly property: Property;
+  readonly rest: readonly string[];
+}
+
+/** The sources, strongest first, read by any spelling of a key. */
+export class Layers {
+  private readonly placeholders: Placeholders = new Placeholders((name) => this.referredToAs(name));
+
+  constructor(readonly sources: readonly Source[]) {}
+
+  find(key: string): Property | undefined {
+    const wanted = relaxed(key);
+    return this.strongest(({ relaxedName }) => relaxedName === wanted);
+  }
+
+  resolve(property: Property): Resolved {
+    return this.placeholders.resolve(property);
+  }
+
+  text(key: string): string | undefined {
+    const property = this.find(key);
+    return property && this.resolve(property).text;
+  }
+
+  /** Lists are never merged: the strongest source that has one gives all of it. */
+  list(key: string): string[] | undefined {
+    const source = this.sources.find((each) => listPropertiesIn(each, key).length > 0);
+    return source && this.listIn(source, key);
+  }
+
+  listIn(source: Source, key: string): string[] | undefined {
+    const properties = listPropertiesIn(source, key);
+    return properties.length > 0 ? properties.flatMap((property) => this.items(property)) : undefined;
+  }
+
+  /** An indexed property is one item; any other holds items between commas. */
+  items(property: Property): string[] {
+    const { text } = this.resolve(property);
+    const items = isIndex(property.path.at(-1)) ? [text] : text.split(',');
+    return items.map((item) => item.trim()).filter(Boolean);
+  }
+
+  /** A name with no dot is not relaxed, or `server.port: ${SERVER_PORT:80}` would refer to itself. */
+  referredToAs(name: string): Property | undefined {
+    if (name.includes('.')) return this.find(name);
+    const variable = name.toUpperCase().replaceAll('-', '_');
+    return this.strongest((each) => each.name === name || (each.variable && each.name === variable));
+  }
+
+  private strongest(matches: (property: Property) => boolean): Property | undefined {
+    for (const { properties } of this.sources) {
+      const found = properties.findLast(matches);
+      if (found) return found;
+    }
+    return undefined;
+  }
+}
+
+export function membersIn(source: Source, key: string): Member[] {
+  const prefix = relaxed(key);
+  return source.properties.flatMap((property) => {
+    const rest = property.relaxedName.startsWith(prefix) ? pathBelow(property.path, key) : undefined;
+    return rest ? [{ property, rest }] : [];
+  });
+}
+
+/** The properties that make up a list in one source, in the list's order. */
+export function listPropertiesIn(source: Source, key: string): Property[] {
+  const members = membersIn(source, key);
+  const indexed = members.filter(({ rest }) => rest.length === 1 && isIndex(rest[0]));
+  if (indexed.length > 0) {
+    const byIndex = new Map(indexed.map(({ rest, property }) => [Number(rest[0]), property]));
+    return [...byIndex].sort(([a], [b]) => a - b).map(([, property]) => property);
+  }
+  const whole = members.filter(({ rest }) => rest.length === 0).map(({ property }) => property);
+  return source.accumulates ? whole : whole.slice(-1);
+}

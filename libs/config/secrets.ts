@@ -1,0 +1,27 @@
+export const HIDDEN = '******';
+
+/** For keys that no settings class describes, such as those a placeholder refers to. */
+export function looksSecret(key: string): boolean {
+  return /passw|passphrase|secret|token|credential|authorization|(^|[._-])(pass|pwd?)$|(api|private)[._-]?key$/i.test(
+    key,
+  );
+}
+
+/**
+ * Hides the password in a URL, or in each of a comma-separated list. It does not parse them: the URLs that end
+ * up in messages are the malformed ones, with no scheme or with an unescaped `@` or `/` in the password.
+ */
+export function hideUrlPasswords(text: string): string {
+  return text
+    .split(/(?=,\s*[a-z]+:\/\/)/i)
+    .map((url) => {
+      const end = url.lastIndexOf('@');
+      if (end < 0) return url;
+      const schemeEnd = url.slice(0, end).indexOf('://');
+      const start = schemeEnd < 0 ? 0 : schemeEnd + 3;
+      const colon = url.slice(0, end).indexOf(':', start);
+      if (colon < 0 && schemeEnd < 0) return url;
+      return url.slice(0, colon < 0 ? start : colon + 1) + HIDDEN + url.slice(end);
+    })
+    .join('');
+}

@@ -1,0 +1,33 @@
+import { readdirSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { childKey, property, type Property } from './property.js';
+import { readTextFile } from './text-file.js';
+
+const MAX_DEPTH = 16;
+
+export function kindOf(path: string): 'file' | 'folder' | undefined {
+  try {
+    return statSync(path).isDirectory() ? 'folder' : 'file';
+  } catch (error) {
+    // Anything else, such as a refused permission, is reported by the attempt to read it.
+    return ['ENOENT', 'ENOTDIR'].includes((error as NodeJS.ErrnoException).code ?? '') ? undefined : 'file';
+  }
+}
+
+/** Leaves out the `..data` folders in which Kubernetes keeps the versions of a mounted volume. */
+export function entriesOf(folder: string): string[] {
+  if (kindOf(folder) !== 'folder') return [];
+  return readdirSync(folder)
+    .filter((name) => !name.startsWith('..'))
+    .sort();
+}
+
+/** A folder of mounted secrets: each file's path is a key, and its content the value. */
+export function readConfigTree(folder: string, parent: string = '', depth: number = 0): Property[] {
+  return entriesOf(folder).flatMap((name) => {
+    const path = join(folder, name);
+    const key = childKey(parent, name);
+    if (kindOf(path) === 'file') return [property(key, readTextFile(path, path).replace(/\n$/, ''), path)];
+    return depth < MAX_DEPTH ? readConfigTree(path, key, depth + 1) : [];
+  });
+}

@@ -1,0 +1,61 @@
+import { ConfigurationError } from '../configuration-error.js';
+import type { Layers } from '../layers.js';
+import type { Source } from './property.js';
+import { relaxed } from '../key-names.js';
+
+const ON_PROFILE = 'spring.config.activate.on-profile';
+const ON_PLATFORM = 'spring.config.activate.on-cloud-platform';
+/** What Spring Boot called it before 2.4; most guides to a Eureka cluster still do. */
+const OLD_ON_PROFILE = 'spring.profiles';
+
+/** The active profiles, weakest first, with the members of each group after the group. */
+export function activeProfiles(layers: Layers): string[] {
+  const included = layers.sources.flatMap((source) => layers.listIn(source, 'spring.profiles.include') ?? []);
+  const named = [...included, ...(layers.list('spring.profiles.active') ?? [])];
+  const profiles = new Set<string>();
+  const activate = (profile: string): void => {
+    if (profiles.has(profile)) return;
+    profiles.add(profile);
+    layers.list(`spring.profiles.group.${profile}`)?.forEach(activate);
+  };
+  (named.length > 0 ? named : (layers.list('spring.profiles.default') ?? ['default'])).forEach(activate);
+  return [...profiles];
+}
+
+/** Whether a document applies. While `profiles` are still unknown, one that depends on them does not. */
+export function isActive(document: Source, layers: Layers, profiles: readonly string[] | undefined): boolean {
+  const [platform] = layers.listIn(document, ON_PLATFORM) ?? [];
+  if (platform !== undefined && relaxed(platform) !== relaxed(cloudPlatform(layers))) return false;
+
+  const expressions = layers.listIn(document, ON_PROFILE) ?? layers.listIn(document, OLD_ON_PROFILE) ?? [];
+  if (expressions.length === 0) return true;
+  if (profiles === undefined) return false;
+  return expressions.some((expression) => {
+    const matches = evaluate(expression, profiles);
+    if (matches !== undefined) return matches;
+    throw new ConfigurationError(
+      `Invalid ${ON_PROFILE} ${JSON.stringify(expression)} (in the document at ${document.properties[0]?.origin}): ` +
+        'it must be profile names joined by !, &, | and parentheses.',
+    );
+  });
+}
+
+function cloudPlatform(layers: Layers): string {
+  const detected = layers.find('kubernetes.service.host') ? 'kubernetes' : 'none';
+  return layers.text('spring.main.cloud-platform') ?? detected;
+}
+
+/** Reduces an expression such as `prod & !(eu | us)` to one digit; undefined if it is malformed. */
+function evaluate(expression: string, profiles: readonly string[]): boolean | undefined {
+  let rest = expression.replace(/[^\s!&|()]+/g, (name) => (profiles.includes(name) ? '1' : '0'));
+  rest = rest.replace(/\s/g, '');
+  for (let before = ''; before !== rest;) {
+    before = rest;
+    rest = rest
+      .replace(/!([01])/g, (_, digit) => (digit === '1' ? '0' : '1'))
+      .replace(/(?<=^|\()[01](&[01])+(?=$|\))/g, (all) => (all.includes('0') ? '0' : '1'))
+      .replace(/(?<=^|\()[01](\|[01])+(?=$|\))/g, (any) => (any.includes('1') ? '1' : '0'))
+      .replace(/\(([01])\)/g, '$1');
+  }
+  return /^[01]$/.test(rest) ? rest === '1' : undefined;
+}

@@ -1,0 +1,27 @@
+import type * as DotProperties from 'dot-properties';
+import { lazyRequire } from '../lazy-require.js';
+import { property, type Property, type Source } from './property.js';
+
+/** One source for each document; a line `#---` or `!---` starts the next. */
+export function parseProperties(original: string, label: string): Source[] {
+  const { parseLines } = lazyRequire<typeof DotProperties>('dot-properties');
+  // Spaces that nobody can see are dropped. One that is meant is written `\ `, and stays.
+  const text = original
+    .split('\n')
+    .map((line) => (/(?<!\\)(\\\\)*\\ $/.test(line) ? line : line.trimEnd()))
+    .join('\n');
+
+  const documents: Property[][] = [[]];
+  let line = 1;
+  let counted = 0;
+  for (const node of parseLines(text, true)) {
+    for (; counted < node.range[0]; counted++) if (text[counted] === '\n') line++;
+    if (node.type === 'PAIR') {
+      const { key, value } = node as DotProperties.Pair;
+      documents.at(-1)!.push(property(key, value, `${label}:${line}`));
+    } else if (node.type === 'COMMENT' && /^[#!]---$/.test((node as DotProperties.Comment).comment)) {
+      documents.push([]);
+    }
+  }
+  return documents.map((properties) => ({ properties }));
+}

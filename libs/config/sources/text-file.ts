@@ -1,0 +1,48 @@
+import { isUtf8 } from 'node:buffer';
+import { readFileSync, statSync } from 'node:fs';
+import { ConfigurationError } from '../configuration-error.js';
+
+const MAX_FILE_BYTES = 4 * 1024 * 1024;
+
+/** Reads UTF-8, UTF-16, UTF-32 or Latin-1, with or without a byte order mark. Lines end in `\n` afterwards. */
+export function readTextFile(path: string, label: string): string {
+  const text = decode(readBytes(path, label))
+    .replace(/^\uFEFF+/gm, '')
+    .replace(/\r*\n|\r/g, '\n');
+  if (text.includes('\0')) {
+    throw new ConfigurationError(`Cannot read ${label}: it holds NUL bytes. Save it as UTF-8 text.`);
+  }
+  return text;
+}
+
+function readBytes(path: string, label: string): Buffer {
+  try {
+    if (statSync(path).size > MAX_FILE_BYTES) throw new Error('it is larger than 4 MiB');
+    return readFileSync(path);
+  } catch (error) {
+    throw new ConfigurationError(`Cannot read ${label}: ${(error as Error).message}.`);
+  }
+}
+
+function decode(bytes: Buffer): string {
+  // Without a mark, the zero bytes of the first character, which is ASCII in any real file, tell the encoding.
+  const head = bytes.toString('hex', 0, 4);
+  if (bytes.length % 4 === 0) {
+    if (/^(fffe|..00)0000/.test(head)) return decodeUtf32(bytes);
+    if (/^0000(feff|00..)/.test(head)) return decodeUtf32(bytes.swap32());
+  }
+  if (bytes.length % 2 === 0) {
+    if (/^(fffe|..00)/.test(head)) return bytes.toString('utf16le');
+    if (/^(feff|00)/.test(head)) return bytes.swap16().toString('utf16le');
+  }
+  return bytes.toString(isUtf8(bytes) ? 'utf8' : 'latin1', head.startsWith('efbbbf') ? 3 : 0);
+}
+
+function decodeUtf32(littleEndian: Buffer): string {
+  let text = '';
+  for (let offset = 0; offset < littleEndian.length; offset += 4) {
+    const code = littleEndian.readUInt32LE(offset);
+    text += code > 0x10ffff ? '\uFFFD' : String.fromCodePoint(code);
+  }
+  return text;
+}
