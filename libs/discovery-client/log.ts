@@ -1,0 +1,9 @@
+/** The part of Nest's `Logger` that the plain classes need. */
+export interface Log {
+  log(message: string): void;
+  warn(message: string): void;
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}

@@ -1,0 +1,18 @@
+import { Key, Settings } from '#config';
+
+@Settings('muster.client')
+export class LifecycleSettings {
+  @Key.duration('How long start-up waits for the first copy of the registry. The fetch goes on afterwards.')
+  startupWait: number = 2000;
+
+  @Key.boolean(
+    'When false, an HTTP app registers as soon as it is initialised, without waiting for `listen()`.',
+  )
+  waitForListen: boolean = true;
+
+  @Key.duration('How long a stopping instance keeps serving after it has left the registry.')
+  drainPeriod: number = 5000;
+
+  @Key.duration('How long a stopping instance waits, after the drain period, for calls in flight.')
+  shutdownTimeout: number = 15_000;
+}

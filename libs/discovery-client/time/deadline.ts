@@ -1,0 +1,38 @@
+export class TimeoutError extends Error {
+  override readonly name = 'TimeoutError';
+
+  constructor(timeoutMs: number) {
+    super(`no result within ${timeoutMs} ms`);
+  }
+}
+
+/**
+ * Runs `work` with a signal that aborts at the deadline or with `outer`, and rejects at that moment even if
+ * `work` ignores the signal. Leaves no timer or listener behind.
+ */
+export async function withDeadline<T>(
+  timeoutMs: number,
+  work: (signal: AbortSignal) => Promise<T>,
+  outer?: AbortSignal,
+): Promise<T> {
+  outer?.throwIfAborted();
+  const controller = new AbortController();
+  const { signal } = controller;
+  const aborted = new Promise<never>((_, reject) =>
+    signal.addEventListener('abort', () => reject(signal.reason)),
+  );
+  const timer = setTimeout(() => controller.abort(new TimeoutError(timeoutMs)), timeoutMs);
+  const follow = (): void => controller.abort(outer?.reason);
+  outer?.addEventListener('abort', follow);
+  try {
+    return await Promise.race([aborted, work(signal)]);
+  } finally {
+    clearTimeout(timer);
+    outer?.removeEventListener('abort', follow);
+  }
+}
+
+/** Waits for `promise` to settle either way, but no longer than `timeoutMs`. */
+export async function waitAtMost(timeoutMs: number, promise: Promise<unknown>): Promise<void> {
+  await withDeadline(timeoutMs, () => promise).catch(() => undefined);
+}

@@ -1,0 +1,127 @@
+import {
+  decodeApplications,
+  decodeInstance,
+  encodeInstance,
+  type Applications,
+  type Instance,
+  type InstanceStatus,
+} from '#protocol';
+import type { HttpHead, HttpReply, HttpRequest, Transport } from './exchange.js';
+import { unexpectedStatus } from './registry-error.js';
+
+export type InstanceKey = Pick<Instance, 'app' | 'id'>;
+
+export interface Query {
+  readonly regions?: readonly string[];
+  readonly compact?: boolean;
+  readonly signal?: AbortSignal;
+}
+
+/** A registry document, and the answer that brought it. */
+export interface Fetched extends HttpHead {
+  readonly document: Applications;
+}
+
+/** Eureka's REST operations. Each rejects with a `RegistryError` when no node gives a proper answer. */
+export class RegistryApi {
+  constructor(private readonly transport: Transport) {}
+
+  register(instance: Instance, signal?: AbortSignal): Promise<void> {
+    return this.transport.execute({
+      method: 'POST',
+      path: `apps/${encodeURIComponent(instance.app)}`,
+      body: encodeInstance(instance, 'json'),
+      signal,
+      read: (reply) => {
+        if (reply.status !== 204) throw unexpectedStatus(reply);
+      },
+    });
+  }
+
+  /** False means that the registry wants the instance to register again. */
+  renew(instance: Instance, signal?: AbortSignal): Promise<boolean> {
+    const query = `status=${instance.status}&lastDirtyTimestamp=${instance.lastDirtyAt}`;
+    return this.write({ method: 'PUT', path: `${pathOf(instance)}?${query}`, signal });
+  }
+
+  /** False, here and for overrides, means that the instance is not listed. */
+  cancel(instance: InstanceKey, signal?: AbortSignal): Promise<boolean> {
+    return this.write({ method: 'DELETE', path: pathOf(instance), signal });
+  }
+
+  setOverride(instance: InstanceKey, status: InstanceStatus): Promise<boolean> {
+    return this.write({ method: 'PUT', path: `${pathOf(instance)}/status?value=${status}` });
+  }
+
+  /** Without `status`, Java Eureka lists the instance as `UNKNOWN` until it registers again. */
+  removeOverride(instance: InstanceKey, status?: InstanceStatus): Promise<boolean> {
+    return this.write({
+      method: 'DELETE',
+      path: `${pathOf(instance)}/status${status ? `?value=${status}` : ''}`,
+    });
+  }
+
+  fetchInstance(instance: InstanceKey): Promise<Instance | undefined> {
+    return this.transport.execute({
+      method: 'GET',
+      path: pathOf(instance),
+      read: (reply) => (reply.status === 404 ? undefined : decodeInstance(bodyOf(reply), 'json')),
+    });
+  }
+
+  fetchAll(query: Query = {}): Promise<Fetched> {
+    return this.transport.execute({ ...requestFor('apps/', query), read: fetched });
+  }
+
+  fetchVip(vip: string, query: Query = {}): Promise<Fetched> {
+    return this.transport.execute({ ...requestFor(`vips/${encodeURIComponent(vip)}`, query), read: fetched });
+  }
+
+  /** `undefined` when the node offers no deltas. */
+  fetchDelta(query: Query = {}): Promise<Fetched | undefined> {
+    return this.transport.execute({
+      ...requestFor('apps/delta', query),
+      read: (reply) => {
+        const isWithheld =
+          reply.status === 403 || reply.status === 404 || (reply.status < 300 && !reply.text);
+        return isWithheld ? undefined : fetched(reply);
+      },
+    });
+  }
+
+  private write(request: HttpRequest): Promise<boolean> {
+    return this.transport.execute({
+      ...request,
+      read: (reply) => {
+        if (reply.status === 404) return false;
+        // A web server that answers everything with a page has renewed no lease.
+        if (reply.status >= 300 || (reply.text && String(reply.headers['content-type']).includes('html')))
+          throw unexpectedStatus(reply);
+        return true;
+      },
+    });
+  }
+}
+
+function pathOf({ app, id }: InstanceKey): string {
+  return `apps/${encodeURIComponent(app)}/${encodeURIComponent(id).replaceAll('%3A', ':')}`;
+}
+
+function requestFor(path: string, { regions = [], compact, signal }: Query): HttpRequest {
+  return {
+    method: 'GET',
+    path: regions.length > 0 ? `${path}?regions=${regions.map(encodeURIComponent).join(',')}` : path,
+    headers: compact ? { 'x-eureka-accept': 'compact' } : undefined,
+    signal,
+  };
+}
+
+function bodyOf(reply: HttpReply): string {
+  if (reply.status !== 200) throw unexpectedStatus(reply);
+  return reply.text;
+}
+
+function fetched(reply: HttpReply): Fetched {
+  const { server, status, headers } = reply;
+  return { server, status, headers, document: decodeApplications(bodyOf(reply), 'json') };
+}

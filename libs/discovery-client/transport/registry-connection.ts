@@ -1,0 +1,48 @@
+import type { Configuration } from '#config';
+import { FailoverSettings } from '../settings/transport-settings.js';
+import type { Clock, Random } from '../time/clock.js';
+import type { Transport } from './exchange.js';
+import { FailoverTransport } from './failover-transport.js';
+import { httpOptionsFrom, type Identity } from './http-options.js';
+import { HttpTransport } from './http-transport.js';
+import { MeteredExchange } from './metered-exchange.js';
+import { RedirectingExchange } from './redirecting-exchange.js';
+import { RegistryApi } from './registry-api.js';
+import { ServiceUrls } from './service-urls.js';
+import { SessionTransport } from './session-transport.js';
+
+/**
+ * The layers put together as the settings say: session, failover, redirect, metrics, HTTP. Writes and reads
+ * share them, so an instance reads from the node that it writes to.
+ */
+export class RegistryConnection {
+  readonly urls: ServiceUrls;
+  readonly http: HttpTransport;
+  readonly meter: MeteredExchange;
+  readonly transport: Transport;
+  readonly api: RegistryApi;
+
+  constructor(configuration: Configuration, clock: Clock, identity?: Identity, random: Random = Math.random) {
+    const settings = configuration.bind(FailoverSettings);
+    this.urls = new ServiceUrls(configuration, clock, random);
+    this.http = new HttpTransport(httpOptionsFrom(configuration, identity));
+    this.meter = new MeteredExchange(this.http, clock);
+    this.transport = new SessionTransport(
+      () =>
+        new FailoverTransport(
+          new RedirectingExchange(this.meter),
+          this.urls,
+          settings.retryableClientQuarantineRefreshPercentage,
+        ),
+      settings.sessionedClientReconnectIntervalSeconds * 1000,
+      clock,
+      random,
+    );
+    this.api = new RegistryApi(this.transport);
+  }
+
+  async close(): Promise<void> {
+    this.urls.close();
+    await this.http.close();
+  }
+}
