@@ -11,3 +11,4 @@ export { decodeRegistration, type RegistrationContext } from './registration.js'
 export * from './replication.js';
 export * from './style.js';
 export * from './syntax.js';
+export { bodyText } from './body-text.js';
