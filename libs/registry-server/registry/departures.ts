@@ -1,0 +1,68 @@
+import type { Clock } from '#discovery-client/time/clock';
+import type { InstanceRecord } from './record.js';
+
+/** Long enough for a peer to come back from a restart or a cut. After it, the lease of a stale copy has run out. */
+export const DEPARTURE_RETENTION_MS = 30 * 60_000;
+export const MAX_DEPARTURES = 200_000;
+const MAX_PRUNED_PER_STEP = 10_000;
+
+export interface Departure {
+  /** Has no instance. Unless `evicted`, it is a tombstone that other nodes may be given. */
+  readonly record: InstanceRecord;
+  /** This node's own verdict on a lease, which a later sign of life on any node overturns. */
+  readonly evicted: boolean;
+  /** On the monotonic clock. */
+  readonly leftAt: number;
+  /** A heartbeat came after the eviction, so the next registration is the same process and keeps its override. */
+  outlived: boolean;
+}
+
+/** What is remembered of ids that left, bounded in time and count, so that an old copy cannot bring them back. */
+export class Departures {
+  private readonly byKey = new Map<string, Departure>();
+  /** Kept between uses: a fresh iterator would walk over every slot that earlier deletions left empty. */
+  private oldestFirst = this.byKey.keys();
+
+  constructor(private readonly clock: Clock) {}
+
+  get size(): number {
+    return this.byKey.size;
+  }
+
+  get(app: string, id: string): Departure | undefined {
+    return this.byKey.size === 0 ? undefined : this.byKey.get(keyOf(app, id));
+  }
+
+  ageMs(departure: Departure): number {
+    return this.clock.monotonicMs() - departure.leftAt;
+  }
+
+  add(record: InstanceRecord, evicted: boolean, ageMs: number): void {
+    const key = keyOf(record.app, record.id);
+    this.byKey.delete(key);
+    this.byKey.set(key, { record, evicted, leftAt: this.clock.monotonicMs() - ageMs, outlived: false });
+    if (this.byKey.size > MAX_DEPARTURES) this.byKey.delete(this.oldestFirst.next().value ?? '');
+  }
+
+  delete(app: string, id: string): void {
+    if (this.byKey.size > 0) this.byKey.delete(keyOf(app, id));
+  }
+
+  values(): IterableIterator<Departure> {
+    return this.byKey.values();
+  }
+
+  prune(): void {
+    let pruned = 0;
+    for (const [key, departure] of this.byKey) {
+      if (this.ageMs(departure) < DEPARTURE_RETENTION_MS || ++pruned > MAX_PRUNED_PER_STEP) break;
+      this.byKey.delete(key);
+    }
+    this.oldestFirst = this.byKey.keys();
+  }
+}
+
+/** One string for an application and an id. The length prefix keeps different pairs apart whatever they contain. */
+export function keyOf(app: string, id: string): string {
+  return `${app.length}:${app}${id}`;
+}

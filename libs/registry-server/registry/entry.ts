@@ -1,0 +1,31 @@
+import type { Instance } from '#protocol';
+import type { LiveRecord } from './record.js';
+
+/** One listed instance with its lease. Only the table and the leases write to it. */
+export class Entry {
+  /** On the running clock: what this node judges the lease by. */
+  renewedAt: number = -Infinity;
+  /** On the monotonic clock: the last true sign of life, with no credit. It is what other nodes are told. */
+  heardAt: number = -Infinity;
+  /** The slot of the timing wheel in which the lease is next looked at; -1 for none. */
+  slot: number = -1;
+  silent: boolean = false;
+  /** A registration that lost to a later timestamp, and wins if its sender proves to be the live one. */
+  contender: Instance | undefined = undefined;
+
+  constructor(
+    public record: LiveRecord,
+    public listed: Instance,
+  ) {}
+}
+
+/** Eureka doubles every lease by accident. An instance that would not survive without that keeps it. */
+export function lifetimeMs({ leaseDurationMs, renewalIntervalMs }: Instance): number {
+  return leaseDurationMs < 2 * renewalIntervalMs ? 2 * leaseDurationMs : leaseDurationMs;
+}
+
+/** When a renewal has clearly been missed: half an interval late, and at least a second. */
+export function silentAfterMs(instance: Instance): number {
+  const { renewalIntervalMs } = instance;
+  return Math.min(lifetimeMs(instance), renewalIntervalMs + Math.max(renewalIntervalMs / 2, 1000));
+}

@@ -1,0 +1,98 @@
+import type { Clock } from '#discovery-client/time/clock';
+import { type Entry, lifetimeMs, silentAfterMs } from './entry.js';
+import type { RunningClock } from './running-clock.js';
+
+const SLOT_MS = 250;
+/** Keeps one step short when a whole fleet falls due at once, as after a restore. */
+const MAX_CHECKS_PER_STEP = 20_000;
+
+/**
+ * Knows which leases are silent and which have expired, without a pass over all of them. A renewal only notes
+ * the time; each lease sits in the slot of a timing wheel at which it could next be late, and is looked at then.
+ */
+export class Leases {
+  /** Past their lifetime and not yet evicted. They count as silent too. */
+  readonly expired: Set<Entry> = new Set();
+  private readonly wheel = new Map<number, Set<Entry>>();
+  private cursor: number;
+  private silent = 0;
+
+  constructor(
+    private readonly clock: Clock,
+    private readonly running: RunningClock,
+  ) {
+    this.cursor = Math.floor(running.nowMs() / SLOT_MS);
+  }
+
+  get silentCount(): number {
+    return this.silent;
+  }
+
+  /** Notes a sign of life from `ageMs` ago. False when a later one is already known. */
+  renew(entry: Entry, ageMs: number = 0): boolean {
+    const reading = this.clock.monotonicMs();
+    if (reading - ageMs < entry.heardAt) return false;
+    entry.heardAt = reading - ageMs;
+    entry.renewedAt = Math.max(entry.renewedAt, this.running.nowMs(reading) - ageMs);
+    if (entry.silent) this.review(entry);
+    return true;
+  }
+
+  /** Gives a full lease on trust, which is not passed to other nodes as a sign of life. */
+  credit(entry: Entry): void {
+    entry.renewedAt = this.running.nowMs();
+    this.review(entry);
+  }
+
+  /** Time since the last sign of life on any node; `Infinity` if there has been none in this run. */
+  ageMs(entry: Entry): number {
+    return this.clock.monotonicMs() - entry.heardAt;
+  }
+
+  /** Time since the lease began or was renewed, as this node judges it. */
+  runMs(entry: Entry): number {
+    return this.running.nowMs() - entry.renewedAt;
+  }
+
+  /** Classifies a lease afresh. Call it when the entry is new or its terms may have changed. */
+  review(entry: Entry, now: number = this.running.nowMs()): void {
+    this.remove(entry);
+    const silentAt = entry.renewedAt + silentAfterMs(entry.listed);
+    const expiresAt = entry.renewedAt + lifetimeMs(entry.listed);
+    if (now <= silentAt) return this.schedule(entry, silentAt);
+    entry.silent = true;
+    this.silent++;
+    if (now <= expiresAt) this.schedule(entry, expiresAt);
+    else this.expired.add(entry);
+  }
+
+  remove(entry: Entry): void {
+    const slot = this.wheel.get(entry.slot);
+    if (slot?.delete(entry) && slot.size === 0) this.wheel.delete(entry.slot);
+    entry.slot = -1;
+    if (!entry.silent) return;
+    entry.silent = false;
+    this.silent--;
+    this.expired.delete(entry);
+  }
+
+  /** Looks at the leases that have fallen due. False when some are left for the next step. */
+  step(): boolean {
+    const now = this.running.nowMs();
+    let checks = 0;
+    for (; this.cursor * SLOT_MS <= now; this.cursor++) {
+      for (const entry of this.wheel.get(this.cursor) ?? []) {
+        if (++checks > MAX_CHECKS_PER_STEP) return false;
+        this.review(entry, now);
+      }
+    }
+    return true;
+  }
+
+  private schedule(entry: Entry, dueAt: number): void {
+    entry.slot = Math.floor(dueAt / SLOT_MS) + 1;
+    const slot = this.wheel.get(entry.slot);
+    if (slot) slot.add(entry);
+    else this.wheel.set(entry.slot, new Set([entry]));
+  }
+}

@@ -1,0 +1,68 @@
+import { instanceFromJson, instanceJson, InvalidDocumentError, isInstanceStatus } from '#protocol';
+import type { InstanceStatus } from '#protocol';
+import type { InstanceRecord, Mark } from './record.js';
+
+/**
+ * One line of JSON. Files, peers and Redis all carry this shape, each under a version of its own, so a change
+ * here is a change to all three formats.
+ */
+export function encodeRecord(record: InstanceRecord): string {
+  const { app, id, version, baseStatus, reportedAt, override, suspicion, instance } = record;
+  const head = JSON.stringify({ app, id, version, baseStatus, reportedAt, override, suspicion });
+  return instance ? `${head.slice(0, -1)},"instance":${instanceJson(instance)}}` : head;
+}
+
+/** Reads the parsed output of `encodeRecord`. Throws `InvalidDocumentError`. */
+export function recordFromJson(value: unknown): InstanceRecord {
+  const fields = object(value, 'body');
+  const version = object(fields.version, 'version');
+  const instance = fields.instance === undefined ? undefined : instanceFromJson(fields.instance, 0);
+  if (instance && (instance.app !== fields.app || instance.id !== fields.id)) throw invalid('instance');
+  return {
+    app: instance?.app ?? text(fields.app, 'app'),
+    id: instance?.id ?? text(fields.id, 'id'),
+    version: { rank: time(version.rank, 'rank'), at: time(version.at, 'at'), node: nodeName(version.node) },
+    instance,
+    baseStatus: status(fields.baseStatus),
+    reportedAt: time(fields.reportedAt, 'reportedAt'),
+    override: mark(fields.override, status),
+    suspicion: mark(fields.suspicion, () => true as const),
+  };
+}
+
+function mark<Value>(value: unknown, read: (value: unknown) => Value): Mark<Value> | undefined {
+  if (value === undefined) return undefined;
+  const fields = object(value, 'mark');
+  const marked = fields.value === undefined ? undefined : read(fields.value);
+  return { at: time(fields.at, 'at'), node: nodeName(fields.node), value: marked };
+}
+
+function object(value: unknown, name: string): Record<string, unknown> {
+  if (typeof value !== 'object' || value === null) throw invalid(name);
+  return value as Record<string, unknown>;
+}
+
+function text(value: unknown, name: string): string {
+  if (typeof value !== 'string' || value === '') throw invalid(name);
+  return value;
+}
+
+function nodeName(value: unknown): string {
+  const name = text(value, 'node');
+  if (name.length > 128) throw invalid('node');
+  return name;
+}
+
+function time(value: unknown, name: string): number {
+  if (typeof value !== 'number' || !Number.isFinite(value)) throw invalid(name);
+  return value;
+}
+
+function status(value: unknown): InstanceStatus {
+  if (!isInstanceStatus(value)) throw invalid('status');
+  return value;
+}
+
+function invalid(name: string): InvalidDocumentError {
+  return new InvalidDocumentError(`The record's ${name} is missing or invalid`);
+}

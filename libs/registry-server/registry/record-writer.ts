@@ -1,0 +1,106 @@
+import type { Clock } from '#discovery-client/time/clock';
+import type { Instance, InstanceStatus, Metadata } from '#protocol';
+import type { InstanceRecord, LiveRecord, Mark, Version } from './record.js';
+import { isHealthy } from './status-rules.js';
+
+/** Makes the record that follows each kind of write on this node. It changes nothing itself. */
+export class RecordWriter {
+  constructor(
+    private readonly clock: Clock,
+    private readonly node: string,
+  ) {}
+
+  registered(previous: InstanceRecord | undefined, incoming: Instance, byPeer: boolean): LiveRecord {
+    const now = this.clock.wallMs();
+    const carried = incoming.overriddenStatus === 'UNKNOWN' ? undefined : incoming.overriddenStatus;
+    const override =
+      carried && !previous?.override?.value ? this.mark(previous, carried) : previous?.override;
+    const at = Math.max(this.nextAt(previous), (override?.at ?? 0) + 1);
+    // A Java peer sends the overridden status in place of the instance's own.
+    const masked = byPeer && incoming.status === carried;
+    const status = masked ? (previous?.instance?.status ?? 'UP') : incoming.status;
+    // Eureka's rule: registering again does not move an instance between UP and OUT_OF_SERVICE.
+    const sticks = !byPeer && !override?.value && previous?.instance && isHealthy(previous.baseStatus);
+    const baseStatus = sticks && isHealthy(status) ? previous.baseStatus : status;
+    return {
+      app: incoming.app,
+      id: incoming.id,
+      version: this.version(previous, incoming.lastDirtyAt, at),
+      instance: {
+        ...incoming,
+        status,
+        overriddenStatus: 'UNKNOWN',
+        registeredAt: now,
+        lastRenewedAt: now,
+        evictedAt: 0,
+        serviceUpAt: previous?.instance?.serviceUpAt || (baseStatus === 'UP' ? now : 0),
+        isCoordinatingDiscoveryServer: false,
+        lastUpdatedAt: now,
+        actionType: 'ADDED',
+      },
+      baseStatus,
+      reportedAt: at,
+      override,
+      suspicion: previous?.suspicion,
+    };
+  }
+
+  /** The tombstone also outranks what the instance had sent to other nodes before now, such as its last `DOWN`. */
+  cancelled(previous: InstanceRecord): InstanceRecord {
+    const rank = Math.max(previous.version.rank + 1, this.clock.wallMs());
+    const version = this.version(previous, rank, this.nextAt(previous));
+    return {
+      ...previous,
+      version,
+      instance: undefined,
+      override: this.mark<InstanceStatus>(previous, undefined),
+    };
+  }
+
+  /** Sets the override, or with no status takes it back. */
+  overridden<R extends InstanceRecord>(previous: R, status: InstanceStatus | undefined): R {
+    return { ...previous, override: this.mark(previous, status) };
+  }
+
+  /** The side effects of Eureka's status routes: a status to fall back to, and a later `lastDirtyAt`. */
+  amended(previous: LiveRecord, baseStatus = previous.baseStatus, lastDirtyAt = 0): LiveRecord {
+    const dirtier = lastDirtyAt > previous.instance.lastDirtyAt;
+    if (!dirtier && baseStatus === previous.baseStatus) return previous;
+    return {
+      ...previous,
+      version: this.version(previous, lastDirtyAt, this.nextAt(previous)),
+      instance: dirtier ? { ...previous.instance, lastDirtyAt } : previous.instance,
+      baseStatus,
+    };
+  }
+
+  withMetadata(previous: LiveRecord, metadata: Metadata): LiveRecord {
+    const now = this.clock.wallMs();
+    return {
+      ...previous,
+      version: this.version(previous, 0, this.nextAt(previous)),
+      instance: { ...previous.instance, metadata, registeredAt: now, lastRenewedAt: now, lastUpdatedAt: now },
+    };
+  }
+
+  suspected(previous: LiveRecord, suspected: boolean): LiveRecord {
+    return { ...previous, suspicion: this.mark(previous, suspected || undefined) };
+  }
+
+  private mark<Value>(previous: InstanceRecord | undefined, value: Value | undefined): Mark<Value> {
+    return { at: this.nextAt(previous), node: this.node, value };
+  }
+
+  private version(previous: InstanceRecord | undefined, rank: number, at: number): Version {
+    return { rank: Math.max(rank, previous?.version.rank ?? 0), at, node: this.node };
+  }
+
+  private nextAt(previous: InstanceRecord | undefined): number {
+    const seen = Math.max(
+      previous?.version.at ?? 0,
+      previous?.override?.at ?? 0,
+      previous?.suspicion?.at ?? 0,
+    );
+    return Math.max(this.clock.wallMs(), seen + 1);
+  }
+}

@@ -1,0 +1,52 @@
+import type { Clock, Random } from '#discovery-client/time/clock';
+import { Departures } from './departures.js';
+import { type EvictionRules, Evictor } from './evictor.js';
+import { InstanceTable } from './instance-table.js';
+import { Leases } from './leases.js';
+import { RecentActivity } from './recent-activity.js';
+import { RecordWriter } from './record-writer.js';
+import { Registry } from './registry.js';
+import { RenewalRate } from './renewal-rate.js';
+import { Replica } from './replica.js';
+import { RunningClock } from './running-clock.js';
+import { type PreservationRules, SelfPreservation } from './self-preservation.js';
+
+export interface RegistryRules extends PreservationRules, EvictionRules {
+  readonly syncWhenTimestampDiffers: boolean;
+  readonly maxInstances: number;
+}
+
+/** One node's registry with all its parts joined. It starts no timer and knows no network. */
+export class RegistryCore {
+  readonly running: RunningClock;
+  readonly leases: Leases;
+  readonly departures: Departures;
+  readonly table: InstanceTable;
+  readonly registry: Registry;
+  readonly replica: Replica;
+  readonly preservation: SelfPreservation;
+  readonly evictor: Evictor;
+  readonly renewalRate: RenewalRate;
+  readonly recent: RecentActivity;
+
+  constructor(
+    /** Unique to this run of this node. */
+    readonly nodeId: string,
+    readonly clock: Clock,
+    random: Random,
+    rules: RegistryRules,
+  ) {
+    const running = (this.running = new RunningClock(clock));
+    const leases = (this.leases = new Leases(clock, running));
+    const departures = (this.departures = new Departures(clock));
+    const table = (this.table = new InstanceTable(leases, departures, rules.maxInstances));
+    this.registry = new Registry(table, leases, departures, new RecordWriter(clock, nodeId), clock, rules);
+    this.replica = new Replica(table, leases, departures);
+    this.preservation = new SelfPreservation(table, leases, running, rules);
+    this.evictor = new Evictor(table, leases, this.preservation, running, random, rules);
+    this.renewalRate = new RenewalRate(clock, this.preservation);
+    this.recent = new RecentActivity(clock);
+    table.renewals.subscribe(() => this.renewalRate.count());
+    table.changes.subscribe((change) => this.recent.follow(change));
+  }
+}

@@ -1,0 +1,187 @@
+import type { Clock } from '#discovery-client/time/clock';
+import { checkMetadata, type Instance, type InstanceStatus, type Metadata } from '#protocol';
+import type { Source } from './change-log.js';
+import type { Departures } from './departures.js';
+import type { Entry } from './entry.js';
+import type { InstanceTable } from './instance-table.js';
+import type { Leases } from './leases.js';
+import type { RecordWriter } from './record-writer.js';
+import type { InstanceRecord } from './record.js';
+import { isSuspected } from './status-rules.js';
+
+/** How long after a cancel a `DOWN` registration is taken for the stopping client's own, overtaken on the way. */
+const LATE_DOWN_WINDOW_MS = 30_000;
+
+export const LOCAL: Source = { origin: 'local' };
+export const EUREKA_PEER: Source = { origin: 'eureka-peer' };
+
+export interface Heartbeat {
+  readonly lastDirtyAt?: number;
+  readonly status?: InstanceStatus;
+  readonly overriddenStatus?: InstanceStatus;
+}
+
+/** `register-again` is Eureka's 404, and `peer-is-behind` its 409. */
+export type RenewOutcome = 'renewed' | 'register-again' | 'peer-is-behind';
+
+/** Eureka's operations and their rules. Application names are in upper case. */
+export class Registry {
+  /** Heartbeats and cancels for ids that were not listed. */
+  readonly misses: { renew: number; cancel: number } = { renew: 0, cancel: 0 };
+
+  constructor(
+    private readonly table: InstanceTable,
+    private readonly leases: Leases,
+    private readonly departures: Departures,
+    private readonly writer: RecordWriter,
+    private readonly clock: Clock,
+    private readonly rules: { readonly syncWhenTimestampDiffers: boolean },
+  ) {}
+
+  /** The instance as listed, with the time of its latest renewal. */
+  find(app: string, id: string): Instance | undefined {
+    const entry = this.table.get(app, id);
+    return entry && { ...entry.listed, lastRenewedAt: this.lastRenewedAt(entry) };
+  }
+
+  findInAnyApplication(id: string): Instance | undefined {
+    for (const [app, entries] of this.table.applications) {
+      if (entries.has(id)) return this.find(app, id);
+    }
+    return undefined;
+  }
+
+  /** Epoch milliseconds. */
+  lastRenewedAt(entry: Entry): number {
+    const ageMs = this.leases.ageMs(entry);
+    const { registeredAt, lastRenewedAt } = entry.listed;
+    return Math.max(registeredAt, ageMs < Infinity ? Math.round(this.clock.wallMs() - ageMs) : lastRenewedAt);
+  }
+
+  register(incoming: Instance, source: Source = LOCAL): void {
+    const entry = this.table.get(incoming.app, incoming.id);
+    if (entry && entry.record.instance.lastDirtyAt > incoming.lastDirtyAt) {
+      if (source.origin === 'local') entry.contender = incoming;
+      this.leases.renew(entry);
+    } else if (entry) {
+      this.accept(entry.record, incoming, source);
+    } else if (!this.isLateDown(incoming)) {
+      this.accept(this.remainsOf(incoming), incoming, source);
+    }
+  }
+
+  renew(app: string, id: string, beat: Heartbeat = {}, source: Source = LOCAL): RenewOutcome {
+    const entry = this.table.get(app, id);
+    if (!entry) return this.missHeartbeat(app, id);
+    if (entry.contender && source.origin === 'local')
+      this.settleContest(entry, entry.contender, beat, source);
+    if (isSuspected(entry.record)) this.setSuspected(app, id, false, source);
+    if (entry.listed.status === 'UNKNOWN') return 'register-again';
+    this.leases.renew(entry);
+    this.table.renewals.emit(entry, source.origin);
+
+    const own = entry.record.instance;
+    const compared = this.rules.syncWhenTimestampDiffers ? beat.lastDirtyAt : undefined;
+    const lead = (compared ?? own.lastDirtyAt) - own.lastDirtyAt;
+    if (source.origin === 'local') {
+      return lead > 0 || (beat.status ?? own.status) !== own.status ? 'register-again' : 'renewed';
+    }
+    if (lead <= 0) return lead === 0 ? 'renewed' : 'peer-is-behind';
+    const carried = beat.overriddenStatus ?? 'UNKNOWN';
+    if (carried !== 'UNKNOWN') this.override(app, id, carried, undefined, source);
+    return 'register-again';
+  }
+
+  /** This and the operations below return false when the id is not listed. */
+  cancel(app: string, id: string, source: Source = LOCAL): boolean {
+    const entry = this.table.get(app, id);
+    if (entry) this.table.bury(this.writer.cancelled(entry.record), 0, 'cancel', source);
+    else this.misses.cancel++;
+    return entry !== undefined;
+  }
+
+  override(
+    app: string,
+    id: string,
+    status: InstanceStatus,
+    lastDirtyAt?: number,
+    source: Source = LOCAL,
+  ): boolean {
+    const entry = this.table.get(app, id);
+    if (!entry) return false;
+    const amended = this.writer.amended(entry.record, undefined, lastDirtyAt);
+    this.table.put(this.writer.overridden(amended, status), 0, 'override', source);
+    return true;
+  }
+
+  /** The instance's own status is back at once, unless `fallback` names another. */
+  removeOverride(
+    app: string,
+    id: string,
+    fallback?: InstanceStatus,
+    lastDirtyAt?: number,
+    source: Source = LOCAL,
+  ): boolean {
+    const entry = this.table.get(app, id);
+    if (!entry) return false;
+    if (entry.record.override?.value) {
+      const baseStatus = fallback === 'UNKNOWN' ? undefined : fallback;
+      const amended = this.writer.amended(entry.record, baseStatus, lastDirtyAt);
+      this.table.put(this.writer.overridden(amended, undefined), 0, 'override-removal', source);
+    } else {
+      this.leases.renew(entry);
+    }
+    return true;
+  }
+
+  /** Throws `InvalidDocumentError` when the result would break a limit on metadata. */
+  editMetadata(app: string, id: string, pairs: Metadata, source: Source = LOCAL): boolean {
+    const entry = this.table.get(app, id);
+    if (!entry) return false;
+    const metadata = { ...entry.record.instance.metadata, ...pairs };
+    checkMetadata(metadata);
+    this.table.put(this.writer.withMetadata(entry.record, metadata), 0, 'metadata', source);
+    return true;
+  }
+
+  /** A suspected instance is listed as `DOWN` until its next heartbeat or registration. Its lease runs on. */
+  setSuspected(app: string, id: string, suspected: boolean, source: Source = LOCAL): boolean {
+    const entry = this.table.get(app, id);
+    if (entry && isSuspected(entry.record) !== suspected) {
+      this.table.put(this.writer.suspected(entry.record, suspected), Infinity, 'suspicion', source);
+    }
+    return entry !== undefined;
+  }
+
+  private accept(previous: InstanceRecord | undefined, incoming: Instance, source: Source): void {
+    const record = this.writer.registered(previous, incoming, source.origin !== 'local');
+    this.table.put(record, 0, 'register', source);
+  }
+
+  /** A heartbeat shows which of two registrations came from the process that is alive. */
+  private settleContest(entry: Entry, contender: Instance, beat: Heartbeat, source: Source): void {
+    if (beat.lastDirtyAt === undefined) return;
+    entry.contender = undefined;
+    if (beat.lastDirtyAt === contender.lastDirtyAt) this.accept(entry.record, contender, source);
+  }
+
+  private missHeartbeat(app: string, id: string): RenewOutcome {
+    this.misses.renew++;
+    const departure = this.departures.get(app, id);
+    if (departure) departure.outlived = true;
+    return 'register-again';
+  }
+
+  private isLateDown({ app, id, status }: Instance): boolean {
+    const departure = status === 'DOWN' ? this.departures.get(app, id) : undefined;
+    if (!departure || departure.evicted || departure.outlived) return false;
+    return this.departures.ageMs(departure) < LATE_DOWN_WINDOW_MS;
+  }
+
+  /** An override ends with the process that it was made for, but not with an eviction that proved wrong. */
+  private remainsOf({ app, id }: Instance): InstanceRecord | undefined {
+    const departure = this.departures.get(app, id);
+    const ended = departure?.record.override?.value && !(departure.evicted && departure.outlived);
+    return ended ? this.writer.overridden(departure.record, undefined) : departure?.record;
+  }
+}

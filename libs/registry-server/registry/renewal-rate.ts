@@ -1,0 +1,46 @@
+import type { Clock } from '#discovery-client/time/clock';
+import type { SelfPreservation } from './self-preservation.js';
+
+export const SAMPLE_INTERVAL_MS = 5000;
+const SAMPLES_PER_MINUTE = 60_000 / SAMPLE_INTERVAL_MS;
+const KEPT_SAMPLES = 30 * SAMPLES_PER_MINUTE;
+
+export interface RenewalSample {
+  /** Epoch milliseconds. */
+  readonly at: number;
+  readonly renewalsLastMinute: number;
+  readonly threshold: number;
+}
+
+/** The measured renewals per minute against the threshold, over the last half hour. */
+export class RenewalRate {
+  /** Oldest first. */
+  readonly history: RenewalSample[] = [];
+  private readonly totals: number[] = [0];
+  private total = 0;
+
+  constructor(
+    private readonly clock: Clock,
+    private readonly preservation: SelfPreservation,
+  ) {}
+
+  get lastMinute(): number {
+    return this.history.at(-1)?.renewalsLastMinute ?? 0;
+  }
+
+  count(): void {
+    this.total++;
+  }
+
+  /** Call it every `SAMPLE_INTERVAL_MS`. */
+  sample(): void {
+    if (this.totals.push(this.total) > SAMPLES_PER_MINUTE + 1) this.totals.shift();
+    const renewalsLastMinute = this.total - (this.totals[0] ?? 0);
+    const sample = {
+      at: this.clock.wallMs(),
+      renewalsLastMinute,
+      threshold: this.preservation.renewalThreshold,
+    };
+    if (this.history.push(sample) > KEPT_SAMPLES) this.history.shift();
+  }
+}

@@ -1,0 +1,99 @@
+import type { Origin } from './change-log.js';
+import { DEPARTURE_RETENTION_MS, type Departures } from './departures.js';
+import { lifetimeMs } from './entry.js';
+import type { InstanceTable, LeaseEffect } from './instance-table.js';
+import type { Leases } from './leases.js';
+import { compareVersions, type InstanceRecord, isLive, mergeRecords } from './record.js';
+
+export interface SharedRecord {
+  readonly record: InstanceRecord;
+  /**
+   * Time since the last sign of life, or for a tombstone since the cancel. Ages, unlike times, mean the same
+   * under any clock. `Infinity` when the instance was restored and has not been heard from.
+   */
+  readonly ageMs: number;
+}
+
+/**
+ * The registry as one copy among several: what it gives to and takes from other nodes and its own saved state.
+ * Taking is safe in any order and any number of times, and throws only `RegistryFullError`.
+ */
+export class Replica {
+  constructor(
+    private readonly table: InstanceTable,
+    private readonly leases: Leases,
+    private readonly departures: Departures,
+  ) {}
+
+  /** The live record or tombstone of an id. An eviction is not shared. */
+  share(app: string, id: string): SharedRecord | undefined {
+    const entry = this.table.get(app, id);
+    if (entry) return { record: entry.record, ageMs: this.leases.ageMs(entry) };
+    const departure = this.departures.get(app, id);
+    if (!departure || departure.evicted) return undefined;
+    return { record: departure.record, ageMs: this.departures.ageMs(departure) };
+  }
+
+  /** Every live record, then every tombstone. It is safe to pause between items while writes go on. */
+  *shareAll(): Generator<SharedRecord> {
+    for (const entry of this.table.entries()) yield { record: entry.record, ageMs: this.leases.ageMs(entry) };
+    for (const departure of this.departures.values()) {
+      if (!departure.evicted) yield { record: departure.record, ageMs: this.departures.ageMs(departure) };
+    }
+  }
+
+  /** Takes another node's record. One whose lease has run out may update a listed instance, but adds none. */
+  merge({ record, ageMs }: SharedRecord, origin: Origin = 'cluster'): void {
+    const listed = this.table.get(record.app, record.id) !== undefined;
+    if (!listed && ageMs > (isLive(record) ? lifetimeMs(record.instance) : DEPARTURE_RETENTION_MS)) return;
+    this.take(record, ageMs, isLive(record) ? ageMs : Infinity, origin);
+  }
+
+  /** Takes a record at the start, from a file or a peer's copy. A live one gets a fresh lease on trust. */
+  restore(shared: SharedRecord, origin: Origin): void {
+    const { record, ageMs } = shared;
+    if (!isLive(record)) return this.merge(shared, origin);
+    this.take(record, ageMs, 'credit', origin);
+    const entry = this.table.get(record.app, record.id);
+    if (entry && ageMs < Infinity) this.leases.renew(entry, ageMs);
+  }
+
+  /** Notes a heartbeat that another node received `ageMs` ago. False when the id is not listed here. */
+  renew(app: string, id: string, ageMs: number): boolean {
+    const entry = this.table.get(app, id);
+    if (entry && this.leases.renew(entry, ageMs)) this.table.renewals.emit(entry, 'cluster');
+    return entry !== undefined;
+  }
+
+  /** Removes an instance as an expired lease does, with no tombstone. */
+  evict(app: string, id: string, origin: Origin = 'cluster'): void {
+    const entry = this.table.get(app, id);
+    if (entry) this.table.evict(entry, { origin });
+  }
+
+  private take(theirs: InstanceRecord, ageMs: number, lease: LeaseEffect, origin: Origin): void {
+    const entry = this.table.get(theirs.app, theirs.id);
+    const ours = entry?.record ?? this.departed(theirs);
+    const merged = ours ? mergeRecords(ours, theirs) : theirs;
+    if (entry && merged === ours) {
+      if (lease !== 'credit' && lease < Infinity) this.leases.renew(entry, lease);
+    } else if (isLive(merged)) {
+      this.table.put(merged, lease, 'merge', { origin });
+    } else if (merged !== ours && !this.isEvictedVersion(merged)) {
+      this.table.bury(merged, isLive(theirs) || ageMs === Infinity ? 0 : ageMs, 'merge', { origin });
+    }
+  }
+
+  /** What is left of an id here. An eviction keeps the marks, but yields its version to any live copy. */
+  private departed(theirs: InstanceRecord): InstanceRecord | undefined {
+    const departure = this.departures.get(theirs.app, theirs.id);
+    if (!departure?.evicted || !isLive(theirs)) return departure?.record;
+    return { ...theirs, override: departure.record.override, suspicion: departure.record.suspicion };
+  }
+
+  /** Guards against an older tombstone turning this node's eviction into a newer one. */
+  private isEvictedVersion({ app, id, version }: InstanceRecord): boolean {
+    const departure = this.departures.get(app, id);
+    return departure?.evicted === true && compareVersions(departure.record.version, version) === 0;
+  }
+}
