@@ -8,7 +8,7 @@ export function parseProperties(original: string, label: string): Source[] {
   // Spaces that nobody can see are dropped. One that is meant is written `\ `, and stays.
   const text = original
     .split('\n')
-    .map((line) => (/(?<!\\)(\\\\)*\\ $/.test(line) ? line : line.trimEnd()))
+    .map((line) => (/(?<!\\)(\\\\)*\\ $/.test(line) ? line.trimStart() : line.trim()))
     .join('\n');
 
   const documents: Property[][] = [[]];
