@@ -1,7 +1,7 @@
 export { Key } from './binding/key.js';
 export { noEffect, Settings } from './binding/settings.js';
 export type { KeyGroup, KnownKeys, OptionsOf, SettingsClass } from './binding/settings.js';
-export type { Configuration, EffectiveValue } from './configuration.js';
+export { Configuration, type EffectiveValue } from './configuration.js';
 export { ConfigurationError } from './configuration-error.js';
 export { loadConfiguration } from './load-configuration.js';
 export type { ConfigurationInputs } from './load-configuration.js';

@@ -1,0 +1,72 @@
+import type { Readable } from 'node:stream';
+import axios, { Axios, type AxiosAdapter, type AxiosError, type AxiosResponse } from 'axios';
+import type { Blame } from '../calling/call.js';
+import { failedToConnect } from '../calling/connection-errors.js';
+import type { ServiceCaller } from '../calling/service-caller.js';
+import { isIdempotent, parseServiceUrl, urlOnInstance } from '../http/service-url.js';
+
+/** Cancellations, bad options and exceeded limits, which another instance would not cure. */
+const CALLER_CODES = /^ERR_(CANCELED|BAD_OPTION|BAD_REQUEST|FR_|NOT_SUPPORT|INVALID_(CHAR|HTTP_TOKEN|ARG))/;
+
+/** Axios rejects a status that it does not accept, but to the balancer that is an answer like any other. */
+interface Answer {
+  readonly response: AxiosResponse;
+  readonly rejection?: AxiosError;
+}
+
+/** An axios `adapter` that takes the host of every URL for the name of a service. */
+export function balancedAdapter(caller: ServiceCaller): AxiosAdapter {
+  const sendOverHttp = axios.getAdapter('http');
+  const withoutDefaults = new Axios({});
+
+  return async (config) => {
+    const url = parseServiceUrl(withoutDefaults.getUri({ ...config, params: undefined }));
+    let wasRedirected = false;
+    const { response, rejection } = await caller.call<Answer>(url.hostname, {
+      idempotent: isIdempotent(config.method ?? 'GET'),
+      signal: config.signal instanceof AbortSignal ? config.signal : undefined,
+      send: async (instance, signal) => {
+        wasRedirected = false;
+        try {
+          const response = await sendOverHttp({
+            ...config,
+            baseURL: undefined,
+            url: urlOnInstance(url, instance),
+            signal: signal ?? config.signal,
+            beforeRedirect: (...details) => {
+              wasRedirected = true;
+              config.beforeRedirect?.(...details);
+            },
+          });
+          return { response };
+        } catch (error) {
+          if (!axios.isAxiosError(error)) throw error;
+          // An interceptor that sends `error.config` again must get the service's name, not this instance.
+          error.config = config;
+          if (error.response && config.validateStatus?.(error.response.status) === false) {
+            return { response: error.response, rejection: error };
+          }
+          throw error;
+        }
+      },
+      blame: (error) => blameAxiosError(error, wasRedirected),
+      canRepeat: () => !isStream(config.data),
+      header: (name) => config.headers.get(name)?.toString(),
+      statusOf: (answer) => answer.response.status,
+      discard: ({ response: { data } }) => void (isStream(data) && data.destroy()),
+    });
+    response.config = config;
+    if (rejection) throw rejection;
+    return response;
+  };
+}
+
+function blameAxiosError(error: unknown, wasRedirected: boolean): Blame {
+  if (failedToConnect(error)) return wasRedirected ? 'instance' : 'unsent';
+  if (!axios.isAxiosError(error) || CALLER_CODES.test(error.code ?? '')) return 'caller';
+  return error.message.startsWith('maxContentLength') ? 'caller' : 'instance';
+}
+
+function isStream(data: unknown): data is Readable {
+  return typeof (data as Partial<Readable> | null | undefined)?.pipe === 'function';
+}

@@ -1,0 +1,54 @@
+import { Key, Settings } from '#config';
+import { STRATEGY_NAMES, type StrategyName } from './service-policy.js';
+
+const MAX_DURATION_MS = 86_400_000;
+
+/** What Spring has no key for, for one service. Unset keys follow the general ones. */
+export class ServiceBalancerSettings {
+  @Key.oneOf('How an instance is picked.', STRATEGY_NAMES)
+  strategy: StrategyName | undefined;
+
+  @Key.map("Entries that an instance's metadata must hold for it to be called.")
+  metadata: Record<string, string> = {};
+
+  @Key.duration('How long one attempt may wait for its answer; 0 sets no limit.', { max: MAX_DURATION_MS })
+  attemptTimeout: number | undefined;
+
+  @Key.integer('Failures in a row that take an instance out of rotation; 0 never does.', {
+    name: 'ejection.failures',
+    min: 0,
+  })
+  ejectionFailures: number | undefined;
+
+  @Key.duration('The length of a first ejection. Each further one is twice as long.', {
+    name: 'ejection.base-time',
+    min: 1,
+  })
+  ejectionBaseTime: number | undefined;
+
+  @Key.duration('The longest ejection.', { name: 'ejection.max-time', min: 1 })
+  ejectionMaxTime: number | undefined;
+
+  @Key.number('Retries allowed for each call of the last 10 s.', { name: 'retry-budget.ratio', min: 0 })
+  budgetRatio: number | undefined;
+
+  @Key.number('Retries a second allowed on top of the ratio, averaged over 10 s.', {
+    name: 'retry-budget.min-per-second',
+    min: 0,
+  })
+  budgetMinPerSecond: number | undefined;
+}
+
+@Settings('muster.loadbalancer')
+export class BalancerSettings extends ServiceBalancerSettings {
+  override strategy: StrategyName = 'peak-ewma';
+  override attemptTimeout: number = 0;
+  override ejectionFailures: number = 3;
+  override ejectionBaseTime: number = 5000;
+  override ejectionMaxTime: number = 60_000;
+  override budgetRatio: number = 0.2;
+  override budgetMinPerSecond: number = 10;
+
+  @Key.objects('The same keys for one service.', ServiceBalancerSettings)
+  clients: Record<string, ServiceBalancerSettings> = {};
+}

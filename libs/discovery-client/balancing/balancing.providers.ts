@@ -1,0 +1,56 @@
+import { Logger, type InjectionToken, type Provider } from '@nestjs/common';
+import { Configuration, type KnownKeys } from '#config';
+import { DiscoveryClient } from '../discovery/discovery-client.js';
+import { Clock } from '../time/clock.js';
+import { BalancerSettings } from './balancer-settings.js';
+import { BalancingMetrics } from './balancing-metrics.js';
+import { ServiceCaller } from './calling/service-caller.js';
+import { BuiltInStrategies } from './choosing/built-in-strategies.js';
+import { LoadBalancer } from './choosing/load-balancer.js';
+import { PooledLoadBalancer } from './choosing/pooled-load-balancer.js';
+import { StrategyFactory } from './choosing/strategy.js';
+import { ConfiguredPolicies } from './configured-policies.js';
+import { DiscoveryHttp } from './http/discovery-http.js';
+import { ServicePolicies } from './service-policy.js';
+import { SPRING_BALANCER_IDLE_KEYS, SpringBalancerSettings } from './spring-settings.js';
+
+export const BALANCING_KEYS: KnownKeys[] = [
+  SpringBalancerSettings,
+  SPRING_BALANCER_IDLE_KEYS,
+  BalancerSettings,
+];
+
+/** They need `Configuration`, `Clock` and `DiscoveryClient`. A later provider of the same token replaces one. */
+export const BALANCING_PROVIDERS: Provider[] = [
+  BalancingMetrics,
+  DiscoveryHttp,
+  { provide: StrategyFactory, useFactory: () => new BuiltInStrategies(Math.random) },
+  {
+    provide: ServicePolicies,
+    inject: [Configuration],
+    useFactory: (configuration: Configuration) => {
+      const policies = new ConfiguredPolicies(configuration);
+      for (const warning of policies.warnings()) new Logger(LoadBalancer.name).warn(warning);
+      return policies;
+    },
+  },
+  {
+    provide: LoadBalancer,
+    inject: [DiscoveryClient, ServicePolicies, StrategyFactory, BalancingMetrics, Clock],
+    useFactory: (...parts: [DiscoveryClient, ServicePolicies, StrategyFactory, BalancingMetrics, Clock]) =>
+      new PooledLoadBalancer(...parts, Math.random),
+  },
+  {
+    provide: ServiceCaller,
+    inject: [LoadBalancer, ServicePolicies, BalancingMetrics, Clock],
+    useFactory: (...parts: [LoadBalancer, ServicePolicies, BalancingMetrics, Clock]) =>
+      new ServiceCaller(...parts, Math.random),
+  },
+];
+
+export const BALANCING_EXPORTS: InjectionToken[] = [
+  LoadBalancer,
+  DiscoveryHttp,
+  ServiceCaller,
+  BalancingMetrics,
+];

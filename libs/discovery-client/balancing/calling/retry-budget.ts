@@ -1,0 +1,39 @@
+const WINDOW_SECONDS = 10;
+
+/** Holds retries to a share of the last ten seconds' calls, so that they cannot multiply an overload. */
+export class RetryBudget {
+  /** What each recent second earned, less what it spent. */
+  private readonly balances: number[] = Array.from({ length: WINDOW_SECONDS }, () => 0);
+  private second = 0;
+
+  constructor(
+    private readonly ratio: number,
+    private readonly minPerSecond: number,
+  ) {}
+
+  recordCall(now: number): void {
+    this.advance(now);
+    this.add(this.ratio);
+  }
+
+  trySpend(now: number): boolean {
+    this.advance(now);
+    const balance = this.balances.reduce((sum, each) => sum + each, this.minPerSecond * WINDOW_SECONDS);
+    // The margin absorbs rounding: ten times 0.1 falls just short of 1.
+    if (balance < 1 - 1e-9) return false;
+    this.add(-1);
+    return true;
+  }
+
+  private add(amount: number): void {
+    const slot = this.second % WINDOW_SECONDS;
+    this.balances[slot] = (this.balances[slot] as number) + amount;
+  }
+
+  private advance(now: number): void {
+    const second = Math.floor(now / 1000);
+    const passed = Math.min(second - this.second, WINDOW_SECONDS);
+    for (let back = 0; back < passed; back++) this.balances[(second - back) % WINDOW_SECONDS] = 0;
+    this.second = second;
+  }
+}

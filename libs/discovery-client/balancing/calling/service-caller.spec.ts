@@ -1,0 +1,95 @@
+import { describe, expect, it } from '@jest/globals';
+import { balancing } from '../../../../test/support/balancing.js';
+
+const RETRY = 'spring.cloud.loadbalancer.retry';
+const refused = Object.assign(new Error('refused'), { code: 'ECONNREFUSED' });
+const reset = Object.assign(new Error('reset'), { code: 'ECONNRESET', syscall: 'read' });
+
+function orders(settings = {}, count = 4) {
+  const instances = Array.from({ length: count }, (_, index) => `http://orders-${index}.example`);
+  const parts = balancing({ orders: instances }, { 'muster.loadbalancer.ejection.failures': 0, ...settings });
+  /** The hosts that were tried when every attempt ends in `outcome`, an error or a status. */
+  const attempts = async (outcome: Error | number, call = {}) => {
+    const hosts: string[] = [];
+    const send = async ({ host }) => {
+      hosts.push(host);
+      if (outcome instanceof Error) throw outcome;
+      return outcome;
+    };
+    const settled = await parts.caller
+      .call('orders', { send, statusOf: (status) => status, ...call })
+      .catch((e) => e);
+    expect(settled).toBe(outcome);
+    return hosts;
+  };
+  return { ...parts, attempts };
+}
+
+describe('ServiceCaller', () => {
+  it.each([
+    ['an idempotent call after a reset', reset, true, {}, 3],
+    ['an idempotent call after a 503', 503, true, {}, 3],
+    ['an idempotent call after a 500', 500, true, {}, 1],
+    ['another call after a refusal', refused, false, {}, 3],
+    ['another call after a refusal at every address', new AggregateError([refused, refused]), false, {}, 3],
+    ['another call after a reset', reset, false, {}, 1],
+    ['another call after a 503', 503, false, {}, 1],
+    ['any call with retries off', refused, true, { [`${RETRY}.enabled`]: false }, 1],
+    [
+      'any call with retry-on-all-operations',
+      reset,
+      false,
+      { [`${RETRY}.retry-on-all-operations`]: true },
+      3,
+    ],
+    ['a listed status', 429, true, { [`${RETRY}.retryable-status-codes`]: '429' }, 3],
+    ['one retry', reset, true, { [`${RETRY}.max-retries-on-next-service-instance`]: 1 }, 2],
+  ])(
+    'gives %s its attempts, each on another instance',
+    async (_name, outcome, idempotent, settings, expected) => {
+      const hosts = await orders(settings).attempts(outcome, { idempotent });
+      expect([hosts.length, new Set(hosts).size]).toEqual([expected, expected]);
+    },
+  );
+
+  it('repeats on the same instance first when told to', async () => {
+    const hosts = await orders({ [`${RETRY}.max-retries-on-same-service-instance`]: 1 }).attempts(refused);
+    expect(hosts.map((host) => hosts.indexOf(host))).toEqual([0, 0, 2, 2, 4, 4]);
+  });
+
+  it('reconnects to an only instance, but does not ask it again once it has answered', async () => {
+    expect(await orders({}, 1).attempts(reset, { idempotent: true })).toHaveLength(3);
+    expect(await orders({}, 1).attempts(503, { idempotent: true })).toHaveLength(1);
+  });
+
+  it('holds retries to the budget, which unsent requests do not need and time restores', async () => {
+    const { attempts, clock, metrics } = orders();
+    for (let call = 0; call < 1000; call++) await attempts(503, { idempotent: true });
+    expect(metrics.snapshot()).toMatchObject([
+      { service: 'orders', calls: 1000, retries: 300, failedAttempts: 1300 },
+    ]);
+    expect(metrics.snapshot()[0].retriesDenied).toBeGreaterThan(900);
+    expect(await attempts(refused)).toHaveLength(3);
+    clock.advance(10_000);
+    expect(await attempts(503, { idempotent: true })).toHaveLength(3);
+  });
+
+  it("neither retries nor blames an instance for the caller's own fault", async () => {
+    const { attempts, metrics } = orders();
+    expect(await attempts(reset, { idempotent: true, blame: () => 'caller' })).toHaveLength(1);
+    expect(metrics.snapshot()[0].failedAttempts).toBe(0);
+  });
+
+  it('waits between attempts, and an abort ends the wait', async () => {
+    const { caller } = orders({ [`${RETRY}.backoff.enabled`]: true, [`${RETRY}.backoff.min-backoff`]: '1h' });
+    const controller = new AbortController();
+    let attempts = 0;
+    const send = () => {
+      attempts++;
+      setImmediate(() => controller.abort('enough'));
+      return Promise.reject(refused);
+    };
+    await expect(caller.call('orders', { send, signal: controller.signal })).rejects.toBe('enough');
+    expect(attempts).toBe(1);
+  });
+});

@@ -1,0 +1,27 @@
+import type { ServiceInstance } from '../../discovery/service-instance.js';
+import type { EjectionPolicy } from '../service-policy.js';
+import { Ejection } from './ejection.js';
+import { PeakEwma } from './peak-ewma.js';
+import type { Candidate } from './strategy.js';
+
+/** What this caller has learnt about one instance. It outlives changes to the instance's metadata. */
+export class Endpoint implements Candidate {
+  inFlight = 0;
+  readonly latency = new PeakEwma();
+  readonly ejection: Ejection;
+
+  constructor(
+    public instance: ServiceInstance,
+    policy: EjectionPolicy,
+  ) {
+    this.ejection = new Ejection(policy);
+  }
+}
+
+export function isSameEndpoint(a: ServiceInstance, b: ServiceInstance): boolean {
+  return a.instanceId === b.instanceId && a.uri === b.uri;
+}
+
+export function endpointKey(instance: ServiceInstance): string {
+  return `${instance.uri} ${instance.instanceId}`;
+}

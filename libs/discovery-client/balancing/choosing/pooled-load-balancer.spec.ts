@@ -1,0 +1,206 @@
+import { describe, expect, it } from '@jest/globals';
+import fc from 'fast-check';
+import { balancing } from '../../../../test/support/balancing.js';
+import { NoInstancesError } from './no-instances.error.js';
+
+const at = (id: string, more = {}) => ({ uri: `http://${id}.example`, instanceId: id, ...more });
+const ABC = [at('a'), at('b'), at('c')];
+const STRATEGY = 'muster.loadbalancer.strategy';
+
+function orders(instances = ABC, settings = {}) {
+  const parts = balancing({ orders: instances }, settings);
+  /** Makes calls one after another and counts them by instance. `answer` gives a latency, or fails the call. */
+  const run = (calls: number, answer: (id: string) => number | 'fail' = () => 1, options = {}) => {
+    const counts: Record<string, number> = {};
+    for (let call = 0; call < calls; call++) {
+      const instance = parts.balancer.choose('Orders', options);
+      counts[instance.instanceId] = (counts[instance.instanceId] ?? 0) + 1;
+      const end = parts.balancer.track('orders', instance);
+      const latency = answer(instance.instanceId);
+      if (latency !== 'fail') parts.clock.advance(latency);
+      end(latency === 'fail' ? 'failed' : 'succeeded');
+    }
+    return counts;
+  };
+  const inRotation = (options = {}) => {
+    const ids = Array.from({ length: 12 }, () => parts.balancer.choose('orders', options).instanceId);
+    return [...new Set(ids)].sort().join('');
+  };
+  return { ...parts, run, inRotation };
+}
+
+const failing = (ids: string) => (id: string) => (ids.includes(id) ? 'fail' : 0);
+
+describe('the default strategy', () => {
+  it('spreads evenly among equals, whatever their jitter', () => {
+    let call = 0;
+    expect(orders().run(300, () => 20 + (call++ % 7))).toEqual({ a: 100, b: 100, c: 100 });
+  });
+
+  it('does not hold one slow answer against an instance', () => {
+    let call = 0;
+    expect(orders().run(300, () => ([0, 50].includes(call++) ? 400 : 1))).toEqual({ a: 100, b: 100, c: 100 });
+  });
+
+  it('sends under 5 % to an instance that is 100 times slower, and takes it back when it recovers', () => {
+    const { run } = orders();
+    expect(run(300, (id) => (id === 'b' ? 100 : 1)).b).toBeLessThan(15);
+    run(1000);
+    expect(run(300)).toEqual({ a: 100, b: 100, c: 100 });
+  });
+
+  it('avoids an instance whose calls pile up unanswered', () => {
+    const { balancer } = orders();
+    let hanging = 0;
+    for (let call = 0; call < 300; call++) {
+      const instance = balancer.choose('orders');
+      const end = balancer.track('orders', instance);
+      if (instance.instanceId === 'a') hanging++;
+      else end('succeeded');
+    }
+    expect(hanging).toBe(2);
+  });
+
+  it('gives a newcomer its share and no more', () => {
+    const { run, discovery } = orders([at('a'), at('b')]);
+    run(20, () => 200);
+    discovery.setInstances('orders', ABC);
+    expect(run(6, () => 200)).toEqual({ a: 2, b: 2, c: 2 });
+  });
+});
+
+describe('other strategies', () => {
+  it('keeps round robin in turn across refreshes that reorder the instances', () => {
+    const { balancer, discovery } = orders(ABC, { [STRATEGY]: 'round-robin' });
+    const ids = [0, 1, 2].map((turn) => {
+      discovery.setInstances('orders', [...ABC.slice(turn), ...ABC.slice(0, turn)].reverse());
+      return balancer.choose('orders').instanceId;
+    });
+    expect(ids.sort()).toEqual(['a', 'b', 'c']);
+  });
+
+  it('reaches every instance at random', () => {
+    const counts = Object.values(orders(ABC, { [STRATEGY]: 'random' }).run(900));
+    expect(counts.filter((count) => count > 250 && count !== 300)).toHaveLength(3);
+  });
+
+  it("follows weights under Spring's key, and counts a bad weight as 1", () => {
+    const weights = { a: '7', b: '-3', c: 'heavy', d: '0' };
+    const instances = Object.entries(weights).map(([id, weight]) => at(id, { metadata: { weight } }));
+    const { a, b, c, d } = orders(instances, { 'spring.cloud.loadbalancer.configurations': 'weighted' }).run(
+      1000,
+    );
+    expect([a, b, c, d].map((count) => Math.round(count / 10))).toEqual([70, 10, 10, 10]);
+  });
+});
+
+describe('filters', () => {
+  const zoned = [at('a', { zone: 'East' }), at('b', { zone: 'west' }), at('c', { zone: 'west' })];
+  const preferEast = {
+    'spring.cloud.loadbalancer.configurations': 'zone-preference',
+    'eureka.instance.metadata-map.zone': 'east',
+  };
+
+  it('stays in its own zone until that zone fails or empties', () => {
+    const { run, inRotation, clock, discovery } = orders(zoned, preferEast);
+    expect(inRotation()).toBe('a');
+    run(3, failing('a'));
+    expect(inRotation()).toBe('bc');
+    clock.advance(5000);
+    expect(inRotation()).toBe('a');
+    discovery.setInstances('orders', zoned.slice(1));
+    expect(inRotation()).toBe('bc');
+  });
+
+  it('never leaves a metadata filter, and names it when nothing passes', () => {
+    const instances = [at('a', { metadata: { apiVersion: '2' } }), at('b')];
+    const { run, discovery, inRotation } = orders(instances, {
+      'muster.loadbalancer.clients.orders.metadata.apiVersion': 2,
+    });
+    expect(run(10, failing('a'))).toEqual({ a: 10 });
+    discovery.setInstances('orders', [at('b')]);
+    expect(() => inRotation()).toThrow('No instance of "orders" has the metadata apiVersion=2');
+  });
+
+  it("prefers the call's hint, then the configured one, and ignores a hint that nothing has", () => {
+    const instances = [
+      at('a', { metadata: { hint: 'blue' } }),
+      at('b', { metadata: { hint: 'green' } }),
+      at('c'),
+    ];
+    const { inRotation } = orders(instances, { 'spring.cloud.loadbalancer.hint.default': 'blue' });
+    expect([inRotation(), inRotation({ hint: 'green' }), inRotation({ hint: 'red' })]).toEqual([
+      'a',
+      'b',
+      'abc',
+    ]);
+  });
+});
+
+describe('ejection', () => {
+  it('doubles up to a limit, and starts afresh after a healthy minute', () => {
+    const { run, inRotation, clock, metrics } = orders();
+    const expectEjectedFor = (ms: number) => {
+      clock.advance(ms - 1);
+      expect(inRotation()).toBe('bc');
+      clock.advance(1);
+      expect(inRotation()).toBe('abc');
+    };
+    expect(run(30, failing('a')).a).toBe(3);
+    expectEjectedFor(5000);
+    for (const ms of [10_000, 20_000, 40_000, 60_000, 60_000]) {
+      expect(run(30, failing('a')).a).toBe(1);
+      expectEjectedFor(ms);
+    }
+    run(3, () => 0);
+    clock.advance(60_001);
+    run(30, failing('a'));
+    expectEjectedFor(5000);
+    expect(metrics.snapshot()[0].ejections).toBe(7);
+  });
+
+  it('takes all back when the last one fails too, or leaves', () => {
+    const { run, inRotation, discovery } = orders();
+    run(30, failing('ab'));
+    expect(inRotation()).toBe('c');
+    run(3, failing('c'));
+    expect(inRotation()).toBe('abc');
+    run(30, failing('ab'));
+    discovery.setInstances('orders', ABC.slice(0, 2));
+    expect(inRotation()).toBe('ab');
+  });
+
+  it('always chooses a listed instance, and an untried one while there is any', () => {
+    const step = fc.record({ listed: fc.subarray(ABC, { minLength: 1 }), bad: fc.subarray(['a', 'b', 'c']) });
+    const property = fc.property(fc.array(step, { maxLength: 12 }), (steps) => {
+      const { run, discovery, balancer, clock } = orders();
+      for (const { listed, bad } of steps) {
+        discovery.setInstances('orders', listed);
+        run(5, failing(bad.join('')));
+        clock.advance(2000);
+        const avoid = [];
+        while (avoid.length < listed.length) avoid.push(balancer.choose('orders', { avoid }));
+        expect(new Set(avoid)).toEqual(new Set(discovery.getInstances('orders')));
+      }
+    });
+    fc.assert(property, { seed: 1, numRuns: 50 });
+  });
+});
+
+describe('NoInstancesError', () => {
+  it('says what was asked, the nearest name, what is known and the registry error', () => {
+    const { balancer, discovery } = balancing({ orders: ABC, billing: ABC });
+    discovery.lastError = new Error('connection refused');
+    expect(() => balancer.choose('odrers')).toThrow(NoInstancesError);
+    expect(() => balancer.choose('odrers')).toThrow(
+      'No instance of "odrers" is available. Did you mean "orders"? Known services: billing, orders. ' +
+        'The last exchange with the registry failed: connection refused',
+    );
+  });
+
+  it('stays one short line whatever the names', () => {
+    const known = Array.from({ length: 500 }, (_, index) => `service-${index}`);
+    const { message } = new NoInstancesError(`a\n${'b'.repeat(9000)}`, known);
+    expect(message).toMatch(/^[^\n]{1,700} and 480 more\.$/);
+  });
+});

@@ -1,0 +1,117 @@
+import type { ServiceInstance } from '../../discovery/service-instance.js';
+import type { Random } from '../../time/clock.js';
+import type { ServicePolicy } from '../service-policy.js';
+import { Endpoint, endpointKey, isSameEndpoint } from './endpoint.js';
+import type { ChoiceOptions } from './load-balancer.js';
+import type { Strategy } from './strategy.js';
+
+interface Rotation {
+  readonly strategy: Strategy;
+  /** Worked out on the first choice after a change, so that other choices cost the same at any size. */
+  candidates: Endpoint[] | undefined;
+}
+
+/** The instances of one service that pass its metadata filter, and which of them are in rotation. */
+export class ServicePool {
+  private instances: readonly ServiceInstance[] = [];
+  private endpoints: Endpoint[] = [];
+  private byKey = new Map<string, Endpoint>();
+  private hints = new Set<string | undefined>();
+  /** One for each hint in use, and one under `undefined` for calls without. */
+  private readonly rotations = new Map<string | undefined, Rotation>();
+  private nextReturnAt = Infinity;
+
+  constructor(
+    readonly policy: ServicePolicy,
+    private readonly createStrategy: () => Strategy,
+    private readonly random: Random,
+  ) {}
+
+  follow(instances: readonly ServiceInstance[], now: number): void {
+    if (instances === this.instances) return;
+    this.instances = instances;
+    const required = Object.entries(this.policy.metadata);
+    const known = this.byKey;
+    this.byKey = new Map();
+    for (const instance of instances) {
+      if (!required.every(([key, value]) => instance.metadata[key] === value)) continue;
+      const key = endpointKey(instance);
+      const endpoint = known.get(key) ?? new Endpoint(instance, this.policy.ejection);
+      endpoint.instance = instance;
+      this.byKey.set(key, endpoint);
+    }
+    // A fixed order keeps the turns even when the registry lists the same instances in another order.
+    this.endpoints = [...this.byKey.keys()].sort().map((key) => this.byKey.get(key) as Endpoint);
+    this.hints = new Set(this.endpoints.map(({ instance }) => instance.metadata['hint']));
+    for (const hint of this.rotations.keys()) {
+      if (hint !== undefined && !this.hints.has(hint)) this.rotations.delete(hint);
+    }
+    this.review(now);
+  }
+
+  choose(now: number, options?: ChoiceOptions): ServiceInstance | undefined {
+    if (this.endpoints.length === 0) return undefined;
+    if (now >= this.nextReturnAt) this.review(now);
+    const wanted = options?.hint ?? this.policy.hint;
+    const hint = wanted !== undefined && this.hints.has(wanted) ? wanted : undefined;
+    if (options?.avoid?.length) return this.chooseAnother(options.avoid, hint, now);
+
+    let rotation = this.rotations.get(hint);
+    if (!rotation) {
+      rotation = { strategy: this.createStrategy(), candidates: undefined };
+      this.rotations.set(hint, rotation);
+    }
+    rotation.candidates ??= this.best(this.endpoints, hint, now);
+    return rotation.strategy.pick(rotation.candidates, now).instance;
+  }
+
+  find(instance: ServiceInstance): Endpoint | undefined {
+    return this.byKey.get(endpointKey(instance));
+  }
+
+  /** Tells whether the failure took the instance out of rotation. */
+  failed(endpoint: Endpoint, now: number): boolean {
+    if (!endpoint.ejection.failed(now)) return false;
+    this.review(now);
+    return endpoint.ejection.isActive(now);
+  }
+
+  /** Retries bypass the strategy: were they to take turns, a failing instance would get every first attempt. */
+  private chooseAnother(
+    avoid: readonly ServiceInstance[],
+    hint: string | undefined,
+    now: number,
+  ): ServiceInstance {
+    const untried = prefer(
+      this.endpoints,
+      ({ instance }) => !avoid.some((tried) => isSameEndpoint(tried, instance)),
+    );
+    const candidates = this.best(untried, hint, now);
+    return (candidates[Math.floor(this.random() * candidates.length)] as Endpoint).instance;
+  }
+
+  private best(endpoints: Endpoint[], hint: string | undefined, now: number): Endpoint[] {
+    const zone = this.policy.preferredZone?.toLowerCase();
+    let best = prefer(endpoints, ({ ejection }) => !ejection.isActive(now));
+    if (hint !== undefined) best = prefer(best, ({ instance }) => instance.metadata['hint'] === hint);
+    if (zone !== undefined) best = prefer(best, ({ instance }) => instance.zone?.toLowerCase() === zone);
+    return best;
+  }
+
+  private review(now: number): void {
+    // When all fail the fault lies elsewhere. Keeping any out would only overload the first to come back.
+    if (this.endpoints.every(({ ejection }) => ejection.isActive(now))) {
+      for (const { ejection } of this.endpoints) ejection.pardon();
+    }
+    this.nextReturnAt = Infinity;
+    for (const { ejection } of this.endpoints) {
+      if (ejection.isActive(now)) this.nextReturnAt = Math.min(this.nextReturnAt, ejection.until);
+    }
+    for (const rotation of this.rotations.values()) rotation.candidates = undefined;
+  }
+}
+
+function prefer(endpoints: Endpoint[], test: (endpoint: Endpoint) => boolean): Endpoint[] {
+  const passing = endpoints.filter(test);
+  return passing.length > 0 ? passing : endpoints;
+}

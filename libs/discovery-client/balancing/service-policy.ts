@@ -1,0 +1,43 @@
+export const STRATEGY_NAMES = ['peak-ewma', 'round-robin', 'random', 'weighted'] as const;
+export type StrategyName = (typeof STRATEGY_NAMES)[number];
+
+export interface EjectionPolicy {
+  /** Failures in a row that eject an instance; 0 never ejects. */
+  readonly failures: number;
+  readonly baseMs: number;
+  readonly maxMs: number;
+}
+
+export interface RetryPolicy {
+  readonly onSameInstance: number;
+  readonly onNextInstance: number;
+  /** Treats every call as idempotent. */
+  readonly allOperations: boolean;
+  readonly statuses: readonly number[];
+  readonly backoff: { readonly minMs: number; readonly maxMs: number; readonly jitter: number } | undefined;
+  readonly budgetRatio: number;
+  readonly budgetMinPerSecond: number;
+}
+
+/** How one service is called. */
+export interface ServicePolicy {
+  readonly strategy: StrategyName;
+  /** Instances elsewhere serve only while this zone has none to offer. */
+  readonly preferredZone: string | undefined;
+  /** Entries that an instance's metadata must hold. */
+  readonly metadata: Readonly<Record<string, string>>;
+  /** Prefers instances whose metadata `hint` has this value. */
+  readonly hint: string | undefined;
+  /** The request header that replaces `hint` for one call. */
+  readonly hintHeader: string | undefined;
+  /** 0 sets no limit. */
+  readonly attemptTimeoutMs: number;
+  readonly ejection: EjectionPolicy;
+  readonly retry: RetryPolicy;
+}
+
+/** Gives each service its policy. The default one reads the configuration. */
+export abstract class ServicePolicies {
+  /** `service` is in lower case. The answer is kept, so it should not change. */
+  abstract of(service: string): ServicePolicy;
+}

@@ -1,0 +1,87 @@
+import { BehaviorSubject, Subject, distinctUntilChanged, map, type Observable } from 'rxjs';
+import { DiscoveryClient, type DiscoveryEvent } from '../discovery/discovery-client.js';
+import type { ServiceInstance } from '../discovery/service-instance.js';
+
+/** An instance's base URL, alone or with more about it. */
+export type FixedInstance =
+  | string
+  | {
+      readonly uri: string;
+      /** `host:service:port` by default. */
+      readonly instanceId?: string;
+      readonly zone?: string;
+      readonly metadata?: Readonly<Record<string, string>>;
+    };
+
+/** Instances by the name of their service. */
+export type FixedServices = Readonly<Record<string, readonly FixedInstance[]>>;
+
+const NO_INSTANCES: ServiceInstance[] = [];
+
+/** A `DiscoveryClient` that knows only the instances it is given, all of them `UP`, and opens no connection. */
+export class InMemoryDiscoveryClient extends DiscoveryClient {
+  private readonly events = new Subject<DiscoveryEvent>();
+  private readonly changes = new BehaviorSubject<void>(undefined);
+  private readonly services = new Map<string, ServiceInstance[]>();
+
+  readonly events$: Observable<DiscoveryEvent> = this.events.asObservable();
+  /** Set it to play an unreachable registry. */
+  lastError: Error | undefined = undefined;
+
+  constructor(services: FixedServices = {}) {
+    super();
+    for (const [service, instances] of Object.entries(services)) this.setInstances(service, instances);
+  }
+
+  getInstances(service: string): ServiceInstance[] {
+    return this.services.get(service.toLowerCase()) ?? NO_INSTANCES;
+  }
+
+  getServices(): string[] {
+    return [...this.services.keys()];
+  }
+
+  watch(service: string): Observable<ServiceInstance[]> {
+    return this.changes.pipe(
+      map(() => this.getInstances(service)),
+      distinctUntilChanged(),
+    );
+  }
+
+  /** Replaces a service's instances and tells its watchers. An empty list removes the service. */
+  setInstances(service: string, instances: readonly FixedInstance[]): void {
+    const complete = instances.map((instance) => toServiceInstance(service, instance));
+    if (complete.length === 0) this.services.delete(service.toLowerCase());
+    else this.services.set(service.toLowerCase(), complete);
+    this.changes.next();
+    this.events.next({ type: 'cache-refreshed' });
+  }
+
+  onApplicationShutdown(): void {
+    this.changes.complete();
+    this.events.complete();
+  }
+}
+
+function toServiceInstance(service: string, fixed: FixedInstance): ServiceInstance {
+  const { uri, instanceId, zone, metadata } = typeof fixed === 'string' ? { uri: fixed } : fixed;
+  const url = URL.canParse(uri) ? new URL(uri) : undefined;
+  if (!url || !/^https?:$/.test(url.protocol) || url.href !== `${url.origin}/`) {
+    throw new TypeError(
+      `An instance of "${service}" needs a URL such as http://127.0.0.1:3000, with no path.`,
+    );
+  }
+  const secure = url.protocol === 'https:';
+  const port = Number(url.port || (secure ? 443 : 80));
+  return {
+    serviceId: service.toUpperCase(),
+    instanceId: instanceId ?? `${url.hostname}:${service.toLowerCase()}:${port}`,
+    host: url.hostname.replace(/^\[|\]$/g, ''),
+    port,
+    secure,
+    uri: `${url.protocol}//${url.hostname}:${port}`,
+    zone: zone ?? metadata?.['zone'],
+    status: 'UP',
+    metadata: zone === undefined ? { ...metadata } : { ...metadata, zone },
+  };
+}

@@ -1,0 +1,6 @@
+export { DiscoveryTestingModule } from './discovery-testing.module.js';
+export {
+  InMemoryDiscoveryClient,
+  type FixedInstance,
+  type FixedServices,
+} from './in-memory-discovery-client.js';

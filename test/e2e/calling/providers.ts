@@ -1,0 +1,55 @@
+import { once } from 'node:events';
+import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
+import { connect, createServer as createTcpServer, type AddressInfo } from 'node:net';
+import { buffer } from 'node:stream/consumers';
+import { afterAll } from '@jest/globals';
+
+export type Handler = (request: IncomingMessage, response: ServerResponse) => unknown;
+
+// The near end of an open connection refuses callers, and unlike a freed port it cannot be taken by another test.
+const farEnd = createTcpServer().listen(0, '127.0.0.1');
+await once(farEnd, 'listening');
+const nearEnd = connect({
+  host: '127.0.0.1',
+  localAddress: '127.0.0.1',
+  port: (farEnd.address() as AddressInfo).port,
+});
+await once(nearEnd, 'connect');
+afterAll(() => {
+  nearEnd.destroy();
+  farEnd.close();
+});
+export const REFUSING = `http://127.0.0.1:${nearEnd.localPort}`;
+
+const servers: Server[] = [];
+
+/** An HTTP server that records each request once it has read all of it, and answers `ok` by default. */
+export async function provider(handle: Handler = (_request, response) => response.end('ok')) {
+  const seen: { method: string; url: string; body: string; headers: IncomingMessage['headers'] }[] = [];
+  const server = createServer(async (request, response) => {
+    const body = await buffer(request).catch(() => undefined);
+    if (!body) return;
+    seen.push({ method: request.method, url: request.url, body: body.toString(), headers: request.headers });
+    handle(request, response);
+  });
+  servers.push(server);
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  return { uri: `http://127.0.0.1:${(server.address() as AddressInfo).port}`, seen };
+}
+
+export function closeProviders() {
+  for (const server of servers.splice(0)) server.close().closeAllConnections();
+}
+
+export const hangUp: Handler = (request) => request.socket.destroy();
+export const status =
+  (code: number, headers = {}): Handler =>
+  (_request, response) =>
+    response.writeHead(code, headers).end(`status ${code}`);
+
+/** Instances that a call tries in this order, given `IN_ORDER` among the settings. */
+export const firstThen = (first: string, ...rest: string[]) => [{ uri: first, zone: 'near' }, ...rest];
+export const IN_ORDER = {
+  'spring.cloud.loadbalancer.configurations': 'zone-preference',
+  'spring.cloud.loadbalancer.zone': 'near',
+};

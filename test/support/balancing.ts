@@ -1,0 +1,41 @@
+import { loadConfiguration } from '#config';
+import { BalancingMetrics } from '#discovery-client/balancing/balancing-metrics';
+import { ServiceCaller } from '#discovery-client/balancing/calling/service-caller';
+import { BuiltInStrategies } from '#discovery-client/balancing/choosing/built-in-strategies';
+import { PooledLoadBalancer } from '#discovery-client/balancing/choosing/pooled-load-balancer';
+import { ConfiguredPolicies } from '#discovery-client/balancing/configured-policies';
+import { DiscoveryHttp } from '#discovery-client/balancing/http/discovery-http';
+import {
+  InMemoryDiscoveryClient,
+  type FixedServices,
+} from '#discovery-client/testing/in-memory-discovery-client';
+import { FakeClock } from './fake-clock.js';
+import { seededRandom } from './seeded-random.js';
+
+/** The balancing parts, wired by hand over fixed instances and a fake clock. `settings` are full keys. */
+export function balancing(services: FixedServices, settings: Record<string, unknown> = {}) {
+  const args = Object.entries(settings).map(([key, value]) => `--${key}=${value}`);
+  const policies = new ConfiguredPolicies(loadConfiguration({ args, env: {} }));
+  const discovery = new InMemoryDiscoveryClient(services);
+  const clock = new FakeClock();
+  const random = seededRandom(1);
+  const metrics = new BalancingMetrics();
+  const balancer = new PooledLoadBalancer(
+    discovery,
+    policies,
+    new BuiltInStrategies(random),
+    metrics,
+    clock,
+    random,
+  );
+  const caller = new ServiceCaller(balancer, policies, metrics, clock, random);
+  return {
+    policies,
+    discovery,
+    clock,
+    metrics,
+    balancer,
+    caller,
+    http: new DiscoveryHttp(caller, discovery),
+  };
+}
