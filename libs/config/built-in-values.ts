@@ -24,6 +24,9 @@ export function lastResortValue(name: string): string | undefined {
       return hostname();
     case 'eurekainstanceipaddress':
       return ipAddress();
+    case 'eurekahostname':
+      // Eureka's own marker in an instance's URLs, which the client fills in when it registers.
+      return '${eureka.hostname}';
     case 'springapplicationinstanceid':
       return randomValue('value');
     default:

@@ -202,6 +202,7 @@ describe('placeholders', () => {
     ['${spring.cloud.client.hostname}', hostname()],
     ['${spring.application.instance_id:7}', '7'],
     ['${random.int[5,6]}', '5'],
+    ['http://${eureka.hostname}/', 'http://${eureka.hostname}/'],
   ])('%s gives %s', (text, expected) => expect(resolve(text)).toBe(expected));
 
   it('finds variables by their own name and by a dotted one', () => {
@@ -386,6 +387,18 @@ describe('files as people save them', () => {
     const message = failure(() => yml(text));
     expect(message).toMatch(cause);
     expect(message).not.toContain('hunter2');
+  });
+
+  it('reads each line in its own encoding, and says where it had to guess', () => {
+    const configuration = yml(Buffer.concat([Buffer.from('# é\na: é\n', 'latin1'), Buffer.from('b: é')]));
+    expect([configuration.get('a'), configuration.get('b')]).toEqual(['é', 'é']);
+    expect(configuration.warnings([])).toEqual([expect.stringMatching(/^application.yml:2 is not UTF-8/)]);
+  });
+
+  it('points out quotes in a properties file', () => {
+    expect(load({ 'application.properties': 'eureka.client.label="a"' }).warnings([Client])).toEqual([
+      'eureka.client.label (from application.properties:1) is in quotes, which count as part of its value.',
+    ]);
   });
 
   it('meets any damage to a file with a result or a ConfigurationError', () => {

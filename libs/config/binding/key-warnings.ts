@@ -8,7 +8,7 @@ import { isSettingsClass, keysOf, type DeclaredKey, type KnownKeys } from './set
 /** How many letters a variable may be off. Many, such as Kubernetes' EUREKA_PORT, were never meant as keys. */
 const VARIABLE_TYPO_DISTANCE = 2;
 
-/** One line for each key that is set and has no effect, and for each unknown key below one of `roots`. */
+/** One line for each key that has no effect or a doubtful value, and for each unknown key below `roots`. */
 export function keyWarnings(layers: Layers, known: readonly KnownKeys[], roots: readonly string[]): string[] {
   const declared = known.filter(isSettingsClass).flatMap((settings) => keysOf(settings));
   const idle = known.flatMap((group) =>
@@ -26,7 +26,16 @@ export function keyWarnings(layers: Layers, known: readonly KnownKeys[], roots: 
   for (const property of properties) {
     const { path, origin } = property;
     const name = property.name.replace(/\[\d+\]$/, '');
-    if (warnings.has(relaxed(name)) || declared.some((key) => binds(key, path))) continue;
+    if (warnings.has(relaxed(name))) continue;
+    if (declared.some((key) => binds(key, path))) {
+      if (isQuoted(property)) {
+        warnings.set(
+          relaxed(name),
+          `${name} (from ${origin}) is in quotes, which count as part of its value.`,
+        );
+      }
+      continue;
+    }
 
     const reason = idle.find(({ key }) => covers(key, property))?.reason;
     if (reason !== undefined) {
@@ -41,6 +50,11 @@ export function keyWarnings(layers: Layers, known: readonly KnownKeys[], roots: 
     }
   }
   return [...warnings.values()];
+}
+
+/** Only YAML and shells take quotes off; a properties file and Docker's `--env-file` do not. */
+function isQuoted({ text, origin, variable }: Property): boolean {
+  return (variable || /\.properties:\d+$/.test(origin)) && /^(["']).*\1$/.test(text);
 }
 
 function placeholderNames(text: string): string[] {

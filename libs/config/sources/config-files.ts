@@ -91,7 +91,7 @@ export class ConfigFiles {
 
     return paths.flatMap((found): Candidate[] => {
       if (scheme === 'configtree') {
-        this.documents.unshift({ properties: readConfigTree(found) });
+        this.documents.unshift({ properties: readConfigTree(found, this.notes) });
         return [];
       }
       if (/[/\\]$/.test(written) || kindOf(found) === 'folder') return this.candidatesIn(found);
@@ -131,7 +131,7 @@ export class ConfigFiles {
     if (documents === undefined) {
       const nearby = relative(this.cwd, path);
       const label = nearby.startsWith('..') ? path : nearby;
-      documents = PARSERS[format]!(readTextFile(path, label), label);
+      documents = PARSERS[format]!(readTextFile(path, label, this.notes), label);
       this.parsed.set(path, documents);
     }
     return documents;

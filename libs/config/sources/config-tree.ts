@@ -23,11 +23,15 @@ export function entriesOf(folder: string): string[] {
 }
 
 /** A folder of mounted secrets: each file's path is a key, and its content the value. */
-export function readConfigTree(folder: string, parent: string = '', depth: number = 0): Property[] {
-  return entriesOf(folder).flatMap((name) => {
-    const path = join(folder, name);
-    const key = childKey(parent, name);
-    if (kindOf(path) === 'file') return [property(key, readTextFile(path, path).replace(/\n$/, ''), path)];
-    return depth < MAX_DEPTH ? readConfigTree(path, key, depth + 1) : [];
-  });
+export function readConfigTree(root: string, notes: Set<string>): Property[] {
+  const read = (folder: string, parent: string, depth: number): Property[] =>
+    entriesOf(folder).flatMap((name) => {
+      const path = join(folder, name);
+      const key = childKey(parent, name);
+      if (kindOf(path) !== 'file') return depth < MAX_DEPTH ? read(path, key, depth + 1) : [];
+      // A mounted key store is no setting, and may lie beside those that are.
+      if (/\.(p12|pfx|jks|der)$/i.test(name)) return [];
+      return [property(key, readTextFile(path, path, notes).replace(/\n$/, ''), path)];
+    });
+  return read(root, '', 0);
 }

@@ -5,8 +5,9 @@ import { ConfigurationError } from '../configuration-error.js';
 const MAX_FILE_BYTES = 4 * 1024 * 1024;
 
 /** Reads UTF-8, UTF-16, UTF-32 or Latin-1, with or without a byte order mark. Lines end in `\n` afterwards. */
-export function readTextFile(path: string, label: string): string {
-  const text = decode(readBytes(path, label))
+export function readTextFile(path: string, label: string, notes: Set<string>): string {
+  const bytes = readBytes(path, label);
+  const text = (decodeWide(bytes) ?? decodeNarrow(bytes, label, notes))
     .replace(/^\uFEFF+/gm, '')
     .replace(/\r*\n|\r/g, '\n');
   if (text.includes('\0')) {
@@ -24,7 +25,7 @@ function readBytes(path: string, label: string): Buffer {
   }
 }
 
-function decode(bytes: Buffer): string {
+function decodeWide(bytes: Buffer): string | undefined {
   // Without a mark, the zero bytes of the first character, which is ASCII in any real file, tell the encoding.
   const head = bytes.toString('hex', 0, 4);
   if (bytes.length % 4 === 0) {
@@ -35,7 +36,22 @@ function decode(bytes: Buffer): string {
     if (/^(fffe|..00)/.test(head)) return bytes.toString('utf16le');
     if (/^(feff|00)/.test(head)) return bytes.swap16().toString('utf16le');
   }
-  return bytes.toString(isUtf8(bytes) ? 'utf8' : 'latin1', head.startsWith('efbbbf') ? 3 : 0);
+  return undefined;
+}
+
+/** Line by line, so that one comment typed in another editor does not garble the rest. */
+function decodeNarrow(bytes: Buffer, label: string, notes: Set<string>): string {
+  if (isUtf8(bytes)) return bytes.toString();
+  const lines = bytes.toString('latin1').split(/\r*\n|\r/);
+  const decoded = lines.map((line, index) => {
+    const raw = Buffer.from(line, 'latin1');
+    if (isUtf8(raw)) return raw.toString();
+    if (!/^\s*[#!]/.test(line)) {
+      notes.add(`${label}:${index + 1} is not UTF-8, and was read as Latin-1. Save the file as UTF-8.`);
+    }
+    return line.replace(/^\xef\xbb\xbf/, '');
+  });
+  return decoded.join('\n');
 }
 
 function decodeUtf32(littleEndian: Buffer): string {
