@@ -1,0 +1,41 @@
+import { Document, type Source } from './document.js';
+
+const MAX_DOCUMENTS = 20_000;
+const MAX_BYTES = 512 << 20;
+/** Sizes are added up after so many new documents rather than tracked through every build. */
+const DOCUMENTS_PER_AUDIT = 256;
+
+/** Documents by key. Beyond its limits the oldest go, which costs little: their pages stay encoded. */
+export class DocumentStore {
+  private readonly documents = new Map<string, Document>();
+  private sinceAudit = 0;
+
+  get size(): number {
+    return this.documents.size;
+  }
+
+  open(key: string, source: () => Source): Document {
+    let document = this.documents.get(key);
+    if (!document) {
+      if (++this.sinceAudit >= DOCUMENTS_PER_AUDIT) this.enforceLimits();
+      this.documents.set(key, (document = new Document(source())));
+    }
+    return document;
+  }
+
+  sweep(now: number): void {
+    for (const [key, document] of this.documents) if (document.hasExpired(now)) this.documents.delete(key);
+    this.enforceLimits();
+  }
+
+  private enforceLimits(): void {
+    this.sinceAudit = 0;
+    let bytes = 0;
+    for (const document of this.documents.values()) bytes += document.bytes;
+    for (const [key, document] of this.documents) {
+      if (bytes <= MAX_BYTES && this.documents.size <= MAX_DOCUMENTS) return;
+      bytes -= document.bytes;
+      this.documents.delete(key);
+    }
+  }
+}

@@ -1,0 +1,79 @@
+import { type Instance, type Style, type Syntax, syntaxOf } from '#protocol';
+import type { CachedBody } from './response-cache.js';
+import { joinBody, type Segment, segmentOf } from './segment.js';
+import type { Sheet } from './sheet.js';
+import type { Steps } from './slicer.js';
+
+/** When an instance was last renewed, in epoch milliseconds, if that is known better than the instance says. */
+export type RenewalLookup = (instance: Instance) => number | undefined;
+
+/** What comes before a sheet in a document, which decides the punctuation that its segment starts with. */
+type Position = 'first' | 'after-other-application' | 'after-same-application';
+
+/** Writes documents of one style and encoding from sheets, and encodes only the sheets that it has not met. */
+export class ListWriter {
+  private readonly syntax: Syntax;
+  private readonly keys: Record<Position, string>;
+
+  constructor(
+    readonly key: string,
+    style: Style,
+    private readonly gzip: boolean,
+    private readonly lastRenewedAt: RenewalLookup,
+  ) {
+    this.syntax = syntaxOf(style);
+    this.keys = {
+      first: `${key} 1`,
+      'after-other-application': `${key} 2`,
+      'after-same-application': `${key} 3`,
+    };
+  }
+
+  *applications(version: number, hash: string, sheets: readonly Sheet[]): Steps<CachedBody> {
+    const { syntax } = this;
+    const tail = (sheets.length > 0 ? syntax.closeApplication : '') + syntax.closeApplications;
+    return joinBody(syntax.openApplications(version, hash), yield* this.segments(sheets), tail, this.gzip);
+  }
+
+  *application(name: string, sheets: readonly Sheet[]): Steps<CachedBody> {
+    const { syntax } = this;
+    const head = syntax.openLoneApplication + (sheets.length > 0 ? '' : syntax.openApplication(name));
+    const tail = syntax.closeApplication + syntax.closeLoneApplication;
+    return joinBody(head, yield* this.segments(sheets), tail, this.gzip);
+  }
+
+  private *segments(sheets: readonly Sheet[]): Steps<Segment[]> {
+    const segments: Segment[] = [];
+    let previous: Sheet | undefined;
+    for (const sheet of sheets) {
+      const position = positionOf(sheet, previous);
+      let segment = sheet.segments.get(this.keys[position]);
+      if (!segment) {
+        segment = segmentOf(this.textOf(sheet, position), this.gzip);
+        sheet.segments.set(this.keys[position], segment);
+        yield;
+      }
+      segments.push(segment);
+      previous = sheet;
+    }
+    return segments;
+  }
+
+  private textOf({ app, instances }: Sheet, position: Position): string {
+    const { syntax } = this;
+    const list = instances.map((instance) => syntax.instance(this.renewed(instance))).join(syntax.separator);
+    if (position === 'after-same-application') return syntax.separator + list;
+    const closing = position === 'first' ? '' : syntax.closeApplication + syntax.separator;
+    return closing + syntax.openApplication(app) + list;
+  }
+
+  private renewed(instance: Instance): Instance {
+    const lastRenewedAt = instance.actionType === 'DELETED' ? undefined : this.lastRenewedAt(instance);
+    return lastRenewedAt === undefined ? instance : { ...instance, lastRenewedAt };
+  }
+}
+
+function positionOf(sheet: Sheet, previous: Sheet | undefined): Position {
+  if (!previous) return 'first';
+  return previous.app === sheet.app ? 'after-same-application' : 'after-other-application';
+}

@@ -1,0 +1,98 @@
+import { constants, crc32, deflateRawSync } from 'node:zlib';
+import type { CachedBody } from './response-cache.js';
+
+/** A run of a document's text, ready to be joined with others without being read again. */
+export interface Segment {
+  readonly bytes: Buffer;
+  /** These three describe the text behind a deflated segment, and are 0 in a plain one. */
+  readonly textLength: number;
+  readonly crc: number;
+  /** The factor that moves a checksum past this many bytes. */
+  readonly shift: number;
+}
+
+const GZIP_HEADER = Buffer.from([0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 0xff]);
+/** A sync flush ends on a byte boundary without ending the stream, so another segment can follow. */
+const DEFLATE = { level: 3, finishFlush: constants.Z_SYNC_FLUSH };
+const CRC_POLYNOMIAL = 0xedb88320;
+/** The polynomials 1 and x^8, in the reversed bit order of CRC-32. */
+const ONE = 1 << 31;
+const ONE_BYTE = 1 << 23;
+/** Up to here, copying a body once is cheaper than writing it in pieces to each reader. */
+const JOIN_BYTES = 1 << 20;
+const JOIN_BYTES_PER_CHUNK = 1024;
+
+export function segmentOf(text: string, gzip: boolean): Segment {
+  const plain = Buffer.from(text);
+  if (!gzip) return { bytes: owned(plain), textLength: 0, crc: 0, shift: 0 };
+  const bytes = owned(deflateRawSync(plain, DEFLATE));
+  return { bytes, textLength: plain.length, crc: crc32(plain), shift: shiftOf(plain.length) };
+}
+
+/** Puts short texts around the segments. With `gzip` the result is one member, since some clients stop after the first. */
+export function joinBody(
+  head: string,
+  segments: readonly Segment[],
+  tail: string,
+  gzip: boolean,
+): CachedBody {
+  const [first, last] = [Buffer.from(head), Buffer.from(tail)];
+  const middle = segments.map((segment) => segment.bytes);
+  const chunks = gzip
+    ? [
+        Buffer.concat([GZIP_HEADER, storedBlockHeader(first, false), first]),
+        ...middle,
+        Buffer.concat([storedBlockHeader(last, true), last, gzipTrailer(first, segments, last)]),
+      ]
+    : [first, ...middle, last];
+  const length = chunks.reduce((sum, chunk) => sum + chunk.length, 0);
+  const small = length <= JOIN_BYTES + JOIN_BYTES_PER_CHUNK * chunks.length;
+  return { chunks: small ? [Buffer.concat(chunks, length)] : chunks, length, gzip };
+}
+
+function storedBlockHeader(content: Buffer, final: boolean): Buffer {
+  const header = Buffer.of(Number(final), 0, 0, 0, 0);
+  header.writeUInt16LE(content.length, 1);
+  header.writeUInt16LE(content.length ^ 0xffff, 3);
+  return header;
+}
+
+function gzipTrailer(first: Buffer, segments: readonly Segment[], last: Buffer): Buffer {
+  let crc = crc32(first);
+  let length = first.length + last.length;
+  for (const segment of segments) {
+    crc = multiply(segment.shift, crc) ^ segment.crc;
+    length += segment.textLength;
+  }
+  const trailer = Buffer.alloc(8);
+  trailer.writeUInt32LE(crc32(last, crc >>> 0), 0);
+  trailer.writeUInt32LE(length >>> 0, 4);
+  return trailer;
+}
+
+/** x^(8 * length), by repeated squaring. */
+function shiftOf(length: number): number {
+  let shift = ONE;
+  for (let rest = length, power = ONE_BYTE; rest > 0; rest >>>= 1, power = multiply(power, power)) {
+    if (rest & 1) shift = multiply(shift, power);
+  }
+  return shift;
+}
+
+/** The product of two polynomials, modulo that of CRC-32. */
+function multiply(a: number, b: number): number {
+  let product = 0;
+  for (; a !== 0; a <<= 1) {
+    if (a & ONE) product ^= b;
+    b = (b >>> 1) ^ (b & 1 ? CRC_POLYNOMIAL : 0);
+  }
+  return product;
+}
+
+/** A small buffer is a view of a larger one, all of which it would keep alive. */
+function owned(view: Buffer): Buffer {
+  if (view.length === view.buffer.byteLength) return view;
+  const copy = Buffer.allocUnsafeSlow(view.length);
+  view.copy(copy);
+  return copy;
+}
