@@ -13,6 +13,8 @@ export interface RequestFigures {
 
 /** Counts and times every request. */
 export class MeteredExchange implements Exchange {
+  /** The node that most recently answered with success. */
+  lastAnswered: ServiceUrl | undefined;
   private readonly totals = new Map<string, RequestFigures>();
 
   constructor(
@@ -30,6 +32,7 @@ export class MeteredExchange implements Exchange {
     try {
       const reply = await this.next.send(server, request);
       status = reply.status;
+      if (status < 300) this.lastAnswered = server;
       return reply;
     } finally {
       this.record(request.method, status, this.clock.monotonicMs() - startedAt);

@@ -1,0 +1,83 @@
+import { printable } from '#protocol';
+import { messageOf, type Log } from '../log.js';
+import type { ClientSettings } from '../settings/client-settings.js';
+import type { Clock } from '../time/clock.js';
+import { withDeadline } from '../time/deadline.js';
+import type { OutageLog } from '../transport/outage-log.js';
+import type { RegistryConnection } from '../transport/registry-connection.js';
+import { fromBackup, type BackupRegistry } from './backup-registry.js';
+import type { LocalRegistry } from './local-registry.js';
+import { RegistryFetcher } from './registry-fetcher.js';
+import { RegistryPoller } from './registry-poller.js';
+
+const EXPIRY_INTERVAL_MS = 1000;
+const BACKUP_TIMEOUT_MS = 10_000;
+
+/** Keeps the local copy fed, from the first fetch to the app's end. */
+export class Discovery {
+  readonly poller: RegistryPoller;
+  private expiry: NodeJS.Timeout | undefined;
+  private readonly stopping = new AbortController();
+
+  constructor(
+    private readonly local: LocalRegistry,
+    connection: RegistryConnection,
+    private readonly settings: ClientSettings,
+    outages: OutageLog,
+    clock: Clock,
+    private readonly log: Log,
+  ) {
+    const intervalMs = settings.registryFetchIntervalSeconds * 1000;
+    this.poller = new RegistryPoller(
+      new RegistryFetcher(connection.api, local, settings, clock, log),
+      {
+        intervalMs,
+        timeoutMs: Math.max(intervalMs, connection.http.timeoutMs),
+        backOffBound: settings.cacheRefreshExecutorExponentialBackOffBound,
+      },
+      outages,
+    );
+  }
+
+  /**
+   * Fetches, and turns to `backup` if that fails or takes longer than `patienceMs`. Rejects only when the
+   * settings demand a copy at start-up and there is none.
+   */
+  async start(patienceMs: number, backup?: BackupRegistry): Promise<void> {
+    this.expiry = setInterval(() => this.local.expire(), EXPIRY_INTERVAL_MS).unref();
+    const firstPoll = this.poller.start();
+    await withDeadline(patienceMs, () => firstPoll, this.stopping.signal).catch(() => undefined);
+    if (backup && !this.local.isFilled && !this.stopping.signal.aborted) await this.fillFrom(backup);
+    if (!this.settings.shouldEnforceFetchRegistryAtInit || this.local.isFilled) return;
+    const cause = await firstPoll;
+    if (cause)
+      throw new Error(
+        `Cannot start without the registry, as eureka.client.should-enforce-fetch-registry-at-init is true: ${cause.message}`,
+        { cause },
+      );
+  }
+
+  stop(): void {
+    this.stopping.abort();
+    clearInterval(this.expiry);
+    this.poller.stop();
+  }
+
+  private async fillFrom(backup: BackupRegistry): Promise<void> {
+    try {
+      const instances = await withDeadline(
+        BACKUP_TIMEOUT_MS,
+        async () => backup.getInstances(this.settings.fetchRemoteRegionsRegistry),
+        this.stopping.signal,
+      );
+      if (this.local.isFilled || instances.length === 0) return;
+      this.local.replace(instances.map(fromBackup));
+      this.log.log(
+        `Using ${instances.length} instances from the backup registry until the registry answers.`,
+      );
+    } catch (error) {
+      if (!this.stopping.signal.aborted)
+        this.log.warn(`The backup registry failed: ${printable(messageOf(error))}`);
+    }
+  }
+}

@@ -1,0 +1,66 @@
+import type { Instance, Metadata } from '#protocol';
+import { authority } from './authority.js';
+import type { ServiceInstance } from './service-instance.js';
+
+/** What the local copy keeps of an instance. */
+export interface Listing {
+  readonly view: ServiceInstance;
+  readonly vipAddress: string;
+  readonly secureVipAddress: string;
+  readonly isRemote: boolean;
+  readonly leaseDurationMs: number;
+  /** When the registry accepted it. It stays the same for as long as the registry remembers. */
+  registeredAt: number;
+}
+
+export function amazonZoneOf({ dataCenter }: Instance): string | undefined {
+  return dataCenter.metadata?.['availability-zone'];
+}
+
+export function toServiceInstance(instance: Instance): ServiceInstance {
+  const { hostName: host, securePortEnabled: secure, metadata } = instance;
+  const port = secure ? instance.securePort : instance.port;
+  return {
+    serviceId: instance.app,
+    instanceId: instance.id,
+    host,
+    port,
+    secure,
+    uri: `${secure ? 'https' : 'http'}://${authority(host, port)}`,
+    zone: metadata.zone ?? amazonZoneOf(instance),
+    status: instance.status,
+    metadata,
+  };
+}
+
+export function toListing(instance: Instance, isRemote: boolean): Listing {
+  const { vipAddress = '', secureVipAddress = '', leaseDurationMs, registeredAt } = instance;
+  return {
+    view: toServiceInstance(instance),
+    vipAddress,
+    secureVipAddress,
+    isRemote,
+    leaseDurationMs,
+    registeredAt,
+  };
+}
+
+/** Whether no caller could tell the two apart. */
+export function sameListing(a: Listing, b: Listing): boolean {
+  return (
+    a.view.status === b.view.status &&
+    a.view.uri === b.view.uri &&
+    a.view.zone === b.view.zone &&
+    a.vipAddress === b.vipAddress &&
+    a.secureVipAddress === b.secureVipAddress &&
+    a.isRemote === b.isRemote &&
+    a.leaseDurationMs === b.leaseDurationMs &&
+    sameMetadata(a.view.metadata, b.view.metadata)
+  );
+}
+
+function sameMetadata(a: Metadata, b: Metadata): boolean {
+  if (a === b) return true;
+  const keys = Object.keys(a);
+  return keys.length === Object.keys(b).length && keys.every((key) => a[key] === b[key]);
+}

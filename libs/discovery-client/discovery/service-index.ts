@@ -1,0 +1,96 @@
+import type { Listing } from './listing.js';
+import type { ServiceInstance } from './service-instance.js';
+
+const NONE = Object.freeze([]) as unknown as ServiceInstance[];
+
+class Service {
+  readonly byVip = new Set<Listing>();
+  readonly bySecureVip = new Set<Listing>();
+  readonly byApp = new Set<Listing>();
+  instances = NONE;
+  isStale = false;
+}
+
+type Role = 'byVip' | 'bySecureVip' | 'byApp';
+
+/**
+ * Instances by the names that callers use, in lower case. A name means a VIP, as in Spring Cloud; if no instance
+ * has it, a secure VIP; failing that, an application. A change only marks a service, and a lookup rebuilds it.
+ */
+export class ServiceIndex {
+  private readonly services = new Map<string, Service>();
+  private touched = new Set<string>();
+
+  constructor(private readonly onlyUp: boolean) {}
+
+  add(listing: Listing): void {
+    this.forEachName(listing, (service, role) => service[role].add(listing));
+  }
+
+  remove(listing: Listing): void {
+    this.forEachName(listing, (service, role) => service[role].delete(listing));
+  }
+
+  /** The names that `add` and `remove` touched since the last call. */
+  takeTouched(): Set<string> {
+    const names = this.touched;
+    this.touched = new Set();
+    for (const name of names) {
+      const { byVip, bySecureVip, byApp } = this.services.get(name)!;
+      if (byVip.size + bySecureVip.size + byApp.size === 0) this.services.delete(name);
+    }
+    return names;
+  }
+
+  /** The same array until its content changes. */
+  instancesOf(name: string): ServiceInstance[] {
+    const service = this.services.get(name) ?? this.services.get(name.toLowerCase());
+    if (!service) return NONE;
+    if (service.isStale) this.rebuild(service);
+    return service.instances;
+  }
+
+  /** The applications that have a usable instance. */
+  applications(): string[] {
+    const names: string[] = [];
+    for (const [name, { byApp }] of this.services)
+      for (const listing of byApp)
+        if (this.isUsable(listing)) {
+          names.push(name);
+          break;
+        }
+    return names.sort();
+  }
+
+  private isUsable({ view }: Listing): boolean {
+    return !this.onlyUp || view.status === 'UP';
+  }
+
+  private rebuild(service: Service): void {
+    const members = [service.byVip, service.bySecureVip, service.byApp].find(({ size }) => size > 0) ?? [];
+    const usable = [...members].filter((listing) => this.isUsable(listing));
+    const isServedLocally = usable.some(({ isRemote, view }) => !isRemote && view.status === 'UP');
+    const views = (isServedLocally ? usable.filter(({ isRemote }) => !isRemote) : usable).map(
+      ({ view }) => view,
+    );
+    const previous = service.instances;
+    if (views.length !== previous.length || views.some((view, index) => view !== previous[index]))
+      service.instances = views.length > 0 ? views : NONE;
+    service.isStale = false;
+  }
+
+  private forEachName(listing: Listing, change: (service: Service, role: Role) => void): void {
+    const visit = (text: string, role: Role): void => {
+      const name = text.trim().toLowerCase();
+      if (!name) return;
+      let service = this.services.get(name);
+      if (!service) this.services.set(name, (service = new Service()));
+      change(service, role);
+      service.isStale = true;
+      this.touched.add(name);
+    };
+    visit(listing.view.serviceId, 'byApp');
+    for (const vip of listing.vipAddress.split(',')) visit(vip, 'byVip');
+    for (const vip of listing.secureVipAddress.split(',')) visit(vip, 'bySecureVip');
+  }
+}

@@ -1,0 +1,18 @@
+import { Inject, Injectable, type Abstract } from '@nestjs/common';
+import { ModulesContainer } from '@nestjs/core';
+
+/** Finds the optional parts that a host provides, in whichever module, so that import order cannot matter. */
+@Injectable()
+export class HostExtensions {
+  constructor(@Inject(ModulesContainer) private readonly modules: ModulesContainer) {}
+
+  /** Call it once all providers exist. */
+  find<T>(token: Abstract<T>): T | undefined {
+    const providers = [...this.modules.values()].flatMap((module) => module.providers.get(token) ?? []);
+    if (providers.some((provider) => provider.isTransient || !provider.isDependencyTreeStatic()))
+      throw new Error(`${token.name} must be a singleton: it cannot be transient or depend on a request.`);
+    const instances = new Set(providers.map(({ instance }) => instance as T));
+    if (instances.size > 1) throw new Error(`Several modules provide ${token.name}. Provide it in one only.`);
+    return [...instances][0];
+  }
+}

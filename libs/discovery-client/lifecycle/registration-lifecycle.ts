@@ -1,0 +1,151 @@
+import type { Server } from 'node:http';
+import { Inject, Injectable } from '@nestjs/common';
+import { HttpAdapterHost } from '@nestjs/core';
+import { take } from 'rxjs';
+import { printable, type DataCenter, type Instance } from '#protocol';
+import { amazonZoneOf, toServiceInstance } from '../discovery/listing.js';
+import { messageOf } from '../log.js';
+import { describeInstance, listenerOf, type Listener } from '../registration/describe-instance.js';
+import { DataCenterProvider, HealthCheckHandler, PreRegistrationHook } from '../registration/extensions.js';
+import type { Registrar } from '../registration/registrar.js';
+import { HealthCheckSettings } from '../settings/client-settings.js';
+import { InstanceSettings } from '../settings/instance-settings.js';
+import { LifecycleSettings } from '../settings/lifecycle-settings.js';
+import { ClientParts } from './client-parts.js';
+import { DrainPolicy } from './drain-policy.js';
+import { HostExtensions } from './host-extensions.js';
+import { HttpDrain } from './http-drain.js';
+
+const LISTEN_PATIENCE_MS = 30_000;
+const IDLE_GRACE_MS = 1000;
+
+/** Registers when the app is ready for calls, and withdraws before it stops being so. */
+@Injectable()
+export class RegistrationLifecycle {
+  private readonly settings: LifecycleSettings;
+  private dataCenter: DataCenter | undefined;
+  private health: HealthCheckHandler | undefined;
+  private drain: HttpDrain | undefined;
+  private reminder: NodeJS.Timeout | undefined;
+
+  constructor(
+    @Inject(ClientParts) private readonly parts: ClientParts,
+    @Inject(HttpAdapterHost) private readonly http: HttpAdapterHost,
+    @Inject(HostExtensions) private readonly extensions: HostExtensions,
+    @Inject(DrainPolicy) private readonly drainPolicy: DrainPolicy,
+  ) {
+    this.settings = parts.configuration.bind(LifecycleSettings);
+  }
+
+  /** Finds out what must be known before the first request to the registry. */
+  async prepare(): Promise<void> {
+    const { connection, own, registrar } = this.parts;
+    if (!connection) return;
+    if (registrar) this.health = this.healthHandler();
+    this.dataCenter = await this.extensions.find(DataCenterProvider)?.getDataCenter();
+    this.describe(undefined);
+    connection.urls.ownZone = amazonZoneOf(own.record) ?? connection.urls.ownZone ?? own.record.metadata.zone;
+  }
+
+  async start(): Promise<void> {
+    const { registrar, registration, settings, log } = this.parts;
+    if (!registrar) return;
+    await this.extensions.find(PreRegistrationHook)?.beforeRegistration(registration);
+    if (settings.shouldEnforceRegistrationAtInit) await this.registerEarly(registrar);
+
+    const server = this.http.httpAdapter?.getHttpServer() as Server | undefined;
+    if (server) this.drain = new HttpDrain(server);
+    if (!server || !this.settings.waitForListen) return this.register(registrar, undefined);
+    this.reminder = setTimeout(
+      () =>
+        log.warn(
+          'Not registered, because the app has not called listen(). If it never will, set muster.client.wait-for-listen to false.',
+        ),
+      LISTEN_PATIENCE_MS,
+    ).unref();
+    this.http.listen$.subscribe(() => this.register(registrar, listenerOf(server)));
+  }
+
+  /** Withdraws, serves until callers have noticed, and finishes the calls in flight. */
+  async stop(): Promise<void> {
+    const { registrar, log } = this.parts;
+    const { drainPeriod, shutdownTimeout } = this.settings;
+    clearTimeout(this.reminder);
+    this.drain?.begin();
+    await registrar?.stop();
+    const { portEnabled, securePortEnabled } = this.parts.own.record;
+    const mayBeCalled = Boolean(registrar?.wasListed) && (portEnabled || securePortEnabled);
+    if (mayBeCalled && drainPeriod > 0) {
+      log.log(`Stopping: serving for up to ${drainPeriod} ms more, until callers have noticed.`);
+      await this.drainPolicy.waitForCallers(drainPeriod);
+    }
+    const unfinished = await this.drain?.finish(
+      mayBeCalled ? Math.min(IDLE_GRACE_MS, drainPeriod) : 0,
+      shutdownTimeout,
+    );
+    if (unfinished)
+      log.warn(
+        `Closing with ${unfinished} calls still in flight after ${shutdownTimeout} ms. Raise muster.client.shutdown-timeout to wait longer.`,
+      );
+  }
+
+  private healthHandler(): HealthCheckHandler | undefined {
+    const { configuration } = this.parts;
+    const { enabled } = configuration.bind(HealthCheckSettings);
+    if (enabled === false) return undefined;
+    const handler = this.extensions.find(HealthCheckHandler);
+    if (enabled && !handler)
+      throw configuration.invalid(
+        'eureka.client.healthcheck.enabled',
+        'it needs a handler: add { provide: HealthCheckHandler, useClass: … } to the providers of a module',
+      );
+    return handler;
+  }
+
+  /** Returns where the host came from. */
+  private describe(listener: Listener | undefined): string {
+    const { configuration, own } = this.parts;
+    const { instance, hostSource } = describeInstance(configuration, {
+      listener,
+      dataCenter: this.dataCenter,
+    });
+    own.describe(instance);
+    return hostSource;
+  }
+
+  private async registerEarly(registrar: Registrar): Promise<void> {
+    const { configuration, own } = this.parts;
+    const status = configuration.bind(InstanceSettings).instanceEnabledOnit ? 'UP' : 'STARTING';
+    try {
+      await registrar.registerEarly({ ...own.record, status });
+    } catch (cause) {
+      throw new Error(
+        `Cannot start unregistered, as eureka.client.should-enforce-registration-at-init is true: ${messageOf(cause)}`,
+        { cause },
+      );
+    }
+  }
+
+  private register(registrar: Registrar, listener: Listener | undefined): void {
+    clearTimeout(this.reminder);
+    const hostSource = this.describe(listener);
+    registrar.registered$.pipe(take(1)).subscribe((instance) => this.announce(instance, hostSource));
+    void registrar.start(this.health);
+  }
+
+  private announce(instance: Instance, hostSource: string): void {
+    const { log, connection } = this.parts;
+    const { app, id, status, portEnabled, securePortEnabled } = instance;
+    const place =
+      portEnabled || securePortEnabled
+        ? `at ${toServiceInstance(instance).uri} (host from ${hostSource})`
+        : 'with no port (set eureka.instance.non-secure-port if it has one)';
+    log.log(
+      printable(`Registered ${app} as ${id}, ${status}, ${place}, in ${connection?.meter.lastAnswered}`),
+    );
+    if (process.listenerCount('SIGTERM') === 0)
+      log.warn(
+        'Shutdown hooks are not enabled, so after SIGTERM callers would be sent here until the lease ends. Call app.enableShutdownHooks() before app.listen().',
+      );
+  }
+}
