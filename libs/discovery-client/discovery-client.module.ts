@@ -1,0 +1,50 @@
+import { Module, type DynamicModule, type Provider } from '@nestjs/common';
+import { BALANCING_EXPORTS, BALANCING_PROVIDERS } from './balancing/balancing.providers.js';
+import type {
+  DiscoveryClientAsyncOptions,
+  DiscoveryClientOptions,
+  DiscoveryClientWiring,
+} from './client-options.js';
+import { CLIENT_OPTIONS, CLIENT_PROVIDERS } from './client.providers.js';
+import { DiscoveryClient } from './discovery/discovery-client.js';
+import { DiscoveryMetrics } from './discovery-metrics.js';
+import { importing } from './importing.js';
+import { DiscoveryHooksModule } from './lifecycle/outermost-hooks.js';
+import { ServiceRegistration } from './registration/service-registration.js';
+
+/** Registers the app and lets it find and call other services. It is global: set it up once. */
+@Module({})
+export class DiscoveryClientModule {
+  static forRoot({
+    imports,
+    providers,
+    ...options
+  }: DiscoveryClientOptions & DiscoveryClientWiring = {}): DynamicModule {
+    // A factory keeps passwords out of the module's metadata, which Nest's inspection tools serialise.
+    return moduleWith({ provide: CLIENT_OPTIONS, useFactory: () => options }, { imports, providers });
+  }
+
+  static forRootAsync({ useFactory, inject, ...wiring }: DiscoveryClientAsyncOptions): DynamicModule {
+    return moduleWith({ provide: CLIENT_OPTIONS, useFactory, inject }, wiring);
+  }
+}
+
+/** On a module class, above or below `@Module`: the same as importing `DiscoveryClientModule.forRoot(options)`. */
+export function EnableDiscoveryClient(
+  options?: DiscoveryClientOptions & DiscoveryClientWiring,
+): ClassDecorator {
+  return importing(DiscoveryClientModule.forRoot(options));
+}
+
+function moduleWith(
+  options: Provider,
+  { imports = [], providers = [] }: DiscoveryClientWiring,
+): DynamicModule {
+  return {
+    module: DiscoveryClientModule,
+    global: true,
+    imports: [DiscoveryHooksModule, ...imports],
+    providers: [options, ...CLIENT_PROVIDERS, ...BALANCING_PROVIDERS, ...providers],
+    exports: [DiscoveryClient, ServiceRegistration, DiscoveryMetrics, ...BALANCING_EXPORTS],
+  };
+}
