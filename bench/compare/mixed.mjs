@@ -1,0 +1,71 @@
+// A fleet's ordinary day, sent on a timetable: a slow answer delays no later request, and latency counts from
+// the moment a request was due. Readers and writers run in a thread of their own, out of the heartbeats' way.
+import { once } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { isMainThread, parentPort, Worker, workerData } from 'node:worker_threads';
+import { Driver, fetchOf } from '../support/driver.mjs';
+import { fleetInstance, heartbeatOf, registrationOf, scattered } from '../support/fleet.mjs';
+import { percentile } from '../support/stats.mjs';
+
+const RENEWAL_INTERVAL_SECONDS = 30;
+const CHANGES_PER_SECOND = 50;
+const DELTAS_PER_SECOND_AND_FORMAT = 2;
+/** A reader whose earlier requests are all unanswered skips its turn, so that a slow server gets no endless queue. */
+const MAX_OPEN_READS = 8;
+
+/** Resolves with the latencies of the requests that were sent, and the number that were due. */
+async function onTimetable(origin, perSecond, seconds, requestOf, maxOpen = Infinity) {
+  const driver = new Driver(origin, 64);
+  const due = Math.round(perSecond * seconds);
+  const latencies = [];
+  const began = performance.now();
+  let open = 0;
+  let failure;
+  for (let turn = 0; turn < due && !failure; turn++) {
+    const dueAt = began + (turn * 1000) / perSecond;
+    while (performance.now() < dueAt) await sleep(dueAt - performance.now());
+    if (open >= maxOpen) continue;
+    open++;
+    driver
+      .send(requestOf(turn))
+      .then(
+        () => latencies.push(performance.now() - dueAt),
+        (error) => (failure = error),
+      )
+      .finally(() => open--);
+  }
+  while (open > 0) await sleep(10);
+  await driver.close();
+  if (failure) throw failure;
+  return { latencies, due };
+}
+
+async function readAndWrite({ origin, size, seconds }) {
+  const read = (path, format, perSecond) =>
+    onTimetable(origin, perSecond, seconds, () => fetchOf(path, format), MAX_OPEN_READS);
+  const change = (turn) => registrationOf(fleetInstance(scattered(turn * 13, size), { weight: `${turn}` }));
+  const [, ...reads] = await Promise.all([
+    onTimetable(origin, CHANGES_PER_SECOND, seconds, change),
+    read('/eureka/apps/delta', 'json', DELTAS_PER_SECOND_AND_FORMAT),
+    read('/eureka/apps/delta', 'xml', DELTAS_PER_SECOND_AND_FORMAT),
+    read('/eureka/apps', 'json', 1),
+  ]);
+  const latencies = reads.flatMap((result) => result.latencies);
+  const due = reads.reduce((sum, result) => sum + result.due, 0);
+  return { readMedianMs: percentile(latencies, 0.5), readsServedPercent: (100 * latencies.length) / due };
+}
+
+export async function mixedWorkload(server, size, seconds) {
+  const { origin } = server;
+  const heartbeats = Array.from({ length: size }, (_, turn) =>
+    heartbeatOf(fleetInstance(scattered(turn, size))),
+  );
+  await server.stallMs();
+  const [[reads], { latencies }] = await Promise.all([
+    once(new Worker(new URL(import.meta.url), { workerData: { origin, size, seconds } }), 'message'),
+    onTimetable(origin, size / RENEWAL_INTERVAL_SECONDS, seconds, (turn) => heartbeats[turn % size]),
+  ]);
+  return { ...reads, heartbeatP99Ms: percentile(latencies, 0.99), stallMs: await server.stallMs() };
+}
+
+if (!isMainThread) parentPort.postMessage(await readAndWrite(workerData));

@@ -1,0 +1,89 @@
+// Starts servers on loopback, each in a folder of its own, and leaves none behind. Needs Linux for /proc.
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { get } from 'node:http';
+import { createServer } from 'node:net';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
+
+const MUSTER = fileURLToPath(new URL('../../dist/apps/registry/muster.js', import.meta.url));
+const STALL_PROBE = new URL('stall-probe.mjs', import.meta.url).href;
+const START_TIMEOUT_MS = 120_000;
+const children = new Set();
+
+/** Removed when the benchmark ends. */
+export const scratch = mkdtempSync(join(tmpdir(), 'muster-bench-'));
+
+process.on('exit', () => {
+  for (const child of children) child.kill('SIGKILL');
+  rmSync(scratch, { recursive: true, force: true, maxRetries: 5 });
+});
+for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1));
+
+/** Like `spawn`, for a process that must not outlive the benchmark. */
+export function spawnOwned(command, args, options) {
+  const child = spawn(command, args, options);
+  children.add(child);
+  return child.on('exit', () => children.delete(child));
+}
+
+export async function freePort() {
+  const server = createServer().listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const { port } = server.address();
+  await once(server.close(), 'close');
+  return port;
+}
+
+function answers(url) {
+  return new Promise((resolve) => {
+    get(url, { agent: false }, (reply) => resolve(reply.resume().statusCode === 200)).on('error', () =>
+      resolve(false),
+    );
+  });
+}
+
+/** Resolves once `/eureka/apps` answers 200. With `ipc`, the program must have loaded the stall probe. */
+export async function startServer(command, args, port, { ipc = false } = {}) {
+  const origin = `http://127.0.0.1:${port}`;
+  const cwd = mkdtempSync(join(scratch, 'server-'));
+  const began = performance.now();
+  const child = spawnOwned(command, args, {
+    cwd,
+    stdio: ['ignore', 'pipe', 'pipe', ...(ipc ? ['ipc'] : [])],
+  });
+  let output = '';
+  for (const stream of [child.stdout, child.stderr])
+    stream.on('data', (text) => (output = (output + text).slice(-4000)));
+  await once(child, 'spawn');
+  const exited = once(child, 'exit');
+  const stop = async (signal = 'SIGKILL') => void (child.kill(signal), await exited);
+  while (!(await answers(`${origin}/eureka/apps`))) {
+    if (!children.has(child) || performance.now() - began > START_TIMEOUT_MS) {
+      await stop();
+      throw new Error(`${command} did not start:\n${output}`);
+    }
+    await sleep(10);
+  }
+  return {
+    origin,
+    pid: child.pid,
+    startMs: performance.now() - began,
+    stop,
+    residentMb: () =>
+      Number(/VmRSS:\s*(\d+)/.exec(readFileSync(`/proc/${child.pid}/status`, 'utf8'))[1]) / 1024,
+    /** The longest event loop delay since the previous call; the first call starts the measurement. */
+    stallMs: async () => (ipc ? (child.send('stall'), (await once(child, 'message'))[0]) : undefined),
+  };
+}
+
+/** The built standalone server with its defaults, plus `args`. `probe` makes `stallMs` work. */
+export async function startMuster({ args = [], nodeArgs = [], probe = false, port } = {}) {
+  port ??= await freePort();
+  const node = [...nodeArgs, ...(probe ? ['--import', STALL_PROBE] : [])];
+  const serve = ['serve', `--server.port=${port}`, '--server.address=127.0.0.1', ...args];
+  return startServer(process.execPath, [...node, MUSTER, ...serve], port, { ipc: probe });
+}

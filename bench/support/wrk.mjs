@@ -1,0 +1,44 @@
+import assert from 'node:assert/strict';
+import { once } from 'node:events';
+import { existsSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { text } from 'node:stream/consumers';
+import { fileURLToPath } from 'node:url';
+import { fetchOf, headersOf } from './driver.mjs';
+import { fleetInstance, heartbeatOf, registrationOf, scattered } from './fleet.mjs';
+import { scratch, spawnOwned } from './servers.mjs';
+
+const REPLAY = fileURLToPath(new URL('replay.lua', import.meta.url));
+/** More distinct requests than this would take longer to read than to send. */
+const MAX_REQUESTS = 200_000;
+
+const overFleet = (requestOf) => (size) =>
+  Array.from({ length: Math.min(size, MAX_REQUESTS) }, (_, turn) =>
+    requestOf(fleetInstance(scattered(turn, size))),
+  );
+
+const WORKLOADS = {
+  heartbeats: overFleet(heartbeatOf),
+  registrations: overFleet(registrationOf),
+  fetches: () => [fetchOf('/eureka/apps')],
+};
+
+function onTheWire(request) {
+  const { method, path, body = '' } = request;
+  const length = method === 'GET' ? {} : { 'content-length': Buffer.byteLength(body) };
+  const headers = Object.entries({ host: '127.0.0.1', ...headersOf(request), ...length });
+  return `${method} ${path} HTTP/1.1\r\n${headers.map((header) => `${header.join(': ')}\r\n`).join('')}\r\n${body}\0`;
+}
+
+/** Requests per second of one workload on a fleet of `size`, from one wrk thread with 64 connections. */
+export async function rateOf(origin, workload, size, seconds) {
+  const file = join(scratch, `${workload}-${size}`);
+  if (!existsSync(file)) writeFileSync(file, WORKLOADS[workload](size).map(onTheWire).join(''));
+  const args = ['-t1', '-c64', `-d${seconds}s`, '--timeout=30s', '-s', REPLAY, origin, '--', file];
+  const wrk = spawnOwned('wrk', args, { stdio: ['ignore', 'pipe', 'inherit'] });
+  const [output, [code]] = await Promise.all([text(wrk.stdout), once(wrk, 'exit')]);
+  assert.equal(code, 0, `wrk failed:\n${output}`);
+  const result = JSON.parse(output.trim().split('\n').at(-1));
+  assert.equal(result.failed, 0, `Some ${workload} failed:\n${output}`);
+  return result.requests / result.seconds;
+}
