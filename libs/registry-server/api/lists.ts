@@ -1,0 +1,45 @@
+import { Injectable } from '@nestjs/common';
+import { encodeInstance, type Format, type Instance, type Style } from '#protocol';
+import type { Built, CachedBody, Documents } from '../cache/response-cache.js';
+import type { Call } from '../http/call.js';
+import { CONTENT_TYPES, listStyle, replyFormat } from '../http/negotiation.js';
+import { FORBIDDEN, NOT_FOUND, type Reply } from '../http/reply.js';
+import { Readiness } from '../node/readiness.js';
+import { RegistryViews } from '../regions/registry-views.js';
+
+const VARY = 'Accept, Accept-Encoding, X-Eureka-Accept';
+
+type Pick = (documents: Documents, style: Style) => Built<CachedBody> | undefined;
+
+/** What the routes that serve cached documents have in common. */
+@Injectable()
+export class Lists {
+  constructor(
+    private readonly views: RegistryViews,
+    private readonly readiness: Readiness,
+  ) {}
+
+  /** 403 until the node has the whole registry, and `missing` when `pick` finds no document. */
+  reply(call: Call, regions: string | undefined, missing: Reply, pick: Pick): Built<Reply> {
+    const style = listStyle(call.headers);
+    const documents = this.readiness.open ? this.views.documents(regions) : undefined;
+    if (!documents) return FORBIDDEN;
+    const body = pick(documents, style);
+    if (!body) return missing;
+    return body instanceof Promise ? body.then((built) => listReply(built, style)) : listReply(body, style);
+  }
+}
+
+function listReply({ chunks, gzip }: CachedBody, { format }: Style): Reply {
+  const headers = { 'content-type': CONTENT_TYPES[format], vary: VARY };
+  return { status: 200, headers: gzip ? { ...headers, 'content-encoding': 'gzip' } : headers, body: chunks };
+}
+
+export function documentReply(status: number, format: Format, body: string): Reply {
+  return { status, headers: { 'content-type': CONTENT_TYPES[format] }, body };
+}
+
+export function instanceReply(call: Call, instance: Instance | undefined, status: number = 200): Reply {
+  const format = replyFormat(call.headers);
+  return instance ? documentReply(status, format, encodeInstance(instance, format)) : NOT_FOUND;
+}

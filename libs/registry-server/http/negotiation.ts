@@ -1,0 +1,54 @@
+import type { IncomingHttpHeaders } from 'node:http';
+import { bodyText, type Format, type Style } from '#protocol';
+import type { Call } from './call.js';
+import { Refusal } from './reply.js';
+
+export const CONTENT_TYPES: Readonly<Record<Format, string>> = {
+  json: 'application/json',
+  xml: 'application/xml',
+};
+
+/** Eureka's rule for lists: JSON whenever `Accept` mentions it, whatever the weights. */
+export function listStyle(headers: IncomingHttpHeaders): Style {
+  const format = headers.accept?.includes('json') ? 'json' : replyFormat(headers);
+  return { format, compact: String(headers['x-eureka-accept']).toLowerCase() === 'compact' };
+}
+
+/** Ordinary negotiation. A named type beats a wildcard, the earlier of two named ones wins, and XML is the default. */
+export function replyFormat({ accept }: IncomingHttpHeaders): Format {
+  if (!accept) return 'xml';
+  const ranges = weighted(accept);
+  const named = ranges.find(({ name }) => name === CONTENT_TYPES.json || name === CONTENT_TYPES.xml);
+  if (named) return named.name === CONTENT_TYPES.json ? 'json' : 'xml';
+  if (ranges.some(({ name }) => name === '*/*' || name === '*' || name === 'application/*')) return 'xml';
+  throw new Refusal(406, 'Accept must allow application/json or application/xml');
+}
+
+export function acceptsGzip(headers: IncomingHttpHeaders): boolean {
+  const encodings = headers['accept-encoding'];
+  return encodings === 'gzip' || weighted(encodings ?? '').some(({ name }) => name.endsWith('gzip'));
+}
+
+/** The body as text, with its format. With no `Content-Type` the first character decides. */
+export function requestDocument(call: Call): { text: string; format: Format } {
+  const contentType = call.headers['content-type'] ?? '';
+  const type = /^\s*(?:application|text)\/(?:[\w.-]+\+)?(json|xml)\s*(?:;|$)/i.exec(contentType)?.[1];
+  if (contentType && !type)
+    throw new Refusal(415, 'Content-Type must be application/json or application/xml');
+  const text = bodyText(call.body, /charset\s*=\s*"?([^";\s]+)/i.exec(contentType)?.[1]);
+  const isXml = type ? type.toLowerCase() === 'xml' : text.trimStart().startsWith('<');
+  return { text, format: isXml ? 'xml' : 'json' };
+}
+
+/** The acceptable items of a header, best first. */
+function weighted(header: string): { name: string; weight: number }[] {
+  return header
+    .toLowerCase()
+    .split(',')
+    .map((item) => ({
+      name: item.split(';', 1)[0]!.trim(),
+      weight: Number(/;\s*q=([\d.]+)/.exec(item)?.[1] ?? 1),
+    }))
+    .filter(({ weight }) => weight > 0)
+    .sort((a, b) => b.weight - a.weight);
+}

@@ -1,0 +1,53 @@
+import type { OutgoingHttpHeaders, ServerResponse } from 'node:http';
+
+export interface Reply {
+  readonly status: number;
+  readonly headers?: OutgoingHttpHeaders;
+  readonly body?: string | readonly Buffer[];
+}
+
+/** A handler returns this when it writes to `call.response` itself. */
+export const STREAMING: Reply = { status: 0 };
+
+export const OK: Reply = { status: 200 };
+export const NO_CONTENT: Reply = { status: 204 };
+/** These two never have a body: a Java client that finds one does not register again. */
+export const FORBIDDEN: Reply = { status: 403 };
+export const NOT_FOUND: Reply = { status: 404 };
+
+const PLAIN_TEXT = { 'content-type': 'text/plain; charset=utf-8', 'x-content-type-options': 'nosniff' };
+const JSON_TYPE = { 'content-type': 'application/json', 'cache-control': 'no-store' };
+
+export function textReply(status: number, text: string, headers?: OutgoingHttpHeaders): Reply {
+  return { status, headers: { ...PLAIN_TEXT, ...headers }, body: text };
+}
+
+export function jsonReply(value: unknown, status: number = 200): Reply {
+  return { status, headers: JSON_TYPE, body: JSON.stringify(value) };
+}
+
+/** Thrown by whatever decodes a call, to answer with a status and the cause. */
+export class Refusal extends Error {
+  constructor(
+    readonly status: number,
+    cause: string,
+  ) {
+    super(cause);
+  }
+}
+
+export function writeReply(response: ServerResponse, { status, headers, body }: Reply): void {
+  if (status === STREAMING.status || response.headersSent) return;
+  if (body === undefined && headers === undefined) {
+    response.statusCode = status;
+    response.end();
+  } else if (typeof body !== 'object') {
+    response.writeHead(status, { ...headers, 'content-length': Buffer.byteLength(body ?? '') }).end(body);
+  } else {
+    const length = body.reduce((sum, chunk) => sum + chunk.length, 0);
+    // The chunks are the cache's own, so a slow reader costs references to them and no copy.
+    response.writeHead(status, { ...headers, 'content-length': length }).cork();
+    for (const chunk of body) response.write(chunk);
+    response.end();
+  }
+}

@@ -1,0 +1,36 @@
+import type { Server } from 'node:net';
+import { Injectable } from '@nestjs/common';
+import { HttpAdapterHost } from '@nestjs/core';
+import { Configuration } from '#config';
+import { describeInstance, listenerOf } from '#discovery-client/registration/describe-instance';
+import type { Instance } from '#protocol';
+import { RegistryCore } from '../registry/registry-core.js';
+import { Readiness } from './readiness.js';
+
+/** This node as an instance, from the same `eureka.instance` keys that describe any client. */
+@Injectable()
+export class NodeInstance {
+  private readonly startedAt: number;
+
+  constructor(
+    private readonly configuration: Configuration,
+    private readonly host: HttpAdapterHost,
+    private readonly readiness: Readiness,
+    core: RegistryCore,
+  ) {
+    this.startedAt = core.clock.wallMs();
+    // Settings that describe no valid instance must stop the start, not the first request for the status.
+    describeInstance(configuration);
+  }
+
+  /** Has the real port once that is open. */
+  describe(): Instance {
+    const listener = listenerOf(this.host.httpAdapter.getHttpServer() as Server);
+    return {
+      ...describeInstance(this.configuration, { listener }).instance,
+      status: this.readiness.open ? 'UP' : 'STARTING',
+      lastDirtyAt: this.startedAt,
+      lastUpdatedAt: this.startedAt,
+    };
+  }
+}

@@ -1,0 +1,61 @@
+import {
+  type BeforeApplicationShutdown,
+  Injectable,
+  Logger,
+  type OnApplicationBootstrap,
+  type OnApplicationShutdown,
+  type OnModuleDestroy,
+} from '@nestjs/common';
+import { HttpAdapterHost } from '@nestjs/core';
+import { messageOf } from '#discovery-client/log';
+import { Cluster } from '../cluster/cluster.js';
+import { Readiness } from './readiness.js';
+import { RegistryEvents } from './registry-events.js';
+
+/** Opens and closes the node. Saved state is read earlier, in `onModuleInit`, so a peer's copy lands on top of it. */
+@Injectable()
+export class NodeLifecycle
+  implements OnApplicationBootstrap, OnModuleDestroy, BeforeApplicationShutdown, OnApplicationShutdown
+{
+  constructor(
+    private readonly cluster: Cluster,
+    private readonly readiness: Readiness,
+    private readonly events: RegistryEvents,
+    private readonly host: HttpAdapterHost,
+  ) {}
+
+  onApplicationBootstrap(): void {
+    // Not awaited: the port must open, and take writes, while the copy is under way.
+    void this.open();
+  }
+
+  onModuleDestroy(): void {
+    this.readiness.stopping = true;
+  }
+
+  async beforeApplicationShutdown(): Promise<void> {
+    await this.cluster.stop();
+  }
+
+  onApplicationShutdown(): void {
+    this.events.complete();
+  }
+
+  private async open(): Promise<void> {
+    try {
+      await this.cluster.start();
+    } catch (error) {
+      new Logger('RegistryServer').error(`This node cannot join its cluster: ${messageOf(error)}`);
+      return;
+    }
+    if (this.readiness.stopping) return;
+    this.readiness.open = true;
+    // After the port opens, so that a subscriber from any start-up hook hears both.
+    this.host.listen$.subscribe({
+      complete: () => {
+        this.events.announce('registry-available');
+        this.events.announce('server-started');
+      },
+    });
+  }
+}

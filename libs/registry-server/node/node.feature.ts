@@ -1,0 +1,54 @@
+import { randomBytes } from 'node:crypto';
+import { Clock, SystemClock } from '#discovery-client/time/clock';
+import type { Feature } from '../feature.js';
+import { Dispatcher } from '../http/dispatcher.js';
+import { FrontDoor } from '../http/front-door.js';
+import { RequestFilters } from '../http/request-filters.js';
+import { Router } from '../http/router.js';
+import { RegistryJobs } from '../jobs/registry-jobs.js';
+import { RegistryCore } from '../registry/registry-core.js';
+import { HttpSettings, ListenerSettings } from '../settings/http-settings.js';
+import { LimitSettings } from '../settings/limit-settings.js';
+import { IDLE_SERVER_KEYS, RegistrySettings } from '../settings/registry-settings.js';
+import { Durability } from './durability.js';
+import { HealthChecks } from './health-checks.js';
+import { InstanceRegistry } from './instance-registry.js';
+import { NodeLifecycle } from './node-lifecycle.js';
+import { NodeReport } from './node-report.js';
+import { NodeInstance } from './node-instance.js';
+import { Readiness } from './readiness.js';
+import { RegistryEvents } from './registry-events.js';
+
+/** The registry itself, the ways in, and the points at which the other features attach. */
+export const NODE_FEATURE: Feature = {
+  keys: [RegistrySettings, LimitSettings, HttpSettings, ListenerSettings, ...IDLE_SERVER_KEYS],
+  providers: [
+    { provide: Clock, useClass: SystemClock },
+    {
+      provide: RegistryCore,
+      inject: [Clock, RegistrySettings, LimitSettings],
+      useFactory: (clock: Clock, settings: RegistrySettings, { maxInstances }: LimitSettings) =>
+        new RegistryCore(randomBytes(6).toString('base64url'), clock, Math.random, {
+          ...settings,
+          maxInstances,
+        }),
+    },
+    {
+      provide: Router,
+      inject: [HttpSettings],
+      useFactory: ({ contextPath }: HttpSettings) => new Router(contextPath),
+    },
+    RequestFilters,
+    Dispatcher,
+    FrontDoor,
+    Readiness,
+    HealthChecks,
+    Durability,
+    NodeInstance,
+    NodeReport,
+    RegistryEvents,
+    InstanceRegistry,
+    NodeLifecycle,
+    RegistryJobs,
+  ],
+};

@@ -1,0 +1,44 @@
+import { InvalidDocumentError, type ReplicationItem, type ReplicationResult } from '#protocol';
+import type { Source } from './change-log.js';
+import { RegistryFullError } from './instance-table.js';
+import type { Registry } from './registry.js';
+
+const DONE: ReplicationResult = { statusCode: 200 };
+const BAD_ITEM: ReplicationResult = { statusCode: 400 };
+const UNKNOWN: ReplicationResult = { statusCode: 404 };
+
+/** Applies one item of an Eureka peer's batch. An item that cannot be applied fails alone. */
+export function applyReplicationItem(
+  registry: Registry,
+  item: ReplicationItem | InvalidDocumentError,
+  source: Source,
+): ReplicationResult {
+  if (item instanceof InvalidDocumentError) return BAD_ITEM;
+  try {
+    return apply(registry, item, source);
+  } catch (error) {
+    if (error instanceof RegistryFullError) return { statusCode: 429 };
+    throw error;
+  }
+}
+
+function apply(registry: Registry, item: ReplicationItem, source: Source): ReplicationResult {
+  const { app, id, status, lastDirtyAt } = item;
+  switch (item.action) {
+    case 'Register':
+      if (item.instance) registry.register(item.instance, source);
+      return item.instance ? DONE : BAD_ITEM;
+    case 'Heartbeat': {
+      const outcome = registry.renew(app, id, item, source);
+      if (outcome === 'peer-is-behind') return { statusCode: 409, instance: registry.find(app, id) };
+      return outcome === 'renewed' ? DONE : UNKNOWN;
+    }
+    case 'Cancel':
+      return registry.cancel(app, id, source) ? DONE : UNKNOWN;
+    case 'StatusUpdate':
+      if (!status) return BAD_ITEM;
+      return registry.override(app, id, status, lastDirtyAt, source) ? DONE : UNKNOWN;
+    case 'DeleteStatusOverride':
+      return registry.removeOverride(app, id, status, lastDirtyAt, source) ? DONE : UNKNOWN;
+  }
+}

@@ -1,0 +1,36 @@
+import type { ModulesContainer } from '@nestjs/core';
+import {
+  type Configuration,
+  type ConfigurationInputs,
+  hostConfigSource,
+  type KnownKeys,
+  loadConfiguration,
+} from '#config';
+import { CLIENT_KEYS } from '#discovery-client/settings/client-keys';
+import { SERVER_KEYS } from './features.js';
+import type { RegistryServerOptions } from './server-options.js';
+
+const CLIENT_ROOTS = ['eureka.client', 'eureka.instance', 'muster.client', 'muster.loadbalancer'];
+
+/** A server is also a client of its peers, so it takes the client's keys too. */
+export const KNOWN_KEYS: readonly KnownKeys[] = [...SERVER_KEYS, ...CLIENT_KEYS];
+
+/** The standalone server's configuration. The port is a default here so that `${server.port}` resolves. */
+export function loadServerConfiguration(inputs: ConfigurationInputs = {}): Configuration {
+  return loadConfiguration({ defaults: { server: { port: 8761 } }, ...inputs });
+}
+
+export async function loadEmbeddedConfiguration(
+  options: RegistryServerOptions,
+  modules: ModulesContainer,
+): Promise<Configuration> {
+  return loadConfiguration({ options, host: await hostConfigSource(modules) });
+}
+
+/** A discovery client in the same app speaks for its own keys. */
+export function keyWarnings(configuration: Configuration, besideClient: boolean): string[] {
+  if (!besideClient) return configuration.warnings(KNOWN_KEYS);
+  const idle = configuration.warnings(SERVER_KEYS, []);
+  const clients = configuration.warnings(SERVER_KEYS, CLIENT_ROOTS);
+  return configuration.warnings(SERVER_KEYS).filter((line) => idle.includes(line) || !clients.includes(line));
+}

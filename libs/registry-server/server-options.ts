@@ -1,0 +1,31 @@
+import type { FactoryProvider, ModuleMetadata } from '@nestjs/common';
+import type { OptionsOf } from '#config';
+import type { DiscoveryClientOptions } from '#discovery-client/client-options';
+import type { CacheSettings } from './cache/cache-settings.js';
+import type { LimitSettings } from './settings/limit-settings.js';
+import type { RegistrySettings } from './settings/registry-settings.js';
+
+type Client<Root extends keyof DiscoveryClientOptions> = NonNullable<DiscoveryClientOptions[Root]>;
+
+/** The configuration keys, nested and in camel case. They beat every other source. */
+export interface RegistryServerOptions {
+  eureka?: {
+    server?: Omit<OptionsOf<RegistrySettings>, 'requireAmazonId'> & OptionsOf<CacheSettings>;
+    client?: Client<'eureka'>['client'];
+    instance?: Client<'eureka'>['instance'];
+  };
+  muster?: {
+    client?: Client<'muster'>['client'];
+    limits?: OptionsOf<LimitSettings>;
+    server?: { fastLane?: boolean };
+  };
+  server?: {
+    servlet?: { contextPath?: string };
+  };
+  spring?: {
+    application?: Client<'spring'>['application'];
+  };
+}
+
+export type RegistryServerAsyncOptions = Pick<ModuleMetadata, 'imports'> &
+  Pick<FactoryProvider<RegistryServerOptions>, 'useFactory' | 'inject'>;

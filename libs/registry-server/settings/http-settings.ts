@@ -1,0 +1,27 @@
+import { Key, Settings } from '#config';
+
+@Settings('')
+export class HttpSettings {
+  @Key.text('A path in front of every route of the registry.', {
+    name: 'server.servlet.context-path',
+    aliases: ['server.context-path'],
+    check: (path: string) => (/^\/[^?#\s]*$/.test(path) ? undefined : 'it must be a path that starts with /'),
+  })
+  contextPath: string = '/';
+
+  @Key.boolean(
+    "Whether calls are answered ahead of Express, which skips a host's middleware and guards. On by default in the standalone server only.",
+    { name: 'muster.server.fast-lane' },
+  )
+  fastLane: boolean | undefined = undefined;
+}
+
+/** Only the standalone server opens a port of its own. */
+@Settings('server')
+export class ListenerSettings {
+  @Key.integer('The port of the standalone server; 0 takes a free one.', { min: 0, max: 65_535 })
+  port: number = 8761;
+
+  @Key.text('The address that the standalone server listens on. By default all.')
+  address: string | undefined = undefined;
+}

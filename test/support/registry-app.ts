@@ -1,0 +1,82 @@
+import type { AddressInfo } from 'node:net';
+import { type INestApplication, type LoggerService, Module, type Provider } from '@nestjs/common';
+import { NestFactory } from '@nestjs/core';
+import { Configuration, loadConfiguration } from '#config';
+import { Clock } from '#discovery-client/time/clock';
+import { Deployment } from '#registry-server/node/deployment';
+import { RegistryCore } from '#registry-server/registry/registry-core';
+import { registryModule } from '#registry-server/registry-server.module';
+import { RegistryHttp } from './registry-http.js';
+
+/** Whether this run of the suite goes in ahead of Express. */
+export const FAST_LANE = 'FAST_LANE' in globalThis;
+
+export interface RegistrySetup {
+  /** Configuration, as flat keys: `{ 'eureka.server.disable-delta': true }`. */
+  keys?: Record<string, unknown>;
+  port?: number;
+  clock?: Clock;
+  /** They replace the module's own. */
+  providers?: Provider[];
+}
+
+const running = new Set<RegistryApp>();
+
+/** A real registry in this process, on a loopback port. */
+export class RegistryApp extends RegistryHttp {
+  constructor(
+    readonly app: INestApplication,
+    readonly port: number,
+    contextPath: string,
+    /** Nest's logger is global, so these are the lines of the whole process until the next app starts. */
+    readonly logs: string[],
+  ) {
+    super(`http://127.0.0.1:${port}${contextPath.replace(/\/$/, '')}/eureka/`);
+  }
+
+  get core() {
+    return this.app.get(RegistryCore);
+  }
+
+  async close() {
+    if (!running.delete(this)) return;
+    const closing = this.app.close();
+    const cutting = setInterval(() => this.app.getHttpServer().closeAllConnections(), 200);
+    await closing.finally(() => clearInterval(cutting));
+  }
+}
+
+@Module({})
+class Host {}
+
+export function collectingLogger(lines: string[]): LoggerService {
+  const keep = (message: unknown) => void lines.push(String(message));
+  return { log: keep, warn: keep, error: keep };
+}
+
+/** Call `closeRegistries` in `afterEach` or `afterAll`. */
+export async function startRegistry({ keys = {}, port = 0, clock, providers = [] }: RegistrySetup = {}) {
+  const args = Object.entries({ 'muster.server.fast-lane': FAST_LANE, ...keys }).map(
+    ([key, value]) => `--${key}=${value}`,
+  );
+  const configuration = loadConfiguration({ args, env: {} });
+  const registry = registryModule(new Deployment(false), {
+    providers: [
+      { provide: Configuration, useValue: configuration },
+      ...(clock ? [{ provide: Clock, useValue: clock }] : []),
+      ...providers,
+    ],
+  });
+  const logs: string[] = [];
+  const options = { logger: collectingLogger(logs), abortOnError: false };
+  const app = await NestFactory.create({ module: Host, imports: [registry] }, options);
+  await app.listen(port, '127.0.0.1');
+  const bound = (app.getHttpServer().address() as AddressInfo).port;
+  const started = new RegistryApp(app, bound, configuration.get('server.servlet.context-path') ?? '', logs);
+  running.add(started);
+  return started;
+}
+
+export async function closeRegistries() {
+  await Promise.all([...running].map((registry) => registry.close()));
+}
