@@ -5,7 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { gzipSync } from 'node:zlib';
 import { buildJar, loneEurekaArguments } from '../../test/interop/support/builds.mjs';
-import { Driver, fetchOf } from '../support/driver.mjs';
+import { Driver } from '../support/driver.mjs';
 import { fleetInstance, scattered } from '../support/fleet.mjs';
 import { freePort, scratch, startMuster, startServer } from '../support/servers.mjs';
 import { figure, progress } from '../support/stats.mjs';
@@ -44,7 +44,7 @@ class Run {
       await rateOf(origin, workload, size, warmUpSeconds);
     for (let round = 0; round < rounds; round++) {
       for (const workload of workloads) {
-        if (workload === 'fetches') await driver.send(fetchOf('/eureka/apps'));
+        if (workload === 'fetches') await driver.fetchAll();
         this.note(`${workload}.${fleet}`, await rateOf(origin, workload, size, seconds));
       }
     }

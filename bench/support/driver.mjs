@@ -31,6 +31,10 @@ export class Driver {
     return chunks;
   }
 
+  fetchAll() {
+    return this.send(fetchOf('/eureka/apps'));
+  }
+
   /** Registers the instances numbered `from` up to, but not including, `to`. */
   async register(from, to) {
     let next = from;
@@ -45,7 +49,7 @@ export class Driver {
     const mark = `mark-${performance.now()}`;
     await this.send(registrationOf(fleetInstance(n, { mark })));
     const began = performance.now();
-    const chunks = await this.send(fetchOf('/eureka/apps'));
+    const chunks = await this.fetchAll();
     const ms = performance.now() - began;
     assert.ok(gunzipSync(Buffer.concat(chunks)).includes(mark), 'A full fetch missed the write before it');
     return ms;
@@ -53,7 +57,7 @@ export class Driver {
 
   /** Checks that the full list holds exactly the first `size` instances, and returns it as it was sent. */
   async verify(size) {
-    const sent = Buffer.concat(await this.send(fetchOf('/eureka/apps')));
+    const sent = Buffer.concat(await this.fetchAll());
     const text = gunzipSync(sent);
     assert.ok(text.includes(`"apps__hashcode":"${fleetHash(size)}"`), 'The full list has the wrong hash');
     let count = 0;

@@ -46,6 +46,10 @@ function answers(url) {
   });
 }
 
+function megabytesOf(pid, field) {
+  return new RegExp(`${field}:\\s*(\\d+)`).exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1] / 1024;
+}
+
 /** Resolves once `/eureka/apps` answers 200. With `ipc`, the program must have loaded the stall probe. */
 export async function startServer(command, args, port, { ipc = false } = {}) {
   const origin = `http://127.0.0.1:${port}`;
@@ -73,8 +77,8 @@ export async function startServer(command, args, port, { ipc = false } = {}) {
     pid: child.pid,
     startMs: performance.now() - began,
     stop,
-    residentMb: () =>
-      Number(/VmRSS:\s*(\d+)/.exec(readFileSync(`/proc/${child.pid}/status`, 'utf8'))[1]) / 1024,
+    residentMb: () => megabytesOf(child.pid, 'VmRSS'),
+    peakMb: () => megabytesOf(child.pid, 'VmHWM'),
     /** The longest event loop delay since the previous call; the first call starts the measurement. */
     stallMs: async () => (ipc ? (child.send('stall'), (await once(child, 'message'))[0]) : undefined),
   };

@@ -1,5 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { Configuration } from '#config';
+import { Job } from '../jobs/job.js';
 import { RegistryCore } from '../registry/registry-core.js';
 import { CACHE_KEYS, CacheSettings } from './cache-settings.js';
 import { DocumentCache } from './document-cache.js';
@@ -17,4 +18,14 @@ export class ResponseCache extends DocumentCache {
   }
 }
 
-export const CACHE_FEATURE = { keys: CACHE_KEYS, providers: [ResponseCache], controllers: [] };
+@Injectable()
+class CacheJobs {
+  constructor(private readonly cache: ResponseCache) {}
+
+  @Job('delta-retention', 1000)
+  async retireOldChanges(): Promise<void> {
+    await this.cache.tick();
+  }
+}
+
+export const CACHE_FEATURE = { keys: CACHE_KEYS, providers: [ResponseCache, CacheJobs], controllers: [] };

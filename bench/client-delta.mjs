@@ -1,0 +1,65 @@
+// What a registry's size costs the client: node --expose-gc bench/client-delta.mjs, after a build.
+import assert from 'node:assert/strict';
+import { LocalRegistry } from '#discovery-client/discovery/local-registry';
+import { SystemClock } from '#discovery-client/time/clock';
+import { decodeApplications } from '#protocol';
+import { fleetHash, fleetInstance, scattered } from './support/fleet.mjs';
+import { figure, median, table } from './support/stats.mjs';
+
+const FLEETS = [1000, 10_000, 100_000];
+const DELTAS = [10, 1000];
+const ROUNDS = 41;
+
+function documentOf(count, instanceOf) {
+  const apps = new Map();
+  for (let turn = 0; turn < count; turn++) {
+    const instance = { ...instanceOf(turn), actionType: 'ADDED' };
+    if (!apps.has(instance.app)) apps.set(instance.app, { name: instance.app, instance: [] });
+    apps.get(instance.app).instance.push(instance);
+  }
+  return JSON.stringify({ applications: { application: [...apps.values()] } });
+}
+
+/** Milliseconds to read a document and hand its instances to `take`. */
+function timeOf(text, take) {
+  const began = performance.now();
+  take(decodeApplications(text, 'json').applications.flatMap(({ instances }) => instances));
+  return performance.now() - began;
+}
+
+function heapMb() {
+  globalThis.gc();
+  return process.memoryUsage().heapUsed / 2 ** 20;
+}
+
+const fill = (local, size) =>
+  timeOf(documentOf(size, fleetInstance), (instances) => local.replace(instances));
+
+function deltaMs(local, size, count) {
+  const rounds = Array.from({ length: ROUNDS }, (_, round) => {
+    const changed = (turn) =>
+      fleetInstance(scattered(round * count + turn, size), { round: `${count}-${round}` });
+    return timeOf(documentOf(count, changed), (instances) => local.apply(instances));
+  });
+  return median(rounds);
+}
+
+function measure(size) {
+  const before = heapMb();
+  const local = new LocalRegistry(new SystemClock(), { onlyUp: true });
+  const fullMs = fill(local, size);
+  const heldMb = heapMb() - before;
+  const deltas = DELTAS.map((count) => deltaMs(local, size, count));
+  assert.deepEqual([local.size, local.hash], [size, fleetHash(size)]);
+  return [size, heldMb, fullMs, ...deltas].map(figure);
+}
+
+assert.ok(globalThis.gc, 'Start it with node --expose-gc');
+// The first pass only warms the compiler up.
+const [, ...rows] = [FLEETS[0], ...FLEETS].map(measure);
+console.log(
+  table([
+    ['Instances', 'Heap (MB)', 'Full list (ms)', ...DELTAS.map((n) => `Delta of ${figure(n)} (ms)`)],
+    ...rows,
+  ]),
+);
