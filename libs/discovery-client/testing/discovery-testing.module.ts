@@ -1,25 +1,32 @@
 import { Module, type DynamicModule } from '@nestjs/common';
-import { Configuration, loadConfiguration } from '#config';
-import { BALANCING_EXPORTS, BALANCING_PROVIDERS } from '../balancing/balancing.providers.js';
+import type { DiscoveryClientOptions, DiscoveryClientWiring } from '../client-options.js';
 import { DiscoveryClient } from '../discovery/discovery-client.js';
-import { Clock, SystemClock } from '../time/clock.js';
+import { DiscoveryClientModule } from '../discovery-client.module.js';
 import { InMemoryDiscoveryClient, type FixedServices } from './in-memory-discovery-client.js';
 
-/** Stands in for `DiscoveryClientModule`: the real balancer and `DiscoveryHttp` over fixed instances. */
+/** Stands in for `DiscoveryClientModule`: the same providers, over fixed instances and with no registry. */
 @Module({})
 export class DiscoveryTestingModule {
-  static forRoot(services: FixedServices = {}): DynamicModule {
+  static forRoot(
+    services: FixedServices = {},
+    options: DiscoveryClientOptions & DiscoveryClientWiring = {},
+  ): DynamicModule {
+    const client = DiscoveryClientModule.forRoot({
+      ...options,
+      eureka: { ...options.eureka, client: { ...options.eureka?.client, enabled: false } },
+      providers: [
+        { provide: DiscoveryClient, useExisting: InMemoryDiscoveryClient },
+        ...(options.providers ?? []),
+      ],
+    });
     return {
       module: DiscoveryTestingModule,
       global: true,
+      imports: [client],
       providers: [
         { provide: InMemoryDiscoveryClient, useFactory: () => new InMemoryDiscoveryClient(services) },
-        { provide: DiscoveryClient, useExisting: InMemoryDiscoveryClient },
-        { provide: Configuration, useFactory: () => loadConfiguration() },
-        { provide: Clock, useClass: SystemClock },
-        ...BALANCING_PROVIDERS,
       ],
-      exports: [DiscoveryClient, InMemoryDiscoveryClient, ...BALANCING_EXPORTS],
+      exports: [InMemoryDiscoveryClient],
     };
   }
 }

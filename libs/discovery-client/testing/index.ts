@@ -4,3 +4,4 @@ export {
   type FixedInstance,
   type FixedServices,
 } from './in-memory-discovery-client.js';
+export { overrideDiscovery } from './override-discovery.js';

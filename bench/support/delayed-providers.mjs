@@ -1,0 +1,13 @@
+// A child process with one HTTP server for each argument, which answers after that many milliseconds.
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+
+const uris = process.argv.slice(2).map(async (delayMs) => {
+  const server = createServer((_request, response) =>
+    setTimeout(() => response.end(delayMs), Number(delayMs)),
+  );
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  return `http://127.0.0.1:${server.address().port}`;
+});
+process.send(await Promise.all(uris));
+process.on('disconnect', () => process.exit());

@@ -1,0 +1,110 @@
+// Writes docs/api-report.txt from the built package: what each entry point exports, and every declaration
+// that those exports reach. With --check it fails instead when the committed report differs.
+import { spawnSync } from 'node:child_process';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import ts from 'typescript';
+
+const root = fileURLToPath(new URL('..', import.meta.url));
+const REPORT = 'docs/api-report.txt';
+const manifest = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
+
+const entries = Object.entries(manifest.exports)
+  .filter(([, target]) => target.types)
+  .map(([path, { types }]) => ({ name: manifest.name + path.slice(1), file: join(root, types) }));
+const missing = entries.find(({ file }) => !existsSync(file));
+if (missing) throw new Error(`${missing.name} is not built. Run npm run build first.`);
+
+const program = ts.createProgram(
+  entries.map(({ file }) => file),
+  { module: ts.ModuleKind.NodeNext, types: [] },
+);
+const checker = program.getTypeChecker();
+const printer = ts.createPrinter({ removeComments: true, newLine: ts.NewLineKind.LineFeed });
+const reached = new Map();
+
+const unaliased = (symbol) =>
+  symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol;
+const isOurs = (node) => resolve(node.getSourceFile().fileName).startsWith(join(root, 'dist'));
+const isPrivate = (member) =>
+  ts.getCombinedModifierFlags(member) & ts.ModifierFlags.Private ||
+  (member.name && ts.isPrivateIdentifier(member.name));
+
+/** The top-level statement without what no user can see: private members and what Nest injects. */
+function publicForm(declaration) {
+  if (ts.isVariableDeclaration(declaration)) return declaration.parent.parent;
+  if (!declaration.parent || !ts.isSourceFile(declaration.parent)) return undefined;
+  if (!ts.isClassDeclaration(declaration)) return declaration;
+  const { modifiers, name, typeParameters, heritageClauses } = declaration;
+  const members = declaration.members.filter((member) => !isPrivate(member) && !isInjected(member));
+  return ts.factory.updateClassDeclaration(
+    declaration,
+    modifiers,
+    name,
+    typeParameters,
+    heritageClauses,
+    members,
+  );
+}
+
+/** A constructor that takes only instances of classes is called by Nest or by the library itself. */
+function isInjected(member) {
+  if (!ts.isConstructorDeclaration(member) || member.parameters.length === 0) return false;
+  return member.parameters.some(({ type }) => {
+    const symbol = type && checker.getTypeFromTypeNode(type).getSymbol();
+    return symbol && symbol.flags & ts.SymbolFlags.Class;
+  });
+}
+
+function reach(symbol) {
+  for (const declaration of unaliased(symbol).declarations ?? []) {
+    const node = isOurs(declaration) && !reached.has(declaration) && publicForm(declaration);
+    if (!node) continue;
+    const text = printer.printNode(ts.EmitHint.Unspecified, node, declaration.getSourceFile());
+    reached.set(declaration, {
+      name: declaration.name.text,
+      text: text.replace(/^(export )?(declare )?/, ''),
+    });
+    reachFrom(node);
+  }
+}
+
+function reachFrom(node) {
+  const symbol = ts.isIdentifier(node) && checker.getSymbolAtLocation(node);
+  if (symbol) reach(symbol);
+  ts.forEachChild(node, reachFrom);
+}
+
+function describeEntry({ name, file }) {
+  const symbols = checker.getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(file)));
+  symbols.forEach(reach);
+  const isValue = (symbol) =>
+    unaliased(symbol).flags & ts.SymbolFlags.Value &&
+    !symbol.declarations.some(ts.isTypeOnlyImportOrExportDeclaration);
+  const names = symbols.map((symbol) => symbol.name + (isValue(symbol) ? '' : ' (type)'));
+  return [`== ${name}`, ...names.sort()].join('\n');
+}
+
+const exported = entries.map(describeEntry);
+const declarations = [...reached.values()].sort((a, b) =>
+  `${a.name} ${a.text}` < `${b.name} ${b.text}` ? -1 : 1,
+);
+const report = `${[
+  'The public API, written by tools/api-report.mjs. A line that changes or goes may break a user.',
+  ...exported,
+  '== Declarations',
+  ...declarations.map(({ text }) => text),
+].join('\n\n')}\n`;
+
+const path = join(root, REPORT);
+if (!process.argv.includes('--check')) {
+  writeFileSync(path, report);
+  console.log(`Wrote ${REPORT}`);
+} else if (existsSync(path) && readFileSync(path, 'utf8') === report) {
+  console.log(`${REPORT} is up to date`);
+} else {
+  spawnSync('diff', ['-u', path, '-'], { input: report, stdio: ['pipe', 'inherit', 'inherit'] });
+  console.error(`The public API differs from ${REPORT}. If that is meant, run: node tools/api-report.mjs`);
+  process.exitCode = 1;
+}
