@@ -1,3 +1,5 @@
+import { types } from 'node:util';
+
 /** The part of Nest's `Logger` that the plain classes need. */
 export interface Log {
   log(message: string): void;
@@ -5,5 +7,5 @@ export interface Log {
 }
 
 export function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message : String(error);
+  return error instanceof Error || types.isNativeError(error) ? error.message : String(error);
 }

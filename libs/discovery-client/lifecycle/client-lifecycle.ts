@@ -13,21 +13,25 @@ import { RegistrationLifecycle } from './registration-lifecycle.js';
  */
 @Injectable()
 export class ClientLifecycle implements OnApplicationBootstrap, OnApplicationShutdown {
+  // A hybrid app whose microservice initialises itself runs the bootstrap hooks twice.
+  private discovering: Promise<void> | undefined;
+  private registering: Promise<void> | undefined;
+
   constructor(
     @Inject(ClientParts) private readonly parts: ClientParts,
     @Inject(HostExtensions) private readonly extensions: HostExtensions,
     @Inject(RegistrationLifecycle) private readonly registration: RegistrationLifecycle,
     @Inject(OutermostHooks) hooks: OutermostHooks,
   ) {
-    hooks.afterBootstrap = () => this.orClose(() => registration.start());
+    hooks.afterBootstrap = () => (this.registering ??= this.orClose(() => registration.start()));
     hooks.beforeDestroy = () => registration.stop();
   }
 
   onApplicationBootstrap(): Promise<void> {
-    return this.orClose(async () => {
+    return (this.discovering ??= this.orClose(async () => {
       await this.registration.prepare();
       await this.startDiscovery();
-    });
+    }));
   }
 
   onApplicationShutdown(): Promise<void> {

@@ -162,12 +162,16 @@ function pagesOf(
   const prefix = `${contextPath}/${configuration.get('management.server.base-path') ?? ''}`;
   const url = (origin: string | undefined, path: string): string | undefined =>
     origin && origin + `/${path}`.replace(/\/{2,}/g, '/');
+  const given = (text: string | undefined): string | undefined =>
+    text?.replaceAll('${eureka.hostname}', host);
   return {
-    homePageUrl: settings.homePageUrl ?? url(home, settings.homePageUrlPath),
-    statusPageUrl: settings.statusPageUrl ?? url(management, `${prefix}/${settings.statusPageUrlPath}`),
-    healthCheckUrl: settings.healthCheckUrl ?? url(management, `${prefix}/${settings.healthCheckUrlPath}`),
+    homePageUrl: given(settings.homePageUrl) ?? url(home, settings.homePageUrlPath),
+    statusPageUrl:
+      given(settings.statusPageUrl) ?? url(management, `${prefix}/${settings.statusPageUrlPath}`),
+    healthCheckUrl:
+      given(settings.healthCheckUrl) ?? url(management, `${prefix}/${settings.healthCheckUrlPath}`),
     secureHealthCheckUrl:
-      settings.secureHealthCheckUrl ?? url(secure, `${prefix}/${settings.healthCheckUrlPath}`),
+      given(settings.secureHealthCheckUrl) ?? url(secure, `${prefix}/${settings.healthCheckUrlPath}`),
   };
 }
 
