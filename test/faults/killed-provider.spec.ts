@@ -1,7 +1,7 @@
 import { fileURLToPath } from 'node:url';
 import { afterEach, describe, expect, it } from '@jest/globals';
 import { Test } from '@nestjs/testing';
-import { BalancingMetrics, DiscoveryHttp } from '#discovery-client/balancing/index';
+import { DiscoveryMetrics, DiscoveryHttp } from '#discovery-client/index';
 import { DiscoveryTestingModule } from '#discovery-client/testing/index';
 import { eventually } from '../support/eventually.js';
 import { Program, stopPrograms } from '../support/processes.js';
@@ -39,7 +39,7 @@ async function killUnderLoad(initFor: (call: number) => RequestInit) {
   await Promise.all(Array.from({ length: CALLERS }, caller));
   await stopPrograms();
   const received = providers.flatMap(({ program }) => program.output.trim().split('\n').slice(1));
-  return { failed, received, figures: app.get(BalancingMetrics).snapshot()[0] };
+  return { failed, received, figures: app.get(DiscoveryMetrics).snapshot().services[0] };
 }
 
 describe('a provider that is killed outright', () => {

@@ -48,9 +48,4 @@ export const BALANCING_PROVIDERS: Provider[] = [
   },
 ];
 
-export const BALANCING_EXPORTS: InjectionToken[] = [
-  LoadBalancer,
-  DiscoveryHttp,
-  ServiceCaller,
-  BalancingMetrics,
-];
+export const BALANCING_EXPORTS: InjectionToken[] = [LoadBalancer, DiscoveryHttp, ServiceCaller];

@@ -1,4 +1,4 @@
-export { BalancingMetrics, type ServiceFigures } from './balancing-metrics.js';
+export type { ServiceFigures } from './balancing-metrics.js';
 export type { Blame, Call } from './calling/call.js';
 export { ServiceCaller } from './calling/service-caller.js';
 export { LoadBalancer, type AttemptOutcome, type ChoiceOptions } from './choosing/load-balancer.js';

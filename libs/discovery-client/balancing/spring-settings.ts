@@ -102,7 +102,7 @@ export const SPRING_BALANCER_IDLE_KEYS = noEffect(PREFIX, {
   subset: 'calls are balanced over all instances',
   'api-version': 'use muster.loadbalancer.metadata to select a version',
   'x-forwarded': 'no headers are added to calls',
-  stats: 'BalancingMetrics always counts',
+  stats: 'DiscoveryMetrics always counts',
   'retry.avoid-previous-instance': 'a retry always avoids the instances that were tried',
   'retry.retry-on-all-exceptions': 'connection errors and timeouts are retried',
   'retry.retryable-exceptions': 'connection errors and timeouts are retried',

@@ -12,7 +12,7 @@ import {
 import { Test } from '@nestjs/testing';
 import { NEVER, Subject, firstValueFrom, lastValueFrom, of, toArray } from 'rxjs';
 import { balancedTcpClient } from '#discovery-client/balancing/adapters/microservices';
-import { BalancingMetrics } from '#discovery-client/balancing/index';
+import { DiscoveryMetrics } from '#discovery-client/index';
 import { DiscoveryTestingModule, InMemoryDiscoveryClient } from '#discovery-client/testing/index';
 import { eventually } from '../../support/eventually.js';
 import { REFUSING } from './providers.js';
@@ -120,6 +120,8 @@ describe('the balanced TCP client', () => {
     await eventually(() => expect(a.seen).toEqual(['later']));
     client.close();
     await expect(pending).rejects.toThrow('Connection closed');
-    expect(app.get(BalancingMetrics).snapshot()).toMatchObject([{ calls: 2, failedAttempts: 0, retries: 0 }]);
+    expect(app.get(DiscoveryMetrics).snapshot().services).toMatchObject([
+      { calls: 2, failedAttempts: 0, retries: 0 },
+    ]);
   });
 });
