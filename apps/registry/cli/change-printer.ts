@@ -1,0 +1,73 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { Clock } from '#discovery-client/time/clock';
+import type { Instance } from '#protocol';
+import { addressOf, wireForm } from './listing.js';
+import type { Terminal } from './terminal.js';
+
+type WatchEvent = 'present' | 'added' | 'changed' | 'removed';
+
+/** Turns snapshots and changes into one line for each difference, whether they were pushed or polled. */
+export class ChangePrinter {
+  private readonly known: Map<string, Instance> = new Map();
+  private hasSnapshot: boolean = false;
+
+  constructor(
+    private readonly terminal: Terminal,
+    private readonly clock: Clock,
+    private readonly json: boolean,
+    /** Upper case; all applications if absent. */
+    private readonly app: string | undefined,
+  ) {}
+
+  replace(instances: readonly Instance[]): void {
+    for (const instance of instances) this.put(instance);
+    const listed = new Set(instances.map(keyOf));
+    for (const [key, instance] of this.known) if (!listed.has(key)) this.remove(instance);
+    this.hasSnapshot = true;
+  }
+
+  put(instance: Instance): void {
+    if (this.app !== undefined && instance.app !== this.app) return;
+    const previous = this.known.get(keyOf(instance));
+    this.known.set(keyOf(instance), instance);
+    if (!previous) {
+      this.print(
+        this.hasSnapshot ? 'added' : 'present',
+        instance,
+        `${instance.status} ${addressOf(instance)}`,
+      );
+      return;
+    }
+    const changes = differences(previous, instance);
+    if (changes.length > 0) this.print('changed', instance, changes.join(', '));
+  }
+
+  remove(instance: Pick<Instance, 'app' | 'id'>): void {
+    const previous = this.known.get(keyOf(instance));
+    if (!previous) return;
+    this.known.delete(keyOf(instance));
+    this.print('removed', previous, '');
+  }
+
+  private print(event: WatchEvent, instance: Instance, detail: string): void {
+    const time = new Date(this.clock.wallMs()).toISOString();
+    this.terminal.line(
+      this.json
+        ? JSON.stringify({ time, event, instance: wireForm(instance) })
+        : `${time} ${event.padEnd(7)} ${instance.app} ${instance.id} ${detail}`.trimEnd(),
+    );
+  }
+}
+
+function keyOf({ app, id }: Pick<Instance, 'app' | 'id'>): string {
+  return JSON.stringify([app, id]);
+}
+
+/** What a caller would notice. A renewed lease is no change. */
+function differences(before: Instance, after: Instance): string[] {
+  const changes: string[] = [];
+  if (before.status !== after.status) changes.push(`${before.status} -> ${after.status}`);
+  if (addressOf(before) !== addressOf(after)) changes.push(`${addressOf(before)} -> ${addressOf(after)}`);
+  if (!isDeepStrictEqual(before.metadata, after.metadata)) changes.push('metadata');
+  return changes;
+}

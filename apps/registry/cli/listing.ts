@@ -1,0 +1,98 @@
+import { closest } from 'fastest-levenshtein';
+import { unexpectedStatus } from '#discovery-client/transport/registry-error';
+import {
+  decodeApplication,
+  INSTANCE_STATUSES,
+  instanceJson,
+  type Application,
+  type Instance,
+  type InstanceStatus,
+} from '#protocol';
+import type { Session } from './connection.js';
+import { age } from './terminal.js';
+
+export async function listApps(session: Session): Promise<void> {
+  const apps = (await allApplications(session)).map(({ name, instances }) => ({
+    name,
+    instances: instances.length,
+    statuses: Object.fromEntries(
+      INSTANCE_STATUSES.map((status) => [status, instances.filter((each) => each.status === status).length]),
+    ),
+  }));
+  if (session.json) return session.terminal.json(apps);
+  if (apps.length === 0) return session.terminal.note('Nothing is registered.');
+
+  const columns: InstanceStatus[] = ['UP', 'DOWN', 'STARTING', 'OUT_OF_SERVICE', 'UNKNOWN'];
+  session.terminal.table(
+    ['APP', 'INSTANCES', ...columns],
+    apps.map((app) => [app.name, app.instances, ...columns.map((status) => app.statuses[status]!)]),
+  );
+}
+
+export async function listInstances(session: Session, app?: string, status?: InstanceStatus): Promise<void> {
+  const { terminal } = session;
+  const named = app === undefined ? undefined : await fetchApplication(session, app);
+  // Fetching everything also tells a wrong URL from an unknown application: both answer 404.
+  const applications = named ? [named] : await allApplications(session);
+  const registered = applications
+    .filter(({ name }) => app === undefined || name === app.toUpperCase())
+    .flatMap(({ instances }) =>
+      instances.toSorted((a, b) => a.id.localeCompare(b.id, 'en', { numeric: true })),
+    );
+  const shown = registered.filter((instance) => status === undefined || instance.status === status);
+
+  if (registered.length === 0)
+    terminal.note(app ? noSuchApplication(app, applications) : 'Nothing is registered.');
+  else if (shown.length === 0) terminal.note(`No instance is ${status}.`);
+
+  if (session.json) terminal.json(shown.map(wireForm));
+  else if (shown.length > 0)
+    terminal.table(['APP', 'ID', 'STATUS', 'ADDRESS', 'ZONE', 'AGE'], shown.map(row));
+}
+
+export async function allApplications({ registry }: Session): Promise<Application[]> {
+  const { document } = await registry.api.fetchAll();
+  return document.applications
+    .filter(({ instances }) => instances.length > 0)
+    .sort((a, b) => a.name.localeCompare(b.name, 'en'));
+}
+
+export function noSuchApplication(app: string, applications: readonly Application[]): string {
+  const names = applications.map(({ name }) => name);
+  const hint = names.length > 0 ? ` The nearest name is ${closest(app.toUpperCase(), names)}.` : '';
+  return `No application ${app.toUpperCase()} is registered.${hint}`;
+}
+
+/** The instance as Eureka's JSON has it, which scripts written for the REST interface already know. */
+export function wireForm(instance: Instance): unknown {
+  return JSON.parse(instanceJson(instance));
+}
+
+export function addressOf({ hostName, port, securePort, securePortEnabled }: Instance): string {
+  const host = /^[^[]*:/.test(hostName) ? `[${hostName}]` : hostName;
+  return securePortEnabled ? `https://${host}:${securePort}` : `http://${host}:${port}`;
+}
+
+function fetchApplication({ registry }: Session, app: string): Promise<Application | undefined> {
+  return registry.transport.execute({
+    method: 'GET',
+    path: `apps/${encodeURIComponent(app.toUpperCase())}`,
+    read: (reply) => {
+      if (reply.status === 404) return undefined;
+      if (reply.status !== 200) throw unexpectedStatus(reply);
+      return decodeApplication(reply.text, 'json');
+    },
+  });
+}
+
+function row(instance: Instance): string[] {
+  const { app, id, status, overriddenStatus, metadata, dataCenter, registeredAt } = instance;
+  return [
+    app,
+    id,
+    overriddenStatus !== 'UNKNOWN' && overriddenStatus === status ? `${status} (override)` : status,
+    addressOf(instance),
+    metadata['zone'] ?? dataCenter.metadata?.['availability-zone'] ?? '',
+    registeredAt > 0 ? age(Date.now() - registeredAt) : '',
+  ];
+}

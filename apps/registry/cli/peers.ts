@@ -1,0 +1,70 @@
+import { hideUrlPasswords } from '#config';
+import { unexpectedStatus } from '#discovery-client/transport/registry-error';
+import { decodeNodeStatus, type NodeStatus } from '#protocol';
+import type { Session } from './connection.js';
+import { age } from './terminal.js';
+
+/** What a Muster node adds about each of its peers. */
+interface Exchanges {
+  readonly kind: string;
+  readonly lastContact: string | null;
+  readonly lagMs: number;
+  readonly queue: number;
+  readonly dropped: number;
+  readonly lastError: string | null;
+}
+
+export async function listPeers({ registry, terminal, json }: Session): Promise<void> {
+  const { applicationStats } = await registry.transport.execute({
+    method: 'GET',
+    path: 'status',
+    read: (reply) => {
+      if (reply.status !== 200) throw unexpectedStatus(reply);
+      return decodeNodeStatus(reply.text, 'json');
+    },
+  });
+  const available = new Set(urlsIn(applicationStats['available-replicas']));
+  const peers = urlsIn(applicationStats['registered-replicas']).map((url) => ({
+    url,
+    available: available.has(url),
+    ...exchangesWith(url, applicationStats),
+  }));
+
+  if (json) return terminal.json(peers);
+  if (peers.length === 0) return terminal.note('This node has no peers.');
+  terminal.table(
+    ['PEER', 'STATE', 'KIND', 'LAST CONTACT', 'LAG MS', 'QUEUE', 'DROPPED', 'LAST ERROR'],
+    peers.map((peer) => [
+      peer.url,
+      peer.available ? 'available' : 'unavailable',
+      peer.kind ?? '',
+      peer.lastContact ? `${age(Date.now() - Date.parse(peer.lastContact))} ago` : '',
+      peer.lagMs ?? '',
+      peer.queue ?? '',
+      peer.dropped ?? '',
+      peer.lastError ?? '',
+    ]),
+  );
+}
+
+function exchangesWith(url: string, stats: NodeStatus['applicationStats']): Exchanges | undefined {
+  const urlKey = Object.keys(stats).find((key) => /^peer-\d+-url$/.test(key) && stats[key] === url);
+  if (urlKey === undefined) return undefined;
+  const fact = (name: string): string => stats[urlKey.replace(/url$/, name)] ?? '';
+  return {
+    kind: fact('kind'),
+    lastContact: fact('last-contact') === 'never' ? null : fact('last-contact'),
+    lagMs: Number(fact('lag-ms')),
+    queue: Number(fact('queue')),
+    dropped: Number(fact('dropped')),
+    lastError: fact('last-error') || null,
+  };
+}
+
+/** Java Eureka publishes its peers' URLs with their passwords in them. */
+function urlsIn(list: string = ''): string[] {
+  return hideUrlPasswords(list)
+    .split(',')
+    .map((url) => url.trim())
+    .filter(Boolean);
+}

@@ -1,0 +1,147 @@
+import { createRequire } from 'node:module';
+import { Command, InvalidArgumentError, Option } from 'commander';
+import { hideUrlPasswords } from '#config';
+import { INSTANCE_STATUSES, isInstanceStatus, type InstanceStatus } from '#protocol';
+import type { CheckOptions } from './check.js';
+import { connect, type ConnectionOptions, type Session } from './connection.js';
+import { listApps, listInstances } from './listing.js';
+import { drain, evict, restore } from './operations.js';
+import { listPeers } from './peers.js';
+import { Terminal, type Shell } from './terminal.js';
+import { watch } from './watch.js';
+
+interface RemoteOptions extends ConnectionOptions {
+  readonly json?: boolean;
+  readonly status?: InstanceStatus;
+  readonly interval?: number;
+}
+
+const OVERVIEW = `
+Examples:
+  muster serve --server.port=9000
+  muster instances orders --url http://registry:8761/eureka/
+  muster drain orders orders-1
+
+Exit codes: 0 done, 1 failed, 2 wrong usage, 3 no such instance, 4 access denied.`;
+
+const SETTINGS_HELP = `
+Settings come from the arguments, the environment, and application.yml or
+application.properties in . and ./config, with Spring's keys:
+  --server.port=9000
+  --spring.profiles.active=peer1
+  --spring.config.location=/etc/muster/
+  --eureka.client.service-url.defaultZone=http://peer2:8761/eureka/`;
+
+const CREDENTIALS_HELP = `
+Environment:
+  MUSTER_URL                                      used when there is no --url
+  MUSTER_CLIENT_USERNAME, MUSTER_CLIENT_PASSWORD  a login, if the URL holds none
+  MUSTER_CLIENT_TOKEN                             a bearer token`;
+
+export function createProgram(shell: Shell): Command {
+  const { version } = createRequire(import.meta.url)('nest-muster/package.json') as { version: string };
+  const program = new Command('muster')
+    .description("Runs a service registry that speaks Eureka's protocol, and operates Muster or Java Eureka.")
+    .version(version)
+    .addHelpText('after', OVERVIEW)
+    .enablePositionalOptions()
+    .showHelpAfterError('Add --help to see the usage.')
+    .exitOverride()
+    .configureOutput({
+      writeOut: (text) => shell.stdout.write(text),
+      writeErr: (text) => shell.stderr.write(text),
+      outputError: (text, write) => write(hideUrlPasswords(text)),
+    });
+  addLocalCommands(program, shell);
+  addRemoteCommands(program, shell);
+  return program;
+}
+
+function addLocalCommands(program: Command, shell: Shell): void {
+  const local = (name: string, description: string): Command =>
+    program
+      .command(name)
+      .description(description)
+      .argument('[settings...]', 'each as --key=value')
+      .allowUnknownOption()
+      .addHelpText('after', SETTINGS_HELP);
+
+  // Here for the help alone: the entry point starts the server without loading this file.
+  local('serve', 'run a registry, on port 8761 by default');
+
+  local('check', 'check and print the settings that serve would use')
+    .option('--changed', 'leave out the defaults')
+    .option('--json', 'print JSON')
+    .action(async (settings: string[], options: CheckOptions) => {
+      const { check } = await import('./check.js');
+      check(settings, options, shell);
+    });
+}
+
+function addRemoteCommands(program: Command, shell: Shell): void {
+  const remote = (usage: string, description: string): Command =>
+    program
+      .command(usage)
+      .description(description)
+      .option('--url <url>', 'service URLs, comma-separated (default: http://localhost:8761/eureka/)')
+      .option('--config <file>', "take URL, credentials and TLS from a service's application.yml")
+      .option('--ca <file>', 'the certificates to trust')
+      .option('--cert <file>', 'a client certificate, PEM or PKCS12')
+      .option('--key <file>', "the certificate's PEM key, if that is a separate file")
+      .option('--json', 'print JSON')
+      .addHelpText('after', CREDENTIALS_HELP);
+
+  const connected = async (
+    options: RemoteOptions,
+    work: (session: Session) => Promise<void>,
+  ): Promise<void> => {
+    const registry = connect(options, shell);
+    try {
+      await work({ registry, terminal: new Terminal(shell), json: options.json === true });
+    } finally {
+      await registry.close();
+    }
+  };
+
+  remote('apps', 'count the instances of each application').action((options: RemoteOptions) =>
+    connected(options, listApps),
+  );
+  remote('instances [app]', 'list instances')
+    .addOption(statusOption('only those with this status'))
+    .action((app: string | undefined, options: RemoteOptions) =>
+      connected(options, (session) => listInstances(session, app, options.status)),
+    );
+  remote('watch [app]', 'print changes as they happen')
+    .option('--interval <seconds>', 'time between polls of a registry that cannot push', parseSeconds, 5)
+    .action((app: string | undefined, options: RemoteOptions) =>
+      connected(options, (session) => watch(session, app, options.interval!, shell.closed)),
+    );
+  remote('drain <app> <id...>', 'take instances out of service').action(
+    (app: string, ids: string[], options: RemoteOptions) =>
+      connected(options, (session) => drain(session, app, ids)),
+  );
+  remote('restore <app> <id...>', 'put drained instances back')
+    .addOption(statusOption("the status to give them instead of the instance's own"))
+    .action((app: string, ids: string[], options: RemoteOptions) =>
+      connected(options, (session) => restore(session, app, ids, options.status)),
+    );
+  remote('evict <app> <id...>', 'remove instances from the registry').action(
+    (app: string, ids: string[], options: RemoteOptions) =>
+      connected(options, (session) => evict(session, app, ids)),
+  );
+  remote('peers', "list a node's peers").action((options: RemoteOptions) => connected(options, listPeers));
+}
+
+function statusOption(description: string): Option {
+  return new Option('--status <status>', description).argParser((text): InstanceStatus => {
+    const status = text.trim().toUpperCase().replaceAll('-', '_');
+    if (isInstanceStatus(status)) return status;
+    throw new InvalidArgumentError(`It must be one of ${INSTANCE_STATUSES.join(', ')}.`);
+  });
+}
+
+function parseSeconds(text: string): number {
+  const seconds = Number(text.replace(/s$/, ''));
+  if (seconds >= 0.1 && seconds <= 60) return seconds;
+  throw new InvalidArgumentError('It must be from 0.1 to 60.');
+}
