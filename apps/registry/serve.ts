@@ -1,7 +1,7 @@
 import 'reflect-metadata';
 import type { Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
-import { type INestApplication, Logger, Module } from '@nestjs/common';
+import { type INestApplication, Logger, Module, type NestApplicationOptions } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { ExpressAdapter } from '@nestjs/platform-express';
 import { ScheduleModule } from '@nestjs/schedule';
@@ -10,6 +10,7 @@ import { authority } from '#discovery-client/discovery/authority';
 import { messageOf } from '#discovery-client/log';
 import { Deployment } from '#registry-server/node/deployment';
 import { registryModule } from '#registry-server/registry-server.module';
+import { serverTlsOptions, TlsSettings } from '#registry-server/security/server-tls';
 import { loadServerConfiguration } from '#registry-server/server-configuration';
 import { HttpSettings, ListenerSettings } from '#registry-server/settings/http-settings';
 import { LimitSettings } from '#registry-server/settings/limit-settings';
@@ -52,6 +53,7 @@ async function create(configuration: Configuration): Promise<INestApplication<Se
       logger: new ServerLogger(),
       abortOnError: false,
       bodyParser: false,
+      httpsOptions: serverTlsOptions(configuration) as NestApplicationOptions['httpsOptions'],
     },
   );
 }
@@ -70,7 +72,8 @@ async function listen(app: INestApplication<Server>, configuration: Configuratio
   }
   const host = authority(address ?? 'localhost', (server.address() as AddressInfo).port);
   const context = configuration.bind(HttpSettings).contextPath.replace(/\/+$/, '');
-  new Logger('RegistryServer').log(`Listening at http://${host}${context}/eureka/`);
+  const scheme = configuration.bind(TlsSettings).wanted ? 'https' : 'http';
+  new Logger('RegistryServer').log(`Listening at ${scheme}://${host}${context}/eureka/`);
 }
 
 function listenProblem(error: unknown, port: number, address: string | undefined): string {

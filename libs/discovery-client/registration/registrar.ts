@@ -10,7 +10,7 @@ import type { HealthCheckHandler } from './extensions.js';
 import { HealthMonitor } from './health-monitor.js';
 import { LeaseKeeper, type LeaseApi } from './lease-keeper.js';
 import type { OwnInstance } from './own-instance.js';
-import { TokenBucket } from './token-bucket.js';
+import { TokenBucket } from '../time/token-bucket.js';
 
 const UPDATE_BURST = 10;
 const PENDING_WAIT_MS = 1000;

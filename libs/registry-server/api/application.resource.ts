@@ -1,8 +1,8 @@
-import { decodeRegistration } from '#protocol';
+import { decodeRegistration, printable } from '#protocol';
 import type { Built } from '../cache/response-cache.js';
 import type { Call } from '../http/call.js';
 import { requestDocument } from '../http/negotiation.js';
-import { NO_CONTENT, NOT_FOUND, type Reply } from '../http/reply.js';
+import { NO_CONTENT, NOT_FOUND, type Reply, textReply } from '../http/reply.js';
 import { Resource, Route } from '../http/route.js';
 import { RegistryCore } from '../registry/registry-core.js';
 import { RegistrySettings } from '../settings/registry-settings.js';
@@ -31,7 +31,16 @@ export class ApplicationResource {
       now: this.core.clock.wallMs(),
       requireAmazonId: this.settings.requireAmazonId,
     };
-    this.core.registry.register(decodeRegistration(text, format, context), call.source);
+    const instance = decodeRegistration(text, format, context);
+    // Callers find a service by its VIP, so whoever could name any VIP could take any service's calls.
+    const vips = `${instance.vipAddress ?? ''},${instance.secureVipAddress ?? ''}`.split(',');
+    const foreign = vips.map((vip) => vip.trim()).find((vip) => vip && !call.rights.permits('register', vip));
+    if (foreign)
+      return textReply(
+        400,
+        `The VIP ${printable(foreign)} is not among the apps that this login may register`,
+      );
+    this.core.registry.register(instance, call.source);
     return NO_CONTENT;
   }
 }

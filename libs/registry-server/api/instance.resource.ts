@@ -43,7 +43,7 @@ export class InstanceResource {
     return outcome === 'renewed' ? OK : NOT_FOUND;
   }
 
-  @Route('DELETE', 'apps/:app/:id', { access: 'register' })
+  @Route('DELETE', 'apps/:app/:id', { access: 'withdraw' })
   cancel(call: Call): Reply {
     return this.registry.cancel(call.app, call.id, call.source) ? OK : NOT_FOUND;
   }

@@ -1,18 +1,27 @@
 import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
 import type { Source } from '../registry/change-log.js';
 import { EUREKA_PEER } from '../registry/registry.js';
-import type { BoundRoute } from './route.js';
+import type { Access, BoundRoute } from './route.js';
 
 const NO_BODY = Buffer.alloc(0);
+
+/** What the sender of a call may do. */
+export interface Rights {
+  /** Absent when there is no login. */
+  readonly name?: string;
+  permits(access: Access, app?: string): boolean;
+}
+
+const NO_LOGIN: Rights = { permits: () => true };
 
 /** One request to the registry, the same whether it came through Express or ahead of it. */
 export class Call {
   /** Inflated. Read after the filters, and only for routes that take one. */
   body: Buffer = NO_BODY;
-  /** The authenticated name, once a filter has set it. */
-  user: string | undefined = undefined;
-  /** Whether the sender says that it is a peer. Anybody can say so. */
-  readonly replication: boolean;
+  /** The route's own need has been checked against these before its handler runs. */
+  rights: Rights = NO_LOGIN;
+  /** Whether the sender says that it is a peer, and has the right to. */
+  replication: boolean;
   private parsedQuery: URLSearchParams | undefined = undefined;
 
   constructor(
@@ -49,7 +58,7 @@ export class Call {
   /** Who to name in the log. */
   get actor(): string {
     const address = this.request.socket.remoteAddress ?? 'an unknown address';
-    return this.user === undefined ? address : `${this.user} at ${address}`;
+    return this.rights.name === undefined ? address : `${this.rights.name} at ${address}`;
   }
 
   get source(): Source {

@@ -29,15 +29,13 @@ export function acceptsGzip(headers: IncomingHttpHeaders): boolean {
   return encodings === 'gzip' || weighted(encodings ?? '').some(({ name }) => name.endsWith('gzip'));
 }
 
-/** The body as text, with its format. With no `Content-Type` the first character decides. */
+/** The body as text, with its format. The type is never guessed: any web page may send a body without one. */
 export function requestDocument(call: Call): { text: string; format: Format } {
   const contentType = call.headers['content-type'] ?? '';
   const type = /^\s*(?:application|text)\/(?:[\w.-]+\+)?(json|xml)\s*(?:;|$)/i.exec(contentType)?.[1];
-  if (contentType && !type)
-    throw new Refusal(415, 'Content-Type must be application/json or application/xml');
+  if (!type) throw new Refusal(415, 'Content-Type must be application/json or application/xml');
   const text = bodyText(call.body, /charset\s*=\s*"?([^";\s]+)/i.exec(contentType)?.[1]);
-  const isXml = type ? type.toLowerCase() === 'xml' : text.trimStart().startsWith('<');
-  return { text, format: isXml ? 'xml' : 'json' };
+  return { text, format: type.toLowerCase() === 'xml' ? 'xml' : 'json' };
 }
 
 /** The acceptable items of a header, best first. */

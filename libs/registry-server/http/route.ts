@@ -13,8 +13,8 @@ import { NOT_FOUND, type Reply, writeReply } from './reply.js';
 
 export type Method = 'GET' | 'POST' | 'PUT' | 'DELETE';
 
-/** The role that a route needs once login is on. Only health is `open`. */
-export type Access = 'open' | 'read' | 'register' | 'operate' | 'peer';
+/** The role that a route needs once login is on. Only health is `open`; `withdraw` is `register` or `operate`. */
+export type Access = 'open' | 'read' | 'register' | 'withdraw' | 'operate' | 'peer';
 
 export interface RouteOptions {
   readonly access: Access;

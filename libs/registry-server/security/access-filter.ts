@@ -1,0 +1,90 @@
+import type { Server } from 'node:net';
+import { Injectable, Logger, type OnApplicationBootstrap } from '@nestjs/common';
+import { HttpAdapterHost } from '@nestjs/core';
+import { Configuration } from '#config';
+import { listenerOf } from '#discovery-client/registration/describe-instance';
+import { Clock } from '#discovery-client/time/clock';
+import { printable } from '#protocol';
+import type { Call } from '../http/call.js';
+import { FORBIDDEN, type Reply } from '../http/reply.js';
+import { RequestFilters } from '../http/request-filters.js';
+import { Deployment } from '../node/deployment.js';
+import { Credentials } from './credentials.js';
+import { TlsSettings } from './server-tls.js';
+
+const UNAUTHORIZED: Reply = {
+  status: 401,
+  headers: { 'www-authenticate': 'Basic realm="Muster", charset="UTF-8"' },
+};
+const LOOPBACK = /^(127\.|::1$|::ffff:127\.)/;
+const LOG_EVERY_MS = 10_000;
+
+/** With login on, refuses every call that its route does not grant, and every call without a route. */
+@Injectable()
+export class AccessFilter implements OnApplicationBootstrap {
+  /** Calls refused since the start. */
+  readonly refused: { unauthenticated: number; forbidden: number } = { unauthenticated: 0, forbidden: 0 };
+  private readonly logger = new Logger('RegistryServer');
+  private readonly credentials: Credentials;
+  private quietUntil = -Infinity;
+
+  constructor(
+    private readonly configuration: Configuration,
+    private readonly clock: Clock,
+    private readonly host: HttpAdapterHost,
+    private readonly deployment: Deployment,
+    filters: RequestFilters,
+  ) {
+    this.credentials = new Credentials(configuration);
+    if (this.credentials.required) filters.add('access', (call) => this.check(call));
+  }
+
+  onApplicationBootstrap(): void {
+    const tls = this.configuration.bind(TlsSettings);
+    if (tls.wanted && !this.deployment.standalone) {
+      this.logger.warn(
+        "server.ssl has no effect in an embedded registry: pass httpsOptions to the app's NestFactory.",
+      );
+    }
+    const needsCertificate = this.deployment.standalone && tls.wanted && tls.clientAuth === 'need';
+    if (!this.credentials.required && !needsCertificate)
+      this.host.listen$.subscribe(() => this.warnIfPublic());
+  }
+
+  private check(call: Call): Reply | undefined {
+    const { route, headers } = call;
+    if (route?.access === 'open') return undefined;
+    const principal = this.credentials.authenticate(headers.authorization);
+    if (!principal) {
+      this.refused.unauthenticated++;
+      // Browsers and some clients send credentials only after a first 401, which is no news.
+      if (headers.authorization) this.report(call, 'the credentials are wrong');
+      return UNAUTHORIZED;
+    }
+    call.rights = principal;
+    call.replication &&= principal.permits('peer');
+    if (!route || principal.permits(route.access, call.app || undefined)) return undefined;
+    this.refused.forbidden++;
+    const role = route.access === 'withdraw' ? 'register or operate' : route.access;
+    this.report(call, `it needs the role ${role}${call.app && ` for ${call.app}`}`);
+    return FORBIDDEN;
+  }
+
+  private report({ request, route, actor }: Call, reason: string): void {
+    const now = this.clock.monotonicMs();
+    if (now < this.quietUntil) return;
+    this.quietUntil = now + LOG_EVERY_MS;
+    this.logger.warn(
+      printable(`Refused ${request.method} ${route?.path ?? 'on an unknown path'} from ${actor}: ${reason}.`),
+    );
+  }
+
+  private warnIfPublic(): void {
+    const address = listenerOf(this.host.httpAdapter.getHttpServer() as Server)?.address;
+    if (address === undefined || LOOPBACK.test(address)) return;
+    this.logger.warn(
+      'The registry has no login and listens beyond this machine, so anybody who reaches it can change it. ' +
+        'Set spring.security.user.name and spring.security.user.password.',
+    );
+  }
+}

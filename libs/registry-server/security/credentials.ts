@@ -1,0 +1,106 @@
+import { hash, timingSafeEqual } from 'node:crypto';
+import type { Configuration } from '#config';
+import { Principal } from './principal.js';
+import {
+  type Role,
+  ROLES,
+  SecuritySettings,
+  SpringUserSettings,
+  type TokenSettings,
+  type UserSettings,
+} from './security-settings.js';
+
+const AUTHORIZATION = /^(basic|bearer) +(\S+) *$/i;
+const SPRING_ENCODING = /^\{(noop|bcrypt|pbkdf2|scrypt|argon2|sha256|SHA-\d+|MD[45]|ldap)(@[^}]*)?\}/;
+
+interface Credential {
+  readonly scheme: 'basic' | 'bearer';
+  readonly digest: Buffer;
+  readonly principal: Principal;
+}
+
+/** The configured users and tokens. Only digests are kept, and every check compares them all in constant time. */
+export class Credentials {
+  private readonly known: Credential[] = [];
+
+  /** Throws for an entry that could never log in, or that would give more than it seems to. */
+  constructor(private readonly configuration: Configuration) {
+    const spring = configuration.bind(SpringUserSettings);
+    if (spring.name !== undefined || configuration.isSet('spring.security.user.password')) {
+      this.addUser('spring.security.user', new Principal(spring.name ?? 'user', ROLES), spring.password);
+    }
+    const { users, tokens } = configuration.bind(SecuritySettings);
+    for (const [index, user] of users.entries()) {
+      const key = `muster.security.users[${index}]`;
+      this.addUser(key, this.principalOf(key, user), user.password);
+    }
+    for (const [index, entry] of tokens.entries()) {
+      const key = `muster.security.tokens[${index}]`;
+      if (!/^[!-~]+$/.test(entry.token ?? ''))
+        throw this.invalid(key, 'token', 'it must be printable ASCII with no space');
+      this.add(key, 'bearer', Buffer.from(entry.token ?? ''), this.principalOf(key, entry));
+    }
+  }
+
+  get required(): boolean {
+    return this.known.length > 0;
+  }
+
+  authenticate(header: string | undefined): Principal | undefined {
+    const [, name, secret] = AUTHORIZATION.exec(header ?? '') ?? [];
+    if (!name || !secret) return undefined;
+    const scheme = name.toLowerCase();
+    const digest = digestOf(Buffer.from(secret, scheme === 'basic' ? 'base64' : 'latin1'));
+    let found: Principal | undefined;
+    for (const known of this.known) {
+      if (timingSafeEqual(known.digest, digest) && known.scheme === scheme) found = known.principal;
+    }
+    return found;
+  }
+
+  private addUser(key: string, principal: Principal, given: string | undefined): void {
+    const encoding = SPRING_ENCODING.exec(given ?? '')?.[1];
+    if (encoding && encoding !== 'noop') {
+      throw this.invalid(key, 'password', `it is a ${encoding} hash, and Muster needs the password itself`);
+    }
+    const password = given?.replace(SPRING_ENCODING, '');
+    if (!password) throw this.invalid(key, 'password', 'it must be set, or nobody could log in as this user');
+    if (principal.name.includes(':')) throw this.invalid(key, 'name', 'it cannot contain a colon');
+    const pair = `${principal.name}:${password}`;
+    this.add(key, 'basic', Buffer.from(pair), principal);
+    // Spring's clients send Latin-1, and most others UTF-8.
+    const latin1 = Buffer.from(pair, 'latin1');
+    if (latin1.toString('latin1') === pair && latin1.length < Buffer.byteLength(pair)) {
+      this.add(key, 'basic', latin1, principal);
+    }
+  }
+
+  private add(key: string, scheme: Credential['scheme'], secret: Buffer, principal: Principal): void {
+    const digest = digestOf(secret);
+    if (this.known.some((known) => known.digest.equals(digest))) {
+      throw this.invalid(key, 'name', 'an earlier entry has the same credentials');
+    }
+    this.known.push({ scheme, digest, principal });
+  }
+
+  private principalOf(key: string, { name, roles: given, apps }: UserSettings | TokenSettings): Principal {
+    const roles = given.map((role) => role.toLowerCase() as Role);
+    if (!name) throw this.invalid(key, 'name', 'it must be set');
+    if (roles.length === 0 || !roles.every((role) => ROLES.includes(role))) {
+      throw this.invalid(key, 'roles', `it must list some of ${ROLES.join(', ')}`);
+    }
+    const limitable = !roles.includes('peer') && roles.some((role) => role !== 'read');
+    if (apps.length > 0 && !limitable) {
+      throw this.invalid(key, 'apps', 'it limits only register and operate, and cannot go with peer');
+    }
+    return new Principal(name, roles, apps);
+  }
+
+  private invalid(key: string, field: string, problem: string): Error {
+    return this.configuration.invalid(`${key}.${field}`, problem);
+  }
+}
+
+function digestOf(secret: Buffer): Buffer {
+  return hash('sha256', secret, 'buffer');
+}

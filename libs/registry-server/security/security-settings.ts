@@ -1,0 +1,44 @@
+import { Key, Settings } from '#config';
+
+export const ROLES = ['read', 'register', 'operate', 'peer'] as const;
+
+export type Role = (typeof ROLES)[number];
+
+class GrantSettings {
+  @Key.text('Who this is, for the log. For a user it is also the login name.')
+  name: string | undefined = undefined;
+
+  @Key.list('Any of `read`, `register`, `operate` and `peer`.')
+  roles: string[] = [];
+
+  @Key.list('The only applications that `register` and `operate` may write to. By default all.')
+  apps: string[] = [];
+}
+
+export class UserSettings extends GrantSettings {
+  @Key.text('The password for Basic authentication.', { secret: true })
+  password: string | undefined = undefined;
+}
+
+export class TokenSettings extends GrantSettings {
+  @Key.text('What the caller sends after `Authorization: Bearer`.', { secret: true })
+  token: string | undefined = undefined;
+}
+
+@Settings('muster.security')
+export class SecuritySettings {
+  @Key.objects('Users with roles. Any user or token turns login on.', UserSettings)
+  users: UserSettings[] = [];
+
+  @Key.objects('Bearer tokens with roles.', TokenSettings)
+  tokens: TokenSettings[] = [];
+}
+
+@Settings('spring.security.user')
+export class SpringUserSettings {
+  @Key.text('The name of a user who may do everything. `user` if only the password is set.')
+  name: string | undefined = undefined;
+
+  @Key.text("That user's password. Setting it turns login on.", { secret: true })
+  password: string | undefined = undefined;
+}
