@@ -2,6 +2,7 @@ import type { FactoryProvider, ModuleMetadata } from '@nestjs/common';
 import type { OptionsOf } from '#config';
 import type { DiscoveryClientOptions } from '#discovery-client/client-options';
 import type { CacheSettings } from './cache/cache-settings.js';
+import type { ClusterSettings, PeerSettings } from './cluster/peer-settings.js';
 import type { LimitSettings } from './settings/limit-settings.js';
 import type { RegistrySettings } from './settings/registry-settings.js';
 
@@ -10,12 +11,15 @@ type Client<Root extends keyof DiscoveryClientOptions> = NonNullable<DiscoveryCl
 /** The configuration keys, nested and in camel case. They beat every other source. */
 export interface RegistryServerOptions {
   eureka?: {
-    server?: Omit<OptionsOf<RegistrySettings>, 'requireAmazonId'> & OptionsOf<CacheSettings>;
+    server?: Omit<OptionsOf<RegistrySettings>, 'requireAmazonId'> &
+      OptionsOf<CacheSettings> &
+      OptionsOf<PeerSettings>;
     client?: Client<'eureka'>['client'];
     instance?: Client<'eureka'>['instance'];
   };
   muster?: {
     client?: Client<'muster'>['client'];
+    cluster?: OptionsOf<ClusterSettings>;
     limits?: OptionsOf<LimitSettings>;
     server?: { fastLane?: boolean };
   };

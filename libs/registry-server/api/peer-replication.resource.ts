@@ -1,4 +1,5 @@
 import { decodeBatch, encodeBatchResults } from '#protocol';
+import { PeerCluster } from '../cluster/peer-cluster.js';
 import type { Call } from '../http/call.js';
 import { requestDocument } from '../http/negotiation.js';
 import type { Reply } from '../http/reply.js';
@@ -9,13 +10,17 @@ import { documentReply } from './lists.js';
 
 @Resource()
 export class PeerReplicationResource {
-  constructor(private readonly core: RegistryCore) {}
+  constructor(
+    private readonly core: RegistryCore,
+    private readonly peers: PeerCluster,
+  ) {}
 
   @Route('POST', 'peerreplication/batch', { access: 'peer', body: 'batch' })
   batch(call: Call): Reply {
     const source = { origin: 'eureka-peer', actor: call.actor } as const;
     const items = decodeBatch(requestDocument(call).text, this.core.clock.wallMs());
     const results = items.map((item) => applyReplicationItem(this.core.registry, item, source));
-    return documentReply(200, 'json', encodeBatchResults(results));
+    const reply = documentReply(200, 'json', encodeBatchResults(results));
+    return { ...reply, headers: { ...reply.headers, ...this.peers.introduction } };
   }
 }

@@ -1,6 +1,12 @@
 import type { Feature } from '../feature.js';
 import { Cluster } from './cluster.js';
+import { MusterPeerResource } from './muster-peer.resource.js';
+import { PeerCluster } from './peer-cluster.js';
+import { ClusterSettings, IDLE_PEER_KEYS, PeerSettings } from './peer-settings.js';
+import { SelfRegistration } from './self-registration.js';
 
-const alone: Cluster = { mayEvict: true, start: async () => {}, stop: async () => {}, peers: () => [] };
-
-export const CLUSTER_FEATURE: Feature = { providers: [{ provide: Cluster, useValue: alone }] };
+export const CLUSTER_FEATURE: Feature = {
+  keys: [PeerSettings, ClusterSettings, IDLE_PEER_KEYS],
+  providers: [PeerCluster, { provide: Cluster, useExisting: PeerCluster }, SelfRegistration],
+  controllers: [MusterPeerResource],
+};

@@ -13,9 +13,9 @@ const MAX_CHECKS_PER_STEP = 20_000;
 export class Leases {
   /** Past their lifetime and not yet evicted. They count as silent too. */
   readonly expired: Set<Entry> = new Set();
+  readonly silentEntries: Set<Entry> = new Set();
   private readonly wheel = new Map<number, Set<Entry>>();
   private cursor: number;
-  private silent = 0;
 
   constructor(
     private readonly clock: Clock,
@@ -25,7 +25,7 @@ export class Leases {
   }
 
   get silentCount(): number {
-    return this.silent;
+    return this.silentEntries.size;
   }
 
   /** Notes a sign of life from `ageMs` ago. False when a later one is already known. */
@@ -61,7 +61,7 @@ export class Leases {
     const expiresAt = entry.renewedAt + lifetimeMs(entry.listed);
     if (now <= silentAt) return this.schedule(entry, silentAt);
     entry.silent = true;
-    this.silent++;
+    this.silentEntries.add(entry);
     if (now <= expiresAt) this.schedule(entry, expiresAt);
     else this.expired.add(entry);
   }
@@ -72,7 +72,7 @@ export class Leases {
     entry.slot = -1;
     if (!entry.silent) return;
     entry.silent = false;
-    this.silent--;
+    this.silentEntries.delete(entry);
     this.expired.delete(entry);
   }
 

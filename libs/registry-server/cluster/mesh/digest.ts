@@ -1,0 +1,96 @@
+import { InvalidDocumentError } from '#protocol';
+import type { Entry } from '../../registry/entry.js';
+import type { InstanceTable } from '../../registry/instance-table.js';
+import type { InstanceRecord, Stamp } from '../../registry/record.js';
+
+/** This number and the hashes below are part of the peer protocol. */
+export const BUCKETS = 4096;
+const INDEXED_PER_STEP = 5000;
+
+/**
+ * Sums of the listed records' fingerprints, in all and by bucket, kept current change by change. Tombstones are
+ * left out, because nodes forget them at different moments: one matters only where a live record contradicts it.
+ */
+export class Digest {
+  private readonly sums = Buffer.alloc(4 * BUCKETS);
+  private readonly buckets = new Map<number, InstanceRecord[]>();
+  private sum = 0;
+  private unindexed: Iterator<Entry> | undefined;
+
+  constructor(table: InstanceTable) {
+    this.unindexed = table.entries();
+    table.changes.subscribe(({ record, after }) => this.update(record, after !== undefined));
+    this.step();
+  }
+
+  /** `undefined` until `step` has been through what the table held at first. */
+  get total(): number | undefined {
+    return this.unindexed ? undefined : this.sum;
+  }
+
+  step(): void {
+    for (let count = 0; this.unindexed && count < INDEXED_PER_STEP; count++) {
+      const next = this.unindexed.next();
+      if (next.done) this.unindexed = undefined;
+      else this.update(next.value.record, true);
+    }
+  }
+
+  recordsIn(bucket: number): readonly InstanceRecord[] {
+    return this.buckets.get(bucket) ?? [];
+  }
+
+  encodeSums(): string {
+    return this.sums.toString('base64');
+  }
+
+  /** The buckets in which another node's `encodeSums` differs, going round from `first`. */
+  *differences(encoded: string, first: number): Generator<number> {
+    const theirs = Buffer.from(encoded, 'base64');
+    if (theirs.length !== this.sums.length) throw new InvalidDocumentError('The digest has the wrong length');
+    for (let turn = 0; turn < BUCKETS; turn++) {
+      const bucket = (first + turn) % BUCKETS;
+      if (theirs.readInt32LE(4 * bucket) !== this.sums.readInt32LE(4 * bucket)) yield bucket;
+    }
+  }
+
+  private update(record: InstanceRecord, listed: boolean): void {
+    const bucket = (finish(hashName(record)) >>> 0) % BUCKETS;
+    const records = this.buckets.get(bucket) ?? [];
+    const index = records.findIndex(({ app, id }) => id === record.id && app === record.app);
+    const [previous] = index < 0 ? [] : records.splice(index, 1);
+    if (listed) records.push(record);
+    this.buckets.set(bucket, records);
+    const change = (listed ? fingerprint(record) : 0) - (previous ? fingerprint(previous) : 0);
+    this.sums.writeInt32LE((this.sums.readInt32LE(4 * bucket) + change) | 0, 4 * bucket);
+    this.sum = (this.sum + change) | 0;
+  }
+}
+
+/** Covers the stamps only: every write makes a new one, so they stand for the content. */
+export function fingerprint(record: InstanceRecord): number {
+  return finish([record.version, record.override, record.suspicion].reduce(hashStamp, hashName(record)));
+}
+
+function hashName({ app, id }: InstanceRecord): number {
+  return hashText(hashText(1, app), id);
+}
+
+function hashStamp(hash: number, stamp: Stamp | undefined): number {
+  return stamp ? hashText(mix(mix(hash, stamp.at), stamp.at / 2 ** 32), stamp.node) : mix(hash, 0);
+}
+
+function hashText(seed: number, text: string): number {
+  let hash = mix(seed, text.length);
+  for (let index = 0; index < text.length; index++) hash = mix(hash, text.charCodeAt(index));
+  return hash;
+}
+
+function mix(hash: number, value: number): number {
+  const product = Math.imul(hash ^ value, 0x9e3779b1);
+  return product ^ (product >>> 15);
+}
+
+function finish(hash: number): number {
+  return mix(mix(hash, 1), 2);
+}

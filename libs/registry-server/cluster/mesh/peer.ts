@@ -1,0 +1,236 @@
+import { decodeBatchResults, encodeBatch, type ReplicationItem } from '#protocol';
+import type { RegistryCore } from '../../registry/registry-core.js';
+import type { PeerState } from '../cluster.js';
+import { Contact } from './contact.js';
+import type { Digest } from './digest.js';
+import { BATCH_PATH, followUp, itemsFor, TASKS_PER_BATCH } from './eureka-batch.js';
+import { type Link, StatusError } from './link.js';
+import { decodeExchangeReply, encodeMessage, EXCHANGE_PATH, type Phase } from './messages.js';
+import { type Neighbour, type Relay, TASKS_PER_PARCEL } from './relay.js';
+import { RemoteClock } from './remote-clock.js';
+import { Repair } from './repair.js';
+import type { Surroundings } from './surroundings.js';
+import { EUREKA_WORK, isWrite, type Task, TaskQueue } from './task-queue.js';
+
+/** An idle peer is called this often, which is also how often digests are compared. */
+const IDLE_CALL_INTERVAL_MS = 1000;
+/** A node that keeps another waiting for longer is sent news by other ways too. */
+export const PROMPT_MS = 750;
+/** Answers that may be the fault of a single item. */
+const REFUSALS = new Set([400, 413, 500]);
+
+/** What a peer needs from the node that it belongs to. */
+export interface Home {
+  readonly core: RegistryCore;
+  readonly relay: Relay;
+  readonly digest: Digest;
+  readonly phase: Phase;
+  /** Called after every exchange, however it ended. */
+  heardFrom(): void;
+}
+
+/** A request under way. `done` is false when the peer turned out to be another node, and so did not take the tasks. */
+interface Flight {
+  readonly tasks: Task[];
+  readonly done: Promise<boolean>;
+}
+
+/**
+ * One URL of the peer list. After a start or a failure it is sent an empty Eureka batch, which every kind of
+ * node understands; the answer tells whether an Eureka node, a Muster node or this very node is there now.
+ */
+export class Peer implements Neighbour {
+  kind: 'unknown' | 'eureka' | 'muster' | 'self' = 'unknown';
+  nodeId: string | undefined = undefined;
+  /** What a Muster node last said of its start. */
+  phase: Phase = 'looking';
+  openMs: number = 0;
+  readonly queue: TaskQueue;
+  readonly contact: Contact;
+  /** When each request under way left, oldest first. */
+  private readonly leftAt: number[] = [];
+  private remoteClock: RemoteClock;
+  private repair: Repair | undefined;
+  private identified = false;
+  private taskLimit = TASKS_PER_PARCEL;
+  private nextCallAt = 0;
+  private sent = 0;
+  private deferred = false;
+  private closed = false;
+
+  constructor(
+    readonly link: Link,
+    private readonly home: Home,
+    private readonly surroundings: Surroundings,
+  ) {
+    const { clock } = home.core;
+    this.queue = new TaskQueue(clock, surroundings.rules);
+    this.contact = new Contact(link.url, clock, surroundings.log);
+    this.remoteClock = new RemoteClock(clock);
+  }
+
+  get prompt(): boolean {
+    const waitedMs = this.now - (this.leftAt[0] ?? Infinity);
+    return this.kind === 'muster' && this.contact.reachable === true && waitedMs < PROMPT_MS;
+  }
+
+  get state(): PeerState {
+    const { reachable = false, lastContactAt, lastError } = this.contact;
+    const { lagMs, size: queued, dropped } = this.queue;
+    const kind = this.kind === 'self' ? 'muster' : this.kind;
+    return {
+      url: this.link.url,
+      kind,
+      reachable,
+      lastContactAt,
+      lagMs,
+      queued,
+      sent: this.sent,
+      dropped,
+      lastError,
+    };
+  }
+
+  private get now(): number {
+    return this.home.core.clock.monotonicMs();
+  }
+
+  /** A write leaves at once if nothing is under way. Renewals wait for the next tick, and so share a request. */
+  offer(key: string, app: string, id: string, work: number): void {
+    if (this.kind === 'self' || (this.kind === 'eureka' && !(work & EUREKA_WORK))) return;
+    this.queue.add(key, app, id, work);
+    if (!isWrite(work) || this.deferred) return;
+    this.deferred = true;
+    this.surroundings.defer(() => {
+      this.deferred = false;
+      this.pump(false);
+    });
+  }
+
+  tick(): void {
+    this.queue.expire();
+    this.pump(this.queue.size > 0 || this.now >= this.nextCallAt);
+  }
+
+  /** A name that led to this node may since have been given to another. */
+  reconsider(): void {
+    if (this.kind === 'self') this.nextCallAt = 0;
+  }
+
+  close(): void {
+    this.closed = true;
+  }
+
+  private pump(due: boolean): void {
+    if (this.closed || this.contact.paused) return;
+    if (this.leftAt.length === 0 && (due || this.queue.writeCount > 0)) void this.fly();
+    // Further requests go side by side only when full, so a peer that keeps up gets one at a time.
+    const { maxThreadsForPeerReplication: most } = this.surroundings.rules;
+    const full = this.kind === 'eureka' ? TASKS_PER_BATCH : TASKS_PER_PARCEL;
+    for (let left = most - this.leftAt.length; left > 0 && this.queue.size >= full; left--) {
+      const waiting = this.queue.size;
+      if (this.identified && this.contact.reachable && this.taskLimit >= full) void this.fly();
+      if (this.queue.size === waiting) return;
+    }
+  }
+
+  private async fly(): Promise<void> {
+    const leftAt = this.now;
+    this.leftAt.push(leftAt);
+    const { tasks, done } = this.identified && this.nodeId ? this.sendParcel(this.nodeId) : this.sendBatch();
+    try {
+      if (await done) this.delivered(tasks);
+      else this.queue.putBack(tasks);
+    } catch (error) {
+      if (!this.closed) this.undelivered(tasks, error);
+    }
+    this.leftAt.splice(this.leftAt.indexOf(leftAt), 1);
+    if (this.closed) return;
+    this.home.heardFrom();
+    this.pump(this.kind === 'muster' && this.identified && !this.remoteClock.known);
+  }
+
+  private delivered(tasks: Task[]): void {
+    this.queue.finish(tasks);
+    this.sent += tasks.length;
+    if (tasks.length > 0) this.taskLimit = Math.min(2 * this.taskLimit, TASKS_PER_PARCEL);
+  }
+
+  /** A batch that is refused is halved until the item at fault fails alone. */
+  private undelivered(tasks: Task[], error: unknown): void {
+    if (tasks.length > 0 && error instanceof StatusError && REFUSALS.has(error.status)) {
+      this.contact.refused(error);
+      this.taskLimit = Math.ceil(tasks.length / 2);
+      if (tasks.length === 1) return this.queue.giveUp(tasks);
+    } else if (this.kind !== 'self') {
+      this.contact.failed(error);
+      this.identified = false;
+      this.nextCallAt = 0;
+    }
+    this.queue.putBack(tasks);
+  }
+
+  private sendBatch(): Flight {
+    const { core } = this.home;
+    const items: ReplicationItem[] = [];
+    const add = (task: Task): boolean => items.push(...itemsFor(core, task)) < TASKS_PER_BATCH;
+    const tasks = this.identified ? this.queue.take(this.taskLimit, add) : [];
+    this.nextCallAt = this.kind === 'self' ? Infinity : this.now + IDLE_CALL_INTERVAL_MS;
+    const sending = this.link.send({ method: 'POST', path: BATCH_PATH, body: encodeBatch(items) });
+    const done = sending.then(({ text, nodeId }) => {
+      const results = decodeBatchResults(text);
+      if (this.closed) return true;
+      this.identify(nodeId);
+      if (nodeId) return false;
+      this.contact.succeeded('Eureka');
+      const { syncWhenTimestampDiffers } = this.surroundings.rules;
+      if (results.length === items.length) {
+        items.forEach((item, index) =>
+          followUp(core, this.queue, item, results[index]!, syncWhenTimestampDiffers),
+        );
+      }
+      return true;
+    });
+    return { tasks, done };
+  }
+
+  private sendParcel(to: string): Flight {
+    const { relay } = this.home;
+    const leftAt = this.now;
+    const sentAt = this.remoteClock.atLeast;
+    const { parcel, tasks } = relay.pack(this.remoteClock.known ? this.queue : undefined, this.taskLimit);
+    const body = encodeMessage({ ...parcel, to, sentAt });
+    const done = this.link.send({ method: 'POST', path: EXCHANGE_PATH, body }).then(({ text }) => {
+      const reply = decodeExchangeReply(text);
+      if (this.closed) return true;
+      if (reply.from !== this.nodeId) this.identify(reply.from);
+      if (this.kind === 'self') return true;
+      this.remoteClock.note(reply.clock);
+      this.contact.succeeded('Muster');
+      this.phase = reply.phase;
+      this.openMs = reply.openMs;
+      const eager = reply.callAgain || this.home.phase === 'looking';
+      this.nextCallAt = eager ? 0 : this.now + IDLE_CALL_INTERVAL_MS;
+      relay.unpack(reply, this.now - leftAt, this);
+      if (reply.digest !== undefined && this.home.phase === 'open') this.compareWith(reply.digest);
+      return reply.from === to;
+    });
+    return { tasks, done };
+  }
+
+  private compareWith(digest: number): void {
+    this.repair ??= new Repair(this.home.core, this.home.digest, this.link, this);
+    this.repair.consider(digest).catch((error: unknown) => this.contact.note(error));
+  }
+
+  private identify(nodeId: string | undefined): void {
+    const { core } = this.home;
+    const isSelf = nodeId === core.nodeId;
+    if (nodeId !== this.nodeId) this.remoteClock = new RemoteClock(core.clock);
+    this.kind = isSelf ? 'self' : nodeId ? 'muster' : 'eureka';
+    this.nodeId = isSelf ? undefined : nodeId;
+    this.identified = !isSelf;
+    this.nextCallAt = isSelf ? Infinity : nodeId ? 0 : this.nextCallAt;
+    if (isSelf) this.queue.clear();
+  }
+}

@@ -1,0 +1,139 @@
+import type { Change } from '../../registry/change-log.js';
+import { keyOf } from '../../registry/departures.js';
+import { type Entry, lifetimeMs } from '../../registry/entry.js';
+import { RegistryFullError } from '../../registry/instance-table.js';
+import type { RegistryCore } from '../../registry/registry-core.js';
+import type { SharedRecord } from '../../registry/replica.js';
+import { eurekaWorkFor } from './eureka-batch.js';
+import { encodeShared, type Lease, MESSAGE_CHARS, type Name, type Parcel, roundedUp } from './messages.js';
+import { type Task, type TaskQueue, Work } from './task-queue.js';
+
+export const TASKS_PER_PARCEL = 2000;
+const ASK_INTERVAL_MS = 1000;
+
+/** A node that this one sends to: a peer that it calls, or a guest that calls it. */
+export interface Neighbour {
+  /** Known only for a Muster node. */
+  readonly nodeId: string | undefined;
+  /** Whether it is taking Muster's parcels without delay. */
+  readonly prompt: boolean;
+  readonly queue: TaskQueue;
+  offer(key: string, app: string, id: string, work: number): void;
+}
+
+/**
+ * Passes the registry's changes and renewals to the neighbours, and theirs to the registry. News from one Muster
+ * node goes on to the Muster nodes that it does not reach itself, so it crosses any connected graph and is sent
+ * only once in a full mesh. Eureka nodes get this node's own writes and no others, as they expect.
+ */
+export class Relay {
+  neighbours: readonly Neighbour[] = [];
+  /** While another node's news is applied: who has it already. */
+  private informed: readonly string[] | 'everybody' = [];
+  private silent: Iterator<Entry> | undefined;
+  private nextAskAt = 0;
+
+  constructor(private readonly core: RegistryCore) {
+    core.table.changes.subscribe((change) => this.follow(change));
+    core.table.renewals.subscribe(({ record }, origin) =>
+      this.spread(record.app, record.id, origin === 'local' ? Work.lease | Work.heartbeat : Work.lease),
+    );
+  }
+
+  pack(queue: TaskQueue | undefined, limit: number): { parcel: Parcel<string>; tasks: Task[] } {
+    const { table, replica, leases: ages, nodeId } = this.core;
+    const records: string[] = [];
+    const leases: Lease[] = [];
+    const wantedRecords: Name[] = [];
+    const wantedLeases: Name[] = [];
+    let chars = 0;
+    const add = ({ app, id, work }: Task): boolean => {
+      const shared = work & Work.record ? replica.share(app, id) : undefined;
+      const encoded = shared ? encodeShared(shared) : '';
+      if (shared) records.push(encoded);
+      const entry = work & Work.lease ? table.get(app, id) : undefined;
+      const ageMs = entry ? ages.ageMs(entry) : Infinity;
+      if (ageMs < Infinity) leases.push([app, id, roundedUp(ageMs)]);
+      if (work & Work.askForRecord) wantedRecords.push([app, id]);
+      if (work & Work.askForLease) wantedLeases.push([app, id]);
+      return (chars += encoded.length + app.length + id.length) < MESSAGE_CHARS;
+    };
+    const tasks = queue?.take(limit, add) ?? [];
+    const reaches = this.neighbours.flatMap((other) => (other.prompt && other.nodeId ? [other.nodeId] : []));
+    return { parcel: { from: nodeId, reaches, records, leases, wantedRecords, wantedLeases }, tasks };
+  }
+
+  /** `transitMs` is no less than the time since the parcel was packed. */
+  unpack(parcel: Parcel<SharedRecord>, transitMs: number, sender: Neighbour | undefined): void {
+    const { replica } = this.core;
+    this.applying([parcel.from, ...parcel.reaches], () => {
+      for (const [app, id, ageMs] of parcel.leases) replica.renew(app, id, ageMs + transitMs);
+      for (const { record, ageMs } of parcel.records) {
+        ifRoom(() => replica.merge({ record, ageMs: ageMs + transitMs }));
+      }
+    });
+    for (const [app, id] of parcel.wantedRecords) sender?.offer(keyOf(app, id), app, id, Work.record);
+    for (const [app, id] of parcel.wantedLeases) sender?.offer(keyOf(app, id), app, id, Work.lease);
+  }
+
+  /** Takes a page of the start-up copy. What a peer lists despite a lapsed lease is listed here too, on trust. */
+  takeCopy(records: readonly SharedRecord[], transitMs: number): void {
+    const { replica } = this.core;
+    this.applying('everybody', () => {
+      for (const { record, ageMs } of records) {
+        const shared = { record, ageMs: ageMs + transitMs };
+        const lapsed = record.instance && shared.ageMs > lifetimeMs(record.instance);
+        ifRoom(() => (lapsed ? replica.restore(shared, 'cluster') : replica.merge(shared)));
+      }
+    });
+  }
+
+  /** Digests do not cover leases. A renewal that got lost is fetched when its instance falls silent here. */
+  askAboutSilentInstances(): void {
+    const now = this.core.clock.monotonicMs();
+    const { silentEntries } = this.core.leases;
+    if (now < this.nextAskAt || silentEntries.size === 0) return;
+    this.nextAskAt = now + ASK_INTERVAL_MS;
+    const asked = this.neighbours.filter(({ nodeId, queue }) => nodeId && queue.size < TASKS_PER_PARCEL);
+    const count = Math.min(TASKS_PER_PARCEL, ...asked.map(({ queue }) => Math.ceil(queue.room / 2)));
+    this.silent ??= silentEntries.values();
+    for (let turn = 0; turn < count; turn++) {
+      const next = this.silent.next();
+      if (next.done) return void (this.silent = undefined);
+      const { app, id } = next.value.record;
+      for (const neighbour of asked) neighbour.offer(keyOf(app, id), app, id, Work.askForLease);
+    }
+  }
+
+  private applying(informed: readonly string[] | 'everybody', apply: () => void): void {
+    this.informed = informed;
+    try {
+      apply();
+    } finally {
+      this.informed = [];
+    }
+  }
+
+  private follow(change: Change): void {
+    if (change.cause === 'expire' || change.origin === 'storage') return;
+    this.spread(change.record.app, change.record.id, Work.record | eurekaWorkFor(change));
+  }
+
+  private spread(app: string, id: string, work: number): void {
+    const { informed, neighbours } = this;
+    if (neighbours.length === 0 || informed === 'everybody') return;
+    const key = keyOf(app, id);
+    for (const neighbour of neighbours) {
+      if (!informed.includes(neighbour.nodeId ?? '')) neighbour.offer(key, app, id, work);
+    }
+  }
+}
+
+/** An instance for which this node has no room fails alone. Repair offers it again. */
+export function ifRoom(write: () => void): void {
+  try {
+    write();
+  } catch (error) {
+    if (!(error instanceof RegistryFullError)) throw error;
+  }
+}

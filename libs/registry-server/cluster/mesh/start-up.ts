@@ -1,0 +1,101 @@
+import { messageOf } from '#discovery-client/log';
+import { printable } from '#protocol';
+import type { RegistryCore } from '../../registry/registry-core.js';
+import type { Copier } from './copier.js';
+import { StatusError } from './link.js';
+import type { Phase } from './messages.js';
+import type { Peer } from './peer.js';
+import type { Surroundings } from './surroundings.js';
+
+/** How long the choice of a source waits for peers that have yet to answer or fail. */
+const ROLL_CALL_MS = 1000;
+const RETRY_PAUSE_MS = 500;
+
+/** Decides where a starting node copies the registry from, and when it gives up waiting for a copy. */
+export class StartUp {
+  phase: Phase = 'looking';
+  readonly opened: Promise<void>;
+  private announce = (): void => undefined;
+  private startedAt: number | undefined;
+  private openedAt = Infinity;
+  private deadline = 0;
+  private failures = 0;
+  private readonly restingUntil = new Map<Peer, number>();
+  /** Peers that have given all that they have, which may not be the whole registry. */
+  private readonly drained = new Set<Peer>();
+
+  constructor(
+    private readonly core: RegistryCore,
+    private readonly copier: Copier,
+    private readonly surroundings: Surroundings,
+  ) {
+    this.opened = new Promise((resolve) => (this.announce = resolve));
+  }
+
+  get openMs(): number {
+    return Math.max(0, this.now - this.openedAt);
+  }
+
+  private get now(): number {
+    return this.core.clock.monotonicMs();
+  }
+
+  /** `peers` leaves out this node itself, and is `undefined` while the list is not known. */
+  step(peers: readonly Peer[] | undefined): void {
+    if (this.phase !== 'looking') return;
+    const { startWaitMs, registrySyncRetries } = this.surroundings.rules;
+    if (this.startedAt === undefined) this.deadline = (this.startedAt = this.now) + startWaitMs;
+    if (peers?.every((peer) => peer.kind === 'eureka' && this.drained.has(peer))) return this.open();
+    const awaited = !peers || peers.some(({ contact }) => contact.reachable === undefined);
+    if (awaited && this.now < this.startedAt + ROLL_CALL_MS) return;
+
+    const answering =
+      this.failures > registrySyncRetries ? [] : (peers ?? []).filter((peer) => peer.contact.reachable);
+    const rested = answering.filter((peer) => this.now >= (this.restingUntil.get(peer) ?? 0));
+    const musters = rested.filter(({ kind }) => kind === 'muster');
+    const source =
+      musters.filter(({ phase }) => phase === 'open').sort((a, b) => b.openMs - a.openMs)[0] ??
+      rested.find((peer) => peer.kind === 'eureka' && !this.drained.has(peer));
+    if (source) return void this.copy(source);
+    if (this.now < this.deadline || musters.some(({ phase }) => phase === 'copying')) return;
+
+    // Nobody is ready. Peers that are starting too may still have saved state that this node lacks.
+    const starting = musters.find((peer) => !this.drained.has(peer));
+    if (starting) return void this.copy(starting);
+    this.surroundings.log.warn('No peer could give the whole registry, so this node serves what it has.');
+    this.open();
+  }
+
+  private async copy(peer: Peer): Promise<void> {
+    const { link, kind, phase, openMs } = peer;
+    this.phase = 'copying';
+    try {
+      if (kind === 'muster') await this.copier.fromMuster(link, openMs);
+      if (kind === 'muster' ? phase === 'open' : await this.copier.fromEureka(link)) {
+        this.surroundings.log.log(
+          `Copied the registry from ${link.url} (instances: ${this.core.table.size})`,
+        );
+        return this.open();
+      }
+      this.drained.add(peer);
+    } catch (error) {
+      this.brokeOff(peer, error);
+    }
+    this.phase = 'looking';
+  }
+
+  private brokeOff(peer: Peer, error: unknown): void {
+    this.restingUntil.set(peer, this.now + RETRY_PAUSE_MS);
+    // This is how an Eureka node says that it is starting too.
+    if (error instanceof StatusError && error.status === 403) return;
+    this.failures++;
+    this.deadline = this.now + Math.max(this.surroundings.rules.startWaitMs, 2 * RETRY_PAUSE_MS);
+    this.surroundings.log.warn(`The copy from ${peer.link.url} broke off: ${printable(messageOf(error))}`);
+  }
+
+  private open(): void {
+    this.phase = 'open';
+    this.openedAt = this.now;
+    this.announce();
+  }
+}

@@ -1,0 +1,17 @@
+import type { Log } from '#discovery-client/log';
+import type { QueueRules } from './task-queue.js';
+
+export interface MeshRules extends QueueRules {
+  readonly maxThreadsForPeerReplication: number;
+  readonly syncWhenTimestampDiffers: boolean;
+  readonly registrySyncRetries: number;
+  readonly startWaitMs: number;
+}
+
+/** What the mesh takes from the process that it runs in. It has no timer of its own. */
+export interface Surroundings {
+  readonly rules: MeshRules;
+  readonly log: Log;
+  /** Runs `work` once the events at hand have been dealt with, as `setImmediate` does. */
+  defer(work: () => void): void;
+}

@@ -1,0 +1,112 @@
+import type { OutgoingHttpHeaders, Server } from 'node:http';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Injectable, Logger } from '@nestjs/common';
+import { HttpAdapterHost } from '@nestjs/core';
+import { Configuration } from '#config';
+import { messageOf } from '#discovery-client/log';
+import { describeInstance, listenerOf } from '#discovery-client/registration/describe-instance';
+import { ClientSettings } from '#discovery-client/settings/client-settings';
+import { Job } from '../jobs/job.js';
+import { RegistryCore } from '../registry/registry-core.js';
+import { RegistrySettings } from '../settings/registry-settings.js';
+import { Cluster, type PeerState } from './cluster.js';
+import { HttpLinks, introduction } from './http-links.js';
+import { Mesh, TICK_MS } from './mesh/mesh.js';
+import { ClusterSettings, PeerSettings } from './peer-settings.js';
+import { namesNodes, PeerUrls } from './peer-urls.js';
+
+const LOOKUP_RETRY_MS = 1000;
+const DRAIN_LIMIT_MS = 2000;
+const DRAIN_STEP_MS = 10;
+
+/** Replication with the nodes that the service URLs name. It does nothing until it is started. */
+@Injectable()
+export class PeerCluster extends Cluster {
+  /** Present from `start` to `stop`. A node without peers has one too, for nodes that list it. */
+  mesh: Mesh | undefined = undefined;
+  private readonly logger = new Logger('Cluster');
+  private readonly network: { urls: PeerUrls; links: HttpLinks } | undefined;
+  private nextLookupAt = 0;
+  private lookupFailing = false;
+
+  constructor(
+    private readonly core: RegistryCore,
+    private readonly configuration: Configuration,
+    private readonly settings: PeerSettings,
+    private readonly host: HttpAdapterHost,
+  ) {
+    super();
+    if (!namesNodes(configuration.bind(ClientSettings))) return;
+    this.network = {
+      urls: new PeerUrls(configuration, core.clock),
+      links: new HttpLinks(configuration, describeInstance(configuration).instance.ipAddr),
+    };
+  }
+
+  get mayEvict(): boolean {
+    return this.mesh?.phase === 'open';
+  }
+
+  /** For the answer to an Eureka batch. Empty when this node does not speak to peers in Muster's own protocol. */
+  get introduction(): OutgoingHttpHeaders {
+    return this.mesh ? introduction(this.core.nodeId) : {};
+  }
+
+  private get server(): Server {
+    return this.host.httpAdapter.getHttpServer() as Server;
+  }
+
+  start(): Promise<void> {
+    const rules = {
+      ...this.settings,
+      startWaitMs: this.configuration.bind(ClusterSettings).startWait,
+      syncWhenTimestampDiffers: this.configuration.bind(RegistrySettings).syncWhenTimestampDiffers,
+    };
+    this.mesh = new Mesh(this.core, { rules, log: this.logger, defer: setImmediate });
+    if (this.network) this.server.once('listening', () => this.tick());
+    else this.mesh.connect([]);
+    return this.mesh.opened;
+  }
+
+  async stop(): Promise<void> {
+    const { mesh, network } = this;
+    const deadline = performance.now() + DRAIN_LIMIT_MS;
+    while (mesh && !mesh.drained && performance.now() < deadline) {
+      mesh.tick();
+      await sleep(DRAIN_STEP_MS);
+    }
+    this.mesh = undefined;
+    mesh?.close();
+    network?.urls.close();
+    await network?.links.close();
+  }
+
+  peers(): PeerState[] {
+    return this.mesh?.states() ?? [];
+  }
+
+  /** Nobody is called before the port is open, since the node could not yet recognise itself. */
+  @Job('replication', TICK_MS)
+  tick(): void {
+    if (!this.mesh || (this.network && !this.server.listening)) return;
+    if (this.network && this.core.clock.monotonicMs() >= this.nextLookupAt) void this.lookUp(this.network);
+    this.mesh.tick();
+  }
+
+  private async lookUp({ urls, links }: { urls: PeerUrls; links: HttpLinks }): Promise<void> {
+    this.nextLookupAt = Infinity;
+    let waitMs = this.settings.peerEurekaNodesUpdateIntervalMs;
+    try {
+      const found = await urls.list(listenerOf(this.server));
+      this.mesh?.connect(found.map((url) => links.to(url)));
+      this.lookupFailing = false;
+    } catch (error) {
+      if (this.mesh && !this.lookupFailing) {
+        this.logger.warn(`Cannot find the peers, and will keep trying: ${messageOf(error)}`);
+      }
+      this.lookupFailing = true;
+      waitMs = LOOKUP_RETRY_MS;
+    }
+    this.nextLookupAt = this.core.clock.monotonicMs() + waitMs;
+  }
+}
