@@ -14,6 +14,8 @@ const shared = {
     '^#(config|protocol)$': '<rootDir>/libs/$1/index.ts',
     '^#(protocol|discovery-client|registry-server)/(.*)$': '<rootDir>/libs/$1/$2.ts',
     '^(\\.{1,2}/.*)\\.js$': ['$1.js', '$1.ts'],
+    // Fastify's middleware plugin requires an ESM-only release, which Jest cannot do before Node 24.9.
+    '^path-to-regexp$': '<rootDir>/node_modules/path-to-regexp',
   },
   modulePathIgnorePatterns: ['<rootDir>/dist', '<rootDir>/.cache'],
   setupFiles: ['reflect-metadata'],

@@ -1,4 +1,5 @@
 import { instanceFromJson, type Instance, type Metadata } from '#protocol';
+import { FROM_BACKUP } from './listing.js';
 
 export interface BackupInstance {
   readonly serviceId: string;
@@ -36,5 +37,5 @@ export function fromBackup({
     dataCenterInfo: { name: 'MyOwn' },
     metadata,
   };
-  return instanceFromJson(record, 0);
+  return { ...instanceFromJson(record, 0), registeredAt: FROM_BACKUP };
 }

@@ -4,6 +4,7 @@ import { INSTANCE_STATUSES, StatusCounts, type Instance } from '#protocol';
 import { FakeClock } from '../../../test/support/fake-clock.js';
 import { anInstance } from '../../../test/support/instances.js';
 import { ClientSettings } from '../settings/client-settings.js';
+import { fromBackup } from './backup-registry.js';
 import { CachedDiscoveryClient } from './cached-discovery-client.js';
 import { LocalRegistry } from './local-registry.js';
 import { inRemoteRegion } from './regions.js';
@@ -210,6 +211,26 @@ describe('fetching', () => {
     clock.advance(1);
     local.expire();
     expect(ids()).toEqual(['back']);
+  });
+
+  it('keeps them too when others have registered again before the first poll after the restart', async () => {
+    const { poll, ids, calls } = setUp();
+    await poll([instance('quick'), instance('slow')]);
+    const early = ['quick', 'new'].map((id) => instance(id, { registeredAt: 2, actionType: 'ADDED' }));
+    await poll(early, early);
+    expect([calls, ids()]).toEqual([
+      ['delta', 'full', 'delta'],
+      ['new', 'quick', 'slow'],
+    ]);
+  });
+
+  it('drops the backup instances of a service as soon as the registry lists that service', async () => {
+    const { poll, ids, local } = setUp();
+    local.replace(
+      ['orders', 'billing'].map((serviceId) => fromBackup({ serviceId, host: 'old.example', port: 80 })),
+    );
+    await poll([instance('a')]);
+    expect([ids(), ids('billing')]).toEqual([['a'], ['old.example:80']]);
   });
 
   it('drops the last instance of a single VIP at once when its removal was announced', async () => {

@@ -2,6 +2,9 @@ import type { Instance, Metadata } from '#protocol';
 import { authority } from './authority.js';
 import type { ServiceInstance } from './service-instance.js';
 
+/** The `registeredAt` of an instance that no registry has listed. */
+export const FROM_BACKUP = -1;
+
 /** What the local copy keeps of an instance. */
 export interface Listing {
   readonly view: ServiceInstance;
@@ -9,7 +12,7 @@ export interface Listing {
   readonly secureVipAddress: string;
   readonly isRemote: boolean;
   readonly leaseDurationMs: number;
-  /** When the registry accepted it. It stays the same for as long as the registry remembers. */
+  /** When the registry accepted it, by the latest snapshot; 0 if it has registered since. */
   registeredAt: number;
 }
 

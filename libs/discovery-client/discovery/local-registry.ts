@@ -1,7 +1,7 @@
 import { Subject, type Observable } from 'rxjs';
 import { StatusCounts, type Instance, type InstanceStatus } from '#protocol';
 import type { Clock } from '../time/clock.js';
-import { sameListing, toListing, type Listing } from './listing.js';
+import { FROM_BACKUP, sameListing, toListing, type Listing } from './listing.js';
 import { ServiceIndex } from './service-index.js';
 import type { ServiceInstance } from './service-instance.js';
 
@@ -16,7 +16,7 @@ export interface SnapshotOptions {
   readonly covers?: (listing: Listing) => boolean;
   /**
    * Whether the registry may have lost its state. By default it may have, unless the snapshot holds a
-   * registration that was known before.
+   * registration that an earlier snapshot held too.
    */
   readonly mayHaveRestarted?: boolean;
 }
@@ -82,7 +82,7 @@ export class LocalRegistry {
   apply(changes: Iterable<Instance>): void {
     for (const instance of changes) {
       if (instance.actionType === 'DELETED') this.remove(this.find(instance.app, instance.id));
-      else if (instance.actionType) this.put(instance);
+      else if (instance.actionType) this.put(instance, this.confirmedRegistration(instance));
     }
     this.publish();
   }
@@ -102,19 +102,22 @@ export class LocalRegistry {
    */
   replace(instances: Iterable<Instance>, { covers, mayHaveRestarted }: SnapshotOptions = {}): Difference {
     const seen = new Set<Listing>();
+    const seenApps = new Set<string>();
     const difference = { changed: 0, removed: 0, retained: 0 };
     let remembers = false;
     for (const instance of instances) {
       const known = this.find(instance.app, instance.id);
-      remembers ||= instance.registeredAt > 0 && known?.registeredAt === instance.registeredAt;
-      const listing = this.put(instance);
+      remembers ||= this.confirmedRegistration(instance) > 0;
+      const listing = this.put(instance, instance.registeredAt);
       if (listing !== known) difference.changed++;
       seen.add(listing);
+      seenApps.add(instance.app);
     }
     for (const listings of this.apps.values())
       for (const listing of listings.values()) {
         if (seen.has(listing) || this.retained.has(listing) || covers?.(listing) === false) continue;
-        if (mayHaveRestarted ?? !remembers) {
+        const isSuperseded = listing.registeredAt === FROM_BACKUP && seenApps.has(listing.view.serviceId);
+        if (!isSuperseded && (mayHaveRestarted ?? !remembers)) {
           this.retain(listing);
           difference.retained++;
         } else {
@@ -143,8 +146,14 @@ export class LocalRegistry {
     return this.apps.get(app)?.get(id);
   }
 
-  private put(instance: Instance): Listing {
+  /** 0 unless an earlier snapshot held this registration. A change proves nothing: it may follow a restart. */
+  private confirmedRegistration({ app, id, registeredAt }: Instance): number {
+    return this.find(app, id)?.registeredAt === registeredAt ? registeredAt : 0;
+  }
+
+  private put(instance: Instance, registeredAt: number): Listing {
     const listing = toListing(instance, this.options.isRemote?.(instance) ?? false);
+    listing.registeredAt = registeredAt;
     const known = this.find(instance.app, instance.id);
     if (known && sameListing(known, listing)) {
       known.registeredAt = listing.registeredAt;

@@ -1,0 +1,526 @@
+import { createHook } from 'node:async_hooks';
+import { once } from 'node:events';
+import { Agent, request } from 'node:http';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { afterEach, beforeEach, describe, expect, it } from '@jest/globals';
+import { Controller, Injectable, Module, Post } from '@nestjs/common';
+import { ConfigModule } from '@nestjs/config';
+import { NestFactory } from '@nestjs/core';
+import { FastifyAdapter } from '@nestjs/platform-fastify';
+import { HealthCheckService, HealthIndicatorService, TerminusModule } from '@nestjs/terminus';
+import {
+  BackupRegistry,
+  DataCenterProvider,
+  DiscoveryClient,
+  DiscoveryClientModule,
+  DiscoveryHttp,
+  DiscoveryMetrics,
+  DrainPolicy,
+  EnableDiscoveryClient,
+  HealthCheckHandler,
+  LoadBalancer,
+  PreRegistrationHook,
+  ServiceRegistration,
+} from '#discovery-client/index';
+import { eventually } from '../../support/eventually.js';
+import { freePort } from '../../support/processes.js';
+import {
+  closeRegistries,
+  collectingLogger,
+  startRegistry,
+  type RegistryApp,
+} from '../../support/registry-app.js';
+import { closeStubs, stubServer } from '../../support/stub-servers.js';
+
+let registry: RegistryApp;
+let logs: string[];
+const apps = [];
+const noop = () => undefined;
+
+beforeEach(async () => {
+  logs = [];
+  registry = await startRegistry();
+  // Stands for enableShutdownHooks().
+  process.on('SIGTERM', noop);
+});
+
+afterEach(async () => {
+  process.off('SIGTERM', noop);
+  await Promise.all(apps.splice(0).map((app) => app.close()));
+  await closeStubs();
+  await closeRegistries();
+});
+
+const URL_KEY = 'eureka.client.service-url.defaultZone';
+const FAST_POLLS = { 'eureka.client.registry-fetch-interval-seconds': 1 };
+const optionsWith = (keys = {}) => ({
+  'spring.application.name': 'orders',
+  'muster.client.drain-period': 0,
+  'muster.client.startup-wait': '20s',
+  [URL_KEY]: registry.url,
+  ...keys,
+});
+
+class Host {}
+const hostWith = (keys = {}, { imports = [], ...metadata } = {}) => ({
+  module: Host,
+  imports: [DiscoveryClientModule.forRoot(optionsWith(keys)), ...imports],
+  ...metadata,
+});
+
+async function create(host, platform = 'Express') {
+  const options = { logger: collectingLogger(logs), abortOnError: false };
+  if (platform === 'no port') apps.push(await NestFactory.createApplicationContext(host, options));
+  else if (platform === 'Fastify') apps.push(await NestFactory.create(host, new FastifyAdapter(), options));
+  else apps.push(await NestFactory.create(host, options));
+  return apps.at(-1);
+}
+
+async function start(host = hostWith(), platform = 'Express') {
+  const app = await create(host, platform);
+  await app.listen?.(0, '127.0.0.1');
+  return app;
+}
+
+const close = (app) => apps.splice(apps.indexOf(app), 1)[0].close();
+const portOf = (app) => app.getHttpServer().address().port;
+const entries = async () =>
+  (await registry.json('apps')).applications.application.flatMap(({ instance }) => instance);
+const expectEntries = (...expected) =>
+  eventually(async () => expect(await entries()).toMatchObject(expected));
+const ids = (app, service) =>
+  app
+    .get(DiscoveryClient)
+    .getInstances(service)
+    .map(({ instanceId }) => instanceId);
+const closedUrl = async () => `http://127.0.0.1:${await freePort()}/eureka/`;
+const logged = (pattern) => logs.filter((line) => pattern.test(line));
+
+function gate() {
+  let open;
+  const opened = new Promise<void>((resolve) => (open = resolve));
+  return { open, opened };
+}
+
+function controllerFor(handle) {
+  @Controller()
+  class Work {
+    @Post('work')
+    work() {
+      return handle();
+    }
+  }
+  return Work;
+}
+
+function post(port, agent) {
+  return new Promise((resolve, reject) => {
+    const call = request({ host: '127.0.0.1', port, path: '/work', method: 'POST', agent }, (response) => {
+      const { statusCode: status, headers } = response.resume();
+      response.on('end', () =>
+        resolve({ status, connection: headers.connection, reused: call.reusedSocket }),
+      );
+    });
+    call.on('error', reject).end();
+  });
+}
+
+describe.each(['Express', 'Fastify'])('on %s', (platform) => {
+  it('registers two copies with their real ports, only once they listen, and says so in one line', async () => {
+    const first = await start(hostWith(), platform);
+    await expectEntries({ app: 'ORDERS', status: 'UP', hostName: '127.0.0.1', port: { $: portOf(first) } });
+    const second = await create(hostWith(), platform);
+    await second.init();
+    expect(ids(second, 'orders')).toEqual([first.get(ServiceRegistration).instance.instanceId]);
+    expect(await entries()).toHaveLength(1);
+
+    await second.listen(0, '127.0.0.1');
+    await expectEntries({ port: { $: portOf(first) } }, { port: { $: portOf(second) } });
+    const line = new RegExp(`^Registered ORDERS as .*http://127.0.0.1:${portOf(second)} .*${registry.url}$`);
+    await eventually(() => expect(logged(line)).toHaveLength(1));
+  });
+
+  it("withdraws, drains and finishes calls before the host's hooks, and loses no request on a reused connection", async () => {
+    const steps: string[] = [];
+    const [draining, drained, arrived, answer] = [gate(), gate(), gate(), gate()];
+    let handle = async () => {};
+    const host = hostWith(
+      {
+        'muster.client.drain-period': '1m',
+        providers: [
+          { provide: DrainPolicy, useValue: { waitForCallers: () => (draining.open(), drained.opened) } },
+        ],
+      },
+      {
+        controllers: [controllerFor(() => handle())],
+        providers: [
+          { provide: 'database', useValue: { onModuleDestroy: () => steps.push('database closed') } },
+        ],
+      },
+    );
+    const app = await start(host, platform);
+    await eventually(() => expect(logged(/^Registered/)).toHaveLength(1));
+    const port = portOf(app);
+    const [busy, idle] = [new Agent({ keepAlive: true }), new Agent({ keepAlive: true })];
+    for (const agent of [busy, idle])
+      expect(await post(port, agent)).toMatchObject({ connection: 'keep-alive' });
+
+    const closed = close(app);
+    await draining.opened;
+    expect(await entries()).toEqual([]);
+    expect(await post(port, busy)).toEqual({ status: 201, connection: 'close', reused: true });
+    handle = () => (arrived.open(), answer.opened.then(() => void steps.push('call finished')));
+    const slow = post(port, busy);
+    await arrived.opened;
+
+    handle = async () => {};
+    drained.open();
+    await eventually(() => expect(app.getHttpServer().listening).toBe(false));
+    expect(await post(port, idle)).toEqual({ status: 201, connection: 'close', reused: true });
+    await expect(post(port, idle)).rejects.toMatchObject({ code: 'ECONNREFUSED' });
+    answer.open();
+    expect(await slow).toMatchObject({ status: 201 });
+    await closed;
+    expect(steps).toEqual(['call finished', 'database closed']);
+  });
+});
+
+describe('stopping', () => {
+  it('fails no call when one of two providers stops under steady load, even without retries', async () => {
+    const noticed = gate();
+    const served = [0, 0];
+    const keys = { 'muster.client.drain-period': '1m' };
+    const providers = [{ provide: DrainPolicy, useValue: { waitForCallers: () => noticed.opened } }];
+    const provider = (index) =>
+      start(hostWith({ ...keys, providers }, { controllers: [controllerFor(() => void served[index]++)] }));
+    const [stopping] = [await provider(0), await provider(1)];
+    await expectEntries({}, {});
+    const consumer = await start(
+      hostWith({
+        ...FAST_POLLS,
+        'spring.application.name': 'shop',
+        'spring.cloud.loadbalancer.retry.enabled': false,
+      }),
+      'no port',
+    );
+    consumer
+      .get(DiscoveryClient)
+      .watch('orders')
+      .subscribe(({ length }) => length === 1 && noticed.open());
+
+    let running = true;
+    const outcomes = new Set();
+    const callers = [1, 2, 3].map(async () => {
+      while (running) {
+        const response = consumer.get(DiscoveryHttp).fetch('http://orders/work', { method: 'POST' });
+        outcomes.add(await response.then(({ status }) => status, String));
+      }
+    });
+    try {
+      await eventually(() => expect(Math.min(...served)).toBeGreaterThan(3));
+      await close(stopping);
+    } finally {
+      running = false;
+      noticed.open();
+    }
+    await Promise.all(callers);
+    expect([...outcomes]).toEqual([201]);
+    expect(consumer.get(DiscoveryMetrics).snapshot()).toMatchObject({
+      requests: expect.arrayContaining([expect.objectContaining({ method: 'POST', status: 204 })]),
+      services: [{ service: 'orders', calls: served[0] + served[1], retries: 0 }],
+    });
+  });
+
+  it('gives up on a call that outlasts the shutdown timeout', async () => {
+    const [arrived, answer] = [gate(), gate()];
+    const app = await start(
+      hostWith(
+        { 'muster.client.shutdown-timeout': 20, 'muster.client.drain-period': 20 },
+        {
+          controllers: [controllerFor(() => (arrived.open(), answer.opened))],
+          providers: [{ provide: 'database', useValue: { onModuleDestroy: answer.open } }],
+        },
+      ),
+    );
+    const call = post(portOf(app), false);
+    await arrived.opened;
+    await Promise.all([close(app), call]);
+    expect(logged(/1 calls still in flight/)).toHaveLength(1);
+  });
+
+  it.each(['answers', 'hangs'])('leaves no timer or socket when the registry %s', async (behaviour) => {
+    const node = await stubServer(async (incoming, response) => {
+      if (behaviour === 'hangs') return;
+      await once(incoming.resume(), 'end');
+      response.writeHead(incoming.method === 'POST' ? 204 : 200);
+      response.end(incoming.method === 'GET' ? JSON.stringify(await registry.json('apps')) : '');
+    });
+    const timers = [];
+    const hook = createHook({
+      init(_id, type, _trigger, timer) {
+        const stack = type === 'Timeout' ? new Error().stack! : '';
+        // undici's one shared timer holds no process open, and ends by itself.
+        if (stack.includes('discovery-client') && !stack.includes('undici')) timers.push(timer);
+      },
+    }).enable();
+    try {
+      const keys = {
+        [URL_KEY]: node.url,
+        'muster.client.startup-wait': 0,
+        'eureka.client.timeout.socket-timeout': 300,
+      };
+      const app = await start(hostWith(keys));
+      await eventually(() => expect(node.requests.map(({ method }) => method)).toContain('POST'));
+      await close(app);
+    } finally {
+      hook.disable();
+    }
+    expect(timers.length).toBeGreaterThan(2);
+    expect(timers.filter((timer) => !timer._destroyed).map((timer) => timer._idleTimeout)).toEqual([]);
+    await eventually(() => expect(node.sockets.size).toBe(0), 3000);
+  });
+});
+
+describe('setting up', () => {
+  it('runs with no HTTP port, under the name in package.json', async () => {
+    const app = await start(hostWith({ 'spring.application.name': undefined }), 'no port');
+    await expectEntries({ app: 'NEST-MUSTER', port: { '@enabled': 'false' } });
+    await close(app);
+    expect(await entries()).toEqual([]);
+  });
+
+  it('registers a port of its own without listen(), when told not to wait for it', async () => {
+    await (await create(hostWith({ 'muster.client.wait-for-listen': false, 'server.port': 4000 }))).init();
+    await expectEntries({ port: { $: 4000, '@enabled': 'true' } });
+  });
+
+  it('works as a decorator above or below @Module', async () => {
+    @EnableDiscoveryClient(optionsWith({ 'spring.application.name': 'above' }))
+    @Module({ imports: [] })
+    class Above {}
+    await start(Above);
+    @Module({ imports: [] })
+    @EnableDiscoveryClient(optionsWith({ 'spring.application.name': 'below' }))
+    class Below {}
+    await start(Below);
+    await expectEntries({ app: 'ABOVE' }, { app: 'BELOW' });
+  });
+
+  it('waits for slow configuration in any import order, and has fetched before the hooks of the host', async () => {
+    await registry.register('BILLING', 'b1');
+    @Injectable()
+    class Early {
+      constructor(readonly discovery: DiscoveryClient) {}
+      onApplicationBootstrap() {
+        this.seen = this.discovery.getInstances('billing').length;
+      }
+    }
+    const slowly = (value) => () => sleep(500, value);
+    const started = [false, true].map(async (reversed) => {
+      const imports = [
+        { module: class Feature {}, providers: [Early] },
+        DiscoveryClientModule.forRootAsync({ useFactory: slowly(optionsWith()) }),
+        ConfigModule.forRoot({
+          ignoreEnvFile: true,
+          load: [slowly({ eureka: { instance: { appname: 'slow' } } })],
+        }),
+      ];
+      const host = { module: Host, imports: reversed ? imports.reverse() : imports };
+      const app = await NestFactory.create(host, { logger: false, abortOnError: false });
+      apps.push(app);
+      await app.listen(0, '127.0.0.1');
+      return app.get(Early).seen;
+    });
+    expect(await Promise.all(started)).toEqual([1, 1]);
+    await expectEntries({ app: 'BILLING' }, { app: 'SLOW' }, { app: 'SLOW' });
+  });
+
+  it('is inert when switched off', async () => {
+    const app = await start(hostWith({ 'eureka.client.enabled': false }));
+    app.get(ServiceRegistration).setStatus('DOWN');
+    expect(() => app.get(LoadBalancer).choose('billing')).toThrow('eureka.client.enabled is false');
+    await close(app);
+    expect(app.get(DiscoveryMetrics).snapshot().requests).toEqual([]);
+  });
+
+  it('asks the data centre provider and the pre-registration hook', async () => {
+    const dataCenter = {
+      name: 'Amazon',
+      metadata: { 'instance-id': 'i-1', 'availability-zone': 'us-east-1a' },
+    };
+    const providers = [
+      { provide: DataCenterProvider, useValue: { getDataCenter: async () => dataCenter } },
+      {
+        provide: PreRegistrationHook,
+        useValue: { beforeRegistration: (own) => own.setMetadata({ build: '7' }) },
+      },
+    ];
+    await start(hostWith({}, { providers }));
+    await expectEntries({ dataCenterInfo: dataCenter, metadata: { build: '7' } });
+  });
+
+  it('registers as STARTING before it listens when registration is enforced, and leaves one entry', async () => {
+    const app = await create(hostWith({ 'eureka.client.should-enforce-registration-at-init': true }));
+    await app.init();
+    expect(await entries()).toMatchObject([{ status: 'STARTING' }]);
+    await app.listen(0, '127.0.0.1');
+    await expectEntries({ status: 'UP', port: { $: portOf(app) } });
+  });
+
+  it.each(['registration', 'fetch-registry'])(
+    'does not start without a registry when %s is enforced',
+    async (what) => {
+      const key = `eureka.client.should-enforce-${what}-at-init`;
+      await expect(start(hostWith({ [key]: true, [URL_KEY]: await closedUrl() }))).rejects.toThrow(
+        new RegExp(`${key} is true: .*refused the connection`),
+      );
+    },
+  );
+});
+
+describe('running', () => {
+  it('sends status and metadata, and sets and removes an override', async () => {
+    const app = await start();
+    const own = app.get(ServiceRegistration);
+    await expectEntries({ status: 'UP' });
+    own.setStatus('DOWN');
+    own.setMetadata({ weight: '5' });
+    await expectEntries({ status: 'DOWN', metadata: { weight: '5' } });
+    own.setStatus('UP');
+    await expectEntries({ status: 'UP' });
+    await own.setOverride('OUT_OF_SERVICE');
+    expect(await own.fetchRemoteStatus()).toEqual({
+      status: 'OUT_OF_SERVICE',
+      overriddenStatus: 'OUT_OF_SERVICE',
+    });
+    await own.removeOverride();
+    expect(await own.fetchRemoteStatus()).toEqual({ status: 'UP', overriddenStatus: 'UNKNOWN' });
+  });
+
+  it("goes DOWN and UP with a terminus indicator, without touching the operator's override", async () => {
+    let healthy = false;
+    @Injectable()
+    class TerminusHealth {
+      constructor(
+        readonly health: HealthCheckService,
+        readonly indicators: HealthIndicatorService,
+      ) {}
+      async getStatus() {
+        await this.health.check([() => this.indicators.check('database')[healthy ? 'up' : 'down']()]);
+        return 'UP';
+      }
+    }
+    const app = await start(
+      hostWith(
+        { 'eureka.client.instance-info-replication-interval-seconds': 1 },
+        { imports: [TerminusModule], providers: [{ provide: HealthCheckHandler, useClass: TerminusHealth }] },
+      ),
+    );
+    const own = app.get(ServiceRegistration);
+    const changes: string[] = [];
+    own.statusChanges$.subscribe(({ current }) => changes.push(current));
+    await expectEntries({ status: 'DOWN' });
+    await own.setOverride('OUT_OF_SERVICE');
+    const [{ lastDirtyTimestamp }] = await entries();
+    healthy = true;
+    await expectEntries({
+      lastDirtyTimestamp: expect.not.stringMatching(lastDirtyTimestamp),
+      status: 'OUT_OF_SERVICE',
+      overriddenStatus: 'OUT_OF_SERVICE',
+    });
+    await registry.send('DELETE', `apps/ORDERS/${own.instance.instanceId}/status`);
+    await expectEntries({ status: 'UP' });
+    expect(changes.at(-1)).toBe('UP');
+  });
+
+  it('registers again and never drops to zero instances when the only registry restarts empty', async () => {
+    for (const id of ['b1', 'b2', 'b3', 'b4', 'b5']) await registry.register('BILLING', id);
+    const app = await start(
+      hostWith({ ...FAST_POLLS, 'eureka.instance.lease-renewal-interval-in-seconds': 1 }),
+    );
+    const sizes: number[] = [];
+    app
+      .get(DiscoveryClient)
+      .watch('billing')
+      .subscribe(({ length }) => sizes.push(length));
+    await registry.close();
+    registry = await startRegistry({ port: registry.port });
+    // The test's own connections to the old registry may not have noticed its end.
+    await eventually(() => registry.register('NEW', 'n1'));
+    await eventually(() => expect(ids(app, 'new')).toEqual(['n1']));
+    await expectEntries({ app: 'NEW' }, { app: 'ORDERS' });
+    expect(sizes).toEqual([5]);
+  });
+
+  it('starts with no registry, says so once, uses the backup, and catches up when one appears', async () => {
+    const port = await freePort();
+    const backup = { getInstances: () => [{ serviceId: 'billing', host: 'billing.example', port: 80 }] };
+    const app = await start(
+      hostWith(
+        { ...FAST_POLLS, [URL_KEY]: `http://127.0.0.1:${port}/eureka` },
+        { providers: [{ provide: BackupRegistry, useValue: backup }] },
+      ),
+    );
+    expect(app.get(LoadBalancer).choose('billing').uri).toBe('http://billing.example:80');
+    expect(app.get(DiscoveryClient).lastError.message).toMatch('refused the connection');
+    await eventually(() => expect(app.get(DiscoveryMetrics).snapshot().requests).toHaveLength(2));
+    expect(logged(/refused the connection/)).toHaveLength(1);
+
+    registry = await startRegistry({ port });
+    await registry.register('BILLING', 'b1');
+    await expectEntries({ app: 'BILLING' }, { app: 'ORDERS' });
+    await eventually(() => expect(ids(app, 'billing')).toContain('b1'));
+    expect(app.get(DiscoveryClient).lastError).toBeUndefined();
+  });
+});
+
+describe('a mistake gets one message with its cause and its fix', () => {
+  async function messagesWith(keys) {
+    const app = await start(hostWith(keys));
+    await eventually(() => expect(app.get(DiscoveryMetrics).snapshot().requests).toHaveLength(2));
+    await close(app);
+    return logged(/eureka|muster|registry|shutdown/i).filter((line) => !line.startsWith('Registered'));
+  }
+
+  it('a bad URL', async () => {
+    await expect(create(hostWith({ [URL_KEY]: 'registry.example:8761' }))).rejects.toThrow(
+      'eureka.client.service-url: "registry.example:8761" is not a registry URL. Write it like http://host:8761/eureka/',
+    );
+  });
+
+  it('a missing /eureka', async () => {
+    expect(await messagesWith({ [URL_KEY]: `http://127.0.0.1:${registry.port}` })).toEqual([
+      expect.stringContaining(`the URL lacks /eureka, so write ${registry.url}`),
+    ]);
+  });
+
+  it('a wrong password', async () => {
+    const { url } = await stubServer((_request, response) => response.writeHead(401).end());
+    expect(await messagesWith({ [URL_KEY]: url.replace('//', '//user:hunter2@') })).toEqual([
+      expect.stringContaining(`${url} answered 401: the credentials are wrong or missing; give them`),
+    ]);
+    expect(logged(/hunter2/)).toEqual([]);
+  });
+
+  it('a misspelt key', async () => {
+    expect(await messagesWith({ 'eureka.instance.prefer-ip-adress': true })).toEqual([
+      expect.stringMatching(/prefer-ip-adress.*nearest key is eureka.instance.prefer-ip-address/),
+    ]);
+  });
+
+  it('shutdown hooks not enabled', async () => {
+    process.off('SIGTERM', noop);
+    expect(await messagesWith({})).toEqual([expect.stringContaining('Call app.enableShutdownHooks()')]);
+  });
+
+  it('a health check without a handler', async () => {
+    await expect(start(hostWith({ 'eureka.client.healthcheck.enabled': true }))).rejects.toThrow(
+      'provide: HealthCheckHandler',
+    );
+  });
+
+  it('the module imported twice', async () => {
+    const imports = [DiscoveryClientModule.forRoot(optionsWith())];
+    await expect(create(hostWith({}, { imports }))).rejects.toThrow('set up twice');
+  });
+});
