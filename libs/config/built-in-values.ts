@@ -1,9 +1,9 @@
 import { randomBytes, randomUUID } from 'node:crypto';
-import { hostname, networkInterfaces } from 'node:os';
+import { hostname } from 'node:os';
 import { relaxed } from './key-names.js';
 
 /** Values that Spring supplies by itself. They beat a placeholder's default. */
-export function builtInValue(name: string): string | undefined {
+export function builtInValue(name: string, ipAddress: () => string): string | undefined {
   if (name.startsWith('random.')) return randomValue(name.slice('random.'.length));
   switch (relaxed(name)) {
     case 'springcloudclienthostname':
@@ -18,7 +18,7 @@ export function builtInValue(name: string): string | undefined {
 }
 
 /** Values for names that Eureka's users refer to without setting them. A placeholder's default beats these. */
-export function lastResortValue(name: string): string | undefined {
+export function lastResortValue(name: string, ipAddress: () => string): string | undefined {
   switch (relaxed(name)) {
     case 'eurekainstancehostname':
       return hostname();
@@ -32,11 +32,6 @@ export function lastResortValue(name: string): string | undefined {
     default:
       return undefined;
   }
-}
-
-function ipAddress(): string {
-  const addresses = Object.values(networkInterfaces()).flat();
-  return addresses.find((each) => each?.family === 'IPv4' && !each.internal)?.address ?? '127.0.0.1';
 }
 
 /** `value`, `uuid`, `int`, `long`, and ranges such as `int(10)` or `int[1024,65536]`, whose end is excluded. */

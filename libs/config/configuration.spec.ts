@@ -214,8 +214,13 @@ describe('placeholders', () => {
     const configuration = yml(
       'a: ${spring.cloud.client.ip-address}:${spring.application.instance_id}\nb: ${a}',
     );
-    expect(configuration.get('a')).toMatch(/^\d+\.\d+\.\d+\.\d+:[\da-f]{32}$/);
+    expect(configuration.get('a')).toMatch(/^[\da-f.:]+:[\da-f]{32}$/);
     expect(configuration.get('b')).toBe(configuration.get('a'));
+  });
+
+  it('chooses that address as spring.cloud.inetutils says', () => {
+    const filters = 'spring.cloud.inetutils: { ignored-interfaces: .*, default-ip-address: 192.0.2.9 }';
+    expect(yml(`${filters}\na: \${spring.cloud.client.ipAddress}`).get('a')).toBe('192.0.2.9');
   });
 
   it('names what is missing, and a circle', () => {

@@ -10,9 +10,20 @@ export interface Member {
 
 /** The sources, strongest first, read by any spelling of a key. */
 export class Layers {
-  private readonly placeholders: Placeholders = new Placeholders((name) => this.referredToAs(name));
+  private readonly placeholders: Placeholders = new Placeholders(
+    (name) => this.referredToAs(name),
+    () => this.ipAddress(this),
+  );
 
-  constructor(readonly sources: readonly Source[]) {}
+  /** `ipAddress` is asked only when a placeholder wants this machine's address, which settings help to choose. */
+  constructor(
+    readonly sources: readonly Source[],
+    private readonly ipAddress: (layers: Layers) => string,
+  ) {}
+
+  only(sources: readonly Source[]): Layers {
+    return new Layers(sources, this.ipAddress);
+  }
 
   find(key: string): Property | undefined {
     const wanted = relaxed(key);
@@ -47,7 +58,7 @@ export class Layers {
   }
 
   /** A name with no dot is not relaxed, or `server.port: ${SERVER_PORT:80}` would refer to itself. */
-  referredToAs(name: string): Property | undefined {
+  private referredToAs(name: string): Property | undefined {
     if (name.includes('.')) return this.find(name);
     const variable = name.toUpperCase().replaceAll('-', '_');
     return this.strongest((each) => each.name === name || (each.variable && each.name === variable));

@@ -1,5 +1,7 @@
+import { Binder } from './binding/binder.js';
 import { Configuration } from './configuration.js';
 import { Layers } from './layers.js';
+import { chooseAddress, NetworkSettings } from './machine-address.js';
 import { ConfigFiles } from './sources/config-files.js';
 import type { HostSource } from './sources/host-config.js';
 import { objectSource } from './sources/object-source.js';
@@ -31,14 +33,18 @@ export function loadConfiguration(inputs: ConfigurationInputs = {}): Configurati
   const aboveFiles = [
     objectSource(inputs.options ?? {}, 'the module options'),
     args,
-    inlineJsonSource(new Layers([args, environment]).find('spring.application.json')),
+    inlineJsonSource(new Layers([args, environment], ipAddress).find('spring.application.json')),
     environment,
     objectSource(inputs.host?.values ?? {}, '@nestjs/config'),
   ];
   const defaults = objectSource(inputs.defaults ?? {}, 'default');
   const layersWith = (documents: readonly Source[]): Layers =>
-    new Layers([...aboveFiles, ...documents, defaults]);
+    new Layers([...aboveFiles, ...documents, defaults], ipAddress);
 
   const files = new ConfigFiles(inputs.cwd ?? process.cwd(), layersWith);
   return new Configuration(layersWith(files.load()), [...files.notes]);
+}
+
+function ipAddress(layers: Layers): string {
+  return chooseAddress(new Binder(layers).bind(NetworkSettings)).ip;
 }

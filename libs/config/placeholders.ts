@@ -20,7 +20,10 @@ export class Placeholders {
   private readonly resolved: Map<Property, Resolved> = new Map();
   private readonly underway: Property[] = [];
 
-  constructor(private readonly lookUp: (name: string) => Property | undefined) {}
+  constructor(
+    private readonly lookUp: (name: string) => Property | undefined,
+    private readonly ipAddress: () => string,
+  ) {}
 
   resolve(property: Property): Resolved {
     const known = this.resolved.get(property);
@@ -70,7 +73,9 @@ export class Placeholders {
   private named(name: string, fallback: string | undefined, nesting: number): Resolved {
     const property = this.lookUp(name);
     if (property) return this.resolve(property);
-    const supplied = builtInValue(name) ?? (fallback === undefined ? lastResortValue(name) : undefined);
+    const supplied =
+      builtInValue(name, this.ipAddress) ??
+      (fallback === undefined ? lastResortValue(name, this.ipAddress) : undefined);
     if (supplied !== undefined) return literal(supplied);
     if (fallback !== undefined) return this.expand(fallback, nesting);
 

@@ -1,5 +1,5 @@
 import type { FactoryProvider, ModuleMetadata } from '@nestjs/common';
-import type { OptionsOf } from '#config';
+import type { NetworkSettings, OptionsOf } from '#config';
 import type { BalancerOptions, SpringBalancerOptions } from './balancing/balancing-options.js';
 import type {
   AutoRegistrationSettings,
@@ -10,7 +10,6 @@ import type {
   ApplicationSettings,
   DataCenterSettings,
   InstanceSettings,
-  NetworkSettings,
 } from './settings/instance-settings.js';
 import type { LifecycleSettings } from './settings/lifecycle-settings.js';
 import type {

@@ -1,6 +1,6 @@
 import { ConfigurationError } from '../configuration-error.js';
 import { isIndex, relaxed } from '../key-names.js';
-import { Layers, type Member } from '../layers.js';
+import type { Layers, Member } from '../layers.js';
 import { HIDDEN, hideUrlPasswords, looksSecret } from '../secrets.js';
 import type { Property } from '../sources/property.js';
 import { collectEntries, collectValue, membersOf } from './collect.js';
@@ -122,7 +122,7 @@ export class Binder {
 
     // Like any list, a list of objects comes whole from one source; named objects are merged.
     const speaking = scope.sources.filter((source) => membersOf(source, declared).length > 0);
-    const within = new Layers(isList ? speaking.slice(0, 1) : speaking);
+    const within = scope.only(isList ? speaking.slice(0, 1) : speaking);
     const members = within.sources.flatMap((source) => membersOf(source, declared)).filter(fits);
     const names = [...new Map(members.map(({ rest }) => [relaxed(rest[0]!), rest[0]!])).values()];
     if (speaking.length === 0) return initial;

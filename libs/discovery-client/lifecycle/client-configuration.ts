@@ -1,14 +1,11 @@
 import { readFileSync } from 'node:fs';
 import { loadConfiguration, type Configuration, type HostSource } from '#config';
-import { chooseAddress } from '../registration/address.js';
-import { NetworkSettings } from '../settings/instance-settings.js';
 
-/** All sources, over defaults for the two detected values that placeholders commonly refer to. */
+/** All sources, over the package's name as a default that placeholders can refer to. */
 export function clientConfiguration(options: object, host?: HostSource): Configuration {
   const written = loadConfiguration({ options, host });
-  const name = written.isSet('eureka.instance.appname') ? undefined : packageName();
-  const ipAddress = chooseAddress(written.bind(NetworkSettings)).ip;
-  const defaults = { spring: { application: { name }, cloud: { client: { ipAddress } } } };
+  if (written.isSet('eureka.instance.appname') || written.isSet('spring.application.name')) return written;
+  const defaults = { spring: { application: { name: packageName() } } };
   return loadConfiguration({ options, host, defaults });
 }
 

@@ -1,17 +1,11 @@
 import type { AddressInfo, Server } from 'node:net';
 import { hostname } from 'node:os';
 import { Server as TlsServer } from 'node:tls';
-import type { Configuration } from '#config';
+import { chooseAddress, NetworkSettings, type Address, type Configuration, type Interfaces } from '#config';
 import { checkInstance, type DataCenter, type Instance } from '#protocol';
 import { authority } from '../discovery/authority.js';
 import { messageOf } from '../log.js';
-import {
-  ApplicationSettings,
-  DataCenterSettings,
-  InstanceSettings,
-  NetworkSettings,
-} from '../settings/instance-settings.js';
-import { chooseAddress, type Address, type Interfaces } from './address.js';
+import { ApplicationSettings, DataCenterSettings, InstanceSettings } from '../settings/instance-settings.js';
 
 /** Where the app listens. */
 export interface Listener {

@@ -1,11 +1,6 @@
-import { noEffect, type KnownKeys } from '#config';
+import { NetworkSettings, noEffect, type KnownKeys } from '#config';
 import { AutoRegistrationSettings, ClientSettings, HealthCheckSettings } from './client-settings.js';
-import {
-  ApplicationSettings,
-  DataCenterSettings,
-  InstanceSettings,
-  NetworkSettings,
-} from './instance-settings.js';
+import { ApplicationSettings, DataCenterSettings, InstanceSettings } from './instance-settings.js';
 import { LifecycleSettings } from './lifecycle-settings.js';
 import { AccessSettings, FailoverSettings, TimeoutSettings, TlsSettings } from './transport-settings.js';
 

@@ -108,21 +108,3 @@ export class ApplicationSettings {
   @Key.text('Takes the place of the port in the default instance id.')
   instanceId: string | undefined = undefined;
 }
-
-@Settings('spring.cloud.inetutils')
-export class NetworkSettings {
-  @Key.list('Regular expressions for whole names of interfaces whose addresses are never registered.')
-  ignoredInterfaces: string[] = [];
-
-  @Key.list('Prefixes, regular expressions or CIDR blocks, one of which the registered address must match.')
-  preferredNetworks: string[] = [];
-
-  @Key.boolean('Whether only private addresses are registered.')
-  useOnlySiteLocalInterfaces: boolean = false;
-
-  @Key.text('The address to register when no interface qualifies.')
-  defaultIpAddress: string = '127.0.0.1';
-
-  @Key.text('The host name to register when no interface qualifies.')
-  defaultHostname: string | undefined = undefined;
-}
