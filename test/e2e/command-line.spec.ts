@@ -1,35 +1,27 @@
-import { once } from 'node:events';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { createServer } from 'node:http';
+import { createServer } from 'node:https';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, afterEach, beforeEach, describe, expect, it } from '@jest/globals';
 import { encodeNodeStatus } from '#protocol';
+import { selfSigned } from '../support/certificates.js';
 import { muster, MusterCommand } from '../support/command.js';
 import { eventually } from '../support/eventually.js';
 import { anInstance } from '../support/instances.js';
 import { freePort } from '../support/processes.js';
 import { closeRegistries, startRegistry } from '../support/registry-app.js';
+import { closeStubs, stubServer } from '../support/stub-servers.js';
 
 const folder = mkdtempSync(join(tmpdir(), 'muster-cli-'));
 const cleanUps = [];
 afterEach(async () => {
   await Promise.all(cleanUps.splice(0).map((cleanUp) => cleanUp()));
   await closeRegistries();
+  await closeStubs();
 });
 afterAll(() => rmSync(folder, { recursive: true }));
 
-/** A server that gives one answer to everything, and keeps the headers that it got. */
-async function answering(status, body = '') {
-  const headers = [];
-  const server = createServer((request, response) => {
-    headers.push(request.headers);
-    response.writeHead(status, { 'content-type': 'application/json', connection: 'close' }).end(body);
-  }).listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  cleanUps.push(() => new Promise((resolve) => server.close(resolve)));
-  return { headers, url: `http://127.0.0.1:${server.address().port}/eureka/` };
-}
+const answering = (status, body, server?) => stubServer((_, response) => response.writeHead(status).end(body), server);
 
 describe('against a registry', () => {
   let registry;
@@ -153,7 +145,7 @@ describe('against a registry', () => {
 
 describe('credentials', () => {
   it('come from the URL or the environment, and are never printed', async () => {
-    const { url, headers } = await answering(401);
+    const { url, requests } = await answering(401, '');
     const results = [
       await muster(['apps', '--url', url.replace('//', '//me:hunter2${x}%40@')]),
       await muster(['watch', '--url', url], {
@@ -162,7 +154,7 @@ describe('credentials', () => {
       }),
       await muster(['peers', '--url', url], { MUSTER_CLIENT_TOKEN: 'hunter2' }),
     ];
-    expect(headers.map(({ authorization }) => authorization)).toEqual([
+    expect(requests.map(({ headers }) => headers.authorization)).toEqual([
       `Basic ${btoa('me:hunter2${x}@')}`,
       `Basic ${btoa('me:hunter2')}`,
       'Bearer hunter2',
@@ -177,12 +169,24 @@ describe('credentials', () => {
     );
   });
 
+  it('may be a client certificate, for a server that only --ca makes trusted', async () => {
+    const { key, cert, keyFile, certFile, remove } = selfSigned('registry');
+    cleanUps.push(remove);
+    const server = createServer({ key, cert, ca: cert, requestCert: true });
+    const { url } = await answering(200, '{"applications":{"application":[]}}', server);
+    const apps = (...options) => muster(['apps', '--json', '--url', url, ...options]);
+
+    expect(await apps()).toMatchObject({ code: 1, stderr: expect.stringContaining('check --ca and --cert') });
+    expect((await apps('--ca', certFile)).code).toBe(1);
+    expect(await apps('--ca', certFile, '--cert', certFile, '--key', keyFile)).toMatchObject({ code: 0, stdout: '[]\n' });
+  });
+
   it("are hidden in a peer's URL", async () => {
     const [a, b] = ['http://me:hunter2@a.example/eureka/', 'http://b.example/eureka/'];
     const applicationStats = { 'registered-replicas': `${a}, ${b}`, 'available-replicas': `${a},` };
     const { url } = await answering(
       200,
-      encodeNodeStatus({ generalStats: {}, applicationStats, instance: anInstance() }, 'json'),
+      encodeNodeStatus({ generalStats: {}, applicationStats, instance: anInstance() }, 'xml'),
     );
     expect(JSON.parse((await muster(['peers', '--json', '--url', url])).stdout)).toEqual([
       { url: 'http://me:******@a.example/eureka/', available: true },

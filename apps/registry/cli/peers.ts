@@ -18,9 +18,11 @@ export async function listPeers({ registry, terminal, json }: Session): Promise<
   const { applicationStats } = await registry.transport.execute({
     method: 'GET',
     path: 'status',
+    // Java Eureka fails to write this document as JSON.
+    headers: { accept: 'application/xml' },
     read: (reply) => {
       if (reply.status !== 200) throw unexpectedStatus(reply);
-      return decodeNodeStatus(reply.text, 'json');
+      return decodeNodeStatus(reply.text, 'xml');
     },
   });
   const available = new Set(urlsIn(applicationStats['available-replicas']));
