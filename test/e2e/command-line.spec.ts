@@ -21,7 +21,8 @@ afterEach(async () => {
 });
 afterAll(() => rmSync(folder, { recursive: true }));
 
-const answering = (status, body, server?) => stubServer((_, response) => response.writeHead(status).end(body), server);
+const answering = (status, body, server?) =>
+  stubServer((_, response) => response.writeHead(status).end(body), server);
 
 describe('against a registry', () => {
   let registry;
@@ -178,7 +179,10 @@ describe('credentials', () => {
 
     expect(await apps()).toMatchObject({ code: 1, stderr: expect.stringContaining('check --ca and --cert') });
     expect((await apps('--ca', certFile)).code).toBe(1);
-    expect(await apps('--ca', certFile, '--cert', certFile, '--key', keyFile)).toMatchObject({ code: 0, stdout: '[]\n' });
+    expect(await apps('--ca', certFile, '--cert', certFile, '--key', keyFile)).toMatchObject({
+      code: 0,
+      stdout: '[]\n',
+    });
   });
 
   it("are hidden in a peer's URL", async () => {

@@ -16,7 +16,9 @@ describe('the muster command as a process', () => {
 
   beforeAll(async () => {
     const server = start('serve', '--server.port=0', '--server.address=127.0.0.1');
-    registry = new RegistryHttp(await eventually(() => /Listening at (\S+\/eureka\/)/.exec(server.output)[1], 50_000));
+    registry = new RegistryHttp(
+      await eventually(() => /Listening at (\S+\/eureka\/)/.exec(server.output)[1], 50_000),
+    );
     await registry.register('ORDERS', 'orders-1');
   }, 60_000);
 
