@@ -12,7 +12,7 @@ import {
   wrongType,
 } from './fields.js';
 import type { ActionType, DataCenter, Instance, Metadata } from './instance.js';
-import { Pool } from './pool.js';
+import { shared } from './pool.js';
 import { excerpt } from './printable.js';
 
 const ACTION_TYPES: readonly ActionType[] = ['ADDED', 'MODIFIED', 'DELETED'];
@@ -21,8 +21,8 @@ const MY_OWN: DataCenter = Object.freeze({ name: 'MyOwn' });
 const NETFLIX: DataCenter = Object.freeze({ name: 'Netflix' });
 const NOTHING: Metadata = Object.freeze({});
 
-const texts = new Pool<string>();
-const maps = new Pool<Metadata>();
+/** `JSON.parse` keeps one copy of each string up to this length. */
+const SHARED_BY_PARSER = 10;
 
 /**
  * Fills in Eureka's defaults and throws only on a value of the wrong type; missing names become empty text.
@@ -77,15 +77,20 @@ export function readInstance(fields: Fields, now: number): Instance {
 export function readMetadata(value: unknown, field: string): Metadata {
   const fields = readFields(value, field);
   if (!fields) return NOTHING;
-  const entries: [string, string][] = [];
-  for (const key of Object.keys(fields)) {
-    const item = fields[key];
-    if (key === '@class' && isTypeMarker(item)) continue;
+  const { '@class': marker } = fields;
+  // A spread makes every key an own property, so the assignments below are safe for `__proto__` too.
+  const copy = marker !== undefined && isTypeMarker(marker) ? withoutMarker(fields) : { ...fields };
+  const keys = Object.keys(copy);
+  for (const key of keys) {
+    const item = copy[key];
     if (typeof item === 'object' && item !== null) wrongType(`${field} "${excerpt(key)}"`, 'text', item);
-    entries.push([key, String(item)]);
+    if (typeof item !== 'string' || item.length > SHARED_BY_PARSER) copy[key] = shared(String(item));
   }
-  if (entries.length === 0) return NOTHING;
-  return maps.share(JSON.stringify(entries), Object.freeze(Object.fromEntries(entries)));
+  return keys.length === 0 ? NOTHING : (Object.freeze(copy) as Metadata);
+}
+
+function withoutMarker({ '@class': _marker, ...entries }: Fields): Record<string, unknown> {
+  return entries;
 }
 
 /** Java writes the class of a map next to its entries. */
@@ -130,8 +135,4 @@ function readEnabled(port: unknown, field: string): boolean | undefined {
 function readSecondsAsMs(value: unknown, field: string): number | undefined {
   const seconds = readInteger(value, field) ?? 0;
   return seconds > 0 ? seconds * 1000 : undefined;
-}
-
-function shared(text: string | undefined): string | undefined {
-  return text && texts.share(text, text);
 }

@@ -21,25 +21,23 @@ const MAX_INT32 = 2 ** 31 - 1;
 export const NOT_XML = /[^\t\n\r\x20-\ud7ff\ue000-\ufffd\u{10000}-\u{10ffff}]/u;
 const NOT_ONE_LINE = /[\p{Cc}\p{Cs}\ufffe\uffff]/u;
 
-const NAMES = ['hostName', 'ipAddr'] as const;
-const FREE_TEXTS = [
-  'sid',
-  'appGroupName',
-  'homePageUrl',
-  'statusPageUrl',
-  'healthCheckUrl',
-  'secureHealthCheckUrl',
-  'vipAddress',
-  'secureVipAddress',
-  'asgName',
-] as const;
+const NOT_PLAIN_ASCII = /[^ -~]/;
 
 /** Throws unless every client can read this instance in both formats and address it in a URL. */
 export function checkInstance(instance: Instance): void {
   checkPathSegment('instanceId', instance.id, LIMITS.idLength);
   checkPathSegment('app', instance.app, LIMITS.appLength);
-  for (const field of NAMES) checkText(field, instance[field], LIMITS.idLength, NOT_ONE_LINE);
-  for (const field of FREE_TEXTS) checkText(field, instance[field] ?? '', LIMITS.textLength, NOT_XML);
+  checkText('hostName', instance.hostName, LIMITS.idLength, NOT_ONE_LINE);
+  checkText('ipAddr', instance.ipAddr, LIMITS.idLength, NOT_ONE_LINE);
+  checkText('sid', instance.sid);
+  checkText('appGroupName', instance.appGroupName);
+  checkText('homePageUrl', instance.homePageUrl);
+  checkText('statusPageUrl', instance.statusPageUrl);
+  checkText('healthCheckUrl', instance.healthCheckUrl);
+  checkText('secureHealthCheckUrl', instance.secureHealthCheckUrl);
+  checkText('vipAddress', instance.vipAddress);
+  checkText('secureVipAddress', instance.secureVipAddress);
+  checkText('asgName', instance.asgName);
   checkRange('port', instance.port, 0, MAX_PORT);
   checkRange('securePort', instance.securePort, 0, MAX_PORT);
   checkRange('countryId', instance.countryId, -MAX_INT32, MAX_INT32);
@@ -60,7 +58,7 @@ export function checkMetadata(metadata: Metadata): void {
     if (key === '') refuse('A metadata key is empty');
     if (key === '@class')
       refuse('The metadata key "@class" is reserved: Java clients read it as a type name');
-    checkText('A metadata key', key, LIMITS.metadataKeyLength, NOT_XML);
+    checkText('A metadata key', key, LIMITS.metadataKeyLength);
     if (NOT_XML.test(value)) refuseCharacter(`The metadata value of "${excerpt(key)}"`, value, NOT_XML);
     length += key.length + value.length;
   }
@@ -72,7 +70,8 @@ export function checkMetadata(metadata: Metadata): void {
 export function checkNesting(value: unknown, depth: number = 1): void {
   if (typeof value !== 'object' || value === null) return;
   checkDepth(depth);
-  for (const child of Object.values(value)) if (typeof child === 'object') checkNesting(child, depth + 1);
+  if (Array.isArray(value)) for (const child of value) checkNesting(child, depth + 1);
+  else for (const key in value) checkNesting((value as Record<string, unknown>)[key], depth + 1);
 }
 
 export function checkDepth(depth: number): void {
@@ -84,9 +83,15 @@ function checkPathSegment(field: string, text: string, maxLength: number): void 
   checkText(field, text, maxLength, NOT_ONE_LINE);
 }
 
-function checkText(field: string, text: string, maxLength: number, forbidden: RegExp): void {
+function checkText(
+  field: string,
+  text: string | undefined,
+  maxLength: number = LIMITS.textLength,
+  forbidden: RegExp = NOT_XML,
+): void {
+  if (text === undefined) return;
   if (text.length > maxLength) refuse(`${field} has ${text.length} characters; the limit is ${maxLength}`);
-  if (forbidden.test(text)) refuseCharacter(field, text, forbidden);
+  if (NOT_PLAIN_ASCII.test(text) && forbidden.test(text)) refuseCharacter(field, text, forbidden);
 }
 
 function checkRange(field: string, value: number, min: number, max: number): void {

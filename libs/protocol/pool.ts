@@ -1,16 +1,14 @@
 const MAX_ENTRIES = 8192;
-const MAX_KEY_LENGTH = 512;
+const MAX_LENGTH = 512;
 
-/** Lets equal values be one object in memory. A full pool starts afresh, which loses nothing but sharing. */
-export class Pool<T> {
-  private readonly values = new Map<string, T>();
+const texts = new Map<string, string>();
 
-  share(key: string, value: T): T {
-    if (key.length > MAX_KEY_LENGTH) return value;
-    const known = this.values.get(key);
-    if (known !== undefined) return known;
-    if (this.values.size >= MAX_ENTRIES) this.values.clear();
-    this.values.set(key, value);
-    return value;
-  }
+/** Lets equal texts be one string in memory. A full pool starts afresh, which loses nothing but sharing. */
+export function shared(text: string | undefined): string | undefined {
+  if (!text || text.length > MAX_LENGTH) return text;
+  const known = texts.get(text);
+  if (known !== undefined) return known;
+  if (texts.size >= MAX_ENTRIES) texts.clear();
+  texts.set(text, text);
+  return text;
 }

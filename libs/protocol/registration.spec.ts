@@ -91,10 +91,8 @@ describe('the dialects of real clients', () => {
     expect(decodeRegistration(`\ufeff${body()}`, 'json', context)).toEqual(fromJson());
   });
 
-  it('gives all of them one object shape and shares what repeats', () => {
-    const metadata = { zone: 'a' };
+  it('gives all of them one object shape', () => {
     expect(Object.keys(fromXml())).toEqual(Object.keys(fromJson({ asgName: 'group' })));
-    expect(fromJson({ metadata }).metadata).toBe(fromXml('<metadata><zone>a</zone></metadata>').metadata);
   });
 });
 
