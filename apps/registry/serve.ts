@@ -9,6 +9,7 @@ import { Configuration } from '#config';
 import { authority } from '#discovery-client/discovery/authority';
 import { messageOf } from '#discovery-client/log';
 import { Deployment } from '#registry-server/node/deployment';
+import { LoggingSettings } from '#registry-server/observability/observability-settings';
 import { registryModule } from '#registry-server/registry-server.module';
 import { serverTlsOptions, TlsSettings } from '#registry-server/security/server-tls';
 import { loadServerConfiguration } from '#registry-server/server-configuration';
@@ -50,7 +51,7 @@ async function create(configuration: Configuration): Promise<INestApplication<Se
     { module: StandaloneModule, imports: [ScheduleModule.forRoot(), registry] },
     adapter,
     {
-      logger: new ServerLogger(),
+      logger: new ServerLogger(configuration.bind(LoggingSettings)),
       abortOnError: false,
       bodyParser: false,
       httpsOptions: serverTlsOptions(configuration) as NestApplicationOptions['httpsOptions'],

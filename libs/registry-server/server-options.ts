@@ -5,6 +5,7 @@ import type { CacheSettings } from './cache/cache-settings.js';
 import type { ClusterSettings, PeerSettings } from './cluster/peer-settings.js';
 import type { LimitSettings } from './settings/limit-settings.js';
 import type { RegistrySettings } from './settings/registry-settings.js';
+import type { StorageSettings } from './storage/storage-settings.js';
 
 type Client<Root extends keyof DiscoveryClientOptions> = NonNullable<DiscoveryClientOptions[Root]>;
 
@@ -21,6 +22,7 @@ export interface RegistryServerOptions {
     client?: Client<'muster'>['client'];
     cluster?: OptionsOf<ClusterSettings>;
     limits?: OptionsOf<LimitSettings>;
+    storage?: OptionsOf<StorageSettings>;
     server?: { fastLane?: boolean };
   };
   server?: {

@@ -33,9 +33,11 @@ export class Evictor {
   sweepOnce(mayEvict: boolean = true): void {
     const allCounted = this.leases.step();
     this.preservation.update();
-    if (!mayEvict || !allCounted || this.preservation.active || this.leases.expired.size === 0) return;
+    // Self-preservation is for instances that fell silent, not for those of an old file that never spoke.
+    const due = this.preservation.active ? this.leases.unclaimed : this.leases.expired;
+    if (!mayEvict || !allCounted || due.size === 0) return;
     this.refillBudget();
-    for (const entry of this.choose(Math.min(this.budget, MAX_EVICTIONS_PER_SWEEP))) {
+    for (const entry of this.choose(due, Math.min(this.budget, MAX_EVICTIONS_PER_SWEEP))) {
       this.budget--;
       this.table.evict(entry, LOCAL);
     }
@@ -50,11 +52,11 @@ export class Evictor {
   }
 
   /** At random, so that the loss spreads over applications and does not empty the first of them. */
-  private choose(count: number): Entry[] {
+  private choose(due: ReadonlySet<Entry>, count: number): Entry[] {
     const chosen: Entry[] = [];
     if (count === 0) return chosen;
-    let left = this.leases.expired.size;
-    for (const entry of this.leases.expired) {
+    let left = due.size;
+    for (const entry of due) {
       if (this.random() * left-- < count - chosen.length) chosen.push(entry);
     }
     return chosen;

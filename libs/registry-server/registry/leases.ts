@@ -14,6 +14,8 @@ export class Leases {
   /** Past their lifetime and not yet evicted. They count as silent too. */
   readonly expired: Set<Entry> = new Set();
   readonly silentEntries: Set<Entry> = new Set();
+  /** The expired leases that were given on trust, and never renewed here or on any node that this one has met. */
+  readonly unclaimed: Set<Entry> = new Set();
   private readonly wheel = new Map<number, Set<Entry>>();
   private cursor: number;
 
@@ -62,8 +64,9 @@ export class Leases {
     if (now <= silentAt) return this.schedule(entry, silentAt);
     entry.silent = true;
     this.silentEntries.add(entry);
-    if (now <= expiresAt) this.schedule(entry, expiresAt);
-    else this.expired.add(entry);
+    if (now <= expiresAt) return this.schedule(entry, expiresAt);
+    this.expired.add(entry);
+    if (entry.heardAt === -Infinity) this.unclaimed.add(entry);
   }
 
   remove(entry: Entry): void {
@@ -74,6 +77,7 @@ export class Leases {
     entry.silent = false;
     this.silentEntries.delete(entry);
     this.expired.delete(entry);
+    this.unclaimed.delete(entry);
   }
 
   /** Looks at the leases that have fallen due. False when some are left for the next step. */

@@ -1,0 +1,33 @@
+import { Injectable } from '@nestjs/common';
+import { StatusCounts } from '#protocol';
+import type { Change } from '../registry/change-log.js';
+import { RegistryCore } from '../registry/registry-core.js';
+
+/** Counts that are kept as the registry changes, so that reading them needs no pass over its instances. */
+@Injectable()
+export class Census {
+  private readonly byApplication = new Map<string, StatusCounts>();
+  private overridden = 0;
+
+  constructor(private readonly core: RegistryCore) {
+    core.table.changes.subscribe((change) => this.follow(change));
+  }
+
+  get applications(): ReadonlyMap<string, StatusCounts> {
+    return this.byApplication;
+  }
+
+  get overrides(): number {
+    return this.overridden;
+  }
+
+  private follow({ record: { app }, before, after }: Change): void {
+    if (before && before.overriddenStatus !== 'UNKNOWN') this.overridden--;
+    if (after && after.overriddenStatus !== 'UNKNOWN') this.overridden++;
+    if (before?.status === after?.status) return;
+    let counts = this.byApplication.get(app);
+    if (!counts) this.byApplication.set(app, (counts = new StatusCounts()));
+    counts.move(before?.status, after?.status);
+    if (!after && !this.core.table.applications.has(app)) this.byApplication.delete(app);
+  }
+}

@@ -1,0 +1,78 @@
+import { Injectable, Logger, type OnApplicationShutdown } from '@nestjs/common';
+import { printable } from '#protocol';
+import { Job } from '../jobs/job.js';
+import { Deployment } from '../node/deployment.js';
+import { type Change, Feed } from '../registry/change-log.js';
+import { RegistryCore } from '../registry/registry-core.js';
+import { eventKindOf, isOperatorsEdit } from './event-kind.js';
+import { eventText, preservationText } from './event-text.js';
+import { LineBudget } from './line-budget.js';
+
+/** Writes one line for each event in the registry. */
+@Injectable()
+export class EventLog implements OnApplicationShutdown {
+  /** Tells when self-preservation has started or ended. */
+  readonly preservationChanges: Feed<[text: string]> = new Feed();
+  private readonly logger = new Logger('Registry');
+  /** Apart, so that a flood of registrations cannot push an operator's edit out of the log. */
+  private readonly budgets: Record<'fleet' | 'edits', LineBudget>;
+  private preserving = false;
+
+  constructor(
+    private readonly core: RegistryCore,
+    private readonly deployment: Deployment,
+  ) {
+    this.budgets = {
+      fleet: new LineBudget(core.clock, 500, 50),
+      edits: new LineBudget(core.clock, 20_000, 500),
+    };
+    core.table.changes.subscribe((change) => this.follow(change));
+  }
+
+  @Job('self-preservation-log', 250)
+  notePreservation(): void {
+    const { active } = this.core.preservation;
+    if (active === this.preserving) return;
+    this.preserving = active;
+    const text = preservationText(this.core);
+    this.write(active ? 'warn' : 'log', `${text}.`, { action: `self-preservation-${active ? 'on' : 'off'}` });
+    this.preservationChanges.emit(text);
+  }
+
+  @Job('log-summary', 5000)
+  summarise(): void {
+    const fleet = this.budgets.fleet.collectRefused();
+    const edits = this.budgets.edits.collectRefused();
+    if (fleet + edits === 0) return;
+    const what = `${fleet} registrations, departures and status changes, and ${edits} edits`;
+    this.write('log', `Too many events to log each: left out ${what}.`, { action: 'lines-left-out' });
+  }
+
+  onApplicationShutdown(): void {
+    this.summarise();
+  }
+
+  private follow(change: Change): void {
+    const kind = eventKindOf(change);
+    if (!kind || !this.budgets[isOperatorsEdit(kind) ? 'edits' : 'fleet'].take()) return;
+    const { record, after, actor, origin } = change;
+    this.write(
+      kind === 'expired' ? 'warn' : 'log',
+      `${record.app}/${record.id} ${eventText(kind, change)}.`,
+      {
+        action: kind,
+        application: record.app,
+        instance: record.id,
+        status: after?.status,
+        actor,
+        origin,
+      },
+    );
+  }
+
+  /** A host's logger gets plain text, which is all that every logger takes. */
+  private write(level: 'log' | 'warn', text: string, fields: Record<string, string | undefined>): void {
+    const message = printable(text);
+    this.logger[level](this.deployment.standalone ? { message, fields } : message);
+  }
+}

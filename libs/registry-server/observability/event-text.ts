@@ -1,0 +1,53 @@
+import type { Metadata } from '#protocol';
+import type { Change } from '../registry/change-log.js';
+import { lifetimeMs } from '../registry/entry.js';
+import type { RegistryCore } from '../registry/registry-core.js';
+import type { EventKind } from './event-kind.js';
+
+const MAX_KEYS_CHARS = 200;
+
+/** What follows the instance's name in a sentence. It may hold users' text, but never a metadata value. */
+export function eventText(kind: EventKind, change: Change): string {
+  const { before, after, record } = change;
+  const by = authorOf(change);
+  switch (kind) {
+    case 'registered':
+      return `registered${before ? ' again' : ''} as ${after?.status}${by}`;
+    case 'cancelled':
+      return `was cancelled${by}`;
+    case 'expired':
+      if (change.origin !== 'local') return `was evicted${by}`;
+      return `was evicted: no renewal for ${before && lifetimeMs(before) / 1000} s`;
+    case 'override':
+      return `was overridden to ${record.override?.value}${by}`;
+    case 'override-removal':
+      return `had its override removed${by}, and is ${after?.status}`;
+    case 'metadata':
+      return `had its metadata edited${by}: ${editedKeys(before?.metadata, after?.metadata)}`;
+    case 'status-changed':
+      return `went from ${before?.status} to ${after?.status}${reasonOf(change)}`;
+  }
+}
+
+export function preservationText({ preservation, leases, table }: RegistryCore): string {
+  const silent = `${leases.silentCount} of ${table.size} instances are silent`;
+  return preservation.active
+    ? `Self-preservation is on: ${silent}, which looks like a network fault, so eviction has stopped`
+    : `Self-preservation is off: ${silent}, and expired leases are evicted again`;
+}
+
+function authorOf({ origin, actor }: Change): string {
+  if (origin === 'local') return actor === undefined ? '' : ` by ${actor}`;
+  return actor === undefined ? ' through a peer' : ` through the peer ${actor}`;
+}
+
+function reasonOf(change: Change): string {
+  if (change.cause !== 'suspicion') return authorOf(change);
+  return change.record.suspicion?.value ? ': it is thought to have crashed' : ': it was heard from again';
+}
+
+function editedKeys(before: Metadata = {}, after: Metadata = {}): string {
+  const keys = Object.keys(after).filter((key) => after[key] !== before[key]);
+  const text = keys.join(', ') || 'no change';
+  return text.length > MAX_KEYS_CHARS ? `${text.slice(0, MAX_KEYS_CHARS)}...` : text;
+}

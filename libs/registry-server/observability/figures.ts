@@ -1,0 +1,33 @@
+export type Sample = readonly [labels: Readonly<Record<string, string>>, value: number];
+
+/** Called at each scrape. It must be quick, and return a bounded number of samples. */
+export type ReadFigure = () => number | readonly Sample[];
+
+export interface Figure {
+  readonly type: 'counter' | 'gauge';
+  readonly name: string;
+  readonly help: string;
+  readonly read: ReadFigure;
+}
+
+/**
+ * What `/actuator/prometheus` reports. Parts of a node count in plain numbers and say here, from their
+ * constructors, how to read them; so nothing is loaded or done for metrics until somebody asks.
+ */
+export class Figures {
+  readonly all: Figure[] = [];
+
+  /** The name ends in `_total`. */
+  counter(name: `${string}_total`, help: string, read: ReadFigure): void {
+    this.all.push({ type: 'counter', name, help, read });
+  }
+
+  gauge(name: string, help: string, read: ReadFigure): void {
+    this.all.push({ type: 'gauge', name, help, read });
+  }
+}
+
+/** One sample for each entry, with its key as the value of `label`. */
+export function samplesBy(label: string, counts: Readonly<Record<string, number>>): Sample[] {
+  return Object.entries(counts).map(([key, value]) => [{ [label]: key }, value]);
+}

@@ -1,0 +1,45 @@
+import { Key, type KeyGroup, noEffect, Settings } from '#config';
+
+@Settings('')
+export class ActuatorSettings {
+  @Key.text('The path below which health, info and metrics are served.', {
+    name: 'management.endpoints.web.base-path',
+    check: (path: string) => (/^\/[^?#\s]*$/.test(path) ? undefined : 'it must be a path that starts with /'),
+  })
+  basePath: string = '/actuator';
+
+  @Key.boolean(
+    'Whether the metrics include `eureka_server_instances`, which has series for each application.',
+    {
+      name: 'eureka.server.metrics.enabled',
+    },
+  )
+  perApplication: boolean = true;
+}
+
+/** YAML reads an unquoted `OFF` as `false`. */
+const LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'off', 'false'] as const;
+const FORMATS = ['ecs', 'logstash', 'gelf'] as const;
+
+export type LogLevel = (typeof LEVELS)[number];
+export type JsonLogFormat = (typeof FORMATS)[number];
+
+/** An embedded registry writes to its host's logger instead. */
+@Settings('logging')
+export class LoggingSettings {
+  @Key.oneOf('The least that the standalone server logs.', LEVELS, { name: 'level.root' })
+  level: LogLevel = 'info';
+
+  @Key.oneOf('Makes each line of the standalone server JSON in this schema. By default text.', FORMATS, {
+    name: 'structured.format.console',
+  })
+  format: JsonLogFormat | undefined = undefined;
+}
+
+export const IDLE_OBSERVABILITY_KEYS: KeyGroup[] = [
+  noEffect('management.server', { port: "health and metrics are served on the registry's own port" }),
+  noEffect('logging.file', {
+    name: 'the log goes to standard output',
+    path: 'the log goes to standard output',
+  }),
+];

@@ -1,0 +1,129 @@
+import { Injectable } from '@nestjs/common';
+import { INSTANCE_STATUSES, type StatusCounts } from '#protocol';
+import type { Origin } from '../registry/change-log.js';
+import { RegistryCore } from '../registry/registry-core.js';
+import { Census } from './census.js';
+import { type EventKind, eventKindOf } from './event-kind.js';
+import { Figures, type Sample, samplesBy } from './figures.js';
+import { ActuatorSettings } from './observability-settings.js';
+
+/** Anybody who may register can invent applications, and each costs Prometheus a series. */
+export const MAX_APPLICATION_SERIES = 5000;
+/** Names of applications are in upper case, so this is none of them. */
+const OTHERS = 'other';
+
+const COUNTED: [EventKind, string, string][] = [
+  ['registered', 'registrations', 'Registrations, repeated ones included.'],
+  ['cancelled', 'cancellations', 'Instances that were cancelled.'],
+  ['expired', 'evictions', 'Instances that were evicted when their lease ran out.'],
+  ['override', 'status_overrides', 'Status overrides that were set.'],
+  ['override-removal', 'status_override_removals', 'Status overrides that were removed.'],
+  ['metadata', 'metadata_edits', 'Metadata edits.'],
+];
+
+class Tally {
+  private local = 0;
+  private peer = 0;
+
+  count(origin: Origin): void {
+    if (origin === 'local') this.local++;
+    else this.peer++;
+  }
+
+  samples(): Sample[] {
+    return samplesBy('origin', { local: this.local, peer: this.peer });
+  }
+}
+
+/** The counterparts of Eureka's counters and gauges about the registry itself. */
+@Injectable()
+export class RegistryFigures {
+  constructor(
+    private readonly core: RegistryCore,
+    private readonly census: Census,
+    figures: Figures,
+    settings: ActuatorSettings,
+  ) {
+    if (settings.perApplication) {
+      figures.gauge('eureka_server_instances', 'Instances by application and status.', () =>
+        this.instances(),
+      );
+    }
+    this.addCounters(figures);
+    this.addGauges(figures);
+  }
+
+  private addCounters(figures: Figures): void {
+    const { table, registry } = this.core;
+    const tallies = new Map<EventKind | undefined, Tally>();
+    for (const [kind, name, help] of COUNTED) {
+      const tally = new Tally();
+      tallies.set(kind, tally);
+      figures.counter(`muster_${name}_total`, help, () => tally.samples());
+    }
+    table.changes.subscribe((change) => tallies.get(eventKindOf(change))?.count(change.origin));
+
+    const renewals = new Tally();
+    table.renewals.subscribe((_, origin) => renewals.count(origin));
+    figures.counter('muster_renewals_total', 'Heartbeats that renewed a lease.', () => renewals.samples());
+    figures.counter(
+      'muster_not_found_total',
+      'Heartbeats and cancels for instances that were not listed.',
+      () => samplesBy('operation', registry.misses),
+    );
+  }
+
+  private addGauges(figures: Figures): void {
+    const { table, leases, preservation, renewalRate } = this.core;
+    const gauges: [string, string, () => number | boolean][] = [
+      ['applications', 'Applications that have an instance.', () => table.applications.size],
+      ['overridden_instances', 'Instances with a status override.', () => this.census.overrides],
+      ['silent_instances', 'Instances that have clearly missed a renewal.', () => leases.silentCount],
+      [
+        'expired_instances',
+        'Instances whose lease has run out, and that are still listed.',
+        () => leases.expired.size,
+      ],
+      ['recent_renewals', 'Renewals in the last 60 s.', () => renewalRate.lastMinute],
+      [
+        'expected_renewals',
+        'Renewals in 60 s if every instance keeps its interval.',
+        () => table.expectedRenewalsPerMinute,
+      ],
+      [
+        'renewal_threshold',
+        'Renewals in 60 s below which too much of the fleet is missing.',
+        () => preservation.renewalThreshold,
+      ],
+      ['self_preservation_enabled', '1 if self-preservation may start.', () => preservation.enabled],
+      ['self_preservation_active', '1 while self-preservation stops eviction.', () => preservation.active],
+    ];
+    for (const [name, help, read] of gauges) figures.gauge(`muster_${name}`, help, () => Number(read()));
+    figures.gauge('muster_instances', 'Instances by status.', () =>
+      INSTANCE_STATUSES.map((status) => [{ status }, table.counts.of(status)]),
+    );
+  }
+
+  private instances(): Sample[] {
+    const samples: Sample[] = [];
+    const named: StatusCounts[] = [];
+    for (const [application, counts] of this.census.applications) {
+      if (named.length === MAX_APPLICATION_SERIES) break;
+      named.push(counts);
+      for (const status of INSTANCE_STATUSES) {
+        // `UP` is given at zero too, which is the value to alert on.
+        if (status === 'UP' || counts.of(status) > 0)
+          samples.push([{ application, status }, counts.of(status)]);
+      }
+    }
+    if (named.length === this.census.applications.size) return samples;
+    for (const status of INSTANCE_STATUSES) {
+      const rest = named.reduce(
+        (left, counts) => left - counts.of(status),
+        this.core.table.counts.of(status),
+      );
+      if (rest > 0) samples.push([{ application: OTHERS, status }, rest]);
+    }
+    return samples;
+  }
+}

@@ -1,0 +1,115 @@
+import { createHash, randomBytes, randomInt } from 'node:crypto';
+import { once } from 'node:events';
+import { access, readdir, realpath, rm, symlink } from 'node:fs/promises';
+import { connect, createServer, type Server } from 'node:net';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { RefusedFolderError } from './refused-folder.error.js';
+
+const LOCK_NAME = /^lock-[0-9a-f]{12}$/;
+/** A socket's path has room for 103 bytes on macOS, and the lock's own name takes 18. */
+const MAX_FOLDER_BYTES = 85;
+const ATTEMPTS = 4;
+
+/**
+ * A socket in the folder on which its holder listens. The kernel knows whether anybody still does, so a lock
+ * ends with its process however that dies, and process ids play no part. Each contender listens under a name of
+ * its own before it looks for others: of two, at least one sees the other.
+ */
+export class FolderLock {
+  private constructor(
+    private readonly server: Server,
+    private readonly file: string | undefined,
+  ) {}
+
+  /** Throws `RefusedFolderError` when another process holds the folder. */
+  static async acquire(folder: string): Promise<FolderLock> {
+    for (let attempt = 1; attempt <= ATTEMPTS; attempt++) {
+      const lock = await (process.platform === 'win32'
+        ? this.byPipe(folder)
+        : withShortPath(folder, (short) => this.bySocket(folder, short)));
+      if (lock) return lock;
+      // Two that start together both step back, and chance lets one go first.
+      await sleep(randomInt(60));
+    }
+    throw new RefusedFolderError(
+      `another process keeps its registry in ${folder}. Stop it, or give this node a folder of its own with muster.storage.dir.`,
+    );
+  }
+
+  private static async bySocket(folder: string, short: string): Promise<FolderLock | undefined> {
+    const own = `lock-${randomBytes(6).toString('hex')}`;
+    const lock = new FolderLock(await listen(join(short, own)), join(folder, own));
+    let alone = false;
+    try {
+      for (const name of await readdir(folder)) {
+        if (name === own || !LOCK_NAME.test(name)) continue;
+        if (await isHeld(join(short, name))) return undefined;
+        await rm(join(folder, name), { force: true });
+      }
+      alone = await lock.isIntact();
+      return alone ? lock : undefined;
+    } finally {
+      if (!alone) await lock.release();
+    }
+  }
+
+  private static async byPipe(folder: string): Promise<FolderLock | undefined> {
+    const name = createHash('sha256')
+      .update((await realpath(folder)).toLowerCase())
+      .digest('hex');
+    try {
+      return new FolderLock(await listen(`\\\\.\\pipe\\muster-${name}`), undefined);
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code === 'EADDRINUSE') return undefined;
+      throw error;
+    }
+  }
+
+  /** False once the socket has been deleted, for example with its folder. */
+  async isIntact(): Promise<boolean> {
+    if (this.file === undefined) return true;
+    return access(this.file).then(
+      () => true,
+      () => false,
+    );
+  }
+
+  async release(): Promise<void> {
+    await new Promise((resolve) => this.server.close(resolve));
+    // One that cannot be removed is dead all the same.
+    if (this.file) await rm(this.file, { force: true }).catch(() => undefined);
+  }
+}
+
+async function listen(path: string): Promise<Server> {
+  const server = createServer((socket) => socket.destroy()).unref();
+  // Whoever may enter the folder must be able to ask, and a failure to accept does not end the lock.
+  await once(server.listen({ path, exclusive: true, writableAll: true }), 'listening');
+  return server.on('error', () => undefined);
+}
+
+async function isHeld(path: string): Promise<boolean> {
+  const socket = connect(path);
+  try {
+    await once(socket, 'connect');
+    return true;
+  } catch (error) {
+    return !['ECONNREFUSED', 'ENOENT', 'ENOTSOCK'].includes((error as NodeJS.ErrnoException).code ?? '');
+  } finally {
+    socket.destroy();
+  }
+}
+
+async function withShortPath<T>(folder: string, use: (short: string) => Promise<T>): Promise<T> {
+  if (Buffer.byteLength(folder) <= MAX_FOLDER_BYTES) return use(folder);
+  const parent = Buffer.byteLength(tmpdir()) < MAX_FOLDER_BYTES - 20 ? tmpdir() : '/tmp';
+  const link = join(parent, `muster-${randomBytes(6).toString('hex')}`);
+  await symlink(folder, link);
+  try {
+    return await use(link);
+  } finally {
+    await rm(link, { force: true });
+  }
+}

@@ -1,0 +1,55 @@
+import { createReadStream } from 'node:fs';
+import { messageOf } from '#discovery-client/log';
+import { decodeLine, FORMAT_VERSION, type Saved, versionOf } from './line-format.js';
+import { RefusedFolderError } from './refused-folder.error.js';
+
+const LINE_FEED = 10;
+const CHUNK_BYTES = 1 << 18;
+/** Several times the largest record that the limits on a registration allow. */
+const MAX_LINE_BYTES = 32 << 20;
+
+export interface Reading {
+  readonly bytes: number;
+  readonly records: number;
+  /** What is wrong with the file, if anything. */
+  readonly damage: string | undefined;
+}
+
+/** Hands over every intact record, whatever surrounds it. Throws only for a newer format. */
+export async function readLog(path: string, take: (saved: Saved) => void): Promise<Reading> {
+  let [bytes, lines, records, bad] = [0, 0, 0, 0];
+  const read = (line: Buffer): void => {
+    if (lines++ === 0 && isHeader(path, line)) return;
+    const saved = decodeLine(line);
+    if (!saved) return void bad++;
+    records++;
+    take(saved);
+  };
+  let rest: Buffer = Buffer.alloc(0);
+  try {
+    for await (const chunk of createReadStream(path, { highWaterMark: CHUNK_BYTES })) {
+      bytes += (chunk as Buffer).length;
+      rest = Buffer.concat([rest, chunk as Buffer]);
+      for (let end: number; (end = rest.indexOf(LINE_FEED)) >= 0; rest = rest.subarray(end + 1)) {
+        read(rest.subarray(0, end));
+      }
+      if (rest.length > MAX_LINE_BYTES) rest = rest.subarray(0, 1);
+    }
+  } catch (error) {
+    if (error instanceof RefusedFolderError) throw error;
+    return { bytes, records, damage: `cannot be read (${messageOf(error)})` };
+  }
+  const torn = rest.length > 0 ? 'ends in the middle of a line' : undefined;
+  const damage = bad > 0 ? `has ${bad} damaged ${bad === 1 ? 'line' : 'lines'}` : torn;
+  if (torn) read(rest);
+  return { bytes, records, damage };
+}
+
+function isHeader(path: string, line: Buffer): boolean {
+  const version = versionOf(line);
+  if (version === undefined || version <= FORMAT_VERSION) return version === FORMAT_VERSION;
+  throw new RefusedFolderError(
+    `${path} has format ${version}, and this Muster reads format ${FORMAT_VERSION}. It has been left as it is. ` +
+      'Run the newer Muster, or choose another folder with muster.storage.dir.',
+  );
+}

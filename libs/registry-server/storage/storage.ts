@@ -1,0 +1,70 @@
+import { resolve } from 'node:path';
+import { Injectable, Logger, type OnApplicationShutdown, type OnModuleInit } from '@nestjs/common';
+import { Deployment } from '../node/deployment.js';
+import { Durability } from '../node/durability.js';
+import { HealthChecks, type HealthDetail } from '../node/health-checks.js';
+import { Figures } from '../observability/figures.js';
+import { RegistryCore } from '../registry/registry-core.js';
+import { ListenerSettings } from '../settings/http-settings.js';
+import { Journal } from './journal.js';
+import { StateFolder } from './state-folder.js';
+import { StorageSettings } from './storage-settings.js';
+
+/** Restores the registry before the port opens, and saves it until the port has closed. */
+@Injectable()
+export class Storage implements OnModuleInit, OnApplicationShutdown {
+  /** Absent when this node keeps nothing. */
+  readonly journal: Journal | undefined;
+  private readonly logger = new Logger('Storage');
+
+  constructor(
+    private readonly core: RegistryCore,
+    private readonly settings: StorageSettings,
+    private readonly deployment: Deployment,
+    { port }: ListenerSettings,
+    durability: Durability,
+    health: HealthChecks,
+    figures: Figures,
+  ) {
+    // A node on a random port has no name by which to find its folder again.
+    const dir = settings.dir ?? (deployment.standalone && port !== 0 ? `.muster/${port}` : undefined);
+    if (!settings.enabled || dir === undefined) return;
+    const journal = new Journal(core, new StateFolder(resolve(dir), this.logger), this.logger);
+    this.journal = journal;
+    durability.add(() => journal.settle());
+    health.add('storage', () => healthOf(journal));
+    figures.gauge('muster_storage_up', '1 while changes reach the disk.', () => Number(!journal.problem));
+    figures.gauge('muster_storage_bytes', 'Size of the file that is being written.', () => journal.bytes);
+    figures.counter('muster_storage_rewrites_total', 'Complete copies made.', () => journal.stats.rewrites);
+    figures.counter(
+      'muster_storage_failures_total',
+      'Failed attempts to save.',
+      () => journal.stats.failures,
+    );
+  }
+
+  async onModuleInit(): Promise<void> {
+    if (this.journal) {
+      await this.journal.open();
+      if (this.journal.problem !== undefined && this.core.table.size === 0) return;
+      this.logger.log(
+        `State is kept in ${this.journal.folder.path}; instances restored: ${this.core.table.size}.`,
+      );
+    } else if (this.settings.enabled && this.deployment.standalone) {
+      this.logger.log(
+        'Nothing is saved, since the port is random. Set muster.storage.dir to keep the registry.',
+      );
+    }
+  }
+
+  async onApplicationShutdown(): Promise<void> {
+    await this.journal?.close();
+  }
+}
+
+/** Anybody may read it, so it has the kind of error and no path. */
+function healthOf({ problem }: Journal): HealthDetail {
+  if (problem === undefined) return { ok: true, details: { saving: true } };
+  const error = /^E[A-Z]+: [^,]+/.exec(problem)?.[0] ?? 'see the log';
+  return { ok: false, details: { saving: false, error } };
+}
