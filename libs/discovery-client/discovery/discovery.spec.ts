@@ -139,6 +139,17 @@ describe('lookups', () => {
     expect(client.getInstances('orders')[0].metadata).toEqual({ weight: '2' });
   });
 
+  it("sees no change in a delta that repeats an instance's history", async () => {
+    const { poll, client } = setUp();
+    await poll([instance('a')]);
+    const before = client.getInstances('orders');
+    await poll(
+      undefined,
+      ['STARTING', 'UP'].map((status) => instance('a', { status, actionType: 'ADDED' })),
+    );
+    expect(client.getInstances('orders')).toBe(before);
+  });
+
   it('tells of refreshes and of changes to the own status in the registry', async () => {
     const { poll, client } = setUp();
     const events: unknown[] = [];

@@ -80,16 +80,16 @@ export class LocalRegistry {
 
   /** Applies announced changes, in time that depends on their number alone. Repeats are harmless. */
   apply(changes: Iterable<Instance>): void {
-    for (const instance of changes) {
+    for (const instance of latestOf(changes)) {
       if (instance.actionType === 'DELETED') this.remove(this.find(instance.app, instance.id));
-      else if (instance.actionType) this.put(instance, this.confirmedRegistration(instance));
+      else this.put(instance, this.confirmedRegistration(instance));
     }
     this.publish();
   }
 
   /** Drops the retained instances among these announced removals, and nothing else. */
   confirmRemovals(changes: Iterable<Instance>): void {
-    for (const { actionType, app, id } of changes) {
+    for (const { actionType, app, id } of latestOf(changes)) {
       const listing = this.find(app, id);
       if (actionType === 'DELETED' && listing && this.retained.has(listing)) this.remove(listing);
     }
@@ -187,4 +187,11 @@ export class LocalRegistry {
   private publish(): void {
     this.updates.next(this.index.takeTouched());
   }
+}
+
+/** Java Eureka repeats an instance's whole recent history in every delta. Replaying it would look like change. */
+function latestOf(changes: Iterable<Instance>): Iterable<Instance> {
+  const latest = new Map<string, Instance>();
+  for (const change of changes) if (change.actionType) latest.set(`${change.app}\n${change.id}`, change);
+  return latest.values();
 }

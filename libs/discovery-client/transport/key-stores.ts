@@ -14,13 +14,18 @@ export interface Store {
 }
 
 const JKS_MAGIC = 'feedfeed';
+const DER_SEQUENCE = 0x30;
 
 function withContent<T>(store: Store, use: (content: Buffer, isPem: boolean) => T): T {
   try {
     const content = readFileSync(store.location.replace(/^(file:(\/\/)?|classpath:\/?)/, ''));
     if (content.toString('hex', 0, 4) === JKS_MAGIC)
       throw new Error('it is a JKS file; convert it with keytool -importkeystore -deststoretype pkcs12');
-    return use(content, content.includes('-----BEGIN '));
+    // Windows tools save text as UTF-16, and OpenSSL reads neither that nor every kind of line end.
+    const text = content.toString(content[0] === 0xff ? 'utf16le' : 'utf8');
+    if (text.includes('-----BEGIN ')) return use(Buffer.from(text.trim().replace(/\r\n?/g, '\n')), true);
+    if (content[0] !== DER_SEQUENCE) throw new Error('it is neither a PEM nor a PKCS12 file');
+    return use(content, false);
   } catch (cause) {
     const reason = /mac (verify|could not)|bad decrypt/i.test(messageOf(cause))
       ? 'the password is wrong'

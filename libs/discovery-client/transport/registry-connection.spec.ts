@@ -310,6 +310,17 @@ describe('TLS', () => {
 
   it.each([
     ['PEM', pem, {}],
+    [
+      'PEM in UTF-16',
+      {
+        ...pem,
+        trustStore: server.file(
+          'wide.pem',
+          Buffer.from(`\ufeff${server.cert}`, 'utf16le').toString('binary'),
+        ),
+      },
+      {},
+    ],
     ['PEM with a key file', { ...pem, keyStore: client.certFile }, { tlsKeyFile: client.keyFile }],
     [
       'PKCS12',
@@ -354,6 +365,7 @@ describe('TLS', () => {
   it.each([
     [{ keyStore: client.keyStore, keyStorePassword: 'wrong' }, /tls.key-store: the password is wrong/],
     [{ trustStore: server.trustStore }, /tls.trust-store: the password is wrong/],
+    [{ trustStore: server.file('empty.pem', '') }, /neither a PEM nor a PKCS12 file/],
     [{ trustStore: server.keyFile }, /holds no certificate/],
     [{ trustStore: server.file('old.jks', '\xfe\xed\xfe\xed') }, /JKS file; convert it with keytool/],
     [{ keyStore: 'missing.p12' }, /missing.p12 as eureka.client.tls.key-store: ENOENT/],
