@@ -1,6 +1,7 @@
 import type { FactoryProvider, ModuleMetadata } from '@nestjs/common';
 import type { NetworkSettings, OptionsOf } from '#config';
 import type { BalancerOptions, SpringBalancerOptions } from './balancing/balancing-options.js';
+import type { PushSettings } from './push/push-settings.js';
 import type {
   AutoRegistrationSettings,
   ClientSettings,
@@ -31,7 +32,7 @@ export interface DiscoveryClientOptions {
     instance?: OptionsOf<InstanceSettings> & { dataCenterInfo?: OptionsOf<DataCenterSettings> };
   };
   muster?: {
-    client?: OptionsOf<AccessSettings> & OptionsOf<LifecycleSettings>;
+    client?: OptionsOf<AccessSettings> & OptionsOf<LifecycleSettings> & OptionsOf<PushSettings>;
     loadbalancer?: BalancerOptions;
   };
   spring?: {

@@ -8,9 +8,10 @@ import { DiscoveryMetrics } from './discovery-metrics.js';
 import { clientConfiguration } from './lifecycle/client-configuration.js';
 import { ClientLifecycle } from './lifecycle/client-lifecycle.js';
 import { ClientParts } from './lifecycle/client-parts.js';
-import { DrainPolicy, FixedDrain } from './lifecycle/drain-policy.js';
+import { DrainPolicy } from './lifecycle/drain-policy.js';
 import { HostExtensions } from './lifecycle/host-extensions.js';
 import { RegistrationLifecycle } from './lifecycle/registration-lifecycle.js';
+import { InformedDrain } from './push/informed-drain.js';
 import { ServiceRegistration } from './registration/service-registration.js';
 import { CLIENT_KEYS } from './settings/client-keys.js';
 import { Clock, SystemClock } from './time/clock.js';
@@ -47,7 +48,11 @@ async function configure(
 export const CLIENT_PROVIDERS: Provider[] = [
   { provide: Configuration, inject: [CLIENT_OPTIONS, ModulesContainer], useFactory: configure },
   { provide: Clock, useClass: SystemClock },
-  { provide: DrainPolicy, useClass: FixedDrain },
+  {
+    provide: DrainPolicy,
+    inject: [ClientParts, Clock],
+    useFactory: (parts: ClientParts, clock: Clock) => new InformedDrain(parts, clock),
+  },
   {
     provide: ClientParts,
     inject: [Configuration, Clock],

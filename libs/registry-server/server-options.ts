@@ -6,6 +6,7 @@ import type { ClusterSettings, PeerSettings } from './cluster/peer-settings.js';
 import type { LimitSettings } from './settings/limit-settings.js';
 import type { RegistrySettings } from './settings/registry-settings.js';
 import type { StorageSettings } from './storage/storage-settings.js';
+import type { WatchSettings } from './watch/watch-settings.js';
 
 type Client<Root extends keyof DiscoveryClientOptions> = NonNullable<DiscoveryClientOptions[Root]>;
 
@@ -24,6 +25,7 @@ export interface RegistryServerOptions {
     limits?: OptionsOf<LimitSettings>;
     storage?: OptionsOf<StorageSettings>;
     server?: { fastLane?: boolean };
+    watch?: OptionsOf<WatchSettings>;
   };
   server?: {
     servlet?: { contextPath?: string };

@@ -13,10 +13,6 @@ export interface DiscoveryContext {
 export class CachedDiscoveryClient extends DiscoveryClient {
   private readonly events = new Subject<DiscoveryEvent>();
   readonly events$: Observable<DiscoveryEvent> = this.events.asObservable();
-  /** Called with the name, as the app wrote it, at every lookup and `watch`. It must be quick. */
-  onAsked: ((service: string) => void) | undefined;
-  /** Called at every `getServices`, whose answer depends on the whole registry. */
-  onAskedForAll: (() => void) | undefined;
   private remoteStatus: InstanceStatus = 'UNKNOWN';
 
   constructor(
@@ -32,12 +28,10 @@ export class CachedDiscoveryClient extends DiscoveryClient {
   }
 
   getInstances(service: string): ServiceInstance[] {
-    this.onAsked?.(service);
     return this.local.instancesOf(service);
   }
 
   getServices(): string[] {
-    this.onAskedForAll?.();
     return this.local.applications();
   }
 

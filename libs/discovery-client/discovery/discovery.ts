@@ -16,6 +16,8 @@ const BACKUP_TIMEOUT_MS = 10_000;
 /** Keeps the local copy fed, from the first fetch to the app's end. */
 export class Discovery {
   readonly poller: RegistryPoller;
+  /** Resolves with its error, if any. The stream puts its own in place. */
+  firstFetch: () => Promise<Error | undefined> = () => this.poller.start();
   private expiry: NodeJS.Timeout | undefined;
   private readonly stopping = new AbortController();
 
@@ -45,7 +47,7 @@ export class Discovery {
    */
   async start(patienceMs: number, backup?: BackupRegistry): Promise<void> {
     this.expiry = setInterval(() => this.local.expire(), EXPIRY_INTERVAL_MS).unref();
-    const firstPoll = this.poller.start();
+    const firstPoll = this.firstFetch();
     await withDeadline(patienceMs, () => firstPoll, this.stopping.signal).catch(() => undefined);
     if (backup && !this.local.isFilled && !this.stopping.signal.aborted) await this.fillFrom(backup);
     if (!this.settings.shouldEnforceFetchRegistryAtInit || this.local.isFilled) return;

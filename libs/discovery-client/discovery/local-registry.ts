@@ -12,14 +12,14 @@ export interface LocalRegistryOptions {
 }
 
 export interface SnapshotOptions {
-  /** For a snapshot of some services only: which of the known instances it speaks for. */
-  readonly covers?: (listing: Listing) => boolean;
   /**
    * Whether the registry may have lost its state. By default it may have, unless the snapshot holds a
    * registration that an earlier snapshot held too.
    */
   readonly mayHaveRestarted?: boolean;
 }
+
+export type Removal = Pick<Instance, 'app' | 'id'> & { readonly actionType: 'DELETED' };
 
 export interface Difference {
   readonly changed: number;
@@ -78,17 +78,20 @@ export class LocalRegistry {
     return listing && !this.retained.has(listing) ? listing.view.status : 'UNKNOWN';
   }
 
-  /** Applies announced changes, in time that depends on their number alone. Repeats are harmless. */
-  apply(changes: Iterable<Instance>): void {
+  /**
+   * Applies announced changes, in time that depends on their number alone. Repeats are harmless. `isSameRun` says
+   * that the registry has not restarted since the latest snapshot, which a stream knows and a delta does not.
+   */
+  apply(changes: Iterable<Instance | Removal>, isSameRun: boolean = false): void {
     for (const instance of latestOf(changes)) {
       if (instance.actionType === 'DELETED') this.remove(this.find(instance.app, instance.id));
-      else this.put(instance, this.confirmedRegistration(instance));
+      else this.put(instance, isSameRun ? instance.registeredAt : this.confirmedRegistration(instance));
     }
     this.publish();
   }
 
   /** Drops the retained instances among these announced removals, and nothing else. */
-  confirmRemovals(changes: Iterable<Instance>): void {
+  confirmRemovals(changes: Iterable<Instance | Removal>): void {
     for (const { actionType, app, id } of latestOf(changes)) {
       const listing = this.find(app, id);
       if (actionType === 'DELETED' && listing && this.retained.has(listing)) this.remove(listing);
@@ -100,7 +103,7 @@ export class LocalRegistry {
    * Takes a snapshot. What it lacks is removed, unless the registry may have restarted: then the instances are
    * probably alive and about to register again, so they stay for one lease duration.
    */
-  replace(instances: Iterable<Instance>, { covers, mayHaveRestarted }: SnapshotOptions = {}): Difference {
+  replace(instances: Iterable<Instance>, { mayHaveRestarted }: SnapshotOptions = {}): Difference {
     const seen = new Set<Listing>();
     const seenApps = new Set<string>();
     const difference = { changed: 0, removed: 0, retained: 0 };
@@ -115,7 +118,7 @@ export class LocalRegistry {
     }
     for (const listings of this.apps.values())
       for (const listing of listings.values()) {
-        if (seen.has(listing) || this.retained.has(listing) || covers?.(listing) === false) continue;
+        if (seen.has(listing) || this.retained.has(listing)) continue;
         const isSuperseded = listing.registeredAt === FROM_BACKUP && seenApps.has(listing.view.serviceId);
         if (!isSuperseded && (mayHaveRestarted ?? !remembers)) {
           this.retain(listing);
@@ -190,8 +193,8 @@ export class LocalRegistry {
 }
 
 /** Java Eureka repeats an instance's whole recent history in every delta. Replaying it would look like change. */
-function latestOf(changes: Iterable<Instance>): Iterable<Instance> {
-  const latest = new Map<string, Instance>();
+function latestOf(changes: Iterable<Instance | Removal>): Iterable<Instance | Removal> {
+  const latest = new Map<string, Instance | Removal>();
   for (const change of changes) if (change.actionType) latest.set(`${change.app}\n${change.id}`, change);
   return latest.values();
 }

@@ -1,10 +1,13 @@
 import type { Configuration } from '#config';
-import { CachedDiscoveryClient } from '../discovery/cached-discovery-client.js';
+import { CachedDiscoveryClient, type DiscoveryContext } from '../discovery/cached-discovery-client.js';
 import { Discovery } from '../discovery/discovery.js';
 import { LocalRegistry } from '../discovery/local-registry.js';
 import { inRemoteRegion } from '../discovery/regions.js';
 import { FETCHING } from '../discovery/registry-poller.js';
 import type { Log } from '../log.js';
+import { NarrowDiscoveryClient } from '../push/narrow-discovery-client.js';
+import { PushSettings } from '../push/push-settings.js';
+import { Push } from '../push/push.js';
 import { describeInstance } from '../registration/describe-instance.js';
 import { OwnInstance } from '../registration/own-instance.js';
 import { OwnRegistration } from '../registration/own-registration.js';
@@ -25,6 +28,7 @@ export class ClientParts {
   readonly connection: RegistryConnection | undefined;
   readonly registrar: Registrar | undefined;
   readonly discovery: Discovery | undefined;
+  private readonly push: Push | undefined;
 
   constructor(
     readonly configuration: Configuration,
@@ -45,10 +49,15 @@ export class ClientParts {
       onlyUp: settings.filterOnlyUpInstances,
       isRemote: inRemoteRegion(settings),
     });
-    this.client = new CachedDiscoveryClient(this.local, {
+    const context: DiscoveryContext = {
       self: () => own.record,
       lastError: () => (fetches ? outages.errorOf(FETCHING) : notFetching),
-    });
+    };
+    const { services } = configuration.bind(PushSettings);
+    this.client =
+      services.length > 0
+        ? new NarrowDiscoveryClient(this.local, context, services, log)
+        : new CachedDiscoveryClient(this.local, context);
     if (registers || fetches) {
       const identity = { name: 'DefaultClient', id: own.record.ipAddr };
       const connection = (this.connection = new RegistryConnection(configuration, clock, identity));
@@ -65,13 +74,16 @@ export class ClientParts {
         });
       if (fetches) this.discovery = new Discovery(this.local, connection, settings, outages, clock, log);
     }
+    this.push = Push.of(this, clock);
     this.registration = new OwnRegistration(own, registers ? this.connection?.api : undefined);
   }
 
   /** Leaves no timer or socket, and completes every observable. */
   async close(): Promise<void> {
+    const pushStopped = this.push?.stop();
     this.discovery?.stop();
     await this.registrar?.stop();
+    await pushStopped;
     await this.connection?.close();
     this.local.close();
     this.own.close();

@@ -1,4 +1,5 @@
 import { NetworkSettings, noEffect, type KnownKeys } from '#config';
+import { PushSettings } from '../push/push-settings.js';
 import { AutoRegistrationSettings, ClientSettings, HealthCheckSettings } from './client-settings.js';
 import { ApplicationSettings, DataCenterSettings, InstanceSettings } from './instance-settings.js';
 import { LifecycleSettings } from './lifecycle-settings.js';
@@ -18,6 +19,7 @@ export const CLIENT_KEYS: KnownKeys[] = [
   TlsSettings,
   AccessSettings,
   LifecycleSettings,
+  PushSettings,
   InstanceSettings,
   DataCenterSettings,
   ApplicationSettings,

@@ -1,4 +1,5 @@
 import type { Configuration } from '#config';
+import { StreamOffers } from '../push/stream-offers.js';
 import { FailoverSettings } from '../settings/transport-settings.js';
 import type { Clock, Random } from '../time/clock.js';
 import type { Transport } from './exchange.js';
@@ -19,6 +20,7 @@ export class RegistryConnection {
   readonly urls: ServiceUrls;
   readonly http: HttpTransport;
   readonly meter: MeteredExchange;
+  readonly offers: StreamOffers;
   readonly transport: Transport;
   readonly api: RegistryApi;
 
@@ -27,10 +29,11 @@ export class RegistryConnection {
     this.urls = new ServiceUrls(configuration, clock, random);
     this.http = new HttpTransport(httpOptionsFrom(configuration, identity));
     this.meter = new MeteredExchange(this.http, clock);
+    this.offers = new StreamOffers(this.meter);
     this.transport = new SessionTransport(
       () =>
         new FailoverTransport(
-          new RedirectingExchange(this.meter),
+          new RedirectingExchange(this.offers),
           this.urls,
           settings.retryableClientQuarantineRefreshPercentage,
         ),

@@ -203,15 +203,13 @@ describe('stopping', () => {
       }),
       'no port',
     );
-    consumer
-      .get(DiscoveryClient)
-      .watch('orders')
-      .subscribe(({ length }) => length === 1 && noticed.open());
+    const movedOn = new Set();
 
     let running = true;
     const outcomes = new Set();
-    const callers = [1, 2, 3].map(async () => {
+    const callers = [1, 2, 3].map(async (caller) => {
       while (running) {
+        if (ids(consumer, 'orders').length === 1 && movedOn.add(caller).size === 3) noticed.open();
         const response = consumer.get(DiscoveryHttp).fetch('http://orders/work', { method: 'POST' });
         outcomes.add(await response.then(({ status }) => status, String));
       }

@@ -1,0 +1,27 @@
+import { Subject, type Observable } from 'rxjs';
+import { NOT_POLLING_HEADER } from '#protocol';
+import type { Exchange, HttpReply, HttpRequest } from '../transport/exchange.js';
+import type { ServiceUrl } from '../transport/service-url.js';
+import { offersStream } from './watch-stream.js';
+
+/** Notices the nodes that offer a stream, in answers to any request. */
+export class StreamOffers implements Exchange {
+  private readonly offers = new Subject<ServiceUrl>();
+  readonly offers$: Observable<ServiceUrl> = this.offers.asObservable();
+  wasOffered: boolean = false;
+  /** While true, a fetch says that it is only the prelude to a stream. */
+  expectsStream: boolean = false;
+
+  constructor(private readonly next: Exchange) {}
+
+  async send(server: ServiceUrl, request: HttpRequest): Promise<HttpReply> {
+    const isPrelude = this.expectsStream && request.method === 'GET';
+    const headers = isPrelude ? { ...request.headers, [NOT_POLLING_HEADER]: 'true' } : request.headers;
+    const reply = await this.next.send(server, { ...request, headers });
+    if (reply.status < 300 && offersStream(reply)) {
+      this.wasOffered = true;
+      this.offers.next(reply.server);
+    }
+    return reply;
+  }
+}

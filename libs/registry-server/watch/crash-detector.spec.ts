@@ -1,0 +1,145 @@
+import { describe, expect, it } from '@jest/globals';
+import { anInstance } from '../../../test/support/instances.js';
+import { TestCore } from '../../../test/support/registry-core.js';
+import { LOCAL } from '../registry/registry.js';
+import { CrashDetector } from './crash-detector.js';
+import { WatchSettings } from './watch-settings.js';
+
+/** Instances of ORDERS, numbered from 0, each with a stream. */
+function fleet(size: number, settings: Partial<WatchSettings> = {}) {
+  const core = new TestCore();
+  const node = { stopping: false };
+  const detector = new CrashDetector(core, { ...new WatchSettings(), ...settings }, node);
+  const asked: number[] = [];
+  const connect = (n: number) => detector.connect({ app: 'ORDERS', id: `${n}` }, () => asked.push(n), LOCAL);
+  const streams = Array.from({ length: size }, (_, n) => {
+    core.registry.register(anInstance({ id: `${n}` }));
+    return connect(n);
+  });
+  const pass = (ms: number) => {
+    for (let gone = 0; gone < ms; gone += 250) {
+      core.pass(250);
+      detector.step();
+    }
+  };
+  const crash = (...numbers: number[]) => numbers.forEach((n) => streams[n]!(false));
+  const down = () =>
+    [...core.table.entries()].filter((it) => it.listed.status === 'DOWN').map((it) => Number(it.listed.id));
+  pass(1000);
+  return { core, node, streams, asked, connect, pass, crash, down };
+}
+
+type Fleet = ReturnType<typeof fleet>;
+
+describe('crash detection', () => {
+  it('lists a silent instance as DOWN after 3 s, lets its lease run on, and restores it at its next heartbeat', () => {
+    const { core, crash, pass, down } = fleet(3);
+    crash(0);
+    pass(2750);
+    expect(down()).toEqual([]);
+    pass(250);
+    expect(down()).toEqual([0]);
+    pass(30_000);
+    expect(down()).toEqual([0]);
+    expect(core.registry.renew('ORDERS', '0')).toBe('renewed');
+    pass(10_000);
+    expect(down()).toEqual([]);
+  });
+
+  it('restores an instance whose heartbeat reached another node', () => {
+    const { core, crash, pass, down } = fleet(3);
+    crash(0);
+    pass(4000);
+    core.replica.renew('ORDERS', '0', 4500);
+    pass(250);
+    expect(down()).toEqual([0]);
+    core.replica.renew('ORDERS', '0', 10);
+    pass(250);
+    expect(down()).toEqual([]);
+  });
+
+  it.each<[string, (it: Fleet) => unknown]>([
+    ['reconnects', (it) => it.connect(0)],
+    ['renews here', (it) => it.core.registry.renew('ORDERS', '0')],
+    ['renews on another node', (it) => it.core.replica.renew('ORDERS', '0', 20)],
+    [
+      'is the last one UP',
+      (it) => ['1', '2'].map((id) => it.core.registry.override('ORDERS', id, 'OUT_OF_SERVICE')),
+    ],
+    [
+      'is the last of its VIP',
+      (it) => ['1', '2'].map((id) => it.core.registry.register(anInstance({ id, vipAddress: 'canary' }))),
+    ],
+    ['was on a node that is stopping', (it) => (it.node.stopping = true)],
+    ['was on a node that was paused', (it) => it.core.clock.advance(5000)],
+  ])('spares an instance that %s', (_, act) => {
+    const it = fleet(3);
+    it.crash(0);
+    it.pass(1000);
+    act(it);
+    for (let second = 0; second < 10; second++) {
+      it.pass(1000);
+      expect(it.down()).toEqual([]);
+    }
+  });
+
+  it('spares an instance that has another stream, or whose stream the node cut', () => {
+    const { streams, connect, crash, pass, down } = fleet(3);
+    connect(0);
+    crash(0);
+    streams[1]!(true);
+    pass(10_000);
+    expect(down()).toEqual([]);
+  });
+
+  it('can be switched off', () => {
+    const { crash, pass, down } = fleet(3, { crashDetection: false });
+    crash(0);
+    pass(10_000);
+    expect(down()).toEqual([]);
+  });
+
+  it('leaves one UP when all of a small service crash', () => {
+    const { crash, pass, down } = fleet(3);
+    crash(0, 1, 2);
+    pass(10_000);
+    expect(down()).toEqual([0, 1]);
+  });
+
+  it('takes its suspicion back when another node suspected the only other instance', () => {
+    const { core, crash, pass, down } = fleet(2);
+    crash(0);
+    pass(3000);
+    core.registry.setSuspected('ORDERS', '1', true, { origin: 'cluster' });
+    pass(250);
+    expect(down()).toEqual([1]);
+  });
+
+  it.each([
+    [15, 15],
+    [16, 0],
+  ])('of 100 instances, with %i lost at once, lists %i as DOWN', (lost, expected) => {
+    const { crash, pass, down } = fleet(100);
+    crash(...Array(lost).keys());
+    pass(10_000);
+    expect(down()).toHaveLength(expected);
+  });
+
+  it('spares the stragglers of a fleet that reconnects, and detects crashes again afterwards', () => {
+    const { connect, crash, pass, down } = fleet(100);
+    crash(...Array(100).keys());
+    const again = Array.from({ length: 95 }, (_, n) => connect(n));
+    pass(10_000);
+    expect(down()).toEqual([]);
+    again[0]!(false);
+    pass(3000);
+    expect(down()).toEqual([0]);
+  });
+
+  it('asks for a heartbeat when a connected instance is suspected elsewhere, or is not listed', () => {
+    const { core, asked, connect } = fleet(2);
+    core.registry.setSuspected('ORDERS', '1', true, { origin: 'cluster' });
+    connect(7);
+    expect(asked).toEqual([1, 7]);
+  });
+});

@@ -1,0 +1,115 @@
+import type { InstanceName } from '#protocol';
+import type { Source } from '../registry/change-log.js';
+import type { Entry } from '../registry/entry.js';
+import type { RegistryCore } from '../registry/registry-core.js';
+import { isSuspected } from '../registry/status-rules.js';
+import type { WatchSettings } from './watch-settings.js';
+
+const DETECTOR: Source = { origin: 'local', actor: 'crash detection' };
+
+interface Break extends InstanceName {
+  /** On the monotonic clock. */
+  readonly at: number;
+  state: 'waiting' | 'suspected' | 'settled';
+}
+
+/** Takes an instance out of the rotation when its last stream breaks and no node hears from it again. */
+export class CrashDetector {
+  /** Instances listed as `DOWN` since the start. */
+  suspicions: number = 0;
+  private readonly streams = new Map<string, Set<() => void>>();
+  private readonly breaks = new Map<string, Break>();
+
+  constructor(
+    private readonly core: RegistryCore,
+    private readonly settings: WatchSettings,
+    private readonly node: { readonly stopping: boolean },
+  ) {
+    core.table.changes.subscribe(({ record }) => {
+      // Another node saw an older stream break. Only the instance itself can prove that wrong.
+      if (isSuspected(record)) for (const ask of this.streams.get(keyOf(record)) ?? []) ask();
+    });
+  }
+
+  /**
+   * Notes a new stream, which counts as a heartbeat so that every node learns of it. `askToRenew` is called whenever
+   * the instance should send a real one. Returns the function to call when the stream is over.
+   */
+  connect(instance: InstanceName, askToRenew: () => void, source: Source): (byNode: boolean) => void {
+    const { app, id } = instance;
+    const { table, registry, clock } = this.core;
+    const key = keyOf(instance);
+    if (!table.get(app, id) || registry.renew(app, id, {}, source) !== 'renewed') askToRenew();
+    const streams = this.streams.get(key) ?? new Set();
+    this.streams.set(key, streams.add(askToRenew));
+    return (byNode) => {
+      streams.delete(askToRenew);
+      if (streams.size > 0) return;
+      this.streams.delete(key);
+      if (!byNode && this.settings.crashDetection && table.get(app, id))
+        this.breaks.set(key, { app, id, at: clock.monotonicMs(), state: 'waiting' });
+    };
+  }
+
+  /** Call it several times a second. */
+  step(): void {
+    if (this.node.stopping || this.breaks.size === 0) return;
+    const now = this.core.clock.monotonicMs();
+    const { crashGrace } = this.settings;
+    const isDoubtful = this.isMassLoss() || this.core.running.sincePauseMs < crashGrace;
+    for (const [key, broken] of this.breaks) {
+      const entry = this.core.table.get(broken.app, broken.id);
+      const isBack = entry !== undefined && entry.heardAt > broken.at;
+      if (!entry) this.breaks.delete(key);
+      else if (broken.state === 'suspected') this.review(broken, entry, isBack);
+      else if (broken.state === 'settled') {
+        // It counts towards a mass loss for a while, or the slowest of a fleet that reconnects would look dead.
+        if (now - broken.at > 2 * crashGrace) this.breaks.delete(key);
+      } else if (isBack || isDoubtful || this.streams.has(key)) broken.state = 'settled';
+      else if (now - broken.at >= crashGrace) this.judge(broken, entry);
+    }
+  }
+
+  private judge(broken: Break, entry: Entry): void {
+    broken.state = entry.listed.status === 'UP' && this.hasStandIn(entry) ? 'suspected' : 'settled';
+    if (broken.state === 'settled') return;
+    this.suspicions++;
+    this.core.registry.setSuspected(broken.app, broken.id, true, DETECTOR);
+  }
+
+  /** Two nodes can each suspect one of a service's last two instances before they hear of the other. */
+  private review(broken: Break, entry: Entry, isBack: boolean): void {
+    const isFresh = this.core.clock.monotonicMs() - broken.at < 2 * this.settings.crashGrace;
+    if (isSuspected(entry.record) && !isBack && !(isFresh && this.isOneOfTheLast(entry))) return;
+    broken.state = 'settled';
+    this.core.registry.setSuspected(broken.app, broken.id, false, DETECTOR);
+  }
+
+  private isOneOfTheLast(entry: Entry): boolean {
+    return !this.hasStandIn(entry) && this.hasSibling(entry, ({ record }) => isSuspected(record));
+  }
+
+  private hasStandIn(entry: Entry): boolean {
+    return this.hasSibling(entry, ({ listed }) => listed.status === 'UP');
+  }
+
+  /** Callers find instances by VIP, so one of the same application under another VIP is no sibling. */
+  private hasSibling(entry: Entry, test: (other: Entry) => boolean): boolean {
+    const { app, vipAddress } = entry.listed;
+    for (const other of this.core.table.applications.get(app)?.values() ?? [])
+      if (other !== entry && other.listed.vipAddress === vipAddress && test(other)) return true;
+    return false;
+  }
+
+  /** Measured among this node's streams: when its proxy fails they all break, however large the fleet. */
+  private isMassLoss(): boolean {
+    const { preservation } = this.core;
+    let total = this.streams.size;
+    for (const key of this.breaks.keys()) if (!this.streams.has(key)) total++;
+    return preservation.active || preservation.isMassLoss(this.breaks.size, total);
+  }
+}
+
+function keyOf({ app, id }: InstanceName): string {
+  return `${app}\n${id}`;
+}

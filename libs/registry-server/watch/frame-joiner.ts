@@ -1,0 +1,54 @@
+import type { Frame } from './frame.js';
+
+const GZIP_HEADER = Buffer.from([0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 0xff]);
+const LAST_BLOCK = [1, 0, 0, 0xff, 0xff];
+
+/** Turns shared frames into one watcher's body: as they are, or as one gzip member that is readable as it comes. */
+export class FrameJoiner {
+  /** The size of the text behind what `take` would return. */
+  pendingBytes: number = 0;
+  private chunks: Buffer[];
+  private crc = 0;
+  private length = 0;
+
+  constructor(private readonly gzip: boolean) {
+    this.chunks = gzip ? [GZIP_HEADER] : [];
+  }
+
+  add(frame: Frame): void {
+    const { bytes, textLength, crc, shift } = frame.segment(this.gzip);
+    this.chunks.push(bytes);
+    this.pendingBytes += textLength || bytes.length;
+    this.crc = multiply(shift, this.crc) ^ crc;
+    this.length = (this.length + textLength) >>> 0;
+  }
+
+  take(): Buffer {
+    const { chunks } = this;
+    this.chunks = [];
+    this.pendingBytes = 0;
+    return chunks.length === 1 ? chunks[0]! : Buffer.concat(chunks);
+  }
+
+  /** The last bytes of the body. */
+  finish(): Buffer {
+    if (!this.gzip) return this.take();
+    const trailer = Buffer.alloc(8);
+    trailer.writeUInt32LE(this.crc >>> 0, 0);
+    trailer.writeUInt32LE(this.length, 4);
+    return Buffer.concat([this.take(), Buffer.from(LAST_BLOCK), trailer]);
+  }
+}
+
+const CRC_POLYNOMIAL = 0xedb88320;
+const ONE = 1 << 31;
+
+/** The product of two polynomials, modulo that of CRC-32. */
+function multiply(a: number, b: number): number {
+  let product = 0;
+  for (; a !== 0; a <<= 1) {
+    if (a & ONE) product ^= b;
+    b = (b >>> 1) ^ (b & 1 ? CRC_POLYNOMIAL : 0);
+  }
+  return product;
+}

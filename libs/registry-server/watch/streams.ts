@@ -1,0 +1,62 @@
+import { Injectable, type OnModuleDestroy } from '@nestjs/common';
+import { Job } from '../jobs/job.js';
+import { Readiness } from '../node/readiness.js';
+import { Figures, samplesBy } from '../observability/figures.js';
+import type { Source } from '../registry/change-log.js';
+import { RegistryCore } from '../registry/registry-core.js';
+import { CrashDetector } from './crash-detector.js';
+import { Frame } from './frame.js';
+import { type OnClose, WatchHub } from './watch-hub.js';
+import { WatchSettings } from './watch-settings.js';
+import type { Sink, Subscription } from './watcher.js';
+
+const STEP_MS = 250;
+const RENEW = new Frame({ type: 'renew' });
+
+/** Joins the hub to crash detection, and both to the node's life. */
+@Injectable()
+export class Streams implements OnModuleDestroy {
+  readonly hub: WatchHub;
+  isOpen: boolean = true;
+  private readonly crashes: CrashDetector;
+
+  constructor(core: RegistryCore, settings: WatchSettings, readiness: Readiness, figures: Figures) {
+    this.hub = new WatchHub(core, settings);
+    this.crashes = new CrashDetector(core, settings, readiness);
+    const { hub, crashes } = this;
+    figures.gauge('muster_watchers', 'Open streams.', () => hub.counts.watchers);
+    figures.counter('muster_watch_requests_total', 'Requests for a stream, by what they got.', () => {
+      const { snapshots: snapshot, resumes: resumed, refusals: refused } = hub.counts;
+      return samplesBy('result', { snapshot, resumed, refused });
+    });
+    figures.counter(
+      'muster_watch_cut_offs_total',
+      'Watchers cut off for being slow.',
+      () => hub.counts.cutOffs,
+    );
+    figures.counter(
+      'muster_suspicions_total',
+      'Instances listed as DOWN after their stream broke.',
+      () => crashes.suspicions,
+    );
+  }
+
+  open(sink: Sink, subscription: Subscription, source: Source): void {
+    const { instance } = subscription;
+    const watcher = this.hub.open(sink, subscription, (byNode) => onClose?.(byNode));
+    const onClose: OnClose | undefined =
+      instance && this.crashes.connect(instance, () => this.hub.notify(watcher, RENEW), source);
+  }
+
+  @Job('streams', STEP_MS)
+  step(): void {
+    this.hub.tick();
+    this.crashes.step();
+  }
+
+  /** The port is still open, so readers move to another node while this one finishes its calls. */
+  onModuleDestroy(): void {
+    this.isOpen = false;
+    this.hub.close();
+  }
+}

@@ -1,0 +1,258 @@
+import { gunzipSync } from 'node:zlib';
+import { describe, expect, it } from '@jest/globals';
+import fc from 'fast-check';
+import { LocalRegistry } from '#discovery-client/discovery/local-registry';
+import { StreamCopy } from '#discovery-client/push/stream-copy';
+import type { Instance } from '#protocol';
+import { anInstance } from '../../../test/support/instances.js';
+import { TestCore } from '../../../test/support/registry-core.js';
+import { MemorySink, summary } from '../../../test/support/watchers.js';
+import { STALL_LIMIT_MS, WatchHub } from './watch-hub.js';
+import { WatchSettings } from './watch-settings.js';
+
+function node(settings: Partial<WatchSettings> = {}, core = new TestCore()) {
+  const hub = new WatchHub(core, { ...new WatchSettings(), ...settings });
+  const flush = () => {
+    while (hub.pump());
+  };
+  const open = ({
+    services,
+    position,
+    gzip = false,
+  }: { services?: string[]; position?: string; gzip?: boolean } = {}) => {
+    const sink = new MemorySink(gzip);
+    hub.open(
+      sink,
+      { interest: services && new Set(services), position, gzip, instance: undefined },
+      () => {},
+    );
+    return sink;
+  };
+  const add = (id: string, more: Partial<Instance> = {}) =>
+    core.registry.register(anInstance({ id, ...more }));
+  const read = (sink: MemorySink) => (flush(), summary(sink.take()));
+  const positionOf = (sink: MemorySink) => (flush(), (sink.take().at(-1) as { position: string }).position);
+  return { core, hub, flush, open, add, read, positionOf };
+}
+
+describe('the hub', () => {
+  it('sends a snapshot, then each change in order, and no heartbeat', () => {
+    const { core, open, add, read } = node();
+    add('a');
+    const sink = open();
+    expect(read(sink)).toEqual(['hello new', 'snapshot a', 'synced']);
+    add('b');
+    core.registry.renew('ORDERS', 'a');
+    core.registry.cancel('ORDERS', 'a');
+    expect(read(sink)).toEqual(['put b', 'remove a']);
+  });
+
+  it('resumes without a gap, and says why when it cannot', () => {
+    const { open, add, read, positionOf } = node({ bufferBytes: 3000 });
+    const position = positionOf(open());
+    add('a');
+    expect(read(open({ position }))).toEqual(['hello resumed', 'put a', 'synced']);
+    for (const other of ['b.0', 'nonsense', 'a.-1'])
+      expect(read(open({ position: other }))[0]).toBe('hello other-run');
+    expect(read(open({ position: 'a.99' }))[0]).toBe('hello too-old');
+    for (const id of 'bcd') add(id);
+    expect(read(open({ position }))).toEqual(['hello too-old', 'snapshot a,b,c,d', 'synced']);
+  });
+
+  it('follows a name as an application or a VIP, and removes an instance that gives it up', () => {
+    const { open, add, read } = node();
+    add('a');
+    add('b', { app: 'BILLING' });
+    add('c', { app: 'LEGACY', vipAddress: 'old, Orders' });
+    const sink = open({ services: ['orders'] });
+    expect(read(sink)).toEqual(['hello new', 'snapshot a', 'snapshot c', 'synced']);
+    add('d', { app: 'BILLING' });
+    add('c', { app: 'LEGACY', vipAddress: 'old' });
+    expect(read(sink)).toEqual(['remove c']);
+    expect(read(open({ services: [] }))).toEqual(['hello new', 'synced']);
+  });
+
+  it('pings with a position that keeps a quiet watcher within the history', () => {
+    const { core, hub, open, add, read, positionOf, flush } = node({ bufferBytes: 3000 });
+    const sink = open({ services: ['billing'] });
+    read(sink);
+    for (const id of 'abcdef') {
+      add(id);
+      flush();
+    }
+    core.clock.advance(5000);
+    hub.tick();
+    expect(read(open({ services: ['billing'], position: positionOf(sink) }))).toEqual([
+      'hello resumed',
+      'synced',
+    ]);
+  });
+
+  it('gives every watcher the very same bytes for a change and for a slice of the snapshot', () => {
+    const { open, add, flush } = node();
+    for (let n = 0; n < 300; n++) add(`i${n}`);
+    const [first, second] = [open(), open()];
+    flush();
+    add('late');
+    flush();
+    expect(first.writes.length).toBeGreaterThan(2);
+    expect(first.writes.at(-1)).toBe(second.writes.at(-1));
+    const heavy = node();
+    for (const id of 'abc') heavy.add(id, { metadata: { blob: 'x'.repeat(70_000) } });
+    const [third, fourth] = [heavy.open(), heavy.open()];
+    heavy.flush();
+    expect(third.writes[1]!.length).toBeGreaterThan(70_000);
+    expect(third.writes[1]).toBe(fourth.writes[1]);
+  });
+
+  it('writes no more of a snapshot than the reader takes, and yields when its time is up', () => {
+    const { core, hub, open, add, flush } = node();
+    for (let n = 0; n < 1000; n++) add(`i${n}`);
+    const sink = open();
+    sink.paused = true;
+    flush();
+    expect(sink.writes).toHaveLength(1);
+    expect(sink.writes[0]!.length).toBeLessThan(140_000);
+    sink.resume();
+    sink.write = (bytes) => (core.clock.advance(5), sink.writes.push(bytes) > 0);
+    expect(hub.pump()).toBe(true);
+    expect(sink.writes).toHaveLength(2);
+    flush();
+    expect(
+      sink.take().flatMap((message) => (message.type === 'snapshot' ? message.instances : [])),
+    ).toHaveLength(1000);
+  });
+
+  it('cuts off a watcher that falls behind the buffer or stalls, and holds nobody up', () => {
+    const { core, hub, open, add, read } = node({ bufferBytes: 5000 });
+    const [slow, quick] = [open(), open()];
+    slow.paused = true;
+    read(quick);
+    for (const id of 'abcdef') {
+      add(id);
+      expect(read(quick)).toEqual([`put ${id}`]);
+    }
+    expect([slow.ending, slow.writes.length]).toEqual(['destroyed', 1]);
+    const stuck = open();
+    stuck.paused = true;
+    read(quick);
+    core.clock.advance(STALL_LIMIT_MS);
+    hub.tick();
+    expect([stuck.ending, read(quick)]).toEqual(['destroyed', ['ping']]);
+    expect(hub.counts).toMatchObject({ watchers: 1, cutOffs: 2 });
+  });
+
+  it('ends a compressed stream as one whole gzip member', () => {
+    const { hub, open, add, flush } = node();
+    add('é');
+    const [plain, packed] = [open(), open({ gzip: true })];
+    add('b');
+    flush();
+    hub.close();
+    expect(packed.ending).toBe('ended');
+    expect(gunzipSync(Buffer.concat(packed.writes))).toEqual(Buffer.concat(plain.writes));
+  });
+});
+
+describe("a watcher's copy", () => {
+  const NAMES = ['orders', 'billing', 'shared'];
+  const target = { app: fc.constantFrom('ORDERS', 'BILLING'), id: fc.constantFrom('a', 'b', 'c', 'd') };
+  const step = fc.oneof(
+    {
+      weight: 4,
+      arbitrary: fc.record({
+        ...target,
+        do: fc.constant('register' as const),
+        vipAddress: fc.constantFrom(...NAMES, 'orders,shared'),
+        status: fc.constantFrom('UP' as const, 'STARTING' as const),
+        isLarge: fc.boolean(),
+      }),
+    },
+    {
+      weight: 2,
+      arbitrary: fc.record({
+        ...target,
+        do: fc.constantFrom(...(['cancel', 'override', 'suspect', 'evict'] as const)),
+      }),
+    },
+    {
+      weight: 4,
+      arbitrary: fc.record({ do: fc.constant('deliver' as const), count: fc.integer({ min: 1, max: 4 }) }),
+    },
+    {
+      weight: 2,
+      arbitrary: fc.record({
+        do: fc.constantFrom(...(['break', 'move', 'pause', 'resume', 'ping'] as const)),
+      }),
+    },
+  );
+
+  it("equals the server's after any mix of changes, breaks and resumes", () => {
+    const seen = new Set<string>();
+    const services = fc.constantFrom(undefined, ['orders'], ['billing', 'shared']);
+    const property = fc.property(
+      fc.array(step, { minLength: 20, maxLength: 60 }),
+      services,
+      (steps, services) => {
+        const core = new TestCore();
+        const newNode = (run: number) =>
+          node({ bufferBytes: 200_000 }, Object.assign(core, { nodeId: `run${run}` }));
+        const nodes = [newNode(0), newNode(1)];
+        const local = new LocalRegistry(core.clock, { onlyUp: false });
+        const copy = new StreamCopy(local, core.clock);
+        let sink = nodes[0]!.open({ services });
+        const reconnect = () => {
+          sink.destroy();
+          sink = nodes[0]!.open({ services, position: copy.position });
+        };
+        const deliver = (count?: number) => {
+          nodes[0]!.flush();
+          const messages = sink.take(count);
+          for (const message of messages) if (message.type === 'hello') seen.add(message.start);
+          copy.take('node', messages, () => {});
+          if (sink.ending) reconnect();
+        };
+        steps.forEach((it, n) => {
+          if (it.do === 'register') {
+            const metadata = { n: `${n}`, blob: 'x'.repeat(it.isLarge ? 66_000 : 0) };
+            nodes[0]!.add(it.id, { app: it.app, vipAddress: it.vipAddress, status: it.status, metadata });
+          } else if (it.do === 'cancel') core.registry.cancel(it.app, it.id);
+          else if (it.do === 'override') core.registry.override(it.app, it.id, 'OUT_OF_SERVICE');
+          else if (it.do === 'suspect') core.registry.setSuspected(it.app, it.id, true);
+          else if (it.do === 'evict') core.replica.evict(it.app, it.id);
+          else if (it.do === 'deliver') deliver(it.count);
+          else if (it.do === 'pause') sink.paused = true;
+          else if (it.do === 'resume') sink.resume();
+          else if (it.do === 'ping') {
+            core.clock.advance(5000);
+            nodes[0]!.hub.tick();
+          } else {
+            if (it.do === 'move') nodes.reverse();
+            reconnect();
+          }
+        });
+        sink.resume();
+        deliver();
+        deliver();
+        // A copy keeps what another run's snapshot lacks for one lease, in case that run started empty.
+        core.clock.advance(90_000);
+        local.expire();
+        for (const { hub } of nodes) hub.close();
+
+        const truth = new LocalRegistry(core.clock, { onlyUp: false });
+        truth.replace([...core.table.entries()].map(({ listed }) => listed));
+        const view = (registry: LocalRegistry) =>
+          (services ?? NAMES).map((name) =>
+            registry
+              .instancesOf(name)
+              .map((it) => `${it.serviceId} ${it.instanceId} ${it.status} ${it.metadata.n}`)
+              .sort(),
+          );
+        expect(view(local)).toEqual(view(truth));
+        if (!services) expect(local.hash).toBe(core.table.counts.hash);
+      },
+    );
+    fc.assert(property, { seed: Number(process.env.SEED ?? 6), numRuns: Number(process.env.RUNS ?? 100) });
+    expect([...seen].sort()).toEqual(['new', 'other-run', 'resumed', 'too-old']);
+  });
+});

@@ -1,0 +1,25 @@
+import { Key, Settings } from '#config';
+
+@Settings('muster.watch')
+export class WatchSettings {
+  @Key.integer('Open streams on one node. One more gets 503, and a Muster client then polls.', { min: 0 })
+  maxWatchers: number = 50_000;
+
+  @Key.integer(
+    'Bytes of recent changes kept for all watchers together. One that falls further behind is cut off.',
+    { min: 1024 },
+  )
+  bufferBytes: number = 32 * 2 ** 20;
+
+  @Key.duration('How often each stream gets a ping. A client gives up on a link after three times as long.', {
+    min: 250,
+    max: 3_600_000,
+  })
+  keepAliveInterval: number = 5000;
+
+  @Key.boolean('Whether an instance whose stream breaks, and which then stays silent, is listed as `DOWN`.')
+  crashDetection: boolean = true;
+
+  @Key.duration('How long such an instance has to reconnect or renew, on any node.', { min: 1000 })
+  crashGrace: number = 3000;
+}

@@ -1,0 +1,63 @@
+import { decodeWatchRequest, POLLERS_PATH, WATCH_PATH } from '#protocol';
+import { Cluster } from '../cluster/cluster.js';
+import type { Call } from '../http/call.js';
+import { acceptsGzip } from '../http/negotiation.js';
+import { jsonReply, Refusal, type Reply, STREAMING, textReply } from '../http/reply.js';
+import { Resource, Route } from '../http/route.js';
+import { Readiness } from '../node/readiness.js';
+import { PollLedger } from './poll-ledger.js';
+import { StreamOffer } from './stream-offer.js';
+import { Streams } from './streams.js';
+
+const HEADERS = {
+  'content-type': 'text/event-stream; charset=utf-8',
+  // These two keep compression middleware and nginx from holding events back.
+  'cache-control': 'no-store, no-transform',
+  'x-accel-buffering': 'no',
+  // A connection that outlived its stream would keep a stopping server open.
+  connection: 'close',
+};
+const RETRY_SOON = { 'retry-after': '1' };
+
+@Resource()
+export class WatchResource {
+  constructor(
+    private readonly streams: Streams,
+    private readonly offer: StreamOffer,
+    private readonly ledger: PollLedger,
+    private readonly cluster: Cluster,
+    private readonly readiness: Readiness,
+  ) {}
+
+  @Route('GET', WATCH_PATH, { access: 'read' })
+  watch(call: Call): Reply {
+    const { request, response, headers } = call;
+    const { services, instance } = decodeWatchRequest(call.query);
+    if (instance && !call.rights.permits('register', instance.app))
+      throw new Refusal(403, 'A stream may name only an instance that its credentials could register');
+    if (!this.readiness.open || !this.streams.isOpen)
+      return textReply(503, 'This node is starting or stopping', RETRY_SOON);
+    if (!this.streams.hub.admits())
+      return textReply(503, 'This node has its limit of watchers (muster.watch.max-watchers)', RETRY_SOON);
+
+    const gzip = acceptsGzip(headers);
+    this.offer.advertise(call);
+    response.writeHead(200, gzip ? { ...HEADERS, 'content-encoding': 'gzip' } : HEADERS);
+    // A reader that left while a filter was deciding would never be seen to close.
+    if (request.method === 'HEAD' || request.socket.destroyed) response.end();
+    else {
+      const position = headers['last-event-id'] as string | undefined;
+      const subscription = { interest: services && new Set(services), instance, position, gzip };
+      this.streams.open(response, subscription, { origin: 'local', actor: call.actor });
+    }
+    return STREAMING;
+  }
+
+  @Route('GET', POLLERS_PATH, { access: 'read' })
+  pollers({ query }: Call): Reply {
+    const listedFor = query.get('listedForMs');
+    if (listedFor !== null && !/^\d+$/.test(listedFor))
+      throw new Refusal(400, 'listedForMs must be a whole number of milliseconds');
+    return jsonReply({ somePoll: this.ledger.somePoll(this.cluster.peers(), Number(listedFor ?? Infinity)) });
+  }
+}

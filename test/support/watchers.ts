@@ -1,0 +1,56 @@
+import { EventEmitter } from 'node:events';
+import { constants, gunzipSync } from 'node:zlib';
+import { createParser } from 'eventsource-parser';
+import { decodeWatchMessage, type WatchMessage } from '#protocol';
+
+/** Stands in for a response. With `paused` it takes one write and then asks the hub to wait. */
+export class MemorySink extends EventEmitter {
+  readonly writes: Buffer[] = [];
+  paused = false;
+  ending: 'ended' | 'destroyed' | undefined;
+  private taken = 0;
+
+  constructor(private readonly gzip = false) {
+    super();
+  }
+
+  write(bytes: Buffer) {
+    this.writes.push(bytes);
+    return !this.paused;
+  }
+
+  end(bytes: Buffer) {
+    this.writes.push(bytes);
+    this.ending = 'ended';
+  }
+
+  destroy() {
+    this.ending = 'destroyed';
+    this.emit('close');
+  }
+
+  resume() {
+    this.paused = false;
+    this.emit('drain');
+  }
+
+  /** The messages since the previous call, or the first `limit` of them. */
+  take(limit = Infinity) {
+    const body = Buffer.concat(this.writes);
+    const text = this.gzip ? gunzipSync(body, { finishFlush: constants.Z_SYNC_FLUSH }) : body;
+    const messages: WatchMessage[] = [];
+    createParser({ onEvent: (event) => messages.push(decodeWatchMessage(event)!) }).feed(text.toString());
+    const fresh = messages.slice(this.taken, this.taken + limit);
+    this.taken += fresh.length;
+    return fresh;
+  }
+}
+
+/** One short line for each message. */
+export function summary(messages: readonly WatchMessage[]) {
+  return messages.map((message) => {
+    if (message.type === 'hello') return `hello ${message.start}`;
+    if (message.type === 'snapshot') return `snapshot ${message.instances.map(({ id }) => id).join()}`;
+    return 'instance' in message ? `${message.type} ${message.instance.id}` : message.type;
+  });
+}
