@@ -6,12 +6,11 @@ import { Configuration } from '#config';
 import { messageOf } from '#discovery-client/log';
 import { describeInstance, listenerOf } from '#discovery-client/registration/describe-instance';
 import { ClientSettings } from '#discovery-client/settings/client-settings';
-import { Job } from '../jobs/job.js';
 import { RegistryCore } from '../registry/registry-core.js';
 import { RegistrySettings } from '../settings/registry-settings.js';
 import { Cluster, type PeerState } from './cluster.js';
 import { HttpLinks, introduction } from './http-links.js';
-import { Mesh, TICK_MS } from './mesh/mesh.js';
+import { Mesh } from './mesh/mesh.js';
 import { ClusterSettings, PeerSettings } from './peer-settings.js';
 import { namesNodes, PeerUrls } from './peer-urls.js';
 
@@ -86,7 +85,6 @@ export class PeerCluster extends Cluster {
   }
 
   /** Nobody is called before the port is open, since the node could not yet recognise itself. */
-  @Job('replication', TICK_MS)
   tick(): void {
     if (!this.mesh || (this.network && !this.server.listening)) return;
     if (this.network && this.core.clock.monotonicMs() >= this.nextLookupAt) void this.lookUp(this.network);
