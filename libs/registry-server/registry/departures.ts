@@ -1,4 +1,5 @@
 import type { Clock } from '#discovery-client/time/clock';
+import { Feed } from './change-log.js';
 import type { InstanceRecord } from './record.js';
 
 /** Long enough for a peer to come back from a restart or a cut. After it, the lease of a stale copy has run out. */
@@ -19,6 +20,8 @@ export interface Departure {
 
 /** What is remembered of ids that left, bounded in time and count, so that an old copy cannot bring them back. */
 export class Departures {
+  /** Those that went for their age or for lack of room, which is no change to the registry. */
+  readonly forgotten: Feed<[InstanceRecord]> = new Feed();
   private readonly byKey = new Map<string, Departure>();
   /** Kept between uses: a fresh iterator would walk over every slot that earlier deletions left empty. */
   private oldestFirst = this.byKey.keys();
@@ -41,7 +44,7 @@ export class Departures {
     const key = keyOf(record.app, record.id);
     this.byKey.delete(key);
     this.byKey.set(key, { record, evicted, leftAt: this.clock.monotonicMs() - ageMs, outlived: false });
-    if (this.byKey.size > MAX_DEPARTURES) this.byKey.delete(this.oldestFirst.next().value ?? '');
+    if (this.byKey.size > MAX_DEPARTURES) this.forget(this.oldestFirst.next().value ?? '');
   }
 
   delete(app: string, id: string): void {
@@ -56,9 +59,15 @@ export class Departures {
     let pruned = 0;
     for (const [key, departure] of this.byKey) {
       if (this.ageMs(departure) < DEPARTURE_RETENTION_MS || ++pruned > MAX_PRUNED_PER_STEP) break;
-      this.byKey.delete(key);
+      this.forget(key);
     }
     this.oldestFirst = this.byKey.keys();
+  }
+
+  private forget(key: string): void {
+    const departure = this.byKey.get(key);
+    this.byKey.delete(key);
+    if (departure) this.forgotten.emit(departure.record);
   }
 }
 

@@ -1,29 +1,27 @@
 import { InvalidDocumentError } from '#protocol';
-import type { Entry } from '../../registry/entry.js';
-import type { InstanceTable } from '../../registry/instance-table.js';
 import type { InstanceRecord, Stamp } from '../../registry/record.js';
+import type { RegistryCore } from '../../registry/registry-core.js';
+import type { SharedRecord } from '../../registry/replica.js';
 
 /** This number and the hashes below are part of the peer protocol. */
 export const BUCKETS = 4096;
 const INDEXED_PER_STEP = 5000;
 
-/**
- * Sums of the listed records' fingerprints, in all and by bucket, kept current change by change. Tombstones are
- * left out, because nodes forget them at different moments: one matters only where a live record contradicts it.
- */
+/** Sums of the fingerprints of all records and tombstones, in all and by bucket, kept current change by change. */
 export class Digest {
   private readonly sums = Buffer.alloc(4 * BUCKETS);
   private readonly buckets = new Map<number, InstanceRecord[]>();
   private sum = 0;
-  private unindexed: Iterator<Entry> | undefined;
+  private unindexed: Iterator<SharedRecord> | undefined;
 
-  constructor(table: InstanceTable) {
-    this.unindexed = table.entries();
-    table.changes.subscribe(({ record, after }) => this.update(record, after !== undefined));
+  constructor({ table, departures, replica }: RegistryCore) {
+    this.unindexed = replica.shareAll();
+    table.changes.subscribe(({ record, cause }) => this.update(record, cause !== 'expire'));
+    departures.forgotten.subscribe((record) => this.update(record, false));
     this.step();
   }
 
-  /** `undefined` until `step` has been through what the table held at first. */
+  /** `undefined` until `step` has been through what the registry held at first. */
   get total(): number | undefined {
     return this.unindexed ? undefined : this.sum;
   }
@@ -54,14 +52,14 @@ export class Digest {
     }
   }
 
-  private update(record: InstanceRecord, listed: boolean): void {
+  private update(record: InstanceRecord, held: boolean): void {
     const bucket = (finish(hashName(record)) >>> 0) % BUCKETS;
     const records = this.buckets.get(bucket) ?? [];
     const index = records.findIndex(({ app, id }) => id === record.id && app === record.app);
     const [previous] = index < 0 ? [] : records.splice(index, 1);
-    if (listed) records.push(record);
+    if (held) records.push(record);
     this.buckets.set(bucket, records);
-    const change = (listed ? fingerprint(record) : 0) - (previous ? fingerprint(previous) : 0);
+    const change = (held ? fingerprint(record) : 0) - (previous ? fingerprint(previous) : 0);
     this.sums.writeInt32LE((this.sums.readInt32LE(4 * bucket) + change) | 0, 4 * bucket);
     this.sum = (this.sum + change) | 0;
   }

@@ -53,7 +53,7 @@ export class Mesh implements Home {
 
   /** Built when first needed, so that a node that never meets another pays nothing for it. */
   get digest(): Digest {
-    return (this.sums ??= new Digest(this.core.table));
+    return (this.sums ??= new Digest(this.core));
   }
 
   /** Whether every node that is answering has been given all that it is owed. */

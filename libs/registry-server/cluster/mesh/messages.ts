@@ -14,7 +14,7 @@ const MAX_NAME_CHARS = 4096;
 
 export type Name = readonly [app: string, id: string];
 export type Lease = readonly [app: string, id: string, ageMs: number];
-/** `lapsed` marks a record whose lease is too old for a node that lacks it to take it. */
+/** `lapsed` marks a record or tombstone that is too old for a node that lacks it to take it. */
 export type Holding = readonly [app: string, id: string, fingerprint: number, lapsed: boolean];
 
 /** What one node has for another. It travels in requests and in replies. `R` is a record, encoded or not. */
@@ -56,7 +56,7 @@ export interface CompareRequest {
 
 export interface CompareReply {
   readonly buckets: readonly number[];
-  /** All that the replier lists in those buckets. */
+  /** All that the replier holds in those buckets. */
   readonly holdings: readonly Holding[];
   /** Where to go on, if the reply had no room for every bucket that differs. */
   readonly nextBucket: number | undefined;

@@ -1,4 +1,4 @@
-import { keyOf } from '../../registry/departures.js';
+import { DEPARTURE_RETENTION_MS, keyOf, MAX_DEPARTURES } from '../../registry/departures.js';
 import { lifetimeMs } from '../../registry/entry.js';
 import type { InstanceRecord } from '../../registry/record.js';
 import type { RegistryCore } from '../../registry/registry-core.js';
@@ -59,7 +59,6 @@ export class Repair {
   /** True when it found work and there is more to find. */
   private reconcile({ buckets, holdings, nextBucket }: CompareReply): boolean {
     const owed: [app: string, id: string, work: number][] = [];
-    const lapsedHere: typeof owed = [];
     const both = Work.record | Work.askForRecord;
     for (const [app, id, print, lapsed] of holdings) {
       const ours = this.core.replica.share(app, id)?.record;
@@ -68,13 +67,10 @@ export class Repair {
     const theirs = new Set(holdings.map(([app, id]) => keyOf(app, id)));
     for (const record of buckets.flatMap((bucket) => this.digest.recordsIn(bucket))) {
       const { app, id } = record;
-      if (theirs.has(keyOf(app, id))) continue;
-      // The peer would not take a lapsed record, but it may hold the tombstone that ends it.
-      if (hasLapsed(this.core, record)) lapsedHere.push([app, id, Work.askForRecord]);
-      else owed.push([app, id, both]);
+      if (!theirs.has(keyOf(app, id)) && !hasLapsed(this.core, record)) owed.push([app, id, Work.record]);
     }
     const { room } = this.peer.queue;
-    for (const [app, id, work] of [...owed, ...lapsedHere].slice(0, Math.max(1, room))) {
+    for (const [app, id, work] of owed.slice(0, Math.max(1, room))) {
       this.peer.offer(keyOf(app, id), app, id, work);
     }
     this.firstBucket = nextBucket ?? 0;
@@ -98,7 +94,9 @@ export function compare(core: RegistryCore, digest: Digest, request: CompareRequ
   return { buckets, holdings, nextBucket: undefined };
 }
 
-function hasLapsed({ table, leases }: RegistryCore, { app, id }: InstanceRecord): boolean {
-  const entry = table.get(app, id);
-  return !entry || leases.ageMs(entry) > lifetimeMs(entry.listed);
+function hasLapsed({ replica, departures }: RegistryCore, { app, id, instance }: InstanceRecord): boolean {
+  const ageMs = replica.share(app, id)?.ageMs ?? Infinity;
+  if (instance) return ageMs > lifetimeMs(instance);
+  // Nodes that have no room for more would hand each other the tombstones that they have just forgotten.
+  return ageMs > DEPARTURE_RETENTION_MS || departures.size >= MAX_DEPARTURES;
 }

@@ -1,0 +1,199 @@
+import assert from 'node:assert/strict';
+import { instanceJson } from '#protocol';
+import { COMPARE_PATH } from '#registry-server/cluster/mesh/messages';
+import { seededRandom } from '../seeded-random.js';
+import { APP, SimulatedClient } from './client.js';
+import { Network, type SimulatedNode } from './network.js';
+
+const CHAOS_MS = 20_000;
+/** No heartbeat or expiry falls within a run, so only replication can put such an instance right. */
+const LONG_INTERVAL_MS = 600_000;
+const INTERVALS_MS = [1000, 1000, 2000, 2000, 2000, 2000, ...Array(5).fill(LONG_INTERVAL_MS)];
+/** So many clients never stop, or self-preservation would rightly last for ever. */
+const STEADY_CLIENTS = 2;
+
+/** What to break on purpose, to show that the checks can fail. */
+export type Sabotage = 'repair' | 'tombstones';
+
+/** One cluster's story, fixed by a seed: chaos, then healing, then the checks. */
+class Story {
+  private readonly random: () => number;
+  private readonly network: Network;
+  private readonly nodes: SimulatedNode[];
+  private readonly clients: SimulatedClient[];
+  private chaotic = true;
+
+  constructor(seed: number, sabotage: Sabotage | undefined) {
+    const random = (this.random = seededRandom(seed));
+    const network = (this.network = new Network(random));
+    const rules = {
+      enableSelfPreservation: random() < 0.5,
+      renewalThresholdUpdateIntervalMs: 2000,
+      evictionIntervalTimerInMs: 1000,
+      maxElementsInPeerReplicationPool: this.pick([4, 10_000]),
+      maxTimeForReplication: this.pick([2000, 30_000]),
+    };
+    this.nodes = [...'abcde'.slice(0, this.pick([2, 3, 3, 3, 4, 5]))].map((name) =>
+      network.add(name, [], rules),
+    );
+    this.wire();
+    const skewMs = this.pick([0, 2000, 3_600_000]);
+    for (const node of this.nodes) node.skewMs = Math.round((2 * random() - 1) * skewMs);
+    this.clients = INTERVALS_MS.map((intervalMs, n) => new SimulatedClient(`i${n}`, intervalMs, network));
+
+    network.lossRate = this.pick([0, 0.05, 0.2]);
+    network.repeatRate = this.pick([0, 0.2]);
+    const longestMs = this.pick([50, 500, 5000]);
+    network.delayMs = () => 1 + random() ** 4 * longestMs;
+    if (sabotage === 'repair') network.inspect = ({ path }) => assert.notEqual(path, COMPARE_PATH);
+    if (sabotage === 'tombstones') network.timeline.every(250, () => this.dropTombstones());
+  }
+
+  async play() {
+    const { timeline } = this.network;
+    for (const node of this.nodes) node.start();
+    for (const client of this.clients) {
+      client.start();
+      timeline.every(client.intervalMs, () => client.beat(), (0.5 + this.random() / 2) * client.intervalMs);
+    }
+    timeline.every(250, () => this.chaotic && this.write());
+    timeline.every(1000, () => this.chaotic && this.disturb());
+    await this.watch(CHAOS_MS);
+
+    this.heal();
+    // Twice, since a client whose registration lost to a tombstone learns that only from a heartbeat.
+    for (const waitMs of [9000, 6000]) {
+      await this.watch(waitMs);
+      for (const client of this.clients) client.beat();
+    }
+    await this.watch(6000);
+    const revisions = () => this.nodes.map(({ core }) => core.table.changes.revision);
+    const settled = revisions();
+    await this.watch(4000);
+    for (const client of this.clients) this.check(client);
+    assert.deepEqual(revisions(), settled, 'the cluster does not come to rest');
+  }
+
+  /** A full mesh, or a tree whose edges may go one way only, with a few more edges that close rings. */
+  private wire() {
+    const { nodes, random } = this;
+    const join = (a: SimulatedNode, b: SimulatedNode) => a.peers.includes(b.name) || a.peers.push(b.name);
+    const density = this.pick([1, 0.25, 0]);
+    nodes.forEach((node, index) => {
+      const earlier = index > 0 && this.pick(nodes.slice(0, index));
+      if (earlier && random() < 0.5) join(node, earlier);
+      else if (earlier) join(earlier, node);
+      for (const other of nodes) if (random() < density) join(node, other);
+    });
+  }
+
+  private write() {
+    const client = this.pick(this.clients);
+    const node = this.pick(this.nodes);
+    const mortal = this.clients.indexOf(client) >= STEADY_CLIENTS;
+    if (!client.alive) return this.random() < 0.4 && client.start();
+    this.pick([
+      () => client.report(this.pick(['UP', 'UP', 'DOWN'] as const)),
+      () => mortal && client.stop(),
+      () => mortal && client.intervalMs < LONG_INTERVAL_MS && client.crash(),
+      () => node.answers && client.operate(node, 'OUT_OF_SERVICE'),
+      () => node.answers && client.operate(node, this.pick([undefined, 'UP'] as const)),
+      () => node.answers && client.edit(node, this.network.timeline.now),
+    ])();
+  }
+
+  private disturb() {
+    const { cuts, timeline } = this.network;
+    const [node, other] = [this.pick(this.nodes), this.pick(this.nodes)];
+    const later = (undo: () => void) => timeline.after(this.random() * 10_000, undo);
+    const cut = (pairs: string[]) => {
+      for (const pair of pairs) cuts.add(pair);
+      later(() => pairs.forEach((pair) => cuts.delete(pair)));
+    };
+    const restart = () => {
+      node.kill(this.random() < 0.5);
+      for (const client of this.clients) client.forgetLostWrites();
+      later(() => node.up || node.start());
+    };
+    const faults = [
+      () => cut([node.name + other.name]),
+      () => cut(this.nodes.flatMap(({ name }) => [name + node.name, node.name + name])),
+      () => (node.pause(), later(() => node.resume())),
+      () => (node.clock.skewMs += node.skewMs && Math.round((this.random() - 0.5) * 60_000)),
+      restart,
+    ];
+    if (node.up && this.random() < 0.5) this.pick(faults)();
+  }
+
+  private heal() {
+    const { network } = this;
+    this.chaotic = false;
+    network.cuts.clear();
+    network.lossRate = network.repeatRate = 0;
+    network.delayMs = () => 1;
+    for (const node of this.nodes) {
+      if (node.up) node.resume();
+      else node.start();
+    }
+  }
+
+  /** Lets time pass, and checks all the while that no node holds a lease younger than the truth. */
+  private async watch(ms: number) {
+    const { timeline } = this.network;
+    for (let gone = 0; gone < ms; gone += 1000) {
+      await timeline.pass(1000);
+      for (const { core, name } of this.nodes) {
+        for (const { id, heardAt } of this.clients) {
+          const entry = core.table.get(APP, id);
+          if (entry && core.leases.ageMs(entry) < timeline.now - heardAt)
+            assert.fail(`${name} has rejuvenated ${id}`);
+        }
+      }
+    }
+  }
+
+  private check(client: SimulatedClient) {
+    const { id, alive, cancelled, override } = client;
+    const entries = this.nodes.map(({ core }) => core.table.get(APP, id));
+    // An instance that died unnoticed, and that a node has from its saved state alone, stays there for one lease.
+    const onTrust = entries.some((entry) => entry?.heardAt === -Infinity);
+    const lingers = !alive && !cancelled && client.intervalMs === LONG_INTERVAL_MS;
+    const views = entries.map((entry) => entry && instanceJson(entry.listed));
+    if (!(lingers && onTrust)) assert.equal(new Set(views).size, 1, `the nodes disagree about ${id}`);
+
+    const record = entries[0]?.record;
+    if (!alive)
+      return assert.ok(
+        lingers || !record,
+        `${id} has ${cancelled ? 'been cancelled' : 'died'} but is listed`,
+      );
+    assert.ok(record, `${id} is alive but not listed`);
+    assert.equal(record.instance.status, client.status, `${id} is listed with an old status`);
+    if (override) assert.equal(record.override?.value, override.value, `${id} has lost an operator's edit`);
+  }
+
+  private dropTombstones() {
+    for (const { departures } of this.nodes.map(({ core }) => core)) {
+      for (const departure of departures.values()) {
+        if (departure.evicted || departures.ageMs(departure) < 500) continue;
+        departures.delete(APP, departure.record.id);
+        departures.forgotten.emit(departure.record);
+      }
+    }
+  }
+
+  private pick<T>(choices: readonly T[]) {
+    return choices[Math.floor(this.random() * choices.length)]!;
+  }
+}
+
+/** Plays the seeds from `first` on, and returns one line for each that failed. */
+export async function simulate(first: number, count: number, sabotage?: Sabotage) {
+  const failures: string[] = [];
+  for (let seed = first; seed < first + count; seed++) {
+    await new Story(seed, sabotage)
+      .play()
+      .catch((error: Error) => failures.push(`seed ${seed}: ${error.message.split('\n')[0]}`));
+  }
+  return failures;
+}
