@@ -44,7 +44,7 @@ export class JobRun {
 const factories = new WeakMap<object, ((owner: never) => JobRun)[]>();
 
 /**
- * Runs a provider's method every `period` milliseconds, as an `@Interval` named `muster.<name>`. The method
+ * Runs a provider's method every `period` milliseconds, as an `@Interval`. The method
  * itself is left as it is, so a test can call one step directly.
  */
 export function Job<Owner extends object>(
@@ -70,7 +70,8 @@ export function Job<Owner extends object>(
       },
     };
     Object.defineProperty(target, `${key}Interval`, descriptor);
-    Interval(`muster.${name}`, tickMs)(target, `${key}Interval`, descriptor);
+    // Unnamed: the scheduler meets a provider once for each of its aliases, and refuses a name that it has seen.
+    Interval(tickMs)(target, `${key}Interval`, descriptor);
   };
 }
 

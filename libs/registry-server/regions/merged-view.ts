@@ -1,0 +1,42 @@
+import type { Instance } from '#protocol';
+import type { CacheSettings } from '../cache/cache-settings.js';
+import { DocumentCache } from '../cache/document-cache.js';
+import type { RegistryCore } from '../registry/registry-core.js';
+import type { RegionCopy } from './region-copy.js';
+
+/**
+ * The local registry with some regions merged in. Its lists, delta and hash all come from this one set, so they
+ * always agree. Where an id exists twice, the local instance wins, then the first region.
+ */
+export class MergedView extends DocumentCache {
+  private readonly subscriptions: (() => void)[];
+
+  constructor(
+    private readonly core: RegistryCore,
+    private readonly regions: readonly RegionCopy[],
+    settings: CacheSettings,
+  ) {
+    super(core.clock, settings, ({ app, id }) => core.registry.find(app, id)?.lastRenewedAt);
+    for (const { listed } of core.table.entries()) this.follow(undefined, listed);
+    for (const region of regions) for (const instance of region.held()) this.follow(undefined, instance);
+    this.subscriptions = [
+      core.table.changes.subscribe(({ before, after }) => this.follow(before, after)),
+      ...regions.map(({ changes }) => changes.subscribe((before, after) => this.follow(before, after))),
+    ];
+  }
+
+  close(): void {
+    for (const unsubscribe of this.subscriptions) unsubscribe();
+  }
+
+  private follow(before: Instance | undefined, after: Instance | undefined): void {
+    const subject = after ?? before;
+    const shown = subject && this.winner(subject);
+    if (subject && (!after || after === shown)) this.apply(before, shown);
+  }
+
+  private winner({ app, id }: Instance): Instance | undefined {
+    const local = this.core.table.get(app, id)?.listed;
+    return local ?? this.regions.find((region) => region.allows(app) && region.get(app, id))?.get(app, id);
+  }
+}

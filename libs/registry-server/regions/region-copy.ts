@@ -1,0 +1,76 @@
+import { isDeepStrictEqual } from 'node:util';
+import { checkInstance, type Instance, StatusCounts } from '#protocol';
+import { Feed } from '../registry/change-log.js';
+
+/** This node's copy of one remote region. Its instances have no lease here and are not replicated. */
+export class RegionCopy {
+  /** Before and after, for the instances that readers may be shown. */
+  readonly changes: Feed<[Instance | undefined, Instance | undefined]> = new Feed();
+  /** False until the first full fetch has been taken. */
+  complete: boolean = false;
+  private readonly apps = new Map<string, Map<string, Instance>>();
+  /** Counted for the hash, but never shown: they would make a list unreadable for some client. */
+  private readonly unfit = new WeakSet<Instance>();
+  private readonly counts = new StatusCounts();
+
+  constructor(
+    readonly name: string,
+    /** In upper case; `undefined` allows every application. */
+    private readonly whitelist: ReadonlySet<string> | undefined,
+  ) {}
+
+  get hash(): string {
+    return this.counts.hash;
+  }
+
+  allows(app: string): boolean {
+    return this.whitelist?.has(app) ?? true;
+  }
+
+  get(app: string, id: string): Instance | undefined {
+    return this.shown(this.apps.get(app)?.get(id));
+  }
+
+  applications(): string[] {
+    return [...this.apps.keys()];
+  }
+
+  instancesOf(app: string): Instance[] {
+    return [...(this.apps.get(app)?.values() ?? [])].filter((instance) => this.shown(instance));
+  }
+
+  /** Everything held, for finding what a full fetch no longer has. */
+  *held(): Generator<Instance> {
+    for (const instances of this.apps.values()) yield* instances.values();
+  }
+
+  put(instance: Instance): void {
+    const instances = this.apps.get(instance.app) ?? new Map<string, Instance>();
+    const before = instances.get(instance.id);
+    if (before && isDeepStrictEqual({ ...before, lastRenewedAt: instance.lastRenewedAt }, instance)) return;
+    try {
+      checkInstance(instance);
+    } catch {
+      this.unfit.add(instance);
+    }
+    this.apps.set(instance.app, instances.set(instance.id, instance));
+    this.announce(before, instance);
+  }
+
+  remove({ app, id }: Instance): void {
+    const instances = this.apps.get(app);
+    const before = instances?.get(id);
+    if (!instances?.delete(id)) return;
+    if (instances.size === 0) this.apps.delete(app);
+    this.announce(before, undefined);
+  }
+
+  private announce(before: Instance | undefined, after: Instance | undefined): void {
+    this.counts.move(before?.status, after?.status);
+    this.changes.emit(this.shown(before), this.shown(after));
+  }
+
+  private shown(instance: Instance | undefined): Instance | undefined {
+    return instance && !this.unfit.has(instance) ? instance : undefined;
+  }
+}

@@ -1,0 +1,69 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Fetched, Query, RegistryApi } from '#discovery-client/transport/registry-api';
+import type { Instance } from '#protocol';
+import { keyOf } from '../registry/departures.js';
+import type { RegionCopy } from './region-copy.js';
+
+const INSTANCES_PER_TURN = 2000;
+
+/**
+ * Naming a region that does not exist gets a registry's own instances alone. Without it, two regions that fall
+ * back on each other would keep each other's dead instances listed for good.
+ */
+const OWN_INSTANCES_ONLY = ['none'];
+
+/** One round of bringing a region's copy up to date: by a delta while its hash agrees, else in full. */
+export class RegionFetcher {
+  /** The node that gave the last round. A delta from another node, or after a failure, could hide changes. */
+  private node: string | undefined;
+
+  constructor(
+    private readonly copy: RegionCopy,
+    private readonly api: Pick<RegistryApi, 'fetchAll' | 'fetchDelta'>,
+    private readonly useDelta: boolean,
+  ) {}
+
+  async refresh(signal?: AbortSignal): Promise<void> {
+    const query = { regions: OWN_INSTANCES_ONLY, signal };
+    const { node } = this;
+    this.node = undefined;
+    const delta = node && this.useDelta ? await this.api.fetchDelta(query).catch(() => undefined) : undefined;
+    if (delta && delta.server.href === node) {
+      await inSlices(instancesIn(delta), signal, (instance) =>
+        instance.actionType === 'DELETED' ? this.copy.remove(instance) : this.copy.put(instance),
+      );
+      if (this.copy.hash === delta.document.hash) this.node = node;
+    }
+    this.node ??= await this.inFull(query);
+  }
+
+  private async inFull(query: Query): Promise<string> {
+    const full = await this.api.fetchAll(query);
+    const present = new Set<string>();
+    await inSlices(instancesIn(full), query.signal, (instance) => {
+      present.add(keyOf(instance.app, instance.id));
+      this.copy.put(instance);
+    });
+    await inSlices(this.copy.held(), query.signal, (instance) => {
+      if (!present.has(keyOf(instance.app, instance.id))) this.copy.remove(instance);
+    });
+    this.copy.complete = true;
+    return full.server.href;
+  }
+}
+
+function instancesIn({ document }: Fetched): Instance[] {
+  return document.applications.flatMap(({ instances }) => instances);
+}
+
+async function inSlices(
+  instances: Iterable<Instance>,
+  signal: AbortSignal | undefined,
+  visit: (instance: Instance) => void,
+): Promise<void> {
+  let visited = 0;
+  for (const instance of instances) {
+    visit(instance);
+    if (++visited % INSTANCES_PER_TURN === 0) await nextTurn(undefined, { signal });
+  }
+}

@@ -1,0 +1,112 @@
+import { Injectable, Logger, type OnApplicationBootstrap, type OnModuleDestroy } from '@nestjs/common';
+import { Configuration } from '#config';
+import { messageOf } from '#discovery-client/log';
+import { SupervisedTask } from '#discovery-client/time/supervised-task';
+import { FailoverTransport } from '#discovery-client/transport/failover-transport';
+import { httpOptionsFrom } from '#discovery-client/transport/http-options';
+import { type HttpOptions, HttpTransport } from '#discovery-client/transport/http-transport';
+import { readTrustStore } from '#discovery-client/transport/key-stores';
+import { RegistryApi } from '#discovery-client/transport/registry-api';
+import { ServiceUrl } from '#discovery-client/transport/service-url';
+import { printable } from '#protocol';
+import { HealthChecks } from '../node/health-checks.js';
+import { RegionCopy } from './region-copy.js';
+import { RegionFetcher } from './region-fetcher.js';
+import { RegionSettings } from './region-settings.js';
+
+const FETCH_TIMEOUT_MS = 120_000;
+const BACK_OFF_BOUND = 5;
+
+/** Keeps a copy of each configured region. A region that cannot be reached keeps its last copy. */
+@Injectable()
+export class RemoteRegions implements OnApplicationBootstrap, OnModuleDestroy {
+  /** In the order of their names, which are in lower case. */
+  readonly copies: RegionCopy[] = [];
+  private readonly logger = new Logger('RegistryServer');
+  private readonly tasks: SupervisedTask[] = [];
+  private readonly failing = new Set<string>();
+  private readonly http: HttpTransport | undefined;
+
+  constructor(
+    private readonly configuration: Configuration,
+    private readonly settings: RegionSettings,
+    health: HealthChecks,
+  ) {
+    const regions = Object.entries(settings.remoteRegionUrlsWithName).sort(([a], [b]) => a.localeCompare(b));
+    if (regions.length === 0) return;
+    this.http = new HttpTransport(this.httpOptions());
+    for (const [name, urls] of regions) this.add(this.http, name.toLowerCase(), this.parse(name, urls));
+    health.add('regions', () => ({
+      ok: this.failing.size === 0,
+      details: Object.fromEntries(
+        this.copies.map(({ name }) => [name, this.failing.has(name) ? 'failing' : 'ok']),
+      ),
+    }));
+  }
+
+  onApplicationBootstrap(): void {
+    for (const task of this.tasks) void task.run();
+  }
+
+  async onModuleDestroy(): Promise<void> {
+    for (const task of this.tasks) task.stop();
+    await this.http?.close();
+  }
+
+  private add(http: HttpTransport, name: string, urls: ServiceUrl[]): void {
+    const { remoteRegionAppWhitelist, disableDeltaForRemoteRegions, remoteRegionRegistryFetchInterval } =
+      this.settings;
+    const lists = new Map(
+      Object.entries(remoteRegionAppWhitelist).map(([key, apps]) => [key.toLowerCase(), apps]),
+    );
+    const whitelist = lists.get(name) ?? lists.get('global');
+    const copy = new RegionCopy(name, whitelist && new Set(whitelist.map((app) => app.toUpperCase())));
+    const api = new RegistryApi(new FailoverTransport(http, { list: async () => urls }, 1));
+    const fetcher = new RegionFetcher(copy, api, !disableDeltaForRemoteRegions);
+    const intervalMs = remoteRegionRegistryFetchInterval * 1000;
+    const schedule = { intervalMs, timeoutMs: FETCH_TIMEOUT_MS, backOffBound: BACK_OFF_BOUND };
+    const report = (error: Error | undefined): void => this.report(name, error);
+    this.copies.push(copy);
+    this.tasks.push(new SupervisedTask((signal) => fetcher.refresh(signal), schedule, report, Math.random));
+  }
+
+  private report(name: string, error: Error | undefined): void {
+    if (!error) {
+      if (this.failing.delete(name)) this.logger.log(`The region ${name} answers again.`);
+    } else if (!this.failing.has(name)) {
+      this.failing.add(name);
+      this.logger.warn(`Cannot fetch the region ${name}: ${printable(error.message)}`);
+    }
+  }
+
+  private parse(name: string, text: string): ServiceUrl[] {
+    try {
+      return text.trim() ? ServiceUrl.parseList(text) : [ServiceUrl.parse(text)];
+    } catch (error) {
+      throw this.configuration.invalid(
+        `eureka.server.remote-region-urls-with-name.${name}`,
+        messageOf(error),
+      );
+    }
+  }
+
+  private httpOptions(): HttpOptions {
+    const { settings } = this;
+    const base = httpOptionsFrom(this.configuration, { name: 'DefaultServer' });
+    const location = settings.remoteRegionTrustStore;
+    const key = 'eureka.server.remote-region-trust-store';
+    const ca =
+      location && readTrustStore({ key, location, password: settings.remoteRegionTrustStorePassword });
+    return {
+      ...base,
+      connectTimeoutMs: settings.remoteRegionConnectTimeoutMs,
+      readTimeoutMs: settings.remoteRegionReadTimeoutMs,
+      idleTimeoutMs: settings.remoteRegionConnectionIdleTimeoutSeconds * 1000,
+      headers: {
+        ...base.headers,
+        'accept-encoding': settings.gZipContentFromRemoteRegion ? 'gzip' : 'identity',
+      },
+      tls: ca ? { ...base.tls, ca } : base.tls,
+    };
+  }
+}
