@@ -3,6 +3,9 @@ import type { OptionsOf } from '#config';
 import type { DiscoveryClientOptions } from '#discovery-client/client-options';
 import type { CacheSettings } from './cache/cache-settings.js';
 import type { ClusterSettings, PeerSettings } from './cluster/peer-settings.js';
+import type { RegionSettings } from './regions/region-settings.js';
+import type { SecuritySettings, SpringUserSettings } from './security/security-settings.js';
+import type { GzipSettings, TrafficSettings } from './security/traffic-settings.js';
 import type { LimitSettings } from './settings/limit-settings.js';
 import type { RegistrySettings } from './settings/registry-settings.js';
 import type { StorageSettings } from './storage/storage-settings.js';
@@ -15,7 +18,9 @@ export interface RegistryServerOptions {
   eureka?: {
     server?: Omit<OptionsOf<RegistrySettings>, 'requireAmazonId'> &
       OptionsOf<CacheSettings> &
-      OptionsOf<PeerSettings>;
+      OptionsOf<PeerSettings> &
+      OptionsOf<RegionSettings> &
+      OptionsOf<TrafficSettings>;
     client?: Client<'eureka'>['client'];
     instance?: Client<'eureka'>['instance'];
   };
@@ -24,14 +29,16 @@ export interface RegistryServerOptions {
     cluster?: OptionsOf<ClusterSettings>;
     limits?: OptionsOf<LimitSettings>;
     storage?: OptionsOf<StorageSettings>;
-    server?: { fastLane?: boolean };
     watch?: OptionsOf<WatchSettings>;
+    security?: OptionsOf<SecuritySettings>;
+    server?: { fastLane?: boolean } & OptionsOf<GzipSettings>;
   };
   server?: {
     servlet?: { contextPath?: string };
   };
   spring?: {
     application?: Client<'spring'>['application'];
+    security?: { user?: OptionsOf<SpringUserSettings> };
   };
 }
 
