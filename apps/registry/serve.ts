@@ -15,6 +15,7 @@ import { serverTlsOptions, TlsSettings } from '#registry-server/security/server-
 import { loadServerConfiguration } from '#registry-server/server-configuration';
 import { HttpSettings, ListenerSettings } from '#registry-server/settings/http-settings';
 import { LimitSettings } from '#registry-server/settings/limit-settings';
+import { checkPort } from './port-check.js';
 import { ServerLogger } from './server-logger.js';
 
 /** Longer than the 30 s between heartbeats and the 60 s that load balancers keep an idle connection. */
@@ -31,6 +32,7 @@ export async function serve(args: string[]): Promise<void> {
   let app: INestApplication<Server> | undefined;
   try {
     const configuration = loadServerConfiguration({ args });
+    await checkPort(configuration.bind(ListenerSettings));
     app = await create(configuration);
     await listen(app, configuration);
     closeOnSignal(app);
@@ -65,31 +67,11 @@ async function listen(app: INestApplication<Server>, configuration: Configuratio
   server.keepAliveTimeout = KEEP_ALIVE_MS;
   server.requestTimeout = REQUEST_TIMEOUT_MS;
   server.maxConnections = configuration.bind(LimitSettings).maxConnections;
-  await app.init();
-  try {
-    await (address ? app.listen(port, address) : app.listen(port));
-  } catch (error) {
-    throw new Error(listenProblem(error, port, address), { cause: error });
-  }
+  await (address ? app.listen(port, address) : app.listen(port));
   const host = authority(address ?? 'localhost', (server.address() as AddressInfo).port);
   const context = configuration.bind(HttpSettings).contextPath.replace(/\/+$/, '');
   const scheme = configuration.bind(TlsSettings).wanted ? 'https' : 'http';
   new Logger('RegistryServer').log(`Listening at ${scheme}://${host}${context}/eureka/`);
-}
-
-function listenProblem(error: unknown, port: number, address: string | undefined): string {
-  switch ((error as NodeJS.ErrnoException).code) {
-    case 'EADDRINUSE':
-      return `port ${port} is in use. Stop what listens there, or choose another with --server.port.`;
-    case 'EACCES':
-      return `this user may not open port ${port}. Choose another with --server.port.`;
-    case 'EADDRNOTAVAIL':
-    case 'ENOTFOUND':
-    case 'EAI_AGAIN':
-      return `server.address is ${address}, which is not an address of this machine.`;
-    default:
-      return messageOf(error);
-  }
 }
 
 /** A second signal finds no handler, and so ends the process at once. */

@@ -1,0 +1,30 @@
+import { once } from 'node:events';
+import { createServer } from 'node:net';
+import { messageOf } from '#discovery-client/log';
+import type { ListenerSettings } from '#registry-server/settings/http-settings';
+
+/** Tries the port before anything else starts, so that a second server leaves no folder and says only this. */
+export async function checkPort({ port, address }: ListenerSettings): Promise<void> {
+  const probe = createServer((socket) => socket.destroy());
+  try {
+    await once(probe.listen(port, address), 'listening');
+  } catch (error) {
+    throw new Error(listenProblem(error, port, address), { cause: error });
+  }
+  await once(probe.close(), 'close');
+}
+
+function listenProblem(error: unknown, port: number, address: string | undefined): string {
+  switch ((error as NodeJS.ErrnoException).code) {
+    case 'EADDRINUSE':
+      return `port ${port} is in use. Stop what listens there, or choose another with --server.port.`;
+    case 'EACCES':
+      return `this user may not open port ${port}. Choose another with --server.port.`;
+    case 'EADDRNOTAVAIL':
+    case 'ENOTFOUND':
+    case 'EAI_AGAIN':
+      return `server.address is ${address}, which is not an address of this machine.`;
+    default:
+      return messageOf(error);
+  }
+}
