@@ -63,7 +63,7 @@ export class RegistryServerModule implements NestModule, OnApplicationBootstrap,
     private readonly application: ApplicationConfig,
   ) {}
 
-  /** @internal Nest calls this after the host has set its global prefix, and before it mounts any route. */
+  /** Nest calls this after the host has set its global prefix, and before it mounts any route. */
   configure(): void {
     const names = [...this.modules.values()].map(({ name }) => name);
     if (names.filter((name) => name === RegistryServerModule.name).length > 1) {
@@ -82,13 +82,11 @@ export class RegistryServerModule implements NestModule, OnApplicationBootstrap,
     this.application.setGlobalPrefixOptions({ ...prefix, exclude: [...(prefix.exclude ?? []), ours] });
   }
 
-  /** @internal */
   onApplicationBootstrap(): void {
     const tokens = PROVIDERS.map((provider) => ('provide' in provider ? provider.provide : provider));
     this.scheduler.start(tokens.map((token) => this.parts.get<unknown>(token)));
   }
 
-  /** @internal */
   onApplicationShutdown(): void {
     this.scheduler.stop();
   }

@@ -12,11 +12,14 @@ export class RegistryHttp {
   /** The whole answer, read. A body that is no string or buffer is sent as JSON. */
   async send(method: string, path: string, body?: unknown, headers: Record<string, string> = {}) {
     const raw = body === undefined || typeof body === 'string' || body instanceof Uint8Array;
-    const response = await fetch(this.url + path, {
-      method,
-      body: raw ? body : JSON.stringify(body),
-      headers: { ...JSON_HEADERS, ...this.headers, ...headers },
-    });
+    const attempt = () =>
+      fetch(this.url + path, {
+        method,
+        body: raw ? body : JSON.stringify(body),
+        headers: { ...JSON_HEADERS, ...this.headers, ...headers },
+      });
+    // The pool may still hold a connection to an earlier server on the same port.
+    const response = await attempt().catch(attempt).catch(attempt);
     return { status: response.status, headers: response.headers, text: await response.text() };
   }
 

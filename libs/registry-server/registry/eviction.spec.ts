@@ -1,0 +1,208 @@
+import { describe, expect, it } from '@jest/globals';
+import { anInstance } from '../../../test/support/instances.js';
+import { TestCore } from '../../../test/support/registry-core.js';
+import { RegistryFullError } from './instance-table.js';
+
+const MINUTE = 60_000;
+
+function fleet(core: TestCore, count: number, prefix = 'i', intervalS = 30) {
+  const ids = Array.from({ length: count }, (_, n) => `${prefix}${n}`);
+  for (const id of ids) {
+    core.registry.register(
+      anInstance({ id, renewalIntervalMs: intervalS * 1000, leaseDurationMs: intervalS * 3000 }),
+    );
+  }
+  return ids;
+}
+
+/** Heartbeats from each of `ids` at its own interval. */
+const beating = (core: TestCore, ids: string[]) => () => {
+  for (const id of ids) {
+    const entry = core.table.get('ORDERS', id)!;
+    if (core.leases.ageMs(entry) >= entry.listed.renewalIntervalMs) core.registry.renew('ORDERS', id);
+  }
+};
+
+describe('a lease', () => {
+  it.each([
+    ['lasts its duration, not twice that', 2000, 5000, 5000],
+    ['lasts its duration when that is exactly two intervals', 30_000, 60_000, 60_000],
+    ['stays doubled when its duration is under twice its interval', 30_000, 40_000, 80_000],
+  ])('%s', (_, renewalIntervalMs, leaseDurationMs, lifetimeMs) => {
+    const core = new TestCore();
+    core.registry.register(anInstance({ renewalIntervalMs, leaseDurationMs }));
+    core.pass(1000);
+    core.registry.renew('ORDERS', 'orders-1');
+    core.pass(lifetimeMs);
+    expect(core.table.size).toBe(1);
+    core.pass(500);
+    expect(core.table.size).toBe(0);
+  });
+
+  it('follows new terms as soon as the instance registers with them', () => {
+    const core = new TestCore();
+    core.registry.register(anInstance());
+    core.registry.register(anInstance({ renewalIntervalMs: 1000, leaseDurationMs: 3000 }));
+    core.pass(3500);
+    expect(core.table.size).toBe(0);
+  });
+
+  it('gets credit for the time that the server was paused, and no more', () => {
+    const core = new TestCore();
+    const [renewing, silent] = fleet(core, 2) as [string, string];
+    core.pass(60_000);
+    core.clock.advance(10 * MINUTE);
+    core.registry.renew('ORDERS', renewing);
+    core.pass(28_000);
+    expect(core.table.size).toBe(2);
+    core.pass(2000);
+    expect(core.table.get('ORDERS', silent)).toBeUndefined();
+    core.pass(60_500);
+    expect(core.table.size).toBe(0);
+  });
+
+  it.each([-3_600_000, 3_600_000])(
+    'is neither cut short nor made immortal by a wall clock step of %d ms',
+    (step) => {
+      const core = new TestCore();
+      fleet(core, 3);
+      core.clock.stepWall(step);
+      core.pass(90_000);
+      expect(core.table.size).toBe(3);
+      core.pass(500);
+      expect(core.table.size).toBe(0);
+    },
+  );
+});
+
+describe('self-preservation', () => {
+  it('does not take one death in a fleet of three for a partition', () => {
+    const core = new TestCore();
+    const ids = fleet(core, 3);
+    core.pass(90_500, beating(core, ids.slice(1)));
+    expect(core.table.size).toBe(2);
+  });
+
+  it.each([
+    [4, 3, false],
+    [5, 4, true],
+    [100, 15, false],
+    [100, 16, true],
+  ])('in a fleet of %d with %d silent is %s', (size, silent, active) => {
+    const core = new TestCore();
+    core.pass(91_000, beating(core, fleet(core, size).slice(silent)));
+    expect(core.preservation.active).toBe(active);
+    expect(core.table.size).toBe(active ? size : size - silent);
+  });
+
+  it('ends when the silent instances return, and has lost none', () => {
+    const core = new TestCore();
+    const ids = fleet(core, 20);
+    core.pass(5 * MINUTE);
+    expect(core.preservation.active).toBe(true);
+    core.pass(MINUTE, beating(core, ids));
+    expect([core.preservation.active, core.table.size]).toEqual([false, 20]);
+  });
+
+  it('gives up half of a fleet after 15 minutes if the rest renew steadily', () => {
+    const core = new TestCore();
+    const alive = beating(core, fleet(core, 20).slice(10));
+    core.pass(15 * MINUTE, alive);
+    expect(core.table.size).toBe(20);
+    expect(core.preservation.remainingMs).toBeCloseTo(45_000, -3);
+    core.pass(5 * MINUTE, alive);
+    expect([core.preservation.active, core.table.size]).toEqual([false, 10]);
+  });
+
+  it('lasts while nobody at all renews', () => {
+    const core = new TestCore();
+    fleet(core, 20);
+    core.pass(60 * MINUTE);
+    expect(core.table.size).toBe(20);
+  });
+
+  it('starts afresh when a second mass loss follows the first', () => {
+    const core = new TestCore();
+    const ids = fleet(core, 100);
+    core.pass(16 * MINUTE, beating(core, ids.slice(50)));
+    expect(core.table.size).toBe(85);
+    core.pass(10 * MINUTE, beating(core, ids.slice(80)));
+    expect(core.preservation.active).toBe(true);
+    expect(ids.slice(50).filter((id) => core.table.get('ORDERS', id))).toHaveLength(50);
+  });
+
+  it('expects renewals from live leases only, however many were replaced without a cancel', () => {
+    const core = new TestCore();
+    const ids = fleet(core, 10);
+    for (let round = 0; round < 50; round++) {
+      ids.splice(round % 10, 1, ...fleet(core, 1, `r${round}-`));
+      core.pass(40_000, beating(core, ids));
+    }
+    core.pass(2 * MINUTE, beating(core, ids));
+    expect([core.table.size, core.preservation.renewalThreshold]).toEqual([10, 17]);
+  });
+
+  it('judges each lease by its own interval', () => {
+    const core = new TestCore();
+    const ids = [...fleet(core, 5, 'fast', 5), ...fleet(core, 5, 'slow', 60)];
+    core.pass(15_500, beating(core, ids.slice(1)));
+    expect(core.table.size).toBe(9);
+    core.pass(3 * MINUTE, beating(core, ids.slice(1)));
+    expect([core.preservation.active, core.table.size]).toEqual([false, 9]);
+    core.pass(10 * MINUTE);
+    expect([core.preservation.active, core.table.size]).toEqual([true, 9]);
+  });
+
+  it('measures the renewals of the last minute beside the threshold', () => {
+    const core = new TestCore();
+    const beat = beating(core, fleet(core, 10, 'i', 10));
+    core.pass(3 * MINUTE, (second) => {
+      beat();
+      if (second % 5 === 0) core.renewalRate.sample();
+    });
+    expect(core.renewalRate.history.at(-1)).toMatchObject({ renewalsLastMinute: 60, threshold: 51 });
+  });
+});
+
+describe('the eviction budget', () => {
+  const survivors = (size: number, seed: number, passMs: number) => {
+    const core = new TestCore({ enableSelfPreservation: false }, 'a', undefined, seed);
+    fleet(core, size);
+    core.pass(passMs);
+    return [...core.table.entries()].map(({ record }) => record.id);
+  };
+
+  it('is 15 % of the fleet for each period, and never less than 3', () => {
+    expect(survivors(100, 1, 149_000)).toHaveLength(85);
+    expect(survivors(100, 1, 151_000)).toHaveLength(72);
+    expect(survivors(6, 1, 91_000)).toHaveLength(3);
+  });
+
+  it('is spent at random', () => {
+    expect(survivors(100, 1, 91_000)).not.toEqual(survivors(100, 2, 91_000));
+  });
+});
+
+describe('the limit on instances', () => {
+  it('refuses a new id and still takes those that it has', () => {
+    const core = new TestCore({ maxInstances: 2 });
+    fleet(core, 2);
+    expect(() => fleet(core, 3)).toThrow(RegistryFullError);
+    expect([core.table.size, core.table.counts.hash, core.table.changes.revision]).toEqual([2, 'UP_2_', 4]);
+  });
+});
+
+describe('recent activity', () => {
+  it('is the last 1,000 registrations and cancellations, newest first', () => {
+    const core = new TestCore();
+    const ids = fleet(core, 2500);
+    for (const id of ids.slice(1)) core.registry.cancel('ORDERS', id);
+    core.pass(91_000);
+    expect(core.recent.registrations.map(({ id }) => id)).toEqual(ids.slice(-1000).reverse());
+    expect(core.recent.cancellations).toHaveLength(1000);
+    expect(core.recent.cancellations.slice(0, 2)).toMatchObject([
+      { id: 'i0', kind: 'expired' },
+      { id: 'i2499', kind: 'cancelled' },
+    ]);
+  });
+});
