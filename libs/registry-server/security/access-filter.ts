@@ -9,6 +9,7 @@ import type { Call } from '../http/call.js';
 import { FORBIDDEN, type Reply } from '../http/reply.js';
 import { RequestFilters } from '../http/request-filters.js';
 import { Deployment } from '../node/deployment.js';
+import { Figures, samplesBy } from '../observability/figures.js';
 import { Credentials } from './credentials.js';
 import { TlsSettings } from './server-tls.js';
 
@@ -22,8 +23,7 @@ const LOG_EVERY_MS = 10_000;
 /** With login on, refuses every call that its route does not grant, and every call without a route. */
 @Injectable()
 export class AccessFilter implements OnApplicationBootstrap {
-  /** Calls refused since the start. */
-  readonly refused: { unauthenticated: number; forbidden: number } = { unauthenticated: 0, forbidden: 0 };
+  private readonly refused = { unauthenticated: 0, forbidden: 0 };
   private readonly logger = new Logger('RegistryServer');
   private readonly credentials: Credentials;
   private quietUntil = -Infinity;
@@ -34,8 +34,12 @@ export class AccessFilter implements OnApplicationBootstrap {
     private readonly host: HttpAdapterHost,
     private readonly deployment: Deployment,
     filters: RequestFilters,
+    figures: Figures,
   ) {
     this.credentials = new Credentials(configuration);
+    figures.counter('muster_refused_requests_total', 'Requests that login turned away.', () =>
+      samplesBy('reason', this.refused),
+    );
     if (this.credentials.required) filters.add('access', (call) => this.check(call));
   }
 

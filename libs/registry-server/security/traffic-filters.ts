@@ -4,6 +4,7 @@ import type { Call } from '../http/call.js';
 import { acceptsGzip } from '../http/negotiation.js';
 import { type Reply, STREAMING, textReply } from '../http/reply.js';
 import { RequestFilters, type Verdict } from '../http/request-filters.js';
+import { Figures } from '../observability/figures.js';
 import { IdentityCounts } from './identity-counts.js';
 import { RateLimiter } from './rate-limiter.js';
 import { GzipSettings, TrafficSettings } from './traffic-settings.js';
@@ -21,9 +22,26 @@ export class TrafficFilters {
   readonly identities: IdentityCounts = new IdentityCounts();
   private readonly fullFetches = new Turnstile(FULL_FETCHES_PER_TURN, MAX_WAITING_FULL_FETCHES);
 
-  constructor(filters: RequestFilters, settings: TrafficSettings, gzip: GzipSettings, clock: Clock) {
+  constructor(
+    filters: RequestFilters,
+    settings: TrafficSettings,
+    gzip: GzipSettings,
+    clock: Clock,
+    figures: Figures,
+  ) {
     this.limiter = new RateLimiter(settings, clock);
+    figures.counter(
+      'muster_rate_limited_total',
+      'Fetches beyond a rate limit, refused or not.',
+      () => this.limiter.excess,
+    );
     if (settings.logIdentityHeaders) {
+      figures.counter(
+        'muster_client_requests_total',
+        'Requests by the identity that their sender claims.',
+        () =>
+          this.identities.list().map(({ name, version, requests }) => [{ client: name, version }, requests]),
+      );
       filters.add('observe', (call) => void this.identities.count(claim(call, NAME), claim(call, VERSION)));
     }
     if (gzip.enforceGzip) filters.add('limit', enforceGzip);

@@ -20,7 +20,7 @@ export class StreamOffer {
 
   /** The stream holds this region alone, so it is not offered where the plain list has others merged in. */
   advertise({ response }: Call): boolean {
-    const isOffered = this.views.documents(undefined) !== undefined;
+    const isOffered = !this.views.fallsBack;
     if (isOffered) response.setHeader(WATCH_OFFER_HEADER, WATCH_VERSION);
     return isOffered;
   }

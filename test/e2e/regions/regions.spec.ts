@@ -1,5 +1,5 @@
 import { afterEach, describe, expect, it } from '@jest/globals';
-import { decodeApplications, StatusCounts } from '#protocol';
+import { decodeApplications, StatusCounts, WATCH_OFFER_HEADER } from '#protocol';
 import { ResponseCache } from '#registry-server/cache/cache.feature';
 import { eventually } from '../../support/eventually.js';
 import { freePort } from '../../support/processes.js';
@@ -46,6 +46,9 @@ describe('remote regions', () => {
     expect((await home.json('apps/CART')).application.instance).toHaveLength(1);
     expect((await home.json('apps/MAIL')).application.instance).toHaveLength(1);
     expect((await home.json('instances/w1')).instance.app).toBe('MAIL');
+    const offersStream = async (node: RegistryApp) =>
+      (await node.send('GET', 'vips/mail')).headers.has(WATCH_OFFER_HEADER);
+    expect([await offersStream(home), await offersStream(west)]).toEqual([false, true]);
     expect(await home.listed('vips/mail')).toEqual({ 'MAIL/w1': 'UP' });
 
     await home.send('DELETE', 'apps/CART/same');
