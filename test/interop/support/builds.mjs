@@ -9,6 +9,7 @@ import { promisify } from 'node:util';
 
 const PROGRAMS = fileURLToPath(new URL('../programs', import.meta.url));
 const CACHE = resolve(process.env.INTEROP_CACHE ?? join(PROGRAMS, '../../../.cache/interop'));
+const SHARED_SOURCES = { 'spring-service': ['spring-common'], 'feign-service': ['spring-common'] };
 
 /** Runs a command to its end. A failure quotes the output, which is where build tools explain themselves. */
 export async function execute(command, args, cwd) {
@@ -19,11 +20,15 @@ export async function execute(command, args, cwd) {
   }
 }
 
-async function fingerprint(folder) {
-  const entries = await readdir(folder, { recursive: true, withFileTypes: true });
-  const files = entries.filter((entry) => entry.isFile()).map((entry) => join(entry.parentPath, entry.name));
+async function fingerprint(folders) {
   const hash = createHash('sha256');
-  for (const file of files.toSorted()) hash.update(relative(folder, file)).update(await readFile(file));
+  for (const folder of folders) {
+    const entries = await readdir(folder, { recursive: true, withFileTypes: true });
+    const files = entries
+      .filter((entry) => entry.isFile())
+      .map((entry) => join(entry.parentPath, entry.name));
+    for (const file of files.toSorted()) hash.update(relative(folder, file)).update(await readFile(file));
+  }
   return hash.digest('hex').slice(0, 12);
 }
 
@@ -32,14 +37,14 @@ async function fingerprint(folder) {
  * all, so an interrupted or concurrent build leaves nothing half made.
  */
 export async function build(name, steps) {
-  const sources = join(PROGRAMS, name);
+  const sources = [name, ...(SHARED_SOURCES[name] ?? [])].map((folder) => join(PROGRAMS, folder));
   const built = join(CACHE, `${name}-${await fingerprint(sources)}`);
   if (existsSync(built)) return built;
 
   await mkdir(CACHE, { recursive: true });
   const draft = await mkdtemp(`${built}-draft-`);
   try {
-    await cp(sources, draft, { recursive: true });
+    for (const folder of sources) await cp(folder, draft, { recursive: true });
     await steps(draft);
     await rename(draft, built).catch((error) => {
       if (!existsSync(built)) throw error;

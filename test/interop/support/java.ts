@@ -13,8 +13,9 @@ export async function printed(program: Program, line: RegExp) {
   let ended = false;
   void program.exited.then(() => (ended = true));
   const expectLine = () => {
-    if (!line.test(program.output))
-      throw new Error(`${line} was not printed:\n${program.output.slice(-8000)}`);
+    if (line.test(program.output)) return;
+    const withoutStacks = program.output.replace(/^\tat .*\n/gm, '');
+    throw new Error(`${line} was not printed:\n${withoutStacks.slice(-4000)}`);
   };
   await eventually(() => ended || expectLine(), 180_000, 100);
   expectLine();
@@ -45,10 +46,16 @@ export async function startJava(name: string, args: string[], options: JavaOptio
   return program;
 }
 
+/** Starts `eureka-server` or `secured-eureka-server`, and waits until it has copied from its peers and opened. */
+export async function startEurekaServer(name: string, args: string[], options: JavaOptions = {}) {
+  const program = await startJava(name, args, options);
+  await printed(program, /Started Eureka Server/);
+  return program;
+}
+
 /** A Spring Cloud Eureka server without peers. `url` is its service URL, with no final slash. */
 export async function startJavaEureka(args: string[] = []) {
   const port = await freePort();
-  const program = await startJava('eureka-server', [...loneEurekaArguments(port), ...args]);
-  await printed(program, /Started Eureka Server/);
+  const program = await startEurekaServer('eureka-server', [...loneEurekaArguments(port), ...args]);
   return { program, port, url: `http://127.0.0.1:${port}/eureka` };
 }

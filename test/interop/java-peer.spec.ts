@@ -1,0 +1,143 @@
+import { afterAll, beforeAll, describe, expect, it, jest } from '@jest/globals';
+import { freePort, type Program } from '../support/processes.js';
+import { cleanUp } from './support/folders.js';
+import { soon } from './support/http.js';
+import { START_MS, startEurekaServer } from './support/java.js';
+import { serve } from './support/muster.js';
+import { RegistryApi } from './support/registry-api.js';
+import { expectChangesToFlow } from './support/replication.js';
+
+jest.setTimeout(START_MS);
+
+// Java tells its peers apart by host name alone.
+const HOSTS = { Muster: '127.0.0.2', Java: '127.0.0.3' };
+type Name = keyof typeof HOSTS;
+const DIRECTIONS: [Name, Name][] = [
+  ['Muster', 'Java'],
+  ['Java', 'Muster'],
+];
+
+describe('Muster with a Java peer', () => {
+  const nodes = {} as Record<Name, RegistryApi>;
+  let muster: Program;
+
+  function settings(name: Name) {
+    return [
+      `--server.address=${HOSTS[name]}`,
+      `--server.port=${new URL(nodes[name].url).port}`,
+      '--spring.application.name=registry',
+      `--eureka.instance.hostname=${HOSTS[name]}`,
+      `--eureka.client.service-url.defaultZone=${nodes.Muster.url}/,${nodes.Java.url}/`,
+      '--eureka.instance.lease-renewal-interval-in-seconds=1',
+      '--eureka.server.use-read-only-response-cache=false',
+      '--eureka.server.peer-node-connect-timeout-ms=20000',
+      '--eureka.server.peer-node-read-timeout-ms=20000',
+    ];
+  }
+
+  /** A node applies these writes without passing them on, which leaves its peer behind. */
+  const only = (name: Name) =>
+    new RegistryApi(nodes[name].url, { headers: { 'x-netflix-discovery-replication': 'true' } });
+
+  const expectOn = (name: Name, id: string, fields: Record<string, unknown>) =>
+    soon(async () => expect(await nodes[name].instance('ORDERS', id)).toMatchObject(fields));
+
+  beforeAll(async () => {
+    for (const [name, host] of Object.entries(HOSTS)) {
+      nodes[name] = new RegistryApi(`http://${host}:${await freePort(host)}/eureka`);
+    }
+    muster = serve(settings('Muster'));
+    await soon(() => nodes.Muster.instances());
+    await only('Muster').register('ORDERS', 'early');
+    await startEurekaServer('eureka-server', settings('Java'));
+  });
+  afterAll(cleanUp);
+
+  it("Java copies Muster's registry when it starts", async () => {
+    expect(await nodes.Java.instance('ORDERS', 'early')).toMatchObject({ status: 'UP' });
+  });
+
+  it.each(DIRECTIONS)('every kind of change flows from %s to %s', async (from, to) => {
+    await expectChangesToFlow(nodes[from], nodes[to], `from-${from}`);
+  });
+
+  it.each(DIRECTIONS)('a heartbeat on %s brings %s an instance that it lacks', async (from, to) => {
+    const id = `gap-on-${to}`;
+    await only(from).register('ORDERS', id);
+    await nodes[from].write('PUT', `apps/ORDERS/${id}`);
+    await expectOn(to, id, { status: 'UP' });
+  });
+
+  it.each(DIRECTIONS)('a heartbeat on %s brings back the newer record that %s has', async (from, to) => {
+    const id = `newer-on-${to}`;
+    await nodes[from].register('ORDERS', id, { lastDirtyTimestamp: '1000' });
+    await expectOn(to, id, { lastDirtyTimestamp: '1000' });
+    await only(to).register('ORDERS', id, { lastDirtyTimestamp: '2000', metadata: { copy: 'newer' } });
+    await nodes[from].write('PUT', `apps/ORDERS/${id}`);
+    await expectOn(from, id, { lastDirtyTimestamp: '2000', metadata: { copy: 'newer' } });
+  });
+
+  it.each(DIRECTIONS)(
+    'an override removed on %s with no value ends with the instance up on %s',
+    async (from, to) => {
+      const id = `restored-on-${from}`;
+      await nodes[from].register('ORDERS', id);
+      await expectOn(to, id, { status: 'UP' });
+      await nodes[from].write('PUT', `apps/ORDERS/${id}/status?value=OUT_OF_SERVICE`);
+      await expectOn(to, id, { status: 'OUT_OF_SERVICE' });
+      await nodes[from].write('DELETE', `apps/ORDERS/${id}/status`);
+      await expectOn(to, id, { overriddenStatus: 'UNKNOWN' });
+
+      // What any client does next.
+      const { status } = await nodes[from].send('PUT', `apps/ORDERS/${id}?status=UP`);
+      if (status === 404) await nodes[from].register('ORDERS', id, { lastDirtyTimestamp: `${Date.now()}` });
+      for (const name of [from, to]) await expectOn(name, id, { status: 'UP', overriddenStatus: 'UNKNOWN' });
+    },
+  );
+
+  it.each(DIRECTIONS)('a burst on %s that fills several batches reaches %s whole', async (from, to) => {
+    const app = `BURST-${from.toUpperCase()}`;
+    await Promise.all(
+      [0, 1, 2, 3].map(async (lane) => {
+        for (let n = 0; n < 100; n++) await nodes[from].register(app, `${app}-${lane}-${n}`);
+      }),
+    );
+    await soon(async () =>
+      expect((await nodes[to].instances()).filter((each) => each.app === app)).toHaveLength(400),
+    );
+  });
+
+  it('register, cancel and register again on Muster leaves the instance on Java', async () => {
+    await nodes.Muster.register('ORDERS', 'restarted', { lastDirtyTimestamp: '1000' });
+    await nodes.Muster.write('DELETE', 'apps/ORDERS/restarted');
+    await nodes.Muster.register('ORDERS', 'restarted', { lastDirtyTimestamp: '2000' });
+    await nodes.Muster.register('ORDERS', 'after-restart');
+    await expectOn('Java', 'after-restart', { status: 'UP' });
+    await expectOn('Java', 'restarted', { lastDirtyTimestamp: '2000' });
+  });
+
+  it.each(DIRECTIONS)('%s reports %s as an available replica', async (name, peer) => {
+    await soon(async () => {
+      const status = await (await fetch(`${nodes[name].url}/status`)).text();
+      expect(/<available-replicas>([^<]*)/.exec(status)?.[1]).toContain(nodes[peer].url);
+    });
+  });
+
+  it('a new Muster copies all of Java before it answers: every status, and overrides that then hold', async () => {
+    await muster.stop();
+    await nodes.Java.register('ORDERS', 'down', { status: 'DOWN' });
+    await nodes.Java.register('ORDERS', 'drained');
+    await nodes.Java.write('PUT', 'apps/ORDERS/drained/status?value=OUT_OF_SERVICE');
+    const summary = async (name: Name) =>
+      (await nodes[name].instances())
+        .filter(({ app }) => app !== 'REGISTRY')
+        .map(({ instanceId, status, overriddenStatus }) => `${instanceId} ${status} ${overriddenStatus}`)
+        .toSorted();
+
+    muster = serve(settings('Muster'));
+    expect(await soon(() => summary('Muster'))).toEqual(await summary('Java'));
+
+    await nodes.Muster.register('ORDERS', 'drained');
+    expect(await nodes.Muster.instance('ORDERS', 'drained')).toMatchObject({ status: 'OUT_OF_SERVICE' });
+  });
+});

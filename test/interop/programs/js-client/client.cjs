@@ -1,0 +1,33 @@
+// Usage: client.cjs SERVICE_URL NAME PORT METADATA_JSON. Registers, and serves what it knows at /view.
+const { createServer } = require('node:http');
+const { Eureka } = require('eureka-js-client');
+
+const [url, name, port, metadata] = process.argv.slice(2);
+const { hostname, port: registryPort } = new URL(url);
+
+const client = new Eureka({
+  instance: {
+    app: name,
+    hostName: '127.0.0.1',
+    ipAddr: '127.0.0.1',
+    port: { $: Number(port), '@enabled': true },
+    vipAddress: name,
+    dataCenterInfo: { '@class': 'com.netflix.appinfo.InstanceInfo$DefaultDataCenterInfo', name: 'MyOwn' },
+    metadata: JSON.parse(metadata),
+  },
+  // The library's own default path, /eureka/v2/apps/, is left as it is.
+  eureka: { host: hostname, port: registryPort, heartbeatInterval: 500, registryFetchInterval: 500 },
+});
+
+const view = () =>
+  Object.values(client.cache.app)
+    .flat()
+    .map(({ app, hostName, port, metadata }) => ({ app, host: hostName, port: port.$, metadata }));
+
+client.start((error) => {
+  if (error) throw error;
+  createServer((_, response) => response.end(JSON.stringify(view()))).listen(port, '127.0.0.1', () =>
+    console.log('ready'),
+  );
+});
+process.on('SIGTERM', () => client.stop((error) => process.exit(error ? 1 : 0)));

@@ -1,0 +1,26 @@
+package interop;
+
+import org.springframework.boot.SpringApplication;
+import org.springframework.boot.autoconfigure.SpringBootApplication;
+import org.springframework.cloud.netflix.eureka.server.EnableEurekaServer;
+import org.springframework.context.annotation.Bean;
+import org.springframework.security.config.Customizer;
+import org.springframework.security.config.annotation.web.builders.HttpSecurity;
+import org.springframework.security.web.SecurityFilterChain;
+
+/** Basic auth from spring.security.user.*, without the CSRF tokens that Eureka's clients cannot send. */
+@SpringBootApplication
+@EnableEurekaServer
+public class SecuredEurekaServer {
+  public static void main(String[] args) {
+    SpringApplication.run(SecuredEurekaServer.class, args);
+  }
+
+  @Bean
+  SecurityFilterChain login(HttpSecurity http) throws Exception {
+    return http.csrf(csrf -> csrf.ignoringRequestMatchers("/eureka/**"))
+        .authorizeHttpRequests(requests -> requests.requestMatchers("/error").permitAll().anyRequest().authenticated())
+        .httpBasic(Customizer.withDefaults())
+        .build();
+  }
+}

@@ -1,0 +1,112 @@
+import { join } from 'node:path';
+import { freePort, Program } from '../../support/processes.js';
+import { build, execute } from './builds.mjs';
+import { getJson } from './http.js';
+import { printed, startJava, type JavaOptions } from './java.js';
+
+type Metadata = Record<string, string>;
+
+/** A running program with a real Eureka client in it. */
+export class Client {
+  readonly url: string;
+
+  constructor(
+    readonly program: Program,
+    readonly port: number,
+  ) {
+    this.url = `http://127.0.0.1:${port}`;
+  }
+
+  /** The instances that its library reports as up. */
+  view(): Promise<{ app: string; host: string; port: number; metadata: Metadata }[]> {
+    return getJson(`${this.url}/view`);
+  }
+
+  async apps() {
+    return (await this.view()).map(({ app }) => app.toLowerCase()).toSorted();
+  }
+}
+
+export type StartClient = (serviceUrl: string, name: string, metadata: Metadata) => Promise<Client>;
+
+/** Starts `spring-service`, `feign-service` or `spring-gateway` with one-second intervals. */
+export async function startSpring(
+  program: string,
+  serviceUrl: string,
+  name: string,
+  args: string[] = [],
+  options: JavaOptions = {},
+) {
+  const port = await freePort();
+  const settings = [
+    `--server.port=${port}`,
+    '--server.address=127.0.0.1',
+    `--spring.application.name=${name}`,
+    '--spring.cloud.loadbalancer.cache.enabled=false',
+    '--eureka.instance.hostname=127.0.0.1',
+    '--eureka.instance.lease-renewal-interval-in-seconds=1',
+    '--eureka.client.registry-fetch-interval-seconds=1',
+    '--eureka.client.initial-instance-info-replication-interval-seconds=1',
+    '--eureka.client.instance-info-replication-interval-seconds=1',
+    `--eureka.client.service-url.defaultZone=${serviceUrl}`,
+  ];
+  return new Client(await startJava(program, [...settings, ...args], options), port);
+}
+
+/** Spring takes odd map keys only in brackets, and reads JSON as UTF-8 whatever the locale only when it is escaped. */
+export function springMetadata(metadata: Metadata) {
+  const entries = Object.entries(metadata).map(([key, value]) => [
+    `eureka.instance.metadata-map[${key}]`,
+    value,
+  ]);
+  return `--spring.application.json=${asciiJson(Object.fromEntries(entries))}`;
+}
+
+function asciiJson(value: object) {
+  return JSON.stringify(value).replace(
+    /[^ -~]/g,
+    (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
+}
+
+function script(prepare: () => Promise<string[]>, ...more: string[]): StartClient {
+  return async (serviceUrl, name, metadata) => {
+    const [command, ...args] = await prepare();
+    const port = await freePort();
+    const program = new Program(command, [
+      ...args,
+      serviceUrl,
+      name,
+      `${port}`,
+      asciiJson(metadata),
+      ...more,
+    ]);
+    await printed(program, /^ready$/m);
+    return new Client(program, port);
+  };
+}
+
+export const startPython = script(async () => {
+  const folder = await build('python-client', async (draft) => {
+    await execute('python3', ['-m', 'venv', 'venv'], draft);
+    await execute(join(draft, 'venv/bin/python'), ['-m', 'pip', 'install', '-r', 'requirements.txt'], draft);
+  });
+  return [join(folder, 'venv/bin/python'), join(folder, 'client.py')];
+});
+
+export const startJs = script(async () => {
+  const folder = await build('js-client', (draft) =>
+    execute('npm', ['ci', '--ignore-scripts', '--no-audit'], draft),
+  );
+  return [process.execPath, join(folder, 'client.cjs')];
+});
+
+async function fargo() {
+  const folder = await build('fargo-client', (draft) =>
+    execute('go', ['build', '-buildvcs=false', '-o', 'client', '.'], draft),
+  );
+  return [join(folder, 'client')];
+}
+
+export const startFargoXml = script(fargo, 'xml');
+export const startFargoJson = script(fargo, 'json');
