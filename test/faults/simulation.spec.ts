@@ -1,4 +1,7 @@
 import { describe, expect, it } from '@jest/globals';
+import { anInstance } from '../support/instances.js';
+import { seededRandom } from '../support/seeded-random.js';
+import { Network } from '../support/simulation/network.js';
 import { simulate } from '../support/simulation/simulate.js';
 
 // SEED=123 replays one seed. SEED=1 SEEDS=20000 plays that many from there on.
@@ -16,6 +19,35 @@ describe('a simulated cluster', () => {
   });
 
   it('lists cancelled instances when tombstones are switched off', async () => {
-    expect((await simulate(1, 20, 'tombstones')).join()).toContain('has been cancelled but is listed');
+    expect((await simulate(1, 30, 'tombstones')).join()).toContain('has been cancelled but is listed');
   });
+
+  it('ramps to 10,000 instances with one slow peer, with bounded queues and no eviction', async () => {
+    const network = new Network(seededRandom(1));
+    const { timeline } = network;
+    const rules = { enableSelfPreservation: false, maxElementsInPeerReplicationPool: 2000 };
+    const nodes = [...'abc'].map((name) => network.add(name, [...'abc'], rules));
+    let [evictions, longestQueue] = [0, 0];
+    for (const node of nodes) {
+      node.start();
+      node.core.table.changes.subscribe(({ cause }) => (evictions += Number(cause === 'expire')));
+    }
+    await timeline.pass(5000);
+    network.delayMs = (from, to) => (from === 'c' || to === 'c' ? 1000 : 1);
+    for (let n = 0; n < 10_000; n++) {
+      const { registry } = nodes[n % 3]!.core;
+      const instance = anInstance({ id: `i${n}`, renewalIntervalMs: 10_000, leaseDurationMs: 30_000 });
+      timeline.after(n, () => registry.register(instance));
+      timeline.every(10_000, () => registry.renew(instance.app, instance.id), 10_000 + n);
+    }
+    const queues = () => nodes.flatMap(({ mesh }) => mesh.states().map(({ queued }) => queued));
+    timeline.every(250, () => (longestQueue = Math.max(longestQueue, ...queues())));
+    await timeline.pass(50_000);
+    network.delayMs = () => 1;
+    await timeline.pass(5000);
+
+    expect([evictions, ...nodes.map(({ core }) => core.table.size)]).toEqual([0, 10_000, 10_000, 10_000]);
+    expect(longestQueue).toBeLessThanOrEqual(2000);
+    expect(Math.max(...queues())).toBeLessThan(250);
+  }, 120_000);
 });

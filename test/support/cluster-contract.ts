@@ -9,7 +9,7 @@ export interface ClusterNode extends RegistryHttp {
 }
 
 /** Starts one node with no saved state on `port`, joined to the nodes on `ports`, which include its own. */
-export type StartNode = (port: number, ports: number[]) => Promise<ClusterNode>;
+export type StartNode = (port: number, ports: number[], othersAreReady: boolean) => Promise<ClusterNode>;
 
 const DIRTY = 1_700_000_000_000;
 
@@ -23,7 +23,7 @@ export function describeCluster(title: string, startNode: StartNode) {
 
     beforeAll(async () => {
       ports = await Promise.all([freePort(), freePort(), freePort()]);
-      nodes = (await Promise.all(ports.map((port) => startNode(port, ports)))) as typeof nodes;
+      nodes = (await Promise.all(ports.map((port) => startNode(port, ports, false)))) as typeof nodes;
       await Promise.all(nodes.map(whenOpen));
     }, 60_000);
     afterAll(() => Promise.all(nodes.map((node) => node.close())));
@@ -90,7 +90,7 @@ export function describeCluster(title: string, startNode: StartNode) {
 
     it('shares heartbeats, and drops an instance everywhere once they stop', async () => {
       const leaseInfo = { renewalIntervalInSecs: 1, durationInSecs: 2 };
-      await nodes[0].register('LEASED', 'beating', { leaseInfo });
+      await nodes[0].register('LEASED', 'beating');
       const renewedAt = async (node: RegistryHttp) =>
         Number((await node.json('apps/LEASED/beating')).instance.leaseInfo.lastRenewalTimestamp);
       const beats = setInterval(() => void nodes[0].send('PUT', 'apps/LEASED/beating').catch(() => {}), 200);
@@ -125,7 +125,7 @@ export function describeCluster(title: string, startNode: StartNode) {
       });
       const before = await nodes[0].listed();
 
-      nodes[1] = await startNode(ports[1]!, ports);
+      nodes[1] = await startNode(ports[1]!, ports, true);
       for (let status; (status = await nodes[1].status('GET', 'apps')) !== 200;) expect(status).toBe(403);
       expect(await nodes[1].listed()).toEqual(before);
       expect((await nodes[1].json('apps/KEPT/i0')).instance.overriddenStatus).toBe('OUT_OF_SERVICE');

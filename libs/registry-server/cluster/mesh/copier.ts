@@ -4,7 +4,7 @@ import type { RegistryCore } from '../../registry/registry-core.js';
 import { EUREKA_PEER } from '../../registry/registry.js';
 import type { Link } from './link.js';
 import { COPY_PATH, decodeCopyPage } from './messages.js';
-import { ifRoom, type Relay } from './relay.js';
+import type { Relay } from './relay.js';
 import type { Surroundings } from './surroundings.js';
 
 const PAGE_TIMEOUT_MS = 15_000;
@@ -28,7 +28,7 @@ export class Copier {
       const askedAt = clock.monotonicMs();
       const body = JSON.stringify({ next });
       const { text } = await link.send({ method: 'POST', path: COPY_PATH, body, timeoutMs: PAGE_TIMEOUT_MS });
-      const page = decodeCopyPage(text);
+      const page = decodeCopyPage(text, this.relay.complain);
       this.relay.takeCopy(page.records, clock.monotonicMs() - askedAt);
       for (const { record, ageMs } of page.records) {
         const entry = ageMs === Infinity ? table.get(record.app, record.id) : undefined;
@@ -49,8 +49,8 @@ export class Copier {
     const { text } = await link.send({ method: 'GET', path: 'apps/', timeoutMs: EUREKA_LIST_TIMEOUT_MS });
     const instances = decodeApplications(text, 'json').applications.flatMap((app) => app.instances);
     await this.inSlices(instances, (instance) => {
-      if (this.isNews(instance) && isWithinLimits(instance)) {
-        ifRoom(() => this.core.registry.register(instance, EUREKA_PEER));
+      if (this.isNews(instance) && this.isWithinLimits(instance)) {
+        this.relay.ifRoom(() => this.core.registry.register(instance, EUREKA_PEER));
       }
     });
     return instances.length > 0;
@@ -64,6 +64,17 @@ export class Copier {
     );
   }
 
+  private isWithinLimits(instance: Instance): boolean {
+    try {
+      checkInstance(instance);
+      return true;
+    } catch (error) {
+      if (!(error instanceof InvalidDocumentError)) throw error;
+      this.relay.complain(error.message);
+      return false;
+    }
+  }
+
   private async inSlices<T>(items: Iterable<T>, visit: (item: T) => void): Promise<void> {
     let count = 0;
     for (const item of items) {
@@ -71,15 +82,5 @@ export class Copier {
       if (++count % ITEMS_PER_SLICE === 0)
         await new Promise<void>((resume) => this.surroundings.defer(resume));
     }
-  }
-}
-
-function isWithinLimits(instance: Instance): boolean {
-  try {
-    checkInstance(instance);
-    return true;
-  } catch (error) {
-    if (error instanceof InvalidDocumentError) return false;
-    throw error;
   }
 }

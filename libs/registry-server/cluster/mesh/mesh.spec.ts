@@ -171,6 +171,7 @@ describe('Muster peers', () => {
     const records = [null, [1, {}], [-1, surplus[1]], oversized, good, surplus];
     b.mesh.answerExchange(JSON.stringify({ ...parcel, records, leases: [[APP]], wantedRecords: [7] }));
     expect([listed(b), b.core.departures.size]).toEqual([{ there: 'UP', good: 'UP' }, 0]);
+    expect(b.logs).toEqual([expect.stringContaining('Left out an instance')]);
   });
 
   it('follow a changed list of peers', async () => {

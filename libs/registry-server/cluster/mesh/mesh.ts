@@ -37,7 +37,7 @@ export class Mesh implements Home {
     readonly core: RegistryCore,
     private readonly surroundings: Surroundings,
   ) {
-    this.relay = new Relay(core);
+    this.relay = new Relay(core, surroundings.log);
     this.copies = new CopySource(core);
     this.startUp = new StartUp(core, new Copier(core, this.relay, surroundings), surroundings);
   }
@@ -103,7 +103,7 @@ export class Mesh implements Home {
 
   /** This and the two methods below answer another Muster node. They throw `InvalidDocumentError`. */
   answerExchange(body: string): string {
-    const request = decodeExchangeRequest(body);
+    const request = decodeExchangeRequest(body, this.relay.complain);
     const { nodeId, clock } = this.core;
     const addressed = request.to === nodeId && request.from !== nodeId;
     const caller = addressed ? this.receive(request.from) : undefined;

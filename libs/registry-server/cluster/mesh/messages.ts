@@ -68,6 +68,9 @@ export interface CopyPage<R> {
   readonly next: string | undefined;
 }
 
+/** Told why an item was left out. */
+export type Complain = (problem: string) => void;
+
 type Fields = Record<string, unknown>;
 
 export function encodeShared({ record, ageMs }: SharedRecord): string {
@@ -85,15 +88,15 @@ export function encodeMessage<M extends { readonly records: readonly string[] }>
 }
 
 /** This and the other decoders throw `InvalidDocumentError` for the envelope, and leave out a bad item. */
-export function decodeExchangeRequest(text: string): ExchangeRequest<SharedRecord> {
+export function decodeExchangeRequest(text: string, complain: Complain): ExchangeRequest<SharedRecord> {
   const fields = parse(text);
-  return { ...parcel(fields), to: name(fields.to), sentAt: number(fields.sentAt) };
+  return { ...parcel(fields, complain), to: name(fields.to), sentAt: number(fields.sentAt) };
 }
 
-export function decodeExchangeReply(text: string): ExchangeReply<SharedRecord> {
+export function decodeExchangeReply(text: string, complain: Complain): ExchangeReply<SharedRecord> {
   const fields = parse(text);
   return {
-    ...parcel(fields),
+    ...parcel(fields, complain),
     clock: number(fields.clock),
     phase: fields.phase === 'open' || fields.phase === 'copying' ? fields.phase : 'looking',
     openMs: number(fields.openMs),
@@ -122,16 +125,16 @@ export function decodeCopyRequest(text: string): string | undefined {
   return next === undefined ? undefined : name(next);
 }
 
-export function decodeCopyPage(text: string): CopyPage<SharedRecord> {
+export function decodeCopyPage(text: string, complain: Complain): CopyPage<SharedRecord> {
   const { records, next } = parse(text);
-  return { records: items(records, shared), next: next === undefined ? undefined : name(next) };
+  return { records: items(records, shared, complain), next: next === undefined ? undefined : name(next) };
 }
 
-function parcel(fields: Fields): Parcel<SharedRecord> {
+function parcel(fields: Fields, complain: Complain): Parcel<SharedRecord> {
   return {
     from: name(fields.from),
     reaches: list(fields.reaches).map(name),
-    records: items(fields.records, shared),
+    records: items(fields.records, shared, complain),
     leases: items(fields.leases, ([app, id, ageMs]) => [name(app), name(id), amount(ageMs)]),
     wantedRecords: items(fields.wantedRecords, ([app, id]) => [name(app), name(id)]),
     wantedLeases: items(fields.wantedLeases, ([app, id]) => [name(app), name(id)]),
@@ -145,13 +148,14 @@ function shared([ageMs, json]: unknown[]): SharedRecord {
   return { record, ageMs: ageMs === null ? Infinity : amount(ageMs) };
 }
 
-function items<T>(value: unknown, read: (item: unknown[]) => T): T[] {
+function items<T>(value: unknown, read: (item: unknown[]) => T, complain?: Complain): T[] {
   const good: T[] = [];
   for (const item of list(value)) {
     try {
       good.push(read(list(item)));
     } catch (error) {
       if (!(error instanceof InvalidDocumentError)) throw error;
+      complain?.(error.message);
     }
   }
   return good;

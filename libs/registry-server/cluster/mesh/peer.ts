@@ -201,7 +201,7 @@ export class Peer implements Neighbour {
     const { parcel, tasks } = relay.pack(this.remoteClock.known ? this.queue : undefined, this.taskLimit);
     const body = encodeMessage({ ...parcel, to, sentAt });
     const done = this.link.send({ method: 'POST', path: EXCHANGE_PATH, body }).then(({ text }) => {
-      const reply = decodeExchangeReply(text);
+      const reply = decodeExchangeReply(text, relay.complain);
       if (this.closed) return true;
       if (reply.from !== this.nodeId) this.identify(reply.from);
       if (this.kind === 'self') return true;

@@ -1,3 +1,5 @@
+import type { Log } from '#discovery-client/log';
+import { printable } from '#protocol';
 import type { Change } from '../../registry/change-log.js';
 import { keyOf } from '../../registry/departures.js';
 import { type Entry, lifetimeMs } from '../../registry/entry.js';
@@ -10,6 +12,7 @@ import { type Task, type TaskQueue, Work } from './task-queue.js';
 
 export const TASKS_PER_PARCEL = 2000;
 const ASK_INTERVAL_MS = 1000;
+const COMPLAINT_INTERVAL_MS = 60_000;
 
 /** A node that this one sends to: a peer that it calls, or a guest that calls it. */
 export interface Neighbour {
@@ -32,8 +35,12 @@ export class Relay {
   private informed: readonly string[] | 'everybody' = [];
   private silent: Iterator<Entry> | undefined;
   private nextAskAt = 0;
+  private nextComplaintAt = 0;
 
-  constructor(private readonly core: RegistryCore) {
+  constructor(
+    private readonly core: RegistryCore,
+    private readonly log: Log,
+  ) {
     core.table.changes.subscribe((change) => this.follow(change));
     core.table.renewals.subscribe(({ record }, origin) =>
       this.spread(record.app, record.id, origin === 'local' ? Work.lease | Work.heartbeat : Work.lease),
@@ -69,7 +76,7 @@ export class Relay {
     this.applying([parcel.from, ...parcel.reaches], () => {
       for (const [app, id, ageMs] of parcel.leases) replica.renew(app, id, ageMs + transitMs);
       for (const { record, ageMs } of parcel.records) {
-        ifRoom(() => replica.merge({ record, ageMs: ageMs + transitMs }));
+        this.ifRoom(() => replica.merge({ record, ageMs: ageMs + transitMs }));
       }
     });
     for (const [app, id] of parcel.wantedRecords) sender?.offer(keyOf(app, id), app, id, Work.record);
@@ -83,7 +90,7 @@ export class Relay {
       for (const { record, ageMs } of records) {
         const shared = { record, ageMs: ageMs + transitMs };
         const lapsed = record.instance && shared.ageMs > lifetimeMs(record.instance);
-        ifRoom(() => (lapsed ? replica.restore(shared, 'cluster') : replica.merge(shared)));
+        this.ifRoom(() => (lapsed ? replica.restore(shared, 'cluster') : replica.merge(shared)));
       }
     });
   }
@@ -104,6 +111,24 @@ export class Relay {
       for (const neighbour of asked) neighbour.offer(keyOf(app, id), app, id, Work.askForLease);
     }
   }
+
+  /** An instance for which this node has no room fails alone. */
+  ifRoom(write: () => void): void {
+    try {
+      write();
+    } catch (error) {
+      if (!(error instanceof RegistryFullError)) throw error;
+      this.complain(error.message);
+    }
+  }
+
+  /** Repair offers a refused instance again and again, so the log hears of it once a minute. */
+  readonly complain = (problem: string): void => {
+    const now = this.core.clock.monotonicMs();
+    if (now < this.nextComplaintAt) return;
+    this.nextComplaintAt = now + COMPLAINT_INTERVAL_MS;
+    this.log.warn(`Left out an instance that a peer has: ${printable(problem)}`);
+  };
 
   private applying(informed: readonly string[] | 'everybody', apply: () => void): void {
     this.informed = informed;
@@ -126,14 +151,5 @@ export class Relay {
     for (const neighbour of neighbours) {
       if (!informed.includes(neighbour.nodeId ?? '')) neighbour.offer(key, app, id, work);
     }
-  }
-}
-
-/** An instance for which this node has no room fails alone. Repair offers it again. */
-export function ifRoom(write: () => void): void {
-  try {
-    write();
-  } catch (error) {
-    if (!(error instanceof RegistryFullError)) throw error;
   }
 }
