@@ -49,7 +49,7 @@ export class Configuration {
   /** Every key of `known` that has a value, in alphabetical order. */
   effective(known: readonly KnownKeys[]): EffectiveValue[] {
     const binder = new Binder(this.#layers);
-    for (const settings of known.filter(isSettingsClass)) binder.bind(settings);
+    binder.survey(known.filter(isSettingsClass));
     const byKey = new Map(binder.values.map((value) => [value.key, value]));
     return [...byKey.values()].sort((a, b) => (a.key < b.key ? -1 : 1));
   }

@@ -29,11 +29,16 @@ describe('against a registry', () => {
   const cli = (...args) => muster([...args, '--url', registry.url]);
   const json = async (...args) => JSON.parse((await cli(...args, '--json')).stdout);
 
-  beforeEach(async () => {
-    registry = await startRegistry();
+  async function filledRegistry(keys = {}) {
+    const registry = await startRegistry({ keys });
     await registry.register('ORDERS', 'orders-10', { status: 'DOWN' });
     await registry.register('ORDERS', 'orders-2', { metadata: { zone: 'a' } });
     await registry.register('CART', 'cart/1 ?');
+    return registry;
+  }
+
+  beforeEach(async () => {
+    registry = await filledRegistry();
   });
 
   it('counts applications', async () => {
@@ -117,16 +122,37 @@ describe('against a registry', () => {
     expect((await muster(['apps', '--url', dead])).stderr).toMatch(/refused the connection.*correct --url/);
   });
 
+  it("shows a Muster node's exchanges with its peer", async () => {
+    const node = await startRegistry({
+      keys: {
+        'eureka.client.service-url.defaultZone': registry.url,
+        'eureka.client.register-with-eureka': false,
+      },
+    });
+    await node.register('CART', 'cart-2');
+    await eventually(async () =>
+      expect(JSON.parse((await muster(['peers', '--json', '--url', node.url])).stdout)).toMatchObject([
+        { url: registry.url, available: true, queue: 0, lastContact: expect.stringMatching(/Z$/) },
+      ]),
+    );
+    expect((await muster(['peers', '--url', node.url])).stdout).toMatch(/eureka\/ +available +\w+ +\d+s ago/);
+  });
+
   it('says that a lone node has no peers', async () => {
     expect(await cli('peers')).toEqual({ code: 0, stdout: '', stderr: 'This node has no peers.\n' });
   });
 
-  it('watches one application, through a restart of the registry', async () => {
+  it.each([
+    ['Following the stream', 1],
+    ['Polling', 0],
+  ])('watches one application, through a restart of the registry: %s', async (feed, maxWatchers) => {
+    registry = await filledRegistry({ 'muster.watch.max-watchers': maxWatchers });
     const watch = new MusterCommand(['watch', 'orders', '--interval', '0.1', '--url', registry.url]);
     cleanUps.push(() => watch.close());
     const printed = (text) => eventually(() => expect(watch.stdout).toContain(text));
 
     await printed('present ORDERS orders-2 UP http://host.example:8080');
+    await eventually(() => expect(watch.stderr).toContain(feed));
     await registry.register('ORDERS', 'orders-3');
     await printed('added   ORDERS orders-3 UP');
     await cli('drain', 'orders', 'orders-3');
@@ -231,6 +257,8 @@ describe('check', () => {
   });
 
   it.each([
+    ['--spring.security.user.name=me', /password/],
+    ['--server.ssl.key-store=missing.p12', /missing.p12/],
     ['--server.port=http', /Invalid server.port "http" \(from the command line\)/],
     ['--eureka.client.service-url.defaultZone=peer:8761', /is not a registry URL/],
   ])('fails on %s', async (setting, message) => {

@@ -2,6 +2,8 @@ import 'reflect-metadata';
 import { ClientSettings } from '#discovery-client/settings/client-settings';
 import { httpOptionsFrom } from '#discovery-client/transport/http-options';
 import { configuredUrls } from '#discovery-client/transport/zones';
+import { Credentials } from '#registry-server/security/credentials';
+import { serverTlsOptions } from '#registry-server/security/server-tls';
 import { KNOWN_KEYS, loadServerConfiguration } from '#registry-server/server-configuration';
 import { Terminal, type Shell } from './terminal.js';
 
@@ -21,9 +23,11 @@ export function check(args: readonly string[], options: CheckOptions, shell: She
   const values = configuration
     .effective(KNOWN_KEYS)
     .filter(({ source }) => !options.changed || source !== 'default');
-  // Each throws if the peers' URLs, or the stores for reaching them, are unusable.
+  // The rules that span keys or need a file, each of which throws as it would at a start.
   configuredUrls(configuration.bind(ClientSettings));
   httpOptionsFrom(configuration);
+  serverTlsOptions(configuration);
+  void new Credentials(configuration);
 
   if (options.json) terminal.json({ values, warnings });
   else if (values.length === 0) terminal.note('Every key has its default.');

@@ -1,9 +1,13 @@
 import { resolve } from 'node:path';
 import { loadConfiguration, type Configuration } from '#config';
 import { SystemClock } from '#discovery-client/time/clock';
+import type { Transport } from '#discovery-client/transport/exchange';
+import type { HttpTransport } from '#discovery-client/transport/http-transport';
+import { RegistryApi } from '#discovery-client/transport/registry-api';
 import { RegistryConnection } from '#discovery-client/transport/registry-connection';
 import { ServiceUrl, InvalidServiceUrlError } from '#discovery-client/transport/service-url';
-import type { Shell, Terminal } from './terminal.js';
+import { NOT_POLLING_HEADER } from '#protocol';
+import { Terminal, type Shell } from './terminal.js';
 
 export interface ConnectionOptions {
   readonly url?: string;
@@ -11,11 +15,14 @@ export interface ConnectionOptions {
   readonly ca?: string;
   readonly cert?: string;
   readonly key?: string;
+  readonly json?: boolean;
 }
 
 /** What a command that talks to a registry works with. */
 export interface Session {
-  readonly registry: RegistryConnection;
+  readonly api: RegistryApi;
+  readonly transport: Transport;
+  readonly http: HttpTransport;
   readonly terminal: Terminal;
   readonly json: boolean;
 }
@@ -44,8 +51,29 @@ function clientConfiguration(options: ConnectionOptions, { env, cwd }: Shell): C
   return loadConfiguration({ options: configuration, env, cwd });
 }
 
-export function connect(options: ConnectionOptions, shell: Shell): RegistryConnection {
-  return new RegistryConnection(clientConfiguration(options, shell), new SystemClock(), {
+/** Runs `work` with a connection, and closes it afterwards. */
+export async function withSession(
+  options: ConnectionOptions,
+  shell: Shell,
+  work: (session: Session) => Promise<void>,
+): Promise<void> {
+  const connection = new RegistryConnection(clientConfiguration(options, shell), new SystemClock(), {
     name: 'MusterCommand',
   });
+  // A registry that took this command for a caller that polls would make stopping services wait longer.
+  const transport: Transport = {
+    execute: (call) =>
+      connection.transport.execute({ ...call, headers: { ...call.headers, [NOT_POLLING_HEADER]: 'true' } }),
+  };
+  try {
+    await work({
+      api: new RegistryApi(transport),
+      transport,
+      http: connection.http,
+      terminal: new Terminal(shell),
+      json: options.json === true,
+    });
+  } finally {
+    await connection.close();
+  }
 }

@@ -50,8 +50,8 @@ export async function listInstances(session: Session, app?: string, status?: Ins
     terminal.table(['APP', 'ID', 'STATUS', 'ADDRESS', 'ZONE', 'AGE'], shown.map(row));
 }
 
-export async function allApplications({ registry }: Session): Promise<Application[]> {
-  const { document } = await registry.api.fetchAll();
+export async function allApplications({ api }: Session): Promise<Application[]> {
+  const { document } = await api.fetchAll();
   return document.applications
     .filter(({ instances }) => instances.length > 0)
     .sort((a, b) => a.name.localeCompare(b.name, 'en'));
@@ -73,8 +73,8 @@ export function addressOf({ hostName, port, securePort, securePortEnabled }: Ins
   return securePortEnabled ? `https://${host}:${securePort}` : `http://${host}:${port}`;
 }
 
-function fetchApplication({ registry }: Session, app: string): Promise<Application | undefined> {
-  return registry.transport.execute({
+function fetchApplication({ transport }: Session, app: string): Promise<Application | undefined> {
+  return transport.execute({
     method: 'GET',
     path: `apps/${encodeURIComponent(app.toUpperCase())}`,
     read: (reply) => {

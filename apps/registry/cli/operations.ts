@@ -13,7 +13,7 @@ interface Outcome {
 }
 
 export async function drain(session: Session, app: string, ids: string[]): Promise<void> {
-  await change(session, app, ids, (instance) => session.registry.api.setOverride(instance, 'OUT_OF_SERVICE'));
+  await change(session, app, ids, (instance) => session.api.setOverride(instance, 'OUT_OF_SERVICE'));
 }
 
 export async function restore(
@@ -23,7 +23,7 @@ export async function restore(
   status?: InstanceStatus,
 ): Promise<void> {
   const outcomes = await change(session, app, ids, (instance) =>
-    session.registry.api.removeOverride(instance, status),
+    session.api.removeOverride(instance, status),
   );
   if (status === undefined && outcomes.some(({ after }) => after === 'UNKNOWN')) {
     session.terminal.note(
@@ -33,7 +33,7 @@ export async function restore(
 }
 
 export async function evict(session: Session, app: string, ids: string[]): Promise<void> {
-  await change(session, app, ids, (instance) => session.registry.api.cancel(instance));
+  await change(session, app, ids, (instance) => session.api.cancel(instance));
   if (!session.json)
     session.terminal.note('An instance that still runs registers again at its next heartbeat.');
 }
@@ -52,7 +52,7 @@ async function change(
   try {
     for (const instance of instances) {
       if (!(await write(instance))) throw new NotFoundError(`${instance.id} has just left the registry.`);
-      const after = (await session.registry.api.fetchInstance(instance))?.status ?? null;
+      const after = (await session.api.fetchInstance(instance))?.status ?? null;
       outcomes.push({ app: instance.app, instanceId: instance.id, before: instance.status, after });
     }
   } finally {
@@ -64,7 +64,7 @@ async function change(
 /** Asks for the one instance first, because Java Eureka's lists are up to half a minute old. */
 async function find(session: Session, app: string, id: string): Promise<Instance> {
   const name = app.toUpperCase();
-  const instance = await session.registry.api.fetchInstance({ app: name, id });
+  const instance = await session.api.fetchInstance({ app: name, id });
   if (instance) return instance;
 
   const applications = await allApplications(session);

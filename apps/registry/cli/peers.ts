@@ -14,8 +14,8 @@ interface Exchanges {
   readonly lastError: string | null;
 }
 
-export async function listPeers({ registry, terminal, json }: Session): Promise<void> {
-  const { applicationStats } = await registry.transport.execute({
+export async function listPeers({ transport, terminal, json }: Session): Promise<void> {
+  const { applicationStats } = await transport.execute({
     method: 'GET',
     path: 'status',
     // Java Eureka fails to write this document as JSON.

@@ -3,15 +3,14 @@ import { Command, InvalidArgumentError, Option } from 'commander';
 import { hideUrlPasswords } from '#config';
 import { INSTANCE_STATUSES, isInstanceStatus, type InstanceStatus } from '#protocol';
 import type { CheckOptions } from './check.js';
-import { connect, type ConnectionOptions, type Session } from './connection.js';
+import { withSession, type ConnectionOptions } from './connection.js';
 import { listApps, listInstances } from './listing.js';
 import { drain, evict, restore } from './operations.js';
 import { listPeers } from './peers.js';
-import { Terminal, type Shell } from './terminal.js';
-import { watch } from './watch.js';
+import type { Shell } from './terminal.js';
+import { Watch } from './watch.js';
 
 interface RemoteOptions extends ConnectionOptions {
-  readonly json?: boolean;
   readonly status?: InstanceStatus;
   readonly interval?: number;
 }
@@ -91,45 +90,37 @@ function addRemoteCommands(program: Command, shell: Shell): void {
       .option('--json', 'print JSON')
       .addHelpText('after', CREDENTIALS_HELP);
 
-  const connected = async (
-    options: RemoteOptions,
-    work: (session: Session) => Promise<void>,
-  ): Promise<void> => {
-    const registry = connect(options, shell);
-    try {
-      await work({ registry, terminal: new Terminal(shell), json: options.json === true });
-    } finally {
-      await registry.close();
-    }
-  };
-
   remote('apps', 'count the instances of each application').action((options: RemoteOptions) =>
-    connected(options, listApps),
+    withSession(options, shell, listApps),
   );
   remote('instances [app]', 'list instances')
     .addOption(statusOption('only those with this status'))
     .action((app: string | undefined, options: RemoteOptions) =>
-      connected(options, (session) => listInstances(session, app, options.status)),
+      withSession(options, shell, (session) => listInstances(session, app, options.status)),
     );
   remote('watch [app]', 'print changes as they happen')
     .option('--interval <seconds>', 'time between polls of a registry that cannot push', parseSeconds, 5)
     .action((app: string | undefined, options: RemoteOptions) =>
-      connected(options, (session) => watch(session, app, options.interval!, shell.closed)),
+      withSession(options, shell, (session) =>
+        new Watch(session, app, options.interval!, shell.closed).run(),
+      ),
     );
   remote('drain <app> <id...>', 'take instances out of service').action(
     (app: string, ids: string[], options: RemoteOptions) =>
-      connected(options, (session) => drain(session, app, ids)),
+      withSession(options, shell, (session) => drain(session, app, ids)),
   );
   remote('restore <app> <id...>', 'put drained instances back')
     .addOption(statusOption("the status to give them instead of the instance's own"))
     .action((app: string, ids: string[], options: RemoteOptions) =>
-      connected(options, (session) => restore(session, app, ids, options.status)),
+      withSession(options, shell, (session) => restore(session, app, ids, options.status)),
     );
   remote('evict <app> <id...>', 'remove instances from the registry').action(
     (app: string, ids: string[], options: RemoteOptions) =>
-      connected(options, (session) => evict(session, app, ids)),
+      withSession(options, shell, (session) => evict(session, app, ids)),
   );
-  remote('peers', "list a node's peers").action((options: RemoteOptions) => connected(options, listPeers));
+  remote('peers', "list a node's peers").action((options: RemoteOptions) =>
+    withSession(options, shell, listPeers),
+  );
 }
 
 function statusOption(description: string): Option {

@@ -1,32 +1,70 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { offersStream, watchStream } from '#discovery-client/push/watch-stream';
 import { SystemClock } from '#discovery-client/time/clock';
+import type { ServiceUrl } from '#discovery-client/transport/service-url';
+import type { Instance } from '#protocol';
 import { ChangePrinter } from './change-printer.js';
 import type { Session } from './connection.js';
 import { explain } from './failures.js';
 
-/** Runs until `closed`. A registry that cannot be read at first is an error; a later outage is waited out. */
-export async function watch(
-  { registry, terminal, json }: Session,
-  app: string | undefined,
-  intervalSeconds: number,
-  closed: AbortSignal,
-): Promise<void> {
-  const printer = new ChangePrinter(terminal, new SystemClock(), json, app?.toUpperCase());
-  let hasStarted = false;
-  let outage: string | undefined;
+/** Prints changes until `closed`. Each round fetches the registry, then follows its stream if it offers one. */
+export class Watch {
+  private readonly printer: ChangePrinter;
+  private lastNote: string | undefined;
 
-  while (!closed.aborted) {
-    try {
-      const { document, server } = await registry.api.fetchAll({ signal: closed });
-      if (!hasStarted || outage) terminal.note(`Watching ${server.href}`);
-      hasStarted = true;
-      outage = undefined;
-      printer.replace(document.applications.flatMap(({ instances }) => instances));
-    } catch (error) {
-      if (closed.aborted) return;
-      if (!hasStarted) throw error;
-      if (outage !== explain(error)) terminal.note(`warning: ${(outage = explain(error))}. Still trying.`);
+  constructor(
+    private readonly session: Session,
+    private readonly app: string | undefined,
+    private readonly intervalSeconds: number,
+    private readonly closed: AbortSignal,
+  ) {
+    this.printer = new ChangePrinter(session.terminal, new SystemClock(), session.json, app?.toUpperCase());
+  }
+
+  /** A registry that cannot be read at first is an error; a later outage is waited out. */
+  async run(): Promise<void> {
+    for (let round = 0; !this.closed.aborted; round++) {
+      try {
+        await this.round();
+      } catch (error) {
+        if (round === 0 && !this.closed.aborted) throw error;
+        this.note(`warning: ${explain(error)}. Still trying.`);
+      }
+      await sleep(this.intervalSeconds * 1000, undefined, { signal: this.closed }).catch(() => undefined);
     }
-    await sleep(intervalSeconds * 1000, undefined, { signal: closed }).catch(() => undefined);
+  }
+
+  private async round(): Promise<void> {
+    const fetched = await this.session.api.fetchAll({ signal: this.closed });
+    const polling = `Polling ${fetched.server.href} every ${this.intervalSeconds} s`;
+    this.printer.replace(fetched.document.applications.flatMap(({ instances }) => instances));
+    if (!offersStream(fetched)) return this.note(`${polling}.`);
+    try {
+      await this.follow(fetched.server);
+    } catch (error) {
+      this.note(`${polling}, because the stream failed: ${explain(error)}.`);
+    }
+  }
+
+  private async follow(server: ServiceUrl): Promise<void> {
+    const options = { services: this.app === undefined ? undefined : [this.app], signal: this.closed };
+    const snapshot: (readonly Instance[])[] = [];
+    for await (const messages of watchStream(this.session.http, server, options)) {
+      for (const message of messages) {
+        if (message.type === 'snapshot') snapshot.push(message.instances);
+        else if (message.type === 'put') this.printer.put(message.instance);
+        else if (message.type === 'remove') this.printer.remove(message.instance);
+        else if (message.type === 'synced') {
+          this.printer.replace(snapshot.splice(0).flat());
+          this.note(`Following the stream of ${server.href}.`);
+        }
+      }
+    }
+  }
+
+  /** Says how the watch is fed, each time that changes. */
+  private note(text: string): void {
+    if (text !== this.lastNote && !this.closed.aborted) this.session.terminal.note(text);
+    this.lastNote = text;
   }
 }

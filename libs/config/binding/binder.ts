@@ -36,8 +36,18 @@ export class Binder {
   /** Reports all of a class's bad values together, one to a line. */
   bind<S extends object>(settings: SettingsClass<S>, prefix?: string): S {
     const instance = this.fill(settings, prefix, this.layers);
-    if (this.problems.length > 0) throw new ConfigurationError(this.problems.join('\n'));
+    this.throwProblems();
     return instance;
+  }
+
+  /** Fills in `values` for all the classes, and reports the bad values of all. */
+  survey(classes: readonly SettingsClass[]): void {
+    for (const settings of classes) this.fill(settings, undefined, this.layers);
+    this.throwProblems();
+  }
+
+  private throwProblems(): void {
+    if (this.problems.length > 0) throw new ConfigurationError([...new Set(this.problems)].join('\n'));
   }
 
   private fill<S extends object>(settings: SettingsClass<S>, prefix: string | undefined, scope: Layers): S {
