@@ -1,9 +1,12 @@
 #!/usr/bin/env node
+import { createRequire } from 'node:module';
+
 const args: string[] = process.argv.slice(2);
 
 // A server's start is timed, so it loads nothing that only the other commands need.
 if (args[0] === 'serve' && !args.includes('--help') && !args.includes('-h')) {
-  const { serve } = await import('./serve.js');
+  // `require` reads the several hundred ES modules of Nest and the server a quarter faster than `import` does.
+  const { serve } = createRequire(import.meta.url)('./serve.js') as typeof import('./serve.js');
   await serve(args.slice(1));
 } else {
   const { runInProcess } = await import('./cli/run.js');

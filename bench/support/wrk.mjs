@@ -30,11 +30,21 @@ function onTheWire(request) {
   return `${method} ${path} HTTP/1.1\r\n${headers.map((header) => `${header.join(': ')}\r\n`).join('')}\r\n${body}\0`;
 }
 
-/** Requests per second of one workload on a fleet of `size`, from one wrk thread with 64 connections. */
-export async function rateOf(origin, workload, size, seconds) {
+/** Requests per second of one workload on a fleet of `size`, from one wrk thread. */
+export async function rateOf(origin, workload, size, seconds, connections = 64) {
   const file = join(scratch, `${workload}-${size}`);
   if (!existsSync(file)) writeFileSync(file, WORKLOADS[workload](size).map(onTheWire).join(''));
-  const args = ['-t1', '-c64', `-d${seconds}s`, '--timeout=30s', '-s', REPLAY, origin, '--', file];
+  const args = [
+    '-t1',
+    `-c${connections}`,
+    `-d${seconds}s`,
+    '--timeout=30s',
+    '-s',
+    REPLAY,
+    origin,
+    '--',
+    file,
+  ];
   const wrk = spawnOwned('wrk', args, { stdio: ['ignore', 'pipe', 'inherit'] });
   const [output, [code]] = await Promise.all([text(wrk.stdout), once(wrk, 'exit')]);
   assert.equal(code, 0, `wrk failed:\n${output}`);
