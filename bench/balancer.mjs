@@ -1,33 +1,39 @@
 // What a choice costs, and how many calls reach one slow instance of three. Fails when a target is missed.
-// Usage: npm run build && node bench/balancer.mjs [--quick]
+// Usage: npm run build && node bench/balancer.mjs
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
-import { Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
-import { DiscoveryHttp, LoadBalancer } from 'nest-muster/client';
-import { DiscoveryTestingModule } from 'nest-muster/testing';
+import { DiscoveryClientModule, DiscoveryHttp, LoadBalancer } from 'nest-muster/client';
+import { ClientParts } from '#discovery-client/lifecycle/client-parts';
+import { instanceFromJson } from '#protocol';
+import { fleetInstance } from './support/fleet.mjs';
+import { median, percentile } from './support/stats.mjs';
 
-const quick = process.argv.includes('--quick');
-const CHOICES = quick ? 50_000 : 500_000;
-const CALLS = quick ? 150 : 3000;
+const CHOICES = 500_000;
+const CALLS = 3000;
 const [FAST_MS, SLOW_MS] = [2, 200];
 const [MAX_CHOICE_NS, MAX_SLOW_SHARE] = [1000, 0.05];
 
-async function consumer(strategy, orders) {
-  const muster = { loadbalancer: { strategy } };
-  class App {}
-  Module({ imports: [DiscoveryTestingModule.forRoot({ orders }, { muster })] })(App);
-  return NestFactory.createApplicationContext(App, { logger: false });
+/** An app with the real client, whose copy of the registry is filled here and not fetched. */
+async function consumer(strategy, ports) {
+  const options = { eureka: { client: { enabled: false } }, muster: { loadbalancer: { strategy } } };
+  const module = { module: class App {}, imports: [DiscoveryClientModule.forRoot(options)] };
+  const app = await NestFactory.createApplicationContext(module, { logger: false });
+  const instances = ports.map((port, n) => ({
+    ...fleetInstance(n, { weight: String(1 + (n % 5)) }),
+    app: 'ORDERS',
+    vipAddress: 'orders',
+    status: 'UP',
+    hostName: '127.0.0.1',
+    port: { $: port, '@enabled': 'true' },
+  }));
+  app.get(ClientParts).local.replace(instances.map((instance) => instanceFromJson(instance, Date.now())));
+  return app;
 }
 
-const percentile = (values, share) => values.toSorted((a, b) => a - b)[Math.floor(values.length * share)];
-
 async function choiceNs(strategy, size) {
-  const instances = Array.from({ length: size }, (_, index) => ({
-    uri: `http://orders-${index}.example`,
-    metadata: { weight: String(1 + (index % 5)) },
-  }));
-  const app = await consumer(strategy, instances);
+  // Chosen, but never called.
+  const app = await consumer(strategy, Array(size).fill(80));
   const balancer = app.get(LoadBalancer);
   // Gives every instance a latency, without which the default strategy would have less to do.
   for (let call = 0; call < size * 4; call++)
@@ -40,16 +46,16 @@ async function choiceNs(strategy, size) {
     return ((performance.now() - startedAt) * 1e6) / CHOICES;
   });
   await app.close();
-  return percentile(rounds, 0.5);
+  return median(rounds);
 }
 
-async function slowShare(strategy, callers, uris, calls) {
-  const app = await consumer(strategy, uris);
+async function slowShare(strategy, callers, ports) {
+  const app = await consumer(strategy, ports);
   const http = app.get(DiscoveryHttp);
   const latencies = [];
   let [started, slow] = [0, 0];
   const caller = async () => {
-    while (started++ < calls) {
+    while (started++ < CALLS) {
       const startedAt = performance.now();
       if ((await (await http.fetch('http://orders/')).json()) === SLOW_MS) slow++;
       latencies.push(performance.now() - startedAt);
@@ -58,8 +64,8 @@ async function slowShare(strategy, callers, uris, calls) {
   await Promise.all(Array.from({ length: callers }, caller));
   await app.close();
   return {
-    share: slow / calls,
-    meanMs: latencies.reduce((a, b) => a + b) / calls,
+    share: slow / CALLS,
+    meanMs: latencies.reduce((a, b) => a + b) / CALLS,
     p95Ms: percentile(latencies, 0.95),
   };
 }
@@ -79,7 +85,7 @@ const providers = fork(new URL('support/delayed-providers.mjs', import.meta.url)
   SLOW_MS,
 ]);
 try {
-  const [uris] = await once(providers, 'message');
+  const [ports] = await once(providers, 'message');
   console.log(
     '\n| Strategy | Callers | Calls to the slow one | Mean | p95 |\n| --- | --- | --- | --- | --- |',
   );
@@ -88,11 +94,11 @@ try {
     ['peak-ewma', 16],
     ['round-robin', 16],
   ]) {
-    const { share, meanMs, p95Ms } = await slowShare(strategy, callers, uris, CALLS);
+    const { share, meanMs, p95Ms } = await slowShare(strategy, callers, ports);
     const figures = [`${(share * 100).toFixed(1)} %`, `${meanMs.toFixed(1)} ms`, `${p95Ms.toFixed(1)} ms`];
     console.log(`| ${strategy} | ${callers} | ${figures.join(' | ')} |`);
     if (strategy === 'peak-ewma' && share >= MAX_SLOW_SHARE)
-      misses.push(`${callers} callers favour the slow one`);
+      misses.push(`too many calls of ${callers} callers reach the slow one`);
   }
 } finally {
   providers.kill();

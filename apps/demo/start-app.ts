@@ -11,14 +11,13 @@ export async function startApp(module: DynamicModule): Promise<INestApplication>
   return app;
 }
 
-/** A real service needs none of these options: they keep the demo on this machine, and short. */
+/** A real service takes these from its package.json, its configuration and its network. */
 export function discoveryFor(name: string, registryUrl: string): DynamicModule {
   return DiscoveryClientModule.forRoot({
     spring: { application: { name } },
     eureka: {
-      client: { serviceUrl: { defaultZone: registryUrl }, registryFetchIntervalSeconds: 1 },
+      client: { serviceUrl: { defaultZone: registryUrl } },
       instance: { hostname: HOST, ipAddress: HOST },
     },
-    muster: { client: { drainPeriod: 2000 } },
   });
 }

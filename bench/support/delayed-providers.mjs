@@ -2,12 +2,12 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 
-const uris = process.argv.slice(2).map(async (delayMs) => {
+const ports = process.argv.slice(2).map(async (delayMs) => {
   const server = createServer((_request, response) =>
     setTimeout(() => response.end(delayMs), Number(delayMs)),
   );
   await once(server.listen(0, '127.0.0.1'), 'listening');
-  return `http://127.0.0.1:${server.address().port}`;
+  return server.address().port;
 });
-process.send(await Promise.all(uris));
+process.send(await Promise.all(ports));
 process.on('disconnect', () => process.exit());

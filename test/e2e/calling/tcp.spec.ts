@@ -89,6 +89,16 @@ describe('the balanced TCP client', () => {
     await eventually(() => expect([a.sockets.size, b.sockets.size]).toEqual([0, 0]));
   });
 
+  it.each([
+    ['tcp.port', {}],
+    ['tcpport', {}],
+    ['rpc', { portKey: 'rpc' }],
+  ])('finds the port under the metadata key %s', async (key, options) => {
+    const { port } = await microservice('a');
+    const { ask } = await consumer([{ uri: REFUSING, metadata: { [key]: `${port}` } }], options);
+    expect(await ask()).toBe('a');
+  });
+
   it('follows changes, and lets a call to an instance that has left finish', async () => {
     const [a, b] = [await microservice('a'), await microservice('b')];
     const { ask, discovery } = await consumer([a.uri]);

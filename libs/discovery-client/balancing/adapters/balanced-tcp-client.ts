@@ -6,6 +6,9 @@ import type { ServiceInstance } from '../../discovery/service-instance.js';
 import type { ServiceCaller } from '../calling/service-caller.js';
 import { TcpConnection } from './tcp-connection.js';
 
+/** The last two are all that an environment variable can spell. */
+const PORT_KEYS = ['tcp-port', 'tcpPort', 'tcp.port', 'tcpport'];
+
 export interface BalancedTcpOptions extends Omit<NonNullable<TcpClientOptions['options']>, 'host' | 'port'> {
   service: string;
   /** The metadata entry that holds an instance's TCP port, `tcp-port` by default. Without it the registered port is used. */
@@ -154,7 +157,8 @@ export class BalancedTcpClient extends ClientProxy implements OnApplicationShutd
   }
 
   private portOf(instance: ServiceInstance): number {
-    return Number(instance.metadata[this.options.portKey ?? 'tcp-port'] ?? instance.port);
+    const keys = this.options.portKey === undefined ? PORT_KEYS : [this.options.portKey];
+    return Number(keys.map((key) => instance.metadata[key]).find(Boolean) ?? instance.port);
   }
 }
 
