@@ -14,6 +14,10 @@ export class MemorySink extends EventEmitter {
     super();
   }
 
+  get writableLength() {
+    return this.paused ? 1 : 0;
+  }
+
   write(bytes: Buffer) {
     this.writes.push(bytes);
     return !this.paused;

@@ -83,8 +83,8 @@ export class ClientParts {
     const pushStopped = this.push?.stop();
     this.discovery?.stop();
     await this.registrar?.stop();
-    await pushStopped;
     await this.connection?.close();
+    await pushStopped;
     this.local.close();
     this.own.close();
   }

@@ -8,6 +8,7 @@ import { messageOf, type Log } from '../log.js';
 import type { OwnInstance } from '../registration/own-instance.js';
 import type { Registrar } from '../registration/registrar.js';
 import type { ClientSettings } from '../settings/client-settings.js';
+import { LifecycleSettings } from '../settings/lifecycle-settings.js';
 import type { Clock } from '../time/clock.js';
 import { httpOptionsFrom } from '../transport/http-options.js';
 import { HttpTransport } from '../transport/http-transport.js';
@@ -24,8 +25,6 @@ import { offersStream, SilentStreamError, type WatchOptions } from './watch-stre
 /** Without a new stream so long after a break, a heartbeat must say that this instance lives. */
 const RENEW_AFTER_MS = 750;
 const POLL_AFTER_MS = 3000;
-/** Leaves a poll time to finish within the default start-up wait. */
-const FIRST_POLL_AFTER_MS = 1000;
 
 /** The client's other parts. What is switched off is absent. */
 export interface PushParts {
@@ -52,7 +51,7 @@ export class Push implements StreamListener {
   private registered: InstanceName | undefined;
   /** A proxy that holds a stream back may also close it late, which would look like a crash. */
   private isLinkProven = false;
-  private attempt = { claims: false, isOpen: false };
+  private attempt = { claims: false, isOpen: false, isSynced: false };
   private isPolling = false;
   private hasComplained = false;
   private onFirstFetch: ((error: Error | undefined) => void) | undefined;
@@ -92,7 +91,7 @@ export class Push implements StreamListener {
     registrar?.registered$.subscribe(({ app, id }) => {
       if (this.registered?.id === id) return;
       this.registered = { app, id };
-      if (this.isLinkProven) this.keeper.reopen();
+      if (this.attempt.isSynced) this.keeper.reopen();
     });
     if (poller)
       narrow?.widened$.subscribe(() => {
@@ -102,10 +101,12 @@ export class Push implements StreamListener {
   }
 
   /** A client that follows some services tries the stream before it asks for the whole list. */
-  firstFetch(poller: RegistryPoller): Promise<Error | undefined> {
+  private firstFetch(poller: RegistryPoller): Promise<Error | undefined> {
     this.connection.offers.expectsStream = true;
     if (!this.narrow) return poller.start();
-    this.pollTimer = setTimeout(() => this.poll(), FIRST_POLL_AFTER_MS);
+    const { startupWait } = this.parts.configuration.bind(LifecycleSettings);
+    // The other half is left for a poll.
+    this.pollTimer = setTimeout(() => this.poll(), startupWait / 2 || POLL_AFTER_MS);
     this.keeper.start();
     return new Promise((resolve) => (this.onFirstFetch = resolve));
   }
@@ -123,7 +124,7 @@ export class Push implements StreamListener {
     const ownApp = parts.registrar && parts.own.record.app;
     const instance = this.isLinkProven ? this.registered : undefined;
     const followed = narrow?.followed;
-    this.attempt = { claims: instance !== undefined, isOpen: false };
+    this.attempt = { claims: instance !== undefined, isOpen: false, isSynced: false };
     return {
       services: !poller ? [] : followed && ownApp ? [...followed, ownApp] : followed,
       instance,
@@ -145,6 +146,7 @@ export class Push implements StreamListener {
       if (type === 'renew') this.parts.registrar?.renewNow();
       else if (type === 'hello') this.greeted(message);
       else if (type === 'synced') {
+        this.attempt.isSynced = true;
         this.onFirstFetch?.(undefined);
         if (this.registered && !this.attempt.claims) this.keeper.reopen();
       }

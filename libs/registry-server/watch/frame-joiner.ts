@@ -5,7 +5,7 @@ const LAST_BLOCK = [1, 0, 0, 0xff, 0xff];
 
 /** Turns shared frames into one watcher's body: as they are, or as one gzip member that is readable as it comes. */
 export class FrameJoiner {
-  /** The size of the text behind what `take` would return. */
+  /** The work behind what `take` would return: bytes copied, and bytes of text that had to be deflated. */
   pendingBytes: number = 0;
   private chunks: Buffer[];
   private crc = 0;
@@ -16,9 +16,10 @@ export class FrameJoiner {
   }
 
   add(frame: Frame): void {
+    const wasEncoded = frame.isEncoded(this.gzip);
     const { bytes, textLength, crc, shift } = frame.segment(this.gzip);
     this.chunks.push(bytes);
-    this.pendingBytes += textLength || bytes.length;
+    this.pendingBytes += bytes.length + (wasEncoded ? 0 : textLength);
     this.crc = multiply(shift, this.crc) ^ crc;
     this.length = (this.length + textLength) >>> 0;
   }

@@ -8,6 +8,10 @@ export class Frame {
 
   constructor(private readonly message: WatchMessage) {}
 
+  isEncoded(gzip: boolean): boolean {
+    return (gzip ? this.deflated : this.plain) !== undefined;
+  }
+
   segment(gzip: boolean): Segment {
     if (!gzip) return (this.plain ??= segmentOf(encodeWatchMessage(this.message), false));
     return (this.deflated ??= segmentOf(encodeWatchMessage(this.message), true));

@@ -142,14 +142,15 @@ describe('the hub', () => {
     expect(hub.counts).toMatchObject({ watchers: 1, cutOffs: 2 });
   });
 
-  it('ends a compressed stream as one whole gzip member', () => {
+  it('ends a compressed stream as one whole gzip member, and does not wait for a stuck one', () => {
     const { hub, open, add, flush } = node();
     add('é');
     const [plain, packed] = [open(), open({ gzip: true })];
+    const stuck = Object.assign(open(), { paused: true });
     add('b');
     flush();
     hub.close();
-    expect(packed.ending).toBe('ended');
+    expect([packed.ending, stuck.ending]).toEqual(['ended', 'destroyed']);
     expect(gunzipSync(Buffer.concat(packed.writes))).toEqual(Buffer.concat(plain.writes));
   });
 });

@@ -123,14 +123,12 @@ export class WatchHub {
     if (now - this.snapshotUsedAt >= SNAPSHOT_IDLE_MS) this.snapshot = undefined;
   }
 
-  /** Ends every stream, without waiting for a reader that has stopped reading. */
   close(): void {
     this.unsubscribe?.();
     clearImmediate(this.turn);
     for (const watcher of this.watchers.keys()) {
       this.forget(watcher, true);
-      if (watcher.blockedAt === undefined) watcher.end();
-      else watcher.sink.destroy();
+      watcher.end();
     }
   }
 

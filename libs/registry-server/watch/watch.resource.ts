@@ -42,6 +42,8 @@ export class WatchResource {
 
     const gzip = acceptsGzip(headers);
     this.offer.advertise(call);
+    // The body ends with the connection, which makes an event one write to the socket in place of four.
+    response.removeHeader('transfer-encoding');
     response.writeHead(200, gzip ? { ...HEADERS, 'content-encoding': 'gzip' } : HEADERS);
     // A reader that left while a filter was deciding would never be seen to close.
     if (request.method === 'HEAD' || request.socket.destroyed) response.end();

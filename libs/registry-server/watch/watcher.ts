@@ -6,10 +6,11 @@ import type { Snapshot } from './snapshot.js';
 
 /** One turn writes about this much, and looks at no more than so many slices and changes. */
 const TURN_BYTES = 64 * 1024;
-const TURN_ITEMS = 64;
+const TURN_ITEMS = 256;
 
 /** The part of an HTTP response that a watcher uses. */
 export interface Sink {
+  readonly writableLength: number;
   /** False asks for a pause until `drain`. */
   write(bytes: Buffer): boolean;
   end(bytes: Buffer): unknown;
@@ -69,8 +70,10 @@ export class Watcher {
     return hasMore;
   }
 
+  /** Does not wait for a reader that has yet to take what was written. */
   end(): void {
-    this.sink.end(this.joiner.finish());
+    if (this.sink.writableLength > 0) this.sink.destroy();
+    else this.sink.end(this.joiner.finish());
   }
 
   private advance(history: History): boolean {

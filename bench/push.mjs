@@ -1,0 +1,170 @@
+// Measures the stream: from a registration to a caller, with one watcher and with many, and a fleet that reconnects.
+// Usage: node bench/push.mjs [watchers] [rounds], after `npm run build`, with `ulimit -n` above the watchers.
+import 'reflect-metadata';
+import assert from 'node:assert/strict';
+import { once } from 'node:events';
+import { get } from 'node:http';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { NestFactory } from '@nestjs/core';
+import { DiscoveryClient, DiscoveryClientModule } from 'nest-muster/client';
+import { filter, firstValueFrom } from 'rxjs';
+import { watchPath } from '#protocol';
+import { segmentOf } from '#registry-server/cache/segment';
+import { Driver } from './support/driver.mjs';
+import { fleetInstance, registrationOf } from './support/fleet.mjs';
+import { startMuster } from './support/servers.mjs';
+import { figure, median, percentile, progress, table } from './support/stats.mjs';
+
+const [WATCHERS = 5000, ROUNDS = 30] = process.argv.slice(2).map(Number);
+const SINGLE_ROUNDS = 300;
+const KEPT_CHUNKS = 6;
+const JITTER_MS = 250;
+const PATIENCE_MS = 60_000;
+const PAST_CRASH_GRACE_MS = 4000;
+
+const server = await startMuster({ probe: true, args: ['--muster.storage.enabled=false'] });
+const url = `${server.origin}/eureka/`;
+const driver = new Driver(server.origin);
+
+/**
+ * Asks for what a default client asks for: everything, gzipped, in the name of a registered instance. It does not
+ * inflate, so that one process can play thousands; it looks for the deflated bytes of an event instead.
+ */
+class Watcher {
+  constructor(n) {
+    const { app, instanceId: id } = fleetInstance(n);
+    this.url = url + watchPath({ instance: { app, id } });
+  }
+
+  open(position) {
+    this.chunks = [];
+    const headers = { 'accept-encoding': 'gzip', ...(position && { 'last-event-id': position }) };
+    const request = get(this.url, { agent: false, headers }, (reply) =>
+      reply.on('data', (bytes) => {
+        if (this.chunks.push({ bytes, at: performance.now() }) > KEPT_CHUNKS) this.chunks.shift();
+      }),
+    );
+    this.request = request.on('error', () => this.request === request && this.open(position));
+  }
+
+  close() {
+    const { request } = this;
+    this.request = undefined;
+    this.chunks = [];
+    request.destroy();
+  }
+
+  arrivalOf(needle) {
+    let seen = Buffer.alloc(0);
+    return this.chunks.find(({ bytes }) =>
+      (seen = Buffer.concat([seen.subarray(-needle.length), bytes])).includes(needle),
+    )?.at;
+  }
+}
+
+/** When each watcher had the event. It looks late and seldom, so as not to delay what it measures. */
+async function arrivals(watchers, event) {
+  const needle = segmentOf(`${event}\n\n`, true).bytes;
+  const deadline = performance.now() + PATIENCE_MS;
+  const times = [];
+  for (let waiting = watchers; waiting.length > 0;) {
+    assert.ok(performance.now() < deadline, `${waiting.length} watchers never got ${event.slice(0, 40)}`);
+    await sleep(400);
+    waiting = waiting.filter((watcher) => {
+      const at = watcher.arrivalOf(needle);
+      return at === undefined || void times.push(at);
+    });
+  }
+  return times;
+}
+
+let marks = 0;
+/** Registers a new instance, and gives when that began and how long it took to reach the real client's `watch`. */
+async function registerOne(client) {
+  const instanceId = `probe-${++marks}`;
+  const seen = firstValueFrom(
+    client.watch('probe').pipe(filter((list) => list.some((it) => it.instanceId === instanceId))),
+  );
+  const request = registrationOf({
+    ...fleetInstance(0),
+    app: 'PROBE',
+    vipAddress: 'probe',
+    status: 'UP',
+    instanceId,
+  });
+  const began = performance.now();
+  const [ms] = await Promise.all([seen.then(() => performance.now() - began), driver.send(request)]);
+  return { began, ms };
+}
+
+await driver.register(0, WATCHERS);
+const options = { eureka: { client: { serviceUrl: { defaultZone: url }, registerWithEureka: false } } };
+const host = { module: class Caller {}, imports: [DiscoveryClientModule.forRoot(options)] };
+const app = await NestFactory.createApplicationContext(host, { logger: false });
+const client = app.get(DiscoveryClient);
+const rows = [['Measure', 'Median', '99th percentile']];
+const addRow = (title, samples) =>
+  rows.push([title, `${figure(median(samples))} ms`, `${figure(percentile(samples, 0.99))} ms`]);
+
+await registerOne(client);
+const single = [];
+for (let round = 0; round < SINGLE_ROUNDS; round++) {
+  await sleep(10);
+  single.push((await registerOne(client)).ms);
+}
+addRow('Registration to `watch()`, one watcher', single);
+
+let text = '';
+const [witness] = await once(get(`${url}muster/watch`, { agent: false }), 'response');
+witness.setEncoding('utf8').on('data', (chunk) => (text += chunk));
+const latest = (type) => text.split('\n\n').findLast((event) => event.startsWith(`event: ${type}\n`));
+const position = () => /^id: (.*)$/m.exec(latest('put') ?? latest('synced'))[1];
+while (!text.includes('event: synced')) await sleep(50);
+await sleep(50);
+
+const watchers = Array.from({ length: WATCHERS }, (_, n) => new Watcher(n));
+const synced = () => arrivals(watchers, `event: synced\nid: ${position()}\ndata: {}`);
+progress(`Opening ${WATCHERS} streams`);
+const residentBefore = server.residentMb();
+for (const [n, watcher] of watchers.entries()) {
+  watcher.open(position());
+  if (n % 100 === 0) await sleep(20);
+}
+await synced();
+
+progress('Registering');
+await server.stallMs();
+const many = [];
+for (let round = 0; round < ROUNDS; round++) {
+  const { began, ms } = await registerOne(client);
+  while (!latest('put')?.includes(`"probe-${marks}"`)) await sleep(400);
+  many.push(ms, ...(await arrivals(watchers, latest('put'))).map((at) => at - began));
+}
+addRow(`Registration to each of ${figure(WATCHERS)} watchers`, many);
+const notes = [
+  `Memory: ${figure(((server.residentMb() - residentBefore) * 1024) / WATCHERS)} kB per watcher.`,
+  `Longest stall of the event loop while pushing: ${figure(await server.stallMs())} ms.`,
+];
+
+for (const [title, from] of [['resuming', position()], ['each with a snapshot']]) {
+  progress(`Reconnecting, ${title}`);
+  const [began, textBefore] = [performance.now(), text.length];
+  for (const watcher of watchers) {
+    watcher.close();
+    setTimeout(() => watcher.open(from), Math.random() * JITTER_MS);
+  }
+  addRow(
+    `All reconnect at once, ${title}`,
+    (await synced()).map((at) => at - began),
+  );
+  await sleep(PAST_CRASH_GRACE_MS);
+  const changes = text.slice(textBefore).match(/^event: (put|remove)$/gm)?.length ?? 0;
+  notes.push(
+    `Reconnecting, ${title}: ${changes} false DOWNs or evictions, longest stall ${figure(await server.stallMs())} ms.`,
+  );
+  if (changes > 0) process.exitCode = 1;
+}
+
+console.log(`${table(rows)}\n\n${notes.join('\n')}`);
+await app.close();
+process.exit();

@@ -1,0 +1,41 @@
+// A Nest app with default settings that calls ORDERS steadily with the methods in its arguments, and reports on request.
+import 'reflect-metadata';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { NestFactory } from '@nestjs/core';
+import { DiscoveryClient, DiscoveryClientModule, DiscoveryHttp } from 'nest-muster/client';
+
+const CALLERS_PER_METHOD = 4;
+const PAUSE_MS = 10;
+const MAX_FAILURES = 20;
+
+const app = await NestFactory.createApplicationContext({
+  module: class Consumer {},
+  imports: [DiscoveryClientModule.forRoot()],
+});
+const report = { served: {}, failures: [], views: [] };
+app
+  .get(DiscoveryClient)
+  .watch('orders')
+  .subscribe((instances) =>
+    report.views.push({ at: Date.now(), ids: instances.map((it) => it.instanceId).sort() }),
+  );
+process.on('message', () => process.send(report)).on('disconnect', () => process.exit());
+
+async function keepCalling(method) {
+  while (report.failures.length < MAX_FAILURES) {
+    try {
+      const body = method === 'POST' ? 'an order' : undefined;
+      const response = await app.get(DiscoveryHttp).fetch('http://orders/work', { method, body });
+      const pid = await response.text();
+      if (!response.ok) throw new Error(`status ${response.status}`);
+      report.served[pid] = (report.served[pid] ?? 0) + 1;
+    } catch (error) {
+      report.failures.push(`${method}: ${error.message} ${error.cause ?? ''}`);
+    }
+    await sleep(PAUSE_MS);
+  }
+}
+
+for (const method of process.argv.slice(2))
+  for (let n = 0; n < CALLERS_PER_METHOD; n++) void keepCalling(method);
+console.log('Calling');

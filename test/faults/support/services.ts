@@ -1,0 +1,75 @@
+import { once } from 'node:events';
+import { fileURLToPath } from 'node:url';
+import { expect } from '@jest/globals';
+import { eventually } from '../../support/eventually.js';
+import { Program } from '../../support/processes.js';
+
+const PATIENCE_MS = 60_000;
+
+interface Report {
+  /** Calls answered, by the provider's process id. */
+  served: Record<string, number>;
+  failures: string[];
+  /** Every list that `watch` gave, with its time in epoch milliseconds. */
+  views: { at: number; ids: string[] }[];
+}
+
+/** The real Nest processes here have default settings, apart from their names and addresses. */
+class Service extends Program {
+  constructor(script: string, args: string[], urls: string[], app: string, id: string) {
+    super(process.execPath, [fileURLToPath(new URL(script, import.meta.url)), ...args], {
+      stdio: ['ignore', 'pipe', 'pipe', 'ipc'],
+      env: {
+        ...process.env,
+        SPRING_APPLICATION_NAME: app,
+        EUREKA_INSTANCE_HOSTNAME: '127.0.0.1',
+        EUREKA_INSTANCE_INSTANCEID: id,
+        EUREKA_CLIENT_SERVICEURL_DEFAULTZONE: urls.join(),
+      },
+    });
+  }
+
+  async says(text: string) {
+    await eventually(() => expect(this.output).toContain(text), PATIENCE_MS);
+    return this;
+  }
+}
+
+export class Consumer extends Service {
+  async report(): Promise<Report> {
+    this.child.send('report');
+    return (await once(this.child, 'message'))[0];
+  }
+
+  /** Waits until it knows exactly these providers, and gives the time at which it learnt so. */
+  sees(...ids: string[]) {
+    return eventually(async () => {
+      const latest = (await this.report()).views.at(-1);
+      expect(latest?.ids).toEqual(ids);
+      return latest!.at;
+    }, PATIENCE_MS);
+  }
+
+  /** Waits until each provider has answered some more calls, and fails if any call has failed. */
+  async expectServedBy(...providers: Program[]) {
+    const counts = ({ served }: Report) => providers.map(({ child }) => served[child.pid!] ?? 0);
+    const before = counts(await this.report());
+    const { failures } = await eventually(async () => {
+      const report = await this.report();
+      if (report.failures.length === 0)
+        counts(report).forEach((count, n) => expect(count).toBeGreaterThan(before[n]! + 10));
+      return report;
+    }, PATIENCE_MS);
+    expect(failures).toEqual([]);
+  }
+}
+
+/** An instance of ORDERS, registered. `stopPrograms` ends it. Needs `npm run build`. */
+export function startProvider(id: string, registryUrls: string[]) {
+  return new Service('provider.mjs', [], registryUrls, 'orders', id).says('Registered ORDERS');
+}
+
+/** Calls ORDERS from its start, so start the providers first. */
+export function startConsumer(registryUrls: string[], methods = ['GET', 'POST']) {
+  return new Consumer('consumer.mjs', methods, registryUrls, 'shop', 'shop-1').says('Calling');
+}

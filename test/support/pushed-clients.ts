@@ -1,0 +1,70 @@
+import { request as forward, type IncomingMessage, type ServerResponse } from 'node:http';
+import { expect } from '@jest/globals';
+import type { INestApplicationContext } from '@nestjs/common';
+import { NestFactory } from '@nestjs/core';
+import { DiscoveryClient, DiscoveryClientModule } from '#discovery-client/index';
+import { eventually } from './eventually.js';
+import { closeRegistries, collectingLogger, type RegistryApp } from './registry-app.js';
+import { closeStubs, stubServer } from './stub-servers.js';
+
+const apps: INestApplicationContext[] = [];
+export const FAST_POLLS = { 'eureka.client.registry-fetch-interval-seconds': 1 };
+
+/** Call it in `afterEach`. */
+export async function closeAll() {
+  await Promise.all(apps.splice(0).map((app) => app.close()));
+  await closeStubs();
+  await closeRegistries();
+}
+
+/** It polls once an hour unless told otherwise, so whatever it learns in a test was pushed. */
+export async function startClient(url: string, keys = {}) {
+  const options = {
+    'spring.application.name': 'shop',
+    'eureka.instance.instance-id': 'me',
+    'eureka.client.service-url.defaultZone': url,
+    'eureka.client.registry-fetch-interval-seconds': 3600,
+    'eureka.instance.lease-renewal-interval-in-seconds': 3600,
+    'muster.client.drain-period': 0,
+    'muster.client.startup-wait': '20s',
+    ...keys,
+  };
+  const logs: string[] = [];
+  const host = { module: class Host {}, imports: [DiscoveryClientModule.forRoot(options as never)] };
+  const app = await NestFactory.createApplicationContext(host, { logger: collectingLogger(logs) });
+  apps.push(app);
+  const client = app.get(DiscoveryClient);
+  const ids = (service: string) => client.getInstances(service).map(({ instanceId }) => instanceId);
+  const sees = (service: string, ...expected: string[]) =>
+    eventually(() => expect(ids(service)).toEqual(expected), 20_000);
+  return { app, client, ids, sees, logs };
+}
+
+/** Passes everything on, uncompressed. `onStream` decides what becomes of a stream's answer. */
+export async function startProxy(
+  registry: RegistryApp,
+  onStream = (from: IncomingMessage, to: ServerResponse): unknown => from.pipe(to),
+) {
+  const passed = { text: '' };
+  const stub = await stubServer((request, response) => {
+    const { method, url: path } = request;
+    const headers = { ...request.headers, 'accept-encoding': 'identity' };
+    const upstream = forward(
+      { host: '127.0.0.1', port: registry.port, method, path, headers, agent: false },
+      (reply) => {
+        response.writeHead(reply.statusCode!, reply.headers);
+        reply.on('data', (chunk) => (passed.text += chunk));
+        if (path!.includes('muster/watch')) onStream(reply, response);
+        else reply.pipe(response);
+      },
+    );
+    request.pipe(upstream.on('error', () => response.destroy()));
+    response.on('close', () => upstream.destroy());
+  });
+  const streams = () => stub.requests.filter(({ url }) => url!.includes('muster/watch'));
+  const claimed = () => eventually(() => expect(streams().at(-1)?.url).toContain('id=me'));
+  return { ...stub, passed, streams, claimed };
+}
+
+export const somePoll = async (registry: RegistryApp) =>
+  (await registry.json('muster/pollers?listedForMs=0')).somePoll;
