@@ -6,6 +6,7 @@ import type { ClusterSettings, PeerSettings } from './cluster/peer-settings.js';
 import type { RegionSettings } from './regions/region-settings.js';
 import type { SecuritySettings, SpringUserSettings } from './security/security-settings.js';
 import type { GzipSettings, TrafficSettings } from './security/traffic-settings.js';
+import type { DashboardSettings, SiteSettings } from './dashboard/dashboard-settings.js';
 import type { LimitSettings } from './settings/limit-settings.js';
 import type { RegistrySettings } from './settings/registry-settings.js';
 import type { StorageSettings } from './storage/storage-settings.js';
@@ -15,10 +16,10 @@ type Client<Root extends keyof DiscoveryClientOptions> = NonNullable<DiscoveryCl
 
 /** The configuration keys, nested and in camel case. They beat every other source. */
 export interface RegistryServerOptions {
-  eureka?: {
+  eureka?: OptionsOf<SiteSettings> & {
+    dashboard?: OptionsOf<DashboardSettings>;
     server?: Omit<OptionsOf<RegistrySettings>, 'requireAmazonId'> &
-      OptionsOf<CacheSettings> &
-      OptionsOf<PeerSettings> &
+      OptionsOf<CacheSettings> & { metrics?: { enabled?: boolean } } & OptionsOf<PeerSettings> &
       OptionsOf<RegionSettings> &
       OptionsOf<TrafficSettings>;
     client?: Client<'eureka'>['client'];
@@ -32,6 +33,9 @@ export interface RegistryServerOptions {
     watch?: OptionsOf<WatchSettings>;
     security?: OptionsOf<SecuritySettings>;
     server?: { fastLane?: boolean } & OptionsOf<GzipSettings>;
+  };
+  management?: {
+    endpoints?: { web?: { basePath?: string } };
   };
   server?: {
     servlet?: { contextPath?: string };

@@ -1,0 +1,43 @@
+import { createHash } from 'node:crypto';
+import { readdir, readFile } from 'node:fs/promises';
+import { createRequire } from 'node:module';
+import { dirname, extname, join } from 'node:path';
+import { NOT_FOUND, type Reply } from '../http/reply.js';
+import { BROWSER_HEADERS } from './page.js';
+
+const TYPES: Readonly<Record<string, string>> = {
+  '.js': 'text/javascript; charset=utf-8',
+  '.css': 'text/css; charset=utf-8',
+  '.svg': 'image/svg+xml',
+};
+
+/** The files that `tools/build-assets.mjs` made, read on first use. A request only picks one of them by name. */
+export class Assets {
+  private files: Promise<Map<string, Reply>> | undefined;
+
+  async reply(name: string, knownTag: string | undefined): Promise<Reply> {
+    if (!TYPES[extname(name)]) return NOT_FOUND;
+    this.files ??= load().catch((error: unknown) => {
+      this.files = undefined;
+      throw error;
+    });
+    const file = (await this.files).get(name);
+    if (!file) return NOT_FOUND;
+    return knownTag === file.headers?.etag ? { status: 304 } : file;
+  }
+}
+
+async function load(): Promise<Map<string, Reply>> {
+  const root = dirname(createRequire(import.meta.url).resolve('nest-muster/package.json'));
+  const folder = join(root, 'assets/dashboard');
+  const files = new Map<string, Reply>();
+  for (const name of await readdir(folder)) {
+    const type = TYPES[extname(name)];
+    if (!type) continue;
+    const content = await readFile(join(folder, name));
+    const etag = `"${createHash('sha256').update(content).digest('base64url')}"`;
+    const headers = { ...BROWSER_HEADERS, 'content-type': type, 'cache-control': 'no-cache', etag };
+    files.set(name, { status: 200, headers, body: [content] });
+  }
+  return files;
+}

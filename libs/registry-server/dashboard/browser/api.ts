@@ -1,0 +1,56 @@
+import type { EventRow, Fleet, InstanceDetail, Overview, Page, Pair } from '../views.js';
+import { type Place, queryOf } from './place.js';
+
+const TIMEOUT_MS = 20_000;
+
+export interface InstanceName {
+  readonly app: string;
+  readonly id: string;
+}
+
+/** All that one refresh brings. Only the part for the current view is there. */
+export interface Snapshot {
+  readonly overview: Overview;
+  readonly fleet?: Fleet;
+  readonly events?: Page<EventRow>;
+  readonly node?: Pair[];
+  /** `null` when the opened instance has left. */
+  readonly detail?: InstanceDetail | null;
+}
+
+export async function fetchSnapshot(
+  place: Place,
+  opened: InstanceName | undefined,
+  signal: AbortSignal,
+): Promise<Snapshot> {
+  const get = async <Body>(path: string): Promise<Body> =>
+    (await send(path, { signal })).json() as Promise<Body>;
+  const [overview, part, detail] = await Promise.all([
+    get<Overview>('overview'),
+    get<unknown>(`${place.view}?${queryOf(place)}`),
+    opened && get<InstanceDetail | null>(`instance?${queryOf({ ...opened })}`),
+  ]);
+  return { overview, detail, [String(place.view)]: part };
+}
+
+export async function setOutOfService({ app, id }: InstanceName, out: boolean): Promise<void> {
+  await send(`out-of-service/${encodeURIComponent(app)}?${queryOf({ id })}`, {
+    method: out ? 'PUT' : 'DELETE',
+    headers: { 'x-muster-dashboard': '1' },
+  });
+}
+
+async function send(path: string, init: RequestInit): Promise<Response> {
+  const url = new URL(`../${path}`, import.meta.url);
+  // fetch refuses a URL with credentials. If the page was opened with some, the browser remembers them.
+  url.username = url.password = '';
+  const signal = AbortSignal.any([AbortSignal.timeout(TIMEOUT_MS), ...(init.signal ? [init.signal] : [])]);
+  const response = await fetch(url, { ...init, signal }).catch(() => {
+    throw new Error('The registry does not answer');
+  });
+  if (response.ok) return response;
+  const cause = response.headers.get('content-type')?.startsWith('text/plain') && (await response.text());
+  if (cause) throw new Error(cause);
+  const refused = response.status === 401 || response.status === 403;
+  throw new Error(refused ? 'Your login does not allow this' : `The registry answered ${response.status}`);
+}

@@ -1,0 +1,62 @@
+import { Injectable } from '@nestjs/common';
+import { eventKindOf, isOperatorsEdit } from '../observability/event-kind.js';
+import { EventLog } from '../observability/event-log.js';
+import { eventText } from '../observability/event-text.js';
+import type { Change } from '../registry/change-log.js';
+import type { Activity } from '../registry/recent-activity.js';
+import { RegistryCore } from '../registry/registry-core.js';
+import { pageOf } from './paging.js';
+import { Term } from './search-terms.js';
+import type { EventGroup, EventRow, Page } from './views.js';
+
+const KEPT = 1000;
+const EVENTS_PER_PAGE = 50;
+const ACTIVITY_TEXT: Record<Activity['kind'], string> = {
+  registered: 'registered',
+  cancelled: 'was cancelled',
+  expired: 'was evicted: its lease ran out',
+};
+
+/** Eureka's two lists of the last thousand, and a third for edits, changes of status and self-preservation. */
+@Injectable()
+export class EventHistory {
+  private readonly changes: EventRow[] = [];
+
+  constructor(
+    private readonly core: RegistryCore,
+    log: EventLog,
+  ) {
+    core.table.changes.subscribe((change) => this.follow(change));
+    log.preservationChanges.subscribe((text) => this.note({ text }));
+  }
+
+  /** Newest first. */
+  find(group: EventGroup | undefined, search: string, page: number): Page<EventRow> {
+    const { registrations, cancellations } = this.core.recent;
+    const terms = Term.parse(search);
+    const rows = [...cancellations.map(rowOf), ...this.changes.toReversed(), ...registrations.map(rowOf)]
+      .filter((row) => group === undefined || row.group === group)
+      .filter(({ app, id, text }) =>
+        terms.every((term) => term.isIn(app) || term.isIn(id) || term.isIn(text)),
+      )
+      .sort((a, b) => b.at - a.at);
+    return pageOf(rows, page, EVENTS_PER_PAGE);
+  }
+
+  private follow(change: Change): void {
+    const { record, before, after } = change;
+    const kind = before && after && eventKindOf(change);
+    if (!kind || (!isOperatorsEdit(kind) && before.status === after.status)) return;
+    const text = eventText(kind === 'registered' ? 'status-changed' : kind, change);
+    this.note({ app: record.app, id: record.id, text });
+  }
+
+  private note(event: Pick<EventRow, 'app' | 'id' | 'text'>): void {
+    if (this.changes.push({ ...event, at: this.core.clock.wallMs(), group: 'changed' }) > KEPT)
+      this.changes.shift();
+  }
+}
+
+function rowOf({ at, app, id, kind }: Activity): EventRow {
+  return { at, app, id, group: kind === 'registered' ? kind : 'cancelled', text: ACTIVITY_TEXT[kind] };
+}

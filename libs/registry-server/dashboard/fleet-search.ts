@@ -1,0 +1,150 @@
+import { Injectable } from '@nestjs/common';
+import { isInstanceStatus, type StatusCounts } from '#protocol';
+import { Slicer, type Steps } from '../cache/slicer.js';
+import type { Rights } from '../http/call.js';
+import { Refusal } from '../http/reply.js';
+import { Census } from '../observability/census.js';
+import type { Entry } from '../registry/entry.js';
+import { RegistryCore } from '../registry/registry-core.js';
+import { countsOf, instanceRow, zoneOf } from './instance-views.js';
+import { lastPageAtMost, pageOf } from './paging.js';
+import { Term } from './search-terms.js';
+import type { Fleet, InstanceRow, Page, Spread, Status } from './views.js';
+
+const INSTANCES_PER_PAGE = 50;
+const APPLICATIONS_PER_PAGE = 100;
+/** A sort cannot be sliced. Longer lists keep the order in which they registered. */
+const MAX_SORTED = 10_000;
+const MAX_SEARCHES = 32;
+const MAX_SPREAD = 12;
+
+export interface FleetQuery {
+  readonly search: string;
+  readonly status: Status | 'silent' | undefined;
+  readonly app: string | undefined;
+  readonly page: number;
+  readonly appPage: number;
+}
+
+interface Found {
+  readonly name: string;
+  readonly entries: ReadonlyMap<string, Entry>;
+  readonly counts: StatusCounts;
+  readonly matches: number;
+  readonly accepts: (entry: Entry) => boolean;
+}
+
+/** Answers one page of the fleet. Without search words it reads counts; with them it scans, a slice at a time. */
+@Injectable()
+export class FleetSearch {
+  private readonly slicer: Slicer;
+  private searches = 0;
+
+  constructor(
+    private readonly core: RegistryCore,
+    private readonly census: Census,
+  ) {
+    this.slicer = new Slicer(core.clock);
+  }
+
+  /** `abandoned` ends a scan whose caller has gone, as happens with each key that is typed. */
+  async find(query: FleetQuery, rights: Rights, abandoned: () => boolean): Promise<Fleet> {
+    if (this.searches >= MAX_SEARCHES) throw new Refusal(503, 'Too many searches are under way');
+    this.searches++;
+    try {
+      return await this.slicer.run(unless(abandoned, this.steps(query, rights)));
+    } finally {
+      this.searches--;
+    }
+  }
+
+  private *steps(query: FleetQuery, rights: Rights): Steps<Fleet> {
+    const terms = Term.parse(query.search);
+    const found: Found[] = [];
+    for (const name of ordered(this.core.table.applications)) {
+      const application = yield* this.examine(name, terms, query.status);
+      if (application && application.matches > 0) found.push(application);
+      yield;
+    }
+    const chosen = query.app === undefined ? found : found.filter(({ name }) => name === query.app);
+    const { items, ...paging } = pageOf(found, query.appPage, APPLICATIONS_PER_PAGE);
+    return {
+      applications: {
+        ...paging,
+        items: items.map(({ name, counts, matches }) => ({ name, counts: countsOf(counts), matches })),
+      },
+      instances: yield* this.instances(chosen, query.page, rights),
+      spread: query.app !== undefined && chosen[0] ? yield* spreadOf(chosen[0].entries) : undefined,
+    };
+  }
+
+  private *examine(name: string, terms: Term[], status: FleetQuery['status']): Steps<Found | undefined> {
+    const entries = this.core.table.applications.get(name);
+    const counts = this.census.applications.get(name);
+    if (!entries || !counts) return undefined;
+    const open = terms.filter((term) => !term.isIn(name));
+    const accepts = ({ listed, silent }: Entry): boolean =>
+      (status === undefined || (status === 'silent' ? silent : listed.status === status)) &&
+      open.every((term) => term.describes(listed));
+    let matches = isInstanceStatus(status) ? counts.of(status) : entries.size;
+    if (matches > 0 && (open.length > 0 || status === 'silent')) {
+      matches = 0;
+      for (const entry of entries.values()) {
+        if (accepts(entry)) matches++;
+        yield;
+      }
+    }
+    return { name, entries, counts, matches, accepts };
+  }
+
+  private *instances(found: Found[], wanted: number, rights: Rights): Steps<Page<InstanceRow>> {
+    const total = found.reduce((sum, { matches }) => sum + matches, 0);
+    const page = lastPageAtMost(wanted, INSTANCES_PER_PAGE, total);
+    const items: InstanceRow[] = [];
+    let skip = page * INSTANCES_PER_PAGE;
+    for (const { entries, matches, accepts } of found) {
+      if (items.length === INSTANCES_PER_PAGE) break;
+      if (skip >= matches) {
+        skip -= matches;
+        continue;
+      }
+      for (const id of ordered(entries)) {
+        const entry = entries.get(id);
+        if (entry && accepts(entry) && skip-- <= 0) items.push(instanceRow(entry, this.core.leases, rights));
+        if (items.length === INSTANCES_PER_PAGE) break;
+        yield;
+      }
+    }
+    return { items, page, size: INSTANCES_PER_PAGE, total };
+  }
+}
+
+function ordered(map: ReadonlyMap<string, unknown>): Iterable<string> {
+  return map.size > MAX_SORTED ? map.keys() : [...map.keys()].sort();
+}
+
+function* unless<Result>(abandoned: () => boolean, steps: Steps<Result>): Steps<Result> {
+  for (let count = 1; ; count++) {
+    const step = steps.next();
+    if (step.done) return step.value;
+    // Reading the clock costs more than looking at an instance.
+    if (count % 16 !== 0) continue;
+    if (abandoned()) throw new Refusal(408, 'The caller has gone');
+    yield;
+  }
+}
+
+function* spreadOf(entries: ReadonlyMap<string, Entry>): Steps<Spread> {
+  const [zones, amis] = [new Map<string, number>(), new Map<string, number>()];
+  const count = (counts: Map<string, number>, name: string | undefined): void => {
+    if (name === undefined) return;
+    const key = counts.has(name) || counts.size < MAX_SPREAD ? name : 'others';
+    counts.set(key, (counts.get(key) ?? 0) + 1);
+  };
+  for (const { listed } of entries.values()) {
+    count(zones, zoneOf(listed));
+    count(amis, listed.dataCenter.metadata?.['ami-id']);
+    yield;
+  }
+  return { zones: [...zones].sort(), amis: [...amis].sort() };
+}

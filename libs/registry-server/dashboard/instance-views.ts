@@ -1,0 +1,98 @@
+import { looksSecret } from '#config';
+import { authority } from '#discovery-client/discovery/authority';
+import { amazonZoneOf } from '#discovery-client/discovery/listing';
+import type { Instance, Metadata, StatusCounts } from '#protocol';
+import type { Rights } from '../http/call.js';
+import { type Entry, lifetimeMs } from '../registry/entry.js';
+import type { Leases } from '../registry/leases.js';
+import { portOf } from './search-terms.js';
+import type { Counts, InstanceDetail, InstanceRow, Pair } from './views.js';
+
+const PREVIEW_ENTRIES = 2;
+const PREVIEW_CHARS = 80;
+/** Spring adds these to every instance, so they tell a reader the least. */
+const ROUTINE_KEYS = new Set(['zone', 'management.port', 'jmx.port']);
+
+export function countsOf(counts: StatusCounts): Counts {
+  return {
+    UP: counts.of('UP'),
+    STARTING: counts.of('STARTING'),
+    OUT_OF_SERVICE: counts.of('OUT_OF_SERVICE'),
+    DOWN: counts.of('DOWN'),
+    UNKNOWN: counts.of('UNKNOWN'),
+  };
+}
+
+export function zoneOf(instance: Instance): string | undefined {
+  return instance.metadata.zone ?? amazonZoneOf(instance);
+}
+
+export function instanceRow(entry: Entry, leases: Leases, rights: Rights): InstanceRow {
+  const { listed, record, silent } = entry;
+  const ageMs = leases.ageMs(entry);
+  const telling = Object.entries(listed.metadata).filter(([key]) => !ROUTINE_KEYS.has(key));
+  return {
+    app: listed.app,
+    id: listed.id,
+    address: authority(listed.hostName, portOf(listed)),
+    status: listed.status,
+    override: record.override?.value,
+    zone: zoneOf(listed),
+    renewedAgoMs: ageMs < Infinity ? Math.round(ageMs) : undefined,
+    leaseUsed: Math.min(1, leases.runMs(entry) / lifetimeMs(listed)),
+    silent,
+    statusPageUrl: listed.statusPageUrl && hideUserInfo(listed.statusPageUrl),
+    metadata: telling
+      .slice(0, PREVIEW_ENTRIES)
+      .map(masked)
+      .map(([key, value]) => [key.slice(0, PREVIEW_CHARS), value.slice(0, PREVIEW_CHARS)]),
+    metadataCount: telling.length,
+    mayOperate: rights.permits('operate', listed.app),
+  };
+}
+
+export function instanceDetail(entry: Entry, leases: Leases, rights: Rights): InstanceDetail {
+  const { listed, record } = entry;
+  return {
+    ...instanceRow(entry, leases, rights),
+    registeredAt: listed.registeredAt,
+    metadata: pairs(listed.metadata),
+    amazon: pairs(listed.dataCenter.metadata),
+    facts: pairs({
+      'Reports itself as': record.instance.status,
+      'Host name': listed.hostName,
+      'IP address': listed.ipAddr,
+      Port: listed.portEnabled ? String(listed.port) : undefined,
+      'Secure port': listed.securePortEnabled ? String(listed.securePort) : undefined,
+      Zone: zoneOf(listed),
+      VIP: listed.vipAddress,
+      'Secure VIP': listed.secureVipAddress,
+      Group: listed.appGroupName,
+      'Auto scaling group': listed.asgName,
+      'Data centre': listed.dataCenter.name,
+      Lease: `${lifetimeMs(listed) / 1000} s, renewed every ${listed.renewalIntervalMs / 1000} s`,
+    }),
+    urls: pairs({
+      'Home page': listed.homePageUrl,
+      'Status page': listed.statusPageUrl,
+      'Health check': listed.healthCheckUrl,
+      'Secure health check': listed.secureHealthCheckUrl,
+    }),
+  };
+}
+
+function pairs(values: Partial<Metadata> = {}): Pair[] {
+  return Object.entries(values).flatMap(([key, value]) =>
+    value === undefined ? [] : [masked([key, value])],
+  );
+}
+
+/** Spring Boot Admin's users keep passwords in metadata, and a dashboard hangs on walls. */
+function masked([key, value]: Pair): Pair {
+  return [key, looksSecret(key) ? '******' : hideUserInfo(value)];
+}
+
+/** Touches nothing but the credentials in a URL, so that a link still leads where it did. */
+function hideUserInfo(text: string): string {
+  return text.replace(/:\/\/[^\s/\\?#]*@/g, '://******@');
+}

@@ -1,0 +1,36 @@
+import type { Instance, Metadata } from '#protocol';
+
+/** One word of a search. It is found anywhere in a text, in any case, and no character in it is special. */
+export class Term {
+  private readonly pattern: RegExp;
+  /** The instances of an application tend to share one metadata object. */
+  private last: { metadata: Metadata; found: boolean } | undefined;
+
+  constructor(word: string) {
+    this.pattern = new RegExp(word.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&'), 'i');
+  }
+
+  static parse(search: string): Term[] {
+    return search.split(/\s+/).flatMap((word) => (word ? [new Term(word)] : []));
+  }
+
+  isIn(text: string | undefined): boolean {
+    return text !== undefined && this.pattern.test(text);
+  }
+
+  describes(instance: Instance): boolean {
+    const { metadata, dataCenter } = instance;
+    if (this.isIn(instance.id) || this.isIn(instance.vipAddress) || this.isIn(instance.ipAddr)) return true;
+    if (this.isIn(`${instance.hostName}:${portOf(instance)}`)) return true;
+    if (this.last?.metadata !== metadata) this.last = { metadata, found: this.isAmong(metadata) };
+    return this.last.found || (dataCenter.metadata !== undefined && this.isAmong(dataCenter.metadata));
+  }
+
+  private isAmong(metadata: Metadata): boolean {
+    return Object.keys(metadata).some((key) => this.isIn(`${key}=${metadata[key]}`));
+  }
+}
+
+export function portOf({ securePortEnabled, securePort, port }: Instance): number {
+  return securePortEnabled ? securePort : port;
+}
