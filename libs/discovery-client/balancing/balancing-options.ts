@@ -5,6 +5,7 @@ type Duration = number | string;
 
 interface SpringServiceOptions {
   configurations?: 'default' | 'zone-preference' | 'weighted';
+  zone?: string;
   hint?: Record<string, string>;
   hintHeaderName?: string;
   retry?: {
@@ -19,7 +20,6 @@ interface SpringServiceOptions {
 
 /** `spring.cloud.loadbalancer` in `forRoot()`. */
 export interface SpringBalancerOptions extends SpringServiceOptions {
-  zone?: string;
   clients?: Record<string, SpringServiceOptions>;
 }
 

@@ -61,6 +61,15 @@ describe('ConfiguredPolicies', () => {
     );
   });
 
+  it("takes one service's zone, and reports its keys that change nothing", () => {
+    const orders = { configurations: 'zone-preference', zone: 'east', healthCheck: { interval: '5s' } };
+    const policies = policiesFrom(spring({ clients: { orders } }));
+    expect(policies.of('orders').preferredZone).toBe('east');
+    expect(policies.warnings()).toEqual([
+      expect.stringMatching(/clients\.orders\.healthCheck\.interval .* has no effect/),
+    ]);
+  });
+
   it('says when a configuration changes nothing', () => {
     const options = spring({
       configurations: 'zone-preference',

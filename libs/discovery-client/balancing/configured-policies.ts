@@ -1,7 +1,7 @@
 import type { Configuration } from '#config';
 import { BalancerSettings } from './balancer-settings.js';
 import { ServicePolicies, type ServicePolicy, type StrategyName } from './service-policy.js';
-import { SUPPORTED_CONFIGURATIONS, SpringBalancerSettings } from './spring-settings.js';
+import { SUPPORTED_CONFIGURATIONS, SpringBalancerSettings, idleKeysOf } from './spring-settings.js';
 
 /** Policies from the configuration. Every service's keys are checked at once, so a bad one stops the start. */
 export class ConfiguredPolicies extends ServicePolicies {
@@ -9,7 +9,7 @@ export class ConfiguredPolicies extends ServicePolicies {
   private readonly muster: BalancerSettings;
   private readonly zone: string | undefined;
 
-  constructor(configuration: Configuration) {
+  constructor(private readonly configuration: Configuration) {
     super();
     this.spring = configuration.bind(SpringBalancerSettings);
     this.muster = configuration.bind(BalancerSettings);
@@ -25,7 +25,7 @@ export class ConfiguredPolicies extends ServicePolicies {
     const hints = { ...this.spring.hint, ...ownSpring?.hint };
     return {
       strategy: ownMuster?.strategy ?? this.strategyUnder(spring.configurations),
-      preferredZone: spring.configurations === 'zone-preference' ? this.zone : undefined,
+      preferredZone: spring.configurations === 'zone-preference' ? (spring.zone ?? this.zone) : undefined,
       metadata: { ...this.muster.metadata, ...ownMuster?.metadata },
       hint: entryFor(hints, service) ?? hints['default'],
       hintHeader: spring.hintHeaderName,
@@ -51,15 +51,21 @@ export class ConfiguredPolicies extends ServicePolicies {
 
   /** Lines for the log about values that are accepted and change nothing. */
   warnings(): string[] {
-    const chosen = [this.spring, ...Object.values(this.spring.clients)].map((each) => each.configurations);
-    return [...new Set(chosen)].flatMap((value) => {
-      const opening = `The load balancer configuration "${value}" has no effect`;
-      if (value === 'zone-preference' && this.zone === undefined) {
-        return `${opening}: set eureka.instance.metadata-map.zone or spring.cloud.loadbalancer.zone.`;
-      }
-      if (value === undefined || SUPPORTED_CONFIGURATIONS.includes(value)) return [];
-      return `${opening}: Muster has ${SUPPORTED_CONFIGURATIONS.join(', ')}.`;
-    });
+    const { spring, configuration } = this;
+    const chosen = [spring, ...Object.values(spring.clients)].flatMap(
+      ({ configurations: value, zone = this.zone }) => {
+        const opening = `The load balancer configuration "${value}" has no effect`;
+        if (value === 'zone-preference' && zone === undefined) {
+          return `${opening}: set eureka.instance.metadata-map.zone or spring.cloud.loadbalancer.zone.`;
+        }
+        if (value === undefined || SUPPORTED_CONFIGURATIONS.includes(value)) return [];
+        return `${opening}: Muster has ${SUPPORTED_CONFIGURATIONS.join(', ')}.`;
+      },
+    );
+    // Notes about the sources come with every answer, and the module has logged them already.
+    const notes = configuration.warnings([], []);
+    const idle = configuration.warnings(Object.keys(spring.clients).map(idleKeysOf), []);
+    return [...new Set(chosen), ...idle.filter((line) => !notes.includes(line))];
   }
 
   private strategyUnder(configurations: string): StrategyName {

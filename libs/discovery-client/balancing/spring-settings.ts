@@ -1,4 +1,4 @@
-import { Key, Settings, noEffect } from '#config';
+import { Key, Settings, noEffect, type KeyGroup } from '#config';
 
 const PREFIX = 'spring.cloud.loadbalancer';
 const MAX_RETRIES = 100;
@@ -20,6 +20,9 @@ export class SpringServiceSettings {
     [...SUPPORTED_CONFIGURATIONS, ...OTHER_CONFIGURATIONS],
   )
   configurations: string | undefined;
+
+  @Key.text("The caller's zone. By default its own metadata `zone`.")
+  zone: string | undefined;
 
   @Key.map('The metadata `hint` to prefer, by service or under `default`.')
   hint: Record<string, string> = {};
@@ -86,9 +89,6 @@ export class SpringBalancerSettings extends SpringServiceSettings {
   override maxBackoff: number = 3_600_000;
   override backoffJitter: number = 0.5;
 
-  @Key.text("The caller's zone. By default its own metadata `zone`.")
-  zone: string | undefined;
-
   @Key.objects('The same keys for one service.', SpringServiceSettings)
   clients: Record<string, SpringServiceSettings> = {};
 }
@@ -107,3 +107,8 @@ export const SPRING_BALANCER_IDLE_KEYS = noEffect(PREFIX, {
   'retry.retry-on-all-exceptions': 'connection errors and timeouts are retried',
   'retry.retryable-exceptions': 'connection errors and timeouts are retried',
 });
+
+/** The same keys below `clients.<service>`. */
+export function idleKeysOf(service: string): KeyGroup {
+  return noEffect(`${PREFIX}.clients.${service}`, SPRING_BALANCER_IDLE_KEYS.reasons);
+}
