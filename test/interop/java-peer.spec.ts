@@ -42,6 +42,25 @@ describe('Muster with a Java peer', () => {
   const expectOn = (name: Name, id: string, fields: Record<string, unknown>) =>
     soon(async () => expect(await nodes[name].instance('ORDERS', id)).toMatchObject(fields));
 
+  async function renewAsAClient(name: Name, id: string) {
+    const { lastDirtyTimestamp } = await nodes[name].instance('ORDERS', id);
+    const query = `status=UP&lastDirtyTimestamp=${lastDirtyTimestamp}`;
+    const { status } = await nodes[name].send('PUT', `apps/ORDERS/${id}?${query}`);
+    if (status === 404) await nodes[name].register('ORDERS', id, { lastDirtyTimestamp: `${Date.now()}` });
+  }
+
+  /** For an instance that goes on renewing on `home`. */
+  const expectBackInService = (home: Name, id: string) =>
+    soon(async () => {
+      await renewAsAClient(home, id);
+      for (const node of Object.values(nodes)) {
+        expect(await node.instance('ORDERS', id)).toMatchObject({
+          status: 'UP',
+          overriddenStatus: 'UNKNOWN',
+        });
+      }
+    });
+
   beforeAll(async () => {
     for (const [name, host] of Object.entries(HOSTS)) {
       nodes[name] = new RegistryApi(`http://${host}:${await freePort(host)}/eureka`);
@@ -88,12 +107,39 @@ describe('Muster with a Java peer', () => {
       await nodes[from].write('DELETE', `apps/ORDERS/${id}/status`);
       await expectOn(to, id, { overriddenStatus: 'UNKNOWN' });
 
-      // What any client does next.
-      const { status } = await nodes[from].send('PUT', `apps/ORDERS/${id}?status=UP`);
-      if (status === 404) await nodes[from].register('ORDERS', id, { lastDirtyTimestamp: `${Date.now()}` });
+      await renewAsAClient(from, id);
       for (const name of [from, to]) await expectOn(name, id, { status: 'UP', overriddenStatus: 'UNKNOWN' });
     },
   );
+
+  it.each(DIRECTIONS)('an instance drained and edited on %s can be put back on %s', async (home, other) => {
+    const id = `edited-on-${home}`;
+    await nodes[home].register('ORDERS', id);
+    await expectOn(other, id, { status: 'UP' });
+    await nodes[home].write('PUT', `apps/ORDERS/${id}/status?value=OUT_OF_SERVICE`);
+    await expectOn(other, id, { status: 'OUT_OF_SERVICE' });
+    await nodes[home].write('PUT', `apps/ORDERS/${id}/metadata?reason=repair`);
+    await expectOn(other, id, { status: 'OUT_OF_SERVICE', metadata: { reason: 'repair' } });
+
+    await nodes[other].write('DELETE', `apps/ORDERS/${id}/status`);
+    await expectOn(home, id, { overriddenStatus: 'UNKNOWN' });
+    await expectBackInService(home, id);
+  });
+
+  it('Java can read what only Muster would have accepted', async () => {
+    const odd = {
+      'a/b é': { port: 8080, dataCenterInfo: { name: 'MyOwn', metadata: {} }, unheardOf: { a: [1] } },
+      amazon: { dataCenterInfo: { name: 'Amazon' }, metadata: { 'a b': '\u2028🚀' } },
+    };
+    for (const [id, fields] of Object.entries(odd)) await nodes.Muster.register('ODD', id, fields);
+    await soon(async () => {
+      const onJava = (await nodes.Java.instances()).filter(({ app }) => app === 'ODD');
+      expect(Object.fromEntries(onJava.map((instance) => [instance.instanceId, instance]))).toMatchObject({
+        'a/b é': { port: { $: 8080 } },
+        amazon: odd.amazon,
+      });
+    });
+  });
 
   it.each(DIRECTIONS)('a burst on %s that fills several batches reaches %s whole', async (from, to) => {
     const app = `BURST-${from.toUpperCase()}`;
@@ -126,13 +172,19 @@ describe('Muster with a Java peer', () => {
   it('a new Muster copies all of Java before it answers: every status, and overrides that then hold', async () => {
     await muster.stop();
     await nodes.Java.register('ORDERS', 'down', { status: 'DOWN' });
-    await nodes.Java.register('ORDERS', 'drained');
-    await nodes.Java.write('PUT', 'apps/ORDERS/drained/status?value=OUT_OF_SERVICE');
+    for (const id of ['drained', 'drained-at-Muster', 'drained-at-Java']) {
+      await nodes.Java.register('ORDERS', id);
+      await nodes.Java.write('PUT', `apps/ORDERS/${id}/status?value=OUT_OF_SERVICE`);
+    }
     const summary = async (name: Name) =>
       (await nodes[name].instances())
         .filter(({ app }) => app !== 'REGISTRY')
         .map(({ instanceId, status, overriddenStatus }) => `${instanceId} ${status} ${overriddenStatus}`)
         .toSorted();
+
+    await soon(async () =>
+      expect(await summary('Java')).toContain('drained-at-Java OUT_OF_SERVICE OUT_OF_SERVICE'),
+    );
 
     muster = serve(settings('Muster'));
     expect(await soon(() => summary('Muster'))).toEqual(await summary('Java'));
@@ -140,4 +192,14 @@ describe('Muster with a Java peer', () => {
     await nodes.Muster.register('ORDERS', 'drained');
     expect(await nodes.Muster.instance('ORDERS', 'drained')).toMatchObject({ status: 'OUT_OF_SERVICE' });
   });
+
+  it.each(['Muster', 'Java'] as const)(
+    'a copied override can be removed from an instance that renews on %s',
+    async (home) => {
+      const id = `drained-at-${home}`;
+      await nodes.Muster.write('DELETE', `apps/ORDERS/${id}/status`);
+      await expectOn('Java', id, { overriddenStatus: 'UNKNOWN' });
+      await expectBackInService(home, id);
+    },
+  );
 });

@@ -1,15 +1,19 @@
 import { copyFile, readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it, jest } from '@jest/globals';
+import type { INestApplication } from '@nestjs/common';
+import { DiscoveryClient } from '#discovery-client/index';
 import { freePort, type Program } from '../support/processes.js';
 import { writeCertificates } from './migration/certificates.js';
 import { startNginx } from './migration/nginx.js';
 import { Traffic } from './migration/traffic.js';
-import { startSpring, type Client } from './support/clients.js';
+import { execute } from './support/builds.mjs';
+import { expectNoLoss, startSpring, watchForLoss, type Client } from './support/clients.js';
 import { cleanUp, temporaryFolder } from './support/folders.js';
-import { getJson, getText, soon } from './support/http.js';
+import { getText, soon } from './support/http.js';
 import { START_MS, startEurekaServer } from './support/java.js';
 import { installMuster, serve } from './support/muster.js';
+import { startNest } from './support/nest.js';
 import { RegistryApi } from './support/registry-api.js';
 import { expectChangesToFlow } from './support/replication.js';
 
@@ -18,6 +22,7 @@ jest.setTimeout(START_MS);
 const HOSTS = { peer1: '127.0.0.2', peer2: '127.0.0.3' };
 type Profile = keyof typeof HOSTS;
 const PROFILES = Object.keys(HOSTS) as Profile[];
+const FLEET = ['BILLING', 'GATEWAY', 'NEST', 'ORDERS'];
 const PASSWORD = 'registry-s3cret';
 const STORE_PASSWORD = 'store-s3cret';
 const LOGIN = `eureka:${PASSWORD}`;
@@ -37,6 +42,11 @@ describe('replacing a secured two-node Spring Cloud Eureka behind nginx', () => 
   let proxy: RegistryApi;
   let command: string;
   let traffic: Traffic | undefined;
+  let nest: INestApplication | undefined;
+  const ordersAsNestSawThem: number[] = [];
+
+  const muster = (...args: string[]) => execute(command, args, cwd, env);
+  const withLogin = ({ url }: RegistryApi) => url.replace('//', `//${LOGIN}@`);
 
   async function startJavaNode(profile: Profile) {
     const args = [`--spring.profiles.active=${profile}`];
@@ -48,6 +58,10 @@ describe('replacing a secured two-node Spring Cloud Eureka behind nginx', () => 
     await expectFleetToCarryOn();
     running[profile] = serve([`--spring.profiles.active=${profile}`], { command, cwd, env });
     expectWholeRegistry(await soon(() => nodes[profile].instances()));
+
+    const target = ['--url', withLogin(nodes[profile]), '--ca', 'cert.pem'];
+    expect(await muster('instances', ...target)).toMatch(/drained-1.*OUT_OF_SERVICE/);
+    await soon(async () => expect(await muster('peers', ...target)).toMatch(/eureka\/ +available/));
     await expectFleetToCarryOn();
   }
 
@@ -55,20 +69,14 @@ describe('replacing a secured two-node Spring Cloud Eureka behind nginx', () => 
     const listed = instances
       .filter(({ app }) => app !== 'REGISTRY')
       .map(({ app, status }) => `${app} ${status}`);
-    expect(listed.toSorted()).toEqual(['BILLING UP', 'DRAINED OUT_OF_SERVICE', 'GATEWAY UP', 'ORDERS UP']);
+    expect(listed.toSorted()).toEqual(
+      [...FLEET.map((app) => `${app} UP`), 'DRAINED OUT_OF_SERVICE'].toSorted(),
+    );
   }
 
-  /** Both Spring generations fetch the registry three more times, and no instance or call has been lost so far. */
   async function expectFleetToCarryOn() {
-    await Promise.all(
-      [fleet.orders, fleet.billing].map(async ({ url }) => {
-        const history = () => getJson(`${url}/history`);
-        const { refreshes } = await history();
-        await soon(async () => expect((await history()).refreshes).toBeGreaterThan(refreshes + 2));
-        const { lost } = await history();
-        expect(lost.filter((app) => ['ORDERS', 'BILLING', 'GATEWAY'].includes(app))).toEqual([]);
-      }),
-    );
+    await Promise.all([fleet.orders, fleet.billing].map((client) => expectNoLoss(client, FLEET)));
+    expect(ordersAsNestSawThem).not.toContain(0);
     const { answered } = traffic;
     await soon(() => expect(traffic.answered + traffic.failures.length).toBeGreaterThan(answered));
     expect(traffic.failures).toEqual([]);
@@ -101,10 +109,12 @@ describe('replacing a secured two-node Spring Cloud Eureka behind nginx', () => 
       startMember('feign-service', 'billing', [nginx.address], '--eureka.client.client-data-accept=compact'),
       startMember('spring-gateway', 'gateway', [nginx.address], ...routeByName),
     ]);
+    nest = await startNest(withLogin(proxy), { client: { tls: { trustStore: join(cwd, 'cert.pem') } } });
   });
 
   afterAll(async () => {
     await traffic?.stop();
+    await nest?.close();
     await cleanUp();
   });
 
@@ -114,10 +124,22 @@ describe('replacing a secured two-node Spring Cloud Eureka behind nginx', () => 
     for (const profile of PROFILES)
       await soon(async () => expectWholeRegistry(await nodes[profile].instances()));
 
+    // Until now the Java nodes may have disagreed about the newcomers.
+    await Promise.all([fleet.orders, fleet.billing].map(watchForLoss));
+
     const url = `${fleet.gateway.url}/billing/call/orders`;
     await soon(async () => expect(await getText(url)).toBe('hello from orders'));
+    const discovery = nest.get(DiscoveryClient);
+    await soon(() => expect(discovery.getInstances('orders')).toHaveLength(1));
+    discovery.watch('orders').subscribe(({ length }) => ordersAsNestSawThem.push(length));
     traffic = new Traffic(url, 'hello from orders');
     await expectFleetToCarryOn();
+  });
+
+  it("accepts the Java nodes' file as it is", async () => {
+    const report = await muster('check', '--spring.profiles.active=peer1');
+    expect(report).toMatch(/eureka\.instance\.hostname.*127\.0\.0\.2.*application\.yml/);
+    expect(report).not.toContain('s3cret');
   });
 
   it('replaces the first node, and the fleet loses no instance and no call', async () => {
@@ -130,6 +152,15 @@ describe('replacing a secured two-node Spring Cloud Eureka behind nginx', () => 
     await expectChangesToFlow(nodes.peer2, nodes.peer1, 'from-java');
   });
 
+  it('keeps a Nest service up to date while nginx sends it to Java and Muster in turn', async () => {
+    const discovery = nest.get(DiscoveryClient);
+    await nodes.peer2.register('PASSING', 'passing-1');
+    await soon(() => expect(discovery.getInstances('passing')).toHaveLength(1));
+    await nodes.peer2.write('DELETE', 'apps/PASSING/passing-1');
+    await soon(() => expect(discovery.getInstances('passing')).toEqual([]));
+    await soon(async () => expect(await nodes.peer1.instance('PASSING', 'passing-1')).toBeUndefined());
+  });
+
   it('replaces the second node, and the fleet loses no instance and no call', async () => {
     await replace('peer2');
     expectWholeRegistry(await proxy.instances());
@@ -140,7 +171,7 @@ describe('replacing a secured two-node Spring Cloud Eureka behind nginx', () => 
     for (const profile of PROFILES) {
       await soon(async () => {
         const instances = await nodes[profile].instances();
-        for (const { app, instanceId } of instances.filter((each) => each.app.toLowerCase() in fleet)) {
+        for (const { app, instanceId } of instances.filter((each) => FLEET.includes(each.app))) {
           const { leaseInfo } = await nodes[profile].instance(app, instanceId);
           expect(leaseInfo.lastRenewalTimestamp).toBeGreaterThan(since);
         }
@@ -164,8 +195,7 @@ describe('replacing a secured two-node Spring Cloud Eureka behind nginx', () => 
       `--eureka.client.tls.trust-store=file:${join(cwd, 'trust.p12')}`,
       `--eureka.client.tls.trust-store-password=${STORE_PASSWORD}`,
     ];
-    const serviceUrl = nodes.peer2.url.replace('//', `//${LOGIN}@`);
-    const late = await startSpring('spring-service', serviceUrl, 'late', tls);
+    const late = await startSpring('spring-service', withLogin(nodes.peer2), 'late', tls);
     const url = `${fleet.gateway.url}/late/hello`;
     await soon(async () => expect(await getText(url)).toBe('hello from late'));
 
@@ -176,9 +206,14 @@ describe('replacing a secured two-node Spring Cloud Eureka behind nginx', () => 
 
   it('can be undone: Java takes a node back and copies from Muster', async () => {
     await running.peer1.stop();
+    // Java opens its port before it has copied, so this step cannot promise that no client sees a gap.
     await startJavaNode('peer1');
-    await expectFleetToCarryOn();
-    await nodes.peer2.write('PUT', 'apps/DRAINED/drained-1');
-    await soon(async () => expectWholeRegistry(await nodes.peer1.instances()));
+    await soon(async () => {
+      await nodes.peer2.write('PUT', 'apps/DRAINED/drained-1');
+      expectWholeRegistry(await nodes.peer1.instances());
+    });
+    await soon(async () =>
+      expect(await getText(`${fleet.gateway.url}/orders/hello`)).toBe('hello from orders'),
+    );
   });
 });

@@ -1,51 +1,17 @@
 import { afterAll, beforeAll, describe, expect, it, jest } from '@jest/globals';
-import { Controller, Get, Module, type INestApplication } from '@nestjs/common';
-import { NestFactory } from '@nestjs/core';
-import {
-  DiscoveryClient,
-  DiscoveryClientModule,
-  DiscoveryHttp,
-  ServiceRegistration,
-} from '#discovery-client/index';
+import type { INestApplication } from '@nestjs/common';
+import { DiscoveryClient, DiscoveryHttp, ServiceRegistration } from '#discovery-client/index';
 import { springMetadata, startSpring, type Client } from './support/clients.js';
 import { cleanUp } from './support/folders.js';
 import { getText, soon } from './support/http.js';
 import { START_MS, startJavaEureka } from './support/java.js';
 import { startLoneMuster } from './support/muster.js';
+import { startNest } from './support/nest.js';
 import { RegistryApi } from './support/registry-api.js';
 
 jest.setTimeout(START_MS);
 
 const METADATA = { system_version: '007', 'a/b c': `<é> & "日本語"` };
-
-@Controller()
-class HelloController {
-  @Get('hello')
-  hello() {
-    return 'hello from nest';
-  }
-}
-
-async function startNest(serviceUrl: string) {
-  const discovery = DiscoveryClientModule.forRoot({
-    muster: { client: { drainPeriod: 0 } },
-    spring: { application: { name: 'nest' } },
-    eureka: {
-      instance: { hostname: '127.0.0.1', leaseRenewalIntervalInSeconds: 1, metadataMap: METADATA },
-      client: {
-        serviceUrl: { defaultZone: serviceUrl },
-        registryFetchIntervalSeconds: 1,
-        instanceInfoReplicationIntervalSeconds: 1,
-      },
-    },
-  });
-  @Module({ imports: [discovery], controllers: [HelloController] })
-  class AppModule {}
-
-  const app = await NestFactory.create(AppModule, { logger: false, abortOnError: false });
-  await app.listen(0, '127.0.0.1');
-  return app;
-}
 
 describe.each([
   ['Java Eureka', startJavaEureka],
@@ -60,7 +26,7 @@ describe.each([
 
   beforeAll(async () => {
     registry = new RegistryApi((await startRegistry()).url);
-    nest = await startNest(registry.url);
+    nest = await startNest(registry.url, { instance: { metadataMap: METADATA } });
     spring = await startSpring('spring-service', registry.url, 'spring', [springMetadata(METADATA)]);
   });
   afterAll(async () => {

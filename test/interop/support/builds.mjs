@@ -10,11 +10,16 @@ import { promisify } from 'node:util';
 const PROGRAMS = fileURLToPath(new URL('../programs', import.meta.url));
 const CACHE = resolve(process.env.INTEROP_CACHE ?? join(PROGRAMS, '../../../.cache/interop'));
 const SHARED_SOURCES = { 'spring-service': ['spring-common'], 'feign-service': ['spring-common'] };
+// `npm run` describes this checkout in the environment, which is not for the npm of another folder.
+const INHERITED = Object.fromEntries(
+  Object.entries(process.env).filter(([name]) => !/^npm_(package|lifecycle|config_local_prefix)/.test(name)),
+);
 
 /** Runs a command to its end. A failure quotes the output, which is where build tools explain themselves. */
-export async function execute(command, args, cwd) {
+export async function execute(command, args, cwd, env = {}) {
+  const options = { cwd, env: { ...INHERITED, ...env }, maxBuffer: 64 << 20, timeout: 600_000 };
   try {
-    return (await promisify(execFile)(command, args, { cwd, maxBuffer: 64 << 20, timeout: 600_000 })).stdout;
+    return (await promisify(execFile)(command, args, options)).stdout;
   } catch (error) {
     throw new Error(`${error.message}\n${error.stdout ?? ''}`, { cause: error });
   }

@@ -1,7 +1,8 @@
 import { join } from 'node:path';
+import { expect } from '@jest/globals';
 import { freePort, Program } from '../../support/processes.js';
 import { build, execute } from './builds.mjs';
-import { getJson } from './http.js';
+import { getJson, soon } from './http.js';
 import { printed, startJava, type JavaOptions } from './java.js';
 
 type Metadata = Record<string, string>;
@@ -51,6 +52,25 @@ export async function startSpring(
     `--eureka.client.service-url.defaultZone=${serviceUrl}`,
   ];
   return new Client(await startJava(program, [...settings, ...args], options), port);
+}
+
+async function threeMoreFetches({ url }: Client) {
+  const history = () => getJson(`${url}/history`);
+  const { refreshes } = await history();
+  await soon(async () => expect((await history()).refreshes).toBeGreaterThan(refreshes + 2));
+  return history();
+}
+
+/** Lets a Spring program settle, then counts its losses afresh. */
+export async function watchForLoss(client: Client) {
+  await threeMoreFetches(client);
+  expect((await fetch(`${client.url}/history`, { method: 'DELETE' })).status).toBe(200);
+}
+
+/** After three more fetches by a Spring program, none so far may have lost one of `apps`. */
+export async function expectNoLoss(client: Client, apps: string[]) {
+  const { lost } = await threeMoreFetches(client);
+  expect(lost.filter((app) => apps.includes(app))).toEqual([]);
 }
 
 /** Spring takes odd map keys only in brackets, and reads JSON as UTF-8 whatever the locale only when it is escaped. */

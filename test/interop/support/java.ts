@@ -48,7 +48,9 @@ export async function startJava(name: string, args: string[], options: JavaOptio
 
 /** Starts `eureka-server` or `secured-eureka-server`, and waits until it has copied from its peers and opened. */
 export async function startEurekaServer(name: string, args: string[], options: JavaOptions = {}) {
-  const program = await startJava(name, args, options);
+  // Java misses a write that lands while it encodes a list, and would serve that list for three minutes.
+  const expiry = '--eureka.server.response-cache-auto-expiration-in-seconds=1';
+  const program = await startJava(name, [expiry, ...args], options);
   await printed(program, /Started Eureka Server/);
   return program;
 }

@@ -1,4 +1,4 @@
-import { writeFile } from 'node:fs/promises';
+import { readdir, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { startMuster } from '../../support/muster-process.js';
@@ -25,13 +25,9 @@ export function serve(
 /** Packs the build, installs the tarball in an empty folder and gives the path of the `muster` command there. */
 export async function installMuster() {
   const folder = temporaryFolder();
-  const packed = await execute(
-    'npm',
-    ['pack', '--ignore-scripts', '--json', '--pack-destination', folder],
-    ROOT,
-  );
+  await execute('npm', ['pack', '--ignore-scripts', '--pack-destination', folder], ROOT);
+  const [tarball] = await readdir(folder);
   await writeFile(join(folder, 'package.json'), '{ "private": true }');
-  const tarball = `./${JSON.parse(packed)[0].filename}`;
-  await execute('npm', ['install', '--prefer-offline', '--no-audit', '--no-fund', tarball], folder);
+  await execute('npm', ['install', '--prefer-offline', '--no-audit', '--no-fund', `./${tarball}`], folder);
   return join(folder, 'node_modules/.bin/muster');
 }

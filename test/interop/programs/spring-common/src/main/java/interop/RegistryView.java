@@ -10,6 +10,7 @@ import org.springframework.cloud.client.ServiceInstance;
 import org.springframework.cloud.client.discovery.DiscoveryClient;
 import org.springframework.cloud.client.discovery.event.HeartbeatEvent;
 import org.springframework.context.event.EventListener;
+import org.springframework.web.bind.annotation.DeleteMapping;
 import org.springframework.web.bind.annotation.GetMapping;
 import org.springframework.web.bind.annotation.RestController;
 
@@ -41,6 +42,11 @@ public class RegistryView {
   @GetMapping(path = "/history", produces = "application/json")
   synchronized History history() {
     return new History(refreshes, new TreeSet<>(lost));
+  }
+
+  @DeleteMapping("/history")
+  synchronized void forgetLosses() {
+    lost.clear();
   }
 
   /** Despite its name, Spring publishes this event after each successful fetch of the registry. */
