@@ -3,6 +3,7 @@ import type { OptionsOf } from '#config';
 import type { DiscoveryClientOptions } from '#discovery-client/client-options';
 import type { CacheSettings } from './cache/cache-settings.js';
 import type { ClusterSettings, PeerSettings } from './cluster/peer-settings.js';
+import type { RedisSettings } from './cluster/redis/redis-settings.js';
 import type { RegionSettings } from './regions/region-settings.js';
 import type { SecuritySettings, SpringUserSettings } from './security/security-settings.js';
 import type { GzipSettings, TrafficSettings } from './security/traffic-settings.js';
@@ -27,7 +28,7 @@ export interface RegistryServerOptions {
   };
   muster?: {
     client?: Client<'muster'>['client'];
-    cluster?: OptionsOf<ClusterSettings>;
+    cluster?: OptionsOf<ClusterSettings> & { redis?: OptionsOf<RedisSettings> };
     limits?: OptionsOf<LimitSettings>;
     storage?: OptionsOf<StorageSettings>;
     watch?: OptionsOf<WatchSettings>;

@@ -1,4 +1,5 @@
 import type { Random } from '#discovery-client/time/clock';
+import type { Source } from './change-log.js';
 import type { Entry } from './entry.js';
 import type { InstanceTable } from './instance-table.js';
 import type { Leases } from './leases.js';
@@ -31,16 +32,31 @@ export class Evictor {
 
   /** One bounded step. Without `mayEvict` it only keeps the silent and expired counts current. */
   sweepOnce(mayEvict: boolean = true): void {
-    const allCounted = this.leases.step();
-    this.preservation.update();
+    if (!mayEvict) return void this.count();
+    for (const entry of this.nominate()) this.evict(entry, LOCAL);
+  }
+
+  /** Those that a sweep would evict now, for a cluster that has the verdict confirmed first. */
+  nominate(): Entry[] {
+    const allCounted = this.count();
     // Self-preservation is for instances that fell silent, not for those of an old file that never spoke.
     const due = this.preservation.active ? this.leases.unclaimed : this.leases.expired;
-    if (!mayEvict || !allCounted || due.size === 0) return;
+    if (!allCounted || due.size === 0) return [];
     this.refillBudget();
-    for (const entry of this.choose(due, Math.min(this.budget, MAX_EVICTIONS_PER_SWEEP))) {
-      this.budget--;
-      this.table.evict(entry, LOCAL);
-    }
+    return this.choose(due, Math.min(this.budget, MAX_EVICTIONS_PER_SWEEP));
+  }
+
+  /** Charges the budget, also for another node's verdict, so that a change of judge does not renew it. */
+  evict(entry: Entry, source: Source): void {
+    this.refillBudget();
+    this.budget = Math.max(0, this.budget - 1);
+    this.table.evict(entry, source);
+  }
+
+  private count(): boolean {
+    const allCounted = this.leases.step();
+    this.preservation.update();
+    return allCounted;
   }
 
   private refillBudget(): void {

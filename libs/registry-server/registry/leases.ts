@@ -6,6 +6,14 @@ const SLOT_MS = 250;
 /** Keeps one step short when a whole fleet falls due at once, as after a restore. */
 const MAX_CHECKS_PER_STEP = 20_000;
 
+/** Keeps the leases of a cluster in which a node does not hear the heartbeats that other nodes take. */
+export interface LeaseAuthority {
+  /** How long the lease has run by the cluster's account; `undefined` leaves it to this node's own. */
+  runMs(entry: Entry): number | undefined;
+  /** As `Leases.inquire`. */
+  inquire(entry: Entry): number;
+}
+
 /**
  * Knows which leases are silent and which have expired, without a pass over all of them. A renewal only notes
  * the time; each lease sits in the slot of a timing wheel at which it could next be late, and is looked at then.
@@ -16,6 +24,7 @@ export class Leases {
   readonly silentEntries: Set<Entry> = new Set();
   /** The expired leases that were given on trust, and never renewed here or on any node that this one has met. */
   readonly unclaimed: Set<Entry> = new Set();
+  authority: LeaseAuthority | undefined = undefined;
   private readonly wheel = new Map<number, Set<Entry>>();
   private cursor: number;
 
@@ -56,9 +65,19 @@ export class Leases {
     return this.running.nowMs() - entry.renewedAt;
   }
 
+  /**
+   * Has `entry.heardAt` brought up to date soon, where heartbeats do not come unasked. Returns the monotonic time
+   * up to which it is known to be.
+   */
+  inquire(entry: Entry): number {
+    return this.authority?.inquire(entry) ?? this.clock.monotonicMs();
+  }
+
   /** Classifies a lease afresh. Call it when the entry is new or its terms may have changed. */
   review(entry: Entry, now: number = this.running.nowMs()): void {
     this.remove(entry);
+    const runMs = this.authority?.runMs(entry);
+    if (runMs !== undefined) entry.renewedAt = now - runMs;
     const silentAt = entry.renewedAt + silentAfterMs(entry.listed);
     const expiresAt = entry.renewedAt + lifetimeMs(entry.listed);
     if (now <= silentAt) return this.schedule(entry, silentAt);

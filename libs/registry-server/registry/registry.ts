@@ -41,6 +41,7 @@ export class Registry {
   /** The instance as listed, with the time of its latest renewal. */
   find(app: string, id: string): Instance | undefined {
     const entry = this.table.get(app, id);
+    if (entry) this.leases.inquire(entry);
     return entry && { ...entry.listed, lastRenewedAt: this.lastRenewedAt(entry) };
   }
 

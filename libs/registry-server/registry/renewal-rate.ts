@@ -28,8 +28,8 @@ export class RenewalRate {
     return this.history.at(-1)?.renewalsLastMinute ?? 0;
   }
 
-  count(): void {
-    this.total++;
+  count(renewals: number = 1): void {
+    this.total += renewals;
   }
 
   /** Call it every `SAMPLE_INTERVAL_MS`. */

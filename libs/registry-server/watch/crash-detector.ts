@@ -66,7 +66,9 @@ export class CrashDetector {
         // It counts towards a mass loss for a while, or the slowest of a fleet that reconnects would look dead.
         if (now - broken.at > 2 * crashGrace) this.breaks.delete(key);
       } else if (isBack || isDoubtful || this.streams.has(key)) broken.state = 'settled';
-      else if (now - broken.at >= crashGrace) this.judge(broken, entry);
+      else if (this.core.leases.inquire(entry) - broken.at >= crashGrace) this.judge(broken, entry);
+      // The cluster cannot say whether it renewed elsewhere, so its lease decides.
+      else if (now - broken.at > 2 * crashGrace) broken.state = 'settled';
     }
   }
 

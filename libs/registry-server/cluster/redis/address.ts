@@ -1,0 +1,105 @@
+import type { SecureContextOptions } from 'node:tls';
+import type { Configuration } from '#config';
+import { readKeyStore, readTrustStore } from '#discovery-client/transport/key-stores';
+import { RedisSettings } from './redis-settings.js';
+
+const PREFIX = 'muster.cluster.redis';
+export const URL_KEY = `${PREFIX}.url`;
+
+/** Not `URL`, which takes no list of hosts. */
+const URL_PATTERN =
+  /^(?<scheme>rediss?(?:\+(?<mode>sentinel|cluster))?):\/\/(?:(?<login>.*)@)?(?<hosts>[^/]*)(?<path>.*)$/i;
+const HOST_PATTERN = /^(?:\[(?<ipv6>[\da-f:.]+)\]|(?<name>[\w.-]+))(?::(?<port>\d{1,5}))?$/i;
+const PATHS = {
+  single: { pattern: /^\/?(?<db>\d{1,5})?$/, example: 'redis://host:6379/0' },
+  sentinel: {
+    pattern: /^\/(?<master>[\w.:-]+)(?:\/(?<db>\d{1,5})?)?$/,
+    example: 'redis+sentinel://host1:26379,host2:26379/master-name',
+  },
+  cluster: { pattern: /^\/?0?$/, example: 'redis+cluster://host1:6379,host2:6379' },
+};
+
+export interface Endpoint {
+  readonly host: string;
+  readonly port: number;
+}
+
+export interface RedisAddress {
+  readonly mode: keyof typeof PATHS;
+  readonly endpoints: readonly Endpoint[];
+  readonly master: string | undefined;
+  readonly db: number;
+  readonly username: string | undefined;
+  readonly password: string | undefined;
+  readonly sentinelPassword: string | undefined;
+  readonly tls: SecureContextOptions | undefined;
+  /** The URL without credentials. */
+  readonly shown: string;
+}
+
+/** Throws `ConfigurationError`. */
+export function redisAddress(configuration: Configuration): RedisAddress {
+  const settings = configuration.bind(RedisSettings);
+  const url = URL_PATTERN.exec(settings.url?.trim() ?? '')?.groups ?? {};
+  const { scheme = '', login = '', hosts = '', path = '' } = url;
+  const mode = (url.mode?.toLowerCase() ?? 'single') as RedisAddress['mode'];
+  const invalid = (problem: string): Error => configuration.invalid(URL_KEY, problem);
+
+  const named = hosts.split(',');
+  const endpoints = named.flatMap((host) => endpointOf(host, mode === 'sentinel' ? 26_379 : 6379) ?? []);
+  const place = PATHS[mode].pattern.exec(path);
+  if (!place || endpoints.length < named.length)
+    throw invalid(`it must be a URL like ${PATHS[mode].example}`);
+  if (mode === 'single' && endpoints.length > 1)
+    throw invalid('several hosts need redis+sentinel:// or redis+cluster://');
+  if (mode !== 'sentinel' && settings.sentinelPassword !== undefined)
+    throw configuration.invalid(`${PREFIX}.sentinel-password`, 'it needs a redis+sentinel:// URL');
+
+  const [username, password] = credentialsOf(login, invalid);
+  return {
+    mode,
+    endpoints,
+    master: place.groups?.master,
+    db: Number(place.groups?.db ?? 0),
+    username: settings.username ?? username,
+    password: settings.password ?? password,
+    sentinelPassword: settings.sentinelPassword,
+    tls: tlsOf(configuration, settings, /^rediss/i.test(scheme)),
+    shown: `${scheme}://${hosts}${path}`,
+  };
+}
+
+function endpointOf(text: string, defaultPort: number): Endpoint | undefined {
+  const { ipv6, name, port: written } = HOST_PATTERN.exec(text.trim())?.groups ?? {};
+  const host = ipv6 ?? name;
+  const port = Number(written ?? defaultPort);
+  return host && port > 0 && port < 65_536 ? { host, port } : undefined;
+}
+
+/** As for redis-cli, a login with no colon is a password. */
+function credentialsOf(login: string, invalid: (problem: string) => Error): (string | undefined)[] {
+  const colon = login.indexOf(':');
+  try {
+    const parts = [login.slice(0, Math.max(0, colon)), login.slice(colon + 1)];
+    return parts.map((part) => decodeURIComponent(part) || undefined);
+  } catch {
+    throw invalid(`a % in the login must be written %25, or use ${PREFIX}.password`);
+  }
+}
+
+function tlsOf(
+  configuration: Configuration,
+  { trustStore, keyStore }: RedisSettings,
+  isSecure: boolean,
+): SecureContextOptions | undefined {
+  const [trusted, own] = [`${PREFIX}.trust-store`, `${PREFIX}.key-store`];
+  if (!isSecure) {
+    if (trustStore ?? keyStore)
+      throw configuration.invalid(trustStore ? trusted : own, 'it needs a rediss:// URL');
+    return undefined;
+  }
+  return {
+    ...(trustStore && { ca: readTrustStore({ key: trusted, location: trustStore }) }),
+    ...(keyStore && readKeyStore({ key: own, location: keyStore })),
+  };
+}

@@ -1,0 +1,30 @@
+import type { FactoryProvider } from '@nestjs/common';
+import { Configuration } from '#config';
+import { Durability } from '../../node/durability.js';
+import { HealthChecks } from '../../node/health-checks.js';
+import { Figures } from '../../observability/figures.js';
+import { RegistryCore } from '../../registry/registry-core.js';
+import { PollLedger } from '../../watch/poll-ledger.js';
+import { Cluster } from '../cluster.js';
+import { PeerCluster } from '../peer-cluster.js';
+import type { NodeParts } from './join.js';
+import { RedisSettings } from './redis-settings.js';
+
+/** Peers, unless the settings name a Redis. Only then is the rest of this folder loaded. */
+export const CLUSTER_PROVIDER: FactoryProvider<Cluster> = {
+  provide: Cluster,
+  inject: [
+    PeerCluster,
+    RedisSettings,
+    Configuration,
+    RegistryCore,
+    PollLedger,
+    Durability,
+    HealthChecks,
+    Figures,
+  ],
+  useFactory: (peers: PeerCluster, { url }: RedisSettings, ...parts: NodeParts) =>
+    url === undefined
+      ? peers
+      : import('./join.js').then(({ joinThroughRedis }) => joinThroughRedis(...parts)),
+};

@@ -1,0 +1,103 @@
+import { keyOf } from '../../registry/departures.js';
+import { type Entry, silentAfterMs } from '../../registry/entry.js';
+import type { LeaseAuthority } from '../../registry/leases.js';
+import type { RegistryCore } from '../../registry/registry-core.js';
+import { nameOf } from './layout.js';
+import type { RedisTime } from './redis-time.js';
+import { Rotation } from './rotation.js';
+import type { Fleet } from './store.js';
+
+/** While every node reports, the horizon is never further behind than this. */
+const USUAL_LAG_MS = 1000;
+const ROUNDING_MS = 100;
+const MAX_INQUIRIES = 2000;
+const LATE_PER_PULSE = 1000;
+/** Keeps the ages that a node shows fresh, at a cost that does not grow with the fleet. */
+const OTHERS_PER_PULSE = 100;
+
+/**
+ * What Redis says of the leases. A node hears only its own share of the heartbeats, so it takes a lease for
+ * healthy until Redis names it as late, and counts time only up to the horizon: the moment up to which every node
+ * has delivered its heartbeats. All nodes thus find the same instances silent, and none while they cannot know.
+ */
+export class FleetLeases implements LeaseAuthority {
+  /** On the monotonic clock, as `since` is: before that, heartbeats may have been lost. */
+  private horizon = -Infinity;
+  private since = Infinity;
+  private readonly late = new Map<string, Entry>();
+  private readonly inquiries = new Set<Entry>();
+  private readonly knownUpTo = new WeakMap<Entry, number>();
+  private readonly lateInTurn = new Rotation(() => this.late.values(), 1000);
+  private readonly allInTurn = new Rotation(() => this.core.table.entries(), 1000);
+
+  constructor(private readonly core: RegistryCore) {
+    core.table.changes.subscribe(({ record, after }) => {
+      if (!after) this.late.delete(keyOf(record.app, record.id));
+    });
+  }
+
+  get isCurrent(): boolean {
+    return this.core.clock.monotonicMs() - this.horizon <= 2 * USUAL_LAG_MS;
+  }
+
+  runMs(entry: Entry): number | undefined {
+    if (entry.heardAt === -Infinity) return undefined;
+    if (this.late.size === 0 || !this.late.has(keyOfEntry(entry))) return 0;
+    const countedUpTo = Math.min(this.core.clock.monotonicMs(), this.horizon + USUAL_LAG_MS);
+    return Math.max(0, countedUpTo - Math.max(entry.heardAt, this.since));
+  }
+
+  inquire(entry: Entry): number {
+    if (this.inquiries.size < MAX_INQUIRIES) this.inquiries.add(entry);
+    const knownUpTo = this.knownUpTo.get(entry) ?? -Infinity;
+    this.knownUpTo.set(entry, knownUpTo);
+    return knownUpTo;
+  }
+
+  /** The leases to ask about in the next pulse. */
+  questions(): Entry[] {
+    const now = this.core.clock.monotonicMs();
+    const inquired = [...this.inquiries];
+    this.inquiries.clear();
+    return inquired.concat(
+      this.lateInTurn.take(LATE_PER_PULSE, now),
+      this.allInTurn.take(OTHERS_PER_PULSE, now),
+    );
+  }
+
+  learn(fleet: Fleet, asked: readonly Entry[], time: RedisTime): void {
+    const { table } = this.core;
+    const take = (entry: Entry, score: string): void =>
+      this.heard(entry, time.toLocal(Number(score) - silentAfterMs(entry.listed)));
+    this.horizon = time.toLocal(fleet.horizon);
+    this.since = time.toLocal(fleet.since);
+    for (let index = 0; index < fleet.late.length; index += 2) {
+      const { app, id } = nameOf(fleet.late[index]!);
+      const entry = table.get(app, id);
+      if (entry) take(entry, fleet.late[index + 1]!);
+    }
+    asked.forEach((entry, index) => {
+      const score = fleet.answers[index];
+      if (!score || table.get(entry.record.app, entry.record.id) !== entry) return;
+      take(entry, score);
+      if (this.knownUpTo.has(entry)) this.knownUpTo.set(entry, this.horizon);
+    });
+  }
+
+  /** Notes the latest sign of life that Redis has of a listed instance, on the monotonic clock. */
+  heard(entry: Entry, at: number): void {
+    const { leases, clock } = this.core;
+    leases.renew(entry, Math.max(0, clock.monotonicMs() - at));
+    // Times are not translated exactly, and a lease that is watched too early is still judged by its age.
+    if (entry.heardAt + silentAfterMs(entry.listed) <= this.horizon + ROUNDING_MS) {
+      this.late.set(keyOfEntry(entry), entry);
+      leases.review(entry);
+    } else if (this.late.size > 0 && this.late.delete(keyOfEntry(entry))) {
+      leases.review(entry);
+    }
+  }
+}
+
+export function keyOfEntry({ record }: Entry): string {
+  return keyOf(record.app, record.id);
+}

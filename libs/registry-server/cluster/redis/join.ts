@@ -1,0 +1,57 @@
+import { Logger } from '@nestjs/common';
+import type { Configuration } from '#config';
+import { ClientSettings } from '#discovery-client/settings/client-settings';
+import type { Durability } from '../../node/durability.js';
+import type { HealthChecks } from '../../node/health-checks.js';
+import type { Figures } from '../../observability/figures.js';
+import type { RegistryCore } from '../../registry/registry-core.js';
+import type { PollLedger } from '../../watch/poll-ledger.js';
+import { ClusterSettings } from '../peer-settings.js';
+import { namesNodes } from '../peer-urls.js';
+import { redisAddress, URL_KEY } from './address.js';
+import { Connector, type Driver } from './connector.js';
+import { RedisCluster } from './redis-cluster.js';
+import { RedisSettings } from './redis-settings.js';
+
+export type NodeParts = [Configuration, RegistryCore, PollLedger, Durability, HealthChecks, Figures];
+
+/** Throws `ConfigurationError` for whatever can be known to be wrong without asking Redis. */
+export async function joinThroughRedis(
+  ...[configuration, core, ledger, durability, health, figures]: NodeParts
+): Promise<RedisCluster> {
+  if (namesNodes(configuration.bind(ClientSettings))) {
+    throw configuration.invalid(
+      URL_KEY,
+      'nodes are joined through Redis or as peers, not both. Remove this key, or else eureka.client.service-url and eureka.client.use-dns-for-fetching-service-urls',
+    );
+  }
+  const settings = configuration.bind(RedisSettings);
+  const connector = new Connector(
+    await loadDriver(configuration),
+    redisAddress(configuration),
+    settings.timeout,
+  );
+  const rules = { ...settings, startWait: configuration.bind(ClusterSettings).startWait };
+  const cluster = new RedisCluster(core, ledger, connector, rules, new Logger('Cluster'));
+
+  durability.add(() => cluster.settle());
+  health.add('redis', () => cluster.health());
+  figures.gauge('muster_redis_nodes', 'Nodes that Redis last knew of.', () => cluster.nodes);
+  figures.gauge('muster_redis_judge', '1 on the node that judges expiry.', () => Number(cluster.isJudge));
+  figures.gauge(
+    'muster_redis_eviction_held',
+    '1 while eviction waits for Redis, or for a node that may hold heartbeats.',
+    () => Number(cluster.isEvictionHeld),
+  );
+  figures.counter('muster_redis_reloads_total', 'Complete comparisons with Redis.', () => cluster.reloads);
+  return cluster;
+}
+
+async function loadDriver(configuration: Configuration): Promise<Driver> {
+  try {
+    return await import('ioredis');
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code !== 'ERR_MODULE_NOT_FOUND') throw error;
+    throw configuration.invalid(URL_KEY, 'it needs the package ioredis. Run: npm install ioredis');
+  }
+}

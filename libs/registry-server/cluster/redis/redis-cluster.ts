@@ -1,0 +1,215 @@
+import { setMaxListeners } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { type Log, messageOf } from '#discovery-client/log';
+import { waitAtMost } from '#discovery-client/time/deadline';
+import { printable } from '#protocol';
+import type { HealthDetail } from '../../node/health-checks.js';
+import { lifetimeMs } from '../../registry/entry.js';
+import type { RegistryCore } from '../../registry/registry-core.js';
+import type { PollLedger } from '../../watch/poll-ledger.js';
+import { Cluster, type PeerState } from '../cluster.js';
+import type { Connector } from './connector.js';
+import { FleetLeases } from './fleet-leases.js';
+import { Outbox } from './outbox.js';
+import { type Member, Session } from './session.js';
+import { type Bookmark, type Fleet, Store, type StoreRules } from './store.js';
+
+const RETRY_MS = 500;
+const SETTLE_LIMIT_MS = 1000;
+const SETTLE_STEP_MS = 2;
+const DRAIN_LIMIT_MS = 2000;
+/** Without an answer for so long Redis counts as unreachable, though the session may yet survive. */
+const OVERDUE_MS = 2000;
+
+export interface RedisRules extends StoreRules {
+  readonly startWait: number;
+}
+
+/** Shares the registry through Redis, in one session after another, and serves from memory whatever Redis does. */
+export class RedisCluster extends Cluster {
+  /** The sweep only counts. The judge evicts, once Redis has confirmed each verdict. */
+  readonly mayEvict: boolean = false;
+  reloads: number = 0;
+  private readonly member: Member;
+  private readonly stopping = new AbortController();
+  private running: Promise<void> = Promise.resolve();
+  private session: Session | undefined;
+  private bookmark: Bookmark = { epoch: 0, position: 0, pulsedAt: 0, settledAt: 0, nodes: [] };
+  /** Present until the node may serve lists. */
+  private open: (() => void) | undefined;
+  private opensAtChange: number | undefined;
+  private answeredAt = -Infinity;
+  private lastError: string | undefined;
+
+  constructor(
+    private readonly core: RegistryCore,
+    ledger: PollLedger,
+    private readonly connector: Connector,
+    private readonly rules: RedisRules,
+    private readonly log: Log,
+  ) {
+    super();
+    this.member = { core, ledger, rules, log, outbox: new Outbox(core), leases: new FleetLeases(core) };
+    core.leases.authority = this.member.leases;
+  }
+
+  get nodes(): number {
+    return this.bookmark.nodes.length;
+  }
+
+  get isJudge(): boolean {
+    return this.isReachable && this.session?.fleet?.isJudge === 1;
+  }
+
+  get isEvictionHeld(): boolean {
+    return !this.member.leases.isCurrent;
+  }
+
+  private get isReachable(): boolean {
+    return this.session?.fleet !== undefined && this.core.clock.monotonicMs() - this.answeredAt < OVERDUE_MS;
+  }
+
+  start(): Promise<void> {
+    this.running = this.keepJoining();
+    return new Promise((resolve) => (this.open = resolve));
+  }
+
+  async stop(): Promise<void> {
+    this.session?.leave();
+    if (this.session) await waitAtMost(DRAIN_LIMIT_MS, this.running);
+    this.stopping.abort();
+    await this.running;
+    const { queuedWrites } = this.member.outbox;
+    if (queuedWrites > 0) this.log.warn(`Stopping with ${queuedWrites} writes that Redis has not taken.`);
+  }
+
+  /** Waits until Redis has the writes made so far, but not for a Redis that is known to be away. */
+  async settle(): Promise<void> {
+    const askedAt = this.core.clock.monotonicMs();
+    const deadline = performance.now() + SETTLE_LIMIT_MS;
+    while (this.isReachable && this.member.outbox.oldestWriteAt <= askedAt && performance.now() < deadline)
+      await sleep(SETTLE_STEP_MS);
+  }
+
+  peers(): PeerState[] {
+    const { clock } = this.core;
+    const { outbox } = this.member;
+    const now = clock.monotonicMs();
+    const state: PeerState = {
+      url: this.connector.address.shown,
+      kind: 'redis',
+      reachable: this.isReachable,
+      lastContactAt:
+        this.answeredAt > -Infinity ? Math.round(clock.wallMs() - now + this.answeredAt) : undefined,
+      lagMs: Math.max(0, now - outbox.oldestWriteAt),
+      queued: outbox.queuedWrites,
+      ...outbox.stats,
+      lastError: this.lastError,
+    };
+    return [state];
+  }
+
+  /** Anybody may read it, so it has the kind of error and no address. */
+  health(): HealthDetail {
+    const { outbox } = this.member;
+    const inStep = this.isReachable && this.session?.isInStep && !this.open;
+    const error = this.lastError && (/\b[A-Z]{3,}\b/.exec(this.lastError)?.[0] ?? 'see the log');
+    const details = {
+      state: inStep ? 'connected' : this.isReachable ? 'loading' : 'unreachable',
+      nodes: this.nodes,
+      judge: this.isJudge,
+      evictionHeld: this.isEvictionHeld,
+      queuedWrites: outbox.queuedWrites,
+      queuedHeartbeats: outbox.queuedBeats,
+      ...(error && { error }),
+    };
+    return { ok: inStep === true && !this.isEvictionHeld, details };
+  }
+
+  private async keepJoining(): Promise<void> {
+    const { signal } = this.stopping;
+    while (!signal.aborted) {
+      try {
+        return await this.join();
+      } catch (error) {
+        if (!signal.aborted) this.report(error);
+      }
+      await sleep(RETRY_MS * (0.5 + Math.random()), undefined, { signal }).catch(() => undefined);
+    }
+  }
+
+  private async join(): Promise<void> {
+    const ending = new AbortController();
+    const { signal } = ending;
+    const end = (): void => ending.abort();
+    setMaxListeners(0, signal);
+    this.stopping.signal.addEventListener('abort', end);
+    try {
+      const [send, sendBlocking] = await Promise.all([
+        this.connector.open(signal),
+        this.connector.open(signal),
+      ]);
+      const store = new Store(send, sendBlocking, this.core.nodeId, this.core.clock, this.rules);
+      const session = (this.session = new Session(this.member, store, signal));
+      let isAnnounced = false;
+      this.opensAtChange = undefined;
+      await session.run(this.bookmark, (fleet) => {
+        this.answeredAt = this.core.clock.monotonicMs();
+        if (!session.isInStep || (this.open && !this.tryToOpen(session, fleet))) return;
+        const settledAt = session.settled?.now ?? this.bookmark.settledAt;
+        this.bookmark = {
+          epoch: store.epoch,
+          position: fleet.seq,
+          pulsedAt: fleet.now,
+          settledAt,
+          nodes: fleet.nodes,
+        };
+        this.dropUnclaimed();
+        if (!isAnnounced) this.announce();
+        isAnnounced = true;
+      });
+    } finally {
+      this.session = undefined;
+      this.stopping.signal.removeEventListener('abort', end);
+      end();
+    }
+  }
+
+  /** A Redis that has just been found empty may be about to be restored by nodes that are still reconnecting. */
+  private tryToOpen({ store, position }: Session, { now, seq, whole, restoringAt }: Fleet): boolean {
+    const isComplete = whole === 1 || now - Math.max(store.epoch, restoringAt) >= this.rules.startWait;
+    if (isComplete) this.opensAtChange ??= seq;
+    if (position < (this.opensAtChange ?? Infinity)) return false;
+    // Saved instances that Redis lacks are trusted only when the whole cluster starts afresh.
+    for (const { heardAt, listed } of this.core.table.entries()) {
+      const isDisowned = whole === 1 || now - store.epoch > lifetimeMs(listed);
+      if (heardAt === -Infinity && isDisowned) this.core.replica.evict(listed.app, listed.id, 'storage');
+    }
+    this.open?.();
+    this.open = undefined;
+    return true;
+  }
+
+  /** Redis never knew these saved instances, so no judge will remove them. */
+  private dropUnclaimed(): void {
+    const { leases, replica } = this.core;
+    for (const { record } of leases.unclaimed) replica.evict(record.app, record.id, 'local');
+  }
+
+  private announce(): void {
+    this.reloads++;
+    this.lastError = undefined;
+    const { shown } = this.connector.address;
+    this.log.log(`In step with Redis at ${shown}; nodes: ${this.nodes}, instances: ${this.core.table.size}.`);
+  }
+
+  private report(error: unknown): void {
+    const problem = printable(messageOf(error) || ((error as NodeJS.ErrnoException).code ?? 'no connection'));
+    if (problem === this.lastError) return;
+    this.lastError = problem;
+    const meanwhile = this.open ? 'serves no lists' : 'serves from memory and evicts nobody';
+    this.log.warn(
+      `Out of step with Redis at ${this.connector.address.shown}: ${problem}. This node keeps trying, and meanwhile ${meanwhile}.`,
+    );
+  }
+}

@@ -1,0 +1,209 @@
+import { DEPARTURE_RETENTION_MS, MAX_DEPARTURES } from '../../registry/departures.js';
+
+/** Covers the keys below, the head of `layout.ts` and the record of `record-codec.ts`. */
+const LAYOUT_VERSION = '1';
+
+/**
+ * In the order in which every script gets them. Times are milliseconds on Redis's clock.
+ *
+ * - `meta`, a hash: `layout`; `epoch`, when this history began; `seq`, the latest change; `since`, from when no
+ *   heartbeat can have been lost; `horizon`, up to when every node has delivered its heartbeats; and more.
+ * - `records` and `heads`, hashes by instance.
+ * - `leases`, a sorted set: when each live instance counts as silent, so that the late ones are a range.
+ * - `gone`, a sorted set: when each tombstone was made.
+ * - `nodes`, a sorted set: up to when each node has delivered.
+ * - `changes`, a stream with the ids `<seq>-0`, so that a gap shows.
+ */
+export const KEY_NAMES = ['meta', 'records', 'heads', 'leases', 'gone', 'nodes', 'changes'] as const;
+
+/** Nodes report several times a second, so in a longer gap heartbeats may have been lost with their nodes. */
+const LONGEST_GAP_MS = 2000;
+const JUDGE_TERM_MS = 3000;
+const LATE_PAGE = 2000;
+const PAGE = 500;
+
+/** `ARGV[1]` is a JSON object of named arguments. Lists follow it flat, since Lua passes those on at no cost. */
+const PRELUDE = `
+local meta, records, heads, leases, gone, nodes, changes = unpack(KEYS)
+local call = redis.call
+local args = cjson.decode(ARGV[1])
+local time = call('TIME')
+local now = time[1] * 1000 + math.floor(time[2] / 1000)
+local state, stored = {}, call('HGETALL', meta)
+for i = 1, #stored, 2 do state[stored[i]] = stored[i + 1] end
+if #stored > 0 and state.layout ~= '${LAYOUT_VERSION}' then
+  return redis.error_reply('LAYOUT the keys have a layout other than version ${LAYOUT_VERSION}, and are left alone. Upgrade this node, or choose another muster.cluster.redis.key-prefix')
+end
+local function number(name) return tonumber(state[name]) or 0 end
+local function hasGap() return math.abs(now - number('pulsedAt')) > ${LONGEST_GAP_MS} end
+`;
+
+const IN_SESSION = `${PRELUDE}
+if number('epoch') ~= args.epoch then return redis.error_reply('RESET Redis has lost data') end
+local function announce(key, head, at)
+  local seq = call('HINCRBY', meta, 'seq', 1)
+  call('XADD', changes, 'MAXLEN', '~', args.streamLength, string.format('%d-0', seq), 'key', key, 'head', head, 'at', at)
+end
+local function termOf(head) return cjson.decode(head)[8] end
+local function timeOf(key, head)
+  local term = termOf(head)
+  return (tonumber(call('ZSCORE', term > 0 and leases or gone, key)) or term) - term
+end
+local function forget(key)
+  call('HDEL', records, key)
+  call('HDEL', heads, key)
+  call('ZREM', leases, key)
+  call('ZREM', gone, key)
+end
+`;
+
+const hello = `${PRELUDE}
+local isNew = #stored == 0
+local isSame = number('epoch') == args.epoch
+if isNew or (isSame and number('seq') < args.position) then
+  state.epoch = math.max(now, args.epoch + 1)
+  call('DEL', changes)
+  call('HSET', meta, 'layout', '${LAYOUT_VERSION}', 'epoch', state.epoch, 'whole', 0)
+end
+if number('epoch') ~= args.epoch and args.epoch > 0 or hasGap() or number('pulsedAt') < args.pulsedAt then
+  call('HSET', meta, 'since', now)
+  if now - number('epoch') < args.nodeTimeout or isSame then
+    for _, node in ipairs(args.nodes) do call('ZADD', nodes, 'NX', now, node) end
+  end
+end
+call('ZADD', nodes, 'NX', now, args.node)
+call('HSET', meta, 'pulsedAt', now)
+return { now, number('epoch'), number('seq'), number('horizon') }
+`;
+
+/** Flat arguments: `args.beats` pairs of a score and a key, then the keys whose leases are asked for. */
+const pulse = `${IN_SESSION}
+local function set(name, value)
+  if state[name] ~= tostring(value) then call('HSET', meta, name, value) end
+  state[name] = value
+end
+if hasGap() then set('since', now) end
+
+local unknown, lastBeat = {}, 1 + 2 * args.beats
+if args.renewals > 0 then state.renewals = call('HINCRBY', meta, 'renewals', args.renewals) end
+if args.beats > 0 then
+  if call('ZADD', leases, 'XX', 'GT', 'CH', unpack(ARGV, 2, lastBeat)) < args.beats then
+    for i = 3, lastBeat, 2 do
+      if not call('ZSCORE', leases, ARGV[i]) then unknown[#unknown + 1] = ARGV[i] end
+    end
+  end
+end
+
+call('ZADD', nodes, 'GT', math.min(now, args.deliveredAt), args.node)
+if now - number('since') > args.nodeTimeout then call('ZREMRANGEBYSCORE', nodes, '-inf', now - args.nodeTimeout) end
+local horizon = math.min(now, tonumber(call('ZRANGE', nodes, 0, 0, 'WITHSCORES')[2]) or args.deliveredAt)
+local polledAt = math.max(number('polledAt'), math.min(now, args.polledAt))
+local knownSince = math.min(tonumber(state.knownSince) or now, args.knownSince)
+call('HSET', meta, 'pulsedAt', now, 'horizon', horizon, 'polledAt', polledAt, 'knownSince', knownSince)
+if args.restoring then set('restoringAt', now) end
+if args.restored then set('whole', 1) end
+
+local isJudge = args.candidate and (state.judge == args.node or math.abs(now - number('judgedAt')) > ${JUDGE_TERM_MS})
+if isJudge then
+  call('HSET', meta, 'judge', args.node, 'judgedAt', now)
+  local old = math.max(call('ZCOUNT', gone, '-inf', now - ${DEPARTURE_RETENTION_MS}), call('ZCARD', gone) - ${MAX_DEPARTURES})
+  if old > 0 then
+    for _, key in ipairs(call('ZRANGE', gone, 0, math.min(old, ${PAGE}) - 1)) do forget(key) end
+  end
+end
+
+local lateUpTo = horizon
+local from = string.format('(%d', args.lateAfter)
+local last = call('ZRANGEBYSCORE', leases, from, horizon, 'WITHSCORES', 'LIMIT', ${LATE_PAGE}, 1)
+if last[2] then lateUpTo = tonumber(last[2]) end
+return {
+  now, number('seq'), horizon, number('since'), number('renewals'), polledAt, knownSince, number('restoringAt'),
+  number('whole'), isJudge and 1 or 0, lateUpTo,
+  call('ZRANGE', nodes, 0, -1), unknown,
+  call('ZRANGEBYSCORE', leases, from, lateUpTo, 'WITHSCORES'),
+  #ARGV > lastBeat and call('ZMSCORE', leases, unpack(ARGV, lastBeat + 1)) or {},
+}
+`;
+
+/**
+ * Flat arguments: key, head, time and record, for each write. A record is stored only if no part of it is older
+ * than the stored one, in which case it is the merge of the two. The keys of the others are returned.
+ */
+const write = `${IN_SESSION}
+local function compareBytes(a, b)
+  if a == b then return 0 end
+  for i = 1, math.min(#a, #b) do
+    if a:byte(i) ~= b:byte(i) then return a:byte(i) - b:byte(i) end
+  end
+  return #a - #b
+end
+local function isOlder(a, b, at)
+  if a[at] ~= b[at] then return a[at] < b[at] end
+  return compareBytes(a[at + 1], b[at + 1]) < 0
+end
+local function hasOlderPart(a, b)
+  return a[1] < b[1] or (a[1] == b[1] and isOlder(a, b, 2)) or isOlder(a, b, 4) or isOlder(a, b, 6)
+end
+
+local refused = {}
+for i = 2, #ARGV, 4 do
+  local key, head, at = ARGV[i], ARGV[i + 1], math.min(now, tonumber(ARGV[i + 2]))
+  local old, term = call('HGET', heads, key), termOf(head)
+  if old == head then
+    if term > 0 then call('ZADD', leases, 'GT', at + term, key) end
+  elseif old and hasOlderPart(cjson.decode(head), cjson.decode(old)) then
+    refused[#refused + 1] = key
+  else
+    local wasLive = old and termOf(old) > 0
+    if wasLive and term > 0 then at = math.max(at, timeOf(key, old)) end
+    call('HSET', records, key, ARGV[i + 3])
+    call('HSET', heads, key, head)
+    call('ZADD', term > 0 and leases or gone, at + term, key)
+    if old and wasLive ~= (term > 0) then call('ZREM', wasLive and leases or gone, key) end
+    announce(key, head, at)
+  end
+end
+return refused
+`;
+
+/** Flat arguments: keys. */
+const fetch = `${IN_SESSION}
+local found = {}
+for i = 2, #ARGV do
+  local head = call('HGET', heads, ARGV[i])
+  found[i - 1] = head and { call('HGET', records, ARGV[i]), timeOf(ARGV[i], head) } or false
+end
+return found
+`;
+
+const scan = `${IN_SESSION}
+local cursor, page = unpack(call('HSCAN', heads, args.cursor, 'COUNT', ${PAGE}))
+local found = {}
+for i = 1, #page, 2 do found[#found + 1] = { page[i], page[i + 1], timeOf(page[i], page[i + 1]) } end
+return { cursor, found }
+`;
+
+/** Flat arguments: key and lifetime, for each nominee. Returns those that Redis does not list any more. */
+const evict = `${IN_SESSION}
+local evicted = {}
+if state.judge ~= args.node or hasGap() then return evicted end
+for i = 2, #ARGV, 2 do
+  local key = ARGV[i]
+  local head = call('HGET', heads, key)
+  if not head then
+    evicted[#evicted + 1] = key
+  elseif termOf(head) > 0 and math.max(timeOf(key, head), number('since')) + ARGV[i + 1] < number('horizon') then
+    forget(key)
+    announce(key, '', now)
+    evicted[#evicted + 1] = key
+  end
+end
+return evicted
+`;
+
+const leave = `${IN_SESSION}
+call('ZREM', nodes, args.node)
+if state.judge == args.node then call('HDEL', meta, 'judge', 'judgedAt') end
+`;
+
+export const SCRIPTS = { hello, pulse, write, fetch, scan, evict, leave };

@@ -1,0 +1,173 @@
+import { createHash } from 'node:crypto';
+import { messageOf } from '#discovery-client/log';
+import type { Clock } from '#discovery-client/time/clock';
+import type { Send } from './connector.js';
+import { RedisTime } from './redis-time.js';
+import { KEY_NAMES, SCRIPTS } from './scripts.js';
+
+const CHANGES_PER_READ = 1000;
+const DIGESTS = new Map(
+  Object.values(SCRIPTS).map((lua) => [lua, createHash('sha1').update(lua).digest('hex')]),
+);
+
+export interface StoreRules {
+  readonly keyPrefix: string;
+  readonly timeout: number;
+  readonly nodeTimeout: number;
+  readonly streamLength: number;
+}
+
+/** What a node knew when it was last in step with Redis. From it, `hello` tells whether Redis has lost anything. */
+export interface Bookmark {
+  readonly epoch: number;
+  readonly position: number;
+  readonly pulsedAt: number;
+  /** Up to when the node has applied every change. */
+  readonly settledAt: number;
+  readonly nodes: readonly string[];
+}
+
+/** A record in brief. `at` is the last sign of life, or the cancel. An empty head stands for an eviction. */
+export type Notice = [key: string, head: string, at: number];
+export type Write = [...Notice, record: string];
+
+export interface Pulse {
+  /** A score and a key in turn. */
+  readonly beats: (string | number)[];
+  /** How many heartbeats `beats` stands for. */
+  readonly renewals: number;
+  readonly deliveredAt: number;
+  readonly asked: string[];
+  /** The leases that fell silent up to this time are known. */
+  readonly lateAfter: number;
+  readonly polledAt: number;
+  readonly knownSince: number;
+  /** For the office of judge. */
+  readonly candidate: boolean;
+  readonly restoring: boolean;
+  readonly restored: boolean;
+}
+
+/** The numbers that the pulse script returns, in its order. `whole` and `isJudge` are 0 or 1. */
+const FIGURES = [
+  'now',
+  'seq',
+  'horizon',
+  'since',
+  'renewals',
+  'polledAt',
+  'knownSince',
+  'restoringAt',
+  'whole',
+  'isJudge',
+  'lateUpTo',
+] as const;
+
+export interface Fleet extends Readonly<Record<(typeof FIGURES)[number], number>> {
+  readonly nodes: string[];
+  /** The keys of heartbeats for which Redis has no lease. */
+  readonly unknown: string[];
+  /** A key and a score in turn. */
+  readonly late: string[];
+  /** The scores of `asked`. */
+  readonly answers: (string | null)[];
+}
+
+/** The shared state, as one node sees it over one pair of connections. Every call is atomic. */
+export class Store {
+  readonly time: RedisTime = new RedisTime();
+  epoch: number = 0;
+  private readonly keys: string[];
+
+  constructor(
+    private readonly send: Send,
+    /** Apart, since a read of the stream blocks its connection. */
+    private readonly sendBlocking: Send,
+    private readonly node: string,
+    private readonly clock: Clock,
+    private readonly rules: StoreRules,
+  ) {
+    // The braces put all keys in one slot of a Cluster, which a script needs.
+    this.keys = KEY_NAMES.map((name) => `{${rules.keyPrefix}}:${name}`);
+  }
+
+  async hello(bookmark: Bookmark): Promise<{ seq: number; horizon: number }> {
+    const [, epoch, seq, horizon] = await this.timed<[number, number, number, number]>(
+      SCRIPTS.hello,
+      bookmark,
+    );
+    this.epoch = epoch;
+    return { seq, horizon };
+  }
+
+  async pulse({ beats, asked, ...named }: Pulse): Promise<Fleet> {
+    const reply = await this.timed(SCRIPTS.pulse, { ...named, beats: beats.length / 2 }, beats.concat(asked));
+    const names = [...FIGURES, 'nodes', 'unknown', 'late', 'answers'];
+    return Object.fromEntries(names.map((name, index) => [name, reply[index]])) as unknown as Fleet;
+  }
+
+  /** Returns the keys under which Redis holds something that the write lacks. */
+  write(writes: Write[]): Promise<string[]> {
+    return this.run(SCRIPTS.write, {}, writes.flat());
+  }
+
+  fetch(keys: string[]): Promise<([record: string, at: number] | null)[]> {
+    return this.run(SCRIPTS.fetch, {}, keys);
+  }
+
+  async *scan(): AsyncGenerator<Notice[]> {
+    let cursor = '0';
+    do {
+      const page = await this.run<[string, Notice[]]>(SCRIPTS.scan, { cursor });
+      cursor = page[0];
+      yield page[1];
+    } while (cursor !== '0');
+  }
+
+  /** Returns the keys that Redis, with the last word on their leases, has let go. */
+  evict(nominees: [key: string, lifetimeMs: number][]): Promise<string[]> {
+    return this.run(SCRIPTS.evict, {}, nominees.flat());
+  }
+
+  leave(): Promise<void> {
+    return this.run(SCRIPTS.leave, {});
+  }
+
+  /** The changes that follow `position`, after a short wait if there are none. `undefined` if they are trimmed. */
+  async changesAfter(position: number): Promise<Notice[] | undefined> {
+    const waitMs = Math.ceil(this.rules.timeout / 4);
+    const args = ['COUNT', CHANGES_PER_READ, 'BLOCK', waitMs, 'STREAMS', this.keys.at(-1)!, `${position}-0`];
+    const reply = (await this.sendBlocking('xread', args)) as [[string, [string, string[]][]]] | null;
+    const entries = reply?.[0][1] ?? [];
+    if (entries.some(([id], index) => id !== `${position + 1 + index}-0`)) return undefined;
+    return entries.map(([, [, key = '', , head = '', , at]]) => [key, head, Number(at)]);
+  }
+
+  private async timed<Reply extends [number, ...unknown[]]>(
+    lua: string,
+    named: object,
+    flat?: (string | number)[],
+  ): Promise<Reply> {
+    const sentAt = this.clock.monotonicMs();
+    const reply = await this.run<Reply>(lua, named, flat);
+    this.time.observe(reply[0], sentAt, this.clock.monotonicMs());
+    return reply;
+  }
+
+  private async run<Reply>(lua: string, named: object, flat: (string | number)[] = []): Promise<Reply> {
+    const { epoch, node, keys } = this;
+    const { nodeTimeout, streamLength } = this.rules;
+    const args = [
+      keys.length,
+      ...keys,
+      JSON.stringify({ epoch, node, nodeTimeout, streamLength, ...named }),
+      ...flat,
+    ];
+    try {
+      return (await this.send('evalsha', [DIGESTS.get(lua)!, ...args])) as Reply;
+    } catch (error) {
+      if (!messageOf(error).startsWith('NOSCRIPT')) throw error;
+      return (await this.send('eval', [lua, ...args])) as Reply;
+    }
+  }
+}
