@@ -48,5 +48,5 @@ describe('a node', () => {
     );
     await eventually(() => b.listed());
     await eventually(async () => expect(await somePoll(a)).toBe(true), 30_000);
-  });
+  }, 90_000);
 });

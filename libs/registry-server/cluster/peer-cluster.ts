@@ -8,6 +8,7 @@ import { describeInstance, listenerOf } from '#discovery-client/registration/des
 import { ClientSettings } from '#discovery-client/settings/client-settings';
 import { RegistryCore } from '../registry/registry-core.js';
 import { RegistrySettings } from '../settings/registry-settings.js';
+import { PollLedger } from '../watch/poll-ledger.js';
 import { Cluster, type PeerState } from './cluster.js';
 import { HttpLinks, introduction } from './http-links.js';
 import { Mesh } from './mesh/mesh.js';
@@ -33,6 +34,7 @@ export class PeerCluster extends Cluster {
     private readonly configuration: Configuration,
     private readonly settings: PeerSettings,
     private readonly host: HttpAdapterHost,
+    private readonly ledger: PollLedger,
   ) {
     super();
     if (!namesNodes(configuration.bind(ClientSettings))) return;
@@ -61,7 +63,11 @@ export class PeerCluster extends Cluster {
       startWaitMs: this.configuration.bind(ClusterSettings).startWait,
       syncWhenTimestampDiffers: this.configuration.bind(RegistrySettings).syncWhenTimestampDiffers,
     };
-    this.mesh = new Mesh(this.core, { rules, log: this.logger, defer: setImmediate });
+    const polls = {
+      report: () => this.ledger.report(this.peers()),
+      merge: (report: unknown) => this.ledger.merge(report),
+    };
+    this.mesh = new Mesh(this.core, { rules, polls, log: this.logger, defer: setImmediate });
     if (this.network) this.server.once('listening', () => this.tick());
     else this.mesh.connect([]);
     return this.mesh.opened;

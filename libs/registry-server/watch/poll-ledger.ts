@@ -3,8 +3,8 @@ import type { PeerState } from '../cluster/cluster.js';
 
 /** Three of Eureka's default fetch intervals, and a little. */
 export const POLLER_MEMORY_MS = 95_000;
-/** Nodes exchange reports every few seconds, so one that is older than this says nothing about now. */
-export const REPORT_LIFE_MS = 15_000;
+/** Nodes exchange reports about once a second, so one that is older than this says nothing about now. */
+export const REPORT_LIFE_MS = 6000;
 /** The watchers of a peer that is further behind learn as late as pollers do. */
 const MAX_LAG_MS = 250;
 

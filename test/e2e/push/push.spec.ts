@@ -104,6 +104,18 @@ describe('a client', () => {
     expect(proxy.streams().at(-1)!.headers['last-event-id']).toContain(registry.core.nodeId);
   });
 
+  it('polls a node that merges a remote region into its list, even when it tries the stream first', async () => {
+    const remote = await startRegistry();
+    await remote.register('ORDERS', 'far');
+    const registry = await startRegistry({
+      keys: { 'eureka.server.remote-region-urls-with-name.west': remote.url },
+    });
+    await eventually(async () => expect(await registry.listed()).toEqual({ 'ORDERS/far': 'UP' }));
+    expect((await registry.send('GET', 'apps')).headers.has('x-muster-watch')).toBe(false);
+    const { ids } = await startClient(registry.url, { 'muster.client.services': 'orders' });
+    expect(ids('orders')).toEqual(['far']);
+  });
+
   it('never asks for a stream that is not offered', async () => {
     const java = await stubServer((request, response) =>
       request.method === 'GET' ? response.end('{"applications":{}}') : response.writeHead(204).end(),

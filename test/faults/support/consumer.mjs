@@ -5,7 +5,7 @@ import { NestFactory } from '@nestjs/core';
 import { DiscoveryClient, DiscoveryClientModule, DiscoveryHttp } from 'nest-muster/client';
 
 const CALLERS_PER_METHOD = 4;
-const PAUSE_MS = 10;
+const PAUSE_MS = Number(process.env.CALL_PAUSE_MS ?? 10);
 const MAX_FAILURES = 20;
 
 const app = await NestFactory.createApplicationContext({

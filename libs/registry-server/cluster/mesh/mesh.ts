@@ -108,6 +108,7 @@ export class Mesh implements Home {
     const addressed = request.to === nodeId && request.from !== nodeId;
     const caller = addressed ? this.receive(request.from) : undefined;
     if (addressed) this.relay.unpack(request, Math.max(0, clock.monotonicMs() - request.sentAt), caller);
+    if (addressed) this.surroundings.polls?.merge(request.polls);
 
     // A reply that gets lost is made good by repair, so its tasks are not kept.
     const guest = caller instanceof Guest ? caller : undefined;
@@ -115,6 +116,7 @@ export class Mesh implements Home {
     guest?.queue.finish(tasks);
     const reply: ExchangeReply<string> = {
       ...parcel,
+      polls: this.surroundings.polls?.report(),
       clock: clock.monotonicMs(),
       phase: this.phase,
       openMs: Math.floor(this.startUp.openMs),

@@ -26,6 +26,8 @@ export interface Parcel<R> {
   readonly leases: readonly Lease[];
   readonly wantedRecords: readonly Name[];
   readonly wantedLeases: readonly Name[];
+  /** A poll ledger's report, which only another ledger reads. */
+  readonly polls?: unknown;
 }
 
 export interface ExchangeRequest<R> extends Parcel<R> {
@@ -133,6 +135,7 @@ export function decodeCopyPage(text: string, complain: Complain): CopyPage<Share
 function parcel(fields: Fields, complain: Complain): Parcel<SharedRecord> {
   return {
     from: name(fields.from),
+    polls: fields.polls,
     reaches: list(fields.reaches).map(name),
     records: items(fields.records, shared, complain),
     leases: items(fields.leases, ([app, id, ageMs]) => [name(app), name(id), amount(ageMs)]),

@@ -199,7 +199,7 @@ export class Peer implements Neighbour {
     const leftAt = this.now;
     const sentAt = this.remoteClock.atLeast;
     const { parcel, tasks } = relay.pack(this.remoteClock.known ? this.queue : undefined, this.taskLimit);
-    const body = encodeMessage({ ...parcel, to, sentAt });
+    const body = encodeMessage({ ...parcel, to, sentAt, polls: this.surroundings.polls?.report() });
     const done = this.link.send({ method: 'POST', path: EXCHANGE_PATH, body }).then(({ text }) => {
       const reply = decodeExchangeReply(text, relay.complain);
       if (this.closed) return true;
@@ -207,6 +207,7 @@ export class Peer implements Neighbour {
       if (this.kind === 'self') return true;
       this.remoteClock.note(reply.clock);
       this.contact.succeeded('Muster');
+      this.surroundings.polls?.merge(reply.polls);
       this.phase = reply.phase;
       this.openMs = reply.openMs;
       const eager = reply.callAgain || this.home.phase === 'looking';

@@ -10,6 +10,8 @@ export interface MeshRules extends QueueRules {
 
 /** What the mesh takes from the process that it runs in. It has no timer of its own. */
 export interface Surroundings {
+  /** What nodes know of readers that poll. It rides on every exchange, both ways. */
+  readonly polls?: { report(): unknown; merge(report: unknown): void };
   readonly rules: MeshRules;
   readonly log: Log;
   /** Runs `work` once the events at hand have been dealt with, as `setImmediate` does. */
