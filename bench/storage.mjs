@@ -1,14 +1,19 @@
-// What saving, metrics and the dashboard cost at a given size: node bench/storage.mjs [instances]
+// What saving, metrics and the dashboard cost at a given size: node bench/storage.mjs [instances] [--from-file]
+// With --from-file the saved state is written directly, and registration is not measured.
 import assert from 'node:assert/strict';
-import { appendFileSync, readdirSync, statSync } from 'node:fs';
+import { appendFileSync, mkdirSync, readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { instanceFromJson } from '#protocol';
+import { encodeLine, HEADER } from '#registry-server/storage/line-format';
 import { Driver } from './support/driver.mjs';
 import { fleetInstance } from './support/fleet.mjs';
 import { scratch, startMuster } from './support/servers.mjs';
 import { figure, median, progress, table } from './support/stats.mjs';
 
 const size = Number(process.argv[2] ?? 100_000);
+const WARM_UP = 3000;
+const fromFile = process.argv.includes('--from-file');
 const dir = join(scratch, 'state');
 const logs = () => readdirSync(dir).filter((name) => name.endsWith('.log'));
 const rows = [[`${figure(size)} instances`, 'Result', 'Longest stall']];
@@ -49,11 +54,28 @@ function override(driver, n) {
   });
 }
 
-for (const storage of [false, true]) {
+function writeState() {
+  mkdirSync(dir);
+  let text = HEADER;
+  for (let n = 0; n < size; n++) {
+    const instance = instanceFromJson(fleetInstance(n), 0);
+    const { app, id, status: baseStatus, lastDirtyAt: at } = instance;
+    text += encodeLine({
+      record: { app, id, instance, baseStatus, reportedAt: at, version: { rank: at, at, node: 'bench' } },
+    });
+    if (n % 200 > 0 && n < size - 1) continue;
+    appendFileSync(join(dir, 'registry-000001.log'), text);
+    text = '';
+  }
+}
+
+if (fromFile) writeState();
+for (const storage of fromFile ? [] : [false, true]) {
   const { server, driver, measure, stop } = await start(storage);
+  await driver.register(0, WARM_UP);
   await measure(`Register all, storage ${storage ? 'on' : 'off'}`, async () => {
-    const ms = await timed(() => driver.register(0, size));
-    return `${figure((1000 * size) / ms)}/s, ${figure(server.residentMb())} MB resident`;
+    const ms = await timed(() => driver.register(WARM_UP, size));
+    return `${figure((1000 * (size - WARM_UP)) / ms)}/s, ${figure(server.residentMb())} MB resident`;
   });
   await stop('SIGTERM');
 }

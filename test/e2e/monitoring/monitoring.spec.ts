@@ -152,6 +152,9 @@ describe('metrics and the log', () => {
     registry.app.get(EventLog).summarise();
     expect(registry.logs.filter((line) => line.includes('registered as'))).toHaveLength(500);
     expect(registry.logs.join()).toMatch(/APP-1\/a was overridden to DOWN.*left out 4507 registrations/);
-    expect(await scrape(registry)).toContain('eureka_server_instances{application="other",status="UP"} 7');
+    const lines = (await scrape(registry)).filter((line) => line.includes('eureka_server_instances'));
+    expect(lines.at(-1)).toBe('eureka_server_instances{application="other",status="UP"} 7');
+    expect(lines.filter((line) => line.startsWith('#'))).toHaveLength(2);
+    expect(lines.filter((line) => line.includes('"UP"'))).toHaveLength(MAX_APPLICATION_SERIES + 1);
   });
 });
