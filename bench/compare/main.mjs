@@ -1,25 +1,36 @@
-// Muster against Java Eureka and bare node:http, one after another. docs/performance.md describes the method.
+// Muster against Java Eureka and bare node:http. docs/performance.md describes the method.
 import { spawnSync } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { availableParallelism, totalmem } from 'node:os';
 import { parseArgs } from 'node:util';
 import { chart } from './chart.mjs';
+import { CONTENDERS } from './contenders.mjs';
+import { contest } from './contest.mjs';
+import { leastHeap } from './least-heap.mjs';
 import { advantages, report } from './report.mjs';
-import { measure, SUBJECT_NAMES } from './subjects.mjs';
 
-const USAGE = `Usage: npm run bench -- [--only ${SUBJECT_NAMES.join(',')}] [--quick] [--write]
+const LEAST_HEAP = 'java-least-heap';
+const NAMES = [...Object.keys(CONTENDERS), LEAST_HEAP];
+const USAGE = `Usage: npm run bench -- [--only ${NAMES.join(',')}] [--quick] [--write]
   --only   measures some of the servers
   --quick  tries the benchmark out on a tenth of the fleet; its figures mean little
   --write  puts the tables and the chart of a whole run into docs/`;
 const FULL = {
   small: 10_000,
   large: 100_000,
-  rounds: 3,
-  seconds: 3,
-  javaWarmUpSeconds: 10,
-  mixedSeconds: 40,
+  seconds: 2,
+  mixedSeconds: 35,
+  rounds: { start: 3, small: 5, large: 3 },
+  warmUpSeconds: { heartbeats: 14, registrations: 14, fetches: 6 },
 };
-const QUICK = { small: 1000, large: 10_000, rounds: 1, seconds: 1, javaWarmUpSeconds: 1, mixedSeconds: 3 };
+const QUICK = {
+  small: 1000,
+  large: 10_000,
+  seconds: 1,
+  mixedSeconds: 3,
+  rounds: { start: 1, small: 1, large: 1 },
+  warmUpSeconds: { heartbeats: 1, registrations: 1, fetches: 1 },
+};
 const PAGE = new URL('../../docs/performance.md', import.meta.url);
 const CHART = new URL('../../docs/performance.svg', import.meta.url);
 
@@ -44,8 +55,8 @@ function versionOf(program, flag) {
 }
 
 const { only, quick, write } = readOptions();
-const names = only?.split(',') ?? SUBJECT_NAMES;
-if (names.some((name) => !SUBJECT_NAMES.includes(name)) || (write && (only || quick))) stop(USAGE);
+const names = only?.split(',') ?? NAMES;
+if (names.some((name) => !NAMES.includes(name)) || (write && (only || quick))) stop(USAGE);
 const machine = [
   `${availableParallelism()} cores`,
   `${Math.round(totalmem() / 2 ** 30)} GB`,
@@ -55,8 +66,11 @@ const machine = [
 ];
 
 const plan = quick ? QUICK : FULL;
-const results = {};
-for (const name of SUBJECT_NAMES) if (names.includes(name)) results[name] = await measure(name, plan);
+const results = await contest(
+  Object.keys(CONTENDERS).filter((name) => names.includes(name)),
+  plan,
+);
+if (names.includes(LEAST_HEAP)) results[LEAST_HEAP] = await leastHeap(plan);
 
 const text = `${report(results, plan)}\n\nMeasured on ${machine.join(', ')}.`;
 console.log(text);

@@ -88,7 +88,7 @@ export function report(results, plan) {
     muster: 'Muster',
     java: 'Java',
     'java-cached': 'Java, read-only cache',
-    'java-small-heap': 'Java, least heap',
+    'java-least-heap': 'Java, least heap',
     bare: 'Bare Node',
   }).filter(([subject]) => results[subject]);
   return [

@@ -23,12 +23,23 @@ export class Driver {
   }
 
   /** Resolves with the body's chunks. */
-  async send(request) {
-    const { statusCode, body } = await this.pool.request({ ...request, headers: headersOf(request) });
-    const chunks = [];
-    for await (const chunk of body) chunks.push(chunk);
-    assert.ok(statusCode < 300, `${request.method} ${request.path} answered ${statusCode}`);
-    return chunks;
+  send({ method, path, body, ...rest }) {
+    // The lowest level of undici, so that the driver takes little of the machine from the server.
+    return new Promise((resolve, reject) => {
+      const chunks = [];
+      let status;
+      this.pool.dispatch(
+        { method, path, body, headers: headersOf({ body, ...rest }) },
+        {
+          onRequestStart() {},
+          onResponseStart: (_, statusCode) => void (status = statusCode),
+          onResponseData: (_, chunk) => void chunks.push(chunk),
+          onResponseEnd: () =>
+            status < 300 ? resolve(chunks) : reject(new Error(`${method} ${path} answered ${status}`)),
+          onResponseError: (_, error) => reject(error),
+        },
+      );
+    });
   }
 
   fetchAll() {

@@ -4,6 +4,7 @@ import { excerpt } from './printable.js';
 
 const DECLARED_ENCODING = /^\s*<\?xml[^>]*?\sencoding\s*=\s*["']([\w.:-]+)["']/;
 const DECLARATION_BYTES = 128;
+const OPENING_BRACE = 0x7b;
 
 /**
  * The text of a body. A byte order mark decides its encoding, else the `charset` of its content type, else an
@@ -28,6 +29,7 @@ function markedEncoding(bytes: Buffer): string | undefined {
 }
 
 function declaredEncoding(bytes: Buffer): string | undefined {
+  if (bytes[0] === OPENING_BRACE) return undefined;
   const declared = DECLARED_ENCODING.exec(bytes.toString('latin1', 0, DECLARATION_BYTES))?.[1];
   // A declaration that reads as single bytes is not in UTF-16, though .NET's string writers claim so.
   return declared?.toLowerCase().startsWith('utf-16') ? undefined : declared;

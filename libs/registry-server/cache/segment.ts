@@ -11,9 +11,9 @@ export interface Segment {
   readonly shift: number;
 }
 
-const GZIP_HEADER = Buffer.from([0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 0xff]);
+export const GZIP_HEADER: Buffer = Buffer.from([0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 0xff]);
 /** A sync flush ends on a byte boundary without ending the stream, so another segment can follow. */
-const DEFLATE = { level: 3, finishFlush: constants.Z_SYNC_FLUSH };
+const DEFLATE = { level: 5, finishFlush: constants.Z_SYNC_FLUSH };
 const CRC_POLYNOMIAL = 0xedb88320;
 /** The polynomials 1 and x^8, in the reversed bit order of CRC-32. */
 const ONE = 1 << 31;
@@ -80,7 +80,7 @@ function shiftOf(length: number): number {
 }
 
 /** The product of two polynomials, modulo that of CRC-32. */
-function multiply(a: number, b: number): number {
+export function multiply(a: number, b: number): number {
   let product = 0;
   for (; a !== 0; a <<= 1) {
     if (a & ONE) product ^= b;

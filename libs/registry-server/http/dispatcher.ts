@@ -6,6 +6,7 @@ import { RegistryFullError } from '../registry/instance-table.js';
 import { LimitSettings } from '../settings/limit-settings.js';
 import { BodyReader, hasBody } from './body-reader.js';
 import type { Call } from './call.js';
+import { atEndOfTurn } from './end-of-turn.js';
 import { CONTENT_TYPES } from './negotiation.js';
 import { NOT_FOUND, Refusal, type Reply, textReply, writeReply } from './reply.js';
 import { RequestFilters } from './request-filters.js';
@@ -65,7 +66,7 @@ export class Dispatcher {
     reading.then(
       (body) => {
         call.body = body;
-        proceed(call);
+        atEndOfTurn(() => proceed(call));
       },
       (error: unknown) => this.fail(call, error),
     );

@@ -1,4 +1,5 @@
 import type { OutgoingHttpHeaders, ServerResponse } from 'node:http';
+import { atEndOfTurn } from './end-of-turn.js';
 
 export interface Reply {
   readonly status: number;
@@ -36,21 +37,11 @@ export class Refusal extends Error {
   }
 }
 
-/**
- * Bare statuses leave together at the end of the event loop's turn. Reading all ready sockets and then writing
- * to all of them serves a fifth more heartbeats than taking turns.
- */
-const unsent: ServerResponse[] = [];
-
-function sendUnsent(): void {
-  for (const response of unsent.splice(0)) response.end();
-}
-
 export function writeReply(response: ServerResponse, { status, headers, body }: Reply): void {
   if (status === STREAMING.status || response.headersSent) return;
   if (body === undefined && headers === undefined) {
     response.statusCode = status;
-    if (unsent.push(response) === 1) setImmediate(sendUnsent);
+    atEndOfTurn(() => response.end());
   } else if (typeof body !== 'object') {
     response.writeHead(status, { ...headers, 'content-length': Buffer.byteLength(body ?? '') }).end(body);
   } else {

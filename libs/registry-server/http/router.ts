@@ -66,7 +66,7 @@ export class Router {
     const queryAt = url.indexOf('?');
     const path = queryAt < 0 ? url : url.slice(0, queryAt);
     const method = request.method === 'HEAD' ? 'GET' : (request.method ?? '');
-    const segments = this.locate(segmentsOf(path), method);
+    const segments = this.locate(segmentsOf(path), method, path.includes('%'));
     if (!segments && !claimAll) return undefined;
     const route = segments && find(this.root, segments, 0, method);
     return new Call(
@@ -85,14 +85,14 @@ export class Router {
     );
   }
 
-  private locate(parts: string[], method: string): readonly string[] | undefined {
+  private locate(parts: string[], method: string, encoded: boolean): readonly string[] | undefined {
     const { context } = this;
     if (parts[context.length] !== 'eureka' || !context.every((part, index) => parts[index] === part)) {
       return method === 'GET' ? this.aliases.get(parts.join('/')) : undefined;
     }
     try {
       const below = parts.slice(context.length + (parts[context.length + 1] === 'v2' ? 2 : 1));
-      return below.map((part) => (part.includes('%') ? decodeURIComponent(part) : part));
+      return encoded ? below.map(decodeURIComponent) : below;
     } catch {
       return [];
     }
@@ -104,7 +104,13 @@ function newNode(): Node {
 }
 
 function segmentsOf(path: string): string[] {
-  return path.split('/').filter((part) => part !== '');
+  const segments: string[] = [];
+  for (let from = 0, to; from < path.length; from = to + 1) {
+    to = path.indexOf('/', from);
+    if (to < 0) to = path.length;
+    if (to > from) segments.push(path.slice(from, to));
+  }
+  return segments;
 }
 
 function find(

@@ -1,6 +1,6 @@
+import { GZIP_HEADER, multiply } from '../cache/segment.js';
 import type { Frame } from './frame.js';
 
-const GZIP_HEADER = Buffer.from([0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 0xff]);
 const LAST_BLOCK = [1, 0, 0, 0xff, 0xff];
 
 /** Turns shared frames into one watcher's body: as they are, or as one gzip member that is readable as it comes. */
@@ -39,17 +39,4 @@ export class FrameJoiner {
     trailer.writeUInt32LE(this.length, 4);
     return Buffer.concat([this.take(), Buffer.from(LAST_BLOCK), trailer]);
   }
-}
-
-const CRC_POLYNOMIAL = 0xedb88320;
-const ONE = 1 << 31;
-
-/** The product of two polynomials, modulo that of CRC-32. */
-function multiply(a: number, b: number): number {
-  let product = 0;
-  for (; a !== 0; a <<= 1) {
-    if (a & ONE) product ^= b;
-    b = (b >>> 1) ^ (b & 1 ? CRC_POLYNOMIAL : 0);
-  }
-  return product;
 }

@@ -1,0 +1,38 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { gzipSync } from 'node:zlib';
+import { buildJar, loneEurekaArguments } from '../../test/interop/support/builds.mjs';
+import { fleetInstance } from '../support/fleet.mjs';
+import { freePort, scratch, startMuster, startServer } from '../support/servers.mjs';
+
+const BARE_SERVER = fileURLToPath(new URL('bare-server.mjs', import.meta.url));
+
+export async function startJava({ jvm = [], readOnlyCache = false } = {}) {
+  const [jar, port] = [await buildJar('eureka-server'), await freePort()];
+  const args = loneEurekaArguments(port).filter((arg) => !(readOnlyCache && arg.includes('read-only')));
+  return startServer('java', [...jvm, '-jar', jar, ...args], port);
+}
+
+async function startBare({ size, list }) {
+  const [file, port] = [join(scratch, 'list.gz'), await freePort()];
+  const fleet = () => Array.from({ length: size }, (_, n) => fleetInstance(n));
+  writeFileSync(file, list ?? gzipSync(JSON.stringify(fleet())));
+  return startServer(process.execPath, [BARE_SERVER, `${port}`, file], port);
+}
+
+/**
+ * `start` gets the size of the small fleet and, if a real server has been loaded, its gzipped list. A `registry`
+ * keeps what it is sent, and a `fresh` one shows a write at once. `startTimed` starts it as an operator would.
+ */
+export const CONTENDERS = {
+  java: { start: () => startJava(), startTimed: () => startJava(), jvm: true, registry: true, fresh: true },
+  'java-cached': { start: () => startJava({ readOnlyCache: true }), jvm: true, registry: true },
+  muster: {
+    start: () => startMuster({ probe: true }),
+    startTimed: () => startMuster(),
+    registry: true,
+    fresh: true,
+  },
+  bare: { start: startBare },
+};

@@ -1,0 +1,46 @@
+import { Driver } from '../support/driver.mjs';
+import { figure, progress } from '../support/stats.mjs';
+import { startJava } from './contenders.mjs';
+
+const HEAPS_MB = { small: [48, 64, 80, 96, 128, 192, 256], large: [256, 384, 512, 640, 768, 1024, 1536] };
+const TRIAL_MS = 60_000;
+
+/** Resident megabytes once a heap of this size has taken the fleet and served it after writes; else undefined. */
+async function residentWithHeap(heapMb, size) {
+  let server, driver, deadline;
+  try {
+    server = await startJava({ jvm: [`-Xmx${heapMb}m`, '-XX:+ExitOnOutOfMemoryError'] });
+    driver = new Driver(server.origin, 4);
+    deadline = setTimeout(() => server.stop(), TRIAL_MS);
+    await driver.register(0, size);
+    for (const n of [1, 2]) await driver.fetchAfterWrite(n);
+    return server.residentMb();
+  } catch (error) {
+    progress(`a heap of ${heapMb} MB does not hold ${figure(size)}: ${error.message.split('\n')[0]}`);
+    return undefined;
+  } finally {
+    clearTimeout(deadline);
+    await driver?.close();
+    await server?.stop();
+  }
+}
+
+/** Finds, by halving a ladder of sizes, the least Java heap that holds each fleet. */
+export async function leastHeap(plan) {
+  const results = {};
+  for (const [fleet, heaps] of Object.entries(HEAPS_MB)) {
+    for (let low = 0, high = heaps.length - 1; low <= high;) {
+      const middle = (low + high) >> 1;
+      progress(`java-least-heap: trying ${heaps[middle]} MB for ${figure(plan[fleet])} instances`);
+      const residentMb = await residentWithHeap(heaps[middle], plan[fleet]);
+      if (residentMb) {
+        Object.assign(results, {
+          [`heapMb.${fleet}`]: [heaps[middle]],
+          [`residentMb.${fleet}`]: [residentMb],
+        });
+        high = middle - 1;
+      } else low = middle + 1;
+    }
+  }
+  return results;
+}
