@@ -3,7 +3,7 @@ import { Sheet } from './sheet.js';
 import type { Steps } from './slicer.js';
 
 /** A change costs one page's encoding. Smaller pages compress worse. */
-const PAGE_SIZE = 128;
+const PAGE_SIZE = 64;
 
 interface Slot {
   instance: Instance;

@@ -75,7 +75,7 @@ describe('the full list', () => {
     encoded = 0;
     put('i500', { status: 'DOWN' });
     expect(cache.all(JSON_STYLE, true)).toBe(cache.all(JSON_STYLE, true));
-    expect(encoded).toBe(128);
+    expect(encoded).toBe(64);
     expect(cache.stats.all).toEqual({ hits: 1, misses: 2 });
   });
 

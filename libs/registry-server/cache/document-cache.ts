@@ -21,7 +21,7 @@ const MAX_DEPARTED_IN_DELTA = 250_000;
 interface Recipe {
   revision(): number | undefined;
   sheets(now: number): Sheet[];
-  /** Called in the same turn as `sheets`, so whatever it reads before its first step agrees with them. */
+  /** Called in the same turn as `sheets`, so a hash read in the call agrees with them. Its steps may run later. */
   write(sheets: Sheet[]): Steps<CachedBody>;
 }
 

@@ -4,7 +4,7 @@ import type { Built } from './response-cache.js';
 /** Work that may be interrupted at each `yield`. */
 export type Steps<Result> = Generator<void, Result, void>;
 
-const SLICE_MS = 3;
+const SLICE_MS = 2;
 
 /** Runs long work a few milliseconds at a time. However many jobs wait, one slice runs per turn of the event loop. */
 export class Slicer {
@@ -12,10 +12,10 @@ export class Slicer {
 
   constructor(private readonly clock: Clock) {}
 
-  /** The result itself when the work fits in one slice. */
+  /** The result itself when nothing waits and the work fits in one slice. */
   run<Result>(steps: Steps<Result>): Built<Result> {
-    const step = this.slice(steps);
-    return step.done ? step.value : this.finish(steps);
+    const step = this.waiting.length === 0 ? this.slice(steps) : undefined;
+    return step?.done ? step.value : this.finish(steps);
   }
 
   private async finish<Result>(steps: Steps<Result>): Promise<Result> {
