@@ -13,6 +13,7 @@ export function looksSecret(key: string): boolean {
  */
 export function hideUrlPasswords(text: string): string {
   return text
+    .replace(/([?&]\w*password=)[^&]*/gi, `$1${HIDDEN}`)
     .split(/(?=,\s*[a-z]+:\/\/)/i)
     .map((url) => {
       const end = url.lastIndexOf('@');

@@ -29,6 +29,7 @@ export function zoneOf(instance: Instance): string | undefined {
 
 export function instanceRow(entry: Entry, leases: Leases, rights: Rights): InstanceRow {
   const { listed, record, silent } = entry;
+  leases.inquire(entry);
   const ageMs = leases.ageMs(entry);
   const telling = Object.entries(listed.metadata).filter(([key]) => !ROUTINE_KEYS.has(key));
   return {

@@ -1,4 +1,4 @@
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { copyFileSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect } from '@jest/globals';
@@ -6,7 +6,7 @@ import { Redis } from 'ioredis';
 import { eventually } from '../../support/eventually.js';
 import { freePort, Program } from '../../support/processes.js';
 
-export const PATIENCE_MS = 30_000;
+export const PATIENCE_MS = 60_000;
 export const MASTER = 'registry';
 
 /** A real redis-server on loopback, in a folder of its own. `stopPrograms` ends it. */
@@ -39,6 +39,14 @@ export class RedisServer extends Program {
     }
   }
 
+  /** Kills it, and starts another from its latest `SAVE`. */
+  async restartFromSnapshot() {
+    const dir = mkdtempSync(join(tmpdir(), 'muster-redis-'));
+    copyFileSync(join(this.dir, 'dump.rdb'), join(dir, 'dump.rdb'));
+    await this.stop('SIGKILL');
+    return new RedisServer(this.port, ['save ""'], [], dir).says(/Ready to accept/);
+  }
+
   async says(text: RegExp) {
     await eventually(() => expect(this.output).toMatch(text), PATIENCE_MS);
     return this;
@@ -51,18 +59,21 @@ export async function startRedis(lines: string[] = [], port?: number) {
   return new RedisServer(port ?? (await freePort()), [...defaults, ...lines], []).says(/Ready to accept/);
 }
 
-/** A master, its replica and one Sentinel that is ready to promote it. */
+/** A master and one Sentinel, which promotes `replica` first and `spare` next. */
 export async function startSentinel() {
   const master = await startRedis();
-  const replica = await startRedis([`replicaof 127.0.0.1 ${master.port}`]);
-  await replica.says(/sync: Finished with success/);
+  const follow = async (priority: number) =>
+    (await startRedis([`replicaof 127.0.0.1 ${master.port}`, `replica-priority ${priority}`])).says(
+      /sync: Finished with success/,
+    );
+  const [replica, spare] = [await follow(1), await follow(2)];
   const lines = [
     `sentinel monitor ${MASTER} 127.0.0.1 ${master.port} 1`,
     `sentinel down-after-milliseconds ${MASTER} 1500`,
     `sentinel failover-timeout ${MASTER} 3000`,
   ];
-  const sentinel = await new RedisServer(await freePort(), lines, ['--sentinel']).says(/\+slave/);
-  return { master, replica, sentinel };
+  const sentinel = await new RedisServer(await freePort(), lines, ['--sentinel']).says(/\+slave[^]+\+slave/);
+  return { master, replica, spare, sentinel };
 }
 
 /** Three masters that share the slots. */

@@ -28,7 +28,7 @@ export class Connector {
   /** The connection lasts until `signal` aborts. */
   async open(signal: AbortSignal): Promise<Send> {
     signal.throwIfAborted();
-    const client = this.create();
+    const client = this.create(signal);
     signal.addEventListener('abort', () => client.disconnect());
     // The reason comes as an event, while the promise says only that the connection is closed.
     let cause: unknown;
@@ -45,9 +45,12 @@ export class Connector {
     return (command, args) => withDeadline(this.timeoutMs, () => client.call(command, args), signal);
   }
 
-  private create(): Redis | Cluster {
+  private create(signal: AbortSignal): Redis | Cluster {
     const { Redis, Cluster } = this.driver;
-    const { mode, master, db, username, password, sentinelPassword, tls } = this.address;
+    const { mode, master, db, username, password, sentinelPassword } = this.address;
+    // A TLS socket can fail twice, and ioredis listens only once, so the second error would end the process.
+    // Node itself listens to a socket that has a signal, also on those that ioredis opens out of our reach.
+    const tls = this.address.tls && { ...this.address.tls, signal };
     const endpoints = this.inTurn();
     const options = {
       username,

@@ -42,8 +42,10 @@ export class FleetLeases implements LeaseAuthority {
 
   runMs(entry: Entry): number | undefined {
     if (entry.heardAt === -Infinity) return undefined;
-    if (this.late.size === 0 || !this.late.has(keyOfEntry(entry))) return 0;
-    const countedUpTo = Math.min(this.core.clock.monotonicMs(), this.horizon + USUAL_LAG_MS);
+    const now = this.core.clock.monotonicMs();
+    const isLate = this.late.size > 0 && this.late.has(keyOfEntry(entry));
+    if (!isLate) return now - entry.heardAt < silentAfterMs(entry.listed) ? now - entry.heardAt : 0;
+    const countedUpTo = Math.min(now, this.horizon + USUAL_LAG_MS);
     return Math.max(0, countedUpTo - Math.max(entry.heardAt, this.since));
   }
 

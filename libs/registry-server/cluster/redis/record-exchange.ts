@@ -19,6 +19,8 @@ const EVICTION_MARGIN_MS = 250;
 
 /** Moves records between this node and Redis. Redis only compares them; merging is done here, as with peers. */
 export class RecordExchange {
+  /** For a node's first comparison, when what it holds comes from a saved file. */
+  doubtsOldOverrides: boolean = false;
   private hasWarned = false;
 
   constructor(
@@ -135,7 +137,7 @@ export class RecordExchange {
   private take(key: string, record: InstanceRecord, at: number): void {
     const { replica, clock } = this.core;
     const ageMs = Math.max(0, clock.monotonicMs() - this.store.time.toLocal(at));
-    this.forgetEarlierLife(key, record);
+    if (this.doubtsOldOverrides) this.forgetEarlierLife(key, record);
     // Whatever Redis lists is listed here, however old its lease: only the judge evicts.
     replica.restore(
       { record, ageMs: isLive(record) ? ageMs : Math.min(ageMs, DEPARTURE_RETENTION_MS) },
@@ -149,8 +151,7 @@ export class RecordExchange {
   /** A saved override that is older than any tombstone, and of which Redis has no trace, ended with a cancel. */
   private forgetEarlierLife(key: string, { app, id, override }: InstanceRecord): void {
     const { replica, departures, clock } = this.core;
-    const entry = this.entry(key);
-    const saved = entry?.heardAt === -Infinity ? entry.record.override : undefined;
+    const saved = this.entry(key)?.record.override;
     if (override || !saved || clock.wallMs() - saved.at < DEPARTURE_RETENTION_MS) return;
     replica.evict(app, id, 'storage');
     departures.delete(app, id);

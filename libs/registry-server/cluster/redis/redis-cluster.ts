@@ -204,7 +204,8 @@ export class RedisCluster extends Cluster {
   }
 
   private report(error: unknown): void {
-    const problem = printable(messageOf(error) || ((error as NodeJS.ErrnoException).code ?? 'no connection'));
+    const message = messageOf(error) || ((error as NodeJS.ErrnoException).code ?? 'no connection');
+    const problem = printable(message.trim().replace(/\.$/, ''));
     if (problem === this.lastError) return;
     this.lastError = problem;
     const meanwhile = this.open ? 'serves no lists' : 'serves from memory and evicts nobody';

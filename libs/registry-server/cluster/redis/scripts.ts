@@ -62,6 +62,7 @@ local isNew = #stored == 0
 local isSame = number('epoch') == args.epoch
 if isNew or (isSame and number('seq') < args.position) then
   state.epoch = math.max(now, args.epoch + 1)
+  state.whole = 0
   call('DEL', changes)
   call('HSET', meta, 'layout', '${LAYOUT_VERSION}', 'epoch', state.epoch, 'whole', 0)
 end
@@ -73,7 +74,7 @@ if number('epoch') ~= args.epoch and args.epoch > 0 or hasGap() or number('pulse
 end
 call('ZADD', nodes, 'NX', now, args.node)
 call('HSET', meta, 'pulsedAt', now)
-return { now, number('epoch'), number('seq'), number('horizon') }
+return { now, number('epoch'), number('seq'), number('horizon'), number('whole') }
 `;
 
 /** Flat arguments: `args.beats` pairs of a score and a key, then the keys whose leases are asked for. */

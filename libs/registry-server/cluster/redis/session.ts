@@ -54,10 +54,11 @@ export class Session {
   /** Rejects at the first failure, and resolves only after `leave`. The caller then aborts the signal. */
   async run(bookmark: Bookmark, onPulse: (fleet: Fleet) => void): Promise<void> {
     const { outbox, rules } = this.member;
-    const { seq, horizon } = await this.store.hello(bookmark);
+    const { seq, horizon, isEstablished } = await this.store.hello(bookmark);
     const hasServed = bookmark.epoch > 0;
     this.position = seq;
     this.isRestorer = hasServed && bookmark.epoch !== this.store.epoch;
+    this.records.doubtsOldOverrides = isEstablished && !hasServed;
     outbox.overflowed = false;
     const isOutdated =
       hasServed && horizon - Math.max(bookmark.settledAt, this.store.epoch) > rules.nodeTimeout;
@@ -65,6 +66,7 @@ export class Session {
     const mayBeEvicted = (entry: Entry): boolean => isOutdated || (entry.silent && !this.isRestorer);
     const loops = Promise.race([this.keepPulsing(onPulse), this.keepWriting(), this.keepFollowing()]);
     await Promise.race([loops, this.records.compare(mayBeEvicted).then(() => (this.isInStep = true))]);
+    this.records.doubtsOldOverrides = false;
     await loops;
   }
 

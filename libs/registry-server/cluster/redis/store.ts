@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { messageOf } from '#discovery-client/log';
 import type { Clock } from '#discovery-client/time/clock';
+import { DEPARTURE_RETENTION_MS } from '../../registry/departures.js';
 import type { Send } from './connector.js';
 import { RedisTime } from './redis-time.js';
 import { KEY_NAMES, SCRIPTS } from './scripts.js';
@@ -91,13 +92,14 @@ export class Store {
     this.keys = KEY_NAMES.map((name) => `{${rules.keyPrefix}}:${name}`);
   }
 
-  async hello(bookmark: Bookmark): Promise<{ seq: number; horizon: number }> {
-    const [, epoch, seq, horizon] = await this.timed<[number, number, number, number]>(
+  /** `isEstablished` says that Redis's knowledge goes back further than any tombstone. */
+  async hello(bookmark: Bookmark): Promise<{ seq: number; horizon: number; isEstablished: boolean }> {
+    const [now, epoch, seq, horizon, whole] = await this.timed<[number, number, number, number, number]>(
       SCRIPTS.hello,
       bookmark,
     );
     this.epoch = epoch;
-    return { seq, horizon };
+    return { seq, horizon, isEstablished: whole === 1 || now - epoch > DEPARTURE_RETENTION_MS };
   }
 
   async pulse({ beats, asked, ...named }: Pulse): Promise<Fleet> {
