@@ -3,6 +3,7 @@ import { messageOf } from '#discovery-client/log';
 import { encodeParseError, InvalidDocumentError, printable, UnparsableError } from '#protocol';
 import { Readiness } from '../node/readiness.js';
 import { RegistryFullError } from '../registry/instance-table.js';
+import { RegistryCore } from '../registry/registry-core.js';
 import { LimitSettings } from '../settings/limit-settings.js';
 import { BodyReader, hasBody } from './body-reader.js';
 import type { Call } from './call.js';
@@ -11,6 +12,9 @@ import { CONTENT_TYPES } from './negotiation.js';
 import { NOT_FOUND, Refusal, type Reply, textReply, writeReply } from './reply.js';
 import { RequestFilters } from './request-filters.js';
 import { Router } from './router.js';
+
+/** Time enough to read all that arrived while the process stood still. */
+const BACKLOG_MS = 3000;
 
 /** Takes a call through the filters, its body and its handler, and turns every failure into an answer. */
 @Injectable()
@@ -23,6 +27,7 @@ export class Dispatcher {
     private readonly filters: RequestFilters,
     private readonly readiness: Readiness,
     private readonly limits: LimitSettings,
+    private readonly core: RegistryCore,
   ) {}
 
   /**
@@ -41,8 +46,17 @@ export class Dispatcher {
     }
   }
 
-  /** Runs the handler of an admitted call. */
+  /**
+   * Runs the handler of an admitted call. A write that waited out a pause of this process is dropped if its sender
+   * has hung up: the sender has gone to another node, and the old write would undo what it has said since.
+   */
   readonly answer = (call: Call): void => {
+    if (call.route!.method === 'GET' || this.core.running.sincePauseMs > BACKLOG_MS) return this.handle(call);
+    // The end of the connection lies behind the request, and Node reads it in the next turn of the event loop.
+    setImmediate(() => setImmediate(() => call.request.socket.writable && this.handle(call)));
+  };
+
+  private handle(call: Call): void {
     try {
       const reply = call.route!.handle(call);
       if (!(reply instanceof Promise)) return this.send(call, reply);
@@ -50,7 +64,7 @@ export class Dispatcher {
     } catch (error) {
       this.fail(call, error);
     }
-  };
+  }
 
   private afterFilters(
     call: Call,

@@ -55,6 +55,12 @@ export class Leases {
     this.review(entry);
   }
 
+  /** Takes back what is left of a lease on trust, so that it runs from the last sign of life. */
+  endCredit(entry: Entry): void {
+    entry.renewedAt = this.running.nowMs() - this.ageMs(entry);
+    this.review(entry);
+  }
+
   /** Time since the last sign of life on any node; `Infinity` if there has been none in this run. */
   ageMs(entry: Entry): number {
     return this.clock.monotonicMs() - entry.heardAt;

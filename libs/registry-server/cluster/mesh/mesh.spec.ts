@@ -227,6 +227,18 @@ describe('a starting node', () => {
     expect(a.mesh.phase).toBe('open');
   });
 
+  it("ends the lease of a dead instance in its saved state when the peer's ends", async () => {
+    const { a, b, pass } = await running({ a: 'b', b: 'a' });
+    register(b, 'dead');
+    await pass(60_000);
+    b.kill(true);
+    b.start();
+    await pass(28_000);
+    expect([listed(a), listed(b)]).toEqual([{ dead: 'UP' }, { dead: 'UP' }]);
+    await pass(4000);
+    expect([listed(a), listed(b)]).toEqual([{}, {}]);
+  });
+
   it('takes the saved state of a peer that is starting too', async () => {
     const { a, b, pass } = await running({ a: 'b', b: 'a' });
     register(b, 'one');

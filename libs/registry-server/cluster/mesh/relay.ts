@@ -85,12 +85,15 @@ export class Relay {
 
   /** Takes a page of the start-up copy. What a peer lists despite a lapsed lease is listed here too, on trust. */
   takeCopy(records: readonly SharedRecord[], transitMs: number): void {
-    const { replica } = this.core;
+    const { replica, table, leases } = this.core;
     this.applying('everybody', () => {
       for (const { record, ageMs } of records) {
         const shared = { record, ageMs: ageMs + transitMs };
         const lapsed = record.instance && shared.ageMs > lifetimeMs(record.instance);
         this.ifRoom(() => (lapsed ? replica.restore(shared, 'cluster') : replica.merge(shared)));
+        // The peer knows better than this node's saved state, which gave the instance a whole new lease.
+        const entry = record.instance && !lapsed ? table.get(record.app, record.id) : undefined;
+        if (entry && leases.ageMs(entry) < Infinity) leases.endCredit(entry);
       }
     });
   }
