@@ -1,7 +1,7 @@
 import { Logger, type Provider } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
-import { Configuration, hostConfigSource, noEffect } from '#config';
-import { BALANCING_KEYS } from './balancing/balancing.providers.js';
+import { Configuration, hostConfigSource, noEffect, type KeyGroup } from '#config';
+import { balancingKeysIn } from './balancing/balancing.providers.js';
 import type { DiscoveryClientOptions } from './client-options.js';
 import { DiscoveryClient } from './discovery/discovery-client.js';
 import { DiscoveryMetrics } from './discovery-metrics.js';
@@ -9,7 +9,7 @@ import { clientConfiguration } from './lifecycle/client-configuration.js';
 import { ClientLifecycle } from './lifecycle/client-lifecycle.js';
 import { ClientParts } from './lifecycle/client-parts.js';
 import { DrainPolicy } from './lifecycle/drain-policy.js';
-import { HostExtensions } from './lifecycle/host-extensions.js';
+import { hasRegistry, HostExtensions } from './lifecycle/host-extensions.js';
 import { RegistrationLifecycle } from './lifecycle/registration-lifecycle.js';
 import { InformedDrain } from './push/informed-drain.js';
 import { ServiceRegistration } from './registration/service-registration.js';
@@ -19,10 +19,12 @@ import { Clock, SystemClock } from './time/clock.js';
 export const CLIENT_OPTIONS = Symbol('DiscoveryClientOptions');
 
 const logger = new Logger(DiscoveryClient.name);
-const SERVER_KEYS = noEffect('eureka', {
-  'server*': 'only a registry reads it',
-  'dashboard*': 'only a registry reads it',
-});
+const SPRING_ROOTS = ['spring.cloud.inetutils', 'spring.cloud.loadbalancer'];
+const SERVER_KEYS: KeyGroup = {
+  ...noEffect('eureka', { 'server*': 'only a registry reads it', 'dashboard*': 'only a registry reads it' }),
+  // Such as EUREKA_SERVER_URL, and all that Kubernetes sets for a service named eureka-server.
+  sparesVariables: true,
+};
 
 async function configure(
   options: DiscoveryClientOptions,
@@ -34,14 +36,12 @@ async function configure(
       'The discovery client is set up twice. It is global, so keep one forRoot(), forRootAsync() or @EnableDiscoveryClient().',
     );
   const configuration = clientConfiguration(options, await hostConfigSource(container));
-  // A registry in the same app has keys of its own under both roots. It is known by name so as not to load it.
-  const hasRegistry = modules.some(({ name }) => name === 'RegistryServerModule');
-  const roots = hasRegistry
-    ? ['eureka.client', 'eureka.instance', 'muster.client', 'muster.loadbalancer']
-    : ['eureka', 'muster'];
-  const known = [...CLIENT_KEYS, ...BALANCING_KEYS, ...(hasRegistry ? [] : [SERVER_KEYS])];
-  for (const warning of configuration.warnings(known, [...roots, 'spring.cloud.inetutils']))
-    logger.warn(warning);
+  // A registry in the same app has keys of its own under both roots.
+  const [roots, foreignKeys] = hasRegistry(container)
+    ? [['eureka.client', 'eureka.instance', 'muster.client', 'muster.loadbalancer'], []]
+    : [['eureka', 'muster'], [SERVER_KEYS]];
+  const known = [...CLIENT_KEYS, ...balancingKeysIn(configuration), ...foreignKeys];
+  for (const warning of configuration.warnings(known, [...roots, ...SPRING_ROOTS])) logger.warn(warning);
   return configuration;
 }
 

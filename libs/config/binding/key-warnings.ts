@@ -17,6 +17,7 @@ export function keyWarnings(layers: Layers, known: readonly KnownKeys[], roots: 
       : Object.entries(group.reasons).map(([name, reason]) => ({
           key: childKey(group.prefix, name),
           reason,
+          sparesVariables: group.sparesVariables,
         })),
   );
   const properties = layers.sources.flatMap((source) => source.properties);
@@ -37,10 +38,12 @@ export function keyWarnings(layers: Layers, known: readonly KnownKeys[], roots: 
       continue;
     }
 
-    const reason = idle.find(({ key }) => covers(key, property))?.reason;
+    const { reason, sparesVariables } = idle.find(({ key }) => covers(key, property)) ?? {};
+    // A key that a placeholder refers to has its effect there.
+    if (referredTo.has(property.relaxedName) || (sparesVariables && property.variable)) continue;
     if (reason !== undefined) {
       warnings.set(relaxed(name), `${name} (from ${origin}) has no effect: ${reason.replace(/\.$/, '')}.`);
-    } else if (roots.some((root) => pathBelow(path, root)) && !referredTo.has(property.relaxedName)) {
+    } else if (roots.some((root) => pathBelow(path, root))) {
       const candidates = [
         ...declared.flatMap((key) => spellingsFor(key, path)),
         ...idle.map(({ key }) => key),

@@ -7,6 +7,8 @@ export type SettingsClass<S extends object = object> = new () => S;
 export interface KeyGroup {
   readonly prefix: string;
   readonly reasons: Readonly<Record<string, string>>;
+  /** Variables with these names are seldom meant as keys, so they are not reported. */
+  readonly sparesVariables?: boolean;
 }
 
 export type KnownKeys = SettingsClass | KeyGroup;

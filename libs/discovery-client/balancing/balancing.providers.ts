@@ -4,6 +4,7 @@ import { DiscoveryClient } from '../discovery/discovery-client.js';
 import { Clock } from '../time/clock.js';
 import { BalancerSettings } from './balancer-settings.js';
 import { BalancingMetrics } from './balancing-metrics.js';
+import { EarlyStart } from './calling/early-start.js';
 import { ServiceCaller } from './calling/service-caller.js';
 import { BuiltInStrategies } from './choosing/built-in-strategies.js';
 import { LoadBalancer } from './choosing/load-balancer.js';
@@ -12,7 +13,7 @@ import { StrategyFactory } from './choosing/strategy.js';
 import { ConfiguredPolicies } from './configured-policies.js';
 import { DiscoveryHttp } from './http/discovery-http.js';
 import { ServicePolicies } from './service-policy.js';
-import { SPRING_BALANCER_IDLE_KEYS, SpringBalancerSettings } from './spring-settings.js';
+import { idleKeysOf, SPRING_BALANCER_IDLE_KEYS, SpringBalancerSettings } from './spring-settings.js';
 
 export const BALANCING_KEYS: KnownKeys[] = [
   SpringBalancerSettings,
@@ -20,10 +21,19 @@ export const BALANCING_KEYS: KnownKeys[] = [
   BalancerSettings,
 ];
 
+/** `BALANCING_KEYS`, and the keys with no effect below each service that the configuration names. */
+export function balancingKeysIn(configuration: Configuration): KnownKeys[] {
+  return [
+    ...BALANCING_KEYS,
+    ...Object.keys(configuration.bind(SpringBalancerSettings).clients).map(idleKeysOf),
+  ];
+}
+
 /** They need `Configuration`, `Clock` and `DiscoveryClient`. A later provider of the same token replaces one. */
 export const BALANCING_PROVIDERS: Provider[] = [
   BalancingMetrics,
   DiscoveryHttp,
+  EarlyStart,
   { provide: StrategyFactory, useFactory: () => new BuiltInStrategies(Math.random) },
   {
     provide: ServicePolicies,
@@ -42,9 +52,11 @@ export const BALANCING_PROVIDERS: Provider[] = [
   },
   {
     provide: ServiceCaller,
-    inject: [LoadBalancer, ServicePolicies, BalancingMetrics, Clock],
-    useFactory: (...parts: [LoadBalancer, ServicePolicies, BalancingMetrics, Clock]) =>
-      new ServiceCaller(...parts, Math.random),
+    inject: [EarlyStart, LoadBalancer, ServicePolicies, BalancingMetrics, Clock],
+    useFactory: (
+      earlyStart: EarlyStart,
+      ...parts: [LoadBalancer, ServicePolicies, BalancingMetrics, Clock]
+    ) => new ServiceCaller(...parts, Math.random, earlyStart),
   },
 ];
 

@@ -61,13 +61,13 @@ describe('ConfiguredPolicies', () => {
     );
   });
 
-  it("takes one service's zone, and reports its keys that change nothing", () => {
-    const orders = { configurations: 'zone-preference', zone: 'east', healthCheck: { interval: '5s' } };
-    const policies = policiesFrom(spring({ clients: { orders } }));
-    expect(policies.of('orders').preferredZone).toBe('east');
-    expect(policies.warnings()).toEqual([
-      expect.stringMatching(/clients\.orders\.healthCheck\.interval .* has no effect/),
-    ]);
+  it("takes a service's own zone, else the instance's, else its first availability zone", () => {
+    const balancer = spring({ configurations: 'zone-preference', clients: { orders: { zone: 'east' } } });
+    const client = { availabilityZones: { 'us-east-1': 'north,south' } };
+    const zones = (eureka: object) =>
+      ['orders', 'billing'].map((service) => policiesFrom({ ...balancer, eureka }).of(service).preferredZone);
+    expect(zones({ client, instance: { metadataMap: { zone: 'west' } } })).toEqual(['east', 'west']);
+    expect(zones({ client })).toEqual(['east', 'north']);
   });
 
   it('says when a configuration changes nothing', () => {

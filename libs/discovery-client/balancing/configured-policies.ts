@@ -1,7 +1,9 @@
 import type { Configuration } from '#config';
+import { ClientSettings } from '../settings/client-settings.js';
+import { zonesOf } from '../transport/zones.js';
 import { BalancerSettings } from './balancer-settings.js';
 import { ServicePolicies, type ServicePolicy, type StrategyName } from './service-policy.js';
-import { SUPPORTED_CONFIGURATIONS, SpringBalancerSettings, idleKeysOf } from './spring-settings.js';
+import { SUPPORTED_CONFIGURATIONS, SpringBalancerSettings } from './spring-settings.js';
 
 /** Policies from the configuration. Every service's keys are checked at once, so a bad one stops the start. */
 export class ConfiguredPolicies extends ServicePolicies {
@@ -9,12 +11,14 @@ export class ConfiguredPolicies extends ServicePolicies {
   private readonly muster: BalancerSettings;
   private readonly zone: string | undefined;
 
-  constructor(private readonly configuration: Configuration) {
+  constructor(configuration: Configuration) {
     super();
     this.spring = configuration.bind(SpringBalancerSettings);
     this.muster = configuration.bind(BalancerSettings);
     this.zone =
-      this.spring.zone ?? (configuration.get('eureka.instance.metadata-map.zone')?.trim() || undefined);
+      this.spring.zone ??
+      (configuration.get('eureka.instance.metadata-map.zone')?.trim() ||
+        zonesOf(configuration.bind(ClientSettings))[0]);
   }
 
   of(service: string): ServicePolicy {
@@ -51,7 +55,7 @@ export class ConfiguredPolicies extends ServicePolicies {
 
   /** Lines for the log about values that are accepted and change nothing. */
   warnings(): string[] {
-    const { spring, configuration } = this;
+    const { spring } = this;
     const chosen = [spring, ...Object.values(spring.clients)].flatMap(
       ({ configurations: value, zone = this.zone }) => {
         const opening = `The load balancer configuration "${value}" has no effect`;
@@ -62,10 +66,7 @@ export class ConfiguredPolicies extends ServicePolicies {
         return `${opening}: Muster has ${SUPPORTED_CONFIGURATIONS.join(', ')}.`;
       },
     );
-    // Notes about the sources come with every answer, and the module has logged them already.
-    const notes = configuration.warnings([], []);
-    const idle = configuration.warnings(Object.keys(spring.clients).map(idleKeysOf), []);
-    return [...new Set(chosen), ...idle.filter((line) => !notes.includes(line))];
+    return [...new Set(chosen)];
   }
 
   private strategyUnder(configurations: string): StrategyName {

@@ -21,7 +21,9 @@ export class SpringServiceSettings {
   )
   configurations: string | undefined;
 
-  @Key.text("The caller's zone. By default its own metadata `zone`.")
+  @Key.text(
+    "The caller's zone. By default its own metadata `zone`, or else the first of its availability zones.",
+  )
   zone: string | undefined;
 
   @Key.map('The metadata `hint` to prefer, by service or under `default`.')
@@ -96,6 +98,7 @@ export class SpringBalancerSettings extends SpringServiceSettings {
 export const SPRING_BALANCER_IDLE_KEYS = noEffect(PREFIX, {
   enabled: 'calls by name are always balanced',
   cache: 'each choice reads the current instances',
+  'eureka.approximate-zone-from-hostname': 'set eureka.instance.metadata-map.zone on each instance',
   'eager-load': 'there is nothing to load',
   'health-check': 'failing instances are ejected instead',
   'sticky-session': 'there are no sticky sessions',

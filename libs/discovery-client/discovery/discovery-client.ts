@@ -15,7 +15,7 @@ export type DiscoveryEvent =
 export abstract class DiscoveryClient {
   abstract readonly events$: Observable<DiscoveryEvent>;
 
-  /** Why the latest exchange with the registry failed; `undefined` when it succeeded. */
+  /** Why the local copy is not being refreshed; `undefined` while it is. */
   abstract readonly lastError: Error | undefined;
 
   /** Returns the same array until the service changes, so do not modify it. Empty for an unknown service. */

@@ -8,10 +8,16 @@ import type { RegistryConnection } from '../transport/registry-connection.js';
 import { fromBackup, type BackupRegistry } from './backup-registry.js';
 import type { LocalRegistry } from './local-registry.js';
 import { RegistryFetcher } from './registry-fetcher.js';
-import { RegistryPoller } from './registry-poller.js';
+import { FETCHING, RegistryPoller } from './registry-poller.js';
 
 const EXPIRY_INTERVAL_MS = 1000;
 const BACKUP_TIMEOUT_MS = 10_000;
+const NOT_STARTED = new Error(
+  'the app is still starting; look services up from onApplicationBootstrap on, or call them from onModuleInit on',
+);
+const NO_ANSWER_YET = new Error(
+  'it has not answered yet; check eureka.client.service-url, or raise muster.client.startup-wait',
+);
 
 /** Keeps the local copy fed, from the first fetch to the app's end. */
 export class Discovery {
@@ -25,7 +31,7 @@ export class Discovery {
     private readonly local: LocalRegistry,
     connection: RegistryConnection,
     private readonly settings: ClientSettings,
-    outages: OutageLog,
+    private readonly outages: OutageLog,
     clock: Clock,
     private readonly log: Log,
   ) {
@@ -39,6 +45,13 @@ export class Discovery {
       },
       outages,
     );
+  }
+
+  /** Why the local copy is not being refreshed. */
+  get lastError(): Error | undefined {
+    const failure = this.outages.errorOf(FETCHING);
+    if (failure || this.local.isFilled) return failure;
+    return this.expiry ? NO_ANSWER_YET : NOT_STARTED;
   }
 
   /**

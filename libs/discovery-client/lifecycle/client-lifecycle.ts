@@ -1,10 +1,19 @@
-import { Inject, Injectable, type OnApplicationBootstrap, type OnApplicationShutdown } from '@nestjs/common';
+import {
+  Inject,
+  Injectable,
+  type OnApplicationBootstrap,
+  type OnApplicationShutdown,
+  type OnModuleInit,
+} from '@nestjs/common';
+import { ModulesContainer } from '@nestjs/core';
+import { EarlyStart } from '../balancing/calling/early-start.js';
 import { BackupRegistry } from '../discovery/backup-registry.js';
+import { FETCHING } from '../discovery/registry-poller.js';
 import { InstanceSettings } from '../settings/instance-settings.js';
 import { LifecycleSettings } from '../settings/lifecycle-settings.js';
 import { ClientParts } from './client-parts.js';
-import { HostExtensions } from './host-extensions.js';
-import { OutermostHooks } from './outermost-hooks.js';
+import { hasRegistry, HostExtensions } from './host-extensions.js';
+import { OutermostHooks, startModuleOf } from './outermost-hooks.js';
 import { RegistrationLifecycle } from './registration-lifecycle.js';
 
 /**
@@ -12,7 +21,7 @@ import { RegistrationLifecycle } from './registration-lifecycle.js';
  * Registration starts after them and ends before them, so that no call meets a host that is not ready.
  */
 @Injectable()
-export class ClientLifecycle implements OnApplicationBootstrap, OnApplicationShutdown {
+export class ClientLifecycle implements OnModuleInit, OnApplicationBootstrap, OnApplicationShutdown {
   // A hybrid app whose microservice initialises itself runs the bootstrap hooks twice.
   private discovering: Promise<void> | undefined;
   private registering: Promise<void> | undefined;
@@ -22,15 +31,24 @@ export class ClientLifecycle implements OnApplicationBootstrap, OnApplicationShu
     @Inject(HostExtensions) private readonly extensions: HostExtensions,
     @Inject(RegistrationLifecycle) private readonly registration: RegistrationLifecycle,
     @Inject(OutermostHooks) hooks: OutermostHooks,
+    @Inject(EarlyStart) private readonly earlyStart: EarlyStart,
+    @Inject(ModulesContainer) private readonly modules: ModulesContainer,
   ) {
+    startModuleOf(ClientLifecycle, 'first', modules);
     hooks.afterBootstrap = () => (this.registering ??= this.orClose(() => registration.start()));
     hooks.beforeDestroy = () => registration.stop();
+  }
+
+  /** Any sooner, the host's extensions might not exist yet. */
+  onModuleInit(): void {
+    if (!this.discovering) this.earlyStart.run = () => this.onApplicationBootstrap();
   }
 
   onApplicationBootstrap(): Promise<void> {
     return (this.discovering ??= this.orClose(async () => {
       await this.registration.prepare();
       await this.startDiscovery();
+      this.earlyStart.run = undefined;
     }));
   }
 
@@ -39,9 +57,11 @@ export class ClientLifecycle implements OnApplicationBootstrap, OnApplicationShu
   }
 
   private async startDiscovery(): Promise<void> {
-    const { discovery, configuration, settings } = this.parts;
+    const { discovery, configuration, settings, outages } = this.parts;
     const { startupWait } = configuration.bind(LifecycleSettings);
     const { asyncClientInitialization } = configuration.bind(InstanceSettings);
+    // The registry may be this very app, whose port is not open yet.
+    if (hasRegistry(this.modules)) outages.excuseOnce(FETCHING);
     const started = discovery?.start(startupWait, this.extensions.find(BackupRegistry));
     if (!asyncClientInitialization || settings.shouldEnforceFetchRegistryAtInit) await started;
   }

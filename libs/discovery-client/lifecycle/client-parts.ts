@@ -3,7 +3,6 @@ import { CachedDiscoveryClient, type DiscoveryContext } from '../discovery/cache
 import { Discovery } from '../discovery/discovery.js';
 import { LocalRegistry } from '../discovery/local-registry.js';
 import { inRemoteRegion } from '../discovery/regions.js';
-import { FETCHING } from '../discovery/registry-poller.js';
 import type { Log } from '../log.js';
 import { NarrowDiscoveryClient } from '../push/narrow-discovery-client.js';
 import { PushSettings } from '../push/push-settings.js';
@@ -51,7 +50,7 @@ export class ClientParts {
     });
     const context: DiscoveryContext = {
       self: () => own.record,
-      lastError: () => (fetches ? outages.errorOf(FETCHING) : notFetching),
+      lastError: () => (this.discovery ? this.discovery.lastError : notFetching),
     };
     const { services } = configuration.bind(PushSettings);
     this.client =

@@ -1,6 +1,11 @@
 import { Inject, Injectable, type Abstract } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
 
+/** Whether the app embeds a registry. The module is known by name so as not to load it. */
+export function hasRegistry(modules: ModulesContainer): boolean {
+  return [...modules.values()].some(({ name }) => name === 'RegistryServerModule');
+}
+
 /** Finds the optional parts that a host provides, in whichever module, so that import order cannot matter. */
 @Injectable()
 export class HostExtensions {

@@ -4,10 +4,20 @@ import {
   Module,
   type OnApplicationBootstrap,
   type OnModuleDestroy,
+  type Type,
 } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
 
 type Hook = () => Promise<void>;
+
+/**
+ * Nest starts modules from the farthest to the root, and stops them the other way. It has measured the distances
+ * by the time that it creates providers: the root's is the least, and all global modules share the greatest.
+ */
+export function startModuleOf(provider: Type, when: 'first' | 'last', modules: ModulesContainer): void {
+  for (const module of modules.values())
+    if (module.providers.has(provider)) module.distance = when === 'first' ? Infinity : -1;
+}
 
 /** Hooks that run after all of the host's `onApplicationBootstrap` and before any of its `onModuleDestroy`. */
 @Injectable()
@@ -16,9 +26,7 @@ export class OutermostHooks implements OnApplicationBootstrap, OnModuleDestroy {
   beforeDestroy: Hook | undefined;
 
   constructor(@Inject(ModulesContainer) modules: ModulesContainer) {
-    // Nest starts modules from the farthest to the root, and stops them the other way. It has measured the
-    // distances by the time that it creates providers, and the root's is the least that it gives.
-    for (const module of modules.values()) if (module.providers.has(OutermostHooks)) module.distance = -1;
+    startModuleOf(OutermostHooks, 'last', modules);
   }
 
   async onApplicationBootstrap(): Promise<void> {

@@ -107,6 +107,7 @@ export class RegistrationLifecycle {
     const { configuration, own } = this.parts;
     const { instance, hostSource } = describeInstance(configuration, {
       listener,
+      hasNoHttpServer: !this.http.httpAdapter,
       dataCenter: this.dataCenter,
     });
     own.describe(instance);

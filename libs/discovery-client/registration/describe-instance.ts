@@ -17,6 +17,8 @@ export interface Listener {
 export interface Surroundings {
   /** Absent for an app with no HTTP port, or whose port is not open yet. */
   readonly listener?: Listener;
+  /** A worker or script shares `server.port` and `PORT` with the service beside it, but does not listen there. */
+  readonly hasNoHttpServer?: boolean;
   readonly dataCenter?: DataCenter;
   readonly interfaces?: Interfaces;
 }
@@ -45,10 +47,13 @@ export function describeInstance(configuration: Configuration, surroundings: Sur
     configuration.bind(NetworkSettings),
     surroundings,
   );
-  const ports = portsOf(settings, surroundings.listener ?? configuredListener(configuration));
+  const expected = surroundings.hasNoHttpServer ? undefined : configuredListener(configuration);
+  const ports = portsOf(settings, surroundings.listener ?? expected);
   const mainPort = ports.securePortEnabled ? ports.securePort : ports.port;
   const suffix = application.instanceId || mainPort || process.pid;
 
+  // Callers find instances by VIP, so one that cannot be called must not share it with those that can.
+  const vip = settings.virtualHostName || (mainPort ? name : undefined);
   const instance: Instance = {
     id:
       settings.instanceId ||
@@ -61,8 +66,8 @@ export function describeInstance(configuration: Configuration, surroundings: Sur
     ipAddr,
     ...ports,
     ...pagesOf(configuration, settings, hostName, ports),
-    vipAddress: settings.virtualHostName || name,
-    secureVipAddress: settings.secureVirtualHostName || settings.virtualHostName || name,
+    vipAddress: vip,
+    secureVipAddress: settings.secureVirtualHostName || vip,
     status: settings.initialStatus,
     overriddenStatus: 'UNKNOWN',
     countryId: 1,

@@ -1,27 +1,22 @@
-import { setMaxListeners } from 'node:events';
+import type { Socket } from 'node:net';
 import { pipeline, type Readable } from 'node:stream';
-import type { SecureContextOptions } from 'node:tls';
 import { createGunzip } from 'node:zlib';
 import type { Dispatcher } from 'undici';
 import { withDeadline } from '../time/deadline.js';
+import { createDispatcher, type ConnectionOptions } from './dispatcher.js';
 import type { Exchange, HttpReply, HttpRequest, HttpStream } from './exchange.js';
 import { connectionFailure, RegistryError } from './registry-error.js';
 import type { ServiceUrl } from './service-url.js';
 
-export interface HttpOptions {
-  readonly connectTimeoutMs: number;
+export interface HttpOptions extends ConnectionOptions {
   /** The longest silence. A whole answer may take three times as long. */
   readonly readTimeoutMs: number;
-  readonly idleTimeoutMs: number;
-  readonly connectionsPerHost: number;
   /** Counted after decompression. */
   readonly maxResponseBytes: number;
   /** Sent with every request. Names in lower case. */
   readonly headers: Readonly<Record<string, string>>;
   /** For service URLs that hold no credentials. */
   readonly authorization?: string;
-  readonly tls?: SecureContextOptions;
-  readonly proxy?: { readonly url: string; readonly authorization?: string };
 }
 
 const ignore = (): void => undefined;
@@ -31,13 +26,13 @@ export class HttpTransport implements Exchange {
   /** The default limit for one exchange. */
   readonly timeoutMs: number;
   readonly #options: HttpOptions;
-  private readonly closing = new AbortController();
+  private readonly sockets = new Set<Socket>();
+  private closed: Error | undefined;
   private dispatcher: Promise<Dispatcher> | undefined;
 
   constructor(options: HttpOptions) {
     this.#options = options;
     this.timeoutMs = options.connectTimeoutMs + 3 * options.readTimeoutMs;
-    setMaxListeners(0, this.closing.signal);
   }
 
   send(server: ServiceUrl, request: HttpRequest): Promise<HttpReply> {
@@ -64,9 +59,10 @@ export class HttpTransport implements Exchange {
 
   /** Fails the requests under way and all later ones, and closes every socket. */
   async close(): Promise<void> {
+    const closed = (this.closed ??= new Error('the client is closed'));
     const dispatcher = await this.dispatcher;
     const destroyed = dispatcher?.destroy();
-    this.closing.abort();
+    for (const socket of this.sockets) socket.destroy(closed);
     await destroyed;
   }
 
@@ -78,7 +74,7 @@ export class HttpTransport implements Exchange {
     work: (signal: AbortSignal) => Promise<T>,
   ): Promise<T> {
     try {
-      this.closing.signal.throwIfAborted();
+      if (this.closed) throw this.closed;
       return await withDeadline(timeoutMs, work, signal);
     } catch (error) {
       throw connectionFailure(server, error, this.#options.proxy?.url);
@@ -92,7 +88,7 @@ export class HttpTransport implements Exchange {
     headersTimeout: number,
     bodyTimeout: number,
   ): Promise<HttpStream> {
-    const dispatcher = await (this.dispatcher ??= this.createDispatcher());
+    const dispatcher = await (this.dispatcher ??= createDispatcher(this.#options, this.sockets));
     const { statusCode, headers, body } = await dispatcher.request({
       origin: server.origin,
       path: request.path.startsWith('/') ? request.path : server.path + request.path,
@@ -130,27 +126,5 @@ export class HttpTransport implements Exchange {
       chunks.push(chunk);
     }
     return Buffer.concat(chunks, size).toString();
-  }
-
-  private async createDispatcher(): Promise<Dispatcher> {
-    const { Agent, ProxyAgent } = await import('undici');
-    const { connectTimeoutMs, idleTimeoutMs, connectionsPerHost, tls, proxy } = this.#options;
-    const pool = {
-      connections: connectionsPerHost,
-      keepAliveTimeout: idleTimeoutMs,
-      keepAliveMaxTimeout: idleTimeoutMs,
-    };
-    // Destroying a dispatcher does not reach a socket that is still connecting; the signal does.
-    const socket = { timeout: connectTimeoutMs, signal: this.closing.signal };
-    if (!proxy) return new Agent({ ...pool, connect: { ...socket, ...tls } });
-    return new ProxyAgent({
-      ...pool,
-      uri: proxy.url,
-      token: proxy.authorization,
-      // Many proxies allow CONNECT to port 443 only. HTTPS is tunnelled regardless.
-      proxyTunnel: false,
-      proxyTls: socket,
-      requestTls: { ...socket, ...tls },
-    });
   }
 }

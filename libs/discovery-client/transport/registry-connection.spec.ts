@@ -1,7 +1,10 @@
+import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { once } from 'node:events';
 import { createServer } from 'node:https';
 import { connect } from 'node:net';
 import { inspect } from 'node:util';
+import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
 import { gzipSync } from 'node:zlib';
 import { afterAll, afterEach, describe, expect, it } from '@jest/globals';
 import { loadConfiguration } from '#config';
@@ -285,6 +288,24 @@ describe('HTTP', () => {
     await Promise.all(connections.map((connection) => connection.close()));
     expect(await outcomes).toMatchObject([{ status: 'rejected' }, { status: 'rejected' }]);
     await eventually(() => expect([...node.sockets].filter((socket) => !socket.readableEnded)).toEqual([]));
+  });
+
+  it.each(['directly', 'through a proxy'])('keeps no socket that has closed, %s', async (way) => {
+    setFlagsFromString('--expose-gc');
+    const collect = runInNewContext('gc');
+    const { url, port } = await stubServer(answering(200, EMPTY, { connection: 'close' }));
+    const { api } = connectTo(url, way === 'directly' ? {} : { proxyHost: '127.0.0.1', proxyPort: port });
+    const made = [];
+    const note = ({ socket }) => made.push(new WeakRef(socket));
+    subscribe('net.client.socket', note);
+    for (let request = 0; request < 10; request++) await api.fetchAll();
+    unsubscribe('net.client.socket', note);
+
+    expect(made).toHaveLength(10);
+    await eventually(() => {
+      collect();
+      expect(made.filter((socket) => socket.deref()).length).toBeLessThan(5);
+    });
   });
 
   it('goes through a proxy with its own credentials', async () => {

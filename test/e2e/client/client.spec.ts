@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { Agent, request } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterEach, beforeEach, describe, expect, it } from '@jest/globals';
-import { Controller, Injectable, Module, Post } from '@nestjs/common';
+import { Controller, Get, Injectable, Module, Post } from '@nestjs/common';
 import { ConfigModule } from '@nestjs/config';
 import { NestFactory } from '@nestjs/core';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
@@ -22,6 +22,7 @@ import {
   PreRegistrationHook,
   ServiceRegistration,
 } from '#discovery-client/index';
+import { RegistryServerModule } from '#registry-server/index';
 import { eventually } from '../../support/eventually.js';
 import { freePort } from '../../support/processes.js';
 import {
@@ -287,6 +288,51 @@ describe('setting up', () => {
     expect(await entries()).toEqual([]);
   });
 
+  it('keeps a worker that shares the name and settings of a service away from its callers', async () => {
+    const service = await start();
+    await start(hostWith({ 'server.port': portOf(service) }), 'no port');
+    await expectEntries({ port: { '@enabled': 'true' } }, { port: { '@enabled': 'false' } });
+    const caller = await start(hostWith({ 'spring.application.name': 'shop' }), 'no port');
+    expect(ids(caller, 'orders')).toEqual([service.get(ServiceRegistration).instance.instanceId]);
+  });
+
+  it.each(['onModuleInit', 'onApplicationBootstrap'])(
+    'lets a global module that is imported first call a service in %s',
+    async (hook) => {
+      @Controller()
+      class Greeter {
+        @Get()
+        greet() {
+          return 'hello';
+        }
+      }
+      await start(hostWith({}, { controllers: [Greeter] }));
+      await expectEntries({ app: 'ORDERS' });
+      const seen = [];
+      const useFactory = (http, discovery) => ({
+        async [hook]() {
+          seen.push(discovery.getServices(), await (await http.fetch('http://orders/')).text());
+        },
+      });
+      const providers = [{ provide: 'early', inject: [DiscoveryHttp, DiscoveryClient], useFactory }];
+      const { imports } = hostWith({ 'spring.application.name': 'shop' });
+      await start({
+        module: Host,
+        imports: [{ module: class Early {}, global: true, providers }, ...imports],
+      });
+      expect(seen).toEqual([hook === 'onModuleInit' ? [] : ['orders'], 'hello']);
+    },
+  );
+
+  it('has no complaint about a registry in the same app, whose port opens later', async () => {
+    const port = await freePort();
+    const keys = { [URL_KEY]: `http://127.0.0.1:${port}/eureka/` };
+    const app = await create(hostWith(keys, { imports: [RegistryServerModule.forRoot()] }));
+    await app.listen(port, '127.0.0.1');
+    await eventually(() => expect(ids(app, 'orders')).toHaveLength(1));
+    expect(logged(/Cannot use|used again/)).toEqual([]);
+  });
+
   it('registers a port of its own without listen(), when told not to wait for it', async () => {
     await (await create(hostWith({ 'muster.client.wait-for-listen': false, 'server.port': 4000 }))).init();
     await expectEntries({ port: { $: 4000, '@enabled': 'true' } });
@@ -504,6 +550,39 @@ describe('a mistake gets one message with its cause and its fix', () => {
     expect(await messagesWith({ 'eureka.instance.prefer-ip-adress': true })).toEqual([
       expect.stringMatching(/prefer-ip-adress.*nearest key is eureka.instance.prefer-ip-address/),
     ]);
+  });
+
+  it("a misspelt key of Spring's balancer, and one with no effect below a service", async () => {
+    const keys = {
+      'spring.cloud.loadbalancer.retry.enabeld': false,
+      'spring.cloud.loadbalancer.clients.billing.cache.ttl': '5s',
+    };
+    await create(hostWith(keys));
+    expect(logged(/loadbalancer/)).toEqual([
+      expect.stringMatching(/enabeld.*nearest key is spring.cloud.loadbalancer.retry.enabled/),
+      expect.stringMatching(/clients.billing.cache.ttl .* has no effect/),
+    ]);
+  });
+
+  it("a registry's key, but not a variable or a placeholder that only looks like one", async () => {
+    process.env.EUREKA_SERVER_SERVICE_HOST = '192.0.2.1';
+    const keys = {
+      'eureka.server.enable-self-preservation': false,
+      'eureka.server.url': registry.url,
+      [URL_KEY]: '${eureka.server.url}',
+    };
+    await create(hostWith(keys)).finally(() => delete process.env.EUREKA_SERVER_SERVICE_HOST);
+    expect(logged(/eureka.server/i)).toEqual([expect.stringMatching(/self-preservation .* has no effect/)]);
+  });
+
+  it('a lookup before the app has started, or before the registry has answered', async () => {
+    const { url } = await stubServer(noop);
+    const keys = { [URL_KEY]: url, 'muster.client.startup-wait': 0 };
+    const app = await create(hostWith(keys));
+    const choose = () => app.get(LoadBalancer).choose('billing');
+    expect(choose).toThrow(/available. The registry is not being read: .*from onApplicationBootstrap on/);
+    await app.init();
+    expect(choose).toThrow('it has not answered yet');
   });
 
   it('shutdown hooks not enabled', async () => {

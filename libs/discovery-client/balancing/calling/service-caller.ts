@@ -9,6 +9,7 @@ import { PerService } from '../per-service.js';
 import type { RetryPolicy, ServicePolicies, ServicePolicy } from '../service-policy.js';
 import type { Blame, Call } from './call.js';
 import { failedToConnect } from './connection-errors.js';
+import type { EarlyStart } from './early-start.js';
 import { RetryBudget } from './retry-budget.js';
 
 type Attempt<T> = { readonly result: T } | { readonly error: unknown; readonly blame: Blame };
@@ -23,6 +24,7 @@ export class ServiceCaller {
     private readonly metrics: BalancingMetrics,
     private readonly clock: Clock,
     private readonly random: Random,
+    private readonly earlyStart?: EarlyStart,
   ) {
     this.services = new PerService((service) => {
       const policy = policies.of(service);
@@ -32,6 +34,7 @@ export class ServiceCaller {
 
   /** Settles as the last attempt did. Rejects with `NoInstancesError` when there is nothing to try. */
   async call<T>(service: string, call: Call<T>): Promise<T> {
+    if (this.earlyStart?.run) await this.earlyStart.run();
     call.signal?.throwIfAborted();
     const { policy, budget } = this.services.of(service);
     const hint = policy.hintHeader === undefined ? undefined : call.header?.(policy.hintHeader);

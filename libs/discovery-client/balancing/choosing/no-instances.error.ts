@@ -16,10 +16,10 @@ export class NoInstancesError extends Error {
     unmatched?: Readonly<Record<string, string>>,
   ) {
     const asked = service.slice(0, MAX_NAME_LENGTH);
-    const reason = unmatched ? describeFilter(asked, unmatched) : describeKnown(asked, knownServices);
-    const registry = registryError
-      ? ` The last exchange with the registry failed: ${registryError.message}`
-      : '';
+    const reason = unmatched
+      ? describeFilter(asked, unmatched)
+      : describeKnown(asked, knownServices, registryError);
+    const registry = registryError ? ` The registry is not being read: ${registryError.message}` : '';
     super(printable(reason) + registry, registryError && { cause: registryError });
   }
 }
@@ -29,9 +29,11 @@ function describeFilter(service: string, filter: Readonly<Record<string, string>
   return `No instance of "${service}" has the metadata ${entries.join(', ')} that muster.loadbalancer asks for.`;
 }
 
-function describeKnown(service: string, known: readonly string[]): string {
+function describeKnown(service: string, known: readonly string[], registryError?: Error): string {
   const opening = `No instance of "${service}" is available.`;
   if (known.length === 0) {
+    // The registry's error is then the cause, and any other advice would mislead.
+    if (registryError) return opening;
     return `${opening} No service is known at all: check that it is running and uses the same registry.`;
   }
   const nearest = nearestName(service.toLowerCase(), known);

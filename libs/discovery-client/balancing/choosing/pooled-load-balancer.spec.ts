@@ -194,7 +194,7 @@ describe('NoInstancesError', () => {
     expect(() => balancer.choose('odrers')).toThrow(NoInstancesError);
     expect(() => balancer.choose('odrers')).toThrow(
       'No instance of "odrers" is available. Did you mean "orders"? Known services: billing, orders. ' +
-        'The last exchange with the registry failed: connection refused',
+        'The registry is not being read: connection refused',
     );
   });
 
