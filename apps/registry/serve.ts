@@ -1,6 +1,7 @@
 import 'reflect-metadata';
 import type { Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
+import { constants } from 'node:os';
 import { type INestApplication, Logger, Module, type NestApplicationOptions } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { ExpressAdapter } from '@nestjs/platform-express';
@@ -15,14 +16,13 @@ import { serverTlsOptions, TlsSettings } from '#registry-server/security/server-
 import { loadServerConfiguration } from '#registry-server/server-configuration';
 import { HttpSettings, ListenerSettings } from '#registry-server/settings/http-settings';
 import { LimitSettings } from '#registry-server/settings/limit-settings';
+import { Connections } from './connections.js';
 import { checkPort } from './port-check.js';
 import { ServerLogger } from './server-logger.js';
 
-/** Longer than the 30 s between heartbeats and the 60 s that load balancers keep an idle connection. */
-const KEEP_ALIVE_MS = 75_000;
-const REQUEST_TIMEOUT_MS = 90_000;
 /** How long a stopping server waits for readers that are still receiving. */
 const CLOSE_GRACE_MS = 5000;
+const SIGNALS = ['SIGTERM', 'SIGINT'] as const;
 
 @Module({})
 class StandaloneModule {}
@@ -30,12 +30,17 @@ class StandaloneModule {}
 /** Runs the standalone server until a signal stops it. A failure to start is one message and exit code 1. */
 export async function serve(args: string[]): Promise<void> {
   let app: INestApplication<Server> | undefined;
+  for (const signal of SIGNALS) process.on(signal, exitAtOnce);
   try {
     const configuration = loadServerConfiguration({ args });
     await checkPort(configuration.bind(ListenerSettings));
     app = await create(configuration);
+    const connections = new Connections(
+      app.getHttpServer(),
+      configuration.bind(LimitSettings).maxConnections,
+    );
     await listen(app, configuration);
-    closeOnSignal(app);
+    closeOnSignal(app, connections);
   } catch (error) {
     process.stderr.write(`Muster cannot start: ${messageOf(error)}\n`);
     await app?.close().catch(() => undefined);
@@ -64,9 +69,6 @@ async function create(configuration: Configuration): Promise<INestApplication<Se
 async function listen(app: INestApplication<Server>, configuration: Configuration): Promise<void> {
   const { port, address } = configuration.bind(ListenerSettings);
   const server = app.getHttpServer();
-  server.keepAliveTimeout = KEEP_ALIVE_MS;
-  server.requestTimeout = REQUEST_TIMEOUT_MS;
-  server.maxConnections = configuration.bind(LimitSettings).maxConnections;
   await (address ? app.listen(port, address) : app.listen(port));
   const host = authority(address ?? 'localhost', (server.address() as AddressInfo).port);
   const context = configuration.bind(HttpSettings).contextPath.replace(/\/+$/, '');
@@ -74,12 +76,17 @@ async function listen(app: INestApplication<Server>, configuration: Configuratio
   new Logger('RegistryServer').log(`Listening at ${scheme}://${host}${context}/eureka/`);
 }
 
-/** A second signal finds no handler, and so ends the process at once. */
-function closeOnSignal(app: INestApplication<Server>): void {
+/** The first signal stops the server in order, and a second ends it at once. */
+function closeOnSignal(app: INestApplication<Server>, connections: Connections): void {
   const close = (): void => {
-    process.off('SIGTERM', close).off('SIGINT', close);
-    setTimeout(() => app.getHttpServer().closeAllConnections(), CLOSE_GRACE_MS).unref();
+    for (const signal of SIGNALS) process.on(signal, exitAtOnce).off(signal, close);
+    setTimeout(() => connections.cutAll(), CLOSE_GRACE_MS).unref();
     void app.close();
   };
-  process.on('SIGTERM', close).on('SIGINT', close);
+  for (const signal of SIGNALS) process.on(signal, close).off(signal, exitAtOnce);
+}
+
+/** What a signal does by default, except to the first process of a container, which would ignore it. */
+function exitAtOnce(signal: NodeJS.Signals): void {
+  process.exit(128 + constants.signals[signal]);
 }

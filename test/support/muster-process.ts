@@ -6,7 +6,7 @@ import { eventually } from './eventually.js';
 import { Program } from './processes.js';
 import { RegistryHttp } from './registry-http.js';
 
-const MAIN = fileURLToPath(new URL('../../dist/apps/registry/main.js', import.meta.url));
+export const MAIN = fileURLToPath(new URL('../../dist/apps/registry/main.js', import.meta.url));
 
 export interface MusterSetup {
   /** By default a free one. */

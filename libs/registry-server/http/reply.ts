@@ -16,6 +16,11 @@ export const NO_CONTENT: Reply = { status: 204 };
 export const FORBIDDEN: Reply = { status: 403 };
 export const NOT_FOUND: Reply = { status: 404 };
 
+/** A body that the kernel takes at once, whether or not anybody reads it. */
+const SMALL_BODY_BYTES = 16 * 1024;
+/** Node looks this often at whether a reader has taken anything, and closes the connection if not. */
+const STALLED_READER_MS = 60_000;
+
 const PLAIN_TEXT = { 'content-type': 'text/plain; charset=utf-8', 'x-content-type-options': 'nosniff' };
 const JSON_TYPE = { 'content-type': 'application/json', 'cache-control': 'no-store' };
 
@@ -42,13 +47,22 @@ export function writeReply(response: ServerResponse, { status, headers, body }: 
   if (body === undefined && headers === undefined) {
     response.statusCode = status;
     atEndOfTurn(() => response.end());
-  } else if (typeof body !== 'object') {
-    response.writeHead(status, { ...headers, 'content-length': Buffer.byteLength(body ?? '') }).end(body);
-  } else {
-    const length = body.reduce((sum, chunk) => sum + chunk.length, 0);
-    // The chunks are the cache's own, so a slow reader costs references to them and no copy.
-    response.writeHead(status, { ...headers, 'content-length': length }).cork();
-    for (const chunk of body) response.write(chunk);
-    response.end();
+    return;
   }
+  // A list's chunks are the cache's own, so a slow reader costs references to them and no copy.
+  const chunks = typeof body === 'object' ? body : [body ?? ''];
+  const length = chunks.reduce((sum: number, chunk) => sum + Buffer.byteLength(chunk), 0);
+  response.writeHead(status, { ...headers, 'content-length': length });
+  if (chunks.length === 1 && length <= SMALL_BODY_BYTES) response.end(chunks[0]);
+  else writeLarge(response, chunks);
+}
+
+function writeLarge(response: ServerResponse, chunks: readonly (string | Buffer)[]): void {
+  response.setTimeout(STALLED_READER_MS);
+  let flushed = true;
+  // Node gathers the writes of one tick into one system call.
+  for (const chunk of chunks) flushed = response.write(chunk);
+  // A closing server takes the connection of an ended response for idle, and cuts it with the rest unsent.
+  if (flushed) response.end();
+  else response.once('drain', () => response.end());
 }
