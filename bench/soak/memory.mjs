@@ -1,0 +1,51 @@
+import { median, table } from '../support/stats.mjs';
+import { fault } from './findings.mjs';
+
+/** What each measure may grow by between the first and the last third of its samples. */
+const SLACK = { liveMb: 1.5, residentMb: 25, files: 15 };
+/** A node remembers each id that left for 30 minutes, on purpose. */
+const MB_PER_DEPARTURE = 1 / 1024;
+const MIN_SAMPLES = 9;
+
+/** The samples of one process that lives through the whole run. */
+export class MemoryRecord {
+  #samples = [];
+
+  /** `departures` gives how many ids the process should remember by now. */
+  constructor(program, departures = () => 0) {
+    this.program = program;
+    this.departures = departures;
+  }
+
+  async sample() {
+    const { memory } = await this.program.ask('memory', 'memory');
+    this.#samples.push({ ...memory, rememberedMb: this.departures() * MB_PER_DEPARTURE });
+  }
+
+  /** Records what grew too much, and gives a row for the report. */
+  judge() {
+    const { name } = this.program;
+    const { length } = this.#samples;
+    if (length < MIN_SAMPLES) fault('too few samples of memory', name);
+    const third = Math.ceil(length / 3);
+    const ends = (measure) =>
+      [this.#samples.slice(0, third), this.#samples.slice(-third)].map((part) =>
+        median(part.map((sample) => sample[measure])),
+      );
+    const [rememberedEarly, rememberedLate] = ends('rememberedMb');
+    const cells = Object.entries(SLACK).map(([measure, slack]) => {
+      const [early, late] = ends(measure);
+      const allowed = slack + (measure === 'liveMb' ? rememberedLate - rememberedEarly : 0);
+      const show = (value) => Number(value).toFixed(measure === 'liveMb' ? 1 : 0);
+      const cell = `${show(early)} → ${show(late)} (+${show(allowed)} allowed)`;
+      if (late - early > allowed) fault('growth', `${measure} of ${name}`, cell);
+      return cell;
+    });
+    return [name, ...cells];
+  }
+}
+
+export function judgeMemory(records) {
+  const heading = ['Process', 'Heap and buffers, MB', 'Resident, MB', 'Open files'];
+  return table([heading, ...records.map((record) => record.judge())]);
+}
