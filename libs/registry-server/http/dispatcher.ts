@@ -119,7 +119,11 @@ function refusalFor({ headers }: Call, error: unknown): Reply | undefined {
   }
   if (error instanceof InvalidDocumentError) return textReply(400, error.message);
   if (error instanceof RegistryFullError) return textReply(429, error.message);
-  return error instanceof Refusal ? textReply(error.status, error.message) : undefined;
+  if (!(error instanceof Refusal)) return undefined;
+  const { status, message } = error;
+  // These two never have a body, on any route.
+  const bodiless = status === 403 || status === 404;
+  return bodiless ? { status, headers: { 'x-muster-cause': message } } : textReply(status, message);
 }
 
 export function isDecodable(text: string): boolean {

@@ -20,7 +20,11 @@ describe('with login on', () => {
 
   /** The head alone, since one route streams. */
   async function statusOf(method: string, path: string, authorization?: string) {
-    const headers = { 'x-netflix-discovery-replication': 'true', ...(authorization && { authorization }) };
+    const headers = {
+      'x-netflix-discovery-replication': 'true',
+      'x-muster-dashboard': '1',
+      ...(authorization && { authorization }),
+    };
     const response = await fetch(new URL(path, registry.url), { method, headers, redirect: 'manual' });
     await response.body?.cancel();
     return response.status;

@@ -117,6 +117,15 @@ describe('the routes', () => {
     expect(await registry.send(method, path)).toMatchObject({ status: 404, text: '' });
   });
 
+  it("keep a 403 empty on Muster's own routes too, with the cause in a header", async () => {
+    const { status, text, headers } = await registry.send('PUT', 'muster/dashboard/out-of-service/A?id=i');
+    expect([status, text, headers.get('x-muster-cause')]).toEqual([
+      403,
+      '',
+      expect.stringContaining('dashboard'),
+    ]);
+  });
+
   it('refuse the delta with an empty 403 when it is switched off', async () => {
     const without = await startRegistry({ keys: { 'eureka.server.disable-delta': true } });
     expect(await without.send('GET', 'apps/delta')).toMatchObject({ status: 403, text: '' });

@@ -49,7 +49,8 @@ async function send(path: string, init: RequestInit): Promise<Response> {
     throw new Error('The registry does not answer');
   });
   if (response.ok) return response;
-  const cause = response.headers.get('content-type')?.startsWith('text/plain') && (await response.text());
+  const isText = response.headers.get('content-type')?.startsWith('text/plain');
+  const cause = isText ? await response.text() : response.headers.get('x-muster-cause');
   if (cause) throw new Error(cause);
   const refused = response.status === 401 || response.status === 403;
   throw new Error(refused ? 'Your login does not allow this' : `The registry answered ${response.status}`);
