@@ -1,13 +1,15 @@
 import { once } from 'node:events';
 import { createServer, request, type RequestListener, type Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
-import { afterAll, afterEach, beforeAll, describe, expect, it } from '@jest/globals';
+import { afterAll, afterEach, beforeAll, describe, expect, it, jest } from '@jest/globals';
 import type { Browser, BrowserContextOptions, Page } from 'playwright-core';
 import { eventually } from '../support/eventually.js';
 import { FakeClock } from '../support/fake-clock.js';
 import { anInstance } from '../support/instances.js';
 import { closeRegistries, type RegistryApp, startRegistry } from '../support/registry-app.js';
 import { launchChromium } from './chromium.js';
+
+jest.setTimeout(120_000);
 
 const servers: Server[] = [];
 let browser: Browser;
@@ -199,7 +201,7 @@ describe('the dashboard', () => {
     await button(page, 'pod-99999').waitFor();
     expect(await page.locator('tbody tr').count()).toBe(1);
     expect(complaints).toEqual([]);
-  }, 120_000);
+  });
 
   it('shows its peers', async () => {
     const peer = await startRegistry();
