@@ -4,7 +4,7 @@ import { DiscoveryClient } from '../discovery/discovery-client.js';
 import { Clock } from '../time/clock.js';
 import { BalancerSettings } from './balancer-settings.js';
 import { BalancingMetrics } from './balancing-metrics.js';
-import { EarlyStart } from './calling/early-start.js';
+import { FirstFetch } from './calling/first-fetch.js';
 import { ServiceCaller } from './calling/service-caller.js';
 import { BuiltInStrategies } from './choosing/built-in-strategies.js';
 import { LoadBalancer } from './choosing/load-balancer.js';
@@ -33,7 +33,7 @@ export function balancingKeysIn(configuration: Configuration): KnownKeys[] {
 export const BALANCING_PROVIDERS: Provider[] = [
   BalancingMetrics,
   DiscoveryHttp,
-  EarlyStart,
+  FirstFetch,
   { provide: StrategyFactory, useFactory: () => new BuiltInStrategies(Math.random) },
   {
     provide: ServicePolicies,
@@ -52,11 +52,11 @@ export const BALANCING_PROVIDERS: Provider[] = [
   },
   {
     provide: ServiceCaller,
-    inject: [EarlyStart, LoadBalancer, ServicePolicies, BalancingMetrics, Clock],
+    inject: [FirstFetch, LoadBalancer, ServicePolicies, BalancingMetrics, Clock],
     useFactory: (
-      earlyStart: EarlyStart,
+      firstFetch: FirstFetch,
       ...parts: [LoadBalancer, ServicePolicies, BalancingMetrics, Clock]
-    ) => new ServiceCaller(...parts, Math.random, earlyStart),
+    ) => new ServiceCaller(...parts, Math.random, firstFetch),
   },
 ];
 

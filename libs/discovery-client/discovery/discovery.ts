@@ -13,7 +13,7 @@ import { FETCHING, RegistryPoller } from './registry-poller.js';
 const EXPIRY_INTERVAL_MS = 1000;
 const BACKUP_TIMEOUT_MS = 10_000;
 const NOT_STARTED = new Error(
-  'the app is still starting; look services up from onApplicationBootstrap on, or call them from onModuleInit on',
+  'the app is still starting; make lookups in onApplicationBootstrap or later, and calls in onModuleInit or later',
 );
 const NO_ANSWER_YET = new Error(
   'it has not answered yet; check eureka.client.service-url, or raise muster.client.startup-wait',
@@ -24,6 +24,7 @@ export class Discovery {
   readonly poller: RegistryPoller;
   /** Resolves with its error, if any. The stream puts its own in place. */
   firstFetch: () => Promise<Error | undefined> = () => this.poller.start();
+  private firstPoll: Promise<Error | undefined> | undefined;
   private expiry: NodeJS.Timeout | undefined;
   private readonly stopping = new AbortController();
 
@@ -51,7 +52,7 @@ export class Discovery {
   get lastError(): Error | undefined {
     const failure = this.outages.errorOf(FETCHING);
     if (failure || this.local.isFilled) return failure;
-    return this.expiry ? NO_ANSWER_YET : NOT_STARTED;
+    return this.firstPoll ? NO_ANSWER_YET : NOT_STARTED;
   }
 
   /**
@@ -60,7 +61,7 @@ export class Discovery {
    */
   async start(patienceMs: number, backup?: BackupRegistry): Promise<void> {
     this.expiry = setInterval(() => this.local.expire(), EXPIRY_INTERVAL_MS).unref();
-    const firstPoll = this.firstFetch();
+    const firstPoll = (this.firstPoll = this.firstFetch());
     await withDeadline(patienceMs, () => firstPoll, this.stopping.signal).catch(() => undefined);
     if (backup && !this.local.isFilled && !this.stopping.signal.aborted) await this.fillFrom(backup);
     if (!this.settings.shouldEnforceFetchRegistryAtInit || this.local.isFilled) return;
@@ -70,6 +71,11 @@ export class Discovery {
         `Cannot start without the registry, as eureka.client.should-enforce-fetch-registry-at-init is true: ${cause.message}`,
         { cause },
       );
+  }
+
+  /** Resolves when there is a copy, or the first fetch has failed. */
+  async firstOutcome(): Promise<void> {
+    if (!this.local.isFilled) await this.firstPoll;
   }
 
   stop(): void {

@@ -6,7 +6,7 @@ import {
   type OnModuleInit,
 } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
-import { EarlyStart } from '../balancing/calling/early-start.js';
+import { FirstFetch } from '../balancing/calling/first-fetch.js';
 import { BackupRegistry } from '../discovery/backup-registry.js';
 import { FETCHING } from '../discovery/registry-poller.js';
 import { InstanceSettings } from '../settings/instance-settings.js';
@@ -31,7 +31,7 @@ export class ClientLifecycle implements OnModuleInit, OnApplicationBootstrap, On
     @Inject(HostExtensions) private readonly extensions: HostExtensions,
     @Inject(RegistrationLifecycle) private readonly registration: RegistrationLifecycle,
     @Inject(OutermostHooks) hooks: OutermostHooks,
-    @Inject(EarlyStart) private readonly earlyStart: EarlyStart,
+    @Inject(FirstFetch) private readonly firstFetch: FirstFetch,
     @Inject(ModulesContainer) private readonly modules: ModulesContainer,
   ) {
     startModuleOf(ClientLifecycle, 'first', modules);
@@ -39,16 +39,19 @@ export class ClientLifecycle implements OnModuleInit, OnApplicationBootstrap, On
     hooks.beforeDestroy = () => registration.stop();
   }
 
-  /** Any sooner, the host's extensions might not exist yet. */
+  /** From here on a call may start discovery. Any sooner, the host's extensions might not exist yet. */
   onModuleInit(): void {
-    if (!this.discovering) this.earlyStart.run = () => this.onApplicationBootstrap();
+    this.firstFetch.wait = async () => {
+      await this.onApplicationBootstrap();
+      await this.parts.discovery?.firstOutcome();
+      this.firstFetch.wait = undefined;
+    };
   }
 
   onApplicationBootstrap(): Promise<void> {
     return (this.discovering ??= this.orClose(async () => {
       await this.registration.prepare();
       await this.startDiscovery();
-      this.earlyStart.run = undefined;
     }));
   }
 

@@ -1,3 +1,4 @@
+import cluster from 'node:cluster';
 import type { Server } from 'node:http';
 import { Inject, Injectable } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
@@ -26,6 +27,7 @@ export class RegistrationLifecycle {
   private dataCenter: DataCenter | undefined;
   private health: HealthCheckHandler | undefined;
   private drain: HttpDrain | undefined;
+  private stopping: Promise<void> | undefined;
   private reminder: NodeJS.Timeout | undefined;
 
   constructor(
@@ -66,8 +68,12 @@ export class RegistrationLifecycle {
     this.http.listen$.subscribe(() => this.register(registrar, listenerOf(server)));
   }
 
-  /** Withdraws, serves until callers have noticed, and finishes the calls in flight. */
-  async stop(): Promise<void> {
+  /** Withdraws, serves until callers have noticed, and finishes the calls in flight. Only once. */
+  stop(): Promise<void> {
+    return (this.stopping ??= this.withdrawAndDrain());
+  }
+
+  private async withdrawAndDrain(): Promise<void> {
     const { registrar, log } = this.parts;
     const { drainPeriod, shutdownTimeout } = this.settings;
     clearTimeout(this.reminder);
@@ -107,6 +113,7 @@ export class RegistrationLifecycle {
     const { configuration, own } = this.parts;
     const { instance, hostSource } = describeInstance(configuration, {
       listener,
+      sharesPort: cluster.isWorker,
       hasNoHttpServer: !this.http.httpAdapter,
       dataCenter: this.dataCenter,
     });

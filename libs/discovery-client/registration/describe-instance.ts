@@ -19,6 +19,8 @@ export interface Surroundings {
   readonly listener?: Listener;
   /** A worker or script shares `server.port` and `PORT` with the service beside it, but does not listen there. */
   readonly hasNoHttpServer?: boolean;
+  /** As cluster workers do. With one id between them, the first to stop would withdraw them all. */
+  readonly sharesPort?: boolean;
   readonly dataCenter?: DataCenter;
   readonly interfaces?: Interfaces;
 }
@@ -50,7 +52,8 @@ export function describeInstance(configuration: Configuration, surroundings: Sur
   const expected = surroundings.hasNoHttpServer ? undefined : configuredListener(configuration);
   const ports = portsOf(settings, surroundings.listener ?? expected);
   const mainPort = ports.securePortEnabled ? ports.securePort : ports.port;
-  const suffix = application.instanceId || mainPort || process.pid;
+  const place = mainPort && surroundings.sharesPort ? `${mainPort}:${process.pid}` : mainPort;
+  const suffix = application.instanceId || place || process.pid;
 
   // Callers find instances by VIP, so one that cannot be called must not share it with those that can.
   const vip = settings.virtualHostName || (mainPort ? name : undefined);

@@ -55,6 +55,38 @@ describe('the description of this instance', () => {
     expect([instance.hostName, hostSource]).toEqual([host, expect.stringContaining(source)]);
   });
 
+  it('gives each process that shares a port an id of its own', () => {
+    const configuration = loadConfiguration({ options: { 'spring.application.name': 'orders' }, env: {} });
+    const { instance } = describeInstance(configuration, { listener: { port: 3000 }, sharesPort: true });
+    expect(instance.id).toBe(`${hostname()}:orders:3000:${process.pid}`);
+  });
+
+  it("takes Spring's keys for names, paths, lease and first status", () => {
+    const { instance } = described({
+      'eureka.instance': {
+        'virtual-host-name': 'plain',
+        'secure-virtual-host-name': 'secure',
+        'non-secure-port-enabled': false,
+        'secure-port-enabled': true,
+        'lease-expiration-duration-in-seconds': 45,
+        'initial-status': 'out-of-service',
+        'home-page-url-path': '/home',
+        'status-page-url-path': 'about',
+        'health-check-url-path': '/health',
+      },
+    });
+    expect(instance).toMatchObject({
+      vipAddress: 'plain',
+      secureVipAddress: 'secure',
+      portEnabled: false,
+      leaseDurationMs: 45_000,
+      status: 'OUT_OF_SERVICE',
+      homePageUrl: 'https://192.0.2.5:3000/home',
+      statusPageUrl: 'https://192.0.2.5:3000/about',
+      secureHealthCheckUrl: 'https://192.0.2.5:3000/health',
+    });
+  });
+
   it('follows a listener that is bound to one address and speaks TLS', () => {
     expect(described({}, { port: 8443, address: '::1', secure: true }).instance).toMatchObject({
       portEnabled: false,

@@ -36,3 +36,13 @@ export async function withDeadline<T>(
 export async function waitAtMost(timeoutMs: number, promise: Promise<unknown>): Promise<void> {
   await withDeadline(timeoutMs, () => promise).catch(() => undefined);
 }
+
+/** Settles as `work` does, or rejects as soon as `signal` aborts. */
+export function untilAborted(work: Promise<unknown>, signal: AbortSignal | undefined): Promise<unknown> {
+  return new Promise((resolve, reject) => {
+    const abort = (): void => reject(signal?.reason);
+    if (signal?.aborted) abort();
+    signal?.addEventListener('abort', abort, { once: true });
+    work.then(resolve, reject).finally(() => signal?.removeEventListener('abort', abort));
+  });
+}

@@ -20,6 +20,7 @@ import {
   HealthCheckHandler,
   LoadBalancer,
   PreRegistrationHook,
+  ServiceCaller,
   ServiceRegistration,
 } from '#discovery-client/index';
 import { RegistryServerModule } from '#registry-server/index';
@@ -230,6 +231,14 @@ describe('stopping', () => {
     });
   });
 
+  it('drains once when it is closed twice', async () => {
+    const app = await start(hostWith({ 'muster.client.drain-period': 20 }));
+    await eventually(() => expect(logged(/^Registered/)).toHaveLength(1));
+    await app.close();
+    await close(app);
+    expect(logged(/^Stopping/)).toHaveLength(1);
+  });
+
   it('gives up on a call that outlasts the shutdown timeout', async () => {
     const [arrived, answer] = [gate(), gate()];
     const app = await start(
@@ -324,6 +333,25 @@ describe('setting up', () => {
     },
   );
 
+  it('holds a call until a slow first fetch has ended, or its own signal aborts', async () => {
+    const answer = gate();
+    const { url } = await stubServer((_request, response) =>
+      answer.opened.then(async () => response.end(JSON.stringify(await registry.json('apps')))),
+    );
+    await registry.register('BILLING', 'b1');
+    const keys = {
+      'eureka.instance.async-client-initialization': true,
+      'eureka.client.register-with-eureka': false,
+    };
+    const caller = (await start(hostWith({ ...keys, [URL_KEY]: url }))).get(ServiceCaller);
+    const call = (signal?) => caller.call('billing', { send: async ({ instanceId }) => instanceId, signal });
+
+    const patient = call();
+    await expect(call(AbortSignal.timeout(1))).rejects.toMatchObject({ name: 'TimeoutError' });
+    answer.open();
+    expect(await patient).toBe('b1');
+  });
+
   it('has no complaint about a registry in the same app, whose port opens later', async () => {
     const port = await freePort();
     const keys = { [URL_KEY]: `http://127.0.0.1:${port}/eureka/` };
@@ -409,6 +437,12 @@ describe('setting up', () => {
     expect(await entries()).toMatchObject([{ status: 'STARTING' }]);
     await app.listen(0, '127.0.0.1');
     await expectEntries({ status: 'UP', port: { $: portOf(app) } });
+  });
+
+  it('makes that early registration UP with instance-enabled-onit', async () => {
+    const keys = { 'eureka.client.should-enforce-registration-at-init': true };
+    await (await create(hostWith({ ...keys, 'eureka.instance.instance-enabled-onit': true }))).init();
+    expect(await entries()).toMatchObject([{ status: 'UP' }]);
   });
 
   it.each(['registration', 'fetch-registry'])(
@@ -580,7 +614,7 @@ describe('a mistake gets one message with its cause and its fix', () => {
     const keys = { [URL_KEY]: url, 'muster.client.startup-wait': 0 };
     const app = await create(hostWith(keys));
     const choose = () => app.get(LoadBalancer).choose('billing');
-    expect(choose).toThrow(/available. The registry is not being read: .*from onApplicationBootstrap on/);
+    expect(choose).toThrow(/available. The registry is not being read: .*in onApplicationBootstrap or later/);
     await app.init();
     expect(choose).toThrow('it has not answered yet');
   });

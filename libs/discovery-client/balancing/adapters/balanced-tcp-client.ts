@@ -3,6 +3,7 @@ import { ClientProxy, type ReadPacket, type TcpClientOptions, type WritePacket }
 import type { Subscription } from 'rxjs';
 import type { DiscoveryClient } from '../../discovery/discovery-client.js';
 import type { ServiceInstance } from '../../discovery/service-instance.js';
+import { untilAborted } from '../../time/deadline.js';
 import type { ServiceCaller } from '../calling/service-caller.js';
 import { TcpConnection } from './tcp-connection.js';
 
@@ -160,13 +161,4 @@ export class BalancedTcpClient extends ClientProxy implements OnApplicationShutd
     const keys = this.options.portKey === undefined ? PORT_KEYS : [this.options.portKey];
     return Number(keys.map((key) => instance.metadata[key]).find(Boolean) ?? instance.port);
   }
-}
-
-function untilAborted(work: Promise<unknown>, signal: AbortSignal | undefined): Promise<unknown> {
-  return new Promise((resolve, reject) => {
-    const abort = (): void => reject(signal?.reason);
-    if (signal?.aborted) abort();
-    signal?.addEventListener('abort', abort, { once: true });
-    work.then(resolve, reject).finally(() => signal?.removeEventListener('abort', abort));
-  });
 }

@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { printable } from '#protocol';
 import type { ServiceInstance } from '../../discovery/service-instance.js';
 import type { Clock, Random } from '../../time/clock.js';
+import { untilAborted } from '../../time/deadline.js';
 import type { BalancingMetrics } from '../balancing-metrics.js';
 import { isSameEndpoint } from '../choosing/endpoint.js';
 import type { AttemptOutcome, LoadBalancer } from '../choosing/load-balancer.js';
@@ -9,7 +10,7 @@ import { PerService } from '../per-service.js';
 import type { RetryPolicy, ServicePolicies, ServicePolicy } from '../service-policy.js';
 import type { Blame, Call } from './call.js';
 import { failedToConnect } from './connection-errors.js';
-import type { EarlyStart } from './early-start.js';
+import type { FirstFetch } from './first-fetch.js';
 import { RetryBudget } from './retry-budget.js';
 
 type Attempt<T> = { readonly result: T } | { readonly error: unknown; readonly blame: Blame };
@@ -24,7 +25,7 @@ export class ServiceCaller {
     private readonly metrics: BalancingMetrics,
     private readonly clock: Clock,
     private readonly random: Random,
-    private readonly earlyStart?: EarlyStart,
+    private readonly firstFetch?: FirstFetch,
   ) {
     this.services = new PerService((service) => {
       const policy = policies.of(service);
@@ -34,7 +35,7 @@ export class ServiceCaller {
 
   /** Settles as the last attempt did. Rejects with `NoInstancesError` when there is nothing to try. */
   async call<T>(service: string, call: Call<T>): Promise<T> {
-    if (this.earlyStart?.run) await this.earlyStart.run();
+    if (this.firstFetch?.wait) await untilAborted(this.firstFetch.wait(), call.signal);
     call.signal?.throwIfAborted();
     const { policy, budget } = this.services.of(service);
     const hint = policy.hintHeader === undefined ? undefined : call.header?.(policy.hintHeader);
