@@ -1,3 +1,4 @@
+import { loadavg } from 'node:os';
 import { progress } from '../support/stats.mjs';
 
 const MAX_PRINTED_PER_KIND = 10;
@@ -8,7 +9,8 @@ export function fault(kind, subject, detail = '') {
   const subjects = byKind.get(kind) ?? new Set();
   byKind.set(kind, subjects);
   if (subjects.has(subject)) return;
-  if (subjects.add(subject).size <= MAX_PRINTED_PER_KIND) progress(`FAULT, ${kind}: ${subject} ${detail}`);
+  if (subjects.add(subject).size > MAX_PRINTED_PER_KIND) return;
+  progress(`FAULT, ${kind}: ${subject} ${detail} (load ${loadavg()[0].toFixed(1)})`);
 }
 
 /** Pairs of a kind and a count. */

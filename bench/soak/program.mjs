@@ -3,6 +3,7 @@ import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { scratch, spawnOwned } from '../support/servers.mjs';
+import { progress } from '../support/stats.mjs';
 import { fault } from './findings.mjs';
 
 const PROBE = new URL('memory-probe.mjs', import.meta.url).href;
@@ -57,6 +58,8 @@ export class Program {
 
   #hear(line) {
     if (this.lines.push(line) > KEPT_LINES) this.lines.shift();
+    // It would explain a lease that ends late.
+    if (/self-preservation/i.test(line)) progress(`${this.name}: ${line}`);
     if (/ERROR|^\(node:\d+\)/.test(line)) fault('error logged', `${this.name}: ${line}`);
   }
 }

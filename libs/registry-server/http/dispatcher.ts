@@ -13,8 +13,8 @@ import { NOT_FOUND, Refusal, type Reply, textReply, writeReply } from './reply.j
 import { RequestFilters } from './request-filters.js';
 import { Router } from './router.js';
 
-/** Time enough to read all that arrived while the process stood still. */
-const BACKLOG_MS = 3000;
+/** Time enough to read all that arrived while the process stood still, even on a machine that is starved. */
+const BACKLOG_MS = 30_000;
 
 /** Takes a call through the filters, its body and its handler, and turns every failure into an answer. */
 @Injectable()

@@ -198,7 +198,9 @@ describe('the formats', () => {
     expect(await registry.status('POST', 'apps/A', body, { 'content-encoding': 'gzip' })).toBe(204);
     const plain = await raw('GET', '/eureka/apps', { 'accept-encoding': 'gzip;q=0' });
     const zipped = await raw('GET', '/eureka/apps', { 'accept-encoding': 'deflate, gzip' });
-    expect(gunzipSync(zipped.body).toString()).toBe(plain.body.toString());
+    // The time of a renewal is worked out from its age, and may differ by a millisecond between two documents.
+    const timeless = (body: Buffer) => body.toString().replace(/<lastRenewalTimestamp>\d+/, '');
+    expect(timeless(gunzipSync(zipped.body))).toBe(timeless(plain.body));
     expect(plain.body.toString()).toContain('leaseInfo');
     expect(
       (await raw('GET', '/eureka/apps', { 'x-eureka-accept': 'Compact' })).body.toString(),
