@@ -7,6 +7,8 @@ export class Entry {
   renewedAt: number = -Infinity;
   /** On the monotonic clock: the last true sign of life, with no credit. It is what other nodes are told. */
   heardAt: number = -Infinity;
+  /** The same moment on the wall clock, for the wire. Worked out afresh, it would waver by a millisecond. */
+  heardAtWall: number | undefined = undefined;
   /** The slot of the timing wheel in which the lease is next looked at; -1 for none. */
   slot: number = -1;
   silent: boolean = false;

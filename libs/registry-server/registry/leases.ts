@@ -44,6 +44,7 @@ export class Leases {
     const reading = this.clock.monotonicMs();
     if (reading - ageMs < entry.heardAt) return false;
     entry.heardAt = reading - ageMs;
+    entry.heardAtWall = Math.round(this.clock.wallMs() - ageMs);
     entry.renewedAt = Math.max(entry.renewedAt, this.running.nowMs(reading) - ageMs);
     if (entry.silent) this.review(entry);
     return true;

@@ -40,7 +40,7 @@ export class RegistryCore {
     const leases = (this.leases = new Leases(clock, running));
     const departures = (this.departures = new Departures(clock));
     const table = (this.table = new InstanceTable(leases, departures, rules.maxInstances));
-    this.registry = new Registry(table, leases, departures, new RecordWriter(clock, nodeId), clock, rules);
+    this.registry = new Registry(table, leases, departures, new RecordWriter(clock, nodeId), rules);
     this.replica = new Replica(table, leases, departures);
     this.preservation = new SelfPreservation(table, leases, running, rules);
     this.evictor = new Evictor(table, leases, this.preservation, running, random, rules);

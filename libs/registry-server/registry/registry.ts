@@ -1,4 +1,3 @@
-import type { Clock } from '#discovery-client/time/clock';
 import { checkMetadata, type Instance, type InstanceStatus, type Metadata } from '#protocol';
 import type { Source } from './change-log.js';
 import type { Departures } from './departures.js';
@@ -34,7 +33,6 @@ export class Registry {
     private readonly leases: Leases,
     private readonly departures: Departures,
     private readonly writer: RecordWriter,
-    private readonly clock: Clock,
     private readonly rules: { readonly syncWhenTimestampDiffers: boolean },
   ) {}
 
@@ -54,9 +52,8 @@ export class Registry {
 
   /** Epoch milliseconds. */
   lastRenewedAt(entry: Entry): number {
-    const ageMs = this.leases.ageMs(entry);
     const { registeredAt, lastRenewedAt } = entry.listed;
-    return Math.max(registeredAt, ageMs < Infinity ? Math.round(this.clock.wallMs() - ageMs) : lastRenewedAt);
+    return Math.max(registeredAt, entry.heardAtWall ?? lastRenewedAt);
   }
 
   register(incoming: Instance, source: Source = LOCAL): void {
