@@ -56,7 +56,7 @@ export class SelfRegistration implements OnModuleInit, OnModuleDestroy {
         registry.renew(app, id, { status, lastDirtyAt }) === 'renewed',
       cancel: async ({ app, id }) => registry.cancel(app, id),
     };
-    table.ownInstanceId = own.record.id;
+    table.own = own.record;
     this.registrar = new Registrar({
       own,
       api,

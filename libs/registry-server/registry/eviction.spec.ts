@@ -121,6 +121,21 @@ describe('self-preservation', () => {
     expect(core.table.size).toBe(20);
   });
 
+  it("lasts while only the registry's own nodes renew", () => {
+    const core = new TestCore();
+    fleet(core, 20);
+    const nodes = ['node-a', 'node-b'];
+    core.table.own = { app: 'EUREKA', id: 'node-a' };
+    for (const id of nodes) core.registry.register(anInstance({ app: 'EUREKA', id }));
+    core.pass(20 * MINUTE, () => nodes.forEach((id) => core.registry.renew('EUREKA', id)));
+    expect(core.table.size).toBe(22);
+    core.pass(20 * MINUTE, () => {
+      for (const id of nodes) core.registry.renew('EUREKA', id);
+      core.registry.register(anInstance({ id: 'alive' }));
+    });
+    expect(core.table.size).toBe(3);
+  });
+
   it('starts afresh when a second mass loss follows the first', () => {
     const core = new TestCore();
     const ids = fleet(core, 100);

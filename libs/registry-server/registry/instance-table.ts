@@ -1,4 +1,4 @@
-import { type Instance, StatusCounts } from '#protocol';
+import { type Instance, type InstanceName, StatusCounts } from '#protocol';
 import { type Cause, ChangeLog, Feed, type Origin, type Source } from './change-log.js';
 import type { Departures } from './departures.js';
 import { Entry } from './entry.js';
@@ -21,8 +21,8 @@ export class InstanceTable {
   /** Heartbeats that renewed a lease. They are no changes. */
   readonly renewals: Feed<[Entry, Origin]> = new Feed();
   readonly counts: StatusCounts = new StatusCounts();
-  /** The id under which this node registers itself, which Eureka marks in what it serves. */
-  ownInstanceId: string | undefined;
+  /** The name under which this node registers itself, which Eureka marks in what it serves. */
+  own: InstanceName | undefined;
   private readonly apps = new Map<string, Map<string, Entry>>();
   private count = 0;
   private perMinute = 0;
@@ -85,7 +85,7 @@ export class InstanceTable {
 
   private listingOf(record: LiveRecord): Instance {
     const listed = listedInstance(record);
-    return record.id === this.ownInstanceId ? { ...listed, isCoordinatingDiscoveryServer: true } : listed;
+    return record.id === this.own?.id ? { ...listed, isCoordinatingDiscoveryServer: true } : listed;
   }
 
   private add(entry: Entry): Entry {

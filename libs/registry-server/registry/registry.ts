@@ -2,7 +2,7 @@ import { checkMetadata, type Instance, type InstanceStatus, type Metadata } from
 import type { Source } from './change-log.js';
 import type { Departures } from './departures.js';
 import type { Entry } from './entry.js';
-import type { InstanceTable } from './instance-table.js';
+import type { InstanceTable, LeaseEffect } from './instance-table.js';
 import type { Leases } from './leases.js';
 import type { RecordWriter } from './record-writer.js';
 import type { InstanceRecord } from './record.js';
@@ -108,7 +108,7 @@ export class Registry {
     const entry = this.table.get(app, id);
     if (!entry) return false;
     const amended = this.writer.amended(entry.record, undefined, lastDirtyAt);
-    this.table.put(this.writer.overridden(amended, status), 0, 'override', source);
+    this.table.put(this.writer.overridden(amended, status), leaseAfterEdit(entry), 'override', source);
     return true;
   }
 
@@ -125,8 +125,13 @@ export class Registry {
     if (entry.record.override?.value) {
       const baseStatus = fallback === 'UNKNOWN' ? undefined : fallback;
       const amended = this.writer.amended(entry.record, baseStatus, lastDirtyAt);
-      this.table.put(this.writer.overridden(amended, undefined), 0, 'override-removal', source);
-    } else {
+      this.table.put(
+        this.writer.overridden(amended, undefined),
+        leaseAfterEdit(entry),
+        'override-removal',
+        source,
+      );
+    } else if (!isSuspected(entry.record)) {
       this.leases.renew(entry);
     }
     return true;
@@ -138,7 +143,12 @@ export class Registry {
     if (!entry) return false;
     const metadata = { ...entry.record.instance.metadata, ...pairs };
     checkMetadata(metadata);
-    this.table.put(this.writer.withMetadata(entry.record, metadata), 0, 'metadata', source);
+    this.table.put(
+      this.writer.withMetadata(entry.record, metadata),
+      leaseAfterEdit(entry),
+      'metadata',
+      source,
+    );
     return true;
   }
 
@@ -182,4 +192,9 @@ export class Registry {
     const ended = departure?.record.override?.value && !(departure.evicted && departure.outlived);
     return ended ? this.writer.overridden(departure.record, undefined) : departure?.record;
   }
+}
+
+/** An edit renews the lease, as in Eureka, but must not pass for a sign of life from an instance that has crashed. */
+function leaseAfterEdit({ record }: Entry): LeaseEffect {
+  return isSuspected(record) ? Infinity : 0;
 }

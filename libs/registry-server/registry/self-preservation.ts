@@ -56,8 +56,16 @@ export class SelfPreservation {
       return;
     }
     const restIsSteady =
-      silentCount < size && !this.isMassLoss(silentCount - expired.size, size - expired.size);
+      silentCount + this.renewingNodes() < size &&
+      !this.isMassLoss(silentCount - expired.size, size - expired.size);
     this.writtenOff = restIsSteady && (this.writtenOff || (this.active && this.remainingMs === 0));
     this.startedAt = this.writtenOff ? undefined : (this.startedAt ?? this.running.nowMs());
+  }
+
+  /** The registry's own nodes renew even when no client can reach them, so they prove nothing about the network. */
+  private renewingNodes(): number {
+    const { own, applications } = this.table;
+    const nodes = own && applications.get(own.app)?.values();
+    return [...(nodes ?? [])].filter(({ silent }) => !silent).length;
   }
 }

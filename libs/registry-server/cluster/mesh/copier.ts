@@ -1,4 +1,12 @@
-import { checkInstance, decodeApplications, type Instance, InvalidDocumentError } from '#protocol';
+import {
+  checkInstance,
+  decodeApplications,
+  type Instance,
+  type InstanceStatus,
+  InvalidDocumentError,
+} from '#protocol';
+import type { Origin } from '../../registry/change-log.js';
+import { DEPARTURE_RETENTION_MS } from '../../registry/departures.js';
 import { type Entry, lifetimeMs } from '../../registry/entry.js';
 import type { RegistryCore } from '../../registry/registry-core.js';
 import { EUREKA_PEER } from '../../registry/registry.js';
@@ -23,6 +31,7 @@ export class Copier {
   async fromMuster(link: Link, openMs: number): Promise<void> {
     const { clock, table, leases, replica } = this.core;
     const unheardThereToo = new Set<Entry>();
+    const markedThere = new Set<Entry>();
     let next: string | undefined;
     do {
       const askedAt = clock.monotonicMs();
@@ -31,14 +40,17 @@ export class Copier {
       const page = decodeCopyPage(text, this.relay.complain);
       this.relay.takeCopy(page.records, clock.monotonicMs() - askedAt);
       for (const { record, ageMs } of page.records) {
-        const entry = ageMs === Infinity ? table.get(record.app, record.id) : undefined;
-        if (entry) unheardThereToo.add(entry);
+        const entry = table.get(record.app, record.id);
+        if (entry && ageMs === Infinity) unheardThereToo.add(entry);
+        if (entry && record.override) markedThere.add(entry);
       }
       next = page.next;
     } while (next !== undefined);
 
-    // Only this node's saved state knows these, and had they lived, the peer would have heard of them by now.
     await this.inSlices(table.entries(), (entry) => {
+      if (!markedThere.has(entry) && this.hasEndedOverride(entry, openMs))
+        this.correctOverride(entry, undefined, 'cluster');
+      // Only this node's saved state knows these, and had they lived, the peer would have heard of them by now.
       const unheard = leases.ageMs(entry) === Infinity && !unheardThereToo.has(entry);
       if (unheard && openMs > lifetimeMs(entry.listed)) replica.evict(entry.record.app, entry.record.id);
     });
@@ -49,11 +61,41 @@ export class Copier {
     const { text } = await link.send({ method: 'GET', path: 'apps/', timeoutMs: EUREKA_LIST_TIMEOUT_MS });
     const instances = decodeApplications(text, 'json').applications.flatMap((app) => app.instances);
     await this.inSlices(instances, (instance) => {
-      if (this.isNews(instance) && this.isWithinLimits(instance)) {
-        this.relay.ifRoom(() => this.core.registry.register(instance, EUREKA_PEER));
+      const settled = this.settleOverride(instance);
+      if (this.isNews(settled) && this.isWithinLimits(settled)) {
+        this.relay.ifRoom(() => this.core.registry.register(settled, EUREKA_PEER));
       }
     });
     return instances.length > 0;
+  }
+
+  /** A peer that has served for this long and has no trace of an override saw it end, and has forgotten both. */
+  private hasEndedOverride({ record: { override } }: Entry, openMs: number): boolean {
+    if (!override?.value) return false;
+    return Math.min(openMs, this.core.clock.wallMs() - override.at) > DEPARTURE_RETENTION_MS;
+  }
+
+  /**
+   * Eureka never says again what became of an override while this node was down, so its list decides, unless this
+   * node's word is the later one. Returns the instance without an override that has been removed since.
+   */
+  private settleOverride(theirs: Instance): Instance {
+    const entry = this.core.table.get(theirs.app, theirs.id);
+    if (!entry || entry.listed.overriddenStatus === theirs.overriddenStatus) return theirs;
+    const { override: mark, instance } = entry.record;
+    const carried = theirs.overriddenStatus === 'UNKNOWN' ? undefined : theirs.overriddenStatus;
+    if (mark && (mark.node === this.core.nodeId || mark.at >= theirs.lastUpdatedAt)) {
+      const status = theirs.status === carried ? instance.status : theirs.status;
+      return { ...theirs, status, overriddenStatus: 'UNKNOWN' };
+    }
+    this.correctOverride(entry, carried, EUREKA_PEER.origin);
+    return theirs;
+  }
+
+  /** The new mark only just beats the old one, so that any other write to the override still wins. */
+  private correctOverride({ record }: Entry, value: InstanceStatus | undefined, origin: Origin): void {
+    const override = { at: (record.override?.at ?? 0) + 1, node: this.core.nodeId, value };
+    this.core.replica.merge({ record: { ...record, override }, ageMs: Infinity }, origin);
   }
 
   /** Eureka's list comes from a cache, so it may be older than a write that this node has had meanwhile. */

@@ -264,6 +264,41 @@ describe('a starting node', () => {
     await pass(10_000);
     expect([a, b].map(listed)).toEqual([{}, wanted]);
   });
+
+  it('brings back no override whose end the peer has forgotten, and keeps those that stand', async () => {
+    const { a, b, pass } = await running({ a: 'b', b: 'a' });
+    for (const id of ['reused', 'reused-later', 'drained']) {
+      register(b, id, { leaseDurationMs: id === 'drained' ? 2 * DEPARTURE_RETENTION_MS : 90_000 });
+      b.core.registry.override(APP, id, 'OUT_OF_SERVICE');
+    }
+    await pass(1000);
+    b.kill(true);
+    for (const id of ['reused', 'reused-later']) a.core.registry.cancel(APP, id);
+    await pass(DEPARTURE_RETENTION_MS + 1000);
+    a.core.departures.prune();
+    register(a, 'reused', { lastDirtyAt: DIRTY + 1 });
+    b.start();
+    await pass(5000);
+    register(a, 'reused-later', { lastDirtyAt: DIRTY + 1 });
+    await pass(5000);
+    const wanted = { reused: 'UP', 'reused-later': 'UP', drained: 'OUT_OF_SERVICE' };
+    expect([a, b].map(listed)).toEqual([wanted, wanted]);
+  });
+
+  it('keeps an old override that a peer lacks because it has restarted', async () => {
+    const { a, b, pass } = await running({ a: 'b', b: 'a' });
+    register(b, 'one');
+    b.core.registry.override(APP, 'one', 'OUT_OF_SERVICE');
+    a.kill();
+    b.kill(true);
+    await pass(2 * DEPARTURE_RETENTION_MS);
+    a.start();
+    register(a, 'one', { lastDirtyAt: DIRTY + 1 });
+    await pass(5000);
+    b.start();
+    await pass(5000);
+    expect([a, b].map(listed)).toEqual([{ one: 'OUT_OF_SERVICE' }, { one: 'OUT_OF_SERVICE' }]);
+  });
 });
 
 describe('an Eureka peer', () => {
@@ -421,6 +456,47 @@ describe('an Eureka peer', () => {
     expect([listed(a), await told()]).toEqual([{ down: 'DOWN', out: 'OUT_OF_SERVICE' }, []]);
     a.core.registry.removeOverride(APP, 'out');
     expect(listed(a)).toMatchObject({ out: 'UP' });
+  });
+
+  it.each([
+    ['removed while the node was down', 'OUT_OF_SERVICE', undefined, 1000, 'UP'],
+    ['changed while the node was down', 'DOWN', 'OUT_OF_SERVICE', 1000, 'OUT_OF_SERVICE'],
+    ['set while the node was down', undefined, 'OUT_OF_SERVICE', 1000, 'OUT_OF_SERVICE'],
+    ['set since its list was cached', 'OUT_OF_SERVICE', undefined, -1000, 'OUT_OF_SERVICE'],
+    ['removed since its list was cached', undefined, 'OUT_OF_SERVICE', -1000, 'UP'],
+  ] as const)(
+    'and the saved state settle an override that was %s',
+    async (_, ours, theirs, laterMs, wanted) => {
+      const held: Instance[] = [];
+      const { a, pass } = await besideEureka({ a: 'j' }, held);
+      register(a, 'one');
+      a.core.registry.override(APP, 'one', ours ?? 'DOWN');
+      if (!ours) a.core.registry.removeOverride(APP, 'one');
+      const lastUpdatedAt = Math.floor(a.clock.wallMs()) + laterMs;
+      held.push(
+        anInstance({
+          id: 'one',
+          status: theirs ?? 'UP',
+          overriddenStatus: theirs ?? 'UNKNOWN',
+          lastUpdatedAt,
+        }),
+      );
+      a.kill(true);
+      await pass(2000);
+      a.start();
+      await pass(5000);
+      expect(listed(a)).toEqual({ one: wanted });
+    },
+  );
+
+  it('gives its override to an instance that registered here before the copy', async () => {
+    const held = [anInstance({ id: 'one', status: 'OUT_OF_SERVICE', overriddenStatus: 'OUT_OF_SERVICE' })];
+    const { a, pass } = await besideEureka({ a: 'j' }, held);
+    a.kill();
+    a.start();
+    register(a, 'one', { lastDirtyAt: DIRTY + 1 });
+    await pass(5000);
+    expect(listed(a)).toEqual({ one: 'OUT_OF_SERVICE' });
   });
 
   it('can be replaced by a Muster node at the same URL, and come back', async () => {
