@@ -14,7 +14,6 @@ export const Work = {
   heartbeat: 128,
 } as const;
 
-export const MUSTER_WORK: number = Work.record | Work.lease | Work.askForRecord | Work.askForLease;
 export const EUREKA_WORK: number = Work.cancel | Work.register | Work.override | Work.heartbeat;
 const RENEWAL_WORK = Work.lease | Work.askForLease | Work.heartbeat;
 
