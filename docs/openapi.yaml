@@ -1,0 +1,784 @@
+openapi: 3.0.3
+info:
+  title: Muster
+  version: '1'
+  description: >-
+    Eureka's REST protocol and Muster's own routes. rest.md has the rules that all routes share, and wire-format.md
+    those for documents. x-access is the role that a route needs once login is on; withdraw means register or operate.
+servers:
+  - url: http://localhost:8761/eureka
+security: [{}, { basic: [] }, { bearer: [] }]
+tags:
+  - name: Reading
+  - name: Instances
+  - name: Operating
+  - name: Stream
+  - name: Node
+  - { name: Peers, description: For registry nodes only }
+  - { name: Dashboard, description: These belong to the page and may change }
+
+paths:
+  /apps:
+    get:
+      operationId: listAll
+      tags: [Reading]
+      summary: Every instance
+      x-access: read
+      parameters:
+        - $ref: '#/components/parameters/regions'
+        - $ref: '#/components/parameters/compact'
+      responses:
+        '200': { $ref: '#/components/responses/Applications' }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { $ref: '#/components/responses/NotReady' }
+        '406': { $ref: '#/components/responses/NotAcceptable' }
+        '503': { $ref: '#/components/responses/Busy' }
+  /apps/delta:
+    get:
+      operationId: listChanges
+      tags: [Reading]
+      summary: The latest change of each instance that changed lately
+      x-access: read
+      parameters:
+        - $ref: '#/components/parameters/regions'
+        - $ref: '#/components/parameters/compact'
+      responses:
+        '200': { $ref: '#/components/responses/Applications' }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { $ref: '#/components/responses/NotReady' }
+        '406': { $ref: '#/components/responses/NotAcceptable' }
+        '503': { $ref: '#/components/responses/Busy' }
+  /apps/{app}:
+    parameters:
+      - $ref: '#/components/parameters/app'
+    get:
+      operationId: getApplication
+      tags: [Reading]
+      summary: One application
+      x-access: read
+      parameters:
+        - $ref: '#/components/parameters/compact'
+      responses:
+        '200': { $ref: '#/components/responses/Application' }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { $ref: '#/components/responses/NotReady' }
+        '404': { $ref: '#/components/responses/NotListed' }
+        '406': { $ref: '#/components/responses/NotAcceptable' }
+        '503': { $ref: '#/components/responses/Busy' }
+    post:
+      operationId: register
+      tags: [Instances]
+      summary: Register an instance
+      x-access: register
+      requestBody: { $ref: '#/components/requestBodies/Registration' }
+      responses:
+        '204': { description: Registered }
+        '400': { $ref: '#/components/responses/Invalid' }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { $ref: '#/components/responses/Forbidden' }
+        '413': { $ref: '#/components/responses/TooLarge' }
+        '415': { $ref: '#/components/responses/Unsupported' }
+        '429': { description: The registry is full }
+        '503': { $ref: '#/components/responses/Busy' }
+  /apps/{app}/{id}:
+    parameters:
+      - $ref: '#/components/parameters/app'
+      - $ref: '#/components/parameters/id'
+    get:
+      operationId: getInstance
+      tags: [Reading]
+      summary: One instance
+      x-access: read
+      responses:
+        '200': { $ref: '#/components/responses/Instance' }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { $ref: '#/components/responses/Forbidden' }
+        '404': { $ref: '#/components/responses/NotListed' }
+        '406': { $ref: '#/components/responses/NotAcceptable' }
+    put:
+      operationId: renew
+      tags: [Instances]
+      summary: Heartbeat
+      x-access: register
+      parameters:
+        - $ref: '#/components/parameters/status'
+        - $ref: '#/components/parameters/overriddenstatus'
+        - $ref: '#/components/parameters/lastDirtyTimestamp'
+      responses:
+        '200': { description: Renewed }
+        '400': { $ref: '#/components/responses/Invalid' }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { $ref: '#/components/responses/Forbidden' }
+        '404': { description: Register again }
+        '409': { $ref: '#/components/responses/Instance' }
+    delete:
+      operationId: cancel
+      tags: [Instances]
+      summary: Cancel a registration
+      x-access: withdraw
+      responses:
+        '200': { description: Cancelled }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { $ref: '#/components/responses/Forbidden' }
+        '404': { $ref: '#/components/responses/NotListed' }
+  /apps/{app}/{id}/status:
+    parameters:
+      - $ref: '#/components/parameters/app'
+      - $ref: '#/components/parameters/id'
+    put:
+      operationId: override
+      tags: [Operating]
+      summary: Override the status
+      x-access: operate
+      parameters:
+        - $ref: '#/components/parameters/value'
+        - $ref: '#/components/parameters/lastDirtyTimestamp'
+      responses:
+        '200': { description: Done }
+        '400': { $ref: '#/components/responses/Invalid' }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { $ref: '#/components/responses/Forbidden' }
+        '404': { $ref: '#/components/responses/NotListed' }
+    delete:
+      operationId: removeOverride
+      tags: [Operating]
+      summary: Remove the override
+      x-access: operate
+      parameters:
+        - $ref: '#/components/parameters/fallback'
+        - $ref: '#/components/parameters/lastDirtyTimestamp'
+      responses:
+        '200': { description: Done }
+        '400': { $ref: '#/components/responses/Invalid' }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { $ref: '#/components/responses/Forbidden' }
+        '404': { $ref: '#/components/responses/NotListed' }
+  /apps/{app}/{id}/metadata:
+    parameters:
+      - $ref: '#/components/parameters/app'
+      - $ref: '#/components/parameters/id'
+    put:
+      operationId: editMetadata
+      tags: [Operating]
+      summary: Add or replace metadata
+      x-access: operate
+      parameters:
+        - $ref: '#/components/parameters/metadata'
+      responses:
+        '200': { description: Done }
+        '400': { $ref: '#/components/responses/Invalid' }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { $ref: '#/components/responses/Forbidden' }
+        '404': { $ref: '#/components/responses/NotListed' }
+  /instances/{id}:
+    parameters:
+      - $ref: '#/components/parameters/id'
+    get:
+      operationId: findInstance
+      tags: [Reading]
+      summary: One instance of any application
+      x-access: read
+      responses:
+        '200': { $ref: '#/components/responses/Instance' }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { $ref: '#/components/responses/Forbidden' }
+        '404': { $ref: '#/components/responses/NotListed' }
+        '406': { $ref: '#/components/responses/NotAcceptable' }
+  /vips/{vip}:
+    parameters:
+      - $ref: '#/components/parameters/vip'
+    get:
+      operationId: listVip
+      tags: [Reading]
+      summary: The instances with a virtual host name
+      x-access: read
+      parameters:
+        - $ref: '#/components/parameters/compact'
+      responses:
+        '200': { $ref: '#/components/responses/Applications' }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { $ref: '#/components/responses/NotReady' }
+        '406': { $ref: '#/components/responses/NotAcceptable' }
+  /svips/{vip}:
+    parameters:
+      - $ref: '#/components/parameters/vip'
+    get:
+      operationId: listSecureVip
+      tags: [Reading]
+      summary: The instances with a secure virtual host name
+      x-access: read
+      parameters:
+        - $ref: '#/components/parameters/compact'
+      responses:
+        '200': { $ref: '#/components/responses/Applications' }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { $ref: '#/components/responses/NotReady' }
+        '406': { $ref: '#/components/responses/NotAcceptable' }
+  /asg/{name}/status:
+    parameters:
+      - $ref: '#/components/parameters/name'
+    put:
+      operationId: setGroupStatus
+      tags: [Operating]
+      summary: Always refused, as by Spring Cloud Eureka
+      x-access: operate
+      responses:
+        '400': { $ref: '#/components/responses/Invalid' }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { $ref: '#/components/responses/Forbidden' }
+  /status:
+    get:
+      operationId: getStatus
+      tags: [Node]
+      summary: This node and its peers
+      x-access: read
+      responses:
+        '200': { description: "Eureka's status document, as JSON or XML" }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { $ref: '#/components/responses/Forbidden' }
+        '406': { $ref: '#/components/responses/NotAcceptable' }
+  /serverinfo/statusoverrides:
+    get:
+      operationId: listOverrides
+      tags: [Node]
+      summary: The overrides by instance id
+      x-access: read
+      responses:
+        '200': { $ref: '#/components/responses/Json' }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { $ref: '#/components/responses/Forbidden' }
+  /muster/watch:
+    get:
+      operationId: watch
+      tags: [Stream]
+      summary: The stream of changes that stream.md describes
+      x-access: read
+      parameters:
+        - $ref: '#/components/parameters/service'
+        - $ref: '#/components/parameters/streamApp'
+        - $ref: '#/components/parameters/streamId'
+        - $ref: '#/components/parameters/lastEventId'
+      responses:
+        '200': { $ref: '#/components/responses/Stream' }
+        '400': { $ref: '#/components/responses/Invalid' }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { $ref: '#/components/responses/Forbidden' }
+        '503': { description: 'The node is starting, stopping or full' }
+  /muster/pollers:
+    get:
+      operationId: askAboutPollers
+      tags: [Stream]
+      summary: Whether any caller polls
+      x-access: read
+      parameters:
+        - $ref: '#/components/parameters/listedForMs'
+      responses:
+        '200': { $ref: '#/components/responses/Json' }
+        '400': { $ref: '#/components/responses/Invalid' }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { $ref: '#/components/responses/Forbidden' }
+  /muster/health:
+    get:
+      operationId: getHealth
+      tags: [Node]
+      summary: Health, also at /actuator/health
+      x-access: open
+      security: []
+      responses:
+        '200': { $ref: '#/components/responses/Json' }
+        '503': { description: The node is starting or stopping }
+  /muster/health/liveness:
+    get:
+      operationId: getLiveness
+      tags: [Node]
+      summary: Liveness, also at /actuator/health/liveness
+      x-access: open
+      security: []
+      responses:
+        '200': { $ref: '#/components/responses/Json' }
+  /muster/health/readiness:
+    get:
+      operationId: getReadiness
+      tags: [Node]
+      summary: Readiness, also at /actuator/health/readiness
+      x-access: open
+      security: []
+      responses:
+        '200': { $ref: '#/components/responses/Json' }
+        '503': { description: The node is starting or stopping }
+  /muster/info:
+    get:
+      operationId: getInfo
+      tags: [Node]
+      summary: Versions, also at /actuator/info
+      x-access: read
+      responses:
+        '200': { $ref: '#/components/responses/Json' }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { $ref: '#/components/responses/Forbidden' }
+  /muster/prometheus:
+    get:
+      operationId: getMetrics
+      tags: [Node]
+      summary: Metrics, also at /actuator/prometheus
+      x-access: read
+      responses:
+        '200': { description: Prometheus's text format }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { $ref: '#/components/responses/Forbidden' }
+  /peerreplication/batch:
+    post:
+      operationId: replicate
+      tags: [Peers]
+      summary: Eureka's replication batch
+      x-access: peer
+      requestBody: { $ref: '#/components/requestBodies/PeerMessage' }
+      responses:
+        '200': { $ref: '#/components/responses/Json' }
+        '400': { $ref: '#/components/responses/Invalid' }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { $ref: '#/components/responses/Forbidden' }
+        '413': { $ref: '#/components/responses/TooLarge' }
+        '415': { $ref: '#/components/responses/Unsupported' }
+        '503': { $ref: '#/components/responses/Busy' }
+  /muster/peer/v1/exchange:
+    post:
+      operationId: exchange
+      tags: [Peers]
+      summary: Swap changes and heartbeats
+      x-access: peer
+      requestBody: { $ref: '#/components/requestBodies/PeerMessage' }
+      responses:
+        '200': { $ref: '#/components/responses/Json' }
+        '400': { $ref: '#/components/responses/Invalid' }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { $ref: '#/components/responses/Forbidden' }
+        '404': { description: This node does not replicate over HTTP }
+        '413': { $ref: '#/components/responses/TooLarge' }
+        '415': { $ref: '#/components/responses/Unsupported' }
+        '503': { $ref: '#/components/responses/Busy' }
+  /muster/peer/v1/compare:
+    post:
+      operationId: compare
+      tags: [Peers]
+      summary: Compare digests
+      x-access: peer
+      requestBody: { $ref: '#/components/requestBodies/PeerMessage' }
+      responses:
+        '200': { $ref: '#/components/responses/Json' }
+        '400': { $ref: '#/components/responses/Invalid' }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { $ref: '#/components/responses/Forbidden' }
+        '404': { description: This node does not replicate over HTTP }
+        '413': { $ref: '#/components/responses/TooLarge' }
+        '415': { $ref: '#/components/responses/Unsupported' }
+        '503': { $ref: '#/components/responses/Busy' }
+  /muster/peer/v1/copy:
+    post:
+      operationId: copy
+      tags: [Peers]
+      summary: One page of the start-up copy
+      x-access: peer
+      requestBody: { $ref: '#/components/requestBodies/PeerMessage' }
+      responses:
+        '200': { $ref: '#/components/responses/Json' }
+        '400': { $ref: '#/components/responses/Invalid' }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { $ref: '#/components/responses/Forbidden' }
+        '404': { description: This node does not replicate over HTTP }
+        '410': { description: The copy must start again }
+        '413': { $ref: '#/components/responses/TooLarge' }
+        '415': { $ref: '#/components/responses/Unsupported' }
+        '503': { $ref: '#/components/responses/Busy' }
+  /muster/dashboard:
+    get:
+      operationId: getPage
+      tags: [Dashboard]
+      summary: The page, also at /
+      x-access: read
+      responses:
+        '200': { description: HTML }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { $ref: '#/components/responses/Forbidden' }
+        '404': { $ref: '#/components/responses/NoDashboard' }
+  /muster/dashboard/lastn:
+    get:
+      operationId: getEventsPage
+      tags: [Dashboard]
+      summary: The page opened on its events, also at /lastn
+      x-access: read
+      responses:
+        '200': { description: HTML }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { $ref: '#/components/responses/Forbidden' }
+        '404': { $ref: '#/components/responses/NoDashboard' }
+  /muster/dashboard/assets/{name}:
+    parameters:
+      - $ref: '#/components/parameters/name'
+    get:
+      operationId: getAsset
+      tags: [Dashboard]
+      summary: A script, style sheet or icon
+      x-access: read
+      responses:
+        '200': { description: The file }
+        '304': { description: Unchanged }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { $ref: '#/components/responses/Forbidden' }
+        '404': { description: No such file }
+  /muster/dashboard/overview:
+    get:
+      operationId: getDashboardOverview
+      tags: [Dashboard]
+      summary: Totals and warnings
+      x-access: read
+      responses:
+        '200': { $ref: '#/components/responses/Json' }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { $ref: '#/components/responses/Forbidden' }
+        '404': { $ref: '#/components/responses/NoDashboard' }
+  /muster/dashboard/node:
+    get:
+      operationId: getDashboardNode
+      tags: [Dashboard]
+      summary: Facts about the node
+      x-access: read
+      responses:
+        '200': { $ref: '#/components/responses/Json' }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { $ref: '#/components/responses/Forbidden' }
+        '404': { $ref: '#/components/responses/NoDashboard' }
+  /muster/dashboard/fleet:
+    get:
+      operationId: getDashboardFleet
+      tags: [Dashboard]
+      summary: A page of instances
+      x-access: read
+      parameters:
+        - $ref: '#/components/parameters/q'
+        - $ref: '#/components/parameters/page'
+        - $ref: '#/components/parameters/appPage'
+        - $ref: '#/components/parameters/appFilter'
+        - $ref: '#/components/parameters/statusFilter'
+      responses:
+        '200': { $ref: '#/components/responses/Json' }
+        '400': { $ref: '#/components/responses/Invalid' }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { $ref: '#/components/responses/Forbidden' }
+        '404': { $ref: '#/components/responses/NoDashboard' }
+  /muster/dashboard/instance:
+    get:
+      operationId: getDashboardInstance
+      tags: [Dashboard]
+      summary: One instance, or null
+      x-access: read
+      parameters:
+        - $ref: '#/components/parameters/appFilter'
+        - $ref: '#/components/parameters/queryId'
+      responses:
+        '200': { $ref: '#/components/responses/Json' }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { $ref: '#/components/responses/Forbidden' }
+        '404': { $ref: '#/components/responses/NoDashboard' }
+  /muster/dashboard/events:
+    get:
+      operationId: getDashboardEvents
+      tags: [Dashboard]
+      summary: A page of events
+      x-access: read
+      parameters:
+        - $ref: '#/components/parameters/q'
+        - $ref: '#/components/parameters/page'
+        - $ref: '#/components/parameters/group'
+      responses:
+        '200': { $ref: '#/components/responses/Json' }
+        '400': { $ref: '#/components/responses/Invalid' }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { $ref: '#/components/responses/Forbidden' }
+        '404': { $ref: '#/components/responses/NoDashboard' }
+  /muster/dashboard/out-of-service/{app}:
+    parameters:
+      - $ref: '#/components/parameters/app'
+      - $ref: '#/components/parameters/queryId'
+      - $ref: '#/components/parameters/fromDashboard'
+    put:
+      operationId: takeOut
+      tags: [Dashboard]
+      summary: Take an instance out of service
+      x-access: operate
+      responses:
+        '204': { description: Done }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { description: 'The role is missing, or the page did not send this' }
+        '404': { $ref: '#/components/responses/NotListed' }
+    delete:
+      operationId: putBack
+      tags: [Dashboard]
+      summary: Put it back
+      x-access: operate
+      responses:
+        '204': { description: Done }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { description: 'The role is missing, or the page did not send this' }
+        '404': { $ref: '#/components/responses/NotListed' }
+
+components:
+  securitySchemes:
+    basic: { type: http, scheme: basic }
+    bearer: { type: http, scheme: bearer }
+
+  parameters:
+    app:
+      name: app
+      in: path
+      required: true
+      description: In any case
+      schema: { type: string }
+    id:
+      name: id
+      in: path
+      required: true
+      schema: { type: string }
+    vip:
+      name: vip
+      in: path
+      required: true
+      schema: { type: string }
+    name:
+      name: name
+      in: path
+      required: true
+      schema: { type: string }
+    regions:
+      name: regions
+      in: query
+      description: Remote regions to include, separated by commas
+      schema: { type: string }
+    compact:
+      name: X-Eureka-Accept
+      in: header
+      description: compact leaves out leases, metadata and URLs
+      schema: { type: string, enum: [full, compact] }
+    status:
+      name: status
+      in: query
+      description: The instance's own status
+      schema: { $ref: '#/components/schemas/Status' }
+    overriddenstatus:
+      name: overriddenstatus
+      in: query
+      description: Read only from a peer
+      schema: { $ref: '#/components/schemas/Status' }
+    lastDirtyTimestamp:
+      name: lastDirtyTimestamp
+      in: query
+      description: When the instance last changed, in epoch milliseconds
+      schema: { type: integer, format: int64 }
+    value:
+      name: value
+      in: query
+      required: true
+      schema: { $ref: '#/components/schemas/Status' }
+    fallback:
+      name: value
+      in: query
+      description: The status to list in place of the instance's own
+      schema: { $ref: '#/components/schemas/Status' }
+    metadata:
+      name: metadata
+      in: query
+      description: Each parameter is one entry
+      style: form
+      explode: true
+      schema: { $ref: '#/components/schemas/Metadata' }
+    service:
+      name: service
+      in: query
+      description: Applications and virtual host names to follow; by default all
+      schema: { type: array, maxItems: 256, items: { type: string } }
+    streamApp:
+      name: app
+      in: query
+      description: With id, the instance that the stream vouches for
+      schema: { type: string }
+    streamId:
+      name: id
+      in: query
+      description: Goes with app
+      schema: { type: string }
+    lastEventId:
+      name: Last-Event-ID
+      in: header
+      description: The position to resume after
+      schema: { type: string }
+    listedForMs:
+      name: listedForMs
+      in: query
+      description: How long the asker has been listed
+      schema: { type: integer, minimum: 0 }
+    q:
+      name: q
+      in: query
+      description: Text to search for
+      schema: { type: string, maxLength: 300 }
+    page:
+      name: page
+      in: query
+      schema: { type: integer, minimum: 0 }
+    appPage:
+      name: appPage
+      in: query
+      schema: { type: integer, minimum: 0 }
+    appFilter:
+      name: app
+      in: query
+      schema: { type: string }
+    queryId:
+      name: id
+      in: query
+      required: true
+      schema: { type: string }
+    statusFilter:
+      name: status
+      in: query
+      description: A status, or silent
+      schema: { type: string }
+    group:
+      name: group
+      in: query
+      schema: { type: string, enum: [registered, cancelled, changed] }
+    fromDashboard:
+      name: X-Muster-Dashboard
+      in: header
+      required: true
+      schema: { type: string }
+
+  requestBodies:
+    Registration:
+      description: May be gzipped
+      required: true
+      content:
+        application/json:
+          schema:
+            type: object
+            required: [instance]
+            properties:
+              instance: { $ref: '#/components/schemas/Instance' }
+        application/xml: {}
+    PeerMessage:
+      required: true
+      content:
+        application/json: { schema: { type: object } }
+
+  responses:
+    Applications:
+      description: A list, which may be empty
+      content:
+        application/json:
+          schema:
+            type: object
+            required: [applications]
+            properties:
+              applications: { $ref: '#/components/schemas/Applications' }
+        application/xml: {}
+    Application:
+      description: The application
+      content:
+        application/json:
+          schema:
+            type: object
+            required: [application]
+            properties:
+              application: { $ref: '#/components/schemas/Application' }
+        application/xml: {}
+    Instance:
+      description: The instance as this node has it
+      content:
+        application/json:
+          schema:
+            type: object
+            required: [instance]
+            properties:
+              instance: { $ref: '#/components/schemas/Instance' }
+        application/xml: {}
+    Json:
+      description: A JSON document
+      content: { application/json: {} }
+    Stream:
+      description: Server-Sent Events
+      content: { text/event-stream: {} }
+    Invalid: { description: The body names the cause }
+    Unauthorized: { description: 'Login is on, and the credentials are missing or wrong' }
+    Forbidden: { description: The credentials lack the role }
+    NotReady: { description: 'The node cannot give this list now, or the credentials lack the role' }
+    NotListed: { description: No such instance or application }
+    NoDashboard: { description: The dashboard is switched off }
+    NotAcceptable: { description: Accept or Accept-Encoding allows nothing that the node offers }
+    TooLarge: { description: The body is beyond its limit }
+    Unsupported: { description: Content-Type or Content-Encoding is not one that the node reads }
+    Busy: { description: Too many such requests; try again }
+
+  schemas:
+    Status: { type: string, enum: [UP, DOWN, STARTING, OUT_OF_SERVICE, UNKNOWN] }
+    Metadata: { type: object, additionalProperties: { type: string } }
+    Port:
+      type: object
+      properties:
+        $: { type: integer, minimum: 0, maximum: 65535 }
+        '@enabled': { type: string, enum: ['true', 'false'] }
+    Instance:
+      type: object
+      required: [app, hostName, ipAddr, dataCenterInfo]
+      properties:
+        instanceId: { type: string }
+        hostName: { type: string }
+        app: { type: string }
+        appGroupName: { type: string }
+        ipAddr: { type: string }
+        status: { $ref: '#/components/schemas/Status' }
+        overriddenStatus: { $ref: '#/components/schemas/Status' }
+        port: { $ref: '#/components/schemas/Port' }
+        securePort: { $ref: '#/components/schemas/Port' }
+        countryId: { type: integer }
+        dataCenterInfo:
+          type: object
+          required: [name]
+          properties:
+            '@class': { type: string }
+            name: { type: string, enum: [MyOwn, Amazon, Netflix] }
+            metadata: { $ref: '#/components/schemas/Metadata' }
+        leaseInfo:
+          type: object
+          properties:
+            renewalIntervalInSecs: { type: integer }
+            durationInSecs: { type: integer }
+            registrationTimestamp: { type: integer, format: int64 }
+            lastRenewalTimestamp: { type: integer, format: int64 }
+            evictionTimestamp: { type: integer, format: int64 }
+            serviceUpTimestamp: { type: integer, format: int64 }
+        metadata: { $ref: '#/components/schemas/Metadata' }
+        homePageUrl: { type: string }
+        statusPageUrl: { type: string }
+        healthCheckUrl: { type: string }
+        secureHealthCheckUrl: { type: string }
+        vipAddress: { type: string }
+        secureVipAddress: { type: string }
+        sid: { type: string }
+        asgName: { type: string }
+        isCoordinatingDiscoveryServer: { type: string, enum: ['true', 'false'] }
+        lastUpdatedTimestamp: { type: string, description: A number in the compact form }
+        lastDirtyTimestamp: { type: string }
+        actionType: { type: string, enum: [ADDED, MODIFIED, DELETED] }
+    Application:
+      type: object
+      required: [name, instance]
+      properties:
+        name: { type: string }
+        instance: { type: array, items: { $ref: '#/components/schemas/Instance' } }
+    Applications:
+      type: object
+      required: [versions__delta, apps__hashcode, application]
+      properties:
+        versions__delta: { type: string }
+        apps__hashcode: { type: string, example: DOWN_1_UP_2_ }
+        application: { type: array, items: { $ref: '#/components/schemas/Application' } }
