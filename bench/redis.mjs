@@ -16,7 +16,7 @@ const TARGET_MS = 20;
 const CHANGES = 500;
 const INSTANCES = 4000;
 const BEATS_PER_SECOND = 4000;
-const WARM_UP_BEATS_PER_NODE = 8000;
+const WARM_UP_BEATS_PER_NODE = 5000;
 const MEASURED_SECONDS = 5;
 const PATIENCE_MS = 120_000;
 const NO_STORAGE = '--muster.storage.enabled=false';

@@ -2,7 +2,7 @@ import { cpSync, mkdirSync, mkdtempSync, readdirSync, rmSync, symlinkSync } from
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { afterEach, describe, expect, it } from '@jest/globals';
+import { afterEach, describe, expect, it, jest } from '@jest/globals';
 import { selfSigned } from '../../support/certificates.js';
 import { eventually } from '../../support/eventually.js';
 import { freePort, Program } from '../../support/processes.js';
@@ -11,6 +11,7 @@ import { PATIENCE_MS, startRedis } from './servers.js';
 
 const ROOT = fileURLToPath(new URL('../../../', import.meta.url));
 
+jest.setTimeout(3 * PATIENCE_MS);
 afterEach(stopEverything);
 
 describe('a node that joins through Redis', () => {

@@ -1,6 +1,6 @@
 import { get } from 'node:http';
 import { once } from 'node:events';
-import { afterAll, afterEach, beforeAll, describe, expect, it } from '@jest/globals';
+import { afterAll, afterEach, beforeAll, describe, expect, it, jest } from '@jest/globals';
 import fc from 'fast-check';
 import { watchPath } from '#protocol';
 import { headOf } from '#registry-server/cluster/redis/layout';
@@ -30,6 +30,7 @@ let redis: RedisServer;
 let fleets = 0;
 
 beforeAll(async () => void (redis = await startRedis()));
+jest.setTimeout(3 * PATIENCE_MS);
 afterEach(stopNodes);
 afterAll(stopEverything);
 

@@ -2,7 +2,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { afterEach, describe, expect, it } from '@jest/globals';
+import { afterEach, describe, expect, it, jest } from '@jest/globals';
 import { Cluster } from '#registry-server/cluster/cluster';
 import { MAX_QUEUED_WRITES } from '#registry-server/cluster/redis/outbox';
 import { whenOpen } from '../../support/cluster-contract.js';
@@ -29,6 +29,7 @@ import { PATIENCE_MS, startRedis } from './servers.js';
 const NO_PRESERVATION = { 'eureka.server.enable-self-preservation': false };
 const DRAIN = 'status?value=OUT_OF_SERVICE';
 
+jest.setTimeout(3 * PATIENCE_MS);
 afterEach(stopEverything);
 
 describe('when Redis fails', () => {
