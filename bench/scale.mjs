@@ -6,6 +6,12 @@ import { figure, median, progress, table } from './support/stats.mjs';
 import { rateOf } from './support/wrk.mjs';
 
 const SECONDS = 3;
+/** They are made for the sake of the longest stall. */
+const OPERATORS_READS = [
+  '/actuator/prometheus',
+  '/eureka/muster/dashboard/overview',
+  '/eureka/muster/dashboard/fleet',
+];
 const given = process.argv.slice(2).map(Number);
 const sizes = given.length > 0 ? given : [1000, 10_000, 100_000, 1_000_000];
 assert.ok(
@@ -25,6 +31,7 @@ async function measure(size) {
   const listMb = (await driver.verify(size)).length / 2 ** 20;
   const fetches = [];
   for (const n of [1, 2, 3]) fetches.push(await driver.fetchAfterWrite(n % size));
+  for (const path of OPERATORS_READS) await driver.send({ method: 'GET', path });
   const residentMb = server.residentMb();
 
   const rates = [];
