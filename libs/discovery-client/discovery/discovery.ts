@@ -15,6 +15,7 @@ const BACKUP_TIMEOUT_MS = 10_000;
 const NOT_STARTED = new Error(
   'the app is still starting; make lookups in onApplicationBootstrap or later, and calls in onModuleInit or later',
 );
+const CLOSED = new Error('the app was closed before the first answer');
 const NO_ANSWER_YET = new Error(
   'it has not answered yet; check eureka.client.service-url, or raise muster.client.startup-wait',
 );
@@ -52,6 +53,7 @@ export class Discovery {
   get lastError(): Error | undefined {
     const failure = this.outages.errorOf(FETCHING);
     if (failure || this.local.isFilled) return failure;
+    if (this.stopping.signal.aborted) return CLOSED;
     return this.firstPoll ? NO_ANSWER_YET : NOT_STARTED;
   }
 

@@ -617,6 +617,8 @@ describe('a mistake gets one message with its cause and its fix', () => {
     expect(choose).toThrow(/available. The registry is not being read: .*in onApplicationBootstrap or later/);
     await app.init();
     expect(choose).toThrow('it has not answered yet');
+    await close(app);
+    expect(choose).toThrow('the app was closed');
   });
 
   it('shutdown hooks not enabled', async () => {
