@@ -90,7 +90,7 @@ const records = [
 async function sampleMemory() {
   await sleep(DELTA_MS + DELTA_SWEEP_MS);
   progress('Memory is judged from here');
-  await repeat(RUN_MS / 120, async () => {
+  await repeat(RUN_MS / 80, async () => {
     if (!nodes.some(({ frozen }) => frozen)) await Promise.all(records.map((record) => record.sample()));
   });
 }

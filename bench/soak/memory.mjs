@@ -1,4 +1,4 @@
-import { median, table } from '../support/stats.mjs';
+import { median, progress, table } from '../support/stats.mjs';
 import { fault } from './findings.mjs';
 
 /** What each measure may grow by between the first and the last third of its samples. */
@@ -6,6 +6,8 @@ const SLACK = { liveMb: 1.5, residentMb: 25, files: 15 };
 /** A node remembers each id that left for 30 minutes, on purpose. */
 const MB_PER_DEPARTURE = 1 / 1024;
 const MIN_SAMPLES = 9;
+/** A node takes a longer collection for a pause, and lengthens its leases. */
+const SLOW_SAMPLE_MS = 1000;
 
 /** The samples of one process that lives through the whole run. */
 export class MemoryRecord {
@@ -18,7 +20,11 @@ export class MemoryRecord {
   }
 
   async sample() {
+    const began = performance.now();
     const { memory } = await this.program.ask('memory', 'memory');
+    const ms = Math.round(performance.now() - began);
+    if (ms > SLOW_SAMPLE_MS)
+      progress(`${this.program.name} took ${ms} ms to collect: the machine is too busy`);
     this.#samples.push({ ...memory, rememberedMb: this.departures() * MB_PER_DEPARTURE });
   }
 
