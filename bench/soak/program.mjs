@@ -34,7 +34,9 @@ export class Program {
     });
     for (const input of [this.child.stdout, this.child.stderr])
       createInterface({ input }).on('line', (line) => this.#hear(line));
-    this.exited = once(this.child, 'exit').then(() => {
+    // Node keeps messages while nobody listens, and a later question would take one for its answer.
+    this.child.on('message', () => undefined);
+    void once(this.child, 'exit').then(() => {
       if (!this.#stopping) fault('process ended', name, this.lines.join('\n'));
     });
   }
