@@ -198,15 +198,19 @@ describe('a saved file', () => {
       openNode(redis.url, { 'key-prefix': prefix }, { 'muster.storage.dir': dir });
     try {
       const saver = await withFile('long-ago');
-      await saver.register('APP', 'cancelled');
-      await saver.register('APP', 'reused');
-      const { record } = saver.core.replica.share('APP', 'reused')!;
       const override = { at: Date.now() - HOUR_MS, node: 'x', value: 'OUT_OF_SERVICE' as const };
-      saver.core.replica.merge({ record: { ...record, override }, ageMs: 0 });
+      for (const id of ['cancelled', 'reused']) {
+        await saver.register('APP', id);
+        const { record } = saver.core.replica.share('APP', id)!;
+        saver.core.replica.merge({ record: { ...record, override }, ageMs: 0 });
+      }
       await saver.close();
 
       const afresh = await withFile('afresh');
-      expect(await afresh.listed()).toEqual({ 'APP/cancelled': 'UP', 'APP/reused': 'OUT_OF_SERVICE' });
+      expect(await afresh.listed()).toEqual({
+        'APP/cancelled': 'OUT_OF_SERVICE',
+        'APP/reused': 'OUT_OF_SERVICE',
+      });
       await afresh.close();
       expect(await redis.call('hlen', '{afresh}:records')).toBe(0);
 
@@ -219,8 +223,8 @@ describe('a saved file', () => {
       );
       const returning = await withFile('now');
       expect(await returning.listed()).toEqual({ 'APP/reused': 'UP' });
-      await returning.close();
-      expect(await running.listed()).toEqual({ 'APP/reused': 'UP' });
+      await running.register('APP', 'cancelled');
+      await expectListed([returning, running], allUp('reused', 'cancelled'));
     } finally {
       await stopEverything();
       rmSync(dir, { recursive: true });

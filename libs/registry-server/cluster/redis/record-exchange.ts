@@ -7,6 +7,7 @@ import { encodeRecord, recordFromJson } from '../../registry/record-codec.js';
 import { type InstanceRecord, isLive } from '../../registry/record.js';
 import type { RegistryCore } from '../../registry/registry-core.js';
 import type { SharedRecord } from '../../registry/replica.js';
+import { disown, hasOldOverride } from './disown.js';
 import type { FleetLeases } from './fleet-leases.js';
 import { headOf, nameOf } from './layout.js';
 import type { Outbox } from './outbox.js';
@@ -19,7 +20,7 @@ const EVICTION_MARGIN_MS = 250;
 
 /** Moves records between this node and Redis. Redis only compares them; merging is done here, as with peers. */
 export class RecordExchange {
-  /** For a node's first comparison, when what it holds comes from a saved file. */
+  /** Set while comparing what comes from a saved file, or from before a long absence. */
   doubtsOldOverrides: boolean = false;
   private hasWarned = false;
 
@@ -104,7 +105,7 @@ export class RecordExchange {
     });
     for (const key of await this.fetch(doubtful)) {
       const entry = this.entry(key);
-      if (entry && !this.isRenewing(entry)) this.core.replica.evict(entry.record.app, entry.record.id);
+      if (entry && !this.isRenewing(entry)) disown(this.core, entry, 'cluster');
     }
     await this.send(keys);
   }
@@ -137,7 +138,8 @@ export class RecordExchange {
   private take(key: string, record: InstanceRecord, at: number): void {
     const { replica, clock } = this.core;
     const ageMs = Math.max(0, clock.monotonicMs() - this.store.time.toLocal(at));
-    if (this.doubtsOldOverrides) this.forgetEarlierLife(key, record);
+    const entry = this.doubtsOldOverrides && !record.override ? this.entry(key) : undefined;
+    if (entry && hasOldOverride(this.core, entry)) disown(this.core, entry, 'storage');
     // Whatever Redis lists is listed here, however old its lease: only the judge evicts.
     replica.restore(
       { record, ageMs: isLive(record) ? ageMs : Math.min(ageMs, DEPARTURE_RETENTION_MS) },
@@ -146,15 +148,6 @@ export class RecordExchange {
     if (isLive(record)) this.noteLease(key, at);
     const merged = this.own(key);
     if (merged && headOf(merged.record) !== headOf(record)) this.outbox.queue(key);
-  }
-
-  /** A saved override that is older than any tombstone, and of which Redis has no trace, ended with a cancel. */
-  private forgetEarlierLife(key: string, { app, id, override }: InstanceRecord): void {
-    const { replica, departures, clock } = this.core;
-    const saved = this.entry(key)?.record.override;
-    if (override || !saved || clock.wallMs() - saved.at < DEPARTURE_RETENTION_MS) return;
-    replica.evict(app, id, 'storage');
-    departures.delete(app, id);
   }
 
   private noteLease(key: string, at: number): void {

@@ -9,6 +9,7 @@ import type { RegistryCore } from '../../registry/registry-core.js';
 import type { PollLedger } from '../../watch/poll-ledger.js';
 import { Cluster, type PeerState } from '../cluster.js';
 import type { Connector } from './connector.js';
+import { disown } from './disown.js';
 import { FleetLeases } from './fleet-leases.js';
 import { Outbox } from './outbox.js';
 import { type Member, Session } from './session.js';
@@ -181,9 +182,9 @@ export class RedisCluster extends Cluster {
     if (isComplete) this.opensAtChange ??= seq;
     if (position < (this.opensAtChange ?? Infinity)) return false;
     // Saved instances that Redis lacks are trusted only when the whole cluster starts afresh.
-    for (const { heardAt, listed } of this.core.table.entries()) {
-      const isDisowned = whole === 1 || now - store.epoch > lifetimeMs(listed);
-      if (heardAt === -Infinity && isDisowned) this.core.replica.evict(listed.app, listed.id, 'storage');
+    for (const entry of this.core.table.entries()) {
+      const isUnknown = whole === 1 || now - store.epoch > lifetimeMs(entry.listed);
+      if (entry.heardAt === -Infinity && isUnknown) disown(this.core, entry, 'storage');
     }
     this.open?.();
     this.open = undefined;
@@ -192,8 +193,7 @@ export class RedisCluster extends Cluster {
 
   /** Redis never knew these saved instances, so no judge will remove them. */
   private dropUnclaimed(): void {
-    const { leases, replica } = this.core;
-    for (const { record } of leases.unclaimed) replica.evict(record.app, record.id, 'local');
+    for (const entry of this.core.leases.unclaimed) disown(this.core, entry, 'local');
   }
 
   private announce(): void {

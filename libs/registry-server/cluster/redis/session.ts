@@ -58,10 +58,10 @@ export class Session {
     const hasServed = bookmark.epoch > 0;
     this.position = seq;
     this.isRestorer = hasServed && bookmark.epoch !== this.store.epoch;
-    this.records.doubtsOldOverrides = isEstablished && !hasServed;
     outbox.overflowed = false;
     const isOutdated =
       hasServed && horizon - Math.max(bookmark.settledAt, this.store.epoch) > rules.nodeTimeout;
+    this.records.doubtsOldOverrides = isEstablished && (!hasServed || isOutdated);
     // What Redis lacks it has lost or never had, unless it can have been evicted while this node was not looking.
     const mayBeEvicted = (entry: Entry): boolean => isOutdated || (entry.silent && !this.isRestorer);
     const loops = Promise.race([this.keepPulsing(onPulse), this.keepWriting(), this.keepFollowing()]);
