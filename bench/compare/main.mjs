@@ -19,7 +19,7 @@ const FULL = {
   small: 10_000,
   large: 100_000,
   seconds: 2,
-  mixedSeconds: 35,
+  mixedSeconds: 30,
   rounds: { start: 3, small: 5, large: 3 },
   warmUpSeconds: { heartbeats: 14, registrations: 14, fetches: 6 },
 };

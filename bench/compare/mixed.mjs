@@ -12,16 +12,24 @@ const CHANGES_PER_SECOND = 50;
 const DELTAS_PER_SECOND_AND_FORMAT = 2;
 /** A reader whose earlier requests are all unanswered skips its turn, so that a slow server gets no endless queue. */
 const MAX_OPEN_READS = 8;
+/** Untimed: connections open, and the driver's own code is compiled. */
+const LEAD_IN_SECONDS = 3;
+const READS = [
+  [fetchOf('/eureka/apps/delta', 'json'), DELTAS_PER_SECOND_AND_FORMAT],
+  [fetchOf('/eureka/apps/delta', 'xml'), DELTAS_PER_SECOND_AND_FORMAT],
+  [fetchOf('/eureka/apps', 'json'), 1],
+];
 
 /** Resolves with the latencies of the requests that were sent, and the number that were due. */
 async function onTimetable(origin, perSecond, seconds, requestOf, maxOpen = Infinity) {
   const driver = new Driver(origin, 64);
   const due = Math.round(perSecond * seconds);
+  const untimed = Math.round(perSecond * LEAD_IN_SECONDS);
   const latencies = [];
   const began = performance.now();
   let open = 0;
   let failure;
-  for (let turn = 0; turn < due && !failure; turn++) {
+  for (let turn = 0; turn < untimed + due && !failure; turn++) {
     const dueAt = began + (turn * 1000) / perSecond;
     while (performance.now() < dueAt) await sleep(dueAt - performance.now());
     if (open >= maxOpen) continue;
@@ -29,7 +37,7 @@ async function onTimetable(origin, perSecond, seconds, requestOf, maxOpen = Infi
     driver
       .send(requestOf(turn))
       .then(
-        () => latencies.push(performance.now() - dueAt),
+        () => turn >= untimed && latencies.push(performance.now() - dueAt),
         (error) => (failure = error),
       )
       .finally(() => open--);
@@ -41,14 +49,12 @@ async function onTimetable(origin, perSecond, seconds, requestOf, maxOpen = Infi
 }
 
 async function readAndWrite({ origin, size, seconds }) {
-  const read = (path, format, perSecond) =>
-    onTimetable(origin, perSecond, seconds, () => fetchOf(path, format), MAX_OPEN_READS);
   const change = (turn) => registrationOf(fleetInstance(scattered(turn * 13, size), { weight: `${turn}` }));
   const [, ...reads] = await Promise.all([
     onTimetable(origin, CHANGES_PER_SECOND, seconds, change),
-    read('/eureka/apps/delta', 'json', DELTAS_PER_SECOND_AND_FORMAT),
-    read('/eureka/apps/delta', 'xml', DELTAS_PER_SECOND_AND_FORMAT),
-    read('/eureka/apps', 'json', 1),
+    ...READS.map(([request, perSecond]) =>
+      onTimetable(origin, perSecond, seconds, () => request, MAX_OPEN_READS),
+    ),
   ]);
   const latencies = reads.flatMap((result) => result.latencies);
   const due = reads.reduce((sum, result) => sum + result.due, 0);
@@ -61,6 +67,10 @@ export async function mixedWorkload(server, size, seconds) {
     heartbeatOf(fleetInstance(scattered(turn, size))),
   );
   await server.stallMs();
+  // The first build of each list counts towards the longest stall, but not towards the latencies.
+  const driver = new Driver(origin);
+  for (const [request] of READS) await driver.send(request);
+  await driver.close();
   const [[reads], { latencies }] = await Promise.all([
     once(new Worker(new URL(import.meta.url), { workerData: { origin, size, seconds } }), 'message'),
     onTimetable(origin, size / RENEWAL_INTERVAL_SECONDS, seconds, (turn) => heartbeats[turn % size]),
