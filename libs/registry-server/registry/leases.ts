@@ -22,6 +22,8 @@ export class Leases {
   /** Past their lifetime and not yet evicted. They count as silent too. */
   readonly expired: Set<Entry> = new Set();
   readonly silentEntries: Set<Entry> = new Set();
+  /** Leases given on trust, with no sign of life since, that are not yet silent. */
+  readonly unheard: Set<Entry> = new Set();
   /** The expired leases that were given on trust, and never renewed here or on any node that this one has met. */
   readonly unclaimed: Set<Entry> = new Set();
   authority: LeaseAuthority | undefined = undefined;
@@ -43,6 +45,7 @@ export class Leases {
   renew(entry: Entry, ageMs: number = 0): boolean {
     const reading = this.clock.monotonicMs();
     if (reading - ageMs < entry.heardAt) return false;
+    if (entry.heardAt === -Infinity) this.unheard.delete(entry);
     entry.heardAt = reading - ageMs;
     entry.heardAtWall = Math.round(this.clock.wallMs() - ageMs);
     entry.renewedAt = Math.max(entry.renewedAt, this.running.nowMs(reading) - ageMs);
@@ -87,6 +90,7 @@ export class Leases {
     if (runMs !== undefined) entry.renewedAt = now - runMs;
     const silentAt = entry.renewedAt + silentAfterMs(entry.listed);
     const expiresAt = entry.renewedAt + lifetimeMs(entry.listed);
+    if (now <= silentAt && entry.heardAt === -Infinity) this.unheard.add(entry);
     if (now <= silentAt) return this.schedule(entry, silentAt);
     entry.silent = true;
     this.silentEntries.add(entry);
@@ -99,6 +103,7 @@ export class Leases {
     const slot = this.wheel.get(entry.slot);
     if (slot?.delete(entry) && slot.size === 0) this.wheel.delete(entry.slot);
     entry.slot = -1;
+    if (entry.heardAt === -Infinity) this.unheard.delete(entry);
     if (!entry.silent) return;
     entry.silent = false;
     this.silentEntries.delete(entry);

@@ -1,6 +1,7 @@
 import { describe, expect, it } from '@jest/globals';
 import { encodeApplications, encodeBatchResults, type Instance, type ReplicationResult } from '#protocol';
 import { anInstance } from '../../../../test/support/instances.js';
+import { TestCore } from '../../../../test/support/registry-core.js';
 import { seededRandom } from '../../../../test/support/seeded-random.js';
 import { Network, type Rules, type SimulatedNode } from '../../../../test/support/simulation/network.js';
 import { simulate } from '../../../../test/support/simulation/simulate.js';
@@ -44,6 +45,18 @@ const isolate = ({ cuts, nodes }: Network, name: string) => {
 
 describe('Muster peers', () => {
   it('agree after chaos, in a few seeds', async () => expect(await simulate(1, 8)).toEqual([]));
+
+  it('pass on an instance that the node between them has only from its saved state', async () => {
+    const { a, b, c, pass } = await running({ a: '', b: 'a', c: 'b' });
+    const elsewhere = new TestCore();
+    elsewhere.registry.register(anInstance({ id: 'one' }));
+    const { record } = elsewhere.replica.share(APP, 'one')!;
+    // Writes of this origin are not sent on, so it is as if the news had been lost.
+    b.core.replica.restore({ record, ageMs: Infinity }, 'storage');
+    c.core.replica.merge({ record, ageMs: 0 }, 'storage');
+    await pass(8000);
+    expect(listed(a)).toEqual({ one: 'UP' });
+  });
 
   it('send a write at once, without waiting for a tick', async () => {
     const { a, b, pass } = await running({ a: 'b', b: 'a' });

@@ -98,15 +98,18 @@ export class Relay {
     });
   }
 
-  /** Digests do not cover leases. A renewal that got lost is fetched when its instance falls silent here. */
+  /**
+   * Digests do not cover leases. A renewal that got lost is fetched when its instance falls silent here, or at once
+   * if it is listed on trust, since this node does not pass such an instance on.
+   */
   askAboutSilentInstances(): void {
     const now = this.core.clock.monotonicMs();
-    const { silentEntries } = this.core.leases;
-    if (now < this.nextAskAt || silentEntries.size === 0) return;
+    const { silentEntries, unheard } = this.core.leases;
+    if (now < this.nextAskAt || silentEntries.size + unheard.size === 0) return;
     this.nextAskAt = now + ASK_INTERVAL_MS;
     const asked = this.neighbours.filter(({ nodeId, queue }) => nodeId && queue.size < TASKS_PER_PARCEL);
     const count = Math.min(TASKS_PER_PARCEL, ...asked.map(({ queue }) => Math.ceil(queue.room / 2)));
-    this.silent ??= silentEntries.values();
+    this.silent ??= inTurn(silentEntries, unheard);
     for (let turn = 0; turn < count; turn++) {
       const next = this.silent.next();
       if (next.done) return void (this.silent = undefined);
@@ -155,4 +158,8 @@ export class Relay {
       if (!informed.includes(neighbour.nodeId ?? '')) neighbour.offer(key, app, id, work);
     }
   }
+}
+
+function* inTurn(...sets: ReadonlySet<Entry>[]): Generator<Entry> {
+  for (const set of sets) yield* set;
 }
