@@ -1,30 +1,19 @@
 import type { Clock } from '#discovery-client/time/clock';
+import { TokenBucket } from '#discovery-client/time/token-bucket';
 
 /** Lets a burst of lines through, then a steady number a second, and counts the rest. */
 export class LineBudget {
-  private left: number;
-  private filledAt: number;
+  private readonly bucket: TokenBucket;
   private refused = 0;
 
-  constructor(
-    private readonly clock: Clock,
-    private readonly burst: number,
-    private readonly perSecond: number,
-  ) {
-    this.left = burst;
-    this.filledAt = clock.monotonicMs();
+  constructor(clock: Clock, burst: number, perSecond: number) {
+    this.bucket = new TokenBucket(burst, 1000 / perSecond, clock);
   }
 
   take(): boolean {
-    const now = this.clock.monotonicMs();
-    this.left = Math.min(this.burst, this.left + ((now - this.filledAt) * this.perSecond) / 1000);
-    this.filledAt = now;
-    if (this.left < 1) {
-      this.refused++;
-      return false;
-    }
-    this.left--;
-    return true;
+    const allowed = this.bucket.take();
+    if (!allowed) this.refused++;
+    return allowed;
   }
 
   /** How many lines were refused since the last call. */
