@@ -11,6 +11,9 @@ export interface Segment {
   readonly shift: number;
 }
 
+/** What a gzip member states about its text. */
+export type Checksum = Pick<Segment, 'crc' | 'textLength'>;
+
 export const GZIP_HEADER: Buffer = Buffer.from([0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 0xff]);
 /** A sync flush ends on a byte boundary without ending the stream, so another segment can follow. */
 const DEFLATE = { level: 5, finishFlush: constants.Z_SYNC_FLUSH };
@@ -22,8 +25,8 @@ const ONE_BYTE = 1 << 23;
 const JOIN_BYTES = 1 << 20;
 const JOIN_BYTES_PER_CHUNK = 1024;
 
-export function segmentOf(text: string, gzip: boolean): Segment {
-  const plain = Buffer.from(text);
+export function segmentOf(text: string | Buffer, gzip: boolean): Segment {
+  const plain = typeof text === 'string' ? Buffer.from(text) : text;
   if (!gzip) return { bytes: owned(plain), textLength: 0, crc: 0, shift: 0 };
   const bytes = owned(deflateRawSync(plain, DEFLATE));
   return { bytes, textLength: plain.length, crc: crc32(plain), shift: shiftOf(plain.length) };
@@ -42,7 +45,7 @@ export function joinBody(
     ? [
         Buffer.concat([GZIP_HEADER, storedBlockHeader(first, false), first]),
         ...middle,
-        Buffer.concat([storedBlockHeader(last, true), last, gzipTrailer(first, segments, last)]),
+        gzipEnd(last, segments.reduce(extended, { crc: crc32(first), textLength: first.length })),
       ]
     : [first, ...middle, last];
   const length = chunks.reduce((sum, chunk) => sum + chunk.length, 0);
@@ -57,17 +60,17 @@ function storedBlockHeader(content: Buffer, final: boolean): Buffer {
   return header;
 }
 
-function gzipTrailer(first: Buffer, segments: readonly Segment[], last: Buffer): Buffer {
-  let crc = crc32(first);
-  let length = first.length + last.length;
-  for (const segment of segments) {
-    crc = multiply(segment.shift, crc) ^ segment.crc;
-    length += segment.textLength;
-  }
+/** The checksum of a text, followed by that of a segment. */
+export function extended({ crc, textLength }: Checksum, segment: Segment): Checksum {
+  return { crc: multiply(segment.shift, crc) ^ segment.crc, textLength: (textLength + segment.textLength) >>> 0 };
+}
+
+/** Ends a gzip member with a last short text. */
+export function gzipEnd(last: Buffer, before: Checksum): Buffer {
   const trailer = Buffer.alloc(8);
-  trailer.writeUInt32LE(crc32(last, crc >>> 0), 0);
-  trailer.writeUInt32LE(length >>> 0, 4);
-  return trailer;
+  trailer.writeUInt32LE(crc32(last, before.crc >>> 0), 0);
+  trailer.writeUInt32LE((before.textLength + last.length) >>> 0, 4);
+  return Buffer.concat([storedBlockHeader(last, true), last, trailer]);
 }
 
 /** x^(8 * length), by repeated squaring. */
@@ -80,7 +83,7 @@ function shiftOf(length: number): number {
 }
 
 /** The product of two polynomials, modulo that of CRC-32. */
-export function multiply(a: number, b: number): number {
+function multiply(a: number, b: number): number {
   let product = 0;
   for (; a !== 0; a <<= 1) {
     if (a & ONE) product ^= b;
