@@ -58,7 +58,7 @@ async function audit() {
   await Promise.all([services.audit(), ...nodes.map((node) => auditList(node, fleet))]);
 }
 
-/** Memory is judged only once the buffer for watchers is full, so a burst of writes fills it first. */
+/** A burst of writes first takes the buffer for watchers to its limit. */
 async function fillBuffers() {
   for (const { node, position } of witnesses.slice(0, 2).map((witness) => ({ ...witness }))) {
     while (running() && !(await hasForgotten(node, position))) {

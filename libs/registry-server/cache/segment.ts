@@ -62,7 +62,10 @@ function storedBlockHeader(content: Buffer, final: boolean): Buffer {
 
 /** The checksum of a text, followed by that of a segment. */
 export function extended({ crc, textLength }: Checksum, segment: Segment): Checksum {
-  return { crc: multiply(segment.shift, crc) ^ segment.crc, textLength: (textLength + segment.textLength) >>> 0 };
+  return {
+    crc: multiply(segment.shift, crc) ^ segment.crc,
+    textLength: (textLength + segment.textLength) >>> 0,
+  };
 }
 
 /** Ends a gzip member with a last short text. */

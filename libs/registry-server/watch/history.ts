@@ -8,8 +8,12 @@ export function concerns(interest: Interest, names: readonly string[]): boolean 
   return interest ? names.some((name) => interest.has(name)) : names.length > 0;
 }
 
-/** What a change holds in memory besides its text, so that small ones count too. */
-const OVERHEAD_BYTES = 512;
+/** What a change holds in memory besides its text: its objects, and those of two buffers. */
+const OVERHEAD_BYTES = 1536;
+/** Its text is held as it is, and deflated to about half of that. */
+const COPIES = 1.5;
+/** A reader that has been away for longer takes a snapshot. Eureka's delta goes back as far. */
+export const RESUME_WINDOW_MS = 180_000;
 
 interface Step {
   readonly namesBefore: readonly string[];
@@ -18,6 +22,8 @@ interface Step {
   readonly remove: Frame | undefined;
   /** The bytes of all changes before this one. */
   readonly offset: number;
+  /** On the monotonic clock. */
+  readonly at: number;
 }
 
 /** The latest changes, numbered. A watcher is a cursor into them, so a slow one costs no buffer of its own. */
@@ -33,6 +39,10 @@ export class History {
 
   get latest(): number {
     return this.last;
+  }
+
+  private get oldest(): number {
+    return this.last - this.steps.size + 1;
   }
 
   /** Whether every change after `cursor` is still here. */
@@ -58,20 +68,25 @@ export class History {
     return this.reaches(Number(cursor)) ? Number(cursor) : 'too-old';
   }
 
-  append(before: Instance | undefined, after: Instance | undefined): void {
+  append(before: Instance | undefined, after: Instance | undefined, at: number): void {
     const position = this.positionOf(++this.last);
     const put = after && new Frame({ type: 'put', position, instance: after });
     const remove =
       before && new Frame({ type: 'remove', position, instance: { app: before.app, id: before.id } });
-    const bytes = OVERHEAD_BYTES + ((put ?? remove)?.segment(false).bytes.length ?? 0);
+    const bytes = OVERHEAD_BYTES + COPIES * ((put ?? remove)?.segment(false).bytes.length ?? 0);
     const [namesBefore, namesAfter] = [
       before ? serviceNamesOf(before) : [],
       after ? serviceNamesOf(after) : [],
     ];
-    this.steps.set(this.last, { namesBefore, namesAfter, put, remove, offset: this.offset });
+    this.steps.set(this.last, { namesBefore, namesAfter, put, remove, offset: this.offset, at });
     this.offset += bytes;
-    while (this.steps.size > 1 && this.shareAfter(this.last - this.steps.size) > 1)
-      this.steps.delete(this.last - this.steps.size + 1);
+    while (this.steps.size > 1 && this.shareAfter(this.oldest - 1) > 1) this.steps.delete(this.oldest);
+  }
+
+  /** Lets go of the changes that are too old to resume from, except those after `neededFrom`. */
+  expire(now: number, neededFrom: number): void {
+    while (this.oldest <= neededFrom && now - this.steps.get(this.oldest)!.at >= RESUME_WINDOW_MS)
+      this.steps.delete(this.oldest);
   }
 
   /** An instance that gives up the name under which a watcher follows it is, to that watcher, removed. */

@@ -7,6 +7,7 @@ import type { Instance } from '#protocol';
 import { anInstance } from '../../../test/support/instances.js';
 import { TestCore } from '../../../test/support/registry-core.js';
 import { MemorySink, summary } from '../../../test/support/watchers.js';
+import { RESUME_WINDOW_MS } from './history.js';
 import { STALL_LIMIT_MS, WatchHub } from './watch-hub.js';
 import { WatchSettings } from './watch-settings.js';
 
@@ -48,7 +49,7 @@ describe('the hub', () => {
   });
 
   it('resumes without a gap, and says why when it cannot', () => {
-    const { open, add, read, positionOf } = node({ bufferBytes: 3000 });
+    const { open, add, read, positionOf } = node({ bufferBytes: 6000 });
     const position = positionOf(open());
     add('a');
     expect(read(open({ position }))).toEqual(['hello resumed', 'put a', 'synced']);
@@ -57,6 +58,25 @@ describe('the hub', () => {
     expect(read(open({ position: 'a.99' }))[0]).toBe('hello too-old');
     for (const id of 'bcd') add(id);
     expect(read(open({ position }))).toEqual(['hello too-old', 'snapshot a,b,c,d', 'synced']);
+  });
+
+  it('lets go of old changes, but not of those that a watcher is still reading', () => {
+    const { core, hub, open, add, read, positionOf } = node();
+    const position = positionOf(open());
+    add('a');
+    const startAfter = (ms: number) => {
+      core.clock.advance(ms);
+      hub.tick();
+      const sink = open({ position });
+      const [hello] = read(sink);
+      sink.destroy();
+      return hello;
+    };
+    expect(startAfter(RESUME_WINDOW_MS - 1)).toBe('hello resumed');
+    const reading = open({ position });
+    expect(startAfter(1)).toBe('hello resumed');
+    expect(read(reading)).toEqual(['hello resumed', 'put a', 'synced']);
+    expect(startAfter(0)).toBe('hello too-old');
   });
 
   it('follows a name as an application or a VIP, and removes an instance that gives it up', () => {
@@ -73,7 +93,7 @@ describe('the hub', () => {
   });
 
   it('pings with a position that keeps a quiet watcher within the history', () => {
-    const { core, hub, open, add, read, positionOf, flush } = node({ bufferBytes: 3000 });
+    const { core, hub, open, add, read, positionOf, flush } = node({ bufferBytes: 6000 });
     const sink = open({ services: ['billing'] });
     read(sink);
     for (const id of 'abcdef') {
@@ -124,7 +144,7 @@ describe('the hub', () => {
   });
 
   it('cuts off a watcher that falls behind the buffer or stalls, and holds nobody up', () => {
-    const { core, hub, open, add, read } = node({ bufferBytes: 5000 });
+    const { core, hub, open, add, read } = node({ bufferBytes: 10_000 });
     const [slow, quick] = [open(), open()];
     slow.paused = true;
     read(quick);
@@ -197,7 +217,7 @@ describe("a watcher's copy", () => {
       (steps, services) => {
         const core = new TestCore();
         const newNode = (run: number) =>
-          node({ bufferBytes: 200_000 }, Object.assign(core, { nodeId: `run${run}` }));
+          node({ bufferBytes: 300_000 }, Object.assign(core, { nodeId: `run${run}` }));
         const nodes = [newNode(0), newNode(1)];
         const local = new LocalRegistry(core.clock, { onlyUp: false });
         const copy = new StreamCopy(local, core.clock);

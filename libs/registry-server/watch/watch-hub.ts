@@ -111,7 +111,9 @@ export class WatchHub {
   /** Sends the pings that are due and lets go of what is stuck or unused. Call it several times a second. */
   tick(): void {
     const now = this.core.clock.monotonicMs();
+    let hindmost = this.history.latest;
     for (const watcher of this.watchers.keys()) {
+      hindmost = Math.min(hindmost, watcher.cursor);
       if (watcher.snapshot) this.snapshotUsedAt = now;
       if (now - (watcher.blockedAt ?? now) >= STALL_LIMIT_MS) this.cutOff(watcher);
       else if (now >= watcher.pingAt) {
@@ -121,6 +123,7 @@ export class WatchHub {
       }
     }
     if (now - this.snapshotUsedAt >= SNAPSHOT_IDLE_MS) this.snapshot = undefined;
+    this.history.expire(now, hindmost);
   }
 
   close(): void {
@@ -135,7 +138,7 @@ export class WatchHub {
   private follow(): void {
     this.unsubscribe ??= this.core.table.changes.subscribe(({ before, after }) => {
       if (before === after) return;
-      this.history.append(before, after);
+      this.history.append(before, after, this.core.clock.monotonicMs());
       this.hasNews = true;
       this.schedule();
     });

@@ -6,7 +6,7 @@ export class WatchSettings {
   maxWatchers: number = 50_000;
 
   @Key.integer(
-    'Bytes of recent changes kept for all watchers together. One that falls further behind is cut off.',
+    'Memory for the changes of the last 3 minutes, in bytes, for all watchers together. One that falls further behind is cut off.',
     { min: 1024 },
   )
   bufferBytes: number = 32 * 2 ** 20;
