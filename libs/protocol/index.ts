@@ -4,7 +4,7 @@ export { decodeApplication, decodeApplications, decodeInstance, instanceFromJson
 export * from './encode.js';
 export * from './errors.js';
 export { instanceJson } from './json-writer.js';
-export { checkInstance, checkMetadata, LIMITS } from './limits.js';
+export { checkInstance, checkMetadata, isValidName, LIMITS } from './limits.js';
 export * from './node-status.js';
 export { printable } from './printable.js';
 export { decodeRegistration, type RegistrationContext } from './registration.js';

@@ -54,6 +54,8 @@ export interface Instance {
   readonly asgName?: string;
 }
 
+export type InstanceName = Pick<Instance, 'app' | 'id'>;
+
 export interface Application {
   readonly name: string;
   readonly instances: readonly Instance[];

@@ -1,5 +1,5 @@
 import { InvalidDocumentError } from './errors.js';
-import type { Instance, Metadata } from './instance.js';
+import type { Instance, InstanceName, Metadata } from './instance.js';
 import { excerpt } from './printable.js';
 
 /** Lengths count UTF-16 units. The longest name and id, percent-encoded, fit in one request line. */
@@ -76,6 +76,13 @@ export function checkNesting(value: unknown, depth: number = 1): void {
 
 export function checkDepth(depth: number): void {
   if (depth > LIMITS.nesting) refuse(`The document is nested more than ${LIMITS.nesting} levels deep`);
+}
+
+/** Whether an instance could be registered under this name. */
+export function isValidName({ app, id }: InstanceName): boolean {
+  const fits = (text: string, maxLength: number): boolean =>
+    text !== '' && text.length <= maxLength && !NOT_ONE_LINE.test(text);
+  return fits(app, LIMITS.appLength) && fits(id, LIMITS.idLength);
 }
 
 function checkPathSegment(field: string, text: string, maxLength: number): void {

@@ -1,7 +1,7 @@
 import { instanceFromJson } from './decode.js';
 import { InvalidDocumentError } from './errors.js';
 import { type Fields, isFields, parseJson, readInteger, readText, wrongType } from './fields.js';
-import type { Instance } from './instance.js';
+import type { Instance, InstanceName } from './instance.js';
 import { instanceJson } from './json-writer.js';
 
 export const WATCH_VERSION = 1;
@@ -13,8 +13,6 @@ export const WATCH_OFFER_HEADER = 'x-muster-watch';
 /** In a request for a list: the reader will not route calls by a copy that it refreshes on a timer. */
 export const NOT_POLLING_HEADER = 'x-muster-not-polling';
 export const MAX_WATCHED_SERVICES = 256;
-
-export type InstanceName = Pick<Instance, 'app' | 'id'>;
 
 export interface WatchRequest {
   /** Applications and VIPs, in any case. By default all; an empty list means none. */

@@ -1,4 +1,5 @@
 import type { Clock } from '#discovery-client/time/clock';
+import type { Instance } from '#protocol';
 import { Feed } from './change-log.js';
 import type { InstanceRecord } from './record.js';
 
@@ -12,6 +13,8 @@ export interface Departure {
   readonly record: InstanceRecord;
   /** This node's own verdict on a lease, which a later sign of life on any node overturns. */
   readonly evicted: boolean;
+  /** The instance, if it was evicted with an override. */
+  readonly overridden: Instance | undefined;
   /** On the monotonic clock. */
   readonly leftAt: number;
   /** A heartbeat came after the eviction, so the next registration is the same process and keeps its override. */
@@ -40,11 +43,21 @@ export class Departures {
     return this.clock.monotonicMs() - departure.leftAt;
   }
 
-  add(record: InstanceRecord, evicted: boolean, ageMs: number): void {
-    const key = keyOf(record.app, record.id);
-    this.byKey.delete(key);
-    this.byKey.set(key, { record, evicted, leftAt: this.clock.monotonicMs() - ageMs, outlived: false });
-    if (this.byKey.size > MAX_DEPARTURES) this.forget(this.oldestFirst.next().value ?? '');
+  addTombstone(record: InstanceRecord, ageMs: number): void {
+    const leftAt = this.clock.monotonicMs() - ageMs;
+    this.add({ record, evicted: false, overridden: undefined, leftAt, outlived: false });
+  }
+
+  addEvicted(last: InstanceRecord, ageMs: number): void {
+    const overridden = last.override?.value ? last.instance : undefined;
+    const leftAt = this.clock.monotonicMs() - ageMs;
+    this.add({
+      record: { ...last, instance: undefined },
+      evicted: true,
+      overridden,
+      leftAt,
+      outlived: false,
+    });
   }
 
   delete(app: string, id: string): void {
@@ -62,6 +75,13 @@ export class Departures {
       this.forget(key);
     }
     this.oldestFirst = this.byKey.keys();
+  }
+
+  private add(departure: Departure): void {
+    const key = keyOf(departure.record.app, departure.record.id);
+    this.byKey.delete(key);
+    this.byKey.set(key, departure);
+    if (this.byKey.size > MAX_DEPARTURES) this.forget(this.oldestFirst.next().value ?? '');
   }
 
   private forget(key: string): void {

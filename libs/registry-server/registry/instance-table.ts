@@ -37,6 +37,10 @@ export class InstanceTable {
     return this.count;
   }
 
+  get isFull(): boolean {
+    return this.count >= this.maxInstances;
+  }
+
   /** Renewals per minute if every instance keeps to its own interval. */
   get expectedRenewalsPerMinute(): number {
     return this.count === 0 ? 0 : Math.round(this.perMinute * 1000) / 1000;
@@ -73,13 +77,13 @@ export class InstanceTable {
   bury(tombstone: InstanceRecord, ageMs: number, cause: Cause, source: Source): void {
     const entry = this.get(tombstone.app, tombstone.id);
     if (entry) this.delete(entry);
-    this.departures.add(tombstone, false, ageMs);
+    this.departures.addTombstone(tombstone, ageMs);
     this.announce(cause, source, tombstone, entry?.listed, undefined);
   }
 
   evict(entry: Entry, source: Source): void {
     this.delete(entry);
-    this.departures.add({ ...entry.record, instance: undefined }, true, 0);
+    this.departures.addEvicted(entry.record, 0);
     this.announce('expire', source, entry.record, entry.listed, undefined);
   }
 
@@ -89,7 +93,7 @@ export class InstanceTable {
   }
 
   private add(entry: Entry): Entry {
-    if (this.count >= this.maxInstances) throw new RegistryFullError(this.maxInstances);
+    if (this.isFull) throw new RegistryFullError(this.maxInstances);
     const { app, id } = entry.record;
     const entries = this.apps.get(app) ?? new Map<string, Entry>();
     this.apps.set(app, entries.set(id, entry));

@@ -1,5 +1,5 @@
 import type { Clock } from '#discovery-client/time/clock';
-import type { Instance, InstanceStatus, Metadata } from '#protocol';
+import type { Instance, InstanceName, InstanceStatus, Metadata } from '#protocol';
 import type { InstanceRecord, LiveRecord, Mark, Version } from './record.js';
 import { isHealthy } from './status-rules.js';
 
@@ -55,6 +55,21 @@ export class RecordWriter {
       instance: undefined,
       override: this.mark<InstanceStatus>(previous, undefined),
     };
+  }
+
+  /** The tombstone of an id that this node has never listed. */
+  cancelledUnseen({ app, id }: InstanceName): InstanceRecord {
+    const marks = { override: undefined, suspicion: undefined };
+    const version = this.version(undefined, 0, 0);
+    return this.cancelled({
+      app,
+      id,
+      version,
+      instance: undefined,
+      baseStatus: 'UP',
+      reportedAt: 0,
+      ...marks,
+    });
   }
 
   /** Sets the override, or with no status takes it back. */

@@ -87,6 +87,28 @@ describe('an override', () => {
     expect(listed()?.status).toBe(status);
   });
 
+  it('survives a wrong eviction on every node, wherever the instance goes after its heartbeat', () => {
+    const other = new TestCore({}, 'b');
+    register();
+    core.registry.override(...KEY, 'OUT_OF_SERVICE');
+    other.replica.merge(shared());
+    for (const node of [core, other]) node.pass(91_000);
+    expect(core.registry.renew(...KEY, { status: 'UP', lastDirtyAt: T })).toBe('renewed');
+    other.replica.merge(shared());
+    register({ lastDirtyAt: T + 1 }, other);
+    expect([listed()?.status, listed(other)?.status]).toEqual(['OUT_OF_SERVICE', 'OUT_OF_SERVICE']);
+  });
+
+  it('does not bring back an evicted registration that the instance has changed since', () => {
+    register();
+    core.registry.override(...KEY, 'OUT_OF_SERVICE');
+    core.pass(91_000);
+    expect(core.registry.renew(...KEY, { lastDirtyAt: T + 1 })).toBe('register-again');
+    expect(listed()).toBeUndefined();
+    register({ port: 2, lastDirtyAt: T + 1 });
+    expect(listed()).toMatchObject({ port: 2, status: 'OUT_OF_SERVICE' });
+  });
+
   it("is not mistaken for the instance's own status when a Java peer sends it", () => {
     core.registry.register(
       anInstance({ status: 'OUT_OF_SERVICE', overriddenStatus: 'OUT_OF_SERVICE' }),
@@ -185,6 +207,32 @@ describe('a registration', () => {
     expect(listed()?.port).toBe(1);
     expect(core.registry.renew(...KEY, { lastDirtyAt: T - 3_600_000 })).toBe('renewed');
     expect(listed()).toMatchObject({ port: 3, lastDirtyAt: T - 3_600_000 });
+  });
+});
+
+describe('a cancel of an id that is not listed', () => {
+  it.each([
+    ['has not heard of it', () => {}],
+    ['has evicted it', (other: TestCore) => [other.replica.merge(shared()), other.replica.evict(...KEY)]],
+  ])('holds for the cluster when it reaches a node that %s', (_, prepare) => {
+    const other = new TestCore({}, 'b', core.clock);
+    register({ lastDirtyAt: core.clock.wallMs() });
+    prepare(other);
+    core.clock.advance(10);
+    expect(other.registry.cancel(...KEY)).toBe(false);
+    other.replica.merge(shared());
+    core.replica.merge({ ageMs: 0, record: recordFromJson(JSON.parse(encodeRecord(shared(other).record))) });
+    expect([listed(), listed(other)]).toEqual([undefined, undefined]);
+    register();
+    other.replica.merge(shared());
+    expect(listed(other)?.status).toBe('UP');
+  });
+
+  it('is remembered once, and only for a name that an instance could have', () => {
+    for (const id of ['a', 'a', 'x'.repeat(1025), 'two\nlines']) core.registry.cancel('ORDERS', id);
+    expect([core.departures.size, core.table.changes.revision, core.registry.misses.cancel]).toEqual([
+      1, 1, 4,
+    ]);
   });
 });
 

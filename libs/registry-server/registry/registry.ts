@@ -1,4 +1,11 @@
-import { checkMetadata, type Instance, type InstanceStatus, type Metadata } from '#protocol';
+import {
+  checkMetadata,
+  type Instance,
+  type InstanceName,
+  type InstanceStatus,
+  isValidName,
+  type Metadata,
+} from '#protocol';
 import type { Source } from './change-log.js';
 import type { Departures } from './departures.js';
 import type { Entry } from './entry.js';
@@ -69,7 +76,7 @@ export class Registry {
   }
 
   renew(app: string, id: string, beat: Heartbeat = {}, source: Source = LOCAL): RenewOutcome {
-    const entry = this.table.get(app, id);
+    const entry = this.table.get(app, id) ?? this.relist(app, id, beat, source);
     if (!entry) return this.missHeartbeat(app, id);
     if (entry.contender && source.origin === 'local')
       this.settleContest(entry, entry.contender, beat, source);
@@ -94,7 +101,7 @@ export class Registry {
   cancel(app: string, id: string, source: Source = LOCAL): boolean {
     const entry = this.table.get(app, id);
     if (entry) this.table.bury(this.writer.cancelled(entry.record), 0, 'cancel', source);
-    else this.misses.cancel++;
+    else this.missCancel({ app, id }, source);
     return entry !== undefined;
   }
 
@@ -173,11 +180,33 @@ export class Registry {
     if (beat.lastDirtyAt === contender.lastDirtyAt) this.accept(entry.record, contender, source);
   }
 
+  /**
+   * Takes back an overridden instance that was evicted though it lives. Told to register again, it might do so on
+   * another node, which would take it for a new process and end the override.
+   */
+  private relist(app: string, id: string, beat: Heartbeat, source: Source): Entry | undefined {
+    const departure = source.origin === 'local' ? this.departures.get(app, id) : undefined;
+    const instance = departure?.overridden;
+    if (!instance || this.table.isFull || (beat.lastDirtyAt ?? instance.lastDirtyAt) !== instance.lastDirtyAt)
+      return undefined;
+    this.accept(departure.record, instance, source);
+    return this.table.get(app, id);
+  }
+
   private missHeartbeat(app: string, id: string): RenewOutcome {
     this.misses.renew++;
     const departure = this.departures.get(app, id);
     if (departure) departure.outlived = true;
     return 'register-again';
+  }
+
+  /** A client cancels once, and another node may list what this one has yet to hear of, or has evicted. */
+  private missCancel(name: InstanceName, source: Source): void {
+    this.misses.cancel++;
+    const departure = this.departures.get(name.app, name.id);
+    if (source.origin !== 'local' || departure?.evicted === false || !isValidName(name)) return;
+    const tombstone = departure ? this.writer.cancelled(departure.record) : this.writer.cancelledUnseen(name);
+    this.table.bury(tombstone, 0, 'cancel', source);
   }
 
   private isLateDown({ app, id, status }: Instance): boolean {

@@ -26,7 +26,7 @@ export function restore({ replica, departures, clock }: RegistryCore, saved: Ite
     for (const { record, leftAt, evicted } of saved) {
       const ageMs = leftAt === undefined ? Infinity : Math.max(0, now - leftAt);
       if (!evicted) replica.restore({ record, ageMs }, 'storage');
-      else if (ageMs < DEPARTURE_RETENTION_MS) departures.add(record, true, ageMs);
+      else if (ageMs < DEPARTURE_RETENTION_MS) departures.addEvicted(record, ageMs);
     }
   } catch (error) {
     if (!(error instanceof RegistryFullError)) throw error;

@@ -61,7 +61,9 @@ export class SimulatedClient {
   stop() {
     this.crash();
     const node = this.connect();
-    if (!node?.core.registry.cancel(APP, this.id)) return;
+    const before = node && this.recordAt(node);
+    node?.core.registry.cancel(APP, this.id);
+    if (!node || this.recordAt(node) === before) return;
     const { version } = this.recordAt(node)!;
     if (version.rank > this.latestRank) this.cancelled = version;
     this.noteWrite(node);

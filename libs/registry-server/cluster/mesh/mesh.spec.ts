@@ -200,7 +200,7 @@ describe('Muster peers', () => {
     const kept = a.mesh.digest;
     registerMany(a, 6000);
     a.core.registry.cancel(APP, 'i0');
-    a.core.departures.add(a.core.departures.get(APP, 'i0')!.record, false, DEPARTURE_RETENTION_MS);
+    a.core.departures.addTombstone(a.core.departures.get(APP, 'i0')!.record, DEPARTURE_RETENTION_MS);
     a.core.departures.prune();
     const fresh = new Digest(a.core);
     expect(fresh.total).toBeUndefined();
