@@ -1,3 +1,7 @@
+import { once } from 'node:events';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
 import { describe, expect, it } from '@jest/globals';
 import { balancing } from '../../../../test/support/balancing.js';
 
@@ -91,5 +95,34 @@ describe('ServiceCaller', () => {
     };
     await expect(caller.call('orders', { send, signal: controller.signal })).rejects.toBe('enough');
     expect(attempts).toBe(1);
+  });
+});
+
+describe("a caller's signal beside an attempt timeout", () => {
+  const { caller } = orders({ 'muster.loadbalancer.attempt-timeout': '1h' });
+  const signalOfAttempt = (signal: AbortSignal) =>
+    caller.call('orders', { signal, send: async (_, given) => given! });
+
+  async function collectGarbage() {
+    setFlagsFromString('--expose-gc');
+    await nextTurn();
+    runInNewContext('gc')();
+  }
+
+  it('still ends the reading of a body when nobody else holds the signal', async () => {
+    const signal = await signalOfAttempt(AbortSignal.timeout(300));
+    const aborted = once(signal, 'abort');
+    await collectGarbage();
+    await aborted;
+    expect(signal.reason.name).toBe('TimeoutError');
+  });
+
+  it('holds on to no finished call', async () => {
+    const longLived = new AbortController();
+    const finished = new WeakRef(await signalOfAttempt(longLived.signal));
+    const inUse = await signalOfAttempt(longLived.signal);
+    await collectGarbage();
+    longLived.abort('closing');
+    expect([finished.deref(), inUse.reason]).toEqual([undefined, 'closing']);
   });
 });

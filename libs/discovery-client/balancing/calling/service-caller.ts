@@ -3,6 +3,7 @@ import { printable } from '#protocol';
 import type { ServiceInstance } from '../../discovery/service-instance.js';
 import type { Clock, Random } from '../../time/clock.js';
 import { untilAborted } from '../../time/deadline.js';
+import { followSignal } from '../../time/follow-signal.js';
 import type { BalancingMetrics } from '../balancing-metrics.js';
 import { isSameEndpoint } from '../choosing/endpoint.js';
 import type { AttemptOutcome, LoadBalancer } from '../choosing/load-balancer.js';
@@ -78,11 +79,8 @@ export class ServiceCaller {
     call: Call<T>,
     timeoutMs: number,
   ): Promise<Attempt<T>> {
-    const deadline = timeoutMs > 0 ? startDeadline(instance, timeoutMs) : undefined;
-    const signal =
-      deadline && call.signal
-        ? AbortSignal.any([deadline.signal, call.signal])
-        : (deadline?.signal ?? call.signal);
+    const deadline = timeoutMs > 0 ? startDeadline(instance, timeoutMs, call.signal) : undefined;
+    const signal = deadline?.signal ?? call.signal;
     const report = this.balancer.track(service, instance);
     const startedAt = this.clock.monotonicMs();
     let outcome: AttemptOutcome = 'abandoned';
@@ -156,8 +154,10 @@ function settle<T>(attempt: Attempt<T>): T {
 function startDeadline(
   instance: ServiceInstance,
   timeoutMs: number,
+  outer: AbortSignal | undefined,
 ): { signal: AbortSignal; timer: NodeJS.Timeout } {
   const controller = new AbortController();
+  if (outer) followSignal(outer, controller);
   const expire = (): void => {
     const message = printable(
       `${instance.serviceId} at ${instance.uri} did not answer within ${timeoutMs} ms`,
