@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { offersStream, watchStream } from '#discovery-client/push/watch-stream';
 import { SystemClock } from '#discovery-client/time/clock';
+import { timerDelay } from '#discovery-client/time/deadline';
 import type { ServiceUrl } from '#discovery-client/transport/service-url';
 import type { Instance } from '#protocol';
 import { ChangePrinter } from './change-printer.js';
@@ -30,7 +31,9 @@ export class Watch {
         if (round === 0 && !this.closed.aborted) throw error;
         this.note(`warning: ${explain(error)}. Still trying.`);
       }
-      await sleep(this.intervalSeconds * 1000, undefined, { signal: this.closed }).catch(() => undefined);
+      await sleep(timerDelay(this.intervalSeconds * 1000), undefined, { signal: this.closed }).catch(
+        () => undefined,
+      );
     }
   }
 

@@ -3,7 +3,7 @@ import { POLLERS_PATH } from '#protocol';
 import type { ClientParts } from '../lifecycle/client-parts.js';
 import { DrainPolicy } from '../lifecycle/drain-policy.js';
 import type { Clock } from '../time/clock.js';
-import { withDeadline } from '../time/deadline.js';
+import { timerDelay, withDeadline } from '../time/deadline.js';
 
 /** Long enough for the news to cross the cluster, and to reach a caller that was between two streams. */
 const BRIEF_MS = 500;
@@ -25,7 +25,7 @@ export class InformedDrain extends DrainPolicy {
     const isBrief =
       periodMs > BRIEF_MS &&
       (await withDeadline(periodMs, (signal) => this.allKnow(signal)).catch(() => false));
-    await sleep(Math.max(0, (isBrief ? BRIEF_MS : periodMs) - (performance.now() - began)));
+    await sleep(Math.max(0, (isBrief ? BRIEF_MS : timerDelay(periodMs)) - (performance.now() - began)));
   }
 
   private async allKnow(signal: AbortSignal): Promise<boolean> {

@@ -10,6 +10,7 @@ import type { Registrar } from '../registration/registrar.js';
 import type { ClientSettings } from '../settings/client-settings.js';
 import { LifecycleSettings } from '../settings/lifecycle-settings.js';
 import type { Clock } from '../time/clock.js';
+import { timerDelay } from '../time/deadline.js';
 import { httpOptionsFrom } from '../transport/http-options.js';
 import { HttpTransport } from '../transport/http-transport.js';
 import type { OutageLog } from '../transport/outage-log.js';
@@ -106,7 +107,7 @@ export class Push implements StreamListener {
     if (!this.narrow) return poller.start();
     const { startupWait } = this.parts.configuration.bind(LifecycleSettings);
     // The other half is left for a poll.
-    this.pollTimer = setTimeout(() => this.poll(), startupWait / 2 || POLL_AFTER_MS);
+    this.pollTimer = setTimeout(() => this.poll(), timerDelay(startupWait / 2) || POLL_AFTER_MS);
     this.keeper.start();
     return new Promise((resolve) => (this.onFirstFetch = resolve));
   }

@@ -7,6 +7,7 @@ import {
   type WatchMessage,
   type WatchRequest,
 } from '#protocol';
+import { timerDelay } from '../time/deadline.js';
 import type { HttpHead } from '../transport/exchange.js';
 import type { HttpTransport } from '../transport/http-transport.js';
 import { connectionFailure, RegistryError, unexpectedStatus } from '../transport/registry-error.js';
@@ -52,7 +53,7 @@ export async function* watchStream(
   const link = new AbortController();
   const abort = (): void => link.abort(signal?.reason);
   const patience = (ms: number): NodeJS.Timeout =>
-    setTimeout(() => link.abort(new SilentStreamError(server, ms)), Math.min(ms, 2 ** 31 - 1));
+    setTimeout(() => link.abort(new SilentStreamError(server, ms)), timerDelay(ms));
   let watchdog = patience(HELLO_TIMEOUT_MS);
   let snapshotBytes: number | undefined = 0;
   const batch: WatchMessage[] = [];

@@ -1,3 +1,8 @@
+/** Node runs a timer at once if its delay is beyond about 25 days, which is how people write "never". */
+export function timerDelay(ms: number): number {
+  return Math.min(ms, 2 ** 31 - 1);
+}
+
 export class TimeoutError extends Error {
   override readonly name = 'TimeoutError';
 
@@ -21,7 +26,7 @@ export async function withDeadline<T>(
   const aborted = new Promise<never>((_, reject) =>
     signal.addEventListener('abort', () => reject(signal.reason)),
   );
-  const timer = setTimeout(() => controller.abort(new TimeoutError(timeoutMs)), timeoutMs);
+  const timer = setTimeout(() => controller.abort(new TimeoutError(timeoutMs)), timerDelay(timeoutMs));
   const follow = (): void => controller.abort(outer?.reason);
   outer?.addEventListener('abort', follow);
   try {

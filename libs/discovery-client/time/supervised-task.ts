@@ -1,5 +1,5 @@
 import type { Random } from './clock.js';
-import { TimeoutError, withDeadline } from './deadline.js';
+import { TimeoutError, timerDelay, withDeadline } from './deadline.js';
 
 const FIRST_RETRY_MS = 1000;
 /** Delays are shortened by up to this share, never lengthened: a late heartbeat is worse than an early one. */
@@ -35,8 +35,7 @@ export class SupervisedTask {
   /** Sets the time of the next run. */
   runIn(delayMs: number): void {
     clearTimeout(this.timer);
-    if (!this.stopping.signal.aborted)
-      this.timer = setTimeout(() => void this.run(), Math.min(delayMs, 2 ** 31 - 1));
+    if (!this.stopping.signal.aborted) this.timer = setTimeout(() => void this.run(), timerDelay(delayMs));
   }
 
   /** Runs now, or joins the run under way. Resolves with its error, if any. */
