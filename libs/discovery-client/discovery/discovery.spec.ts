@@ -4,6 +4,7 @@ import { INSTANCE_STATUSES, StatusCounts, type Instance } from '#protocol';
 import { FakeClock } from '../../../test/support/fake-clock.js';
 import { anInstance } from '../../../test/support/instances.js';
 import { ClientSettings } from '../settings/client-settings.js';
+import { InMemoryDiscoveryClient } from '../testing/in-memory-discovery-client.js';
 import { fromBackup } from './backup-registry.js';
 import { CachedDiscoveryClient } from './cached-discovery-client.js';
 import { LocalRegistry } from './local-registry.js';
@@ -74,6 +75,19 @@ describe('lookups', () => {
       ['ORDERS', 'shop', 'safe', 'canary', 'Billing', 'idle', '__proto__'].map((name) => ids(name).join()),
     ).toEqual(['main', 'main', 'main', 'canary', 'bill', '', '']);
     expect(client.getServices()).toEqual(['billing', 'orders']);
+  });
+
+  it('loses no instance to a caller who takes one out of the list', async () => {
+    const { poll, client, ids } = setUp();
+    await poll([instance('a'), instance('b')]);
+    const fixed = new InMemoryDiscoveryClient({ orders: ['http://a.example', 'http://b.example'] });
+    for (const discovery of [client, fixed]) {
+      expect(discovery.getInstances('orders').shift()).toBeDefined();
+      expect(discovery.getInstances('orders')).toHaveLength(2);
+      expect(discovery.getInstances('none').shift()).toBeUndefined();
+      discovery.getInstances('none').push(...discovery.getInstances('orders'));
+    }
+    expect(ids('none')).toEqual([]);
   });
 
   it('describes an instance as a caller needs it', async () => {

@@ -1,13 +1,12 @@
 import type { Listing } from './listing.js';
 import type { ServiceInstance } from './service-instance.js';
-
-const NONE = Object.freeze([]) as unknown as ServiceInstance[];
+import { SharedList } from './shared-list.js';
 
 class Service {
   readonly byVip = new Set<Listing>();
   readonly bySecureVip = new Set<Listing>();
   readonly byApp = new Set<Listing>();
-  instances = NONE;
+  instances = SharedList.EMPTY;
   isStale = false;
 }
 
@@ -45,9 +44,9 @@ export class ServiceIndex {
   /** The same array until its content changes. */
   instancesOf(name: string): ServiceInstance[] {
     const service = this.services.get(name) ?? this.services.get(name.toLowerCase());
-    if (!service) return NONE;
+    if (!service) return SharedList.EMPTY.lend();
     if (service.isStale) this.rebuild(service);
-    return service.instances;
+    return service.instances.lend();
   }
 
   /** The applications that have a usable instance. */
@@ -73,9 +72,8 @@ export class ServiceIndex {
     const views = (isServedLocally ? usable.filter(({ isRemote }) => !isRemote) : usable).map(
       ({ view }) => view,
     );
-    const previous = service.instances;
-    if (views.length !== previous.length || views.some((view, index) => view !== previous[index]))
-      service.instances = views.length > 0 ? views : NONE;
+    if (!service.instances.holds(views))
+      service.instances = views.length > 0 ? new SharedList(views) : SharedList.EMPTY;
     service.isStale = false;
   }
 

@@ -1,6 +1,7 @@
 import { BehaviorSubject, Subject, distinctUntilChanged, map, type Observable } from 'rxjs';
 import { DiscoveryClient, type DiscoveryEvent } from '../discovery/discovery-client.js';
 import type { ServiceInstance } from '../discovery/service-instance.js';
+import { SharedList } from '../discovery/shared-list.js';
 
 /** An instance's base URL, alone or with more about it. */
 export type FixedInstance =
@@ -16,13 +17,11 @@ export type FixedInstance =
 /** Instances by the name of their service. */
 export type FixedServices = Readonly<Record<string, readonly FixedInstance[]>>;
 
-const NO_INSTANCES: ServiceInstance[] = [];
-
 /** A `DiscoveryClient` that knows only the instances it is given, all of them `UP`, and opens no connection. */
 export class InMemoryDiscoveryClient extends DiscoveryClient {
   private readonly events = new Subject<DiscoveryEvent>();
   private readonly changes = new BehaviorSubject<void>(undefined);
-  private readonly services = new Map<string, ServiceInstance[]>();
+  private readonly services = new Map<string, SharedList>();
 
   readonly events$: Observable<DiscoveryEvent> = this.events.asObservable();
   /** Set it to play an unreachable registry. */
@@ -34,7 +33,7 @@ export class InMemoryDiscoveryClient extends DiscoveryClient {
   }
 
   getInstances(service: string): ServiceInstance[] {
-    return this.services.get(service.toLowerCase()) ?? NO_INSTANCES;
+    return (this.services.get(service.toLowerCase()) ?? SharedList.EMPTY).lend();
   }
 
   getServices(): string[] {
@@ -52,7 +51,7 @@ export class InMemoryDiscoveryClient extends DiscoveryClient {
   setInstances(service: string, instances: readonly FixedInstance[]): void {
     const complete = instances.map((instance) => toServiceInstance(service, instance));
     if (complete.length === 0) this.services.delete(service.toLowerCase());
-    else this.services.set(service.toLowerCase(), complete);
+    else this.services.set(service.toLowerCase(), new SharedList(complete));
     this.changes.next();
     this.events.next({ type: 'cache-refreshed' });
   }
