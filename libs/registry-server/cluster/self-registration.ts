@@ -5,6 +5,7 @@ import { Configuration } from '#config';
 import type { LeaseApi } from '#discovery-client/registration/lease-keeper';
 import { OwnInstance } from '#discovery-client/registration/own-instance';
 import { Registrar } from '#discovery-client/registration/registrar';
+import type { ServiceRegistration } from '#discovery-client/registration/service-registration';
 import { AutoRegistrationSettings, ClientSettings } from '#discovery-client/settings/client-settings';
 import { NodeInstance } from '../node/node-instance.js';
 import { RegistryEvents } from '../node/registry-events.js';
@@ -30,20 +31,34 @@ export class SelfRegistration implements OnModuleInit, OnModuleDestroy {
     const settings = configuration.bind(ClientSettings);
     const allowed =
       settings.enabled && settings.registerWithEureka && configuration.bind(AutoRegistrationSettings).enabled;
-    if (!allowed || !(namesNodes(settings) || configuration.isSet('eureka.client.register-with-eureka')))
-      return;
+    const wanted = namesNodes(settings) || configuration.isSet('eureka.client.register-with-eureka');
     // A discovery client in the same app registers it under the same id.
-    if ([...this.modules.values()].some(({ name }) => name === 'DiscoveryClientModule')) return;
+    const client = this.clientsRegistration();
+    if (!client && !(allowed && wanted)) return;
     this.events
       .on('server-started')
       .pipe(take(1))
-      .subscribe(() => this.start(settings));
+      .subscribe(() => (client ? this.adopt(client) : this.start(settings)));
   }
 
   /** Comes before the cluster stops, so the peers still hear of the cancel. */
   async onModuleDestroy(): Promise<void> {
     this.stopped = true;
     await this.registrar?.stop();
+  }
+
+  /** The client's heartbeats to its own process must not pass for proof that the network is sound. */
+  private adopt({ instance }: ServiceRegistration): void {
+    this.core.table.own = { app: instance.serviceId, id: instance.instanceId };
+  }
+
+  /** By name, since the client may be the package's CommonJS copy. */
+  private clientsRegistration(): ServiceRegistration | undefined {
+    const client = [...this.modules.values()].find(({ name }) => name === 'DiscoveryClientModule');
+    const provider = [...(client?.providers.values() ?? [])].find(
+      ({ name }) => name === 'ServiceRegistration',
+    );
+    return provider?.instance as ServiceRegistration | undefined;
   }
 
   private start(settings: ClientSettings): void {

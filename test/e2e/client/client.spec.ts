@@ -24,6 +24,7 @@ import {
   ServiceRegistration,
 } from '#discovery-client/index';
 import { RegistryServerModule } from '#registry-server/index';
+import { RegistryCore } from '#registry-server/registry/registry-core';
 import { eventually } from '../../support/eventually.js';
 import { freePort } from '../../support/processes.js';
 import {
@@ -359,6 +360,7 @@ describe('setting up', () => {
     await app.listen(port, '127.0.0.1');
     await eventually(() => expect(ids(app, 'orders')).toHaveLength(1));
     expect(logged(/Cannot use|used again/)).toEqual([]);
+    expect(app.get(RegistryCore).table.own).toEqual({ app: 'ORDERS', id: ids(app, 'orders')[0] });
   });
 
   it('registers a port of its own without listen(), when told not to wait for it', async () => {
