@@ -2,30 +2,23 @@ import 'reflect-metadata';
 import type { Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { constants } from 'node:os';
-import { type INestApplication, Logger, Module, type NestApplicationOptions } from '@nestjs/common';
-import { NestFactory } from '@nestjs/core';
-import { ExpressAdapter } from '@nestjs/platform-express';
-import { ScheduleModule } from '@nestjs/schedule';
-import { Configuration } from '#config';
+import { type INestApplication, Logger } from '@nestjs/common';
+import type { Configuration } from '#config';
 import { authority } from '#discovery-client/discovery/authority';
 import { messageOf } from '#discovery-client/log';
-import { Deployment } from '#registry-server/node/deployment';
 import { LoggingSettings } from '#registry-server/observability/observability-settings';
-import { registryModule } from '#registry-server/registry-server.module';
-import { serverTlsOptions, TlsSettings } from '#registry-server/security/server-tls';
+import { TlsSettings } from '#registry-server/security/server-tls';
 import { loadServerConfiguration } from '#registry-server/server-configuration';
 import { HttpSettings, ListenerSettings } from '#registry-server/settings/http-settings';
 import { LimitSettings } from '#registry-server/settings/limit-settings';
 import { Connections } from './connections.js';
 import { checkPort } from './port-check.js';
 import { ServerLogger } from './server-logger.js';
+import { createStandaloneApp } from './standalone-app.js';
 
 /** How long a stopping server waits for readers that are still receiving. */
 const CLOSE_GRACE_MS = 5000;
 const SIGNALS = ['SIGTERM', 'SIGINT'] as const;
-
-@Module({})
-class StandaloneModule {}
 
 /** Runs the standalone server until a signal stops it. A failure to start is one message and exit code 1. */
 export async function serve(args: string[]): Promise<void> {
@@ -34,7 +27,7 @@ export async function serve(args: string[]): Promise<void> {
   try {
     const configuration = loadServerConfiguration({ args });
     await checkPort(configuration.bind(ListenerSettings));
-    app = await create(configuration);
+    app = await createStandaloneApp(configuration, new ServerLogger(configuration.bind(LoggingSettings)));
     const connections = new Connections(
       app.getHttpServer(),
       configuration.bind(LimitSettings).maxConnections,
@@ -46,24 +39,6 @@ export async function serve(args: string[]): Promise<void> {
     await app?.close().catch(() => undefined);
     process.exit(1);
   }
-}
-
-async function create(configuration: Configuration): Promise<INestApplication<Server>> {
-  const registry = registryModule(new Deployment(true), {
-    providers: [{ provide: Configuration, useValue: configuration }],
-  });
-  const adapter = new ExpressAdapter();
-  adapter.disable('x-powered-by');
-  return NestFactory.create(
-    { module: StandaloneModule, imports: [ScheduleModule.forRoot(), registry] },
-    adapter,
-    {
-      logger: new ServerLogger(configuration.bind(LoggingSettings)),
-      abortOnError: false,
-      bodyParser: false,
-      httpsOptions: serverTlsOptions(configuration) as NestApplicationOptions['httpsOptions'],
-    },
-  );
 }
 
 async function listen(app: INestApplication<Server>, configuration: Configuration): Promise<void> {

@@ -261,6 +261,9 @@ describe('check', () => {
     ['--server.ssl.key-store=missing.p12', /missing.p12/],
     ['--server.port=http', /Invalid server.port "http" \(from the command line\)/],
     ['--eureka.client.service-url.defaultZone=peer:8761', /is not a registry URL/],
+    ['--muster.cluster.redis.url=http://cache.example', /Invalid muster.cluster.redis.url/],
+    ['--eureka.server.remote-region-urls-with-name.west=west:8761', /remote-region-urls-with-name.west/],
+    ['--eureka.instance.instance-id=..', /cannot be "\.\."/],
   ])('fails on %s', async (setting, message) => {
     const { code, stderr } = await muster(['check', setting], {}, folder);
     expect([code, stderr]).toEqual([1, expect.stringMatching(message)]);

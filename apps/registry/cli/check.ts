@@ -1,10 +1,6 @@
 import 'reflect-metadata';
-import { ClientSettings } from '#discovery-client/settings/client-settings';
-import { httpOptionsFrom } from '#discovery-client/transport/http-options';
-import { configuredUrls } from '#discovery-client/transport/zones';
-import { Credentials } from '#registry-server/security/credentials';
-import { serverTlsOptions } from '#registry-server/security/server-tls';
 import { KNOWN_KEYS, loadServerConfiguration } from '#registry-server/server-configuration';
+import { createStandaloneApp } from '../standalone-app.js';
 import { Terminal, type Shell } from './terminal.js';
 
 export interface CheckOptions {
@@ -13,7 +9,7 @@ export interface CheckOptions {
 }
 
 /** Opens no port and contacts no peer. */
-export function check(args: readonly string[], options: CheckOptions, shell: Shell): void {
+export async function check(args: readonly string[], options: CheckOptions, shell: Shell): Promise<void> {
   const terminal = new Terminal(shell);
   const configuration = loadServerConfiguration({ args, env: shell.env, cwd: shell.cwd });
   // These come first, because a misspelt key often explains an error.
@@ -23,11 +19,8 @@ export function check(args: readonly string[], options: CheckOptions, shell: She
   const values = configuration
     .effective(KNOWN_KEYS)
     .filter(({ source }) => !options.changed || source !== 'default');
-  // The rules that span keys or need a file, each of which throws as it would at a start.
-  configuredUrls(configuration.bind(ClientSettings));
-  httpOptionsFrom(configuration);
-  serverTlsOptions(configuration);
-  void new Credentials(configuration);
+  // Building the server applies the rules that span keys or need a file, exactly as a start does.
+  await (await createStandaloneApp(configuration, false)).close();
 
   if (options.json) terminal.json({ values, warnings });
   else if (values.length === 0) terminal.note('Every key has its default.');

@@ -73,7 +73,7 @@ function addLocalCommands(program: Command, shell: Shell): void {
     .option('--json', 'print JSON')
     .action(async (settings: string[], options: CheckOptions) => {
       const { check } = await import('./check.js');
-      check(settings, options, shell);
+      await check(settings, options, shell);
     });
 }
 

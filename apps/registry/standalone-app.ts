@@ -1,0 +1,39 @@
+import type { Server } from 'node:http';
+import {
+  type INestApplication,
+  type LoggerService,
+  Module,
+  type NestApplicationOptions,
+} from '@nestjs/common';
+import { NestFactory } from '@nestjs/core';
+import { ExpressAdapter } from '@nestjs/platform-express';
+import { ScheduleModule } from '@nestjs/schedule';
+import { Configuration } from '#config';
+import { Deployment } from '#registry-server/node/deployment';
+import { registryModule } from '#registry-server/registry-server.module';
+import { serverTlsOptions } from '#registry-server/security/server-tls';
+
+@Module({})
+class StandaloneModule {}
+
+/** Throws for any setting that a start would refuse. Nothing is opened, written or called until the app listens. */
+export async function createStandaloneApp(
+  configuration: Configuration,
+  logger: LoggerService | false,
+): Promise<INestApplication<Server>> {
+  const registry = registryModule(new Deployment(true), {
+    providers: [{ provide: Configuration, useValue: configuration }],
+  });
+  const adapter = new ExpressAdapter();
+  adapter.disable('x-powered-by');
+  return NestFactory.create(
+    { module: StandaloneModule, imports: [ScheduleModule.forRoot(), registry] },
+    adapter,
+    {
+      logger,
+      abortOnError: false,
+      bodyParser: false,
+      httpsOptions: serverTlsOptions(configuration) as NestApplicationOptions['httpsOptions'],
+    },
+  );
+}
