@@ -18,6 +18,8 @@ import { createStandaloneApp } from './standalone-app.js';
 
 /** How long a stopping server waits for readers that are still receiving. */
 const CLOSE_GRACE_MS = 5000;
+/** Connections that may wait to be accepted. Beyond Node's 511, a fleet that reconnects at once loses a second. */
+const BACKLOG = 4096;
 const SIGNALS = ['SIGTERM', 'SIGINT'] as const;
 
 /** Runs the standalone server until a signal stops it. A failure to start is one message and exit code 1. */
@@ -44,7 +46,8 @@ export async function serve(args: string[]): Promise<void> {
 async function listen(app: INestApplication<Server>, configuration: Configuration): Promise<void> {
   const { port, address } = configuration.bind(ListenerSettings);
   const server = app.getHttpServer();
-  await (address ? app.listen(port, address) : app.listen(port));
+  // Nest hands its first argument to Node as it is, and has no other way to set the backlog.
+  await app.listen({ port, host: address || undefined, backlog: BACKLOG } as unknown as number);
   const host = authority(address ?? 'localhost', (server.address() as AddressInfo).port);
   const context = configuration.bind(HttpSettings).contextPath.replace(/\/+$/, '');
   const scheme = configuration.bind(TlsSettings).wanted ? 'https' : 'http';

@@ -47,6 +47,16 @@ describe("the standalone server's connections", () => {
     expect(await muster.listed()).toEqual({ 'ORDERS/waited': 'UP' });
   });
 
+  it('lets more callers wait to be accepted than Node does by default', async () => {
+    const muster = await startMuster();
+    muster.program.signal('SIGSTOP');
+    const waiting = await Promise.all(
+      Array.from({ length: 700 }, () => open(muster.port, get('/eureka/apps'))),
+    );
+    muster.program.signal('SIGCONT');
+    for (const socket of waiting) expect(await text(socket)).toMatch(/^HTTP\/1.1 200/);
+  });
+
   it('lets a reader finish a large list after SIGTERM', async () => {
     const muster = await startMuster();
     const metadata = { filler: 'x'.repeat(200_000) };
