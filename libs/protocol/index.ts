@@ -1,4 +1,5 @@
 export * from './instance.js';
+export * from './instance-key.js';
 export * from './status-counts.js';
 export { decodeApplication, decodeApplications, decodeInstance, instanceFromJson } from './decode.js';
 export * from './encode.js';

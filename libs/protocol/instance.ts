@@ -71,3 +71,7 @@ export interface Applications {
 export function isInstanceStatus(text: unknown): text is InstanceStatus {
   return INSTANCE_STATUSES.includes(text as InstanceStatus);
 }
+
+export function instancesIn({ applications }: Applications): Instance[] {
+  return applications.flatMap(({ instances }) => instances);
+}

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Clock } from '#discovery-client/time/clock';
-import type { Instance } from '#protocol';
+import { type Instance, type InstanceName, keyOf } from '#protocol';
 import { addressOf, wireForm } from './listing.js';
 import type { Terminal } from './terminal.js';
 
@@ -21,15 +21,15 @@ export class ChangePrinter {
 
   replace(instances: readonly Instance[]): void {
     for (const instance of instances) this.put(instance);
-    const listed = new Set(instances.map(keyOf));
+    const listed = new Set(instances.map(({ app, id }) => keyOf(app, id)));
     for (const [key, instance] of this.known) if (!listed.has(key)) this.remove(instance);
     this.hasSnapshot = true;
   }
 
   put(instance: Instance): void {
     if (this.app !== undefined && instance.app !== this.app) return;
-    const previous = this.known.get(keyOf(instance));
-    this.known.set(keyOf(instance), instance);
+    const previous = this.known.get(keyOf(instance.app, instance.id));
+    this.known.set(keyOf(instance.app, instance.id), instance);
     if (!previous) {
       this.print(
         this.hasSnapshot ? 'added' : 'present',
@@ -42,10 +42,10 @@ export class ChangePrinter {
     if (changes.length > 0) this.print('changed', instance, changes.join(', '));
   }
 
-  remove(instance: Pick<Instance, 'app' | 'id'>): void {
-    const previous = this.known.get(keyOf(instance));
+  remove(instance: InstanceName): void {
+    const previous = this.known.get(keyOf(instance.app, instance.id));
     if (!previous) return;
-    this.known.delete(keyOf(instance));
+    this.known.delete(keyOf(instance.app, instance.id));
     this.print('removed', previous, '');
   }
 
@@ -57,10 +57,6 @@ export class ChangePrinter {
         : `${time} ${event.padEnd(7)} ${instance.app} ${instance.id} ${detail}`.trimEnd(),
     );
   }
-}
-
-function keyOf({ app, id }: Pick<Instance, 'app' | 'id'>): string {
-  return JSON.stringify([app, id]);
 }
 
 /** What a caller would notice. A renewed lease is no change. */

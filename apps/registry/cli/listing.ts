@@ -1,4 +1,5 @@
 import { closest } from 'fastest-levenshtein';
+import { authority } from '#discovery-client/discovery/authority';
 import { unexpectedStatus } from '#discovery-client/transport/registry-error';
 import {
   decodeApplication,
@@ -69,8 +70,9 @@ export function wireForm(instance: Instance): unknown {
 }
 
 export function addressOf({ hostName, port, securePort, securePortEnabled }: Instance): string {
-  const host = /^[^[]*:/.test(hostName) ? `[${hostName}]` : hostName;
-  return securePortEnabled ? `https://${host}:${securePort}` : `http://${host}:${port}`;
+  return securePortEnabled
+    ? `https://${authority(hostName, securePort)}`
+    : `http://${authority(hostName, port)}`;
 }
 
 function fetchApplication({ transport }: Session, app: string): Promise<Application | undefined> {

@@ -3,7 +3,7 @@ import { offersStream, watchStream } from '#discovery-client/push/watch-stream';
 import { SystemClock } from '#discovery-client/time/clock';
 import { timerDelay } from '#discovery-client/time/deadline';
 import type { ServiceUrl } from '#discovery-client/transport/service-url';
-import type { Instance } from '#protocol';
+import { type Instance, instancesIn } from '#protocol';
 import { ChangePrinter } from './change-printer.js';
 import type { Session } from './connection.js';
 import { explain } from './failures.js';
@@ -40,7 +40,7 @@ export class Watch {
   private async round(): Promise<void> {
     const fetched = await this.session.api.fetchAll({ signal: this.closed });
     const polling = `Polling ${fetched.server.href} every ${this.intervalSeconds} s`;
-    this.printer.replace(fetched.document.applications.flatMap(({ instances }) => instances));
+    this.printer.replace(instancesIn(fetched.document));
     if (!offersStream(fetched)) return this.note(`${polling}.`);
     try {
       await this.follow(fetched.server);

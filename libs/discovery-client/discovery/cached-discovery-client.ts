@@ -1,11 +1,11 @@
 import { distinctUntilChanged, filter, map, startWith, Subject, type Observable } from 'rxjs';
-import type { Instance, InstanceStatus } from '#protocol';
+import type { Instance, InstanceName, InstanceStatus } from '#protocol';
 import { DiscoveryClient, type DiscoveryEvent } from './discovery-client.js';
 import type { LocalRegistry } from './local-registry.js';
 import type { ServiceInstance } from './service-instance.js';
 
 export interface DiscoveryContext {
-  self(): Pick<Instance, 'app' | 'id'>;
+  self(): InstanceName;
   lastError(): Error | undefined;
 }
 

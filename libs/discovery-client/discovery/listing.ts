@@ -20,6 +20,10 @@ export function amazonZoneOf({ dataCenter }: Instance): string | undefined {
   return dataCenter.metadata?.['availability-zone'];
 }
 
+export function zoneOf(instance: Instance): string | undefined {
+  return instance.metadata.zone ?? amazonZoneOf(instance);
+}
+
 export function toServiceInstance(instance: Instance): ServiceInstance {
   const { hostName: host, securePortEnabled: secure, metadata } = instance;
   const port = secure ? instance.securePort : instance.port;
@@ -30,7 +34,7 @@ export function toServiceInstance(instance: Instance): ServiceInstance {
     port,
     secure,
     uri: `${secure ? 'https' : 'http'}://${authority(host, port)}`,
-    zone: metadata.zone ?? amazonZoneOf(instance),
+    zone: zoneOf(instance),
     status: instance.status,
     metadata,
   };

@@ -1,5 +1,5 @@
 import { Subject, type Observable } from 'rxjs';
-import { StatusCounts, type Instance, type InstanceStatus } from '#protocol';
+import { type Instance, type InstanceName, type InstanceStatus, StatusCounts } from '#protocol';
 import type { Clock } from '../time/clock.js';
 import { FROM_BACKUP, sameListing, toListing, type Listing } from './listing.js';
 import { ServiceIndex } from './service-index.js';
@@ -19,7 +19,7 @@ export interface SnapshotOptions {
   readonly mayHaveRestarted?: boolean;
 }
 
-export type Removal = Pick<Instance, 'app' | 'id'> & { readonly actionType: 'DELETED' };
+export type Removal = InstanceName & { readonly actionType: 'DELETED' };
 
 export interface Difference {
   readonly changed: number;

@@ -1,5 +1,5 @@
 import { Subject, type Observable } from 'rxjs';
-import { printable, type Instance } from '#protocol';
+import { type Instance, instancesIn, printable } from '#protocol';
 import type { Log } from '../log.js';
 import type { ClientSettings } from '../settings/client-settings.js';
 import type { Clock } from '../time/clock.js';
@@ -50,7 +50,7 @@ export class RegistryFetcher {
     const delta = await this.api.fetchDelta(query);
     query.signal?.throwIfAborted();
     if (delta?.server.href !== last.node) return undefined;
-    this.local.apply(instancesIn(delta));
+    this.local.apply(instancesIn(delta.document));
     const { hash } = this.local;
     if (hash === delta.document.hash) return delta;
 
@@ -67,7 +67,7 @@ export class RegistryFetcher {
     const vip = this.settings.registryRefreshSingleVipAddress;
     const full = await (vip ? this.api.fetchVip(vip, query) : this.api.fetchAll(query));
     query.signal?.throwIfAborted();
-    const difference = this.local.replace(instancesIn(full));
+    const difference = this.local.replace(instancesIn(full.document));
     compare?.(difference);
     if (difference.retained > 0) await this.confirmRemovals(query);
     return full;
@@ -77,10 +77,6 @@ export class RegistryFetcher {
   private async confirmRemovals(query: Query): Promise<void> {
     const delta = await this.api.fetchDelta(query).catch(() => undefined);
     query.signal?.throwIfAborted();
-    if (delta) this.local.confirmRemovals(instancesIn(delta));
+    if (delta) this.local.confirmRemovals(instancesIn(delta.document));
   }
-}
-
-function instancesIn({ document }: Fetched): Instance[] {
-  return document.applications.flatMap(({ instances }) => instances);
 }

@@ -1,6 +1,6 @@
 import { Subject, type Observable } from 'rxjs';
-import type { Instance } from '#protocol';
-import type { InstanceKey, RegistryApi } from '../transport/registry-api.js';
+import type { Instance, InstanceName } from '#protocol';
+import type { RegistryApi } from '../transport/registry-api.js';
 import type { OwnInstance } from './own-instance.js';
 
 export type LeaseApi = Pick<RegistryApi, 'register' | 'renew' | 'cancel'>;
@@ -13,7 +13,7 @@ export class LeaseKeeper {
   /** Whether callers may ever have found this instance. */
   wasListed = false;
   /** A registration that failed may have arrived all the same. */
-  private sent: InstanceKey | undefined;
+  private sent: InstanceName | undefined;
 
   constructor(
     private readonly own: OwnInstance,

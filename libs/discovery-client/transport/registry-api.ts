@@ -1,15 +1,14 @@
 import {
+  type Applications,
   decodeApplications,
   decodeInstance,
   encodeInstance,
-  type Applications,
   type Instance,
+  type InstanceName,
   type InstanceStatus,
 } from '#protocol';
 import type { HttpHead, HttpReply, HttpRequest, Transport } from './exchange.js';
 import { unexpectedStatus } from './registry-error.js';
-
-export type InstanceKey = Pick<Instance, 'app' | 'id'>;
 
 export interface Query {
   readonly regions?: readonly string[];
@@ -45,23 +44,23 @@ export class RegistryApi {
   }
 
   /** False, here and for overrides, means that the instance is not listed. */
-  cancel(instance: InstanceKey, signal?: AbortSignal): Promise<boolean> {
+  cancel(instance: InstanceName, signal?: AbortSignal): Promise<boolean> {
     return this.write({ method: 'DELETE', path: pathOf(instance), signal });
   }
 
-  setOverride(instance: InstanceKey, status: InstanceStatus): Promise<boolean> {
+  setOverride(instance: InstanceName, status: InstanceStatus): Promise<boolean> {
     return this.write({ method: 'PUT', path: `${pathOf(instance)}/status?value=${status}` });
   }
 
   /** Without `status`, Java Eureka lists the instance as `UNKNOWN` until it registers again. */
-  removeOverride(instance: InstanceKey, status?: InstanceStatus): Promise<boolean> {
+  removeOverride(instance: InstanceName, status?: InstanceStatus): Promise<boolean> {
     return this.write({
       method: 'DELETE',
       path: `${pathOf(instance)}/status${status ? `?value=${status}` : ''}`,
     });
   }
 
-  fetchInstance(instance: InstanceKey): Promise<Instance | undefined> {
+  fetchInstance(instance: InstanceName): Promise<Instance | undefined> {
     return this.transport.execute({
       method: 'GET',
       path: pathOf(instance),
@@ -103,7 +102,7 @@ export class RegistryApi {
   }
 }
 
-function pathOf({ app, id }: InstanceKey): string {
+function pathOf({ app, id }: InstanceName): string {
   return `apps/${encodeURIComponent(app)}/${encodeURIComponent(id).replaceAll('%3A', ':')}`;
 }
 

@@ -1,4 +1,5 @@
 import { Injectable } from '@nestjs/common';
+import { zoneOf } from '#discovery-client/discovery/listing';
 import { isInstanceStatus, type StatusCounts } from '#protocol';
 import { Slicer, type Steps } from '../cache/slicer.js';
 import type { Rights } from '../http/call.js';
@@ -6,7 +7,7 @@ import { Refusal } from '../http/reply.js';
 import { Census } from '../observability/census.js';
 import type { Entry } from '../registry/entry.js';
 import { RegistryCore } from '../registry/registry-core.js';
-import { countsOf, instanceRow, zoneOf } from './instance-views.js';
+import { countsOf, instanceRow } from './instance-views.js';
 import { lastPageAtMost, pageOf } from './paging.js';
 import { Term } from './search-terms.js';
 import type { Fleet, InstanceRow, Page, Spread, Status } from './views.js';

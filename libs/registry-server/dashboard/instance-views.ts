@@ -1,6 +1,6 @@
 import { looksSecret } from '#config';
 import { authority } from '#discovery-client/discovery/authority';
-import { amazonZoneOf } from '#discovery-client/discovery/listing';
+import { zoneOf } from '#discovery-client/discovery/listing';
 import type { Instance, Metadata, StatusCounts } from '#protocol';
 import type { Rights } from '../http/call.js';
 import { type Entry, lifetimeMs } from '../registry/entry.js';
@@ -21,10 +21,6 @@ export function countsOf(counts: StatusCounts): Counts {
     DOWN: counts.of('DOWN'),
     UNKNOWN: counts.of('UNKNOWN'),
   };
-}
-
-export function zoneOf(instance: Instance): string | undefined {
-  return instance.metadata.zone ?? amazonZoneOf(instance);
 }
 
 export function instanceRow(entry: Entry, leases: Leases, rights: Rights): InstanceRow {

@@ -1,7 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { Fetched, Query, RegistryApi } from '#discovery-client/transport/registry-api';
-import type { Instance } from '#protocol';
-import { keyOf } from '../registry/departures.js';
+import type { Query, RegistryApi } from '#discovery-client/transport/registry-api';
+import { type Instance, instancesIn, keyOf } from '#protocol';
 import type { RegionCopy } from './region-copy.js';
 
 const INSTANCES_PER_TURN = 2000;
@@ -29,7 +28,7 @@ export class RegionFetcher {
     this.node = undefined;
     const delta = node && this.useDelta ? await this.api.fetchDelta(query).catch(() => undefined) : undefined;
     if (delta && delta.server.href === node) {
-      await inSlices(instancesIn(delta), signal, (instance) =>
+      await inSlices(instancesIn(delta.document), signal, (instance) =>
         instance.actionType === 'DELETED' ? this.copy.remove(instance) : this.copy.put(instance),
       );
       if (this.copy.hash === delta.document.hash) this.node = node;
@@ -40,7 +39,7 @@ export class RegionFetcher {
   private async inFull(query: Query): Promise<string> {
     const full = await this.api.fetchAll(query);
     const present = new Set<string>();
-    await inSlices(instancesIn(full), query.signal, (instance) => {
+    await inSlices(instancesIn(full.document), query.signal, (instance) => {
       present.add(keyOf(instance.app, instance.id));
       this.copy.put(instance);
     });
@@ -50,10 +49,6 @@ export class RegionFetcher {
     this.copy.complete = true;
     return full.server.href;
   }
-}
-
-function instancesIn({ document }: Fetched): Instance[] {
-  return document.applications.flatMap(({ instances }) => instances);
 }
 
 async function inSlices(

@@ -1,5 +1,5 @@
 import type { Clock } from '#discovery-client/time/clock';
-import type { Instance } from '#protocol';
+import { type Instance, keyOf } from '#protocol';
 import { Feed } from './change-log.js';
 import type { InstanceRecord } from './record.js';
 
@@ -89,9 +89,4 @@ export class Departures {
     this.byKey.delete(key);
     if (departure) this.forgotten.emit(departure.record);
   }
-}
-
-/** One string for an application and an id. The length prefix keeps different pairs apart whatever they contain. */
-export function keyOf(app: string, id: string): string {
-  return `${app.length}:${app}${id}`;
 }

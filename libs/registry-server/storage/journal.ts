@@ -1,7 +1,8 @@
 import { type Log, messageOf } from '#discovery-client/log';
 import { waitAtMost, withDeadline } from '#discovery-client/time/deadline';
+import { keyOf } from '#protocol';
 import type { Change } from '../registry/change-log.js';
-import { keyOf, MAX_DEPARTURES } from '../registry/departures.js';
+import { MAX_DEPARTURES } from '../registry/departures.js';
 import type { RegistryCore } from '../registry/registry-core.js';
 import type { Saved } from './line-format.js';
 import type { LogFile } from './log-file.js';

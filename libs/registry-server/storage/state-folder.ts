@@ -1,7 +1,7 @@
 import { mkdir, open, readdir, rename, rm } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { type Log, messageOf } from '#discovery-client/log';
-import { keyOf } from '../registry/departures.js';
+import { keyOf } from '#protocol';
 import { FolderLock } from './folder-lock.js';
 import type { Saved } from './line-format.js';
 import { LogFile } from './log-file.js';

@@ -1,4 +1,4 @@
-import type { InstanceName } from '#protocol';
+import { type InstanceName, keyOf } from '#protocol';
 import type { Source } from '../registry/change-log.js';
 import type { Entry } from '../registry/entry.js';
 import type { RegistryCore } from '../registry/registry-core.js';
@@ -27,7 +27,7 @@ export class CrashDetector {
   ) {
     core.table.changes.subscribe(({ record }) => {
       // Another node saw an older stream break. Only the instance itself can prove that wrong.
-      if (isSuspected(record)) for (const ask of this.streams.get(keyOf(record)) ?? []) ask();
+      if (isSuspected(record)) for (const ask of this.streams.get(keyOf(record.app, record.id)) ?? []) ask();
     });
   }
 
@@ -38,7 +38,7 @@ export class CrashDetector {
   connect(instance: InstanceName, askToRenew: () => void, source: Source): (byNode: boolean) => void {
     const { app, id } = instance;
     const { table, registry, clock } = this.core;
-    const key = keyOf(instance);
+    const key = keyOf(instance.app, instance.id);
     if (!table.get(app, id) || registry.renew(app, id, {}, source) !== 'renewed') askToRenew();
     const streams = this.streams.get(key) ?? new Set();
     this.streams.set(key, streams.add(askToRenew));
@@ -110,8 +110,4 @@ export class CrashDetector {
     for (const key of this.breaks.keys()) if (!this.streams.has(key)) total++;
     return preservation.active || preservation.isMassLoss(this.breaks.size, total);
   }
-}
-
-function keyOf({ app, id }: InstanceName): string {
-  return `${app}\n${id}`;
 }

@@ -2,6 +2,7 @@ import {
   checkInstance,
   decodeApplications,
   type Instance,
+  instancesIn,
   type InstanceStatus,
   InvalidDocumentError,
 } from '#protocol';
@@ -59,7 +60,7 @@ export class Copier {
   /** False when the peer lists nothing, as an Eureka node does that has only just started. */
   async fromEureka(link: Link): Promise<boolean> {
     const { text } = await link.send({ method: 'GET', path: 'apps/', timeoutMs: EUREKA_LIST_TIMEOUT_MS });
-    const instances = decodeApplications(text, 'json').applications.flatMap((app) => app.instances);
+    const instances = instancesIn(decodeApplications(text, 'json'));
     await this.inSlices(instances, (instance) => {
       const settled = this.settleOverride(instance);
       if (this.isNews(settled) && this.isWithinLimits(settled)) {

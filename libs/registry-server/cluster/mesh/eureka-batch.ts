@@ -1,6 +1,5 @@
-import type { Instance, ReplicationItem, ReplicationResult } from '#protocol';
+import { type Instance, keyOf, type ReplicationItem, type ReplicationResult } from '#protocol';
 import type { Change } from '../../registry/change-log.js';
-import { keyOf } from '../../registry/departures.js';
 import type { RegistryCore } from '../../registry/registry-core.js';
 import { EUREKA_PEER } from '../../registry/registry.js';
 import { listedInstance } from '../../registry/status-rules.js';

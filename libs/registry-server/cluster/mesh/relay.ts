@@ -1,7 +1,6 @@
 import type { Log } from '#discovery-client/log';
-import { printable } from '#protocol';
+import { keyOf, printable } from '#protocol';
 import type { Change } from '../../registry/change-log.js';
-import { keyOf } from '../../registry/departures.js';
 import { type Entry, lifetimeMs } from '../../registry/entry.js';
 import { RegistryFullError } from '../../registry/instance-table.js';
 import type { RegistryCore } from '../../registry/registry-core.js';

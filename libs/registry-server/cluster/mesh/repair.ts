@@ -1,4 +1,5 @@
-import { DEPARTURE_RETENTION_MS, keyOf, MAX_DEPARTURES } from '../../registry/departures.js';
+import { keyOf } from '#protocol';
+import { DEPARTURE_RETENTION_MS, MAX_DEPARTURES } from '../../registry/departures.js';
 import { lifetimeMs } from '../../registry/entry.js';
 import type { InstanceRecord } from '../../registry/record.js';
 import type { RegistryCore } from '../../registry/registry-core.js';

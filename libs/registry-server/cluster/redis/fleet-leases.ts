@@ -1,8 +1,7 @@
-import { keyOf } from '../../registry/departures.js';
+import { keyOf, nameOf } from '#protocol';
 import { type Entry, silentAfterMs } from '../../registry/entry.js';
 import type { LeaseAuthority } from '../../registry/leases.js';
 import type { RegistryCore } from '../../registry/registry-core.js';
-import { nameOf } from './layout.js';
 import type { RedisTime } from './redis-time.js';
 import { Rotation } from './rotation.js';
 import type { Fleet } from './store.js';

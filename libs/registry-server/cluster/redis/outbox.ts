@@ -1,4 +1,4 @@
-import { keyOf } from '../../registry/departures.js';
+import { keyOf } from '#protocol';
 import { type Entry, silentAfterMs } from '../../registry/entry.js';
 import type { RegistryCore } from '../../registry/registry-core.js';
 import { keyOfEntry } from './fleet-leases.js';

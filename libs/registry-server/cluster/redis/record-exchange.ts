@@ -1,6 +1,6 @@
 import { type Log, messageOf } from '#discovery-client/log';
-import { InvalidDocumentError, printable } from '#protocol';
-import { DEPARTURE_RETENTION_MS, keyOf } from '../../registry/departures.js';
+import { InvalidDocumentError, keyOf, nameOf, printable } from '#protocol';
+import { DEPARTURE_RETENTION_MS } from '../../registry/departures.js';
 import { type Entry, lifetimeMs } from '../../registry/entry.js';
 import { RegistryFullError } from '../../registry/instance-table.js';
 import { encodeRecord, recordFromJson } from '../../registry/record-codec.js';
@@ -9,7 +9,7 @@ import type { RegistryCore } from '../../registry/registry-core.js';
 import type { SharedRecord } from '../../registry/replica.js';
 import { disown, hasOldOverride } from './disown.js';
 import type { FleetLeases } from './fleet-leases.js';
-import { headOf, nameOf } from './layout.js';
+import { headOf } from './layout.js';
 import type { Outbox } from './outbox.js';
 import type { Notice, Store, Write } from './store.js';
 
