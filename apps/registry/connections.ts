@@ -2,6 +2,8 @@ import { readFileSync } from 'node:fs';
 import type { Server } from 'node:http';
 import type { Socket } from 'node:net';
 import { Logger } from '@nestjs/common';
+import { SystemClock } from '#discovery-client/time/clock';
+import { TokenBucket } from '#discovery-client/time/token-bucket';
 
 /** Longer than the 30 s between heartbeats and the 60 s that load balancers keep an idle connection. */
 const KEEP_ALIVE_MS = 75_000;
@@ -15,7 +17,7 @@ export class Connections {
   private readonly logger = new Logger('RegistryServer');
   /** Node's `closeAllConnections` misses those that have not finished a TLS handshake. */
   private readonly sockets = new Set<Socket>();
-  private quietUntil = -Infinity;
+  private readonly warnings = new TokenBucket(1, WARN_EVERY_MS, new SystemClock());
 
   constructor(server: Server, maxConnections: number) {
     const files = openFileLimit();
@@ -44,9 +46,7 @@ export class Connections {
   }
 
   private warn(message: string): void {
-    if (performance.now() < this.quietUntil) return;
-    this.quietUntil = performance.now() + WARN_EVERY_MS;
-    this.logger.warn(message);
+    if (this.warnings.take()) this.logger.warn(message);
   }
 }
 

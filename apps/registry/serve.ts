@@ -7,7 +7,7 @@ import type { Configuration } from '#config';
 import { authority } from '#discovery-client/discovery/authority';
 import { messageOf } from '#discovery-client/log';
 import { LoggingSettings } from '#registry-server/observability/observability-settings';
-import { TlsSettings } from '#registry-server/security/server-tls';
+import { TlsSettings } from '#registry-server/security/tls-settings';
 import { loadServerConfiguration } from '#registry-server/server-configuration';
 import { HttpSettings, ListenerSettings } from '#registry-server/settings/http-settings';
 import { LimitSettings } from '#registry-server/settings/limit-settings';

@@ -1,5 +1,5 @@
 import { decodeRegistration, printable } from '#protocol';
-import type { Built } from '../cache/response-cache.js';
+import type { Built } from '../cache/documents.js';
 import type { Call } from '../http/call.js';
 import { requestDocument } from '../http/negotiation.js';
 import { NO_CONTENT, NOT_FOUND, type Reply, textReply } from '../http/reply.js';

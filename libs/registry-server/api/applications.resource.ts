@@ -1,4 +1,4 @@
-import type { Built } from '../cache/response-cache.js';
+import type { Built } from '../cache/documents.js';
 import type { Call } from '../http/call.js';
 import { acceptsGzip } from '../http/negotiation.js';
 import { FORBIDDEN, type Reply } from '../http/reply.js';

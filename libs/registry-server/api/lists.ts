@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { encodeInstance, type Format, type Instance, type Style } from '#protocol';
-import type { Built, CachedBody, Documents } from '../cache/response-cache.js';
+import type { Built, CachedBody, Documents } from '../cache/documents.js';
 import type { Call } from '../http/call.js';
 import { CONTENT_TYPES, listStyle, replyFormat } from '../http/negotiation.js';
 import { FORBIDDEN, NOT_FOUND, type Reply } from '../http/reply.js';

@@ -1,4 +1,4 @@
-import type { Built } from '../cache/response-cache.js';
+import type { Built } from '../cache/documents.js';
 import type { Call } from '../http/call.js';
 import { NOT_FOUND, type Reply } from '../http/reply.js';
 import { Resource, Route } from '../http/route.js';

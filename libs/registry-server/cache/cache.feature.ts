@@ -1,22 +1,7 @@
 import { Injectable } from '@nestjs/common';
-import { Configuration } from '#config';
 import { Job } from '../jobs/job.js';
-import { RegistryCore } from '../registry/registry-core.js';
-import { CACHE_KEYS, CacheSettings } from './cache-settings.js';
-import { DocumentCache } from './document-cache.js';
-
-/** The list documents of this node's own registry. */
-@Injectable()
-export class ResponseCache extends DocumentCache {
-  constructor({ clock, table, registry }: RegistryCore, configuration: Configuration) {
-    super(clock, configuration.bind(CacheSettings), ({ app, id }) => {
-      const entry = table.get(app, id);
-      return entry && registry.lastRenewedAt(entry);
-    });
-    for (const { listed } of table.entries()) this.apply(undefined, listed);
-    table.changes.subscribe(({ before, after }) => this.apply(before, after));
-  }
-}
+import { CACHE_KEYS } from './cache-settings.js';
+import { ResponseCache } from './response-cache.js';
 
 @Injectable()
 class CacheJobs {

@@ -5,7 +5,7 @@ import { Catalog } from './catalog.js';
 import type { Source } from './document.js';
 import { DocumentStore } from './document-store.js';
 import { ListWriter, type RenewalLookup } from './list-writer.js';
-import type { Built, CachedBody, Documents } from './response-cache.js';
+import type { Built, CachedBody, Documents } from './documents.js';
 import type { Sheet } from './sheet.js';
 import { Slicer, type Steps } from './slicer.js';
 import { VipIndex } from './vip-index.js';

@@ -1,4 +1,4 @@
-import type { Built, CachedBody } from './response-cache.js';
+import type { Built, CachedBody } from './documents.js';
 
 /** One build of a document. */
 export interface Edition {

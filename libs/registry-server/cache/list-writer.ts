@@ -1,5 +1,5 @@
 import { type Instance, type Style, type Syntax, syntaxOf } from '#protocol';
-import type { CachedBody } from './response-cache.js';
+import type { CachedBody } from './documents.js';
 import { joinBody, type Segment, segmentOf } from './segment.js';
 import type { Sheet } from './sheet.js';
 import type { Steps } from './slicer.js';

@@ -1,21 +1,18 @@
-import type { Style } from '#protocol';
+import { Injectable } from '@nestjs/common';
+import { Configuration } from '#config';
+import { RegistryCore } from '../registry/registry-core.js';
+import { CacheSettings } from './cache-settings.js';
+import { DocumentCache } from './document-cache.js';
 
-/** A document ready to be written. The chunks are shared between readers: never modify them. */
-export interface CachedBody {
-  readonly chunks: readonly Buffer[];
-  readonly length: number;
-  readonly gzip: boolean;
-}
-
-/** Ready at once when cached; a promise when building it takes more than one turn of the event loop. */
-export type Built<Body> = Body | Promise<Body>;
-
-/** The list documents of one view of the registry. Application names are in upper case. */
-export interface Documents {
-  all(style: Style, gzip: boolean): Built<CachedBody>;
-  /** `undefined` when deltas are switched off. */
-  delta(style: Style, gzip: boolean): Built<CachedBody> | undefined;
-  /** `undefined` when the application has no instance. */
-  application(name: string, style: Style): Built<CachedBody> | undefined;
-  vip(name: string, secure: boolean, style: Style): Built<CachedBody>;
+/** The list documents of this node's own registry. */
+@Injectable()
+export class ResponseCache extends DocumentCache {
+  constructor({ clock, table, registry }: RegistryCore, configuration: Configuration) {
+    super(clock, configuration.bind(CacheSettings), ({ app, id }) => {
+      const entry = table.get(app, id);
+      return entry && registry.lastRenewedAt(entry);
+    });
+    for (const { listed } of table.entries()) this.apply(undefined, listed);
+    table.changes.subscribe(({ before, after }) => this.apply(before, after));
+  }
 }

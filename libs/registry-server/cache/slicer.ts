@@ -1,5 +1,5 @@
 import type { Clock } from '#discovery-client/time/clock';
-import type { Built } from './response-cache.js';
+import type { Built } from './documents.js';
 
 /** Work that may be interrupted at each `yield`. */
 export type Steps<Result> = Generator<void, Result, void>;

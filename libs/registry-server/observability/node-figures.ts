@@ -1,6 +1,6 @@
 import { getHeapStatistics } from 'node:v8';
 import { Injectable } from '@nestjs/common';
-import { ResponseCache } from '../cache/cache.feature.js';
+import { ResponseCache } from '../cache/response-cache.js';
 import { Cluster, type PeerState } from '../cluster/cluster.js';
 import { Readiness } from '../node/readiness.js';
 import { Figures, type ReadFigure } from './figures.js';

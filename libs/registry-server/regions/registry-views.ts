@@ -1,8 +1,8 @@
 import { Injectable } from '@nestjs/common';
 import { encodeApplication, type Instance, type Style } from '#protocol';
 import { CacheSettings } from '../cache/cache-settings.js';
-import { ResponseCache } from '../cache/cache.feature.js';
-import type { CachedBody, Documents } from '../cache/response-cache.js';
+import { ResponseCache } from '../cache/response-cache.js';
+import type { CachedBody, Documents } from '../cache/documents.js';
 import { Job } from '../jobs/job.js';
 import { RegistryCore } from '../registry/registry-core.js';
 import { MergedView } from './merged-view.js';

@@ -4,6 +4,7 @@ import { HttpAdapterHost } from '@nestjs/core';
 import { Configuration } from '#config';
 import { listenerOf } from '#discovery-client/registration/describe-instance';
 import { Clock } from '#discovery-client/time/clock';
+import { TokenBucket } from '#discovery-client/time/token-bucket';
 import { printable } from '#protocol';
 import type { Call } from '../http/call.js';
 import { FORBIDDEN, type Reply } from '../http/reply.js';
@@ -11,7 +12,7 @@ import { RequestFilters } from '../http/request-filters.js';
 import { Deployment } from '../node/deployment.js';
 import { Figures, samplesBy } from '../observability/figures.js';
 import { Credentials } from './credentials.js';
-import { TlsSettings } from './server-tls.js';
+import { TlsSettings } from './tls-settings.js';
 
 const UNAUTHORIZED: Reply = {
   status: 401,
@@ -26,17 +27,18 @@ export class AccessFilter implements OnApplicationBootstrap {
   private readonly refused = { unauthenticated: 0, forbidden: 0 };
   private readonly logger = new Logger('RegistryServer');
   private readonly credentials: Credentials;
-  private quietUntil = -Infinity;
+  private readonly reports: TokenBucket;
 
   constructor(
     private readonly configuration: Configuration,
-    private readonly clock: Clock,
+    clock: Clock,
     private readonly host: HttpAdapterHost,
     private readonly deployment: Deployment,
     filters: RequestFilters,
     figures: Figures,
   ) {
     this.credentials = new Credentials(configuration);
+    this.reports = new TokenBucket(1, LOG_EVERY_MS, clock);
     figures.counter('muster_refused_requests_total', 'Requests that login turned away.', () =>
       samplesBy('reason', this.refused),
     );
@@ -75,9 +77,7 @@ export class AccessFilter implements OnApplicationBootstrap {
   }
 
   private report({ request, route, actor }: Call, reason: string): void {
-    const now = this.clock.monotonicMs();
-    if (now < this.quietUntil) return;
-    this.quietUntil = now + LOG_EVERY_MS;
+    if (!this.reports.take()) return;
     this.logger.warn(
       printable(`Refused ${request.method} ${route?.path ?? 'on an unknown path'} from ${actor}: ${reason}.`),
     );

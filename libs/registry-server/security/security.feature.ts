@@ -1,7 +1,7 @@
 import type { Feature } from '../feature.js';
 import { AccessFilter } from './access-filter.js';
 import { SecuritySettings, SpringUserSettings } from './security-settings.js';
-import { TLS_KEYS } from './server-tls.js';
+import { TLS_KEYS } from './tls-settings.js';
 import { TrafficFilters } from './traffic-filters.js';
 import { GzipSettings, TrafficSettings } from './traffic-settings.js';
 

@@ -1,6 +1,6 @@
 import { afterEach, describe, expect, it } from '@jest/globals';
 import { decodeApplications, StatusCounts, WATCH_OFFER_HEADER } from '#protocol';
-import { ResponseCache } from '#registry-server/cache/cache.feature';
+import { ResponseCache } from '#registry-server/cache/response-cache';
 import { eventually } from '../../support/eventually.js';
 import { freePort } from '../../support/processes.js';
 import { closeRegistries, type RegistryApp, startRegistry } from '../../support/registry-app.js';

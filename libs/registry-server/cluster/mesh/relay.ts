@@ -1,4 +1,5 @@
 import type { Log } from '#discovery-client/log';
+import { TokenBucket } from '#discovery-client/time/token-bucket';
 import { keyOf, printable } from '#protocol';
 import type { Change } from '../../registry/change-log.js';
 import { type Entry, lifetimeMs } from '../../registry/entry.js';
@@ -34,12 +35,13 @@ export class Relay {
   private informed: readonly string[] | 'everybody' = [];
   private silent: Iterator<Entry> | undefined;
   private nextAskAt = 0;
-  private nextComplaintAt = 0;
+  private readonly complaints: TokenBucket;
 
   constructor(
     private readonly core: RegistryCore,
     private readonly log: Log,
   ) {
+    this.complaints = new TokenBucket(1, COMPLAINT_INTERVAL_MS, core.clock);
     core.table.changes.subscribe((change) => this.follow(change));
     core.table.renewals.subscribe(({ record }, origin) =>
       this.spread(record.app, record.id, origin === 'local' ? Work.lease | Work.heartbeat : Work.lease),
@@ -129,10 +131,7 @@ export class Relay {
 
   /** Repair offers a refused instance again and again, so the log hears of it once a minute. */
   readonly complain = (problem: string): void => {
-    const now = this.core.clock.monotonicMs();
-    if (now < this.nextComplaintAt) return;
-    this.nextComplaintAt = now + COMPLAINT_INTERVAL_MS;
-    this.log.warn(`Left out an instance that a peer has: ${printable(problem)}`);
+    if (this.complaints.take()) this.log.warn(`Left out an instance that a peer has: ${printable(problem)}`);
   };
 
   private applying(informed: readonly string[] | 'everybody', apply: () => void): void {
