@@ -19,9 +19,9 @@ export class Configuration {
     this.#layers = layers;
   }
 
-  /** A checked instance of a settings class, read from its own prefix or from `prefix`. */
-  bind<S extends object>(settings: SettingsClass<S>, prefix?: string): S {
-    return new Binder(this.#layers).bind(settings, prefix);
+  /** A checked instance of a settings class. */
+  bind<S extends object>(settings: SettingsClass<S>): S {
+    return new Binder(this.#layers).bind(settings);
   }
 
   get(key: string): string | undefined {

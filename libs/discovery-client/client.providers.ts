@@ -13,7 +13,7 @@ import { hasRegistry, HostExtensions } from './lifecycle/host-extensions.js';
 import { RegistrationLifecycle } from './lifecycle/registration-lifecycle.js';
 import { InformedDrain } from './push/informed-drain.js';
 import { ServiceRegistration } from './registration/service-registration.js';
-import { CLIENT_KEYS } from './settings/client-keys.js';
+import { CLIENT_KEYS, CLIENT_ROOTS } from './settings/client-keys.js';
 import { Clock, SystemClock } from './time/clock.js';
 
 export const CLIENT_OPTIONS = Symbol('DiscoveryClientOptions');
@@ -38,7 +38,7 @@ async function configure(
   const configuration = clientConfiguration(options, await hostConfigSource(container));
   // A registry in the same app has keys of its own under both roots.
   const [roots, foreignKeys] = hasRegistry(container)
-    ? [['eureka.client', 'eureka.instance', 'muster.client', 'muster.loadbalancer'], []]
+    ? [CLIENT_ROOTS, []]
     : [['eureka', 'muster'], [SERVER_KEYS]];
   const known = [...CLIENT_KEYS, ...balancingKeysIn(configuration), ...foreignKeys];
   for (const warning of configuration.warnings(known, [...roots, ...SPRING_ROOTS])) logger.warn(warning);

@@ -56,7 +56,7 @@ export function compactInstanceXml(it: Instance): string {
 }
 
 /** Registrations never hold a character that XML lacks, but a copy from a Java server can: it becomes U+FFFD. */
-export function escapeXml(text: string): string {
+function escapeXml(text: string): string {
   return NOT_PLAIN.test(text) ? text.replace(NEEDS_ESCAPE, (found) => ENTITIES[found] ?? '\ufffd') : text;
 }
 

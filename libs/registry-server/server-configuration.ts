@@ -6,11 +6,9 @@ import {
   type KnownKeys,
   loadConfiguration,
 } from '#config';
-import { CLIENT_KEYS } from '#discovery-client/settings/client-keys';
+import { CLIENT_KEYS, CLIENT_ROOTS } from '#discovery-client/settings/client-keys';
 import { SERVER_KEYS } from './features.js';
 import type { RegistryServerOptions } from './server-options.js';
-
-const CLIENT_ROOTS = ['eureka.client', 'eureka.instance', 'muster.client', 'muster.loadbalancer'];
 
 /** A server is also a client of its peers, so it takes the client's keys too. */
 export const KNOWN_KEYS: readonly KnownKeys[] = [...SERVER_KEYS, ...CLIENT_KEYS];

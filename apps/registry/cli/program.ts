@@ -1,7 +1,7 @@
-import { createRequire } from 'node:module';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { hideUrlPasswords } from '#config';
 import { INSTANCE_STATUSES, isInstanceStatus, type InstanceStatus } from '#protocol';
+import { ownPackage } from '#registry-server/own-package';
 import type { CheckOptions } from './check.js';
 import { withSession, type ConnectionOptions } from './connection.js';
 import { listApps, listInstances } from './listing.js';
@@ -38,10 +38,9 @@ Environment:
   MUSTER_CLIENT_TOKEN                             a bearer token`;
 
 export function createProgram(shell: Shell): Command {
-  const { version } = createRequire(import.meta.url)('nest-muster/package.json') as { version: string };
   const program = new Command('muster')
     .description("Runs a service registry that speaks Eureka's protocol, and operates Muster or Java Eureka.")
-    .version(version)
+    .version(ownPackage().version)
     .addHelpText('after', OVERVIEW)
     .enablePositionalOptions()
     .showHelpAfterError('Add --help to see the usage.')

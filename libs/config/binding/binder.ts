@@ -34,8 +34,8 @@ export class Binder {
   constructor(private readonly layers: Layers) {}
 
   /** Reports all of a class's bad values together, one to a line. */
-  bind<S extends object>(settings: SettingsClass<S>, prefix?: string): S {
-    const instance = this.fill(settings, prefix, this.layers);
+  bind<S extends object>(settings: SettingsClass<S>): S {
+    const instance = this.fill(settings, undefined, this.layers);
     this.throwProblems();
     return instance;
   }

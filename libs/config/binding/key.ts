@@ -1,14 +1,6 @@
 import { declareKey, type KeyOptions, type SettingsClass, type Shape, type ValueType } from './settings.js';
 import { constrain } from './validation.js';
-import {
-  BOOLEAN,
-  choiceType,
-  durationType,
-  numberType,
-  TEXT,
-  type DurationUnit,
-  type Range,
-} from './value-types.js';
+import { BOOLEAN, choiceType, durationType, numberType, TEXT, type Range } from './value-types.js';
 
 type FieldDecorator = (prototype: object, field: string) => void;
 
@@ -39,9 +31,9 @@ export const Key = {
   number: (doc: string, options: KeyOptions & Range = {}): FieldDecorator =>
     scalar(doc, numberType(options, false), options),
 
-  /** The field holds milliseconds. A bare number counts in `unit`, which is `ms` unless given. */
-  duration: (doc: string, options: KeyOptions & Range & { unit?: DurationUnit } = {}): FieldDecorator =>
-    scalar(doc, durationType(options, options.unit ?? 'ms'), options),
+  /** The field holds milliseconds, and a bare number counts in them. */
+  duration: (doc: string, options: KeyOptions & Range = {}): FieldDecorator =>
+    scalar(doc, durationType(options), options),
 
   oneOf: (doc: string, choices: readonly string[], options?: KeyOptions): FieldDecorator =>
     scalar(doc, choiceType(choices), options),

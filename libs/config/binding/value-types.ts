@@ -7,7 +7,7 @@ export interface Range {
 }
 
 const UNIT_MS = { ns: 1e-6, us: 1e-3, ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
-export type DurationUnit = keyof typeof UNIT_MS;
+type DurationUnit = keyof typeof UNIT_MS;
 
 export const TEXT: ValueType = {
   label: 'text',
@@ -35,12 +35,12 @@ export function numberType(range: Range, whole: boolean): ValueType {
   };
 }
 
-/** Gives milliseconds; `range` is in milliseconds too. A bare number counts in `unit`. */
-export function durationType(range: Range, unit: DurationUnit): ValueType {
+/** Gives milliseconds; `range` is in milliseconds too. */
+export function durationType(range: Range): ValueType {
   return {
     label: `duration${describeRange(range, ' ms')}`,
     expectation: `a duration such as 500ms, 30s or 5m${describeRange(range, ' ms')}`,
-    convert: (text) => toMilliseconds(text.toLowerCase(), unit) ?? text,
+    convert: (text) => toMilliseconds(text.toLowerCase()) ?? text,
     accepts: (value) => isWithin(value, { min: 0, ...range }),
   };
 }
@@ -61,8 +61,8 @@ function toBoolean(text: string): boolean | undefined {
   return /^(false|no|off|0)$/i.test(text) ? false : undefined;
 }
 
-function toMilliseconds(text: string, bareUnit: DurationUnit): number | undefined {
-  const [, amount, unit = bareUnit] = /^([-+]?\d+(?:\.\d+)?) ?(ns|us|ms|s|m|h|d)?$/.exec(text) ?? [];
+function toMilliseconds(text: string): number | undefined {
+  const [, amount, unit = 'ms'] = /^([-+]?\d+(?:\.\d+)?) ?(ns|us|ms|s|m|h|d)?$/.exec(text) ?? [];
   if (amount !== undefined) return Number(amount) * UNIT_MS[unit as DurationUnit];
 
   const iso = /^p(?=.*\d)(?:(\d+)d)?(?:t(?:(\d+)h)?(?:(\d+)m)?(?:(\d+(?:\.\d+)?)s)?)?$/.exec(text);

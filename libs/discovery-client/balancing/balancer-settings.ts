@@ -4,7 +4,7 @@ import { STRATEGY_NAMES, type StrategyName } from './service-policy.js';
 const MAX_DURATION_MS = 86_400_000;
 
 /** What Spring has no key for, for one service. Unset keys follow the general ones. */
-export class ServiceBalancerSettings {
+class ServiceBalancerSettings {
   @Key.oneOf('How an instance is picked.', STRATEGY_NAMES)
   strategy: StrategyName | undefined;
 

@@ -14,7 +14,7 @@ const OTHER_CONFIGURATIONS = [
 ];
 
 /** The keys of Spring Cloud LoadBalancer that can be set for one service. Unset ones follow the general keys. */
-export class SpringServiceSettings {
+class SpringServiceSettings {
   @Key.oneOf(
     '`zone-preference` keeps calls in this zone while it has instances; `weighted` follows the metadata `weight`. The other values act as `default`.',
     [...SUPPORTED_CONFIGURATIONS, ...OTHER_CONFIGURATIONS],

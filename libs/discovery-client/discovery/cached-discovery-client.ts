@@ -1,5 +1,5 @@
 import { distinctUntilChanged, filter, map, startWith, Subject, type Observable } from 'rxjs';
-import type { Instance, InstanceName, InstanceStatus } from '#protocol';
+import type { InstanceName, InstanceStatus } from '#protocol';
 import { DiscoveryClient, type DiscoveryEvent } from './discovery-client.js';
 import type { LocalRegistry } from './local-registry.js';
 import type { ServiceInstance } from './service-instance.js';

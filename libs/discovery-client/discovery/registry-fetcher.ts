@@ -1,5 +1,5 @@
 import { Subject, type Observable } from 'rxjs';
-import { type Instance, instancesIn, printable } from '#protocol';
+import { instancesIn, printable } from '#protocol';
 import type { Log } from '../log.js';
 import type { ClientSettings } from '../settings/client-settings.js';
 import type { Clock } from '../time/clock.js';

@@ -5,6 +5,9 @@ import { ApplicationSettings, DataCenterSettings, InstanceSettings } from './ins
 import { LifecycleSettings } from './lifecycle-settings.js';
 import { AccessSettings, FailoverSettings, TimeoutSettings, TlsSettings } from './transport-settings.js';
 
+/** The parts of `eureka` and `muster` that are the client's, when a registry in the same app has the rest. */
+export const CLIENT_ROOTS = ['eureka.client', 'eureka.instance', 'muster.client', 'muster.loadbalancer'];
+
 const THREADS = 'Node has no thread pools to size';
 const JAVA_HTTP = 'it configures a Java HTTP library';
 const JAVA_CODEC = 'the client always speaks JSON';

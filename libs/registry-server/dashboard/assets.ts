@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
 import { readdir, readFile } from 'node:fs/promises';
-import { createRequire } from 'node:module';
-import { dirname, extname, join } from 'node:path';
+import { extname, join } from 'node:path';
 import { NOT_FOUND, type Reply } from '../http/reply.js';
+import { ownPackage } from '../own-package.js';
 import { BROWSER_HEADERS } from './page.js';
 
 const TYPES: Readonly<Record<string, string>> = {
@@ -28,8 +28,7 @@ export class Assets {
 }
 
 async function load(): Promise<Map<string, Reply>> {
-  const root = dirname(createRequire(import.meta.url).resolve('nest-muster/package.json'));
-  const folder = join(root, 'assets/dashboard');
+  const folder = join(ownPackage().folder, 'assets/dashboard');
   const files = new Map<string, Reply>();
   for (const name of await readdir(folder)) {
     const type = TYPES[extname(name)];

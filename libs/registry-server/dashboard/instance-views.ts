@@ -1,7 +1,7 @@
 import { looksSecret } from '#config';
 import { authority } from '#discovery-client/discovery/authority';
 import { zoneOf } from '#discovery-client/discovery/listing';
-import type { Instance, Metadata, StatusCounts } from '#protocol';
+import type { Metadata, StatusCounts } from '#protocol';
 import type { Rights } from '../http/call.js';
 import { type Entry, lifetimeMs } from '../registry/entry.js';
 import type { Leases } from '../registry/leases.js';

@@ -1,9 +1,9 @@
-import { createRequire } from 'node:module';
 import { jsonReply, type Reply } from '../http/reply.js';
 import { Resource, Route } from '../http/route.js';
 import { Router } from '../http/router.js';
 import { HealthChecks } from '../node/health-checks.js';
 import { Readiness } from '../node/readiness.js';
+import { ownPackage } from '../own-package.js';
 import { ActuatorSettings } from './observability-settings.js';
 
 const UP = { status: 'UP' };
@@ -49,10 +49,7 @@ export class HealthResource {
 
   @Route('GET', 'muster/info', { access: 'read' })
   info(): Reply {
-    const { name, version } = createRequire(import.meta.url)('nest-muster/package.json') as Record<
-      string,
-      string
-    >;
+    const { name, version } = ownPackage();
     return jsonReply({ build: { name, version }, node: { version: process.versions.node } });
   }
 

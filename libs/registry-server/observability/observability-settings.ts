@@ -1,10 +1,11 @@
 import { Key, type KeyGroup, noEffect, Settings } from '#config';
+import { checkPath } from '../settings/http-settings.js';
 
 @Settings('')
 export class ActuatorSettings {
   @Key.text('The path below which health, info and metrics are served.', {
     name: 'management.endpoints.web.base-path',
-    check: (path: string) => (/^\/[^?#\s]*$/.test(path) ? undefined : 'it must be a path that starts with /'),
+    check: checkPath,
   })
   basePath: string = '/actuator';
 

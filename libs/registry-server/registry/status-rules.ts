@@ -11,7 +11,7 @@ export function isSuspected(record: InstanceRecord): boolean {
 }
 
 /** As in Eureka, an instance's report of trouble beats an override that was made before it. */
-export function effectiveStatus(record: InstanceRecord): InstanceStatus {
+function effectiveStatus(record: InstanceRecord): InstanceStatus {
   const { override, baseStatus } = record;
   if (isSuspected(record)) return 'DOWN';
   if (override?.value && (isHealthy(baseStatus) || override.at > record.reportedAt)) return override.value;

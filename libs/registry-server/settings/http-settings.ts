@@ -1,11 +1,15 @@
 import { Key, Settings } from '#config';
 
+export function checkPath(path: string): string | undefined {
+  return /^\/[^?#\s]*$/.test(path) ? undefined : 'it must be a path that starts with /';
+}
+
 @Settings('')
 export class HttpSettings {
   @Key.text('A path in front of every route of the registry.', {
     name: 'server.servlet.context-path',
     aliases: ['server.context-path'],
-    check: (path: string) => (/^\/[^?#\s]*$/.test(path) ? undefined : 'it must be a path that starts with /'),
+    check: checkPath,
   })
   contextPath: string = '/';
 

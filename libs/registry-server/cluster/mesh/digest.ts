@@ -4,7 +4,7 @@ import type { RegistryCore } from '../../registry/registry-core.js';
 import type { SharedRecord } from '../../registry/replica.js';
 
 /** This number and the hashes below are part of the peer protocol. */
-export const BUCKETS = 4096;
+const BUCKETS = 4096;
 const INDEXED_PER_STEP = 5000;
 
 /** Sums of the fingerprints of all records and tombstones, in all and by bucket, kept current change by change. */
