@@ -14,6 +14,8 @@ import { RegionCopy } from './region-copy.js';
 import { RegionFetcher } from './region-fetcher.js';
 import { RegionSettings } from './region-settings.js';
 
+const URLS_KEY = 'eureka.server.remote-region-urls-with-name';
+const TRUST_STORE_KEY = 'eureka.server.remote-region-trust-store';
 const FETCH_TIMEOUT_MS = 120_000;
 const BACK_OFF_BOUND = 5;
 
@@ -75,18 +77,22 @@ export class RemoteRegions implements OnApplicationBootstrap, OnModuleDestroy {
       if (this.failing.delete(name)) this.logger.log(`The region ${name} answers again.`);
     } else if (!this.failing.has(name)) {
       this.failing.add(name);
-      this.logger.warn(`Cannot fetch the region ${name}: ${printable(error.message)}`);
+      this.logger.warn(`Cannot fetch the region ${name}: ${printable(this.inOwnTerms(error, name))}`);
     }
+  }
+
+  /** The transport advises in terms of a client's keys. */
+  private inOwnTerms({ message }: Error, name: string): string {
+    return message
+      .replace(/(eureka\.client\.)?service-url/g, () => `${URLS_KEY}.${name}`)
+      .replaceAll('eureka.client.tls.trust-store and ', `${TRUST_STORE_KEY} and eureka.client.tls.`);
   }
 
   private parse(name: string, text: string): ServiceUrl[] {
     try {
       return text.trim() ? ServiceUrl.parseList(text) : [ServiceUrl.parse(text)];
     } catch (error) {
-      throw this.configuration.invalid(
-        `eureka.server.remote-region-urls-with-name.${name}`,
-        messageOf(error),
-      );
+      throw this.configuration.invalid(`${URLS_KEY}.${name}`, messageOf(error));
     }
   }
 
@@ -94,9 +100,9 @@ export class RemoteRegions implements OnApplicationBootstrap, OnModuleDestroy {
     const { settings } = this;
     const base = httpOptionsFrom(this.configuration, { name: 'DefaultServer' });
     const location = settings.remoteRegionTrustStore;
-    const key = 'eureka.server.remote-region-trust-store';
     const ca =
-      location && readTrustStore({ key, location, password: settings.remoteRegionTrustStorePassword });
+      location &&
+      readTrustStore({ key: TRUST_STORE_KEY, location, password: settings.remoteRegionTrustStorePassword });
     return {
       ...base,
       connectTimeoutMs: settings.remoteRegionConnectTimeoutMs,
