@@ -46,6 +46,12 @@ describe('the description of this instance', () => {
     [{ 'spring.cloud.inetutils.preferred-networks': '10.0.0.0/8' }, '10.1.2.3', 'interface eth1'],
     [{ 'spring.cloud.inetutils.preferred-networks': '172.17' }, '172.17.0.1', 'interface docker0'],
     [{ 'spring.cloud.inetutils.preferred-networks': '198.51' }, '127.0.0.1', 'no interface qualifies'],
+    [
+      { 'spring.cloud.inetutils': { preferredNetworks: '198.51', defaultHostname: 'spare.example' } },
+      'spare.example',
+      'default-hostname',
+    ],
+    [{ 'spring.cloud.inetutils.default-hostname': 'spare.example' }, '192.0.2.5', 'interface eth0'],
     [{ 'eureka.instance.ip-address': '192.0.2.9' }, '192.0.2.9', 'eureka.instance.ip-address'],
     [{ 'eureka.instance.hostname': 'orders.example' }, 'orders.example', 'eureka.instance.hostname'],
     [{ 'eureka.instance': { hostname: 'x.example', preferIpAddress: true } }, '192.0.2.5', 'interface eth0'],

@@ -1,7 +1,7 @@
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { once } from 'node:events';
 import { createServer } from 'node:https';
-import { connect } from 'node:net';
+import { connect, createServer as createSocketServer } from 'node:net';
 import { inspect } from 'node:util';
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
@@ -200,6 +200,39 @@ describe('failover', () => {
     ]);
   });
 
+  it('ends a session after the configured time', async () => {
+    let status = 503;
+    const first = await stubServer((_request, response) => response.writeHead(status).end(EMPTY));
+    const second = await stubServer(registry);
+    const transport = { sessionedClientReconnectIntervalSeconds: 10 };
+    const { api } = connectTo(`${first.url},${second.url}`, { transport });
+    await api.fetchAll();
+    status = 200;
+    clock.advance(9000);
+    expect((await api.fetchAll()).server.href).toBe(second.url);
+    clock.advance(2000);
+    expect((await api.fetchAll()).server.href).toBe(first.url);
+  });
+
+  it.each([
+    [1, 'stays away from', 1],
+    [0.25, 'forgives', 2],
+  ])('with a quarantine share of %d, %s a node that failed', async (share, _outcome, calls) => {
+    let status = 200;
+    const nodes = [
+      await stubServer(answering(503)),
+      await stubServer(answering(503)),
+      await stubServer((_request, response) => response.writeHead(status).end(EMPTY)),
+      await stubServer(registry),
+    ];
+    const transport = { retryableClientQuarantineRefreshPercentage: share };
+    const { api } = connectTo(nodes.map(({ url }) => url).join(), { transport });
+    await api.fetchAll();
+    status = 503;
+    await api.fetchAll();
+    expect(nodes[0].requests).toHaveLength(calls);
+  });
+
   it('ignores error bodies, and takes no web page for a renewal', async () => {
     const json = await stubServer(answering(404, '{"error":"Not Found"}'));
     expect(await connectTo(json.url).api.renew(anInstance())).toBe(false);
@@ -256,6 +289,37 @@ describe('HTTP', () => {
       'discoveryidentity-name': 'DefaultClient',
       'x-eureka-accept': 'compact',
     });
+  });
+
+  it('keeps to the configured connections, closes idle ones, and can go without gzip', async () => {
+    const node = await stubServer(registry);
+    node.server.keepAliveTimeout = 600_000;
+    const { api } = connectTo(node.url, {
+      eurekaServerTotalConnectionsPerHost: 2,
+      eurekaConnectionIdleTimeoutSeconds: 1,
+      gZipContent: false,
+    });
+    await Promise.all(Array.from({ length: 6 }, () => api.fetchAll()));
+    expect(new Set(node.requests.map(({ socket }) => socket)).size).toBe(2);
+    expect(node.requests[0].headers['accept-encoding']).toBeUndefined();
+    await eventually(() => expect(node.sockets.size).toBe(0));
+  });
+
+  it('gives up on a silent node after the configured seconds', async () => {
+    // With the default timeouts both would end otherwise: in an answer, and in a closed connection.
+    const silent = await stubServer((_request, response) =>
+      response.setTimeout(4000, () => response.end(EMPTY)),
+    );
+    const hangUpLater = (socket) => socket.resume().setTimeout(4000, () => socket.destroy());
+    const mute = await stubServer(registry, createSocketServer(hangUpLater) as never);
+    await Promise.all([
+      expect(connectTo(silent.url, { eurekaServerReadTimeoutSeconds: 1 }).api.fetchAll()).rejects.toThrow(
+        'did not answer in time',
+      ),
+      expect(
+        connectTo(mute.url.replace('http', 'https'), { eurekaServerConnectTimeoutSeconds: 1 }).api.fetchAll(),
+      ).rejects.toThrow('did not answer in time'),
+    ]);
   });
 
   it('limits the size of an answer after decompression', async () => {
@@ -340,6 +404,11 @@ describe('TLS', () => {
           Buffer.from(`\ufeff${server.cert}`, 'utf16le').toString('binary'),
         ),
       },
+      {},
+    ],
+    [
+      'PKCS12 and only a key password',
+      { ...pem, keyStore: client.keyStore, keyPassword: client.password },
       {},
     ],
     ['PEM with a key file', { ...pem, keyStore: client.certFile }, { tlsKeyFile: client.keyFile }],

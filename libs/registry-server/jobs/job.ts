@@ -8,7 +8,7 @@ const TICK_MS = 250;
 type Period<Owner> = number | ((owner: Owner) => number);
 
 /** One job of one provider. However many timers call `tick`, the work is done once a period, and never twice at once. */
-export class JobRun {
+class JobRun {
   /** Whether a `ScheduleModule` is calling this job. */
   scheduled: boolean = false;
   private dueAt: number;

@@ -230,6 +230,23 @@ describe('a starting node', () => {
     expect([await sizeOnOpening, [a, b].find(({ up }) => up)!.core.table.size]).toEqual([3001, 3001]);
   });
 
+  it.each([0, 2])(
+    'tries a copy that breaks off %i more times, and then opens',
+    async (registrySyncRetries) => {
+      const { network, a, b, pass } = plan({ a: 'b', b: '' }, { registrySyncRetries });
+      b.start();
+      await pass(1000);
+      let copies = 0;
+      network.others.set('b', (request) => {
+        if (request.path !== COPY_PATH) return b.serve(request);
+        throw new Error(`Copy ${++copies} broke off`);
+      });
+      a.start();
+      await pass(30_000);
+      expect([copies, a.mesh.phase]).toEqual([registrySyncRetries + 1, 'open']);
+    },
+  );
+
   it.each(['down', 'unreachable', 'starting too'])('opens within 5 s when its peers are %s', async (how) => {
     const { network, a, b, c, pass } = plan(FULL_MESH);
     if (how === 'unreachable') isolate(network, 'a');
