@@ -428,6 +428,17 @@ describe('TLS', () => {
     expect(node.requests[0].socket.getPeerCertificate().subject.CN).toBe('orders');
   });
 
+  it('suggests a client certificate when a node hangs up, but only under TLS', async () => {
+    const hangUp = (request) => request.socket.destroy();
+    const [secure, plain] = [await stubServer(hangUp, createServer(server)), await stubServer(hangUp)];
+    const failureAt = ({ url }) =>
+      connectTo(url, { tls: { trustStore: server.certFile } })
+        .api.fetchAll()
+        .catch(String);
+    expect(await failureAt(secure)).toContain('client certificate, check eureka.client.tls.key-store');
+    expect(await failureAt(plain)).toMatch(/gave no answer \(.*\): check that the registry runs there/);
+  });
+
   it('tunnels through a proxy', async () => {
     const [node, proxy] = [await secured(), await stubServer(answering(500))];
     proxy.server.on('connect', (_request, socket) => {

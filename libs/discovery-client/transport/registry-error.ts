@@ -29,6 +29,7 @@ const UNREACHABLE: Readonly<Record<string, string>> = {
   UND_ERR_HEADERS_TIMEOUT: NO_ANSWER,
   UND_ERR_BODY_TIMEOUT: NO_ANSWER,
 };
+const HUNG_UP = new Set(['UND_ERR_SOCKET', 'ECONNRESET', 'EPIPE']);
 
 /** Explains why no answer came. */
 export function connectionFailure(server: ServiceUrl, cause: unknown, proxy?: string): RegistryError {
@@ -50,6 +51,12 @@ export function connectionFailure(server: ServiceUrl, cause: unknown, proxy?: st
     return failure(
       'unreachable',
       `cannot be reached through the proxy ${proxy} (${detail}): check eureka.client.proxy-host and service-url`,
+    );
+  // Under TLS 1.3 a certificate is judged after the handshake, and Tomcat then hangs up without an alert.
+  if (server.origin.startsWith('https:') && HUNG_UP.has(id))
+    return failure(
+      'unreachable',
+      `gave no answer (${detail}): if it demands a client certificate, check eureka.client.tls.key-store; otherwise ${CHECK_URL}`,
     );
   return failure('unreachable', UNREACHABLE[id] ?? `gave no answer (${detail}): ${CHECK_URL}`);
 }
