@@ -1,7 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
+import { uriOf } from '#discovery-client/discovery/listing';
 import type { Clock } from '#discovery-client/time/clock';
 import { type Instance, type InstanceName, keyOf } from '#protocol';
-import { addressOf, wireForm } from './listing.js';
+import { wireForm } from './listing.js';
 import type { Terminal } from './terminal.js';
 
 type WatchEvent = 'present' | 'added' | 'changed' | 'removed';
@@ -28,24 +29,22 @@ export class ChangePrinter {
 
   put(instance: Instance): void {
     if (this.app !== undefined && instance.app !== this.app) return;
-    const previous = this.known.get(keyOf(instance.app, instance.id));
-    this.known.set(keyOf(instance.app, instance.id), instance);
+    const key = keyOf(instance.app, instance.id);
+    const previous = this.known.get(key);
+    this.known.set(key, instance);
     if (!previous) {
-      this.print(
-        this.hasSnapshot ? 'added' : 'present',
-        instance,
-        `${instance.status} ${addressOf(instance)}`,
-      );
+      this.print(this.hasSnapshot ? 'added' : 'present', instance, `${instance.status} ${uriOf(instance)}`);
       return;
     }
     const changes = differences(previous, instance);
     if (changes.length > 0) this.print('changed', instance, changes.join(', '));
   }
 
-  remove(instance: InstanceName): void {
-    const previous = this.known.get(keyOf(instance.app, instance.id));
+  remove({ app, id }: InstanceName): void {
+    const key = keyOf(app, id);
+    const previous = this.known.get(key);
     if (!previous) return;
-    this.known.delete(keyOf(instance.app, instance.id));
+    this.known.delete(key);
     this.print('removed', previous, '');
   }
 
@@ -63,7 +62,7 @@ export class ChangePrinter {
 function differences(before: Instance, after: Instance): string[] {
   const changes: string[] = [];
   if (before.status !== after.status) changes.push(`${before.status} -> ${after.status}`);
-  if (addressOf(before) !== addressOf(after)) changes.push(`${addressOf(before)} -> ${addressOf(after)}`);
+  if (uriOf(before) !== uriOf(after)) changes.push(`${uriOf(before)} -> ${uriOf(after)}`);
   if (!isDeepStrictEqual(before.metadata, after.metadata)) changes.push('metadata');
   return changes;
 }

@@ -1,5 +1,5 @@
 import { closest } from 'fastest-levenshtein';
-import { authority } from '#discovery-client/discovery/authority';
+import { uriOf } from '#discovery-client/discovery/listing';
 import { unexpectedStatus } from '#discovery-client/transport/registry-error';
 import {
   decodeApplication,
@@ -69,12 +69,6 @@ export function wireForm(instance: Instance): unknown {
   return JSON.parse(instanceJson(instance));
 }
 
-export function addressOf({ hostName, port, securePort, securePortEnabled }: Instance): string {
-  return securePortEnabled
-    ? `https://${authority(hostName, securePort)}`
-    : `http://${authority(hostName, port)}`;
-}
-
 function fetchApplication({ transport }: Session, app: string): Promise<Application | undefined> {
   return transport.execute({
     method: 'GET',
@@ -93,7 +87,7 @@ function row(instance: Instance): string[] {
     app,
     id,
     overriddenStatus !== 'UNKNOWN' && overriddenStatus === status ? `${status} (override)` : status,
-    addressOf(instance),
+    uriOf(instance),
     metadata['zone'] ?? dataCenter.metadata?.['availability-zone'] ?? '',
     registeredAt > 0 ? age(Date.now() - registeredAt) : '',
   ];

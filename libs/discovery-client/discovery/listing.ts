@@ -24,16 +24,24 @@ export function zoneOf(instance: Instance): string | undefined {
   return instance.metadata.zone ?? amazonZoneOf(instance);
 }
 
+/** The port that callers use. */
+export function portOf({ securePortEnabled, securePort, port }: Instance): number {
+  return securePortEnabled ? securePort : port;
+}
+
+export function uriOf(instance: Instance): string {
+  return `${instance.securePortEnabled ? 'https' : 'http'}://${authority(instance.hostName, portOf(instance))}`;
+}
+
 export function toServiceInstance(instance: Instance): ServiceInstance {
   const { hostName: host, securePortEnabled: secure, metadata } = instance;
-  const port = secure ? instance.securePort : instance.port;
   return {
     serviceId: instance.app,
     instanceId: instance.id,
     host,
-    port,
+    port: portOf(instance),
     secure,
-    uri: `${secure ? 'https' : 'http'}://${authority(host, port)}`,
+    uri: uriOf(instance),
     zone: zoneOf(instance),
     status: instance.status,
     metadata,

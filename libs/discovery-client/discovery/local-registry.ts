@@ -1,5 +1,5 @@
 import { Subject, type Observable } from 'rxjs';
-import { type Instance, type InstanceName, type InstanceStatus, StatusCounts } from '#protocol';
+import { type Instance, type InstanceName, type InstanceStatus, keyOf, StatusCounts } from '#protocol';
 import type { Clock } from '../time/clock.js';
 import { FROM_BACKUP, sameListing, toListing, type Listing } from './listing.js';
 import { ServiceIndex } from './service-index.js';
@@ -195,6 +195,6 @@ export class LocalRegistry {
 /** Java Eureka repeats an instance's whole recent history in every delta. Replaying it would look like change. */
 function latestOf(changes: Iterable<Instance | Removal>): Iterable<Instance | Removal> {
   const latest = new Map<string, Instance | Removal>();
-  for (const change of changes) if (change.actionType) latest.set(`${change.app}\n${change.id}`, change);
+  for (const change of changes) if (change.actionType) latest.set(keyOf(change.app, change.id), change);
   return latest.values();
 }

@@ -1,4 +1,4 @@
-import type { Instance, WatchHello, WatchMessage } from '#protocol';
+import { type Instance, keyOf, type WatchHello, type WatchMessage } from '#protocol';
 import type { LocalRegistry, Removal } from '../discovery/local-registry.js';
 import type { Clock } from '../time/clock.js';
 
@@ -31,7 +31,7 @@ export class StreamCopy {
   take(node: string, messages: readonly WatchMessage[], beforeSync: () => void): void {
     const live: (Instance | Removal)[] = [];
     const note = (change: Instance | Removal): unknown =>
-      this.opening ? this.opening.changes.set(`${change.app}\n${change.id}`, change) : live.push(change);
+      this.opening ? this.opening.changes.set(keyOf(change.app, change.id), change) : live.push(change);
     for (const message of messages) {
       if (message.type === 'hello') this.opening = { node, hello: message, changes: new Map() };
       else if (message.type === 'snapshot') message.instances.forEach(note);

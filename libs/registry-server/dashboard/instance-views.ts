@@ -1,11 +1,10 @@
 import { looksSecret } from '#config';
 import { authority } from '#discovery-client/discovery/authority';
-import { zoneOf } from '#discovery-client/discovery/listing';
+import { portOf, zoneOf } from '#discovery-client/discovery/listing';
 import type { Metadata, StatusCounts } from '#protocol';
 import type { Rights } from '../http/call.js';
 import { type Entry, lifetimeMs } from '../registry/entry.js';
 import type { Leases } from '../registry/leases.js';
-import { portOf } from './search-terms.js';
 import type { Counts, InstanceDetail, InstanceRow, Pair } from './views.js';
 
 const PREVIEW_ENTRIES = 2;

@@ -1,3 +1,4 @@
+import { portOf } from '#discovery-client/discovery/listing';
 import type { Instance, Metadata } from '#protocol';
 
 /** One word of a search. It is found anywhere in a text, in any case, and no character in it is special. */
@@ -29,8 +30,4 @@ export class Term {
   private isAmong(metadata: Metadata): boolean {
     return Object.keys(metadata).some((key) => this.isIn(`${key}=${metadata[key]}`));
   }
-}
-
-export function portOf({ securePortEnabled, securePort, port }: Instance): number {
-  return securePortEnabled ? securePort : port;
 }

@@ -38,7 +38,7 @@ export class CrashDetector {
   connect(instance: InstanceName, askToRenew: () => void, source: Source): (byNode: boolean) => void {
     const { app, id } = instance;
     const { table, registry, clock } = this.core;
-    const key = keyOf(instance.app, instance.id);
+    const key = keyOf(app, id);
     if (!table.get(app, id) || registry.renew(app, id, {}, source) !== 'renewed') askToRenew();
     const streams = this.streams.get(key) ?? new Set();
     this.streams.set(key, streams.add(askToRenew));
