@@ -12,11 +12,10 @@ it(
   async () => {
     const east = new RegistryHttp(`${(await startJavaEureka()).url}/`);
     await east.register('CART', 'one');
-    const { port } = await startMuster([
+    const home = await startMuster([
       `--eureka.server.remote-region-urls-with-name.east=${east.url}`,
       '--eureka.server.remote-region-registry-fetch-interval=1',
     ]);
-    const home = new RegistryHttp(`http://127.0.0.1:${port}/eureka/`);
     const expectListed = (expected: Record<string, string>) =>
       eventually(async () => expect(await home.listed('apps?regions=east')).toEqual(expected), 60_000, 250);
 

@@ -4,6 +4,19 @@ import { createServer, type IncomingMessage, type RequestListener, type Server }
 import type { AddressInfo, Socket } from 'node:net';
 import { Server as TlsServer } from 'node:tls';
 
+export const EMPTY_LIST = '{"applications":{"versions__delta":"1","apps__hashcode":"","application":[]}}';
+
+export const emptyRegistry: RequestListener = (_request, response) => response.end(EMPTY_LIST);
+
+/** Answers within the client's and the regions' default read timeouts, but not within a second. */
+export const slowRegistry: RequestListener = (_request, response) =>
+  response.setTimeout(4000, () => response.end(EMPTY_LIST));
+
+export const answering =
+  (status: number, body: string | Buffer = '', headers = {}): RequestListener =>
+  (_request, response) =>
+    response.writeHead(status, headers).end(body);
+
 const closers: (() => unknown)[] = [];
 
 /** Call it in `afterEach`. */

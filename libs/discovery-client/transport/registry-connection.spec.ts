@@ -13,16 +13,18 @@ import { eventually } from '../../../test/support/eventually.js';
 import { FakeClock } from '../../../test/support/fake-clock.js';
 import { anInstance } from '../../../test/support/instances.js';
 import { freePort } from '../../../test/support/processes.js';
-import { closeStubs, stubDns, stubServer } from '../../../test/support/stub-servers.js';
+import {
+  answering,
+  closeStubs,
+  EMPTY_LIST,
+  emptyRegistry as registry,
+  slowRegistry,
+  stubDns,
+  stubServer,
+} from '../../../test/support/stub-servers.js';
 import { RegistryConnection } from './registry-connection.js';
 import { ServiceUrl } from './service-url.js';
 
-const EMPTY = '{"applications":{"versions__delta":"1","apps__hashcode":"","application":[]}}';
-const registry = (_request, response) => response.end(EMPTY);
-const answering =
-  (status, body = '', headers = {}) =>
-  (_request, response) =>
-    response.writeHead(status, headers).end(body);
 const basic = (credentials) => `Basic ${Buffer.from(credentials).toString('base64')}`;
 
 const clock = new FakeClock();
@@ -186,7 +188,7 @@ describe('failover', () => {
 
   it('gives every node a new chance when the session ends', async () => {
     let status = 503;
-    const first = await stubServer((_request, response) => response.writeHead(status).end(EMPTY));
+    const first = await stubServer((_request, response) => response.writeHead(status).end(EMPTY_LIST));
     const second = await stubServer(registry);
     const { api, meter } = connectTo(`${first.url},${second.url}`);
     await api.fetchAll();
@@ -202,7 +204,7 @@ describe('failover', () => {
 
   it('ends a session after the configured time', async () => {
     let status = 503;
-    const first = await stubServer((_request, response) => response.writeHead(status).end(EMPTY));
+    const first = await stubServer((_request, response) => response.writeHead(status).end(EMPTY_LIST));
     const second = await stubServer(registry);
     const transport = { sessionedClientReconnectIntervalSeconds: 10 };
     const { api } = connectTo(`${first.url},${second.url}`, { transport });
@@ -222,7 +224,7 @@ describe('failover', () => {
     const nodes = [
       await stubServer(answering(503)),
       await stubServer(answering(503)),
-      await stubServer((_request, response) => response.writeHead(status).end(EMPTY)),
+      await stubServer((_request, response) => response.writeHead(status).end(EMPTY_LIST)),
       await stubServer(registry),
     ];
     const transport = { retryableClientQuarantineRefreshPercentage: share };
@@ -276,7 +278,7 @@ describe('redirects', () => {
 
 describe('HTTP', () => {
   it('says who it is, asks as configured, and reads gzip', async () => {
-    const node = await stubServer(answering(200, gzipSync(EMPTY), { 'content-encoding': 'gzip' }));
+    const node = await stubServer(answering(200, gzipSync(EMPTY_LIST), { 'content-encoding': 'gzip' }));
     const { document } = await connectTo(node.url).api.fetchVip('a/b', {
       regions: ['x', 'y'],
       compact: true,
@@ -307,9 +309,7 @@ describe('HTTP', () => {
 
   it('gives up on a silent node after the configured seconds', async () => {
     // With the default timeouts both would end otherwise: in an answer, and in a closed connection.
-    const silent = await stubServer((_request, response) =>
-      response.setTimeout(4000, () => response.end(EMPTY)),
-    );
+    const silent = await stubServer(slowRegistry);
     const hangUpLater = (socket) => socket.resume().setTimeout(4000, () => socket.destroy());
     const mute = await stubServer(registry, createSocketServer(hangUpLater) as never);
     await Promise.all([
@@ -357,7 +357,7 @@ describe('HTTP', () => {
   it.each(['directly', 'through a proxy'])('keeps no socket that has closed, %s', async (way) => {
     setFlagsFromString('--expose-gc');
     const collect = runInNewContext('gc');
-    const { url, port } = await stubServer(answering(200, EMPTY, { connection: 'close' }));
+    const { url, port } = await stubServer(answering(200, EMPTY_LIST, { connection: 'close' }));
     const { api } = connectTo(url, way === 'directly' ? {} : { proxyHost: '127.0.0.1', proxyPort: port });
     const made = [];
     const note = ({ socket }) => made.push(new WeakRef(socket));

@@ -10,10 +10,14 @@ import { FakeClock } from '../../support/fake-clock.js';
 import { registration } from '../../support/instances.js';
 import { peerKeys } from '../../support/peer-keys.js';
 import { closeRegistries, startRegistry } from '../../support/registry-app.js';
-import { closeStubs, stubServer } from '../../support/stub-servers.js';
+import {
+  answering,
+  closeStubs,
+  emptyRegistry,
+  slowRegistry,
+  stubServer,
+} from '../../support/stub-servers.js';
 
-const EMPTY = '{"applications":{"versions__delta":"1","apps__hashcode":"","application":[]}}';
-const emptyRegistry = (_request, response) => response.end(EMPTY);
 const identity = selfSigned('east', 'not the default');
 const serverKeys = (keys: Record<string, unknown>) =>
   Object.fromEntries(Object.entries(keys).map(([key, value]) => [`eureka.server.${key}`, value]));
@@ -106,17 +110,15 @@ describe('a remote region', () => {
   });
 
   it('is given up on after the read timeout', async () => {
-    const east = await stubServer((_request, response) =>
-      response.setTimeout(4000, () => response.end(EMPTY)),
-    );
+    const east = await stubServer(slowRegistry);
     const home = await follow(east.url, { 'remote-region-read-timeout-ms': 70 });
     await eventually(() => expect(home.logs.join()).toMatch(/region east.*did not answer in time/));
   });
 
   it('that fails is explained in terms of its own keys', async () => {
     const untrusted = await stubServer(emptyRegistry, createTlsServer(identity));
-    const locked = await stubServer((_request, response) => response.writeHead(401).end());
-    const elsewhere = await stubServer((_request, response) => response.writeHead(404).end());
+    const locked = await stubServer(answering(401));
+    const elsewhere = await stubServer(answering(404));
     const home = await follow([untrusted.url, locked.url, elsewhere.origin].join(), {});
     await eventually(() => expect(home.logs.join()).toContain('Cannot fetch the region east'));
     const line = home.logs.find((it) => it.includes('region east'));
