@@ -9,6 +9,7 @@ import { clientConfiguration } from './lifecycle/client-configuration.js';
 import { ClientLifecycle } from './lifecycle/client-lifecycle.js';
 import { ClientParts } from './lifecycle/client-parts.js';
 import { DrainPolicy } from './lifecycle/drain-policy.js';
+import { GracefulShutdown } from './lifecycle/graceful-shutdown.js';
 import { hasRegistry, HostExtensions } from './lifecycle/host-extensions.js';
 import { RegistrationLifecycle } from './lifecycle/registration-lifecycle.js';
 import { InformedDrain } from './push/informed-drain.js';
@@ -67,5 +68,6 @@ export const CLIENT_PROVIDERS: Provider[] = [
   DiscoveryMetrics,
   HostExtensions,
   RegistrationLifecycle,
+  GracefulShutdown,
   ClientLifecycle,
 ];

@@ -12,6 +12,7 @@ import { FETCHING } from '../discovery/registry-poller.js';
 import { InstanceSettings } from '../settings/instance-settings.js';
 import { LifecycleSettings } from '../settings/lifecycle-settings.js';
 import { ClientParts } from './client-parts.js';
+import { GracefulShutdown } from './graceful-shutdown.js';
 import { hasRegistry, HostExtensions } from './host-extensions.js';
 import { OutermostHooks, startModuleOf } from './outermost-hooks.js';
 import { RegistrationLifecycle } from './registration-lifecycle.js';
@@ -30,13 +31,17 @@ export class ClientLifecycle implements OnModuleInit, OnApplicationBootstrap, On
     @Inject(ClientParts) private readonly parts: ClientParts,
     @Inject(HostExtensions) private readonly extensions: HostExtensions,
     @Inject(RegistrationLifecycle) private readonly registration: RegistrationLifecycle,
+    @Inject(GracefulShutdown) private readonly shutdown: GracefulShutdown,
     @Inject(OutermostHooks) hooks: OutermostHooks,
     @Inject(FirstFetch) private readonly firstFetch: FirstFetch,
     @Inject(ModulesContainer) private readonly modules: ModulesContainer,
   ) {
     startModuleOf(ClientLifecycle, 'first', modules);
     hooks.afterBootstrap = () => (this.registering ??= this.orClose(() => registration.start()));
-    hooks.beforeDestroy = () => registration.stop();
+    hooks.beforeDestroy = () => {
+      registration.stop();
+      return shutdown.stop();
+    };
   }
 
   /** From here on a call may start discovery. Any sooner, the host's extensions might not exist yet. */
@@ -50,6 +55,7 @@ export class ClientLifecycle implements OnModuleInit, OnApplicationBootstrap, On
 
   onApplicationBootstrap(): Promise<void> {
     return (this.discovering ??= this.orClose(async () => {
+      this.shutdown.watch();
       await this.registration.prepare();
       await this.startDiscovery();
     }));

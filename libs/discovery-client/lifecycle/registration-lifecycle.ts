@@ -13,28 +13,22 @@ import { HealthCheckSettings } from '../settings/client-settings.js';
 import { InstanceSettings } from '../settings/instance-settings.js';
 import { LifecycleSettings } from '../settings/lifecycle-settings.js';
 import { ClientParts } from './client-parts.js';
-import { DrainPolicy } from './drain-policy.js';
 import { HostExtensions } from './host-extensions.js';
-import { HttpDrain } from './http-drain.js';
 
 const LISTEN_PATIENCE_MS = 30_000;
-const IDLE_GRACE_MS = 1000;
 
-/** Registers when the app is ready for calls, and withdraws before it stops being so. */
+/** Registers when the app is ready for calls. */
 @Injectable()
 export class RegistrationLifecycle {
   private readonly settings: LifecycleSettings;
   private dataCenter: DataCenter | undefined;
   private health: HealthCheckHandler | undefined;
-  private drain: HttpDrain | undefined;
-  private stopping: Promise<void> | undefined;
   private reminder: NodeJS.Timeout | undefined;
 
   constructor(
     @Inject(ClientParts) private readonly parts: ClientParts,
     @Inject(HttpAdapterHost) private readonly http: HttpAdapterHost,
     @Inject(HostExtensions) private readonly extensions: HostExtensions,
-    @Inject(DrainPolicy) private readonly drainPolicy: DrainPolicy,
   ) {
     this.settings = parts.configuration.bind(LifecycleSettings);
   }
@@ -56,7 +50,6 @@ export class RegistrationLifecycle {
     if (settings.shouldEnforceRegistrationAtInit) await this.registerEarly(registrar);
 
     const server = this.http.httpAdapter?.getHttpServer() as Server | undefined;
-    if (server) this.drain = new HttpDrain(server);
     if (!server || !this.settings.waitForListen) return this.register(registrar, undefined);
     this.reminder = setTimeout(
       () =>
@@ -68,31 +61,9 @@ export class RegistrationLifecycle {
     this.http.listen$.subscribe(() => this.register(registrar, listenerOf(server)));
   }
 
-  /** Withdraws, serves until callers have noticed, and finishes the calls in flight. Only once. */
-  stop(): Promise<void> {
-    return (this.stopping ??= this.withdrawAndDrain());
-  }
-
-  private async withdrawAndDrain(): Promise<void> {
-    const { registrar, log } = this.parts;
-    const { drainPeriod, shutdownTimeout } = this.settings;
+  /** The app is closing. `GracefulShutdown` withdraws the instance. */
+  stop(): void {
     clearTimeout(this.reminder);
-    this.drain?.begin();
-    await registrar?.stop();
-    const { portEnabled, securePortEnabled } = this.parts.own.record;
-    const mayBeCalled = Boolean(registrar?.wasListed) && (portEnabled || securePortEnabled);
-    if (mayBeCalled && drainPeriod > 0) {
-      log.log(`Stopping: serving for up to ${drainPeriod} ms more, until callers have noticed.`);
-      await this.drainPolicy.waitForCallers(drainPeriod);
-    }
-    const unfinished = await this.drain?.finish(
-      mayBeCalled ? Math.min(IDLE_GRACE_MS, drainPeriod) : 0,
-      shutdownTimeout,
-    );
-    if (unfinished)
-      log.warn(
-        `Closing with ${unfinished} calls still in flight after ${shutdownTimeout} ms. Raise muster.client.shutdown-timeout to wait longer.`,
-      );
   }
 
   private healthHandler(): HealthCheckHandler | undefined {
