@@ -8,6 +8,8 @@ export type Fields = Readonly<Record<string, unknown>>;
 const DECIMAL = /^[+-]?\d+(\.\d+)?(e[+-]?\d+)?$/i;
 /** Just inside a Java `long`, which is what other readers parse numbers into. */
 const MAX_MAGNITUDE = 9.2e18;
+/** Any 19 digits: Java writes every `long`, and stored records may hold a little more. */
+const MAX_TIMESTAMP_READ = 1e19;
 
 export function parseJson(text: string): unknown {
   try {
@@ -45,12 +47,22 @@ export function readText(value: unknown, field: string): string | undefined {
 }
 
 /** Drops a fraction, as Java does. */
-export function readInteger(value: unknown, field: string): number | undefined {
+export function readInteger(value: unknown, field: string, max: number = MAX_MAGNITUDE): number | undefined {
   if (isUnset(value)) return undefined;
   const number = typeof value === 'string' && DECIMAL.test(value.trim()) ? Number(value) : value;
   if (typeof number !== 'number') return wrongType(field, 'a number', value);
-  if (Math.abs(number) > MAX_MAGNITUDE) throw new InvalidDocumentError(`${field} is too large`);
+  if (Math.abs(number) > max) throw new InvalidDocumentError(`${field} is too large`);
   return Math.trunc(number) || 0;
+}
+
+export function readTimestamp(value: unknown, field: string): number | undefined {
+  const timestamp = readInteger(value, field, MAX_TIMESTAMP_READ);
+  return timestamp && clampTimestamp(timestamp);
+}
+
+/** The nearest timestamp that every reader takes. Java's largest `long` would itself be rounded out of range. */
+export function clampTimestamp(ms: number): number {
+  return Math.max(-MAX_MAGNITUDE, Math.min(MAX_MAGNITUDE, Math.trunc(ms)));
 }
 
 export function readFlag(value: unknown, field: string): boolean | undefined {

@@ -1,5 +1,14 @@
 import { InvalidDocumentError } from './errors.js';
-import { isFields, isUnset, parseJson, readInteger, readText, readWord, wrongType } from './fields.js';
+import {
+  isFields,
+  isUnset,
+  parseJson,
+  readInteger,
+  readText,
+  readTimestamp,
+  readWord,
+  wrongType,
+} from './fields.js';
 import { type Instance, INSTANCE_STATUSES, type InstanceStatus } from './instance.js';
 import { instanceJson, optional, quote } from './json-writer.js';
 import { readRegistration } from './registration.js';
@@ -73,7 +82,7 @@ function readItem(item: unknown, now: number): ReplicationItem {
     action,
     app,
     id: instance?.id ?? (readText(item.id, 'id') || wrongType('id', 'text', null)),
-    lastDirtyAt: readInteger(item.lastDirtyTimestamp, 'lastDirtyTimestamp'),
+    lastDirtyAt: readTimestamp(item.lastDirtyTimestamp, 'lastDirtyTimestamp'),
     status: readKnownStatus(item.status, 'status'),
     overriddenStatus: readKnownStatus(item.overriddenStatus, 'overriddenStatus'),
     instance,

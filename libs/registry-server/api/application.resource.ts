@@ -40,7 +40,7 @@ export class ApplicationResource {
         400,
         `The VIP ${printable(foreign)} is not among the apps that this login may register`,
       );
-    this.core.registry.register(instance, call.source);
+    this.core.registry.register(instance, call.source, call.rights.permits('operate', call.app));
     return NO_CONTENT;
   }
 }

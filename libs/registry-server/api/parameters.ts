@@ -1,4 +1,10 @@
-import { INSTANCE_STATUSES, type InstanceStatus, isInstanceStatus, type Metadata } from '#protocol';
+import {
+  INSTANCE_STATUSES,
+  type InstanceStatus,
+  isInstanceStatus,
+  type Metadata,
+  readTimestamp,
+} from '#protocol';
 import type { Call } from '../http/call.js';
 import { isDecodable } from '../http/dispatcher.js';
 import { Refusal } from '../http/reply.js';
@@ -18,7 +24,7 @@ export function lastDirtyParameter(call: Call): number | undefined {
   const text = call.query.get('lastDirtyTimestamp');
   if (text === null) return undefined;
   if (!/^-?\d{1,19}$/.test(text)) throw new Refusal(400, 'lastDirtyTimestamp must be a whole number');
-  return Number(text);
+  return readTimestamp(text, 'lastDirtyTimestamp');
 }
 
 /** Eureka never reads a heartbeat's `status`, so one that is no status must not cost a client its lease. */

@@ -27,10 +27,10 @@ export const NODE_FEATURE: Feature = {
     {
       provide: RegistryCore,
       inject: [Clock, RegistrySettings, LimitSettings],
-      useFactory: (clock: Clock, settings: RegistrySettings, { maxInstances }: LimitSettings) =>
+      useFactory: (clock: Clock, settings: RegistrySettings, limits: LimitSettings) =>
         new RegistryCore(randomBytes(6).toString('base64url'), clock, Math.random, {
           ...settings,
-          maxInstances,
+          ...limits,
         }),
     },
     {

@@ -63,7 +63,9 @@ export class Registry {
     return Math.max(registeredAt, entry.heardAtWall ?? lastRenewedAt);
   }
 
-  register(incoming: Instance, source: Source = LOCAL): void {
+  /** Without `mayOverride`, an overridden status in the registration is ignored. */
+  register(sent: Instance, source: Source = LOCAL, mayOverride: boolean = true): void {
+    const incoming: Instance = mayOverride ? sent : { ...sent, overriddenStatus: 'UNKNOWN' };
     const entry = this.table.get(incoming.app, incoming.id);
     if (entry && entry.record.instance.lastDirtyAt > incoming.lastDirtyAt) {
       if (source.origin === 'local') entry.contender = incoming;
