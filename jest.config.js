@@ -9,11 +9,12 @@ const swc = {
 const shared = {
   testEnvironment: 'node',
   extensionsToTreatAsEsm: ['.ts'],
-  transform: { '\\.ts$': ['@swc/jest', swc] },
+  transform: { '\\.c?ts$': ['@swc/jest', swc] },
   moduleNameMapper: {
     '^#(config|protocol)$': '<rootDir>/libs/$1/index.ts',
     '^#(protocol|discovery-client|registry-server)/(.*)$': '<rootDir>/libs/$1/$2.ts',
     '^(\\.{1,2}/.*)\\.js$': ['$1.js', '$1.ts'],
+    '^(\\.{1,2}/.*)\\.cjs$': ['$1.cjs', '$1.cts'],
     // Fastify's middleware plugin requires an ESM-only release, which Jest cannot do before Node 24.9.
     '^path-to-regexp$': '<rootDir>/node_modules/path-to-regexp',
   },

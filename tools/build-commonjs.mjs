@@ -21,7 +21,7 @@ function write(path, text) {
 
 for (const lib of CLIENT_LIBS) {
   const folder = join(root, 'dist/libs', lib);
-  for (const name of readdirSync(folder, { recursive: true }).filter((each) => each.endsWith('.js'))) {
+  for (const name of readdirSync(folder, { recursive: true }).filter((each) => /\.c?js$/.test(each))) {
     write(join(lib, name), transformSync(readFileSync(join(folder, name), 'utf8'), options).code);
   }
 }

@@ -3,6 +3,7 @@ export { noEffect, Settings } from './binding/settings.js';
 export type { KeyGroup, KnownKeys, OptionsOf, SettingsClass } from './binding/settings.js';
 export { Configuration, type EffectiveValue } from './configuration.js';
 export { ConfigurationError } from './configuration-error.js';
+export { lazyRequire } from './lazy-require.cjs';
 export { loadConfiguration } from './load-configuration.js';
 export type { ConfigurationInputs } from './load-configuration.js';
 export { chooseAddress, NetworkSettings, type Address, type Interfaces } from './machine-address.js';

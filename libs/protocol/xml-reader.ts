@@ -1,8 +1,8 @@
-import { createRequire } from 'node:module';
 import { InvalidDocumentError, UnparsableError } from './errors.js';
 import type { Fields } from './fields.js';
 import { checkDepth } from './limits.js';
 import { printable } from './printable.js';
+import { requireSaxes } from './require-saxes.cjs';
 import { fromXmlName } from './xml-names.js';
 
 interface XmlElement {
@@ -34,8 +34,7 @@ export function parseXml(text: string): Fields {
 }
 
 function parseElements(text: string): XmlElement {
-  // Loaded on first use, since most fleets never send XML.
-  saxes ??= createRequire(import.meta.url)('saxes') as typeof import('saxes');
+  saxes ??= requireSaxes();
   const parser = new saxes.SaxesParser();
   const document: XmlElement = { name: '', enabled: undefined, children: [], text: '' };
   const open = [document];

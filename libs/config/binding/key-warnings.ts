@@ -1,7 +1,6 @@
-import type * as Levenshtein from 'fastest-levenshtein';
 import { isIndex, pathBelow, relaxed } from '../key-names.js';
 import type { Layers } from '../layers.js';
-import { lazyRequire } from '../lazy-require.js';
+import { lazyRequire } from '../lazy-require.cjs';
 import { childKey, type Property } from '../sources/property.js';
 import { isSettingsClass, keysOf, type DeclaredKey, type KnownKeys } from './settings.js';
 
@@ -93,7 +92,7 @@ function unknownKeyWarning(property: Property, candidates: readonly string[]): s
   // A heading whose keys are all commented out.
   if (text === '' && candidates.some((key) => relaxed(key).startsWith(relaxedName))) return undefined;
 
-  const { distance } = lazyRequire<typeof Levenshtein>('fastest-levenshtein');
+  const { distance } = lazyRequire.levenshtein();
   const leaf = relaxed(path.at(-1) ?? '');
   const [nearest] = candidates
     .map((key) => {

@@ -1,10 +1,10 @@
 import type * as DotProperties from 'dot-properties';
-import { lazyRequire } from '../lazy-require.js';
+import { lazyRequire } from '../lazy-require.cjs';
 import { property, type Property, type Source } from './property.js';
 
 /** One source for each document; a line `#---` or `!---` starts the next. */
 export function parseProperties(original: string, label: string): Source[] {
-  const { parseLines } = lazyRequire<typeof DotProperties>('dot-properties');
+  const { parseLines } = lazyRequire.dotProperties();
   // Spaces that nobody can see are dropped. One that is meant is written `\ `, and stays.
   const text = original
     .split('\n')

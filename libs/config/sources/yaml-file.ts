@@ -1,6 +1,6 @@
 import type * as Yaml from 'yaml';
 import { ConfigurationError } from '../configuration-error.js';
-import { lazyRequire } from '../lazy-require.js';
+import { lazyRequire } from '../lazy-require.cjs';
 import { childKey, property, type Property, type Source } from './property.js';
 
 /** Aliases can multiply a small file, or refer to themselves. */
@@ -27,7 +27,7 @@ export function parseYaml(original: string, label: string): Source[] {
 }
 
 class YamlFile {
-  private readonly yaml: typeof Yaml = lazyRequire('yaml');
+  private readonly yaml: ReturnType<typeof lazyRequire.yaml> = lazyRequire.yaml();
   private readonly lines: Yaml.LineCounter = new this.yaml.LineCounter();
   private readonly text: string;
   private nodes: number = 0;

@@ -1,7 +1,6 @@
 import { readFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
 import { createSecureContext, type SecureContextOptions } from 'node:tls';
-import type * as Forge from 'node-forge';
+import { lazyRequire } from '#config';
 import { messageOf } from '../log.js';
 
 /** A store as the settings name it. */
@@ -58,7 +57,7 @@ export function readTrustStore(store: Store): string[] {
 
 /** Node reads a PKCS12 file only if it holds a private key, which a trust store does not. */
 function pkcs12Certificates(content: Buffer, password: string): string[] {
-  const { asn1, pem, pkcs12, pki } = createRequire(import.meta.url)('node-forge') as typeof Forge;
+  const { asn1, pem, pkcs12, pki } = lazyRequire.forge();
   return pkcs12
     .pkcs12FromAsn1(asn1.fromDer(content.toString('binary')), password)
     .safeContents.flatMap(({ safeBags }) => safeBags)
