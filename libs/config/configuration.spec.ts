@@ -331,15 +331,41 @@ describe('binding', () => {
 
   it('names key, value and source of every bad value', () => {
     const env = { EUREKA_CLIENT_SHARE: '85%' };
-    const text = 'fetch-interval-seconds: 0\npath: x\nservice-url: http://a\nusers: { a: { name: b } }';
+    const text = 'fetch-interval-seconds: soon\npath: x\nservice-url: http://a\nusers: { a: { name: b } }';
     expect(failure(() => client(text, { env, args: ['--eureka.client.mode=x'] })).split('\n')).toEqual([
       'Invalid eureka.client.service-url (from application.yml:4): it is a map, so set eureka.client.service-url.defaultZone.',
       'Invalid eureka.client.users (from application.yml:5): it holds entries with keys such as eureka.client.users[0].name.',
-      'Invalid eureka.client.fetch-interval-seconds "0" (from application.yml:2): it must be a whole number, at least 1.',
+      'Invalid eureka.client.fetch-interval-seconds "soon" (from application.yml:2): it must be a whole number, at least 1.',
       'Invalid eureka.client.share "85%" (from environment variable EUREKA_CLIENT_SHARE): it must be a number, from 0 to 1.',
       'Invalid eureka.client.mode "x" (from the command line): it must be one of round-robin, off.',
       'Invalid eureka.client.path "x" (from application.yml:3): it must start with /.',
     ]);
+  });
+
+  it("replaces a number that Java's keys take and Muster cannot use, and says so", () => {
+    const configuration = yml('eureka.client: { fetch-interval-seconds: 0, share: 85 }');
+    expect(configuration.bind(Client)).toMatchObject({ fetchIntervalSeconds: 30, share: 1 });
+    expect(configuration.warnings([Client])).toEqual([
+      'Invalid eureka.client.fetch-interval-seconds "0" (from application.yml:1): it must be a whole number, at least 1. Using the default instead.',
+      'Invalid eureka.client.share "85" (from application.yml:1): it must be a number, from 0 to 1. Using 1 instead.',
+    ]);
+    expect(configuration.effective([Client])).toContainEqual({
+      key: 'eureka.client.fetch-interval-seconds',
+      value: '30',
+      source: 'default',
+    });
+  });
+
+  it('lets a variable that is named like a map fill in one of its entries', () => {
+    const env = { EUREKA_CLIENT_SERVICE_URL: 'http://b' };
+    const used = yml('eureka.client.service-url.defaultZone: ${EUREKA_CLIENT_SERVICE_URL:http://a}', { env });
+    expect([used.bind(Client).serviceUrl, used.warnings([Client])]).toEqual([
+      { defaultZone: 'http://b' },
+      [],
+    ]);
+    const idle = yml('eureka.client.service-url.defaultZone: http://a', { env });
+    expect(idle.bind(Client).serviceUrl).toEqual({ defaultZone: 'http://a' });
+    expect(idle.warnings([Client])).toEqual([expect.stringMatching(/SERVICE_URL.* has no effect/)]);
   });
 
   it('reports a rule that spans keys in the same form', () => {

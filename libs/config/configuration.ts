@@ -41,9 +41,11 @@ export class Configuration {
     return new ConfigurationError(describeProblem(key, given, problem));
   }
 
-  /** Lines for the log about keys that have no effect, and about unknown keys below `roots`. */
+  /** Lines for the log about keys and values that have no effect, and about unknown keys below `roots`. */
   warnings(known: readonly KnownKeys[], roots: readonly string[] = ['eureka', 'muster']): string[] {
-    return [...this.notes, ...keyWarnings(this.#layers, known, roots)];
+    const binder = new Binder(this.#layers);
+    binder.review(known.filter(isSettingsClass));
+    return [...this.notes, ...binder.warnings, ...keyWarnings(this.#layers, known, roots)];
   }
 
   /** Every key of `known` that has a value, in alphabetical order. */

@@ -4,9 +4,12 @@ import type { Layers, Member } from '../layers.js';
 import { HIDDEN, hideUrlPasswords, looksSecret } from '../secrets.js';
 import type { Property } from '../sources/property.js';
 import { collectEntries, collectValue, membersOf } from './collect.js';
-import { keysOf, type DeclaredKey, type SettingsClass, type ValueType } from './settings.js';
+import { keysOf, problemWith, type DeclaredKey, type SettingsClass, type ValueType } from './settings.js';
 import { problemsOf } from './validation.js';
 import { TEXT } from './value-types.js';
+
+/** Java does not check the range of these keys' numbers, and often gives 0 or -1 a meaning of its own. */
+const UNCHECKED_IN_JAVA = /^(eureka|spring\.cloud\.loadbalancer)\./;
 
 /** A value in force, ready to be shown: secrets are hidden. */
 export interface EffectiveValue {
@@ -29,6 +32,8 @@ export function displayed(key: string, value: string, source: string, secret: bo
 /** Fills in settings classes, and keeps an account of where each value came from. */
 export class Binder {
   readonly values: EffectiveValue[] = [];
+  /** Values that were passed over, for the log. */
+  readonly warnings: Set<string> = new Set();
   private readonly problems: string[] = [];
 
   constructor(private readonly layers: Layers) {}
@@ -44,6 +49,20 @@ export class Binder {
   survey(classes: readonly SettingsClass[]): void {
     for (const settings of classes) this.fill(settings, undefined, this.layers);
     this.throwProblems();
+  }
+
+  /** Fills in `warnings` for all the classes. Bad values are left for `bind` to report. */
+  review(classes: readonly SettingsClass[]): void {
+    for (const settings of classes) {
+      const defaults = new settings() as Record<string, unknown>;
+      for (const declared of keysOf(settings)) {
+        try {
+          this.read(declared, defaults[declared.field], this.layers);
+        } catch (error) {
+          if (!(error instanceof ConfigurationError)) throw error;
+        }
+      }
+    }
   }
 
   private throwProblems(): void {
@@ -83,7 +102,26 @@ export class Binder {
         : this.toList(properties);
     if (value === undefined) this.recordDefault(declared, declared.key, initial);
     else this.record(declared, declared.key, properties);
-    return value ?? initial;
+    return value === undefined ? initial : this.usable(declared, value, initial);
+  }
+
+  /** What Java starts with must not stop a start here: the limit or the default takes its place. */
+  private usable(declared: DeclaredKey, value: unknown, initial: unknown): unknown {
+    const { key, shape } = declared;
+    const isNumber = typeof value === 'number';
+    const lenient = declared.lenient ?? (isNumber && UNCHECKED_IN_JAVA.test(key));
+    const problem = lenient ? problemWith(declared, value) : undefined;
+    if (problem === undefined) return value;
+
+    const max = shape.kind === 'scalar' && !key.endsWith('port') ? shape.type.max : undefined;
+    const capped = isNumber && max !== undefined && value > max;
+    const given = this.values.pop()!;
+    if (capped) this.values.push({ ...given, value: String(max) });
+    else this.recordDefault(declared, key, initial);
+    this.warnings.add(
+      `${describeProblem(key, given, problem)} Using ${capped ? max : 'the default'} instead.`,
+    );
+    return capped ? max : initial;
   }
 
   /** An empty value leaves the default in force, except that it clears a text. */
@@ -95,7 +133,7 @@ export class Binder {
   ): unknown {
     const written = this.joined(properties);
     const text = declared.secret ? written : written.trim();
-    if (text !== '') return type.convert(text);
+    if (text !== '') return type.convert(declared.normalise?.(text) ?? text);
     return properties.length > 0 && type === TEXT && initial !== undefined ? '' : undefined;
   }
 
@@ -105,14 +143,12 @@ export class Binder {
 
   private readMap(declared: DeclaredKey, initial: unknown, scope: Layers): unknown {
     const example = declared.wellKnown?.[0] ?? '<name>';
-    this.refuse(
-      declared,
-      scope,
-      ({ rest }) => rest.length === 0,
-      `it is a map, so set ${declared.key}.${example}`,
-    );
-
     const entries = collectEntries(scope, declared);
+    // Beside entries, Spring passes over a value for the map itself, such as a variable that one of them refers to.
+    if (entries.size === 0) {
+      this.refuse(declared, scope, () => true, `it is a map, so set ${declared.key}.${example}`);
+    }
+
     const map = new Map<string, unknown>(Object.entries(initial ?? {}));
     for (const [name, value] of map) {
       if (!entries.has(name)) this.recordDefault(declared, `${declared.key}.${name}`, value);

@@ -27,8 +27,11 @@ export function keyWarnings(layers: Layers, known: readonly KnownKeys[], roots: 
     const { path, origin } = property;
     const name = property.name.replace(/\[\d+\]$/, '');
     if (warnings.has(relaxed(name))) continue;
-    if (declared.some((key) => binds(key, path))) {
-      if (isQuoted(property)) {
+    const owner = declared.find((key) => binds(key, path));
+    if (owner) {
+      if (isValueForMap(owner, property) && !referredTo.has(property.relaxedName)) {
+        warnings.set(relaxed(name), `${name} (from ${origin}) has no effect: ${owner.key} is a map.`);
+      } else if (isQuoted(property)) {
         warnings.set(
           relaxed(name),
           `${name} (from ${origin}) is in quotes, which count as part of its value.`,
@@ -52,6 +55,10 @@ export function keyWarnings(layers: Layers, known: readonly KnownKeys[], roots: 
     }
   }
   return [...warnings.values()];
+}
+
+function isValueForMap({ key, shape }: DeclaredKey, { relaxedName, text }: Property): boolean {
+  return shape.kind.startsWith('map') && relaxedName === relaxed(key) && text.trim() !== '';
 }
 
 /** Only YAML and shells take quotes off; a properties file and Docker's `--env-file` do not. */

@@ -1,4 +1,11 @@
-import { declareKey, type KeyOptions, type SettingsClass, type Shape, type ValueType } from './settings.js';
+import {
+  declareKey,
+  problemWith,
+  type KeyOptions,
+  type SettingsClass,
+  type Shape,
+  type ValueType,
+} from './settings.js';
 import { constrain } from './validation.js';
 import { BOOLEAN, choiceType, durationType, numberType, TEXT, type Range } from './value-types.js';
 
@@ -7,11 +14,7 @@ type FieldDecorator = (prototype: object, field: string) => void;
 function declare(doc: string, shape: Shape, options: KeyOptions = {}): FieldDecorator {
   return (prototype, field) => {
     declareKey(prototype.constructor, { ...options, field, doc, shape });
-    constrain(prototype, field, (value) =>
-      shape.kind === 'scalar' && !shape.type.accepts(value)
-        ? `it must be ${shape.type.expectation}`
-        : options.check?.(value as never),
-    );
+    constrain(prototype, field, (value) => problemWith({ ...options, shape }, value));
   };
 }
 

@@ -28,6 +28,7 @@ export interface ValueType {
   readonly label: string;
   /** Completes "it must be …". */
   readonly expectation: string;
+  readonly max?: number;
   /** Text that is not of this type is returned as it is, for `accepts` to refuse. */
   convert(text: string): unknown;
   accepts(value: unknown): boolean;
@@ -46,6 +47,10 @@ export interface KeyOptions {
   readonly secret?: boolean;
   /** For a map: entries that any spelling reaches, and that take a list as well as commas. */
   readonly wellKnown?: readonly string[];
+  /** For a text: gives the one form of a value that may be written in several. */
+  normalise?(this: void, text: string): string;
+  /** Java starts with values that Muster cannot use, so these get a warning and leave the default in force. */
+  readonly lenient?: boolean;
   /** A further rule for a value that is present. Returns what is wrong, such as "it must start with /". */
   check?(this: void, value: never): string | undefined;
 }
@@ -91,4 +96,14 @@ export function keysOf(
 
 export function isSettingsClass(known: KnownKeys): known is SettingsClass {
   return typeof known === 'function';
+}
+
+/** What is wrong with a value that is present, if anything. */
+export function problemWith(
+  { shape, check }: KeyOptions & { shape: Shape },
+  value: unknown,
+): string | undefined {
+  return shape.kind === 'scalar' && !shape.type.accepts(value)
+    ? `it must be ${shape.type.expectation}`
+    : check?.(value as never);
 }

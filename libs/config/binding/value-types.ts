@@ -27,6 +27,7 @@ export function numberType(range: Range, whole: boolean): ValueType {
   return {
     label: (whole ? 'integer' : 'number') + describeRange(range),
     expectation: (whole ? 'a whole number' : 'a number') + describeRange(range),
+    max: range.max,
     convert: (text) =>
       /^([-+]?(\d[\d_]*(\.\d*)?|\.\d+)(e[-+]?\d+)?|0x[\da-f]+)$/i.test(text)
         ? Number(text.replaceAll('_', ''))
@@ -40,6 +41,7 @@ export function durationType(range: Range): ValueType {
   return {
     label: `duration${describeRange(range, ' ms')}`,
     expectation: `a duration such as 500ms, 30s or 5m${describeRange(range, ' ms')}`,
+    max: range.max,
     convert: (text) => toMilliseconds(text.toLowerCase()) ?? text,
     accepts: (value) => isWithin(value, { min: 0, ...range }),
   };

@@ -6,8 +6,10 @@ export class DashboardSettings {
   enabled: boolean = true;
 
   @Key.text('Where the dashboard is served, below the context path.', {
+    normalise: (path: string) => path.replace(/^\/*/, '/'),
+    lenient: true,
     check: (path: string) =>
-      /^\/(?!\/*eureka(\/|$))[\w.~/-]*$/.test(path)
+      /^(\/(?!eureka(\/|$))[\w.~/-]*)?$/.test(path)
         ? undefined
         : 'it must be a path such as /dashboard, outside /eureka',
   })

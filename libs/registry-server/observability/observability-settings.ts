@@ -28,11 +28,12 @@ export type JsonLogFormat = (typeof FORMATS)[number];
 /** An embedded registry writes to its host's logger instead. */
 @Settings('logging')
 export class LoggingSettings {
-  @Key.oneOf('The least that the standalone server logs.', LEVELS, { name: 'level.root' })
+  @Key.oneOf('The least that the standalone server logs.', LEVELS, { name: 'level.root', lenient: true })
   level: LogLevel = 'info';
 
   @Key.oneOf('Makes each line of the standalone server JSON in this schema. By default text.', FORMATS, {
     name: 'structured.format.console',
+    lenient: true,
   })
   format: JsonLogFormat | undefined = undefined;
 }

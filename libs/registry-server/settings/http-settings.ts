@@ -1,7 +1,7 @@
 import { Key, Settings } from '#config';
 
 export function checkPath(path: string): string | undefined {
-  return /^\/[^?#\s]*$/.test(path) ? undefined : 'it must be a path that starts with /';
+  return /^(\/[^?#\s]*)?$/.test(path) ? undefined : 'it must be empty, or a path that starts with /';
 }
 
 @Settings('')
