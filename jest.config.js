@@ -40,6 +40,6 @@ export default {
     suite('interop', 'test/interop'),
     suite('faults', 'test/faults'),
     suite('browser', 'test/browser'),
-    suite('package', 'test/package'),
+    suite('package', 'test/package', { globalSetup: '<rootDir>/test/package/install-hosts.mjs' }),
   ],
 };

@@ -2,13 +2,9 @@ import { execFileSync } from 'node:child_process';
 import { cpSync, existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Program } from '../support/processes.js';
+import { cleanEnv as env } from './matrix.mjs';
 
-// `npm run` describes this checkout in the environment, which would mislead the npm of another folder.
-export const env = Object.fromEntries(
-  Object.entries(process.env).filter(
-    ([name]) => !/^(npm_(package|lifecycle|config_local_prefix)|NODE_PATH|GIT_DIR)/.test(name),
-  ),
-);
+export { env };
 
 /** Runs a command to its end and gives its output. A failure throws with that output. */
 export async function run(cwd: string, command: string, ...args: string[]) {
