@@ -8,6 +8,19 @@ export const REPORT_LIFE_MS = 6000;
 /** The watchers of a peer that is further behind learn as late as pollers do. */
 const MAX_LAG_MS = 250;
 
+const TOOLS_AND_BROWSERS = 'curl|wget|httpie|xh|postmanruntime|insomnia|bruno-runtime|mozilla';
+const MONITORS =
+  'prometheus|vm_promscrape|vmagent|alloy|grafana|blackbox|kube-probe|elb-healthchecker|googlehc|envoy/hc|consul health|uptime-kuma|zabbix|check_http|datadog';
+const ROUTES_NO_CALLS = new RegExp(`^(?:(?:${TOOLS_AND_BROWSERS})/|${MONITORS})`, 'i');
+
+/**
+ * Whether a reader of lists may send calls by them. Most Eureka clients give only their HTTP library's name, or none,
+ * so every reader may, unless it is a known tool, browser or monitor.
+ */
+export function mayRouteCalls(userAgent: string = ''): boolean {
+  return !ROUTES_NO_CALLS.test(userAgent);
+}
+
 /** What nodes tell each other. Ages, unlike times, mean the same under any clock. */
 export interface PollReport {
   readonly polledAgoMs?: number;

@@ -3,7 +3,7 @@ import { NOT_POLLING_HEADER, WATCH_OFFER_HEADER, WATCH_VERSION } from '#protocol
 import type { Call } from '../http/call.js';
 import { RequestFilters } from '../http/request-filters.js';
 import { RegistryViews } from '../regions/registry-views.js';
-import { PollLedger } from './poll-ledger.js';
+import { mayRouteCalls, PollLedger } from './poll-ledger.js';
 
 const LISTS = new Set(['apps', 'apps/delta', 'apps/:app', 'vips/:vip', 'svips/:vip']);
 
@@ -31,6 +31,7 @@ export class StreamOffer {
     const isOffered = this.advertise(call);
     const isPeersCopy = route.path === 'apps' && headers['discoveryidentity-name'] === 'DefaultServer';
     const willStream = isOffered && headers[NOT_POLLING_HEADER] !== undefined;
-    if (route.method === 'GET' && !isPeersCopy && !willStream) this.ledger.notePoll();
+    if (route.method === 'GET' && !isPeersCopy && !willStream && mayRouteCalls(headers['user-agent']))
+      this.ledger.notePoll();
   }
 }
