@@ -91,10 +91,19 @@ describe('a node that joins through Redis', () => {
 
   it('refuses to have peers as well', async () => {
     const url = `127.0.0.1:${await freePort()}`;
-    const peers = { 'eureka.client.service-url.defaultZone': `http://${url}/eureka/` };
+    const peers = { 'server.port': 8761, 'eureka.client.service-url.defaultZone': `http://${url}/eureka/` };
     await expect(startNode(`redis://${url}`, {}, peers)).rejects.toThrow(
       'through Redis or as peers, not both',
     );
+  });
+
+  it('starts beside a service URL that names only itself, and lists itself as Java does', async () => {
+    const redis = await startRedis();
+    const port = await freePort();
+    const own = { 'eureka.client.service-url.defaultZone': `http://localhost:${port}/eureka/` };
+    const node = await openNode(redis.url, {}, { ...own, 'server.port': port });
+    await expectHealth([node], { status: 'UP' });
+    await eventually(async () => expect(Object.values(await node.listed())).toEqual(['UP']));
   });
 
   it('says what to install when ioredis is missing, and without the setting loads nothing for Redis', async () => {

@@ -1,5 +1,6 @@
 import type { FactoryProvider } from '@nestjs/common';
 import { Configuration } from '#config';
+import { Deployment } from '../../node/deployment.js';
 import { Durability } from '../../node/durability.js';
 import { HealthChecks } from '../../node/health-checks.js';
 import { Figures } from '../../observability/figures.js';
@@ -22,6 +23,7 @@ export const CLUSTER_PROVIDER: FactoryProvider<Cluster> = {
     Durability,
     HealthChecks,
     Figures,
+    Deployment,
   ],
   useFactory: (peers: PeerCluster, { url }: RedisSettings, ...parts: NodeParts) =>
     url === undefined

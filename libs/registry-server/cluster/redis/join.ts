@@ -1,28 +1,36 @@
 import { Logger } from '@nestjs/common';
 import type { Configuration } from '#config';
-import { ClientSettings } from '#discovery-client/settings/client-settings';
+import type { Deployment } from '../../node/deployment.js';
 import type { Durability } from '../../node/durability.js';
 import type { HealthChecks } from '../../node/health-checks.js';
 import type { Figures } from '../../observability/figures.js';
 import type { RegistryCore } from '../../registry/registry-core.js';
 import type { PollLedger } from '../../watch/poll-ledger.js';
 import { ClusterSettings } from '../peer-settings.js';
-import { namesNodes } from '../peer-urls.js';
+import { namesOtherNodes } from '../peer-urls.js';
 import { redisAddress, URL_KEY } from './address.js';
 import { Connector, type Driver } from './connector.js';
 import { RedisCluster } from './redis-cluster.js';
 import { RedisSettings } from './redis-settings.js';
 
-export type NodeParts = [Configuration, RegistryCore, PollLedger, Durability, HealthChecks, Figures];
+export type NodeParts = [
+  Configuration,
+  RegistryCore,
+  PollLedger,
+  Durability,
+  HealthChecks,
+  Figures,
+  Deployment,
+];
 
 /** Throws `ConfigurationError` for whatever can be known to be wrong without asking Redis. */
 export async function joinThroughRedis(
-  ...[configuration, core, ledger, durability, health, figures]: NodeParts
+  ...[configuration, core, ledger, durability, health, figures, deployment]: NodeParts
 ): Promise<RedisCluster> {
-  if (namesNodes(configuration.bind(ClientSettings))) {
+  if (namesOtherNodes(configuration, deployment.standalone)) {
     throw configuration.invalid(
       URL_KEY,
-      'nodes are joined through Redis or as peers, not both. Remove this key, or else eureka.client.service-url and eureka.client.use-dns-for-fetching-service-urls',
+      'nodes are joined through Redis or as peers, not both. Remove this key, or else eureka.client.service-url and eureka.client.use-dns-for-fetching-service-urls. If the service URL is this node itself, repeat it in eureka.server.my-url',
     );
   }
   const settings = configuration.bind(RedisSettings);
