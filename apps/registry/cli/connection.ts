@@ -1,10 +1,11 @@
 import { resolve } from 'node:path';
 import { loadConfiguration, type Configuration } from '#config';
 import { SystemClock } from '#discovery-client/time/clock';
-import type { Transport } from '#discovery-client/transport/exchange';
+import type { Call, HttpReply, Transport } from '#discovery-client/transport/exchange';
 import type { HttpTransport } from '#discovery-client/transport/http-transport';
 import { RegistryApi } from '#discovery-client/transport/registry-api';
 import { RegistryConnection } from '#discovery-client/transport/registry-connection';
+import { RegistryError } from '#discovery-client/transport/registry-error';
 import { ServiceUrl, InvalidServiceUrlError } from '#discovery-client/transport/service-url';
 import { NOT_POLLING_HEADER } from '#protocol';
 import { Terminal, type Shell } from './terminal.js';
@@ -51,6 +52,37 @@ function clientConfiguration(options: ConnectionOptions, { env, cwd }: Shell): C
   return loadConfiguration({ options: configuration, env, cwd });
 }
 
+function commandTransport({ transport, http }: RegistryConnection): Transport {
+  return {
+    async execute<T>(call: Call<T>): Promise<T> {
+      const withholding: ServiceUrl[] = [];
+      const read = (reply: HttpReply): T => {
+        if (reply.status === 403 && call.method === 'GET') withholding.push(reply.server);
+        return call.read(reply);
+      };
+      try {
+        // A registry that took this command for a caller that polls would make stopping services wait longer.
+        const headers = { ...call.headers, [NOT_POLLING_HEADER]: 'true' };
+        return await transport.execute({ ...call, headers, read });
+      } catch (error) {
+        for (const server of withholding) await throwIfStarting(http, server, call.signal);
+        throw error;
+      }
+    },
+  };
+}
+
+/** A starting node answers lists with the same 403 as a login without rights gets, but does show its status. */
+async function throwIfStarting(http: HttpTransport, server: ServiceUrl, signal?: AbortSignal): Promise<void> {
+  const request = { method: 'GET', path: 'status', headers: { accept: 'application/xml' }, signal } as const;
+  const reply = await http.send(server, request).catch(() => undefined);
+  if (reply?.status !== 200) return;
+  throw new RegistryError(
+    'unavailable',
+    `${server.href} is still starting, and lists nothing until it has the whole registry: try again shortly`,
+  );
+}
+
 /** Runs `work` with a connection, and closes it afterwards. */
 export async function withSession(
   options: ConnectionOptions,
@@ -60,11 +92,7 @@ export async function withSession(
   const connection = new RegistryConnection(clientConfiguration(options, shell), new SystemClock(), {
     name: 'MusterCommand',
   });
-  // A registry that took this command for a caller that polls would make stopping services wait longer.
-  const transport: Transport = {
-    execute: (call) =>
-      connection.transport.execute({ ...call, headers: { ...call.headers, [NOT_POLLING_HEADER]: 'true' } }),
-  };
+  const transport = commandTransport(connection);
   try {
     await work({
       api: new RegistryApi(transport),
