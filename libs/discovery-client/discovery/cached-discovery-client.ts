@@ -1,5 +1,6 @@
-import { distinctUntilChanged, filter, map, startWith, Subject, type Observable } from 'rxjs';
+import { distinctUntilChanged, filter, map, startWith, Subject, using, type Observable } from 'rxjs';
 import type { InstanceName, InstanceStatus } from '#protocol';
+import { holdProcess } from '../time/deadline.js';
 import { DiscoveryClient, type DiscoveryEvent } from './discovery-client.js';
 import type { LocalRegistry } from './local-registry.js';
 import type { ServiceInstance } from './service-instance.js';
@@ -7,12 +8,14 @@ import type { ServiceInstance } from './service-instance.js';
 export interface DiscoveryContext {
   self(): InstanceName;
   lastError(): Error | undefined;
+  /** Whether the copy follows a registry, so that a subscriber has changes to wait for. */
+  readonly isFed?: boolean;
 }
 
 /** Answers from the local copy, whoever feeds it. */
 export class CachedDiscoveryClient extends DiscoveryClient {
   private readonly events = new Subject<DiscoveryEvent>();
-  readonly events$: Observable<DiscoveryEvent> = this.events.asObservable();
+  readonly events$: Observable<DiscoveryEvent> = this.awaited(this.events);
   private remoteStatus: InstanceStatus = 'UNKNOWN';
 
   constructor(
@@ -37,11 +40,19 @@ export class CachedDiscoveryClient extends DiscoveryClient {
 
   watch(service: string): Observable<ServiceInstance[]> {
     const name = service.toLowerCase();
-    return this.local.updates$.pipe(
+    return this.awaited(this.local.updates$).pipe(
       filter((touched) => touched.has(name)),
       startWith(undefined),
       map(() => this.getInstances(service)),
       distinctUntilChanged(),
+    );
+  }
+
+  /** Fetching holds no process open, but a subscription does, as one to a file's changes would. */
+  private awaited<T>(source: Observable<T>): Observable<T> {
+    return using(
+      () => (this.context.isFed ? { unsubscribe: holdProcess() } : undefined),
+      () => source,
     );
   }
 

@@ -2,8 +2,9 @@ import { printable } from '#protocol';
 import { messageOf, type Log } from '../log.js';
 import type { ClientSettings } from '../settings/client-settings.js';
 import type { Clock } from '../time/clock.js';
-import { withDeadline } from '../time/deadline.js';
+import { holdProcess, withDeadline } from '../time/deadline.js';
 import type { OutageLog } from '../transport/outage-log.js';
+import { RegistryApi } from '../transport/registry-api.js';
 import type { RegistryConnection } from '../transport/registry-connection.js';
 import { fromBackup, type BackupRegistry } from './backup-registry.js';
 import type { LocalRegistry } from './local-registry.js';
@@ -20,7 +21,10 @@ const NO_ANSWER_YET = new Error(
   'it has not answered yet; check eureka.client.service-url, or raise muster.client.startup-wait',
 );
 
-/** Keeps the local copy fed, from the first fetch to the app's end. */
+/**
+ * Keeps the local copy fed, from the first fetch to the app's end. It holds the process open only while
+ * somebody waits for it, so a script ends when its own work does.
+ */
 export class Discovery {
   readonly poller: RegistryPoller;
   /** Resolves with its error, if any. The stream puts its own in place. */
@@ -38,12 +42,16 @@ export class Discovery {
     private readonly log: Log,
   ) {
     const intervalMs = settings.registryFetchIntervalSeconds * 1000;
+    const api = new RegistryApi({
+      execute: (call) => connection.transport.execute({ ...call, background: true }),
+    });
     this.poller = new RegistryPoller(
-      new RegistryFetcher(connection.api, local, settings, clock, log),
+      new RegistryFetcher(api, local, settings, clock, log),
       {
         intervalMs,
         timeoutMs: Math.max(intervalMs, connection.http.timeoutMs),
         backOffBound: settings.cacheRefreshExecutorExponentialBackOffBound,
+        background: true,
       },
       outages,
     );
@@ -67,7 +75,7 @@ export class Discovery {
     await withDeadline(patienceMs, () => firstPoll, this.stopping.signal).catch(() => undefined);
     if (backup && !this.local.isFilled && !this.stopping.signal.aborted) await this.fillFrom(backup);
     if (!this.settings.shouldEnforceFetchRegistryAtInit || this.local.isFilled) return;
-    const cause = await firstPoll;
+    const cause = await firstPoll.finally(holdProcess());
     if (cause)
       throw new Error(
         `Cannot start without the registry, as eureka.client.should-enforce-fetch-registry-at-init is true: ${cause.message}`,
@@ -77,7 +85,7 @@ export class Discovery {
 
   /** Resolves when there is a copy, or the first fetch has failed. */
   async firstOutcome(): Promise<void> {
-    if (!this.local.isFilled) await this.firstPoll;
+    if (!this.local.isFilled) await this.firstPoll?.finally(holdProcess());
   }
 
   stop(): void {

@@ -51,6 +51,7 @@ export class ClientParts {
     const context: DiscoveryContext = {
       self: () => own.record,
       lastError: () => (this.discovery ? this.discovery.lastError : notFetching),
+      isFed: fetches,
     };
     const { services } = configuration.bind(PushSettings);
     this.client =

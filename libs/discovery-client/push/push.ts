@@ -107,8 +107,8 @@ export class Push implements StreamListener {
     if (!this.narrow) return poller.start();
     const { startupWait } = this.parts.configuration.bind(LifecycleSettings);
     // The other half is left for a poll.
-    this.pollTimer = setTimeout(() => this.poll(), timerDelay(startupWait / 2) || POLL_AFTER_MS);
-    this.keeper.start();
+    this.pollTimer = setTimeout(() => this.poll(), timerDelay(startupWait / 2) || POLL_AFTER_MS).unref();
+    this.keeper.start(undefined, this.connection.hedgeDelayMs);
     return new Promise((resolve) => (this.onFirstFetch = resolve));
   }
 
@@ -163,7 +163,7 @@ export class Push implements StreamListener {
         this.parts.registrar?.renewNow();
       }, RENEW_AFTER_MS);
     }
-    this.pollTimer ??= setTimeout(() => this.poll(), POLL_AFTER_MS);
+    this.pollTimer ??= setTimeout(() => this.poll(), POLL_AFTER_MS).unref();
   }
 
   failed(error: unknown): void {

@@ -41,10 +41,10 @@ export class StreamKeeper {
     private readonly random: Random,
   ) {}
 
-  /** Does nothing if it is already at work. */
-  start(preferred?: ServiceUrl): void {
+  /** Does nothing if it is already at work. In the first round, each node but the last has `patienceMs` to greet. */
+  start(preferred?: ServiceUrl, patienceMs?: number): void {
     if (this.clock.monotonicMs() < this.restsUntil) return;
-    this.running ??= this.run(preferred).finally(() => (this.running = undefined));
+    this.running ??= this.run(preferred, patienceMs).finally(() => (this.running = undefined));
   }
 
   /** Replaces the stream at once, because the request has changed. */
@@ -58,19 +58,23 @@ export class StreamKeeper {
     await this.running;
   }
 
-  private async run(preferred: ServiceUrl | undefined): Promise<void> {
+  private async run(preferred: ServiceUrl | undefined, patienceMs: number | undefined): Promise<void> {
     const { signal } = this.stopping;
     const reconnection = new Reconnection(this.random);
     let avoided: ServiceUrl | undefined;
     while (!signal.aborted) {
-      const { server, ending, error } = await this.round(await this.candidates(preferred, avoided));
+      const { server, ending, error } = await this.round(
+        await this.candidates(preferred, avoided),
+        patienceMs,
+      );
+      patienceMs = undefined;
       if (signal.aborted) return;
       // The same node can resume, unless it is the one that has gone quiet.
       [preferred, avoided] = error instanceof SilentStreamError ? [undefined, server] : [server, undefined];
       if (ending === 'reopen') continue;
       if (ending === 'refused' || ending.kind !== 'broke') this.listener.failed(error);
       if (ending === 'refused') break;
-      await sleep(reconnection.delayAfter(ending), undefined, { signal }).catch(() => undefined);
+      await sleep(reconnection.delayAfter(ending), undefined, { signal, ref: false }).catch(() => undefined);
     }
     this.restsUntil = this.clock.monotonicMs() + REFUSAL_MEMORY_MS;
   }
@@ -82,11 +86,14 @@ export class StreamKeeper {
   }
 
   /** Tries the nodes in turn until one gives a stream, and follows that to its end. */
-  private async round(servers: readonly ServiceUrl[]): Promise<Attempt & { server?: ServiceUrl }> {
+  private async round(
+    servers: readonly ServiceUrl[],
+    patienceMs: number | undefined,
+  ): Promise<Attempt & { server?: ServiceUrl }> {
     let failure: Attempt | undefined;
     for (const server of servers) {
       if (this.stopping.signal.aborted) break;
-      const attempt = await this.attempt(server);
+      const attempt = await this.attempt(server, server === servers.at(-1) ? undefined : patienceMs);
       const { ending } = attempt;
       if (ending === 'reopen' || (ending !== 'refused' && ending.kind === 'broke'))
         return { ...attempt, server };
@@ -95,13 +102,14 @@ export class StreamKeeper {
     return failure ?? { ending: { kind: 'outage' } };
   }
 
-  private async attempt(server: ServiceUrl): Promise<Attempt> {
+  private async attempt(server: ServiceUrl, helloTimeoutMs: number | undefined): Promise<Attempt> {
     const { signal } = (this.current = new AbortController());
     let isGreeted = false;
     let syncedAt: number | undefined;
     let error: unknown;
     try {
-      for await (const messages of watchStream(this.http, server, { ...this.listener.request(), signal })) {
+      const options = { ...this.listener.request(), signal, helloTimeoutMs, background: true };
+      for await (const messages of watchStream(this.http, server, options)) {
         if (signal.aborted) break;
         isGreeted = true;
         this.listener.take(server, messages);

@@ -33,6 +33,10 @@ export interface WatchOptions extends WatchRequest {
   readonly onOpen?: (head: HttpHead) => void;
   /** The most text that may come before `synced`. */
   readonly maxSnapshotBytes?: number;
+  /** Shortens the time that the node has to greet. */
+  readonly helloTimeoutMs?: number;
+  /** The stream does not hold the process open. */
+  readonly background?: boolean;
 }
 
 export function offersStream({ headers }: HttpHead): boolean {
@@ -49,12 +53,14 @@ export async function* watchStream(
   options: WatchOptions,
 ): AsyncGenerator<WatchMessage[]> {
   const { createParser } = await import('eventsource-parser');
-  const { signal, maxSnapshotBytes = Infinity } = options;
+  const { signal, background, maxSnapshotBytes = Infinity, helloTimeoutMs = Infinity } = options;
   const link = new AbortController();
   const abort = (): void => link.abort(signal?.reason);
-  const patience = (ms: number): NodeJS.Timeout =>
-    setTimeout(() => link.abort(new SilentStreamError(server, ms)), timerDelay(ms));
-  let watchdog = patience(HELLO_TIMEOUT_MS);
+  const patience = (ms: number): NodeJS.Timeout => {
+    const timer = setTimeout(() => link.abort(new SilentStreamError(server, ms)), timerDelay(ms));
+    return background ? timer.unref() : timer;
+  };
+  let watchdog = patience(Math.min(helloTimeoutMs, HELLO_TIMEOUT_MS));
   let snapshotBytes: number | undefined = 0;
   const batch: WatchMessage[] = [];
   const parser = createParser({
@@ -98,13 +104,14 @@ async function open(
   options: WatchOptions,
   signal: AbortSignal,
 ): Promise<Readable> {
-  const { position } = options;
+  const { position, background } = options;
   const { body, ...head } = await http.open(server, {
     method: 'GET',
     path: watchPath(options),
     headers: { accept: 'text/event-stream', ...(position && { 'last-event-id': position }) },
     signal,
-    // Only `hello` tells how long a silence is normal, so undici's own limit is off.
+    background,
+    // Only `hello` tells how long a silence is normal, so the transport's own limit is off.
     timeoutMs: 0,
   });
   if (head.status !== 200 || !String(head.headers['content-type']).startsWith('text/event-stream'))

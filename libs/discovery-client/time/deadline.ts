@@ -13,12 +13,14 @@ export class TimeoutError extends Error {
 
 /**
  * Runs `work` with a signal that aborts at the deadline or with `outer`, and rejects at that moment even if
- * `work` ignores the signal. Leaves no timer or listener behind.
+ * `work` ignores the signal. Leaves no timer or listener behind. The deadline holds the process open unless `ref`
+ * is false.
  */
 export async function withDeadline<T>(
   timeoutMs: number,
   work: (signal: AbortSignal) => Promise<T>,
   outer?: AbortSignal,
+  { ref = true }: { ref?: boolean } = {},
 ): Promise<T> {
   outer?.throwIfAborted();
   const controller = new AbortController();
@@ -27,6 +29,7 @@ export async function withDeadline<T>(
     signal.addEventListener('abort', () => reject(signal.reason)),
   );
   const timer = setTimeout(() => controller.abort(new TimeoutError(timeoutMs)), timerDelay(timeoutMs));
+  if (!ref) timer.unref();
   const follow = (): void => controller.abort(outer?.reason);
   outer?.addEventListener('abort', follow);
   try {
@@ -50,4 +53,10 @@ export function untilAborted(work: Promise<unknown>, signal: AbortSignal | undef
     signal?.addEventListener('abort', abort, { once: true });
     work.then(resolve, reject).finally(() => signal?.removeEventListener('abort', abort));
   });
+}
+
+/** Keeps the process from exiting until the returned function is called. */
+export function holdProcess(): () => void {
+  const timer = setInterval(() => undefined, timerDelay(Infinity));
+  return () => clearInterval(timer);
 }

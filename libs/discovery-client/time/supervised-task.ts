@@ -10,6 +10,8 @@ export interface Schedule {
   readonly timeoutMs: number;
   /** Runs that time out are spaced by up to this many intervals. */
   readonly backOffBound: number;
+  /** Its timers do not hold the process open. */
+  readonly background?: boolean;
 }
 
 /**
@@ -35,7 +37,9 @@ export class SupervisedTask {
   /** Sets the time of the next run. */
   runIn(delayMs: number): void {
     clearTimeout(this.timer);
-    if (!this.stopping.signal.aborted) this.timer = setTimeout(() => void this.run(), timerDelay(delayMs));
+    if (this.stopping.signal.aborted) return;
+    this.timer = setTimeout(() => void this.run(), timerDelay(delayMs));
+    if (this.schedule.background) this.timer.unref();
   }
 
   /** Runs now, or joins the run under way. Resolves with its error, if any. */
@@ -62,7 +66,8 @@ export class SupervisedTask {
   }
 
   private async runOnce(): Promise<Error | undefined> {
-    const error = await withDeadline(this.schedule.timeoutMs, this.step, this.stopping.signal).then(
+    const { timeoutMs, background } = this.schedule;
+    const error = await withDeadline(timeoutMs, this.step, this.stopping.signal, { ref: !background }).then(
       () => undefined,
       (thrown: unknown) => (thrown instanceof Error ? thrown : new Error(String(thrown))),
     );

@@ -11,6 +11,8 @@ export interface HttpRequest {
   readonly signal?: AbortSignal;
   /** For `send`, the limit for the whole exchange. For `open`, the longest silence within the body. */
   readonly timeoutMs?: number;
+  /** Nobody waits for it, so it does not hold the process open. */
+  readonly background?: boolean;
 }
 
 export interface HttpHead {

@@ -1,9 +1,8 @@
-import type { Socket } from 'node:net';
+import type { ClientRequest, IncomingMessage } from 'node:http';
 import { pipeline, type Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
-import type { Dispatcher } from 'undici';
-import { withDeadline } from '../time/deadline.js';
-import { createDispatcher, type ConnectionOptions } from './dispatcher.js';
+import { TimeoutError, timerDelay, withDeadline } from '../time/deadline.js';
+import { ConnectionPool, type ConnectionOptions } from './connection-pool.js';
 import type { Exchange, HttpReply, HttpRequest, HttpStream } from './exchange.js';
 import { connectionFailure, RegistryError } from './registry-error.js';
 import type { ServiceUrl } from './service-url.js';
@@ -26,18 +25,17 @@ export class HttpTransport implements Exchange {
   /** The default limit for one exchange. */
   readonly timeoutMs: number;
   readonly #options: HttpOptions;
-  private readonly sockets = new Set<Socket>();
-  private closed: Error | undefined;
-  private dispatcher: Promise<Dispatcher> | undefined;
+  private readonly pool: ConnectionPool;
 
   constructor(options: HttpOptions) {
     this.#options = options;
+    this.pool = new ConnectionPool(options);
     this.timeoutMs = options.connectTimeoutMs + 3 * options.readTimeoutMs;
   }
 
   send(server: ServiceUrl, request: HttpRequest): Promise<HttpReply> {
     const { readTimeoutMs } = this.#options;
-    return this.bounded(server, request.timeoutMs ?? this.timeoutMs, request.signal, async (signal) => {
+    return this.bounded(server, request.timeoutMs ?? this.timeoutMs, request, async (signal) => {
       const silenceMs = request.timeoutMs ?? readTimeoutMs;
       const { body, ...head } = await this.start(server, request, signal, silenceMs, silenceMs);
       return { ...head, text: await this.readText(server, body) };
@@ -47,7 +45,7 @@ export class HttpTransport implements Exchange {
   /** Resolves when the headers have come. The body has no size limit; it ends with `signal` or `close`. */
   async open(server: ServiceUrl, request: HttpRequest): Promise<HttpStream> {
     const { readTimeoutMs } = this.#options;
-    const stream = await this.bounded(server, this.timeoutMs, request.signal, (signal) =>
+    const stream = await this.bounded(server, this.timeoutMs, request, (signal) =>
       this.start(server, request, signal, readTimeoutMs, request.timeoutMs ?? readTimeoutMs),
     );
     const abort = (): void => void stream.body.destroy(request.signal?.reason as Error);
@@ -59,23 +57,17 @@ export class HttpTransport implements Exchange {
 
   /** Fails the requests under way and all later ones, and closes every socket. */
   async close(): Promise<void> {
-    const closed = (this.closed ??= new Error('the client is closed'));
-    const dispatcher = await this.dispatcher;
-    const destroyed = dispatcher?.destroy();
-    for (const socket of this.sockets) socket.destroy(closed);
-    await destroyed;
+    this.pool.close(new Error('the client is closed'));
   }
 
-  /** undici notices an abort only once it is connected, so the deadline is kept here. */
   private async bounded<T>(
     server: ServiceUrl,
     timeoutMs: number,
-    signal: AbortSignal | undefined,
+    { signal, background }: HttpRequest,
     work: (signal: AbortSignal) => Promise<T>,
   ): Promise<T> {
     try {
-      if (this.closed) throw this.closed;
-      return await withDeadline(timeoutMs, work, signal);
+      return await withDeadline(timeoutMs, work, signal, { ref: !background });
     } catch (error) {
       throw connectionFailure(server, error, this.#options.proxy?.url);
     }
@@ -85,26 +77,27 @@ export class HttpTransport implements Exchange {
     server: ServiceUrl,
     request: HttpRequest,
     signal: AbortSignal,
-    headersTimeout: number,
-    bodyTimeout: number,
+    headersTimeoutMs: number,
+    bodyTimeoutMs: number,
   ): Promise<HttpStream> {
-    const dispatcher = await (this.dispatcher ??= createDispatcher(this.#options, this.sockets));
-    const { statusCode, headers, body } = await dispatcher.request({
-      origin: server.origin,
-      path: request.path.startsWith('/') ? request.path : server.path + request.path,
-      method: request.method,
-      headers: {
-        accept: 'application/json',
-        'content-type': request.body === undefined ? undefined : 'application/json',
-        authorization: server.authorization(this.#options.authorization),
-        ...this.#options.headers,
-        ...request.headers,
+    const authorization = server.authorization(this.#options.authorization);
+    const body = await this.pool.request(
+      server.origin,
+      {
+        method: request.method,
+        path: request.path.startsWith('/') ? request.path : server.path + request.path,
+        headers: {
+          accept: 'application/json',
+          ...(request.body !== undefined && { 'content-type': 'application/json' }),
+          ...(authorization && { authorization }),
+          ...this.#options.headers,
+          ...request.headers,
+        },
+        signal,
       },
-      body: request.body,
-      signal,
-      headersTimeout,
-      bodyTimeout,
-    });
+      (outgoing) => responseTo(outgoing, request, headersTimeoutMs, bodyTimeoutMs),
+    );
+    const { statusCode = 0, headers } = body;
     const isGzipped = headers['content-encoding'] === 'gzip';
     const plain = isGzipped ? pipeline(body, createGunzip({ chunkSize: 256 * 1024 }), ignore) : body;
     // A reader still gets the error. Without a listener, one that comes before the reader would end the process.
@@ -127,4 +120,37 @@ export class HttpTransport implements Exchange {
     }
     return Buffer.concat(chunks, size).toString();
   }
+}
+
+/** Sends the request. Each timeout is the longest silence on the connection, and 0 is no limit. */
+function responseTo(
+  outgoing: ClientRequest,
+  { body, background }: HttpRequest,
+  headersTimeoutMs: number,
+  bodyTimeoutMs: number,
+): Promise<IncomingMessage> {
+  let response: IncomingMessage | undefined;
+  outgoing.once('socket', (socket) => {
+    const onTimeout = (): void => {
+      const { bytesRead, timeout = 0 } = socket;
+      // After a stall of this process, timers run before the input that came meanwhile is read.
+      setImmediate(() => {
+        if (socket.bytesRead === bytesRead && !socket.connecting)
+          (response ?? outgoing).destroy(new TimeoutError(timeout));
+      });
+    };
+    if (background) socket.unref();
+    else socket.ref();
+    socket.setTimeout(timerDelay(headersTimeoutMs)).on('timeout', onTimeout);
+    outgoing.once('close', () => socket.off('timeout', onTimeout));
+  });
+  return new Promise((resolve, reject) => {
+    outgoing
+      .on('error', (error) => (response ? response.destroy(error) : reject(error)))
+      .once('response', (incoming) => {
+        incoming.socket.setTimeout(timerDelay(bodyTimeoutMs));
+        resolve((response = incoming.on('error', ignore)));
+      })
+      .end(body);
+  });
 }

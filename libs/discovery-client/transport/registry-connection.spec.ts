@@ -177,6 +177,34 @@ describe('failover', () => {
     expect([bad.requests.length, good.requests.length]).toEqual([1, 2]);
   });
 
+  it.each([
+    ['fetch', (api) => api.fetchAll()],
+    ['registration', (api) => api.register(anInstance())],
+  ])('asks the next node as well when the first %s meets silence', async (_name, ask) => {
+    const silent = [await stubServer(() => undefined), await stubServer(() => undefined)];
+    const good = await stubServer((request, response) =>
+      request.method === 'POST' ? response.writeHead(204).end() : response.end(EMPTY_LIST),
+    );
+    const { api } = connectTo(
+      [...silent, good].map(({ url }) => url).join(),
+      { eurekaServerReadTimeoutSeconds: 600 },
+      { startupWait: 400 },
+    );
+    await ask(api);
+    await eventually(() => expect(silent.map(({ sockets }) => sockets.size)).toEqual([0, 0]));
+    await ask(api);
+    expect([...silent, good].map(({ requests }) => requests.length)).toEqual([1, 1, 2]);
+  });
+
+  it('still takes a slow answer when the next node is down, and then asks that node alone', async () => {
+    const slow = await stubServer((_request, response) => setTimeout(() => response.end(EMPTY_LIST), 300));
+    const down = await stubServer(answering(503));
+    const { api } = connectTo(`${slow.url},${down.url}`, {}, { startupWait: 40 });
+    await api.fetchAll();
+    await api.fetchAll();
+    expect([slow.requests.length, down.requests.length]).toEqual([2, 1]);
+  });
+
   it('tries three nodes per request, and those that failed last', async () => {
     const nodes = await Promise.all([1, 2, 3, 4].map(() => stubServer(answering(500))));
     nodes.push(await stubServer(registry));
@@ -449,8 +477,37 @@ describe('TLS', () => {
         .pipe(upstream)
         .pipe(socket);
     });
-    await connectTo(node.url, { tls: pem, proxyHost: '127.0.0.1', proxyPort: proxy.port }).api.fetchAll();
-    expect([proxy.sockets.size, node.requests.length]).toEqual([1, 1]);
+    const { api } = connectTo(node.url, {
+      tls: pem,
+      proxyHost: '127.0.0.1',
+      proxyPort: proxy.port,
+      eurekaServerTotalConnectionsPerHost: 2,
+    });
+    await Promise.all(Array.from({ length: 6 }, () => api.fetchAll()));
+    expect([proxy.sockets.size, node.requests.length]).toEqual([2, 6]);
+  });
+
+  it.each([
+    ['refuses', (socket) => socket.end('HTTP/1.1 407 No\r\n\r\n'), 'it answered 407 to CONNECT'],
+    ['never sets up', (socket) => socket.resume(), 'no result within 300 ms'],
+  ])('says so when a proxy %s the tunnel', async (_name, answer, detail) => {
+    const proxy = await stubServer(answering(500));
+    const asked = [];
+    proxy.server.on('connect', ({ url, headers }, socket) => {
+      asked.push([url, headers['proxy-authorization']]);
+      answer(socket);
+    });
+    const port = await freePort();
+    const { api } = connectTo(`https://[::1]:${port}/eureka/`, {
+      proxyHost: '127.0.0.1',
+      proxyPort: proxy.port,
+      proxyUserName: 'u',
+      timeout: { connectTimeout: 300 },
+      eurekaServerTotalConnectionsPerHost: 1,
+    });
+    await expect(api.fetchAll()).rejects.toThrow(detail);
+    await expect(api.fetchAll()).rejects.toThrow(detail);
+    expect(asked[1]).toEqual([`[::1]:${port}`, basic('u:')]);
   });
 
   it('explains an untrusted certificate, and a node without TLS', async () => {

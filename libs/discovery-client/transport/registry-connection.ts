@@ -1,5 +1,6 @@
 import type { Configuration } from '#config';
 import { StreamOffers } from '../push/stream-offers.js';
+import { LifecycleSettings } from '../settings/lifecycle-settings.js';
 import { FailoverSettings } from '../settings/transport-settings.js';
 import type { Clock, Random } from '../time/clock.js';
 import type { Transport } from './exchange.js';
@@ -23,9 +24,13 @@ export class RegistryConnection {
   readonly offers: StreamOffers;
   readonly transport: Transport;
   readonly api: RegistryApi;
+  /** How long an untried node may be silent before the next is asked. Three nodes fit into the wait at start-up. */
+  readonly hedgeDelayMs: number;
 
   constructor(configuration: Configuration, clock: Clock, identity?: Identity, random: Random = Math.random) {
     const settings = configuration.bind(FailoverSettings);
+    const { startupWait } = configuration.bind(LifecycleSettings);
+    this.hedgeDelayMs = (startupWait || new LifecycleSettings().startupWait) / 4;
     this.urls = new ServiceUrls(configuration, clock, random);
     this.http = new HttpTransport(httpOptionsFrom(configuration, identity));
     this.meter = new MeteredExchange(this.http, clock);
@@ -36,6 +41,7 @@ export class RegistryConnection {
           new RedirectingExchange(this.offers),
           this.urls,
           settings.retryableClientQuarantineRefreshPercentage,
+          this.hedgeDelayMs,
         ),
       settings.sessionedClientReconnectIntervalSeconds * 1000,
       clock,

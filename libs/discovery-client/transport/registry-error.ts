@@ -25,18 +25,18 @@ const UNREACHABLE: Readonly<Record<string, string>> = {
   ECONNREFUSED: `refused the connection: ${CHECK_URL}`,
   ENOTFOUND: 'has a host name that DNS does not know: correct eureka.client.service-url',
   TimeoutError: NO_ANSWER,
-  UND_ERR_CONNECT_TIMEOUT: NO_ANSWER,
-  UND_ERR_HEADERS_TIMEOUT: NO_ANSWER,
-  UND_ERR_BODY_TIMEOUT: NO_ANSWER,
 };
-const HUNG_UP = new Set(['UND_ERR_SOCKET', 'ECONNRESET', 'EPIPE']);
+const HUNG_UP = new Set(['ECONNRESET', 'EPIPE']);
 
 /** Explains why no answer came. */
 export function connectionFailure(server: ServiceUrl, cause: unknown, proxy?: string): RegistryError {
   if (cause instanceof RegistryError) return cause;
   const { code, name, reason } = cause as { code?: unknown; name?: string; reason?: string };
-  const id = typeof code === 'string' ? code : (name ?? '');
-  const detail = printable(reason ?? (messageOf(cause) || id));
+  // A handshake that fails under a pending write has its reason only within OpenSSL's text.
+  const sslReason = code === 'EPROTO' ? /:SSL routines:[^:]*:([^:]+)/.exec(messageOf(cause))?.[1] : undefined;
+  const sslCode = sslReason && `ERR_SSL_${sslReason.toUpperCase().replaceAll(' ', '_')}`;
+  const id = sslCode ?? (typeof code === 'string' ? code : (name ?? ''));
+  const detail = printable(sslReason ?? reason ?? (messageOf(cause) || id));
   const failure = (kind: FailureKind, text: string): RegistryError =>
     new RegistryError(kind, `${server.href} ${text}`, { cause });
 

@@ -268,8 +268,7 @@ describe('stopping', () => {
     const hook = createHook({
       init(_id, type, _trigger, timer) {
         const stack = type === 'Timeout' ? new Error().stack! : '';
-        // undici's one shared timer holds no process open, and ends by itself.
-        if (stack.includes('discovery-client') && !stack.includes('undici')) timers.push(timer);
+        if (stack.includes('discovery-client')) timers.push(timer);
       },
     }).enable();
     try {
