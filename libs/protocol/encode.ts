@@ -9,7 +9,7 @@ export function encodeInstance(instance: Instance, format: Format): string {
 }
 
 export function encodeApplication(application: Application, style: Style): string {
-  const syntax = syntaxOf(style);
+  const syntax = syntaxOf(style, true);
   return syntax.openLoneApplication + applicationText(application, syntax) + syntax.closeLoneApplication;
 }
 

@@ -4,7 +4,7 @@ import type { Instance } from './instance.js';
 import { readMetadata } from './instance-reader.js';
 import { instanceJson } from './json-writer.js';
 import type { Format } from './style.js';
-import { element, entriesXml, instanceXml } from './xml-writer.js';
+import { element, instanceXml, mapXml, newLine } from './xml-writer.js';
 
 /** The document at `/eureka/status`. */
 export interface NodeStatus {
@@ -25,10 +25,10 @@ export function encodeNodeStatus(status: NodeStatus, format: Format): string {
       `{"generalStats":${JSON.stringify(generalStats)},"applicationStats":${JSON.stringify(applicationStats)}` +
       `,"instanceInfo":${instanceJson(instance)}${healthy === undefined ? '' : `,"healthy":${healthy}`}}`
     );
+  const n = newLine(1);
   return (
-    `<${XML_ROOT}><generalStats>${entriesXml(generalStats)}</generalStats>` +
-    `<applicationStats>${entriesXml(applicationStats)}</applicationStats>` +
-    `${instanceXml(instance, 'instanceInfo')}${element(XML_HEALTHY, healthy?.toString())}</${XML_ROOT}>`
+    `<${XML_ROOT}>${mapXml('generalStats', generalStats, n)}${mapXml('applicationStats', applicationStats, n)}` +
+    `${n}${instanceXml(instance, 1, 'instanceInfo')}${element(XML_HEALTHY, healthy?.toString(), n)}\n</${XML_ROOT}>`
   );
 }
 

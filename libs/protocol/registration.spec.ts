@@ -137,7 +137,7 @@ describe('metadata', () => {
     ['é.a-1', 'é.a-1'],
   ])('writes the key %s as the element %s', (key, name) => {
     expect(encodeInstance(anInstance({ metadata: { [key]: '<&>\r' } }), 'xml')).toContain(
-      `<metadata><${name}>&lt;&amp;&gt;&#xd;</${name}></metadata>`,
+      `<metadata>\n    <${name}>&lt;&amp;&gt;&#xd;</${name}>\n  </metadata>`,
     );
   });
 

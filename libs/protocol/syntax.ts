@@ -1,7 +1,7 @@
 import type { Instance } from './instance.js';
 import { compactInstanceJson, instanceJson, quote } from './json-writer.js';
 import type { Style } from './style.js';
-import { compactInstanceXml, element, instanceXml } from './xml-writer.js';
+import { compactInstanceXml, element, instanceXml, newLine } from './xml-writer.js';
 
 /** The pieces of a list document in one style, for those who assemble it from stored parts. */
 export interface Syntax {
@@ -29,9 +29,9 @@ const JSON_SYNTAX: Syntax = {
   closeApplications: ']}}',
 };
 
-const XML_SYNTAX: Syntax = {
+const COMPACT_XML_SYNTAX: Syntax = {
   separator: '',
-  instance: (instance) => instanceXml(instance),
+  instance: compactInstanceXml,
   openApplication: (name) => `<application>${element('name', name)}`,
   closeApplication: '</application>',
   openLoneApplication: '',
@@ -41,12 +41,26 @@ const XML_SYNTAX: Syntax = {
   closeApplications: '</applications>',
 };
 
-const FULL = { json: JSON_SYNTAX, xml: XML_SYNTAX };
-const COMPACT = {
-  json: { ...JSON_SYNTAX, instance: compactInstanceJson },
-  xml: { ...XML_SYNTAX, instance: compactInstanceXml },
-};
+/** For applications at this depth. */
+function indentedXml(depth: number): Syntax {
+  const [n, nn] = [newLine(depth), newLine(depth + 1)];
+  return {
+    ...COMPACT_XML_SYNTAX,
+    instance: (instance) => nn + instanceXml(instance, depth + 1),
+    openApplication: (name) => `${depth > 0 ? n : ''}<application>${element('name', name, nn)}`,
+    closeApplication: `${n}</application>`,
+    openApplications: (version, hash) =>
+      `<applications>${n}<versions__delta>${version}</versions__delta>${element('apps__hashcode', hash, n)}`,
+    closeApplications: '\n</applications>',
+  };
+}
 
-export function syntaxOf({ format, compact }: Style): Syntax {
-  return (compact ? COMPACT : FULL)[format];
+const FULL = { json: JSON_SYNTAX, xml: indentedXml(1) };
+const LONE = { json: JSON_SYNTAX, xml: indentedXml(0) };
+const COMPACT = { json: { ...JSON_SYNTAX, instance: compactInstanceJson }, xml: COMPACT_XML_SYNTAX };
+
+/** `lone` is for the document of one application. Where that changes nothing, the same object comes back. */
+export function syntaxOf({ format, compact }: Style, lone: boolean = false): Syntax {
+  if (compact) return COMPACT[format];
+  return (lone ? LONE : FULL)[format];
 }

@@ -1,5 +1,5 @@
 import type { Clock } from '#discovery-client/time/clock';
-import { type Instance, StatusCounts, type Style } from '#protocol';
+import { type Instance, StatusCounts, type Style, syntaxOf } from '#protocol';
 import type { CacheSettings } from './cache-settings.js';
 import { Catalog } from './catalog.js';
 import type { Source } from './document.js';
@@ -120,7 +120,7 @@ export class DocumentCache implements Documents {
 
   application(name: string, style: Style): Built<CachedBody> | undefined {
     if (this.listed.revisionOf(name) === undefined) return undefined;
-    const writer = this.writerFor(style, false);
+    const writer = this.writerFor(style, false, true);
     return this.read('application', name, writer, () => ({
       revision: () => this.listed.revisionOf(name),
       sheets: (now) => this.listed.sheets(now, [name]),
@@ -173,10 +173,12 @@ export class DocumentCache implements Documents {
     };
   }
 
-  private writerFor(style: Style, gzip: boolean): ListWriter {
-    const key = style.format + (style.compact ? '-compact' : '') + (gzip ? '.gz' : '');
+  private writerFor(style: Style, gzip: boolean, lone: boolean = false): ListWriter {
+    const syntax = syntaxOf(style, lone);
+    const form = (style.compact ? '-compact' : '') + (syntax === syntaxOf(style) ? '' : '-lone');
+    const key = style.format + form + (gzip ? '.gz' : '');
     let writer = this.writers.get(key);
-    if (!writer) this.writers.set(key, (writer = new ListWriter(key, style, gzip, this.lastRenewedAt)));
+    if (!writer) this.writers.set(key, (writer = new ListWriter(key, syntax, gzip, this.lastRenewedAt)));
     return writer;
   }
 

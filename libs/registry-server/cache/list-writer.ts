@@ -1,4 +1,4 @@
-import { type Instance, type Style, type Syntax, syntaxOf } from '#protocol';
+import type { Instance, Syntax } from '#protocol';
 import type { CachedBody } from './documents.js';
 import { joinBody, type Segment, segmentOf } from './segment.js';
 import type { Sheet } from './sheet.js';
@@ -12,16 +12,14 @@ type Position = 'first' | 'after-other-application' | 'after-same-application';
 
 /** Writes documents of one style and encoding from sheets, and encodes only the sheets that it has not met. */
 export class ListWriter {
-  private readonly syntax: Syntax;
   private readonly keys: Record<Position, string>;
 
   constructor(
     readonly key: string,
-    style: Style,
+    private readonly syntax: Syntax,
     private readonly gzip: boolean,
     private readonly lastRenewedAt: RenewalLookup,
   ) {
-    this.syntax = syntaxOf(style);
     this.keys = {
       first: `${key} 1`,
       'after-other-application': `${key} 2`,

@@ -21,9 +21,14 @@ export class Entry {
   ) {}
 }
 
-/** Eureka doubles every lease by accident. An instance that would not survive without that keeps it. */
+/**
+ * Eureka doubles every lease by accident. A lease that would not outlast one lost heartbeat, with the next half an
+ * interval late, keeps that. If it covers one interval, it gets at least what it takes.
+ */
 export function lifetimeMs({ leaseDurationMs, renewalIntervalMs }: Instance): number {
-  return leaseDurationMs < 2 * renewalIntervalMs ? 2 * leaseDurationMs : leaseDurationMs;
+  const neededMs = 2.5 * renewalIntervalMs;
+  if (leaseDurationMs >= neededMs) return leaseDurationMs;
+  return Math.max(2 * leaseDurationMs, leaseDurationMs < renewalIntervalMs ? 0 : neededMs);
 }
 
 /** When a renewal has clearly been missed: half an interval late, and at least a second. */

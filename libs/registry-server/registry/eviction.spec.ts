@@ -26,7 +26,10 @@ const beating = (core: TestCore, ids: string[]) => () => {
 describe('a lease', () => {
   it.each([
     ['lasts its duration, not twice that', 2000, 5000, 5000],
-    ['lasts its duration when that is exactly two intervals', 30_000, 60_000, 60_000],
+    ['of the default length ends on time', 30_000, 90_000, 90_000],
+    ["of two intervals, as JHipster's is, stays doubled", 5000, 10_000, 20_000],
+    ['of one interval outlasts a lost heartbeat', 10_000, 10_000, 25_000],
+    ['of under one interval is only doubled', 30_000, 10_000, 20_000],
     ['stays doubled when its duration is under twice its interval', 30_000, 40_000, 80_000],
   ])('%s', (_, renewalIntervalMs, leaseDurationMs, lifetimeMs) => {
     const core = new TestCore();

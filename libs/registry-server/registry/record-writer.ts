@@ -1,7 +1,7 @@
 import type { Clock } from '#discovery-client/time/clock';
 import type { Instance, InstanceName, InstanceStatus, Metadata } from '#protocol';
 import type { InstanceRecord, LiveRecord, Mark, Version } from './record.js';
-import { isHealthy } from './status-rules.js';
+import { isHealthy, isSuspected } from './status-rules.js';
 
 /** Makes the record that follows each kind of write on this node. It changes nothing itself. */
 export class RecordWriter {
@@ -22,6 +22,12 @@ export class RecordWriter {
     // Eureka's rule: registering again does not move an instance between UP and OUT_OF_SERVICE.
     const sticks = !byPeer && !override?.value && previous?.instance && isHealthy(previous.baseStatus);
     const baseStatus = sticks && isHealthy(status) ? previous.baseStatus : status;
+    // Trouble that was reported before is no news, so it does not beat an override that was made since.
+    const repeats =
+      !isHealthy(status) &&
+      status === (previous?.instance?.status ?? previous?.baseStatus) &&
+      (masked || override === previous?.override);
+    const reported = repeats ? previous : undefined;
     return {
       app: incoming.app,
       id: incoming.id,
@@ -39,9 +45,10 @@ export class RecordWriter {
         actionType: 'ADDED',
       },
       baseStatus,
-      reportedAt: at,
+      reportedAt: reported?.reportedAt ?? at,
       override,
-      suspicion: previous?.suspicion,
+      suspicion:
+        reported && isSuspected(reported) ? this.mark<true>(reported, undefined) : previous?.suspicion,
     };
   }
 

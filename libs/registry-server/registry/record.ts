@@ -31,7 +31,7 @@ export interface InstanceRecord {
   readonly instance: Instance | undefined;
   /** The status that shows when there is no override. */
   readonly baseStatus: InstanceStatus;
-  /** The `at` of the instance's latest own registration. */
+  /** The `at` of the instance's latest own registration, unless that only repeated a report of trouble. */
   readonly reportedAt: number;
   readonly override: Mark<InstanceStatus> | undefined;
   /** Set while the instance is thought to have crashed. */

@@ -56,6 +56,53 @@ describe('an override', () => {
     expect(listed()?.overriddenStatus).toBe('OUT_OF_SERVICE');
   });
 
+  it.each([
+    ['says DOWN', () => register({ status: 'DOWN' })],
+    ['has crashed', () => core.registry.setSuspected(...KEY, true)],
+  ])('of UP does not show while the instance %s', (_, fall) => {
+    register();
+    core.registry.override(...KEY, 'UP');
+    fall();
+    expect(listed()).toMatchObject({ status: 'DOWN', overriddenStatus: 'UNKNOWN' });
+    register();
+    expect(listed()).toMatchObject({ status: 'UP', overriddenStatus: 'UP' });
+  });
+
+  it.each(['STARTING', 'DOWN'] as const)('is not beaten by a repeated %s, only by a new status', (status) => {
+    register({ status });
+    core.registry.override(...KEY, 'UP');
+    register({ status });
+    register({ status, port: 2, lastDirtyAt: T + 1 });
+    expect(listed()).toMatchObject({ status: 'UP', port: 2 });
+    core.registry.setSuspected(...KEY, true);
+    register({ status, lastDirtyAt: T + 1 });
+    expect(listed()?.status).toBe('UP');
+    core.pass(91_000);
+    core.registry.renew(...KEY);
+    expect(listed()?.status).toBe('UP');
+    register({ lastDirtyAt: T + 2 });
+    register({ status, lastDirtyAt: T + 3 });
+    expect(listed()?.status).toBe(status);
+  });
+
+  it('is not beaten by a repeated status on a node that has yet to hear of it', () => {
+    const other = new TestCore({}, 'b', core.clock);
+    register({ status: 'STARTING' });
+    other.replica.merge(shared());
+    core.registry.override(...KEY, 'UP');
+    core.clock.advance(10);
+    register({ status: 'STARTING' }, other);
+    core.replica.merge(shared(other));
+    expect(listed()?.status).toBe('UP');
+  });
+
+  it('may be what a heartbeat gives as its status', () => {
+    register();
+    core.registry.override(...KEY, 'OUT_OF_SERVICE');
+    expect(core.registry.renew(...KEY, { status: 'OUT_OF_SERVICE', lastDirtyAt: T })).toBe('renewed');
+    expect(core.registry.renew(...KEY, { status: 'DOWN', lastDirtyAt: T })).toBe('register-again');
+  });
+
   it('belongs to one application and id', () => {
     register();
     core.registry.override(...KEY, 'OUT_OF_SERVICE');

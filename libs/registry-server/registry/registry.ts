@@ -91,7 +91,9 @@ export class Registry {
     const compared = this.rules.syncWhenTimestampDiffers ? beat.lastDirtyAt : undefined;
     const lead = (compared ?? own.lastDirtyAt) - own.lastDirtyAt;
     if (source.origin === 'local') {
-      return lead > 0 || (beat.status ?? own.status) !== own.status ? 'register-again' : 'renewed';
+      // Some clients send their own status, and others the override that they asked for.
+      const agrees = !beat.status || beat.status === own.status || beat.status === entry.listed.status;
+      return lead <= 0 && agrees ? 'renewed' : 'register-again';
     }
     if (lead <= 0) return lead === 0 ? 'renewed' : 'peer-is-behind';
     const carried = beat.overriddenStatus ?? 'UNKNOWN';

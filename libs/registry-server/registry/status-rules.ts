@@ -1,4 +1,4 @@
-import type { Instance, InstanceStatus } from '#protocol';
+import { clampTimestamp, type Instance, type InstanceStatus } from '#protocol';
 import type { InstanceRecord, LiveRecord } from './record.js';
 
 /** The two statuses that are an operator's to choose. Any other is the instance's own report of trouble. */
@@ -18,14 +18,20 @@ function effectiveStatus(record: InstanceRecord): InstanceStatus {
   return baseStatus;
 }
 
+/** APISIX and Steeltoe prefer an override to the status, so they would call a `DOWN` instance that shows `UP`. */
+export function shownOverride(status: InstanceStatus, override: InstanceStatus): InstanceStatus {
+  return override === 'UP' && status !== 'UP' ? 'UNKNOWN' : override;
+}
+
 /** The instance as readers see it. It depends on the record alone, so nodes that agree list the same. */
 export function listedInstance(record: LiveRecord): Instance {
   const { instance } = record;
   const status = effectiveStatus(record);
-  const overriddenStatus = record.override?.value ?? 'UNKNOWN';
-  const markedAt = Math.max(record.override?.at ?? 0, record.suspicion?.at ?? 0);
+  const overriddenStatus = shownOverride(status, record.override?.value ?? 'UNKNOWN');
+  const markedAt = clampTimestamp(Math.max(record.override?.at ?? 0, record.suspicion?.at ?? 0));
   const modified = markedAt >= record.version.at;
-  if (!modified && status === instance.status && overriddenStatus === 'UNKNOWN') return instance;
+  const asRegistered = status === instance.status && overriddenStatus === instance.overriddenStatus;
+  if (!modified && asRegistered && instance.actionType === 'ADDED') return instance;
   return {
     ...instance,
     status,

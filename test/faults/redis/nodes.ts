@@ -7,8 +7,8 @@ import { stopPrograms } from '../../support/processes.js';
 import { TcpRelay } from '../../support/tcp-relay.js';
 import { PATIENCE_MS, type RedisServer } from './servers.js';
 
-export const SHORT_LEASE_MS = 2000;
-export const SHORT_LEASE = { leaseInfo: { renewalIntervalInSecs: 1, durationInSecs: 2 } };
+export const SHORT_LEASE_MS = 3000;
+export const SHORT_LEASE = { leaseInfo: { renewalIntervalInSecs: 1, durationInSecs: 3 } };
 
 const timers: NodeJS.Timeout[] = [];
 const relays: TcpRelay[] = [];

@@ -23,6 +23,35 @@ export const DEPARTURES: Record<string, { calls: Call[]; java: Outcome; muster: 
     java: [200, '/instance/overriddenStatus = "UNKNOWN"'],
     muster: [200, '/instance/overriddenStatus = "UP"'],
   },
+  'an UP override is not shown on an instance that is DOWN': {
+    calls: [
+      register('D', 'fallen', { status: 'STARTING' }),
+      put('apps/D/fallen/status?value=UP'),
+      register('D', 'fallen', { status: 'DOWN' }),
+      get('apps/D/fallen'),
+    ],
+    java: [200, status('DOWN'), '/instance/overriddenStatus = "UP"'],
+    muster: [200, status('DOWN'), '/instance/overriddenStatus = "UNKNOWN"'],
+  },
+  'a status that did not change does not beat a later override': {
+    calls: [
+      register('D', 'forced', { status: 'STARTING' }),
+      put('apps/D/forced/status?value=UP'),
+      register('D', 'forced', { status: 'STARTING' }),
+      get('apps/D/forced'),
+    ],
+    java: [200, status('STARTING')],
+    muster: [200, status('UP')],
+  },
+  'the largest timestamp is lowered to one that every reader takes': {
+    calls: [
+      register('D', 'late'),
+      put('apps/D/late/status?value=OUT_OF_SERVICE&lastDirtyTimestamp=9223372036854775807'),
+      get('apps/D/late'),
+    ],
+    java: [200, status('OUT_OF_SERVICE')],
+    muster: [200, status('OUT_OF_SERVICE'), '/instance/lastDirtyTimestamp = "9200000000000000000"'],
+  },
   'an override does not reach the same id in another application': {
     calls: [
       register('D', 'twin'),

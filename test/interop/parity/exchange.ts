@@ -16,6 +16,8 @@ export interface Answer {
   gzipped?: boolean;
   /** One line per value, as `path = value`, in the document's order wherever Eureka defines one. */
   document?: string[];
+  /** The lines of an XML document with their indentation and tags alone, sorted. */
+  layout?: string[];
 }
 
 /** Text, or named children; a name may repeat. */
@@ -23,6 +25,7 @@ type Tree = string | [name: string, value: Tree][];
 
 const CLOCK_VALUE = /^(registration|lastRenewal|eviction|serviceUp|lastUpdated|lastDirty)Timestamp$/;
 const UNORDERED = /^(application|instance)(\[\])?$/;
+const DAY_MS = 86_400_000;
 const startedAt = Date.now();
 
 function jsonTree(value: unknown): Tree {
@@ -48,7 +51,8 @@ function xmlTree(text: string): Tree {
 }
 
 /** Hides a time that a server took from its own clock, but not its JSON type, a zero or a time that was sent. */
-const hideClock = (text: string) => text.replace(/\d+/, (ms) => (Number(ms) >= startedAt ? '<now>' : ms));
+const hideClock = (text: string) =>
+  text.replace(/\d+/, (ms) => (Number(ms) >= startedAt && Number(ms) <= Date.now() + DAY_MS ? '<now>' : ms));
 
 function lines(tree: Tree, path: string, name: string): string[] {
   if (typeof tree === 'string') return [`${path} = ${CLOCK_VALUE.test(name) ? hideClock(tree) : tree}`];
@@ -65,6 +69,14 @@ function documentOf(text: string) {
   return /^<\w/.test(text) ? lines(xmlTree(text), '', '') : [text];
 }
 
+function layoutOf(text: string) {
+  if (!text.startsWith('<') || !text.includes('\n')) return undefined;
+  return text
+    .replace(/>[^<>]*[^<>\s][^<>]*</g, '><')
+    .split('\n')
+    .toSorted();
+}
+
 /** Sends one call, and puts the answer in a form in which two servers can be compared. */
 export async function exchange(serviceUrl: string, { method, path, headers, body }: Call): Promise<Answer> {
   const response = await request(`${serviceUrl}/${path}`, { method, headers, body, reset: true });
@@ -75,5 +87,5 @@ export async function exchange(serviceUrl: string, { method, path, headers, body
   const gzipped = response.headers['content-encoding'] === 'gzip';
   const text = (gzipped ? gunzipSync(bytes) : bytes).toString();
   const type = /^[{<]/.test(text) ? `${response.headers['content-type']}`.split(';')[0] : undefined;
-  return { status, type, gzipped, document: documentOf(text) };
+  return { status, type, gzipped, document: documentOf(text), layout: layoutOf(text) };
 }

@@ -206,6 +206,7 @@ export const SCRIPT: Record<string, Call[]> = {
     put('apps/DRAIN/drain-1/status?value=OUT_OF_SERVICE'),
     ...inBothFormats('apps/DRAIN'),
     put(`apps/DRAIN/drain-1?status=UP&lastDirtyTimestamp=${DIRTY}`),
+    put(`apps/DRAIN/drain-1?status=OUT_OF_SERVICE&lastDirtyTimestamp=${DIRTY}`),
     register('DRAIN', 'drain-1'),
     get('apps/DRAIN/drain-1'),
     register('DRAIN', 'drain-1', { status: 'DOWN' }),

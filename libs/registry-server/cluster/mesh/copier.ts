@@ -82,7 +82,7 @@ export class Copier {
    */
   private settleOverride(theirs: Instance): Instance {
     const entry = this.core.table.get(theirs.app, theirs.id);
-    if (!entry || entry.listed.overriddenStatus === theirs.overriddenStatus) return theirs;
+    if (!entry || (entry.record.override?.value ?? 'UNKNOWN') === theirs.overriddenStatus) return theirs;
     const { override: mark, instance } = entry.record;
     const carried = theirs.overriddenStatus === 'UNKNOWN' ? undefined : theirs.overriddenStatus;
     if (mark && (mark.node === this.core.nodeId || mark.at >= theirs.lastUpdatedAt)) {

@@ -35,7 +35,9 @@ export function itemsFor({ table }: RegistryCore, { app, id, work }: Task): Repl
   // A suspicion stays among Muster nodes: Eureka would not lift it when the instance's next heartbeat came.
   const instance = listedInstance({ ...record, suspicion: undefined });
   const { lastDirtyAt, status } = instance;
-  const overriddenStatus = record.override?.value;
+  // Eureka would list the instance as `UP` on hearing of an `UP` override that its own report has beaten.
+  const overriddenStatus =
+    record.override?.value === instance.overriddenStatus ? instance.overriddenStatus : undefined;
   if (work & (Work.register | Work.cancel)) {
     items.push({ action: 'Register', app, id, lastDirtyAt, status, instance });
   }

@@ -14,7 +14,7 @@ import { COMPARE_PATH, COPY_PATH, encodeShared, EXCHANGE_PATH } from './messages
 
 const APP = 'ORDERS';
 const DIRTY = anInstance().lastDirtyAt;
-const BRISK = { renewalIntervalMs: 1000, leaseDurationMs: 2000 };
+const BRISK = { renewalIntervalMs: 1000, leaseDurationMs: 3000 };
 const FULL_MESH = { a: 'abc', b: 'abc', c: 'abc' };
 
 /** `graph` gives the peers that each node lists. Nothing is started. */
@@ -81,7 +81,7 @@ describe('Muster peers', () => {
     ['a chain that leads away from the writer', { a: 'b', b: 'c', c: 'd', d: '' }],
     ['a chain that leads towards the writer', { a: '', b: 'a', c: 'b', d: 'c' }],
     ['a ring of five', { a: 'be', b: 'ac', c: 'bd', d: 'ce', e: 'da' }],
-  ])('keep a lease of two seconds alive along %s, and end it on time', async (_, graph) => {
+  ])('keep a lease of three seconds alive along %s, and end it on time', async (_, graph) => {
     const { nodes, a, pass } = await running(graph);
     register(a, 'one', BRISK);
     for (let second = 0; second < 15; second++) {
@@ -89,7 +89,7 @@ describe('Muster peers', () => {
       a.core.registry.renew(APP, 'one');
     }
     expect(nodes.map(({ core }) => core.table.changes.revision)).toEqual(nodes.map(() => 1));
-    await pass(2750);
+    await pass(3750);
     expect(nodes.map(listed)).toEqual(nodes.map(() => ({})));
   });
 
@@ -149,13 +149,13 @@ describe('Muster peers', () => {
 
   it('fetch a lost renewal before the lease ends', async () => {
     const { network, a, b, pass } = await running({ a: 'b', b: 'a' }, { maxTimeForReplication: 1000 });
-    register(a, 'one', { renewalIntervalMs: 10_000, leaseDurationMs: 20_000 });
+    register(a, 'one', { renewalIntervalMs: 10_000, leaseDurationMs: 25_000 });
     await pass(9000);
     isolate(network, 'b');
     a.core.registry.renew(APP, 'one');
     await pass(5000);
     network.cuts.clear();
-    await pass(10_000);
+    await pass(15_000);
     expect([b.core.table.changes.revision, listed(b)]).toEqual([1, { one: 'UP' }]);
   });
 
