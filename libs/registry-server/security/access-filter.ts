@@ -12,6 +12,7 @@ import { RequestFilters } from '../http/request-filters.js';
 import { Deployment } from '../node/deployment.js';
 import { Figures, samplesBy } from '../observability/figures.js';
 import { Credentials } from './credentials.js';
+import type { Principal } from './principal.js';
 import { TlsSettings } from './tls-settings.js';
 
 const UNAUTHORIZED: Reply = {
@@ -60,7 +61,9 @@ export class AccessFilter implements OnApplicationBootstrap {
   private check(call: Call): Reply | undefined {
     const { route, headers } = call;
     if (route?.access === 'open') return undefined;
-    const principal = this.credentials.authenticate(headers.authorization);
+    const principal = headers.authorization
+      ? this.credentials.authenticate(headers.authorization)
+      : this.anonymousFor(call);
     if (!principal) {
       this.refused.unauthenticated++;
       // Browsers and some clients send credentials only after a first 401, which is no news.
@@ -74,6 +77,13 @@ export class AccessFilter implements OnApplicationBootstrap {
     const role = route.access === 'withdraw' ? 'register or operate' : route.access;
     this.report(call, `it needs the role ${role}${call.app && ` for ${call.app}`}`);
     return FORBIDDEN;
+  }
+
+  /** A request that needs more than the anonymous roles is asked to log in, as one for the dashboard always is. */
+  private anonymousFor({ route, app }: Call): Principal | undefined {
+    const { anonymous } = this.credentials;
+    if (route?.path.startsWith('muster/dashboard')) return undefined;
+    return anonymous.permits(route?.access ?? 'read', app || undefined) ? anonymous : undefined;
   }
 
   private report({ request, route, actor }: Call, reason: string): void {

@@ -10,6 +10,7 @@ import {
   type UserSettings,
 } from './security-settings.js';
 
+const ANONYMOUS_KEY = 'muster.security.anonymous-roles';
 const AUTHORIZATION = /^(basic|bearer) +(\S+) *$/i;
 const SPRING_ENCODING = /^\{(noop|bcrypt|pbkdf2|scrypt|argon2|sha256|SHA-\d+|MD[45]|ldap)(@[^}]*)?\}/;
 
@@ -21,6 +22,8 @@ interface Credential {
 
 /** The configured users and tokens. Only digests are kept, and every check compares them all in constant time. */
 export class Credentials {
+  /** What a request with no credentials may do. */
+  readonly anonymous: Principal;
   private readonly known: Credential[] = [];
 
   /** Throws for an entry that could never log in, or that would give more than it seems to. */
@@ -29,7 +32,7 @@ export class Credentials {
     if (spring.name !== undefined || configuration.isSet('spring.security.user.password')) {
       this.addUser('spring.security.user', new Principal(spring.name ?? 'user', ROLES), spring.password);
     }
-    const { users, tokens } = configuration.bind(SecuritySettings);
+    const { users, tokens, anonymousRoles } = configuration.bind(SecuritySettings);
     for (const [index, user] of users.entries()) {
       const key = `muster.security.users[${index}]`;
       this.addUser(key, this.principalOf(key, user), user.password);
@@ -40,6 +43,14 @@ export class Credentials {
         throw this.invalid(key, 'token', 'it must be printable ASCII with no space');
       this.add(key, 'bearer', Buffer.from(entry.token ?? ''), this.principalOf(key, entry));
     }
+    const roles = anonymousRoles.length > 0 ? this.rolesOf(ANONYMOUS_KEY, anonymousRoles) : [];
+    if (roles.length > 0 && !this.required) {
+      throw configuration.invalid(
+        ANONYMOUS_KEY,
+        'it needs a login beside it: set spring.security.user.password, or remove it for an open registry',
+      );
+    }
+    this.anonymous = new Principal(undefined, roles);
   }
 
   get required(): boolean {
@@ -65,7 +76,7 @@ export class Credentials {
     }
     const password = given?.replace(SPRING_ENCODING, '');
     if (!password) throw this.invalid(key, 'password', 'it must be set, or nobody could log in as this user');
-    if (principal.name.includes(':')) throw this.invalid(key, 'name', 'it cannot contain a colon');
+    if (principal.name?.includes(':')) throw this.invalid(key, 'name', 'it cannot contain a colon');
     const pair = `${principal.name}:${password}`;
     this.add(key, 'basic', Buffer.from(pair), principal);
     // Spring's clients send Latin-1, and most others UTF-8.
@@ -84,16 +95,19 @@ export class Credentials {
   }
 
   private principalOf(key: string, { name, roles: given, apps }: UserSettings | TokenSettings): Principal {
-    const roles = given.map((role) => role.toLowerCase() as Role);
     if (!name) throw this.invalid(key, 'name', 'it must be set');
-    if (roles.length === 0 || !roles.every((role) => ROLES.includes(role))) {
-      throw this.invalid(key, 'roles', `it must list some of ${ROLES.join(', ')}`);
-    }
+    const roles = this.rolesOf(`${key}.roles`, given);
     const limitable = !roles.includes('peer') && roles.some((role) => role !== 'read');
     if (apps.length > 0 && !limitable) {
       throw this.invalid(key, 'apps', 'it limits only register and operate, and cannot go with peer');
     }
     return new Principal(name, roles, apps);
+  }
+
+  private rolesOf(key: string, given: readonly string[]): Role[] {
+    const roles = given.map((role) => role.toLowerCase() as Role);
+    if (roles.length > 0 && roles.every((role) => ROLES.includes(role))) return roles;
+    throw this.configuration.invalid(key, `it must list some of ${ROLES.join(', ')}`);
   }
 
   private invalid(key: string, field: string, problem: string): Error {

@@ -2,12 +2,13 @@ import type { Rights } from '../http/call.js';
 import type { Access } from '../http/route.js';
 import type { Role } from './security-settings.js';
 
-/** Somebody who has logged in, and what they may do. */
+/** The sender of a request, and what they may do. */
 export class Principal implements Rights {
   private readonly apps: ReadonlySet<string> | undefined;
 
   constructor(
-    readonly name: string,
+    /** Absent for a request with no credentials. */
+    readonly name: string | undefined,
     private readonly roles: readonly Role[],
     apps: readonly string[] = [],
   ) {

@@ -32,6 +32,9 @@ export class SecuritySettings {
 
   @Key.objects('Bearer tokens with roles.', TokenSettings)
   tokens: TokenSettings[] = [];
+
+  @Key.list('The roles of a request that has no credentials. The dashboard still asks for the login.')
+  anonymousRoles: string[] = [];
 }
 
 @Settings('spring.security.user')
