@@ -306,6 +306,16 @@ paths:
       responses:
         '200': { $ref: '#/components/responses/Json' }
         '503': { description: The node is starting or stopping }
+  /muster:
+    get:
+      operationId: getEndpoints
+      tags: [Node]
+      summary: Links to health, info and metrics, also at /actuator
+      x-access: read
+      responses:
+        '200': { $ref: '#/components/responses/Json' }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { $ref: '#/components/responses/Forbidden' }
   /muster/info:
     get:
       operationId: getInfo

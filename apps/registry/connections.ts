@@ -19,22 +19,17 @@ export class Connections {
   private readonly sockets = new Set<Socket>();
   private readonly warnings = new TokenBucket(1, WARN_EVERY_MS, new SystemClock());
 
-  constructor(server: Server, maxConnections: number) {
+  constructor(server: Server, maxConnections: number, remedy: string) {
     const files = openFileLimit();
     const room = Math.max(files - RESERVED_FILES, Math.floor(files / 2));
-    const limit =
-      room < maxConnections
-        ? `the limit of ${files} open files (ulimit -n)`
-        : 'muster.limits.max-connections';
+    const advice = room < maxConnections ? `Raise the limit of ${files} open files (ulimit -n).` : remedy;
     server.keepAliveTimeout = KEEP_ALIVE_MS;
     server.requestTimeout = REQUEST_TIMEOUT_MS;
     server.maxConnections = Math.min(room, maxConnections);
     server.on('connection', (socket: Socket) => {
       this.sockets.add(socket.on('close', () => this.sockets.delete(socket)));
     });
-    server.on('drop', () =>
-      this.warn(`Refusing connections beyond ${server.maxConnections}. Raise ${limit}.`),
-    );
+    server.on('drop', () => this.warn(`Refusing connections beyond ${server.maxConnections}. ${advice}`));
     // Nest listens for errors only until the port is open, and a failure to accept would end the process.
     server.once('listening', () =>
       server.on('error', (error) => this.warn(`Could not accept a connection: ${error.message}`)),

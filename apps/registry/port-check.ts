@@ -9,21 +9,27 @@ export async function checkPort({ port, address }: ListenerSettings): Promise<vo
   try {
     await once(probe.listen(port, address), 'listening');
   } catch (error) {
-    throw new Error(listenProblem(error, port, address), { cause: error });
+    throw new Error(listenProblem(error, 'server', port, address), { cause: error });
   }
   await once(probe.close(), 'close');
 }
 
-function listenProblem(error: unknown, port: number, address: string | undefined): string {
+/** `prefix` is that of the listener's keys. */
+export function listenProblem(
+  error: unknown,
+  prefix: string,
+  port: number,
+  address: string | undefined,
+): string {
   switch ((error as NodeJS.ErrnoException).code) {
     case 'EADDRINUSE':
-      return `port ${port} is in use. Stop what listens there, or choose another with --server.port.`;
+      return `port ${port} is in use. Stop what listens there, or choose another with --${prefix}.port.`;
     case 'EACCES':
-      return `this user may not open port ${port}. Choose another with --server.port.`;
+      return `this user may not open port ${port}. Choose another with --${prefix}.port.`;
     case 'EADDRNOTAVAIL':
     case 'ENOTFOUND':
     case 'EAI_AGAIN':
-      return `server.address is ${address}, which is not an address of this machine.`;
+      return `${prefix}.address is ${address}, which is not an address of this machine.`;
     default:
       return messageOf(error);
   }

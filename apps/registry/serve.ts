@@ -12,6 +12,7 @@ import { loadServerConfiguration } from '#registry-server/server-configuration';
 import { HttpSettings, ListenerSettings } from '#registry-server/settings/http-settings';
 import { LimitSettings } from '#registry-server/settings/limit-settings';
 import { Connections } from './connections.js';
+import { ManagementListener } from './management-listener.js';
 import { checkPort } from './port-check.js';
 import { ServerLogger } from './server-logger.js';
 import { createStandaloneApp } from './standalone-app.js';
@@ -33,9 +34,13 @@ export async function serve(args: string[]): Promise<void> {
     const connections = new Connections(
       app.getHttpServer(),
       configuration.bind(LimitSettings).maxConnections,
+      'Raise muster.limits.max-connections.',
     );
+    const management = ManagementListener.of(configuration, app.getHttpServer());
+    await app.init();
+    await management?.listen();
     await listen(app, configuration);
-    closeOnSignal(app, connections);
+    closeOnSignal(app, connections, management);
   } catch (error) {
     process.stderr.write(`Muster cannot start: ${messageOf(error)}\n`);
     await app?.close().catch(() => undefined);
@@ -55,11 +60,15 @@ async function listen(app: INestApplication<Server>, configuration: Configuratio
 }
 
 /** The first signal stops the server in order, and a second ends it at once. */
-function closeOnSignal(app: INestApplication<Server>, connections: Connections): void {
+function closeOnSignal(
+  app: INestApplication<Server>,
+  connections: Connections,
+  management?: ManagementListener,
+): void {
   const close = (): void => {
     for (const signal of SIGNALS) process.on(signal, exitAtOnce).off(signal, close);
     setTimeout(() => connections.cutAll(), CLOSE_GRACE_MS).unref();
-    void app.close();
+    void app.close().finally(() => management?.close());
   };
   for (const signal of SIGNALS) process.on(signal, close).off(signal, exitAtOnce);
 }

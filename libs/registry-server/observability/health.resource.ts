@@ -1,3 +1,4 @@
+import type { Call } from '../http/call.js';
 import { jsonReply, type Reply } from '../http/reply.js';
 import { Resource, Route } from '../http/route.js';
 import { Router } from '../http/router.js';
@@ -6,6 +7,7 @@ import { Readiness } from '../node/readiness.js';
 import { ownPackage } from '../own-package.js';
 import { ActuatorSettings } from './observability-settings.js';
 
+const ENDPOINTS = ['health', 'health/liveness', 'health/readiness', 'info', 'prometheus'];
 const UP = { status: 'UP' };
 
 /** Spring Boot's documents at Spring Boot's paths, so that existing probes go on working. */
@@ -17,9 +19,21 @@ export class HealthResource {
     router: Router,
     { basePath }: ActuatorSettings,
   ) {
-    for (const path of ['health', 'health/liveness', 'health/readiness', 'info']) {
-      router.alias(`${basePath}/${path}`, `muster/${path}`);
-    }
+    for (const path of ENDPOINTS) router.alias(`${basePath}/${path}`, `muster/${path}`);
+    // As in Spring, endpoints at the root have no index.
+    if (/[^/]/.test(basePath)) router.alias(basePath, 'muster');
+  }
+
+  @Route('GET', 'muster', { access: 'read' })
+  index({ request, rawPath }: Call): Reply {
+    const { originalUrl = rawPath } = request as { originalUrl?: string };
+    const origin = `${'encrypted' in request.socket ? 'https' : 'http'}://${request.headers.host ?? 'localhost'}`;
+    const self = origin + originalUrl.replace(/\/*(\?.*)?$/, '');
+    const links = ENDPOINTS.map((path) => [
+      path.replace('/', '-'),
+      { href: `${self}/${path}`, templated: false },
+    ]);
+    return jsonReply({ _links: { self: { href: self, templated: false }, ...Object.fromEntries(links) } });
   }
 
   /** A degraded part leaves the node `UP`: restarting a registry whose disk is full would only lose its state. */

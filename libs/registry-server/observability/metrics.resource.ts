@@ -1,19 +1,11 @@
 import type { Reply } from '../http/reply.js';
 import { Resource, Route } from '../http/route.js';
-import { Router } from '../http/router.js';
 import { expose, EXPOSITION_TYPE } from './exposition.js';
 import { Figures } from './figures.js';
-import { ActuatorSettings } from './observability-settings.js';
 
 @Resource()
 export class MetricsResource {
-  constructor(
-    private readonly figures: Figures,
-    router: Router,
-    { basePath }: ActuatorSettings,
-  ) {
-    router.alias(`${basePath}/prometheus`, 'muster/prometheus');
-  }
+  constructor(private readonly figures: Figures) {}
 
   @Route('GET', 'muster/prometheus', { access: 'read' })
   async scrape(): Promise<Reply> {

@@ -18,6 +18,25 @@ export class ActuatorSettings {
   perApplication: boolean = true;
 }
 
+/** Only the standalone server opens a port of its own. */
+@Settings('management.server')
+export class ManagementSettings {
+  @Key.integer('A second port of the standalone server, for health, info and metrics alone; -1 opens none.', {
+    min: -1,
+    max: 65_535,
+  })
+  port: number | undefined = undefined;
+
+  @Key.text('The address that this port listens on. By default all.')
+  address: string | undefined = undefined;
+
+  @Key.text('A path in front of the endpoints on this port.', {
+    normalise: (path: string) => path.replace(/^\/*/, '/'),
+    check: checkPath,
+  })
+  basePath: string = '/';
+}
+
 /** YAML reads an unquoted `OFF` as `false`. */
 const LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'off', 'false'] as const;
 const FORMATS = ['ecs', 'logstash', 'gelf'] as const;
@@ -39,7 +58,6 @@ export class LoggingSettings {
 }
 
 export const IDLE_OBSERVABILITY_KEYS: KeyGroup[] = [
-  noEffect('management.server', { port: "health and metrics are served on the registry's own port" }),
   noEffect('logging.file', {
     name: 'the log goes to standard output',
     path: 'the log goes to standard output',
