@@ -6,7 +6,6 @@ import {
   type NestApplicationOptions,
 } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
-import { ExpressAdapter } from '@nestjs/platform-express';
 import { ScheduleModule } from '@nestjs/schedule';
 import { Configuration } from '#config';
 import { Deployment } from '#registry-server/node/deployment';
@@ -24,6 +23,7 @@ export async function createStandaloneApp(
   const registry = registryModule(new Deployment(true), {
     providers: [{ provide: Configuration, useValue: configuration }],
   });
+  const { ExpressAdapter } = await loadExpress();
   const adapter = new ExpressAdapter();
   adapter.disable('x-powered-by');
   return NestFactory.create(
@@ -36,4 +36,17 @@ export async function createStandaloneApp(
       httpsOptions: serverTlsOptions(configuration) as NestApplicationOptions['httpsOptions'],
     },
   );
+}
+
+/** An optional peer, since an app that only uses the client may run on Fastify. */
+async function loadExpress(): Promise<typeof import('@nestjs/platform-express')> {
+  try {
+    return await import('@nestjs/platform-express');
+  } catch (cause) {
+    if ((cause as NodeJS.ErrnoException).code !== 'ERR_MODULE_NOT_FOUND') throw cause;
+    throw new Error(
+      'The registry runs on Express. Install @nestjs/platform-express beside nest-muster, in the major version of @nestjs/core.',
+      { cause },
+    );
+  }
 }
