@@ -1,11 +1,12 @@
-import { UnparsableError } from './errors.js';
+import { InvalidDocumentError, orError, UnparsableError } from './errors.js';
 import { type Fields, isFields, parseJson, readList, readText, wrongType } from './fields.js';
-import type { Application, Applications, Instance } from './instance.js';
+import type { Application, Applications, Instance, Unreadable } from './instance.js';
+import { keyOf } from './instance-key.js';
 import { readInstance } from './instance-reader.js';
 import type { Format } from './style.js';
 import { parseXml } from './xml-reader.js';
 
-// These readers apply no limits, so that one odd instance on a Java server cannot hide all the others.
+// These readers apply no limits, and set aside what they cannot read, so that one instance cannot hide the others.
 // Pass what they return through `checkInstance` before it enters a registry.
 
 export function decodeInstance(text: string, format: Format): Instance {
@@ -43,10 +44,35 @@ export function parseRoot(text: string, format: Format, name: string): Fields {
   throw new UnparsableError(`The document's root must be "${name}", with fields inside`);
 }
 
+/** Of several entries for one instance, as in Java's deltas, an unreadable one counts only if it is the last. */
+export function readInstances(values: readonly unknown[], app: string = ''): Omit<Application, 'name'> {
+  const instances: Instance[] = [];
+  const skipped = new Map<string, Unreadable>();
+  for (const value of values) {
+    const instance = orError(() => instanceFromJson(value, 0));
+    if (instance instanceof InvalidDocumentError) {
+      const unreadable = unreadableOf(value, app, instance);
+      skipped.set(keyOf(unreadable.app, unreadable.id), unreadable);
+    } else {
+      instances.push(instance);
+      if (skipped.size > 0) skipped.delete(keyOf(instance.app, instance.id));
+    }
+  }
+  return skipped.size > 0 ? { instances, unreadable: [...skipped.values()] } : { instances };
+}
+
+function unreadableOf(value: unknown, app: string, { message }: Error): Unreadable {
+  const fields: Fields = isFields(value) ? value : {};
+  const id = nameIn(fields.instanceId) || nameIn(fields.hostName);
+  return { app: nameIn(fields.app).toUpperCase() || app, id, actionType: 'DELETED', problem: message };
+}
+
+function nameIn(value: unknown): string {
+  return typeof value === 'string' ? value : '';
+}
+
 function readApplication(value: unknown): Application {
-  if (!isFields(value)) return wrongType('application', 'an object', value);
-  return {
-    name: readText(value.name, 'name')?.toUpperCase() ?? '',
-    instances: readList(value.instance).map((instance) => instanceFromJson(instance, 0)),
-  };
+  if (!isFields(value)) return { name: '', ...readInstances([value]) };
+  const name = typeof value.name === 'object' ? '' : String(value.name ?? '').toUpperCase();
+  return { name, ...readInstances(readList(value.instance), name) };
 }

@@ -7,3 +7,13 @@ export class InvalidDocumentError extends Error {
 export class UnparsableError extends InvalidDocumentError {
   override readonly name: string = 'UnparsableError';
 }
+
+/** For one item of many, whose fault must not cost the others. */
+export function orError<T>(read: () => T): T | InvalidDocumentError {
+  try {
+    return read();
+  } catch (error) {
+    if (error instanceof InvalidDocumentError) return error;
+    throw error;
+  }
+}

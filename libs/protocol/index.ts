@@ -14,4 +14,5 @@ export * from './replication.js';
 export * from './style.js';
 export * from './syntax.js';
 export { bodyText } from './body-text.js';
+export { UnreadableLog } from './unreadable-log.js';
 export * from './watch.js';

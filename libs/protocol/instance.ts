@@ -56,9 +56,16 @@ export interface Instance {
 
 export type InstanceName = Pick<Instance, 'app' | 'id'>;
 
+/** An instance that could not be read. To a copy it is a removal. A name that could not be read is empty. */
+export interface Unreadable extends InstanceName {
+  readonly actionType: 'DELETED';
+  readonly problem: string;
+}
+
 export interface Application {
   readonly name: string;
   readonly instances: readonly Instance[];
+  readonly unreadable?: readonly Unreadable[];
 }
 
 /** A full, delta or VIP document. */
@@ -74,4 +81,8 @@ export function isInstanceStatus(text: unknown): text is InstanceStatus {
 
 export function instancesIn({ applications }: Applications): Instance[] {
   return applications.flatMap(({ instances }) => instances);
+}
+
+export function unreadableIn({ applications }: Applications): Unreadable[] {
+  return applications.flatMap(({ unreadable }) => unreadable ?? []);
 }

@@ -1,4 +1,4 @@
-import { InvalidDocumentError } from './errors.js';
+import { InvalidDocumentError, orError } from './errors.js';
 import {
   isFields,
   isUnset,
@@ -109,13 +109,4 @@ function itemJson(item: ReplicationItem): string {
     (item.instance ? `,"instanceInfo":${instanceJson(item.instance)}` : '') +
     `,"action":"${item.action}"}`
   );
-}
-
-function orError<T>(read: () => T): T | InvalidDocumentError {
-  try {
-    return read();
-  } catch (error) {
-    if (error instanceof InvalidDocumentError) return error;
-    throw error;
-  }
 }

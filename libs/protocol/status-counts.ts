@@ -27,3 +27,20 @@ export class StatusCounts {
       .join('');
   }
 }
+
+/**
+ * By how much a registry's hash exceeds a copy's, status by status; empty when they agree. A copy that skipped
+ * unreadable instances is up to date while the gap stays what it was after a full fetch.
+ */
+export function hashGap(theirs: string, ours: string): string {
+  if (theirs === ours) return '';
+  const gap = new Map<string, number>();
+  for (const [hash, sign] of [
+    [theirs, 1],
+    [ours, -1],
+  ] as const) {
+    for (const [, status, count] of hash.matchAll(/(\D{1,64})_(\d+)_/g))
+      gap.set(status!, (gap.get(status!) ?? 0) + sign * Number(count));
+  }
+  return `${[...gap].filter(([, count]) => count !== 0).sort()};`;
+}

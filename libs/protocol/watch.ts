@@ -1,7 +1,7 @@
-import { instanceFromJson } from './decode.js';
+import { readInstances } from './decode.js';
 import { InvalidDocumentError } from './errors.js';
 import { type Fields, isFields, parseJson, readInteger, readText, wrongType } from './fields.js';
-import type { Instance, InstanceName } from './instance.js';
+import type { Instance, InstanceName, Unreadable } from './instance.js';
 import { instanceJson } from './json-writer.js';
 
 export const WATCH_VERSION = 1;
@@ -34,9 +34,13 @@ export interface WatchHello {
 /** A `position` is opaque to the reader, which sends the latest back as `Last-Event-ID`. */
 export type WatchMessage =
   | WatchHello
-  | { readonly type: 'snapshot'; readonly instances: readonly Instance[] }
+  | {
+      readonly type: 'snapshot';
+      readonly instances: readonly Instance[];
+      readonly unreadable?: readonly Unreadable[];
+    }
   | { readonly type: 'put'; readonly position: string; readonly instance: Instance }
-  | { readonly type: 'remove'; readonly position: string; readonly instance: InstanceName }
+  | { readonly type: 'remove'; readonly position: string; readonly instance: InstanceName | Unreadable }
   | { readonly type: 'synced' | 'ping'; readonly position: string }
   | { readonly type: 'renew' };
 
@@ -86,7 +90,7 @@ export function encodeWatchMessage(message: WatchMessage): string {
   return `event: ${message.type}\n${id}data: ${dataOf(message)}\n\n`;
 }
 
-/** `undefined` for a type that a later version added. Throws `InvalidDocumentError`. */
+/** `undefined` for a type that a later version added. A `put` that cannot be read is a `remove`. Throws `InvalidDocumentError`. */
 export function decodeWatchMessage({ event: type, id, data }: WatchEvent): WatchMessage | undefined {
   const position = (): string => id || wrongType('id', 'a position', undefined);
   switch (type) {
@@ -95,10 +99,13 @@ export function decodeWatchMessage({ event: type, id, data }: WatchEvent): Watch
     case 'snapshot': {
       const list = parseJson(data);
       if (!Array.isArray(list)) return wrongType('snapshot', 'a list', list);
-      return { type, instances: list.map((item) => instanceFromJson(item, 0)) };
+      return { type, ...readInstances(list) };
     }
-    case 'put':
-      return { type, position: position(), instance: instanceFromJson(parseJson(data), 0) };
+    case 'put': {
+      const { instances, unreadable } = readInstances([parseJson(data)]);
+      if (unreadable) return { type: 'remove', position: position(), instance: unreadable[0]! };
+      return { type, position: position(), instance: instances[0]! };
+    }
     case 'remove': {
       const fields = fieldsOf(data);
       const instance = { app: textOf(fields, 'app'), id: textOf(fields, 'instanceId') };
@@ -112,6 +119,13 @@ export function decodeWatchMessage({ event: type, id, data }: WatchEvent): Watch
     default:
       return undefined;
   }
+}
+
+export function unreadableInStream(messages: readonly WatchMessage[]): Unreadable[] {
+  return messages.flatMap((message) => {
+    if (message.type === 'snapshot') return message.unreadable ?? [];
+    return message.type === 'remove' && 'problem' in message.instance ? message.instance : [];
+  });
 }
 
 function dataOf(message: WatchMessage): string {

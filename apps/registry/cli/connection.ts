@@ -7,7 +7,7 @@ import { RegistryApi } from '#discovery-client/transport/registry-api';
 import { RegistryConnection } from '#discovery-client/transport/registry-connection';
 import { RegistryError } from '#discovery-client/transport/registry-error';
 import { ServiceUrl, InvalidServiceUrlError } from '#discovery-client/transport/service-url';
-import { NOT_POLLING_HEADER } from '#protocol';
+import { NOT_POLLING_HEADER, UnreadableLog } from '#protocol';
 import { Terminal, type Shell } from './terminal.js';
 
 export interface ConnectionOptions {
@@ -25,6 +25,7 @@ export interface Session {
   readonly transport: Transport;
   readonly http: HttpTransport;
   readonly terminal: Terminal;
+  readonly unreadable: UnreadableLog;
   readonly json: boolean;
 }
 
@@ -93,12 +94,14 @@ export async function withSession(
     name: 'MusterCommand',
   });
   const transport = commandTransport(connection);
+  const terminal = new Terminal(shell);
   try {
     await work({
       api: new RegistryApi(transport),
       transport,
       http: connection.http,
-      terminal: new Terminal(shell),
+      terminal,
+      unreadable: new UnreadableLog((message) => terminal.note(`warning: ${message}`)),
       json: options.json === true,
     });
   } finally {

@@ -5,6 +5,7 @@ import {
   decodeApplication,
   INSTANCE_STATUSES,
   instanceJson,
+  unreadableIn,
   type Application,
   type Instance,
   type InstanceStatus,
@@ -33,6 +34,7 @@ export async function listApps(session: Session): Promise<void> {
 export async function listInstances(session: Session, app?: string, status?: InstanceStatus): Promise<void> {
   const { terminal } = session;
   const named = app === undefined ? undefined : await fetchApplication(session, app);
+  session.unreadable.report(named?.unreadable);
   // Fetching everything also tells a wrong URL from an unknown application: both answer 404.
   const applications = named ? [named] : await allApplications(session);
   const registered = applications
@@ -51,8 +53,9 @@ export async function listInstances(session: Session, app?: string, status?: Ins
     terminal.table(['APP', 'ID', 'STATUS', 'ADDRESS', 'ZONE', 'AGE'], shown.map(row));
 }
 
-export async function allApplications({ api }: Session): Promise<Application[]> {
+export async function allApplications({ api, unreadable }: Session): Promise<Application[]> {
   const { document } = await api.fetchAll();
+  unreadable.report(unreadableIn(document));
   return document.applications
     .filter(({ instances }) => instances.length > 0)
     .sort((a, b) => a.name.localeCompare(b.name, 'en'));

@@ -3,7 +3,7 @@ import { offersStream, watchStream } from '#discovery-client/push/watch-stream';
 import { SystemClock } from '#discovery-client/time/clock';
 import { timerDelay } from '#discovery-client/time/deadline';
 import type { ServiceUrl } from '#discovery-client/transport/service-url';
-import { type Instance, instancesIn } from '#protocol';
+import { type Instance, instancesIn, unreadableIn, unreadableInStream } from '#protocol';
 import { ChangePrinter } from './change-printer.js';
 import type { Session } from './connection.js';
 import { explain } from './failures.js';
@@ -40,6 +40,7 @@ export class Watch {
   private async round(): Promise<void> {
     const fetched = await this.session.api.fetchAll({ signal: this.closed });
     const polling = `Polling ${fetched.server.href} every ${this.intervalSeconds} s`;
+    this.session.unreadable.report(unreadableIn(fetched.document));
     this.printer.replace(instancesIn(fetched.document));
     if (!offersStream(fetched)) return this.note(`${polling}.`);
     try {
@@ -53,6 +54,7 @@ export class Watch {
     const options = { services: this.app === undefined ? undefined : [this.app], signal: this.closed };
     const snapshot: (readonly Instance[])[] = [];
     for await (const messages of watchStream(this.session.http, server, options)) {
+      this.session.unreadable.report(unreadableInStream(messages));
       for (const message of messages) {
         if (message.type === 'snapshot') snapshot.push(message.instances);
         else if (message.type === 'put') this.printer.put(message.instance);

@@ -1,5 +1,13 @@
 import { Subject, type Observable } from 'rxjs';
-import { type Instance, type InstanceName, type InstanceStatus, keyOf, StatusCounts } from '#protocol';
+import {
+  type Instance,
+  type InstanceName,
+  type InstanceStatus,
+  keyOf,
+  StatusCounts,
+  UnreadableLog,
+} from '#protocol';
+import type { Log } from '../log.js';
 import type { Clock } from '../time/clock.js';
 import { FROM_BACKUP, sameListing, toListing, type Listing } from './listing.js';
 import { ServiceIndex } from './service-index.js';
@@ -9,6 +17,7 @@ export interface LocalRegistryOptions {
   readonly onlyUp: boolean;
   /** Whether an instance runs in another region. None does by default. */
   readonly isRemote?: (instance: Instance) => boolean;
+  readonly log?: Log;
 }
 
 export interface SnapshotOptions {
@@ -33,6 +42,8 @@ export class LocalRegistry {
   private readonly updates = new Subject<ReadonlySet<string>>();
   /** Fires after each snapshot, set of changes or expiry, with the lower-case names that it touched. */
   readonly updates$: Observable<ReadonlySet<string>> = this.updates.asObservable();
+  /** Shared by all that feed the copy. */
+  readonly unreadable: UnreadableLog = new UnreadableLog((message) => this.options.log?.warn(message));
 
   private readonly apps = new Map<string, Map<string, Listing>>();
   private readonly index: ServiceIndex;

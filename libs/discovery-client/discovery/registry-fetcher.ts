@@ -1,5 +1,5 @@
 import { Subject, type Observable } from 'rxjs';
-import { instancesIn, printable } from '#protocol';
+import { hashGap, instancesIn, printable, unreadableIn } from '#protocol';
 import type { Log } from '../log.js';
 import type { ClientSettings } from '../settings/client-settings.js';
 import type { Clock } from '../time/clock.js';
@@ -18,6 +18,7 @@ export class RegistryFetcher {
   /** Fires after each round that succeeded, with the node that answered and its headers. */
   readonly answers$: Observable<HttpHead> = this.answers.asObservable();
   private last: { readonly node: string; readonly at: number } | undefined;
+  private expectedGap = '';
 
   constructor(
     private readonly api: FetchApi,
@@ -50,9 +51,11 @@ export class RegistryFetcher {
     const delta = await this.api.fetchDelta(query);
     query.signal?.throwIfAborted();
     if (delta?.server.href !== last.node) return undefined;
-    this.local.apply(instancesIn(delta.document));
+    const unreadable = unreadableIn(delta.document);
+    this.local.unreadable.report(unreadable);
+    this.local.apply([...instancesIn(delta.document), ...unreadable]);
     const { hash } = this.local;
-    if (hash === delta.document.hash) return delta;
+    if (hashGap(delta.document.hash, hash) === this.expectedGap) return delta;
 
     return this.inFull(query, ({ changed, removed, retained }) => {
       if (logDeltaDiff)
@@ -68,6 +71,10 @@ export class RegistryFetcher {
     const full = await (vip ? this.api.fetchVip(vip, query) : this.api.fetchAll(query));
     query.signal?.throwIfAborted();
     const difference = this.local.replace(instancesIn(full.document));
+    const unreadable = unreadableIn(full.document);
+    this.local.unreadable.report(unreadable);
+    if (unreadable.length > 0) this.local.confirmRemovals(unreadable);
+    this.expectedGap = unreadable.length > 0 ? hashGap(full.document.hash, this.local.hash) : '';
     compare?.(difference);
     if (difference.retained > 0) await this.confirmRemovals(query);
     return full;

@@ -47,6 +47,7 @@ export class ClientParts {
     this.local = new LocalRegistry(clock, {
       onlyUp: settings.filterOnlyUpInstances,
       isRemote: inRemoteRegion(settings),
+      log,
     });
     const context: DiscoveryContext = {
       self: () => own.record,

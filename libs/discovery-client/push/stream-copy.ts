@@ -1,4 +1,4 @@
-import { type Instance, keyOf, type WatchHello, type WatchMessage } from '#protocol';
+import { type Instance, keyOf, unreadableInStream, type WatchHello, type WatchMessage } from '#protocol';
 import type { LocalRegistry, Removal } from '../discovery/local-registry.js';
 import type { Clock } from '../time/clock.js';
 
@@ -32,9 +32,11 @@ export class StreamCopy {
     const live: (Instance | Removal)[] = [];
     const note = (change: Instance | Removal): unknown =>
       this.opening ? this.opening.changes.set(keyOf(change.app, change.id), change) : live.push(change);
+    this.local.unreadable.report(unreadableInStream(messages));
     for (const message of messages) {
       if (message.type === 'hello') this.opening = { node, hello: message, changes: new Map() };
-      else if (message.type === 'snapshot') message.instances.forEach(note);
+      else if (message.type === 'snapshot')
+        [...message.instances, ...(message.unreadable ?? [])].forEach(note);
       else if (message.type === 'put') note(message.instance);
       else if (message.type === 'remove') note({ ...message.instance, actionType: 'DELETED' });
       else if (message.type === 'synced' && this.opening) this.sync(this.opening, beforeSync);

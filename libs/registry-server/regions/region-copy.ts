@@ -1,6 +1,15 @@
 import { isDeepStrictEqual } from 'node:util';
-import { checkInstance, type Instance, StatusCounts } from '#protocol';
+import {
+  checkInstance,
+  type Instance,
+  type InstanceName,
+  InvalidDocumentError,
+  orError,
+  StatusCounts,
+  type UnreadableLog,
+} from '#protocol';
 import { Feed } from '../registry/change-log.js';
+import { shownOverride } from '../registry/status-rules.js';
 
 /** This node's copy of one remote region. Its instances have no lease here and are not replicated. */
 export class RegionCopy {
@@ -17,6 +26,7 @@ export class RegionCopy {
     readonly name: string,
     /** In upper case; `undefined` allows every application. */
     private readonly whitelist: ReadonlySet<string> | undefined,
+    readonly unreadable: UnreadableLog,
   ) {}
 
   get hash(): string {
@@ -44,20 +54,21 @@ export class RegionCopy {
     for (const instances of this.apps.values()) yield* instances.values();
   }
 
-  put(instance: Instance): void {
+  put(theirs: Instance): void {
+    const instance = { ...theirs, overriddenStatus: shownOverride(theirs.status, theirs.overriddenStatus) };
     const instances = this.apps.get(instance.app) ?? new Map<string, Instance>();
     const before = instances.get(instance.id);
     if (before && isDeepStrictEqual({ ...before, lastRenewedAt: instance.lastRenewedAt }, instance)) return;
-    try {
-      checkInstance(instance);
-    } catch {
+    const fault = orError(() => checkInstance(instance));
+    if (fault instanceof InvalidDocumentError) {
       this.unfit.add(instance);
+      this.unreadable.report([{ ...instance, problem: fault.message }]);
     }
     this.apps.set(instance.app, instances.set(instance.id, instance));
     this.announce(before, instance);
   }
 
-  remove({ app, id }: Instance): void {
+  remove({ app, id }: InstanceName): void {
     const instances = this.apps.get(app);
     const before = instances?.get(id);
     if (!instances?.delete(id)) return;

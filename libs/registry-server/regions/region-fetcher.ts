@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Query, RegistryApi } from '#discovery-client/transport/registry-api';
-import { type Instance, instancesIn, keyOf } from '#protocol';
+import { hashGap, type Instance, instancesIn, keyOf, unreadableIn } from '#protocol';
 import type { RegionCopy } from './region-copy.js';
 
 const INSTANCES_PER_TURN = 2000;
@@ -15,6 +15,7 @@ const OWN_INSTANCES_ONLY = ['none'];
 export class RegionFetcher {
   /** The node that gave the last round. A delta from another node, or after a failure, could hide changes. */
   private node: string | undefined;
+  private expectedGap = '';
 
   constructor(
     private readonly copy: RegionCopy,
@@ -31,7 +32,10 @@ export class RegionFetcher {
       await inSlices(instancesIn(delta.document), signal, (instance) =>
         instance.actionType === 'DELETED' ? this.copy.remove(instance) : this.copy.put(instance),
       );
-      if (this.copy.hash === delta.document.hash) this.node = node;
+      const unreadable = unreadableIn(delta.document);
+      this.copy.unreadable.report(unreadable);
+      for (const name of unreadable) this.copy.remove(name);
+      if (hashGap(delta.document.hash, this.copy.hash) === this.expectedGap) this.node = node;
     }
     this.node ??= await this.inFull(query);
   }
@@ -46,6 +50,9 @@ export class RegionFetcher {
     await inSlices(this.copy.held(), query.signal, (instance) => {
       if (!present.has(keyOf(instance.app, instance.id))) this.copy.remove(instance);
     });
+    const unreadable = unreadableIn(full.document);
+    this.copy.unreadable.report(unreadable);
+    this.expectedGap = unreadable.length > 0 ? hashGap(full.document.hash, this.copy.hash) : '';
     this.copy.complete = true;
     return full.server.href;
   }

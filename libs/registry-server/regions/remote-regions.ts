@@ -8,7 +8,7 @@ import { type HttpOptions, HttpTransport } from '#discovery-client/transport/htt
 import { readTrustStore } from '#discovery-client/transport/key-stores';
 import { RegistryApi } from '#discovery-client/transport/registry-api';
 import { ServiceUrl } from '#discovery-client/transport/service-url';
-import { printable } from '#protocol';
+import { printable, UnreadableLog } from '#protocol';
 import { HealthChecks } from '../node/health-checks.js';
 import { RegionCopy } from './region-copy.js';
 import { RegionFetcher } from './region-fetcher.js';
@@ -62,7 +62,12 @@ export class RemoteRegions implements OnApplicationBootstrap, OnModuleDestroy {
       Object.entries(remoteRegionAppWhitelist).map(([key, apps]) => [key.toLowerCase(), apps]),
     );
     const whitelist = lists.get(name) ?? lists.get('global');
-    const copy = new RegionCopy(name, whitelist && new Set(whitelist.map((app) => app.toUpperCase())));
+    const unreadable = new UnreadableLog((message) => this.logger.warn(`In the region ${name}: ${message}`));
+    const copy = new RegionCopy(
+      name,
+      whitelist && new Set(whitelist.map((app) => app.toUpperCase())),
+      unreadable,
+    );
     const api = new RegistryApi(new FailoverTransport(http, { list: async () => urls }, 1));
     const fetcher = new RegionFetcher(copy, api, !disableDeltaForRemoteRegions);
     const intervalMs = remoteRegionRegistryFetchInterval * 1000;

@@ -5,6 +5,7 @@ import {
   instancesIn,
   type InstanceStatus,
   InvalidDocumentError,
+  unreadableIn,
 } from '#protocol';
 import type { Origin } from '../../registry/change-log.js';
 import { DEPARTURE_RETENTION_MS } from '../../registry/departures.js';
@@ -60,7 +61,10 @@ export class Copier {
   /** False when the peer lists nothing, as an Eureka node does that has only just started. */
   async fromEureka(link: Link): Promise<boolean> {
     const { text } = await link.send({ method: 'GET', path: 'apps/', timeoutMs: EUREKA_LIST_TIMEOUT_MS });
-    const instances = instancesIn(decodeApplications(text, 'json'));
+    const document = decodeApplications(text, 'json');
+    const instances = instancesIn(document);
+    for (const { app, id, problem } of unreadableIn(document))
+      this.relay.complain(`${app}/${id}: ${problem}`);
     await this.inSlices(instances, (instance) => {
       const settled = this.settleOverride(instance);
       if (this.isNews(settled) && this.isWithinLimits(settled)) {
