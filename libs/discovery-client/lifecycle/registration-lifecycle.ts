@@ -12,6 +12,7 @@ import type { Registrar } from '../registration/registrar.js';
 import { HealthCheckSettings } from '../settings/client-settings.js';
 import { InstanceSettings } from '../settings/instance-settings.js';
 import { LifecycleSettings } from '../settings/lifecycle-settings.js';
+import { nameWarning } from './client-configuration.js';
 import { ClientParts } from './client-parts.js';
 import { HostExtensions } from './host-extensions.js';
 
@@ -46,6 +47,8 @@ export class RegistrationLifecycle {
   async start(): Promise<void> {
     const { registrar, registration, settings, log } = this.parts;
     if (!registrar) return;
+    const warning = nameWarning(this.parts.configuration);
+    if (warning) log.warn(warning);
     await this.extensions.find(PreRegistrationHook)?.beforeRegistration(registration);
     if (settings.shouldEnforceRegistrationAtInit) await this.registerEarly(registrar);
 

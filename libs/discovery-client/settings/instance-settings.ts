@@ -102,7 +102,9 @@ export class DataCenterSettings {
 
 @Settings('spring.application')
 export class ApplicationSettings {
-  @Key.text('The name of this service. By default the name in package.json, without its scope.')
+  @Key.text(
+    'The name of this service. By default its project in a Nest monorepo, or else the name in package.json, without its scope.',
+  )
   name: string | undefined = undefined;
 
   @Key.text('Takes the place of the port in the default instance id.')
