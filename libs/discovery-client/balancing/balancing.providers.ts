@@ -48,7 +48,7 @@ export const BALANCING_PROVIDERS: Provider[] = [
     provide: LoadBalancer,
     inject: [DiscoveryClient, ServicePolicies, StrategyFactory, BalancingMetrics, Clock],
     useFactory: (...parts: [DiscoveryClient, ServicePolicies, StrategyFactory, BalancingMetrics, Clock]) =>
-      new PooledLoadBalancer(...parts, Math.random),
+      new PooledLoadBalancer(...parts, Math.random, new Logger(LoadBalancer.name)),
   },
   {
     provide: ServiceCaller,

@@ -1,3 +1,4 @@
+import { domainToASCII } from 'node:url';
 import type { Listing } from './listing.js';
 import type { ServiceInstance } from './service-instance.js';
 import { SharedList } from './shared-list.js';
@@ -43,7 +44,7 @@ export class ServiceIndex {
 
   /** The same array until its content changes. */
   instancesOf(name: string): ServiceInstance[] {
-    const service = this.services.get(name) ?? this.services.get(name.toLowerCase());
+    const service = this.services.get(name) ?? this.services.get(name.toLowerCase()) ?? this.inPunycode(name);
     if (!service) return SharedList.EMPTY.lend();
     if (service.isStale) this.rebuild(service);
     return service.instances.lend();
@@ -59,6 +60,11 @@ export class ServiceIndex {
           break;
         }
     return names.sort();
+  }
+
+  /** A URL does not tell `bücher` from `xn--bcher-kva`, and a service may have registered as either. */
+  private inPunycode(name: string): Service | undefined {
+    return /\P{ASCII}/u.test(name) ? this.services.get(domainToASCII(name)) : undefined;
   }
 
   private isUsable({ view }: Listing): boolean {

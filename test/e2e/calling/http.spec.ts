@@ -115,7 +115,7 @@ describe('DiscoveryHttp.fetch', () => {
     const { http, bad } = await badThenGood(never, { 'muster.loadbalancer.attempt-timeout': '50ms' });
     await expect(http.fetch('http://orders/', { method: 'POST' })).rejects.toMatchObject({
       name: 'TimeoutError',
-      message: `ORDERS at ${bad.uri} did not answer within 50 ms`,
+      message: expect.stringContaining(`ORDERS at ${bad.uri} did not answer within 50 ms`),
     });
   });
 

@@ -118,7 +118,10 @@ describe('the balanced TCP client', () => {
     const twice = ({ ask }) =>
       Promise.all([ask(), ask()].map((answer) => answer.catch((error) => error.message)));
     const instances = [crashing.uri, sound.uri];
-    expect((await twice(await consumer(instances))).sort()).toEqual(['Connection closed', 'sound']);
+    expect((await twice(await consumer(instances))).sort()).toEqual([
+      expect.stringMatching(/^Connection closed/),
+      'sound',
+    ]);
     expect(await twice(await consumer(instances, { idempotent: () => true }))).toEqual(['sound', 'sound']);
   });
 

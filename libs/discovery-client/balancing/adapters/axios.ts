@@ -2,8 +2,9 @@ import type { Readable } from 'node:stream';
 import axios, { Axios, type AxiosAdapter, type AxiosError, type AxiosResponse } from 'axios';
 import type { Blame } from '../calling/call.js';
 import { failedToConnect } from '../calling/connection-errors.js';
+import { explainedCall } from '../calling/explained-call.js';
 import type { ServiceCaller } from '../calling/service-caller.js';
-import { isIdempotent, parseServiceUrl, urlOnInstance } from '../http/service-url.js';
+import { httpPortOf, isIdempotent, parseServiceUrl, urlOnInstance } from '../http/service-url.js';
 
 /** Cancellations, bad options and exceeded limits, which another instance would not cure. */
 const CALLER_CODES = /^ERR_(CANCELED|BAD_OPTION|BAD_REQUEST|FR_|NOT_SUPPORT|INVALID_(CHAR|HTTP_TOKEN|ARG))/;
@@ -20,9 +21,10 @@ export function balancedAdapter(caller: ServiceCaller): AxiosAdapter {
   const withoutDefaults = new Axios({});
 
   return async (config) => {
-    const url = parseServiceUrl(withoutDefaults.getUri({ ...config, params: undefined }));
+    const { service, url } = parseServiceUrl(withoutDefaults.getUri({ ...config, params: undefined }));
     let wasRedirected = false;
-    const { response, rejection } = await caller.call<Answer>(url.hostname, {
+    const { response, rejection } = await explainedCall<Answer>(caller, service, {
+      portOf: httpPortOf,
       idempotent: isIdempotent(config.method ?? 'GET'),
       signal: config.signal instanceof AbortSignal ? config.signal : undefined,
       send: async (instance, signal) => {

@@ -4,6 +4,7 @@ import type { Subscription } from 'rxjs';
 import type { DiscoveryClient } from '../../discovery/discovery-client.js';
 import type { ServiceInstance } from '../../discovery/service-instance.js';
 import { untilAborted } from '../../time/deadline.js';
+import { explainedCall } from '../calling/explained-call.js';
 import type { ServiceCaller } from '../calling/service-caller.js';
 import { TcpConnection } from './tcp-connection.js';
 
@@ -104,7 +105,8 @@ export class BalancedTcpClient extends ClientProxy implements OnApplicationShutd
     let connected = false;
     this.calls.add(controller);
     try {
-      await this.caller.call(this.options.service, {
+      await explainedCall(this.caller, this.options.service, {
+        portOf: (instance) => this.portOf(instance),
         idempotent: this.options.idempotent?.(packet.pattern),
         signal: controller.signal,
         send: async (instance, signal) => {

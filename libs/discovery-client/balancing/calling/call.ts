@@ -15,6 +15,8 @@ export interface Call<T> {
   /** Whether doing it twice is as good as once. Otherwise it is retried only when `unsent`. */
   readonly idempotent?: boolean;
   readonly signal?: AbortSignal;
+  /** The port that `send` would use. An instance for which it is 0 is never chosen. */
+  portOf?(instance: ServiceInstance): number;
   /** By default, a failure to connect is `unsent` and anything else is `instance`. */
   blame?(error: unknown): Blame;
   /** False once the request cannot be produced again, as with a consumed stream. */

@@ -6,7 +6,7 @@ import { untilAborted } from '../../time/deadline.js';
 import { followSignal } from '../../time/follow-signal.js';
 import type { BalancingMetrics } from '../balancing-metrics.js';
 import { isSameEndpoint } from '../choosing/endpoint.js';
-import type { AttemptOutcome, LoadBalancer } from '../choosing/load-balancer.js';
+import type { AttemptOutcome, ChoiceOptions, LoadBalancer } from '../choosing/load-balancer.js';
 import { PerService } from '../per-service.js';
 import type { RetryPolicy, ServicePolicies, ServicePolicy } from '../service-policy.js';
 import type { Blame, Call } from './call.js';
@@ -40,7 +40,8 @@ export class ServiceCaller {
     call.signal?.throwIfAborted();
     const { policy, budget } = this.services.of(service);
     const hint = policy.hintHeader === undefined ? undefined : call.header?.(policy.hintHeader);
-    let instance = this.balancer.choose(service, { hint });
+    const choice: ChoiceOptions = { hint, portOf: call.portOf?.bind(call) };
+    let instance = this.balancer.choose(service, choice);
     const figures = this.metrics.of(service);
     figures.calls++;
     budget.recordCall(this.clock.monotonicMs());
@@ -54,7 +55,7 @@ export class ServiceCaller {
       if (tried.length >= maxAttempts || !mayRetry(attempt, call, policy.retry)) return settle(attempt);
 
       if (tried.length % attemptsEach === 0) {
-        const next = this.chooseAgain(service, tried, hint);
+        const next = this.chooseAgain(service, { ...choice, avoid: tried });
         // An instance that has answered is not asked again; one whose connection broke gets a new connection.
         if (!next || ('result' in attempt && tried.some((each) => isSameEndpoint(each, next)))) {
           return settle(attempt);
@@ -110,13 +111,9 @@ export class ServiceCaller {
   }
 
   /** When the service has gone meanwhile, the attempt's own failure says more than `NoInstancesError`. */
-  private chooseAgain(
-    service: string,
-    avoid: ServiceInstance[],
-    hint: string | undefined,
-  ): ServiceInstance | undefined {
+  private chooseAgain(service: string, choice: ChoiceOptions): ServiceInstance | undefined {
     try {
-      return this.balancer.choose(service, { avoid, hint });
+      return this.balancer.choose(service, choice);
     } catch {
       return undefined;
     }

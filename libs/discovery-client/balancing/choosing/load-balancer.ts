@@ -5,6 +5,11 @@ export interface ChoiceOptions {
   readonly avoid?: readonly ServiceInstance[];
   /** Prefers instances whose metadata `hint` has this value. */
   readonly hint?: string;
+  /**
+   * The port that the call would use. An instance for which it is 0 is never chosen. By default any port will do:
+   * the registered one, or one in the metadata, such as `tcp-port`.
+   */
+  readonly portOf?: (instance: ServiceInstance) => number;
 }
 
 /** `abandoned` says nothing about the instance: the caller gave up, or was itself at fault. */

@@ -1,31 +1,55 @@
+import { ServiceUnavailableException } from '@nestjs/common';
 import { distance } from 'fastest-levenshtein';
 import { printable } from '#protocol';
 
 const MAX_NAMES_SHOWN = 20;
 const MAX_NAME_LENGTH = 255;
 
-/** Nothing can take a call to the service. */
-export class NoInstancesError extends Error {
+const PUBLIC_MESSAGE = 'Service Unavailable';
+
+/** What the instances of a service lack, when it has some: a port, or the metadata of a filter. */
+export type Unmatched = 'port' | Readonly<Record<string, string>>;
+
+/**
+ * Nothing can take a call to the service. Leaving a controller, it is a plain 503.
+ *
+ * Many exception filters copy `message` into their answer, and this one names other services and the registry. So
+ * it becomes "Service Unavailable" once a filter asks for the status or the response. `stack` keeps the full text.
+ */
+export class NoInstancesError extends ServiceUnavailableException {
   override readonly name = 'NoInstancesError';
 
-  /** `unmatched` is the metadata filter, when the service has instances and none passes it. */
   constructor(
     readonly service: string,
     readonly knownServices: readonly string[],
     readonly registryError?: Error,
-    unmatched?: Readonly<Record<string, string>>,
+    unmatched?: Unmatched,
   ) {
     const asked = service.slice(0, MAX_NAME_LENGTH);
     const reason = unmatched
-      ? describeFilter(asked, unmatched)
+      ? describeUnmatched(asked, unmatched)
       : describeKnown(asked, knownServices, registryError);
     const registry = registryError ? ` The registry is not being read: ${registryError.message}` : '';
-    super(printable(reason) + registry, registryError && { cause: registryError });
+    super(undefined, { cause: registryError, description: PUBLIC_MESSAGE });
+    this.message = printable(reason) + registry;
+    this.stack = this.stack?.replace(/^.*/, () => `${this.name}: ${this.message}`);
+  }
+
+  override getStatus(): number {
+    this.message = PUBLIC_MESSAGE;
+    return super.getStatus();
+  }
+
+  override getResponse(): string | object {
+    this.message = PUBLIC_MESSAGE;
+    return super.getResponse();
   }
 }
 
-function describeFilter(service: string, filter: Readonly<Record<string, string>>): string {
-  const entries = Object.entries(filter).map(([key, value]) => `${key}=${value}`);
+function describeUnmatched(service: string, unmatched: Unmatched): string {
+  if (unmatched === 'port')
+    return `No instance of "${service}" has a port to call. If they listen on one, set their eureka.instance.non-secure-port.`;
+  const entries = Object.entries(unmatched).map(([key, value]) => `${key}=${value}`);
   return `No instance of "${service}" has the metadata ${entries.join(', ')} that muster.loadbalancer asks for.`;
 }
 

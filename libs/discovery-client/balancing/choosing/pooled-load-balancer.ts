@@ -1,17 +1,21 @@
 import type { DiscoveryClient } from '../../discovery/discovery-client.js';
 import type { ServiceInstance } from '../../discovery/service-instance.js';
+import type { Log } from '../../log.js';
 import type { Clock, Random } from '../../time/clock.js';
 import type { BalancingMetrics } from '../balancing-metrics.js';
 import { PerService } from '../per-service.js';
 import type { ServicePolicies } from '../service-policy.js';
 import { LoadBalancer, type AttemptOutcome, type ChoiceOptions } from './load-balancer.js';
-import { NoInstancesError } from './no-instances.error.js';
+import { NoInstancesError, type Unmatched } from './no-instances.error.js';
 import { ServicePool } from './service-pool.js';
 import type { StrategyFactory } from './strategy.js';
+
+const WARNING_INTERVAL_MS = 60_000;
 
 /** The default balancer. It has no timer and no subscription: each choice notices what has changed. */
 export class PooledLoadBalancer extends LoadBalancer {
   private readonly pools: PerService<ServicePool>;
+  private readonly warnings = new PerService(() => ({ nextAt: -Infinity }));
 
   constructor(
     private readonly discovery: DiscoveryClient,
@@ -20,6 +24,7 @@ export class PooledLoadBalancer extends LoadBalancer {
     private readonly metrics: BalancingMetrics,
     private readonly clock: Clock,
     random: Random,
+    private readonly log?: Log,
   ) {
     super();
     this.pools = new PerService((service) => {
@@ -36,7 +41,16 @@ export class PooledLoadBalancer extends LoadBalancer {
     pool.follow(instances, now);
     const chosen = pool.choose(now, options);
     if (!chosen) throw this.noInstances(service, pool.policy.metadata);
-    return chosen;
+    const portOf = options?.portOf ?? anyPortOf;
+    if (portOf(chosen) > 0) return chosen;
+
+    const portless = instances.filter((instance) => !(portOf(instance) > 0));
+    // With every instance avoided any may be chosen, so the second choice avoids only those with no port.
+    for (const avoid of [[...portless, ...(options?.avoid ?? [])], portless]) {
+      const other = pool.choose(now, { ...options, avoid });
+      if (other && portOf(other) > 0) return other;
+    }
+    throw this.noInstances(service, 'port');
   }
 
   override track(service: string, instance: ServiceInstance): (outcome: AttemptOutcome) => void {
@@ -61,7 +75,23 @@ export class PooledLoadBalancer extends LoadBalancer {
     };
   }
 
-  private noInstances(service: string, unmatched?: Readonly<Record<string, string>>): NoInstancesError {
-    return new NoInstancesError(service, this.discovery.getServices(), this.discovery.lastError, unmatched);
+  private noInstances(service: string, unmatched?: Unmatched): NoInstancesError {
+    const { discovery } = this;
+    const error = new NoInstancesError(service, discovery.getServices(), discovery.lastError, unmatched);
+    // Nest logs no HttpException, and the answer to the caller gives no reason.
+    const warning = this.warnings.of(service);
+    const now = this.clock.monotonicMs();
+    if (now >= warning.nextAt) {
+      warning.nextAt = now + WARNING_INTERVAL_MS;
+      this.log?.warn(error.message);
+    }
+    return error;
   }
+}
+
+/** The client adds `management.port` by itself, and nothing is called there. */
+function anyPortOf({ port, metadata }: ServiceInstance): number {
+  const isPort = (key: string): boolean =>
+    /port$/i.test(key) && key !== 'management.port' && Number(metadata[key]) > 0;
+  return port || Number(metadata[Object.keys(metadata).find(isPort) ?? ''] ?? 0);
 }

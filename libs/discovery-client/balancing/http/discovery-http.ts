@@ -2,10 +2,18 @@ import { Injectable } from '@nestjs/common';
 import { DiscoveryClient } from '../../discovery/discovery-client.js';
 import type { Blame } from '../calling/call.js';
 import { failedToConnect } from '../calling/connection-errors.js';
+import { explainedCall } from '../calling/explained-call.js';
 import { ServiceCaller } from '../calling/service-caller.js';
 import { OutgoingRequest } from './outgoing-request.js';
 import { readAhead, withProperties } from './read-ahead.js';
-import { isIdempotent, parseServiceUrl, urlOnInstance } from './service-url.js';
+import {
+  httpPortOf,
+  isIdempotent,
+  parseServiceUrl,
+  resolveServiceUrl,
+  urlOnInstance,
+  type ServiceTarget,
+} from './service-url.js';
 
 const REDIRECT_STATUSES = new Set([301, 302, 303, 307, 308]);
 const MAX_REDIRECTS = 20;
@@ -31,11 +39,11 @@ export class DiscoveryHttp {
 
   /** Balanced and retried. Rejects with `NoInstancesError`, or as the last attempt's `fetch` did. */
   async fetch(input: string | URL | Request, init: DiscoveryRequestInit = {}): Promise<Response> {
-    const url = parseServiceUrl(typeof input === 'object' && 'url' in input ? input.url : String(input));
+    const target = parseServiceUrl(typeof input === 'object' && 'url' in input ? input.url : String(input));
     const request = await OutgoingRequest.from(input, init);
     try {
-      const response = await this.callService(url, request, init.idempotent);
-      return await this.followRedirects(url, request, response);
+      const response = await this.callService(target, request, init.idempotent);
+      return await this.followRedirects(target, request, response);
     } catch (error) {
       request.stream?.release();
       throw error;
@@ -43,11 +51,12 @@ export class DiscoveryHttp {
   }
 
   private callService(
-    url: URL,
+    { service, url }: ServiceTarget,
     request: OutgoingRequest,
     idempotent = isIdempotent(request.method),
   ): Promise<Response> {
-    return this.caller.call(url.hostname, {
+    return explainedCall(this.caller, service, {
+      portOf: httpPortOf,
       idempotent,
       signal: request.init.signal ?? undefined,
       send: async (instance, signal) => {
@@ -63,7 +72,11 @@ export class DiscoveryHttp {
   }
 
   /** A location that names a service is balanced; any other is fetched as it stands. */
-  private async followRedirects(url: URL, request: OutgoingRequest, response: Response): Promise<Response> {
+  private async followRedirects(
+    { service, url }: ServiceTarget,
+    request: OutgoingRequest,
+    response: Response,
+  ): Promise<Response> {
     const mode = request.init.redirect ?? 'follow';
     for (let hops = 0; ; hops++) {
       const location = REDIRECT_STATUSES.has(response.status) ? response.headers.get('location') : null;
@@ -72,19 +85,25 @@ export class DiscoveryHttp {
       }
       discard(response);
       if (mode === 'error')
-        throw new TypeError(`"${url.hostname}" answered with a redirect, and redirect is "error".`);
+        throw new TypeError(`"${service}" answered with a redirect, and redirect is "error".`);
       if (hops === MAX_REDIRECTS)
-        throw new TypeError(`More than ${MAX_REDIRECTS} redirects from "${url.hostname}".`);
+        throw new TypeError(`More than ${MAX_REDIRECTS} redirects from "${service}".`);
 
       const from = new URL(response.url);
-      const to = new URL(location, from);
-      if (!/^https?:$/.test(to.protocol) || to.username || to.password) {
-        throw new TypeError(`"${url.hostname}" redirected to a URL that is not plain http or https.`);
+      const next = resolveServiceUrl(location, from);
+      const namesService = next?.url.port === '' && this.discovery.getInstances(next.service).length > 0;
+      if (
+        !next ||
+        next.url.username ||
+        next.url.password ||
+        !(namesService || URL.canParse(location, from.href))
+      ) {
+        throw new TypeError(`"${service}" redirected to a URL that is not plain http or https.`);
       }
+      const to = next.url;
       request = request.redirected(response.status, to.origin !== from.origin && to.origin !== url.origin);
-      const namesService = to.port === '' && this.discovery.getInstances(to.hostname).length > 0;
       response = await (namesService
-        ? this.callService(to, request)
+        ? this.callService(next, request)
         : request.send(to.href, request.init.signal ?? undefined));
     }
   }
