@@ -10,7 +10,7 @@ import { ScheduleModule } from '@nestjs/schedule';
 import { Configuration } from '#config';
 import { Deployment } from '#registry-server/node/deployment';
 import { registryModule } from '#registry-server/registry-server.module';
-import { serverTlsOptions } from '#registry-server/security/server-tls';
+import { allowPartialTrustChain, serverTlsOptions } from '#registry-server/security/server-tls';
 
 @Module({})
 class StandaloneModule {}
@@ -26,7 +26,7 @@ export async function createStandaloneApp(
   const { ExpressAdapter } = await loadExpress();
   const adapter = new ExpressAdapter();
   adapter.disable('x-powered-by');
-  return NestFactory.create(
+  const app = await NestFactory.create<INestApplication<Server>>(
     { module: StandaloneModule, imports: [ScheduleModule.forRoot(), registry] },
     adapter,
     {
@@ -36,6 +36,8 @@ export async function createStandaloneApp(
       httpsOptions: serverTlsOptions(configuration) as NestApplicationOptions['httpsOptions'],
     },
   );
+  allowPartialTrustChain(app.getHttpServer());
+  return app;
 }
 
 /** An optional peer, since an app that only uses the client may run on Fastify. */

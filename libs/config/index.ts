@@ -7,6 +7,6 @@ export { lazyRequire } from './lazy-require.cjs';
 export { loadConfiguration } from './load-configuration.js';
 export type { ConfigurationInputs } from './load-configuration.js';
 export { chooseAddress, NetworkSettings, type Address, type Interfaces } from './machine-address.js';
-export { hideUrlPasswords, looksSecret } from './secrets.js';
+export { hideUrlPasswords, looksSecret, mayHoldKey } from './secrets.js';
 export { hostConfigSource } from './sources/host-config.js';
 export type { HostSource } from './sources/host-config.js';

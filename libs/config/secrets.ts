@@ -7,6 +7,13 @@ export function looksSecret(key: string): boolean {
   );
 }
 
+/** Whether a value may be a key or a key store itself, in PEM or base64, and not the name of a file. */
+export function mayHoldKey(value: string): boolean {
+  return /-----(BEGIN|END)|PRIVATE KEY|base64:|LS0tLS|(^|[^\w/+-])(M[A-I][\w/+]{58}|[\w/+]{64}\s+[\w/+]{16})/.test(
+    value,
+  );
+}
+
 /**
  * Hides the password in a URL, or in each of a comma-separated list. It does not parse them: the URLs that end
  * up in messages are the malformed ones, with no scheme or with an unescaped `@` or `/` in the password.

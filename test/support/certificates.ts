@@ -1,7 +1,8 @@
 import { generateKeyPairSync } from 'node:crypto';
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
 import forge from 'node-forge';
 
 const DAY_MS = 86_400_000;
@@ -51,3 +52,16 @@ export function selfSigned(commonName: string, password = 'changeit') {
     remove: () => rmSync(folder, { recursive: true }),
   };
 }
+
+/** A file of `key-stores`, where root signs intermediate and cousin, and intermediate signs ec and rsa. */
+export const storeFile = (name: string) =>
+  fileURLToPath(new URL(`fixtures/key-stores/${name}`, import.meta.url));
+
+export const pemOf = (...names: string[]) =>
+  names.map((name) => readFileSync(storeFile(`${name}.pem`), 'utf8')).join('');
+
+/** The `cert` and `key` of a name in `key-stores`, with the rest of its chain. */
+export const identityOf = (name: string, ...chain: string[]) => ({
+  cert: pemOf(name, ...chain),
+  key: pemOf(`${name}-key`),
+});

@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import { loadConfiguration, type Configuration } from '#config';
+import { loadConfiguration, mayHoldKey, type Configuration } from '#config';
 import { SystemClock } from '#discovery-client/time/clock';
 import type { Call, HttpReply, Transport } from '#discovery-client/transport/exchange';
 import type { HttpTransport } from '#discovery-client/transport/http-transport';
@@ -36,7 +36,7 @@ function clientConfiguration(options: ConnectionOptions, { env, cwd }: Shell): C
   if (url !== undefined && ServiceUrl.parseList(url).length === 0) {
     throw new InvalidServiceUrlError('The URL is empty. Write it like --url http://host:8761/eureka/.');
   }
-  const file = (path?: string): string | undefined => path && resolve(cwd, path);
+  const file = (path?: string): string | undefined => path && (mayHoldKey(path) ? path : resolve(cwd, path));
   const configuration = {
     'spring.config.location': options.config ?? '',
     'eureka.client.tls': { trustStore: file(options.ca), keyStore: file(options.cert) },

@@ -1,7 +1,7 @@
 import { ConfigurationError } from '../configuration-error.js';
 import { isIndex, relaxed } from '../key-names.js';
 import type { Layers, Member } from '../layers.js';
-import { HIDDEN, hideUrlPasswords, looksSecret } from '../secrets.js';
+import { HIDDEN, hideUrlPasswords, looksSecret, mayHoldKey } from '../secrets.js';
 import type { Property } from '../sources/property.js';
 import { collectEntries, collectValue, membersOf } from './collect.js';
 import { keysOf, problemWith, type DeclaredKey, type SettingsClass, type ValueType } from './settings.js';
@@ -26,7 +26,11 @@ export function describeProblem(key: string, given: EffectiveValue | undefined, 
 
 /** `value` must already be free of what placeholders took from secrets. */
 export function displayed(key: string, value: string, source: string, secret: boolean): EffectiveValue {
-  return { key, value: secret && value !== '' ? HIDDEN : hideUrlPasswords(value), source };
+  return {
+    key,
+    value: (secret && value !== '') || mayHoldKey(value) ? HIDDEN : hideUrlPasswords(value),
+    source,
+  };
 }
 
 /** Fills in settings classes, and keeps an account of where each value came from. */

@@ -3,8 +3,8 @@ import type { Configuration } from '#config';
 import { ClientSettings } from '../settings/client-settings.js';
 import { AccessSettings, TimeoutSettings, TlsSettings } from '../settings/transport-settings.js';
 import type { HttpOptions } from './http-transport.js';
-import { readKeyStore, readTrustStore } from './key-stores.js';
 import { basicAuthorization } from './service-url.js';
+import { loadTls } from './tls-loader.js';
 
 /** Who is calling, for the registry's logs and rate limiter. */
 export interface Identity {
@@ -54,24 +54,17 @@ function tlsOf(tls: TlsSettings, { tlsKeyFile }: AccessSettings): SecureContextO
     throw new Error(
       'muster.client.tls-key-file is set, so name its certificate in eureka.client.tls.key-store.',
     );
-  const identity =
-    tls.keyStore &&
-    readKeyStore(
-      {
-        key: 'eureka.client.tls.key-store',
-        location: tls.keyStore,
-        password: tls.keyStorePassword || tls.keyPassword,
-      },
-      tlsKeyFile ? { key: 'muster.client.tls-key-file', location: tlsKeyFile } : undefined,
-    );
-  const ca =
-    tls.trustStore &&
-    readTrustStore({
-      key: 'eureka.client.tls.trust-store',
-      location: tls.trustStore,
-      password: tls.trustStorePassword,
-    });
-  return { ...(identity || {}), ...(ca && { ca }) };
+  const { keyStore, keyStorePassword, keyPassword, trustStore, trustStorePassword } = tls;
+  return loadTls({
+    keyStore: {
+      key: 'eureka.client.tls.key-store',
+      location: keyStore,
+      password: keyStorePassword,
+      keyPassword,
+    },
+    privateKey: { key: 'muster.client.tls-key-file', location: tlsKeyFile },
+    trustStore: { key: 'eureka.client.tls.trust-store', location: trustStore, password: trustStorePassword },
+  });
 }
 
 function proxyOf({

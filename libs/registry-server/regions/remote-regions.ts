@@ -5,9 +5,9 @@ import { SupervisedTask } from '#discovery-client/time/supervised-task';
 import { FailoverTransport } from '#discovery-client/transport/failover-transport';
 import { httpOptionsFrom } from '#discovery-client/transport/http-options';
 import { type HttpOptions, HttpTransport } from '#discovery-client/transport/http-transport';
-import { readTrustStore } from '#discovery-client/transport/key-stores';
 import { RegistryApi } from '#discovery-client/transport/registry-api';
 import { ServiceUrl } from '#discovery-client/transport/service-url';
+import { loadTls } from '#discovery-client/transport/tls-loader';
 import { printable, UnreadableLog } from '#protocol';
 import { HealthChecks } from '../node/health-checks.js';
 import { RegionCopy } from './region-copy.js';
@@ -104,10 +104,7 @@ export class RemoteRegions implements OnApplicationBootstrap, OnModuleDestroy {
   private httpOptions(): HttpOptions {
     const { settings } = this;
     const base = httpOptionsFrom(this.configuration, { name: 'DefaultServer' });
-    const location = settings.remoteRegionTrustStore;
-    const ca =
-      location &&
-      readTrustStore({ key: TRUST_STORE_KEY, location, password: settings.remoteRegionTrustStorePassword });
+    const { remoteRegionTrustStore: location, remoteRegionTrustStorePassword: password } = settings;
     return {
       ...base,
       connectTimeoutMs: settings.remoteRegionConnectTimeoutMs,
@@ -117,7 +114,7 @@ export class RemoteRegions implements OnApplicationBootstrap, OnModuleDestroy {
         ...base.headers,
         'accept-encoding': settings.gZipContentFromRemoteRegion ? 'gzip' : 'identity',
       },
-      tls: ca ? { ...base.tls, ca } : base.tls,
+      tls: { ...base.tls, ...loadTls({ trustStore: { key: TRUST_STORE_KEY, location, password } }) },
     };
   }
 }

@@ -1,87 +1,100 @@
 import type { SecureContextOptions } from 'node:tls';
 import type { Configuration } from '#config';
-import { readKeyStore, readTrustStore, type Store } from '#discovery-client/transport/key-stores';
-import { PROTOCOLS, TlsSettings } from './tls-settings.js';
+import { loadTls, type Store, type TlsStores } from '#discovery-client/transport/tls-loader';
+import { handshakeOptions } from './tls-handshake.js';
+import { TlsSettings } from './tls-settings.js';
 
 type ListenerTls = SecureContextOptions & { requestCert: boolean; rejectUnauthorized: boolean };
 
 /** What `server.ssl` asks of the listener; `undefined` for plain HTTP. Throws when a file is unusable. */
 export function serverTlsOptions(configuration: Configuration): ListenerTls | undefined {
-  const settings = configuration.bind(TlsSettings);
-  if (!settings.wanted) return undefined;
-  const { identity, key, trust } = storesOf(configuration, settings.bundle);
-  if (!identity) {
-    throw settings.bundle
-      ? configuration.invalid(
-          'server.ssl.bundle',
-          'no bundle of that name under spring.ssl.bundle has a key store',
-        )
-      : configuration.invalid(
-          'server.ssl.enabled',
-          'it needs server.ssl.certificate or server.ssl.key-store',
-        );
-  }
-  const asks = settings.clientAuth !== 'none';
-  if (asks && !trust) {
+  const { wanted, bundle, clientAuth } = configuration.bind(TlsSettings);
+  if (!wanted) return undefined;
+  const { stores, optionsPrefix } = bundle ? bundleOf(configuration, bundle) : plainOf(configuration);
+  const asks = clientAuth !== 'none';
+  if (asks && !stores.trustStore) {
     throw configuration.invalid(
       'server.ssl.client-auth',
-      'it needs server.ssl.trust-certificate or .trust-store',
+      bundle
+        ? 'it needs a truststore in the bundle'
+        : 'it needs server.ssl.trust-certificate or .trust-store',
     );
   }
-  const versions = PROTOCOLS.filter((name) => settings.enabledProtocols.includes(name));
   return {
-    ...readKeyStore(identity, key),
-    ...cipherOptions(settings.ciphers),
-    ca: asks && trust ? readTrustStore(trust) : undefined,
+    ...loadTls(asks ? stores : { ...stores, trustStore: undefined }),
+    ...handshakeOptions(configuration, optionsPrefix),
     requestCert: asks,
-    rejectUnauthorized: settings.clientAuth === 'need',
-    minVersion: versions[0],
-    maxVersion: versions.at(-1),
+    rejectUnauthorized: clientAuth === 'need',
   };
 }
 
-function storesOf(
-  configuration: Configuration,
-  bundle: string | undefined,
-): Record<'identity' | 'key' | 'trust', Store | undefined> {
-  const store = (key: string, ...passwordKeys: string[]): Store | undefined => {
-    const location = configuration.get(key);
-    const password = passwordKeys.map((name) => configuration.get(name)).find(Boolean);
-    return location ? { key, location, password } : undefined;
-  };
-  if (!bundle) {
-    return {
-      identity:
-        store('server.ssl.certificate', 'server.ssl.key-password') ??
-        store('server.ssl.key-store', 'server.ssl.key-store-password', 'server.ssl.key-password'),
-      key: store('server.ssl.certificate-private-key'),
-      trust:
-        store('server.ssl.trust-certificate') ??
-        store('server.ssl.trust-store', 'server.ssl.trust-store-password'),
-    };
+/**
+ * Node's servers drop the option `allowPartialTrustChain`, and offer no public way to their context. Should that
+ * way change, clients that are trusted only by an intermediate or a leaf would be refused, and nobody more admitted.
+ */
+export function allowPartialTrustChain(server: object): void {
+  type Internals = { _sharedCreds?: { context?: { setAllowPartialTrustChain?(): void } } };
+  (server as Internals)['_sharedCreds']?.context?.setAllowPartialTrustChain?.();
+}
+
+interface TlsSource {
+  readonly stores: TlsStores;
+  /** Where `ciphers` and `enabled-protocols` are looked for first. */
+  readonly optionsPrefix: string;
+}
+
+function plainOf(configuration: Configuration): TlsSource {
+  const store = storesBelow(configuration, 'server.ssl');
+  const keyStore = store('certificate') ?? store('key-store', 'key-store-password');
+  if (!keyStore) {
+    throw configuration.invalid(
+      'server.ssl.enabled',
+      'it needs server.ssl.certificate or server.ssl.key-store',
+    );
   }
-  const pem = `spring.ssl.bundle.pem.${bundle}`;
-  const jks = `spring.ssl.bundle.jks.${bundle}`;
-  return {
-    identity:
-      store(`${pem}.keystore.certificate`, `${pem}.keystore.private-key-password`) ??
-      store(`${jks}.keystore.location`, `${jks}.keystore.password`),
-    key: store(`${pem}.keystore.private-key`),
-    trust:
-      store(`${pem}.truststore.certificate`) ??
-      store(`${jks}.truststore.location`, `${jks}.truststore.password`),
+  const { keyAlias: alias, keyPassword } = configuration.bind(TlsSettings);
+  const stores = {
+    keyStore: { ...keyStore, alias, keyPassword },
+    privateKey: store('certificate-private-key'),
+    trustStore: store('trust-certificate') ?? store('trust-store', 'trust-store-password'),
   };
+  return { stores, optionsPrefix: 'server.ssl' };
 }
 
-/** Node takes any name that starts with `TLS_` for a suite of TLS 1.3, so Java's names for 1.2 are translated. */
-function cipherOptions(names: readonly string[]): SecureContextOptions {
-  const translated = names.map((name) =>
-    name.includes('_WITH_')
-      ? name
-          .replace(/^TLS_(RSA_)?|WITH_|CBC_|(?<=POLY1305)_SHA256/g, '')
-          .replace('AES_', 'AES')
-          .replaceAll('_', '-')
-      : name,
+function bundleOf(configuration: Configuration, name: string): TlsSource {
+  const kinds = [
+    { prefix: `spring.ssl.bundle.pem.${name}`, content: 'certificate', password: 'private-key-password' },
+    { prefix: `spring.ssl.bundle.jks.${name}`, content: 'location', password: 'password' },
+  ];
+  for (const { prefix, content, password } of kinds) {
+    const store = storesBelow(configuration, prefix);
+    const keyStore = store(`keystore.${content}`, `keystore.${password}`);
+    if (!keyStore) continue;
+    const [alias, keyPassword] = ['alias', 'password'].map((key) =>
+      configuration.get(`${prefix}.key.${key}`),
+    );
+    const stores = {
+      keyStore: { ...keyStore, alias, keyPassword },
+      privateKey: store('keystore.private-key'),
+      trustStore: store(`truststore.${content}`, `truststore.${password}`),
+    };
+    return { stores, optionsPrefix: `${prefix}.options` };
+  }
+  throw configuration.invalid(
+    'server.ssl.bundle',
+    'no bundle of that name under spring.ssl.bundle has a key store',
   );
-  return names.length > 0 ? { ciphers: translated.join(':') } : {};
+}
+
+function storesBelow(
+  configuration: Configuration,
+  prefix: string,
+): (name: string, password?: string) => Store | undefined {
+  return (name, password) => {
+    const key = `${prefix}.${name}`;
+    const location = configuration.get(key);
+    return location
+      ? { key, location, password: password && configuration.get(`${prefix}.${password}`) }
+      : undefined;
+  };
 }

@@ -1,17 +1,23 @@
-import type { SecureVersion } from 'node:tls';
 import { Key, type KnownKeys, noEffect, Settings } from '#config';
 
-export const PROTOCOLS: readonly SecureVersion[] = ['TLSv1.2', 'TLSv1.3'];
+/** The keys that `server.ssl` and the `options` of an SSL bundle have in common. */
+export class HandshakeSettings {
+  @Key.list('Any of `TLSv1.2` and `TLSv1.3`. By default both. Older ones in the list are never offered.')
+  enabledProtocols: string[] = [];
+
+  @Key.list("The cipher suites to allow, by their standard or OpenSSL names. By default Node's.")
+  ciphers: string[] = [];
+}
 
 @Settings('server.ssl')
-export class TlsSettings {
+export class TlsSettings extends HandshakeSettings {
   @Key.boolean('Whether the standalone server speaks TLS. By default it does once a certificate is named.')
   enabled: boolean | undefined = undefined;
 
-  @Key.text('A PEM file with the certificate chain.')
+  @Key.text('The certificate chain, as a PEM file or PEM text.')
   certificate: string | undefined = undefined;
 
-  @Key.text('A PEM file with the private key.')
+  @Key.text('The private key, as a PEM file or PEM text.')
   certificatePrivateKey: string | undefined = undefined;
 
   @Key.text('A PKCS12 file with the certificate and its key.')
@@ -20,7 +26,10 @@ export class TlsSettings {
   @Key.text('The password of the key store.', { secret: true })
   keyStorePassword: string | undefined = undefined;
 
-  @Key.text('The password of an encrypted PEM key.', { secret: true })
+  @Key.text('Which key to use, when the key store has several. By default the first.')
+  keyAlias: string | undefined = undefined;
+
+  @Key.text('The password of the key, if it has one of its own.', { secret: true })
   keyPassword: string | undefined = undefined;
 
   @Key.oneOf('Whether clients may (`want`) or must (`need`) show a trusted certificate.', [
@@ -30,7 +39,7 @@ export class TlsSettings {
   ])
   clientAuth: 'none' | 'want' | 'need' = 'none';
 
-  @Key.text('A PEM file with the authorities that sign client certificates.')
+  @Key.text('The client certificates to trust, or their authorities, as a PEM file or PEM text.')
   trustCertificate: string | undefined = undefined;
 
   @Key.text('The same as a PKCS12 file.')
@@ -41,15 +50,6 @@ export class TlsSettings {
 
   @Key.text('Takes the files from `spring.ssl.bundle.pem.<name>` or `spring.ssl.bundle.jks.<name>` instead.')
   bundle: string | undefined = undefined;
-
-  @Key.list('Any of `TLSv1.2` and `TLSv1.3`. By default both.', {
-    check: (names: SecureVersion[]) =>
-      names.every((name) => PROTOCOLS.includes(name)) ? undefined : 'it must list TLSv1.2, TLSv1.3 or both',
-  })
-  enabledProtocols: string[] = [];
-
-  @Key.list("The cipher suites to allow, by their standard or OpenSSL names. By default Node's.")
-  ciphers: string[] = [];
 
   get wanted(): boolean {
     return this.enabled ?? Boolean(this.certificate ?? this.keyStore ?? this.bundle);
@@ -65,7 +65,7 @@ export const TLS_KEYS: readonly KnownKeys[] = [
     'trust-store-type': BY_CONTENT,
     'key-store-provider': 'it names a Java provider',
     'trust-store-provider': 'it names a Java provider',
-    'key-alias': 'the first key of the store is used',
+    'server-name-bundles': 'every client is shown the same certificate',
     protocol: 'set server.ssl.enabled-protocols',
   }),
 ];

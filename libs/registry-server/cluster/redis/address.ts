@@ -1,6 +1,6 @@
 import type { SecureContextOptions } from 'node:tls';
 import type { Configuration } from '#config';
-import { readKeyStore, readTrustStore } from '#discovery-client/transport/key-stores';
+import { loadTls } from '#discovery-client/transport/tls-loader';
 import { RedisSettings } from './redis-settings.js';
 
 const PREFIX = 'muster.cluster.redis';
@@ -98,8 +98,8 @@ function tlsOf(
       throw configuration.invalid(trustStore ? trusted : own, 'it needs a rediss:// URL');
     return undefined;
   }
-  return {
-    ...(trustStore && { ca: readTrustStore({ key: trusted, location: trustStore }) }),
-    ...(keyStore && readKeyStore({ key: own, location: keyStore })),
-  };
+  return loadTls({
+    keyStore: { key: own, location: keyStore },
+    trustStore: { key: trusted, location: trustStore },
+  });
 }

@@ -1,0 +1,172 @@
+import { createHmac, createPrivateKey, type KeyObject, X509Certificate } from 'node:crypto';
+import type * as Forge from 'node-forge';
+import { lazyRequire } from '#config';
+
+type Asn1 = Forge.asn1.Asn1;
+/** `null` is no password at all, which PKCS12 tells from an empty one. */
+type Password = string | null;
+
+/** Missing from node-forge's types. */
+interface Pbe {
+  getCipher(oid: string, parameters: Asn1, password: Password): Forge.cipher.BlockCipher;
+}
+
+const OIDS = {
+  encryptedData: '1.2.840.113549.1.7.6',
+  pbes2: '1.2.840.113549.1.5.13',
+  keyBag: '1.2.840.113549.1.12.10.1.1',
+  encryptedKeyBag: '1.2.840.113549.1.12.10.1.2',
+  certificateBag: '1.2.840.113549.1.12.10.1.3',
+  friendlyName: '1.2.840.113549.1.9.20',
+  localKeyId: '1.2.840.113549.1.9.21',
+  trustedByJava: '2.16.840.1.113894.746875.1.1',
+};
+const MAC_DIGESTS = ['sha1', 'sha256', 'sha384', 'sha512'] as const;
+const MAC_KEY_ID = 3;
+
+export const WRONG_PASSWORD = 'the password is wrong';
+
+interface Bag {
+  readonly type: string;
+  readonly value: Asn1;
+  readonly attributes: ReadonlyMap<string, string>;
+}
+
+/**
+ * The entries of a PKCS12 file (RFC 7292). Node's `pfx` option would trust the authorities in a key store, and
+ * reads neither a trust store nor Java 8's RC2. node-forge's own reader fails on secret keys and on passwords
+ * beyond ASCII, so only its ASN.1 and its ciphers are used.
+ */
+export class Pkcs12 {
+  private readonly password: Password;
+  private readonly bags: Bag[];
+
+  constructor(content: Buffer, password: string = '') {
+    const pfx = parse(content.toString('binary'));
+    const safes = bytesOf(at(pfx, 1, 1));
+    const mac = childrenOf(pfx)[2];
+    const fitting = [password, ...(password ? [] : [null])].find(
+      (each) => !mac || verifies(mac, safes, each),
+    );
+    if (fitting === undefined) throw new Error(WRONG_PASSWORD);
+    this.password = fitting;
+    this.bags = childrenOf(parse(safes)).flatMap((safe) => childrenOf(this.open(safe)).map(bagOf));
+  }
+
+  /** The key and all certificates, the key's own first. `alias` chooses among several keys. */
+  identity(alias?: string, keyPassword?: string): { key: KeyObject; certificates: X509Certificate[] } {
+    const bag = this.keyBag(alias);
+    const isOwn = ({ attributes }: Bag): number =>
+      Number(attributes.get(OIDS.localKeyId) === bag.attributes.get(OIDS.localKeyId));
+    const certificates = this.ofType(OIDS.certificateBag).sort((a, b) => isOwn(b) - isOwn(a));
+    const info = bag.type === OIDS.keyBag ? bag.value : this.decryptKey(bag.value, keyPassword);
+    const der = Buffer.from(lazyRequire.forge().asn1.toDer(info).getBytes(), 'binary');
+    return {
+      key: createPrivateKey({ key: der, format: 'der', type: 'pkcs8' }),
+      certificates: certificates.map(certificateOf),
+    };
+  }
+
+  /** As in Java, an authority is not trusted merely for being in the chain of a key. */
+  trusted(): X509Certificate[] {
+    const hasKeys = this.ofType(OIDS.keyBag, OIDS.encryptedKeyBag).length > 0;
+    return this.ofType(OIDS.certificateBag)
+      .filter(
+        ({ attributes }) => !hasKeys || attributes.has(OIDS.trustedByJava) || attributes.has(OIDS.localKeyId),
+      )
+      .map(certificateOf);
+  }
+
+  private keyBag(alias: string | undefined): Bag {
+    const keys = this.ofType(OIDS.keyBag, OIDS.encryptedKeyBag);
+    if (keys.length === 0) throw new Error('it holds no private key');
+    if (!alias || keys.length === 1) return keys[0]!;
+    const aliases = keys.map(({ attributes }) => attributes.get(OIDS.friendlyName)?.toLowerCase());
+    const named = keys[aliases.indexOf(alias.toLowerCase())];
+    if (!named) throw new Error(`no key has that alias; its aliases are ${aliases.join(', ')}`);
+    return named;
+  }
+
+  private decryptKey(info: Asn1, keyPassword: string | undefined): Asn1 {
+    try {
+      return decrypt(at(info, 0), at(info, 1), this.password);
+    } catch (error) {
+      if (!keyPassword) throw error;
+      return decrypt(at(info, 0), at(info, 1), keyPassword);
+    }
+  }
+
+  private open(safe: Asn1): Asn1 {
+    if (oidOf(at(safe, 0)) !== OIDS.encryptedData) return parse(bytesOf(at(safe, 1)));
+    return decrypt(at(safe, 1, 0, 1, 1), at(safe, 1, 0, 1, 2), this.password);
+  }
+
+  private ofType(...types: string[]): Bag[] {
+    return this.bags.filter(({ type }) => types.includes(type));
+  }
+}
+
+/** A kind of MAC that is unknown here passes, and leaves a wrong password to be found by decryption. */
+function verifies(mac: Asn1, content: string, password: Password): boolean {
+  const { md, pkcs12, pki, util } = lazyRequire.forge();
+  const name = MAC_DIGESTS.find((each) => pki.oids[each] === oidOf(at(mac, 0, 0, 0)));
+  if (!name) return true;
+  const digest = md[name].create();
+  const salt = util.createBuffer(bytesOf(at(mac, 1)));
+  const count = childrenOf(mac)[2];
+  const iterations = count ? parseInt(util.bytesToHex(bytesOf(count)), 16) : 1;
+  const key = pkcs12.generateKey(password, salt, MAC_KEY_ID, iterations, digest.digestLength, digest);
+  const hmac = createHmac(name, Buffer.from(key.getBytes(), 'binary')).update(content, 'binary');
+  return hmac.digest('binary') === bytesOf(at(mac, 0, 1));
+}
+
+function decrypt(algorithm: Asn1, encrypted: Asn1, password: Password): Asn1 {
+  const { pki, util } = lazyRequire.forge();
+  const oid = oidOf(at(algorithm, 0));
+  const secret = oid === OIDS.pbes2 ? util.encodeUtf8(password ?? '') : password;
+  const cipher = (pki as unknown as { pbe: Pbe }).pbe.getCipher(oid, at(algorithm, 1), secret);
+  cipher.update(util.createBuffer(bytesOf(encrypted)));
+  try {
+    if (cipher.finish()) return parse(cipher.output.getBytes());
+  } catch {
+    // A wrong password may give noise with a valid padding.
+  }
+  throw new Error(WRONG_PASSWORD);
+}
+
+function bagOf(bag: Asn1): Bag {
+  const attributes = childrenOf(childrenOf(bag)[2]).map(
+    (each) => [oidOf(at(each, 0)), bytesOf(at(each, 1))] as const,
+  );
+  return { type: oidOf(at(bag, 0)), value: at(bag, 1, 0), attributes: new Map(attributes) };
+}
+
+function certificateOf({ value }: Bag): X509Certificate {
+  return new X509Certificate(Buffer.from(bytesOf(at(value, 1)), 'binary'));
+}
+
+function parse(der: string): Asn1 {
+  // The types know only an older form of the options.
+  const options = { parseAllBytes: false, decodeBitStrings: false } as unknown as boolean;
+  return lazyRequire.forge().asn1.fromDer(der, options);
+}
+
+function childrenOf(node: Asn1 | undefined): Asn1[] {
+  return Array.isArray(node?.value) ? node.value : [];
+}
+
+function at(root: Asn1, ...path: number[]): Asn1 {
+  const node = path.reduce<Asn1 | undefined>((parent, index) => childrenOf(parent)[index], root);
+  if (!node) throw new Error('it is neither a PEM nor a PKCS12 file');
+  return node;
+}
+
+/** BER may cut a string into pieces. */
+function bytesOf({ value }: Asn1): string {
+  return typeof value === 'string' ? value : value.map(bytesOf).join('');
+}
+
+function oidOf(node: Asn1): string {
+  const { asn1, util } = lazyRequire.forge();
+  return asn1.derToOid(util.createBuffer(bytesOf(node)));
+}

@@ -1,0 +1,65 @@
+import { createSecureContext, type SecureContextOptions, type SecureVersion } from 'node:tls';
+import { type Configuration, Settings } from '#config';
+import { HandshakeSettings, TlsSettings } from './tls-settings.js';
+
+const PROTOCOLS: readonly SecureVersion[] = ['TLSv1.2', 'TLSv1.3'];
+
+/** The protocols and ciphers that are set below `prefix`, or else below `server.ssl`. */
+export function handshakeOptions(configuration: Configuration, prefix: string): SecureContextOptions {
+  @Settings(prefix)
+  class Preferred extends HandshakeSettings {}
+  const [preferred, general] = [configuration.bind(Preferred), configuration.bind(TlsSettings)];
+  const pick = (field: keyof HandshakeSettings, name: string): [string[], string] =>
+    preferred[field].length > 0
+      ? [preferred[field], `${prefix}.${name}`]
+      : [general[field], `server.ssl.${name}`];
+
+  const [listed, protocolsKey] = pick('enabledProtocols', 'enabled-protocols');
+  // Tomcat also takes names joined by +, and `all`. Older protocols are passed over, as Java passes them over.
+  const protocols = listed.flatMap((name) => name.split('+'));
+  const allowed = PROTOCOLS.filter(
+    (name) => !listed.length || protocols.includes(name) || protocols.includes('all'),
+  );
+  if (allowed.length === 0)
+    throw configuration.invalid(protocolsKey, 'it must list TLSv1.2, TLSv1.3 or both');
+
+  const [names, ciphersKey] = pick('ciphers', 'ciphers');
+  const suites = names.filter((name) => !name.endsWith('_SCSV')).map(openSslName);
+  const versions = allowed.filter(
+    (version) => !suites.length || suites.some((suite) => serves(suite, version)),
+  );
+  const options = {
+    ciphers: suites.join(':') || undefined,
+    minVersion: versions[0],
+    maxVersion: versions.at(-1),
+  };
+  if (versions.length === 0 || !isUsable(options))
+    throw configuration.invalid(
+      ciphersKey,
+      `it must name a cipher suite that Node has for ${allowed.join(' or ')}`,
+    );
+  return listed.length + suites.length > 0 ? options : {};
+}
+
+/** Node takes any name that starts with `TLS_` for a suite of TLS 1.3, so Java's names for 1.2 are translated. */
+function openSslName(name: string): string {
+  if (!name.includes('_WITH_')) return name;
+  return name
+    .replace(/^(TLS|SSL)_(RSA_)?|WITH_|CBC_|(?<=POLY1305)_SHA256/g, '')
+    .replace('AES_', 'AES')
+    .replaceAll('_', '-');
+}
+
+/** Given only suites of TLS 1.2, Node would still offer all of 1.3. An expression such as `HIGH` covers both. */
+function serves(suite: string, version: SecureVersion): boolean {
+  if (suite.startsWith('TLS_')) return version === 'TLSv1.3';
+  return version === 'TLSv1.2' || !/^\w+(-\w+)+$/.test(suite);
+}
+
+function isUsable(options: SecureContextOptions): boolean {
+  try {
+    return Boolean(createSecureContext(options));
+  } catch {
+    return false;
+  }
+}
