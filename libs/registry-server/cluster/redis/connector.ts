@@ -1,9 +1,9 @@
-import { isIP } from 'node:net';
 import type { Cluster, Redis, RedisOptions } from 'ioredis';
 import { withDeadline } from '#discovery-client/time/deadline';
 import type { Endpoint, RedisAddress } from './address.js';
+import { ServerNames } from './server-names.js';
 
-export type Driver = Pick<typeof import('ioredis'), 'Redis' | 'Cluster'>;
+export type Driver = Pick<typeof import('ioredis'), 'Redis' | 'Cluster' | 'SentinelConnector'>;
 
 /** Sends one command. Rejects on an error, and when the answer is overdue. */
 export type Send = (command: string, args: (string | number)[]) => Promise<unknown>;
@@ -46,12 +46,13 @@ export class Connector {
   }
 
   private create(signal: AbortSignal): Redis | Cluster {
-    const { Redis, Cluster } = this.driver;
+    const { Redis, Cluster, SentinelConnector } = this.driver;
     const { mode, master, db, username, password, sentinelPassword } = this.address;
     // A TLS socket can fail twice, and ioredis listens only once, so the second error would end the process.
     // Node itself listens to a socket that has a signal, also on those that ioredis opens out of our reach.
     const tls = this.address.tls && { ...this.address.tls, signal };
     const endpoints = this.inTurn();
+    const names = tls && new ServerNames(tls, endpoints);
     const options = {
       username,
       password,
@@ -64,7 +65,9 @@ export class Connector {
       autoResendUnfulfilledCommands: false,
     };
     if (mode === 'cluster') {
-      return new Cluster(endpoints, {
+      const seeds = endpoints.map((endpoint) => ({ ...endpoint, tls: names?.tlsFor(endpoint.host) }));
+      return new Cluster(seeds, {
+        natMap: names?.announced,
         redisOptions: options,
         lazyConnect: true,
         clusterRetryStrategy: () => null,
@@ -88,7 +91,7 @@ export class Connector {
         ...single,
         host,
         port,
-        tls: tls && { ...tls, servername: isIP(host) ? undefined : host },
+        tls: names?.tlsFor(host),
       });
     }
     return new Redis({
@@ -97,6 +100,8 @@ export class Connector {
       name: master,
       sentinelPassword,
       sentinelTLS: tls,
+      Connector: names?.sentinelConnector(SentinelConnector),
+      natMap: names?.announced,
       enableTLSForSentinelMode: tls !== undefined,
       sentinelCommandTimeout: this.timeoutMs,
       sentinelRetryStrategy: () => null,
