@@ -6,7 +6,7 @@ import { Logger } from '@nestjs/common';
 import type { Configuration } from '#config';
 import { authority } from '#discovery-client/discovery/authority';
 import { ActuatorSettings, ManagementSettings } from '#registry-server/observability/observability-settings';
-import { serverTlsOptions } from '#registry-server/security/server-tls';
+import { allowPartialTrustChain, serverTlsOptions } from '#registry-server/security/server-tls';
 import { HttpSettings, ListenerSettings } from '#registry-server/settings/http-settings';
 import { Connections } from './connections.js';
 import { listenProblem } from './port-check.js';
@@ -47,6 +47,7 @@ export class ManagementListener {
     const tls = serverTlsOptions(configuration);
     this.scheme = tls ? 'https' : 'http';
     this.server = tls ? createTlsServer(tls, forward) : createServer(forward);
+    allowPartialTrustChain(this.server);
     this.connections = new Connections(
       this.server,
       MAX_CONNECTIONS,
