@@ -7,11 +7,13 @@ import type { Configuration } from '#config';
 import { authority } from '#discovery-client/discovery/authority';
 import { ActuatorSettings, ManagementSettings } from '#registry-server/observability/observability-settings';
 import { allowPartialTrustChain, serverTlsOptions } from '#registry-server/security/server-tls';
+import { ManagementTlsSettings } from '#registry-server/security/tls-settings';
 import { HttpSettings, ListenerSettings } from '#registry-server/settings/http-settings';
 import { Connections } from './connections.js';
 import { listenProblem } from './port-check.js';
 
 const MAX_CONNECTIONS = 64;
+const NEEDS_PORT = 'it needs a management.server.port that differs from server.port';
 const ENDPOINT = /^(\/(health(\/liveness|\/readiness)?|info|prometheus))?\/?(\?.*)?$/;
 
 /** Serves the Actuator endpoints, and nothing else, on `management.server.port`. */
@@ -24,9 +26,16 @@ export class ManagementListener {
 
   /** `undefined` unless the endpoints have a port of their own. Throws for settings that a start would refuse. */
   static of(configuration: Configuration, registry: Server): ManagementListener | undefined {
-    const { port = -1 } = configuration.bind(ManagementSettings);
-    const isOwn = port === 0 || (port > 0 && port !== configuration.bind(ListenerSettings).port);
-    return isOwn ? new ManagementListener(configuration, registry) : undefined;
+    if (hasOwnPort(configuration)) return new ManagementListener(configuration, registry);
+    const isShared = configuration.bind(ManagementSettings).port !== -1;
+    if (isShared && configuration.bind(ManagementTlsSettings).enabled)
+      throw configuration.invalid('management.server.ssl.enabled', NEEDS_PORT);
+    return undefined;
+  }
+
+  static warnings(configuration: Configuration): string[] {
+    const isIdle = hasOwnTls(configuration) && !hasOwnPort(configuration);
+    return isIdle ? [`management.server.ssl has no effect: ${NEEDS_PORT}.`] : [];
   }
 
   private constructor(configuration: Configuration, registry: Server) {
@@ -44,7 +53,10 @@ export class ManagementListener {
         response,
       );
     };
-    const tls = serverTlsOptions(configuration);
+    const tls = serverTlsOptions(
+      configuration,
+      hasOwnTls(configuration) ? 'management.server.ssl' : 'server.ssl',
+    );
     this.scheme = tls ? 'https' : 'http';
     this.server = tls ? createTlsServer(tls, forward) : createServer(forward);
     allowPartialTrustChain(this.server);
@@ -70,4 +82,13 @@ export class ManagementListener {
     this.server.close();
     this.connections.cutAll();
   }
+}
+
+function hasOwnPort(configuration: Configuration): boolean {
+  const { port = -1 } = configuration.bind(ManagementSettings);
+  return port === 0 || (port > 0 && port !== configuration.bind(ListenerSettings).port);
+}
+
+function hasOwnTls(configuration: Configuration): boolean {
+  return configuration.effective([ManagementTlsSettings]).some(({ source }) => source !== 'default');
 }

@@ -37,6 +37,8 @@ export async function serve(args: string[]): Promise<void> {
       'Raise muster.limits.max-connections.',
     );
     const management = ManagementListener.of(configuration, app.getHttpServer());
+    for (const warning of ManagementListener.warnings(configuration))
+      new Logger('RegistryServer').warn(warning);
     await app.init();
     await management?.listen();
     await listen(app, configuration);

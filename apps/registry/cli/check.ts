@@ -1,5 +1,6 @@
 import 'reflect-metadata';
 import { KNOWN_KEYS, loadServerConfiguration } from '#registry-server/server-configuration';
+import { ManagementListener } from '../management-listener.js';
 import { createStandaloneApp } from '../standalone-app.js';
 import { Terminal, type Shell } from './terminal.js';
 
@@ -13,14 +14,16 @@ export async function check(args: readonly string[], options: CheckOptions, shel
   const terminal = new Terminal(shell);
   const configuration = loadServerConfiguration({ args, env: shell.env, cwd: shell.cwd });
   // These come first, because a misspelt key often explains an error.
-  const warnings = configuration.warnings(KNOWN_KEYS);
+  const warnings = [...configuration.warnings(KNOWN_KEYS), ...ManagementListener.warnings(configuration)];
   for (const warning of warnings) terminal.note(`warning: ${warning}`);
 
   const values = configuration
     .effective(KNOWN_KEYS)
     .filter(({ source }) => !options.changed || source !== 'default');
   // Building the server applies the rules that span keys or need a file, exactly as a start does.
-  await (await createStandaloneApp(configuration, false)).close();
+  const app = await createStandaloneApp(configuration, false);
+  await app.close();
+  ManagementListener.of(configuration, app.getHttpServer());
 
   if (options.json) terminal.json({ values, warnings });
   else if (values.length === 0) terminal.note('Every key has its default.');

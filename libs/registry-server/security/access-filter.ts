@@ -56,6 +56,11 @@ export class AccessFilter implements OnApplicationBootstrap {
     const needsCertificate = this.deployment.standalone && tls.wanted && tls.clientAuth === 'need';
     if (!this.credentials.required && !needsCertificate)
       this.host.listen$.subscribe(() => this.warnIfPublic());
+    if (!this.deployment.standalone && Number(this.configuration.get('management.server.port') || -1) >= 0) {
+      this.logger.warn(
+        "An embedded registry does not serve management.server.port: its health and metrics are on the app's own port.",
+      );
+    }
   }
 
   private check(call: Call): Reply | undefined {

@@ -2,27 +2,30 @@ import type { SecureContextOptions } from 'node:tls';
 import type { Configuration } from '#config';
 import { loadTls, type Store, type TlsStores } from '#discovery-client/transport/tls-loader';
 import { handshakeOptions } from './tls-handshake.js';
-import { TlsSettings } from './tls-settings.js';
+import { TLS_SETTINGS, type TlsPrefix } from './tls-settings.js';
 
 type ListenerTls = SecureContextOptions & { requestCert: boolean; rejectUnauthorized: boolean };
 
-/** What `server.ssl` asks of the listener; `undefined` for plain HTTP. Throws when a file is unusable. */
-export function serverTlsOptions(configuration: Configuration): ListenerTls | undefined {
-  const { wanted, bundle, clientAuth } = configuration.bind(TlsSettings);
+/** What the keys below `prefix` ask of a listener; `undefined` for plain HTTP. Throws when a file is unusable. */
+export function serverTlsOptions(
+  configuration: Configuration,
+  prefix: TlsPrefix = 'server.ssl',
+): ListenerTls | undefined {
+  const { wanted, bundle, clientAuth } = configuration.bind(TLS_SETTINGS[prefix]);
   if (!wanted) return undefined;
-  const { stores, optionsPrefix } = bundle ? bundleOf(configuration, bundle) : plainOf(configuration);
+  const { stores, optionsPrefix } = bundle
+    ? bundleOf(configuration, bundle, `${prefix}.bundle`)
+    : plainOf(configuration, prefix);
   const asks = clientAuth !== 'none';
   if (asks && !stores.trustStore) {
     throw configuration.invalid(
-      'server.ssl.client-auth',
-      bundle
-        ? 'it needs a truststore in the bundle'
-        : 'it needs server.ssl.trust-certificate or .trust-store',
+      `${prefix}.client-auth`,
+      bundle ? 'it needs a truststore in the bundle' : `it needs ${prefix}.trust-certificate or .trust-store`,
     );
   }
   return {
     ...loadTls(asks ? stores : { ...stores, trustStore: undefined }),
-    ...handshakeOptions(configuration, optionsPrefix),
+    ...handshakeOptions(configuration, optionsPrefix, prefix),
     requestCert: asks,
     rejectUnauthorized: clientAuth === 'need',
   };
@@ -43,25 +46,22 @@ interface TlsSource {
   readonly optionsPrefix: string;
 }
 
-function plainOf(configuration: Configuration): TlsSource {
-  const store = storesBelow(configuration, 'server.ssl');
+function plainOf(configuration: Configuration, prefix: TlsPrefix): TlsSource {
+  const store = storesBelow(configuration, prefix);
   const keyStore = store('certificate') ?? store('key-store', 'key-store-password');
   if (!keyStore) {
-    throw configuration.invalid(
-      'server.ssl.enabled',
-      'it needs server.ssl.certificate or server.ssl.key-store',
-    );
+    throw configuration.invalid(`${prefix}.enabled`, `it needs ${prefix}.certificate or ${prefix}.key-store`);
   }
-  const { keyAlias: alias, keyPassword } = configuration.bind(TlsSettings);
+  const { keyAlias: alias, keyPassword } = configuration.bind(TLS_SETTINGS[prefix]);
   const stores = {
     keyStore: { ...keyStore, alias, keyPassword },
     privateKey: store('certificate-private-key'),
     trustStore: store('trust-certificate') ?? store('trust-store', 'trust-store-password'),
   };
-  return { stores, optionsPrefix: 'server.ssl' };
+  return { stores, optionsPrefix: prefix };
 }
 
-function bundleOf(configuration: Configuration, name: string): TlsSource {
+function bundleOf(configuration: Configuration, name: string, namedBy: string): TlsSource {
   const kinds = [
     { prefix: `spring.ssl.bundle.pem.${name}`, content: 'certificate', password: 'private-key-password' },
     { prefix: `spring.ssl.bundle.jks.${name}`, content: 'location', password: 'password' },
@@ -80,10 +80,7 @@ function bundleOf(configuration: Configuration, name: string): TlsSource {
     };
     return { stores, optionsPrefix: `${prefix}.options` };
   }
-  throw configuration.invalid(
-    'server.ssl.bundle',
-    'no bundle of that name under spring.ssl.bundle has a key store',
-  );
+  throw configuration.invalid(namedBy, 'no bundle of that name under spring.ssl.bundle has a key store');
 }
 
 function storesBelow(

@@ -1,18 +1,22 @@
 import { createSecureContext, type SecureContextOptions, type SecureVersion } from 'node:tls';
 import { type Configuration, Settings } from '#config';
-import { HandshakeSettings, TlsSettings } from './tls-settings.js';
+import { HandshakeSettings, TLS_SETTINGS, type TlsPrefix } from './tls-settings.js';
 
 const PROTOCOLS: readonly SecureVersion[] = ['TLSv1.2', 'TLSv1.3'];
 
-/** The protocols and ciphers that are set below `prefix`, or else below `server.ssl`. */
-export function handshakeOptions(configuration: Configuration, prefix: string): SecureContextOptions {
+/** The protocols and ciphers that are set below `prefix`, or else below the port's own `portPrefix`. */
+export function handshakeOptions(
+  configuration: Configuration,
+  prefix: string,
+  portPrefix: TlsPrefix,
+): SecureContextOptions {
   @Settings(prefix)
   class Preferred extends HandshakeSettings {}
-  const [preferred, general] = [configuration.bind(Preferred), configuration.bind(TlsSettings)];
+  const [preferred, general] = [configuration.bind(Preferred), configuration.bind(TLS_SETTINGS[portPrefix])];
   const pick = (field: keyof HandshakeSettings, name: string): [string[], string] =>
     preferred[field].length > 0
       ? [preferred[field], `${prefix}.${name}`]
-      : [general[field], `server.ssl.${name}`];
+      : [general[field], `${portPrefix}.${name}`];
 
   const [listed, protocolsKey] = pick('enabledProtocols', 'enabled-protocols');
   // Tomcat also takes names joined by +, and `all`. Older protocols are passed over, as Java passes them over.

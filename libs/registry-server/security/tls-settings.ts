@@ -11,7 +11,9 @@ export class HandshakeSettings {
 
 @Settings('server.ssl')
 export class TlsSettings extends HandshakeSettings {
-  @Key.boolean('Whether the standalone server speaks TLS. By default it does once a certificate is named.')
+  @Key.boolean(
+    'Whether this port of the standalone server speaks TLS. By default it does once a certificate is named.',
+  )
   enabled: boolean | undefined = undefined;
 
   @Key.text('The certificate chain, as a PEM file or PEM text.')
@@ -56,16 +58,28 @@ export class TlsSettings extends HandshakeSettings {
   }
 }
 
+/** As in Spring, any one of these keys replaces all of `server.ssl` on the management port. */
+@Settings('management.server.ssl')
+export class ManagementTlsSettings extends TlsSettings {
+  override get wanted(): boolean {
+    return this.enabled ?? true;
+  }
+}
+
+/** The settings of each port, by their prefix. */
+export const TLS_SETTINGS = { 'server.ssl': TlsSettings, 'management.server.ssl': ManagementTlsSettings };
+export type TlsPrefix = keyof typeof TLS_SETTINGS;
+
 const BY_CONTENT = 'the type is recognised from the content of the file';
 
-export const TLS_KEYS: readonly KnownKeys[] = [
-  TlsSettings,
-  noEffect('server.ssl', {
+export const TLS_KEYS: readonly KnownKeys[] = Object.entries(TLS_SETTINGS).flatMap(([prefix, settings]) => [
+  settings,
+  noEffect(prefix, {
     'key-store-type': BY_CONTENT,
     'trust-store-type': BY_CONTENT,
     'key-store-provider': 'it names a Java provider',
     'trust-store-provider': 'it names a Java provider',
     'server-name-bundles': 'every client is shown the same certificate',
-    protocol: 'set server.ssl.enabled-protocols',
+    protocol: `set ${prefix}.enabled-protocols`,
   }),
-];
+]);
