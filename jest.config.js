@@ -1,3 +1,6 @@
+// In a pod, every app that a test closes would drain for 5 s.
+delete process.env.KUBERNETES_SERVICE_HOST;
+
 const swc = {
   jsc: {
     target: 'es2023',

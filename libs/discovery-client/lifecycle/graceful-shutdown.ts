@@ -1,57 +1,92 @@
 import type { Server } from 'node:http';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Inject, Injectable } from '@nestjs/common';
-import { HttpAdapterHost } from '@nestjs/core';
+import { HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import { LifecycleSettings } from '../settings/lifecycle-settings.js';
+import { timerDelay } from '../time/deadline.js';
 import { ClientParts } from './client-parts.js';
 import { DrainPolicy } from './drain-policy.js';
+import { HostShutdownHooks } from './host-shutdown-hooks.js';
 import { HttpDrain } from './http-drain.js';
+import { RpcDrain } from './rpc-drain.js';
 
 const IDLE_GRACE_MS = 1000;
+const POD_MIN_DRAIN_MS = 5000;
 
-/** Withdraws the instance before the app stops being ready for calls. */
+/** Withdraws the instance and drains it, before the app stops being ready for calls. */
 @Injectable()
 export class GracefulShutdown {
   private readonly settings: LifecycleSettings;
-  private drain: HttpDrain | undefined;
+  private readonly minDrainMs: number;
+  /** Absent when the app neither registers nor has a least drain period: Nest then closes it as ever. */
+  private readonly rpcDrain: RpcDrain | undefined;
+  private httpDrain: HttpDrain | undefined;
   private stopping: Promise<void> | undefined;
 
   constructor(
     @Inject(ClientParts) private readonly parts: ClientParts,
     @Inject(HttpAdapterHost) private readonly http: HttpAdapterHost,
+    @Inject(ModulesContainer) private readonly modules: ModulesContainer,
     @Inject(DrainPolicy) private readonly drainPolicy: DrainPolicy,
   ) {
     this.settings = parts.configuration.bind(LifecycleSettings);
+    const isInPod = parts.settings.enabled && process.env.KUBERNETES_SERVICE_HOST;
+    this.minDrainMs = this.settings.minDrainPeriod ?? (isInPod ? POD_MIN_DRAIN_MS : 0);
+    if (parts.registrar || this.minDrainMs > 0)
+      this.rpcDrain = new RpcDrain(modules, () => (http.httpAdapter ? undefined : this.stop()));
   }
 
-  /** Starts to count the calls in flight. */
+  /** Starts to count the HTTP calls in flight. */
   watch(): void {
     const server = this.http.httpAdapter?.getHttpServer() as Server | undefined;
-    if (server && this.parts.registrar) this.drain ??= new HttpDrain(server);
+    if (server && this.rpcDrain) this.httpDrain ??= new HttpDrain(server);
   }
 
   /** Withdraws, serves until callers have noticed, and finishes the calls in flight. Only once. */
-  stop(): Promise<void> {
-    return (this.stopping ??= this.withdrawAndDrain());
+  async stop(): Promise<void> {
+    if (this.rpcDrain) await (this.stopping ??= this.drain(this.rpcDrain));
   }
 
-  private async withdrawAndDrain(): Promise<void> {
-    const { registrar, log } = this.parts;
-    const { drainPeriod, shutdownTimeout } = this.settings;
-    this.drain?.begin();
-    await registrar?.stop();
-    const { portEnabled, securePortEnabled } = this.parts.own.record;
-    const mayBeCalled = Boolean(registrar?.wasListed) && (portEnabled || securePortEnabled);
-    if (mayBeCalled && drainPeriod > 0) {
-      log.log(`Stopping: serving for up to ${drainPeriod} ms more, until callers have noticed.`);
-      await this.drainPolicy.waitForCallers(drainPeriod);
-    }
-    const unfinished = await this.drain?.finish(
-      mayBeCalled ? Math.min(IDLE_GRACE_MS, drainPeriod) : 0,
-      shutdownTimeout,
-    );
-    if (unfinished)
-      log.warn(
+  private async drain(rpcDrain: RpcDrain): Promise<void> {
+    const { httpDrain } = this;
+    const { shutdownTimeout } = this.settings;
+    const hooks = new HostShutdownHooks(this.modules);
+    const minDrainMs = httpDrain?.isListening || rpcDrain.hasPort ? this.minDrainMs : 0;
+    const beganAt = performance.now();
+    httpDrain?.begin();
+    if (minDrainMs > 0)
+      this.parts.log.log(`Stopping: serving for at least ${minDrainMs} ms more, until proxies have noticed.`);
+    const [drainMs] = await Promise.all([
+      this.withdraw(),
+      hooks.failReadiness(),
+      minDrainMs > 0 && sleep(timerDelay(minDrainMs)),
+    ]);
+
+    const drainedAt = performance.now();
+    hooks.deduct(drainedAt - beganAt);
+    const graceMs = Math.min(IDLE_GRACE_MS, Math.max(drainMs, minDrainMs));
+    const httpCalls = await (hooks.needPort
+      ? httpDrain?.finishCurrent(shutdownTimeout)
+      : httpDrain?.finish(graceMs, shutdownTimeout));
+    // Last, because microservices go on taking calls.
+    const rpcCalls = await rpcDrain.finish(graceMs, drainedAt + shutdownTimeout - performance.now());
+    const unfinished = (httpCalls ?? 0) + rpcCalls;
+    hooks.deduct(performance.now() - drainedAt);
+    if (unfinished > 0)
+      this.parts.log.warn(
         `Closing with ${unfinished} calls still in flight after ${shutdownTimeout} ms. Raise muster.client.shutdown-timeout to wait longer.`,
       );
+  }
+
+  /** Resolves with the drain period that applied. */
+  private async withdraw(): Promise<number> {
+    const { registrar, own, log } = this.parts;
+    const { drainPeriod } = this.settings;
+    await registrar?.stop();
+    const mayBeCalled = registrar?.wasListed && (own.record.portEnabled || own.record.securePortEnabled);
+    if (!mayBeCalled || drainPeriod === 0) return 0;
+    log.log(`Stopping: serving for up to ${drainPeriod} ms more, until callers have noticed.`);
+    await this.drainPolicy.waitForCallers(drainPeriod);
+    return drainPeriod;
   }
 }

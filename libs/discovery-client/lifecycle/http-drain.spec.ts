@@ -1,4 +1,5 @@
-import { Agent, get } from 'node:http';
+import { once } from 'node:events';
+import { Agent, get, request } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterEach, expect, it } from '@jest/globals';
 import { closeStubs, stubServer } from '../../../test/support/stub-servers.js';
@@ -31,4 +32,65 @@ it('does not wait for an event stream', async () => {
   const drain = new HttpDrain(server);
   (await call(url, { agent: false })).on('error', () => undefined);
   expect(await drain.finish(0, 60_000)).toBe(0);
+});
+
+/** Starts a request that `handle` never ends, and drains with no limit but the test's own. */
+async function drainWith(handle, path = '', options = {}) {
+  const { server, url } = await stubServer(handle);
+  const drain = new HttpDrain(server);
+  request(new URL(path, url), { agent: false, ...options })
+    .on('error', () => undefined)
+    .end();
+  await once(server, 'request');
+  drain.begin();
+  return drain;
+}
+
+it.each([
+  ['a Socket.IO poll', '/socket.io/?EIO=4&transport=polling&sid=a', {}],
+  ['a SockJS poll', '/echo/123/abc/xhr?t=1', { method: 'POST' }],
+  ['a GET of a path for polling', '/news/long-poll?after=3', {}],
+  ['a GET that prefers to wait', '/news', { headers: { prefer: 'wait=30' } }],
+])('does not wait for %s', async (_name, path, options) => {
+  const drain = await drainWith(() => undefined, path, options);
+  expect(await drain.finish(60_000, 60_000)).toBe(0);
+});
+
+it.each([
+  ['a slow GET', '/polls/3', {}],
+  ['a message sent to Socket.IO', '/socket.io/?EIO=4&transport=polling&sid=a', { method: 'POST' }],
+])('waits for %s', async (_name, path, options) => {
+  expect(await (await drainWith(() => undefined, path, options)).finish(0, 20)).toBe(1);
+});
+
+it('knows an event stream by headers that were only written', async () => {
+  const drain = await drainWith((_request, response) =>
+    response.writeHead(200, { 'Content-Type': 'text/event-stream' }).write(':\n\n'),
+  );
+  expect(await drain.finish(0, 20)).toBe(0);
+});
+
+it('waits for a streamed answer while it flows, and no longer once it is silent', async () => {
+  let flowing;
+  const drain = await drainWith((_request, response) => {
+    flowing = setInterval(() => response.write('.'), 5);
+  });
+  const unfinished = await drain.finish(0, 1200);
+  clearInterval(flowing);
+  expect([unfinished, await drain.finish(0, 60_000)]).toEqual([1, 0]);
+});
+
+it('gives an upgraded connection no time to be used once more', async () => {
+  const { server, url } = await stubServer(() => undefined);
+  const drain = new HttpDrain(server);
+  server.on('upgrade', (_request, socket) =>
+    socket.write('HTTP/1.1 101 Switching Protocols\r\nConnection: upgrade\r\nUpgrade: websocket\r\n\r\n'),
+  );
+  const accepted = once(server, 'connection');
+  const [, socket] = await once(
+    get(url, { headers: { connection: 'upgrade', upgrade: 'websocket' } }),
+    'upgrade',
+  );
+  expect(await drain.finish(60_000, 60_000)).toBe(0);
+  for (const end of [socket, ...(await accepted)]) end.destroy();
 });

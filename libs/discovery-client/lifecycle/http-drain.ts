@@ -1,20 +1,34 @@
 import type { IncomingMessage, Server, ServerResponse } from 'node:http';
-import { Server as NetServer } from 'node:net';
+import { Server as NetServer, type Socket } from 'node:net';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
-import { promisify } from 'node:util';
 
 const CHECK_EVERY_MS = 10;
+/** An answer that has begun and then sends nothing for this long is a subscription, which only the host can end. */
+export const SILENCE_MS = 1000;
+
+const SOCKET_IO = /[?&]EIO=\d/;
+const POLL_PATH = /^[^?]*\/(?:long-?)?poll(?:ing)?(?:[/?]|$)/i;
+const SOCKJS_RECEIVER = /\/\d+\/[^/]+\/(?:xhr|xhr_streaming)(?:\?|$)/;
 
 /** Brings an HTTP server to rest without losing a request. */
 export class HttpDrain {
   private readonly inFlight = new Set<ServerResponse>();
+  /** Each connection, with the bytes that it had read when it last became idle. An upgraded one reads on. */
+  private readonly idleAtBytes = new Map<Socket, number>();
+  private readonly progress = new WeakMap<ServerResponse, { bytes: number; at: number }>();
   private isDraining = false;
 
   constructor(private readonly server: Server) {
-    const { inFlight } = this;
+    const { inFlight, idleAtBytes } = this;
     function finished(this: ServerResponse): void {
       inFlight.delete(this);
+      const { socket, url = '' } = this.req;
+      if (idleAtBytes.has(socket) && !SOCKET_IO.test(url)) idleAtBytes.set(socket, socket.bytesRead);
     }
+    server.on('setSecureContext' in server ? 'secureConnection' : 'connection', (socket: Socket) => {
+      idleAtBytes.set(socket, 0);
+      socket.once('close', () => idleAtBytes.delete(socket));
+    });
     server.prependListener('request', (_request: IncomingMessage, response: ServerResponse) => {
       if (this.isDraining) response.shouldKeepAlive = false;
       inFlight.add(response);
@@ -22,10 +36,17 @@ export class HttpDrain {
     });
   }
 
+  get isListening(): boolean {
+    return this.server.listening;
+  }
+
   /** From now on every answer says `Connection: close`, so callers give up their connections themselves. */
   begin(): void {
     this.isDraining = true;
-    for (const response of this.inFlight) if (!response.headersSent) response.shouldKeepAlive = false;
+    for (const response of this.inFlight) {
+      if (response.headersSent) this.isSilent(response);
+      else response.shouldKeepAlive = false;
+    }
   }
 
   /**
@@ -34,30 +55,63 @@ export class HttpDrain {
    * Resolves with the number of calls that outlasted `timeoutMs`.
    */
   async finish(idleGraceMs: number, timeoutMs: number): Promise<number> {
-    const startedAt = performance.now();
-    const elapsedMs = (): number => performance.now() - startedAt;
-    const connections = promisify(this.server.getConnections.bind(this.server));
+    const graceEndsAt = performance.now() + idleGraceMs;
     // Connections that the kernel has queued would be reset, so the loop gets a turn to accept them.
     await nextTurn();
     // The HTTP server's own `close` would cut the idle connections too.
     if (this.server.listening) NetServer.prototype.close.call(this.server);
-    while (elapsedMs() < timeoutMs) {
-      const awaitsIdle = elapsedMs() < idleGraceMs && (await connections()) > 0;
-      if (!awaitsIdle && this.calls() === 0) break;
-      await sleep(CHECK_EVERY_MS);
-    }
+    const awaitsIdle = (): boolean =>
+      performance.now() < graceEndsAt &&
+      [...this.idleAtBytes].some(([socket, bytes]) => socket.bytesRead === bytes);
+    await waitWhile(() => this.calls(this.inFlight) > 0 || awaitsIdle(), timeoutMs);
     // No request may begin while the host's hooks close its resources.
     this.server.closeIdleConnections?.();
-    return this.calls();
+    return this.calls(this.inFlight);
   }
 
-  /** An event stream never finishes by itself: the host ends it in its own hooks. */
-  private calls(): number {
-    const isStream = (response: ServerResponse): boolean =>
-      String(response.getHeader('content-type') ?? response.req.headers.accept).startsWith(
-        'text/event-stream',
-      );
-    return [...this.inFlight].filter((response) => !response.req.socket.destroyed && !isStream(response))
-      .length;
+  /** Like `finish`, but the port stays open, so calls that begin later are not waited for. */
+  async finishCurrent(timeoutMs: number): Promise<number> {
+    const current = [...this.inFlight];
+    await waitWhile(() => this.calls(current) > 0, timeoutMs);
+    return this.calls(current);
   }
+
+  /** Subscriptions do not count. They stay open for the host's hooks and Nest to end, as without Muster. */
+  private calls(responses: Iterable<ServerResponse>): number {
+    return [...responses].filter(
+      (response) =>
+        this.inFlight.has(response) &&
+        !response.req.socket.destroyed &&
+        !isEventStream(response) &&
+        !isLongPoll(response.req) &&
+        !(response.headersSent && this.isSilent(response)),
+    ).length;
+  }
+
+  /** The first look at an answer starts its clock. One that waits for a slow reader is not silent. */
+  private isSilent(response: ServerResponse): boolean {
+    const [bytes, at] = [response.req.socket.bytesWritten, performance.now()];
+    const last = this.progress.get(response);
+    if (last?.bytes === bytes && !response.writableLength) return at - last.at >= SILENCE_MS;
+    this.progress.set(response, { bytes, at });
+    return false;
+  }
+}
+
+export async function waitWhile(isBusy: () => boolean, timeoutMs: number): Promise<void> {
+  const endsAt = performance.now() + timeoutMs;
+  while (performance.now() < endsAt && isBusy()) await sleep(CHECK_EVERY_MS);
+}
+
+function isEventStream(response: ServerResponse & { _header?: string | null }): boolean {
+  // Node's `getHeader` does not know the headers that were given to `writeHead` alone.
+  const written = /^content-type: (.*)/im.exec(response._header ?? '')?.[1];
+  const type = response.getHeader('content-type') ?? written ?? response.req.headers.accept;
+  return String(type).startsWith('text/event-stream');
+}
+
+/** A long poll that does not say so looks just like a slow call. */
+function isLongPoll({ method, url = '', headers }: IncomingMessage): boolean {
+  if (method !== 'GET') return SOCKJS_RECEIVER.test(url);
+  return SOCKET_IO.test(url) || POLL_PATH.test(url) || /\bwait=/.test(String(headers.prefer));
 }

@@ -13,6 +13,7 @@ type Hook = () => Promise<void>;
 /**
  * Nest starts modules from the farthest to the root, and stops them the other way. It has measured the distances
  * by the time that it creates providers: the root's is the least, and all global modules share the greatest.
+ * Nest has no public way to order hooks, so this sets its private `distance`. Nothing else may touch that.
  */
 export function startModuleOf(provider: Type, when: 'first' | 'last', modules: ModulesContainer): void {
   for (const module of modules.values())

@@ -13,6 +13,11 @@ export class LifecycleSettings {
   @Key.duration('How long a stopping instance keeps serving after it has left the registry.')
   drainPeriod: number = 5000;
 
+  @Key.duration(
+    'The least time for which a stopping service keeps its port open, for proxies that do not read the registry. Unset, it is 5 s in a Kubernetes pod and 0 elsewhere.',
+  )
+  minDrainPeriod: number | undefined;
+
   @Key.duration('How long a stopping instance waits, after the drain period, for calls in flight.')
   shutdownTimeout: number = 15_000;
 }

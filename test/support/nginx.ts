@@ -1,0 +1,22 @@
+import { writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { Program } from './processes.js';
+
+/** Writes nginx.conf around the given content of its `http` block. */
+export function configureNginx(folder: string, http: string) {
+  const temporaryPaths = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
+    (use) => `${use}_temp_path ${use};`,
+  );
+  return writeFile(
+    join(folder, 'nginx.conf'),
+    `daemon off; pid nginx.pid; events {} http { access_log off; ${temporaryPaths.join(' ')} ${http} }`,
+  );
+}
+
+/** One that `reloads` on SIGHUP has workers, which outlive a SIGKILL: end it with `stop()`. */
+export function spawnNginx(folder: string, { reloads = false } = {}) {
+  const master = `master_process ${reloads ? 'on' : 'off'};`;
+  return new Program('nginx', ['-p', folder, '-c', 'nginx.conf', '-e', 'stderr', '-g', master], {
+    env: { PATH: `${process.env.PATH}:/usr/sbin` },
+  });
+}
