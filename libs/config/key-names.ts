@@ -1,6 +1,12 @@
 /** `a.b[0].c` gives a, b, 0, c. Text in brackets is one segment, dots included. */
 export function splitKey(key: string): string[] {
-  return Array.from(key.trim().matchAll(/\[([^\]]*)\]|[^.[]+/g), (match) => match[1] ?? match[0]);
+  return Array.from(
+    key
+      .trim()
+      .replace(/\[\]$/, '')
+      .matchAll(/\[([^\]]*)\]|[^.[]+/g),
+    (match) => match[1] ?? match[0],
+  );
 }
 
 /** What all spellings of a key have in common: `my-url`, `myUrl` and `MY_URL` give `myurl`. */

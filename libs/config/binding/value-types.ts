@@ -28,10 +28,7 @@ export function numberType(range: Range, whole: boolean): ValueType {
     label: (whole ? 'integer' : 'number') + describeRange(range),
     expectation: (whole ? 'a whole number' : 'a number') + describeRange(range),
     max: range.max,
-    convert: (text) =>
-      /^([-+]?(\d[\d_]*(\.\d*)?|\.\d+)(e[-+]?\d+)?|0x[\da-f]+)$/i.test(text)
-        ? Number(text.replaceAll('_', ''))
-        : text,
+    convert: (text) => toNumber(text.toLowerCase()) ?? text,
     accepts: (value) => isWithin(value, range) && (!whole || Number.isInteger(value)),
   };
 }
@@ -58,6 +55,16 @@ export function choiceType(choices: readonly string[]): ValueType {
   };
 }
 
+/** Takes what YAML 1.1 or Java does, such as `1_000`, `#ff`, and `1:30` for ninety. */
+function toNumber(text: string): number | undefined {
+  const digits = text.replace(/(?<=\d)[_ ]+/g, '').replace(/^#/, '0x');
+  if (/^[1-9]\d*(:[0-5]?\d)+$/.test(digits))
+    return digits.split(':').reduce((sum, part) => sum * 60 + Number(part), 0);
+  return /^([-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|0x[\da-f]+|0b[01]+)$/.test(digits)
+    ? Number(digits)
+    : undefined;
+}
+
 function toBoolean(text: string): boolean | undefined {
   if (/^(true|yes|on|1)$/i.test(text)) return true;
   return /^(false|no|off|0)$/i.test(text) ? false : undefined;
@@ -67,7 +74,7 @@ function toMilliseconds(text: string): number | undefined {
   const [, amount, unit = 'ms'] = /^([-+]?\d+(?:\.\d+)?) ?(ns|us|ms|s|m|h|d)?$/.exec(text) ?? [];
   if (amount !== undefined) return Number(amount) * UNIT_MS[unit as DurationUnit];
 
-  const iso = /^p(?=.*\d)(?:(\d+)d)?(?:t(?:(\d+)h)?(?:(\d+)m)?(?:(\d+(?:\.\d+)?)s)?)?$/.exec(text);
+  const iso = /^\+?p(?=.*\d)(?:(\d+)d)?(?:t(?:(\d+)h)?(?:(\d+)m)?(?:(\d+(?:\.\d+)?)s)?)?$/.exec(text);
   if (!iso) return undefined;
   const units = [UNIT_MS.d, UNIT_MS.h, UNIT_MS.m, UNIT_MS.s];
   return units.reduce((sum, unitMs, index) => sum + Number(iso[index + 1] ?? 0) * unitMs, 0);

@@ -6,6 +6,8 @@ import { childKey, property, type Property, type Source } from './property.js';
 /** Aliases can multiply a small file, or refer to themselves. */
 const MAX_NODES = 100_000;
 const MAX_DEPTH = 64;
+/** Each costs one more parse of the file. */
+const MAX_REINDENTED_LINES = 100;
 
 const QUOTE_IT = 'Put the value in quotes.';
 const EXPLANATIONS: Partial<Record<Yaml.ErrorCode, string>> = {
@@ -23,27 +25,50 @@ const EXPLANATIONS: Partial<Record<Yaml.ErrorCode, string>> = {
 
 /** One source for each document. Numbers keep their text, so that version 1.10 does not become 1.1. */
 export function parseYaml(original: string, label: string): Source[] {
-  return new YamlFile(original, label).documents();
+  // Text copied from a web page is often indented with no-break spaces, which YAML would read as part of the key.
+  const text = original.replace(/^[ \u00a0]+|:\u00a0/gm, (spaces) => spaces.replaceAll('\u00a0', ' '));
+  const written = new YamlFile(text, label);
+  let file = written;
+  for (let count = 0, next; count < MAX_REINDENTED_LINES && (next = file.reindented()); count++) file = next;
+  return (file.isWellFormed() ? file : written).documents();
 }
 
 class YamlFile {
   private readonly yaml: ReturnType<typeof lazyRequire.yaml> = lazyRequire.yaml();
   private readonly lines: Yaml.LineCounter = new this.yaml.LineCounter();
-  private readonly text: string;
+  private readonly parsed: Yaml.Document.Parsed[];
   private nodes: number = 0;
 
   constructor(
-    original: string,
+    private readonly text: string,
     private readonly label: string,
   ) {
-    // Text copied from a web page is often indented with no-break spaces, which YAML would read as part of the key.
-    this.text = original.replace(/^[ \u00a0]+|:\u00a0/gm, (spaces) => spaces.replaceAll('\u00a0', ' '));
+    this.parsed = this.yaml.parseAllDocuments(text, {
+      schema: 'failsafe',
+      prettyErrors: false,
+      lineCounter: this.lines,
+      uniqueKeys: (a, b) => 'value' in a && 'value' in b && a.value === b.value && a.value !== '<<',
+    });
+  }
+
+  isWellFormed(): boolean {
+    return this.parsed.every((document) => this.problemIn(document) === undefined);
+  }
+
+  /** Java lets brackets and quotes go on at any indentation. This gives the file with the first such line moved in. */
+  reindented(): YamlFile | undefined {
+    const problem = this.parsed.map((document) => this.problemIn(document)).find(Boolean);
+    if (!problem || !/^Missing closing|sufficiently indented/.test(problem.message)) return undefined;
+    const [before, after] = [this.text.slice(0, problem.pos[0]), this.text.slice(problem.pos[0])];
+    if (after.trim() === '') return undefined;
+    const indent = ' '.repeat(4 * MAX_DEPTH);
+    return new YamlFile(before + after.replace(/^\s*/, `$&${indent}`), this.label);
   }
 
   documents(): Source[] {
-    const options = { schema: 'failsafe', prettyErrors: false, lineCounter: this.lines };
-    return this.yaml.parseAllDocuments(this.text, options).map((document) => {
-      this.checkSyntax(document);
+    return this.parsed.map((document) => {
+      const problem = this.problemIn(document);
+      if (problem) throw this.error(problem.pos[0], EXPLANATIONS[problem.code] ?? `${problem.message}.`);
       const root = document.contents;
       if (this.yaml.isMap(root)) return { properties: this.flatten(document, '', root, 0) };
       if (root === null || (this.yaml.isScalar(root) && scalarText(root) === '')) return { properties: [] };
@@ -51,47 +76,75 @@ class YamlFile {
     });
   }
 
-  private checkSyntax(document: Yaml.Document): void {
+  private problemIn(document: Yaml.Document): Yaml.YAMLError | undefined {
     const unknownTags = document.warnings.filter(
       ({ code, pos }) => code === 'TAG_RESOLVE_FAILED' && !this.text.startsWith('!!', pos[0]),
     );
-    // A file taken from a Maven project still holds tokens such as @project.version@.
+    // A file taken from a Maven project still holds tokens such as @project.version@, and Java takes "a"#comment.
     const errors = document.errors.filter(
-      ({ code, pos }) => code !== 'BAD_SCALAR_START' || this.text[pos[0]] !== '@',
+      ({ code, pos }) => !['BAD_SCALAR_START@', 'MISSING_CHAR#'].includes(code + this.text[pos[0]]),
     );
-    const problem = errors.find(({ code }) => code === 'TAB_AS_INDENT') ?? errors[0] ?? unknownTags[0];
-    if (problem) throw this.error(problem.pos[0], EXPLANATIONS[problem.code] ?? `${problem.message}.`);
+    return errors.find(({ code }) => code === 'TAB_AS_INDENT') ?? errors[0] ?? unknownTags[0];
   }
 
   private flatten(document: Yaml.Document, name: string, node: unknown, depth: number): Property[] {
-    const { isAlias, isMap, isNode, isScalar, isSeq } = this.yaml;
-    const offset = (isNode(node) && node.range?.[0]) || 0;
-    if (++this.nodes > MAX_NODES || depth > MAX_DEPTH) {
-      throw this.error(offset, `it expands to over ${MAX_NODES} values or ${MAX_DEPTH} levels.`);
-    }
+    const { isAlias, isMap, isScalar, isSeq } = this.yaml;
+    this.count(node, depth);
     const descend = (key: string, child: unknown): Property[] =>
       this.flatten(document, key, child, depth + 1);
 
-    if (isAlias(node)) {
-      const target = node.resolve(document);
-      if (!target) throw this.error(offset, `a value starts with "*" but names no anchor. ${QUOTE_IT}`);
-      return descend(name, target);
-    }
+    if (isAlias(node)) return descend(name, this.target(document, node));
     if (isSeq(node) && node.items.length > 0) {
       return node.items.flatMap((item, index) => descend(`${name}[${index}]`, item));
     }
-    if (isMap(node)) {
-      const merged: Property[] = [];
-      const own: Property[] = [];
-      for (const { key, value } of node.items) {
-        if (!isScalar(key)) throw this.error(offset, `a value starts with "{" or a key with "[". Quote it.`);
-        if (key.value !== '<<') own.push(...descend(childKey(name, String(key.value)), value));
-        else for (const base of isSeq(value) ? value.items : [value]) merged.unshift(...descend(name, base));
-      }
-      return [...merged, ...own];
+    if (isMap(node) && (node.items.length > 0 || name === '')) {
+      return [...this.entries(document, node, depth)].flatMap(([key, value]) =>
+        descend(childKey(name, key), value),
+      );
     }
-    const origin = `${this.label}:${this.lines.linePos(offset).line}`;
+    const origin = `${this.label}:${this.lines.linePos(this.offsetOf(node)).line}`;
     return [property(name, isScalar(node) ? scalarText(node) : '', origin)];
+  }
+
+  /** A merge is shallow: a map's own value for a key replaces the merged one whole, and an earlier merge a later. */
+  private entries(document: Yaml.Document, map: unknown, depth: number): Map<string, unknown> {
+    const { isMap, isScalar, isSeq } = this.yaml;
+    this.count(map, depth);
+    if (!isMap(map)) throw this.error(this.offsetOf(map), 'only maps can be merged with "<<".');
+    const merged = new Map<string, unknown>();
+    const own = new Map<string, unknown>();
+    for (const pair of map.items) {
+      const key = this.target(document, pair.key);
+      if (!isScalar(key))
+        throw this.error(this.offsetOf(map), `a value starts with "{" or a key with "[". Quote it.`);
+      if (key.value !== '<<') {
+        own.set(String(key.value), pair.value);
+        continue;
+      }
+      const value = this.target(document, pair.value);
+      for (const base of isSeq(value) ? value.items : [value]) {
+        for (const [name, inherited] of this.entries(document, this.target(document, base), depth + 1)) {
+          if (!merged.has(name)) merged.set(name, inherited);
+        }
+      }
+    }
+    return new Map([...[...merged].filter(([name]) => !own.has(name)), ...own]);
+  }
+
+  private target(document: Yaml.Document, node: unknown): unknown {
+    const target = this.yaml.isAlias(node) ? node.resolve(document) : node;
+    if (target !== undefined) return target;
+    throw this.error(this.offsetOf(node), `a value starts with "*" but names no anchor. ${QUOTE_IT}`);
+  }
+
+  private count(node: unknown, depth: number): void {
+    if (++this.nodes > MAX_NODES || depth > MAX_DEPTH) {
+      throw this.error(this.offsetOf(node), `it expands to over ${MAX_NODES} values or ${MAX_DEPTH} levels.`);
+    }
+  }
+
+  private offsetOf(node: unknown): number {
+    return (this.yaml.isNode(node) && node.range?.[0]) || 0;
   }
 
   private error(offset: number, problem: string): ConfigurationError {
@@ -104,7 +157,7 @@ class YamlFile {
 function scalarText(scalar: Yaml.Scalar): string {
   const text = String(scalar.value ?? '');
   if (scalar.type !== 'PLAIN' || scalar.tag?.endsWith(':str')) return text;
-  if (/^(true|yes|on)$/i.test(text)) return 'true';
-  if (/^(false|no|off)$/i.test(text)) return 'false';
+  if (/^([Tt]rue|TRUE|[Yy]es|YES|[Oo]n|ON)$/.test(text)) return 'true';
+  if (/^([Ff]alse|FALSE|[Nn]o|NO|[Oo]ff|OFF)$/.test(text)) return 'false';
   return /^(~|null|Null|NULL)$/.test(text) ? '' : text.trim();
 }
