@@ -1,6 +1,27 @@
 import { randomBytes, randomUUID } from 'node:crypto';
-import { hostname } from 'node:os';
+import { EOL, homedir, hostname, release, tmpdir, type, userInfo } from 'node:os';
+import { delimiter, sep } from 'node:path';
 import { relaxed } from './key-names.js';
+
+/** A JVM's standard properties, but for those that describe Java itself. */
+const SYSTEM_PROPERTIES: ReadonlyMap<string, () => string | undefined> = new Map(
+  Object.entries({
+    'user.name': userName,
+    'user.home': homedir,
+    'user.dir': () => process.cwd(),
+    'user.timezone': () => Intl.DateTimeFormat().resolvedOptions().timeZone,
+    'user.language': () => locale().language,
+    'user.country': () => locale().region,
+    'os.name': () => ({ Darwin: 'Mac OS X', Windows_NT: 'Windows' })[type()] ?? type(),
+    'os.arch': () => ({ x64: 'amd64', arm64: 'aarch64' })[process.arch as string] ?? process.arch,
+    'os.version': release,
+    'file.separator': () => sep,
+    'path.separator': () => delimiter,
+    'line.separator': () => EOL,
+    'file.encoding': () => 'UTF-8',
+    'java.io.tmpdir': tmpdir,
+  }),
+);
 
 /** Values that Spring supplies by itself. They beat a placeholder's default. */
 export function builtInValue(name: string, ipAddress: () => string): string | undefined {
@@ -11,10 +32,24 @@ export function builtInValue(name: string, ipAddress: () => string): string | un
     case 'springcloudclientipaddress':
       return ipAddress();
     case 'pid':
+    case 'springapplicationpid':
       return String(process.pid);
     default:
-      return undefined;
+      return SYSTEM_PROPERTIES.get(name)?.();
   }
+}
+
+/** A container's user often has no name, and Java then says `?`. */
+function userName(): string {
+  try {
+    return userInfo().username;
+  } catch {
+    return '?';
+  }
+}
+
+function locale(): Intl.Locale {
+  return new Intl.Locale(Intl.DateTimeFormat().resolvedOptions().locale);
 }
 
 /** Values for names that Eureka's users refer to without setting them. A placeholder's default beats these. */

@@ -1,5 +1,7 @@
-import { isIndex, pathBelow, relaxed } from './key-names.js';
-import { Placeholders, type Resolved } from './placeholders.js';
+import { ConfigurationError } from './configuration-error.js';
+import { isIndex, kebabCase, pathBelow, relaxed } from './key-names.js';
+import { METADATA, Placeholders, type Resolved } from './placeholders.js';
+import { looksSecret } from './secrets.js';
 import type { Property, Source } from './sources/property.js';
 
 /** A property at or below some key, and the segments by which it is below. */
@@ -27,11 +29,13 @@ export class Layers {
 
   find(key: string): Property | undefined {
     const wanted = relaxed(key);
-    return this.strongest(({ relaxedName }) => relaxedName === wanted);
+    return strongest(this.sources, ({ relaxedName }) => relaxedName === wanted);
   }
 
   resolve(property: Property): Resolved {
-    return this.placeholders.resolve(property);
+    const resolved = this.placeholders.resolve(property);
+    if (resolved.problem === undefined || keepsItsText(property)) return resolved;
+    throw new ConfigurationError(resolved.problem);
   }
 
   text(key: string): string | undefined {
@@ -59,18 +63,33 @@ export class Layers {
 
   /** A name with no dot is not relaxed, or `server.port: ${SERVER_PORT:80}` would refer to itself. */
   private referredToAs(name: string): Property | undefined {
-    if (name.includes('.')) return this.find(name);
+    const sources = this.sources.filter((source) => !source.hiddenFromPlaceholders);
+    const wanted = relaxed(name);
+    if (name.includes('.')) return strongest(sources, ({ relaxedName }) => relaxedName === wanted);
     const variable = name.toUpperCase().replaceAll('-', '_');
-    return this.strongest((each) => each.name === name || (each.variable && each.name === variable));
+    return strongest(
+      sources,
+      (each) =>
+        each.name === name || (each.variable ? each.name === variable : kebabCase(each.name) === name),
+    );
   }
+}
 
-  private strongest(matches: (property: Property) => boolean): Property | undefined {
-    for (const { properties } of this.sources) {
-      const found = properties.findLast(matches);
-      if (found) return found;
-    }
-    return undefined;
+function strongest(
+  sources: readonly Source[],
+  matches: (property: Property) => boolean,
+): Property | undefined {
+  for (const { properties } of sources) {
+    const found = properties.findLast(matches);
+    if (found) return found;
   }
+  return undefined;
+}
+
+/** Spring binds a placeholder that nothing sets as text. So does Muster, where that can open nothing. */
+function keepsItsText({ name, relaxedName }: Property): boolean {
+  if (relaxedName.startsWith(METADATA)) return true;
+  return /^(eureka|logging|springcloudloadbalancer)/.test(relaxedName) && !looksSecret(name);
 }
 
 export function membersIn(source: Source, key: string): Member[] {
@@ -85,10 +104,10 @@ export function membersIn(source: Source, key: string): Member[] {
 export function listPropertiesIn(source: Source, key: string): Property[] {
   const members = membersIn(source, key);
   const indexed = members.filter(({ rest }) => rest.length === 1 && isIndex(rest[0]));
-  if (indexed.length > 0) {
+  const whole = members.filter(({ rest }) => rest.length === 0).map(({ property }) => property);
+  if (indexed.length > 0 && whole.every(({ text }) => text === '')) {
     const byIndex = new Map(indexed.map(({ rest, property }) => [Number(rest[0]), property]));
     return [...byIndex].sort(([a], [b]) => a - b).map(([, property]) => property);
   }
-  const whole = members.filter(({ rest }) => rest.length === 0).map(({ property }) => property);
   return source.accumulates ? whole : whole.slice(-1);
 }

@@ -1,15 +1,21 @@
 import { builtInValue, lastResortValue } from './built-in-values.js';
 import { ConfigurationError } from './configuration-error.js';
-import { HIDDEN, looksSecret } from './secrets.js';
+import { HIDDEN, looksEncrypted, looksSecret } from './secrets.js';
 import type { Property } from './sources/property.js';
+
+/** How the relaxed names of an instance's metadata start. It is for other programs, and Muster only passes it on. */
+export const METADATA = 'eurekainstancemetadatamap';
 
 const MAX_LENGTH = 1024 * 1024;
 const MAX_NESTING = 64;
+const GIVE_THE_VALUE = 'Give the value itself, in a variable or in a file of a configtree: import.';
 
 export interface Resolved {
   readonly text: string;
   /** The same, but for what came from a secret. */
   readonly shown: string;
+  /** Why the text is not what was meant, such as a placeholder that is still in it. */
+  readonly problem?: string;
 }
 
 /**
@@ -34,7 +40,7 @@ export class Placeholders {
     }
     this.underway.push(property);
     try {
-      const result = this.expand(property.text, this.underway.length);
+      const result = this.checkEncryption(property, this.expand(property.text, this.underway.length));
       this.resolved.set(property, result);
       return result;
     } finally {
@@ -42,10 +48,20 @@ export class Placeholders {
     }
   }
 
+  private checkEncryption({ name, relaxedName }: Property, resolved: Resolved): Resolved {
+    if (!looksEncrypted(resolved.text, this.lookUp('jasypt.encryptor.property.prefix')?.text))
+      return resolved;
+    const problem = `it is encrypted, and Muster cannot decrypt it. ${GIVE_THE_VALUE}`;
+    if (relaxedName.startsWith(METADATA) && !looksSecret(name))
+      return { ...resolved, problem: this.describe(problem) };
+    throw this.error(problem);
+  }
+
   private expand(template: string, nesting: number): Resolved {
     if (nesting > MAX_NESTING) throw this.error(`its placeholders nest over ${MAX_NESTING} deep.`);
     let text = '';
     let shown = '';
+    let problem: string | undefined;
     let position = 0;
     for (let start; (start = template.indexOf('${', position)) >= 0;) {
       const end = indexOutsideBraces(template, '}', start + 2);
@@ -57,17 +73,23 @@ export class Placeholders {
         : this.valueOf(template.slice(start + 2, end), nesting + 1);
       text += before + value.text;
       shown += before + value.shown;
+      problem ??= value.problem;
       position = end + 1;
       if (text.length > MAX_LENGTH) throw this.error('its placeholders expand to over 1 MiB.');
     }
-    return { text: text + template.slice(position), shown: shown + template.slice(position) };
+    return { text: text + template.slice(position), shown: shown + template.slice(position), problem };
   }
 
   private valueOf(placeholder: string, nesting: number): Resolved {
+    // This would otherwise be read as a default, and make the secret's name the password.
+    if (/^sm(:\/\/|@)/.test(placeholder))
+      throw this.error(`it is in Google's Secret Manager. ${GIVE_THE_VALUE}`);
     const colon = indexOutsideBraces(placeholder, ':', 0);
-    const name = this.expand(colon < 0 ? placeholder : placeholder.slice(0, colon), nesting).text.trim();
+    const name = this.expand(colon < 0 ? placeholder : placeholder.slice(0, colon), nesting)
+      .text.trim()
+      .replaceAll('\\:', ':');
     const value = this.named(name, colon < 0 ? undefined : placeholder.slice(colon + 1), nesting);
-    return looksSecret(name) ? { text: value.text, shown: HIDDEN } : value;
+    return looksSecret(name) ? { ...value, shown: HIDDEN } : value;
   }
 
   private named(name: string, fallback: string | undefined, nesting: number): Resolved {
@@ -82,14 +104,20 @@ export class Placeholders {
     // What looks like a placeholder in a password may be a piece of the password.
     const mayBeSecret = looksSecret(this.underway.at(-1)!.name) && !looksSecret(name);
     const placeholder = mayBeSecret ? 'its placeholder' : `\${${name}}`;
-    throw this.error(
+    const problem = this.describe(
       `nothing sets ${placeholder}. Set it, give it a default as in \${name:default}, or write \\\${ for the text itself.`,
     );
+    const text = `\${${name}}`;
+    return { text, shown: mayBeSecret ? HIDDEN : text, problem };
+  }
+
+  private describe(problem: string): string {
+    const { name, origin } = this.underway.at(-1)!;
+    return `Cannot resolve ${name} (from ${origin}): ${problem}`;
   }
 
   private error(problem: string): ConfigurationError {
-    const { name, origin } = this.underway.at(-1)!;
-    return new ConfigurationError(`Cannot resolve ${name} (from ${origin}): ${problem}`);
+    return new ConfigurationError(this.describe(problem));
   }
 }
 
@@ -100,7 +128,7 @@ function literal(text: string): Resolved {
 function indexOutsideBraces(text: string, wanted: string, from: number): number {
   let depth = 0;
   for (let index = from; index < text.length; index++) {
-    if (depth === 0 && text[index] === wanted) return index;
+    if (depth === 0 && text[index] === wanted && (wanted !== ':' || text[index - 1] !== '\\')) return index;
     if (text[index] === '{') depth++;
     else if (text[index] === '}') depth--;
   }

@@ -14,6 +14,12 @@ export function mayHoldKey(value: string): boolean {
   );
 }
 
+/** Spring Cloud's `{cipher}…` or Jasypt's `ENC(…)`, as a whole value or as the password in a URL. */
+export function looksEncrypted(text: string, customPrefix?: string): boolean {
+  if (customPrefix && text.trim().startsWith(customPrefix)) return true;
+  return /^\s*(\{cipher\}|ENC\(.*\)\s*$)|(:|password=)(\{cipher\}|ENC\([^)]*\)(@|&|$))/s.test(text);
+}
+
 /**
  * Hides the password in a URL, or in each of a comma-separated list. It does not parse them: the URLs that end
  * up in messages are the malformed ones, with no scheme or with an unescaped `@` or `/` in the password.

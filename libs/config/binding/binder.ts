@@ -204,6 +204,9 @@ export class Binder {
 
   private record(declared: DeclaredKey, key: string, properties: Property[]): void {
     const value = this.joined(properties, 'shown').trim();
+    for (const { problem } of properties.map((property) => this.layers.resolve(property))) {
+      if (problem !== undefined) this.warnings.add(`${problem} It is used as it is written.`);
+    }
     this.values.push(displayed(key, value, properties[0]!.origin, isSecret(declared, key)));
   }
 

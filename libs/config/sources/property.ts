@@ -18,6 +18,8 @@ export interface Source {
   readonly properties: readonly Property[];
   /** A list that is given twice holds both values, instead of the later one. */
   readonly accumulates?: boolean;
+  /** It repeats another source under other names, which that source's placeholders may well refer to. */
+  readonly hiddenFromPlaceholders?: boolean;
 }
 
 export function property(name: string, text: string, origin: string): Property {
