@@ -1,6 +1,6 @@
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { hostname, tmpdir } from 'node:os';
-import { dirname, join } from 'node:path';
+import { homedir, hostname, tmpdir } from 'node:os';
+import { dirname, join, sep } from 'node:path';
 import { inspect } from 'node:util';
 import { afterAll, describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
@@ -137,6 +137,30 @@ describe('locations', () => {
   });
 });
 
+describe('bootstrap files', () => {
+  it("are weaker than the application's, and can be switched off", () => {
+    const files = { 'bootstrap.yml': 'a: 1\nb: 1', 'application.yml': 'a: 2' };
+    const read = (args) => ['a', 'b'].map((key) => load(files, { args }).get(key));
+    expect(read([])).toEqual(['2', '1']);
+    expect(read(['--spring.cloud.bootstrap.enabled=false'])).toEqual(['2', undefined]);
+  });
+
+  it("say when they overrule the application's choice of profiles", () => {
+    const files = {
+      'bootstrap.yml': 'spring.profiles.active: a',
+      'application.yml': 'spring.profiles.active: b',
+    };
+    expect(load(files).warnings([])).toEqual([expect.stringMatching(/no effect: bootstrap.yml:1 chooses/)]);
+  });
+
+  it("stop the start when they are damaged, unless they are another program's", () => {
+    expect(failure(() => load({ 'bootstrap.yml': 'spring:\n\ta: 1' }))).toMatch(/bootstrap.yml, line 2/);
+    expect(load({ 'bootstrap.yml': '- hosts: all' }).warnings([])).toEqual([
+      expect.stringMatching(/^bootstrap.yml is passed over/),
+    ]);
+  });
+});
+
 describe('profiles', () => {
   const on = (expression, args) =>
     yml(`k: no match\n---\nspring.config.activate.on-profile: "${expression}"\nk: match`, { args }).get(
@@ -182,6 +206,17 @@ describe('profiles', () => {
     expect(load(files, { env: { SPRING_PROFILES_ACTIVE: 'x' } }).get('k')).toBe('2');
   });
 
+  it.each([
+    ['a=1\n#---\nb=2', 0],
+    ['# note\n#---\nb=2', 1],
+    ['a=1\n#---\n# note', 1],
+    ['a=1\n #---\nb=2', 1],
+  ])('warns of a divider that Spring takes for a comment: %j', (text, count) => {
+    expect(load({ 'application.properties': text }).warnings([])).toEqual(
+      Array(count).fill(expect.stringMatching(/:2 starts a new document. For Spring it does not/)),
+    );
+  });
+
   it('applies a document for Kubernetes only there', () => {
     const text = 'spring.config.activate.on-cloud-platform: kubernetes\nk: 1';
     expect(yml(text).get('k')).toBeUndefined();
@@ -202,6 +237,7 @@ describe('placeholders', () => {
     ['${spring.cloud.client.hostname}', hostname()],
     ['${spring.application.instance_id:7}', '7'],
     ['${random.int[5,6]}', '5'],
+    ['${user.home:x}${file.separator}${java.io.tmpdir}', homedir() + sep + tmpdir()],
     ['http://${eureka.hostname}/', 'http://${eureka.hostname}/'],
   ])('%s gives %s', (text, expected) => expect(resolve(text)).toBe(expected));
 

@@ -33,6 +33,13 @@ export class Configuration {
     return this.#layers.sources.some((source) => membersIn(source, key).length > 0);
   }
 
+  /** The same, but an empty value, such as a heading whose keys are commented out, does not count. */
+  hasValue(key: string): boolean {
+    return this.#layers.sources.some((source) =>
+      membersIn(source, key).some(({ property }) => property.text !== ''),
+    );
+  }
+
   /** The error for a rule that spans several keys, in the same form as those of `bind`. */
   invalid(key: string, problem: string): ConfigurationError {
     const property = this.#layers.find(key);

@@ -43,6 +43,14 @@ export function inlineJsonSource(json: Property | undefined): Source {
   return objectSource(values, json.name);
 }
 
+/** Cloud Foundry's bound services by name, as in `${vcap.services.login.credentials.password}`. */
+export function boundServicesSource(env: Environment): Source {
+  const byKind = parseJson(env['VCAP_SERVICES'] ?? '{}') ?? {};
+  const services = Object.values(byKind).flat() as ({ name?: string; label?: string } | null)[];
+  const byName = Object.fromEntries(services.map((service) => [service?.name ?? service?.label, service]));
+  return objectSource({ 'vcap.services': byName }, 'environment variable VCAP_SERVICES');
+}
+
 /** The parser's own message is dropped because it quotes the text, secrets included. */
 function parseJson(text: string): unknown {
   try {

@@ -3,22 +3,64 @@ import type { Layers } from '../layers.js';
 import type { Source } from './property.js';
 import { relaxed } from '../key-names.js';
 
+const ACTIVE = 'spring.profiles.active';
 const ON_PROFILE = 'spring.config.activate.on-profile';
 const ON_PLATFORM = 'spring.config.activate.on-cloud-platform';
 /** What Spring Boot called it before 2.4; most guides to a Eureka cluster still do. */
 const OLD_ON_PROFILE = 'spring.profiles';
 
+/** Each platform with a variable that only it sets. */
+const PLATFORMS = [
+  ['cloud-foundry', 'VCAP_APPLICATION'],
+  ['cloud-foundry', 'VCAP_SERVICES'],
+  ['heroku', 'DYNO'],
+  ['sap', 'HC_LANDSCAPE'],
+  ['nomad', 'NOMAD_ALLOC_ID'],
+  ['kubernetes', 'KUBERNETES_SERVICE_HOST'],
+  ['azure-app-service', 'WEBSITE_SITE_NAME'],
+  ['aws-ecs', 'ECS_CONTAINER_METADATA_URI_V4'],
+] as const;
+
 /** The active profiles, weakest first, with the members of each group after the group. */
 export function activeProfiles(layers: Layers): string[] {
-  const included = layers.sources.flatMap((source) => layers.listIn(source, 'spring.profiles.include') ?? []);
-  const named = [...included, ...(layers.list('spring.profiles.active') ?? [])];
+  const named = [...includedIn(layers), ...(layers.list(ACTIVE) ?? [])];
+  return withGroups(
+    named.length > 0 ? named : (layers.list('spring.profiles.default') ?? ['default']),
+    layers,
+  );
+}
+
+/**
+ * Adds what the profiles' own documents include, or activate where `plain` activates nothing. Spring Boot did so
+ * before 2.4, and since then refuses to start.
+ */
+export function withIncludedProfiles(profiles: readonly string[], plain: Layers, layers: Layers): string[] {
+  const activated = plain.find(ACTIVE) ? [] : (layers.list(ACTIVE) ?? []);
+  const added = [...includedIn(layers), ...activated].filter((profile) => !profiles.includes(profile));
+  return [...new Set([...profiles, ...withGroups(added, layers)])];
+}
+
+export function profileNotes(profiles: readonly string[], plain: Layers, layers: Layers): string[] {
+  const late = layers.find(ACTIVE);
+  const named = late && late !== plain.find(ACTIVE) ? late.text.split(',') : [];
+  if (named.every((profile) => profiles.includes(profile.trim()))) return [];
+  return [
+    `${ACTIVE} (from ${late!.origin}) has no effect in a profile's document. Use spring.profiles.include.`,
+  ];
+}
+
+function includedIn(layers: Layers): string[] {
+  return layers.sources.flatMap((source) => layers.listIn(source, 'spring.profiles.include') ?? []);
+}
+
+function withGroups(named: readonly string[], layers: Layers): string[] {
   const profiles = new Set<string>();
   const activate = (profile: string): void => {
     if (profiles.has(profile)) return;
     profiles.add(profile);
     layers.list(`spring.profiles.group.${profile}`)?.forEach(activate);
   };
-  (named.length > 0 ? named : (layers.list('spring.profiles.default') ?? ['default'])).forEach(activate);
+  named.forEach(activate);
   return [...profiles];
 }
 
@@ -41,7 +83,7 @@ export function isActive(document: Source, layers: Layers, profiles: readonly st
 }
 
 function cloudPlatform(layers: Layers): string {
-  const detected = layers.find('kubernetes.service.host') ? 'kubernetes' : 'none';
+  const detected = PLATFORMS.find(([, variable]) => layers.find(variable))?.[0] ?? 'none';
   return layers.text('spring.main.cloud-platform') ?? detected;
 }
 

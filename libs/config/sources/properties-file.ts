@@ -3,11 +3,11 @@ import { lazyRequire } from '../lazy-require.cjs';
 import { property, type Property, type Source } from './property.js';
 
 /** One source for each document; a line `#---` or `!---` starts the next. */
-export function parseProperties(original: string, label: string): Source[] {
+export function parseProperties(original: string, label: string, notes: Set<string>): Source[] {
   const { parseLines } = lazyRequire.dotProperties();
   // Spaces that nobody can see are dropped. One that is meant is written `\ `, and stays.
-  const text = original
-    .split('\n')
+  const lines = original.split('\n');
+  const text = lines
     .map((line) => (/(?<!\\)(\\\\)*\\ $/.test(line) ? line.trimStart() : line.trim()))
     .join('\n');
 
@@ -21,6 +21,12 @@ export function parseProperties(original: string, label: string): Source[] {
       documents.at(-1)!.push(property(key, value, `${label}:${line}`));
     } else if (node.type === 'COMMENT' && /^[#!]---$/.test((node as DotProperties.Comment).comment)) {
       documents.push([]);
+      const mark = lines[line - 1]![0]!;
+      if (/\s/.test(mark) || [line - 2, line].some((beside) => lines[beside]?.trimStart().startsWith(mark))) {
+        notes.add(
+          `${label}:${line} starts a new document. For Spring it does not, as it is indented or touches a comment.`,
+        );
+      }
     }
   }
   return documents.map((properties) => ({ properties }));

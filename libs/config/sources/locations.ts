@@ -1,0 +1,84 @@
+import { extname, join, resolve } from 'node:path';
+import { ConfigurationError } from '../configuration-error.js';
+import { hideUrlPasswords } from '../secrets.js';
+import { entriesOf, kindOf } from './config-tree.js';
+import { NOT_READ } from './remote-stores.js';
+
+/** Weakest first. */
+const FORMATS = ['.yaml', '.yml', '.xml', '.properties'] as const;
+
+export type Format = (typeof FORMATS)[number] | 'configtree';
+
+/** A file that may exist. A profile's name goes between the stem and the extension. */
+export interface Candidate {
+  readonly stem: string;
+  readonly extension: string;
+  readonly format: Format;
+}
+
+/** Works out which files a location such as `optional:file:./config/` stands for. */
+export class Locations {
+  /** `names` are those of the files to look for in a folder. `notes` takes what was passed over, for the log. */
+  constructor(
+    private readonly cwd: string,
+    private readonly names: readonly string[],
+    private readonly notes: Set<string>,
+  ) {}
+
+  /** Weakest first. A bare relative path starts at `base`. */
+  candidates(location: string, base: string = this.cwd): Candidate[] {
+    const [, optional, scheme, written = '', hint] =
+      /^(optional:)?(?:([a-z][a-z\d+.-]+):)?(.*?)(?:\[(\.\w+)\])?$/s.exec(location) ?? [];
+    const refusal = (problem: string): string =>
+      `Cannot read the configuration location ${JSON.stringify(hideUrlPasswords(location.replace(/^optional:/, '')))}: ${problem}`;
+
+    if (scheme !== undefined && !['file', 'classpath', 'configtree'].includes(scheme)) {
+      const message = refusal(`only files and folders are supported. ${NOT_READ}`);
+      if (!optional) throw new ConfigurationError(message);
+      this.notes.add(message);
+      return [];
+    }
+    // There is no class path here; what was on it is looked for in the working directory.
+    const path = resolve(scheme ? this.cwd : base, scheme === 'classpath' ? `./${written}` : written);
+    const paths = expandWildcard(path);
+    if (!optional && !paths.some(kindOf)) {
+      throw new ConfigurationError(
+        refusal(`${path} does not exist. Prefix it with optional: if it may not.`),
+      );
+    }
+    if (scheme === 'classpath' && extname(path) !== '' && !paths.some(kindOf)) {
+      this.notes.add(refusal(`${path} does not exist. If it is packed in a jar, copy it there.`));
+    }
+
+    if (/[/\\]$/.test(written) && scheme !== 'configtree') return this.candidatesIn(paths);
+    return paths.flatMap((found): Candidate[] => {
+      if (scheme === 'configtree') return [{ stem: found, extension: '', format: scheme }];
+      if (kindOf(found) === 'folder') return this.candidatesIn([found]);
+      const extension = hint ? '' : extname(found);
+      const format = FORMATS.find((each) => each === (hint ?? extension).toLowerCase());
+      if (format) return [{ stem: found.slice(0, found.length - extension.length), extension, format }];
+      if (kindOf(found) === undefined) return [];
+      throw new ConfigurationError(
+        refusal('name it .yml, .yaml or .properties, or add a hint such as [.yml].'),
+      );
+    });
+  }
+
+  /** Among the folders of a wildcard, the format counts before the folder's name. */
+  private candidatesIn(folders: readonly string[]): Candidate[] {
+    return this.names.flatMap((name) =>
+      FORMATS.flatMap((format) =>
+        folders.map((folder) => ({ stem: join(folder, name), extension: format, format })),
+      ),
+    );
+  }
+}
+
+/** A `*` stands for each folder at that place, in alphabetical order. */
+function expandWildcard(path: string): string[] {
+  const [parent = '', rest] = path.split('*');
+  if (rest === undefined) return [path];
+  return entriesOf(parent)
+    .filter((name) => kindOf(join(parent, name)) === 'folder')
+    .map((name) => join(parent, name, rest));
+}

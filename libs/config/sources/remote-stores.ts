@@ -1,0 +1,40 @@
+import { membersIn, type Layers } from '../layers.js';
+
+export const NOT_READ =
+  'Its settings are not read, and a login may be among them. Copy them to a file or to variables.';
+
+/** Stores that Spring fetches settings from: a prefix, and the keys below it that show that it is in use. */
+const STORES: readonly (readonly [name: string, prefix: string, ...keys: string[]])[] = [
+  ['a Config Server', 'spring.cloud.config', 'uri', 'name', 'label', 'profile', 'fail-fast', 'enabled'],
+  ['a Config Server', 'spring.cloud.config.discovery'],
+  ['a Config Server', 'spring.cloud.config.server.bootstrap'],
+  ['Vault', 'spring.cloud.vault'],
+  ['Consul', 'spring.cloud.consul.config'],
+  ['ZooKeeper', 'spring.cloud.zookeeper.config'],
+  ['Nacos', 'spring.cloud.nacos.config'],
+  ['Apollo', 'apollo.bootstrap'],
+  ["Kubernetes' API", 'spring.cloud.kubernetes.config'],
+  ["Kubernetes' API", 'spring.cloud.kubernetes.secrets'],
+  ['AWS Secrets Manager', 'aws.secretsmanager'],
+  ['AWS Parameter Store', 'aws.paramstore'],
+  ['Azure Key Vault', 'spring.cloud.azure.keyvault.secret'],
+  ['Azure Key Vault', 'azure.keyvault'],
+  ["Google's Secret Manager", 'spring.cloud.gcp.secretmanager'],
+];
+
+/** One line for each store that the configuration names and does not switch off. */
+export function remoteStoreNotes(layers: Layers): string[] {
+  const notes = new Map<string, string>();
+  for (const [name, prefix, ...keys] of STORES) {
+    const [member] = (keys.length > 0 ? keys.map((key) => `${prefix}.${key}`) : [prefix]).flatMap((key) =>
+      layers.sources.flatMap((source) => membersIn(source, key)),
+    );
+    const switchedOff = (layers.find(`${prefix}.enabled`) ?? layers.find(prefix))?.text === 'false';
+    if (member === undefined || switchedOff || notes.has(name)) continue;
+    notes.set(
+      name,
+      `${member.property.name} (from ${member.property.origin}) refers to ${name}. ${NOT_READ}`,
+    );
+  }
+  return [...notes.values()];
+}
