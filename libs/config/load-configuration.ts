@@ -36,7 +36,7 @@ export interface ConfigurationInputs {
 
 export function loadConfiguration(inputs: ConfigurationInputs = {}): Configuration {
   const { env = process.env, cwd = process.cwd() } = inputs;
-  const notes = new Set<string>();
+  const notes = new Set(inputs.host?.notes);
   const args = argumentSource(inputs.args ?? []);
   const variables = [jvmOptionsSource(inputs.jvmOptions ? env : {}, cwd, notes), environmentSource(env)];
   const aboveHost = [

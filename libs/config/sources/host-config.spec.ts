@@ -1,5 +1,8 @@
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
-import { describe, expect, it } from '@jest/globals';
+import { afterEach, describe, expect, it } from '@jest/globals';
 import { Module } from '@nestjs/common';
 import { ConfigModule, registerAs } from '@nestjs/config';
 import { ModulesContainer, NestFactory } from '@nestjs/core';
@@ -48,5 +51,37 @@ describe("a host's @nestjs/config", () => {
     await expect(
       configurationIn([Library, ConfigModule.forRoot({ ignoreEnvFile: true, load })]),
     ).rejects.toThrow('vault is sealed');
+  });
+});
+
+describe("a host's .env", () => {
+  const [cwd, env] = [process.cwd(), process.env];
+  afterEach(() => {
+    const folder = process.cwd();
+    process.chdir(cwd);
+    process.env = env;
+    if (folder !== cwd) rmSync(folder, { recursive: true });
+  });
+
+  function configurationWith(options) {
+    process.chdir(mkdtempSync(join(tmpdir(), 'muster-env-')));
+    process.env = {};
+    writeFileSync('.env', 'PORT=1\r\n# EUREKA_OLD=1\r\nexport EUREKA_CLIENT_REGION=eu\r\n');
+    return configurationIn([
+      Library,
+      ConfigModule.forRoot({ envFilePath: join(process.cwd(), '.env'), ...options }),
+    ]);
+  }
+
+  it('gets a warning for the keys that a validate function strips', async () => {
+    const configuration = await configurationWith({ validate: ({ PORT }) => ({ PORT }) });
+    expect(configuration.warnings([], [])).toEqual([
+      expect.stringMatching(/^\.env sets EUREKA_CLIENT_REGION, which ConfigModule did not pass on/),
+    ]);
+  });
+
+  it.each([{}, { validate: (all) => all }])('gets none when they reach the environment', async (options) => {
+    expect((await configurationWith(options)).warnings([], [])).toEqual([]);
+    expect(process.env.EUREKA_CLIENT_REGION).toBe('eu');
   });
 });
