@@ -9,20 +9,32 @@ import {
 import { CLIENT_KEYS, CLIENT_ROOTS } from '#discovery-client/settings/client-keys';
 import { SERVER_KEYS } from './features.js';
 import type { RegistryServerOptions } from './server-options.js';
+import { checkProtections, IDLE_PROTECTION_KEYS, RENAMED_KEYS } from './settings/java-protections.js';
 
 /** A server is also a client of its peers, so it takes the client's keys too. */
-export const KNOWN_KEYS: readonly KnownKeys[] = [...SERVER_KEYS, ...CLIENT_KEYS];
+export const KNOWN_KEYS: readonly KnownKeys[] = [...SERVER_KEYS, ...CLIENT_KEYS, IDLE_PROTECTION_KEYS];
 
 /** The standalone server's configuration. The port is a default here so that `${server.port}` resolves. */
 export function loadServerConfiguration(inputs: ConfigurationInputs = {}): Configuration {
-  return loadConfiguration({ defaults: { server: { port: 8761 } }, ...inputs });
+  const defaults = { server: { port: 8761 } };
+  const configuration = loadConfiguration({
+    defaults,
+    jvmOptions: true,
+    renamedKeys: RENAMED_KEYS,
+    ...inputs,
+  });
+  checkProtections(configuration, true);
+  return configuration;
 }
 
 export async function loadEmbeddedConfiguration(
   options: RegistryServerOptions,
   modules: ModulesContainer,
 ): Promise<Configuration> {
-  return loadConfiguration({ options, host: await hostConfigSource(modules) });
+  const host = await hostConfigSource(modules);
+  const configuration = loadConfiguration({ options, host, renamedKeys: RENAMED_KEYS });
+  checkProtections(configuration, false);
+  return configuration;
 }
 
 /** A discovery client in the same app speaks for its own keys. */

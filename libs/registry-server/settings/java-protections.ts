@@ -1,0 +1,81 @@
+import { type Configuration, type KeyGroup, noEffect } from '#config';
+
+/** What Spring Boot 1, and 2.0 for the last, called the keys that a registry reads. */
+export const RENAMED_KEYS: Readonly<Record<string, string>> = {
+  'security.user.name': 'spring.security.user.name',
+  'security.user.password': 'spring.security.user.password',
+  'server.context-path': 'server.servlet.context-path',
+  'management.port': 'management.server.port',
+  'management.address': 'management.server.address',
+  'management.ssl': 'management.server.ssl',
+  'management.context-path': 'management.endpoints.web.base-path',
+  'management.server.servlet.context-path': 'management.server.base-path',
+};
+
+/** Keys that show a Java registry to have a login, but give Muster no password to check. */
+const FOREIGN_LOGINS = [
+  'spring.security.oauth2',
+  'spring.security.saml2',
+  'spring.security.user.roles',
+  'spring.ldap.urls',
+  'security.oauth2',
+  'security.user.role',
+  'security.basic.path',
+  'security.basic.realm',
+  'security.basic.authorize-mode',
+  'keycloak.security-constraints',
+  'okta.oauth2',
+  'jhipster.security.authentication',
+  'jhipster.registry.password',
+];
+const LOGINS = ['spring.security.user.password', 'muster.security.users', 'muster.security.tokens'];
+
+const OWN_LOGIN = 'only spring.security.user and muster.security decide who may do what';
+const ENDPOINTS =
+  'health, info and metrics are always served; muster.security decides who may read the metrics';
+
+export const IDLE_PROTECTION_KEYS: KeyGroup = noEffect('', {
+  ...Object.fromEntries(FOREIGN_LOGINS.map((key) => [key, OWN_LOGIN])),
+  'security.basic.enabled': OWN_LOGIN,
+  'security.ignored': OWN_LOGIN,
+  'management.security': OWN_LOGIN,
+  'management.endpoints.web.exposure.exclude': ENDPOINTS,
+  'management.endpoints.enabled-by-default': ENDPOINTS,
+  'management.endpoints.access': ENDPOINTS,
+  'endpoints.enabled': ENDPOINTS,
+  'endpoints.sensitive': ENDPOINTS,
+  'javax.net.ssl': 'set eureka.client.tls.trust-store and .key-store',
+});
+
+/** Throws if a setting that locks or encrypts a Java registry would leave this one open. */
+export function checkProtections(configuration: Configuration, standalone: boolean): void {
+  const isSet = (key: string): boolean => configuration.isSet(key);
+  const says = (key: string, word: RegExp): boolean => word.test(configuration.get(key)?.trim() ?? '');
+  const isOn = (key: string): boolean => says(key, /^(true|yes|on|1)$/i);
+  const isOff = (key: string): boolean => says(key, /^(false|no|off|0)$/i);
+  const encrypts = (prefix: string): boolean =>
+    !isOff(`${prefix}.enabled`) &&
+    ['key-store', 'certificate', 'bundle'].some((key) => isSet(`${prefix}.${key}`));
+
+  const login = isOn('security.basic.enabled')
+    ? 'security.basic.enabled'
+    : FOREIGN_LOGINS.find(
+        (key) =>
+          configuration.hasValue(key) &&
+          !(key.startsWith('security.basic') && isOff('security.basic.enabled')),
+      );
+  if (login !== undefined && !LOGINS.some((key) => configuration.hasValue(key))) {
+    throw configuration.invalid(
+      login,
+      'it belongs to a login that Muster cannot check, so the registry would be open. ' +
+        'Set spring.security.user.password, muster.security.users or muster.security.tokens, or remove it',
+    );
+  }
+  if (!standalone) return;
+  if (isOn('security.require-ssl') && !encrypts('server.ssl')) {
+    throw configuration.invalid(
+      'security.require-ssl',
+      'the registry would speak plain HTTP. Set server.ssl.key-store, or remove it if a proxy in front ends TLS',
+    );
+  }
+}
