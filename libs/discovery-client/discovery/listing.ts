@@ -14,6 +14,7 @@ export interface Listing {
   readonly leaseDurationMs: number;
   /** When the registry accepted it, by the latest snapshot; 0 if it has registered since. */
   registeredAt: number;
+  lastDirtyAt: number;
 }
 
 export function amazonZoneOf({ dataCenter }: Instance): string | undefined {
@@ -49,7 +50,7 @@ export function toServiceInstance(instance: Instance): ServiceInstance {
 }
 
 export function toListing(instance: Instance, isRemote: boolean): Listing {
-  const { vipAddress = '', secureVipAddress = '', leaseDurationMs, registeredAt } = instance;
+  const { vipAddress = '', secureVipAddress = '', leaseDurationMs, registeredAt, lastDirtyAt } = instance;
   return {
     view: toServiceInstance(instance),
     vipAddress,
@@ -57,6 +58,7 @@ export function toListing(instance: Instance, isRemote: boolean): Listing {
     isRemote,
     leaseDurationMs,
     registeredAt,
+    lastDirtyAt,
   };
 }
 

@@ -85,8 +85,13 @@ export class LocalRegistry {
 
   /** `UNKNOWN` when the registry does not list the instance. */
   statusOf(app: string, id: string): InstanceStatus {
+    return this.listingOf(app, id)?.view.status ?? 'UNKNOWN';
+  }
+
+  /** Only while the registry lists the instance. */
+  listingOf(app: string, id: string): Listing | undefined {
     const listing = this.find(app, id);
-    return listing && !this.retained.has(listing) ? listing.view.status : 'UNKNOWN';
+    return listing && !this.retained.has(listing) ? listing : undefined;
   }
 
   /**
@@ -171,6 +176,7 @@ export class LocalRegistry {
     const known = this.find(instance.app, instance.id);
     if (known && sameListing(known, listing)) {
       known.registeredAt = listing.registeredAt;
+      known.lastDirtyAt = listing.lastDirtyAt;
       if (this.retained.delete(known)) this.counts.move(undefined, known.view.status);
       return known;
     }

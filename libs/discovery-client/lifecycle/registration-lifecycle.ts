@@ -97,9 +97,10 @@ export class RegistrationLifecycle {
 
   private async registerEarly(registrar: Registrar): Promise<void> {
     const { configuration, own } = this.parts;
-    const status = configuration.bind(InstanceSettings).instanceEnabledOnit ? 'UP' : 'STARTING';
+    const isEnabled = configuration.bind(InstanceSettings).instanceEnabledOnit && !own.isAwaitingAdmission;
+    const status = isEnabled ? 'UP' : 'STARTING';
     try {
-      await registrar.registerEarly({ ...own.record, status });
+      await registrar.registerEarly(status);
     } catch (cause) {
       throw new Error(
         `Cannot start unregistered, as eureka.client.should-enforce-registration-at-init is true: ${messageOf(cause)}`,

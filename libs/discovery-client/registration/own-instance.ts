@@ -29,12 +29,14 @@ export class OwnInstance {
   private edits: MetadataChanges = {};
   private acknowledgedAt = -1;
   private heldByApp = false;
+  private awaitsAdmission: boolean;
 
   constructor(
     description: Instance,
     private readonly clock: Clock,
   ) {
     this.current = description;
+    this.awaitsAdmission = description.status === 'OUT_OF_SERVICE';
     this.update({});
   }
 
@@ -44,6 +46,11 @@ export class OwnInstance {
 
   get isDirty(): boolean {
     return this.current.lastDirtyAt > this.acknowledgedAt;
+  }
+
+  /** Whether it started `OUT_OF_SERVICE`, and the app has not set a status since. */
+  get isAwaitingAdmission(): boolean {
+    return this.awaitsAdmission;
   }
 
   /** Takes a new description, as when the port is known. The status and edits to the metadata stay. */
@@ -56,11 +63,14 @@ export class OwnInstance {
   setStatus(status: InstanceStatus): void {
     checkStatus(status);
     this.heldByApp = status !== 'UP';
+    this.awaitsAdmission = false;
     this.changeStatus(status);
   }
 
+  /** A passing check lets no instance in. A failing one always counts, since an operator may have let it in. */
   reportHealth(status: InstanceStatus): void {
-    if (!this.heldByApp) this.changeStatus(status);
+    if (!this.heldByApp)
+      this.changeStatus(this.awaitsAdmission && status === 'UP' ? 'OUT_OF_SERVICE' : status);
   }
 
   /** Throws, and changes nothing, if a registry would refuse the result. */
@@ -73,8 +83,9 @@ export class OwnInstance {
     this.changes.next();
   }
 
-  markDirty(): void {
-    this.update({});
+  /** `past` is the timestamp of an entry that the next registration must replace. */
+  markDirty(past: number = 0): void {
+    this.update({}, past);
   }
 
   /** The registry has `sent`. A change made since stays dirty. */
@@ -96,8 +107,8 @@ export class OwnInstance {
   }
 
   /** The stamp always rises, even if the wall clock steps back, or the registry would keep the older record. */
-  private update(changes: Partial<Instance>): void {
-    const now = Math.max(Math.floor(this.clock.wallMs()), this.current.lastDirtyAt + 1);
+  private update(changes: Partial<Instance>, past: number = 0): void {
+    const now = Math.max(Math.floor(this.clock.wallMs()), this.current.lastDirtyAt + 1, past + 1);
     this.current = { ...this.current, ...changes, lastDirtyAt: now, lastUpdatedAt: now };
   }
 }

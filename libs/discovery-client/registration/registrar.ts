@@ -1,11 +1,13 @@
-import type { Observable } from 'rxjs';
-import { printable, type Instance } from '#protocol';
+import { distinctUntilChanged, map, skip, startWith, type Observable } from 'rxjs';
+import { printable, type Instance, type InstanceStatus } from '#protocol';
+import type { LocalRegistry } from '../discovery/local-registry.js';
 import { messageOf, type Log } from '../log.js';
 import type { ClientSettings } from '../settings/client-settings.js';
 import type { Clock, Random } from '../time/clock.js';
 import { waitAtMost, withDeadline } from '../time/deadline.js';
 import { SupervisedTask } from '../time/supervised-task.js';
 import { OutageLog } from '../transport/outage-log.js';
+import { DuplicateId } from './duplicate-id.js';
 import type { HealthCheckHandler } from './extensions.js';
 import { HealthMonitor } from './health-monitor.js';
 import { LeaseKeeper, type LeaseApi } from './lease-keeper.js';
@@ -15,6 +17,8 @@ import { TokenBucket } from '../time/token-bucket.js';
 const UPDATE_BURST = 10;
 const PENDING_WAIT_MS = 1000;
 const WITHDRAW_TIMEOUT_MS = 3000;
+/** The time between rounds while another process may withdraw the entry. */
+const DUPLICATE_CHECK_MS = 1000;
 
 export interface RegistrarParts {
   readonly own: OwnInstance;
@@ -26,6 +30,8 @@ export interface RegistrarParts {
   readonly requestTimeoutMs: number;
   /** To share one with other users of the same registry. */
   readonly outages?: OutageLog;
+  /** A copy that would list this instance. Without one, every heartbeat asks whose entry is listed. */
+  readonly copy?: LocalRegistry;
   readonly random?: Random;
 }
 
@@ -41,10 +47,11 @@ export class Registrar {
   private state: 'new' | 'checking' | 'running' | 'stopped' = 'new';
 
   constructor(private readonly parts: RegistrarParts) {
-    const { own, api, settings, clock, log, requestTimeoutMs, outages = new OutageLog(log) } = parts;
+    const { own, api, settings, clock, log, requestTimeoutMs, copy, outages = new OutageLog(log) } = parts;
     const intervalMs = own.record.renewalIntervalMs;
     this.random = parts.random ?? Math.random;
-    this.keeper = new LeaseKeeper(own, api);
+    const duplicate = new DuplicateId(clock, log);
+    this.keeper = new LeaseKeeper(own, api, duplicate);
     this.registered$ = this.keeper.registered$;
     this.updates = new TokenBucket(
       UPDATE_BURST,
@@ -58,10 +65,22 @@ export class Registrar {
         timeoutMs: Math.max(intervalMs, requestTimeoutMs),
         backOffBound: settings.heartbeatExecutorExponentialBackOffBound,
       },
-      (error) => outages.report('registration', error),
+      (error) => {
+        outages.report('registration', error);
+        if (!copy) this.keeper.isInDoubt = true;
+        if (!error && duplicate.isSuspected) this.heartbeat.runIn(DUPLICATE_CHECK_MS);
+      },
       this.random,
     );
     if (settings.onDemandUpdateStatusChange) own.changes$.subscribe(() => this.requestUpdate());
+    copy?.updates$
+      .pipe(
+        map(() => copy.listingOf(own.record.app, own.record.id)?.lastDirtyAt),
+        startWith(undefined),
+        distinctUntilChanged(),
+        skip(1),
+      )
+      .subscribe((lastDirtyAt) => this.onEntryChanged(lastDirtyAt));
   }
 
   get wasListed(): boolean {
@@ -69,8 +88,8 @@ export class Registrar {
   }
 
   /** Registers ahead of `start`, to prove that it can be done. Rejects if it cannot. */
-  registerEarly(record: Instance): Promise<void> {
-    return this.keeper.register(record);
+  async registerEarly(status: InstanceStatus): Promise<void> {
+    await this.keeper.register(status);
   }
 
   /** Checks health, registers, and keeps the entry current. Resolves after the first attempt; never rejects. */
@@ -116,7 +135,7 @@ export class Registrar {
     this.heartbeat.stop();
     try {
       await withDeadline(WITHDRAW_TIMEOUT_MS, (signal) =>
-        settings.shouldUnregisterOnShutdown ? this.keeper.cancel(signal) : this.keeper.markDown(signal),
+        this.keeper.withdraw(settings.shouldUnregisterOnShutdown, signal),
       );
     } catch (error) {
       if (this.wasListed)
@@ -124,6 +143,15 @@ export class Registrar {
           `Could not withdraw, so the entry stays until its lease ends: ${printable(messageOf(error))}`,
         );
     }
+  }
+
+  /** An entry that has gone, or that another process has written, cannot wait for the next heartbeat. */
+  private onEntryChanged(lastDirtyAt: number | undefined): void {
+    if (lastDirtyAt !== undefined) {
+      if (!this.keeper.isNewerThanSent(lastDirtyAt)) return;
+      this.keeper.isInDoubt = true;
+    }
+    this.renewNow();
   }
 
   /** Changes made while an update waits for its turn go out with it. */

@@ -17,7 +17,10 @@ export abstract class ServiceRegistration {
   /** Changes to the instance's own status, by `setStatus` or the health check. Completes when the app closes. */
   abstract readonly statusChanges$: Observable<StatusChange>;
 
-  /** Sent in the background, and again until it arrives. Any status but `UP` holds against the health check. */
+  /**
+   * Sent in the background, and again until it arrives. Any status but `UP` holds against the health check.
+   * An operator's override stays in force.
+   */
   abstract setStatus(status: InstanceStatus): void;
 
   /** Merges `changes` into the metadata, where `undefined` removes a key. Sent like a status. */

@@ -60,10 +60,11 @@ export class RegistryApi {
     });
   }
 
-  fetchInstance(instance: InstanceName): Promise<Instance | undefined> {
+  fetchInstance(instance: InstanceName, signal?: AbortSignal): Promise<Instance | undefined> {
     return this.transport.execute({
       method: 'GET',
       path: pathOf(instance),
+      signal,
       read: (reply) => (reply.status === 404 ? undefined : decodeInstance(bodyOf(reply), 'json')),
     });
   }

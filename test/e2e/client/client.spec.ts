@@ -527,7 +527,9 @@ describe('running', () => {
     // The test's own connections to the old registry may not have noticed its end.
     await eventually(() => registry.register('NEW', 'n1'));
     await eventually(() => expect(ids(app, 'new')).toEqual(['n1']));
-    await expectEntries({ app: 'NEW' }, { app: 'ORDERS' });
+    await eventually(async () =>
+      expect((await entries()).map(({ app }) => app).sort()).toEqual(['NEW', 'ORDERS']),
+    );
     expect(sizes).toEqual([5]);
   });
 
@@ -556,7 +558,14 @@ describe('running', () => {
 describe('a mistake gets one message with its cause and its fix', () => {
   async function messagesWith(keys) {
     const app = await start(hostWith(keys));
-    await eventually(() => expect(app.get(DiscoveryMetrics).snapshot().requests).toHaveLength(2));
+    await eventually(() =>
+      expect(
+        app
+          .get(DiscoveryMetrics)
+          .snapshot()
+          .requests.map(({ method }) => method),
+      ).toContain('POST'),
+    );
     await close(app);
     return logged(/eureka|muster|registry|shutdown/i).filter((line) => !line.startsWith('Registered'));
   }
