@@ -2,6 +2,7 @@ import type { FactoryProvider, ModuleMetadata } from '@nestjs/common';
 import type { NetworkSettings, OptionsOf } from '#config';
 import type { BalancerOptions, SpringBalancerOptions } from './balancing/balancing-options.js';
 import type { PushSettings } from './push/push-settings.js';
+import type { ActuatorSettings } from './settings/actuator-settings.js';
 import type {
   AutoRegistrationSettings,
   ClientSettings,
@@ -32,7 +33,9 @@ export interface DiscoveryClientOptions {
     instance?: OptionsOf<InstanceSettings> & { dataCenterInfo?: OptionsOf<DataCenterSettings> };
   };
   muster?: {
-    client?: OptionsOf<AccessSettings> & OptionsOf<LifecycleSettings> & OptionsOf<PushSettings>;
+    client?: OptionsOf<AccessSettings> &
+      OptionsOf<LifecycleSettings> &
+      OptionsOf<PushSettings> & { actuator?: OptionsOf<ActuatorSettings> };
     loadbalancer?: BalancerOptions;
   };
   spring?: {

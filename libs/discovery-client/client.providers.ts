@@ -5,6 +5,7 @@ import { balancingKeysIn } from './balancing/balancing.providers.js';
 import type { DiscoveryClientOptions } from './client-options.js';
 import { DiscoveryClient } from './discovery/discovery-client.js';
 import { DiscoveryMetrics } from './discovery-metrics.js';
+import { ActuatorPages } from './lifecycle/actuator-pages.js';
 import { clientConfiguration } from './lifecycle/client-configuration.js';
 import { ClientLifecycle } from './lifecycle/client-lifecycle.js';
 import { ClientParts } from './lifecycle/client-parts.js';
@@ -67,6 +68,7 @@ export const CLIENT_PROVIDERS: Provider[] = [
   },
   DiscoveryMetrics,
   HostExtensions,
+  ActuatorPages,
   RegistrationLifecycle,
   GracefulShutdown,
   ClientLifecycle,

@@ -12,6 +12,7 @@ import type { Registrar } from '../registration/registrar.js';
 import { HealthCheckSettings } from '../settings/client-settings.js';
 import { InstanceSettings } from '../settings/instance-settings.js';
 import { LifecycleSettings } from '../settings/lifecycle-settings.js';
+import { ActuatorPages } from './actuator-pages.js';
 import { nameWarning } from './client-configuration.js';
 import { ClientParts } from './client-parts.js';
 import { HostExtensions } from './host-extensions.js';
@@ -30,6 +31,7 @@ export class RegistrationLifecycle {
     @Inject(ClientParts) private readonly parts: ClientParts,
     @Inject(HttpAdapterHost) private readonly http: HttpAdapterHost,
     @Inject(HostExtensions) private readonly extensions: HostExtensions,
+    @Inject(ActuatorPages) private readonly pages: ActuatorPages,
   ) {
     this.settings = parts.configuration.bind(LifecycleSettings);
   }
@@ -66,6 +68,7 @@ export class RegistrationLifecycle {
 
   /** The app is closing. `GracefulShutdown` withdraws the instance. */
   stop(): void {
+    this.pages.isStopping = true;
     clearTimeout(this.reminder);
   }
 
@@ -90,6 +93,7 @@ export class RegistrationLifecycle {
       sharesPort: cluster.isWorker,
       hasNoHttpServer: !this.http.httpAdapter,
       dataCenter: this.dataCenter,
+      locate: (path) => this.pages.locate(path),
     });
     own.describe(instance);
     return hostSource;

@@ -23,6 +23,8 @@ export interface Surroundings {
   readonly sharesPort?: boolean;
   readonly dataCenter?: DataCenter;
   readonly interfaces?: Interfaces;
+  /** Where the app serves a page that the settings put at `path`. */
+  readonly locate?: (path: string) => string;
 }
 
 export interface Description {
@@ -68,7 +70,7 @@ export function describeInstance(configuration: Configuration, surroundings: Sur
     hostName,
     ipAddr,
     ...ports,
-    ...pagesOf(configuration, settings, hostName, ports),
+    ...pagesOf(configuration, settings, hostName, ports, surroundings.locate),
     vipAddress: vip,
     secureVipAddress: settings.secureVirtualHostName || vip,
     status: settings.initialStatus,
@@ -155,6 +157,7 @@ function pagesOf(
   settings: InstanceSettings,
   host: string,
   { port, portEnabled, securePort, securePortEnabled }: Ports,
+  locate: (path: string) => string = (path) => path,
 ): Pick<Instance, 'homePageUrl' | 'statusPageUrl' | 'healthCheckUrl' | 'secureHealthCheckUrl'> {
   const secure = securePortEnabled ? `https://${authority(host, securePort)}` : undefined;
   const home = portEnabled ? `http://${authority(host, port)}` : secure;
@@ -164,16 +167,15 @@ function pagesOf(
   const prefix = `${contextPath}/${configuration.get('management.server.base-path') ?? ''}`;
   const url = (origin: string | undefined, path: string): string | undefined =>
     origin && origin + `/${path}`.replace(/\/{2,}/g, '/');
+  const page = (origin: string | undefined, path: string): string | undefined =>
+    url(origin, origin === home || origin === secure ? locate(`${prefix}/${path}`) : `${prefix}/${path}`);
   const given = (text: string | undefined): string | undefined =>
     text?.replaceAll('${eureka.hostname}', host);
   return {
     homePageUrl: given(settings.homePageUrl) ?? url(home, settings.homePageUrlPath),
-    statusPageUrl:
-      given(settings.statusPageUrl) ?? url(management, `${prefix}/${settings.statusPageUrlPath}`),
-    healthCheckUrl:
-      given(settings.healthCheckUrl) ?? url(management, `${prefix}/${settings.healthCheckUrlPath}`),
-    secureHealthCheckUrl:
-      given(settings.secureHealthCheckUrl) ?? url(secure, `${prefix}/${settings.healthCheckUrlPath}`),
+    statusPageUrl: given(settings.statusPageUrl) ?? page(management, settings.statusPageUrlPath),
+    healthCheckUrl: given(settings.healthCheckUrl) ?? page(management, settings.healthCheckUrlPath),
+    secureHealthCheckUrl: given(settings.secureHealthCheckUrl) ?? page(secure, settings.healthCheckUrlPath),
   };
 }
 

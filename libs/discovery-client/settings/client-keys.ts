@@ -1,5 +1,6 @@
 import { NetworkSettings, noEffect, type KnownKeys } from '#config';
 import { PushSettings } from '../push/push-settings.js';
+import { ActuatorSettings } from './actuator-settings.js';
 import { AutoRegistrationSettings, ClientSettings, HealthCheckSettings } from './client-settings.js';
 import { ApplicationSettings, DataCenterSettings, InstanceSettings } from './instance-settings.js';
 import { LifecycleSettings } from './lifecycle-settings.js';
@@ -22,6 +23,7 @@ export const CLIENT_KEYS: KnownKeys[] = [
   TlsSettings,
   AccessSettings,
   LifecycleSettings,
+  ActuatorSettings,
   PushSettings,
   InstanceSettings,
   DataCenterSettings,
