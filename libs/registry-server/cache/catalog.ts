@@ -1,9 +1,12 @@
 import type { Instance } from '#protocol';
+import { instanceBytes } from '../registry/memory.js';
 import { Sheet } from './sheet.js';
 import type { Steps } from './slicer.js';
 
 /** A change costs one page's encoding. Smaller pages compress worse. */
 const PAGE_SIZE = 64;
+/** Making room for many at once keeps the walk from the oldest rare. */
+const KEPT_AFTER_TRIM = 0.75;
 
 interface Slot {
   instance: Instance;
@@ -27,10 +30,16 @@ interface Chapter {
 /** Instances by application, in pages, so that a change leaves the encodings of all other pages valid. */
 export class Catalog {
   private readonly chapters = new Map<string, Chapter>();
+  /** Those that hold a `DELETED` instance, oldest first. Nothing else keeps these in memory. */
+  private readonly departed = new Set<Slot>();
+  private departedBytes = 0;
   private count = 0;
   private changes = 0;
 
-  constructor(private readonly sheetLifetimeMs: number) {}
+  constructor(
+    private readonly sheetLifetimeMs: number,
+    private readonly maxDepartedBytes: number = Infinity,
+  ) {}
 
   get size(): number {
     return this.count;
@@ -51,10 +60,12 @@ export class Catalog {
     const known = chapter.slots.get(instance.id);
     const replaced = known?.instance;
     const slot = known ?? this.addSlot(chapter, instance);
+    this.release(slot);
     slot.instance = instance;
     slot.changedAt = changedAt;
     slot.page.sheet = undefined;
     chapter.revision = ++this.changes;
+    if (instance.actionType === 'DELETED') this.keepDeparted(slot);
     return replaced;
   }
 
@@ -64,6 +75,7 @@ export class Catalog {
     const slot = chapter?.slots.get(id);
     if (!chapter || !slot) return undefined;
     const { page } = slot;
+    this.release(slot);
     chapter.slots.delete(id);
     page.slots.splice(page.slots.indexOf(slot), 1);
     page.sheet = undefined;
@@ -105,6 +117,21 @@ export class Catalog {
         yield;
       }
     }
+  }
+
+  /** A client that misses a departure finds that its hash differs, and fetches in full. */
+  private keepDeparted(slot: Slot): void {
+    this.departed.add(slot);
+    this.departedBytes += instanceBytes(slot.instance);
+    if (this.departedBytes <= this.maxDepartedBytes) return;
+    for (const { instance } of this.departed) {
+      if (this.departedBytes <= KEPT_AFTER_TRIM * this.maxDepartedBytes) break;
+      this.remove(instance.app, instance.id);
+    }
+  }
+
+  private release(slot: Slot): void {
+    if (this.departed.delete(slot)) this.departedBytes -= instanceBytes(slot.instance);
   }
 
   private expireSheet(page: Page, now: number): void {

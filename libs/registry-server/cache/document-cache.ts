@@ -1,5 +1,6 @@
 import type { Clock } from '#discovery-client/time/clock';
 import { type Instance, StatusCounts, type Style, syntaxOf } from '#protocol';
+import { DEFAULT_MAX_REGISTRY_BYTES, DEPARTED_SHARE } from '../registry/memory.js';
 import type { CacheSettings } from './cache-settings.js';
 import { Catalog } from './catalog.js';
 import type { Source } from './document.js';
@@ -42,7 +43,7 @@ export class DocumentCache implements Documents {
   private readonly counts = new StatusCounts();
   private readonly vips = new VipIndex('vipAddress');
   private readonly secureVips = new VipIndex('secureVipAddress');
-  private readonly store = new DocumentStore();
+  private readonly store: DocumentStore;
   private readonly writers = new Map<string, ListWriter>();
   private readonly slicer: Slicer;
   private readonly lifetimeMs: number;
@@ -55,10 +56,12 @@ export class DocumentCache implements Documents {
     private readonly settings: CacheSettings,
     private readonly lastRenewedAt: RenewalLookup = () => undefined,
     private readonly maxDeparted: number = MAX_DEPARTED_IN_DELTA,
+    maxRegistryBytes: number = DEFAULT_MAX_REGISTRY_BYTES,
   ) {
     this.lifetimeMs = settings.responseCacheAutoExpirationInSeconds * 1000;
     this.listed = new Catalog(this.lifetimeMs);
-    this.changed = new Catalog(this.lifetimeMs);
+    this.changed = new Catalog(this.lifetimeMs, maxRegistryBytes * DEPARTED_SHARE);
+    this.store = new DocumentStore(maxRegistryBytes);
     this.slicer = new Slicer(clock);
     this.sweptAt = this.deltaStartsAt = clock.monotonicMs();
   }

@@ -10,6 +10,8 @@ export class DocumentStore {
   private readonly documents = new Map<string, Document>();
   private sinceAudit = 0;
 
+  constructor(private readonly maxBytes: number) {}
+
   get size(): number {
     return this.documents.size;
   }
@@ -33,7 +35,7 @@ export class DocumentStore {
     let bytes = 0;
     for (const document of this.documents.values()) bytes += document.bytes;
     for (const [key, document] of this.documents) {
-      if (bytes <= MAX_BYTES && this.documents.size <= MAX_DOCUMENTS) return;
+      if (bytes <= Math.min(this.maxBytes, MAX_BYTES) && this.documents.size <= MAX_DOCUMENTS) return;
       bytes -= document.bytes;
       this.documents.delete(key);
     }

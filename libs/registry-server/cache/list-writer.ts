@@ -4,6 +4,9 @@ import { joinBody, type Segment, segmentOf } from './segment.js';
 import type { Sheet } from './sheet.js';
 import type { Steps } from './slicer.js';
 
+/** A page of large instances leaves the heap in parts of this size. */
+const MAX_TEXT_CHARS = 256 * 1024;
+
 /** When an instance was last renewed, in epoch milliseconds, if that is known better than the instance says. */
 export type RenewalLookup = (instance: Instance) => number | undefined;
 
@@ -57,12 +60,19 @@ export class ListWriter {
     return segments;
   }
 
-  private textOf({ app, instances }: Sheet, position: Position): string {
+  private textOf({ app, instances }: Sheet, position: Position): string | Buffer {
     const { syntax } = this;
-    const list = instances.map((instance) => syntax.instance(this.renewed(instance))).join(syntax.separator);
-    if (position === 'after-same-application') return syntax.separator + list;
     const closing = position === 'first' ? '' : syntax.closeApplication + syntax.separator;
-    return closing + syntax.openApplication(app) + list;
+    let text =
+      position === 'after-same-application' ? syntax.separator : closing + syntax.openApplication(app);
+    const written: Buffer[] = [];
+    for (const [index, instance] of instances.entries()) {
+      text += (index > 0 ? syntax.separator : '') + syntax.instance(this.renewed(instance));
+      if (text.length < MAX_TEXT_CHARS) continue;
+      written.push(Buffer.from(text));
+      text = '';
+    }
+    return written.length > 0 ? Buffer.concat([...written, Buffer.from(text)]) : text;
   }
 
   private renewed(instance: Instance): Instance {

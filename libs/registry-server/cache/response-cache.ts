@@ -3,15 +3,17 @@ import { Configuration } from '#config';
 import { RegistryCore } from '../registry/registry-core.js';
 import { CacheSettings } from './cache-settings.js';
 import { DocumentCache } from './document-cache.js';
+import type { RenewalLookup } from './list-writer.js';
 
 /** The list documents of this node's own registry. */
 @Injectable()
 export class ResponseCache extends DocumentCache {
   constructor({ clock, table, registry }: RegistryCore, configuration: Configuration) {
-    super(clock, configuration.bind(CacheSettings), ({ app, id }) => {
+    const lastRenewedAt: RenewalLookup = ({ app, id }) => {
       const entry = table.get(app, id);
       return entry && registry.lastRenewedAt(entry);
-    });
+    };
+    super(clock, configuration.bind(CacheSettings), lastRenewedAt, undefined, table.maxBytes);
     for (const { listed } of table.entries()) this.apply(undefined, listed);
     table.changes.subscribe(({ before, after }) => this.apply(before, after));
   }

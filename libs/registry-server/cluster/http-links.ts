@@ -5,6 +5,7 @@ import { httpOptionsFrom } from '#discovery-client/transport/http-options';
 import { HttpTransport } from '#discovery-client/transport/http-transport';
 import { unexpectedStatus } from '#discovery-client/transport/registry-error';
 import { basicAuthorization, type ServiceUrl } from '#discovery-client/transport/service-url';
+import { maxListBytes } from '../settings/limit-settings.js';
 import { type Link, StatusError } from './mesh/link.js';
 import { PROTOCOL_VERSION } from './mesh/messages.js';
 import { PeerSettings } from './peer-settings.js';
@@ -27,6 +28,7 @@ export class HttpLinks {
     const client = httpOptionsFrom(configuration, { name: 'DefaultServer', id: ipAddress });
     this.http = new HttpTransport({
       ...client,
+      maxResponseBytes: maxListBytes(configuration, client.maxResponseBytes),
       connectTimeoutMs: settings.peerNodeConnectTimeoutMs,
       readTimeoutMs: settings.peerNodeReadTimeoutMs,
       idleTimeoutMs: settings.peerNodeConnectionIdleTimeoutSeconds * 1000,

@@ -1,4 +1,5 @@
 import { Injectable, Logger, type OnApplicationShutdown } from '@nestjs/common';
+import { TokenBucket } from '#discovery-client/time/token-bucket';
 import { printable } from '#protocol';
 import { Job } from '../jobs/job.js';
 import { Deployment } from '../node/deployment.js';
@@ -7,6 +8,9 @@ import { RegistryCore } from '../registry/registry-core.js';
 import { eventKindOf, isOperatorsEdit } from './event-kind.js';
 import { eventText, preservationText } from './event-text.js';
 import { LineBudget } from './line-budget.js';
+
+/** A client that finds no room tries again and again. */
+const REFUSAL_INTERVAL_MS = 60_000;
 
 /** Writes one line for each event in the registry. */
 @Injectable()
@@ -27,6 +31,10 @@ export class EventLog implements OnApplicationShutdown {
       edits: new LineBudget(core.clock, 20_000, 500),
     };
     core.table.changes.subscribe((change) => this.follow(change));
+    const refusals = new TokenBucket(1, REFUSAL_INTERVAL_MS, core.clock);
+    core.table.refusals.subscribe(({ app, id }, { message }) => {
+      if (refusals.take()) this.write('warn', `Refused ${app}/${id}. ${message}.`, { action: 'refused' });
+    });
   }
 
   @Job('self-preservation-log', 250)

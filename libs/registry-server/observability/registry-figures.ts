@@ -77,6 +77,8 @@ export class RegistryFigures {
     const { table, leases, preservation, renewalRate } = this.core;
     const gauges: [string, string, () => number | boolean][] = [
       ['applications', 'Applications that have an instance.', () => table.applications.size],
+      ['registry_bytes', 'Memory that the instances count for.', () => table.bytes],
+      ['registry_max_bytes', 'The limit on that memory.', () => table.maxBytes],
       ['overridden_instances', 'Instances with a status override.', () => this.census.overrides],
       ['silent_instances', 'Instances that have clearly missed a renewal.', () => leases.silentCount],
       [

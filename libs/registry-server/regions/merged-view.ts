@@ -16,7 +16,13 @@ export class MergedView extends DocumentCache {
     private readonly regions: readonly RegionCopy[],
     settings: CacheSettings,
   ) {
-    super(core.clock, settings, ({ app, id }) => core.registry.find(app, id)?.lastRenewedAt);
+    super(
+      core.clock,
+      settings,
+      ({ app, id }) => core.registry.find(app, id)?.lastRenewedAt,
+      undefined,
+      core.table.maxBytes,
+    );
     for (const { listed } of core.table.entries()) this.follow(undefined, listed);
     for (const region of regions) for (const instance of region.held()) this.follow(undefined, instance);
     this.subscriptions = [

@@ -9,6 +9,7 @@ import {
   type UnreadableLog,
 } from '#protocol';
 import { Feed } from '../registry/change-log.js';
+import { instanceBytes } from '../registry/memory.js';
 import { shownOverride } from '../registry/status-rules.js';
 
 /** This node's copy of one remote region. Its instances have no lease here and are not replicated. */
@@ -27,6 +28,8 @@ export class RegionCopy {
     /** In upper case; `undefined` allows every application. */
     private readonly whitelist: ReadonlySet<string> | undefined,
     readonly unreadable: UnreadableLog,
+    /** Shared by all regions. */
+    private readonly memory: { freeBytes: number },
   ) {}
 
   get hash(): string {
@@ -54,11 +57,19 @@ export class RegionCopy {
     for (const instances of this.apps.values()) yield* instances.values();
   }
 
-  put(theirs: Instance): void {
+  /** False when there is no room for it. An earlier version is then dropped, since its status may be wrong. */
+  put(theirs: Instance): boolean {
     const instance = { ...theirs, overriddenStatus: shownOverride(theirs.status, theirs.overriddenStatus) };
     const instances = this.apps.get(instance.app) ?? new Map<string, Instance>();
     const before = instances.get(instance.id);
-    if (before && isDeepStrictEqual({ ...before, lastRenewedAt: instance.lastRenewedAt }, instance)) return;
+    if (before && isDeepStrictEqual({ ...before, lastRenewedAt: instance.lastRenewedAt }, instance))
+      return true;
+    const growth = instanceBytes(instance) - (before ? instanceBytes(before) : 0);
+    if (growth > this.memory.freeBytes) {
+      this.remove(instance);
+      return false;
+    }
+    this.memory.freeBytes -= growth;
     const fault = orError(() => checkInstance(instance));
     if (fault instanceof InvalidDocumentError) {
       this.unfit.add(instance);
@@ -66,12 +77,14 @@ export class RegionCopy {
     }
     this.apps.set(instance.app, instances.set(instance.id, instance));
     this.announce(before, instance);
+    return true;
   }
 
   remove({ app, id }: InstanceName): void {
     const instances = this.apps.get(app);
     const before = instances?.get(id);
-    if (!instances?.delete(id)) return;
+    if (!before || !instances?.delete(id)) return;
+    this.memory.freeBytes += instanceBytes(before);
     if (instances.size === 0) this.apps.delete(app);
     this.announce(before, undefined);
   }

@@ -43,17 +43,27 @@ export class RegionFetcher {
   private async inFull(query: Query): Promise<string> {
     const full = await this.api.fetchAll(query);
     const present = new Set<string>();
+    const waiting: Instance[] = [];
     await inSlices(instancesIn(full.document), query.signal, (instance) => {
       present.add(keyOf(instance.app, instance.id));
-      this.copy.put(instance);
+      if (!this.copy.put(instance)) waiting.push(instance);
     });
     await inSlices(this.copy.held(), query.signal, (instance) => {
       if (!present.has(keyOf(instance.app, instance.id))) this.copy.remove(instance);
+    });
+    let leftOut = 0;
+    await inSlices(waiting, query.signal, (instance) => {
+      if (!this.copy.put(instance)) leftOut++;
     });
     const unreadable = unreadableIn(full.document);
     this.copy.unreadable.report(unreadable);
     this.expectedGap = unreadable.length > 0 ? hashGap(full.document.hash, this.copy.hash) : '';
     this.copy.complete = true;
+    if (leftOut > 0) {
+      throw new Error(
+        `there is no room for ${leftOut} of its instances. Remote regions share a quarter of muster.limits.max-registry-bytes: give the node a larger heap`,
+      );
+    }
     return full.server.href;
   }
 }

@@ -10,6 +10,9 @@ import { ServiceUrl } from '#discovery-client/transport/service-url';
 import { loadTls } from '#discovery-client/transport/tls-loader';
 import { printable, UnreadableLog } from '#protocol';
 import { HealthChecks } from '../node/health-checks.js';
+import { REGIONS_SHARE } from '../registry/memory.js';
+import { RegistryCore } from '../registry/registry-core.js';
+import { maxListBytes } from '../settings/limit-settings.js';
 import { RegionCopy } from './region-copy.js';
 import { RegionFetcher } from './region-fetcher.js';
 import { RegionSettings } from './region-settings.js';
@@ -28,12 +31,15 @@ export class RemoteRegions implements OnApplicationBootstrap, OnModuleDestroy {
   private readonly tasks: SupervisedTask[] = [];
   private readonly failing = new Set<string>();
   private readonly http: HttpTransport | undefined;
+  private readonly memory: { freeBytes: number };
 
   constructor(
     private readonly configuration: Configuration,
     private readonly settings: RegionSettings,
     health: HealthChecks,
+    { table }: RegistryCore,
   ) {
+    this.memory = { freeBytes: table.maxBytes * REGIONS_SHARE };
     const regions = Object.entries(settings.remoteRegionUrlsWithName).sort(([a], [b]) => a.localeCompare(b));
     if (regions.length === 0) return;
     this.http = new HttpTransport(this.httpOptions());
@@ -67,6 +73,7 @@ export class RemoteRegions implements OnApplicationBootstrap, OnModuleDestroy {
       name,
       whitelist && new Set(whitelist.map((app) => app.toUpperCase())),
       unreadable,
+      this.memory,
     );
     const api = new RegistryApi(new FailoverTransport(http, { list: async () => urls }, 1));
     const fetcher = new RegionFetcher(copy, api, !disableDeltaForRemoteRegions);
@@ -107,6 +114,7 @@ export class RemoteRegions implements OnApplicationBootstrap, OnModuleDestroy {
     const { remoteRegionTrustStore: location, remoteRegionTrustStorePassword: password } = settings;
     return {
       ...base,
+      maxResponseBytes: maxListBytes(this.configuration, base.maxResponseBytes),
       connectTimeoutMs: settings.remoteRegionConnectTimeoutMs,
       readTimeoutMs: settings.remoteRegionReadTimeoutMs,
       idleTimeoutMs: settings.remoteRegionConnectionIdleTimeoutSeconds * 1000,

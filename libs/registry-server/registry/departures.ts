@@ -1,11 +1,13 @@
 import type { Clock } from '#discovery-client/time/clock';
 import { type Instance, keyOf } from '#protocol';
 import { Feed } from './change-log.js';
+import { departureBytes, instanceBytes } from './memory.js';
 import type { InstanceRecord } from './record.js';
 
 /** Long enough for a peer to come back from a restart or a cut. After it, the lease of a stale copy has run out. */
 export const DEPARTURE_RETENTION_MS = 30 * 60_000;
 export const MAX_DEPARTURES = 200_000;
+const NEARLY_FULL = 0.9;
 const MAX_PRUNED_PER_STEP = 10_000;
 
 export interface Departure {
@@ -21,15 +23,24 @@ export interface Departure {
   outlived: boolean;
 }
 
-/** What is remembered of ids that left, bounded in time and count, so that an old copy cannot bring them back. */
+/** What is remembered of ids that left, bounded in time, count and size, so that an old copy cannot bring them back. */
 export class Departures {
   /** Those that went for their age or for lack of room, which is no change to the registry. */
   readonly forgotten: Feed<[InstanceRecord]> = new Feed();
   private readonly byKey = new Map<string, Departure>();
   /** Kept between uses: a fresh iterator would walk over every slot that earlier deletions left empty. */
   private oldestFirst = this.byKey.keys();
+  private bytes = 0;
 
-  constructor(private readonly clock: Clock) {}
+  constructor(
+    private readonly clock: Clock,
+    private readonly maxBytes: number,
+  ) {}
+
+  /** Whether a few more would push older ones out. */
+  get isFull(): boolean {
+    return this.byKey.size >= MAX_DEPARTURES || this.bytes > NEARLY_FULL * this.maxBytes;
+  }
 
   get size(): number {
     return this.byKey.size;
@@ -61,7 +72,7 @@ export class Departures {
   }
 
   delete(app: string, id: string): void {
-    if (this.byKey.size > 0) this.byKey.delete(keyOf(app, id));
+    if (this.byKey.size > 0) this.remove(keyOf(app, id));
   }
 
   values(): IterableIterator<Departure> {
@@ -79,14 +90,28 @@ export class Departures {
 
   private add(departure: Departure): void {
     const key = keyOf(departure.record.app, departure.record.id);
-    this.byKey.delete(key);
+    this.remove(key);
     this.byKey.set(key, departure);
-    if (this.byKey.size > MAX_DEPARTURES) this.forget(this.oldestFirst.next().value ?? '');
+    this.bytes += bytesOf(departure);
+    // The newest stays, so that the iterator never reaches its end.
+    while (this.byKey.size > MAX_DEPARTURES || (this.bytes > this.maxBytes && this.byKey.size > 1))
+      this.forget(this.oldestFirst.next().value ?? '');
   }
 
   private forget(key: string): void {
-    const departure = this.byKey.get(key);
-    this.byKey.delete(key);
+    const departure = this.remove(key);
     if (departure) this.forgotten.emit(departure.record);
   }
+
+  private remove(key: string): Departure | undefined {
+    const departure = this.byKey.get(key);
+    if (!departure) return undefined;
+    this.byKey.delete(key);
+    this.bytes -= bytesOf(departure);
+    return departure;
+  }
+}
+
+function bytesOf({ record, overridden }: Departure): number {
+  return departureBytes(record) + (overridden ? instanceBytes(overridden) : 0);
 }

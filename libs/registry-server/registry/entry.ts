@@ -14,6 +14,8 @@ export class Entry {
   silent: boolean = false;
   /** A registration that lost to a later timestamp, and wins if its sender proves to be the live one. */
   contender: Instance | undefined = undefined;
+  /** What the instance and its contender count against the registry's limit. */
+  bytes: number = 0;
 
   constructor(
     public record: LiveRecord,

@@ -3,14 +3,15 @@ import { type Cause, ChangeLog, Feed, type Origin, type Source } from './change-
 import type { Departures } from './departures.js';
 import { Entry } from './entry.js';
 import type { Leases } from './leases.js';
+import { instanceBytes } from './memory.js';
 import type { InstanceRecord, LiveRecord } from './record.js';
 import { listedInstance } from './status-rules.js';
 
-export class RegistryFullError extends Error {
-  constructor(limit: number) {
-    super(`The registry holds its limit of ${limit} instances (muster.limits.max-instances)`);
-  }
-}
+/** The last tenth of the room is kept for instances up to this size, so that one bloated service shuts no other out. */
+const ORDINARY_BYTES = 16 * 1024;
+const SHARE_FOR_LARGE = 0.9;
+
+export class RegistryFullError extends Error {}
 
 /** What a write does to the lease: a sign of life from so many milliseconds ago, or a lease on trust. */
 export type LeaseEffect = number | 'credit';
@@ -20,25 +21,29 @@ export class InstanceTable {
   readonly changes: ChangeLog = new ChangeLog();
   /** Heartbeats that renewed a lease. They are no changes. */
   readonly renewals: Feed<[Entry, Origin]> = new Feed();
+  /** Writes for which there was no room. */
+  readonly refusals: Feed<[InstanceName, RegistryFullError]> = new Feed();
   readonly counts: StatusCounts = new StatusCounts();
   /** The name under which this node registers itself, which Eureka marks in what it serves. */
   own: InstanceName | undefined;
   private readonly apps = new Map<string, Map<string, Entry>>();
   private count = 0;
+  private held = 0;
   private perMinute = 0;
 
   constructor(
     private readonly leases: Leases,
     private readonly departures: Departures,
     private readonly maxInstances: number,
+    readonly maxBytes: number,
   ) {}
 
   get size(): number {
     return this.count;
   }
 
-  get isFull(): boolean {
-    return this.count >= this.maxInstances;
+  get bytes(): number {
+    return this.held;
   }
 
   /** Renewals per minute if every instance keeps to its own interval. */
@@ -59,14 +64,34 @@ export class InstanceTable {
     for (const entries of this.apps.values()) yield* entries.values();
   }
 
-  /** Throws `RegistryFullError`, having changed nothing, when the id is new and there is no room. */
+  hasRoomFor(instance: Instance): boolean {
+    const entry = this.get(instance.app, instance.id);
+    return !this.shortage(entry, bytesOf(instance, entry?.contender));
+  }
+
+  /** Throws `RegistryFullError` when there is no room for it. */
+  setContender(entry: Entry, contender: Instance | undefined): void {
+    const bytes = bytesOf(entry.record.instance, contender);
+    this.requireRoom(entry.record, entry, bytes);
+    entry.contender = contender;
+    this.resize(entry, bytes);
+  }
+
+  /**
+   * Throws `RegistryFullError`, having changed nothing, when the id is new or has grown and there is no room. Saved
+   * state is held to the limit on instances only, since its reader has already fitted it to the heap.
+   */
   put(record: LiveRecord, lease: LeaseEffect, cause: Cause, source: Source): void {
-    const listed = this.listingOf(record);
     const known = this.get(record.app, record.id);
+    const bytes =
+      known?.record.instance === record.instance ? known.bytes : bytesOf(record.instance, known?.contender);
+    this.requireRoom(record, known, source.origin === 'storage' ? 0 : bytes);
+    const listed = this.listingOf(record);
     const before = known?.listed;
     const entry = known ?? this.add(new Entry(record, listed));
     entry.record = record;
     entry.listed = listed;
+    this.resize(entry, bytes);
     if (lease === 'credit') this.leases.credit(entry);
     else if (lease < Infinity) this.leases.renew(entry, lease);
     if (!before || !sameTerms(before, listed)) this.leases.review(entry);
@@ -92,8 +117,33 @@ export class InstanceTable {
     return record.id === this.own?.id ? { ...listed, isCoordinatingDiscoveryServer: true } : listed;
   }
 
+  private requireRoom(name: InstanceName, entry: Entry | undefined, bytes: number): void {
+    const shortage = this.shortage(entry, bytes);
+    if (!shortage) return;
+    const error = new RegistryFullError(shortage);
+    this.refusals.emit(name, error);
+    throw error;
+  }
+
+  /** Why the entry, or a new one, cannot have this size. */
+  private shortage(entry: Entry | undefined, bytes: number): string | undefined {
+    if (!entry && this.count >= this.maxInstances)
+      return `The registry holds its limit of ${this.maxInstances} instances (muster.limits.max-instances)`;
+    const growth = bytes - (entry?.bytes ?? 0);
+    const room = this.maxBytes * (bytes > ORDINARY_BYTES ? SHARE_FOR_LARGE : 1) - this.held;
+    if (growth <= Math.max(0, room)) return undefined;
+    return (
+      `The registry has no room for an instance of ${bytes} bytes: it holds ${this.held} of ${this.maxBytes} ` +
+      '(muster.limits.max-registry-bytes). Send less metadata, or give the node a larger heap'
+    );
+  }
+
+  private resize(entry: Entry, bytes: number): void {
+    this.held += bytes - entry.bytes;
+    entry.bytes = bytes;
+  }
+
   private add(entry: Entry): Entry {
-    if (this.isFull) throw new RegistryFullError(this.maxInstances);
     const { app, id } = entry.record;
     const entries = this.apps.get(app) ?? new Map<string, Entry>();
     this.apps.set(app, entries.set(id, entry));
@@ -108,6 +158,7 @@ export class InstanceTable {
     entries?.delete(id);
     if (entries?.size === 0) this.apps.delete(app);
     this.count--;
+    this.resize(entry, 0);
     this.leases.remove(entry);
   }
 
@@ -122,6 +173,10 @@ export class InstanceTable {
     this.perMinute += renewalsPerMinute(after) - renewalsPerMinute(before);
     this.changes.append(cause, source, record, before, after);
   }
+}
+
+function bytesOf(instance: Instance, contender: Instance | undefined): number {
+  return instanceBytes(instance) + (contender ? instanceBytes(contender) : 0);
 }
 
 function sameTerms(a: Instance, b: Instance): boolean {

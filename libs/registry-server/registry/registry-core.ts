@@ -3,6 +3,7 @@ import { Departures } from './departures.js';
 import { type EvictionRules, Evictor } from './evictor.js';
 import { InstanceTable } from './instance-table.js';
 import { Leases } from './leases.js';
+import { DEFAULT_MAX_REGISTRY_BYTES, DEPARTED_SHARE } from './memory.js';
 import { RecentActivity } from './recent-activity.js';
 import { RecordWriter } from './record-writer.js';
 import { Registry } from './registry.js';
@@ -14,6 +15,7 @@ import { type PreservationRules, SelfPreservation } from './self-preservation.js
 export interface RegistryRules extends PreservationRules, EvictionRules {
   readonly syncWhenTimestampDiffers: boolean;
   readonly maxInstances: number;
+  readonly maxRegistryBytes?: number;
 }
 
 /** One node's registry with all its parts joined. It starts no timer and knows no network. */
@@ -36,10 +38,11 @@ export class RegistryCore {
     random: Random,
     rules: RegistryRules,
   ) {
+    const maxBytes = rules.maxRegistryBytes ?? DEFAULT_MAX_REGISTRY_BYTES;
     const running = (this.running = new RunningClock(clock));
     const leases = (this.leases = new Leases(clock, running));
-    const departures = (this.departures = new Departures(clock));
-    const table = (this.table = new InstanceTable(leases, departures, rules.maxInstances));
+    const departures = (this.departures = new Departures(clock, maxBytes * DEPARTED_SHARE));
+    const table = (this.table = new InstanceTable(leases, departures, rules.maxInstances, maxBytes));
     this.registry = new Registry(table, leases, departures, new RecordWriter(clock, nodeId), rules);
     this.replica = new Replica(table, leases, departures);
     this.preservation = new SelfPreservation(table, leases, running, rules);

@@ -67,9 +67,10 @@ export class Registry {
   register(sent: Instance, source: Source = LOCAL, mayOverride: boolean = true): void {
     const incoming: Instance = mayOverride ? sent : { ...sent, overriddenStatus: 'UNKNOWN' };
     const entry = this.table.get(incoming.app, incoming.id);
+    // It is a sign of life even if it loses, or finds no room.
+    if (entry) this.leases.renew(entry);
     if (entry && entry.record.instance.lastDirtyAt > incoming.lastDirtyAt) {
-      if (source.origin === 'local') entry.contender = incoming;
-      this.leases.renew(entry);
+      if (source.origin === 'local') this.table.setContender(entry, incoming);
     } else if (entry) {
       this.accept(entry.record, incoming, source);
     } else if (!this.isLateDown(incoming)) {
@@ -148,7 +149,7 @@ export class Registry {
     return true;
   }
 
-  /** Throws `InvalidDocumentError` when the result would break a limit on metadata. */
+  /** Throws `InvalidDocumentError` when the result would break a limit on metadata, or `RegistryFullError`. */
   editMetadata(app: string, id: string, pairs: Metadata, source: Source = LOCAL): boolean {
     const entry = this.table.get(app, id);
     if (!entry) return false;
@@ -180,8 +181,9 @@ export class Registry {
   /** A heartbeat shows which of two registrations came from the process that is alive. */
   private settleContest(entry: Entry, contender: Instance, beat: Heartbeat, source: Source): void {
     if (beat.lastDirtyAt === undefined) return;
-    entry.contender = undefined;
-    if (beat.lastDirtyAt === contender.lastDirtyAt) this.accept(entry.record, contender, source);
+    this.table.setContender(entry, undefined);
+    if (beat.lastDirtyAt === contender.lastDirtyAt && this.table.hasRoomFor(contender))
+      this.accept(entry.record, contender, source);
   }
 
   /**
@@ -191,7 +193,11 @@ export class Registry {
   private relist(app: string, id: string, beat: Heartbeat, source: Source): Entry | undefined {
     const departure = source.origin === 'local' ? this.departures.get(app, id) : undefined;
     const instance = departure?.overridden;
-    if (!instance || this.table.isFull || (beat.lastDirtyAt ?? instance.lastDirtyAt) !== instance.lastDirtyAt)
+    if (
+      !instance ||
+      !this.table.hasRoomFor(instance) ||
+      (beat.lastDirtyAt ?? instance.lastDirtyAt) !== instance.lastDirtyAt
+    )
       return undefined;
     this.accept(departure.record, instance, source);
     return this.table.get(app, id);

@@ -3,7 +3,7 @@ import { DEPARTURE_RETENTION_MS, type Departures } from './departures.js';
 import { lifetimeMs } from './entry.js';
 import type { InstanceTable, LeaseEffect } from './instance-table.js';
 import type { Leases } from './leases.js';
-import { compareVersions, type InstanceRecord, isLive, mergeRecords } from './record.js';
+import { compareVersions, type InstanceRecord, isLive, type LiveRecord, mergeRecords } from './record.js';
 
 export interface SharedRecord {
   readonly record: InstanceRecord;
@@ -78,10 +78,18 @@ export class Replica {
     if (entry && merged === ours) {
       if (lease !== 'credit' && lease < Infinity) this.leases.renew(entry, lease);
     } else if (isLive(merged)) {
+      if (entry && merged.instance !== entry.record.instance && !this.table.hasRoomFor(merged.instance))
+        this.takeMarks(entry.record, merged, origin);
       this.table.put(merged, lease, 'merge', { origin });
     } else if (merged !== ours && !this.isEvictedVersion(merged)) {
       this.table.bury(merged, isLive(theirs) || ageMs === Infinity ? 0 : ageMs, 'merge', { origin });
     }
+  }
+
+  /** An override must hold even on a node that has no room for the rest of the record. */
+  private takeMarks(ours: LiveRecord, { override, suspicion }: InstanceRecord, origin: Origin): void {
+    if (override !== ours.override || suspicion !== ours.suspicion)
+      this.table.put({ ...ours, override, suspicion }, Infinity, 'merge', { origin });
   }
 
   /** What is left of an id here. An eviction keeps the marks, but yields its version to any live copy. */

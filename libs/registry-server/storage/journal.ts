@@ -3,7 +3,9 @@ import { waitAtMost, withDeadline } from '#discovery-client/time/deadline';
 import { keyOf } from '#protocol';
 import type { Change } from '../registry/change-log.js';
 import { MAX_DEPARTURES } from '../registry/departures.js';
+import { DEPARTED_SHARE, HEAP_BYTES } from '../registry/memory.js';
 import type { RegistryCore } from '../registry/registry-core.js';
+import { LatestStates } from './latest-states.js';
 import type { Saved } from './line-format.js';
 import type { LogFile } from './log-file.js';
 import { RefusedFolderError } from './refused-folder.error.js';
@@ -15,6 +17,8 @@ const MAX_WAIT_MS = 5000;
 const FIRST_RETRY_MS = 500;
 const LAST_RETRY_MS = 30_000;
 const SMALL_FILE_BYTES = 4 << 20;
+/** Saved state beyond the registry's limit is restored all the same, up to this share of the heap. */
+const RESTORED_SHARE = 0.7;
 
 /**
  * Keeps a folder in step with a registry. One loop does all the writing, a slice at a time: it appends the latest
@@ -59,7 +63,13 @@ export class Journal {
       await this.folder.claim().catch((error: unknown) => {
         if (error instanceof RefusedFolderError) throw error;
       });
-      restore(this.core, await this.folder.read());
+      const { table, clock } = this.core;
+      const latest = new LatestStates(
+        Math.max(RESTORED_SHARE * HEAP_BYTES, (1 + DEPARTED_SHARE) * table.maxBytes),
+        clock.wallMs(),
+      );
+      await this.folder.read(latest);
+      restore(this.core, latest.values());
     } catch (error) {
       await this.folder.release();
       throw error;

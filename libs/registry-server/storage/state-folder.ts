@@ -1,9 +1,8 @@
 import { mkdir, open, readdir, rename, rm } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { type Log, messageOf } from '#discovery-client/log';
-import { keyOf } from '#protocol';
 import { FolderLock } from './folder-lock.js';
-import type { Saved } from './line-format.js';
+import type { LatestStates } from './latest-states.js';
 import { LogFile } from './log-file.js';
 import { type Reading, readLog } from './log-reader.js';
 import { RefusedFolderError } from './refused-folder.error.js';
@@ -16,6 +15,8 @@ export class StateFolder {
   private warnedOfLock = false;
   /** The files that this process has read or written. No other is ever deleted. */
   private readonly known = new Map<string, Reading | undefined>();
+  /** Read, but not restored whole. */
+  private readonly oversized = new Set<string>();
 
   constructor(
     readonly path: string,
@@ -42,28 +43,27 @@ export class StateFolder {
     }
   }
 
-  /** The last state of every id. */
-  async read(): Promise<Iterable<Saved>> {
-    const latest = new Map<string, Saved>();
+  async read(latest: LatestStates): Promise<void> {
     for (const file of await this.files().catch(() => [])) {
-      const reading = await readLog(file, (saved) => {
-        const key = keyOf(saved.record.app, saved.record.id);
-        // Departures are forgotten oldest first, so they must come back in the order in which they left.
-        if (saved.leftAt !== undefined) latest.delete(key);
-        latest.set(key, saved);
-      });
+      const reading = await readLog(file, (saved) => latest.add(saved));
       this.known.set(file, reading);
       if (reading.damage) {
         this.log.warn(`${file} ${reading.damage}. Its ${reading.records} intact records are used.`);
       }
     }
-    return latest.values();
+    if (latest.isWhole) return;
+    for (const file of this.known.keys()) this.oversized.add(file);
+    this.log.warn(
+      `${this.path} holds more than fits in this node's heap, so its largest instances are left out. ` +
+        'To keep them all, give the node a larger heap with --max-old-space-size.',
+    );
   }
 
   /** The file that was read, if it is the only one and is sound. */
   async resume(): Promise<LogFile | undefined> {
     const [file, reading] = [...this.known][0] ?? [];
-    if (!file || !reading || reading.damage || this.known.size > 1) return undefined;
+    if (!file || !reading || reading.damage || this.known.size > 1 || this.oversized.size > 0)
+      return undefined;
     await this.claim();
     return LogFile.open(file, reading.bytes, reading.records);
   }
@@ -87,8 +87,9 @@ export class StateFolder {
   async retireAllBut(complete: LogFile, now: number): Promise<void> {
     for (const file of await this.files()) {
       if (file === complete.path || !this.known.has(file)) continue;
-      if (this.known.get(file)?.damage) {
-        const aside = `${file}.damaged-${now}`;
+      const isDamaged = this.known.get(file)?.damage !== undefined;
+      if (isDamaged || this.oversized.has(file)) {
+        const aside = `${file}.${isDamaged ? 'damaged' : 'too-large'}-${now}`;
         await rename(file, aside);
         this.log.warn(`${basename(file)} has been set aside as ${aside}.`);
       }

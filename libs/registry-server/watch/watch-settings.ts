@@ -1,4 +1,5 @@
 import { Key, Settings } from '#config';
+import { HEAP_BYTES } from '../registry/memory.js';
 
 @Settings('muster.watch')
 export class WatchSettings {
@@ -6,10 +7,10 @@ export class WatchSettings {
   maxWatchers: number = 50_000;
 
   @Key.integer(
-    'Memory for the changes of the last 3 minutes, in bytes, for all watchers together. One that falls further behind is cut off.',
+    'Memory for the changes of the last 3 minutes, in bytes, for all watchers together. One that falls further behind is cut off. The default is less on a heap of under 320 MiB.',
     { min: 1024 },
   )
-  bufferBytes: number = 32 * 2 ** 20;
+  bufferBytes: number = Math.min(32 * 2 ** 20, Math.floor(HEAP_BYTES / 8));
 
   @Key.duration('How often each stream gets a ping. A client gives up on a link after three times as long.', {
     min: 250,

@@ -59,6 +59,22 @@ describe('remote regions', () => {
     expect(all.hits + all.misses).toBe(1);
   });
 
+  it('share a limit on memory, and take what was left out once there is room', async () => {
+    const [east, west] = [await startRegistry(), await startRegistry()];
+    const large = { metadata: { blob: 'x'.repeat(60_000) } };
+    await east.register('CART', 'e1', large);
+    const limit = { 'muster.limits.max-registry-bytes': 400_000 };
+    const home = await startWithRegions({ east: east.url, west: west.url }, limit);
+    await expectListed(home, '?regions=east,west', { 'CART/e1': 'UP' });
+
+    await west.register('MAIL', 'w1', large);
+    await west.register('MAIL', 'w2');
+    await eventually(() => expect(home.logs.join()).toContain('west: there is no room for 1 of'));
+    await expectListed(home, '', { 'CART/e1': 'UP', 'MAIL/w2': 'UP' });
+    await east.send('DELETE', 'apps/CART/e1');
+    await expectListed(home, '', { 'MAIL/w1': 'UP', 'MAIL/w2': 'UP' });
+  });
+
   it('are shown only on request when fallback is off, and get 403 until fetched once', async () => {
     const port = await freePort();
     const noFallback = { 'eureka.server.disable-transparent-fallback-to-other-region': true };

@@ -1,5 +1,5 @@
 import { keyOf } from '#protocol';
-import { DEPARTURE_RETENTION_MS, MAX_DEPARTURES } from '../../registry/departures.js';
+import { DEPARTURE_RETENTION_MS } from '../../registry/departures.js';
 import { lifetimeMs } from '../../registry/entry.js';
 import type { InstanceRecord } from '../../registry/record.js';
 import type { RegistryCore } from '../../registry/registry-core.js';
@@ -99,5 +99,5 @@ function hasLapsed({ replica, departures }: RegistryCore, { app, id, instance }:
   const ageMs = replica.share(app, id)?.ageMs ?? Infinity;
   if (instance) return ageMs > lifetimeMs(instance);
   // Nodes that have no room for more would hand each other the tombstones that they have just forgotten.
-  return ageMs > DEPARTURE_RETENTION_MS || departures.size >= MAX_DEPARTURES;
+  return ageMs > DEPARTURE_RETENTION_MS || departures.isFull;
 }

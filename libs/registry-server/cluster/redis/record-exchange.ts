@@ -3,6 +3,7 @@ import { InvalidDocumentError, keyOf, nameOf, printable } from '#protocol';
 import { DEPARTURE_RETENTION_MS } from '../../registry/departures.js';
 import { type Entry, lifetimeMs } from '../../registry/entry.js';
 import { RegistryFullError } from '../../registry/instance-table.js';
+import { HEAP_BYTES } from '../../registry/memory.js';
 import { encodeRecord, recordFromJson } from '../../registry/record-codec.js';
 import { type InstanceRecord, isLive } from '../../registry/record.js';
 import type { RegistryCore } from '../../registry/registry-core.js';
@@ -14,6 +15,8 @@ import type { Outbox } from './outbox.js';
 import type { Notice, Store, Write } from './store.js';
 
 export const RECORDS_PER_CALL = 250;
+/** An answer must fit the heap even if every record in it is as large as they come. */
+const RECORDS_PER_FETCH = Math.min(RECORDS_PER_CALL, Math.ceil(HEAP_BYTES / (4 << 20)));
 const CHARS_PER_CALL = 1 << 20;
 /** Redis evicts no sooner than a lifetime after the last heartbeat, but this node's idea of that time is not exact. */
 const EVICTION_MARGIN_MS = 250;
@@ -113,8 +116,8 @@ export class RecordExchange {
   /** Returns the keys that Redis does not have. */
   private async fetch(keys: string[]): Promise<string[]> {
     const absent: string[] = [];
-    for (let start = 0; start < keys.length; start += RECORDS_PER_CALL) {
-      const page = keys.slice(start, start + RECORDS_PER_CALL);
+    for (let start = 0; start < keys.length; start += RECORDS_PER_FETCH) {
+      const page = keys.slice(start, start + RECORDS_PER_FETCH);
       (await this.store.fetch(page)).forEach((found, index) => {
         if (found) this.takeOrSkip(page[index]!, ...found);
         else absent.push(page[index]!);
