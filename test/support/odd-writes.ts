@@ -53,7 +53,8 @@ export async function sendOddWrites(node: RegistryApp, seed: number, count: numb
         { [pick(TEXT_FIELDS)]: pick(TEXTS) },
         { [pick(['actionType', 'overriddenStatus'])]: pick(['DELETED', 'UP']), status: 'DOWN' },
         { [pick(NUMBER_FIELDS)]: pick(NUMBERS) },
-        { leaseInfo: { [pick(LEASE_FIELDS)]: pick(NUMBERS) } },
+        // No lease may end during the test.
+        { leaseInfo: { durationInSecs: 3600, [pick(LEASE_FIELDS)]: pick(NUMBERS).replace('1.5', '3600.5') } },
         { metadata: { [pick(TEXTS)]: pick(TEXTS) } },
         { dataCenterInfo: { name: 'Amazon', metadata: { [pick(TEXTS)]: pick(TEXTS) } } },
       ]),
