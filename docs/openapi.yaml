@@ -170,6 +170,7 @@ paths:
         '401': { $ref: '#/components/responses/Unauthorized' }
         '403': { $ref: '#/components/responses/Forbidden' }
         '404': { $ref: '#/components/responses/NotListed' }
+        '429': { description: The registry is full }
   /instances/{id}:
     parameters:
       - $ref: '#/components/parameters/id'
