@@ -182,6 +182,37 @@ describe('self-preservation', () => {
   });
 });
 
+describe('a sweep', () => {
+  /** Lets time pass with the process awake, but with no sweep. */
+  function idle(core: TestCore, seconds: number) {
+    for (let second = 0; second < seconds; second++) {
+      core.clock.advance(1000);
+      core.running.nowMs();
+    }
+  }
+
+  it('that may not evict only counts', () => {
+    const core = new TestCore();
+    fleet(core, 1);
+    idle(core, 91);
+    core.evictor.sweepOnce(false);
+    expect([core.leases.expired.size, core.table.size]).toEqual([1, 1]);
+    core.evictor.sweepOnce(true);
+    expect(core.table.size).toBe(0);
+  });
+
+  it('evicts nobody until it has counted every lease that is due', () => {
+    // One step counts 20,000, which under this threshold is no mass loss yet.
+    const core = new TestCore({ renewalPercentThreshold: 0.001 });
+    fleet(core, 20_100);
+    idle(core, 91);
+    core.evictor.sweepOnce();
+    expect([core.leases.expired.size, core.preservation.active]).toEqual([20_000, false]);
+    core.evictor.sweepOnce();
+    expect([core.table.size, core.preservation.active]).toEqual([20_100, true]);
+  });
+});
+
 describe('the eviction budget', () => {
   const survivors = (size: number, seed: number, passMs: number) => {
     const core = new TestCore({ enableSelfPreservation: false }, 'a', undefined, seed);

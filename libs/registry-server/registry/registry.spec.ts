@@ -296,6 +296,31 @@ describe('a replica', () => {
     expect([listed(), core.departures.size]).toEqual([undefined, 0]);
   });
 
+  it('prefers the later lastDirtyTimestamp, though the other registration was made after it', () => {
+    const other = new TestCore({}, 'b', core.clock);
+    register({ port: 2, lastDirtyAt: T + 1 });
+    core.clock.advance(10);
+    register({ port: 1, lastDirtyAt: T }, other);
+    const late = shared(other);
+    other.replica.merge(shared());
+    core.replica.merge(late);
+    expect([listed()?.port, listed(other)?.port]).toEqual([2, 2]);
+  });
+
+  it('does not let an older tombstone turn its eviction into a cancel', () => {
+    const other = new TestCore({}, 'b', core.clock);
+    register({}, other);
+    other.registry.cancel(...KEY);
+    const tombstone = shared(other);
+    register({ lastDirtyAt: core.clock.wallMs() + 1 });
+    const alive = shared();
+    core.replica.evict(...KEY);
+    core.replica.merge(tombstone);
+    expect([shared(), ...core.replica.shareAll()]).toEqual([undefined]);
+    core.replica.merge(alive);
+    expect(listed()?.status).toBe('UP');
+  });
+
   it('takes back what it evicted when another node has heard from it', () => {
     register();
     const elsewhere = shared();

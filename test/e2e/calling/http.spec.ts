@@ -70,6 +70,23 @@ describe('DiscoveryHttp.fetch', () => {
     expect(good.seen).toMatchObject([post]);
   });
 
+  it.each([
+    ['GET', undefined, 1],
+    ['HEAD', undefined, 1],
+    ['OPTIONS', undefined, 1],
+    ['PUT', undefined, 1],
+    ['DELETE', undefined, 1],
+    ['PATCH', undefined, 0],
+    ['LOCK', undefined, 0],
+    ['PATCH', true, 1],
+    ['PUT', false, 0],
+    ['GET', false, 0],
+  ])('repeats a %s with idempotent: %s %d times after a 503', async (method, idempotent, repeats) => {
+    const { http, good } = await badThenGood(status(503));
+    const response = await http.fetch('http://orders/', { method, idempotent });
+    expect([response.status, good.seen.length]).toEqual([repeats ? 200 : 503, repeats]);
+  });
+
   it('survives an only instance that closes a kept-alive connection just as it is reused', async () => {
     const used = new WeakSet();
     const only = await provider((request, response) => {
@@ -225,6 +242,13 @@ describe('the axios adapter', () => {
     const { client, good } = await badThenGood(hangUp);
     await expect(client.post('http://orders/', 'pay')).rejects.toMatchObject({ code: 'ECONNRESET' });
     expect(good.seen).toEqual([]);
+  });
+
+  it('repeats a PUT that may have been read, but not a PATCH', async () => {
+    const { client, good } = await badThenGood(hangUp);
+    await expect(client.patch('http://orders/', 'a')).rejects.toThrow('socket hang up');
+    await client.put('http://orders/', 'b');
+    expect(good.seen).toMatchObject([{ method: 'PUT', body: 'b' }]);
   });
 
   it('rejects a 404 as axios does, and blames nobody', async () => {
