@@ -1,9 +1,9 @@
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { homedir, hostname, tmpdir } from 'node:os';
-import { dirname, join, sep } from 'node:path';
+import { sep } from 'node:path';
 import { inspect } from 'node:util';
-import { afterAll, describe, expect, it } from '@jest/globals';
+import { describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
+import { withFiles } from '../../test/support/configuration-folder.js';
 import { ConfigurationError, hideUrlPasswords, Key, loadConfiguration, noEffect, Settings } from './index.js';
 
 class User {
@@ -29,17 +29,8 @@ class Client {
   @Key.objects('Users by name.', User) accounts = {};
 }
 
-const root = mkdtempSync(join(tmpdir(), 'muster-config-'));
-afterAll(() => rmSync(root, { recursive: true }));
-
-function load(files, inputs = {}) {
-  const cwd = mkdtempSync(join(root, 'case-'));
-  for (const [name, content] of Object.entries(files)) {
-    mkdirSync(dirname(join(cwd, name)), { recursive: true });
-    writeFileSync(join(cwd, name), content);
-  }
-  return loadConfiguration({ cwd, env: {}, ...inputs });
-}
+const load = (files, inputs = {}) =>
+  withFiles(files, (cwd) => loadConfiguration({ cwd, env: {}, ...inputs }));
 const yml = (text, inputs) => load({ 'application.yml': text }, inputs);
 const client = (text, inputs) => yml(`eureka.client:\n${text.replace(/^/gm, '  ')}`, inputs).bind(Client);
 const fromEnv = (env) => load({}, { env }).bind(Client);

@@ -1,0 +1,72 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { ConfigurationError, Key, loadConfiguration, Settings } from '#config';
+import { withFiles } from '../../support/configuration-folder.js';
+import { buildJar, execute } from '../support/builds.mjs';
+import { temporaryFolder } from '../support/folders.js';
+
+export interface Case {
+  files?: Record<string, string>;
+  env?: Record<string, string>;
+  /** A JVM's `-D` options. */
+  system?: Record<string, string>;
+  args?: string[];
+}
+
+interface Outcome {
+  values?: Record<string, unknown>;
+  error?: string;
+}
+
+class User {
+  @Key.text('') name;
+  @Key.list('') roles;
+}
+
+/** The same keys as `Sample` in ../programs/config-loader. */
+@Settings('eureka.sample')
+class Sample {
+  @Key.text('') text;
+  @Key.text('') otherText;
+  @Key.integer('') number;
+  @Key.boolean('') flag;
+  @Key.duration('') period;
+  @Key.list('') items;
+  @Key.map('') entries;
+  @Key.objects('', User) users = [];
+}
+
+/** Both loaders' ways to say that nothing is set become one: the key is left out. */
+function withoutEmpty(values) {
+  const isEmpty = (value) =>
+    (value ?? '') === '' || (typeof value === 'object' && Object.keys(value).length === 0);
+  const prune = (fields: object) =>
+    Object.fromEntries(Object.entries(fields).filter(([, value]) => !isEmpty(value)));
+  return prune({ ...values, users: values.users?.map(prune) });
+}
+
+export function loadWithMuster({ files = {}, env = {}, system = {}, args = [] }: Case): Outcome {
+  const options = Object.entries(system).map(([key, value]) => `-D${key}='${value}'`);
+  try {
+    const inputs = { args, env: { JAVA_TOOL_OPTIONS: options.join(' '), ...env }, jvmOptions: true };
+    const configuration = withFiles(files, (cwd) => loadConfiguration({ cwd, ...inputs }));
+    return { values: withoutEmpty(configuration.bind(Sample)) };
+  } catch (error) {
+    if (error instanceof ConfigurationError) return { error: error.message };
+    throw error;
+  }
+}
+
+/** All the cases in one JVM. */
+export async function loadWithSpring(cases: Case[]): Promise<Outcome[]> {
+  const [input, output] = ['cases.json', 'outcomes.json'].map((name) => join(temporaryFolder(), name));
+  writeFileSync(
+    input,
+    JSON.stringify(cases.map((each) => ({ files: {}, env: {}, system: {}, args: [], ...each }))),
+  );
+  const jvm = ['-XX:TieredStopAtLevel=1', '-XX:+UseSerialGC', '-Xmx384m', '-Dfile.encoding=UTF-8'];
+  await execute('java', [...jvm, '-jar', await buildJar('config-loader'), input, output], temporaryFolder());
+  return JSON.parse(readFileSync(output, 'utf8')).map((outcome) =>
+    outcome.values ? { values: withoutEmpty(outcome.values) } : outcome,
+  );
+}
