@@ -101,6 +101,26 @@ it.concurrent.each([
   expect(servedMs).toBeGreaterThan(4000);
 });
 
+it.concurrent.each(sampleHosts)(
+  'hands its port to a hot reload, and stays listed, on $title',
+  async (host) => {
+    const APP_PORT = `${await freePort()}`;
+    const name = `RELOADED-${APP_PORT}`;
+    const env = { APP_PORT, SPRING_APPLICATION_NAME: name, MUSTER_CLIENT_MINDRAINPERIOD: '3s' };
+    const app = new HostApp(host, 'with', 'reloading', { registry, env });
+    await app.reported('ready');
+    await app.says(/Registered RELOADED/);
+    app.child.stdin!.write('\n');
+    expect((await open(await app.reported('reloaded'))).statusCode).toBe(404);
+    await app.says(/Registered RELOADED.*Registered RELOADED/s);
+    const listing = await fetch(`${registry.url.replace(/\/$/, '')}/apps/${name}`, {
+      headers: { 'x-muster-not-polling': 'true' },
+    });
+    expect(await listing.text()).toContain('<status>UP</status>');
+    await app.stop('SIGKILL');
+  },
+);
+
 const rpcCases = sampleHosts.flatMap((host) =>
   [
     { only: '', signal: 'SIGTERM' },

@@ -44,7 +44,9 @@ export class GracefulShutdown {
 
   /** Withdraws, serves until callers have noticed, and finishes the calls in flight. Only once. */
   async stop(): Promise<void> {
-    if (this.rpcDrain) await (this.stopping ??= this.drain(this.rpcDrain));
+    if (!this.rpcDrain || this.stopping) return this.stopping;
+    const drained = this.drain(this.rpcDrain);
+    return (this.stopping = this.httpDrain?.yieldPortUntil(drained) ?? drained);
   }
 
   private async drain(rpcDrain: RpcDrain): Promise<void> {

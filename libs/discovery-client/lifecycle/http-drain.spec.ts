@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { Agent, get, request } from 'node:http';
+import { Agent, createServer, get, request } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterEach, expect, it } from '@jest/globals';
 import { closeStubs, stubServer } from '../../../test/support/stub-servers.js';
@@ -93,4 +93,17 @@ it('gives an upgraded connection no time to be used once more', async () => {
   );
   expect(await drain.finish(60_000, 60_000)).toBe(0);
   for (const end of [socket, ...(await accepted)]) end.destroy();
+});
+
+it.each([
+  ['the same address', '127.0.0.1', false],
+  ['a name', 'localhost', false],
+  ['another address', '127.0.0.2', true],
+])('lets a new server have its port number on %s', async (_name, host, keepsListening) => {
+  const { server, url } = await stubServer((_request, response) => response.end());
+  const drain = new HttpDrain(server);
+  const successor = createServer();
+  const listening = sleep(0).then(() => once(successor.listen(new URL(url).port, host), 'listening'));
+  await drain.yieldPortUntil(listening.then(() => void successor.close()));
+  expect(drain.isListening).toBe(keepsListening);
 });

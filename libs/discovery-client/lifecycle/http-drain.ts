@@ -1,10 +1,13 @@
+import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import type { IncomingMessage, Server, ServerResponse } from 'node:http';
-import { Server as NetServer, type Socket } from 'node:net';
+import { isIP, Server as NetServer, type AddressInfo, type ListenOptions, type Socket } from 'node:net';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 
 const CHECK_EVERY_MS = 10;
 /** An answer that has begun and then sends nothing for this long is a subscription, which only the host can end. */
 export const SILENCE_MS = 1000;
+
+const LISTEN_CHANNEL = 'tracing:net.server.listen:asyncStart';
 
 const SOCKET_IO = /[?&]EIO=\d/;
 const POLL_PATH = /^[^?]*\/(?:long-?)?poll(?:ing)?(?:[/?]|$)/i;
@@ -58,8 +61,7 @@ export class HttpDrain {
     const graceEndsAt = performance.now() + idleGraceMs;
     // Connections that the kernel has queued would be reset, so the loop gets a turn to accept them.
     await nextTurn();
-    // The HTTP server's own `close` would cut the idle connections too.
-    if (this.server.listening) NetServer.prototype.close.call(this.server);
+    this.closePort();
     const awaitsIdle = (): boolean =>
       performance.now() < graceEndsAt &&
       [...this.idleAtBytes].some(([socket, bytes]) => socket.bytesRead === bytes);
@@ -74,6 +76,22 @@ export class HttpDrain {
     const current = [...this.inFlight];
     await waitWhile(() => this.calls(current) > 0, timeoutMs);
     return this.calls(current);
+  }
+
+  /** Until `drained`, gives up the port to a server of this process that asks for it, as a hot reload's does. */
+  yieldPortUntil(drained: Promise<void>): Promise<void> {
+    const onListen = (message: unknown): void => {
+      const { port, host = '' } = (message as { options: ListenOptions }).options;
+      const own = this.server.address() as AddressInfo | null;
+      if (own?.port === Number(port) && overlaps(own.address, host)) this.closePort();
+    };
+    subscribe(LISTEN_CHANNEL, onListen);
+    return drained.finally(() => unsubscribe(LISTEN_CHANNEL, onListen));
+  }
+
+  /** The HTTP server's own `close` would cut the idle connections too. */
+  private closePort(): void {
+    if (this.server.listening) NetServer.prototype.close.call(this.server);
   }
 
   /** Subscriptions do not count. They stay open for the host's hooks and Nest to end, as without Muster. */
@@ -101,6 +119,11 @@ export class HttpDrain {
 export async function waitWhile(isBusy: () => boolean, timeoutMs: number): Promise<void> {
   const endsAt = performance.now() + timeoutMs;
   while (performance.now() < endsAt && isBusy()) await sleep(CHECK_EVERY_MS);
+}
+
+/** A wildcard or a name may stand for any address. */
+function overlaps(address: string, host: string): boolean {
+  return address === host || [address, host].some((each) => !isIP(each) || /^[0.:]+$/.test(each));
 }
 
 function isEventStream(response: ServerResponse & { _header?: string | null }): boolean {
