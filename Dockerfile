@@ -4,8 +4,8 @@ COPY package.json package-lock.json .npmrc ./
 RUN npm ci --ignore-scripts
 COPY . .
 RUN npm run build
-# This leaves the dependencies, Nest, Express and the Redis client, each in its locked version.
-RUN npm pkg delete devDependencies peerDependenciesMeta.ioredis peerDependenciesMeta.@nestjs/platform-express && npm prune --ignore-scripts
+# This leaves the dependencies, Nest and the Redis client, each in its locked version.
+RUN npm pkg delete devDependencies peerDependenciesMeta.ioredis && npm prune --ignore-scripts
 RUN mkdir image && mv package.json node_modules dist assets image/ && chmod +x image/dist/apps/registry/muster.js
 
 FROM node:22-slim

@@ -11,6 +11,7 @@ import { Configuration } from '#config';
 import { Deployment } from '#registry-server/node/deployment';
 import { registryModule } from '#registry-server/registry-server.module';
 import { allowPartialTrustChain, serverTlsOptions } from '#registry-server/security/server-tls';
+import { NodeAdapter } from './node-adapter.js';
 
 @Module({})
 class StandaloneModule {}
@@ -23,12 +24,9 @@ export async function createStandaloneApp(
   const registry = registryModule(new Deployment(true), {
     providers: [{ provide: Configuration, useValue: configuration }],
   });
-  const { ExpressAdapter } = await loadExpress();
-  const adapter = new ExpressAdapter();
-  adapter.disable('x-powered-by');
   const app = await NestFactory.create<INestApplication<Server>>(
     { module: StandaloneModule, imports: [ScheduleModule.forRoot(), registry] },
-    adapter,
+    new NodeAdapter(),
     {
       logger,
       abortOnError: false,
@@ -38,17 +36,4 @@ export async function createStandaloneApp(
   );
   allowPartialTrustChain(app.getHttpServer());
   return app;
-}
-
-/** An optional peer, since an app that only uses the client may run on Fastify. */
-async function loadExpress(): Promise<typeof import('@nestjs/platform-express')> {
-  try {
-    return await import('@nestjs/platform-express');
-  } catch (cause) {
-    if ((cause as NodeJS.ErrnoException).code !== 'ERR_MODULE_NOT_FOUND') throw cause;
-    throw new Error(
-      'The registry runs on Express. Install @nestjs/platform-express beside nest-muster, in the major version of @nestjs/core.',
-      { cause },
-    );
-  }
 }

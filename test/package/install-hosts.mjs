@@ -25,6 +25,7 @@ const OTHERS = {
   'reflect-metadata': '^0.2',
   rxjs: '^7',
   'socket.io-client': '^4',
+  undici: '^6',
 };
 
 const npm = (cwd, ...args) =>

@@ -45,7 +45,8 @@ export class FrontDoor implements OnModuleInit {
   }
 
   private install(): void {
-    if (this.host.httpAdapter?.getType() !== 'express') return;
+    // `node` is the standalone server, which has Express's router.
+    if (!['express', 'node'].includes(this.host.httpAdapter?.getType())) return;
     this.installed = true;
     this.host.httpAdapter.use((request: IncomingMessage, response: ServerResponse, next: () => void) => {
       const call = this.router.match(request, response, this.deployment.standalone);
