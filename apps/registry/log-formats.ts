@@ -1,6 +1,6 @@
 import { hostname } from 'node:os';
 import { printable } from '#protocol';
-import type { JsonLogFormat } from '#registry-server/observability/observability-settings';
+import type { JsonLogFormat } from '#registry-server/monitoring/monitoring-settings';
 
 export type Severity = 'TRACE' | 'DEBUG' | 'INFO' | 'WARN' | 'ERROR' | 'FATAL';
 

@@ -5,7 +5,7 @@ import type { AddressInfo } from 'node:net';
 import { Logger } from '@nestjs/common';
 import type { Configuration } from '#config';
 import { authority } from '#discovery-client/discovery/authority';
-import { ActuatorSettings, ManagementSettings } from '#registry-server/observability/observability-settings';
+import { ActuatorSettings, ManagementSettings } from '#registry-server/monitoring/monitoring-settings';
 import { allowPartialTrustChain, serverTlsOptions } from '#registry-server/security/server-tls';
 import { ManagementTlsSettings } from '#registry-server/security/tls-settings';
 import { HttpSettings, ListenerSettings } from '#registry-server/settings/http-settings';

@@ -6,7 +6,7 @@ import { type INestApplication, Logger } from '@nestjs/common';
 import type { Configuration } from '#config';
 import { authority } from '#discovery-client/discovery/authority';
 import { messageOf } from '#discovery-client/log';
-import { LoggingSettings } from '#registry-server/observability/observability-settings';
+import { LoggingSettings } from '#registry-server/monitoring/monitoring-settings';
 import { TlsSettings } from '#registry-server/security/tls-settings';
 import { loadServerConfiguration } from '#registry-server/server-configuration';
 import { HttpSettings, ListenerSettings } from '#registry-server/settings/http-settings';

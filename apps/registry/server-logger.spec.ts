@@ -1,7 +1,7 @@
 import { Writable } from 'node:stream';
 import { describe, expect, it } from '@jest/globals';
 import { loadConfiguration } from '#config';
-import { LoggingSettings } from '#registry-server/observability/observability-settings';
+import { LoggingSettings } from '#registry-server/monitoring/monitoring-settings';
 import { FakeClock } from '../../test/support/fake-clock.js';
 import { ServerLogger } from './server-logger.js';
 

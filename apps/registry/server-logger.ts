@@ -2,8 +2,8 @@ import type { Writable } from 'node:stream';
 import type { LoggerService } from '@nestjs/common';
 import { messageOf } from '#discovery-client/log';
 import { type Clock, SystemClock } from '#discovery-client/time/clock';
-import { LineBudget } from '#registry-server/observability/line-budget';
-import type { LoggingSettings } from '#registry-server/observability/observability-settings';
+import { LineBudget } from '#registry-server/monitoring/line-budget';
+import type { LoggingSettings } from '#registry-server/monitoring/monitoring-settings';
 import { jsonLine, type LogEntry, type Severity, textLine } from './log-formats.js';
 
 const SEVERITIES: readonly Severity[] = ['TRACE', 'DEBUG', 'INFO', 'WARN', 'ERROR', 'FATAL'];

@@ -8,7 +8,7 @@ import {
 import { NestFactory } from '@nestjs/core';
 import { ScheduleModule } from '@nestjs/schedule';
 import { Configuration } from '#config';
-import { Deployment } from '#registry-server/node/deployment';
+import { Deployment } from '#registry-server/settings/deployment';
 import { registryModule } from '#registry-server/registry-server.module';
 import { allowPartialTrustChain, serverTlsOptions } from '#registry-server/security/server-tls';
 import { NodeAdapter } from './node-adapter.js';

@@ -11,7 +11,7 @@ import { CLUSTER_FEATURE } from './cluster/cluster.feature.js';
 import { DASHBOARD_FEATURE } from './dashboard/dashboard.feature.js';
 import type { Feature } from './feature.js';
 import { NODE_FEATURE } from './node/node.feature.js';
-import { OBSERVABILITY_FEATURE } from './observability/observability.feature.js';
+import { OBSERVABILITY_FEATURE } from './monitoring/observability.feature.js';
 import { REGIONS_FEATURE } from './regions/regions.feature.js';
 import { SECURITY_FEATURE } from './security/security.feature.js';
 import { STORAGE_FEATURE } from './storage/storage.feature.js';

@@ -15,9 +15,9 @@ import { importing } from '#discovery-client/importing';
 import { FEATURES, SERVER_KEYS } from './features.js';
 import { Router } from './http/router.js';
 import { FallbackScheduler } from './jobs/fallback-scheduler.js';
-import { Deployment } from './node/deployment.js';
-import { InstanceRegistry } from './node/instance-registry.js';
-import { RegistryEvents } from './node/registry-events.js';
+import { Deployment } from './settings/deployment.js';
+import { InstanceRegistry } from './events/instance-registry.js';
+import { RegistryEvents } from './events/registry-events.js';
 import { keyWarnings, loadEmbeddedConfiguration } from './server-configuration.js';
 import type { RegistryServerAsyncOptions, RegistryServerOptions } from './server-options.js';
 

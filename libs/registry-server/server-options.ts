@@ -2,7 +2,7 @@ import type { FactoryProvider, ModuleMetadata } from '@nestjs/common';
 import type { OptionsOf } from '#config';
 import type { DiscoveryClientOptions } from '#discovery-client/client-options';
 import type { CacheSettings } from './cache/cache-settings.js';
-import type { ClusterSettings, PeerSettings } from './cluster/peer-settings.js';
+import type { ClusterSettings, PeerSettings } from './cluster/shared/peer-settings.js';
 import type { RedisSettings } from './cluster/redis/redis-settings.js';
 import type { RegionSettings } from './regions/region-settings.js';
 import type { SecuritySettings, SpringUserSettings } from './security/security-settings.js';

@@ -3,7 +3,7 @@ import { type INestApplication, type LoggerService, Module, type Provider } from
 import { NestFactory } from '@nestjs/core';
 import { Configuration, loadConfiguration } from '#config';
 import { Clock } from '#discovery-client/time/clock';
-import { Deployment } from '#registry-server/node/deployment';
+import { Deployment } from '#registry-server/settings/deployment';
 import { RegistryCore } from '#registry-server/registry/registry-core';
 import { registryModule } from '#registry-server/registry-server.module';
 import { RegistryHttp } from './registry-http.js';

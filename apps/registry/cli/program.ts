@@ -1,7 +1,7 @@
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { hideUrlPasswords } from '#config';
 import { INSTANCE_STATUSES, isInstanceStatus, type InstanceStatus } from '#protocol';
-import { ownPackage } from '#registry-server/own-package';
+import { ownPackage } from '#registry-server/monitoring/own-package';
 import type { CheckOptions } from './check.js';
 import { withSession, type ConnectionOptions } from './connection.js';
 import { listApps, listInstances } from './listing.js';

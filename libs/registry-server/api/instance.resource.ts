@@ -1,7 +1,7 @@
 import type { Call } from '../http/call.js';
 import { NOT_FOUND, OK, type Reply } from '../http/reply.js';
 import { Resource, Route } from '../http/route.js';
-import { Durability } from '../node/durability.js';
+import { Durability } from '../registry/durability.js';
 import { RegistryViews } from '../regions/registry-views.js';
 import { RegistryCore } from '../registry/registry-core.js';
 import { EUREKA_PEER, LOCAL, type Registry } from '../registry/registry.js';

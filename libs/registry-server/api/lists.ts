@@ -4,7 +4,7 @@ import type { Built, CachedBody, Documents } from '../cache/documents.js';
 import type { Call } from '../http/call.js';
 import { CONTENT_TYPES, listStyle, replyFormat } from '../http/negotiation.js';
 import { FORBIDDEN, NOT_FOUND, type Reply } from '../http/reply.js';
-import { Readiness } from '../node/readiness.js';
+import { Readiness } from '../registry/readiness.js';
 import { RegistryViews } from '../regions/registry-views.js';
 
 const VARY = 'Accept, Accept-Encoding, X-Eureka-Accept';

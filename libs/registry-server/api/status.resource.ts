@@ -3,7 +3,7 @@ import type { Call } from '../http/call.js';
 import { replyFormat } from '../http/negotiation.js';
 import { jsonReply, type Reply, textReply } from '../http/reply.js';
 import { Resource, Route } from '../http/route.js';
-import { NodeReport } from '../node/node-report.js';
+import { NodeReport } from '../cluster/node-report.js';
 import { RegistryCore } from '../registry/registry-core.js';
 import { documentReply } from './lists.js';
 

@@ -8,7 +8,7 @@ import { basicAuthorization, type ServiceUrl } from '#discovery-client/transport
 import { maxListBytes } from '../settings/limit-settings.js';
 import { type Link, StatusError } from './mesh/link.js';
 import { PROTOCOL_VERSION } from './mesh/messages.js';
-import { PeerSettings } from './peer-settings.js';
+import { PeerSettings } from './shared/peer-settings.js';
 
 const NODE_HEADER = 'muster-node';
 /** A comma-separated list. Nodes that share no version replicate as Eureka nodes do. */

@@ -8,12 +8,12 @@ import { describeInstance, listenerOf } from '#discovery-client/registration/des
 import { ClientSettings } from '#discovery-client/settings/client-settings';
 import { RegistryCore } from '../registry/registry-core.js';
 import { RegistrySettings } from '../settings/registry-settings.js';
-import { PollLedger } from '../watch/poll-ledger.js';
-import { Cluster, type PeerState } from './cluster.js';
+import { PollLedger } from './shared/poll-ledger.js';
+import { Cluster, type PeerState } from './shared/cluster.js';
 import { HttpLinks, introduction } from './http-links.js';
 import { Mesh } from './mesh/mesh.js';
-import { ClusterSettings, PeerSettings } from './peer-settings.js';
-import { namesNodes, PeerUrls } from './peer-urls.js';
+import { ClusterSettings, PeerSettings } from './shared/peer-settings.js';
+import { namesNodes, PeerUrls } from './shared/peer-urls.js';
 
 const LOOKUP_RETRY_MS = 1000;
 const DRAIN_LIMIT_MS = 2000;

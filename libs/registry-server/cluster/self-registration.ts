@@ -7,10 +7,10 @@ import { OwnInstance } from '#discovery-client/registration/own-instance';
 import { Registrar } from '#discovery-client/registration/registrar';
 import type { ServiceRegistration } from '#discovery-client/registration/service-registration';
 import { AutoRegistrationSettings, ClientSettings } from '#discovery-client/settings/client-settings';
-import { NodeInstance } from '../node/node-instance.js';
-import { RegistryEvents } from '../node/registry-events.js';
+import { NodeInstance } from './node-instance.js';
+import { RegistryEvents } from '../events/registry-events.js';
 import { RegistryCore } from '../registry/registry-core.js';
-import { namesNodes } from './peer-urls.js';
+import { namesNodes } from './shared/peer-urls.js';
 
 /** Lists this node in its own registry once it is open, from where the entry replicates like any other. */
 @Injectable()

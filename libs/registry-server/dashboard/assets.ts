@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { readdir, readFile } from 'node:fs/promises';
 import { extname, join } from 'node:path';
 import { NOT_FOUND, type Reply } from '../http/reply.js';
-import { ownPackage } from '../own-package.js';
+import { ownPackage } from '../monitoring/own-package.js';
 import { BROWSER_HEADERS } from './page.js';
 
 const TYPES: Readonly<Record<string, string>> = {

@@ -2,7 +2,7 @@ import { INSTANCE_STATUSES } from '#protocol';
 import type { Call } from '../http/call.js';
 import { jsonReply, NO_CONTENT, Refusal, type Reply } from '../http/reply.js';
 import { Resource, Route } from '../http/route.js';
-import { Durability } from '../node/durability.js';
+import { Durability } from '../registry/durability.js';
 import type { Source } from '../registry/change-log.js';
 import { RegistryCore } from '../registry/registry-core.js';
 import { EventHistory } from './event-history.js';

@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
-import { eventKindOf, isOperatorsEdit } from '../observability/event-kind.js';
-import { EventLog } from '../observability/event-log.js';
-import { eventText } from '../observability/event-text.js';
+import { eventKindOf, isOperatorsEdit } from '../monitoring/event-kind.js';
+import { EventLog } from '../monitoring/event-log.js';
+import { eventText } from '../monitoring/event-text.js';
 import type { Change } from '../registry/change-log.js';
 import type { Activity } from '../registry/recent-activity.js';
 import { RegistryCore } from '../registry/registry-core.js';

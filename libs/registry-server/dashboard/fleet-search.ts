@@ -4,7 +4,7 @@ import { isInstanceStatus, type StatusCounts } from '#protocol';
 import { Slicer, type Steps } from '../cache/slicer.js';
 import type { Rights } from '../http/call.js';
 import { Refusal } from '../http/reply.js';
-import { Census } from '../observability/census.js';
+import { InstanceCounts } from '../monitoring/instance-counts.js';
 import type { Entry } from '../registry/entry.js';
 import { RegistryCore } from '../registry/registry-core.js';
 import { countsOf, instanceRow } from './instance-views.js';
@@ -43,7 +43,7 @@ export class FleetSearch {
 
   constructor(
     private readonly core: RegistryCore,
-    private readonly census: Census,
+    private readonly counts: InstanceCounts,
   ) {
     this.slicer = new Slicer(core.clock);
   }
@@ -81,7 +81,7 @@ export class FleetSearch {
 
   private *examine(name: string, terms: Term[], status: FleetQuery['status']): Steps<Found | undefined> {
     const entries = this.core.table.applications.get(name);
-    const counts = this.census.applications.get(name);
+    const counts = this.counts.applications.get(name);
     if (!entries || !counts) return undefined;
     const open = terms.filter((term) => !term.isIn(name));
     const accepts = ({ listed, silent }: Entry): boolean =>

@@ -1,8 +1,8 @@
 import { Injectable } from '@nestjs/common';
-import { Cluster } from '../cluster/cluster.js';
-import { HealthChecks, type HealthDetail } from '../node/health-checks.js';
-import { NodeReport } from '../node/node-report.js';
-import { Readiness } from '../node/readiness.js';
+import { Cluster } from '../cluster/shared/cluster.js';
+import { HealthChecks, type HealthDetail } from '../telemetry/health-checks.js';
+import { NodeReport } from '../cluster/node-report.js';
+import { Readiness } from '../registry/readiness.js';
 import { RegistryCore } from '../registry/registry-core.js';
 import { ALWAYS_JUST_DEAD } from '../registry/self-preservation.js';
 import { RegistrySettings } from '../settings/registry-settings.js';

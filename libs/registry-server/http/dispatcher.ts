@@ -1,7 +1,7 @@
 import { Injectable, Logger } from '@nestjs/common';
 import { messageOf } from '#discovery-client/log';
 import { encodeParseError, InvalidDocumentError, printable, UnparsableError } from '#protocol';
-import { Readiness } from '../node/readiness.js';
+import { Readiness } from '../registry/readiness.js';
 import { RegistryFullError } from '../registry/instance-table.js';
 import { RegistryCore } from '../registry/registry-core.js';
 import { LimitSettings } from '../settings/limit-settings.js';

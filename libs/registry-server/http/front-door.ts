@@ -1,7 +1,7 @@
 import type { IncomingMessage, RequestListener, Server, ServerResponse } from 'node:http';
 import { Injectable, Logger, type OnModuleInit } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
-import { Deployment } from '../node/deployment.js';
+import { Deployment } from '../settings/deployment.js';
 import { HttpSettings } from '../settings/http-settings.js';
 import { Dispatcher } from './dispatcher.js';
 import { admitted } from './route.js';

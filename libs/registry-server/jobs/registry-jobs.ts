@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { Cluster } from '../cluster/cluster.js';
+import { Cluster } from '../cluster/shared/cluster.js';
 import { SWEEP_INTERVAL_MS } from '../registry/evictor.js';
 import { RegistryCore } from '../registry/registry-core.js';
 import { SAMPLE_INTERVAL_MS } from '../registry/renewal-rate.js';

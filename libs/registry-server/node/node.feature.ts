@@ -10,14 +10,14 @@ import { RegistryCore } from '../registry/registry-core.js';
 import { HttpSettings, ListenerSettings } from '../settings/http-settings.js';
 import { LimitSettings } from '../settings/limit-settings.js';
 import { IDLE_SERVER_KEYS, RegistrySettings } from '../settings/registry-settings.js';
-import { Durability } from './durability.js';
-import { HealthChecks } from './health-checks.js';
-import { InstanceRegistry } from './instance-registry.js';
-import { NodeLifecycle } from './node-lifecycle.js';
-import { NodeReport } from './node-report.js';
-import { NodeInstance } from './node-instance.js';
-import { Readiness } from './readiness.js';
-import { RegistryEvents } from './registry-events.js';
+import { Durability } from '../registry/durability.js';
+import { HealthChecks } from '../telemetry/health-checks.js';
+import { InstanceRegistry } from '../events/instance-registry.js';
+import { NodeLifecycle } from '../cluster/node-lifecycle.js';
+import { NodeReport } from '../cluster/node-report.js';
+import { NodeInstance } from '../cluster/node-instance.js';
+import { Readiness } from '../registry/readiness.js';
+import { RegistryEvents } from '../events/registry-events.js';
 
 /** The registry itself, the ways in, and the points at which the other features attach. */
 export const NODE_FEATURE: Feature = {

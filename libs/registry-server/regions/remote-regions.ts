@@ -9,7 +9,7 @@ import { RegistryApi } from '#discovery-client/transport/registry-api';
 import { ServiceUrl } from '#discovery-client/transport/service-url';
 import { loadTls } from '#discovery-client/transport/tls-loader';
 import { printable, UnreadableLog } from '#protocol';
-import { HealthChecks } from '../node/health-checks.js';
+import { HealthChecks } from '../telemetry/health-checks.js';
 import { REGIONS_SHARE } from '../registry/memory.js';
 import { RegistryCore } from '../registry/registry-core.js';
 import { maxListBytes } from '../settings/limit-settings.js';

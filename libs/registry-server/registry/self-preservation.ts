@@ -37,7 +37,7 @@ export class SelfPreservation {
     return Math.max(0, this.startedAt + this.rules.renewalThresholdUpdateIntervalMs - this.running.nowMs());
   }
 
-  /** Eureka's figure: the renewals per minute below which too much of the fleet is missing. */
+  /** Eureka's metric: the renewals per minute below which too much of the fleet is missing. */
   get renewalThreshold(): number {
     return Math.trunc(this.table.expectedRenewalsPerMinute * this.rules.renewalPercentThreshold);
   }

@@ -5,8 +5,8 @@ import { HttpAdapterHost } from '@nestjs/core';
 import { loadConfiguration } from '#config';
 import { FakeClock } from '../../../test/support/fake-clock.js';
 import { RequestFilters } from '../http/request-filters.js';
-import { Deployment } from '../node/deployment.js';
-import { Figures } from '../observability/figures.js';
+import { Deployment } from '../settings/deployment.js';
+import { Metrics } from '../telemetry/metrics.js';
 import { AccessFilter } from './access-filter.js';
 
 const TLS = '--server.ssl.certificate=registry.pem';
@@ -22,7 +22,7 @@ function warningsAt(address: string, args: string[] = [], standalone = true) {
     host,
     new Deployment(standalone),
     new RequestFilters(),
-    new Figures(),
+    new Metrics(),
   ).onApplicationBootstrap();
   host.listening = true;
   return warn.mock.calls.filter(([line]) => line.includes('has no login')).length;

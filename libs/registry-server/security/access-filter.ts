@@ -9,8 +9,8 @@ import { printable } from '#protocol';
 import type { Call } from '../http/call.js';
 import { FORBIDDEN, type Reply } from '../http/reply.js';
 import { RequestFilters } from '../http/request-filters.js';
-import { Deployment } from '../node/deployment.js';
-import { Figures, samplesBy } from '../observability/figures.js';
+import { Deployment } from '../settings/deployment.js';
+import { Metrics, samplesBy } from '../telemetry/metrics.js';
 import { Credentials } from './credentials.js';
 import type { Principal } from './principal.js';
 import { TlsSettings } from './tls-settings.js';
@@ -36,11 +36,11 @@ export class AccessFilter implements OnApplicationBootstrap {
     private readonly host: HttpAdapterHost,
     private readonly deployment: Deployment,
     filters: RequestFilters,
-    figures: Figures,
+    metrics: Metrics,
   ) {
     this.credentials = new Credentials(configuration);
     this.reports = new TokenBucket(1, LOG_EVERY_MS, clock);
-    figures.counter('muster_refused_requests_total', 'Requests that login turned away.', () =>
+    metrics.counter('muster_refused_requests_total', 'Requests that login turned away.', () =>
       samplesBy('reason', this.refused),
     );
     if (this.credentials.required) filters.add('access', (call) => this.check(call));

@@ -4,7 +4,7 @@ import type { Call } from '../http/call.js';
 import { acceptsGzip } from '../http/negotiation.js';
 import { type Reply, STREAMING, textReply } from '../http/reply.js';
 import { RequestFilters, type Verdict } from '../http/request-filters.js';
-import { Figures } from '../observability/figures.js';
+import { Metrics } from '../telemetry/metrics.js';
 import { IdentityCounts } from './identity-counts.js';
 import { RateLimiter } from './rate-limiter.js';
 import { GzipSettings, TrafficSettings } from './traffic-settings.js';
@@ -27,16 +27,16 @@ export class TrafficFilters {
     settings: TrafficSettings,
     gzip: GzipSettings,
     clock: Clock,
-    figures: Figures,
+    metrics: Metrics,
   ) {
     this.limiter = new RateLimiter(settings, clock);
-    figures.counter(
+    metrics.counter(
       'muster_rate_limited_total',
       'Fetches beyond a rate limit, refused or not.',
       () => this.limiter.excess,
     );
     if (settings.logIdentityHeaders) {
-      figures.counter(
+      metrics.counter(
         'muster_client_requests_total',
         'Requests by the identity that their sender claims.',
         () =>

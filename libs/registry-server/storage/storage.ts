@@ -1,9 +1,9 @@
 import { resolve } from 'node:path';
 import { Injectable, Logger, type OnApplicationShutdown, type OnModuleInit } from '@nestjs/common';
-import { Deployment } from '../node/deployment.js';
-import { Durability } from '../node/durability.js';
-import { HealthChecks, type HealthDetail } from '../node/health-checks.js';
-import { Figures } from '../observability/figures.js';
+import { Deployment } from '../settings/deployment.js';
+import { Durability } from '../registry/durability.js';
+import { HealthChecks, type HealthDetail } from '../telemetry/health-checks.js';
+import { Metrics } from '../telemetry/metrics.js';
 import { RegistryCore } from '../registry/registry-core.js';
 import { ListenerSettings } from '../settings/http-settings.js';
 import { Journal } from './journal.js';
@@ -24,7 +24,7 @@ export class Storage implements OnModuleInit, OnApplicationShutdown {
     { port }: ListenerSettings,
     durability: Durability,
     health: HealthChecks,
-    figures: Figures,
+    metrics: Metrics,
   ) {
     // A node on a random port has no name by which to find its folder again.
     const dir = settings.dir ?? (deployment.standalone && port !== 0 ? `.muster/${port}` : undefined);
@@ -33,10 +33,10 @@ export class Storage implements OnModuleInit, OnApplicationShutdown {
     this.journal = journal;
     durability.add(() => journal.settle());
     health.add('storage', () => healthOf(journal));
-    figures.gauge('muster_storage_up', '1 while changes reach the disk.', () => Number(!journal.problem));
-    figures.gauge('muster_storage_bytes', 'Size of the file that is being written.', () => journal.bytes);
-    figures.counter('muster_storage_rewrites_total', 'Complete copies made.', () => journal.stats.rewrites);
-    figures.counter(
+    metrics.gauge('muster_storage_up', '1 while changes reach the disk.', () => Number(!journal.problem));
+    metrics.gauge('muster_storage_bytes', 'Size of the file that is being written.', () => journal.bytes);
+    metrics.counter('muster_storage_rewrites_total', 'Complete copies made.', () => journal.stats.rewrites);
+    metrics.counter(
       'muster_storage_failures_total',
       'Failed attempts to save.',
       () => journal.stats.failures,

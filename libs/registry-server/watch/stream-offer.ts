@@ -3,7 +3,7 @@ import { NOT_POLLING_HEADER, WATCH_OFFER_HEADER, WATCH_VERSION } from '#protocol
 import type { Call } from '../http/call.js';
 import { RequestFilters } from '../http/request-filters.js';
 import { RegistryViews } from '../regions/registry-views.js';
-import { mayRouteCalls, PollLedger } from './poll-ledger.js';
+import { mayRouteCalls, PollLedger } from '../cluster/shared/poll-ledger.js';
 
 const LISTS = new Set(['apps', 'apps/delta', 'apps/:app', 'vips/:vip', 'svips/:vip']);
 

@@ -1,7 +1,7 @@
 import { Injectable, type OnModuleDestroy } from '@nestjs/common';
 import { Job } from '../jobs/job.js';
-import { Readiness } from '../node/readiness.js';
-import { Figures, samplesBy } from '../observability/figures.js';
+import { Readiness } from '../registry/readiness.js';
+import { Metrics, samplesBy } from '../telemetry/metrics.js';
 import type { Source } from '../registry/change-log.js';
 import { RegistryCore } from '../registry/registry-core.js';
 import { CrashDetector } from './crash-detector.js';
@@ -20,21 +20,21 @@ export class Streams implements OnModuleDestroy {
   isOpen: boolean = true;
   private readonly crashes: CrashDetector;
 
-  constructor(core: RegistryCore, settings: WatchSettings, readiness: Readiness, figures: Figures) {
+  constructor(core: RegistryCore, settings: WatchSettings, readiness: Readiness, metrics: Metrics) {
     this.hub = new WatchHub(core, settings);
     this.crashes = new CrashDetector(core, settings, readiness);
     const { hub, crashes } = this;
-    figures.gauge('muster_watchers', 'Open streams.', () => hub.counts.watchers);
-    figures.counter('muster_watch_requests_total', 'Requests for a stream, by what they got.', () => {
+    metrics.gauge('muster_watchers', 'Open streams.', () => hub.counts.watchers);
+    metrics.counter('muster_watch_requests_total', 'Requests for a stream, by what they got.', () => {
       const { snapshots: snapshot, resumes: resumed, refusals: refused } = hub.counts;
       return samplesBy('result', { snapshot, resumed, refused });
     });
-    figures.counter(
+    metrics.counter(
       'muster_watch_cut_offs_total',
       'Watchers cut off for being slow.',
       () => hub.counts.cutOffs,
     );
-    figures.counter(
+    metrics.counter(
       'muster_suspicions_total',
       'Instances listed as DOWN after their stream broke.',
       () => crashes.suspicions,

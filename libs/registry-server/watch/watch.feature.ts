@@ -1,6 +1,6 @@
 import { Clock } from '#discovery-client/time/clock';
 import type { Feature } from '../feature.js';
-import { PollLedger } from './poll-ledger.js';
+import { PollLedger } from '../cluster/shared/poll-ledger.js';
 import { StreamOffer } from './stream-offer.js';
 import { Streams } from './streams.js';
 import { WatchSettings } from './watch-settings.js';

@@ -1,11 +1,11 @@
 import { decodeWatchRequest, POLLERS_PATH, WATCH_PATH } from '#protocol';
-import { Cluster } from '../cluster/cluster.js';
+import { Cluster } from '../cluster/shared/cluster.js';
 import type { Call } from '../http/call.js';
 import { acceptsGzip } from '../http/negotiation.js';
 import { jsonReply, Refusal, type Reply, STREAMING, textReply } from '../http/reply.js';
 import { Resource, Route } from '../http/route.js';
-import { Readiness } from '../node/readiness.js';
-import { PollLedger } from './poll-ledger.js';
+import { Readiness } from '../registry/readiness.js';
+import { PollLedger } from '../cluster/shared/poll-ledger.js';
 import { StreamOffer } from './stream-offer.js';
 import { Streams } from './streams.js';
 

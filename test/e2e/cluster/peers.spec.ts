@@ -1,6 +1,6 @@
 import { request } from 'node:http';
 import { afterEach, describe, expect, it } from '@jest/globals';
-import { Cluster } from '#registry-server/cluster/cluster';
+import { Cluster } from '#registry-server/cluster/shared/cluster';
 import { whenOpen } from '../../support/cluster-contract.js';
 import { eventually } from '../../support/eventually.js';
 import { peerKeys, urlAt } from '../../support/peer-keys.js';

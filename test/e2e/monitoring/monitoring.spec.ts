@@ -1,9 +1,9 @@
 import { afterEach, describe, expect, it } from '@jest/globals';
 import { register as globalMetrics } from 'prom-client';
-import { Cluster } from '#registry-server/cluster/cluster';
-import { HealthChecks } from '#registry-server/node/health-checks';
-import { EventLog } from '#registry-server/observability/event-log';
-import { MAX_APPLICATION_SERIES } from '#registry-server/observability/registry-figures';
+import { Cluster } from '#registry-server/cluster/shared/cluster';
+import { HealthChecks } from '#registry-server/telemetry/health-checks';
+import { EventLog } from '#registry-server/monitoring/event-log';
+import { MAX_APPLICATION_SERIES } from '#registry-server/monitoring/registry-metrics';
 import { eventually } from '../../support/eventually.js';
 import { FakeClock } from '../../support/fake-clock.js';
 import { anInstance } from '../../support/instances.js';

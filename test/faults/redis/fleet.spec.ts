@@ -5,7 +5,7 @@ import fc from 'fast-check';
 import { keyOf, watchPath } from '#protocol';
 import { headOf } from '#registry-server/cluster/redis/layout';
 import { type InstanceRecord, mergeRecords } from '#registry-server/registry/record';
-import { PollLedger } from '#registry-server/watch/poll-ledger';
+import { PollLedger } from '#registry-server/cluster/shared/poll-ledger';
 import { eventually } from '../../support/eventually.js';
 import { anInstance } from '../../support/instances.js';
 import type { RegistryApp } from '../../support/registry-app.js';

@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterEach, describe, expect, it, jest } from '@jest/globals';
-import { Cluster } from '#registry-server/cluster/cluster';
+import { Cluster } from '#registry-server/cluster/shared/cluster';
 import { MAX_QUEUED_WRITES } from '#registry-server/cluster/redis/outbox';
 import { whenOpen } from '../../support/cluster-contract.js';
 import { eventually } from '../../support/eventually.js';

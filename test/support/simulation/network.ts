@@ -4,7 +4,7 @@ import type { Link, LinkReply, LinkRequest } from '#registry-server/cluster/mesh
 import { Mesh } from '#registry-server/cluster/mesh/mesh';
 import { COMPARE_PATH, COPY_PATH, EXCHANGE_PATH } from '#registry-server/cluster/mesh/messages';
 import type { MeshRules } from '#registry-server/cluster/mesh/surroundings';
-import { PeerSettings } from '#registry-server/cluster/peer-settings';
+import { PeerSettings } from '#registry-server/cluster/shared/peer-settings';
 import { applyReplicationItem } from '#registry-server/registry/eureka-replication';
 import { SWEEP_INTERVAL_MS } from '#registry-server/registry/evictor';
 import { RegistryCore, type RegistryRules } from '#registry-server/registry/registry-core';

@@ -1,5 +1,5 @@
 import type { RegistryCore } from '../../registry/registry-core.js';
-import type { PeerState } from '../cluster.js';
+import type { PeerState } from '../shared/cluster.js';
 import { Copier } from './copier.js';
 import { CopySource } from './copy-source.js';
 import { Digest } from './digest.js';

@@ -1,6 +1,6 @@
 import { decodeBatchResults, encodeBatch, type ReplicationItem } from '#protocol';
 import type { RegistryCore } from '../../registry/registry-core.js';
-import type { PeerState } from '../cluster.js';
+import type { PeerState } from '../shared/cluster.js';
 import { Contact } from './contact.js';
 import type { Digest } from './digest.js';
 import { BATCH_PATH, followUp, itemsFor, TASKS_PER_BATCH } from './eureka-batch.js';

@@ -1,12 +1,12 @@
 import type { FactoryProvider } from '@nestjs/common';
 import { Configuration } from '#config';
-import { Deployment } from '../../node/deployment.js';
-import { Durability } from '../../node/durability.js';
-import { HealthChecks } from '../../node/health-checks.js';
-import { Figures } from '../../observability/figures.js';
+import { Deployment } from '../../settings/deployment.js';
+import { Durability } from '../../registry/durability.js';
+import { HealthChecks } from '../../telemetry/health-checks.js';
+import { Metrics } from '../../telemetry/metrics.js';
 import { RegistryCore } from '../../registry/registry-core.js';
-import { PollLedger } from '../../watch/poll-ledger.js';
-import { Cluster } from '../cluster.js';
+import { PollLedger } from '../shared/poll-ledger.js';
+import { Cluster } from '../shared/cluster.js';
 import { PeerCluster } from '../peer-cluster.js';
 import type { NodeParts } from './join.js';
 import { RedisSettings } from './redis-settings.js';
@@ -22,7 +22,7 @@ export const CLUSTER_PROVIDER: FactoryProvider<Cluster> = {
     PollLedger,
     Durability,
     HealthChecks,
-    Figures,
+    Metrics,
     Deployment,
   ],
   useFactory: (peers: PeerCluster, { url }: RedisSettings, ...parts: NodeParts) =>

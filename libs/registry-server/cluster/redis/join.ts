@@ -1,13 +1,13 @@
 import { Logger } from '@nestjs/common';
 import type { Configuration } from '#config';
-import type { Deployment } from '../../node/deployment.js';
-import type { Durability } from '../../node/durability.js';
-import type { HealthChecks } from '../../node/health-checks.js';
-import type { Figures } from '../../observability/figures.js';
+import type { Deployment } from '../../settings/deployment.js';
+import type { Durability } from '../../registry/durability.js';
+import type { HealthChecks } from '../../telemetry/health-checks.js';
+import type { Metrics } from '../../telemetry/metrics.js';
 import type { RegistryCore } from '../../registry/registry-core.js';
-import type { PollLedger } from '../../watch/poll-ledger.js';
-import { ClusterSettings } from '../peer-settings.js';
-import { namesOtherNodes } from '../peer-urls.js';
+import type { PollLedger } from '../shared/poll-ledger.js';
+import { ClusterSettings } from '../shared/peer-settings.js';
+import { namesOtherNodes } from '../shared/peer-urls.js';
 import { redisAddress, URL_KEY } from './address.js';
 import { Connector, type Driver } from './connector.js';
 import { RedisCluster } from './redis-cluster.js';
@@ -19,13 +19,13 @@ export type NodeParts = [
   PollLedger,
   Durability,
   HealthChecks,
-  Figures,
+  Metrics,
   Deployment,
 ];
 
 /** Throws `ConfigurationError` for whatever can be known to be wrong without asking Redis. */
 export async function joinThroughRedis(
-  ...[configuration, core, ledger, durability, health, figures, deployment]: NodeParts
+  ...[configuration, core, ledger, durability, health, metrics, deployment]: NodeParts
 ): Promise<RedisCluster> {
   if (namesOtherNodes(configuration, deployment.standalone)) {
     throw configuration.invalid(
@@ -44,14 +44,14 @@ export async function joinThroughRedis(
 
   durability.add(() => cluster.settle());
   health.add('redis', () => cluster.health());
-  figures.gauge('muster_redis_nodes', 'Nodes that Redis last knew of.', () => cluster.nodes);
-  figures.gauge('muster_redis_judge', '1 on the node that judges expiry.', () => Number(cluster.isJudge));
-  figures.gauge(
+  metrics.gauge('muster_redis_nodes', 'Nodes that Redis last knew of.', () => cluster.nodes);
+  metrics.gauge('muster_redis_judge', '1 on the node that judges expiry.', () => Number(cluster.isJudge));
+  metrics.gauge(
     'muster_redis_eviction_held',
     '1 while eviction waits for Redis, or for a node that may hold heartbeats.',
     () => Number(cluster.isEvictionHeld),
   );
-  figures.counter('muster_redis_reloads_total', 'Complete comparisons with Redis.', () => cluster.reloads);
+  metrics.counter('muster_redis_reloads_total', 'Complete comparisons with Redis.', () => cluster.reloads);
   return cluster;
 }
 

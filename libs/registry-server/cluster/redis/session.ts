@@ -4,7 +4,7 @@ import type { Log } from '#discovery-client/log';
 import { type Entry, lifetimeMs } from '../../registry/entry.js';
 import type { RegistryCore } from '../../registry/registry-core.js';
 import { LOCAL } from '../../registry/registry.js';
-import type { PollLedger } from '../../watch/poll-ledger.js';
+import type { PollLedger } from '../shared/poll-ledger.js';
 import { type FleetLeases, keyOfEntry } from './fleet-leases.js';
 import type { Outbox } from './outbox.js';
 import { RecordExchange, RECORDS_PER_CALL } from './record-exchange.js';

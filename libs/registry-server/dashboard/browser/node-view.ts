@@ -41,7 +41,7 @@ function peerRow(
   { url, kind, reachable, lastContactAt, lagMs, queued, dropped, lastError }: PeerView,
   now: number,
 ): Element {
-  const figure = (label: string, text: string): Element => h('td', { 'data-label': label }, text);
+  const metric = (label: string, text: string): Element => h('td', { 'data-label': label }, text);
   return h(
     'tr',
     { 'data-key': url },
@@ -52,9 +52,9 @@ function peerRow(
       h('small', {}, lastError ? `${kind} · ${lastError}` : kind),
     ),
     h('td', {}, reachable ? pill('UP', 'Reachable') : pill('DOWN', 'Unreachable')),
-    figure('Last contact', lastContactAt === undefined ? 'never' : `${duration(now - lastContactAt)} ago`),
-    figure('Lag', lagMs < 1000 ? `${Math.round(lagMs)} ms` : duration(lagMs)),
-    figure('Queued', number(queued)),
-    figure('Dropped', number(dropped)),
+    metric('Last contact', lastContactAt === undefined ? 'never' : `${duration(now - lastContactAt)} ago`),
+    metric('Lag', lagMs < 1000 ? `${Math.round(lagMs)} ms` : duration(lagMs)),
+    metric('Queued', number(queued)),
+    metric('Dropped', number(dropped)),
   );
 }

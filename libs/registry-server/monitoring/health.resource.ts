@@ -2,10 +2,10 @@ import type { Call } from '../http/call.js';
 import { jsonReply, type Reply } from '../http/reply.js';
 import { Resource, Route } from '../http/route.js';
 import { Router } from '../http/router.js';
-import { HealthChecks } from '../node/health-checks.js';
-import { Readiness } from '../node/readiness.js';
-import { ownPackage } from '../own-package.js';
-import { ActuatorSettings } from './observability-settings.js';
+import { HealthChecks } from '../telemetry/health-checks.js';
+import { Readiness } from '../registry/readiness.js';
+import { ownPackage } from './own-package.js';
+import { ActuatorSettings } from './monitoring-settings.js';
 
 const ENDPOINTS = ['health', 'health/liveness', 'health/readiness', 'info', 'prometheus'];
 const UP = { status: 'UP' };

@@ -1,22 +1,22 @@
 import { createRequire } from 'node:module';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type * as Prom from 'prom-client';
-import type { Figure, Sample } from './figures.js';
+import type { Metric, Sample } from '../telemetry/metrics.js';
 
 const SAMPLES_PER_TURN = 500;
 const require = createRequire(import.meta.url);
 
 export const EXPOSITION_TYPE = 'text/plain; version=0.0.4; charset=utf-8';
 
-/** The figures in Prometheus's text format, written a few hundred samples at a time. */
-export async function expose(figures: readonly Figure[]): Promise<string> {
+/** The metrics in Prometheus's text format, written a few hundred samples at a time. */
+export async function expose(metrics: readonly Metric[]): Promise<string> {
   let text = '';
-  for (const figure of figures) {
-    const reading = figure.read();
+  for (const metric of metrics) {
+    const reading = metric.read();
     const samples = typeof reading === 'number' ? [[{}, reading] as const] : reading;
     for (let from = 0; from < samples.length; from += SAMPLES_PER_TURN) {
       if (from > 0) await nextTurn();
-      const part = await write(figure, samples.slice(from, from + SAMPLES_PER_TURN));
+      const part = await write(metric, samples.slice(from, from + SAMPLES_PER_TURN));
       text += from === 0 ? part : part.replace(/^(#.*\n)+/, '');
     }
   }
@@ -24,12 +24,12 @@ export async function expose(figures: readonly Figure[]): Promise<string> {
 }
 
 /** In a registry of its own, so that a host's metrics are untouched and no departed series lingers. */
-function write({ type, name, help }: Figure, samples: readonly Sample[]): Promise<string> {
+function write({ type, name, help }: Metric, samples: readonly Sample[]): Promise<string> {
   // prom-client's index takes ten times as long to load as these parts, which would stall the first scrape.
   const Registry = require('prom-client/lib/registry.js') as typeof Prom.Registry;
-  const Metric = require(`prom-client/lib/${type}.js`) as typeof Prom.Counter;
+  const Collector = require(`prom-client/lib/${type}.js`) as typeof Prom.Counter;
   const registry = new Registry();
-  const metric = new Metric({
+  const metric = new Collector({
     name,
     help,
     labelNames: Object.keys(samples[0]?.[0] ?? {}),

@@ -2,7 +2,7 @@ import { Injectable, Logger, type OnApplicationShutdown } from '@nestjs/common';
 import { TokenBucket } from '#discovery-client/time/token-bucket';
 import { printable } from '#protocol';
 import { Job } from '../jobs/job.js';
-import { Deployment } from '../node/deployment.js';
+import { Deployment } from '../settings/deployment.js';
 import { type Change, Feed } from '../registry/change-log.js';
 import { RegistryCore } from '../registry/registry-core.js';
 import { eventKindOf, isOperatorsEdit } from './event-kind.js';

@@ -6,7 +6,7 @@ import type { Clock } from '#discovery-client/time/clock';
 import { ServiceUrl } from '#discovery-client/transport/service-url';
 import { ServiceUrls } from '#discovery-client/transport/service-urls';
 import { configuredUrls } from '#discovery-client/transport/zones';
-import { ListenerSettings } from '../settings/http-settings.js';
+import { ListenerSettings } from '../../settings/http-settings.js';
 import { PeerSettings } from './peer-settings.js';
 
 /** Whether the settings name any node. The client's default URL is no peer: a node with none stands alone. */

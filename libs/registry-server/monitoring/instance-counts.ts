@@ -5,7 +5,7 @@ import { RegistryCore } from '../registry/registry-core.js';
 
 /** Counts that are kept as the registry changes, so that reading them needs no pass over its instances. */
 @Injectable()
-export class Census {
+export class InstanceCounts {
   private readonly byApplication = new Map<string, StatusCounts>();
   private overridden = 0;
 

@@ -1,5 +1,5 @@
 import type { Clock } from '#discovery-client/time/clock';
-import type { PeerState } from '../cluster/cluster.js';
+import type { PeerState } from './cluster.js';
 
 /** Three of Eureka's default fetch intervals, and a little. */
 export const POLLER_MEMORY_MS = 95_000;

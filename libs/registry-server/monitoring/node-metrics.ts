@@ -1,18 +1,18 @@
 import { getHeapStatistics } from 'node:v8';
 import { Injectable } from '@nestjs/common';
 import { ResponseCache } from '../cache/response-cache.js';
-import { Cluster, type PeerState } from '../cluster/cluster.js';
-import { Readiness } from '../node/readiness.js';
-import { Figures, type ReadFigure } from './figures.js';
+import { Cluster, type PeerState } from '../cluster/shared/cluster.js';
+import { Readiness } from '../registry/readiness.js';
+import { Metrics, type Collect } from '../telemetry/metrics.js';
 
-/** Figures about the process, its cache and its peers. */
+/** Metrics about the process, its cache and its peers. */
 @Injectable()
-export class NodeFigures {
-  constructor(figures: Figures, cache: ResponseCache, cluster: Cluster, readiness: Readiness) {
-    figures.gauge('muster_ready', '1 while this node serves lists.', () =>
+export class NodeMetrics {
+  constructor(metrics: Metrics, cache: ResponseCache, cluster: Cluster, readiness: Readiness) {
+    metrics.gauge('muster_ready', '1 while this node serves lists.', () =>
       Number(readiness.open && !readiness.stopping),
     );
-    figures.counter(
+    metrics.counter(
       'muster_cache_reads_total',
       'Lists served, by whether they had to be encoded first.',
       () =>
@@ -21,37 +21,37 @@ export class NodeFigures {
           [{ document, result: 'miss' }, misses] as const,
         ]),
     );
-    addPeers(figures, cluster);
-    addProcess(figures);
+    addPeers(metrics, cluster);
+    addProcess(metrics);
   }
 }
 
-function addPeers(figures: Figures, cluster: Cluster): void {
+function addPeers(metrics: Metrics, cluster: Cluster): void {
   const each =
-    (read: (peer: PeerState) => number): ReadFigure =>
+    (read: (peer: PeerState) => number): Collect =>
     () =>
       cluster.peers().map((peer) => [{ peer: peer.url }, read(peer)]);
-  figures.gauge(
+  metrics.gauge(
     'muster_peer_up',
     '1 while the peer answers.',
     each((peer) => Number(peer.reachable)),
   );
-  figures.gauge(
+  metrics.gauge(
     'muster_peer_lag_seconds',
     'Age of the oldest write that the peer has not taken.',
     each((peer) => peer.lagMs / 1000),
   );
-  figures.gauge(
+  metrics.gauge(
     'muster_peer_queued_writes',
     'Writes that wait for the peer.',
     each((peer) => peer.queued),
   );
-  figures.counter(
+  metrics.counter(
     'muster_peer_sent_writes_total',
     'Writes that the peer has taken.',
     each((peer) => peer.sent),
   );
-  figures.counter(
+  metrics.counter(
     'muster_peer_dropped_writes_total',
     'Writes that were given up.',
     each((peer) => peer.dropped),
@@ -59,22 +59,22 @@ function addPeers(figures: Figures, cluster: Cluster): void {
 }
 
 /** prom-client's default set walks every open socket at each scrape, and starts observers that cannot be stopped. */
-function addProcess(figures: Figures): void {
-  figures.counter('process_cpu_seconds_total', 'User and system CPU time.', () => {
+function addProcess(metrics: Metrics): void {
+  metrics.counter('process_cpu_seconds_total', 'User and system CPU time.', () => {
     const { user, system } = process.cpuUsage();
     return (user + system) / 1e6;
   });
-  figures.gauge('process_resident_memory_bytes', 'Resident memory.', () => process.memoryUsage.rss());
-  figures.gauge('process_start_time_seconds', 'When the process started, since the epoch.', () =>
+  metrics.gauge('process_resident_memory_bytes', 'Resident memory.', () => process.memoryUsage.rss());
+  metrics.gauge('process_start_time_seconds', 'When the process started, since the epoch.', () =>
     Math.round(performance.timeOrigin / 1000),
   );
-  figures.gauge('nodejs_heap_size_used_bytes', 'Heap in use.', () => getHeapStatistics().used_heap_size);
-  figures.gauge(
+  metrics.gauge('nodejs_heap_size_used_bytes', 'Heap in use.', () => getHeapStatistics().used_heap_size);
+  metrics.gauge(
     'nodejs_heap_size_limit_bytes',
     'The most that the heap may grow to.',
     () => getHeapStatistics().heap_size_limit,
   );
-  figures.counter(
+  metrics.counter(
     'nodejs_eventloop_active_seconds_total',
     'Time during which the event loop was busy.',
     () => performance.eventLoopUtilization().active / 1000,

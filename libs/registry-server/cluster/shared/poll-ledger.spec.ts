@@ -1,5 +1,5 @@
 import { describe, expect, it } from '@jest/globals';
-import { FakeClock } from '../../../test/support/fake-clock.js';
+import { FakeClock } from '../../../../test/support/fake-clock.js';
 import { POLLER_MEMORY_MS, PollLedger, REPORT_LIFE_MS } from './poll-ledger.js';
 
 const MUSTER = { kind: 'muster', reachable: true, lagMs: 0 } as const;

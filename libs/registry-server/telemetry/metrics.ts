@@ -1,28 +1,28 @@
 export type Sample = readonly [labels: Readonly<Record<string, string>>, value: number];
 
 /** Called at each scrape. It must be quick, and return a bounded number of samples. */
-export type ReadFigure = () => number | readonly Sample[];
+export type Collect = () => number | readonly Sample[];
 
-export interface Figure {
+export interface Metric {
   readonly type: 'counter' | 'gauge';
   readonly name: string;
   readonly help: string;
-  readonly read: ReadFigure;
+  readonly read: Collect;
 }
 
 /**
  * What `/actuator/prometheus` reports. Parts of a node count in plain numbers and say here, from their
  * constructors, how to read them; so nothing is loaded or done for metrics until somebody asks.
  */
-export class Figures {
-  readonly all: Figure[] = [];
+export class Metrics {
+  readonly all: Metric[] = [];
 
   /** The name ends in `_total`. */
-  counter(name: `${string}_total`, help: string, read: ReadFigure): void {
+  counter(name: `${string}_total`, help: string, read: Collect): void {
     this.all.push({ type: 'counter', name, help, read });
   }
 
-  gauge(name: string, help: string, read: ReadFigure): void {
+  gauge(name: string, help: string, read: Collect): void {
     this.all.push({ type: 'gauge', name, help, read });
   }
 }

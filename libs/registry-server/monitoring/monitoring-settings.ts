@@ -57,7 +57,7 @@ export class LoggingSettings {
   format: JsonLogFormat | undefined = undefined;
 }
 
-export const IDLE_OBSERVABILITY_KEYS: KeyGroup[] = [
+export const IDLE_MONITORING_KEYS: KeyGroup[] = [
   noEffect('logging.file', {
     name: 'the log goes to standard output',
     path: 'the log goes to standard output',

@@ -5,7 +5,7 @@ import { Configuration } from '#config';
 import { describeInstance, listenerOf } from '#discovery-client/registration/describe-instance';
 import type { Instance } from '#protocol';
 import { RegistryCore } from '../registry/registry-core.js';
-import { Readiness } from './readiness.js';
+import { Readiness } from '../registry/readiness.js';
 
 /** This node as an instance, from the same `eureka.instance` keys that describe any client. */
 @Injectable()

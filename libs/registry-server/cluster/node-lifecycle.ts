@@ -8,9 +8,9 @@ import {
 } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
 import { messageOf } from '#discovery-client/log';
-import { Cluster } from '../cluster/cluster.js';
-import { Readiness } from './readiness.js';
-import { RegistryEvents } from './registry-events.js';
+import { Cluster } from './shared/cluster.js';
+import { Readiness } from '../registry/readiness.js';
+import { RegistryEvents } from '../events/registry-events.js';
 
 /** Opens and closes the node. Saved state is read earlier, in `onModuleInit`, so a peer's copy lands on top of it. */
 @Injectable()

@@ -2,10 +2,10 @@ import { Injectable } from '@nestjs/common';
 import { INSTANCE_STATUSES, type StatusCounts } from '#protocol';
 import type { Origin } from '../registry/change-log.js';
 import { RegistryCore } from '../registry/registry-core.js';
-import { Census } from './census.js';
+import { InstanceCounts } from './instance-counts.js';
 import { type EventKind, eventKindOf } from './event-kind.js';
-import { Figures, type Sample, samplesBy } from './figures.js';
-import { ActuatorSettings } from './observability-settings.js';
+import { Metrics, type Sample, samplesBy } from '../telemetry/metrics.js';
+import { ActuatorSettings } from './monitoring-settings.js';
 
 /** Anybody who may register can invent applications, and each costs Prometheus a series. */
 export const MAX_APPLICATION_SERIES = 5000;
@@ -37,49 +37,49 @@ class Tally {
 
 /** The counterparts of Eureka's counters and gauges about the registry itself. */
 @Injectable()
-export class RegistryFigures {
+export class RegistryMetrics {
   constructor(
     private readonly core: RegistryCore,
-    private readonly census: Census,
-    figures: Figures,
+    private readonly counts: InstanceCounts,
+    metrics: Metrics,
     settings: ActuatorSettings,
   ) {
     if (settings.perApplication) {
-      figures.gauge('eureka_server_instances', 'Instances by application and status.', () =>
+      metrics.gauge('eureka_server_instances', 'Instances by application and status.', () =>
         this.instances(),
       );
     }
-    this.addCounters(figures);
-    this.addGauges(figures);
+    this.addCounters(metrics);
+    this.addGauges(metrics);
   }
 
-  private addCounters(figures: Figures): void {
+  private addCounters(metrics: Metrics): void {
     const { table, registry } = this.core;
     const tallies = new Map<EventKind | undefined, Tally>();
     for (const [kind, name, help] of COUNTED) {
       const tally = new Tally();
       tallies.set(kind, tally);
-      figures.counter(`muster_${name}_total`, help, () => tally.samples());
+      metrics.counter(`muster_${name}_total`, help, () => tally.samples());
     }
     table.changes.subscribe((change) => tallies.get(eventKindOf(change))?.count(change.origin));
 
     const renewals = new Tally();
     table.renewals.subscribe((_, origin) => renewals.count(origin));
-    figures.counter('muster_renewals_total', 'Heartbeats that renewed a lease.', () => renewals.samples());
-    figures.counter(
+    metrics.counter('muster_renewals_total', 'Heartbeats that renewed a lease.', () => renewals.samples());
+    metrics.counter(
       'muster_not_found_total',
       'Heartbeats and cancels for instances that were not listed.',
       () => samplesBy('operation', registry.misses),
     );
   }
 
-  private addGauges(figures: Figures): void {
+  private addGauges(metrics: Metrics): void {
     const { table, leases, preservation, renewalRate } = this.core;
     const gauges: [string, string, () => number | boolean][] = [
       ['applications', 'Applications that have an instance.', () => table.applications.size],
       ['registry_bytes', 'Memory that the instances count for.', () => table.bytes],
       ['registry_max_bytes', 'The limit on that memory.', () => table.maxBytes],
-      ['overridden_instances', 'Instances with a status override.', () => this.census.overrides],
+      ['overridden_instances', 'Instances with a status override.', () => this.counts.overrides],
       ['silent_instances', 'Instances that have clearly missed a renewal.', () => leases.silentCount],
       [
         'expired_instances',
@@ -100,8 +100,8 @@ export class RegistryFigures {
       ['self_preservation_enabled', '1 if self-preservation may start.', () => preservation.enabled],
       ['self_preservation_active', '1 while self-preservation stops eviction.', () => preservation.active],
     ];
-    for (const [name, help, read] of gauges) figures.gauge(`muster_${name}`, help, () => Number(read()));
-    figures.gauge('muster_instances', 'Instances by status.', () =>
+    for (const [name, help, read] of gauges) metrics.gauge(`muster_${name}`, help, () => Number(read()));
+    metrics.gauge('muster_instances', 'Instances by status.', () =>
       INSTANCE_STATUSES.map((status) => [{ status }, table.counts.of(status)]),
     );
   }
@@ -109,7 +109,7 @@ export class RegistryFigures {
   private instances(): Sample[] {
     const samples: Sample[] = [];
     const named: StatusCounts[] = [];
-    for (const [application, counts] of this.census.applications) {
+    for (const [application, counts] of this.counts.applications) {
       if (named.length === MAX_APPLICATION_SERIES) break;
       named.push(counts);
       for (const status of INSTANCE_STATUSES) {
@@ -118,7 +118,7 @@ export class RegistryFigures {
           samples.push([{ application, status }, counts.of(status)]);
       }
     }
-    if (named.length === this.census.applications.size) return samples;
+    if (named.length === this.counts.applications.size) return samples;
     for (const status of INSTANCE_STATUSES) {
       const rest = named.reduce(
         (left, counts) => left - counts.of(status),

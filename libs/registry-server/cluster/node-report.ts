@@ -2,7 +2,7 @@ import { availableParallelism } from 'node:os';
 import { getHeapStatistics } from 'node:v8';
 import { Injectable } from '@nestjs/common';
 import type { NodeStatus } from '#protocol';
-import { Cluster, type PeerState } from '../cluster/cluster.js';
+import { Cluster, type PeerState } from './shared/cluster.js';
 import { RegistryCore } from '../registry/registry-core.js';
 import { RegistrySettings } from '../settings/registry-settings.js';
 import { NodeInstance } from './node-instance.js';
