@@ -38,8 +38,9 @@ export default {
   projects: [
     suite('unit', '(apps|libs)'),
     suite('e2e', 'test/e2e'),
-    // The server's stories run a second time through the lane that answers ahead of Express.
+    // The server's stories run again through the fast lane, and on Fastify.
     suite('e2e-fast-lane', 'test/e2e/server', { globals: { FAST_LANE: true } }),
+    suite('e2e-fastify', 'test/e2e/server', { globals: { FASTIFY: true } }),
     suite('interop', 'test/interop'),
     suite('faults', 'test/faults'),
     suite('browser', 'test/browser'),

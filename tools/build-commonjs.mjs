@@ -1,6 +1,6 @@
 // Makes the built package fit for CommonJS projects.
 //
-// The client is copied into dist/commonjs. Before Node 24.9 Jest cannot require an ES module,
+// The libraries are copied into dist/commonjs. Before Node 24.9 Jest cannot require an ES module,
 // which would break the tests of every Nest 11 project. Node itself never loads this copy: in package.json's
 // exports `module-sync` comes first, so an app that both imports and requires Muster still gets one of it.
 import { mkdirSync, readFileSync, readdirSync, writeFileSync } from 'node:fs';
@@ -9,7 +9,6 @@ import { fileURLToPath } from 'node:url';
 import { transformSync } from '@swc/core';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
-const CLIENT_LIBS = ['config', 'protocol', 'discovery-client'];
 const { imports } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
 const options = { swcrc: false, jsc: { target: 'es2023' }, module: { type: 'commonjs' } };
 
@@ -19,17 +18,26 @@ function write(path, text) {
   writeFileSync(target, text);
 }
 
-for (const lib of CLIENT_LIBS) {
-  const folder = join(root, 'dist/libs', lib);
-  for (const name of readdirSync(folder, { recursive: true }).filter((each) => /\.c?js$/.test(each))) {
-    write(join(lib, name), transformSync(readFileSync(join(folder, name), 'utf8'), options).code);
-  }
+const libs = join(root, 'dist/libs');
+for (const name of readdirSync(libs, { recursive: true }).filter((each) => /\.c?js$/.test(each))) {
+  const source = readFileSync(join(libs, name), 'utf8').replace(
+    "from '@nestjs/schedule'",
+    "from '#schedule'",
+  );
+  write(name, transformSync(source, options).code);
 }
 
+// The only @nestjs/schedule that fits both Nest 11 and 12 is an ES module. This marks the jobs for FallbackScheduler.
 write(
-  'package.json',
-  JSON.stringify({ type: 'commonjs', imports }, null, 2).replaceAll('./dist/libs/', './'),
+  'schedule.js',
+  `const { applyDecorators, SetMetadata } = require('@nestjs/common');
+exports.Interval = (name, timeout) =>
+  applyDecorators(SetMetadata('SCHEDULER_NAME', name), SetMetadata('SCHEDULE_INTERVAL_OPTIONS', { timeout }));
+`,
 );
+
+const scope = { type: 'commonjs', imports: { ...imports, '#schedule': './schedule.js' } };
+write('package.json', JSON.stringify(scope, null, 2).replaceAll('./dist/libs/', './'));
 
 // With `module: commonjs` TypeScript does not read `imports`, and would take the types behind them for `any`.
 for (const name of readdirSync(join(root, 'dist/libs'), { recursive: true })) {

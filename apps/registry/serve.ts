@@ -3,6 +3,7 @@ import type { Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { constants } from 'node:os';
 import { type INestApplication, Logger } from '@nestjs/common';
+import { ConfigService } from '@nestjs/config';
 import type { Configuration } from '#config';
 import { authority } from '#discovery-client/discovery/authority';
 import { messageOf } from '#discovery-client/log';
@@ -10,7 +11,6 @@ import { LoggingSettings } from '#registry-server/monitoring/monitoring-settings
 import { TlsSettings } from '#registry-server/security/tls-settings';
 import { loadServerConfiguration } from '#registry-server/server-configuration';
 import { HttpSettings, ListenerSettings } from '#registry-server/settings/http-settings';
-import { LimitSettings } from '#registry-server/settings/limit-settings';
 import { Connections } from './connections.js';
 import { ManagementListener } from './management-listener.js';
 import { checkPort } from './port-check.js';
@@ -33,7 +33,7 @@ export async function serve(args: string[]): Promise<void> {
     app = await createStandaloneApp(configuration, new ServerLogger(configuration.bind(LoggingSettings)));
     const connections = new Connections(
       app.getHttpServer(),
-      configuration.bind(LimitSettings).maxConnections,
+      app.get(ConfigService).getOrThrow<number>('muster.limits.max-connections'),
       'Raise muster.limits.max-connections.',
     );
     const management = ManagementListener.of(configuration, app.getHttpServer());

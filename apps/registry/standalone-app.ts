@@ -5,13 +5,15 @@ import {
   Module,
   type NestApplicationOptions,
 } from '@nestjs/common';
+import { ConfigModule } from '@nestjs/config';
 import { NestFactory } from '@nestjs/core';
 import { ScheduleModule } from '@nestjs/schedule';
-import { Configuration } from '#config';
+import { addToTree, Configuration } from '#config';
 import { Deployment } from '#registry-server/settings/deployment';
 import { registryModule } from '#registry-server/registry-server.module';
 import { allowPartialTrustChain, serverTlsOptions } from '#registry-server/security/server-tls';
 import { NodeAdapter } from './node-adapter.js';
+import { SERVER_KEYS, STANDALONE_KEYS } from '#registry-server/server-keys';
 
 @Module({})
 class StandaloneModule {}
@@ -24,8 +26,13 @@ export async function createStandaloneApp(
   const registry = registryModule(new Deployment(true), {
     providers: [{ provide: Configuration, useValue: configuration }],
   });
+  const config = ConfigModule.forRoot({
+    load: [() => addToTree({}, configuration, [...SERVER_KEYS, ...STANDALONE_KEYS])],
+    ignoreEnvFile: true,
+    skipProcessEnv: true,
+  });
   const app = await NestFactory.create<INestApplication<Server>>(
-    { module: StandaloneModule, imports: [ScheduleModule.forRoot(), registry] },
+    { module: StandaloneModule, imports: [config, ScheduleModule.forRoot(), registry] },
     new NodeAdapter(),
     {
       logger,

@@ -1,6 +1,7 @@
 export { Key } from './binding/key.js';
 export { noEffect, Settings } from './binding/settings.js';
 export type { KeyGroup, KnownKeys, OptionsOf, SettingsClass } from './binding/settings.js';
+export { addToTree } from './settings-tree.js';
 export { Configuration, type EffectiveValue } from './configuration.js';
 export { ConfigurationError } from './configuration-error.js';
 export { lazyRequire } from './lazy-require.cjs';

@@ -7,12 +7,18 @@ import {
   loadConfiguration,
 } from '#config';
 import { CLIENT_KEYS, CLIENT_ROOTS } from '#discovery-client/settings/client-keys';
-import { SERVER_KEYS } from './features.js';
+import { SERVER_KEYS, STANDALONE_KEYS } from './server-keys.js';
 import type { RegistryServerOptions } from './server-options.js';
+import type { Deployment } from './settings/deployment.js';
 import { checkProtections, IDLE_PROTECTION_KEYS, RENAMED_KEYS } from './settings/java-protections.js';
 
 /** A server is also a client of its peers, so it takes the client's keys too. */
-export const KNOWN_KEYS: readonly KnownKeys[] = [...SERVER_KEYS, ...CLIENT_KEYS, IDLE_PROTECTION_KEYS];
+export const KNOWN_KEYS: readonly KnownKeys[] = [
+  ...SERVER_KEYS,
+  ...STANDALONE_KEYS,
+  ...CLIENT_KEYS,
+  IDLE_PROTECTION_KEYS,
+];
 
 /** The standalone server's configuration. The port is a default here so that `${server.port}` resolves. */
 export function loadServerConfiguration(inputs: ConfigurationInputs = {}): Configuration {
@@ -38,8 +44,13 @@ export async function loadEmbeddedConfiguration(
 }
 
 /** A discovery client in the same app speaks for its own keys. */
-export function keyWarnings(configuration: Configuration, besideClient: boolean): string[] {
-  if (!besideClient) return configuration.warnings(KNOWN_KEYS);
+export function keyWarnings(
+  configuration: Configuration,
+  { standalone }: Deployment,
+  besideClient: boolean,
+): string[] {
+  if (!besideClient)
+    return configuration.warnings(standalone ? KNOWN_KEYS : [...SERVER_KEYS, ...CLIENT_KEYS]);
   const idle = configuration.warnings(SERVER_KEYS, []);
   const clients = configuration.warnings(SERVER_KEYS, CLIENT_ROOTS);
   return configuration.warnings(SERVER_KEYS).filter((line) => idle.includes(line) || !clients.includes(line));

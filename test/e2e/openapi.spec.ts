@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
 import { parse } from 'yaml';
-import { Router } from '#registry-server/http/router';
+import { RouteTable } from '#registry-server/http/route-table';
 import { registration } from '../support/instances.js';
 import { closeRegistries, type RegistryApp, startRegistry } from '../support/registry-app.js';
 
@@ -64,7 +64,7 @@ afterAll(closeRegistries);
 describe('docs/openapi.yaml', () => {
   it("has the server's routes and their roles, and no others", () => {
     const served = registry.app
-      .get(Router)
+      .get(RouteTable)
       .routes.map(({ method, path, access }) => `${method} /${path.replace(/:(\w+)/g, '{$1}')} ${access}`);
     const described = operations.map(({ method, path, ...rest }) => `${method} ${path} ${rest['x-access']}`);
     expect(described.sort()).toEqual(served.sort());

@@ -117,7 +117,7 @@ describe('the package', () => {
   });
 
   it("can be tested with the Jest set-up of Nest 11's projects", async () => {
-    expect(await run(nest11, 'node', 'node_modules/jest/bin/jest.js')).toMatch(/Tests: +1 passed, 1 total/);
+    expect(await run(nest11, 'node', 'node_modules/jest/bin/jest.js')).toMatch(/Tests: +2 passed, 2 total/);
   });
 
   it('holds no test, source or demo', () => {

@@ -1,6 +1,7 @@
 import type { AddressInfo } from 'node:net';
-import { type INestApplication, type LoggerService, Module, type Provider } from '@nestjs/common';
-import { NestFactory } from '@nestjs/core';
+import { type INestApplication, type LoggerService, type ValueProvider } from '@nestjs/common';
+import { FastifyAdapter } from '@nestjs/platform-fastify';
+import { Test } from '@nestjs/testing';
 import { Configuration, loadConfiguration } from '#config';
 import { Clock } from '#discovery-client/time/clock';
 import { Deployment } from '#registry-server/settings/deployment';
@@ -10,6 +11,8 @@ import { RegistryHttp } from './registry-http.js';
 
 /** Whether this run of the suite goes in ahead of Express. */
 export const FAST_LANE = 'FAST_LANE' in globalThis;
+/** Whether it runs on Fastify. */
+export const FASTIFY = 'FASTIFY' in globalThis;
 
 export interface RegistrySetup {
   /** Configuration, as flat keys: `{ 'eureka.server.disable-delta': true }`. */
@@ -17,7 +20,7 @@ export interface RegistrySetup {
   port?: number;
   clock?: Clock;
   /** They replace the module's own. */
-  providers?: Provider[];
+  providers?: ValueProvider[];
 }
 
 const running = new Set<RegistryApp>();
@@ -46,9 +49,6 @@ export class RegistryApp extends RegistryHttp {
   }
 }
 
-@Module({})
-class Host {}
-
 export function collectingLogger(lines: string[]): LoggerService {
   const keep = (message: unknown) => void lines.push(String(message));
   return { log: keep, warn: keep, error: keep };
@@ -61,15 +61,17 @@ export async function startRegistry({ keys = {}, port = 0, clock, providers = []
   );
   const configuration = loadConfiguration({ args, env: {} });
   const registry = registryModule(new Deployment(false), {
-    providers: [
-      { provide: Configuration, useValue: configuration },
-      ...(clock ? [{ provide: Clock, useValue: clock }] : []),
-      ...providers,
-    ],
+    providers: [{ provide: Configuration, useValue: configuration }],
   });
   const logs: string[] = [];
-  const options = { logger: collectingLogger(logs), abortOnError: false };
-  const app = await NestFactory.create({ module: Host, imports: [registry] }, options);
+  const logger = collectingLogger(logs);
+  const builder = Test.createTestingModule({ imports: [registry] }).setLogger(logger);
+  for (const { provide, useValue } of [...(clock ? [{ provide: Clock, useValue: clock }] : []), ...providers])
+    builder.overrideProvider(provide).useValue(useValue);
+  const module = await builder.compile();
+  const app = FASTIFY
+    ? module.createNestApplication(new FastifyAdapter(), { logger })
+    : module.createNestApplication({ logger });
   await app.listen(port, '127.0.0.1');
   const bound = (app.getHttpServer().address() as AddressInfo).port;
   const started = new RegistryApp(app, bound, configuration.get('server.servlet.context-path') ?? '', logs);

@@ -1,46 +1,56 @@
+import { Controller, Get, Post, Res } from '@nestjs/common';
 import { decodeRegistration, printable } from '#protocol';
 import type { Built } from '../cache/documents.js';
-import type { Call } from '../http/call.js';
 import { requestDocument } from '../http/negotiation.js';
 import { NO_CONTENT, NOT_FOUND, type Reply, textReply } from '../http/reply.js';
-import { Resource, Route } from '../http/route.js';
+import type { WithContext } from '../http/request-context.js';
+import { Requires } from '../http/route.decorators.js';
 import { RegistryCore } from '../registry/registry-core.js';
+import { RegistryRoutes } from '../security/registry-routes.decorator.js';
 import { RegistrySettings } from '../settings/registry-settings.js';
+import { StreamOffer } from '../watch/stream-offer.js';
 import { Lists } from './lists.js';
 
-@Resource()
+@RegistryRoutes()
+@Controller('eureka/apps/:app')
 export class ApplicationResource {
   constructor(
     private readonly core: RegistryCore,
     private readonly lists: Lists,
+    private readonly offer: StreamOffer,
     private readonly settings: RegistrySettings,
   ) {}
 
-  @Route('GET', 'apps/:app', { access: 'read' })
-  get(call: Call): Built<Reply> {
-    return this.lists.reply(call, undefined, NOT_FOUND, (documents, style) =>
-      documents.application(call.app, style),
+  @Get()
+  @Requires('read')
+  get(@Res() { context }: WithContext): Built<Reply> {
+    return this.lists.reply(context, undefined, NOT_FOUND, (documents, style) =>
+      documents.application(context.app, style),
     );
   }
 
-  @Route('POST', 'apps/:app', { access: 'register', body: 'document' })
-  register(call: Call): Reply {
-    const { text, format } = requestDocument(call);
-    const context = {
-      app: call.app,
+  @Post()
+  @Requires('register')
+  register(@Res() { context }: WithContext): Reply {
+    this.offer.advertise(context);
+    const { text, format } = requestDocument(context);
+    const rules = {
+      app: context.app,
       now: this.core.clock.wallMs(),
       requireAmazonId: this.settings.requireAmazonId,
     };
-    const instance = decodeRegistration(text, format, context);
+    const instance = decodeRegistration(text, format, rules);
     // Callers find a service by its VIP, so whoever could name any VIP could take any service's calls.
     const vips = `${instance.vipAddress ?? ''},${instance.secureVipAddress ?? ''}`.split(',');
-    const foreign = vips.map((vip) => vip.trim()).find((vip) => vip && !call.rights.permits('register', vip));
+    const foreign = vips
+      .map((vip) => vip.trim())
+      .find((vip) => vip && !context.rights.permits('register', vip));
     if (foreign)
       return textReply(
         400,
         `The VIP ${printable(foreign)} is not among the apps that this login may register`,
       );
-    this.core.registry.register(instance, call.source, call.rights.permits('operate', call.app));
+    this.core.registry.register(instance, context.source, context.rights.permits('operate', context.app));
     return NO_CONTENT;
   }
 }

@@ -1,31 +1,35 @@
+import { Controller, Get, Res } from '@nestjs/common';
 import type { Built } from '../cache/documents.js';
-import type { Call } from '../http/call.js';
 import { acceptsGzip } from '../http/negotiation.js';
 import { FORBIDDEN, type Reply } from '../http/reply.js';
-import { Resource, Route } from '../http/route.js';
+import type { RequestContext, WithContext } from '../http/request-context.js';
+import { Requires } from '../http/route.decorators.js';
+import { RegistryRoutes } from '../security/registry-routes.decorator.js';
 import { Lists } from './lists.js';
 
-@Resource()
+@RegistryRoutes()
+@Controller('eureka/apps')
+@Requires('read')
 export class ApplicationsResource {
   constructor(private readonly lists: Lists) {}
 
-  @Route('GET', 'apps', { access: 'read' })
-  all(call: Call): Built<Reply> {
-    const gzip = acceptsGzip(call.headers);
-    return this.lists.reply(call, regionsOf(call), FORBIDDEN, (documents, style) =>
+  @Get()
+  all(@Res() { context }: WithContext): Built<Reply> {
+    const gzip = acceptsGzip(context.headers);
+    return this.lists.reply(context, regionsOf(context), FORBIDDEN, (documents, style) =>
       documents.all(style, gzip),
     );
   }
 
-  @Route('GET', 'apps/delta', { access: 'read' })
-  delta(call: Call): Built<Reply> {
-    const gzip = acceptsGzip(call.headers);
-    return this.lists.reply(call, regionsOf(call), FORBIDDEN, (documents, style) =>
+  @Get('delta')
+  delta(@Res() { context }: WithContext): Built<Reply> {
+    const gzip = acceptsGzip(context.headers);
+    return this.lists.reply(context, regionsOf(context), FORBIDDEN, (documents, style) =>
       documents.delta(style, gzip),
     );
   }
 }
 
-function regionsOf(call: Call): string | undefined {
-  return call.query.get('regions') || undefined;
+function regionsOf(context: RequestContext): string | undefined {
+  return context.query.get('regions') || undefined;
 }

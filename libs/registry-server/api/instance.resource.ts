@@ -1,85 +1,95 @@
-import type { Call } from '../http/call.js';
+import { Controller, Delete, Get, Put, Res } from '@nestjs/common';
 import { NOT_FOUND, OK, type Reply } from '../http/reply.js';
-import { Resource, Route } from '../http/route.js';
+import type { RequestContext, WithContext } from '../http/request-context.js';
+import { Requires } from '../http/route.decorators.js';
 import { Durability } from '../registry/durability.js';
 import { RegistryViews } from '../regions/registry-views.js';
-import { RegistryCore } from '../registry/registry-core.js';
-import { EUREKA_PEER, LOCAL, type Registry } from '../registry/registry.js';
+import { EUREKA_PEER, LOCAL, Registry } from '../registry/registry.js';
+import { RegistryRoutes } from '../security/registry-routes.decorator.js';
 import { instanceReply } from './lists.js';
 import { badStatus, heartbeatOf, lastDirtyParameter, metadataOf, statusParameter } from './parameters.js';
 
-@Resource()
+@RegistryRoutes()
+@Controller('eureka')
 export class InstanceResource {
-  private readonly registry: Registry;
-
   constructor(
-    core: RegistryCore,
+    private readonly registry: Registry,
     private readonly views: RegistryViews,
     private readonly durability: Durability,
-  ) {
-    this.registry = core.registry;
+  ) {}
+
+  @Get('apps/:app/:id')
+  @Requires('read')
+  get(@Res() { context }: WithContext): Reply {
+    const { app, id } = context;
+    return instanceReply(context, this.registry.find(app, id) ?? this.views.findRemote(app, id));
   }
 
-  @Route('GET', 'apps/:app/:id', { access: 'read' })
-  get(call: Call): Reply {
-    const { app, id } = call;
-    return instanceReply(call, this.registry.find(app, id) ?? this.views.findRemote(app, id));
-  }
-
-  @Route('GET', 'instances/:id', { access: 'read' })
-  getFromAnyApplication(call: Call): Reply {
-    const { id } = call;
+  @Get('instances/:id')
+  @Requires('read')
+  getFromAnyApplication(@Res() { context }: WithContext): Reply {
+    const { id } = context;
     return instanceReply(
-      call,
+      context,
       this.registry.findInAnyApplication(id) ?? this.views.findRemote(undefined, id),
     );
   }
 
-  @Route('PUT', 'apps/:app/:id', { access: 'register' })
-  renew(call: Call): Reply {
-    const { app, id } = call;
-    const outcome = this.registry.renew(app, id, heartbeatOf(call), call.replication ? EUREKA_PEER : LOCAL);
-    if (outcome === 'peer-is-behind') return instanceReply(call, this.registry.find(app, id), 409);
+  @Put('apps/:app/:id')
+  @Requires('register')
+  renew(@Res() { context }: WithContext): Reply {
+    const { app, id } = context;
+    const outcome = this.registry.renew(
+      app,
+      id,
+      heartbeatOf(context),
+      context.replication ? EUREKA_PEER : LOCAL,
+    );
+    if (outcome === 'peer-is-behind') return instanceReply(context, this.registry.find(app, id), 409);
     return outcome === 'renewed' ? OK : NOT_FOUND;
   }
 
-  @Route('DELETE', 'apps/:app/:id', { access: 'withdraw' })
-  cancel(call: Call): Reply {
-    return this.registry.cancel(call.app, call.id, call.source) ? OK : NOT_FOUND;
+  @Delete('apps/:app/:id')
+  @Requires('withdraw')
+  cancel(@Res() { context }: WithContext): Reply {
+    return this.registry.cancel(context.app, context.id, context.source) ? OK : NOT_FOUND;
   }
 
-  @Route('PUT', 'apps/:app/:id/status', { access: 'operate' })
-  override(call: Call): Promise<Reply> {
-    return this.edit(call, (app, id) => {
-      const status = statusParameter(call, 'value');
+  @Put('apps/:app/:id/status')
+  @Requires('operate')
+  override(@Res() { context }: WithContext): Promise<Reply> {
+    return this.edit(context, (app, id) => {
+      const status = statusParameter(context, 'value');
       if (!status) throw badStatus('value');
-      this.registry.override(app, id, status, lastDirtyParameter(call), call.source);
+      this.registry.override(app, id, status, lastDirtyParameter(context), context.source);
     });
   }
 
-  @Route('DELETE', 'apps/:app/:id/status', { access: 'operate' })
-  removeOverride(call: Call): Promise<Reply> {
-    return this.edit(call, (app, id) => {
+  @Delete('apps/:app/:id/status')
+  @Requires('operate')
+  removeOverride(@Res() { context }: WithContext): Promise<Reply> {
+    return this.edit(context, (app, id) => {
       this.registry.removeOverride(
         app,
         id,
-        statusParameter(call, 'value'),
-        lastDirtyParameter(call),
-        call.source,
+        statusParameter(context, 'value'),
+        lastDirtyParameter(context),
+        context.source,
       );
     });
   }
 
   /** Eureka passes a metadata edit on to its peers whatever the headers say. */
-  @Route('PUT', 'apps/:app/:id/metadata', { access: 'operate' })
-  editMetadata(call: Call): Promise<Reply> {
-    return this.edit(call, (app, id) => {
-      this.registry.editMetadata(app, id, metadataOf(call), { origin: 'local', actor: call.actor });
+  @Put('apps/:app/:id/metadata')
+  @Requires('operate')
+  editMetadata(@Res() { context }: WithContext): Promise<Reply> {
+    return this.edit(context, (app, id) => {
+      this.registry.editMetadata(app, id, metadataOf(context), { origin: 'local', actor: context.actor });
     });
   }
 
   /** An unknown instance is reported before a bad value, and success only once the edit is safe. */
-  private async edit({ app, id }: Call, apply: (app: string, id: string) => void): Promise<Reply> {
+  private async edit({ app, id }: RequestContext, apply: (app: string, id: string) => void): Promise<Reply> {
     if (!this.registry.find(app, id)) return NOT_FOUND;
     apply(app, id);
     await this.durability.settle();

@@ -1,11 +1,12 @@
 import { Injectable } from '@nestjs/common';
 import { encodeInstance, type Format, type Instance, type Style } from '#protocol';
 import type { Built, CachedBody, Documents } from '../cache/documents.js';
-import type { Call } from '../http/call.js';
+import type { RequestContext } from '../http/request-context.js';
 import { CONTENT_TYPES, listStyle, replyFormat } from '../http/negotiation.js';
 import { FORBIDDEN, NOT_FOUND, type Reply } from '../http/reply.js';
 import { Readiness } from '../registry/readiness.js';
 import { RegistryViews } from '../regions/registry-views.js';
+import { StreamOffer } from '../watch/stream-offer.js';
 
 const VARY = 'Accept, Accept-Encoding, X-Eureka-Accept';
 
@@ -17,11 +18,13 @@ export class Lists {
   constructor(
     private readonly views: RegistryViews,
     private readonly readiness: Readiness,
+    private readonly offer: StreamOffer,
   ) {}
 
   /** 403 until the node has the whole registry, and `missing` when `pick` finds no document. */
-  reply(call: Call, regions: string | undefined, missing: Reply, pick: Pick): Built<Reply> {
-    const style = listStyle(call.headers);
+  reply(context: RequestContext, regions: string | undefined, missing: Reply, pick: Pick): Built<Reply> {
+    this.offer.noteFetch(context);
+    const style = listStyle(context.headers);
     const documents = this.readiness.open ? this.views.documents(regions) : undefined;
     if (!documents) return FORBIDDEN;
     const body = pick(documents, style);
@@ -39,7 +42,11 @@ export function documentReply(status: number, format: Format, body: string): Rep
   return { status, headers: { 'content-type': CONTENT_TYPES[format] }, body };
 }
 
-export function instanceReply(call: Call, instance: Instance | undefined, status: number = 200): Reply {
-  const format = replyFormat(call.headers);
+export function instanceReply(
+  context: RequestContext,
+  instance: Instance | undefined,
+  status: number = 200,
+): Reply {
+  const format = replyFormat(context.headers);
   return instance ? documentReply(status, format, encodeInstance(instance, format)) : NOT_FOUND;
 }

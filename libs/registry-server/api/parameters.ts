@@ -5,43 +5,43 @@ import {
   type Metadata,
   readTimestamp,
 } from '#protocol';
-import type { Call } from '../http/call.js';
-import { isDecodable } from '../http/dispatcher.js';
-import { Refusal } from '../http/reply.js';
+import type { RequestContext } from '../http/request-context.js';
+import { isDecodable } from '../http/route-table.js';
+import { HttpError } from '../http/reply.js';
 import type { Heartbeat } from '../registry/registry.js';
 
-export function statusParameter(call: Call, name: string): InstanceStatus | undefined {
-  const value = call.query.get(name);
+export function statusParameter(context: RequestContext, name: string): InstanceStatus | undefined {
+  const value = context.query.get(name);
   if (value === null || isInstanceStatus(value)) return value ?? undefined;
   throw badStatus(name);
 }
 
-export function badStatus(name: string): Refusal {
-  return new Refusal(400, `${name} must be one of ${INSTANCE_STATUSES.join(', ')}`);
+export function badStatus(name: string): HttpError {
+  return new HttpError(400, `${name} must be one of ${INSTANCE_STATUSES.join(', ')}`);
 }
 
-export function lastDirtyParameter(call: Call): number | undefined {
-  const text = call.query.get('lastDirtyTimestamp');
+export function lastDirtyParameter(context: RequestContext): number | undefined {
+  const text = context.query.get('lastDirtyTimestamp');
   if (text === null) return undefined;
-  if (!/^-?\d{1,19}$/.test(text)) throw new Refusal(400, 'lastDirtyTimestamp must be a whole number');
+  if (!/^-?\d{1,19}$/.test(text)) throw new HttpError(400, 'lastDirtyTimestamp must be a whole number');
   return readTimestamp(text, 'lastDirtyTimestamp');
 }
 
 /** Eureka never reads a heartbeat's `status`, so one that is no status must not cost a client its lease. */
-export function heartbeatOf(call: Call): Heartbeat {
-  const status = call.query.get('status');
-  const overridden = call.query.get('overriddenstatus');
+export function heartbeatOf(context: RequestContext): Heartbeat {
+  const status = context.query.get('status');
+  const overridden = context.query.get('overriddenstatus');
   return {
-    lastDirtyAt: lastDirtyParameter(call),
+    lastDirtyAt: lastDirtyParameter(context),
     status: isInstanceStatus(status) ? status : undefined,
     overriddenStatus: isInstanceStatus(overridden) ? overridden : undefined,
   };
 }
 
 /** The first value of a repeated key counts, as in Eureka. */
-export function metadataOf(call: Call): Metadata {
-  if (!isDecodable(call.rawQuery)) throw new Refusal(400, 'The query is not percent-encoded UTF-8');
+export function metadataOf(context: RequestContext): Metadata {
+  if (!isDecodable(context.rawQuery)) throw new HttpError(400, 'The query is not percent-encoded UTF-8');
   const pairs = new Map<string, string>();
-  for (const [key, value] of call.query) if (!pairs.has(key)) pairs.set(key, value);
+  for (const [key, value] of context.query) if (!pairs.has(key)) pairs.set(key, value);
   return Object.fromEntries(pairs);
 }

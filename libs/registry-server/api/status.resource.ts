@@ -1,27 +1,32 @@
+import { Controller, Get, Put, Res } from '@nestjs/common';
 import { encodeNodeStatus, type InstanceStatus } from '#protocol';
-import type { Call } from '../http/call.js';
 import { replyFormat } from '../http/negotiation.js';
 import { jsonReply, type Reply, textReply } from '../http/reply.js';
-import { Resource, Route } from '../http/route.js';
+import type { WithContext } from '../http/request-context.js';
+import { Requires } from '../http/route.decorators.js';
 import { NodeReport } from '../cluster/node-report.js';
 import { RegistryCore } from '../registry/registry-core.js';
+import { RegistryRoutes } from '../security/registry-routes.decorator.js';
 import { documentReply } from './lists.js';
 
-@Resource()
+@RegistryRoutes()
+@Controller('eureka')
 export class StatusResource {
   constructor(
     private readonly core: RegistryCore,
     private readonly report: NodeReport,
   ) {}
 
-  @Route('GET', 'status', { access: 'read' })
-  status(call: Call): Reply {
-    const format = replyFormat(call.headers);
+  @Get('status')
+  @Requires('read')
+  status(@Res() { context }: WithContext): Reply {
+    const format = replyFormat(context.headers);
     return documentReply(200, format, encodeNodeStatus(this.report.status(), format));
   }
 
-  @Route('GET', 'serverinfo/statusoverrides', { access: 'read' })
-  overrides(): Reply {
+  @Get('serverinfo/statusoverrides')
+  @Requires('read')
+  overrides(@Res() _response: WithContext): Reply {
     const overrides: [string, InstanceStatus][] = [];
     for (const { record } of this.core.table.entries()) {
       if (record.override?.value) overrides.push([record.id, record.override.value]);
@@ -30,8 +35,9 @@ export class StatusResource {
   }
 
   /** Spring Cloud's server refuses this too. */
-  @Route('PUT', 'asg/:name/status', { access: 'operate' })
-  autoScalingGroup(): Reply {
+  @Put('asg/:name/status')
+  @Requires('operate')
+  autoScalingGroup(@Res() _response: WithContext): Reply {
     return textReply(400, 'This registry does not know auto scaling groups');
   }
 }

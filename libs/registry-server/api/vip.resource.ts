@@ -1,26 +1,30 @@
+import { Controller, Get, Res } from '@nestjs/common';
 import type { Built } from '../cache/documents.js';
-import type { Call } from '../http/call.js';
 import { NOT_FOUND, type Reply } from '../http/reply.js';
-import { Resource, Route } from '../http/route.js';
+import type { RequestContext, WithContext } from '../http/request-context.js';
+import { Requires } from '../http/route.decorators.js';
+import { RegistryRoutes } from '../security/registry-routes.decorator.js';
 import { Lists } from './lists.js';
 
-@Resource()
+@RegistryRoutes()
+@Controller('eureka')
+@Requires('read')
 export class VipResource {
   constructor(private readonly lists: Lists) {}
 
-  @Route('GET', 'vips/:vip', { access: 'read' })
-  plain(call: Call): Built<Reply> {
-    return this.find(call, false);
+  @Get('vips/:vip')
+  plain(@Res() { context }: WithContext): Built<Reply> {
+    return this.find(context, false);
   }
 
-  @Route('GET', 'svips/:vip', { access: 'read' })
-  secure(call: Call): Built<Reply> {
-    return this.find(call, true);
+  @Get('svips/:vip')
+  secure(@Res() { context }: WithContext): Built<Reply> {
+    return this.find(context, true);
   }
 
-  private find(call: Call, secure: boolean): Built<Reply> {
-    const vip = call.param('vip');
-    return this.lists.reply(call, undefined, NOT_FOUND, (documents, style) =>
+  private find(context: RequestContext, secure: boolean): Built<Reply> {
+    const vip = context.param(':vip');
+    return this.lists.reply(context, undefined, NOT_FOUND, (documents, style) =>
       documents.vip(vip, secure, style),
     );
   }

@@ -1,32 +1,35 @@
-import type { Call } from '../http/call.js';
+import { Controller, Post, Res } from '@nestjs/common';
 import { NOT_FOUND, type Reply, textReply } from '../http/reply.js';
-import { Resource, Route } from '../http/route.js';
+import type { WithContext } from '../http/request-context.js';
+import { Requires } from '../http/route.decorators.js';
+import { RegistryRoutes } from '../security/registry-routes.decorator.js';
 import { StatusError } from './mesh/link.js';
 import type { Mesh } from './mesh/mesh.js';
 import { COMPARE_PATH, COPY_PATH, EXCHANGE_PATH } from './mesh/messages.js';
 import { PeerCluster } from './peer-cluster.js';
 
-const PEER_ROUTE = { access: 'peer', body: 'batch' } as const;
 const JSON_TYPE = { 'content-type': 'application/json' };
 
 /** The routes that Muster nodes use among themselves. */
-@Resource()
+@RegistryRoutes()
+@Controller('eureka')
+@Requires('peer')
 export class MusterPeerResource {
   constructor(private readonly cluster: PeerCluster) {}
 
-  @Route('POST', EXCHANGE_PATH, PEER_ROUTE)
-  exchange(call: Call): Reply {
-    return this.answer((mesh) => mesh.answerExchange(call.body.toString()));
+  @Post(EXCHANGE_PATH)
+  exchange(@Res() { context }: WithContext): Reply {
+    return this.answer((mesh) => mesh.answerExchange(context.body.toString()));
   }
 
-  @Route('POST', COMPARE_PATH, PEER_ROUTE)
-  compare(call: Call): Reply {
-    return this.answer((mesh) => mesh.answerCompare(call.body.toString()));
+  @Post(COMPARE_PATH)
+  compare(@Res() { context }: WithContext): Reply {
+    return this.answer((mesh) => mesh.answerCompare(context.body.toString()));
   }
 
-  @Route('POST', COPY_PATH, PEER_ROUTE)
-  copy(call: Call): Reply {
-    return this.answer((mesh) => mesh.answerCopy(call.body.toString()));
+  @Post(COPY_PATH)
+  copy(@Res() { context }: WithContext): Reply {
+    return this.answer((mesh) => mesh.answerCopy(context.body.toString()));
   }
 
   private answer(ask: (mesh: Mesh) => string): Reply {

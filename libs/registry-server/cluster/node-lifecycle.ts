@@ -7,10 +7,13 @@ import {
   type OnModuleDestroy,
 } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
+import { Interval } from '@nestjs/schedule';
 import { messageOf } from '#discovery-client/log';
 import { Cluster } from './shared/cluster.js';
 import { Readiness } from '../registry/readiness.js';
 import { RegistryEvents } from '../events/registry-events.js';
+import { TICK_MS } from './mesh/mesh.js';
+import { PeerCluster } from './peer-cluster.js';
 
 /** Opens and closes the node. Saved state is read earlier, in `onModuleInit`, so a peer's copy lands on top of it. */
 @Injectable()
@@ -19,6 +22,7 @@ export class NodeLifecycle
 {
   constructor(
     private readonly cluster: Cluster,
+    private readonly peers: PeerCluster,
     private readonly readiness: Readiness,
     private readonly events: RegistryEvents,
     private readonly host: HttpAdapterHost,
@@ -27,6 +31,12 @@ export class NodeLifecycle
   onApplicationBootstrap(): void {
     // Not awaited: the port must open, and take writes, while the copy is under way.
     void this.open();
+  }
+
+  /** Not on `PeerCluster`, which is provided under two tokens and so would be scheduled twice. */
+  @Interval('muster:replication', TICK_MS)
+  replicate(): void {
+    this.peers.tick();
   }
 
   onModuleDestroy(): void {

@@ -1,10 +1,12 @@
+import { Controller, Delete, Get, Put, Res } from '@nestjs/common';
 import { INSTANCE_STATUSES } from '#protocol';
-import type { Call } from '../http/call.js';
-import { jsonReply, NO_CONTENT, Refusal, type Reply } from '../http/reply.js';
-import { Resource, Route } from '../http/route.js';
+import { jsonReply, NO_CONTENT, HttpError, type Reply } from '../http/reply.js';
+import type { RequestContext, WithContext } from '../http/request-context.js';
+import { Requires } from '../http/route.decorators.js';
 import { Durability } from '../registry/durability.js';
 import type { Source } from '../registry/change-log.js';
 import { RegistryCore } from '../registry/registry-core.js';
+import { RegistryRoutes } from '../security/registry-routes.decorator.js';
 import { EventHistory } from './event-history.js';
 import { FleetSearch } from './fleet-search.js';
 import { instanceDetail } from './instance-views.js';
@@ -14,7 +16,8 @@ import { requireSameOrigin } from './same-origin.js';
 const MAX_SEARCH_CHARS = 300;
 
 /** What the page reads and does. Ids travel in the query, since many proxies refuse an encoded slash in a path. */
-@Resource()
+@RegistryRoutes()
+@Controller('eureka/muster/dashboard')
 export class DataResource {
   constructor(
     private readonly core: RegistryCore,
@@ -24,84 +27,94 @@ export class DataResource {
     private readonly durability: Durability,
   ) {}
 
-  @Route('GET', 'muster/dashboard/overview', { access: 'read' })
-  overview(call: Call): Reply {
-    return jsonReply(this.source.overview(call.rights.name));
+  @Get('overview')
+  @Requires('read')
+  overview(@Res() { context }: WithContext): Reply {
+    return jsonReply(this.source.overview(context.rights.name));
   }
 
-  @Route('GET', 'muster/dashboard/node', { access: 'read' })
-  node(): Reply {
+  @Get('node')
+  @Requires('read')
+  node(@Res() _response: WithContext): Reply {
     return jsonReply(this.source.nodeFacts());
   }
 
-  @Route('GET', 'muster/dashboard/fleet', { access: 'read' })
-  async fleet(call: Call): Promise<Reply> {
+  @Get('fleet')
+  @Requires('read')
+  async fleet(@Res() { context }: WithContext): Promise<Reply> {
     const query = {
-      search: searchOf(call),
-      status: choice(call, 'status', [...INSTANCE_STATUSES, 'silent'] as const),
-      app: call.query.get('app')?.toUpperCase() || undefined,
-      page: pageNumber(call, 'page'),
-      appPage: pageNumber(call, 'appPage'),
+      search: searchOf(context),
+      status: choice(context, 'status', [...INSTANCE_STATUSES, 'silent'] as const),
+      app: context.query.get('app')?.toUpperCase() || undefined,
+      page: pageNumber(context, 'page'),
+      appPage: pageNumber(context, 'appPage'),
     };
-    return jsonReply(await this.search.find(query, call.rights, () => call.request.socket.destroyed));
+    return jsonReply(await this.search.find(query, context.rights, () => context.request.socket.destroyed));
   }
 
   /** `null` for an instance that has left, which is no error to a page that was showing it. */
-  @Route('GET', 'muster/dashboard/instance', { access: 'read' })
-  instance({ query, rights }: Call): Reply {
+  @Get('instance')
+  @Requires('read')
+  instance(@Res() { context: { query, rights } }: WithContext): Reply {
     const entry = this.core.table.get(query.get('app') ?? '', query.get('id') ?? '');
     return jsonReply(entry ? instanceDetail(entry, this.core.leases, rights) : null);
   }
 
-  @Route('GET', 'muster/dashboard/events', { access: 'read' })
-  events(call: Call): Reply {
-    const group = choice(call, 'group', ['registered', 'cancelled', 'changed'] as const);
-    return jsonReply(this.history.find(group, searchOf(call), pageNumber(call, 'page')));
+  @Get('events')
+  @Requires('read')
+  events(@Res() { context }: WithContext): Reply {
+    const group = choice(context, 'group', ['registered', 'cancelled', 'changed'] as const);
+    return jsonReply(this.history.find(group, searchOf(context), pageNumber(context, 'page')));
   }
 
-  @Route('PUT', 'muster/dashboard/out-of-service/:app', { access: 'operate' })
-  takeOut(call: Call): Promise<Reply> {
-    return this.operate(call, (id, source) =>
-      this.core.registry.override(call.app, id, 'OUT_OF_SERVICE', undefined, source),
+  @Put('out-of-service/:app')
+  @Requires('operate')
+  takeOut(@Res() { context }: WithContext): Promise<Reply> {
+    return this.operate(context, (id, source) =>
+      this.core.registry.override(context.app, id, 'OUT_OF_SERVICE', undefined, source),
     );
   }
 
-  @Route('DELETE', 'muster/dashboard/out-of-service/:app', { access: 'operate' })
-  putBack(call: Call): Promise<Reply> {
-    return this.operate(call, (id, source) =>
-      this.core.registry.removeOverride(call.app, id, undefined, undefined, source),
+  @Delete('out-of-service/:app')
+  @Requires('operate')
+  putBack(@Res() { context }: WithContext): Promise<Reply> {
+    return this.operate(context, (id, source) =>
+      this.core.registry.removeOverride(context.app, id, undefined, undefined, source),
     );
   }
 
-  private async operate(call: Call, apply: (id: string, source: Source) => boolean): Promise<Reply> {
-    requireSameOrigin(call.headers);
-    const source: Source = { origin: 'local', actor: `${call.actor} in the dashboard` };
-    if (!apply(call.query.get('id') ?? '', source))
-      throw new Refusal(404, 'The instance is no longer registered');
+  private async operate(
+    context: RequestContext,
+    apply: (id: string, source: Source) => boolean,
+  ): Promise<Reply> {
+    requireSameOrigin(context.headers);
+    const source: Source = { origin: 'local', actor: `${context.actor} in the dashboard` };
+    if (!apply(context.query.get('id') ?? '', source))
+      throw new HttpError(404, 'The instance is no longer registered');
     await this.durability.settle();
     return NO_CONTENT;
   }
 }
 
-function searchOf({ query }: Call): string {
+function searchOf({ query }: RequestContext): string {
   const search = query.get('q') ?? '';
-  if (search.length > MAX_SEARCH_CHARS) throw new Refusal(400, `q may have ${MAX_SEARCH_CHARS} characters`);
+  if (search.length > MAX_SEARCH_CHARS) throw new HttpError(400, `q may have ${MAX_SEARCH_CHARS} characters`);
   return search;
 }
 
-function pageNumber({ query }: Call, name: string): number {
+function pageNumber({ query }: RequestContext, name: string): number {
   const text = query.get(name) || '0';
-  if (!/^\d{1,9}$/.test(text)) throw new Refusal(400, `${name} must be a whole number`);
+  if (!/^\d{1,9}$/.test(text)) throw new HttpError(400, `${name} must be a whole number`);
   return Number(text);
 }
 
 function choice<Choice extends string>(
-  { query }: Call,
+  { query }: RequestContext,
   name: string,
   choices: readonly Choice[],
 ): Choice | undefined {
   const text = query.get(name);
   const chosen = choices.find((each) => each === text);
-  if (text && !chosen) throw new Refusal(400, `${name} must be one of ${choices.join(', ')}`);
+  if (text && !chosen) throw new HttpError(400, `${name} must be one of ${choices.join(', ')}`);
   return chosen;
 }

@@ -2,8 +2,8 @@ import { Injectable } from '@nestjs/common';
 import { zoneOf } from '#discovery-client/discovery/listing';
 import { isInstanceStatus, type StatusCounts } from '#protocol';
 import { Slicer, type Steps } from '../cache/slicer.js';
-import type { Rights } from '../http/call.js';
-import { Refusal } from '../http/reply.js';
+import type { Rights } from '../http/request-context.js';
+import { HttpError } from '../http/reply.js';
 import { InstanceCounts } from '../monitoring/instance-counts.js';
 import type { Entry } from '../registry/entry.js';
 import { RegistryCore } from '../registry/registry-core.js';
@@ -50,7 +50,7 @@ export class FleetSearch {
 
   /** `abandoned` ends a scan whose caller has gone, as happens with each key that is typed. */
   async find(query: FleetQuery, rights: Rights, abandoned: () => boolean): Promise<Fleet> {
-    if (this.searches >= MAX_SEARCHES) throw new Refusal(503, 'Too many searches are under way');
+    if (this.searches >= MAX_SEARCHES) throw new HttpError(503, 'Too many searches are under way');
     this.searches++;
     try {
       return await this.slicer.run(unless(abandoned, this.steps(query, rights)));
@@ -130,7 +130,7 @@ function* unless<Result>(abandoned: () => boolean, steps: Steps<Result>): Steps<
     if (step.done) return step.value;
     // Reading the clock costs more than looking at an instance.
     if (count % 16 !== 0) continue;
-    if (abandoned()) throw new Refusal(408, 'The caller has gone');
+    if (abandoned()) throw new HttpError(408, 'The caller has gone');
     yield;
   }
 }

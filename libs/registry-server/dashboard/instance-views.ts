@@ -2,7 +2,7 @@ import { looksSecret } from '#config';
 import { authority } from '#discovery-client/discovery/authority';
 import { portOf, zoneOf } from '#discovery-client/discovery/listing';
 import type { Metadata, StatusCounts } from '#protocol';
-import type { Rights } from '../http/call.js';
+import type { Rights } from '../http/request-context.js';
 import { type Entry, lifetimeMs } from '../registry/entry.js';
 import type { Leases } from '../registry/leases.js';
 import type { Counts, InstanceDetail, InstanceRow, Pair } from './views.js';

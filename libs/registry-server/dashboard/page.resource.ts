@@ -1,45 +1,32 @@
-import type { Call } from '../http/call.js';
-import { NOT_FOUND, type Reply } from '../http/reply.js';
-import { RequestFilters } from '../http/request-filters.js';
-import { Resource, Route } from '../http/route.js';
-import { Router } from '../http/router.js';
+import { Controller, Get, Res } from '@nestjs/common';
+import type { Reply } from '../http/reply.js';
+import type { WithContext } from '../http/request-context.js';
+import { Requires } from '../http/route.decorators.js';
+import { RegistryRoutes } from '../security/registry-routes.decorator.js';
 import { HttpSettings } from '../settings/http-settings.js';
 import { Assets } from './assets.js';
-import { DashboardSettings } from './dashboard-settings.js';
 import { pageReply } from './page.js';
 
-@Resource()
+@RegistryRoutes()
+@Controller('eureka/muster/dashboard')
+@Requires('read')
 export class PageResource {
   private readonly assets = new Assets();
 
-  constructor(
-    private readonly http: HttpSettings,
-    { enabled, path }: DashboardSettings,
-    router: Router,
-    filters: RequestFilters,
-  ) {
-    if (enabled) {
-      router.alias(path, 'muster/dashboard');
-      router.alias(`${path}/lastn`, 'muster/dashboard/lastn');
-    } else {
-      filters.add('limit', ({ route }) =>
-        route?.path.startsWith('muster/dashboard') ? NOT_FOUND : undefined,
-      );
-    }
+  constructor(private readonly http: HttpSettings) {}
+
+  @Get()
+  page(@Res() { context }: WithContext): Reply {
+    return pageReply(context, this.http.contextPath, 'fleet');
   }
 
-  @Route('GET', 'muster/dashboard', { access: 'read' })
-  page(call: Call): Reply {
-    return pageReply(call, this.http.contextPath, 'fleet');
+  @Get('lastn')
+  lastN(@Res() { context }: WithContext): Reply {
+    return pageReply(context, this.http.contextPath, 'events');
   }
 
-  @Route('GET', 'muster/dashboard/lastn', { access: 'read' })
-  lastN(call: Call): Reply {
-    return pageReply(call, this.http.contextPath, 'events');
-  }
-
-  @Route('GET', 'muster/dashboard/assets/:name', { access: 'read' })
-  asset(call: Call): Promise<Reply> {
-    return this.assets.reply(call.param('name'), call.headers['if-none-match']);
+  @Get('assets/:name')
+  asset(@Res() { context }: WithContext): Promise<Reply> {
+    return this.assets.reply(context.param(':name'), context.headers['if-none-match']);
   }
 }

@@ -1,4 +1,4 @@
-import type { Call } from '../http/call.js';
+import type { RequestContext } from '../http/request-context.js';
 import type { Reply } from '../http/reply.js';
 
 const POLICY = [
@@ -21,8 +21,8 @@ export const BROWSER_HEADERS: Readonly<Record<string, string>> = {
 };
 
 /** The empty page, which holds nothing that anybody registered. `view` is the one that it opens on. */
-export function pageReply(call: Call, contextPath: string, view: 'fleet' | 'events'): Reply {
-  const assets = `${rootFrom(call, contextPath)}eureka/muster/dashboard/assets`;
+export function pageReply(context: RequestContext, contextPath: string, view: 'fleet' | 'events'): Reply {
+  const assets = `${rootFrom(context, contextPath)}eureka/muster/dashboard/assets`;
   return {
     status: 200,
     headers: { ...BROWSER_HEADERS, 'content-type': 'text/html; charset=utf-8', 'cache-control': 'no-store' },
@@ -46,7 +46,7 @@ export function pageReply(call: Call, contextPath: string, view: 'fleet' | 'even
 }
 
 /** The way from the page to the context path. It is relative, so it holds behind any prefix that a proxy adds. */
-function rootFrom({ headers, rawPath }: Call, contextPath: string): string {
+function rootFrom({ headers, rawPath }: RequestContext, contextPath: string): string {
   // As in Spring, this header stands in for the context path.
   const prefix = /^((?:\/[\w.~%-]+)+)\/?$/.exec(String(headers['x-forwarded-prefix']))?.[1];
   if (prefix) return `${prefix}/`;

@@ -1,5 +1,5 @@
 import type { IncomingHttpHeaders } from 'node:http';
-import { Refusal } from '../http/reply.js';
+import { HttpError } from '../http/reply.js';
 
 /**
  * A browser sends its Basic credentials with any site's request. No form can set the header that the page sends,
@@ -8,7 +8,7 @@ import { Refusal } from '../http/reply.js';
 export function requireSameOrigin(headers: IncomingHttpHeaders): void {
   const { origin, host, 'sec-fetch-site': site, 'x-forwarded-host': forwarded } = headers;
   if (headers['x-muster-dashboard'] === undefined || (site !== undefined && site !== 'same-origin')) {
-    throw new Refusal(403, 'Only the dashboard itself may make this request');
+    throw new HttpError(403, 'Only the dashboard itself may make this request');
   }
   // Browsers send Sec-Fetch-Site only over HTTPS and to localhost.
   if (site !== undefined || origin === undefined) return;
@@ -19,7 +19,7 @@ export function requireSameOrigin(headers: IncomingHttpHeaders): void {
       ?.trim(),
   ].filter(Boolean);
   if (!ours.some((name) => name?.toLowerCase() === origin.replace(/^https?:\/\//, ''))) {
-    throw new Refusal(
+    throw new HttpError(
       403,
       'The request comes from another site, or a proxy passes on neither Host nor X-Forwarded-Host',
     );

@@ -1,16 +1,16 @@
 import type { IncomingMessage } from 'node:http';
 import type { Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
-import { Refusal } from './reply.js';
+import { HttpError } from './reply.js';
 
 /** All the bodies that are being received or inflated at one time. */
 const MAX_BUFFERED_BYTES = 512 * 2 ** 20;
 
 export function hasBody({ headers }: IncomingMessage): boolean {
-  return headers['content-length'] !== undefined || headers['transfer-encoding'] !== undefined;
+  return (headers['content-length'] ?? '0') !== '0' || headers['transfer-encoding'] !== undefined;
 }
 
-/** Reads request bodies within a limit, which holds after inflation too. Rejects with a `Refusal`. */
+/** Reads request bodies within a limit, which holds after inflation too. Rejects with an `HttpError`. */
 export class BodyReader {
   private buffered = 0;
 
@@ -20,7 +20,7 @@ export class BodyReader {
     const encoding = request.headers['content-encoding']?.trim().toLowerCase() || 'identity';
     if (encoding === 'identity') return this.receive(request, limit);
     if (encoding !== 'gzip')
-      return Promise.reject(new Refusal(415, 'Content-Encoding must be gzip or absent'));
+      return Promise.reject(new HttpError(415, 'Content-Encoding must be gzip or absent'));
     return this.receive(request, limit).then((body) => this.inflate(body, limit));
   }
 
@@ -43,11 +43,11 @@ export class BodyReader {
       const chunks: Buffer[] = [];
       let length = 0;
       let done = false;
-      const finish = (refusal?: Refusal): void => {
+      const finish = (error?: HttpError): void => {
         if (done) return;
         done = true;
         this.buffered -= length;
-        if (refusal) reject(refusal);
+        if (error) reject(error);
         else resolve(chunks.length === 1 ? chunks[0]! : Buffer.concat(chunks, length));
         chunks.length = 0;
       };
@@ -57,14 +57,15 @@ export class BodyReader {
         length += chunk.length;
         this.buffered += chunk.length;
         if (length > limit) finish(tooLarge(limit));
-        else if (this.buffered > this.maxBufferedBytes) finish(new Refusal(503, 'Too many uploads at once'));
+        else if (this.buffered > this.maxBufferedBytes)
+          finish(new HttpError(503, 'Too many uploads at once'));
       });
       source.on('end', finish);
-      source.on('close', () => done || finish(new Refusal(400, ifBroken)));
+      source.on('close', () => done || finish(new HttpError(400, ifBroken)));
     });
   }
 }
 
-function tooLarge(limit: number): Refusal {
-  return new Refusal(413, `The body is larger than the limit of ${limit} bytes`);
+function tooLarge(limit: number): HttpError {
+  return new HttpError(413, `The body is larger than the limit of ${limit} bytes`);
 }

@@ -1,7 +1,7 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { bodyText, type Format, type Style } from '#protocol';
-import type { Call } from './call.js';
-import { Refusal } from './reply.js';
+import type { RequestContext } from './request-context.js';
+import { HttpError } from './reply.js';
 
 export const CONTENT_TYPES: Readonly<Record<Format, string>> = {
   json: 'application/json',
@@ -21,7 +21,7 @@ export function replyFormat({ accept }: IncomingHttpHeaders): Format {
   const named = ranges.find(({ name }) => name === CONTENT_TYPES.json || name === CONTENT_TYPES.xml);
   if (named) return named.name === CONTENT_TYPES.json ? 'json' : 'xml';
   if (ranges.some(({ name }) => name === '*/*' || name === '*' || name === 'application/*')) return 'xml';
-  throw new Refusal(406, 'Accept must allow application/json or application/xml');
+  throw new HttpError(406, 'Accept must allow application/json or application/xml');
 }
 
 export function acceptsGzip(headers: IncomingHttpHeaders): boolean {
@@ -30,11 +30,11 @@ export function acceptsGzip(headers: IncomingHttpHeaders): boolean {
 }
 
 /** The body as text, with its format. The type is never guessed: any web page may send a body without one. */
-export function requestDocument(call: Call): { text: string; format: Format } {
-  const contentType = call.headers['content-type'] ?? '';
+export function requestDocument(context: RequestContext): { text: string; format: Format } {
+  const contentType = context.headers['content-type'] ?? '';
   const type = /^\s*(?:application|text)\/(?:[\w.-]+\+)?(json|xml)\s*(?:;|$)/i.exec(contentType)?.[1];
-  if (!type) throw new Refusal(415, 'Content-Type must be application/json or application/xml');
-  const text = bodyText(call.body, /charset\s*=\s*"?([^";\s]+)/i.exec(contentType)?.[1]);
+  if (!type) throw new HttpError(415, 'Content-Type must be application/json or application/xml');
+  const text = bodyText(context.body, /charset\s*=\s*"?([^";\s]+)/i.exec(contentType)?.[1]);
   return { text, format: type.toLowerCase() === 'xml' ? 'xml' : 'json' };
 }
 

@@ -1,5 +1,4 @@
 import type { OutgoingHttpHeaders, ServerResponse } from 'node:http';
-import { atEndOfTurn } from './end-of-turn.js';
 
 export interface Reply {
   readonly status: number;
@@ -7,7 +6,7 @@ export interface Reply {
   readonly body?: string | readonly Buffer[];
 }
 
-/** A handler returns this when it writes to `call.response` itself. */
+/** A handler returns this when it writes to `context.response` itself. */
 export const STREAMING: Reply = { status: 0 };
 
 export const OK: Reply = { status: 200 };
@@ -32,11 +31,12 @@ export function jsonReply(value: unknown, status: number = 200): Reply {
   return { status, headers: JSON_TYPE, body: JSON.stringify(value) };
 }
 
-/** Thrown by whatever decodes a call, to answer with a status and the cause. */
-export class Refusal extends Error {
+/** Ends a request with a status and its cause. Nest's own exceptions are left to the host, whose guards throw them. */
+export class HttpError extends Error {
   constructor(
     readonly status: number,
-    cause: string,
+    cause: string = '',
+    readonly headers?: OutgoingHttpHeaders,
   ) {
     super(cause);
   }
@@ -65,4 +65,23 @@ function writeLarge(response: ServerResponse, chunks: readonly (string | Buffer)
   // A closing server takes the connection of an ended response for idle, and cuts it with the rest unsent.
   if (flushed) response.end();
   else response.once('drain', () => response.end());
+}
+
+const tasks: (() => void)[] = [];
+
+/**
+ * Runs `task`, which must not throw, once the sockets that are ready have all been read. Many requests then go
+ * through each stage together, which suits the processor's caches: a fifth more are served than one by one.
+ */
+export function atEndOfTurn(task: () => void): void {
+  if (tasks.push(task) === 1) setImmediate(runTasks);
+}
+
+function runTasks(): void {
+  try {
+    // This also reaches the tasks that these add.
+    for (const task of tasks) task();
+  } finally {
+    tasks.length = 0;
+  }
 }

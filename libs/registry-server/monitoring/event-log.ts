@@ -1,7 +1,7 @@
 import { Injectable, Logger, type OnApplicationShutdown } from '@nestjs/common';
 import { TokenBucket } from '#discovery-client/time/token-bucket';
+import { Interval } from '@nestjs/schedule';
 import { printable } from '#protocol';
-import { Job } from '../jobs/job.js';
 import { Deployment } from '../settings/deployment.js';
 import { type Change, Feed } from '../registry/change-log.js';
 import { RegistryCore } from '../registry/registry-core.js';
@@ -37,7 +37,7 @@ export class EventLog implements OnApplicationShutdown {
     });
   }
 
-  @Job('self-preservation-log', 250)
+  @Interval('muster:self-preservation-log', 250)
   notePreservation(): void {
     const { active } = this.core.preservation;
     if (active === this.preserving) return;
@@ -47,7 +47,7 @@ export class EventLog implements OnApplicationShutdown {
     this.preservationChanges.emit(text);
   }
 
-  @Job('log-summary', 5000)
+  @Interval('muster:log-summary', 5000)
   summarise(): void {
     const fleet = this.budgets.fleet.collectRefused();
     const edits = this.budgets.edits.collectRefused();

@@ -1,9 +1,11 @@
-import type { Call } from '../http/call.js';
+import { Controller, Get, Res } from '@nestjs/common';
 import { jsonReply, type Reply } from '../http/reply.js';
-import { Resource, Route } from '../http/route.js';
-import { Router } from '../http/router.js';
+import type { WithContext } from '../http/request-context.js';
+import { Requires } from '../http/route.decorators.js';
+import { RouteTable } from '../http/route-table.js';
 import { HealthChecks } from '../telemetry/health-checks.js';
 import { Readiness } from '../registry/readiness.js';
+import { RegistryRoutes } from '../security/registry-routes.decorator.js';
 import { ownPackage } from './own-package.js';
 import { ActuatorSettings } from './monitoring-settings.js';
 
@@ -11,24 +13,25 @@ const ENDPOINTS = ['health', 'health/liveness', 'health/readiness', 'info', 'pro
 const UP = { status: 'UP' };
 
 /** Spring Boot's documents at Spring Boot's paths, so that existing probes go on working. */
-@Resource()
+@RegistryRoutes()
+@Controller('eureka/muster')
 export class HealthResource {
   constructor(
     private readonly readiness: Readiness,
     private readonly checks: HealthChecks,
-    router: Router,
+    routes: RouteTable,
     { basePath }: ActuatorSettings,
   ) {
-    for (const path of ENDPOINTS) router.alias(`${basePath}/${path}`, `muster/${path}`);
+    for (const path of ENDPOINTS) routes.alias(`${basePath}/${path}`, `muster/${path}`);
     // As in Spring, endpoints at the root have no index.
-    if (/[^/]/.test(basePath)) router.alias(basePath, 'muster');
+    if (/[^/]/.test(basePath)) routes.alias(basePath, 'muster');
   }
 
-  @Route('GET', 'muster', { access: 'read' })
-  index({ request, rawPath }: Call): Reply {
-    const { originalUrl = rawPath } = request as { originalUrl?: string };
+  @Get()
+  @Requires('read')
+  index(@Res() { context: { request, rawPath } }: WithContext): Reply {
     const origin = `${'encrypted' in request.socket ? 'https' : 'http'}://${request.headers.host ?? 'localhost'}`;
-    const self = origin + originalUrl.replace(/\/*(\?.*)?$/, '');
+    const self = origin + rawPath.replace(/\/+$/, '');
     const links = ENDPOINTS.map((path) => [
       path.replace('/', '-'),
       { href: `${self}/${path}`, templated: false },
@@ -37,8 +40,9 @@ export class HealthResource {
   }
 
   /** A degraded part leaves the node `UP`: restarting a registry whose disk is full would only lose its state. */
-  @Route('GET', 'muster/health', { access: 'open' })
-  health(): Reply {
+  @Get('health')
+  @Requires('open')
+  health(@Res() _response: WithContext): Reply {
     const parts = Object.entries(this.checks.run()).map(([name, { ok, details }]) => [
       name,
       { status: ok ? 'UP' : 'DEGRADED', details },
@@ -51,18 +55,21 @@ export class HealthResource {
     });
   }
 
-  @Route('GET', 'muster/health/liveness', { access: 'open' })
-  live(): Reply {
+  @Get('health/liveness')
+  @Requires('open')
+  live(@Res() _response: WithContext): Reply {
     return healthReply(UP);
   }
 
-  @Route('GET', 'muster/health/readiness', { access: 'open' })
-  ready(): Reply {
+  @Get('health/readiness')
+  @Requires('open')
+  ready(@Res() _response: WithContext): Reply {
     return healthReply(this.readinessState());
   }
 
-  @Route('GET', 'muster/info', { access: 'read' })
-  info(): Reply {
+  @Get('info')
+  @Requires('read')
+  info(@Res() _response: WithContext): Reply {
     const { name, version } = ownPackage();
     return jsonReply({ build: { name, version }, node: { version: process.versions.node } });
   }

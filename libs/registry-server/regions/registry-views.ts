@@ -1,9 +1,9 @@
 import { Injectable } from '@nestjs/common';
+import { Interval } from '@nestjs/schedule';
 import { encodeApplication, type Instance, type Style } from '#protocol';
 import { CacheSettings } from '../cache/cache-settings.js';
 import { ResponseCache } from '../cache/response-cache.js';
 import type { CachedBody, Documents } from '../cache/documents.js';
-import { Job } from '../jobs/job.js';
 import { RegistryCore } from '../registry/registry-core.js';
 import { MergedView } from './merged-view.js';
 import type { RegionCopy } from './region-copy.js';
@@ -52,7 +52,7 @@ export class RegistryViews {
       .find(Boolean);
   }
 
-  @Job('region-delta-retention', 1000)
+  @Interval('muster:region-delta-retention', 1000)
   async retire(): Promise<void> {
     for (const view of this.views.values()) await view.tick();
   }

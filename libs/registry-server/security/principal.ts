@@ -1,5 +1,5 @@
-import type { Rights } from '../http/call.js';
-import type { Access } from '../http/route.js';
+import type { Rights } from '../http/request-context.js';
+import type { Access } from '../http/route.decorators.js';
 import type { Role } from './security-settings.js';
 
 /** The sender of a request, and what they may do. */

@@ -1,5 +1,6 @@
 import { resolve } from 'node:path';
 import { Injectable, Logger, type OnApplicationShutdown, type OnModuleInit } from '@nestjs/common';
+import { Configuration } from '#config';
 import { Deployment } from '../settings/deployment.js';
 import { Durability } from '../registry/durability.js';
 import { HealthChecks, type HealthDetail } from '../telemetry/health-checks.js';
@@ -21,13 +22,14 @@ export class Storage implements OnModuleInit, OnApplicationShutdown {
     private readonly core: RegistryCore,
     private readonly settings: StorageSettings,
     private readonly deployment: Deployment,
-    { port }: ListenerSettings,
+    configuration: Configuration,
     durability: Durability,
     health: HealthChecks,
     metrics: Metrics,
   ) {
     // A node on a random port has no name by which to find its folder again.
-    const dir = settings.dir ?? (deployment.standalone && port !== 0 ? `.muster/${port}` : undefined);
+    const port = deployment.standalone ? configuration.bind(ListenerSettings).port : 0;
+    const dir = settings.dir ?? (port !== 0 ? `.muster/${port}` : undefined);
     if (!settings.enabled || dir === undefined) return;
     const journal = new Journal(core, new StateFolder(resolve(dir), this.logger), this.logger);
     this.journal = journal;

@@ -1,5 +1,5 @@
 import { Injectable, type OnModuleDestroy } from '@nestjs/common';
-import { Job } from '../jobs/job.js';
+import { Interval } from '@nestjs/schedule';
 import { Readiness } from '../registry/readiness.js';
 import { Metrics, samplesBy } from '../telemetry/metrics.js';
 import type { Source } from '../registry/change-log.js';
@@ -48,7 +48,7 @@ export class Streams implements OnModuleDestroy {
       instance && this.crashes.connect(instance, () => this.hub.notify(watcher, RENEW), source);
   }
 
-  @Job('streams', STEP_MS)
+  @Interval('muster:streams', STEP_MS)
   step(): void {
     this.hub.tick();
     this.crashes.step();

@@ -1,11 +1,13 @@
+import { Controller, Get, Res } from '@nestjs/common';
 import { decodeWatchRequest, POLLERS_PATH, WATCH_PATH } from '#protocol';
 import { Cluster } from '../cluster/shared/cluster.js';
-import type { Call } from '../http/call.js';
 import { acceptsGzip } from '../http/negotiation.js';
-import { jsonReply, Refusal, type Reply, STREAMING, textReply } from '../http/reply.js';
-import { Resource, Route } from '../http/route.js';
+import { jsonReply, HttpError, type Reply, STREAMING, textReply } from '../http/reply.js';
+import type { WithContext } from '../http/request-context.js';
+import { Requires } from '../http/route.decorators.js';
 import { Readiness } from '../registry/readiness.js';
 import { PollLedger } from '../cluster/shared/poll-ledger.js';
+import { RegistryRoutes } from '../security/registry-routes.decorator.js';
 import { StreamOffer } from './stream-offer.js';
 import { Streams } from './streams.js';
 
@@ -19,7 +21,9 @@ const HEADERS = {
 };
 const RETRY_SOON = { 'retry-after': '1' };
 
-@Resource()
+@RegistryRoutes()
+@Controller('eureka')
+@Requires('read')
 export class WatchResource {
   constructor(
     private readonly streams: Streams,
@@ -29,19 +33,19 @@ export class WatchResource {
     private readonly readiness: Readiness,
   ) {}
 
-  @Route('GET', WATCH_PATH, { access: 'read' })
-  watch(call: Call): Reply {
-    const { request, response, headers } = call;
-    const { services, instance } = decodeWatchRequest(call.query);
-    if (instance && !call.rights.permits('register', instance.app))
-      throw new Refusal(403, 'A stream may name only an instance that its credentials could register');
+  @Get(WATCH_PATH)
+  watch(@Res() { context }: WithContext): Reply {
+    const { request, response, headers } = context;
+    const { services, instance } = decodeWatchRequest(context.query);
+    if (instance && !context.rights.permits('register', instance.app))
+      throw new HttpError(403, 'A stream may name only an instance that its credentials could register');
     if (!this.readiness.open || !this.streams.isOpen)
       return textReply(503, 'This node is starting or stopping', RETRY_SOON);
     if (!this.streams.hub.admits())
       return textReply(503, 'This node has its limit of watchers (muster.watch.max-watchers)', RETRY_SOON);
 
     const gzip = acceptsGzip(headers);
-    this.offer.advertise(call);
+    this.offer.advertise(context);
     // The body ends with the connection, which makes an event one write to the socket in place of four.
     response.removeHeader('transfer-encoding');
     response.writeHead(200, gzip ? { ...HEADERS, 'content-encoding': 'gzip' } : HEADERS);
@@ -50,16 +54,16 @@ export class WatchResource {
     else {
       const position = headers['last-event-id'] as string | undefined;
       const subscription = { interest: services && new Set(services), instance, position, gzip };
-      this.streams.open(response, subscription, { origin: 'local', actor: call.actor });
+      this.streams.open(response, subscription, { origin: 'local', actor: context.actor });
     }
     return STREAMING;
   }
 
-  @Route('GET', POLLERS_PATH, { access: 'read' })
-  pollers({ query }: Call): Reply {
+  @Get(POLLERS_PATH)
+  pollers(@Res() { context: { query } }: WithContext): Reply {
     const listedFor = query.get('listedForMs');
     if (listedFor !== null && !/^\d+$/.test(listedFor))
-      throw new Refusal(400, 'listedForMs must be a whole number of milliseconds');
+      throw new HttpError(400, 'listedForMs must be a whole number of milliseconds');
     return jsonReply({ somePoll: this.ledger.somePoll(this.cluster.peers(), Number(listedFor ?? Infinity)) });
   }
 }

@@ -8,9 +8,8 @@ import {
   ValidationPipe,
   VersioningType,
 } from '@nestjs/common';
-import { ConfigModule } from '@nestjs/config';
+import { ConfigModule, ConfigService } from '@nestjs/config';
 import { NestFactory } from '@nestjs/core';
-import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { Interval, ScheduleModule, SchedulerRegistry } from '@nestjs/schedule';
 import { Test } from '@nestjs/testing';
 import { afterEach, describe, expect, it, jest } from '@jest/globals';
@@ -21,7 +20,7 @@ import {
   RegistryEvents,
   RegistryServerModule,
 } from '#registry-server/index';
-import { RegistryJobs } from '#registry-server/jobs/registry-jobs';
+import { EvictionService } from '#registry-server/cluster/eviction.service';
 import { eventually } from '../../support/eventually.js';
 import { collectingLogger } from '../../support/registry-app.js';
 import { RegistryHttp } from '../../support/registry-http.js';
@@ -117,9 +116,10 @@ describe('in a host', () => {
   it.each([
     ['with', [ScheduleModule.forRoot()], 10],
     ['without', [], 0],
+    ['with intervals switched off in', [ScheduleModule.forRoot({ intervals: false })], 0],
   ])('%s its own ScheduleModule, every job runs once and none outlives it', async (_, imports, hostRuns) => {
     await create([RegistryServerModule.forRoot(), ...imports], { providers: [HostJob] });
-    const evict = jest.spyOn(app.get(RegistryJobs), 'evict');
+    const evict = jest.spyOn(app.get(EvictionService), 'evict');
     jest.useFakeTimers({ doNotFake: ['nextTick', 'setImmediate', 'queueMicrotask'] });
     await app.init();
     await jest.advanceTimersByTimeAsync(1000);
@@ -216,12 +216,38 @@ describe('setting it up', () => {
     expect(logs.filter((line) => /route53DomainTTL.*no effect/.test(line))).toHaveLength(1);
   });
 
-  it('fails with the cause for a bad value, a second import and Fastify', async () => {
-    const bad = RegistryServerModule.forRoot({ eureka: { server: { renewalPercentThreshold: 85 } } });
-    await expect(create([bad])).rejects.toThrow(/renewal-percent-threshold "85" \(from the module options\)/);
+  it("gives its checked settings to the host's ConfigService, without the secrets", async () => {
+    const own = { server: { name: 'shop' }, eureka: { server: { disableDelta: 'true' } } };
+    await create([
+      ConfigModule.forRoot({ load: [() => own], ignoreEnvFile: true }),
+      RegistryServerModule.forRoot({
+        eureka: { server: { renewalPercentThreshold: '0.5' as never } },
+        spring: { security: { user: { name: 'admin', password: 'hunter2' } } },
+        muster: { security: { users: [{ name: 'a', password: 'hunter2', roles: ['read'] }] } },
+      }),
+    ]);
+    await app.init();
+    const config = app.get(ConfigService);
+    expect(config.get('eureka.server.renewal-percent-threshold')).toBe(0.5);
+    expect(config.get('eureka.server.enableSelfPreservation')).toBe(true);
+    expect([config.get('server.name'), config.get('eureka.server.disableDelta')]).toEqual(['shop', 'true']);
+    expect(JSON.stringify(['spring', 'muster', 'eureka'].map((root) => config.get(root)))).not.toContain(
+      'hunter2',
+    );
+    expect(logs.join()).not.toMatch(/unknown|no effect/i);
+  });
+
+  it('fails with the cause for a bad value, a second import and an app with no HTTP server', async () => {
+    const bad = RegistryServerModule.forRoot({
+      eureka: { server: { renewalPercentThreshold: 'high' as never } },
+    });
+    await expect(create([bad])).rejects.toThrow(
+      /renewal-percent-threshold "high" \(from the module options\)/,
+    );
     await create([RegistryServerModule.forRoot(), RegistryServerModule.forRoot()]);
     await expect(app.init()).rejects.toThrow(/set up twice/);
-    app = await NestFactory.create(Above, new FastifyAdapter(), { logger: false });
-    await expect(app.init()).rejects.toThrow(/platform-express/);
+    await expect(
+      NestFactory.createApplicationContext(Above, { logger: false, abortOnError: false }),
+    ).rejects.toThrow(/needs an HTTP app/);
   });
 });

@@ -1,10 +1,11 @@
 import { connect } from 'node:net';
 import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
-import { Router } from '#registry-server/http/router';
-import { TrafficFilters } from '#registry-server/security/traffic-filters';
+import { ResponseCache } from '#registry-server/cache/response-cache';
+import { RouteTable } from '#registry-server/http/route-table';
+import { TrafficLimits } from '#registry-server/security/traffic.guard';
 import { FakeClock } from '../../support/fake-clock.js';
 import { registration } from '../../support/instances.js';
-import { closeRegistries, type RegistryApp, startRegistry } from '../../support/registry-app.js';
+import { closeRegistries, FASTIFY, type RegistryApp, startRegistry } from '../../support/registry-app.js';
 import { RegistryHttp } from '../../support/registry-http.js';
 
 const PASSWORD = 'p@ss!:%/é';
@@ -51,14 +52,15 @@ describe('with login on', () => {
   });
 
   it('every route but health refuses no, wrong and too weak credentials', async () => {
-    const { routes } = registry.app.get(Router);
-    const mounted = registry.app
-      .getHttpAdapter()
-      .getInstance()
-      .router.stack.filter((layer) => layer.route);
-    expect(mounted.map(({ route }) => route.path).sort()).toEqual(
-      routes.map(({ path }) => `/eureka/${path}`).sort(),
-    );
+    const { routes } = registry.app.get(RouteTable);
+    const platform = registry.app.getHttpAdapter().getInstance();
+    const mounted = FASTIFY
+      ? routes
+          .map(({ method, path }) => ({ method, url: `/eureka/${path}` }))
+          .filter((it) => platform.hasRoute(it))
+          .map(({ url }) => url)
+      : platform.router.stack.flatMap(({ route }) => route?.path ?? []);
+    expect(mounted.sort()).toEqual(routes.map(({ path }) => `/eureka/${path}`).sort());
 
     for (const { method, path, access } of routes) {
       const url = path.replace(/:\w+/g, 'x');
@@ -100,7 +102,12 @@ describe('with login on', () => {
       'http://127.0.0.1/eureka/apps',
       '/eureka\\apps#',
     ];
-    for (const path of [...paths, ...tricks, '/eureka/unknown', ...registry.app.get(Router).aliasPaths]) {
+    for (const path of [
+      ...paths,
+      ...tricks,
+      '/eureka/unknown',
+      ...registry.app.get(RouteTable).aliases.keys(),
+    ]) {
       if (/health(\/\w+)?$/.test(path)) continue;
       const socket = connect(registry.port, '127.0.0.1');
       socket.write(`GET ${path} HTTP/1.1\r\nHost: registry\r\nConnection: close\r\n\r\n`);
@@ -198,7 +205,7 @@ describe("Eureka's filters", () => {
     const keys = { ...limits, 'eureka.server.rate-limiter-throttle-standard-clients': true };
     const registry = await startRegistry({ clock: new FakeClock(), keys });
     expect(await statuses(registry, 'apps', 'DefaultClient')).toEqual([200, 200, 200]);
-    const { limiter, identities } = registry.app.get(TrafficFilters);
+    const { limiter, identities } = registry.app.get(TrafficLimits);
     expect(limiter.excess).toBe(1);
     for (let n = 0; n < 1000; n++) identities.count(`name-${n}`, '1');
     expect(identities.list()).toHaveLength(201);
@@ -215,11 +222,10 @@ describe("Eureka's filters", () => {
     const registry = await startRegistry();
     await registry.register('A', 'i');
     const order: string[] = [];
-    const { routes } = registry.app.get(Router);
-    for (const route of routes) {
-      const { handle } = route;
-      Object.assign(route, { handle: (call) => (order.push(route.method), handle(call)) });
-    }
+    const cache = registry.app.get(ResponseCache);
+    const all = cache.all.bind(cache);
+    cache.all = (...args) => (order.push('GET'), all(...args));
+    registry.core.table.renewals.subscribe(() => order.push('PUT'));
     const socket = connect(registry.port, '127.0.0.1');
     const fetches = 'GET /eureka/apps HTTP/1.1\r\nHost: registry\r\n\r\n'.repeat(100);
     socket.write(`${fetches}PUT /eureka/apps/A/i HTTP/1.1\r\nHost: registry\r\nConnection: close\r\n\r\n`);

@@ -1,0 +1,33 @@
+import type { Configuration } from './configuration.js';
+import { hideUrlPasswords, looksSecret } from './secrets.js';
+import { isSettingsClass, keysOf, type KnownKeys } from './binding/settings.js';
+
+type Tree = Record<string, unknown>;
+
+/**
+ * Adds bound settings to the object that a `ConfigService` reads, under their keys and in camel case. Secrets stay
+ * out, and what is there already stays as it is.
+ */
+export function addToTree(tree: object, configuration: Configuration, known: readonly KnownKeys[]): Tree {
+  for (const type of known.filter(isSettingsClass)) {
+    const settings = configuration.bind(type);
+    for (const { key, field, secret, shape } of keysOf(type)) {
+      const value: unknown = Reflect.get(settings, field);
+      if (secret || looksSecret(key) || shape.kind === 'objects' || value === undefined) continue;
+      for (const spelling of [key, key.replace(/-(.)/g, (_, letter: string) => letter.toUpperCase())])
+        addValue(tree, spelling.split('.'), JSON.parse(JSON.stringify(value, withoutSecrets)));
+    }
+  }
+  return tree as Tree;
+}
+
+function addValue(node: unknown, [name, ...rest]: string[], value: unknown): void {
+  if (name === undefined || typeof node !== 'object' || node === null) return;
+  if (Reflect.get(node, name) === undefined) Reflect.set(node, name, rest.length > 0 ? {} : value);
+  addValue(Reflect.get(node, name), rest, value);
+}
+
+function withoutSecrets(name: string, value: unknown): unknown {
+  if (looksSecret(name)) return undefined;
+  return typeof value === 'string' ? hideUrlPasswords(value) : value;
+}

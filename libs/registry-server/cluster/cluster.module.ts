@@ -1,0 +1,57 @@
+import { Module } from '@nestjs/common';
+import { Configuration } from '#config';
+import { Clock } from '#discovery-client/time/clock';
+import { EventsModule } from '../events/events.module.js';
+import { Durability } from '../registry/durability.js';
+import { RegistryCore } from '../registry/registry-core.js';
+import { RegistryModule } from '../registry/registry.module.js';
+import { SecurityModule } from '../security/security.module.js';
+import { Deployment } from '../settings/deployment.js';
+import { HealthChecks } from '../telemetry/health-checks.js';
+import { Metrics } from '../telemetry/metrics.js';
+import { TelemetryModule } from '../telemetry/telemetry.module.js';
+import { EvictionService } from './eviction.service.js';
+import { MusterPeerResource } from './muster-peer.resource.js';
+import { NodeInstance } from './node-instance.js';
+import { NodeLifecycle } from './node-lifecycle.js';
+import { NodeReport } from './node-report.js';
+import { PeerCluster } from './peer-cluster.js';
+import type { NodeParts } from './redis/join.js';
+import { RedisSettings } from './redis/redis-settings.js';
+import { SelfRegistration } from './self-registration.js';
+import { Cluster } from './shared/cluster.js';
+import { PollLedger } from './shared/poll-ledger.js';
+
+/** Shares the registry with peers or through Redis, and opens the node once it has all of it. */
+@Module({
+  imports: [RegistryModule, EventsModule, SecurityModule, TelemetryModule],
+  controllers: [MusterPeerResource],
+  providers: [
+    { provide: PollLedger, inject: [Clock], useFactory: (clock: Clock) => new PollLedger(clock) },
+    {
+      provide: Cluster,
+      inject: [
+        PeerCluster,
+        RedisSettings,
+        Configuration,
+        RegistryCore,
+        PollLedger,
+        Durability,
+        HealthChecks,
+        Metrics,
+        Deployment,
+      ],
+      // The code for Redis is loaded only when the settings name one.
+      useFactory: async (peers: PeerCluster, { url }: RedisSettings, ...parts: NodeParts) =>
+        url === undefined ? peers : (await import('./redis/join.js')).joinThroughRedis(...parts),
+    },
+    PeerCluster,
+    NodeInstance,
+    NodeReport,
+    NodeLifecycle,
+    SelfRegistration,
+    EvictionService,
+  ],
+  exports: [Cluster, PeerCluster, PollLedger, NodeReport],
+})
+export class ClusterModule {}

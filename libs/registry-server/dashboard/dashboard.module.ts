@@ -1,0 +1,29 @@
+import { Module } from '@nestjs/common';
+import { ClusterModule } from '../cluster/cluster.module.js';
+import { RouteTable } from '../http/route-table.js';
+import { RoutingModule } from '../http/routing.module.js';
+import { MonitoringModule } from '../monitoring/monitoring.module.js';
+import { RegistryModule } from '../registry/registry.module.js';
+import { SecurityModule } from '../security/security.module.js';
+import { TelemetryModule } from '../telemetry/telemetry.module.js';
+import { DashboardSettings } from './dashboard-settings.js';
+import { DataResource } from './data.resource.js';
+import { EventHistory } from './event-history.js';
+import { FleetSearch } from './fleet-search.js';
+import { OverviewSource } from './overview-source.js';
+import { PageResource } from './page.resource.js';
+
+/** The page for operators, and the routes that it reads. */
+@Module({
+  imports: [RegistryModule, ClusterModule, MonitoringModule, RoutingModule, SecurityModule, TelemetryModule],
+  controllers: [PageResource, DataResource],
+  providers: [OverviewSource, FleetSearch, EventHistory],
+})
+export class DashboardModule {
+  constructor({ enabled, path }: DashboardSettings, routes: RouteTable) {
+    if (enabled) {
+      routes.alias(path, 'muster/dashboard');
+      routes.alias(`${path}/lastn`, 'muster/dashboard/lastn');
+    } else routes.disabled.add(PageResource).add(DataResource);
+  }
+}

@@ -1,0 +1,48 @@
+import { type ArgumentsHost, Catch, type ExceptionFilter, Logger } from '@nestjs/common';
+import { messageOf } from '#discovery-client/log';
+import { encodeParseError, InvalidDocumentError, printable, UnparsableError } from '#protocol';
+import { RegistryFullError } from '../registry/instance-table.js';
+import { CONTENT_TYPES } from './negotiation.js';
+import { HttpError, NOT_FOUND, type Reply, textReply, writeReply } from './reply.js';
+import type { RequestContext } from './request-context.js';
+import { contextOf, takeResponse, WrongRouteError } from './route.guard.js';
+
+/** Answers errors as Eureka does. Nest's error bodies would stop Java clients from registering again. */
+@Catch(HttpError, WrongRouteError)
+export class HttpErrorFilter implements ExceptionFilter {
+  catch(error: unknown, host: ArgumentsHost): void {
+    const next = error instanceof WrongRouteError && host.switchToHttp().getNext<(() => void) | undefined>();
+    if (next) return next();
+    const response = takeResponse(host);
+    if (error instanceof WrongRouteError) writeReply(response, NOT_FOUND);
+    else sendError(contextOf(host)!, error);
+  }
+}
+
+export function sendError(context: RequestContext, error: unknown): void {
+  const { request, response, route } = context;
+  const reply = replyTo(context, error);
+  if (reply) return context.send(reply);
+  new Logger('RegistryServer').error(
+    `${request.method} ${route?.path} failed: ${printable(messageOf(error))}`,
+    error instanceof Error ? error.stack : undefined,
+  );
+  if (response.headersSent) response.destroy();
+  else context.send({ status: 500 });
+}
+
+function replyTo(context: RequestContext, error: unknown): Reply | undefined {
+  if (error instanceof UnparsableError) {
+    const format = context.headers['content-type']?.toLowerCase().includes('json') ? 'json' : 'xml';
+    const body = encodeParseError(format, error.message);
+    return { status: 400, headers: { 'content-type': CONTENT_TYPES[format] }, body };
+  }
+  if (error instanceof InvalidDocumentError) return textReply(400, error.message);
+  if (error instanceof RegistryFullError) return textReply(429, error.message);
+  if (!(error instanceof HttpError)) return undefined;
+  const { status, message, headers } = error;
+  if (!message) return { status, headers };
+  // These two never have a body, on any route.
+  const bodiless = status === 403 || status === 404;
+  return bodiless ? { status, headers: { 'x-muster-cause': message } } : textReply(status, message, headers);
+}

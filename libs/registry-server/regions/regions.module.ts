@@ -1,0 +1,14 @@
+import { Module } from '@nestjs/common';
+import { ResponseCacheModule } from '../cache/cache.module.js';
+import { RegistryModule } from '../registry/registry.module.js';
+import { TelemetryModule } from '../telemetry/telemetry.module.js';
+import { RegistryViews } from './registry-views.js';
+import { RemoteRegions } from './remote-regions.js';
+
+/** Merges other regions' instances into the lists. */
+@Module({
+  imports: [RegistryModule, ResponseCacheModule, TelemetryModule],
+  providers: [RemoteRegions, RegistryViews],
+  exports: [RegistryViews],
+})
+export class RegionsModule {}

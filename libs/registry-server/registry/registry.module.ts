@@ -1,0 +1,29 @@
+import { randomBytes } from 'node:crypto';
+import { Module } from '@nestjs/common';
+import { Clock } from '#discovery-client/time/clock';
+import { LimitSettings } from '../settings/limit-settings.js';
+import { RegistrySettings } from '../settings/registry-settings.js';
+import { Durability } from './durability.js';
+import { Readiness } from './readiness.js';
+import { RegistryCore } from './registry-core.js';
+import { Registry } from './registry.js';
+
+/** The instances and Eureka's rules for them, and the state of this node. */
+@Module({
+  providers: [
+    {
+      provide: RegistryCore,
+      inject: [Clock, RegistrySettings, LimitSettings],
+      useFactory: (clock: Clock, settings: RegistrySettings, limits: LimitSettings) =>
+        new RegistryCore(randomBytes(6).toString('base64url'), clock, Math.random, {
+          ...settings,
+          ...limits,
+        }),
+    },
+    { provide: Registry, inject: [RegistryCore], useFactory: ({ registry }: RegistryCore) => registry },
+    Readiness,
+    Durability,
+  ],
+  exports: [RegistryCore, Registry, Readiness, Durability],
+})
+export class RegistryModule {}

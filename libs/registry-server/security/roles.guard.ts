@@ -1,0 +1,121 @@
+import type { Server } from 'node:net';
+import {
+  type CanActivate,
+  type ExecutionContext,
+  Injectable,
+  Logger,
+  type OnApplicationBootstrap,
+} from '@nestjs/common';
+import { HttpAdapterHost } from '@nestjs/core';
+import { Configuration } from '#config';
+import { listenerOf } from '#discovery-client/registration/describe-instance';
+import { Clock } from '#discovery-client/time/clock';
+import { TokenBucket } from '#discovery-client/time/token-bucket';
+import { printable } from '#protocol';
+import type { RequestContext } from '../http/request-context.js';
+import { HttpError } from '../http/reply.js';
+import { contextOf } from '../http/route.guard.js';
+import { Deployment } from '../settings/deployment.js';
+import { Metrics, samplesBy } from '../telemetry/metrics.js';
+import { Credentials } from './credentials.js';
+import type { Principal } from './principal.js';
+import { TlsSettings } from './tls-settings.js';
+
+const CHALLENGE = { 'www-authenticate': 'Basic realm="Muster", charset="UTF-8"' };
+const LOOPBACK = /^(127\.|::1$|::ffff:127\.)/;
+const LOG_EVERY_MS = 10_000;
+
+/** With login on, refuses every request whose sender lacks the role that its route requires. */
+@Injectable()
+export class AccessPolicy implements OnApplicationBootstrap {
+  private readonly refused = { unauthenticated: 0, forbidden: 0 };
+  private readonly logger = new Logger('RegistryServer');
+  private readonly credentials: Credentials;
+  private readonly reports: TokenBucket;
+
+  constructor(
+    private readonly configuration: Configuration,
+    clock: Clock,
+    private readonly host: HttpAdapterHost,
+    private readonly deployment: Deployment,
+    metrics: Metrics,
+  ) {
+    this.credentials = new Credentials(configuration);
+    this.reports = new TokenBucket(1, LOG_EVERY_MS, clock);
+    metrics.counter('muster_refused_requests_total', 'Requests that login turned away.', () =>
+      samplesBy('reason', this.refused),
+    );
+  }
+
+  onApplicationBootstrap(): void {
+    const tls = this.deployment.standalone ? this.configuration.bind(TlsSettings) : undefined;
+    if (!tls && this.configuration.isSet('server.ssl')) {
+      this.logger.warn(
+        "server.ssl has no effect in an embedded registry: pass httpsOptions to the app's NestFactory.",
+      );
+    }
+    const needsCertificate = tls?.wanted && tls.clientAuth === 'need';
+    if (!this.credentials.required && !needsCertificate)
+      this.host.listen$.subscribe(() => this.warnIfPublic());
+    if (!this.deployment.standalone && Number(this.configuration.get('management.server.port') || -1) >= 0) {
+      this.logger.warn(
+        "An embedded registry does not serve management.server.port: its health and metrics are on the app's own port.",
+      );
+    }
+  }
+
+  /** Throws 401 or 403, or else gives the request its rights. */
+  check(context: RequestContext): void {
+    const { route, headers } = context;
+    if (!this.credentials.required || route?.access === 'open') return;
+    const principal = headers.authorization
+      ? this.credentials.authenticate(headers.authorization)
+      : this.anonymousFor(context);
+    if (!principal) {
+      this.refused.unauthenticated++;
+      // Browsers and some clients send credentials only after a first 401, which is no news.
+      if (headers.authorization) this.report(context, 'the credentials are wrong');
+      throw new HttpError(401, '', CHALLENGE);
+    }
+    context.rights = principal;
+    context.replication &&= principal.permits('peer');
+    if (!route || principal.permits(route.access, context.app || undefined)) return;
+    this.refused.forbidden++;
+    const role = route.access === 'withdraw' ? 'register or operate' : route.access;
+    this.report(context, `it needs the role ${role}${context.app && ` for ${context.app}`}`);
+    throw new HttpError(403);
+  }
+
+  /** A request that needs more than the anonymous roles is asked to log in, as one for the dashboard always is. */
+  private anonymousFor({ route, app }: RequestContext): Principal | undefined {
+    const { anonymous } = this.credentials;
+    if (route?.path.startsWith('muster/dashboard')) return undefined;
+    return anonymous.permits(route?.access ?? 'read', app || undefined) ? anonymous : undefined;
+  }
+
+  private report({ request, route, actor }: RequestContext, reason: string): void {
+    if (!this.reports.take()) return;
+    this.logger.warn(
+      printable(`Refused ${request.method} ${route?.path ?? 'on an unknown path'} from ${actor}: ${reason}.`),
+    );
+  }
+
+  private warnIfPublic(): void {
+    const address = listenerOf(this.host.httpAdapter.getHttpServer() as Server)?.address;
+    if (address === undefined || LOOPBACK.test(address)) return;
+    this.logger.warn(
+      'The registry has no login and listens beyond this machine, so anybody who reaches it can change it. ' +
+        'Set spring.security.user.name and spring.security.user.password.',
+    );
+  }
+}
+
+@Injectable()
+export class RolesGuard implements CanActivate {
+  constructor(private readonly policy: AccessPolicy) {}
+
+  canActivate(execution: ExecutionContext): boolean {
+    this.policy.check(contextOf(execution)!);
+    return true;
+  }
+}

@@ -1,0 +1,32 @@
+import { type DynamicModule, Module, type ModuleMetadata } from '@nestjs/common';
+import { Configuration, type KnownKeys } from '#config';
+import { Clock, SystemClock } from '#discovery-client/time/clock';
+import { Deployment } from './deployment.js';
+
+/** Lets every feature inject the clock, the `Configuration` and any of the checked settings classes. */
+@Module({})
+export class SettingsModule {
+  static forRoot(
+    deployment: Deployment,
+    keys: readonly KnownKeys[],
+    { imports, providers = [] }: ModuleMetadata,
+  ): DynamicModule {
+    const classes = keys.filter((known) => typeof known === 'function');
+    return {
+      module: SettingsModule,
+      global: true,
+      imports: imports ?? [],
+      providers: [
+        ...providers,
+        { provide: Deployment, useValue: deployment },
+        { provide: Clock, useClass: SystemClock },
+        ...classes.map((settings) => ({
+          provide: settings,
+          inject: [Configuration],
+          useFactory: (configuration: Configuration) => configuration.bind(settings),
+        })),
+      ],
+      exports: [Configuration, Deployment, Clock, ...classes],
+    };
+  }
+}

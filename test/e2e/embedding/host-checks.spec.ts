@@ -1,0 +1,218 @@
+import { connect } from 'node:net';
+import { afterEach, describe, expect, it } from '@jest/globals';
+import {
+  BadGatewayException,
+  Controller,
+  Get,
+  type INestApplication,
+  Module,
+  UnauthorizedException,
+  VersioningType,
+} from '@nestjs/common';
+import { NestFactory } from '@nestjs/core';
+import { ExpressAdapter } from '@nestjs/platform-express';
+import { FastifyAdapter } from '@nestjs/platform-fastify';
+import { catchError, map, throwError } from 'rxjs';
+import { isRegistryRoute, RegistryServerModule } from '#registry-server/index';
+import { registration } from '../../support/instances.js';
+import { RegistryHttp } from '../../support/registry-http.js';
+
+const KEY = 'x-host-key: yes';
+const auth = (request, response, next) =>
+  request.headers['x-host-key'] ? next() : response.writeHead(401).end();
+const BELOW = { server: { servlet: { contextPath: '/registry' } } };
+
+@Controller()
+class Hello {
+  @Get('hello')
+  hello() {
+    return 'hello';
+  }
+}
+
+let app: INestApplication;
+let port: number;
+
+/** Sends the path exactly as it is spelt. */
+async function send(path: string, header = 'x: y', method = 'GET', body = '') {
+  const socket = connect(port, '127.0.0.1');
+  const length = body && `Content-Type: application/json\r\nContent-Length: ${body.length}\r\n`;
+  socket.write(
+    `${method} ${path} HTTP/1.1\r\nHost: host\r\nConnection: close\r\n${length}${header}\r\n\r\n${body}`,
+  );
+  const text = (await socket.toArray()).join('');
+  return { status: Number(text.slice(9, 12)), text };
+}
+
+async function expectLocked(...paths: string[]) {
+  for (const path of paths)
+    expect([path, (await send(path)).status, (await send(path, KEY)).status]).toEqual([path, 401, 200]);
+}
+
+afterEach(() => app.close());
+
+describe.each([
+  ['Express', () => new ExpressAdapter()],
+  ['Fastify', () => new FastifyAdapter()],
+])('in a host on %s', (platform, adapter) => {
+  async function start({ options = {}, imports = [], configure = () => {}, setUp = () => {} }: any = {}) {
+    @Module({ imports: [RegistryServerModule.forRoot(options), ...imports], controllers: [Hello] })
+    class Host {
+      configure = configure;
+    }
+    app = await NestFactory.create(Host, adapter(), { logger: false, abortOnError: false });
+    setUp(app);
+    await app.listen(0, '127.0.0.1');
+    port = app.getHttpServer().address().port;
+    return new RegistryHttp(`http://127.0.0.1:${port}/eureka/`);
+  }
+
+  it.each([
+    ['a global prefix', (host) => host.setGlobalPrefix('api')],
+    ['a global prefix with exclusions', (host) => host.setGlobalPrefix('api', { exclude: ['hello'] })],
+    [
+      'a prefix and versions',
+      (host) =>
+        host.setGlobalPrefix('api').enableVersioning({ type: VersioningType.URI, defaultVersion: '1' }),
+    ],
+    ['no prefix', () => {}],
+  ])('middleware for every path covers the registry, with %s', async (_, setUp) => {
+    await start({ setUp, configure: (consumer) => consumer.apply(auth).forRoutes('*path') });
+    await expectLocked(
+      '/eureka/apps',
+      '/eureka/apps/',
+      '/eureka/v2/apps',
+      '//eureka/apps',
+      '/actuator/prometheus',
+      '/',
+    );
+    const body = JSON.stringify(registration('A', 'i'));
+    expect((await send('/eureka/apps/A', undefined, 'POST', body)).status).toBe(401);
+    expect((await send('/eureka/apps/A/i', KEY)).status).toBe(404);
+  });
+
+  it.each([
+    ['/actuator', {}, ['/actuator', '/actuator/prometheus', '/actuator//info/', '//actuator/health']],
+    ['/actuator/info', {}, ['/actuator/info', '/actuator//info']],
+    ['/eureka', {}, ['/eureka/apps', '//eureka/apps', '/eureka//v2/apps/']],
+    ['/eureka/apps', {}, ['/eureka//apps', '/eureka/v2/apps', '/eureka/%61pps', '//eureka/v2//apps/delta']],
+    [
+      '/registry',
+      BELOW,
+      ['/registry/eureka/apps', '//registry//eureka/apps', '/registry', '/registry/actuator/info'],
+    ],
+  ])('middleware on %s covers every spelling', async (path, options, spellings) => {
+    await start({ options, setUp: (host) => host.use(path, auth) });
+    await expectLocked(...spellings);
+  });
+
+  it('middleware sees the URL as it was sent', async () => {
+    const seen: string[] = [];
+    await start({
+      options: BELOW,
+      setUp: (host) => host.use((request, _, next) => (seen.push(request.url), next())),
+    });
+    for (const url of [
+      '/registry/eureka/apps?a=b',
+      '/registry/eureka//v2/apps/',
+      '/registry/actuator/health',
+    ]) {
+      seen.length = 0;
+      expect((await send(url)).status).toBe(200);
+      // Fastify routes before it runs middleware, so it runs it again for the usual spelling.
+      expect(platform === 'Express' ? seen : seen.slice(0, 1)).toEqual([url]);
+    }
+    expect((await send('/eureka/apps')).status).toBe(404);
+  });
+
+  it("its routes at the registry's outer paths win, from any module", async () => {
+    @Controller()
+    class Pages {
+      @Get(['', 'actuator/health'])
+      page() {
+        return 'of the host';
+      }
+    }
+    @Module({ controllers: [Pages] })
+    class Feature {}
+    await start({ imports: [Feature] });
+    for (const path of ['/', '/actuator/health']) expect((await send(path)).text).toContain('of the host');
+    expect((await send('/eureka/muster/dashboard')).text).toContain('<title>Muster');
+  });
+
+  it('a page that a module mounts for every path, as ServeStaticModule does, leaves the API alone', async () => {
+    @Module({})
+    class Spa {
+      onModuleInit() {
+        const http = app.getHttpAdapter();
+        http.get(platform === 'Express' ? '{*any}' : '*', (_, response) =>
+          http.reply(response, 'of the host'),
+        );
+      }
+    }
+    await start({ imports: [Spa] });
+    expect((await send('/')).text).toContain('of the host');
+    for (const path of ['/eureka/apps/', '/eureka/v2/apps', '/actuator/health'])
+      expect([path, (await send(path)).text]).toEqual([path, expect.stringMatching(/<applications>|"UP"/)]);
+  });
+
+  it.each([
+    [false, 401],
+    [true, 200],
+  ])('a global guard may exempt the registry (%s)', async (exempts, status) => {
+    const canActivate = (context) => {
+      if (exempts && isRegistryRoute(context)) return true;
+      throw new UnauthorizedException();
+    };
+    await start({ setUp: (host) => host.useGlobalGuards({ canActivate }) });
+    for (const path of ['/eureka/apps', '/eureka/v2/apps/', '/actuator/health', '/'])
+      expect([path, (await send(path)).status]).toEqual([path, status]);
+    expect((await send('/hello')).status).toBe(401);
+  });
+
+  it('pipes and interceptors change no answer, and CORS headers stay', async () => {
+    const failing = catchError(() => throwError(() => new BadGatewayException()));
+    const registry = await start({
+      setUp: (host) =>
+        host
+          .useGlobalPipes({ transform: () => 'changed' })
+          .useGlobalInterceptors({
+            intercept: (_, next) =>
+              next.handle().pipe(
+                map((data) => ({ data })),
+                failing,
+              ),
+          })
+          .enableCors(),
+    });
+    const id = 'long-'.repeat(40);
+    await registry.register('DELTA', id, { metadata: { padding: 'x'.repeat(200_000) } });
+    expect((await registry.json('apps/DELTA')).application.instance).toHaveLength(1);
+    const { status, text, headers } = await registry.send('PUT', `apps/DELTA/${id}`);
+    expect([status, text, headers.get('access-control-allow-origin')]).toEqual([200, '', '*']);
+    expect(await registry.status('PUT', `apps/DELTA/${id}/status?value=nonsense`)).toBe(400);
+    const preflight = { origin: 'http://page.example', 'access-control-request-method': 'PUT' };
+    expect(await registry.status('OPTIONS', 'apps', undefined, preflight)).toBe(204);
+  });
+
+  it("beside a WebSocket server, Java's offer of h2c is answered", async () => {
+    const registry = await start();
+    app.getHttpServer().on('upgrade', (_, socket) => socket.end('HTTP/1.1 418 Upgraded\r\n\r\n'));
+    const offer = 'Connection: Upgrade, HTTP2-Settings\r\nUpgrade: h2c\r\nHTTP2-Settings: AAEAAEAA';
+    expect((await send('/eureka/apps/A', offer, 'POST', JSON.stringify(registration('A', 'i')))).status).toBe(
+      204,
+    );
+    expect(await registry.listed()).toEqual({ 'A/i': 'UP' });
+    expect((await send('/hello', offer)).status).toBe(418);
+  });
+
+  it("keys that are the host's are not read", async () => {
+    const service = 'tcp://10.0.0.1:80';
+    const options = {
+      server: { port: service, ssl: { clientAuth: 'own' } },
+      management: { server: { port: service } },
+      logging: { level: { root: 'chatty' } },
+    };
+    expect(await (await start({ options })).listed()).toEqual({});
+  });
+});
