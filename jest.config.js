@@ -14,8 +14,10 @@ const shared = {
   extensionsToTreatAsEsm: ['.ts'],
   transform: { '\\.c?ts$': ['@swc/jest', swc] },
   moduleNameMapper: {
-    '^#(config|protocol)$': '<rootDir>/libs/$1/index.ts',
-    '^#(protocol|discovery-client|registry-server)/(.*)$': '<rootDir>/libs/$1/$2.ts',
+    '^#(common|config|discovery-client|eureka-client|protocol|registry-server)$':
+      '<rootDir>/libs/$1/index.ts',
+    '^#(common|config|discovery-client|eureka-client|protocol|registry-server)/(.*)$':
+      '<rootDir>/libs/$1/$2.ts',
     '^(\\.{1,2}/.*)\\.js$': ['$1.js', '$1.ts'],
     '^(\\.{1,2}/.*)\\.cjs$': ['$1.cjs', '$1.cts'],
     // Fastify's middleware plugin requires an ESM-only release, which Jest cannot do before Node 24.9.

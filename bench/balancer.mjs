@@ -4,7 +4,7 @@ import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { NestFactory } from '@nestjs/core';
 import { DiscoveryClientModule, DiscoveryHttp, LoadBalancer } from 'nest-muster/client';
-import { ClientParts } from '#discovery-client/lifecycle/client-parts';
+import { ClientParts } from '#eureka-client/client-parts';
 import { instanceFromJson } from '#protocol';
 import { fleetInstance } from './support/fleet.mjs';
 import { median, percentile } from './support/stats.mjs';

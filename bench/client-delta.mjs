@@ -1,7 +1,7 @@
 // What a registry's size costs the client: node --expose-gc bench/client-delta.mjs, after a build.
 import assert from 'node:assert/strict';
-import { LocalRegistry } from '#discovery-client/discovery/local-registry';
-import { SystemClock } from '#discovery-client/time/clock';
+import { LocalRegistry } from '#eureka-client/discovery/local-registry';
+import { SystemClock } from '#common/clock';
 import { decodeApplications } from '#protocol';
 import { fleetHash, fleetInstance, scattered } from './support/fleet.mjs';
 import { figure, median, table } from './support/stats.mjs';

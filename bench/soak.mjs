@@ -82,7 +82,7 @@ const MISHAPS = [
 ];
 
 const records = [
-  ...[a, b].map(({ program }) => new MemoryRecord(program, () => fleet.departures)),
+  ...[a, b].map(({ program }) => new MemoryRecord(program, () => fleet.tombstones)),
   ...[services.consumer, services.providers[0]].map((program) => new MemoryRecord(program)),
 ];
 

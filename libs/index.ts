@@ -1,2 +1,2 @@
 export * from './discovery-client/index.js';
-export * from './registry-server/index.js';
+export * from './registry-server/public-api.js';

@@ -6,7 +6,7 @@ import { fileURLToPath } from 'node:url';
 import { format, resolveConfig } from 'prettier';
 import { isSettingsClass, keysOf } from '../dist/libs/config/binding/settings.js';
 import { BALANCING_KEYS } from '../dist/libs/discovery-client/balancing/balancing.providers.js';
-import { CLIENT_KEYS } from '../dist/libs/discovery-client/settings/client-keys.js';
+import { CLIENT_KEYS } from '../dist/libs/eureka-client/settings/client-keys.js';
 import { KNOWN_KEYS } from '../dist/libs/registry-server/server-configuration.js';
 
 const PAGE = fileURLToPath(new URL('../docs/configuration-reference.md', import.meta.url));

@@ -1,3 +1,3 @@
-import { serve } from './serve.js';
+import { serve } from './server/serve.js';
 
 await serve(process.argv.slice(2));

@@ -6,7 +6,7 @@ const args: string[] = process.argv.slice(2);
 // A server's start is timed, so it loads nothing that only the other commands need.
 if (args[0] === 'serve' && !args.includes('--help') && !args.includes('-h')) {
   // `require` reads the several hundred ES modules of Nest and the server a quarter faster than `import` does.
-  const { serve } = createRequire(import.meta.url)('./serve.js') as typeof import('./serve.js');
+  const { serve } = createRequire(import.meta.url)('./server/serve.js') as typeof import('./server/serve.js');
   await serve(args.slice(1));
 } else {
   const { runInProcess } = await import('./cli/run.js');

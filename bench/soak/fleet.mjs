@@ -19,7 +19,7 @@ export class Fleet {
     this.nodes = nodes;
   }
 
-  get departures() {
+  get tombstones() {
     return this.known.size - SIZE;
   }
 

@@ -4,7 +4,7 @@ import { fault } from './findings.mjs';
 /** What each measure may grow by between the first and the last third of its samples. */
 const SLACK = { liveMb: 1.5, residentMb: 25, files: 15 };
 /** A node remembers each id that left for 30 minutes, on purpose. */
-const MB_PER_DEPARTURE = 1 / 1024;
+const MB_PER_TOMBSTONE = 1 / 1024;
 const MIN_SAMPLES = 9;
 /** A node takes a longer collection for a pause, and lengthens its leases. */
 const SLOW_SAMPLE_MS = 1000;
@@ -13,10 +13,10 @@ const SLOW_SAMPLE_MS = 1000;
 export class MemoryRecord {
   #samples = [];
 
-  /** `departures` gives how many ids the process should remember by now. */
-  constructor(program, departures = () => 0) {
+  /** `tombstones` gives how many ids the process should remember by now. */
+  constructor(program, tombstones = () => 0) {
     this.program = program;
-    this.departures = departures;
+    this.tombstones = tombstones;
   }
 
   async sample() {
@@ -25,7 +25,7 @@ export class MemoryRecord {
     const ms = Math.round(performance.now() - began);
     if (ms > SLOW_SAMPLE_MS)
       progress(`${this.program.name} took ${ms} ms to collect: the machine is too busy`);
-    this.#samples.push({ ...memory, rememberedMb: this.departures() * MB_PER_DEPARTURE });
+    this.#samples.push({ ...memory, rememberedMb: this.tombstones() * MB_PER_TOMBSTONE });
   }
 
   /** Records what grew too much, and gives a row for the report. */

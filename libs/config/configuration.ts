@@ -1,9 +1,9 @@
 import { Binder, describeProblem, displayed, type EffectiveValue } from './binding/binder.js';
 import { keyWarnings } from './binding/key-warnings.js';
 import { isSettingsClass, type KnownKeys, type SettingsClass } from './binding/settings.js';
-import { ConfigurationError } from './configuration-error.js';
-import { membersIn, type Layers } from './layers.js';
-import { looksSecret } from './secrets.js';
+import { ConfigurationError } from './properties/configuration-error.js';
+import { membersIn, type Layers } from './environment/layers.js';
+import { looksSecret } from './properties/secrets.js';
 
 export type { EffectiveValue };
 

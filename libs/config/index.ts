@@ -1,13 +1,17 @@
 export { Key } from './binding/key.js';
-export { noEffect, Settings } from './binding/settings.js';
-export type { KeyGroup, KnownKeys, OptionsOf, SettingsClass } from './binding/settings.js';
+export {
+  type KeyGroup,
+  type KnownKeys,
+  noEffect,
+  type OptionsOf,
+  Settings,
+  type SettingsClass,
+} from './binding/settings.js';
 export { addToTree } from './settings-tree.js';
 export { Configuration, type EffectiveValue } from './configuration.js';
-export { ConfigurationError } from './configuration-error.js';
-export { lazyRequire } from './lazy-require.cjs';
-export { loadConfiguration } from './load-configuration.js';
-export type { ConfigurationInputs } from './load-configuration.js';
-export { chooseAddress, NetworkSettings, type Address, type Interfaces } from './machine-address.js';
-export { hideUrlPasswords, looksSecret, mayHoldKey } from './secrets.js';
-export { hostConfigSource } from './sources/host-config.js';
-export type { HostSource } from './sources/host-config.js';
+export { ConfigurationError } from './properties/configuration-error.js';
+export { lazyRequire } from './properties/lazy-require.cjs';
+export { type ConfigurationInputs, loadConfiguration } from './load-configuration.js';
+export { type Address, chooseAddress, type Interfaces, NetworkSettings } from './machine-address.js';
+export { hideUrlPasswords, looksSecret, mayHoldKey } from './properties/secrets.js';
+export { hostConfigSource, type HostSource } from './sources/host-config.js';

@@ -1,6 +1,6 @@
 import { Binder } from './binding/binder.js';
 import { Configuration } from './configuration.js';
-import { Layers } from './layers.js';
+import { Layers } from './environment/layers.js';
 import { chooseAddress, NetworkSettings } from './machine-address.js';
 import { loadFiles } from './sources/config-files.js';
 import type { HostSource } from './sources/host-config.js';
@@ -9,13 +9,13 @@ import { objectSource } from './sources/object-source.js';
 import {
   argumentSource,
   boundServicesSource,
+  type Environment,
   environmentSource,
   inlineJsonSource,
-  type Environment,
 } from './sources/process-sources.js';
-import type { Source } from './sources/property.js';
+import type { Source } from './properties/property.js';
 import { remoteStoreNotes } from './sources/remote-stores.js';
-import { renamedSources, type RenamedKeys } from './sources/renamed-keys.js';
+import { type RenamedKeys, renamedSources } from './sources/renamed-keys.js';
 
 /** Listed strongest first; the files come between `host` and `defaults`. */
 export interface ConfigurationInputs {

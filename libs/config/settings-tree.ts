@@ -1,5 +1,5 @@
 import type { Configuration } from './configuration.js';
-import { hideUrlPasswords, looksSecret } from './secrets.js';
+import { hideUrlPasswords, looksSecret } from './properties/secrets.js';
 import { isSettingsClass, keysOf, type KnownKeys } from './binding/settings.js';
 
 type Tree = Record<string, unknown>;

@@ -3,20 +3,23 @@ import { ModulesContainer } from '@nestjs/core';
 import { Configuration, hostConfigSource, noEffect, type KeyGroup } from '#config';
 import { balancingKeysIn } from './balancing/balancing.providers.js';
 import type { DiscoveryClientOptions } from './client-options.js';
-import { DiscoveryClient } from './discovery/discovery-client.js';
+import {
+  CLIENT_KEYS,
+  CLIENT_ROOTS,
+  ClientParts,
+  DiscoveryClient,
+  DrainPolicy,
+  AcknowledgedDrain,
+  ServiceRegistration,
+} from '#eureka-client';
 import { DiscoveryMetrics } from './discovery-metrics.js';
 import { ActuatorPages } from './lifecycle/actuator-pages.js';
 import { clientConfiguration } from './lifecycle/client-configuration.js';
 import { ClientLifecycle } from './lifecycle/client-lifecycle.js';
-import { ClientParts } from './lifecycle/client-parts.js';
-import { DrainPolicy } from './lifecycle/drain-policy.js';
 import { GracefulShutdown } from './lifecycle/graceful-shutdown.js';
 import { hasRegistry, HostExtensions } from './lifecycle/host-extensions.js';
 import { RegistrationLifecycle } from './lifecycle/registration-lifecycle.js';
-import { InformedDrain } from './push/informed-drain.js';
-import { ServiceRegistration } from './registration/service-registration.js';
-import { CLIENT_KEYS, CLIENT_ROOTS } from './settings/client-keys.js';
-import { Clock, SystemClock } from './time/clock.js';
+import { Clock, SystemClock } from '#common';
 
 export const CLIENT_OPTIONS = Symbol('DiscoveryClientOptions');
 
@@ -53,7 +56,7 @@ export const CLIENT_PROVIDERS: Provider[] = [
   {
     provide: DrainPolicy,
     inject: [ClientParts, Clock],
-    useFactory: (parts: ClientParts, clock: Clock) => new InformedDrain(parts, clock),
+    useFactory: (parts: ClientParts, clock: Clock) => new AcknowledgedDrain(parts, clock),
   },
   {
     provide: ClientParts,

@@ -6,11 +6,10 @@ import type {
   DiscoveryClientWiring,
 } from './client-options.js';
 import { CLIENT_OPTIONS, CLIENT_PROVIDERS } from './client.providers.js';
-import { DiscoveryClient } from './discovery/discovery-client.js';
+import { DiscoveryClient, ServiceRegistration } from '#eureka-client';
 import { DiscoveryMetrics } from './discovery-metrics.js';
-import { importing } from './importing.js';
+import { importing } from '#common';
 import { DiscoveryHooksModule } from './lifecycle/outermost-hooks.js';
-import { ServiceRegistration } from './registration/service-registration.js';
 
 /** Registers the app and lets it find and call other services. It is global: set it up once. */
 @Module({})

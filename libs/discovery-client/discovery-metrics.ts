@@ -1,7 +1,6 @@
 import { Inject, Injectable } from '@nestjs/common';
-import { BalancingMetrics, type ServiceFigures } from './balancing/balancing-metrics.js';
-import { ClientParts } from './lifecycle/client-parts.js';
-import type { RequestFigures } from './transport/metered-exchange.js';
+import { BalancingMetrics, type ServiceFigures } from './balancing/policy/balancing-metrics.js';
+import { ClientParts, type RequestFigures } from '#eureka-client';
 
 export interface DiscoveryFigures {
   /** In the local copy of the registry, whatever their status. */
@@ -12,7 +11,7 @@ export interface DiscoveryFigures {
   readonly services: ServiceFigures[];
 }
 
-/** Figures to hand to whichever metrics library the host uses. */
+/** Metrics to hand to whichever metrics library the host uses. */
 @Injectable()
 export class DiscoveryMetrics {
   constructor(
@@ -23,7 +22,7 @@ export class DiscoveryMetrics {
   snapshot(): DiscoveryFigures {
     return {
       knownInstances: this.parts.local.size,
-      requests: this.parts.connection?.meter.figures ?? [],
+      requests: this.parts.connection?.meter.stats ?? [],
       services: this.balancing.snapshot(),
     };
   }

@@ -1,13 +1,20 @@
+export {
+  type BackupInstance,
+  BackupRegistry,
+  DataCenterProvider,
+  DiscoveryClient,
+  type DiscoveryEvent,
+  DrainPolicy,
+  HealthCheckHandler,
+  PreRegistrationHook,
+  RegistryError,
+  type RemoteStatus,
+  type ServiceInstance,
+  ServiceRegistration,
+  type StatusChange,
+} from '#eureka-client';
 export type { DataCenter, InstanceStatus, Metadata } from '#protocol';
 export * from './balancing/index.js';
 export type { DiscoveryClientAsyncOptions, DiscoveryClientOptions } from './client-options.js';
-export { BackupRegistry, type BackupInstance } from './discovery/backup-registry.js';
-export { DiscoveryClient, type DiscoveryEvent } from './discovery/discovery-client.js';
-export type { ServiceInstance } from './discovery/service-instance.js';
 export { DiscoveryClientModule, EnableDiscoveryClient } from './discovery-client.module.js';
 export { DiscoveryMetrics, type DiscoveryFigures } from './discovery-metrics.js';
-export { DrainPolicy } from './lifecycle/drain-policy.js';
-export { DataCenterProvider, HealthCheckHandler, PreRegistrationHook } from './registration/extensions.js';
-export type { StatusChange } from './registration/own-instance.js';
-export { ServiceRegistration, type RemoteStatus } from './registration/service-registration.js';
-export { RegistryError } from './transport/registry-error.js';

@@ -146,7 +146,7 @@ describe('metadata', () => {
   });
 });
 
-describe('a refusal', () => {
+describe('a rejection', () => {
   const nested = (depth) => (depth === 0 ? 1 : [nested(depth - 1)]);
   const entries = (count) => Object.fromEntries(Array.from({ length: count }, (_, n) => [`k${n}`, '']));
 

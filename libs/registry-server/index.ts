@@ -1,6 +1,10 @@
-export type { Instance, InstanceStatus, Metadata } from '#protocol';
-export { InstanceRegistry } from './events/instance-registry.js';
-export { type RegistryEvent, RegistryEvents } from './events/registry-events.js';
-export { isRegistryRoute } from './http/route.decorators.js';
-export { EnableRegistryServer, RegistryServerModule } from './registry-server.module.js';
-export type { RegistryServerAsyncOptions, RegistryServerOptions } from './server-options.js';
+// For the standalone server. The package exports only public-api.ts.
+export * from './public-api.js';
+export * from './monitoring/monitoring-settings.js';
+export { registryModule } from './registry-server.module.js';
+export { allowPartialTrustChain, serverTlsOptions } from './security/server-tls.js';
+export { ManagementTlsSettings, TlsSettings } from './security/tls-settings.js';
+export { KNOWN_KEYS, loadServerConfiguration } from './server-configuration.js';
+export { SERVER_KEYS, STANDALONE_KEYS } from './server-keys.js';
+export { Deployment } from './settings/deployment.js';
+export { HttpSettings, ListenerSettings } from './settings/http-settings.js';

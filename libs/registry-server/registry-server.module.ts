@@ -1,6 +1,6 @@
 import { type DynamicModule, Logger, Module, type ModuleMetadata, type OnModuleInit } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
-import { importing } from '#discovery-client/importing';
+import { importing } from '#common';
 import { addToTree, Configuration, hostConfigSource } from '#config';
 import { ApiModule } from './api/api.module.js';
 import { ClusterModule } from './cluster/cluster.module.js';

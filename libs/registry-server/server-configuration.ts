@@ -6,7 +6,7 @@ import {
   type KnownKeys,
   loadConfiguration,
 } from '#config';
-import { CLIENT_KEYS, CLIENT_ROOTS } from '#discovery-client/settings/client-keys';
+import { CLIENT_KEYS, CLIENT_ROOTS } from '#eureka-client';
 import { SERVER_KEYS, STANDALONE_KEYS } from './server-keys.js';
 import type { RegistryServerOptions } from './server-options.js';
 import type { Deployment } from './settings/deployment.js';

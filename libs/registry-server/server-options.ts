@@ -1,6 +1,6 @@
 import type { FactoryProvider, ModuleMetadata } from '@nestjs/common';
 import type { OptionsOf } from '#config';
-import type { DiscoveryClientOptions } from '#discovery-client/client-options';
+import type { EurekaClientOptions } from '#eureka-client';
 import type { CacheSettings } from './cache/cache-settings.js';
 import type { ClusterSettings, PeerSettings } from './cluster/shared/peer-settings.js';
 import type { RedisSettings } from './cluster/redis/redis-settings.js';
@@ -13,7 +13,7 @@ import type { RegistrySettings } from './settings/registry-settings.js';
 import type { StorageSettings } from './storage/storage-settings.js';
 import type { WatchSettings } from './watch/watch-settings.js';
 
-type Client<Root extends keyof DiscoveryClientOptions> = NonNullable<DiscoveryClientOptions[Root]>;
+type Client<Root extends keyof EurekaClientOptions> = NonNullable<EurekaClientOptions[Root]>;
 
 /** The configuration keys, nested and in camel case. They beat every other source. */
 export interface RegistryServerOptions {

@@ -4,7 +4,7 @@ import { createServer, get } from 'node:https';
 import { inspect } from 'node:util';
 import { afterEach, describe, expect, it } from '@jest/globals';
 import { loadConfiguration } from '#config';
-import { createStandaloneApp } from '../../apps/registry/standalone-app.js';
+import { createStandaloneApp } from '../../apps/registry/server/standalone-app.js';
 import { identityOf, pemOf, storeFile } from '../support/certificates.js';
 import { muster } from '../support/command.js';
 import { closeStubs, emptyRegistry, stubServer } from '../support/stub-servers.js';

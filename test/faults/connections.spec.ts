@@ -76,7 +76,7 @@ describe("the standalone server's connections", () => {
       `--server.ssl.certificate-private-key=${keyFile}`,
     ]).finally(remove);
     await open(port);
-    // Connections are accepted in order, so the refusal of this one shows that the silent one is in.
+    // Connections are accepted in order, so the rejection of this one shows that the silent one is in.
     await new Promise((closed) => void open(port, get('/')).then((it) => it.resume().on('close', closed)));
     program.signal('SIGTERM');
     await eventually(() => expect(program.child.exitCode).toBe(0), PATIENCE_MS);

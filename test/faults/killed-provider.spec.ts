@@ -39,14 +39,14 @@ async function killUnderLoad(initFor: (call: number) => RequestInit) {
   await Promise.all(Array.from({ length: CALLERS }, caller));
   await stopPrograms();
   const received = providers.flatMap(({ program }) => program.output.trim().split('\n').slice(1));
-  return { failed, received, figures: app.get(DiscoveryMetrics).snapshot().services[0] };
+  return { failed, received, stats: app.get(DiscoveryMetrics).snapshot().services[0] };
 }
 
 describe('a provider that is killed outright', () => {
   it('fails no GET, and is ejected', async () => {
-    const { failed, figures } = await killUnderLoad(() => ({}));
+    const { failed, stats } = await killUnderLoad(() => ({}));
     expect(failed).toEqual([]);
-    expect(figures.ejections).toBeGreaterThan(0);
+    expect(stats.ejections).toBeGreaterThan(0);
   }, 90_000);
 
   it('fails only the POSTs that it may have received, and none is delivered twice', async () => {

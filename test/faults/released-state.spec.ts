@@ -46,7 +46,7 @@ describe('what release 0.1.0 wrote', () => {
     const node = await start();
     await whenOpen(node);
     expect(await listedBy(node)).toEqual(expected);
-    const left = ['cancelled', 'expired'].map((id) => node.core.departures.get('ORDERS', id)?.evicted);
+    const left = ['cancelled', 'expired'].map((id) => node.core.tombstones.get('ORDERS', id)?.evicted);
     expect(left).toEqual([false, true]);
 
     expect(await node.status('DELETE', 'apps/ORDERS/drained/status')).toBe(200);

@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, describe, expect, it, jest } from '@jest/globals';
-import { DEPARTURES } from './parity/departures.js';
+import { DIFFERENCES } from './parity/differences.js';
 import { exchange, type Answer, type Call } from './parity/exchange.js';
 import { SCRIPT } from './parity/script.js';
 import { cleanUp } from './support/folders.js';
@@ -31,8 +31,8 @@ async function answersOf(serviceUrl: string, calls: Call[]) {
   return answers;
 }
 
-/** Applies the departures that run through the whole script to an answer of Java's. */
-function withDepartures(answer: Answer & { call: string }) {
+/** Applies the removals that run through the whole script to an answer of Java's. */
+function withDifferences(answer: Answer & { call: string }) {
   const { call, status, document = [] } = answer;
   const [first = ''] = document;
 
@@ -54,14 +54,14 @@ function withDepartures(answer: Answer & { call: string }) {
 
 describe('Muster answers as Java Eureka does', () => {
   it.each(Object.keys(SCRIPT))('%s', async (name) => {
-    const expected = (await answersOf(java, SCRIPT[name])).map(withDepartures);
+    const expected = (await answersOf(java, SCRIPT[name])).map(withDifferences);
     expect(await answersOf(muster, SCRIPT[name])).toEqual(expected);
   });
 });
 
-describe('Muster departs from Java Eureka', () => {
-  it.each(Object.keys(DEPARTURES))('%s', async (name) => {
-    const { calls, ...outcomes } = DEPARTURES[name];
+describe('Muster differs from Java Eureka', () => {
+  it.each(Object.keys(DIFFERENCES))('%s', async (name) => {
+    const { calls, ...outcomes } = DIFFERENCES[name];
     const last = {
       java: (await answersOf(java, calls)).at(-1),
       muster: (await answersOf(muster, calls)).at(-1),

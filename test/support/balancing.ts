@@ -1,9 +1,9 @@
 import { loadConfiguration } from '#config';
-import { BalancingMetrics } from '#discovery-client/balancing/balancing-metrics';
+import { BalancingMetrics } from '#discovery-client/balancing/policy/balancing-metrics';
 import { ServiceCaller } from '#discovery-client/balancing/calling/service-caller';
 import { BuiltInStrategies } from '#discovery-client/balancing/choosing/built-in-strategies';
 import { PooledLoadBalancer } from '#discovery-client/balancing/choosing/pooled-load-balancer';
-import { ConfiguredPolicies } from '#discovery-client/balancing/configured-policies';
+import { ConfiguredPolicies } from '#discovery-client/balancing/policy/configured-policies';
 import { DiscoveryHttp } from '#discovery-client/balancing/http/discovery-http';
 import {
   InMemoryDiscoveryClient,

@@ -1,4 +1,4 @@
-import { Clock } from '#discovery-client/time/clock';
+import { Clock } from '#common/clock';
 
 /** A clock that moves only when told to. */
 export class FakeClock extends Clock {

@@ -3,7 +3,7 @@ import { type INestApplication, type LoggerService, type ValueProvider } from '@
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { Test } from '@nestjs/testing';
 import { Configuration, loadConfiguration } from '#config';
-import { Clock } from '#discovery-client/time/clock';
+import { Clock } from '#common/clock';
 import { Deployment } from '#registry-server/settings/deployment';
 import { RegistryCore } from '#registry-server/registry/registry-core';
 import { registryModule } from '#registry-server/registry-server.module';

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
-import { uriOf } from '#discovery-client/discovery/listing';
-import type { Clock } from '#discovery-client/time/clock';
+import { uriOf } from '#eureka-client';
+import type { Clock } from '#common';
 import { type Instance, type InstanceName, keyOf } from '#protocol';
 import { wireForm } from './listing.js';
 import type { Terminal } from './terminal.js';

@@ -1,7 +1,7 @@
 import 'reflect-metadata';
-import { KNOWN_KEYS, loadServerConfiguration } from '#registry-server/server-configuration';
-import { ManagementListener } from '../management-listener.js';
-import { createStandaloneApp } from '../standalone-app.js';
+import { KNOWN_KEYS, loadServerConfiguration } from '#registry-server';
+import { ManagementListener } from '../server/management-listener.js';
+import { createStandaloneApp } from '../server/standalone-app.js';
 import { Terminal, type Shell } from './terminal.js';
 
 export interface CheckOptions {

@@ -1,12 +1,17 @@
 import { resolve } from 'node:path';
 import { loadConfiguration, mayHoldKey, type Configuration } from '#config';
-import { SystemClock } from '#discovery-client/time/clock';
-import type { Call, HttpReply, Transport } from '#discovery-client/transport/exchange';
-import type { HttpTransport } from '#discovery-client/transport/http-transport';
-import { RegistryApi } from '#discovery-client/transport/registry-api';
-import { RegistryConnection } from '#discovery-client/transport/registry-connection';
-import { RegistryError } from '#discovery-client/transport/registry-error';
-import { ServiceUrl, InvalidServiceUrlError } from '#discovery-client/transport/service-url';
+import { SystemClock } from '#common';
+import {
+  type Call,
+  type HttpReply,
+  type HttpTransport,
+  InvalidServiceUrlError,
+  RegistryApi,
+  RegistryConnection,
+  RegistryError,
+  ServiceUrl,
+  type Transport,
+} from '#eureka-client';
 import { NOT_POLLING_HEADER, UnreadableLog } from '#protocol';
 import { Terminal, type Shell } from './terminal.js';
 

@@ -1,6 +1,5 @@
-import { messageOf } from '#discovery-client/log';
-import { RegistryError } from '#discovery-client/transport/registry-error';
-import { InvalidServiceUrlError } from '#discovery-client/transport/service-url';
+import { messageOf } from '#common';
+import { InvalidServiceUrlError, RegistryError } from '#eureka-client';
 
 export const EXIT = { ok: 0, failed: 1, usage: 2, notFound: 3, denied: 4 } as const;
 

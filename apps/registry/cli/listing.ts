@@ -1,6 +1,5 @@
 import { closest } from 'fastest-levenshtein';
-import { uriOf } from '#discovery-client/discovery/listing';
-import { unexpectedStatus } from '#discovery-client/transport/registry-error';
+import { unexpectedStatus, uriOf } from '#eureka-client';
 import {
   decodeApplication,
   INSTANCE_STATUSES,

@@ -1,5 +1,5 @@
 import { hideUrlPasswords } from '#config';
-import { unexpectedStatus } from '#discovery-client/transport/registry-error';
+import { unexpectedStatus } from '#eureka-client';
 import { decodeNodeStatus, type NodeStatus } from '#protocol';
 import type { Session } from './connection.js';
 import { age } from './terminal.js';

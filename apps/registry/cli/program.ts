@@ -1,7 +1,7 @@
+import { createRequire } from 'node:module';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { hideUrlPasswords } from '#config';
 import { INSTANCE_STATUSES, isInstanceStatus, type InstanceStatus } from '#protocol';
-import { ownPackage } from '#registry-server/monitoring/own-package';
 import type { CheckOptions } from './check.js';
 import { withSession, type ConnectionOptions } from './connection.js';
 import { listApps, listInstances } from './listing.js';
@@ -40,7 +40,7 @@ Environment:
 export function createProgram(shell: Shell): Command {
   const program = new Command('muster')
     .description("Runs a service registry that speaks Eureka's protocol, and operates Muster or Java Eureka.")
-    .version(ownPackage().version)
+    .version((createRequire(import.meta.url)('nest-muster/package.json') as { version: string }).version)
     .addHelpText('after', OVERVIEW)
     .enablePositionalOptions()
     .showHelpAfterError('Add --help to see the usage.')

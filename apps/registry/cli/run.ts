@@ -1,5 +1,5 @@
 import { CommanderError } from 'commander';
-import { messageOf } from '#discovery-client/log';
+import { messageOf } from '#common';
 import { EXIT, exitCodeFor, explain } from './failures.js';
 import { createProgram } from './program.js';
 import { Terminal, type Shell } from './terminal.js';

@@ -1,8 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { offersStream, watchStream } from '#discovery-client/push/watch-stream';
-import { SystemClock } from '#discovery-client/time/clock';
-import { timerDelay } from '#discovery-client/time/deadline';
-import type { ServiceUrl } from '#discovery-client/transport/service-url';
+import { offersStream, type ServiceUrl, watchStream } from '#eureka-client';
+import { SystemClock, timerDelay } from '#common';
 import { type Instance, instancesIn, unreadableIn, unreadableInStream } from '#protocol';
 import { ChangePrinter } from './change-printer.js';
 import type { Session } from './connection.js';

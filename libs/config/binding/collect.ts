@@ -1,6 +1,6 @@
-import { isIndex, relaxed } from '../key-names.js';
-import { listPropertiesIn, membersIn, type Layers, type Member } from '../layers.js';
-import type { Property, Source } from '../sources/property.js';
+import { isIndex, relaxed } from '../properties/key-names.js';
+import { listPropertiesIn, membersIn, type Layers, type Member } from '../environment/layers.js';
+import type { Property, Source } from '../properties/property.js';
 import type { DeclaredKey } from './settings.js';
 
 /** What one source says at and below a key, by its own name or an alias. */

@@ -1,7 +1,7 @@
-import { isIndex, pathBelow, relaxed } from '../key-names.js';
-import type { Layers } from '../layers.js';
-import { lazyRequire } from '../lazy-require.cjs';
-import { childKey, type Property } from '../sources/property.js';
+import { isIndex, pathBelow, relaxed } from '../properties/key-names.js';
+import type { Layers } from '../environment/layers.js';
+import { lazyRequire } from '../properties/lazy-require.cjs';
+import { childKey, type Property } from '../properties/property.js';
 import { isSettingsClass, keysOf, type DeclaredKey, type KnownKeys } from './settings.js';
 
 /** How many letters a variable may be off. Many, such as Kubernetes' EUREKA_PORT, were never meant as keys. */

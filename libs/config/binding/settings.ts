@@ -1,5 +1,5 @@
-import { kebabCase } from '../key-names.js';
-import { childKey } from '../sources/property.js';
+import { kebabCase } from '../properties/key-names.js';
+import { childKey } from '../properties/property.js';
 
 export type SettingsClass<S extends object = object> = new () => S;
 

@@ -1,4 +1,4 @@
-import { lazyRequire } from '../lazy-require.cjs';
+import { lazyRequire } from '../properties/lazy-require.cjs';
 
 interface Constraint {
   readonly prototype: object;

@@ -1,4 +1,4 @@
-import { relaxed } from '../key-names.js';
+import { relaxed } from '../properties/key-names.js';
 import type { ValueType } from './settings.js';
 
 export interface Range {

@@ -1,11 +1,11 @@
 import { dirname, relative } from 'node:path';
-import { ConfigurationError } from '../configuration-error.js';
-import type { Layers } from '../layers.js';
+import { ConfigurationError } from '../properties/configuration-error.js';
+import type { Layers } from '../environment/layers.js';
 import { kindOf, readConfigTree } from './config-tree.js';
-import { Locations, type Format } from './locations.js';
+import { type Format, Locations } from './locations.js';
 import { activeProfiles, isActive, profileNotes, withIncludedProfiles } from './profiles.js';
 import { parseProperties } from './properties-file.js';
-import type { Source } from './property.js';
+import type { Source } from '../properties/property.js';
 import { readTextFile } from './text-file.js';
 import { parseYaml } from './yaml-file.js';
 

@@ -1,6 +1,6 @@
 import { readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { childKey, property, type Property } from './property.js';
+import { childKey, property, type Property } from '../properties/property.js';
 import { readTextFile } from './text-file.js';
 
 const MAX_DEPTH = 16;

@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
 import type { Environment } from './process-sources.js';
-import { property, type Property, type Source } from './property.js';
+import { property, type Property, type Source } from '../properties/property.js';
 import { readTextFile } from './text-file.js';
 
 /** Weakest first. Java itself reads the first two and the last; start scripts put the others on its command line. */

@@ -1,6 +1,6 @@
 import { extname, join, resolve } from 'node:path';
-import { ConfigurationError } from '../configuration-error.js';
-import { hideUrlPasswords } from '../secrets.js';
+import { ConfigurationError } from '../properties/configuration-error.js';
+import { hideUrlPasswords } from '../properties/secrets.js';
 import { entriesOf, kindOf } from './config-tree.js';
 import { NOT_READ } from './remote-stores.js';
 

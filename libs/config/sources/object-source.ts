@@ -1,4 +1,4 @@
-import { childKey, property, type Property, type Source } from './property.js';
+import { childKey, property, type Property, type Source } from '../properties/property.js';
 
 /** Flattens nested options. Functions and instances of classes are no settings, and are passed over. */
 export function objectSource(values: object, origin: string): Source {

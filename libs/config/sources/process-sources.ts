@@ -1,6 +1,6 @@
-import { ConfigurationError } from '../configuration-error.js';
+import { ConfigurationError } from '../properties/configuration-error.js';
 import { objectSource } from './object-source.js';
-import { property, type Property, type Source } from './property.js';
+import { property, type Property, type Source } from '../properties/property.js';
 
 export type Environment = Readonly<Record<string, string | undefined>>;
 

@@ -1,7 +1,7 @@
-import { ConfigurationError } from '../configuration-error.js';
-import type { Layers } from '../layers.js';
-import type { Source } from './property.js';
-import { relaxed } from '../key-names.js';
+import { ConfigurationError } from '../properties/configuration-error.js';
+import type { Layers } from '../environment/layers.js';
+import type { Source } from '../properties/property.js';
+import { relaxed } from '../properties/key-names.js';
 
 const ACTIVE = 'spring.profiles.active';
 const ON_PROFILE = 'spring.config.activate.on-profile';

@@ -1,6 +1,6 @@
 import type * as DotProperties from 'dot-properties';
-import { lazyRequire } from '../lazy-require.cjs';
-import { property, type Property, type Source } from './property.js';
+import { lazyRequire } from '../properties/lazy-require.cjs';
+import { property, type Property, type Source } from '../properties/property.js';
 
 /** One source for each document; a line `#---` or `!---` starts the next. */
 export function parseProperties(original: string, label: string, notes: Set<string>): Source[] {

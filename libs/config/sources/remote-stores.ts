@@ -1,4 +1,4 @@
-import { membersIn, type Layers } from '../layers.js';
+import { type Layers, membersIn } from '../environment/layers.js';
 
 export const NOT_READ =
   'Its settings are not read, and a login may be among them. Copy them to a file or to variables.';

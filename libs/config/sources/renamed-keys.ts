@@ -1,5 +1,5 @@
-import { pathBelow } from '../key-names.js';
-import { property, type Source } from './property.js';
+import { pathBelow } from '../properties/key-names.js';
+import { property, type Source } from '../properties/property.js';
 
 /** Each old name with the key that took its place. What lies below an old name moves with it. */
 export type RenamedKeys = Readonly<Record<string, string>>;

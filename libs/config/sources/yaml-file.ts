@@ -1,7 +1,7 @@
 import type * as Yaml from 'yaml';
-import { ConfigurationError } from '../configuration-error.js';
-import { lazyRequire } from '../lazy-require.cjs';
-import { childKey, property, type Property, type Source } from './property.js';
+import { ConfigurationError } from '../properties/configuration-error.js';
+import { lazyRequire } from '../properties/lazy-require.cjs';
+import { childKey, property, type Property, type Source } from '../properties/property.js';
 
 /** Aliases can multiply a small file, or refer to themselves. */
 const MAX_NODES = 100_000;

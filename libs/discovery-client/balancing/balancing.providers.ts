@@ -1,19 +1,19 @@
 import { Logger, type InjectionToken, type Provider } from '@nestjs/common';
 import { Configuration, type KnownKeys } from '#config';
-import { DiscoveryClient } from '../discovery/discovery-client.js';
-import { Clock } from '../time/clock.js';
-import { BalancerSettings } from './balancer-settings.js';
-import { BalancingMetrics } from './balancing-metrics.js';
+import { DiscoveryClient } from '#eureka-client';
+import { Clock } from '#common';
+import { BalancerSettings } from './policy/balancer-settings.js';
+import { BalancingMetrics } from './policy/balancing-metrics.js';
 import { FirstFetch } from './calling/first-fetch.js';
 import { ServiceCaller } from './calling/service-caller.js';
 import { BuiltInStrategies } from './choosing/built-in-strategies.js';
 import { LoadBalancer } from './choosing/load-balancer.js';
 import { PooledLoadBalancer } from './choosing/pooled-load-balancer.js';
 import { StrategyFactory } from './choosing/strategy.js';
-import { ConfiguredPolicies } from './configured-policies.js';
+import { ConfiguredPolicies } from './policy/configured-policies.js';
 import { DiscoveryHttp } from './http/discovery-http.js';
-import { ServicePolicies } from './service-policy.js';
-import { idleKeysOf, SPRING_BALANCER_IDLE_KEYS, SpringBalancerSettings } from './spring-settings.js';
+import { ServicePolicies } from './policy/service-policy.js';
+import { idleKeysOf, SPRING_BALANCER_IDLE_KEYS, SpringBalancerSettings } from './policy/spring-settings.js';
 
 export const BALANCING_KEYS: KnownKeys[] = [
   SpringBalancerSettings,

@@ -1,10 +1,9 @@
 import { posix } from 'node:path';
-import { Inject, Injectable, VersioningType, type OnModuleInit } from '@nestjs/common';
-import { ApplicationConfig, HttpAdapterHost, type AbstractHttpAdapter } from '@nestjs/core';
+import { Inject, Injectable, type OnModuleInit, VersioningType } from '@nestjs/common';
+import { type AbstractHttpAdapter, ApplicationConfig, HttpAdapterHost } from '@nestjs/core';
 import type { InstanceStatus } from '#protocol';
-import { authority } from '../discovery/authority.js';
-import { ActuatorSettings } from '../settings/actuator-settings.js';
-import { ClientParts } from './client-parts.js';
+import { authority } from '#common';
+import { ActuatorSettings, ClientParts } from '#eureka-client';
 
 type Handler = (request: unknown, response: unknown, next?: () => void) => unknown;
 

@@ -7,11 +7,7 @@ import {
 } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
 import { FirstFetch } from '../balancing/calling/first-fetch.js';
-import { BackupRegistry } from '../discovery/backup-registry.js';
-import { FETCHING } from '../discovery/registry-poller.js';
-import { InstanceSettings } from '../settings/instance-settings.js';
-import { LifecycleSettings } from '../settings/lifecycle-settings.js';
-import { ClientParts } from './client-parts.js';
+import { BackupRegistry, ClientParts, FETCHING, InstanceSettings, LifecycleSettings } from '#eureka-client';
 import { GracefulShutdown } from './graceful-shutdown.js';
 import { hasRegistry, HostExtensions } from './host-extensions.js';
 import { OutermostHooks, startModuleOf } from './outermost-hooks.js';

@@ -3,18 +3,25 @@ import type { Server } from 'node:http';
 import { Inject, Injectable } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
 import { take } from 'rxjs';
-import { printable, type DataCenter, type Instance } from '#protocol';
-import { amazonZoneOf, toServiceInstance } from '../discovery/listing.js';
-import { messageOf } from '../log.js';
-import { describeInstance, listenerOf, type Listener } from '../registration/describe-instance.js';
-import { DataCenterProvider, HealthCheckHandler, PreRegistrationHook } from '../registration/extensions.js';
-import type { Registrar } from '../registration/registrar.js';
-import { HealthCheckSettings } from '../settings/client-settings.js';
-import { InstanceSettings } from '../settings/instance-settings.js';
-import { LifecycleSettings } from '../settings/lifecycle-settings.js';
+import { type DataCenter, type Instance, printable } from '#protocol';
+import {
+  amazonZoneOf,
+  ClientParts,
+  DataCenterProvider,
+  describeInstance,
+  HealthCheckHandler,
+  HealthCheckSettings,
+  InstanceSettings,
+  LifecycleSettings,
+  type Listener,
+  listenerOf,
+  PreRegistrationHook,
+  type Registrar,
+  toServiceInstance,
+} from '#eureka-client';
+import { messageOf } from '#common';
 import { ActuatorPages } from './actuator-pages.js';
 import { nameWarning } from './client-configuration.js';
-import { ClientParts } from './client-parts.js';
 import { HostExtensions } from './host-extensions.js';
 
 const LISTEN_PATIENCE_MS = 30_000;

@@ -1,6 +1,6 @@
 import { Module, type DynamicModule } from '@nestjs/common';
 import type { DiscoveryClientOptions, DiscoveryClientWiring } from '../client-options.js';
-import { DiscoveryClient } from '../discovery/discovery-client.js';
+import { DiscoveryClient } from '#eureka-client';
 import { DiscoveryClientModule } from '../discovery-client.module.js';
 import { InMemoryDiscoveryClient, type FixedServices } from './in-memory-discovery-client.js';
 

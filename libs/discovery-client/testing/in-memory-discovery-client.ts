@@ -1,7 +1,5 @@
 import { BehaviorSubject, Subject, distinctUntilChanged, map, type Observable } from 'rxjs';
-import { DiscoveryClient, type DiscoveryEvent } from '../discovery/discovery-client.js';
-import type { ServiceInstance } from '../discovery/service-instance.js';
-import { SharedList } from '../discovery/shared-list.js';
+import { DiscoveryClient, type DiscoveryEvent, type ServiceInstance, SharedList } from '#eureka-client';
 
 /** An instance's base URL, alone or with more about it. */
 export type FixedInstance =

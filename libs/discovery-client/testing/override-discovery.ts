@@ -1,8 +1,7 @@
 import { Logger } from '@nestjs/common';
-import { DiscoveryClient } from '../discovery/discovery-client.js';
+import { ClientParts, DiscoveryClient } from '#eureka-client';
 import { clientConfiguration } from '../lifecycle/client-configuration.js';
-import { ClientParts } from '../lifecycle/client-parts.js';
-import { SystemClock } from '../time/clock.js';
+import { SystemClock } from '#common';
 import type { InMemoryDiscoveryClient } from './in-memory-discovery-client.js';
 
 /** The part of `TestingModuleBuilder` that is needed, so that @nestjs/testing need not be a peer. */

@@ -19,8 +19,8 @@ class SlowClock extends FakeClock {
   }
 }
 
-function setUp(settings = {}, clock = new FakeClock(), lastRenewedAt?, maxDeparted?) {
-  const cache = new DocumentCache(clock, { ...new CacheSettings(), ...settings }, lastRenewedAt, maxDeparted);
+function setUp(settings = {}, clock = new FakeClock(), lastRenewedAt?, maxDeleted?) {
+  const cache = new DocumentCache(clock, { ...new CacheSettings(), ...settings }, lastRenewedAt, maxDeleted);
   const put = (id, fields = {}) => cache.apply(undefined, anInstance({ id, ...fields }));
   const remove = (id) => cache.apply(anInstance({ id }), undefined);
   return { cache, clock, put, remove };
@@ -154,7 +154,7 @@ describe('the delta', () => {
     expect(versions.size).toBe(3);
   });
 
-  it('sheds its older half under a flood of departures', async () => {
+  it('sheds its older half under a flood of deletions', async () => {
     const { cache, clock, put, remove } = setUp({}, new FakeClock(), undefined, 100);
     for (let n = 0; n < 120; n++) {
       put(`i${n}`);

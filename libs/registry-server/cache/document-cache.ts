@@ -1,29 +1,28 @@
-import type { Clock } from '#discovery-client/time/clock';
+import { type Clock, Slicer, type Steps } from '#common';
 import { type Instance, StatusCounts, type Style, syntaxOf } from '#protocol';
-import { DEFAULT_MAX_REGISTRY_BYTES, DEPARTED_SHARE } from '../registry/memory.js';
+import { DEFAULT_MAX_REGISTRY_BYTES, TOMBSTONE_SHARE } from '../settings/memory.js';
 import type { CacheSettings } from './cache-settings.js';
-import { Catalog } from './catalog.js';
+import { PagedIndex } from './paged-index.js';
 import type { Source } from './document.js';
 import { DocumentStore } from './document-store.js';
 import { ListWriter, type RenewalLookup } from './list-writer.js';
 import type { Built, CachedBody, Documents } from './documents.js';
-import type { Sheet } from './sheet.js';
-import { Slicer, type Steps } from './slicer.js';
+import type { PageSnapshot } from './page-snapshot.js';
 import { VipIndex } from './vip-index.js';
 
 export type ListKind = 'all' | 'delta' | 'application' | 'vip';
 
 const FULL_VERSION = 1;
 const VIP_VERSION = -1;
-/** Beyond so many departures the older half of the delta goes early; a client that missed one fetches in full. */
-const MAX_DEPARTED_IN_DELTA = 250_000;
+/** Beyond so many deletions the older half of the delta goes early; a client that missed one fetches in full. */
+const MAX_DELETED_IN_DELTA = 250_000;
 
 /** What one list consists of. */
-interface Recipe {
+interface ListDefinition {
   revision(): number | undefined;
-  sheets(now: number): Sheet[];
-  /** Called in the same turn as `sheets`, so a hash read in the call agrees with them. Its steps may run later. */
-  write(sheets: Sheet[]): Steps<CachedBody>;
+  snapshots(now: number): PageSnapshot[];
+  /** Called in the same turn as `snapshots`, so a hash read in the call agrees with them. Its steps may run later. */
+  write(snapshots: PageSnapshot[]): Steps<CachedBody>;
 }
 
 /**
@@ -37,9 +36,9 @@ export class DocumentCache implements Documents {
     application: { hits: 0, misses: 0 },
     vip: { hits: 0, misses: 0 },
   };
-  private readonly listed: Catalog;
-  /** The latest change of each instance that changed lately, departures included. */
-  private readonly changed: Catalog;
+  private readonly listed: PagedIndex;
+  /** The latest change of each instance that changed lately, deletions included. */
+  private readonly changed: PagedIndex;
   private readonly counts = new StatusCounts();
   private readonly vips = new VipIndex('vipAddress');
   private readonly secureVips = new VipIndex('secureVipAddress');
@@ -55,12 +54,12 @@ export class DocumentCache implements Documents {
     private readonly clock: Clock,
     private readonly settings: CacheSettings,
     private readonly lastRenewedAt: RenewalLookup = () => undefined,
-    private readonly maxDeparted: number = MAX_DEPARTED_IN_DELTA,
+    private readonly maxDeleted: number = MAX_DELETED_IN_DELTA,
     maxRegistryBytes: number = DEFAULT_MAX_REGISTRY_BYTES,
   ) {
     this.lifetimeMs = settings.responseCacheAutoExpirationInSeconds * 1000;
-    this.listed = new Catalog(this.lifetimeMs);
-    this.changed = new Catalog(this.lifetimeMs, maxRegistryBytes * DEPARTED_SHARE);
+    this.listed = new PagedIndex(this.lifetimeMs);
+    this.changed = new PagedIndex(this.lifetimeMs, maxRegistryBytes * TOMBSTONE_SHARE);
     this.store = new DocumentStore(maxRegistryBytes);
     this.slicer = new Slicer(clock);
     this.sweptAt = this.deltaStartsAt = clock.monotonicMs();
@@ -83,14 +82,14 @@ export class DocumentCache implements Documents {
     this.vips.move(replaced, after);
     this.secureVips.move(replaced, after);
     if (this.settings.disableDelta) return;
-    const change = after ? asArrival(after) : replaced && asDeparture(replaced, this.clock.wallMs());
+    const change = after ? asAdded(after) : replaced && asDeleted(replaced, this.clock.wallMs());
     if (change) this.changed.put(change, this.clock.monotonicMs());
   }
 
   /** Call about once a second: it retires old changes and frees expired encodings when that is due. */
   tick(): Built<void> {
     const now = this.clock.monotonicMs();
-    const overfull = this.changed.size > this.listed.size + this.maxDeparted;
+    const overfull = this.changed.size > this.listed.size + this.maxDeleted;
     const due = now - this.sweptAt >= this.settings.deltaRetentionTimerIntervalInMs;
     if (this.sweeping || !(due || overfull)) return this.sweeping;
     this.sweptAt = now;
@@ -105,8 +104,8 @@ export class DocumentCache implements Documents {
     const writer = this.writerFor(style, gzip);
     return this.read('all', '', writer, () => ({
       revision: () => this.listed.revision,
-      sheets: (now) => this.listed.sheets(now),
-      write: (sheets) => writer.applications(FULL_VERSION, this.counts.hash, sheets),
+      snapshots: (now) => this.listed.snapshots(now),
+      write: (snapshots) => writer.applications(FULL_VERSION, this.counts.hash, snapshots),
     }));
   }
 
@@ -115,9 +114,10 @@ export class DocumentCache implements Documents {
     const writer = this.writerFor(style, gzip);
     return this.read('delta', '', writer, () => ({
       revision: () => this.changed.revision,
-      sheets: (now) => this.changed.sheets(now),
+      snapshots: (now) => this.changed.snapshots(now),
       // py-eureka-client skips a delta whose version and hash equal those of its last answer, even a full one.
-      write: (sheets) => writer.applications(FULL_VERSION + this.listed.revision, this.counts.hash, sheets),
+      write: (snapshots) =>
+        writer.applications(FULL_VERSION + this.listed.revision, this.counts.hash, snapshots),
     }));
   }
 
@@ -126,8 +126,8 @@ export class DocumentCache implements Documents {
     const writer = this.writerFor(style, false, true);
     return this.read('application', name, writer, () => ({
       revision: () => this.listed.revisionOf(name),
-      sheets: (now) => this.listed.sheets(now, [name]),
-      write: (sheets) => writer.application(name, sheets),
+      snapshots: (now) => this.listed.snapshots(now, [name]),
+      write: (snapshots) => writer.application(name, snapshots),
     }));
   }
 
@@ -138,40 +138,45 @@ export class DocumentCache implements Documents {
     if (!index.has(name))
       return this.read('vip', '', writer, () => ({
         revision: () => 0,
-        sheets: () => [],
+        snapshots: () => [],
         write: () => writer.applications(VIP_VERSION, '', []),
       }));
     return this.read('vip', `${secure} ${name}`, writer, () => {
-      const narrowed = new WeakMap<Sheet, Sheet>();
+      const narrowed = new WeakMap<PageSnapshot, PageSnapshot>();
       return {
         revision: () => this.listed.revision,
-        sheets: (now) => this.listed.sheets(now, index.applicationsOf(name)),
-        *write(all: Sheet[]): Steps<CachedBody> {
-          const { hash, sheets } = yield* index.select(name, all, narrowed);
-          return yield* writer.applications(VIP_VERSION, hash, sheets);
+        snapshots: (now) => this.listed.snapshots(now, index.applicationsOf(name)),
+        *write(all: PageSnapshot[]): Steps<CachedBody> {
+          const { hash, snapshots } = yield* index.select(name, all, narrowed);
+          return yield* writer.applications(VIP_VERSION, hash, snapshots);
         },
       };
     });
   }
 
-  private read(kind: ListKind, name: string, writer: ListWriter, recipe: () => Recipe): Built<CachedBody> {
-    const document = this.store.open(`${kind} ${writer.key} ${name}`, () => this.sourceOf(recipe()));
+  private read(
+    kind: ListKind,
+    name: string,
+    writer: ListWriter,
+    definition: () => ListDefinition,
+  ): Built<CachedBody> {
+    const document = this.store.open(`${kind} ${writer.key} ${name}`, () => this.sourceOf(definition()));
     const body = document.current(this.clock.monotonicMs());
     this.stats[kind][body ? 'hits' : 'misses']++;
     return body ?? document.rebuild();
   }
 
-  private sourceOf(recipe: Recipe): Source {
+  private sourceOf(definition: ListDefinition): Source {
     const { useReadOnlyResponseCache, responseCacheUpdateIntervalMs } = this.settings;
     return {
       stamp: useReadOnlyResponseCache
         ? () => Math.floor(this.clock.monotonicMs() / responseCacheUpdateIntervalMs)
-        : () => recipe.revision(),
+        : () => definition.revision(),
       build: () => {
         const now = this.clock.monotonicMs();
-        const sheets = recipe.sheets(now);
-        const oldest = sheets.reduce((at, sheet) => Math.min(at, sheet.takenAt), now);
-        return { body: this.slicer.run(recipe.write(sheets)), expiresAt: oldest + this.lifetimeMs };
+        const snapshots = definition.snapshots(now);
+        const oldest = snapshots.reduce((at, snapshot) => Math.min(at, snapshot.takenAt), now);
+        return { body: this.slicer.run(definition.write(snapshots)), expiresAt: oldest + this.lifetimeMs };
       },
     };
   }
@@ -193,13 +198,13 @@ export class DocumentCache implements Documents {
 }
 
 /** Clients ignore an entry of a delta that has no action, and drop one that says `DELETED`. */
-function asArrival(instance: Instance): Instance {
+function asAdded(instance: Instance): Instance {
   const { actionType } = instance;
   return actionType === 'ADDED' || actionType === 'MODIFIED'
     ? instance
     : { ...instance, actionType: 'ADDED' };
 }
 
-function asDeparture(instance: Instance, at: number): Instance {
+function asDeleted(instance: Instance, at: number): Instance {
   return { ...instance, actionType: 'DELETED', evictedAt: at, lastUpdatedAt: at };
 }

@@ -1,8 +1,8 @@
 import type { Instance, Syntax } from '#protocol';
 import type { CachedBody } from './documents.js';
 import { joinBody, type Segment, segmentOf } from './segment.js';
-import type { Sheet } from './sheet.js';
-import type { Steps } from './slicer.js';
+import type { PageSnapshot } from './page-snapshot.js';
+import type { Steps } from '#common';
 
 /** A page of large instances leaves the heap in parts of this size. */
 const MAX_TEXT_CHARS = 256 * 1024;
@@ -10,10 +10,10 @@ const MAX_TEXT_CHARS = 256 * 1024;
 /** When an instance was last renewed, in epoch milliseconds, if that is known better than the instance says. */
 export type RenewalLookup = (instance: Instance) => number | undefined;
 
-/** What comes before a sheet in a document, which decides the punctuation that its segment starts with. */
+/** What comes before a snapshot in a document, which decides the punctuation that its segment starts with. */
 type Position = 'first' | 'after-other-application' | 'after-same-application';
 
-/** Writes documents of one style and encoding from sheets, and encodes only the sheets that it has not met. */
+/** Writes documents of one style and encoding from snapshots, and encodes only the snapshots that it has not met. */
 export class ListWriter {
   private readonly keys: Record<Position, string>;
 
@@ -30,37 +30,37 @@ export class ListWriter {
     };
   }
 
-  *applications(version: number, hash: string, sheets: readonly Sheet[]): Steps<CachedBody> {
+  *applications(version: number, hash: string, snapshots: readonly PageSnapshot[]): Steps<CachedBody> {
     const { syntax } = this;
-    const tail = (sheets.length > 0 ? syntax.closeApplication : '') + syntax.closeApplications;
-    return joinBody(syntax.openApplications(version, hash), yield* this.segments(sheets), tail, this.gzip);
+    const tail = (snapshots.length > 0 ? syntax.closeApplication : '') + syntax.closeApplications;
+    return joinBody(syntax.openApplications(version, hash), yield* this.segments(snapshots), tail, this.gzip);
   }
 
-  *application(name: string, sheets: readonly Sheet[]): Steps<CachedBody> {
+  *application(name: string, snapshots: readonly PageSnapshot[]): Steps<CachedBody> {
     const { syntax } = this;
-    const head = syntax.openLoneApplication + (sheets.length > 0 ? '' : syntax.openApplication(name));
+    const head = syntax.openLoneApplication + (snapshots.length > 0 ? '' : syntax.openApplication(name));
     const tail = syntax.closeApplication + syntax.closeLoneApplication;
-    return joinBody(head, yield* this.segments(sheets), tail, this.gzip);
+    return joinBody(head, yield* this.segments(snapshots), tail, this.gzip);
   }
 
-  private *segments(sheets: readonly Sheet[]): Steps<Segment[]> {
+  private *segments(snapshots: readonly PageSnapshot[]): Steps<Segment[]> {
     const segments: Segment[] = [];
-    let previous: Sheet | undefined;
-    for (const sheet of sheets) {
-      const position = positionOf(sheet, previous);
-      let segment = sheet.segments.get(this.keys[position]);
+    let previous: PageSnapshot | undefined;
+    for (const snapshot of snapshots) {
+      const position = positionOf(snapshot, previous);
+      let segment = snapshot.segments.get(this.keys[position]);
       if (!segment) {
-        segment = segmentOf(this.textOf(sheet, position), this.gzip);
-        sheet.segments.set(this.keys[position], segment);
+        segment = segmentOf(this.textOf(snapshot, position), this.gzip);
+        snapshot.segments.set(this.keys[position], segment);
         yield;
       }
       segments.push(segment);
-      previous = sheet;
+      previous = snapshot;
     }
     return segments;
   }
 
-  private textOf({ app, instances }: Sheet, position: Position): string | Buffer {
+  private textOf({ app, instances }: PageSnapshot, position: Position): string | Buffer {
     const { syntax } = this;
     const closing = position === 'first' ? '' : syntax.closeApplication + syntax.separator;
     let text =
@@ -81,7 +81,7 @@ export class ListWriter {
   }
 }
 
-function positionOf(sheet: Sheet, previous: Sheet | undefined): Position {
+function positionOf(snapshot: PageSnapshot, previous: PageSnapshot | undefined): Position {
   if (!previous) return 'first';
-  return previous.app === sheet.app ? 'after-same-application' : 'after-other-application';
+  return previous.app === snapshot.app ? 'after-same-application' : 'after-other-application';
 }

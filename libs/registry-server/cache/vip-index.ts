@@ -1,6 +1,6 @@
 import { type Instance, StatusCounts } from '#protocol';
-import { Sheet } from './sheet.js';
-import type { Steps } from './slicer.js';
+import { PageSnapshot } from './page-snapshot.js';
+import type { Steps } from '#common';
 
 /** Knows which applications have instances behind each virtual address, of one kind. */
 export class VipIndex {
@@ -23,29 +23,29 @@ export class VipIndex {
     if (to) this.count(to, 1);
   }
 
-  /** Narrows sheets to the instances behind `vip`. `narrowed` carries the work over from call to call. */
+  /** Narrows snapshots to the instances behind `vip`. `narrowed` carries the work over from call to call. */
   *select(
     vip: string,
-    sheets: readonly Sheet[],
-    narrowed: WeakMap<Sheet, Sheet>,
-  ): Steps<{ sheets: Sheet[]; hash: string }> {
+    snapshots: readonly PageSnapshot[],
+    narrowed: WeakMap<PageSnapshot, PageSnapshot>,
+  ): Steps<{ snapshots: PageSnapshot[]; hash: string }> {
     const counts = new StatusCounts();
-    const selected: Sheet[] = [];
-    for (const sheet of sheets) {
-      const part = narrowed.get(sheet) ?? this.narrow(sheet, vip);
-      narrowed.set(sheet, part);
+    const selected: PageSnapshot[] = [];
+    for (const snapshot of snapshots) {
+      const part = narrowed.get(snapshot) ?? this.narrow(snapshot, vip);
+      narrowed.set(snapshot, part);
       for (const { status } of part.instances) counts.move(undefined, status);
       if (part.instances.length > 0) selected.push(part);
       yield;
     }
-    return { sheets: selected, hash: counts.hash };
+    return { snapshots: selected, hash: counts.hash };
   }
 
-  private narrow(sheet: Sheet, vip: string): Sheet {
-    const instances = sheet.instances.filter((instance) => this.addressesOf(instance).includes(vip));
-    return instances.length === sheet.instances.length
-      ? sheet
-      : new Sheet(sheet.app, instances, sheet.takenAt);
+  private narrow(snapshot: PageSnapshot, vip: string): PageSnapshot {
+    const instances = snapshot.instances.filter((instance) => this.addressesOf(instance).includes(vip));
+    return instances.length === snapshot.instances.length
+      ? snapshot
+      : new PageSnapshot(snapshot.app, instances, snapshot.takenAt);
   }
 
   private count(instance: Instance, step: number): void {

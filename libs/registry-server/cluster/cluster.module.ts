@@ -1,6 +1,6 @@
 import { Module } from '@nestjs/common';
 import { Configuration } from '#config';
-import { Clock } from '#discovery-client/time/clock';
+import { Clock } from '#common';
 import { EventsModule } from '../events/events.module.js';
 import { Durability } from '../registry/durability.js';
 import { RegistryCore } from '../registry/registry-core.js';
@@ -20,14 +20,14 @@ import type { NodeParts } from './redis/join.js';
 import { RedisSettings } from './redis/redis-settings.js';
 import { SelfRegistration } from './self-registration.js';
 import { Cluster } from './shared/cluster.js';
-import { PollLedger } from './shared/poll-ledger.js';
+import { PollTracker } from './shared/poll-tracker.js';
 
 /** Shares the registry with peers or through Redis, and opens the node once it has all of it. */
 @Module({
   imports: [RegistryModule, EventsModule, SecurityModule, TelemetryModule],
   controllers: [MusterPeerResource],
   providers: [
-    { provide: PollLedger, inject: [Clock], useFactory: (clock: Clock) => new PollLedger(clock) },
+    { provide: PollTracker, inject: [Clock], useFactory: (clock: Clock) => new PollTracker(clock) },
     {
       provide: Cluster,
       inject: [
@@ -35,7 +35,7 @@ import { PollLedger } from './shared/poll-ledger.js';
         RedisSettings,
         Configuration,
         RegistryCore,
-        PollLedger,
+        PollTracker,
         Durability,
         HealthChecks,
         Metrics,
@@ -52,6 +52,6 @@ import { PollLedger } from './shared/poll-ledger.js';
     SelfRegistration,
     EvictionService,
   ],
-  exports: [Cluster, PeerCluster, PollLedger, NodeReport],
+  exports: [Cluster, PeerCluster, PollTracker, NodeReport],
 })
 export class ClusterModule {}

@@ -24,7 +24,7 @@ export class EvictionService {
   }
 
   @Interval('muster:tombstone-retention', 5000)
-  forgetDepartures(): void {
-    this.core.departures.prune();
+  pruneTombstones(): void {
+    this.core.tombstones.prune();
   }
 }

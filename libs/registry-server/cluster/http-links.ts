@@ -1,10 +1,13 @@
 import type { OutgoingHttpHeaders } from 'node:http';
 import type { Configuration } from '#config';
-import type { HttpReply } from '#discovery-client/transport/exchange';
-import { httpOptionsFrom } from '#discovery-client/transport/http-options';
-import { HttpTransport } from '#discovery-client/transport/http-transport';
-import { unexpectedStatus } from '#discovery-client/transport/registry-error';
-import { basicAuthorization, type ServiceUrl } from '#discovery-client/transport/service-url';
+import {
+  basicAuthorization,
+  httpOptionsFrom,
+  type HttpReply,
+  HttpTransport,
+  type ServiceUrl,
+  unexpectedStatus,
+} from '#eureka-client';
 import { maxListBytes } from '../settings/limit-settings.js';
 import { type Link, StatusError } from './mesh/link.js';
 import { PROTOCOL_VERSION } from './mesh/messages.js';

@@ -2,7 +2,7 @@ import type { Server } from 'node:net';
 import { Injectable } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
 import { Configuration } from '#config';
-import { describeInstance, listenerOf } from '#discovery-client/registration/describe-instance';
+import { describeInstance, listenerOf } from '#eureka-client';
 import type { Instance } from '#protocol';
 import { RegistryCore } from '../registry/registry-core.js';
 import { Readiness } from '../registry/readiness.js';

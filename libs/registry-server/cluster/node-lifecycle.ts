@@ -8,7 +8,7 @@ import {
 } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
 import { Interval } from '@nestjs/schedule';
-import { messageOf } from '#discovery-client/log';
+import { messageOf } from '#common';
 import { Cluster } from './shared/cluster.js';
 import { Readiness } from '../registry/readiness.js';
 import { RegistryEvents } from '../events/registry-events.js';

@@ -3,12 +3,11 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Injectable, Logger } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
 import { Configuration } from '#config';
-import { messageOf } from '#discovery-client/log';
-import { describeInstance, listenerOf } from '#discovery-client/registration/describe-instance';
-import { ClientSettings } from '#discovery-client/settings/client-settings';
+import { messageOf } from '#common';
+import { ClientSettings, describeInstance, listenerOf } from '#eureka-client';
 import { RegistryCore } from '../registry/registry-core.js';
 import { RegistrySettings } from '../settings/registry-settings.js';
-import { PollLedger } from './shared/poll-ledger.js';
+import { PollTracker } from './shared/poll-tracker.js';
 import { Cluster, type PeerState } from './shared/cluster.js';
 import { HttpLinks, introduction } from './http-links.js';
 import { Mesh } from './mesh/mesh.js';
@@ -34,7 +33,7 @@ export class PeerCluster extends Cluster {
     private readonly configuration: Configuration,
     private readonly settings: PeerSettings,
     private readonly host: HttpAdapterHost,
-    private readonly ledger: PollLedger,
+    private readonly pollTracker: PollTracker,
   ) {
     super();
     if (!namesNodes(configuration.bind(ClientSettings))) return;
@@ -64,8 +63,8 @@ export class PeerCluster extends Cluster {
       syncWhenTimestampDiffers: this.configuration.bind(RegistrySettings).syncWhenTimestampDiffers,
     };
     const polls = {
-      report: () => this.ledger.report(this.peers()),
-      merge: (report: unknown) => this.ledger.merge(report),
+      report: () => this.pollTracker.report(this.peers()),
+      merge: (report: unknown) => this.pollTracker.merge(report),
     };
     this.mesh = new Mesh(this.core, { rules, polls, log: this.logger, defer: setImmediate });
     if (this.network) this.server.once('listening', () => this.tick());

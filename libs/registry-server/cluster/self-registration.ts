@@ -2,11 +2,14 @@ import { Injectable, Logger, type OnModuleDestroy, type OnModuleInit } from '@ne
 import { ModulesContainer } from '@nestjs/core';
 import { take } from 'rxjs';
 import { Configuration } from '#config';
-import type { LeaseApi } from '#discovery-client/registration/lease-keeper';
-import { OwnInstance } from '#discovery-client/registration/own-instance';
-import { Registrar } from '#discovery-client/registration/registrar';
-import type { ServiceRegistration } from '#discovery-client/registration/service-registration';
-import { AutoRegistrationSettings, ClientSettings } from '#discovery-client/settings/client-settings';
+import {
+  AutoRegistrationSettings,
+  ClientSettings,
+  type LeaseApi,
+  OwnInstance,
+  Registrar,
+  type ServiceRegistration,
+} from '#eureka-client';
 import { NodeInstance } from './node-instance.js';
 import { RegistryEvents } from '../events/registry-events.js';
 import { RegistryCore } from '../registry/registry-core.js';

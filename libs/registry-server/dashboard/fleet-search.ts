@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
-import { zoneOf } from '#discovery-client/discovery/listing';
+import { zoneOf } from '#eureka-client';
 import { isInstanceStatus, type StatusCounts } from '#protocol';
-import { Slicer, type Steps } from '../cache/slicer.js';
+import { Slicer, type Steps } from '#common';
 import type { Rights } from '../http/request-context.js';
 import { HttpError } from '../http/reply.js';
 import { InstanceCounts } from '../monitoring/instance-counts.js';

@@ -1,6 +1,6 @@
 import { looksSecret } from '#config';
-import { authority } from '#discovery-client/discovery/authority';
-import { portOf, zoneOf } from '#discovery-client/discovery/listing';
+import { authority } from '#common';
+import { portOf, zoneOf } from '#eureka-client';
 import type { Metadata, StatusCounts } from '#protocol';
 import type { Rights } from '../http/request-context.js';
 import { type Entry, lifetimeMs } from '../registry/entry.js';

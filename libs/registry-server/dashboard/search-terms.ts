@@ -1,4 +1,4 @@
-import { portOf } from '#discovery-client/discovery/listing';
+import { portOf } from '#eureka-client';
 import type { Instance, Metadata } from '#protocol';
 
 /** One word of a search. It is found anywhere in a text, in any case, and no character in it is special. */

@@ -1,5 +1,5 @@
 import { type ArgumentsHost, Catch, type ExceptionFilter, Logger } from '@nestjs/common';
-import { messageOf } from '#discovery-client/log';
+import { messageOf } from '#common';
 import { encodeParseError, InvalidDocumentError, printable, UnparsableError } from '#protocol';
 import { RegistryFullError } from '../registry/instance-table.js';
 import { CONTENT_TYPES } from './negotiation.js';

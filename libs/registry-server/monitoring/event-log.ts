@@ -1,5 +1,5 @@
 import { Injectable, Logger, type OnApplicationShutdown } from '@nestjs/common';
-import { TokenBucket } from '#discovery-client/time/token-bucket';
+import { LogRateLimiter, TokenBucket } from '#common';
 import { Interval } from '@nestjs/schedule';
 import { printable } from '#protocol';
 import { Deployment } from '../settings/deployment.js';
@@ -7,7 +7,6 @@ import { type Change, Feed } from '../registry/change-log.js';
 import { RegistryCore } from '../registry/registry-core.js';
 import { eventKindOf, isOperatorsEdit } from './event-kind.js';
 import { eventText, preservationText } from './event-text.js';
-import { LineBudget } from './line-budget.js';
 
 /** A client that finds no room tries again and again. */
 const REFUSAL_INTERVAL_MS = 60_000;
@@ -19,7 +18,7 @@ export class EventLog implements OnApplicationShutdown {
   readonly preservationChanges: Feed<[text: string]> = new Feed();
   private readonly logger = new Logger('Registry');
   /** Apart, so that a flood of registrations cannot push an operator's edit out of the log. */
-  private readonly budgets: Record<'fleet' | 'edits', LineBudget>;
+  private readonly budgets: Record<'fleet' | 'edits', LogRateLimiter>;
   private preserving = false;
 
   constructor(
@@ -27,8 +26,8 @@ export class EventLog implements OnApplicationShutdown {
     private readonly deployment: Deployment,
   ) {
     this.budgets = {
-      fleet: new LineBudget(core.clock, 500, 50),
-      edits: new LineBudget(core.clock, 20_000, 500),
+      fleet: new LogRateLimiter(core.clock, 500, 50),
+      edits: new LogRateLimiter(core.clock, 20_000, 500),
     };
     core.table.changes.subscribe((change) => this.follow(change));
     const refusals = new TokenBucket(1, REFUSAL_INTERVAL_MS, core.clock);
@@ -52,7 +51,7 @@ export class EventLog implements OnApplicationShutdown {
     const fleet = this.budgets.fleet.collectRefused();
     const edits = this.budgets.edits.collectRefused();
     if (fleet + edits === 0) return;
-    const what = `${fleet} registrations, departures and status changes, and ${edits} edits`;
+    const what = `${fleet} registrations, tombstones and status changes, and ${edits} edits`;
     this.write('log', `Too many events to log each: left out ${what}.`, { action: 'lines-left-out' });
   }
 

@@ -1,4 +1,5 @@
 import { Controller, Get, Res } from '@nestjs/common';
+import { Clock, Slicer } from '#common';
 import type { Reply } from '../http/reply.js';
 import type { WithContext } from '../http/request-context.js';
 import { Requires } from '../http/route.decorators.js';
@@ -10,11 +11,14 @@ import { Metrics } from '../telemetry/metrics.js';
 @Controller('eureka/muster')
 @Requires('read')
 export class MetricsResource {
-  constructor(private readonly metrics: Metrics) {}
+  constructor(
+    private readonly metrics: Metrics,
+    private readonly clock: Clock,
+  ) {}
 
   @Get('prometheus')
   async scrape(@Res() _response: WithContext): Promise<Reply> {
     const headers = { 'content-type': EXPOSITION_TYPE, 'cache-control': 'no-store' };
-    return { status: 200, headers, body: await expose(this.metrics.all) };
+    return { status: 200, headers, body: await expose(this.metrics.all, new Slicer(this.clock)) };
   }
 }

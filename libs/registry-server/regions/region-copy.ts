@@ -9,7 +9,7 @@ import {
   type UnreadableLog,
 } from '#protocol';
 import { Feed } from '../registry/change-log.js';
-import { instanceBytes } from '../registry/memory.js';
+import { instanceBytes } from '../settings/memory.js';
 import { shownOverride } from '../registry/status-rules.js';
 
 /** This node's copy of one remote region. Its instances have no lease here and are not replicated. */

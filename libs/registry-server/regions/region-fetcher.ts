@@ -1,9 +1,7 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { Query, RegistryApi } from '#discovery-client/transport/registry-api';
+import type { Slicer } from '#common';
+import type { Query, RegistryApi } from '#eureka-client';
 import { hashGap, type Instance, instancesIn, keyOf, unreadableIn } from '#protocol';
 import type { RegionCopy } from './region-copy.js';
-
-const INSTANCES_PER_TURN = 2000;
 
 /**
  * Naming a region that does not exist gets a registry's own instances alone. Without it, two regions that fall
@@ -21,6 +19,7 @@ export class RegionFetcher {
     private readonly copy: RegionCopy,
     private readonly api: Pick<RegistryApi, 'fetchAll' | 'fetchDelta'>,
     private readonly useDelta: boolean,
+    private readonly slicer: Slicer,
   ) {}
 
   async refresh(signal?: AbortSignal): Promise<void> {
@@ -29,9 +28,9 @@ export class RegionFetcher {
     this.node = undefined;
     const delta = node && this.useDelta ? await this.api.fetchDelta(query).catch(() => undefined) : undefined;
     if (delta && delta.server.href === node) {
-      await inSlices(instancesIn(delta.document), signal, (instance) =>
-        instance.actionType === 'DELETED' ? this.copy.remove(instance) : this.copy.put(instance),
-      );
+      const apply = (instance: Instance): unknown =>
+        instance.actionType === 'DELETED' ? this.copy.remove(instance) : this.copy.put(instance);
+      await this.slicer.forEach(instancesIn(delta.document), apply, signal);
       const unreadable = unreadableIn(delta.document);
       this.copy.unreadable.report(unreadable);
       for (const name of unreadable) this.copy.remove(name);
@@ -44,38 +43,26 @@ export class RegionFetcher {
     const full = await this.api.fetchAll(query);
     const present = new Set<string>();
     const waiting: Instance[] = [];
-    await inSlices(instancesIn(full.document), query.signal, (instance) => {
+    const put = (instance: Instance): void => {
       present.add(keyOf(instance.app, instance.id));
       if (!this.copy.put(instance)) waiting.push(instance);
-    });
-    await inSlices(this.copy.held(), query.signal, (instance) => {
+    };
+    const removeIfAbsent = (instance: Instance): void => {
       if (!present.has(keyOf(instance.app, instance.id))) this.copy.remove(instance);
-    });
-    let leftOut = 0;
-    await inSlices(waiting, query.signal, (instance) => {
-      if (!this.copy.put(instance)) leftOut++;
-    });
+    };
+    await this.slicer.forEach(instancesIn(full.document), put, query.signal);
+    await this.slicer.forEach(this.copy.held(), removeIfAbsent, query.signal);
+    // The removals may have made room.
+    await this.slicer.forEach(waiting.splice(0), put, query.signal);
     const unreadable = unreadableIn(full.document);
     this.copy.unreadable.report(unreadable);
     this.expectedGap = unreadable.length > 0 ? hashGap(full.document.hash, this.copy.hash) : '';
     this.copy.complete = true;
-    if (leftOut > 0) {
+    if (waiting.length > 0) {
       throw new Error(
-        `there is no room for ${leftOut} of its instances. Remote regions share a quarter of muster.limits.max-registry-bytes: give the node a larger heap`,
+        `there is no room for ${waiting.length} of its instances. Remote regions share a quarter of muster.limits.max-registry-bytes: give the node a larger heap`,
       );
     }
     return full.server.href;
-  }
-}
-
-async function inSlices(
-  instances: Iterable<Instance>,
-  signal: AbortSignal | undefined,
-  visit: (instance: Instance) => void,
-): Promise<void> {
-  let visited = 0;
-  for (const instance of instances) {
-    visit(instance);
-    if (++visited % INSTANCES_PER_TURN === 0) await nextTurn(undefined, { signal });
   }
 }

@@ -1,16 +1,17 @@
 import { Injectable, Logger, type OnApplicationBootstrap, type OnModuleDestroy } from '@nestjs/common';
+import { loadTls, messageOf, Slicer, SupervisedTask } from '#common';
 import { Configuration } from '#config';
-import { messageOf } from '#discovery-client/log';
-import { SupervisedTask } from '#discovery-client/time/supervised-task';
-import { FailoverTransport } from '#discovery-client/transport/failover-transport';
-import { httpOptionsFrom } from '#discovery-client/transport/http-options';
-import { type HttpOptions, HttpTransport } from '#discovery-client/transport/http-transport';
-import { RegistryApi } from '#discovery-client/transport/registry-api';
-import { ServiceUrl } from '#discovery-client/transport/service-url';
-import { loadTls } from '#discovery-client/transport/tls-loader';
+import {
+  FailoverTransport,
+  type HttpOptions,
+  httpOptionsFrom,
+  HttpTransport,
+  RegistryApi,
+  ServiceUrl,
+} from '#eureka-client';
 import { printable, UnreadableLog } from '#protocol';
 import { HealthChecks } from '../telemetry/health-checks.js';
-import { REGIONS_SHARE } from '../registry/memory.js';
+import { REGIONS_SHARE } from '../settings/memory.js';
 import { RegistryCore } from '../registry/registry-core.js';
 import { maxListBytes } from '../settings/limit-settings.js';
 import { RegionCopy } from './region-copy.js';
@@ -31,14 +32,16 @@ export class RemoteRegions implements OnApplicationBootstrap, OnModuleDestroy {
   private readonly tasks: SupervisedTask[] = [];
   private readonly failing = new Set<string>();
   private readonly http: HttpTransport | undefined;
+  private readonly slicer: Slicer;
   private readonly memory: { freeBytes: number };
 
   constructor(
     private readonly configuration: Configuration,
     private readonly settings: RegionSettings,
     health: HealthChecks,
-    { table }: RegistryCore,
+    { table, clock }: RegistryCore,
   ) {
+    this.slicer = new Slicer(clock);
     this.memory = { freeBytes: table.maxBytes * REGIONS_SHARE };
     const regions = Object.entries(settings.remoteRegionUrlsWithName).sort(([a], [b]) => a.localeCompare(b));
     if (regions.length === 0) return;
@@ -76,7 +79,7 @@ export class RemoteRegions implements OnApplicationBootstrap, OnModuleDestroy {
       this.memory,
     );
     const api = new RegistryApi(new FailoverTransport(http, { list: async () => urls }, 1));
-    const fetcher = new RegionFetcher(copy, api, !disableDeltaForRemoteRegions);
+    const fetcher = new RegionFetcher(copy, api, !disableDeltaForRemoteRegions, this.slicer);
     const intervalMs = remoteRegionRegistryFetchInterval * 1000;
     const schedule = { intervalMs, timeoutMs: FETCH_TIMEOUT_MS, backOffBound: BACK_OFF_BOUND };
     const report = (error: Error | undefined): void => this.report(name, error);

@@ -1,4 +1,4 @@
-import type { Random } from '#discovery-client/time/clock';
+import type { Random } from '#common';
 import type { Source } from './change-log.js';
 import type { Entry } from './entry.js';
 import type { InstanceTable } from './instance-table.js';

@@ -1,9 +1,9 @@
 import { type Instance, type InstanceName, StatusCounts } from '#protocol';
 import { type Cause, ChangeLog, Feed, type Origin, type Source } from './change-log.js';
-import type { Departures } from './departures.js';
+import type { Tombstones } from './tombstones.js';
 import { Entry } from './entry.js';
 import type { Leases } from './leases.js';
-import { instanceBytes } from './memory.js';
+import { instanceBytes } from '../settings/memory.js';
 import type { InstanceRecord, LiveRecord } from './record.js';
 import { listedInstance } from './status-rules.js';
 
@@ -33,7 +33,7 @@ export class InstanceTable {
 
   constructor(
     private readonly leases: Leases,
-    private readonly departures: Departures,
+    private readonly tombstones: Tombstones,
     private readonly maxInstances: number,
     readonly maxBytes: number,
   ) {}
@@ -102,13 +102,13 @@ export class InstanceTable {
   bury(tombstone: InstanceRecord, ageMs: number, cause: Cause, source: Source): void {
     const entry = this.get(tombstone.app, tombstone.id);
     if (entry) this.delete(entry);
-    this.departures.addTombstone(tombstone, ageMs);
+    this.tombstones.addCancelled(tombstone, ageMs);
     this.announce(cause, source, tombstone, entry?.listed, undefined);
   }
 
   evict(entry: Entry, source: Source): void {
     this.delete(entry);
-    this.departures.addEvicted(entry.record, 0);
+    this.tombstones.addEvicted(entry.record, 0);
     this.announce('expire', source, entry.record, entry.listed, undefined);
   }
 
@@ -148,7 +148,7 @@ export class InstanceTable {
     const entries = this.apps.get(app) ?? new Map<string, Entry>();
     this.apps.set(app, entries.set(id, entry));
     this.count++;
-    this.departures.delete(app, id);
+    this.tombstones.delete(app, id);
     return entry;
   }
 

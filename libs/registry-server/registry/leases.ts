@@ -1,4 +1,4 @@
-import type { Clock } from '#discovery-client/time/clock';
+import type { Clock } from '#common';
 import { type Entry, lifetimeMs, silentAfterMs } from './entry.js';
 import type { RunningClock } from './running-clock.js';
 

@@ -1,4 +1,4 @@
-import type { Clock } from '#discovery-client/time/clock';
+import type { Clock } from '#common';
 import type { Change } from './change-log.js';
 
 const KEPT = 1000;

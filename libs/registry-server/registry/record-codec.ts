@@ -1,5 +1,10 @@
-import { instanceFromJson, instanceJson, InvalidDocumentError, isInstanceStatus } from '#protocol';
-import type { InstanceStatus } from '#protocol';
+import {
+  instanceFromJson,
+  instanceJson,
+  type InstanceStatus,
+  InvalidDocumentError,
+  isInstanceStatus,
+} from '#protocol';
 import type { InstanceRecord, Mark } from './record.js';
 
 /**

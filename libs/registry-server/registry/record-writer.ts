@@ -1,4 +1,4 @@
-import type { Clock } from '#discovery-client/time/clock';
+import type { Clock } from '#common';
 import type { Instance, InstanceName, InstanceStatus, Metadata } from '#protocol';
 import type { InstanceRecord, LiveRecord, Mark, Version } from './record.js';
 import { isHealthy, isSuspected } from './status-rules.js';

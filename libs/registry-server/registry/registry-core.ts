@@ -1,9 +1,9 @@
-import type { Clock, Random } from '#discovery-client/time/clock';
-import { Departures } from './departures.js';
+import type { Clock, Random } from '#common';
+import { Tombstones } from './tombstones.js';
 import { type EvictionRules, Evictor } from './evictor.js';
 import { InstanceTable } from './instance-table.js';
 import { Leases } from './leases.js';
-import { DEFAULT_MAX_REGISTRY_BYTES, DEPARTED_SHARE } from './memory.js';
+import { DEFAULT_MAX_REGISTRY_BYTES, TOMBSTONE_SHARE } from '../settings/memory.js';
 import { RecentActivity } from './recent-activity.js';
 import { RecordWriter } from './record-writer.js';
 import { Registry } from './registry.js';
@@ -22,7 +22,7 @@ export interface RegistryRules extends PreservationRules, EvictionRules {
 export class RegistryCore {
   readonly running: RunningClock;
   readonly leases: Leases;
-  readonly departures: Departures;
+  readonly tombstones: Tombstones;
   readonly table: InstanceTable;
   readonly registry: Registry;
   readonly replica: Replica;
@@ -41,10 +41,10 @@ export class RegistryCore {
     const maxBytes = rules.maxRegistryBytes ?? DEFAULT_MAX_REGISTRY_BYTES;
     const running = (this.running = new RunningClock(clock));
     const leases = (this.leases = new Leases(clock, running));
-    const departures = (this.departures = new Departures(clock, maxBytes * DEPARTED_SHARE));
-    const table = (this.table = new InstanceTable(leases, departures, rules.maxInstances, maxBytes));
-    this.registry = new Registry(table, leases, departures, new RecordWriter(clock, nodeId), rules);
-    this.replica = new Replica(table, leases, departures);
+    const tombstones = (this.tombstones = new Tombstones(clock, maxBytes * TOMBSTONE_SHARE));
+    const table = (this.table = new InstanceTable(leases, tombstones, rules.maxInstances, maxBytes));
+    this.registry = new Registry(table, leases, tombstones, new RecordWriter(clock, nodeId), rules);
+    this.replica = new Replica(table, leases, tombstones);
     this.preservation = new SelfPreservation(table, leases, running, rules);
     this.evictor = new Evictor(table, leases, this.preservation, running, random, rules);
     this.renewalRate = new RenewalRate(clock, this.preservation);

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { Module } from '@nestjs/common';
-import { Clock } from '#discovery-client/time/clock';
+import { Clock } from '#common';
 import { LimitSettings } from '../settings/limit-settings.js';
 import { RegistrySettings } from '../settings/registry-settings.js';
 import { Durability } from './durability.js';

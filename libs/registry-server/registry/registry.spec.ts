@@ -4,7 +4,7 @@ import { INSTANCE_STATUSES, type Instance } from '#protocol';
 import { FakeClock } from '../../../test/support/fake-clock.js';
 import { anInstance } from '../../../test/support/instances.js';
 import { TestCore } from '../../../test/support/registry-core.js';
-import { DEPARTURE_RETENTION_MS } from './departures.js';
+import { TOMBSTONE_RETENTION_MS } from './tombstones.js';
 import { encodeRecord, recordFromJson } from './record-codec.js';
 import { EUREKA_PEER } from './registry.js';
 import type { SharedRecord } from './replica.js';
@@ -277,7 +277,7 @@ describe('a cancel of an id that is not listed', () => {
 
   it('is remembered once, and only for a name that an instance could have', () => {
     for (const id of ['a', 'a', 'x'.repeat(1025), 'two\nlines']) core.registry.cancel('ORDERS', id);
-    expect([core.departures.size, core.table.changes.revision, core.registry.misses.cancel]).toEqual([
+    expect([core.tombstones.size, core.table.changes.revision, core.registry.misses.cancel]).toEqual([
       1, 1, 4,
     ]);
   });
@@ -290,10 +290,10 @@ describe('a replica', () => {
     core.registry.cancel(...KEY);
     core.replica.merge(stale);
     expect(listed()).toBeUndefined();
-    core.clock.advance(DEPARTURE_RETENTION_MS);
-    core.departures.prune();
-    core.replica.merge({ ...stale, ageMs: DEPARTURE_RETENTION_MS });
-    expect([listed(), core.departures.size]).toEqual([undefined, 0]);
+    core.clock.advance(TOMBSTONE_RETENTION_MS);
+    core.tombstones.prune();
+    core.replica.merge({ ...stale, ageMs: TOMBSTONE_RETENTION_MS });
+    expect([listed(), core.tombstones.size]).toEqual([undefined, 0]);
   });
 
   it('prefers the later lastDirtyTimestamp, though the other registration was made after it', () => {

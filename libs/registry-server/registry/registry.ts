@@ -7,7 +7,7 @@ import {
   type Metadata,
 } from '#protocol';
 import type { Source } from './change-log.js';
-import type { Departures } from './departures.js';
+import type { Tombstones } from './tombstones.js';
 import type { Entry } from './entry.js';
 import type { InstanceTable, LeaseEffect } from './instance-table.js';
 import type { Leases } from './leases.js';
@@ -38,7 +38,7 @@ export class Registry {
   constructor(
     private readonly table: InstanceTable,
     private readonly leases: Leases,
-    private readonly departures: Departures,
+    private readonly tombstones: Tombstones,
     private readonly writer: RecordWriter,
     private readonly rules: { readonly syncWhenTimestampDiffers: boolean },
   ) {}
@@ -191,45 +191,45 @@ export class Registry {
    * another node, which would take it for a new process and end the override.
    */
   private relist(app: string, id: string, beat: Heartbeat, source: Source): Entry | undefined {
-    const departure = source.origin === 'local' ? this.departures.get(app, id) : undefined;
-    const instance = departure?.overridden;
+    const tombstone = source.origin === 'local' ? this.tombstones.get(app, id) : undefined;
+    const instance = tombstone?.overridden;
     if (
       !instance ||
       !this.table.hasRoomFor(instance) ||
       (beat.lastDirtyAt ?? instance.lastDirtyAt) !== instance.lastDirtyAt
     )
       return undefined;
-    this.accept(departure.record, instance, source);
+    this.accept(tombstone.record, instance, source);
     return this.table.get(app, id);
   }
 
   private missHeartbeat(app: string, id: string): RenewOutcome {
     this.misses.renew++;
-    const departure = this.departures.get(app, id);
-    if (departure) departure.outlived = true;
+    const tombstone = this.tombstones.get(app, id);
+    if (tombstone) tombstone.outlived = true;
     return 'register-again';
   }
 
   /** A client cancels once, and another node may list what this one has yet to hear of, or has evicted. */
   private missCancel(name: InstanceName, source: Source): void {
     this.misses.cancel++;
-    const departure = this.departures.get(name.app, name.id);
-    if (source.origin !== 'local' || departure?.evicted === false || !isValidName(name)) return;
-    const tombstone = departure ? this.writer.cancelled(departure.record) : this.writer.cancelledUnseen(name);
-    this.table.bury(tombstone, 0, 'cancel', source);
+    const tombstone = this.tombstones.get(name.app, name.id);
+    if (source.origin !== 'local' || tombstone?.evicted === false || !isValidName(name)) return;
+    const record = tombstone ? this.writer.cancelled(tombstone.record) : this.writer.cancelledUnseen(name);
+    this.table.bury(record, 0, 'cancel', source);
   }
 
   private isLateDown({ app, id, status }: Instance): boolean {
-    const departure = status === 'DOWN' ? this.departures.get(app, id) : undefined;
-    if (!departure || departure.evicted || departure.outlived) return false;
-    return this.departures.ageMs(departure) < LATE_DOWN_WINDOW_MS;
+    const tombstone = status === 'DOWN' ? this.tombstones.get(app, id) : undefined;
+    if (!tombstone || tombstone.evicted || tombstone.outlived) return false;
+    return this.tombstones.ageMs(tombstone) < LATE_DOWN_WINDOW_MS;
   }
 
   /** An override ends with the process that it was made for, but not with an eviction that proved wrong. */
   private remainsOf({ app, id }: Instance): InstanceRecord | undefined {
-    const departure = this.departures.get(app, id);
-    const ended = departure?.record.override?.value && !(departure.evicted && departure.outlived);
-    return ended ? this.writer.overridden(departure.record, undefined) : departure?.record;
+    const tombstone = this.tombstones.get(app, id);
+    const ended = tombstone?.record.override?.value && !(tombstone.evicted && tombstone.outlived);
+    return ended ? this.writer.overridden(tombstone.record, undefined) : tombstone?.record;
   }
 }
 

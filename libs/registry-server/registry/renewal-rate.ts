@@ -1,4 +1,4 @@
-import type { Clock } from '#discovery-client/time/clock';
+import type { Clock } from '#common';
 import type { SelfPreservation } from './self-preservation.js';
 
 export const SAMPLE_INTERVAL_MS = 5000;

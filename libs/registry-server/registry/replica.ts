@@ -1,5 +1,5 @@
 import type { Origin } from './change-log.js';
-import { DEPARTURE_RETENTION_MS, type Departures } from './departures.js';
+import { TOMBSTONE_RETENTION_MS, type Tombstones } from './tombstones.js';
 import { lifetimeMs } from './entry.js';
 import type { InstanceTable, LeaseEffect } from './instance-table.js';
 import type { Leases } from './leases.js';
@@ -22,30 +22,30 @@ export class Replica {
   constructor(
     private readonly table: InstanceTable,
     private readonly leases: Leases,
-    private readonly departures: Departures,
+    private readonly tombstones: Tombstones,
   ) {}
 
   /** The live record or tombstone of an id. An eviction is not shared. */
   share(app: string, id: string): SharedRecord | undefined {
     const entry = this.table.get(app, id);
     if (entry) return { record: entry.record, ageMs: this.leases.ageMs(entry) };
-    const departure = this.departures.get(app, id);
-    if (!departure || departure.evicted) return undefined;
-    return { record: departure.record, ageMs: this.departures.ageMs(departure) };
+    const tombstone = this.tombstones.get(app, id);
+    if (!tombstone || tombstone.evicted) return undefined;
+    return { record: tombstone.record, ageMs: this.tombstones.ageMs(tombstone) };
   }
 
   /** Every live record, then every tombstone. It is safe to pause between items while writes go on. */
   *shareAll(): Generator<SharedRecord> {
     for (const entry of this.table.entries()) yield { record: entry.record, ageMs: this.leases.ageMs(entry) };
-    for (const departure of this.departures.values()) {
-      if (!departure.evicted) yield { record: departure.record, ageMs: this.departures.ageMs(departure) };
+    for (const tombstone of this.tombstones.values()) {
+      if (!tombstone.evicted) yield { record: tombstone.record, ageMs: this.tombstones.ageMs(tombstone) };
     }
   }
 
   /** Takes another node's record. One whose lease has run out may update a listed instance, but adds none. */
   merge({ record, ageMs }: SharedRecord, origin: Origin = 'cluster'): void {
     const listed = this.table.get(record.app, record.id) !== undefined;
-    if (!listed && ageMs > (isLive(record) ? lifetimeMs(record.instance) : DEPARTURE_RETENTION_MS)) return;
+    if (!listed && ageMs > (isLive(record) ? lifetimeMs(record.instance) : TOMBSTONE_RETENTION_MS)) return;
     this.take(record, ageMs, isLive(record) ? ageMs : Infinity, origin);
   }
 
@@ -73,7 +73,7 @@ export class Replica {
 
   private take(theirs: InstanceRecord, ageMs: number, lease: LeaseEffect, origin: Origin): void {
     const entry = this.table.get(theirs.app, theirs.id);
-    const ours = entry?.record ?? this.departed(theirs);
+    const ours = entry?.record ?? this.tombstoneOf(theirs);
     const merged = ours ? mergeRecords(ours, theirs) : theirs;
     if (entry && merged === ours) {
       if (lease !== 'credit' && lease < Infinity) this.leases.renew(entry, lease);
@@ -93,15 +93,15 @@ export class Replica {
   }
 
   /** What is left of an id here. An eviction keeps the marks, but yields its version to any live copy. */
-  private departed(theirs: InstanceRecord): InstanceRecord | undefined {
-    const departure = this.departures.get(theirs.app, theirs.id);
-    if (!departure?.evicted || !isLive(theirs)) return departure?.record;
-    return { ...theirs, override: departure.record.override, suspicion: departure.record.suspicion };
+  private tombstoneOf(theirs: InstanceRecord): InstanceRecord | undefined {
+    const tombstone = this.tombstones.get(theirs.app, theirs.id);
+    if (!tombstone?.evicted || !isLive(theirs)) return tombstone?.record;
+    return { ...theirs, override: tombstone.record.override, suspicion: tombstone.record.suspicion };
   }
 
   /** Guards against an older tombstone turning this node's eviction into a newer one. */
   private isEvictedVersion({ app, id, version }: InstanceRecord): boolean {
-    const departure = this.departures.get(app, id);
-    return departure?.evicted === true && compareVersions(departure.record.version, version) === 0;
+    const tombstone = this.tombstones.get(app, id);
+    return tombstone?.evicted === true && compareVersions(tombstone.record.version, version) === 0;
   }
 }

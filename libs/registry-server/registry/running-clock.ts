@@ -1,4 +1,4 @@
-import type { Clock } from '#discovery-client/time/clock';
+import type { Clock } from '#common';
 
 /** The sweep reads this clock several times a second, so a longer gap means that the process stood still. */
 const LONGEST_GAP_MS = 1000;

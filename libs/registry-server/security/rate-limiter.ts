@@ -1,5 +1,4 @@
-import { TokenBucket } from '#discovery-client/time/token-bucket';
-import type { Clock } from '#discovery-client/time/clock';
+import { type Clock, TokenBucket } from '#common';
 import type { TrafficSettings } from './traffic-settings.js';
 
 const STANDARD_CLIENTS = ['DefaultClient', 'DefaultServer'];

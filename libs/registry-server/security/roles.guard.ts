@@ -8,9 +8,8 @@ import {
 } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
 import { Configuration } from '#config';
-import { listenerOf } from '#discovery-client/registration/describe-instance';
-import { Clock } from '#discovery-client/time/clock';
-import { TokenBucket } from '#discovery-client/time/token-bucket';
+import { listenerOf } from '#eureka-client';
+import { Clock, TokenBucket } from '#common';
 import { printable } from '#protocol';
 import type { RequestContext } from '../http/request-context.js';
 import { HttpError } from '../http/reply.js';

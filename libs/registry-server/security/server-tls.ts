@@ -1,6 +1,6 @@
 import type { SecureContextOptions } from 'node:tls';
 import type { Configuration } from '#config';
-import { loadTls, type Store, type TlsStores } from '#discovery-client/transport/tls-loader';
+import { loadTls, type Store, type TlsStores } from '#common';
 import { handshakeOptions } from './tls-handshake.js';
 import { TLS_SETTINGS, type TlsPrefix } from './tls-settings.js';
 

@@ -1,5 +1,5 @@
 import { type Configuration, Key, Settings } from '#config';
-import { HEAP_BYTES } from '../registry/memory.js';
+import { HEAP_BYTES } from './memory.js';
 
 const MIB = 2 ** 20;
 

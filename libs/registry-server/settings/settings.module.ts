@@ -1,6 +1,6 @@
 import { type DynamicModule, Module, type ModuleMetadata } from '@nestjs/common';
 import { Configuration, type KnownKeys } from '#config';
-import { Clock, SystemClock } from '#discovery-client/time/clock';
+import { Clock, SystemClock } from '#common';
 import { Deployment } from './deployment.js';
 
 /** Lets every feature inject the clock, the `Configuration` and any of the checked settings classes. */

@@ -161,8 +161,8 @@ describe('the format', () => {
     expect(ids(core)).toEqual(['drained', 'weighted']);
     expect(core.registry.find('ORDERS', 'drained')).toMatchObject({ status: 'OUT_OF_SERVICE', port: 8080 });
     expect(core.registry.find('ORDERS', 'weighted')?.metadata).toEqual({ weight: '40', owner: 'Zoë' });
-    expect(core.departures.get('ORDERS', 'cancelled')?.evicted).toBe(false);
-    expect(core.departures.get('ORDERS', 'expired')?.evicted).toBe(true);
+    expect(core.tombstones.get('ORDERS', 'cancelled')?.evicted).toBe(false);
+    expect(core.tombstones.get('ORDERS', 'expired')?.evicted).toBe(true);
   });
 
   it.each(['muster-registry 2\nanything\n', 'muster-registry 12'])(

@@ -1,9 +1,8 @@
-import { type Log, messageOf } from '#discovery-client/log';
-import { waitAtMost, withDeadline } from '#discovery-client/time/deadline';
+import { backoffMs, type Log, messageOf, waitAtMost, withDeadline } from '#common';
 import { keyOf } from '#protocol';
 import type { Change } from '../registry/change-log.js';
-import { MAX_DEPARTURES } from '../registry/departures.js';
-import { DEPARTED_SHARE, HEAP_BYTES } from '../registry/memory.js';
+import { MAX_TOMBSTONES } from '../registry/tombstones.js';
+import { HEAP_BYTES, TOMBSTONE_SHARE } from '../settings/memory.js';
 import type { RegistryCore } from '../registry/registry-core.js';
 import { LatestStates } from './latest-states.js';
 import type { Saved } from './line-format.js';
@@ -36,7 +35,7 @@ export class Journal {
   private failure: string | undefined;
   private slow = false;
   private overflowed = false;
-  private retryMs = FIRST_RETRY_MS;
+  private failedRuns = 0;
   private timer: NodeJS.Timeout | undefined;
   private running: Promise<void> | undefined;
   private unsubscribe: (() => void) | undefined;
@@ -65,7 +64,7 @@ export class Journal {
       });
       const { table, clock } = this.core;
       const latest = new LatestStates(
-        Math.max(RESTORED_SHARE * HEAP_BYTES, (1 + DEPARTED_SHARE) * table.maxBytes),
+        Math.max(RESTORED_SHARE * HEAP_BYTES, (1 + TOMBSTONE_SHARE) * table.maxBytes),
         clock.wallMs(),
       );
       await this.folder.read(latest);
@@ -112,7 +111,7 @@ export class Journal {
     if (!this.file || this.overflowed) return;
     const { app, id } = change.record;
     this.pending.set(keyOf(app, id), savedChange(change, this.core.clock.wallMs()));
-    this.overflowed = this.pending.size > this.core.table.size + MAX_DEPARTURES;
+    this.overflowed = this.pending.size > this.core.table.size + MAX_TOMBSTONES;
     this.startIn(FLUSH_DELAY_MS);
   }
 
@@ -134,7 +133,7 @@ export class Journal {
       await this.fail(error);
     }
     this.running = undefined;
-    if (!this.file) this.startIn(this.retryMs);
+    if (!this.file) this.startIn(backoffMs(this.failedRuns, FIRST_RETRY_MS, LAST_RETRY_MS));
     else if (this.pending.size > 0) this.startIn(FLUSH_DELAY_MS);
   }
 
@@ -157,9 +156,9 @@ export class Journal {
   /** By records, so that a fleet that only grows is seldom copied; by bytes, for a few large records that churn. */
   private isBloated(): boolean {
     if (!this.file || this.uncopied || this.file.bytes < SMALL_FILE_BYTES) return false;
-    const { table, departures } = this.core;
+    const { table, tombstones } = this.core;
     return (
-      this.file.records > 2 * (table.size + departures.size) ||
+      this.file.records > 2 * (table.size + tombstones.size) ||
       this.file.bytes > 8 * Math.max(this.bytesAfterRewrite, SMALL_FILE_BYTES)
     );
   }
@@ -179,7 +178,7 @@ export class Journal {
     this.failure = this.uncopied = undefined;
     await this.folder.retireAllBut(file, this.core.clock.wallMs());
     this.bytesAfterRewrite = file.bytes;
-    this.retryMs = FIRST_RETRY_MS;
+    this.failedRuns = 0;
     this.stats.rewrites++;
     if (recovered) this.log.log(`The registry is being saved in ${this.folder.path} again.`);
   }
@@ -191,7 +190,7 @@ export class Journal {
     this.overflowed = this.slow = false;
     this.failure = messageOf(error);
     this.stats.failures++;
-    this.retryMs = Math.min(2 * this.retryMs, LAST_RETRY_MS);
+    this.failedRuns++;
     if (failure === undefined) {
       this.log.warn(
         `The registry cannot be saved in ${this.folder.path}: ${this.failure}. It goes on serving and trying to save; a restart before then loses the latest changes.`,

@@ -1,5 +1,5 @@
 import { keyOf } from '#protocol';
-import { departureBytes, instanceBytes } from '../registry/memory.js';
+import { instanceBytes, tombstoneBytes } from '../settings/memory.js';
 import type { Saved } from './line-format.js';
 
 /** Making room for many at once keeps sorting rare. */
@@ -28,7 +28,7 @@ export class LatestStates {
 
   private set(key: string, saved: Saved | undefined): void {
     this.bytes += bytesOf(saved) - bytesOf(this.states.get(key));
-    // Departures are forgotten oldest first, so they must come back in the order in which they left.
+    // Tombstones are forgotten oldest first, so they must come back in the order in which they left.
     if (!saved || saved.leftAt !== undefined) this.states.delete(key);
     if (saved) this.states.set(key, saved);
   }
@@ -49,5 +49,5 @@ export class LatestStates {
 function bytesOf(saved: Saved | undefined): number {
   if (!saved) return 0;
   const { record } = saved;
-  return record.instance ? instanceBytes(record.instance) : departureBytes(record);
+  return record.instance ? instanceBytes(record.instance) : tombstoneBytes(record);
 }

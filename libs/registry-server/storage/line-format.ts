@@ -25,8 +25,8 @@ export function versionOf(line: Buffer): number | undefined {
 
 /** The CRC-32 of the JSON in hex, a space, the JSON and a line feed. */
 export function encodeLine({ record, leftAt, evicted }: Saved): string {
-  const departure = leftAt === undefined ? '' : `,"leftAt":${leftAt}${evicted ? ',"evicted":true' : ''}`;
-  const json = `{"record":${encodeRecord(record)}${departure}}`;
+  const tombstone = leftAt === undefined ? '' : `,"leftAt":${leftAt}${evicted ? ',"evicted":true' : ''}`;
+  const json = `{"record":${encodeRecord(record)}${tombstone}}`;
   return `${checksum(json)} ${json}\n`;
 }
 

@@ -1,5 +1,5 @@
 import { createReadStream } from 'node:fs';
-import { messageOf } from '#discovery-client/log';
+import { messageOf } from '#common';
 import { decodeLine, FORMAT_VERSION, type Saved, versionOf } from './line-format.js';
 import { RefusedFolderError } from './refused-folder.error.js';
 

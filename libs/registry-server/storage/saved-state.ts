@@ -1,5 +1,5 @@
 import type { Change } from '../registry/change-log.js';
-import { DEPARTURE_RETENTION_MS } from '../registry/departures.js';
+import { TOMBSTONE_RETENTION_MS } from '../registry/tombstones.js';
 import { RegistryFullError } from '../registry/instance-table.js';
 import type { RegistryCore } from '../registry/registry-core.js';
 import type { Saved } from './line-format.js';
@@ -12,21 +12,21 @@ export function savedChange({ record, after, cause }: Change, now: number): Save
 }
 
 /** It is safe to pause between items while writes go on. */
-export function* savedRegistry({ table, departures, clock }: RegistryCore): Generator<Saved> {
+export function* savedRegistry({ table, tombstones, clock }: RegistryCore): Generator<Saved> {
   for (const { record } of table.entries()) yield { record };
-  for (const departure of departures.values()) {
-    const leftAt = Math.round(clock.wallMs() - departures.ageMs(departure));
-    yield { record: departure.record, leftAt, evicted: departure.evicted || undefined };
+  for (const tombstone of tombstones.values()) {
+    const leftAt = Math.round(clock.wallMs() - tombstones.ageMs(tombstone));
+    yield { record: tombstone.record, leftAt, evicted: tombstone.evicted || undefined };
   }
 }
 
-export function restore({ replica, departures, clock }: RegistryCore, saved: Iterable<Saved>): void {
+export function restore({ replica, tombstones, clock }: RegistryCore, saved: Iterable<Saved>): void {
   const now = clock.wallMs();
   try {
     for (const { record, leftAt, evicted } of saved) {
       const ageMs = leftAt === undefined ? Infinity : Math.max(0, now - leftAt);
       if (!evicted) replica.restore({ record, ageMs }, 'storage');
-      else if (ageMs < DEPARTURE_RETENTION_MS) departures.addEvicted(record, ageMs);
+      else if (ageMs < TOMBSTONE_RETENTION_MS) tombstones.addEvicted(record, ageMs);
     }
   } catch (error) {
     if (!(error instanceof RegistryFullError)) throw error;

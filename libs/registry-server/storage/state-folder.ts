@@ -1,6 +1,6 @@
 import { mkdir, open, readdir, rename, rm } from 'node:fs/promises';
 import { basename, join } from 'node:path';
-import { type Log, messageOf } from '#discovery-client/log';
+import { type Log, messageOf } from '#common';
 import { FolderLock } from './folder-lock.js';
 import type { LatestStates } from './latest-states.js';
 import { LogFile } from './log-file.js';

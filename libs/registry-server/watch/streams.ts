@@ -26,7 +26,7 @@ export class Streams implements OnModuleDestroy {
     const { hub, crashes } = this;
     metrics.gauge('muster_watchers', 'Open streams.', () => hub.counts.watchers);
     metrics.counter('muster_watch_requests_total', 'Requests for a stream, by what they got.', () => {
-      const { snapshots: snapshot, resumes: resumed, refusals: refused } = hub.counts;
+      const { snapshots: snapshot, resumes: resumed, rejections: refused } = hub.counts;
       return samplesBy('result', { snapshot, resumed, refused });
     });
     metrics.counter(

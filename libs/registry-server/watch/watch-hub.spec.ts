@@ -1,8 +1,8 @@
 import { gunzipSync } from 'node:zlib';
 import { describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
-import { LocalRegistry } from '#discovery-client/discovery/local-registry';
-import { StreamCopy } from '#discovery-client/push/stream-copy';
+import { LocalRegistry } from '#eureka-client/discovery/local-registry';
+import { StreamCopy } from '#eureka-client/push/stream-copy';
 import type { Instance } from '#protocol';
 import { anInstance } from '../../../test/support/instances.js';
 import { TestCore } from '../../../test/support/registry-core.js';

@@ -1,3 +1,4 @@
+import { Slicer, type Steps } from '#common';
 import type { RegistryCore } from '../registry/registry-core.js';
 import { Frame } from './frame.js';
 import { History } from './history.js';
@@ -20,7 +21,7 @@ export interface WatchCounts {
   /** For falling behind or stalling. */
   readonly cutOffs: number;
   /** At the limit of watchers. */
-  readonly refusals: number;
+  readonly rejections: number;
 }
 
 /** Told once that a stream is over, and whether it was this node that ended it. */
@@ -29,14 +30,15 @@ export type OnClose = (byNode: boolean) => void;
 /** Serves all watchers in turn, a few milliseconds at a time. Until the first one comes it does nothing at all. */
 export class WatchHub {
   private readonly history: History;
+  private readonly slicer: Slicer;
   private readonly startedAt: number;
   private readonly watchers = new Map<Watcher, OnClose>();
   private readonly queue = new Set<Watcher>();
-  private readonly totals = { snapshots: 0, resumes: 0, cutOffs: 0, refusals: 0 };
+  private readonly totals = { snapshots: 0, resumes: 0, cutOffs: 0, rejections: 0 };
   private readonly latestMarks = new Map<string, { cursor: number; frame: Frame }>();
   private snapshot: Snapshot | undefined;
   private snapshotUsedAt = 0;
-  private hasNews = false;
+  private hasChanges = false;
   private turn: NodeJS.Immediate | undefined;
   private unsubscribe: (() => void) | undefined;
 
@@ -45,6 +47,7 @@ export class WatchHub {
     private readonly settings: WatchSettings,
   ) {
     this.history = new History(core.nodeId, settings.bufferBytes);
+    this.slicer = new Slicer(core.clock, undefined, SLICE_MS);
     this.startedAt = core.clock.monotonicMs();
   }
 
@@ -55,7 +58,7 @@ export class WatchHub {
   /** False, and counted, at the limit. */
   admits(): boolean {
     if (this.watchers.size < this.settings.maxWatchers) return true;
-    this.totals.refusals++;
+    this.totals.rejections++;
     return false;
   }
 
@@ -91,21 +94,23 @@ export class WatchHub {
 
   /** One slice of writing. True when more is due, in which case the next one has been scheduled. */
   pump(): boolean {
-    const { clock } = this.core;
     clearImmediate(this.turn);
     this.turn = undefined;
-    if (this.hasNews) for (const watcher of this.watchers.keys()) this.queue.add(watcher);
-    this.hasNews = false;
-    const began = clock.monotonicMs();
+    if (this.hasChanges) for (const watcher of this.watchers.keys()) this.queue.add(watcher);
+    this.hasChanges = false;
+    this.slicer.slice(this.writeInTurn(this.core.clock.monotonicMs()));
+    if (this.queue.size > 0) this.schedule();
+    return this.queue.size > 0;
+  }
+
+  private *writeInTurn(began: number): Steps<void> {
     for (const watcher of this.queue) {
       this.queue.delete(watcher);
       if (!this.history.reaches(watcher.cursor)) this.cutOff(watcher);
       else if (watcher.blockedAt === undefined && watcher.takeTurn(this.history, this.marks, began))
         this.queue.add(watcher);
-      if (clock.monotonicMs() - began >= SLICE_MS) break;
+      yield;
     }
-    if (this.queue.size > 0) this.schedule();
-    return this.queue.size > 0;
   }
 
   /** Sends the pings that are due and lets go of what is stuck or unused. Call it several times a second. */
@@ -139,7 +144,7 @@ export class WatchHub {
     this.unsubscribe ??= this.core.table.changes.subscribe(({ before, after }) => {
       if (before === after) return;
       this.history.append(before, after, this.core.clock.monotonicMs());
-      this.hasNews = true;
+      this.hasChanges = true;
       this.schedule();
     });
   }

@@ -1,5 +1,5 @@
 import { Key, Settings } from '#config';
-import { HEAP_BYTES } from '../registry/memory.js';
+import { HEAP_BYTES } from '../settings/memory.js';
 
 @Settings('muster.watch')
 export class WatchSettings {

@@ -6,7 +6,7 @@ import { jsonReply, HttpError, type Reply, STREAMING, textReply } from '../http/
 import type { WithContext } from '../http/request-context.js';
 import { Requires } from '../http/route.decorators.js';
 import { Readiness } from '../registry/readiness.js';
-import { PollLedger } from '../cluster/shared/poll-ledger.js';
+import { PollTracker } from '../cluster/shared/poll-tracker.js';
 import { RegistryRoutes } from '../security/registry-routes.decorator.js';
 import { StreamOffer } from './stream-offer.js';
 import { Streams } from './streams.js';
@@ -28,7 +28,7 @@ export class WatchResource {
   constructor(
     private readonly streams: Streams,
     private readonly offer: StreamOffer,
-    private readonly ledger: PollLedger,
+    private readonly pollTracker: PollTracker,
     private readonly cluster: Cluster,
     private readonly readiness: Readiness,
   ) {}
@@ -64,6 +64,8 @@ export class WatchResource {
     const listedFor = query.get('listedForMs');
     if (listedFor !== null && !/^\d+$/.test(listedFor))
       throw new HttpError(400, 'listedForMs must be a whole number of milliseconds');
-    return jsonReply({ somePoll: this.ledger.somePoll(this.cluster.peers(), Number(listedFor ?? Infinity)) });
+    return jsonReply({
+      somePoll: this.pollTracker.somePoll(this.cluster.peers(), Number(listedFor ?? Infinity)),
+    });
   }
 }

@@ -1,5 +1,5 @@
 import { afterAll, expect, it } from '@jest/globals';
-import { Cluster } from '#registry-server/cluster/cluster';
+import { Cluster } from '#registry-server/cluster/shared/cluster';
 import { eventually } from '../../support/eventually.js';
 import { FakeClock } from '../../support/fake-clock.js';
 import { closeRegistries, startRegistry } from '../../support/registry-app.js';

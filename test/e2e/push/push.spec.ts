@@ -1,6 +1,6 @@
 import { afterEach, describe, expect, it } from '@jest/globals';
 import { DrainPolicy } from '#discovery-client/index';
-import { ClientParts } from '#discovery-client/lifecycle/client-parts';
+import { ClientParts } from '#eureka-client/client-parts';
 import { Streams } from '#registry-server/watch/streams';
 import { eventually } from '../../support/eventually.js';
 import { closeAll, FAST_POLLS, somePoll, startClient, startProxy } from '../../support/pushed-clients.js';
@@ -50,7 +50,7 @@ describe('the stream', () => {
     const first = await fetch(`${registry.url}muster/watch`, { headers });
     expect(await status('')).toBe(503);
     await first.body!.cancel();
-    await eventually(() => expect(counts(registry)).toMatchObject({ watchers: 0, refusals: 1 }));
+    await eventually(() => expect(counts(registry)).toMatchObject({ watchers: 0, rejections: 1 }));
   });
 });
 

@@ -145,7 +145,7 @@ describe('with login on', () => {
     expect(await statusOf('PUT', 'apps/A/i?lastDirtyTimestamp=1', 'Bearer token-of-peer')).toBe(409);
   });
 
-  it('refusals are logged, and no secret is logged or shown', async () => {
+  it('rejections are logged, and no secret is logged or shown', async () => {
     await statusOf('GET', 'apps', basic('admin:wrong'));
     const shown = [...registry.logs, (await as('Bearer token-of-read').send('GET', 'status')).text].join(
       '\n',

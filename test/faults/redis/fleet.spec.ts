@@ -5,7 +5,7 @@ import fc from 'fast-check';
 import { keyOf, watchPath } from '#protocol';
 import { headOf } from '#registry-server/cluster/redis/layout';
 import { type InstanceRecord, mergeRecords } from '#registry-server/registry/record';
-import { PollLedger } from '#registry-server/cluster/shared/poll-ledger';
+import { PollTracker } from '#registry-server/cluster/shared/poll-tracker';
 import { eventually } from '../../support/eventually.js';
 import { anInstance } from '../../support/instances.js';
 import type { RegistryApp } from '../../support/registry-app.js';
@@ -123,7 +123,7 @@ describe('nodes on one Redis', () => {
     await expectHealth([a, b], { status: 'UP', nodes: 2 });
     await expectPollers(false);
     await b.json('apps');
-    await eventually(() => expect(a.app.get(PollLedger).report([]).polledAgoMs).toBeDefined());
+    await eventually(() => expect(a.app.get(PollTracker).report([]).polledAgoMs).toBeDefined());
     await expectPollers(true);
   });
 

@@ -23,7 +23,7 @@ export class SimulatedClient {
   private latestMarkAt = 0;
   private latestRank = 0;
   private registered = false;
-  private home: SimulatedNode | undefined;
+  private local: SimulatedNode | undefined;
 
   constructor(
     readonly id: string,
@@ -115,14 +115,14 @@ export class SimulatedClient {
   }
 
   private recordAt({ core }: SimulatedNode) {
-    return (core.table.get(APP, this.id) ?? core.departures.get(APP, this.id))?.record;
+    return (core.table.get(APP, this.id) ?? core.tombstones.get(APP, this.id))?.record;
   }
 
   /** Stays with one node, as real clients do, but for failures and now and then a new session. */
   private connect() {
     const { nodes, random } = this.network;
-    if (this.home?.answers && random() > 0.1) return this.home;
+    if (this.local?.answers && random() > 0.1) return this.local;
     const answering = [...nodes.values()].filter((node) => node.answers);
-    return (this.home = answering[Math.floor(random() * answering.length)]);
+    return (this.local = answering[Math.floor(random() * answering.length)]);
   }
 }

@@ -3,7 +3,7 @@ import { BATCH_PATH } from '#registry-server/cluster/mesh/eureka-batch';
 import type { Link, LinkReply, LinkRequest } from '#registry-server/cluster/mesh/link';
 import { Mesh } from '#registry-server/cluster/mesh/mesh';
 import { COMPARE_PATH, COPY_PATH, EXCHANGE_PATH } from '#registry-server/cluster/mesh/messages';
-import type { MeshRules } from '#registry-server/cluster/mesh/surroundings';
+import type { MeshRules } from '#registry-server/cluster/mesh/mesh-context';
 import { PeerSettings } from '#registry-server/cluster/shared/peer-settings';
 import { applyReplicationItem } from '#registry-server/registry/eureka-replication';
 import { SWEEP_INTERVAL_MS } from '#registry-server/registry/evictor';

@@ -173,11 +173,11 @@ class Story {
   }
 
   private dropTombstones() {
-    for (const { departures } of this.nodes.map(({ core }) => core)) {
-      for (const departure of departures.values()) {
-        if (departure.evicted || departures.ageMs(departure) < 500) continue;
-        departures.delete(APP, departure.record.id);
-        departures.forgotten.emit(departure.record);
+    for (const { tombstones } of this.nodes.map(({ core }) => core)) {
+      for (const tombstone of tombstones.values()) {
+        if (tombstone.evicted || tombstones.ageMs(tombstone) < 500) continue;
+        tombstones.delete(APP, tombstone.record.id);
+        tombstones.forgotten.emit(tombstone.record);
       }
     }
   }

@@ -1,5 +1,5 @@
 import { setImmediate as settle } from 'node:timers/promises';
-import { Clock } from '#discovery-client/time/clock';
+import { Clock } from '#common/clock';
 
 export const STEP_MS = 25;
 export const EPOCH = 1_800_000_000_000;

@@ -1,9 +1,8 @@
 import type { OnApplicationShutdown } from '@nestjs/common';
 import { ClientProxy, type ReadPacket, type TcpClientOptions, type WritePacket } from '@nestjs/microservices';
 import type { Subscription } from 'rxjs';
-import type { DiscoveryClient } from '../../discovery/discovery-client.js';
-import type { ServiceInstance } from '../../discovery/service-instance.js';
-import { untilAborted } from '../../time/deadline.js';
+import type { DiscoveryClient, ServiceInstance } from '#eureka-client';
+import { untilAborted } from '#common';
 import { explainedCall } from '../calling/explained-call.js';
 import type { ServiceCaller } from '../calling/service-caller.js';
 import { TcpConnection } from './tcp-connection.js';

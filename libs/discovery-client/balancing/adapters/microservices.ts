@@ -1,6 +1,6 @@
 import type { FactoryProvider, InjectionToken } from '@nestjs/common';
 import type { ClientProxy } from '@nestjs/microservices';
-import { DiscoveryClient } from '../../discovery/discovery-client.js';
+import { DiscoveryClient } from '#eureka-client';
 import { ServiceCaller } from '../calling/service-caller.js';
 import { BalancedTcpClient, type BalancedTcpOptions } from './balanced-tcp-client.js';
 

@@ -1,3 +1,5 @@
+import { TimeoutError, withDeadline } from '#common';
+
 import { ClientTCP, type ReadPacket, type WritePacket } from '@nestjs/microservices';
 
 const CONNECT_TIMEOUT_MS = 10_000;
@@ -27,17 +29,12 @@ export class TcpConnection extends ClientTCP {
 
   /** Like `connect`, but gives up long before the operating system would. */
   async open(): Promise<void> {
-    let timer: NodeJS.Timeout | undefined;
-    const timeout = new Promise<never>((_resolve, reject) => {
-      timer = setTimeout(() => {
-        reject(new Error(`No connection to ${this.host}:${this.port} within ${CONNECT_TIMEOUT_MS} ms`));
-        this.close();
-      }, CONNECT_TIMEOUT_MS).unref();
-    });
     try {
-      await Promise.race([this.connect(), timeout]);
-    } finally {
-      clearTimeout(timer);
+      await withDeadline(CONNECT_TIMEOUT_MS, () => this.connect(), undefined, { ref: false });
+    } catch (error) {
+      if (!(error instanceof TimeoutError)) throw error;
+      this.close();
+      throw new Error(`No connection to ${this.host}:${this.port} within ${CONNECT_TIMEOUT_MS} ms`);
     }
   }
 

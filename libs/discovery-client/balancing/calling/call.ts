@@ -1,4 +1,4 @@
-import type { ServiceInstance } from '../../discovery/service-instance.js';
+import type { ServiceInstance } from '#eureka-client';
 
 /**
  * What an error says about an attempt:

@@ -1,5 +1,5 @@
 import { printable } from '#protocol';
-import { authority } from '../../discovery/authority.js';
+import { authority } from '#common';
 import type { Call } from './call.js';
 import type { ServiceCaller } from './service-caller.js';
 

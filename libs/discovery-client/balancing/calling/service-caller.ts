@@ -1,14 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { abortAfter, backoffMs, type Clock, followSignal, type Random, untilAborted } from '#common';
 import { printable } from '#protocol';
-import type { ServiceInstance } from '../../discovery/service-instance.js';
-import type { Clock, Random } from '../../time/clock.js';
-import { untilAborted } from '../../time/deadline.js';
-import { followSignal } from '../../time/follow-signal.js';
-import type { BalancingMetrics } from '../balancing-metrics.js';
+import type { ServiceInstance } from '#eureka-client';
+import type { BalancingMetrics } from '../policy/balancing-metrics.js';
 import { isSameEndpoint } from '../choosing/endpoint.js';
 import type { AttemptOutcome, ChoiceOptions, LoadBalancer } from '../choosing/load-balancer.js';
-import { PerService } from '../per-service.js';
-import type { RetryPolicy, ServicePolicies, ServicePolicy } from '../service-policy.js';
+import { PerService } from '../policy/per-service.js';
+import type { RetryPolicy, ServicePolicies, ServicePolicy } from '../policy/service-policy.js';
 import type { Blame, Call } from './call.js';
 import { failedToConnect } from './connection-errors.js';
 import type { FirstFetch } from './first-fetch.js';
@@ -42,8 +40,8 @@ export class ServiceCaller {
     const hint = policy.hintHeader === undefined ? undefined : call.header?.(policy.hintHeader);
     const choice: ChoiceOptions = { hint, portOf: call.portOf?.bind(call) };
     let instance = this.balancer.choose(service, choice);
-    const figures = this.metrics.of(service);
-    figures.calls++;
+    const stats = this.metrics.of(service);
+    stats.calls++;
     budget.recordCall(this.clock.monotonicMs());
 
     const tried: ServiceInstance[] = [];
@@ -65,12 +63,12 @@ export class ServiceCaller {
       // A request that was never sent has put no load on the service, so repeating it is free.
       const isFree = 'blame' in attempt && attempt.blame === 'unsent';
       if (!isFree && !budget.trySpend(this.clock.monotonicMs())) {
-        figures.retriesDenied++;
+        stats.retriesDenied++;
         return settle(attempt);
       }
       if ('result' in attempt) call.discard?.(attempt.result);
       await this.backOff(policy.retry, tried.length, call.signal);
-      figures.retries++;
+      stats.retries++;
     }
   }
 
@@ -104,9 +102,9 @@ export class ServiceCaller {
     } finally {
       clearTimeout(deadline?.timer);
       report(outcome);
-      const figures = this.metrics.of(service);
-      figures.attemptSeconds += (this.clock.monotonicMs() - startedAt) / 1000;
-      if (outcome === 'failed') figures.failedAttempts++;
+      const stats = this.metrics.of(service);
+      stats.attemptSeconds += (this.clock.monotonicMs() - startedAt) / 1000;
+      if (outcome === 'failed') stats.failedAttempts++;
     }
   }
 
@@ -125,8 +123,11 @@ export class ServiceCaller {
     signal: AbortSignal | undefined,
   ): Promise<void> {
     if (backoff) {
-      const jittered = backoff.minMs * 2 ** (attempts - 1) * (1 + backoff.jitter * (2 * this.random() - 1));
-      const delayMs = Math.min(Math.max(jittered, backoff.minMs), backoff.maxMs);
+      const firstMs = backoff.minMs * (1 + backoff.jitter * (2 * this.random() - 1));
+      const delayMs = Math.max(
+        backoffMs(attempts - 1, firstMs, backoff.maxMs),
+        Math.min(backoff.minMs, backoff.maxMs),
+      );
       // An abort is thrown below, with the caller's own reason.
       await sleep(delayMs, undefined, { signal }).catch(() => {});
     }
@@ -147,7 +148,7 @@ function settle<T>(attempt: Attempt<T>): T {
   throw attempt.error;
 }
 
-/** Unlike `AbortSignal.timeout` it can be stopped, so that it does not cut off a body that is read later. */
+/** The timer ends with the attempt, so that it does not cut off a body that is read later. */
 function startDeadline(
   instance: ServiceInstance,
   timeoutMs: number,
@@ -155,11 +156,7 @@ function startDeadline(
 ): { signal: AbortSignal; timer: NodeJS.Timeout } {
   const controller = new AbortController();
   if (outer) followSignal(outer, controller);
-  const expire = (): void => {
-    const message = printable(
-      `${instance.serviceId} at ${instance.uri} did not answer within ${timeoutMs} ms`,
-    );
-    controller.abort(new DOMException(message, 'TimeoutError'));
-  };
-  return { signal: controller.signal, timer: setTimeout(expire, timeoutMs) };
+  const message = printable(`${instance.serviceId} at ${instance.uri} did not answer within ${timeoutMs} ms`);
+  const timer = abortAfter(timeoutMs, controller, () => new DOMException(message, 'TimeoutError'));
+  return { signal: controller.signal, timer };
 }

@@ -1,5 +1,5 @@
-import type { Random } from '../../time/clock.js';
-import type { StrategyName } from '../service-policy.js';
+import type { Random } from '#common';
+import type { StrategyName } from '../policy/service-policy.js';
 import { StrategyFactory, type Candidate, type Strategy } from './strategy.js';
 
 /** Added to every latency, so that differences of a few milliseconds count for little. */

@@ -1,11 +1,12 @@
-import type { EjectionPolicy } from '../service-policy.js';
+import { backoffMs } from '#common';
+import type { EjectionPolicy } from '../policy/service-policy.js';
 
 /** Whether one instance is kept out of rotation. Each ejection lasts twice as long as the one before. */
 export class Ejection {
   /** On the monotonic clock. */
   until = -Infinity;
   private failuresInARow = 0;
-  private durationMs = 0;
+  private repeats = 0;
 
   constructor(private readonly policy: EjectionPolicy) {}
 
@@ -22,12 +23,12 @@ export class Ejection {
     const { failures, baseMs, maxMs } = this.policy;
     if (failures === 0 || this.isActive(now) || ++this.failuresInARow < failures) return false;
     const hadRecovered = this.failuresInARow === failures && now - this.until > maxMs;
-    this.durationMs = Math.min(hadRecovered ? baseMs : this.durationMs * 2, maxMs);
-    this.until = now + this.durationMs;
+    this.repeats = hadRecovered ? 0 : this.repeats + 1;
+    this.until = now + backoffMs(this.repeats, baseMs, maxMs);
     return true;
   }
 
-  pardon(): void {
+  reset(): void {
     this.until = -Infinity;
     this.failuresInARow = 0;
   }

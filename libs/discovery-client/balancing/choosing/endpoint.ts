@@ -1,5 +1,5 @@
-import type { ServiceInstance } from '../../discovery/service-instance.js';
-import type { EjectionPolicy } from '../service-policy.js';
+import type { ServiceInstance } from '#eureka-client';
+import type { EjectionPolicy } from '../policy/service-policy.js';
 import { Ejection } from './ejection.js';
 import { PeakEwma } from './peak-ewma.js';
 import type { Candidate } from './strategy.js';

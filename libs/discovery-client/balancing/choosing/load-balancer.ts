@@ -1,4 +1,4 @@
-import type { ServiceInstance } from '../../discovery/service-instance.js';
+import type { ServiceInstance } from '#eureka-client';
 
 export interface ChoiceOptions {
   /** Instances that this call has already tried. One of them is chosen only when there is no other. */

@@ -1,10 +1,8 @@
-import type { DiscoveryClient } from '../../discovery/discovery-client.js';
-import type { ServiceInstance } from '../../discovery/service-instance.js';
-import type { Log } from '../../log.js';
-import type { Clock, Random } from '../../time/clock.js';
-import type { BalancingMetrics } from '../balancing-metrics.js';
-import { PerService } from '../per-service.js';
-import type { ServicePolicies } from '../service-policy.js';
+import type { DiscoveryClient, ServiceInstance } from '#eureka-client';
+import type { Clock, Log, Random } from '#common';
+import type { BalancingMetrics } from '../policy/balancing-metrics.js';
+import { PerService } from '../policy/per-service.js';
+import type { ServicePolicies } from '../policy/service-policy.js';
 import { LoadBalancer, type AttemptOutcome, type ChoiceOptions } from './load-balancer.js';
 import { NoInstancesError, type Unmatched } from './no-instances.error.js';
 import { ServicePool } from './service-pool.js';

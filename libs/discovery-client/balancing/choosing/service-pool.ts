@@ -1,6 +1,6 @@
-import type { ServiceInstance } from '../../discovery/service-instance.js';
-import type { Random } from '../../time/clock.js';
-import type { ServicePolicy } from '../service-policy.js';
+import type { ServiceInstance } from '#eureka-client';
+import type { Random } from '#common';
+import type { ServicePolicy } from '../policy/service-policy.js';
 import { Endpoint, endpointKey, isSameEndpoint } from './endpoint.js';
 import type { ChoiceOptions } from './load-balancer.js';
 import type { Strategy } from './strategy.js';
@@ -101,7 +101,7 @@ export class ServicePool {
   private review(now: number): void {
     // When all fail the fault lies elsewhere. Keeping any out would only overload the first to come back.
     if (this.endpoints.every(({ ejection }) => ejection.isActive(now))) {
-      for (const { ejection } of this.endpoints) ejection.pardon();
+      for (const { ejection } of this.endpoints) ejection.reset();
     }
     this.nextReturnAt = Infinity;
     for (const { ejection } of this.endpoints) {

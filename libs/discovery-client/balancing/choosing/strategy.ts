@@ -1,5 +1,5 @@
-import type { ServiceInstance } from '../../discovery/service-instance.js';
-import type { StrategyName } from '../service-policy.js';
+import type { ServiceInstance } from '#eureka-client';
+import type { StrategyName } from '../policy/service-policy.js';
 
 export interface Candidate {
   readonly instance: ServiceInstance;

@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { DiscoveryClient } from '../../discovery/discovery-client.js';
+import { DiscoveryClient } from '#eureka-client';
 import type { Blame } from '../calling/call.js';
 import { failedToConnect } from '../calling/connection-errors.js';
 import { explainedCall } from '../calling/explained-call.js';

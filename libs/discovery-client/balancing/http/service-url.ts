@@ -1,6 +1,6 @@
 import { unescape } from 'node:querystring';
 import { domainToUnicode } from 'node:url';
-import type { ServiceInstance } from '../../discovery/service-instance.js';
+import type { ServiceInstance } from '#eureka-client';
 
 const IDEMPOTENT_METHODS = new Set(['GET', 'HEAD', 'OPTIONS', 'PUT', 'DELETE']);
 const WRITTEN_HOST = /^((?:https?:)?\/\/)([^\s/\\?#@:[\]]+)(?=(?::\d*)?(?:[/\\?#]|$))/i;

@@ -14,10 +14,10 @@ export class Digest {
   private sum = 0;
   private unindexed: Iterator<SharedRecord> | undefined;
 
-  constructor({ table, departures, replica }: RegistryCore) {
+  constructor({ table, tombstones, replica }: RegistryCore) {
     this.unindexed = replica.shareAll();
     table.changes.subscribe(({ record, cause }) => this.update(record, cause !== 'expire'));
-    departures.forgotten.subscribe((record) => this.update(record, false));
+    tombstones.forgotten.subscribe((record) => this.update(record, false));
     this.step();
   }
 

@@ -5,7 +5,7 @@ import { TestCore } from '../../../../test/support/registry-core.js';
 import { seededRandom } from '../../../../test/support/seeded-random.js';
 import { Network, type Rules, type SimulatedNode } from '../../../../test/support/simulation/network.js';
 import { simulate } from '../../../../test/support/simulation/simulate.js';
-import { DEPARTURE_RETENTION_MS } from '../../registry/departures.js';
+import { TOMBSTONE_RETENTION_MS } from '../../registry/tombstones.js';
 import { EUREKA_PEER } from '../../registry/registry.js';
 import { Digest } from './digest.js';
 import { BATCH_PATH } from './eureka-batch.js';
@@ -51,7 +51,7 @@ describe('Muster peers', () => {
     const elsewhere = new TestCore();
     elsewhere.registry.register(anInstance({ id: 'one' }));
     const { record } = elsewhere.replica.share(APP, 'one')!;
-    // Writes of this origin are not sent on, so it is as if the news had been lost.
+    // Writes of this origin are not sent on, so it is as if the changes had been lost.
     b.core.replica.restore({ record, ageMs: Infinity }, 'storage');
     c.core.replica.merge({ record, ageMs: 0 }, 'storage');
     await pass(8000);
@@ -174,7 +174,7 @@ describe('Muster peers', () => {
     for (const id of ['good', 'surplus']) register(a, id);
     const [good, surplus] = [...a.core.replica.shareAll()].map((shared) => JSON.parse(encodeShared(shared)));
     const oversized = [1, { ...good[1], id: 'x'.repeat(5000), instance: undefined }];
-    const parcel = {
+    const batch = {
       from: 'x',
       to: b.core.nodeId,
       sentAt: b.clock.monotonicMs(),
@@ -182,8 +182,8 @@ describe('Muster peers', () => {
       wantedLeases: [],
     };
     const records = [null, [1, {}], [-1, surplus[1]], oversized, good, surplus];
-    b.mesh.answerExchange(JSON.stringify({ ...parcel, records, leases: [[APP]], wantedRecords: [7] }));
-    expect([listed(b), b.core.departures.size]).toEqual([{ there: 'UP', good: 'UP' }, 0]);
+    b.mesh.answerExchange(JSON.stringify({ ...batch, records, leases: [[APP]], wantedRecords: [7] }));
+    expect([listed(b), b.core.tombstones.size]).toEqual([{ there: 'UP', good: 'UP' }, 0]);
     expect(b.logs).toEqual([expect.stringContaining('Left out an instance')]);
   });
 
@@ -200,8 +200,8 @@ describe('Muster peers', () => {
     const kept = a.mesh.digest;
     registerMany(a, 6000);
     a.core.registry.cancel(APP, 'i0');
-    a.core.departures.addTombstone(a.core.departures.get(APP, 'i0')!.record, DEPARTURE_RETENTION_MS);
-    a.core.departures.prune();
+    a.core.tombstones.addCancelled(a.core.tombstones.get(APP, 'i0')!.record, TOMBSTONE_RETENTION_MS);
+    a.core.tombstones.prune();
     const fresh = new Digest(a.core);
     expect(fresh.total).toBeUndefined();
     a.core.registry.override(APP, 'i1', 'DOWN');
@@ -298,14 +298,14 @@ describe('a starting node', () => {
   it('brings back no override whose end the peer has forgotten, and keeps those that stand', async () => {
     const { a, b, pass } = await running({ a: 'b', b: 'a' });
     for (const id of ['reused', 'reused-later', 'drained']) {
-      register(b, id, { leaseDurationMs: id === 'drained' ? 2 * DEPARTURE_RETENTION_MS : 90_000 });
+      register(b, id, { leaseDurationMs: id === 'drained' ? 2 * TOMBSTONE_RETENTION_MS : 90_000 });
       b.core.registry.override(APP, id, 'OUT_OF_SERVICE');
     }
     await pass(1000);
     b.kill(true);
     for (const id of ['reused', 'reused-later']) a.core.registry.cancel(APP, id);
-    await pass(DEPARTURE_RETENTION_MS + 1000);
-    a.core.departures.prune();
+    await pass(TOMBSTONE_RETENTION_MS + 1000);
+    a.core.tombstones.prune();
     register(a, 'reused', { lastDirtyAt: DIRTY + 1 });
     b.start();
     await pass(5000);
@@ -321,7 +321,7 @@ describe('a starting node', () => {
     b.core.registry.override(APP, 'one', 'OUT_OF_SERVICE');
     a.kill();
     b.kill(true);
-    await pass(2 * DEPARTURE_RETENTION_MS);
+    await pass(2 * TOMBSTONE_RETENTION_MS);
     a.start();
     register(a, 'one', { lastDirtyAt: DIRTY + 1 });
     await pass(5000);

@@ -1,9 +1,10 @@
+import { Slicer } from '#common';
 import type { RegistryCore } from '../../registry/registry-core.js';
 import type { PeerState } from '../shared/cluster.js';
-import { Copier } from './copier.js';
-import { CopySource } from './copy-source.js';
+import { StateTransfer } from './state-transfer.js';
+import { StateTransferSource } from './state-transfer-source.js';
 import { Digest } from './digest.js';
-import { Guest } from './guest.js';
+import { InboundPeer } from './inbound-peer.js';
 import type { Link } from './link.js';
 import {
   decodeCompareRequest,
@@ -13,33 +14,34 @@ import {
   type ExchangeReply,
   type Phase,
 } from './messages.js';
-import { type Home, Peer } from './peer.js';
-import { Relay, TASKS_PER_PARCEL } from './relay.js';
-import { compare } from './repair.js';
+import { type LocalNode, Peer } from './peer.js';
+import { Relay, TASKS_PER_EXCHANGE } from './relay.js';
+import { compare } from './anti-entropy.js';
 import { StartUp } from './start-up.js';
-import type { Surroundings } from './surroundings.js';
+import type { MeshContext } from './mesh-context.js';
 
 /** How often `tick` should run. It is the longest that a renewal waits to be sent. */
 export const TICK_MS = 100;
-const MAX_GUESTS = 64;
+const MAX_INBOUND_PEERS = 64;
 
 /** One node's side of peer replication with all its parts joined. It starts no timer and opens no socket. */
-export class Mesh implements Home {
+export class Mesh implements LocalNode {
   readonly relay: Relay;
   private readonly startUp: StartUp;
-  private readonly copies: CopySource;
+  private readonly copies: StateTransferSource;
   private peers: Peer[] | undefined;
-  private guests: Guest[] = [];
+  private inboundPeers: InboundPeer[] = [];
   private sums: Digest | undefined;
   private closed = false;
 
   constructor(
     readonly core: RegistryCore,
-    private readonly surroundings: Surroundings,
+    private readonly context: MeshContext,
   ) {
-    this.relay = new Relay(core, surroundings.log);
-    this.copies = new CopySource(core);
-    this.startUp = new StartUp(core, new Copier(core, this.relay, surroundings), surroundings);
+    this.relay = new Relay(core, context.log);
+    this.copies = new StateTransferSource(core);
+    const slicer = new Slicer(core.clock, (work) => context.defer(work));
+    this.startUp = new StartUp(core, new StateTransfer(core, this.relay, slicer), context);
   }
 
   /** Resolves when the node may serve lists. */
@@ -58,8 +60,10 @@ export class Mesh implements Home {
 
   /** Whether every node that is answering has been given all that it is owed. */
   get drained(): boolean {
-    const peers = this.others?.filter(({ contact }) => contact.reachable) ?? [];
-    return [...peers, ...this.guests.filter(({ prompt }) => prompt)].every(({ queue }) => queue.idle);
+    const peers = this.others?.filter(({ health }) => health.reachable) ?? [];
+    return [...peers, ...this.inboundPeers.filter(({ responsive }) => responsive)].every(
+      ({ queue }) => queue.idle,
+    );
   }
 
   private get others(): Peer[] | undefined {
@@ -73,20 +77,21 @@ export class Mesh implements Home {
   /** Sets the peer list. A URL that stays keeps its queue. */
   connect(links: readonly Link[]): void {
     const known = new Map(this.peers?.map((peer) => [peer.link.url, peer]));
-    this.peers = links.map((link) => known.get(link.url) ?? new Peer(link, this, this.surroundings));
+    this.peers = links.map((link) => known.get(link.url) ?? new Peer(link, this, this.context));
     for (const peer of known.values()) {
       if (this.peers.includes(peer)) peer.reconsider();
       else peer.close();
     }
-    this.seat(this.guests);
+    this.setInboundPeers(this.inboundPeers);
     this.tick();
   }
 
   tick(): void {
     if (this.closed) return;
     this.sums?.step();
-    if (this.guests.some(({ gone }) => gone)) this.seat(this.guests.filter(({ gone }) => !gone));
-    if (this.relay.neighbours.length > 0) this.relay.askAboutSilentInstances();
+    if (this.inboundPeers.some(({ gone }) => gone))
+      this.setInboundPeers(this.inboundPeers.filter(({ gone }) => !gone));
+    if (this.relay.targets.length > 0) this.relay.askAboutSilentInstances();
     for (const peer of this.peers ?? []) peer.tick();
     this.heardFrom();
   }
@@ -98,25 +103,25 @@ export class Mesh implements Home {
   close(): void {
     this.closed = true;
     for (const peer of this.peers ?? []) peer.close();
-    this.relay.neighbours = [];
+    this.relay.targets = [];
   }
 
   /** This and the two methods below answer another Muster node. They throw `InvalidDocumentError`. */
   answerExchange(body: string): string {
-    const request = decodeExchangeRequest(body, this.relay.complain);
+    const request = decodeExchangeRequest(body, this.relay.warn);
     const { nodeId, clock } = this.core;
     const addressed = request.to === nodeId && request.from !== nodeId;
     const caller = addressed ? this.receive(request.from) : undefined;
     if (addressed) this.relay.unpack(request, Math.max(0, clock.monotonicMs() - request.sentAt), caller);
-    if (addressed) this.surroundings.polls?.merge(request.polls);
+    if (addressed) this.context.polls?.merge(request.polls);
 
     // A reply that gets lost is made good by repair, so its tasks are not kept.
-    const guest = caller instanceof Guest ? caller : undefined;
-    const { parcel, tasks } = this.relay.pack(guest?.queue, TASKS_PER_PARCEL);
-    guest?.queue.finish(tasks);
+    const inbound = caller instanceof InboundPeer ? caller : undefined;
+    const { batch, tasks } = this.relay.pack(inbound?.queue, TASKS_PER_EXCHANGE);
+    inbound?.queue.finish(tasks);
     const reply: ExchangeReply<string> = {
-      ...parcel,
-      polls: this.surroundings.polls?.report(),
+      ...batch,
+      polls: this.context.polls?.report(),
       clock: clock.monotonicMs(),
       phase: this.phase,
       openMs: Math.floor(this.startUp.openMs),
@@ -135,24 +140,24 @@ export class Mesh implements Home {
     return encodeMessage(this.copies.page(decodeCopyRequest(body)));
   }
 
-  /** The way by which a caller gets this node's news: by being called, or failing that as a guest. */
-  private receive(nodeId: string): Peer | Guest | undefined {
-    const peer = this.peers?.find((other) => other.nodeId === nodeId && other.prompt);
-    let guest = this.guests.find((other) => other.nodeId === nodeId);
+  /** The way by which a caller gets this node's changes: by being called, or failing that as an inbound peer. */
+  private receive(nodeId: string): Peer | InboundPeer | undefined {
+    const peer = this.peers?.find((other) => other.nodeId === nodeId && other.responsive);
+    let inbound = this.inboundPeers.find((other) => other.nodeId === nodeId);
     if (peer) {
-      if (guest) this.seat(this.guests.filter((other) => other !== guest));
+      if (inbound) this.setInboundPeers(this.inboundPeers.filter((other) => other !== inbound));
       return peer;
     }
-    if (!guest && this.guests.length < MAX_GUESTS) {
-      guest = new Guest(nodeId, this.core.clock, this.surroundings.rules);
-      this.seat([...this.guests, guest]);
+    if (!inbound && this.inboundPeers.length < MAX_INBOUND_PEERS) {
+      inbound = new InboundPeer(nodeId, this.core.clock, this.context.rules);
+      this.setInboundPeers([...this.inboundPeers, inbound]);
     }
-    guest?.called();
-    return guest;
+    inbound?.called();
+    return inbound;
   }
 
-  private seat(guests: Guest[]): void {
-    this.guests = guests;
-    this.relay.neighbours = [...(this.peers ?? []), ...guests];
+  private setInboundPeers(inboundPeers: InboundPeer[]): void {
+    this.inboundPeers = inboundPeers;
+    this.relay.targets = [...(this.peers ?? []), ...inboundPeers];
   }
 }

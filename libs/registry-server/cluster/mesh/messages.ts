@@ -18,7 +18,7 @@ export type Lease = readonly [app: string, id: string, ageMs: number];
 export type Holding = readonly [app: string, id: string, fingerprint: number, lapsed: boolean];
 
 /** What one node has for another. It travels in requests and in replies. `R` is a record, encoded or not. */
-export interface Parcel<R> {
+export interface ReplicationBatch<R> {
   readonly from: string;
   /** The nodes that the sender keeps up to date itself, so that the receiver need not pass anything on to them. */
   readonly reaches: readonly string[];
@@ -26,20 +26,20 @@ export interface Parcel<R> {
   readonly leases: readonly Lease[];
   readonly wantedRecords: readonly Name[];
   readonly wantedLeases: readonly Name[];
-  /** A poll ledger's report, which only another ledger reads. */
+  /** A poll tracker's report, which only another tracker reads. */
   readonly polls?: unknown;
 }
 
-export interface ExchangeRequest<R> extends Parcel<R> {
-  /** Any other node ignores the parcel, because `sentAt` would mean nothing to it. */
+export interface ExchangeRequest<R> extends ReplicationBatch<R> {
+  /** Any other node ignores the batch, because `sentAt` would mean nothing to it. */
   readonly to: string;
-  /** A reading that the receiver's monotonic clock had reached by the time the parcel was packed. */
+  /** A reading that the receiver's monotonic clock had reached by the time the batch was packed. */
   readonly sentAt: number;
 }
 
 export type Phase = 'looking' | 'copying' | 'open';
 
-export interface ExchangeReply<R> extends Parcel<R> {
+export interface ExchangeReply<R> extends ReplicationBatch<R> {
   /** The replier's monotonic clock. */
   readonly clock: number;
   readonly phase: Phase;
@@ -79,7 +79,7 @@ export function encodeShared({ record, ageMs }: SharedRecord): string {
   return `[${ageMs === Infinity ? null : roundedUp(ageMs)},${encodeRecord(record)}]`;
 }
 
-/** Always older than the truth, so that an age that comes back round a ring is never news. */
+/** Always older than the truth, so that an age that comes back round a ring is never changes. */
 export function roundedUp(ageMs: number): number {
   return Math.floor(ageMs) + 1;
 }
@@ -90,15 +90,15 @@ export function encodeMessage<M extends { readonly records: readonly string[] }>
 }
 
 /** This and the other decoders throw `InvalidDocumentError` for the envelope, and leave out a bad item. */
-export function decodeExchangeRequest(text: string, complain: Complain): ExchangeRequest<SharedRecord> {
+export function decodeExchangeRequest(text: string, warn: Complain): ExchangeRequest<SharedRecord> {
   const fields = parse(text);
-  return { ...parcel(fields, complain), to: name(fields.to), sentAt: number(fields.sentAt) };
+  return { ...batch(fields, warn), to: name(fields.to), sentAt: number(fields.sentAt) };
 }
 
-export function decodeExchangeReply(text: string, complain: Complain): ExchangeReply<SharedRecord> {
+export function decodeExchangeReply(text: string, warn: Complain): ExchangeReply<SharedRecord> {
   const fields = parse(text);
   return {
-    ...parcel(fields, complain),
+    ...batch(fields, warn),
     clock: number(fields.clock),
     phase: fields.phase === 'open' || fields.phase === 'copying' ? fields.phase : 'looking',
     openMs: number(fields.openMs),
@@ -127,17 +127,17 @@ export function decodeCopyRequest(text: string): string | undefined {
   return next === undefined ? undefined : name(next);
 }
 
-export function decodeCopyPage(text: string, complain: Complain): CopyPage<SharedRecord> {
+export function decodeCopyPage(text: string, warn: Complain): CopyPage<SharedRecord> {
   const { records, next } = parse(text);
-  return { records: items(records, shared, complain), next: next === undefined ? undefined : name(next) };
+  return { records: items(records, shared, warn), next: next === undefined ? undefined : name(next) };
 }
 
-function parcel(fields: Fields, complain: Complain): Parcel<SharedRecord> {
+function batch(fields: Fields, warn: Complain): ReplicationBatch<SharedRecord> {
   return {
     from: name(fields.from),
     polls: fields.polls,
     reaches: list(fields.reaches).map(name),
-    records: items(fields.records, shared, complain),
+    records: items(fields.records, shared, warn),
     leases: items(fields.leases, ([app, id, ageMs]) => [name(app), name(id), amount(ageMs)]),
     wantedRecords: items(fields.wantedRecords, ([app, id]) => [name(app), name(id)]),
     wantedLeases: items(fields.wantedLeases, ([app, id]) => [name(app), name(id)]),
@@ -151,14 +151,14 @@ function shared([ageMs, json]: unknown[]): SharedRecord {
   return { record, ageMs: ageMs === null ? Infinity : amount(ageMs) };
 }
 
-function items<T>(value: unknown, read: (item: unknown[]) => T, complain?: Complain): T[] {
+function items<T>(value: unknown, read: (item: unknown[]) => T, warn?: Complain): T[] {
   const good: T[] = [];
   for (const item of list(value)) {
     try {
       good.push(read(list(item)));
     } catch (error) {
       if (!(error instanceof InvalidDocumentError)) throw error;
-      complain?.(error.message);
+      warn?.(error.message);
     }
   }
   return good;

@@ -1,26 +1,26 @@
 import { decodeBatchResults, encodeBatch, type ReplicationItem } from '#protocol';
 import type { RegistryCore } from '../../registry/registry-core.js';
 import type { PeerState } from '../shared/cluster.js';
-import { Contact } from './contact.js';
+import { PeerHealth } from './peer-health.js';
 import type { Digest } from './digest.js';
 import { BATCH_PATH, followUp, itemsFor, TASKS_PER_BATCH } from './eureka-batch.js';
 import { type Link, StatusError } from './link.js';
 import { decodeExchangeReply, encodeMessage, EXCHANGE_PATH, type Phase } from './messages.js';
-import { type Neighbour, type Relay, TASKS_PER_PARCEL } from './relay.js';
+import { type ReplicationTarget, type Relay, TASKS_PER_EXCHANGE } from './relay.js';
 import { RemoteClock } from './remote-clock.js';
-import { Repair } from './repair.js';
-import type { Surroundings } from './surroundings.js';
+import { AntiEntropy } from './anti-entropy.js';
+import type { MeshContext } from './mesh-context.js';
 import { EUREKA_WORK, isWrite, type Task, TaskQueue } from './task-queue.js';
 
 /** An idle peer is called this often, which is also how often digests are compared. */
 const IDLE_CALL_INTERVAL_MS = 1000;
-/** A node that keeps another waiting for longer is sent news by other ways too. */
-export const PROMPT_MS = 750;
+/** A node that keeps another waiting for longer is sent changes by other ways too. */
+export const RESPONSIVE_MS = 750;
 /** Answers that may be the fault of a single item. */
-const REFUSALS = new Set([400, 413, 500]);
+const REJECTION_STATUSES = new Set([400, 413, 500]);
 
 /** What a peer needs from the node that it belongs to. */
-export interface Home {
+export interface LocalNode {
   readonly core: RegistryCore;
   readonly relay: Relay;
   readonly digest: Digest;
@@ -30,7 +30,7 @@ export interface Home {
 }
 
 /** A request under way. `done` is false when the peer turned out to be another node, and so did not take the tasks. */
-interface Flight {
+interface PendingRequest {
   readonly tasks: Task[];
   readonly done: Promise<boolean>;
 }
@@ -39,20 +39,20 @@ interface Flight {
  * One URL of the peer list. After a start or a failure it is sent an empty Eureka batch, which every kind of
  * node understands; the answer tells whether an Eureka node, a Muster node or this very node is there now.
  */
-export class Peer implements Neighbour {
+export class Peer implements ReplicationTarget {
   kind: 'unknown' | 'eureka' | 'muster' | 'self' = 'unknown';
   nodeId: string | undefined = undefined;
   /** What a Muster node last said of its start. */
   phase: Phase = 'looking';
   openMs: number = 0;
   readonly queue: TaskQueue;
-  readonly contact: Contact;
+  readonly health: PeerHealth;
   /** When each request under way left, oldest first. */
   private readonly leftAt: number[] = [];
   private remoteClock: RemoteClock;
-  private repair: Repair | undefined;
+  private antiEntropy: AntiEntropy | undefined;
   private identified = false;
-  private taskLimit = TASKS_PER_PARCEL;
+  private taskLimit = TASKS_PER_EXCHANGE;
   private nextCallAt = 0;
   private sent = 0;
   private deferred = false;
@@ -60,22 +60,22 @@ export class Peer implements Neighbour {
 
   constructor(
     readonly link: Link,
-    private readonly home: Home,
-    private readonly surroundings: Surroundings,
+    private readonly local: LocalNode,
+    private readonly context: MeshContext,
   ) {
-    const { clock } = home.core;
-    this.queue = new TaskQueue(clock, surroundings.rules);
-    this.contact = new Contact(link.url, clock, surroundings.log);
+    const { clock } = local.core;
+    this.queue = new TaskQueue(clock, context.rules);
+    this.health = new PeerHealth(link.url, clock, context.log);
     this.remoteClock = new RemoteClock(clock);
   }
 
-  get prompt(): boolean {
+  get responsive(): boolean {
     const waitedMs = this.now - (this.leftAt[0] ?? Infinity);
-    return this.kind === 'muster' && this.contact.reachable === true && waitedMs < PROMPT_MS;
+    return this.kind === 'muster' && this.health.reachable === true && waitedMs < RESPONSIVE_MS;
   }
 
   get state(): PeerState {
-    const { reachable = false, lastContactAt, lastError } = this.contact;
+    const { reachable = false, lastContactAt, lastError } = this.health;
     const { lagMs, size: queued, dropped } = this.queue;
     const kind = this.kind === 'self' ? 'muster' : this.kind;
     return {
@@ -92,7 +92,7 @@ export class Peer implements Neighbour {
   }
 
   private get now(): number {
-    return this.home.core.clock.monotonicMs();
+    return this.local.core.clock.monotonicMs();
   }
 
   /** A write leaves at once if nothing is under way. Renewals wait for the next tick, and so share a request. */
@@ -101,7 +101,7 @@ export class Peer implements Neighbour {
     this.queue.add(key, app, id, work);
     if (!isWrite(work) || this.deferred) return;
     this.deferred = true;
-    this.surroundings.defer(() => {
+    this.context.defer(() => {
       this.deferred = false;
       this.pump(false);
     });
@@ -122,22 +122,23 @@ export class Peer implements Neighbour {
   }
 
   private pump(due: boolean): void {
-    if (this.closed || this.contact.paused) return;
-    if (this.leftAt.length === 0 && (due || this.queue.writeCount > 0)) void this.fly();
+    if (this.closed || this.health.paused) return;
+    if (this.leftAt.length === 0 && (due || this.queue.writeCount > 0)) void this.send();
     // Further requests go side by side only when full, so a peer that keeps up gets one at a time.
-    const { maxThreadsForPeerReplication: most } = this.surroundings.rules;
-    const full = this.kind === 'eureka' ? TASKS_PER_BATCH : TASKS_PER_PARCEL;
+    const { maxThreadsForPeerReplication: most } = this.context.rules;
+    const full = this.kind === 'eureka' ? TASKS_PER_BATCH : TASKS_PER_EXCHANGE;
     for (let left = most - this.leftAt.length; left > 0 && this.queue.size >= full; left--) {
       const waiting = this.queue.size;
-      if (this.identified && this.contact.reachable && this.taskLimit >= full) void this.fly();
+      if (this.identified && this.health.reachable && this.taskLimit >= full) void this.send();
       if (this.queue.size === waiting) return;
     }
   }
 
-  private async fly(): Promise<void> {
+  private async send(): Promise<void> {
     const leftAt = this.now;
     this.leftAt.push(leftAt);
-    const { tasks, done } = this.identified && this.nodeId ? this.sendParcel(this.nodeId) : this.sendBatch();
+    const { tasks, done } =
+      this.identified && this.nodeId ? this.sendExchange(this.nodeId) : this.sendEurekaBatch();
     try {
       if (await done) this.delivered(tasks);
       else this.queue.putBack(tasks);
@@ -146,32 +147,32 @@ export class Peer implements Neighbour {
     }
     this.leftAt.splice(this.leftAt.indexOf(leftAt), 1);
     if (this.closed) return;
-    this.home.heardFrom();
+    this.local.heardFrom();
     this.pump(this.kind === 'muster' && this.identified && !this.remoteClock.known);
   }
 
   private delivered(tasks: Task[]): void {
     this.queue.finish(tasks);
     this.sent += tasks.length;
-    if (tasks.length > 0) this.taskLimit = Math.min(2 * this.taskLimit, TASKS_PER_PARCEL);
+    if (tasks.length > 0) this.taskLimit = Math.min(2 * this.taskLimit, TASKS_PER_EXCHANGE);
   }
 
   /** A batch that is refused is halved until the item at fault fails alone. */
   private undelivered(tasks: Task[], error: unknown): void {
-    if (tasks.length > 0 && error instanceof StatusError && REFUSALS.has(error.status)) {
-      this.contact.refused(error);
+    if (tasks.length > 0 && error instanceof StatusError && REJECTION_STATUSES.has(error.status)) {
+      this.health.refused(error);
       this.taskLimit = Math.ceil(tasks.length / 2);
       if (tasks.length === 1) return this.queue.giveUp(tasks);
     } else if (this.kind !== 'self') {
-      this.contact.failed(error);
+      this.health.failed(error);
       this.identified = false;
       this.nextCallAt = 0;
     }
     this.queue.putBack(tasks);
   }
 
-  private sendBatch(): Flight {
-    const { core } = this.home;
+  private sendEurekaBatch(): PendingRequest {
+    const { core } = this.local;
     const items: ReplicationItem[] = [];
     const add = (task: Task): boolean => items.push(...itemsFor(core, task)) < TASKS_PER_BATCH;
     const tasks = this.identified ? this.queue.take(this.taskLimit, add) : [];
@@ -182,8 +183,8 @@ export class Peer implements Neighbour {
       if (this.closed) return true;
       this.identify(nodeId);
       if (nodeId) return false;
-      this.contact.succeeded('Eureka');
-      const { syncWhenTimestampDiffers } = this.surroundings.rules;
+      this.health.succeeded('Eureka');
+      const { syncWhenTimestampDiffers } = this.context.rules;
       if (results.length === items.length) {
         items.forEach((item, index) =>
           followUp(core, this.queue, item, results[index]!, syncWhenTimestampDiffers),
@@ -194,38 +195,38 @@ export class Peer implements Neighbour {
     return { tasks, done };
   }
 
-  private sendParcel(to: string): Flight {
-    const { relay } = this.home;
+  private sendExchange(to: string): PendingRequest {
+    const { relay } = this.local;
     const leftAt = this.now;
     const sentAt = this.remoteClock.atLeast;
-    const { parcel, tasks } = relay.pack(this.remoteClock.known ? this.queue : undefined, this.taskLimit);
-    const body = encodeMessage({ ...parcel, to, sentAt, polls: this.surroundings.polls?.report() });
+    const { batch, tasks } = relay.pack(this.remoteClock.known ? this.queue : undefined, this.taskLimit);
+    const body = encodeMessage({ ...batch, to, sentAt, polls: this.context.polls?.report() });
     const done = this.link.send({ method: 'POST', path: EXCHANGE_PATH, body }).then(({ text }) => {
-      const reply = decodeExchangeReply(text, relay.complain);
+      const reply = decodeExchangeReply(text, relay.warn);
       if (this.closed) return true;
       if (reply.from !== this.nodeId) this.identify(reply.from);
       if (this.kind === 'self') return true;
       this.remoteClock.note(reply.clock);
-      this.contact.succeeded('Muster');
-      this.surroundings.polls?.merge(reply.polls);
+      this.health.succeeded('Muster');
+      this.context.polls?.merge(reply.polls);
       this.phase = reply.phase;
       this.openMs = reply.openMs;
-      const eager = reply.callAgain || this.home.phase === 'looking';
+      const eager = reply.callAgain || this.local.phase === 'looking';
       this.nextCallAt = eager ? 0 : this.now + IDLE_CALL_INTERVAL_MS;
       relay.unpack(reply, this.now - leftAt, this);
-      if (reply.digest !== undefined && this.home.phase === 'open') this.compareWith(reply.digest);
+      if (reply.digest !== undefined && this.local.phase === 'open') this.compareWith(reply.digest);
       return reply.from === to;
     });
     return { tasks, done };
   }
 
   private compareWith(digest: number): void {
-    this.repair ??= new Repair(this.home.core, this.home.digest, this.link, this);
-    this.repair.consider(digest).catch((error: unknown) => this.contact.note(error));
+    this.antiEntropy ??= new AntiEntropy(this.local.core, this.local.digest, this.link, this);
+    this.antiEntropy.consider(digest).catch((error: unknown) => this.health.note(error));
   }
 
   private identify(nodeId: string | undefined): void {
-    const { core } = this.home;
+    const { core } = this.local;
     const isSelf = nodeId === core.nodeId;
     if (nodeId !== this.nodeId) this.remoteClock = new RemoteClock(core.clock);
     this.kind = isSelf ? 'self' : nodeId ? 'muster' : 'eureka';

@@ -1,5 +1,4 @@
-import type { Log } from '#discovery-client/log';
-import { TokenBucket } from '#discovery-client/time/token-bucket';
+import { type Log, TokenBucket } from '#common';
 import { keyOf, printable } from '#protocol';
 import type { Change } from '../../registry/change-log.js';
 import { type Entry, lifetimeMs } from '../../registry/entry.js';
@@ -7,31 +6,38 @@ import { RegistryFullError } from '../../registry/instance-table.js';
 import type { RegistryCore } from '../../registry/registry-core.js';
 import type { SharedRecord } from '../../registry/replica.js';
 import { eurekaWorkFor } from './eureka-batch.js';
-import { encodeShared, type Lease, MESSAGE_CHARS, type Name, type Parcel, roundedUp } from './messages.js';
+import {
+  encodeShared,
+  type Lease,
+  MESSAGE_CHARS,
+  type Name,
+  type ReplicationBatch,
+  roundedUp,
+} from './messages.js';
 import { type Task, type TaskQueue, Work } from './task-queue.js';
 
-export const TASKS_PER_PARCEL = 2000;
+export const TASKS_PER_EXCHANGE = 2000;
 const ASK_INTERVAL_MS = 1000;
 const COMPLAINT_INTERVAL_MS = 60_000;
 
-/** A node that this one sends to: a peer that it calls, or a guest that calls it. */
-export interface Neighbour {
+/** A node that this one sends to: a peer that it calls, or an inbound peer that calls it. */
+export interface ReplicationTarget {
   /** Known only for a Muster node. */
   readonly nodeId: string | undefined;
-  /** Whether it is taking Muster's parcels without delay. */
-  readonly prompt: boolean;
+  /** Whether it is taking Muster's batches without delay. */
+  readonly responsive: boolean;
   readonly queue: TaskQueue;
   offer(key: string, app: string, id: string, work: number): void;
 }
 
 /**
- * Passes the registry's changes and renewals to the neighbours, and theirs to the registry. News from one Muster
+ * Passes the registry's changes and renewals to the other nodes, and theirs to the registry. Changes from one Muster
  * node goes on to the Muster nodes that it does not reach itself, so it crosses any connected graph and is sent
  * only once in a full mesh. Eureka nodes get this node's own writes and no others, as they expect.
  */
 export class Relay {
-  neighbours: readonly Neighbour[] = [];
-  /** While another node's news is applied: who has it already. */
+  targets: readonly ReplicationTarget[] = [];
+  /** While another node's changes is applied: who has it already. */
   private informed: readonly string[] | 'everybody' = [];
   private silent: Iterator<Entry> | undefined;
   private nextAskAt = 0;
@@ -48,7 +54,7 @@ export class Relay {
     );
   }
 
-  pack(queue: TaskQueue | undefined, limit: number): { parcel: Parcel<string>; tasks: Task[] } {
+  pack(queue: TaskQueue | undefined, limit: number): { batch: ReplicationBatch<string>; tasks: Task[] } {
     const { table, replica, leases: ages, nodeId } = this.core;
     const records: string[] = [];
     const leases: Lease[] = [];
@@ -67,21 +73,25 @@ export class Relay {
       return (chars += encoded.length + app.length + id.length) < MESSAGE_CHARS;
     };
     const tasks = queue?.take(limit, add) ?? [];
-    const reaches = this.neighbours.flatMap((other) => (other.prompt && other.nodeId ? [other.nodeId] : []));
-    return { parcel: { from: nodeId, reaches, records, leases, wantedRecords, wantedLeases }, tasks };
+    const reaches = this.targets.flatMap((other) => (other.responsive && other.nodeId ? [other.nodeId] : []));
+    return { batch: { from: nodeId, reaches, records, leases, wantedRecords, wantedLeases }, tasks };
   }
 
-  /** `transitMs` is no less than the time since the parcel was packed. */
-  unpack(parcel: Parcel<SharedRecord>, transitMs: number, sender: Neighbour | undefined): void {
+  /** `transitMs` is no less than the time since the batch was packed. */
+  unpack(
+    batch: ReplicationBatch<SharedRecord>,
+    transitMs: number,
+    sender: ReplicationTarget | undefined,
+  ): void {
     const { replica } = this.core;
-    this.applying([parcel.from, ...parcel.reaches], () => {
-      for (const [app, id, ageMs] of parcel.leases) replica.renew(app, id, ageMs + transitMs);
-      for (const { record, ageMs } of parcel.records) {
+    this.applying([batch.from, ...batch.reaches], () => {
+      for (const [app, id, ageMs] of batch.leases) replica.renew(app, id, ageMs + transitMs);
+      for (const { record, ageMs } of batch.records) {
         this.ifRoom(() => replica.merge({ record, ageMs: ageMs + transitMs }));
       }
     });
-    for (const [app, id] of parcel.wantedRecords) sender?.offer(keyOf(app, id), app, id, Work.record);
-    for (const [app, id] of parcel.wantedLeases) sender?.offer(keyOf(app, id), app, id, Work.lease);
+    for (const [app, id] of batch.wantedRecords) sender?.offer(keyOf(app, id), app, id, Work.record);
+    for (const [app, id] of batch.wantedLeases) sender?.offer(keyOf(app, id), app, id, Work.lease);
   }
 
   /** Takes a page of the start-up copy. What a peer lists despite a lapsed lease is listed here too, on trust. */
@@ -108,14 +118,14 @@ export class Relay {
     const { silentEntries, unheard } = this.core.leases;
     if (now < this.nextAskAt || silentEntries.size + unheard.size === 0) return;
     this.nextAskAt = now + ASK_INTERVAL_MS;
-    const asked = this.neighbours.filter(({ nodeId, queue }) => nodeId && queue.size < TASKS_PER_PARCEL);
-    const count = Math.min(TASKS_PER_PARCEL, ...asked.map(({ queue }) => Math.ceil(queue.room / 2)));
+    const asked = this.targets.filter(({ nodeId, queue }) => nodeId && queue.size < TASKS_PER_EXCHANGE);
+    const count = Math.min(TASKS_PER_EXCHANGE, ...asked.map(({ queue }) => Math.ceil(queue.room / 2)));
     this.silent ??= inTurn(silentEntries, unheard);
     for (let turn = 0; turn < count; turn++) {
       const next = this.silent.next();
       if (next.done) return void (this.silent = undefined);
       const { app, id } = next.value.record;
-      for (const neighbour of asked) neighbour.offer(keyOf(app, id), app, id, Work.askForLease);
+      for (const target of asked) target.offer(keyOf(app, id), app, id, Work.askForLease);
     }
   }
 
@@ -125,12 +135,12 @@ export class Relay {
       write();
     } catch (error) {
       if (!(error instanceof RegistryFullError)) throw error;
-      this.complain(error.message);
+      this.warn(error.message);
     }
   }
 
   /** Repair offers a refused instance again and again, so the log hears of it once a minute. */
-  readonly complain = (problem: string): void => {
+  readonly warn = (problem: string): void => {
     if (this.complaints.take()) this.log.warn(`Left out an instance that a peer has: ${printable(problem)}`);
   };
 
@@ -149,11 +159,11 @@ export class Relay {
   }
 
   private spread(app: string, id: string, work: number): void {
-    const { informed, neighbours } = this;
-    if (neighbours.length === 0 || informed === 'everybody') return;
+    const { informed, targets } = this;
+    if (targets.length === 0 || informed === 'everybody') return;
     const key = keyOf(app, id);
-    for (const neighbour of neighbours) {
-      if (!informed.includes(neighbour.nodeId ?? '')) neighbour.offer(key, app, id, work);
+    for (const target of targets) {
+      if (!informed.includes(target.nodeId ?? '')) target.offer(key, app, id, work);
     }
   }
 }

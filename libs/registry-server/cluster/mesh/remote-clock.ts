@@ -1,4 +1,4 @@
-import type { Clock } from '#discovery-client/time/clock';
+import type { Clock } from '#common';
 
 const KEPT_SAMPLES = 4;
 /** Twice the rate at which NTP slews a clock. */

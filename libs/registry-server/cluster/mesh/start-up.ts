@@ -1,11 +1,11 @@
-import { messageOf } from '#discovery-client/log';
+import { messageOf } from '#common';
 import { printable } from '#protocol';
 import type { RegistryCore } from '../../registry/registry-core.js';
-import type { Copier } from './copier.js';
+import type { StateTransfer } from './state-transfer.js';
 import { StatusError } from './link.js';
 import type { Phase } from './messages.js';
 import type { Peer } from './peer.js';
-import type { Surroundings } from './surroundings.js';
+import type { MeshContext } from './mesh-context.js';
 
 /** How long the choice of a source waits for peers that have yet to answer or fail. */
 const ROLL_CALL_MS = 1000;
@@ -26,8 +26,8 @@ export class StartUp {
 
   constructor(
     private readonly core: RegistryCore,
-    private readonly copier: Copier,
-    private readonly surroundings: Surroundings,
+    private readonly stateTransfer: StateTransfer,
+    private readonly context: MeshContext,
   ) {
     this.opened = new Promise((resolve) => (this.announce = resolve));
   }
@@ -43,14 +43,14 @@ export class StartUp {
   /** `peers` leaves out this node itself, and is `undefined` while the list is not known. */
   step(peers: readonly Peer[] | undefined): void {
     if (this.phase !== 'looking') return;
-    const { startWaitMs, registrySyncRetries } = this.surroundings.rules;
+    const { startWaitMs, registrySyncRetries } = this.context.rules;
     if (this.startedAt === undefined) this.deadline = (this.startedAt = this.now) + startWaitMs;
     if (peers?.every((peer) => peer.kind === 'eureka' && this.drained.has(peer))) return this.open();
-    const awaited = !peers || peers.some(({ contact }) => contact.reachable === undefined);
+    const awaited = !peers || peers.some(({ health }) => health.reachable === undefined);
     if (awaited && this.now < this.startedAt + ROLL_CALL_MS) return;
 
     const answering =
-      this.failures > registrySyncRetries ? [] : (peers ?? []).filter((peer) => peer.contact.reachable);
+      this.failures > registrySyncRetries ? [] : (peers ?? []).filter((peer) => peer.health.reachable);
     const rested = answering.filter((peer) => this.now >= (this.restingUntil.get(peer) ?? 0));
     const musters = rested.filter(({ kind }) => kind === 'muster');
     const source =
@@ -62,7 +62,7 @@ export class StartUp {
     // Nobody is ready. Peers that are starting too may still have saved state that this node lacks.
     const starting = musters.find((peer) => !this.drained.has(peer));
     if (starting) return void this.copy(starting);
-    this.surroundings.log.warn('No peer could give the whole registry, so this node serves what it has.');
+    this.context.log.warn('No peer could give the whole registry, so this node serves what it has.');
     this.open();
   }
 
@@ -70,11 +70,9 @@ export class StartUp {
     const { link, kind, phase, openMs } = peer;
     this.phase = 'copying';
     try {
-      if (kind === 'muster') await this.copier.fromMuster(link, openMs);
-      if (kind === 'muster' ? phase === 'open' : await this.copier.fromEureka(link)) {
-        this.surroundings.log.log(
-          `Copied the registry from ${link.url} (instances: ${this.core.table.size})`,
-        );
+      if (kind === 'muster') await this.stateTransfer.fromMuster(link, openMs);
+      if (kind === 'muster' ? phase === 'open' : await this.stateTransfer.fromEureka(link)) {
+        this.context.log.log(`Copied the registry from ${link.url} (instances: ${this.core.table.size})`);
         return this.open();
       }
       this.drained.add(peer);
@@ -89,8 +87,8 @@ export class StartUp {
     // This is how an Eureka node says that it is starting too.
     if (error instanceof StatusError && error.status === 403) return;
     this.failures++;
-    this.deadline = this.now + Math.max(this.surroundings.rules.startWaitMs, 2 * RETRY_PAUSE_MS);
-    this.surroundings.log.warn(`The copy from ${peer.link.url} broke off: ${printable(messageOf(error))}`);
+    this.deadline = this.now + Math.max(this.context.rules.startWaitMs, 2 * RETRY_PAUSE_MS);
+    this.context.log.warn(`The copy from ${peer.link.url} broke off: ${printable(messageOf(error))}`);
   }
 
   private open(): void {

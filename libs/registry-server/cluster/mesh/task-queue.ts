@@ -1,4 +1,4 @@
-import type { Clock } from '#discovery-client/time/clock';
+import type { Clock } from '#common';
 
 /** What is owed to a peer for one id, as bits. The values are read from the registry when they are sent. */
 export const Work = {

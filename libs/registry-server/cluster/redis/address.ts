@@ -1,6 +1,6 @@
 import type { SecureContextOptions } from 'node:tls';
 import type { Configuration } from '#config';
-import { loadTls } from '#discovery-client/transport/tls-loader';
+import { loadTls } from '#common';
 import { RedisSettings } from './redis-settings.js';
 
 const PREFIX = 'muster.cluster.redis';

@@ -1,5 +1,5 @@
 import type { Cluster, Redis, RedisOptions } from 'ioredis';
-import { withDeadline } from '#discovery-client/time/deadline';
+import { withDeadline } from '#common';
 import type { Endpoint, RedisAddress } from './address.js';
 import { ServerNames } from './server-names.js';
 
@@ -109,7 +109,7 @@ export class Connector {
     });
   }
 
-  /** Each pair of connections starts at the next host, so that one Sentinel with old news cannot mislead for good. */
+  /** Each pair of connections starts at the next host, so that one Sentinel with old changes cannot mislead for good. */
   private inTurn(): Endpoint[] {
     const endpoints = this.address.endpoints.map((endpoint) => ({ ...endpoint }));
     const first = Math.floor(this.turn++ / 2) % endpoints.length;

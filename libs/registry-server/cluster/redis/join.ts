@@ -5,7 +5,7 @@ import type { Durability } from '../../registry/durability.js';
 import type { HealthChecks } from '../../telemetry/health-checks.js';
 import type { Metrics } from '../../telemetry/metrics.js';
 import type { RegistryCore } from '../../registry/registry-core.js';
-import type { PollLedger } from '../shared/poll-ledger.js';
+import type { PollTracker } from '../shared/poll-tracker.js';
 import { ClusterSettings } from '../shared/peer-settings.js';
 import { namesOtherNodes } from '../shared/peer-urls.js';
 import { redisAddress, URL_KEY } from './address.js';
@@ -16,7 +16,7 @@ import { RedisSettings } from './redis-settings.js';
 export type NodeParts = [
   Configuration,
   RegistryCore,
-  PollLedger,
+  PollTracker,
   Durability,
   HealthChecks,
   Metrics,
@@ -25,7 +25,7 @@ export type NodeParts = [
 
 /** Throws `ConfigurationError` for whatever can be known to be wrong without asking Redis. */
 export async function joinThroughRedis(
-  ...[configuration, core, ledger, durability, health, metrics, deployment]: NodeParts
+  ...[configuration, core, pollTracker, durability, health, metrics, deployment]: NodeParts
 ): Promise<RedisCluster> {
   if (namesOtherNodes(configuration, deployment.standalone)) {
     throw configuration.invalid(
@@ -40,12 +40,12 @@ export async function joinThroughRedis(
     settings.timeout,
   );
   const rules = { ...settings, startWait: configuration.bind(ClusterSettings).startWait };
-  const cluster = new RedisCluster(core, ledger, connector, rules, new Logger('Cluster'));
+  const cluster = new RedisCluster(core, pollTracker, connector, rules, new Logger('Cluster'));
 
   durability.add(() => cluster.settle());
   health.add('redis', () => cluster.health());
   metrics.gauge('muster_redis_nodes', 'Nodes that Redis last knew of.', () => cluster.nodes);
-  metrics.gauge('muster_redis_judge', '1 on the node that judges expiry.', () => Number(cluster.isJudge));
+  metrics.gauge('muster_redis_judge', '1 on the eviction leader expiry.', () => Number(cluster.isLeader));
   metrics.gauge(
     'muster_redis_eviction_held',
     '1 while eviction waits for Redis, or for a node that may hold heartbeats.',

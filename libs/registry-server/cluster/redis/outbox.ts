@@ -1,12 +1,12 @@
 import { keyOf } from '#protocol';
 import { type Entry, silentAfterMs } from '../../registry/entry.js';
 import type { RegistryCore } from '../../registry/registry-core.js';
-import { keyOfEntry } from './fleet-leases.js';
+import { keyOfEntry } from './shared-leases.js';
 import type { RedisTime } from './redis-time.js';
 
 export const MAX_QUEUED_WRITES = 100_000;
 /** Lua can pass on about 8,000 values at once. */
-const BEATS_PER_PULSE = 2000;
+const HEARTBEATS_PER_SYNC = 2000;
 
 /**
  * What this node has taken and Redis has not. It holds names, not content, so an instance waits at most once
@@ -21,20 +21,20 @@ export class Outbox {
   /** When each was first queued, oldest first. */
   private readonly writes = new Map<string, number>();
   private sending: [key: string, queuedAt: number][] = [];
-  private readonly beats = new Map<string, Entry>();
+  private readonly heartbeats = new Map<string, Entry>();
   private renewals = 0;
 
   constructor(private readonly core: RegistryCore) {
     core.table.changes.subscribe(({ record, origin, cause, after }) => {
       const key = keyOf(record.app, record.id);
-      if (!after) this.beats.delete(key);
+      if (!after) this.heartbeats.delete(key);
       const isOwn = cause !== 'expire' && origin !== 'cluster' && origin !== 'storage';
       if (!isOwn || this.queue(key)) return;
       this.overflowed = true;
       this.stats.dropped++;
     });
     core.table.renewals.subscribe((entry) => {
-      this.beats.set(keyOfEntry(entry), entry);
+      this.heartbeats.set(keyOfEntry(entry), entry);
       this.renewals++;
     });
   }
@@ -43,8 +43,8 @@ export class Outbox {
     return this.writes.size + this.sending.length;
   }
 
-  get queuedBeats(): number {
-    return this.beats.size;
+  get queuedHeartbeats(): number {
+    return this.heartbeats.size;
   }
 
   /** On the monotonic clock; `Infinity` when no write waits. */
@@ -75,24 +75,24 @@ export class Outbox {
   }
 
   /** Hands heartbeats to `send`, and keeps them if it fails. `isAll` says that none is left behind. */
-  async sendBeats<Result>(
+  async sendHeartbeats<Result>(
     time: RedisTime,
-    send: (beats: (string | number)[], renewals: number, isAll: boolean) => Promise<Result>,
+    send: (heartbeats: (string | number)[], renewals: number, isAll: boolean) => Promise<Result>,
   ): Promise<Result> {
     const batch: [string, Entry][] = [];
-    const beats: (string | number)[] = [];
-    for (const [key, entry] of this.beats) {
-      this.beats.delete(key);
-      beats.push(time.fromLocal(entry.heardAt + silentAfterMs(entry.listed)), key);
-      if (batch.push([key, entry]) === BEATS_PER_PULSE) break;
+    const heartbeats: (string | number)[] = [];
+    for (const [key, entry] of this.heartbeats) {
+      this.heartbeats.delete(key);
+      heartbeats.push(time.fromLocal(entry.heardAt + silentAfterMs(entry.listed)), key);
+      if (batch.push([key, entry]) === HEARTBEATS_PER_SYNC) break;
     }
     const { renewals } = this;
     this.renewals = 0;
     try {
-      return await send(beats, renewals, this.beats.size === 0);
+      return await send(heartbeats, renewals, this.heartbeats.size === 0);
     } catch (error) {
       for (const [key, entry] of batch)
-        if (this.core.table.get(entry.record.app, entry.record.id) === entry) this.beats.set(key, entry);
+        if (this.core.table.get(entry.record.app, entry.record.id) === entry) this.heartbeats.set(key, entry);
       throw error;
     }
   }

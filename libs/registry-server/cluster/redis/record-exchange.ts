@@ -1,15 +1,15 @@
-import { type Log, messageOf } from '#discovery-client/log';
+import { type Log, messageOf, Slicer } from '#common';
 import { InvalidDocumentError, keyOf, nameOf, printable } from '#protocol';
-import { DEPARTURE_RETENTION_MS } from '../../registry/departures.js';
+import { TOMBSTONE_RETENTION_MS } from '../../registry/tombstones.js';
 import { type Entry, lifetimeMs } from '../../registry/entry.js';
 import { RegistryFullError } from '../../registry/instance-table.js';
-import { HEAP_BYTES } from '../../registry/memory.js';
+import { HEAP_BYTES } from '../../settings/memory.js';
 import { encodeRecord, recordFromJson } from '../../registry/record-codec.js';
 import { type InstanceRecord, isLive } from '../../registry/record.js';
 import type { RegistryCore } from '../../registry/registry-core.js';
 import type { SharedRecord } from '../../registry/replica.js';
-import { disown, hasOldOverride } from './disown.js';
-import type { FleetLeases } from './fleet-leases.js';
+import { dropUnknown, hasOldOverride } from './unknown-instances.js';
+import type { SharedLeases } from './shared-leases.js';
 import { headOf } from './layout.js';
 import type { Outbox } from './outbox.js';
 import type { Notice, Store, Write } from './store.js';
@@ -31,7 +31,7 @@ export class RecordExchange {
     private readonly core: RegistryCore,
     private readonly store: Store,
     private readonly outbox: Outbox,
-    private readonly leases: FleetLeases,
+    private readonly leases: SharedLeases,
     private readonly log: Log,
   ) {}
 
@@ -80,13 +80,14 @@ export class RecordExchange {
     }
     let page: string[] = [];
     let seen = 0;
+    const slicer = new Slicer(this.core.clock);
     for (const { record } of this.core.replica.shareAll()) {
       const key = keyOf(record.app, record.id);
       if (!stored.has(key)) page.push(key);
       if (page.length < RECORDS_PER_CALL && ++seen % (20 * RECORDS_PER_CALL) > 0) continue;
       await this.restore(page, mayBeEvicted);
       page = [];
-      await new Promise(setImmediate);
+      await slicer.turn();
     }
     await this.restore(page, mayBeEvicted);
   }
@@ -108,7 +109,7 @@ export class RecordExchange {
     });
     for (const key of await this.fetch(doubtful)) {
       const entry = this.entry(key);
-      if (entry && !this.isRenewing(entry)) disown(this.core, entry, 'cluster');
+      if (entry && !this.isRenewing(entry)) dropUnknown(this.core, entry, 'cluster');
     }
     await this.send(keys);
   }
@@ -142,10 +143,10 @@ export class RecordExchange {
     const { replica, clock } = this.core;
     const ageMs = Math.max(0, clock.monotonicMs() - this.store.time.toLocal(at));
     const entry = this.doubtsOldOverrides && !record.override ? this.entry(key) : undefined;
-    if (entry && hasOldOverride(this.core, entry)) disown(this.core, entry, 'storage');
-    // Whatever Redis lists is listed here, however old its lease: only the judge evicts.
+    if (entry && hasOldOverride(this.core, entry)) dropUnknown(this.core, entry, 'storage');
+    // Whatever Redis lists is listed here, however old its lease: only the eviction leader evicts.
     replica.restore(
-      { record, ageMs: isLive(record) ? ageMs : Math.min(ageMs, DEPARTURE_RETENTION_MS) },
+      { record, ageMs: isLive(record) ? ageMs : Math.min(ageMs, TOMBSTONE_RETENTION_MS) },
       'cluster',
     );
     if (isLive(record)) this.noteLease(key, at);

@@ -1,19 +1,18 @@
 import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type Log, messageOf } from '#discovery-client/log';
-import { waitAtMost } from '#discovery-client/time/deadline';
+import { type Log, messageOf, waitAtMost } from '#common';
 import { printable } from '#protocol';
 import type { HealthDetail } from '../../telemetry/health-checks.js';
 import { lifetimeMs } from '../../registry/entry.js';
 import type { RegistryCore } from '../../registry/registry-core.js';
-import type { PollLedger } from '../shared/poll-ledger.js';
+import type { PollTracker } from '../shared/poll-tracker.js';
 import { Cluster, type PeerState } from '../shared/cluster.js';
 import type { Connector } from './connector.js';
-import { disown } from './disown.js';
-import { FleetLeases } from './fleet-leases.js';
+import { dropUnknown } from './unknown-instances.js';
+import { SharedLeases } from './shared-leases.js';
 import { Outbox } from './outbox.js';
 import { type Member, Session } from './session.js';
-import { type Bookmark, type Fleet, Store, type StoreRules } from './store.js';
+import { type Checkpoint, type ClusterState, Store, type StoreRules } from './store.js';
 
 const RETRY_MS = 500;
 const SETTLE_LIMIT_MS = 1000;
@@ -28,14 +27,14 @@ export interface RedisRules extends StoreRules {
 
 /** Shares the registry through Redis, in one session after another, and serves from memory whatever Redis does. */
 export class RedisCluster extends Cluster {
-  /** The sweep only counts. The judge evicts, once Redis has confirmed each verdict. */
+  /** The sweep only counts. The eviction leader evicts, once Redis has confirmed each eviction. */
   readonly mayEvict: boolean = false;
   reloads: number = 0;
   private readonly member: Member;
   private readonly stopping = new AbortController();
   private running: Promise<void> = Promise.resolve();
   private session: Session | undefined;
-  private bookmark: Bookmark = { epoch: 0, position: 0, pulsedAt: 0, settledAt: 0, nodes: [] };
+  private checkpoint: Checkpoint = { epoch: 0, position: 0, syncedAt: 0, settledAt: 0, nodes: [] };
   /** Present until the node may serve lists. */
   private open: (() => void) | undefined;
   private opensAtChange: number | undefined;
@@ -44,22 +43,22 @@ export class RedisCluster extends Cluster {
 
   constructor(
     private readonly core: RegistryCore,
-    ledger: PollLedger,
+    pollTracker: PollTracker,
     private readonly connector: Connector,
     private readonly rules: RedisRules,
     private readonly log: Log,
   ) {
     super();
-    this.member = { core, ledger, rules, log, outbox: new Outbox(core), leases: new FleetLeases(core) };
+    this.member = { core, pollTracker, rules, log, outbox: new Outbox(core), leases: new SharedLeases(core) };
     core.leases.authority = this.member.leases;
   }
 
   get nodes(): number {
-    return this.bookmark.nodes.length;
+    return this.checkpoint.nodes.length;
   }
 
-  get isJudge(): boolean {
-    return this.isReachable && this.session?.fleet?.isJudge === 1;
+  get isLeader(): boolean {
+    return this.isReachable && this.session?.cluster?.isLeader === 1;
   }
 
   get isEvictionHeld(): boolean {
@@ -67,7 +66,9 @@ export class RedisCluster extends Cluster {
   }
 
   private get isReachable(): boolean {
-    return this.session?.fleet !== undefined && this.core.clock.monotonicMs() - this.answeredAt < OVERDUE_MS;
+    return (
+      this.session?.cluster !== undefined && this.core.clock.monotonicMs() - this.answeredAt < OVERDUE_MS
+    );
   }
 
   start(): Promise<void> {
@@ -113,18 +114,18 @@ export class RedisCluster extends Cluster {
   /** Anybody may read it, so it has the kind of error and no address. */
   health(): HealthDetail {
     const { outbox } = this.member;
-    const inStep = this.isReachable && this.session?.isInStep && !this.open;
+    const inSync = this.isReachable && this.session?.isInSync && !this.open;
     const error = this.lastError && (/\b[A-Z]{3,}\b/.exec(this.lastError)?.[0] ?? 'see the log');
     const details = {
-      state: inStep ? 'connected' : this.isReachable ? 'loading' : 'unreachable',
+      state: inSync ? 'connected' : this.isReachable ? 'loading' : 'unreachable',
       nodes: this.nodes,
-      judge: this.isJudge,
+      judge: this.isLeader,
       evictionHeld: this.isEvictionHeld,
       queuedWrites: outbox.queuedWrites,
-      queuedHeartbeats: outbox.queuedBeats,
+      queuedHeartbeats: outbox.queuedHeartbeats,
       ...(error && { error }),
     };
-    return { ok: inStep === true && !this.isEvictionHeld, details };
+    return { ok: inSync === true && !this.isEvictionHeld, details };
   }
 
   private async keepJoining(): Promise<void> {
@@ -154,16 +155,16 @@ export class RedisCluster extends Cluster {
       const session = (this.session = new Session(this.member, store, signal));
       let isAnnounced = false;
       this.opensAtChange = undefined;
-      await session.run(this.bookmark, (fleet) => {
+      await session.run(this.checkpoint, (cluster) => {
         this.answeredAt = this.core.clock.monotonicMs();
-        if (!session.isInStep || (this.open && !this.tryToOpen(session, fleet))) return;
-        const settledAt = session.settled?.now ?? this.bookmark.settledAt;
-        this.bookmark = {
+        if (!session.isInSync || (this.open && !this.tryToOpen(session, cluster))) return;
+        const settledAt = session.settled?.now ?? this.checkpoint.settledAt;
+        this.checkpoint = {
           epoch: store.epoch,
-          position: fleet.seq,
-          pulsedAt: fleet.now,
+          position: cluster.seq,
+          syncedAt: cluster.now,
           settledAt,
-          nodes: fleet.nodes,
+          nodes: cluster.nodes,
         };
         this.dropUnclaimed();
         if (!isAnnounced) this.announce();
@@ -177,23 +178,23 @@ export class RedisCluster extends Cluster {
   }
 
   /** A Redis that has just been found empty may be about to be restored by nodes that are still reconnecting. */
-  private tryToOpen({ store, position }: Session, { now, seq, whole, restoringAt }: Fleet): boolean {
+  private tryToOpen({ store, position }: Session, { now, seq, whole, restoringAt }: ClusterState): boolean {
     const isComplete = whole === 1 || now - Math.max(store.epoch, restoringAt) >= this.rules.startWait;
     if (isComplete) this.opensAtChange ??= seq;
     if (position < (this.opensAtChange ?? Infinity)) return false;
     // Saved instances that Redis lacks are trusted only when the whole cluster starts afresh.
     for (const entry of this.core.table.entries()) {
       const isUnknown = whole === 1 || now - store.epoch > lifetimeMs(entry.listed);
-      if (entry.heardAt === -Infinity && isUnknown) disown(this.core, entry, 'storage');
+      if (entry.heardAt === -Infinity && isUnknown) dropUnknown(this.core, entry, 'storage');
     }
     this.open?.();
     this.open = undefined;
     return true;
   }
 
-  /** Redis never knew these saved instances, so no judge will remove them. */
+  /** Redis never knew these saved instances, so no eviction leader will remove them. */
   private dropUnclaimed(): void {
-    for (const entry of this.core.leases.unclaimed) disown(this.core, entry, 'local');
+    for (const entry of this.core.leases.unclaimed) dropUnknown(this.core, entry, 'local');
   }
 
   private announce(): void {

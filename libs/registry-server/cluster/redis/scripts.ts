@@ -1,4 +1,4 @@
-import { DEPARTURE_RETENTION_MS, MAX_DEPARTURES } from '../../registry/departures.js';
+import { TOMBSTONE_RETENTION_MS, MAX_TOMBSTONES } from '../../registry/tombstones.js';
 
 /** Covers the keys below, the head of `layout.ts` and the record of `record-codec.ts`. */
 const LAYOUT_VERSION = '1';
@@ -7,7 +7,7 @@ const LAYOUT_VERSION = '1';
  * In the order in which every script gets them. Times are milliseconds on Redis's clock.
  *
  * - `meta`, a hash: `layout`; `epoch`, when this history began; `seq`, the latest change; `since`, from when no
- *   heartbeat can have been lost; `horizon`, up to when every node has delivered its heartbeats; and more.
+ *   heartbeat can have been lost; `watermark`, the watermark, up to which every node has delivered its heartbeats; and more.
  * - `records` and `heads`, hashes by instance.
  * - `leases`, a sorted set: when each live instance counts as silent, so that the late ones are a range.
  * - `gone`, a sorted set: when each tombstone was made.
@@ -18,13 +18,14 @@ export const KEY_NAMES = ['meta', 'records', 'heads', 'leases', 'gone', 'nodes',
 
 /** Nodes report several times a second, so in a longer gap heartbeats may have been lost with their nodes. */
 const LONGEST_GAP_MS = 2000;
-const JUDGE_TERM_MS = 3000;
+const LEADER_TERM_MS = 3000;
 const LATE_PAGE = 2000;
 const PAGE = 500;
 
 /** `ARGV[1]` is a JSON object of named arguments. Lists follow it flat, since Lua passes those on at no cost. */
 const PRELUDE = `
 local meta, records, heads, leases, gone, nodes, changes = unpack(KEYS)
+local SYNCED_AT, WATERMARK, LEADER, LEADER_AT = 'pulsedAt', 'horizon', 'judge', 'judgedAt'
 local call = redis.call
 local args = cjson.decode(ARGV[1])
 local time = call('TIME')
@@ -35,7 +36,7 @@ if #stored > 0 and state.layout ~= '${LAYOUT_VERSION}' then
   return redis.error_reply('LAYOUT the keys have a layout other than version ${LAYOUT_VERSION}, and are left alone. Upgrade this node, or choose another muster.cluster.redis.key-prefix')
 end
 local function number(name) return tonumber(state[name]) or 0 end
-local function hasGap() return math.abs(now - number('pulsedAt')) > ${LONGEST_GAP_MS} end
+local function hasGap() return math.abs(now - number(SYNCED_AT)) > ${LONGEST_GAP_MS} end
 `;
 
 const IN_SESSION = `${PRELUDE}
@@ -66,30 +67,30 @@ if isNew or (isSame and number('seq') < args.position) then
   call('DEL', changes)
   call('HSET', meta, 'layout', '${LAYOUT_VERSION}', 'epoch', state.epoch, 'whole', 0)
 end
-if number('epoch') ~= args.epoch and args.epoch > 0 or hasGap() or number('pulsedAt') < args.pulsedAt then
+if number('epoch') ~= args.epoch and args.epoch > 0 or hasGap() or number(SYNCED_AT) < args.syncedAt then
   call('HSET', meta, 'since', now)
   if now - number('epoch') < args.nodeTimeout or isSame then
     for _, node in ipairs(args.nodes) do call('ZADD', nodes, 'NX', now, node) end
   end
 end
 call('ZADD', nodes, 'NX', now, args.node)
-call('HSET', meta, 'pulsedAt', now)
-return { now, number('epoch'), number('seq'), number('horizon'), number('whole') }
+call('HSET', meta, SYNCED_AT, now)
+return { now, number('epoch'), number('seq'), number(WATERMARK), number('whole') }
 `;
 
-/** Flat arguments: `args.beats` pairs of a score and a key, then the keys whose leases are asked for. */
-const pulse = `${IN_SESSION}
+/** Flat arguments: `args.heartbeats` pairs of a score and a key, then the keys whose leases are asked for. */
+const sync = `${IN_SESSION}
 local function set(name, value)
   if state[name] ~= tostring(value) then call('HSET', meta, name, value) end
   state[name] = value
 end
 if hasGap() then set('since', now) end
 
-local unknown, lastBeat = {}, 1 + 2 * args.beats
+local unknown, lastHeartbeat = {}, 1 + 2 * args.heartbeats
 if args.renewals > 0 then state.renewals = call('HINCRBY', meta, 'renewals', args.renewals) end
-if args.beats > 0 then
-  if call('ZADD', leases, 'XX', 'GT', 'CH', unpack(ARGV, 2, lastBeat)) < args.beats then
-    for i = 3, lastBeat, 2 do
+if args.heartbeats > 0 then
+  if call('ZADD', leases, 'XX', 'GT', 'CH', unpack(ARGV, 2, lastHeartbeat)) < args.heartbeats then
+    for i = 3, lastHeartbeat, 2 do
       if not call('ZSCORE', leases, ARGV[i]) then unknown[#unknown + 1] = ARGV[i] end
     end
   end
@@ -97,32 +98,32 @@ end
 
 call('ZADD', nodes, 'GT', math.min(now, args.deliveredAt), args.node)
 if now - number('since') > args.nodeTimeout then call('ZREMRANGEBYSCORE', nodes, '-inf', now - args.nodeTimeout) end
-local horizon = math.min(now, tonumber(call('ZRANGE', nodes, 0, 0, 'WITHSCORES')[2]) or args.deliveredAt)
+local watermark = math.min(now, tonumber(call('ZRANGE', nodes, 0, 0, 'WITHSCORES')[2]) or args.deliveredAt)
 local polledAt = math.max(number('polledAt'), math.min(now, args.polledAt))
 local knownSince = math.min(tonumber(state.knownSince) or now, args.knownSince)
-call('HSET', meta, 'pulsedAt', now, 'horizon', horizon, 'polledAt', polledAt, 'knownSince', knownSince)
+call('HSET', meta, SYNCED_AT, now, WATERMARK, watermark, 'polledAt', polledAt, 'knownSince', knownSince)
 if args.restoring then set('restoringAt', now) end
 if args.restored then set('whole', 1) end
 
-local isJudge = args.candidate and (state.judge == args.node or math.abs(now - number('judgedAt')) > ${JUDGE_TERM_MS})
-if isJudge then
-  call('HSET', meta, 'judge', args.node, 'judgedAt', now)
-  local old = math.max(call('ZCOUNT', gone, '-inf', now - ${DEPARTURE_RETENTION_MS}), call('ZCARD', gone) - ${MAX_DEPARTURES})
+local isLeader = args.candidate and (state[LEADER] == args.node or math.abs(now - number(LEADER_AT)) > ${LEADER_TERM_MS})
+if isLeader then
+  call('HSET', meta, LEADER, args.node, LEADER_AT, now)
+  local old = math.max(call('ZCOUNT', gone, '-inf', now - ${TOMBSTONE_RETENTION_MS}), call('ZCARD', gone) - ${MAX_TOMBSTONES})
   if old > 0 then
     for _, key in ipairs(call('ZRANGE', gone, 0, math.min(old, ${PAGE}) - 1)) do forget(key) end
   end
 end
 
-local lateUpTo = horizon
+local lateUpTo = watermark
 local from = string.format('(%d', args.lateAfter)
-local last = call('ZRANGEBYSCORE', leases, from, horizon, 'WITHSCORES', 'LIMIT', ${LATE_PAGE}, 1)
+local last = call('ZRANGEBYSCORE', leases, from, watermark, 'WITHSCORES', 'LIMIT', ${LATE_PAGE}, 1)
 if last[2] then lateUpTo = tonumber(last[2]) end
 return {
-  now, number('seq'), horizon, number('since'), number('renewals'), polledAt, knownSince, number('restoringAt'),
-  number('whole'), isJudge and 1 or 0, lateUpTo,
+  now, number('seq'), watermark, number('since'), number('renewals'), polledAt, knownSince, number('restoringAt'),
+  number('whole'), isLeader and 1 or 0, lateUpTo,
   call('ZRANGE', nodes, 0, -1), unknown,
   call('ZRANGEBYSCORE', leases, from, lateUpTo, 'WITHSCORES'),
-  #ARGV > lastBeat and call('ZMSCORE', leases, unpack(ARGV, lastBeat + 1)) or {},
+  #ARGV > lastHeartbeat and call('ZMSCORE', leases, unpack(ARGV, lastHeartbeat + 1)) or {},
 }
 `;
 
@@ -187,13 +188,13 @@ return { cursor, found }
 /** Flat arguments: key and lifetime, for each nominee. Returns those that Redis does not list any more. */
 const evict = `${IN_SESSION}
 local evicted = {}
-if state.judge ~= args.node or hasGap() then return evicted end
+if state[LEADER] ~= args.node or hasGap() then return evicted end
 for i = 2, #ARGV, 2 do
   local key = ARGV[i]
   local head = call('HGET', heads, key)
   if not head then
     evicted[#evicted + 1] = key
-  elseif termOf(head) > 0 and math.max(timeOf(key, head), number('since')) + ARGV[i + 1] < number('horizon') then
+  elseif termOf(head) > 0 and math.max(timeOf(key, head), number('since')) + ARGV[i + 1] < number(WATERMARK) then
     forget(key)
     announce(key, '', now)
     evicted[#evicted + 1] = key
@@ -204,7 +205,7 @@ return evicted
 
 const leave = `${IN_SESSION}
 call('ZREM', nodes, args.node)
-if state.judge == args.node then call('HDEL', meta, 'judge', 'judgedAt') end
+if state[LEADER] == args.node then call('HDEL', meta, LEADER, LEADER_AT) end
 `;
 
-export const SCRIPTS = { hello, pulse, write, fetch, scan, evict, leave };
+export const SCRIPTS = { hello, sync, write, fetch, scan, evict, leave };

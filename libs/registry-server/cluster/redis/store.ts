@@ -1,7 +1,6 @@
 import { createHash } from 'node:crypto';
-import { messageOf } from '#discovery-client/log';
-import type { Clock } from '#discovery-client/time/clock';
-import { DEPARTURE_RETENTION_MS } from '../../registry/departures.js';
+import { type Clock, messageOf } from '#common';
+import { TOMBSTONE_RETENTION_MS } from '../../registry/tombstones.js';
 import type { Send } from './connector.js';
 import { RedisTime } from './redis-time.js';
 import { KEY_NAMES, SCRIPTS } from './scripts.js';
@@ -19,10 +18,10 @@ export interface StoreRules {
 }
 
 /** What a node knew when it was last in step with Redis. From it, `hello` tells whether Redis has lost anything. */
-export interface Bookmark {
+export interface Checkpoint {
   readonly epoch: number;
   readonly position: number;
-  readonly pulsedAt: number;
+  readonly syncedAt: number;
   /** Up to when the node has applied every change. */
   readonly settledAt: number;
   readonly nodes: readonly string[];
@@ -32,10 +31,10 @@ export interface Bookmark {
 export type Notice = [key: string, head: string, at: number];
 export type Write = [...Notice, record: string];
 
-export interface Pulse {
+export interface SyncRequest {
   /** A score and a key in turn. */
-  readonly beats: (string | number)[];
-  /** How many heartbeats `beats` stands for. */
+  readonly heartbeats: (string | number)[];
+  /** How many heartbeats `heartbeats` stands for. */
   readonly renewals: number;
   readonly deliveredAt: number;
   readonly asked: string[];
@@ -43,28 +42,28 @@ export interface Pulse {
   readonly lateAfter: number;
   readonly polledAt: number;
   readonly knownSince: number;
-  /** For the office of judge. */
+  /** Whether it may become the eviction leader. */
   readonly candidate: boolean;
   readonly restoring: boolean;
   readonly restored: boolean;
 }
 
-/** The numbers that the pulse script returns, in its order. `whole` and `isJudge` are 0 or 1. */
-const FIGURES = [
+/** The numbers that the sync script returns, in its order. `whole` and `isLeader` are 0 or 1. */
+const NUMBERS = [
   'now',
   'seq',
-  'horizon',
+  'watermark',
   'since',
   'renewals',
   'polledAt',
   'knownSince',
   'restoringAt',
   'whole',
-  'isJudge',
+  'isLeader',
   'lateUpTo',
 ] as const;
 
-export interface Fleet extends Readonly<Record<(typeof FIGURES)[number], number>> {
+export interface ClusterState extends Readonly<Record<(typeof NUMBERS)[number], number>> {
   readonly nodes: string[];
   /** The keys of heartbeats for which Redis has no lease. */
   readonly unknown: string[];
@@ -93,19 +92,23 @@ export class Store {
   }
 
   /** `isEstablished` says that Redis's knowledge goes back further than any tombstone. */
-  async hello(bookmark: Bookmark): Promise<{ seq: number; horizon: number; isEstablished: boolean }> {
-    const [now, epoch, seq, horizon, whole] = await this.timed<[number, number, number, number, number]>(
+  async hello(checkpoint: Checkpoint): Promise<{ seq: number; watermark: number; isEstablished: boolean }> {
+    const [now, epoch, seq, watermark, whole] = await this.timed<[number, number, number, number, number]>(
       SCRIPTS.hello,
-      bookmark,
+      checkpoint,
     );
     this.epoch = epoch;
-    return { seq, horizon, isEstablished: whole === 1 || now - epoch > DEPARTURE_RETENTION_MS };
+    return { seq, watermark, isEstablished: whole === 1 || now - epoch > TOMBSTONE_RETENTION_MS };
   }
 
-  async pulse({ beats, asked, ...named }: Pulse): Promise<Fleet> {
-    const reply = await this.timed(SCRIPTS.pulse, { ...named, beats: beats.length / 2 }, beats.concat(asked));
-    const names = [...FIGURES, 'nodes', 'unknown', 'late', 'answers'];
-    return Object.fromEntries(names.map((name, index) => [name, reply[index]])) as unknown as Fleet;
+  async sync({ heartbeats, asked, ...named }: SyncRequest): Promise<ClusterState> {
+    const reply = await this.timed(
+      SCRIPTS.sync,
+      { ...named, heartbeats: heartbeats.length / 2 },
+      heartbeats.concat(asked),
+    );
+    const names = [...NUMBERS, 'nodes', 'unknown', 'late', 'answers'];
+    return Object.fromEntries(names.map((name, index) => [name, reply[index]])) as unknown as ClusterState;
   }
 
   /** Returns the keys under which Redis holds something that the write lacks. */

@@ -1,11 +1,14 @@
 import { hostname, networkInterfaces } from 'node:os';
 import type { Configuration } from '#config';
-import { describeInstance, type Listener } from '#discovery-client/registration/describe-instance';
-import { ClientSettings } from '#discovery-client/settings/client-settings';
-import type { Clock } from '#discovery-client/time/clock';
-import { ServiceUrl } from '#discovery-client/transport/service-url';
-import { ServiceUrls } from '#discovery-client/transport/service-urls';
-import { configuredUrls } from '#discovery-client/transport/zones';
+import {
+  ClientSettings,
+  configuredUrls,
+  describeInstance,
+  type Listener,
+  ServiceUrl,
+  ServiceUrls,
+} from '#eureka-client';
+import type { Clock } from '#common';
 import { ListenerSettings } from '../../settings/http-settings.js';
 import { PeerSettings } from './peer-settings.js';
 

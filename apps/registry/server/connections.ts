@@ -1,0 +1,54 @@
+import { readFileSync } from 'node:fs';
+import type { Server } from 'node:http';
+import type { Socket } from 'node:net';
+import { Logger } from '@nestjs/common';
+import { SystemClock, TokenBucket } from '#common';
+
+/** Longer than the 30 s between heartbeats and the 60 s that load balancers keep an idle connection. */
+const KEEP_ALIVE_MS = 75_000;
+const REQUEST_TIMEOUT_MS = 90_000;
+/** File descriptors that callers may not take: for saved state, calls to peers and code that is loaded late. */
+const RESERVED_FILES = 128;
+const WARN_EVERY_MS = 60_000;
+
+/** The standalone server's connections: how many, for how long, and their end. */
+export class Connections {
+  private readonly logger = new Logger('RegistryServer');
+  /** Node's `closeAllConnections` misses those that have not finished a TLS handshake. */
+  private readonly sockets = new Set<Socket>();
+  private readonly warnings = new TokenBucket(1, WARN_EVERY_MS, new SystemClock());
+
+  constructor(server: Server, maxConnections: number, remedy: string) {
+    const files = openFileLimit();
+    const room = Math.max(files - RESERVED_FILES, Math.floor(files / 2));
+    const advice = room < maxConnections ? `Raise the limit of ${files} open files (ulimit -n).` : remedy;
+    server.keepAliveTimeout = KEEP_ALIVE_MS;
+    server.requestTimeout = REQUEST_TIMEOUT_MS;
+    server.maxConnections = Math.min(room, maxConnections);
+    server.on('connection', (socket: Socket) => {
+      this.sockets.add(socket.on('close', () => this.sockets.delete(socket)));
+    });
+    server.on('drop', () => this.warn(`Refusing connections beyond ${server.maxConnections}. ${advice}`));
+    // Nest listens for errors only until the port is open, and a failure to accept would end the process.
+    server.once('listening', () =>
+      server.on('error', (error) => this.warn(`Could not accept a connection: ${error.message}`)),
+    );
+  }
+
+  cutAll(): void {
+    for (const socket of this.sockets) socket.destroy();
+  }
+
+  private warn(message: string): void {
+    if (this.warnings.take()) this.logger.warn(message);
+  }
+}
+
+/** `Infinity` where Linux's /proc does not tell. */
+function openFileLimit(): number {
+  try {
+    return Number(/^Max open files +(\d+)/m.exec(readFileSync('/proc/self/limits', 'utf8'))?.[1] ?? Infinity);
+  } catch {
+    return Infinity;
+  }
+}

@@ -1,0 +1,83 @@
+import 'reflect-metadata';
+import type { Server } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import { constants } from 'node:os';
+import { type INestApplication, Logger } from '@nestjs/common';
+import { ConfigService } from '@nestjs/config';
+import type { Configuration } from '#config';
+import { authority, messageOf } from '#common';
+import {
+  HttpSettings,
+  ListenerSettings,
+  loadServerConfiguration,
+  LoggingSettings,
+  TlsSettings,
+} from '#registry-server';
+import { Connections } from './connections.js';
+import { ManagementListener } from './management-listener.js';
+import { checkPort } from './port-check.js';
+import { ServerLogger } from './server-logger.js';
+import { createStandaloneApp } from './standalone-app.js';
+
+/** How long a stopping server waits for readers that are still receiving. */
+const CLOSE_GRACE_MS = 5000;
+/** Connections that may wait to be accepted. Beyond Node's 511, a fleet that reconnects at once loses a second. */
+const BACKLOG = 4096;
+const SIGNALS = ['SIGTERM', 'SIGINT'] as const;
+
+/** Runs the standalone server until a signal stops it. A failure to start is one message and exit code 1. */
+export async function serve(args: string[]): Promise<void> {
+  let app: INestApplication<Server> | undefined;
+  for (const signal of SIGNALS) process.on(signal, exitAtOnce);
+  try {
+    const configuration = loadServerConfiguration({ args });
+    await checkPort(configuration.bind(ListenerSettings));
+    app = await createStandaloneApp(configuration, new ServerLogger(configuration.bind(LoggingSettings)));
+    const connections = new Connections(
+      app.getHttpServer(),
+      app.get(ConfigService).getOrThrow<number>('muster.limits.max-connections'),
+      'Raise muster.limits.max-connections.',
+    );
+    const management = ManagementListener.of(configuration, app.getHttpServer());
+    for (const warning of ManagementListener.warnings(configuration))
+      new Logger('RegistryServer').warn(warning);
+    await app.init();
+    await management?.listen();
+    await listen(app, configuration);
+    closeOnSignal(app, connections, management);
+  } catch (error) {
+    process.stderr.write(`Muster cannot start: ${messageOf(error)}\n`);
+    await app?.close().catch(() => undefined);
+    process.exit(1);
+  }
+}
+
+async function listen(app: INestApplication<Server>, configuration: Configuration): Promise<void> {
+  const { port, address } = configuration.bind(ListenerSettings);
+  const server = app.getHttpServer();
+  // Nest hands its first argument to Node as it is, and has no other way to set the backlog.
+  await app.listen({ port, host: address || undefined, backlog: BACKLOG } as unknown as number);
+  const host = authority(address ?? 'localhost', (server.address() as AddressInfo).port);
+  const context = configuration.bind(HttpSettings).contextPath.replace(/\/+$/, '');
+  const scheme = configuration.bind(TlsSettings).wanted ? 'https' : 'http';
+  new Logger('RegistryServer').log(`Listening at ${scheme}://${host}${context}/eureka/`);
+}
+
+/** The first signal stops the server in order, and a second ends it at once. */
+function closeOnSignal(
+  app: INestApplication<Server>,
+  connections: Connections,
+  management?: ManagementListener,
+): void {
+  const close = (): void => {
+    for (const signal of SIGNALS) process.on(signal, exitAtOnce).off(signal, close);
+    setTimeout(() => connections.cutAll(), CLOSE_GRACE_MS).unref();
+    void app.close().finally(() => management?.close());
+  };
+  for (const signal of SIGNALS) process.on(signal, close).off(signal, exitAtOnce);
+}
+
+/** What a signal does by default, except to the first process of a container, which would ignore it. */
+function exitAtOnce(signal: NodeJS.Signals): void {
+  process.exit(128 + constants.signals[signal]);
+}

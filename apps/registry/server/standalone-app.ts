@@ -1,0 +1,50 @@
+import type { Server } from 'node:http';
+import {
+  type INestApplication,
+  type LoggerService,
+  Module,
+  type NestApplicationOptions,
+} from '@nestjs/common';
+import { ConfigModule } from '@nestjs/config';
+import { NestFactory } from '@nestjs/core';
+import { ScheduleModule } from '@nestjs/schedule';
+import { addToTree, Configuration } from '#config';
+import {
+  allowPartialTrustChain,
+  Deployment,
+  registryModule,
+  SERVER_KEYS,
+  serverTlsOptions,
+  STANDALONE_KEYS,
+} from '#registry-server';
+import { NodeAdapter } from './node-adapter.js';
+
+@Module({})
+class StandaloneModule {}
+
+/** Throws for any setting that a start would refuse. Nothing is opened, written or called until the app listens. */
+export async function createStandaloneApp(
+  configuration: Configuration,
+  logger: LoggerService | false,
+): Promise<INestApplication<Server>> {
+  const registry = registryModule(new Deployment(true), {
+    providers: [{ provide: Configuration, useValue: configuration }],
+  });
+  const config = ConfigModule.forRoot({
+    load: [() => addToTree({}, configuration, [...SERVER_KEYS, ...STANDALONE_KEYS])],
+    ignoreEnvFile: true,
+    skipProcessEnv: true,
+  });
+  const app = await NestFactory.create<INestApplication<Server>>(
+    { module: StandaloneModule, imports: [config, ScheduleModule.forRoot(), registry] },
+    new NodeAdapter(),
+    {
+      logger,
+      abortOnError: false,
+      bodyParser: false,
+      httpsOptions: serverTlsOptions(configuration) as NestApplicationOptions['httpsOptions'],
+    },
+  );
+  allowPartialTrustChain(app.getHttpServer());
+  return app;
+}

@@ -1,0 +1,71 @@
+/** Node runs a timer at once if its delay is beyond about 25 days, which is how people write "never". */
+export function timerDelay(ms: number): number {
+  return Math.min(ms, 2 ** 31 - 1);
+}
+
+export class TimeoutError extends Error {
+  override readonly name = 'TimeoutError';
+
+  constructor(timeoutMs: number) {
+    super(`no result within ${timeoutMs} ms`);
+  }
+}
+
+/** The timer of a deadline. Unlike `AbortSignal.timeout` it can be cleared or refreshed. */
+export function abortAfter(
+  timeoutMs: number,
+  target: { abort(reason: Error): unknown },
+  reason: () => Error = () => new TimeoutError(timeoutMs),
+): NodeJS.Timeout {
+  return setTimeout(() => target.abort(reason()), timerDelay(timeoutMs));
+}
+
+/**
+ * Runs `work` with a signal that aborts at the deadline or with `outer`, and rejects at that moment even if
+ * `work` ignores the signal. Leaves no timer or listener behind. The deadline holds the process open unless `ref`
+ * is false.
+ */
+export async function withDeadline<T>(
+  timeoutMs: number,
+  work: (signal: AbortSignal) => Promise<T>,
+  outer?: AbortSignal,
+  { ref = true }: { ref?: boolean } = {},
+): Promise<T> {
+  outer?.throwIfAborted();
+  const controller = new AbortController();
+  const { signal } = controller;
+  const aborted = new Promise<never>((_, reject) =>
+    signal.addEventListener('abort', () => reject(signal.reason)),
+  );
+  const timer = abortAfter(timeoutMs, controller);
+  if (!ref) timer.unref();
+  const follow = (): void => controller.abort(outer?.reason);
+  outer?.addEventListener('abort', follow);
+  try {
+    return await Promise.race([aborted, work(signal)]);
+  } finally {
+    clearTimeout(timer);
+    outer?.removeEventListener('abort', follow);
+  }
+}
+
+/** Waits for `promise` to settle either way, but no longer than `timeoutMs`. */
+export async function waitAtMost(timeoutMs: number, promise: Promise<unknown>): Promise<void> {
+  await withDeadline(timeoutMs, () => promise).catch(() => undefined);
+}
+
+/** Settles as `work` does, or rejects as soon as `signal` aborts. */
+export function untilAborted(work: Promise<unknown>, signal: AbortSignal | undefined): Promise<unknown> {
+  return new Promise((resolve, reject) => {
+    const abort = (): void => reject(signal?.reason);
+    if (signal?.aborted) abort();
+    signal?.addEventListener('abort', abort, { once: true });
+    work.then(resolve, reject).finally(() => signal?.removeEventListener('abort', abort));
+  });
+}
+
+/** Keeps the process from exiting until the returned function is called. */
+export function holdProcess(): () => void {
+  const timer = setInterval(() => undefined, timerDelay(Infinity));
+  return () => clearInterval(timer);
+}

@@ -1,0 +1,12 @@
+export { authority } from './authority.js';
+export { backoffMs } from './backoff.js';
+export { Clock, type Random, SystemClock } from './clock.js';
+export * from './deadline.js';
+export { followSignal } from './follow-signal.js';
+export { importing } from './importing.js';
+export { LogRateLimiter } from './log-rate-limiter.js';
+export { type Log, messageOf } from './log.js';
+export { Slicer, type Steps } from './slicer.js';
+export { type Schedule, SupervisedTask } from './supervised-task.js';
+export { loadTls, type Store, type TlsStores } from './tls-loader.js';
+export { TokenBucket } from './token-bucket.js';

@@ -1,0 +1,39 @@
+import { Injectable } from '@nestjs/common';
+import { PerService } from './per-service.js';
+
+/** Totals since the app started, for one service that it calls. */
+export interface ServiceFigures {
+  service: string;
+  calls: number;
+  /** Attempts that ended in a connection error, a timeout or a 5xx, whether or not a retry saved the call. */
+  failedAttempts: number;
+  retries: number;
+  /** Retries that the budget refused. */
+  retriesDenied: number;
+  ejections: number;
+  /** The time spent in attempts, of which there were `calls + retries`. */
+  attemptSeconds: number;
+}
+
+/** Counters to hand to a metrics library. */
+@Injectable()
+export class BalancingMetrics {
+  private readonly stats = new PerService<ServiceFigures>((service) => ({
+    service,
+    calls: 0,
+    failedAttempts: 0,
+    retries: 0,
+    retriesDenied: 0,
+    ejections: 0,
+    attemptSeconds: 0,
+  }));
+
+  snapshot(): ServiceFigures[] {
+    return this.stats.values().map((stats) => ({ ...stats }));
+  }
+
+  /** @internal */
+  of(service: string): ServiceFigures {
+    return this.stats.of(service);
+  }
+}

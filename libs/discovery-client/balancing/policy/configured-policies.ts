@@ -1,0 +1,87 @@
+import type { Configuration } from '#config';
+import { ClientSettings, zonesOf } from '#eureka-client';
+import { BalancerSettings } from './balancer-settings.js';
+import { ServicePolicies, type ServicePolicy, type StrategyName } from './service-policy.js';
+import { SUPPORTED_CONFIGURATIONS, SpringBalancerSettings } from './spring-settings.js';
+
+/** Policies from the configuration. Every service's keys are checked at once, so a bad one stops the start. */
+export class ConfiguredPolicies extends ServicePolicies {
+  private readonly spring: SpringBalancerSettings;
+  private readonly muster: BalancerSettings;
+  private readonly zone: string | undefined;
+
+  constructor(configuration: Configuration) {
+    super();
+    this.spring = configuration.bind(SpringBalancerSettings);
+    this.muster = configuration.bind(BalancerSettings);
+    this.zone =
+      this.spring.zone ??
+      (configuration.get('eureka.instance.metadata-map.zone')?.trim() ||
+        zonesOf(configuration.bind(ClientSettings))[0]);
+  }
+
+  of(service: string): ServicePolicy {
+    const ownSpring = entryFor(this.spring.clients, service);
+    const ownMuster = entryFor(this.muster.clients, service);
+    const spring = overlay(this.spring, ownSpring);
+    const muster = overlay(this.muster, ownMuster);
+    const hints = { ...this.spring.hint, ...ownSpring?.hint };
+    return {
+      strategy: ownMuster?.strategy ?? this.strategyUnder(spring.configurations),
+      preferredZone: spring.configurations === 'zone-preference' ? (spring.zone ?? this.zone) : undefined,
+      metadata: { ...this.muster.metadata, ...ownMuster?.metadata },
+      hint: entryFor(hints, service) ?? hints['default'],
+      hintHeader: spring.hintHeaderName,
+      attemptTimeoutMs: muster.attemptTimeout,
+      ejection: {
+        failures: muster.ejectionFailures,
+        baseMs: muster.ejectionBaseTime,
+        maxMs: muster.ejectionMaxTime,
+      },
+      retry: {
+        onSameInstance: spring.retryEnabled ? spring.retriesOnSame : 0,
+        onNextInstance: spring.retryEnabled ? spring.retriesOnNext : 0,
+        allOperations: spring.retryOnAllOperations,
+        statuses: spring.retryableStatusCodes.map(Number),
+        backoff: spring.backoffEnabled
+          ? { minMs: spring.minBackoff, maxMs: spring.maxBackoff, jitter: spring.backoffJitter }
+          : undefined,
+        budgetRatio: muster.budgetRatio,
+        budgetMinPerSecond: muster.budgetMinPerSecond,
+      },
+    };
+  }
+
+  /** Lines for the log about values that are accepted and change nothing. */
+  warnings(): string[] {
+    const { spring } = this;
+    const chosen = [spring, ...Object.values(spring.clients)].flatMap(
+      ({ configurations: value, zone = this.zone }) => {
+        const opening = `The load balancer configuration "${value}" has no effect`;
+        if (value === 'zone-preference' && zone === undefined) {
+          return `${opening}: set eureka.instance.metadata-map.zone or spring.cloud.loadbalancer.zone.`;
+        }
+        if (value === undefined || SUPPORTED_CONFIGURATIONS.includes(value)) return [];
+        return `${opening}: Muster has ${SUPPORTED_CONFIGURATIONS.join(', ')}.`;
+      },
+    );
+    return [...new Set(chosen)];
+  }
+
+  private strategyUnder(configurations: string): StrategyName {
+    return configurations === 'weighted' ? 'weighted' : this.muster.strategy;
+  }
+}
+
+/** An environment variable cannot spell a hyphen, so `ORDERSERVICE` also names `order-service`. */
+function entryFor<T>(entries: Record<string, T>, service: string): T | undefined {
+  const bare = (name: string): string => name.toLowerCase().replace(/[-_]/g, '');
+  return Object.entries(entries).find(([name]) => bare(name) === bare(service))?.[1];
+}
+
+function overlay<T extends object>(general: T, own: object = {}): T {
+  return {
+    ...general,
+    ...Object.fromEntries(Object.entries(own).filter(([, value]) => value !== undefined)),
+  };
+}

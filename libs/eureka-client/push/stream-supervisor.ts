@@ -1,0 +1,130 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { WatchMessage } from '#protocol';
+import type { Clock, Random } from '#common';
+import type { NodeList } from '../transport/failover-transport.js';
+import type { HttpTransport } from '../transport/http-transport.js';
+import { RegistryError } from '../transport/registry-error.js';
+import type { ServiceUrl } from '../transport/service-url.js';
+import { Reconnection, type Ending } from './reconnection.js';
+import { SilentStreamError, watchStream, type WatchOptions } from './watch-stream.js';
+
+/** After every node has refused the stream, their offers are ignored for this long. */
+const REJECTION_MEMORY_MS = 60_000;
+
+export interface StreamListener {
+  /** What the next attempt asks for. */
+  request(): Omit<WatchOptions, 'signal'>;
+  take(server: ServiceUrl, messages: readonly WatchMessage[]): void;
+  /** After every attempt, whether or not it became a stream. */
+  ended(error: unknown): void;
+  /** No node gave a stream. */
+  failed(error: unknown): void;
+}
+
+interface Attempt {
+  readonly ending: Ending | 'refused' | 'reopen';
+  readonly error?: unknown;
+}
+
+/** Keeps one stream open, to whichever node gives one. It rests while every node says that it has none. */
+export class StreamSupervisor {
+  private readonly stopping = new AbortController();
+  private current: AbortController | undefined;
+  private running: Promise<void> | undefined;
+  private restsUntil = -Infinity;
+
+  constructor(
+    private readonly http: Pick<HttpTransport, 'open'>,
+    private readonly nodes: NodeList,
+    private readonly listener: StreamListener,
+    private readonly clock: Clock,
+    private readonly random: Random,
+  ) {}
+
+  /** Does nothing if it is already at work. In the first round, each node but the last has `patienceMs` to greet. */
+  start(preferred?: ServiceUrl, patienceMs?: number): void {
+    if (this.clock.monotonicMs() < this.restsUntil) return;
+    this.running ??= this.run(preferred, patienceMs).finally(() => (this.running = undefined));
+  }
+
+  /** Replaces the stream at once, because the request has changed. */
+  reopen(): void {
+    this.current?.abort();
+  }
+
+  async stop(): Promise<void> {
+    this.stopping.abort();
+    this.current?.abort();
+    await this.running;
+  }
+
+  private async run(preferred: ServiceUrl | undefined, patienceMs: number | undefined): Promise<void> {
+    const { signal } = this.stopping;
+    const reconnection = new Reconnection(this.random);
+    let avoided: ServiceUrl | undefined;
+    while (!signal.aborted) {
+      const { server, ending, error } = await this.round(
+        await this.candidates(preferred, avoided),
+        patienceMs,
+      );
+      patienceMs = undefined;
+      if (signal.aborted) return;
+      // The same node can resume, unless it is the one that has gone quiet.
+      [preferred, avoided] = error instanceof SilentStreamError ? [undefined, server] : [server, undefined];
+      if (ending === 'reopen') continue;
+      if (ending === 'refused' || ending.kind !== 'broke') this.listener.failed(error);
+      if (ending === 'refused') break;
+      await sleep(reconnection.delayAfter(ending), undefined, { signal, ref: false }).catch(() => undefined);
+    }
+    this.restsUntil = this.clock.monotonicMs() + REJECTION_MEMORY_MS;
+  }
+
+  private async candidates(preferred?: ServiceUrl, avoided?: ServiceUrl): Promise<ServiceUrl[]> {
+    const listed = await this.nodes.list().catch(() => []);
+    const others = listed.filter(({ href }) => href !== (preferred ?? avoided)?.href);
+    return [preferred, ...others, avoided].filter((server) => server !== undefined);
+  }
+
+  /** Tries the nodes in turn until one gives a stream, and follows that to its end. */
+  private async round(
+    servers: readonly ServiceUrl[],
+    patienceMs: number | undefined,
+  ): Promise<Attempt & { server?: ServiceUrl }> {
+    let failure: Attempt | undefined;
+    for (const server of servers) {
+      if (this.stopping.signal.aborted) break;
+      const attempt = await this.attempt(server, server === servers.at(-1) ? undefined : patienceMs);
+      const { ending } = attempt;
+      if (ending === 'reopen' || (ending !== 'refused' && ending.kind === 'broke'))
+        return { ...attempt, server };
+      if (!failure || ending !== 'refused') failure = attempt;
+    }
+    return failure ?? { ending: { kind: 'outage' } };
+  }
+
+  private async attempt(server: ServiceUrl, helloTimeoutMs: number | undefined): Promise<Attempt> {
+    const { signal } = (this.current = new AbortController());
+    let isGreeted = false;
+    let syncedAt: number | undefined;
+    let error: unknown;
+    try {
+      const options = { ...this.listener.request(), signal, helloTimeoutMs, background: true };
+      for await (const messages of watchStream(this.http, server, options)) {
+        if (signal.aborted) break;
+        isGreeted = true;
+        this.listener.take(server, messages);
+        if (messages.some(({ type }) => type === 'synced')) syncedAt = this.clock.monotonicMs();
+      }
+    } catch (thrown) {
+      error = thrown;
+    }
+    if (!this.stopping.signal.aborted) this.listener.ended(error);
+    if (signal.aborted) return { ending: 'reopen' };
+    if (syncedAt !== undefined)
+      return { ending: { kind: 'broke', lastedMs: this.clock.monotonicMs() - syncedAt }, error };
+    if (isGreeted || error instanceof SilentStreamError) return { ending: { kind: 'obstacle' }, error };
+    const isRejection =
+      error instanceof RegistryError && !['unreachable', 'unavailable'].includes(error.kind);
+    return { ending: isRejection ? 'refused' : { kind: 'outage' }, error };
+  }
+}

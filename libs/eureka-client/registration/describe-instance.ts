@@ -1,0 +1,190 @@
+import type { AddressInfo, Server } from 'node:net';
+import { hostname } from 'node:os';
+import { Server as TlsServer } from 'node:tls';
+import { chooseAddress, NetworkSettings, type Address, type Configuration, type Interfaces } from '#config';
+import { checkInstance, type DataCenter, type Instance } from '#protocol';
+import { authority, messageOf } from '#common';
+import { ApplicationSettings, DataCenterSettings, InstanceSettings } from '../settings/instance-settings.js';
+
+/** Where the app listens. */
+export interface Listener {
+  readonly port: number;
+  readonly address?: string;
+  readonly secure?: boolean;
+}
+
+export interface Surroundings {
+  /** Absent for an app with no HTTP port, or whose port is not open yet. */
+  readonly listener?: Listener;
+  /** A worker or script shares `server.port` and `PORT` with the service beside it, but does not listen there. */
+  readonly hasNoHttpServer?: boolean;
+  /** As cluster workers do. With one id between them, the first to stop would withdraw them all. */
+  readonly sharesPort?: boolean;
+  readonly dataCenter?: DataCenter;
+  readonly interfaces?: Interfaces;
+  /** Where the app serves a page that the settings put at `path`. */
+  readonly locate?: (path: string) => string;
+}
+
+export interface Description {
+  /** Its status is the configured initial one. */
+  readonly instance: Instance;
+  /** Why callers are given this host. */
+  readonly hostSource: string;
+}
+
+/** `undefined` for a server that is closed or listens on a Unix socket. */
+export function listenerOf(server: Server): Listener | undefined {
+  const bound: AddressInfo | string | null = server.address();
+  if (!bound || typeof bound === 'string') return undefined;
+  return { port: bound.port, address: bound.address, secure: server instanceof TlsServer };
+}
+
+/** This instance's record, from the settings and what was detected. Throws if no registry would accept it. */
+export function describeInstance(configuration: Configuration, surroundings: Surroundings = {}): Description {
+  const settings = configuration.bind(InstanceSettings);
+  const application = configuration.bind(ApplicationSettings);
+  const name = application.name || settings.appname || 'unknown';
+  const { ipAddr, hostName, hostSource } = hostOf(
+    settings,
+    configuration.bind(NetworkSettings),
+    surroundings,
+  );
+  const expected = surroundings.hasNoHttpServer ? undefined : configuredListener(configuration);
+  const ports = portsOf(settings, surroundings.listener ?? expected);
+  const mainPort = ports.securePortEnabled ? ports.securePort : ports.port;
+  const place = mainPort && surroundings.sharesPort ? `${mainPort}:${process.pid}` : mainPort;
+  const suffix = application.instanceId || place || process.pid;
+
+  // Callers find instances by VIP, so one that cannot be called must not share it with those that can.
+  const vip = settings.virtualHostName || (mainPort ? name : undefined);
+  const instance: Instance = {
+    id:
+      settings.instanceId ||
+      configuration.get('vcap.application.instance-id') ||
+      `${hostname()}:${name}:${suffix}`,
+    app: (settings.appname || name).toUpperCase(),
+    appGroupName: settings.appGroupName?.toUpperCase(),
+    asgName: settings.aSGName,
+    hostName,
+    ipAddr,
+    ...ports,
+    ...pagesOf(configuration, settings, hostName, ports, surroundings.locate),
+    vipAddress: vip,
+    secureVipAddress: settings.secureVirtualHostName || vip,
+    status: settings.initialStatus,
+    overriddenStatus: 'UNKNOWN',
+    countryId: 1,
+    dataCenter: surroundings.dataCenter ?? dataCenterOf(configuration),
+    renewalIntervalMs: settings.leaseRenewalIntervalInSeconds * 1000,
+    leaseDurationMs: settings.leaseExpirationDurationInSeconds * 1000,
+    metadata: Object.fromEntries(
+      Object.entries({
+        'management.port': String(portSetting(configuration, 'management.server.port') || mainPort || ''),
+        ...settings.metadataMap,
+      }).filter(([, value]) => value !== ''),
+    ),
+    isCoordinatingDiscoveryServer: false,
+    registeredAt: 0,
+    lastRenewedAt: 0,
+    evictedAt: 0,
+    serviceUpAt: 0,
+    lastUpdatedAt: 0,
+    lastDirtyAt: 0,
+  };
+  try {
+    checkInstance(instance);
+  } catch (cause) {
+    throw new Error(`The eureka.instance settings cannot be registered: ${messageOf(cause)}`, { cause });
+  }
+  return { instance, hostSource };
+}
+
+function hostOf(
+  settings: InstanceSettings,
+  network: NetworkSettings,
+  { listener, interfaces }: Surroundings,
+): { ipAddr: string; hostName: string; hostSource: string } {
+  const bound = listener?.address;
+  let address: Address;
+  if (settings.ipAddress) address = { ip: settings.ipAddress, source: 'eureka.instance.ip-address' };
+  else if (bound && bound !== '::' && bound !== '0.0.0.0')
+    address = { ip: bound, source: 'the listening socket' };
+  else address = chooseAddress(network, interfaces);
+
+  const named = (hostName: string, hostSource: string): ReturnType<typeof hostOf> => ({
+    ipAddr: address.ip,
+    hostName,
+    hostSource,
+  });
+  if (settings.preferIpAddress) return named(address.ip, address.source);
+  if (settings.hostname) return named(settings.hostname, 'eureka.instance.hostname');
+  if (address.isFallback && network.defaultHostname)
+    return named(network.defaultHostname, 'spring.cloud.inetutils.default-hostname');
+  // Spring defaults to the machine's name, which in a container nobody else can resolve.
+  if (settings.preferIpAddress === false) return named(hostname(), "the machine's name");
+  return named(address.ip, address.source);
+}
+
+type Ports = Pick<Instance, 'port' | 'portEnabled' | 'securePort' | 'securePortEnabled'>;
+
+function portsOf(settings: InstanceSettings, listener: Listener | undefined): Ports {
+  const securePortEnabled = settings.securePortEnabled ?? listener?.secure ?? false;
+  const port = settings.nonSecurePort || listener?.port || 0;
+  const hasPlainPort = Boolean(settings.nonSecurePort) || (port > 0 && !listener?.secure);
+  return {
+    port,
+    portEnabled: settings.nonSecurePortEnabled ?? hasPlainPort,
+    securePort: settings.securePort || (securePortEnabled && listener?.port) || 443,
+    securePortEnabled,
+  };
+}
+
+function configuredListener(configuration: Configuration): Listener | undefined {
+  const port = portSetting(configuration, 'server.port') || portSetting(configuration, 'port');
+  return port ? { port } : undefined;
+}
+
+/** These keys belong to the host, so a value that is no port is none of the client's business. */
+function portSetting(configuration: Configuration, key: string): number {
+  const port = Number(configuration.get(key));
+  return Number.isInteger(port) && port > 0 && port < 65_536 ? port : 0;
+}
+
+function pagesOf(
+  configuration: Configuration,
+  settings: InstanceSettings,
+  host: string,
+  { port, portEnabled, securePort, securePortEnabled }: Ports,
+  locate: (path: string) => string = (path) => path,
+): Pick<Instance, 'homePageUrl' | 'statusPageUrl' | 'healthCheckUrl' | 'secureHealthCheckUrl'> {
+  const secure = securePortEnabled ? `https://${authority(host, securePort)}` : undefined;
+  const home = portEnabled ? `http://${authority(host, port)}` : secure;
+  const managementPort = portSetting(configuration, 'management.server.port');
+  const management = managementPort ? `http://${authority(host, managementPort)}` : home;
+  const contextPath = managementPort ? '' : (configuration.get('server.servlet.context-path') ?? '');
+  const prefix = `${contextPath}/${configuration.get('management.server.base-path') ?? ''}`;
+  const url = (origin: string | undefined, path: string): string | undefined =>
+    origin && origin + `/${path}`.replace(/\/{2,}/g, '/');
+  const page = (origin: string | undefined, path: string): string | undefined =>
+    url(origin, origin === home || origin === secure ? locate(`${prefix}/${path}`) : `${prefix}/${path}`);
+  const given = (text: string | undefined): string | undefined =>
+    text?.replaceAll('${eureka.hostname}', host);
+  return {
+    homePageUrl: given(settings.homePageUrl) ?? url(home, settings.homePageUrlPath),
+    statusPageUrl: given(settings.statusPageUrl) ?? page(management, settings.statusPageUrlPath),
+    healthCheckUrl: given(settings.healthCheckUrl) ?? page(management, settings.healthCheckUrlPath),
+    secureHealthCheckUrl: given(settings.secureHealthCheckUrl) ?? page(secure, settings.healthCheckUrlPath),
+  };
+}
+
+function dataCenterOf(configuration: Configuration): DataCenter {
+  const { name, metadata } = configuration.bind(DataCenterSettings);
+  if (name === 'Amazon') return { name, metadata };
+  if (Object.keys(metadata).length > 0)
+    throw configuration.invalid(
+      'eureka.instance.data-center-info.name',
+      'it must be Amazon to have metadata',
+    );
+  return { name };
+}

@@ -1,0 +1,32 @@
+import type { NetworkSettings, OptionsOf } from '#config';
+import type { ActuatorSettings } from './actuator-settings.js';
+import type { PushSettings } from './push-settings.js';
+import type { AutoRegistrationSettings, ClientSettings, HealthCheckSettings } from './client-settings.js';
+import type { ApplicationSettings, DataCenterSettings, InstanceSettings } from './instance-settings.js';
+import type { LifecycleSettings } from './lifecycle-settings.js';
+import type { AccessSettings, FailoverSettings, TimeoutSettings, TlsSettings } from './transport-settings.js';
+
+/** The configuration keys, nested and in camel case. */
+export interface EurekaClientOptions {
+  eureka?: {
+    client?: OptionsOf<ClientSettings> & {
+      healthcheck?: OptionsOf<HealthCheckSettings>;
+      timeout?: OptionsOf<TimeoutSettings>;
+      tls?: OptionsOf<TlsSettings>;
+      transport?: OptionsOf<FailoverSettings>;
+    };
+    instance?: OptionsOf<InstanceSettings> & { dataCenterInfo?: OptionsOf<DataCenterSettings> };
+  };
+  muster?: {
+    client?: OptionsOf<AccessSettings> &
+      OptionsOf<LifecycleSettings> &
+      OptionsOf<PushSettings> & { actuator?: OptionsOf<ActuatorSettings> };
+  };
+  spring?: {
+    application?: OptionsOf<ApplicationSettings>;
+    cloud?: {
+      inetutils?: OptionsOf<NetworkSettings>;
+      serviceRegistry?: { autoRegistration?: OptionsOf<AutoRegistrationSettings> };
+    };
+  };
+}

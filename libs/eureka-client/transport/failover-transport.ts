@@ -1,0 +1,98 @@
+import { timerDelay } from '#common';
+import type { Call, Exchange, Transport } from './exchange.js';
+import { RegistryError, unreadableReply } from './registry-error.js';
+import type { ServiceUrl } from './service-url.js';
+
+const MAX_ATTEMPTS = 3;
+
+export interface NodeList {
+  /** Never empty; the preferred nodes come first. */
+  list(): Promise<readonly ServiceUrl[]>;
+}
+
+/**
+ * Stays with the node that last worked, and tries others when it fails. Nodes that failed are tried last. While no
+ * node is known to work, requests are hedged: the next node is asked as well after `hedgeDelayMs`, and the first
+ * proper answer counts.
+ */
+export class FailoverTransport implements Transport {
+  private pinned: string | undefined;
+  /** In the order of their latest failure. */
+  private readonly quarantine = new Set<string>();
+
+  constructor(
+    private readonly next: Exchange,
+    private readonly nodes: NodeList,
+    private readonly quarantineShare: number,
+    private readonly hedgeDelayMs?: number,
+  ) {}
+
+  async execute<T>(call: Call<T>): Promise<T> {
+    const waiting = this.candidates(await this.nodes.list());
+    const hedgeDelayMs = waiting[0]?.href === this.pinned ? undefined : this.hedgeDelayMs;
+    const running = new Map<ServiceUrl, AbortController>();
+    const failures: RegistryError[] = [];
+    const abort = (): void => running.forEach((attempt) => attempt.abort(call.signal?.reason));
+    let hedge: NodeJS.Timeout | undefined;
+
+    call.signal?.addEventListener('abort', abort);
+    try {
+      return await new Promise<T>((resolve, reject) => {
+        const tryNext = async (): Promise<void> => {
+          clearTimeout(hedge);
+          const server = waiting.shift();
+          if (!server) return running.size === 0 ? reject(combined(failures)) : undefined;
+          if (hedgeDelayMs !== undefined) hedge = setTimeout(tryNext, timerDelay(hedgeDelayMs)).unref();
+          const attempt = new AbortController();
+          running.set(server, attempt);
+          if (call.signal?.aborted) abort();
+          try {
+            const reply = await this.next.send(server, { ...call, signal: attempt.signal });
+            if (!running.has(server)) return;
+            resolve(call.read(reply));
+            running.delete(server);
+            for (const overtaken of running.keys()) this.noteFailure(overtaken);
+            abort();
+            running.clear();
+            this.pinned = server.href;
+            this.quarantine.delete(server.href);
+          } catch (error) {
+            if (!running.delete(server)) return;
+            // An abort counts too: a node that outlasts the caller's patience must not be first again.
+            this.noteFailure(server);
+            failures.push(unreadableReply(server, error));
+            if (call.signal?.aborted) waiting.length = 0;
+            void tryNext();
+          }
+        };
+        void tryNext();
+      });
+    } finally {
+      clearTimeout(hedge);
+      call.signal?.removeEventListener('abort', abort);
+    }
+  }
+
+  private noteFailure({ href }: ServiceUrl): void {
+    if (this.pinned === href) this.pinned = undefined;
+    this.quarantine.delete(href);
+    this.quarantine.add(href);
+  }
+
+  private candidates(servers: readonly ServiceUrl[]): ServiceUrl[] {
+    // The latest failure always stays, or in a cluster of two a hanging node would never be avoided.
+    if (this.quarantine.size >= servers.length * this.quarantineShare)
+      for (const href of [...this.quarantine].slice(0, -1)) this.quarantine.delete(href);
+    const rank = ({ href }: ServiceUrl): number =>
+      href === this.pinned ? 0 : this.quarantine.has(href) ? 2 : 1;
+    return servers.toSorted((a, b) => rank(a) - rank(b)).slice(0, MAX_ATTEMPTS);
+  }
+}
+
+/** The same failures give the same error, in whatever order the nodes were tried. */
+function combined(failures: RegistryError[]): RegistryError {
+  const sorted = failures.toSorted((a, b) => a.message.localeCompare(b.message));
+  const telling = sorted.find(({ kind }) => kind !== 'unreachable') ?? sorted[0]!;
+  if (sorted.length === 1) return telling;
+  return new RegistryError(telling.kind, sorted.map(({ message }) => message).join('. '), { cause: telling });
+}

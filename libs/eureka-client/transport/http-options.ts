@@ -1,0 +1,83 @@
+import type { SecureContextOptions } from 'node:tls';
+import type { Configuration } from '#config';
+import { ClientSettings } from '../settings/client-settings.js';
+import { AccessSettings, TimeoutSettings, TlsSettings } from '../settings/transport-settings.js';
+import type { HttpOptions } from './http-transport.js';
+import { basicAuthorization } from './service-url.js';
+import { loadTls } from '#common';
+
+/** Who is calling, for the registry's logs and rate limiter. */
+export interface Identity {
+  readonly name: string;
+  /** Usually the IP address. */
+  readonly id?: string;
+}
+
+/** What the `eureka.client.*` and `muster.client.*` keys say about HTTP. Throws if a store is unusable. */
+export function httpOptionsFrom(
+  configuration: Configuration,
+  identity: Identity = { name: 'DefaultClient' },
+): HttpOptions {
+  const client = configuration.bind(ClientSettings);
+  const access = configuration.bind(AccessSettings);
+  const timeouts = configuration.bind(TimeoutSettings);
+  return {
+    connectTimeoutMs: timeouts.connectTimeout ?? client.eurekaServerConnectTimeoutSeconds * 1000,
+    readTimeoutMs: timeouts.socketTimeout ?? client.eurekaServerReadTimeoutSeconds * 1000,
+    idleTimeoutMs: client.eurekaConnectionIdleTimeoutSeconds * 1000,
+    connectionsPerHost: client.eurekaServerTotalConnectionsPerHost,
+    maxResponseBytes: access.maxResponseBytes,
+    headers: {
+      'user-agent': 'nest-muster',
+      'discoveryidentity-name': identity.name,
+      'discoveryidentity-version': '1.4',
+      ...(identity.id && { 'discoveryidentity-id': encodeURI(identity.id) }),
+      ...(client.gZipContent && { 'accept-encoding': 'gzip' }),
+      ...(client.allowRedirects && { 'x-discovery-allowredirect': 'true' }),
+    },
+    authorization: authorizationOf(access),
+    tls: tlsOf(configuration.bind(TlsSettings), access),
+    proxy: proxyOf(client),
+  };
+}
+
+function authorizationOf({ token, username, password }: AccessSettings): string | undefined {
+  if (token) return `Bearer ${token.trim()}`;
+  if (password && !username)
+    throw new Error('muster.client.password is set, so set muster.client.username too.');
+  return username ? basicAuthorization(username, password ?? '') : undefined;
+}
+
+function tlsOf(tls: TlsSettings, { tlsKeyFile }: AccessSettings): SecureContextOptions | undefined {
+  if (!tls.enabled) return undefined;
+  if (tlsKeyFile && !tls.keyStore)
+    throw new Error(
+      'muster.client.tls-key-file is set, so name its certificate in eureka.client.tls.key-store.',
+    );
+  const { keyStore, keyStorePassword, keyPassword, trustStore, trustStorePassword } = tls;
+  return loadTls({
+    keyStore: {
+      key: 'eureka.client.tls.key-store',
+      location: keyStore,
+      password: keyStorePassword,
+      keyPassword,
+    },
+    privateKey: { key: 'muster.client.tls-key-file', location: tlsKeyFile },
+    trustStore: { key: 'eureka.client.tls.trust-store', location: trustStore, password: trustStorePassword },
+  });
+}
+
+function proxyOf({
+  proxyHost,
+  proxyPort,
+  proxyUserName,
+  proxyPassword,
+}: ClientSettings): HttpOptions['proxy'] {
+  if (!proxyHost) return undefined;
+  const url = `http://${proxyHost}:${proxyPort}`;
+  if (/[/@]/.test(proxyHost) || !URL.canParse(url))
+    throw new Error(
+      'eureka.client.proxy-host must be a bare host name, without scheme, credentials or port.',
+    );
+  return { url, authorization: proxyUserName && basicAuthorization(proxyUserName, proxyPassword ?? '') };
+}

@@ -1,0 +1,57 @@
+import { backoffMs, type Clock, type Log, messageOf } from '#common';
+import { printable } from '#protocol';
+import { StatusError } from './link.js';
+
+const FIRST_PAUSE_MS = 100;
+const LONGEST_PAUSE_MS = 1000;
+
+/** How the exchanges with one peer have gone, and so when to try next. The log gets each change of state once. */
+export class PeerHealth {
+  /** `undefined` until the first exchange has ended. */
+  reachable: boolean | undefined = undefined;
+  /** Epoch milliseconds. */
+  lastContactAt: number | undefined = undefined;
+  lastError: string | undefined = undefined;
+  private failures = 0;
+  private pausedUntil = 0;
+
+  constructor(
+    private readonly url: string,
+    private readonly clock: Clock,
+    private readonly log: Log,
+  ) {}
+
+  get paused(): boolean {
+    return this.clock.monotonicMs() < this.pausedUntil;
+  }
+
+  succeeded(kind: string): void {
+    if (!this.reachable) this.log.log(`Replicating with the ${kind} node at ${this.url}`);
+    this.reachable = true;
+    this.lastContactAt = this.clock.wallMs();
+    this.lastError = undefined;
+    this.failures = 0;
+  }
+
+  failed(error: unknown): void {
+    this.note(error);
+    if (this.reachable !== false) {
+      this.log.warn(`Cannot replicate to ${this.url}, and will keep trying: ${this.lastError}`);
+    }
+    this.reachable = false;
+    const congested = error instanceof StatusError && (error.status === 503 || error.status === 429);
+    this.failures = congested ? Infinity : this.failures + 1;
+    this.pausedUntil =
+      this.clock.monotonicMs() + backoffMs(this.failures - 1, FIRST_PAUSE_MS, LONGEST_PAUSE_MS);
+  }
+
+  /** The peer is there, but would not take what it was sent. */
+  refused(error: unknown): void {
+    this.note(error);
+    this.pausedUntil = this.clock.monotonicMs() + FIRST_PAUSE_MS;
+  }
+
+  note(error: unknown): void {
+    this.lastError = printable(messageOf(error));
+  }
+}

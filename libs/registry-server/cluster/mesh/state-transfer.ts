@@ -1,0 +1,122 @@
+import type { Slicer } from '#common';
+import {
+  checkInstance,
+  decodeApplications,
+  type Instance,
+  instancesIn,
+  type InstanceStatus,
+  InvalidDocumentError,
+  unreadableIn,
+} from '#protocol';
+import type { Origin } from '../../registry/change-log.js';
+import { TOMBSTONE_RETENTION_MS } from '../../registry/tombstones.js';
+import { type Entry, lifetimeMs } from '../../registry/entry.js';
+import type { RegistryCore } from '../../registry/registry-core.js';
+import { EUREKA_PEER } from '../../registry/registry.js';
+import type { Link } from './link.js';
+import { COPY_PATH, decodeCopyPage } from './messages.js';
+import type { Relay } from './relay.js';
+
+const PAGE_TIMEOUT_MS = 15_000;
+const EUREKA_LIST_TIMEOUT_MS = 60_000;
+
+/** Fetches a peer's whole registry, in slices between which this node goes on taking writes. */
+export class StateTransfer {
+  constructor(
+    private readonly core: RegistryCore,
+    private readonly relay: Relay,
+    private readonly slicer: Slicer,
+  ) {}
+
+  /** `openMs` is how long the peer has been serving. */
+  async fromMuster(link: Link, openMs: number): Promise<void> {
+    const { clock, table, leases, replica } = this.core;
+    const unheardThereToo = new Set<Entry>();
+    const markedThere = new Set<Entry>();
+    let next: string | undefined;
+    do {
+      const askedAt = clock.monotonicMs();
+      const body = JSON.stringify({ next });
+      const { text } = await link.send({ method: 'POST', path: COPY_PATH, body, timeoutMs: PAGE_TIMEOUT_MS });
+      const page = decodeCopyPage(text, this.relay.warn);
+      this.relay.takeCopy(page.records, clock.monotonicMs() - askedAt);
+      for (const { record, ageMs } of page.records) {
+        const entry = table.get(record.app, record.id);
+        if (entry && ageMs === Infinity) unheardThereToo.add(entry);
+        if (entry && record.override) markedThere.add(entry);
+      }
+      next = page.next;
+    } while (next !== undefined);
+
+    await this.slicer.forEach(table.entries(), (entry) => {
+      if (!markedThere.has(entry) && this.hasEndedOverride(entry, openMs))
+        this.correctOverride(entry, undefined, 'cluster');
+      // Only this node's saved state knows these, and had they lived, the peer would have heard of them by now.
+      const unheard = leases.ageMs(entry) === Infinity && !unheardThereToo.has(entry);
+      if (unheard && openMs > lifetimeMs(entry.listed)) replica.evict(entry.record.app, entry.record.id);
+    });
+  }
+
+  /** False when the peer lists nothing, as an Eureka node does that has only just started. */
+  async fromEureka(link: Link): Promise<boolean> {
+    const { text } = await link.send({ method: 'GET', path: 'apps/', timeoutMs: EUREKA_LIST_TIMEOUT_MS });
+    const document = decodeApplications(text, 'json');
+    const instances = instancesIn(document);
+    for (const { app, id, problem } of unreadableIn(document)) this.relay.warn(`${app}/${id}: ${problem}`);
+    await this.slicer.forEach(instances, (instance) => {
+      const settled = this.settleOverride(instance);
+      if (this.isNewer(settled) && this.isWithinLimits(settled)) {
+        this.relay.ifRoom(() => this.core.registry.register(settled, EUREKA_PEER));
+      }
+    });
+    return instances.length > 0;
+  }
+
+  /** A peer that has served for this long and has no trace of an override saw it end, and has forgotten both. */
+  private hasEndedOverride({ record: { override } }: Entry, openMs: number): boolean {
+    if (!override?.value) return false;
+    return Math.min(openMs, this.core.clock.wallMs() - override.at) > TOMBSTONE_RETENTION_MS;
+  }
+
+  /**
+   * Eureka never says again what became of an override while this node was down, so its list decides, unless this
+   * node's word is the later one. Returns the instance without an override that has been removed since.
+   */
+  private settleOverride(theirs: Instance): Instance {
+    const entry = this.core.table.get(theirs.app, theirs.id);
+    if (!entry || (entry.record.override?.value ?? 'UNKNOWN') === theirs.overriddenStatus) return theirs;
+    const { override: mark, instance } = entry.record;
+    const carried = theirs.overriddenStatus === 'UNKNOWN' ? undefined : theirs.overriddenStatus;
+    if (mark && (mark.node === this.core.nodeId || mark.at >= theirs.lastUpdatedAt)) {
+      const status = theirs.status === carried ? instance.status : theirs.status;
+      return { ...theirs, status, overriddenStatus: 'UNKNOWN' };
+    }
+    this.correctOverride(entry, carried, EUREKA_PEER.origin);
+    return theirs;
+  }
+
+  /** The new mark only just beats the old one, so that any other write to the override still wins. */
+  private correctOverride({ record }: Entry, value: InstanceStatus | undefined, origin: Origin): void {
+    const override = { at: (record.override?.at ?? 0) + 1, node: this.core.nodeId, value };
+    this.core.replica.merge({ record: { ...record, override }, ageMs: Infinity }, origin);
+  }
+
+  /** Eureka's list comes from a cache, so it may be older than a write that this node has had meanwhile. */
+  private isNewer({ app, id, lastDirtyAt }: Instance): boolean {
+    const ours = this.core.replica.share(app, id);
+    return (
+      !ours || (ours.ageMs === Infinity && !!ours.record.instance) || ours.record.version.rank < lastDirtyAt
+    );
+  }
+
+  private isWithinLimits(instance: Instance): boolean {
+    try {
+      checkInstance(instance);
+      return true;
+    } catch (error) {
+      if (!(error instanceof InvalidDocumentError)) throw error;
+      this.relay.warn(error.message);
+      return false;
+    }
+  }
+}

@@ -1,0 +1,104 @@
+import { keyOf, nameOf } from '#protocol';
+import { type Entry, silentAfterMs } from '../../registry/entry.js';
+import type { LeaseAuthority } from '../../registry/leases.js';
+import type { RegistryCore } from '../../registry/registry-core.js';
+import type { RedisTime } from './redis-time.js';
+import { RoundRobin } from './round-robin.js';
+import type { ClusterState } from './store.js';
+
+/** While every node reports, the watermark is never further behind than this. */
+const USUAL_LAG_MS = 1000;
+const ROUNDING_MS = 100;
+const MAX_INQUIRIES = 2000;
+const LATE_PER_SYNC = 1000;
+/** Keeps the ages that a node shows fresh, at a cost that does not grow with the fleet. */
+const OTHERS_PER_SYNC = 100;
+
+/**
+ * What Redis says of the leases. A node hears only its own share of the heartbeats, so it takes a lease for
+ * healthy until Redis names it as late, and counts time only up to the watermark: the moment up to which every node
+ * has delivered its heartbeats. All nodes thus find the same instances silent, and none while they cannot know.
+ */
+export class SharedLeases implements LeaseAuthority {
+  /** On the monotonic clock, as `since` is: before that, heartbeats may have been lost. */
+  private watermark = -Infinity;
+  private since = Infinity;
+  private readonly late = new Map<string, Entry>();
+  private readonly inquiries = new Set<Entry>();
+  private readonly knownUpTo = new WeakMap<Entry, number>();
+  private readonly lateInTurn = new RoundRobin(() => this.late.values(), 1000);
+  private readonly allInTurn = new RoundRobin(() => this.core.table.entries(), 1000);
+
+  constructor(private readonly core: RegistryCore) {
+    core.table.changes.subscribe(({ record, after }) => {
+      if (!after) this.late.delete(keyOf(record.app, record.id));
+    });
+  }
+
+  get isCurrent(): boolean {
+    return this.core.clock.monotonicMs() - this.watermark <= 2 * USUAL_LAG_MS;
+  }
+
+  runMs(entry: Entry): number | undefined {
+    if (entry.heardAt === -Infinity) return undefined;
+    const now = this.core.clock.monotonicMs();
+    const isLate = this.late.size > 0 && this.late.has(keyOfEntry(entry));
+    if (!isLate) return now - entry.heardAt < silentAfterMs(entry.listed) ? now - entry.heardAt : 0;
+    const countedUpTo = Math.min(now, this.watermark + USUAL_LAG_MS);
+    return Math.max(0, countedUpTo - Math.max(entry.heardAt, this.since));
+  }
+
+  inquire(entry: Entry): number {
+    if (this.inquiries.size < MAX_INQUIRIES) this.inquiries.add(entry);
+    const knownUpTo = this.knownUpTo.get(entry) ?? -Infinity;
+    this.knownUpTo.set(entry, knownUpTo);
+    return knownUpTo;
+  }
+
+  /** The leases to ask about in the next sync. */
+  questions(): Entry[] {
+    const now = this.core.clock.monotonicMs();
+    const inquired = [...this.inquiries];
+    this.inquiries.clear();
+    return inquired.concat(
+      this.lateInTurn.take(LATE_PER_SYNC, now),
+      this.allInTurn.take(OTHERS_PER_SYNC, now),
+    );
+  }
+
+  learn(cluster: ClusterState, asked: readonly Entry[], time: RedisTime): void {
+    const { table } = this.core;
+    const take = (entry: Entry, score: string): void =>
+      this.heard(entry, time.toLocal(Number(score) - silentAfterMs(entry.listed)));
+    this.watermark = time.toLocal(cluster.watermark);
+    this.since = time.toLocal(cluster.since);
+    for (let index = 0; index < cluster.late.length; index += 2) {
+      const { app, id } = nameOf(cluster.late[index]!);
+      const entry = table.get(app, id);
+      if (entry) take(entry, cluster.late[index + 1]!);
+    }
+    asked.forEach((entry, index) => {
+      const score = cluster.answers[index];
+      if (!score || table.get(entry.record.app, entry.record.id) !== entry) return;
+      take(entry, score);
+      if (this.knownUpTo.has(entry)) this.knownUpTo.set(entry, this.watermark);
+    });
+  }
+
+  /** Notes the latest sign of life that Redis has of a listed instance, on the monotonic clock. */
+  heard(entry: Entry, at: number): void {
+    const { leases, clock } = this.core;
+    leases.renew(entry, Math.max(0, clock.monotonicMs() - at));
+    // Times are not translated exactly, and a lease that is watched too early is still judged by its age.
+    if (entry.heardAt + silentAfterMs(entry.listed) <= this.watermark + ROUNDING_MS) {
+      this.late.set(keyOfEntry(entry), entry);
+      leases.review(entry);
+    } else if (this.late.size > 0 && this.late.delete(keyOfEntry(entry))) {
+      leases.review(entry);
+    }
+  }
+}
+
+export function keyOfEntry({ record }: Entry): string {
+  return keyOf(record.app, record.id);
+}
