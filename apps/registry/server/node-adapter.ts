@@ -1,6 +1,5 @@
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
 import { createServer as createTlsServer } from 'node:https';
-import type { ListenOptions } from 'node:net';
 import type { NestApplicationOptions } from '@nestjs/common';
 import { AbstractHttpAdapter } from '@nestjs/core';
 import Router from 'router';
@@ -30,8 +29,8 @@ export class NodeAdapter extends AbstractHttpAdapter<Server, IncomingMessage, Se
     );
   }
 
-  override listen(options: unknown, callback?: unknown): Server {
-    return this.httpServer.listen(options as ListenOptions, callback as () => void);
+  override listen(...args: unknown[]): Server {
+    return this.httpServer.listen(...(args as Parameters<Server['listen']>));
   }
 
   close(): Promise<unknown> {

@@ -61,8 +61,8 @@ export class PlatformModule implements OnModuleInit {
     for (const { instance } of this.controllers) this.routes.add(instance as object);
     this.adapters[type](adapter);
     if (this.settings.fastLane ?? this.deployment.standalone) this.lane.open(server);
-    // Fastify answers these in words of its own, before any hook or middleware.
-    else if (type === 'fastify') this.lane.open(server, ({ rawPath }) => !isDecodable(rawPath));
+    // Both platforms answer these in words of their own.
+    else this.lane.open(server, ({ rawPath }) => !isDecodable(rawPath));
     if (!this.deployment.standalone)
       declineH2c(server, (request) => Boolean(this.routes.match(request, {} as ServerResponse)));
   }
