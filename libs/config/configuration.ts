@@ -1,7 +1,7 @@
 import { Binder, describeProblem, displayed, type EffectiveValue } from './binding/binder.js';
 import { keyWarnings } from './binding/key-warnings.js';
 import { isSettingsClass, type KnownKeys, type SettingsClass } from './binding/settings.js';
-import { ConfigurationError } from './properties/configuration-error.js';
+import { ConfigurationError } from './properties/property.js';
 import { membersIn, type Layers } from './environment/layers.js';
 import { looksSecret } from './properties/secrets.js';
 

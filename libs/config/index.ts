@@ -9,7 +9,7 @@ export {
 } from './binding/settings.js';
 export { addToTree } from './settings-tree.js';
 export { Configuration, type EffectiveValue } from './configuration.js';
-export { ConfigurationError } from './properties/configuration-error.js';
+export { ConfigurationError } from './properties/property.js';
 export { lazyRequire } from './properties/lazy-require.cjs';
 export { type ConfigurationInputs, loadConfiguration } from './load-configuration.js';
 export { type Address, chooseAddress, type Interfaces, NetworkSettings } from './machine-address.js';

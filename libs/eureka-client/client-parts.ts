@@ -1,11 +1,10 @@
 import type { Configuration } from '#config';
 import { CachedDiscoveryClient, type DiscoveryContext } from './discovery/cached-discovery-client.js';
-import { Discovery } from './discovery/discovery.js';
+import { Discovery, inRemoteRegion } from './discovery/discovery.js';
 import { LocalRegistry } from './discovery/local-registry.js';
-import { inRemoteRegion } from './discovery/regions.js';
 import type { Clock, Log } from '#common';
 import { FilteredDiscoveryClient } from './push/filtered-discovery-client.js';
-import { PushSettings } from './settings/push-settings.js';
+import { PushSettings } from './settings/lifecycle-settings.js';
 import { Push } from './push/push.js';
 import { describeInstance } from './registration/describe-instance.js';
 import { OwnInstance } from './registration/own-instance.js';

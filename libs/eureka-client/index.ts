@@ -1,15 +1,18 @@
 export { ClientParts } from './client-parts.js';
 export { type BackupInstance, BackupRegistry } from './discovery/backup-registry.js';
-export { DiscoveryClient, type DiscoveryEvent } from './discovery/discovery-client.js';
+export { DiscoveryClient, type DiscoveryEvent, type ServiceInstance } from './discovery/discovery-client.js';
 export { amazonZoneOf, portOf, toServiceInstance, uriOf, zoneOf } from './discovery/listing.js';
 export { FETCHING } from './discovery/registry-poller.js';
-export type { ServiceInstance } from './discovery/service-instance.js';
-export { SharedList } from './discovery/shared-list.js';
+export { SharedList } from './discovery/service-index.js';
 export { AcknowledgedDrain } from './push/acknowledged-drain.js';
 export { watchStream } from './push/watch-stream.js';
 export { describeInstance, type Listener, listenerOf } from './registration/describe-instance.js';
-export { DrainPolicy } from './registration/drain-policy.js';
-export { DataCenterProvider, HealthCheckHandler, PreRegistrationHook } from './registration/extensions.js';
+export {
+  DataCenterProvider,
+  DrainPolicy,
+  HealthCheckHandler,
+  PreRegistrationHook,
+} from './registration/extensions.js';
 export type { LeaseApi } from './registration/lease-renewer.js';
 export { OwnInstance, type StatusChange } from './registration/own-instance.js';
 export { Registrar } from './registration/registrar.js';
@@ -17,7 +20,7 @@ export { type RemoteStatus, ServiceRegistration } from './registration/service-r
 export { CLIENT_KEYS, CLIENT_ROOTS } from './settings/client-keys.js';
 export * from './settings/client-settings.js';
 export type { EurekaClientOptions } from './settings/eureka-client-options.js';
-export { InstanceSettings } from './settings/instance-settings.js';
+export { ActuatorSettings, InstanceSettings } from './settings/instance-settings.js';
 export { LifecycleSettings } from './settings/lifecycle-settings.js';
 export type { Call, HttpReply, Transport } from './transport/exchange.js';
 export { FailoverTransport } from './transport/failover-transport.js';
@@ -31,4 +34,3 @@ export { basicAuthorization, InvalidServiceUrlError, ServiceUrl } from './transp
 export { ServiceUrls } from './transport/service-urls.js';
 export { offersStream } from './transport/stream-offers.js';
 export { configuredUrls, zonesOf } from './transport/zones.js';
-export { ActuatorSettings } from './settings/actuator-settings.js';

@@ -1,6 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { InvalidDocumentError } from './errors.js';
-import { excerpt } from './printable.js';
+import { excerpt, InvalidDocumentError } from './errors.js';
 
 const DECLARED_ENCODING = /^\s*<\?xml[^>]*?\sencoding\s*=\s*["']([\w.:-]+)["']/;
 const DECLARATION_BYTES = 128;

@@ -1,9 +1,14 @@
-import { InvalidDocumentError, orError, UnparsableError } from './errors.js';
+import { excerpt, InvalidDocumentError, orError, UnparsableError } from './errors.js';
 import { type Fields, isFields, parseJson, readList, readText, wrongType } from './fields.js';
-import type { Application, Applications, Instance, Unreadable } from './instance.js';
-import { keyOf } from './instance-key.js';
 import { readInstance } from './instance-reader.js';
-import type { Format } from './style.js';
+import {
+  type Application,
+  type Applications,
+  type Format,
+  type Instance,
+  keyOf,
+  type Unreadable,
+} from './instance.js';
 import { parseXml } from './xml-reader.js';
 
 // These readers apply no limits, and set aside what they cannot read, so that one instance cannot hide the others.
@@ -75,4 +80,28 @@ function readApplication(value: unknown): Application {
   if (!isFields(value)) return { name: '', ...readInstances([value]) };
   const name = typeof value.name === 'object' ? '' : String(value.name ?? '').toUpperCase();
   return { name, ...readInstances(readList(value.instance), name) };
+}
+
+const MAX_REMEMBERED = 10_000;
+
+/** Warns once of each instance that is skipped, however often lists and streams bring it. */
+export class UnreadableLog {
+  private readonly known = new Set<string>();
+
+  constructor(private readonly warn: (message: string) => void) {}
+
+  /** Those that come together share one line. */
+  report(skipped: readonly Omit<Unreadable, 'actionType'>[] = []): void {
+    let first: string | undefined;
+    let count = 0;
+    if (this.known.size > MAX_REMEMBERED) this.known.clear();
+    for (const { app, id, problem } of skipped) {
+      const name = `${excerpt(app) || '?'}/${excerpt(id) || '?'}`;
+      if (this.known.has(name)) continue;
+      this.known.add(name);
+      first ??= `Skipped the instance ${name}, which cannot be read: ${problem}.`;
+      count++;
+    }
+    if (first) this.warn(count > 1 ? `${first} Skipped ${count - 1} more.` : first);
+  }
 }

@@ -1,6 +1,5 @@
-import type { Application, Applications, Instance } from './instance.js';
+import type { Application, Applications, Format, Instance, Style } from './instance.js';
 import { instanceJson, quote } from './json-writer.js';
-import type { Format, Style } from './style.js';
 import { type Syntax, syntaxOf } from './syntax.js';
 import { element, instanceXml } from './xml-writer.js';
 

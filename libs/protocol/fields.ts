@@ -1,6 +1,5 @@
-import { InvalidDocumentError, UnparsableError } from './errors.js';
+import { excerpt, InvalidDocumentError, printable, UnparsableError } from './errors.js';
 import { INSTANCE_STATUSES, type InstanceStatus } from './instance.js';
-import { excerpt, printable } from './printable.js';
 
 /** An object in Eureka's JSON shape whose values are not checked yet. XML is brought into this shape too. */
 export type Fields = Readonly<Record<string, unknown>>;

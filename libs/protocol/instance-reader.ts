@@ -1,4 +1,4 @@
-import { InvalidDocumentError } from './errors.js';
+import { excerpt, InvalidDocumentError } from './errors.js';
 import {
   type Fields,
   isFields,
@@ -13,8 +13,21 @@ import {
   wrongType,
 } from './fields.js';
 import type { ActionType, DataCenter, Instance, Metadata } from './instance.js';
-import { shared } from './pool.js';
-import { excerpt } from './printable.js';
+
+const MAX_ENTRIES = 8192;
+const MAX_LENGTH = 512;
+
+const texts = new Map<string, string>();
+
+/** Lets equal texts be one string in memory. A full pool starts afresh, which loses nothing but sharing. */
+function shared(text: string | undefined): string | undefined {
+  if (!text || text.length > MAX_LENGTH) return text;
+  const known = texts.get(text);
+  if (known !== undefined) return known;
+  if (texts.size >= MAX_ENTRIES) texts.clear();
+  texts.set(text, text);
+  return text;
+}
 
 const ACTION_TYPES: readonly ActionType[] = ['ADDED', 'MODIFIED', 'DELETED'];
 const DATA_CENTER_NAMES: readonly DataCenter['name'][] = ['MyOwn', 'Amazon', 'Netflix'];

@@ -86,3 +86,23 @@ export function instancesIn({ applications }: Applications): Instance[] {
 export function unreadableIn({ applications }: Applications): Unreadable[] {
   return applications.flatMap(({ unreadable }) => unreadable ?? []);
 }
+
+/** One string for an application and an id. The length prefix keeps different pairs apart whatever they contain. */
+export function keyOf(app: string, id: string): string {
+  return `${app.length}:${app}${id}`;
+}
+
+/** The reverse of `keyOf`. */
+export function nameOf(key: string): InstanceName {
+  const start = key.indexOf(':') + 1;
+  const end = start + Number(key.slice(0, start - 1));
+  return { app: key.slice(start, end), id: key.slice(end) };
+}
+
+export type Format = 'json' | 'xml';
+
+export interface Style {
+  readonly format: Format;
+  /** Eureka's short form of an instance, without lease, metadata and URLs. */
+  readonly compact: boolean;
+}

@@ -1,6 +1,5 @@
-import { InvalidDocumentError } from './errors.js';
+import { excerpt, InvalidDocumentError } from './errors.js';
 import type { Instance, InstanceName, Metadata } from './instance.js';
-import { excerpt } from './printable.js';
 
 /** Lengths count UTF-16 units. The longest name and id, percent-encoded, fit in one request line. */
 export const LIMITS = {

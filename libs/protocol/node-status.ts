@@ -1,9 +1,8 @@
 import { instanceFromJson, parseRoot } from './decode.js';
 import { isFields, parseJson, readFlag, wrongType } from './fields.js';
-import type { Instance } from './instance.js';
+import type { Format, Instance } from './instance.js';
 import { readMetadata } from './instance-reader.js';
 import { instanceJson } from './json-writer.js';
-import type { Format } from './style.js';
 import { element, instanceXml, mapXml, newLine } from './xml-writer.js';
 
 /** The document at `/eureka/status`. */

@@ -1,11 +1,9 @@
 import { parseRoot } from './decode.js';
-import { InvalidDocumentError } from './errors.js';
+import { excerpt, InvalidDocumentError } from './errors.js';
 import { type Fields, isFields, isUnset } from './fields.js';
-import type { Instance } from './instance.js';
+import type { Format, Instance } from './instance.js';
 import { readInstance } from './instance-reader.js';
 import { checkInstance, checkNesting } from './limits.js';
-import { excerpt } from './printable.js';
-import type { Format } from './style.js';
 
 export interface RegistrationContext {
   /** The application named in the path, in any case. */

@@ -1,6 +1,5 @@
-import type { Instance } from './instance.js';
+import type { Instance, Style } from './instance.js';
 import { compactInstanceJson, instanceJson, quote } from './json-writer.js';
-import type { Style } from './style.js';
 import { compactInstanceXml, element, instanceXml, newLine } from './xml-writer.js';
 
 /** The pieces of a list document in one style, for those who assemble it from stored parts. */

@@ -1,4 +1,4 @@
-import { hexOf } from './printable.js';
+import { hexOf } from './errors.js';
 
 /**
  * Letters that every edition of XML allows in a name. Python and Go follow an older, narrower edition than

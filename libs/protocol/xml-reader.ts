@@ -1,7 +1,6 @@
-import { InvalidDocumentError, UnparsableError } from './errors.js';
+import { InvalidDocumentError, printable, UnparsableError } from './errors.js';
 import type { Fields } from './fields.js';
 import { checkDepth } from './limits.js';
-import { printable } from './printable.js';
 import { requireSaxes } from './require-saxes.cjs';
 import { fromXmlName } from './xml-names.js';
 

@@ -6,5 +6,5 @@ export { allowPartialTrustChain, serverTlsOptions } from './security/server-tls.
 export { ManagementTlsSettings, TlsSettings } from './security/tls-settings.js';
 export { KNOWN_KEYS, loadServerConfiguration } from './server-configuration.js';
 export { SERVER_KEYS, STANDALONE_KEYS } from './server-keys.js';
-export { Deployment } from './settings/deployment.js';
+export { Deployment } from './settings/settings.module.js';
 export { HttpSettings, ListenerSettings } from './settings/http-settings.js';

@@ -11,8 +11,7 @@ import { PlatformModule } from './platform/platform.module.js';
 import { keyWarnings, loadEmbeddedConfiguration } from './server-configuration.js';
 import { SERVER_KEYS } from './server-keys.js';
 import type { RegistryServerAsyncOptions, RegistryServerOptions } from './server-options.js';
-import { Deployment } from './settings/deployment.js';
-import { SettingsModule } from './settings/settings.module.js';
+import { Deployment, SettingsModule } from './settings/settings.module.js';
 import { StorageModule } from './storage/storage.module.js';
 import { WatchModule } from './watch/watch.module.js';
 

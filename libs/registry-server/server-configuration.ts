@@ -9,7 +9,7 @@ import {
 import { CLIENT_KEYS, CLIENT_ROOTS } from '#eureka-client';
 import { SERVER_KEYS, STANDALONE_KEYS } from './server-keys.js';
 import type { RegistryServerOptions } from './server-options.js';
-import type { Deployment } from './settings/deployment.js';
+import type { Deployment } from './settings/settings.module.js';
 import { checkProtections, IDLE_PROTECTION_KEYS, RENAMED_KEYS } from './settings/java-protections.js';
 
 /** A server is also a client of its peers, so it takes the client's keys too. */

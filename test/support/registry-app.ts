@@ -4,7 +4,7 @@ import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { Test } from '@nestjs/testing';
 import { Configuration, loadConfiguration } from '#config';
 import { Clock } from '#common/clock';
-import { Deployment } from '#registry-server/settings/deployment';
+import { Deployment } from '#registry-server/settings/settings.module';
 import { RegistryCore } from '#registry-server/registry/registry-core';
 import { registryModule } from '#registry-server/registry-server.module';
 import { RegistryHttp } from './registry-http.js';

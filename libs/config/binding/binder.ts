@@ -1,8 +1,7 @@
-import { ConfigurationError } from '../properties/configuration-error.js';
+import { ConfigurationError, type Property } from '../properties/property.js';
 import { isIndex, relaxed } from '../properties/key-names.js';
 import type { Layers, Member } from '../environment/layers.js';
 import { HIDDEN, hideUrlPasswords, looksSecret, mayHoldKey } from '../properties/secrets.js';
-import type { Property } from '../properties/property.js';
 import { collectEntries, collectValue, membersOf } from './collect.js';
 import { keysOf, problemWith, type DeclaredKey, type SettingsClass, type ValueType } from './settings.js';
 import { problemsOf } from './validation.js';

@@ -1,8 +1,7 @@
-import { ConfigurationError } from '../properties/configuration-error.js';
+import { ConfigurationError, type Property, type Source } from '../properties/property.js';
 import { isIndex, kebabCase, pathBelow, relaxed } from '../properties/key-names.js';
 import { METADATA, Placeholders, type Resolved } from './placeholders.js';
 import { looksSecret } from '../properties/secrets.js';
-import type { Property, Source } from '../properties/property.js';
 
 /** A property at or below some key, and the segments by which it is below. */
 export interface Member {

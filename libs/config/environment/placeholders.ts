@@ -1,7 +1,6 @@
 import { builtInValue, lastResortValue } from './built-in-values.js';
-import { ConfigurationError } from '../properties/configuration-error.js';
+import { ConfigurationError, type Property } from '../properties/property.js';
 import { HIDDEN, looksEncrypted, looksSecret } from '../properties/secrets.js';
-import type { Property } from '../properties/property.js';
 
 /** How the relaxed names of an instance's metadata start. It is for other programs, and Muster only passes it on. */
 export const METADATA = 'eurekainstancemetadatamap';

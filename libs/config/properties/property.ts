@@ -29,3 +29,8 @@ export function property(name: string, text: string, origin: string): Property {
 export function childKey(parent: string, child: string): string {
   return parent === '' || child.startsWith('[') ? parent + child : `${parent}.${child}`;
 }
+
+/** A setting or configuration file that cannot be used. The message is complete, and free of secrets. */
+export class ConfigurationError extends Error {
+  override readonly name: string = 'ConfigurationError';
+}

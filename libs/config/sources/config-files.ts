@@ -1,11 +1,10 @@
 import { dirname, relative } from 'node:path';
-import { ConfigurationError } from '../properties/configuration-error.js';
+import { ConfigurationError, type Source } from '../properties/property.js';
 import type { Layers } from '../environment/layers.js';
 import { kindOf, readConfigTree } from './config-tree.js';
 import { type Format, Locations } from './locations.js';
 import { activeProfiles, isActive, profileNotes, withIncludedProfiles } from './profiles.js';
 import { parseProperties } from './properties-file.js';
-import type { Source } from '../properties/property.js';
 import { readTextFile } from './text-file.js';
 import { parseYaml } from './yaml-file.js';
 

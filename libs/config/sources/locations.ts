@@ -1,5 +1,5 @@
 import { extname, join, resolve } from 'node:path';
-import { ConfigurationError } from '../properties/configuration-error.js';
+import { ConfigurationError } from '../properties/property.js';
 import { hideUrlPasswords } from '../properties/secrets.js';
 import { entriesOf, kindOf } from './config-tree.js';
 import { NOT_READ } from './remote-stores.js';

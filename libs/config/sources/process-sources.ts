@@ -1,6 +1,5 @@
-import { ConfigurationError } from '../properties/configuration-error.js';
+import { ConfigurationError, property, type Property, type Source } from '../properties/property.js';
 import { objectSource } from './object-source.js';
-import { property, type Property, type Source } from '../properties/property.js';
 
 export type Environment = Readonly<Record<string, string | undefined>>;
 

@@ -1,6 +1,5 @@
-import { ConfigurationError } from '../properties/configuration-error.js';
+import { ConfigurationError, type Source } from '../properties/property.js';
 import type { Layers } from '../environment/layers.js';
-import type { Source } from '../properties/property.js';
 import { relaxed } from '../properties/key-names.js';
 
 const ACTIVE = 'spring.profiles.active';

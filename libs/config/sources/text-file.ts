@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { readFileSync, statSync } from 'node:fs';
-import { ConfigurationError } from '../properties/configuration-error.js';
+import { ConfigurationError } from '../properties/property.js';
 
 const MAX_FILE_BYTES = 4 * 1024 * 1024;
 

@@ -1,7 +1,12 @@
 import type * as Yaml from 'yaml';
-import { ConfigurationError } from '../properties/configuration-error.js';
+import {
+  childKey,
+  ConfigurationError,
+  property,
+  type Property,
+  type Source,
+} from '../properties/property.js';
 import { lazyRequire } from '../properties/lazy-require.cjs';
-import { childKey, property, type Property, type Source } from '../properties/property.js';
 
 /** Aliases can multiply a small file, or refer to themselves. */
 const MAX_NODES = 100_000;

@@ -1,8 +1,14 @@
 export type { ServiceFigures } from './policy/balancing-metrics.js';
 export type { Blame, Call } from './calling/call.js';
 export { ServiceCaller } from './calling/service-caller.js';
-export { LoadBalancer, type AttemptOutcome, type ChoiceOptions } from './choosing/load-balancer.js';
+export {
+  type AttemptOutcome,
+  type Candidate,
+  type ChoiceOptions,
+  LoadBalancer,
+  type Strategy,
+  StrategyFactory,
+} from './choosing/load-balancer.js';
 export { NoInstancesError } from './choosing/no-instances.error.js';
-export { StrategyFactory, type Candidate, type Strategy } from './choosing/strategy.js';
 export { DiscoveryHttp, type DiscoveryRequestInit } from './http/discovery-http.js';
 export { ServicePolicies, type ServicePolicy } from './policy/service-policy.js';

@@ -1,9 +1,8 @@
 import { distinctUntilChanged, filter, map, startWith, Subject, using, type Observable } from 'rxjs';
 import type { InstanceName, InstanceStatus } from '#protocol';
 import { holdProcess } from '#common';
-import { DiscoveryClient, type DiscoveryEvent } from './discovery-client.js';
+import { DiscoveryClient, type DiscoveryEvent, type ServiceInstance } from './discovery-client.js';
 import type { LocalRegistry } from './local-registry.js';
-import type { ServiceInstance } from './service-instance.js';
 
 export interface DiscoveryContext {
   self(): InstanceName;

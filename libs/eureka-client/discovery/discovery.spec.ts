@@ -8,7 +8,7 @@ import { InMemoryDiscoveryClient } from '#discovery-client/testing/in-memory-dis
 import { fromBackup } from './backup-registry.js';
 import { CachedDiscoveryClient } from './cached-discovery-client.js';
 import { LocalRegistry } from './local-registry.js';
-import { inRemoteRegion } from './regions.js';
+import { inRemoteRegion } from './discovery.js';
 import { RegistryFetcher } from './registry-fetcher.js';
 
 const instance = (id, changes: Partial<Instance> = {}) => anInstance({ id, registeredAt: 1, ...changes });

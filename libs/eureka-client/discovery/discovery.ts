@@ -1,10 +1,12 @@
-import { printable } from '#protocol';
+import { type Instance, printable } from '#protocol';
 import { type Clock, holdProcess, type Log, messageOf, withDeadline } from '#common';
 import type { ClientSettings } from '../settings/client-settings.js';
 import type { OutageLog } from '../transport/outage-log.js';
 import { RegistryApi } from '../transport/registry-api.js';
 import type { RegistryConnection } from '../transport/registry-connection.js';
+import { zonesOf } from '../transport/zones.js';
 import { fromBackup, type BackupRegistry } from './backup-registry.js';
+import { amazonZoneOf } from './listing.js';
 import type { LocalRegistry } from './local-registry.js';
 import { RegistryFetcher } from './registry-fetcher.js';
 import { FETCHING, RegistryPoller } from './registry-poller.js';
@@ -109,4 +111,14 @@ export class Discovery {
         this.log.warn(`The backup registry failed: ${printable(messageOf(error))}`);
     }
   }
+}
+
+/** Only an Amazon zone tells an instance's region: through `availability-zones`, or less its last letter. */
+export function inRemoteRegion(settings: ClientSettings): (instance: Instance) => boolean {
+  const regions = settings.fetchRemoteRegionsRegistry.filter((region) => region !== settings.region);
+  const zones = new Set(regions.flatMap((region) => zonesOf(settings, region)));
+  return (instance) => {
+    const zone = amazonZoneOf(instance);
+    return zone !== undefined && (zones.has(zone) || regions.includes(zone.slice(0, -1)));
+  };
 }

@@ -1,6 +1,6 @@
 import type { Instance, Metadata } from '#protocol';
 import { authority } from '#common';
-import type { ServiceInstance } from './service-instance.js';
+import type { ServiceInstance } from './discovery-client.js';
 
 /** The `registeredAt` of an instance that no registry has listed. */
 export const FROM_BACKUP = -1;

@@ -10,7 +10,7 @@ import {
 import type { Clock, Log } from '#common';
 import { FROM_BACKUP, sameListing, toListing, type Listing } from './listing.js';
 import { ServiceIndex } from './service-index.js';
-import type { ServiceInstance } from './service-instance.js';
+import type { ServiceInstance } from './discovery-client.js';
 
 export interface LocalRegistryOptions {
   readonly onlyUp: boolean;

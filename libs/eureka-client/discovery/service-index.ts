@@ -1,7 +1,6 @@
 import { domainToASCII } from 'node:url';
 import type { Listing } from './listing.js';
-import type { ServiceInstance } from './service-instance.js';
-import { SharedList } from './shared-list.js';
+import type { ServiceInstance } from './discovery-client.js';
 
 class Service {
   readonly byVip = new Set<Listing>();
@@ -96,5 +95,25 @@ export class ServiceIndex {
     visit(listing.view.serviceId, 'byApp');
     for (const vip of listing.vipAddress.split(',')) visit(vip, 'byVip');
     for (const vip of listing.secureVipAddress.split(',')) visit(vip, 'bySecureVip');
+  }
+}
+
+/** Gives every caller the same array. If one of them takes an instance out, as with `shift()`, the next gets a whole one. */
+export class SharedList {
+  static readonly EMPTY: SharedList = new SharedList([]);
+  private lent: ServiceInstance[];
+
+  constructor(private readonly instances: readonly ServiceInstance[]) {
+    this.lent = [...instances];
+  }
+
+  lend(): ServiceInstance[] {
+    if (this.lent.length !== this.instances.length) this.lent = [...this.instances];
+    return this.lent;
+  }
+
+  holds(instances: readonly ServiceInstance[]): boolean {
+    const own = this.instances;
+    return instances.length === own.length && instances.every((instance, index) => instance === own[index]);
   }
 }

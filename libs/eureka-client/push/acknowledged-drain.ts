@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { POLLERS_PATH } from '#protocol';
 import type { PushParts } from './push.js';
-import { DrainPolicy } from '../registration/drain-policy.js';
+import { DrainPolicy } from '../registration/extensions.js';
 import { type Clock, timerDelay, withDeadline } from '#common';
 
 /** Long enough for the news to cross the cluster, and to reach a caller that was between two streams. */

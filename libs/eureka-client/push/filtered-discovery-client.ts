@@ -2,7 +2,7 @@ import { distinctUntilChanged, map, merge, Subject, type Observable } from 'rxjs
 import { MAX_WATCHED_SERVICES, printable, serviceName } from '#protocol';
 import { CachedDiscoveryClient, type DiscoveryContext } from '../discovery/cached-discovery-client.js';
 import type { LocalRegistry } from '../discovery/local-registry.js';
-import type { ServiceInstance } from '../discovery/service-instance.js';
+import type { ServiceInstance } from '../discovery/discovery-client.js';
 import type { Log } from '#common';
 
 /** Keeps the request line within the 8 kB that proxies allow. */

@@ -1,7 +1,7 @@
 import type { Observable } from 'rxjs';
 import type { InstanceStatus } from '#protocol';
 import { toServiceInstance } from '../discovery/listing.js';
-import type { ServiceInstance } from '../discovery/service-instance.js';
+import type { ServiceInstance } from '../discovery/discovery-client.js';
 import type { RegistryApi } from '../transport/registry-api.js';
 import { checkStatus, type MetadataChanges, type OwnInstance, type StatusChange } from './own-instance.js';
 import { ServiceRegistration, type RemoteStatus } from './service-registration.js';

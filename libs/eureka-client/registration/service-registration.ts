@@ -1,6 +1,6 @@
 import type { Observable } from 'rxjs';
 import type { InstanceStatus } from '#protocol';
-import type { ServiceInstance } from '../discovery/service-instance.js';
+import type { ServiceInstance } from '../discovery/discovery-client.js';
 import type { MetadataChanges, StatusChange } from './own-instance.js';
 
 export interface RemoteStatus {

@@ -1,9 +1,12 @@
 import { type KnownKeys, NetworkSettings, noEffect } from '#config';
-import { PushSettings } from './push-settings.js';
-import { ActuatorSettings } from './actuator-settings.js';
+import { LifecycleSettings, PushSettings } from './lifecycle-settings.js';
+import {
+  ActuatorSettings,
+  ApplicationSettings,
+  DataCenterSettings,
+  InstanceSettings,
+} from './instance-settings.js';
 import { AutoRegistrationSettings, ClientSettings, HealthCheckSettings } from './client-settings.js';
-import { ApplicationSettings, DataCenterSettings, InstanceSettings } from './instance-settings.js';
-import { LifecycleSettings } from './lifecycle-settings.js';
 import { AccessSettings, FailoverSettings, TimeoutSettings, TlsSettings } from './transport-settings.js';
 
 /** The parts of `eureka` and `muster` that are the client's, when a registry in the same app has the rest. */

@@ -1,9 +1,12 @@
 import type { NetworkSettings, OptionsOf } from '#config';
-import type { ActuatorSettings } from './actuator-settings.js';
-import type { PushSettings } from './push-settings.js';
+import type {
+  ActuatorSettings,
+  ApplicationSettings,
+  DataCenterSettings,
+  InstanceSettings,
+} from './instance-settings.js';
+import type { LifecycleSettings, PushSettings } from './lifecycle-settings.js';
 import type { AutoRegistrationSettings, ClientSettings, HealthCheckSettings } from './client-settings.js';
-import type { ApplicationSettings, DataCenterSettings, InstanceSettings } from './instance-settings.js';
-import type { LifecycleSettings } from './lifecycle-settings.js';
 import type { AccessSettings, FailoverSettings, TimeoutSettings, TlsSettings } from './transport-settings.js';
 
 /** The configuration keys, nested and in camel case. */

@@ -110,3 +110,11 @@ export class ApplicationSettings {
   @Key.text('Takes the place of the port in the default instance id.')
   instanceId: string | undefined = undefined;
 }
+
+@Settings('muster.client.actuator')
+export class ActuatorSettings {
+  @Key.boolean(
+    'Whether the registered health check and status page answer where the app has no route for them.',
+  )
+  enabled: boolean = true;
+}

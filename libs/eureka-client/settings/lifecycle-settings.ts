@@ -21,3 +21,16 @@ export class LifecycleSettings {
   @Key.duration('How long a stopping instance waits, after the drain period, for calls in flight.')
   shutdownTimeout: number = 15_000;
 }
+
+@Settings('muster.client')
+export class PushSettings {
+  @Key.boolean(
+    'Whether to use the stream of a registry that offers one. When false, the client always polls.',
+  )
+  push: boolean = true;
+
+  @Key.list(
+    'The only services to follow; by default all. Another is added when first asked for, and that first answer is empty.',
+  )
+  services: string[] = [];
+}

@@ -1,4 +1,4 @@
-import { timerDelay } from '#common';
+import { type Clock, type Random, timerDelay } from '#common';
 import type { Call, Exchange, Transport } from './exchange.js';
 import { RegistryError, unreadableReply } from './registry-error.js';
 import type { ServiceUrl } from './service-url.js';
@@ -95,4 +95,26 @@ function combined(failures: RegistryError[]): RegistryError {
   const telling = sorted.find(({ kind }) => kind !== 'unreachable') ?? sorted[0]!;
   if (sorted.length === 1) return telling;
   return new RegistryError(telling.kind, sorted.map(({ message }) => message).join('. '), { cause: telling });
+}
+
+/** Starts afresh now and then, so that clients spread out again over nodes that were once down. */
+export class SessionTransport implements Transport {
+  private session: Transport | undefined;
+  private endsAt = 0;
+
+  constructor(
+    private readonly newSession: () => Transport,
+    private readonly meanDurationMs: number,
+    private readonly clock: Clock,
+    private readonly random: Random,
+  ) {}
+
+  execute<T>(call: Call<T>): Promise<T> {
+    const now = this.clock.monotonicMs();
+    if (!this.session || now >= this.endsAt) {
+      this.session = this.newSession();
+      this.endsAt = now + this.meanDurationMs * (0.5 + this.random());
+    }
+    return this.session.execute(call);
+  }
 }

@@ -4,14 +4,13 @@ import { LifecycleSettings } from '../settings/lifecycle-settings.js';
 import { FailoverSettings } from '../settings/transport-settings.js';
 import type { Clock, Random } from '#common';
 import type { Transport } from './exchange.js';
-import { FailoverTransport } from './failover-transport.js';
+import { FailoverTransport, SessionTransport } from './failover-transport.js';
 import { httpOptionsFrom, type Identity } from './http-options.js';
 import { HttpTransport } from './http-transport.js';
 import { MeteredExchange } from './metered-exchange.js';
 import { RedirectingExchange } from './redirecting-exchange.js';
 import { RegistryApi } from './registry-api.js';
 import { ServiceUrls } from './service-urls.js';
-import { SessionTransport } from './session-transport.js';
 
 /**
  * The layers put together as the settings say: session, failover, redirect, metrics, HTTP. Writes and reads

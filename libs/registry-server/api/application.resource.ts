@@ -1,6 +1,6 @@
 import { Controller, Get, Post, Res } from '@nestjs/common';
 import { decodeRegistration, printable } from '#protocol';
-import type { Built } from '../cache/documents.js';
+import type { Built } from '../cache/document.js';
 import { requestDocument } from '../http/negotiation.js';
 import { NO_CONTENT, NOT_FOUND, type Reply, textReply } from '../http/reply.js';
 import type { WithContext } from '../http/request-context.js';
@@ -8,7 +8,7 @@ import { Requires } from '../http/route.decorators.js';
 import { RegistryCore } from '../registry/registry-core.js';
 import { RegistryRoutes } from '../security/registry-routes.decorator.js';
 import { RegistrySettings } from '../settings/registry-settings.js';
-import { StreamOffer } from '../watch/stream-offer.js';
+import { StreamOffer } from '../watch/streams.js';
 import { Lists } from './lists.js';
 
 @RegistryRoutes()

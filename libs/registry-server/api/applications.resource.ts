@@ -1,5 +1,5 @@
 import { Controller, Get, Res } from '@nestjs/common';
-import type { Built } from '../cache/documents.js';
+import type { Built } from '../cache/document.js';
 import { acceptsGzip } from '../http/negotiation.js';
 import { FORBIDDEN, type Reply } from '../http/reply.js';
 import type { RequestContext, WithContext } from '../http/request-context.js';

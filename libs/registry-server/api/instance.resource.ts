@@ -2,7 +2,7 @@ import { Controller, Delete, Get, Put, Res } from '@nestjs/common';
 import { NOT_FOUND, OK, type Reply } from '../http/reply.js';
 import type { RequestContext, WithContext } from '../http/request-context.js';
 import { Requires } from '../http/route.decorators.js';
-import { Durability } from '../registry/durability.js';
+import { Durability } from '../registry/readiness.js';
 import { RegistryViews } from '../regions/registry-views.js';
 import { EUREKA_PEER, LOCAL, Registry } from '../registry/registry.js';
 import { RegistryRoutes } from '../security/registry-routes.decorator.js';

@@ -1,12 +1,12 @@
 import { Injectable } from '@nestjs/common';
 import { encodeInstance, type Format, type Instance, type Style } from '#protocol';
-import type { Built, CachedBody, Documents } from '../cache/documents.js';
+import type { Built, CachedBody, Documents } from '../cache/document.js';
 import type { RequestContext } from '../http/request-context.js';
 import { CONTENT_TYPES, listStyle, replyFormat } from '../http/negotiation.js';
 import { FORBIDDEN, NOT_FOUND, type Reply } from '../http/reply.js';
 import { Readiness } from '../registry/readiness.js';
 import { RegistryViews } from '../regions/registry-views.js';
-import { StreamOffer } from '../watch/stream-offer.js';
+import { StreamOffer } from '../watch/streams.js';
 
 const VARY = 'Accept, Accept-Encoding, X-Eureka-Accept';
 

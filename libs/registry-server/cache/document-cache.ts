@@ -2,12 +2,10 @@ import { type Clock, Slicer, type Steps } from '#common';
 import { type Instance, StatusCounts, type Style, syntaxOf } from '#protocol';
 import { DEFAULT_MAX_REGISTRY_BYTES, TOMBSTONE_SHARE } from '../settings/memory.js';
 import type { CacheSettings } from './cache-settings.js';
-import { PagedIndex } from './paged-index.js';
-import type { Source } from './document.js';
+import { PagedIndex, type PageSnapshot } from './paged-index.js';
+import type { Built, CachedBody, Documents, Source } from './document.js';
 import { DocumentStore } from './document-store.js';
 import { ListWriter, type RenewalLookup } from './list-writer.js';
-import type { Built, CachedBody, Documents } from './documents.js';
-import type { PageSnapshot } from './page-snapshot.js';
 import { VipIndex } from './vip-index.js';
 
 export type ListKind = 'all' | 'delta' | 'application' | 'vip';

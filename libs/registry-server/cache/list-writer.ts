@@ -1,7 +1,7 @@
 import type { Instance, Syntax } from '#protocol';
-import type { CachedBody } from './documents.js';
+import type { CachedBody } from './document.js';
 import { joinBody, type Segment, segmentOf } from './segment.js';
-import type { PageSnapshot } from './page-snapshot.js';
+import type { PageSnapshot } from './paged-index.js';
 import type { Steps } from '#common';
 
 /** A page of large instances leaves the heap in parts of this size. */

@@ -1,7 +1,19 @@
 import type { Instance } from '#protocol';
-import { instanceBytes } from '../settings/memory.js';
-import { PageSnapshot } from './page-snapshot.js';
 import type { Steps } from '#common';
+import { instanceBytes } from '../settings/memory.js';
+import type { Segment } from './segment.js';
+
+/** Some instances of one application, frozen at one moment, with the encodings made of them so far. */
+export class PageSnapshot {
+  readonly segments: Map<string, Segment> = new Map();
+
+  constructor(
+    readonly app: string,
+    readonly instances: readonly Instance[],
+    /** On the monotonic clock. */
+    readonly takenAt: number,
+  ) {}
+}
 
 /** A change costs one page's encoding. Smaller pages compress worse. */
 const PAGE_SIZE = 64;

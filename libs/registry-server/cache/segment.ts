@@ -1,5 +1,5 @@
 import { constants, crc32, deflateRawSync } from 'node:zlib';
-import type { CachedBody } from './documents.js';
+import type { CachedBody } from './document.js';
 
 /** A run of a document's text, ready to be joined with others without being read again. */
 export interface Segment {

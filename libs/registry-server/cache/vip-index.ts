@@ -1,5 +1,5 @@
 import { type Instance, StatusCounts } from '#protocol';
-import { PageSnapshot } from './page-snapshot.js';
+import { PageSnapshot } from './paged-index.js';
 import type { Steps } from '#common';
 
 /** Knows which applications have instances behind each virtual address, of one kind. */

@@ -3,7 +3,7 @@ import { INSTANCE_STATUSES } from '#protocol';
 import { jsonReply, NO_CONTENT, HttpError, type Reply } from '../http/reply.js';
 import type { RequestContext, WithContext } from '../http/request-context.js';
 import { Requires } from '../http/route.decorators.js';
-import { Durability } from '../registry/durability.js';
+import { Durability } from '../registry/readiness.js';
 import type { Source } from '../registry/change-log.js';
 import { RegistryCore } from '../registry/registry-core.js';
 import { RegistryRoutes } from '../security/registry-routes.decorator.js';

@@ -1,12 +1,10 @@
 import { Injectable } from '@nestjs/common';
-import { eventKindOf, isOperatorsEdit } from '../monitoring/event-kind.js';
+import { eventKindOf, eventText, isOperatorsEdit } from '../monitoring/event-text.js';
 import { EventLog } from '../monitoring/event-log.js';
-import { eventText } from '../monitoring/event-text.js';
 import type { Change } from '../registry/change-log.js';
 import type { Activity } from '../registry/recent-activity.js';
 import { RegistryCore } from '../registry/registry-core.js';
-import { pageOf } from './paging.js';
-import { Term } from './search-terms.js';
+import { pageOf, Term } from './search-terms.js';
 import type { EventGroup, EventRow, Page } from './views.js';
 
 const KEPT = 1000;

@@ -8,8 +8,7 @@ import { InstanceCounts } from '../monitoring/instance-counts.js';
 import type { Entry } from '../registry/entry.js';
 import { RegistryCore } from '../registry/registry-core.js';
 import { countsOf, instanceRow } from './instance-views.js';
-import { lastPageAtMost, pageOf } from './paging.js';
-import { Term } from './search-terms.js';
+import { lastPageAtMost, pageOf, Term } from './search-terms.js';
 import type { Fleet, InstanceRow, Page, Spread, Status } from './views.js';
 
 const INSTANCES_PER_PAGE = 50;

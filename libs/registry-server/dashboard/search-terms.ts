@@ -1,5 +1,6 @@
 import { portOf } from '#eureka-client';
 import type { Instance, Metadata } from '#protocol';
+import type { Page } from './views.js';
 
 /** One word of a search. It is found anywhere in a text, in any case, and no character in it is special. */
 export class Term {
@@ -30,4 +31,14 @@ export class Term {
   private isAmong(metadata: Metadata): boolean {
     return Object.keys(metadata).some((key) => this.isIn(`${key}=${metadata[key]}`));
   }
+}
+
+/** A page beyond the end gives the last one, since a list may shrink while somebody looks at it. */
+export function pageOf<Item>(all: readonly Item[], wanted: number, size: number): Page<Item> {
+  const page = lastPageAtMost(wanted, size, all.length);
+  return { items: all.slice(page * size, (page + 1) * size), page, size, total: all.length };
+}
+
+export function lastPageAtMost(wanted: number, size: number, total: number): number {
+  return Math.max(0, Math.min(wanted, Math.ceil(total / size) - 1));
 }

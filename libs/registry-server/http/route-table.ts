@@ -2,7 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { Injectable, RequestMethod, type Type } from '@nestjs/common';
 import { METHOD_METADATA, PATH_METADATA } from '@nestjs/common/constants.js';
 import { Readiness } from '../registry/readiness.js';
-import { Deployment } from '../settings/deployment.js';
+import { Deployment } from '../settings/settings.module.js';
 import { HttpSettings } from '../settings/http-settings.js';
 import { NOT_FOUND, type Reply, textReply } from './reply.js';
 import { RequestContext, type Route } from './request-context.js';

@@ -2,11 +2,10 @@ import { Injectable, Logger, type OnApplicationShutdown } from '@nestjs/common';
 import { LogRateLimiter, TokenBucket } from '#common';
 import { Interval } from '@nestjs/schedule';
 import { printable } from '#protocol';
-import { Deployment } from '../settings/deployment.js';
+import { Deployment } from '../settings/settings.module.js';
 import { type Change, Feed } from '../registry/change-log.js';
 import { RegistryCore } from '../registry/registry-core.js';
-import { eventKindOf, isOperatorsEdit } from './event-kind.js';
-import { eventText, preservationText } from './event-text.js';
+import { eventKindOf, eventText, isOperatorsEdit, preservationText } from './event-text.js';
 
 /** A client that finds no room tries again and again. */
 const REFUSAL_INTERVAL_MS = 60_000;

@@ -3,7 +3,7 @@ import { INSTANCE_STATUSES, type StatusCounts } from '#protocol';
 import type { Origin } from '../registry/change-log.js';
 import { RegistryCore } from '../registry/registry-core.js';
 import { InstanceCounts } from './instance-counts.js';
-import { type EventKind, eventKindOf } from './event-kind.js';
+import { type EventKind, eventKindOf } from './event-text.js';
 import { Metrics, type Sample, samplesBy } from '../telemetry/metrics.js';
 import { ActuatorSettings } from './monitoring-settings.js';
 

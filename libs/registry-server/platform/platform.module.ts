@@ -12,7 +12,7 @@ import { REGISTRY_CONTROLLER } from '../http/route.decorators.js';
 import { isDecodable, RouteTable } from '../http/route-table.js';
 import { RoutingModule } from '../http/routing.module.js';
 import { SecurityModule } from '../security/security.module.js';
-import { Deployment } from '../settings/deployment.js';
+import { Deployment } from '../settings/settings.module.js';
 import { HttpSettings } from '../settings/http-settings.js';
 import { PlatformAdapters } from './adapters.js';
 import { FallbackScheduler } from './fallback-scheduler.js';

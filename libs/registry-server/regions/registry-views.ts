@@ -3,7 +3,7 @@ import { Interval } from '@nestjs/schedule';
 import { encodeApplication, type Instance, type Style } from '#protocol';
 import { CacheSettings } from '../cache/cache-settings.js';
 import { ResponseCache } from '../cache/response-cache.js';
-import type { CachedBody, Documents } from '../cache/documents.js';
+import type { CachedBody, Documents } from '../cache/document.js';
 import { RegistryCore } from '../registry/registry-core.js';
 import { MergedView } from './merged-view.js';
 import type { RegionCopy } from './region-copy.js';

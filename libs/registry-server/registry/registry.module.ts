@@ -3,8 +3,7 @@ import { Module } from '@nestjs/common';
 import { Clock } from '#common';
 import { LimitSettings } from '../settings/limit-settings.js';
 import { RegistrySettings } from '../settings/registry-settings.js';
-import { Durability } from './durability.js';
-import { Readiness } from './readiness.js';
+import { Durability, Readiness } from './readiness.js';
 import { RegistryCore } from './registry-core.js';
 import { Registry } from './registry.js';
 

@@ -1,7 +1,6 @@
 import { describe, expect, it } from '@jest/globals';
 import { loadConfiguration } from '#config';
-import { Credentials } from './credentials.js';
-import { Principal } from './principal.js';
+import { Credentials, Principal } from './credentials.js';
 
 const ACCESS = ['open', 'read', 'register', 'operate', 'withdraw', 'peer'] as const;
 const granted = (principal, app?) => ACCESS.filter((access) => principal.permits(access, app));

@@ -4,7 +4,7 @@ import { Logger } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
 import { loadConfiguration } from '#config';
 import { FakeClock } from '../../../test/support/fake-clock.js';
-import { Deployment } from '../settings/deployment.js';
+import { Deployment } from '../settings/settings.module.js';
 import { Metrics } from '../telemetry/metrics.js';
 import { AccessPolicy } from './roles.guard.js';
 

@@ -14,10 +14,9 @@ import { printable } from '#protocol';
 import type { RequestContext } from '../http/request-context.js';
 import { HttpError } from '../http/reply.js';
 import { contextOf } from '../http/route.guard.js';
-import { Deployment } from '../settings/deployment.js';
+import { Deployment } from '../settings/settings.module.js';
 import { Metrics, samplesBy } from '../telemetry/metrics.js';
-import { Credentials } from './credentials.js';
-import type { Principal } from './principal.js';
+import { Credentials, type Principal } from './credentials.js';
 import { TlsSettings } from './tls-settings.js';
 
 const CHALLENGE = { 'www-authenticate': 'Basic realm="Muster", charset="UTF-8"' };

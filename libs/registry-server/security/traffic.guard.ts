@@ -6,9 +6,8 @@ import { contextOf } from '../http/route.guard.js';
 import { RegistryCore } from '../registry/registry-core.js';
 import { Metrics } from '../telemetry/metrics.js';
 import { IdentityCounts } from './identity-counts.js';
-import { RateLimiter } from './rate-limiter.js';
+import { AdmissionQueue, RateLimiter } from './rate-limiter.js';
 import { GzipSettings, TrafficSettings } from './traffic-settings.js';
-import { AdmissionQueue } from './admission-queue.js';
 
 const FULL_FETCHES_PER_TURN = 4;
 const MAX_WAITING_FULL_FETCHES = 10_000;

@@ -1,7 +1,11 @@
 import { type DynamicModule, Module, type ModuleMetadata } from '@nestjs/common';
 import { Configuration, type KnownKeys } from '#config';
 import { Clock, SystemClock } from '#common';
-import { Deployment } from './deployment.js';
+
+/** Whether the registry is the whole process, or a module in somebody's app. Several defaults depend on it. */
+export class Deployment {
+  constructor(readonly standalone: boolean) {}
+}
 
 /** Lets every feature inject the clock, the `Configuration` and any of the checked settings classes. */
 @Module({})

@@ -5,7 +5,11 @@ import { connect, createServer, type Server } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { RefusedFolderError } from './refused-folder.error.js';
+
+/** A folder that must not be used as it is. Unlike trouble with the disk, it stops a node from starting. */
+export class RefusedFolderError extends Error {
+  override readonly name = 'RefusedFolderError';
+}
 
 const LOCK_NAME = /^lock-[0-9a-f]{12}$/;
 /** A socket's path has room for 103 bytes on macOS, and the lock's own name takes 18. */

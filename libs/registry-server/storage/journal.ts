@@ -7,7 +7,7 @@ import type { RegistryCore } from '../registry/registry-core.js';
 import { LatestStates } from './latest-states.js';
 import type { Saved } from './line-format.js';
 import type { LogFile } from './log-file.js';
-import { RefusedFolderError } from './refused-folder.error.js';
+import { RefusedFolderError } from './folder-lock.js';
 import { restore, savedChange, savedRegistry } from './saved-state.js';
 import type { StateFolder } from './state-folder.js';
 

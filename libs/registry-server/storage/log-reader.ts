@@ -1,7 +1,7 @@
 import { createReadStream } from 'node:fs';
 import { messageOf } from '#common';
 import { decodeLine, FORMAT_VERSION, type Saved, versionOf } from './line-format.js';
-import { RefusedFolderError } from './refused-folder.error.js';
+import { RefusedFolderError } from './folder-lock.js';
 
 const LINE_FEED = 10;
 const CHUNK_BYTES = 1 << 18;

@@ -3,7 +3,7 @@ import { TOMBSTONE_RETENTION_MS } from '../registry/tombstones.js';
 import { RegistryFullError } from '../registry/instance-table.js';
 import type { RegistryCore } from '../registry/registry-core.js';
 import type { Saved } from './line-format.js';
-import { RefusedFolderError } from './refused-folder.error.js';
+import { RefusedFolderError } from './folder-lock.js';
 
 export function savedChange({ record, after, cause }: Change, now: number): Saved {
   if (after) return { record };

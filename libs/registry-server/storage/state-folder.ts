@@ -1,11 +1,10 @@
 import { mkdir, open, readdir, rename, rm } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { type Log, messageOf } from '#common';
-import { FolderLock } from './folder-lock.js';
+import { FolderLock, RefusedFolderError } from './folder-lock.js';
 import type { LatestStates } from './latest-states.js';
 import { LogFile } from './log-file.js';
 import { type Reading, readLog } from './log-reader.js';
-import { RefusedFolderError } from './refused-folder.error.js';
 
 const FILE_NAME = /^registry-(\d{1,15})\.log$/;
 

@@ -1,8 +1,8 @@
 import { resolve } from 'node:path';
 import { Injectable, Logger, type OnApplicationShutdown, type OnModuleInit } from '@nestjs/common';
 import { Configuration } from '#config';
-import { Deployment } from '../settings/deployment.js';
-import { Durability } from '../registry/durability.js';
+import { Deployment } from '../settings/settings.module.js';
+import { Durability } from '../registry/readiness.js';
 import { HealthChecks, type HealthDetail } from '../telemetry/health-checks.js';
 import { Metrics } from '../telemetry/metrics.js';
 import { RegistryCore } from '../registry/registry-core.js';

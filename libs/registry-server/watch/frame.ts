@@ -1,5 +1,5 @@
 import { encodeWatchMessage, type WatchMessage } from '#protocol';
-import { type Segment, segmentOf } from '../cache/segment.js';
+import { type Checksum, extended, GZIP_HEADER, gzipEnd, type Segment, segmentOf } from '../cache/segment.js';
 
 /** One message. It is encoded when first wanted, once in each coding, however many watchers get it. */
 export class Frame {
@@ -20,5 +20,38 @@ export class Frame {
     if ('bytes' in content) return gzip ? (this.deflated ??= segmentOf(content.bytes, true)) : content;
     if (gzip) return (this.deflated ??= segmentOf(encodeWatchMessage(content), true));
     return (this.content = segmentOf(encodeWatchMessage(content), false));
+  }
+}
+
+/** Turns shared frames into one watcher's body: as they are, or as one gzip member that is readable as it comes. */
+export class FrameJoiner {
+  /** The work behind what `take` would return: bytes copied, and bytes of text that had to be deflated. */
+  pendingBytes: number = 0;
+  private chunks: Buffer[];
+  private checksum: Checksum = { crc: 0, textLength: 0 };
+
+  constructor(private readonly gzip: boolean) {
+    this.chunks = gzip ? [GZIP_HEADER] : [];
+  }
+
+  add(frame: Frame): void {
+    const wasEncoded = frame.isEncoded(this.gzip);
+    const segment = frame.segment(this.gzip);
+    this.chunks.push(segment.bytes);
+    this.pendingBytes += segment.bytes.length + (wasEncoded ? 0 : segment.textLength);
+    if (this.gzip) this.checksum = extended(this.checksum, segment);
+  }
+
+  take(): Buffer {
+    const { chunks } = this;
+    this.chunks = [];
+    this.pendingBytes = 0;
+    return chunks.length === 1 ? chunks[0]! : Buffer.concat(chunks);
+  }
+
+  /** The last bytes of the body. */
+  finish(): Buffer {
+    if (this.gzip) this.chunks.push(gzipEnd(Buffer.alloc(0), this.checksum));
+    return this.take();
   }
 }

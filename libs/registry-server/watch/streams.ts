@@ -1,9 +1,13 @@
 import { Injectable, type OnModuleDestroy } from '@nestjs/common';
 import { Interval } from '@nestjs/schedule';
-import { Readiness } from '../registry/readiness.js';
-import { Metrics, samplesBy } from '../telemetry/metrics.js';
+import { NOT_POLLING_HEADER, WATCH_OFFER_HEADER, WATCH_VERSION } from '#protocol';
+import { mayRouteCalls, PollTracker } from '../cluster/shared/poll-tracker.js';
+import type { RequestContext } from '../http/request-context.js';
+import { RegistryViews } from '../regions/registry-views.js';
 import type { Source } from '../registry/change-log.js';
+import { Readiness } from '../registry/readiness.js';
 import { RegistryCore } from '../registry/registry-core.js';
+import { Metrics, samplesBy } from '../telemetry/metrics.js';
 import { CrashDetector } from './crash-detector.js';
 import { Frame } from './frame.js';
 import { type OnClose, WatchHub } from './watch-hub.js';
@@ -58,5 +62,30 @@ export class Streams implements OnModuleDestroy {
   onModuleDestroy(): void {
     this.isOpen = false;
     this.hub.close();
+  }
+}
+
+/** Advertises the stream on lists and registrations, and notes who goes on polling. */
+@Injectable()
+export class StreamOffer {
+  constructor(
+    private readonly views: RegistryViews,
+    private readonly pollTracker: PollTracker,
+  ) {}
+
+  /** The stream holds this region alone, so it is not offered where the plain list has others merged in. */
+  advertise({ response }: RequestContext): boolean {
+    const isOffered = !this.views.fallsBack;
+    if (isOffered) response.setHeader(WATCH_OFFER_HEADER, WATCH_VERSION);
+    return isOffered;
+  }
+
+  noteFetch(context: RequestContext): void {
+    const { route, headers, replication } = context;
+    if (replication) return;
+    const isOffered = this.advertise(context);
+    const isPeersCopy = route?.path === 'apps' && headers['discoveryidentity-name'] === 'DefaultServer';
+    const willStream = isOffered && headers[NOT_POLLING_HEADER] !== undefined;
+    if (!isPeersCopy && !willStream && mayRouteCalls(headers['user-agent'])) this.pollTracker.notePoll();
   }
 }

@@ -4,8 +4,7 @@ import { RegionsModule } from '../regions/regions.module.js';
 import { RegistryModule } from '../registry/registry.module.js';
 import { SecurityModule } from '../security/security.module.js';
 import { TelemetryModule } from '../telemetry/telemetry.module.js';
-import { StreamOffer } from './stream-offer.js';
-import { Streams } from './streams.js';
+import { StreamOffer, Streams } from './streams.js';
 import { WatchResource } from './watch.resource.js';
 
 /** Pushes changes to watchers, and detects crashes by their streams. */

@@ -8,8 +8,7 @@ import { Requires } from '../http/route.decorators.js';
 import { Readiness } from '../registry/readiness.js';
 import { PollTracker } from '../cluster/shared/poll-tracker.js';
 import { RegistryRoutes } from '../security/registry-routes.decorator.js';
-import { StreamOffer } from './stream-offer.js';
-import { Streams } from './streams.js';
+import { StreamOffer, Streams } from './streams.js';
 
 const HEADERS = {
   'content-type': 'text/event-stream; charset=utf-8',

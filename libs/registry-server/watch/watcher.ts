@@ -1,6 +1,5 @@
 import type { InstanceName } from '#protocol';
-import type { Frame } from './frame.js';
-import { FrameJoiner } from './frame-joiner.js';
+import { type Frame, FrameJoiner } from './frame.js';
 import { concerns, type History, type Interest } from './history.js';
 import type { Snapshot } from './snapshot.js';
 

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { afterAll, afterEach, beforeAll, describe, expect, it, jest } from '@jest/globals';
 import fc from 'fast-check';
 import { keyOf, watchPath } from '#protocol';
-import { headOf } from '#registry-server/cluster/redis/layout';
+import { headOf } from '#registry-server/cluster/redis/record-exchange';
 import { type InstanceRecord, mergeRecords } from '#registry-server/registry/record';
 import { PollTracker } from '#registry-server/cluster/shared/poll-tracker';
 import { eventually } from '../../support/eventually.js';

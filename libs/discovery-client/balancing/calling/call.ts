@@ -28,3 +28,9 @@ export interface Call<T> {
   /** Frees a result that a retry replaces. */
   discard?(result: T): void;
 }
+
+/** Lets a call that comes before the first fetch of the registry has ended wait for it, instead of failing. */
+export class FirstFetch {
+  /** Starts the fetch if need be. Set only while there is something to wait for. */
+  wait: (() => Promise<void>) | undefined;
+}

@@ -5,11 +5,14 @@ import type { ServiceInstance } from '#eureka-client';
 import type { BalancingMetrics } from '../policy/balancing-metrics.js';
 import { isSameEndpoint } from '../choosing/endpoint.js';
 import type { AttemptOutcome, ChoiceOptions, LoadBalancer } from '../choosing/load-balancer.js';
-import { PerService } from '../policy/per-service.js';
-import type { RetryPolicy, ServicePolicies, ServicePolicy } from '../policy/service-policy.js';
-import type { Blame, Call } from './call.js';
+import {
+  PerService,
+  type RetryPolicy,
+  type ServicePolicies,
+  type ServicePolicy,
+} from '../policy/service-policy.js';
+import type { Blame, Call, FirstFetch } from './call.js';
 import { failedToConnect } from './connection-errors.js';
-import type { FirstFetch } from './first-fetch.js';
 import { RetryBudget } from './retry-budget.js';
 
 type Attempt<T> = { readonly result: T } | { readonly error: unknown; readonly blame: Blame };

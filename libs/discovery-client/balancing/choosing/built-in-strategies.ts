@@ -1,6 +1,6 @@
 import type { Random } from '#common';
 import type { StrategyName } from '../policy/service-policy.js';
-import { StrategyFactory, type Candidate, type Strategy } from './strategy.js';
+import { StrategyFactory, type Candidate, type Strategy } from './load-balancer.js';
 
 /** Added to every latency, so that differences of a few milliseconds count for little. */
 const NOISE_MS = 5;

@@ -2,7 +2,7 @@ import type { ServiceInstance } from '#eureka-client';
 import type { EjectionPolicy } from '../policy/service-policy.js';
 import { Ejection } from './ejection.js';
 import { PeakEwma } from './peak-ewma.js';
-import type { Candidate } from './strategy.js';
+import type { Candidate } from './load-balancer.js';
 
 /** What this caller has learnt about one instance. It outlives changes to the instance's metadata. */
 export class Endpoint implements Candidate {

@@ -1,12 +1,15 @@
 import type { DiscoveryClient, ServiceInstance } from '#eureka-client';
 import type { Clock, Log, Random } from '#common';
 import type { BalancingMetrics } from '../policy/balancing-metrics.js';
-import { PerService } from '../policy/per-service.js';
-import type { ServicePolicies } from '../policy/service-policy.js';
-import { LoadBalancer, type AttemptOutcome, type ChoiceOptions } from './load-balancer.js';
+import { PerService, type ServicePolicies } from '../policy/service-policy.js';
+import {
+  type AttemptOutcome,
+  type ChoiceOptions,
+  LoadBalancer,
+  type StrategyFactory,
+} from './load-balancer.js';
 import { NoInstancesError, type Unmatched } from './no-instances.error.js';
 import { ServicePool } from './service-pool.js';
-import type { StrategyFactory } from './strategy.js';
 
 const WARNING_INTERVAL_MS = 60_000;
 

@@ -2,8 +2,7 @@ import type { ServiceInstance } from '#eureka-client';
 import type { Random } from '#common';
 import type { ServicePolicy } from '../policy/service-policy.js';
 import { Endpoint, endpointKey, isSameEndpoint } from './endpoint.js';
-import type { ChoiceOptions } from './load-balancer.js';
-import type { Strategy } from './strategy.js';
+import type { ChoiceOptions, Strategy } from './load-balancer.js';
 
 interface Rotation {
   readonly strategy: Strategy;

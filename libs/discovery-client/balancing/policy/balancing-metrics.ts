@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { PerService } from './per-service.js';
+import { PerService } from './service-policy.js';
 
 /** Totals since the app started, for one service that it calls. */
 export interface ServiceFigures {

@@ -1,8 +1,7 @@
 import { Slicer } from '#common';
 import type { RegistryCore } from '../../registry/registry-core.js';
 import type { PeerState } from '../shared/cluster.js';
-import { StateTransfer } from './state-transfer.js';
-import { StateTransferSource } from './state-transfer-source.js';
+import { StateTransfer, StateTransferSource } from './state-transfer.js';
 import { Digest } from './digest.js';
 import { InboundPeer } from './inbound-peer.js';
 import type { Link } from './link.js';

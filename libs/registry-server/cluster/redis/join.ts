@@ -1,7 +1,7 @@
 import { Logger } from '@nestjs/common';
 import type { Configuration } from '#config';
-import type { Deployment } from '../../settings/deployment.js';
-import type { Durability } from '../../registry/durability.js';
+import type { Deployment } from '../../settings/settings.module.js';
+import type { Durability } from '../../registry/readiness.js';
 import type { HealthChecks } from '../../telemetry/health-checks.js';
 import type { Metrics } from '../../telemetry/metrics.js';
 import type { RegistryCore } from '../../registry/registry-core.js';

@@ -2,7 +2,7 @@ import { keyOf } from '#protocol';
 import { type Entry, silentAfterMs } from '../../registry/entry.js';
 import type { RegistryCore } from '../../registry/registry-core.js';
 import { keyOfEntry } from './shared-leases.js';
-import type { RedisTime } from './redis-time.js';
+import type { RedisTime } from './store.js';
 
 export const MAX_QUEUED_WRITES = 100_000;
 /** Lua can pass on about 8,000 values at once. */

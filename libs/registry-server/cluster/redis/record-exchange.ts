@@ -1,18 +1,27 @@
 import { type Log, messageOf, Slicer } from '#common';
 import { InvalidDocumentError, keyOf, nameOf, printable } from '#protocol';
-import { TOMBSTONE_RETENTION_MS } from '../../registry/tombstones.js';
-import { type Entry, lifetimeMs } from '../../registry/entry.js';
+import type { Origin } from '../../registry/change-log.js';
+import { type Entry, lifetimeMs, silentAfterMs } from '../../registry/entry.js';
 import { RegistryFullError } from '../../registry/instance-table.js';
-import { HEAP_BYTES } from '../../settings/memory.js';
 import { encodeRecord, recordFromJson } from '../../registry/record-codec.js';
 import { type InstanceRecord, isLive } from '../../registry/record.js';
 import type { RegistryCore } from '../../registry/registry-core.js';
 import type { SharedRecord } from '../../registry/replica.js';
-import { dropUnknown, hasOldOverride } from './unknown-instances.js';
-import type { SharedLeases } from './shared-leases.js';
-import { headOf } from './layout.js';
+import { TOMBSTONE_RETENTION_MS } from '../../registry/tombstones.js';
+import { HEAP_BYTES } from '../../settings/memory.js';
 import type { Outbox } from './outbox.js';
+import type { SharedLeases } from './shared-leases.js';
 import type { Notice, Store, Write } from './store.js';
+
+/**
+ * The three stamps of a record, which say all that a merge needs, and then its term: how long after a heartbeat
+ * the instance counts as silent, or 0 for a tombstone. Records with the same head are the same.
+ */
+export function headOf({ version, override, suspicion, instance }: InstanceRecord): string {
+  const marks = [override, suspicion].flatMap((mark) => [mark?.at ?? -1, mark?.node ?? '']);
+  const term = instance ? silentAfterMs(instance) : 0;
+  return JSON.stringify([version.rank, version.at, version.node, ...marks, term]);
+}
 
 export const RECORDS_PER_CALL = 250;
 /** An answer must fit the heap even if every record in it is as large as they come. */
@@ -163,4 +172,16 @@ export class RecordExchange {
     const { app, id } = nameOf(key);
     return this.core.replica.share(app, id);
   }
+}
+
+/** Whether the override is so old that it may have ended with a cancel that nobody remembers. */
+export function hasOldOverride({ clock }: RegistryCore, { record }: Entry): boolean {
+  return record.override !== undefined && clock.wallMs() - record.override.at >= TOMBSTONE_RETENTION_MS;
+}
+
+/** Drops what the cluster does not know. An eviction alone would keep an old override for the id's next owner. */
+export function dropUnknown(core: RegistryCore, entry: Entry, origin: Origin): void {
+  const { app, id } = entry.record;
+  core.replica.evict(app, id, origin);
+  if (hasOldOverride(core, entry)) core.tombstones.delete(app, id);
 }

@@ -8,7 +8,7 @@ import type { RegistryCore } from '../../registry/registry-core.js';
 import type { PollTracker } from '../shared/poll-tracker.js';
 import { Cluster, type PeerState } from '../shared/cluster.js';
 import type { Connector } from './connector.js';
-import { dropUnknown } from './unknown-instances.js';
+import { dropUnknown } from './record-exchange.js';
 import { SharedLeases } from './shared-leases.js';
 import { Outbox } from './outbox.js';
 import { type Member, Session } from './session.js';

@@ -2,9 +2,7 @@ import { keyOf, nameOf } from '#protocol';
 import { type Entry, silentAfterMs } from '../../registry/entry.js';
 import type { LeaseAuthority } from '../../registry/leases.js';
 import type { RegistryCore } from '../../registry/registry-core.js';
-import type { RedisTime } from './redis-time.js';
-import { RoundRobin } from './round-robin.js';
-import type { ClusterState } from './store.js';
+import type { ClusterState, RedisTime } from './store.js';
 
 /** While every node reports, the watermark is never further behind than this. */
 const USUAL_LAG_MS = 1000;
@@ -101,4 +99,29 @@ export class SharedLeases implements LeaseAuthority {
 
 export function keyOfEntry({ record }: Entry): string {
   return keyOf(record.app, record.id);
+}
+
+/** Goes round a changing collection a few items at a time, and starts a round at most once in `periodMs`. */
+class RoundRobin<Item> {
+  private round: Iterator<Item> | undefined;
+  private nextRoundAt = -Infinity;
+
+  constructor(
+    private readonly items: () => Iterator<Item>,
+    private readonly periodMs: number,
+  ) {}
+
+  take(limit: number, now: number): Item[] {
+    if (!this.round && now >= this.nextRoundAt) {
+      this.round = this.items();
+      this.nextRoundAt = now + this.periodMs;
+    }
+    const taken: Item[] = [];
+    while (this.round && taken.length < limit) {
+      const next = this.round.next();
+      if (next.done) this.round = undefined;
+      else taken.push(next.value);
+    }
+    return taken;
+  }
 }
