@@ -610,7 +610,7 @@ components:
     streamApp:
       name: app
       in: query
-      description: With id, the instance that the stream vouches for
+      description: With id, the instance that the stream belongs to
       schema: { type: string }
     streamId:
       name: id

@@ -1,12 +1,5 @@
 export { Key } from './binding/key.js';
-export {
-  type KeyGroup,
-  type KnownKeys,
-  noEffect,
-  type OptionsOf,
-  Settings,
-  type SettingsClass,
-} from './binding/settings.js';
+export * from './binding/settings.js';
 export { addToTree } from './settings-tree.js';
 export { Configuration, type EffectiveValue } from './configuration.js';
 export { ConfigurationError } from './properties/property.js';

@@ -7,12 +7,7 @@ export { SharedList } from './discovery/service-index.js';
 export { AcknowledgedDrain } from './push/acknowledged-drain.js';
 export { watchStream } from './push/watch-stream.js';
 export { describeInstance, type Listener, listenerOf } from './registration/describe-instance.js';
-export {
-  DataCenterProvider,
-  DrainPolicy,
-  HealthCheckHandler,
-  PreRegistrationHook,
-} from './registration/extensions.js';
+export * from './registration/extensions.js';
 export type { LeaseApi } from './registration/lease-renewer.js';
 export { OwnInstance, type StatusChange } from './registration/own-instance.js';
 export { Registrar } from './registration/registrar.js';

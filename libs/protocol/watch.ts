@@ -17,7 +17,7 @@ export const MAX_WATCHED_SERVICES = 256;
 export interface WatchRequest {
   /** Applications and VIPs, in any case. By default all; an empty list means none. */
   readonly services?: readonly string[];
-  /** The instance whose life the stream vouches for. */
+  /** The instance that the stream shows to be alive. */
   readonly instance?: InstanceName;
 }
 

@@ -29,11 +29,11 @@ export class Locations {
   candidates(location: string, base: string = this.cwd): Candidate[] {
     const [, optional, scheme, written = '', hint] =
       /^(optional:)?(?:([a-z][a-z\d+.-]+):)?(.*?)(?:\[(\.\w+)\])?$/s.exec(location) ?? [];
-    const refusal = (problem: string): string =>
+    const cannotImport = (problem: string): string =>
       `Cannot read the configuration location ${JSON.stringify(hideUrlPasswords(location.replace(/^optional:/, '')))}: ${problem}`;
 
     if (scheme !== undefined && !['file', 'classpath', 'configtree'].includes(scheme)) {
-      const message = refusal(`only files and folders are supported. ${NOT_READ}`);
+      const message = cannotImport(`only files and folders are supported. ${NOT_READ}`);
       if (!optional) throw new ConfigurationError(message);
       this.notes.add(message);
       return [];
@@ -43,11 +43,11 @@ export class Locations {
     const paths = expandWildcard(path);
     if (!optional && !paths.some(kindOf)) {
       throw new ConfigurationError(
-        refusal(`${path} does not exist. Prefix it with optional: if it may not.`),
+        cannotImport(`${path} does not exist. Prefix it with optional: if it may not.`),
       );
     }
     if (scheme === 'classpath' && extname(path) !== '' && !paths.some(kindOf)) {
-      this.notes.add(refusal(`${path} does not exist. If it is packed in a jar, copy it there.`));
+      this.notes.add(cannotImport(`${path} does not exist. If it is packed in a jar, copy it there.`));
     }
 
     if (/[/\\]$/.test(written) && scheme !== 'configtree') return this.candidatesIn(paths);
@@ -59,7 +59,7 @@ export class Locations {
       if (format) return [{ stem: found.slice(0, found.length - extension.length), extension, format }];
       if (kindOf(found) === undefined) return [];
       throw new ConfigurationError(
-        refusal('name it .yml, .yaml or .properties, or add a hint such as [.yml].'),
+        cannotImport('name it .yml, .yaml or .properties, or add a hint such as [.yml].'),
       );
     });
   }

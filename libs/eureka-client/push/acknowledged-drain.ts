@@ -7,7 +7,7 @@ import { type Clock, timerDelay, withDeadline } from '#common';
 /** Long enough for the news to cross the cluster, and to reach a caller that was between two streams. */
 const BRIEF_MS = 500;
 
-/** Waits briefly when the registry vouches that every caller is pushed to, and otherwise for the whole period. */
+/** Waits briefly when the registry confirms that every caller is pushed to, and otherwise for the whole period. */
 export class AcknowledgedDrain extends DrainPolicy {
   private listedAt: number | undefined;
 

@@ -71,7 +71,7 @@ export class Push implements StreamListener {
   private constructor(
     private readonly parts: PushParts,
     private readonly connection: RegistryConnection,
-    /** What the stream stands in for. Without it, the stream only vouches for this instance. */
+    /** What the stream stands in for. Without it, the stream only shows that this instance is alive. */
     private readonly poller: RegistryPoller | undefined,
     clock: Clock,
   ) {

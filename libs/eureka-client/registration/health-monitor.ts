@@ -3,7 +3,7 @@ import { type Log, messageOf, withDeadline } from '#common';
 import type { HealthCheckHandler } from './extensions.js';
 import { checkStatus, type OwnInstance } from './own-instance.js';
 
-/** Asks the health check handler and passes its verdict on. */
+/** Asks the health check handler and passes its result on. */
 export class HealthMonitor {
   private isFailing = false;
 

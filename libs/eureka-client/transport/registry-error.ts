@@ -52,7 +52,7 @@ export function connectionFailure(server: ServiceUrl, cause: unknown, proxy?: st
       'unreachable',
       `cannot be reached through the proxy ${proxy} (${detail}): check eureka.client.proxy-host and service-url`,
     );
-  // Under TLS 1.3 a certificate is judged after the handshake, and Tomcat then hangs up without an alert.
+  // Under TLS 1.3 a certificate is checked after the handshake, and Tomcat then hangs up without an alert.
   if (server.origin.startsWith('https:') && HUNG_UP.has(id))
     return failure(
       'unreachable',

@@ -14,8 +14,8 @@ export class StreamOffers implements Exchange {
   constructor(private readonly next: Exchange) {}
 
   async send(server: ServiceUrl, request: HttpRequest): Promise<HttpReply> {
-    const isPrelude = this.expectsStream && request.method === 'GET';
-    const headers = isPrelude ? { ...request.headers, [NOT_POLLING_HEADER]: 'true' } : request.headers;
+    const precedesStream = this.expectsStream && request.method === 'GET';
+    const headers = precedesStream ? { ...request.headers, [NOT_POLLING_HEADER]: 'true' } : request.headers;
     const reply = await this.next.send(server, { ...request, headers });
     if (reply.status < 300 && offersStream(reply)) {
       this.wasOffered = true;

@@ -102,7 +102,7 @@ export class PagedIndex {
     return slot.instance;
   }
 
-  /** The present content of some applications, or of all. Sheets of one application are adjacent. */
+  /** The present content of some applications, or of all. Pages of one application are adjacent. */
   snapshots(now: number, apps: Iterable<string> = this.applications.keys()): PageSnapshot[] {
     const snapshots: PageSnapshot[] = [];
     for (const app of apps) {

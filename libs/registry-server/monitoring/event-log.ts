@@ -8,7 +8,7 @@ import { RegistryCore } from '../registry/registry-core.js';
 import { eventKindOf, eventText, isOperatorsEdit, preservationText } from './event-text.js';
 
 /** A client that finds no room tries again and again. */
-const REFUSAL_INTERVAL_MS = 60_000;
+const REJECTION_INTERVAL_MS = 60_000;
 
 /** Writes one line for each event in the registry. */
 @Injectable()
@@ -29,9 +29,9 @@ export class EventLog implements OnApplicationShutdown {
       edits: new LogRateLimiter(core.clock, 20_000, 500),
     };
     core.table.changes.subscribe((change) => this.follow(change));
-    const refusals = new TokenBucket(1, REFUSAL_INTERVAL_MS, core.clock);
-    core.table.refusals.subscribe(({ app, id }, { message }) => {
-      if (refusals.take()) this.write('warn', `Refused ${app}/${id}. ${message}.`, { action: 'refused' });
+    const rejections = new TokenBucket(1, REJECTION_INTERVAL_MS, core.clock);
+    core.table.rejections.subscribe(({ app, id }, { message }) => {
+      if (rejections.take()) this.write('warn', `Refused ${app}/${id}. ${message}.`, { action: 'refused' });
     });
   }
 
@@ -50,7 +50,7 @@ export class EventLog implements OnApplicationShutdown {
     const fleet = this.budgets.fleet.collectRefused();
     const edits = this.budgets.edits.collectRefused();
     if (fleet + edits === 0) return;
-    const what = `${fleet} registrations, tombstones and status changes, and ${edits} edits`;
+    const what = `${fleet} registrations, removals and status changes, and ${edits} edits`;
     this.write('log', `Too many events to log each: left out ${what}.`, { action: 'lines-left-out' });
   }
 

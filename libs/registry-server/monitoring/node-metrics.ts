@@ -3,7 +3,7 @@ import { Injectable } from '@nestjs/common';
 import { ResponseCache } from '../cache/response-cache.js';
 import { Cluster, type PeerState } from '../cluster/shared/cluster.js';
 import { Readiness } from '../registry/readiness.js';
-import { Metrics, type Collect } from '../telemetry/metrics.js';
+import { type Collect, type Metric, Metrics } from '../telemetry/metrics.js';
 
 /** Metrics about the process, its cache and its peers. */
 @Injectable()
@@ -27,38 +27,18 @@ export class NodeMetrics {
 }
 
 function addPeers(metrics: Metrics, cluster: Cluster): void {
-  const each =
-    (read: (peer: PeerState) => number): Collect =>
-    () =>
-      cluster.peers().map((peer) => [{ peer: peer.url }, read(peer)]);
-  metrics.gauge(
-    'muster_peer_up',
-    '1 while the peer answers.',
-    each((peer) => Number(peer.reachable)),
-  );
-  metrics.gauge(
-    'muster_peer_lag_seconds',
-    'Age of the oldest write that the peer has not taken.',
-    each((peer) => peer.lagMs / 1000),
-  );
-  metrics.gauge(
-    'muster_peer_queued_writes',
-    'Writes that wait for the peer.',
-    each((peer) => peer.queued),
-  );
-  metrics.counter(
-    'muster_peer_sent_writes_total',
-    'Writes that the peer has taken.',
-    each((peer) => peer.sent),
-  );
-  metrics.counter(
-    'muster_peer_dropped_writes_total',
-    'Writes that were given up.',
-    each((peer) => peer.dropped),
-  );
+  const add = (type: Metric['type'], name: string, help: string, of: (peer: PeerState) => number): void => {
+    const read: Collect = () => cluster.peers().map((peer) => [{ peer: peer.url }, of(peer)]);
+    metrics.all.push({ type, name: `muster_peer_${name}`, help, read });
+  };
+  add('gauge', 'up', '1 while the peer answers.', (peer) => Number(peer.reachable));
+  add('gauge', 'lag_seconds', 'Age of the oldest write that it has not taken.', (peer) => peer.lagMs / 1000);
+  add('gauge', 'queued_writes', 'Writes that wait for the peer.', (peer) => peer.queued);
+  add('counter', 'sent_writes_total', 'Writes that the peer has taken.', (peer) => peer.sent);
+  add('counter', 'dropped_writes_total', 'Writes that were given up.', (peer) => peer.dropped);
 }
 
-/** prom-client's default set walks every open socket at each scrape, and starts observers that cannot be stopped. */
+/** Under the names that Prometheus's clients give them. */
 function addProcess(metrics: Metrics): void {
   metrics.counter('process_cpu_seconds_total', 'User and system CPU time.', () => {
     const { user, system } = process.cpuUsage();

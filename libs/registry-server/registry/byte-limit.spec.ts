@@ -68,7 +68,7 @@ describe('the limit on bytes', () => {
       (id: string) => core.replica.evict('A', id),
     ];
     let refused = 0;
-    core.table.refusals.subscribe(() => refused++);
+    core.table.rejections.subscribe(() => refused++);
     for (let step = 0; step < 2000; step++) {
       try {
         writes[below(writes.length)](`i${below(25)}`);

@@ -3,7 +3,7 @@ import type { LiveRecord } from './record.js';
 
 /** One listed instance with its lease. Only the table and the leases write to it. */
 export class Entry {
-  /** On the running clock: what this node judges the lease by. */
+  /** On the running clock: what this node measures the lease from. */
   renewedAt: number = -Infinity;
   /** On the monotonic clock: the last true sign of life, with no credit. It is what other nodes are told. */
   heardAt: number = -Infinity;

@@ -36,7 +36,7 @@ export class Evictor {
     for (const entry of this.nominate()) this.evict(entry, LOCAL);
   }
 
-  /** Those that a sweep would evict now, for a cluster that has the verdict confirmed first. */
+  /** Those that a sweep would evict now, for a cluster that has the eviction confirmed first. */
   nominate(): Entry[] {
     const allCounted = this.count();
     // Self-preservation is for instances that fell silent, not for those of an old file that never spoke.
@@ -46,7 +46,7 @@ export class Evictor {
     return this.choose(due, Math.min(this.budget, MAX_EVICTIONS_PER_SWEEP));
   }
 
-  /** Charges the budget, also for another node's verdict, so that a change of judge does not renew it. */
+  /** Charges the budget, also for another node's eviction, so that a change of leader does not renew it. */
   evict(entry: Entry, source: Source): void {
     this.refillBudget();
     this.budget = Math.max(0, this.budget - 1);

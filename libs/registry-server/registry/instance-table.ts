@@ -13,7 +13,7 @@ const SHARE_FOR_LARGE = 0.9;
 
 export class RegistryFullError extends Error {}
 
-/** What a write does to the lease: a sign of life from so many milliseconds ago, or a lease on trust. */
+/** What a write does to the lease: a sign of life from so many milliseconds ago, or a grace lease. */
 export type LeaseEffect = number | 'credit';
 
 /** The listed instances. Every write ends here, and leaves as one numbered change. */
@@ -22,7 +22,7 @@ export class InstanceTable {
   /** Heartbeats that renewed a lease. They are no changes. */
   readonly renewals: Feed<[Entry, Origin]> = new Feed();
   /** Writes for which there was no room. */
-  readonly refusals: Feed<[InstanceName, RegistryFullError]> = new Feed();
+  readonly rejections: Feed<[InstanceName, RegistryFullError]> = new Feed();
   readonly counts: StatusCounts = new StatusCounts();
   /** The name under which this node registers itself, which Eureka marks in what it serves. */
   own: InstanceName | undefined;
@@ -99,7 +99,7 @@ export class InstanceTable {
   }
 
   /** Unlists the id, if it is listed, and remembers the tombstone. */
-  bury(tombstone: InstanceRecord, ageMs: number, cause: Cause, source: Source): void {
+  remove(tombstone: InstanceRecord, ageMs: number, cause: Cause, source: Source): void {
     const entry = this.get(tombstone.app, tombstone.id);
     if (entry) this.delete(entry);
     this.tombstones.addCancelled(tombstone, ageMs);
@@ -121,7 +121,7 @@ export class InstanceTable {
     const shortage = this.shortage(entry, bytes);
     if (!shortage) return;
     const error = new RegistryFullError(shortage);
-    this.refusals.emit(name, error);
+    this.rejections.emit(name, error);
     throw error;
   }
 

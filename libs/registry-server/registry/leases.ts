@@ -22,9 +22,9 @@ export class Leases {
   /** Past their lifetime and not yet evicted. They count as silent too. */
   readonly expired: Set<Entry> = new Set();
   readonly silentEntries: Set<Entry> = new Set();
-  /** Leases given on trust, with no sign of life since, that are not yet silent. */
+  /** Leases given as a grace period, with no sign of life since, that are not yet silent. */
   readonly unheard: Set<Entry> = new Set();
-  /** The expired leases that were given on trust, and never renewed here or on any node that this one has met. */
+  /** The expired leases that were given as a grace period, and never renewed here or on any node that this one has met. */
   readonly unclaimed: Set<Entry> = new Set();
   authority: LeaseAuthority | undefined = undefined;
   private readonly wheel = new Map<number, Set<Entry>>();
@@ -53,13 +53,13 @@ export class Leases {
     return true;
   }
 
-  /** Gives a full lease on trust, which is not passed to other nodes as a sign of life. */
+  /** Gives a full grace lease, which is not passed to other nodes as a sign of life. */
   credit(entry: Entry): void {
     entry.renewedAt = this.running.nowMs();
     this.review(entry);
   }
 
-  /** Takes back what is left of a lease on trust, so that it runs from the last sign of life. */
+  /** Takes back what is left of a grace lease, so that it runs from the last sign of life. */
   endCredit(entry: Entry): void {
     entry.renewedAt = this.running.nowMs() - this.ageMs(entry);
     this.review(entry);
@@ -70,7 +70,7 @@ export class Leases {
     return this.clock.monotonicMs() - entry.heardAt;
   }
 
-  /** Time since the lease began or was renewed, as this node judges it. */
+  /** Time since the lease began or was renewed, on this node's running clock. */
   runMs(entry: Entry): number {
     return this.running.nowMs() - entry.renewedAt;
   }

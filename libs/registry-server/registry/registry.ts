@@ -105,7 +105,7 @@ export class Registry {
   /** This and the operations below return false when the id is not listed. */
   cancel(app: string, id: string, source: Source = LOCAL): boolean {
     const entry = this.table.get(app, id);
-    if (entry) this.table.bury(this.writer.cancelled(entry.record), 0, 'cancel', source);
+    if (entry) this.table.remove(this.writer.cancelled(entry.record), 0, 'cancel', source);
     else this.missCancel({ app, id }, source);
     return entry !== undefined;
   }
@@ -216,7 +216,7 @@ export class Registry {
     const tombstone = this.tombstones.get(name.app, name.id);
     if (source.origin !== 'local' || tombstone?.evicted === false || !isValidName(name)) return;
     const record = tombstone ? this.writer.cancelled(tombstone.record) : this.writer.cancelledUnseen(name);
-    this.table.bury(record, 0, 'cancel', source);
+    this.table.remove(record, 0, 'cancel', source);
   }
 
   private isLateDown({ app, id, status }: Instance): boolean {

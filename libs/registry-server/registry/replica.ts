@@ -49,7 +49,7 @@ export class Replica {
     this.take(record, ageMs, isLive(record) ? ageMs : Infinity, origin);
   }
 
-  /** Takes a record at the start, from a file or a peer's copy. A live one gets a fresh lease on trust. */
+  /** Takes a record at the start, from a file or a peer's copy. A live one gets a fresh grace lease. */
   restore(shared: SharedRecord, origin: Origin): void {
     const { record, ageMs } = shared;
     if (!isLive(record)) return this.merge(shared, origin);
@@ -82,7 +82,7 @@ export class Replica {
         this.takeMarks(entry.record, merged, origin);
       this.table.put(merged, lease, 'merge', { origin });
     } else if (merged !== ours && !this.isEvictedVersion(merged)) {
-      this.table.bury(merged, isLive(theirs) || ageMs === Infinity ? 0 : ageMs, 'merge', { origin });
+      this.table.remove(merged, isLive(theirs) || ageMs === Infinity ? 0 : ageMs, 'merge', { origin });
     }
   }
 

@@ -13,7 +13,7 @@ const MAX_PRUNED_PER_STEP = 10_000;
 export interface Tombstone {
   /** Has no instance. Other nodes are given it unless it is `evicted`. */
   readonly record: InstanceRecord;
-  /** This node's own verdict on a lease, which a later sign of life on any node overturns. */
+  /** This node's own eviction, which a later sign of life on any node undoes. */
   readonly evicted: boolean;
   /** The instance, if it was evicted with an override. */
   readonly overridden: Instance | undefined;

@@ -38,7 +38,7 @@ export class RegistrySettings {
 
 const AWS = 'Muster does not talk to AWS';
 const JAVA_CLASS = 'it names a Java class';
-const OWN_INTERVAL = 'each instance is judged by its own renewal interval';
+const OWN_INTERVAL = 'each instance is measured against its own renewal interval';
 
 export const IDLE_SERVER_KEYS: KeyGroup[] = [
   noEffect('eureka.server', {

@@ -66,14 +66,14 @@ export class CrashDetector {
         // It counts towards a mass loss for a while, or the slowest of a fleet that reconnects would look dead.
         if (now - broken.at > 2 * crashGrace) this.breaks.delete(key);
       } else if (isBack || isDoubtful || this.streams.has(key)) broken.state = 'settled';
-      else if (this.core.leases.inquire(entry) - broken.at >= crashGrace) this.judge(broken, entry);
+      else if (this.core.leases.inquire(entry) - broken.at >= crashGrace) this.suspect(broken, entry);
       // The cluster cannot say whether it renewed elsewhere, so its lease decides.
       else if (now - broken.at > 2 * crashGrace) broken.state = 'settled';
     }
   }
 
-  private judge(broken: Break, entry: Entry): void {
-    broken.state = entry.listed.status === 'UP' && this.hasStandIn(entry) ? 'suspected' : 'settled';
+  private suspect(broken: Break, entry: Entry): void {
+    broken.state = entry.listed.status === 'UP' && this.hasUpSibling(entry) ? 'suspected' : 'settled';
     if (broken.state === 'settled') return;
     this.suspicions++;
     this.core.registry.setSuspected(broken.app, broken.id, true, DETECTOR);
@@ -88,10 +88,10 @@ export class CrashDetector {
   }
 
   private isOneOfTheLast(entry: Entry): boolean {
-    return !this.hasStandIn(entry) && this.hasSibling(entry, ({ record }) => isSuspected(record));
+    return !this.hasUpSibling(entry) && this.hasSibling(entry, ({ record }) => isSuspected(record));
   }
 
-  private hasStandIn(entry: Entry): boolean {
+  private hasUpSibling(entry: Entry): boolean {
     return this.hasSibling(entry, ({ listed }) => listed.status === 'UP');
   }
 

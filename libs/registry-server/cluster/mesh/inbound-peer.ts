@@ -5,7 +5,7 @@ import { type QueueRules, TaskQueue } from './task-queue.js';
 
 const FORGOTTEN_AFTER_MS = 10_000;
 
-/** A Muster node that calls this one, but is not on its list or cannot be called back. Its changes goes out in replies. */
+/** A Muster node that calls this one, but is not on its list or cannot be called back. Its changes go out in replies. */
 export class InboundPeer implements ReplicationTarget {
   readonly queue: TaskQueue;
   private calledAt = 0;

@@ -79,7 +79,7 @@ export function encodeShared({ record, ageMs }: SharedRecord): string {
   return `[${ageMs === Infinity ? null : roundedUp(ageMs)},${encodeRecord(record)}]`;
 }
 
-/** Always older than the truth, so that an age that comes back round a ring is never changes. */
+/** Always older than the truth, so that an age that comes back round a ring is never news. */
 export function roundedUp(ageMs: number): number {
   return Math.floor(ageMs) + 1;
 }

@@ -32,12 +32,12 @@ export interface ReplicationTarget {
 
 /**
  * Passes the registry's changes and renewals to the other nodes, and theirs to the registry. Changes from one Muster
- * node goes on to the Muster nodes that it does not reach itself, so it crosses any connected graph and is sent
+ * node go on to the Muster nodes that it does not reach itself, so it crosses any connected graph and is sent
  * only once in a full mesh. Eureka nodes get this node's own writes and no others, as they expect.
  */
 export class Relay {
   targets: readonly ReplicationTarget[] = [];
-  /** While another node's changes is applied: who has it already. */
+  /** While another node's changes are applied: who has it already. */
   private informed: readonly string[] | 'everybody' = [];
   private silent: Iterator<Entry> | undefined;
   private nextAskAt = 0;
@@ -94,7 +94,7 @@ export class Relay {
     for (const [app, id] of batch.wantedLeases) sender?.offer(keyOf(app, id), app, id, Work.lease);
   }
 
-  /** Takes a page of the start-up copy. What a peer lists despite a lapsed lease is listed here too, on trust. */
+  /** Takes a page of the start-up copy. What a peer lists despite a lapsed lease is listed here too, with a grace lease. */
   takeCopy(records: readonly SharedRecord[], transitMs: number): void {
     const { replica, table, leases } = this.core;
     this.applying('everybody', () => {
@@ -111,7 +111,7 @@ export class Relay {
 
   /**
    * Digests do not cover leases. A renewal that got lost is fetched when its instance falls silent here, or at once
-   * if it is listed on trust, since this node does not pass such an instance on.
+   * if it is listed with a grace lease, since this node does not pass such an instance on.
    */
   askAboutSilentInstances(): void {
     const now = this.core.clock.monotonicMs();

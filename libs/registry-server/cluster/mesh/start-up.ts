@@ -8,7 +8,7 @@ import type { Peer } from './peer.js';
 import type { MeshContext } from './mesh-context.js';
 
 /** How long the choice of a source waits for peers that have yet to answer or fail. */
-const ROLL_CALL_MS = 1000;
+const FIRST_ANSWERS_MS = 1000;
 const RETRY_PAUSE_MS = 500;
 
 /** Decides where a starting node copies the registry from, and when it gives up waiting for a copy. */
@@ -47,7 +47,7 @@ export class StartUp {
     if (this.startedAt === undefined) this.deadline = (this.startedAt = this.now) + startWaitMs;
     if (peers?.every((peer) => peer.kind === 'eureka' && this.drained.has(peer))) return this.open();
     const awaited = !peers || peers.some(({ health }) => health.reachable === undefined);
-    if (awaited && this.now < this.startedAt + ROLL_CALL_MS) return;
+    if (awaited && this.now < this.startedAt + FIRST_ANSWERS_MS) return;
 
     const answering =
       this.failures > registrySyncRetries ? [] : (peers ?? []).filter((peer) => peer.health.reachable);

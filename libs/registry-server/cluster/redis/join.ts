@@ -45,7 +45,9 @@ export async function joinThroughRedis(
   durability.add(() => cluster.settle());
   health.add('redis', () => cluster.health());
   metrics.gauge('muster_redis_nodes', 'Nodes that Redis last knew of.', () => cluster.nodes);
-  metrics.gauge('muster_redis_judge', '1 on the eviction leader expiry.', () => Number(cluster.isLeader));
+  metrics.gauge('muster_redis_judge', '1 on the node that is the eviction leader.', () =>
+    Number(cluster.isLeader),
+  );
   metrics.gauge(
     'muster_redis_eviction_held',
     '1 while eviction waits for Redis, or for a node that may hold heartbeats.',

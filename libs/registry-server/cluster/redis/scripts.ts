@@ -1,13 +1,13 @@
 import { TOMBSTONE_RETENTION_MS, MAX_TOMBSTONES } from '../../registry/tombstones.js';
 
-/** Covers the keys below, the head of `layout.ts` and the record of `record-codec.ts`. */
+/** Covers the keys below, the head of `record-exchange.ts` and the record of `record-codec.ts`. */
 const LAYOUT_VERSION = '1';
 
 /**
  * In the order in which every script gets them. Times are milliseconds on Redis's clock.
  *
  * - `meta`, a hash: `layout`; `epoch`, when this history began; `seq`, the latest change; `since`, from when no
- *   heartbeat can have been lost; `watermark`, the watermark, up to which every node has delivered its heartbeats; and more.
+ *   heartbeat can have been lost; `horizon`, the watermark, up to which every node has delivered its heartbeats; and more.
  * - `records` and `heads`, hashes by instance.
  * - `leases`, a sorted set: when each live instance counts as silent, so that the late ones are a range.
  * - `gone`, a sorted set: when each tombstone was made.

@@ -87,7 +87,7 @@ export class SharedLeases implements LeaseAuthority {
   heard(entry: Entry, at: number): void {
     const { leases, clock } = this.core;
     leases.renew(entry, Math.max(0, clock.monotonicMs() - at));
-    // Times are not translated exactly, and a lease that is watched too early is still judged by its age.
+    // Times are not translated exactly, and a lease that is watched too early is still measured by its age.
     if (entry.heardAt + silentAfterMs(entry.listed) <= this.watermark + ROUNDING_MS) {
       this.late.set(keyOfEntry(entry), entry);
       leases.review(entry);

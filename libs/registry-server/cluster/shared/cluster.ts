@@ -20,7 +20,7 @@ export interface PeerState {
  * writes through the replica; the registry and the controllers never learn which one is in use.
  */
 export abstract class Cluster {
-  /** False while this node cannot see all heartbeats, or where the cluster judges expiry for the fleet. */
+  /** False while this node cannot see all heartbeats, or where the cluster decides expiry for the fleet. */
   abstract readonly mayEvict: boolean;
 
   /** Called before the port opens. Resolves when the node may serve lists; if it rejects, the node never does. */
