@@ -3,6 +3,7 @@ export * from './binding/settings.js';
 export { addToTree } from './settings-tree.js';
 export { Configuration, type EffectiveValue } from './configuration.js';
 export { ConfigurationError } from './properties/property.js';
+/** @internal Its types name packages that a host does not have. */
 export { lazyRequire } from './properties/lazy-require.cjs';
 export { type ConfigurationInputs, loadConfiguration } from './load-configuration.js';
 export { type Address, chooseAddress, type Interfaces, NetworkSettings } from './machine-address.js';

@@ -1,17 +1,29 @@
-import { type DynamicModule, Logger, Module, type ModuleMetadata, type OnModuleInit } from '@nestjs/common';
-import { ModulesContainer } from '@nestjs/core';
+import {
+  type DynamicModule,
+  Logger,
+  Module,
+  type ModuleMetadata,
+  type NestModule,
+  type OnApplicationBootstrap,
+  type OnApplicationShutdown,
+  type OnModuleInit,
+} from '@nestjs/common';
+import { HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import { importing } from '#common';
 import { addToTree, Configuration, hostConfigSource } from '#config';
 import { ApiModule } from './api/api.module.js';
 import { ClusterModule } from './cluster/cluster.module.js';
 import { DashboardModule } from './dashboard/dashboard.module.js';
 import { EventsModule } from './events/events.module.js';
+import { RegistryEvents } from './events/registry-events.js';
 import { MonitoringModule } from './monitoring/monitoring.module.js';
+import { keepMiddlewareUnprefixed } from './platform/global-prefix.js';
 import { PlatformModule } from './platform/platform.module.js';
 import { keyWarnings, loadEmbeddedConfiguration } from './server-configuration.js';
 import { SERVER_KEYS } from './server-keys.js';
 import type { RegistryServerAsyncOptions, RegistryServerOptions } from './server-options.js';
 import { Deployment, SettingsModule } from './settings/settings.module.js';
+import { HttpSettings } from './settings/http-settings.js';
 import { StorageModule } from './storage/storage.module.js';
 import { WatchModule } from './watch/watch.module.js';
 
@@ -31,7 +43,9 @@ const OPTIONS = Symbol('RegistryServerOptions');
   ],
   exports: [EventsModule],
 })
-export class RegistryServerModule implements OnModuleInit {
+export class RegistryServerModule
+  implements NestModule, OnModuleInit, OnApplicationBootstrap, OnApplicationShutdown
+{
   static forRoot(options: RegistryServerOptions = {}): DynamicModule {
     // A factory keeps passwords out of the module's metadata, which Nest's inspection tools serialise.
     return this.forRootAsync({ useFactory: () => options });
@@ -56,24 +70,38 @@ export class RegistryServerModule implements OnModuleInit {
     private readonly configuration: Configuration,
     private readonly deployment: Deployment,
     private readonly modules: ModulesContainer,
+    private readonly host: HttpAdapterHost,
+    private readonly events: RegistryEvents,
   ) {}
 
+  configure(): void {
+    const { contextPath } = this.configuration.bind(HttpSettings);
+    keepMiddlewareUnprefixed(this.host.httpAdapter, `${contextPath.replace(/\/+$/, '')}/eureka`);
+  }
+
   async onModuleInit(): Promise<void> {
-    const names = [...this.modules.values()].map(({ name }) => name);
-    if (names.filter((name) => name === RegistryServerModule.name).length > 1) {
+    if (this.count(RegistryServerModule.name) > 1) {
       throw new Error(
         'The registry is set up twice. Keep one forRoot(), forRootAsync() or @EnableRegistryServer().',
       );
     }
-    const warnings = keyWarnings(
-      this.configuration,
-      this.deployment,
-      names.includes('DiscoveryClientModule'),
-    );
-    for (const warning of warnings) new Logger('RegistryServer').warn(warning);
     // ConfigModule.forFeature() cannot do this, since its values would have to wait for the host's own.
     const host = await hostConfigSource(this.modules);
     if (host) addToTree(host.values, this.configuration, SERVER_KEYS);
+  }
+
+  onApplicationBootstrap(): void {
+    const besideClient = this.count('DiscoveryClientModule') > 0;
+    for (const warning of keyWarnings(this.configuration, this.deployment, besideClient))
+      new Logger('RegistryServer').warn(warning);
+  }
+
+  onApplicationShutdown(): void {
+    this.events.complete();
+  }
+
+  private count(moduleName: string): number {
+    return [...this.modules.values()].filter(({ name }) => name === moduleName).length;
   }
 }
 

@@ -15,6 +15,7 @@ const OPTIONAL = [
   '@nestjs/microservices',
   '@nestjs/websockets',
   'class-transformer',
+  '@fastify/multipart',
   '@fastify/view',
   '@fastify/static',
 ];

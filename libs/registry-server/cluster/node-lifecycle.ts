@@ -3,7 +3,6 @@ import {
   Injectable,
   Logger,
   type OnApplicationBootstrap,
-  type OnApplicationShutdown,
   type OnModuleDestroy,
 } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
@@ -17,9 +16,7 @@ import { PeerCluster } from './peer-cluster.js';
 
 /** Opens and closes the node. Saved state is read earlier, in `onModuleInit`, so a peer's copy lands on top of it. */
 @Injectable()
-export class NodeLifecycle
-  implements OnApplicationBootstrap, OnModuleDestroy, BeforeApplicationShutdown, OnApplicationShutdown
-{
+export class NodeLifecycle implements OnApplicationBootstrap, OnModuleDestroy, BeforeApplicationShutdown {
   constructor(
     private readonly cluster: Cluster,
     private readonly peers: PeerCluster,
@@ -45,10 +42,6 @@ export class NodeLifecycle
 
   async beforeApplicationShutdown(): Promise<void> {
     await this.cluster.stop();
-  }
-
-  onApplicationShutdown(): void {
-    this.events.complete();
   }
 
   private async open(): Promise<void> {

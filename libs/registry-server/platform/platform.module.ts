@@ -1,5 +1,5 @@
 import type { Server, ServerResponse } from 'node:http';
-import { Module, type OnModuleInit, RequestMethod } from '@nestjs/common';
+import { Module, type OnModuleInit } from '@nestjs/common';
 import {
   ApplicationConfig,
   DiscoveryModule,
@@ -17,6 +17,7 @@ import { HttpSettings } from '../settings/http-settings.js';
 import { PlatformAdapters } from './adapters.js';
 import { FallbackScheduler } from './fallback-scheduler.js';
 import { FastLane } from './fast-lane.js';
+import { excludeFromGlobalPrefix } from './global-prefix.js';
 import { declineH2c } from './h2c.js';
 
 /** Mounts the registry's controllers and jobs in the app, whoever's it is. */
@@ -66,15 +67,4 @@ export class PlatformModule implements OnModuleInit {
     if (!this.deployment.standalone)
       declineH2c(server, (request) => Boolean(this.routes.match(request, {} as ServerResponse)));
   }
-}
-
-/** The host sets its prefix after providers are built, and Nest reads it for middleware before any hook is called. */
-function excludeFromGlobalPrefix(config: ApplicationConfig, root: string): void {
-  const optionsOf = config.getGlobalPrefixOptions.bind(config);
-  const pathRegex = new RegExp(`^${root.replace(/[^\w/]/g, '\\$&')}(/|$)`);
-  const ours = { path: `${root}/*path`, pathRegex, requestMethod: RequestMethod.ALL };
-  config.getGlobalPrefixOptions = () =>
-    config.getGlobalPrefix()
-      ? { ...optionsOf(), exclude: [...(optionsOf().exclude ?? []), ours] }
-      : optionsOf();
 }
