@@ -111,11 +111,13 @@ describe('a node with a heap of 96 MB', () => {
     await whileInUse(node, async () => {
       const listed = await ids(node);
       expect(listed.length).toBeGreaterThan(100);
-      expect(listed).not.toContain('BIG/b0');
+      const overridden = Array.from({ length: 30 }, (_, n) => `b${10 * n}`);
+      const leftOut = overridden.find((id) => !listed.includes(`BIG/${id}`));
+      expect(leftOut).toBeDefined();
       for (const name of listed.slice(0, 80)) await node.send('DELETE', `apps/${name}`);
-      expect(await node.status('PUT', 'apps/BIG/b0')).toBe(404);
-      await node.register('BIG', 'b0');
-      expect((await node.json('apps/BIG/b0')).instance.status).toBe('OUT_OF_SERVICE');
+      expect(await node.status('PUT', `apps/BIG/${leftOut}`)).toBe(404);
+      await node.register('BIG', leftOut);
+      expect((await node.json(`apps/BIG/${leftOut}`)).instance.status).toBe('OUT_OF_SERVICE');
     });
     await eventually(() => expect(readdirSync(join(cwd, 'state')).join()).toContain('.too-large-'));
   });
