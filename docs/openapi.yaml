@@ -278,6 +278,22 @@ paths:
         '400': { $ref: '#/components/responses/Invalid' }
         '401': { $ref: '#/components/responses/Unauthorized' }
         '403': { $ref: '#/components/responses/Forbidden' }
+  /muster/failure-reports:
+    post:
+      operationId: reportFailures
+      tags: [Stream]
+      summary: Has instances that do not answer checked, and tells which are DOWN for their silence
+      x-access: read
+      requestBody:
+        required: true
+        content:
+          application/json:
+            example: { instances: [{ app: ORDERS, instanceId: orders-1 }] }
+      responses:
+        '200': { $ref: '#/components/responses/Json' }
+        '400': { $ref: '#/components/responses/Invalid' }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { $ref: '#/components/responses/Forbidden' }
   /muster/health:
     get:
       operationId: getHealth

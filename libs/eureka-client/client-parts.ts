@@ -3,6 +3,7 @@ import { CachedDiscoveryClient, type DiscoveryContext } from './discovery/cached
 import { Discovery, inRemoteRegion } from './discovery/discovery.js';
 import { LocalRegistry } from './discovery/local-registry.js';
 import type { Clock, Log } from '#common';
+import { FailureReporter, type ReportTargets } from './push/failure-reporter.js';
 import { FilteredDiscoveryClient } from './push/filtered-discovery-client.js';
 import { PushSettings } from './settings/lifecycle-settings.js';
 import { Push } from './push/push.js';
@@ -25,6 +26,7 @@ export class ClientParts {
   readonly connection: RegistryConnection | undefined;
   readonly registrar: Registrar | undefined;
   readonly discovery: Discovery | undefined;
+  readonly reporter: FailureReporter | undefined;
   private readonly push: Push | undefined;
 
   constructor(
@@ -75,6 +77,8 @@ export class ClientParts {
       if (fetches) this.discovery = new Discovery(this.local, connection, settings, outages, clock, log);
     }
     this.push = Push.of(this, clock);
+    if (this.connection)
+      this.reporter = new FailureReporter(this.connection.http, this.reportTargets(this.connection), clock);
     this.registration = new OwnRegistration(own, registers ? this.connection?.api : undefined);
   }
 
@@ -87,5 +91,18 @@ export class ClientParts {
     await pushStopped;
     this.local.close();
     this.own.close();
+  }
+
+  private reportTargets({ offers, urls, meter }: RegistryConnection): ReportTargets {
+    return {
+      list: async () => {
+        if (!offers.wasOffered) return [];
+        const first = this.push?.server ?? meter.lastAnswered;
+        return [...(first ? [first] : []), ...(await urls.list()).filter(({ href }) => href !== first?.href)];
+      },
+      unanswered: (server, instead) => {
+        if (this.push?.server?.href === server.href) this.push.moveTo(instead);
+      },
+    };
   }
 }

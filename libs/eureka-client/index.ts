@@ -29,3 +29,4 @@ export { basicAuthorization, InvalidServiceUrlError, ServiceUrl } from './transp
 export { ServiceUrls } from './transport/service-urls.js';
 export { offersStream } from './transport/stream-offers.js';
 export { configuredUrls, zonesOf } from './transport/zones.js';
+export type { FailureReporter } from './push/failure-reporter.js';

@@ -12,3 +12,4 @@ export * from './replication.js';
 export * from './syntax.js';
 export { bodyText } from './body-text.js';
 export * from './watch.js';
+export * from './failure-report.js';

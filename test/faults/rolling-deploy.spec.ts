@@ -37,7 +37,7 @@ const post = (url: string) =>
   new Promise<string>((resolve) =>
     request(url, { method: 'POST', agent: false }, async (response) => {
       const body = await response.toArray().catch((error) => [error]);
-      resolve(response.statusCode === 201 ? body.join('') : `status ${response.statusCode}`);
+      resolve(response.statusCode === 200 ? body.join('') : `status ${response.statusCode}`);
     })
       .on('error', (error) => resolve(error.message))
       .end(),

@@ -3,6 +3,7 @@ import { anInstance } from '../support/instances.js';
 import { seededRandom } from '../support/seeded-random.js';
 import { Network } from '../support/simulation/network.js';
 import { simulate } from '../support/simulation/simulate.js';
+import { playSuspicion } from '../support/simulation/suspicion.js';
 
 // SEED=123 replays one seed. SEED=1 SEEDS=20000 plays that many from there on.
 const { SEED, SEEDS = SEED ? 1 : 500 } = process.env;
@@ -21,6 +22,14 @@ describe('a simulated cluster', () => {
   it('lists cancelled instances when tombstones are switched off', async () => {
     expect((await simulate(1, 30, 'tombstones')).join()).toContain('has been cancelled but is listed');
   });
+
+  it('delists a frozen instance and no other, whatever callers report, in 100 seeds', async () => {
+    const failures = [];
+    for (let seed = 1; seed <= 100; seed++)
+      await playSuspicion(seed).catch((error) => failures.push(`seed ${seed}: ${error.message}`));
+    expect(failures).toEqual([]);
+    await expect(playSuspicion(1, { answers: false })).rejects.toThrow('everywhere');
+  }, 120_000);
 
   it('ramps to 10,000 instances with one slow peer, with bounded queues and no eviction', async () => {
     const network = new Network(seededRandom(1));

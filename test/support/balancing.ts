@@ -1,5 +1,6 @@
 import { loadConfiguration } from '#config';
 import { BalancingMetrics } from '#discovery-client/balancing/policy/balancing-metrics';
+import { AttemptMonitor } from '#discovery-client/balancing/calling/attempt-monitor';
 import { ServiceCaller } from '#discovery-client/balancing/calling/service-caller';
 import { BuiltInStrategies } from '#discovery-client/balancing/choosing/built-in-strategies';
 import { PooledLoadBalancer } from '#discovery-client/balancing/choosing/pooled-load-balancer';
@@ -13,7 +14,11 @@ import { FakeClock } from './fake-clock.js';
 import { seededRandom } from './seeded-random.js';
 
 /** The balancing parts, wired by hand over fixed instances and a fake clock. `settings` are full keys. */
-export function balancing(services: FixedServices, settings: Record<string, unknown> = {}) {
+export function balancing(
+  services: FixedServices,
+  settings: Record<string, unknown> = {},
+  reporter = undefined,
+) {
   const args = Object.entries(settings).map(([key, value]) => `--${key}=${value}`);
   const policies = new ConfiguredPolicies(loadConfiguration({ args, env: {} }));
   const discovery = new InMemoryDiscoveryClient(services);
@@ -28,7 +33,15 @@ export function balancing(services: FixedServices, settings: Record<string, unkn
     clock,
     random,
   );
-  const caller = new ServiceCaller(balancer, policies, metrics, clock, random);
+  const caller = new ServiceCaller(
+    balancer,
+    policies,
+    metrics,
+    clock,
+    random,
+    undefined,
+    new AttemptMonitor(balancer, clock, discovery, reporter),
+  );
   return {
     policies,
     discovery,

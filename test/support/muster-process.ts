@@ -15,6 +15,8 @@ export interface MusterSetup {
   /** Where it finds its files and keeps its state. By default a new folder, removed when it exits. */
   cwd?: string;
   env?: Record<string, string>;
+  /** A command that runs the program, as in a network namespace. */
+  prefix?: string[];
 }
 
 /** The built standalone server, running. `stopPrograms` ends it. */
@@ -32,12 +34,13 @@ export class MusterProcess extends RegistryHttp {
 
 export function spawnMuster(
   args: string[] = [],
-  { port = 0, host = '127.0.0.1', cwd, env }: MusterSetup = {},
+  { port = 0, host = '127.0.0.1', cwd, env, prefix = [] }: MusterSetup = {},
 ) {
   const folder = cwd ?? mkdtempSync(join(tmpdir(), 'muster-'));
+  const [command, ...rest] = [...prefix, process.execPath, MAIN];
   const program = new Program(
-    process.execPath,
-    [MAIN, `--server.port=${port}`, `--server.address=${host}`, ...args],
+    command,
+    [...rest, `--server.port=${port}`, `--server.address=${host}`, ...args],
     {
       cwd: folder,
       env: { ...process.env, ...env },

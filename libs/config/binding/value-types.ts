@@ -61,7 +61,7 @@ function toNumber(text: string): number | undefined {
   if (/^[1-9]\d*(:[0-5]?\d)+$/.test(digits))
     return digits.split(':').reduce((sum, part) => sum * 60 + Number(part), 0);
   return /^([-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|0x[\da-f]+|0b[01]+)$/.test(digits)
-    ? Number(digits)
+    ? Number(digits) || 0
     : undefined;
 }
 

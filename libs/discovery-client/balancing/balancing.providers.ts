@@ -1,9 +1,10 @@
 import { Logger, type InjectionToken, type Provider } from '@nestjs/common';
 import { Configuration, type KnownKeys } from '#config';
-import { DiscoveryClient } from '#eureka-client';
+import { ClientParts, DiscoveryClient } from '#eureka-client';
 import { Clock } from '#common';
 import { BalancerSettings } from './policy/balancer-settings.js';
 import { BalancingMetrics } from './policy/balancing-metrics.js';
+import { AttemptMonitor } from './calling/attempt-monitor.js';
 import { FirstFetch } from './calling/call.js';
 import { ServiceCaller } from './calling/service-caller.js';
 import { BuiltInStrategies } from './choosing/built-in-strategies.js';
@@ -50,12 +51,19 @@ export const BALANCING_PROVIDERS: Provider[] = [
       new PooledLoadBalancer(...parts, Math.random, new Logger(LoadBalancer.name)),
   },
   {
+    provide: AttemptMonitor,
+    inject: [LoadBalancer, Clock, DiscoveryClient, { token: ClientParts, optional: true }],
+    useFactory: (balancer: LoadBalancer, clock: Clock, discovery: DiscoveryClient, parts?: ClientParts) =>
+      new AttemptMonitor(balancer, clock, discovery, parts?.reporter),
+  },
+  {
     provide: ServiceCaller,
-    inject: [FirstFetch, LoadBalancer, ServicePolicies, BalancingMetrics, Clock],
+    inject: [FirstFetch, AttemptMonitor, LoadBalancer, ServicePolicies, BalancingMetrics, Clock],
     useFactory: (
       firstFetch: FirstFetch,
+      monitor: AttemptMonitor,
       ...parts: [LoadBalancer, ServicePolicies, BalancingMetrics, Clock]
-    ) => new ServiceCaller(...parts, Math.random, firstFetch),
+    ) => new ServiceCaller(...parts, Math.random, firstFetch, monitor),
   },
 ];
 

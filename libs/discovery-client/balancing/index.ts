@@ -2,6 +2,7 @@ export type { ServiceFigures } from './policy/balancing-metrics.js';
 export type { Blame, Call } from './calling/call.js';
 export { ServiceCaller } from './calling/service-caller.js';
 export {
+  type AttemptAnswer,
   type AttemptOutcome,
   type Candidate,
   type ChoiceOptions,

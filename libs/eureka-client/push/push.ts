@@ -12,6 +12,7 @@ import { LifecycleSettings, PushSettings } from '../settings/lifecycle-settings.
 import { httpOptionsFrom } from '../transport/http-options.js';
 import { HttpTransport } from '../transport/http-transport.js';
 import type { OutageLog } from '../transport/outage-log.js';
+import { RegistryApi } from '../transport/registry-api.js';
 import type { RegistryConnection } from '../transport/registry-connection.js';
 import { RegistryError } from '../transport/registry-error.js';
 import type { ServiceUrl } from '../transport/service-url.js';
@@ -110,6 +111,15 @@ export class Push implements StreamListener {
     return new Promise((resolve) => (this.onFirstFetch = resolve));
   }
 
+  /** The node whose stream is open. */
+  get server(): ServiceUrl | undefined {
+    return this.supervisor.server;
+  }
+
+  moveTo(server: ServiceUrl): void {
+    this.supervisor.moveTo(server);
+  }
+
   async stop(): Promise<void> {
     clearTimeout(this.renewTimer);
     clearTimeout(this.pollTimer);
@@ -142,7 +152,7 @@ export class Push implements StreamListener {
     if (poller) this.copy.take(server.href, messages, () => this.takeOver(poller));
     for (const message of messages) {
       const { type } = message;
-      if (type === 'renew') this.parts.registrar?.renewNow();
+      if (type === 'renew') this.renewAt(server);
       else if (type === 'hello') this.greeted(message);
       else if (type === 'synced') {
         this.attempt.isSynced = true;
@@ -173,6 +183,18 @@ export class Push implements StreamListener {
     if (!poller || isOutage || !error || !connection.offers.wasOffered || this.hasComplained) return;
     this.hasComplained = true;
     this.parts.log.warn(`Polling until the registry's stream can be used: ${printable(messageOf(error))}`);
+  }
+
+  /** The node that asks gets a heartbeat of its own, since the usual one may be frozen or cut off from it. */
+  private renewAt(server: ServiceUrl): void {
+    const { registrar, own } = this.parts;
+    const { http, meter } = this.connection;
+    registrar?.renewNow();
+    if (!registrar?.isRunning || meter.lastAnswered?.href === server.href) return;
+    const api = new RegistryApi({
+      execute: async (call) => call.read(await http.send(server, { ...call, background: true })),
+    });
+    api.renew(own.record).catch(() => undefined);
   }
 
   private greeted({ start }: WatchHello): void {

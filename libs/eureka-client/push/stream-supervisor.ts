@@ -57,8 +57,11 @@ interface Attempt {
 
 /** Keeps one stream open, to whichever node gives one. It rests while every node says that it has none. */
 export class StreamSupervisor {
+  /** The node whose stream is open. */
+  server: ServiceUrl | undefined;
   private readonly stopping = new AbortController();
   private current: AbortController | undefined;
+  private next: ServiceUrl | undefined;
   private running: Promise<void> | undefined;
   private restsUntil = -Infinity;
 
@@ -81,6 +84,12 @@ export class StreamSupervisor {
     this.current?.abort();
   }
 
+  /** Gives up the stream for one from `next`, because its node has been found not to answer. */
+  moveTo(next: ServiceUrl): void {
+    this.next = next;
+    this.reopen();
+  }
+
   async stop(): Promise<void> {
     this.stopping.abort();
     this.current?.abort();
@@ -100,6 +109,7 @@ export class StreamSupervisor {
       if (signal.aborted) return;
       // The same node can resume, unless it is the one that has gone quiet.
       [preferred, avoided] = error instanceof SilentStreamError ? [undefined, server] : [server, undefined];
+      [preferred, this.next] = [this.next ?? preferred, undefined];
       if (ending === 'reopen') continue;
       if (ending === 'refused' || ending.kind !== 'broke') this.listener.failed(error);
       if (ending === 'refused') break;
@@ -141,12 +151,14 @@ export class StreamSupervisor {
       for await (const messages of watchStream(this.http, server, options)) {
         if (signal.aborted) break;
         isGreeted = true;
+        this.server = server;
         this.listener.take(server, messages);
         if (messages.some(({ type }) => type === 'synced')) syncedAt = this.clock.monotonicMs();
       }
     } catch (thrown) {
       error = thrown;
     }
+    this.server = undefined;
     if (!this.stopping.signal.aborted) this.listener.ended(error);
     if (signal.aborted) return { ending: 'reopen' };
     if (syncedAt !== undefined)

@@ -88,6 +88,10 @@ export class Registrar {
       .subscribe((lastDirtyAt) => this.onEntryChanged(lastDirtyAt));
   }
 
+  get isRunning(): boolean {
+    return this.state === 'running';
+  }
+
   get wasListed(): boolean {
     return this.renewer.wasListed;
   }

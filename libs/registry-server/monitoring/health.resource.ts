@@ -31,7 +31,9 @@ export class HealthResource {
   @Requires('read')
   index(@Res() { context: { request, rawPath } }: WithContext): Reply {
     const origin = `${'encrypted' in request.socket ? 'https' : 'http'}://${request.headers.host ?? 'localhost'}`;
-    const self = origin + rawPath.replace(/\/+$/, '');
+    // The management port forwards its requests under another path.
+    const { originalUrl = rawPath } = request as { originalUrl?: string };
+    const self = origin + originalUrl.replace(/\/*(\?.*)?$/, '');
     const links = ENDPOINTS.map((path) => [
       path.replace('/', '-'),
       { href: `${self}/${path}`, templated: false },

@@ -1,6 +1,7 @@
 import type { Clock, Random } from '#common';
 import { Tombstones } from './tombstones.js';
 import { type EvictionRules, Evictor } from './evictor.js';
+import { FailureReports } from './failure-reports.js';
 import { InstanceTable } from './instance-table.js';
 import { Leases } from './leases.js';
 import { DEFAULT_MAX_REGISTRY_BYTES, TOMBSTONE_SHARE } from '../settings/memory.js';
@@ -30,6 +31,7 @@ export class RegistryCore {
   readonly evictor: Evictor;
   readonly renewalRate: RenewalRate;
   readonly recent: RecentActivity;
+  readonly reports: FailureReports;
 
   constructor(
     /** Unique to this run of this node. */
@@ -49,6 +51,7 @@ export class RegistryCore {
     this.evictor = new Evictor(table, leases, this.preservation, running, random, rules);
     this.renewalRate = new RenewalRate(clock, this.preservation);
     this.recent = new RecentActivity(clock);
+    this.reports = new FailureReports(table, clock);
     table.renewals.subscribe(() => this.renewalRate.count());
     table.changes.subscribe((change) => this.recent.follow(change));
   }

@@ -143,3 +143,97 @@ describe('crash detection', () => {
     expect(asked).toEqual([1, 7]);
   });
 });
+
+describe("a caller's report", () => {
+  const report = ({ core }: Fleet, ...numbers: number[]) =>
+    core.reports.take(numbers.map((n) => ({ app: 'ORDERS', id: `${n}` }))).map(({ id }) => id);
+
+  it('has the instance asked, and only its silence lists it as DOWN', () => {
+    const it = fleet(3);
+    expect([report(it, 0, 1, 7), it.asked]).toEqual([[], [0, 1]]);
+    it.pass(2250);
+    it.core.registry.renew('ORDERS', '1');
+    expect(it.down()).toEqual([]);
+    it.pass(250);
+    expect([it.down(), report(it, 0, 1)]).toEqual([[0], ['0']]);
+    it.core.replica.renew('ORDERS', '0', 10);
+    it.pass(250);
+    expect(it.down()).toEqual([]);
+  });
+
+  it.each<[string, (it: Fleet) => unknown]>([
+    ['whose stream the node has cut', (it) => it.streams[0](true)],
+    [
+      'that polls since its stream broke',
+      (it) => (it.crash(0), it.pass(750), it.core.registry.renew('ORDERS', '0')),
+    ],
+    ['that is the last one UP', (it) => ['1', '2'].map((id) => it.core.registry.cancel('ORDERS', id))],
+    ['on a node that was paused', (it) => (report(it, 0), it.core.clock.advance(5000))],
+  ])('does nothing to an instance %s', (_, act) => {
+    const it = fleet(3);
+    act(it);
+    report(it, 0);
+    it.pass(10_000);
+    expect(it.down()).toEqual([]);
+  });
+
+  it('does nothing with crash detection off', () => {
+    const it = fleet(3, { crashDetection: false });
+    report(it, 0);
+    it.pass(10_000);
+    expect([it.down(), it.asked]).toEqual([[], []]);
+  });
+
+  it('finds the dead in a mass loss, but leaves half of a service', () => {
+    const it = fleet(12);
+    it.crash(0, 1, 2, 3, 4, 5, 6, 7);
+    it.pass(20_000);
+    expect(it.down()).toEqual([]);
+    report(it, 0, 1, 2, 3, 4, 5, 6, 7);
+    it.pass(2500);
+    expect(it.down()).toEqual([0, 1, 2, 3, 4, 5]);
+  });
+
+  it('is joined with others, and limited', () => {
+    const it = fleet(1001);
+    for (let times = 0; times < 2; times++) report(it, ...Array(1001).keys());
+    expect([it.core.reports.counts, it.asked.length]).toEqual([
+      { accepted: 1000, joined: 1000, dropped: 2 },
+      1000,
+    ]);
+  });
+});
+
+describe('an address that another application registers', () => {
+  const takeOver = ({ core }: Fleet, app = 'BILLING') =>
+    core.registry.register(anInstance({ app, id: 'new' }));
+
+  it.each<[string, (it: Fleet) => unknown, number[]]>([
+    [
+      'delists the last instance, whose stream broke',
+      (it) => (it.crash(0), it.pass(30_000), takeOver(it), it.pass(250)),
+      [0],
+    ],
+    ['delists one whose stream is open and silent', (it) => (takeOver(it), it.pass(2500)), [0]],
+    [
+      'spares one that answers',
+      (it) => (takeOver(it), it.pass(250), it.core.registry.renew('ORDERS', '0'), it.pass(5000)),
+      [],
+    ],
+    [
+      'spares one that has renewed since its stream broke',
+      (it) => (it.crash(0), it.pass(250), it.core.registry.renew('ORDERS', '0'), takeOver(it), it.pass(5000)),
+      [],
+    ],
+  ])('%s', (_, act, expected) => {
+    const it = fleet(1);
+    act(it);
+    expect(it.down()).toEqual(expected);
+  });
+
+  it('means nothing where many share it, as behind a proxy', () => {
+    const it = fleet(9);
+    takeOver(it);
+    expect(it.asked).toEqual([]);
+  });
+});

@@ -3,9 +3,9 @@ import type { Source } from '../registry/change-log.js';
 import type { Entry } from '../registry/entry.js';
 import type { RegistryCore } from '../registry/registry-core.js';
 import { isSuspected } from '../registry/status-rules.js';
+import { LivenessChecks } from './liveness-checks.js';
+import { DETECTOR, hasUpSibling, isOneOfTheLast } from './suspicion.js';
 import type { WatchSettings } from './watch-settings.js';
-
-const DETECTOR: Source = { origin: 'local', actor: 'crash detection' };
 
 interface Break extends InstanceName {
   /** On the monotonic clock. */
@@ -17,6 +17,7 @@ interface Break extends InstanceName {
 export class CrashDetector {
   /** Instances listed as `DOWN` since the start. */
   suspicions: number = 0;
+  readonly checks: LivenessChecks;
   private readonly streams = new Map<string, Set<() => void>>();
   private readonly breaks = new Map<string, Break>();
 
@@ -25,6 +26,7 @@ export class CrashDetector {
     private readonly settings: WatchSettings,
     private readonly node: { readonly stopping: boolean },
   ) {
+    this.checks = new LivenessChecks(core, settings, this.streams);
     core.table.changes.subscribe(({ record }) => {
       // Another node saw an older stream break. Only the instance itself can prove that wrong.
       if (isSuspected(record)) for (const ask of this.streams.get(keyOf(record.app, record.id)) ?? []) ask();
@@ -42,10 +44,12 @@ export class CrashDetector {
     if (!table.get(app, id) || registry.renew(app, id, {}, source) !== 'renewed') askToRenew();
     const streams = this.streams.get(key) ?? new Set();
     this.streams.set(key, streams.add(askToRenew));
+    this.checks.streamOpened(instance);
     return (byNode) => {
       streams.delete(askToRenew);
       if (streams.size > 0) return;
       this.streams.delete(key);
+      this.checks.streamEnded(key, byNode);
       if (!byNode && this.settings.crashDetection && table.get(app, id))
         this.breaks.set(key, { app, id, at: clock.monotonicMs(), state: 'waiting' });
     };
@@ -53,7 +57,9 @@ export class CrashDetector {
 
   /** Call it several times a second. */
   step(): void {
-    if (this.node.stopping || this.breaks.size === 0) return;
+    if (this.node.stopping) return;
+    this.checks.step();
+    if (this.breaks.size === 0) return;
     const now = this.core.clock.monotonicMs();
     const { crashGrace } = this.settings;
     const isDoubtful = this.isMassLoss() || this.core.running.sincePauseMs < crashGrace;
@@ -73,34 +79,18 @@ export class CrashDetector {
   }
 
   private suspect(broken: Break, entry: Entry): void {
-    broken.state = entry.listed.status === 'UP' && this.hasUpSibling(entry) ? 'suspected' : 'settled';
+    broken.state =
+      entry.listed.status === 'UP' && hasUpSibling(this.core.table, entry) ? 'suspected' : 'settled';
     if (broken.state === 'settled') return;
     this.suspicions++;
     this.core.registry.setSuspected(broken.app, broken.id, true, DETECTOR);
   }
 
-  /** Two nodes can each suspect one of a service's last two instances before they hear of the other. */
   private review(broken: Break, entry: Entry, isBack: boolean): void {
     const isFresh = this.core.clock.monotonicMs() - broken.at < 2 * this.settings.crashGrace;
-    if (isSuspected(entry.record) && !isBack && !(isFresh && this.isOneOfTheLast(entry))) return;
+    if (isSuspected(entry.record) && !isBack && !(isFresh && isOneOfTheLast(this.core.table, entry))) return;
     broken.state = 'settled';
     this.core.registry.setSuspected(broken.app, broken.id, false, DETECTOR);
-  }
-
-  private isOneOfTheLast(entry: Entry): boolean {
-    return !this.hasUpSibling(entry) && this.hasSibling(entry, ({ record }) => isSuspected(record));
-  }
-
-  private hasUpSibling(entry: Entry): boolean {
-    return this.hasSibling(entry, ({ listed }) => listed.status === 'UP');
-  }
-
-  /** Callers find instances by VIP, so one of the same application under another VIP is no sibling. */
-  private hasSibling(entry: Entry, test: (other: Entry) => boolean): boolean {
-    const { app, vipAddress } = entry.listed;
-    for (const other of this.core.table.applications.get(app)?.values() ?? [])
-      if (other !== entry && other.listed.vipAddress === vipAddress && test(other)) return true;
-    return false;
   }
 
   /** Measured among this node's streams: when its proxy fails they all break, however large the fleet. */

@@ -40,9 +40,16 @@ export class Streams implements OnModuleDestroy {
     );
     metrics.counter(
       'muster_suspicions_total',
-      'Instances listed as DOWN after their stream broke.',
-      () => crashes.suspicions,
+      'Instances listed as DOWN after their stream broke or went unanswered.',
+      () => crashes.suspicions + crashes.checks.failures,
     );
+    metrics.counter(
+      'muster_failure_reports_total',
+      'Reports that an instance does not answer, by result.',
+      () => samplesBy('result', core.reports.counts),
+    );
+    // Not within the write that makes it due.
+    crashes.checks.onDue = () => queueMicrotask(() => crashes.step());
   }
 
   open(sink: Sink, subscription: Subscription, source: Source): void {

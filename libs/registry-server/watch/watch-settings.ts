@@ -18,9 +18,14 @@ export class WatchSettings {
   })
   keepAliveInterval: number = 5000;
 
-  @Key.boolean('Whether an instance whose stream breaks, and which then stays silent, is listed as `DOWN`.')
+  @Key.boolean(
+    'Whether an instance whose stream breaks or that callers report, and which then stays silent, is listed as `DOWN`.',
+  )
   crashDetection: boolean = true;
 
-  @Key.duration('How long such an instance has to reconnect or renew, on any node.', { min: 1000 })
+  @Key.duration(
+    'How long such an instance has to reconnect or renew, on any node. After a report it has five sixths of this.',
+    { min: 1000 },
+  )
   crashGrace: number = 3000;
 }

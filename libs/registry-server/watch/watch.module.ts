@@ -4,13 +4,14 @@ import { RegionsModule } from '../regions/regions.module.js';
 import { RegistryModule } from '../registry/registry.module.js';
 import { SecurityModule } from '../security/security.module.js';
 import { TelemetryModule } from '../telemetry/telemetry.module.js';
+import { FailureReportResource } from './failure-report.resource.js';
 import { StreamOffer, Streams } from './streams.js';
 import { WatchResource } from './watch.resource.js';
 
 /** Pushes changes to watchers, and detects crashes by their streams. */
 @Module({
   imports: [RegistryModule, ClusterModule, RegionsModule, SecurityModule, TelemetryModule],
-  controllers: [WatchResource],
+  controllers: [WatchResource, FailureReportResource],
   providers: [StreamOffer, Streams],
   exports: [StreamOffer],
 })

@@ -6,13 +6,13 @@ import { DiscoveryClient, DiscoveryClientModule, DiscoveryHttp } from 'nest-must
 
 const CALLERS_PER_METHOD = 4;
 const PAUSE_MS = Number(process.env.CALL_PAUSE_MS ?? 10);
-const MAX_FAILURES = 20;
+const MAX_FAILURES = Number(process.env.MAX_FAILURES ?? 20);
 
 const app = await NestFactory.createApplicationContext({
   module: class Consumer {},
   imports: [DiscoveryClientModule.forRoot()],
 });
-const report = { served: {}, failures: [], views: [] };
+const report = { served: {}, failures: [], views: [], calls: 0, worstMs: 0 };
 app
   .get(DiscoveryClient)
   .watch('orders')
@@ -21,21 +21,26 @@ app
   );
 process.on('message', () => process.send(report)).on('disconnect', () => process.exit());
 
-async function keepCalling(method) {
+/** `target` is a method, with a query if wanted: `GET?ms=2000`. */
+async function keepCalling(target) {
+  const [method, query = ''] = target.split('?');
   while (report.failures.length < MAX_FAILURES) {
+    const startedAt = performance.now();
+    report.calls++;
     try {
       const body = method === 'POST' ? 'an order' : undefined;
-      const response = await app.get(DiscoveryHttp).fetch('http://orders/work', { method, body });
+      const response = await app.get(DiscoveryHttp).fetch(`http://orders/work?${query}`, { method, body });
       const pid = await response.text();
       if (!response.ok) throw new Error(`status ${response.status}`);
       report.served[pid] = (report.served[pid] ?? 0) + 1;
     } catch (error) {
       report.failures.push(`${method}: ${error.message} ${error.cause ?? ''}`);
     }
+    report.worstMs = Math.max(report.worstMs, performance.now() - startedAt);
     await sleep(PAUSE_MS);
   }
 }
 
-for (const method of process.argv.slice(2))
-  for (let n = 0; n < CALLERS_PER_METHOD; n++) void keepCalling(method);
+for (const target of process.argv.slice(2))
+  for (let n = 0; n < CALLERS_PER_METHOD; n++) void keepCalling(target);
 console.log('Calling');

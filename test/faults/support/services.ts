@@ -10,14 +10,36 @@ interface Report {
   /** Calls answered, by the provider's process id. */
   served: Record<string, number>;
   failures: string[];
+  calls: number;
+  /** The longest call that has ended. */
+  worstMs: number;
   /** Every list that `watch` gave, with its time in epoch milliseconds. */
   views: { at: number; ids: string[] }[];
 }
 
+export interface Placement {
+  env?: Record<string, string>;
+  /** A command that runs the program, as in a network namespace. */
+  prefix?: string[];
+}
+
 /** The real Nest processes here have default settings, apart from their names and addresses. */
 class Service extends Program {
-  constructor(script: string, args: string[], urls: string[], app: string, id: string) {
-    super(process.execPath, [fileURLToPath(new URL(script, import.meta.url)), ...args], {
+  constructor(
+    script: string,
+    args: string[],
+    urls: string[],
+    app: string,
+    id: string,
+    { env, prefix = [] }: Placement,
+  ) {
+    const [command, ...rest] = [
+      ...prefix,
+      process.execPath,
+      fileURLToPath(new URL(script, import.meta.url)),
+      ...args,
+    ];
+    super(command, rest, {
       stdio: ['ignore', 'pipe', 'pipe', 'ipc'],
       env: {
         ...process.env,
@@ -25,6 +47,7 @@ class Service extends Program {
         EUREKA_INSTANCE_HOSTNAME: '127.0.0.1',
         EUREKA_INSTANCE_INSTANCEID: id,
         EUREKA_CLIENT_SERVICEURL_DEFAULTZONE: urls.join(),
+        ...env,
       },
     });
   }
@@ -32,6 +55,14 @@ class Service extends Program {
   async says(text: string) {
     await eventually(() => expect(this.output).toContain(text), PATIENCE_MS);
     return this;
+  }
+}
+
+export class Provider extends Service {
+  /** Changes how it answers, and gives the number of requests that it has had. */
+  async behave(changes = {}): Promise<number> {
+    this.child.send(changes);
+    return (await once(this.child, 'message'))[0].received;
   }
 }
 
@@ -65,11 +96,11 @@ export class Consumer extends Service {
 }
 
 /** An instance of ORDERS, registered. `stopPrograms` ends it. Needs `npm run build`. */
-export function startProvider(id: string, registryUrls: string[]) {
-  return new Service('provider.mjs', [], registryUrls, 'orders', id).says('Registered ORDERS');
+export function startProvider(id: string, registryUrls: string[], placement: Placement = {}) {
+  return new Provider('provider.mjs', [], registryUrls, 'orders', id, placement).says('Registered ');
 }
 
 /** Calls ORDERS from its start, so start the providers first. */
-export function startConsumer(registryUrls: string[], methods = ['GET', 'POST']) {
-  return new Consumer('consumer.mjs', methods, registryUrls, 'shop', 'shop-1').says('Calling');
+export function startConsumer(registryUrls: string[], methods = ['GET', 'POST'], placement: Placement = {}) {
+  return new Consumer('consumer.mjs', methods, registryUrls, 'shop', 'shop-1', placement).says('Calling');
 }

@@ -1,10 +1,16 @@
 import type { Readable } from 'node:stream';
-import axios, { Axios, type AxiosAdapter, type AxiosError, type AxiosResponse } from 'axios';
+import axios, {
+  Axios,
+  type AxiosAdapter,
+  type AxiosError,
+  type AxiosResponse,
+  type GenericAbortSignal,
+} from 'axios';
 import type { Blame } from '../calling/call.js';
 import { failedToConnect } from '../calling/connection-errors.js';
 import { explainedCall } from '../calling/explained-call.js';
 import type { ServiceCaller } from '../calling/service-caller.js';
-import { httpPortOf, isIdempotent, parseServiceUrl, urlOnInstance } from '../http/service-url.js';
+import { httpPortOf, isIdempotent, isSafe, parseServiceUrl, urlOnInstance } from '../http/service-url.js';
 
 /** Cancellations, bad options and exceeded limits, which another instance would not cure. */
 const CALLER_CODES = /^ERR_(CANCELED|BAD_OPTION|BAD_REQUEST|FR_|NOT_SUPPORT|INVALID_(CHAR|HTTP_TOKEN|ARG))/;
@@ -26,7 +32,8 @@ export function balancedAdapter(caller: ServiceCaller): AxiosAdapter {
     const { response, rejection } = await explainedCall<Answer>(caller, service, {
       portOf: httpPortOf,
       idempotent: isIdempotent(config.method ?? 'GET'),
-      signal: config.signal instanceof AbortSignal ? config.signal : undefined,
+      safe: isSafe(config.method ?? 'GET'),
+      signal: config.signal && nativeSignal(config.signal),
       send: async (instance, signal) => {
         wasRedirected = false;
         try {
@@ -34,7 +41,7 @@ export function balancedAdapter(caller: ServiceCaller): AxiosAdapter {
             ...config,
             baseURL: undefined,
             url: urlOnInstance(url, instance),
-            signal: signal ?? config.signal,
+            signal,
             beforeRedirect: (...details) => {
               wasRedirected = true;
               config.beforeRedirect?.(...details);
@@ -55,12 +62,22 @@ export function balancedAdapter(caller: ServiceCaller): AxiosAdapter {
       canRepeat: () => !isStream(config.data),
       header: (name) => config.headers.get(name)?.toString(),
       statusOf: (answer) => answer.response.status,
+      retryAfterOf: ({ response }) => response.headers['retry-after'] as string | undefined,
       discard: ({ response: { data } }) => void (isStream(data) && data.destroy()),
     });
     response.config = config;
     if (rejection) throw rejection;
     return response;
   };
+}
+
+/** Axios also takes a polyfill's signal. */
+function nativeSignal(signal: GenericAbortSignal): AbortSignal {
+  if (signal instanceof AbortSignal) return signal;
+  const controller = new AbortController();
+  if (signal.aborted) controller.abort();
+  signal.addEventListener?.('abort', () => controller.abort());
+  return controller.signal;
 }
 
 function blameAxiosError(error: unknown, wasRedirected: boolean): Blame {

@@ -14,6 +14,8 @@ export interface Call<T> {
   send(instance: ServiceInstance, signal: AbortSignal | undefined): Promise<T>;
   /** Whether doing it twice is as good as once. Otherwise it is retried only when `unsent`. */
   readonly idempotent?: boolean;
+  /** Whether an idempotent call also changes nothing, so that an overdue attempt may get a backup beside it. */
+  readonly safe?: boolean;
   readonly signal?: AbortSignal;
   /** The port that `send` would use. An instance for which it is 0 is never chosen. */
   portOf?(instance: ServiceInstance): number;
@@ -25,6 +27,8 @@ export interface Call<T> {
   header?(name: string): string | undefined;
   /** The HTTP status of a result. A 5xx counts against the instance, and some are retried. */
   statusOf?(result: T): number;
+  /** The `Retry-After` header of a result with status 429 or 503. */
+  retryAfterOf?(result: T): string | undefined;
   /** Frees a result that a retry replaces. */
   discard?(result: T): void;
 }

@@ -34,8 +34,15 @@ describe('ServiceCaller', () => {
     ['an idempotent call after a reset', reset, true, {}, 3],
     ['an idempotent call after a 503', 503, true, {}, 3],
     ['an idempotent call after a 500', 500, true, {}, 1],
-    ['another call after a refusal', refused, false, {}, 3],
-    ['another call after a refusal at every address', new AggregateError([refused, refused]), false, {}, 3],
+    ['another call after a refusal', refused, false, {}, 4],
+    [
+      'a refusal under a set count',
+      refused,
+      false,
+      { [`${RETRY}.max-retries-on-next-service-instance`]: 2 },
+      3,
+    ],
+    ['another call after a refusal at every address', new AggregateError([refused, refused]), false, {}, 4],
     ['another call after a reset', reset, false, {}, 1],
     ['another call after a 503', 503, false, {}, 1],
     ['any call with retries off', refused, true, { [`${RETRY}.enabled`]: false }, 1],
@@ -56,6 +63,10 @@ describe('ServiceCaller', () => {
     },
   );
 
+  it('gives up after twelve refusals', async () => {
+    expect(await orders({}, 50).attempts(refused)).toHaveLength(12);
+  });
+
   it('repeats on the same instance first when told to', async () => {
     const hosts = await orders({ [`${RETRY}.max-retries-on-same-service-instance`]: 1 }).attempts(refused);
     expect(hosts.map((host) => hosts.indexOf(host))).toEqual([0, 0, 2, 2, 4, 4]);
@@ -73,7 +84,7 @@ describe('ServiceCaller', () => {
       { service: 'orders', calls: 1000, retries: 300, failedAttempts: 1300 },
     ]);
     expect(metrics.snapshot()[0].retriesDenied).toBeGreaterThan(900);
-    expect(await attempts(refused)).toHaveLength(3);
+    expect(await attempts(refused)).toHaveLength(4);
     clock.advance(10_000);
     expect(await attempts(503, { idempotent: true })).toHaveLength(3);
   });

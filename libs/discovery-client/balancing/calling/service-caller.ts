@@ -1,25 +1,20 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { abortAfter, backoffMs, type Clock, followSignal, type Random, untilAborted } from '#common';
-import { printable } from '#protocol';
+import { backoffMs, type Clock, type Random, untilAborted } from '#common';
 import type { ServiceInstance } from '#eureka-client';
 import type { BalancingMetrics } from '../policy/balancing-metrics.js';
 import { isSameEndpoint } from '../choosing/endpoint.js';
-import type { AttemptOutcome, ChoiceOptions, LoadBalancer } from '../choosing/load-balancer.js';
-import {
-  PerService,
-  type RetryPolicy,
-  type ServicePolicies,
-  type ServicePolicy,
-} from '../policy/service-policy.js';
-import type { Blame, Call, FirstFetch } from './call.js';
-import { failedToConnect } from './connection-errors.js';
+import type { ChoiceOptions, LoadBalancer } from '../choosing/load-balancer.js';
+import { PerService, type RetryPolicy, type ServicePolicies } from '../policy/service-policy.js';
+import { AttemptMonitor } from './attempt-monitor.js';
+import { Attempt, type Ending, type ServiceState } from './attempt.js';
+import type { Call, FirstFetch } from './call.js';
+import { hedged } from './hedging.js';
+import { ResponseTimes } from './response-times.js';
 import { RetryBudget } from './retry-budget.js';
-
-type Attempt<T> = { readonly result: T } | { readonly error: unknown; readonly blame: Blame };
 
 /** Runs a call against a service: chooses an instance, reports how it went, and retries where that is safe. */
 export class ServiceCaller {
-  private readonly services: PerService<{ policy: ServicePolicy; budget: RetryBudget }>;
+  private readonly services: PerService<ServiceState>;
 
   constructor(
     private readonly balancer: LoadBalancer,
@@ -28,10 +23,12 @@ export class ServiceCaller {
     private readonly clock: Clock,
     private readonly random: Random,
     private readonly firstFetch?: FirstFetch,
+    monitor: AttemptMonitor = new AttemptMonitor(balancer, clock),
   ) {
     this.services = new PerService((service) => {
       const policy = policies.of(service);
-      return { policy, budget: new RetryBudget(policy.retry.budgetRatio, policy.retry.budgetMinPerSecond) };
+      const budget = new RetryBudget(policy.retry.budgetRatio, policy.retry.budgetMinPerSecond);
+      return { policy, budget, times: new ResponseTimes(), balancer, monitor, metrics, clock };
     });
   }
 
@@ -39,7 +36,8 @@ export class ServiceCaller {
   async call<T>(service: string, call: Call<T>): Promise<T> {
     if (this.firstFetch?.wait) await untilAborted(this.firstFetch.wait(), call.signal);
     call.signal?.throwIfAborted();
-    const { policy, budget } = this.services.of(service);
+    const state = this.services.of(service);
+    const { policy, budget } = state;
     const hint = policy.hintHeader === undefined ? undefined : call.header?.(policy.hintHeader);
     const choice: ChoiceOptions = { hint, portOf: call.portOf?.bind(call) };
     let instance = this.balancer.choose(service, choice);
@@ -50,64 +48,45 @@ export class ServiceCaller {
     const tried: ServiceInstance[] = [];
     const attemptsEach = policy.retry.onSameInstance + 1;
     const maxAttempts = attemptsEach * (policy.retry.onNextInstance + 1);
+    let unsent = 0;
+    const hasAttemptLeft = (): boolean =>
+      tried.length - Math.min(unsent, policy.retry.afterUnsent ?? 0) < maxAttempts;
+    const chooseBackup = (stalled: readonly ServiceInstance[]): ServiceInstance | undefined => {
+      if (policy.retry.onNextInstance === 0 || !hasAttemptLeft() || call.canRepeat?.() === false)
+        return undefined;
+      const avoid = [...tried, ...stalled];
+      const backup = this.chooseAgain(service, { ...choice, avoid });
+      if (!backup || isAmong(avoid, backup) || !budget.trySpend(this.clock.monotonicMs())) return undefined;
+      tried.push(backup);
+      stats.retries++;
+      return backup;
+    };
     for (;;) {
-      const attempt = await this.attempt(service, instance, call, policy.attemptTimeoutMs);
       tried.push(instance);
-      if (tried.length >= maxAttempts || !mayRetry(attempt, call, policy.retry)) return settle(attempt);
-
-      if (tried.length % attemptsEach === 0) {
+      const ending = await (call.safe && call.idempotent
+        ? hedged(service, instance, call, state, chooseBackup)
+        : new Attempt(service, instance, call, state).run());
+      const isUnsent = 'blame' in ending && ending.blame === 'unsent';
+      if (isUnsent) unsent++;
+      if (!hasAttemptLeft() || !mayRetry(ending, call, policy.retry)) return settle(ending);
+      // An instance that is down, or has asked for a pause, is not asked again.
+      const mustMove = 'result' in ending ? ending.answer?.retryAfterMs : ending.wasDown;
+      if (mustMove || tried.length % attemptsEach === 0) {
         const next = this.chooseAgain(service, { ...choice, avoid: tried });
-        // An instance that has answered is not asked again; one whose connection broke gets a new connection.
-        if (!next || ('result' in attempt && tried.some((each) => isSameEndpoint(each, next)))) {
-          return settle(attempt);
-        }
+        // Nor is one that has answered. One whose connection broke gets a new connection.
+        const mayRepeat = !('result' in ending) && tried.length < maxAttempts;
+        if (!next || (!mayRepeat && isAmong(tried, next))) return settle(ending);
         instance = next;
       }
-      // A request that was never sent has put no load on the service, so repeating it is free.
-      const isFree = 'blame' in attempt && attempt.blame === 'unsent';
+      // A request that was never sent, or went to a dead instance, has put no load on the service.
+      const isFree = isUnsent || ('blame' in ending && ending.wasDown);
       if (!isFree && !budget.trySpend(this.clock.monotonicMs())) {
         stats.retriesDenied++;
-        return settle(attempt);
+        return settle(ending);
       }
-      if ('result' in attempt) call.discard?.(attempt.result);
+      if ('result' in ending) call.discard?.(ending.result);
       await this.backOff(policy.retry, tried.length, call.signal);
       stats.retries++;
-    }
-  }
-
-  private async attempt<T>(
-    service: string,
-    instance: ServiceInstance,
-    call: Call<T>,
-    timeoutMs: number,
-  ): Promise<Attempt<T>> {
-    const deadline = timeoutMs > 0 ? startDeadline(instance, timeoutMs, call.signal) : undefined;
-    const signal = deadline?.signal ?? call.signal;
-    const report = this.balancer.track(service, instance);
-    const startedAt = this.clock.monotonicMs();
-    let outcome: AttemptOutcome = 'abandoned';
-    try {
-      const result = await call.send(instance, signal);
-      outcome = (call.statusOf?.(result) ?? 0) >= 500 ? 'failed' : 'succeeded';
-      return { result };
-    } catch (error) {
-      if (call.signal?.aborted) {
-        if ((call.signal.reason as Error | undefined)?.name === 'TimeoutError') outcome = 'failed';
-        return { error, blame: 'caller' };
-      }
-      if (deadline?.signal.aborted) {
-        outcome = 'failed';
-        return { error: deadline.signal.reason, blame: 'instance' };
-      }
-      const blame = call.blame?.(error) ?? (failedToConnect(error) ? 'unsent' : 'instance');
-      if (blame !== 'caller') outcome = 'failed';
-      return { error, blame };
-    } finally {
-      clearTimeout(deadline?.timer);
-      report(outcome);
-      const stats = this.metrics.of(service);
-      stats.attemptSeconds += (this.clock.monotonicMs() - startedAt) / 1000;
-      if (outcome === 'failed') stats.failedAttempts++;
     }
   }
 
@@ -138,28 +117,18 @@ export class ServiceCaller {
   }
 }
 
-function mayRetry<T>(attempt: Attempt<T>, call: Call<T>, policy: RetryPolicy): boolean {
+function isAmong(instances: readonly ServiceInstance[], instance: ServiceInstance): boolean {
+  return instances.some((other) => isSameEndpoint(other, instance));
+}
+
+function mayRetry<T>(ending: Ending<T>, call: Call<T>, policy: RetryPolicy): boolean {
   if (call.canRepeat?.() === false) return false;
   const idempotent = call.idempotent === true || policy.allOperations;
-  if ('result' in attempt)
-    return idempotent && policy.statuses.includes(call.statusOf?.(attempt.result) ?? 0);
-  return attempt.blame === 'unsent' || (attempt.blame === 'instance' && idempotent);
+  if ('result' in ending) return idempotent && policy.statuses.includes(ending.answer?.status ?? 0);
+  return ending.blame === 'unsent' || (ending.blame === 'instance' && idempotent);
 }
 
-function settle<T>(attempt: Attempt<T>): T {
-  if ('result' in attempt) return attempt.result;
-  throw attempt.error;
-}
-
-/** The timer ends with the attempt, so that it does not cut off a body that is read later. */
-function startDeadline(
-  instance: ServiceInstance,
-  timeoutMs: number,
-  outer: AbortSignal | undefined,
-): { signal: AbortSignal; timer: NodeJS.Timeout } {
-  const controller = new AbortController();
-  if (outer) followSignal(outer, controller);
-  const message = printable(`${instance.serviceId} at ${instance.uri} did not answer within ${timeoutMs} ms`);
-  const timer = abortAfter(timeoutMs, controller, () => new DOMException(message, 'TimeoutError'));
-  return { signal: controller.signal, timer };
+function settle<T>(ending: Ending<T>): T {
+  if ('result' in ending) return ending.result;
+  throw ending.error;
 }

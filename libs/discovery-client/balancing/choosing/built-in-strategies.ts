@@ -1,4 +1,5 @@
 import type { Random } from '#common';
+import type { ServiceInstance } from '#eureka-client';
 import type { StrategyName } from '../policy/service-policy.js';
 import { StrategyFactory, type Candidate, type Strategy } from './load-balancer.js';
 
@@ -6,6 +7,9 @@ import { StrategyFactory, type Candidate, type Strategy } from './load-balancer.
 const NOISE_MS = 5;
 /** An instance loses its turn only to one that is this many times cheaper. */
 const CLEARLY_BETTER = 2;
+/** An instance that fails more than this much more often is never the cheaper one. One error exceeds the margin. */
+const ERROR_RATIO = 1.5;
+const ERROR_MARGIN = 0.04;
 const GOLDEN_RATIO = (Math.sqrt(5) - 1) / 2;
 const MAX_WEIGHT = 2 ** 31 - 1;
 
@@ -54,6 +58,7 @@ class BetterOfTwo extends RoundRobin {
       (this.position + 1 + Math.floor(this.random() * (count - 1))) % count
     ] as Candidate;
 
+    if ((rival.errorRate ?? 0) > ERROR_RATIO * (next.errorRate ?? 0) + ERROR_MARGIN) return next;
     // An instance that is not measured yet is taken to be as fast as the other, so it is neither flooded nor shunned.
     const nextMs = next.latency.read(now);
     const rivalMs = rival.latency.read(now);
@@ -80,7 +85,9 @@ class Weighted implements Strategy {
     if (candidates !== this.candidates) {
       this.candidates = candidates;
       this.total = 0;
-      this.runningTotals = candidates.map((candidate) => (this.total += weightOf(candidate)));
+      const weights = candidates.map(({ instance }) => weightOf(instance));
+      const hasWeight = weights.some((weight) => weight > 0);
+      this.runningTotals = weights.map((weight) => (this.total += hasWeight ? weight : 1));
     }
     this.phase = (this.phase + GOLDEN_RATIO) % 1;
     const target = this.phase * this.total;
@@ -95,8 +102,8 @@ class Weighted implements Strategy {
   }
 }
 
-/** As in Spring, a weight that is missing or not a positive integer counts as 1. */
-function weightOf({ instance }: Candidate): number {
-  const weight = Number(instance.metadata['weight']);
-  return Number.isInteger(weight) && weight > 0 && weight <= MAX_WEIGHT ? weight : 1;
+/** A weight that is missing, negative or no number counts as 1. */
+export function weightOf({ metadata }: ServiceInstance): number {
+  const weight = Number(metadata['weight']?.trim() || NaN);
+  return weight >= 0 && weight <= MAX_WEIGHT ? weight : 1;
 }

@@ -5,7 +5,11 @@ import type { EjectionPolicy } from '../policy/service-policy.js';
 export class Ejection {
   /** On the monotonic clock. */
   until = -Infinity;
+  /** The reason for the latest ejection. `silence` holds until the instance answers. */
+  cause: 'failures' | 'silence' | 'retry-after' = 'failures';
   private failuresInARow = 0;
+  private silences = 0;
+  private isProbed = false;
   private repeats = 0;
 
   constructor(private readonly policy: EjectionPolicy) {}
@@ -25,6 +29,35 @@ export class Ejection {
     const hadRecovered = this.failuresInARow === failures && now - this.until > maxMs;
     this.repeats = hadRecovered ? 0 : this.repeats + 1;
     this.until = now + backoffMs(this.repeats, baseMs, maxMs);
+    this.cause = 'failures';
+    return true;
+  }
+
+  /** An attempt is overdue. Tells whether that ejects. */
+  wentSilent(now: number): boolean {
+    const { failures, baseMs, maxMs } = this.policy;
+    if (failures === 0 || (this.cause === 'silence' && !this.isProbed)) return false;
+    this.silences = this.cause === 'silence' ? this.silences + 1 : 0;
+    this.until = now + backoffMs(this.silences, baseMs, maxMs);
+    this.cause = 'silence';
+    this.isProbed = false;
+    return true;
+  }
+
+  /** Like a half-open circuit breaker, a silent instance gets one attempt at a time. Tells whether this is it. */
+  started(now: number): boolean {
+    if (this.cause !== 'silence' || this.isActive(now)) return false;
+    this.until = now + this.policy.baseMs;
+    return (this.isProbed = true);
+  }
+
+  /** Tells whether the answer takes the instance into or out of rotation. */
+  answered(now: number, retryAfterMs: number = 0): boolean {
+    const wasSilent = this.cause === 'silence';
+    if (wasSilent) [this.until, this.cause] = [-Infinity, 'failures'];
+    const until = now + Math.min(retryAfterMs, this.policy.maxMs);
+    if (!(retryAfterMs > 0) || until <= this.until) return wasSilent;
+    [this.until, this.cause] = [until, 'retry-after'];
     return true;
   }
 

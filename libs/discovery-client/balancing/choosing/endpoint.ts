@@ -4,9 +4,15 @@ import { Ejection } from './ejection.js';
 import { PeakEwma } from './peak-ewma.js';
 import type { Candidate } from './load-balancer.js';
 
+/** Of the latest attempt, in a moving average. */
+const RATE_WEIGHT = 0.05;
+
 /** What this caller has learnt about one instance. It outlives changes to the instance's metadata. */
 export class Endpoint implements Candidate {
   inFlight = 0;
+  errorRate = 0;
+  /** The share of its recent attempts that count towards ejection. */
+  failureRate = 0;
   readonly latency = new PeakEwma();
   readonly ejection: Ejection;
 
@@ -15,6 +21,11 @@ export class Endpoint implements Candidate {
     policy: EjectionPolicy,
   ) {
     this.ejection = new Ejection(policy);
+  }
+
+  count(isError: boolean, isFailure: boolean): void {
+    this.errorRate += RATE_WEIGHT * (Number(isError) - this.errorRate);
+    this.failureRate += RATE_WEIGHT * (Number(isFailure) - this.failureRate);
   }
 }
 

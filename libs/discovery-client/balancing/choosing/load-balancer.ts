@@ -16,6 +16,17 @@ export interface ChoiceOptions {
 /** `abandoned` says nothing about the instance: the caller gave up, or was itself at fault. */
 export type AttemptOutcome = 'succeeded' | 'failed' | 'abandoned';
 
+/** What an instance answered, in a protocol that has statuses. */
+export interface AttemptAnswer {
+  readonly status: number;
+  /** For how long it asked to be left alone. */
+  readonly retryAfterMs?: number;
+}
+
+export function isSuccessStatus(status: number = 200): boolean {
+  return status < 300 || status === 304;
+}
+
 /** Picks the instance for a call. Service names ignore case. */
 export abstract class LoadBalancer {
   /** Throws `NoInstancesError`. */
@@ -25,15 +36,23 @@ export abstract class LoadBalancer {
    * Reports that an attempt on a chosen instance starts; call the result once, when it ends.
    * Latency, load and ejection are learnt from these reports alone.
    */
-  track(_service: string, _instance: ServiceInstance): (outcome: AttemptOutcome) => void {
+  track(
+    _service: string,
+    _instance: ServiceInstance,
+  ): (outcome: AttemptOutcome, answer?: AttemptAnswer) => void {
     return () => {};
   }
+
+  /** Reports that an attempt is far overdue, and that the instance has answered no other since it began. */
+  markUnresponsive?(service: string, instance: ServiceInstance): void;
 }
 
 export interface Candidate {
   readonly instance: ServiceInstance;
   /** This app's calls to it that have not been answered yet. */
   readonly inFlight: number;
+  /** The share of its recent attempts that were no success, which includes answers such as 404 and 429. */
+  readonly errorRate?: number;
   readonly latency: {
     /** The estimate in milliseconds; `undefined` while too little is known. */
     read(now: number): number | undefined;

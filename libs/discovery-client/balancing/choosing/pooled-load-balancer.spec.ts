@@ -1,6 +1,7 @@
 import { describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
 import { balancing } from '../../../../test/support/balancing.js';
+import { seededRandom } from '../../../../test/support/seeded-random.js';
 import { NoInstancesError } from './no-instances.error.js';
 
 const at = (id: string, more = {}) => ({ uri: `http://${id}.example`, instanceId: id, ...more });
@@ -85,12 +86,29 @@ describe('other strategies', () => {
   });
 
   it("follows weights under Spring's key, and counts a bad weight as 1", () => {
-    const weights = { a: '7', b: '-3', c: 'heavy', d: '0' };
+    const weights = { a: '7', b: '-3', c: 'heavy', d: '' };
     const instances = Object.entries(weights).map(([id, weight]) => at(id, { metadata: { weight } }));
     const { a, b, c, d } = orders(instances, { 'spring.cloud.loadbalancer.configurations': 'weighted' }).run(
       1000,
     );
     expect([a, b, c, d].map((count) => Math.round(count / 10))).toEqual([70, 10, 10, 10]);
+  });
+});
+
+describe('weights', () => {
+  const weighted = (...weights: string[]) =>
+    orders(
+      weights.map((weight, n) => at('abc'[n], { metadata: { weight } })),
+      { [STRATEGY]: 'weighted' },
+    );
+
+  it('may be fractions', () => expect(weighted('0.1', '0.9').run(1000).a).toBeCloseTo(100, -1));
+
+  it('of 0 get no call and no retry, unless all are 0', () => {
+    const { run, balancer, discovery } = weighted('0', '1');
+    expect(run(50, failing('b'))).toEqual({ b: 50 });
+    expect(balancer.choose('orders', { avoid: [discovery.getInstances('orders')[1]] }).instanceId).toBe('b');
+    expect(weighted('0', '0').inRotation()).toBe('ab');
   });
 });
 
@@ -168,6 +186,31 @@ describe('ejection', () => {
     run(30, failing('ab'));
     discovery.setInstances('orders', ABC.slice(0, 2));
     expect(inRotation()).toBe('ab');
+  });
+
+  it.each([
+    [2, 1],
+    [3, 1],
+    [3, 0.5],
+    [3, 0.2],
+    [10, 0.6],
+  ])('of %i instances that all fail a share of %d leaves more than half in rotation', (count, share) => {
+    const { run, balancer } = orders(
+      [...'abcdefghij'.slice(0, count)].map((id) => at(id)),
+      { [STRATEGY]: 'round-robin' },
+    );
+    const random = seededRandom(2);
+    let fewest = count;
+    for (let call = 0; call < 400; call++) {
+      run(1, () => (random() < share ? 'fail' : 1));
+      // Until each has failed once, the error is not known to be shared.
+      if (call >= 30)
+        fewest = Math.min(
+          fewest,
+          new Set(Array.from({ length: count === 10 ? 2520 : 6 }, () => balancer.choose('orders'))).size,
+        );
+    }
+    expect(fewest).toBeGreaterThan(count / 2);
   });
 
   it('always chooses a listed instance, and an untried one while there is any', () => {

@@ -3,8 +3,10 @@ import type { Clock, Log, Random } from '#common';
 import type { BalancingMetrics } from '../policy/balancing-metrics.js';
 import { PerService, type ServicePolicies } from '../policy/service-policy.js';
 import {
+  type AttemptAnswer,
   type AttemptOutcome,
   type ChoiceOptions,
+  isSuccessStatus,
   LoadBalancer,
   type StrategyFactory,
 } from './load-balancer.js';
@@ -54,26 +56,41 @@ export class PooledLoadBalancer extends LoadBalancer {
     throw this.noInstances(service, 'port');
   }
 
-  override track(service: string, instance: ServiceInstance): (outcome: AttemptOutcome) => void {
+  override track(
+    service: string,
+    instance: ServiceInstance,
+  ): (outcome: AttemptOutcome, answer?: AttemptAnswer) => void {
     const pool = this.pools.of(service);
     const endpoint = pool.find(instance);
     if (!endpoint) return super.track(service, instance);
     const startedAt = this.clock.monotonicMs();
     let ended = false;
     endpoint.inFlight++;
-    return (outcome) => {
+    if (endpoint.ejection.started(startedAt)) pool.review(startedAt);
+    return (outcome, answer) => {
       if (ended) return;
       ended = true;
       endpoint.inFlight--;
       const now = this.clock.monotonicMs();
       const elapsedMs = now - startedAt;
+      const isSuccess = outcome === 'succeeded' && isSuccessStatus(answer?.status);
       // Failing fast must not make an instance look quick.
-      if (outcome === 'succeeded' || elapsedMs > (endpoint.latency.read(now) ?? 0)) {
-        endpoint.latency.record(elapsedMs, now);
-      }
+      if (isSuccess || elapsedMs > (endpoint.latency.read(now) ?? 0)) endpoint.latency.record(elapsedMs, now);
+      if (outcome === 'abandoned') return;
+      endpoint.count(!isSuccess, outcome === 'failed');
+      const isAnswer = outcome === 'succeeded' || answer !== undefined;
+      if (isAnswer && endpoint.ejection.answered(now, answer?.retryAfterMs)) pool.review(now);
       if (outcome === 'succeeded') endpoint.ejection.succeeded(now);
-      else if (outcome === 'failed' && pool.failed(endpoint, now)) this.metrics.of(service).ejections++;
+      else if (pool.failed(endpoint, now)) this.metrics.of(service).ejections++;
     };
+  }
+
+  override markUnresponsive(service: string, instance: ServiceInstance): void {
+    const pool = this.pools.of(service);
+    const now = this.clock.monotonicMs();
+    if (!pool.find(instance)?.ejection.wentSilent(now)) return;
+    pool.review(now);
+    this.metrics.of(service).ejections++;
   }
 
   private noInstances(service: string, unmatched?: Unmatched): NoInstancesError {

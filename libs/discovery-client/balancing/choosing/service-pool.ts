@@ -1,8 +1,12 @@
 import type { ServiceInstance } from '#eureka-client';
 import type { Random } from '#common';
 import type { ServicePolicy } from '../policy/service-policy.js';
+import { weightOf } from './built-in-strategies.js';
 import { Endpoint, endpointKey, isSameEndpoint } from './endpoint.js';
 import type { ChoiceOptions, Strategy } from './load-balancer.js';
+
+/** An outlier fails this many times as often as the best instance in rotation. */
+const OUTLIER_RATIO = 4;
 
 interface Rotation {
   readonly strategy: Strategy;
@@ -19,6 +23,7 @@ export class ServicePool {
   /** One for each hint in use, and one under `undefined` for calls without. */
   private readonly rotations = new Map<string | undefined, Rotation>();
   private nextReturnAt = Infinity;
+  private isHalfEjected = false;
 
   constructor(
     readonly policy: ServicePolicy,
@@ -32,8 +37,12 @@ export class ServicePool {
     const required = Object.entries(this.policy.metadata);
     const known = this.byKey;
     this.byKey = new Map();
-    for (const instance of instances) {
-      if (!required.every(([key, value]) => instance.metadata[key] === value)) continue;
+    const passing = instances.filter(({ metadata }) =>
+      required.every(([key, value]) => metadata[key] === value),
+    );
+    // Not even a retry goes to an instance with no weight.
+    const isWeighted = this.policy.strategy === 'weighted';
+    for (const instance of isWeighted ? prefer(passing, (each) => weightOf(each) > 0) : passing) {
       const key = endpointKey(instance);
       const endpoint = known.get(key) ?? new Endpoint(instance, this.policy.ejection);
       endpoint.instance = instance;
@@ -70,9 +79,9 @@ export class ServicePool {
 
   /** Tells whether the failure took the instance out of rotation. */
   failed(endpoint: Endpoint, now: number): boolean {
-    if (!endpoint.ejection.failed(now)) return false;
-    this.review(now);
-    return endpoint.ejection.isActive(now);
+    const ejects = endpoint.ejection.failed(now);
+    if (ejects || this.isHalfEjected) this.review(now);
+    return ejects && endpoint.ejection.isActive(now);
   }
 
   /** Retries bypass the strategy: were they to take turns, a failing instance would get every first attempt. */
@@ -97,20 +106,32 @@ export class ServicePool {
     return best;
   }
 
-  private review(now: number): void {
-    // When all fail the fault lies elsewhere. Keeping any out would only overload the first to come back.
-    if (this.endpoints.every(({ ejection }) => ejection.isActive(now))) {
-      for (const { ejection } of this.endpoints) ejection.reset();
-    }
+  /** Call it when an ejection has changed. */
+  review(now: number): void {
+    this.keepOnlyOutliers(now);
     this.nextReturnAt = Infinity;
     for (const { ejection } of this.endpoints) {
       if (ejection.isActive(now)) this.nextReturnAt = Math.min(this.nextReturnAt, ejection.until);
     }
     for (const rotation of this.rotations.values()) rotation.candidates = undefined;
   }
+
+  /** When all fail the fault lies elsewhere, and keeping half of them out would only overload the rest. */
+  private keepOnlyOutliers(now: number): void {
+    const failing: Endpoint[] = [];
+    let bestRate = Infinity;
+    for (const endpoint of this.endpoints) {
+      if (!endpoint.ejection.isActive(now)) bestRate = Math.min(bestRate, endpoint.failureRate);
+      else if (endpoint.ejection.cause === 'failures') failing.push(endpoint);
+    }
+    this.isHalfEjected = 2 * failing.length >= this.endpoints.length;
+    if (!this.isHalfEjected && bestRate < Infinity) return;
+    for (const { ejection, failureRate } of failing)
+      if (failureRate < OUTLIER_RATIO * bestRate) ejection.reset();
+  }
 }
 
-function prefer(endpoints: Endpoint[], test: (endpoint: Endpoint) => boolean): Endpoint[] {
-  const passing = endpoints.filter(test);
-  return passing.length > 0 ? passing : endpoints;
+function prefer<T>(all: T[], test: (item: T) => boolean): T[] {
+  const passing = all.filter(test);
+  return passing.length > 0 ? passing : all;
 }

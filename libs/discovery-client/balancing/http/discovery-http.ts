@@ -9,6 +9,7 @@ import { readAhead, withProperties } from './replayable-stream.js';
 import {
   httpPortOf,
   isIdempotent,
+  isSafe,
   parseServiceUrl,
   resolveServiceUrl,
   urlOnInstance,
@@ -58,6 +59,7 @@ export class DiscoveryHttp {
     return explainedCall(this.caller, service, {
       portOf: httpPortOf,
       idempotent,
+      safe: isSafe(request.method),
       signal: request.init.signal ?? undefined,
       send: async (instance, signal) => {
         const response = await request.send(urlOnInstance(url, instance), signal);
@@ -67,6 +69,7 @@ export class DiscoveryHttp {
       canRepeat: () => request.stream?.canReplay() ?? true,
       header: (name) => request.headers.get(name) ?? undefined,
       statusOf: (response) => response.status,
+      retryAfterOf: (response) => response.headers.get('retry-after') ?? undefined,
       discard,
     });
   }

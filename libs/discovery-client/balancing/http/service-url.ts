@@ -9,6 +9,10 @@ export function isIdempotent(method: string): boolean {
   return IDEMPOTENT_METHODS.has(method.toUpperCase());
 }
 
+export function isSafe(method: string): boolean {
+  return /^(GET|HEAD)$/i.test(method);
+}
+
 export interface ServiceTarget {
   /** In lower case. */
   readonly service: string;

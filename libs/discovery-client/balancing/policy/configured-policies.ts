@@ -4,16 +4,23 @@ import { BalancerSettings } from './balancer-settings.js';
 import { ServicePolicies, type ServicePolicy, type StrategyName } from './service-policy.js';
 import { SUPPORTED_CONFIGURATIONS, SpringBalancerSettings } from './spring-settings.js';
 
+/** When a rack goes, many instances refuse at once. A refusal costs the service nothing, so a call may meet more. */
+const UNSENT_ATTEMPTS = 9;
+
 /** Policies from the configuration. Every service's keys are checked at once, so a bad one stops the start. */
 export class ConfiguredPolicies extends ServicePolicies {
   private readonly spring: SpringBalancerSettings;
   private readonly muster: BalancerSettings;
+  private readonly hasRetryCount: boolean;
   private readonly zone: string | undefined;
 
   constructor(configuration: Configuration) {
     super();
     this.spring = configuration.bind(SpringBalancerSettings);
     this.muster = configuration.bind(BalancerSettings);
+    this.hasRetryCount = configuration.hasValue(
+      'spring.cloud.loadbalancer.retry.max-retries-on-next-service-instance',
+    );
     this.zone =
       this.spring.zone ??
       (configuration.get('eureka.instance.metadata-map.zone')?.trim() ||
@@ -26,6 +33,8 @@ export class ConfiguredPolicies extends ServicePolicies {
     const spring = overlay(this.spring, ownSpring);
     const muster = overlay(this.muster, ownMuster);
     const hints = { ...this.spring.hint, ...ownSpring?.hint };
+    const hasOwnCount =
+      this.hasRetryCount || ownSpring?.retriesOnNext !== undefined || spring.retriesOnSame > 0;
     return {
       strategy: ownMuster?.strategy ?? this.strategyUnder(spring.configurations),
       preferredZone: spring.configurations === 'zone-preference' ? (spring.zone ?? this.zone) : undefined,
@@ -41,6 +50,7 @@ export class ConfiguredPolicies extends ServicePolicies {
       retry: {
         onSameInstance: spring.retryEnabled ? spring.retriesOnSame : 0,
         onNextInstance: spring.retryEnabled ? spring.retriesOnNext : 0,
+        afterUnsent: spring.retryEnabled && !hasOwnCount ? UNSENT_ATTEMPTS : 0,
         allOperations: spring.retryOnAllOperations,
         statuses: spring.retryableStatusCodes.map(Number),
         backoff: spring.backoffEnabled

@@ -11,6 +11,8 @@ export interface EjectionPolicy {
 export interface RetryPolicy {
   readonly onSameInstance: number;
   readonly onNextInstance: number;
+  /** How many attempts that could not be sent do not count against those two. */
+  readonly afterUnsent?: number;
   /** Treats every call as idempotent. */
   readonly allOperations: boolean;
   readonly statuses: readonly number[];

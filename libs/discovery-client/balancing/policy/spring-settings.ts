@@ -42,11 +42,14 @@ class SpringServiceSettings {
   })
   retriesOnSame: number | undefined;
 
-  @Key.integer('How many further instances a call may try.', {
-    name: 'retry.max-retries-on-next-service-instance',
-    min: 0,
-    max: MAX_RETRIES,
-  })
+  @Key.integer(
+    'How many further instances a call may try. Unless it is set, up to 9 that take no connection do not count.',
+    {
+      name: 'retry.max-retries-on-next-service-instance',
+      min: 0,
+      max: MAX_RETRIES,
+    },
+  )
   retriesOnNext: number | undefined;
 
   @Key.boolean('Treats every call as idempotent, so a POST may take effect twice.', {

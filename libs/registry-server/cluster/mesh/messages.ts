@@ -26,6 +26,8 @@ export interface ReplicationBatch<R> {
   readonly leases: readonly Lease[];
   readonly wantedRecords: readonly Name[];
   readonly wantedLeases: readonly Name[];
+  /** Callers' failure reports, each with its age. Absent when there is none. */
+  readonly reports?: readonly Lease[];
   /** A poll tracker's report, which only another tracker reads. */
   readonly polls?: unknown;
 }
@@ -138,10 +140,15 @@ function batch(fields: Fields, warn: Complain): ReplicationBatch<SharedRecord> {
     polls: fields.polls,
     reaches: list(fields.reaches).map(name),
     records: items(fields.records, shared, warn),
-    leases: items(fields.leases, ([app, id, ageMs]) => [name(app), name(id), amount(ageMs)]),
+    leases: items(fields.leases, aged),
+    reports: items(fields.reports ?? [], aged),
     wantedRecords: items(fields.wantedRecords, ([app, id]) => [name(app), name(id)]),
     wantedLeases: items(fields.wantedLeases, ([app, id]) => [name(app), name(id)]),
   };
+}
+
+function aged([app, id, ageMs]: unknown[]): Lease {
+  return [name(app), name(id), amount(ageMs)];
 }
 
 function shared([ageMs, json]: unknown[]): SharedRecord {

@@ -52,12 +52,18 @@ export class Relay {
     core.table.renewals.subscribe(({ record }, origin) =>
       this.spread(record.app, record.id, origin === 'local' ? Work.lease | Work.heartbeat : Work.lease),
     );
+    core.reports.accepted.subscribe(({ record: { app, id } }) => {
+      // A report is stale within seconds, so it waits for no peer and takes no write's place.
+      const ready = this.targets.filter(({ responsive, queue }) => responsive && queue.room > 0);
+      this.spread(app, id, Work.report, ready);
+    });
   }
 
   pack(queue: TaskQueue | undefined, limit: number): { batch: ReplicationBatch<string>; tasks: Task[] } {
     const { table, replica, leases: ages, nodeId } = this.core;
     const records: string[] = [];
     const leases: Lease[] = [];
+    const reports: Lease[] = [];
     const wantedRecords: Name[] = [];
     const wantedLeases: Name[] = [];
     let chars = 0;
@@ -68,13 +74,17 @@ export class Relay {
       const entry = work & Work.lease ? table.get(app, id) : undefined;
       const ageMs = entry ? ages.ageMs(entry) : Infinity;
       if (ageMs < Infinity) leases.push([app, id, roundedUp(ageMs)]);
+      const reported = work & Work.report ? table.get(app, id) : undefined;
+      const reportAgeMs = reported ? this.core.reports.ageMs(reported) : Infinity;
+      if (reportAgeMs < Infinity) reports.push([app, id, roundedUp(reportAgeMs)]);
       if (work & Work.askForRecord) wantedRecords.push([app, id]);
       if (work & Work.askForLease) wantedLeases.push([app, id]);
       return (chars += encoded.length + app.length + id.length) < MESSAGE_CHARS;
     };
     const tasks = queue?.take(limit, add) ?? [];
     const reaches = this.targets.flatMap((other) => (other.responsive && other.nodeId ? [other.nodeId] : []));
-    return { batch: { from: nodeId, reaches, records, leases, wantedRecords, wantedLeases }, tasks };
+    const batch = { from: nodeId, reaches, records, leases, wantedRecords, wantedLeases };
+    return { batch: reports.length > 0 ? { ...batch, reports } : batch, tasks };
   }
 
   /** `transitMs` is no less than the time since the batch was packed. */
@@ -89,6 +99,8 @@ export class Relay {
       for (const { record, ageMs } of batch.records) {
         this.ifRoom(() => replica.merge({ record, ageMs: ageMs + transitMs }));
       }
+      for (const [app, id, ageMs] of batch.reports ?? [])
+        this.core.reports.add(app, id, 'cluster', ageMs + transitMs);
     });
     for (const [app, id] of batch.wantedRecords) sender?.offer(keyOf(app, id), app, id, Work.record);
     for (const [app, id] of batch.wantedLeases) sender?.offer(keyOf(app, id), app, id, Work.lease);
@@ -158,8 +170,8 @@ export class Relay {
     this.spread(change.record.app, change.record.id, Work.record | eurekaWorkFor(change));
   }
 
-  private spread(app: string, id: string, work: number): void {
-    const { informed, targets } = this;
+  private spread(app: string, id: string, work: number, targets = this.targets): void {
+    const { informed } = this;
     if (targets.length === 0 || informed === 'everybody') return;
     const key = keyOf(app, id);
     for (const target of targets) {

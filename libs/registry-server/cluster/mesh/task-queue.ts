@@ -7,6 +7,7 @@ export const Work = {
   lease: 2,
   askForRecord: 4,
   askForLease: 8,
+  report: 256,
   // For an Eureka node.
   cancel: 16,
   register: 32,

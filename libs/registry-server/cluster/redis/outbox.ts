@@ -1,5 +1,6 @@
 import { keyOf } from '#protocol';
 import { type Entry, silentAfterMs } from '../../registry/entry.js';
+import { MAX_REPORTS_PER_SECOND } from '../../registry/failure-reports.js';
 import type { RegistryCore } from '../../registry/registry-core.js';
 import { keyOfEntry } from './shared-leases.js';
 import type { RedisTime } from './store.js';
@@ -23,6 +24,7 @@ export class Outbox {
   private sending: [key: string, queuedAt: number][] = [];
   private readonly heartbeats = new Map<string, Entry>();
   private renewals = 0;
+  private readonly reports: string[] = [];
 
   constructor(private readonly core: RegistryCore) {
     core.table.changes.subscribe(({ record, origin, cause, after }) => {
@@ -36,6 +38,10 @@ export class Outbox {
     core.table.renewals.subscribe((entry) => {
       this.heartbeats.set(keyOfEntry(entry), entry);
       this.renewals++;
+    });
+    core.reports.accepted.subscribe((entry, origin) => {
+      if (origin === 'local' && this.reports.length < MAX_REPORTS_PER_SECOND)
+        this.reports.push(keyOfEntry(entry));
     });
   }
 
@@ -59,6 +65,11 @@ export class Outbox {
     this.writes.set(key, this.core.clock.monotonicMs());
     this.onWrite();
     return true;
+  }
+
+  /** Callers' failure reports since the last call. They are sent once, since a caller repeats its own. */
+  takeReports(): string[] {
+    return this.reports.splice(0);
   }
 
   /** Hands the oldest writes to `send`. Those of a call that fails are left to the next comparison. */

@@ -1,3 +1,4 @@
+import { MAX_REPORTS_PER_SECOND, REPORT_MAX_AGE_MS } from '../../registry/failure-reports.js';
 import { TOMBSTONE_RETENTION_MS, MAX_TOMBSTONES } from '../../registry/tombstones.js';
 
 /** Covers the keys below, the head of `record-exchange.ts` and the record of `record-codec.ts`. */
@@ -12,9 +13,19 @@ const LAYOUT_VERSION = '1';
  * - `leases`, a sorted set: when each live instance counts as silent, so that the late ones are a range.
  * - `gone`, a sorted set: when each tombstone was made.
  * - `nodes`, a sorted set: up to when each node has delivered.
+ * - `reports`, a sorted set: when callers reported each instance, for a few seconds. A node may ignore it.
  * - `changes`, a stream with the ids `<seq>-0`, so that a gap shows.
  */
-export const KEY_NAMES = ['meta', 'records', 'heads', 'leases', 'gone', 'nodes', 'changes'] as const;
+export const KEY_NAMES = [
+  'meta',
+  'records',
+  'heads',
+  'leases',
+  'gone',
+  'nodes',
+  'reports',
+  'changes',
+] as const;
 
 /** Nodes report several times a second, so in a longer gap heartbeats may have been lost with their nodes. */
 const LONGEST_GAP_MS = 2000;
@@ -24,7 +35,7 @@ const PAGE = 500;
 
 /** `ARGV[1]` is a JSON object of named arguments. Lists follow it flat, since Lua passes those on at no cost. */
 const PRELUDE = `
-local meta, records, heads, leases, gone, nodes, changes = unpack(KEYS)
+local meta, records, heads, leases, gone, nodes, reports, changes = unpack(KEYS)
 local SYNCED_AT, WATERMARK, LEADER, LEADER_AT = 'pulsedAt', 'horizon', 'judge', 'judgedAt'
 local call = redis.call
 local args = cjson.decode(ARGV[1])
@@ -78,7 +89,7 @@ call('HSET', meta, SYNCED_AT, now)
 return { now, number('epoch'), number('seq'), number(WATERMARK), number('whole') }
 `;
 
-/** Flat arguments: `args.heartbeats` pairs of a score and a key, then the keys whose leases are asked for. */
+/** Flat arguments: `args.heartbeats` pairs of a score and a key, `args.reports` reported keys, then the keys whose leases are asked for. */
 const sync = `${IN_SESSION}
 local function set(name, value)
   if state[name] ~= tostring(value) then call('HSET', meta, name, value) end
@@ -96,6 +107,8 @@ if args.heartbeats > 0 then
   end
 end
 
+local lastReport = lastHeartbeat + args.reports
+for i = lastHeartbeat + 1, lastReport do call('ZADD', reports, now, ARGV[i]) end
 call('ZADD', nodes, 'GT', math.min(now, args.deliveredAt), args.node)
 if now - number('since') > args.nodeTimeout then call('ZREMRANGEBYSCORE', nodes, '-inf', now - args.nodeTimeout) end
 local watermark = math.min(now, tonumber(call('ZRANGE', nodes, 0, 0, 'WITHSCORES')[2]) or args.deliveredAt)
@@ -108,6 +121,7 @@ if args.restored then set('whole', 1) end
 local isLeader = args.candidate and (state[LEADER] == args.node or math.abs(now - number(LEADER_AT)) > ${LEADER_TERM_MS})
 if isLeader then
   call('HSET', meta, LEADER, args.node, LEADER_AT, now)
+  call('ZREMRANGEBYSCORE', reports, '-inf', now - ${REPORT_MAX_AGE_MS})
   local old = math.max(call('ZCOUNT', gone, '-inf', now - ${TOMBSTONE_RETENTION_MS}), call('ZCARD', gone) - ${MAX_TOMBSTONES})
   if old > 0 then
     for _, key in ipairs(call('ZRANGE', gone, 0, math.min(old, ${PAGE}) - 1)) do forget(key) end
@@ -123,7 +137,8 @@ return {
   number('whole'), isLeader and 1 or 0, lateUpTo,
   call('ZRANGE', nodes, 0, -1), unknown,
   call('ZRANGEBYSCORE', leases, from, lateUpTo, 'WITHSCORES'),
-  #ARGV > lastHeartbeat and call('ZMSCORE', leases, unpack(ARGV, lastHeartbeat + 1)) or {},
+  #ARGV > lastReport and call('ZMSCORE', leases, unpack(ARGV, lastReport + 1)) or {},
+  call('ZRANGEBYSCORE', reports, args.reportedFrom, '+inf', 'LIMIT', 0, ${MAX_REPORTS_PER_SECOND}),
 }
 `;
 

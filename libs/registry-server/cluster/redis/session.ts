@@ -1,6 +1,7 @@
 import { EventEmitter, once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Log } from '#common';
+import { nameOf } from '#protocol';
 import { type Entry, lifetimeMs } from '../../registry/entry.js';
 import type { RegistryCore } from '../../registry/registry-core.js';
 import { LOCAL } from '../../registry/registry.js';
@@ -105,6 +106,8 @@ export class Session {
         renewals,
         deliveredAt: this.deliveredAt,
         asked: asked.map(keyOfEntry),
+        reports: outbox.takeReports(),
+        reportedFrom: this.cluster?.now ?? now,
         lateAfter: this.cluster?.lateUpTo ?? 0,
         polledAt: now - polledAgoMs,
         knownSince: now - knownForMs,
@@ -114,6 +117,7 @@ export class Session {
       });
       leases.learn(cluster, asked, time);
       for (const key of cluster.unknown) outbox.queue(key);
+      for (const { app, id } of cluster.reported.map(nameOf)) core.reports.add(app, id, 'cluster');
       if (this.cluster)
         core.renewalRate.count(Math.max(0, cluster.renewals - this.cluster.renewals - renewals));
       const later = time.fromLocal(core.clock.monotonicMs());

@@ -55,6 +55,9 @@ export interface SyncRequest {
   readonly renewals: number;
   readonly deliveredAt: number;
   readonly asked: string[];
+  /** The keys that callers have reported to this node, and from when it wants to hear of others. */
+  readonly reports: string[];
+  readonly reportedFrom: number;
   /** The leases that fell silent up to this time are known. */
   readonly lateAfter: number;
   readonly polledAt: number;
@@ -88,6 +91,7 @@ export interface ClusterState extends Readonly<Record<(typeof NUMBERS)[number], 
   readonly late: string[];
   /** The scores of `asked`. */
   readonly answers: (string | null)[];
+  readonly reported: string[];
 }
 
 /** The shared state, as one node sees it over one pair of connections. Every call is atomic. */
@@ -118,13 +122,13 @@ export class Store {
     return { seq, watermark, isEstablished: whole === 1 || now - epoch > TOMBSTONE_RETENTION_MS };
   }
 
-  async sync({ heartbeats, asked, ...named }: SyncRequest): Promise<ClusterState> {
+  async sync({ heartbeats, reports, asked, ...named }: SyncRequest): Promise<ClusterState> {
     const reply = await this.timed(
       SCRIPTS.sync,
-      { ...named, heartbeats: heartbeats.length / 2 },
-      heartbeats.concat(asked),
+      { ...named, heartbeats: heartbeats.length / 2, reports: reports.length },
+      heartbeats.concat(reports, asked),
     );
-    const names = [...NUMBERS, 'nodes', 'unknown', 'late', 'answers'];
+    const names = [...NUMBERS, 'nodes', 'unknown', 'late', 'answers', 'reported'];
     return Object.fromEntries(names.map((name, index) => [name, reply[index]])) as unknown as ClusterState;
   }
 

@@ -1,0 +1,149 @@
+// What one fault does to GETs from eight callers: Muster beside Spring Cloud LoadBalancer on Java Eureka, all with
+// their defaults. Each fault has a fleet of its own, and one side's fleets run together, since they mostly wait.
+// Usage: npm run build && node bench/faults.mjs [muster|spring]. The Spring side takes about ten minutes.
+import { once } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
+import { buildJar, loneEurekaArguments } from '../test/interop/support/builds.mjs';
+import { freePort, scratch, spawnOwned, startMuster, startServer } from './support/servers.mjs';
+
+const CALLERS = 8;
+const PAUSE_MS = 100;
+const GIVE_UP_MS = 30_000;
+/** Long enough for Java's doubled lease, its eviction timer and the caches behind it. */
+const WINDOW_MS = 330_000;
+const JVM = ['-XX:TieredStopAtLevel=1', '-XX:+UseSerialGC', '-Xmx256m', '-jar'];
+const LOOPBACK_ONLY = '--spring.cloud.inetutils.ignored-interfaces=.*';
+
+/** `strike` gets the providers that are to fail. */
+const FAULTS = {
+  'One of 3 is frozen': { size: 3, strike: ([{ child }]) => child.kill('SIGSTOP') },
+  'One of 3 never answers': { size: 3, strike: ([{ child }]) => child.send({ delayMs: 600_000 }) },
+  'One of 3 answers 429 at once': {
+    size: 3,
+    strike: ([{ child }]) => child.send({ delayMs: 0, status: 429, retryAfter: 10 }),
+  },
+  'Five of 12 are killed': {
+    size: 12,
+    bad: 5,
+    strike: (bad) => bad.forEach(({ child }) => child.kill('SIGKILL')),
+  },
+  'Another service takes the address of the only one': {
+    size: 1,
+    strike: async ([{ child, port }], url) => {
+      child.kill('SIGKILL');
+      await once(child, 'exit');
+      startNest('../test/faults/support/provider.mjs', 'billing', url, port);
+    },
+  },
+};
+
+function startNest(script, name, url, port) {
+  const env = {
+    SPRING_APPLICATION_NAME: name,
+    EUREKA_INSTANCE_HOSTNAME: '127.0.0.1',
+    EUREKA_CLIENT_SERVICEURL_DEFAULTZONE: url,
+    LISTEN_PORT: port,
+  };
+  const options = { cwd: scratch, env, stdio: ['ignore', 'ignore', 'inherit', 'ipc'] };
+  return spawnOwned(process.execPath, [fileURLToPath(new URL(script, import.meta.url))], options);
+}
+
+const SIDES = {
+  muster: {
+    registry: () => startMuster(),
+    caller: async (url, port) => startNest('support/gateway.mjs', 'shop', url, port),
+  },
+  spring: {
+    registry: async () => {
+      const port = await freePort();
+      const args = loneEurekaArguments(port).filter((arg) => !arg.includes('response-cache'));
+      return startServer('java', [...JVM, await buildJar('eureka-server'), LOOPBACK_ONLY, ...args], port);
+    },
+    caller: async (url, port) => {
+      const settings = [
+        `--server.port=${port}`,
+        '--server.address=127.0.0.1',
+        '--spring.application.name=shop',
+        '--eureka.instance.hostname=127.0.0.1',
+        `--eureka.client.service-url.defaultZone=${url}`,
+      ];
+      const args = [...JVM, await buildJar('spring-service'), LOOPBACK_ONLY, ...settings];
+      return spawnOwned('java', args, { cwd: scratch, stdio: 'ignore' });
+    },
+  },
+};
+
+async function startFleet(side, size) {
+  const registry = await side.registry();
+  const url = `${registry.origin}/eureka/`;
+  const providers = [];
+  for (let n = 0; n < size; n++) {
+    const port = await freePort();
+    providers.push({ port, child: startNest('../test/faults/support/provider.mjs', 'orders', url, port) });
+  }
+  const port = await freePort();
+  const caller = await side.caller(url, port);
+  const origin = `http://127.0.0.1:${port}`;
+  const listed = async () =>
+    (await (await fetch(`${origin}/view`)).json()).filter(({ app }) => app === 'ORDERS').map((it) => it.port);
+  const stop = () => [
+    registry.stop(),
+    ...[caller, ...providers.map(({ child }) => child)].map((it) => it.kill('SIGKILL')),
+  ];
+  return { url, providers, origin, listed, stop };
+}
+
+async function measure({ url, providers, origin, listed }, { size, bad = 1, strike }) {
+  for (let tries = 0; (await listed().catch(() => [])).length < size; tries++) {
+    if (tries > 600) throw new Error('The caller never saw the whole fleet.');
+    await sleep(500);
+  }
+  const pids = providers.map(({ child }) => `${child.pid}`);
+  let result = { calls: 0, failed: 0, worstMs: 0 };
+  let endsAt = Infinity;
+  const callers = Array.from({ length: CALLERS }, async () => {
+    for (; performance.now() < endsAt; await sleep(PAUSE_MS)) {
+      const startedAt = performance.now();
+      const pid = await fetch(`${origin}/call/orders`, { signal: AbortSignal.timeout(GIVE_UP_MS) })
+        .then(async (response) => [await response.text()].find(() => response.ok))
+        .catch(() => undefined);
+      result.calls++;
+      if (!pids.includes(pid)) result.failed++;
+      result.worstMs = Math.max(result.worstMs, performance.now() - startedAt);
+    }
+  });
+  await sleep(10_000);
+  result = { calls: 0, failed: 0, worstMs: 0 };
+  const struckAt = performance.now();
+  endsAt = struckAt + WINDOW_MS;
+  const struck = providers.slice(0, bad);
+  await strike(struck, url);
+  while (performance.now() < endsAt && result.delistedMs === undefined) {
+    const ports = await listed();
+    if (!struck.some(({ port }) => ports.includes(port))) result.delistedMs = performance.now() - struckAt;
+    await sleep(100);
+  }
+  await Promise.all(callers);
+  return result;
+}
+
+const seconds = (ms) => `${(ms / 1000).toFixed(1)} s`;
+console.log(
+  '| Fault | Side | Failed calls | Worst latency | Delisted after |\n| --- | --- | --- | --- | --- |',
+);
+for (const name of process.argv[2] ? [process.argv[2]] : Object.keys(SIDES)) {
+  const fleets = [];
+  for (const { size } of Object.values(FAULTS)) fleets.push(await startFleet(SIDES[name], size));
+  await sleep(20_000);
+  const results = await Promise.all(Object.values(FAULTS).map((fault, n) => measure(fleets[n], fault)));
+  Object.keys(FAULTS).forEach((fault, n) => {
+    const { calls, failed, worstMs, delistedMs } = results[n];
+    const worst = worstMs >= GIVE_UP_MS ? `Over ${seconds(GIVE_UP_MS)}` : seconds(worstMs);
+    console.log(
+      `| ${fault} | ${name} | ${failed} of ${calls} | ${worst} | ${delistedMs ? seconds(delistedMs) : 'Not delisted'} |`,
+    );
+  });
+  await Promise.all(fleets.flatMap((fleet) => fleet.stop()));
+}
+process.exit();

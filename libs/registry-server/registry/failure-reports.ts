@@ -1,0 +1,53 @@
+import { type Clock, TokenBucket } from '#common';
+import type { InstanceName } from '#protocol';
+import { Feed, type Origin } from './change-log.js';
+import type { Entry } from './entry.js';
+import type { InstanceTable } from './instance-table.js';
+import { isSuspected } from './status-rules.js';
+
+/** Reports of one instance that are closer than this count as one. */
+const JOIN_MS = 1000;
+/** An older report is not passed on, so none goes round a ring of peers for long. */
+export const REPORT_MAX_AGE_MS = 3000;
+export const MAX_REPORTS_PER_SECOND = 1000;
+
+/** Callers' reports that an instance does not answer. A report changes nothing: it only has the instance checked. */
+export class FailureReports {
+  readonly accepted: Feed<[Entry, Origin]> = new Feed();
+  readonly counts: Record<'accepted' | 'joined' | 'dropped', number> = { accepted: 0, joined: 0, dropped: 0 };
+  private readonly reportedAt = new WeakMap<Entry, number>();
+  private readonly limit: TokenBucket;
+
+  constructor(
+    private readonly table: InstanceTable,
+    private readonly clock: Clock,
+  ) {
+    this.limit = new TokenBucket(MAX_REPORTS_PER_SECOND, 1000 / MAX_REPORTS_PER_SECOND, clock);
+  }
+
+  /** Takes a caller's report, and returns those of its instances that are listed as `DOWN` for their silence. */
+  take(names: readonly InstanceName[]): InstanceName[] {
+    for (const { app, id } of names) this.add(app, id);
+    return names.filter(({ app, id }) => {
+      const entry = this.table.get(app, id);
+      return entry && isSuspected(entry.record);
+    });
+  }
+
+  /** `ageMs` is the time since another node took it from a caller. */
+  add(app: string, id: string, origin: Origin = 'local', ageMs: number = 0): void {
+    const entry = this.table.get(app, id);
+    if (entry?.listed.status !== 'UP' || ageMs > REPORT_MAX_AGE_MS) return;
+    const result =
+      this.ageMs(entry) - ageMs < JOIN_MS ? 'joined' : this.limit.take() ? 'accepted' : 'dropped';
+    this.counts[result]++;
+    if (result !== 'accepted') return;
+    this.reportedAt.set(entry, this.clock.monotonicMs() - ageMs);
+    this.accepted.emit(entry, origin);
+  }
+
+  /** Of the latest report; `Infinity` if there was none. */
+  ageMs(entry: Entry): number {
+    return this.clock.monotonicMs() - (this.reportedAt.get(entry) ?? -Infinity);
+  }
+}

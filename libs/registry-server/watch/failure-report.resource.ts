@@ -1,0 +1,25 @@
+import { Controller, Post, Res } from '@nestjs/common';
+import { decodeInstanceNames, encodeInstanceNames, REPORTS_PATH } from '#protocol';
+import { CONTENT_TYPES, requestDocument } from '../http/negotiation.js';
+import type { Reply } from '../http/reply.js';
+import type { WithContext } from '../http/request-context.js';
+import { Requires } from '../http/route.decorators.js';
+import { RegistryCore } from '../registry/registry-core.js';
+import { RegistryRoutes } from '../security/registry-routes.decorator.js';
+
+@RegistryRoutes()
+@Controller('eureka')
+@Requires('read')
+export class FailureReportResource {
+  constructor(private readonly core: RegistryCore) {}
+
+  @Post(REPORTS_PATH)
+  report(@Res() { context }: WithContext): Reply {
+    const suspected = this.core.reports.take(decodeInstanceNames(requestDocument(context).text));
+    return {
+      status: 200,
+      headers: { 'content-type': CONTENT_TYPES.json },
+      body: encodeInstanceNames(suspected),
+    };
+  }
+}

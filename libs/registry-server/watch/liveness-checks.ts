@@ -1,0 +1,139 @@
+import { type InstanceName, keyOf, nameOf } from '#protocol';
+import type { Change } from '../registry/change-log.js';
+import type { Entry } from '../registry/entry.js';
+import { isRegistration } from '../registry/recent-activity.js';
+import type { RegistryCore } from '../registry/registry-core.js';
+import { isSuspected } from '../registry/status-rules.js';
+import { AddressIndex } from './address-index.js';
+import { DETECTOR, isOneOfTheLast, leavesEnough } from './suspicion.js';
+import type { WatchSettings } from './watch-settings.js';
+
+/** Of `crash-grace`. The caller has waited for the rest before it reports. */
+const GRACE_SHARE = 5 / 6;
+/** Through another node, a prompt answer can look older than the question. The answer to a later one cannot. */
+const ASK_AGAIN_MS = 1000;
+
+interface Check extends InstanceName {
+  /** On the monotonic clock. A sign of life after `since` ends the check, and silence up to `dueAt` fails it. */
+  readonly since: number;
+  readonly dueAt: number;
+  readonly startedAt: number;
+  /** Another application has its address, so calls to it do harm even if it is the last of its service. */
+  readonly isDisplaced: boolean;
+  askedAt: number;
+  hasFailed: boolean;
+}
+
+/**
+ * Checks an instance that a caller reports, or whose address another application registers, as SWIM checks a
+ * suspect: it is asked to renew, and only its silence lists it as `DOWN`. The node that has or had its stream does so.
+ */
+export class LivenessChecks {
+  /** Instances listed as `DOWN` since the start. */
+  failures: number = 0;
+  /** Called when a step is due at once. */
+  onDue: () => void = () => {};
+  private readonly checks = new Map<string, Check>();
+  /** For the listed instances whose last stream broke. */
+  private readonly brokeAt = new Map<string, number>();
+  private readonly addresses = new AddressIndex();
+
+  constructor(
+    private readonly core: RegistryCore,
+    private readonly settings: WatchSettings,
+    /** For each instance with a stream, the ways to ask it to renew. */
+    private readonly streams: ReadonlyMap<string, ReadonlySet<() => void>>,
+  ) {
+    if (!settings.crashDetection) return;
+    core.reports.accepted.subscribe((entry) => this.start(entry, false));
+    core.table.changes.subscribe((change) => this.follow(change));
+  }
+
+  streamOpened({ app, id }: InstanceName): void {
+    const key = keyOf(app, id);
+    this.brokeAt.delete(key);
+    if (this.settings.crashDetection) this.addresses.set(key, this.core.table.get(app, id)?.listed);
+  }
+
+  streamEnded(key: string, byNode: boolean): void {
+    const { app, id } = nameOf(key);
+    if (!byNode && this.settings.crashDetection && this.core.table.get(app, id))
+      return void this.brokeAt.set(key, this.core.clock.monotonicMs());
+    this.forget(key);
+    if (!this.checks.get(key)?.hasFailed) this.checks.delete(key);
+  }
+
+  step(): void {
+    const { table, leases, running, clock } = this.core;
+    const now = clock.monotonicMs();
+    const { crashGrace } = this.settings;
+    for (const [key, check] of this.checks) {
+      const entry = table.get(check.app, check.id);
+      const isFresh = now - check.startedAt < 2 * crashGrace;
+      if (!entry) this.checks.delete(key);
+      else if (check.hasFailed) this.review(key, check, entry, isFresh);
+      // After a pause of this node, or while the cluster cannot say, the answer may simply not have been seen.
+      else if (entry.heardAt > check.since || running.sincePauseMs < crashGrace || !isFresh)
+        this.checks.delete(key);
+      else if (leases.inquire(entry) >= check.dueAt) this.fail(key, check, entry);
+      else if (now - check.askedAt >= ASK_AGAIN_MS) this.ask(key, check);
+    }
+  }
+
+  private follow(change: Change): void {
+    const { record, after } = change;
+    if (this.streams.size + this.brokeAt.size === 0) return;
+    const key = keyOf(record.app, record.id);
+    if (!after) return this.forget(key);
+    if (this.streams.has(key) || this.brokeAt.has(key)) this.addresses.set(key, after);
+    if (!isRegistration(change)) return;
+    for (const { app, id } of this.addresses.keysAt(after).map(nameOf)) {
+      const entry = app === after.app ? undefined : this.core.table.get(app, id);
+      if (entry) this.start(entry, true);
+    }
+  }
+
+  private start(entry: Entry, isDisplaced: boolean): void {
+    const { app, id } = entry.record;
+    const key = keyOf(app, id);
+    const brokeAt = this.brokeAt.get(key);
+    // It has moved to another node, or polls, so this one cannot ask it.
+    if (brokeAt !== undefined && entry.heardAt > brokeAt) return this.forget(key);
+    if (brokeAt === undefined && !this.streams.has(key)) return;
+    const known = this.checks.get(key);
+    if (known && (known.hasFailed || known.isDisplaced || !isDisplaced)) return;
+    const now = this.core.clock.monotonicMs();
+    const goneAt = isDisplaced ? brokeAt : undefined;
+    const times = { since: goneAt ?? now, dueAt: goneAt ?? now + GRACE_SHARE * this.settings.crashGrace };
+    const check = { app, id, ...times, startedAt: now, askedAt: now, isDisplaced, hasFailed: false };
+    this.checks.set(key, check);
+    this.ask(key, check);
+    if (goneAt !== undefined) this.onDue();
+  }
+
+  private ask(key: string, check: Check): void {
+    check.askedAt = this.core.clock.monotonicMs();
+    for (const askToRenew of this.streams.get(key) ?? []) askToRenew();
+  }
+
+  private fail(key: string, check: Check, entry: Entry): void {
+    const { table, registry } = this.core;
+    check.hasFailed = entry.listed.status === 'UP' && (check.isDisplaced || leavesEnough(table, entry));
+    if (!check.hasFailed) return void this.checks.delete(key);
+    this.failures++;
+    registry.setSuspected(check.app, check.id, true, DETECTOR);
+  }
+
+  private review(key: string, check: Check, entry: Entry, isFresh: boolean): void {
+    const { table, registry } = this.core;
+    const isNeeded = isFresh && !check.isDisplaced && isOneOfTheLast(table, entry);
+    if (isSuspected(entry.record) && entry.heardAt <= check.since && !isNeeded) return;
+    this.checks.delete(key);
+    registry.setSuspected(check.app, check.id, false, DETECTOR);
+  }
+
+  private forget(key: string): void {
+    this.brokeAt.delete(key);
+    this.addresses.set(key, undefined);
+  }
+}

@@ -1,0 +1,247 @@
+// One bad instance among real processes, with eight callers and default settings.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { afterEach, describe, expect, it, jest } from '@jest/globals';
+import { eventually } from '../support/eventually.js';
+import { startMuster } from '../support/muster-process.js';
+import { urlAt } from '../support/peer-keys.js';
+import { freePort, stopPrograms } from '../support/processes.js';
+import { TcpRelay } from '../support/tcp-relay.js';
+import { startRedis } from './redis/servers.js';
+import { hasNamespaces, twoMachines } from './support/namespaces.js';
+import { type Consumer, type Provider, startConsumer, startProvider } from './support/services.js';
+
+const IDEMPOTENT = ['GET', 'PUT'];
+const GETS = ['GET', 'GET'];
+const TOLERANT = { env: { MAX_FAILURES: '100000' } };
+const NEVER = { delayMs: 600_000 };
+
+jest.setTimeout(180_000);
+afterEach(stopPrograms);
+
+async function underLoad(methods: string[], placement = {}, ids = ['a', 'b', 'c']) {
+  const registry = await startMuster();
+  const providers = await Promise.all(ids.map((id) => startProvider(id, [registry.url])));
+  const consumer = await startConsumer([registry.url], methods, placement);
+  await consumer.expectServedBy(...providers);
+  return { registry, providers, consumer };
+}
+
+/** Each provider's share of the requests of the next `ms`. */
+async function shares(providers: Provider[], ms: number) {
+  const count = () => Promise.all(providers.map((provider) => provider.behave()));
+  const before = await count();
+  await sleep(ms);
+  const counts = (await count()).map((received, n) => received - before[n]);
+  return counts.map((received) => received / counts.reduce((a, b) => a + b));
+}
+
+async function expectDelisted(consumer: Consumer, fault: () => void, others: Provider[]) {
+  const at = Date.now();
+  fault();
+  expect((await consumer.sees('b', 'c')) - at).toBeLessThan(5000);
+  await consumer.expectServedBy(...others);
+  expect((await consumer.report()).worstMs).toBeLessThan(5000);
+}
+
+async function expectFreezeAndThaw(consumer: Consumer, [a, ...others]: Provider[]) {
+  await expectDelisted(consumer, () => a.signal('SIGSTOP'), others);
+  const thawedAt = Date.now();
+  a.signal('SIGCONT');
+  expect((await consumer.sees('a', 'b', 'c')) - thawedAt).toBeLessThan(1000);
+  await consumer.expectServedBy(a, ...others);
+}
+
+describe('a frozen instance', () => {
+  it('fails no idempotent call, is DOWN within 5 s, and UP within 1 s of thawing', async () => {
+    const { providers, consumer } = await underLoad(IDEMPOTENT);
+    await expectFreezeAndThaw(consumer, providers);
+  });
+
+  it.each(['peers', 'Redis'])('is found across %s, when its caller is on another node', async (kind) => {
+    const ports = [await freePort(), await freePort()];
+    const urls = ports.map((port) => urlAt(port));
+    const joined =
+      kind === 'Redis'
+        ? `--muster.cluster.redis.url=${(await startRedis()).url}`
+        : `--eureka.client.service-url.defaultZone=${urls.join()}`;
+    const nodes = await Promise.all(ports.map((port) => startMuster([joined], { port })));
+    await eventually(() => Promise.all(nodes.map((node) => node.listed())), 60_000);
+    const providers = await Promise.all(['a', 'b', 'c'].map((id) => startProvider(id, [urls[0]])));
+    const consumer = await startConsumer([urls[1]], IDEMPOTENT);
+    await consumer.expectServedBy(...providers);
+    await expectFreezeAndThaw(consumer, providers);
+  });
+
+  it('fails the POSTs that wait on it with a clear error, and sends none twice', async () => {
+    const { providers, consumer } = await underLoad(['POST'], TOLERANT);
+    providers[0].signal('SIGSTOP');
+    const [failure] = await eventually(async () => {
+      const { failures } = await consumer.report();
+      expect(failures).not.toEqual([]);
+      return failures;
+    }, 20_000);
+    expect(failure).toMatch(/stopped answering, and the registry lists it as DOWN.*"orders" tried [^,]*$/);
+  });
+
+  it("is found though the caller's own node is frozen too", async () => {
+    const ports = [await freePort(), await freePort()];
+    const urls = ports.map((port) => urlAt(port));
+    const peers = [`--eureka.client.service-url.defaultZone=${urls.join()}`];
+    const nodes = await Promise.all(ports.map((port) => startMuster(peers, { port })));
+    await eventually(() => Promise.all(nodes.map((node) => node.listed())), 60_000);
+    const [a, ...others] = await Promise.all(['a', 'b', 'c'].map((id) => startProvider(id, [urls[0]])));
+    const env = {
+      EUREKA_CLIENT_AVAILABILITYZONES_USEAST1: 'near,far',
+      EUREKA_CLIENT_SERVICEURL_NEAR: urls[1],
+      EUREKA_CLIENT_SERVICEURL_FAR: urls[0],
+    };
+    const consumer = await startConsumer(urls, GETS, { env });
+    await consumer.expectServedBy(a, ...others);
+    expect((await nodes[1].send('GET', 'muster/prometheus')).text).toContain('muster_watchers 1');
+    const at = Date.now();
+    for (const program of [nodes[1].program, a]) program.signal('SIGSTOP');
+    expect((await consumer.sees('b', 'c')) - at).toBeLessThan(8000);
+    await consumer.expectServedBy(...others);
+  });
+});
+
+describe('an instance whose packets are dropped', () => {
+  it('harms no call behind a relay that goes silent', async () => {
+    const registry = await startMuster();
+    const port = await freePort();
+    const relays = [await TcpRelay.to(port), await TcpRelay.to(registry.port)];
+    try {
+      const env = { LISTEN_PORT: `${port}`, EUREKA_INSTANCE_NONSECUREPORT: `${relays[0].port}` };
+      const [a, ...others] = await Promise.all([
+        startProvider('a', [urlAt(relays[1].port)], { env }),
+        ...['b', 'c'].map((id) => startProvider(id, [registry.url])),
+      ]);
+      const consumer = await startConsumer([registry.url], IDEMPOTENT);
+      await consumer.expectServedBy(a, ...others);
+      await expectDelisted(consumer, () => relays.forEach((relay) => relay.cut()), others);
+      for (const relay of relays) relay.heal();
+      await consumer.sees('a', 'b', 'c');
+    } finally {
+      await Promise.all(relays.map((relay) => relay.close()));
+    }
+  });
+
+  // The relay above covers a machine that allows no namespaces.
+  if (hasNamespaces)
+    it('harms no call across network namespaces', async () => {
+      const { near, far, dropPackets, heal } = await twoMachines();
+      const { url } = await startMuster([], { host: near.address, prefix: near.prefix });
+      const env = { LISTEN_HOST: far.address, EUREKA_INSTANCE_HOSTNAME: far.address };
+      const [a, ...others] = await Promise.all([
+        startProvider('a', [url], { env, prefix: far.prefix }),
+        ...['b', 'c'].map((id) => startProvider(id, [url], near)),
+      ]);
+      const consumer = await startConsumer([url], IDEMPOTENT, near);
+      await consumer.expectServedBy(a, ...others);
+      await expectDelisted(consumer, dropPackets, others);
+      heal();
+      await consumer.sees('a', 'b', 'c');
+    });
+});
+
+describe('an instance that is alive', () => {
+  it('but never answers fails no GET, gets almost no new calls, and stays listed', async () => {
+    const { providers, consumer } = await underLoad(GETS);
+    await providers[0].behave(NEVER);
+    await sleep(1500);
+    expect((await shares(providers, 6000))[0]).toBeLessThan(0.01);
+    const { failures, worstMs, views } = await consumer.report();
+    expect([failures, views.length]).toEqual([[], 1]);
+    expect(worstMs).toBeLessThan(5000);
+  });
+
+  it('earns no more than an even share by a fast 404 or 429, and none during its Retry-After', async () => {
+    const { providers } = await underLoad(GETS, TOLERANT);
+    await Promise.all(providers.map((provider) => provider.behave({ delayMs: 50 })));
+    for (const status of [404, 429]) {
+      await providers[0].behave({ delayMs: 0, status });
+      expect((await shares(providers, 2500))[0]).toBeLessThan(0.345);
+    }
+    await providers[0].behave({ retryAfter: 5 });
+    await sleep(500);
+    expect((await shares(providers, 2000))[0]).toBe(0);
+  });
+
+  it('is not left alone with the load by an error that all share', async () => {
+    const { providers, registry, consumer } = await underLoad(GETS);
+    await consumer.stop();
+    await startConsumer([registry.url], ['GET', 'GET?failing'], TOLERANT);
+    expect((await shares(providers, 4000)).filter((share) => share > 0.2).length).toBeGreaterThan(1);
+  });
+
+  it('is not delisted by a pause of two seconds', async () => {
+    const { providers, consumer } = await underLoad(['GET', 'POST']);
+    providers[0].signal('SIGSTOP');
+    await sleep(2000);
+    providers[0].signal('SIGCONT');
+    await sleep(3000);
+    await consumer.expectServedBy(...providers);
+    expect((await consumer.report()).views).toHaveLength(1);
+  });
+
+  it('has no slow call cut or repeated, even while it drains, and no load added when all are slow', async () => {
+    const { providers, registry, consumer } = await underLoad(['GET']);
+    await consumer.stop();
+    const received = async () => {
+      const counts = await Promise.all(providers.map((provider) => provider.behave()));
+      return counts.reduce((a, b) => a + b);
+    };
+    const before = await received();
+    const slow = await startConsumer([registry.url], ['GET?ms=6000', 'PUT?ms=6000']);
+    await sleep(4000);
+    expect((await received()) - before).toBe(8);
+    await providers[0].stop();
+    const { served, failures } = await slow.report();
+    expect([failures, Object.keys(served).length]).toEqual([[], 3]);
+  });
+});
+
+describe('killed instances', () => {
+  it('fail no GET when five of twelve go at once, and are DOWN within 10 s', async () => {
+    const ids = [...'abcdefghijkl'];
+    const { providers, consumer } = await underLoad(GETS, {}, ids);
+    const at = Date.now();
+    for (const provider of providers.slice(0, 5)) provider.signal('SIGKILL');
+    expect((await consumer.sees(...ids.slice(5))) - at).toBeLessThan(10_000);
+    await consumer.expectServedBy(...providers.slice(5));
+  });
+
+  it('are DOWN once another service registers their address, even the last one', async () => {
+    const registry = await startMuster();
+    const env = { LISTEN_PORT: `${await freePort()}` };
+    const orders = await startProvider('a', [registry.url], { env });
+    const consumer = await startConsumer([registry.url], ['POST'], TOLERANT);
+    await consumer.expectServedBy(orders);
+    await orders.stop('SIGKILL');
+    const billing = await startProvider('b', [registry.url], {
+      env: { ...env, SPRING_APPLICATION_NAME: 'billing' },
+    });
+    const registeredAt = Date.now();
+    expect((await consumer.sees()) - registeredAt).toBeLessThan(500);
+    expect(await registry.listed()).toMatchObject({ 'ORDERS/a': 'DOWN', 'BILLING/b': 'UP' });
+    await sleep(100);
+    const misrouted = await billing.behave();
+    await sleep(500);
+    expect(await billing.behave()).toBe(misrouted);
+  });
+});
+
+it.each([
+  ['0', '1', 0],
+  ['0.1', '0.9', 0.1],
+])('weights of %s and %s mean what they say', async (first, second, share) => {
+  const { url } = await startMuster();
+  const providers = await Promise.all(
+    [first, second].map((weight, n) =>
+      startProvider(`${n}`, [url], { env: { EUREKA_INSTANCE_METADATAMAP_WEIGHT: weight } }),
+    ),
+  );
+  const consumer = await startConsumer([url], GETS, { env: { MUSTER_LOADBALANCER_STRATEGY: 'weighted' } });
+  await consumer.expectServedBy(providers[1]);
+  expect((await shares(providers, 1000))[0]).toBeCloseTo(share, 1);
+});
