@@ -294,6 +294,7 @@ paths:
         '400': { $ref: '#/components/responses/Invalid' }
         '401': { $ref: '#/components/responses/Unauthorized' }
         '403': { $ref: '#/components/responses/Forbidden' }
+        '415': { description: The body has no JSON content type }
   /muster/health:
     get:
       operationId: getHealth

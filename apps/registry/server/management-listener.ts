@@ -52,11 +52,7 @@ export class ManagementListener {
       const { url = '' } = request;
       const endpoint = url.slice(base.length);
       if (!url.startsWith(base) || !ENDPOINT.test(endpoint)) return void response.writeHead(404).end();
-      registry.emit(
-        'request',
-        Object.assign(request, { originalUrl: url, url: target + endpoint }),
-        response,
-      );
+      registry.emit('request', Object.assign(request, { sentUrl: url, url: target + endpoint }), response);
     };
     const tls = serverTlsOptions(
       configuration,

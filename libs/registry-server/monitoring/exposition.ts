@@ -9,7 +9,7 @@ export async function expose(metrics: readonly Metric[], slicer: Slicer): Promis
   for (const { type, name, help, read } of metrics) {
     const reading = read();
     const samples: readonly Sample[] = typeof reading === 'number' ? [[{}, reading]] : reading;
-    text += `# HELP ${name} ${help}\n# TYPE ${name} ${type}\n`;
+    if (samples.length > 0) text += `# HELP ${name} ${help}\n# TYPE ${name} ${type}\n`;
     await slicer.forEach(samples, ([labels, value]) => (text += `${name}${labelsText(labels)} ${value}\n`));
   }
   return text;

@@ -32,8 +32,8 @@ export class HealthResource {
   index(@Res() { context: { request, rawPath } }: WithContext): Reply {
     const origin = `${'encrypted' in request.socket ? 'https' : 'http'}://${request.headers.host ?? 'localhost'}`;
     // The management port forwards its requests under another path.
-    const { originalUrl = rawPath } = request as { originalUrl?: string };
-    const self = origin + originalUrl.replace(/\/*(\?.*)?$/, '');
+    const { sentUrl = rawPath } = request as { sentUrl?: string };
+    const self = origin + sentUrl.replace(/\/*(\?.*)?$/, '');
     const links = ENDPOINTS.map((path) => [
       path.replace('/', '-'),
       { href: `${self}/${path}`, templated: false },

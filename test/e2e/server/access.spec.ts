@@ -68,7 +68,8 @@ describe('with login on', () => {
         expect([method, path]).toEqual(['GET', expect.stringContaining('health')]);
         continue;
       }
-      expect(method !== 'GET' && access === 'read').toBe(false);
+      // A report changes nothing by itself.
+      expect(method !== 'GET' && access === 'read').toBe(path === 'muster/failure-reports');
       for (const wrong of [
         undefined,
         basic('admin:wrong'),

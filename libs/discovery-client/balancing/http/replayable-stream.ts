@@ -68,11 +68,12 @@ export async function readAhead(response: Response): Promise<Response> {
   const length = Number(headers.get('content-length') ?? Infinity);
   if (!body || !response.ok || !(length <= MAX_READ_AHEAD_BYTES) || headers.has('content-encoding'))
     return response;
-  return withProperties(new Response(await response.arrayBuffer(), { status, headers }), {
-    statusText,
-    url,
-    type,
-  });
+  // `arrayBuffer()` would add a fifth to the cost of a call.
+  const chunks: Uint8Array[] = [];
+  const reader = (body as ReadableStream<Uint8Array>).getReader();
+  for (let next = await reader.read(); !next.done; next = await reader.read()) chunks.push(next.value);
+  const bytes = chunks.length === 1 ? chunks[0] : Buffer.concat(chunks);
+  return withProperties(new Response(bytes, { status, headers }), { statusText, url, type });
 }
 
 /** Sets what the constructor of `Response` cannot, on the response and on its clones. */
