@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { INestApplication } from '@nestjs/common';
 import { RegistryServerModule } from 'nest-muster/server';
 import { ConsumerModule, Greeters } from './consumer.module.js';
+import { GatewayModule } from './gateway.module.js';
 import { ProviderModule } from './provider.module.js';
 import { startApp } from './start-app.js';
 
@@ -24,6 +25,11 @@ const a = await startProvider('A', 1);
 const b = await startProvider('B', 2);
 await showCalls('With both', (made) => made < CALLS);
 
+const gateway = await startApp(GatewayModule.using(registryUrl));
+const gatewayUrl = await gateway.getUrl();
+const throughGateway = async (): Promise<string> => (await fetch(`${gatewayUrl}/hello`)).text();
+await showCalls('Through the gateway', (made) => made < CALLS, throughGateway);
+
 let stopped = false;
 const stopping = a.close().finally(() => (stopped = true));
 const reporting = msUntilThereAre(1).then((ms) =>
@@ -32,7 +38,7 @@ const reporting = msUntilThereAre(1).then((ms) =>
 await Promise.all([stopping, reporting, showCalls('While A stops', () => !stopped)]);
 await showCalls('With B alone', (made) => made < CALLS);
 
-await Promise.all([consumer.close(), b.close()]);
+await Promise.all([consumer.close(), gateway.close(), b.close()]);
 await registry.close();
 
 async function startProvider(label: string, count: number): Promise<INestApplication> {
@@ -49,11 +55,15 @@ async function msUntilThereAre(count: number): Promise<number> {
 }
 
 /** Prints who answered each call, with `!` for a failure. */
-async function showCalls(title: string, goOn: (made: number) => boolean): Promise<void> {
+async function showCalls(
+  title: string,
+  goOn: (made: number) => boolean,
+  call = (): Promise<string> => greeters.hello(),
+): Promise<void> {
   const answers: string[] = [];
   while (goOn(answers.length)) {
     try {
-      answers.push(await greeters.hello());
+      answers.push(await call());
     } catch (error) {
       console.error(error);
       answers.push('!');

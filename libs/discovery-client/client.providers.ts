@@ -11,6 +11,7 @@ import {
   DrainPolicy,
   AcknowledgedDrain,
   ServiceRegistration,
+  withFixedInstances,
 } from '#eureka-client';
 import { DiscoveryMetrics } from './discovery-metrics.js';
 import { ActuatorPages } from './lifecycle/actuator-pages.js';
@@ -19,12 +20,17 @@ import { ClientLifecycle } from './lifecycle/client-lifecycle.js';
 import { GracefulShutdown } from './lifecycle/graceful-shutdown.js';
 import { hasRegistry, HostExtensions } from './lifecycle/host-extensions.js';
 import { RegistrationLifecycle } from './lifecycle/registration-lifecycle.js';
+import { RpcPorts } from './lifecycle/rpc-listeners.js';
 import { Clock, SystemClock } from '#common';
 
 export const CLIENT_OPTIONS = Symbol('DiscoveryClientOptions');
 
 const logger = new Logger(DiscoveryClient.name);
-const SPRING_ROOTS = ['spring.cloud.inetutils', 'spring.cloud.loadbalancer'];
+const SPRING_ROOTS = [
+  'spring.cloud.inetutils',
+  'spring.cloud.loadbalancer',
+  'spring.cloud.discovery.client.simple',
+];
 const SERVER_KEYS: KeyGroup = {
   ...noEffect('eureka', { 'server*': 'only a registry reads it', 'dashboard*': 'only a registry reads it' }),
   // Such as EUREKA_SERVER_URL, and all that Kubernetes sets for a service named eureka-server.
@@ -63,7 +69,11 @@ export const CLIENT_PROVIDERS: Provider[] = [
     inject: [Configuration, Clock],
     useFactory: (configuration: Configuration, clock: Clock) => new ClientParts(configuration, clock, logger),
   },
-  { provide: DiscoveryClient, inject: [ClientParts], useFactory: (parts: ClientParts) => parts.client },
+  {
+    provide: DiscoveryClient,
+    inject: [ClientParts],
+    useFactory: ({ client, configuration }: ClientParts) => withFixedInstances(client, configuration, logger),
+  },
   {
     provide: ServiceRegistration,
     inject: [ClientParts],
@@ -72,6 +82,7 @@ export const CLIENT_PROVIDERS: Provider[] = [
   DiscoveryMetrics,
   HostExtensions,
   ActuatorPages,
+  RpcPorts,
   RegistrationLifecycle,
   GracefulShutdown,
   ClientLifecycle,

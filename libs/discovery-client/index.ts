@@ -8,6 +8,7 @@ export {
   HealthCheckHandler,
   PreRegistrationHook,
   RegistryError,
+  RegistryTokenProvider,
   type RemoteStatus,
   type ServiceInstance,
   ServiceRegistration,

@@ -8,6 +8,7 @@ import { FilteredDiscoveryClient } from './push/filtered-discovery-client.js';
 import { PushSettings } from './settings/lifecycle-settings.js';
 import { Push } from './push/push.js';
 import { describeInstance } from './registration/describe-instance.js';
+import type { RegistryTokenProvider } from './registration/extensions.js';
 import { OwnInstance } from './registration/own-instance.js';
 import { OwnRegistration } from './registration/own-registration.js';
 import { Registrar } from './registration/registrar.js';
@@ -27,6 +28,7 @@ export class ClientParts {
   readonly registrar: Registrar | undefined;
   readonly discovery: Discovery | undefined;
   readonly reporter: FailureReporter | undefined;
+  tokens: RegistryTokenProvider | undefined;
   private readonly push: Push | undefined;
 
   constructor(
@@ -61,7 +63,13 @@ export class ClientParts {
         : new CachedDiscoveryClient(this.local, context);
     if (registers || fetches) {
       const identity = { name: 'DefaultClient', id: own.record.ipAddr };
-      const connection = (this.connection = new RegistryConnection(configuration, clock, identity));
+      const connection = (this.connection = new RegistryConnection(
+        configuration,
+        clock,
+        identity,
+        Math.random,
+        () => this.tokens?.getToken(),
+      ));
       const { api, http } = connection;
       if (registers)
         this.registrar = new Registrar({

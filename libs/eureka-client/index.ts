@@ -1,12 +1,24 @@
 export { ClientParts } from './client-parts.js';
 export { type BackupInstance, BackupRegistry } from './discovery/backup-registry.js';
 export { DiscoveryClient, type DiscoveryEvent, type ServiceInstance } from './discovery/discovery-client.js';
-export { amazonZoneOf, portOf, toServiceInstance, uriOf, zoneOf } from './discovery/listing.js';
+export {
+  amazonZoneOf,
+  portOf,
+  RPC_PORT_KEYS,
+  toServiceInstance,
+  uriOf,
+  zoneOf,
+} from './discovery/listing.js';
 export { FETCHING } from './discovery/registry-poller.js';
 export { SharedList } from './discovery/service-index.js';
 export { AcknowledgedDrain } from './push/acknowledged-drain.js';
 export { watchStream } from './push/watch-stream.js';
-export { describeInstance, type Listener, listenerOf } from './registration/describe-instance.js';
+export {
+  describeInstance,
+  type Listener,
+  listenerOf,
+  type RpcListeners,
+} from './registration/describe-instance.js';
 export * from './registration/extensions.js';
 export type { LeaseApi } from './registration/lease-renewer.js';
 export { OwnInstance, type StatusChange } from './registration/own-instance.js';
@@ -30,3 +42,4 @@ export { ServiceUrls } from './transport/service-urls.js';
 export { offersStream } from './transport/stream-offers.js';
 export { configuredUrls, zonesOf } from './transport/zones.js';
 export type { FailureReporter } from './push/failure-reporter.js';
+export { fixedInstance, withFixedInstances } from './discovery/fixed-instances.js';

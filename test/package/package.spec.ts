@@ -103,7 +103,15 @@ describe('the package', () => {
   it('loads no server code with the client, which needs no optional peer', async () => {
     const loaded = await run(nest12, 'node', 'loaded.mjs', 'nest-muster/client');
     expect(loaded).toContain('/dist/libs/discovery-client/index.js');
-    expect(loaded).not.toMatch(/registry-server|commonjs|@nestjs\/(platform-|schedule)/);
+    expect(loaded).not.toMatch(/registry-server|commonjs|grpc|@nestjs\/(platform-|schedule)/);
+  });
+
+  it('says what to install when the gRPC client lacks its peers', async () => {
+    const script = `const { balancedGrpcClient } = await import('nest-muster/grpc');
+      await balancedGrpcClient('X', { service: 'x' }).useFactory().catch((error) => console.log(error.message));`;
+    expect(await run(nest12, 'node', '--input-type=module', '-e', script)).toMatch(
+      /npm install .*@grpc\/grpc-js/,
+    );
   });
 
   it('has types that compile without its optional peers', async () => {

@@ -31,7 +31,10 @@ export async function startClient(url: string, keys = {}) {
   };
   const logs: string[] = [];
   const host = { module: class Host {}, imports: [DiscoveryClientModule.forRoot(options as never)] };
-  const app = await NestFactory.createApplicationContext(host, { logger: collectingLogger(logs) });
+  const app = await NestFactory.createApplicationContext(host, {
+    logger: collectingLogger(logs),
+    abortOnError: false,
+  });
   apps.push(app);
   const client = app.get(DiscoveryClient);
   const ids = (service: string) => client.getInstances(service).map(({ instanceId }) => instanceId);

@@ -5,12 +5,13 @@ import { Clock } from '#common';
 import { BalancerSettings } from './policy/balancer-settings.js';
 import { BalancingMetrics } from './policy/balancing-metrics.js';
 import { AttemptMonitor } from './calling/attempt-monitor.js';
-import { FirstFetch } from './calling/call.js';
+import { CallSetup } from './calling/call.js';
 import { ServiceCaller } from './calling/service-caller.js';
 import { BuiltInStrategies } from './choosing/built-in-strategies.js';
 import { LoadBalancer, StrategyFactory } from './choosing/load-balancer.js';
 import { PooledLoadBalancer } from './choosing/pooled-load-balancer.js';
 import { ConfiguredPolicies } from './policy/configured-policies.js';
+import { DiscoveryAgent } from './agent/discovery-agent.js';
 import { DiscoveryHttp } from './http/discovery-http.js';
 import { ServicePolicies } from './policy/service-policy.js';
 import { idleKeysOf, SPRING_BALANCER_IDLE_KEYS, SpringBalancerSettings } from './policy/spring-settings.js';
@@ -33,7 +34,12 @@ export function balancingKeysIn(configuration: Configuration): KnownKeys[] {
 export const BALANCING_PROVIDERS: Provider[] = [
   BalancingMetrics,
   DiscoveryHttp,
-  FirstFetch,
+  {
+    provide: DiscoveryAgent,
+    inject: [ServiceCaller],
+    useFactory: (caller: ServiceCaller) => new DiscoveryAgent(caller),
+  },
+  CallSetup,
   { provide: StrategyFactory, useFactory: () => new BuiltInStrategies(Math.random) },
   {
     provide: ServicePolicies,
@@ -58,13 +64,18 @@ export const BALANCING_PROVIDERS: Provider[] = [
   },
   {
     provide: ServiceCaller,
-    inject: [FirstFetch, AttemptMonitor, LoadBalancer, ServicePolicies, BalancingMetrics, Clock],
+    inject: [CallSetup, AttemptMonitor, LoadBalancer, ServicePolicies, BalancingMetrics, Clock],
     useFactory: (
-      firstFetch: FirstFetch,
+      setup: CallSetup,
       monitor: AttemptMonitor,
       ...parts: [LoadBalancer, ServicePolicies, BalancingMetrics, Clock]
-    ) => new ServiceCaller(...parts, Math.random, firstFetch, monitor),
+    ) => new ServiceCaller(...parts, Math.random, setup, monitor),
   },
 ];
 
-export const BALANCING_EXPORTS: InjectionToken[] = [LoadBalancer, DiscoveryHttp, ServiceCaller];
+export const BALANCING_EXPORTS: InjectionToken[] = [
+  LoadBalancer,
+  DiscoveryAgent,
+  DiscoveryHttp,
+  ServiceCaller,
+];

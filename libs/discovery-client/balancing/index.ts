@@ -1,4 +1,6 @@
 export type { ServiceFigures } from './policy/balancing-metrics.js';
+export { DiscoveryAgent } from './agent/discovery-agent.js';
+export { AttemptHook, type OutgoingAttempt } from './calling/attempt-hook.js';
 export type { Blame, Call } from './calling/call.js';
 export { ServiceCaller } from './calling/service-caller.js';
 export {

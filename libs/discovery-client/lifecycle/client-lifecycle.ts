@@ -6,8 +6,16 @@ import {
   type OnModuleInit,
 } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
-import { FirstFetch } from '../balancing/calling/call.js';
-import { BackupRegistry, ClientParts, FETCHING, InstanceSettings, LifecycleSettings } from '#eureka-client';
+import { AttemptHook } from '../balancing/calling/attempt-hook.js';
+import { CallSetup } from '../balancing/calling/call.js';
+import {
+  BackupRegistry,
+  ClientParts,
+  FETCHING,
+  InstanceSettings,
+  LifecycleSettings,
+  RegistryTokenProvider,
+} from '#eureka-client';
 import { GracefulShutdown } from './graceful-shutdown.js';
 import { hasRegistry, HostExtensions } from './host-extensions.js';
 import { OutermostHooks, startModuleOf } from './outermost-hooks.js';
@@ -29,7 +37,7 @@ export class ClientLifecycle implements OnModuleInit, OnApplicationBootstrap, On
     @Inject(RegistrationLifecycle) private readonly registration: RegistrationLifecycle,
     @Inject(GracefulShutdown) private readonly shutdown: GracefulShutdown,
     @Inject(OutermostHooks) hooks: OutermostHooks,
-    @Inject(FirstFetch) private readonly firstFetch: FirstFetch,
+    @Inject(CallSetup) private readonly calls: CallSetup,
     @Inject(ModulesContainer) private readonly modules: ModulesContainer,
   ) {
     startModuleOf(ClientLifecycle, 'first', modules);
@@ -42,10 +50,12 @@ export class ClientLifecycle implements OnModuleInit, OnApplicationBootstrap, On
 
   /** From here on a call may start discovery. Any sooner, the host's extensions might not exist yet. */
   onModuleInit(): void {
-    this.firstFetch.wait = async () => {
+    this.calls.hook = this.extensions.find(AttemptHook);
+    this.parts.tokens = this.extensions.find(RegistryTokenProvider);
+    this.calls.firstFetch = async () => {
       await this.onApplicationBootstrap();
       await this.parts.discovery?.firstOutcome();
-      this.firstFetch.wait = undefined;
+      this.calls.firstFetch = undefined;
     };
   }
 

@@ -57,7 +57,7 @@ export class GracefulShutdown {
     if (minDrainMs > 0)
       this.parts.log.log(`Stopping: serving for at least ${minDrainMs} ms more, until proxies have noticed.`);
     const [drainMs] = await Promise.all([
-      this.withdraw(),
+      this.withdraw(rpcDrain.hasPort),
       hooks.failReadiness(),
       minDrainMs > 0 && sleep(timerDelay(minDrainMs)),
     ]);
@@ -79,11 +79,12 @@ export class GracefulShutdown {
   }
 
   /** Resolves with the drain period that applied. */
-  private async withdraw(): Promise<number> {
+  private async withdraw(hasRpcPort: boolean): Promise<number> {
     const { registrar, own, log } = this.parts;
     const { drainPeriod } = this.settings;
     await registrar?.stop();
-    const mayBeCalled = registrar?.wasListed && (own.record.portEnabled || own.record.securePortEnabled);
+    const mayBeCalled =
+      registrar?.wasListed && (hasRpcPort || own.record.portEnabled || own.record.securePortEnabled);
     if (!mayBeCalled || drainPeriod === 0) return 0;
     log.log(`Stopping: serving for up to ${drainPeriod} ms more, until callers have noticed.`);
     await this.drainPolicy.waitForCallers(drainPeriod);

@@ -23,8 +23,10 @@ import { messageOf } from '#common';
 import { ActuatorPages } from './actuator-pages.js';
 import { nameWarning } from './client-configuration.js';
 import { HostExtensions } from './host-extensions.js';
+import { RpcPorts } from './rpc-listeners.js';
 
 const LISTEN_PATIENCE_MS = 30_000;
+const LOOPBACK = /^(127\.|::1$|localhost$)/;
 
 /** Registers when the app is ready for calls. */
 @Injectable()
@@ -39,6 +41,7 @@ export class RegistrationLifecycle {
     @Inject(HttpAdapterHost) private readonly http: HttpAdapterHost,
     @Inject(HostExtensions) private readonly extensions: HostExtensions,
     @Inject(ActuatorPages) private readonly pages: ActuatorPages,
+    @Inject(RpcPorts) private readonly rpc: RpcPorts,
   ) {
     this.settings = parts.configuration.bind(LifecycleSettings);
   }
@@ -62,7 +65,8 @@ export class RegistrationLifecycle {
     if (settings.shouldEnforceRegistrationAtInit) await this.registerEarly(registrar);
 
     const server = this.http.httpAdapter?.getHttpServer() as Server | undefined;
-    if (!server || !this.settings.waitForListen) return this.register(registrar, undefined);
+    if ((!server && this.rpc.pending === 0) || !this.settings.waitForListen)
+      return this.register(registrar, undefined);
     this.reminder = setTimeout(
       () =>
         log.warn(
@@ -70,7 +74,8 @@ export class RegistrationLifecycle {
         ),
       LISTEN_PATIENCE_MS,
     ).unref();
-    this.http.listen$.subscribe(() => this.register(registrar, listenerOf(server)));
+    const listening = server ? this.http.listen$ : this.rpc.opened$.pipe(take(1));
+    listening.subscribe(() => this.register(registrar, server && listenerOf(server)));
   }
 
   /** The app is closing. `GracefulShutdown` withdraws the instance. */
@@ -97,6 +102,7 @@ export class RegistrationLifecycle {
     const { configuration, own } = this.parts;
     const { instance, hostSource } = describeInstance(configuration, {
       listener,
+      rpc: this.rpc.listeners,
       sharesPort: cluster.isWorker,
       hasNoHttpServer: !this.http.httpAdapter,
       dataCenter: this.dataCenter,
@@ -125,15 +131,35 @@ export class RegistrationLifecycle {
     const hostSource = this.describe(listener);
     registrar.registered$.pipe(take(1)).subscribe((instance) => this.announce(instance, hostSource));
     void registrar.start(this.health);
+    this.warnOfLoopback();
+    this.rpc.opened$.subscribe(() => {
+      this.describe(listener);
+      this.warnOfLoopback();
+      registrar.renewNow();
+    });
+  }
+
+  /** Nest's microservices listen on localhost unless they are told otherwise. */
+  private warnOfLoopback(): void {
+    const { own, log } = this.parts;
+    for (const [kind, { address = '' }] of Object.entries(this.rpc.listeners)) {
+      if (LOOPBACK.test(address) && !LOOPBACK.test(own.record.hostName))
+        log.warn(
+          `The ${kind} microservice listens on ${address} only, but callers are sent to ${printable(own.record.hostName)}. Give it the host 0.0.0.0.`,
+        );
+    }
   }
 
   private announce(instance: Instance, hostSource: string): void {
     const { log, connection } = this.parts;
     const { app, id, status, portEnabled, securePortEnabled } = instance;
+    const rpcPorts = Object.entries(this.rpc.listeners).map(([kind, { port }]) => `${kind} on ${port}`);
     const place =
       portEnabled || securePortEnabled
         ? `at ${toServiceInstance(instance).uri} (host from ${hostSource})`
-        : 'with no port (set eureka.instance.non-secure-port if it has one)';
+        : rpcPorts.length > 0
+          ? `at ${instance.hostName} (host from ${hostSource}; ${rpcPorts.join(', ')})`
+          : 'with no port (set eureka.instance.non-secure-port if it has one)';
     log.log(
       printable(`Registered ${app} as ${id}, ${status}, ${place}, in ${connection?.meter.lastAnswered}`),
     );

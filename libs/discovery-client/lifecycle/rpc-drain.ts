@@ -3,10 +3,10 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { MetadataScanner, type ModulesContainer } from '@nestjs/core';
 import { defer, finalize, isObservable, tap } from 'rxjs';
 import { SILENCE_MS, waitWhile } from './http-drain.js';
+import { TRANSPORTS_WITH_PORT } from './rpc-listeners.js';
 
-/** Of @nestjs/microservices, which is optional: its `PATTERN_METADATA`, and `Transport.TCP` and `.GRPC`. */
+/** Of @nestjs/microservices, which is optional. */
 const PATTERN_METADATA = 'microservices:pattern';
-const TRANSPORTS_WITH_PORT: unknown[] = [0, 4];
 /** A transport writes the reply after the handler has ended, and does not say when. */
 const REPLY_MS = 50;
 
@@ -69,7 +69,7 @@ export class RpcDrain {
     const calls = new Set<Call>();
     this.callSets.push(calls);
     server.addHandler = (pattern, handler, ...rest) => addHandler(pattern, counted(handler, calls), ...rest);
-    if (!TRANSPORTS_WITH_PORT.includes(server.transportId)) return;
+    if (!TRANSPORTS_WITH_PORT.has(server.transportId)) return;
     this.hasPort = true;
     server.close = () => beforeClose()?.then(close) ?? close();
   }

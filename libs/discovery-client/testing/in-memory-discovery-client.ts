@@ -1,5 +1,11 @@
 import { BehaviorSubject, Subject, distinctUntilChanged, map, type Observable } from 'rxjs';
-import { DiscoveryClient, type DiscoveryEvent, type ServiceInstance, SharedList } from '#eureka-client';
+import {
+  DiscoveryClient,
+  type DiscoveryEvent,
+  type ServiceInstance,
+  fixedInstance,
+  SharedList,
+} from '#eureka-client';
 
 /** An instance's base URL, alone or with more about it. */
 export type FixedInstance =
@@ -61,24 +67,9 @@ export class InMemoryDiscoveryClient extends DiscoveryClient {
 }
 
 function toServiceInstance(service: string, fixed: FixedInstance): ServiceInstance {
-  const { uri, instanceId, zone, metadata } = typeof fixed === 'string' ? { uri: fixed } : fixed;
-  const url = URL.canParse(uri) ? new URL(uri) : undefined;
-  if (!url || !/^https?:$/.test(url.protocol) || url.href !== `${url.origin}/`) {
-    throw new TypeError(
-      `An instance of "${service}" needs a URL such as http://127.0.0.1:3000, with no path.`,
-    );
-  }
-  const secure = url.protocol === 'https:';
-  const port = Number(url.port || (secure ? 443 : 80));
-  return {
-    serviceId: service.toUpperCase(),
-    instanceId: instanceId ?? `${url.hostname}:${service.toLowerCase()}:${port}`,
-    host: url.hostname.replace(/^\[|\]$/g, ''),
-    port,
-    secure,
-    uri: `${url.protocol}//${url.hostname}:${port}`,
-    zone: zone ?? metadata?.['zone'],
-    status: 'UP',
-    metadata: zone === undefined ? { ...metadata } : { ...metadata, zone },
-  };
+  const given = typeof fixed === 'string' ? { uri: fixed } : fixed;
+  const url = URL.parse(given.uri);
+  const instance = url?.href === `${url?.origin}/` ? fixedInstance(service, given) : undefined;
+  if (instance) return instance;
+  throw new TypeError(`An instance of "${service}" needs a URL such as http://127.0.0.1:3000, with no path.`);
 }

@@ -81,3 +81,10 @@ function sameMetadata(a: Metadata, b: Metadata): boolean {
   const keys = Object.keys(a);
   return keys.length === Object.keys(b).length && keys.every((key) => a[key] === b[key]);
 }
+
+/** The metadata that holds an instance's other ports. The first is what is registered, and Java's gRPC starter reads. */
+export const RPC_PORT_KEYS = {
+  // The last ones are all that an environment variable can spell.
+  tcp: ['tcp-port', 'tcpPort', 'tcp.port', 'tcpport'],
+  grpc: ['gRPC_port', 'gRPC.port', 'grpc.port', 'grpcport'],
+} as const;

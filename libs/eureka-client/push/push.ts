@@ -80,7 +80,7 @@ export class Push implements StreamListener {
     const narrow = (this.narrow = client instanceof FilteredDiscoveryClient ? client : undefined);
     const options = httpOptionsFrom(configuration, { name: 'DefaultClient', id: own.record.ipAddr });
     this.maxSnapshotBytes = options.maxResponseBytes;
-    this.http = new HttpTransport(options);
+    this.http = new HttpTransport({ ...options, token: connection.token });
     this.supervisor = new StreamSupervisor(this.http, connection.urls, this, clock, Math.random);
     this.copy = new StreamCopy(local, clock);
     connection.offers.offers$.subscribe((server) => this.supervisor.start(server));

@@ -4,6 +4,7 @@ import { Server as TlsServer } from 'node:tls';
 import { chooseAddress, NetworkSettings, type Address, type Configuration, type Interfaces } from '#config';
 import { checkInstance, type DataCenter, type Instance } from '#protocol';
 import { authority, messageOf } from '#common';
+import { RPC_PORT_KEYS } from '../discovery/listing.js';
 import { ApplicationSettings, DataCenterSettings, InstanceSettings } from '../settings/instance-settings.js';
 
 /** Where the app listens. */
@@ -13,9 +14,13 @@ export interface Listener {
   readonly secure?: boolean;
 }
 
+export type RpcListeners = Partial<Record<keyof typeof RPC_PORT_KEYS, Listener>>;
+
 export interface Surroundings {
   /** Absent for an app with no HTTP port, or whose port is not open yet. */
   readonly listener?: Listener;
+  /** Where the app's microservices listen. */
+  readonly rpc?: RpcListeners;
   /** A worker or script shares `server.port` and `PORT` with the service beside it, but does not listen there. */
   readonly hasNoHttpServer?: boolean;
   /** As cluster workers do. With one id between them, the first to stop would withdraw them all. */
@@ -57,7 +62,7 @@ export function describeInstance(configuration: Configuration, surroundings: Sur
   const suffix = application.instanceId || place || process.pid;
 
   // Callers find instances by VIP, so one that cannot be called must not share it with those that can.
-  const vip = settings.virtualHostName || (mainPort ? name : undefined);
+  const vip = settings.virtualHostName || (mainPort || surroundings.rpc?.grpc ? name : undefined);
   const instance: Instance = {
     id:
       settings.instanceId ||
@@ -81,6 +86,7 @@ export function describeInstance(configuration: Configuration, surroundings: Sur
     metadata: Object.fromEntries(
       Object.entries({
         'management.port': String(portSetting(configuration, 'management.server.port') || mainPort || ''),
+        ...rpcPortsOf(settings, surroundings),
         ...settings.metadataMap,
       }).filter(([, value]) => value !== ''),
     ),
@@ -103,9 +109,9 @@ export function describeInstance(configuration: Configuration, surroundings: Sur
 function hostOf(
   settings: InstanceSettings,
   network: NetworkSettings,
-  { listener, interfaces }: Surroundings,
+  { listener, rpc, hasNoHttpServer, interfaces }: Surroundings,
 ): { ipAddr: string; hostName: string; hostSource: string } {
-  const bound = listener?.address;
+  const bound = (listener ?? (hasNoHttpServer ? (rpc?.grpc ?? rpc?.tcp) : undefined))?.address;
   let address: Address;
   if (settings.ipAddress) address = { ip: settings.ipAddress, source: 'eureka.instance.ip-address' };
   else if (bound && bound !== '::' && bound !== '0.0.0.0')
@@ -138,6 +144,20 @@ function portsOf(settings: InstanceSettings, listener: Listener | undefined): Po
     securePort: settings.securePort || (securePortEnabled && listener?.port) || 443,
     securePortEnabled,
   };
+}
+
+/** A port that the settings give wins, since it may be one that a container maps. */
+function rpcPortsOf(
+  { metadataMap, nonSecurePort }: InstanceSettings,
+  { rpc = {}, hasNoHttpServer }: Surroundings,
+): Record<string, string> {
+  const listeners = Object.entries(rpc) as [keyof RpcListeners, Listener][];
+  const given = hasNoHttpServer && listeners.length === 1 ? nonSecurePort : undefined;
+  return Object.fromEntries(
+    listeners
+      .filter(([kind]) => !RPC_PORT_KEYS[kind].some((key) => key in metadataMap))
+      .map(([kind, { port }]) => [RPC_PORT_KEYS[kind][0], String(given || port)]),
+  );
 }
 
 function configuredListener(configuration: Configuration): Listener | undefined {

@@ -24,3 +24,9 @@ export abstract class DrainPolicy {
   /** Resolves when callers have stopped choosing this instance. `periodMs` is the configured drain period. */
   abstract waitForCallers(periodMs: number): Promise<void>;
 }
+
+/** Provide one in any module to give the bearer token for the registry. It wins over `muster.client.token`. */
+export abstract class RegistryTokenProvider {
+  /** Asked before every request, so it should keep a token until that nears its end. */
+  abstract getToken(): string | Promise<string>;
+}

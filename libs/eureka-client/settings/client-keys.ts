@@ -6,7 +6,12 @@ import {
   DataCenterSettings,
   InstanceSettings,
 } from './instance-settings.js';
-import { AutoRegistrationSettings, ClientSettings, HealthCheckSettings } from './client-settings.js';
+import {
+  AutoRegistrationSettings,
+  ClientSettings,
+  HealthCheckSettings,
+  SimpleDiscoverySettings,
+} from './client-settings.js';
 import { AccessSettings, FailoverSettings, TimeoutSettings, TlsSettings } from './transport-settings.js';
 
 /** The parts of `eureka` and `muster` that are the client's, when a registry in the same app has the rest. */
@@ -21,6 +26,7 @@ export const CLIENT_KEYS: KnownKeys[] = [
   ClientSettings,
   HealthCheckSettings,
   AutoRegistrationSettings,
+  SimpleDiscoverySettings,
   FailoverSettings,
   TimeoutSettings,
   TlsSettings,
@@ -42,7 +48,6 @@ export const CLIENT_KEYS: KnownKeys[] = [
     'encoder-name': JAVA_CODEC,
     'decoder-name': JAVA_CODEC,
     'property-resolver': 'it names a Java object',
-    order: 'there is only one discovery client',
     'refresh.enable': 'settings are read once, at start-up',
     'jersey.enabled': JAVA_HTTP,
     'webclient.enabled': JAVA_HTTP,

@@ -142,3 +142,22 @@ export class AutoRegistrationSettings {
   @Key.boolean('When false, this instance does not register itself.')
   enabled: boolean = true;
 }
+
+@Settings('')
+export class SimpleDiscoverySettings {
+  @Key.map('Fixed instances, as `<service>[n].uri`, with `.instance-id` and `.metadata.<key>` if wanted.', {
+    name: 'spring.cloud.discovery.client.simple.instances',
+  })
+  instances: Record<string, string> = {};
+
+  @Key.integer(
+    'Below `eureka.client.order`, fixed instances win. Otherwise they serve where the registry has none.',
+    {
+      name: 'spring.cloud.discovery.client.simple.order',
+    },
+  )
+  order: number = 0;
+
+  @Key.integer("The registry's place beside fixed instances.", { name: 'eureka.client.order' })
+  registryOrder: number = 0;
+}

@@ -13,6 +13,7 @@ import type { AccessSettings, FailoverSettings, TimeoutSettings, TlsSettings } f
 export interface EurekaClientOptions {
   eureka?: {
     client?: OptionsOf<ClientSettings> & {
+      order?: number;
       healthcheck?: OptionsOf<HealthCheckSettings>;
       timeout?: OptionsOf<TimeoutSettings>;
       tls?: OptionsOf<TlsSettings>;
@@ -28,6 +29,17 @@ export interface EurekaClientOptions {
   spring?: {
     application?: OptionsOf<ApplicationSettings>;
     cloud?: {
+      discovery?: {
+        client?: {
+          simple?: {
+            instances?: Record<
+              string,
+              readonly { uri: string; instanceId?: string; metadata?: Record<string, string> }[]
+            >;
+            order?: number;
+          };
+        };
+      };
       inetutils?: OptionsOf<NetworkSettings>;
       serviceRegistry?: { autoRegistration?: OptionsOf<AutoRegistrationSettings> };
     };

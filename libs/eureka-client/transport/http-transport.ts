@@ -7,6 +7,8 @@ import type { Exchange, HttpReply, HttpRequest, HttpStream } from './exchange.js
 import { connectionFailure, RegistryError } from './registry-error.js';
 import type { ServiceUrl } from './service-url.js';
 
+export type TokenSource = () => string | undefined | Promise<string>;
+
 export interface HttpOptions extends ConnectionOptions {
   /** The longest silence. A whole answer may take three times as long. */
   readonly readTimeoutMs: number;
@@ -16,6 +18,8 @@ export interface HttpOptions extends ConnectionOptions {
   readonly headers: Readonly<Record<string, string>>;
   /** For service URLs that hold no credentials. */
   readonly authorization?: string;
+  /** Asked before each request. A token takes the place of `authorization`. */
+  readonly token?: TokenSource;
 }
 
 const ignore = (): void => undefined;
@@ -80,7 +84,8 @@ export class HttpTransport implements Exchange {
     headersTimeoutMs: number,
     bodyTimeoutMs: number,
   ): Promise<HttpStream> {
-    const authorization = server.authorization(this.#options.authorization);
+    const authorization = server.authorization(await this.authorization());
+    signal.throwIfAborted();
     const body = await this.pool.request(
       server.origin,
       {
@@ -103,6 +108,20 @@ export class HttpTransport implements Exchange {
     // A reader still gets the error. Without a listener, one that comes before the reader would end the process.
     plain.on('error', ignore);
     return { server, status: statusCode, headers, body: plain };
+  }
+
+  private async authorization(): Promise<string | undefined> {
+    try {
+      const token = await this.#options.token?.();
+      return token ? `Bearer ${token.trim()}` : this.#options.authorization;
+    } catch (cause) {
+      // Its message may hold a secret. The kind has it tried again, as a token service that is down should be.
+      throw new RegistryError(
+        'unavailable',
+        `the RegistryTokenProvider threw ${(cause as Error | undefined)?.name ?? 'an error'}`,
+        { cause },
+      );
+    }
   }
 
   private async readText(server: ServiceUrl, body: Readable): Promise<string> {

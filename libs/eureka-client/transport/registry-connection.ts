@@ -6,7 +6,7 @@ import type { Clock, Random } from '#common';
 import type { Transport } from './exchange.js';
 import { FailoverTransport, SessionTransport } from './failover-transport.js';
 import { httpOptionsFrom, type Identity } from './http-options.js';
-import { HttpTransport } from './http-transport.js';
+import { HttpTransport, type TokenSource } from './http-transport.js';
 import { MeteredExchange } from './metered-exchange.js';
 import { RedirectingExchange } from './redirecting-exchange.js';
 import { RegistryApi } from './registry-api.js';
@@ -26,12 +26,18 @@ export class RegistryConnection {
   /** How long an untried node may be silent before the next is asked. Three nodes fit into the wait at start-up. */
   readonly hedgeDelayMs: number;
 
-  constructor(configuration: Configuration, clock: Clock, identity?: Identity, random: Random = Math.random) {
+  constructor(
+    configuration: Configuration,
+    clock: Clock,
+    identity?: Identity,
+    random: Random = Math.random,
+    readonly token?: TokenSource,
+  ) {
     const settings = configuration.bind(FailoverSettings);
     const { startupWait } = configuration.bind(LifecycleSettings);
     this.hedgeDelayMs = (startupWait || new LifecycleSettings().startupWait) / 4;
     this.urls = new ServiceUrls(configuration, clock, random);
-    this.http = new HttpTransport(httpOptionsFrom(configuration, identity));
+    this.http = new HttpTransport({ ...httpOptionsFrom(configuration, identity), token });
     this.meter = new MeteredExchange(this.http, clock);
     this.offers = new StreamOffers(this.meter);
     this.transport = new SessionTransport(

@@ -2,7 +2,9 @@ import { once } from 'node:events';
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
 import { connect, createServer as createTcpServer, type AddressInfo } from 'node:net';
 import { buffer } from 'node:stream/consumers';
-import { afterAll } from '@jest/globals';
+import { afterAll, afterEach } from '@jest/globals';
+import { NestFactory } from '@nestjs/core';
+import { DiscoveryTestingModule, type FixedServices } from '#discovery-client/testing/index';
 
 export type Handler = (request: IncomingMessage, response: ServerResponse) => unknown;
 
@@ -53,3 +55,17 @@ export const IN_ORDER = {
   'spring.cloud.loadbalancer.configurations': 'zone-preference',
   'spring.cloud.loadbalancer.zone': 'near',
 };
+
+/** An app over fixed instances, which is closed after the test. */
+export async function appWith(services: FixedServices, { settings = {}, providers = [] } = {}) {
+  const imports = [DiscoveryTestingModule.forRoot(services, settings)];
+  const app = await NestFactory.createApplicationContext(
+    { module: class App {}, imports, providers },
+    { logger: false, abortOnError: false },
+  );
+  apps.push(app);
+  return app;
+}
+
+const apps = [];
+afterEach(() => Promise.all(apps.splice(0).map((app) => app.close())));

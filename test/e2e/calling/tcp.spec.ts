@@ -12,10 +12,10 @@ import {
 import { Test } from '@nestjs/testing';
 import { NEVER, Subject, firstValueFrom, lastValueFrom, of, toArray } from 'rxjs';
 import { balancedTcpClient } from '#discovery-client/balancing/adapters/microservices';
-import { DiscoveryMetrics } from '#discovery-client/index';
+import { AttemptHook, DiscoveryMetrics } from '#discovery-client/index';
 import { DiscoveryTestingModule, InMemoryDiscoveryClient } from '#discovery-client/testing/index';
 import { eventually } from '../../support/eventually.js';
-import { REFUSING } from './providers.js';
+import { appWith, REFUSING } from './providers.js';
 
 const open: { close(): unknown }[] = [];
 afterEach(async () => {
@@ -87,6 +87,18 @@ describe('the balanced TCP client', () => {
     expect([a.sockets.size, b.sockets.size]).toEqual([1, 1]);
     await app.close();
     await eventually(() => expect([a.sockets.size, b.sockets.size]).toEqual([0, 0]));
+  });
+
+  it("sends a hook's message, and keeps a key on one instance", async () => {
+    const all = [await microservice('a'), await microservice('b')];
+    const hook = {
+      provide: AttemptHook,
+      useValue: { beforeAttempt: (attempt) => void (attempt.data += '!') },
+    };
+    const client = balancedTcpClient('ORDERS', { service: 'orders', affinityKey: (_, data) => String(data) });
+    const app = await appWith({ orders: all.map(({ uri }) => uri) }, { providers: [client, hook] });
+    for (let n = 0; n < 2; n++) await lastValueFrom(app.get<ClientProxy>('ORDERS').emit('note', 'hi'));
+    await eventually(() => expect(all.map(({ seen }) => seen.join()).sort()).toEqual(['', 'hi!,hi!']));
   });
 
   it.each([

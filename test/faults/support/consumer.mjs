@@ -8,9 +8,11 @@ const CALLERS_PER_METHOD = 4;
 const PAUSE_MS = Number(process.env.CALL_PAUSE_MS ?? 10);
 const MAX_FAILURES = Number(process.env.MAX_FAILURES ?? 20);
 
+const rpc = process.argv[2].includes(':') ? await import('./rpc-callers.mjs') : undefined;
 const app = await NestFactory.createApplicationContext({
   module: class Consumer {},
   imports: [DiscoveryClientModule.forRoot()],
+  providers: rpc?.providers,
 });
 const report = { served: {}, failures: [], views: [], calls: 0, worstMs: 0 };
 app
@@ -22,19 +24,24 @@ app
 process.on('message', () => process.send(report)).on('disconnect', () => process.exit());
 
 /** `target` is a method, with a query if wanted: `GET?ms=2000`. */
-async function keepCalling(target) {
+async function callByFetch(target) {
   const [method, query = ''] = target.split('?');
+  const body = method === 'POST' ? 'an order' : undefined;
+  const response = await app.get(DiscoveryHttp).fetch(`http://orders/work?${query}`, { method, body });
+  const pid = await response.text();
+  if (!response.ok) throw new Error(`status ${response.status}`);
+  return pid;
+}
+
+async function keepCalling(target) {
   while (report.failures.length < MAX_FAILURES) {
     const startedAt = performance.now();
     report.calls++;
     try {
-      const body = method === 'POST' ? 'an order' : undefined;
-      const response = await app.get(DiscoveryHttp).fetch(`http://orders/work?${query}`, { method, body });
-      const pid = await response.text();
-      if (!response.ok) throw new Error(`status ${response.status}`);
+      const pid = await (rpc ? rpc.call(app, target) : callByFetch(target));
       report.served[pid] = (report.served[pid] ?? 0) + 1;
     } catch (error) {
-      report.failures.push(`${method}: ${error.message} ${error.cause ?? ''}`);
+      report.failures.push(`${target}: ${error.message} ${error.cause ?? ''}`);
     }
     report.worstMs = Math.max(report.worstMs, performance.now() - startedAt);
     await sleep(PAUSE_MS);

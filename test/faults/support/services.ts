@@ -104,3 +104,8 @@ export function startProvider(id: string, registryUrls: string[], placement: Pla
 export function startConsumer(registryUrls: string[], methods = ['GET', 'POST'], placement: Placement = {}) {
   return new Consumer('consumer.mjs', methods, registryUrls, 'shop', 'shop-1', placement).says('Calling');
 }
+
+/** The same with only `grpc` or `tcp`, or as a `hybrid` with HTTP and both. */
+export function startRpcProvider(kind: string, id: string, registryUrls: string[]) {
+  return new Service('rpc-provider.mjs', [kind], registryUrls, 'orders', id, {}).says('Registered ');
+}

@@ -3,6 +3,7 @@ import axios, {
   Axios,
   type AxiosAdapter,
   type AxiosError,
+  type AxiosHeaders,
   type AxiosResponse,
   type GenericAbortSignal,
 } from 'axios';
@@ -11,6 +12,13 @@ import { failedToConnect } from '../calling/connection-errors.js';
 import { explainedCall } from '../calling/explained-call.js';
 import type { ServiceCaller } from '../calling/service-caller.js';
 import { httpPortOf, isIdempotent, isSafe, parseServiceUrl, urlOnInstance } from '../http/service-url.js';
+
+declare module 'axios' {
+  interface AxiosRequestConfig {
+    /** Calls with one key go to one instance while it is listed. */
+    affinityKey?: string;
+  }
+}
 
 /** Cancellations, bad options and exceeded limits, which another instance would not cure. */
 const CALLER_CODES = /^ERR_(CANCELED|BAD_OPTION|BAD_REQUEST|FR_|NOT_SUPPORT|INVALID_(CHAR|HTTP_TOKEN|ARG))/;
@@ -34,13 +42,16 @@ export function balancedAdapter(caller: ServiceCaller): AxiosAdapter {
       idempotent: isIdempotent(config.method ?? 'GET'),
       safe: isSafe(config.method ?? 'GET'),
       signal: config.signal && nativeSignal(config.signal),
-      send: async (instance, signal) => {
+      send: async (instance, signal, prepared) => {
         wasRedirected = false;
         try {
           const response = await sendOverHttp({
             ...config,
             baseURL: undefined,
-            url: urlOnInstance(url, instance),
+            url: urlOnInstance(url, instance, prepared?.basePath),
+            headers: prepared?.changed
+              ? withHeaders(config.headers, prepared.changed.headers)
+              : config.headers,
             signal,
             beforeRedirect: (...details) => {
               wasRedirected = true;
@@ -58,6 +69,11 @@ export function balancedAdapter(caller: ServiceCaller): AxiosAdapter {
           throw error;
         }
       },
+      outgoing: () => ({
+        protocol: 'http',
+        headers: new Headers(config.headers.toJSON(true) as Record<string, string>),
+      }),
+      affinityKey: config.affinityKey,
       blame: (error) => blameAxiosError(error, wasRedirected),
       canRepeat: () => !isStream(config.data),
       header: (name) => config.headers.get(name)?.toString(),
@@ -69,6 +85,12 @@ export function balancedAdapter(caller: ServiceCaller): AxiosAdapter {
     if (rejection) throw rejection;
     return response;
   };
+}
+
+/** Axios marks a header that it must not add by `false`, which `Headers` cannot hold. */
+function withHeaders(old: AxiosHeaders, headers: Headers): AxiosHeaders {
+  const withheld = Object.entries(old).filter(([name, value]) => value === false && !headers.has(name));
+  return new axios.AxiosHeaders(Object.fromEntries([...withheld, ...headers]));
 }
 
 /** Axios also takes a polyfill's signal. */

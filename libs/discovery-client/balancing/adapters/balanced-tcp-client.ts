@@ -1,14 +1,11 @@
 import type { OnApplicationShutdown } from '@nestjs/common';
 import { ClientProxy, type ReadPacket, type TcpClientOptions, type WritePacket } from '@nestjs/microservices';
 import type { Subscription } from 'rxjs';
-import type { DiscoveryClient, ServiceInstance } from '#eureka-client';
+import { type DiscoveryClient, RPC_PORT_KEYS, type ServiceInstance } from '#eureka-client';
 import { untilAborted } from '#common';
 import { explainedCall } from '../calling/explained-call.js';
 import type { ServiceCaller } from '../calling/service-caller.js';
 import { TcpConnection } from './tcp-connection.js';
-
-/** The last two are all that an environment variable can spell. */
-const PORT_KEYS = ['tcp-port', 'tcpPort', 'tcp.port', 'tcpport'];
 
 export interface BalancedTcpOptions extends Omit<NonNullable<TcpClientOptions['options']>, 'host' | 'port'> {
   service: string;
@@ -16,6 +13,8 @@ export interface BalancedTcpOptions extends Omit<NonNullable<TcpClientOptions['o
   portKey?: string;
   /** Tells which messages may be sent again after a connection broke before their first reply. By default none. */
   idempotent?: (pattern: unknown) => boolean;
+  /** Messages with one key go to one instance while it is listed. */
+  affinityKey?: (pattern: unknown, data: unknown) => string | undefined;
 }
 
 /** A `ClientProxy` with one connection to each instance that it has chosen. */
@@ -65,11 +64,11 @@ export class BalancedTcpClient extends ClientProxy implements OnApplicationShutd
     const controller = new AbortController();
     let stopListening: (() => void) | undefined;
     // The attempt ends with the first reply. Later ones pass straight through, and are never retried.
-    const exchange = (connection: TcpConnection): Promise<void> =>
+    const exchange = (connection: TcpConnection, sent: ReadPacket): Promise<void> =>
       new Promise((resolve, reject) => {
         let replied = false;
         const release = connection.hold();
-        const forget = connection.request(packet, (reply) => {
+        const forget = connection.request(sent, (reply) => {
           // A handler's error arrives as plain data; only the transport makes an `Error`.
           if (!replied && reply.err instanceof Error) return reject(reply.err);
           replied = true;
@@ -91,14 +90,14 @@ export class BalancedTcpClient extends ClientProxy implements OnApplicationShutd
   }
 
   protected async dispatchEvent<T>(packet: ReadPacket): Promise<T> {
-    await this.deliver(packet, new AbortController(), (connection) => connection.notify(packet));
+    await this.deliver(packet, new AbortController(), (connection, sent) => connection.notify(sent));
     return undefined as T;
   }
 
   private async deliver(
     packet: ReadPacket,
     controller: AbortController,
-    exchange: (connection: TcpConnection) => Promise<unknown>,
+    exchange: (connection: TcpConnection, sent: ReadPacket) => Promise<unknown>,
     onFailedAttempt?: () => void,
   ): Promise<void> {
     let connected = false;
@@ -108,14 +107,19 @@ export class BalancedTcpClient extends ClientProxy implements OnApplicationShutd
         portOf: (instance) => this.portOf(instance),
         idempotent: this.options.idempotent?.(packet.pattern),
         signal: controller.signal,
-        send: async (instance, signal) => {
+        affinityKey: this.options.affinityKey?.(packet.pattern, packet.data),
+        outgoing: () => ({ protocol: 'tcp', headers: new Headers(), data: packet.data }),
+        send: async (instance, signal, prepared) => {
           connected = false;
           const connection = this.connectionTo(instance);
           const release = connection.hold();
           try {
             await untilAborted(connection.open(), signal);
             connected = true;
-            await untilAborted(exchange(connection), signal);
+            await untilAborted(
+              exchange(connection, prepared?.changed ? { ...packet, data: prepared.changed.data } : packet),
+              signal,
+            );
           } catch (error) {
             onFailedAttempt?.();
             throw error;
@@ -159,7 +163,7 @@ export class BalancedTcpClient extends ClientProxy implements OnApplicationShutd
   }
 
   private portOf(instance: ServiceInstance): number {
-    const keys = this.options.portKey === undefined ? PORT_KEYS : [this.options.portKey];
+    const keys = this.options.portKey === undefined ? RPC_PORT_KEYS.tcp : [this.options.portKey];
     return Number(keys.map((key) => instance.metadata[key]).find(Boolean) ?? instance.port);
   }
 }

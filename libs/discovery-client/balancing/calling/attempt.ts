@@ -1,4 +1,4 @@
-import { abortAfter, type Clock, followSignal } from '#common';
+import { abortAfter, type Clock, followSignal, untilAborted } from '#common';
 import type { ServiceInstance } from '#eureka-client';
 import { printable } from '#protocol';
 import {
@@ -8,9 +8,11 @@ import {
   type LoadBalancer,
 } from '../choosing/load-balancer.js';
 import type { BalancingMetrics } from '../policy/balancing-metrics.js';
-import type { ServicePolicy } from '../policy/service-policy.js';
+import { basePathOf, type ServicePolicy } from '../policy/service-policy.js';
 import type { AttemptMonitor, Monitored } from './attempt-monitor.js';
-import type { Blame, Call } from './call.js';
+import type { OutgoingAttempt } from './attempt-hook.js';
+import type { CallTrace } from './call-trace.js';
+import type { Blame, Call, CallSetup } from './call.js';
 import { failedToConnect } from './connection-errors.js';
 import type { ResponseTimes } from './response-times.js';
 import type { RetryBudget } from './retry-budget.js';
@@ -29,37 +31,58 @@ export interface ServiceState {
   readonly monitor: AttemptMonitor;
   readonly metrics: BalancingMetrics;
   readonly clock: Clock;
+  readonly setup: CallSetup | undefined;
+}
+
+/** What the attempts of one call share. */
+export interface Job<T> {
+  readonly service: string;
+  readonly call: Call<T>;
+  readonly state: ServiceState;
+  readonly trace: CallTrace | undefined;
 }
 
 /** One request to one instance. */
 export class Attempt<T> implements Monitored {
+  readonly service: string;
   readonly times: ResponseTimes;
   elapsedMs: number = 0;
   private readonly controller = new AbortController();
   private stoppedBy: 'timeout' | 'down' | 'rival' | undefined;
 
   constructor(
-    readonly service: string,
+    private readonly job: Job<T>,
     readonly instance: ServiceInstance,
-    private readonly call: Call<T>,
-    private readonly state: ServiceState,
     readonly onOverdue: Monitored['onOverdue'] = undefined,
   ) {
-    this.times = state.times;
+    this.service = job.service;
+    this.times = job.state.times;
   }
 
-  /** Never rejects. */
   async run(): Promise<Ending<T>> {
-    const { service, instance, call, controller } = this;
-    const { balancer, monitor, metrics, clock } = this.state;
+    const { service, instance, controller } = this;
+    const { call, state } = this.job;
+    const { balancer, monitor, metrics, clock, policy } = state;
     if (call.signal) followSignal(call.signal, controller);
+    let changed: OutgoingAttempt | undefined;
+    if (state.setup?.hook && call.outgoing) {
+      try {
+        changed = { service, instance, ...call.outgoing() };
+        await untilAborted(Promise.resolve(state.setup.hook.beforeAttempt(changed)), controller.signal);
+      } catch (error) {
+        return { error, blame: 'caller' };
+      }
+    }
     const timer = this.startDeadline();
     const report = balancer.track(service, instance);
     const startedAt = clock.monotonicMs();
     monitor.add(this);
     let ending: Ending<T>;
     try {
-      const result = await call.send(instance, controller.signal);
+      const result = await call.send(instance, controller.signal, {
+        basePath: basePathOf(policy, instance),
+        changed,
+      });
       ending = { result, answer: this.answerOf(result) };
     } catch (error) {
       ending = this.failure(error);
@@ -72,6 +95,8 @@ export class Attempt<T> implements Monitored {
     report(outcome, 'result' in ending ? ending.answer : undefined);
     if ('result' in ending && isSuccessStatus(ending.answer?.status)) this.times.record(this.elapsedMs);
     else if ('blame' in ending && ending.blame === 'unsent') monitor.refused(instance);
+    if (this.stoppedBy !== 'rival')
+      this.trace(outcome, 'result' in ending ? ending.answer?.status : undefined);
     const stats = metrics.of(service);
     stats.attemptSeconds += this.elapsedMs / 1000;
     if (outcome === 'failed') stats.failedAttempts++;
@@ -87,7 +112,14 @@ export class Attempt<T> implements Monitored {
 
   /** Another attempt has answered. */
   cancel(): void {
+    // Its own end comes after that of the call's span.
+    this.trace('abandoned');
     this.stop('rival', 'was slower than another instance');
+  }
+
+  private trace(outcome: AttemptOutcome, status?: number): void {
+    const { job, instance } = this;
+    job.trace?.attempted(instance, job.call.portOf?.(instance) ?? instance.port, outcome, status);
   }
 
   private stop(by: NonNullable<typeof this.stoppedBy>, what: string): void {
@@ -97,21 +129,26 @@ export class Attempt<T> implements Monitored {
   }
 
   private startDeadline(): NodeJS.Timeout | undefined {
-    const { attemptTimeoutMs: ms } = this.state.policy;
+    const { attemptTimeoutMs: ms } = this.job.state.policy;
     if (ms <= 0) return undefined;
     return abortAfter(ms, { abort: () => this.stop('timeout', `did not answer within ${ms} ms`) });
   }
 
   private answerOf(result: T): AttemptAnswer | undefined {
-    const status = this.call.statusOf?.(result);
+    const status = this.job.call.statusOf?.(result);
     if (status !== 429 && status !== 503) return status === undefined ? undefined : { status };
-    const text = this.call.retryAfterOf?.(result)?.trim() ?? '';
-    const waitMs = /^\d+$/.test(text) ? Number(text) * 1000 : Date.parse(text) - this.state.clock.wallMs();
+    const text = this.job.call.retryAfterOf?.(result)?.trim() ?? '';
+    const waitMs = /^\d+$/.test(text)
+      ? Number(text) * 1000
+      : Date.parse(text) - this.job.state.clock.wallMs();
     return { status, retryAfterMs: waitMs > 0 ? waitMs : undefined };
   }
 
   private failure(error: unknown): Ending<T> {
-    const { call, stoppedBy } = this;
+    const {
+      job: { call },
+      stoppedBy,
+    } = this;
     if (call.signal?.aborted || stoppedBy === 'rival') return { error, blame: 'caller' };
     if (stoppedBy)
       return { error: this.controller.signal.reason, blame: 'instance', wasDown: stoppedBy === 'down' };
@@ -120,7 +157,7 @@ export class Attempt<T> implements Monitored {
 
   private outcomeOf(ending: Ending<T>): AttemptOutcome {
     if ('result' in ending) return (ending.answer?.status ?? 0) >= 500 ? 'failed' : 'succeeded';
-    const hasTimedOut = (this.call.signal?.reason as Error | undefined)?.name === 'TimeoutError';
+    const hasTimedOut = (this.job.call.signal?.reason as Error | undefined)?.name === 'TimeoutError';
     return ending.blame !== 'caller' || hasTimedOut ? 'failed' : 'abandoned';
   }
 }

@@ -1,4 +1,5 @@
 import type { ServiceInstance } from '#eureka-client';
+import type { AttemptHook, OutgoingAttempt } from './attempt-hook.js';
 
 /**
  * What an error says about an attempt:
@@ -8,10 +9,21 @@ import type { ServiceInstance } from '#eureka-client';
  */
 export type Blame = 'unsent' | 'instance' | 'caller';
 
+export interface PreparedAttempt {
+  /** Goes in front of an HTTP path. Empty, or with a slash at its start and none at its end. */
+  readonly basePath: string;
+  /** What `outgoing` gave, after the hook. Absent when the app has none. */
+  readonly changed: OutgoingAttempt | undefined;
+}
+
 /** One call in any protocol. */
 export interface Call<T> {
   /** Makes one attempt, and must reject when `signal` aborts. */
-  send(instance: ServiceInstance, signal: AbortSignal | undefined): Promise<T>;
+  send(instance: ServiceInstance, signal: AbortSignal | undefined, prepared?: PreparedAttempt): Promise<T>;
+  /** A new copy of what an `AttemptHook` may change. Without it the hook is not called. */
+  outgoing?(): Pick<OutgoingAttempt, 'protocol' | 'headers' | 'data'>;
+  /** Calls with one key go to one instance while it is listed, and get no backup. */
+  readonly affinityKey?: string;
   /** Whether doing it twice is as good as once. Otherwise it is retried only when `unsent`. */
   readonly idempotent?: boolean;
   /** Whether an idempotent call also changes nothing, so that an overdue attempt may get a backup beside it. */
@@ -33,8 +45,9 @@ export interface Call<T> {
   discard?(result: T): void;
 }
 
-/** Lets a call that comes before the first fetch of the registry has ended wait for it, instead of failing. */
-export class FirstFetch {
-  /** Starts the fetch if need be. Set only while there is something to wait for. */
-  wait: (() => Promise<void>) | undefined;
+/** What calls need of the app's start-up. */
+export class CallSetup {
+  /** Starts the first fetch of the registry if need be. Set only while a call must wait for it, instead of failing. */
+  firstFetch: (() => Promise<void>) | undefined;
+  hook: AttemptHook | undefined;
 }

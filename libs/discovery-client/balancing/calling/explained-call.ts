@@ -17,17 +17,19 @@ export async function explainedCall<T>(
   call: Call<T> & Required<Pick<Call<T>, 'portOf' | 'blame'>>,
 ): Promise<T> {
   const attempts: string[] = [];
+  let lastError: unknown;
   try {
     return await caller.call(service, {
       ...call,
-      send: async (instance, signal) => {
+      send: async (instance, signal, prepared) => {
         const note = (met: string): unknown =>
           attempts.push(`${authority(instance.host, call.portOf(instance))} (${met})`);
         try {
-          const result = await call.send(instance, signal);
+          const result = await call.send(instance, signal, prepared);
           if (call.statusOf) note(`status ${call.statusOf(result)}`);
           return result;
         } catch (error) {
+          lastError = error;
           note(signal?.aborted ? 'no answer in time' : reasonOf(error));
           throw error;
         }
@@ -36,7 +38,8 @@ export async function explainedCall<T>(
   } catch (error) {
     const failure = (error ?? {}) as Failure;
     if (attempts.length === 0 || call.signal?.aborted || typeof failure.message !== 'string') throw error;
-    if (failure.name !== 'TimeoutError' && call.blame(error) === 'caller') throw error;
+    if (failure.name !== 'TimeoutError' && (error !== lastError || call.blame(error) === 'caller'))
+      throw error;
     const account = printable(`the call to "${service}" tried ${attempts.join(', then ')}`);
     throw withMessage(failure, failure.message ? `${failure.message}: ${account}` : account);
   }

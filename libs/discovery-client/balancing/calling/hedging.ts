@@ -1,24 +1,25 @@
+import { AsyncResource } from 'node:async_hooks';
 import type { ServiceInstance } from '#eureka-client';
-import { Attempt, type Ending, type ServiceState } from './attempt.js';
-import type { Call } from './call.js';
+import { Attempt, type Ending, type Job, type ServiceState } from './attempt.js';
 
 /**
  * Makes an attempt, and one backup beside it once it is overdue. The first answer wins, unless it only says to try
  * elsewhere. `chooseBackup` gives nothing when the call may not have one now.
  */
 export function hedged<T>(
-  service: string,
+  job: Job<T>,
   first: ServiceInstance,
-  call: Call<T>,
-  state: ServiceState,
   chooseBackup: (stalled: readonly ServiceInstance[]) => ServiceInstance | undefined,
 ): Promise<Ending<T>> {
+  const { call, state } = job;
+  // One timer starts the backups of all calls, and a hook must not see another request's context.
+  const context = new AsyncResource('HedgedCall');
   return new Promise((resolve, reject) => {
     // Oldest first.
     let running: Attempt<T>[] = [];
     const onOverdue = (stalled: readonly ServiceInstance[]): void => {
       const backup = running.length === 1 ? chooseBackup(stalled) : undefined;
-      if (backup) start(backup);
+      if (backup) context.runInAsyncScope(start, undefined, backup);
     };
     const onEnd = (attempt: Attempt<T>, ending: Ending<T>): void => {
       const [oldest] = running;
@@ -34,7 +35,7 @@ export function hedged<T>(
       resolve(ending);
     };
     const start = (instance: ServiceInstance): void => {
-      const attempt = new Attempt(service, instance, call, state, onOverdue);
+      const attempt = new Attempt(job, instance, onOverdue);
       running.push(attempt);
       attempt
         .run()

@@ -7,7 +7,8 @@ import type { ChoiceOptions, LoadBalancer } from '../choosing/load-balancer.js';
 import { PerService, type RetryPolicy, type ServicePolicies } from '../policy/service-policy.js';
 import { AttemptMonitor } from './attempt-monitor.js';
 import { Attempt, type Ending, type ServiceState } from './attempt.js';
-import type { Call, FirstFetch } from './call.js';
+import type { Call, CallSetup } from './call.js';
+import { type CallTrace, traced } from './call-trace.js';
 import { hedged } from './hedging.js';
 import { ResponseTimes } from './response-times.js';
 import { RetryBudget } from './retry-budget.js';
@@ -22,24 +23,28 @@ export class ServiceCaller {
     private readonly metrics: BalancingMetrics,
     private readonly clock: Clock,
     private readonly random: Random,
-    private readonly firstFetch?: FirstFetch,
+    private readonly setup?: CallSetup,
     monitor: AttemptMonitor = new AttemptMonitor(balancer, clock),
   ) {
     this.services = new PerService((service) => {
       const policy = policies.of(service);
       const budget = new RetryBudget(policy.retry.budgetRatio, policy.retry.budgetMinPerSecond);
-      return { policy, budget, times: new ResponseTimes(), balancer, monitor, metrics, clock };
+      return { policy, budget, times: new ResponseTimes(), balancer, monitor, metrics, clock, setup };
     });
   }
 
   /** Settles as the last attempt did. Rejects with `NoInstancesError` when there is nothing to try. */
-  async call<T>(service: string, call: Call<T>): Promise<T> {
-    if (this.firstFetch?.wait) await untilAborted(this.firstFetch.wait(), call.signal);
+  call<T>(service: string, call: Call<T>): Promise<T> {
+    return traced(service, (trace) => this.run(service, call, trace));
+  }
+
+  private async run<T>(service: string, call: Call<T>, trace: CallTrace | undefined): Promise<T> {
+    if (this.setup?.firstFetch) await untilAborted(this.setup.firstFetch(), call.signal);
     call.signal?.throwIfAborted();
     const state = this.services.of(service);
     const { policy, budget } = state;
     const hint = policy.hintHeader === undefined ? undefined : call.header?.(policy.hintHeader);
-    const choice: ChoiceOptions = { hint, portOf: call.portOf?.bind(call) };
+    const choice: ChoiceOptions = { hint, affinityKey: call.affinityKey, portOf: call.portOf?.bind(call) };
     let instance = this.balancer.choose(service, choice);
     const stats = this.metrics.of(service);
     stats.calls++;
@@ -61,11 +66,12 @@ export class ServiceCaller {
       stats.retries++;
       return backup;
     };
+    const job = { service, call, state, trace };
     for (;;) {
       tried.push(instance);
-      const ending = await (call.safe && call.idempotent
-        ? hedged(service, instance, call, state, chooseBackup)
-        : new Attempt(service, instance, call, state).run());
+      const ending = await (call.safe && call.idempotent && call.affinityKey === undefined
+        ? hedged(job, instance, chooseBackup)
+        : new Attempt(job, instance).run());
       const isUnsent = 'blame' in ending && ending.blame === 'unsent';
       if (isUnsent) unsent++;
       if (!hasAttemptLeft() || !mayRetry(ending, call, policy.retry)) return settle(ending);

@@ -13,6 +13,8 @@ export class Endpoint implements Candidate {
   errorRate = 0;
   /** The share of its recent attempts that count towards ejection. */
   failureRate = 0;
+  /** The hash of its id, once a call has had an affinity key. */
+  seed: number | undefined = undefined;
   readonly latency = new PeakEwma();
   readonly ejection: Ejection;
 

@@ -6,6 +6,8 @@ export interface ChoiceOptions {
   readonly avoid?: readonly ServiceInstance[];
   /** Prefers instances whose metadata `hint` has this value. */
   readonly hint?: string;
+  /** Choices with one key give one instance while it is listed, in every caller. Ejection does not apply. */
+  readonly affinityKey?: string;
   /**
    * The port that the call would use. An instance for which it is 0 is never chosen. By default any port will do:
    * the registered one, or one in the metadata, such as `tcp-port`.

@@ -48,7 +48,7 @@ export class NoInstancesError extends ServiceUnavailableException {
 
 function describeUnmatched(service: string, unmatched: Unmatched): string {
   if (unmatched === 'port')
-    return `No instance of "${service}" has a port to call. If they listen on one, set their eureka.instance.non-secure-port.`;
+    return `No instance of "${service}" has a port to call. If they listen on one, set their eureka.instance.non-secure-port, or for gRPC their metadata gRPC_port.`;
   const entries = Object.entries(unmatched).map(([key, value]) => `${key}=${value}`);
   return `No instance of "${service}" has the metadata ${entries.join(', ')} that muster.loadbalancer asks for.`;
 }

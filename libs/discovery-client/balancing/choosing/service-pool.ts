@@ -4,6 +4,7 @@ import type { ServicePolicy } from '../policy/service-policy.js';
 import { weightOf } from './built-in-strategies.js';
 import { Endpoint, endpointKey, isSameEndpoint } from './endpoint.js';
 import type { ChoiceOptions, Strategy } from './load-balancer.js';
+import { rendezvous } from './rendezvous.js';
 
 /** An outlier fails this many times as often as the best instance in rotation. */
 const OUTLIER_RATIO = 4;
@@ -62,6 +63,11 @@ export class ServicePool {
     if (now >= this.nextReturnAt) this.review(now);
     const wanted = options?.hint ?? this.policy.hint;
     const hint = wanted !== undefined && this.hints.has(wanted) ? wanted : undefined;
+    if (options?.affinityKey !== undefined) {
+      const candidates = this.nearest(this.untried(options.avoid), hint);
+      return rendezvous(String(options.affinityKey), candidates, this.policy.strategy === 'weighted')
+        .instance;
+    }
     if (options?.avoid?.length) return this.chooseAnother(options.avoid, hint, now);
 
     let rotation = this.rotations.get(hint);
@@ -90,17 +96,24 @@ export class ServicePool {
     hint: string | undefined,
     now: number,
   ): ServiceInstance {
-    const untried = prefer(
-      this.endpoints,
-      ({ instance }) => !avoid.some((tried) => isSameEndpoint(tried, instance)),
-    );
-    const candidates = this.best(untried, hint, now);
+    const candidates = this.best(this.untried(avoid), hint, now);
     return (candidates[Math.floor(this.random() * candidates.length)] as Endpoint).instance;
   }
 
+  private untried(avoid: readonly ServiceInstance[] = []): Endpoint[] {
+    if (avoid.length === 0) return this.endpoints;
+    return prefer(this.endpoints, ({ instance }) => !avoid.some((tried) => isSameEndpoint(tried, instance)));
+  }
+
   private best(endpoints: Endpoint[], hint: string | undefined, now: number): Endpoint[] {
+    return this.nearest(
+      prefer(endpoints, ({ ejection }) => !ejection.isActive(now)),
+      hint,
+    );
+  }
+
+  private nearest(best: Endpoint[], hint: string | undefined): Endpoint[] {
     const zone = this.policy.preferredZone?.toLowerCase();
-    let best = prefer(endpoints, ({ ejection }) => !ejection.isActive(now));
     if (hint !== undefined) best = prefer(best, ({ instance }) => instance.metadata['hint'] === hint);
     if (zone !== undefined) best = prefer(best, ({ instance }) => instance.zone?.toLowerCase() === zone);
     return best;

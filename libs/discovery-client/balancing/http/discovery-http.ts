@@ -28,7 +28,12 @@ const BAD_REQUEST_CODES = new Set([
 export interface DiscoveryRequestInit extends RequestInit {
   /** Whether the call may be repeated after it was perhaps received. By default its method decides. */
   idempotent?: boolean;
+  /** Calls with one key go to one instance while it is listed. */
+  affinityKey?: string;
 }
+
+/** The request that got each redirect, where a hook had changed it. */
+const asSent = new WeakMap<Response, OutgoingRequest>();
 
 /** `fetch` with a service's name as the host. */
 @Injectable()
@@ -36,7 +41,10 @@ export class DiscoveryHttp {
   constructor(
     private readonly caller: ServiceCaller,
     private readonly discovery: DiscoveryClient,
-  ) {}
+  ) {
+    // So that it can be handed to whatever takes a `fetch`.
+    this.fetch = this.fetch.bind(this);
+  }
 
   /** Balanced and retried. Rejects with `NoInstancesError`, or as the last attempt's `fetch` did. */
   async fetch(input: string | URL | Request, init: DiscoveryRequestInit = {}): Promise<Response> {
@@ -61,10 +69,14 @@ export class DiscoveryHttp {
       idempotent,
       safe: isSafe(request.method),
       signal: request.init.signal ?? undefined,
-      send: async (instance, signal) => {
-        const response = await request.send(urlOnInstance(url, instance), signal);
+      send: async (instance, signal, prepared) => {
+        const sent = prepared?.changed ? request.withHeaders(prepared.changed.headers) : request;
+        const response = await sent.send(urlOnInstance(url, instance, prepared?.basePath), signal);
+        if (sent !== request && REDIRECT_STATUSES.has(response.status)) asSent.set(response, sent);
         return idempotent ? readAhead(response) : response;
       },
+      outgoing: () => ({ protocol: 'http', headers: new Headers(request.headers) }),
+      affinityKey: (request.init as DiscoveryRequestInit).affinityKey,
       blame: (error) => (request.stream?.failed ? 'caller' : blameFetchError(error)),
       canRepeat: () => request.stream?.canReplay() ?? true,
       header: (name) => request.headers.get(name) ?? undefined,
@@ -105,9 +117,13 @@ export class DiscoveryHttp {
       }
       const to = next.url;
       request = request.redirected(response.status, to.origin !== from.origin && to.origin !== url.origin);
+      // What a hook added for an instance goes to that instance alone.
+      const sent =
+        to.origin === from.origin ? asSent.get(response)?.redirected(response.status, false) : undefined;
       response = await (namesService
         ? this.callService(next, request)
-        : request.send(to.href, request.init.signal ?? undefined));
+        : (sent ?? request).send(to.href, request.init.signal ?? undefined));
+      if (sent && !namesService) asSent.set(response, sent);
     }
   }
 }

@@ -29,7 +29,12 @@ export class OutgoingRequest {
     const { method, headers, signal, redirect } = input;
     // A Request does not tell whether its body has a known length, and some servers insist on one.
     const body = init.body ?? (input.body ? await input.arrayBuffer() : undefined);
-    return new OutgoingRequest({ method, headers, signal, redirect, ...init, body });
+    const given = Object.fromEntries(Object.entries(init).filter(([, value]) => value !== undefined));
+    return new OutgoingRequest({ method, headers, signal, redirect, ...given, body });
+  }
+
+  withHeaders(headers: Headers): OutgoingRequest {
+    return new OutgoingRequest({ ...this.init, headers }, this.stream);
   }
 
   /** Redirects are left to the caller, who must know which hop an error belongs to. */

@@ -62,7 +62,7 @@ export function httpPortOf({ port }: ServiceInstance): number {
 }
 
 /** A call that asks for https never goes out in the clear, whatever the instance registered. */
-export function urlOnInstance(url: URL, instance: ServiceInstance): string {
+export function urlOnInstance(url: URL, instance: ServiceInstance, basePath: string = ''): string {
   const origin = url.protocol === 'https:' ? instance.uri.replace(/^http:/, 'https:') : instance.uri;
-  return origin + url.pathname + url.search;
+  return origin + basePath + url.pathname + url.search;
 }

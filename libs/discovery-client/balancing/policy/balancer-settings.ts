@@ -11,6 +11,11 @@ class ServiceBalancerSettings {
   @Key.map("Entries that an instance's metadata must hold for it to be called.")
   metadata: Record<string, string> = {};
 
+  @Key.text(
+    "A path in front of that of each HTTP call. By default the instance's metadata `base-path`; `/` means none.",
+  )
+  basePath: string | undefined;
+
   @Key.duration('How long one attempt may wait for its answer; 0 sets no limit.', { max: MAX_DURATION_MS })
   attemptTimeout: number | undefined;
 

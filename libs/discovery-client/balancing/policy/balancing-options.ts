@@ -26,6 +26,7 @@ export interface SpringBalancerOptions extends SpringServiceOptions {
 interface ServiceBalancerOptions {
   strategy?: StrategyName;
   metadata?: Record<string, string>;
+  basePath?: string;
   attemptTimeout?: Duration;
   ejection?: { failures?: number; baseTime?: Duration; maxTime?: Duration };
   retryBudget?: { ratio?: number; minPerSecond?: number };

@@ -41,6 +41,7 @@ export class ConfiguredPolicies extends ServicePolicies {
       metadata: { ...this.muster.metadata, ...ownMuster?.metadata },
       hint: entryFor(hints, service) ?? hints['default'],
       hintHeader: spring.hintHeaderName,
+      basePath: muster.basePath,
       attemptTimeoutMs: muster.attemptTimeout,
       ejection: {
         failures: muster.ejectionFailures,

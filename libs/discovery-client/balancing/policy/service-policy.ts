@@ -1,3 +1,5 @@
+import type { ServiceInstance } from '#eureka-client';
+
 export const STRATEGY_NAMES = ['peak-ewma', 'round-robin', 'random', 'weighted'] as const;
 export type StrategyName = (typeof STRATEGY_NAMES)[number];
 
@@ -32,10 +34,27 @@ export interface ServicePolicy {
   readonly hint: string | undefined;
   /** The request header that replaces `hint` for one call. */
   readonly hintHeader: string | undefined;
+  /** Goes in front of each HTTP path. By default the instance's metadata `base-path`. */
+  readonly basePath?: string;
   /** 0 sets no limit. */
   readonly attemptTimeoutMs: number;
   readonly ejection: EjectionPolicy;
   readonly retry: RetryPolicy;
+}
+
+/** The other spellings are those that `forRoot()` and environment variables give. */
+export function basePathOf({ basePath }: ServicePolicy, { metadata }: ServiceInstance): string {
+  const path =
+    basePath ??
+    metadata['base-path'] ??
+    metadata['basePath'] ??
+    metadata['base.path'] ??
+    metadata['basepath'];
+  if (!path) return '';
+  // An instance's text must not be able to end the path, or the request line.
+  return new URL(
+    `http://host/${path.replace(/^[/\\]+/, '').replace(/[?#]/g, encodeURIComponent)}`,
+  ).pathname.replace(/\/+$/, '');
 }
 
 /** Gives each service its policy. The default one reads the configuration. */

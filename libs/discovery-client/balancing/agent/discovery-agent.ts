@@ -1,0 +1,38 @@
+import { Agent, type ClientRequestArgs } from 'node:http';
+import type { Duplex } from 'node:stream';
+import type { ServiceCaller } from '../calling/service-caller.js';
+import { BalancedSocket } from './balanced-socket.js';
+import { SocketPool } from './socket-pool.js';
+
+/**
+ * An `http.Agent` for which a request's host is the name of a service. Each request is balanced and retried as with
+ * `DiscoveryHttp`, and may have `idempotent` and `affinityKey` among its options.
+ */
+export class DiscoveryAgent extends Agent {
+  private readonly pool = new SocketPool();
+
+  /** @internal */
+  constructor(private readonly caller: ServiceCaller) {
+    super({ keepAlive: true });
+  }
+
+  override createConnection(options: ClientRequestArgs): Duplex {
+    return new BalancedSocket(options, this.caller, this.pool);
+  }
+
+  /** The connection behind it is kept instead, so that the next request gets a choice of its own. */
+  override keepSocketAlive(socket: Duplex): boolean {
+    (socket as BalancedSocket).isReusable = true;
+    return false;
+  }
+
+  /** Closes the idle connections, and the others as their requests end. */
+  onApplicationShutdown(): void {
+    this.pool.close();
+  }
+
+  override destroy(): void {
+    super.destroy();
+    this.pool.close();
+  }
+}

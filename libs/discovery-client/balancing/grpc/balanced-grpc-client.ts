@@ -1,0 +1,50 @@
+import type { ChannelCredentials, ChannelOptions, ServiceDefinition } from '@grpc/grpc-js';
+import type { OnApplicationShutdown } from '@nestjs/common';
+import { ClientGrpcProxy } from '@nestjs/microservices';
+import type { DiscoveryClient } from '#eureka-client';
+import type { ServiceCaller } from '../calling/service-caller.js';
+import type { MethodTraits } from './balanced-call.js';
+import { BalancedChannel } from './balanced-channel.js';
+import type { BalancedGrpcOptions } from './grpc-options.js';
+
+/** Nest's own client, whose stubs all get one channel that balances. */
+export class BalancedGrpcClient extends ClientGrpcProxy implements OnApplicationShutdown {
+  private readonly methods: Map<string, MethodTraits>;
+  private readonly isIdempotent: BalancedGrpcOptions['idempotent'];
+
+  constructor(options: BalancedGrpcOptions, caller: ServiceCaller, discovery: DiscoveryClient) {
+    const methods = new Map<string, MethodTraits>();
+    let channel: BalancedChannel | undefined;
+    const channelFactoryOverride = (
+      _url: string,
+      credentials: ChannelCredentials,
+      settings: ChannelOptions,
+    ): BalancedChannel =>
+      (channel ??= new BalancedChannel({ options, caller, discovery, methods, credentials, settings }));
+    super({
+      ...options,
+      url: options.service,
+      channelOptions: { ...options.channelOptions, channelFactoryOverride },
+    });
+    this.methods = methods;
+    this.isIdempotent = options.idempotent;
+  }
+
+  override createClientByServiceName(name: string): object {
+    const client = super.createClientByServiceName(name) as object;
+    const { service } = client.constructor as unknown as { service: ServiceDefinition };
+    for (const [method, definition] of Object.entries(service)) {
+      const level = (definition as { options?: { idempotency_level?: string } }).options?.idempotency_level;
+      this.methods.set(definition.path, {
+        streamsReplies: definition.responseStream,
+        idempotent: this.isIdempotent?.(method) ?? (level === 'IDEMPOTENT' || level === 'NO_SIDE_EFFECTS'),
+        safe: level === 'NO_SIDE_EFFECTS',
+      });
+    }
+    return client;
+  }
+
+  onApplicationShutdown(): void {
+    this.close();
+  }
+}

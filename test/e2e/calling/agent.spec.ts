@@ -1,0 +1,154 @@
+import { createHash, randomBytes } from 'node:crypto';
+import { once } from 'node:events';
+import { request } from 'node:http';
+import { createServer } from 'node:https';
+import { Readable } from 'node:stream';
+import { buffer, text } from 'node:stream/consumers';
+import { afterEach, describe, expect, it } from '@jest/globals';
+import { createProxyMiddleware } from 'http-proxy-middleware';
+import { WebSocket, WebSocketServer } from 'ws';
+import { DiscoveryAgent } from '#discovery-client/index';
+import { identityOf, pemOf } from '../../support/certificates.js';
+import { eventually } from '../../support/eventually.js';
+import { answering, closeStubs, stubServer } from '../../support/stub-servers.js';
+import {
+  appWith,
+  closeProviders,
+  firstThen,
+  hangUp,
+  IN_ORDER,
+  provider,
+  REFUSING,
+  status,
+} from './providers.js';
+
+afterEach(() => (closeProviders(), closeStubs()));
+
+async function agentFor(orders, settings = {}) {
+  const app = await appWith({ orders }, { settings });
+  const agent = app.get(DiscoveryAgent);
+  const ask = (options = {}, body = undefined) =>
+    new Promise<string>((resolve, reject) =>
+      request('http://orders/x?y', { agent, ...options }, (response) => resolve(text(response)))
+        .on('error', reject)
+        .on('timeout', () => reject(new Error('timed out')))
+        .end(body),
+    );
+  return { app, agent, ask };
+}
+
+async function gatewayTo(...orders: string[]) {
+  const { agent } = await agentFor(firstThen(REFUSING, ...orders), IN_ORDER);
+  const proxy = createProxyMiddleware({ target: 'http://orders', agent });
+  const gateway = await stubServer(proxy);
+  gateway.server.on('upgrade', proxy.upgrade);
+  return gateway.origin;
+}
+
+async function echoingSockets() {
+  const stub = await stubServer(answering(404));
+  new WebSocketServer({ server: stub.server }).on('connection', (socket) => {
+    socket.send('hello');
+    socket.on('message', (data) => socket.send(data));
+  });
+  return stub.origin;
+}
+
+async function expectEcho(socket: WebSocket) {
+  expect(String((await once(socket, 'message'))[0])).toBe('hello');
+  const data = randomBytes(3_000_000);
+  socket.send(data);
+  expect(data.equals((await once(socket, 'message'))[0])).toBe(true);
+  socket.close(1000);
+  expect((await once(socket, 'close'))[0]).toBe(1000);
+}
+
+describe('DiscoveryAgent', () => {
+  it('balances each request over kept connections, which close with the app', async () => {
+    const stubs = [await stubServer(answering(200, 'a')), await stubServer(answering(200, 'b'))];
+    const { ask, app } = await agentFor(
+      stubs.map(({ origin }) => origin),
+      { 'muster.loadbalancer.strategy': 'round-robin' },
+    );
+    const answers = [];
+    for (let n = 0; n < 6; n++)
+      answers.push(await ask({ method: n < 3 ? 'GET' : 'POST' }, n < 3 ? undefined : 'body'));
+    expect(answers.join('')).toMatch(/ababab|bababa/);
+    expect(stubs[0].requests[0]).toMatchObject({
+      url: '/x?y',
+      headers: { host: `127.0.0.1:${stubs[0].port}` },
+    });
+    expect(new Set(stubs.flatMap(({ requests }) => requests.map(({ socket }) => socket))).size).toBe(2);
+    await app.close();
+    await eventually(() => expect(stubs.map(({ sockets }) => sockets.size)).toEqual([0, 0]), 2000);
+  });
+
+  it.each([
+    ['a POST after a refusal', undefined, { method: 'POST' }, 'ok'],
+    ['a PUT after a hang-up', hangUp, { method: 'PUT' }, 'ok'],
+    ['a PUT after a 503', status(503), { method: 'PUT' }, 'ok'],
+    ['a POST after a hang-up, if it is idempotent', hangUp, { method: 'POST', idempotent: true }, 'ok'],
+    ['no other POST after a hang-up', hangUp, { method: 'POST' }, 'ECONNRESET'],
+    ['no POST after a 503', status(503), { method: 'POST' }, 'status 503'],
+  ])('takes elsewhere %s', async (_, handle, options, expected) => {
+    const good = await provider();
+    const { ask } = await agentFor(
+      firstThen(handle ? (await provider(handle)).uri : REFUSING, good.uri),
+      IN_ORDER,
+    );
+    expect(await ask(options, 'é').catch(({ code }) => code)).toBe(expected);
+    expect(good.seen.map(({ body }) => body)).toEqual(expected === 'ok' ? ['é'] : []);
+  });
+
+  it('says what went wrong, and honours a timeout', async () => {
+    const { ask } = await agentFor([REFUSING]);
+    await expect(ask()).rejects.toThrow(/ECONNREFUSED.*the call to "orders" tried/);
+    await expect(ask({ hostname: 'odrers' })).rejects.toThrow('Did you mean "orders"?');
+    const silent = await agentFor([(await provider(() => {})).uri]);
+    await expect(silent.ask({ timeout: 50 })).rejects.toThrow('timed out');
+  });
+
+  it('calls a secure instance over TLS, and shares no connection between trust settings', async () => {
+    const { origin } = await stubServer(answering(200, 'secret'), createServer(identityOf('rsa')));
+    const { ask } = await agentFor([origin]);
+    expect(await ask({ ca: pemOf('root', 'intermediate'), checkServerIdentity: () => undefined })).toBe(
+      'secret',
+    );
+    await expect(ask()).rejects.toThrow(/certificate/);
+  });
+
+  it('serves ws', async () => {
+    const { agent } = await agentFor(firstThen(REFUSING, await echoingSockets()), IN_ORDER);
+    await expectEcho(new WebSocket('ws://orders/', { agent }));
+  });
+});
+
+describe('behind http-proxy-middleware, with a dead instance', () => {
+  it('passes a streamed upload and a large answer', async () => {
+    const digest = (data: Buffer) => createHash('sha256').update(data).digest('hex');
+    const { origin } = await stubServer(async (incoming, response) => response.end(await buffer(incoming)));
+    const chunks = Array.from({ length: 100 }, () => randomBytes(80_000));
+    const outgoing = request(await gatewayTo(origin), { method: 'POST' });
+    Readable.from(chunks).pipe(outgoing);
+    expect(digest(await buffer((await once(outgoing, 'response'))[0]))).toBe(digest(Buffer.concat(chunks)));
+  });
+
+  it('passes server-sent events as they come, and their end', async () => {
+    let send;
+    const stub = await stubServer((_, response) => {
+      send = (data) => response.write(`data: ${data}\n\n`);
+      response.writeHead(200, { 'content-type': 'text/event-stream' });
+      send(1);
+    });
+    const [events] = await once(request(await gatewayTo(stub.origin)).end(), 'response');
+    expect(String((await once(events, 'data'))[0])).toBe('data: 1\n\n');
+    send(2);
+    expect(String((await once(events, 'data'))[0])).toBe('data: 2\n\n');
+    events.destroy();
+    await eventually(() => expect(stub.sockets.size).toBe(0));
+  });
+
+  it('passes a WebSocket', async () => {
+    await expectEcho(new WebSocket((await gatewayTo(await echoingSockets())).replace('http', 'ws')));
+  });
+});

@@ -1,0 +1,194 @@
+import { afterEach, describe, expect, it } from '@jest/globals';
+import {
+  credentials,
+  loadPackageDefinition,
+  Metadata,
+  Server,
+  ServerCredentials,
+  status,
+} from '@grpc/grpc-js';
+import { loadSync } from '@grpc/proto-loader';
+import type { ClientGrpc } from '@nestjs/microservices';
+import { firstValueFrom, from, lastValueFrom, map, Subject, toArray } from 'rxjs';
+import { balancedGrpcClient } from '#discovery-client/balancing/grpc/index';
+import { AttemptHook } from '#discovery-client/index';
+import { InMemoryDiscoveryClient } from '#discovery-client/testing/index';
+import { identityOf, pemOf } from '../../support/certificates.js';
+import { eventually } from '../../support/eventually.js';
+import { appWith, IN_ORDER, REFUSING } from './providers.js';
+
+const PROTO = { package: 'work', protoPath: 'test/support/fixtures/work.proto' };
+const { service } = (loadPackageDefinition(loadSync(PROTO.protoPath)).work as any).Work;
+const at = (port: number | string, more = {}) => ({
+  uri: REFUSING,
+  instanceId: `${port}`,
+  metadata: { gRPC_port: `${port}`, ...more },
+});
+const DEAD = at(new URL(REFUSING).port, { zone: 'near' });
+
+const servers: Server[] = [];
+afterEach(() => servers.splice(0).forEach((server) => server.forceShutdown()));
+
+async function instance(name: string, { unary = undefined, tls = ServerCredentials.createInsecure() } = {}) {
+  const server = new Server();
+  const seen = [];
+  const answer = (call, done) => {
+    seen.push(call.metadata.toJSON());
+    return unary ? unary(server, done) : done(null, { value: name });
+  };
+  server.addService(service, {
+    read: answer,
+    write: answer,
+    count: (call) => (['1', '2', '3'].forEach((value) => call.write({ value })), call.end()),
+    upload: async (call, done) =>
+      done(null, { value: `${(await call.toArray()).map(({ value }) => value).join('').length}` }),
+    chat: (call) => call.on('data', (message) => call.write(message)).on('end', () => call.end()),
+  });
+  servers.push(server);
+  const port = await new Promise<number>((resolve) =>
+    server.bindAsync('127.0.0.1:0', tls, (_, bound) => resolve(bound)),
+  );
+  return { port, seen };
+}
+
+async function client(orders, { options = {}, settings = IN_ORDER as object, providers = [] } = {}) {
+  const app = await appWith(
+    { orders },
+    {
+      settings,
+      providers: [balancedGrpcClient('ORDERS', { service: 'orders', ...PROTO, ...options }), ...providers],
+    },
+  );
+  const grpc = app.get<ClientGrpc>('ORDERS');
+  const work = grpc.getService<any>('Work');
+  const ask = async (method = 'read', metadata = new Metadata()) =>
+    (await firstValueFrom<any>(work[method]({}, metadata))).value;
+  return { app, grpc, work, ask };
+}
+
+const values = (replies) =>
+  lastValueFrom(
+    replies.pipe(
+      map(({ value }) => value),
+      toArray(),
+    ),
+  );
+
+describe('balancedGrpcClient', () => {
+  it('balances unary calls, and follows the list', async () => {
+    const [a, b] = [await instance('a'), await instance('b')];
+    const { ask, app } = await client([at(a.port), at(b.port)], {
+      settings: { 'muster.loadbalancer.strategy': 'round-robin' },
+    });
+    expect([await ask(), await ask('write')].sort()).toEqual(['a', 'b']);
+    app.get(InMemoryDiscoveryClient).setInstances('orders', [at(b.port)]);
+    expect([await ask(), await ask()]).toEqual(['b', 'b']);
+  });
+
+  it('makes every kind of call past a dead instance', async () => {
+    const { work, ask, grpc } = await client([DEAD, at((await instance('a')).port)], {
+      settings: { ...IN_ORDER, 'muster.loadbalancer.ejection.failures': 0 },
+    });
+    expect(await ask('write')).toBe('a');
+    expect(await values(work.count({}))).toEqual(['1', '2', '3']);
+    expect(await values(work.upload(from(Array(50).fill({ value: 'x'.repeat(100_000) }))))).toEqual([
+      '5000000',
+    ]);
+    expect(await values(work.chat(from([{ value: 'x' }, { value: 'y' }])))).toEqual(['x', 'y']);
+    const raw = grpc.getClientByServiceName<any>('Work');
+    expect(await new Promise((resolve) => raw.waitForReady(Date.now() + 1000, resolve))).toBeUndefined();
+  });
+
+  it('lets a stream finish on an instance that has left the list', async () => {
+    const { work, app } = await client([at((await instance('a')).port)]);
+    const [sent, got] = [new Subject(), []];
+    const ended = lastValueFrom(work.chat(sent).pipe(map(({ value }) => got.push(value))));
+    sent.next({ value: 'before' });
+    await eventually(() => expect(got).toEqual(['before']));
+    app.get(InMemoryDiscoveryClient).setInstances('orders', []);
+    sent.next({ value: 'after' });
+    sent.complete();
+    expect([await ended, got]).toEqual([2, ['before', 'after']]);
+  });
+
+  it.each([
+    ['read', {}, 'good'],
+    ['write', {}, 'failed'],
+    ['write', { idempotent: (method) => method === 'Write' }, 'good'],
+  ])('after a crash within %s, with %j, gives %s', async (method, options, expected) => {
+    const bad = await instance('bad', { unary: (server) => server.forceShutdown() });
+    const { ask } = await client([at(bad.port, { zone: 'near' }), at((await instance('good')).port)], {
+      options,
+    });
+    expect(await ask(method).catch(() => 'failed')).toBe(expected);
+  });
+
+  it("gives a hung call with no side effects a backup, and passes a handler's error and a deadline on", async () => {
+    const [hung, good] = [await instance('hung', { unary: () => {} }), await instance('good')];
+    const { ask, work } = await client([at(hung.port, { zone: 'near' }), at(good.port)]);
+    await expect(
+      firstValueFrom(work.read({}, new Metadata(), { deadline: Date.now() + 100 })),
+    ).rejects.toMatchObject({ code: status.DEADLINE_EXCEEDED });
+    expect(await ask()).toBe('good');
+    const failing = await instance('a', {
+      unary: (_, done) => done({ code: status.NOT_FOUND, details: 'gone' }),
+    });
+    await expect((await client([at(failing.port)])).ask()).rejects.toMatchObject({
+      code: status.NOT_FOUND,
+      details: 'gone',
+    });
+  });
+
+  it('speaks TLS, and keeps to a metadata filter', async () => {
+    const { key, cert } = identityOf('rsa');
+    const tls = ServerCredentials.createSsl(null, [
+      { private_key: Buffer.from(key), cert_chain: Buffer.from(cert) },
+    ]);
+    const [a, b] = [await instance('a', { tls }), await instance('b', { tls })];
+    const options = {
+      credentials: credentials.createSsl(Buffer.from(pemOf('root', 'intermediate')), null, null, {
+        checkServerIdentity: () => undefined,
+      }),
+      channelOptions: { 'grpc.ssl_target_name_override': 'localhost' },
+    };
+    const { ask } = await client([at(a.port), at(b.port, { v: '2' })], {
+      options,
+      settings: { 'muster.loadbalancer.metadata.v': '2' },
+    });
+    expect([await ask(), await ask()]).toEqual(['b', 'b']);
+  });
+
+  it.each([
+    [[], 'No instance of "orders" is available'],
+    [[REFUSING], 'gRPC_port'],
+    [[DEAD], 'the call to "orders" tried'],
+  ])('with the instances %j is UNAVAILABLE at once', async (orders, details) => {
+    await expect((await client(orders)).ask()).rejects.toMatchObject({
+      code: status.UNAVAILABLE,
+      details: expect.stringContaining(details),
+    });
+  });
+
+  it("sends a hook's metadata, and keeps a key on one instance", async () => {
+    const all = [await instance('a'), await instance('b')];
+    const hook = {
+      provide: AttemptHook,
+      useValue: { beforeAttempt: ({ headers }) => headers.set('token', 'fresh') },
+    };
+    const { ask } = await client(
+      all.map(({ port }) => at(port)),
+      { options: { affinityHeader: 'user' }, providers: [hook] },
+    );
+    const metadata = new Metadata();
+    metadata.set('user', 'u1');
+    metadata.set('id-bin', Buffer.from([255]));
+    expect(
+      new Set([await ask('read', metadata), await ask('read', metadata), await ask('read', metadata)]).size,
+    ).toBe(1);
+    expect(all.flatMap(({ seen }) => seen)[0]).toMatchObject({
+      token: ['fresh'],
+      user: ['u1'],
+      'id-bin': [Buffer.from([255])],
+    });
+  });
+});

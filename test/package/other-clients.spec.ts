@@ -1,0 +1,23 @@
+import { afterAll, expect, it } from '@jest/globals';
+import { startMuster } from '../support/muster-process.js';
+import { freePort, stopPrograms } from '../support/processes.js';
+import { allHosts, HostApp, PATIENCE_MS } from './host-app.js';
+
+const registry = await startMuster();
+afterAll(stopPrograms);
+
+it.each(allHosts.filter(({ platform }) => platform === allHosts[0].platform))(
+  'calls by the agent, TCP and gRPC, and then exits, on $title',
+  async (host) => {
+    const [tcp, grpc] = [`${await freePort()}`, `${await freePort()}`];
+    // That release does not show a module its microservices.
+    const ports = host.nest === '11.0.0' && {
+      EUREKA_INSTANCE_METADATAMAP_TCP_PORT: tcp,
+      EUREKA_INSTANCE_METADATAMAP_GRPC_PORT: grpc,
+    };
+    const env = { SPRING_APPLICATION_NAME: `app-${tcp}`, TCP_PORT: tcp, GRPC_PORT: grpc, ...ports };
+    const app = new HostApp(host, 'with', 'other-clients', { registry, env });
+    expect([await app.reported('answers'), await app.exited]).toEqual([['http', 'tcp', 'grpc'], 0]);
+  },
+  PATIENCE_MS,
+);
