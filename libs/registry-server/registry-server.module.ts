@@ -14,11 +14,13 @@ import { addToTree, Configuration, hostConfigSource } from '#config';
 import { ApiModule } from './api/api.module.js';
 import { ClusterModule } from './cluster/cluster.module.js';
 import { DashboardModule } from './dashboard/dashboard.module.js';
+import { DnsModule } from './dns/dns.module.js';
 import { EventsModule } from './events/events.module.js';
 import { RegistryEvents } from './events/registry-events.js';
 import { MonitoringModule } from './monitoring/monitoring.module.js';
 import { keepMiddlewareUnprefixed } from './platform/global-prefix.js';
 import { PlatformModule } from './platform/platform.module.js';
+import { ProbesModule } from './probes/probes.module.js';
 import { keyWarnings, loadEmbeddedConfiguration } from './server-configuration.js';
 import { SERVER_KEYS } from './server-keys.js';
 import type { RegistryServerAsyncOptions, RegistryServerOptions } from './server-options.js';
@@ -39,6 +41,8 @@ const OPTIONS = Symbol('RegistryServerOptions');
     StorageModule,
     MonitoringModule,
     DashboardModule,
+    DnsModule,
+    ProbesModule,
     EventsModule,
   ],
   exports: [EventsModule],

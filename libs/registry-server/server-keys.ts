@@ -3,12 +3,14 @@ import { CACHE_KEYS } from './cache/cache-settings.js';
 import { RedisSettings } from './cluster/redis/redis-settings.js';
 import { ClusterSettings, IDLE_PEER_KEYS, PeerSettings } from './cluster/shared/peer-settings.js';
 import { DashboardSettings, SiteSettings } from './dashboard/dashboard-settings.js';
+import { DnsSettings } from './dns/dns-settings.js';
 import {
   ActuatorSettings,
   IDLE_MONITORING_KEYS,
   LoggingSettings,
   ManagementSettings,
 } from './monitoring/monitoring-settings.js';
+import { ProbeSettings } from './probes/probe-settings.js';
 import { REGION_KEYS } from './regions/region-settings.js';
 import { SecuritySettings, SpringUserSettings } from './security/security-settings.js';
 import { TLS_KEYS } from './security/tls-settings.js';
@@ -49,4 +51,6 @@ export const SERVER_KEYS: readonly KnownKeys[] = [
   ActuatorSettings,
   DashboardSettings,
   SiteSettings,
+  DnsSettings,
+  ProbeSettings,
 ];

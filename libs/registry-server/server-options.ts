@@ -8,6 +8,8 @@ import type { RegionSettings } from './regions/region-settings.js';
 import type { SecuritySettings, SpringUserSettings } from './security/security-settings.js';
 import type { GzipSettings, TrafficSettings } from './security/traffic-settings.js';
 import type { DashboardSettings, SiteSettings } from './dashboard/dashboard-settings.js';
+import type { DnsSettings } from './dns/dns-settings.js';
+import type { ServiceProbeSettings } from './probes/probe-settings.js';
 import type { LimitSettings } from './settings/limit-settings.js';
 import type { RegistrySettings } from './settings/registry-settings.js';
 import type { StorageSettings } from './storage/storage-settings.js';
@@ -29,6 +31,8 @@ export interface RegistryServerOptions {
   muster?: {
     client?: Client<'muster'>['client'];
     cluster?: OptionsOf<ClusterSettings> & { redis?: OptionsOf<RedisSettings> };
+    dns?: OptionsOf<DnsSettings>;
+    probes?: Record<string, OptionsOf<ServiceProbeSettings>>;
     limits?: OptionsOf<LimitSettings>;
     storage?: OptionsOf<StorageSettings>;
     watch?: OptionsOf<WatchSettings>;

@@ -3,6 +3,7 @@ import { ClusterModule } from '../cluster/cluster.module.js';
 import { RouteTable } from '../http/route-table.js';
 import { RoutingModule } from '../http/routing.module.js';
 import { MonitoringModule } from '../monitoring/monitoring.module.js';
+import { ProbesModule } from '../probes/probes.module.js';
 import { RegistryModule } from '../registry/registry.module.js';
 import { SecurityModule } from '../security/security.module.js';
 import { TelemetryModule } from '../telemetry/telemetry.module.js';
@@ -15,7 +16,15 @@ import { PageResource } from './page.resource.js';
 
 /** The page for operators, and the routes that it reads. */
 @Module({
-  imports: [RegistryModule, ClusterModule, MonitoringModule, RoutingModule, SecurityModule, TelemetryModule],
+  imports: [
+    RegistryModule,
+    ClusterModule,
+    MonitoringModule,
+    ProbesModule,
+    RoutingModule,
+    SecurityModule,
+    TelemetryModule,
+  ],
   controllers: [PageResource, DataResource],
   providers: [OverviewSource, FleetSearch, EventHistory],
 })

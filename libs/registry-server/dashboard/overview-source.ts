@@ -2,6 +2,8 @@ import { Injectable } from '@nestjs/common';
 import { Cluster } from '../cluster/shared/cluster.js';
 import { HealthChecks, type HealthDetail } from '../telemetry/health-checks.js';
 import { NodeReport } from '../cluster/node-report.js';
+import type { Probe } from '../probes/probe.js';
+import { Probes } from '../probes/probes.js';
 import { Readiness } from '../registry/readiness.js';
 import { RegistryCore } from '../registry/registry-core.js';
 import { ALWAYS_JUST_DEAD } from '../registry/self-preservation.js';
@@ -23,6 +25,7 @@ export class OverviewSource {
     private readonly report: NodeReport,
     private readonly site: SiteSettings,
     private readonly settings: RegistrySettings,
+    private readonly probes: Probes,
   ) {
     this.startedAt = core.clock.monotonicMs();
   }
@@ -71,6 +74,7 @@ export class OverviewSource {
       ['Heap in use', generalStats['current-memory-usage'] ?? ''],
       ['Node.js', process.versions.node],
       ...Object.entries(this.health.run()).map(describe),
+      ...this.probes.all.map(describeProbe),
     ];
   }
 }
@@ -78,4 +82,11 @@ export class OverviewSource {
 function describe([name, { details }]: [string, HealthDetail]): Pair {
   const facts = Object.entries(details).map(([key, value]) => `${key}: ${value}`);
   return [name.charAt(0).toUpperCase() + name.slice(1), facts.join(', ')];
+}
+
+function describeProbe({ app, id, passes, lastFailure }: Probe): Pair {
+  const state = passes === undefined ? 'Not checked yet' : passes ? 'Passes' : 'Fails';
+  const failure =
+    lastFailure && `. Last failure at ${new Date(lastFailure.at).toISOString()}: ${lastFailure.reason}`;
+  return [`Probe ${app}/${id}`, state + (failure ?? '')];
 }

@@ -26,6 +26,8 @@ export class InstanceTable {
   readonly counts: StatusCounts = new StatusCounts();
   /** The name under which this node registers itself, which Eureka marks in what it serves. */
   own: InstanceName | undefined;
+  /** The applications whose heartbeats are this node's own checks. */
+  readonly probedApps: Set<string> = new Set();
   private readonly apps = new Map<string, Map<string, Entry>>();
   private count = 0;
   private held = 0;

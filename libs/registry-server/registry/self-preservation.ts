@@ -62,10 +62,12 @@ export class SelfPreservation {
     this.startedAt = this.writtenOff ? undefined : (this.startedAt ?? this.running.nowMs());
   }
 
-  /** The registry's own nodes renew even when no client can reach them, so they prove nothing about the network. */
+  /** The registry's own nodes and probes renew even when no client can reach it, so they prove nothing about the network. */
   private renewingNodes(): number {
-    const { own, applications } = this.table;
-    const nodes = own && applications.get(own.app)?.values();
-    return [...(nodes ?? [])].filter(({ silent }) => !silent).length;
+    const { own, probedApps, applications } = this.table;
+    const apps = new Set(own ? [own.app, ...probedApps] : probedApps);
+    return [...apps]
+      .flatMap((app) => [...(applications.get(app)?.values() ?? [])])
+      .filter(({ silent }) => !silent).length;
   }
 }

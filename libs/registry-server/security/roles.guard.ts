@@ -45,6 +45,10 @@ export class AccessPolicy implements OnApplicationBootstrap {
     );
   }
 
+  get hasLogin(): boolean {
+    return this.credentials.required;
+  }
+
   onApplicationBootstrap(): void {
     const tls = this.deployment.standalone ? this.configuration.bind(TlsSettings) : undefined;
     if (!tls && this.configuration.isSet('server.ssl')) {

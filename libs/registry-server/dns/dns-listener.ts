@@ -1,0 +1,75 @@
+import { createSocket, type Socket as UdpSocket } from 'node:dgram';
+import { once } from 'node:events';
+import { type AddressInfo, createServer, type Socket } from 'node:net';
+import type { DnsResponder } from './dns-responder.js';
+
+export const MAX_TCP_CONNECTIONS = 256;
+/** For a whole query, so that a sender cannot keep its place byte by byte. */
+const QUERY_TIMEOUT_MS = 10_000;
+const LENGTH_BYTES = 2;
+
+/** One port, over UDP and TCP. */
+export class DnsListener {
+  private readonly tcp = createServer({ noDelay: true }, (socket) => this.serve(socket));
+  private readonly connections = new Set<Socket>();
+  private udp: UdpSocket | undefined;
+
+  constructor(private readonly responder: DnsResponder) {
+    this.tcp.maxConnections = MAX_TCP_CONNECTIONS;
+  }
+
+  async listen(port: number, host: string | undefined): Promise<AddressInfo> {
+    await once(this.tcp.listen(port, host), 'listening');
+    const bound = this.tcp.address() as AddressInfo;
+    const udp = (this.udp = createSocket(bound.family === 'IPv6' ? 'udp6' : 'udp4'));
+    udp.on('message', (query, from) => {
+      const reply = this.responder.answer(query, 'udp');
+      if (reply && from.port > 0) udp.send(reply, from.port, from.address);
+    });
+    await once(udp.bind(bound.port, bound.address), 'listening');
+    // One asker that cannot be reached or accepted is no reason to stop.
+    for (const server of [udp, this.tcp]) server.on('error', () => {});
+    return bound;
+  }
+
+  close(): void {
+    this.tcp.close();
+    this.udp?.close();
+    for (const socket of this.connections) socket.destroy();
+  }
+
+  private serve(socket: Socket): void {
+    const timer = setTimeout(() => socket.destroy(), QUERY_TIMEOUT_MS).unref();
+    let length: number | undefined;
+    let isAnswering = false;
+    // One query in each turn of the event loop, and none while its asker does not read.
+    const next = (): void => {
+      if (isAnswering) return;
+      length ??= readExactly(socket, LENGTH_BYTES)?.readUInt16BE();
+      const query = length === undefined ? undefined : readExactly(socket, length);
+      if (!query) return;
+      length = undefined;
+      timer.refresh();
+      const reply = this.responder.answer(query, 'tcp');
+      if (!reply) return void socket.destroy();
+      isAnswering = true;
+      socket.write(Buffer.concat([Buffer.of(reply.length >> 8, reply.length & 255), reply]), () =>
+        setImmediate(() => {
+          isAnswering = false;
+          next();
+        }),
+      );
+    };
+    this.connections.add(socket);
+    socket.on('readable', next).on('error', () => {});
+    socket.on('close', () => {
+      clearTimeout(timer);
+      this.connections.delete(socket);
+    });
+  }
+}
+
+function readExactly(socket: Socket, bytes: number): Buffer | undefined {
+  const read = bytes === 0 ? Buffer.alloc(0) : (socket.read(bytes) as Buffer | null);
+  return read?.length === bytes ? read : undefined;
+}

@@ -1,0 +1,50 @@
+import { setMaxListeners } from 'node:events';
+import { Injectable, Logger, type OnModuleDestroy } from '@nestjs/common';
+import { Interval } from '@nestjs/schedule';
+import { Readiness } from '../registry/readiness.js';
+import { RegistryCore } from '../registry/registry-core.js';
+import { Metrics } from '../telemetry/metrics.js';
+import { checkTarget } from './check-target.js';
+import { parseTarget, ProbeSettings } from './probe-settings.js';
+import { Probe } from './probe.js';
+
+/** Checks the targets in the operator's configuration. No other address is ever contacted. */
+@Injectable()
+export class Probes implements OnModuleDestroy {
+  readonly all: readonly Probe[];
+  private readonly stopping = new AbortController();
+
+  constructor(
+    { probes }: ProbeSettings,
+    core: RegistryCore,
+    private readonly readiness: Readiness,
+    metrics: Metrics,
+  ) {
+    const { signal } = this.stopping;
+    setMaxListeners(0, signal);
+    // A node that is stopping says nothing more about its targets.
+    const forever = new Promise<never>(() => {});
+    const logger = new Logger('Probes');
+    this.all = Object.entries(probes).flatMap(([service, { targets, httpPath, interval }]) =>
+      [...new Set(targets)].map((text) => {
+        const target = { service, ...parseTarget(text)!, httpPath, intervalMs: interval };
+        const check = (): Promise<string> =>
+          checkTarget(target, signal).finally(() => signal.aborted && forever);
+        return new Probe(target, check, core, logger);
+      }),
+    );
+    for (const { app } of this.all) core.table.probedApps.add(app);
+    metrics.gauge('muster_probe_up', "1 if the target passed this node's latest check.", () =>
+      this.all.map(({ app, id, passes }) => [{ application: app, target: id }, Number(passes === true)]),
+    );
+  }
+
+  @Interval('muster:probes', 100)
+  step(): void {
+    if (this.readiness.open && !this.stopping.signal.aborted) for (const probe of this.all) probe.step();
+  }
+
+  onModuleDestroy(): void {
+    this.stopping.abort();
+  }
+}

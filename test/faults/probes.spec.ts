@@ -1,0 +1,94 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { afterEach, describe, expect, it } from '@jest/globals';
+import { whenOpen } from '../support/cluster-contract.js';
+import { eventually } from '../support/eventually.js';
+import { urlAt } from '../support/peer-keys.js';
+import { freePort, stopPrograms } from '../support/processes.js';
+import { closeRegistries, startRegistry } from '../support/registry-app.js';
+import { answering, closeStubs, stubServer } from '../support/stub-servers.js';
+import { startRedis } from './redis/servers.js';
+
+afterEach(async () => {
+  await closeRegistries();
+  await Promise.all([closeStubs(), stopPrograms()]);
+});
+
+const probe = (name: string, port: number, path = '') => ({
+  [`muster.probes.${name}.targets`]: `127.0.0.1:${port}`,
+  [`muster.probes.${name}.interval`]: '1s',
+  ...(path && { [`muster.probes.${name}.http-path`]: path }),
+});
+
+describe('probes', () => {
+  it('list what passes, show what fails, and contact nothing else', async () => {
+    const other = await stubServer(answering(200));
+    const [db, hung] = [await stubServer(answering(500)), await stubServer(() => {})];
+    const moved = await stubServer(answering(302, '', { location: other.origin }));
+    let contacts = 0;
+    other.server.on('connection', () => contacts++);
+    const registry = await startRegistry({
+      keys: {
+        ...probe('db', db.port),
+        ...probe('hung', hung.port, '/'),
+        ...probe('moved', moved.port, '/health'),
+      },
+    });
+    await registry.register('DB', 'theirs', {
+      hostName: '127.0.0.1',
+      port: other.port,
+      healthCheckUrl: other.origin,
+    });
+    await eventually(async () => {
+      const { text } = await registry.send('GET', 'muster/dashboard/node');
+      expect(text).toMatch(/Probe DB\S+Passes.*no result within 1000 ms.*it answered 302/);
+    });
+    expect([await registry.listed(), contacts]).toEqual([
+      { [`DB/127.0.0.1:${db.port}`]: 'UP', 'DB/theirs': 'UP' },
+      0,
+    ]);
+  });
+
+  it.each([
+    [{ 'muster.probes.db.targets': 'db' }, /muster.probes.db.targets .*host:port/],
+    [{ 'muster.probes.db.targets': 'http://user:secret@db:1' }, /^(?!.*secret).*host:port/],
+    [{ 'muster.probes.db.interval': '2s' }, /muster.probes.db.targets.*at least one/],
+    [{ ...probe('db', 1, 'health') }, /http-path .*starts with/],
+  ])('refuse %j', async (keys, problem) => {
+    await expect(startRegistry({ keys })).rejects.toThrow(problem);
+  });
+
+  it.each(['peers', 'Redis'])(
+    'among %s need one node that reaches a target, and do not flap',
+    async (kind) => {
+      let isAlive = true;
+      const target = await stubServer(({ url }, response) =>
+        response.writeHead(isAlive && url === '/0' ? 200 : 503).end(),
+      );
+      const ports = [await freePort(), await freePort()];
+      const joined =
+        kind === 'Redis'
+          ? { 'muster.cluster.redis.url': (await startRedis()).url }
+          : {
+              'eureka.client.service-url.defaultZone': ports.map((port) => urlAt(port)).join(),
+              'eureka.client.register-with-eureka': false,
+            };
+      const nodes = await Promise.all(
+        ports.map((port, n) =>
+          startRegistry({
+            port,
+            keys: { ...joined, 'muster.cluster.start-wait': 0, ...probe('db', target.port, `/${n}`) },
+          }),
+        ),
+      );
+      await Promise.all(nodes.map((node) => whenOpen(node)));
+      const sizes = () => nodes.map(({ core }) => core.table.size);
+      await eventually(() => expect(sizes()).toEqual([1, 1]));
+      await sleep(5000);
+      expect(nodes.map(({ core }) => core.table.changes.revision)).toEqual([1, 1]);
+      isAlive = false;
+      const diedAt = Date.now();
+      await eventually(() => expect(sizes()).toEqual([0, 0]));
+      expect(Date.now() - diedAt).toBeLessThan(3000);
+    },
+  );
+});
