@@ -3,13 +3,17 @@ import { execFile } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { cp, mkdir, mkdtemp, readdir, readFile, rename, rm } from 'node:fs/promises';
-import { join, relative, resolve } from 'node:path';
+import { delimiter, join, relative, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 
 const PROGRAMS = fileURLToPath(new URL('../programs', import.meta.url));
 const CACHE = resolve(process.env.INTEROP_CACHE ?? join(PROGRAMS, '../../../.cache/interop'));
-const SHARED_SOURCES = { 'spring-service': ['spring-common'], 'feign-service': ['spring-common'] };
+const SHARED_SOURCES = {
+  'spring-service': ['spring-common'],
+  'feign-service': ['spring-common'],
+  'oldest-service': ['spring-common'],
+};
 // `npm run` describes this checkout in the environment, which is not for the npm of another folder.
 const INHERITED = Object.fromEntries(
   Object.entries(process.env).filter(([name]) => !/^npm_(package|lifecycle|config_local_prefix)/.test(name)),
@@ -41,8 +45,8 @@ async function fingerprint(folders) {
  * Gives the folder in which `steps` have run on a copy of a program's sources. The folder appears whole or not at
  * all, so an interrupted or concurrent build leaves nothing half made.
  */
-export async function build(name, steps) {
-  const sources = [name, ...(SHARED_SOURCES[name] ?? [])].map((folder) => join(PROGRAMS, folder));
+export async function build(name, steps, home = name) {
+  const sources = [home, ...(SHARED_SOURCES[name] ?? [])].map((folder) => resolve(PROGRAMS, folder));
   const built = join(CACHE, `${name}-${await fingerprint(sources)}`);
   if (existsSync(built)) return built;
 
@@ -64,6 +68,8 @@ export async function build(name, steps) {
 export async function buildJar(name) {
   const built = await build(name, async (folder) => {
     await execute('mvn', ['--batch-mode', '--quiet', '-Dmaven.test.skip=true', 'package'], folder);
+    // Boot 2 has no tool for this.
+    if (name === 'oldest-service') return execute('jar', ['xf', 'target/app.jar'], folder);
     await execute(
       'java',
       ['-Djarmode=tools', '-jar', 'target/app.jar', 'extract', '--destination', 'app'],
@@ -72,6 +78,25 @@ export async function buildJar(name) {
     await rm(join(folder, 'target'), { recursive: true });
   });
   return join(built, 'app/app.jar');
+}
+
+/** The arguments of `java` that run a program, with Muster's starter on its class path if wanted. */
+export async function launchArguments(name, withStarter = false) {
+  const jar = await buildJar(name);
+  const own =
+    name === 'oldest-service' ? ['classes', 'lib/*'].map((part) => join(jar, '../../BOOT-INF', part)) : [jar];
+  const main = name.replace(/(?:^|-)(.)/g, (_, letter) => letter.toUpperCase());
+  return ['-cp', [...own, ...(withStarter ? [await buildStarter()] : [])].join(delimiter), `interop.${main}`];
+}
+
+async function buildStarter() {
+  const steps = (folder) => execute('mvn', ['--batch-mode', '--quiet', 'package'], folder);
+  const built = await build('starter', steps, '../../../integrations/spring-boot');
+  return join(
+    built,
+    'target',
+    (await readdir(join(built, 'target'))).find((file) => file.endsWith('.jar')),
+  );
 }
 
 /** Spring arguments for a Java Eureka without peers whose lists show each write at once. */

@@ -1,7 +1,7 @@
 import { dirname } from 'node:path';
 import { eventually } from '../../support/eventually.js';
 import { freePort, Program } from '../../support/processes.js';
-import { buildJar, loneEurekaArguments } from './builds.mjs';
+import { buildJar, launchArguments, loneEurekaArguments } from './builds.mjs';
 
 /** Long enough for a first build and a start on a busy machine. */
 export const START_MS = 400_000;
@@ -25,6 +25,7 @@ export interface JavaOptions {
   cwd?: string;
   env?: Record<string, string>;
   jvm?: string[];
+  withStarter?: boolean;
 }
 
 /** Builds and starts one of the Spring Boot programs in ../programs. */
@@ -35,12 +36,11 @@ export async function startJava(name: string, args: string[], options: JavaOptio
     [
       ...QUICK_START,
       ...(options.jvm ?? []),
-      '-jar',
-      jar,
+      ...(await launchArguments(name, options.withStarter)),
       '--spring.cloud.inetutils.ignored-interfaces=.*',
       ...args,
     ],
-    { cwd: options.cwd ?? dirname(jar), env: { ...process.env, ...options.env } },
+    { cwd: options.cwd ?? dirname(dirname(jar)), env: { ...process.env, ...options.env } },
   );
   await printed(program, /Started \w+ in [\d.]+ seconds/);
   return program;

@@ -30,6 +30,11 @@ public class SpringService {
     return "hello from " + name;
   }
 
+  @GetMapping("/work")
+  String work() {
+    return String.valueOf(ProcessHandle.current().pid());
+  }
+
   @GetMapping("/call/{service}")
   String call(@PathVariable String service) {
     return balanced.get().uri("http://" + service + "/hello").retrieve().body(String.class);
