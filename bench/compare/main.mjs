@@ -1,4 +1,4 @@
-// Muster against Java Eureka and bare node:http. docs/performance.md describes the method.
+// Muster against Java Eureka, etcd and bare node:http. docs/performance.md describes the method.
 import { spawnSync } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { availableParallelism, totalmem } from 'node:os';
@@ -6,11 +6,13 @@ import { parseArgs } from 'node:util';
 import { chart } from './chart.mjs';
 import { CONTENDERS } from './contenders.mjs';
 import { contest } from './contest.mjs';
+import { ETCD } from './etcd.mjs';
 import { leastHeap } from './least-heap.mjs';
 import { advantages, report } from './report.mjs';
+import { watchersReport } from './watchers.mjs';
 
 const LEAST_HEAP = 'java-least-heap';
-const NAMES = [...Object.keys(CONTENDERS), LEAST_HEAP];
+const NAMES = [...Object.keys(CONTENDERS), LEAST_HEAP, 'etcd'];
 const USAGE = `Usage: npm run bench -- [--only ${NAMES.join(',')}] [--quick] [--write]
   --only   measures some of the servers
   --quick  tries the benchmark out on a tenth of the fleet; its figures mean little
@@ -20,6 +22,8 @@ const FULL = {
   large: 100_000,
   seconds: 2,
   mixedSeconds: 30,
+  watchers: 2000,
+  writes: { one: 600, many: 20 },
   rounds: { start: 3, small: 5, large: 3 },
   warmUpSeconds: { heartbeats: 14, registrations: 14, fetches: 6 },
 };
@@ -28,6 +32,8 @@ const QUICK = {
   large: 10_000,
   seconds: 1,
   mixedSeconds: 3,
+  watchers: 200,
+  writes: { one: 50, many: 4 },
   rounds: { start: 1, small: 1, large: 1 },
   warmUpSeconds: { heartbeats: 1, registrations: 1, fetches: 1 },
 };
@@ -62,6 +68,7 @@ const machine = [
   `${Math.round(totalmem() / 2 ** 30)} GB`,
   `Node ${process.versions.node}`,
   ...(names.some((name) => name.startsWith('java')) ? [`Java ${versionOf('java', '-version')}`] : []),
+  ...(names.includes('etcd') ? [`etcd ${versionOf(ETCD, '--version')}`] : []),
   `wrk ${versionOf('wrk', '--version')}`,
 ];
 
@@ -72,7 +79,11 @@ const results = await contest(
 );
 if (names.includes(LEAST_HEAP)) results[LEAST_HEAP] = await leastHeap(plan);
 
-const text = `${report(results, plan)}\n\nMeasured on ${machine.join(', ')}.`;
+const text = [
+  ...(Object.keys(results).length > 0 ? [report(results, plan)] : []),
+  ...(names.includes('etcd') ? [await watchersReport(plan)] : []),
+  `Measured on ${machine.join(', ')}.`,
+].join('\n\n');
 console.log(text);
 if (write) {
   const marked = /(?<=<!-- bench -->\n)[^]*(?=<!-- \/bench -->)/;

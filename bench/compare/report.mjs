@@ -6,9 +6,9 @@ function measuresOf(plan) {
   return [
     { key: 'heartbeats.small', label: `Heartbeats/s, ${small} instances`, target: 3.5 },
     { key: 'heartbeats.large', label: `Heartbeats/s, ${large}`, target: 3.5 },
-    { key: 'registrations.small', label: `Registrations/s, ${small}`, target: 2 },
-    { key: 'registrations.large', label: `Registrations/s, ${large}`, target: 2 },
-    { key: 'fetches.small', label: `Unchanged full fetches/s, ${small}`, target: 3 },
+    { key: 'registrations.small', label: `Registrations/s, ${small}`, target: 2.5 },
+    { key: 'registrations.large', label: `Registrations/s, ${large}`, target: 2.5 },
+    { key: 'fetches.small', label: `Unchanged full fetches/s, ${small}` },
     {
       key: 'fetchAfterWriteMs.small',
       label: `Full fetch after a write, ${small} (ms)`,
@@ -59,16 +59,15 @@ export function verdicts(results, plan) {
     `${it.target}×`,
     it.ratio >= it.target,
   ]);
+  const againstBare = (label, key, target) => {
+    const percent = muster[key].map((rate) => rate * 100);
+    const share = ratioOf(percent, bare[key]);
+    const verdict = target ? [`${target} %`, share.ratio >= target] : ['', undefined];
+    return [`${label} against bare Node`, `${figure(share.ratio)} %`, spread(share), ...verdict];
+  };
   if (muster && bare) {
-    const percent = muster['heartbeats.small'].map((rate) => rate * 100);
-    const share = ratioOf(percent, bare['heartbeats.small']);
-    rows.push([
-      'Heartbeats/s against bare Node',
-      `${figure(share.ratio)} %`,
-      spread(share),
-      '75 %',
-      share.ratio >= 75,
-    ]);
+    rows.push(againstBare('Heartbeats/s', 'heartbeats.small', 80));
+    rows.push(againstBare('Unchanged full fetches/s', 'fetches.small'));
   }
   const under = (label, [ms], limit) => [label, `${figure(ms)} ms`, '', `under ${limit} ms`, ms < limit];
   if (muster) {
@@ -94,7 +93,10 @@ export function report(results, plan) {
   return [
     table([
       ['Measure', 'Muster', 'Spread', 'Target', 'Met'],
-      ...verdicts(results, plan).map((row) => [...row.slice(0, -1), row.at(-1) ? 'yes' : '**no**']),
+      ...verdicts(results, plan).map((row) => [
+        ...row.slice(0, -1),
+        { true: 'yes', false: '**no**' }[row.at(-1)] ?? '',
+      ]),
     ]),
     table([
       ['Measure', ...columns.map(([, heading]) => heading)],

@@ -1,15 +1,21 @@
 -- Sends the requests of a file in turn, for ever. In the file a zero byte ends each request.
-local requests, turn = {}, 0
+local requests, turn, build = {}, 0, os.time() % 1000 * 1000000
 
 function init(args)
   local file = assert(io.open(args[1], "rb"))
-  for request in file:read("*a"):gmatch("(%Z+)%z") do requests[#requests + 1] = request end
+  for request in file:read("*a"):gmatch("(%Z+)%z") do
+    local at = request:find("b-0000000000", 1, true)
+    requests[#requests + 1] = at and { request:sub(1, at + 1), request:sub(at + 12) } or { request }
+  end
   file:close()
 end
 
 function request()
   turn = turn % #requests + 1
-  return requests[turn]
+  local parts = requests[turn]
+  if not parts[2] then return parts[1] end
+  build = build + 1
+  return parts[1] .. string.format("%010d", build) .. parts[2]
 end
 
 function done(summary)

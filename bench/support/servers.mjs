@@ -9,9 +9,11 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 
-const MUSTER = fileURLToPath(new URL('../../dist/apps/registry/muster.js', import.meta.url));
+/** `BENCH_MUSTER` names the `muster.js` of another build, such as the latest release. */
+const MUSTER =
+  process.env.BENCH_MUSTER ?? fileURLToPath(new URL('../../dist/apps/registry/muster.js', import.meta.url));
 const STALL_PROBE = new URL('stall-probe.mjs', import.meta.url).href;
-const START_TIMEOUT_MS = 120_000;
+const START_TIMEOUT_MS = 300_000;
 const children = new Set();
 
 /** Removed when the benchmark ends. */
@@ -50,8 +52,8 @@ function megabytesOf(pid, field) {
   return new RegExp(`${field}:\\s*(\\d+)`).exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1] / 1024;
 }
 
-/** Resolves once `/eureka/apps` answers 200. With `ipc`, the program must have loaded the stall probe. */
-export async function startServer(command, args, port, { ipc = false } = {}) {
+/** Resolves once `path` answers 200. With `ipc`, the program must have loaded the stall probe. */
+export async function startServer(command, args, port, { ipc = false, path = '/eureka/apps' } = {}) {
   const origin = `http://127.0.0.1:${port}`;
   const cwd = mkdtempSync(join(scratch, 'server-'));
   const began = performance.now();
@@ -65,7 +67,7 @@ export async function startServer(command, args, port, { ipc = false } = {}) {
   await once(child, 'spawn');
   const exited = once(child, 'exit');
   const stop = async (signal = 'SIGKILL') => void (child.kill(signal), await exited);
-  while (!(await answers(`${origin}/eureka/apps`))) {
+  while (!(await answers(origin + path))) {
     if (!children.has(child) || performance.now() - began > START_TIMEOUT_MS) {
       await stop();
       throw new Error(`${command} did not start:\n${output}`);

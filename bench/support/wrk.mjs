@@ -19,7 +19,10 @@ const overFleet = (requestOf) => (size) =>
 
 const WORKLOADS = {
   heartbeats: overFleet(heartbeatOf),
-  registrations: overFleet(registrationOf),
+  // The script puts a new number in place of the zeros, so that each one changes its instance.
+  registrations: overFleet((it) =>
+    registrationOf({ ...it, metadata: { ...it.metadata, build: 'b-0000000000' } }),
+  ),
   fetches: () => [fetchOf('/eureka/apps')],
 };
 
