@@ -21,9 +21,9 @@ function documentOf(count, instanceOf) {
 }
 
 /** Milliseconds to read a document and hand its instances to `take`. */
-function timeOf(text, take) {
+async function timeOf(text, take) {
   const began = performance.now();
-  take(decodeApplications(text, 'json').applications.flatMap(({ instances }) => instances));
+  await take(decodeApplications(text, 'json').applications.flatMap(({ instances }) => instances));
   return performance.now() - began;
 }
 
@@ -35,28 +35,32 @@ function heapMb() {
 const fill = (local, size) =>
   timeOf(documentOf(size, fleetInstance), (instances) => local.replace(instances));
 
-function deltaMs(local, size, count) {
-  const rounds = Array.from({ length: ROUNDS }, (_, round) => {
+async function deltaMs(local, size, count) {
+  const rounds = [];
+  for (let round = 0; round < ROUNDS; round++) {
     const changed = (turn) =>
       fleetInstance(scattered(round * count + turn, size), { round: `${count}-${round}` });
-    return timeOf(documentOf(count, changed), (instances) => local.apply(instances));
-  });
+    rounds.push(await timeOf(documentOf(count, changed), (instances) => local.apply(instances)));
+  }
   return median(rounds);
 }
 
-function measure(size) {
+async function measure(size) {
   const before = heapMb();
   const local = new LocalRegistry(new SystemClock(), { onlyUp: true });
-  const fullMs = fill(local, size);
+  const fullMs = await fill(local, size);
   const heldMb = heapMb() - before;
-  const deltas = DELTAS.map((count) => deltaMs(local, size, count));
+  const deltas = [];
+  for (const count of DELTAS) deltas.push(await deltaMs(local, size, count));
   assert.deepEqual([local.size, local.hash], [size, fleetHash(size)]);
   return [size, heldMb, fullMs, ...deltas].map(figure);
 }
 
 assert.ok(globalThis.gc, 'Start it with node --expose-gc');
 // The first pass only warms the compiler up.
-const [, ...rows] = [FLEETS[0], ...FLEETS].map(measure);
+await measure(FLEETS[0]);
+const rows = [];
+for (const size of FLEETS) rows.push(await measure(size));
 console.log(
   table([
     ['Instances', 'Heap (MB)', 'Full list (ms)', ...DELTAS.map((n) => `Delta of ${figure(n)} (ms)`)],

@@ -9,6 +9,7 @@ import {
   keyOf,
   type Unreadable,
 } from './instance.js';
+import { outlineOf } from './json-outline.js';
 import { parseXml } from './xml-reader.js';
 
 // These readers apply no limits, and set aside what they cannot read, so that one instance cannot hide the others.
@@ -24,11 +25,37 @@ export function decodeApplication(text: string, format: Format): Application {
 
 export function decodeApplications(text: string, format: Format): Applications {
   const root = parseRoot(text, format, 'applications');
+  return { ...readVersion(root), applications: readList(root.application).map(readApplication) };
+}
+
+/** As `decodeApplications` for JSON, but it may be interrupted at each `yield`, about once a millisecond. */
+export function* decodeApplicationsInSteps(chunks: readonly Buffer[]): Generator<void, Applications> {
+  const bytes = Buffer.allocUnsafe(chunks.reduce((length, chunk) => length + chunk.length, 0));
+  let filled = 0;
+  for (const chunk of chunks) {
+    filled += chunk.copy(bytes, filled);
+    yield;
+  }
+  const { text, batches } = yield* outlineOf(bytes);
+  const root = parseRoot(text, 'json', 'applications');
+  const applications: Application[] = [];
+  for (const value of readList(root.application)) {
+    const name = nameOfApplication(value);
+    const list = new InstanceList(name);
+    for (const item of itemsOfApplication(value)) {
+      list.add(isFields(item) ? readList(parseJson(`[${batches[item.batch as number]}]`)) : [item]);
+      yield;
+    }
+    applications.push({ name, ...list.result() });
+  }
+  return { ...readVersion(root), applications };
+}
+
+function readVersion(root: Fields): Omit<Applications, 'applications'> {
   const version = Number.parseInt(readText(root.versions__delta, 'versions__delta') ?? '', 10);
   return {
     version: Number.isNaN(version) ? -1 : version,
     hash: readText(root.apps__hashcode, 'apps__hashcode') ?? '',
-    applications: readList(root.application).map(readApplication),
   };
 }
 
@@ -49,21 +76,37 @@ export function parseRoot(text: string, format: Format, name: string): Fields {
   throw new UnparsableError(`The document's root must be "${name}", with fields inside`);
 }
 
-/** Of several entries for one instance, as in Java's deltas, an unreadable one counts only if it is the last. */
 export function readInstances(values: readonly unknown[], app: string = ''): Omit<Application, 'name'> {
-  const instances: Instance[] = [];
-  const skipped = new Map<string, Unreadable>();
-  for (const value of values) {
-    const instance = orError(() => instanceFromJson(value, 0));
-    if (instance instanceof InvalidDocumentError) {
-      const unreadable = unreadableOf(value, app, instance);
-      skipped.set(keyOf(unreadable.app, unreadable.id), unreadable);
-    } else {
-      instances.push(instance);
-      if (skipped.size > 0) skipped.delete(keyOf(instance.app, instance.id));
+  const list = new InstanceList(app);
+  list.add(values);
+  return list.result();
+}
+
+/** Of several entries for one instance, as in Java's deltas, an unreadable one counts only if it is the last. */
+class InstanceList {
+  private readonly instances: Instance[] = [];
+  private readonly skipped = new Map<string, Unreadable>();
+
+  constructor(private readonly app: string) {}
+
+  add(values: readonly unknown[]): void {
+    const { instances, skipped } = this;
+    for (const value of values) {
+      const instance = orError(() => instanceFromJson(value, 0));
+      if (instance instanceof InvalidDocumentError) {
+        const unreadable = unreadableOf(value, this.app, instance);
+        skipped.set(keyOf(unreadable.app, unreadable.id), unreadable);
+      } else {
+        instances.push(instance);
+        if (skipped.size > 0) skipped.delete(keyOf(instance.app, instance.id));
+      }
     }
   }
-  return skipped.size > 0 ? { instances, unreadable: [...skipped.values()] } : { instances };
+
+  result(): Omit<Application, 'name'> {
+    const { instances, skipped } = this;
+    return skipped.size > 0 ? { instances, unreadable: [...skipped.values()] } : { instances };
+  }
 }
 
 function unreadableOf(value: unknown, app: string, { message }: Error): Unreadable {
@@ -77,9 +120,17 @@ function nameIn(value: unknown): string {
 }
 
 function readApplication(value: unknown): Application {
-  if (!isFields(value)) return { name: '', ...readInstances([value]) };
-  const name = typeof value.name === 'object' ? '' : String(value.name ?? '').toUpperCase();
-  return { name, ...readInstances(readList(value.instance), name) };
+  const name = nameOfApplication(value);
+  return { name, ...readInstances(itemsOfApplication(value), name) };
+}
+
+function nameOfApplication(value: unknown): string {
+  return !isFields(value) || typeof value.name === 'object' ? '' : String(value.name ?? '').toUpperCase();
+}
+
+/** What is no application at all is reported as one unreadable instance. */
+function itemsOfApplication(value: unknown): readonly unknown[] {
+  return isFields(value) ? readList(value.instance) : [value];
 }
 
 const MAX_REMEMBERED = 10_000;

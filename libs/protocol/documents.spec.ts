@@ -181,3 +181,50 @@ describe('a replication batch', () => {
 it('makes text printable on one line', () => {
   expect(protocol.printable('é😀\n\u001b[2J\u202e')).toBe('é😀\\u000a\\u001b[2J\\u202e');
 });
+
+describe('a list that is read in steps', () => {
+  function inSteps(json, chunkBytes = 7) {
+    const bytes = Buffer.from(json);
+    const chunks = Array.from({ length: Math.ceil(bytes.length / chunkBytes) }, (_, n) =>
+      bytes.subarray(n * chunkBytes, (n + 1) * chunkBytes),
+    );
+    const steps = protocol.decodeApplicationsInSteps(chunks);
+    for (let count = 0; ; count++) {
+      const { done, value } = steps.next();
+      if (done) return { count, value };
+    }
+  }
+
+  it('equals the one that is read at once, whatever stands where instances should', () => {
+    const odd = fc.oneof(fc.jsonValue({ maxDepth: 3 }), fc.constantFrom({ batch: 0 }, '}"{', '\\'));
+    const item = fc.oneof(
+      instances.map((each) => JSON.parse(protocol.instanceJson(each))),
+      odd,
+    );
+    const application = fc.record({
+      other: odd,
+      instance: fc.oneof(fc.array(item, { maxLength: 4 }), item),
+      name: fc.oneof(text, odd),
+    });
+    const list = fc.oneof(fc.array(fc.oneof(application, odd), { maxLength: 3 }), application);
+    fc.assert(
+      fc.property(list, fc.nat(2), (value, indent) => {
+        const root = { application: value, versions__delta: '3', apps__hashcode: '{"' };
+        const json = JSON.stringify({ applications: root }, null, indent);
+        expect(inSteps(json).value).toEqual(protocol.decodeApplications(json, 'json'));
+      }),
+      seeded,
+    );
+  });
+
+  it('can be interrupted within one large application, and fails if it is cut short', () => {
+    const many = Array.from({ length: 2000 }, (_, n) => anInstance({ id: `i${n}` }));
+    const document = { version: 1, hash: '', applications: [{ name: 'ORDERS', instances: many }] };
+    const json = protocol.encodeApplications(document, { format: 'json', compact: false });
+    const { count, value } = inSteps(json, json.length);
+    expect(value).toEqual(document);
+    expect(count).toBeGreaterThan(20);
+    for (const missing of [1, 4, 7, 300])
+      expect(() => inSteps(json.slice(0, -missing), 9999)).toThrow(protocol.UnparsableError);
+  });
+});

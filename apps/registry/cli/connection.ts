@@ -62,7 +62,7 @@ function commandTransport({ transport, http }: RegistryConnection): Transport {
   return {
     async execute<T>(call: Call<T>): Promise<T> {
       const withholding: ServiceUrl[] = [];
-      const read = (reply: HttpReply): T => {
+      const read = (reply: HttpReply): T | Promise<T> => {
         if (reply.status === 403 && call.method === 'GET') withholding.push(reply.server);
         return call.read(reply);
       };

@@ -286,7 +286,7 @@ describe('fetching', () => {
         for (const each of delta)
           if (each.actionType === 'DELETED') model.delete(each.app + each.id);
           else model.set(each.app + each.id, each);
-        if (bySnapshot) local.replace(model.values(), { mayHaveRestarted: false });
+        if (bySnapshot) local.replace([...model.values()], { mayHaveRestarted: false });
         else local.apply(delta);
         const up = [...model.values()].filter(({ status }) => status === 'UP');
         expect(local.hash).toBe(hashOf([...model.values()]));
@@ -305,5 +305,39 @@ describe('fetching', () => {
       }
     });
     fc.assert(property, { seed: 4, numRuns: 60 });
+  });
+});
+
+describe('a large update', () => {
+  const many = (app, count, changes = {}) =>
+    Array.from({ length: count }, (_, n) => instance(`${app}-${n}`, { app, vipAddress: app, ...changes }));
+
+  /** Each reading of this clock is a millisecond later, so slices are short. */
+  function slowCopy() {
+    let now = 0;
+    return new LocalRegistry({ wallMs: () => now, monotonicMs: () => now++ }, { onlyUp: true });
+  }
+
+  it('takes many turns, and lookups see none of it until they see all of it', async () => {
+    const local = slowCopy();
+    local.replace(many('OLD', 3));
+    const seen: string[] = [];
+    const look = () =>
+      `${local.applications()} ${local.instancesOf('old').length} ${local.instancesOf('new').length}`;
+    let isDone = false;
+    local.updates$.subscribe(() => (isDone = true));
+    const replaced = local.replace([...many('OLD', 5), ...many('NEW', 1500)]);
+    for (; !isDone; await new Promise(setImmediate)) seen.push(look());
+    expect(seen.length).toBeGreaterThan(100);
+    expect([...new Set(seen), look()]).toEqual(['old 3 0', 'new,old 5 1500']);
+    expect(await replaced).toEqual({ changed: 1502, removed: 0, retained: 0 });
+  });
+
+  it('is not overtaken by a small one that follows it', async () => {
+    const local = slowCopy();
+    void local.apply(many('NEW', 1500, { actionType: 'ADDED' }));
+    await local.apply([{ app: 'NEW', id: 'NEW-1499', actionType: 'DELETED' }]);
+    expect([local.hash, local.statusOf('NEW', 'NEW-1499')]).toEqual(['UP_1499_', 'UNKNOWN']);
+    expect(local.apply([])).toBeUndefined();
   });
 });

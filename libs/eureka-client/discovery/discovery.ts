@@ -70,7 +70,7 @@ export class Discovery {
    * settings demand a copy at start-up and there is none.
    */
   async start(patienceMs: number, backup?: BackupRegistry): Promise<void> {
-    this.expiry = setInterval(() => this.local.expire(), EXPIRY_INTERVAL_MS).unref();
+    this.expiry = setInterval(() => void this.local.expire(), EXPIRY_INTERVAL_MS).unref();
     const firstPoll = (this.firstPoll = this.firstFetch());
     await withDeadline(patienceMs, () => firstPoll, this.stopping.signal).catch(() => undefined);
     if (backup && !this.local.isFilled && !this.stopping.signal.aborted) await this.fillFrom(backup);
@@ -101,8 +101,8 @@ export class Discovery {
         async () => backup.getInstances(this.settings.fetchRemoteRegionsRegistry),
         this.stopping.signal,
       );
-      if (this.local.isFilled || instances.length === 0) return;
-      this.local.replace(instances.map(fromBackup));
+      if (this.local.isFilled || this.local.isUpdating || instances.length === 0) return;
+      await this.local.replace(instances.map(fromBackup));
       this.log.log(
         `Using ${instances.length} instances from the backup registry until the registry answers.`,
       );

@@ -7,7 +7,7 @@ import {
   StatusCounts,
   UnreadableLog,
 } from '#protocol';
-import type { Clock, Log } from '#common';
+import { type Clock, type Log, Slicer, type Steps } from '#common';
 import { FROM_BACKUP, sameListing, toListing, type Listing } from './listing.js';
 import { ServiceIndex } from './service-index.js';
 import type { ServiceInstance } from './discovery-client.js';
@@ -36,7 +36,13 @@ export interface Difference {
   readonly retained: number;
 }
 
-/** The client's copy of the registry. It knows nothing of where snapshots and changes come from. */
+/** An update of more instances than this takes several turns of the event loop. */
+const MAX_AT_ONCE = 1000;
+
+/**
+ * The client's copy of the registry. It knows nothing of where snapshots and changes come from. Updates take effect
+ * in the order of the calls, each as a whole: a small one at once, and a large one when its promise resolves.
+ */
 export class LocalRegistry {
   private readonly updates = new Subject<ReadonlySet<string>>();
   /** Fires after each snapshot, set of changes or expiry, with the lower-case names that it touched. */
@@ -49,13 +55,17 @@ export class LocalRegistry {
   private readonly counts = new StatusCounts();
   /** Listings that the registry no longer has, with the end of their grace. They do not count into the hash. */
   private readonly retained = new Map<Listing, number>();
+  private readonly slicer: Slicer;
   private hasSnapshot = false;
+  /** The latest update, while it is unfinished. */
+  private updating: Promise<unknown> | undefined;
 
   constructor(
     private readonly clock: Clock,
     private readonly options: LocalRegistryOptions,
   ) {
     this.index = new ServiceIndex(options.onlyUp);
+    this.slicer = new Slicer(clock);
   }
 
   /** Eureka's reconcile hash of what the registry is believed to list. */
@@ -65,6 +75,10 @@ export class LocalRegistry {
 
   get isFilled(): boolean {
     return this.hasSnapshot;
+  }
+
+  get isUpdating(): boolean {
+    return this.updating !== undefined;
   }
 
   /** Whatever their status, retained ones included. */
@@ -97,33 +111,76 @@ export class LocalRegistry {
    * Applies announced changes, in time that depends on their number alone. Repeats are harmless. `isSameRun` says
    * that the registry has not restarted since the latest snapshot, which a stream knows and a delta does not.
    */
-  apply(changes: Iterable<Instance | Removal>, isSameRun: boolean = false): void {
-    for (const instance of latestOf(changes)) {
+  apply(changes: readonly (Instance | Removal)[], isSameRun: boolean = false): void | Promise<void> {
+    const steps = forLatestOf(changes, (instance) => {
       if (instance.actionType === 'DELETED') this.remove(this.find(instance.app, instance.id));
       else this.put(instance, isSameRun ? instance.registeredAt : this.confirmedRegistration(instance));
-    }
-    this.publish();
+    });
+    return this.update(changes.length, steps);
   }
 
   /** Drops the retained instances among these announced removals, and nothing else. */
-  confirmRemovals(changes: Iterable<Instance | Removal>): void {
-    for (const { actionType, app, id } of latestOf(changes)) {
+  confirmRemovals(changes: readonly (Instance | Removal)[]): void | Promise<void> {
+    const steps = forLatestOf(changes, ({ actionType, app, id }) => {
       const listing = this.find(app, id);
       if (actionType === 'DELETED' && listing && this.retained.has(listing)) this.remove(listing);
-    }
-    this.publish();
+    });
+    return this.update(changes.length, steps);
   }
 
   /**
    * Takes a snapshot. What it lacks is removed, unless the registry may have restarted: then the instances are
    * probably alive and about to register again, so they stay for one lease duration.
    */
-  replace(instances: Iterable<Instance>, { mayHaveRestarted }: SnapshotOptions = {}): Difference {
+  replace(instances: readonly Instance[], options: SnapshotOptions = {}): Difference | Promise<Difference> {
+    return this.update(instances.length + this.size, this.replacing(instances, options));
+  }
+
+  /** Drops the retained instances whose grace is over. */
+  expire(): void | Promise<void> {
+    if (this.updating) return;
+    const now = this.clock.monotonicMs();
+    const due: Listing[] = [];
+    this.retained.forEach((until, listing) => now >= until && due.push(listing));
+    if (due.length > 0) return this.update(due.length, this.removing(due));
+  }
+
+  close(): void {
+    this.updates.complete();
+  }
+
+  private update<Result>(size: number, steps: Steps<Result>): Result | Promise<Result> {
+    if (!this.updating && size <= MAX_AT_ONCE) return runToEnd(this.published(steps));
+    const run = async (): Promise<Result> => {
+      await this.slicer.run(this.index.freeze());
+      return this.slicer.run(this.published(steps));
+    };
+    const result: Promise<Result> = (this.updating ?? Promise.resolve()).then(run, run).finally(() => {
+      if (this.updating === result) this.updating = undefined;
+    });
+    return (this.updating = result);
+  }
+
+  private *published<Result>(steps: Steps<Result>): Steps<Result> {
+    const result = yield* steps;
+    this.updates.next(this.index.commit());
+    return result;
+  }
+
+  private *removing(listings: readonly Listing[]): Steps<void> {
+    for (const listing of listings) yield this.remove(listing);
+  }
+
+  private *replacing(
+    instances: readonly Instance[],
+    { mayHaveRestarted }: SnapshotOptions,
+  ): Steps<Difference> {
     const seen = new Set<Listing>();
     const seenApps = new Set<string>();
     const difference = { changed: 0, removed: 0, retained: 0 };
     let remembers = false;
     for (const instance of instances) {
+      yield;
       const known = this.find(instance.app, instance.id);
       remembers ||= this.confirmedRegistration(instance) > 0;
       const listing = this.put(instance, instance.registeredAt);
@@ -133,6 +190,7 @@ export class LocalRegistry {
     }
     for (const listings of this.apps.values())
       for (const listing of listings.values()) {
+        yield;
         if (seen.has(listing) || this.retained.has(listing)) continue;
         const isSuperseded = listing.registeredAt === FROM_BACKUP && seenApps.has(listing.view.serviceId);
         if (!isSuperseded && (mayHaveRestarted ?? !remembers)) {
@@ -144,20 +202,7 @@ export class LocalRegistry {
         }
       }
     this.hasSnapshot = true;
-    this.publish();
     return difference;
-  }
-
-  /** Drops the retained instances whose grace is over. */
-  expire(): void {
-    const now = this.clock.monotonicMs();
-    const before = this.retained.size;
-    for (const [listing, until] of this.retained) if (now >= until) this.remove(listing);
-    if (this.retained.size < before) this.publish();
-  }
-
-  close(): void {
-    this.updates.complete();
   }
 
   private find(app: string, id: string): Listing | undefined {
@@ -202,15 +247,23 @@ export class LocalRegistry {
     this.index.remove(listing);
     if (!this.retained.delete(listing)) this.counts.move(status, undefined);
   }
-
-  private publish(): void {
-    this.updates.next(this.index.takeTouched());
-  }
 }
 
 /** Java Eureka repeats an instance's whole recent history in every delta. Replaying it would look like change. */
-function latestOf(changes: Iterable<Instance | Removal>): Iterable<Instance | Removal> {
+function* forLatestOf(
+  changes: readonly (Instance | Removal)[],
+  visit: (change: Instance | Removal) => void,
+): Steps<void> {
   const latest = new Map<string, Instance | Removal>();
-  for (const change of changes) if (change.actionType) latest.set(keyOf(change.app, change.id), change);
-  return latest.values();
+  for (const change of changes) {
+    if (change.actionType) latest.set(keyOf(change.app, change.id), change);
+    yield;
+  }
+  for (const change of latest.values()) yield visit(change);
+}
+
+function runToEnd<Result>(steps: Steps<Result>): Result {
+  let step = steps.next();
+  while (!step.done) step = steps.next();
+  return step.value;
 }

@@ -27,11 +27,12 @@ export class RegistryFetcher {
     private readonly log: Log,
   ) {}
 
-  /** If it rejects, the copy stays usable. After `signal` aborts, the copy is not touched. */
+  /** If it rejects, the copy stays usable. After `signal` aborts, no update of the copy begins. */
   async refresh(signal?: AbortSignal): Promise<void> {
     const { fetchRemoteRegionsRegistry: regions, clientDataAccept } = this.settings;
     const query = { regions, compact: clientDataAccept === 'compact', signal };
     const { server, status, headers, document } = (await this.byDelta(query)) ?? (await this.inFull(query));
+    signal?.throwIfAborted();
     this.last = document.version === -1 ? undefined : { node: server.href, at: this.clock.monotonicMs() };
     this.answers.next({ server, status, headers });
   }
@@ -52,7 +53,8 @@ export class RegistryFetcher {
     if (delta?.server.href !== last.node) return undefined;
     const unreadable = unreadableIn(delta.document);
     this.local.unreadable.report(unreadable);
-    this.local.apply([...instancesIn(delta.document), ...unreadable]);
+    await this.local.apply([...instancesIn(delta.document), ...unreadable]);
+    query.signal?.throwIfAborted();
     const { hash } = this.local;
     if (hashGap(delta.document.hash, hash) === this.expectedGap) return delta;
 
@@ -69,10 +71,11 @@ export class RegistryFetcher {
     const vip = this.settings.registryRefreshSingleVipAddress;
     const full = await (vip ? this.api.fetchVip(vip, query) : this.api.fetchAll(query));
     query.signal?.throwIfAborted();
-    const difference = this.local.replace(instancesIn(full.document));
+    const difference = await this.local.replace(instancesIn(full.document));
+    query.signal?.throwIfAborted();
     const unreadable = unreadableIn(full.document);
     this.local.unreadable.report(unreadable);
-    if (unreadable.length > 0) this.local.confirmRemovals(unreadable);
+    if (unreadable.length > 0) await this.local.confirmRemovals(unreadable);
     this.expectedGap = unreadable.length > 0 ? hashGap(full.document.hash, this.local.hash) : '';
     compare?.(difference);
     if (difference.retained > 0) await this.confirmRemovals(query);
@@ -83,6 +86,6 @@ export class RegistryFetcher {
   private async confirmRemovals(query: Query): Promise<void> {
     const delta = await this.api.fetchDelta(query).catch(() => undefined);
     query.signal?.throwIfAborted();
-    if (delta) this.local.confirmRemovals(instancesIn(delta.document));
+    if (delta) await this.local.confirmRemovals(instancesIn(delta.document));
   }
 }

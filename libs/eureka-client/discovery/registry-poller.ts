@@ -34,7 +34,7 @@ export class RegistryPoller {
     return this.task.run();
   }
 
-  /** From now until the next `start`, no poll touches the local copy, not even one under way. */
+  /** From now until the next `start`, no poll begins an update of the local copy, not even one under way. */
   stop(): void {
     this.task?.stop();
     this.task = undefined;

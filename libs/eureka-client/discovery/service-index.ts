@@ -1,4 +1,5 @@
 import { domainToASCII } from 'node:url';
+import type { Steps } from '#common';
 import type { Listing } from './listing.js';
 import type { ServiceInstance } from './discovery-client.js';
 
@@ -19,6 +20,7 @@ type Role = 'byVip' | 'bySecureVip' | 'byApp';
 export class ServiceIndex {
   private readonly services = new Map<string, Service>();
   private touched = new Set<string>();
+  private frozenApplications: string[] | undefined;
 
   constructor(private readonly onlyUp: boolean) {}
 
@@ -30,12 +32,24 @@ export class ServiceIndex {
     this.forEachName(listing, (service, role) => service[role].delete(listing));
   }
 
-  /** The names that `add` and `remove` touched since the last call. */
-  takeTouched(): Set<string> {
+  /** Keeps all lookups as they are now until the next `commit`, for changes that take several turns. */
+  *freeze(): Steps<void> {
+    for (const service of this.services.values()) {
+      if (service.isStale) this.rebuild(service);
+      yield;
+    }
+    this.frozenApplications = this.applications();
+  }
+
+  /** Lets lookups see what `add` and `remove` did since the last call, and returns the names that they touched. */
+  commit(): Set<string> {
     const names = this.touched;
     this.touched = new Set();
+    this.frozenApplications = undefined;
     for (const name of names) {
-      const { byVip, bySecureVip, byApp } = this.services.get(name)!;
+      const service = this.services.get(name)!;
+      const { byVip, bySecureVip, byApp } = service;
+      service.isStale = true;
       if (byVip.size + bySecureVip.size + byApp.size === 0) this.services.delete(name);
     }
     return names;
@@ -51,6 +65,7 @@ export class ServiceIndex {
 
   /** The applications that have a usable instance. */
   applications(): string[] {
+    if (this.frozenApplications) return [...this.frozenApplications];
     const names: string[] = [];
     for (const [name, { byApp }] of this.services)
       for (const listing of byApp)
@@ -89,7 +104,6 @@ export class ServiceIndex {
       let service = this.services.get(name);
       if (!service) this.services.set(name, (service = new Service()));
       change(service, role);
-      service.isStale = true;
       this.touched.add(name);
     };
     visit(listing.view.serviceId, 'byApp');

@@ -147,19 +147,21 @@ export class Push implements StreamListener {
     };
   }
 
-  take(server: ServiceUrl, messages: readonly WatchMessage[]): void {
+  async take(server: ServiceUrl, messages: readonly WatchMessage[]): Promise<void> {
     const { poller } = this;
-    if (poller) this.copy.take(server.href, messages, () => this.takeOver(poller));
+    const updated = poller && this.copy.take(server.href, messages, () => this.takeOver(poller));
     for (const message of messages) {
       const { type } = message;
       if (type === 'renew') this.renewAt(server);
       else if (type === 'hello') this.greeted(message);
       else if (type === 'synced') {
+        await updated;
         this.attempt.isSynced = true;
         this.onFirstFetch?.(undefined);
         if (this.registered && !this.attempt.claims) this.supervisor.reopen();
       }
     }
+    await updated;
   }
 
   ended(error: unknown): void {

@@ -43,7 +43,8 @@ const REJECTION_MEMORY_MS = 60_000;
 export interface StreamListener {
   /** What the next attempt asks for. */
   request(): Omit<WatchOptions, 'signal'>;
-  take(server: ServiceUrl, messages: readonly WatchMessage[]): void;
+  /** Nothing more is read until it resolves. */
+  take(server: ServiceUrl, messages: readonly WatchMessage[]): Promise<void>;
   /** After every attempt, whether or not it became a stream. */
   ended(error: unknown): void;
   /** No node gave a stream. */
@@ -152,7 +153,7 @@ export class StreamSupervisor {
         if (signal.aborted) break;
         isGreeted = true;
         this.server = server;
-        this.listener.take(server, messages);
+        await this.listener.take(server, messages);
         if (messages.some(({ type }) => type === 'synced')) syncedAt = this.clock.monotonicMs();
       }
     } catch (thrown) {

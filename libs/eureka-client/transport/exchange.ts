@@ -23,6 +23,8 @@ export interface HttpHead {
 }
 
 export interface HttpReply extends HttpHead {
+  /** Decompressed. A large body is better read from these than as `text`, which is made on first use. */
+  readonly chunks: readonly Buffer[];
   readonly text: string;
 }
 
@@ -38,7 +40,7 @@ export interface Exchange {
 
 export interface Call<T> extends HttpRequest {
   /** Turns an answer into the result. If it throws, the node has failed and the next one is tried. */
-  read(reply: HttpReply): T;
+  read(reply: HttpReply): T | Promise<T>;
 }
 
 /** One request to whichever node answers it properly. It rejects with a `RegistryError`. */

@@ -49,7 +49,10 @@ export class FailoverTransport implements Transport {
           try {
             const reply = await this.next.send(server, { ...call, signal: attempt.signal });
             if (!running.has(server)) return;
-            resolve(call.read(reply));
+            // A large answer takes a while to read, which is no reason to ask another node.
+            clearTimeout(hedge);
+            resolve(await call.read(reply));
+            if (!running.has(server)) return;
             running.delete(server);
             for (const overtaken of running.keys()) this.noteFailure(overtaken);
             abort();

@@ -42,7 +42,15 @@ export class HttpTransport implements Exchange {
     return this.bounded(server, request.timeoutMs ?? this.timeoutMs, request, async (signal) => {
       const silenceMs = request.timeoutMs ?? readTimeoutMs;
       const { body, ...head } = await this.start(server, request, signal, silenceMs, silenceMs);
-      return { ...head, text: await this.readText(server, body) };
+      const chunks = await this.readChunks(server, body);
+      let text: string | undefined;
+      return {
+        ...head,
+        chunks,
+        get text(): string {
+          return (text ??= Buffer.concat(chunks).toString());
+        },
+      };
     });
   }
 
@@ -124,7 +132,7 @@ export class HttpTransport implements Exchange {
     }
   }
 
-  private async readText(server: ServiceUrl, body: Readable): Promise<string> {
+  private async readChunks(server: ServiceUrl, body: Readable): Promise<Buffer[]> {
     const { maxResponseBytes } = this.#options;
     const chunks: Buffer[] = [];
     let size = 0;
@@ -137,7 +145,7 @@ export class HttpTransport implements Exchange {
         );
       chunks.push(chunk);
     }
-    return Buffer.concat(chunks, size).toString();
+    return chunks;
   }
 }
 

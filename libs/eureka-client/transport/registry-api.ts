@@ -1,12 +1,13 @@
 import {
   type Applications,
-  decodeApplications,
+  decodeApplicationsInSteps,
   decodeInstance,
   encodeInstance,
   type Instance,
   type InstanceName,
   type InstanceStatus,
 } from '#protocol';
+import { Slicer, SystemClock } from '#common';
 import type { HttpHead, HttpReply, HttpRequest, Transport } from './exchange.js';
 import { unexpectedStatus } from './registry-error.js';
 
@@ -23,6 +24,8 @@ export interface Fetched extends HttpHead {
 
 /** Eureka's REST operations. Each rejects with a `RegistryError` when no node gives a proper answer. */
 export class RegistryApi {
+  private readonly slicer = new Slicer(new SystemClock());
+
   constructor(private readonly transport: Transport) {}
 
   register(instance: Instance, signal?: AbortSignal): Promise<void> {
@@ -70,11 +73,14 @@ export class RegistryApi {
   }
 
   fetchAll(query: Query = {}): Promise<Fetched> {
-    return this.transport.execute({ ...requestFor('apps/', query), read: fetched });
+    return this.transport.execute({ ...requestFor('apps/', query), read: this.readList });
   }
 
   fetchVip(vip: string, query: Query = {}): Promise<Fetched> {
-    return this.transport.execute({ ...requestFor(`vips/${encodeURIComponent(vip)}`, query), read: fetched });
+    return this.transport.execute({
+      ...requestFor(`vips/${encodeURIComponent(vip)}`, query),
+      read: this.readList,
+    });
   }
 
   /** `undefined` when the node offers no deltas. */
@@ -83,11 +89,17 @@ export class RegistryApi {
       ...requestFor('apps/delta', query),
       read: (reply) => {
         const isWithheld =
-          reply.status === 403 || reply.status === 404 || (reply.status < 300 && !reply.text);
-        return isWithheld ? undefined : fetched(reply);
+          reply.status === 403 || reply.status === 404 || (reply.status < 300 && reply.chunks.length === 0);
+        return isWithheld ? undefined : this.readList(reply);
       },
     });
   }
+
+  private readonly readList = async (reply: HttpReply): Promise<Fetched> => {
+    const { server, status, headers, chunks } = reply;
+    if (status !== 200) throw unexpectedStatus(reply);
+    return { server, status, headers, document: await this.slicer.run(decodeApplicationsInSteps(chunks)) };
+  };
 
   private write(request: HttpRequest): Promise<boolean> {
     return this.transport.execute({
@@ -119,9 +131,4 @@ function requestFor(path: string, { regions = [], compact, signal }: Query): Htt
 function bodyOf(reply: HttpReply): string {
   if (reply.status !== 200) throw unexpectedStatus(reply);
   return reply.text;
-}
-
-function fetched(reply: HttpReply): Fetched {
-  const { server, status, headers } = reply;
-  return { server, status, headers, document: decodeApplications(bodyOf(reply), 'json') };
 }

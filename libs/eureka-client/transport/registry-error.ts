@@ -70,7 +70,12 @@ function pathAdvice(server: ServiceUrl): string {
 }
 
 /** Explains a status that the request should not have got. */
-export function unexpectedStatus({ server, status, headers, text }: HttpReply): RegistryError {
+export function unexpectedStatus({
+  server,
+  status,
+  headers,
+  text,
+}: Omit<HttpReply, 'chunks'>): RegistryError {
   const failure = (kind: FailureKind, advice: string): RegistryError =>
     new RegistryError(kind, `${server.href} answered ${status}: ${advice}`);
 
