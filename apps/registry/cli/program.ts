@@ -1,9 +1,11 @@
 import { createRequire } from 'node:module';
+import { resolve } from 'node:path';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { hideUrlPasswords } from '#config';
 import { INSTANCE_STATUSES, isInstanceStatus, type InstanceStatus } from '#protocol';
 import type { CheckOptions } from './check.js';
 import { withSession, type ConnectionOptions } from './connection.js';
+import { importInstances } from './import.js';
 import { listApps, listInstances } from './listing.js';
 import { drain, evict, restore } from './operations.js';
 import { listPeers } from './peers.js';
@@ -116,6 +118,10 @@ function addRemoteCommands(program: Command, shell: Shell): void {
   remote('evict <app> <id...>', 'remove instances from the registry').action(
     (app: string, ids: string[], options: RemoteOptions) =>
       withSession(options, shell, (session) => evict(session, app, ids)),
+  );
+  remote('import <file>', 'copy in instances and overrides from "muster instances --json"').action(
+    (file: string, options: RemoteOptions) =>
+      withSession(options, shell, (session) => importInstances(session, resolve(shell.cwd, file))),
   );
   remote('peers', "list a node's peers").action((options: RemoteOptions) =>
     withSession(options, shell, listPeers),

@@ -177,6 +177,33 @@ describe('a node that is cut off from Redis', () => {
   });
 });
 
+describe('while a lost node is waited for', () => {
+  it('the others find a crash in seconds, and end a lease that was already silent', async () => {
+    const redis = await startRedis();
+    const link = await linkTo(redis);
+    const others = { ...NO_PRESERVATION, 'muster.watch.crash-grace': '3s' };
+    const [a, b, lost] = [
+      await openNode(redis.url, {}, others),
+      await openNode(redis.url, {}, others),
+      await openNode(link.url, {}, others),
+    ];
+    const evicted = evictionsOn(a, b);
+    await keepAlive(lost, 'on-lost');
+    await a.register('APP', 'crashes');
+    await a.register('APP', 'silent', { leaseInfo: { renewalIntervalInSecs: 1, durationInSecs: 7 } });
+    const stream = new AbortController();
+    await fetch(`${a.url}muster/watch?app=APP&id=crashes`, { signal: stream.signal });
+    await eventually(() => expect(a.core.leases.silentCount).toBe(1), PATIENCE_MS);
+    await sleep(500);
+
+    link.cut();
+    stream.abort();
+    await expectListed([a, b], { 'on-lost': 'UP', crashes: 'DOWN' });
+    expect([...evicted]).toEqual(['silent']);
+    await expectHealth([a, b], { evictionHeld: true, nodes: 3 });
+  });
+});
+
 describe('a node that falls behind the trimmed stream', () => {
   it('reloads', async () => {
     const redis = await startRedis(['stream-node-max-entries 1']);
@@ -190,6 +217,39 @@ describe('a node that falls behind the trimmed stream', () => {
 
 describe('a saved file', () => {
   const HOUR_MS = 3_600_000;
+
+  it('is served by a node that starts while Redis is down, but not by one that Redis turns away', async () => {
+    const dir = mkdtempSync(join(tmpdir(), 'muster-'));
+    const redis = await startRedis();
+    const withFile = { 'muster.storage.dir': dir };
+    try {
+      const first = await openNode(redis.url, {}, withFile);
+      for (const id of ['kept', 'drained', 'cancelled']) await first.register('APP', id);
+      await first.send('PUT', `apps/APP/drained/${DRAIN}`);
+      await first.close();
+      const other = await openNode(redis.url);
+      await other.send('DELETE', 'apps/APP/cancelled');
+
+      const turnedAway = await startNode(redis.url, { username: 'nobody', password: 'wrong' }, withFile);
+      await expectHealth([turnedAway], { error: 'WRONGPASS' });
+      expect(await turnedAway.status('GET', 'apps')).toBe(403);
+      await turnedAway.close();
+
+      const link = await linkTo(redis);
+      link.cut();
+      const alone = await openNode(link.url, {}, withFile);
+      const wanted = { kept: 'UP', drained: 'OUT_OF_SERVICE' };
+      await expectListed([alone], { ...wanted, cancelled: 'UP' });
+      await expectHealth([alone], { status: 'DEGRADED', state: 'unreachable' });
+      await alone.register('APP', 'new');
+      link.heal();
+      await expectListed([alone, other], { ...wanted, new: 'UP' });
+      await expectHealth([alone], { status: 'UP' });
+    } finally {
+      await stopEverything();
+      rmSync(dir, { recursive: true });
+    }
+  });
 
   it('brings back neither instances nor overrides that ended long ago, but serves a cluster that starts afresh', async () => {
     const dir = mkdtempSync(join(tmpdir(), 'muster-'));

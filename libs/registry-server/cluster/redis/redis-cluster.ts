@@ -20,6 +20,8 @@ const SETTLE_STEP_MS = 2;
 const DRAIN_LIMIT_MS = 2000;
 /** Without an answer for so long Redis counts as unreachable, though the session may yet survive. */
 const OVERDUE_MS = 2000;
+/** Redis is there, and this node's settings are wrong. Serving alone would hide that, and split the registry. */
+const MISCONFIGURED = /^(WRONGPASS|NOAUTH|NOPERM|LAYOUT|ERR)\b|certificate|SSL/;
 
 export interface RedisRules extends StoreRules {
   readonly startWait: number;
@@ -37,6 +39,9 @@ export class RedisCluster extends Cluster {
   private checkpoint: Checkpoint = { epoch: 0, position: 0, syncedAt: 0, settledAt: 0, nodes: [] };
   /** Present until the node may serve lists. */
   private open: (() => void) | undefined;
+  private hasJoined = false;
+  /** On the monotonic clock: from when saved state is served if Redis cannot be reached. */
+  private servesAloneAt = Infinity;
   private opensAtChange: number | undefined;
   private answeredAt = -Infinity;
   private lastError: string | undefined;
@@ -72,6 +77,7 @@ export class RedisCluster extends Cluster {
   }
 
   start(): Promise<void> {
+    if (this.core.table.size > 0) this.servesAloneAt = this.core.clock.monotonicMs() + this.rules.startWait;
     this.running = this.keepJoining();
     return new Promise((resolve) => (this.open = resolve));
   }
@@ -114,7 +120,7 @@ export class RedisCluster extends Cluster {
   /** Anybody may read it, so it has the kind of error and no address. */
   health(): HealthDetail {
     const { outbox } = this.member;
-    const inSync = this.isReachable && this.session?.isInSync && !this.open;
+    const inSync = this.isReachable && this.session?.isInSync && this.hasJoined;
     const error = this.lastError && (/\b[A-Z]{3,}\b/.exec(this.lastError)?.[0] ?? 'see the log');
     const details = {
       state: inSync ? 'connected' : this.isReachable ? 'loading' : 'unreachable',
@@ -134,7 +140,9 @@ export class RedisCluster extends Cluster {
       try {
         return await this.join();
       } catch (error) {
-        if (!signal.aborted) this.report(error);
+        if (signal.aborted) return;
+        if (!MISCONFIGURED.test(messageOf(error))) this.openAloneIfDue();
+        this.report(error);
       }
       await sleep(RETRY_MS * (0.5 + Math.random()), undefined, { signal }).catch(() => undefined);
     }
@@ -157,7 +165,7 @@ export class RedisCluster extends Cluster {
       this.opensAtChange = undefined;
       await session.run(this.checkpoint, (cluster) => {
         this.answeredAt = this.core.clock.monotonicMs();
-        if (!session.isInSync || (this.open && !this.tryToOpen(session, cluster))) return;
+        if (!session.isInSync || (!this.hasJoined && !this.tryToOpen(session, cluster))) return;
         const settledAt = session.settled?.now ?? this.checkpoint.settledAt;
         this.checkpoint = {
           epoch: store.epoch,
@@ -189,7 +197,14 @@ export class RedisCluster extends Cluster {
     }
     this.open?.();
     this.open = undefined;
-    return true;
+    return (this.hasJoined = true);
+  }
+
+  private openAloneIfDue(): void {
+    if (!this.open || this.core.clock.monotonicMs() < this.servesAloneAt) return;
+    this.open();
+    this.open = undefined;
+    this.log.warn('Serving the saved registry, which may be out of date, until Redis can be reached.');
   }
 
   /** Redis never knew these saved instances, so no eviction leader will remove them. */

@@ -61,6 +61,10 @@ local function timeOf(key, head)
   local term = termOf(head)
   return (tonumber(call('ZSCORE', term > 0 and leases or gone, key)) or term) - term
 end
+local function liveWatermark()
+  local hindmost = call('ZRANGEBYSCORE', nodes, now - ${LONGEST_GAP_MS}, '+inf', 'WITHSCORES', 'LIMIT', 0, 1)
+  return math.min(now, tonumber(hindmost[2]) or 0)
+end
 local function forget(key)
   call('HDEL', records, key)
   call('HDEL', heads, key)
@@ -134,7 +138,7 @@ local last = call('ZRANGEBYSCORE', leases, from, watermark, 'WITHSCORES', 'LIMIT
 if last[2] then lateUpTo = tonumber(last[2]) end
 return {
   now, number('seq'), watermark, number('since'), number('renewals'), polledAt, knownSince, number('restoringAt'),
-  number('whole'), isLeader and 1 or 0, lateUpTo,
+  number('whole'), isLeader and 1 or 0, lateUpTo, math.max(watermark, liveWatermark()),
   call('ZRANGE', nodes, 0, -1), unknown,
   call('ZRANGEBYSCORE', leases, from, lateUpTo, 'WITHSCORES'),
   #ARGV > lastReport and call('ZMSCORE', leases, unpack(ARGV, lastReport + 1)) or {},
@@ -204,15 +208,19 @@ return { cursor, found }
 const evict = `${IN_SESSION}
 local evicted = {}
 if state[LEADER] ~= args.node or hasGap() then return evicted end
+local countedUpTo = math.max(number(WATERMARK), liveWatermark())
 for i = 2, #ARGV, 2 do
   local key = ARGV[i]
   local head = call('HGET', heads, key)
   if not head then
     evicted[#evicted + 1] = key
-  elseif termOf(head) > 0 and math.max(timeOf(key, head), number('since')) + ARGV[i + 1] < number(WATERMARK) then
-    forget(key)
-    announce(key, '', now)
-    evicted[#evicted + 1] = key
+  elseif termOf(head) > 0 then
+    local heardAt = math.max(timeOf(key, head), number('since'))
+    if heardAt + termOf(head) <= number(WATERMARK) and heardAt + ARGV[i + 1] < countedUpTo then
+      forget(key)
+      announce(key, '', now)
+      evicted[#evicted + 1] = key
+    end
   end
 end
 return evicted

@@ -16,10 +16,15 @@ const OTHERS_PER_SYNC = 100;
  * What Redis says of the leases. A node hears only its own share of the heartbeats, so it takes a lease for
  * healthy until Redis names it as late, and counts time only up to the watermark: the moment up to which every node
  * has delivered its heartbeats. All nodes thus find the same instances silent, and none while they cannot know.
+ *
+ * A node that has vanished holds the watermark back, since it may be cut off and still take heartbeats. The live
+ * watermark leaves such nodes out. It serves where there is other evidence: a stream that broke, a caller's report,
+ * or a heartbeat that was already missed while all nodes delivered.
  */
 export class SharedLeases implements LeaseAuthority {
   /** On the monotonic clock, as `since` is: before that, heartbeats may have been lost. */
   private watermark = -Infinity;
+  private liveWatermark = -Infinity;
   private since = Infinity;
   private readonly late = new Map<string, Entry>();
   private readonly inquiries = new Set<Entry>();
@@ -42,8 +47,10 @@ export class SharedLeases implements LeaseAuthority {
     const now = this.core.clock.monotonicMs();
     const isLate = this.late.size > 0 && this.late.has(keyOfEntry(entry));
     if (!isLate) return now - entry.heardAt < silentAfterMs(entry.listed) ? now - entry.heardAt : 0;
-    const countedUpTo = Math.min(now, this.watermark + USUAL_LAG_MS);
-    return Math.max(0, countedUpTo - Math.max(entry.heardAt, this.since));
+    const from = Math.max(entry.heardAt, this.since);
+    const wasMissed = from + silentAfterMs(entry.listed) <= this.watermark;
+    const countedUpTo = Math.min(now, (wasMissed ? this.liveWatermark : this.watermark) + USUAL_LAG_MS);
+    return Math.max(0, countedUpTo - from);
   }
 
   inquire(entry: Entry): number {
@@ -69,6 +76,7 @@ export class SharedLeases implements LeaseAuthority {
     const take = (entry: Entry, score: string): void =>
       this.heard(entry, time.toLocal(Number(score) - silentAfterMs(entry.listed)));
     this.watermark = time.toLocal(cluster.watermark);
+    this.liveWatermark = time.toLocal(cluster.liveWatermark);
     this.since = time.toLocal(cluster.since);
     for (let index = 0; index < cluster.late.length; index += 2) {
       const { app, id } = nameOf(cluster.late[index]!);
@@ -79,7 +87,7 @@ export class SharedLeases implements LeaseAuthority {
       const score = cluster.answers[index];
       if (!score || table.get(entry.record.app, entry.record.id) !== entry) return;
       take(entry, score);
-      if (this.knownUpTo.has(entry)) this.knownUpTo.set(entry, this.watermark);
+      if (this.knownUpTo.has(entry)) this.knownUpTo.set(entry, this.liveWatermark);
     });
   }
 

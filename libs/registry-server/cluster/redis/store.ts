@@ -81,6 +81,7 @@ const NUMBERS = [
   'whole',
   'isLeader',
   'lateUpTo',
+  'liveWatermark',
 ] as const;
 
 export interface ClusterState extends Readonly<Record<(typeof NUMBERS)[number], number>> {
