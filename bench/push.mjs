@@ -11,7 +11,7 @@ import { filter, firstValueFrom } from 'rxjs';
 import { watchPath } from '#protocol';
 import { segmentOf } from '#registry-server/cache/segment';
 import { Driver } from './support/driver.mjs';
-import { fleetInstance, registrationOf } from './support/fleet.mjs';
+import { fleetInstance, heartbeatOf, registrationOf } from './support/fleet.mjs';
 import { startMuster } from './support/servers.mjs';
 import { figure, median, percentile, progress, table } from './support/stats.mjs';
 
@@ -86,7 +86,8 @@ async function registerOne(client) {
     client.watch('probe').pipe(filter((list) => list.some((it) => it.instanceId === instanceId))),
   );
   const request = registrationOf({
-    ...fleetInstance(0),
+    // At an address that no watcher has, or that watcher's instance would count as displaced.
+    ...fleetInstance(WATCHERS),
     app: 'PROBE',
     vipAddress: 'probe',
     status: 'UP',
@@ -95,6 +96,21 @@ async function registerOne(client) {
   const began = performance.now();
   const [ms] = await Promise.all([seen.then(() => performance.now() - began), driver.send(request)]);
   return { began, ms };
+}
+
+/** Sends one heartbeat after another. The result stops that, and gives the time that each took. */
+function keepBeating() {
+  const [times, stop] = [[], new AbortController()];
+  const running = (async () => {
+    while (!stop.signal.aborted) {
+      const began = performance.now();
+      await driver.send(heartbeatOf(fleetInstance(0)));
+      times.push(performance.now() - began);
+      await sleep(20);
+    }
+    return times;
+  })();
+  return () => (stop.abort(), running);
 }
 
 await driver.register(0, WATCHERS);
@@ -153,10 +169,12 @@ for (const [title, from] of [['resuming', position()], ['each with a snapshot']]
     watcher.close();
     setTimeout(() => watcher.open(from), Math.random() * JITTER_MS);
   }
+  const stopBeating = keepBeating();
   addRow(
     `All reconnect at once, ${title}`,
     (await synced()).map((at) => at - began),
   );
+  addRow('A heartbeat meanwhile', await stopBeating());
   await sleep(PAST_CRASH_GRACE_MS);
   const changes = text.slice(textBefore).match(/^event: (put|remove)$/gm)?.length ?? 0;
   notes.push(

@@ -18,7 +18,7 @@ const INSTANCES = 4000;
 const BEATS_PER_SECOND = 4000;
 const WARM_UP_BEATS_PER_NODE = 5000;
 const MEASURED_SECONDS = 5;
-const PATIENCE_MS = 120_000;
+const PATIENCE_MS = 600_000;
 const NO_STORAGE = '--muster.storage.enabled=false';
 
 async function until(what, isSo) {
@@ -55,7 +55,9 @@ async function startNodes(count, redis) {
     '--eureka.client.register-with-eureka=false',
   ];
   const args = redis?.args ?? [NO_STORAGE, ...asPeers];
-  const nodes = await Promise.all(ports.map((port) => startMuster({ port, args })));
+  const nodes = await Promise.all(
+    ports.map((port) => startMuster({ port, args, path: '/actuator/health/readiness' })),
+  );
   return nodes.map((node) => ({ ...node, driver: new Driver(node.origin, 8) }));
 }
 
@@ -96,7 +98,7 @@ async function beat(nodes, requests, count, perSecond = Infinity) {
 
 /** What was spent for each heartbeat while they came steadily, the nodes' idle work included. */
 async function costOfHeartbeats(nodes, redis, size) {
-  const requests = Array.from({ length: size }, (_, n) => heartbeatOf(fleetInstance(n)));
+  const requests = Array.from({ length: Math.min(size, 100_000) }, (_, n) => heartbeatOf(fleetInstance(n)));
   const count = BEATS_PER_SECOND * MEASURED_SECONDS;
   const meters = async () => ({
     nodeCpu: nodes.reduce((sum, { pid }) => sum + cpuMicroseconds(pid), 0),
@@ -210,8 +212,9 @@ async function fleet(size = 100_000) {
   const rows = [
     [`With ${figure(size)} instances`, 'Figure'],
     ["Redis's memory, with a full stream", `${figure(redisMb)} MB`],
-    ['A new node, from its start to its first list', `${figure(second.startMs / 1000)} s`],
+    ['A new node, from its start until it is ready', `${figure(second.startMs / 1000)} s`],
     ['Its resident memory then', `${figure(nodeMb)} MB`],
+    ['The highest resident memory of either node', `${figure(Math.max(first.peakMb(), second.peakMb()))} MB`],
     ['CPU for a heartbeat, both nodes', `${figure(cost.nodeCpu)} µs`],
     ['CPU for a heartbeat, Redis', `${figure(cost.redisCpu)} µs`],
     ['Restoring an emptied Redis', `${figure(restoreMs / 1000)} s`],

@@ -87,9 +87,9 @@ export async function startServer(command, args, port, { ipc = false, path = '/e
 }
 
 /** The built standalone server with its defaults, plus `args`. `probe` makes `stallMs` work. */
-export async function startMuster({ args = [], nodeArgs = [], probe = false, port } = {}) {
+export async function startMuster({ args = [], nodeArgs = [], probe = false, port, path } = {}) {
   port ??= await freePort();
   const node = [...nodeArgs, ...(probe ? ['--import', STALL_PROBE] : [])];
   const serve = ['serve', `--server.port=${port}`, '--server.address=127.0.0.1', ...args];
-  return startServer(process.execPath, [...node, MUSTER, ...serve], port, { ipc: probe });
+  return startServer(process.execPath, [...node, MUSTER, ...serve], port, { ipc: probe, path });
 }

@@ -50,9 +50,10 @@ describe('the standalone log', () => {
     ],
     ['logstash', { '@timestamp': AT, level: 'WARN', logger_name: 'Registry', message: 'm', actor }],
     ['gelf', { timestamp: 1_800_000_000, level: 4, short_message: 'm', _actor: actor }],
-  ])('writes %s', (format, expected) => {
+  ])('writes %s', async (format, expected) => {
     const { logger, lines } = logging(`--logging.structured.format.console=${format}`);
     logger.warn({ message: 'm', fields: { actor } }, 'Registry');
+    await new Promise(setImmediate);
     expect(lines[0]).toMatch(/^[ -~]+\n$/);
     expect(JSON.parse(lines[0]!)).toMatchObject(expected);
   });

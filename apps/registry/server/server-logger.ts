@@ -80,7 +80,13 @@ export class ServerLogger implements LoggerService {
 
   private write(entry: LogEntry): void {
     const { format } = this.settings;
+    // A change reaches its watchers first, and the lines of one turn share a system call.
+    if (entry.fields && this.output.writableCorked === 0) {
+      this.output.cork();
+      setImmediate(() => this.output.uncork());
+    }
     this.output.write(`${format ? jsonLine(format, entry) : textLine(entry)}\n`);
+    if (!entry.fields) this.output.uncork();
   }
 }
 

@@ -24,9 +24,10 @@ const ONE_BYTE = 1 << 23;
 /** Up to here, copying a body once is cheaper than writing it in pieces to each reader. */
 const JOIN_BYTES = 1 << 20;
 const JOIN_BYTES_PER_CHUNK = 1024;
+const scratch = Buffer.allocUnsafeSlow(1 << 20);
 
 export function segmentOf(text: string | Buffer, gzip: boolean): Segment {
-  const plain = typeof text === 'string' ? Buffer.from(text) : text;
+  const plain = typeof text !== 'string' ? text : gzip ? borrowed(text) : Buffer.from(text);
   if (!gzip) return { bytes: owned(plain), textLength: 0, crc: 0, shift: 0 };
   const bytes = owned(deflateRawSync(plain, DEFLATE));
   return { bytes, textLength: plain.length, crc: crc32(plain), shift: shiftOf(plain.length) };
@@ -101,4 +102,9 @@ function owned(view: Buffer): Buffer {
   const copy = Buffer.allocUnsafeSlow(view.length);
   view.copy(copy);
   return copy;
+}
+
+/** Valid until the next call. V8 collects the whole heap after every 64 MB of new buffers, however briefly they lived. */
+function borrowed(text: string): Buffer {
+  return 3 * text.length <= scratch.length ? scratch.subarray(0, scratch.write(text)) : Buffer.from(text);
 }

@@ -1,4 +1,5 @@
 import { Slicer, type Steps } from '#common';
+import { atEndOfTurn } from '../http/reply.js';
 import type { RegistryCore } from '../registry/registry-core.js';
 import { Frame } from './frame.js';
 import { History } from './history.js';
@@ -144,8 +145,9 @@ export class WatchHub {
     this.unsubscribe ??= this.core.table.changes.subscribe(({ before, after }) => {
       if (before === after) return;
       this.history.append(before, after, this.core.clock.monotonicMs());
+      // Ahead of the writer's own reply, which nobody is in a hurry for.
+      if (!this.hasChanges) atEndOfTurn(() => this.hasChanges && this.pump());
       this.hasChanges = true;
-      this.schedule();
     });
   }
 

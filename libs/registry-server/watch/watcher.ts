@@ -12,6 +12,8 @@ export interface Sink {
   readonly writableLength: number;
   /** False asks for a pause until `drain`. */
   write(bytes: Buffer): boolean;
+  cork?(): void;
+  uncork?(): void;
   end(bytes: Buffer): unknown;
   destroy(): unknown;
   on(event: 'drain' | 'close', listener: () => void): unknown;
@@ -65,7 +67,7 @@ export class Watcher {
       this.isSynced = true;
       this.wantsPing = false;
     }
-    if (joiner.pendingBytes > 0 && !this.sink.write(joiner.take())) this.blockedAt = now;
+    if (joiner.pendingBytes > 0 && !this.writeNow(joiner.take())) this.blockedAt = now;
     return hasMore;
   }
 
@@ -73,6 +75,14 @@ export class Watcher {
   end(): void {
     if (this.sink.writableLength > 0) this.sink.destroy();
     else this.sink.end(this.joiner.finish());
+  }
+
+  /** Left to itself, a response holds what is written until the next tick. */
+  private writeNow(bytes: Buffer): boolean {
+    this.sink.cork?.();
+    const hasRoom = this.sink.write(bytes);
+    this.sink.uncork?.();
+    return hasRoom;
   }
 
   private advance(history: History): boolean {
