@@ -1,4 +1,4 @@
-import { createPrivateKey, type KeyObject, X509Certificate } from 'node:crypto';
+import { createHash, createPrivateKey, type KeyObject, X509Certificate } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { createSecureContext, type SecureContextOptions } from 'node:tls';
 import { mayHoldKey } from '#config';
@@ -29,6 +29,40 @@ export interface TlsStores {
 const JKS_MAGIC = /^(feedfeed|cececece)/;
 const DER_SEQUENCE = 0x30;
 const PEM_BLOCK = /-----BEGIN ([A-Z\d ]+)-----([^]*?)-----END \1-----/g;
+
+/** Gives the options by the files as they are now. `onProblem` hears once of each change that cannot be used. */
+export type CurrentTls = (onProblem?: (error: unknown) => void) => SecureContextOptions;
+
+/**
+ * Throws as `loadTls` does. Afterwards the last usable options stay in force, as the same object, since a
+ * certificate and its key are seldom replaced in the same instant.
+ */
+export function reloadingTls(stores: TlsStores): CurrentTls {
+  let digest = digestOf(stores);
+  let options = loadTls(stores);
+  return (onProblem) => {
+    const known = digest;
+    digest = digestOf(stores);
+    try {
+      if (digest !== known) options = loadTls(stores);
+    } catch (error) {
+      onProblem?.(error);
+    }
+    return options;
+  };
+}
+
+/** By content, since Kubernetes swaps a link and `cp -p` keeps the time. */
+function digestOf({ keyStore, privateKey, trustStore }: TlsStores): string {
+  const hash = createHash('sha256');
+  try {
+    for (const store of [keyStore, privateKey, trustStore])
+      if (store?.location) hash.update(bytesAt(store.location));
+    return hash.digest('hex');
+  } catch {
+    return 'unreadable';
+  }
+}
 
 /** The options for either end of a connection. Throws if a store is unusable, and never shows its content. */
 export function loadTls({ keyStore, privateKey, trustStore }: TlsStores): SecureContextOptions {

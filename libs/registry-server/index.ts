@@ -2,7 +2,7 @@
 export * from './public-api.js';
 export * from './monitoring/monitoring-settings.js';
 export { registryModule } from './registry-server.module.js';
-export { allowPartialTrustChain, serverTlsOptions } from './security/server-tls.js';
+export { listenerTls } from './security/server-tls.js';
 export { ManagementTlsSettings, TlsSettings } from './security/tls-settings.js';
 export { KNOWN_KEYS, loadServerConfiguration } from './server-configuration.js';
 export { SERVER_KEYS, STANDALONE_KEYS } from './server-keys.js';

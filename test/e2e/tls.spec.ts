@@ -1,12 +1,17 @@
 import { createPrivateKey } from 'node:crypto';
-import { readFileSync } from 'node:fs';
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer, get } from 'node:https';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { inspect } from 'node:util';
-import { afterEach, describe, expect, it } from '@jest/globals';
+import { afterAll, afterEach, describe, expect, it } from '@jest/globals';
 import { loadConfiguration } from '#config';
+import { httpOptionsFrom, HttpTransport, ServiceUrl } from '#eureka-client';
 import { createStandaloneApp } from '../../apps/registry/server/standalone-app.js';
 import { identityOf, pemOf, storeFile } from '../support/certificates.js';
 import { muster } from '../support/command.js';
+import { eventually } from '../support/eventually.js';
 import { closeStubs, emptyRegistry, stubServer } from '../support/stub-servers.js';
 
 const apps = [];
@@ -253,6 +258,59 @@ describe('key material', () => {
       const error = await start({ ...PEM, certificatePrivateKey }).catch((thrown) => thrown);
       expect(error.message).toContain('Cannot use the given text as server.ssl.certificate');
       expect(holdsKey(inspect(error))).toBe(false);
+    }
+  });
+});
+
+describe('renewed files', () => {
+  const folder = mkdtempSync(join(tmpdir(), 'muster-renewal-'));
+  const save = (name, text) => (writeFileSync(join(folder, name), text), join(folder, name));
+  afterAll(() => rmSync(folder, { recursive: true }));
+
+  it('are used by a running server once they fit together, and client certificates are still demanded', async () => {
+    const visit = await start({
+      certificate: save('cert.pem', EC.cert),
+      certificatePrivateKey: save('key.pem', EC.key),
+      clientAuth: 'need',
+      trustCertificate: save('clients.pem', pemOf('cousin')),
+    });
+    const { name: before } = await visit(CLIENTS.cousin);
+    save('cert.pem', CLIENTS.rsa.cert);
+    await sleep(2200);
+    expect(await visit(CLIENTS.cousin)).toMatchObject({ name: before });
+
+    save('key.pem', CLIENTS.rsa.key);
+    save('clients.pem', pemOf('intermediate'));
+    const { name } = await eventually(
+      async () => (await visit(CLIENTS.ec)) ?? Promise.reject(new Error('refused')),
+    );
+    expect([before, name]).toEqual(['ec', 'rsa']);
+    expect([await visit(CLIENTS.cousin), await visit(CLIENTS.nobody)]).toEqual([undefined, undefined]);
+  });
+
+  it("are used for a client's next connection", async () => {
+    const names = [];
+    const server = createServer(
+      { ...EC, ca: pemOf('root'), requestCert: true },
+      ({ socket }: any, response) => {
+        names.push(socket.getPeerCertificate().subject.CN);
+        response.writeHead(200, { connection: 'close' }).end();
+      },
+    );
+    await new Promise<void>((resolve) => server.listen(0, '127.0.0.1', resolve));
+    const tls = { trustStore: storeFile('root.pem'), keyStore: save('own.pem', EC.cert + EC.key) };
+    const configuration = loadConfiguration({ options: { eureka: { client: { tls } } }, env: {} });
+    const http = new HttpTransport(httpOptionsFrom(configuration, { name: 'test' }));
+    const [url] = ServiceUrl.parseList(`https://127.0.0.1:${(server.address() as any).port}/eureka/`);
+    try {
+      for (const next of ['half a file', CLIENTS.rsa.cert + CLIENTS.rsa.key, '']) {
+        await http.send(url, { method: 'GET', path: 'apps' });
+        save('own.pem', next);
+      }
+      expect(names).toEqual(['ec', 'ec', 'rsa']);
+    } finally {
+      await http.close();
+      server.close();
     }
   });
 });

@@ -7,12 +7,11 @@ import type { Configuration } from '#config';
 import { authority } from '#common';
 import {
   ActuatorSettings,
-  allowPartialTrustChain,
   HttpSettings,
   ListenerSettings,
+  listenerTls,
   ManagementSettings,
   ManagementTlsSettings,
-  serverTlsOptions,
 } from '#registry-server';
 import { Connections } from './connections.js';
 import { listenProblem } from './port-check.js';
@@ -54,13 +53,10 @@ export class ManagementListener {
       if (!url.startsWith(base) || !ENDPOINT.test(endpoint)) return void response.writeHead(404).end();
       registry.emit('request', Object.assign(request, { sentUrl: url, url: target + endpoint }), response);
     };
-    const tls = serverTlsOptions(
-      configuration,
-      hasOwnTls(configuration) ? 'management.server.ssl' : 'server.ssl',
-    );
+    const tls = listenerTls(configuration, hasOwnTls(configuration) ? 'management.server.ssl' : 'server.ssl');
     this.scheme = tls ? 'https' : 'http';
-    this.server = tls ? createTlsServer(tls, forward) : createServer(forward);
-    allowPartialTrustChain(this.server);
+    this.server = tls ? createTlsServer(tls.options, forward) : createServer(forward);
+    tls?.keepCurrent(this.server);
     this.connections = new Connections(
       this.server,
       MAX_CONNECTIONS,

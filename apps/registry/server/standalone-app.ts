@@ -9,14 +9,7 @@ import { ConfigModule } from '@nestjs/config';
 import { NestFactory } from '@nestjs/core';
 import { ScheduleModule } from '@nestjs/schedule';
 import { addToTree, Configuration } from '#config';
-import {
-  allowPartialTrustChain,
-  Deployment,
-  registryModule,
-  SERVER_KEYS,
-  serverTlsOptions,
-  STANDALONE_KEYS,
-} from '#registry-server';
+import { Deployment, listenerTls, registryModule, SERVER_KEYS, STANDALONE_KEYS } from '#registry-server';
 import { NodeAdapter } from './node-adapter.js';
 
 @Module({})
@@ -35,6 +28,7 @@ export async function createStandaloneApp(
     ignoreEnvFile: true,
     skipProcessEnv: true,
   });
+  const tls = listenerTls(configuration);
   const app = await NestFactory.create<INestApplication<Server>>(
     { module: StandaloneModule, imports: [config, ScheduleModule.forRoot(), registry] },
     new NodeAdapter(),
@@ -42,9 +36,9 @@ export async function createStandaloneApp(
       logger,
       abortOnError: false,
       bodyParser: false,
-      httpsOptions: serverTlsOptions(configuration) as NestApplicationOptions['httpsOptions'],
+      httpsOptions: tls?.options as NestApplicationOptions['httpsOptions'],
     },
   );
-  allowPartialTrustChain(app.getHttpServer());
+  tls?.keepCurrent(app.getHttpServer());
   return app;
 }

@@ -7,8 +7,7 @@ import {
 } from 'node:http';
 import { Agent as HttpsAgent, request as httpsRequest } from 'node:https';
 import { createConnection, type NetConnectOpts, type Socket } from 'node:net';
-import type { SecureContextOptions } from 'node:tls';
-import { abortAfter, timerDelay, untraced } from '#common';
+import { abortAfter, type CurrentTls, timerDelay, untraced } from '#common';
 
 const TCP_KEEP_ALIVE_MS = 60_000;
 
@@ -16,7 +15,7 @@ export interface ConnectionOptions {
   readonly connectTimeoutMs: number;
   readonly idleTimeoutMs: number;
   readonly connectionsPerHost: number;
-  readonly tls?: SecureContextOptions;
+  readonly tls?: CurrentTls;
   readonly proxy?: { readonly url: string; readonly authorization?: string };
 }
 
@@ -59,10 +58,12 @@ export class ConnectionPool {
     this.plain = Object.assign(new HttpAgent(reuse), {
       createConnection: (target: NetConnectOpts) => this.track(createConnection(target), 'connect'),
     });
-    const secure = (this.secure = new HttpsAgent(reuse)) as HttpsAgent & Connector;
+    // A resumed session would keep a certificate that has since been renewed.
+    const secure = (this.secure = new HttpsAgent({ ...reuse, maxCachedSessions: 0 })) as HttpsAgent &
+      Connector;
     const connect = secure.createConnection.bind(secure) as (target: object) => Socket;
     const handshake = (target: object): Socket =>
-      this.track(connect({ ...target, ...options.tls }), 'secureConnect');
+      this.track(connect({ ...target, ...options.tls?.() }), 'secureConnect');
     (secure as Connector).createConnection = (target, done) => {
       if (!options.proxy) return handshake(target);
       this.tunnel(options.proxy, target)

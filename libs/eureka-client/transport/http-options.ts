@@ -1,10 +1,9 @@
-import type { SecureContextOptions } from 'node:tls';
 import type { Configuration } from '#config';
 import { ClientSettings } from '../settings/client-settings.js';
 import { AccessSettings, TimeoutSettings, TlsSettings } from '../settings/transport-settings.js';
 import type { HttpOptions } from './http-transport.js';
 import { basicAuthorization } from './service-url.js';
-import { loadTls } from '#common';
+import { type CurrentTls, reloadingTls } from '#common';
 
 /** Who is calling, for the registry's logs and rate limiter. */
 export interface Identity {
@@ -48,14 +47,14 @@ function authorizationOf({ token, username, password }: AccessSettings): string 
   return username ? basicAuthorization(username, password ?? '') : undefined;
 }
 
-function tlsOf(tls: TlsSettings, { tlsKeyFile }: AccessSettings): SecureContextOptions | undefined {
+function tlsOf(tls: TlsSettings, { tlsKeyFile }: AccessSettings): CurrentTls | undefined {
   if (!tls.enabled) return undefined;
   if (tlsKeyFile && !tls.keyStore)
     throw new Error(
       'muster.client.tls-key-file is set, so name its certificate in eureka.client.tls.key-store.',
     );
   const { keyStore, keyStorePassword, keyPassword, trustStore, trustStorePassword } = tls;
-  return loadTls({
+  return reloadingTls({
     keyStore: {
       key: 'eureka.client.tls.key-store',
       location: keyStore,

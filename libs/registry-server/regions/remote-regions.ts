@@ -1,5 +1,5 @@
 import { Injectable, Logger, type OnApplicationBootstrap, type OnModuleDestroy } from '@nestjs/common';
-import { loadTls, messageOf, Slicer, SupervisedTask } from '#common';
+import { messageOf, reloadingTls, Slicer, SupervisedTask } from '#common';
 import { Configuration } from '#config';
 import {
   FailoverTransport,
@@ -115,6 +115,7 @@ export class RemoteRegions implements OnApplicationBootstrap, OnModuleDestroy {
     const { settings } = this;
     const base = httpOptionsFrom(this.configuration, { name: 'DefaultServer' });
     const { remoteRegionTrustStore: location, remoteRegionTrustStorePassword: password } = settings;
+    const trusted = reloadingTls({ trustStore: { key: TRUST_STORE_KEY, location, password } });
     return {
       ...base,
       maxResponseBytes: maxListBytes(this.configuration, base.maxResponseBytes),
@@ -125,7 +126,7 @@ export class RemoteRegions implements OnApplicationBootstrap, OnModuleDestroy {
         ...base.headers,
         'accept-encoding': settings.gZipContentFromRemoteRegion ? 'gzip' : 'identity',
       },
-      tls: { ...base.tls, ...loadTls({ trustStore: { key: TRUST_STORE_KEY, location, password } }) },
+      tls: () => ({ ...base.tls?.(), ...trusted() }),
     };
   }
 }

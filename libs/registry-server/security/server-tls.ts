@@ -1,13 +1,53 @@
-import type { SecureContextOptions } from 'node:tls';
+import type { Server } from 'node:net';
+import type { SecureContextOptions, Server as TlsServer, TlsOptions } from 'node:tls';
+import { Logger } from '@nestjs/common';
 import type { Configuration } from '#config';
-import { loadTls, type Store, type TlsStores } from '#common';
+import { type CurrentTls, messageOf, reloadingTls, type Store, type TlsStores } from '#common';
 import { handshakeOptions } from './tls-handshake.js';
 import { TLS_SETTINGS, type TlsPrefix } from './tls-settings.js';
 
-type ListenerTls = SecureContextOptions & { requestCert: boolean; rejectUnauthorized: boolean };
+const RELOAD_INTERVAL_MS = 2000;
+
+/** The TLS of one port: create the server with `options`, and pass it to `keepCurrent`. */
+export class ListenerTls {
+  private readonly logger = new Logger('RegistryServer');
+  private applied: SecureContextOptions;
+
+  constructor(
+    private readonly prefix: TlsPrefix,
+    private readonly files: CurrentTls,
+    private readonly handshake: TlsOptions,
+  ) {
+    this.applied = files();
+  }
+
+  get options(): TlsOptions {
+    return { ...this.applied, ...this.handshake };
+  }
+
+  /** While it listens, new connections get a renewed certificate or trust store. Open ones are left alone. */
+  keepCurrent(server: Server): void {
+    allowPartialTrustChain(server);
+    server.once('listening', () => {
+      const timer = setInterval(() => this.reload(server as TlsServer), RELOAD_INTERVAL_MS).unref();
+      server.once('close', () => clearInterval(timer));
+    });
+  }
+
+  private reload(server: TlsServer): void {
+    const current = this.files((error) =>
+      this.logger.warn(`${messageOf(error)}. The previous certificate stays in use.`),
+    );
+    if (current === this.applied) return;
+    this.applied = current;
+    server.setSecureContext(this.options);
+    allowPartialTrustChain(server);
+    this.logger.log(`Reloaded the files of ${this.prefix}.`);
+  }
+}
 
 /** What the keys below `prefix` ask of a listener; `undefined` for plain HTTP. Throws when a file is unusable. */
-export function serverTlsOptions(
+export function listenerTls(
   configuration: Configuration,
   prefix: TlsPrefix = 'server.ssl',
 ): ListenerTls | undefined {
@@ -23,19 +63,18 @@ export function serverTlsOptions(
       bundle ? 'it needs a truststore in the bundle' : `it needs ${prefix}.trust-certificate or .trust-store`,
     );
   }
-  return {
-    ...loadTls(asks ? stores : { ...stores, trustStore: undefined }),
+  return new ListenerTls(prefix, reloadingTls(asks ? stores : { ...stores, trustStore: undefined }), {
     ...handshakeOptions(configuration, optionsPrefix, prefix),
     requestCert: asks,
     rejectUnauthorized: clientAuth === 'need',
-  };
+  });
 }
 
 /**
  * Node's servers drop the option `allowPartialTrustChain`, and offer no public way to their context. Should that
  * way change, clients that are trusted only by an intermediate or a leaf would be refused, and nobody more admitted.
  */
-export function allowPartialTrustChain(server: object): void {
+function allowPartialTrustChain(server: object): void {
   type Internals = { _sharedCreds?: { context?: { setAllowPartialTrustChain?(): void } } };
   (server as Internals)['_sharedCreds']?.context?.setAllowPartialTrustChain?.();
 }

@@ -8,7 +8,10 @@ const addressOf = (url: string, more: Record<string, string> = {}) =>
 describe('a Redis URL', () => {
   it.each([
     ['redis://cache', { mode: 'single', endpoints: [{ host: 'cache', port: 6379 }], db: 0, tls: undefined }],
-    [' REDISS://[::1]:6380/2 ', { endpoints: [{ host: '::1', port: 6380 }], db: 2, tls: {} }],
+    [
+      ' REDISS://[::1]:6380/2 ',
+      { endpoints: [{ host: '::1', port: 6380 }], db: 2, tls: expect.any(Function) },
+    ],
     ['redis://app:p%40ss@cache/', { username: 'app', password: 'p@ss', shown: 'redis://cache/' }],
     ['redis://:a/b@c:d@cache', { username: undefined, password: 'a/b@c:d', shown: 'redis://cache' }],
     ['redis://secret@cache', { username: undefined, password: 'secret' }],
@@ -18,7 +21,7 @@ describe('a Redis URL', () => {
     ],
     [
       'rediss+cluster://a:7000, b:7001',
-      { mode: 'cluster', tls: {}, endpoints: [{ host: 'a' }, { host: 'b' }] },
+      { mode: 'cluster', tls: expect.any(Function), endpoints: [{ host: 'a' }, { host: 'b' }] },
     ],
   ])('is understood: %s', (url, wanted) => {
     expect(addressOf(url)).toMatchObject(wanted);

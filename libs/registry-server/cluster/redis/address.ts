@@ -1,6 +1,5 @@
-import type { SecureContextOptions } from 'node:tls';
 import type { Configuration } from '#config';
-import { loadTls } from '#common';
+import { type CurrentTls, reloadingTls } from '#common';
 import { RedisSettings } from './redis-settings.js';
 
 const PREFIX = 'muster.cluster.redis';
@@ -32,7 +31,7 @@ export interface RedisAddress {
   readonly username: string | undefined;
   readonly password: string | undefined;
   readonly sentinelPassword: string | undefined;
-  readonly tls: SecureContextOptions | undefined;
+  readonly tls: CurrentTls | undefined;
   /** The URL without credentials. */
   readonly shown: string;
 }
@@ -91,14 +90,14 @@ function tlsOf(
   configuration: Configuration,
   { trustStore, keyStore }: RedisSettings,
   isSecure: boolean,
-): SecureContextOptions | undefined {
+): CurrentTls | undefined {
   const [trusted, own] = [`${PREFIX}.trust-store`, `${PREFIX}.key-store`];
   if (!isSecure) {
     if (trustStore ?? keyStore)
       throw configuration.invalid(trustStore ? trusted : own, 'it needs a rediss:// URL');
     return undefined;
   }
-  return loadTls({
+  return reloadingTls({
     keyStore: { key: own, location: keyStore },
     trustStore: { key: trusted, location: trustStore },
   });

@@ -50,7 +50,7 @@ export class Connector {
     const { mode, master, db, username, password, sentinelPassword } = this.address;
     // A TLS socket can fail twice, and ioredis listens only once, so the second error would end the process.
     // Node itself listens to a socket that has a signal, also on those that ioredis opens out of our reach.
-    const tls = this.address.tls && { ...this.address.tls, signal };
+    const tls = this.address.tls && { ...this.address.tls(), signal };
     const endpoints = this.inTurn();
     const names = tls && new ServerNames(tls, endpoints);
     const options = {
