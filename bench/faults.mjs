@@ -3,17 +3,20 @@
 // Usage: npm run build && node bench/faults.mjs [muster|spring]. The Spring side takes about ten minutes.
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { fileURLToPath } from 'node:url';
-import { buildJar, loneEurekaArguments } from '../test/interop/support/builds.mjs';
-import { freePort, scratch, spawnOwned, startMuster, startServer } from './support/servers.mjs';
+import { freePort, startMuster } from './support/servers.mjs';
+import {
+  listedBy,
+  startJavaEureka,
+  startNestCaller,
+  startProvider,
+  startSpringCaller,
+} from './support/services.mjs';
 
 const CALLERS = 8;
 const PAUSE_MS = 100;
 const GIVE_UP_MS = 30_000;
 /** Long enough for Java's doubled lease, its eviction timer and the caches behind it. */
-const WINDOW_MS = 330_000;
-const JVM = ['-XX:TieredStopAtLevel=1', '-XX:+UseSerialGC', '-Xmx256m', '-jar'];
-const LOOPBACK_ONLY = '--spring.cloud.inetutils.ignored-interfaces=.*';
+const WINDOW_MS = 300_000;
 
 /** `strike` gets the providers that are to fail. */
 const FAULTS = {
@@ -33,45 +36,14 @@ const FAULTS = {
     strike: async ([{ child, port }], url) => {
       child.kill('SIGKILL');
       await once(child, 'exit');
-      startNest('../test/faults/support/provider.mjs', 'billing', url, port);
+      startProvider('billing', url, port);
     },
   },
 };
 
-function startNest(script, name, url, port) {
-  const env = {
-    SPRING_APPLICATION_NAME: name,
-    EUREKA_INSTANCE_HOSTNAME: '127.0.0.1',
-    EUREKA_CLIENT_SERVICEURL_DEFAULTZONE: url,
-    LISTEN_PORT: port,
-  };
-  const options = { cwd: scratch, env, stdio: ['ignore', 'ignore', 'inherit', 'ipc'] };
-  return spawnOwned(process.execPath, [fileURLToPath(new URL(script, import.meta.url))], options);
-}
-
 const SIDES = {
-  muster: {
-    registry: () => startMuster(),
-    caller: async (url, port) => startNest('support/gateway.mjs', 'shop', url, port),
-  },
-  spring: {
-    registry: async () => {
-      const port = await freePort();
-      const args = loneEurekaArguments(port).filter((arg) => !arg.includes('response-cache'));
-      return startServer('java', [...JVM, await buildJar('eureka-server'), LOOPBACK_ONLY, ...args], port);
-    },
-    caller: async (url, port) => {
-      const settings = [
-        `--server.port=${port}`,
-        '--server.address=127.0.0.1',
-        '--spring.application.name=shop',
-        '--eureka.instance.hostname=127.0.0.1',
-        `--eureka.client.service-url.defaultZone=${url}`,
-      ];
-      const args = [...JVM, await buildJar('spring-service'), LOOPBACK_ONLY, ...settings];
-      return spawnOwned('java', args, { cwd: scratch, stdio: 'ignore' });
-    },
-  },
+  muster: { registry: startMuster, caller: startNestCaller },
+  spring: { registry: startJavaEureka, caller: startSpringCaller },
 };
 
 async function startFleet(side, size) {
@@ -80,13 +52,12 @@ async function startFleet(side, size) {
   const providers = [];
   for (let n = 0; n < size; n++) {
     const port = await freePort();
-    providers.push({ port, child: startNest('../test/faults/support/provider.mjs', 'orders', url, port) });
+    providers.push({ port, child: startProvider('orders', url, port) });
   }
   const port = await freePort();
   const caller = await side.caller(url, port);
   const origin = `http://127.0.0.1:${port}`;
-  const listed = async () =>
-    (await (await fetch(`${origin}/view`)).json()).filter(({ app }) => app === 'ORDERS').map((it) => it.port);
+  const listed = () => listedBy(origin);
   const stop = () => [
     registry.stop(),
     ...[caller, ...providers.map(({ child }) => child)].map((it) => it.kill('SIGKILL')),
