@@ -3,7 +3,7 @@ info:
   title: Muster
   version: '1'
   description: >-
-    Eureka's REST protocol and Muster's own routes. rest.md has the rules that all routes share, and wire-format.md
+    Eureka's REST protocol and Muster's own routes. rest.md has the rules that all routes share, and
     those for documents. x-access is the role that a route needs once login is on; withdraw means register or operate.
 servers:
   - url: http://localhost:8761/eureka
