@@ -27,7 +27,7 @@ const PASSWORD = 'registry-s3cret';
 const STORE_PASSWORD = 'store-s3cret';
 const LOGIN = `eureka:${PASSWORD}`;
 
-// The procedure of docs/migration.md. Each test is one step and starts where the last one ended.
+// The procedure of docs/migration.md, under a real fleet. Each test is one step and starts where the last one ended.
 describe('replacing a secured two-node Spring Cloud Eureka behind nginx', () => {
   const cwd = temporaryFolder();
   const env: Record<string, string> = { REGISTRY_PASSWORD: PASSWORD, STORE_PASSWORD };

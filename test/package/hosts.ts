@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { cpSync, existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Program } from '../support/processes.js';
-import { cleanEnv as env } from './matrix.mjs';
+import { cleanEnv as env, sampleHosts } from './matrix.mjs';
 
 export { env };
 
@@ -18,6 +18,10 @@ export const npm = (cwd: string, ...args: string[]) =>
   run(cwd, 'npm', ...args, '--no-audit', '--no-fund', '--prefer-offline');
 
 export const readJson = (...path: string[]) => JSON.parse(readFileSync(join(...path), 'utf8'));
+
+/** What the suite's set-up packed, as npm takes it. */
+export const packedTarball = (): string =>
+  readJson(sampleHosts[0]!.root, 'package.json').dependencies['nest-muster'];
 
 /** A repository of the working tree as it stands, with nothing built or installed. */
 export async function copyCheckout(folder: string) {

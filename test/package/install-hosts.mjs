@@ -40,8 +40,7 @@ function write(path, text) {
 }
 
 /** Packs a copy that has no scripts, since npm would build again whatever it is told. */
-async function pack() {
-  const folder = join(HOSTS_FOLDER, 'packed');
+export async function pack(folder) {
   const manifest = JSON.parse(readFileSync('package.json', 'utf8'));
   rmSync(folder, { recursive: true, force: true });
   write(join(folder, 'package.json'), JSON.stringify({ ...manifest, scripts: undefined }));
@@ -97,7 +96,7 @@ function compileApps({ platform, format, folders }) {
 export default async function installHosts() {
   if (!existsSync('dist/commonjs')) throw new Error('The package suite needs `npm run build` first');
   if (!isNarrowed) rmSync(HOSTS_FOLDER, { recursive: true, force: true });
-  const tarball = await pack();
+  const tarball = await pack(join(HOSTS_FOLDER, 'packed'));
   await Promise.all(sampleHosts.map((host) => install(host, tarball)));
   allHosts.forEach(compileApps);
 }

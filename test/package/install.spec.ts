@@ -7,7 +7,7 @@ import { eventually } from '../support/eventually.js';
 import { registration } from '../support/instances.js';
 import { Program, stopPrograms } from '../support/processes.js';
 import { PATIENCE_MS, sampleHosts } from './host-app.js';
-import { env, npm, readJson, run } from './hosts.js';
+import { env, npm, packedTarball, run } from './hosts.js';
 
 jest.setTimeout(5 * PATIENCE_MS);
 
@@ -17,7 +17,7 @@ const TOO_NEW = `${ENGINES}:not(:semver(20.19.0, ${ENGINES}, satisfies))`;
 const EXPRESS = '#express, #@nestjs/platform-express';
 
 const folder = mkdtempSync(join(tmpdir(), 'muster-install-'));
-const tarball = readJson(sampleHosts[0]!.root, 'package.json').dependencies['nest-muster'];
+const tarball = packedTarball();
 
 afterAll(async () => {
   await stopPrograms();

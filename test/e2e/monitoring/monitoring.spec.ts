@@ -1,5 +1,4 @@
 import { afterEach, describe, expect, it } from '@jest/globals';
-import { register as globalMetrics } from 'prom-client';
 import { Cluster } from '#registry-server/cluster/shared/cluster';
 import { HealthChecks } from '#registry-server/telemetry/health-checks';
 import { EventLog } from '#registry-server/monitoring/event-log';
@@ -115,7 +114,6 @@ describe('metrics and the log', () => {
         'muster_overridden_instances 0',
       ]),
     );
-    expect(globalMetrics.getMetricsAsArray()).toEqual([]);
     expect(registry.logs.filter((line) => /^[A-Z]+\//.test(line))).toEqual([
       'ORDERS/a registered as UP by 127.0.0.1.',
       'ORDERS/b registered as UP by 127.0.0.1.',

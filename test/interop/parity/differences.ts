@@ -6,7 +6,7 @@ type Outcome = [status: number, ...lines: string[]];
 
 const status = (value: string) => `/instance/status = "${value}"`;
 
-/** Where the two servers differ on purpose. docs/removals.md gives the reasons. */
+/** Where the two servers differ on purpose. docs/differences.md gives the reasons. */
 export const DIFFERENCES: Record<string, { calls: Call[]; java: Outcome; muster: Outcome }> = {
   "removing an override brings back the instance's own status": {
     calls: [

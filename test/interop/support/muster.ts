@@ -1,6 +1,7 @@
-import { readdir, writeFile } from 'node:fs/promises';
+import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { pack } from '../../package/install-hosts.mjs';
 import { startMuster } from '../../support/muster-process.js';
 import { Program } from '../../support/processes.js';
 import { execute } from './builds.mjs';
@@ -25,9 +26,8 @@ export function serve(
 /** Packs the build, installs the tarball in an empty folder and gives the path of the `muster` command there. */
 export async function installMuster() {
   const folder = temporaryFolder();
-  await execute('npm', ['pack', '--ignore-scripts', '--pack-destination', folder], ROOT);
-  const [tarball] = await readdir(folder);
+  const tarball = await pack(join(folder, 'packed'));
   await writeFile(join(folder, 'package.json'), '{ "private": true }');
-  await execute('npm', ['install', '--prefer-offline', '--no-audit', '--no-fund', `./${tarball}`], folder);
+  await execute('npm', ['install', '--prefer-offline', '--no-audit', '--no-fund', tarball], folder);
   return join(folder, 'node_modules/.bin/muster');
 }

@@ -1,0 +1,110 @@
+// The deployment files, as far as they can be checked with no container engine, cluster or running systemd.
+import { cpSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { basename, join, resolve } from 'node:path';
+import { afterAll, expect, it, jest } from '@jest/globals';
+import { registration } from '../support/instances.js';
+import { freePort, Program } from '../support/processes.js';
+import { build, execute } from './support/builds.mjs';
+import { cleanUp, temporaryFolder } from './support/folders.js';
+import { printed, START_MS } from './support/java.js';
+
+const MANUAL = readFileSync('docs/deployment.md', 'utf8');
+const blockOf = (language) => MANUAL.split(`\`\`\`${language}\n`)[1].split('```')[0];
+
+jest.setTimeout(START_MS);
+afterAll(cleanUp);
+
+/** Gives the exit code and all that the checker printed about a file. */
+async function checked(name, content, command, ...args) {
+  const file = join(temporaryFolder(), name);
+  writeFileSync(file, content);
+  const checker = new Program(command, [...args, file]);
+  return [await checker.exited, checker.output];
+}
+
+it("the Kubernetes manifests fit the API's schema", async () => {
+  const folder = await build('kubernetes-schema', async (draft) => {
+    await execute('python3', ['-m', 'venv', 'venv'], draft);
+    await execute(join(draft, 'venv/bin/python'), ['-m', 'pip', 'install', '-r', 'requirements.txt'], draft);
+  });
+  const check = (text) =>
+    checked(
+      'registry.yaml',
+      text,
+      join(folder, 'venv/bin/python'),
+      join(folder, 'venv/bin/kubernetes-validate'),
+      '--strict',
+    );
+  expect(await check(blockOf('yaml'))).toEqual([
+    0,
+    expect.stringMatching(/passed.*service[^]*passed.*statefulset/i),
+  ]);
+  expect((await check(blockOf('yaml').replace('readinessProbe', 'readyProbe')))[0]).toBe(1);
+});
+
+it('systemd finds nothing wrong with the unit', async () => {
+  const unit = blockOf('ini').replace('/usr/local/bin/muster', process.execPath);
+  const check = (text) => checked('muster.service', text, 'systemd-analyze', 'verify');
+  expect(await check(unit)).toEqual([0, '']);
+  expect((await check(unit.replace('StateDirectory', 'StateFolder')))[1]).toContain('StateFolder');
+});
+
+/** Runs the Dockerfile's instructions with this machine's Node, and with `root` in front of each absolute path. */
+async function buildImage(root) {
+  const rooted = (text) => text.replace(/(?<=^|[ =])\/(?=\w)/g, `${root}/`);
+  const admitted = readFileSync('.dockerignore', 'utf8').match(/(?<=^!).+/gm);
+  const image = { cwd: root, env: {}, command: [] };
+  const copy = (source, target) => cpSync(source, resolve(image.cwd, target), { recursive: true });
+  const instructions = {
+    WORKDIR: (path) => mkdirSync((image.cwd = path), { recursive: true }),
+    COPY: (text) => {
+      const words = text.split(' ');
+      if (words[0].startsWith('--from=')) return copy(words[1], words[2]);
+      for (const source of words[0] === '.' ? admitted : words.slice(0, -1))
+        copy(source, join(words.at(-1), basename(source)));
+    },
+    // Only root can give a folder away.
+    RUN: (script) =>
+      execute('sh', ['-c', script.replace(/ -[og] 1000/g, '')], image.cwd, {
+        npm_config_prefer_offline: 'true',
+      }),
+    ENV: (text) =>
+      Object.assign(image.env, Object.fromEntries(text.split(' ').map((pair) => pair.split('=')))),
+    ENTRYPOINT: (list) => image.command.push(...JSON.parse(list)),
+    CMD: (list) => image.command.push(...JSON.parse(list)),
+  };
+  mkdirSync(join(root, 'usr/local/bin'), { recursive: true });
+  for (const [, name, text] of readFileSync('Dockerfile', 'utf8')
+    .replaceAll('\\\n', '')
+    .matchAll(/^([A-Z]+) (.+)/gm))
+    if (!['FROM', 'USER', 'VOLUME', 'EXPOSE'].includes(name)) await instructions[name](rooted(text));
+  return image;
+}
+
+it("the Dockerfile's steps give a server that keeps its state, and that has the dashboard and the Redis client", async () => {
+  const root = temporaryFolder();
+  const { cwd, env, command } = await buildImage(root);
+  const port = await freePort();
+  const start = (...args) => {
+    const settings = {
+      ...env,
+      PATH: `${root}/usr/local/bin:${process.env.PATH}`,
+      SERVER_PORT: `${port}`,
+      SERVER_ADDRESS: '127.0.0.1',
+    };
+    return new Program(command[0], [...command.slice(1), ...args], { cwd, env: settings });
+  };
+  const first = start();
+  await printed(first, /Listening at/);
+  const request = {
+    method: 'POST',
+    headers: { 'content-type': 'application/json' },
+    body: JSON.stringify(registration('ORDERS', 'orders-1')),
+  };
+  expect((await fetch(`http://127.0.0.1:${port}/eureka/apps/ORDERS`, request)).status).toBe(204);
+  expect((await fetch(`http://127.0.0.1:${port}/eureka/muster/dashboard/assets/main.js`)).status).toBe(200);
+  expect(await first.stop()).toBe(0);
+
+  const second = start(`--muster.cluster.redis.url=redis://127.0.0.1:${await freePort()}`);
+  await printed(second, /var\/lib\/muster; instances restored: 1[^]*Out of step with Redis/);
+});
