@@ -36,7 +36,8 @@ const suite = (displayName, pattern, more = {}) => ({
 
 export default {
   testTimeout: 30_000,
-  maxWorkers: 2,
+  // The tests wait on sockets and timers for about half of their time.
+  maxWorkers: 3,
   projects: [
     suite('unit', '(apps|libs)'),
     suite('e2e', 'test/e2e'),

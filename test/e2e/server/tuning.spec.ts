@@ -3,7 +3,7 @@ import { createServer as createTlsServer } from 'node:https';
 import { gzipSync } from 'node:zlib';
 import { afterAll, afterEach, describe, expect, it } from '@jest/globals';
 import { loadConfiguration } from '#config';
-import { serverTlsOptions } from '#registry-server/security/server-tls';
+import { listenerTls } from '#registry-server/security/server-tls';
 import { selfSigned } from '../../support/certificates.js';
 import { eventually } from '../../support/eventually.js';
 import { FakeClock } from '../../support/fake-clock.js';
@@ -150,7 +150,8 @@ it('server.ssl.key-password opens an encrypted PEM key, and a wrong one is named
     certificatePrivateKey: identity.file('locked.pem', encrypted.toString()),
   };
   const optionsWith = (keyPassword: string) =>
-    serverTlsOptions(loadConfiguration({ options: { server: { ssl: { ...ssl, keyPassword } } }, env: {} }))!;
+    listenerTls(loadConfiguration({ options: { server: { ssl: { ...ssl, keyPassword } } }, env: {} }))!
+      .options;
   expect(() => createTlsServer(optionsWith('sesame'))).not.toThrow();
   expect(() => optionsWith('barley')).toThrow(/password/);
 });
