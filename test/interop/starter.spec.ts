@@ -53,6 +53,9 @@ describe.each(['oldest-service', 'spring-service'])('%s with the starter', (prog
     const startNode = (port: number) =>
       startMuster([`--eureka.client.service-url.defaultZone=${urls.join()}`], { port });
     const nodes = await Promise.all(ports.map(startNode));
+    // A client that finds no node ready falls back to polling, and counts as a poller.
+    for (const node of nodes)
+      await soon(async () => expect(await node.status('GET', 'muster/health')).toBe(200));
     const a = await startProvider('a', urls);
     const shop = await startSpring(program, 'shop', urls);
     expect(await getText(`${shop.url}/call/orders`)).toBe(pidOf(a));
