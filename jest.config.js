@@ -24,6 +24,7 @@ const shared = {
     '^path-to-regexp$': '<rootDir>/node_modules/path-to-regexp',
   },
   modulePathIgnorePatterns: ['<rootDir>/dist', '<rootDir>/.cache'],
+  testPathIgnorePatterns: ['/node_modules/', '/fixtures/'],
   setupFiles: ['reflect-metadata'],
 };
 

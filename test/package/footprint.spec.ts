@@ -101,7 +101,7 @@ describe.each(sampleHosts)('on $title', (host) => {
       return app.output.match(/^span .*/gm);
     });
     expect(spans.plain).toEqual([`span ${target.origin}/`]);
-    expect(spans.withMuster).toEqual(spans.plain);
+    expect(spans.withMuster).toEqual(['span call target', ...spans.plain]);
   });
 });
 

@@ -15,7 +15,8 @@ const OTHERS = {
   '@fastify/static': '*',
   '@grpc/grpc-js': '^1',
   '@grpc/proto-loader': '^0.8',
-  '@opentelemetry/api': '^1',
+  // The SDK names an upper bound for it.
+  '@opentelemetry/api': '~1.9',
   '@opentelemetry/instrumentation': '*',
   '@opentelemetry/instrumentation-http': '*',
   '@opentelemetry/instrumentation-undici': '*',
