@@ -15,12 +15,12 @@ const OTHERS = {
   '@fastify/static': '*',
   '@grpc/grpc-js': '^1',
   '@grpc/proto-loader': '^0.8',
-  // The SDK names an upper bound for it.
+  // These five must agree on the API's version, which their latest releases need not.
   '@opentelemetry/api': '~1.9',
-  '@opentelemetry/instrumentation': '*',
-  '@opentelemetry/instrumentation-http': '*',
-  '@opentelemetry/instrumentation-undici': '*',
-  '@opentelemetry/sdk-trace-node': '^2',
+  '@opentelemetry/instrumentation': '^0.223',
+  '@opentelemetry/instrumentation-http': '^0.223',
+  '@opentelemetry/instrumentation-undici': '^0.33',
+  '@opentelemetry/sdk-trace-node': '~2.12',
   '@vercel/ncc': '*',
   esbuild: '*',
   'reflect-metadata': '^0.2',
