@@ -6,7 +6,7 @@ import { join } from 'node:path';
 /** Outside the checkout, so that no import can fall back on its node_modules. */
 export const HOSTS_FOLDER = join(
   tmpdir(),
-  `muster-hosts-${createHash('sha256').update(process.cwd()).digest('hex').slice(0, 8)}`,
+  `muster-hosts-${createHash('sha256').update(process.cwd()).digest('hex').slice(0, 8)}-${process.version}`,
 );
 
 /** Such as `HOSTS=12,fastify` or `HOSTS=11.0.0,11,express,cjs`. What it does not mention stays whole. */
