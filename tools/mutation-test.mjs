@@ -15,8 +15,8 @@ const AREAS = {
   },
   security: {
     folder: 'libs/registry-server/security',
-    files: ['credentials', 'principal'],
-    specs: 'credentials',
+    files: ['credentials', 'roles.guard'],
+    specs: '*',
   },
   retries: {
     folder: 'libs/discovery-client/balancing/calling',
