@@ -97,3 +97,18 @@ describe('credentials', () => {
     expect(() => credentials({}, spring)).toThrow(/spring.security.user.password.*must be set/);
   });
 });
+
+describe('a password beyond ASCII', () => {
+  const nameFor = (password, encoding) =>
+    credentials({}, { name: 'olga', password }).authenticate(basic(`olga:${password}`, encoding))?.name;
+
+  it('may come as Latin-1 only if that loses nothing', () => {
+    expect([nameFor('pä', 'utf8'), nameFor('pä', 'latin1')]).toEqual(['olga', 'olga']);
+    expect([nameFor('pš', 'utf8'), nameFor('pš', 'latin1')]).toEqual(['olga', undefined]);
+  });
+
+  it('needs no apps beside a role that only reads', () => {
+    const users = [{ name: 'a', password: 'ä', roles: ['read'] }];
+    expect(credentials({ users }).authenticate(basic('a:ä'))?.name).toBe('a');
+  });
+});
