@@ -36,7 +36,8 @@ async function read(url, way) {
   const readAt = [];
   discovery.events$.subscribe(({ type }) => type === 'cache-refreshed' && readAt.push(performance.now()));
   delays.enable();
-  while (readAt.length < 2) await sleep(50);
+  // A stream that overtakes the first poll leaves it at one list.
+  while (readAt.length < 2 && !(performance.now() - readAt[0] > 10_000)) await sleep(50);
   assert.ok(discovery.getServices().length > 0);
   console.log(JSON.stringify([readAt[0] - began, delays.max / 1e6, process.resourceUsage().maxRSS / 1024]));
   process.exit();

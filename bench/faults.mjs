@@ -15,8 +15,8 @@ import {
 const CALLERS = 8;
 const PAUSE_MS = 100;
 const GIVE_UP_MS = 30_000;
-/** Long enough for Java's doubled lease, its eviction timer and the caches behind it. */
-const WINDOW_MS = 300_000;
+/** Spring's is long enough for Java's doubled lease, its eviction timer and the caches behind it. */
+const WINDOW_MS = { muster: 60_000, spring: 300_000 };
 
 /** `strike` gets the providers that are to fail. */
 const FAULTS = {
@@ -65,7 +65,7 @@ async function startFleet(side, size) {
   return { url, providers, origin, listed, stop };
 }
 
-async function measure({ url, providers, origin, listed }, { size, bad = 1, strike }) {
+async function measure({ url, providers, origin, listed }, { size, bad = 1, strike }, windowMs) {
   for (let tries = 0; (await listed().catch(() => [])).length < size; tries++) {
     if (tries > 600) throw new Error('The caller never saw the whole fleet.');
     await sleep(500);
@@ -87,7 +87,7 @@ async function measure({ url, providers, origin, listed }, { size, bad = 1, stri
   await sleep(10_000);
   result = { calls: 0, failed: 0, worstMs: 0 };
   const struckAt = performance.now();
-  endsAt = struckAt + WINDOW_MS;
+  endsAt = struckAt + windowMs;
   const struck = providers.slice(0, bad);
   await strike(struck, url);
   while (performance.now() < endsAt && result.delistedMs === undefined) {
@@ -107,7 +107,9 @@ for (const name of process.argv[2] ? [process.argv[2]] : Object.keys(SIDES)) {
   const fleets = [];
   for (const { size } of Object.values(FAULTS)) fleets.push(await startFleet(SIDES[name], size));
   await sleep(20_000);
-  const results = await Promise.all(Object.values(FAULTS).map((fault, n) => measure(fleets[n], fault)));
+  const results = await Promise.all(
+    Object.values(FAULTS).map((fault, n) => measure(fleets[n], fault, WINDOW_MS[name])),
+  );
   Object.keys(FAULTS).forEach((fault, n) => {
     const { calls, failed, worstMs, delistedMs } = results[n];
     const worst = worstMs >= GIVE_UP_MS ? `Over ${seconds(GIVE_UP_MS)}` : seconds(worstMs);

@@ -8,7 +8,7 @@ import { InMemoryDiscoveryClient } from '#discovery-client/testing/in-memory-dis
 import { fromBackup } from './backup-registry.js';
 import { CachedDiscoveryClient } from './cached-discovery-client.js';
 import { LocalRegistry } from './local-registry.js';
-import { inRemoteRegion } from './discovery.js';
+import { Discovery, inRemoteRegion } from './discovery.js';
 import { RegistryFetcher } from './registry-fetcher.js';
 
 const instance = (id, changes: Partial<Instance> = {}) => anInstance({ id, registeredAt: 1, ...changes });
@@ -331,6 +331,15 @@ describe('a large update', () => {
     expect(seen.length).toBeGreaterThan(100);
     expect([...new Set(seen), look()]).toEqual(['old 3 0', 'new,old 5 1500']);
     expect(await replaced).toEqual({ changed: 1502, removed: 0, retained: 0 });
+  });
+
+  it('is waited for at start-up, when it ends the first poll', async () => {
+    const local = slowCopy();
+    const connection = { http: { timeoutMs: 1000 } };
+    const discovery = new Discovery(local, connection, new ClientSettings(), {}, new FakeClock(), {});
+    discovery.firstFetch = async () => void local.replace(many('NEW', 1500));
+    await discovery.start(10_000).finally(() => discovery.stop());
+    expect(local.instancesOf('new')).toHaveLength(1500);
   });
 
   it('is not overtaken by a small one that follows it', async () => {

@@ -71,7 +71,8 @@ export class Discovery {
    */
   async start(patienceMs: number, backup?: BackupRegistry): Promise<void> {
     this.expiry = setInterval(() => void this.local.expire(), EXPIRY_INTERVAL_MS).unref();
-    const firstPoll = (this.firstPoll = this.firstFetch());
+    // A stream that overtakes the first poll ends it at once, but takes a while to fill a large copy.
+    const firstPoll = (this.firstPoll = this.firstFetch().finally(() => this.local.settled()));
     await withDeadline(patienceMs, () => firstPoll, this.stopping.signal).catch(() => undefined);
     if (backup && !this.local.isFilled && !this.stopping.signal.aborted) await this.fillFrom(backup);
     if (!this.settings.shouldEnforceFetchRegistryAtInit || this.local.isFilled) return;

@@ -81,6 +81,11 @@ export class LocalRegistry {
     return this.updating !== undefined;
   }
 
+  /** Resolves when the updates so far have taken effect. */
+  async settled(): Promise<void> {
+    await this.updating;
+  }
+
   /** Whatever their status, retained ones included. */
   get size(): number {
     let size = 0;

@@ -62,6 +62,7 @@ describe('an overdue attempt', () => {
   it.each([
     ['a PUT', PUT, {}],
     ['a POST', {}, {}],
+    ['a GET whose body is used up', { ...GET, canRepeat: () => false }, {}],
     ['a GET that must not repeat', { safe: true }, {}],
     ['a GET with retries off', GET, { 'spring.cloud.loadbalancer.retry.enabled': false }],
     [

@@ -3,6 +3,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import { describe, expect, it } from '@jest/globals';
+import { RetryBudget } from './retry-budget.js';
 import { balancing } from '../../../../test/support/balancing.js';
 
 const RETRY = 'spring.cloud.loadbalancer.retry';
@@ -62,6 +63,20 @@ describe('ServiceCaller', () => {
       expect([hosts.length, new Set(hosts).size]).toEqual([expected, expected]);
     },
   );
+
+  it('does not repeat a request that cannot be produced again', async () => {
+    expect(await orders().attempts(refused, { idempotent: true, canRepeat: () => false })).toHaveLength(1);
+  });
+
+  it('never returns to an instance that it has tried, and frees each answer that it replaces', async () => {
+    const { attempts } = orders({ 'muster.loadbalancer.strategy': 'random' }, 3);
+    const discarded = [];
+    for (let call = 0; call < 10; call++) {
+      const hosts = await attempts(503, { idempotent: true, discard: (status) => discarded.push(status) });
+      expect(new Set(hosts).size).toBe(3);
+    }
+    expect(discarded).toHaveLength(20);
+  });
 
   it('gives up after twelve refusals', async () => {
     expect(await orders({}, 50).attempts(refused)).toHaveLength(12);
@@ -135,5 +150,13 @@ describe("a caller's signal beside an attempt timeout", () => {
     await collectGarbage();
     longLived.abort('closing');
     expect([finished.deref(), inUse.reason]).toEqual([undefined, 'closing']);
+  });
+});
+
+describe('the retry budget', () => {
+  it('has a retry back ten seconds after it was spent, and no sooner', () => {
+    const budget = new RetryBudget(0, 0.1);
+    const times = [1000, 1001, 4000, 10_999, 11_000];
+    expect(times.map((now) => budget.trySpend(now))).toEqual([true, false, false, false, true]);
   });
 });
