@@ -65,7 +65,7 @@ function digestOf({ keyStore, privateKey, trustStore }: TlsStores): string {
 }
 
 /** The options for either end of a connection. Throws if a store is unusable, and never shows its content. */
-export function loadTls({ keyStore, privateKey, trustStore }: TlsStores): SecureContextOptions {
+function loadTls({ keyStore, privateKey, trustStore }: TlsStores): SecureContextOptions {
   return {
     ...(keyStore?.location && readIdentity(keyStore, privateKey)),
     ...(trustStore?.location && { ca: readTrusted(trustStore), allowPartialTrustChain: true }),

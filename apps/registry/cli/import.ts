@@ -7,7 +7,7 @@ const CONCURRENT_REQUESTS = 16;
 
 /** Copies what `muster instances --json` printed. Nothing is written unless the whole file can be read. */
 export async function importInstances(session: Session, path: string): Promise<void> {
-  const waiting = (await readInstances(path)).values();
+  const waiting = (await readExport(path)).values();
   const counts = { registered: 0, overrides: 0 };
   const work = async (): Promise<void> => {
     for (const instance of waiting) {
@@ -25,7 +25,7 @@ export async function importInstances(session: Session, path: string): Promise<v
     session.terminal.line(`Instances registered: ${counts.registered}. Overrides set: ${counts.overrides}.`);
 }
 
-async function readInstances(path: string): Promise<Instance[]> {
+async function readExport(path: string): Promise<Instance[]> {
   try {
     // PowerShell redirects output to UTF-16, and editors add a byte order mark.
     const list: unknown = JSON.parse(bodyText(await readFile(path)).trimStart());

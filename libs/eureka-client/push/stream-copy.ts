@@ -28,8 +28,7 @@ export class StreamCopy {
   }
 
   /** `beforeSync` is called just before a stream first writes to the copy. Resolves when the copy has it all. */
-  take(node: string, messages: readonly WatchMessage[], beforeSync: () => void): Promise<unknown> {
-    const updates: unknown[] = [];
+  take(node: string, messages: readonly WatchMessage[], beforeSync: () => void): Promise<void> {
     const live: (Instance | Removal)[] = [];
     const note = (change: Instance | Removal): unknown =>
       this.opening ? this.opening.changes.set(keyOf(change.app, change.id), change) : live.push(change);
@@ -40,24 +39,23 @@ export class StreamCopy {
         [...message.instances, ...(message.unreadable ?? [])].forEach(note);
       else if (message.type === 'put') note(message.instance);
       else if (message.type === 'remove') note({ ...message.instance, actionType: 'DELETED' });
-      else if (message.type === 'synced' && this.opening)
-        updates.push(...this.sync(this.opening, beforeSync));
+      else if (message.type === 'synced' && this.opening) this.sync(this.opening, beforeSync);
       if (!this.opening && 'position' in message) {
         this.position = message.position;
         this.fed = { node, at: this.clock.monotonicMs() };
       }
     }
-    if (live.length > 0) updates.push(this.local.apply(live.map(announced), true));
-    return Promise.all(updates);
+    if (live.length > 0) void this.local.apply(live.map(announced), true);
+    return this.local.settled();
   }
 
-  private sync({ node, hello, changes }: Opening, beforeSync: () => void): unknown[] {
+  private sync({ node, hello, changes }: Opening, beforeSync: () => void): void {
     const resumes = hello.start === 'resumed';
     if (this.local.isUpdating) this.position = undefined;
     if (resumes && !this.position) throw new Error('a poll overtook the stream');
     this.opening = undefined;
     beforeSync();
-    if (resumes) return [this.local.apply([...changes.values()].map(announced), true)];
+    if (resumes) return void this.local.apply([...changes.values()].map(announced), true);
     const { fed } = this;
     const isSameRun =
       hello.start === 'too-old' ||
@@ -65,11 +63,9 @@ export class StreamCopy {
     const listed = [...changes.values()].filter(
       (change): change is Instance => change.actionType !== 'DELETED',
     );
-    return [
-      this.local.replace(listed, isSameRun ? { mayHaveRestarted: false } : {}),
-      // What the stream itself saw leave is gone for certain, even after a restart.
-      listed.length < changes.size && this.local.confirmRemovals([...changes.values()]),
-    ];
+    void this.local.replace(listed, isSameRun ? { mayHaveRestarted: false } : {});
+    // What the stream itself saw leave is gone for certain, even after a restart.
+    if (listed.length < changes.size) void this.local.confirmRemovals([...changes.values()]);
   }
 }
 

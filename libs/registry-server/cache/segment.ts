@@ -27,7 +27,8 @@ const JOIN_BYTES_PER_CHUNK = 1024;
 const scratch = Buffer.allocUnsafeSlow(1 << 20);
 
 export function segmentOf(text: string | Buffer, gzip: boolean): Segment {
-  const plain = typeof text !== 'string' ? text : gzip ? borrowed(text) : Buffer.from(text);
+  const encode = gzip ? encodeInScratch : Buffer.from;
+  const plain = typeof text === 'string' ? encode(text) : text;
   if (!gzip) return { bytes: owned(plain), textLength: 0, crc: 0, shift: 0 };
   const bytes = owned(deflateRawSync(plain, DEFLATE));
   return { bytes, textLength: plain.length, crc: crc32(plain), shift: shiftOf(plain.length) };
@@ -105,6 +106,6 @@ function owned(view: Buffer): Buffer {
 }
 
 /** Valid until the next call. V8 collects the whole heap after every 64 MB of new buffers, however briefly they lived. */
-function borrowed(text: string): Buffer {
+function encodeInScratch(text: string): Buffer {
   return 3 * text.length <= scratch.length ? scratch.subarray(0, scratch.write(text)) : Buffer.from(text);
 }
