@@ -235,7 +235,10 @@ describe('key material', () => {
     `base64:${store}`,
     `file:${store}`,
   ];
-  const holdsKey = (text) => /[\w+/]{40}/.test(text.replace(/ at .*/g, ''));
+  const pieces = [body, base64(key), store].flatMap((secret) => secret.match(/[\w+/]{16}/g));
+  const holdsKey = (text) => pieces.some((piece) => text.includes(piece));
+
+  it('would be noticed in every form', () => expect(forms.filter((form) => !holdsKey(form))).toEqual([]));
 
   it.each([
     ['server.ssl.certificate'],
