@@ -4,20 +4,24 @@ import 'reflect-metadata';
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { get } from 'node:http';
+import { connect } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { Worker } from 'node:worker_threads';
 import { NestFactory } from '@nestjs/core';
 import { DiscoveryClient, DiscoveryClientModule } from 'nest-muster/client';
 import { filter, firstValueFrom } from 'rxjs';
 import { watchPath } from '#protocol';
 import { segmentOf } from '#registry-server/cache/segment';
 import { Driver } from './support/driver.mjs';
-import { fleetInstance, heartbeatOf, registrationOf } from './support/fleet.mjs';
+import { fleetInstance, registrationOf } from './support/fleet.mjs';
 import { startMuster } from './support/servers.mjs';
 import { figure, median, percentile, progress, table } from './support/stats.mjs';
 
 const [WATCHERS = 5000, ROUNDS = 30] = process.argv.slice(2).map(Number);
 const SINGLE_ROUNDS = 300;
 const KEPT_CHUNKS = 6;
+const KEPT_BYTES = 2048;
+const READ_BUFFER = Buffer.alloc(1 << 20);
 const JITTER_MS = 250;
 const PATIENCE_MS = 60_000;
 const PAST_CRASH_GRACE_MS = 4000;
@@ -33,25 +37,27 @@ const driver = new Driver(server.origin);
 class Watcher {
   constructor(n) {
     const { app, instanceId: id } = fleetInstance(n);
-    this.url = url + watchPath({ instance: { app, id } });
+    this.path = `/eureka/${watchPath({ instance: { app, id } })}`;
   }
 
   open(position) {
     this.chunks = [];
-    const headers = { 'accept-encoding': 'gzip', ...(position && { 'last-event-id': position }) };
-    const request = get(this.url, { agent: false, headers }, (reply) =>
-      reply.on('data', (bytes) => {
-        if (this.chunks.push({ bytes, at: performance.now() }) > KEPT_CHUNKS) this.chunks.shift();
-      }),
-    );
-    this.request = request.on('error', () => this.request === request && this.open(position));
+    const keepEnd = (length) => {
+      const bytes = Buffer.from(READ_BUFFER.subarray(Math.max(0, length - KEPT_BYTES), length));
+      if (this.chunks.push({ bytes, at: performance.now() }) > KEPT_CHUNKS) this.chunks.shift();
+    };
+    const { hostname: host, port } = new URL(url);
+    const socket = connect({ host, port, onread: { buffer: READ_BUFFER, callback: keepEnd } });
+    const resume = position ? `last-event-id: ${position}\r\n` : '';
+    socket.write(`GET ${this.path} HTTP/1.1\r\nhost: ${host}\r\naccept-encoding: gzip\r\n${resume}\r\n`);
+    this.socket = socket.on('error', () => this.socket === socket && this.open(position));
   }
 
   close() {
-    const { request } = this;
-    this.request = undefined;
+    const { socket } = this;
+    this.socket = undefined;
     this.chunks = [];
-    request.destroy();
+    socket.destroy();
   }
 
   arrivalOf(needle) {
@@ -98,19 +104,11 @@ async function registerOne(client) {
   return { began, ms };
 }
 
-/** Sends one heartbeat after another. The result stops that, and gives the time that each took. */
-function keepBeating() {
-  const [times, stop] = [[], new AbortController()];
-  const running = (async () => {
-    while (!stop.signal.aborted) {
-      const began = performance.now();
-      await driver.send(heartbeatOf(fleetInstance(0)));
-      times.push(performance.now() - began);
-      await sleep(20);
-    }
-    return times;
-  })();
-  return () => (stop.abort(), running);
+/** Times heartbeats in a thread that reads no stream. The result stops that, and gives the times. */
+async function keepBeating() {
+  const worker = new Worker(new URL('support/heartbeats.mjs', import.meta.url), { workerData: server.origin });
+  await once(worker, 'message');
+  return async () => (worker.postMessage('stop'), (await once(worker, 'message'))[0]);
 }
 
 await driver.register(0, WATCHERS);
@@ -164,17 +162,19 @@ const notes = [
 
 for (const [title, from] of [['resuming', position()], ['each with a snapshot']]) {
   progress(`Reconnecting, ${title}`);
+  const stopBeating = await keepBeating();
   const [began, textBefore] = [performance.now(), text.length];
   for (const watcher of watchers) {
     watcher.close();
     setTimeout(() => watcher.open(from), Math.random() * JITTER_MS);
   }
-  const stopBeating = keepBeating();
   addRow(
     `All reconnect at once, ${title}`,
     (await synced()).map((at) => at - began),
   );
-  addRow('A heartbeat meanwhile', await stopBeating());
+  const [kept, fresh] = await stopBeating();
+  addRow('A heartbeat meanwhile, on an open connection', kept);
+  addRow('The same, on a new connection', fresh);
   await sleep(PAST_CRASH_GRACE_MS);
   const changes = text.slice(textBefore).match(/^event: (put|remove)$/gm)?.length ?? 0;
   notes.push(
