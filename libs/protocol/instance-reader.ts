@@ -91,20 +91,18 @@ export function readInstance(fields: Fields, now: number): Instance {
 export function readMetadata(value: unknown, field: string): Metadata {
   const fields = readFields(value, field);
   if (!fields) return NOTHING;
-  const { '@class': marker } = fields;
-  // A spread makes every key an own property, so the assignments below are safe for `__proto__` too.
-  const copy = marker !== undefined && isTypeMarker(marker) ? withoutMarker(fields) : { ...fields };
-  const keys = Object.keys(copy);
-  for (const key of keys) {
-    const item = copy[key];
+  // Not a spread: V8 gives each frozen clone a hidden class of its own, which takes 300 bytes.
+  let copy: Record<string, string> | undefined;
+  for (const key of Object.keys(fields)) {
+    const item = fields[key];
+    if (key === '@class' && isTypeMarker(item)) continue;
     if (typeof item === 'object' && item !== null) wrongType(`${field} "${excerpt(key)}"`, 'text', item);
-    if (typeof item !== 'string' || item.length > SHARED_BY_PARSER) copy[key] = shared(String(item));
+    const value = typeof item === 'string' && item.length <= SHARED_BY_PARSER ? item : shared(String(item))!;
+    copy ??= {};
+    if (key === '__proto__') Object.defineProperty(copy, key, { value, enumerable: true });
+    else copy[key] = value;
   }
-  return keys.length === 0 ? NOTHING : (Object.freeze(copy) as Metadata);
-}
-
-function withoutMarker({ '@class': _marker, ...entries }: Fields): Record<string, unknown> {
-  return entries;
+  return copy ? Object.freeze(copy) : NOTHING;
 }
 
 /** Java writes the class of a map next to its entries. */
