@@ -7,11 +7,11 @@ import { get } from 'node:http';
 import { connect } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
+import { constants, deflateRawSync } from 'node:zlib';
 import { NestFactory } from '@nestjs/core';
 import { DiscoveryClient, DiscoveryClientModule } from 'nest-muster/client';
 import { filter, firstValueFrom } from 'rxjs';
 import { watchPath } from '#protocol';
-import { segmentOf } from '#registry-server/cache/segment';
 import { Driver } from './support/driver.mjs';
 import { fleetInstance, registrationOf } from './support/fleet.mjs';
 import { startMuster } from './support/servers.mjs';
@@ -70,14 +70,16 @@ class Watcher {
 
 /** When each watcher had the event. It looks late and seldom, so as not to delay what it measures. */
 async function arrivals(watchers, event) {
-  const needle = segmentOf(`${event}\n\n`, true).bytes;
+  const plain = Buffer.from(`${event}\n\n`);
+  // A short event may be stored as it is.
+  const needles = [plain, deflateRawSync(plain, { level: 5, finishFlush: constants.Z_SYNC_FLUSH })];
   const deadline = performance.now() + PATIENCE_MS;
   const times = [];
   for (let waiting = watchers; waiting.length > 0;) {
     assert.ok(performance.now() < deadline, `${waiting.length} watchers never got ${event.slice(0, 40)}`);
     await sleep(400);
     waiting = waiting.filter((watcher) => {
-      const at = watcher.arrivalOf(needle);
+      const at = watcher.arrivalOf(needles[0]) ?? watcher.arrivalOf(needles[1]);
       return at === undefined || void times.push(at);
     });
   }
@@ -106,7 +108,9 @@ async function registerOne(client) {
 
 /** Times heartbeats in a thread that reads no stream. The result stops that, and gives the times. */
 async function keepBeating() {
-  const worker = new Worker(new URL('support/heartbeats.mjs', import.meta.url), { workerData: server.origin });
+  const worker = new Worker(new URL('support/heartbeats.mjs', import.meta.url), {
+    workerData: server.origin,
+  });
   await once(worker, 'message');
   return async () => (worker.postMessage('stop'), (await once(worker, 'message'))[0]);
 }

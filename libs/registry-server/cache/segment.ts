@@ -17,6 +17,8 @@ export type Checksum = Pick<Segment, 'crc' | 'textLength'>;
 export const GZIP_HEADER: Buffer = Buffer.from([0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 0xff]);
 /** A sync flush ends on a byte boundary without ending the stream, so another segment can follow. */
 const DEFLATE = { level: 5, finishFlush: constants.Z_SYNC_FLUSH };
+/** So short a text does not shrink, and zlib takes 0.2 ms to find that out. */
+const STORED_BYTES = 128;
 const CRC_POLYNOMIAL = 0xedb88320;
 /** The polynomials 1 and x^8, in the reversed bit order of CRC-32. */
 const ONE = 1 << 31;
@@ -30,7 +32,7 @@ export function segmentOf(text: string | Buffer, gzip: boolean): Segment {
   const encode = gzip ? encodeInScratch : Buffer.from;
   const plain = typeof text === 'string' ? encode(text) : text;
   if (!gzip) return { bytes: owned(plain), textLength: 0, crc: 0, shift: 0 };
-  const bytes = owned(deflateRawSync(plain, DEFLATE));
+  const bytes = owned(plain.length <= STORED_BYTES ? stored(plain) : deflateRawSync(plain, DEFLATE));
   return { bytes, textLength: plain.length, crc: crc32(plain), shift: shiftOf(plain.length) };
 }
 
@@ -53,6 +55,11 @@ export function joinBody(
   const length = chunks.reduce((sum, chunk) => sum + chunk.length, 0);
   const small = length <= JOIN_BYTES + JOIN_BYTES_PER_CHUNK * chunks.length;
   return { chunks: small ? [Buffer.concat(chunks, length)] : chunks, length, gzip };
+}
+
+/** The empty block is what a sync flush ends with. Go's reader holds the text back until it comes. */
+function stored(text: Buffer): Buffer {
+  return Buffer.concat([storedBlockHeader(text, false), text, storedBlockHeader(Buffer.alloc(0), false)]);
 }
 
 function storedBlockHeader(content: Buffer, final: boolean): Buffer {

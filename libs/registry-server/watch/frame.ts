@@ -1,14 +1,17 @@
 import { encodeWatchMessage, type WatchMessage } from '#protocol';
 import { type Checksum, extended, GZIP_HEADER, gzipEnd, type Segment, segmentOf } from '../cache/segment.js';
 
-/** One message. It is encoded when first wanted, once in each coding, however many watchers get it. */
+/** Up to here, copying a frame is cheaper than a write of its own. */
+const JOIN_BYTES_PER_FRAME = 4096;
+
+/** Messages that go out together. It is encoded when first wanted, once in each coding, however many watchers get it. */
 export class Frame {
-  /** The plain text takes the message's place, so that a frame does not keep old instances alive. */
-  private content: WatchMessage | Segment;
+  /** The plain text takes the messages' place, so that a frame does not keep old instances alive. */
+  private content: WatchMessage[] | Segment;
   private deflated: Segment | undefined;
 
-  constructor(message: WatchMessage) {
-    this.content = message;
+  constructor(...messages: WatchMessage[]) {
+    this.content = messages;
   }
 
   isEncoded(gzip: boolean): boolean {
@@ -18,9 +21,13 @@ export class Frame {
   segment(gzip: boolean): Segment {
     const { content } = this;
     if ('bytes' in content) return gzip ? (this.deflated ??= segmentOf(content.bytes, true)) : content;
-    if (gzip) return (this.deflated ??= segmentOf(encodeWatchMessage(content), true));
-    return (this.content = segmentOf(encodeWatchMessage(content), false));
+    if (gzip) return (this.deflated ??= segmentOf(textOf(content), true));
+    return (this.content = segmentOf(textOf(content), false));
   }
+}
+
+function textOf(messages: readonly WatchMessage[]): string {
+  return messages.reduce((text, message) => text + encodeWatchMessage(message), '');
 }
 
 /** Turns shared frames into one watcher's body: as they are, or as one gzip member that is readable as it comes. */
@@ -42,16 +49,19 @@ export class FrameJoiner {
     if (this.gzip) this.checksum = extended(this.checksum, segment);
   }
 
-  take(): Buffer {
+  take(): Buffer[] {
     const { chunks } = this;
     this.chunks = [];
     this.pendingBytes = 0;
-    return chunks.length === 1 ? chunks[0]! : Buffer.concat(chunks);
+    const length = chunks.reduce((sum, chunk) => sum + chunk.length, 0);
+    return chunks.length > 1 && length <= JOIN_BYTES_PER_FRAME * chunks.length
+      ? [Buffer.concat(chunks)]
+      : chunks;
   }
 
   /** The last bytes of the body. */
   finish(): Buffer {
     if (this.gzip) this.chunks.push(gzipEnd(Buffer.alloc(0), this.checksum));
-    return this.take();
+    return Buffer.concat(this.take());
   }
 }

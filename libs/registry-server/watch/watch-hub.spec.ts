@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import { gunzipSync } from 'node:zlib';
 import { describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
@@ -125,18 +126,34 @@ describe('the hub', () => {
     expect(third.writes[1]).toBe(fourth.writes[1]);
   });
 
+  it('merges a compressed snapshot of everything into shared writes, with the same messages', () => {
+    const { open, add, flush } = node();
+    const random = (n: number) => createHash('sha512').update(`${n}`).digest('hex');
+    for (let n = 0; n < 2000; n++) add(`i${n}`, { app: `APP${n % 150}`, metadata: { noise: random(n) } });
+    const [plain, first, second] = [open(), open({ gzip: true }), open({ gzip: true })];
+    const filtered = open({ gzip: true, services: ['app7'] });
+    flush();
+    expect(first.take()).toEqual(plain.take());
+    expect(first.writes.length).toBeLessThan(20);
+    expect(first.writes.filter((bytes) => second.writes.includes(bytes)).length).toBeGreaterThan(6);
+    expect(filtered.take().map(({ type }) => type)).toEqual(['hello', 'snapshot', 'synced']);
+  });
+
   it('writes no more of a snapshot than the reader takes, and yields when its time is up', () => {
     const { core, hub, open, add, flush } = node();
     for (let n = 0; n < 1000; n++) add(`i${n}`);
     const sink = open();
     sink.paused = true;
     flush();
-    expect(sink.writes).toHaveLength(1);
-    expect(sink.writes[0]!.length).toBeLessThan(140_000);
+    const written = () => Buffer.concat(sink.writes).length;
+    expect(written()).toBeGreaterThan(0);
+    expect(written()).toBeLessThan(140_000);
     sink.resume();
     sink.write = (bytes) => (core.clock.advance(5), sink.writes.push(bytes) > 0);
+    const before = written();
     expect(hub.pump()).toBe(true);
-    expect(sink.writes).toHaveLength(2);
+    expect(written() - before).toBeGreaterThan(0);
+    expect(written() - before).toBeLessThan(140_000);
     flush();
     expect(
       sink.take().flatMap((message) => (message.type === 'snapshot' ? message.instances : [])),

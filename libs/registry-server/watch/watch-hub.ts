@@ -161,7 +161,7 @@ export class WatchHub {
       const hasRoom = history.shareAfter(snapshot.cursor) <= 0.5;
       if (hasRoom && replay <= Math.max(MIN_REPLAY, table.size / 4)) return snapshot;
     }
-    return (this.snapshot = new Snapshot(table.entries(), history.latest));
+    return (this.snapshot = new Snapshot(table, history.latest));
   }
 
   private readonly marks: Marks = (type, cursor) => {

@@ -78,16 +78,17 @@ export class Watcher {
   }
 
   /** Left to itself, a response holds what is written until the next tick. */
-  private writeNow(bytes: Buffer): boolean {
+  private writeNow(chunks: readonly Buffer[]): boolean {
     this.sink.cork?.();
-    const hasRoom = this.sink.write(bytes);
+    let hasRoom = true;
+    for (const chunk of chunks) hasRoom = this.sink.write(chunk);
     this.sink.uncork?.();
     return hasRoom;
   }
 
   private advance(history: History): boolean {
-    const { interest } = this.subscription;
-    const slice = this.snapshot?.slice(this.nextSlice++);
+    const { interest, gzip } = this.subscription;
+    const slice = this.snapshot?.[gzip && !interest ? 'merged' : 'byName'].at(this.nextSlice++);
     if (slice) {
       if (concerns(interest, slice.names)) this.joiner.add(slice.frame);
       return true;
