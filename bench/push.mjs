@@ -71,15 +71,16 @@ class Watcher {
 /** When each watcher had the event. It looks late and seldom, so as not to delay what it measures. */
 async function arrivals(watchers, event) {
   const plain = Buffer.from(`${event}\n\n`);
-  // A short event may be stored as it is.
-  const needles = [plain, deflateRawSync(plain, { level: 5, finishFlush: constants.Z_SYNC_FLUSH })];
+  // A short event may be stored as it is, and releases differ in their level.
+  const deflated = (level) => deflateRawSync(plain, { level, finishFlush: constants.Z_SYNC_FLUSH });
+  const needles = [plain, deflated(3), deflated(5)];
   const deadline = performance.now() + PATIENCE_MS;
   const times = [];
   for (let waiting = watchers; waiting.length > 0;) {
     assert.ok(performance.now() < deadline, `${waiting.length} watchers never got ${event.slice(0, 40)}`);
     await sleep(400);
     waiting = waiting.filter((watcher) => {
-      const at = watcher.arrivalOf(needles[0]) ?? watcher.arrivalOf(needles[1]);
+      const at = needles.reduce((found, needle) => found ?? watcher.arrivalOf(needle), undefined);
       return at === undefined || void times.push(at);
     });
   }

@@ -1,4 +1,4 @@
-import { constants, crc32, deflateRawSync } from 'node:zlib';
+import { constants, crc32, deflateRawSync, type ZlibOptions } from 'node:zlib';
 import type { CachedBody } from './document.js';
 
 /** A run of a document's text, ready to be joined with others without being read again. */
@@ -15,8 +15,11 @@ export interface Segment {
 export type Checksum = Pick<Segment, 'crc' | 'textLength'>;
 
 export const GZIP_HEADER: Buffer = Buffer.from([0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 0xff]);
-/** A sync flush ends on a byte boundary without ending the stream, so another segment can follow. */
-const DEFLATE = { level: 5, finishFlush: constants.Z_SYNC_FLUSH };
+/**
+ * A sync flush ends on a byte boundary without ending the stream, so another segment can follow. Higher levels take
+ * twice the time, for lists that are a tenth smaller.
+ */
+const DEFLATE: ZlibOptions = { level: 3, finishFlush: constants.Z_SYNC_FLUSH };
 /** So short a text does not shrink, and zlib takes 0.2 ms to find that out. */
 const STORED_BYTES = 128;
 const CRC_POLYNOMIAL = 0xedb88320;
