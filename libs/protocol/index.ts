@@ -4,6 +4,7 @@ export * from './decode.js';
 export * from './encode.js';
 export * from './errors.js';
 export { clampTimestamp, readTimestamp } from './fields.js';
+export { interned } from './interned.js';
 export { instanceJson } from './json-writer.js';
 export { checkInstance, checkMetadata, isValidName, LIMITS } from './limits.js';
 export * from './node-status.js';

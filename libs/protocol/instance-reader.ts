@@ -13,21 +13,7 @@ import {
   wrongType,
 } from './fields.js';
 import type { ActionType, DataCenter, Instance, Metadata } from './instance.js';
-
-const MAX_ENTRIES = 8192;
-const MAX_LENGTH = 512;
-
-const texts = new Map<string, string>();
-
-/** Lets equal texts be one string in memory. A full pool starts afresh, which loses nothing but sharing. */
-function shared(text: string | undefined): string | undefined {
-  if (!text || text.length > MAX_LENGTH) return text;
-  const known = texts.get(text);
-  if (known !== undefined) return known;
-  if (texts.size >= MAX_ENTRIES) texts.clear();
-  texts.set(text, text);
-  return text;
-}
+import { interned } from './interned.js';
 
 const ACTION_TYPES: readonly ActionType[] = ['ADDED', 'MODIFIED', 'DELETED'];
 const DATA_CENTER_NAMES: readonly DataCenter['name'][] = ['MyOwn', 'Amazon', 'Netflix'];
@@ -51,7 +37,7 @@ export function readInstance(fields: Fields, now: number): Instance {
   const id = readText(fields.instanceId, 'instanceId') ?? idFromMetadata(metadata, hostName);
   return {
     id: id || dataCenter.metadata?.['instance-id'] || hostName,
-    app: shared(readText(fields.app, 'app')?.toUpperCase()) ?? '',
+    app: interned(readText(fields.app, 'app')?.toUpperCase()) ?? '',
     hostName,
     ipAddr: readText(fields.ipAddr, 'ipAddr') ?? '',
     status: readStatus(fields.status, 'status') ?? 'UP',
@@ -76,15 +62,15 @@ export function readInstance(fields: Fields, now: number): Instance {
     lastUpdatedAt: readTimestamp(fields.lastUpdatedTimestamp, 'lastUpdatedTimestamp') ?? now,
     lastDirtyAt: readTimestamp(fields.lastDirtyTimestamp, 'lastDirtyTimestamp') ?? now,
     sid: sid === 'na' || sid === 'unknown' ? undefined : sid,
-    appGroupName: shared(readText(fields.appGroupName, 'appGroupName')?.toUpperCase()),
+    appGroupName: interned(readText(fields.appGroupName, 'appGroupName')?.toUpperCase()),
     homePageUrl: readText(fields.homePageUrl, 'homePageUrl'),
     statusPageUrl: readText(fields.statusPageUrl, 'statusPageUrl'),
     healthCheckUrl: readText(fields.healthCheckUrl, 'healthCheckUrl'),
     secureHealthCheckUrl: readText(fields.secureHealthCheckUrl, 'secureHealthCheckUrl'),
-    vipAddress: shared(readText(fields.vipAddress, 'vipAddress')),
-    secureVipAddress: shared(readText(fields.secureVipAddress, 'secureVipAddress')),
+    vipAddress: interned(readText(fields.vipAddress, 'vipAddress')),
+    secureVipAddress: interned(readText(fields.secureVipAddress, 'secureVipAddress')),
     actionType: readWord(fields.actionType, 'actionType', ACTION_TYPES),
-    asgName: shared(readText(fields.asgName, 'asgName')),
+    asgName: interned(readText(fields.asgName, 'asgName')),
   };
 }
 
@@ -97,7 +83,7 @@ export function readMetadata(value: unknown, field: string): Metadata {
     const item = fields[key];
     if (key === '@class' && isTypeMarker(item)) continue;
     if (typeof item === 'object' && item !== null) wrongType(`${field} "${excerpt(key)}"`, 'text', item);
-    const value = typeof item === 'string' && item.length <= SHARED_BY_PARSER ? item : shared(String(item))!;
+    const value = typeof item === 'string' && item.length <= SHARED_BY_PARSER ? item : interned(String(item));
     copy ??= {};
     if (key === '__proto__') Object.defineProperty(copy, key, { value, enumerable: true });
     else copy[key] = value;

@@ -2,6 +2,7 @@ import {
   instanceFromJson,
   instanceJson,
   type InstanceStatus,
+  interned,
   InvalidDocumentError,
   isInstanceStatus,
 } from '#protocol';
@@ -55,7 +56,7 @@ function text(value: unknown, name: string): string {
 function nodeName(value: unknown): string {
   const name = text(value, 'node');
   if (name.length > 128) throw invalid('node');
-  return name;
+  return interned(name);
 }
 
 function time(value: unknown, name: string): number {
