@@ -1,7 +1,7 @@
 import type { Slicer } from '#common';
 import {
   checkInstance,
-  decodeApplications,
+  decodeApplicationsInSteps,
   type Instance,
   instancesIn,
   type InstanceStatus,
@@ -61,7 +61,7 @@ export class StateTransfer {
   /** False when the peer lists nothing, as an Eureka node does that has only just started. */
   async fromEureka(link: Link): Promise<boolean> {
     const { text } = await link.send({ method: 'GET', path: 'apps/', timeoutMs: EUREKA_LIST_TIMEOUT_MS });
-    const document = decodeApplications(text, 'json');
+    const document = await this.slicer.run(decodeApplicationsInSteps([Buffer.from(text)]));
     const instances = instancesIn(document);
     for (const { app, id, problem } of unreadableIn(document)) this.relay.warn(`${app}/${id}: ${problem}`);
     await this.slicer.forEach(instances, (instance) => {
