@@ -3,6 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterEach, describe, expect, it, jest } from '@jest/globals';
+import { Redis } from 'ioredis';
 import { Cluster } from '#registry-server/cluster/shared/cluster';
 import { MAX_QUEUED_WRITES } from '#registry-server/cluster/redis/outbox';
 import { whenOpen } from '../../support/cluster-contract.js';
@@ -218,9 +219,10 @@ describe('a node that falls behind the trimmed stream', () => {
 describe('a saved file', () => {
   const HOUR_MS = 3_600_000;
 
-  it('is served by a node that starts while Redis is down, but not by one that Redis turns away', async () => {
+  it('is served by a node that starts while Redis is down or full, but not by one with a wrong login', async () => {
     const dir = mkdtempSync(join(tmpdir(), 'muster-'));
     const redis = await startRedis();
+    const admin = new Redis(redis.port, '127.0.0.1', { protocol: 2 });
     const withFile = { 'muster.storage.dir': dir };
     try {
       const first = await openNode(redis.url, {}, withFile);
@@ -235,6 +237,12 @@ describe('a saved file', () => {
       expect(await turnedAway.status('GET', 'apps')).toBe(403);
       await turnedAway.close();
 
+      await admin.config('SET', 'maxclients', 1);
+      const crowdedOut = await openNode(redis.url, {}, withFile);
+      await expectHealth([crowdedOut], { status: 'DEGRADED', state: 'unreachable' });
+      await crowdedOut.close();
+      await admin.config('SET', 'maxclients', 1000);
+
       const link = await linkTo(redis);
       link.cut();
       const alone = await openNode(link.url, {}, withFile);
@@ -246,6 +254,7 @@ describe('a saved file', () => {
       await expectListed([alone, other], { ...wanted, new: 'UP' });
       await expectHealth([alone], { status: 'UP' });
     } finally {
+      admin.disconnect();
       await stopEverything();
       rmSync(dir, { recursive: true });
     }

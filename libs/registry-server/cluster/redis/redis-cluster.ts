@@ -21,7 +21,7 @@ const DRAIN_LIMIT_MS = 2000;
 /** Without an answer for so long Redis counts as unreachable, though the session may yet survive. */
 const OVERDUE_MS = 2000;
 /** Redis is there, and this node's settings are wrong. Serving alone would hide that, and split the registry. */
-const MISCONFIGURED = /^(WRONGPASS|NOAUTH|NOPERM|LAYOUT|ERR)\b|certificate|SSL/;
+const MISCONFIGURED = /^(WRONGPASS|NOAUTH|NOPERM|LAYOUT|ERR(?! max number of clients))\b|certificate|SSL/;
 
 export interface RedisRules extends StoreRules {
   readonly startWait: number;
