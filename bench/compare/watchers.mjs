@@ -12,6 +12,8 @@ import { startEtcd } from './etcd.mjs';
 
 const PAUSE_MS = 5;
 const SETTLE_MS = 2000;
+/** V8 gives back what a start took only after it has been idle for a while. */
+const IDLE_MS = 45_000;
 
 async function startScript(name) {
   const port = await freePort();
@@ -105,6 +107,8 @@ export async function watchersReport({ small, watchers, writes }) {
   const memory = async () => (await sleep(SETTLE_MS), stores.map(({ server }) => server.residentMb()));
   const empty = await memory();
   const nestMb = nest.residentMb();
+  await sleep(IDLE_MS);
+  const [idle, idleNestMb] = [await memory(), nest.residentMb()];
   await nest.stop();
   for (const store of stores) await load(store, small);
   const loaded = await memory();
@@ -122,8 +126,9 @@ export async function watchersReport({ small, watchers, writes }) {
       'The same, 99th percentile (ms)',
       many.map((delays) => percentile(delays, 0.99)),
     ),
-    row('Resident memory, empty (MB)', empty),
+    row('Resident memory, empty, just started (MB)', empty),
+    row(`The same, ${IDLE_MS / 1000} s later`, idle),
     row(`Resident memory, ${figure(small)} instances (MB)`, loaded),
   ];
-  return `${table(rows)}\n\nAn empty Nest app on Express took ${figure(nestMb)} MB.`;
+  return `${table(rows)}\n\nAn empty Nest app on Express took ${figure(nestMb)} MB just started, and ${figure(idleNestMb)} MB later.`;
 }

@@ -1,0 +1,71 @@
+// How long a Nest app's event loop is held while its client reads a large registry, by poll and by stream.
+// Usage: node bench/client-read.mjs [instances], after a build. BENCH_CLIENT names another build's client entry.
+import 'reflect-metadata';
+import assert from 'node:assert/strict';
+import { execFile } from 'node:child_process';
+import { monitorEventLoopDelay } from 'node:perf_hooks';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { promisify } from 'node:util';
+import { NestFactory } from '@nestjs/core';
+import { Driver } from './support/driver.mjs';
+import { startMuster } from './support/servers.mjs';
+import { figure, median, table } from './support/stats.mjs';
+
+const RUNS = 3;
+/** Each way ends with a second whole list, which replaces the first. */
+const WAYS = {
+  Poll: { 'muster.client.push': false, 'eureka.client.disable-delta': true },
+  'Poll, then stream': {},
+};
+
+async function read(url, way) {
+  const { DiscoveryClient, DiscoveryClientModule } = await import(
+    process.env.BENCH_CLIENT ?? 'nest-muster/client'
+  );
+  const client = { serviceUrl: { defaultZone: url }, registerWithEureka: false };
+  const options = {
+    eureka: { client: { ...client, registryFetchIntervalSeconds: way === 'Poll' ? 4 : 30 } },
+    'muster.client.startup-wait': 0,
+    ...WAYS[way],
+  };
+  const host = { module: class Caller {}, imports: [DiscoveryClientModule.forRoot(options)] };
+  const app = await NestFactory.createApplicationContext(host, { logger: false });
+  const discovery = app.get(DiscoveryClient);
+  const delays = monitorEventLoopDelay({ resolution: 1 });
+  const began = performance.now();
+  const readAt = [];
+  discovery.events$.subscribe(({ type }) => type === 'cache-refreshed' && readAt.push(performance.now()));
+  delays.enable();
+  // A stream that overtakes the first poll leaves it at one list.
+  while (readAt.length < 2 && !(performance.now() - readAt[0] > 10_000)) await sleep(50);
+  assert.ok(discovery.getServices().length > 0);
+  console.log(JSON.stringify([readAt[0] - began, delays.max / 1e6, process.resourceUsage().maxRSS / 1024]));
+  process.exit();
+}
+
+if (process.argv[2] === 'read') await read(...process.argv.slice(3));
+
+const size = Number(process.argv[2] ?? 100_000);
+const server = await startMuster({ args: ['--muster.storage.enabled=false'] });
+const driver = new Driver(server.origin);
+await driver.register(0, size);
+await driver.fetchAll();
+const rows = [
+  [
+    `${figure(size)} instances`,
+    'First list (ms)',
+    'Longest stall (ms)',
+    'In the worst run',
+    'Peak memory (MB)',
+  ],
+];
+for (const way of Object.keys(WAYS)) {
+  const args = ['--import', '/tmp/t/gc.mjs', process.argv[1], 'read', `${server.origin}/eureka/`, way];
+  const runs = [];
+  while (runs.length < RUNS)
+    runs.push(JSON.parse((await promisify(execFile)(process.execPath, args, { timeout: 120_000 })).stdout));
+  const [lists, stalls, peaks] = runs[0].map((_, column) => runs.map((run) => run[column]));
+  rows.push([way, ...[median(lists), median(stalls), Math.max(...stalls), median(peaks)].map(figure)]);
+}
+console.log(table(rows));
+process.exit();
