@@ -2,7 +2,7 @@ import { createHash, createPrivateKey, type KeyObject, X509Certificate } from 'n
 import { readFileSync } from 'node:fs';
 import { createSecureContext, type SecureContextOptions } from 'node:tls';
 import { mayHoldKey } from '#config';
-import { messageOf } from './log.js';
+import { type Log, messageOf } from './log.js';
 import { Pkcs12, WRONG_PASSWORD } from './pkcs12.js';
 
 /** PEM or PKCS12, as the settings name it. */
@@ -30,23 +30,23 @@ const JKS_MAGIC = /^(feedfeed|cececece)/;
 const DER_SEQUENCE = 0x30;
 const PEM_BLOCK = /-----BEGIN ([A-Z\d ]+)-----([^]*?)-----END \1-----/g;
 
-/** Gives the options by the files as they are now. `onProblem` hears once of each change that cannot be used. */
-export type CurrentTls = (onProblem?: (error: unknown) => void) => SecureContextOptions;
+/** Gives the options by the files as they are now. */
+export type CurrentTls = () => SecureContextOptions;
 
 /**
  * Throws as `loadTls` does. Afterwards the last usable options stay in force, as the same object, since a
- * certificate and its key are seldom replaced in the same instant.
+ * certificate and its key are seldom replaced in the same instant. Each change that cannot be used is logged once.
  */
-export function reloadingTls(stores: TlsStores): CurrentTls {
+export function reloadingTls(stores: TlsStores, log: Log | undefined): CurrentTls {
   let digest = digestOf(stores);
   let options = loadTls(stores);
-  return (onProblem) => {
+  return () => {
     const known = digest;
     digest = digestOf(stores);
     try {
       if (digest !== known) options = loadTls(stores);
     } catch (error) {
-      onProblem?.(error);
+      log?.warn(`${messageOf(error)}. The previous certificate stays in use.`);
     }
     return options;
   };

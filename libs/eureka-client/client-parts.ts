@@ -69,6 +69,7 @@ export class ClientParts {
         identity,
         Math.random,
         () => this.tokens?.getToken(),
+        log,
       ));
       const { api, http } = connection;
       if (registers)

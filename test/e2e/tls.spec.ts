@@ -303,7 +303,9 @@ describe('renewed files', () => {
     await new Promise<void>((resolve) => server.listen(0, '127.0.0.1', resolve));
     const tls = { trustStore: storeFile('root.pem'), keyStore: save('own.pem', EC.cert + EC.key) };
     const configuration = loadConfiguration({ options: { eureka: { client: { tls } } }, env: {} });
-    const http = new HttpTransport(httpOptionsFrom(configuration, { name: 'test' }));
+    const warnings = [];
+    const log = { log() {}, warn: (line) => warnings.push(line) };
+    const http = new HttpTransport(httpOptionsFrom(configuration, { name: 'test' }, log));
     const [url] = ServiceUrl.parseList(`https://127.0.0.1:${(server.address() as any).port}/eureka/`);
     try {
       for (const next of ['half a file', CLIENTS.rsa.cert + CLIENTS.rsa.key, '']) {
@@ -311,6 +313,9 @@ describe('renewed files', () => {
         save('own.pem', next);
       }
       expect(names).toEqual(['ec', 'ec', 'rsa']);
+      expect(warnings).toEqual([
+        expect.stringMatching(/own.pem as eureka.client.tls.key-store: .* stays in use/),
+      ]);
     } finally {
       await http.close();
       server.close();

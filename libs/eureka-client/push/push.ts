@@ -9,7 +9,6 @@ import type { OwnInstance } from '../registration/own-instance.js';
 import type { Registrar } from '../registration/registrar.js';
 import type { ClientSettings } from '../settings/client-settings.js';
 import { LifecycleSettings, PushSettings } from '../settings/lifecycle-settings.js';
-import { httpOptionsFrom } from '../transport/http-options.js';
 import { HttpTransport } from '../transport/http-transport.js';
 import type { OutageLog } from '../transport/outage-log.js';
 import { RegistryApi } from '../transport/registry-api.js';
@@ -76,11 +75,10 @@ export class Push implements StreamListener {
     private readonly poller: RegistryPoller | undefined,
     clock: Clock,
   ) {
-    const { configuration, own, local, client, registrar } = parts;
+    const { local, client, registrar } = parts;
     const narrow = (this.narrow = client instanceof FilteredDiscoveryClient ? client : undefined);
-    const options = httpOptionsFrom(configuration, { name: 'DefaultClient', id: own.record.ipAddr });
-    this.maxSnapshotBytes = options.maxResponseBytes;
-    this.http = new HttpTransport({ ...options, token: connection.token });
+    this.maxSnapshotBytes = connection.httpOptions.maxResponseBytes;
+    this.http = new HttpTransport(connection.httpOptions);
     this.supervisor = new StreamSupervisor(this.http, connection.urls, this, clock, Math.random);
     this.copy = new StreamCopy(local, clock);
     connection.offers.offers$.subscribe((server) => this.supervisor.start(server));

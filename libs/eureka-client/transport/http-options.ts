@@ -3,7 +3,7 @@ import { ClientSettings } from '../settings/client-settings.js';
 import { AccessSettings, TimeoutSettings, TlsSettings } from '../settings/transport-settings.js';
 import type { HttpOptions } from './http-transport.js';
 import { basicAuthorization } from './service-url.js';
-import { type CurrentTls, reloadingTls } from '#common';
+import { type CurrentTls, type Log, reloadingTls } from '#common';
 
 /** Who is calling, for the registry's logs and rate limiter. */
 export interface Identity {
@@ -16,6 +16,7 @@ export interface Identity {
 export function httpOptionsFrom(
   configuration: Configuration,
   identity: Identity = { name: 'DefaultClient' },
+  log?: Log,
 ): HttpOptions {
   const client = configuration.bind(ClientSettings);
   const access = configuration.bind(AccessSettings);
@@ -35,7 +36,7 @@ export function httpOptionsFrom(
       ...(client.allowRedirects && { 'x-discovery-allowredirect': 'true' }),
     },
     authorization: authorizationOf(access),
-    tls: tlsOf(configuration.bind(TlsSettings), access),
+    tls: tlsOf(configuration.bind(TlsSettings), access, log),
     proxy: proxyOf(client),
   };
 }
@@ -47,23 +48,34 @@ function authorizationOf({ token, username, password }: AccessSettings): string 
   return username ? basicAuthorization(username, password ?? '') : undefined;
 }
 
-function tlsOf(tls: TlsSettings, { tlsKeyFile }: AccessSettings): CurrentTls | undefined {
+function tlsOf(
+  tls: TlsSettings,
+  { tlsKeyFile }: AccessSettings,
+  log: Log | undefined,
+): CurrentTls | undefined {
   if (!tls.enabled) return undefined;
   if (tlsKeyFile && !tls.keyStore)
     throw new Error(
       'muster.client.tls-key-file is set, so name its certificate in eureka.client.tls.key-store.',
     );
   const { keyStore, keyStorePassword, keyPassword, trustStore, trustStorePassword } = tls;
-  return reloadingTls({
-    keyStore: {
-      key: 'eureka.client.tls.key-store',
-      location: keyStore,
-      password: keyStorePassword,
-      keyPassword,
+  return reloadingTls(
+    {
+      keyStore: {
+        key: 'eureka.client.tls.key-store',
+        location: keyStore,
+        password: keyStorePassword,
+        keyPassword,
+      },
+      privateKey: { key: 'muster.client.tls-key-file', location: tlsKeyFile },
+      trustStore: {
+        key: 'eureka.client.tls.trust-store',
+        location: trustStore,
+        password: trustStorePassword,
+      },
     },
-    privateKey: { key: 'muster.client.tls-key-file', location: tlsKeyFile },
-    trustStore: { key: 'eureka.client.tls.trust-store', location: trustStore, password: trustStorePassword },
-  });
+    log,
+  );
 }
 
 function proxyOf({

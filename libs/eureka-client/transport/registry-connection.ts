@@ -2,11 +2,11 @@ import type { Configuration } from '#config';
 import { StreamOffers } from './stream-offers.js';
 import { LifecycleSettings } from '../settings/lifecycle-settings.js';
 import { FailoverSettings } from '../settings/transport-settings.js';
-import type { Clock, Random } from '#common';
+import type { Clock, Log, Random } from '#common';
 import type { Transport } from './exchange.js';
 import { FailoverTransport, SessionTransport } from './failover-transport.js';
 import { httpOptionsFrom, type Identity } from './http-options.js';
-import { HttpTransport, type TokenSource } from './http-transport.js';
+import { type HttpOptions, HttpTransport, type TokenSource } from './http-transport.js';
 import { MeteredExchange } from './metered-exchange.js';
 import { RedirectingExchange } from './redirecting-exchange.js';
 import { RegistryApi } from './registry-api.js';
@@ -18,6 +18,7 @@ import { ServiceUrls } from './service-urls.js';
  */
 export class RegistryConnection {
   readonly urls: ServiceUrls;
+  readonly httpOptions: HttpOptions;
   readonly http: HttpTransport;
   readonly meter: MeteredExchange;
   readonly offers: StreamOffers;
@@ -31,13 +32,15 @@ export class RegistryConnection {
     clock: Clock,
     identity?: Identity,
     random: Random = Math.random,
-    readonly token?: TokenSource,
+    token?: TokenSource,
+    log?: Log,
   ) {
     const settings = configuration.bind(FailoverSettings);
     const { startupWait } = configuration.bind(LifecycleSettings);
     this.hedgeDelayMs = (startupWait || new LifecycleSettings().startupWait) / 4;
     this.urls = new ServiceUrls(configuration, clock, random);
-    this.http = new HttpTransport({ ...httpOptionsFrom(configuration, identity), token });
+    this.httpOptions = { ...httpOptionsFrom(configuration, identity, log), token };
+    this.http = new HttpTransport(this.httpOptions);
     this.meter = new MeteredExchange(this.http, clock);
     this.offers = new StreamOffers(this.meter);
     this.transport = new SessionTransport(

@@ -1,4 +1,5 @@
 import type { OutgoingHttpHeaders } from 'node:http';
+import type { Log } from '#common';
 import type { Configuration } from '#config';
 import {
   basicAuthorization,
@@ -26,9 +27,9 @@ export function introduction(nodeId: string): OutgoingHttpHeaders {
 export class HttpLinks {
   private readonly http: HttpTransport;
 
-  constructor(configuration: Configuration, ipAddress: string) {
+  constructor(configuration: Configuration, ipAddress: string, log: Log) {
     const settings = configuration.bind(PeerSettings);
-    const client = httpOptionsFrom(configuration, { name: 'DefaultServer', id: ipAddress });
+    const client = httpOptionsFrom(configuration, { name: 'DefaultServer', id: ipAddress }, log);
     this.http = new HttpTransport({
       ...client,
       maxResponseBytes: maxListBytes(configuration, client.maxResponseBytes),

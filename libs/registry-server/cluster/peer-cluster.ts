@@ -39,7 +39,7 @@ export class PeerCluster extends Cluster {
     if (!namesNodes(configuration.bind(ClientSettings))) return;
     this.network = {
       urls: new PeerUrls(configuration, core.clock),
-      links: new HttpLinks(configuration, describeInstance(configuration).instance.ipAddr),
+      links: new HttpLinks(configuration, describeInstance(configuration).instance.ipAddr, this.logger),
     };
   }
 

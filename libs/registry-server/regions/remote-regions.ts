@@ -113,9 +113,9 @@ export class RemoteRegions implements OnApplicationBootstrap, OnModuleDestroy {
 
   private httpOptions(): HttpOptions {
     const { settings } = this;
-    const base = httpOptionsFrom(this.configuration, { name: 'DefaultServer' });
+    const base = httpOptionsFrom(this.configuration, { name: 'DefaultServer' }, this.logger);
     const { remoteRegionTrustStore: location, remoteRegionTrustStorePassword: password } = settings;
-    const trusted = reloadingTls({ trustStore: { key: TRUST_STORE_KEY, location, password } });
+    const trusted = reloadingTls({ trustStore: { key: TRUST_STORE_KEY, location, password } }, this.logger);
     return {
       ...base,
       maxResponseBytes: maxListBytes(this.configuration, base.maxResponseBytes),

@@ -2,15 +2,15 @@ import type { Server } from 'node:net';
 import type { SecureContextOptions, Server as TlsServer, TlsOptions } from 'node:tls';
 import { Logger } from '@nestjs/common';
 import type { Configuration } from '#config';
-import { type CurrentTls, messageOf, reloadingTls, type Store, type TlsStores } from '#common';
+import { type CurrentTls, reloadingTls, type Store, type TlsStores } from '#common';
 import { handshakeOptions } from './tls-handshake.js';
 import { TLS_SETTINGS, type TlsPrefix } from './tls-settings.js';
 
 const RELOAD_INTERVAL_MS = 2000;
+const logger = new Logger('RegistryServer');
 
 /** The TLS of one port: create the server with `options`, and pass it to `keepCurrent`. */
 export class ListenerTls {
-  private readonly logger = new Logger('RegistryServer');
   private applied: SecureContextOptions;
 
   constructor(
@@ -35,14 +35,12 @@ export class ListenerTls {
   }
 
   private reload(server: TlsServer): void {
-    const current = this.files((error) =>
-      this.logger.warn(`${messageOf(error)}. The previous certificate stays in use.`),
-    );
+    const current = this.files();
     if (current === this.applied) return;
     this.applied = current;
     server.setSecureContext(this.options);
     allowPartialTrustChain(server);
-    this.logger.log(`Reloaded the files of ${this.prefix}.`);
+    logger.log(`Reloaded the files of ${this.prefix}.`);
   }
 }
 
@@ -63,7 +61,7 @@ export function listenerTls(
       bundle ? 'it needs a truststore in the bundle' : `it needs ${prefix}.trust-certificate or .trust-store`,
     );
   }
-  return new ListenerTls(prefix, reloadingTls(asks ? stores : { ...stores, trustStore: undefined }), {
+  return new ListenerTls(prefix, reloadingTls(asks ? stores : { ...stores, trustStore: undefined }, logger), {
     ...handshakeOptions(configuration, optionsPrefix, prefix),
     requestCert: asks,
     rejectUnauthorized: clientAuth === 'need',

@@ -1,5 +1,5 @@
 import type { Configuration } from '#config';
-import { type CurrentTls, reloadingTls } from '#common';
+import { type CurrentTls, type Log, reloadingTls } from '#common';
 import { RedisSettings } from './redis-settings.js';
 
 const PREFIX = 'muster.cluster.redis';
@@ -37,7 +37,7 @@ export interface RedisAddress {
 }
 
 /** Throws `ConfigurationError`. */
-export function redisAddress(configuration: Configuration): RedisAddress {
+export function redisAddress(configuration: Configuration, log?: Log): RedisAddress {
   const settings = configuration.bind(RedisSettings);
   const url = URL_PATTERN.exec(settings.url?.trim() ?? '')?.groups ?? {};
   const { scheme = '', login = '', hosts = '', path = '' } = url;
@@ -63,7 +63,7 @@ export function redisAddress(configuration: Configuration): RedisAddress {
     username: settings.username ?? username,
     password: settings.password ?? password,
     sentinelPassword: settings.sentinelPassword,
-    tls: tlsOf(configuration, settings, /^rediss/i.test(scheme)),
+    tls: tlsOf(configuration, settings, /^rediss/i.test(scheme), log),
     shown: `${scheme}://${hosts}${path}`,
   };
 }
@@ -90,6 +90,7 @@ function tlsOf(
   configuration: Configuration,
   { trustStore, keyStore }: RedisSettings,
   isSecure: boolean,
+  log: Log | undefined,
 ): CurrentTls | undefined {
   const [trusted, own] = [`${PREFIX}.trust-store`, `${PREFIX}.key-store`];
   if (!isSecure) {
@@ -97,8 +98,11 @@ function tlsOf(
       throw configuration.invalid(trustStore ? trusted : own, 'it needs a rediss:// URL');
     return undefined;
   }
-  return reloadingTls({
-    keyStore: { key: own, location: keyStore },
-    trustStore: { key: trusted, location: trustStore },
-  });
+  return reloadingTls(
+    {
+      keyStore: { key: own, location: keyStore },
+      trustStore: { key: trusted, location: trustStore },
+    },
+    log,
+  );
 }

@@ -34,13 +34,14 @@ export async function joinThroughRedis(
     );
   }
   const settings = configuration.bind(RedisSettings);
+  const logger = new Logger('Cluster');
   const connector = new Connector(
     await loadDriver(configuration),
-    redisAddress(configuration),
+    redisAddress(configuration, logger),
     settings.timeout,
   );
   const rules = { ...settings, startWait: configuration.bind(ClusterSettings).startWait };
-  const cluster = new RedisCluster(core, pollTracker, connector, rules, new Logger('Cluster'));
+  const cluster = new RedisCluster(core, pollTracker, connector, rules, logger);
 
   durability.add(() => cluster.settle());
   health.add('redis', () => cluster.health());
