@@ -1,3 +1,7 @@
+/** Each key is looked for in each source, many times over in a start. */
+const relaxedNames = new Map<string, string>();
+const MAX_RELAXED_NAMES = 4096;
+
 /** `a.b[0].c` gives a, b, 0, c. Text in brackets is one segment, dots included. */
 export function splitKey(key: string): string[] {
   return Array.from(
@@ -11,7 +15,11 @@ export function splitKey(key: string): string[] {
 
 /** What all spellings of a key have in common: `my-url`, `myUrl` and `MY_URL` give `myurl`. */
 export function relaxed(key: string): string {
-  return key.replace(/[-_.[\]\s]/g, '').toLowerCase();
+  let name = relaxedNames.get(key);
+  if (name !== undefined) return name;
+  if (relaxedNames.size >= MAX_RELAXED_NAMES) relaxedNames.clear();
+  relaxedNames.set(key, (name = key.replace(/[-_.[\]\s]/g, '').toLowerCase()));
+  return name;
 }
 
 export function kebabCase(field: string): string {
