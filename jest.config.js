@@ -47,6 +47,7 @@ export default {
     suite('e2e-fastify', 'test/e2e/server', { globals: { FASTIFY: true } }),
     suite('interop', 'test/interop'),
     suite('faults', 'test/faults'),
+    suite('upgrade', 'test/upgrade', { globalSetup: '<rootDir>/test/upgrade/build-release.mjs' }),
     suite('browser', 'test/browser'),
     suite('package', 'test/package', { globalSetup: '<rootDir>/test/package/install-hosts.mjs' }),
   ],

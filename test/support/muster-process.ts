@@ -6,7 +6,8 @@ import { eventually } from './eventually.js';
 import { Program } from './processes.js';
 import { RegistryHttp } from './registry-http.js';
 
-export const MAIN = fileURLToPath(new URL('../../dist/apps/registry/main.js', import.meta.url));
+const ENTRY = 'dist/apps/registry/main.js';
+export const MAIN = fileURLToPath(new URL(`../../${ENTRY}`, import.meta.url));
 
 export interface MusterSetup {
   /** By default a free one. */
@@ -17,6 +18,8 @@ export interface MusterSetup {
   env?: Record<string, string>;
   /** A command that runs the program, as in a network namespace. */
   prefix?: string[];
+  /** Another built checkout to run. */
+  root?: string;
 }
 
 /** The built standalone server, running. `stopPrograms` ends it. */
@@ -34,10 +37,10 @@ export class MusterProcess extends RegistryHttp {
 
 export function spawnMuster(
   args: string[] = [],
-  { port = 0, host = '127.0.0.1', cwd, env, prefix = [] }: MusterSetup = {},
+  { port = 0, host = '127.0.0.1', cwd, env, prefix = [], root }: MusterSetup = {},
 ) {
   const folder = cwd ?? mkdtempSync(join(tmpdir(), 'muster-'));
-  const [command, ...rest] = [...prefix, process.execPath, MAIN];
+  const [command, ...rest] = [...prefix, process.execPath, root ? join(root, ENTRY) : MAIN];
   const program = new Program(
     command,
     [...rest, `--server.port=${port}`, `--server.address=${host}`, ...args],

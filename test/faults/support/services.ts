@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { fileURLToPath } from 'node:url';
+import { resolve } from 'node:path';
 import { expect } from '@jest/globals';
 import { eventually } from '../../support/eventually.js';
 import { Program } from '../../support/processes.js';
@@ -21,6 +21,8 @@ export interface Placement {
   env?: Record<string, string>;
   /** A command that runs the program, as in a network namespace. */
   prefix?: string[];
+  /** Another built checkout, whose client it uses. */
+  root?: string;
 }
 
 /** The real Nest processes here have default settings, apart from their names and addresses. */
@@ -31,12 +33,12 @@ class Service extends Program {
     urls: string[],
     app: string,
     id: string,
-    { env, prefix = [] }: Placement,
+    { env, prefix = [], root = '.' }: Placement,
   ) {
     const [command, ...rest] = [
       ...prefix,
       process.execPath,
-      fileURLToPath(new URL(script, import.meta.url)),
+      resolve(root, 'test/faults/support', script),
       ...args,
     ];
     super(command, rest, {
