@@ -1,5 +1,6 @@
 import { printable } from '#protocol';
 import { authority } from '#common';
+import type { ServiceInstance } from '#eureka-client';
 import type { Call } from './call.js';
 import type { ServiceCaller } from './service-caller.js';
 
@@ -16,14 +17,13 @@ export async function explainedCall<T>(
   service: string,
   call: Call<T> & Required<Pick<Call<T>, 'portOf' | 'blame'>>,
 ): Promise<T> {
-  const attempts: string[] = [];
+  const attempts: { instance: ServiceInstance; met: string }[] = [];
   let lastError: unknown;
   try {
     return await caller.call(service, {
       ...call,
       send: async (instance, signal, prepared) => {
-        const note = (met: string): unknown =>
-          attempts.push(`${authority(instance.host, call.portOf(instance))} (${met})`);
+        const note = (met: string): unknown => attempts.push({ instance, met });
         try {
           const result = await call.send(instance, signal, prepared);
           if (call.statusOf) note(`status ${call.statusOf(result)}`);
@@ -40,7 +40,10 @@ export async function explainedCall<T>(
     if (attempts.length === 0 || call.signal?.aborted || typeof failure.message !== 'string') throw error;
     if (failure.name !== 'TimeoutError' && (error !== lastError || call.blame(error) === 'caller'))
       throw error;
-    const account = printable(`the call to "${service}" tried ${attempts.join(', then ')}`);
+    const tried = attempts.map(
+      ({ instance, met }) => `${authority(instance.host, call.portOf(instance))} (${met})`,
+    );
+    const account = printable(`the call to "${service}" tried ${tried.join(', then ')}`);
     throw withMessage(failure, failure.message ? `${failure.message}: ${account}` : account);
   }
 }

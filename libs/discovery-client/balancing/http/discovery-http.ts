@@ -5,7 +5,7 @@ import { failedToConnect } from '../calling/connection-errors.js';
 import { explainedCall } from '../calling/explained-call.js';
 import { ServiceCaller } from '../calling/service-caller.js';
 import { OutgoingRequest } from './outgoing-request.js';
-import { readAhead, withProperties } from './replayable-stream.js';
+import { readAhead, withProperties } from './read-ahead.js';
 import {
   httpPortOf,
   isIdempotent,

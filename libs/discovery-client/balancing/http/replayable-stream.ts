@@ -56,35 +56,3 @@ export class ReplayableStream {
     return reading;
   }
 }
-
-const MAX_READ_AHEAD_BYTES = 1024 * 1024;
-
-/**
- * Reads a short body of declared length before the response is handed over, so that an instance that dies
- * halfway through it fails the attempt, which can be retried. Any other body may be a stream and is left alone.
- */
-export async function readAhead(response: Response): Promise<Response> {
-  const { body, headers, status, statusText, url, type } = response;
-  const length = Number(headers.get('content-length') ?? Infinity);
-  if (!body || !response.ok || !(length <= MAX_READ_AHEAD_BYTES) || headers.has('content-encoding'))
-    return response;
-  // `arrayBuffer()` would add a fifth to the cost of a call.
-  const chunks: Uint8Array[] = [];
-  const reader = (body as ReadableStream<Uint8Array>).getReader();
-  for (let next = await reader.read(); !next.done; next = await reader.read()) chunks.push(next.value);
-  const bytes = chunks.length === 1 ? chunks[0] : Buffer.concat(chunks);
-  return withProperties(new Response(bytes, { status, headers }), { statusText, url, type });
-}
-
-/** Sets what the constructor of `Response` cannot, on the response and on its clones. */
-export function withProperties(
-  response: Response,
-  properties: Partial<Pick<Response, 'redirected' | 'statusText' | 'type' | 'url'>>,
-): Response {
-  const cloneBare = response.clone.bind(response);
-  const clone = (): Response => withProperties(cloneBare(), properties);
-  for (const [name, value] of Object.entries({ ...properties, clone })) {
-    Object.defineProperty(response, name, { value, configurable: true });
-  }
-  return response;
-}
