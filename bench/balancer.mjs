@@ -70,26 +70,6 @@ async function slowShare(strategy, callers, ports) {
   };
 }
 
-/** This process's time for one healthy call, with `fetch` alone and by name, in alternating rounds. */
-async function callCostsUs(port) {
-  const app = await consumer('peak-ewma', [port]);
-  const http = app.get(DiscoveryHttp);
-  const ways = [() => fetch(`http://127.0.0.1:${port}/`), () => http.fetch('http://orders/')];
-  const rounds = [[], []];
-  for (let round = 0; round < 18; round++) {
-    let left = CALLS;
-    const before = process.cpuUsage();
-    const caller = async () => {
-      while (left-- > 0) await (await ways[round % 2]()).text();
-    };
-    await Promise.all(Array.from({ length: 16 }, caller));
-    const { user, system } = process.cpuUsage(before);
-    rounds[round % 2].push((user + system) / CALLS);
-  }
-  await app.close();
-  return rounds.map(median);
-}
-
 const misses = [];
 
 console.log('| Strategy | 10 instances | 1,000 instances |\n| --- | --- | --- |');
@@ -120,10 +100,6 @@ try {
     if (strategy === 'peak-ewma' && share >= MAX_SLOW_SHARE)
       misses.push(`too many calls of ${callers} callers reach the slow one`);
   }
-  const [plain, byName] = await callCostsUs(ports[0]);
-  console.log(
-    `\nA healthy call takes ${byName.toFixed(0)} µs of processor time, and with fetch alone ${plain.toFixed(0)} µs.`,
-  );
 } finally {
   providers.kill();
 }
