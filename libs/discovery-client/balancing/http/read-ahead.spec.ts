@@ -77,4 +77,10 @@ describe('a response that was read ahead', () => {
         await outcomes(await get('json'), pair),
       );
   });
+
+  it('has headers that a caller may edit, as in the first release', async () => {
+    const response = await readAhead(await get('json'));
+    response.headers.set('x-a', 'edited');
+    expect([response.headers.get('x-a'), response.clone().headers.get('x-a')]).toEqual(['edited', 'edited']);
+  });
 });

@@ -37,11 +37,20 @@ export async function readAhead(response: Response): Promise<Response> {
 class BufferedBody {
   private copy: Response | undefined;
   private wasRead = false;
+  private readonly received: Headers;
+  private editable: Headers | undefined;
 
   constructor(
     private readonly original: Response,
     private readonly bytes: Uint8Array,
-  ) {}
+  ) {
+    this.received = original.headers;
+  }
+
+  /** Callers may edit these, unlike those that `fetch` gives. */
+  get headers(): Headers {
+    return (this.editable ??= new Headers(this.received));
+  }
 
   /** A response that streams the body, and is used if the body is. */
   get streamed(): Response {
@@ -64,17 +73,19 @@ function membersForBody(): PropertyDescriptorMap {
   const inherited = Object.entries(Object.getOwnPropertyDescriptors(Response.prototype));
   const members: PropertyDescriptorMap = {};
   for (const [name, { get }] of inherited.filter(([name]) => !HEAD_MEMBERS.has(name))) {
-    const forward = method((body) => {
-      const member: unknown = Reflect.get(body.streamed, name);
-      return get ? member : (member as () => unknown).call(body.streamed);
-    });
-    members[name] = get ? { get: forward.value, configurable: true } : forward;
+    const read = (body: BufferedBody): unknown => Reflect.get(body.streamed, name);
+    members[name] = get ? getter(read) : method((body) => (read(body) as () => unknown).call(body.streamed));
   }
   return {
     ...members,
+    headers: getter((body) => body.headers),
     text: method((body) => body.text()),
     json: method(async (body) => JSON.parse(await body.text())),
   };
+}
+
+function getter(read: (body: BufferedBody) => unknown): PropertyDescriptor {
+  return { get: method(read).value, configurable: true };
 }
 
 function method(read: (body: BufferedBody) => unknown): TypedPropertyDescriptor<() => unknown> {
