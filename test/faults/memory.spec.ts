@@ -27,8 +27,8 @@ afterEach(async () => {
 });
 
 const start = (env: Record<string, string>) => startMuster(['--muster.storage.dir=state'], { cwd, env });
-const big = (id: string, filler = 'x') =>
-  registration('BIG', id, { metadata: { blob: id.padEnd(250_000, filler) } });
+const big = (id: string, filler = 'x', length = 250_000) =>
+  registration('BIG', id, { metadata: { blob: id.padEnd(length, filler) } });
 const ids = async (node: MusterProcess) => Object.keys(await node.listed()).sort();
 
 async function stop({ program }: MusterProcess) {
@@ -101,7 +101,9 @@ describe('a node with a heap of 96 MB', () => {
 
   it('starts from a folder that is too large, without its largest instances, and keeps the file', async () => {
     const large = await start(LARGE_HEAP);
-    await registerBig(large, 300);
+    // Those that get an override are the largest, so some are left out in whatever order they were saved.
+    for (let n = 0; n < 300; n++)
+      await large.send('POST', 'apps/BIG', big(`b${n}`, 'x', n % 10 === 0 ? 250_000 : 245_000));
     await large.register('SMALL', 'steady');
     for (let n = 0; n < 300; n += 10) await large.send('PUT', `apps/BIG/b${n}/status?value=OUT_OF_SERVICE`);
     await stop(large);
