@@ -2,7 +2,7 @@ import { backoffMs, type Log, messageOf, waitAtMost, withDeadline } from '#commo
 import { keyOf } from '#protocol';
 import type { Change } from '../registry/change-log.js';
 import { MAX_TOMBSTONES } from '../registry/tombstones.js';
-import { HEAP_BYTES, TOMBSTONE_SHARE } from '../settings/memory.js';
+import { DEFAULT_MAX_REGISTRY_BYTES, HEAP_BYTES, TOMBSTONE_SHARE } from '../settings/memory.js';
 import type { RegistryCore } from '../registry/registry-core.js';
 import { LatestStates } from './latest-states.js';
 import type { Saved } from './line-format.js';
@@ -63,8 +63,10 @@ export class Journal {
         if (error instanceof RefusedFolderError) throw error;
       });
       const { table, clock } = this.core;
+      const usualBytes = (1 + TOMBSTONE_SHARE) * table.maxBytes;
       const latest = new LatestStates(
-        Math.max(RESTORED_SHARE * HEAP_BYTES, (1 + TOMBSTONE_SHARE) * table.maxBytes),
+        Math.max(RESTORED_SHARE * HEAP_BYTES, usualBytes),
+        Math.max(DEFAULT_MAX_REGISTRY_BYTES, table.maxBytes),
         clock.wallMs(),
       );
       await this.folder.read(latest);

@@ -5,14 +5,18 @@ import type { Saved } from './line-format.js';
 /** Making room for many at once keeps sorting rare. */
 const KEPT_AFTER_TRIM = 0.9;
 
-/** The last state of each id in the lines read so far. Beyond `maxBytes`, the largest are left out. */
+/**
+ * The last state of each id in the lines read so far. Beyond `maxBytes`, the largest are left out. The limit is then
+ * `maxTrimmedBytes`, since a state that is no longer whole is not worth the risk of a nearly full heap.
+ */
 export class LatestStates {
   isWhole: boolean = true;
   private readonly states = new Map<string, Saved>();
   private bytes = 0;
 
   constructor(
-    private readonly maxBytes: number,
+    private maxBytes: number,
+    private readonly maxTrimmedBytes: number,
     private readonly now: number,
   ) {}
 
@@ -35,6 +39,7 @@ export class LatestStates {
 
   private trim(): void {
     this.isWhole = false;
+    this.maxBytes = this.maxTrimmedBytes;
     const sized = Array.from(this.states, ([key, saved]) => ({ key, saved, bytes: bytesOf(saved) }));
     for (const { key, saved } of sized.sort((a, b) => b.bytes - a.bytes)) {
       if (this.bytes <= KEPT_AFTER_TRIM * this.maxBytes) return;
