@@ -83,4 +83,12 @@ describe('a response that was read ahead', () => {
     response.headers.set('x-a', 'edited');
     expect([response.headers.get('x-a'), response.clone().headers.get('x-a')]).toEqual(['edited', 'edited']);
   });
+
+  it('gives a clone the headers that were edited after a look at the body', async () => {
+    const response = await readAhead(await get('json'));
+    expect(response.bodyUsed).toBe(false);
+    response.headers.set('x-a', 'edited');
+    const copy = response.clone();
+    expect([copy.headers.get('x-a'), await copy.text()]).toEqual(['edited', await response.text()]);
+  });
 });

@@ -55,8 +55,7 @@ class BufferedBody {
   /** A response that streams the body, and is used if the body is. */
   get streamed(): Response {
     if (this.copy) return this.copy;
-    const { headers, status, statusText, type, url } = this.original;
-    this.copy = withProperties(new Response(this.bytes, { status, headers }), { statusText, type, url });
+    this.copy = this.responseWith(this.bytes);
     if (this.wasRead) void this.copy.arrayBuffer();
     return this.copy;
   }
@@ -65,6 +64,16 @@ class BufferedBody {
     if (this.copy || this.wasRead) return this.streamed.text();
     this.wasRead = true;
     return decoder.decode(this.bytes);
+  }
+
+  /** The headers of `streamed` lack the edits that were made after it. */
+  clone(): Response {
+    return this.responseWith(this.streamed.clone().body);
+  }
+
+  private responseWith(body: Uint8Array | Response['body']): Response {
+    const { headers, status, statusText, type, url } = this.original;
+    return withProperties(new Response(body, { status, headers }), { statusText, type, url });
   }
 }
 
@@ -79,6 +88,7 @@ function membersForBody(): PropertyDescriptorMap {
   return {
     ...members,
     headers: getter((body) => body.headers),
+    clone: method((body) => body.clone()),
     text: method((body) => body.text()),
     json: method(async (body) => JSON.parse(await body.text())),
   };
