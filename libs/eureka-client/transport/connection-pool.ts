@@ -8,6 +8,7 @@ import {
 import { Agent as HttpsAgent, request as httpsRequest } from 'node:https';
 import { createConnection, type NetConnectOpts, type Socket } from 'node:net';
 import { abortAfter, type CurrentTls, timerDelay, untraced } from '#common';
+import { lookupOrRecall } from './lookup.js';
 
 const TCP_KEEP_ALIVE_MS = 60_000;
 
@@ -51,6 +52,7 @@ export class ConnectionPool {
   constructor(options: ConnectionOptions) {
     this.#options = options;
     const reuse = {
+      lookup: lookupOrRecall,
       keepAlive: true,
       keepAliveMsecs: TCP_KEEP_ALIVE_MS,
       timeout: timerDelay(options.idleTimeoutMs),
@@ -115,6 +117,7 @@ export class ConnectionPool {
     return new Promise((resolve, reject) => {
       httpRequest(proxy.url, {
         method: 'CONNECT',
+        lookup: lookupOrRecall,
         path,
         headers: proxyHeaders(proxy, path),
         createConnection: (target) => this.track(createConnection(target as NetConnectOpts), 'tunnel'),

@@ -1,9 +1,10 @@
 import type { ClientRequest, IncomingMessage } from 'node:http';
-import { pipeline, type Readable } from 'node:stream';
+import { pipeline, type Readable, type Transform } from 'node:stream';
 import { createGunzip } from 'node:zlib';
 import { TimeoutError, timerDelay, withDeadline } from '#common';
 import { ConnectionPool, type ConnectionOptions } from './connection-pool.js';
 import type { Exchange, HttpReply, HttpRequest, HttpStream } from './exchange.js';
+import { inlineGunzip } from './inline-gunzip.js';
 import { connectionFailure, RegistryError } from './registry-error.js';
 import type { ServiceUrl } from './service-url.js';
 
@@ -23,6 +24,7 @@ export interface HttpOptions extends ConnectionOptions {
 }
 
 const ignore = (): void => undefined;
+const pooledGunzip = (): Transform => createGunzip({ chunkSize: 256 * 1024 });
 
 /** The bottom layer: HTTP to one given node. It costs nothing until its first request. */
 export class HttpTransport implements Exchange {
@@ -41,7 +43,7 @@ export class HttpTransport implements Exchange {
     const { readTimeoutMs } = this.#options;
     return this.bounded(server, request.timeoutMs ?? this.timeoutMs, request, async (signal) => {
       const silenceMs = request.timeoutMs ?? readTimeoutMs;
-      const { body, ...head } = await this.start(server, request, signal, silenceMs, silenceMs);
+      const { body, ...head } = await this.start(server, request, signal, silenceMs, silenceMs, pooledGunzip);
       const chunks = await this.readChunks(server, body);
       let text: string | undefined;
       return {
@@ -57,8 +59,11 @@ export class HttpTransport implements Exchange {
   /** Resolves when the headers have come. The body has no size limit; it ends with `signal` or `close`. */
   async open(server: ServiceUrl, request: HttpRequest): Promise<HttpStream> {
     const { readTimeoutMs } = this.#options;
+    const { Gunzip } = await import('fflate/browser');
     const stream = await this.bounded(server, this.timeoutMs, request, (signal) =>
-      this.start(server, request, signal, readTimeoutMs, request.timeoutMs ?? readTimeoutMs),
+      this.start(server, request, signal, readTimeoutMs, request.timeoutMs ?? readTimeoutMs, () =>
+        inlineGunzip(Gunzip),
+      ),
     );
     const abort = (): void => void stream.body.destroy(request.signal?.reason as Error);
     if (request.signal?.aborted) abort();
@@ -91,6 +96,7 @@ export class HttpTransport implements Exchange {
     signal: AbortSignal,
     headersTimeoutMs: number,
     bodyTimeoutMs: number,
+    gunzip: () => Transform,
   ): Promise<HttpStream> {
     const authorization = server.authorization(await this.authorization());
     signal.throwIfAborted();
@@ -112,7 +118,7 @@ export class HttpTransport implements Exchange {
     );
     const { statusCode = 0, headers } = body;
     const isGzipped = headers['content-encoding'] === 'gzip';
-    const plain = isGzipped ? pipeline(body, createGunzip({ chunkSize: 256 * 1024 }), ignore) : body;
+    const plain = isGzipped ? pipeline(body, gunzip(), ignore) : body;
     // A reader still gets the error. Without a listener, one that comes before the reader would end the process.
     plain.on('error', ignore);
     return { server, status: statusCode, headers, body: plain };
