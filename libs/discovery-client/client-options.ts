@@ -6,6 +6,10 @@ type Own<Root extends keyof EurekaClientOptions> = NonNullable<EurekaClientOptio
 
 /** The configuration keys, nested and in camel case. They beat every other source. */
 export interface DiscoveryClientOptions extends EurekaClientOptions {
+  /** Short for `spring.application.name`. */
+  name?: string;
+  /** Short for `eureka.client.service-url.defaultZone`: the URL of a registry node, or of several. */
+  registryUrl?: string | readonly string[];
   muster?: Own<'muster'> & { loadbalancer?: BalancerOptions };
   spring?: Own<'spring'> & { cloud?: { loadbalancer?: SpringBalancerOptions } };
 }

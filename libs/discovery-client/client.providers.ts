@@ -13,6 +13,7 @@ import {
   ServiceRegistration,
   withFixedInstances,
 } from '#eureka-client';
+import { withoutShorthands } from './shorthands.js';
 import { DiscoveryMetrics } from './discovery-metrics.js';
 import { ActuatorPages } from './lifecycle/actuator-pages.js';
 import { clientConfiguration } from './lifecycle/client-configuration.js';
@@ -46,7 +47,7 @@ async function configure(
     throw new Error(
       'The discovery client is set up twice. It is global, so keep one forRoot(), forRootAsync() or @EnableDiscoveryClient().',
     );
-  const configuration = clientConfiguration(options, await hostConfigSource(container));
+  const configuration = clientConfiguration(withoutShorthands(options), await hostConfigSource(container));
   // A registry in the same app has keys of its own under both roots.
   const [roots, foreignKeys] = hasRegistry(container)
     ? [CLIENT_ROOTS, []]

@@ -18,12 +18,15 @@ export function balancing(
   services: FixedServices,
   settings: Record<string, unknown> = {},
   reporter = undefined,
+  probe = undefined,
 ) {
   const args = Object.entries(settings).map(([key, value]) => `--${key}=${value}`);
   const policies = new ConfiguredPolicies(loadConfiguration({ args, env: {} }));
   const discovery = new InMemoryDiscoveryClient(services);
   const clock = new FakeClock();
   const random = seededRandom(1);
+  const logs: string[] = [];
+  const log = { log: (line) => logs.push(line), warn: (line) => logs.push(line) };
   const metrics = new BalancingMetrics();
   const balancer = new PooledLoadBalancer(
     discovery,
@@ -32,6 +35,7 @@ export function balancing(
     metrics,
     clock,
     random,
+    log,
   );
   const caller = new ServiceCaller(
     balancer,
@@ -40,9 +44,12 @@ export function balancing(
     clock,
     random,
     undefined,
-    new AttemptMonitor(balancer, clock, discovery, reporter),
+    new AttemptMonitor(balancer, clock, discovery, reporter, probe),
+    discovery,
+    log,
   );
   return {
+    logs,
     policies,
     discovery,
     clock,

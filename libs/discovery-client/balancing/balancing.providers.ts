@@ -64,12 +64,21 @@ export const BALANCING_PROVIDERS: Provider[] = [
   },
   {
     provide: ServiceCaller,
-    inject: [CallSetup, AttemptMonitor, LoadBalancer, ServicePolicies, BalancingMetrics, Clock],
+    inject: [
+      CallSetup,
+      AttemptMonitor,
+      DiscoveryClient,
+      LoadBalancer,
+      ServicePolicies,
+      BalancingMetrics,
+      Clock,
+    ],
     useFactory: (
       setup: CallSetup,
       monitor: AttemptMonitor,
+      discovery: DiscoveryClient,
       ...parts: [LoadBalancer, ServicePolicies, BalancingMetrics, Clock]
-    ) => new ServiceCaller(...parts, Math.random, setup, monitor),
+    ) => new ServiceCaller(...parts, Math.random, setup, monitor, discovery, new Logger(LoadBalancer.name)),
   },
 ];
 

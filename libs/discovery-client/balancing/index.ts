@@ -2,6 +2,8 @@ export type { ServiceFigures } from './policy/balancing-metrics.js';
 export { DiscoveryAgent } from './agent/discovery-agent.js';
 export { AttemptHook, type OutgoingAttempt } from './calling/attempt-hook.js';
 export type { Blame, Call } from './calling/call.js';
+export type { CallOptions } from './calling/call-options.js';
+export { CircuitOpenError } from './calling/circuit-breaker.js';
 export { ServiceCaller } from './calling/service-caller.js';
 export {
   type AttemptAnswer,

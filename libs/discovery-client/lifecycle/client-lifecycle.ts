@@ -50,7 +50,7 @@ export class ClientLifecycle implements OnModuleInit, OnApplicationBootstrap, On
 
   /** From here on a call may start discovery. Any sooner, the host's extensions might not exist yet. */
   onModuleInit(): void {
-    this.calls.hook = this.extensions.find(AttemptHook);
+    this.calls.hooks = this.extensions.findAll(AttemptHook);
     this.parts.tokens = this.extensions.find(RegistryTokenProvider);
     this.calls.firstFetch = async () => {
       await this.onApplicationBootstrap();

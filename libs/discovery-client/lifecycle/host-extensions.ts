@@ -13,11 +13,17 @@ export class HostExtensions {
 
   /** Call it once all providers exist. */
   find<T>(token: Abstract<T>): T | undefined {
+    const [only, ...others] = this.findAll(token);
+    if (others.length > 0) throw new Error(`Several modules provide ${token.name}. Provide it in one only.`);
+    return only;
+  }
+
+  /** In the order in which Nest found their modules, with the root first. A provider may give an array of them. */
+  findAll<T>(token: Abstract<T>): T[] {
     const providers = [...this.modules.values()].flatMap((module) => module.providers.get(token) ?? []);
     if (providers.some((provider) => provider.isTransient || !provider.isDependencyTreeStatic()))
       throw new Error(`${token.name} must be a singleton: it cannot be transient or depend on a request.`);
-    const instances = new Set(providers.map(({ instance }) => instance as T));
-    if (instances.size > 1) throw new Error(`Several modules provide ${token.name}. Provide it in one only.`);
-    return [...instances][0];
+    // A factory may give nothing, to switch its part off.
+    return [...new Set(providers.flatMap(({ instance }) => (instance as T | T[] | undefined) ?? []))];
   }
 }

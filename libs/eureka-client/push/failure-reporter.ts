@@ -1,7 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Clock } from '#common';
 import {
-  decodeInstanceNames,
   encodeInstanceNames,
   type InstanceName,
   keyOf,
@@ -28,7 +27,7 @@ export interface ReportTargets {
 
 /** Tells the registry of instances that do not answer, in one request at a time. */
 export class FailureReporter {
-  private readonly waiting = new Map<string, ((isDown: boolean) => void)[]>();
+  private readonly waiting = new Set<string>();
   private isSending = false;
   private restsUntil = -Infinity;
 
@@ -38,15 +37,11 @@ export class FailureReporter {
     private readonly clock: Clock,
   ) {}
 
-  /** Resolves with whether the registry lists the instance as `DOWN` for its silence. Never rejects. */
-  report({ app, id }: InstanceName): Promise<boolean> {
-    if (this.clock.monotonicMs() < this.restsUntil || this.waiting.size >= MAX_WAITING)
-      return Promise.resolve(false);
-    return new Promise((resolve) => {
-      const key = keyOf(app, id);
-      this.waiting.set(key, [...(this.waiting.get(key) ?? []), resolve]);
-      if (!this.isSending) void this.sendAll();
-    });
+  /** The registry checks the instance itself, so a report of a healthy one does no harm. */
+  report({ app, id }: InstanceName): void {
+    if (this.clock.monotonicMs() < this.restsUntil || this.waiting.size >= MAX_WAITING) return;
+    this.waiting.add(keyOf(app, id));
+    if (!this.isSending) void this.sendAll();
   }
 
   private async sendAll(): Promise<void> {
@@ -54,19 +49,14 @@ export class FailureReporter {
     while (this.waiting.size > 0) {
       const servers = await this.targets.list().catch(() => []);
       const batch = [...this.waiting].slice(0, MAX_REPORTED_INSTANCES);
-      for (const [key] of batch) this.waiting.delete(key);
-      const names = await this.send(
-        servers.slice(0, MAX_NODES_ASKED),
-        batch.map(([key]) => nameOf(key)),
-      );
-      const down = new Set(names.map(({ app, id }) => keyOf(app, id)));
-      for (const [key, listeners] of batch) for (const resolve of listeners) resolve(down.has(key));
+      for (const key of batch) this.waiting.delete(key);
+      await this.send(servers.slice(0, MAX_NODES_ASKED), batch.map(nameOf));
       await sleep(SPACING_MS, undefined, { ref: false });
     }
     this.isSending = false;
   }
 
-  private async send(servers: readonly ServiceUrl[], names: InstanceName[]): Promise<InstanceName[]> {
+  private async send(servers: readonly ServiceUrl[], names: InstanceName[]): Promise<void> {
     const body = encodeInstanceNames(names);
     const request = {
       method: 'POST',
@@ -81,14 +71,8 @@ export class FailureReporter {
       const reply = await this.http.send(server, request).catch(() => void silent.push(server));
       if (reply) for (const other of silent.splice(0)) this.targets.unanswered(other, server);
       if (reply && reply.status >= 400 && reply.status < 500) rejections++;
-      if (reply?.status !== 200) continue;
-      try {
-        return decodeInstanceNames(reply.text);
-      } catch {
-        rejections++;
-      }
+      if (reply?.status === 200) return;
     }
     if (rejections > 0 && rejections === servers.length) this.restsUntil = this.clock.monotonicMs() + REST_MS;
-    return [];
   }
 }

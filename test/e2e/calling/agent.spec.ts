@@ -76,7 +76,7 @@ describe('DiscoveryAgent', () => {
     expect(answers.join('')).toMatch(/ababab|bababa/);
     expect(stubs[0].requests[0]).toMatchObject({
       url: '/x?y',
-      headers: { host: `127.0.0.1:${stubs[0].port}` },
+      headers: { host: 'orders' },
     });
     expect(new Set(stubs.flatMap(({ requests }) => requests.map(({ socket }) => socket))).size).toBe(2);
     await app.close();
@@ -103,7 +103,7 @@ describe('DiscoveryAgent', () => {
   it('says what went wrong, and honours a timeout', async () => {
     const { ask } = await agentFor([REFUSING]);
     await expect(ask()).rejects.toThrow(/ECONNREFUSED.*the call to "orders" tried/);
-    await expect(ask({ hostname: 'odrers' })).rejects.toThrow('Did you mean "orders"?');
+    await expect(ask({ hostname: 'odrers' })).rejects.toThrow(/^No instance of "odrers" is available.$/);
     const silent = await agentFor([(await provider(() => {})).uri]);
     await expect(silent.ask({ timeout: 50 })).rejects.toThrow('timed out');
   });

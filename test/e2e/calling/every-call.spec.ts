@@ -21,7 +21,16 @@ import { eventually } from '../../support/eventually.js';
 import { closeAll, startClient } from '../../support/pushed-clients.js';
 import { startRegistry } from '../../support/registry-app.js';
 import { emptyRegistry, stubServer } from '../../support/stub-servers.js';
-import { appWith, closeProviders, firstThen, IN_ORDER, provider, REFUSING, status } from './providers.js';
+import {
+  appWith,
+  closeProviders,
+  firstThen,
+  HEDGING,
+  IN_ORDER,
+  provider,
+  REFUSING,
+  status,
+} from './providers.js';
 
 afterEach(() => (closeProviders(), closeAll()));
 
@@ -110,7 +119,7 @@ describe('a hook', () => {
     const user = new AsyncLocalStorage<string>();
     const hook = hookOf(({ headers }) => headers.set('x-user', user.getStore()));
     const http = (
-      await appWith({ orders: firstThen(hung.uri, good.uri) }, { settings: IN_ORDER, providers: [hook] })
+      await appWith({ orders: firstThen(hung.uri, good.uri) }, { settings: HEDGING, providers: [hook] })
     ).get(DiscoveryHttp);
     await Promise.all(
       ['one', 'two'].map((name) => user.run(name, () => http.fetch(`http://orders/${name}`))),

@@ -15,7 +15,7 @@ import { AttemptHook } from '#discovery-client/index';
 import { InMemoryDiscoveryClient } from '#discovery-client/testing/index';
 import { identityOf, pemOf } from '../../support/certificates.js';
 import { eventually } from '../../support/eventually.js';
-import { appWith, IN_ORDER, REFUSING } from './providers.js';
+import { appWith, HEDGING, IN_ORDER, REFUSING } from './providers.js';
 
 const PROTO = { package: 'work', protoPath: 'test/support/fixtures/work.proto' };
 const { service } = (loadPackageDefinition(loadSync(PROTO.protoPath)).work as any).Work;
@@ -125,7 +125,9 @@ describe('balancedGrpcClient', () => {
 
   it("gives a hung call with no side effects a backup, and passes a handler's error and a deadline on", async () => {
     const [hung, good] = [await instance('hung', { unary: () => {} }), await instance('good')];
-    const { ask, work } = await client([at(hung.port, { zone: 'near' }), at(good.port)]);
+    const { ask, work } = await client([at(hung.port, { zone: 'near' }), at(good.port)], {
+      settings: HEDGING,
+    });
     await expect(
       firstValueFrom(work.read({}, new Metadata(), { deadline: Date.now() + 100 })),
     ).rejects.toMatchObject({ code: status.DEADLINE_EXCEEDED });
@@ -160,7 +162,7 @@ describe('balancedGrpcClient', () => {
 
   it.each([
     [[], 'No instance of "orders" is available'],
-    [[REFUSING], 'gRPC_port'],
+    [['http://127.0.0.1:0'], 'gRPC_port'],
     [[DEAD], 'the call to "orders" tried'],
   ])('with the instances %j is UNAVAILABLE at once', async (orders, details) => {
     await expect((await client(orders)).ask()).rejects.toMatchObject({

@@ -105,7 +105,7 @@ describe('DiscoveryHttp.fetch', () => {
     const put = (chunks: string[]) =>
       http.fetch('http://orders/', { method: 'PUT', body: Readable.from(chunks) });
     await put(['one', 'two']);
-    await expect(put(['x'.repeat(1024 * 1024), 'y'])).rejects.toThrow('fetch failed');
+    await expect(put(['x'.repeat(1024 * 1024), 'y', 'z'])).rejects.toThrow('fetch failed');
     expect(good.seen).toMatchObject([{ body: 'onetwo' }]);
 
     const refusing = await badThenGood();
@@ -215,13 +215,13 @@ describe('redirects', () => {
     expect(good.seen).toEqual([]);
   });
 
-  it('obey the redirect mode, and end in a loop', async () => {
-    const { http } = await badThenGood(status(302, { location: '/again' }));
-    expect((await http.fetch('http://orders/', { redirect: 'manual' })).status).toBe(302);
-    await expect(http.fetch('http://orders/', { redirect: 'error' })).rejects.toThrow(
-      'answered with a redirect',
-    );
-    await expect(http.fetch('http://orders/')).rejects.toThrow('More than 20 redirects');
+  it('end when two services send the caller to each other', async () => {
+    const { http, discovery } = await badThenGood(status(302, { location: 'http://billing/' }));
+    discovery.setInstances('billing', [(await provider(status(302, { location: 'http://orders/' }))).uri]);
+    await expect(http.fetch('http://orders/')).rejects.toMatchObject({
+      message: 'fetch failed',
+      cause: { message: 'redirect count exceeded' },
+    });
   });
 });
 
@@ -233,11 +233,11 @@ describe('the axios adapter', () => {
     expect(good.seen).toMatchObject([{ url: '/v1/items?a=1&b=2' }]);
   });
 
-  it('repeats a POST only if it was certainly not sent, and a stream never', async () => {
+  it('repeats a POST only if it was certainly not sent, a streamed one included', async () => {
     const refusing = await badThenGood();
     await refusing.client.post('http://orders/', { pay: 1 });
-    await expect(refusing.client.put('http://orders/', Readable.from(['a']))).rejects.toThrow('ECONNREFUSED');
-    expect(refusing.good.seen).toMatchObject([{ body: '{"pay":1}' }]);
+    await refusing.client.post('http://orders/', Readable.from(['a', 'b']));
+    expect(refusing.good.seen).toMatchObject([{ body: '{"pay":1}' }, { body: 'ab' }]);
 
     const { client, good } = await badThenGood(hangUp);
     await expect(client.post('http://orders/', 'pay')).rejects.toMatchObject({ code: 'ECONNRESET' });
@@ -268,6 +268,6 @@ describe('the axios adapter', () => {
     await eventually(() => expect(bad.seen).toHaveLength(1));
     subscription.unsubscribe();
     await eventually(() => expect([bad.seen, good.seen]).toEqual([[], []]));
-    await expect(client.get('http://order/')).rejects.toThrow('Did you mean "orders"?');
+    await expect(client.get('http://order/')).rejects.toThrow('No instance of "order"');
   });
 });

@@ -2,7 +2,7 @@ import { afterEach, describe, expect, it } from '@jest/globals';
 import axios from 'axios';
 import { firstValueFrom } from 'rxjs';
 import { balancedAdapter } from '#discovery-client/balancing/adapters/axios';
-import { BalancedTcpClient } from '#discovery-client/balancing/adapters/balanced-tcp-client';
+import { BalancedTcpClient } from '#discovery-client/balancing/tcp/balanced-tcp-client';
 import { NoInstancesError } from '#discovery-client/index';
 import { balancing } from '../../support/balancing.js';
 import { IN_ORDER, REFUSING, closeProviders, firstThen, provider, status } from './providers.js';
@@ -50,7 +50,9 @@ describe('a name that is no ordinary host', () => {
       ['/new', undefined],
     ]);
     discovery.setInstances('orders-2.0', []);
-    await expect(http.fetch('http://orders-1.0/')).rejects.toThrow('not plain http or https');
+    await expect(http.fetch('http://orders-1.0/')).rejects.toMatchObject({
+      cause: { code: 'ERR_INVALID_URL' },
+    });
   });
 
   it('leaves a real host name a service that nobody has registered', async () => {

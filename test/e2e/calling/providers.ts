@@ -55,6 +55,7 @@ export const IN_ORDER = {
   'spring.cloud.loadbalancer.configurations': 'zone-preference',
   'spring.cloud.loadbalancer.zone': 'near',
 };
+export const HEDGING = { ...IN_ORDER, 'muster.loadbalancer.hedging': true };
 
 /** An app over fixed instances, which is closed after the test. */
 export async function appWith(services: FixedServices, { settings = {}, providers = [] } = {}) {

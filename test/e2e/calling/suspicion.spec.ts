@@ -1,16 +1,12 @@
 import { once } from 'node:events';
 import { type AddressInfo, createServer } from 'node:net';
 import { afterEach, describe, expect, it } from '@jest/globals';
-import axios from 'axios';
-import { firstValueFrom } from 'rxjs';
-import { balancedAdapter } from '#discovery-client/balancing/adapters/axios';
-import { BalancedTcpClient } from '#discovery-client/balancing/adapters/balanced-tcp-client';
-import { DiscoveryHttp, ServiceCaller } from '#discovery-client/index';
+import { DiscoveryHttp } from '#discovery-client/index';
 import { registration } from '../../support/instances.js';
 import { closeAll, startClient } from '../../support/pushed-clients.js';
 import { startRegistry } from '../../support/registry-app.js';
 import { stubServer } from '../../support/stub-servers.js';
-import { closeProviders, IN_ORDER, provider } from './providers.js';
+import { closeProviders, HEDGING, IN_ORDER, provider } from './providers.js';
 
 const closers: (() => unknown)[] = [];
 afterEach(async () => {
@@ -36,46 +32,27 @@ const at = (port: number, metadata = {}) => ({
 });
 
 describe('an instance that answers neither its callers nor the registry', () => {
-  it('has waiting calls moved or failed, through fetch, axios and TCP', async () => {
+  it('is listed as DOWN, and its waiting calls succeed when it answers after all', async () => {
     const registry = await startRegistry({ keys: { 'muster.watch.crash-grace': '1s' } });
-    const tcpPort = await listening((text) => {
-      const reply = JSON.stringify({ id: /"id":"(.*?)"/.exec(text)[1], response: 'ok', isDisposed: true });
-      return `${reply.length}#${reply}`;
-    });
-    await registry.register('ORDERS', 'frozen', at(await listening(() => undefined), { zone: 'near' }));
-    await registry.register(
-      'ORDERS',
-      'sound',
-      at(Number(new URL((await provider()).uri).port), { 'tcp-port': `${tcpPort}` }),
-    );
-    const stream = await fetch(`${registry.url}muster/watch?app=ORDERS&id=frozen`);
+    const waiting = [];
+    const slow = await provider((_, response) => waiting.push(response));
+    const sound = await provider();
+    await registry.register('ORDERS', 'slow', at(Number(new URL(slow.uri).port), { zone: 'near' }));
+    await registry.register('ORDERS', 'sound', at(Number(new URL(sound.uri).port)));
+    const stream = await fetch(`${registry.url}muster/watch?app=ORDERS&id=slow`);
     closers.push(() => stream.body.cancel());
-    const { app, client } = await startClient(registry.url, IN_ORDER);
-    const [http, caller] = [app.get(DiscoveryHttp), app.get(ServiceCaller)];
-    const viaAxios = axios.create({ adapter: balancedAdapter(caller), proxy: false });
-    const tcp = new BalancedTcpClient(
-      { service: 'orders', idempotent: (name) => name === 'read' },
-      caller,
-      client,
+    const { app, sees } = await startClient(registry.url, IN_ORDER);
+    const http = app.get(DiscoveryHttp);
+    const calls = ['GET', 'PUT', 'POST'].map(async (method) =>
+      (await http.fetch('http://orders/', { method })).text(),
     );
-    closers.push(() => tcp.close());
-
-    const calls = [
-      ...['GET', 'PUT', 'POST'].map(async (method) =>
-        (await http.fetch('http://orders/', { method })).text(),
-      ),
-      ...['GET', 'PUT', 'POST'].map(async (method) => (await viaAxios('http://orders/', { method })).data),
-      ...['read', 'write'].map((pattern) => firstValueFrom(tcp.send(pattern, {}))),
-    ];
-    const failed = expect.stringContaining('lists it as DOWN');
-    expect(await Promise.all(calls.map((call) => call.catch(({ message }) => message)))).toEqual([
-      ...['ok', 'ok', failed],
-      ...['ok', 'ok', failed],
-      ...['ok', failed],
-    ]);
+    await sees('orders', 'sound');
+    expect(await (await http.fetch('http://orders/')).text()).toBe('ok');
+    for (const response of waiting) response.end('late');
+    expect([await Promise.all(calls), sound.seen.length]).toEqual([['late', 'late', 'late'], 1]);
   });
 
-  it('is reported once to a node that does not know reports, and GETs still get their backup', async () => {
+  it('is reported once to a node that does not know reports, and hedged GETs still get their backup', async () => {
     const instance = [
       registration('ORDERS', 'frozen', at(await listening(() => undefined), { zone: 'near' })).instance,
       registration('ORDERS', 'sound', at(Number(new URL((await provider()).uri).port))).instance,
@@ -87,7 +64,7 @@ describe('an instance that answers neither its callers nor the registry', () => 
         : response.setHeader('x-muster-watch', '1').end(list),
     );
     const keys = {
-      ...IN_ORDER,
+      ...HEDGING,
       'eureka.client.register-with-eureka': false,
       'muster.loadbalancer.ejection.failures': 0,
     };

@@ -178,14 +178,17 @@ describe.each([
         host.switchToHttp().getResponse().status(error.getStatus()).send({ message: error.message });
       }
     }
-    for (const filters of [[], [new Copying()]]) {
+    for (const [filters, message] of [
+      [[], 'Service Unavailable'],
+      [[new Copying()], 'No instance of "missing" is available.'],
+    ] as const) {
       const { app, url } = await start({
         controllers: [route('call', () => app.get(DiscoveryHttp).fetch('http://missing/'))],
         prepare: (app) => app.useGlobalFilters(...filters),
       });
       const [status, body] = await get(`${url}/call`);
-      expect([status, JSON.parse(body).message]).toEqual([503, 'Service Unavailable']);
-      expect(body).not.toMatch(/missing|pages/i);
+      expect([status, JSON.parse(body).message]).toEqual([503, message]);
+      expect(body).not.toMatch(/pages|known|registry/i);
     }
   });
 });

@@ -1,113 +1,54 @@
-import type { Readable } from 'node:stream';
-import axios, {
-  Axios,
-  type AxiosAdapter,
-  type AxiosError,
-  type AxiosHeaders,
-  type AxiosResponse,
-  type GenericAbortSignal,
-} from 'axios';
-import type { Blame } from '../calling/call.js';
-import { failedToConnect } from '../calling/connection-errors.js';
-import { explainedCall } from '../calling/explained-call.js';
+import axios, { Axios, type AxiosAdapter, type InternalAxiosRequestConfig } from 'axios';
+import { AxiosCall, type AxiosCallOptions } from '../axios/axios-call.js';
 import type { ServiceCaller } from '../calling/service-caller.js';
-import { httpPortOf, isIdempotent, isSafe, parseServiceUrl, urlOnInstance } from '../http/service-url.js';
+import { parseServiceUrl, resolveServiceUrl } from '../http/service-url.js';
 
 declare module 'axios' {
-  interface AxiosRequestConfig {
-    /** Calls with one key go to one instance while it is listed. */
-    affinityKey?: string;
-  }
+  // They are inherited, so that an app which declares a `metadata` of its own still compiles.
+  interface AxiosRequestConfig extends AxiosCallOptions {}
 }
 
-/** Cancellations, bad options and exceeded limits, which another instance would not cure. */
-const CALLER_CODES = /^ERR_(CANCELED|BAD_OPTION|BAD_REQUEST|FR_|NOT_SUPPORT|INVALID_(CHAR|HTTP_TOKEN|ARG))/;
-
-/** Axios rejects a status that it does not accept, but to the balancer that is an answer like any other. */
-interface Answer {
-  readonly response: AxiosResponse;
-  readonly rejection?: AxiosError;
+export interface BalancedAxiosOptions {
+  /** Hosts that are not services, and are called as plain axios would. A text must equal the whole host name. */
+  externalHosts?: readonly (string | RegExp)[] | ((host: string) => boolean);
 }
 
-/** An axios `adapter` that takes the host of every URL for the name of a service. */
-export function balancedAdapter(caller: ServiceCaller): AxiosAdapter {
+/** An axios `adapter` that takes the host of a URL for the name of a service. */
+export function balancedAdapter(
+  caller: ServiceCaller,
+  { externalHosts = [] }: BalancedAxiosOptions = {},
+): AxiosAdapter {
   const sendOverHttp = axios.getAdapter('http');
   const withoutDefaults = new Axios({});
+  const isExternal = typeof externalHosts === 'function' ? externalHosts : matcherOf(externalHosts);
 
   return async (config) => {
-    const { service, url } = parseServiceUrl(withoutDefaults.getUri({ ...config, params: undefined }));
-    let wasRedirected = false;
-    const { response, rejection } = await explainedCall<Answer>(caller, service, {
-      portOf: httpPortOf,
-      idempotent: isIdempotent(config.method ?? 'GET'),
-      safe: isSafe(config.method ?? 'GET'),
-      signal: config.signal && nativeSignal(config.signal),
-      send: async (instance, signal, prepared) => {
-        wasRedirected = false;
-        try {
-          const response = await sendOverHttp({
-            ...config,
-            baseURL: undefined,
-            url: urlOnInstance(url, instance, prepared?.basePath),
-            headers: prepared?.changed
-              ? withHeaders(config.headers, prepared.changed.headers)
-              : config.headers,
-            signal,
-            beforeRedirect: (...details) => {
-              wasRedirected = true;
-              config.beforeRedirect?.(...details);
-            },
-          });
-          return { response };
-        } catch (error) {
-          if (!axios.isAxiosError(error)) throw error;
-          // An interceptor that sends `error.config` again must get the service's name, not this instance.
-          error.config = config;
-          if (error.response && config.validateStatus?.(error.response.status) === false) {
-            return { response: error.response, rejection: error };
-          }
-          throw error;
-        }
-      },
-      outgoing: () => ({
-        protocol: 'http',
-        headers: new Headers(config.headers.toJSON(true) as Record<string, string>),
-      }),
-      affinityKey: config.affinityKey,
-      blame: (error) => blameAxiosError(error, wasRedirected),
-      canRepeat: () => !isStream(config.data),
-      header: (name) => config.headers.get(name)?.toString(),
-      statusOf: (answer) => answer.response.status,
-      retryAfterOf: ({ response }) => response.headers['retry-after'] as string | undefined,
-      discard: ({ response: { data } }) => void (isStream(data) && data.destroy()),
-    });
-    response.config = config;
-    if (rejection) throw rejection;
-    return response;
+    const text = withoutDefaults.getUri({ ...config, params: undefined });
+    const target = resolveServiceUrl(text);
+    if (config.socketPath || text.startsWith('data:') || (target && isExternal(target.service)))
+      return sendOverHttp(config);
+    const call = new AxiosCall(caller, target ?? parseOrThrow(text, config), config, sendOverHttp);
+    return call.run();
   };
 }
 
-/** Axios marks a header that it must not add by `false`, which `Headers` cannot hold. */
-function withHeaders(old: AxiosHeaders, headers: Headers): AxiosHeaders {
-  const withheld = Object.entries(old).filter(([name, value]) => value === false && !headers.has(name));
-  return new axios.AxiosHeaders(Object.fromEntries([...withheld, ...headers]));
+function parseOrThrow(text: string, config: InternalAxiosRequestConfig): ReturnType<typeof parseServiceUrl> {
+  try {
+    return parseServiceUrl(text);
+  } catch (error) {
+    throw Object.assign(error as TypeError, { isAxiosError: true, code: 'ERR_INVALID_URL', config });
+  }
 }
 
-/** Axios also takes a polyfill's signal. */
-function nativeSignal(signal: GenericAbortSignal): AbortSignal {
-  if (signal instanceof AbortSignal) return signal;
-  const controller = new AbortController();
-  if (signal.aborted) controller.abort();
-  signal.addEventListener?.('abort', () => controller.abort());
-  return controller.signal;
-}
-
-function blameAxiosError(error: unknown, wasRedirected: boolean): Blame {
-  if (failedToConnect(error)) return wasRedirected ? 'instance' : 'unsent';
-  if (!axios.isAxiosError(error) || CALLER_CODES.test(error.code ?? '')) return 'caller';
-  return error.message.startsWith('maxContentLength') ? 'caller' : 'instance';
-}
-
-function isStream(data: unknown): data is Readable {
-  return typeof (data as Partial<Readable> | null | undefined)?.pipe === 'function';
+function matcherOf(hosts: readonly (string | RegExp)[]): (host: string) => boolean {
+  const isHost = (host: unknown): boolean =>
+    typeof host === 'string'
+      ? /^([^\s/:*]+|\[[\da-f:.]+\])$/i.test(host)
+      : typeof (host as RegExp)?.test === 'function';
+  if (!Array.isArray(hosts) || !hosts.every(isHost))
+    throw new TypeError(
+      'externalHosts must be a function, or a list of regular expressions and of host names with no scheme, port or wildcard.',
+    );
+  return (host) =>
+    hosts.some((each) => (typeof each === 'string' ? each.toLowerCase() === host : host.search(each) >= 0));
 }

@@ -1,30 +1,13 @@
 import { AsyncResource } from 'node:async_hooks';
-import type { ClientRequestArgs } from 'node:http';
 import type { Socket } from 'node:net';
 import { Duplex } from 'node:stream';
-import type { ConnectionOptions } from 'node:tls';
 import { timerDelay } from '#common';
-import type { ServiceInstance } from '#eureka-client';
-import { explainedCall } from '../calling/explained-call.js';
+import { isTimeout } from '../calling/connection-errors.js';
 import { ReplayLog } from '../calling/replay-log.js';
 import type { ServiceCaller } from '../calling/service-caller.js';
-import { httpPortOf, isIdempotent, isSafe } from '../http/service-url.js';
+import { AgentCall, type Exchange, type RequestOptions } from './agent-call.js';
 import { RequestHead } from './request-head.js';
 import type { SocketPool } from './socket-pool.js';
-
-export type RequestOptions = ClientRequestArgs & { idempotent?: boolean; affinityKey?: string };
-
-/** A connection on which an answer has begun. */
-interface Exchange {
-  readonly socket: Socket;
-  readonly firstChunk: Buffer;
-  /** As much of the answer's head as came in that chunk. */
-  readonly head: string;
-  readonly stopSending: () => void;
-}
-
-/** Errors from before anything was sent. */
-const unsent = new WeakSet<object>();
 
 /**
  * What one request of `node:http` takes for its socket. It holds the request's bytes until an instance begins to
@@ -41,6 +24,7 @@ export class BalancedSocket extends Duplex {
   private readonly aborting = new AbortController();
   private readonly context = new AsyncResource('BalancedRequest');
   private hasStarted = false;
+  private hasTimedOut = false;
   private exchange: Exchange | undefined;
   private idleTimer: NodeJS.Timeout | undefined;
 
@@ -61,6 +45,14 @@ export class BalancedSocket extends Duplex {
     return this.exchange?.socket.remotePort;
   }
 
+  get localAddress(): string | undefined {
+    return this.exchange?.socket.localAddress;
+  }
+
+  get localPort(): number | undefined {
+    return this.exchange?.socket.localPort;
+  }
+
   address(): ReturnType<Socket['address']> {
     return this.exchange?.socket.address() ?? {};
   }
@@ -76,7 +68,7 @@ export class BalancedSocket extends Duplex {
   setTimeout(ms: number, listener?: () => void): this {
     clearTimeout(this.idleTimer);
     this.timeout = ms;
-    this.idleTimer = ms > 0 ? setTimeout(() => this.emit('timeout'), timerDelay(ms)).unref() : undefined;
+    this.idleTimer = ms > 0 ? setTimeout(this.onIdle, timerDelay(ms)).unref() : undefined;
     return listener ? this.once('timeout', listener) : this;
   }
 
@@ -97,12 +89,13 @@ export class BalancedSocket extends Duplex {
   }
 
   override _write(chunk: Buffer, _encoding: string, done: () => void): void {
-    this.idleTimer?.refresh();
+    this.onActivity();
     const head = this.hasStarted ? undefined : new RequestHead(chunk);
-    const body = chunk.subarray(head?.length);
+    const body = chunk.subarray(head?.bytes.length);
     if (head) this.context.runInAsyncScope(() => this.start(head));
     if (body.length === 0) return done();
-    this.log.write(body, body.length, done);
+    // The writer may fill its buffer again once it is told that the chunk is done.
+    this.log.write(this.log.canReplay ? Buffer.from(body) : body, body.length, done);
   }
 
   override _final(done: () => void): void {
@@ -117,7 +110,9 @@ export class BalancedSocket extends Duplex {
   override _destroy(error: Error | null, done: (error: Error | null) => void): void {
     clearTimeout(this.idleTimer);
     if (this.exchange) this.release(this.exchange);
-    else this.aborting.abort();
+    else if (!this.hasTimedOut && !isTimeout(error)) this.aborting.abort();
+    // The reason makes it count against the instance, as the timeout of a `fetch` does.
+    else this.aborting.abort(new DOMException('The request timed out.', 'TimeoutError'));
     done(error);
   }
 
@@ -128,83 +123,44 @@ export class BalancedSocket extends Duplex {
   }
 
   private start(head: RequestHead): void {
-    const { host, idempotent = isIdempotent(head.method), affinityKey } = this.options;
-    const service = host ?? '';
+    const { options, log, pool } = this;
     this.hasStarted = true;
-    explainedCall<Exchange>(this.caller, service, {
-      portOf: httpPortOf,
-      idempotent,
-      safe: isSafe(head.method) && head.get('upgrade') === undefined,
-      affinityKey,
-      signal: this.aborting.signal,
-      send: (instance, signal, prepared) =>
-        this.send(head.encodeFor(service, instance, prepared), instance, signal),
-      outgoing: () => ({ protocol: 'http', headers: head.headers() }),
-      blame: (error) => (unsent.has(error as object) ? 'unsent' : 'instance'),
-      canRepeat: () => this.log.canReplay,
-      header: (name) => head.get(name),
-      statusOf: (exchange) => Number(/^HTTP\/\S+ (\d{3})/.exec(exchange.head)?.[1] ?? 200),
-      retryAfterOf: (exchange) => /^retry-after:(.*)/im.exec(exchange.head)?.[1],
-      discard: (exchange) => this.release(exchange),
-    }).then(
+    const call = new AgentCall(options, head, log, pool, (interim) => {
+      this.onActivity();
+      this.push(interim);
+    });
+    this.caller.call(options.host ?? '', call.describe(this.aborting.signal)).then(
       (exchange) => this.adopt(exchange),
       (error: unknown) => this.destroy(error as Error),
     );
   }
 
-  private async send(
-    head: Buffer,
-    instance: ServiceInstance,
-    signal: AbortSignal | undefined,
-  ): Promise<Exchange> {
-    const socket = await this.pool
-      .take(instance, this.options as ConnectionOptions, signal)
-      .catch((error: object) => {
-        if (!signal?.aborted) unsent.add(error);
-        throw error;
-      });
-    return new Promise((resolve, reject) => {
-      let stopSending = (): void => {};
-      const stopWaiting = (): void => {
-        signal?.removeEventListener('abort', onClose);
-        socket.off('close', onClose).off('data', onData).pause();
-      };
-      const onClose = (): void => {
-        stopWaiting();
-        stopSending();
-        reject(signal?.reason ?? socket.errored ?? hangUp());
-        socket.destroy();
-      };
-      const onData = (firstChunk: Buffer): void => {
-        stopWaiting();
-        const end = firstChunk.indexOf('\r\n\r\n');
-        resolve({
-          socket,
-          firstChunk,
-          head: firstChunk.toString('latin1', 0, end < 0 ? undefined : end),
-          stopSending,
-        });
-      };
-      if (signal?.aborted || !this.log.canReplay) return onClose();
-      signal?.addEventListener('abort', onClose);
-      socket.on('close', onClose).on('data', onData).resume().write(head);
-      stopSending = this.log.read((chunk, done) => (chunk ? socket.write(chunk, done) : socket.end()));
-    });
-  }
-
   private adopt(exchange: Exchange): void {
     if (this.destroyed) return this.release(exchange);
-    const { socket, firstChunk } = (this.exchange = exchange);
+    const { socket, head } = (this.exchange = exchange);
     this.log.commit();
     this.emit('answering', socket);
     socket.on('data', this.onData).on('close', this.onClose);
-    this.onData(firstChunk);
-    if (socket.closed) this.onClose();
+    // Outside the promise, so that an error in the app's listener is thrown as it would be.
+    process.nextTick(() => {
+      if (!this.destroyed) this.onData(head.bytes);
+      if (socket.closed) this.onClose();
+    });
   }
+
+  private onActivity(): void {
+    this.hasTimedOut = false;
+    this.idleTimer?.refresh();
+  }
+
+  private readonly onIdle = (): void => {
+    this.hasTimedOut = true;
+    this.emit('timeout');
+  };
 
   private readonly onData = (chunk: Buffer): void => {
     const { socket } = this.exchange!;
-    this.idleTimer?.refresh();
+    this.onActivity();
     socket.pause();
     if (this.push(chunk) && !this.destroyed) socket.resume();
   };
@@ -215,17 +171,11 @@ export class BalancedSocket extends Duplex {
     else this.push(null);
   };
 
-  private release(exchange: Exchange): void {
-    const { socket, head, stopSending } = exchange;
-    const isClean = exchange === this.exchange && this.isReusable && this.log.isSent;
+  private release({ socket, head, stopSending }: Exchange): void {
+    const isClean = this.exchange !== undefined && this.isReusable && this.log.isSent;
     stopSending();
     socket.off('data', this.onData).off('close', this.onClose);
-    if (isClean)
-      this.pool.giveBack(socket, 1000 * Number(/^keep-alive:.*timeout=(\d+)/im.exec(head)?.[1] ?? Infinity));
+    if (isClean) this.pool.giveBack(socket, head.message.headers['keep-alive']?.toString());
     else socket.destroy();
   }
-}
-
-function hangUp(): Error {
-  return Object.assign(new Error('socket hang up'), { code: 'ECONNRESET' });
 }

@@ -1,12 +1,14 @@
 import { Agent, type ClientRequestArgs } from 'node:http';
 import type { Duplex } from 'node:stream';
+import { mapRequestOptions } from '../../internals/node-agent.js';
 import type { ServiceCaller } from '../calling/service-caller.js';
+import type { RequestOptions } from './agent-call.js';
 import { BalancedSocket } from './balanced-socket.js';
 import { SocketPool } from './socket-pool.js';
 
 /**
  * An `http.Agent` for which a request's host is the name of a service. Each request is balanced and retried as with
- * `DiscoveryHttp`, and may have `idempotent` and `affinityKey` among its options.
+ * `DiscoveryHttp`, and may have the call options among its own. Its `timeout` keeps the meaning that Node gives it.
  */
 export class DiscoveryAgent extends Agent {
   private readonly pool = new SocketPool();
@@ -14,6 +16,8 @@ export class DiscoveryAgent extends Agent {
   /** @internal */
   constructor(private readonly caller: ServiceCaller) {
     super({ keepAlive: true });
+    // Node would set a missing `servername` from `Host`, which names the service and not the instance.
+    mapRequestOptions<RequestOptions>(this, (options) => ({ ...options, ownServername: options.servername }));
   }
 
   override createConnection(options: ClientRequestArgs): Duplex {

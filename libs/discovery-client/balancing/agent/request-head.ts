@@ -1,16 +1,14 @@
-import { authority } from '#common';
-import type { ServiceInstance } from '#eureka-client';
 import type { PreparedAttempt } from '../calling/call.js';
 
 const END = '\r\n\r\n';
 
 type Field = readonly [name: string, value: string];
 
-/** The request line and headers that `node:http` has written, and so has checked. */
+/** The request line and headers that `node:http` has written, and so has checked. It writes them in one piece. */
 export class RequestHead {
   readonly method: string;
-  /** Where the body begins in the first chunk. */
-  readonly length: number;
+  /** As they were written. The body follows them in the first chunk. */
+  readonly bytes: Buffer;
   private readonly target: string;
   private readonly fields: Field[];
 
@@ -22,7 +20,7 @@ export class RequestHead {
       text.slice(0, text.indexOf(':')),
       text.slice(text.indexOf(':') + 1).trim(),
     ]);
-    this.length = end + END.length;
+    this.bytes = firstChunk.subarray(0, end + END.length);
   }
 
   get(wanted: string): string | undefined {
@@ -33,14 +31,20 @@ export class RequestHead {
     return new Headers(this.fields as [string, string][]);
   }
 
-  /** A `Host` that only names the service becomes the instance's address, as with `fetch`. */
-  encodeFor(service: string, { host, port }: ServiceInstance, prepared: PreparedAttempt | undefined): Buffer {
-    const lines = [...(prepared?.changed?.headers ?? this.fields)].map(([name, value]) => {
-      const namesService =
-        name.toLowerCase() === 'host' && value.replace(/:\d+$/, '').toLowerCase() === service.toLowerCase();
-      return `${name}: ${namesService ? authority(host, port) : value}`;
-    });
-    const target = this.target.startsWith('/') ? (prepared?.basePath ?? '') + this.target : this.target;
+  /** Only a base path and the hooks change anything. `Host` stays, so a redirect that is built from it leads back here. */
+  encode({ basePath, changed }: PreparedAttempt): Buffer {
+    if (!basePath && !changed) return this.bytes;
+    const lines = (changed ? this.fieldsAfter(changed.headers) : this.fields).map(
+      ([name, value]) => `${name}: ${value}`,
+    );
+    const target = this.target.startsWith('/') ? basePath + this.target : this.target;
     return Buffer.from([`${this.method} ${target} HTTP/1.1`, ...lines].join('\r\n') + END, 'latin1');
+  }
+
+  /** A header that the hooks left alone keeps its spelling, its place and its several lines. */
+  private fieldsAfter(changed: Headers): Field[] {
+    const before = this.headers();
+    const isSame = ([name]: Field): boolean => before.get(name) === changed.get(name);
+    return [...this.fields.filter(isSame), ...[...changed].filter((field) => !isSame(field))];
   }
 }

@@ -2,10 +2,8 @@ import { once } from 'node:events';
 import { globalAgent } from 'node:https';
 import { connect, isIP, type Socket } from 'node:net';
 import { connect as connectSecurely, type ConnectionOptions } from 'node:tls';
-import { withDeadline } from '#common';
 import type { ServiceInstance } from '#eureka-client';
 
-const CONNECT_TIMEOUT_MS = 10_000;
 /** Under the 5 s after which a Node server closes an idle connection. */
 const IDLE_MS = 4000;
 const MAX_IDLE_PER_INSTANCE = 256;
@@ -17,36 +15,30 @@ export class SocketPool {
   private readonly keys = new WeakMap<Socket, string>();
   private isClosed = false;
 
-  /** Rejects only if nothing has been sent. `tls` has the request's options, such as `ca`. */
+  /** Rejects only if nothing has been sent. `request` has options such as `ca` and `localAddress`. */
   async take(
     { host, port, secure }: ServiceInstance,
-    tls: ConnectionOptions,
-    signal: AbortSignal | undefined,
+    request: ConnectionOptions,
+    signal: AbortSignal,
   ): Promise<Socket> {
     const options = {
-      ...tls,
+      ...request,
       host,
       port,
       path: undefined,
       signal: undefined,
       timeout: undefined,
-      servername: isIP(host) ? '' : host,
+      servername: request.servername ?? (isIP(host) ? '' : host),
     };
-    // Node's own key, which keeps a connection from a request with other certificates.
-    const key = secure ? globalAgent.getName(options) : `${host} ${port}`;
+    // Node's own key, which keeps a connection from a request with other certificates or another local address.
+    const key = `${secure} ${globalAgent.getName(options)}`;
     const [kept, wake] = [...(this.idle.get(key) ?? [])].at(-1) ?? [];
     wake?.();
     if (kept) return kept;
-    const socket = (secure ? connectSecurely(options) : connect(port, host))
-      .setNoDelay()
-      .on('error', () => {});
+    const socket = (secure ? connectSecurely(options) : connect(options)).setNoDelay().on('error', () => {});
     this.keys.set(socket, key);
     try {
-      await withDeadline(
-        CONNECT_TIMEOUT_MS,
-        () => once(socket, secure ? 'secureConnect' : 'connect'),
-        signal,
-      );
+      await once(socket, secure ? 'secureConnect' : 'connect', { signal });
     } catch (error) {
       socket.destroy();
       throw error;
@@ -54,12 +46,15 @@ export class SocketPool {
     return socket;
   }
 
-  /** `keptMs` is how long the server says that it keeps the connection. */
-  giveBack(socket: Socket, keptMs: number): void {
+  /** `keepAlive` is the response's header of that name, in which a server may say how long it keeps the connection. */
+  giveBack(socket: Socket, keepAlive: string = ''): void {
+    const keptSeconds = new URLSearchParams(keepAlive.replaceAll(' ', '').replaceAll(',', '&')).get(
+      'timeout',
+    );
     const key = this.keys.get(socket)!;
     const sockets = this.idle.get(key) ?? new Map<Socket, () => void>();
-    const idleMs = Math.min(IDLE_MS, keptMs - 1000);
-    if (this.isClosed || !socket.writable || idleMs <= 0 || sockets.size >= MAX_IDLE_PER_INSTANCE)
+    const idleMs = Math.min(IDLE_MS, 1000 * (Number(keptSeconds ?? Infinity) - 1));
+    if (this.isClosed || !socket.writable || !(idleMs > 0) || sockets.size >= MAX_IDLE_PER_INSTANCE)
       return void socket.destroy();
     const wake = (): void => {
       for (const event of IDLE_EVENTS) socket.off(event, drop);

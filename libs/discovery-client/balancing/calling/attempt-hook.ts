@@ -12,7 +12,10 @@ export interface OutgoingAttempt {
   data?: unknown;
 }
 
-/** Provide one in any module to change each attempt of every call by name, as to add a fresh token. */
+/**
+ * Provide one to change each attempt of every call by name, as to add a fresh token. Any number of modules may each
+ * provide one, or an array of them, which run in turn.
+ */
 export abstract class AttemptHook {
   /** Runs in the caller's async context. An error fails the call, and counts against no instance. */
   abstract beforeAttempt(attempt: OutgoingAttempt): void | Promise<void>;

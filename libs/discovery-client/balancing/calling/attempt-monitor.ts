@@ -1,146 +1,99 @@
 import type { Clock } from '#common';
 import type { DiscoveryClient, FailureReporter, ServiceInstance } from '#eureka-client';
-import { isSameEndpoint } from '../choosing/endpoint.js';
+import { endpointKey, isSameEndpoint } from '../choosing/endpoint.js';
 import type { LoadBalancer } from '../choosing/load-balancer.js';
-import { MIN_OVERDUE_MS, type ResponseTimes } from './response-times.js';
+import {
+  InstanceWatch,
+  type Watched,
+  type WatchedService,
+  type WatchTools,
+} from '../watching/instance-watch.js';
+import type { ResponseTimes } from '../watching/response-times.js';
+import { type Peer, type Probe, TcpProbe } from '../watching/tcp-probe.js';
 
 const STEP_MS = 50;
 /** A longer gap between steps is a pause of this process, in which no answer could be read. */
 const LONGEST_STEP_MS = 250;
-const REPORT_EVERY_MS = 1000;
-/** Once the registry has had time to act. */
-const SLOW_REPORT_EVERY_MS = 5000;
-/** An instance that answered later than this before it was delisted has only lost its way to the registry. */
-const SILENCE_BEFORE_DOWN_MS = 2000;
 
-/** An attempt in flight, as the monitor sees it. */
-export interface Monitored {
-  readonly service: string;
-  readonly instance: ServiceInstance;
-  readonly times: ResponseTimes;
-  /** Called at each step while a backup is due. `stalled` are the instances that would be no quicker. */
-  readonly onOverdue: ((stalled: readonly ServiceInstance[]) => void) | undefined;
-  /** The registry has confirmed that the instance answers nobody. */
-  onDown(): void;
+interface Service extends WatchedService {
+  readonly watches: Map<string, InstanceWatch>;
 }
 
-interface Progress {
-  readonly startedAt: number;
-  isMarked?: boolean;
-  list?: readonly ServiceInstance[];
-  delistedAt?: number;
-}
-
-/** Finds overdue attempts, and has their instances avoided and reported. One timer serves all, while any is in flight. */
-export class AttemptMonitor {
-  /** Oldest first. */
-  private readonly attempts = new Map<Monitored, Progress>();
-  private readonly answeredAt = new WeakMap<ServiceInstance, number>();
-  /** On the monotonic clock. The other times are on `runMs`. */
+/** Keeps a watch on each instance that has attempts in flight. One timer serves them all, while there is any. */
+export class AttemptMonitor implements WatchTools {
+  runMs: number = 0;
+  private readonly services = new Map<string, Service>();
+  /** On the monotonic clock. */
   private readonly reportedAt = new WeakMap<ServiceInstance, number>();
-  private runMs = 0;
   private steppedAt = 0;
   private timer: NodeJS.Timeout | undefined;
+  private isClosed = false;
 
   constructor(
-    private readonly balancer: LoadBalancer,
+    readonly balancer: LoadBalancer,
     private readonly clock: Clock,
     private readonly discovery?: DiscoveryClient,
     private readonly reporter?: Pick<FailureReporter, 'report'>,
+    readonly probe: (peer: Peer) => Probe = (peer) => new TcpProbe(peer),
   ) {}
 
-  add(attempt: Monitored): void {
-    this.attempts.set(attempt, { startedAt: this.runMs });
+  /** The attempt must be removed from the returned watch when it ends. */
+  add(serviceName: string, attempt: Watched, times: ResponseTimes): InstanceWatch {
+    const name = serviceName.toLowerCase();
+    let service = this.services.get(name);
+    if (!service) this.services.set(name, (service = { name, times, answers: 0, watches: new Map() }));
+    const key = endpointKey(attempt.instance);
+    let watch = service.watches.get(key);
+    if (!watch) service.watches.set(key, (watch = new InstanceWatch(service, attempt.instance, this)));
+    watch.add(attempt);
     if (!this.timer) this.schedule();
+    return watch;
   }
 
-  remove(attempt: Monitored, wasAnswered: boolean): void {
-    this.attempts.delete(attempt);
-    if (wasAnswered) this.answeredAt.set(attempt.instance, this.runMs);
+  /** The instances of a service that are keeping a call waiting, and so would be no quicker with a backup. */
+  silentIn(service: string): ServiceInstance[] {
+    const watches = this.services.get(service.toLowerCase())?.watches.values() ?? [];
+    return [...watches].filter(({ isSilent }) => isSilent).map(({ instance }) => instance);
   }
 
-  /** No connection could be made. */
-  refused(instance: ServiceInstance): void {
-    this.report(instance, REPORT_EVERY_MS);
+  report(instance: ServiceInstance, everyMs: number): void {
+    const now = this.clock.monotonicMs();
+    if (!this.reporter || now - (this.reportedAt.get(instance) ?? -Infinity) < everyMs) return;
+    this.reportedAt.set(instance, now);
+    this.reporter.report({ app: instance.serviceId, id: instance.instanceId });
   }
 
   onApplicationShutdown(): void {
-    if (this.attempts.size === 0) this.stopTimer();
+    this.isClosed = true;
+    this.step();
   }
 
   step(): void {
-    const now = this.clock.monotonicMs();
-    this.runMs += Math.min(now - this.steppedAt, LONGEST_STEP_MS);
-    const stalled = new Set<ServiceInstance>();
-    const needBackup: Monitored[] = [];
-    for (const [attempt, progress] of this.attempts) {
-      const waitedMs = this.runMs - progress.startedAt;
-      if (waitedMs < MIN_OVERDUE_MS / 2) break;
-      const { instance, times } = attempt;
-      const isStalled = waitedMs >= times.overdueMs / 2 && this.lastAnswerOf(instance) <= progress.startedAt;
-      if (isStalled) stalled.add(instance);
-      this.followListing(attempt, progress);
-      if (waitedMs >= times.overdueMs) this.overdue(attempt, progress, waitedMs, isStalled);
-      if (attempt.onOverdue && waitedMs >= times.backupAfterMs(now)) needBackup.push(attempt);
+    this.runMs += Math.min(this.clock.monotonicMs() - this.steppedAt, LONGEST_STEP_MS);
+    for (const { name, watches } of this.services.values()) {
+      for (const [key, watch] of watches) {
+        if (this.isNeeded(name, watch)) watch.step();
+        else {
+          watch.stopProbing();
+          watches.delete(key);
+        }
+      }
+      if (watches.size === 0) this.services.delete(name);
     }
-    const avoid = [...stalled];
-    for (const attempt of needBackup) attempt.onOverdue?.(avoid);
-    this.stopTimer();
-    if (this.attempts.size > 0) this.schedule();
+    clearTimeout(this.timer);
+    this.timer = undefined;
+    if (this.services.size > 0) this.schedule();
+  }
+
+  /** An address that has left the list may belong to somebody else by now, so it is probed only for a waiting call. */
+  private isNeeded(service: string, { hasAttempts, isIdle, instance }: InstanceWatch): boolean {
+    if (hasAttempts) return true;
+    if (isIdle || this.isClosed) return false;
+    return this.discovery?.getInstances(service).some((other) => isSameEndpoint(other, instance)) ?? true;
   }
 
   private schedule(): void {
     this.steppedAt = this.clock.monotonicMs();
     this.timer = setTimeout(() => this.step(), STEP_MS).unref();
-  }
-
-  private stopTimer(): void {
-    clearTimeout(this.timer);
-    this.timer = undefined;
-  }
-
-  private lastAnswerOf(instance: ServiceInstance): number {
-    return this.answeredAt.get(instance) ?? -Infinity;
-  }
-
-  private overdue(
-    { service, instance, times }: Monitored,
-    progress: Progress,
-    waitedMs: number,
-    isStalled: boolean,
-  ): void {
-    if (isStalled && !progress.isMarked) {
-      progress.isMarked = true;
-      this.balancer.markUnresponsive?.(service, instance);
-    }
-    if (this.runMs - this.lastAnswerOf(instance) >= times.overdueMs)
-      this.report(instance, waitedMs < SLOW_REPORT_EVERY_MS ? REPORT_EVERY_MS : SLOW_REPORT_EVERY_MS);
-  }
-
-  /** A list does not say why an instance left it. One that is draining must finish its calls, so the registry is asked. */
-  private followListing({ service, instance }: Monitored, progress: Progress): void {
-    if (!this.reporter || progress.delistedAt !== undefined) return;
-    const list = this.discovery?.getInstances(service);
-    if (!list || list === progress.list) return;
-    progress.list = list;
-    if (list.some((other) => other.status === 'UP' && isSameEndpoint(other, instance))) return;
-    progress.delistedAt = this.runMs;
-    this.report(instance, STEP_MS / 2);
-  }
-
-  private report(instance: ServiceInstance, everyMs: number): void {
-    const now = this.clock.monotonicMs();
-    if (!this.reporter || now - (this.reportedAt.get(instance) ?? -Infinity) < everyMs) return;
-    this.reportedAt.set(instance, now);
-    void this.reporter
-      .report({ app: instance.serviceId, id: instance.instanceId })
-      .then((isDown) => isDown && this.cut(instance));
-  }
-
-  private cut(instance: ServiceInstance): void {
-    for (const [attempt, { delistedAt = this.runMs }] of this.attempts) {
-      const isSilent = delistedAt - this.lastAnswerOf(attempt.instance) >= SILENCE_BEFORE_DOWN_MS;
-      if (isSilent && isSameEndpoint(attempt.instance, instance)) attempt.onDown();
-    }
   }
 }

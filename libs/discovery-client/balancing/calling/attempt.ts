@@ -1,163 +1,194 @@
-import { abortAfter, type Clock, followSignal, untilAborted } from '#common';
+import { abortAfter, followSignal, untilAborted } from '#common';
 import type { ServiceInstance } from '#eureka-client';
 import { printable } from '#protocol';
-import {
-  type AttemptAnswer,
-  type AttemptOutcome,
-  isSuccessStatus,
-  type LoadBalancer,
-} from '../choosing/load-balancer.js';
-import type { BalancingMetrics } from '../policy/balancing-metrics.js';
-import { basePathOf, type ServicePolicy } from '../policy/service-policy.js';
-import type { AttemptMonitor, Monitored } from './attempt-monitor.js';
+import { type AttemptAnswer, type AttemptOutcome, isSuccessStatus } from '../choosing/load-balancer.js';
+import { basePathOf } from '../policy/service-policy.js';
+import type { Watched } from '../watching/instance-watch.js';
+import type { Peer } from '../watching/tcp-probe.js';
 import type { OutgoingAttempt } from './attempt-hook.js';
 import type { CallTrace } from './call-trace.js';
-import type { Blame, Call, CallSetup } from './call.js';
-import { failedToConnect } from './connection-errors.js';
-import type { ResponseTimes } from './response-times.js';
-import type { RetryBudget } from './retry-budget.js';
+import type { Call, ConnectionObserver } from './call.js';
+import { failedToConnect, isTimeout, UnreachableError } from './connection-errors.js';
+import { type Cause, type Ending, isFailure, isUnsent, statusOf } from './ending.js';
+import type { ServiceState } from './service-state.js';
 
-/** `wasDown` says that it was ended because the registry lists its instance as `DOWN`. */
-export type Ending<T> =
-  | { readonly result: T; readonly answer: AttemptAnswer | undefined }
-  | { readonly error: unknown; readonly blame: Blame; readonly wasDown?: boolean };
+/** Leaves time for one lost packet to be sent again. After it, a call that can go elsewhere does. */
+const SLOW_HANDSHAKE_MS = 2000;
+/** The limit when there is no other instance. It is the same as that of Node's `fetch`. */
+const MAX_HANDSHAKE_MS = 10_000;
 
-/** What all calls to one service share. */
-export interface ServiceState {
-  readonly policy: ServicePolicy;
-  readonly budget: RetryBudget;
-  readonly times: ResponseTimes;
-  readonly balancer: LoadBalancer;
-  readonly monitor: AttemptMonitor;
-  readonly metrics: BalancingMetrics;
-  readonly clock: Clock;
-  readonly setup: CallSetup | undefined;
-}
+const CAUSES = { unsent: 'refused', instance: 'broken', timeout: 'timeout', caller: 'caller' } as const;
 
-/** What the attempts of one call share. */
-export interface Job<T> {
+/** What an attempt needs of the call that it belongs to. */
+export interface AttemptOwner<T> {
   readonly service: string;
   readonly call: Call<T>;
   readonly state: ServiceState;
   readonly trace: CallTrace | undefined;
+  /** Whether an attempt that is given up before it was sent would be followed by one on another instance. */
+  canMoveUnsent(): boolean;
+  /** The call is a stream, and is now open. */
+  streamOpened(): void;
 }
 
-/** One request to one instance. */
-export class Attempt<T> implements Monitored {
-  readonly service: string;
-  readonly times: ResponseTimes;
-  elapsedMs: number = 0;
+/** One request to one instance. It says how it ended, and its owner decides what follows. */
+export class Attempt<T> implements Watched, ConnectionObserver {
+  readonly ended: Promise<Ending<T>>;
+  /** Absent while it runs. */
+  ending: Ending<T> | undefined;
+  /** False while the hooks run. */
+  hasBegun: boolean = false;
+  isConnecting: boolean = false;
+  peer: Peer | undefined;
+  onOverdue: (() => void) | undefined;
   private readonly controller = new AbortController();
-  private stoppedBy: 'timeout' | 'down' | 'rival' | undefined;
+  private stoppedBy: Cause | undefined;
+  private timer: NodeJS.Timeout | undefined;
+  private isOpenStream = false;
+  private isOnOldConnection = false;
 
   constructor(
-    private readonly job: Job<T>,
+    private readonly owner: AttemptOwner<T>,
     readonly instance: ServiceInstance,
-    readonly onOverdue: Monitored['onOverdue'] = undefined,
   ) {
-    this.service = job.service;
-    this.times = job.state.times;
+    this.ended = this.run();
   }
 
-  async run(): Promise<Ending<T>> {
-    const { service, instance, controller } = this;
-    const { call, state } = this.job;
-    const { balancer, monitor, metrics, clock, policy } = state;
-    if (call.signal) followSignal(call.signal, controller);
-    let changed: OutgoingAttempt | undefined;
-    if (state.setup?.hook && call.outgoing) {
-      try {
-        changed = { service, instance, ...call.outgoing() };
-        await untilAborted(Promise.resolve(state.setup.hook.beforeAttempt(changed)), controller.signal);
-      } catch (error) {
-        return { error, blame: 'caller' };
-      }
-    }
-    const timer = this.startDeadline();
-    const report = balancer.track(service, instance);
-    const startedAt = clock.monotonicMs();
-    monitor.add(this);
-    let ending: Ending<T>;
-    try {
-      const result = await call.send(instance, controller.signal, {
-        basePath: basePathOf(policy, instance),
-        changed,
-      });
-      ending = { result, answer: this.answerOf(result) };
-    } catch (error) {
-      ending = this.failure(error);
-    }
-    // The limit ends with the attempt, so that it does not cut off a body that is read later.
-    clearTimeout(timer);
-    this.elapsedMs = clock.monotonicMs() - startedAt;
-    monitor.remove(this, 'result' in ending);
-    const outcome = this.outcomeOf(ending);
-    report(outcome, 'result' in ending ? ending.answer : undefined);
-    if ('result' in ending && isSuccessStatus(ending.answer?.status)) this.times.record(this.elapsedMs);
-    else if ('blame' in ending && ending.blame === 'unsent') monitor.refused(instance);
-    if (this.stoppedBy !== 'rival')
-      this.trace(outcome, 'result' in ending ? ending.answer?.status : undefined);
-    const stats = metrics.of(service);
-    stats.attemptSeconds += this.elapsedMs / 1000;
-    if (outcome === 'failed') stats.failedAttempts++;
-    return ending;
+  get port(): number {
+    return this.owner.call.portOf?.(this.instance) ?? this.instance.port;
   }
 
-  onDown(): void {
-    this.stop(
-      'down',
-      'stopped answering, and the registry lists it as DOWN. It may have received the request',
+  get expectsAnswer(): boolean {
+    return this.owner.call.kind === undefined;
+  }
+
+  connecting(): void {
+    this.isConnecting = true;
+  }
+
+  connected(peer: Peer | undefined): void {
+    this.isConnecting = false;
+    this.peer = peer;
+    this.isOnOldConnection = (peer?.bytesRead ?? 0) > 0;
+    if (this.owner.call.kind !== 'stream') return;
+    this.isOpenStream = true;
+    clearTimeout(this.timer);
+    this.owner.streamOpened();
+  }
+
+  onHandshakePending(waitedMs: number): void {
+    if (waitedMs >= MAX_HANDSHAKE_MS || (waitedMs >= SLOW_HANDSHAKE_MS && this.owner.canMoveUnsent()))
+      this.stop('no-handshake', 'did not complete a handshake in time');
+  }
+
+  onMachineGone(): void {
+    this.stop('gone', 'is gone: its machine answers nothing. It may have received the request');
+  }
+
+  /** Ends the attempt with an error that names the instance, followed by `what`. */
+  stop(cause: Cause, what: string): void {
+    if (this.ending || this.stoppedBy) return;
+    this.stoppedBy = cause;
+    // The attempt's own end would come after that of the call's span.
+    if (cause === 'outrun' || cause === 'caller') this.trace('abandoned');
+    const { serviceId, uri } = this.instance;
+    const message = printable(`${serviceId} at ${uri.replace(/\d+$/, `${this.port}`)} ${what}`);
+    const isUnreachable = cause === 'gone' || cause === 'no-handshake';
+    this.controller.abort(
+      isUnreachable ? new UnreachableError(message) : new DOMException(message, 'TimeoutError'),
     );
   }
 
-  /** Another attempt has answered. */
-  cancel(): void {
-    // Its own end comes after that of the call's span.
-    this.trace('abandoned');
-    this.stop('rival', 'was slower than another instance');
+  private async run(): Promise<Ending<T>> {
+    const { instance, controller } = this;
+    const { service, call, state } = this.owner;
+    const { balancer, monitor, clock, policy, setup } = state;
+    if (call.signal) followSignal(call.signal, controller);
+    let changed: OutgoingAttempt | undefined;
+    try {
+      if (setup?.hooks.length && call.outgoing)
+        changed = await this.runHooks({ service, instance, ...call.outgoing() });
+      controller.signal.throwIfAborted();
+    } catch (error) {
+      return (this.ending = { cause: 'caller', error });
+    }
+    this.hasBegun = true;
+    this.startTimer(policy.attemptTimeoutMs);
+    const report = balancer.track(service, instance, this.expectsAnswer);
+    const startedAt = clock.monotonicMs();
+    const watch = monitor.add(service, this, state.times);
+    let ending: Ending<T>;
+    try {
+      const prepared = { basePath: basePathOf(policy, instance), changed, connection: this };
+      const result = await call.send(instance, controller.signal, prepared);
+      ending = { cause: 'answered', result, answer: this.answerOf(result) };
+    } catch (error) {
+      ending = this.failure(error);
+    } finally {
+      // The limit ends with the attempt, so that it does not cut off a body that is read later.
+      clearTimeout(this.timer);
+      watch.remove(this);
+    }
+    // An event that was written says nothing of the instance, which may well be frozen.
+    const isAnswer = ending.cause === 'answered' && call.kind !== 'event';
+    const outcome = isFailure(ending) ? 'failed' : isAnswer ? 'succeeded' : 'abandoned';
+    if (isAnswer) watch.answered();
+    else if (isUnsent(ending)) watch.refused();
+    report(outcome, ending.cause === 'answered' ? ending.answer : undefined);
+    this.record(ending, outcome, startedAt);
+    return (this.ending = ending);
   }
 
-  private trace(outcome: AttemptOutcome, status?: number): void {
-    const { job, instance } = this;
-    job.trace?.attempted(instance, job.call.portOf?.(instance) ?? instance.port, outcome, status);
+  private async runHooks(outgoing: OutgoingAttempt): Promise<OutgoingAttempt> {
+    for (const hook of this.owner.state.setup?.hooks ?? [])
+      await untilAborted(Promise.resolve(hook.beforeAttempt(outgoing)), this.controller.signal);
+    return outgoing;
   }
 
-  private stop(by: NonNullable<typeof this.stoppedBy>, what: string): void {
-    const { serviceId, uri } = this.instance;
-    this.stoppedBy ??= by;
-    this.controller.abort(new DOMException(printable(`${serviceId} at ${uri} ${what}`), 'TimeoutError'));
-  }
-
-  private startDeadline(): NodeJS.Timeout | undefined {
-    const { attemptTimeoutMs: ms } = this.job.state.policy;
-    if (ms <= 0) return undefined;
-    return abortAfter(ms, { abort: () => this.stop('timeout', `did not answer within ${ms} ms`) });
+  private startTimer(ms: number): void {
+    if (ms <= 0) return;
+    const abort = (): void =>
+      this.stop(this.isConnecting ? 'no-handshake' : 'attempt-timeout', `did not answer within ${ms} ms`);
+    this.timer = abortAfter(ms, { abort });
   }
 
   private answerOf(result: T): AttemptAnswer | undefined {
-    const status = this.job.call.statusOf?.(result);
+    const { call, state } = this.owner;
+    const status = call.statusOf?.(result);
     if (status !== 429 && status !== 503) return status === undefined ? undefined : { status };
-    const text = this.job.call.retryAfterOf?.(result)?.trim() ?? '';
-    const waitMs = /^\d+$/.test(text)
-      ? Number(text) * 1000
-      : Date.parse(text) - this.job.state.clock.wallMs();
+    const text = call.retryAfterOf?.(result)?.trim() ?? '';
+    const waitMs = /^\d+$/.test(text) ? Number(text) * 1000 : Date.parse(text) - state.clock.wallMs();
     return { status, retryAfterMs: waitMs > 0 ? waitMs : undefined };
   }
 
   private failure(error: unknown): Ending<T> {
-    const {
-      job: { call },
-      stoppedBy,
-    } = this;
-    if (call.signal?.aborted || stoppedBy === 'rival') return { error, blame: 'caller' };
-    if (stoppedBy)
-      return { error: this.controller.signal.reason, blame: 'instance', wasDown: stoppedBy === 'down' };
-    return { error, blame: call.blame?.(error) ?? (failedToConnect(error) ? 'unsent' : 'instance') };
+    const { call } = this.owner;
+    if (call.signal?.aborted) {
+      // A stream that reaches its deadline in silence has shown no fault.
+      const isLate = isTimeout(call.signal.reason) && !this.isOpenStream;
+      return { cause: isLate ? 'timeout' : 'caller', error };
+    }
+    if (this.stoppedBy) return { cause: this.stoppedBy, error: this.controller.signal.reason };
+    const blame = call.blame?.(error) ?? (failedToConnect(error) ? 'unsent' : 'instance');
+    return { cause: blame === 'instance' && this.isConnecting ? 'refused' : CAUSES[blame], error };
   }
 
-  private outcomeOf(ending: Ending<T>): AttemptOutcome {
-    if ('result' in ending) return (ending.answer?.status ?? 0) >= 500 ? 'failed' : 'succeeded';
-    const hasTimedOut = (this.job.call.signal?.reason as Error | undefined)?.name === 'TimeoutError';
-    return ending.blame !== 'caller' || hasTimedOut ? 'failed' : 'abandoned';
+  private record(ending: Ending<T>, outcome: AttemptOutcome, startedAt: number): void {
+    const { service, state } = this.owner;
+    const now = state.clock.monotonicMs();
+    const figures = state.metrics.of(service);
+    figures.attemptSeconds += (now - startedAt) / 1000;
+    if (outcome === 'failed') figures.failedAttempts++;
+    // A server may close a kept-alive connection just as it is used again, which says nothing of the service.
+    const wasStale = ending.cause === 'broken' && this.isOnOldConnection;
+    if (outcome !== 'abandoned' && !wasStale) state.throttle.record(this.instance, ending, startedAt, now);
+    if (ending.cause === 'answered' && this.expectsAnswer && isSuccessStatus(statusOf(ending)))
+      state.times.record(now - startedAt);
+    if (ending.cause === 'answered') this.trace(outcome === 'failed' ? outcome : 'succeeded', ending.answer);
+    else if (this.stoppedBy !== 'outrun' && this.stoppedBy !== 'caller') this.trace(outcome);
+  }
+
+  private trace(outcome: AttemptOutcome, answer?: AttemptAnswer): void {
+    this.owner.trace?.attempted(this.instance, this.port, outcome, answer?.status);
   }
 }

@@ -1,32 +1,44 @@
 import type { ServiceInstance } from '#eureka-client';
+import type { Peer } from '../watching/tcp-probe.js';
 import type { AttemptHook, OutgoingAttempt } from './attempt-hook.js';
+import type { CallOptions } from './call-options.js';
 
 /**
  * What an error says about an attempt:
  * - `unsent`: the instance is at fault and certainly did not get the request;
  * - `instance`: the instance is at fault and may have acted on the request;
+ * - `timeout`: the client's own time limit has passed, which counts against the instance and ends the call;
  * - `caller`: no other instance would do better.
  */
-export type Blame = 'unsent' | 'instance' | 'caller';
+export type Blame = 'unsent' | 'instance' | 'timeout' | 'caller';
+
+/**
+ * How an adapter reports the state of an attempt's connection.
+ * @internal
+ */
+export interface ConnectionObserver {
+  /** The attempt waits for a handshake, so nothing has been sent. */
+  connecting(): void;
+  /** From now on the request may have been sent. `peer` is the far end of its connection, if that is known. */
+  connected(peer: Peer | undefined): void;
+}
 
 export interface PreparedAttempt {
   /** Goes in front of an HTTP path. Empty, or with a slash at its start and none at its end. */
   readonly basePath: string;
-  /** What `outgoing` gave, after the hook. Absent when the app has none. */
+  /** What `outgoing` gave, after the hooks. Absent when the app has none. */
   readonly changed: OutgoingAttempt | undefined;
+  /** @internal */
+  readonly connection: ConnectionObserver;
 }
 
 /** One call in any protocol. */
-export interface Call<T> {
+export interface Call<T> extends Readonly<CallOptions> {
   /** Makes one attempt, and must reject when `signal` aborts. */
   send(instance: ServiceInstance, signal: AbortSignal | undefined, prepared?: PreparedAttempt): Promise<T>;
-  /** A new copy of what an `AttemptHook` may change. Without it the hook is not called. */
+  /** A new copy of what an `AttemptHook` may change. Without it no hook is called. */
   outgoing?(): Pick<OutgoingAttempt, 'protocol' | 'headers' | 'data'>;
-  /** Calls with one key go to one instance while it is listed, and get no backup. */
-  readonly affinityKey?: string;
-  /** Whether doing it twice is as good as once. Otherwise it is retried only when `unsent`. */
-  readonly idempotent?: boolean;
-  /** Whether an idempotent call also changes nothing, so that an overdue attempt may get a backup beside it. */
+  /** Whether an idempotent call also changes nothing, so that the setting `hedging` applies to it. */
   readonly safe?: boolean;
   readonly signal?: AbortSignal;
   /** The port that `send` would use. An instance for which it is 0 is never chosen. */
@@ -35,7 +47,7 @@ export interface Call<T> {
   blame?(error: unknown): Blame;
   /** False once the request cannot be produced again, as with a consumed stream. */
   canRepeat?(): boolean;
-  /** Reads a request header, for hints. */
+  /** Reads a request header, for hints and affinity. */
   header?(name: string): string | undefined;
   /** The HTTP status of a result. A 5xx counts against the instance, and some are retried. */
   statusOf?(result: T): number;
@@ -43,11 +55,35 @@ export interface Call<T> {
   retryAfterOf?(result: T): string | undefined;
   /** Frees a result that a retry replaces. */
   discard?(result: T): void;
+  /**
+   * A `stream` may stay quiet for any time once it is connected, and an `event` never gets an answer.
+   * @internal
+   */
+  readonly kind?: 'stream' | 'event';
+  /**
+   * Whether the call goes on waiting while no instance takes a connection, instead of failing.
+   * @internal
+   */
+  readonly waitsForReady?: () => boolean;
+  /**
+   * Whether the error of a failed call goes on to say what each attempt met.
+   * @internal
+   */
+  readonly explains?: boolean;
+}
+
+/**
+ * A call of one of Muster's own adapters, which can count on all the arguments of `send`.
+ * @internal
+ */
+export interface AdapterCall<T> extends Call<T> {
+  send(instance: ServiceInstance, signal: AbortSignal, prepared: PreparedAttempt): Promise<T>;
+  readonly explains: true;
 }
 
 /** What calls need of the app's start-up. */
 export class CallSetup {
   /** Starts the first fetch of the registry if need be. Set only while a call must wait for it, instead of failing. */
   firstFetch: (() => Promise<void>) | undefined;
-  hook: AttemptHook | undefined;
+  hooks: readonly AttemptHook[] = [];
 }

@@ -11,24 +11,45 @@ const CONNECTING_CODES = new Set([
   'SELF_SIGNED_CERT_IN_CHAIN',
   'UNABLE_TO_VERIFY_LEAF_SIGNATURE',
 ]);
+/** In TLS 1.3 a server rejects a client's certificate only after the client has begun to write. It reads none of that. */
+const REJECTED_CERTIFICATE = /^ERR_SSL_.*_ALERT_(.*CERTIFICATE.*|UNKNOWN_CA|HANDSHAKE_FAILURE)$/;
+/** What axios calls its own timeout. */
+const TIMEOUT_CODES = new Set(['ECONNABORTED', 'ETIMEDOUT']);
 
 interface SystemError {
+  readonly name?: string;
   readonly code?: string;
   readonly syscall?: string;
   readonly cause?: unknown;
   readonly errors?: unknown;
 }
 
+/** The instance completes no handshake, or its machine is gone. A connection to it is of no further use. */
+export class UnreachableError extends Error {
+  override readonly name = 'TimeoutError';
+  readonly code: string = 'ETIMEDOUT';
+}
+
 /**
  * Whether the error, or its cause, arose before there was a connection to write to.
  * A reset proves nothing, even on a connection that was idle: the request may have been read first.
  */
-export function failedToConnect(error: unknown, depth = 0): boolean {
+export function failedToConnect(error: unknown, depth: number = 0): boolean {
   if (typeof error !== 'object' || error === null || depth > MAX_CAUSE_DEPTH) return false;
   const { code = '', syscall = '', cause, errors } = error as SystemError;
-  if (CONNECTING_CODES.has(code) || CONNECTING_SYSCALLS.has(syscall)) return true;
+  if (CONNECTING_CODES.has(code) || CONNECTING_SYSCALLS.has(syscall) || REJECTED_CERTIFICATE.test(code))
+    return true;
   // A host with several addresses fails with one error for each.
   if (Array.isArray(errors) && errors.length > 0)
     return errors.every((each) => failedToConnect(each, depth + 1));
   return failedToConnect(cause, depth + 1);
+}
+
+/** Whether the error, or its cause, says that a client's own time limit has passed. The kernel's has a `syscall`. */
+export function isTimeout(error: unknown, depth: number = 0): boolean {
+  if (typeof error !== 'object' || error === null || depth > MAX_CAUSE_DEPTH) return false;
+  const { name, code = '', syscall, cause, errors } = error as SystemError;
+  if (syscall !== undefined || errors !== undefined) return false;
+  if (name === 'TimeoutError') return true;
+  return cause ? isTimeout(cause, depth + 1) : TIMEOUT_CODES.has(code);
 }

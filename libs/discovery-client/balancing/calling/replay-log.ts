@@ -36,8 +36,9 @@ export class ReplayLog<Item> {
     for (const reader of this.readers) this.feed(reader);
   }
 
-  /** Returns the function that ends the reading. Only while it `canReplay`. */
+  /** Returns the function that ends the reading. Throws unless it `canReplay`. */
   read(send: Send<Item>): () => void {
+    if (!this.isKeeping) throw new TypeError('The request is too long to be sent again.');
     const reader = { send, position: 0, isBusy: false };
     this.readers.add(reader);
     this.feed(reader);

@@ -69,13 +69,45 @@ describe('ServiceCaller', () => {
   });
 
   it('never returns to an instance that it has tried, and frees each answer that it replaces', async () => {
-    const { attempts } = orders({ 'muster.loadbalancer.strategy': 'random' }, 3);
+    const { attempts, clock } = orders({ 'muster.loadbalancer.strategy': 'random' }, 3);
     const discarded = [];
     for (let call = 0; call < 10; call++) {
       const hosts = await attempts(503, { idempotent: true, discard: (status) => discarded.push(status) });
       expect(new Set(hosts).size).toBe(3);
+      clock.advance(10_000);
     }
     expect(discarded).toHaveLength(20);
+  });
+
+  it.each([
+    [0, refused, 1],
+    [1, 503, 2],
+    [3, reset, 4],
+  ])("makes %i retries if that is the call's own count", async (retries, outcome, expected) => {
+    const { attempts } = orders({ [`${RETRY}.enabled`]: retries === 0 });
+    expect(await attempts(outcome, { idempotent: true, retries })).toHaveLength(expected);
+  });
+
+  it.each([
+    [{ retries: -1 }],
+    [{ retries: '2' }],
+    [{ timeout: '5s' }],
+    [{ timeout: NaN }],
+    [{ hedge: 'yes' }],
+    [{ metadata: { version: 2 } }],
+    [{ metadata: new Map() }],
+  ])('refuses the option %j', async (options) => {
+    await expect(
+      orders().caller.call('orders', { send: async () => 1, ...options } as never),
+    ).rejects.toThrow(`The call option "${Object.keys(options)}" must be`);
+  });
+
+  it.each([
+    ['stays with an owner that answers 503', 503, 1],
+    ['leaves an owner that refuses', refused, 4],
+    ['leaves an owner whose connection breaks', reset, 3],
+  ])('with an affinity key %s', async (_, outcome, expected) => {
+    expect(await orders().attempts(outcome, { idempotent: true, affinityKey: 'k' })).toHaveLength(expected);
   });
 
   it('gives up after twelve refusals', async () => {
@@ -93,15 +125,17 @@ describe('ServiceCaller', () => {
   });
 
   it('holds retries to the budget, which unsent requests do not need and time restores', async () => {
-    const { attempts, clock, metrics } = orders();
-    for (let call = 0; call < 1000; call++) await attempts(503, { idempotent: true });
+    const { attempts, caller, clock, metrics } = orders({ 'muster.loadbalancer.strategy': 'round-robin' }, 2);
+    const send = async ({ host }) => (host === 'orders-0.example' ? 503 : 200);
+    for (let call = 0; call < 1000; call++)
+      await caller.call('orders', { send, statusOf: (status) => status, idempotent: true });
     expect(metrics.snapshot()).toMatchObject([
-      { service: 'orders', calls: 1000, retries: 300, failedAttempts: 1300 },
+      { service: 'orders', calls: 1000, retries: expect.closeTo(300, -0.5), failedAttempts: 500 },
     ]);
-    expect(metrics.snapshot()[0].retriesDenied).toBeGreaterThan(900);
-    expect(await attempts(refused)).toHaveLength(4);
+    expect(metrics.snapshot()[0].retriesDenied).toBeGreaterThan(190);
+    expect(await attempts(refused)).toHaveLength(3);
     clock.advance(10_000);
-    expect(await attempts(503, { idempotent: true })).toHaveLength(3);
+    expect(await attempts(503, { idempotent: true })).toHaveLength(2);
   });
 
   it("neither retries nor blames an instance for the caller's own fault", async () => {

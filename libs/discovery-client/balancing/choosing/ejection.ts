@@ -6,7 +6,7 @@ export class Ejection {
   /** On the monotonic clock. */
   until = -Infinity;
   /** The reason for the latest ejection. `silence` holds until the instance answers. */
-  cause: 'failures' | 'silence' | 'retry-after' = 'failures';
+  cause: 'failures' | 'silence' = 'failures';
   private failuresInARow = 0;
   private silences = 0;
   private isProbed = false;
@@ -23,17 +23,17 @@ export class Ejection {
   }
 
   /** Tells whether this failure ejects. The count survives an ejection, so one failure on return is enough. */
-  failed(now: number): boolean {
+  failed(now: number, retryAfterMs: number = 0): boolean {
     const { failures, baseMs, maxMs } = this.policy;
     if (failures === 0 || this.isActive(now) || ++this.failuresInARow < failures) return false;
     const hadRecovered = this.failuresInARow === failures && now - this.until > maxMs;
     this.repeats = hadRecovered ? 0 : this.repeats + 1;
-    this.until = now + backoffMs(this.repeats, baseMs, maxMs);
+    this.until = now + Math.max(backoffMs(this.repeats, baseMs, maxMs), Math.min(retryAfterMs, maxMs));
     this.cause = 'failures';
     return true;
   }
 
-  /** An attempt is overdue. Tells whether that ejects. */
+  /** The instance answers nothing. Tells whether that ejects. */
   wentSilent(now: number): boolean {
     const { failures, baseMs, maxMs } = this.policy;
     if (failures === 0 || (this.cause === 'silence' && !this.isProbed)) return false;
@@ -51,13 +51,10 @@ export class Ejection {
     return (this.isProbed = true);
   }
 
-  /** Tells whether the answer takes the instance into or out of rotation. */
-  answered(now: number, retryAfterMs: number = 0): boolean {
-    const wasSilent = this.cause === 'silence';
-    if (wasSilent) [this.until, this.cause] = [-Infinity, 'failures'];
-    const until = now + Math.min(retryAfterMs, this.policy.maxMs);
-    if (!(retryAfterMs > 0) || until <= this.until) return wasSilent;
-    [this.until, this.cause] = [until, 'retry-after'];
+  /** Tells whether the answer takes the instance back into rotation. */
+  answered(): boolean {
+    if (this.cause !== 'silence') return false;
+    [this.until, this.cause] = [-Infinity, 'failures'];
     return true;
   }
 

@@ -15,6 +15,13 @@ export class Endpoint implements Candidate {
   failureRate = 0;
   /** The hash of its id, once a call has had an affinity key. */
   seed: number | undefined = undefined;
+  /** Whether a probe has found that its process or its machine does not react. */
+  isBlocked: boolean = false;
+  /** Why it last left the rotation, and what brings it back, as clauses for the log. */
+  ejectionReason: string = '';
+  returnReason: string = '';
+  /** Whether it was out of rotation at the last review. */
+  wasOut: boolean = false;
   readonly latency = new PeakEwma();
   readonly ejection: Ejection;
 
@@ -23,6 +30,14 @@ export class Endpoint implements Candidate {
     policy: EjectionPolicy,
   ) {
     this.ejection = new Ejection(policy);
+  }
+
+  isOut(now: number): boolean {
+    return this.isBlocked || this.ejection.isActive(now);
+  }
+
+  isFailing(now: number): boolean {
+    return this.ejection.cause === 'failures' && this.ejection.isActive(now);
   }
 
   count(isError: boolean, isFailure: boolean): void {

@@ -8,6 +8,8 @@ export interface ChoiceOptions {
   readonly hint?: string;
   /** Choices with one key give one instance while it is listed, in every caller. Ejection does not apply. */
   readonly affinityKey?: string;
+  /** Entries that an instance's metadata must hold. Each replaces the configured entry with its key. */
+  readonly metadata?: Readonly<Record<string, string>>;
   /**
    * The port that the call would use. An instance for which it is 0 is never chosen. By default any port will do:
    * the registered one, or one in the metadata, such as `tcp-port`.
@@ -21,7 +23,7 @@ export type AttemptOutcome = 'succeeded' | 'failed' | 'abandoned';
 /** What an instance answered, in a protocol that has statuses. */
 export interface AttemptAnswer {
   readonly status: number;
-  /** For how long it asked to be left alone. */
+  /** For how long it asked to be left alone. An ejection that this answer causes lasts at least so long. */
   readonly retryAfterMs?: number;
 }
 
@@ -36,17 +38,25 @@ export abstract class LoadBalancer {
 
   /**
    * Reports that an attempt on a chosen instance starts; call the result once, when it ends.
-   * Latency, load and ejection are learnt from these reports alone.
+   * Latency, load and ejection are learnt from these reports alone. `isTimed` is false for a stream or an event,
+   * whose duration says nothing of the instance.
    */
   track(
     _service: string,
     _instance: ServiceInstance,
+    _isTimed?: boolean,
   ): (outcome: AttemptOutcome, answer?: AttemptAnswer) => void {
     return () => {};
   }
 
-  /** Reports that an attempt is far overdue, and that the instance has answered no other since it began. */
-  markUnresponsive?(service: string, instance: ServiceInstance): void;
+  /** Reports that the instance keeps calls waiting and answers none. `cause` is a clause for the log. */
+  markUnresponsive?(service: string, instance: ServiceInstance, cause?: string): void;
+
+  /**
+   * Keeps the instance out of rotation from a call with a `cause` until one without.
+   * @internal
+   */
+  markBlocked?(service: string, instance: ServiceInstance, cause: string | undefined): void;
 }
 
 export interface Candidate {

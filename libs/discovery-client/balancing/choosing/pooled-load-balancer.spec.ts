@@ -230,20 +230,90 @@ describe('ejection', () => {
   });
 });
 
+describe("a call's own metadata filter", () => {
+  const versions = [
+    at('a', { metadata: { version: '1', tier: 'gold' } }),
+    at('b', { metadata: { version: '2', tier: 'gold' } }),
+    at('c', { metadata: { version: '2' } }),
+  ];
+
+  it('adds to the configured one, and replaces an entry with the same key', () => {
+    const { inRotation } = orders(versions, { 'muster.loadbalancer.metadata.version': 2 });
+    const filters = [undefined, { tier: 'gold' }, { version: '1' }];
+    expect(filters.map((metadata) => inRotation({ metadata }))).toEqual(['bc', 'b', 'a']);
+    expect(() => inRotation({ metadata: { tier: 'tin' } })).toThrow('has the metadata version=2, tier=tin');
+  });
+
+  it('shares ejections with all other calls, and follows the list', () => {
+    const { run, inRotation, discovery } = orders(versions);
+    const options = { metadata: { version: '2' } };
+    run(10, failing('b'), options);
+    expect([inRotation(), inRotation(options)]).toEqual(['ac', 'c']);
+    discovery.setInstances('orders', [at('d', options)]);
+    expect(inRotation(options)).toBe('d');
+  });
+});
+
+describe('the log', () => {
+  it('has one line for an ejection and one for the return', () => {
+    const { run, clock, logs } = orders();
+    run(30, failing('a'));
+    clock.advance(5000);
+    run(30);
+    expect(logs).toEqual([
+      'Instance a of "orders" at http://a.example:80 is ejected: its calls keep failing, the last with a connection error or a timeout.',
+      'Instance a of "orders" at http://a.example:80 is back in rotation: its ejection of 5000 ms is over.',
+    ]);
+  });
+
+  it('has no line for healthy instances, and a limited number for one that keeps changing', () => {
+    const { run, balancer, discovery, logs } = orders();
+    run(100);
+    expect(logs).toEqual([]);
+    for (let n = 0; n < 1000; n++)
+      balancer.markBlocked(
+        'orders',
+        discovery.getInstances('orders')[0],
+        n % 2 ? undefined : 'it is blocked',
+      );
+    expect(logs).toHaveLength(200);
+  });
+});
+
+it('prefers an instance that only seems blocked to one that is known to fail', () => {
+  const { run, balancer, discovery, inRotation } = orders([at('a'), at('b')]);
+  run(10, failing('b'));
+  balancer.markBlocked('orders', discovery.getInstances('orders')[0], 'it is blocked');
+  expect(inRotation()).toBe('a');
+});
+
 describe('NoInstancesError', () => {
-  it('says what was asked, the nearest name, what is known and the registry error', () => {
-    const { balancer, discovery } = balancing({ orders: ABC, billing: ABC });
+  it('tells the public only what was asked, and the log and the stack all that is known', () => {
+    const { balancer, discovery, logs } = balancing({ orders: ABC, billing: ABC });
     discovery.lastError = new Error('connection refused');
-    expect(() => balancer.choose('odrers')).toThrow(NoInstancesError);
-    expect(() => balancer.choose('odrers')).toThrow(
+    const error: NoInstancesError = (() => {
+      try {
+        return balancer.choose('odrers');
+      } catch (thrown) {
+        return thrown;
+      }
+    })();
+    const diagnosis =
       'No instance of "odrers" is available. Did you mean "orders"? Known services: billing, orders. ' +
-        'The registry is not being read: connection refused',
-    );
+      'The registry is not being read: connection refused';
+    expect([error.getStatus(), error.getResponse()]).toEqual([
+      503,
+      { statusCode: 503, message: 'Service Unavailable' },
+    ]);
+    expect(error.message).toBe('No instance of "odrers" is available.');
+    expect(JSON.stringify(error)).not.toMatch(/orders|billing|cause|registry/);
+    expect([error.knownServices, error.registryError]).toEqual([['orders', 'billing'], discovery.lastError]);
+    expect([logs, error.stack.split('\n')[0]]).toEqual([[diagnosis], `NoInstancesError: ${diagnosis}`]);
   });
 
   it('stays one short line whatever the names', () => {
     const known = Array.from({ length: 500 }, (_, index) => `service-${index}`);
-    const { message } = new NoInstancesError(`a\n${'b'.repeat(9000)}`, known);
-    expect(message).toMatch(/^[^\n]{1,700} and 480 more\.$/);
+    const { stack } = new NoInstancesError(`a\n${'b'.repeat(9000)}`, known);
+    expect(stack).toMatch(/^[^\n]{1,700} and 480 more\.\n/);
   });
 });

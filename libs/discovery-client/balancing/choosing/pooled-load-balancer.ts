@@ -1,7 +1,9 @@
 import type { DiscoveryClient, ServiceInstance } from '#eureka-client';
-import type { Clock, Log, Random } from '#common';
+import { type Clock, type Log, LogRateLimiter, type Random } from '#common';
+import { printable } from '#protocol';
 import type { BalancingMetrics } from '../policy/balancing-metrics.js';
 import { PerService, type ServicePolicies } from '../policy/service-policy.js';
+import type { Endpoint } from './endpoint.js';
 import {
   type AttemptAnswer,
   type AttemptOutcome,
@@ -10,15 +12,18 @@ import {
   LoadBalancer,
   type StrategyFactory,
 } from './load-balancer.js';
-import { NoInstancesError, type Unmatched } from './no-instances.error.js';
+import { diagnosisOf, NoInstancesError, type Unmatched } from './no-instances.error.js';
 import { ServicePool } from './service-pool.js';
 
 const WARNING_INTERVAL_MS = 60_000;
+const LINES_AT_ONCE = 200;
+const LINES_PER_SECOND = 2;
 
 /** The default balancer. It has no timer and no subscription: each choice notices what has changed. */
 export class PooledLoadBalancer extends LoadBalancer {
   private readonly pools: PerService<ServicePool>;
   private readonly warnings = new PerService(() => ({ nextAt: -Infinity }));
+  private readonly lines: LogRateLimiter;
 
   constructor(
     private readonly discovery: DiscoveryClient,
@@ -30,9 +35,15 @@ export class PooledLoadBalancer extends LoadBalancer {
     private readonly log?: Log,
   ) {
     super();
+    this.lines = new LogRateLimiter(clock, LINES_AT_ONCE, LINES_PER_SECOND);
     this.pools = new PerService((service) => {
       const policy = policies.of(service);
-      return new ServicePool(policy, () => strategies.create(policy.strategy, service), random);
+      return new ServicePool(
+        policy,
+        () => strategies.create(policy.strategy, service),
+        random,
+        (endpoint) => this.rotationChanged(service, endpoint),
+      );
     });
   }
 
@@ -43,7 +54,7 @@ export class PooledLoadBalancer extends LoadBalancer {
     const now = this.clock.monotonicMs();
     pool.follow(instances, now);
     const chosen = pool.choose(now, options);
-    if (!chosen) throw this.noInstances(service, pool.policy.metadata);
+    if (!chosen) throw this.noInstances(service, { ...pool.policy.metadata, ...options?.metadata });
     const portOf = options?.portOf ?? anyPortOf;
     if (portOf(chosen) > 0) return chosen;
 
@@ -59,49 +70,70 @@ export class PooledLoadBalancer extends LoadBalancer {
   override track(
     service: string,
     instance: ServiceInstance,
+    isTimed: boolean = true,
   ): (outcome: AttemptOutcome, answer?: AttemptAnswer) => void {
     const pool = this.pools.of(service);
     const endpoint = pool.find(instance);
     if (!endpoint) return super.track(service, instance);
     const startedAt = this.clock.monotonicMs();
     let ended = false;
-    endpoint.inFlight++;
-    if (endpoint.ejection.started(startedAt)) pool.review(startedAt);
+    if (isTimed) endpoint.inFlight++;
+    if (isTimed && endpoint.ejection.started(startedAt)) pool.review(startedAt);
     return (outcome, answer) => {
       if (ended) return;
       ended = true;
-      endpoint.inFlight--;
       const now = this.clock.monotonicMs();
       const elapsedMs = now - startedAt;
       const isSuccess = outcome === 'succeeded' && isSuccessStatus(answer?.status);
+      if (isTimed) endpoint.inFlight--;
       // Failing fast must not make an instance look quick.
-      if (isSuccess || elapsedMs > (endpoint.latency.read(now) ?? 0)) endpoint.latency.record(elapsedMs, now);
+      if (isTimed && (isSuccess || elapsedMs > (endpoint.latency.read(now) ?? 0)))
+        endpoint.latency.record(elapsedMs, now);
       if (outcome === 'abandoned') return;
       endpoint.count(!isSuccess, outcome === 'failed');
-      const isAnswer = outcome === 'succeeded' || answer !== undefined;
-      if (isAnswer && endpoint.ejection.answered(now, answer?.retryAfterMs)) pool.review(now);
+      if (outcome === 'succeeded' || answer !== undefined) pool.answered(endpoint, now);
       if (outcome === 'succeeded') endpoint.ejection.succeeded(now);
-      else if (pool.failed(endpoint, now)) this.metrics.of(service).ejections++;
+      else pool.failed(endpoint, answer, now);
     };
   }
 
-  override markUnresponsive(service: string, instance: ServiceInstance): void {
-    const pool = this.pools.of(service);
-    const now = this.clock.monotonicMs();
-    if (!pool.find(instance)?.ejection.wentSilent(now)) return;
-    pool.review(now);
-    this.metrics.of(service).ejections++;
+  override markUnresponsive(
+    service: string,
+    instance: ServiceInstance,
+    cause: string = 'it does not answer',
+  ): void {
+    this.pools.of(service).wentSilent(instance, cause, this.clock.monotonicMs());
+  }
+
+  override markBlocked(service: string, instance: ServiceInstance, cause: string | undefined): void {
+    this.pools.of(service).setBlocked(instance, cause, this.clock.monotonicMs());
+  }
+
+  private rotationChanged(
+    service: string,
+    { instance, wasOut, ejectionReason, returnReason }: Endpoint,
+  ): void {
+    if (wasOut) this.metrics.of(service).ejections++;
+    if (!this.log || !this.lines.take()) return;
+    const skipped = this.lines.collectRefused();
+    const change = wasOut ? `is ejected: ${ejectionReason}` : `is back in rotation: ${returnReason}`;
+    const line = printable(
+      `Instance ${instance.instanceId} of "${service}" at ${instance.uri} ${change}.` +
+        (skipped > 0 ? ` ${skipped} more such changes were not logged.` : ''),
+    );
+    if (wasOut) this.log.warn(line);
+    else this.log.log(line);
   }
 
   private noInstances(service: string, unmatched?: Unmatched): NoInstancesError {
     const { discovery } = this;
     const error = new NoInstancesError(service, discovery.getServices(), discovery.lastError, unmatched);
-    // Nest logs no HttpException, and the answer to the caller gives no reason.
+    // Nest logs no HttpException, and the error's message leaves out what the public must not see.
     const warning = this.warnings.of(service);
     const now = this.clock.monotonicMs();
     if (now >= warning.nextAt) {
       warning.nextAt = now + WARNING_INTERVAL_MS;
-      this.log?.warn(error.message);
+      this.log?.warn(diagnosisOf(service, error.knownServices, error.registryError, unmatched));
     }
     return error;
   }

@@ -1,49 +1,40 @@
 import type { ServiceInstance } from '#eureka-client';
 import type { Random } from '#common';
 import type { ServicePolicy } from '../policy/service-policy.js';
-import { weightOf } from './built-in-strategies.js';
-import { Endpoint, endpointKey, isSameEndpoint } from './endpoint.js';
-import type { ChoiceOptions, Strategy } from './load-balancer.js';
-import { rendezvous } from './rendezvous.js';
+import { EndpointGroup } from './endpoint-group.js';
+import { Endpoint, endpointKey } from './endpoint.js';
+import type { AttemptAnswer, ChoiceOptions, Strategy } from './load-balancer.js';
 
-/** An outlier fails this many times as often as the best instance in rotation. */
-const OUTLIER_RATIO = 4;
+/** The most metadata filters of single calls that are remembered. One that is dropped only loses its place in the turns. */
+const MAX_FILTERS = 100;
 
-interface Rotation {
-  readonly strategy: Strategy;
-  /** Worked out on the first choice after a change, so that other choices cost the same at any size. */
-  candidates: Endpoint[] | undefined;
-}
-
-/** The instances of one service that pass its metadata filter, and which of them are in rotation. */
+/** The instances of one service, and which of them are in rotation. */
 export class ServicePool {
   private instances: readonly ServiceInstance[] = [];
   private endpoints: Endpoint[] = [];
   private byKey = new Map<string, Endpoint>();
-  private hints = new Set<string | undefined>();
-  /** One for each hint in use, and one under `undefined` for calls without. */
-  private readonly rotations = new Map<string | undefined, Rotation>();
+  /** Those that pass the configured filter. */
+  private readonly usual: EndpointGroup;
+  /** By the JSON of a call's own filter. */
+  private readonly filtered = new Map<string, EndpointGroup>();
   private nextReturnAt = Infinity;
-  private isHalfEjected = false;
 
+  /** `onChange` is told of each instance that has left the rotation or come back. */
   constructor(
     readonly policy: ServicePolicy,
     private readonly createStrategy: () => Strategy,
     private readonly random: Random,
-  ) {}
+    private readonly onChange: (endpoint: Endpoint) => void,
+  ) {
+    this.usual = new EndpointGroup(policy.metadata, policy, createStrategy, random);
+  }
 
   follow(instances: readonly ServiceInstance[], now: number): void {
     if (instances === this.instances) return;
     this.instances = instances;
-    const required = Object.entries(this.policy.metadata);
     const known = this.byKey;
     this.byKey = new Map();
-    const passing = instances.filter(({ metadata }) =>
-      required.every(([key, value]) => metadata[key] === value),
-    );
-    // Not even a retry goes to an instance with no weight.
-    const isWeighted = this.policy.strategy === 'weighted';
-    for (const instance of isWeighted ? prefer(passing, (each) => weightOf(each) > 0) : passing) {
+    for (const instance of instances) {
       const key = endpointKey(instance);
       const endpoint = known.get(key) ?? new Endpoint(instance, this.policy.ejection);
       endpoint.instance = instance;
@@ -51,100 +42,86 @@ export class ServicePool {
     }
     // A fixed order keeps the turns even when the registry lists the same instances in another order.
     this.endpoints = [...this.byKey.keys()].sort().map((key) => this.byKey.get(key) as Endpoint);
-    this.hints = new Set(this.endpoints.map(({ instance }) => instance.metadata['hint']));
-    for (const hint of this.rotations.keys()) {
-      if (hint !== undefined && !this.hints.has(hint)) this.rotations.delete(hint);
-    }
+    for (const group of this.groups()) group.follow(this.endpoints);
     this.review(now);
   }
 
   choose(now: number, options?: ChoiceOptions): ServiceInstance | undefined {
-    if (this.endpoints.length === 0) return undefined;
     if (now >= this.nextReturnAt) this.review(now);
-    const wanted = options?.hint ?? this.policy.hint;
-    const hint = wanted !== undefined && this.hints.has(wanted) ? wanted : undefined;
-    if (options?.affinityKey !== undefined) {
-      const candidates = this.nearest(this.untried(options.avoid), hint);
-      return rendezvous(String(options.affinityKey), candidates, this.policy.strategy === 'weighted')
-        .instance;
-    }
-    if (options?.avoid?.length) return this.chooseAnother(options.avoid, hint, now);
-
-    let rotation = this.rotations.get(hint);
-    if (!rotation) {
-      rotation = { strategy: this.createStrategy(), candidates: undefined };
-      this.rotations.set(hint, rotation);
-    }
-    rotation.candidates ??= this.best(this.endpoints, hint, now);
-    return rotation.strategy.pick(rotation.candidates, now).instance;
+    return (options?.metadata ? this.groupFor(options.metadata) : this.usual).choose(now, options);
   }
 
   find(instance: ServiceInstance): Endpoint | undefined {
     return this.byKey.get(endpointKey(instance));
   }
 
-  /** Tells whether the failure took the instance out of rotation. */
-  failed(endpoint: Endpoint, now: number): boolean {
-    const ejects = endpoint.ejection.failed(now);
-    if (ejects || this.isHalfEjected) this.review(now);
-    return ejects && endpoint.ejection.isActive(now);
+  answered(endpoint: Endpoint, now: number): void {
+    if (!endpoint.ejection.answered()) return;
+    endpoint.returnReason = 'it answers again';
+    this.review(now);
   }
 
-  /** Retries bypass the strategy: were they to take turns, a failing instance would get every first attempt. */
-  private chooseAnother(
-    avoid: readonly ServiceInstance[],
-    hint: string | undefined,
-    now: number,
-  ): ServiceInstance {
-    const candidates = this.best(this.untried(avoid), hint, now);
-    return (candidates[Math.floor(this.random() * candidates.length)] as Endpoint).instance;
+  failed(endpoint: Endpoint, answer: AttemptAnswer | undefined, now: number): void {
+    const ejects = endpoint.ejection.failed(now, answer?.retryAfterMs);
+    if (ejects) {
+      const last = answer ? `status ${answer.status}` : 'a connection error or a timeout';
+      endpoint.ejectionReason = `its calls keep failing, the last with ${last}`;
+      endpoint.returnReason = `its ejection of ${Math.round(endpoint.ejection.until - now)} ms is over`;
+    }
+    if (ejects || this.groups().some(({ isHalfEjected }) => isHalfEjected)) this.review(now);
   }
 
-  private untried(avoid: readonly ServiceInstance[] = []): Endpoint[] {
-    if (avoid.length === 0) return this.endpoints;
-    return prefer(this.endpoints, ({ instance }) => !avoid.some((tried) => isSameEndpoint(tried, instance)));
+  wentSilent(instance: ServiceInstance, cause: string, now: number): void {
+    const endpoint = this.find(instance);
+    if (!endpoint?.ejection.wentSilent(now)) return;
+    endpoint.ejectionReason = cause;
+    this.review(now);
   }
 
-  private best(endpoints: Endpoint[], hint: string | undefined, now: number): Endpoint[] {
-    return this.nearest(
-      prefer(endpoints, ({ ejection }) => !ejection.isActive(now)),
-      hint,
-    );
-  }
-
-  private nearest(best: Endpoint[], hint: string | undefined): Endpoint[] {
-    const zone = this.policy.preferredZone?.toLowerCase();
-    if (hint !== undefined) best = prefer(best, ({ instance }) => instance.metadata['hint'] === hint);
-    if (zone !== undefined) best = prefer(best, ({ instance }) => instance.zone?.toLowerCase() === zone);
-    return best;
+  setBlocked(instance: ServiceInstance, cause: string | undefined, now: number): void {
+    const endpoint = this.find(instance);
+    if (!endpoint || this.policy.ejection.failures === 0 || endpoint.isBlocked === (cause !== undefined))
+      return;
+    endpoint.isBlocked = cause !== undefined;
+    if (cause !== undefined) endpoint.ejectionReason = cause;
+    else if (!endpoint.isOut(now)) endpoint.returnReason = 'it no longer seems blocked';
+    this.review(now);
   }
 
   /** Call it when an ejection has changed. */
   review(now: number): void {
-    this.keepOnlyOutliers(now);
+    for (const group of this.groups()) group.review(now);
     this.nextReturnAt = Infinity;
-    for (const { ejection } of this.endpoints) {
-      if (ejection.isActive(now)) this.nextReturnAt = Math.min(this.nextReturnAt, ejection.until);
-    }
-    for (const rotation of this.rotations.values()) rotation.candidates = undefined;
-  }
-
-  /** When all fail the fault lies elsewhere, and keeping half of them out would only overload the rest. */
-  private keepOnlyOutliers(now: number): void {
-    const failing: Endpoint[] = [];
-    let bestRate = Infinity;
     for (const endpoint of this.endpoints) {
-      if (!endpoint.ejection.isActive(now)) bestRate = Math.min(bestRate, endpoint.failureRate);
-      else if (endpoint.ejection.cause === 'failures') failing.push(endpoint);
+      const { ejection } = endpoint;
+      if (ejection.isActive(now)) this.nextReturnAt = Math.min(this.nextReturnAt, ejection.until);
+      // A silent instance gets a trial call now and then, and is not back until it answers.
+      const isOut = endpoint.isOut(now) || ejection.cause === 'silence';
+      if (isOut === endpoint.wasOut) continue;
+      endpoint.wasOut = isOut;
+      this.onChange(endpoint);
     }
-    this.isHalfEjected = 2 * failing.length >= this.endpoints.length;
-    if (!this.isHalfEjected && bestRate < Infinity) return;
-    for (const { ejection, failureRate } of failing)
-      if (failureRate < OUTLIER_RATIO * bestRate) ejection.reset();
   }
-}
 
-function prefer<T>(all: T[], test: (item: T) => boolean): T[] {
-  const passing = all.filter(test);
-  return passing.length > 0 ? passing : all;
+  private groups(): EndpointGroup[] {
+    return [this.usual, ...this.filtered.values()];
+  }
+
+  private groupFor(metadata: Readonly<Record<string, string>>): EndpointGroup {
+    const key = JSON.stringify(metadata);
+    let group = this.filtered.get(key);
+    if (!group) {
+      if (this.filtered.size >= MAX_FILTERS)
+        this.filtered.delete(this.filtered.keys().next().value as string);
+      group = new EndpointGroup(
+        { ...this.policy.metadata, ...metadata },
+        this.policy,
+        this.createStrategy,
+        this.random,
+      );
+      group.follow(this.endpoints);
+      this.filtered.set(key, group);
+    }
+    return group;
+  }
 }

@@ -1,73 +1,81 @@
-import { type CallCredentials, type InterceptingListener, Metadata, status } from '@grpc/grpc-js';
-import { messageOf } from '#common';
+import {
+  type CallCredentials,
+  type ChannelInterface,
+  type InterceptingListener,
+  Metadata,
+  propagate,
+  status,
+} from '@grpc/grpc-js';
+import { timerDelay } from '#common';
 import type { ServiceInstance } from '#eureka-client';
-import type { PreparedAttempt } from '../calling/call.js';
-import { explainedCall } from '../calling/explained-call.js';
+import type { CallOptions } from '../calling/call-options.js';
+import type { AdapterCall, PreparedAttempt } from '../calling/call.js';
+import type { InstanceConnections } from '../calling/instance-connections.js';
 import { ReplayLog } from '../calling/replay-log.js';
 import type { ServiceCaller } from '../calling/service-caller.js';
-import { type ChannelCall, GrpcAttempt, type Message, UnsentError } from './grpc-attempt.js';
+import { type ChannelCall, GrpcAttempt, type Message, TransportError } from './grpc-attempt.js';
+import type { GrpcConnection } from './grpc-connection.js';
+import { attemptMetadata, textHeadersOf } from './grpc-metadata.js';
 import type { BalancedGrpcOptions } from './grpc-options.js';
-
-/** To the balancer any other status is a handler's answer, as a 400 is. A connection that breaks can give `CANCELLED`. */
-const HTTP_STATUSES: Partial<Record<status, number>> = {
-  [status.OK]: 200,
-  [status.CANCELLED]: 503,
-  [status.UNAVAILABLE]: 503,
-  [status.RESOURCE_EXHAUSTED]: 429,
-  [status.DEADLINE_EXCEEDED]: 500,
-  [status.INTERNAL]: 500,
-};
+import { httpStatusOf, statusFor } from './grpc-status.js';
 
 export interface MethodTraits {
+  readonly streamsRequests: boolean;
   readonly streamsReplies: boolean;
   readonly idempotent: boolean;
   readonly safe: boolean;
 }
 
-export interface Connector {
-  portOf(instance: ServiceInstance): number;
-  open(instance: ServiceInstance): { call: ChannelCall; release: () => void };
+export type CallArguments = Parameters<ChannelInterface['createCall']>;
+
+/** What the calls of one channel share. */
+export interface CallParts {
+  readonly options: BalancedGrpcOptions;
+  readonly caller: ServiceCaller;
+  readonly connections: InstanceConnections<GrpcConnection>;
+  /** Aborts when the app closes the channel. */
+  readonly closed: AbortSignal;
+  /** The call has been given to an instance, or has failed. */
+  onSettled(): void;
 }
 
 /** What grpc-js takes for one call. It keeps the messages until an instance answers, so that they can go to another. */
 export class BalancedCall implements ChannelCall {
   private readonly log = new ReplayLog<Message>();
   private readonly aborting = new AbortController();
+  private readonly deadline: number;
   private credentials: CallCredentials | undefined;
   private adopted: GrpcAttempt | undefined;
   private cancelled: { code: status; details: string } | undefined;
   private wantsMessage = false;
 
   constructor(
-    private readonly caller: ServiceCaller,
-    private readonly options: BalancedGrpcOptions,
+    private readonly parts: CallParts,
     private readonly method: MethodTraits,
-    private readonly connector: Connector,
-  ) {}
+    private readonly own: CallOptions,
+    private readonly args: CallArguments,
+  ) {
+    const [, deadline, , parent, given] = args;
+    const flags = given ?? propagate.DEFAULTS;
+    const inherited = parent && flags & propagate.DEADLINE ? Number(parent.getDeadline()) : Infinity;
+    this.deadline = Math.min(Number(deadline), inherited);
+    if (flags & propagate.CANCELLATION)
+      parent?.on('cancelled', () => this.cancelWithStatus(status.CANCELLED, 'Cancelled by parent call'));
+  }
 
   start(metadata: Metadata, listener: InterceptingListener): void {
-    const { service, affinityHeader } = this.options;
-    const header = (name: string): string | undefined => metadata.get(name)[0]?.toString();
-    explainedCall<GrpcAttempt>(this.caller, service, {
-      portOf: (instance) => this.connector.portOf(instance),
-      idempotent: this.method.idempotent,
-      safe: this.method.safe,
-      affinityKey: affinityHeader === undefined ? undefined : header(affinityHeader),
-      signal: this.aborting.signal,
-      send: (instance, signal, prepared) => this.send(instance, metadataFor(metadata, prepared), signal),
-      outgoing: () => ({ protocol: 'grpc', headers: textHeadersOf(metadata) }),
-      blame: (error) => (error instanceof UnsentError ? 'unsent' : 'caller'),
-      canRepeat: () => this.log.canReplay,
-      header,
-      statusOf: (attempt) => HTTP_STATUSES[attempt.status?.code ?? status.OK] ?? 400,
-      discard: (attempt) => attempt.cancel(),
-    }).then(
-      (attempt) => this.adopt(attempt, listener),
-      (error: unknown) => {
-        const failure = this.cancelled ?? { code: status.UNAVAILABLE, details: messageOf(error) };
-        process.nextTick(() => listener.onReceiveStatus({ ...failure, metadata: new Metadata() }));
-      },
-    );
+    const { caller, options } = this.parts;
+    const timer = this.startDeadline();
+    caller
+      .call(options.service, this.describe(metadata.clone()))
+      .finally(() => (clearTimeout(timer), this.parts.onSettled()))
+      .then(
+        (attempt) => this.adopt(attempt, listener),
+        (error: unknown) => {
+          const failure = this.cancelled ?? statusFor(error);
+          process.nextTick(() => listener.onReceiveStatus({ ...failure, metadata: new Metadata() }));
+        },
+      );
   }
 
   sendMessageWithContext(
@@ -90,7 +98,9 @@ export class BalancedCall implements ChannelCall {
   cancelWithStatus(code: status, details: string): void {
     this.cancelled ??= { code, details };
     if (this.adopted) this.adopted.call.cancelWithStatus(code, details);
-    else this.aborting.abort();
+    else if (code !== status.DEADLINE_EXCEEDED) this.aborting.abort();
+    // The reason makes it count against the instance, as the timeout of a `fetch` does.
+    else this.aborting.abort(new DOMException(details, 'TimeoutError'));
   }
 
   setCredentials(credentials: CallCredentials): void {
@@ -98,7 +108,7 @@ export class BalancedCall implements ChannelCall {
   }
 
   getPeer(): string {
-    return this.adopted?.call.getPeer() ?? this.options.service;
+    return this.adopted?.call.getPeer() ?? this.parts.options.service;
   }
 
   getCallNumber(): number {
@@ -109,15 +119,58 @@ export class BalancedCall implements ChannelCall {
     return this.adopted?.call.getAuthContext() ?? null;
   }
 
+  private describe(metadata: Metadata): AdapterCall<GrpcAttempt> {
+    const { own, method } = this;
+    const { options, connections, closed } = this.parts;
+    const header = (name: string): string | undefined => metadata.get(name)[0]?.toString();
+    const isStream = method.streamsRequests || method.streamsReplies;
+    return {
+      ...own,
+      explains: true,
+      kind: isStream ? 'stream' : undefined,
+      waitsForReady: metadata.getOptions().waitForReady ? () => !closed.aborted : undefined,
+      idempotent: own.idempotent ?? method.idempotent,
+      safe: method.safe,
+      affinityKey:
+        own.affinityKey ??
+        (options.affinityHeader === undefined ? undefined : header(options.affinityHeader)),
+      signal: this.aborting.signal,
+      portOf: connections.portOf,
+      send: (instance, signal, prepared) => this.send(instance, metadata, signal, prepared),
+      outgoing: () => ({ protocol: 'grpc', headers: textHeadersOf(metadata) }),
+      blame: (error) =>
+        error instanceof TransportError ? (error.wasSent ? 'instance' : 'unsent') : 'caller',
+      canRepeat: () => this.log.canReplay,
+      header,
+      statusOf: (attempt) => httpStatusOf(attempt.status?.code ?? status.OK, isStream),
+      discard: (attempt) => attempt.cancel(),
+    };
+  }
+
+  /** Each real call has the deadline too, but the hooks and the waits between attempts are no part of any. */
+  private startDeadline(): NodeJS.Timeout | undefined {
+    const leftMs = this.deadline - Date.now();
+    if (!(leftMs < timerDelay(Infinity))) return undefined;
+    const details = `Deadline exceeded after ${(Math.max(0, leftMs) / 1000).toFixed(3)}s, calling "${this.parts.options.service}"`;
+    const expire = (): void => this.cancelWithStatus(status.DEADLINE_EXCEEDED, details);
+    if (leftMs > 0) return setTimeout(expire, leftMs);
+    expire();
+    return undefined;
+  }
+
   private send(
     instance: ServiceInstance,
     metadata: Metadata,
-    signal: AbortSignal | undefined,
+    signal: AbortSignal,
+    { changed, connection }: PreparedAttempt,
   ): Promise<GrpcAttempt> {
     if (!this.log.canReplay) throw new Error('The call has sent too much to be sent again');
-    const { call, release } = this.connector.open(instance);
+    const sent = attemptMetadata(metadata, changed?.headers);
+    const [path, , host] = this.args;
+    const lease = this.parts.connections.lease(instance);
+    const call = lease.connection.channel.createCall(path, this.deadline, host, null, null);
     if (this.credentials) call.setCredentials(this.credentials);
-    return new GrpcAttempt(call, release).run(metadata, this.log, this.method.streamsReplies, signal);
+    return new GrpcAttempt(call, lease).run(sent, this.log, this.method.streamsReplies, signal, connection);
   }
 
   private adopt(attempt: GrpcAttempt, listener: InterceptingListener): void {
@@ -128,22 +181,4 @@ export class BalancedCall implements ChannelCall {
     // Outside the promise, so that an error in the app's callback is thrown as it would be.
     process.nextTick(() => attempt.adopt(listener));
   }
-}
-
-function textHeadersOf(metadata: Metadata): Headers {
-  const headers = new Headers();
-  for (const [name, values] of Object.entries(metadata.toJSON()))
-    for (const value of values) if (typeof value === 'string') headers.append(name, value);
-  return headers;
-}
-
-/** A copy. An entry that the hook left alone keeps its several values. */
-function metadataFor(original: Metadata, prepared: PreparedAttempt | undefined): Metadata {
-  const metadata = original.clone();
-  const changed = prepared?.changed?.headers;
-  if (!changed) return metadata;
-  const before = textHeadersOf(original);
-  for (const name of before.keys()) if (!changed.has(name)) metadata.remove(name);
-  for (const [name, value] of changed) if (before.get(name) !== value) metadata.set(name, value);
-  return metadata;
 }

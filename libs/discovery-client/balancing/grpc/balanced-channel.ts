@@ -1,5 +1,4 @@
 import {
-  Channel,
   type ChannelCredentials,
   type ChannelInterface,
   type ChannelOptions,
@@ -7,19 +6,23 @@ import {
   type Deadline,
 } from '@grpc/grpc-js';
 import type { Subscription } from 'rxjs';
-import { authority, timerDelay } from '#common';
+import { timerDelay } from '#common';
 import { type DiscoveryClient, RPC_PORT_KEYS, type ServiceInstance } from '#eureka-client';
+import type { CallOptions } from '../calling/call-options.js';
+import { InstanceConnections } from '../calling/instance-connections.js';
 import type { ServiceCaller } from '../calling/service-caller.js';
-import { BalancedCall, type MethodTraits } from './balanced-call.js';
+import { BalancedCall, type CallArguments, type CallParts, type MethodTraits } from './balanced-call.js';
 import type { ChannelCall } from './grpc-attempt.js';
+import { GrpcConnection } from './grpc-connection.js';
 import type { BalancedGrpcOptions } from './grpc-options.js';
 
-const DEFAULTS: ChannelOptions = {
-  // An instance that comes back at its address must not inherit the backoff of the one that died there.
-  'grpc.use_local_subchannel_pool': 1,
-  'grpc.max_reconnect_backoff_ms': 1000,
+const { READY, CONNECTING, IDLE, TRANSIENT_FAILURE, SHUTDOWN } = connectivityState;
+const ANY_METHOD: MethodTraits = {
+  streamsRequests: true,
+  streamsReplies: true,
+  idempotent: false,
+  safe: false,
 };
-const ANY_METHOD: MethodTraits = { streamsReplies: true, idempotent: false, safe: false };
 
 export interface ChannelParts {
   readonly options: BalancedGrpcOptions;
@@ -31,57 +34,77 @@ export interface ChannelParts {
   readonly settings: ChannelOptions;
 }
 
-interface Connection {
-  readonly channel: Channel;
-  calls: number;
-  isRetired: boolean;
-}
-
 /** A channel to a service, over one real channel to each instance that has been chosen. */
 export class BalancedChannel implements ChannelInterface {
-  private readonly connections = new Map<string, Connection>();
-  private readonly changed = new Set<() => void>();
+  private readonly connections: InstanceConnections<GrpcConnection>;
+  private readonly callParts: CallParts;
+  private readonly watchers = new Set<() => void>();
   private readonly following: Subscription;
-  private isClosed = false;
+  private readonly closing = new AbortController();
 
   constructor(private readonly parts: ChannelParts) {
-    this.following = parts.discovery
-      .watch(parts.options.service)
-      .subscribe((instances) => this.retain(instances));
+    const { options, caller, discovery, credentials, settings } = parts;
+    const connections = (this.connections = new InstanceConnections(
+      (instance) => portOf(instance, options.portKey),
+      (host, port) => {
+        const connection = new GrpcConnection(host, port, credentials, settings);
+        connection.listeners.add(() => this.tellWatchers());
+        return connection;
+      },
+    ));
+    const closed = this.closing.signal;
+    // A call that was under way at the close may have opened a connection since.
+    this.callParts = {
+      options,
+      caller,
+      connections,
+      closed,
+      onSettled: () => closed.aborted && connections.retain([]),
+    };
+    this.following = discovery.watch(options.service).subscribe((instances) => {
+      connections.retain(instances);
+      this.tellWatchers();
+    });
   }
 
-  createCall(...args: Parameters<ChannelInterface['createCall']>): ChannelCall {
-    if (this.isClosed) throw new Error('Channel has been shut down');
-    const { options, caller, methods } = this.parts;
-    return new BalancedCall(caller, options, methods.get(args[0]) ?? ANY_METHOD, {
-      portOf: (instance) => this.portOf(instance),
-      open: (instance) => {
-        const connection = this.connectionTo(instance);
-        const call = connection.channel.createCall(...args);
-        connection.calls++;
-        return { call, release: () => this.release(connection, 1) };
-      },
-    });
+  createCall(...args: CallArguments): ChannelCall {
+    return this.createCallWith({}, args);
+  }
+
+  /** The channel as one call sees it. grpc-js hands a channel none of a call's options but those that it knows. */
+  withOptions(own: CallOptions): ChannelInterface {
+    const createCall = (...args: CallArguments): ChannelCall => this.createCallWith(own, args);
+    return Object.assign(Object.create(this) as ChannelInterface, { createCall });
   }
 
   /** Calls in flight go on. */
   close(): void {
-    this.isClosed = true;
+    this.closing.abort();
     this.following.unsubscribe();
-    this.retain([]);
+    this.connections.retain([]);
+    this.tellWatchers();
   }
 
   getTarget(): string {
     return this.parts.options.service;
   }
 
-  /** Ready while the service has an instance, since connections open when a call needs them. */
-  getConnectivityState(): connectivityState {
-    if (this.isClosed) return connectivityState.SHUTDOWN;
-    const instances = this.parts.discovery.getInstances(this.getTarget());
-    return instances.some((each) => this.portOf(each) > 0)
-      ? connectivityState.READY
-      : connectivityState.TRANSIENT_FAILURE;
+  /** The best state that any instance is in. An instance that has no connection yet is idle. */
+  getConnectivityState(tryToConnect: boolean): connectivityState {
+    if (this.closing.signal.aborted) return SHUTDOWN;
+    const { connections } = this;
+    if (connections.inUse().some(({ isReady }) => isReady)) return READY;
+    const instances = this.parts.discovery
+      .getInstances(this.getTarget())
+      .filter((each) => connections.portOf(each) > 0);
+    for (const instance of tryToConnect ? instances : []) {
+      const { connection, release } = connections.lease(instance);
+      connection.channel.getConnectivityState(true);
+      release();
+    }
+    const states = connections.inUse().map(({ state }) => state);
+    if (states.includes(CONNECTING)) return CONNECTING;
+    return states.includes(IDLE) || states.length < instances.length ? IDLE : TRANSIENT_FAILURE;
   }
 
   watchConnectivityState(
@@ -89,15 +112,19 @@ export class BalancedChannel implements ChannelInterface {
     deadline: Deadline,
     callback: (error?: Error) => void,
   ): void {
+    if (this.closing.signal.aborted) throw new Error('Channel has been shut down');
     const finish = (error?: Error): void => {
       clearTimeout(timer);
-      this.changed.delete(check);
+      this.watchers.delete(check);
       process.nextTick(callback, error);
     };
-    const check = (): void => void (this.getConnectivityState() !== known && finish());
+    // An instance that is listed during the wait may be the one that it is waiting for.
+    const check = (): void =>
+      void (this.getConnectivityState(known !== IDLE && known !== READY) !== known && finish());
     const expire = (): void => finish(new Error('Deadline passed without connectivity state change'));
-    const timer = setTimeout(expire, timerDelay(Math.max(0, Number(deadline) - Date.now())));
-    this.changed.add(check);
+    const leftMs = Math.max(0, Number(deadline) - Date.now());
+    const timer = leftMs === Infinity ? undefined : setTimeout(expire, timerDelay(leftMs));
+    this.watchers.add(check);
     check();
   }
 
@@ -107,41 +134,21 @@ export class BalancedChannel implements ChannelInterface {
     );
   }
 
-  private connectionTo(instance: ServiceInstance): Connection {
-    const address = this.addressOf(instance);
-    let connection = this.connections.get(address);
-    if (!connection) {
-      const { credentials, settings } = this.parts;
-      const channel = new Channel(`dns:${address}`, credentials, { ...DEFAULTS, ...settings });
-      connection = { channel, calls: 0, isRetired: this.isClosed };
-      if (!this.isClosed) this.connections.set(address, connection);
-    }
-    return connection;
+  private createCallWith(own: CallOptions, args: CallArguments): ChannelCall {
+    if (this.closing.signal.aborted) throw new Error('Channel has been shut down');
+    if (typeof args[1] !== 'number' && !(args[1] instanceof Date))
+      throw new TypeError('Channel#createCall: deadline must be a number or Date');
+    return new BalancedCall(this.callParts, this.parts.methods.get(args[0]) ?? ANY_METHOD, own, args);
   }
 
-  private retain(instances: readonly ServiceInstance[]): void {
-    const listed = new Set(instances.map((instance) => this.addressOf(instance)));
-    for (const [address, connection] of this.connections) {
-      if (listed.has(address)) continue;
-      this.connections.delete(address);
-      connection.isRetired = true;
-      this.release(connection, 0);
-    }
-    for (const check of this.changed) check();
+  /** Later, because a watcher may open connections, and a real channel is in the middle of a change. */
+  private tellWatchers(): void {
+    if (this.watchers.size > 0) process.nextTick(() => this.watchers.forEach((check) => check()));
   }
+}
 
-  private release(connection: Connection, calls: number): void {
-    connection.calls -= calls;
-    if (connection.isRetired && connection.calls === 0) connection.channel.close();
-  }
-
-  private addressOf(instance: ServiceInstance): string {
-    return authority(instance.host, this.portOf(instance));
-  }
-
-  private portOf({ metadata }: ServiceInstance): number {
-    const { portKey } = this.parts.options;
-    const keys = portKey === undefined ? RPC_PORT_KEYS.grpc : [portKey];
-    return Number(keys.map((key) => metadata[key]).find(Boolean)) || 0;
-  }
+/** An instance with no gRPC port in its metadata is called at its own port, as Java's gRPC starter does. */
+function portOf({ metadata, port }: ServiceInstance, portKey: string | undefined): number {
+  if (portKey !== undefined) return Number(metadata[portKey]) || 0;
+  return Number(RPC_PORT_KEYS.grpc.map((key) => metadata[key]).find(Boolean) ?? port) || 0;
 }

@@ -1,7 +1,8 @@
-import type { ChannelCredentials, ChannelOptions, ServiceDefinition } from '@grpc/grpc-js';
+import type { ChannelCredentials, ChannelOptions, ClientOptions, ServiceDefinition } from '@grpc/grpc-js';
 import type { OnApplicationShutdown } from '@nestjs/common';
 import { ClientGrpcProxy } from '@nestjs/microservices';
 import type { DiscoveryClient } from '#eureka-client';
+import { type CallOptions, callOptionsOf } from '../calling/call-options.js';
 import type { ServiceCaller } from '../calling/service-caller.js';
 import type { MethodTraits } from './balanced-call.js';
 import { BalancedChannel } from './balanced-channel.js';
@@ -21,10 +22,16 @@ export class BalancedGrpcClient extends ClientGrpcProxy implements OnApplication
       settings: ChannelOptions,
     ): BalancedChannel =>
       (channel ??= new BalancedChannel({ options, caller, discovery, methods, credentials, settings }));
+    const transform = (options.channelOptions as ClientOptions | undefined)?.callInvocationTransformer;
+    const callInvocationTransformer: ClientOptions['callInvocationTransformer'] = (given) => {
+      const call = transform?.(given) ?? given;
+      if (call.channel !== channel) return call;
+      return { ...call, channel: channel.withOptions(callOptionsOf(call.callOptions as CallOptions)) };
+    };
     super({
       ...options,
       url: options.service,
-      channelOptions: { ...options.channelOptions, channelFactoryOverride },
+      channelOptions: { ...options.channelOptions, channelFactoryOverride, callInvocationTransformer },
     });
     this.methods = methods;
     this.isIdempotent = options.idempotent;
@@ -36,6 +43,7 @@ export class BalancedGrpcClient extends ClientGrpcProxy implements OnApplication
     for (const [method, definition] of Object.entries(service)) {
       const level = (definition as { options?: { idempotency_level?: string } }).options?.idempotency_level;
       this.methods.set(definition.path, {
+        streamsRequests: definition.requestStream,
         streamsReplies: definition.responseStream,
         idempotent: this.isIdempotent?.(method) ?? (level === 'IDEMPOTENT' || level === 'NO_SIDE_EFFECTS'),
         safe: level === 'NO_SIDE_EFFECTS',

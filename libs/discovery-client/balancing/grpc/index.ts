@@ -1,7 +1,6 @@
 import type { FactoryProvider, InjectionToken } from '@nestjs/common';
 import type { ClientGrpc } from '@nestjs/microservices';
-import { DiscoveryClient } from '#eureka-client';
-import { ServiceCaller } from '../calling/service-caller.js';
+import { clientProvider, type OptionsFactory } from '../calling/client-provider.js';
 import type { BalancedGrpcOptions } from './grpc-options.js';
 
 export type { BalancedGrpcOptions };
@@ -9,18 +8,12 @@ export type { BalancedGrpcOptions };
 /** Provides, under `token`, a `ClientGrpc` that balances each call over a service's instances. */
 export function balancedGrpcClient(
   token: InjectionToken,
-  options: BalancedGrpcOptions,
+  options: BalancedGrpcOptions | OptionsFactory<BalancedGrpcOptions>,
 ): FactoryProvider<ClientGrpc> {
-  return {
-    provide: token,
-    inject: [ServiceCaller, DiscoveryClient],
-    useFactory: async (caller: ServiceCaller, discovery: DiscoveryClient) => {
-      if (!options.service)
-        throw new Error('balancedGrpcClient needs the name of a service: { service: "orders", … }');
-      const { BalancedGrpcClient } = await import('./balanced-grpc-client.js').catch(explainMissing);
-      return new BalancedGrpcClient(options, caller, discovery);
-    },
-  };
+  return clientProvider('balancedGrpcClient', token, options, async (...parts) => {
+    const { BalancedGrpcClient } = await import('./balanced-grpc-client.js').catch(explainMissing);
+    return new BalancedGrpcClient(...parts);
+  });
 }
 
 function explainMissing(cause: NodeJS.ErrnoException): never {

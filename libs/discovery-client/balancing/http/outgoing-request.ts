@@ -1,5 +1,20 @@
-import { ReplayableStream } from './replayable-stream.js';
+import { Readable } from 'node:stream';
+import { StreamedBody } from './streamed-body.js';
 
+/** The members of `RequestInit` that a `Request` has too, apart from its body. */
+const REQUEST_OPTIONS = [
+  'cache',
+  'credentials',
+  'headers',
+  'integrity',
+  'keepalive',
+  'method',
+  'mode',
+  'redirect',
+  'referrer',
+  'referrerPolicy',
+  'signal',
+];
 const CREDENTIAL_HEADERS = ['authorization', 'proxy-authorization', 'cookie', 'host'];
 const BODY_HEADERS = [
   'content-encoding',
@@ -13,48 +28,81 @@ const BODY_HEADERS = [
 export class OutgoingRequest {
   readonly method: string;
   readonly headers: Headers;
-  readonly stream: ReplayableStream | undefined;
 
   private constructor(
     readonly init: RequestInit,
-    stream?: ReplayableStream,
+    readonly stream: StreamedBody | undefined,
   ) {
     this.method = (init.method ?? 'GET').toUpperCase();
     this.headers = new Headers(init.headers);
-    this.stream = stream ?? (isStream(init.body) ? new ReplayableStream(init.body) : undefined);
   }
 
-  static async from(input: string | URL | Request, init: RequestInit): Promise<OutgoingRequest> {
-    if (typeof input === 'string' || !('url' in input)) return new OutgoingRequest(init);
-    const { method, headers, signal, redirect } = input;
-    // A Request does not tell whether its body has a known length, and some servers insist on one.
-    const body = init.body ?? (input.body ? await input.arrayBuffer() : undefined);
-    const given = Object.fromEntries(Object.entries(init).filter(([, value]) => value !== undefined));
-    return new OutgoingRequest({ method, headers, signal, redirect, ...given, body });
+  /** Like `fetch`, it reads the arguments at once, so the caller is free to change them afterwards. */
+  static of(init: RequestInit, input?: Request): OutgoingRequest {
+    const { body, dispatcher } = init;
+    const all = { ...init, ...optionsOf(input), ...optionsOf(init), dispatcher, body: copyOf(body) };
+    return new OutgoingRequest(all, isUnreadStream(body) ? new StreamedBody(body) : undefined);
   }
 
-  withHeaders(headers: Headers): OutgoingRequest {
-    return new OutgoingRequest({ ...this.init, headers }, this.stream);
+  static async ofRequest(input: Request, init: RequestInit): Promise<OutgoingRequest> {
+    const request = OutgoingRequest.of(init, input);
+    if (request.init.body || request.init.body === '' || !input.body) return request;
+    return OutgoingRequest.of({ ...request.init, headers: request.headers, body: await bodyOf(input) });
   }
 
-  /** Redirects are left to the caller, who must know which hop an error belongs to. */
-  send(url: string, signal: AbortSignal | undefined): Promise<Response> {
-    const { init, method, headers, stream } = this;
-    const body = stream && { body: stream.open(), duplex: 'half' as const };
-    return fetch(url, { ...init, ...body, method, headers, signal, redirect: 'manual' });
+  /** The `init` for one attempt. */
+  open(headers: Headers, signal: AbortSignal): RequestInit {
+    const { init, method, stream } = this;
+    return { ...init, ...(stream && { body: stream.open(), duplex: 'half' }), method, headers, signal };
   }
 
-  /** The request to make next, by the rules of the Fetch standard. */
-  redirected(status: number, crossesOrigin: boolean): OutgoingRequest {
+  /** The request that a redirect leads to, by the rules of the Fetch standard. */
+  redirected(method: string, keepsCredentials: boolean): OutgoingRequest {
     const headers = new Headers(this.headers);
-    if (crossesOrigin) for (const name of CREDENTIAL_HEADERS) headers.delete(name);
-    const becomesGet = status === 303 ? this.method !== 'HEAD' : status <= 302 && this.method === 'POST';
-    if (!becomesGet) return new OutgoingRequest({ ...this.init, headers }, this.stream);
+    if (!keepsCredentials) for (const name of CREDENTIAL_HEADERS) headers.delete(name);
+    if (method === this.method) return new OutgoingRequest({ ...this.init, headers }, this.stream);
     for (const name of BODY_HEADERS) headers.delete(name);
-    return new OutgoingRequest({ ...this.init, headers, method: 'GET', body: undefined });
+    return new OutgoingRequest({ ...this.init, headers, method, body: undefined }, undefined);
   }
 }
 
-function isStream(body: unknown): body is AsyncIterable<Uint8Array | string> {
-  return typeof body === 'object' && body !== null && Symbol.asyncIterator in body;
+/** Reads each by name, because those of a `Request` are inherited, and an `undefined` must not hide another value. */
+function optionsOf(source: object | undefined): RequestInit {
+  const options: Record<string, unknown> = {};
+  for (const name of source ? REQUEST_OPTIONS : []) {
+    const value: unknown = Reflect.get(source!, name);
+    if (value !== undefined) options[name] = value;
+  }
+  return options;
+}
+
+/** A body of known length keeps that length, which some servers insist on, and a stream stays a stream. */
+function bodyOf(input: Request): Promise<ArrayBuffer> | Request['body'] {
+  try {
+    // The standard refuses this mode for a streamed body, and has no other way to tell the two apart.
+    return new Request(input, {
+      method: 'POST',
+      mode: 'no-cors',
+      cache: 'default',
+    } as RequestInit).arrayBuffer();
+  } catch {
+    return input.body;
+  }
+}
+
+function copyOf(body: RequestInit['body']): RequestInit['body'] {
+  if (typeof body !== 'object' || body === null) return body;
+  if (ArrayBuffer.isView(body)) return new Uint8Array(body.buffer, body.byteOffset, body.byteLength).slice();
+  if (body instanceof ArrayBuffer) return body.slice(0);
+  if (body instanceof URLSearchParams) return new URLSearchParams(body);
+  if (!(body instanceof FormData)) return body;
+  const copy = new FormData();
+  for (const [name, value] of body) copy.append(name, value);
+  return copy;
+}
+
+/** A stream that has been read from is left for `fetch` to refuse. */
+function isUnreadStream(body: unknown): body is AsyncIterable<Uint8Array | string> {
+  if (typeof body !== 'object' || body === null || !(Symbol.asyncIterator in body)) return false;
+  return !Readable.isDisturbed(body as Readable) && !(body as Partial<ReadableStream>).locked;
 }

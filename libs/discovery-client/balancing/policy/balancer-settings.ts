@@ -3,6 +3,13 @@ import { STRATEGY_NAMES, type StrategyName } from './service-policy.js';
 
 const MAX_DURATION_MS = 86_400_000;
 
+/** The names of headers and cookies are both tokens in HTTP. An empty one switches the setting off. */
+function checkToken(name: string): string | undefined {
+  return /^[\w!#$%&'*+.^`|~-]*$/.test(name)
+    ? undefined
+    : 'it must be a name alone, with no space, colon or equals sign';
+}
+
 /** What Spring has no key for, for one service. Unset keys follow the general ones. */
 class ServiceBalancerSettings {
   @Key.oneOf('How an instance is picked.', STRATEGY_NAMES)
@@ -16,8 +23,29 @@ class ServiceBalancerSettings {
   )
   basePath: string | undefined;
 
+  @Key.duration('How long a call may wait for its answer, with all hooks and retries; 0 sets no limit.', {
+    max: MAX_DURATION_MS,
+  })
+  timeout: number | undefined;
+
   @Key.duration('How long one attempt may wait for its answer; 0 sets no limit.', { max: MAX_DURATION_MS })
   attemptTimeout: number | undefined;
+
+  @Key.boolean('Whether an overdue GET or HEAD gets a backup on another instance, and so may run twice.')
+  hedging: boolean | undefined;
+
+  @Key.boolean('Whether calls are rejected at once while most calls to their service fail.', {
+    name: 'circuit-breaker.enabled',
+  })
+  circuitBreaker: boolean | undefined;
+
+  @Key.text("A request header whose value is the call's affinity key.", { check: checkToken })
+  affinityHeader: string | undefined;
+
+  @Key.text("A cookie whose value is the call's affinity key, unless the header gives one.", {
+    check: checkToken,
+  })
+  affinityCookie: string | undefined;
 
   @Key.integer('Failures in a row that take an instance out of rotation; 0 never does.', {
     name: 'ejection.failures',
@@ -47,7 +75,10 @@ class ServiceBalancerSettings {
 @Settings('muster.loadbalancer')
 export class BalancerSettings extends ServiceBalancerSettings {
   override strategy: StrategyName = 'peak-ewma';
+  override timeout: number = 0;
   override attemptTimeout: number = 0;
+  override hedging: boolean = false;
+  override circuitBreaker: boolean = false;
   override ejectionFailures: number = 3;
   override ejectionBaseTime: number = 5000;
   override ejectionMaxTime: number = 60_000;

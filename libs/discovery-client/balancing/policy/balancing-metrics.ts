@@ -8,7 +8,7 @@ export interface ServiceFigures {
   /** Attempts that ended in a connection error, a timeout or a 5xx, whether or not a retry saved the call. */
   failedAttempts: number;
   retries: number;
-  /** Retries that the budget refused. */
+  /** Retries that were not made, because the budget was spent or most attempts were failing. */
   retriesDenied: number;
   ejections: number;
   /** The time spent in attempts, of which there were `calls + retries`. */

@@ -27,7 +27,12 @@ interface ServiceBalancerOptions {
   strategy?: StrategyName;
   metadata?: Record<string, string>;
   basePath?: string;
+  timeout?: Duration;
   attemptTimeout?: Duration;
+  hedging?: boolean;
+  circuitBreaker?: { enabled?: boolean };
+  affinityHeader?: string;
+  affinityCookie?: string;
   ejection?: { failures?: number; baseTime?: Duration; maxTime?: Duration };
   retryBudget?: { ratio?: number; minPerSecond?: number };
 }

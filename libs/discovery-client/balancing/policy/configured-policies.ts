@@ -43,6 +43,11 @@ export class ConfiguredPolicies extends ServicePolicies {
       hintHeader: spring.hintHeaderName,
       basePath: muster.basePath,
       attemptTimeoutMs: muster.attemptTimeout,
+      timeoutMs: muster.timeout,
+      hedging: muster.hedging,
+      circuitBreaker: muster.circuitBreaker,
+      affinityHeader: muster.affinityHeader,
+      affinityCookie: muster.affinityCookie,
       ejection: {
         failures: muster.ejectionFailures,
         baseMs: muster.ejectionBaseTime,
@@ -76,7 +81,17 @@ export class ConfiguredPolicies extends ServicePolicies {
         return `${opening}: Muster has ${SUPPORTED_CONFIGURATIONS.join(', ')}.`;
       },
     );
-    return [...new Set(chosen)];
+    return [...new Set(chosen), ...this.hedgingWarnings()];
+  }
+
+  private hedgingWarnings(): string[] {
+    const isIdle = ({ hedging, retry }: ServicePolicy): boolean =>
+      hedging === true && retry.onSameInstance + retry.onNextInstance === 0;
+    const reason = 'since a backup counts as a retry, and spring.cloud.loadbalancer allows none.';
+    if (isIdle(this.of(''))) return [`muster.loadbalancer.hedging has no effect, ${reason}`];
+    return Object.entries(this.muster.clients)
+      .filter(([service, { hedging }]) => hedging && isIdle(this.of(service)))
+      .map(([service]) => `muster.loadbalancer.clients.${service}.hedging has no effect, ${reason}`);
   }
 
   private strategyUnder(configurations: string): StrategyName {

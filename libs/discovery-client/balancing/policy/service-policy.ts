@@ -38,6 +38,14 @@ export interface ServicePolicy {
   readonly basePath?: string;
   /** 0 sets no limit. */
   readonly attemptTimeoutMs: number;
+  /** The limit for a whole call, with its hooks and retries. There is none if it is absent or 0. */
+  readonly timeoutMs?: number;
+  /** Whether an overdue call that changes nothing gets a backup. */
+  readonly hedging?: boolean;
+  readonly circuitBreaker?: boolean;
+  /** The request header, and then the cookie, from which a call with no `affinityKey` takes one. */
+  readonly affinityHeader?: string;
+  readonly affinityCookie?: string;
   readonly ejection: EjectionPolicy;
   readonly retry: RetryPolicy;
 }

@@ -104,7 +104,7 @@ export const SPRING_BALANCER_IDLE_KEYS = noEffect(PREFIX, {
   'eureka.approximate-zone-from-hostname': 'set eureka.instance.metadata-map.zone on each instance',
   'eager-load': 'there is nothing to load',
   'health-check': 'failing instances are ejected instead',
-  'sticky-session': 'give a call an affinityKey instead',
+  'sticky-session': 'set muster.loadbalancer.affinity-cookie instead',
   subset: 'calls are balanced over all instances',
   'api-version': 'use muster.loadbalancer.metadata to select a version',
   'x-forwarded': 'no headers are added to calls',

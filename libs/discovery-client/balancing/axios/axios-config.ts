@@ -1,0 +1,55 @@
+import { PassThrough, type Readable } from 'node:stream';
+import { promisify } from 'node:util';
+import axios, { type CancelToken, type InternalAxiosRequestConfig } from 'axios';
+import { StreamedBody } from '../http/streamed-body.js';
+
+/** A form of the `form-data` package, which is a stream that knows its headers. */
+interface Form {
+  getHeaders(): Record<string, string>;
+  getLength(done: (error: Error | null, length: number) => void): void;
+}
+
+export function isStream(data: unknown): data is Readable {
+  return typeof (data as Partial<Readable> | null | undefined)?.pipe === 'function';
+}
+
+/** Takes over the stream in `config.data`. Axios then sees a plain stream, so a form's headers are set here. */
+export async function streamedBodyOf({ data, headers }: InternalAxiosRequestConfig): Promise<StreamedBody> {
+  const source = data as Readable & Partial<Form>;
+  // Older streams can only be piped.
+  const copy = new PassThrough().on('error', () => {});
+  let hasEnded = false;
+  source
+    .once('end', () => (hasEnded = true))
+    .once('error', (error) => copy.destroy(error))
+    .once(
+      'close',
+      () => hasEnded || copy.destroy(new axios.CanceledError('Request stream has been aborted')),
+    );
+  if (source.getHeaders && source.getLength) {
+    headers.set(source.getHeaders());
+    const length = await promisify(source.getLength.bind(source))().catch(() => NaN);
+    if (length >= 0 && !headers.hasContentLength()) headers.setContentLength(length);
+  }
+  return new StreamedBody({
+    [Symbol.asyncIterator]: () => (source.pipe(copy), copy[Symbol.asyncIterator]()),
+  });
+}
+
+/** One signal for all the ways in which a request of axios can be cancelled: a signal, a polyfill's, or a token. */
+export function signalOf({ signal, cancelToken }: InternalAxiosRequestConfig): {
+  signal: AbortSignal | undefined;
+  stopListening(): void;
+} {
+  if (!cancelToken && (!signal || signal instanceof AbortSignal)) return { signal, stopListening: () => {} };
+  const controller = new AbortController();
+  const abort = (): void =>
+    controller.abort(cancelToken?.reason ?? (signal as AbortSignal | undefined)?.reason);
+  const token = cancelToken as
+    (CancelToken & Record<'subscribe' | 'unsubscribe', (on: () => void) => void>) | undefined;
+  if (signal?.aborted) abort();
+  // The signal may still have to end a streamed response after the call. Axios does that itself for a token.
+  signal?.addEventListener?.('abort', abort, { once: true });
+  token?.subscribe(abort);
+  return { signal: controller.signal, stopListening: () => token?.unsubscribe(abort) };
+}

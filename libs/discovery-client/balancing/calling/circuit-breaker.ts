@@ -1,0 +1,72 @@
+import { ServiceUnavailableException } from '@nestjs/common';
+import type { Clock, Log } from '#common';
+import { printable } from '#protocol';
+
+const RECENT_CALLS = 20;
+const MIN_CALLS = 10;
+const TRIAL_EVERY_MS = 5000;
+
+/** The call was not made, because most calls to the service fail. Leaving a controller, it is a plain 503. */
+export class CircuitOpenError extends ServiceUnavailableException {
+  override readonly name = 'CircuitOpenError';
+
+  constructor(readonly service: string) {
+    super();
+    this.message = printable(`The circuit of "${service}" is open, because most calls to it have failed.`);
+    this.stack = this.stack?.replace(/^.*/, () => `${this.name}: ${this.message}`);
+  }
+}
+
+/** `isEvent` says that the call expected no answer, so that its success proves little. */
+type Report = (hasFailed: boolean, isEvent: boolean) => void;
+
+/** Rejects the calls to one service while most of them fail. A trial call that succeeds closes it again. */
+export class CircuitBreaker {
+  /** Whether each recent call failed, oldest first. It is replaced when the circuit opens. */
+  private recent: boolean[] = [];
+  /** Absent while the circuit is closed. */
+  private nextTrialAt: number | undefined;
+
+  constructor(
+    private readonly service: string,
+    private readonly clock: Clock,
+    private readonly log?: Log,
+  ) {}
+
+  /** Throws `CircuitOpenError`, or returns the function to call when the call has ended. */
+  admit(): Report {
+    if (this.nextTrialAt === undefined) {
+      const { recent } = this;
+      // A call from before the circuit opened has no say afterwards.
+      return (hasFailed, isEvent) => {
+        if (recent === this.recent && (hasFailed || !isEvent)) this.count(hasFailed);
+      };
+    }
+    const now = this.clock.monotonicMs();
+    if (now < this.nextTrialAt) throw new CircuitOpenError(this.service);
+    this.nextTrialAt = now + TRIAL_EVERY_MS;
+    return (hasFailed) => {
+      if (!hasFailed && this.nextTrialAt !== undefined) this.close();
+    };
+  }
+
+  private count(hasFailed: boolean): void {
+    const { recent } = this;
+    if (recent.push(hasFailed) > RECENT_CALLS) recent.shift();
+    if (!hasFailed || recent.length < MIN_CALLS) return;
+    const failures = recent.filter(Boolean).length;
+    if (2 * failures <= recent.length) return;
+    this.recent = [];
+    this.nextTrialAt = this.clock.monotonicMs() + TRIAL_EVERY_MS;
+    this.log?.warn(
+      printable(
+        `The circuit of "${this.service}" is open: ${failures} of its last ${recent.length} calls failed.`,
+      ),
+    );
+  }
+
+  private close(): void {
+    this.nextTrialAt = undefined;
+    this.log?.log(printable(`The circuit of "${this.service}" is closed: a trial call succeeded.`));
+  }
+}

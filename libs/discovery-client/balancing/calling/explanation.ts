@@ -1,0 +1,60 @@
+import { authority } from '#common';
+import type { ServiceInstance } from '#eureka-client';
+import { printable } from '#protocol';
+import { type Ending, statusOf } from './ending.js';
+
+const MAX_CAUSE_DEPTH = 5;
+
+type Failure = Partial<Error> & { readonly code?: unknown };
+
+interface Tried {
+  readonly instance: ServiceInstance;
+  readonly port: number;
+  readonly ending: Ending<unknown> | undefined;
+}
+
+/** The error with its class, fields and cause, and a message that goes on to say what each attempt met. */
+export function explained(error: unknown, service: string, attempts: readonly Tried[]): unknown {
+  const failure = (error ?? {}) as Failure;
+  if (attempts.length === 0 || typeof failure.message !== 'string') return error;
+  const tried = attempts.map(
+    ({ instance, port, ending }) => `${authority(instance.host, port)} (${met(ending)})`,
+  );
+  const account = printable(`the call to "${service}" tried ${tried.join(', then ')}`);
+  return withMessage(failure, failure.message ? `${failure.message}: ${account}` : account);
+}
+
+function met(ending: Ending<unknown> | undefined): string {
+  switch (ending?.cause) {
+    case 'answered':
+      return `status ${statusOf(ending)}`;
+    case 'refused':
+    case 'broken':
+      return reasonOf(ending.error);
+    case 'no-handshake':
+      return 'no handshake in time';
+    case 'gone':
+      return 'its machine is gone';
+    default:
+      return 'no answer in time';
+  }
+}
+
+/** The innermost cause says most: a system error by its code, any other in words. */
+function reasonOf(error: unknown, depth: number = 0): string {
+  const { cause, code, message } = (error ?? {}) as Failure;
+  if (cause && depth < MAX_CAUSE_DEPTH) return reasonOf(cause, depth + 1);
+  const isSystemError = typeof code === 'string' && /^E(?!RR_|CONNABORTED)/.test(code);
+  return isSystemError ? code : message || String(error);
+}
+
+/** A copy, because the calls that wait for one connection all get the same error. */
+function withMessage(error: Failure, message: string): Error {
+  if (error instanceof DOMException) return new DOMException(message, error.name);
+  const stack = error.stack?.replace(/^.*/, () => `${error.name}: ${message}`);
+  return Object.defineProperties(Object.setPrototypeOf(new Error(), Object.getPrototypeOf(error)) as Error, {
+    ...Object.getOwnPropertyDescriptors(error),
+    message: { ...Object.getOwnPropertyDescriptor(error, 'message'), value: message, writable: true },
+    stack: { value: stack, writable: true },
+  });
+}

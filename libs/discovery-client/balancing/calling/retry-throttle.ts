@@ -1,0 +1,45 @@
+import type { ServiceInstance } from '#eureka-client';
+import { isSameEndpoint } from '../choosing/endpoint.js';
+import { type Ending, isFailure, isUnsent, statusOf } from './ending.js';
+
+const RECENT_ATTEMPTS = 10;
+const MEMORY_MS = 10_000;
+/** Fewer failures than this may be chance. */
+const MIN_FAILURES = 3;
+
+interface Sample {
+  readonly instance: ServiceInstance;
+  readonly hasFailed: boolean;
+  readonly at: number;
+}
+
+/** Stops the retries to a service while most of its attempts fail, since they would only multiply its load. */
+export class RetryThrottle {
+  private readonly samples: Sample[] = [];
+  private next = 0;
+  private lastBreakAt = -Infinity;
+
+  constructor(private readonly retryableStatuses: readonly number[]) {}
+
+  record(instance: ServiceInstance, ending: Ending<unknown>, startedAt: number, now: number): void {
+    // An instance that cannot be reached says nothing of what the others would answer.
+    if (isUnsent(ending) || ending.cause === 'gone') return;
+    if (ending.cause === 'broken') {
+      // A crash breaks all its calls at once, and counts as one failure.
+      if (startedAt < this.lastBreakAt) return;
+      this.lastBreakAt = now;
+    }
+    const hasFailed = isFailure(ending) || this.retryableStatuses.includes(statusOf(ending));
+    this.samples[this.next] = { instance, hasFailed, at: now };
+    this.next = (this.next + 1) % RECENT_ATTEMPTS;
+  }
+
+  /** The instance that a retry is `leaving` does not count, so one bad instance never stops the retries. */
+  allows(leaving: ServiceInstance | undefined, now: number): boolean {
+    const recent = this.samples.filter(
+      ({ instance, at }) => now - at < MEMORY_MS && !(leaving && isSameEndpoint(instance, leaving)),
+    );
+    const failures = recent.filter(({ hasFailed }) => hasFailed).length;
+    return failures < MIN_FAILURES || 2 * failures <= recent.length;
+  }
+}

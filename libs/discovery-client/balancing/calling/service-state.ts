@@ -1,0 +1,25 @@
+import type { Clock, Random } from '#common';
+import type { LoadBalancer } from '../choosing/load-balancer.js';
+import type { BalancingMetrics } from '../policy/balancing-metrics.js';
+import type { ServicePolicy } from '../policy/service-policy.js';
+import type { ResponseTimes } from '../watching/response-times.js';
+import type { AttemptMonitor } from './attempt-monitor.js';
+import type { CallSetup } from './call.js';
+import type { CircuitBreaker } from './circuit-breaker.js';
+import type { RetryBudget } from './retry-budget.js';
+import type { RetryThrottle } from './retry-throttle.js';
+
+/** What all calls to one service share. */
+export interface ServiceState {
+  readonly policy: ServicePolicy;
+  readonly budget: RetryBudget;
+  readonly throttle: RetryThrottle;
+  readonly breaker: CircuitBreaker | undefined;
+  readonly times: ResponseTimes;
+  readonly balancer: LoadBalancer;
+  readonly monitor: AttemptMonitor;
+  readonly metrics: BalancingMetrics;
+  readonly clock: Clock;
+  readonly random: Random;
+  readonly setup: CallSetup | undefined;
+}

@@ -1,0 +1,49 @@
+import { Channel, type ChannelCredentials, type ChannelOptions, connectivityState } from '@grpc/grpc-js';
+import { authority } from '#common';
+import type { Connection } from '../calling/instance-connections.js';
+import type { Peer } from '../watching/tcp-probe.js';
+
+const DEFAULTS: ChannelOptions = {
+  // An instance that comes back at its address must not inherit the backoff of the one that died there.
+  'grpc.use_local_subchannel_pool': 1,
+  'grpc.max_reconnect_backoff_ms': 1000,
+};
+/** grpc-js connects through the proxy that one of these names. */
+const PROXY_VARIABLES = ['grpc_proxy', 'https_proxy', 'http_proxy'];
+
+/** A real channel to one instance. */
+export class GrpcConnection implements Connection {
+  readonly channel: Channel;
+  /** Absent where a proxy may be in between, since the instance itself could then be out of this app's reach. */
+  readonly peer: Peer | undefined;
+  /** Each is called at every change of the channel's state. */
+  readonly listeners: Set<() => void> = new Set();
+
+  constructor(host: string, port: number, credentials: ChannelCredentials, settings: ChannelOptions) {
+    this.channel = new Channel(`dns:${authority(host, port)}`, credentials, { ...DEFAULTS, ...settings });
+    const mayUseProxy =
+      settings['grpc.enable_http_proxy'] !== 0 && PROXY_VARIABLES.some((name) => process.env[name]);
+    this.peer = mayUseProxy ? undefined : { remoteAddress: host, remotePort: port };
+    this.watch();
+  }
+
+  get state(): connectivityState {
+    return this.channel.getConnectivityState(false);
+  }
+
+  get isReady(): boolean {
+    return this.state === connectivityState.READY;
+  }
+
+  close(): void {
+    this.channel.close();
+  }
+
+  private watch(): void {
+    if (this.state === connectivityState.SHUTDOWN) return;
+    this.channel.watchConnectivityState(this.state, Infinity, () => {
+      this.watch();
+      for (const listener of this.listeners) listener();
+    });
+  }
+}

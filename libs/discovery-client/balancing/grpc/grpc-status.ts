@@ -1,0 +1,29 @@
+import { status, type StatusObject } from '@grpc/grpc-js';
+import { messageOf } from '#common';
+import { UnreachableError } from '../calling/connection-errors.js';
+import { TransportError } from './grpc-attempt.js';
+
+/** Nest answers `UNKNOWN` when a handler throws. A status that is not listed counts as a 400 does. */
+const HTTP_STATUSES: Partial<Record<status, number>> = {
+  [status.OK]: 200,
+  [status.UNKNOWN]: 500,
+  [status.INTERNAL]: 500,
+  [status.DATA_LOSS]: 500,
+  [status.DEADLINE_EXCEEDED]: 500,
+  [status.RESOURCE_EXHAUSTED]: 429,
+  [status.UNAVAILABLE]: 503,
+};
+
+/** What a status means to the balancer. A stream that reaches its deadline may only have had nothing to say. */
+export function httpStatusOf(code: status, isStream: boolean): number {
+  return isStream && code === status.DEADLINE_EXCEEDED ? 400 : (HTTP_STATUSES[code] ?? 400);
+}
+
+/** The status of a call that no instance has answered. */
+export function statusFor(error: unknown): Pick<StatusObject, 'code' | 'details'> {
+  const details = messageOf(error);
+  if (error instanceof TransportError) return { code: error.status.code, details };
+  const isLate =
+    (error as Error | undefined)?.name === 'TimeoutError' && !(error instanceof UnreachableError);
+  return { code: isLate ? status.DEADLINE_EXCEEDED : status.UNAVAILABLE, details };
+}

@@ -1,0 +1,26 @@
+import type { Socket } from 'node:net';
+import { ClientTCP, type ReadPacket, type WritePacket } from '@nestjs/microservices';
+import type { Connection } from '../calling/instance-connections.js';
+
+/** Nest's client for one instance, with the methods that its subclasses may use made public. */
+export class TcpConnection extends ClientTCP implements Connection {
+  /** Absent while there is no connection. */
+  get netSocket(): Socket | undefined {
+    return this.socket?.netSocket;
+  }
+
+  override close(isDead: boolean = false): void {
+    const socket = this.netSocket;
+    super.close();
+    // An orderly close waits for the far end, and would hold the process open.
+    if (isDead || socket?.connecting) socket?.destroy();
+  }
+
+  request(packet: ReadPacket, onReply: (reply: WritePacket) => void): () => void {
+    return this.publish({ ...packet }, onReply);
+  }
+
+  notify(packet: ReadPacket): Promise<unknown> {
+    return this.dispatchEvent(packet);
+  }
+}

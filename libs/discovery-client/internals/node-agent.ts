@@ -1,0 +1,51 @@
+// `addRequest` is how `node:http` hands a request to its agent. Every agent on npm relies on it, but Node does not
+// document it. It is the only place that sees a request's own options, or the request that axios has made.
+import { Agent, type ClientRequest, type ClientRequestArgs } from 'node:http';
+
+type AddRequest = (request: ClientRequest, options: ClientRequestArgs) => void;
+
+const observedAgents = new WeakMap<object, object>();
+let observer: ((request: ClientRequest) => void) | undefined;
+
+/** A stand-in for `agent` that shows `observeRequest` what it is given. It is the same one each time. */
+export function observedAgent<A extends object>(agent: A): A {
+  if (typeof addRequestOf(agent) !== 'function') return agent;
+  let observed = observedAgents.get(agent);
+  if (!observed) {
+    const addRequest: AddRequest = (request, options) => {
+      const tell = observer;
+      observer = undefined;
+      tell?.(request);
+      addRequestOf(agent).call(agent, request, options);
+    };
+    observed = new Proxy(agent, {
+      get: (target, key) => (key === 'addRequest' ? addRequest : Reflect.get(target, key)),
+    });
+    observedAgents.set(agent, observed);
+  }
+  return observed as A;
+}
+
+/** Runs `start`, and passes on the first request that an observed agent is given before `start` returns. */
+export function observeRequest<T>(start: () => T, onRequest: (request: ClientRequest) => void): T {
+  observer = onRequest;
+  try {
+    return start();
+  } finally {
+    observer = undefined;
+  }
+}
+
+/** Lets `change` see each request's options before Node fills in its defaults. */
+export function mapRequestOptions<O extends ClientRequestArgs>(
+  agent: Agent,
+  change: (options: O) => O,
+): void {
+  const addRequest: AddRequest = (request, options) =>
+    addRequestOf(Agent.prototype).call(agent, request, change(options as O));
+  Object.defineProperty(agent, 'addRequest', { value: addRequest, configurable: true, writable: true });
+}
+
+function addRequestOf(agent: object): AddRequest {
+  return (agent as { addRequest: AddRequest }).addRequest;
+}
