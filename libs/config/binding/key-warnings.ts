@@ -106,6 +106,8 @@ function unknownKeyWarning(property: Property, candidates: readonly string[]): s
       const edits = distance(relaxedName, relaxed(key));
       // The right name under the wrong heading is as common a slip as a wrong letter.
       const misplaced = !variable && leaf.length > 7 && relaxed(key.split('.').at(-1)!) === leaf;
+      // A switch is often written with `.enabled` after it.
+      if (!variable && relaxedName === relaxed(`${key}.enabled`)) return { key, cost: 0 };
       return { key, cost: misplaced ? Math.min(edits, 2 + edits / 100) : edits };
     })
     .sort((a, b) => a.cost - b.cost);

@@ -1,6 +1,7 @@
 // `addRequest` is how `node:http` hands a request to its agent. Every agent on npm relies on it, but Node does not
 // document it. It is the only place that sees a request's own options, or the request that axios has made.
 import { Agent, type ClientRequest, type ClientRequestArgs } from 'node:http';
+import type { Duplex } from 'node:stream';
 
 type AddRequest = (request: ClientRequest, options: ClientRequestArgs) => void;
 
@@ -44,6 +45,14 @@ export function mapRequestOptions<O extends ClientRequestArgs>(
   const addRequest: AddRequest = (request, options) =>
     addRequestOf(Agent.prototype).call(agent, request, change(options as O));
   Object.defineProperty(agent, 'addRequest', { value: addRequest, configurable: true, writable: true });
+}
+
+/**
+ * Lets `listener` see a socket whose request has ended, before the agent can give it to a request that is queued
+ * under `maxSockets`. The documented `keepSocketAlive` is not called for such a socket.
+ */
+export function onSocketFree(agent: Agent, listener: (socket: Duplex) => void): void {
+  agent.prependListener('free', listener);
 }
 
 function addRequestOf(agent: object): AddRequest {

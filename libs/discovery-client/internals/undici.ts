@@ -25,8 +25,17 @@ export interface RequestObserver {
   onCreated(): void;
   onSent(socket: Socket): void;
   onHead(status: number): void;
-  onComplete(): void;
   onError(error: unknown): void;
+}
+
+/** What is needed of the handler that `fetch` gives its dispatcher. Undici 8 has replaced the first three methods. */
+interface Handler {
+  onData?(chunk: Buffer): boolean | undefined;
+  onComplete?(...details: unknown[]): void;
+  onError?(error: unknown): void;
+  onResponseData?(controller: object, chunk: Buffer): void;
+  onResponseEnd?(...details: unknown[]): void;
+  onResponseError?(controller: unknown, error: unknown): void;
 }
 
 interface Message {
@@ -40,6 +49,7 @@ const DISPATCHER_API = Number.parseInt(process.versions['undici'] ?? '0') >= 8 ?
 const GLOBAL_DISPATCHER = Symbol.for(`undici.globalDispatcher.${DISPATCHER_API}`);
 
 const observers = new WeakMap<object, RequestObserver>();
+const firstErrors = new WeakMap<Socket, Error | undefined>();
 let dispatching: RequestObserver | undefined;
 let isSubscribed = false;
 let nodeGlobal: Partial<Record<symbol, Dispatcher>> | undefined;
@@ -75,6 +85,40 @@ export function dispatchObserved(
   }
 }
 
+/** The first error of a TLS connection. Undici reports only the close that follows an alert. */
+export function firstErrorOf(socket: Socket | undefined): Error | undefined {
+  return socket && firstErrors.get(socket);
+}
+
+/**
+ * Lets `fetch` take in up to `maxBytes` of a body that nobody reads yet, where it would stop after a few kilobytes.
+ * `onEnd` is called when the body has arrived, or with the error that broke it.
+ */
+export function receiveAhead(given: unknown, maxBytes: number, onEnd: (error?: unknown) => void): void {
+  const handler = given as Handler;
+  const { onData, onComplete, onError, onResponseData, onResponseEnd, onResponseError } = handler;
+  let bytes = 0;
+  const hasRoom = (chunk: Buffer): boolean => (bytes += chunk.length) <= maxBytes;
+  if (onData && onComplete && onError) {
+    handler.onData = (chunk) => {
+      const wantsMore = onData.call(handler, chunk) !== false;
+      return hasRoom(chunk) || wantsMore;
+    };
+    handler.onComplete = (...details) => (onEnd(), onComplete.apply(handler, details));
+    handler.onError = (error) => (onEnd(error), onError.call(handler, error));
+  } else if (onResponseData && onResponseEnd && onResponseError) {
+    handler.onResponseData = (controller, chunk) => {
+      const unpaused = Object.assign(Object.create(controller) as typeof controller, { pause: () => {} });
+      onResponseData.call(handler, hasRoom(chunk) ? unpaused : controller, chunk);
+    };
+    handler.onResponseEnd = (...details) => (onEnd(), onResponseEnd.apply(handler, details));
+    handler.onResponseError = (controller, error) => (
+      onEnd(error),
+      onResponseError.call(handler, controller, error)
+    );
+  } else onEnd();
+}
+
 function subscribeAll(): void {
   isSubscribed = true;
   subscribe('undici:request:create', (message) => {
@@ -84,9 +128,14 @@ function subscribeAll(): void {
     dispatching.onCreated();
     dispatching = undefined;
   });
-  forward('undici:client:sendHeaders', (observer, { socket }) => observer.onSent(socket));
+  forward('undici:client:sendHeaders', (observer, { socket }) => {
+    if ('encrypted' in socket && !firstErrors.has(socket)) {
+      firstErrors.set(socket, undefined);
+      socket.once('error', (error) => firstErrors.set(socket, error));
+    }
+    observer.onSent(socket);
+  });
   forward('undici:request:headers', (observer, { response }) => observer.onHead(response.statusCode));
-  forward('undici:request:trailers', (observer) => observer.onComplete());
   forward('undici:request:error', (observer, { error }) => observer.onError(error));
 }
 

@@ -51,6 +51,10 @@ export class ClientLifecycle implements OnModuleInit, OnApplicationBootstrap, On
   /** From here on a call may start discovery. Any sooner, the host's extensions might not exist yet. */
   onModuleInit(): void {
     this.calls.hooks = this.extensions.findAll(AttemptHook);
+    if (this.calls.hooks.some((hook) => typeof hook?.beforeAttempt !== 'function'))
+      throw new TypeError(
+        'An AttemptHook must be an object with a method beforeAttempt(), or an array of those.',
+      );
     this.parts.tokens = this.extensions.find(RegistryTokenProvider);
     this.calls.firstFetch = async () => {
       await this.onApplicationBootstrap();

@@ -1,3 +1,4 @@
+import { isPromise } from 'node:util/types';
 import axios, { Axios, type AxiosAdapter, type InternalAxiosRequestConfig } from 'axios';
 import { AxiosCall, type AxiosCallOptions } from '../axios/axios-call.js';
 import type { ServiceCaller } from '../calling/service-caller.js';
@@ -20,7 +21,7 @@ export function balancedAdapter(
 ): AxiosAdapter {
   const sendOverHttp = axios.getAdapter('http');
   const withoutDefaults = new Axios({});
-  const isExternal = typeof externalHosts === 'function' ? externalHosts : matcherOf(externalHosts);
+  const isExternal = typeof externalHosts === 'function' ? checked(externalHosts) : matcherOf(externalHosts);
 
   return async (config) => {
     const text = withoutDefaults.getUri({ ...config, params: undefined });
@@ -38,6 +39,15 @@ function parseOrThrow(text: string, config: InternalAxiosRequestConfig): ReturnT
   } catch (error) {
     throw Object.assign(error as TypeError, { isAxiosError: true, code: 'ERR_INVALID_URL', config });
   }
+}
+
+/** A promise would count as true, and so make every host external. */
+function checked(isExternal: (host: string) => boolean): (host: string) => boolean {
+  return (host) => {
+    const answer: unknown = isExternal(host);
+    if (isPromise(answer)) throw new TypeError('externalHosts must give true or false, and cannot be async.');
+    return Boolean(answer);
+  };
 }
 
 function matcherOf(hosts: readonly (string | RegExp)[]): (host: string) => boolean {

@@ -4,7 +4,7 @@ import type { ConnectionOptions } from 'node:tls';
 import type { ServiceInstance } from '#eureka-client';
 import { type CallOptions, callOptionsOf } from '../calling/call-options.js';
 import type { AdapterCall, Blame, PreparedAttempt } from '../calling/call.js';
-import { failedToConnect } from '../calling/connection-errors.js';
+import { failedToConnect, isMalformedAnswer } from '../calling/connection-errors.js';
 import type { ReplayLog } from '../calling/replay-log.js';
 import { httpPortOf, isIdempotent, isSafe } from '../http/service-url.js';
 import type { RequestHead } from './request-head.js';
@@ -99,7 +99,7 @@ function headFrom(socket: Socket, reader: ResponseHeadReader, signal: AbortSigna
   return new Promise((resolve, reject) => {
     const stopWaiting = (): void => {
       signal.removeEventListener('abort', onClose);
-      socket.off('close', onClose).off('data', onData).pause();
+      socket.off('error', fail).off('end', onClose).off('close', onClose).off('data', onData).pause();
     };
     const fail = (error: unknown): void => (stopWaiting(), reject(error));
     const onClose = (): void => fail(signal.reason ?? socket.errored ?? hangUp());
@@ -114,7 +114,8 @@ function headFrom(socket: Socket, reader: ResponseHeadReader, signal: AbortSigna
       }
     };
     signal.addEventListener('abort', onClose);
-    socket.on('close', onClose).on('data', onData).resume();
+    // A socket with a request still to write does not close when the far end does, nor always after an alert of TLS.
+    socket.on('error', fail).on('end', onClose).on('close', onClose).on('data', onData).resume();
     if (socket.closed) onClose();
   });
 }
@@ -123,7 +124,8 @@ function blame(error: unknown): Blame {
   const { code, name } = error as NodeJS.ErrnoException;
   if (failedToConnect(error)) return 'unsent';
   // An option is wrong, or the answer's head exceeds the caller's own limit.
-  return name === 'TypeError' || code === 'HPE_HEADER_OVERFLOW' ? 'caller' : 'instance';
+  if (name === 'TypeError' || code === 'HPE_HEADER_OVERFLOW') return 'caller';
+  return isMalformedAnswer(error) ? 'unreadable' : 'instance';
 }
 
 /** The error that `node:http` gives for a connection that closes before the answer. */

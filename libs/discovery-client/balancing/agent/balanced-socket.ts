@@ -14,8 +14,6 @@ import type { SocketPool } from './socket-pool.js';
  * answer, so that they can go to another, and from then on passes bytes both ways.
  */
 export class BalancedSocket extends Duplex {
-  /** The request has ended so that its connection can serve another. */
-  isReusable: boolean = false;
   /** `node:http` and proxies read these of a socket. */
   readonly connecting: boolean = false;
   timeout: number = 0;
@@ -24,6 +22,8 @@ export class BalancedSocket extends Duplex {
   private readonly aborting = new AbortController();
   private readonly context = new AsyncResource('BalancedRequest');
   private hasStarted = false;
+  private isReusable = false;
+  private hasEnded = false;
   private hasTimedOut = false;
   private exchange: Exchange | undefined;
   private idleTimer: NodeJS.Timeout | undefined;
@@ -45,6 +45,22 @@ export class BalancedSocket extends Duplex {
     return this.exchange?.socket.remotePort;
   }
 
+  get remoteFamily(): string | undefined {
+    return this.exchange?.socket.remoteFamily;
+  }
+
+  get bytesRead(): number {
+    return this.exchange?.socket.bytesRead ?? 0;
+  }
+
+  get bytesWritten(): number {
+    return this.exchange?.socket.bytesWritten ?? 0;
+  }
+
+  get readyState(): Socket['readyState'] {
+    return this.destroyed ? 'closed' : (this.exchange?.socket.readyState ?? 'open');
+  }
+
   get localAddress(): string | undefined {
     return this.exchange?.socket.localAddress;
   }
@@ -55,6 +71,12 @@ export class BalancedSocket extends Duplex {
 
   address(): ReturnType<Socket['address']> {
     return this.exchange?.socket.address() ?? {};
+  }
+
+  /** The request has ended cleanly. The connection behind it is kept, and the next request gets a choice of its own. */
+  free(): void {
+    this.isReusable = true;
+    this.destroy();
   }
 
   destroySoon(): void {
@@ -140,11 +162,11 @@ export class BalancedSocket extends Duplex {
     const { socket, head } = (this.exchange = exchange);
     this.log.commit();
     this.emit('answering', socket);
-    socket.on('data', this.onData).on('close', this.onClose);
+    socket.on('data', this.onData).on('end', this.onEnd).on('close', this.onEnd);
     // Outside the promise, so that an error in the app's listener is thrown as it would be.
     process.nextTick(() => {
       if (!this.destroyed) this.onData(head.bytes);
-      if (socket.closed) this.onClose();
+      if (socket.closed || socket.readableEnded) this.onEnd();
     });
   }
 
@@ -165,16 +187,23 @@ export class BalancedSocket extends Duplex {
     if (this.push(chunk) && !this.destroyed) socket.resume();
   };
 
-  private readonly onClose = (): void => {
-    const { errored } = this.exchange!.socket;
-    if (errored) this.destroy(errored);
-    else this.push(null);
+  /** What has arrived is passed on before an error, since it may be the whole answer. */
+  private readonly onEnd = (): void => {
+    if (this.hasEnded) return;
+    this.hasEnded = true;
+    const { socket } = this.exchange!;
+    const { errored } = socket;
+    const rest = socket.off('data', this.onData).read() as Buffer | null;
+    if (rest) this.push(rest);
+    if (errored && this.readableLength === 0) return void this.destroy(errored);
+    if (errored) this.prependOnceListener('end', () => this.destroy(errored));
+    this.push(null);
   };
 
   private release({ socket, head, stopSending }: Exchange): void {
     const isClean = this.exchange !== undefined && this.isReusable && this.log.isSent;
     stopSending();
-    socket.off('data', this.onData).off('close', this.onClose);
+    socket.off('data', this.onData).off('end', this.onEnd).off('close', this.onEnd);
     if (isClean) this.pool.giveBack(socket, head.message.headers['keep-alive']?.toString());
     else socket.destroy();
   }

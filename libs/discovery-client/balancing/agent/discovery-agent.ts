@@ -1,6 +1,6 @@
 import { Agent, type ClientRequestArgs } from 'node:http';
 import type { Duplex } from 'node:stream';
-import { mapRequestOptions } from '../../internals/node-agent.js';
+import { mapRequestOptions, onSocketFree } from '../../internals/node-agent.js';
 import type { ServiceCaller } from '../calling/service-caller.js';
 import type { RequestOptions } from './agent-call.js';
 import { BalancedSocket } from './balanced-socket.js';
@@ -18,16 +18,11 @@ export class DiscoveryAgent extends Agent {
     super({ keepAlive: true });
     // Node would set a missing `servername` from `Host`, which names the service and not the instance.
     mapRequestOptions<RequestOptions>(this, (options) => ({ ...options, ownServername: options.servername }));
+    onSocketFree(this, (socket) => (socket as BalancedSocket).free());
   }
 
   override createConnection(options: ClientRequestArgs): Duplex {
     return new BalancedSocket(options, this.caller, this.pool);
-  }
-
-  /** The connection behind it is kept instead, so that the next request gets a choice of its own. */
-  override keepSocketAlive(socket: Duplex): boolean {
-    (socket as BalancedSocket).isReusable = true;
-    return false;
   }
 
   /** Closes the idle connections, and the others as their requests end. */

@@ -24,7 +24,8 @@ export class RequestHead {
   }
 
   get(wanted: string): string | undefined {
-    return this.fields.find(([name]) => name.toLowerCase() === wanted.toLowerCase())?.[1];
+    const found = this.fields.filter(([name]) => name.toLowerCase() === wanted.toLowerCase());
+    return found.length > 0 ? found.map(([, value]) => value).join(', ') : undefined;
   }
 
   headers(): Headers {

@@ -74,6 +74,7 @@ export class AxiosCall {
       safe: isSafe(method),
       affinityKey: config.affinityKey,
       retries: config.retries,
+      clientTimeout: Number(config.timeout),
       // Two attempts cannot share one stream.
       hedge: body ? false : config.hedge,
       // It is read once the instances are known.
@@ -183,6 +184,7 @@ function withHeaders(old: AxiosHeaders, changed: Headers): AxiosHeaders {
   const headers = new axios.AxiosHeaders(old);
   const before = new Headers(old.toJSON(true) as Record<string, string>);
   for (const name of before.keys()) if (!changed.has(name)) headers.delete(name);
-  for (const [name, value] of changed) if (before.get(name) !== value) headers.set(name, value, true);
+  for (const name of changed.keys())
+    if (before.get(name) !== changed.get(name)) headers.set(name, changed.get(name), true);
   return headers;
 }

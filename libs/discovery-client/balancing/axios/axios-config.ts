@@ -1,6 +1,7 @@
 import { PassThrough, type Readable } from 'node:stream';
 import { promisify } from 'node:util';
 import axios, { type CancelToken, type InternalAxiosRequestConfig } from 'axios';
+import { followSignal } from '#common';
 import { StreamedBody } from '../http/streamed-body.js';
 
 /** A form of the `form-data` package, which is a stream that knows its headers. */
@@ -14,7 +15,8 @@ export function isStream(data: unknown): data is Readable {
 }
 
 /** Takes over the stream in `config.data`. Axios then sees a plain stream, so a form's headers are set here. */
-export async function streamedBodyOf({ data, headers }: InternalAxiosRequestConfig): Promise<StreamedBody> {
+export async function streamedBodyOf(config: InternalAxiosRequestConfig): Promise<StreamedBody> {
+  const { data, headers, formDataHeaderPolicy } = config;
   const source = data as Readable & Partial<Form>;
   // Older streams can only be piped.
   const copy = new PassThrough().on('error', () => {});
@@ -27,7 +29,9 @@ export async function streamedBodyOf({ data, headers }: InternalAxiosRequestConf
       () => hasEnded || copy.destroy(new axios.CanceledError('Request stream has been aborted')),
     );
   if (source.getHeaders && source.getLength) {
-    headers.set(source.getHeaders());
+    for (const [name, value] of Object.entries(source.getHeaders()))
+      if (formDataHeaderPolicy !== 'content-only' || /^content-(type|length)$/i.test(name))
+        headers.set(name, value);
     const length = await promisify(source.getLength.bind(source))().catch(() => NaN);
     if (length >= 0 && !headers.hasContentLength()) headers.setContentLength(length);
   }
@@ -43,13 +47,11 @@ export function signalOf({ signal, cancelToken }: InternalAxiosRequestConfig): {
 } {
   if (!cancelToken && (!signal || signal instanceof AbortSignal)) return { signal, stopListening: () => {} };
   const controller = new AbortController();
-  const abort = (): void =>
-    controller.abort(cancelToken?.reason ?? (signal as AbortSignal | undefined)?.reason);
+  const abort = (): void => controller.abort(cancelToken?.reason);
   const token = cancelToken as
     (CancelToken & Record<'subscribe' | 'unsubscribe', (on: () => void) => void>) | undefined;
-  if (signal?.aborted) abort();
   // The signal may still have to end a streamed response after the call. Axios does that itself for a token.
-  signal?.addEventListener?.('abort', abort, { once: true });
+  if (signal?.aborted || signal?.addEventListener) followSignal(signal as AbortSignal, controller);
   token?.subscribe(abort);
   return { signal: controller.signal, stopListening: () => token?.unsubscribe(abort) };
 }

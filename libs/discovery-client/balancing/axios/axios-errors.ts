@@ -1,7 +1,8 @@
+import { HttpException } from '@nestjs/common';
 import axios, { type InternalAxiosRequestConfig } from 'axios';
 import type { Blame } from '../calling/call.js';
 import { CircuitOpenError } from '../calling/circuit-breaker.js';
-import { failedToConnect, isTimeout } from '../calling/connection-errors.js';
+import { failedToConnect, isMalformedAnswer, isTimeout } from '../calling/connection-errors.js';
 import { NoInstancesError } from '../choosing/no-instances.error.js';
 
 /** Where an attempt was when it failed: at its first request, at a redirect on the instance, or at another host. */
@@ -13,8 +14,10 @@ const CALLER_CODES =
 
 export function blameAxiosError(error: unknown, reached: Reached = 'instance'): Blame {
   if (reached === 'elsewhere') return 'caller';
+  if (axios.isAxiosError(error) && CALLER_CODES.test(error.code ?? '')) return 'caller';
   if (failedToConnect(error)) return reached === 'instance' ? 'unsent' : 'instance';
-  if (!axios.isAxiosError(error) || CALLER_CODES.test(error.code ?? '')) return 'caller';
+  if (!axios.isAxiosError(error)) return 'caller';
+  if (isMalformedAnswer(error)) return 'unreadable';
   if (isTimeout(error)) return 'timeout';
   // A body that broke off has a response and no cause. One that is too long has neither.
   if (error.code === 'ERR_BAD_RESPONSE') return error.response ? 'instance' : 'caller';
@@ -35,6 +38,11 @@ export function asAxiosError(
   // Unlike in an error of axios, the configuration is hidden from logs, since it may hold credentials.
   const hidden = (value: unknown): PropertyDescriptor => ({ value, configurable: true, writable: true });
   const { name, message } = error as Error;
+  if (error instanceof HttpException) {
+    // To axios, an error with a `response` is a server's answer. Nest reads its own body through the method.
+    const body = error.getResponse();
+    Object.defineProperties(error, { response: hidden(undefined), getResponse: hidden(() => body) });
+  }
   return Object.defineProperties(error, {
     isAxiosError: hidden(true),
     code: { ...hidden(code), enumerable: true },

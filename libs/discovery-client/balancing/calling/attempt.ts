@@ -14,10 +14,16 @@ import type { ServiceState } from './service-state.js';
 
 /** Leaves time for one lost packet to be sent again. After it, a call that can go elsewhere does. */
 const SLOW_HANDSHAKE_MS = 2000;
-/** The limit when there is no other instance. It is the same as that of Node's `fetch`. */
+/** The limit when there is no other instance, and the call has no deadline. It is the same as that of Node's `fetch`. */
 const MAX_HANDSHAKE_MS = 10_000;
 
-const CAUSES = { unsent: 'refused', instance: 'broken', timeout: 'timeout', caller: 'caller' } as const;
+const CAUSES = {
+  unsent: 'refused',
+  instance: 'broken',
+  unreadable: 'unreadable',
+  timeout: 'timeout',
+  caller: 'caller',
+} as const;
 
 /** What an attempt needs of the call that it belongs to. */
 export interface AttemptOwner<T> {
@@ -25,6 +31,7 @@ export interface AttemptOwner<T> {
   readonly call: Call<T>;
   readonly state: ServiceState;
   readonly trace: CallTrace | undefined;
+  readonly hasDeadline: boolean;
   /** Whether an attempt that is given up before it was sent would be followed by one on another instance. */
   canMoveUnsent(): boolean;
   /** The call is a stream, and is now open. */
@@ -45,6 +52,7 @@ export class Attempt<T> implements Watched, ConnectionObserver {
   private stoppedBy: Cause | undefined;
   private timer: NodeJS.Timeout | undefined;
   private isOpenStream = false;
+  private isAnswering = false;
   private isOnOldConnection = false;
 
   constructor(
@@ -68,7 +76,12 @@ export class Attempt<T> implements Watched, ConnectionObserver {
 
   connected(peer: Peer | undefined): void {
     this.isConnecting = false;
-    this.peer = peer;
+    // The addresses are copied, because a socket forgets them when it closes.
+    this.peer = peer && {
+      remoteAddress: peer.remoteAddress,
+      remotePort: peer.remotePort,
+      localAddress: peer.localAddress,
+    };
     this.isOnOldConnection = (peer?.bytesRead ?? 0) > 0;
     if (this.owner.call.kind !== 'stream') return;
     this.isOpenStream = true;
@@ -76,8 +89,14 @@ export class Attempt<T> implements Watched, ConnectionObserver {
     this.owner.streamOpened();
   }
 
+  answering(): void {
+    this.isAnswering = true;
+    this.onOverdue = undefined;
+  }
+
   onHandshakePending(waitedMs: number): void {
-    if (waitedMs >= MAX_HANDSHAKE_MS || (waitedMs >= SLOW_HANDSHAKE_MS && this.owner.canMoveUnsent()))
+    const isHopeless = waitedMs >= MAX_HANDSHAKE_MS && !this.owner.hasDeadline;
+    if (isHopeless || (waitedMs >= SLOW_HANDSHAKE_MS && this.owner.canMoveUnsent()))
       this.stop('no-handshake', 'did not complete a handshake in time');
   }
 
@@ -87,7 +106,8 @@ export class Attempt<T> implements Watched, ConnectionObserver {
 
   /** Ends the attempt with an error that names the instance, followed by `what`. */
   stop(cause: Cause, what: string): void {
-    if (this.ending || this.stoppedBy) return;
+    const isTimeLimit = cause === 'timeout' || cause === 'attempt-timeout';
+    if (this.ending || this.stoppedBy || (isTimeLimit && this.isAnswering)) return;
     this.stoppedBy = cause;
     // The attempt's own end would come after that of the call's span.
     if (cause === 'outrun' || cause === 'caller') this.trace('abandoned');
@@ -134,6 +154,7 @@ export class Attempt<T> implements Watched, ConnectionObserver {
     const outcome = isFailure(ending) ? 'failed' : isAnswer ? 'succeeded' : 'abandoned';
     if (isAnswer) watch.answered();
     else if (isUnsent(ending)) watch.refused();
+    else watch.unanswered(this.peer);
     report(outcome, ending.cause === 'answered' ? ending.answer : undefined);
     this.record(ending, outcome, startedAt);
     return (this.ending = ending);

@@ -6,7 +6,7 @@ export interface CallOptions {
   affinityKey?: string;
   /** The milliseconds within which the answer must begin, with all hooks and retries. 0 sets no limit. */
   timeout?: number;
-  /** How many attempts may follow the first. With 0 the call is sent once at most. */
+  /** How often the call may be sent again. With 0 it is sent once at most. */
   retries?: number;
   /** Whether an overdue attempt gets a backup on another instance. Only an idempotent call can have one. */
   hedge?: boolean;
@@ -23,7 +23,8 @@ export function callOptionsOf(options: CallOptions | undefined): CallOptions {
 }
 
 /** Throws a `TypeError` for an option that could only be ignored. */
-export function checkCallOptions({ timeout, retries, hedge, metadata }: CallOptions): void {
+export function checkCallOptions({ affinityKey, timeout, retries, hedge, metadata }: CallOptions): void {
+  check('affinityKey', affinityKey, 'a text', (it) => String(it) !== String({}));
   check('timeout', timeout, 'a number of milliseconds', (it) => typeof it === 'number' && it >= 0);
   check(
     'retries',

@@ -6,7 +6,7 @@ import type { Call } from './call.js';
 /** The service's retry policy, with the call's own count if it has one. */
 export function retryPolicyFor({ retries }: Call<unknown>, { retry }: ServicePolicy): RetryPolicy {
   if (typeof retries !== 'number') return retry;
-  return { ...retry, onSameInstance: 0, onNextInstance: retries, afterUnsent: 0 };
+  return { ...retry, onSameInstance: 0, onNextInstance: retries };
 }
 
 /** What the call asks of an instance, by its options and by the headers that the policy names. */
@@ -31,7 +31,8 @@ export function delayBeforeRetry({ backoff }: RetryPolicy, attempts: number, ran
 }
 
 function cookieValue(header: string | undefined, name: string): string | undefined {
-  for (const cookie of header?.split(';') ?? []) {
+  // A cookie has no comma, so one stands only where a client has joined several headers.
+  for (const cookie of header?.split(/[;,]/) ?? []) {
     const equals = cookie.indexOf('=');
     if (equals > 0 && cookie.slice(0, equals).trim() === name) return cookie.slice(equals + 1).trim();
   }

@@ -7,10 +7,11 @@ import type { CallOptions } from './call-options.js';
  * What an error says about an attempt:
  * - `unsent`: the instance is at fault and certainly did not get the request;
  * - `instance`: the instance is at fault and may have acted on the request;
+ * - `unreadable`: the client cannot read the answer, which counts against the instance and ends the call;
  * - `timeout`: the client's own time limit has passed, which counts against the instance and ends the call;
  * - `caller`: no other instance would do better.
  */
-export type Blame = 'unsent' | 'instance' | 'timeout' | 'caller';
+export type Blame = 'unsent' | 'instance' | 'unreadable' | 'timeout' | 'caller';
 
 /**
  * How an adapter reports the state of an attempt's connection.
@@ -21,6 +22,8 @@ export interface ConnectionObserver {
   connecting(): void;
   /** From now on the request may have been sent. `peer` is the far end of its connection, if that is known. */
   connected(peer: Peer | undefined): void;
+  /** The answer has begun, so no time limit of Muster's ends the attempt. */
+  answering(): void;
 }
 
 export interface PreparedAttempt {
@@ -65,6 +68,11 @@ export interface Call<T> extends Readonly<CallOptions> {
    * @internal
    */
   readonly waitsForReady?: () => boolean;
+  /**
+   * A limit in milliseconds that the client itself applies to a request in flight. No request is sent after it.
+   * @internal
+   */
+  readonly clientTimeout?: number;
   /**
    * Whether the error of a failed call goes on to say what each attempt met.
    * @internal

@@ -37,12 +37,21 @@ export class UnreachableError extends Error {
 export function failedToConnect(error: unknown, depth: number = 0): boolean {
   if (typeof error !== 'object' || error === null || depth > MAX_CAUSE_DEPTH) return false;
   const { code = '', syscall = '', cause, errors } = error as SystemError;
-  if (CONNECTING_CODES.has(code) || CONNECTING_SYSCALLS.has(syscall) || REJECTED_CERTIFICATE.test(code))
+  if (CONNECTING_CODES.has(code) || CONNECTING_SYSCALLS.has(syscall) || isCertificateRejected(error))
     return true;
   // A host with several addresses fails with one error for each.
   if (Array.isArray(errors) && errors.length > 0)
     return errors.every((each) => failedToConnect(each, depth + 1));
   return failedToConnect(cause, depth + 1);
+}
+
+export function isCertificateRejected(error: unknown): boolean {
+  return REJECTED_CERTIFICATE.test((error as SystemError | undefined)?.code ?? '');
+}
+
+/** Whether the HTTP parser has refused an answer. Bytes that are no HTTP at all, or that end early, are a broken connection. */
+export function isMalformedAnswer(error: unknown): boolean {
+  return /^HPE_(?!INVALID_(CONSTANT|EOF_STATE))/.test((error as SystemError | undefined)?.code ?? '');
 }
 
 /** Whether the error, or its cause, says that a client's own time limit has passed. The kernel's has a `syscall`. */

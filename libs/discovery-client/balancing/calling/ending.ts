@@ -6,6 +6,7 @@ import type { RetryPolicy } from '../policy/service-policy.js';
  * - `refused`: no connection could be made, so nothing was sent;
  * - `no-handshake`: the handshake took too long, so nothing was sent;
  * - `broken`: the connection broke;
+ * - `unreadable`: the instance answered with something that the client refuses;
  * - `gone`: the instance's machine answers nothing;
  * - `attempt-timeout`: the limit for one attempt has passed;
  * - `timeout`: the limit for the whole call has passed;
@@ -13,7 +14,15 @@ import type { RetryPolicy } from '../policy/service-policy.js';
  * - `caller`: the caller gave up, or was itself at fault.
  */
 export type Cause =
-  'refused' | 'no-handshake' | 'broken' | 'gone' | 'attempt-timeout' | 'timeout' | 'outrun' | 'caller';
+  | 'refused'
+  | 'no-handshake'
+  | 'broken'
+  | 'unreadable'
+  | 'gone'
+  | 'attempt-timeout'
+  | 'timeout'
+  | 'outrun'
+  | 'caller';
 
 export type Ending<T> =
   | { readonly cause: 'answered'; readonly result: T; readonly answer: AttemptAnswer | undefined }

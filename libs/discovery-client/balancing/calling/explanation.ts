@@ -30,6 +30,7 @@ function met(ending: Ending<unknown> | undefined): string {
       return `status ${statusOf(ending)}`;
     case 'refused':
     case 'broken':
+    case 'unreadable':
       return reasonOf(ending.error);
     case 'no-handshake':
       return 'no handshake in time';

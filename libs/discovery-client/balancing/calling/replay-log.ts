@@ -21,6 +21,11 @@ export class ReplayLog<Item> {
     return this.isKeeping;
   }
 
+  /** Whether one more item would be too much to keep. */
+  get isFull(): boolean {
+    return this.bytes > MAX_KEPT_BYTES;
+  }
+
   /** Whether each attempt has handed on all that was written. */
   get isSent(): boolean {
     return [...this.readers].every(({ position }) => position === this.dropped + this.items.length);
@@ -28,10 +33,10 @@ export class ReplayLog<Item> {
 
   /** `done` asks for the next item: at once within the first MiB, and otherwise when an attempt has sent this one. */
   write(item: Item, bytes: number, done?: () => void): void {
-    if (bytes > 0 && this.bytes > MAX_KEPT_BYTES) this.isKeeping = false;
+    if (bytes > 0 && this.isFull) this.isKeeping = false;
     this.bytes += bytes;
     this.items.push(item);
-    if (this.isKeeping && this.bytes <= MAX_KEPT_BYTES) done?.();
+    if (this.isKeeping && !this.isFull) done?.();
     else if (done) this.resumeWriter = done;
     for (const reader of this.readers) this.feed(reader);
   }
@@ -48,6 +53,19 @@ export class ReplayLog<Item> {
   /** No further attempt will be made. */
   commit(): void {
     this.isKeeping = false;
+  }
+
+  /** The call has ended. What is still written is dropped, so that its writer is not left waiting. */
+  close(): void {
+    this.isKeeping = false;
+    this.readers.clear();
+    const reader = {
+      send: (_item: Item, done: () => void) => queueMicrotask(done),
+      position: this.dropped,
+      isBusy: false,
+    };
+    this.readers.add(reader);
+    this.feed(reader);
   }
 
   private feed(reader: Reader<Item>): void {

@@ -176,15 +176,59 @@ describe('a call that waits for a handshake', () => {
 
   it.each([
     ['the only instance', 'a', {}],
-    ['an instance that it may not leave', 'abc', { retries: 0 }],
-  ])('waits 10 s for %s', async (_, ids, options) => {
-    const { callA, pass, shakesHands, sent } = orders({}, ids);
+    ['an instance that it may not leave', 'abc', { 'spring.cloud.loadbalancer.retry.enabled': false }],
+  ])('waits 10 s for %s', async (_, ids, settings) => {
+    const { callA, pass, shakesHands, sent } = orders(settings, ids);
     shakesHands.a = false;
-    const state = await callA({ ...GET, ...options });
+    const state = await callA(GET);
     await pass(9900);
     expect(state).toEqual({});
     await pass(200);
     expect([state, sent]).toEqual([failing('did not complete a handshake'), ['a']]);
+  });
+
+  it('waits for the only instance until its own deadline, if it has one', async () => {
+    const { callA, pass, shakesHands } = orders({}, 'a');
+    shakesHands.a = false;
+    const state = await callA({ ...GET, timeout: 20_000 });
+    await pass(19_900);
+    expect(state).toEqual({});
+    await pass(200);
+    expect(state).toEqual(failing("within the call's timeout"));
+  });
+});
+
+describe('calls that never wait long', () => {
+  /** Makes a call every 50 ms, which is an event or is given up after 100 ms. */
+  async function impatient(kind: string, machine: string) {
+    const fleet = orders(IN_TURN);
+    [fleet.machines.a, fleet.delays.a] = [machine, kind === 'event' ? 10 : NEVER];
+    const callsToA = async (ms: number) => {
+      fleet.sent.length = 0;
+      for (let gone = 0; gone < ms; gone += 50) {
+        const controller = new AbortController();
+        setTimeout(() => controller.abort(), 100);
+        fleet.call(kind === 'event' ? { kind } : { signal: controller.signal });
+        await fleet.pass(50);
+      }
+      return fleet.sent.filter((id) => id === 'a').length;
+    };
+    await callsToA(1000);
+    return { ...fleet, later: await callsToA(3000) };
+  }
+
+  it.each([
+    ['cancelled', 'blocked'],
+    ['event', 'blocked'],
+    ['event', 'gone'],
+  ])('(%s) still find an instance that is %s within a second, and report it', async (kind, machine) => {
+    const { later, reports } = await impatient(kind, machine);
+    expect([later, reports[0]]).toEqual([0, 'a']);
+  });
+
+  it.each(['cancelled', 'event'])('(%s) leave a running instance its share', async (kind) => {
+    const { later, reports, logs } = await impatient(kind, 'running');
+    expect([later, reports, logs]).toEqual([20, [], []]);
   });
 });
 

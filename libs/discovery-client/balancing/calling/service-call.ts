@@ -38,10 +38,19 @@ export class ServiceCall<T> implements AttemptOwner<T> {
     this.retry = retryPolicyFor(call, state.policy);
   }
 
+  get hasDeadline(): boolean {
+    return this.deadline !== undefined || (this.call.clientTimeout ?? 0) > 0;
+  }
+
   async run(): Promise<T> {
     const { service, call, state } = this;
     const timeoutMs = call.timeout ?? state.policy.timeoutMs ?? 0;
     if (timeoutMs > 0) this.deadline = abortAfter(timeoutMs, { abort: () => this.expire(timeoutMs) });
+    const { clientTimeout = 0 } = call;
+    const clientDeadline =
+      clientTimeout > 0
+        ? abortAfter(clientTimeout, { abort: () => this.expire(clientTimeout, false) })
+        : undefined;
     try {
       if (state.setup?.firstFetch) await untilAborted(state.setup.firstFetch(), this.waitingSignal());
       checkCallOptions(call);
@@ -60,16 +69,18 @@ export class ServiceCall<T> implements AttemptOwner<T> {
       throw call.explains && !isCallersOwn ? explained(ending.error, service, this.attempts) : ending.error;
     } finally {
       clearTimeout(this.deadline);
+      clearTimeout(clientDeadline);
     }
   }
 
   canMoveUnsent(): boolean {
-    if (!this.hasAttemptLeft(1) || this.call.canRepeat?.() === false) return false;
+    if (this.expiry || !this.hasAttemptLeft(1) || this.call.canRepeat?.() === false) return false;
     return this.chooseUntried() !== undefined;
   }
 
+  /** The service's timeout would end every quiet subscription, so only a call's own still applies. */
   streamOpened(): void {
-    clearTimeout(this.deadline);
+    if (!this.call.timeout) clearTimeout(this.deadline);
   }
 
   private async attemptFrom(first: ServiceInstance): Promise<Ending<T>> {
@@ -131,7 +142,7 @@ export class ServiceCall<T> implements AttemptOwner<T> {
   private isHedged(): boolean {
     const { call, state, choice } = this;
     const isWanted = call.hedge ?? (state.policy.hedging === true && call.safe === true);
-    return isWanted && call.idempotent === true && choice.affinityKey === undefined;
+    return isWanted && Boolean(call.idempotent) && choice.affinityKey === undefined;
   }
 
   /** Gives an overdue attempt a backup. Only a success of the backup beats the first attempt. */
@@ -161,7 +172,7 @@ export class ServiceCall<T> implements AttemptOwner<T> {
   }
 
   private startBackup(first: Attempt<T>): Attempt<T> | undefined {
-    if (!this.hasAttemptLeft() || this.call.canRepeat?.() === false) return undefined;
+    if (this.expiry || !this.hasAttemptLeft() || this.call.canRepeat?.() === false) return undefined;
     const instance = this.chooseUntried(this.state.monitor.silentIn(this.service)) ?? this.chooseUntried();
     if (!instance || !this.spendOnRetry(first.instance, instance)) return undefined;
     this.state.metrics.of(this.service).retries++;
@@ -179,7 +190,7 @@ export class ServiceCall<T> implements AttemptOwner<T> {
 
   private mayRepeat(ending: Ending<T>): boolean {
     const { call, retry } = this;
-    const isIdempotent = call.idempotent === true || retry.allOperations;
+    const isIdempotent = Boolean(call.idempotent) || retry.allOperations;
     return isRepeatable(ending, isIdempotent, retry) && !this.expiry && call.canRepeat?.() !== false;
   }
 
@@ -242,20 +253,18 @@ export class ServiceCall<T> implements AttemptOwner<T> {
   }
 
   private throwIfEnded(): void {
-    this.call.signal?.throwIfAborted();
+    if (this.call.signal?.aborted) throw this.call.signal.reason;
     if (this.expiry) throw this.expiry;
   }
 
-  private expire(timeoutMs: number): void {
+  private expire(timeoutMs: number, endsRequests: boolean = true): void {
     const limit = `within the call's timeout of ${timeoutMs} ms`;
-    this.expiry = new DOMException(printable(`"${this.service}" did not answer ${limit}`), 'TimeoutError');
+    this.expiry ??= new DOMException(printable(`"${this.service}" did not answer ${limit}`), 'TimeoutError');
     this.waiting?.abort(this.expiry);
-    for (const attempt of this.attempts)
-      attempt.stop(
-        'timeout',
-        attempt.hasBegun
-          ? `did not answer ${limit}`
-          : `was not called, as an AttemptHook did not end ${limit}`,
-      );
+    for (const attempt of this.attempts) {
+      if (!attempt.hasBegun)
+        attempt.stop('timeout', `was not called, as an AttemptHook did not end ${limit}`);
+      else if (endsRequests) attempt.stop('timeout', `did not answer ${limit}`);
+    }
   }
 }

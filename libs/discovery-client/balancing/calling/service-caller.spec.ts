@@ -80,7 +80,9 @@ describe('ServiceCaller', () => {
   });
 
   it.each([
-    [0, refused, 1],
+    [0, 503, 1],
+    // These were never sent, so they do not count.
+    [0, refused, 4],
     [1, 503, 2],
     [3, reset, 4],
   ])("makes %i retries if that is the call's own count", async (retries, outcome, expected) => {

@@ -266,6 +266,16 @@ describe('the log', () => {
     ]);
   });
 
+  it('has a line for the return of one that was delisted while it was ejected', () => {
+    const { run, discovery, logs } = orders();
+    run(30, failing('a'));
+    for (const instances of [ABC.slice(1), ABC]) {
+      discovery.setInstances('orders', instances);
+      run(3);
+    }
+    expect(logs.slice(1)).toEqual([expect.stringMatching(/a of .* is back in rotation: it is listed again/)]);
+  });
+
   it('has no line for healthy instances, and a limited number for one that keeps changing', () => {
     const { run, balancer, discovery, logs } = orders();
     run(100);

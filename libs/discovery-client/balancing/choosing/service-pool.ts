@@ -7,6 +7,7 @@ import type { AttemptAnswer, ChoiceOptions, Strategy } from './load-balancer.js'
 
 /** The most metadata filters of single calls that are remembered. One that is dropped only loses its place in the turns. */
 const MAX_FILTERS = 100;
+const MAX_AWAY = 1000;
 
 /** The instances of one service, and which of them are in rotation. */
 export class ServicePool {
@@ -17,6 +18,8 @@ export class ServicePool {
   private readonly usual: EndpointGroup;
   /** By the JSON of a call's own filter. */
   private readonly filtered = new Map<string, EndpointGroup>();
+  /** The keys of those that left the list while they were ejected, so that their return is logged too. */
+  private readonly away = new Set<string>();
   private nextReturnAt = Infinity;
 
   /** `onChange` is told of each instance that has left the rotation or come back. */
@@ -38,8 +41,11 @@ export class ServicePool {
       const key = endpointKey(instance);
       const endpoint = known.get(key) ?? new Endpoint(instance, this.policy.ejection);
       endpoint.instance = instance;
+      if (this.away.delete(key)) [endpoint.wasOut, endpoint.returnReason] = [true, 'it is listed again'];
       this.byKey.set(key, endpoint);
     }
+    for (const [key, { wasOut }] of known) if (wasOut && !this.byKey.has(key)) this.away.add(key);
+    for (const key of this.away) if (this.away.size > MAX_AWAY) this.away.delete(key);
     // A fixed order keeps the turns even when the registry lists the same instances in another order.
     this.endpoints = [...this.byKey.keys()].sort().map((key) => this.byKey.get(key) as Endpoint);
     for (const group of this.groups()) group.follow(this.endpoints);

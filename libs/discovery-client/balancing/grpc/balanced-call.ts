@@ -13,18 +13,17 @@ import type { AdapterCall, PreparedAttempt } from '../calling/call.js';
 import type { InstanceConnections } from '../calling/instance-connections.js';
 import { ReplayLog } from '../calling/replay-log.js';
 import type { ServiceCaller } from '../calling/service-caller.js';
-import { type ChannelCall, GrpcAttempt, type Message, TransportError } from './grpc-attempt.js';
+import {
+  type ChannelCall,
+  GrpcAttempt,
+  LocalStatusError,
+  type Message,
+  type MethodTraits,
+} from './grpc-attempt.js';
 import type { GrpcConnection } from './grpc-connection.js';
 import { attemptMetadata, textHeadersOf } from './grpc-metadata.js';
 import type { BalancedGrpcOptions } from './grpc-options.js';
 import { httpStatusOf, statusFor } from './grpc-status.js';
-
-export interface MethodTraits {
-  readonly streamsRequests: boolean;
-  readonly streamsReplies: boolean;
-  readonly idempotent: boolean;
-  readonly safe: boolean;
-}
 
 export type CallArguments = Parameters<ChannelInterface['createCall']>;
 
@@ -45,6 +44,7 @@ export class BalancedCall implements ChannelCall {
   private readonly aborting = new AbortController();
   private readonly deadline: number;
   private credentials: CallCredentials | undefined;
+  private latest: GrpcAttempt | undefined;
   private adopted: GrpcAttempt | undefined;
   private cancelled: { code: status; details: string } | undefined;
   private wantsMessage = false;
@@ -63,8 +63,13 @@ export class BalancedCall implements ChannelCall {
       parent?.on('cancelled', () => this.cancelWithStatus(status.CANCELLED, 'Cancelled by parent call'));
   }
 
-  start(metadata: Metadata, listener: InterceptingListener): void {
+  start(metadata: Metadata, given: InterceptingListener): void {
     const { caller, options } = this.parts;
+    const listener: InterceptingListener = {
+      onReceiveMetadata: (headers) => given.onReceiveMetadata(headers),
+      onReceiveMessage: (message: unknown) => given.onReceiveMessage(message),
+      onReceiveStatus: (ending) => (this.log.close(), given.onReceiveStatus(ending)),
+    };
     const timer = this.startDeadline();
     caller
       .call(options.service, this.describe(metadata.clone()))
@@ -73,7 +78,10 @@ export class BalancedCall implements ChannelCall {
         (attempt) => this.adopt(attempt, listener),
         (error: unknown) => {
           const failure = this.cancelled ?? statusFor(error);
-          process.nextTick(() => listener.onReceiveStatus({ ...failure, metadata: new Metadata() }));
+          process.nextTick(() => {
+            if (this.latest?.headers) listener.onReceiveMetadata(this.latest.headers);
+            listener.onReceiveStatus({ ...failure, metadata: new Metadata() });
+          });
         },
       );
   }
@@ -108,7 +116,7 @@ export class BalancedCall implements ChannelCall {
   }
 
   getPeer(): string {
-    return this.adopted?.call.getPeer() ?? this.parts.options.service;
+    return (this.adopted ?? this.latest)?.call.getPeer() ?? this.parts.options.service;
   }
 
   getCallNumber(): number {
@@ -128,6 +136,7 @@ export class BalancedCall implements ChannelCall {
       ...own,
       explains: true,
       kind: isStream ? 'stream' : undefined,
+      clientTimeout: this.deadline < Infinity ? this.deadline - Date.now() + 1 : undefined,
       waitsForReady: metadata.getOptions().waitForReady ? () => !closed.aborted : undefined,
       idempotent: own.idempotent ?? method.idempotent,
       safe: method.safe,
@@ -138,8 +147,7 @@ export class BalancedCall implements ChannelCall {
       portOf: connections.portOf,
       send: (instance, signal, prepared) => this.send(instance, metadata, signal, prepared),
       outgoing: () => ({ protocol: 'grpc', headers: textHeadersOf(metadata) }),
-      blame: (error) =>
-        error instanceof TransportError ? (error.wasSent ? 'instance' : 'unsent') : 'caller',
+      blame: (error) => (error instanceof LocalStatusError ? error.blame : 'caller'),
       canRepeat: () => this.log.canReplay,
       header,
       statusOf: (attempt) => httpStatusOf(attempt.status?.code ?? status.OK, isStream),
@@ -170,7 +178,8 @@ export class BalancedCall implements ChannelCall {
     const lease = this.parts.connections.lease(instance);
     const call = lease.connection.channel.createCall(path, this.deadline, host, null, null);
     if (this.credentials) call.setCredentials(this.credentials);
-    return new GrpcAttempt(call, lease).run(sent, this.log, this.method.streamsReplies, signal, connection);
+    this.latest = new GrpcAttempt(call, lease, this.method);
+    return this.latest.run(sent, this.log, signal, connection);
   }
 
   private adopt(attempt: GrpcAttempt, listener: InterceptingListener): void {

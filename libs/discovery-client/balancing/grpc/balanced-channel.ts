@@ -11,8 +11,8 @@ import { type DiscoveryClient, RPC_PORT_KEYS, type ServiceInstance } from '#eure
 import type { CallOptions } from '../calling/call-options.js';
 import { InstanceConnections } from '../calling/instance-connections.js';
 import type { ServiceCaller } from '../calling/service-caller.js';
-import { BalancedCall, type CallArguments, type CallParts, type MethodTraits } from './balanced-call.js';
-import type { ChannelCall } from './grpc-attempt.js';
+import { BalancedCall, type CallArguments, type CallParts } from './balanced-call.js';
+import type { ChannelCall, MethodTraits } from './grpc-attempt.js';
 import { GrpcConnection } from './grpc-connection.js';
 import type { BalancedGrpcOptions } from './grpc-options.js';
 
@@ -41,6 +41,7 @@ export class BalancedChannel implements ChannelInterface {
   private readonly watchers = new Set<() => void>();
   private readonly following: Subscription;
   private readonly closing = new AbortController();
+  private readonly stubs = new Set<ChannelInterface>();
 
   constructor(private readonly parts: ChannelParts) {
     const { options, caller, discovery, credentials, settings } = parts;
@@ -71,6 +72,20 @@ export class BalancedChannel implements ChannelInterface {
     return this.createCallWith({}, args);
   }
 
+  get isClosed(): boolean {
+    return this.closing.signal.aborted;
+  }
+
+  /** The channel as one stub sees it. It closes when all its stubs have been closed. */
+  forStub(): ChannelInterface {
+    const close = (): void => {
+      if (this.stubs.delete(view) && this.stubs.size === 0) this.close();
+    };
+    const view = Object.assign(Object.create(this) as ChannelInterface, { close });
+    this.stubs.add(view);
+    return view;
+  }
+
   /** The channel as one call sees it. grpc-js hands a channel none of a call's options but those that it knows. */
   withOptions(own: CallOptions): ChannelInterface {
     const createCall = (...args: CallArguments): ChannelCall => this.createCallWith(own, args);
@@ -91,7 +106,7 @@ export class BalancedChannel implements ChannelInterface {
 
   /** The best state that any instance is in. An instance that has no connection yet is idle. */
   getConnectivityState(tryToConnect: boolean): connectivityState {
-    if (this.closing.signal.aborted) return SHUTDOWN;
+    if (this.isClosed) return SHUTDOWN;
     const { connections } = this;
     if (connections.inUse().some(({ isReady }) => isReady)) return READY;
     const instances = this.parts.discovery
@@ -112,7 +127,7 @@ export class BalancedChannel implements ChannelInterface {
     deadline: Deadline,
     callback: (error?: Error) => void,
   ): void {
-    if (this.closing.signal.aborted) throw new Error('Channel has been shut down');
+    if (this.isClosed) throw new Error('Channel has been shut down');
     const finish = (error?: Error): void => {
       clearTimeout(timer);
       this.watchers.delete(check);
@@ -135,7 +150,7 @@ export class BalancedChannel implements ChannelInterface {
   }
 
   private createCallWith(own: CallOptions, args: CallArguments): ChannelCall {
-    if (this.closing.signal.aborted) throw new Error('Channel has been shut down');
+    if (this.isClosed) throw new Error('Channel has been shut down');
     if (typeof args[1] !== 'number' && !(args[1] instanceof Date))
       throw new TypeError('Channel#createCall: deadline must be a number or Date');
     return new BalancedCall(this.callParts, this.parts.methods.get(args[0]) ?? ANY_METHOD, own, args);

@@ -1,11 +1,17 @@
-import type { ChannelCredentials, ChannelOptions, ClientOptions, ServiceDefinition } from '@grpc/grpc-js';
+import type {
+  ChannelCredentials,
+  ChannelInterface,
+  ChannelOptions,
+  ClientOptions,
+  ServiceDefinition,
+} from '@grpc/grpc-js';
 import type { OnApplicationShutdown } from '@nestjs/common';
 import { ClientGrpcProxy } from '@nestjs/microservices';
 import type { DiscoveryClient } from '#eureka-client';
 import { type CallOptions, callOptionsOf } from '../calling/call-options.js';
 import type { ServiceCaller } from '../calling/service-caller.js';
-import type { MethodTraits } from './balanced-call.js';
 import { BalancedChannel } from './balanced-channel.js';
+import type { MethodTraits } from './grpc-attempt.js';
 import type { BalancedGrpcOptions } from './grpc-options.js';
 
 /** Nest's own client, whose stubs all get one channel that balances. */
@@ -20,13 +26,16 @@ export class BalancedGrpcClient extends ClientGrpcProxy implements OnApplication
       _url: string,
       credentials: ChannelCredentials,
       settings: ChannelOptions,
-    ): BalancedChannel =>
-      (channel ??= new BalancedChannel({ options, caller, discovery, methods, credentials, settings }));
+    ): ChannelInterface => {
+      if (!channel || channel.isClosed)
+        channel = new BalancedChannel({ options, caller, discovery, methods, credentials, settings });
+      return channel.forStub();
+    };
     const transform = (options.channelOptions as ClientOptions | undefined)?.callInvocationTransformer;
     const callInvocationTransformer: ClientOptions['callInvocationTransformer'] = (given) => {
       const call = transform?.(given) ?? given;
-      if (call.channel !== channel) return call;
-      return { ...call, channel: channel.withOptions(callOptionsOf(call.callOptions as CallOptions)) };
+      if (!(call.channel instanceof BalancedChannel)) return call;
+      return { ...call, channel: call.channel.withOptions(callOptionsOf(call.callOptions as CallOptions)) };
     };
     super({
       ...options,

@@ -5,7 +5,7 @@ import {
   status,
   type StatusObject,
 } from '@grpc/grpc-js';
-import type { ConnectionObserver } from '../calling/call.js';
+import type { Blame, ConnectionObserver } from '../calling/call.js';
 import type { Lease } from '../calling/instance-connections.js';
 import type { ReplayLog } from '../calling/replay-log.js';
 import type { GrpcConnection } from './grpc-connection.js';
@@ -14,11 +14,21 @@ export type ChannelCall = ReturnType<ChannelInterface['createCall']>;
 /** `null` ends the client's side of the call. */
 export type Message = { readonly bytes: Buffer; readonly flags: number | undefined } | null;
 
-/** A status that grpc-js made up because the connection failed, as opposed to one that a handler sent. */
-export class TransportError extends Error {
+/** A unary reply follows its headers at once. Headers that come sooner than this are meant to be seen early. */
+const MAX_HELD_HEADERS_MS = 250;
+
+export interface MethodTraits {
+  readonly streamsRequests: boolean;
+  readonly streamsReplies: boolean;
+  readonly idempotent: boolean;
+  readonly safe: boolean;
+}
+
+/** A status that grpc-js made up on this side, as opposed to one that a handler sent. */
+export class LocalStatusError extends Error {
   constructor(
     readonly status: StatusObject,
-    readonly wasSent: boolean,
+    readonly blame: Blame,
   ) {
     super(status.details);
   }
@@ -28,40 +38,59 @@ export class TransportError extends Error {
 export class GrpcAttempt {
   /** Absent while it runs. */
   status: StatusObject | undefined;
+  headers: Metadata | undefined;
   private readonly held: ((listener: InterceptingListener) => void)[] = [];
   private listener: InterceptingListener | undefined;
+  private isConnected = false;
+  private resumeSending: (() => void) | undefined;
 
   constructor(
     readonly call: ChannelCall,
     private readonly lease: Lease<GrpcConnection>,
+    private readonly method: MethodTraits,
   ) {}
 
-  /** Resolves at a stream's headers. A single reply is awaited with its status, so that a break within it is retried. */
+  private get isStream(): boolean {
+    return this.method.streamsRequests || this.method.streamsReplies;
+  }
+
+  /** Resolves at a stream's headers. A unary call gets a moment to end, so that a break within its reply is retried. */
   run(
     metadata: Metadata,
     log: ReplayLog<Message>,
-    streamsReplies: boolean,
     signal: AbortSignal,
     observer: ConnectionObserver,
   ): Promise<this> {
     const { call, lease } = this;
+    const { streamsReplies } = this.method;
     const stopObserving = this.observe(observer);
     return new Promise((resolve, reject) => {
+      let timer: NodeJS.Timeout | undefined;
       const abort = (): void => {
         reject(signal.reason);
         this.cancel();
         lease.release(signal.reason);
       };
       const answered = (): void => {
+        clearTimeout(timer);
         signal.removeEventListener('abort', abort);
         resolve(this);
+      };
+      const ended = (ending: StatusObject): void => {
+        const blame = this.blameFor(ending);
+        lease.release();
+        if (blame) reject(new LocalStatusError(ending, blame));
+        answered();
       };
       let messages = 0;
       signal.addEventListener('abort', abort);
       call.start(metadata, {
         onReceiveMetadata: (headers) => {
+          this.headers = headers;
           this.pass((listener) => listener.onReceiveMetadata(headers));
-          if (streamsReplies) answered();
+          observer.answering();
+          if (this.isStream) answered();
+          else timer = setTimeout(answered, MAX_HELD_HEADERS_MS);
         },
         onReceiveMessage: (message: unknown) => {
           this.pass((listener) => listener.onReceiveMessage(message));
@@ -71,21 +100,16 @@ export class GrpcAttempt {
           else call.startRead();
         },
         onReceiveStatus: (ending) => {
-          const failure = this.transportErrorOf(ending);
           this.status = ending;
           stopSending();
           stopObserving();
-          lease.release();
           this.pass((listener) => listener.onReceiveStatus(ending));
-          if (failure) reject(failure);
-          answered();
+          // A call on a lost connection is cancelled a moment before its channel knows of the loss.
+          if (ending.code === status.CANCELLED && this.headers) setImmediate(ended, ending);
+          else ended(ending);
         },
       });
-      const stopSending = log.read((message, callback) =>
-        message
-          ? call.sendMessageWithContext({ flags: message.flags, callback }, message.bytes)
-          : call.halfClose(),
-      );
+      const stopSending = this.send(log);
       if (!streamsReplies) call.startRead();
     });
   }
@@ -99,6 +123,18 @@ export class GrpcAttempt {
     if (!this.status) this.call.cancelWithStatus(status.CANCELLED, 'Cancelled on client');
   }
 
+  /** grpc-js accepts messages before it has a connection, which must not make the log forget what was never sent. */
+  private send(log: ReplayLog<Message>): () => void {
+    return log.read((message, done) => {
+      if (!message) return this.call.halfClose();
+      const callback = (): void => {
+        if (this.isConnected || !log.isFull) done();
+        else this.resumeSending = done;
+      };
+      this.call.sendMessageWithContext({ flags: message.flags, callback }, message.bytes);
+    });
+  }
+
   /** grpc-js sends nothing until the channel is ready. */
   private observe(observer: ConnectionObserver): () => void {
     const { connection } = this.lease;
@@ -106,7 +142,9 @@ export class GrpcAttempt {
     const check = (): void => {
       if (!connection.isReady) return;
       stop();
+      this.isConnected = true;
       observer.connected(connection.peer);
+      this.resumeSending?.();
     };
     observer.connecting();
     connection.listeners.add(check);
@@ -114,19 +152,26 @@ export class GrpcAttempt {
     return stop;
   }
 
-  /** A status's text proves nothing, since a handler may pass on the very words that its own dependency gave it. */
-  private transportErrorOf(ending: StatusObject): TransportError | undefined {
+  /**
+   * `undefined` for a status that the instance has sent. Its text proves nothing, since a handler may pass on the very
+   * words that its own dependency gave it.
+   */
+  private blameFor({ code, metadata }: StatusObject): Blame | undefined {
     const { connection } = this.lease;
-    const { code, metadata } = ending;
-    if (code !== status.UNAVAILABLE && code !== status.CANCELLED && code !== status.INTERNAL)
-      return undefined;
-    // A call has its channel's target as its peer until a stream has been opened for it.
-    if (code === status.UNAVAILABLE && this.call.getPeer() === connection.channel.getTarget())
-      return new TransportError(ending, false);
-    // A handler's status comes with headers or trailers, and leaves the connection as it was.
-    const isLocal = Object.keys(metadata.getMap()).length === 0;
-    const isBroken = isLocal && (code === status.CANCELLED || !connection.isReady);
-    return isBroken ? new TransportError(ending, true) : undefined;
+    // A status that comes with no headers before it carries those of HTTP itself.
+    if (code === status.OK || Object.keys(metadata.getMap()).length > 0) return undefined;
+    if (this.headers) {
+      const mayBeLoss = code === status.UNAVAILABLE || code === status.CANCELLED;
+      return mayBeLoss && !connection.isReady ? 'instance' : undefined;
+    }
+    // A stream that reaches its deadline may only have had nothing to say.
+    if (code === status.DEADLINE_EXCEEDED) return this.isStream && this.isConnected ? 'caller' : 'timeout';
+    // A call has its channel's target as its peer until a stream has been opened for it. With a connection at hand,
+    // only the call itself can have prevented that, as when its credentials give no token.
+    if (this.call.getPeer() === connection.channel.getTarget())
+      return code === status.UNAVAILABLE && !connection.isReady ? 'unsent' : 'caller';
+    const mayBeLoss = code === status.UNAVAILABLE || code === status.INTERNAL;
+    return code === status.CANCELLED || (mayBeLoss && !connection.isReady) ? 'instance' : undefined;
   }
 
   private pass(event: (listener: InterceptingListener) => void): void {

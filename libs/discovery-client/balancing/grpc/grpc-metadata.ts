@@ -15,6 +15,6 @@ export function attemptMetadata(original: Metadata, changed: Headers | undefined
   if (!changed) return metadata;
   const before = textHeadersOf(original);
   for (const name of before.keys()) if (!changed.has(name)) metadata.remove(name);
-  for (const [name, value] of changed) if (before.get(name) !== value) metadata.set(name, value);
+  for (const [name, value] of changed) if (before.get(name) !== changed.get(name)) metadata.set(name, value);
   return metadata;
 }

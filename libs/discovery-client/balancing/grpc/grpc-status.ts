@@ -1,7 +1,7 @@
 import { status, type StatusObject } from '@grpc/grpc-js';
 import { messageOf } from '#common';
 import { UnreachableError } from '../calling/connection-errors.js';
-import { TransportError } from './grpc-attempt.js';
+import { LocalStatusError } from './grpc-attempt.js';
 
 /** Nest answers `UNKNOWN` when a handler throws. A status that is not listed counts as a 400 does. */
 const HTTP_STATUSES: Partial<Record<status, number>> = {
@@ -22,7 +22,11 @@ export function httpStatusOf(code: status, isStream: boolean): number {
 /** The status of a call that no instance has answered. */
 export function statusFor(error: unknown): Pick<StatusObject, 'code' | 'details'> {
   const details = messageOf(error);
-  if (error instanceof TransportError) return { code: error.status.code, details };
+  if (error instanceof LocalStatusError) return { code: error.status.code, details };
+  // A hook may throw an error with a status of its own, such as `UNAUTHENTICATED`.
+  const { code } = (error ?? {}) as { code?: unknown };
+  if (typeof code === 'number' && code > 0 && code in status && !(error instanceof DOMException))
+    return { code, details };
   const isLate =
     (error as Error | undefined)?.name === 'TimeoutError' && !(error instanceof UnreachableError);
   return { code: isLate ? status.DEADLINE_EXCEEDED : status.UNAVAILABLE, details };

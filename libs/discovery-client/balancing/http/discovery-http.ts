@@ -68,13 +68,12 @@ export class DiscoveryHttp {
           changed?.headers ?? request.headers,
           connection,
           this.isService,
+          idempotent,
         );
-        return attempt
-          .send(urlOnInstance(url, instance, basePath), signal, idempotent)
-          .catch((error: unknown) => {
-            attempts.set(error, attempt);
-            throw error;
-          });
+        return attempt.send(urlOnInstance(url, instance, basePath), signal).catch((error: unknown) => {
+          attempts.set(error, attempt);
+          throw error;
+        });
       },
       outgoing: () => ({ protocol: 'http', headers: new Headers(request.headers) }),
       blame: (error) => attempts.get(error)?.blame(error) ?? 'caller',
@@ -84,7 +83,12 @@ export class DiscoveryHttp {
       retryAfterOf: ({ response }) => response?.headers.get('retry-after') ?? undefined,
       discard: ({ response }) => void response?.body?.cancel().catch(() => {}),
     };
-    return this.caller.call(service, call);
+    return this.caller.call(service, call).catch((error: unknown) => {
+      // A body that broke and is not fetched again fails when it is read, as it does by address.
+      const response = [...attempts.values()].at(-1)?.response;
+      if (response) return { status: response.status, response };
+      throw error;
+    });
   }
 
   /** Each redirect that names a service is a new call. What was meant for the first service stays with it. */

@@ -3,13 +3,14 @@ import {
   type Dispatcher,
   dispatchObserved,
   type DispatchOptions,
+  firstErrorOf,
   globalDispatcher,
   type RequestObserver,
 } from '../../internals/undici.js';
 import type { Blame, ConnectionObserver } from '../calling/call.js';
-import { failedToConnect } from '../calling/connection-errors.js';
+import { failedToConnect, isCertificateRejected, isMalformedAnswer } from '../calling/connection-errors.js';
 import type { OutgoingRequest } from './outgoing-request.js';
-import { readAhead } from './read-ahead.js';
+import { ReadAhead } from './read-ahead.js';
 import { withoutHookChanges } from './redirects.js';
 import { resolveServiceUrl, type ServiceTarget } from './service-url.js';
 
@@ -47,6 +48,8 @@ type Cause = { readonly code?: string; readonly input?: string } | undefined;
  * dispatcher, only to learn what became of each request, and to stop at a redirect that names a service.
  */
 export class FetchAttempt implements Dispatcher, RequestObserver {
+  /** Present from the instance's final head on, also if the attempt then fails within the body. */
+  response: Response | undefined;
   private readonly dispatcher: Dispatcher | undefined;
   private origin: string | undefined;
   private wasRedirected = false;
@@ -55,8 +58,9 @@ export class FetchAttempt implements Dispatcher, RequestObserver {
   // These describe the latest request.
   private method = '';
   private status: number | undefined;
-  private isSent = false;
-  private isComplete = false;
+  /** Absent until a request has been sent. */
+  private socket: Socket | undefined;
+  private readAhead: ReadAhead | undefined;
   private error: unknown;
 
   constructor(
@@ -64,6 +68,7 @@ export class FetchAttempt implements Dispatcher, RequestObserver {
     private readonly headers: Headers,
     private readonly connection: ConnectionObserver,
     private readonly isService: (target: ServiceTarget) => boolean,
+    private readonly isRepeatable: boolean,
   ) {
     this.dispatcher = (request.init.dispatcher as Dispatcher | undefined) ?? globalDispatcher();
   }
@@ -72,7 +77,7 @@ export class FetchAttempt implements Dispatcher, RequestObserver {
     return this.dispatcher?.isMockActive;
   }
 
-  async send(url: string, signal: AbortSignal, readsAhead: boolean): Promise<FetchResult> {
+  async send(url: string, signal: AbortSignal): Promise<FetchResult> {
     const init = this.request.open(this.headers, signal);
     if (this.dispatcher) init.dispatcher = this as unknown as RequestInit['dispatcher'];
     let response: Response;
@@ -84,7 +89,9 @@ export class FetchAttempt implements Dispatcher, RequestObserver {
       throw error;
     }
     if (this.hasLeftInstance) return { status: REDIRECTED, response };
-    if (readsAhead && (!this.isComplete || this.error)) await readAhead(response);
+    this.connection.answering();
+    this.response = response;
+    await this.readAhead?.wait(response, signal);
     return { status: response.status, response };
   }
 
@@ -97,20 +104,24 @@ export class FetchAttempt implements Dispatcher, RequestObserver {
     if (TIMEOUT_CODES.has(code)) return 'timeout';
     // The instance has answered, and `fetch` does not accept the answer, as when a redirect is not allowed.
     if (this.status !== undefined && cause !== this.error) return 'caller';
-    if (this.wasRedirected) return 'instance';
-    return (!this.isSent && cause === this.error) || failedToConnect(cause) ? 'unsent' : 'instance';
+    const isUnsent = this.socket
+      ? isCertificateRejected(firstErrorOf(this.socket)) || failedToConnect(cause)
+      : cause === this.error || failedToConnect(cause);
+    if (isUnsent) return this.wasRedirected ? 'instance' : 'unsent';
+    return this.hasRefusedAnswer(cause) ? 'unreadable' : 'instance';
   }
 
   dispatch(options: DispatchOptions, handler: unknown): boolean {
     this.wasRedirected = this.origin !== undefined;
     this.origin ??= options.origin;
-    [this.method, this.status, this.error, this.isComplete] = [options.method, undefined, undefined, false];
-    if (options.origin !== this.origin) {
-      this.hasLeftInstance = true;
-      this.connection.connected(undefined);
+    [this.method, this.status, this.error] = [options.method, undefined, undefined];
+    if (options.origin !== this.origin && !this.hasLeftInstance) {
       this.redirect = this.redirectTo(options.origin + options.path, options.method);
       if (this.redirect) throw new Error('The redirect names a service.');
+      this.hasLeftInstance = true;
+      this.connection.connected(undefined);
     }
+    if (this.isRepeatable && !this.hasLeftInstance) this.readAhead = new ReadAhead(handler);
     if (this.hasLeftInstance && this.headers !== this.request.headers)
       options = {
         ...options,
@@ -124,7 +135,7 @@ export class FetchAttempt implements Dispatcher, RequestObserver {
   }
 
   onSent(socket: Socket): void {
-    this.isSent = true;
+    this.socket = socket;
     if (!this.hasLeftInstance) this.connection.connected(socket);
   }
 
@@ -132,14 +143,17 @@ export class FetchAttempt implements Dispatcher, RequestObserver {
     if (status >= 200) this.status = status;
   }
 
-  onComplete(): void {
-    this.isComplete = true;
-  }
-
   onError(error: unknown): void {
     this.error = error;
     // A dispatcher that retries by itself may now send the request unobserved.
-    if (!this.isSent) this.connection.connected(undefined);
+    if (!this.socket) this.connection.connected(undefined);
+  }
+
+  /** Undici has closed a sound connection itself, as it does after a malformed head or a `100` that nobody asked for. */
+  private hasRefusedAnswer(cause: Cause): boolean {
+    const { socket } = this;
+    if (!socket || socket.readableEnded || Reflect.get(socket, 'alpnProtocol') === 'h2') return false;
+    return isMalformedAnswer(cause) || cause?.code === 'UND_ERR_SOCKET';
   }
 
   /** No URL can have a name such as `orders-2.0` as its host, so `fetch` fails on such a location. */
@@ -151,7 +165,9 @@ export class FetchAttempt implements Dispatcher, RequestObserver {
     return this.redirectTo(cause.input, becomesGet ? 'GET' : method);
   }
 
+  /** Another host cannot send the caller to a service, since that call would carry the app's credentials. */
   private redirectTo(location: string, method: string): ServiceRedirect | undefined {
+    if (this.hasLeftInstance) return undefined;
     const target = resolveServiceUrl(location);
     return target?.url.port === '' && this.isService(target) ? { target, method } : undefined;
   }

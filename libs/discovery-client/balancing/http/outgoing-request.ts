@@ -40,7 +40,15 @@ export class OutgoingRequest {
   /** Like `fetch`, it reads the arguments at once, so the caller is free to change them afterwards. */
   static of(init: RequestInit, input?: Request): OutgoingRequest {
     const { body, dispatcher } = init;
-    const all = { ...init, ...optionsOf(input), ...optionsOf(init), dispatcher, body: copyOf(body) };
+    const [inherited, own] = [optionsOf(input), optionsOf(init)];
+    // By the Fetch standard, a request that is changed in any way loses its referrer.
+    if (input && (body !== undefined || Object.keys(own).length > 0)) {
+      delete inherited.referrer;
+      delete inherited.referrerPolicy;
+    }
+    // This throws the error of `fetch` for what is no signal.
+    if (own.signal && !(own.signal instanceof AbortSignal)) new Request('data:,', { signal: own.signal });
+    const all = { ...init, ...inherited, ...own, dispatcher, body: copyOf(body) };
     return new OutgoingRequest(all, isUnreadStream(body) ? new StreamedBody(body) : undefined);
   }
 
@@ -77,14 +85,14 @@ function optionsOf(source: object | undefined): RequestInit {
 }
 
 /** A body of known length keeps that length, which some servers insist on, and a stream stays a stream. */
-function bodyOf(input: Request): Promise<ArrayBuffer> | Request['body'] {
+function bodyOf(input: Request): Promise<Blob> | Request['body'] {
   try {
     // The standard refuses this mode for a streamed body, and has no other way to tell the two apart.
     return new Request(input, {
       method: 'POST',
       mode: 'no-cors',
       cache: 'default',
-    } as RequestInit).arrayBuffer();
+    } as RequestInit).blob();
   } catch {
     return input.body;
   }

@@ -1,13 +1,14 @@
 import type { OnApplicationShutdown } from '@nestjs/common';
 import { ClientProxy, type ReadPacket, type TcpClientOptions, type WritePacket } from '@nestjs/microservices';
 import type { Subscription } from 'rxjs';
+import { waitAtMost } from '#common';
 import { type DiscoveryClient, RPC_PORT_KEYS } from '#eureka-client';
 import { type CallOptions, callOptionsOf } from '../calling/call-options.js';
 import type { AdapterCall } from '../calling/call.js';
 import { InstanceConnections } from '../calling/instance-connections.js';
 import type { ServiceCaller } from '../calling/service-caller.js';
 import { TcpConnection } from './tcp-connection.js';
-import { isUnsendable, TcpRequest } from './tcp-request.js';
+import { TcpRequest } from './tcp-request.js';
 
 export interface BalancedTcpOptions extends Omit<NonNullable<TcpClientOptions['options']>, 'host' | 'port'> {
   service: string;
@@ -24,12 +25,16 @@ export interface BalancedTcpOptions extends Omit<NonNullable<TcpClientOptions['o
 /** Nest's protocol does not tell a handler's fault from a refusal, so every error counts as an HTTP 400 does. */
 const REJECTED = 400;
 
+/** How long `close` waits for the events that are not yet written. */
+const FLUSH_MS = 1000;
+
 /** A `ClientProxy` with one connection to each instance that it has chosen. */
 export class BalancedTcpClient extends ClientProxy implements OnApplicationShutdown {
   private readonly connections: InstanceConnections<TcpConnection>;
   private following: Subscription | undefined;
   /** Aborted by `close`, so that the calls that it breaks are not retried over new connections. */
   private readonly calls = new Set<AbortController>();
+  private readonly events = new Set<Promise<unknown>>();
 
   constructor(
     private readonly options: BalancedTcpOptions,
@@ -51,15 +56,19 @@ export class BalancedTcpClient extends ClientProxy implements OnApplicationShutd
       .subscribe((instances) => this.connections.retain(instances));
   }
 
-  close(): void {
+  /** An event that has been emitted may still need its connection, which by address would have been open already. */
+  async close(): Promise<void> {
     this.following?.unsubscribe();
     this.following = undefined;
+    if (this.events.size > 0) await waitAtMost(FLUSH_MS, Promise.allSettled(this.events));
+    // A message that was sent meanwhile has opened the client again.
+    if (this.following) return;
     for (const call of this.calls) call.abort(new Error('Connection closed'));
     this.connections.closeAll();
   }
 
-  onApplicationShutdown(): void {
-    this.close();
+  onApplicationShutdown(): Promise<void> {
+    return this.close();
   }
 
   unwrap<T>(): T {
@@ -85,7 +94,9 @@ export class BalancedTcpClient extends ClientProxy implements OnApplicationShutd
   }
 
   protected async dispatchEvent<T>(packet: ReadPacket): Promise<T> {
-    (await this.deliver(packet, new AbortController(), 'event')).close();
+    const delivery = this.deliver(packet, new AbortController(), 'event');
+    this.events.add(delivery);
+    (await delivery.finally(() => this.events.delete(delivery))).close();
     return undefined as T;
   }
 
@@ -96,6 +107,7 @@ export class BalancedTcpClient extends ClientProxy implements OnApplicationShutd
   ): Promise<TcpRequest> {
     const { options } = this;
     const own = callOptionsOf(options.callOptions?.(packet.pattern, packet.data));
+    let request: TcpRequest | undefined;
     const call: AdapterCall<TcpRequest> = {
       ...own,
       explains: true,
@@ -106,7 +118,7 @@ export class BalancedTcpClient extends ClientProxy implements OnApplicationShutd
       portOf: this.connections.portOf,
       outgoing: () => ({ protocol: 'tcp', headers: new Headers(), data: packet.data }),
       send: (instance, signal, { changed, connection }) => {
-        const request = new TcpRequest(this.connections.lease(instance));
+        request = new TcpRequest(this.connections.lease(instance));
         return request.run(
           changed ? { ...packet, data: changed.data } : packet,
           kind === 'event',
@@ -114,9 +126,9 @@ export class BalancedTcpClient extends ClientProxy implements OnApplicationShutd
           connection,
         );
       },
-      blame: (error) => (isUnsendable(error) ? 'caller' : 'instance'),
+      blame: () => (request?.isUnsendable ? 'caller' : 'instance'),
       statusOf: ({ isRejected }) => (isRejected ? REJECTED : 200),
-      discard: (request) => request.close(),
+      discard: (replaced) => replaced.close(),
     };
     this.calls.add(controller);
     try {

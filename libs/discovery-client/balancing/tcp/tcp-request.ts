@@ -4,22 +4,12 @@ import type { ConnectionObserver } from '../calling/call.js';
 import type { Lease } from '../calling/instance-connections.js';
 import type { TcpConnection } from './tcp-connection.js';
 
-const unsendable = new WeakSet<object>();
-
-/** Whether the error arose while a message was serialised, which no other instance would cure. */
-export function isUnsendable(error: unknown): boolean {
-  return unsendable.has(error as object);
-}
-
-function markUnsendable(error: unknown): unknown {
-  if (typeof error === 'object' && error !== null) unsendable.add(error);
-  return error;
-}
-
 /** One message on one connection. Its replies are held back until it is known to be the attempt that counts. */
 export class TcpRequest {
   /** The handler has answered with an error. */
   isRejected: boolean = false;
+  /** The message could not be serialised, which no other instance would cure. */
+  isUnsendable: boolean = false;
   private readonly held: WritePacket[] = [];
   private listener: ((reply: WritePacket) => void) | undefined;
   private forget: (() => void) | undefined;
@@ -36,10 +26,14 @@ export class TcpRequest {
     const { connection } = this.lease;
     try {
       observer.connecting();
-      await untilAborted(connection.connect(), signal);
+      await untilAborted(connection.open(), signal);
       observer.connected(connection.netSocket);
       if (!isEvent) await untilAborted(this.firstReply(packet), signal);
-      else await connection.notify(packet).catch((error: unknown) => Promise.reject(markUnsendable(error)));
+      else
+        await connection.notify(packet).catch((error: unknown) => {
+          this.isUnsendable = true;
+          throw error;
+        });
       return this;
     } catch (error) {
       this.close(error);
@@ -63,8 +57,10 @@ export class TcpRequest {
       let hasReply = false;
       this.forget = this.lease.connection.request(packet, (reply) => {
         // Nest marks a handler's error as the last reply. It reports one from serialising before `request` returns.
-        if (!hasReply && reply.err && !reply.isDisposed)
-          return reject(this.forget ? reply.err : markUnsendable(reply.err));
+        if (!hasReply && reply.err && !reply.isDisposed) {
+          this.isUnsendable = !this.forget;
+          return reject(reply.err);
+        }
         if (!hasReply) this.isRejected = Boolean(reply.err);
         hasReply = true;
         if (this.listener) this.listener(reply);

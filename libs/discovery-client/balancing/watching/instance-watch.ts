@@ -5,6 +5,8 @@ import type { Peer, Probe, ProbeStage } from './tcp-probe.js';
 
 /** An attempt that has waited this long, with no sign of life from its instance, starts a probe. */
 const PROBE_AFTER_MS = 400;
+/** The same for the time since an attempt ended with no answer, which leaves time for the next one to be answered. */
+const SILENCE_MS = 200;
 /** While an attempt goes on waiting, each sign of life holds for this long. */
 const PROBE_EVERY_MS = 1000;
 /** The time that each of a probe's two round trips may take before the instance is avoided. */
@@ -76,6 +78,8 @@ export class InstanceWatch {
   private aliveAt = -Infinity;
   private usedAt = 0;
   private probing: RunningProbe | undefined;
+  /** The first attempt since the last sign of life that has ended with no answer. */
+  private silence: { readonly peer: Peer; readonly since: number } | undefined;
   /** Where a probe went unanswered. The instance is out of rotation until its next sign of life. */
   private blockedAt: Peer | undefined;
 
@@ -118,6 +122,11 @@ export class InstanceWatch {
     this.stopProbing();
   }
 
+  /** An attempt was given up or was an event. Such attempts never wait long, so they are followed by a probe instead. */
+  unanswered(peer: Peer | undefined): void {
+    if (peer?.remoteAddress) this.silence ??= { peer: peer, since: this.tools.runMs };
+  }
+
   /** No connection could be made. */
   refused(): void {
     this.tools.report(this.instance, REPORT_EVERY_MS);
@@ -149,28 +158,29 @@ export class InstanceWatch {
         this.suspect(progress, 'it answers nothing while other instances do');
     }
     if (!this.probing && this.blockedAt) this.startProbe(this.blockedAt);
+    const { silence } = this;
+    if (!this.probing && silence && now - silence.since >= SILENCE_MS && now - this.aliveAt >= PROBE_EVERY_MS)
+      this.startProbe(silence.peer);
   }
 
   /** Ends the probe, and lets the instance back into rotation if the probe had taken it out. */
   stopProbing(): void {
     this.probing?.probe.close();
-    this.probing = undefined;
+    this.probing = this.silence = undefined;
     if (this.blockedAt) this.tools.balancer.markBlocked?.(this.service.name, this.instance, undefined);
     this.blockedAt = undefined;
   }
 
   private isSuspected(): boolean {
-    return this.blockedAt !== undefined || this.probing !== undefined;
+    return this.blockedAt !== undefined || this.probing !== undefined || this.silence !== undefined;
   }
 
   private needsProbe({ expectsAnswer }: Watched, { startedAt }: Progress): boolean {
     return this.aliveAt <= startedAt || (expectsAnswer && this.tools.runMs - this.aliveAt >= PROBE_EVERY_MS);
   }
 
-  /** The addresses are copied, because a socket forgets them when it closes. */
-  private startProbe({ remoteAddress, remotePort, localAddress }: Peer): void {
-    if (!remoteAddress || !remotePort) return;
-    const peer = { remoteAddress, remotePort, localAddress };
+  private startProbe(peer: Peer): void {
+    if (!peer.remoteAddress || !peer.remotePort) return;
     const probe = this.tools.probe(peer);
     const now = this.tools.runMs;
     this.probing = { probe, peer, startedAt: now, stage: probe.stage, stageAt: now };
