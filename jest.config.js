@@ -45,6 +45,7 @@ export default {
     // The server's stories run again through the fast lane, and on Fastify.
     suite('e2e-fast-lane', 'test/e2e/server', { globals: { FAST_LANE: true } }),
     suite('e2e-fastify', 'test/e2e/server', { globals: { FASTIFY: true } }),
+    suite('differential', 'test/differential'),
     suite('interop', 'test/interop'),
     suite('faults', 'test/faults'),
     suite('upgrade', 'test/upgrade', { globalSetup: '<rootDir>/test/upgrade/build-release.mjs' }),

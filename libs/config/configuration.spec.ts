@@ -484,6 +484,12 @@ describe('warnings', () => {
     noEffect('eureka.client', { 'route53*': 'it is for AWS', codec: 'it names a Java class' }),
   ];
 
+  it('suggests a switch itself for its name with `.enabled` after it', () => {
+    expect(yml('eureka.client.register-with-eureka.enabled: true').warnings(known)).toEqual([
+      expect.stringMatching(/nearest key is eureka.client.register-with-eureka\.$/),
+    ]);
+  });
+
   it('suggests the nearest key', () => {
     const text =
       'eureka:\n  client: { shaer: 1, servce-url.defaultZone: x, users: [{ nmae: a }] }\n  register-with-eureka: true';

@@ -134,7 +134,7 @@ export class AxiosCall {
       this.reached.set(error, reached);
       if (!axios.isAxiosError(error)) throw error;
       // An interceptor that sends `error.config` again must get the service's name, not this instance.
-      error.config = config;
+      error.config &&= config;
       const { response } = error;
       if (response) response.config = config;
       if (response && config.validateStatus && !config.validateStatus(response.status))

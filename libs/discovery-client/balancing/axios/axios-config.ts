@@ -29,6 +29,8 @@ export async function streamedBodyOf(config: InternalAxiosRequestConfig): Promis
       () => hasEnded || copy.destroy(new axios.CanceledError('Request stream has been aborted')),
     );
   if (source.getHeaders && source.getLength) {
+    // Axios puts this one first.
+    headers.set('User-Agent', `axios/${axios.VERSION}`, false);
     for (const [name, value] of Object.entries(source.getHeaders()))
       if (formDataHeaderPolicy !== 'content-only' || /^content-(type|length)$/i.test(name))
         headers.set(name, value);

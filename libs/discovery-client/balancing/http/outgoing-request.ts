@@ -84,7 +84,10 @@ function optionsOf(source: object | undefined): RequestInit {
   return options;
 }
 
-/** A body of known length keeps that length, which some servers insist on, and a stream stays a stream. */
+/**
+ * A body of known length keeps that length, which some servers insist on, and a stream stays a stream. A slice has no
+ * type, so it adds no header. Bytes would not do, since Node 20 cannot send those again after a redirect.
+ */
 function bodyOf(input: Request): Promise<Blob> | Request['body'] {
   try {
     // The standard refuses this mode for a streamed body, and has no other way to tell the two apart.
@@ -92,7 +95,9 @@ function bodyOf(input: Request): Promise<Blob> | Request['body'] {
       method: 'POST',
       mode: 'no-cors',
       cache: 'default',
-    } as RequestInit).blob();
+    } as RequestInit)
+      .blob()
+      .then((blob) => blob.slice());
   } catch {
     return input.body;
   }
