@@ -28,8 +28,8 @@ export function observedAgent<A extends object>(agent: A): A {
 }
 
 /** Runs `start`, and passes on the first request that an observed agent is given before `start` returns. */
-export function observeRequest<T>(start: () => T, onRequest: (request: ClientRequest) => void): T {
-  observer = onRequest;
+export function observeRequest<T>(start: () => T, listener: (request: ClientRequest) => void): T {
+  observer = listener;
   try {
     return start();
   } finally {
@@ -37,13 +37,12 @@ export function observeRequest<T>(start: () => T, onRequest: (request: ClientReq
   }
 }
 
-/** Lets `change` see each request's options before Node fills in its defaults. */
-export function mapRequestOptions<O extends ClientRequestArgs>(
-  agent: Agent,
-  change: (options: O) => O,
-): void {
-  const addRequest: AddRequest = (request, options) =>
-    addRequestOf(Agent.prototype).call(agent, request, change(options as O));
+/** Lets `listener` see each request with its own options, before Node fills in its defaults or queues it. */
+export function onRequest(agent: Agent, listener: AddRequest): void {
+  const addRequest: AddRequest = (request, options) => {
+    listener(request, options);
+    addRequestOf(Agent.prototype).call(agent, request, options);
+  };
   Object.defineProperty(agent, 'addRequest', { value: addRequest, configurable: true, writable: true });
 }
 

@@ -4,6 +4,7 @@ import { request } from 'node:http';
 import { createServer } from 'node:https';
 import { Readable } from 'node:stream';
 import { buffer, text } from 'node:stream/consumers';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { afterEach, describe, expect, it } from '@jest/globals';
 import { createProxyMiddleware } from 'http-proxy-middleware';
 import { WebSocket, WebSocketServer } from 'ws';
@@ -115,6 +116,59 @@ describe('DiscoveryAgent', () => {
       'secret',
     );
     await expect(ask()).rejects.toThrow(/certificate/);
+  });
+
+  it('makes a call of its own for each request that waits under `maxSockets`', async () => {
+    const all = [await provider(), await provider()];
+    const settings = { 'muster.loadbalancer': { strategy: 'round-robin', 'base-path': '/api' } };
+    const { agent, ask } = await agentFor(
+      all.map(({ uri }) => uri),
+      settings,
+    );
+    agent.maxSockets = 1;
+    const [, , , last] = await Promise.allSettled([
+      ask(),
+      ask(),
+      ask(),
+      ask({ metadata: { a: 'b' } }),
+      ask(),
+    ]);
+    expect(last.status).toBe('rejected');
+    expect(all.map(({ seen }) => seen.map(({ url }) => url))).toEqual(
+      Array(2).fill(['/api/x?y', '/api/x?y']),
+    );
+  });
+
+  it('retries and counts a 503 that follows `100 Continue`', async () => {
+    const [bad, good] = [await provider(status(503)), await provider()];
+    const { agent } = await agentFor(firstThen(bad.uri, good.uri), IN_ORDER);
+    const sent = request('http://orders/', { agent, method: 'PUT', headers: { expect: '100-continue' } });
+    sent.on('continue', () => sent.end('once'));
+    expect(await text((await once(sent, 'response'))[0])).toBe('ok');
+    expect([bad.seen, good.seen]).toMatchObject([[{ body: 'once' }], [{ body: 'once' }]]);
+  });
+
+  it('gives a slow reader the whole answer, though the connection was then reset', async () => {
+    const { uri } = await provider(({ socket }) => {
+      socket.write(`HTTP/1.1 200 OK\r\ncontent-length: 100000\r\n\r\n${'x'.repeat(100_000)}`);
+      setTimeout(() => socket.resetAndDestroy(), 50);
+    });
+    const { agent } = await agentFor([uri]);
+    const [response] = await once(
+      request('http://orders/', { agent })
+        .on('error', () => {})
+        .end(),
+      'response',
+    );
+    await sleep(150);
+    expect(await text(response)).toHaveLength(100_000);
+  });
+
+  it('names no other service in an error, which a gateway may show to the public', async () => {
+    const agent = (await appWith({ payroll: [REFUSING] })).get(DiscoveryAgent);
+    const [error] = await once(request('http://orders/', { agent }).end(), 'error');
+    const { message } = error;
+    expect([error.getStatus(), error.message, message.includes('payroll')]).toEqual([503, message, false]);
   });
 
   it('serves ws', async () => {

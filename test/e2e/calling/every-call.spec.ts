@@ -3,6 +3,7 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import { get } from 'node:http';
 import { text } from 'node:stream/consumers';
 import { afterEach, describe, expect, it } from '@jest/globals';
+import { NestFactory } from '@nestjs/core';
 import { context, trace } from '@opentelemetry/api';
 import { InMemorySpanExporter, NodeTracerProvider, SimpleSpanProcessor } from '@opentelemetry/sdk-trace-node';
 import axios from 'axios';
@@ -11,6 +12,8 @@ import { balancedAdapter } from '#discovery-client/balancing/adapters/axios';
 import {
   AttemptHook,
   DiscoveryAgent,
+  DiscoveryClient,
+  DiscoveryClientModule,
   DiscoveryHttp,
   DiscoveryMetrics,
   RegistryTokenProvider,
@@ -114,6 +117,22 @@ describe.each([
 });
 
 describe('a hook', () => {
+  const appending = (value: string) => ({ beforeAttempt: ({ headers }) => headers.append('x-by', value) });
+
+  it('may be one of several, which run in turn', async () => {
+    const { uri, seen } = await provider();
+    const other = { module: class Other {}, providers: [{ provide: AttemptHook, useValue: appending('c') }] };
+    const own = { provide: AttemptHook, useValue: [appending('a'), appending('b')] };
+    const app = await appWith({ orders: [uri] }, { providers: [own], imports: [other] });
+    await app.get(DiscoveryHttp).fetch('http://orders/');
+    expect(seen[0].headers['x-by']).toBe('a, b, c');
+  });
+
+  it('that has no method stops the start', async () => {
+    const providers = [{ provide: AttemptHook, useValue: () => {} }];
+    await expect(appWith({}, { providers })).rejects.toThrow('An AttemptHook must be an object');
+  });
+
   it("runs for a backup in its own call's context", async () => {
     const [hung, good] = [await provider(() => {}), await provider()];
     const user = new AsyncLocalStorage<string>();
@@ -272,6 +291,20 @@ describe('fixed instances', () => {
       /instances.a\[0\].uri .*must be a URL such as/,
     );
   });
+});
+
+it('`name` and `registryUrl` are all that a service needs', async () => {
+  const registry = await startRegistry();
+  const imports = [DiscoveryClientModule.forRoot({ name: 'billing', registryUrl: registry.url })];
+  const app = await NestFactory.createApplicationContext(
+    { module: class Billing {}, imports },
+    { logger: false },
+  );
+  try {
+    await eventually(() => expect(app.get(DiscoveryClient).getServices()).toEqual(['billing']));
+  } finally {
+    await app.close();
+  }
 });
 
 it("the registry gets the provider's latest token, and its error is not shown", async () => {

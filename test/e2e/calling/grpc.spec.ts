@@ -1,3 +1,6 @@
+import { once } from 'node:events';
+import { type AddressInfo, createServer } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { afterEach, describe, expect, it } from '@jest/globals';
 import {
   credentials,
@@ -11,7 +14,7 @@ import { loadSync } from '@grpc/proto-loader';
 import type { ClientGrpc } from '@nestjs/microservices';
 import { firstValueFrom, from, lastValueFrom, map, Subject, toArray } from 'rxjs';
 import { balancedGrpcClient } from '#discovery-client/balancing/grpc/index';
-import { AttemptHook } from '#discovery-client/index';
+import { AttemptHook, DiscoveryMetrics } from '#discovery-client/index';
 import { InMemoryDiscoveryClient } from '#discovery-client/testing/index';
 import { identityOf, pemOf } from '../../support/certificates.js';
 import { eventually } from '../../support/eventually.js';
@@ -192,5 +195,108 @@ describe('balancedGrpcClient', () => {
       user: ['u1'],
       'id-bin': [Buffer.from([255])],
     });
+  });
+});
+
+describe('the rules of a gRPC call', () => {
+  const figuresOf = (app) => app.get(DiscoveryMetrics).snapshot().services[0];
+  const failingWith = (code: number) => ({ unary: (_, done) => done({ code, details: 'no' }) });
+  const waiting = () => new Metadata({ waitForReady: true });
+  const upload = () => from(Array(2000).fill({ value: 'x'.repeat(1000) }));
+
+  it('runs a method that is not idempotent once, though its handler answers UNAVAILABLE', async () => {
+    const all = await Promise.all([1, 2, 3, 4, 5].map(() => instance('a', failingWith(status.UNAVAILABLE))));
+    const { ask } = await client(all.map(({ port }) => at(port)));
+    await expect(ask('write')).rejects.toMatchObject({ code: status.UNAVAILABLE, details: 'no' });
+    expect(all.flatMap(({ seen }) => seen)).toHaveLength(1);
+  });
+
+  it.each([
+    [status.UNKNOWN, 'good'],
+    [status.NOT_FOUND, 'failed'],
+    [status.RESOURCE_EXHAUSTED, 'failed'],
+  ])('after three answers with code %d, the next call has %s', async (code, expected) => {
+    const [bad, good] = [await instance('bad', failingWith(code)), await instance('good')];
+    const { ask } = await client([at(bad.port, { zone: 'near' }), at(good.port)]);
+    for (let n = 0; n < 3; n++) await expect(ask()).rejects.toMatchObject({ code });
+    expect(await ask().catch(() => 'failed')).toBe(expected);
+  });
+
+  it("ejects nobody for quiet subscriptions, and lets no timeout cut them but a call's own", async () => {
+    const all = [await instance('a'), await instance('b')];
+    const settings = { 'muster.loadbalancer': { 'attempt-timeout': '500ms', timeout: '500ms' } };
+    const { work, app, ask } = await client(
+      all.map(({ port }) => at(port)),
+      { settings },
+    );
+    const sent = new Subject();
+    const subscriptions = [1, 2, 3, 4, 5, 6].map(() => values(work.chat(sent)));
+    await expect(values(work.chat(new Subject(), new Metadata(), { timeout: 200 }))).rejects.toMatchObject({
+      code: status.DEADLINE_EXCEEDED,
+    });
+    for (let n = 0; n < 5; n++) await (ask(), sleep(200));
+    sent.next({ value: 'at last' });
+    sent.complete();
+    expect([await Promise.all(subscriptions), figuresOf(app).ejections]).toEqual([
+      Array(6).fill(['at last']),
+      0,
+    ]);
+  });
+
+  it.each([[[]], [[DEAD]]])(
+    'with waitForReady and the instances %j, waits for one that takes it',
+    async (orders) => {
+      const { work, ask, app } = await client(orders);
+      const calls = Promise.all([ask('write', waiting()), values(work.upload(upload(), waiting()))]);
+      await sleep(300);
+      app.get(InMemoryDiscoveryClient).setInstances('orders', [...orders, at((await instance('late')).port)]);
+      expect(await calls).toEqual(['late', ['2000000']]);
+    },
+  );
+
+  it('takes an upload of many small messages past an instance that never shakes hands', async () => {
+    const mute = createServer((socket) => socket.on('error', () => {}).resume())
+      .listen(0, '127.0.0.1')
+      .unref();
+    await once(mute, 'listening');
+    const { work } = await client([
+      at((mute.address() as AddressInfo).port, { zone: 'near' }),
+      at((await instance('a')).port),
+    ]);
+    expect(await values(work.upload(upload()))).toEqual(['2000000']);
+    mute.close();
+  });
+
+  it.each([
+    ['hangs', () => new Promise(() => {}), status.DEADLINE_EXCEEDED],
+    [
+      'throws a status',
+      () => Promise.reject(Object.assign(new Error('who?'), { code: 16 })),
+      status.UNAUTHENTICATED,
+    ],
+  ])('ends a call with a deadline whose hook %s', async (_, beforeAttempt, code) => {
+    const { port, seen } = await instance('a');
+    const { work, app } = await client([at(port)], {
+      providers: [{ provide: AttemptHook, useValue: { beforeAttempt } }],
+    });
+    await expect(values(work.read({}, new Metadata(), { deadline: Date.now() + 100 }))).rejects.toMatchObject(
+      { code },
+    );
+    expect([seen, figuresOf(app).failedAttempts]).toEqual([[], 0]);
+  });
+
+  it('calls an instance with no gRPC_port at its own port, with options from a factory', async () => {
+    const providers = [
+      { provide: 'NAME', useValue: 'orders' },
+      balancedGrpcClient('ORDERS', { inject: ['NAME'], useFactory: (service) => ({ service, ...PROTO }) }),
+    ];
+    const app = await appWith({ orders: [`http://127.0.0.1:${(await instance('a')).port}`] }, { providers });
+    expect(await values(app.get<ClientGrpc>('ORDERS').getService<any>('Work').read({}))).toEqual(['a']);
+  });
+
+  it('goes on serving one stub when another is closed', async () => {
+    const { grpc, ask } = await client([at((await instance('a')).port)]);
+    (grpc as any).createClientByServiceName('Work').close();
+    expect(await ask()).toBe('a');
   });
 });

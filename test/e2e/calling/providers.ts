@@ -58,8 +58,11 @@ export const IN_ORDER = {
 export const HEDGING = { ...IN_ORDER, 'muster.loadbalancer.hedging': true };
 
 /** An app over fixed instances, which is closed after the test. */
-export async function appWith(services: FixedServices, { settings = {}, providers = [] } = {}) {
-  const imports = [DiscoveryTestingModule.forRoot(services, settings)];
+export async function appWith(
+  services: FixedServices,
+  { settings = {}, providers = [], imports: more = [] } = {},
+) {
+  const imports = [DiscoveryTestingModule.forRoot(services, settings), ...more];
   const app = await NestFactory.createApplicationContext(
     { module: class App {}, imports, providers },
     { logger: false, abortOnError: false },

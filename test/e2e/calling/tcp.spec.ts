@@ -14,15 +14,16 @@ import { NEVER, Subject, firstValueFrom, lastValueFrom, of, toArray } from 'rxjs
 import { balancedTcpClient } from '#discovery-client/balancing/adapters/microservices';
 import { AttemptHook, DiscoveryMetrics } from '#discovery-client/index';
 import { DiscoveryTestingModule, InMemoryDiscoveryClient } from '#discovery-client/testing/index';
+import { selfSigned } from '../../support/certificates.js';
 import { eventually } from '../../support/eventually.js';
-import { appWith, REFUSING } from './providers.js';
+import { appWith, firstThen, IN_ORDER, REFUSING } from './providers.js';
 
 const open: { close(): unknown }[] = [];
 afterEach(async () => {
   for (const app of open.splice(0).reverse()) await app.close();
 });
 
-async function microservice(name: string, crashes = false) {
+async function microservice(name: string, crashes = false, tlsOptions = undefined) {
   const seen: string[] = [];
   const sockets = new Set<Socket>();
   const later = new Subject<string>();
@@ -52,7 +53,7 @@ async function microservice(name: string, crashes = false) {
   @Module({ controllers: [Handlers] })
   class App {}
 
-  const options = { host: '127.0.0.1', port: 0 };
+  const options = { host: '127.0.0.1', port: 0, tlsOptions };
   const app = await NestFactory.createMicroservice(App, { transport: Transport.TCP, options, logger: false });
   open.push(app);
   await app.listen();
@@ -135,6 +136,43 @@ describe('the balanced TCP client', () => {
       'sound',
     ]);
     expect(await twice(await consumer(instances, { idempotent: () => true }))).toEqual(['sound', 'sound']);
+  });
+
+  it('takes its options from a factory, and those of a message from `callOptions`', async () => {
+    const [a, b] = [await microservice('a'), await microservice('b')];
+    const callOptions = (pattern) => (pattern === 'later' ? { timeout: 100 } : { metadata: { v: '2' } });
+    const providers = [
+      { provide: 'NAME', useValue: 'orders' },
+      balancedTcpClient('ORDERS', {
+        inject: ['NAME'],
+        useFactory: async (service) => ({ service, callOptions }),
+      }),
+    ];
+    const client = (
+      await appWith({ orders: [a.uri, { uri: b.uri, metadata: { v: '2' } }] }, { providers })
+    ).get('ORDERS');
+    for (let n = 0; n < 3; n++) expect(await firstValueFrom(client.send('name', {}))).toBe('b');
+    await expect(firstValueFrom(client.send('later', {}))).rejects.toMatchObject({ name: 'TimeoutError' });
+  });
+
+  it('takes an event elsewhere when the handshake of TLS fails', async () => {
+    const [trusted, stranger] = [selfSigned('trusted'), selfSigned('stranger')];
+    const [bad, good] = await Promise.all(
+      [stranger, trusted].map(({ key, cert, remove }) => (remove(), microservice('a', false, { key, cert }))),
+    );
+    const providers = [balancedTcpClient('ORDERS', { service: 'orders', tlsOptions: { ca: trusted.cert } })];
+    const app = await appWith({ orders: firstThen(bad.uri, good.uri) }, { settings: IN_ORDER, providers });
+    await lastValueFrom(app.get<ClientProxy>('ORDERS').emit('note', 'hi'));
+    await eventually(() => expect(good.seen).toEqual(['hi']));
+  });
+
+  it('blames no instance for a message that cannot be serialised', async () => {
+    const serialize = () => {
+      throw 'not an Error';
+    };
+    const { ask, app } = await consumer([(await microservice('a')).uri], { serializer: { serialize } });
+    await expect(ask()).rejects.toBe('not an Error');
+    expect(app.get(DiscoveryMetrics).snapshot().services).toMatchObject([{ failedAttempts: 0 }]);
   });
 
   it("passes a handler's error on without blaming the instance, and fails pending calls on close", async () => {

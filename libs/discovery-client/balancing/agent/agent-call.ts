@@ -11,11 +11,7 @@ import type { RequestHead } from './request-head.js';
 import { type ResponseHead, ResponseHeadReader } from './response-head.js';
 import type { SocketPool } from './socket-pool.js';
 
-export interface RequestOptions extends ClientRequestArgs, CallOptions {
-  servername?: string;
-  /** The `servername` that the caller gave, if any. */
-  ownServername?: string;
-}
+export type RequestOptions = ClientRequestArgs & CallOptions;
 
 /** A connection on which the final answer has begun. It is paused. */
 export interface Exchange {
@@ -67,11 +63,7 @@ export class AgentCall {
   ): Promise<Exchange> {
     const { options } = this;
     prepared.connection.connecting();
-    const socket = await this.pool.take(
-      instance,
-      { ...options, servername: options.ownServername } as ConnectionOptions,
-      signal,
-    );
+    const socket = await this.pool.take(instance, options as ConnectionOptions, signal);
     prepared.connection.connected(socket);
     const reader = new ResponseHeadReader(options, (status, bytes) => {
       if (!this.interims.has(status)) this.interims.set(status, socket);

@@ -1,4 +1,4 @@
-import { AsyncResource } from 'node:async_hooks';
+import type { AsyncResource } from 'node:async_hooks';
 import type { Socket } from 'node:net';
 import { Duplex } from 'node:stream';
 import { timerDelay } from '#common';
@@ -20,7 +20,8 @@ export class BalancedSocket extends Duplex {
   /** `null` ends the stream. */
   private readonly log = new ReplayLog<Buffer | null>();
   private readonly aborting = new AbortController();
-  private readonly context = new AsyncResource('BalancedRequest');
+  private options: RequestOptions = {};
+  private context: AsyncResource | undefined;
   private hasStarted = false;
   private isReusable = false;
   private hasEnded = false;
@@ -29,12 +30,10 @@ export class BalancedSocket extends Duplex {
   private idleTimer: NodeJS.Timeout | undefined;
 
   constructor(
-    private readonly options: RequestOptions,
     private readonly caller: ServiceCaller,
     private readonly pool: SocketPool,
   ) {
     super({ allowHalfOpen: false });
-    if (options.timeout) this.setTimeout(options.timeout);
   }
 
   get remoteAddress(): string | undefined {
@@ -73,8 +72,16 @@ export class BalancedSocket extends Duplex {
     return this.exchange?.socket.address() ?? {};
   }
 
+  /** The socket has been given to a request, whose hooks are to run in `context`. */
+  serve(options: RequestOptions, context: AsyncResource): void {
+    [this.options, this.context] = [options, context];
+    if (options.timeout) this.setTimeout(options.timeout);
+  }
+
   /** The request has ended cleanly. The connection behind it is kept, and the next request gets a choice of its own. */
   free(): void {
+    // Node also offers a new socket to its queue in this way.
+    if (!this.context) return;
     this.isReusable = true;
     this.destroy();
   }
@@ -114,7 +121,7 @@ export class BalancedSocket extends Duplex {
     this.onActivity();
     const head = this.hasStarted ? undefined : new RequestHead(chunk);
     const body = chunk.subarray(head?.bytes.length);
-    if (head) this.context.runInAsyncScope(() => this.start(head));
+    if (head) this.context?.runInAsyncScope(() => this.start(head));
     if (body.length === 0) return done();
     // The writer may fill its buffer again once it is told that the chunk is done.
     this.log.write(this.log.canReplay ? Buffer.from(body) : body, body.length, done);

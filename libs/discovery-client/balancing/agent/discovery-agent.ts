@@ -1,8 +1,8 @@
+import { AsyncResource } from 'node:async_hooks';
 import { Agent, type ClientRequestArgs } from 'node:http';
 import type { Duplex } from 'node:stream';
-import { mapRequestOptions, onSocketFree } from '../../internals/node-agent.js';
+import { onRequest, onSocketFree } from '../../internals/node-agent.js';
 import type { ServiceCaller } from '../calling/service-caller.js';
-import type { RequestOptions } from './agent-call.js';
 import { BalancedSocket } from './balanced-socket.js';
 import { SocketPool } from './socket-pool.js';
 
@@ -16,13 +16,19 @@ export class DiscoveryAgent extends Agent {
   /** @internal */
   constructor(private readonly caller: ServiceCaller) {
     super({ keepAlive: true });
-    // Node would set a missing `servername` from `Host`, which names the service and not the instance.
-    mapRequestOptions<RequestOptions>(this, (options) => ({ ...options, ownServername: options.servername }));
+    // A request that has waited under `maxSockets` gets a socket that Node made with the options of another.
+    onRequest(this, (request, options) => {
+      const own = { ...options, ...(this as { options?: ClientRequestArgs }).options };
+      const context = new AsyncResource('BalancedRequest');
+      request.prependOnceListener('socket', (socket: Duplex) =>
+        (socket as BalancedSocket).serve(own, context),
+      );
+    });
     onSocketFree(this, (socket) => (socket as BalancedSocket).free());
   }
 
-  override createConnection(options: ClientRequestArgs): Duplex {
-    return new BalancedSocket(options, this.caller, this.pool);
+  override createConnection(): Duplex {
+    return new BalancedSocket(this.caller, this.pool);
   }
 
   /** Closes the idle connections, and the others as their requests end. */

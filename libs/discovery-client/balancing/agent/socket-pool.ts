@@ -6,6 +6,8 @@ import type { ServiceInstance } from '#eureka-client';
 
 /** Under the 5 s after which a Node server closes an idle connection. */
 const IDLE_MS = 4000;
+/** The default of Node's agent. */
+const KEEP_ALIVE_MS = 1000;
 const MAX_IDLE_PER_INSTANCE = 256;
 const IDLE_EVENTS = ['data', 'end', 'timeout', 'close'];
 
@@ -28,6 +30,7 @@ export class SocketPool {
       path: undefined,
       signal: undefined,
       timeout: undefined,
+      keepAliveInitialDelay: KEEP_ALIVE_MS,
       servername: request.servername ?? (isIP(host) ? '' : host),
     };
     // Node's own key, which keeps a connection from a request with other certificates or another local address.

@@ -1,0 +1,55 @@
+import { request } from 'node:http';
+import { Agent as SecureAgent } from 'node:https';
+import { text } from 'node:stream/consumers';
+import axios from 'axios';
+import { balancedAdapter } from '#discovery-client/balancing/adapters/axios';
+import { DiscoveryAgent, DiscoveryHttp, ServiceCaller } from '#discovery-client/index';
+
+// Loading undici would install its dispatcher as the global one, if Node's `fetch` had not yet made its own.
+await fetch('data:,');
+const { Agent } = await import('undici');
+
+/** Calls `orders`. `ca` is an authority to trust, and `giveUpMs` is the client's own way to limit the wait. */
+export type Ask = (app, options?: Record<string, any>) => Promise<{ status: number; body: string }>;
+
+const byFetch: Ask = async (app, { path = '/', ca, giveUpMs, ...init } = {}) => {
+  if (ca) init.dispatcher = new Agent({ connect: { ca } });
+  if (giveUpMs) init.signal = AbortSignal.timeout(giveUpMs);
+  const response = await app.get(DiscoveryHttp).fetch(`http://orders${path}`, init);
+  return { status: response.status, body: await response.text() };
+};
+
+const byAxios: Ask = async (app, { path = '/', ca, giveUpMs, ...config } = {}) => {
+  const { status, data } = await axios(`http://orders${path}`, {
+    adapter: balancedAdapter(app.get(ServiceCaller)),
+    httpsAgent: ca && new SecureAgent({ ca }),
+    timeout: giveUpMs,
+    proxy: false,
+    validateStatus: null,
+    responseType: 'text',
+    ...config,
+  });
+  return { status, body: data };
+};
+
+const byAgent: Ask = (app, { path = '/', giveUpMs, ...options } = {}) =>
+  new Promise((resolve, reject) => {
+    const sent = request(`http://orders${path}`, {
+      agent: app.get(DiscoveryAgent),
+      timeout: giveUpMs,
+      ...options,
+    });
+    sent
+      .on('response', (response) =>
+        text(response).then((body) => resolve({ status: response.statusCode, body }), reject),
+      )
+      .on('timeout', () => sent.destroy())
+      .on('error', reject)
+      .end();
+  });
+
+export const HTTP_CLIENTS: [string, Ask][] = [
+  ['fetch', byFetch],
+  ['axios', byAxios],
+  ['the agent', byAgent],
+];
