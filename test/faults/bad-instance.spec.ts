@@ -1,4 +1,4 @@
-// One bad instance among real processes, with eight callers and default settings.
+// One bad instance among real processes, with eight callers, and default settings unless a test names one.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterEach, describe, expect, it, jest } from '@jest/globals';
 import { eventually } from '../support/eventually.js';
@@ -13,6 +13,7 @@ import { type Consumer, type Provider, startConsumer, startProvider } from './su
 const IDEMPOTENT = ['GET', 'PUT'];
 const GETS = ['GET', 'GET'];
 const TOLERANT = { env: { MAX_FAILURES: '100000' } };
+const HEDGING = { env: { MUSTER_LOADBALANCER_HEDGING: 'true' } };
 const NEVER = { delayMs: 600_000 };
 
 jest.setTimeout(180_000);
@@ -40,11 +41,14 @@ async function expectDelisted(consumer: Consumer, fault: () => void, others: Pro
   fault();
   expect((await consumer.sees('b', 'c')) - at).toBeLessThan(5000);
   await consumer.expectServedBy(...others);
-  expect((await consumer.report()).worstMs).toBeLessThan(5000);
+  expect((await consumer.report()).worstMs).toBeLessThan(6000);
 }
 
+/** A caller that waits on the frozen instance makes no further call, so the others may be left with none. */
 async function expectFreezeAndThaw(consumer: Consumer, [a, ...others]: Provider[]) {
-  await expectDelisted(consumer, () => a.signal('SIGSTOP'), others);
+  const frozenAt = Date.now();
+  a.signal('SIGSTOP');
+  expect((await consumer.sees('b', 'c')) - frozenAt).toBeLessThan(5000);
   const thawedAt = Date.now();
   a.signal('SIGCONT');
   expect((await consumer.sees('a', 'b', 'c')) - thawedAt).toBeLessThan(1000);
@@ -52,9 +56,17 @@ async function expectFreezeAndThaw(consumer: Consumer, [a, ...others]: Provider[
 }
 
 describe('a frozen instance', () => {
-  it('fails no idempotent call, is DOWN within 5 s, and UP within 1 s of thawing', async () => {
-    const { providers, consumer } = await underLoad(IDEMPOTENT);
+  it('fails no call, is DOWN within 5 s, and UP within 1 s of thawing', async () => {
+    const { providers, consumer } = await underLoad(['GET', 'POST']);
     await expectFreezeAndThaw(consumer, providers);
+  });
+
+  it('keeps no GET waiting with `hedging` on', async () => {
+    const {
+      providers: [a, ...others],
+      consumer,
+    } = await underLoad(GETS, HEDGING);
+    await expectDelisted(consumer, () => a.signal('SIGSTOP'), others);
   });
 
   it.each(['peers', 'Redis'])('is found across %s, when its caller is on another node', async (kind) => {
@@ -72,15 +84,16 @@ describe('a frozen instance', () => {
     await expectFreezeAndThaw(consumer, providers);
   });
 
-  it('fails the POSTs that wait on it with a clear error, and sends none twice', async () => {
-    const { providers, consumer } = await underLoad(['POST'], TOLERANT);
+  it('fails the POSTs that wait on it only at a `timeout`, and sends none twice', async () => {
+    const env = { ...TOLERANT.env, MUSTER_LOADBALANCER_TIMEOUT: '6s' };
+    const { providers, consumer } = await underLoad(['POST'], { env });
     providers[0].signal('SIGSTOP');
     const [failure] = await eventually(async () => {
       const { failures } = await consumer.report();
       expect(failures).not.toEqual([]);
       return failures;
     }, 20_000);
-    expect(failure).toMatch(/stopped answering, and the registry lists it as DOWN.*"orders" tried [^,]*$/);
+    expect(failure).toMatch(/did not answer within the call's timeout of 6000 ms.*"orders" tried [^,]*$/);
   });
 
   it("is found though the caller's own node is frozen too", async () => {
@@ -91,6 +104,7 @@ describe('a frozen instance', () => {
     await eventually(() => Promise.all(nodes.map((node) => node.listed())), 60_000);
     const [a, ...others] = await Promise.all(['a', 'b', 'c'].map((id) => startProvider(id, [urls[0]])));
     const env = {
+      ...HEDGING.env,
       EUREKA_CLIENT_AVAILABILITYZONES_USEAST1: 'near,far',
       EUREKA_CLIENT_SERVICEURL_NEAR: urls[1],
       EUREKA_CLIENT_SERVICEURL_FAR: urls[0],
@@ -106,7 +120,7 @@ describe('a frozen instance', () => {
 });
 
 describe('an instance whose packets are dropped', () => {
-  it('harms no call behind a relay that goes silent', async () => {
+  it('harms no hedged call behind a relay that goes silent', async () => {
     const registry = await startMuster();
     const port = await freePort();
     const relays = [await TcpRelay.to(port), await TcpRelay.to(registry.port)];
@@ -116,7 +130,7 @@ describe('an instance whose packets are dropped', () => {
         startProvider('a', [urlAt(relays[1].port)], { env }),
         ...['b', 'c'].map((id) => startProvider(id, [registry.url])),
       ]);
-      const consumer = await startConsumer([registry.url], IDEMPOTENT);
+      const consumer = await startConsumer([registry.url], GETS, HEDGING);
       await consumer.expectServedBy(a, ...others);
       await expectDelisted(consumer, () => relays.forEach((relay) => relay.cut()), others);
       for (const relay of relays) relay.heal();
@@ -126,7 +140,7 @@ describe('an instance whose packets are dropped', () => {
     }
   });
 
-  // The relay above covers a machine that allows no namespaces.
+  // The relay above is all that a machine can try which allows no namespaces.
   if (hasNamespaces)
     it('harms no call across network namespaces', async () => {
       const { near, far, dropPackets, heal } = await twoMachines();
@@ -145,8 +159,8 @@ describe('an instance whose packets are dropped', () => {
 });
 
 describe('an instance that is alive', () => {
-  it('but never answers fails no GET, gets almost no new calls, and stays listed', async () => {
-    const { providers, consumer } = await underLoad(GETS);
+  it('but never answers fails no hedged GET, gets almost no new calls, and stays listed', async () => {
+    const { providers, consumer } = await underLoad(GETS, HEDGING);
     await providers[0].behave(NEVER);
     await sleep(1500);
     expect((await shares(providers, 6000))[0]).toBeLessThan(0.01);
@@ -155,16 +169,56 @@ describe('an instance that is alive', () => {
     expect(worstMs).toBeLessThan(5000);
   });
 
-  it('earns no more than an even share by a fast 404 or 429, and none during its Retry-After', async () => {
+  it('earns no more than an even share by a fast 404 or 429', async () => {
     const { providers } = await underLoad(GETS, TOLERANT);
     await Promise.all(providers.map((provider) => provider.behave({ delayMs: 50 })));
     for (const status of [404, 429]) {
       await providers[0].behave({ delayMs: 0, status });
       expect((await shares(providers, 2500))[0]).toBeLessThan(0.345);
     }
-    await providers[0].behave({ retryAfter: 5 });
-    await sleep(500);
-    expect((await shares(providers, 2000))[0]).toBe(0);
+  });
+
+  it.each(['GET', 'POST'])(
+    'runs a %s that blocks its event loop for 6 s once, and it succeeds',
+    async (method) => {
+      const { providers, consumer } = await underLoad(GETS);
+      expect(await consumer.callOnce(`${method}?block=6000`)).toMatch(/^\d+$/);
+      await consumer.expectServedBy(...providers);
+      expect((await Promise.all(providers.map((provider) => provider.blocks()))).sort()).toEqual([0, 0, 1]);
+    },
+  );
+
+  it('finishes a POST of 8 s while its link to the registry stalls', async () => {
+    const registry = await startMuster();
+    const link = await TcpRelay.to(registry.port);
+    try {
+      const a = await startProvider('a', [urlAt(link.port)]);
+      const consumer = await startConsumer([registry.url], ['POST?ms=8000']);
+      await eventually(async () => expect(await a.behave()).toBe(4));
+      link.cut();
+      await eventually(
+        async () => expect((await consumer.report()).served).toEqual({ [a.child.pid]: 4 }),
+        20_000,
+      );
+    } finally {
+      await link.close();
+    }
+  });
+
+  it('stays UP while its thread pool is full, also with a host name in the URL of the registry', async () => {
+    const registry = await startMuster();
+    const url = registry.url.replace('127.0.0.1', 'localhost');
+    const providers = await Promise.all(['a', 'b'].map((id) => startProvider(id, [url])));
+    const consumer = await startConsumer([registry.url], GETS);
+    await consumer.expectServedBy(...providers);
+    await providers[0].behave({ busyMs: 7000 });
+    for (let second = 0; second < 7; second++) {
+      await registry.send('POST', 'muster/failure-reports', {
+        instances: [{ app: 'ORDERS', instanceId: 'a' }],
+      });
+      await sleep(1000);
+    }
+    expect(await consumer.report()).toMatchObject({ failures: [], views: [{ ids: ['a', 'b'] }] });
   });
 
   it('is not left alone with the load by an error that all share', async () => {

@@ -21,7 +21,17 @@ app
   .subscribe((instances) =>
     report.views.push({ at: Date.now(), ids: instances.map((it) => it.instanceId).sort() }),
   );
-process.on('message', () => process.send(report)).on('disconnect', () => process.exit());
+// A message may ask for one more call, whose outcome goes into `extra`.
+process
+  .on('disconnect', () => process.exit())
+  .on('message', ({ call }) => {
+    if (call)
+      void callByFetch(call).then(
+        (pid) => (report.extra = pid),
+        (error) => (report.extra = error.message),
+      );
+    process.send(report);
+  });
 
 /** `target` is a method, with a query if wanted: `GET?ms=2000`. */
 async function callByFetch(target) {

@@ -1,6 +1,10 @@
 // A Nest service with default settings, which it takes from the environment. It answers with its process id.
-// A message changes how: after `delayMs`, with `status` and `retryAfter`. `?failing` gets 500, and `?ms=` its own delay.
+// A message changes how: after `delayMs` and with `status`. `?failing` gets 500, and `?ms=` its own delay.
+// `?block=` stops the event loop for that many milliseconds, and a message with `busyMs` fills the thread pool.
 import 'reflect-metadata';
+import { execFileSync } from 'node:child_process';
+import { closeSync, mkdtempSync, openSync, readFile, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { All, Controller, Req, Res } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
@@ -8,14 +12,30 @@ import { DiscoveryClientModule } from 'nest-muster/client';
 
 const behaviour = { delayMs: 5, status: 200 };
 let received = 0;
-process.on('message', (changes) => process.send({ ...Object.assign(behaviour, changes), received }));
+let blocks = 0;
+process.on('message', ({ busyMs = 0, ...changes }) => {
+  if (busyMs) fillThreadPool(busyMs);
+  process.send({ ...Object.assign(behaviour, changes), received, blocks });
+});
+
+/** Each of the four threads waits to open a named pipe, which takes no processor time. */
+function fillThreadPool(ms) {
+  const folder = mkdtempSync(`${tmpdir()}/muster-pool-`);
+  const pipe = `${folder}/pipe`;
+  execFileSync('mkfifo', [pipe]);
+  for (let thread = 0; thread < 4; thread++) readFile(pipe, () => {});
+  setTimeout(() => (closeSync(openSync(pipe, 'w')), rmSync(folder, { recursive: true })), ms);
+}
 
 class Work {
   async work(request, response) {
     received++;
-    const { delayMs, status, retryAfter } = behaviour;
+    if (request.query.block) {
+      blocks++;
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, Number(request.query.block));
+    }
+    const { delayMs, status } = behaviour;
     await sleep(Number(request.query.ms ?? delayMs));
-    if (retryAfter) response.setHeader('retry-after', retryAfter);
     response.status('failing' in request.query ? 500 : status).send(String(process.pid));
   }
 }

@@ -1,7 +1,9 @@
 // The other ways in which consumer.mjs can call ORDERS. Each gives the process id that answered.
 import { request } from 'node:http';
 import { json } from 'node:stream/consumers';
-import { DiscoveryAgent } from 'nest-muster/client';
+import axios from 'axios';
+import { balancedAdapter } from 'nest-muster/axios';
+import { DiscoveryAgent, ServiceCaller } from 'nest-muster/client';
 import { balancedGrpcClient } from 'nest-muster/grpc';
 import { balancedTcpClient } from 'nest-muster/microservices';
 import { firstValueFrom } from 'rxjs';
@@ -16,6 +18,12 @@ export const providers = [
 ];
 
 const WAYS = {
+  axios: async (app, name) => {
+    const adapter = balancedAdapter(app.get(ServiceCaller));
+    return (
+      await axios('http://orders/work', { adapter, method: name === 'read' ? 'GET' : 'POST', proxy: false })
+    ).data;
+  },
   grpc: (app, name) => firstValueFrom(app.get('GRPC').getService('Work')[name]({})),
   tcp: (app, name) => firstValueFrom(app.get('TCP').send(name, {})),
   agent: (app, name) =>

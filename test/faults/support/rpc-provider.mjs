@@ -6,6 +6,8 @@ import { NestFactory } from '@nestjs/core';
 import { GrpcMethod, MessagePattern, Transport } from '@nestjs/microservices';
 import { DiscoveryClientModule } from 'nest-muster/client';
 
+const HOST = process.env.LISTEN_HOST ?? '127.0.0.1';
+
 class Work {}
 const HANDLERS = {
   http: All('work'),
@@ -22,15 +24,15 @@ Controller()(Work);
 
 const proto = { package: 'work', protoPath: 'test/support/fixtures/work.proto' };
 const TRANSPORTS = {
-  grpc: { transport: Transport.GRPC, options: { ...proto, url: '127.0.0.1:0' } },
-  tcp: { transport: Transport.TCP, options: { host: '127.0.0.1', port: 0 } },
+  grpc: { transport: Transport.GRPC, options: { ...proto, url: `${HOST}:0` } },
+  tcp: { transport: Transport.TCP, options: { host: HOST, port: 0 } },
 };
 const host = { module: class Provider {}, imports: [DiscoveryClientModule.forRoot()], controllers: [Work] };
 if (process.argv[2] === 'hybrid') {
   const app = (await NestFactory.create(host)).enableShutdownHooks();
   for (const options of Object.values(TRANSPORTS)) app.connectMicroservice(options);
   // In this order the other ports open after the registration.
-  await app.listen(0, '127.0.0.1');
+  await app.listen(0, HOST);
   await app.startAllMicroservices();
 } else
   await (

@@ -13,6 +13,8 @@ interface Report {
   calls: number;
   /** The longest call that has ended. */
   worstMs: number;
+  /** The process id that answered the call of `callOnce`, or its error. */
+  extra?: string;
   /** Every list that `watch` gave, with its time in epoch milliseconds. */
   views: { at: number; ids: string[] }[];
 }
@@ -66,12 +68,29 @@ export class Provider extends Service {
     this.child.send(changes);
     return (await once(this.child, 'message'))[0].received;
   }
+
+  /** How many requests have blocked its event loop. */
+  async blocks(): Promise<number> {
+    this.child.send({});
+    return (await once(this.child, 'message'))[0].blocks;
+  }
 }
 
 export class Consumer extends Service {
   async report(): Promise<Report> {
     this.child.send('report');
     return (await once(this.child, 'message'))[0];
+  }
+
+  /** Makes one call beside the steady ones, and gives the process id that answered, or the error. */
+  async callOnce(target: string) {
+    this.child.send({ call: target });
+    await once(this.child, 'message');
+    return eventually(async () => {
+      const { extra } = await this.report();
+      expect(extra).toBeDefined();
+      return extra;
+    }, PATIENCE_MS);
   }
 
   /** Waits until it knows exactly these providers, and gives the time at which it learnt so. */
@@ -108,6 +127,11 @@ export function startConsumer(registryUrls: string[], methods = ['GET', 'POST'],
 }
 
 /** The same with only `grpc` or `tcp`, or as a `hybrid` with HTTP and both. */
-export function startRpcProvider(kind: string, id: string, registryUrls: string[]) {
-  return new Service('rpc-provider.mjs', [kind], registryUrls, 'orders', id, {}).says('Registered ');
+export function startRpcProvider(
+  kind: string,
+  id: string,
+  registryUrls: string[],
+  placement: Placement = {},
+) {
+  return new Service('rpc-provider.mjs', [kind], registryUrls, 'orders', id, placement).says('Registered ');
 }
