@@ -54,6 +54,15 @@ afterEach(async () => {
   await closeRegistries();
 });
 
+/** The stack of a failed choice, which holds the cause that its message keeps from the public. */
+function diagnosisIn(app) {
+  try {
+    app.get(LoadBalancer).choose('billing');
+  } catch (error) {
+    return error.stack;
+  }
+}
+
 const URL_KEY = 'eureka.client.service-url.defaultZone';
 const FAST_POLLS = { 'eureka.client.registry-fetch-interval-seconds': 1 };
 const optionsWith = (keys = {}) => ({
@@ -411,7 +420,7 @@ describe('setting up', () => {
   it('is inert when switched off', async () => {
     const app = await start(hostWith({ 'eureka.client.enabled': false }));
     app.get(ServiceRegistration).setStatus('DOWN');
-    expect(() => app.get(LoadBalancer).choose('billing')).toThrow('eureka.client.enabled is false');
+    expect(diagnosisIn(app)).toContain('eureka.client.enabled is false');
     await close(app);
     expect(app.get(DiscoveryMetrics).snapshot().requests).toEqual([]);
   });
@@ -623,12 +632,13 @@ describe('a mistake gets one message with its cause and its fix', () => {
     const { url } = await stubServer(noop);
     const keys = { [URL_KEY]: url, 'muster.client.startup-wait': 0 };
     const app = await create(hostWith(keys));
-    const choose = () => app.get(LoadBalancer).choose('billing');
-    expect(choose).toThrow(/available. The registry is not being read: .*in onApplicationBootstrap or later/);
+    expect(diagnosisIn(app)).toMatch(
+      /available. The registry is not being read: .*in onApplicationBootstrap or later/,
+    );
     await app.init();
-    expect(choose).toThrow('it has not answered yet');
+    expect(diagnosisIn(app)).toContain('it has not answered yet');
     await close(app);
-    expect(choose).toThrow('the app was closed');
+    expect(diagnosisIn(app)).toContain('the app was closed');
   });
 
   it('shutdown hooks not enabled', async () => {
