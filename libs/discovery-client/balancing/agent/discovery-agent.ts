@@ -27,7 +27,8 @@ export class DiscoveryAgent extends Agent {
     onSocketFree(this, (socket) => (socket as BalancedSocket).free());
   }
 
-  override createConnection(): Duplex {
+  /** The options may be those of another request, so each socket is given its own when its request takes it. */
+  override createConnection(_options: ClientRequestArgs): Duplex {
     return new BalancedSocket(this.caller, this.pool);
   }
 
