@@ -4,7 +4,7 @@ import { cpSync, existsSync, mkdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
-const COMMIT = '670ffb2';
+const COMMIT = 'f949ecf';
 const PROJECT = fileURLToPath(new URL('../..', import.meta.url));
 const SERVICES = 'test/faults/support';
 

@@ -33,9 +33,7 @@ describe.each(['peers', 'Redis'])('an old node and a new one, joined by %s', (ki
       [OLD, NEW].map((build, n) => startMuster([joined], { ...build, port: ports[n] })),
     );
     await eventually(() => Promise.all(nodes.map((node) => node.listed())), 60_000);
-    // Only the new one serves this page, so the two are not the same build.
-    const pages = await Promise.all(nodes.map((node) => node.status('GET', '../actuator')));
-    expect(pages).toEqual([404, 200]);
+    expect(nodes.map(({ program }) => program.child.spawnargs[1].startsWith(RELEASE))).toEqual([true, false]);
     return nodes;
   }
 
