@@ -25,6 +25,11 @@ export interface AttemptAnswer {
   readonly status: number;
   /** For how long it asked to be left alone. An ejection that this answer causes lasts at least so long. */
   readonly retryAfterMs?: number;
+  /**
+   * What the protocol calls the status, if it is not HTTP.
+   * @internal
+   */
+  readonly statusName?: string;
 }
 
 export function isSuccessStatus(status: number = 200): boolean {

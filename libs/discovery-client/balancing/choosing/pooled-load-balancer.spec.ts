@@ -50,6 +50,13 @@ describe('the default strategy', () => {
     expect(run(300)).toEqual({ a: 100, b: 100, c: 100 });
   });
 
+  it.each([4, 6, 8])('spreads evenly again soon after %i calls of a slow route', (count) => {
+    const { run } = orders();
+    run(count, () => 5000);
+    run(18);
+    expect(run(30)).toEqual({ a: 10, b: 10, c: 10 });
+  });
+
   it('avoids an instance whose calls pile up unanswered', () => {
     const { balancer } = orders();
     let hanging = 0;

@@ -77,8 +77,11 @@ export class PooledLoadBalancer extends LoadBalancer {
     if (!endpoint) return super.track(service, instance);
     const startedAt = this.clock.monotonicMs();
     let ended = false;
-    if (isTimed) endpoint.inFlight++;
-    if (isTimed && endpoint.ejection.started(startedAt)) pool.review(startedAt);
+    if (isTimed) {
+      endpoint.inFlight++;
+      endpoint.latency.started();
+      if (endpoint.ejection.started(startedAt)) pool.review(startedAt);
+    }
     return (outcome, answer) => {
       if (ended) return;
       ended = true;
@@ -106,7 +109,11 @@ export class PooledLoadBalancer extends LoadBalancer {
   }
 
   override markBlocked(service: string, instance: ServiceInstance, cause: string | undefined): void {
-    this.pools.of(service).setBlocked(instance, cause, this.clock.monotonicMs());
+    const pool = this.pools.of(service);
+    const now = this.clock.monotonicMs();
+    // An instance is also let go when it leaves the list, which must not be logged as its return.
+    pool.follow(this.discovery.getInstances(service), now);
+    pool.setBlocked(instance, cause, now);
   }
 
   private rotationChanged(
@@ -117,8 +124,9 @@ export class PooledLoadBalancer extends LoadBalancer {
     if (!this.log || !this.lines.take()) return;
     const skipped = this.lines.collectRefused();
     const change = wasOut ? `is ejected: ${ejectionReason}` : `is back in rotation: ${returnReason}`;
+    const place = instance.port > 0 ? instance.uri : instance.host;
     const line = printable(
-      `Instance ${instance.instanceId} of "${service}" at ${instance.uri} ${change}.` +
+      `Instance ${instance.instanceId} of "${service}" at ${place} ${change}.` +
         (skipped > 0 ? ` ${skipped} more such changes were not logged.` : ''),
     );
     if (wasOut) this.log.warn(line);

@@ -70,7 +70,9 @@ export class ServicePool {
   failed(endpoint: Endpoint, answer: AttemptAnswer | undefined, now: number): void {
     const ejects = endpoint.ejection.failed(now, answer?.retryAfterMs);
     if (ejects) {
-      const last = answer ? `status ${answer.status}` : 'a connection error or a timeout';
+      const last = answer
+        ? `status ${answer.statusName ?? answer.status}`
+        : 'a connection error or a timeout';
       endpoint.ejectionReason = `its calls keep failing, the last with ${last}`;
       endpoint.returnReason = `its ejection of ${Math.round(endpoint.ejection.until - now)} ms is over`;
     }
