@@ -19,6 +19,7 @@ export function balancing(
   settings: Record<string, unknown> = {},
   reporter = undefined,
   probe = undefined,
+  afterLookups = (then) => then(),
 ) {
   const args = Object.entries(settings).map(([key, value]) => `--${key}=${value}`);
   const policies = new ConfiguredPolicies(loadConfiguration({ args, env: {} }));
@@ -44,7 +45,7 @@ export function balancing(
     clock,
     random,
     undefined,
-    new AttemptMonitor(balancer, clock, discovery, reporter, probe),
+    new AttemptMonitor(balancer, clock, discovery, reporter, probe, afterLookups),
     discovery,
     log,
   );

@@ -255,7 +255,12 @@ describe('the rules of a gRPC call', () => {
   );
 
   it('takes an upload of many small messages past an instance that never shakes hands', async () => {
-    const mute = createServer((socket) => socket.on('error', () => {}).resume())
+    const mute = createServer((socket) =>
+      socket
+        .on('error', () => {})
+        .resume()
+        .unref(),
+    )
       .listen(0, '127.0.0.1')
       .unref();
     await once(mute, 'listening');
@@ -292,6 +297,33 @@ describe('the rules of a gRPC call', () => {
     ];
     const app = await appWith({ orders: [`http://127.0.0.1:${(await instance('a')).port}`] }, { providers });
     expect(await values(app.get<ClientGrpc>('ORDERS').getService<any>('Work').read({}))).toEqual(['a']);
+  });
+
+  it('leaves out an instance with no gRPC_port while another has one', async () => {
+    const [web, hybrid] = [await instance('web'), await instance('hybrid')];
+    const own = { uri: `http://127.0.0.1:${web.port}`, zone: 'near' };
+    const { ask, app } = await client([own, at(hybrid.port)]);
+    expect(await ask()).toBe('hybrid');
+    app.get(InMemoryDiscoveryClient).setInstances('orders', [own]);
+    expect(await ask()).toBe('web');
+  });
+
+  it('says what a call with waitForReady has met when its deadline passes', async () => {
+    const { work } = await client([DEAD]);
+    await expect(values(work.read({}, waiting(), { deadline: Date.now() + 600 }))).rejects.toMatchObject({
+      code: status.DEADLINE_EXCEEDED,
+      details: expect.stringContaining('ECONNREFUSED'),
+    });
+  });
+
+  it("tells of an earlier attempt's status by gRPC's name", async () => {
+    const { port } = await instance('a', failingWith(status.UNAVAILABLE));
+    const settings = {
+      ...IN_ORDER,
+      'spring.cloud.loadbalancer.retry.max-retries-on-next-service-instance': 1,
+    };
+    const { ask } = await client([at(port, { zone: 'near' }), at(new URL(REFUSING).port)], { settings });
+    await expect(ask()).rejects.toThrow('(status UNAVAILABLE)');
   });
 
   it('goes on serving one stub when another is closed', async () => {

@@ -1,3 +1,4 @@
+import { lookup } from 'node:dns';
 import type { Clock } from '#common';
 import type { DiscoveryClient, FailureReporter, ServiceInstance } from '#eureka-client';
 import { endpointKey, isSameEndpoint } from '../choosing/endpoint.js';
@@ -35,6 +36,8 @@ export class AttemptMonitor implements WatchTools {
     private readonly discovery?: DiscoveryClient,
     private readonly reporter?: Pick<FailureReporter, 'report'>,
     readonly probe: (peer: Peer) => Probe = (peer) => new TcpProbe(peer),
+    // This name needs no network, and waits in the same queue as the others.
+    readonly afterLookups: (then: () => void) => void = (then) => lookup('localhost', then),
   ) {}
 
   /** The attempt must be removed from the returned watch when it ends. */

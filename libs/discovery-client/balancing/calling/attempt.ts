@@ -9,13 +9,19 @@ import type { OutgoingAttempt } from './attempt-hook.js';
 import type { CallTrace } from './call-trace.js';
 import type { Call, ConnectionObserver } from './call.js';
 import { failedToConnect, isTimeout, UnreachableError } from './connection-errors.js';
-import { type Cause, type Ending, isFailure, isUnsent, statusOf } from './ending.js';
+import {
+  type Cause,
+  type Ending,
+  type Failure,
+  isFailure,
+  isTimeLimit,
+  isUnsent,
+  statusOf,
+} from './ending.js';
 import type { ServiceState } from './service-state.js';
 
 /** Leaves time for one lost packet to be sent again. After it, a call that can go elsewhere does. */
 const SLOW_HANDSHAKE_MS = 2000;
-/** The limit when there is no other instance, and the call has no deadline. It is the same as that of Node's `fetch`. */
-const MAX_HANDSHAKE_MS = 10_000;
 
 const CAUSES = {
   unsent: 'refused',
@@ -34,6 +40,8 @@ export interface AttemptOwner<T> {
   readonly hasDeadline: boolean;
   /** Whether an attempt that is given up before it was sent would be followed by one on another instance. */
   canMoveUnsent(): boolean;
+  /** The same for an attempt that may have been received. */
+  canMoveSent(): boolean;
   /** The call is a stream, and is now open. */
   streamOpened(): void;
 }
@@ -95,19 +103,19 @@ export class Attempt<T> implements Watched, ConnectionObserver {
   }
 
   onHandshakePending(waitedMs: number): void {
-    const isHopeless = waitedMs >= MAX_HANDSHAKE_MS && !this.owner.hasDeadline;
+    const isHopeless = waitedMs >= (this.owner.call.maxHandshakeMs ?? Infinity) && !this.owner.hasDeadline;
     if (isHopeless || (waitedMs >= SLOW_HANDSHAKE_MS && this.owner.canMoveUnsent()))
       this.stop('no-handshake', 'did not complete a handshake in time');
   }
 
-  onMachineGone(): void {
-    this.stop('gone', 'is gone: its machine answers nothing. It may have received the request');
+  onMachineSilent(isGone: boolean): void {
+    if (isGone || this.owner.canMoveSent())
+      this.stop('gone', 'is gone: its machine answers nothing. It may have received the request');
   }
 
   /** Ends the attempt with an error that names the instance, followed by `what`. */
   stop(cause: Cause, what: string): void {
-    const isTimeLimit = cause === 'timeout' || cause === 'attempt-timeout';
-    if (this.ending || this.stoppedBy || (isTimeLimit && this.isAnswering)) return;
+    if (this.ending || this.stoppedBy || (isTimeLimit(cause) && this.isAnswering)) return;
     this.stoppedBy = cause;
     // The attempt's own end would come after that of the call's span.
     if (cause === 'outrun' || cause === 'caller') this.trace('abandoned');
@@ -133,7 +141,7 @@ export class Attempt<T> implements Watched, ConnectionObserver {
       return (this.ending = { cause: 'caller', error });
     }
     this.hasBegun = true;
-    this.startTimer(policy.attemptTimeoutMs);
+    if (call.timeout !== 0) this.startTimer(policy.attemptTimeoutMs);
     const report = balancer.track(service, instance, this.expectsAnswer);
     const startedAt = clock.monotonicMs();
     const watch = monitor.add(service, this, state.times);
@@ -144,6 +152,7 @@ export class Attempt<T> implements Watched, ConnectionObserver {
       ending = { cause: 'answered', result, answer: this.answerOf(result) };
     } catch (error) {
       ending = this.failure(error);
+      if (isTimeLimit(ending.cause) && this.isWaitingForCaller()) ending = { ...ending, cause: 'caller' };
     } finally {
       // The limit ends with the attempt, so that it does not cut off a body that is read later.
       clearTimeout(this.timer);
@@ -176,13 +185,19 @@ export class Attempt<T> implements Watched, ConnectionObserver {
   private answerOf(result: T): AttemptAnswer | undefined {
     const { call, state } = this.owner;
     const status = call.statusOf?.(result);
-    if (status !== 429 && status !== 503) return status === undefined ? undefined : { status };
+    if (status === undefined) return undefined;
+    const answer = call.statusNameOf ? { status, statusName: call.statusNameOf(result) } : { status };
+    if (status !== 429 && status !== 503) return answer;
     const text = call.retryAfterOf?.(result)?.trim() ?? '';
     const waitMs = /^\d+$/.test(text) ? Number(text) * 1000 : Date.parse(text) - state.clock.wallMs();
-    return { status, retryAfterMs: waitMs > 0 ? waitMs : undefined };
+    return { ...answer, retryAfterMs: waitMs > 0 ? waitMs : undefined };
   }
 
-  private failure(error: unknown): Ending<T> {
+  private isWaitingForCaller(): boolean {
+    return !this.isConnecting && this.owner.call.isUploading?.() === true;
+  }
+
+  private failure(error: unknown): Failure {
     const { call } = this.owner;
     if (call.signal?.aborted) {
       // A stream that reaches its deadline in silence has shown no fault.

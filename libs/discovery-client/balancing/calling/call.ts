@@ -74,6 +74,21 @@ export interface Call<T> extends Readonly<CallOptions> {
    */
   readonly clientTimeout?: number;
   /**
+   * How long a call with no deadline waits for a handshake when it has no other instance. By default the client decides.
+   * @internal
+   */
+  readonly maxHandshakeMs?: number;
+  /**
+   * Whether the caller has yet to finish the request's body, so that no answer can be expected of the instance.
+   * @internal
+   */
+  isUploading?(): boolean;
+  /**
+   * What the protocol calls a result's status, if it is not HTTP.
+   * @internal
+   */
+  statusNameOf?(result: T): string;
+  /**
    * Whether the error of a failed call goes on to say what each attempt met.
    * @internal
    */

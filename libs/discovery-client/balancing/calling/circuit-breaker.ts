@@ -17,8 +17,7 @@ export class CircuitOpenError extends ServiceUnavailableException {
   }
 }
 
-/** `isEvent` says that the call expected no answer, so that its success proves little. */
-type Report = (hasFailed: boolean, isEvent: boolean) => void;
+type Report = (hasFailed: boolean) => void;
 
 /** Rejects the calls to one service while most of them fail. A trial call that succeeds closes it again. */
 export class CircuitBreaker {
@@ -38,8 +37,8 @@ export class CircuitBreaker {
     if (this.nextTrialAt === undefined) {
       const { recent } = this;
       // A call from before the circuit opened has no say afterwards.
-      return (hasFailed, isEvent) => {
-        if (recent === this.recent && (hasFailed || !isEvent)) this.count(hasFailed);
+      return (hasFailed) => {
+        if (recent === this.recent) this.count(hasFailed);
       };
     }
     const now = this.clock.monotonicMs();

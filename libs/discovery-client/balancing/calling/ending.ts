@@ -24,9 +24,13 @@ export type Cause =
   | 'outrun'
   | 'caller';
 
+export interface Failure {
+  readonly cause: Cause;
+  readonly error: unknown;
+}
+
 export type Ending<T> =
-  | { readonly cause: 'answered'; readonly result: T; readonly answer: AttemptAnswer | undefined }
-  | { readonly cause: Cause; readonly error: unknown };
+  { readonly cause: 'answered'; readonly result: T; readonly answer: AttemptAnswer | undefined } | Failure;
 
 /** The status of an answer. One that has none counts as 200, and an attempt with no answer as 0. */
 export function statusOf(ending: Ending<unknown>): number {
@@ -35,6 +39,10 @@ export function statusOf(ending: Ending<unknown>): number {
 
 export function isUnsent({ cause }: Ending<unknown>): boolean {
   return cause === 'refused' || cause === 'no-handshake';
+}
+
+export function isTimeLimit(cause: Cause): boolean {
+  return cause === 'timeout' || cause === 'attempt-timeout';
 }
 
 /** Whether the attempt counts against its instance. */

@@ -27,7 +27,7 @@ export function explained(error: unknown, service: string, attempts: readonly Tr
 function met(ending: Ending<unknown> | undefined): string {
   switch (ending?.cause) {
     case 'answered':
-      return `status ${statusOf(ending)}`;
+      return `status ${ending.answer?.statusName ?? statusOf(ending)}`;
     case 'refused':
     case 'broken':
     case 'unreadable':

@@ -31,13 +31,12 @@ export class ReplayLog<Item> {
     return [...this.readers].every(({ position }) => position === this.dropped + this.items.length);
   }
 
-  /** `done` asks for the next item: at once within the first MiB, and otherwise when an attempt has sent this one. */
+  /** `done` asks for the next item once an attempt has sent this one, as the callback of a socket's write does. */
   write(item: Item, bytes: number, done?: () => void): void {
     if (bytes > 0 && this.isFull) this.isKeeping = false;
     this.bytes += bytes;
     this.items.push(item);
-    if (this.isKeeping && !this.isFull) done?.();
-    else if (done) this.resumeWriter = done;
+    if (done) this.resumeWriter = done;
     for (const reader of this.readers) this.feed(reader);
   }
 

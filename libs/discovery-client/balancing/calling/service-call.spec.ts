@@ -32,6 +32,7 @@ function orders(settings = {}, ids = 'abc') {
   const each = <T>(value: T) => Object.fromEntries([...ids].map((id) => [id, value]));
   const [reports, sent, aborted, probes] = [[], [], [], new Set()];
   const [delays, statuses, machines, shakesHands] = [each(10), each(200), each('running'), each(true)];
+  const threadPool = { busyMs: 0 };
   const probe = ({ remoteAddress: id }) => {
     const opened = {
       get stage() {
@@ -48,6 +49,7 @@ function orders(settings = {}, ids = 'abc') {
     settings,
     { report: ({ id }) => reports.push(id) },
     probe,
+    (then) => setTimeout(then, threadPool.busyMs),
   );
   const pass = async (ms: number) => {
     for (let gone = 0; gone < ms; gone += 10) {
@@ -97,6 +99,7 @@ function orders(settings = {}, ids = 'abc') {
     statuses,
     machines,
     shakesHands,
+    threadPool,
     pass,
     call,
     callA,
@@ -123,7 +126,6 @@ describe('a call that was sent', () => {
   it.each([
     ['moves if it is idempotent', PUT, ELSEWHERE],
     ['moves if it is a stream that may be repeated', { ...PUT, kind: 'stream' }, ELSEWHERE],
-    ['fails otherwise', POST, failing('is gone')],
   ])('to a machine that is gone %s, but only after three handshakes', async (_, kind, expected) => {
     const { callA, pass } = orders();
     const state = await callA(kind, NEVER, 'gone');
@@ -131,6 +133,18 @@ describe('a call that was sent', () => {
     expect(state).toEqual({});
     await pass(300);
     expect(state).toEqual(expected);
+  });
+
+  it.each([
+    ['it is not idempotent', POST, 'abc'],
+    ['there is no other instance', GET, 'a'],
+  ])('fails only after 10 s of silence from the machine if %s', async (_, kind, ids) => {
+    const [blocked, lost] = [orders({}, ids), orders({}, ids)];
+    const states = [await blocked.callA(kind, 10_000, 'gone')];
+    await blocked.pass(10_000);
+    states.push(await lost.callA(kind, NEVER, 'gone'));
+    await lost.pass(11_200);
+    expect(states).toEqual([{ result: 'a' }, failing('is gone')]);
   });
 
   it.each([
@@ -177,20 +191,33 @@ describe('a call that waits for a handshake', () => {
   it.each([
     ['the only instance', 'a', {}],
     ['an instance that it may not leave', 'abc', { 'spring.cloud.loadbalancer.retry.enabled': false }],
-  ])('waits 10 s for %s', async (_, ids, settings) => {
-    const { callA, pass, shakesHands, sent } = orders(settings, ids);
+  ])('waits for %s as its client would, or up to the limit of its protocol', async (_, ids, settings) => {
+    const { callA, pass, shakesHands } = orders(
+      { ...settings, 'muster.loadbalancer.ejection.failures': 0, ...IN_TURN },
+      ids,
+    );
     shakesHands.a = false;
-    const state = await callA(GET);
-    await pass(9900);
-    expect(state).toEqual({});
+    const states = [await callA(GET), await callA({ ...GET, maxHandshakeMs: 20_000 })];
+    await pass(19_900);
+    expect(states).toEqual([{}, {}]);
     await pass(200);
-    expect([state, sent]).toEqual([failing('did not complete a handshake'), ['a']]);
+    expect(states).toEqual([{}, failing('did not complete a handshake')]);
+  });
+
+  it("is not timed while the lookup of the host waits behind the app's own work", async () => {
+    const { callA, pass, shakesHands, threadPool, logs } = orders(IN_TURN);
+    [shakesHands.a, threadPool.busyMs] = [false, 7000];
+    const state = await callA(POST);
+    await pass(7400);
+    expect([state, logs]).toEqual([{}, []]);
+    await pass(1800);
+    expect(state).toEqual(ELSEWHERE);
   });
 
   it('waits for the only instance until its own deadline, if it has one', async () => {
     const { callA, pass, shakesHands } = orders({}, 'a');
     shakesHands.a = false;
-    const state = await callA({ ...GET, timeout: 20_000 });
+    const state = await callA({ ...GET, timeout: 20_000, maxHandshakeMs: 5000 });
     await pass(19_900);
     expect(state).toEqual({});
     await pass(200);
@@ -312,13 +339,14 @@ describe('new calls', () => {
 });
 
 it('leaves no probe and no timer once a blocked instance has no calls and is delisted', async () => {
-  const { callA, pass, probes, delist } = orders(HEDGING);
+  const { callA, pass, probes, delist, logs } = orders(HEDGING);
   await callA(GET, NEVER, 'blocked');
   await pass(2000);
   expect(probes.size).toBe(1);
   delist();
   await pass(100);
   expect([probes.size, jest.getTimerCount()]).toEqual([0, 0]);
+  expect(logs).toEqual([expect.stringContaining('is ejected')]);
 });
 
 describe('hedging', () => {
@@ -426,12 +454,15 @@ describe('time limits', () => {
     expect([moved, kept]).toEqual([ELSEWHERE, failing('within 300 ms')]);
   });
 
-  it('do not cut a stream that is open', async () => {
+  it.each([
+    ['a stream that is open', { kind: 'stream' }],
+    ['a call with a timeout of 0', { ...GET, timeout: 0 }],
+  ])('do not cut %s', async (_, kind) => {
     const { callA, pass } = orders({
       'muster.loadbalancer.attempt-timeout': '1s',
       'muster.loadbalancer.timeout': '2s',
     });
-    const state = await callA({ kind: 'stream' }, 5000);
+    const state = await callA(kind, 5000);
     await pass(5000);
     expect(state).toEqual({ result: 'a' });
   });
@@ -483,6 +514,18 @@ describe('the circuit breaker', () => {
       'The circuit of "orders" is open: 10 of its last 10 calls failed.',
       'The circuit of "orders" is closed: a trial call succeeded.',
     ]);
+  });
+
+  it('lets events through while it is open, and is not closed by them', async () => {
+    const fleet = orders(BREAKER, 'a');
+    fleet.statuses.a = 500;
+    await run(fleet, 10);
+    fleet.statuses.a = 200;
+    const events = [fleet.call({ kind: 'event' })];
+    await fleet.pass(5000);
+    events.push(fleet.call({ kind: 'event' }));
+    await fleet.pass(10);
+    expect([events, fleet.logs.length]).toEqual([[{ result: 'a' }, { result: 'a' }], 1]);
   });
 
   it.each([

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { abortAfter, followSignal, untilAborted } from '#common';
+import { abortAfter, backoffMs, followSignal, untilAborted } from '#common';
 import type { ServiceInstance } from '#eureka-client';
 import { printable } from '#protocol';
 import { isSameEndpoint } from '../choosing/endpoint.js';
@@ -17,6 +17,8 @@ import type { ServiceState } from './service-state.js';
 
 /** How often a call that waits for an instance looks again. */
 const READY_CHECK_MS = 100;
+/** Each round of refused attempts runs the hooks, so the pause between them grows to this. */
+const MAX_READY_PAUSE_MS = 1000;
 
 /** One call by name. It owns the call's attempts and deadline, spends the retry budget, and explains a failure. */
 export class ServiceCall<T> implements AttemptOwner<T> {
@@ -59,11 +61,12 @@ export class ServiceCall<T> implements AttemptOwner<T> {
       const first = call.waitsForReady
         ? await this.whenListed()
         : state.balancer.choose(service, this.choice);
-      const reportToBreaker = state.breaker?.admit();
+      // An event gets no answer, so it can show neither that the service fails nor that it has recovered.
+      const reportToBreaker = call.kind === 'event' ? undefined : state.breaker?.admit();
       state.metrics.of(service).calls++;
       state.budget.recordCall(state.clock.monotonicMs());
       const ending = await this.attemptFrom(first);
-      if (ending.cause !== 'caller') reportToBreaker?.(isFailure(ending), call.kind === 'event');
+      if (ending.cause !== 'caller') reportToBreaker?.(isFailure(ending));
       if (ending.cause === 'answered') return ending.result;
       const isCallersOwn = ending.cause === 'caller' || call.signal?.aborted;
       throw call.explains && !isCallersOwn ? explained(ending.error, service, this.attempts) : ending.error;
@@ -78,12 +81,18 @@ export class ServiceCall<T> implements AttemptOwner<T> {
     return this.chooseUntried() !== undefined;
   }
 
+  canMoveSent(): boolean {
+    const mayRepeat = this.mayRepeat({ cause: 'gone', error: undefined });
+    return mayRepeat && this.hasAttemptLeft() && this.chooseUntried() !== undefined;
+  }
+
   /** The service's timeout would end every quiet subscription, so only a call's own still applies. */
   streamOpened(): void {
     if (!this.call.timeout) clearTimeout(this.deadline);
   }
 
   private async attemptFrom(first: ServiceInstance): Promise<Ending<T>> {
+    let rounds = 0;
     for (let instance = first; ; this.state.metrics.of(this.service).retries++) {
       const attempt = this.start(instance);
       const ending = await (this.isHedged() ? this.hedge(attempt) : attempt.ended);
@@ -92,7 +101,9 @@ export class ServiceCall<T> implements AttemptOwner<T> {
       this.discard(ending);
       try {
         await this.pause(
-          next ? delayBeforeRetry(this.retry, this.attempts.length, this.state.random) : READY_CHECK_MS,
+          next
+            ? delayBeforeRetry(this.retry, this.attempts.length, this.state.random)
+            : backoffMs(rounds++, READY_CHECK_MS, MAX_READY_PAUSE_MS),
         );
         instance = next ?? (await this.whenListed());
       } catch (error) {

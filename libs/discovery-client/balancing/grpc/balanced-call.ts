@@ -25,6 +25,9 @@ import { attemptMetadata, textHeadersOf } from './grpc-metadata.js';
 import type { BalancedGrpcOptions } from './grpc-options.js';
 import { httpStatusOf, statusFor } from './grpc-status.js';
 
+/** gRPC's own standard. grpc-js has no limit, and would hold a call for ever. */
+const MAX_HANDSHAKE_MS = 20_000;
+
 export type CallArguments = Parameters<ChannelInterface['createCall']>;
 
 /** What the calls of one channel share. */
@@ -48,6 +51,8 @@ export class BalancedCall implements ChannelCall {
   private adopted: GrpcAttempt | undefined;
   private cancelled: { code: status; details: string } | undefined;
   private wantsMessage = false;
+  /** Why the latest attempt that could not be sent failed. */
+  private refusal: string | undefined;
 
   constructor(
     private readonly parts: CallParts,
@@ -77,7 +82,9 @@ export class BalancedCall implements ChannelCall {
       .then(
         (attempt) => this.adopt(attempt, listener),
         (error: unknown) => {
-          const failure = this.cancelled ?? statusFor(error);
+          const failure = { ...(this.cancelled ?? statusFor(error)) };
+          if (failure.code === status.DEADLINE_EXCEEDED && this.refusal)
+            failure.details += `. An earlier attempt met: ${this.refusal}`;
           process.nextTick(() => {
             if (this.latest?.headers) listener.onReceiveMetadata(this.latest.headers);
             listener.onReceiveStatus({ ...failure, metadata: new Metadata() });
@@ -137,6 +144,7 @@ export class BalancedCall implements ChannelCall {
       explains: true,
       kind: isStream ? 'stream' : undefined,
       clientTimeout: this.deadline < Infinity ? this.deadline - Date.now() + 1 : undefined,
+      maxHandshakeMs: MAX_HANDSHAKE_MS,
       waitsForReady: metadata.getOptions().waitForReady ? () => !closed.aborted : undefined,
       idempotent: own.idempotent ?? method.idempotent,
       safe: method.safe,
@@ -151,6 +159,7 @@ export class BalancedCall implements ChannelCall {
       canRepeat: () => this.log.canReplay,
       header,
       statusOf: (attempt) => httpStatusOf(attempt.status?.code ?? status.OK, isStream),
+      statusNameOf: (attempt) => status[attempt.status?.code ?? status.OK],
       discard: (attempt) => attempt.cancel(),
     };
   }
@@ -179,7 +188,10 @@ export class BalancedCall implements ChannelCall {
     const call = lease.connection.channel.createCall(path, this.deadline, host, null, null);
     if (this.credentials) call.setCredentials(this.credentials);
     this.latest = new GrpcAttempt(call, lease, this.method);
-    return this.latest.run(sent, this.log, signal, connection);
+    return this.latest.run(sent, this.log, signal, connection).catch((error: unknown) => {
+      if (error instanceof LocalStatusError && error.blame === 'unsent') this.refusal = error.message;
+      throw error;
+    });
   }
 
   private adopt(attempt: GrpcAttempt, listener: InterceptingListener): void {

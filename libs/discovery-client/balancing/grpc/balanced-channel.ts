@@ -42,11 +42,13 @@ export class BalancedChannel implements ChannelInterface {
   private readonly following: Subscription;
   private readonly closing = new AbortController();
   private readonly stubs = new Set<ChannelInterface>();
+  /** Whether any instance has a gRPC port in its metadata. */
+  private hasDeclaredPorts = false;
 
   constructor(private readonly parts: ChannelParts) {
     const { options, caller, discovery, credentials, settings } = parts;
     const connections = (this.connections = new InstanceConnections(
-      (instance) => portOf(instance, options.portKey),
+      (instance) => this.portOf(instance),
       (host, port) => {
         const connection = new GrpcConnection(host, port, credentials, settings);
         connection.listeners.add(() => this.tellWatchers());
@@ -63,6 +65,7 @@ export class BalancedChannel implements ChannelInterface {
       onSettled: () => closed.aborted && connections.retain([]),
     };
     this.following = discovery.watch(options.service).subscribe((instances) => {
+      this.hasDeclaredPorts = instances.some((each) => this.declaredPortOf(each) > 0);
       connections.retain(instances);
       this.tellWatchers();
     });
@@ -156,14 +159,20 @@ export class BalancedChannel implements ChannelInterface {
     return new BalancedCall(this.callParts, this.parts.methods.get(args[0]) ?? ANY_METHOD, own, args);
   }
 
+  /** Where some instances declare a gRPC port, one that does not is taken to serve no gRPC, as in a deploy that adds it. */
+  private portOf(instance: ServiceInstance): number {
+    const usesOwnPorts = !this.hasDeclaredPorts && this.parts.options.portKey === undefined;
+    return this.declaredPortOf(instance) || (usesOwnPorts ? instance.port : 0);
+  }
+
+  private declaredPortOf({ metadata }: ServiceInstance): number {
+    const { portKey } = this.parts.options;
+    const keys = portKey === undefined ? RPC_PORT_KEYS.grpc : [portKey];
+    return Number(keys.map((key) => metadata[key]).find(Boolean)) || 0;
+  }
+
   /** Later, because a watcher may open connections, and a real channel is in the middle of a change. */
   private tellWatchers(): void {
     if (this.watchers.size > 0) process.nextTick(() => this.watchers.forEach((check) => check()));
   }
-}
-
-/** An instance with no gRPC port in its metadata is called at its own port, as Java's gRPC starter does. */
-function portOf({ metadata, port }: ServiceInstance, portKey: string | undefined): number {
-  if (portKey !== undefined) return Number(metadata[portKey]) || 0;
-  return Number(RPC_PORT_KEYS.grpc.map((key) => metadata[key]).find(Boolean) ?? port) || 0;
 }

@@ -2,7 +2,7 @@ import type { GrpcOptions } from '@nestjs/microservices';
 
 export interface BalancedGrpcOptions extends Omit<GrpcOptions['options'], 'url'> {
   service: string;
-  /** The metadata entry that holds an instance's gRPC port, `gRPC_port` by default, or else its own port. */
+  /** The metadata entry that holds an instance's gRPC port, `gRPC_port` by default. If no instance has that, their own ports are used. */
   portKey?: string;
   /**
    * Tells which methods, named as in the proto file, may be sent again after a connection broke before their first

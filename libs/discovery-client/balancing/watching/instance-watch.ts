@@ -1,3 +1,4 @@
+import { isIP } from 'node:net';
 import type { ServiceInstance } from '#eureka-client';
 import type { LoadBalancer } from '../choosing/load-balancer.js';
 import { MIN_OVERDUE_MS, type ResponseTimes } from './response-times.js';
@@ -12,7 +13,12 @@ const PROBE_EVERY_MS = 1000;
 /** The time that each of a probe's two round trips may take before the instance is avoided. */
 const ROUND_TRIP_MS = 400;
 /** Covers a handshake's first packet and its repeats after one and three seconds. */
-const GONE_AFTER_MS = 3500;
+const SILENT_AFTER_MS = 3500;
+/**
+ * Behind a firewall that drops the knock, a blocked process with a full accept queue is as silent as a lost machine.
+ * So a call that could only fail is given this many probes, which is about as long as TCP's keep-alive would take.
+ */
+const GONE_AFTER_PROBES = 3;
 /** How long a blocked instance is kept out after its last attempt, in case it is a server that never closes a probe. */
 const MAX_UNUSED_MS = 60_000;
 const PASSED_OVER_CALLS = 3;
@@ -31,7 +37,8 @@ export interface Watched {
   readonly onOverdue: (() => void) | undefined;
   /** Called at each step while the attempt waits for a handshake. */
   onHandshakePending(waitedMs: number): void;
-  onMachineGone(): void;
+  /** Called for each probe to which the machine has answered nothing. `isGone` once that has gone on for long. */
+  onMachineSilent(isGone: boolean): void;
 }
 
 /** What the watches of one service share. */
@@ -47,6 +54,8 @@ export interface WatchTools {
   readonly runMs: number;
   readonly balancer: LoadBalancer;
   probe(peer: Peer): Probe;
+  /** Calls `then` once the lookups of host names that this process has begun so far have had their turn. */
+  afterLookups(then: () => void): void;
   /** Asks the registry to check the instance, at most once in `everyMs`. */
   report(instance: ServiceInstance, everyMs: number): void;
 }
@@ -56,6 +65,8 @@ interface Progress {
   /** The service's count of answers when the attempt began. */
   readonly answersBefore: number;
   isMarked?: boolean;
+  /** When its handshake is taken to have begun. It is `Infinity` while the host's name may still be waiting its turn. */
+  handshakeAt?: number;
 }
 
 interface RunningProbe {
@@ -78,6 +89,8 @@ export class InstanceWatch {
   private aliveAt = -Infinity;
   private usedAt = 0;
   private probing: RunningProbe | undefined;
+  /** How many probes in a row have had no answer from the machine. */
+  private silentProbes = 0;
   /** The first attempt since the last sign of life that has ended with no answer. */
   private silence: { readonly peer: Peer; readonly since: number } | undefined;
   /** Where a probe went unanswered. The instance is out of rotation until its next sign of life. */
@@ -141,11 +154,7 @@ export class InstanceWatch {
       const waitedMs = now - progress.startedAt;
       if (waitedMs < PROBE_AFTER_MS) break;
       if (!this.probing && attempt.peer && this.needsProbe(attempt, progress)) this.startProbe(attempt.peer);
-      if (attempt.isConnecting) {
-        if (waitedMs >= MIN_OVERDUE_MS && this.aliveAt <= progress.startedAt)
-          this.suspect(progress, 'it does not complete a handshake');
-        attempt.onHandshakePending(waitedMs);
-      }
+      if (attempt.isConnecting) this.followHandshake(attempt, progress);
       if (!attempt.expectsAnswer || waitedMs < overdueMs) continue;
       attempt.onOverdue?.();
       // The registry makes its own check, which also finds a frozen process behind a proxy that answers the probe.
@@ -167,8 +176,22 @@ export class InstanceWatch {
   stopProbing(): void {
     this.probing?.probe.close();
     this.probing = this.silence = undefined;
+    this.silentProbes = 0;
     if (this.blockedAt) this.tools.balancer.markBlocked?.(this.service.name, this.instance, undefined);
     this.blockedAt = undefined;
+  }
+
+  /** A name is looked up on the thread pool, so the time that it waits behind the app's own work does not count. */
+  private followHandshake(attempt: Watched, progress: Progress): void {
+    if (progress.handshakeAt === undefined) {
+      progress.handshakeAt = isIP(attempt.instance.host) ? progress.startedAt : Infinity;
+      if (progress.handshakeAt === Infinity)
+        this.tools.afterLookups(() => (progress.handshakeAt = this.tools.runMs - PROBE_AFTER_MS));
+    }
+    const waitedMs = this.tools.runMs - progress.handshakeAt;
+    if (waitedMs >= MIN_OVERDUE_MS && this.aliveAt <= progress.startedAt)
+      this.suspect(progress, 'it does not complete a handshake');
+    attempt.onHandshakePending(waitedMs);
   }
 
   private isSuspected(): boolean {
@@ -202,13 +225,15 @@ export class InstanceWatch {
     );
     this.reportAfter(now - startedAt);
     if (stage === 'connecting') probe.knock();
-    if (stage === 'connected' || (stage === 'connecting' && now - stageAt < GONE_AFTER_MS)) return;
+    if (stage === 'connected' || (stage === 'connecting' && now - stageAt < SILENT_AFTER_MS)) return;
     probe.close();
     this.probing = undefined;
+    this.silentProbes = probe.isMachineThere ? 0 : this.silentProbes + 1;
     if (stage === 'connecting' && probe.isMachineThere) return;
+    const isGone = stage === 'lost' || this.silentProbes >= GONE_AFTER_PROBES;
     for (const [attempt, progress] of this.attempts)
       if (attempt.peer?.remoteAddress === peer.remoteAddress && progress.startedAt <= now - ROUND_TRIP_MS)
-        attempt.onMachineGone();
+        attempt.onMachineSilent(isGone);
   }
 
   /** It is repeated at each step, because the balancer forgets an instance that has left the list for a moment. */
