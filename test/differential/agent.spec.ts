@@ -1,3 +1,4 @@
+import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { once } from 'node:events';
 import http, { type ClientRequest, type IncomingMessage } from 'node:http';
 import https from 'node:https';
@@ -270,6 +271,15 @@ describe('a request through the agent differs, as the manual says,', () => {
   it('by a `Host` that names the service', async () => {
     const outcomes = await fleet.twice(OK, callWith(fixed({})));
     expect(outcomes.map(({ bytes }) => /Host: (.*)/.exec(bytes)[1])).toEqual(['<orders>', 'orders']);
+  });
+
+  it("by one more answer on Node's diagnostics channel", async () => {
+    const hosts = [];
+    const listener = ({ request }) => hosts.push(request.host);
+    subscribe('http.client.response.finish', listener);
+    await twice(OK, callWith(fixed({})));
+    unsubscribe('http.client.response.finish', listener);
+    expect(hosts.sort()).toEqual(['127.0.0.1', 'localhost', 'orders']);
   });
 
   it('by a socket that stands in for the real one', async () => {

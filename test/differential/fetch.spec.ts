@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { runInThisContext } from 'node:vm';
 import { describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
-import { DiscoveryHttp } from '#discovery-client/index';
+import { DiscoveryHttp, DiscoveryMetrics } from '#discovery-client/index';
 import { certificate, describeError, expectSame, fleetOf, type Side } from './support/fleet.js';
 import {
   type Answer,
@@ -327,6 +327,15 @@ describe('fetch by name differs, as the manual says,', () => {
       callWith(() => ({ method: 'purge' })),
     );
     expect([byAddress.bytes.slice(0, 5), byName.bytes.slice(0, 5)]).toEqual(['purge', 'PURGE']);
+  });
+
+  it('by moving a call that is queued behind another on a single connection', async () => {
+    const [, byName] = await twice([{ delayMs: 3500 }], async (side) => {
+      const init = { dispatcher: new Agent({ connections: 1 }), method: 'POST', affinityKey: 'k' };
+      await Promise.all([1, 2].map(() => side.app && fetchOf(side)('http://orders/', init)));
+      return side.app?.get(DiscoveryMetrics).snapshot().services[0].retries;
+    });
+    expect([byName.result, byName.runs.length]).toEqual([1, 2]);
   });
 
   it('by needing no `duplex`', async () => {

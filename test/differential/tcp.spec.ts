@@ -208,3 +208,15 @@ it('a TCP client by name differs, as the manual says, by having no single socket
     { on: 'throws', unwrap: 'throws', status: 0 },
   ]);
 });
+
+it('a TCP client by name differs, as the manual says, by serialising a message a moment later', async () => {
+  const use: Use = async (client) => {
+    await lastValueFrom(client.send('work', 1));
+    const data = { state: 'as sent' };
+    const reply = lastValueFrom(client.send('work', data));
+    for (let turn = 0; turn < 4; turn++) await undefined;
+    data.state = 'changed';
+    return reply;
+  };
+  expect((await twice({}, use)).map(({ bytes }) => bytes.includes('changed'))).toEqual([false, true]);
+});

@@ -22,6 +22,7 @@ const OTHERS = {
   '@opentelemetry/instrumentation-undici': '^0.33',
   '@opentelemetry/sdk-trace-node': '~2.12',
   '@vercel/ncc': '*',
+  axios: '^1',
   esbuild: '*',
   'reflect-metadata': '^0.2',
   rxjs: '^7',

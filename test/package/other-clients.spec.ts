@@ -21,3 +21,12 @@ it.each(allHosts.filter(({ platform }) => platform === allHosts[0].platform))(
   },
   PATIENCE_MS,
 );
+
+it.each(allHosts.filter(({ platform }) => platform === allHosts[0].platform))(
+  "rejects with the app's own classes of axios, on $title",
+  async (host) => {
+    const app = new HostApp(host, 'with', 'axios-errors', { registry });
+    expect([await app.reported('classes'), await app.exited]).toEqual([[true, true, true], 0]);
+  },
+  PATIENCE_MS,
+);

@@ -27,11 +27,13 @@ export function observedAgent<A extends object>(agent: A): A {
   return observed as A;
 }
 
-/** Runs `start`, and passes on the first request that an observed agent is given before `start` returns. */
-export function observeRequest<T>(start: () => T, listener: (request: ClientRequest) => void): T {
-  observer = listener;
+/** Runs `start`, and gives its result with the first request that an observed agent was given before it returned. */
+export function observeRequest<T>(start: () => T): { result: T; request: ClientRequest | undefined } {
+  let request: ClientRequest | undefined;
+  observer = (given) => (request = given);
   try {
-    return start();
+    const result = start();
+    return { result, request };
   } finally {
     observer = undefined;
   }

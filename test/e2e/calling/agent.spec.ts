@@ -8,7 +8,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { afterEach, describe, expect, it } from '@jest/globals';
 import { createProxyMiddleware } from 'http-proxy-middleware';
 import { WebSocket, WebSocketServer } from 'ws';
-import { DiscoveryAgent } from '#discovery-client/index';
+import { AttemptHook, DiscoveryAgent } from '#discovery-client/index';
 import { identityOf, pemOf } from '../../support/certificates.js';
 import { eventually } from '../../support/eventually.js';
 import { answering, closeStubs, stubServer } from '../../support/stub-servers.js';
@@ -169,6 +169,25 @@ describe('DiscoveryAgent', () => {
     const [error] = await once(request('http://orders/', { agent }).end(), 'error');
     const { message } = error;
     expect([error.getStatus(), error.message, message.includes('payroll')]).toEqual([503, message, false]);
+  });
+
+  it('says that a request is finished only once it has been sent', async () => {
+    const { uri, seen } = await provider();
+    const { agent } = await agentFor([uri]);
+    for (const body of ['event', undefined]) {
+      const sent = request('http://orders/', { agent, method: 'POST' }).on('error', () => {});
+      sent.end(body, () => sent.destroy());
+    }
+    await eventually(() => expect(seen.map(({ body }) => body).sort()).toEqual(['', 'event']));
+  });
+
+  it('keeps the bytes of a header that a hook leaves alone', async () => {
+    const { uri, seen } = await provider();
+    const providers = [{ provide: AttemptHook, useValue: { beforeAttempt: () => {} } }];
+    const agent = (await appWith({ orders: [uri] }, { providers })).get(DiscoveryAgent);
+    const city = Buffer.from('Città').toString('latin1');
+    await once(request('http://orders/', { agent, headers: { city } }).end(), 'response');
+    expect(seen[0].headers.city).toBe(city);
   });
 
   it('serves ws', async () => {

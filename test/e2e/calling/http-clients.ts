@@ -9,11 +9,13 @@ import { DiscoveryAgent, DiscoveryHttp, ServiceCaller } from '#discovery-client/
 await fetch('data:,');
 const { Agent } = await import('undici');
 
+export const dispatcherTrusting = (ca: string) => new Agent({ connect: { ca } });
+
 /** Calls `orders`. `ca` is an authority to trust, and `giveUpMs` is the client's own way to limit the wait. */
 export type Ask = (app, options?: Record<string, any>) => Promise<{ status: number; body: string }>;
 
 const byFetch: Ask = async (app, { path = '/', ca, giveUpMs, ...init } = {}) => {
-  if (ca) init.dispatcher = new Agent({ connect: { ca } });
+  if (ca) init.dispatcher = dispatcherTrusting(ca);
   if (giveUpMs) init.signal = AbortSignal.timeout(giveUpMs);
   const response = await app.get(DiscoveryHttp).fetch(`http://orders${path}`, init);
   return { status: response.status, body: await response.text() };

@@ -1,6 +1,7 @@
 import { isPromise } from 'node:util/types';
-import axios, { Axios, type AxiosAdapter, type InternalAxiosRequestConfig } from 'axios';
+import { Axios, type AxiosAdapter, type InternalAxiosRequestConfig } from 'axios';
 import { AxiosCall, type AxiosCallOptions } from '../axios/axios-call.js';
+import { axiosOf } from '../axios/axios-copy.js';
 import type { ServiceCaller } from '../calling/service-caller.js';
 import { parseServiceUrl, resolveServiceUrl } from '../http/service-url.js';
 
@@ -19,11 +20,11 @@ export function balancedAdapter(
   caller: ServiceCaller,
   { externalHosts = [] }: BalancedAxiosOptions = {},
 ): AxiosAdapter {
-  const sendOverHttp = axios.getAdapter('http');
   const withoutDefaults = new Axios({});
   const isExternal = typeof externalHosts === 'function' ? checked(externalHosts) : matcherOf(externalHosts);
 
   return async (config) => {
+    const sendOverHttp = axiosOf(config).getAdapter('http');
     const text = withoutDefaults.getUri({ ...config, params: undefined });
     const target = resolveServiceUrl(text);
     if (config.socketPath || text.startsWith('data:') || (target && isExternal(target.service)))

@@ -34,7 +34,7 @@ export class AgentCall {
     private readonly onInterim: (bytes: Buffer) => void,
   ) {}
 
-  describe(signal: AbortSignal): AdapterCall<Exchange> {
+  describe(signal: AbortSignal, isUploading: () => boolean): AdapterCall<Exchange> {
     const { options, head } = this;
     return {
       ...callOptionsOf(options),
@@ -49,6 +49,7 @@ export class AgentCall {
       outgoing: () => ({ protocol: 'http', headers: head.headers() }),
       blame,
       canRepeat: () => this.body.canReplay,
+      isUploading,
       header: (name) => head.get(name),
       statusOf: ({ head: { message } }) => message.statusCode ?? 200,
       retryAfterOf: ({ head: { message } }) => message.headers['retry-after'],

@@ -1,4 +1,5 @@
 import type { AsyncResource } from 'node:async_hooks';
+import type { ClientRequest } from 'node:http';
 import type { Socket } from 'node:net';
 import { Duplex } from 'node:stream';
 import { timerDelay } from '#common';
@@ -20,6 +21,7 @@ export class BalancedSocket extends Duplex {
   /** `null` ends the stream. */
   private readonly log = new ReplayLog<Buffer | null>();
   private readonly aborting = new AbortController();
+  private request: ClientRequest | undefined;
   private options: RequestOptions = {};
   private context: AsyncResource | undefined;
   private hasStarted = false;
@@ -27,6 +29,8 @@ export class BalancedSocket extends Duplex {
   private hasEnded = false;
   private hasTimedOut = false;
   private exchange: Exchange | undefined;
+  /** The callback of the write that no instance has been sent yet. */
+  private pendingWrite: ((error?: Error | null) => void) | undefined;
   private idleTimer: NodeJS.Timeout | undefined;
 
   constructor(
@@ -73,8 +77,8 @@ export class BalancedSocket extends Duplex {
   }
 
   /** The socket has been given to a request, whose hooks are to run in `context`. */
-  serve(options: RequestOptions, context: AsyncResource): void {
-    [this.options, this.context] = [options, context];
+  serve(request: ClientRequest, options: RequestOptions, context: AsyncResource): void {
+    [this.request, this.options, this.context] = [request, options, context];
     if (options.timeout) this.setTimeout(options.timeout);
   }
 
@@ -122,9 +126,15 @@ export class BalancedSocket extends Duplex {
     const head = this.hasStarted ? undefined : new RequestHead(chunk);
     const body = chunk.subarray(head?.bytes.length);
     if (head) this.context?.runInAsyncScope(() => this.start(head));
-    if (body.length === 0) return done();
+    else if (body.length === 0) return done();
+    this.pendingWrite = done;
     // The writer may fill its buffer again once it is told that the chunk is done.
-    this.log.write(this.log.canReplay ? Buffer.from(body) : body, body.length, done);
+    this.log.write(this.log.canReplay ? Buffer.from(body) : body, body.length, () => this.finishWrite());
+  }
+
+  /** What was written together is sent together, and does not wait for the write before it. */
+  override _writev(chunks: { chunk: Buffer }[], done: () => void): void {
+    this._write(Buffer.concat(chunks.map(({ chunk }) => chunk)), 'buffer', done);
   }
 
   override _final(done: () => void): void {
@@ -142,7 +152,14 @@ export class BalancedSocket extends Duplex {
     else if (!this.hasTimedOut && !isTimeout(error)) this.aborting.abort();
     // The reason makes it count against the instance, as the timeout of a `fetch` does.
     else this.aborting.abort(new DOMException('The request timed out.', 'TimeoutError'));
+    this.finishWrite(error ?? new Error('The socket was closed before the request was sent.'));
     done(error);
+  }
+
+  private finishWrite(error?: Error): void {
+    const done = this.pendingWrite;
+    this.pendingWrite = undefined;
+    done?.(error);
   }
 
   private onSocket(use: (socket: Socket) => unknown): this {
@@ -158,7 +175,8 @@ export class BalancedSocket extends Duplex {
       this.onActivity();
       this.push(interim);
     });
-    this.caller.call(options.host ?? '', call.describe(this.aborting.signal)).then(
+    const isUploading = (): boolean => this.request?.writableEnded === false;
+    this.caller.call(options.host ?? '', call.describe(this.aborting.signal, isUploading)).then(
       (exchange) => this.adopt(exchange),
       (error: unknown) => this.destroy(error as Error),
     );

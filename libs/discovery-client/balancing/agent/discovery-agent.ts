@@ -21,7 +21,7 @@ export class DiscoveryAgent extends Agent {
       const own = { ...options, ...(this as { options?: ClientRequestArgs }).options };
       const context = new AsyncResource('BalancedRequest');
       request.prependOnceListener('socket', (socket: Duplex) =>
-        (socket as BalancedSocket).serve(own, context),
+        (socket as BalancedSocket).serve(request, own, context),
       );
     });
     onSocketFree(this, (socket) => (socket as BalancedSocket).free());

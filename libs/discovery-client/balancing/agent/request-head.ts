@@ -18,7 +18,8 @@ export class RequestHead {
     [this.method = '', this.target = ''] = line.split(' ');
     this.fields = lines.map((text) => [
       text.slice(0, text.indexOf(':')),
-      text.slice(text.indexOf(':') + 1).trim(),
+      // Node writes one space after the colon. `trim` would also cut the last byte of some UTF-8 letters.
+      text.slice(text.indexOf(':') + 2),
     ]);
     this.bytes = firstChunk.subarray(0, end + END.length);
   }

@@ -4,7 +4,6 @@ import { Readable } from 'node:stream';
 import axios, {
   type AxiosAdapter,
   type AxiosError,
-  type AxiosHeaders,
   type AxiosResponse,
   type InternalAxiosRequestConfig,
 } from 'axios';
@@ -17,6 +16,7 @@ import { withoutHookChanges } from '../http/redirects.js';
 import { httpPortOf, isIdempotent, isSafe, type ServiceTarget, urlOnInstance } from '../http/service-url.js';
 import type { StreamedBody } from '../http/streamed-body.js';
 import { isStream, signalOf, streamedBodyOf } from './axios-config.js';
+import { headersOf, withHeaders } from './axios-headers.js';
 import { asAxiosError, blameAxiosError, type Reached } from './axios-errors.js';
 
 /** Axios has a `timeout` of its own, and many apps keep data of their own under `metadata`. */
@@ -73,7 +73,8 @@ export class AxiosCall {
       idempotent: config.idempotent ?? isIdempotent(method),
       safe: isSafe(method),
       affinityKey: config.affinityKey,
-      retries: config.retries,
+      // An object is the app's own, for a retry interceptor.
+      retries: typeof config.retries === 'object' ? undefined : config.retries,
       clientTimeout: Number(config.timeout),
       // Two attempts cannot share one stream.
       hedge: body ? false : config.hedge,
@@ -84,9 +85,10 @@ export class AxiosCall {
       signal,
       portOf: httpPortOf,
       send: (instance, attemptSignal, prepared) => this.send(instance, attemptSignal, prepared),
-      outgoing: () => ({ protocol: 'http', headers: this.ownHeaders() }),
+      outgoing: () => ({ protocol: 'http', headers: headersOf(config.headers) }),
       blame: (error) => (body?.hasFailed ? 'caller' : blameAxiosError(error, this.reached.get(error))),
       canRepeat: () => body?.canReplay ?? true,
+      isUploading: () => body?.hasEnded === false,
       header: (name) => config.headers.get(name)?.toString(),
       statusOf: ({ status }) => status,
       retryAfterOf: ({ response }) => response.headers['retry-after'] as string | undefined,
@@ -103,12 +105,16 @@ export class AxiosCall {
     const { basePath, changed, connection } = prepared;
     const url = urlOnInstance(this.target.url, instance, basePath);
     let reached = 'instance' as Reached;
+    let onConnected = (): void => {};
+    const connected = new Promise<void>((resolve) => (onConnected = resolve));
+    const timeLeft = this.timeLeft();
     const attempt: InternalAxiosRequestConfig = {
       ...config,
-      ...this.timeLeft(),
+      ...timeLeft,
       baseURL: undefined,
+      allowAbsoluteUrls: true,
       url,
-      data: body ? Readable.fromWeb(body.open()).on('error', () => {}) : config.data,
+      data: body ? streamAfter(connected, body.open()) : config.data,
       headers: changed ? withHeaders(config.headers, changed.headers) : config.headers,
       signal,
       httpAgent: observedAgent(config.httpAgent || http.globalAgent),
@@ -119,16 +125,23 @@ export class AxiosCall {
         reached = isElsewhere ? 'elsewhere' : 'redirect';
         if (isElsewhere) connection.connected(undefined);
         if (isElsewhere && changed)
-          options['headers'] = withoutHookChanges(options['headers'], this.ownHeaders(), changed.headers);
+          options['headers'] = withoutHookChanges(
+            options['headers'],
+            headersOf(config.headers),
+            changed.headers,
+          );
         config.beforeRedirect?.(options, ...details);
       },
     };
     const statusOf = ({ status }: AxiosResponse): number => (reached === 'elsewhere' ? REDIRECTED : status);
     try {
-      const response = await observeRequest(
-        () => this.sendOverHttp(attempt),
-        (request) => observeConnection(request, connection),
-      );
+      const { result, request } = observeRequest(() => this.sendOverHttp(attempt));
+      if (request) observeConnection(request, connection, onConnected);
+      else onConnected();
+      const response = await result;
+      // For a streamed answer the timeout goes on as the longest silence, which the time before it must not shorten.
+      if (timeLeft && isStream(response.data))
+        (response.request as Partial<ClientRequest> | undefined)?.setTimeout?.(Number(config.timeout));
       return { response, status: statusOf(response) };
     } catch (error) {
       this.reached.set(error, reached);
@@ -154,10 +167,6 @@ export class AxiosCall {
     };
   }
 
-  private ownHeaders(): Headers {
-    return new Headers(this.config.headers.toJSON(true) as Record<string, string>);
-  }
-
   private metadataFilter(): Record<string, string> | undefined {
     const { metadata } = this.config;
     if (typeof metadata !== 'object' || metadata === null) return undefined;
@@ -171,20 +180,20 @@ export class AxiosCall {
   }
 }
 
-function observeConnection(request: ClientRequest, connection: ConnectionObserver): void {
+function observeConnection(request: ClientRequest, connection: ConnectionObserver, then: () => void): void {
   request.once('socket', (socket) => {
-    if (!socket.connecting) return connection.connected(socket);
+    const onConnected = (): void => (connection.connected(socket), then());
+    if (!socket.connecting) return onConnected();
     connection.connecting();
-    socket.once('encrypted' in socket ? 'secureConnect' : 'connect', () => connection.connected(socket));
+    socket.once('encrypted' in socket ? 'secureConnect' : 'connect', onConnected);
   });
 }
 
-/** Keeps the spelling and the several values of what a hook left alone, and the `false` that withholds a header. */
-function withHeaders(old: AxiosHeaders, changed: Headers): AxiosHeaders {
-  const headers = new axios.AxiosHeaders(old);
-  const before = new Headers(old.toJSON(true) as Record<string, string>);
-  for (const name of before.keys()) if (!changed.has(name)) headers.delete(name);
-  for (const name of changed.keys())
-    if (before.get(name) !== changed.get(name)) headers.set(name, changed.get(name), true);
-  return headers;
+/** Axios reads all of a stream at once, so a long one could not go to another instance if this one took no connection. */
+function streamAfter(connected: Promise<void>, body: ReadableStream<Uint8Array>): Readable {
+  async function* pieces(): AsyncGenerator<Uint8Array> {
+    await connected;
+    yield* body;
+  }
+  return Readable.from(pieces(), { objectMode: false }).on('error', () => {});
 }

@@ -1,8 +1,9 @@
 import { PassThrough, type Readable } from 'node:stream';
 import { promisify } from 'node:util';
-import axios, { type CancelToken, type InternalAxiosRequestConfig } from 'axios';
+import type { CancelToken, InternalAxiosRequestConfig } from 'axios';
 import { followSignal } from '#common';
 import { StreamedBody } from '../http/streamed-body.js';
+import { axiosOf } from './axios-copy.js';
 
 /** A form of the `form-data` package, which is a stream that knows its headers. */
 interface Form {
@@ -17,6 +18,7 @@ export function isStream(data: unknown): data is Readable {
 /** Takes over the stream in `config.data`. Axios then sees a plain stream, so a form's headers are set here. */
 export async function streamedBodyOf(config: InternalAxiosRequestConfig): Promise<StreamedBody> {
   const { data, headers, formDataHeaderPolicy } = config;
+  const axios = axiosOf(config);
   const source = data as Readable & Partial<Form>;
   // Older streams can only be piped.
   const copy = new PassThrough().on('error', () => {});

@@ -2,8 +2,14 @@ import { HttpException } from '@nestjs/common';
 import axios, { type InternalAxiosRequestConfig } from 'axios';
 import type { Blame } from '../calling/call.js';
 import { CircuitOpenError } from '../calling/circuit-breaker.js';
-import { failedToConnect, isMalformedAnswer, isTimeout } from '../calling/connection-errors.js';
+import {
+  failedToConnect,
+  isMalformedAnswer,
+  isTimeout,
+  UnreachableError,
+} from '../calling/connection-errors.js';
 import { NoInstancesError } from '../choosing/no-instances.error.js';
+import { axiosOf } from './axios-copy.js';
 
 /** Where an attempt was when it failed: at its first request, at a redirect on the instance, or at another host. */
 export type Reached = 'instance' | 'redirect' | 'elsewhere';
@@ -21,8 +27,9 @@ export function blameAxiosError(error: unknown, reached: Reached = 'instance'): 
   if (isTimeout(error)) return 'timeout';
   // A body that broke off has a response and no cause. One that is too long has neither.
   if (error.code === 'ERR_BAD_RESPONSE') return error.response ? 'instance' : 'caller';
-  // The whole of a body that cannot be inflated may well have arrived.
-  return error.response && error.code !== 'ECONNRESET' ? 'caller' : 'instance';
+  // The whole of a body that cannot be inflated may well have arrived. Older versions give that error no response.
+  const hasAnswer = Boolean(error.response ?? (error.request as { res?: unknown } | undefined)?.res);
+  return hasAnswer && error.code !== 'ECONNRESET' ? 'caller' : 'instance';
 }
 
 /** Muster's own errors keep their class, and gain what interceptors look for in an error of axios. */
@@ -32,8 +39,8 @@ export function asAxiosError(
   signal: AbortSignal | undefined,
 ): unknown {
   if (axios.isAxiosError(error)) return error;
-  if (signal?.aborted) return new axios.CanceledError(undefined, config);
-  const code = codeOf(error);
+  if (signal?.aborted) return new (axiosOf(config).CanceledError)(undefined, config);
+  const code = codeOf(error, config);
   if (!code) return error;
   // Unlike in an error of axios, the configuration is hidden from logs, since it may hold credentials.
   const hidden = (value: unknown): PropertyDescriptor => ({ value, configurable: true, writable: true });
@@ -51,8 +58,11 @@ export function asAxiosError(
   });
 }
 
-function codeOf(error: unknown): string | undefined {
+function codeOf(error: unknown, { transitional }: InternalAxiosRequestConfig): string | undefined {
   if (error instanceof NoInstancesError) return 'ERR_NO_INSTANCES';
   if (error instanceof CircuitOpenError) return 'ERR_CIRCUIT_OPEN';
-  return (error as Error | undefined)?.name === 'TimeoutError' ? 'ETIMEDOUT' : undefined;
+  if (error instanceof UnreachableError) return error.code;
+  if ((error as Error | undefined)?.name !== 'TimeoutError') return undefined;
+  // It is the code of axios's own timeout. With any other, axios-retry would send a POST again.
+  return transitional?.clarifyTimeoutError ? 'ETIMEDOUT' : 'ECONNABORTED';
 }

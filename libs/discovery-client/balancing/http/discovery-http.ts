@@ -78,6 +78,7 @@ export class DiscoveryHttp {
       outgoing: () => ({ protocol: 'http', headers: new Headers(request.headers) }),
       blame: (error) => attempts.get(error)?.blame(error) ?? 'caller',
       canRepeat: () => request.stream?.canReplay ?? true,
+      isUploading: () => request.stream?.hasEnded === false,
       header: (name) => request.headers.get(name) ?? undefined,
       statusOf: ({ status }) => status,
       retryAfterOf: ({ response }) => response?.headers.get('retry-after') ?? undefined,

@@ -7,6 +7,8 @@ type Piece = Uint8Array | null | { readonly error: unknown };
 export class StreamedBody {
   /** Whether the source itself threw, which is no fault of the instance. */
   hasFailed: boolean = false;
+  /** Whether the source has given its last piece. */
+  hasEnded: boolean = false;
   private readonly log = new ReplayLog<Piece>();
   private source: AsyncIterator<Uint8Array | string> | undefined;
   private closeLatest: (() => void) | undefined;
@@ -56,6 +58,7 @@ export class StreamedBody {
     source
       .next()
       .then(({ done, value }) => {
+        this.hasEnded = done === true;
         if (done) return this.log.write(null, 0);
         // A copy, since a source may fill the same buffer again.
         const chunk = Buffer.from(value as Uint8Array);
