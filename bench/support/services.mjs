@@ -1,4 +1,4 @@
-// Real registries, callers and providers, all with their default settings.
+// Real registries, callers and providers, with their default settings unless others are given.
 import { fileURLToPath } from 'node:url';
 import { buildJar, launchArguments, loneEurekaArguments } from '../../test/interop/support/builds.mjs';
 import { freePort, scratch, spawnOwned, startServer } from './servers.mjs';
@@ -6,8 +6,9 @@ import { freePort, scratch, spawnOwned, startServer } from './servers.mjs';
 const JVM = ['-XX:TieredStopAtLevel=1', '-XX:+UseSerialGC', '-Xmx256m'];
 const LOOPBACK_ONLY = '--spring.cloud.inetutils.ignored-interfaces=.*';
 
-function startNest(script, name, url, port) {
+function startNest(script, name, url, port, settings) {
   const env = {
+    ...settings,
     SPRING_APPLICATION_NAME: name,
     EUREKA_INSTANCE_HOSTNAME: '127.0.0.1',
     EUREKA_CLIENT_SERVICEURL_DEFAULTZONE: url,
@@ -20,7 +21,7 @@ function startNest(script, name, url, port) {
 export const startProvider = (name, url, port) =>
   startNest('../../test/faults/support/provider.mjs', name, url, port);
 
-export const startNestCaller = (url, port) => startNest('gateway.mjs', 'shop', url, port);
+export const startNestCaller = (url, port, settings) => startNest('gateway.mjs', 'shop', url, port, settings);
 
 export async function startSpringCaller(url, port, withStarter = false) {
   const settings = [
