@@ -323,6 +323,25 @@ describe('a gRPC call by name is as by address', () => {
     expectSame(await twice({ isEarly: true, code: status.PERMISSION_DENIED }, call('Upload', { drive })));
   });
 
+  it('when the caller would write without end after a refusal', async () => {
+    const accepted = [];
+    const drive = async (running) => {
+      await once(running, 'status');
+      let count = 0;
+      const writeOn = () => ++count < 20_000 && running.write({ value: 'x'.repeat(1000) }, writeOn);
+      writeOn();
+      await sleep(300);
+      accepted.push(count);
+    };
+    const use: Use = async (...args) => {
+      const result = await call('Upload', { drive })(...args);
+      await sleep(400);
+      return result;
+    };
+    expectSame(await twice({ isEarly: true, code: status.PERMISSION_DENIED }, use));
+    expect(accepted.map((count) => count < 2000)).toEqual([true, true]);
+  });
+
   it('when credentials fail while the call waits until it is ready', async () => {
     const use: Use = async (grpc) => {
       let asked = 0;

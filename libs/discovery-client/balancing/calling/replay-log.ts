@@ -54,12 +54,16 @@ export class ReplayLog<Item> {
     this.isKeeping = false;
   }
 
-  /** The call has ended. What is still written is dropped, so that its writer is not left waiting. */
+  /**
+   * The call has ended. As in grpc-js, one more MiB is accepted and dropped, so that a writer can finish what it was
+   * doing, while an endless one comes to a halt.
+   */
   close(): void {
     this.isKeeping = false;
     this.readers.clear();
+    const maxBytes = this.bytes + MAX_KEPT_BYTES;
     const reader = {
-      send: (_item: Item, done: () => void) => queueMicrotask(done),
+      send: (_item: Item, done: () => void) => void (this.bytes <= maxBytes && queueMicrotask(done)),
       position: this.dropped,
       isBusy: false,
     };
