@@ -171,6 +171,20 @@ describe('DiscoveryAgent', () => {
     expect([error.getStatus(), error.message, message.includes('payroll')]).toEqual([503, message, false]);
   });
 
+  it('moves a PUT that waits for `100 Continue` beyond `attempt-timeout`', async () => {
+    const hung = await stubServer(() => {});
+    hung.server.on('checkContinue', () => {});
+    const good = await provider();
+    const settings = { ...IN_ORDER, 'muster.loadbalancer.attempt-timeout': '500ms' };
+    const { agent } = await agentFor(firstThen(hung.origin, good.uri), settings);
+    const sent = request('http://orders/', { agent, method: 'PUT', headers: { expect: '100-continue' } });
+    await once(
+      sent.on('continue', () => sent.end('body')),
+      'response',
+    );
+    expect(good.seen).toMatchObject([{ body: 'body' }]);
+  });
+
   it('says that a request is finished only once it has been sent', async () => {
     const { uri, seen } = await provider();
     const { agent } = await agentFor([uri]);

@@ -1,14 +1,22 @@
 // Requests whose body is a stream, through each HTTP client.
 import { once } from 'node:events';
+import { createReadStream, statSync } from 'node:fs';
 import { request } from 'node:http';
 import { createServer as createSecureServer, Agent as SecureAgent } from 'node:https';
 import { type AddressInfo, createServer } from 'node:net';
 import { PassThrough, pipeline, Readable } from 'node:stream';
 import { buffer, text } from 'node:stream/consumers';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { afterEach, describe, expect, it } from '@jest/globals';
 import axios from 'axios';
 import { balancedAdapter } from '#discovery-client/balancing/adapters/axios';
-import { DiscoveryAgent, DiscoveryHttp, DiscoveryMetrics, ServiceCaller } from '#discovery-client/index';
+import {
+  AttemptHook,
+  DiscoveryAgent,
+  DiscoveryHttp,
+  DiscoveryMetrics,
+  ServiceCaller,
+} from '#discovery-client/index';
 import { selfSigned } from '../../support/certificates.js';
 import { dispatcherTrusting } from './http-clients.js';
 import { appWith, closeProviders, firstThen, IN_ORDER, provider } from './providers.js';
@@ -66,6 +74,19 @@ describe.each(UPLOADERS)('an upload through %s', (_, upload) => {
     const orders = firstThen(await secureUriOf(bad), await secureUriOf(good));
     const app = await appWith({ orders }, { settings: IN_ORDER });
     expect(await upload(app, Readable.from(Array(50).fill(Buffer.alloc(100_000))))).toBe('5000000');
+  });
+
+  it('loses nothing of a stream that the app listens to while a hook waits', async () => {
+    const { uri, seen } = await provider();
+    const providers = [{ provide: AttemptHook, useValue: { beforeAttempt: () => sleep(50) } }];
+    const app = await appWith({ orders: [uri] }, { providers });
+    let progress = 0;
+    await upload(
+      app,
+      createReadStream('package-lock.json').on('data', ({ length }) => (progress += length)),
+    );
+    const { size } = statSync('package-lock.json');
+    expect([Buffer.byteLength(seen[0].body), progress]).toEqual([size, size]);
   });
 
   it('counts a timeout against the instance only if the caller has finished its body', async () => {

@@ -49,7 +49,8 @@ export class AgentCall {
       outgoing: () => ({ protocol: 'http', headers: head.headers() }),
       blame,
       canRepeat: () => this.body.canReplay,
-      isUploading,
+      // A caller that has asked whether to send its body waits for the instance.
+      isUploading: () => isUploading() && (head.get('expect') === undefined || this.interims.has(100)),
       header: (name) => head.get(name),
       statusOf: ({ head: { message } }) => message.statusCode ?? 200,
       retryAfterOf: ({ head: { message } }) => message.headers['retry-after'],

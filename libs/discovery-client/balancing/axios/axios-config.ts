@@ -39,9 +39,8 @@ export async function streamedBodyOf(config: InternalAxiosRequestConfig): Promis
     const length = await promisify(source.getLength.bind(source))().catch(() => NaN);
     if (length >= 0 && !headers.hasContentLength()) headers.setContentLength(length);
   }
-  return new StreamedBody({
-    [Symbol.asyncIterator]: () => (source.pipe(copy), copy[Symbol.asyncIterator]()),
-  });
+  source.pipe(copy);
+  return new StreamedBody(copy);
 }
 
 /** One signal for all the ways in which a request of axios can be cancelled: a signal, a polyfill's, or a token. */

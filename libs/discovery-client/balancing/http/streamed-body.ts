@@ -10,10 +10,14 @@ export class StreamedBody {
   /** Whether the source has given its last piece. */
   hasEnded: boolean = false;
   private readonly log = new ReplayLog<Piece>();
-  private source: AsyncIterator<Uint8Array | string> | undefined;
+  private readonly source: AsyncIterator<Uint8Array | string>;
   private closeLatest: (() => void) | undefined;
 
-  constructor(private readonly iterable: AsyncIterable<Uint8Array | string>) {}
+  /** It begins to read at once, since a stream that is flowing would lose its data while the hooks run. */
+  constructor(iterable: AsyncIterable<Uint8Array | string>) {
+    this.source = iterable[Symbol.asyncIterator]();
+    this.readSource();
+  }
 
   get canReplay(): boolean {
     return this.log.canReplay && !this.hasFailed;
@@ -44,25 +48,24 @@ export class StreamedBody {
       { highWaterMark: 0 },
     );
     this.closeLatest = stopReading;
-    if (!this.source) this.readSource((this.source = this.iterable[Symbol.asyncIterator]()));
     return stream;
   }
 
   /** Lets the source free what it holds, once no attempt will read on. */
   release(): void {
     this.closeLatest?.();
-    this.source?.return?.().catch(() => {});
+    this.source.return?.().catch(() => {});
   }
 
-  private readSource(source: AsyncIterator<Uint8Array | string>): void {
-    source
+  private readSource(): void {
+    this.source
       .next()
       .then(({ done, value }) => {
         this.hasEnded = done === true;
         if (done) return this.log.write(null, 0);
         // A copy, since a source may fill the same buffer again.
         const chunk = Buffer.from(value as Uint8Array);
-        this.log.write(chunk, chunk.length, () => this.readSource(source));
+        this.log.write(chunk, chunk.length, () => this.readSource());
       })
       .catch((error: unknown) => {
         this.hasFailed = true;
