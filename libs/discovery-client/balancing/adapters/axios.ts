@@ -5,6 +5,8 @@ import { axiosOf } from '../axios/axios-copy.js';
 import type { ServiceCaller } from '../calling/service-caller.js';
 import { parseServiceUrl, resolveServiceUrl } from '../http/service-url.js';
 
+export type {} from '../axios/commonjs-types.cjs';
+
 declare module 'axios' {
   // They are inherited, so that an app which declares a `metadata` of its own still compiles.
   interface AxiosRequestConfig extends AxiosCallOptions {}

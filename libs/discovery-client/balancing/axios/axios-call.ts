@@ -20,7 +20,9 @@ import { headersOf, withHeaders } from './axios-headers.js';
 import { asAxiosError, blameAxiosError, type Reached } from './axios-errors.js';
 
 /** Axios has a `timeout` of its own, and many apps keep data of their own under `metadata`. */
-export interface AxiosCallOptions extends Omit<CallOptions, 'timeout' | 'metadata'> {
+export interface AxiosCallOptions extends Omit<CallOptions, 'timeout' | 'metadata' | 'retries'> {
+  /** How often the call may be sent again. An object is the app's own, as for a retry interceptor. */
+  retries?: number | object;
   /** Entries that an instance's metadata must hold. An entry whose key no instance has is the app's own. */
   metadata?: object;
 }
@@ -73,7 +75,6 @@ export class AxiosCall {
       idempotent: config.idempotent ?? isIdempotent(method),
       safe: isSafe(method),
       affinityKey: config.affinityKey,
-      // An object is the app's own, for a retry interceptor.
       retries: typeof config.retries === 'object' ? undefined : config.retries,
       clientTimeout: Number(config.timeout),
       // Two attempts cannot share one stream.
