@@ -53,9 +53,13 @@ export class DiscoveryHttp {
   ): Promise<FetchResult> {
     const idempotent = options.idempotent ?? isIdempotent(request.method);
     const attempts = new Map<unknown, FetchAttempt>();
+    // The options are named one by one, since a literal that begins with a spread is many times slower to build.
     const call: AdapterCall<FetchResult> = {
-      ...options,
       explains: true,
+      affinityKey: options.affinityKey,
+      timeout: options.timeout,
+      retries: options.retries,
+      metadata: options.metadata,
       idempotent,
       // Two attempts cannot share one stream.
       hedge: request.stream ? false : options.hedge,

@@ -48,7 +48,7 @@ export class OutgoingRequest {
     }
     // This throws the error of `fetch` for what is no signal.
     if (own.signal && !(own.signal instanceof AbortSignal)) new Request('data:,', { signal: own.signal });
-    const all = { ...init, ...inherited, ...own, dispatcher, body: copyOf(body) };
+    const all = Object.assign({}, init, inherited, own, { dispatcher, body: copyOf(body) });
     return new OutgoingRequest(all, isUnreadStream(body) ? new StreamedBody(body) : undefined);
   }
 
@@ -61,7 +61,8 @@ export class OutgoingRequest {
   /** The `init` for one attempt. */
   open(headers: Headers, signal: AbortSignal): RequestInit {
     const { init, method, stream } = this;
-    return { ...init, ...(stream && { body: stream.open(), duplex: 'half' }), method, headers, signal };
+    const body: RequestInit | undefined = stream && { body: stream.open(), duplex: 'half' };
+    return Object.assign({}, init, body, { method, headers, signal });
   }
 
   /** The request that a redirect leads to, by the rules of the Fetch standard. */
