@@ -5,7 +5,8 @@ import { axiosOf } from '../axios/axios-copy.js';
 import type { ServiceCaller } from '../calling/service-caller.js';
 import { parseServiceUrl, resolveServiceUrl } from '../http/service-url.js';
 
-export type {} from '../axios/commonjs-types.cjs';
+// This line stays in the published types, and so gives a CommonJS app the call options too.
+export type {} from '../axios/commonjs-axios.cjs';
 
 declare module 'axios' {
   // They are inherited, so that an app which declares a `metadata` of its own still compiles.
