@@ -56,6 +56,11 @@ export function onSocketFree(agent: Agent, listener: (socket: Duplex) => void): 
   agent.prependListener('free', listener);
 }
 
+/** Whether the answer to a `ClientRequest` has begun. Node keeps it in `res`, which it does not document. */
+export function hasResponse(request: unknown): boolean {
+  return Boolean((request as { res?: unknown } | undefined)?.res);
+}
+
 function addRequestOf(agent: object): AddRequest {
   return (agent as { addRequest: AddRequest }).addRequest;
 }

@@ -1,5 +1,6 @@
 import { HttpException } from '@nestjs/common';
 import axios, { type InternalAxiosRequestConfig } from 'axios';
+import { hasResponse } from '../../internals/node-agent.js';
 import type { Blame } from '../calling/call.js';
 import { CircuitOpenError } from '../calling/circuit-breaker.js';
 import {
@@ -28,7 +29,7 @@ export function blameAxiosError(error: unknown, reached: Reached = 'instance'): 
   // A body that broke off has a response and no cause. One that is too long has neither.
   if (error.code === 'ERR_BAD_RESPONSE') return error.response ? 'instance' : 'caller';
   // The whole of a body that cannot be inflated may well have arrived. Older versions give that error no response.
-  const hasAnswer = Boolean(error.response ?? (error.request as { res?: unknown } | undefined)?.res);
+  const hasAnswer = Boolean(error.response) || hasResponse(error.request);
   return hasAnswer && error.code !== 'ECONNRESET' ? 'caller' : 'instance';
 }
 

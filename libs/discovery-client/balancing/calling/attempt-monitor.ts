@@ -36,7 +36,7 @@ export class AttemptMonitor implements WatchTools {
     private readonly discovery?: DiscoveryClient,
     private readonly reporter?: Pick<FailureReporter, 'report'>,
     readonly probe: (peer: Peer) => Probe = (peer) => new TcpProbe(peer),
-    // This name needs no network, and waits in the same queue as the others.
+    // A lookup of `localhost` needs no network, but waits on the thread pool behind the lookups that came before it.
     readonly afterLookups: (then: () => void) => void = (then) => lookup('localhost', then),
   ) {}
 

@@ -12,10 +12,10 @@ import { failedToConnect, isTimeout, UnreachableError } from './connection-error
 import {
   type Cause,
   type Ending,
-  type Failure,
   isFailure,
   isTimeLimit,
   isUnsent,
+  type NoAnswer,
   statusOf,
 } from './ending.js';
 import type { ServiceState } from './service-state.js';
@@ -40,7 +40,7 @@ export interface AttemptOwner<T> {
   readonly hasDeadline: boolean;
   /** Whether an attempt that is given up before it was sent would be followed by one on another instance. */
   canMoveUnsent(): boolean;
-  /** The same for an attempt that may have been received. */
+  /** Whether an attempt that is given up after it was sent would be repeated on another instance. */
   canMoveSent(): boolean;
   /** The call is a stream, and is now open. */
   streamOpened(): void;
@@ -193,11 +193,12 @@ export class Attempt<T> implements Watched, ConnectionObserver {
     return { ...answer, retryAfterMs: waitMs > 0 ? waitMs : undefined };
   }
 
+  /** A time limit that passes during the caller's own upload says nothing of the instance. */
   private isWaitingForCaller(): boolean {
     return !this.isConnecting && this.owner.call.isUploading?.() === true;
   }
 
-  private failure(error: unknown): Failure {
+  private failure(error: unknown): NoAnswer {
     const { call } = this.owner;
     if (call.signal?.aborted) {
       // A stream that reaches its deadline in silence has shown no fault.

@@ -4,7 +4,7 @@ export interface CallOptions {
   idempotent?: boolean;
   /** Calls with one key go to one instance while it is listed, and are not hedged. */
   affinityKey?: string;
-  /** The milliseconds within which the answer must begin, with all hooks and retries. 0 lifts every limit. */
+  /** The milliseconds within which the answer must begin, with all hooks and retries. 0 lifts the service's `timeout` and `attempt-timeout`. */
   timeout?: number;
   /** How often the call may be sent again. With 0 it is sent once at most. */
   retries?: number;

@@ -24,13 +24,13 @@ export type Cause =
   | 'outrun'
   | 'caller';
 
-export interface Failure {
+export interface NoAnswer {
   readonly cause: Cause;
   readonly error: unknown;
 }
 
 export type Ending<T> =
-  { readonly cause: 'answered'; readonly result: T; readonly answer: AttemptAnswer | undefined } | Failure;
+  { readonly cause: 'answered'; readonly result: T; readonly answer: AttemptAnswer | undefined } | NoAnswer;
 
 /** The status of an answer. One that has none counts as 200, and an attempt with no answer as 0. */
 export function statusOf(ending: Ending<unknown>): number {

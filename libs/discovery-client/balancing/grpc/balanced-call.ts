@@ -25,7 +25,7 @@ import { attemptMetadata, textHeadersOf } from './grpc-metadata.js';
 import type { BalancedGrpcOptions } from './grpc-options.js';
 import { httpStatusOf, statusFor } from './grpc-status.js';
 
-/** gRPC's own standard. grpc-js has no limit, and would hold a call for ever. */
+/** This is the connect timeout of gRPC's specification. grpc-js has none, and would hold a call for ever. */
 const MAX_HANDSHAKE_MS = 20_000;
 
 export type CallArguments = Parameters<ChannelInterface['createCall']>;

@@ -58,7 +58,7 @@ export class OutgoingRequest {
     return OutgoingRequest.of({ ...request.init, headers: request.headers, body: await bodyOf(input) });
   }
 
-  /** The `init` for one attempt. */
+  /** The `init` for one attempt. Here and in `of`, `Object.assign` costs a call much less than a literal with spreads. */
   open(headers: Headers, signal: AbortSignal): RequestInit {
     const { init, method, stream } = this;
     const body: RequestInit | undefined = stream && { body: stream.open(), duplex: 'half' };

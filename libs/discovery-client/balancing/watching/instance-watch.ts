@@ -15,8 +15,9 @@ const ROUND_TRIP_MS = 400;
 /** Covers a handshake's first packet and its repeats after one and three seconds. */
 const SILENT_AFTER_MS = 3500;
 /**
- * Behind a firewall that drops the knock, a blocked process with a full accept queue is as silent as a lost machine.
- * So a call that could only fail is given this many probes, which is about as long as TCP's keep-alive would take.
+ * A blocked process with a full accept queue is as silent as a lost machine, if a firewall also drops the probe's
+ * connection to port 0. So a call that cannot go to another instance fails only after this many silent probes, which
+ * take about as long as TCP's keep-alive would.
  */
 const GONE_AFTER_PROBES = 3;
 /** How long a blocked instance is kept out after its last attempt, in case it is a server that never closes a probe. */
