@@ -97,7 +97,9 @@ describe('a client', () => {
     const proxy = await startProxy(registry);
     const { sees } = await startClient(proxy.url);
     await proxy.claimed();
-    await sees('shop', 'me');
+    // Once a change has come through this stream, the client has a position to resume from.
+    await registry.register('BILLING', 'b');
+    await sees('billing', 'b');
     proxy.streams().at(-1)!.socket.destroy();
     await registry.register('ORDERS', 'a');
     await sees('orders', 'a');
