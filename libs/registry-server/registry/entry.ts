@@ -24,13 +24,13 @@ export class Entry {
 }
 
 /**
- * Eureka doubles every lease by accident. A lease that would not outlast one lost heartbeat, with the next half an
- * interval late, keeps that. If it covers one interval, it gets at least what it takes.
+ * How long an instance stays listed without a heartbeat: for its lease, and at least long enough to outlast one lost
+ * heartbeat with the next half an interval late. A lease that is shorter than one interval cannot be meant to outlast
+ * that, so it is only doubled, as Eureka doubles every lease. A longer lease never ends sooner than a shorter one.
  */
 export function lifetimeMs({ leaseDurationMs, renewalIntervalMs }: Instance): number {
-  const neededMs = 2.5 * renewalIntervalMs;
-  if (leaseDurationMs >= neededMs) return leaseDurationMs;
-  return Math.max(2 * leaseDurationMs, leaseDurationMs < renewalIntervalMs ? 0 : neededMs);
+  if (leaseDurationMs < renewalIntervalMs) return 2 * leaseDurationMs;
+  return Math.max(leaseDurationMs, 2.5 * renewalIntervalMs);
 }
 
 /** When a renewal has clearly been missed: half an interval late, and at least a second. */

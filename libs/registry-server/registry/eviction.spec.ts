@@ -1,6 +1,7 @@
 import { describe, expect, it } from '@jest/globals';
 import { anInstance } from '../../../test/support/instances.js';
 import { TestCore } from '../../../test/support/registry-core.js';
+import { lifetimeMs } from './entry.js';
 import { RegistryFullError } from './instance-table.js';
 
 const MINUTE = 60_000;
@@ -27,19 +28,27 @@ describe('a lease', () => {
   it.each([
     ['lasts its duration, not twice that', 2000, 5000, 5000],
     ['of the default length ends on time', 30_000, 90_000, 90_000],
-    ["of two intervals, as JHipster's is, stays doubled", 5000, 10_000, 20_000],
+    ["of two intervals, as JHipster's is, outlasts a lost heartbeat", 5000, 10_000, 12_500],
     ['of one interval outlasts a lost heartbeat', 10_000, 10_000, 25_000],
     ['of under one interval is only doubled', 30_000, 10_000, 20_000],
-    ['stays doubled when its duration is under twice its interval', 30_000, 40_000, 80_000],
-  ])('%s', (_, renewalIntervalMs, leaseDurationMs, lifetimeMs) => {
+    ['of 74 s lasts no longer than one of 75 s', 30_000, 74_000, 75_000],
+    ['of 75 s lasts its duration', 30_000, 75_000, 75_000],
+  ])('%s', (_, renewalIntervalMs, leaseDurationMs, lastsMs) => {
     const core = new TestCore();
     core.registry.register(anInstance({ renewalIntervalMs, leaseDurationMs }));
     core.pass(1000);
     core.registry.renew('ORDERS', 'orders-1');
-    core.pass(lifetimeMs);
+    core.pass(lastsMs);
     expect(core.table.size).toBe(1);
     core.pass(500);
     expect(core.table.size).toBe(0);
+  });
+
+  it.each([1, 5, 30, 60])('never ends sooner than a shorter one, with heartbeats every %i s', (intervalS) => {
+    const lifetimes = Array.from({ length: 300 }, (_, n) =>
+      lifetimeMs(anInstance({ renewalIntervalMs: 1000 * intervalS, leaseDurationMs: 1000 * (n + 1) })),
+    );
+    expect(lifetimes).toEqual(lifetimes.toSorted((a, b) => a - b));
   });
 
   it('follows new terms as soon as the instance registers with them', () => {
