@@ -22,7 +22,7 @@ it("JHipster's lease outlasts one lost heartbeat and then ends, on Java Eureka a
     const status = () => registry.status('GET', 'apps/A/i');
     await registry.register('A', 'i', { leaseInfo: { renewalIntervalInSecs: 5, durationInSecs: 10 } });
     expect(await registry.status('PUT', 'apps/A/i')).toBe(200);
-    await sleep(12_000);
+    await sleep(10_500);
     const afterLoss = await status();
     await eventually(async () => expect(await status()).toBe(404), 40_000, 250);
     return afterLoss;

@@ -3,6 +3,7 @@ import { anInstance } from '../../../test/support/instances.js';
 import { TestCore } from '../../../test/support/registry-core.js';
 import { lifetimeMs } from './entry.js';
 import { RegistryFullError } from './instance-table.js';
+import { EUREKA_PEER } from './registry.js';
 
 const MINUTE = 60_000;
 
@@ -85,6 +86,37 @@ describe('a lease', () => {
       expect(core.table.size).toBe(0);
     },
   );
+});
+
+describe.each<[string, (core: TestCore, id: string) => unknown]>([
+  ['an override', ({ registry }, id) => registry.override('ORDERS', id, 'OUT_OF_SERVICE')],
+  ["a Java peer's override", ({ registry }, id) => registry.override('ORDERS', id, 'UP', 0, EUREKA_PEER)],
+  ['the removal of no override', ({ registry }, id) => registry.removeOverride('ORDERS', id)],
+  [
+    'the removal of an override',
+    ({ registry }, id) => registry.override('ORDERS', id, 'DOWN') && registry.removeOverride('ORDERS', id),
+  ],
+  ['a metadata edit', ({ registry }, id) => registry.editMetadata('ORDERS', id, { weight: '1' })],
+])('%s is no sign of life', (_, edit) => {
+  it('and so does not end self-preservation', () => {
+    const core = new TestCore();
+    const ids = fleet(core, 6);
+    core.pass(2 * MINUTE);
+    for (const id of ids.slice(3)) edit(core, id);
+    core.pass(MINUTE);
+    expect([core.preservation.active, core.leases.silentCount, core.table.size]).toEqual([true, 6, 6]);
+  });
+
+  it('and so does not renew the lease', () => {
+    const core = new TestCore();
+    fleet(core, 1);
+    const { lastRenewedAt } = core.registry.find('ORDERS', 'i0')!;
+    core.pass(80_000);
+    edit(core, 'i0');
+    expect(core.registry.find('ORDERS', 'i0')).toMatchObject({ lastRenewedAt });
+    core.pass(10_500);
+    expect(core.table.size).toBe(0);
+  });
 });
 
 describe('self-preservation', () => {

@@ -101,7 +101,7 @@ export class RecordWriter {
     return {
       ...previous,
       version: this.version(previous, 0, this.nextAt(previous)),
-      instance: { ...previous.instance, metadata, registeredAt: now, lastRenewedAt: now, lastUpdatedAt: now },
+      instance: { ...previous.instance, metadata, registeredAt: now, lastUpdatedAt: now },
     };
   }
 

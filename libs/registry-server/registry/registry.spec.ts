@@ -167,24 +167,6 @@ describe('an override', () => {
   });
 });
 
-describe("an operator's edit", () => {
-  it.each([
-    ['an override', () => core.registry.override(...KEY, 'UP')],
-    ['a removal', () => [core.registry.override(...KEY, 'UP'), core.registry.removeOverride(...KEY)]],
-    ['a removal of nothing', () => core.registry.removeOverride(...KEY)],
-    ['metadata', () => core.registry.editMetadata(...KEY, { a: 'b' })],
-  ])('of %s renews a lease, but is no sign of life from a crashed instance', (_, edit) => {
-    register();
-    core.pass(5000);
-    edit();
-    expect(shared().ageMs).toBe(0);
-    core.registry.setSuspected(...KEY, true);
-    core.pass(5000);
-    edit();
-    expect(shared().ageMs).toBe(5000);
-  });
-});
-
 describe('a heartbeat', () => {
   it.each([
     ['equal', 0, 'renewed', 'renewed'],

@@ -9,7 +9,7 @@ import {
 import type { Source } from './change-log.js';
 import type { Tombstones } from './tombstones.js';
 import type { Entry } from './entry.js';
-import type { InstanceTable, LeaseEffect } from './instance-table.js';
+import type { InstanceTable } from './instance-table.js';
 import type { Leases } from './leases.js';
 import type { RecordWriter } from './record-writer.js';
 import type { InstanceRecord } from './record.js';
@@ -17,6 +17,9 @@ import { isSuspected } from './status-rules.js';
 
 /** How long after a cancel a `DOWN` registration is taken for the stopping client's own, overtaken on the way. */
 const LATE_DOWN_WINDOW_MS = 30_000;
+
+/** An edit says nothing of whether the instance lives, so unlike in Eureka it leaves the lease as it is. */
+const NO_SIGN_OF_LIFE = Infinity;
 
 export const LOCAL: Source = { origin: 'local' };
 export const EUREKA_PEER: Source = { origin: 'eureka-peer' };
@@ -59,8 +62,7 @@ export class Registry {
 
   /** Epoch milliseconds. */
   lastRenewedAt(entry: Entry): number {
-    const { registeredAt, lastRenewedAt } = entry.listed;
-    return Math.max(registeredAt, entry.heardAtWall ?? lastRenewedAt);
+    return Math.max(entry.listed.lastRenewedAt, entry.heardAtWall ?? 0);
   }
 
   /** Without `mayOverride`, an overridden status in the registration is ignored. */
@@ -120,7 +122,7 @@ export class Registry {
     const entry = this.table.get(app, id);
     if (!entry) return false;
     const amended = this.writer.amended(entry.record, undefined, lastDirtyAt);
-    this.table.put(this.writer.overridden(amended, status), leaseAfterEdit(entry), 'override', source);
+    this.table.put(this.writer.overridden(amended, status), NO_SIGN_OF_LIFE, 'override', source);
     return true;
   }
 
@@ -137,14 +139,7 @@ export class Registry {
     if (entry.record.override?.value) {
       const baseStatus = fallback === 'UNKNOWN' ? undefined : fallback;
       const amended = this.writer.amended(entry.record, baseStatus, lastDirtyAt);
-      this.table.put(
-        this.writer.overridden(amended, undefined),
-        leaseAfterEdit(entry),
-        'override-removal',
-        source,
-      );
-    } else if (!isSuspected(entry.record)) {
-      this.leases.renew(entry);
+      this.table.put(this.writer.overridden(amended, undefined), NO_SIGN_OF_LIFE, 'override-removal', source);
     }
     return true;
   }
@@ -155,12 +150,7 @@ export class Registry {
     if (!entry) return false;
     const metadata = { ...entry.record.instance.metadata, ...pairs };
     checkMetadata(metadata);
-    this.table.put(
-      this.writer.withMetadata(entry.record, metadata),
-      leaseAfterEdit(entry),
-      'metadata',
-      source,
-    );
+    this.table.put(this.writer.withMetadata(entry.record, metadata), NO_SIGN_OF_LIFE, 'metadata', source);
     return true;
   }
 
@@ -168,7 +158,7 @@ export class Registry {
   setSuspected(app: string, id: string, suspected: boolean, source: Source = LOCAL): boolean {
     const entry = this.table.get(app, id);
     if (entry && isSuspected(entry.record) !== suspected) {
-      this.table.put(this.writer.suspected(entry.record, suspected), Infinity, 'suspicion', source);
+      this.table.put(this.writer.suspected(entry.record, suspected), NO_SIGN_OF_LIFE, 'suspicion', source);
     }
     return entry !== undefined;
   }
@@ -231,9 +221,4 @@ export class Registry {
     const ended = tombstone?.record.override?.value && !(tombstone.evicted && tombstone.outlived);
     return ended ? this.writer.overridden(tombstone.record, undefined) : tombstone?.record;
   }
-}
-
-/** An edit renews the lease, as in Eureka, but must not pass for a sign of life from an instance that has crashed. */
-function leaseAfterEdit({ record }: Entry): LeaseEffect {
-  return isSuspected(record) ? Infinity : 0;
 }

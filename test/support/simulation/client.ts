@@ -76,11 +76,11 @@ export class SimulatedClient {
     if (!(status ? registry.override(APP, this.id, status) : registry.removeOverride(APP, this.id))) return;
     const mark = this.recordAt(node)!.override;
     if (mark !== before) this.override = mark!.at > this.latestMarkAt ? mark : undefined;
-    this.noteWrite(node);
+    this.noteStamps(node);
   }
 
   edit(node: SimulatedNode, weight: number) {
-    if (node.core.registry.editMetadata(APP, this.id, { weight: String(weight) })) this.noteWrite(node);
+    if (node.core.registry.editMetadata(APP, this.id, { weight: String(weight) })) this.noteStamps(node);
   }
 
   /** Call it after a node has been killed. */
@@ -108,8 +108,12 @@ export class SimulatedClient {
   }
 
   private noteWrite(node: SimulatedNode) {
-    const record = this.recordAt(node);
     this.heardAt = this.network.timeline.now;
+    this.noteStamps(node);
+  }
+
+  private noteStamps(node: SimulatedNode) {
+    const record = this.recordAt(node);
     this.latestRank = Math.max(this.latestRank, record?.version.rank ?? 0);
     this.latestMarkAt = Math.max(this.latestMarkAt, record?.override?.at ?? 0);
   }
