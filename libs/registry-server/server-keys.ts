@@ -12,7 +12,7 @@ import {
 } from './monitoring/monitoring-settings.js';
 import { ProbeSettings } from './probes/probe-settings.js';
 import { REGION_KEYS } from './regions/region-settings.js';
-import { SecuritySettings, SpringUserSettings } from './security/security-settings.js';
+import { SecuritySettings, SpringUserSettings } from './settings/security-settings.js';
 import { TLS_KEYS } from './security/tls-settings.js';
 import { GzipSettings, TrafficSettings } from './security/traffic-settings.js';
 import { HttpSettings, ListenerSettings } from './settings/http-settings.js';

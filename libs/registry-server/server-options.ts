@@ -5,7 +5,7 @@ import type { CacheSettings } from './cache/cache-settings.js';
 import type { ClusterSettings, PeerSettings } from './cluster/shared/peer-settings.js';
 import type { RedisSettings } from './cluster/redis/redis-settings.js';
 import type { RegionSettings } from './regions/region-settings.js';
-import type { SecuritySettings, SpringUserSettings } from './security/security-settings.js';
+import type { SecuritySettings, SpringUserSettings } from './settings/security-settings.js';
 import type { GzipSettings, TrafficSettings } from './security/traffic-settings.js';
 import type { DashboardSettings, SiteSettings } from './dashboard/dashboard-settings.js';
 import type { DnsSettings } from './dns/dns-settings.js';

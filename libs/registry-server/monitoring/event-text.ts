@@ -53,8 +53,9 @@ export function eventText(kind: EventKind, change: Change): string {
 
 export function preservationText({ preservation, leases, table }: RegistryCore): string {
   const silent = `${leases.silentCount} of ${table.size} instances are silent`;
+  const scope = preservation.onlyFor ? ` for ${preservation.onlyFor.join(', ')}` : '';
   return preservation.active
-    ? `Self-preservation is on: ${silent}, which looks like a network fault, so eviction has stopped`
+    ? `Self-preservation is on: ${silent}, which looks like a network fault, so eviction has stopped${scope}`
     : `Self-preservation is off: ${silent}, and expired leases are evicted again`;
 }
 

@@ -1,4 +1,5 @@
 import type { Instance } from '#protocol';
+import type { AppGroup } from './app-groups.js';
 import type { LiveRecord } from './record.js';
 
 /** One listed instance with its lease. Only the table and the leases write to it. */
@@ -20,6 +21,7 @@ export class Entry {
   constructor(
     public record: LiveRecord,
     public listed: Instance,
+    readonly group: AppGroup,
   ) {}
 }
 

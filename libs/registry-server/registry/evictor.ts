@@ -1,4 +1,5 @@
 import type { Random } from '#common';
+import type { AppGroup, AppGroups } from './app-groups.js';
 import type { Source } from './change-log.js';
 import type { Entry } from './entry.js';
 import type { InstanceTable } from './instance-table.js';
@@ -16,14 +17,23 @@ export interface EvictionRules {
   readonly evictionIntervalTimerInMs: number;
 }
 
-/** Removes expired instances, within a budget, so that a mistake about many of them unfolds slowly. */
+interface Budget {
+  left: number;
+  /** On the running clock. */
+  readonly endsAt: number;
+}
+
+/**
+ * Removes expired instances, within a budget, so that a mistake about many of them unfolds slowly. Each group of
+ * applications has a budget of its own, which no other can use up.
+ */
 export class Evictor {
-  private budget = 0;
-  private budgetEndsAt = -Infinity;
+  private readonly budgets = new Map<AppGroup, Budget>();
 
   constructor(
     private readonly table: InstanceTable,
     private readonly leases: Leases,
+    private readonly groups: AppGroups,
     private readonly preservation: SelfPreservation,
     private readonly running: RunningClock,
     private readonly random: Random,
@@ -38,18 +48,20 @@ export class Evictor {
 
   /** Those that a sweep would evict now, for a cluster that has the eviction confirmed first. */
   nominate(): Entry[] {
-    const allCounted = this.count();
-    // Self-preservation is for instances that fell silent, not for those of an old file that never spoke.
-    const due = this.preservation.active ? this.leases.unclaimed : this.leases.expired;
-    if (!allCounted || due.size === 0) return [];
-    this.refillBudget();
-    return this.choose(due, Math.min(this.budget, MAX_EVICTIONS_PER_SWEEP));
+    if (!this.count() || this.leases.expired.size === 0) return [];
+    return this.groups.all.flatMap((group) => {
+      // Self-preservation is for instances that fell silent, not for those of an old file that never spoke.
+      const kind = this.preservation.protects(group) ? 'unclaimed' : 'expired';
+      if (group[kind] === 0) return [];
+      const count = Math.min(this.budgetOf(group).left, MAX_EVICTIONS_PER_SWEEP);
+      return this.choose(this.leases[kind], group, group[kind], count);
+    });
   }
 
   /** Charges the budget, also for another node's eviction, so that a change of leader does not renew it. */
   evict(entry: Entry, source: Source): void {
-    this.refillBudget();
-    this.budget = Math.max(0, this.budget - 1);
+    const budget = this.budgetOf(entry.group);
+    budget.left = Math.max(0, budget.left - 1);
     this.table.evict(entry, source);
   }
 
@@ -59,21 +71,27 @@ export class Evictor {
     return allCounted;
   }
 
-  private refillBudget(): void {
+  private budgetOf(group: AppGroup): Budget {
     const now = this.running.nowMs();
-    if (now < this.budgetEndsAt) return;
-    const { size } = this.table;
-    this.budget = Math.max(ALWAYS_JUST_DEAD, size - Math.trunc(size * this.rules.renewalPercentThreshold));
-    this.budgetEndsAt = now + this.rules.evictionIntervalTimerInMs;
+    const current = this.budgets.get(group);
+    if (current && now < current.endsAt) return current;
+    const size = this.groups.trimmed((other) => other.size)(group);
+    const left = Math.max(ALWAYS_JUST_DEAD, size - Math.trunc(size * this.rules.renewalPercentThreshold));
+    const budget = { left, endsAt: now + this.rules.evictionIntervalTimerInMs };
+    this.budgets.set(group, budget);
+    return budget;
   }
 
-  /** At random, so that the loss spreads over applications and does not empty the first of them. */
-  private choose(due: ReadonlySet<Entry>, count: number): Entry[] {
+  /**
+   * Chooses `count` of the group's `candidates` entries in `due`. It does so at random, so that the loss spreads over
+   * applications and does not empty the first of them.
+   */
+  private choose(due: ReadonlySet<Entry>, group: AppGroup, candidates: number, count: number): Entry[] {
     const chosen: Entry[] = [];
     if (count === 0) return chosen;
-    let left = due.size;
+    let left = candidates;
     for (const entry of due) {
-      if (this.random() * left-- < count - chosen.length) chosen.push(entry);
+      if (entry.group === group && this.random() * left-- < count - chosen.length) chosen.push(entry);
     }
     return chosen;
   }

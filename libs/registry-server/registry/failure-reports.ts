@@ -1,5 +1,6 @@
 import { type Clock, TokenBucket } from '#common';
 import type { InstanceName } from '#protocol';
+import type { AppGroup } from './app-groups.js';
 import { Feed, type Origin } from './change-log.js';
 import type { Entry } from './entry.js';
 import type { InstanceTable } from './instance-table.js';
@@ -16,14 +17,13 @@ export class FailureReports {
   readonly accepted: Feed<[Entry, Origin]> = new Feed();
   readonly counts: Record<'accepted' | 'joined' | 'dropped', number> = { accepted: 0, joined: 0, dropped: 0 };
   private readonly reportedAt = new WeakMap<Entry, number>();
-  private readonly limit: TokenBucket;
+  /** One for each group of applications, so that reports of one login's instances crowd out no others. */
+  private readonly limits = new Map<AppGroup, TokenBucket>();
 
   constructor(
     private readonly table: InstanceTable,
     private readonly clock: Clock,
-  ) {
-    this.limit = new TokenBucket(MAX_REPORTS_PER_SECOND, 1000 / MAX_REPORTS_PER_SECOND, clock);
-  }
+  ) {}
 
   /** Takes a caller's report, and returns those of its instances that are listed as `DOWN` for their silence. */
   take(names: readonly InstanceName[]): InstanceName[] {
@@ -39,7 +39,11 @@ export class FailureReports {
     const entry = this.table.get(app, id);
     if (entry?.listed.status !== 'UP' || ageMs > REPORT_MAX_AGE_MS) return;
     const result =
-      this.ageMs(entry) - ageMs < JOIN_MS ? 'joined' : this.limit.take() ? 'accepted' : 'dropped';
+      this.ageMs(entry) - ageMs < JOIN_MS
+        ? 'joined'
+        : this.limitOf(entry.group).take()
+          ? 'accepted'
+          : 'dropped';
     this.counts[result]++;
     if (result !== 'accepted') return;
     this.reportedAt.set(entry, this.clock.monotonicMs() - ageMs);
@@ -49,5 +53,13 @@ export class FailureReports {
   /** Of the latest report; `Infinity` if there was none. */
   ageMs(entry: Entry): number {
     return this.clock.monotonicMs() - (this.reportedAt.get(entry) ?? -Infinity);
+  }
+
+  private limitOf(group: AppGroup): TokenBucket {
+    const limit =
+      this.limits.get(group) ??
+      new TokenBucket(MAX_REPORTS_PER_SECOND, 1000 / MAX_REPORTS_PER_SECOND, this.clock);
+    this.limits.set(group, limit);
+    return limit;
   }
 }

@@ -1,4 +1,5 @@
 import { type Instance, type InstanceName, StatusCounts } from '#protocol';
+import type { AppGroup, AppGroups } from './app-groups.js';
 import { type Cause, ChangeLog, Feed, type Origin, type Source } from './change-log.js';
 import type { Tombstones } from './tombstones.js';
 import { Entry } from './entry.js';
@@ -36,6 +37,7 @@ export class InstanceTable {
   constructor(
     private readonly leases: Leases,
     private readonly tombstones: Tombstones,
+    private readonly groups: AppGroups,
     private readonly maxInstances: number,
     readonly maxBytes: number,
   ) {}
@@ -66,15 +68,18 @@ export class InstanceTable {
     for (const entries of this.apps.values()) yield* entries.values();
   }
 
-  hasRoomFor(instance: Instance): boolean {
+  hasRoomFor(instance: Instance, byClient: boolean = true): boolean {
     const entry = this.get(instance.app, instance.id);
-    return !this.shortage(entry, bytesOf(instance, entry?.contender));
+    const bytes = bytesOf(instance, entry?.contender);
+    return (
+      !this.shortage(entry, bytes) && !(byClient && this.excess(this.groups.of(instance.app), entry, bytes))
+    );
   }
 
   /** Throws `RegistryFullError` when there is no room for it. */
   setContender(entry: Entry, contender: Instance | undefined): void {
     const bytes = bytesOf(entry.record.instance, contender);
-    this.requireRoom(entry.record, entry, bytes);
+    this.require(entry.record, this.shortage(entry, bytes) ?? this.excess(entry.group, entry, bytes));
     entry.contender = contender;
     this.resize(entry, bytes);
   }
@@ -87,10 +92,13 @@ export class InstanceTable {
     const known = this.get(record.app, record.id);
     const bytes =
       known?.record.instance === record.instance ? known.bytes : bytesOf(record.instance, known?.contender);
-    this.requireRoom(record, known, source.origin === 'storage' ? 0 : bytes);
+    this.require(record, this.shortage(known, source.origin === 'storage' ? 0 : bytes));
+    // What another node has taken is taken here too, so that the nodes agree.
+    if (source.origin === 'local')
+      this.require(record, this.excess(this.groups.of(record.app), known, bytes));
     const listed = this.listingOf(record);
     const before = known?.listed;
-    const entry = known ?? this.add(new Entry(record, listed));
+    const entry = known ?? this.add(new Entry(record, listed, this.groups.of(record.app)));
     entry.record = record;
     entry.listed = listed;
     this.resize(entry, bytes);
@@ -119,8 +127,7 @@ export class InstanceTable {
     return record.id === this.own?.id ? { ...listed, isCoordinatingDiscoveryServer: true } : listed;
   }
 
-  private requireRoom(name: InstanceName, entry: Entry | undefined, bytes: number): void {
-    const shortage = this.shortage(entry, bytes);
+  private require(name: InstanceName, shortage: string | undefined): void {
     if (!shortage) return;
     const error = new RegistryFullError(shortage);
     this.rejections.emit(name, error);
@@ -140,8 +147,22 @@ export class InstanceTable {
     );
   }
 
+  /** A limited login's applications must leave as much room as they take, so that they shut no others out. */
+  private excess(group: AppGroup, entry: Entry | undefined, bytes: number): string | undefined {
+    if (!group.isLimited) return undefined;
+    const growth = bytes - (entry?.bytes ?? 0);
+    const hasTooMany = !entry && group.size + 1 > this.maxInstances - this.count - 1;
+    if (!hasTooMany && (growth <= 0 || group.bytes + growth <= this.maxBytes - this.held - growth))
+      return undefined;
+    return (
+      'The applications of a login that is limited to some may take only half of the room that the others leave ' +
+      `(muster.limits.${hasTooMany ? 'max-instances' : 'max-registry-bytes'})`
+    );
+  }
+
   private resize(entry: Entry, bytes: number): void {
     this.held += bytes - entry.bytes;
+    entry.group.bytes += bytes - entry.bytes;
     entry.bytes = bytes;
   }
 
@@ -150,6 +171,7 @@ export class InstanceTable {
     const entries = this.apps.get(app) ?? new Map<string, Entry>();
     this.apps.set(app, entries.set(id, entry));
     this.count++;
+    entry.group.size++;
     this.tombstones.delete(app, id);
     return entry;
   }
@@ -160,6 +182,7 @@ export class InstanceTable {
     entries?.delete(id);
     if (entries?.size === 0) this.apps.delete(app);
     this.count--;
+    entry.group.size--;
     this.resize(entry, 0);
     this.leases.remove(entry);
   }

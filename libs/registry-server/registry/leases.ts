@@ -94,9 +94,13 @@ export class Leases {
     if (now <= silentAt) return this.schedule(entry, silentAt);
     entry.silent = true;
     this.silentEntries.add(entry);
+    entry.group.silent++;
     if (now <= expiresAt) return this.schedule(entry, expiresAt);
     this.expired.add(entry);
-    if (entry.heardAt === -Infinity) this.unclaimed.add(entry);
+    entry.group.expired++;
+    if (entry.heardAt > -Infinity) return;
+    this.unclaimed.add(entry);
+    entry.group.unclaimed++;
   }
 
   remove(entry: Entry): void {
@@ -107,8 +111,9 @@ export class Leases {
     if (!entry.silent) return;
     entry.silent = false;
     this.silentEntries.delete(entry);
-    this.expired.delete(entry);
-    this.unclaimed.delete(entry);
+    entry.group.silent--;
+    if (this.expired.delete(entry)) entry.group.expired--;
+    if (this.unclaimed.delete(entry)) entry.group.unclaimed--;
   }
 
   /** Looks at the leases that have fallen due. False when some are left for the next step. */

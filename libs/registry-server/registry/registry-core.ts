@@ -1,4 +1,5 @@
 import type { Clock, Random } from '#common';
+import { AppGroups } from './app-groups.js';
 import { Tombstones } from './tombstones.js';
 import { type EvictionRules, Evictor } from './evictor.js';
 import { FailureReports } from './failure-reports.js';
@@ -17,11 +18,14 @@ export interface RegistryRules extends PreservationRules, EvictionRules {
   readonly syncWhenTimestampDiffers: boolean;
   readonly maxInstances: number;
   readonly maxRegistryBytes?: number;
+  /** The applications of each login that may register only some. */
+  readonly limitedLogins?: readonly (readonly string[])[];
 }
 
 /** One node's registry with all its parts joined. It starts no timer and knows no network. */
 export class RegistryCore {
   readonly running: RunningClock;
+  readonly groups: AppGroups;
   readonly leases: Leases;
   readonly tombstones: Tombstones;
   readonly table: InstanceTable;
@@ -42,13 +46,14 @@ export class RegistryCore {
   ) {
     const maxBytes = rules.maxRegistryBytes ?? DEFAULT_MAX_REGISTRY_BYTES;
     const running = (this.running = new RunningClock(clock));
+    const groups = (this.groups = new AppGroups(rules.limitedLogins ?? []));
     const leases = (this.leases = new Leases(clock, running));
     const tombstones = (this.tombstones = new Tombstones(clock, maxBytes * TOMBSTONE_SHARE));
-    const table = (this.table = new InstanceTable(leases, tombstones, rules.maxInstances, maxBytes));
+    const table = (this.table = new InstanceTable(leases, tombstones, groups, rules.maxInstances, maxBytes));
     this.registry = new Registry(table, leases, tombstones, new RecordWriter(clock, nodeId), rules);
     this.replica = new Replica(table, leases, tombstones);
-    this.preservation = new SelfPreservation(table, leases, running, rules);
-    this.evictor = new Evictor(table, leases, this.preservation, running, random, rules);
+    this.preservation = new SelfPreservation(table, groups, running, rules);
+    this.evictor = new Evictor(table, leases, groups, this.preservation, running, random, rules);
     this.renewalRate = new RenewalRate(clock, this.preservation);
     this.recent = new RecentActivity(clock);
     this.reports = new FailureReports(table, clock);

@@ -3,6 +3,7 @@ import { Module } from '@nestjs/common';
 import { Clock } from '#common';
 import { LimitSettings } from '../settings/limit-settings.js';
 import { RegistrySettings } from '../settings/registry-settings.js';
+import { limitedLogins, SecuritySettings } from '../settings/security-settings.js';
 import { Durability, Readiness } from './readiness.js';
 import { RegistryCore } from './registry-core.js';
 import { Registry } from './registry.js';
@@ -12,11 +13,17 @@ import { Registry } from './registry.js';
   providers: [
     {
       provide: RegistryCore,
-      inject: [Clock, RegistrySettings, LimitSettings],
-      useFactory: (clock: Clock, settings: RegistrySettings, limits: LimitSettings) =>
+      inject: [Clock, RegistrySettings, LimitSettings, SecuritySettings],
+      useFactory: (
+        clock: Clock,
+        settings: RegistrySettings,
+        limits: LimitSettings,
+        security: SecuritySettings,
+      ) =>
         new RegistryCore(randomBytes(6).toString('base64url'), clock, Math.random, {
           ...settings,
           ...limits,
+          limitedLogins: limitedLogins(security),
         }),
     },
     { provide: Registry, inject: [RegistryCore], useFactory: ({ registry }: RegistryCore) => registry },

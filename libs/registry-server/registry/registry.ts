@@ -53,11 +53,15 @@ export class Registry {
     return entry && { ...entry.listed, lastRenewedAt: this.lastRenewedAt(entry) };
   }
 
+  /** Where applications share the id, one that a limited login may register comes last, since that login chose it. */
   findInAnyApplication(id: string): Instance | undefined {
-    for (const [app, entries] of this.table.applications) {
-      if (entries.has(id)) return this.find(app, id);
+    let found: Entry | undefined;
+    for (const entries of this.table.applications.values()) {
+      const entry = entries.get(id);
+      if (entry && (!found || !entry.group.isLimited)) found = entry;
+      if (found && !found.group.isLimited) break;
     }
-    return undefined;
+    return found && this.find(found.record.app, id);
   }
 
   /** Epoch milliseconds. */

@@ -78,7 +78,11 @@ export class Replica {
     if (entry && merged === ours) {
       if (lease !== 'credit' && lease < Infinity) this.leases.renew(entry, lease);
     } else if (isLive(merged)) {
-      if (entry && merged.instance !== entry.record.instance && !this.table.hasRoomFor(merged.instance))
+      if (
+        entry &&
+        merged.instance !== entry.record.instance &&
+        !this.table.hasRoomFor(merged.instance, false)
+      )
         this.takeMarks(entry.record, merged, origin);
       this.table.put(merged, lease, 'merge', { origin });
     } else if (merged !== ours && !this.isEvictedVersion(merged)) {

@@ -1,5 +1,5 @@
+import type { AppGroup, AppGroups } from './app-groups.js';
 import type { InstanceTable } from './instance-table.js';
-import type { Leases } from './leases.js';
 import type { RunningClock } from './running-clock.js';
 
 /** So many instances may always be dead at once, however small the fleet. */
@@ -11,14 +11,19 @@ export interface PreservationRules {
   readonly renewalThresholdUpdateIntervalMs: number;
 }
 
-/** Stops eviction while so many instances are silent that the network is the likelier culprit. */
+/**
+ * Stops eviction while so many instances are silent that the network is the likelier culprit. It decides for each
+ * group of applications, since each may rely on a different count of the fleet.
+ */
 export class SelfPreservation {
-  private startedAt: number | undefined;
-  private writtenOff = false;
+  /** For each protected group, since when, on the running clock. */
+  private readonly startedAt = new Map<AppGroup, number>();
+  /** The groups whose silent instances have been given up. */
+  private readonly writtenOff = new Set<AppGroup>();
 
   constructor(
     private readonly table: InstanceTable,
-    private readonly leases: Leases,
+    private readonly groups: AppGroups,
     private readonly running: RunningClock,
     private readonly rules: PreservationRules,
   ) {}
@@ -27,19 +32,31 @@ export class SelfPreservation {
     return this.rules.enableSelfPreservation;
   }
 
+  /** Whether any application is protected. */
   get active(): boolean {
-    return this.startedAt !== undefined;
+    return this.startedAt.size > 0;
+  }
+
+  /** The protected applications, when they are only those of some limited logins. */
+  get onlyFor(): string[] | undefined {
+    const groups = [...this.startedAt.keys()];
+    return this.active && groups.every(({ isLimited }) => isLimited)
+      ? groups.flatMap(({ apps }) => apps)
+      : undefined;
   }
 
   /** Until the silent instances are given up, provided that the rest renew steadily; 0 when not active. */
   get remainingMs(): number {
-    if (this.startedAt === undefined) return 0;
-    return Math.max(0, this.startedAt + this.rules.renewalThresholdUpdateIntervalMs - this.running.nowMs());
+    return Math.max(0, ...[...this.startedAt.values()].map((startedAt) => this.leftAfter(startedAt)));
   }
 
   /** Eureka's metric: the renewals per minute below which too much of the fleet is missing. */
   get renewalThreshold(): number {
     return Math.trunc(this.table.expectedRenewalsPerMinute * this.rules.renewalPercentThreshold);
+  }
+
+  protects(group: AppGroup): boolean {
+    return this.startedAt.has(group);
   }
 
   isMassLoss(lost: number, total: number): boolean {
@@ -48,25 +65,44 @@ export class SelfPreservation {
   }
 
   update(): void {
-    const { size } = this.table;
-    const { silentCount, expired } = this.leases;
-    if (!this.enabled || !this.isMassLoss(silentCount, size)) {
-      this.startedAt = undefined;
-      this.writtenOff = false;
-      return;
+    const { groups } = this;
+    if (!this.active && this.writtenOff.size === 0 && groups.all.every(({ silent }) => silent === 0)) return;
+    const silent = groups.trimmed((group) => group.silent);
+    const renewing = groups.trimmed((group) => group.size - group.silent);
+    const newlySilent = groups.trimmed((group) => group.silent - group.expired);
+    const renewingClients = groups.trimmed((group) => group.size - group.silent - this.renewingNodes(group));
+    for (const group of groups.all) {
+      const isMassLoss = (lost: number): boolean => this.isMassLoss(lost, lost + renewing(group));
+      if (this.enabled && group.size > 0 && isMassLoss(silent(group))) {
+        this.protect(group, renewingClients(group) > 0 && !isMassLoss(newlySilent(group)));
+      } else {
+        this.startedAt.delete(group);
+        this.writtenOff.delete(group);
+      }
     }
-    const restIsSteady =
-      silentCount + this.renewingNodes() < size &&
-      !this.isMassLoss(silentCount - expired.size, size - expired.size);
-    this.writtenOff = restIsSteady && (this.writtenOff || (this.active && this.remainingMs === 0));
-    this.startedAt = this.writtenOff ? undefined : (this.startedAt ?? this.running.nowMs());
+  }
+
+  private protect(group: AppGroup, restIsSteady: boolean): void {
+    const startedAt = this.startedAt.get(group) ?? this.running.nowMs();
+    if (restIsSteady && (this.writtenOff.has(group) || this.leftAfter(startedAt) <= 0)) {
+      this.writtenOff.add(group);
+      this.startedAt.delete(group);
+    } else {
+      this.writtenOff.delete(group);
+      this.startedAt.set(group, startedAt);
+    }
+  }
+
+  private leftAfter(startedAt: number): number {
+    return startedAt + this.rules.renewalThresholdUpdateIntervalMs - this.running.nowMs();
   }
 
   /** The registry's own nodes and probes renew even when no client can reach it, so they prove nothing about the network. */
-  private renewingNodes(): number {
+  private renewingNodes(group: AppGroup): number {
     const { own, probedApps, applications } = this.table;
     const apps = new Set(own ? [own.app, ...probedApps] : probedApps);
     return [...apps]
+      .filter((app) => this.groups.of(app) === group)
       .flatMap((app) => [...(applications.get(app)?.values() ?? [])])
       .filter(({ silent }) => !silent).length;
   }

@@ -9,7 +9,7 @@ import {
   SpringUserSettings,
   type TokenSettings,
   type UserSettings,
-} from './security-settings.js';
+} from '../settings/security-settings.js';
 
 /** The sender of a request, and what they may do. */
 export class Principal implements Rights {

@@ -1,4 +1,5 @@
 import { type InstanceName, keyOf } from '#protocol';
+import type { AppGroup } from '../registry/app-groups.js';
 import type { Source } from '../registry/change-log.js';
 import type { Entry } from '../registry/entry.js';
 import type { RegistryCore } from '../registry/registry-core.js';
@@ -19,6 +20,8 @@ export class CrashDetector {
   suspicions: number = 0;
   readonly checks: LivenessChecks;
   private readonly streams = new Map<string, Set<() => void>>();
+  /** How many instances of each group have a stream. */
+  private readonly connected = new Map<AppGroup, number>();
   private readonly breaks = new Map<string, Break>();
 
   constructor(
@@ -39,16 +42,18 @@ export class CrashDetector {
    */
   connect(instance: InstanceName, askToRenew: () => void, source: Source): (byNode: boolean) => void {
     const { app, id } = instance;
-    const { table, registry, clock } = this.core;
+    const { table, registry, groups, clock } = this.core;
     const key = keyOf(app, id);
     if (!table.get(app, id) || registry.renew(app, id, {}, source) !== 'renewed') askToRenew();
     const streams = this.streams.get(key) ?? new Set();
+    if (streams.size === 0) add(this.connected, groups.of(app), 1);
     this.streams.set(key, streams.add(askToRenew));
     this.checks.streamOpened(instance);
     return (byNode) => {
       streams.delete(askToRenew);
       if (streams.size > 0) return;
       this.streams.delete(key);
+      add(this.connected, groups.of(app), -1);
       this.checks.streamEnded(key, byNode);
       if (!byNode && this.settings.crashDetection && table.get(app, id))
         this.breaks.set(key, { app, id, at: clock.monotonicMs(), state: 'waiting' });
@@ -62,7 +67,8 @@ export class CrashDetector {
     if (this.breaks.size === 0) return;
     const now = this.core.clock.monotonicMs();
     const { crashGrace } = this.settings;
-    const isDoubtful = this.isMassLoss() || this.core.running.sincePauseMs < crashGrace;
+    const wasPaused = this.core.running.sincePauseMs < crashGrace;
+    const isMassLoss = this.massLosses();
     for (const [key, broken] of this.breaks) {
       const entry = this.core.table.get(broken.app, broken.id);
       const isBack = entry !== undefined && entry.heardAt > broken.at;
@@ -71,7 +77,8 @@ export class CrashDetector {
       else if (broken.state === 'settled') {
         // It counts towards a mass loss for a while, or the slowest of a fleet that reconnects would look dead.
         if (now - broken.at > 2 * crashGrace) this.breaks.delete(key);
-      } else if (isBack || isDoubtful || this.streams.has(key)) broken.state = 'settled';
+      } else if (isBack || wasPaused || isMassLoss(entry.group) || this.streams.has(key))
+        broken.state = 'settled';
       else if (this.core.leases.inquire(entry) - broken.at >= crashGrace) this.suspect(broken, entry);
       // The cluster cannot say whether it renewed elsewhere, so its lease decides.
       else if (now - broken.at > 2 * crashGrace) broken.state = 'settled';
@@ -94,10 +101,21 @@ export class CrashDetector {
   }
 
   /** Measured among this node's streams: when its proxy fails they all break, however large the fleet. */
-  private isMassLoss(): boolean {
-    const { preservation } = this.core;
-    let total = this.streams.size;
-    for (const key of this.breaks.keys()) if (!this.streams.has(key)) total++;
-    return preservation.active || preservation.isMassLoss(this.breaks.size, total);
+  private massLosses(): (group: AppGroup) => boolean {
+    const { preservation, groups } = this.core;
+    const broken = new Map<AppGroup, number>();
+    const whole = new Map(this.connected);
+    for (const [key, { app }] of this.breaks) {
+      add(broken, groups.of(app), 1);
+      if (this.streams.has(key)) add(whole, groups.of(app), -1);
+    }
+    const lost = groups.trimmed((group) => broken.get(group) ?? 0);
+    const kept = groups.trimmed((group) => whole.get(group) ?? 0);
+    return (group) =>
+      preservation.protects(group) || preservation.isMassLoss(lost(group), lost(group) + kept(group));
   }
+}
+
+function add(counts: Map<AppGroup, number>, group: AppGroup, amount: number): void {
+  counts.set(group, (counts.get(group) ?? 0) + amount);
 }

@@ -1,4 +1,5 @@
-import { type InstanceName, keyOf, nameOf } from '#protocol';
+import { type Instance, type InstanceName, keyOf, nameOf } from '#protocol';
+import type { AppGroup } from '../registry/app-groups.js';
 import type { Change } from '../registry/change-log.js';
 import type { Entry } from '../registry/entry.js';
 import { isRegistration } from '../registry/recent-activity.js';
@@ -36,7 +37,8 @@ export class LivenessChecks {
   private readonly checks = new Map<string, Check>();
   /** For the listed instances whose last stream broke. */
   private readonly brokeAt = new Map<string, number>();
-  private readonly addresses = new AddressIndex();
+  /** One for each group of applications, so that one login cannot make another's address look like a proxy's. */
+  private readonly addresses = new Map<AppGroup, AddressIndex>();
 
   constructor(
     private readonly core: RegistryCore,
@@ -52,7 +54,7 @@ export class LivenessChecks {
   streamOpened({ app, id }: InstanceName): void {
     const key = keyOf(app, id);
     this.brokeAt.delete(key);
-    if (this.settings.crashDetection) this.addresses.set(key, this.core.table.get(app, id)?.listed);
+    if (this.settings.crashDetection) this.addressesOf(app).set(key, this.core.table.get(app, id)?.listed);
   }
 
   streamEnded(key: string, byNode: boolean): void {
@@ -85,12 +87,27 @@ export class LivenessChecks {
     if (this.streams.size + this.brokeAt.size === 0) return;
     const key = keyOf(record.app, record.id);
     if (!after) return this.forget(key);
-    if (this.streams.has(key) || this.brokeAt.has(key)) this.addresses.set(key, after);
-    if (!isRegistration(change)) return;
-    for (const { app, id } of this.addresses.keysAt(after).map(nameOf)) {
-      const entry = app === after.app ? undefined : this.core.table.get(app, id);
-      if (entry) this.start(entry, true);
+    if (this.streams.has(key) || this.brokeAt.has(key)) this.addressesOf(record.app).set(key, after);
+    if (isRegistration(change)) this.checkDisplaced(after);
+  }
+
+  /** A login that is limited to the newcomer's application could have named any address, so its word does not count. */
+  private checkDisplaced(newcomer: Instance): void {
+    const { table, groups } = this.core;
+    for (const [group, addresses] of this.addresses) {
+      if (!groups.of(newcomer.app).speaksFor(group)) continue;
+      for (const { app, id } of addresses.keysAt(newcomer).map(nameOf)) {
+        const entry = app === newcomer.app ? undefined : table.get(app, id);
+        if (entry) this.start(entry, true);
+      }
     }
+  }
+
+  private addressesOf(app: string): AddressIndex {
+    const group = this.core.groups.of(app);
+    const addresses = this.addresses.get(group) ?? new AddressIndex();
+    this.addresses.set(group, addresses);
+    return addresses;
   }
 
   private start(entry: Entry, isDisplaced: boolean): void {
@@ -134,6 +151,6 @@ export class LivenessChecks {
 
   private forget(key: string): void {
     this.brokeAt.delete(key);
-    this.addresses.set(key, undefined);
+    this.addressesOf(nameOf(key).app).set(key, undefined);
   }
 }

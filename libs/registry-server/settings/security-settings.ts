@@ -37,6 +37,13 @@ export class SecuritySettings {
   anonymousRoles: string[] = [];
 }
 
+/** The applications of each user or token that may register only some. */
+export function limitedLogins({ users, tokens }: SecuritySettings): string[][] {
+  return [...users, ...tokens]
+    .filter(({ roles, apps }) => apps.length > 0 && roles.some((role) => role.toLowerCase() === 'register'))
+    .map(({ apps }) => apps);
+}
+
 @Settings('spring.security.user')
 export class SpringUserSettings {
   @Key.text('The name of a user who may do everything. `user` if only the password is set.')
