@@ -12,6 +12,12 @@ export const POLLERS_PATH = 'muster/pollers';
 export const WATCH_OFFER_HEADER = 'x-muster-watch';
 /** In a request for a list: the reader will not route calls by a copy that it refreshes on a timer. */
 export const NOT_POLLING_HEADER = 'x-muster-not-polling';
+/**
+ * In a request for a stream that names an instance: the instance sends every node a heartbeat when a ping is
+ * `PING_OVERDUE_MS` late, and when `renew` says `everywhere`. Other nodes may then take its silence for a crash.
+ */
+export const RENEWS_EVERYWHERE_HEADER = 'x-muster-renews-everywhere';
+export const PING_OVERDUE_MS = 1500;
 export const MAX_WATCHED_SERVICES = 256;
 
 export interface WatchRequest {
@@ -42,7 +48,7 @@ export type WatchMessage =
   | { readonly type: 'put'; readonly position: string; readonly instance: Instance }
   | { readonly type: 'remove'; readonly position: string; readonly instance: InstanceName | Unreadable }
   | { readonly type: 'synced' | 'ping'; readonly position: string }
-  | { readonly type: 'renew' };
+  | { readonly type: 'renew'; readonly everywhere?: true };
 
 /** One Server-Sent Event, as a parser gives it. */
 export interface WatchEvent {
@@ -115,7 +121,7 @@ export function decodeWatchMessage({ event: type, id, data }: WatchEvent): Watch
     case 'ping':
       return { type, position: position() };
     case 'renew':
-      return { type };
+      return fieldsOf(data).everywhere === true ? { type, everywhere: true } : { type };
     default:
       return undefined;
   }
@@ -140,6 +146,8 @@ function dataOf(message: WatchMessage): string {
       return instanceJson(message.instance);
     case 'remove':
       return JSON.stringify({ app: message.instance.app, instanceId: message.instance.id });
+    case 'renew':
+      return JSON.stringify({ everywhere: message.everywhere });
     default:
       return '{}';
   }

@@ -2,6 +2,7 @@ import { describe, expect, it } from '@jest/globals';
 import { anInstance } from '../support/instances.js';
 import { seededRandom } from '../support/seeded-random.js';
 import { Network } from '../support/simulation/network.js';
+import { PARTITIONS } from '../support/simulation/partitions.js';
 import { simulate } from '../support/simulation/simulate.js';
 import { playSuspicion } from '../support/simulation/suspicion.js';
 
@@ -22,6 +23,23 @@ describe('a simulated cluster', () => {
   it('lists cancelled instances when tombstones are switched off', async () => {
     expect((await simulate(1, 30, 'tombstones')).join()).toContain('has been cancelled but is listed');
   });
+
+  it('lets a suspicion beat a later sign of life when refutation is switched off', async () => {
+    expect((await simulate(1, 60, 'refutation')).join()).toContain(
+      'although it knows of a later sign of life',
+    );
+  });
+
+  it.each(Object.entries(PARTITIONS))(
+    '%s, in 25 seeds',
+    async (_, play) => {
+      const failures = [];
+      for (let seed = 1; seed <= 25; seed++)
+        await play(seed).catch((error) => failures.push(`seed ${seed}: ${error.message}`));
+      expect(failures).toEqual([]);
+    },
+    120_000,
+  );
 
   it('delists a frozen instance and no other, whatever callers report, in 100 seeds', async () => {
     const failures = [];

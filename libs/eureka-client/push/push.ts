@@ -11,10 +11,10 @@ import type { ClientSettings } from '../settings/client-settings.js';
 import { LifecycleSettings, PushSettings } from '../settings/lifecycle-settings.js';
 import { HttpTransport } from '../transport/http-transport.js';
 import type { OutageLog } from '../transport/outage-log.js';
-import { RegistryApi } from '../transport/registry-api.js';
 import type { RegistryConnection } from '../transport/registry-connection.js';
 import { RegistryError } from '../transport/registry-error.js';
 import type { ServiceUrl } from '../transport/service-url.js';
+import { DirectHeartbeats } from './direct-heartbeats.js';
 import { FilteredDiscoveryClient } from './filtered-discovery-client.js';
 import { StreamCopy } from './stream-copy.js';
 import { StreamSupervisor, type StreamListener } from './stream-supervisor.js';
@@ -45,6 +45,7 @@ export class Push implements StreamListener {
   private readonly http: HttpTransport;
   private readonly supervisor: StreamSupervisor;
   private readonly copy: StreamCopy;
+  private readonly heartbeats: DirectHeartbeats;
   private readonly narrow: FilteredDiscoveryClient | undefined;
   private readonly maxSnapshotBytes: number;
   private registered: InstanceName | undefined;
@@ -81,6 +82,9 @@ export class Push implements StreamListener {
     this.http = new HttpTransport(connection.httpOptions);
     this.supervisor = new StreamSupervisor(this.http, connection.urls, this, clock, Math.random);
     this.copy = new StreamCopy(local, clock);
+    this.heartbeats = new DirectHeartbeats(connection.http, connection.urls, () =>
+      registrar?.isRunning ? parts.own.record : undefined,
+    );
     connection.offers.offers$.subscribe((server) => this.supervisor.start(server));
     poller?.answers$.subscribe((head) => {
       this.copy.notePoll(head.server.href);
@@ -137,6 +141,7 @@ export class Push implements StreamListener {
       instance,
       position: this.copy.position,
       maxSnapshotBytes: this.maxSnapshotBytes,
+      onOverdue: instance && (() => void this.heartbeats.sendEverywhere()),
       onOpen: (head) => {
         this.attempt.isOpen = true;
         if (!offersStream(head))
@@ -150,7 +155,8 @@ export class Push implements StreamListener {
     const updated = poller && this.copy.take(server.href, messages, () => this.takeOver(poller));
     for (const message of messages) {
       const { type } = message;
-      if (type === 'renew') this.renewAt(server);
+      if (type === 'renew' && message.everywhere) void this.heartbeats.sendEverywhere();
+      else if (type === 'renew') this.renewAt(server);
       else if (type === 'hello') this.greeted(message);
       else if (type === 'synced') {
         await updated;
@@ -165,6 +171,7 @@ export class Push implements StreamListener {
   ended(error: unknown): void {
     const isSilent = error instanceof SilentStreamError;
     if (isSilent) this.isLinkProven = false;
+    if (isSilent && this.attempt.claims) void this.heartbeats.sendEverywhere();
     if (this.attempt.claims && (this.attempt.isOpen || isSilent)) {
       this.renewTimer ??= setTimeout(() => {
         this.renewTimer = undefined;
@@ -187,14 +194,8 @@ export class Push implements StreamListener {
 
   /** The node that asks gets a heartbeat of its own, since the usual one may be frozen or cut off from it. */
   private renewAt(server: ServiceUrl): void {
-    const { registrar, own } = this.parts;
-    const { http, meter } = this.connection;
-    registrar?.renewNow();
-    if (!registrar?.isRunning || meter.lastAnswered?.href === server.href) return;
-    const api = new RegistryApi({
-      execute: async (call) => call.read(await http.send(server, { ...call, background: true })),
-    });
-    api.renew(own.record).catch(() => undefined);
+    this.parts.registrar?.renewNow();
+    if (this.connection.meter.lastAnswered?.href !== server.href) void this.heartbeats.sendTo(server);
   }
 
   private greeted({ start }: WatchHello): void {

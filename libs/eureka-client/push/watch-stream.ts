@@ -1,6 +1,13 @@
 import type { Readable } from 'node:stream';
-import { abortAfter } from '#common';
-import { decodeWatchMessage, watchPath, type WatchMessage, type WatchRequest } from '#protocol';
+import { abortAfter, timerDelay } from '#common';
+import {
+  decodeWatchMessage,
+  PING_OVERDUE_MS,
+  RENEWS_EVERYWHERE_HEADER,
+  watchPath,
+  type WatchMessage,
+  type WatchRequest,
+} from '#protocol';
 import type { HttpHead } from '../transport/exchange.js';
 import type { HttpTransport } from '../transport/http-transport.js';
 import { connectionFailure, RegistryError, unexpectedStatus } from '../transport/registry-error.js';
@@ -24,6 +31,11 @@ export interface WatchOptions extends WatchRequest {
   readonly signal?: AbortSignal;
   /** Called with the answer's head if it is a stream. If it throws, so does the stream. */
   readonly onOpen?: (head: HttpHead) => void;
+  /**
+   * Called when a ping is overdue, while the stream is still given time. Giving it promises the node that the
+   * instance then renews on every node, as it does when `renew` says `everywhere`.
+   */
+  readonly onOverdue?: () => void;
   /** The most text that may come before `synced`. */
   readonly maxSnapshotBytes?: number;
   /** Shortens the time that the node has to greet. */
@@ -50,6 +62,7 @@ export async function* watchStream(
     return background ? timer.unref() : timer;
   };
   let watchdog = startWatchdog(Math.min(helloTimeoutMs, HELLO_TIMEOUT_MS));
+  let overdue: NodeJS.Timeout | undefined;
   let snapshotBytes: number | undefined = 0;
   const batch: WatchMessage[] = [];
   const parser = createParser({
@@ -61,6 +74,8 @@ export async function* watchStream(
       if (message?.type !== 'hello') return;
       clearTimeout(watchdog);
       watchdog = startWatchdog(MISSED_PINGS * message.keepAliveMs);
+      if (options.onOverdue)
+        overdue ??= setTimeout(options.onOverdue, timerDelay(message.keepAliveMs + PING_OVERDUE_MS)).unref();
     },
   });
   signal?.addEventListener('abort', abort);
@@ -76,12 +91,14 @@ export async function* watchStream(
         );
       parser.feed(decoder.decode(chunk, { stream: true }));
       watchdog.refresh();
+      overdue?.refresh();
       if (batch.length > 0) yield batch.splice(0);
     }
   } catch (error) {
     throw connectionFailure(server, link.signal.aborted ? link.signal.reason : error);
   } finally {
     clearTimeout(watchdog);
+    clearTimeout(overdue);
     signal?.removeEventListener('abort', abort);
     link.abort();
   }
@@ -93,11 +110,15 @@ async function open(
   options: WatchOptions,
   signal: AbortSignal,
 ): Promise<Readable> {
-  const { position, background } = options;
+  const { position, background, onOverdue } = options;
   const { body, ...head } = await http.open(server, {
     method: 'GET',
     path: watchPath(options),
-    headers: { accept: 'text/event-stream', ...(position && { 'last-event-id': position }) },
+    headers: {
+      accept: 'text/event-stream',
+      ...(position && { 'last-event-id': position }),
+      ...(onOverdue && { [RENEWS_EVERYWHERE_HEADER]: 'true' }),
+    },
     signal,
     background,
     // Only `hello` tells how long a silence is normal, so the transport's own limit is off.

@@ -7,6 +7,7 @@ import { messageOf } from '#common';
 import { ClientSettings, describeInstance, listenerOf } from '#eureka-client';
 import { RegistryCore } from '../registry/registry-core.js';
 import { RegistrySettings } from '../settings/registry-settings.js';
+import { HealthChecks, type HealthDetail } from '../telemetry/health-checks.js';
 import { PollTracker } from './shared/poll-tracker.js';
 import { Cluster, type PeerState } from './shared/cluster.js';
 import { HttpLinks, introduction } from './http-links.js';
@@ -34,6 +35,7 @@ export class PeerCluster extends Cluster {
     private readonly settings: PeerSettings,
     private readonly host: HttpAdapterHost,
     private readonly pollTracker: PollTracker,
+    health: HealthChecks,
   ) {
     super();
     if (!namesNodes(configuration.bind(ClientSettings))) return;
@@ -41,6 +43,7 @@ export class PeerCluster extends Cluster {
       urls: new PeerUrls(configuration, core.clock),
       links: new HttpLinks(configuration, describeInstance(configuration).instance.ipAddr, this.logger),
     };
+    health.add('peers', () => this.health());
   }
 
   get mayEvict(): boolean {
@@ -87,6 +90,13 @@ export class PeerCluster extends Cluster {
 
   peers(): PeerState[] {
     return this.mesh?.states() ?? [];
+  }
+
+  /** Anybody may read it, so it has counts and no address. */
+  private health(): HealthDetail {
+    const peers = this.peers();
+    const reachable = peers.filter((peer) => peer.reachable).length;
+    return { ok: reachable === peers.length, details: { reachable, unreachable: peers.length - reachable } };
   }
 
   /** Nobody is called before the port is open, since the node could not yet recognise itself. */

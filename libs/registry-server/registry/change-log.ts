@@ -1,4 +1,5 @@
 import type { Instance } from '#protocol';
+import { EUREKA_NODES } from './node-contacts.js';
 import type { InstanceRecord } from './record.js';
 
 /**
@@ -11,6 +12,13 @@ export interface Source {
   readonly origin: Origin;
   /** Who asked, for the log: a user name or an address. */
   readonly actor?: string;
+  /** For a write from a Muster node, the node that took the sign of life that comes with it. */
+  readonly heardBy?: string;
+}
+
+/** The other node that took the sign of life that comes with a write, if one did. */
+export function heardBy(source: Source): string | undefined {
+  return source.origin === 'eureka-peer' ? EUREKA_NODES : source.heardBy;
 }
 
 export type Cause =

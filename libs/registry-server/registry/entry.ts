@@ -2,6 +2,13 @@ import type { Instance } from '#protocol';
 import type { AppGroup } from './app-groups.js';
 import type { LiveRecord } from './record.js';
 
+/** A node's word that it held an instance's stream, or no longer did. `at` is on the monotonic clock. */
+export interface StreamClaim {
+  readonly node: string;
+  readonly at: number;
+  readonly isOpen: boolean;
+}
+
 /** One listed instance with its lease. Only the table and the leases write to it. */
 export class Entry {
   /** On the running clock: what this node measures the lease from. */
@@ -10,6 +17,11 @@ export class Entry {
   heardAt: number = -Infinity;
   /** The same moment on the wall clock, for the wire. Worked out afresh, it would waver by a millisecond. */
   heardAtWall: number | undefined = undefined;
+  /** The other node that took that sign of life; `undefined` if this node did, or if that is not known. */
+  heardBy: string | undefined = undefined;
+  /** What `heardAt` was when the record got its present suspicion. */
+  heardBeforeSuspicionAt: number = -Infinity;
+  stream: StreamClaim | undefined = undefined;
   /** The slot of the timing wheel in which the lease is next looked at; -1 for none. */
   slot: number = -1;
   silent: boolean = false;

@@ -1,6 +1,6 @@
 import { type Instance, type InstanceName, StatusCounts } from '#protocol';
 import type { AppGroup, AppGroups } from './app-groups.js';
-import { type Cause, ChangeLog, Feed, type Origin, type Source } from './change-log.js';
+import { type Cause, ChangeLog, Feed, heardBy, type Origin, type Source } from './change-log.js';
 import type { Tombstones } from './tombstones.js';
 import { Entry } from './entry.js';
 import type { Leases } from './leases.js';
@@ -99,11 +99,13 @@ export class InstanceTable {
     const listed = this.listingOf(record);
     const before = known?.listed;
     const entry = known ?? this.add(new Entry(record, listed, this.groups.of(record.app)));
+    const hasNewMark = !known || record.suspicion !== known.record.suspicion;
     entry.record = record;
     entry.listed = listed;
     this.resize(entry, bytes);
     if (lease === 'credit') this.leases.credit(entry);
-    else if (lease < Infinity) this.leases.renew(entry, lease);
+    else if (lease < Infinity) this.leases.renew(entry, lease, heardBy(source));
+    if (hasNewMark) entry.heardBeforeSuspicionAt = entry.heardAt;
     if (!before || !sameTerms(before, listed)) this.leases.review(entry);
     this.announce(cause, source, record, before, listed);
   }

@@ -1,8 +1,11 @@
 import type { Clock } from '#common';
 import { type Entry, lifetimeMs, silentAfterMs } from './entry.js';
+import type { NodeContacts } from './node-contacts.js';
 import type { RunningClock } from './running-clock.js';
 
 const SLOT_MS = 250;
+/** How often a lease that is kept for an unreachable node is looked at again. */
+const HELD_REVIEW_MS = 500;
 /** Keeps one step short when a whole fleet falls due at once, as after a restore. */
 const MAX_CHECKS_PER_STEP = 20_000;
 
@@ -33,6 +36,7 @@ export class Leases {
   constructor(
     private readonly clock: Clock,
     private readonly running: RunningClock,
+    private readonly contacts: NodeContacts,
   ) {
     this.cursor = Math.floor(running.nowMs() / SLOT_MS);
   }
@@ -41,12 +45,13 @@ export class Leases {
     return this.silentEntries.size;
   }
 
-  /** Notes a sign of life from `ageMs` ago. False when a later one is already known. */
-  renew(entry: Entry, ageMs: number = 0): boolean {
+  /** Notes a sign of life from `ageMs` ago, which the node `heardBy` took. False when a later one is already known. */
+  renew(entry: Entry, ageMs: number = 0, heardBy?: string): boolean {
     const reading = this.clock.monotonicMs();
     if (reading - ageMs < entry.heardAt) return false;
     if (entry.heardAt === -Infinity) this.unheard.delete(entry);
     entry.heardAt = reading - ageMs;
+    entry.heardBy = heardBy;
     entry.heardAtWall = Math.round(this.clock.wallMs() - ageMs);
     entry.renewedAt = Math.max(entry.renewedAt, this.running.nowMs(reading) - ageMs);
     if (entry.silent) this.review(entry);
@@ -96,6 +101,7 @@ export class Leases {
     this.silentEntries.add(entry);
     entry.group.silent++;
     if (now <= expiresAt) return this.schedule(entry, expiresAt);
+    if (this.mayHaveRenewedUnseen(entry)) return this.schedule(entry, now + HELD_REVIEW_MS);
     this.expired.add(entry);
     entry.group.expired++;
     if (entry.heardAt > -Infinity) return;
@@ -127,6 +133,16 @@ export class Leases {
       }
     }
     return true;
+  }
+
+  /** A heartbeat counts as missed only if this node was in contact, when it was due, with the node that would take it. */
+  private mayHaveRenewedUnseen({ heardAt, heardBy, stream, listed }: Entry): boolean {
+    // An authority has its own account of which nodes have delivered their heartbeats.
+    if (this.authority) return false;
+    const dueAt = heardAt + silentAfterMs(listed);
+    return [heardBy, stream?.isOpen ? stream.node : undefined].some(
+      (node) => node !== undefined && this.contacts.mayHoldNewsOf(node, dueAt),
+    );
   }
 
   private schedule(entry: Entry, dueAt: number): void {

@@ -53,7 +53,8 @@ function text(value: unknown, name: string): string {
   return value;
 }
 
-function nodeName(value: unknown): string {
+/** Throws `InvalidDocumentError`. */
+export function nodeName(value: unknown): string {
   const name = text(value, 'node');
   if (name.length > 128) throw invalid('node');
   return interned(name);

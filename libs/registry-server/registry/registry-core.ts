@@ -6,6 +6,7 @@ import { FailureReports } from './failure-reports.js';
 import { InstanceTable } from './instance-table.js';
 import { Leases } from './leases.js';
 import { DEFAULT_MAX_REGISTRY_BYTES, TOMBSTONE_SHARE } from '../settings/memory.js';
+import { NodeContacts } from './node-contacts.js';
 import { RecentActivity } from './recent-activity.js';
 import { RecordWriter } from './record-writer.js';
 import { Registry } from './registry.js';
@@ -13,11 +14,13 @@ import { RenewalRate } from './renewal-rate.js';
 import { Replica } from './replica.js';
 import { RunningClock } from './running-clock.js';
 import { type PreservationRules, SelfPreservation } from './self-preservation.js';
+import { StreamHolders } from './stream-holders.js';
 
 export interface RegistryRules extends PreservationRules, EvictionRules {
   readonly syncWhenTimestampDiffers: boolean;
   readonly maxInstances: number;
   readonly maxRegistryBytes?: number;
+  readonly unreachableHoldMs?: number;
   /** The applications of each login that may register only some. */
   readonly limitedLogins?: readonly (readonly string[])[];
 }
@@ -26,6 +29,7 @@ export interface RegistryRules extends PreservationRules, EvictionRules {
 export class RegistryCore {
   readonly running: RunningClock;
   readonly groups: AppGroups;
+  readonly contacts: NodeContacts;
   readonly leases: Leases;
   readonly tombstones: Tombstones;
   readonly table: InstanceTable;
@@ -36,6 +40,7 @@ export class RegistryCore {
   readonly renewalRate: RenewalRate;
   readonly recent: RecentActivity;
   readonly reports: FailureReports;
+  readonly holders: StreamHolders;
 
   constructor(
     /** Unique to this run of this node. */
@@ -47,16 +52,19 @@ export class RegistryCore {
     const maxBytes = rules.maxRegistryBytes ?? DEFAULT_MAX_REGISTRY_BYTES;
     const running = (this.running = new RunningClock(clock));
     const groups = (this.groups = new AppGroups(rules.limitedLogins ?? []));
-    const leases = (this.leases = new Leases(clock, running));
+    const contacts = (this.contacts = new NodeContacts(clock, rules.unreachableHoldMs));
+    const leases = (this.leases = new Leases(clock, running, contacts));
     const tombstones = (this.tombstones = new Tombstones(clock, maxBytes * TOMBSTONE_SHARE));
     const table = (this.table = new InstanceTable(leases, tombstones, groups, rules.maxInstances, maxBytes));
-    this.registry = new Registry(table, leases, tombstones, new RecordWriter(clock, nodeId), rules);
-    this.replica = new Replica(table, leases, tombstones);
+    const writer = new RecordWriter(clock, nodeId);
+    this.registry = new Registry(table, leases, tombstones, writer, rules);
+    this.replica = new Replica(table, leases, tombstones, writer);
     this.preservation = new SelfPreservation(table, groups, running, rules);
     this.evictor = new Evictor(table, leases, groups, this.preservation, running, random, rules);
     this.renewalRate = new RenewalRate(clock, this.preservation);
     this.recent = new RecentActivity(clock);
     this.reports = new FailureReports(table, clock);
+    this.holders = new StreamHolders(nodeId, table, contacts, clock);
     table.renewals.subscribe(() => this.renewalRate.count());
     table.changes.subscribe((change) => this.recent.follow(change));
   }

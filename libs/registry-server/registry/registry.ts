@@ -6,7 +6,7 @@ import {
   isValidName,
   type Metadata,
 } from '#protocol';
-import type { Source } from './change-log.js';
+import { heardBy, type Source } from './change-log.js';
 import type { Tombstones } from './tombstones.js';
 import type { Entry } from './entry.js';
 import type { InstanceTable } from './instance-table.js';
@@ -74,7 +74,7 @@ export class Registry {
     const incoming: Instance = mayOverride ? sent : { ...sent, overriddenStatus: 'UNKNOWN' };
     const entry = this.table.get(incoming.app, incoming.id);
     // It is a sign of life even if it loses, or finds no room.
-    if (entry) this.leases.renew(entry);
+    if (entry) this.leases.renew(entry, 0, heardBy(source));
     if (entry && entry.record.instance.lastDirtyAt > incoming.lastDirtyAt) {
       if (source.origin === 'local') this.table.setContender(entry, incoming);
     } else if (entry) {
@@ -91,7 +91,7 @@ export class Registry {
       this.settleContest(entry, entry.contender, beat, source);
     if (isSuspected(entry.record)) this.setSuspected(app, id, false, source);
     if (entry.listed.status === 'UNKNOWN') return 'register-again';
-    this.leases.renew(entry);
+    this.leases.renew(entry, 0, heardBy(source));
     this.table.renewals.emit(entry, source.origin);
 
     const own = entry.record.instance;

@@ -1,4 +1,5 @@
 import { describe, expect, it } from '@jest/globals';
+import { FakeClock } from '../../../test/support/fake-clock.js';
 import { anInstance } from '../../../test/support/instances.js';
 import { TestCore } from '../../../test/support/registry-core.js';
 import { mergeRecords } from './record.js';
@@ -17,6 +18,45 @@ const record = (at, changes = {}) => ({
 });
 const cancel = (at) => record(at, { instance: undefined });
 const overridden = (at, node, value) => record(1, { override: { at, node, value } });
+
+describe('a suspicion from another node', () => {
+  /** Both nodes last heard of the instance at the same time, and the second has suspected it since. */
+  function split() {
+    const clock = new FakeClock();
+    const [home, away] = ['a', 'b'].map((id) => new TestCore({}, id, clock));
+    home.registry.register(anInstance());
+    const send = (from, to) => to.replica.merge(from.replica.share('ORDERS', 'orders-1'));
+    send(home, away);
+    home.pass(5000);
+    away.registry.setSuspected('ORDERS', 'orders-1', true);
+    const statuses = [];
+    home.table.changes.subscribe(({ after }) => statuses.push(after.status));
+    return { home, away, send, statuses };
+  }
+
+  it('is taken when this node knows of no later sign of life', () => {
+    const { home, away, send, statuses } = split();
+    send(away, home);
+    expect(statuses).toEqual(['DOWN']);
+  });
+
+  it.each<[string, (it: ReturnType<typeof split>) => unknown]>([
+    ['as it is', () => {}],
+    ['after its maker has learnt of the heartbeat', ({ away }) => away.replica.renew('ORDERS', 'orders-1', 0)],
+    [
+      'after its maker has evicted the instance and taken it back',
+      ({ home, away, send }) => (away.replica.evict('ORDERS', 'orders-1'), send(home, away)),
+    ],
+  ])('never beats a later heartbeat, %s', (_, meanwhile) => {
+    const nodes = split();
+    const { home, away, send, statuses } = nodes;
+    home.registry.renew('ORDERS', 'orders-1');
+    meanwhile(nodes);
+    send(away, home);
+    send(home, away);
+    expect([statuses.includes('DOWN'), away.registry.find('ORDERS', 'orders-1').status]).toEqual([false, 'UP']);
+  });
+});
 
 describe('a merge', () => {
   it('keeps the later override, and of two at one time that of the greater node, in either order', () => {

@@ -40,16 +40,23 @@ export class CrashDetector {
    * Notes a new stream, which counts as a heartbeat so that every node learns of it. `askToRenew` is called whenever
    * the instance should send a real one. Returns the function to call when the stream is over.
    */
-  connect(instance: InstanceName, askToRenew: () => void, source: Source): (byNode: boolean) => void {
+  connect(
+    instance: InstanceName,
+    askToRenew: () => void,
+    source: Source,
+    renewsEverywhere: boolean = false,
+  ): (byNode: boolean) => void {
     const { app, id } = instance;
-    const { table, registry, groups, clock } = this.core;
+    const { table, registry, groups, holders, clock } = this.core;
     const key = keyOf(app, id);
     if (!table.get(app, id) || registry.renew(app, id, {}, source) !== 'renewed') askToRenew();
     const streams = this.streams.get(key) ?? new Set();
     if (streams.size === 0) add(this.connected, groups.of(app), 1);
     this.streams.set(key, streams.add(askToRenew));
     this.checks.streamOpened(instance);
+    const release = renewsEverywhere && this.settings.crashDetection ? holders.hold(instance) : undefined;
     return (byNode) => {
+      release?.();
       streams.delete(askToRenew);
       if (streams.size > 0) return;
       this.streams.delete(key);

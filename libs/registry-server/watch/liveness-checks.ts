@@ -6,11 +6,10 @@ import { isRegistration } from '../registry/recent-activity.js';
 import type { RegistryCore } from '../registry/registry-core.js';
 import { isSuspected } from '../registry/status-rules.js';
 import { AddressIndex } from './address-index.js';
-import { DETECTOR, isOneOfTheLast, leavesEnough } from './suspicion.js';
+import { DistantChecks } from './distant-checks.js';
+import { ANSWER_SHARE, DETECTOR, isOneOfTheLast, leavesEnough } from './suspicion.js';
 import type { WatchSettings } from './watch-settings.js';
 
-/** Of `crash-grace`. The caller has waited for the rest before it reports. */
-const GRACE_SHARE = 5 / 6;
 /** Through another node, a prompt answer can look older than the question. The answer to a later one cannot. */
 const ASK_AGAIN_MS = 1000;
 
@@ -27,7 +26,8 @@ interface Check extends InstanceName {
 
 /**
  * Checks an instance that a caller reports, or whose address another application registers, as SWIM checks a
- * suspect: it is asked to renew, and only its silence lists it as `DOWN`. The node that has or had its stream does so.
+ * suspect: it is asked to renew, and only its silence lists it as `DOWN`. The node that has or had its stream does so,
+ * and `DistantChecks` stands in on the other nodes.
  */
 export class LivenessChecks {
   /** Instances listed as `DOWN` since the start. */
@@ -39,6 +39,7 @@ export class LivenessChecks {
   private readonly brokeAt = new Map<string, number>();
   /** One for each group of applications, so that one login cannot make another's address look like a proxy's. */
   private readonly addresses = new Map<AppGroup, AddressIndex>();
+  private readonly distant: DistantChecks;
 
   constructor(
     private readonly core: RegistryCore,
@@ -46,6 +47,7 @@ export class LivenessChecks {
     /** For each instance with a stream, the ways to ask it to renew. */
     private readonly streams: ReadonlyMap<string, ReadonlySet<() => void>>,
   ) {
+    this.distant = new DistantChecks(core, settings);
     if (!settings.crashDetection) return;
     core.reports.accepted.subscribe((entry) => this.start(entry, false));
     core.table.changes.subscribe((change) => this.follow(change));
@@ -69,6 +71,10 @@ export class LivenessChecks {
     const { table, leases, running, clock } = this.core;
     const now = clock.monotonicMs();
     const { crashGrace } = this.settings;
+    for (const entry of this.distant.step()) {
+      const key = keyOf(entry.record.app, entry.record.id);
+      if (!this.checks.has(key)) this.fail(key, this.open(entry, now, now, false), entry);
+    }
     for (const [key, check] of this.checks) {
       const entry = table.get(check.app, check.id);
       const isFresh = now - check.startedAt < 2 * crashGrace;
@@ -115,17 +121,23 @@ export class LivenessChecks {
     const key = keyOf(app, id);
     const brokeAt = this.brokeAt.get(key);
     // It has moved to another node, or polls, so this one cannot ask it.
-    if (brokeAt !== undefined && entry.heardAt > brokeAt) return this.forget(key);
-    if (brokeAt === undefined && !this.streams.has(key)) return;
+    if (brokeAt !== undefined && entry.heardAt > brokeAt) this.forget(key);
+    if (!this.brokeAt.has(key) && !this.streams.has(key))
+      return isDisplaced ? undefined : this.distant.start(entry);
     const known = this.checks.get(key);
     if (known && (known.hasFailed || known.isDisplaced || !isDisplaced)) return;
     const now = this.core.clock.monotonicMs();
     const goneAt = isDisplaced ? brokeAt : undefined;
-    const times = { since: goneAt ?? now, dueAt: goneAt ?? now + GRACE_SHARE * this.settings.crashGrace };
-    const check = { app, id, ...times, startedAt: now, askedAt: now, isDisplaced, hasFailed: false };
-    this.checks.set(key, check);
-    this.ask(key, check);
+    const dueAt = goneAt ?? now + ANSWER_SHARE * this.settings.crashGrace;
+    this.ask(key, this.open(entry, goneAt ?? now, dueAt, isDisplaced));
     if (goneAt !== undefined) this.onDue();
+  }
+
+  private open({ record: { app, id } }: Entry, since: number, dueAt: number, isDisplaced: boolean): Check {
+    const now = this.core.clock.monotonicMs();
+    const check = { app, id, since, dueAt, startedAt: now, askedAt: now, isDisplaced, hasFailed: false };
+    this.checks.set(keyOf(app, id), check);
+    return check;
   }
 
   private ask(key: string, check: Check): void {

@@ -48,15 +48,17 @@ export class Streams implements OnModuleDestroy {
       'Reports that an instance does not answer, by result.',
       () => samplesBy('result', core.reports.counts),
     );
+    if (settings.crashDetection) core.holders.cutOffs.subscribe(() => hub.askToRenewEverywhere());
     // Not within the write that makes it due.
     crashes.checks.onDue = () => queueMicrotask(() => crashes.step());
   }
 
   open(sink: Sink, subscription: Subscription, source: Source): void {
-    const { instance } = subscription;
+    const { instance, renewsEverywhere } = subscription;
     const watcher = this.hub.open(sink, subscription, (byNode) => onClose?.(byNode));
     const onClose: OnClose | undefined =
-      instance && this.crashes.connect(instance, () => this.hub.notify(watcher, RENEW), source);
+      instance &&
+      this.crashes.connect(instance, () => this.hub.notify(watcher, RENEW), source, renewsEverywhere);
   }
 
   @Interval('muster:streams', STEP_MS)

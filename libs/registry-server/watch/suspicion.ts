@@ -4,6 +4,9 @@ import type { InstanceTable } from '../registry/instance-table.js';
 import { ALWAYS_JUST_DEAD } from '../registry/self-preservation.js';
 import { isSuspected } from '../registry/status-rules.js';
 
+/** The share of `crash-grace` that a reported instance has to answer in. Its caller has waited for the rest. */
+export const ANSWER_SHARE = 5 / 6;
+
 export const DETECTOR: Source = { origin: 'local', actor: 'crash detection' };
 
 /** Callers find instances by VIP, so one of the same application under another VIP is no sibling. */

@@ -93,6 +93,13 @@ export class WatchHub {
     this.wake(watcher);
   }
 
+  /** Asks each instance that can to renew on every node. The requests go with the pings, which spreads the answers. */
+  askToRenewEverywhere(): void {
+    const frame = new Frame({ type: 'renew', everywhere: true });
+    for (const watcher of this.watchers.keys())
+      if (watcher.subscription.renewsEverywhere) watcher.withNextPing = frame;
+  }
+
   /** One slice of writing. True when more is due, in which case the next one has been scheduled. */
   pump(): boolean {
     clearImmediate(this.turn);
@@ -125,6 +132,8 @@ export class WatchHub {
       else if (now >= watcher.pingAt) {
         watcher.pingAt = now + this.settings.keepAliveInterval;
         watcher.wantsPing = true;
+        if (watcher.withNextPing) watcher.notify(watcher.withNextPing);
+        watcher.withNextPing = undefined;
         this.wake(watcher);
       }
     }

@@ -1,5 +1,5 @@
 import { Controller, Get, Res } from '@nestjs/common';
-import { decodeWatchRequest, POLLERS_PATH, WATCH_PATH } from '#protocol';
+import { decodeWatchRequest, POLLERS_PATH, RENEWS_EVERYWHERE_HEADER, WATCH_PATH } from '#protocol';
 import { Cluster } from '../cluster/shared/cluster.js';
 import { acceptsGzip } from '../http/negotiation.js';
 import { jsonReply, HttpError, type Reply, STREAMING, textReply } from '../http/reply.js';
@@ -52,7 +52,14 @@ export class WatchResource {
     if (request.method === 'HEAD' || request.socket.destroyed) response.end();
     else {
       const position = headers['last-event-id'] as string | undefined;
-      const subscription = { interest: services && new Set(services), instance, position, gzip };
+      const renewsEverywhere = instance && headers[RENEWS_EVERYWHERE_HEADER] !== undefined;
+      const subscription = {
+        interest: services && new Set(services),
+        instance,
+        renewsEverywhere,
+        position,
+        gzip,
+      };
       this.streams.open(response, subscription, { origin: 'local', actor: context.actor });
     }
     return STREAMING;

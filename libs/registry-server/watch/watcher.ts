@@ -22,6 +22,8 @@ export interface Sink {
 export interface Subscription {
   readonly interest: Interest;
   readonly instance: InstanceName | undefined;
+  /** The instance sends every node a heartbeat when this stream falls silent, or when it is asked to. */
+  readonly renewsEverywhere?: boolean;
   readonly position: string | undefined;
   readonly gzip: boolean;
 }
@@ -35,6 +37,8 @@ export class Watcher {
   blockedAt: number | undefined = undefined;
   pingAt: number = 0;
   wantsPing: boolean = false;
+  /** Goes out with the next ping. */
+  withNextPing: Frame | undefined = undefined;
   private readonly joiner: FrameJoiner;
   private readonly notices = new Set<Frame>();
   private nextSlice = 0;

@@ -12,6 +12,8 @@ export const APP = 'FLEET';
  */
 export class SimulatedClient {
   alive = false;
+  /** Which nodes it can reach. */
+  reaches: (node: SimulatedNode) => boolean = () => true;
   status: InstanceStatus = 'UP';
   lastDirtyAt = 0;
   /** The latest moment at which anything renewed its lease. */
@@ -20,6 +22,8 @@ export class SimulatedClient {
   cancelled: Stamp | undefined;
   /** The latest acknowledged override or removal. */
   override: (Stamp & { value?: InstanceStatus }) | undefined;
+  /** The chance that a request begins a new session, on any node. */
+  roaming = 0.1;
   private latestMarkAt = 0;
   private latestRank = 0;
   private registered = false;
@@ -43,8 +47,8 @@ export class SimulatedClient {
     this.register(this.connect());
   }
 
-  beat() {
-    const node = this.alive ? this.connect() : undefined;
+  beat(at?: SimulatedNode) {
+    const node = this.alive ? (at ?? this.connect()) : undefined;
     if (!node) return;
     const { status, lastDirtyAt } = this;
     const renewed =
@@ -125,8 +129,8 @@ export class SimulatedClient {
   /** Stays with one node, as real clients do, but for failures and now and then a new session. */
   private connect() {
     const { nodes, random } = this.network;
-    if (this.local?.answers && random() > 0.1) return this.local;
-    const answering = [...nodes.values()].filter((node) => node.answers);
+    const answering = [...nodes.values()].filter((node) => node.answers && this.reaches(node));
+    if (answering.includes(this.local!) && random() >= this.roaming) return this.local;
     return (this.local = answering[Math.floor(random() * answering.length)]);
   }
 }

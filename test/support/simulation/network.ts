@@ -5,11 +5,14 @@ import { Mesh } from '#registry-server/cluster/mesh/mesh';
 import { COMPARE_PATH, COPY_PATH, EXCHANGE_PATH } from '#registry-server/cluster/mesh/messages';
 import type { MeshRules } from '#registry-server/cluster/mesh/mesh-context';
 import { PeerSettings } from '#registry-server/cluster/shared/peer-settings';
+import type { Change } from '#registry-server/registry/change-log';
 import { applyReplicationItem } from '#registry-server/registry/eureka-replication';
 import { SWEEP_INTERVAL_MS } from '#registry-server/registry/evictor';
 import { RegistryCore, type RegistryRules } from '#registry-server/registry/registry-core';
 import { EUREKA_PEER } from '#registry-server/registry/registry';
 import type { SharedRecord } from '#registry-server/registry/replica';
+import { CrashDetector } from '#registry-server/watch/crash-detector';
+import { WatchSettings } from '#registry-server/watch/watch-settings';
 import { DEFAULT_RULES } from '../registry-core.js';
 import { SkewedClock, Timeline } from './timeline.js';
 
@@ -24,6 +27,9 @@ export type Server = (request: LinkRequest) => LinkReply;
 export class SimulatedNode {
   core!: RegistryCore;
   mesh!: Mesh;
+  detector!: CrashDetector;
+  /** How often it has lost touch with a peer. */
+  cutOffs = 0;
   clock!: SkewedClock;
   up = false;
   /** What its next start will restore. */
@@ -43,6 +49,7 @@ export class SimulatedNode {
     const step = () => {
       if (!this.answers) return;
       this.mesh.tick();
+      this.detector.step();
       this.core.evictor.sweepOnce(this.mesh.phase === 'open');
     };
     timeline.every(SWEEP_INTERVAL_MS, step, random() * SWEEP_INTERVAL_MS);
@@ -63,6 +70,9 @@ export class SimulatedNode {
     const keep = (line: string) => void this.logs.push(line);
     const defer = (work: () => void) => timeline.after(0, () => this.run(core, work));
     this.up = true;
+    this.detector = new CrashDetector(core, new WatchSettings(), { stopping: false });
+    core.holders.cutOffs.subscribe(() => this.cutOffs++);
+    core.table.changes.subscribe((change) => this.network.onChange(this, change));
     this.mesh = new Mesh(core, { rules, log: { log: keep, warn: keep }, defer });
     this.mesh.connect(this.peers.map((name) => this.network.link(this, name)));
   }
@@ -115,6 +125,7 @@ export class Network {
   delayMs: (from: string, to: string) => number = () => 1;
   /** Sees every request, and may throw to fail it. */
   inspect: (request: LinkRequest, from: string, to: string) => void = () => {};
+  onChange: (node: SimulatedNode, change: Change) => void = () => {};
 
   constructor(readonly random: () => number) {}
 

@@ -1,11 +1,16 @@
 import assert from 'node:assert/strict';
 import { instanceJson } from '#protocol';
 import { COMPARE_PATH } from '#registry-server/cluster/mesh/messages';
+import { isSuspected } from '#registry-server/registry/status-rules';
 import { seededRandom } from '../seeded-random.js';
 import { APP, SimulatedClient } from './client.js';
 import { Network, type SimulatedNode } from './network.js';
+import { SimulatedStream } from './stream.js';
+import { Suspicions } from './suspicions.js';
 
 const CHAOS_MS = 20_000;
+/** The time after healing in which requests under way fail and a round of repair follows. */
+const RECOVERY_MS = 9000;
 /** No heartbeat or expiry falls within a run, so only replication can put such an instance right. */
 const LONG_INTERVAL_MS = 600_000;
 const INTERVALS_MS = [1000, 1000, 2000, 2000, 2000, 2000, ...Array(5).fill(LONG_INTERVAL_MS)];
@@ -13,7 +18,7 @@ const INTERVALS_MS = [1000, 1000, 2000, 2000, 2000, 2000, ...Array(5).fill(LONG_
 const STEADY_CLIENTS = 2;
 
 /** What to break on purpose, to show that the checks can fail. */
-export type Sabotage = 'repair' | 'tombstones';
+export type Sabotage = 'repair' | 'tombstones' | 'refutation';
 
 /** One cluster's story, fixed by a seed: chaos, then healing, then the checks. */
 class Story {
@@ -21,6 +26,8 @@ class Story {
   private readonly network: Network;
   private readonly nodes: SimulatedNode[];
   private readonly clients: SimulatedClient[];
+  private readonly suspicions: Suspicions;
+  private isHealed = false;
   private chaotic = true;
 
   constructor(seed: number, sabotage: Sabotage | undefined) {
@@ -30,6 +37,7 @@ class Story {
       enableSelfPreservation: random() < 0.5,
       renewalThresholdUpdateIntervalMs: 2000,
       evictionIntervalTimerInMs: 1000,
+      unreachableHoldMs: 12_000,
       maxElementsInPeerReplicationPool: this.pick([4, 10_000]),
       maxTimeForReplication: this.pick([2000, 30_000]),
     };
@@ -40,6 +48,9 @@ class Story {
     const skewMs = this.pick([0, 2000, 3_600_000]);
     for (const node of this.nodes) node.skewMs = Math.round((2 * random() - 1) * skewMs);
     this.clients = INTERVALS_MS.map((intervalMs, n) => new SimulatedClient(`i${n}`, intervalMs, network));
+    for (const client of this.clients)
+      if (client.intervalMs < LONG_INTERVAL_MS) new SimulatedStream(client, network);
+    this.suspicions = new Suspicions(network);
 
     network.lossRate = this.pick([0, 0.05, 0.2]);
     network.repeatRate = this.pick([0, 0.2]);
@@ -47,6 +58,7 @@ class Story {
     network.delayMs = () => 1 + random() ** 4 * longestMs;
     if (sabotage === 'repair') network.inspect = ({ path }) => assert.notEqual(path, COMPARE_PATH);
     if (sabotage === 'tombstones') network.timeline.every(250, () => this.dropTombstones());
+    if (sabotage === 'refutation') network.timeline.every(25, () => this.forbidRefutation());
   }
 
   async play() {
@@ -58,9 +70,11 @@ class Story {
     }
     timeline.every(250, () => this.chaotic && this.write());
     timeline.every(1000, () => this.chaotic && this.disturb());
+    timeline.every(250, () => this.report());
     await this.watch(CHAOS_MS);
 
     this.heal();
+    timeline.after(RECOVERY_MS, () => (this.isHealed = true));
     // Twice, since a client whose registration lost to a tombstone learns that only from a heartbeat.
     for (const waitMs of [9000, 6000]) {
       await this.watch(waitMs);
@@ -102,6 +116,12 @@ class Story {
     ])();
   }
 
+  /** Callers report instances, whatever their health, for the whole story. */
+  private report() {
+    const node = this.pick(this.nodes);
+    if (node.answers) node.core.reports.take([{ app: APP, id: this.pick(this.clients).id }]);
+  }
+
   private disturb() {
     const { cuts, timeline } = this.network;
     const [node, other] = [this.pick(this.nodes), this.pick(this.nodes)];
@@ -137,16 +157,22 @@ class Story {
     }
   }
 
-  /** Lets time pass, and checks all the while that no node holds a lease younger than the truth. */
+  /**
+   * Lets time pass, and checks all the while that no node holds a lease younger than the truth, that no suspicion beats
+   * a later sign of life, and that a live instance that reaches some node is never `DOWN` after healing.
+   */
   private async watch(ms: number) {
     const { timeline } = this.network;
     for (let gone = 0; gone < ms; gone += 1000) {
       await timeline.pass(1000);
+      this.suspicions.check();
       for (const { core, name } of this.nodes) {
-        for (const { id, heardAt } of this.clients) {
+        for (const { id, heardAt, alive } of this.clients) {
           const entry = core.table.get(APP, id);
           if (entry && core.leases.ageMs(entry) < timeline.now - heardAt)
             assert.fail(`${name} has rejuvenated ${id}`);
+          if (this.isHealed && alive && entry && isSuspected(entry.record))
+            assert.fail(`${name} lists the live ${id} as DOWN after healing`);
         }
       }
     }
@@ -180,6 +206,10 @@ class Story {
         tombstones.forgotten.emit(tombstone.record);
       }
     }
+  }
+
+  private forbidRefutation() {
+    for (const { core } of this.nodes) Object.assign(core.replica, { isRefuted: () => false });
   }
 
   private pick<T>(choices: readonly T[]) {

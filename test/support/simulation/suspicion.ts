@@ -1,7 +1,5 @@
 import assert from 'node:assert/strict';
 import { LOCAL } from '#registry-server/registry/registry';
-import { CrashDetector } from '#registry-server/watch/crash-detector';
-import { WatchSettings } from '#registry-server/watch/watch-settings';
 import { anInstance } from '../instances.js';
 import { seededRandom } from '../seeded-random.js';
 import { Network } from './network.js';
@@ -27,10 +25,6 @@ export async function playSuspicion(seed: number, { answers = true } = {}) {
   });
   network.repeatRate = pick([0, 0.2]);
   for (const node of nodes) node.start();
-  const detectors = nodes.map(
-    ({ core }) => new CrashDetector(core, new WatchSettings(), { stopping: false }),
-  );
-  timeline.every(250, () => detectors.forEach((detector) => detector.step()));
   await timeline.pass(6000);
 
   const ids = ['frozen', 'pausing', 'b', 'c', 'd'];
@@ -41,7 +35,7 @@ export async function playSuspicion(seed: number, { answers = true } = {}) {
     const { registry } = pick(nodes).core;
     const answer = () =>
       timeline.after(Math.max(1, stoppedUntil[id] - timeline.now), () => answers && registry.renew(APP, id));
-    pick(detectors).connect({ app: APP, id }, answer, LOCAL);
+    pick(nodes).detector.connect({ app: APP, id }, answer, LOCAL);
   }
   const delisted = new Set<string>();
   for (const { core } of nodes)

@@ -1,4 +1,5 @@
 import { Slicer } from '#common';
+import { EUREKA_NODES } from '../../registry/node-contacts.js';
 import type { RegistryCore } from '../../registry/registry-core.js';
 import type { PeerState } from '../shared/cluster.js';
 import { StateTransfer, StateTransferSource } from './state-transfer.js';
@@ -92,6 +93,7 @@ export class Mesh implements LocalNode {
       this.setInboundPeers(this.inboundPeers.filter(({ gone }) => !gone));
     if (this.relay.targets.length > 0) this.relay.askAboutSilentInstances();
     for (const peer of this.peers ?? []) peer.tick();
+    this.followContacts();
     this.heardFrom();
   }
 
@@ -137,6 +139,15 @@ export class Mesh implements LocalNode {
   /** Also throws `StatusError`. */
   answerCopy(body: string): string {
     return encodeMessage(this.copies.page(decodeCopyRequest(body)));
+  }
+
+  private followContacts(): void {
+    const { contacts, holders, clock } = this.core;
+    const answeredAt = this.peers
+      ?.filter(({ kind }) => kind === 'eureka')
+      .map((peer) => peer.eurekaAnsweredAt);
+    if (answeredAt?.length) contacts.note(EUREKA_NODES, clock.monotonicMs() - Math.min(...answeredAt));
+    if (contacts.step()) holders.cutOffs.emit();
   }
 
   /** The way by which a caller gets this node's changes: by being called, or failing that as an inbound peer. */

@@ -1,5 +1,5 @@
 import { checkInstance, InvalidDocumentError } from '#protocol';
-import { encodeRecord, recordFromJson } from '../../registry/record-codec.js';
+import { encodeRecord, nodeName, recordFromJson } from '../../registry/record-codec.js';
 import type { SharedRecord } from '../../registry/replica.js';
 
 /** Keys may be added within a version, since readers ignore those that they do not know. */
@@ -13,7 +13,10 @@ export const MESSAGE_CHARS = 512 * 1024;
 const MAX_NAME_CHARS = 4096;
 
 export type Name = readonly [app: string, id: string];
-export type Lease = readonly [app: string, id: string, ageMs: number];
+/** `heardBy` names the node that took the heartbeat, unless the sender did. */
+export type Lease = readonly [app: string, id: string, ageMs: number, heardBy?: string];
+export type Claim = readonly [app: string, id: string, ageMs: number, node: string, isOpen: boolean];
+export type Contact = readonly [node: string, ageMs: number];
 /** `lapsed` marks a record or tombstone that is too old for a node that lacks it to take it. */
 export type Holding = readonly [app: string, id: string, fingerprint: number, lapsed: boolean];
 
@@ -28,6 +31,10 @@ export interface ReplicationBatch<R> {
   readonly wantedLeases: readonly Name[];
   /** Callers' failure reports, each with its age. Absent when there is none. */
   readonly reports?: readonly Lease[];
+  /** Which node holds an instance's stream, or has ceased to. Absent when there is nothing to say. */
+  readonly streams?: readonly Claim[];
+  /** The other nodes that the sender has heard of lately. Absent when there is none. */
+  readonly contacts?: readonly Contact[];
   /** A poll tracker's report, which only another tracker reads. */
   readonly polls?: unknown;
 }
@@ -136,19 +143,27 @@ export function decodeCopyPage(text: string, warn: Complain): CopyPage<SharedRec
 
 function batch(fields: Fields, warn: Complain): ReplicationBatch<SharedRecord> {
   return {
-    from: name(fields.from),
+    from: nodeName(fields.from),
     polls: fields.polls,
     reaches: list(fields.reaches).map(name),
     records: items(fields.records, shared, warn),
     leases: items(fields.leases, aged),
     reports: items(fields.reports ?? [], aged),
+    streams: items(fields.streams ?? [], ([app, id, ageMs, node, isOpen]) => [
+      name(app),
+      name(id),
+      amount(ageMs),
+      nodeName(node),
+      isOpen === true,
+    ]),
+    contacts: items(fields.contacts ?? [], ([node, ageMs]) => [nodeName(node), amount(ageMs)]),
     wantedRecords: items(fields.wantedRecords, ([app, id]) => [name(app), name(id)]),
     wantedLeases: items(fields.wantedLeases, ([app, id]) => [name(app), name(id)]),
   };
 }
 
-function aged([app, id, ageMs]: unknown[]): Lease {
-  return [name(app), name(id), amount(ageMs)];
+function aged([app, id, ageMs, heardBy]: unknown[]): Lease {
+  return [name(app), name(id), amount(ageMs), heardBy === undefined ? undefined : nodeName(heardBy)];
 }
 
 function shared([ageMs, json]: unknown[]): SharedRecord {

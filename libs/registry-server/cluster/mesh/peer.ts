@@ -45,6 +45,8 @@ export class Peer implements ReplicationTarget {
   /** What a Muster node last said of its start. */
   phase: Phase = 'looking';
   openMs: number = 0;
+  /** On the monotonic clock. */
+  eurekaAnsweredAt: number = -Infinity;
   readonly queue: TaskQueue;
   readonly health: PeerHealth;
   /** When each request under way left, oldest first. */
@@ -184,6 +186,7 @@ export class Peer implements ReplicationTarget {
       this.identify(nodeId);
       if (nodeId) return false;
       this.health.succeeded('Eureka');
+      this.eurekaAnsweredAt = this.now;
       const { syncWhenTimestampDiffers } = this.context.rules;
       if (results.length === items.length) {
         items.forEach((item, index) =>
@@ -229,6 +232,7 @@ export class Peer implements ReplicationTarget {
     const { core } = this.local;
     const isSelf = nodeId === core.nodeId;
     if (nodeId !== this.nodeId) this.remoteClock = new RemoteClock(core.clock);
+    if (nodeId !== this.nodeId && this.nodeId) core.contacts.replace(this.nodeId);
     this.kind = isSelf ? 'self' : nodeId ? 'muster' : 'eureka';
     this.nodeId = isSelf ? undefined : nodeId;
     this.identified = !isSelf;

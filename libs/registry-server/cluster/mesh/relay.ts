@@ -7,6 +7,8 @@ import type { RegistryCore } from '../../registry/registry-core.js';
 import type { SharedRecord } from '../../registry/replica.js';
 import { eurekaWorkFor } from './eureka-batch.js';
 import {
+  type Claim,
+  type Contact,
   encodeShared,
   type Lease,
   MESSAGE_CHARS,
@@ -52,6 +54,12 @@ export class Relay {
     core.table.renewals.subscribe(({ record }, origin) =>
       this.spread(record.app, record.id, origin === 'local' ? Work.lease | Work.heartbeat : Work.lease),
     );
+    core.holders.claims.subscribe(({ record: { app, id }, stream }) => {
+      // This node's own claim is news to everybody, even when a peer's heartbeat prompted it.
+      if (stream?.node === core.nodeId) this.offerToAll(app, id, Work.stream);
+      else this.spread(app, id, Work.stream);
+    });
+    core.replica.refutations.subscribe(({ app, id }) => this.offerToAll(app, id, Work.record));
     core.reports.accepted.subscribe(({ record: { app, id } }) => {
       // A report is stale within seconds, so it waits for no peer and takes no write's place.
       const ready = this.targets.filter(({ responsive, queue }) => responsive && queue.room > 0);
@@ -60,10 +68,11 @@ export class Relay {
   }
 
   pack(queue: TaskQueue | undefined, limit: number): { batch: ReplicationBatch<string>; tasks: Task[] } {
-    const { table, replica, leases: ages, nodeId } = this.core;
+    const { table, replica, leases: ages, nodeId, clock } = this.core;
     const records: string[] = [];
     const leases: Lease[] = [];
     const reports: Lease[] = [];
+    const streams: Claim[] = [];
     const wantedRecords: Name[] = [];
     const wantedLeases: Name[] = [];
     let chars = 0;
@@ -73,7 +82,11 @@ export class Relay {
       if (shared) records.push(encoded);
       const entry = work & Work.lease ? table.get(app, id) : undefined;
       const ageMs = entry ? ages.ageMs(entry) : Infinity;
-      if (ageMs < Infinity) leases.push([app, id, roundedUp(ageMs)]);
+      const heardBy = entry?.heardBy;
+      if (ageMs < Infinity)
+        leases.push(heardBy ? [app, id, roundedUp(ageMs), heardBy] : [app, id, roundedUp(ageMs)]);
+      const claim = work & Work.stream ? table.get(app, id)?.stream : undefined;
+      if (claim) streams.push([app, id, roundedUp(clock.monotonicMs() - claim.at), claim.node, claim.isOpen]);
       const reported = work & Work.report ? table.get(app, id) : undefined;
       const reportAgeMs = reported ? this.core.reports.ageMs(reported) : Infinity;
       if (reportAgeMs < Infinity) reports.push([app, id, roundedUp(reportAgeMs)]);
@@ -84,7 +97,14 @@ export class Relay {
     const tasks = queue?.take(limit, add) ?? [];
     const reaches = this.targets.flatMap((other) => (other.responsive && other.nodeId ? [other.nodeId] : []));
     const batch = { from: nodeId, reaches, records, leases, wantedRecords, wantedLeases };
-    return { batch: reports.length > 0 ? { ...batch, reports } : batch, tasks };
+    const contacts = [...this.core.contacts.current()].map(([node, ageMs]): Contact => [
+      node,
+      roundedUp(ageMs),
+    ]);
+    return {
+      batch: { ...batch, reports: ifAny(reports), streams: ifAny(streams), contacts: ifAny(contacts) },
+      tasks,
+    };
   }
 
   /** `transitMs` is no less than the time since the batch was packed. */
@@ -93,11 +113,18 @@ export class Relay {
     transitMs: number,
     sender: ReplicationTarget | undefined,
   ): void {
-    const { replica } = this.core;
+    const { replica, table, holders, nodeId } = this.core;
+    for (const [node, ageMs] of [[batch.from, 0] as const, ...(batch.contacts ?? [])])
+      if (node !== nodeId) this.meet(node, ageMs + transitMs);
     this.applying([batch.from, ...batch.reaches], () => {
-      for (const [app, id, ageMs] of batch.leases) replica.renew(app, id, ageMs + transitMs);
+      for (const [app, id, ageMs, heardBy = batch.from] of batch.leases)
+        replica.renew(app, id, ageMs + transitMs, heardBy);
       for (const { record, ageMs } of batch.records) {
-        this.ifRoom(() => replica.merge({ record, ageMs: ageMs + transitMs }));
+        this.ifRoom(() => replica.merge({ record, ageMs: ageMs + transitMs }, 'cluster', batch.from));
+      }
+      for (const [app, id, ageMs, node, isOpen] of batch.streams ?? []) {
+        const entry = node === nodeId ? undefined : table.get(app, id);
+        if (entry) holders.take(entry, node, ageMs + transitMs, isOpen);
       }
       for (const [app, id, ageMs] of batch.reports ?? [])
         this.core.reports.add(app, id, 'cluster', ageMs + transitMs);
@@ -107,13 +134,15 @@ export class Relay {
   }
 
   /** Takes a page of the start-up copy. What a peer lists despite a lapsed lease is listed here too, with a grace lease. */
-  takeCopy(records: readonly SharedRecord[], transitMs: number): void {
+  takeCopy(records: readonly SharedRecord[], transitMs: number, from: string | undefined): void {
     const { replica, table, leases } = this.core;
     this.applying('everybody', () => {
       for (const { record, ageMs } of records) {
         const shared = { record, ageMs: ageMs + transitMs };
         const lapsed = record.instance && shared.ageMs > lifetimeMs(record.instance);
-        this.ifRoom(() => (lapsed ? replica.restore(shared, 'cluster') : replica.merge(shared)));
+        this.ifRoom(() =>
+          lapsed ? replica.restore(shared, 'cluster') : replica.merge(shared, 'cluster', from),
+        );
         // The peer knows better than this node's saved state, which gave the instance a whole new lease.
         const entry = record.instance && !lapsed ? table.get(record.app, record.id) : undefined;
         if (entry && leases.ageMs(entry) < Infinity) leases.endCredit(entry);
@@ -156,6 +185,11 @@ export class Relay {
     if (this.complaints.take()) this.log.warn(`Left out an instance that a peer has: ${printable(problem)}`);
   };
 
+  /** A node that is new, or is back, may have missed which streams this one holds. */
+  private meet(node: string, ageMs: number): void {
+    if (this.core.contacts.note(node, ageMs)) this.core.holders.repeatAll();
+  }
+
   private applying(informed: readonly string[] | 'everybody', apply: () => void): void {
     this.informed = informed;
     try {
@@ -170,6 +204,10 @@ export class Relay {
     this.spread(change.record.app, change.record.id, Work.record | eurekaWorkFor(change));
   }
 
+  private offerToAll(app: string, id: string, work: number): void {
+    for (const target of this.targets) target.offer(keyOf(app, id), app, id, work);
+  }
+
   private spread(app: string, id: string, work: number, targets = this.targets): void {
     const { informed } = this;
     if (targets.length === 0 || informed === 'everybody') return;
@@ -178,6 +216,10 @@ export class Relay {
       if (!informed.includes(target.nodeId ?? '')) target.offer(key, app, id, work);
     }
   }
+}
+
+function ifAny<Item>(items: Item[]): Item[] | undefined {
+  return items.length > 0 ? items : undefined;
 }
 
 function* inTurn(...sets: ReadonlySet<Entry>[]): Generator<Entry> {

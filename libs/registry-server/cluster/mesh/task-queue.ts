@@ -8,6 +8,7 @@ export const Work = {
   askForRecord: 4,
   askForLease: 8,
   report: 256,
+  stream: 512,
   // For an Eureka node.
   cancel: 16,
   register: 32,
@@ -16,7 +17,7 @@ export const Work = {
 } as const;
 
 export const EUREKA_WORK: number = Work.cancel | Work.register | Work.override | Work.heartbeat;
-const RENEWAL_WORK = Work.lease | Work.askForLease | Work.heartbeat;
+const RENEWAL_WORK = Work.lease | Work.askForLease | Work.heartbeat | Work.stream;
 
 export interface Task {
   readonly key: string;

@@ -1,0 +1,97 @@
+import type { Clock } from '#common';
+
+/** Stands for all Java peers together, since their batches do not say which of them took a heartbeat. */
+export const EUREKA_NODES = 'eureka';
+/** How long the instances that renewed on an unreachable node are kept, from the last contact with that node. */
+const DEFAULT_HOLD_MS = 5 * 60_000;
+/** Nodes hear of each other every second, so a longer gap means that the way between them was cut. */
+const GAP_MS = 2500;
+/** After a gap, the heartbeats that the node took meanwhile need this long to arrive. */
+const CATCH_UP_MS = 5000;
+const MAX_NODES = 1000;
+
+interface Contact {
+  /** All times are on the monotonic clock. */
+  heardAt: number;
+  /** When the latest gap began, and when what was missed in it has been made good. */
+  gap: { readonly from: number; readonly mendedAt: number } | undefined;
+  /** Another run of the node has taken its place, so nothing more will come from this one. */
+  isReplaced: boolean;
+  isLost: boolean;
+}
+
+/** When each other node of the cluster was last known to be running and connected to this one, by any way. */
+export class NodeContacts {
+  private readonly contacts = new Map<string, Contact>();
+
+  constructor(
+    private readonly clock: Clock,
+    private readonly holdMs: number = DEFAULT_HOLD_MS,
+  ) {}
+
+  /** True when the node is new, or is back after a gap. */
+  note(node: string, ageMs: number): boolean {
+    const now = this.clock.monotonicMs();
+    const heardAt = now - ageMs;
+    const known = this.contacts.get(node);
+    if (!known) {
+      if (ageMs >= this.holdMs || this.contacts.size >= MAX_NODES) return false;
+      this.contacts.set(node, { heardAt, gap: undefined, isReplaced: false, isLost: false });
+      return true;
+    }
+    if (heardAt <= known.heardAt) return false;
+    const isBack = heardAt - known.heardAt > GAP_MS;
+    if (isBack) this.endGap(known, now);
+    known.heardAt = heardAt;
+    if (ageMs <= GAP_MS) known.isLost = false;
+    return isBack;
+  }
+
+  /** Another node answers at the URL where this one was. */
+  replace(node: string): void {
+    const known = this.contacts.get(node);
+    if (!known || known.isReplaced) return;
+    this.endGap(known, this.clock.monotonicMs());
+    known.isReplaced = true;
+  }
+
+  /** On the monotonic clock; `undefined` for a node that is not known, or was last heard of too long ago. */
+  heardAt(node: string): number | undefined {
+    return this.contacts.get(node)?.heardAt;
+  }
+
+  /** Whether the node may have taken a heartbeat at or before `at` that has not arrived here. */
+  mayHoldNewsOf(node: string, at: number): boolean {
+    const known = this.contacts.get(node);
+    if (!known) return false;
+    const now = this.clock.monotonicMs();
+    const { gap, heardAt, isReplaced } = known;
+    const knownUpTo = gap && now < gap.mendedAt ? gap.from : isReplaced ? Infinity : heardAt;
+    return knownUpTo < at && now - knownUpTo < this.holdMs;
+  }
+
+  /** The Muster nodes that are in contact, each with the time since it was heard of. */
+  *current(): Generator<[node: string, ageMs: number]> {
+    const now = this.clock.monotonicMs();
+    for (const [node, { heardAt, isLost }] of this.contacts)
+      if (!isLost && node !== EUREKA_NODES) yield [node, now - heardAt];
+  }
+
+  /** Forgets old contacts. True when a Muster node has fallen silent since the last step. */
+  step(): boolean {
+    const now = this.clock.monotonicMs();
+    let hasLost = false;
+    for (const [node, contact] of this.contacts) {
+      if (now - contact.heardAt > this.holdMs) this.contacts.delete(node);
+      if (contact.isLost || now - contact.heardAt <= GAP_MS) continue;
+      contact.isLost = true;
+      hasLost ||= node !== EUREKA_NODES && !contact.isReplaced;
+    }
+    return hasLost;
+  }
+
+  private endGap(contact: Contact, now: number): void {
+    const from = contact.gap && now < contact.gap.mendedAt ? contact.gap.from : contact.heardAt;
+    contact.gap = { from, mendedAt: now + CATCH_UP_MS };
+  }
+}

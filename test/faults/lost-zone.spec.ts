@@ -1,0 +1,91 @@
+// A registry node that holds some instances' streams is frozen or cut off, among real processes with default settings.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { afterEach, describe, expect, it, jest } from '@jest/globals';
+import { eventually } from '../support/eventually.js';
+import { type MusterProcess, startMuster } from '../support/muster-process.js';
+import { urlAt } from '../support/peer-keys.js';
+import { freePort, stopPrograms } from '../support/processes.js';
+import { TcpRelay } from '../support/tcp-relay.js';
+import { startRedis } from './redis/servers.js';
+import { startConsumer, startProvider } from './support/services.js';
+
+const relays: TcpRelay[] = [];
+
+jest.setTimeout(180_000);
+afterEach(async () => {
+  await stopPrograms();
+  await Promise.all(relays.splice(0).map((relay) => relay.close()));
+});
+
+async function relayTo(port: number) {
+  relays.push(await TcpRelay.to(port));
+  return relays.at(-1)!;
+}
+
+/** Two nodes. Whatever joins `far` to `near` goes through `links`, and the instances reach both directly. */
+async function startZones(kind: string) {
+  const ports = [await freePort(), await freePort()];
+  const redis = kind === 'Redis' ? await startRedis() : undefined;
+  const links = redis ? [await relayTo(redis.port)] : [await relayTo(ports[1]), await relayTo(ports[0])];
+  const joined = redis
+    ? [links[0].port, redis.port].map((port) => `--muster.cluster.redis.url=redis://127.0.0.1:${port}`)
+    : links.map(({ port }) => `--eureka.client.service-url.defaultZone=${urlAt(port)}`);
+  const [far, near] = await Promise.all(ports.map((port, n) => startMuster([joined[n]], { port })));
+  await eventually(() => Promise.all([far, near].map((node) => node.listed())), 60_000);
+  const env = {
+    EUREKA_CLIENT_AVAILABILITYZONES_USEAST1: 'far,near',
+    EUREKA_CLIENT_SERVICEURL_FAR: far.url,
+    EUREKA_CLIENT_SERVICEURL_NEAR: near.url,
+  };
+  const providers = await Promise.all([
+    startProvider('a', [far.url], { env }),
+    startProvider('b', [far.url], { env }),
+    startProvider('c', [near.url]),
+  ]);
+  const consumer = await startConsumer([near.url], ['GET'], { env: { MUSTER_LOADBALANCER_HEDGING: 'true' } });
+  await consumer.expectServedBy(...providers);
+  expect((await far.send('GET', 'muster/prometheus')).text).toContain('muster_watchers 2');
+  return { far, near, links, providers, consumer };
+}
+
+/** Reports a healthy instance each second, as a caller of a slow route does. */
+async function keepReporting(node: MusterProcess, instanceId: string, seconds: number) {
+  for (let second = 0; second < seconds; second++) {
+    await node.send('POST', 'muster/failure-reports', { instances: [{ app: 'ORDERS', instanceId }] });
+    await sleep(1000);
+  }
+}
+
+const healthOf = async (node: MusterProcess, part: string) =>
+  (await node.json('muster/health')).components[part].status;
+
+describe.each([
+  ['peers', 'peers'],
+  ['Redis', 'redis'],
+])('two nodes joined by %s', (kind, part) => {
+  it('list a provider as DOWN within 10 s when it freezes with its node, and not the live one beside it', async () => {
+    const { far, near, providers, consumer } = await startZones(kind);
+    const frozenAt = Date.now();
+    for (const program of [far.program, providers[0]]) program.signal('SIGSTOP');
+    const [downAt] = await Promise.all([consumer.sees('b', 'c'), keepReporting(near, 'b', 11)]);
+    // The caller's first report leaves 0.8 s after the freeze at the earliest.
+    expect(downAt - frozenAt).toBeLessThan(10_800);
+
+    for (const program of [far.program, providers[0]]) program.signal('SIGCONT');
+    await consumer.sees('a', 'b', 'c');
+    const { views, failures } = await consumer.report();
+    expect([views.filter(({ ids }) => !ids.includes('b')), failures]).toEqual([[], []]);
+  });
+
+  it('list no live provider as DOWN while only their link is cut, and say that they are degraded', async () => {
+    const { far, near, links, consumer } = await startZones(kind);
+    expect(await healthOf(far, part)).toBe('UP');
+    for (const link of links) link.cut();
+    await keepReporting(near, 'a', 11);
+    await eventually(async () => expect(await healthOf(far, part)).toBe('DEGRADED'));
+
+    for (const link of links) link.heal();
+    await eventually(async () => expect(await healthOf(far, part)).toBe('UP'), 30_000);
+    expect((await consumer.report()).views).toHaveLength(1);
+  });
+});
