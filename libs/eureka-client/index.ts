@@ -1,4 +1,5 @@
 export { ClientParts } from './client-parts.js';
+export { describeAddress } from './discovery/addresses.js';
 export { type BackupInstance, BackupRegistry } from './discovery/backup-registry.js';
 export { DiscoveryClient, type DiscoveryEvent, type ServiceInstance } from './discovery/discovery-client.js';
 export {
