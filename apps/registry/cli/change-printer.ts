@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { uriOf } from '#eureka-client';
+import { describeAddress } from '#eureka-client';
 import type { Clock } from '#common';
 import { type Instance, type InstanceName, keyOf } from '#protocol';
 import { wireForm } from './listing.js';
@@ -33,7 +33,11 @@ export class ChangePrinter {
     const previous = this.known.get(key);
     this.known.set(key, instance);
     if (!previous) {
-      this.print(this.hasSnapshot ? 'added' : 'present', instance, `${instance.status} ${uriOf(instance)}`);
+      this.print(
+        this.hasSnapshot ? 'added' : 'present',
+        instance,
+        `${instance.status} ${describeAddress(instance)}`,
+      );
       return;
     }
     const changes = differences(previous, instance);
@@ -62,7 +66,8 @@ export class ChangePrinter {
 function differences(before: Instance, after: Instance): string[] {
   const changes: string[] = [];
   if (before.status !== after.status) changes.push(`${before.status} -> ${after.status}`);
-  if (uriOf(before) !== uriOf(after)) changes.push(`${uriOf(before)} -> ${uriOf(after)}`);
+  if (describeAddress(before) !== describeAddress(after))
+    changes.push(`${describeAddress(before)} -> ${describeAddress(after)}`);
   if (!isDeepStrictEqual(before.metadata, after.metadata)) changes.push('metadata');
   return changes;
 }

@@ -1,7 +1,6 @@
 import { looksSecret } from '#config';
-import { authority } from '#common';
-import { portOf, zoneOf } from '#eureka-client';
-import type { Metadata, StatusCounts } from '#protocol';
+import { describeAddress, zoneOf } from '#eureka-client';
+import type { Instance, Metadata, StatusCounts } from '#protocol';
 import type { Rights } from '../http/request-context.js';
 import { type Entry, lifetimeMs } from '../registry/entry.js';
 import type { Leases } from '../registry/leases.js';
@@ -22,6 +21,11 @@ export function countsOf(counts: StatusCounts): Counts {
   };
 }
 
+/** The page is short of room, so it leaves out the scheme of an HTTP port. */
+export function addressOf(instance: Instance): string {
+  return describeAddress(instance).replace(/^https?:\/\//, '');
+}
+
 export function instanceRow(entry: Entry, leases: Leases, rights: Rights): InstanceRow {
   const { listed, record, silent } = entry;
   leases.inquire(entry);
@@ -30,7 +34,7 @@ export function instanceRow(entry: Entry, leases: Leases, rights: Rights): Insta
   return {
     app: listed.app,
     id: listed.id,
-    address: authority(listed.hostName, portOf(listed)),
+    address: addressOf(listed),
     status: listed.status,
     override: record.override?.value,
     zone: zoneOf(listed),

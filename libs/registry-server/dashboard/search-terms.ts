@@ -1,5 +1,5 @@
-import { portOf } from '#eureka-client';
 import type { Instance, Metadata } from '#protocol';
+import { addressOf } from './instance-views.js';
 import type { Page } from './views.js';
 
 /** One word of a search. It is found anywhere in a text, in any case, and no character in it is special. */
@@ -23,7 +23,7 @@ export class Term {
   describes(instance: Instance): boolean {
     const { metadata, dataCenter } = instance;
     if (this.isIn(instance.id) || this.isIn(instance.vipAddress) || this.isIn(instance.ipAddr)) return true;
-    if (this.isIn(`${instance.hostName}:${portOf(instance)}`)) return true;
+    if (this.isIn(addressOf(instance))) return true;
     if (this.last?.metadata !== metadata) this.last = { metadata, found: this.isAmong(metadata) };
     return this.last.found || (dataCenter.metadata !== undefined && this.isAmong(dataCenter.metadata));
   }
