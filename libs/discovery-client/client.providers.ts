@@ -16,7 +16,7 @@ import {
 import { withoutShorthands } from './shorthands.js';
 import { DiscoveryMetrics } from './discovery-metrics.js';
 import { ActuatorPages } from './lifecycle/actuator-pages.js';
-import { clientConfiguration } from './lifecycle/client-configuration.js';
+import { clientConfiguration, type ClientInputs } from './lifecycle/client-configuration.js';
 import { ClientLifecycle } from './lifecycle/client-lifecycle.js';
 import { GracefulShutdown } from './lifecycle/graceful-shutdown.js';
 import { hasRegistry, HostExtensions } from './lifecycle/host-extensions.js';
@@ -38,16 +38,22 @@ const SERVER_KEYS: KeyGroup = {
   sparesVariables: true,
 };
 
-async function configure(
+/** Loads the configuration, and logs what is amiss with its keys. */
+export async function configure(
   options: DiscoveryClientOptions,
   container: ModulesContainer,
+  inputs?: ClientInputs,
 ): Promise<Configuration> {
   const modules = [...container.values()];
   if (modules.filter(({ providers }) => providers.has(CLIENT_OPTIONS)).length > 1)
     throw new Error(
       'The discovery client is set up twice. It is global, so keep one forRoot(), forRootAsync() or @EnableDiscoveryClient().',
     );
-  const configuration = clientConfiguration(withoutShorthands(options), await hostConfigSource(container));
+  const configuration = clientConfiguration(
+    withoutShorthands(options),
+    await hostConfigSource(container),
+    inputs,
+  );
   // A registry in the same app has keys of its own under both roots.
   const [roots, foreignKeys] = hasRegistry(container)
     ? [CLIENT_ROOTS, []]
