@@ -8,6 +8,7 @@ import type {
 import { CLIENT_OPTIONS, CLIENT_PROVIDERS } from './client.providers.js';
 import { DiscoveryClient, ServiceRegistration } from '#eureka-client';
 import { DiscoveryMetrics } from './discovery-metrics.js';
+import { type DryRun, dryRunProviders } from './dry-run.js';
 import { importing } from '#common';
 import { DiscoveryHooksModule } from './lifecycle/outermost-hooks.js';
 
@@ -25,6 +26,11 @@ export class DiscoveryClientModule {
 
   static forRootAsync({ useFactory, inject, ...wiring }: DiscoveryClientAsyncOptions): DynamicModule {
     return moduleWith({ provide: CLIENT_OPTIONS, useFactory, inject }, wiring);
+  }
+
+  /** @internal The module as `muster check --client` builds it. */
+  static forDryRun(dryRun: DryRun): DynamicModule {
+    return this.forRoot({ providers: dryRunProviders(dryRun) });
   }
 }
 
