@@ -4,6 +4,7 @@ export * from './monitoring/monitoring-settings.js';
 export { registryModule } from './registry-server.module.js';
 export { listenerTls } from './security/server-tls.js';
 export { ManagementTlsSettings, TlsSettings } from './security/tls-settings.js';
+export { uncheckedLoginWarnings } from './security/unchecked-login.js';
 export { KNOWN_KEYS, loadServerConfiguration } from './server-configuration.js';
 export { SERVER_KEYS, STANDALONE_KEYS } from './server-keys.js';
 export { Deployment } from './settings/settings.module.js';

@@ -17,7 +17,7 @@ import { contextOf } from '../http/route.guard.js';
 import { Deployment } from '../settings/settings.module.js';
 import { Metrics, samplesBy } from '../telemetry/metrics.js';
 import { Credentials, type Principal } from './credentials.js';
-import { TlsSettings } from './tls-settings.js';
+import { isProtected, uncheckedLoginWarnings } from './unchecked-login.js';
 
 const CHALLENGE = { 'www-authenticate': 'Basic realm="Muster", charset="UTF-8"' };
 const LOOPBACK = /^(127\.|::1$|::ffff:127\.)/;
@@ -50,16 +50,15 @@ export class AccessPolicy implements OnApplicationBootstrap {
   }
 
   onApplicationBootstrap(): void {
-    const tls = this.deployment.standalone ? this.configuration.bind(TlsSettings) : undefined;
-    if (!tls && this.configuration.isSet('server.ssl')) {
+    const { standalone } = this.deployment;
+    if (!standalone && this.configuration.isSet('server.ssl')) {
       this.logger.warn(
         "server.ssl has no effect in an embedded registry: pass httpsOptions to the app's NestFactory.",
       );
     }
-    const needsCertificate = tls?.wanted && tls.clientAuth === 'need';
-    if (!this.credentials.required && !needsCertificate)
-      this.host.listen$.subscribe(() => this.warnIfPublic());
-    if (!this.deployment.standalone && Number(this.configuration.get('management.server.port') || -1) >= 0) {
+    for (const warning of uncheckedLoginWarnings(this.configuration, standalone)) this.logger.warn(warning);
+    if (!isProtected(this.configuration, standalone)) this.host.listen$.subscribe(() => this.warnIfPublic());
+    if (!standalone && Number(this.configuration.get('management.server.port') || -1) >= 0) {
       this.logger.warn(
         "An embedded registry does not serve management.server.port: its health and metrics are on the app's own port.",
       );
