@@ -11,6 +11,7 @@ import { EventHistory } from './event-history.js';
 import { FleetSearch } from './fleet-search.js';
 import { instanceDetail } from './instance-views.js';
 import { OverviewSource } from './overview-source.js';
+import { putBack, requireUp } from './put-back.js';
 import { requireSameOrigin } from './same-origin.js';
 
 const MAX_SEARCH_CHARS = 300;
@@ -77,10 +78,11 @@ export class DataResource {
 
   @Delete('out-of-service/:app')
   @Requires('operate')
-  putBack(@Res() { context }: WithContext): Promise<Reply> {
-    return this.operate(context, (id, source) =>
-      this.core.registry.removeOverride(context.app, id, undefined, undefined, source),
-    );
+  async putBack(@Res() { context }: WithContext): Promise<Reply> {
+    const { registry } = this.core;
+    const reply = await this.operate(context, (id, source) => putBack(registry, context.app, id, source));
+    requireUp(registry, context.app, context.query.get('id') ?? '');
+    return reply;
   }
 
   private async operate(

@@ -84,7 +84,9 @@ export function actionButton(
 
 export function serviceButton(instance: InstanceRow): Child {
   if (!instance.mayOperate) return undefined;
-  const [action, text] = instance.override ? ['put-back', 'Put back'] : ['take-out', 'Take out'];
+  // The override UP is how an instance that starts out of service is let in.
+  const isOut = instance.status === 'OUT_OF_SERVICE' || (instance.override ?? 'UP') !== 'UP';
+  const [action, text] = isOut ? ['put-back', 'Put back'] : ['take-out', 'Take out'];
   return actionButton(action, instance, text, { 'aria-label': `${text} ${instance.id}` });
 }
 
