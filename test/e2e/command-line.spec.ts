@@ -63,10 +63,39 @@ describe('against a registry', () => {
       /^ORDERS +orders-2 +UP +http:\/\/host.example:8080 +a +\d+s$/m,
     );
     expect(await cli('instances', 'ordrs', '--json')).toEqual({
-      code: 0,
+      code: 3,
       stdout: '[]\n',
-      stderr: 'No application ORDRS is registered. The nearest name is ORDERS.\n',
+      stderr: 'error: No application ORDRS is registered. The nearest name is ORDERS.\n',
     });
+  });
+
+  it('shows the ports at which an instance takes calls, and never port 0', async () => {
+    const none = { port: { $: 0, '@enabled': 'false' } };
+    const cases = {
+      'grpc://host.example:5000': { ...none, metadata: { gRPC_port: '5000' } },
+      'tcp://[::1]:4000': { ...none, hostName: '::1', metadata: { tcpport: '4000' } },
+      'grpc://host.example:8080': { metadata: { 'grpc.port': '8080' } },
+      'tcp://host.example:4001': { port: { $: 80, '@enabled': 'false' }, metadata: { 'tcp-port': '4001' } },
+      'http://host.example:8080,grpc://host.example:5001': { metadata: { gRPC_port: '5001' } },
+      'host.example (no port)': { ...none, metadata: { gRPC_port: '0', 'tcp-port': 'many' } },
+    };
+    for (const [index, fields] of Object.values(cases).entries())
+      await registry.register('RPC', `r${index}`, fields);
+    const rows = (await cli('instances', 'rpc')).stdout.trim().split('\n').slice(1);
+    expect(rows.map((row) => row.split(/ {2,}/)[3])).toEqual(Object.keys(cases));
+
+    const shown = async (query) =>
+      (await registry.json(`muster/dashboard/fleet?${query}`)).instances.items.map(({ address }) => address);
+    expect(await shown('app=RPC')).toEqual(Object.keys(cases).map((each) => each.replace('http://', '')));
+    expect(await shown('q=host.example:5000')).toEqual(['grpc://host.example:5000']);
+
+    const watch = new MusterCommand(['watch', 'rpc', '--url', registry.url]);
+    cleanUps.push(() => watch.close());
+    await eventually(() => expect(watch.stdout).toContain('present RPC r0 UP grpc://host.example:5000\n'));
+    await registry.send('PUT', 'apps/RPC/r0/metadata?gRPC_port=5002');
+    await eventually(() =>
+      expect(watch.stdout).toContain('grpc://host.example:5000 -> grpc://host.example:5002'),
+    );
   });
 
   it('drains, restores and evicts', async () => {
@@ -254,6 +283,13 @@ describe('check', () => {
     expect(stderr).toMatch(/^warning: Unknown key .* The nearest key is eureka.server.disable-delta\.$/m);
     const { values } = JSON.parse((await muster(['check', '--json'], {}, folder)).stdout);
     expect(values).toContainEqual({ key: 'server.port', value: '8761', source: 'default' });
+  });
+
+  it("points to --client in a Nest app's folder", async () => {
+    const app = mkdtempSync(join(folder, 'app-'));
+    expect((await muster(['check'], {}, app)).stderr).toBe('');
+    writeFileSync(join(app, 'package.json'), '{ "dependencies": { "@nestjs/core": "^12.0.0" } }');
+    expect((await muster(['check'], {}, app)).stderr).toContain('add --client');
   });
 
   it.each([

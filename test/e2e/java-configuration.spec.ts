@@ -1,8 +1,11 @@
 import { afterEach, describe, expect, it } from '@jest/globals';
 import { Configuration } from '#config';
 import { KNOWN_KEYS, loadServerConfiguration } from '#registry-server/server-configuration';
+import { selfSigned } from '../support/certificates.js';
+import { muster } from '../support/command.js';
 import { withFiles } from '../support/configuration-folder.js';
 import { registration } from '../support/instances.js';
+import { freePort } from '../support/processes.js';
 import { closeRegistries, startRegistry } from '../support/registry-app.js';
 
 const PASSWORD = 'spring.security.user.password';
@@ -91,6 +94,69 @@ describe('what locks a Java registry', () => {
   it("stays open where Boot 1's login is switched off", async () => {
     const registry = await start(yml('security.basic: { enabled: false, realm: a }'));
     expect(await registry.status('GET', 'apps')).toBe(200);
+  });
+});
+
+describe('a login that the registry uses but does not ask for', () => {
+  const URL_KEY = 'eureka.client.service-url.defaultZone';
+  const LOCKED = 'http://someone:hunter2@127.0.0.1:1/eureka/';
+  const about = (lines) => lines.filter((line) => line.includes('asks for none'));
+  const checked = async (keys) => {
+    const args = Object.entries(keys).map(([key, value]) => `--${key}=${value}`);
+    const { code, stdout, stderr } = await muster(['check', '--json', ...args]);
+    expect([code, stderr]).toEqual([0, expect.not.stringMatching(/someone|hunter2/)]);
+    return about(JSON.parse(stdout).warnings);
+  };
+
+  it.each([
+    [URL_KEY, { [URL_KEY]: `http://127.0.0.1:2/eureka/,${LOCKED}` }],
+    [
+      'eureka.client.service-url.west',
+      { [URL_KEY]: 'http://127.0.0.1:2/eureka/', 'eureka.client.service-url.west': LOCKED },
+    ],
+    ['eureka.server.my-url', { 'eureka.server.my-url': LOCKED }],
+    ['muster.client.username', { 'muster.client.username': 'someone', 'muster.client.password': 'hunter2' }],
+    ['muster.client.token', { 'muster.client.token': 'hunter2' }],
+  ])('gets a warning from muster check that names %s', async (key, keys) => {
+    expect(await checked(keys)).toEqual([expect.stringMatching(`login in ${key}, .*${PASSWORD}`)]);
+  });
+
+  it('gets none when the registry is protected, or the login is for another region', async () => {
+    const { certFile, keyFile, remove } = selfSigned('registry');
+    const tls = (clientAuth) => ({
+      [URL_KEY]: LOCKED,
+      'server.ssl.certificate': certFile,
+      'server.ssl.certificate-private-key': keyFile,
+      'server.ssl.trust-certificate': certFile,
+      'server.ssl.client-auth': clientAuth,
+    });
+    const token = { name: 'a', token: 'hunter2', roles: 'peer' };
+    try {
+      for (const keys of [
+        { [URL_KEY]: LOCKED, [PASSWORD]: 'hunter2' },
+        {
+          [URL_KEY]: LOCKED,
+          'spring.application.json': JSON.stringify({ 'muster.security.tokens': [token] }),
+        },
+        tls('need'),
+        { 'eureka.server.remote-region-urls-with-name.west': LOCKED },
+      ])
+        expect(await checked(keys)).toEqual([]);
+      expect(await checked(tls('want'))).toHaveLength(1);
+    } finally {
+      remove();
+    }
+  });
+
+  it('gets the same warning at the start, unless a login is set', async () => {
+    const port = await freePort();
+    const keys = { [URL_KEY]: `http://someone:hunter2@127.0.0.1:${port}/eureka/` };
+    const expected = await checked(keys);
+    expect(expected).toHaveLength(1);
+    const open = await startRegistry({ keys, port });
+    expect(about(open.logs)).toEqual(expected);
+    await open.close();
+    expect(about((await startRegistry({ keys: { ...keys, [PASSWORD]: 'hunter2' }, port })).logs)).toEqual([]);
   });
 });
 

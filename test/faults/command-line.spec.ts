@@ -3,8 +3,10 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
+import { expectAdmission } from '../support/admission.js';
 import { eventually } from '../support/eventually.js';
 import { Program, stopPrograms } from '../support/processes.js';
+import { closeInstances } from '../support/registration-contract.js';
 import { RegistryHttp } from '../support/registry-http.js';
 
 const MUSTER = fileURLToPath(new URL('../../dist/apps/registry/muster.js', import.meta.url));
@@ -23,6 +25,7 @@ describe('the muster command as a process', () => {
   }, 60_000);
 
   afterAll(async () => {
+    await closeInstances();
     await stopPrograms();
     rmSync(cwd, { recursive: true });
   });
@@ -31,6 +34,8 @@ describe('the muster command as a process', () => {
     expect(await start('instances', '--url', registry.url).exited).toBe(0);
     expect(await start('evict', 'orders', 'nobody', '--url', registry.url).exited).toBe(3);
   });
+
+  it('lets in a Nest service that starts out of service', () => expectAdmission(registry.url), 60_000);
 
   it('ends quietly when the reader of its output has gone', async () => {
     const watch = start('watch', '--json', '--url', registry.url);

@@ -1,30 +1,36 @@
 import 'reflect-metadata';
-import { KNOWN_KEYS, loadServerConfiguration } from '#registry-server';
-import { ManagementListener } from '../server/management-listener.js';
-import { createStandaloneApp } from '../server/standalone-app.js';
+import type { EffectiveValue } from '#config';
+import { dependenciesIn } from './project.js';
 import { Terminal, type Shell } from './terminal.js';
 
 export interface CheckOptions {
+  readonly client?: boolean;
   readonly changed?: boolean;
   readonly json?: boolean;
 }
 
-/** Opens no port and contacts no peer. */
+/** Opens no port and contacts nothing. Warnings are printed at once, because one often explains a later error. */
 export async function check(args: readonly string[], options: CheckOptions, shell: Shell): Promise<void> {
   const terminal = new Terminal(shell);
-  const configuration = loadServerConfiguration({ args, env: shell.env, cwd: shell.cwd });
-  // These come first, because a misspelt key often explains an error.
-  const warnings = [...configuration.warnings(KNOWN_KEYS), ...ManagementListener.warnings(configuration)];
-  for (const warning of warnings) terminal.note(`warning: ${warning}`);
+  const warnings: string[] = [];
+  const warn = (warning: string): void => {
+    warnings.push(warning);
+    terminal.note(`warning: ${warning}`);
+  };
+  let all: EffectiveValue[];
+  if (options.client) {
+    const { checkService } = await import('./check-service.js');
+    all = await checkService(args, shell, warn);
+  } else {
+    if (dependenciesIn(shell.cwd).includes('@nestjs/core'))
+      terminal.note(
+        "This is a Nest app's folder. To check it as a service's, not a registry's, add --client.",
+      );
+    const { checkRegistry } = await import('./check-registry.js');
+    all = await checkRegistry(args, shell, warn);
+  }
 
-  const values = configuration
-    .effective(KNOWN_KEYS)
-    .filter(({ source }) => !options.changed || source !== 'default');
-  // Building the server applies the rules that span keys or need a file, exactly as a start does.
-  const app = await createStandaloneApp(configuration, false);
-  await app.close();
-  ManagementListener.of(configuration, app.getHttpServer());
-
+  const values = all.filter(({ source }) => !options.changed || source !== 'default');
   if (options.json) terminal.json({ values, warnings });
   else if (values.length === 0) terminal.note('Every key has its default.');
   else

@@ -1,5 +1,5 @@
 import { closest } from 'fastest-levenshtein';
-import { unexpectedStatus, uriOf } from '#eureka-client';
+import { describeAddress, unexpectedStatus } from '#eureka-client';
 import {
   decodeApplication,
   INSTANCE_STATUSES,
@@ -10,24 +10,27 @@ import {
   type InstanceStatus,
 } from '#protocol';
 import type { Session } from './connection.js';
+import { NotFoundError } from './failures.js';
 import { age } from './terminal.js';
 
 export async function listApps(session: Session): Promise<void> {
-  const apps = (await allApplications(session)).map(({ name, instances }) => ({
+  const { applications, skipped } = await fetchListing(session);
+  const apps = applications.map(({ name, instances }) => ({
     name,
     instances: instances.length,
     statuses: Object.fromEntries(
       INSTANCE_STATUSES.map((status) => [status, instances.filter((each) => each.status === status).length]),
     ),
   }));
-  if (session.json) return session.terminal.json(apps);
-  if (apps.length === 0) return session.terminal.note('Nothing is registered.');
-
   const columns: InstanceStatus[] = ['UP', 'DOWN', 'STARTING', 'OUT_OF_SERVICE', 'UNKNOWN'];
-  session.terminal.table(
-    ['APP', 'INSTANCES', ...columns],
-    apps.map((app) => [app.name, app.instances, ...columns.map((status) => app.statuses[status]!)]),
-  );
+  if (session.json) session.terminal.json(apps);
+  else if (apps.length === 0) session.terminal.note('Nothing is registered.');
+  else
+    session.terminal.table(
+      ['APP', 'INSTANCES', ...columns],
+      apps.map((app) => [app.name, app.instances, ...columns.map((status) => app.statuses[status]!)]),
+    );
+  requireComplete(skipped);
 }
 
 export async function listInstances(session: Session, app?: string, status?: InstanceStatus): Promise<void> {
@@ -35,7 +38,9 @@ export async function listInstances(session: Session, app?: string, status?: Ins
   const named = app === undefined ? undefined : await fetchApplication(session, app);
   session.unreadable.report(named?.unreadable);
   // Fetching everything also tells a wrong URL from an unknown application: both answer 404.
-  const applications = named ? [named] : await allApplications(session);
+  const { applications, skipped } = named
+    ? { applications: [named], skipped: named.unreadable?.length ?? 0 }
+    : await fetchListing(session);
   const registered = applications
     .filter(({ name }) => app === undefined || name === app.toUpperCase())
     .flatMap(({ instances }) =>
@@ -43,21 +48,37 @@ export async function listInstances(session: Session, app?: string, status?: Ins
     );
   const shown = registered.filter((instance) => status === undefined || instance.status === status);
 
-  if (registered.length === 0)
-    terminal.note(app ? noSuchApplication(app, applications) : 'Nothing is registered.');
-  else if (shown.length === 0) terminal.note(`No instance is ${status}.`);
-
   if (session.json) terminal.json(shown.map(wireForm));
   else if (shown.length > 0)
     terminal.table(['APP', 'ID', 'STATUS', 'ADDRESS', 'ZONE', 'AGE'], shown.map(row));
+
+  // What was skipped of other applications does not matter to one that is not registered.
+  if (named || app === undefined) requireComplete(skipped);
+  if (shown.length > 0) return;
+  if (app !== undefined && registered.length === 0)
+    throw new NotFoundError(noSuchApplication(app, applications));
+  if (status !== undefined) throw new NotFoundError(`No instance is ${status}.`);
+  terminal.note('Nothing is registered.');
 }
 
-export async function allApplications({ api, unreadable }: Session): Promise<Application[]> {
+/** A script must not take a list with gaps for the whole fleet. */
+function requireComplete(skipped: number): void {
+  if (skipped > 0)
+    throw new Error(`The list is not complete: ${skipped} of the registry's entries cannot be read.`);
+}
+
+/** The applications that have instances, and how many entries could not be read. */
+export async function fetchListing({
+  api,
+  unreadable,
+}: Session): Promise<{ applications: Application[]; skipped: number }> {
   const { document } = await api.fetchAll();
-  unreadable.report(unreadableIn(document));
-  return document.applications
+  const skipped = unreadableIn(document);
+  unreadable.report(skipped);
+  const applications = document.applications
     .filter(({ instances }) => instances.length > 0)
     .sort((a, b) => a.name.localeCompare(b.name, 'en'));
+  return { applications, skipped: skipped.length };
 }
 
 export function noSuchApplication(app: string, applications: readonly Application[]): string {
@@ -89,7 +110,7 @@ function row(instance: Instance): string[] {
     app,
     id,
     overriddenStatus !== 'UNKNOWN' && overriddenStatus === status ? `${status} (override)` : status,
-    uriOf(instance),
+    describeAddress(instance),
     metadata['zone'] ?? dataCenter.metadata?.['availability-zone'] ?? '',
     registeredAt > 0 ? age(Date.now() - registeredAt) : '',
   ];

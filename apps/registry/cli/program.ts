@@ -7,8 +7,9 @@ import type { CheckOptions } from './check.js';
 import { withSession, type ConnectionOptions } from './connection.js';
 import { importInstances } from './import.js';
 import { listApps, listInstances } from './listing.js';
-import { drain, evict, restore } from './operations.js';
+import { drain, evict } from './operations.js';
 import { listPeers } from './peers.js';
+import { restore } from './restore.js';
 import type { Shell } from './terminal.js';
 import { Watch } from './watch.js';
 
@@ -23,7 +24,7 @@ Examples:
   muster instances orders --url http://registry:8761/eureka/
   muster drain orders orders-1
 
-Exit codes: 0 done, 1 failed, 2 wrong usage, 3 no such instance, 4 access denied.`;
+Exit codes: 0 done, 1 failed, 2 wrong usage, 3 nothing matched, 4 access denied.`;
 
 const SETTINGS_HELP = `
 Settings come from the arguments, the environment, and application.yml or
@@ -69,7 +70,8 @@ function addLocalCommands(program: Command, shell: Shell): void {
   // Here for the help alone: the entry point starts the server without loading this file.
   local('serve', 'run a registry, on port 8761 by default');
 
-  local('check', 'check and print the settings that serve would use')
+  local('check', 'check and print the settings that serve, or a service, would use')
+    .option('--client', "check the folder as a service's, not a registry's")
     .option('--changed', 'leave out the defaults')
     .option('--json', 'print JSON')
     .action(async (settings: string[], options: CheckOptions) => {
@@ -110,8 +112,10 @@ function addRemoteCommands(program: Command, shell: Shell): void {
     (app: string, ids: string[], options: RemoteOptions) =>
       withSession(options, shell, (session) => drain(session, app, ids)),
   );
-  remote('restore <app> <id...>', 'put drained instances back')
-    .addOption(statusOption("the status to give them instead of the instance's own"))
+  remote('restore <app> <id...>', 'put instances into service, and fail unless they are UP')
+    .addOption(
+      statusOption('the status to give them instead of their own; UP is refused for one that is DOWN'),
+    )
     .action((app: string, ids: string[], options: RemoteOptions) =>
       withSession(options, shell, (session) => restore(session, app, ids, options.status)),
     );

@@ -5,6 +5,7 @@ import { type Instance, instancesIn, unreadableIn, unreadableInStream } from '#p
 import { ChangePrinter } from './change-printer.js';
 import type { Session } from './connection.js';
 import { explain } from './failures.js';
+import { noSuchApplication } from './listing.js';
 
 /** Prints changes until `closed`. Each round fetches the registry, then follows its stream if it offers one. */
 export class Watch {
@@ -24,7 +25,7 @@ export class Watch {
   async run(): Promise<void> {
     for (let round = 0; !this.closed.aborted; round++) {
       try {
-        await this.round();
+        await this.round(round === 0);
       } catch (error) {
         if (round === 0 && !this.closed.aborted) throw error;
         this.note(`warning: ${explain(error)}. Still trying.`);
@@ -35,11 +36,16 @@ export class Watch {
     }
   }
 
-  private async round(): Promise<void> {
+  private async round(isFirst: boolean): Promise<void> {
     const fetched = await this.session.api.fetchAll({ signal: this.closed });
     const polling = `Polling ${fetched.server.href} every ${this.intervalSeconds} s`;
     this.session.unreadable.report(unreadableIn(fetched.document));
-    this.printer.replace(instancesIn(fetched.document));
+    const instances = instancesIn(fetched.document);
+    this.printer.replace(instances);
+    // It is no error, since a watch may be started ahead of a first deploy.
+    const app = this.app?.toUpperCase();
+    if (isFirst && app !== undefined && !instances.some((instance) => instance.app === app))
+      this.note(`${noSuchApplication(app, fetched.document.applications)} Waiting for it.`);
     if (!offersStream(fetched)) return this.note(`${polling}.`);
     try {
       await this.follow(fetched.server);

@@ -1,0 +1,44 @@
+import { readFileSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { parseEnv } from 'node:util';
+import { NestFactory } from '@nestjs/core';
+import type { EffectiveValue } from '#config';
+import { DiscoveryClientModule } from '#discovery-client';
+import { NodeAdapter } from '../server/node-adapter.js';
+import { dependenciesIn } from './project.js';
+import { type Shell, Terminal } from './terminal.js';
+
+/** Builds the module that a service imports, without starting it. It throws and warns as the service's start would. */
+export async function checkService(
+  args: readonly string[],
+  shell: Shell,
+  warn: (warning: string) => void,
+): Promise<EffectiveValue[]> {
+  let values: EffectiveValue[] = [];
+  const module = DiscoveryClientModule.forDryRun({
+    inputs: { args, env: environmentOf(shell), cwd: shell.cwd },
+    report: (found) => (values = found),
+  });
+  const ignore = (): void => undefined;
+  const app = await NestFactory.create(module, new NodeAdapter(), {
+    // Nest logs an error and also throws it, and the command prints what is thrown.
+    logger: { log: ignore, error: ignore, warn: (message: unknown) => warn(String(message)) },
+    abortOnError: false,
+    bodyParser: false,
+  });
+  await app.close();
+  return values;
+}
+
+/** `ConfigModule.forRoot()` adds the variables of `.env` that the environment lacks. */
+function environmentOf(shell: Shell): Shell['env'] {
+  const file = join(shell.cwd, '.env');
+  if (!statSync(file, { throwIfNoEntry: false })?.isFile()) return shell.env;
+  const isRead = dependenciesIn(shell.cwd).includes('@nestjs/config');
+  new Terminal(shell).note(
+    isRead
+      ? '.env is read, since package.json depends on @nestjs/config.'
+      : '.env is not read, since package.json does not depend on @nestjs/config.',
+  );
+  return isRead ? { ...parseEnv(readFileSync(file, 'utf8').trimStart()), ...shell.env } : shell.env;
+}
