@@ -37,6 +37,7 @@ const query = async (root: string, selector: string) =>
 async function expectCommandToWork(root: string, ...flags: string[]) {
   const muster = join(root, 'node_modules/.bin/muster');
   await run(root, muster, 'check');
+  await run(root, muster, 'check', '--client');
   const args = ['serve', '--server.port=0', '--server.address=127.0.0.1', ...flags];
   const server = new Program(muster, args, { cwd: root, env });
   const url = await eventually(

@@ -96,8 +96,10 @@ describe('an unreadable instance is skipped with one warning', () => {
   it.each([[['instances']], [['instances', 'orders']]])('by muster %s', async (args) => {
     const { url } = await foreignRegistry([good('a'), bad('b')]);
     const { code, stdout, stderr } = await muster([...args, '--json', '--url', url]);
-    expect([code, JSON.parse(stdout)]).toMatchObject([0, [{ instanceId: 'a' }]]);
-    expect(stderr).toMatch(/^warning: Skipped the instance ORDERS\/b.*\n$/);
+    expect([code, JSON.parse(stdout)]).toMatchObject([1, [{ instanceId: 'a' }]]);
+    expect(stderr).toMatch(
+      /^warning: Skipped the instance ORDERS\/b.*\nerror: The list is not complete.*\n$/,
+    );
   });
 
   it('by muster watch', async () => {
