@@ -118,6 +118,15 @@ describe('the dashboard', () => {
     expect(complaints).toEqual([]);
   });
 
+  it('lets in an instance that starts out of service, and then offers to take it out', async () => {
+    const registry = await startRegistry();
+    await registry.register('ORDERS', 'orders-1', { status: 'OUT_OF_SERVICE' });
+    const { page } = await visit(rootOf(registry));
+    await button(page, 'Put back orders-1').click();
+    await button(page, 'Take out orders-1').waitFor();
+    expect(statusOf(registry, 'orders-1')).toBe('UP');
+  });
+
   it('takes an instance out and puts it back by keyboard, and keeps the focus while rows move', async () => {
     const registry = await startRegistry();
     for (const id of ['canary-2', 'stable-1']) await registry.register('ORDERS', id);
