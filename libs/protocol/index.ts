@@ -14,3 +14,4 @@ export * from './syntax.js';
 export { bodyText } from './body-text.js';
 export * from './watch.js';
 export * from './failure-report.js';
+export { weightOf } from './weight.js';

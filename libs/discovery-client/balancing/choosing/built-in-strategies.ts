@@ -1,5 +1,5 @@
 import type { Random } from '#common';
-import type { ServiceInstance } from '#eureka-client';
+import { weightOf } from '#protocol';
 import type { StrategyName } from '../policy/service-policy.js';
 import { StrategyFactory, type Candidate, type Strategy } from './load-balancer.js';
 
@@ -11,7 +11,6 @@ const CLEARLY_BETTER = 2;
 const ERROR_RATIO = 1.5;
 const ERROR_MARGIN = 0.04;
 const GOLDEN_RATIO = (Math.sqrt(5) - 1) / 2;
-const MAX_WEIGHT = 2 ** 31 - 1;
 
 export class BuiltInStrategies extends StrategyFactory {
   constructor(private readonly random: Random) {
@@ -100,10 +99,4 @@ class Weighted implements Strategy {
     }
     return candidates[low] as Candidate;
   }
-}
-
-/** A weight that is missing, negative or no number counts as 1. */
-export function weightOf({ metadata }: ServiceInstance): number {
-  const weight = Number(metadata['weight']?.trim() || NaN);
-  return weight >= 0 && weight <= MAX_WEIGHT ? weight : 1;
 }

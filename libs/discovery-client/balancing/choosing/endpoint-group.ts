@@ -1,7 +1,7 @@
 import type { ServiceInstance } from '#eureka-client';
 import type { Random } from '#common';
+import { weightOf } from '#protocol';
 import type { ServicePolicy } from '../policy/service-policy.js';
-import { weightOf } from './built-in-strategies.js';
 import { type Endpoint, isSameEndpoint } from './endpoint.js';
 import type { ChoiceOptions, Strategy } from './load-balancer.js';
 import { rendezvous } from './rendezvous.js';

@@ -1,5 +1,5 @@
 import { hash } from 'node:crypto';
-import { weightOf } from './built-in-strategies.js';
+import { weightOf } from '#protocol';
 import type { Endpoint } from './endpoint.js';
 
 /** Rendezvous hashing: the key's highest score wins, so an instance that comes or goes moves only its own keys. */
