@@ -41,7 +41,11 @@ export class Probes implements OnModuleDestroy {
 
   @Interval('muster:probes', 100)
   step(): void {
-    if (this.readiness.open && !this.stopping.signal.aborted) for (const probe of this.all) probe.step();
+    if (this.stopping.signal.aborted) return;
+    for (const probe of this.all) {
+      if (this.readiness.open) probe.step();
+      else probe.wait();
+    }
   }
 
   onModuleDestroy(): void {
