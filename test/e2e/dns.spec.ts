@@ -11,6 +11,7 @@ import { ServiceRecords } from '#registry-server/dns/service-records';
 import { Readiness } from '#registry-server/registry/readiness';
 import { eventually } from '../support/eventually.js';
 import { anInstance } from '../support/instances.js';
+import { freePort } from '../support/processes.js';
 import { closeRegistries, startRegistry } from '../support/registry-app.js';
 import { TestCore } from '../support/registry-core.js';
 
@@ -158,6 +159,16 @@ describe('DNS', () => {
       },
     );
     fc.assert(property, { seed: 1, numRuns: 2000 });
+  });
+
+  it.each([
+    ['an ordinary socket', false],
+    ['a socket that would share it', true],
+  ])('does not start on a UDP port that is held by %s', async (_, reuseAddr) => {
+    const other = createSocket({ type: 'udp4', reuseAddr });
+    await once(other.bind(await freePort(), '127.0.0.1'), 'listening');
+    const starting = node({ 'muster.dns.port': other.address().port, 'muster.dns.address': '0.0.0.0' });
+    await expect(starting.finally(() => other.close())).rejects.toThrow(/muster.dns.port.*EADDRINUSE/);
   });
 
   it('says that it has no login, and names a port that is taken', async () => {

@@ -1,7 +1,7 @@
-import { createSocket, type Socket as UdpSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { type AddressInfo, createServer, type Socket } from 'node:net';
 import type { DnsResponder } from './dns-responder.js';
+import { UdpSockets } from './udp-sockets.js';
 
 export const MAX_TCP_CONNECTIONS = 256;
 /** For a whole query, so that a sender cannot keep its place byte by byte. */
@@ -12,7 +12,7 @@ const LENGTH_BYTES = 2;
 export class DnsListener {
   private readonly tcp = createServer({ noDelay: true }, (socket) => this.serve(socket));
   private readonly connections = new Set<Socket>();
-  private udp: UdpSocket | undefined;
+  private udp: UdpSockets | undefined;
 
   constructor(private readonly responder: DnsResponder) {
     this.tcp.maxConnections = MAX_TCP_CONNECTIONS;
@@ -21,14 +21,10 @@ export class DnsListener {
   async listen(port: number, host: string | undefined): Promise<AddressInfo> {
     await once(this.tcp.listen(port, host), 'listening');
     const bound = this.tcp.address() as AddressInfo;
-    const udp = (this.udp = createSocket(bound.family === 'IPv6' ? 'udp6' : 'udp4'));
-    udp.on('message', (query, from) => {
-      const reply = this.responder.answer(query, 'udp');
-      if (reply && from.port > 0) udp.send(reply, from.port, from.address);
-    });
-    await once(udp.bind(bound.port, bound.address), 'listening');
-    // One asker that cannot be reached or accepted is no reason to stop.
-    for (const server of [udp, this.tcp]) server.on('error', () => {});
+    // One connection that cannot be accepted is no reason to stop.
+    this.tcp.on('error', () => {});
+    this.udp = new UdpSockets(bound.port, bound.address, (query) => this.responder.answer(query, 'udp'));
+    await this.udp.open();
     return bound;
   }
 

@@ -1,16 +1,21 @@
 import { isIP, SocketAddress } from 'node:net';
 import { portOf } from '#eureka-client';
-import { type Instance, serviceName } from '#protocol';
+import { type Instance, serviceName, weightOf } from '#protocol';
 import type { InstanceTable } from '../registry/instance-table.js';
 import { DOMAIN_NAME } from './dns-settings.js';
+import { EndpointWeights } from './endpoint-weights.js';
 import { RotatingSet } from './rotating-set.js';
 
-/** Of the instances that are `UP`. An endpoint is `<port> <IP address or host name>`. */
+/** The records of a service's instances that are `UP`. */
 export class Service {
   readonly A: RotatingSet = new RotatingSet();
   readonly AAAA: RotatingSet = new RotatingSet();
+  /** The host names of the instances that have no IP address. */
+  readonly CNAME: RotatingSet = new RotatingSet();
+  /** Each endpoint is `<port> <IP address or host name>`. */
   readonly SRV: RotatingSet = new RotatingSet();
-  /** Whatever their status. */
+  readonly weights: EndpointWeights = new EndpointWeights();
+  /** How many instances it has, whatever their status. */
   instances: number = 0;
 }
 
@@ -19,6 +24,8 @@ export class ServiceRecords {
   private readonly byVip = new Map<string, Service>();
   private readonly bySecureVip = new Map<string, Service>();
   private readonly byApp = new Map<string, Service>();
+  /** How many services lie below each name: `orders.eu.shop` counts for `eu.shop` and for `shop`. */
+  private readonly parents = new Map<string, number>();
 
   constructor(table: InstanceTable) {
     for (const { listed } of table.entries()) this.count(listed, 1);
@@ -33,6 +40,11 @@ export class ServiceRecords {
     return this.byVip.get(name) ?? this.bySecureVip.get(name) ?? this.byApp.get(name);
   }
 
+  /** Whether some service's name ends in a dot and this name. */
+  isParent(name: string): boolean {
+    return this.parents.has(name);
+  }
+
   private count(instance: Instance, change: 1 | -1): void {
     const { app, vipAddress = '', secureVipAddress = '', status } = instance;
     const [host, port] = [hostOf(instance), portOf(instance)];
@@ -43,21 +55,47 @@ export class ServiceRecords {
       [this.byApp, [app]],
     ] as const;
     for (const [services, names] of roles) {
-      for (const name of names.map(serviceName).filter(Boolean)) {
-        const service = services.get(name) ?? new Service();
-        if ((service.instances += change) > 0) services.set(name, service);
-        else services.delete(name);
-        if (status !== 'UP') continue;
-        if (family > 0) service[family === 4 ? 'A' : 'AAAA'].count(host, change);
-        if (host && port > 0 && port < 65_536) service.SRV.count(`${port} ${host}`, change);
+      for (const name of new Set(names.map(serviceName).filter(Boolean))) {
+        const service = this.countInstance(services, name, change);
+        if (status !== 'UP' || !host) continue;
+        service[family === 4 ? 'A' : family === 6 ? 'AAAA' : 'CNAME'].count(host, change);
+        if (port <= 0 || port > 65_535) continue;
+        service.SRV.count(`${port} ${host}`, change);
+        service.weights.count(`${port} ${host}`, weightOf(instance), change);
       }
     }
   }
+
+  /** A service exists from its first instance to its last. */
+  private countInstance(services: Map<string, Service>, name: string, change: 1 | -1): Service {
+    const service = services.get(name) ?? new Service();
+    const existed = service.instances > 0;
+    service.instances += change;
+    if (existed && service.instances > 0) return service;
+    if (existed) services.delete(name);
+    else services.set(name, service);
+    for (let dot = name.indexOf('.'); dot >= 0; dot = name.indexOf('.', dot + 1)) {
+      const parent = name.slice(dot + 1);
+      const below = (this.parents.get(parent) ?? 0) + change;
+      if (below > 0) this.parents.set(parent, below);
+      else this.parents.delete(parent);
+    }
+    return service;
+  }
 }
 
-/** The address that callers use if it is one, else the registered address, else the host's name. Nothing is looked up. */
+/**
+ * The address that callers use if it is one, else the registered address, else the host's name. Nothing is looked
+ * up. Each host has one spelling, since an answer must not repeat a record.
+ */
 function hostOf({ hostName, ipAddr }: Instance): string {
-  const address = [hostName, ipAddr].map((text) => text.replace(/^\[|\]$|%.*/g, '')).find(isIP);
-  if (!address) return DOMAIN_NAME.test(hostName) ? hostName : '';
-  return isIP(address) === 4 ? address : new SocketAddress({ address, family: 'ipv6' }).address;
+  const texts = [hostName, ipAddr];
+  const address = texts.map((text) => text.replace(/^\[|\]$|%.*/g, '')).find(isIP);
+  if (!address) {
+    const name = texts.map((text) => text.replace(/\.$/, '')).find((text) => DOMAIN_NAME.test(text));
+    return name?.toLowerCase() ?? '';
+  }
+  if (isIP(address) === 4) return address;
+  // A dual-stack socket reports the IPv4 address 192.0.2.1 as ::ffff:192.0.2.1.
+  return new SocketAddress({ address, family: 'ipv6' }).address.replace(/^::ffff:(?=\d+\.)/, '');
 }
