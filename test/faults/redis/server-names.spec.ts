@@ -2,12 +2,13 @@ import { once } from 'node:events';
 import { type AddressInfo, connect, createServer, type Server, type Socket } from 'node:net';
 import { pipeline } from 'node:stream';
 import { createServer as createTlsServer } from 'node:tls';
-import { afterEach, describe, expect, it, jest } from '@jest/globals';
+import { afterAll, afterEach, describe, expect, it, jest } from '@jest/globals';
 import { identityOf, storeFile } from '../../support/certificates.js';
 import { eventually } from '../../support/eventually.js';
 import { freePort } from '../../support/processes.js';
 import { expectHealth, openNode, startNode, stopEverything } from './nodes.js';
-import { MASTER, PATIENCE_MS, RedisServer, startRedis } from './servers.js';
+import { openOnOldestDriver, removeOldestDriver } from './oldest-driver.js';
+import { findHome, MASTER, PATIENCE_MS, RedisServer, startRedis, startShards } from './servers.js';
 
 const TLS_HANDSHAKE = 0x16;
 const TRUST = { 'trust-store': storeFile('root.pem') };
@@ -18,6 +19,8 @@ afterEach(async () => {
   await stopEverything();
   for (const gateway of gateways.splice(0)) gateway.close();
 });
+
+afterAll(removeOldestDriver);
 
 /** Ends TLS in front of a Redis, as a hosting service does, and notes the names asked for. Sentinel passes in plain. */
 async function gatewayTo(redis: RedisServer, identity = identityOf('cousin')) {
@@ -41,21 +44,25 @@ async function gatewayTo(redis: RedisServer, identity = identityOf('cousin')) {
   return { port: (server.address() as AddressInfo).port, names };
 }
 
+const expectBothDriversUp = async (url: string) =>
+  expectHealth(await Promise.all([openNode(url, TRUST), openOnOldestDriver(url, TRUST)]), { status: 'UP' });
+
 // The certificate holds the name localhost and no address.
 describe.each(['localhost', '127.0.0.1'])('the server name, when Redis announces %s', (announced) => {
   it('is sent to the nodes of a Cluster', async () => {
-    const redis = await startRedis([
-      'cluster-enabled yes',
-      `cluster-port ${await freePort()}`,
+    const shards = await startShards([
       'cluster-announce-ip 127.0.0.1',
       'cluster-announce-hostname localhost',
       `cluster-preferred-endpoint-type ${announced === 'localhost' ? 'hostname' : 'ip'}`,
     ]);
-    const [seed, shard] = [await gatewayTo(redis), await gatewayTo(redis)];
-    await redis.call('config', 'set', 'cluster-announce-port', shard.port);
-    await redis.call('cluster', 'addslotsrange', 0, 16_383);
-    await redis.says(/Cluster state changed: ok/);
-    await expectHealth([await openNode(`rediss+cluster://localhost:${seed.port}`, TRUST)], { status: 'UP' });
+    const { home, others } = await findHome(shards);
+    const [seed, shard] = [await gatewayTo(others[0]!), await gatewayTo(home)];
+    await home.call('config', 'set', 'cluster-announce-port', shard.port);
+    await eventually(
+      () => expect(others[0]!.call('exists', '{muster}:meta')).rejects.toThrow(`${announced}:${shard.port}`),
+      PATIENCE_MS,
+    );
+    await expectBothDriversUp(`rediss+cluster://localhost:${seed.port}`);
     expect([[...seed.names], [...shard.names]]).toEqual([['localhost'], ['localhost']]);
   });
 
@@ -70,8 +77,7 @@ describe.each(['localhost', '127.0.0.1'])('the server name, when Redis announces
     const sentinel = await gatewayTo(
       await new RedisServer(await freePort(), config, ['--sentinel']).says(/\+monitor/),
     );
-    const node = await openNode(`rediss+sentinel://localhost:${sentinel.port}/${MASTER}`, TRUST);
-    await expectHealth([node], { status: 'UP' });
+    await expectBothDriversUp(`rediss+sentinel://localhost:${sentinel.port}/${MASTER}`);
     expect([[...sentinel.names], [...master.names]]).toEqual([['localhost'], ['localhost']]);
   });
 });

@@ -68,6 +68,12 @@ export function redisAddress(configuration: Configuration, log?: Log): RedisAddr
   };
 }
 
+/** Reads a `host:port` from Redis, which puts no brackets around an IPv6 address. */
+export function announcedEndpoint(hostAndPort: string): Endpoint {
+  const colon = hostAndPort.lastIndexOf(':');
+  return { host: hostAndPort.slice(0, colon), port: Number(hostAndPort.slice(colon + 1)) };
+}
+
 function endpointOf(text: string, defaultPort: number): Endpoint | undefined {
   const { ipv6, name, port: written } = HOST_PATTERN.exec(text.trim())?.groups ?? {};
   const host = ipv6 ?? name;

@@ -12,6 +12,7 @@ import { redisAddress, URL_KEY } from './address.js';
 import { Connector, type Driver } from './connector.js';
 import { RedisCluster } from './redis-cluster.js';
 import { RedisSettings } from './redis-settings.js';
+import { redisKey } from './store.js';
 
 export type NodeParts = [
   Configuration,
@@ -39,6 +40,7 @@ export async function joinThroughRedis(
     await loadDriver(configuration),
     redisAddress(configuration, logger),
     settings.timeout,
+    redisKey(settings.keyPrefix, 'meta'),
   );
   const rules = { ...settings, startWait: configuration.bind(ClusterSettings).startWait };
   const cluster = new RedisCluster(core, pollTracker, connector, rules, logger);

@@ -8,6 +8,7 @@ import type { RegistryCore } from '../../registry/registry-core.js';
 import type { PollTracker } from '../shared/poll-tracker.js';
 import { Cluster, type PeerState } from '../shared/cluster.js';
 import type { Connector } from './connector.js';
+import { EvictionPolicyWarning } from './eviction-policy.js';
 import { dropUnknown } from './record-exchange.js';
 import { SharedLeases } from './shared-leases.js';
 import { Outbox } from './outbox.js';
@@ -33,10 +34,18 @@ export class RedisCluster extends Cluster {
   readonly mayEvict: boolean = false;
   reloads: number = 0;
   private readonly member: Member;
+  private readonly evictionPolicy: EvictionPolicyWarning;
   private readonly stopping = new AbortController();
   private running: Promise<void> = Promise.resolve();
   private session: Session | undefined;
-  private checkpoint: Checkpoint = { epoch: 0, position: 0, syncedAt: 0, settledAt: 0, nodes: [] };
+  private checkpoint: Checkpoint = {
+    epoch: 0,
+    position: 0,
+    syncedAt: 0,
+    settledAt: 0,
+    nodes: [],
+    deliveredUpTo: 0,
+  };
   /** Present until the node may serve lists. */
   private open: (() => void) | undefined;
   private hasJoined = false;
@@ -55,6 +64,7 @@ export class RedisCluster extends Cluster {
   ) {
     super();
     this.member = { core, pollTracker, rules, log, outbox: new Outbox(core), leases: new SharedLeases(core) };
+    this.evictionPolicy = new EvictionPolicyWarning(log);
     core.leases.authority = this.member.leases;
   }
 
@@ -160,6 +170,7 @@ export class RedisCluster extends Cluster {
         this.connector.open(signal),
       ]);
       const store = new Store(send, sendBlocking, this.core.nodeId, this.core.clock, this.rules);
+      await this.evictionPolicy.check(store);
       const session = (this.session = new Session(this.member, store, signal));
       let isAnnounced = false;
       this.opensAtChange = undefined;
@@ -173,6 +184,7 @@ export class RedisCluster extends Cluster {
           syncedAt: cluster.now,
           settledAt,
           nodes: cluster.nodes,
+          deliveredUpTo: cluster.deliveredUpTo,
         };
         this.dropUnclaimed();
         if (!isAnnounced) this.announce();
@@ -185,10 +197,17 @@ export class RedisCluster extends Cluster {
     }
   }
 
-  /** A Redis that has just been found empty may be about to be restored by nodes that are still reconnecting. */
-  private tryToOpen({ store, position }: Session, { now, seq, whole, restoringAt }: ClusterState): boolean {
-    const isComplete = whole === 1 || now - Math.max(store.epoch, restoringAt) >= this.rules.startWait;
-    if (isComplete) this.opensAtChange ??= seq;
+  /**
+   * A Redis that has lost data is complete again once a node has restored it. Failing that, a starting node waits
+   * until every node that Redis lists has reported with nothing to restore, or has been given up. It also waits
+   * for the start wait, since the list itself may have been lost.
+   */
+  private tryToOpen({ store, position }: Session, cluster: ClusterState): boolean {
+    const { now, seq, whole, restoringAt, watermark } = cluster;
+    const hasWaited = now - Math.max(store.epoch, restoringAt) >= this.rules.startWait;
+    const haveAllReported = watermark >= store.epoch && watermark > restoringAt;
+    if (whole === 1 || (hasWaited && haveAllReported)) this.opensAtChange ??= seq;
+    else if (hasWaited && this.isEvictionHeld) this.openAloneIfDue();
     if (position < (this.opensAtChange ?? Infinity)) return false;
     // Saved instances that Redis lacks are trusted only when the whole cluster starts afresh.
     for (const entry of this.core.table.entries()) {
@@ -204,7 +223,9 @@ export class RedisCluster extends Cluster {
     if (!this.open || this.core.clock.monotonicMs() < this.servesAloneAt) return;
     this.open();
     this.open = undefined;
-    this.log.warn('Serving the saved registry, which may be out of date, until Redis can be reached.');
+    this.log.warn(
+      'Serving the saved registry, which may be out of date, until this node is in step with Redis.',
+    );
   }
 
   /** Redis never knew these saved instances, so no eviction leader will remove them. */

@@ -1,5 +1,6 @@
 import { MAX_REPORTS_PER_SECOND, REPORT_MAX_AGE_MS } from '../../registry/failure-reports.js';
 import { TOMBSTONE_RETENTION_MS, MAX_TOMBSTONES } from '../../registry/tombstones.js';
+import { INTEGRITY } from './integrity.js';
 
 /** Covers the keys below, the head of `record-exchange.ts` and the record of `record-codec.ts`. */
 const LAYOUT_VERSION = '1';
@@ -15,6 +16,8 @@ const LAYOUT_VERSION = '1';
  * - `nodes`, a sorted set: up to when each node has delivered.
  * - `reports`, a sorted set: when callers reported each instance, for a few seconds. A node may ignore it.
  * - `changes`, a stream with the ids `<seq>-0`, so that a gap shows.
+ *
+ * `leases` and `gone` also hold a member that is no instance, which `integrity.ts` explains.
  */
 export const KEY_NAMES = [
   'meta',
@@ -48,10 +51,12 @@ if #stored > 0 and state.layout ~= '${LAYOUT_VERSION}' then
 end
 local function number(name) return tonumber(state[name]) or 0 end
 local function hasGap() return math.abs(now - number(SYNCED_AT)) > ${LONGEST_GAP_MS} end
-`;
+${INTEGRITY}`;
 
 const IN_SESSION = `${PRELUDE}
-if number('epoch') ~= args.epoch then return redis.error_reply('RESET Redis has lost data') end
+if number('epoch') ~= args.epoch or not hasAllInstances() or hasLostThisNode() then
+  return redis.error_reply('RESET Redis has lost data')
+end
 local function announce(key, head, at)
   local seq = call('HINCRBY', meta, 'seq', 1)
   call('XADD', changes, 'MAXLEN', '~', args.streamLength, string.format('%d-0', seq), 'key', key, 'head', head, 'at', at)
@@ -73,15 +78,26 @@ local function forget(key)
 end
 `;
 
+/**
+ * Any loss begins a new epoch. That ends the session of every node, and each then restores what Redis lacks.
+ * The last number returned is 1 if this call found a loss.
+ */
 const hello = `${PRELUDE}
 local isNew = #stored == 0
 local isSame = number('epoch') == args.epoch
-if isNew or (isSame and number('seq') < args.position) then
-  state.epoch = math.max(now, args.epoch + 1)
+local isIntact = hasAllInstances()
+local isLost = not isIntact or (isNew and (args.epoch > 0 or call('EXISTS', unpack(KEYS)) > 0))
+  or (isSame and (number('seq') < args.position or hasLostThisNode()))
+if not isIntact then salvage() end
+if isNew or isLost then
+  state.epoch = math.max(now, args.epoch + 1, number('epoch') + 1)
   state.whole = 0
   call('DEL', changes)
-  call('HSET', meta, 'layout', '${LAYOUT_VERSION}', 'epoch', state.epoch, 'whole', 0)
+  call('HSET', meta, 'layout', '${LAYOUT_VERSION}', 'epoch', state.epoch, 'whole', 0, 'since', now)
+  -- A starting node waits for the listed nodes to restore Redis, so those that vanished long ago are given up now.
+  call('ZREMRANGEBYSCORE', nodes, '-inf', now - args.nodeTimeout)
 end
+setCanaries()
 if number('epoch') ~= args.epoch and args.epoch > 0 or hasGap() or number(SYNCED_AT) < args.syncedAt then
   call('HSET', meta, 'since', now)
   if now - number('epoch') < args.nodeTimeout or isSame then
@@ -90,7 +106,7 @@ if number('epoch') ~= args.epoch and args.epoch > 0 or hasGap() or number(SYNCED
 end
 call('ZADD', nodes, 'NX', now, args.node)
 call('HSET', meta, SYNCED_AT, now)
-return { now, number('epoch'), number('seq'), number(WATERMARK), number('whole') }
+return { now, number('epoch'), number('seq'), number(WATERMARK), number('whole'), isLost and 1 or 0 }
 `;
 
 /** Flat arguments: `args.heartbeats` pairs of a score and a key, `args.reports` reported keys, then the keys whose leases are asked for. */
@@ -126,7 +142,7 @@ local isLeader = args.candidate and (state[LEADER] == args.node or math.abs(now 
 if isLeader then
   call('HSET', meta, LEADER, args.node, LEADER_AT, now)
   call('ZREMRANGEBYSCORE', reports, '-inf', now - ${REPORT_MAX_AGE_MS})
-  local old = math.max(call('ZCOUNT', gone, '-inf', now - ${TOMBSTONE_RETENTION_MS}), call('ZCARD', gone) - ${MAX_TOMBSTONES})
+  local old = math.max(call('ZCOUNT', gone, '-inf', now - ${TOMBSTONE_RETENTION_MS}), call('ZCARD', gone) - 1 - ${MAX_TOMBSTONES})
   if old > 0 then
     for _, key in ipairs(call('ZRANGE', gone, 0, math.min(old, ${PAGE}) - 1)) do forget(key) end
   end
@@ -139,6 +155,7 @@ if last[2] then lateUpTo = tonumber(last[2]) end
 return {
   now, number('seq'), watermark, number('since'), number('renewals'), polledAt, knownSince, number('restoringAt'),
   number('whole'), isLeader and 1 or 0, lateUpTo, math.max(watermark, liveWatermark()),
+  tonumber(call('ZSCORE', nodes, args.node)) or 0,
   call('ZRANGE', nodes, 0, -1), unknown,
   call('ZRANGEBYSCORE', leases, from, lateUpTo, 'WITHSCORES'),
   #ARGV > lastReport and call('ZMSCORE', leases, unpack(ARGV, lastReport + 1)) or {},

@@ -1,7 +1,7 @@
 import { isIP } from 'node:net';
 import { checkServerIdentity, type ConnectionOptions } from 'node:tls';
 import type { RedisOptions, SentinelConnector } from 'ioredis';
-import type { Endpoint } from './address.js';
+import { announcedEndpoint, type Endpoint } from './address.js';
 
 /** `connectToSentinel` is private in ioredis's types. */
 type SentinelConnectorClass = new (options: unknown) => {
@@ -31,15 +31,19 @@ export class ServerNames {
     };
   }
 
-  /** For `natMap`. A Cluster takes the options of a node from `tls`, and Sentinel's master from beside the host. */
-  readonly announced = (hostAndPort: string): Endpoint => {
-    const colon = hostAndPort.lastIndexOf(':');
-    const host = hostAndPort.slice(0, colon);
-    const tls = this.tlsFor(host);
+  /** For the option `natMap`. It is an object with every `host:port` as a key, since ioredis 5.4 ignores a function. */
+  readonly natMap: Record<string, Endpoint> = new Proxy(
+    {},
+    { get: (_, key) => (typeof key === 'string' && key.includes(':') ? this.announced(key) : undefined) },
+  );
+
+  /** ioredis takes the TLS options for Sentinel's master from beside its host and port. */
+  private announced(hostAndPort: string): Endpoint {
+    const endpoint = announcedEndpoint(hostAndPort);
+    const tls = this.tlsFor(endpoint.host);
     const { servername, checkServerIdentity: check = checkServerIdentity } = tls;
-    const endpoint = { host, port: Number(hostAndPort.slice(colon + 1)) };
-    return Object.assign(endpoint, { tls, servername, checkServerIdentity: check });
-  };
+    return Object.assign(endpoint, { servername, checkServerIdentity: check });
+  }
 
   /** The option `sentinelTLS` would give all Sentinels one name. */
   sentinelConnector(base: typeof SentinelConnector): RedisOptions['Connector'] {

@@ -54,8 +54,10 @@ export class Session {
 
   /** Rejects at the first failure, and resolves only after `leave`. The caller then aborts the signal. */
   async run(checkpoint: Checkpoint, onSync: (cluster: ClusterState) => void): Promise<void> {
-    const { outbox, rules } = this.member;
-    const { seq, watermark, isEstablished } = await this.store.hello(checkpoint);
+    const { outbox, rules, log } = this.member;
+    const { seq, watermark, isEstablished, foundLoss } = await this.store.hello(checkpoint);
+    if (foundLoss)
+      log.warn('Redis has lost some of the registry. The nodes that are running will restore it.');
     const hasServed = checkpoint.epoch > 0;
     this.position = seq;
     this.isRestorer = hasServed && checkpoint.epoch !== this.store.epoch;

@@ -27,6 +27,11 @@ const DIGESTS = new Map(
   Object.values(SCRIPTS).map((lua) => [lua, createHash('sha1').update(lua).digest('hex')]),
 );
 
+/** The braces put all keys in one slot of a Cluster, which a script needs. */
+export function redisKey(prefix: string, name: (typeof KEY_NAMES)[number]): string {
+  return `{${prefix}}:${name}`;
+}
+
 export interface StoreRules {
   readonly keyPrefix: string;
   readonly timeout: number;
@@ -42,6 +47,18 @@ export interface Checkpoint {
   /** Up to when the node has applied every change. */
   readonly settledAt: number;
   readonly nodes: readonly string[];
+  /** Up to when Redis had this node's heartbeats. */
+  readonly deliveredUpTo: number;
+}
+
+/** What a node learns as its session begins. */
+export interface Greeting {
+  readonly seq: number;
+  readonly watermark: number;
+  /** Whether Redis's knowledge goes back further than any tombstone. */
+  readonly isEstablished: boolean;
+  /** Whether this node was the first to find that Redis has lost data. */
+  readonly foundLoss: boolean;
 }
 
 /** A record in brief. `at` is the last sign of life, or the cancel. An empty head stands for an eviction. */
@@ -82,6 +99,7 @@ const NUMBERS = [
   'isLeader',
   'lateUpTo',
   'liveWatermark',
+  'deliveredUpTo',
 ] as const;
 
 export interface ClusterState extends Readonly<Record<(typeof NUMBERS)[number], number>> {
@@ -100,6 +118,8 @@ export class Store {
   readonly time: RedisTime = new RedisTime();
   epoch: number = 0;
   private readonly keys: string[];
+  /** This node's score in the list of nodes, or 0 while it does not expect to be listed. */
+  private deliveredUpTo = 0;
 
   constructor(
     private readonly send: Send,
@@ -109,18 +129,26 @@ export class Store {
     private readonly clock: Clock,
     private readonly rules: StoreRules,
   ) {
-    // The braces put all keys in one slot of a Cluster, which a script needs.
-    this.keys = KEY_NAMES.map((name) => `{${rules.keyPrefix}}:${name}`);
+    this.keys = KEY_NAMES.map((name) => redisKey(rules.keyPrefix, name));
   }
 
-  /** `isEstablished` says that Redis's knowledge goes back further than any tombstone. */
-  async hello(checkpoint: Checkpoint): Promise<{ seq: number; watermark: number; isEstablished: boolean }> {
-    const [now, epoch, seq, watermark, whole] = await this.timed<[number, number, number, number, number]>(
-      SCRIPTS.hello,
-      checkpoint,
-    );
+  async hello(checkpoint: Checkpoint): Promise<Greeting> {
+    const [now, epoch, seq, watermark, whole, lost] = await this.timed<
+      [number, number, number, number, number, number]
+    >(SCRIPTS.hello, checkpoint);
     this.epoch = epoch;
-    return { seq, watermark, isEstablished: whole === 1 || now - epoch > TOMBSTONE_RETENTION_MS };
+    const isEstablished = whole === 1 || now - epoch > TOMBSTONE_RETENTION_MS;
+    return { seq, watermark, isEstablished, foundLoss: lost === 1 };
+  }
+
+  /** The server's `maxmemory-policy`, or `undefined` if it will not tell, as a managed Redis may not. */
+  async evictionPolicy(): Promise<string | undefined> {
+    const ask = (command: string, ...args: string[]): Promise<string | undefined> =>
+      this.send(command, args).then(
+        (reply) => /maxmemory[_-]policy[:,]([\w-]+)/.exec(String(reply))?.[1],
+        () => undefined,
+      );
+    return (await ask('info', 'memory')) ?? ask('config', 'get', 'maxmemory-policy');
   }
 
   async sync({ heartbeats, reports, asked, ...named }: SyncRequest): Promise<ClusterState> {
@@ -130,7 +158,10 @@ export class Store {
       heartbeats.concat(reports, asked),
     );
     const names = [...NUMBERS, 'nodes', 'unknown', 'late', 'answers', 'reported'];
-    return Object.fromEntries(names.map((name, index) => [name, reply[index]])) as unknown as ClusterState;
+    const fields = names.map((name, index) => [name, reply[index]]);
+    const cluster = Object.fromEntries(fields) as unknown as ClusterState;
+    this.deliveredUpTo = cluster.deliveredUpTo;
+    return cluster;
   }
 
   /** Returns the keys under which Redis holds something that the write lacks. */
@@ -157,6 +188,7 @@ export class Store {
   }
 
   leave(): Promise<void> {
+    this.deliveredUpTo = 0;
     return this.run(SCRIPTS.leave, {});
   }
 
@@ -182,12 +214,12 @@ export class Store {
   }
 
   private async run<Reply>(lua: string, named: object, flat: (string | number)[] = []): Promise<Reply> {
-    const { epoch, node, keys } = this;
+    const { epoch, node, keys, deliveredUpTo } = this;
     const { nodeTimeout, streamLength } = this.rules;
     const args = [
       keys.length,
       ...keys,
-      JSON.stringify({ epoch, node, nodeTimeout, streamLength, ...named }),
+      JSON.stringify({ epoch, node, deliveredUpTo, nodeTimeout, streamLength, ...named }),
       ...flat,
     ];
     try {

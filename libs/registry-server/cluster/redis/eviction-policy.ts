@@ -1,0 +1,20 @@
+import type { Log } from '#common';
+import type { Store } from './store.js';
+
+/** Warns when Redis may delete the registry's keys to free memory. It warns once, and again if the policy changes. */
+export class EvictionPolicyWarning {
+  private lastSeen: string | undefined;
+
+  constructor(private readonly log: Log) {}
+
+  async check(store: Store): Promise<void> {
+    const policy = await store.evictionPolicy();
+    if (policy === undefined || policy === this.lastSeen) return;
+    this.lastSeen = policy;
+    // The volatile policies delete only keys that expire, and none of the registry's keys does.
+    if (!policy.startsWith('allkeys-')) return;
+    this.log.warn(
+      `Redis has maxmemory-policy ${policy}, so it may delete the registry's keys when it is full. Only a running node can restore them. Set maxmemory-policy to noeviction.`,
+    );
+  }
+}

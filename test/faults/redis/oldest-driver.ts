@@ -1,0 +1,46 @@
+import { cpSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, symlinkSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { expect } from '@jest/globals';
+import { whenOpen } from '../../support/cluster-contract.js';
+import { startMuster } from '../../support/muster-process.js';
+
+const ROOT = fileURLToPath(new URL('../../../', import.meta.url));
+let root: string | undefined;
+
+const manifestOf = (dir: string) => JSON.parse(readFileSync(join(dir, 'package.json'), 'utf8'));
+
+/** A copy of the build whose ioredis is the oldest of the peer range. */
+function install() {
+  const dir = mkdtempSync(join(tmpdir(), 'muster-oldest-'));
+  for (const name of ['dist', 'package.json']) cpSync(join(ROOT, name), join(dir, name), { recursive: true });
+  symlinkSync(join(ROOT, 'assets'), join(dir, 'assets'));
+  mkdirSync(join(dir, 'node_modules'));
+  for (const name of readdirSync(join(ROOT, 'node_modules'))) {
+    const source = name === 'ioredis' ? 'ioredis-oldest' : name;
+    symlinkSync(join(ROOT, 'node_modules', source), join(dir, 'node_modules', name));
+  }
+  const [oldest] = /[\d.]+/.exec(manifestOf(ROOT).peerDependencies.ioredis)!;
+  expect(manifestOf(join(dir, 'node_modules/ioredis')).version).toBe(oldest);
+  return dir;
+}
+
+/** `redis` has the keys under muster.cluster.redis. Call `removeOldestDriver` in `afterAll`. */
+export function startOnOldestDriver(url: string, redis: Record<string, unknown> = {}) {
+  const keys = Object.entries({ url, ...redis }).map(
+    ([key, value]) => `--muster.cluster.redis.${key}=${value}`,
+  );
+  return startMuster([...keys, '--muster.cluster.start-wait=0'], { root: (root ??= install()) });
+}
+
+export async function openOnOldestDriver(...setup: Parameters<typeof startOnOldestDriver>) {
+  const node = await startOnOldestDriver(...setup);
+  await whenOpen(node);
+  return node;
+}
+
+export function removeOldestDriver() {
+  if (root) rmSync(root, { recursive: true });
+  root = undefined;
+}
