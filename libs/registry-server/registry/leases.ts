@@ -141,7 +141,7 @@ export class Leases {
     if (this.authority) return false;
     const dueAt = heardAt + silentAfterMs(listed);
     return [heardBy, stream?.isOpen ? stream.node : undefined].some(
-      (node) => node !== undefined && this.contacts.mayHoldNewsOf(node, dueAt),
+      (node) => node !== undefined && this.contacts.mayHoldHeartbeat(node, dueAt),
     );
   }
 

@@ -15,8 +15,8 @@ interface Contact {
   heardAt: number;
   /** When the latest gap began, and when what was missed in it has been made good. */
   gap: { readonly from: number; readonly mendedAt: number } | undefined;
-  /** Another run of the node has taken its place, so nothing more will come from this one. */
-  isReplaced: boolean;
+  /** It has stopped for certain, so it takes no heartbeats that this node would miss. */
+  hasEnded: boolean;
   isLost: boolean;
 }
 
@@ -36,23 +36,24 @@ export class NodeContacts {
     const known = this.contacts.get(node);
     if (!known) {
       if (ageMs >= this.holdMs || this.contacts.size >= MAX_NODES) return false;
-      this.contacts.set(node, { heardAt, gap: undefined, isReplaced: false, isLost: false });
+      this.contacts.set(node, { heardAt, gap: undefined, hasEnded: false, isLost: false });
       return true;
     }
     if (heardAt <= known.heardAt) return false;
     const isBack = heardAt - known.heardAt > GAP_MS;
-    if (isBack) this.endGap(known, now);
+    if (isBack && !known.hasEnded) this.endGap(known, now);
     known.heardAt = heardAt;
     if (ageMs <= GAP_MS) known.isLost = false;
+    if (known.hasEnded && heardAt > known.gap!.mendedAt) known.hasEnded = false;
     return isBack;
   }
 
-  /** Another node answers at the URL where this one was. */
-  replace(node: string): void {
+  /** The node has left its cluster, or another one answers at its URL. */
+  noteEnd(node: string): void {
     const known = this.contacts.get(node);
-    if (!known || known.isReplaced) return;
+    if (!known || known.hasEnded) return;
     this.endGap(known, this.clock.monotonicMs());
-    known.isReplaced = true;
+    known.hasEnded = true;
   }
 
   /** On the monotonic clock; `undefined` for a node that is not known, or was last heard of too long ago. */
@@ -60,14 +61,18 @@ export class NodeContacts {
     return this.contacts.get(node)?.heardAt;
   }
 
-  /** Whether the node may have taken a heartbeat at or before `at` that has not arrived here. */
-  mayHoldNewsOf(node: string, at: number): boolean {
+  /** On the monotonic clock: up to when this node has all that the other knew. `Infinity` if it can lack nothing. */
+  inTouchUntil(node: string): number {
     const known = this.contacts.get(node);
-    if (!known) return false;
-    const now = this.clock.monotonicMs();
-    const { gap, heardAt, isReplaced } = known;
-    const knownUpTo = gap && now < gap.mendedAt ? gap.from : isReplaced ? Infinity : heardAt;
-    return knownUpTo < at && now - knownUpTo < this.holdMs;
+    if (!known) return Infinity;
+    const { gap, heardAt, hasEnded } = known;
+    return gap && this.clock.monotonicMs() < gap.mendedAt ? gap.from : hasEnded ? Infinity : heardAt;
+  }
+
+  /** Whether the node may have taken a heartbeat that was due at `dueAt`, and it is still worth waiting to hear. */
+  mayHoldHeartbeat(node: string, dueAt: number): boolean {
+    const until = this.inTouchUntil(node);
+    return until < dueAt && this.clock.monotonicMs() - until < this.holdMs;
   }
 
   /** The Muster nodes that are in contact, each with the time since it was heard of. */
@@ -85,7 +90,7 @@ export class NodeContacts {
       if (now - contact.heardAt > this.holdMs) this.contacts.delete(node);
       if (contact.isLost || now - contact.heardAt <= GAP_MS) continue;
       contact.isLost = true;
-      hasLost ||= node !== EUREKA_NODES && !contact.isReplaced;
+      hasLost ||= node !== EUREKA_NODES && !contact.hasEnded;
     }
     return hasLost;
   }

@@ -42,7 +42,10 @@ describe('a suspicion from another node', () => {
 
   it.each<[string, (it: ReturnType<typeof split>) => unknown]>([
     ['as it is', () => {}],
-    ['after its maker has learnt of the heartbeat', ({ away }) => away.replica.renew('ORDERS', 'orders-1', 0)],
+    [
+      'after its maker has learnt of the heartbeat',
+      ({ away }) => away.replica.renew('ORDERS', 'orders-1', 0),
+    ],
     [
       'after its maker has evicted the instance and taken it back',
       ({ home, away, send }) => (away.replica.evict('ORDERS', 'orders-1'), send(home, away)),
@@ -54,7 +57,10 @@ describe('a suspicion from another node', () => {
     meanwhile(nodes);
     send(away, home);
     send(home, away);
-    expect([statuses.includes('DOWN'), away.registry.find('ORDERS', 'orders-1').status]).toEqual([false, 'UP']);
+    expect([statuses.includes('DOWN'), away.registry.find('ORDERS', 'orders-1').status]).toEqual([
+      false,
+      'UP',
+    ]);
   });
 });
 

@@ -44,8 +44,9 @@ export class StreamHolders {
     return () => count(-1);
   }
 
-  holds(key: string): boolean {
-    return this.held.has(key);
+  /** Call it several times a second. */
+  step(): void {
+    if (this.contacts.step()) this.cutOffs.emit();
   }
 
   /** Says again what this node holds, for a node that may have missed it. */

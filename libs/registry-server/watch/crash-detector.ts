@@ -70,6 +70,7 @@ export class CrashDetector {
   /** Call it several times a second. */
   step(): void {
     if (this.node.stopping) return;
+    this.core.holders.step();
     this.checks.step();
     if (this.breaks.size === 0) return;
     const now = this.core.clock.monotonicMs();

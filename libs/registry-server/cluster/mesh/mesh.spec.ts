@@ -132,8 +132,23 @@ describe('Muster peers', () => {
     ]);
   });
 
+  it("do not wait for a node's instances once it has restarted", async () => {
+    const { a, c, pass } = await running(FULL_MESH);
+    register(a, 'dead', BRISK);
+    await pass(500);
+    a.kill();
+    await pass(10_000);
+    expect(listed(c)).toEqual({ dead: 'UP' });
+    a.start();
+    await pass(8000);
+    expect(listed(c)).toEqual({});
+  });
+
   it('give a node that was cut off what it evicted, and not what was cancelled meanwhile', async () => {
-    const { network, a, c, pass } = await running(FULL_MESH, { maxTimeForReplication: 1000 });
+    const { network, a, c, pass } = await running(FULL_MESH, {
+      maxTimeForReplication: 1000,
+      unreachableHoldMs: 5000,
+    });
     register(a, 'live', BRISK);
     register(a, 'gone');
     network.timeline.every(1000, () => a.core.registry.renew(APP, 'live'));
@@ -364,6 +379,18 @@ describe('an Eureka peer', () => {
     };
     return { ...cluster, eureka, told };
   }
+
+  it('has its instances kept while it is unreachable, and evicted on time otherwise', async () => {
+    const { network, a, pass } = await besideEureka();
+    a.core.registry.register(anInstance({ id: 'dead', ...BRISK }), EUREKA_PEER);
+    await pass(4000);
+    expect(listed(a)).toEqual({});
+    a.core.registry.register(anInstance({ id: 'theirs', ...BRISK }), EUREKA_PEER);
+    register(a, 'ours', BRISK);
+    network.cuts.add('aj');
+    await pass(10_000);
+    expect(listed(a)).toEqual({ theirs: 'UP' });
+  });
 
   it('is told of every kind of write, on routes that it knows', async () => {
     const { a, eureka, told } = await besideEureka();

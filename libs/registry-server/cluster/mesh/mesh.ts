@@ -93,7 +93,7 @@ export class Mesh implements LocalNode {
       this.setInboundPeers(this.inboundPeers.filter(({ gone }) => !gone));
     if (this.relay.targets.length > 0) this.relay.askAboutSilentInstances();
     for (const peer of this.peers ?? []) peer.tick();
-    this.followContacts();
+    this.noteEurekaContact();
     this.heardFrom();
   }
 
@@ -141,13 +141,13 @@ export class Mesh implements LocalNode {
     return encodeMessage(this.copies.page(decodeCopyRequest(body)));
   }
 
-  private followContacts(): void {
-    const { contacts, holders, clock } = this.core;
+  /** A heartbeat may have gone to any Java peer, so the one that has been silent longest stands for them all. */
+  private noteEurekaContact(): void {
+    const { contacts, clock } = this.core;
     const answeredAt = this.peers
       ?.filter(({ kind }) => kind === 'eureka')
       .map((peer) => peer.eurekaAnsweredAt);
     if (answeredAt?.length) contacts.note(EUREKA_NODES, clock.monotonicMs() - Math.min(...answeredAt));
-    if (contacts.step()) holders.cutOffs.emit();
   }
 
   /** The way by which a caller gets this node's changes: by being called, or failing that as an inbound peer. */

@@ -232,7 +232,7 @@ export class Peer implements ReplicationTarget {
     const { core } = this.local;
     const isSelf = nodeId === core.nodeId;
     if (nodeId !== this.nodeId) this.remoteClock = new RemoteClock(core.clock);
-    if (nodeId !== this.nodeId && this.nodeId) core.contacts.replace(this.nodeId);
+    if (nodeId !== this.nodeId && this.nodeId) core.contacts.noteEnd(this.nodeId);
     this.kind = isSelf ? 'self' : nodeId ? 'muster' : 'eureka';
     this.nodeId = isSelf ? undefined : nodeId;
     this.identified = !isSelf;

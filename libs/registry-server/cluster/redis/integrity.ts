@@ -8,7 +8,7 @@
  * reads, and nodes of release 0.1.0 never see it.
  *
  * A loss of `changes` needs no check, since a node that misses a change compares everything. Nor does one of
- * `reports`, since callers repeat theirs.
+ * `reports` or `streams`, since callers and nodes repeat what they put there.
  */
 export const INTEGRITY = `
 local CANARY = 'canary'

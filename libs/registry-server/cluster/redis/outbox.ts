@@ -8,6 +8,7 @@ import type { RedisTime } from './store.js';
 export const MAX_QUEUED_WRITES = 100_000;
 /** Lua can pass on about 8,000 values at once. */
 const HEARTBEATS_PER_SYNC = 2000;
+const CLAIMS_PER_SYNC = 2000;
 
 /**
  * What this node has taken and Redis has not. It holds names, not content, so an instance waits at most once
@@ -25,11 +26,13 @@ export class Outbox {
   private readonly heartbeats = new Map<string, Entry>();
   private renewals = 0;
   private readonly reports: string[] = [];
+  /** Whether this node holds each instance's stream. */
+  private readonly claims = new Map<string, boolean>();
 
   constructor(private readonly core: RegistryCore) {
     core.table.changes.subscribe(({ record, origin, cause, after }) => {
       const key = keyOf(record.app, record.id);
-      if (!after) this.heartbeats.delete(key);
+      if (!after) for (const waiting of [this.heartbeats, this.claims]) waiting.delete(key);
       const isOwn = cause !== 'expire' && origin !== 'cluster' && origin !== 'storage';
       if (!isOwn || this.queue(key)) return;
       this.overflowed = true;
@@ -38,6 +41,9 @@ export class Outbox {
     core.table.renewals.subscribe((entry) => {
       this.heartbeats.set(keyOfEntry(entry), entry);
       this.renewals++;
+    });
+    core.holders.claims.subscribe((entry) => {
+      if (entry.stream?.node === core.nodeId) this.claims.set(keyOfEntry(entry), entry.stream.isOpen);
     });
     core.reports.accepted.subscribe((entry, origin) => {
       if (origin === 'local' && this.reports.length < MAX_REPORTS_PER_SECOND)
@@ -51,6 +57,10 @@ export class Outbox {
 
   get queuedHeartbeats(): number {
     return this.heartbeats.size;
+  }
+
+  get queuedClaims(): number {
+    return this.claims.size;
   }
 
   /** On the monotonic clock; `Infinity` when no write waits. */
@@ -70,6 +80,21 @@ export class Outbox {
   /** Callers' failure reports since the last call. They are sent once, since a caller repeats its own. */
   takeReports(): string[] {
     return this.reports.splice(0);
+  }
+
+  /** Hands the oldest claims to streams to `send`, and keeps them if it fails. */
+  async sendClaims<Result>(send: (claims: (string | number)[]) => Promise<Result>): Promise<Result> {
+    const batch: [string, boolean][] = [];
+    for (const claim of this.claims) {
+      this.claims.delete(claim[0]);
+      if (batch.push(claim) === CLAIMS_PER_SYNC) break;
+    }
+    try {
+      return await send(batch.flatMap(([key, isOpen]) => [key, Number(isOpen)]));
+    } catch (error) {
+      for (const [key, isOpen] of batch) if (!this.claims.has(key)) this.claims.set(key, isOpen);
+      throw error;
+    }
   }
 
   /** Hands the oldest writes to `send`. Those of a call that fails are left to the next comparison. */

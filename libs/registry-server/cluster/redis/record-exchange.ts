@@ -7,6 +7,7 @@ import { encodeRecord, recordFromJson } from '../../registry/record-codec.js';
 import { type InstanceRecord, isLive } from '../../registry/record.js';
 import type { RegistryCore } from '../../registry/registry-core.js';
 import type { SharedRecord } from '../../registry/replica.js';
+import { isSuspected } from '../../registry/status-rules.js';
 import { TOMBSTONE_RETENTION_MS } from '../../registry/tombstones.js';
 import { HEAP_BYTES } from '../../settings/memory.js';
 import type { Outbox } from './outbox.js';
@@ -149,8 +150,10 @@ export class RecordExchange {
   }
 
   private take(key: string, record: InstanceRecord, at: number): void {
-    const { replica, clock } = this.core;
-    const ageMs = Math.max(0, clock.monotonicMs() - this.store.time.toLocal(at));
+    const { replica, contacts, clock } = this.core;
+    // The node that made a suspicion cannot have known what this one heard while they were out of touch.
+    const sharedUpTo = isSuspected(record) ? contacts.inTouchUntil(record.suspicion!.node) : Infinity;
+    const ageMs = Math.max(0, clock.monotonicMs() - Math.min(sharedUpTo, this.store.time.toLocal(at)));
     const entry = this.doubtsOldOverrides && !record.override ? this.entry(key) : undefined;
     if (entry && hasOldOverride(this.core, entry)) dropUnknown(this.core, entry, 'storage');
     // Whatever Redis lists is listed here, however old its lease: only the eviction leader evicts.

@@ -15,6 +15,7 @@ const LAYOUT_VERSION = '1';
  * - `gone`, a sorted set: when each tombstone was made.
  * - `nodes`, a sorted set: up to when each node has delivered.
  * - `reports`, a sorted set: when callers reported each instance, for a few seconds. A node may ignore it.
+ * - `streams`, a hash by instance: the node that holds its stream. A node may ignore it too.
  * - `changes`, a stream with the ids `<seq>-0`, so that a gap shows.
  *
  * `leases` and `gone` also hold a member that is no instance, which `integrity.ts` explains.
@@ -27,6 +28,7 @@ export const KEY_NAMES = [
   'gone',
   'nodes',
   'reports',
+  'streams',
   'changes',
 ] as const;
 
@@ -38,7 +40,7 @@ const PAGE = 500;
 
 /** `ARGV[1]` is a JSON object of named arguments. Lists follow it flat, since Lua passes those on at no cost. */
 const PRELUDE = `
-local meta, records, heads, leases, gone, nodes, reports, changes = unpack(KEYS)
+local meta, records, heads, leases, gone, nodes, reports, streams, changes = unpack(KEYS)
 local SYNCED_AT, WATERMARK, LEADER, LEADER_AT = 'pulsedAt', 'horizon', 'judge', 'judgedAt'
 local call = redis.call
 local args = cjson.decode(ARGV[1])
@@ -75,6 +77,7 @@ local function forget(key)
   call('HDEL', heads, key)
   call('ZREM', leases, key)
   call('ZREM', gone, key)
+  call('HDEL', streams, key)
 end
 `;
 
@@ -109,7 +112,10 @@ call('HSET', meta, SYNCED_AT, now)
 return { now, number('epoch'), number('seq'), number(WATERMARK), number('whole'), isLost and 1 or 0 }
 `;
 
-/** Flat arguments: `args.heartbeats` pairs of a score and a key, `args.reports` reported keys, then the keys whose leases are asked for. */
+/**
+ * Flat arguments: `args.heartbeats` pairs of a score and a key, `args.reports` reported keys, `args.claims` pairs of a
+ * key and 1 or 0 for whether this node holds its stream, and then the keys whose leases and holders are asked for.
+ */
 const sync = `${IN_SESSION}
 local function set(name, value)
   if state[name] ~= tostring(value) then call('HSET', meta, name, value) end
@@ -129,6 +135,14 @@ end
 
 local lastReport = lastHeartbeat + args.reports
 for i = lastHeartbeat + 1, lastReport do call('ZADD', reports, now, ARGV[i]) end
+local lastClaim = lastReport + 2 * args.claims
+for i = lastReport + 1, lastClaim, 2 do
+  if ARGV[i + 1] == '1' then
+    if call('HEXISTS', heads, ARGV[i]) == 1 then call('HSET', streams, ARGV[i], args.node) end
+  elseif call('HGET', streams, ARGV[i]) == args.node then
+    call('HDEL', streams, ARGV[i])
+  end
+end
 call('ZADD', nodes, 'GT', math.min(now, args.deliveredAt), args.node)
 if now - number('since') > args.nodeTimeout then call('ZREMRANGEBYSCORE', nodes, '-inf', now - args.nodeTimeout) end
 local watermark = math.min(now, tonumber(call('ZRANGE', nodes, 0, 0, 'WITHSCORES')[2]) or args.deliveredAt)
@@ -158,8 +172,10 @@ return {
   tonumber(call('ZSCORE', nodes, args.node)) or 0,
   call('ZRANGE', nodes, 0, -1), unknown,
   call('ZRANGEBYSCORE', leases, from, lateUpTo, 'WITHSCORES'),
-  #ARGV > lastReport and call('ZMSCORE', leases, unpack(ARGV, lastReport + 1)) or {},
+  #ARGV > lastClaim and call('ZMSCORE', leases, unpack(ARGV, lastClaim + 1)) or {},
   call('ZRANGEBYSCORE', reports, args.reportedFrom, '+inf', 'LIMIT', 0, ${MAX_REPORTS_PER_SECOND}),
+  #ARGV > lastClaim and call('HMGET', streams, unpack(ARGV, lastClaim + 1)) or {},
+  call('ZRANGE', nodes, 0, -1, 'WITHSCORES'),
 }
 `;
 

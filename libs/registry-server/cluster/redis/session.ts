@@ -69,6 +69,7 @@ export class Session {
     const mayBeEvicted = (entry: Entry): boolean => isOutdated || (entry.silent && !this.isRestorer);
     const loops = Promise.race([this.keepSyncing(onSync), this.keepWriting(), this.keepFollowing()]);
     await Promise.race([loops, this.records.compare(mayBeEvicted).then(() => (this.isInSync = true))]);
+    this.member.core.holders.repeatAll();
     this.records.doubtsOldOverrides = false;
     await loops;
   }
@@ -103,7 +104,7 @@ export class Session {
       if (isAll && core.running.sincePauseMs > CATCH_UP_MS) this.deliveredAt = now;
       const asked = leases.questions();
       const { polledAgoMs = now, knownForMs } = pollTracker.report([]);
-      const cluster = await this.store.sync({
+      const request = {
         heartbeats,
         renewals,
         deliveredAt: this.deliveredAt,
@@ -116,7 +117,8 @@ export class Session {
         candidate: this.isInSync,
         restoring: this.isRestorer && !this.isInSync,
         restored: this.isRestorer && this.isInSync,
-      });
+      };
+      const cluster = await outbox.sendClaims((claims) => this.store.sync({ ...request, claims }));
       leases.learn(cluster, asked, time);
       for (const key of cluster.unknown) outbox.queue(key);
       for (const { app, id } of cluster.reported.map(nameOf)) core.reports.add(app, id, 'cluster');
@@ -129,7 +131,7 @@ export class Session {
         knownForMs: Math.max(0, later - cluster.knownSince - 1),
         blindAgoMs: leases.isCurrent ? undefined : 0,
       });
-      return { cluster: (this.cluster = cluster), isAll };
+      return { cluster: (this.cluster = cluster), isAll: isAll && outbox.queuedClaims === 0 };
     });
   }
 

@@ -87,8 +87,11 @@ export class SharedLeases implements LeaseAuthority {
       const score = cluster.answers[index];
       if (!score || table.get(entry.record.app, entry.record.id) !== entry) return;
       take(entry, score);
-      if (this.knownUpTo.has(entry)) this.knownUpTo.set(entry, this.liveWatermark);
+      if (!this.knownUpTo.has(entry)) return;
+      this.knownUpTo.set(entry, this.liveWatermark);
+      this.noteHolder(entry, cluster.holders[index]);
     });
+    this.noteNodes(cluster, time);
   }
 
   /** Notes the latest sign of life that Redis has of a listed instance, on the monotonic clock. */
@@ -101,6 +104,21 @@ export class SharedLeases implements LeaseAuthority {
       leases.review(entry);
     } else if (this.late.size > 0 && this.late.delete(keyOfEntry(entry))) {
       leases.review(entry);
+    }
+  }
+
+  private noteHolder(entry: Entry, holder: string | null | undefined): void {
+    const { holders, nodeId } = this.core;
+    const node = holder ?? entry.stream?.node;
+    if (node !== undefined && node !== nodeId) holders.take(entry, node, 0, node === holder);
+  }
+
+  private noteNodes({ nodes, deliveries }: ClusterState, time: RedisTime): void {
+    const { contacts, nodeId, clock } = this.core;
+    for (const [node] of contacts.current()) if (!nodes.includes(node)) contacts.noteEnd(node);
+    for (let index = 0; index < deliveries.length; index += 2) {
+      const ageMs = clock.monotonicMs() - time.toLocal(Number(deliveries[index + 1]));
+      if (deliveries[index] !== nodeId) contacts.note(deliveries[index]!, Math.max(0, ageMs));
     }
   }
 }

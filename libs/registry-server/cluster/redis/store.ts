@@ -75,6 +75,8 @@ export interface SyncRequest {
   /** The keys that callers have reported to this node, and from when it wants to hear of others. */
   readonly reports: string[];
   readonly reportedFrom: number;
+  /** A key, and 1 or 0 for whether this node holds its stream, in turn. */
+  readonly claims: (string | number)[];
   /** The leases that fell silent up to this time are known. */
   readonly lateAfter: number;
   readonly polledAt: number;
@@ -111,6 +113,10 @@ export interface ClusterState extends Readonly<Record<(typeof NUMBERS)[number], 
   /** The scores of `asked`. */
   readonly answers: (string | null)[];
   readonly reported: string[];
+  /** The nodes that hold the streams of `asked`. */
+  readonly holders: (string | null)[];
+  /** A node and the time up to which it has delivered, in turn. */
+  readonly deliveries: string[];
 }
 
 /** The shared state, as one node sees it over one pair of connections. Every call is atomic. */
@@ -151,13 +157,13 @@ export class Store {
     return (await ask('info', 'memory')) ?? ask('config', 'get', 'maxmemory-policy');
   }
 
-  async sync({ heartbeats, reports, asked, ...named }: SyncRequest): Promise<ClusterState> {
+  async sync({ heartbeats, reports, claims, asked, ...named }: SyncRequest): Promise<ClusterState> {
     const reply = await this.timed(
       SCRIPTS.sync,
-      { ...named, heartbeats: heartbeats.length / 2, reports: reports.length },
-      heartbeats.concat(reports, asked),
+      { ...named, heartbeats: heartbeats.length / 2, reports: reports.length, claims: claims.length / 2 },
+      heartbeats.concat(reports, claims, asked),
     );
-    const names = [...NUMBERS, 'nodes', 'unknown', 'late', 'answers', 'reported'];
+    const names = [...NUMBERS, 'nodes', 'unknown', 'late', 'answers', 'reported', 'holders', 'deliveries'];
     const fields = names.map((name, index) => [name, reply[index]]);
     const cluster = Object.fromEntries(fields) as unknown as ClusterState;
     this.deliveredUpTo = cluster.deliveredUpTo;

@@ -1,5 +1,7 @@
 import { afterAll, expect, it } from '@jest/globals';
 import { registration } from '../../support/instances.js';
+import { eventually } from '../../support/eventually.js';
+import { FakeClock } from '../../support/fake-clock.js';
 import { closeRegistries, startRegistry } from '../../support/registry-app.js';
 import { RegistryHttp } from '../../support/registry-http.js';
 
@@ -27,4 +29,24 @@ it("a login's apps bind the secure VIP as they bind the plain one", async () => 
     await shop.register('CART', field, { [field]: 'Cart, basket' });
   }
   expect(await shop.listed()).toEqual({ 'CART/vipAddress': 'UP', 'CART/secureVipAddress': 'UP' });
+});
+
+it("a limited login's silent registrations stop the eviction of no other application", async () => {
+  const clock = new FakeClock();
+  const token = { name: 'toy', token: 'of-toy', roles: 'register', apps: 'toy' };
+  const keys = Object.entries(token).map(([key, value]) => [`muster.security.tokens[0].${key}`, value]);
+  const { url, core, logs } = await startRegistry({
+    clock,
+    keys: { ...Object.fromEntries(keys), 'spring.security.user.password': 'secret' },
+  });
+  const admin = new RegistryHttp(url, { authorization: `Basic ${btoa('user:secret')}` });
+  await admin.register('ORDERS', 'dead');
+  for (const id of 'abcd')
+    await new RegistryHttp(url, { authorization: 'Bearer of-toy' }).register('TOY', id);
+  for (let second = 0; second < 92; second++) {
+    clock.advance(1000);
+    core.evictor.sweepOnce();
+  }
+  expect(await admin.status('GET', 'apps/ORDERS/dead')).toBe(404);
+  await eventually(() => expect(logs.join()).toContain('so eviction has stopped for TOY.'));
 });
