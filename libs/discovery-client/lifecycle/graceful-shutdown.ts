@@ -6,6 +6,7 @@ import { ClientParts, DrainPolicy, LifecycleSettings } from '#eureka-client';
 import { timerDelay } from '#common';
 import { HostShutdownHooks } from './host-shutdown-hooks.js';
 import { HttpDrain } from './http-drain.js';
+import { isUnderNestWatcher } from './nest-watcher.js';
 import { RpcDrain } from './rpc-drain.js';
 
 const IDLE_GRACE_MS = 1000;
@@ -18,6 +19,7 @@ export class GracefulShutdown {
   private readonly minDrainMs: number;
   /** Absent when the app neither registers nor has a least drain period: Nest then closes it as ever. */
   private readonly rpcDrain: RpcDrain | undefined;
+  private readonly isWatched: boolean;
   private httpDrain: HttpDrain | undefined;
   private stopping: Promise<void> | undefined;
 
@@ -32,6 +34,7 @@ export class GracefulShutdown {
     this.minDrainMs = this.settings.minDrainPeriod ?? (isInPod ? POD_MIN_DRAIN_MS : 0);
     if (parts.registrar || this.minDrainMs > 0)
       this.rpcDrain = new RpcDrain(modules, () => (http.httpAdapter ? undefined : this.stop()));
+    this.isWatched = this.rpcDrain !== undefined && isUnderNestWatcher();
   }
 
   /** Starts to count the HTTP calls in flight. */
@@ -43,8 +46,19 @@ export class GracefulShutdown {
   /** Withdraws, serves until callers have noticed, and finishes the calls in flight. Only once. */
   async stop(): Promise<void> {
     if (!this.rpcDrain || this.stopping) return this.stopping;
+    if (this.isWatched) return (this.stopping = this.makeWay());
     const drained = this.drain(this.rpcDrain);
     return (this.stopping = this.httpDrain?.yieldPortUntil(drained) ?? drained);
+  }
+
+  /**
+   * Nest's watcher waits only for the shell around the app, so the next process is starting already and needs the
+   * ports. The withdrawal goes on while Nest closes the app, and the client's last hook waits for it.
+   */
+  private async makeWay(): Promise<void> {
+    this.parts.log.log('Stopping with no drain, because the app runs under nest start --watch.');
+    this.httpDrain?.closePort();
+    void this.parts.registrar?.stop();
   }
 
   private async drain(rpcDrain: RpcDrain): Promise<void> {

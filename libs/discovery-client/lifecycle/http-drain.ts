@@ -90,7 +90,7 @@ export class HttpDrain {
   }
 
   /** The HTTP server's own `close` would cut the idle connections too. */
-  private closePort(): void {
+  closePort(): void {
     if (this.server.listening) NetServer.prototype.close.call(this.server);
   }
 

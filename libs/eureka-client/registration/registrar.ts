@@ -49,6 +49,7 @@ export class Registrar {
   private readonly random: Random;
   private replicator: SupervisedTask | undefined;
   private updateTimer: NodeJS.Timeout | undefined;
+  private withdrawal: Promise<void> | undefined;
   private state: 'new' | 'checking' | 'running' | 'stopped' = 'new';
 
   constructor(private readonly parts: RegistrarParts) {
@@ -133,7 +134,11 @@ export class Registrar {
 
   /** Stops the timers and takes the instance out of the registry. Takes four seconds at most; never rejects. */
   async stop(): Promise<void> {
-    if (this.state === 'stopped') return;
+    if (this.state !== 'stopped') this.withdrawal = this.withdraw();
+    await this.withdrawal;
+  }
+
+  private async withdraw(): Promise<void> {
     this.state = 'stopped';
     const { own, settings, log } = this.parts;
     clearTimeout(this.updateTimer);

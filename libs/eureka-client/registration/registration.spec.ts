@@ -266,6 +266,14 @@ describe('the registrar', () => {
     expect(await pass(0)).toEqual(['cancel orders-1']);
   });
 
+  it('makes a second stop wait for the withdrawal that the first began', async () => {
+    const { registrar, calls } = setUp();
+    await registrar.start();
+    void registrar.stop();
+    await registrar.stop();
+    expect(calls).toEqual(['register UP', 'cancel orders-1']);
+  });
+
   it('marks the entry DOWN instead of cancelling, if so configured', async () => {
     const { registrar, calls } = setUp({ shouldUnregisterOnShutdown: false });
     await registrar.start();
