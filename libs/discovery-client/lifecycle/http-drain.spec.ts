@@ -48,9 +48,7 @@ async function drainWith(handle, path = '', options = {}) {
 
 it.each([
   ['a Socket.IO poll', '/socket.io/?EIO=4&transport=polling&sid=a', {}],
-  ['a SockJS poll', '/echo/123/abc/xhr?t=1', { method: 'POST' }],
-  ['a GET of a path for polling', '/news/long-poll?after=3', {}],
-  ['a GET that prefers to wait', '/news', { headers: { prefer: 'wait=30' } }],
+  ['a request for an event stream', '/news', { headers: { accept: 'text/event-stream' } }],
 ])('does not wait for %s', async (_name, path, options) => {
   const drain = await drainWith(() => undefined, path, options);
   expect(await drain.finish(60_000, 60_000)).toBe(0);
@@ -58,6 +56,16 @@ it.each([
 
 it.each([
   ['a slow GET', '/polls/3', {}],
+  ['a GET of an opinion poll', '/poll/42', {}],
+  ['a GET whose path speaks of polling', '/news/long-poll?after=3', {}],
+  ["a POST to a path that is shaped like SockJS's", '/orders/123/abc/xhr', { method: 'POST' }],
+  ['a GET whose caller is willing to wait', '/report', { headers: { prefer: 'wait=30' } }],
+  ['a GET with a parameter named EIO', '/parts?EIO=4', {}],
+  [
+    'a call that accepts events or JSON',
+    '/ask',
+    { headers: { accept: 'text/event-stream, application/json' } },
+  ],
   ['a message sent to Socket.IO', '/socket.io/?EIO=4&transport=polling&sid=a', { method: 'POST' }],
 ])('waits for %s', async (_name, path, options) => {
   expect(await (await drainWith(() => undefined, path, options)).finish(0, 20)).toBe(1);

@@ -9,9 +9,9 @@ export const SILENCE_MS = 1000;
 
 const LISTEN_CHANNEL = 'tracing:net.server.listen:asyncStart';
 
-const SOCKET_IO = /[?&]EIO=\d/;
-const POLL_PATH = /^[^?]*\/(?:long-?)?poll(?:ing)?(?:[/?]|$)/i;
-const SOCKJS_RECEIVER = /\/\d+\/[^/]+\/(?:xhr|xhr_streaming)(?:\?|$)/;
+/** Socket.IO's protocol puts its version and its transport in the query of every poll. */
+const SOCKET_IO = /^(?=.*[?&]EIO=\d)(?=.*[?&]transport=polling(?:&|$))/;
+const EVENT_STREAM = 'text/event-stream';
 
 /** Brings an HTTP server to rest without losing a request. */
 export class HttpDrain {
@@ -101,7 +101,7 @@ export class HttpDrain {
         this.inFlight.has(response) &&
         !response.req.socket.destroyed &&
         !isEventStream(response) &&
-        !isLongPoll(response.req) &&
+        !isSocketIoPoll(response.req) &&
         !(response.headersSent && this.isSilent(response)),
     ).length;
   }
@@ -126,15 +126,15 @@ function overlaps(address: string, host: string): boolean {
   return address === host || [address, host].some((each) => !isIP(each) || /^[0.:]+$/.test(each));
 }
 
+/** Until an answer has a type, a request that accepts nothing else, as an `EventSource`'s, counts as well. */
 function isEventStream(response: ServerResponse & { _header?: string | null }): boolean {
   // Node's `getHeader` does not know the headers that were given to `writeHead` alone.
   const written = /^content-type: (.*)/im.exec(response._header ?? '')?.[1];
-  const type = response.getHeader('content-type') ?? written ?? response.req.headers.accept;
-  return String(type).startsWith('text/event-stream');
+  const type = response.getHeader('content-type') ?? written;
+  return type ? String(type).startsWith(EVENT_STREAM) : response.req.headers.accept === EVENT_STREAM;
 }
 
-/** A long poll that does not say so looks just like a slow call. */
-function isLongPoll({ method, url = '', headers }: IncomingMessage): boolean {
-  if (method !== 'GET') return SOCKJS_RECEIVER.test(url);
-  return SOCKET_IO.test(url) || POLL_PATH.test(url) || /\bwait=/.test(String(headers.prefer));
+/** Any other long poll looks just like a slow call until it sends its headers, and is waited for. */
+function isSocketIoPoll({ method, url = '' }: IncomingMessage): boolean {
+  return method === 'GET' && SOCKET_IO.test(url);
 }
