@@ -9,6 +9,7 @@ import { Agent as HttpsAgent, request as httpsRequest } from 'node:https';
 import { createConnection, type NetConnectOpts, type Socket } from 'node:net';
 import { abortAfter, type CurrentTls, timerDelay, untraced } from '#common';
 import { lookupOrRecall } from './lookup.js';
+import { HUNG_UP } from './registry-error.js';
 
 const TCP_KEEP_ALIVE_MS = 60_000;
 
@@ -75,28 +76,43 @@ export class ConnectionPool {
     };
   }
 
-  /** Waits until the origin has a connection to spare, and then hands `use` a request that it must end. */
+  /**
+   * Waits until the origin has a connection to spare, and then hands `use` a request that it must end. `use` resolves
+   * with the head of the answer. If a kept-alive connection breaks before that, it had gone stale, and the request is
+   * sent again at once: every request to a registry is safe to repeat. Each repeat uses up one stale connection, and
+   * a failure on a new connection is final.
+   */
   async request<T>(
     origin: string,
     request: PooledRequest,
     use: (outgoing: ClientRequest) => Promise<T>,
   ): Promise<T> {
-    const release = await this.acquire(origin, request.signal);
-    let outgoing: ClientRequest;
-    try {
-      if (this.closed) throw this.closed;
-      outgoing = untraced(() => this.create(new URL(origin), request));
-    } catch (error) {
-      release();
-      throw error;
+    for (;;) {
+      const outgoing = await this.begin(origin, request);
+      try {
+        return await use(outgoing);
+      } catch (error) {
+        const isStale = outgoing.reusedSocket && HUNG_UP.has((error as NodeJS.ErrnoException).code ?? '');
+        if (!isStale || request.signal.aborted) throw error;
+      }
     }
-    return use(outgoing.once('close', release));
   }
 
   /** Fails the requests under way and all later ones with `reason`. */
   close(reason: Error): void {
     this.closed = reason;
     for (const socket of this.sockets) socket.destroy(reason);
+  }
+
+  private async begin(origin: string, request: PooledRequest): Promise<ClientRequest> {
+    const release = await this.acquire(origin, request.signal);
+    try {
+      if (this.closed) throw this.closed;
+      return untraced(() => this.create(new URL(origin), request)).once('close', release);
+    } catch (error) {
+      release();
+      throw error;
+    }
   }
 
   private create(origin: URL, request: PooledRequest): ClientRequest {

@@ -26,7 +26,8 @@ const UNREACHABLE: Readonly<Record<string, string>> = {
   ENOTFOUND: 'has a host name that DNS does not know: correct eureka.client.service-url',
   TimeoutError: NO_ANSWER,
 };
-const HUNG_UP = new Set(['ECONNRESET', 'EPIPE']);
+/** The error codes of a connection that the other end has closed or reset. */
+export const HUNG_UP: ReadonlySet<string> = new Set(['ECONNRESET', 'EPIPE']);
 
 /** Explains why no answer came. */
 export function connectionFailure(server: ServiceUrl, cause: unknown, proxy?: string): RegistryError {
