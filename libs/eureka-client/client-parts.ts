@@ -81,6 +81,7 @@ export class ClientParts {
           log,
           outages,
           requestTimeoutMs: http.timeoutMs,
+          hurry: () => connection.hurry(),
           copy: fetches && !settings.registryRefreshSingleVipAddress ? this.local : undefined,
         });
       if (fetches) this.discovery = new Discovery(this.local, connection, settings, outages, clock, log);

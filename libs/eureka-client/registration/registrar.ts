@@ -37,6 +37,8 @@ export interface RegistrarParts {
   readonly outages?: OutageLog;
   /** A copy that would list this instance. Without one, every heartbeat asks whose entry is listed. */
   readonly copy?: LocalRegistry;
+  /** Called when the withdrawal begins, so that a silent node is no longer waited for. */
+  readonly hurry?: () => void;
   readonly random?: Random;
 }
 
@@ -140,7 +142,8 @@ export class Registrar {
 
   private async withdraw(): Promise<void> {
     this.state = 'stopped';
-    const { own, settings, log } = this.parts;
+    const { own, settings, log, hurry } = this.parts;
+    hurry?.();
     clearTimeout(this.updateTimer);
     this.replicator?.stop();
     own.setStatus('DOWN');

@@ -1,9 +1,12 @@
+import type { Observable, Subscription } from 'rxjs';
 import { type Clock, type Random, timerDelay } from '#common';
 import type { Call, Exchange, Transport } from './exchange.js';
 import { RegistryError, unreadableReply } from './registry-error.js';
 import type { ServiceUrl } from './service-url.js';
 
 const MAX_ATTEMPTS = 3;
+/** Short enough to reach the third node within the second that a stopping instance gives its first request. */
+const HURRIED_HEDGE_DELAY_MS = 300;
 
 export interface NodeList {
   /** Never empty; the preferred nodes come first. */
@@ -13,7 +16,7 @@ export interface NodeList {
 /**
  * Stays with the node that last worked, and tries others when it fails. Nodes that failed are tried last. While no
  * node is known to work, requests are hedged: the next node is asked as well after `hedgeDelayMs`, and the first
- * proper answer counts.
+ * proper answer counts. Once `hurry$` has fired, every request is hedged, those under way too.
  */
 export class FailoverTransport implements Transport {
   private pinned: string | undefined;
@@ -25,24 +28,36 @@ export class FailoverTransport implements Transport {
     private readonly nodes: NodeList,
     private readonly quarantineShare: number,
     private readonly hedgeDelayMs?: number,
+    /** It must also fire for those who subscribe later. */
+    private readonly hurry$?: Observable<void>,
   ) {}
 
   async execute<T>(call: Call<T>): Promise<T> {
     const waiting = this.candidates(await this.nodes.list());
-    const hedgeDelayMs = waiting[0]?.href === this.pinned ? undefined : this.hedgeDelayMs;
+    let hedgeDelayMs = waiting[0]?.href === this.pinned ? undefined : this.hedgeDelayMs;
     const running = new Map<ServiceUrl, AbortController>();
     const failures: RegistryError[] = [];
     const abort = (): void => running.forEach((attempt) => attempt.abort(call.signal?.reason));
+    // A node that outlasts the caller's patience must not be first again, even for a request that follows at once.
+    const giveUp = (): void => {
+      for (const server of running.keys()) this.noteFailure(server);
+      abort();
+    };
     let hedge: NodeJS.Timeout | undefined;
+    let hurry: Subscription | undefined;
 
-    call.signal?.addEventListener('abort', abort);
+    call.signal?.addEventListener('abort', giveUp);
     try {
       return await new Promise<T>((resolve, reject) => {
+        const startHedgeTimer = (): void => {
+          clearTimeout(hedge);
+          if (hedgeDelayMs !== undefined) hedge = setTimeout(tryNext, timerDelay(hedgeDelayMs)).unref();
+        };
         const tryNext = async (): Promise<void> => {
           clearTimeout(hedge);
           const server = waiting.shift();
           if (!server) return running.size === 0 ? reject(combined(failures)) : undefined;
-          if (hedgeDelayMs !== undefined) hedge = setTimeout(tryNext, timerDelay(hedgeDelayMs)).unref();
+          startHedgeTimer();
           const attempt = new AbortController();
           running.set(server, attempt);
           if (call.signal?.aborted) abort();
@@ -61,7 +76,6 @@ export class FailoverTransport implements Transport {
             this.quarantine.delete(server.href);
           } catch (error) {
             if (!running.delete(server)) return;
-            // An abort counts too: a node that outlasts the caller's patience must not be first again.
             this.noteFailure(server);
             failures.push(unreadableReply(server, error));
             if (call.signal?.aborted) waiting.length = 0;
@@ -69,10 +83,15 @@ export class FailoverTransport implements Transport {
           }
         };
         void tryNext();
+        hurry = this.hurry$?.subscribe(() => {
+          hedgeDelayMs = HURRIED_HEDGE_DELAY_MS;
+          startHedgeTimer();
+        });
       });
     } finally {
       clearTimeout(hedge);
-      call.signal?.removeEventListener('abort', abort);
+      hurry?.unsubscribe();
+      call.signal?.removeEventListener('abort', giveUp);
     }
   }
 

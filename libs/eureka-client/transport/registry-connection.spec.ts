@@ -279,6 +279,79 @@ describe('failover', () => {
   });
 });
 
+describe('a node that falls silent after it has answered', () => {
+  async function pinnedToSilent() {
+    const first = await stubServer(
+      (request, response) => request.method === 'GET' && response.end(EMPTY_LIST),
+    );
+    const second = await stubServer(answering(200));
+    const connection = connectTo(
+      `${first.url},${second.url}`,
+      { eurekaServerReadTimeoutSeconds: 600 },
+      { startupWait: '1h' },
+    );
+    await connection.api.fetchAll();
+    return { first, second, connection, api: connection.api };
+  }
+
+  it('is not asked again by the request that follows one that gave up on it', async () => {
+    const { first, api } = await pinnedToSilent();
+    const patience = new AbortController();
+    const abandoned = api.renew(anInstance(), patience.signal).catch(() => 'abandoned');
+    await eventually(() => expect(first.requests).toHaveLength(2));
+    patience.abort();
+    expect(await Promise.all([api.cancel(anInstance()), abandoned])).toEqual([true, 'abandoned']);
+    expect(first.requests).toHaveLength(2);
+  });
+
+  it.each(['before', 'during'])('is passed over when the hurry begins %s a request', async (when) => {
+    const { first, connection, api } = await pinnedToSilent();
+    if (when === 'before') connection.hurry();
+    const renewed = api.renew(anInstance());
+    await eventually(() => expect(first.requests).toHaveLength(2));
+    if (when === 'during') connection.hurry();
+    expect(await renewed).toBe(true);
+  });
+});
+
+describe('kept-alive connections that were reset', () => {
+  /** Leaves three idle connections, each of which is reset when the next request arrives on it. */
+  async function withStaleConnections(handler) {
+    let stale = new Set();
+    const node = await stubServer((request, response) => {
+      if (stale.has(request.socket)) request.socket.resetAndDestroy();
+      else if (stale.size > 0) handler(request, response);
+      else response.end(EMPTY_LIST);
+    });
+    const connection = connectTo(node.url);
+    await Promise.all([1, 2, 3].map(() => connection.api.fetchAll()));
+    stale = new Set(node.sockets);
+    node.requests.length = 0;
+    return { node, connection, server: (await connection.urls.list())[0] };
+  }
+
+  it.each([
+    ['a cancel', 200, ({ api }) => api.cancel(anInstance())],
+    ['a heartbeat', 200, ({ api }) => api.renew(anInstance())],
+    ['a registration', 204, ({ api }) => api.register(anInstance())],
+    ['a look-up', 404, ({ api }) => api.fetchInstance(anInstance())],
+    ['a stream', 200, ({ http }, server) => http.open(server, { method: 'GET', path: 'muster/watch' })],
+  ])('do not lose %s', async (_name, status, ask) => {
+    const { node, connection, server } = await withStaleConnections(answering(status));
+    await ask(connection, server);
+    expect(node.requests).toHaveLength(4);
+  });
+
+  it.each([
+    ['is reset on a new connection too', (request) => request.socket.resetAndDestroy()],
+    ['has begun to be answered', (_request, response) => response.write('{', () => response.destroy())],
+  ])('cause no further repeat of a request that %s', async (_name, handler) => {
+    const { node, connection } = await withStaleConnections(handler);
+    await expect(connection.api.fetchAll()).rejects.toThrow('gave no answer');
+    expect(node.requests).toHaveLength(4);
+  });
+});
+
 describe('redirects', () => {
   it('follows one to another node, stays there, and keeps the credentials from it', async () => {
     const target = await stubServer(registry);

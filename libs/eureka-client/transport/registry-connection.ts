@@ -1,3 +1,4 @@
+import { ReplaySubject } from 'rxjs';
 import type { Configuration } from '#config';
 import { StreamOffers } from './stream-offers.js';
 import { LifecycleSettings } from '../settings/lifecycle-settings.js';
@@ -26,6 +27,7 @@ export class RegistryConnection {
   readonly api: RegistryApi;
   /** How long an untried node may be silent before the next is asked. Three nodes fit into the wait at start-up. */
   readonly hedgeDelayMs: number;
+  private readonly hurried = new ReplaySubject<void>(1);
 
   constructor(
     configuration: Configuration,
@@ -50,12 +52,18 @@ export class RegistryConnection {
           this.urls,
           settings.retryableClientQuarantineRefreshPercentage,
           this.hedgeDelayMs,
+          this.hurried,
         ),
       settings.sessionedClientReconnectIntervalSeconds * 1000,
       clock,
       random,
     );
     this.api = new RegistryApi(this.transport);
+  }
+
+  /** From now on no request waits long for one node, since a stopping instance has no time to try again later. */
+  hurry(): void {
+    this.hurried.next();
   }
 
   async close(): Promise<void> {
