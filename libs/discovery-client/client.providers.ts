@@ -37,6 +37,9 @@ const SERVER_KEYS: KeyGroup = {
   // Such as EUREKA_SERVER_URL, and all that Kubernetes sets for a service named eureka-server.
   sparesVariables: true,
 };
+const ONE_PORT =
+  "a Nest service opens no management port, so its health check and status page are registered on the app's own port";
+const MANAGEMENT_KEYS = noEffect('management.server', { port: ONE_PORT, address: ONE_PORT, ssl: ONE_PORT });
 
 /** Loads the configuration, and logs what is amiss with its keys. */
 export async function configure(
@@ -57,7 +60,10 @@ export async function configure(
   // A registry in the same app has keys of its own under both roots.
   const [roots, foreignKeys] = hasRegistry(container)
     ? [CLIENT_ROOTS, []]
-    : [['eureka', 'muster'], [SERVER_KEYS]];
+    : [
+        ['eureka', 'muster'],
+        [SERVER_KEYS, MANAGEMENT_KEYS],
+      ];
   const known = [...CLIENT_KEYS, ...balancingKeysIn(configuration), ...foreignKeys];
   for (const warning of configuration.warnings(known, [...roots, ...SPRING_ROOTS])) logger.warn(warning);
   return configuration;

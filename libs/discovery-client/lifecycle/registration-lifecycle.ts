@@ -2,7 +2,7 @@ import cluster from 'node:cluster';
 import type { Server } from 'node:http';
 import { Inject, Injectable } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
-import { take } from 'rxjs';
+import { EMPTY, merge, take } from 'rxjs';
 import { type DataCenter, type Instance, printable } from '#protocol';
 import {
   amazonZoneOf,
@@ -34,6 +34,7 @@ export class RegistrationLifecycle {
   private readonly settings: LifecycleSettings;
   private dataCenter: DataCenter | undefined;
   private health: HealthCheckHandler | undefined;
+  private listener: Listener | undefined;
   private reminder: NodeJS.Timeout | undefined;
 
   constructor(
@@ -52,7 +53,7 @@ export class RegistrationLifecycle {
     if (!connection) return;
     if (registrar) this.health = this.healthHandler();
     this.dataCenter = await this.extensions.find(DataCenterProvider)?.getDataCenter();
-    this.describe(undefined);
+    this.describe();
     connection.urls.ownZone = amazonZoneOf(own.record) ?? connection.urls.ownZone ?? own.record.metadata.zone;
   }
 
@@ -64,9 +65,8 @@ export class RegistrationLifecycle {
     await this.extensions.find(PreRegistrationHook)?.beforeRegistration(registration);
     if (settings.shouldEnforceRegistrationAtInit) await this.registerEarly(registrar);
 
-    const server = this.http.httpAdapter?.getHttpServer() as Server | undefined;
-    if ((!server && this.rpc.pending === 0) || !this.settings.waitForListen)
-      return this.register(registrar, undefined);
+    const { server } = this;
+    if ((!server && this.rpc.pending === 0) || !this.settings.waitForListen) return this.register(registrar);
     this.reminder = setTimeout(
       () =>
         log.warn(
@@ -75,13 +75,17 @@ export class RegistrationLifecycle {
       LISTEN_PATIENCE_MS,
     ).unref();
     const listening = server ? this.http.listen$ : this.rpc.opened$.pipe(take(1));
-    listening.subscribe(() => this.register(registrar, server && listenerOf(server)));
+    listening.subscribe(() => this.register(registrar));
   }
 
   /** The app is closing. `GracefulShutdown` withdraws the instance. */
   stop(): void {
     this.pages.isStopping = true;
     clearTimeout(this.reminder);
+  }
+
+  private get server(): Server | undefined {
+    return this.http.httpAdapter?.getHttpServer() as Server | undefined;
   }
 
   private healthHandler(): HealthCheckHandler | undefined {
@@ -98,10 +102,12 @@ export class RegistrationLifecycle {
   }
 
   /** Returns where the host came from. */
-  private describe(listener: Listener | undefined): string {
+  private describe(): string {
     const { configuration, own } = this.parts;
+    // A closed server no longer tells its port, and the entry must keep its id.
+    this.listener ??= this.server && listenerOf(this.server);
     const { instance, hostSource } = describeInstance(configuration, {
-      listener,
+      listener: this.listener,
       rpc: this.rpc.listeners,
       sharesPort: cluster.isWorker,
       hasNoHttpServer: !this.http.httpAdapter,
@@ -126,14 +132,15 @@ export class RegistrationLifecycle {
     }
   }
 
-  private register(registrar: Registrar, listener: Listener | undefined): void {
+  private register(registrar: Registrar): void {
     clearTimeout(this.reminder);
-    const hostSource = this.describe(listener);
+    const hostSource = this.describe();
     registrar.registered$.pipe(take(1)).subscribe((instance) => this.announce(instance, hostSource));
     void registrar.start(this.health);
     this.warnOfLoopback();
-    this.rpc.opened$.subscribe(() => {
-      this.describe(listener);
+    const httpOpened$ = this.settings.waitForListen ? EMPTY : this.http.listen$;
+    merge(httpOpened$, this.rpc.opened$).subscribe(() => {
+      this.describe();
       this.warnOfLoopback();
       registrar.renewNow();
     });
@@ -151,7 +158,7 @@ export class RegistrationLifecycle {
   }
 
   private announce(instance: Instance, hostSource: string): void {
-    const { log, connection } = this.parts;
+    const { log, connection, own } = this.parts;
     const { app, id, status, portEnabled, securePortEnabled } = instance;
     const rpcPorts = Object.entries(this.rpc.listeners).map(([kind, { port }]) => `${kind} on ${port}`);
     const place =
@@ -159,7 +166,9 @@ export class RegistrationLifecycle {
         ? `at ${toServiceInstance(instance).uri} (host from ${hostSource})`
         : rpcPorts.length > 0
           ? `at ${instance.hostName} (host from ${hostSource}; ${rpcPorts.join(', ')})`
-          : 'with no port (set eureka.instance.non-secure-port if it has one)';
+          : own.hasPort
+            ? `at ${instance.hostName} (host from ${hostSource}; port from its metadata)`
+            : 'with no port, so it is never listed as UP (set eureka.instance.non-secure-port if it has one)';
     log.log(
       printable(`Registered ${app} as ${id}, ${status}, ${place}, in ${connection?.meter.lastAnswered}`),
     );

@@ -25,6 +25,8 @@ export interface Surroundings {
   readonly hasNoHttpServer?: boolean;
   /** As cluster workers do. With one id between them, the first to stop would withdraw them all. */
   readonly sharesPort?: boolean;
+  /** Only the standalone registry opens `management.server.port`. Any other app has its pages on its own port. */
+  readonly opensManagementPort?: boolean;
   readonly dataCenter?: DataCenter;
   readonly interfaces?: Interfaces;
   /** Where the app serves a page that the settings put at `path`. */
@@ -56,10 +58,15 @@ export function describeInstance(configuration: Configuration, surroundings: Sur
     surroundings,
   );
   const expected = surroundings.hasNoHttpServer ? undefined : configuredListener(configuration);
-  const ports = portsOf(settings, surroundings.listener ?? expected);
+  const ports = portsOf(settings, surroundings.listener ?? expected, surroundings.hasNoHttpServer);
   const mainPort = ports.securePortEnabled ? ports.securePort : ports.port;
   const place = mainPort && surroundings.sharesPort ? `${mainPort}:${process.pid}` : mainPort;
   const suffix = application.instanceId || place || process.pid;
+  const managementPort = surroundings.opensManagementPort
+    ? portSetting(configuration, 'management.server.port')
+    : 0;
+  // A port that the settings give to a microservice is its gRPC or TCP port, which serves no pages.
+  const isRpcOnly = surroundings.hasNoHttpServer && Object.keys(surroundings.rpc ?? {}).length > 0;
 
   // Callers find instances by VIP, so one that cannot be called must not share it with those that can.
   const vip = settings.virtualHostName || (mainPort || surroundings.rpc?.grpc ? name : undefined);
@@ -74,7 +81,7 @@ export function describeInstance(configuration: Configuration, surroundings: Sur
     hostName,
     ipAddr,
     ...ports,
-    ...pagesOf(configuration, settings, hostName, ports, surroundings.locate),
+    ...pagesOf(configuration, hostName, isRpcOnly ? NO_PORTS : ports, managementPort, surroundings.locate),
     vipAddress: vip,
     secureVipAddress: settings.secureVirtualHostName || vip,
     status: settings.initialStatus,
@@ -85,7 +92,7 @@ export function describeInstance(configuration: Configuration, surroundings: Sur
     leaseDurationMs: settings.leaseExpirationDurationInSeconds * 1000,
     metadata: Object.fromEntries(
       Object.entries({
-        'management.port': String(portSetting(configuration, 'management.server.port') || mainPort || ''),
+        'management.port': isRpcOnly ? '' : String(managementPort || mainPort || ''),
         ...rpcPortsOf(settings, surroundings),
         ...settings.metadataMap,
       }).filter(([, value]) => value !== ''),
@@ -134,13 +141,17 @@ function hostOf(
 
 type Ports = Pick<Instance, 'port' | 'portEnabled' | 'securePort' | 'securePortEnabled'>;
 
-function portsOf(settings: InstanceSettings, listener: Listener | undefined): Ports {
+const NO_PORTS: Ports = { port: 0, portEnabled: false, securePort: 443, securePortEnabled: false };
+
+function portsOf(settings: InstanceSettings, listener: Listener | undefined, hasNoHttpServer = false): Ports {
+  // A script shares `secure-port-enabled` with the service beside it, and that alone gives it no port.
+  if (hasNoHttpServer && !settings.nonSecurePort && !settings.securePort) return NO_PORTS;
   const securePortEnabled = settings.securePortEnabled ?? listener?.secure ?? false;
   const port = settings.nonSecurePort || listener?.port || 0;
   const hasPlainPort = Boolean(settings.nonSecurePort) || (port > 0 && !listener?.secure);
   return {
     port,
-    portEnabled: settings.nonSecurePortEnabled ?? hasPlainPort,
+    portEnabled: port > 0 && (settings.nonSecurePortEnabled ?? hasPlainPort),
     securePort: settings.securePort || (securePortEnabled && listener?.port) || 443,
     securePortEnabled,
   };
@@ -173,14 +184,14 @@ function portSetting(configuration: Configuration, key: string): number {
 
 function pagesOf(
   configuration: Configuration,
-  settings: InstanceSettings,
   host: string,
   { port, portEnabled, securePort, securePortEnabled }: Ports,
+  managementPort: number,
   locate: (path: string) => string = (path) => path,
 ): Pick<Instance, 'homePageUrl' | 'statusPageUrl' | 'healthCheckUrl' | 'secureHealthCheckUrl'> {
+  const settings = configuration.bind(InstanceSettings);
   const secure = securePortEnabled ? `https://${authority(host, securePort)}` : undefined;
   const home = portEnabled ? `http://${authority(host, port)}` : secure;
-  const managementPort = portSetting(configuration, 'management.server.port');
   const management = managementPort ? `http://${authority(host, managementPort)}` : home;
   const contextPath = managementPort ? '' : (configuration.get('server.servlet.context-path') ?? '');
   const prefix = `${contextPath}/${configuration.get('management.server.base-path') ?? ''}`;

@@ -44,12 +44,12 @@ export class LeaseRenewer {
     const other = this.isInDoubt || duplicate.isSuspected ? await this.otherEntry(signal) : undefined;
     if (other) {
       // A heartbeat would keep the other's entry alive even after its crash.
-      if (!duplicate.takeTurn(other, own.record)) return;
+      if (!duplicate.takeTurn(other, own.published())) return;
       this.possibleStatuses.add(other.status);
       own.markDirty(other.lastDirtyAt);
     }
     if (!own.isDirty) {
-      if (await this.api.renew(own.record, signal)) return;
+      if (await this.api.renew(own.published(), signal)) return;
       own.markDirty();
     }
     const record = await this.register(undefined, signal);
@@ -62,7 +62,7 @@ export class LeaseRenewer {
     // A registration made before the port was known may have had another id.
     if (this.sent && this.sent.id !== this.own.record.id) await this.cancel(signal);
     if (!this.sent || !this.wasListed) await this.inspectPredecessor(signal);
-    const record = { ...this.own.record, status: status ?? this.own.record.status };
+    const record = this.own.published(status);
     const opposite = OPPOSITE[record.status];
     if (opposite && this.possibleStatuses.has(opposite))
       await this.send({ ...record, status: 'STARTING', lastDirtyAt: record.lastDirtyAt - 1 }, signal);
@@ -70,10 +70,18 @@ export class LeaseRenewer {
     return record;
   }
 
-  /** Cancels the entry, or leaves it as `DOWN` until its lease ends. Another process's entry is left alone. */
+  /**
+   * Cancels the entry, or leaves it as `DOWN` until its lease ends. Another process's entry is left alone.
+   *
+   * A frozen node carries out its requests when it thaws, and a cancel would then remove a successor with the same id.
+   * So a harmless request first finds a node that answers: the look-up, or a heartbeat if the login may not read.
+   */
   async withdraw(cancels: boolean, signal: AbortSignal): Promise<void> {
-    if (!this.sent || (await this.otherEntry(signal))) return;
-    await (cancels ? this.cancel(signal) : this.send({ ...this.own.record, status: 'DOWN' }, signal));
+    const { sent } = this;
+    if (!sent || (await this.otherEntry(signal))) return;
+    if (!this.mayRead)
+      await withDeadline(LOOKUP_TIMEOUT_MS, (beat) => this.api.renew(sent, beat), signal).catch(() => false);
+    await (cancels ? this.cancel(signal) : this.send(this.own.published('DOWN'), signal));
   }
 
   /** Whether an entry with this timestamp cannot be one that this process sent. */

@@ -1,6 +1,7 @@
 import { Subject, type Observable } from 'rxjs';
 import { checkMetadata, isInstanceStatus, type Instance, type InstanceStatus } from '#protocol';
 import type { Clock } from '#common';
+import { RPC_PORT_KEYS } from '../discovery/listing.js';
 
 export interface StatusChange {
   readonly previous: InstanceStatus;
@@ -42,6 +43,21 @@ export class OwnInstance {
 
   get record(): Instance {
     return this.current;
+  }
+
+  /** Whether the record names a port to call: for HTTP, HTTPS, gRPC or TCP. */
+  get hasPort(): boolean {
+    const { portEnabled, securePortEnabled, metadata } = this.current;
+    const rpcKeys = Object.values(RPC_PORT_KEYS).flat();
+    return portEnabled || securePortEnabled || rpcKeys.some((key) => Number(metadata[key]) > 0);
+  }
+
+  /**
+   * The record as a registry is to list it. An instance with no port is `STARTING` in place of `UP`, since some clients
+   * call whatever is `UP`. It is not `OUT_OF_SERVICE`, which tells an operator that it waits to be let in.
+   */
+  published(status: InstanceStatus = this.current.status): Instance {
+    return { ...this.current, status: status === 'UP' && !this.hasPort ? 'STARTING' : status };
   }
 
   get isDirty(): boolean {

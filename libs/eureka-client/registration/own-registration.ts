@@ -36,7 +36,7 @@ export class OwnRegistration extends ServiceRegistration {
   }
 
   async removeOverride(): Promise<void> {
-    const { record } = this.own;
+    const record = this.own.published();
     if (!(await this.api?.removeOverride(record, record.status))) throw this.notListed();
   }
 

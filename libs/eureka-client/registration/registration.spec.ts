@@ -117,10 +117,31 @@ describe('the description of this instance', () => {
       port: 80,
       asgName: 'group',
       statusPageUrl: 'https://192.0.2.5/info',
-      healthCheckUrl: 'http://192.0.2.5:9001/manage/actuator/health',
+      healthCheckUrl: 'http://192.0.2.5:80/manage/actuator/health',
       dataCenter: { name: 'Amazon', metadata: { 'instance-id': 'i-1' } },
     });
-    expect(instance.metadata).toEqual({ 'management.port': '9001', zone: 'a' });
+    expect(instance.metadata).toEqual({ 'management.port': '80', zone: 'a' });
+  });
+
+  const describedIn = (surroundings, options) =>
+    describeInstance(loadConfiguration({ options, env: {} }), { interfaces, ...surroundings }).instance;
+
+  it('names the management port only for a process that opens it', () => {
+    const surroundings = { listener: { port: 3000 }, opensManagementPort: true };
+    expect(describedIn(surroundings, { 'management.server.port': 9001 })).toMatchObject({
+      healthCheckUrl: 'http://192.0.2.5:9001/actuator/health',
+      metadata: { 'management.port': '9001' },
+    });
+  });
+
+  it.each([{}, { 'eureka.instance.non-secure-port': 5001 }])('gives a gRPC service no pages: %j', (keys) => {
+    const instance = describedIn(
+      { hasNoHttpServer: true, rpc: { grpc: { port: 5001 } } },
+      { 'spring.application.name': 'orders', 'management.server.port': 9001, ...keys },
+    );
+    const { homePageUrl, statusPageUrl, healthCheckUrl, metadata, vipAddress } = instance;
+    expect([homePageUrl, statusPageUrl, healthCheckUrl]).toEqual([undefined, undefined, undefined]);
+    expect([metadata, vipAddress]).toEqual([{ gRPC_port: '5001' }, 'orders']);
   });
 
   it('refuses what no registry would accept', () => {
@@ -265,6 +286,18 @@ describe('the registrar', () => {
     release();
     expect(await pass(0)).toEqual(['cancel orders-1']);
   });
+
+  it.each(['tcp-port', 'gRPC_port'])(
+    'lists an instance with no port as STARTING, until it has a %s',
+    async (key) => {
+      const { registrar, own, calls, pass } = setUp();
+      own.describe(anInstance({ port: 0, portEnabled: false, metadata: { 'metrics.port': '9100' } }));
+      await registrar.start({ getStatus: () => 'UP' });
+      expect(calls).toEqual(['register STARTING']);
+      own.setMetadata({ [key]: '5001' });
+      expect(await pass(0)).toEqual(['register UP']);
+    },
+  );
 
   it('makes a second stop wait for the withdrawal that the first began', async () => {
     const { registrar, calls } = setUp();

@@ -306,6 +306,36 @@ describe('setting up', () => {
     expect(await entries()).toEqual([]);
   });
 
+  it.each([
+    {},
+    { 'eureka.instance.virtual-host-name': 'orders', 'management.server.port': 1001 },
+    { 'eureka.instance.secure-port-enabled': true, 'eureka.instance.non-secure-port-enabled': true },
+    {
+      'eureka.client.should-enforce-registration-at-init': true,
+      'eureka.instance.instance-enabled-onit': true,
+    },
+  ])("never lists a script as UP, with the service's settings %j", async (keys) => {
+    const app = await start(hostWith(keys), 'no port');
+    await eventually(() =>
+      expect(logged(/^Registered.* no port, so it is never listed as UP/)).toHaveLength(1),
+    );
+    const own = app.get(ServiceRegistration);
+    await own.setOverride('OUT_OF_SERVICE');
+    await own.removeOverride();
+    const [entry] = await entries();
+    const off = { '@enabled': 'false' };
+    expect(entry).toMatchObject({ status: 'STARTING', port: off, securePort: off });
+    expect(JSON.stringify(entry)).not.toMatch(/https?:|management/);
+  });
+
+  it('is listed as UP once it listens, when told not to wait for that', async () => {
+    const app = await create(hostWith({ 'muster.client.wait-for-listen': false }));
+    await app.init();
+    await expectEntries({ status: 'STARTING' });
+    await app.listen(0, '127.0.0.1');
+    await expectEntries({ status: 'UP', port: { $: portOf(app) } });
+  });
+
   it('keeps a worker that shares the name and settings of a service away from its callers', async () => {
     const service = await start();
     await start(hostWith({ 'server.port': portOf(service) }), 'no port');
@@ -450,7 +480,7 @@ describe('setting up', () => {
   });
 
   it('makes that early registration UP with instance-enabled-onit', async () => {
-    const keys = { 'eureka.client.should-enforce-registration-at-init': true };
+    const keys = { 'eureka.client.should-enforce-registration-at-init': true, 'server.port': 4000 };
     await (await create(hostWith({ ...keys, 'eureka.instance.instance-enabled-onit': true }))).init();
     expect(await entries()).toMatchObject([{ status: 'UP' }]);
   });
@@ -597,6 +627,15 @@ describe('a mistake gets one message with its cause and its fix', () => {
       expect.stringContaining(`${url} answered 401: the credentials are wrong or missing; give them`),
     ]);
     expect(logged(/hunter2/)).toEqual([]);
+  });
+
+  it('a management port, which a service does not open', async () => {
+    const app = await start(hostWith({ 'management.server': { port: 1001, address: '127.0.0.1' } }));
+    await expectEntries({ metadata: { 'management.port': `${portOf(app)}` } });
+    expect(logged(/management/)).toEqual([
+      expect.stringMatching(/^management.server.port .* has no effect: .* on the app's own port/),
+      expect.stringMatching(/^management.server.address .* has no effect/),
+    ]);
   });
 
   it('a misspelt key', async () => {

@@ -75,6 +75,7 @@ describe.each([
       ['under a global prefix', { prepare: prefixed }],
       ['under a context path', { prepare: prefixed, keys: { 'server.servlet.context-path': '/api' } }],
       ['at a path of any shape', { keys: { 'eureka.instance.health-check-url-path': 'état/:a(*)?full=1' } }],
+      ['with a management port', { keys: { 'management.server': { port: 1001, 'base-path': '/ops' } } }],
       ['behind a guard', { prepare: (app) => app.useGlobalGuards({ canActivate: () => false }) }],
     ])('answer %s', async (_, setup) => {
       const { healthCheckUrl, statusPageUrl } = await (await start(setup)).listed();
@@ -164,7 +165,6 @@ describe.each([
       for (const keys of [
         { 'muster.client.actuator.enabled': false },
         { 'eureka.client.register-with-eureka': false },
-        { 'management.server.port': 1001 },
       ])
         await expectPlain(keys, [['/actuator/health'], ['/actuator/info']]);
       await expectPlain({ 'eureka.instance.status-page-url': 'https://status.example.invalid/' }, [['/']]);
