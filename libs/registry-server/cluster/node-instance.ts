@@ -6,6 +6,7 @@ import { describeInstance, listenerOf } from '#eureka-client';
 import type { Instance } from '#protocol';
 import { RegistryCore } from '../registry/registry-core.js';
 import { Readiness } from '../registry/readiness.js';
+import { Deployment } from '../settings/settings.module.js';
 
 /** This node as an instance, from the same `eureka.instance` keys that describe any client. */
 @Injectable()
@@ -16,6 +17,7 @@ export class NodeInstance {
     private readonly configuration: Configuration,
     private readonly host: HttpAdapterHost,
     private readonly readiness: Readiness,
+    private readonly deployment: Deployment,
     core: RegistryCore,
   ) {
     this.startedAt = core.clock.wallMs();
@@ -27,7 +29,8 @@ export class NodeInstance {
   describe(): Instance {
     const listener = listenerOf(this.host.httpAdapter.getHttpServer() as Server);
     return {
-      ...describeInstance(this.configuration, { listener }).instance,
+      ...describeInstance(this.configuration, { listener, opensManagementPort: this.deployment.standalone })
+        .instance,
       status: this.readiness.open ? 'UP' : 'STARTING',
       lastDirtyAt: this.startedAt,
       lastUpdatedAt: this.startedAt,
