@@ -22,6 +22,9 @@ export async function startClient(url: string, keys = {}) {
   const options = {
     'spring.application.name': 'shop',
     'eureka.instance.instance-id': 'me',
+    // The port is only registered. An instance with none would not be listed as UP.
+    'eureka.instance.hostname': '127.0.0.1',
+    'eureka.instance.non-secure-port': 1001,
     'eureka.client.service-url.defaultZone': url,
     'eureka.client.registry-fetch-interval-seconds': 3600,
     'eureka.instance.lease-renewal-interval-in-seconds': 3600,

@@ -296,11 +296,9 @@ describe('fixed instances', () => {
 it('`name` and `registryUrl` are all that a service needs', async () => {
   const registry = await startRegistry();
   const imports = [DiscoveryClientModule.forRoot({ name: 'billing', registryUrl: registry.url })];
-  const app = await NestFactory.createApplicationContext(
-    { module: class Billing {}, imports },
-    { logger: false },
-  );
+  const app = await NestFactory.create({ module: class Billing {}, imports }, { logger: false });
   try {
+    await app.listen(0, '127.0.0.1');
     await eventually(() => expect(app.get(DiscoveryClient).getServices()).toEqual(['billing']));
   } finally {
     await app.close();

@@ -123,7 +123,11 @@ export function startProvider(id: string, registryUrls: string[], placement: Pla
 
 /** Calls ORDERS from its start, so start the providers first. */
 export function startConsumer(registryUrls: string[], methods = ['GET', 'POST'], placement: Placement = {}) {
-  return new Consumer('consumer.mjs', methods, registryUrls, 'shop', 'shop-1', placement).says('Calling');
+  // The port is only registered. An instance with none would not be listed as UP.
+  const env = { EUREKA_INSTANCE_NONSECUREPORT: '1001', ...placement.env };
+  return new Consumer('consumer.mjs', methods, registryUrls, 'shop', 'shop-1', { ...placement, env }).says(
+    'Calling',
+  );
 }
 
 /** The same with only `grpc` or `tcp`, or as a `hybrid` with HTTP and both. */
