@@ -32,6 +32,8 @@ it('a new node has an old one restore what Redis lost', async () => {
     expect([names, await added.listed()]).toEqual([names, { 'APP/drained': 'OUT_OF_SERVICE' }]);
     await expectHealth([old, added], { status: 'UP' });
     await added.close();
+    // A node that restores Redis lists the nodes that it last knew of, and eviction would wait for this one.
+    await expectHealth([old], { nodes: 1 });
   }
 });
 
