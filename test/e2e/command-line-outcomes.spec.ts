@@ -173,18 +173,28 @@ describe('a command that has not done its job', () => {
     });
   });
 
-  it('fails when no instance has the status that was asked for', async () => {
+  it('is not one that finds nothing to list or import', async () => {
     await given({ a: OUT });
     expect(await cli(['instances', app, '--status', 'UP'])).toEqual({
-      code: 3,
+      code: 0,
       stdout: '',
-      stderr: 'error: No instance is UP.\n',
+      stderr: 'No instance is UP.\n',
     });
+    expect((await cli(exported())).code).toBe(0);
   });
 
-  it('fails when an import is empty, or is not listed afterwards', async () => {
+  it('is not an eviction after which the instance registers again at once', async () => {
     await given({ a: {} });
-    expect((await cli(exported())).code).toBe(3);
+    let isRemoved = false;
+    const url = await proxy(async (method) => {
+      if (isRemoved) await registry.register(app, 'a');
+      isRemoved ||= method === 'DELETE';
+    });
+    expect(await cli(['evict', app, 'a'], url)).toMatchObject({ code: 0, stdout: `${app} a: UP -> UP\n` });
+  });
+
+  it('fails when an import is not listed afterwards', async () => {
+    await given({ a: {} });
     const file = exported(['a', { overriddenStatus: 'OUT_OF_SERVICE' }], ['b', {}]);
     const { code, stdout, stderr } = await cli(file, await swallowingWrites());
     expect([code, stdout]).toEqual([1, 'Instances registered: 0. Overrides set: 0.\n']);

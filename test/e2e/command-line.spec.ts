@@ -63,9 +63,9 @@ describe('against a registry', () => {
       /^ORDERS +orders-2 +UP +http:\/\/host.example:8080 +a +\d+s$/m,
     );
     expect(await cli('instances', 'ordrs', '--json')).toEqual({
-      code: 3,
+      code: 0,
       stdout: '[]\n',
-      stderr: 'error: No application ORDRS is registered. The nearest name is ORDERS.\n',
+      stderr: 'No application ORDRS is registered. The nearest name is ORDERS.\n',
     });
   });
 

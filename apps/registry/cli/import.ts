@@ -2,7 +2,6 @@ import { readFile } from 'node:fs/promises';
 import { messageOf } from '#common';
 import { bodyText, checkInstance, type Instance, instanceFromJson } from '#protocol';
 import type { Session } from './connection.js';
-import { NotFoundError } from './failures.js';
 
 const CONCURRENT_REQUESTS = 16;
 const MAX_PROBLEMS_SHOWN = 20;
@@ -19,7 +18,6 @@ interface Counts {
 export async function importInstances(session: Session, path: string): Promise<void> {
   const { terminal } = session;
   const instances = await readExport(path);
-  if (instances.length === 0) throw new NotFoundError(`${path} lists no instance, so nothing was imported.`);
 
   const waiting = instances.values();
   const counts: Counts = { registered: 0, overrides: 0 };

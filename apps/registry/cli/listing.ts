@@ -10,7 +10,6 @@ import {
   type InstanceStatus,
 } from '#protocol';
 import type { Session } from './connection.js';
-import { NotFoundError } from './failures.js';
 import { age } from './terminal.js';
 
 export async function listApps(session: Session): Promise<void> {
@@ -52,13 +51,12 @@ export async function listInstances(session: Session, app?: string, status?: Ins
   else if (shown.length > 0)
     terminal.table(['APP', 'ID', 'STATUS', 'ADDRESS', 'ZONE', 'AGE'], shown.map(row));
 
+  // An empty list is a true answer, for which scripts wait, so it is no failure.
+  if (registered.length === 0)
+    terminal.note(app ? noSuchApplication(app, applications) : 'Nothing is registered.');
+  else if (shown.length === 0) terminal.note(`No instance is ${status}.`);
   // What was skipped of other applications does not matter to one that is not registered.
   if (named || app === undefined) requireComplete(skipped);
-  if (shown.length > 0) return;
-  if (app !== undefined && registered.length === 0)
-    throw new NotFoundError(noSuchApplication(app, applications));
-  if (status !== undefined) throw new NotFoundError(`No instance is ${status}.`);
-  terminal.note('Nothing is registered.');
 }
 
 /** A script must not take a list with gaps for the whole fleet. */

@@ -11,7 +11,7 @@ export interface Operation {
   /** Runs once all instances are written, and gives what is listed in the end. By default that is only read. */
   finish?(instance: Instance): Promise<Instance | undefined>;
   /** Says what is wrong if the instance is listed like this afterwards. */
-  problemWith(listed: Instance): string | undefined;
+  problemWith(listed: Instance, before: Instance): string | undefined;
   /** Whether the aim is that the instance is no longer listed. */
   readonly removes?: boolean;
 }
@@ -39,7 +39,11 @@ export async function evict(session: Session, app: string, ids: string[]): Promi
   await change(session, app, ids, {
     removes: true,
     write: (instance) => session.api.cancel(instance),
-    problemWith: () => 'is still listed. An instance that runs registers again, so stop it or drain it.',
+    // An instance that runs may have registered anew already, which does not undo that it was removed.
+    problemWith: (listed, before) =>
+      listed.registeredAt === before.registeredAt
+        ? 'is still listed, although the registry took the removal.'
+        : undefined,
   });
   if (!session.json) session.terminal.note('An instance that still runs will register again.');
 }
@@ -72,7 +76,7 @@ export async function change(
       const listed = await (operation.finish?.(instance) ?? session.api.fetchInstance(instance));
       const after = listed?.status ?? null;
       outcomes.push({ app: instance.app, instanceId: instance.id, before: instance.status, after });
-      const problem = listed && operation.problemWith(listed);
+      const problem = listed && operation.problemWith(listed, instance);
       if (problem) problems.push(`${instance.app} ${instance.id} ${problem}`);
       if (!listed && !operation.removes) missing.push(instance);
     }
