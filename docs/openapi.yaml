@@ -259,6 +259,7 @@ paths:
         - $ref: '#/components/parameters/streamApp'
         - $ref: '#/components/parameters/streamId'
         - $ref: '#/components/parameters/lastEventId'
+        - $ref: '#/components/parameters/renewsEverywhere'
       responses:
         '200': { $ref: '#/components/responses/Stream' }
         '400': { $ref: '#/components/responses/Invalid' }
@@ -633,6 +634,11 @@ components:
       name: id
       in: query
       description: Goes with app
+      schema: { type: string }
+    renewsEverywhere:
+      name: X-Muster-Renews-Everywhere
+      in: header
+      description: The named instance promises to renew on every node when this stream falls silent
       schema: { type: string }
     lastEventId:
       name: Last-Event-ID

@@ -46,6 +46,7 @@ export class OverviewSource {
       preservation: {
         enabled: preservation.enabled,
         active: preservation.active,
+        onlyFor: preservation.onlyFor,
         massLoss: preservation.isMassLoss(leases.silentCount, table.size),
         remainingMs: preservation.remainingMs,
         toleratedPercent: Math.round((1 - this.settings.renewalPercentThreshold) * 1000) / 10,

@@ -41,6 +41,8 @@ export interface Overview {
   readonly counts: Counts;
   readonly silent: number;
   readonly preservation: {
+    /** The protected applications, when they are only those of some limited logins. */
+    readonly onlyFor?: readonly string[];
     readonly enabled: boolean;
     readonly active: boolean;
     /** Whether so many are silent that it is active, or would be if enabled. */

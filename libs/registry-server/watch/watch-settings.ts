@@ -12,10 +12,13 @@ export class WatchSettings {
   )
   bufferBytes: number = Math.min(32 * 2 ** 20, Math.floor(HEAP_BYTES / 8));
 
-  @Key.duration('How often each stream gets a ping. A client gives up on a link after three times as long.', {
-    min: 250,
-    max: 3_600_000,
-  })
+  @Key.duration(
+    'How often each stream gets a ping. A client gives up on a link after three times as long. Give all nodes the same value.',
+    {
+      min: 250,
+      max: 3_600_000,
+    },
+  )
   keepAliveInterval: number = 5000;
 
   @Key.boolean(

@@ -5,7 +5,7 @@
  * Every instance has one entry in `records`, one in `heads`, and one in either `leases` or `gone`, so a lost key
  * shows in the counts. Since they also agree when all those keys are lost together, `leases` and `gone` each hold
  * a canary: a member that no script removes. Its score is infinite, so it lies outside every range that a node
- * reads, and nodes of release 0.1.0 never see it.
+ * reads, and nodes of earlier releases never see it.
  *
  * A loss of `changes` needs no check, since a node that misses a change compares everything. Nor does one of
  * `reports` or `streams`, since callers and nodes repeat what they put there.
@@ -20,7 +20,7 @@ local function hasAllInstances()
     return false
   end
   if state.canaries then return canaries == 2 end
-  -- Release 0.1.0 sets no canaries, so a registry of its that was written to and is now empty may have been lost.
+  -- Earlier releases set no canaries, so a registry of theirs that was written to and is now empty may have been lost.
   return count > 0 or number('seq') == 0
 end
 

@@ -18,14 +18,14 @@ export function notices(overview: Overview): Child {
 }
 
 function preservationNotice({ preservation, silent, instances }: Overview): Child {
-  const { active, enabled, massLoss, remainingMs } = preservation;
+  const { active, enabled, massLoss, remainingMs, onlyFor } = preservation;
   const loss = `${number(silent)} of ${counted(instances, 'instance')} have stopped renewing. `;
   const list = h('a', { href: '#view=fleet&status=silent' }, 'Show the silent instances');
   if (active) {
     const when = remainingMs > 0 ? `in ${duration(remainingMs)} if` : 'once';
     return notice(
       'OUT_OF_SERVICE',
-      'Self-preservation is on: eviction has stopped',
+      `Self-preservation is on: eviction has stopped${onlyFor ? ` for ${onlyFor.join(', ')}` : ''}`,
       loss,
       'So many at once is more likely a network fault than a wave of crashes, so they stay listed and clients may still call them. ',
       `This ends when they return, or ${when} the others are renewing steadily. `,
