@@ -44,7 +44,9 @@ async function startZones(kind: string) {
   ]);
   const consumer = await startConsumer([near.url], ['GET'], { env: { MUSTER_LOADBALANCER_HEDGING: 'true' } });
   await consumer.expectServedBy(...providers);
-  expect((await far.send('GET', 'muster/prometheus')).text).toContain('muster_watchers 2');
+  await eventually(async () =>
+    expect((await far.send('GET', 'muster/prometheus')).text).toContain('muster_watchers 2'),
+  );
   return { far, near, links, providers, consumer };
 }
 

@@ -173,6 +173,51 @@ it("uses the app's login and trust store, keeps zone preference, and shows the p
   }
 });
 
+it('outlives a frozen node as a provider, and is found when it freezes with its node', async () => {
+  const ports = [await freePort(), await freePort()];
+  const urls = ports.map((port) => urlAt(port));
+  const [far, near] = await Promise.all(
+    ports.map((port) => startMuster([`--eureka.client.service-url.defaultZone=${urls.join()}`], { port })),
+  );
+  for (const node of [far, near]) await soon(() => node.listed());
+  const zones = [
+    '--eureka.client.availability-zones.us-east-1=far,near',
+    `--eureka.client.service-url.far=${far.url}`,
+    `--eureka.client.service-url.near=${near.url}`,
+  ];
+  const [live, frozen] = await Promise.all(
+    [1, 2].map(() => startSpring('oldest-service', 'orders', urls, ...zones)),
+  );
+  await near.register('ORDERS', 'near', { vipAddress: 'orders' });
+  const ids = [live, frozen].map(({ port }) => `orders-${port}`);
+  const statuses = async () => {
+    const listed = await near.listed();
+    return ids.map((id) => listed[`ORDERS/${id}`]);
+  };
+  await soon(async () => expect(await statuses()).toEqual(['UP', 'UP']));
+  const report = (node) =>
+    node.send('POST', 'muster/failure-reports', {
+      instances: ids.map((instanceId) => ({ app: 'ORDERS', instanceId })),
+    });
+  // A report brings a heartbeat only once the instance has a stream that names it.
+  const startedAt = Date.now();
+  await soon(async () => {
+    await report(far);
+    for (const id of ids) {
+      const { instance } = await near.json(`apps/ORDERS/${id}`);
+      expect(instance.leaseInfo.lastRenewalTimestamp).toBeGreaterThan(startedAt + 1000);
+    }
+  });
+
+  for (const { program } of [far, frozen]) program.signal('SIGSTOP');
+  for (let second = 0; second < 12; second++) {
+    await report(near);
+    await sleep(1000);
+  }
+  expect(await statuses()).toEqual(['UP', 'DOWN']);
+  expect(near.program.output).not.toContain(`${ids[0]} went from UP to DOWN`);
+});
+
 it('gives a gateway the route to a new service at once', async () => {
   const { url } = await startMuster();
   const locator = '--spring.cloud.gateway.server.webflux.discovery.locator';

@@ -42,11 +42,18 @@ final class EventStream implements Flow.Subscriber<String>, AutoCloseable {
         .whenComplete((response, error) -> lines.add(new IOException("the stream ended", error)));
   }
 
-  /** The fields of the next event. */
-  Map<String, String> next(long silenceMs) throws IOException, InterruptedException {
+  /**
+   * The fields of the next event. A silence of {@code overdueMs} is reported, and may still end.
+   */
+  Map<String, String> next(long overdueMs, Runnable onOverdue, long silenceMs)
+      throws IOException, InterruptedException {
     Map<String, String> fields = new HashMap<>();
     while (true) {
-      Object line = lines.poll(silenceMs, TimeUnit.MILLISECONDS);
+      Object line = lines.poll(Math.min(overdueMs, silenceMs), TimeUnit.MILLISECONDS);
+      if (line == null) {
+        onOverdue.run();
+        line = lines.poll(silenceMs - overdueMs, TimeUnit.MILLISECONDS);
+      }
       if (!(line instanceof String)) {
         throw line == null ? new IOException("the stream fell silent") : (IOException) line;
       }

@@ -8,8 +8,11 @@ import com.netflix.discovery.endpoint.EndpointUtils;
 import java.net.InetSocketAddress;
 import java.net.ProxySelector;
 import java.net.URI;
+import java.net.URLEncoder;
 import java.net.http.HttpClient;
 import java.net.http.HttpRequest;
+import java.net.http.HttpRequest.BodyPublishers;
+import java.net.http.HttpResponse.BodyHandlers;
 import java.time.Duration;
 import java.util.Base64;
 import java.util.List;
@@ -18,6 +21,9 @@ import java.util.stream.Collectors;
 /** The registry's nodes, reached with the URLs, login, TLS and proxy of the Eureka client. */
 final class Nodes {
   static final Duration PATIENCE = Duration.ofSeconds(2);
+  private static final Duration ATTEMPT_PATIENCE = Duration.ofMillis(800);
+  private static final int RENEW_ATTEMPTS = 3;
+  private static final int MAX_NODES = 10;
 
   final HttpClient http;
   private final EurekaClientConfig config;
@@ -44,6 +50,33 @@ final class Nodes {
         .stream()
         .map(url -> url.trim().replaceFirst("/*$", "/"))
         .collect(Collectors.toList());
+  }
+
+  /** Sends each node a heartbeat, and waits for none of them. */
+  void renewEverywhere(String app, String id) {
+    String path = "apps/" + segment(app) + "/" + segment(id);
+    urls().stream()
+        .limit(MAX_NODES)
+        .forEach(url -> renew(request(url, path).PUT(BodyPublishers.noBody()), RENEW_ATTEMPTS));
+  }
+
+  /**
+   * It tries again, since the URL may be a load balancer's that leads to a silent node only now and
+   * then.
+   */
+  private void renew(HttpRequest.Builder request, int attemptsLeft) {
+    HttpRequest heartbeat = request.timeout(attemptsLeft > 1 ? ATTEMPT_PATIENCE : PATIENCE).build();
+    http.sendAsync(heartbeat, BodyHandlers.discarding())
+        .whenComplete(
+            (response, error) -> {
+              if (attemptsLeft > 1 && (error != null || response.statusCode() >= 500)) {
+                renew(request, attemptsLeft - 1);
+              }
+            });
+  }
+
+  private static String segment(String text) {
+    return URLEncoder.encode(text, UTF_8).replace("+", "%20");
   }
 
   static HttpRequest.Builder request(String url, String path) {

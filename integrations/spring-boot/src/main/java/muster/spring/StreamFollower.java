@@ -81,7 +81,11 @@ final class StreamFollower implements SmartApplicationListener, DisposableBean {
               context.getBeanProvider(AbstractDiscoveryClientOptionalArgs.class).getIfUnique());
       reader =
           new StreamReader(
-              nodes, copy, this::requestUpdate, url -> threads.execute(() -> renew(url)));
+              nodes,
+              copy,
+              this::requestUpdate,
+              url -> threads.execute(() -> renew(url)),
+              this::renewEverywhere);
       reader.ask(config.shouldFetchRegistry() ? "" : "?service=");
       threads.execute(reader);
     }
@@ -193,6 +197,16 @@ final class StreamFollower implements SmartApplicationListener, DisposableBean {
             == 404
         && own != null) {
       clientAt(url).register(info);
+    }
+  }
+
+  /**
+   * The nodes cannot learn through the stream that this instance lives, so it tells each of them.
+   */
+  private void renewEverywhere() {
+    InstanceInfo info = own;
+    if (info != null) {
+      nodes.renewEverywhere(info.getAppName(), info.getId());
     }
   }
 

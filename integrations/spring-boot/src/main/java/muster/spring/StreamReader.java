@@ -26,6 +26,7 @@ final class StreamReader implements Runnable {
   private static final ObjectMapper JSON = new ObjectMapper();
   private static final long NOT_OFFERED_WAIT_MS = 60_000;
   private static final long MAX_OUTAGE_WAIT_MS = 2000;
+  private static final long PING_OVERDUE_MS = 1500;
 
   /** The node whose stream is open and in step, or null. */
   volatile String node;
@@ -36,6 +37,7 @@ final class StreamReader implements Runnable {
   private final RegistryCopy copy;
   private final Runnable onChange;
   private final Consumer<String> onRenew;
+  private final Runnable renewEverywhere;
   private volatile String query = "";
   private volatile EventStream stream;
   private volatile CompletableFuture<Void> round = new CompletableFuture<>();
@@ -43,11 +45,17 @@ final class StreamReader implements Runnable {
   private String position;
   private String preferred;
 
-  StreamReader(Nodes nodes, RegistryCopy copy, Runnable onChange, Consumer<String> onRenew) {
+  StreamReader(
+      Nodes nodes,
+      RegistryCopy copy,
+      Runnable onChange,
+      Consumer<String> onRenew,
+      Runnable renewEverywhere) {
     this.nodes = nodes;
     this.copy = copy;
     this.onChange = onChange;
     this.onRenew = onRenew;
+    this.renewEverywhere = renewEverywhere;
   }
 
   /** Opens the stream again with these parameters. */
@@ -109,20 +117,28 @@ final class StreamReader implements Runnable {
 
   private void follow(String url) throws IOException, InterruptedException {
     HttpRequest.Builder request = Nodes.request(url, "muster/watch" + query);
+    // With this promise, other nodes may take the instance's silence for a crash.
+    request.header("X-Muster-Renews-Everywhere", "true");
     if (position != null) {
       request.header("Last-Event-ID", position);
     }
     long silenceMs = Nodes.PATIENCE.toMillis();
+    long overdueMs = silenceMs;
+    Runnable onOverdue = () -> {};
     Map<List<String>, InstanceInfo> snapshot = null;
     try (EventStream events = new EventStream(nodes.http, request.build())) {
       stream = events;
       while (true) {
-        Map<String, String> event = events.next(silenceMs);
+        Map<String, String> event = events.next(overdueMs, onOverdue, silenceMs);
         String type = event.get("event");
         JsonNode data = JSON.readTree(event.get("data"));
         if (type.equals("hello")) {
           silenceMs = 3 * data.path("keepAliveMs").asLong();
+          overdueMs = data.path("keepAliveMs").asLong() + PING_OVERDUE_MS;
+          onOverdue = renewEverywhere;
           snapshot = data.path("start").asText().equals("resumed") ? null : new HashMap<>();
+        } else if (type.equals("renew") && data.path("everywhere").asBoolean()) {
+          renewEverywhere.run();
         } else if (type.equals("renew")) {
           onRenew.accept(url);
         } else if (type.equals("synced")) {
