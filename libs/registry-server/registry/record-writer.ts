@@ -13,8 +13,7 @@ export class RecordWriter {
   registered(previous: InstanceRecord | undefined, incoming: Instance, byPeer: boolean): LiveRecord {
     const now = this.clock.wallMs();
     const carried = incoming.overriddenStatus === 'UNKNOWN' ? undefined : incoming.overriddenStatus;
-    const override =
-      carried && !previous?.override?.value ? this.mark(previous, carried) : previous?.override;
+    const override = this.overrideAfter(previous, incoming, carried);
     const at = Math.max(this.nextAt(previous), (override?.at ?? 0) + 1);
     // A Java peer sends the overridden status in place of the instance's own.
     const masked = byPeer && incoming.status === carried;
@@ -107,6 +106,19 @@ export class RecordWriter {
 
   suspected(previous: LiveRecord, suspected: boolean): LiveRecord {
     return { ...previous, suspicion: this.mark(previous, suspected || undefined) };
+  }
+
+  private overrideAfter(
+    previous: InstanceRecord | undefined,
+    { status }: Instance,
+    carried: InstanceStatus | undefined,
+  ): Mark<InstanceStatus> | undefined {
+    const standing = previous?.override;
+    if (carried) return standing?.value ? standing : this.mark(previous, carried);
+    // The override UP let in one process. Its successor under the same id must not be let in unasked.
+    const startsAnew =
+      status === 'STARTING' && (previous?.instance?.status ?? previous?.baseStatus) !== 'STARTING';
+    return standing?.value === 'UP' && startsAnew ? this.mark<InstanceStatus>(previous, undefined) : standing;
   }
 
   private mark<Value>(previous: InstanceRecord | undefined, value: Value | undefined): Mark<Value> {

@@ -134,6 +134,17 @@ describe('an override', () => {
     expect(listed()?.status).toBe(status);
   });
 
+  it.each([
+    ['UP', 'OUT_OF_SERVICE', 'OUT_OF_SERVICE'],
+    ['OUT_OF_SERVICE', 'UP', 'OUT_OF_SERVICE'],
+  ] as const)('of %s, when an instance that says %s starts anew, leaves it %s', (override, own, expected) => {
+    register({ status: own });
+    core.registry.override(...KEY, override);
+    register({ status: 'STARTING', lastDirtyAt: T + 1 });
+    register({ status: own, lastDirtyAt: T + 2 });
+    expect(listed()?.status).toBe(expected);
+  });
+
   it('survives a wrong eviction on every node, wherever the instance goes after its heartbeat', () => {
     const other = new TestCore({}, 'b');
     register();
