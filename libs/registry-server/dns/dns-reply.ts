@@ -92,12 +92,15 @@ export class Reply {
     return Buffer.concat([message.subarray(0, HEADER_BYTES), questionBytes, message.subarray(HEADER_BYTES)]);
   }
 
-  /** Some askers use a cut answer as it is, so each record in it comes with its address. */
+  /**
+   * Some askers use a cut UDP answer as it is, so each record in it comes with its address. Over TCP the room goes to
+   * the records, as it does in the largest answer that is whole.
+   */
   private addPart({ values, rowOf }: RecordSet): this {
     const named = new Set<string>();
     for (const value of values.cut()) {
       const row = rowOf(value);
-      const additionals = newAdditionals(row, named);
+      const additionals = this.transport === 'udp' ? newAdditionals(row, named) : [];
       if (!this.reserve([row.answer, ...additionals])) break;
       this.sections.answers.push(row.answer);
       this.sections.additionals.push(...additionals);

@@ -52,6 +52,15 @@ describe('the order of addresses', () => {
   });
 });
 
+it('gives a service that outgrows TCP no fewer SRV records than one that fits', () => {
+  const [fitting, larger] = [750, 900].map((size) => {
+    const { addMany, ask } = zone();
+    addMany(size);
+    return ask('_orders._tcp', 'SRV', 'tcp').answers.length;
+  });
+  expect([fitting, larger > fitting]).toEqual([750, true]);
+});
+
 describe('SRV weights', () => {
   const ranks = ({ data }: ReturnType<typeof zone>) =>
     data('_orders._tcp', 'SRV')
