@@ -49,12 +49,6 @@ const swallowingWrites = () =>
 describe.each([
   ['muster restore', async (id) => (await cli(['restore', app, id])).code, 0, 1],
   [
-    'muster restore --status UP',
-    async (id) => (await cli(['restore', app, id, '--status', 'UP'])).code,
-    0,
-    1,
-  ],
-  [
     "the dashboard's Put back",
     (id) =>
       registry.status('DELETE', `muster/dashboard/out-of-service/${app}?id=${id}`, undefined, {
@@ -122,14 +116,17 @@ describe('restore', () => {
     });
   });
 
-  it('gives the status that is asked for to an instance without an override', async () => {
-    await given({ a: {} });
-    for (const status of ['STARTING', 'UP'])
-      expect([(await cli(['restore', app, 'a', '--status', status])).code, await statusOf('a')]).toEqual([
-        0,
-        status,
-      ]);
-  });
+  it.each([{}, OUT])(
+    'gives each status that is asked for to an instance with no override and %j',
+    async (fields) => {
+      await given({ a: fields });
+      for (const status of ['UP', 'STARTING', 'UP', 'DOWN', 'UP'])
+        expect([(await cli(['restore', app, 'a', '--status', status])).code, await statusOf('a')]).toEqual([
+          0,
+          status,
+        ]);
+    },
+  );
 });
 
 describe('a command that has not done its job', () => {

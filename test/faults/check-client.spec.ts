@@ -42,7 +42,8 @@ const linesOf = (text, kind) =>
     .filter((line) => line.startsWith(`${kind}: `))
     .map((line) => line.slice(kind.length + 2));
 
-const DOTENV = { '.env': 'WORD=hunter2' };
+// ConfigModule reads a colon in place of the equals sign, which Node's own parser does not.
+const DOTENV = { '.env': 'WORD: hunter2' };
 const CASES = {
   'OAuth 2 keys, and others that would stop a registry': {
     yml: 'spring.security.oauth2.client.provider.a.issuer-uri: x\nsecurity.require-ssl: true\nserver.ssl.key-store: gone.p12',

@@ -1,6 +1,6 @@
 import { readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { parseEnv } from 'node:util';
+import { getDefaultParser } from '@nestjs/config';
 import { NestFactory } from '@nestjs/core';
 import type { EffectiveValue } from '#config';
 import { DiscoveryClientModule } from '#discovery-client';
@@ -40,5 +40,5 @@ function environmentOf(shell: Shell): Shell['env'] {
       ? '.env is read, since package.json depends on @nestjs/config.'
       : '.env is not read, since package.json does not depend on @nestjs/config.',
   );
-  return isRead ? { ...parseEnv(readFileSync(file, 'utf8').trimStart()), ...shell.env } : shell.env;
+  return isRead ? { ...getDefaultParser()(readFileSync(file)), ...shell.env } : shell.env;
 }

@@ -113,9 +113,7 @@ function addRemoteCommands(program: Command, shell: Shell): void {
       withSession(options, shell, (session) => drain(session, app, ids)),
   );
   remote('restore <app> <id...>', 'put instances into service, and fail unless they are UP')
-    .addOption(
-      statusOption('the status to give them instead of their own; UP is refused for one that is DOWN'),
-    )
+    .addOption(statusOption('the status to give them instead of their own, whatever their health'))
     .action((app: string, ids: string[], options: RemoteOptions) =>
       withSession(options, shell, (session) => restore(session, app, ids, options.status)),
     );

@@ -16,7 +16,18 @@ export async function restore(
   status?: InstanceStatus,
 ): Promise<void> {
   // To Eureka, UNKNOWN is the same as naming no status.
-  await change(session, app, ids, new Restoration(session, status === 'UNKNOWN' ? undefined : status));
+  const isImposed = status !== undefined && status !== 'UNKNOWN';
+  await change(session, app, ids, isImposed ? imposing(session, status) : new Restoration(session));
+}
+
+/** What `--status` does: the operator's word takes the place of the override and of what the instance has reported. */
+function imposing({ api }: Session, wanted: InstanceStatus): Operation {
+  return {
+    // Eureka takes a status only with the removal of an override, so there has to be one.
+    write: async (instance) =>
+      (await api.setOverride(instance, wanted)) && api.removeOverride(instance, wanted),
+    problemWith: ({ status }) => (status === wanted ? undefined : `is ${status}, not ${wanted}.`),
+  };
 }
 
 /**
@@ -27,27 +38,17 @@ export async function restore(
 class Restoration implements Operation {
   private waitingSince: number | undefined;
 
-  constructor(
-    private readonly session: Session,
-    /** What `--status` asks for. */
-    private readonly status: InstanceStatus | undefined,
-  ) {}
+  constructor(private readonly session: Session) {}
 
   async write(instance: Instance): Promise<boolean> {
-    if (this.status !== undefined && this.status !== 'UP') return this.give(instance, this.status);
     // The override UP stays, or a second restore would take the instance out for a moment.
     return isKeptOut(instance) ? this.session.api.removeOverride(instance) : true;
   }
 
   async finish(instance: Instance): Promise<Instance | undefined> {
     const { api } = this.session;
-    if (this.status !== undefined && this.status !== 'UP') return api.fetchInstance(instance);
     for (let tries = 0; ; tries++) {
       const own = await this.ownStatusOf(instance);
-      if (this.status === 'UP' && (own?.status === 'UNKNOWN' || own?.status === 'STARTING')) {
-        await this.give(instance, 'UP');
-        return api.fetchInstance(instance);
-      }
       if (own?.status !== 'OUT_OF_SERVICE' || tries === ADMISSION_TRIES) return own;
       await api.setOverride(instance, 'UP');
       const admitted = await api.fetchInstance(instance);
@@ -59,27 +60,19 @@ class Restoration implements Operation {
   }
 
   problemWith({ status }: Instance): string | undefined {
-    const wanted = this.status ?? 'UP';
-    if (status === wanted) return undefined;
-    const problem = `is ${status}, not ${wanted}.`;
-    if (wanted !== 'UP' || status === 'OUT_OF_SERVICE')
-      return `${problem} The registry did not keep the change.`;
+    if (status === 'UP') return undefined;
+    const problem = `is ${status}, not UP.`;
+    if (status === 'OUT_OF_SERVICE') return `${problem} The registry did not keep the change.`;
     if (status === 'UNKNOWN')
       return `${problem} It has reported no other status, so check that it still runs.`;
-    return `${problem} No override keeps it out: it is not healthy. Restore it again when it is.`;
-  }
-
-  /** Eureka takes a status only with the removal of an override, so there has to be one. */
-  private async give(instance: Instance, status: InstanceStatus): Promise<boolean> {
-    const { api } = this.session;
-    return (await api.setOverride(instance, status)) && api.removeOverride(instance, status);
+    return `${problem} No override keeps it out any more, so check its health. --status UP overrules a status that is wrong.`;
   }
 
   /** Java Eureka forgets the status under an override, and lists UNKNOWN until the instance's next heartbeat. */
   private async ownStatusOf(instance: Instance): Promise<Instance | undefined> {
     const { api, terminal } = this.session;
     let listed = await api.fetchInstance(instance);
-    if (listed?.status !== 'UNKNOWN' || this.status !== undefined) return listed;
+    if (listed?.status !== 'UNKNOWN') return listed;
 
     const waitMs = Math.min(2 * listed.renewalIntervalMs + WAIT_MARGIN_MS, MAX_WAIT_MS);
     // All overrides were removed together, so the instances share one wait.
