@@ -64,8 +64,8 @@ it.each([
   // This successor would not register again, so a late cancel would show.
   await live.http.register('ORDERS', 'a');
   frozen.program.signal('SIGCONT');
-  await frozen.http.register('THAWED', 't');
-  await live.http.register('LIVE', 'l');
+  await frozen.http.register('THAWED', 't', { hostName: 'thawed.example' });
+  await live.http.register('LIVE', 'l', { hostName: 'live.example' });
   for (const node of [live, frozen]) await node.lists({ 'ORDERS/a': 'UP', 'THAWED/t': 'UP', 'LIVE/l': 'UP' });
 });
 
@@ -73,6 +73,6 @@ it('marks a service DOWN through another node, and it stays so after the thaw', 
   const { frozen, live } = await stopBesideFrozenNode({ EUREKA_CLIENT_SHOULDUNREGISTERONSHUTDOWN: 'false' });
   expect(await live.http.listed()).toEqual({ 'ORDERS/a': 'DOWN' });
   frozen.program.signal('SIGCONT');
-  await frozen.http.register('THAWED', 't');
+  await frozen.http.register('THAWED', 't', { hostName: 'thawed.example' });
   for (const node of [live, frozen]) await node.lists({ 'ORDERS/a': 'DOWN', 'THAWED/t': 'UP' });
 });

@@ -7,6 +7,7 @@ import type { ServiceUrl } from './service-url.js';
 const MAX_ATTEMPTS = 3;
 /** Short enough to reach the third node within the second that a stopping instance gives its first request. */
 const HURRIED_HEDGE_DELAY_MS = 300;
+const HURRIED_REPEATS = 3;
 
 export interface NodeList {
   /** Never empty; the preferred nodes come first. */
@@ -16,7 +17,8 @@ export interface NodeList {
 /**
  * Stays with the node that last worked, and tries others when it fails. Nodes that failed are tried last. While no
  * node is known to work, requests are hedged: the next node is asked as well after `hedgeDelayMs`, and the first
- * proper answer counts. Once `hurry$` has fired, every request is hedged, those under way too.
+ * proper answer counts. Once `hurry$` has fired, every request is hedged, those under way too. A single
+ * URL is then asked again, on another connection, since it may be a load balancer's with several nodes behind it.
  */
 export class FailoverTransport implements Transport {
   private pinned: string | undefined;
@@ -34,13 +36,14 @@ export class FailoverTransport implements Transport {
 
   async execute<T>(call: Call<T>): Promise<T> {
     const waiting = this.candidates(await this.nodes.list());
+    const only = waiting.length === 1 ? waiting[0] : undefined;
     let hedgeDelayMs = waiting[0]?.href === this.pinned ? undefined : this.hedgeDelayMs;
-    const running = new Map<ServiceUrl, AbortController>();
+    const running = new Map<AbortController, ServiceUrl>();
     const failures: RegistryError[] = [];
-    const abort = (): void => running.forEach((attempt) => attempt.abort(call.signal?.reason));
+    const abort = (): void => running.forEach((_, attempt) => attempt.abort(call.signal?.reason));
     // A node that outlasts the caller's patience must not be first again, even for a request that follows at once.
     const giveUp = (): void => {
-      for (const server of running.keys()) this.noteFailure(server);
+      for (const server of running.values()) this.noteFailure(server);
       abort();
     };
     let hedge: NodeJS.Timeout | undefined;
@@ -59,23 +62,22 @@ export class FailoverTransport implements Transport {
           if (!server) return running.size === 0 ? reject(combined(failures)) : undefined;
           startHedgeTimer();
           const attempt = new AbortController();
-          running.set(server, attempt);
+          running.set(attempt, server);
           if (call.signal?.aborted) abort();
           try {
             const reply = await this.next.send(server, { ...call, signal: attempt.signal });
-            if (!running.has(server)) return;
+            if (!running.has(attempt)) return;
             // A large answer takes a while to read, which is no reason to ask another node.
             clearTimeout(hedge);
             resolve(await call.read(reply));
-            if (!running.has(server)) return;
-            running.delete(server);
-            for (const overtaken of running.keys()) this.noteFailure(overtaken);
+            if (!running.delete(attempt)) return;
+            for (const overtaken of running.values()) this.noteFailure(overtaken);
             abort();
             running.clear();
             this.pinned = server.href;
             this.quarantine.delete(server.href);
           } catch (error) {
-            if (!running.delete(server)) return;
+            if (!running.delete(attempt)) return;
             this.noteFailure(server);
             failures.push(unreadableReply(server, error));
             if (call.signal?.aborted) waiting.length = 0;
@@ -85,6 +87,7 @@ export class FailoverTransport implements Transport {
         void tryNext();
         hurry = this.hurry$?.subscribe(() => {
           hedgeDelayMs = HURRIED_HEDGE_DELAY_MS;
+          if (only) waiting.push(...Array<ServiceUrl>(HURRIED_REPEATS).fill(only));
           startHedgeTimer();
         });
       });
@@ -113,7 +116,8 @@ export class FailoverTransport implements Transport {
 
 /** The same failures give the same error, in whatever order the nodes were tried. */
 function combined(failures: RegistryError[]): RegistryError {
-  const sorted = failures.toSorted((a, b) => a.message.localeCompare(b.message));
+  const distinct = new Map(failures.map((failure) => [failure.message, failure]));
+  const sorted = [...distinct.values()].sort((a, b) => a.message.localeCompare(b.message));
   const telling = sorted.find(({ kind }) => kind !== 'unreachable') ?? sorted[0]!;
   if (sorted.length === 1) return telling;
   return new RegistryError(telling.kind, sorted.map(({ message }) => message).join('. '), { cause: telling });

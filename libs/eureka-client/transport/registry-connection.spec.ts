@@ -314,6 +314,13 @@ describe('a node that falls silent after it has answered', () => {
   });
 });
 
+it('asks a single URL again in a hurry, since a load balancer may lead to a frozen node', async () => {
+  const balancer = await stubServer((_request, response) => balancer.requests.length > 2 && response.end());
+  const connection = connectTo(balancer.url, { eurekaServerReadTimeoutSeconds: 600 }, { startupWait: '1h' });
+  connection.hurry();
+  expect(await connection.api.cancel(anInstance())).toBe(true);
+});
+
 describe('kept-alive connections that were reset', () => {
   /** Leaves three idle connections, each of which is reset when the next request arrives on it. */
   async function withStaleConnections(handler) {
