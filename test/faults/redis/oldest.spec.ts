@@ -83,6 +83,14 @@ describe('the oldest Redis, with the rights in the manual', () => {
   });
 });
 
+it.each([
+  ['READONLY', async () => `replicaof 127.0.0.1 ${await freePort()}`],
+  ['OOM', async () => 'maxmemory 1'],
+])('the oldest Redis is known to be %s, which is no fault in the settings', async (error, line) => {
+  const { url } = await startRedis([await line()], undefined, oldestRedis().program);
+  await expectHealth([await startNode(url)], { error });
+});
+
 describe('the oldest ioredis', () => {
   it.each([
     ['another database', '/5', {}, 'DB index is out of range'],

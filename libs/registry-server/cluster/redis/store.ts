@@ -228,11 +228,17 @@ export class Store {
       JSON.stringify({ epoch, node, deliveredUpTo, nodeTimeout, streamLength, ...named }),
       ...flat,
     ];
-    try {
-      return (await this.send('evalsha', [DIGESTS.get(lua)!, ...args])) as Reply;
-    } catch (error) {
-      if (!messageOf(error).startsWith('NOSCRIPT')) throw error;
-      return (await this.send('eval', [lua, ...args])) as Reply;
-    }
+    const reply = await this.send('evalsha', [DIGESTS.get(lua)!, ...args])
+      .catch((error: unknown) =>
+        messageOf(error).startsWith('NOSCRIPT') ? this.send('eval', [lua, ...args]) : Promise.reject(error),
+      )
+      .catch((error: unknown) => Promise.reject(unwrapped(error)));
+    return reply as Reply;
   }
+}
+
+/** Redis 6.2 reports a command's error in a script as `ERR`, which hides its code, such as `READONLY` or `OOM`. */
+function unwrapped(error: unknown): unknown {
+  const inner = /^ERR Error running script.*?: -([A-Z]+ .*)/s.exec(messageOf(error))?.[1];
+  return inner ? new Error(inner.trim(), { cause: error }) : error;
 }
