@@ -24,6 +24,7 @@ import { DiscoveryClientModule } from 'nest-muster/client';
 async function main() {
   const app = await NestFactory.create({ module: class App {}, imports: [DiscoveryClientModule.forRoot()] });
   app.use('/version', (_request, response) => response.end('${version}'));
+  app.use('/endless', (_request, response) => response.flushHeaders());
   app.connectMicroservice({ options: { host: '127.0.0.1', port: Number(process.env.TCP_PORT) } });
   await app.enableShutdownHooks().startAllMicroservices();
   await app.listen(process.env.PORT, '127.0.0.1');
@@ -73,7 +74,7 @@ async function nest(registry: MusterProcess, ...args: string[]) {
   };
   await serves(1);
   await eventually(() => expect(cli.output).toContain('Registered ORDERS'), PATIENCE_MS);
-  return { cli, save, serves, signalAll };
+  return { cli, PORT, save, serves, signalAll };
 }
 
 async function polledRegistry() {
@@ -84,9 +85,12 @@ async function polledRegistry() {
 
 it('comes back after every save under nest start --watch, even while the registry is frozen', async () => {
   const registry = await polledRegistry();
-  const { save, serves } = await nest(registry, 'start', '--watch');
+  const { PORT, save, serves } = await nest(registry, 'start', '--watch');
+  // A call in flight must not keep the old process, and with it the old code, alive.
+  const inFlight = (await fetch(`http://127.0.0.1:${PORT}/endless`)).text().catch(() => 'cut');
   save(2);
   await serves(2);
+  expect(await inFlight).toBe('cut');
   await eventually(async () => expect(await registry.listed()).toEqual({ 'ORDERS/a': 'UP' }), PATIENCE_MS);
   registry.program.signal('SIGSTOP');
   save(3);

@@ -53,11 +53,12 @@ export class GracefulShutdown {
 
   /**
    * Nest's watcher waits only for the shell around the app, so the next process is starting already and needs the
-   * ports. The withdrawal goes on while Nest closes the app, and the client's last hook waits for it.
+   * ports. An open connection would keep the old code serving, and keep Nest from closing the microservices' ports.
+   * The withdrawal goes on while Nest closes the app, and the client's last hook waits for it.
    */
   private async makeWay(): Promise<void> {
     this.parts.log.log('Stopping with no drain, because the app runs under nest start --watch.');
-    this.httpDrain?.closePort();
+    this.httpDrain?.cutOff();
     void this.parts.registrar?.stop();
   }
 

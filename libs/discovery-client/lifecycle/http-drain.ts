@@ -89,8 +89,14 @@ export class HttpDrain {
     return drained.finally(() => unsubscribe(LISTEN_CHANNEL, onListen));
   }
 
+  /** Closes the port and every connection, without waiting for the calls in flight. */
+  cutOff(): void {
+    this.closePort();
+    for (const socket of this.idleAtBytes.keys()) socket.destroy();
+  }
+
   /** The HTTP server's own `close` would cut the idle connections too. */
-  closePort(): void {
+  private closePort(): void {
     if (this.server.listening) NetServer.prototype.close.call(this.server);
   }
 
