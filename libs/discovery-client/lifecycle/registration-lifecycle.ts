@@ -88,6 +88,13 @@ export class RegistrationLifecycle {
     return this.http.httpAdapter?.getHttpServer() as Server | undefined;
   }
 
+  /** A hybrid app that does not wait for `listen()` may never call it, so `server.port` counts only once it is open. */
+  private get isRpcOnlySoFar(): boolean {
+    const hasRpc = this.rpc.pending > 0 || Object.keys(this.rpc.listeners).length > 0;
+    const { nonSecurePort, securePort } = this.parts.configuration.bind(InstanceSettings);
+    return hasRpc && !this.settings.waitForListen && !this.listener && !nonSecurePort && !securePort;
+  }
+
   private healthHandler(): HealthCheckHandler | undefined {
     const { configuration } = this.parts;
     const { enabled } = configuration.bind(HealthCheckSettings);
@@ -110,7 +117,7 @@ export class RegistrationLifecycle {
       listener: this.listener,
       rpc: this.rpc.listeners,
       sharesPort: cluster.isWorker,
-      hasNoHttpServer: !this.http.httpAdapter,
+      hasNoHttpServer: !this.http.httpAdapter || this.isRpcOnlySoFar,
       dataCenter: this.dataCenter,
       locate: (path) => this.pages.locate(path),
     });

@@ -54,10 +54,11 @@ export class OwnInstance {
 
   /**
    * The record as a registry is to list it. An instance with no port is `STARTING` in place of `UP`, since some clients
-   * call whatever is `UP`. It is not `OUT_OF_SERVICE`, which tells an operator that it waits to be let in.
+   * call whatever is `UP`. Nor does it start as `OUT_OF_SERVICE`, which tells an operator that it waits to be let in.
    */
   published(status: InstanceStatus = this.current.status): Instance {
-    return { ...this.current, status: status === 'UP' && !this.hasPort ? 'STARTING' : status };
+    const asksForCalls = status === 'UP' || (status === 'OUT_OF_SERVICE' && this.awaitsAdmission);
+    return { ...this.current, status: asksForCalls && !this.hasPort ? 'STARTING' : status };
   }
 
   get isDirty(): boolean {

@@ -299,6 +299,14 @@ describe('the registrar', () => {
     },
   );
 
+  it('does not let an instance with no port wait to be let in', () => {
+    const own = new OwnInstance(
+      anInstance({ port: 0, portEnabled: false, status: 'OUT_OF_SERVICE' }),
+      new FakeClock(),
+    );
+    expect(own.published().status).toBe('STARTING');
+  });
+
   it('makes a second stop wait for the withdrawal that the first began', async () => {
     const { registrar, calls } = setUp();
     await registrar.start();

@@ -336,6 +336,20 @@ describe('setting up', () => {
     await expectEntries({ status: 'UP', port: { $: portOf(app) } });
   });
 
+  it('registers the HTTP port of a hybrid app that does not wait for it only once it is open', async () => {
+    const app = await create(hostWith({ 'muster.client.wait-for-listen': false, 'server.port': 4000 }));
+    app.connectMicroservice({ options: { host: '127.0.0.1', port: await freePort() } });
+    await app.startAllMicroservices();
+    await app.init();
+    await expectEntries({
+      status: 'UP',
+      port: { '@enabled': 'false' },
+      metadata: { 'tcp-port': expect.any(String) },
+    });
+    await app.listen(0, '127.0.0.1');
+    await expectEntries({ status: 'UP', port: { $: portOf(app), '@enabled': 'true' } });
+  });
+
   it('keeps a worker that shares the name and settings of a service away from its callers', async () => {
     const service = await start();
     await start(hostWith({ 'server.port': portOf(service) }), 'no port');
