@@ -289,7 +289,7 @@ paths:
         required: true
         content:
           application/json:
-            example: { instances: [{ app: ORDERS, instanceId: orders-1 }] }
+            example: { instances: [{ app: ORDERS, instanceId: orders-1, unreachable: false }] }
       responses:
         '200': { $ref: '#/components/responses/Json' }
         '400': { $ref: '#/components/responses/Invalid' }

@@ -6,13 +6,23 @@ import type { InstanceName } from './instance.js';
 export const REPORTS_PATH = 'muster/failure-reports';
 export const MAX_REPORTED_INSTANCES = 100;
 
+export interface FailureReport extends InstanceName {
+  /** The caller has found that the instance refuses connections, or that its process has not reacted for seconds. */
+  readonly isUnreachable?: boolean;
+}
+
 /** The body of the request, and of the answer. */
-export function encodeInstanceNames(names: readonly InstanceName[]): string {
-  return JSON.stringify({ instances: names.map(({ app, id }) => ({ app, instanceId: id })) });
+export function encodeInstanceNames(names: readonly FailureReport[]): string {
+  const instances = names.map(({ app, id, isUnreachable }) => ({
+    app,
+    instanceId: id,
+    unreachable: isUnreachable || undefined,
+  }));
+  return JSON.stringify({ instances });
 }
 
 /** Throws `InvalidDocumentError`. */
-export function decodeInstanceNames(text: string): InstanceName[] {
+export function decodeInstanceNames(text: string): FailureReport[] {
   const document = parseJson(text);
   const items = isFields(document) ? document.instances : undefined;
   if (!Array.isArray(items)) return wrongType('instances', 'a list', items);
@@ -21,6 +31,10 @@ export function decodeInstanceNames(text: string): InstanceName[] {
   return items.map((item: unknown) => {
     const textOf = (key: string): string =>
       readText(isFields(item) ? item[key] : undefined, key) || wrongType(key, 'text', undefined);
-    return { app: textOf('app').toUpperCase(), id: textOf('instanceId') };
+    return {
+      app: textOf('app').toUpperCase(),
+      id: textOf('instanceId'),
+      isUnreachable: isFields(item) && item.unreachable === true,
+    };
   });
 }

@@ -13,8 +13,9 @@ export const WATCH_OFFER_HEADER = 'x-muster-watch';
 /** In a request for a list: the reader will not route calls by a copy that it refreshes on a timer. */
 export const NOT_POLLING_HEADER = 'x-muster-not-polling';
 /**
- * In a request for a stream that names an instance: the instance sends every node a heartbeat when a ping is
- * `PING_OVERDUE_MS` late, and when `renew` says `everywhere`. Other nodes may then take its silence for a crash.
+ * In a request for a stream that names an instance: the instance has the URLs of several nodes, and sends each a
+ * heartbeat when a ping is `PING_OVERDUE_MS` late, and when `renew` says `everywhere`.
+ * Other nodes may then take its silence for a crash.
  */
 export const RENEWS_EVERYWHERE_HEADER = 'x-muster-renews-everywhere';
 export const PING_OVERDUE_MS = 1500;

@@ -22,8 +22,8 @@ async function relayTo(port: number) {
   return relays.at(-1)!;
 }
 
-/** Two nodes. Whatever joins `far` to `near` goes through `links`, and the instances reach both directly. */
-async function startZones(kind: string) {
+/** Two nodes. Whatever joins `far` to `near` goes through `links`, and `a` and `b` have the URLs of both. */
+async function startZones(kind: string, withOneUrl: string[] = []) {
   const ports = [await freePort(), await freePort()];
   const redis = kind === 'Redis' ? await startRedis() : undefined;
   const links = redis ? [await relayTo(redis.port)] : [await relayTo(ports[1]), await relayTo(ports[0])];
@@ -41,19 +41,24 @@ async function startZones(kind: string) {
     startProvider('a', [far.url], { env }),
     startProvider('b', [far.url], { env }),
     startProvider('c', [near.url]),
+    ...withOneUrl.map((id) => startProvider(id, [far.url])),
   ]);
   const consumer = await startConsumer([near.url], ['GET'], { env: { MUSTER_LOADBALANCER_HEDGING: 'true' } });
   await consumer.expectServedBy(...providers);
   await eventually(async () =>
-    expect((await far.send('GET', 'muster/prometheus')).text).toContain('muster_watchers 2'),
+    expect((await far.send('GET', 'muster/prometheus')).text).toContain(
+      `muster_watchers ${2 + withOneUrl.length}`,
+    ),
   );
   return { far, near, links, providers, consumer };
 }
 
-/** Reports a healthy instance each second, as a caller of a slow route does. */
-async function keepReporting(node: MusterProcess, instanceId: string, seconds: number) {
+/** Reports healthy instances each second, as a caller of a slow route does. */
+async function keepReporting(node: MusterProcess, ids: string, seconds: number) {
   for (let second = 0; second < seconds; second++) {
-    await node.send('POST', 'muster/failure-reports', { instances: [{ app: 'ORDERS', instanceId }] });
+    await node.send('POST', 'muster/failure-reports', {
+      instances: [...ids].map((instanceId) => ({ app: 'ORDERS', instanceId })),
+    });
     await sleep(1000);
   }
 }
@@ -65,18 +70,20 @@ describe.each([
   ['peers', 'peers'],
   ['Redis', 'redis'],
 ])('two nodes joined by %s', (kind, part) => {
-  it('list a provider as DOWN within 10 s when it freezes with its node, and not the live one beside it', async () => {
-    const { far, near, providers, consumer } = await startZones(kind);
+  it('list providers as DOWN within 10 s when they freeze with their node, and not the live ones beside them', async () => {
+    // Like services behind a load balancer that keeps them on one node, d and e cannot reach the other.
+    const { far, near, providers, consumer } = await startZones(kind, ['d', 'e']);
+    const zone = [far.program, providers[0], providers[3]];
     const frozenAt = Date.now();
-    for (const program of [far.program, providers[0]]) program.signal('SIGSTOP');
-    const [downAt] = await Promise.all([consumer.sees('b', 'c'), keepReporting(near, 'b', 11)]);
+    for (const program of zone) program.signal('SIGSTOP');
+    const [downAt] = await Promise.all([consumer.sees('b', 'c', 'e'), keepReporting(near, 'be', 11)]);
     // The caller's first report leaves 0.8 s after the freeze at the earliest.
     expect(downAt - frozenAt).toBeLessThan(10_800);
 
-    for (const program of [far.program, providers[0]]) program.signal('SIGCONT');
-    await consumer.sees('a', 'b', 'c');
+    for (const program of zone) program.signal('SIGCONT');
+    await consumer.sees(...'abcde');
     const { views, failures } = await consumer.report();
-    expect([views.filter(({ ids }) => !ids.includes('b')), failures]).toEqual([[], []]);
+    expect([views.filter(({ ids }) => !ids.includes('b') || !ids.includes('e')), failures]).toEqual([[], []]);
   });
 
   it('list no live provider as DOWN while only their link is cut, and say that they are degraded', async () => {

@@ -84,6 +84,22 @@ describe.each(['peers', 'Redis'])('an old node and a new one, joined by %s', (ki
   });
 });
 
+it('a new eviction leader on Redis evicts once, when the old node would', async () => {
+  const joined = [`--muster.cluster.redis.url=${(await startRedis()).url}`];
+  const leader = await startMuster(joined, NEW);
+  await eventually(
+    async () => expect((await leader.json('muster/health')).components.redis.details.judge).toBe(true),
+    20_000,
+  );
+  const old = await startMuster(joined, OLD);
+  await eventually(() => old.listed(), 20_000);
+  // This lease lasts 5 s today, and 8 s on the old node.
+  await old.register('STOCK', 's1', { leaseInfo: { renewalIntervalInSecs: 2, durationInSecs: 4 } });
+  await expectStock(leader, 'UP');
+  for (const node of [old, leader]) await expectStock(node, undefined);
+  expect(leader.program.output.match(/STOCK\/s1 was evicted/g)).toHaveLength(1);
+});
+
 it('a node keeps its saved state through an upgrade and a rollback', async () => {
   const cwd = mkdtempSync(join(tmpdir(), 'muster-upgrade-'));
   const port = await freePort();

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Instance } from '#protocol';
 import type { Exchange } from '../transport/exchange.js';
 import type { NodeList } from '../transport/failover-transport.js';
@@ -5,12 +6,14 @@ import { RegistryApi } from '../transport/registry-api.js';
 import type { ServiceUrl } from '../transport/service-url.js';
 
 const MAX_NODES = 10;
-const ROUNDS = 3;
-const ROUND_MS = 800;
+/** Together they fit into the time that a node gives an instance to answer. */
+const ROUNDS = 4;
+const ROUND_MS = 600;
+const TIMEOUT_MS = 3000;
 
 /** Heartbeats to particular nodes, beside the regular ones, which go to a node that may be frozen or cut off. */
 export class DirectHeartbeats {
-  private isSendingEverywhere = false;
+  private readonly underWay = new Set<string>();
 
   constructor(
     private readonly http: Exchange,
@@ -19,33 +22,38 @@ export class DirectHeartbeats {
     private readonly instance: () => Instance | undefined,
   ) {}
 
-  /** Resolves to whether the node answered. It never rejects. */
-  async sendTo(server: ServiceUrl, timeoutMs?: number): Promise<boolean> {
+  /** It never rejects. */
+  async sendTo(server: ServiceUrl): Promise<void> {
+    await this.sendUntilAnswered(server.href, [server]);
+  }
+
+  /** Tells every node that the instance lives, when they cannot learn that through its stream. It never rejects. */
+  async sendEverywhere(): Promise<void> {
+    await this.sendUntilAnswered('everywhere', (await this.nodes.list().catch(() => [])).slice(0, MAX_NODES));
+  }
+
+  /** A URL may be a load balancer's that leads to a frozen node only now and then, so silence is tried again. */
+  private async sendUntilAnswered(purpose: string, servers: readonly ServiceUrl[]): Promise<void> {
+    if (this.underWay.has(purpose)) return;
+    this.underWay.add(purpose);
+    for (let round = 0; round < ROUNDS; round++) {
+      if ((await Promise.all(servers.map((server) => this.send(server)))).includes(true)) break;
+    }
+    this.underWay.delete(purpose);
+  }
+
+  /** Resolves to whether the node answered. One that is only slow still takes the heartbeat. */
+  private async send(server: ServiceUrl): Promise<boolean> {
     const instance = this.instance();
     if (!instance) return false;
     const api = new RegistryApi({
       execute: async (call) =>
-        call.read(await this.http.send(server, { ...call, timeoutMs, background: true })),
+        call.read(await this.http.send(server, { ...call, timeoutMs: TIMEOUT_MS, background: true })),
     });
-    return api.renew(instance).then(
+    const answered = api.renew(instance).then(
       () => true,
       () => false,
     );
-  }
-
-  /**
-   * Tells every node that the instance lives, when they cannot learn that through its stream. It tries again while
-   * none answers, since one URL may be a load balancer's that leads to the silent node only now and then.
-   */
-  async sendEverywhere(): Promise<void> {
-    if (this.isSendingEverywhere) return;
-    this.isSendingEverywhere = true;
-    const servers = (await this.nodes.list().catch(() => [])).slice(0, MAX_NODES);
-    for (let round = 0; round < ROUNDS; round++) {
-      // The last round is patient, so that a node that is only slow gets one heartbeat that is not cut short.
-      const timeoutMs = round < ROUNDS - 1 ? ROUND_MS : undefined;
-      if ((await Promise.all(servers.map((server) => this.sendTo(server, timeoutMs)))).includes(true)) break;
-    }
-    this.isSendingEverywhere = false;
+    return Promise.race([answered, sleep(ROUND_MS, false, { ref: false })]);
   }
 }

@@ -2,10 +2,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Clock } from '#common';
 import {
   encodeInstanceNames,
-  type InstanceName,
+  type FailureReport,
   keyOf,
   MAX_REPORTED_INSTANCES,
-  nameOf,
   REPORTS_PATH,
 } from '#protocol';
 import type { Exchange } from '../transport/exchange.js';
@@ -27,7 +26,7 @@ export interface ReportTargets {
 
 /** Tells the registry of instances that do not answer, in one request at a time. */
 export class FailureReporter {
-  private readonly waiting = new Set<string>();
+  private readonly waiting = new Map<string, FailureReport>();
   private isSending = false;
   private restsUntil = -Infinity;
 
@@ -38,9 +37,9 @@ export class FailureReporter {
   ) {}
 
   /** The registry checks the instance itself, so a report of a healthy one does no harm. */
-  report({ app, id }: InstanceName): void {
+  report(report: FailureReport): void {
     if (this.clock.monotonicMs() < this.restsUntil || this.waiting.size >= MAX_WAITING) return;
-    this.waiting.add(keyOf(app, id));
+    this.waiting.set(keyOf(report.app, report.id), report);
     if (!this.isSending) void this.sendAll();
   }
 
@@ -49,14 +48,17 @@ export class FailureReporter {
     while (this.waiting.size > 0) {
       const servers = await this.targets.list().catch(() => []);
       const batch = [...this.waiting].slice(0, MAX_REPORTED_INSTANCES);
-      for (const key of batch) this.waiting.delete(key);
-      await this.send(servers.slice(0, MAX_NODES_ASKED), batch.map(nameOf));
+      for (const [key] of batch) this.waiting.delete(key);
+      await this.send(
+        servers.slice(0, MAX_NODES_ASKED),
+        batch.map(([, report]) => report),
+      );
       await sleep(SPACING_MS, undefined, { ref: false });
     }
     this.isSending = false;
   }
 
-  private async send(servers: readonly ServiceUrl[], names: InstanceName[]): Promise<void> {
+  private async send(servers: readonly ServiceUrl[], names: FailureReport[]): Promise<void> {
     const body = encodeInstanceNames(names);
     const request = {
       method: 'POST',

@@ -83,7 +83,7 @@ export class Push implements StreamListener {
     this.supervisor = new StreamSupervisor(this.http, connection.urls, this, clock, Math.random);
     this.copy = new StreamCopy(local, clock);
     this.heartbeats = new DirectHeartbeats(connection.http, connection.urls, () =>
-      registrar?.isRunning ? parts.own.record : undefined,
+      registrar?.isRunning ? parts.own.published() : undefined,
     );
     connection.offers.offers$.subscribe((server) => this.supervisor.start(server));
     poller?.answers$.subscribe((head) => {
@@ -195,7 +195,7 @@ export class Push implements StreamListener {
   /** The node that asks gets a heartbeat of its own, since the usual one may be frozen or cut off from it. */
   private renewAt(server: ServiceUrl): void {
     this.parts.registrar?.renewNow();
-    if (this.connection.meter.lastAnswered?.href !== server.href) void this.heartbeats.sendTo(server);
+    void this.heartbeats.sendTo(server);
   }
 
   private greeted({ start }: WatchHello): void {

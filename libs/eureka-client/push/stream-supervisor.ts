@@ -133,7 +133,11 @@ export class StreamSupervisor {
     let failure: Attempt | undefined;
     for (const server of servers) {
       if (this.stopping.signal.aborted) break;
-      const attempt = await this.attempt(server, server === servers.at(-1) ? undefined : patienceMs);
+      const attempt = await this.attempt(
+        server,
+        servers.length > 1,
+        server === servers.at(-1) ? undefined : patienceMs,
+      );
       const { ending } = attempt;
       if (ending === 'reopen' || (ending !== 'refused' && ending.kind === 'broke'))
         return { ...attempt, server };
@@ -142,13 +146,23 @@ export class StreamSupervisor {
     return failure ?? { ending: { kind: 'outage' } };
   }
 
-  private async attempt(server: ServiceUrl, helloTimeoutMs: number | undefined): Promise<Attempt> {
+  private async attempt(
+    server: ServiceUrl,
+    knowsOtherNodes: boolean,
+    helloTimeoutMs: number | undefined,
+  ): Promise<Attempt> {
     const { signal } = (this.current = new AbortController());
     let isGreeted = false;
     let syncedAt: number | undefined;
     let error: unknown;
     try {
-      const options = { ...this.listener.request(), signal, helloTimeoutMs, background: true };
+      const options = {
+        ...this.listener.request(),
+        signal,
+        knowsOtherNodes,
+        helloTimeoutMs,
+        background: true,
+      };
       for await (const messages of watchStream(this.http, server, options)) {
         if (signal.aborted) break;
         isGreeted = true;

@@ -31,11 +31,10 @@ export interface WatchOptions extends WatchRequest {
   readonly signal?: AbortSignal;
   /** Called with the answer's head if it is a stream. If it throws, so does the stream. */
   readonly onOpen?: (head: HttpHead) => void;
-  /**
-   * Called when a ping is overdue, while the stream is still given time. Giving it promises the node that the
-   * instance then renews on every node, as it does when `renew` says `everywhere`.
-   */
+  /** Called when a ping is overdue, while the stream is still given time. */
   readonly onOverdue?: () => void;
+  /** Whether the client has the URLs of other nodes, and so can promise that `onOverdue` reaches them. */
+  readonly knowsOtherNodes?: boolean;
   /** The most text that may come before `synced`. */
   readonly maxSnapshotBytes?: number;
   /** Shortens the time that the node has to greet. */
@@ -110,14 +109,14 @@ async function open(
   options: WatchOptions,
   signal: AbortSignal,
 ): Promise<Readable> {
-  const { position, background, onOverdue } = options;
+  const { position, background, onOverdue, knowsOtherNodes } = options;
   const { body, ...head } = await http.open(server, {
     method: 'GET',
     path: watchPath(options),
     headers: {
       accept: 'text/event-stream',
       ...(position && { 'last-event-id': position }),
-      ...(onOverdue && { [RENEWS_EVERYWHERE_HEADER]: 'true' }),
+      ...(onOverdue && knowsOtherNodes && { [RENEWS_EVERYWHERE_HEADER]: 'true' }),
     },
     signal,
     background,

@@ -12,9 +12,11 @@ export interface Rights {
   /** Absent when there is no login. */
   readonly name?: string;
   permits(access: Access, app?: string): boolean;
+  /** False if the login is limited to other applications. */
+  covers(app: string): boolean;
 }
 
-const NO_LOGIN: Rights = { permits: () => true };
+const NO_LOGIN: Rights = { permits: () => true, covers: () => true };
 
 /**
  * Handlers take `@Res() { context }: WithContext` and return a `Reply`. A host's global pipes would see `@Param()`,

@@ -25,15 +25,18 @@ export class AppGroup {
   }
 }
 
+export type Measure = (group: AppGroup) => number;
+
 /**
  * Keeps a login that is limited to some applications from swaying what happens to the others. Such a login can make
- * any number of its own instances look alive or dead, so a rule that counts the whole fleet counts through `trimmed`.
+ * any number of its own instances look alive or dead, so a rule that counts the fleet counts through `credible`.
  * Without limited logins there is one group, and it is the fleet.
  */
 export class AppGroups {
   private readonly unlimited = new AppGroup(new Set());
   readonly all: AppGroup[] = [this.unlimited];
   private readonly byApp = new Map<string, AppGroup>();
+  private readonly witnesses = new Map<AppGroup, AppGroup[]>();
 
   /** Takes the applications of each limited login. */
   constructor(limitedLogins: readonly (readonly string[])[]) {
@@ -47,17 +50,28 @@ export class AppGroups {
       this.byApp.set(app, group);
     }
     this.all.push(...byLogins.values());
+    for (const group of this.all)
+      this.witnesses.set(
+        group,
+        this.all.filter((other) => other.speaksFor(group)),
+      );
   }
 
   of(app: string): AppGroup {
     return this.byApp.get(app) ?? this.unlimited;
   }
 
+  /** Sums `measure` over the part of the fleet that no login can register which may not register the group too. */
+  credible(measure: Measure): (group: AppGroup) => number {
+    const amounts = new Map(this.all.map((group) => [group, measure(group)]));
+    return (group) => this.witnesses.get(group)!.reduce((sum, witness) => sum + amounts.get(witness)!, 0);
+  }
+
   /**
-   * Sums `measure` over the fleet, as each group may rely on it: without the one limited login that adds the most,
-   * among those that may not register the group's own applications.
+   * Sums `measure` over the whole fleet but for one limited login: the one that adds the most, among those that may
+   * not register the group. No single login can make this larger than it would be without that login.
    */
-  trimmed(measure: (group: AppGroup) => number): (group: AppGroup) => number {
+  trimmed(measure: Measure): (group: AppGroup) => number {
     let total = 0;
     const byLogin = new Map<number, number>();
     for (const group of this.all) {

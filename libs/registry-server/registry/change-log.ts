@@ -1,5 +1,5 @@
 import type { Instance } from '#protocol';
-import { EUREKA_NODES } from './node-contacts.js';
+import { ANY_PEER } from './node-contacts.js';
 import type { InstanceRecord } from './record.js';
 
 /**
@@ -18,7 +18,7 @@ export interface Source {
 
 /** The other node that took the sign of life that comes with a write, if one did. */
 export function heardBy(source: Source): string | undefined {
-  return source.origin === 'eureka-peer' ? EUREKA_NODES : source.heardBy;
+  return source.origin === 'eureka-peer' ? ANY_PEER : source.heardBy;
 }
 
 export type Cause =

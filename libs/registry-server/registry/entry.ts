@@ -2,11 +2,14 @@ import type { Instance } from '#protocol';
 import type { AppGroup } from './app-groups.js';
 import type { LiveRecord } from './record.js';
 
-/** A node's word that it held an instance's stream, or no longer did. `at` is on the monotonic clock. */
+/** `promising` is an open stream whose instance has promised to renew on every node when the stream falls silent. */
+export type StreamState = 'ended' | 'open' | 'promising';
+
+/** A node's word on its stream with an instance. `at` is on the monotonic clock. */
 export interface StreamClaim {
   readonly node: string;
   readonly at: number;
-  readonly isOpen: boolean;
+  readonly state: StreamState;
 }
 
 /** One listed instance with its lease. Only the table and the leases write to it. */

@@ -75,7 +75,7 @@ export class Evictor {
     const now = this.running.nowMs();
     const current = this.budgets.get(group);
     if (current && now < current.endsAt) return current;
-    const size = this.groups.trimmed((other) => other.size)(group);
+    const size = this.groups.credible((other) => other.size)(group);
     const left = Math.max(ALWAYS_JUST_DEAD, size - Math.trunc(size * this.rules.renewalPercentThreshold));
     const budget = { left, endsAt: now + this.rules.evictionIntervalTimerInMs };
     this.budgets.set(group, budget);

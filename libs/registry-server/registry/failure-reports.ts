@@ -1,5 +1,5 @@
 import { type Clock, TokenBucket } from '#common';
-import type { InstanceName } from '#protocol';
+import type { FailureReport, InstanceName } from '#protocol';
 import type { AppGroup } from './app-groups.js';
 import { Feed, type Origin } from './change-log.js';
 import type { Entry } from './entry.js';
@@ -12,9 +12,11 @@ const JOIN_MS = 1000;
 export const REPORT_MAX_AGE_MS = 3000;
 export const MAX_REPORTS_PER_SECOND = 1000;
 
-/** Callers' reports that an instance does not answer. A report changes nothing: it only has the instance checked. */
+/** Callers' reports that an instance does not answer. A report by itself changes nothing: it has the instance checked. */
 export class FailureReports {
   readonly accepted: Feed<[Entry, Origin]> = new Feed();
+  /** Instances that a caller of this node has just found to be unreachable. */
+  readonly unreachable: Feed<[Entry]> = new Feed();
   readonly counts: Record<'accepted' | 'joined' | 'dropped', number> = { accepted: 0, joined: 0, dropped: 0 };
   private readonly reportedAt = new WeakMap<Entry, number>();
   /** One for each group of applications, so that reports of one login's instances crowd out no others. */
@@ -26,12 +28,18 @@ export class FailureReports {
   ) {}
 
   /** Takes a caller's report, and returns those of its instances that are listed as `DOWN` for their silence. */
-  take(names: readonly InstanceName[]): InstanceName[] {
-    for (const { app, id } of names) this.add(app, id);
-    return names.filter(({ app, id }) => {
-      const entry = this.table.get(app, id);
-      return entry && isSuspected(entry.record);
-    });
+  take(reports: readonly FailureReport[]): InstanceName[] {
+    for (const { app, id, isUnreachable } of reports) {
+      this.add(app, id);
+      const entry = isUnreachable ? this.table.get(app, id) : undefined;
+      if (entry?.listed.status === 'UP') this.unreachable.emit(entry);
+    }
+    return reports
+      .map(({ app, id }) => ({ app, id }))
+      .filter(({ app, id }) => {
+        const entry = this.table.get(app, id);
+        return entry && isSuspected(entry.record);
+      });
   }
 
   /** `ageMs` is the time since another node took it from a caller. */

@@ -1,6 +1,6 @@
 import type { Clock } from '#common';
 import { type Entry, lifetimeMs, silentAfterMs } from './entry.js';
-import type { NodeContacts } from './node-contacts.js';
+import { ANY_PEER, type NodeContacts } from './node-contacts.js';
 import type { RunningClock } from './running-clock.js';
 
 const SLOT_MS = 250;
@@ -136,11 +136,17 @@ export class Leases {
   }
 
   /** A heartbeat counts as missed only if this node was in contact, when it was due, with the node that would take it. */
-  private mayHaveRenewedUnseen({ heardAt, heardBy, stream, listed }: Entry): boolean {
+  private mayHaveRenewedUnseen(entry: Entry): boolean {
+    const { heardAt, heardBy, stream, listed } = entry;
     // An authority has its own account of which nodes have delivered their heartbeats.
     if (this.authority) return false;
+    if (heardAt === -Infinity)
+      return this.contacts.mayHoldHeartbeat(
+        ANY_PEER,
+        this.clock.monotonicMs() - this.runMs(entry) + silentAfterMs(listed),
+      );
     const dueAt = heardAt + silentAfterMs(listed);
-    return [heardBy, stream?.isOpen ? stream.node : undefined].some(
+    return [heardBy, stream?.state === 'ended' ? undefined : stream?.node].some(
       (node) => node !== undefined && this.contacts.mayHoldHeartbeat(node, dueAt),
     );
   }

@@ -82,6 +82,14 @@ const MISCHIEF: [string, (world: World) => unknown][] = [
   ["another's address", (world) => world.start('TOY', 1, { hostName: 'orders' })],
 ];
 
+/** How ORDERS is listed over time, beyond the end of self-preservation. */
+function history(logins: string[][], fate: (world: World) => unknown, mischief?: (world: World) => unknown) {
+  const world = new World(logins, { renewalThresholdUpdateIntervalMs: 2 * MINUTE });
+  fate(world);
+  mischief?.(world);
+  return [5000, 90_000, MINUTE, 2 * MINUTE].map((ms) => world.pass(ms).listed('ORDERS'));
+}
+
 describe.each([
   ['has no limited login', [['toy', 'game']]],
   ['has a limited login of its own', [['toy', 'game'], ['orders']]],
@@ -93,17 +101,34 @@ describe.each([
     ],
   ],
 ])('a limited login changes nothing for a service that %s', (_, logins) => {
-  /** How ORDERS is listed over time, beyond the end of self-preservation. */
-  function history(fate: (world: World) => unknown, mischief?: (world: World) => unknown) {
-    const world = new World(logins, { renewalThresholdUpdateIntervalMs: 2 * MINUTE });
-    fate(world);
-    mischief?.(world);
-    return [5000, 90_000, MINUTE, 2 * MINUTE].map((ms) => world.pass(ms).listed('ORDERS'));
-  }
-
   it.each(FATES)('when %s', (_name, fate) => {
-    const alone = history(fate);
-    for (const [name, mischief] of MISCHIEF) expect([name, history(fate, mischief)]).toEqual([name, alone]);
+    const alone = history(logins, fate);
+    for (const [name, mischief] of MISCHIEF)
+      expect([name, history(logins, fate, mischief)]).toEqual([name, alone]);
+  });
+});
+
+describe.each([
+  ['has no limited login', [['toy', 'game'], ['billing']]],
+  ['has one of its own', [['toy', 'game'], ['billing'], ['orders']]],
+])("a limited login cannot bring another one's instances to bear on a service that %s", (_, logins) => {
+  it.each<[string, (world: World) => unknown]>([
+    [
+      'to keep a dead instance',
+      (world) => world.start('BILLING', 5).freeze('BILLING', 4).start('ORDERS', 2).freeze('ORDERS', 1),
+    ],
+    [
+      'to spare a crashed one',
+      (world) => world.start('BILLING', 5).crash('BILLING', 4).start('ORDERS', 2).crash('ORDERS', 1),
+    ],
+    [
+      'to end self-preservation',
+      (world) => world.start('BILLING', 30).start('ORDERS', 5).freeze('ORDERS', 4),
+    ],
+  ])('%s', (_name, fate) => {
+    const alone = history(logins, fate);
+    for (const [name, mischief] of MISCHIEF)
+      expect([name, history(logins, fate, mischief)]).toEqual([name, alone]);
   });
 });
 

@@ -1,7 +1,10 @@
 import type { Clock } from '#common';
 
-/** Stands for all Java peers together, since their batches do not say which of them took a heartbeat. */
-export const EUREKA_NODES = 'eureka';
+/**
+ * Stands for all the peers on this node's list, where it is not known which of them takes an instance's heartbeats:
+ * for one that came from a Java peer, and for one that was restored and has not been heard from.
+ */
+export const ANY_PEER = 'any peer';
 /** How long the instances that renewed on an unreachable node are kept, from the last contact with that node. */
 const DEFAULT_HOLD_MS = 5 * 60_000;
 /** Nodes hear of each other every second, so a longer gap means that the way between them was cut. */
@@ -26,7 +29,7 @@ export class NodeContacts {
 
   constructor(
     private readonly clock: Clock,
-    private readonly holdMs: number = DEFAULT_HOLD_MS,
+    readonly holdMs: number = DEFAULT_HOLD_MS,
   ) {}
 
   /** True when the node is new, or is back after a gap. */
@@ -79,7 +82,7 @@ export class NodeContacts {
   *current(): Generator<[node: string, ageMs: number]> {
     const now = this.clock.monotonicMs();
     for (const [node, { heardAt, isLost }] of this.contacts)
-      if (!isLost && node !== EUREKA_NODES) yield [node, now - heardAt];
+      if (!isLost && node !== ANY_PEER) yield [node, now - heardAt];
   }
 
   /** Forgets old contacts. True when a Muster node has fallen silent since the last step. */
@@ -90,7 +93,7 @@ export class NodeContacts {
       if (now - contact.heardAt > this.holdMs) this.contacts.delete(node);
       if (contact.isLost || now - contact.heardAt <= GAP_MS) continue;
       contact.isLost = true;
-      hasLost ||= node !== EUREKA_NODES && !contact.hasEnded;
+      hasLost ||= node !== ANY_PEER && !contact.hasEnded;
     }
     return hasLost;
   }

@@ -1,4 +1,4 @@
-import type { AppGroup, AppGroups } from './app-groups.js';
+import type { AppGroup, AppGroups, Measure } from './app-groups.js';
 import type { InstanceTable } from './instance-table.js';
 import type { RunningClock } from './running-clock.js';
 
@@ -64,17 +64,35 @@ export class SelfPreservation {
     return lost > ALWAYS_JUST_DEAD && lost > total * (1 - this.rules.renewalPercentThreshold) + 1e-9;
   }
 
+  /** Tells for each group whether so many are lost, of the instances that it may rely on, that it is a mass loss. */
+  massLosses(lost: Measure, kept: Measure): (group: AppGroup) => boolean {
+    const [lostOf, keptOf] = [this.groups.credible(lost), this.groups.credible(kept)];
+    return (group) => this.isMassLoss(lostOf(group), lostOf(group) + keptOf(group));
+  }
+
+  /**
+   * Tells for each limited group whether the whole fleet is lost. Where each small service has a login of its own,
+   * none of them is a mass loss by itself, and a network fault would otherwise empty them all.
+   */
+  blackouts(lost: Measure, kept: Measure): (group: AppGroup) => boolean {
+    const [lostOf, keptOf] = [this.groups.trimmed(lost), this.groups.trimmed(kept)];
+    return (group) => group.isLimited && keptOf(group) === 0 && lostOf(group) > ALWAYS_JUST_DEAD;
+  }
+
   update(): void {
     const { groups } = this;
     if (!this.active && this.writtenOff.size === 0 && groups.all.every(({ silent }) => silent === 0)) return;
-    const silent = groups.trimmed((group) => group.silent);
-    const renewing = groups.trimmed((group) => group.size - group.silent);
-    const newlySilent = groups.trimmed((group) => group.silent - group.expired);
-    const renewingClients = groups.trimmed((group) => group.size - group.silent - this.renewingNodes(group));
+    const silent: Measure = (group) => group.silent;
+    const renewing: Measure = (group) => group.size - group.silent;
+    const renewingClients: Measure = (group) => renewing(group) - this.renewingNodes(group);
+    const isBlackout = this.blackouts(silent, renewingClients);
+    const isMassLoss = this.massLosses(silent, renewing);
+    const isLossGoingOn = this.massLosses((group) => group.silent - group.expired, renewing);
+    const [witnesses, others] = [groups.credible(renewingClients), groups.trimmed(renewingClients)];
     for (const group of groups.all) {
-      const isMassLoss = (lost: number): boolean => this.isMassLoss(lost, lost + renewing(group));
-      if (this.enabled && group.size > 0 && isMassLoss(silent(group))) {
-        this.protect(group, renewingClients(group) > 0 && !isMassLoss(newlySilent(group)));
+      if (this.enabled && group.size > 0 && (isMassLoss(group) || isBlackout(group))) {
+        const someRenew = witnesses(group) > 0 || (group.isLimited && others(group) > 0);
+        this.protect(group, someRenew && !isLossGoingOn(group));
       } else {
         this.startedAt.delete(group);
         this.writtenOff.delete(group);

@@ -1,13 +1,12 @@
 import type { Clock } from '#common';
 import { type InstanceName, keyOf, nameOf } from '#protocol';
 import { Feed } from './change-log.js';
-import type { Entry } from './entry.js';
+import type { Entry, StreamState } from './entry.js';
 import type { InstanceTable } from './instance-table.js';
 import type { NodeContacts } from './node-contacts.js';
 
 /**
- * Which node holds each instance's stream, for the instances that renew elsewhere when their stream falls silent.
- * Only that node can ask the instance for a heartbeat, so the others need to know when it is gone. A claim is repeated
+ * Which node holds each instance's stream. Only that node can ask the instance for a heartbeat, so the others need to know when it is gone. A claim is repeated
  * with each heartbeat and is never stored; without one, only the holder checks the instance.
  */
 export class StreamHolders {
@@ -15,8 +14,8 @@ export class StreamHolders {
   readonly claims: Feed<[Entry]> = new Feed();
   /** Fires when this node has lost touch with some of its cluster, which can then no longer ask through it. */
   readonly cutOffs: Feed<[]> = new Feed();
-  /** This node's own streams, by instance. */
-  private readonly held = new Map<string, number>();
+  /** This node's own streams by instance, the latest last. */
+  private readonly held = new Map<string, StreamState[]>();
 
   constructor(
     private readonly nodeId: string,
@@ -31,17 +30,19 @@ export class StreamHolders {
   }
 
   /** Notes a stream on this node. Returns the function to call when it is over. */
-  hold({ app, id }: InstanceName): () => void {
+  hold({ app, id }: InstanceName, state: 'open' | 'promising'): () => void {
     const key = keyOf(app, id);
-    const count = (change: number): void => {
-      const streams = (this.held.get(key) ?? 0) + change;
-      if (streams > 0) this.held.set(key, streams);
+    const update = (streams: StreamState[]): void => {
+      if (streams.length > 0) this.held.set(key, streams);
       else this.held.delete(key);
       const entry = this.table.get(app, id);
-      if (entry) this.take(entry, this.nodeId, 0, streams > 0);
+      if (entry) this.take(entry, this.nodeId, 0, streams.at(-1) ?? 'ended');
     };
-    count(1);
-    return () => count(-1);
+    update([...(this.held.get(key) ?? []), state]);
+    return () => {
+      const streams = this.held.get(key) ?? [];
+      update(streams.toSpliced(streams.indexOf(state), 1));
+    };
   }
 
   /** Call it several times a second. */
@@ -58,22 +59,23 @@ export class StreamHolders {
     }
   }
 
-  /** Takes a node's word that it held the stream `ageMs` ago, or no longer did. The latest stream counts. */
-  take(entry: Entry, node: string, ageMs: number, isOpen: boolean): void {
+  /** Takes a node's word on its stream as it was `ageMs` ago. The latest stream counts. */
+  take(entry: Entry, node: string, ageMs: number, state: StreamState): void {
     const at = this.clock.monotonicMs() - ageMs;
     const known = entry.stream;
-    if (known && (at < known.at || (!isOpen && known.isOpen && node !== known.node))) return;
-    entry.stream = { node, at, isOpen };
+    if (known && (at < known.at || (state === 'ended' && known.state !== 'ended' && node !== known.node)))
+      return;
+    entry.stream = { node, at, state };
     this.claims.emit(entry);
   }
 
   /** On the monotonic clock: when the other node that holds the instance's stream was last heard of, if there is one. */
   holderHeardAt({ stream }: Entry): number | undefined {
-    return stream?.isOpen ? this.contacts.heardAt(stream.node) : undefined;
+    return stream && stream.state !== 'ended' ? this.contacts.heardAt(stream.node) : undefined;
   }
 
   private repeat(entry: Entry): void {
-    if (this.held.size > 0 && this.held.has(keyOf(entry.record.app, entry.record.id)))
-      this.take(entry, this.nodeId, 0, true);
+    const state = this.held.size > 0 && this.held.get(keyOf(entry.record.app, entry.record.id))?.at(-1);
+    if (state) this.take(entry, this.nodeId, 0, state);
   }
 }

@@ -30,7 +30,11 @@ export class Principal implements Rights {
     if (access === 'withdraw') return this.permits('register', app) || this.permits('operate', app);
     if (!this.roles.includes(access)) return false;
     if (access === 'read' || !this.apps) return true;
-    return app !== undefined && this.apps.has(app.toUpperCase());
+    return app !== undefined && this.covers(app);
+  }
+
+  covers(app: string): boolean {
+    return this.apps?.has(app.toUpperCase()) ?? true;
   }
 }
 

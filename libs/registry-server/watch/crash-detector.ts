@@ -1,5 +1,5 @@
 import { type InstanceName, keyOf } from '#protocol';
-import type { AppGroup } from '../registry/app-groups.js';
+import type { AppGroup, Measure } from '../registry/app-groups.js';
 import type { Source } from '../registry/change-log.js';
 import type { Entry } from '../registry/entry.js';
 import type { RegistryCore } from '../registry/registry-core.js';
@@ -54,9 +54,12 @@ export class CrashDetector {
     if (streams.size === 0) add(this.connected, groups.of(app), 1);
     this.streams.set(key, streams.add(askToRenew));
     this.checks.streamOpened(instance);
-    const release = renewsEverywhere && this.settings.crashDetection ? holders.hold(instance) : undefined;
+    const release = holders.hold(
+      instance,
+      renewsEverywhere && this.settings.crashDetection ? 'promising' : 'open',
+    );
     return (byNode) => {
-      release?.();
+      release();
       streams.delete(askToRenew);
       if (streams.size > 0) return;
       this.streams.delete(key);
@@ -117,10 +120,13 @@ export class CrashDetector {
       add(broken, groups.of(app), 1);
       if (this.streams.has(key)) add(whole, groups.of(app), -1);
     }
-    const lost = groups.trimmed((group) => broken.get(group) ?? 0);
-    const kept = groups.trimmed((group) => whole.get(group) ?? 0);
-    return (group) =>
-      preservation.protects(group) || preservation.isMassLoss(lost(group), lost(group) + kept(group));
+    const lost: Measure = (group) => broken.get(group) ?? 0;
+    const kept: Measure = (group) => whole.get(group) ?? 0;
+    const [isMassLoss, isBlackout] = [
+      preservation.massLosses(lost, kept),
+      preservation.blackouts(lost, kept),
+    ];
+    return (group) => preservation.protects(group) || isMassLoss(group) || isBlackout(group);
   }
 }
 

@@ -6,37 +6,54 @@ import type { WatchSettings } from './watch-settings.js';
 
 /** A heartbeat that comes this long after the last word of the stream's node shows that the instance outlived it. */
 const OUTLIVED_MS = 500;
+/** Callers repeat their finding every second, so an older one may no longer hold. */
+const FINDING_HOLDS_MS = 2000;
+
+interface Check {
+  /** Both are on the monotonic clock. */
+  readonly reportedAt: number;
+  foundUnreachableAt: number;
+}
 
 /**
  * Checks a reported instance whose stream is on another node. While that node runs, it asks the instance itself.
- * When it is silent too, as when a zone is lost, nobody can ask. A live instance notices that its ping is overdue and
- * renews with the other nodes unasked, so they only have to wait for that long.
+ * When it is silent too, as when a zone is lost, nobody can ask. The other nodes then wait until a live instance has
+ * noticed that its ping is overdue and renewed with them. Its silence counts only if it had promised to do that, or
+ * if a caller finds it unreachable, since an instance with one URL may have no way to another node.
  */
 export class DistantChecks {
-  /** When each was reported, on the monotonic clock. */
-  private readonly reports = new Map<Entry, number>();
+  private readonly checks = new Map<Entry, Check>();
 
   constructor(
     private readonly core: RegistryCore,
     private readonly settings: WatchSettings,
   ) {}
 
-  start(entry: Entry): void {
-    if (!this.reports.has(entry)) this.reports.set(entry, this.core.clock.monotonicMs());
+  start(entry: Entry): Check {
+    const check = this.checks.get(entry) ?? {
+      reportedAt: this.core.clock.monotonicMs(),
+      foundUnreachableAt: -Infinity,
+    };
+    this.checks.set(entry, check);
+    return check;
+  }
+
+  noteUnreachable(entry: Entry): void {
+    this.start(entry).foundUnreachableAt = this.core.clock.monotonicMs();
   }
 
   /** Ends the checks that are decided, and returns the instances that have failed theirs. */
   step(): Entry[] {
     const failed: Entry[] = [];
-    for (const [entry, reportedAt] of this.reports) {
-      const outcome = this.judge(entry, reportedAt);
-      if (outcome !== 'waiting') this.reports.delete(entry);
+    for (const [entry, check] of this.checks) {
+      const outcome = this.judge(entry, check);
+      if (outcome !== 'waiting') this.checks.delete(entry);
       if (outcome === 'failed') failed.push(entry);
     }
     return failed;
   }
 
-  private judge(entry: Entry, reportedAt: number): 'waiting' | 'dropped' | 'failed' {
+  private judge(entry: Entry, { reportedAt, foundUnreachableAt }: Check): 'waiting' | 'dropped' | 'failed' {
     const { table, leases, holders, running, clock } = this.core;
     const { keepAliveInterval, crashGrace } = this.settings;
     const patienceMs = keepAliveInterval + PING_OVERDUE_MS + ANSWER_SHARE * crashGrace;
@@ -49,7 +66,9 @@ export class DistantChecks {
     const holderHeardAt = holders.holderHeardAt(entry);
     // A holder that was still running after the grace has made its own check.
     if (holderHeardAt === undefined || holderHeardAt > reportedAt + crashGrace) return 'dropped';
-    if (entry.heardAt > Math.min(reportedAt, holderHeardAt + OUTLIVED_MS)) return 'dropped';
+    const isPromiseOpen = entry.stream?.state === 'promising' && entry.heardAt <= holderHeardAt + OUTLIVED_MS;
+    const isUnreachable = clock.monotonicMs() - foundUnreachableAt <= FINDING_HOLDS_MS;
+    if (entry.heardAt > reportedAt || !(isPromiseOpen || isUnreachable)) return 'dropped';
     return knownUpTo >= holderHeardAt + patienceMs ? 'failed' : 'waiting';
   }
 }

@@ -15,7 +15,12 @@ export class FailureReportResource {
 
   @Post(REPORTS_PATH)
   report(@Res() { context }: WithContext): Reply {
-    const suspected = this.core.reports.take(decodeInstanceNames(requestDocument(context).text));
+    // A login that is limited to some applications is not taken at its word about any others.
+    const reports = decodeInstanceNames(requestDocument(context).text).map((report) => ({
+      ...report,
+      isUnreachable: report.isUnreachable && context.rights.covers(report.app),
+    }));
+    const suspected = this.core.reports.take(reports);
     return {
       status: 200,
       headers: { 'content-type': CONTENT_TYPES.json },

@@ -50,6 +50,7 @@ export class LivenessChecks {
     this.distant = new DistantChecks(core, settings);
     if (!settings.crashDetection) return;
     core.reports.accepted.subscribe((entry) => this.start(entry, false));
+    core.reports.unreachable.subscribe((entry) => this.distant.noteUnreachable(entry));
     core.table.changes.subscribe((change) => this.follow(change));
   }
 
@@ -122,8 +123,10 @@ export class LivenessChecks {
     const brokeAt = this.brokeAt.get(key);
     // It has moved to another node, or polls, so this one cannot ask it.
     if (brokeAt !== undefined && entry.heardAt > brokeAt) this.forget(key);
-    if (!this.brokeAt.has(key) && !this.streams.has(key))
-      return isDisplaced ? undefined : this.distant.start(entry);
+    if (!this.brokeAt.has(key) && !this.streams.has(key)) {
+      if (!isDisplaced) this.distant.start(entry);
+      return;
+    }
     const known = this.checks.get(key);
     if (known && (known.hasFailed || known.isDisplaced || !isDisplaced)) return;
     const now = this.core.clock.monotonicMs();

@@ -93,11 +93,11 @@ export class WatchHub {
     this.wake(watcher);
   }
 
-  /** Asks each instance that can to renew on every node. The requests go with the pings, which spreads the answers. */
+  /** Asks each instance to renew on every node. The requests go with the pings, which spreads the answers. */
   askToRenewEverywhere(): void {
     const frame = new Frame({ type: 'renew', everywhere: true });
     for (const watcher of this.watchers.keys())
-      if (watcher.subscription.renewsEverywhere) watcher.withNextPing = frame;
+      if (watcher.subscription.instance) watcher.withNextPing = frame;
   }
 
   /** One slice of writing. True when more is due, in which case the next one has been scheduled. */

@@ -1,5 +1,5 @@
 import { afterAll, expect, it } from '@jest/globals';
-import { registration } from '../../support/instances.js';
+import { anInstance, registration } from '../../support/instances.js';
 import { eventually } from '../../support/eventually.js';
 import { FakeClock } from '../../support/fake-clock.js';
 import { closeRegistries, startRegistry } from '../../support/registry-app.js';
@@ -29,6 +29,22 @@ it("a login's apps bind the secure VIP as they bind the plain one", async () => 
     await shop.register('CART', field, { [field]: 'Cart, basket' });
   }
   expect(await shop.listed()).toEqual({ 'CART/vipAddress': 'UP', 'CART/secureVipAddress': 'UP' });
+});
+
+it('a limited login is believed that an instance is unreachable only for its own applications', async () => {
+  const token = { name: 'toy', token: 'of-toy', roles: 'read,register', apps: 'toy' };
+  const keys = Object.entries(token).map(([key, value]) => [`muster.security.tokens[0].${key}`, value]);
+  const { url, core } = await startRegistry({ keys: Object.fromEntries(keys) });
+  const believed = [];
+  core.reports.unreachable.subscribe(({ record }) => believed.push(record.app));
+  const instances = ['TOY', 'ORDERS'].map((app) => {
+    core.registry.register(anInstance({ app, id: 'a' }));
+    return { app, instanceId: 'a', unreachable: true };
+  });
+  await new RegistryHttp(url, { authorization: 'Bearer of-toy' }).send('POST', 'muster/failure-reports', {
+    instances,
+  });
+  expect(believed).toEqual(['TOY']);
 });
 
 it("a limited login's silent registrations stop the eviction of no other application", async () => {

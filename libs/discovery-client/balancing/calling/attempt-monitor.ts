@@ -59,11 +59,11 @@ export class AttemptMonitor implements WatchTools {
     return [...watches].filter(({ isSilent }) => isSilent).map(({ instance }) => instance);
   }
 
-  report(instance: ServiceInstance, everyMs: number): void {
+  report(instance: ServiceInstance, everyMs: number, isUnreachable: boolean = false): void {
     const now = this.clock.monotonicMs();
     if (!this.reporter || now - (this.reportedAt.get(instance) ?? -Infinity) < everyMs) return;
     this.reportedAt.set(instance, now);
-    this.reporter.report({ app: instance.serviceId, id: instance.instanceId });
+    this.reporter.report({ app: instance.serviceId, id: instance.instanceId, isUnreachable });
   }
 
   onApplicationShutdown(): void {

@@ -8,7 +8,7 @@ import type { Peer } from '../watching/tcp-probe.js';
 import type { OutgoingAttempt } from './attempt-hook.js';
 import type { CallTrace } from './call-trace.js';
 import type { Call, ConnectionObserver } from './call.js';
-import { failedToConnect, isTimeout, UnreachableError } from './connection-errors.js';
+import { isPortClosed, failedToConnect, isTimeout, UnreachableError } from './connection-errors.js';
 import {
   type Cause,
   type Ending,
@@ -162,7 +162,7 @@ export class Attempt<T> implements Watched, ConnectionObserver {
     const isAnswer = ending.cause === 'answered' && call.kind !== 'event';
     const outcome = isFailure(ending) ? 'failed' : isAnswer ? 'succeeded' : 'abandoned';
     if (isAnswer) watch.answered();
-    else if (isUnsent(ending)) watch.refused();
+    else if (isUnsent(ending)) watch.refused(ending.cause === 'refused' && isPortClosed(ending.error));
     else watch.unanswered(this.peer);
     report(outcome, ending.cause === 'answered' ? ending.answer : undefined);
     this.record(ending, outcome, startedAt);

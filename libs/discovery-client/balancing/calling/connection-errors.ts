@@ -45,6 +45,13 @@ export function failedToConnect(error: unknown, depth: number = 0): boolean {
   return failedToConnect(cause, depth + 1);
 }
 
+/** Whether the error, or its cause, is the machine's own word that nothing listens on the port. */
+export function isPortClosed(error: unknown, depth: number = 0): boolean {
+  if (typeof error !== 'object' || error === null || depth > MAX_CAUSE_DEPTH) return false;
+  const { code, cause } = error as SystemError;
+  return code === 'ECONNREFUSED' || isPortClosed(cause, depth + 1);
+}
+
 export function isCertificateRejected(error: unknown): boolean {
   return REJECTED_CERTIFICATE.test((error as SystemError | undefined)?.code ?? '');
 }

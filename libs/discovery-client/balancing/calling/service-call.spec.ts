@@ -30,7 +30,7 @@ afterEach(() => void jest.useRealTimers());
 function orders(settings = {}, ids = 'abc') {
   const at = (id: string) => ({ uri: `http://${id}.example`, instanceId: id });
   const each = <T>(value: T) => Object.fromEntries([...ids].map((id) => [id, value]));
-  const [reports, sent, aborted, probes] = [[], [], [], new Set()];
+  const [reports, unreachable, sent, aborted, probes] = [[], [], [], [], new Set()];
   const [delays, statuses, machines, shakesHands] = [each(10), each(200), each('running'), each(true)];
   const threadPool = { busyMs: 0 };
   const probe = ({ remoteAddress: id }) => {
@@ -47,7 +47,7 @@ function orders(settings = {}, ids = 'abc') {
   const parts = balancing(
     { orders: [...ids].map(at) },
     settings,
-    { report: ({ id }) => reports.push(id) },
+    { report: ({ id, isUnreachable }) => (reports.push(id), isUnreachable && unreachable.push(id)) },
     probe,
     (then) => setTimeout(then, threadPool.busyMs),
   );
@@ -92,6 +92,7 @@ function orders(settings = {}, ids = 'abc') {
   return {
     ...parts,
     reports,
+    unreachable,
     sent,
     aborted,
     probes,
@@ -257,6 +258,23 @@ describe('calls that never wait long', () => {
     const { later, reports, logs } = await impatient(kind, 'running');
     expect([later, reports, logs]).toEqual([20, [], []]);
   });
+});
+
+describe('a report', () => {
+  it.each([
+    ['blocked', 2500, false],
+    ['blocked', 4500, true],
+    ['gone', 4500, true],
+    ['running', 20_000, false],
+  ])(
+    'of an instance that has been %s with a call waiting for %i ms calls it unreachable: %s',
+    async (machine, ms, expected) => {
+      const { callA, pass, unreachable } = orders(IN_TURN);
+      await callA(POST, 60_000, machine);
+      await pass(ms);
+      expect(unreachable.length > 0).toBe(expected);
+    },
+  );
 });
 
 describe('new calls', () => {

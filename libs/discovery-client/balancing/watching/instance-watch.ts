@@ -24,7 +24,10 @@ const GONE_AFTER_PROBES = 3;
 const MAX_UNUSED_MS = 60_000;
 const PASSED_OVER_CALLS = 3;
 const REPORT_EVERY_MS = 1000;
-/** Once the registry has had time to act. */
+/** A probe that has gone unanswered for this long shows more than a pause. */
+const UNREACHABLE_AFTER_MS = 3000;
+/** By then the registry has had time to act, even if it has lost a node. */
+const REPORT_SLOWLY_AFTER_MS = 10_000;
 const SLOW_REPORT_EVERY_MS = 5000;
 
 /** An attempt in flight, as a watch sees it. */
@@ -58,7 +61,7 @@ export interface WatchTools {
   /** Calls `then` once the lookups of host names that this process has begun so far have had their turn. */
   afterLookups(then: () => void): void;
   /** Asks the registry to check the instance, at most once in `everyMs`. */
-  report(instance: ServiceInstance, everyMs: number): void;
+  report(instance: ServiceInstance, everyMs: number, isUnreachable?: boolean): void;
 }
 
 interface Progress {
@@ -96,6 +99,7 @@ export class InstanceWatch {
   private silence: { readonly peer: Peer; readonly since: number } | undefined;
   /** Where a probe went unanswered. The instance is out of rotation until its next sign of life. */
   private blockedAt: Peer | undefined;
+  private blockedSince = 0;
 
   constructor(
     private readonly service: WatchedService,
@@ -141,9 +145,9 @@ export class InstanceWatch {
     if (peer?.remoteAddress) this.silence ??= { peer: peer, since: this.tools.runMs };
   }
 
-  /** No connection could be made. */
-  refused(): void {
-    this.tools.report(this.instance, REPORT_EVERY_MS);
+  /** No connection could be made. `isPortClosed` if the instance's machine itself said so. */
+  refused(isPortClosed: boolean): void {
+    this.tools.report(this.instance, REPORT_EVERY_MS, isPortClosed || this.isUnreachable());
   }
 
   step(): void {
@@ -195,6 +199,10 @@ export class InstanceWatch {
     attempt.onHandshakePending(waitedMs);
   }
 
+  private isUnreachable(): boolean {
+    return this.blockedAt !== undefined && this.tools.runMs - this.blockedSince >= UNREACHABLE_AFTER_MS;
+  }
+
   private isSuspected(): boolean {
     return this.blockedAt !== undefined || this.probing !== undefined || this.silence !== undefined;
   }
@@ -220,6 +228,7 @@ export class InstanceWatch {
       return this.stopProbing();
     }
     if (stage === 'resolving' || (stage !== 'lost' && now - stageAt < ROUND_TRIP_MS)) return;
+    if (!this.blockedAt) this.blockedSince = startedAt;
     this.block(
       peer,
       stage === 'connected' ? 'its process does not react' : 'it does not complete a handshake',
@@ -255,7 +264,8 @@ export class InstanceWatch {
   private reportAfter(waitedMs: number): void {
     this.tools.report(
       this.instance,
-      waitedMs < SLOW_REPORT_EVERY_MS ? REPORT_EVERY_MS : SLOW_REPORT_EVERY_MS,
+      waitedMs < REPORT_SLOWLY_AFTER_MS ? REPORT_EVERY_MS : SLOW_REPORT_EVERY_MS,
+      this.isUnreachable(),
     );
   }
 }

@@ -144,6 +144,21 @@ describe('Muster peers', () => {
     expect(listed(c)).toEqual({});
   });
 
+  it("keep an unreachable peer's instances across a restart, and drop the dead once it is back", async () => {
+    const { network, a, b, pass } = await running({ a: 'ab', b: 'ab' });
+    for (const id of ['live', 'dead']) register(b, id, BRISK);
+    network.timeline.every(1000, () => b.core.registry.renew(APP, 'live'));
+    await pass(500);
+    isolate(network, 'a');
+    a.kill(true);
+    a.start();
+    await pass(20_000);
+    expect(listed(a)).toEqual({ live: 'UP', dead: 'UP' });
+    network.cuts.clear();
+    await pass(12_000);
+    expect(listed(a)).toEqual({ live: 'UP' });
+  });
+
   it('give a node that was cut off what it evicted, and not what was cancelled meanwhile', async () => {
     const { network, a, c, pass } = await running(FULL_MESH, {
       maxTimeForReplication: 1000,

@@ -1,5 +1,5 @@
 import { Slicer } from '#common';
-import { EUREKA_NODES } from '../../registry/node-contacts.js';
+import { ANY_PEER } from '../../registry/node-contacts.js';
 import type { RegistryCore } from '../../registry/registry-core.js';
 import type { PeerState } from '../shared/cluster.js';
 import { StateTransfer, StateTransferSource } from './state-transfer.js';
@@ -93,7 +93,7 @@ export class Mesh implements LocalNode {
       this.setInboundPeers(this.inboundPeers.filter(({ gone }) => !gone));
     if (this.relay.targets.length > 0) this.relay.askAboutSilentInstances();
     for (const peer of this.peers ?? []) peer.tick();
-    this.noteEurekaContact();
+    this.notePeerContact();
     this.heardFrom();
   }
 
@@ -141,13 +141,14 @@ export class Mesh implements LocalNode {
     return encodeMessage(this.copies.page(decodeCopyRequest(body)));
   }
 
-  /** A heartbeat may have gone to any Java peer, so the one that has been silent longest stands for them all. */
-  private noteEurekaContact(): void {
+  /** The peer that has been silent longest stands for them all, unless it has been given up. */
+  private notePeerContact(): void {
     const { contacts, clock } = this.core;
-    const answeredAt = this.peers
-      ?.filter(({ kind }) => kind === 'eureka')
-      .map((peer) => peer.eurekaAnsweredAt);
-    if (answeredAt?.length) contacts.note(EUREKA_NODES, clock.monotonicMs() - Math.min(...answeredAt));
+    const now = clock.monotonicMs();
+    const silences = this.others
+      ?.map(({ answeredAt }) => now - answeredAt)
+      .filter((ms) => ms < contacts.holdMs);
+    if (silences) contacts.note(ANY_PEER, Math.max(0, ...silences));
   }
 
   /** The way by which a caller gets this node's changes: by being called, or failing that as an inbound peer. */

@@ -1,4 +1,5 @@
 import { checkInstance, InvalidDocumentError } from '#protocol';
+import type { StreamState } from '../../registry/entry.js';
 import { encodeRecord, nodeName, recordFromJson } from '../../registry/record-codec.js';
 import type { SharedRecord } from '../../registry/replica.js';
 
@@ -15,7 +16,7 @@ const MAX_NAME_CHARS = 4096;
 export type Name = readonly [app: string, id: string];
 /** `heardBy` names the node that took the heartbeat, unless the sender did. */
 export type Lease = readonly [app: string, id: string, ageMs: number, heardBy?: string];
-export type Claim = readonly [app: string, id: string, ageMs: number, node: string, isOpen: boolean];
+export type Claim = readonly [app: string, id: string, ageMs: number, node: string, state: StreamState];
 export type Contact = readonly [node: string, ageMs: number];
 /** `lapsed` marks a record or tombstone that is too old for a node that lacks it to take it. */
 export type Holding = readonly [app: string, id: string, fingerprint: number, lapsed: boolean];
@@ -149,12 +150,12 @@ function batch(fields: Fields, warn: Complain): ReplicationBatch<SharedRecord> {
     records: items(fields.records, shared, warn),
     leases: items(fields.leases, aged),
     reports: items(fields.reports ?? [], aged),
-    streams: items(fields.streams ?? [], ([app, id, ageMs, node, isOpen]) => [
+    streams: items(fields.streams ?? [], ([app, id, ageMs, node, state]) => [
       name(app),
       name(id),
       amount(ageMs),
       nodeName(node),
-      isOpen === true,
+      state === 'open' || state === 'promising' ? state : 'ended',
     ]),
     contacts: items(fields.contacts ?? [], ([node, ageMs]) => [nodeName(node), amount(ageMs)]),
     wantedRecords: items(fields.wantedRecords, ([app, id]) => [name(app), name(id)]),

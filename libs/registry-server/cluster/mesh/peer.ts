@@ -45,8 +45,8 @@ export class Peer implements ReplicationTarget {
   /** What a Muster node last said of its start. */
   phase: Phase = 'looking';
   openMs: number = 0;
-  /** On the monotonic clock. */
-  eurekaAnsweredAt: number = -Infinity;
+  /** On the monotonic clock: its latest answer, or when it came onto the list. */
+  answeredAt: number;
   readonly queue: TaskQueue;
   readonly health: PeerHealth;
   /** When each request under way left, oldest first. */
@@ -66,6 +66,7 @@ export class Peer implements ReplicationTarget {
     private readonly context: MeshContext,
   ) {
     const { clock } = local.core;
+    this.answeredAt = clock.monotonicMs();
     this.queue = new TaskQueue(clock, context.rules);
     this.health = new PeerHealth(link.url, clock, context.log);
     this.remoteClock = new RemoteClock(clock);
@@ -186,7 +187,7 @@ export class Peer implements ReplicationTarget {
       this.identify(nodeId);
       if (nodeId) return false;
       this.health.succeeded('Eureka');
-      this.eurekaAnsweredAt = this.now;
+      this.answeredAt = this.now;
       const { syncWhenTimestampDiffers } = this.context.rules;
       if (results.length === items.length) {
         items.forEach((item, index) =>
@@ -211,6 +212,7 @@ export class Peer implements ReplicationTarget {
       if (this.kind === 'self') return true;
       this.remoteClock.note(reply.clock);
       this.health.succeeded('Muster');
+      this.answeredAt = this.now;
       this.context.polls?.merge(reply.polls);
       this.phase = reply.phase;
       this.openMs = reply.openMs;

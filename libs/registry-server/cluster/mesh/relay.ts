@@ -86,7 +86,7 @@ export class Relay {
       if (ageMs < Infinity)
         leases.push(heardBy ? [app, id, roundedUp(ageMs), heardBy] : [app, id, roundedUp(ageMs)]);
       const claim = work & Work.stream ? table.get(app, id)?.stream : undefined;
-      if (claim) streams.push([app, id, roundedUp(clock.monotonicMs() - claim.at), claim.node, claim.isOpen]);
+      if (claim) streams.push([app, id, roundedUp(clock.monotonicMs() - claim.at), claim.node, claim.state]);
       const reported = work & Work.report ? table.get(app, id) : undefined;
       const reportAgeMs = reported ? this.core.reports.ageMs(reported) : Infinity;
       if (reportAgeMs < Infinity) reports.push([app, id, roundedUp(reportAgeMs)]);
@@ -122,9 +122,9 @@ export class Relay {
       for (const { record, ageMs } of batch.records) {
         this.ifRoom(() => replica.merge({ record, ageMs: ageMs + transitMs }, 'cluster', batch.from));
       }
-      for (const [app, id, ageMs, node, isOpen] of batch.streams ?? []) {
+      for (const [app, id, ageMs, node, state] of batch.streams ?? []) {
         const entry = node === nodeId ? undefined : table.get(app, id);
-        if (entry) holders.take(entry, node, ageMs + transitMs, isOpen);
+        if (entry) holders.take(entry, node, ageMs + transitMs, state);
       }
       for (const [app, id, ageMs] of batch.reports ?? [])
         this.core.reports.add(app, id, 'cluster', ageMs + transitMs);

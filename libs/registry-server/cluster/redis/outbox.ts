@@ -1,5 +1,5 @@
 import { keyOf } from '#protocol';
-import { type Entry, silentAfterMs } from '../../registry/entry.js';
+import { type Entry, silentAfterMs, type StreamState } from '../../registry/entry.js';
 import { MAX_REPORTS_PER_SECOND } from '../../registry/failure-reports.js';
 import type { RegistryCore } from '../../registry/registry-core.js';
 import { keyOfEntry } from './shared-leases.js';
@@ -26,8 +26,8 @@ export class Outbox {
   private readonly heartbeats = new Map<string, Entry>();
   private renewals = 0;
   private readonly reports: string[] = [];
-  /** Whether this node holds each instance's stream. */
-  private readonly claims = new Map<string, boolean>();
+  /** The state of this node's stream with each instance. */
+  private readonly claims = new Map<string, StreamState>();
 
   constructor(private readonly core: RegistryCore) {
     core.table.changes.subscribe(({ record, origin, cause, after }) => {
@@ -43,7 +43,7 @@ export class Outbox {
       this.renewals++;
     });
     core.holders.claims.subscribe((entry) => {
-      if (entry.stream?.node === core.nodeId) this.claims.set(keyOfEntry(entry), entry.stream.isOpen);
+      if (entry.stream?.node === core.nodeId) this.claims.set(keyOfEntry(entry), entry.stream.state);
     });
     core.reports.accepted.subscribe((entry, origin) => {
       if (origin === 'local' && this.reports.length < MAX_REPORTS_PER_SECOND)
@@ -83,16 +83,16 @@ export class Outbox {
   }
 
   /** Hands the oldest claims to streams to `send`, and keeps them if it fails. */
-  async sendClaims<Result>(send: (claims: (string | number)[]) => Promise<Result>): Promise<Result> {
-    const batch: [string, boolean][] = [];
+  async sendClaims<Result>(send: (claims: string[]) => Promise<Result>): Promise<Result> {
+    const batch: [string, StreamState][] = [];
     for (const claim of this.claims) {
       this.claims.delete(claim[0]);
       if (batch.push(claim) === CLAIMS_PER_SYNC) break;
     }
     try {
-      return await send(batch.flatMap(([key, isOpen]) => [key, Number(isOpen)]));
+      return await send(batch.flat());
     } catch (error) {
-      for (const [key, isOpen] of batch) if (!this.claims.has(key)) this.claims.set(key, isOpen);
+      for (const [key, state] of batch) if (!this.claims.has(key)) this.claims.set(key, state);
       throw error;
     }
   }

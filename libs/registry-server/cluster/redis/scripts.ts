@@ -15,7 +15,7 @@ const LAYOUT_VERSION = '1';
  * - `gone`, a sorted set: when each tombstone was made.
  * - `nodes`, a sorted set: up to when each node has delivered.
  * - `reports`, a sorted set: when callers reported each instance, for a few seconds. A node may ignore it.
- * - `streams`, a hash by instance: the node that holds its stream. A node may ignore it too.
+ * - `streams`, a hash by instance: the state of its stream, and the node that holds it. A node may ignore it too.
  * - `changes`, a stream with the ids `<seq>-0`, so that a gap shows.
  *
  * `leases` and `gone` also hold a member that is no instance, which `integrity.ts` explains.
@@ -53,6 +53,11 @@ if #stored > 0 and state.layout ~= '${LAYOUT_VERSION}' then
 end
 local function number(name) return tonumber(state[name]) or 0 end
 local function hasGap() return math.abs(now - number(SYNCED_AT)) > ${LONGEST_GAP_MS} end
+-- Earlier releases note a sync in SYNCED_AT alone, which shows that one of their nodes is running.
+local function noteSync()
+  if state[SYNCED_AT] ~= state.ownSyncAt then call('HSET', meta, 'earlierSyncAt', state[SYNCED_AT]) end
+  call('HSET', meta, SYNCED_AT, now, 'ownSyncAt', now)
+end
 ${INTEGRITY}`;
 
 const IN_SESSION = `${PRELUDE}
@@ -108,13 +113,13 @@ if number('epoch') ~= args.epoch and args.epoch > 0 or hasGap() or number(SYNCED
   end
 end
 call('ZADD', nodes, 'NX', now, args.node)
-call('HSET', meta, SYNCED_AT, now)
+noteSync()
 return { now, number('epoch'), number('seq'), number(WATERMARK), number('whole'), isLost and 1 or 0 }
 `;
 
 /**
  * Flat arguments: `args.heartbeats` pairs of a score and a key, `args.reports` reported keys, `args.claims` pairs of a
- * key and 1 or 0 for whether this node holds its stream, and then the keys whose leases and holders are asked for.
+ * key and the state of this node's stream with it, and then the keys whose leases and holders are asked for.
  */
 const sync = `${IN_SESSION}
 local function set(name, value)
@@ -137,9 +142,9 @@ local lastReport = lastHeartbeat + args.reports
 for i = lastHeartbeat + 1, lastReport do call('ZADD', reports, now, ARGV[i]) end
 local lastClaim = lastReport + 2 * args.claims
 for i = lastReport + 1, lastClaim, 2 do
-  if ARGV[i + 1] == '1' then
-    if call('HEXISTS', heads, ARGV[i]) == 1 then call('HSET', streams, ARGV[i], args.node) end
-  elseif call('HGET', streams, ARGV[i]) == args.node then
+  if ARGV[i + 1] ~= 'ended' then
+    if call('HEXISTS', heads, ARGV[i]) == 1 then call('HSET', streams, ARGV[i], ARGV[i + 1] .. ' ' .. args.node) end
+  elseif string.match(call('HGET', streams, ARGV[i]) or '', ' (.*)') == args.node then
     call('HDEL', streams, ARGV[i])
   end
 end
@@ -148,7 +153,8 @@ if now - number('since') > args.nodeTimeout then call('ZREMRANGEBYSCORE', nodes,
 local watermark = math.min(now, tonumber(call('ZRANGE', nodes, 0, 0, 'WITHSCORES')[2]) or args.deliveredAt)
 local polledAt = math.max(number('polledAt'), math.min(now, args.polledAt))
 local knownSince = math.min(tonumber(state.knownSince) or now, args.knownSince)
-call('HSET', meta, SYNCED_AT, now, WATERMARK, watermark, 'polledAt', polledAt, 'knownSince', knownSince)
+noteSync()
+call('HSET', meta, WATERMARK, watermark, 'polledAt', polledAt, 'knownSince', knownSince)
 if args.restoring then set('restoringAt', now) end
 if args.restored then set('whole', 1) end
 
@@ -237,19 +243,24 @@ for i = 1, #page, 2 do found[#found + 1] = { page[i], page[i + 1], timeOf(page[i
 return { cursor, found }
 `;
 
-/** Flat arguments: key and lifetime, for each nominee. Returns those that Redis does not list any more. */
+/**
+ * Flat arguments: key, lifetime, and lifetime under earlier releases, for each nominee. Returns those that Redis does
+ * not list any more. A node of an earlier release would write back what it takes to be alive, so its lifetime counts
+ * while one is running.
+ */
 const evict = `${IN_SESSION}
 local evicted = {}
 if state[LEADER] ~= args.node or hasGap() then return evicted end
 local countedUpTo = math.max(number(WATERMARK), liveWatermark())
-for i = 2, #ARGV, 2 do
+local lifetimeAt = now - number('earlierSyncAt') < ${LEADER_TERM_MS} and 2 or 1
+for i = 2, #ARGV, 3 do
   local key = ARGV[i]
   local head = call('HGET', heads, key)
   if not head then
     evicted[#evicted + 1] = key
   elseif termOf(head) > 0 then
     local heardAt = math.max(timeOf(key, head), number('since'))
-    if heardAt + termOf(head) <= number(WATERMARK) and heardAt + ARGV[i + 1] < countedUpTo then
+    if heardAt + termOf(head) <= number(WATERMARK) and heardAt + ARGV[i + lifetimeAt] < countedUpTo then
       forget(key)
       announce(key, '', now)
       evicted[#evicted + 1] = key

@@ -1,7 +1,7 @@
 import { EventEmitter, once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Log } from '#common';
-import { nameOf } from '#protocol';
+import { type Instance, nameOf } from '#protocol';
 import { type Entry, lifetimeMs } from '../../registry/entry.js';
 import type { RegistryCore } from '../../registry/registry-core.js';
 import { LOCAL } from '../../registry/registry.js';
@@ -141,7 +141,11 @@ export class Session {
     const nominees = core.evictor.nominate().filter((entry) => entry.heardAt > -Infinity);
     if (nominees.length === 0) return;
     for (const entry of nominees) leases.inquire(entry);
-    const named = nominees.map((entry): [string, number] => [keyOfEntry(entry), lifetimeMs(entry.listed)]);
+    const named = nominees.map((entry): [string, number, number] => [
+      keyOfEntry(entry),
+      lifetimeMs(entry.listed),
+      earlierLifetimeMs(entry.listed),
+    ]);
     for (const key of await this.store.evict(named)) {
       const entry = this.records.entry(key);
       if (entry && this.records.isRenewing(entry)) outbox.queue(key);
@@ -169,4 +173,10 @@ export class Session {
       this.position += notices.length;
     }
   }
+}
+
+/** Earlier releases double every lease of less than 2.5 renewal intervals. */
+function earlierLifetimeMs(instance: Instance): number {
+  const { leaseDurationMs, renewalIntervalMs } = instance;
+  return Math.max(lifetimeMs(instance), leaseDurationMs < 2.5 * renewalIntervalMs ? 2 * leaseDurationMs : 0);
 }

@@ -6,6 +6,8 @@ import type { ClusterState, RedisTime } from './store.js';
 
 /** While every node reports, the watermark is never further behind than this. */
 const USUAL_LAG_MS = 1000;
+/** After Redis was away, a node that has yet to connect again would pass for one that has vanished. */
+const REJOIN_MS = 2000;
 const ROUNDING_MS = 100;
 const MAX_INQUIRIES = 2000;
 const LATE_PER_SYNC = 1000;
@@ -87,7 +89,7 @@ export class SharedLeases implements LeaseAuthority {
       const score = cluster.answers[index];
       if (!score || table.get(entry.record.app, entry.record.id) !== entry) return;
       take(entry, score);
-      if (!this.knownUpTo.has(entry)) return;
+      if (!this.knownUpTo.has(entry) || this.liveWatermark < this.since + REJOIN_MS) return;
       this.knownUpTo.set(entry, this.liveWatermark);
       this.noteHolder(entry, cluster.holders[index]);
     });
@@ -109,8 +111,9 @@ export class SharedLeases implements LeaseAuthority {
 
   private noteHolder(entry: Entry, holder: string | null | undefined): void {
     const { holders, nodeId } = this.core;
-    const node = holder ?? entry.stream?.node;
-    if (node !== undefined && node !== nodeId) holders.take(entry, node, 0, node === holder);
+    const [state, node = entry.stream?.node] = holder?.split(' ') ?? [];
+    if (node !== undefined && node !== nodeId)
+      holders.take(entry, node, 0, state === 'open' || state === 'promising' ? state : 'ended');
   }
 
   private noteNodes({ nodes, deliveries }: ClusterState, time: RedisTime): void {

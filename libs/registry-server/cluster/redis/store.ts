@@ -75,8 +75,8 @@ export interface SyncRequest {
   /** The keys that callers have reported to this node, and from when it wants to hear of others. */
   readonly reports: string[];
   readonly reportedFrom: number;
-  /** A key, and 1 or 0 for whether this node holds its stream, in turn. */
-  readonly claims: (string | number)[];
+  /** A key and the state of this node's stream with that instance, in turn. */
+  readonly claims: string[];
   /** The leases that fell silent up to this time are known. */
   readonly lateAfter: number;
   readonly polledAt: number;
@@ -113,7 +113,7 @@ export interface ClusterState extends Readonly<Record<(typeof NUMBERS)[number], 
   /** The scores of `asked`. */
   readonly answers: (string | null)[];
   readonly reported: string[];
-  /** The nodes that hold the streams of `asked`. */
+  /** For each of `asked`, the state of its stream and the node that holds it, with a space between. */
   readonly holders: (string | null)[];
   /** A node and the time up to which it has delivered, in turn. */
   readonly deliveries: string[];
@@ -189,7 +189,7 @@ export class Store {
   }
 
   /** Returns the keys that Redis, with the last word on their leases, has let go. */
-  evict(nominees: [key: string, lifetimeMs: number][]): Promise<string[]> {
+  evict(nominees: [key: string, lifetimeMs: number, earlierLifetimeMs: number][]): Promise<string[]> {
     return this.run(SCRIPTS.evict, {}, nominees.flat());
   }
 

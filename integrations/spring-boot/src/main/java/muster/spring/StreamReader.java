@@ -118,7 +118,9 @@ final class StreamReader implements Runnable {
   private void follow(String url) throws IOException, InterruptedException {
     HttpRequest.Builder request = Nodes.request(url, "muster/watch" + query);
     // With this promise, other nodes may take the instance's silence for a crash.
-    request.header("X-Muster-Renews-Everywhere", "true");
+    if (nodes.urls().size() > 1) {
+      request.header("X-Muster-Renews-Everywhere", "true");
+    }
     if (position != null) {
       request.header("Last-Event-ID", position);
     }
