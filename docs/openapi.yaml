@@ -289,7 +289,7 @@ paths:
         required: true
         content:
           application/json:
-            example: { instances: [{ app: ORDERS, instanceId: orders-1, unreachable: false }] }
+            example: { instances: [{ app: ORDERS, instanceId: orders-1, finding: unresponsive }] }
       responses:
         '200': { $ref: '#/components/responses/Json' }
         '400': { $ref: '#/components/responses/Invalid' }

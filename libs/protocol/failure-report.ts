@@ -6,19 +6,20 @@ import type { InstanceName } from './instance.js';
 export const REPORTS_PATH = 'muster/failure-reports';
 export const MAX_REPORTED_INSTANCES = 100;
 
+const FINDINGS = ['port-closed', 'unresponsive'] as const;
+
+/** What a caller has found out itself: that the instance refuses connections, or has not reacted for seconds. */
+export type Finding = (typeof FINDINGS)[number];
+
 export interface FailureReport extends InstanceName {
-  /** The caller has found that the instance refuses connections, or that its process has not reacted for seconds. */
-  readonly isUnreachable?: boolean;
+  readonly finding?: Finding;
 }
 
 /** The body of the request, and of the answer. */
 export function encodeInstanceNames(names: readonly FailureReport[]): string {
-  const instances = names.map(({ app, id, isUnreachable }) => ({
-    app,
-    instanceId: id,
-    unreachable: isUnreachable || undefined,
-  }));
-  return JSON.stringify({ instances });
+  return JSON.stringify({
+    instances: names.map(({ app, id, finding }) => ({ app, instanceId: id, finding })),
+  });
 }
 
 /** Throws `InvalidDocumentError`. */
@@ -34,7 +35,7 @@ export function decodeInstanceNames(text: string): FailureReport[] {
     return {
       app: textOf('app').toUpperCase(),
       id: textOf('instanceId'),
-      isUnreachable: isFields(item) && item.unreachable === true,
+      finding: FINDINGS.find((known) => isFields(item) && item.finding === known),
     };
   });
 }

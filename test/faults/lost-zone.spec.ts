@@ -70,12 +70,13 @@ describe.each([
   ['peers', 'peers'],
   ['Redis', 'redis'],
 ])('two nodes joined by %s', (kind, part) => {
-  it('list providers as DOWN within 10 s when they freeze with their node, and not the live ones beside them', async () => {
-    // Like services behind a load balancer that keeps them on one node, d and e cannot reach the other.
-    const { far, near, providers, consumer } = await startZones(kind, ['d', 'e']);
+  it('list providers as DOWN within 10 s when they freeze or die with their node, and not the live ones beside them', async () => {
+    // Like services behind a load balancer that keeps them on one node, d, e and f cannot reach the other.
+    const { far, near, providers, consumer } = await startZones(kind, ['d', 'e', 'f']);
     const zone = [far.program, providers[0], providers[3]];
     const frozenAt = Date.now();
     for (const program of zone) program.signal('SIGSTOP');
+    providers[5].signal('SIGKILL');
     const [downAt] = await Promise.all([consumer.sees('b', 'c', 'e'), keepReporting(near, 'be', 11)]);
     // The caller's first report leaves 0.8 s after the freeze at the earliest.
     expect(downAt - frozenAt).toBeLessThan(10_800);

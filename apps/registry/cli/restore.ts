@@ -65,7 +65,7 @@ class Restoration implements Operation {
     if (status === 'OUT_OF_SERVICE') return `${problem} The registry did not keep the change.`;
     if (status === 'UNKNOWN')
       return `${problem} It has reported no other status, so check that it still runs.`;
-    return `${problem} No override keeps it out any more, so check its health. --status UP overrules a status that is wrong.`;
+    return `${problem} No override keeps it out, so check its health. --status UP overrules a status that is wrong.`;
   }
 
   /** Java Eureka forgets the status under an override, and lists UNKNOWN until the instance's next heartbeat. */

@@ -63,7 +63,9 @@ export class LeaseRenewer {
     if (this.sent && this.sent.id !== this.own.record.id) await this.cancel(signal);
     if (!this.sent || !this.wasListed) await this.inspectPredecessor(signal);
     const record = this.own.published(status);
-    const opposite = OPPOSITE[record.status];
+    // One that waits to be let in says STARTING first even if it is DOWN, which ends a predecessor's override of UP.
+    const isNewcomer = this.own.isAwaitingAdmission && !this.wasListed && record.status !== 'STARTING';
+    const opposite = OPPOSITE[isNewcomer ? 'OUT_OF_SERVICE' : record.status];
     if (opposite && this.possibleStatuses.has(opposite))
       await this.send({ ...record, status: 'STARTING', lastDirtyAt: record.lastDirtyAt - 1 }, signal);
     await this.send(record, signal);

@@ -307,6 +307,13 @@ describe('the registrar', () => {
     expect(own.published().status).toBe('STARTING');
   });
 
+  it('says STARTING first when it waits to be let in, even if it starts unhealthy', async () => {
+    const { registrar, own, calls } = setUp();
+    Object.assign(own, { awaitsAdmission: true });
+    await registrar.start({ getStatus: () => 'DOWN' });
+    expect(calls).toEqual(['register STARTING', 'register DOWN']);
+  });
+
   it('makes a second stop wait for the withdrawal that the first began', async () => {
     const { registrar, calls } = setUp();
     await registrar.start();

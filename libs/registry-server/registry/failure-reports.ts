@@ -1,5 +1,5 @@
 import { type Clock, TokenBucket } from '#common';
-import type { FailureReport, InstanceName } from '#protocol';
+import type { FailureReport, Finding, InstanceName } from '#protocol';
 import type { AppGroup } from './app-groups.js';
 import { Feed, type Origin } from './change-log.js';
 import type { Entry } from './entry.js';
@@ -15,8 +15,8 @@ export const MAX_REPORTS_PER_SECOND = 1000;
 /** Callers' reports that an instance does not answer. A report by itself changes nothing: it has the instance checked. */
 export class FailureReports {
   readonly accepted: Feed<[Entry, Origin]> = new Feed();
-  /** Instances that a caller of this node has just found to be unreachable. */
-  readonly unreachable: Feed<[Entry]> = new Feed();
+  /** What the callers of this node have just found out about instances. */
+  readonly findings: Feed<[Entry, Finding]> = new Feed();
   readonly counts: Record<'accepted' | 'joined' | 'dropped', number> = { accepted: 0, joined: 0, dropped: 0 };
   private readonly reportedAt = new WeakMap<Entry, number>();
   /** One for each group of applications, so that reports of one login's instances crowd out no others. */
@@ -29,10 +29,10 @@ export class FailureReports {
 
   /** Takes a caller's report, and returns those of its instances that are listed as `DOWN` for their silence. */
   take(reports: readonly FailureReport[]): InstanceName[] {
-    for (const { app, id, isUnreachable } of reports) {
+    for (const { app, id, finding } of reports) {
       this.add(app, id);
-      const entry = isUnreachable ? this.table.get(app, id) : undefined;
-      if (entry?.listed.status === 'UP') this.unreachable.emit(entry);
+      const entry = finding && this.table.get(app, id);
+      if (finding && entry?.listed.status === 'UP') this.findings.emit(entry, finding);
     }
     return reports
       .map(({ app, id }) => ({ app, id }))

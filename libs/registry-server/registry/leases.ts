@@ -1,6 +1,6 @@
 import type { Clock } from '#common';
 import { type Entry, lifetimeMs, silentAfterMs } from './entry.js';
-import { ANY_PEER, type NodeContacts } from './node-contacts.js';
+import { ANY_PEER, GAP_MS, type NodeContacts } from './node-contacts.js';
 import type { RunningClock } from './running-clock.js';
 
 const SLOT_MS = 250;
@@ -140,15 +140,20 @@ export class Leases {
     const { heardAt, heardBy, stream, listed } = entry;
     // An authority has its own account of which nodes have delivered their heartbeats.
     if (this.authority) return false;
-    if (heardAt === -Infinity)
-      return this.contacts.mayHoldHeartbeat(
-        ANY_PEER,
-        this.clock.monotonicMs() - this.runMs(entry) + silentAfterMs(listed),
-      );
-    const dueAt = heardAt + silentAfterMs(listed);
-    return [heardBy, stream?.state === 'ended' ? undefined : stream?.node].some(
-      (node) => node !== undefined && this.contacts.mayHoldHeartbeat(node, dueAt),
-    );
+    const { contacts } = this;
+    const startedAt = this.clock.monotonicMs() - this.runMs(entry);
+    const dueAt = startedAt + silentAfterMs(listed);
+    const nodes = [
+      heardAt === -Infinity ? ANY_PEER : heardBy,
+      stream?.state === 'ended' ? undefined : stream?.node,
+    ];
+    return nodes.some((node) => {
+      if (node === undefined) return false;
+      if (node !== ANY_PEER && contacts.heardAt(node) !== undefined)
+        return contacts.mayHoldHeartbeat(node, dueAt);
+      // A node that started lately cannot tell when contact was lost, so any peer that is silent at the end counts.
+      return contacts.mayHoldHeartbeat(ANY_PEER, Math.max(dueAt, startedAt + lifetimeMs(listed) - GAP_MS));
+    });
   }
 
   private schedule(entry: Entry, dueAt: number): void {

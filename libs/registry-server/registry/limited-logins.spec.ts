@@ -110,12 +110,20 @@ describe.each([
 
 describe.each([
   ['has no limited login', [['toy', 'game'], ['billing']]],
-  ['has one of its own', [['toy', 'game'], ['billing'], ['orders']]],
+  ['has one of its own', [['toy', 'game'], ['billing'], ['pay'], ['orders']]],
 ])("a limited login cannot bring another one's instances to bear on a service that %s", (_, logins) => {
   it.each<[string, (world: World) => unknown]>([
     [
       'to keep a dead instance',
       (world) => world.start('BILLING', 5).freeze('BILLING', 4).start('ORDERS', 2).freeze('ORDERS', 1),
+    ],
+    [
+      'to pass for a silent fleet',
+      (world) => world.start('BILLING', 30).start('PAY', 4).freeze('PAY').start('ORDERS', 1).freeze('ORDERS'),
+    ],
+    [
+      'to have a dead service given up',
+      (world) => world.start('BILLING', 30).start('ORDERS', 4).freeze('ORDERS'),
     ],
     [
       'to spare a crashed one',

@@ -2,13 +2,13 @@ import type { Clock } from '#common';
 
 /**
  * Stands for all the peers on this node's list, where it is not known which of them takes an instance's heartbeats:
- * for one that came from a Java peer, and for one that was restored and has not been heard from.
+ * for one that came from a Java peer, and for one that was restored or copied at the start.
  */
 export const ANY_PEER = 'any peer';
 /** How long the instances that renewed on an unreachable node are kept, from the last contact with that node. */
 const DEFAULT_HOLD_MS = 5 * 60_000;
 /** Nodes hear of each other every second, so a longer gap means that the way between them was cut. */
-const GAP_MS = 2500;
+export const GAP_MS = 2500;
 /** After a gap, the heartbeats that the node took meanwhile need this long to arrive. */
 const CATCH_UP_MS = 5000;
 const MAX_NODES = 1000;

@@ -3,6 +3,7 @@ import { TOMBSTONE_RETENTION_MS, type Tombstones } from './tombstones.js';
 import { type Entry, lifetimeMs } from './entry.js';
 import type { InstanceTable, LeaseEffect } from './instance-table.js';
 import type { Leases } from './leases.js';
+import { ANY_PEER } from './node-contacts.js';
 import type { RecordWriter } from './record-writer.js';
 import { compareVersions, type InstanceRecord, isLive, type LiveRecord, mergeRecords } from './record.js';
 import { isSuspected } from './status-rules.js';
@@ -65,7 +66,7 @@ export class Replica {
     if (!isLive(record)) return this.merge(shared, origin);
     this.take(record, ageMs, 'credit', { origin });
     const entry = this.table.get(record.app, record.id);
-    if (entry && ageMs < Infinity) this.leases.renew(entry, ageMs);
+    if (entry && ageMs < Infinity) this.leases.renew(entry, ageMs, ANY_PEER);
   }
 
   /** Notes a heartbeat that the node `heardBy` received `ageMs` ago. False when the id is not listed here. */

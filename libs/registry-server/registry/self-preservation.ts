@@ -75,8 +75,9 @@ export class SelfPreservation {
    * none of them is a mass loss by itself, and a network fault would otherwise empty them all.
    */
   blackouts(lost: Measure, kept: Measure): (group: AppGroup) => boolean {
-    const [lostOf, keptOf] = [this.groups.trimmed(lost), this.groups.trimmed(kept)];
-    return (group) => group.isLimited && keptOf(group) === 0 && lostOf(group) > ALWAYS_JUST_DEAD;
+    if (this.groups.all.some((group) => kept(group) > 0)) return () => false;
+    const lostOf = this.groups.trimmed(lost);
+    return (group) => group.isLimited && lostOf(group) > ALWAYS_JUST_DEAD;
   }
 
   update(): void {
@@ -88,11 +89,10 @@ export class SelfPreservation {
     const isBlackout = this.blackouts(silent, renewingClients);
     const isMassLoss = this.massLosses(silent, renewing);
     const isLossGoingOn = this.massLosses((group) => group.silent - group.expired, renewing);
-    const [witnesses, others] = [groups.credible(renewingClients), groups.trimmed(renewingClients)];
+    const witnesses = groups.credible(renewingClients);
     for (const group of groups.all) {
       if (this.enabled && group.size > 0 && (isMassLoss(group) || isBlackout(group))) {
-        const someRenew = witnesses(group) > 0 || (group.isLimited && others(group) > 0);
-        this.protect(group, someRenew && !isLossGoingOn(group));
+        this.protect(group, witnesses(group) > 0 && !isLossGoingOn(group));
       } else {
         this.startedAt.delete(group);
         this.writtenOff.delete(group);

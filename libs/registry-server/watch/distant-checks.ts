@@ -1,4 +1,4 @@
-import { PING_OVERDUE_MS } from '#protocol';
+import { type Finding, PING_OVERDUE_MS } from '#protocol';
 import type { Entry } from '../registry/entry.js';
 import type { RegistryCore } from '../registry/registry-core.js';
 import { ANSWER_SHARE } from './suspicion.js';
@@ -6,13 +6,16 @@ import type { WatchSettings } from './watch-settings.js';
 
 /** A heartbeat that comes this long after the last word of the stream's node shows that the instance outlived it. */
 const OUTLIVED_MS = 500;
-/** Callers repeat their finding every second, so an older one may no longer hold. */
-const FINDING_HOLDS_MS = 2000;
+/**
+ * A blocked process may run again unnoticed, and its callers repeat their finding every second. A closed port is opened
+ * again only by a new process, which registers, and callers stay away from it meanwhile.
+ */
+const FINDING_HOLDS_MS: Record<Finding, number> = { unresponsive: 2000, 'port-closed': Infinity };
 
 interface Check {
   /** Both are on the monotonic clock. */
   readonly reportedAt: number;
-  foundUnreachableAt: number;
+  findingHoldsUntil: number;
 }
 
 /**
@@ -32,14 +35,14 @@ export class DistantChecks {
   start(entry: Entry): Check {
     const check = this.checks.get(entry) ?? {
       reportedAt: this.core.clock.monotonicMs(),
-      foundUnreachableAt: -Infinity,
+      findingHoldsUntil: -Infinity,
     };
     this.checks.set(entry, check);
     return check;
   }
 
-  noteUnreachable(entry: Entry): void {
-    this.start(entry).foundUnreachableAt = this.core.clock.monotonicMs();
+  noteFinding(entry: Entry, finding: Finding): void {
+    this.start(entry).findingHoldsUntil = this.core.clock.monotonicMs() + FINDING_HOLDS_MS[finding];
   }
 
   /** Ends the checks that are decided, and returns the instances that have failed theirs. */
@@ -53,7 +56,7 @@ export class DistantChecks {
     return failed;
   }
 
-  private judge(entry: Entry, { reportedAt, foundUnreachableAt }: Check): 'waiting' | 'dropped' | 'failed' {
+  private judge(entry: Entry, { reportedAt, findingHoldsUntil }: Check): 'waiting' | 'dropped' | 'failed' {
     const { table, leases, holders, running, clock } = this.core;
     const { keepAliveInterval, crashGrace } = this.settings;
     const patienceMs = keepAliveInterval + PING_OVERDUE_MS + ANSWER_SHARE * crashGrace;
@@ -67,7 +70,7 @@ export class DistantChecks {
     // A holder that was still running after the grace has made its own check.
     if (holderHeardAt === undefined || holderHeardAt > reportedAt + crashGrace) return 'dropped';
     const isPromiseOpen = entry.stream?.state === 'promising' && entry.heardAt <= holderHeardAt + OUTLIVED_MS;
-    const isUnreachable = clock.monotonicMs() - foundUnreachableAt <= FINDING_HOLDS_MS;
+    const isUnreachable = clock.monotonicMs() <= findingHoldsUntil;
     if (entry.heardAt > reportedAt || !(isPromiseOpen || isUnreachable)) return 'dropped';
     return knownUpTo >= holderHeardAt + patienceMs ? 'failed' : 'waiting';
   }

@@ -18,7 +18,7 @@ export class FailureReportResource {
     // A login that is limited to some applications is not taken at its word about any others.
     const reports = decodeInstanceNames(requestDocument(context).text).map((report) => ({
       ...report,
-      isUnreachable: report.isUnreachable && context.rights.covers(report.app),
+      finding: context.rights.covers(report.app) ? report.finding : undefined,
     }));
     const suspected = this.core.reports.take(reports);
     return {

@@ -50,7 +50,7 @@ export class LivenessChecks {
     this.distant = new DistantChecks(core, settings);
     if (!settings.crashDetection) return;
     core.reports.accepted.subscribe((entry) => this.start(entry, false));
-    core.reports.unreachable.subscribe((entry) => this.distant.noteUnreachable(entry));
+    core.reports.findings.subscribe((entry, finding) => this.distant.noteFinding(entry, finding));
     core.table.changes.subscribe((change) => this.follow(change));
   }
 

@@ -36,10 +36,10 @@ it('a limited login is believed that an instance is unreachable only for its own
   const keys = Object.entries(token).map(([key, value]) => [`muster.security.tokens[0].${key}`, value]);
   const { url, core } = await startRegistry({ keys: Object.fromEntries(keys) });
   const believed = [];
-  core.reports.unreachable.subscribe(({ record }) => believed.push(record.app));
+  core.reports.findings.subscribe(({ record }) => believed.push(record.app));
   const instances = ['TOY', 'ORDERS'].map((app) => {
     core.registry.register(anInstance({ app, id: 'a' }));
-    return { app, instanceId: 'a', unreachable: true };
+    return { app, instanceId: 'a', finding: 'port-closed' };
   });
   await new RegistryHttp(url, { authorization: 'Bearer of-toy' }).send('POST', 'muster/failure-reports', {
     instances,

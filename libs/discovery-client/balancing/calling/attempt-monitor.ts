@@ -1,6 +1,7 @@
 import { lookup } from 'node:dns';
 import type { Clock } from '#common';
 import type { DiscoveryClient, FailureReporter, ServiceInstance } from '#eureka-client';
+import type { Finding } from '#protocol';
 import { endpointKey, isSameEndpoint } from '../choosing/endpoint.js';
 import type { LoadBalancer } from '../choosing/load-balancer.js';
 import {
@@ -59,11 +60,11 @@ export class AttemptMonitor implements WatchTools {
     return [...watches].filter(({ isSilent }) => isSilent).map(({ instance }) => instance);
   }
 
-  report(instance: ServiceInstance, everyMs: number, isUnreachable: boolean = false): void {
+  report(instance: ServiceInstance, everyMs: number, finding?: Finding): void {
     const now = this.clock.monotonicMs();
     if (!this.reporter || now - (this.reportedAt.get(instance) ?? -Infinity) < everyMs) return;
     this.reportedAt.set(instance, now);
-    this.reporter.report({ app: instance.serviceId, id: instance.instanceId, isUnreachable });
+    this.reporter.report({ app: instance.serviceId, id: instance.instanceId, finding });
   }
 
   onApplicationShutdown(): void {

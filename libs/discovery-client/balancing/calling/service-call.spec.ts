@@ -30,7 +30,7 @@ afterEach(() => void jest.useRealTimers());
 function orders(settings = {}, ids = 'abc') {
   const at = (id: string) => ({ uri: `http://${id}.example`, instanceId: id });
   const each = <T>(value: T) => Object.fromEntries([...ids].map((id) => [id, value]));
-  const [reports, unreachable, sent, aborted, probes] = [[], [], [], [], new Set()];
+  const [reports, unresponsive, sent, aborted, probes] = [[], [], [], [], new Set()];
   const [delays, statuses, machines, shakesHands] = [each(10), each(200), each('running'), each(true)];
   const threadPool = { busyMs: 0 };
   const probe = ({ remoteAddress: id }) => {
@@ -47,7 +47,7 @@ function orders(settings = {}, ids = 'abc') {
   const parts = balancing(
     { orders: [...ids].map(at) },
     settings,
-    { report: ({ id, isUnreachable }) => (reports.push(id), isUnreachable && unreachable.push(id)) },
+    { report: ({ id, finding }) => (reports.push(id), finding && unresponsive.push(id)) },
     probe,
     (then) => setTimeout(then, threadPool.busyMs),
   );
@@ -92,7 +92,7 @@ function orders(settings = {}, ids = 'abc') {
   return {
     ...parts,
     reports,
-    unreachable,
+    unresponsive,
     sent,
     aborted,
     probes,
@@ -267,12 +267,12 @@ describe('a report', () => {
     ['gone', 4500, true],
     ['running', 20_000, false],
   ])(
-    'of an instance that has been %s with a call waiting for %i ms calls it unreachable: %s',
+    'of an instance that has been %s with a call waiting for %i ms calls it unresponsive: %s',
     async (machine, ms, expected) => {
-      const { callA, pass, unreachable } = orders(IN_TURN);
+      const { callA, pass, unresponsive } = orders(IN_TURN);
       await callA(POST, 60_000, machine);
       await pass(ms);
-      expect(unreachable.length > 0).toBe(expected);
+      expect(unresponsive.length > 0).toBe(expected);
     },
   );
 });

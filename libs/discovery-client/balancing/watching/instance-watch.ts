@@ -1,5 +1,6 @@
 import { isIP } from 'node:net';
 import type { ServiceInstance } from '#eureka-client';
+import type { Finding } from '#protocol';
 import type { LoadBalancer } from '../choosing/load-balancer.js';
 import { MIN_OVERDUE_MS, type ResponseTimes } from './response-times.js';
 import type { Peer, Probe, ProbeStage } from './tcp-probe.js';
@@ -25,7 +26,7 @@ const MAX_UNUSED_MS = 60_000;
 const PASSED_OVER_CALLS = 3;
 const REPORT_EVERY_MS = 1000;
 /** A probe that has gone unanswered for this long shows more than a pause. */
-const UNREACHABLE_AFTER_MS = 3000;
+const UNRESPONSIVE_AFTER_MS = 3000;
 /** By then the registry has had time to act, even if it has lost a node. */
 const REPORT_SLOWLY_AFTER_MS = 10_000;
 const SLOW_REPORT_EVERY_MS = 5000;
@@ -61,7 +62,7 @@ export interface WatchTools {
   /** Calls `then` once the lookups of host names that this process has begun so far have had their turn. */
   afterLookups(then: () => void): void;
   /** Asks the registry to check the instance, at most once in `everyMs`. */
-  report(instance: ServiceInstance, everyMs: number, isUnreachable?: boolean): void;
+  report(instance: ServiceInstance, everyMs: number, finding?: Finding): void;
 }
 
 interface Progress {
@@ -147,7 +148,7 @@ export class InstanceWatch {
 
   /** No connection could be made. `isPortClosed` if the instance's machine itself said so. */
   refused(isPortClosed: boolean): void {
-    this.tools.report(this.instance, REPORT_EVERY_MS, isPortClosed || this.isUnreachable());
+    this.tools.report(this.instance, REPORT_EVERY_MS, isPortClosed ? 'port-closed' : this.finding());
   }
 
   step(): void {
@@ -199,8 +200,10 @@ export class InstanceWatch {
     attempt.onHandshakePending(waitedMs);
   }
 
-  private isUnreachable(): boolean {
-    return this.blockedAt !== undefined && this.tools.runMs - this.blockedSince >= UNREACHABLE_AFTER_MS;
+  private finding(): Finding | undefined {
+    return this.blockedAt && this.tools.runMs - this.blockedSince >= UNRESPONSIVE_AFTER_MS
+      ? 'unresponsive'
+      : undefined;
   }
 
   private isSuspected(): boolean {
@@ -265,7 +268,7 @@ export class InstanceWatch {
     this.tools.report(
       this.instance,
       waitedMs < REPORT_SLOWLY_AFTER_MS ? REPORT_EVERY_MS : SLOW_REPORT_EVERY_MS,
-      this.isUnreachable(),
+      this.finding(),
     );
   }
 }

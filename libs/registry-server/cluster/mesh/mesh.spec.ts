@@ -159,6 +159,22 @@ describe('Muster peers', () => {
     expect(listed(a)).toEqual({ live: 'UP' });
   });
 
+  it.each([500, 6000, 20_000])(
+    "keep an unreachable peer's instances when one copies another %i ms into the cut",
+    async (ms) => {
+      const { network, a, c, pass } = await running(FULL_MESH);
+      register(c, 'live', { renewalIntervalMs: 3000, leaseDurationMs: 12_000 });
+      network.timeline.every(3000, () => c.core.registry.renew(APP, 'live'));
+      await pass(500);
+      isolate(network, 'c');
+      await pass(ms);
+      a.kill();
+      a.start();
+      await pass(30_000);
+      expect(listed(a)).toEqual({ live: 'UP' });
+    },
+  );
+
   it('give a node that was cut off what it evicted, and not what was cancelled meanwhile', async () => {
     const { network, a, c, pass } = await running(FULL_MESH, {
       maxTimeForReplication: 1000,

@@ -3,6 +3,7 @@ import { keyOf, printable } from '#protocol';
 import type { Change } from '../../registry/change-log.js';
 import { type Entry, lifetimeMs } from '../../registry/entry.js';
 import { RegistryFullError } from '../../registry/instance-table.js';
+import { ANY_PEER } from '../../registry/node-contacts.js';
 import type { RegistryCore } from '../../registry/registry-core.js';
 import type { SharedRecord } from '../../registry/replica.js';
 import { eurekaWorkFor } from './eureka-batch.js';
@@ -134,14 +135,14 @@ export class Relay {
   }
 
   /** Takes a page of the start-up copy. What a peer lists despite a lapsed lease is listed here too, with a grace lease. */
-  takeCopy(records: readonly SharedRecord[], transitMs: number, from: string | undefined): void {
+  takeCopy(records: readonly SharedRecord[], transitMs: number): void {
     const { replica, table, leases } = this.core;
     this.applying('everybody', () => {
       for (const { record, ageMs } of records) {
         const shared = { record, ageMs: ageMs + transitMs };
         const lapsed = record.instance && shared.ageMs > lifetimeMs(record.instance);
         this.ifRoom(() =>
-          lapsed ? replica.restore(shared, 'cluster') : replica.merge(shared, 'cluster', from),
+          lapsed ? replica.restore(shared, 'cluster') : replica.merge(shared, 'cluster', ANY_PEER),
         );
         // The peer knows better than this node's saved state, which gave the instance a whole new lease.
         const entry = record.instance && !lapsed ? table.get(record.app, record.id) : undefined;

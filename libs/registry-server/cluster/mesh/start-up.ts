@@ -67,10 +67,10 @@ export class StartUp {
   }
 
   private async copy(peer: Peer): Promise<void> {
-    const { link, kind, phase, openMs, nodeId } = peer;
+    const { link, kind, phase, openMs } = peer;
     this.phase = 'copying';
     try {
-      if (kind === 'muster') await this.stateTransfer.fromMuster(link, openMs, nodeId);
+      if (kind === 'muster') await this.stateTransfer.fromMuster(link, openMs);
       if (kind === 'muster' ? phase === 'open' : await this.stateTransfer.fromEureka(link)) {
         this.context.log.log(`Copied the registry from ${link.url} (instances: ${this.core.table.size})`);
         return this.open();

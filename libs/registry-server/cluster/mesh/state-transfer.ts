@@ -30,7 +30,7 @@ export class StateTransfer {
   ) {}
 
   /** `openMs` is how long the peer has been serving. */
-  async fromMuster(link: Link, openMs: number, nodeId: string | undefined): Promise<void> {
+  async fromMuster(link: Link, openMs: number): Promise<void> {
     const { clock, table, leases, replica } = this.core;
     const unheardThereToo = new Set<Entry>();
     const markedThere = new Set<Entry>();
@@ -40,7 +40,7 @@ export class StateTransfer {
       const body = JSON.stringify({ next });
       const { text } = await link.send({ method: 'POST', path: COPY_PATH, body, timeoutMs: PAGE_TIMEOUT_MS });
       const page = decodeCopyPage(text, this.relay.warn);
-      this.relay.takeCopy(page.records, clock.monotonicMs() - askedAt, nodeId);
+      this.relay.takeCopy(page.records, clock.monotonicMs() - askedAt);
       for (const { record, ageMs } of page.records) {
         const entry = table.get(record.app, record.id);
         if (entry && ageMs === Infinity) unheardThereToo.add(entry);
