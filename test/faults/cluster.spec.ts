@@ -22,7 +22,9 @@ describe('three server processes', () => {
   let ports: number[];
   let heartbeats: NodeJS.Timeout;
   /** The status of every instance that must be listed. */
-  const wanted: Record<string, string> = { 'BRISK/beating': 'UP' };
+  const wanted: Record<string, string> = { 'BRISK/staying': 'UP', 'BRISK/moving': 'UP' };
+  /** The node to which each instance with a short lease sends its heartbeats. */
+  const renewsOn = { staying: 0, moving: 2 };
 
   async function start(index: number, state = 'state') {
     const keys = peerKeys(
@@ -87,13 +89,13 @@ describe('three server processes', () => {
     links = await Promise.all(INDEXES.map(() => Promise.all(ports.map((port) => TcpRelay.to(port)))));
     await Promise.all(INDEXES.map((index) => start(index)));
     await Promise.all(nodes.map(whenOpen));
-    const brisk = registration('BRISK', 'beating', {
-      leaseInfo: { renewalIntervalInSecs: 1, durationInSecs: 3 },
-    });
-    const beat = async () =>
-      (await nodes[0]!.status('PUT', 'apps/BRISK/beating')) === 200 ||
-      nodes[0]!.send('POST', 'apps/BRISK', brisk);
-    heartbeats = setInterval(() => void beat().catch(() => {}), 500);
+    const leaseInfo = { renewalIntervalInSecs: 1, durationInSecs: 3 };
+    const beat = async (id: string, node: MusterProcess) =>
+      (await node.status('PUT', `apps/BRISK/${id}`)) === 200 ||
+      node.send('POST', 'apps/BRISK', registration('BRISK', id, { leaseInfo }));
+    heartbeats = setInterval(() => {
+      for (const [id, index] of Object.entries(renewsOn)) void beat(id, nodes[index]!).catch(() => {});
+    }, 500);
   }, SLOW_MS);
 
   afterAll(async () => {
@@ -109,13 +111,16 @@ describe('three server processes', () => {
       const [onMajority, onMinority] = [await prepare('MAJORITY'), await prepare('MINORITY')];
       const cut = [0, 1].flatMap((other) => [links[2]![other]!, links[other]![2]!]);
       for (const link of cut) link.cut();
+      // The node that is cut off evicts the instance that leaves it, and keeps the one that renews on a peer.
+      renewsOn.moving = 0;
       await onMajority(nodes[0]!);
       await onMinority(nodes[2]!);
       await eventually(
-        async () => expect(await nodes[2]!.status('GET', 'apps/BRISK/beating')).toBe(404),
+        async () => expect(await nodes[2]!.status('GET', 'apps/BRISK/moving')).toBe(404),
         60_000,
       );
       await untilWritesAreDropped();
+      await expectOk(nodes[2]!, 'GET', 'apps/BRISK/staying');
       for (const link of cut) link.heal();
       await expectAgreement();
     },
