@@ -1,11 +1,15 @@
-import { getEventListeners } from 'node:events';
+import { getEventListeners, once } from 'node:events';
+import { createReadStream } from 'node:fs';
+import { createServer } from 'node:http';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterEach, describe, expect, it } from '@jest/globals';
 import axios from 'axios';
+import FormData from 'form-data';
 import { balancedAdapter } from '#discovery-client/balancing/adapters/axios';
 import { AttemptHook, DiscoveryMetrics, NoInstancesError, ServiceCaller } from '#discovery-client/index';
-import { appWith, closeProviders, provider } from './providers.js';
+import { eventually } from '../../support/eventually.js';
+import { appWith, closeProviders, hangUp, provider, REFUSING } from './providers.js';
 
 afterEach(closeProviders);
 
@@ -109,4 +113,55 @@ it('leaves to the app an object under `retries`, and to axios a header that a ho
   await axios.get(uri, config);
   await client.get('http://orders/', config);
   expect(seen[1].headers).toEqual({ ...seen[0].headers, 'x-b': '1' });
+});
+
+it("leaves alone the app's own data in a request, even if it is circular", async () => {
+  const { client } = await clientOf({ orders: [(await provider()).uri] });
+  client.interceptors.request.use((config) => Object.assign(config, { metadata: { config } }));
+  expect((await client.get('http://orders/')).data).toBe('ok');
+});
+
+describe('an upload that fails', () => {
+  const formOf = (file) => {
+    const form = new FormData();
+    form.append('file', file);
+    return form;
+  };
+  let server;
+  afterEach(() => server?.close().closeAllConnections());
+  const answeringAtOnce = async (handler) => {
+    await once((server = createServer(handler)).listen(0, '127.0.0.1'), 'listening');
+    return `http://127.0.0.1:${server.address().port}`;
+  };
+  const asItIs = (file) => file;
+  const refuse = (_request, response) => response.writeHead(401, { connection: 'close' }).end();
+
+  it.each([
+    ['a form for a service that is down', formOf, undefined, {}],
+    ['a form whose connection breaks', formOf, hangUp, {}],
+    ['a form that is refused early', formOf, refuse, {}],
+    ['a file over maxBodyLength', asItIs, () => {}, { maxBodyLength: 100_000 }],
+  ])('closes the file of %s', async (_, bodyOf, handler, config) => {
+    const uri = handler ? await answeringAtOnce(handler) : REFUSING;
+    const { client } = await clientOf({ orders: [uri] });
+    const file = createReadStream(process.execPath, { start: 0, end: 20_000_000 });
+    await expect(client.post('http://orders/', bodyOf(file), config)).rejects.toMatchObject({
+      isAxiosError: true,
+    });
+    await eventually(() => expect(file.closed).toBe(true));
+  });
+
+  it('does not destroy a stream that plain axios leaves open, such as a request that is still to be answered', async () => {
+    const { client } = await clientOf({ orders: [REFUSING] });
+    for (const [each, url] of [
+      [axios, REFUSING],
+      [client, 'http://orders/'],
+    ] as const) {
+      const file = createReadStream(process.execPath);
+      await expect(each.post(url, file, { proxy: false })).rejects.toThrow('ECONNREFUSED');
+      await sleep(20);
+      expect(file.destroyed).toBe(false);
+      file.destroy();
+    }
+  });
 });

@@ -18,23 +18,34 @@ export interface BalancedAxiosOptions {
   externalHosts?: readonly (string | RegExp)[] | ((host: string) => boolean);
 }
 
+const withoutDefaults = new Axios({});
+
 /** An axios `adapter` that takes the host of a URL for the name of a service. */
 export function balancedAdapter(
   caller: ServiceCaller,
   { externalHosts = [] }: BalancedAxiosOptions = {},
 ): AxiosAdapter {
-  const withoutDefaults = new Axios({});
   const isExternal = typeof externalHosts === 'function' ? checked(externalHosts) : matcherOf(externalHosts);
 
   return async (config) => {
     const sendOverHttp = axiosOf(config).getAdapter('http');
-    const text = withoutDefaults.getUri({ ...config, params: undefined });
+    const text = urlOf(config);
     const target = resolveServiceUrl(text);
     if (config.socketPath || text.startsWith('data:') || (target && isExternal(target.service)))
       return sendOverHttp(config);
     const call = new AxiosCall(caller, target ?? parseOrThrow(text, config), config, sendOverHttp);
     return call.run();
   };
+}
+
+/** Axios copies all that `getUri` is given, so it is not given the app's own data, which may be circular. */
+function urlOf(config: InternalAxiosRequestConfig): string {
+  const { baseURL, url, allowAbsoluteUrls, adapter } = config;
+  try {
+    return withoutDefaults.getUri({ baseURL, url, allowAbsoluteUrls, adapter });
+  } catch (error) {
+    throw Object.assign(error as Error, { config });
+  }
 }
 
 function parseOrThrow(text: string, config: InternalAxiosRequestConfig): ReturnType<typeof parseServiceUrl> {

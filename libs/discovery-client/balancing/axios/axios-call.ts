@@ -42,6 +42,8 @@ export class AxiosCall {
   private readonly reached = new Map<unknown, Reached>();
   private readonly startedAt = performance.now();
   private body: StreamedBody | undefined;
+  /** The stream that the latest attempt gave to axios in place of the caller's. */
+  private upload: Readable | undefined;
 
   constructor(
     private readonly caller: ServiceCaller,
@@ -53,17 +55,30 @@ export class AxiosCall {
   async run(): Promise<AxiosResponse> {
     const { config } = this;
     const { signal, stopListening } = signalOf(config);
+    let request: Partial<ClientRequest> | undefined;
     try {
       if (isStream(config.data)) this.body = await streamedBodyOf(config);
       const { response, rejection } = await this.caller.call(this.target.service, this.describe(signal));
       response.config = config;
+      request = response.request;
       if (rejection) throw rejection;
       return response;
     } catch (error) {
       throw asAxiosError(error, config, signal);
     } finally {
       stopListening();
+      // An upload may go on after an early answer.
+      if (this.body && request?.destroyed === false) request.once?.('close', () => this.releaseBody());
+      else this.releaseBody();
     }
+  }
+
+  /** Leaves the caller's stream as plain axios would, which destroys it only in some cases, such as an exceeded limit. */
+  private releaseBody(): void {
+    const { body, upload } = this;
+    if (!body || body.hasEnded) return;
+    body.release();
+    if (upload?.destroyed && !body.hasFailed) (this.config.data as Partial<Readable>).destroy?.();
   }
 
   private describe(signal: AbortSignal | undefined): AdapterCall<Answer> {
@@ -109,13 +124,14 @@ export class AxiosCall {
     let onConnected = (): void => {};
     const connected = new Promise<void>((resolve) => (onConnected = resolve));
     const timeLeft = this.timeLeft();
+    this.upload = body && streamAfter(connected, body.open());
     const attempt: InternalAxiosRequestConfig = {
       ...config,
       ...timeLeft,
       baseURL: undefined,
       allowAbsoluteUrls: true,
       url,
-      data: body ? streamAfter(connected, body.open()) : config.data,
+      data: this.upload ?? config.data,
       headers: changed ? withHeaders(config.headers, changed.headers) : config.headers,
       signal,
       httpAgent: observedAgent(config.httpAgent || http.globalAgent),

@@ -40,6 +40,8 @@ export async function streamedBodyOf(config: InternalAxiosRequestConfig): Promis
     if (length >= 0 && !headers.hasContentLength()) headers.setContentLength(length);
   }
   source.pipe(copy);
+  // A form cannot be unpiped, and closes its files only when it has been read to its end, as plain axios lets it be.
+  if (!source.unpipe) copy.once('close', () => hasEnded || source.resume?.());
   return new StreamedBody(copy);
 }
 
