@@ -488,6 +488,25 @@ describe('time limits', () => {
 
 describe('retries', () => {
   it.each([
+    ['ab', 'running', {}, 10],
+    ['abc', 'running', {}, 10],
+    ['ab', 'blocked', {}, 10],
+    ['ab', 'blocked', HEDGING, 1000],
+  ])(
+    'among %s give up no answer for one that is %s and silent, with %j',
+    async (ids, machine, settings, delayMs) => {
+      const { call, callA, callsToA, pass, statuses, delays } = orders({ ...IN_TURN, ...settings }, ids);
+      await callA(PUT, NEVER, machine);
+      await callsToA(2000);
+      Object.assign(statuses, { b: 503, c: 503 });
+      delays.b = delayMs;
+      const state = call(GET);
+      await pass(1500);
+      expect(state).toEqual(ELSEWHERE);
+    },
+  );
+
+  it.each([
     ['one after another', 20],
     ['all at once', 0],
   ])('stop while most attempts fail, for calls made %s', async (_, gapMs) => {

@@ -3,7 +3,7 @@ import { abortAfter, backoffMs, followSignal, untilAborted } from '#common';
 import type { ServiceInstance } from '#eureka-client';
 import { printable } from '#protocol';
 import { isSameEndpoint } from '../choosing/endpoint.js';
-import type { ChoiceOptions } from '../choosing/load-balancer.js';
+import type { ChoiceOptions, Standing } from '../choosing/load-balancer.js';
 import { NoInstancesError } from '../choosing/no-instances.error.js';
 import { Attempt, type AttemptOwner } from './attempt.js';
 import { checkCallOptions } from './call-options.js';
@@ -125,7 +125,11 @@ export class ServiceCall<T> implements AttemptOwner<T> {
     if (!this.mayRepeat(ending) || !this.hasAttemptLeft()) return undefined;
     const next = this.instanceAfter(ending, last);
     // A request that was never sent, or went to a machine that is gone, has put no load on the service.
-    if (!next || isUnsent(ending) || ending.cause === 'gone' || this.spendOnRetry(last, next)) return next;
+    if (!next || isUnsent(ending) || ending.cause === 'gone') return next;
+    // A crash breaks any number of calls at once. Their instance gets no new ones, so their retries cannot grow.
+    const hasCrashed =
+      ending.cause === 'broken' && this.standingOf(last) !== 'in-rotation' && !isSameEndpoint(last, next);
+    if (this.spendOnRetry(last, next, hasCrashed)) return next;
     this.state.metrics.of(this.service).retriesDenied++;
     return undefined;
   }
@@ -141,13 +145,24 @@ export class ServiceCall<T> implements AttemptOwner<T> {
     // With every instance tried, only a new connection could change anything.
     const mayReconnect =
       !mustLeave && ending.cause !== 'answered' && this.attempts.length < this.maxAttempts();
+    // A suspected instance may never answer, so it is worse than the answer at hand or a new connection.
+    if (next && this.standingOf(next) === 'suspected') {
+      if (ending.cause === 'answered') return undefined;
+      if (ending.cause === 'broken' && mayReconnect && this.standingOf(last) === 'in-rotation') return last;
+    }
     return next && (mayReconnect || !this.hasTried(next)) ? next : undefined;
   }
 
-  private spendOnRetry(last: ServiceInstance, next: ServiceInstance): boolean {
+  private standingOf(instance: ServiceInstance): Standing {
+    return this.state.balancer.standingOf?.(this.service, instance) ?? 'in-rotation';
+  }
+
+  private spendOnRetry(last: ServiceInstance, next: ServiceInstance, isFree: boolean = false): boolean {
     const { throttle, budget, clock } = this.state;
     const now = clock.monotonicMs();
-    return throttle.allows(isSameEndpoint(last, next) ? undefined : last, now) && budget.trySpend(now);
+    return (
+      throttle.allows(isSameEndpoint(last, next) ? undefined : last, now) && (isFree || budget.trySpend(now))
+    );
   }
 
   private isHedged(): boolean {
@@ -169,9 +184,10 @@ export class ServiceCall<T> implements AttemptOwner<T> {
       const backup = this.startBackup(first);
       if (!backup) continue;
       const ending = await Promise.race([firstEnded, backup.ended]);
+      const keepsAnswer = ending.cause === 'answered' && this.standingOf(backup.instance) === 'suspected';
       if (ending === first.ending) {
         // The backup serves as the retry, if the first attempt deserves one.
-        if (!this.mayRepeat(ending)) return (this.dismiss(backup, 'caller'), ending);
+        if (keepsAnswer || !this.mayRepeat(ending)) return (this.dismiss(backup, 'caller'), ending);
         this.discard(ending);
         return backup.ended;
       }

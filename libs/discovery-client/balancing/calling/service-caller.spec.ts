@@ -140,6 +140,41 @@ describe('ServiceCaller', () => {
     expect(await attempts(503, { idempotent: true })).toHaveLength(2);
   });
 
+  it.each([
+    ['ejected', 3, false],
+    ['delisted', 0, true],
+  ])('repeats all calls that a crash broke, once their instance is %s', async (_, failures, isDelisted) => {
+    const settings = {
+      'muster.loadbalancer.strategy': 'round-robin',
+      'muster.loadbalancer.ejection.failures': failures,
+    };
+    const { caller, discovery, clock } = orders(settings, 2);
+    const open = [];
+    const send = async ({ host }) =>
+      host === 'orders-0.example' ? new Promise((_, reject) => open.push(reject)) : 200;
+    const calls = Array.from({ length: 1000 }, () => caller.call('orders', { send, idempotent: true }));
+    await nextTurn();
+    clock.advance(30_000);
+    if (isDelisted) discovery.setInstances('orders', ['http://orders-1.example']);
+    expect(open).toHaveLength(500);
+    for (const reject of open) reject(reset);
+    expect(await Promise.all(calls)).toEqual(Array(1000).fill(200));
+  });
+
+  it('holds to the budget the retries after breaks of an instance that goes on serving', async () => {
+    const { caller, metrics } = orders({ 'muster.loadbalancer.strategy': 'round-robin' }, 2);
+    const send = async ({ host }) => (host === 'orders-0.example' ? Promise.reject(reset) : 200);
+    for (let call = 0; call < 1000; call++)
+      await caller.call('orders', { send, idempotent: true }).catch(() => {});
+    expect(metrics.snapshot()[0].retriesDenied).toBeGreaterThan(190);
+  });
+
+  it('reconnects after a break, when the only other instance is suspected', async () => {
+    const { attempts, balancer, discovery } = orders({ 'muster.loadbalancer.ejection.failures': 3 }, 2);
+    balancer.markBlocked('orders', discovery.getInstances('orders')[0], 'it is blocked');
+    expect(await attempts(reset, { idempotent: true })).toEqual(Array(3).fill('orders-1.example'));
+  });
+
   it("neither retries nor blames an instance for the caller's own fault", async () => {
     const { attempts, metrics } = orders();
     expect(await attempts(reset, { idempotent: true, blame: () => 'caller' })).toHaveLength(1);

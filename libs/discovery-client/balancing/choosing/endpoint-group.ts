@@ -6,7 +6,7 @@ import { type Endpoint, isSameEndpoint } from './endpoint.js';
 import type { ChoiceOptions, Strategy } from './load-balancer.js';
 import { rendezvous } from './rendezvous.js';
 
-/** An outlier fails this many times as often as the best instance that is not ejected for its failures. */
+/** An outlier fails this many times as often as the best instance that is in rotation. */
 const OUTLIER_RATIO = 4;
 
 interface Rotation {
@@ -18,6 +18,8 @@ interface Rotation {
 /** The instances of one service that pass one metadata filter, and the choice between them. */
 export class EndpointGroup {
   isHalfEjected: boolean = false;
+  /** The instances that this group uses although their failures have ejected them, since its others do no better. */
+  spared: ReadonlySet<Endpoint> = new Set();
   private endpoints: Endpoint[] = [];
   private hints = new Set<string | undefined>();
   /** One for each hint in use, and one under `undefined` for calls without. */
@@ -64,9 +66,9 @@ export class EndpointGroup {
     return rotation.strategy.pick(rotation.candidates, now).instance;
   }
 
-  /** Call it when an ejection has changed. */
-  review(now: number): void {
-    this.keepOnlyOutliers(now);
+  /** Call it when an ejection has changed. `justEjected` is the instance whose failures made the change, if any. */
+  review(now: number, justEjected?: Endpoint): void {
+    this.spareAllButOutliers(now, justEjected);
     for (const rotation of this.rotations.values()) rotation.candidates = undefined;
   }
 
@@ -76,7 +78,8 @@ export class EndpointGroup {
     hint: string | undefined,
     now: number,
   ): ServiceInstance {
-    const candidates = this.best(this.untried(avoid), hint, now);
+    const inRotation = prefer(this.untried(avoid), (endpoint) => !endpoint.isEjected(now));
+    const candidates = this.best(inRotation, hint, now);
     return (candidates[Math.floor(this.random() * candidates.length)] as Endpoint).instance;
   }
 
@@ -87,9 +90,10 @@ export class EndpointGroup {
 
   /** When all are out, an instance that is only suspected is better than one that is known to fail. */
   private best(endpoints: Endpoint[], hint: string | undefined, now: number): Endpoint[] {
-    const notFailing = prefer(endpoints, (endpoint) => !endpoint.isFailing(now));
+    const isSpared = (endpoint: Endpoint): boolean => this.spared.has(endpoint) && endpoint.isFailing(now);
+    const notFailing = prefer(endpoints, (endpoint) => isSpared(endpoint) || !endpoint.isFailing(now));
     return this.nearest(
-      prefer(notFailing, (endpoint) => !endpoint.isOut(now)),
+      prefer(notFailing, (endpoint) => (isSpared(endpoint) ? !endpoint.isBlocked : !endpoint.isOut(now))),
       hint,
     );
   }
@@ -102,20 +106,17 @@ export class EndpointGroup {
   }
 
   /** When all fail the fault lies elsewhere, and keeping half of them out would only overload the rest. */
-  private keepOnlyOutliers(now: number): void {
-    const failing: Endpoint[] = [];
-    let bestRate = Infinity;
-    for (const endpoint of this.endpoints) {
-      if (endpoint.isFailing(now)) failing.push(endpoint);
-      else bestRate = Math.min(bestRate, endpoint.failureRate);
-    }
-    this.isHalfEjected = failing.length > 0 && 2 * failing.length >= this.endpoints.length;
-    if (!this.isHalfEjected && bestRate < Infinity) return;
-    for (const endpoint of failing) {
-      if (endpoint.failureRate >= OUTLIER_RATIO * bestRate) continue;
-      endpoint.ejection.reset();
-      endpoint.returnReason = 'the other instances do no better';
-    }
+  private spareAllButOutliers(now: number, justEjected: Endpoint | undefined): void {
+    const failing = this.endpoints.filter((endpoint) => endpoint.isFailing(now));
+    const inRotation = this.endpoints.filter((endpoint) => !endpoint.isEjected(now));
+    this.isHalfEjected = failing.length > 0 && failing.length >= inRotation.length;
+    // Failures never eject the last instance that answers, but a mere suspicion of it brings no other back.
+    const areOnlySuspectsLeft = inRotation.length === 0 && failing.length < this.endpoints.length;
+    if (areOnlySuspectsLeft && !failing.some((endpoint) => endpoint === justEjected)) return;
+    const bestRate = inRotation.reduce((best, { failureRate }) => Math.min(best, failureRate), Infinity);
+    this.spared = new Set(
+      this.isHalfEjected ? failing.filter(({ failureRate }) => failureRate < OUTLIER_RATIO * bestRate) : [],
+    );
   }
 }
 

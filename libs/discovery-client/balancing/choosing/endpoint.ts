@@ -36,6 +36,15 @@ export class Endpoint implements Candidate {
     return this.isBlocked || this.ejection.isActive(now);
   }
 
+  /** Whether a call to it may never be answered. A silent instance stays so between its trial calls. */
+  get isSuspected(): boolean {
+    return this.isBlocked || this.ejection.cause === 'silence';
+  }
+
+  isEjected(now: number): boolean {
+    return this.isSuspected || this.isFailing(now);
+  }
+
   isFailing(now: number): boolean {
     return this.ejection.cause === 'failures' && this.ejection.isActive(now);
   }

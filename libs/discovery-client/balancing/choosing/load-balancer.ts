@@ -32,6 +32,12 @@ export interface AttemptAnswer {
   readonly statusName?: string;
 }
 
+/**
+ * A `suspected` instance is blocked or silent. One that is `out` is ejected for its failures, or is no longer listed.
+ * @internal
+ */
+export type Standing = 'in-rotation' | 'suspected' | 'out';
+
 export function isSuccessStatus(status: number = 200): boolean {
   return status < 300 || status === 304;
 }
@@ -62,6 +68,12 @@ export abstract class LoadBalancer {
    * @internal
    */
   markBlocked?(service: string, instance: ServiceInstance, cause: string | undefined): void;
+
+  /**
+   * How the instance stood at the latest choice.
+   * @internal
+   */
+  standingOf?(service: string, instance: ServiceInstance): Standing;
 }
 
 export interface Candidate {

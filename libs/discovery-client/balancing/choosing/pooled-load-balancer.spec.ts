@@ -251,6 +251,23 @@ describe("a call's own metadata filter", () => {
     expect(() => inRotation({ metadata: { tier: 'tin' } })).toThrow('has the metadata version=2, tier=tin');
   });
 
+  it('ends no ejection for other calls, although all that it passes fail', () => {
+    const { run, inRotation } = orders(versions);
+    const options = { metadata: { version: '1' } };
+    run(1, () => 0, options);
+    expect(run(90, failing('a')).a).toBe(3);
+    expect([inRotation(), inRotation(options)]).toEqual(['bc', 'a']);
+  });
+
+  it('keeps using all that it passes while they fail alike', () => {
+    const { run, inRotation, clock } = orders(versions, { [STRATEGY]: 'round-robin' });
+    const options = { metadata: { version: '2' } };
+    run(4, failing('bc'), options);
+    clock.advance(1000);
+    run(1, failing('bc'), options);
+    expect([inRotation().length, inRotation(options)]).toEqual([2, 'bc']);
+  });
+
   it('shares ejections with all other calls, and follows the list', () => {
     const { run, inRotation, discovery } = orders(versions);
     const options = { metadata: { version: '2' } };
@@ -302,6 +319,30 @@ it('prefers an instance that only seems blocked to one that is known to fail', (
   run(10, failing('b'));
   balancer.markBlocked('orders', discovery.getInstances('orders')[0], 'it is blocked');
   expect(inRotation()).toBe('a');
+});
+
+describe.each(['markBlocked', 'markUnresponsive'])('beside an instance that is suspected by %s', (mark) => {
+  const GOLD = { metadata: { tier: 'gold' } };
+
+  it.each([
+    ['the only other', [at('a'), at('b')], {}, 'b'],
+    ['all others', ABC, {}, 'bc'],
+    ["the only other that passes a call's filter", [at('a', GOLD), at('b', GOLD), at('c')], GOLD, 'b'],
+  ])('failures do not eject %s', (_, instances, options, expected) => {
+    const { run, balancer, discovery, inRotation } = orders(instances);
+    run(30, () => 0, options);
+    balancer[mark]('orders', discovery.getInstances('orders')[0], 'it hangs');
+    expect(run(3 * expected.length, failing('bc'), options).a).toBeUndefined();
+    expect(inRotation(options)).toBe(expected);
+  });
+
+  it('an outlier is still ejected', () => {
+    const { run, balancer, discovery, inRotation } = orders();
+    run(30, () => 0);
+    balancer[mark]('orders', discovery.getInstances('orders')[0], 'it hangs');
+    run(30, failing('b'));
+    expect(inRotation()).toBe('c');
+  });
 });
 
 describe('NoInstancesError', () => {

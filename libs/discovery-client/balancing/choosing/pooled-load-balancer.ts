@@ -10,6 +10,7 @@ import {
   type ChoiceOptions,
   isSuccessStatus,
   LoadBalancer,
+  type Standing,
   type StrategyFactory,
 } from './load-balancer.js';
 import { diagnosisOf, NoInstancesError, type Unmatched } from './no-instances.error.js';
@@ -114,6 +115,13 @@ export class PooledLoadBalancer extends LoadBalancer {
     // An instance is also let go when it leaves the list, which must not be logged as its return.
     pool.follow(this.discovery.getInstances(service), now);
     pool.setBlocked(instance, cause, now);
+  }
+
+  /** @internal */
+  override standingOf(service: string, instance: ServiceInstance): Standing {
+    const endpoint = this.pools.of(service).find(instance);
+    if (endpoint?.isSuspected) return 'suspected';
+    return !endpoint || endpoint.isFailing(this.clock.monotonicMs()) ? 'out' : 'in-rotation';
   }
 
   private rotationChanged(

@@ -54,7 +54,7 @@ export class ServicePool {
 
   choose(now: number, options?: ChoiceOptions): ServiceInstance | undefined {
     if (now >= this.nextReturnAt) this.review(now);
-    return (options?.metadata ? this.groupFor(options.metadata) : this.usual).choose(now, options);
+    return (options?.metadata ? this.groupFor(options.metadata, now) : this.usual).choose(now, options);
   }
 
   find(instance: ServiceInstance): Endpoint | undefined {
@@ -76,7 +76,8 @@ export class ServicePool {
       endpoint.ejectionReason = `its calls keep failing, the last with ${last}`;
       endpoint.returnReason = `its ejection of ${Math.round(endpoint.ejection.until - now)} ms is over`;
     }
-    if (ejects || this.groups().some(({ isHalfEjected }) => isHalfEjected)) this.review(now);
+    if (ejects) this.review(now, endpoint);
+    else if (this.groups().some(({ isHalfEjected }) => isHalfEjected)) this.review(now);
   }
 
   wentSilent(instance: ServiceInstance, cause: string, now: number): void {
@@ -96,15 +97,21 @@ export class ServicePool {
     this.review(now);
   }
 
-  /** Call it when an ejection has changed. */
-  review(now: number): void {
-    for (const group of this.groups()) group.review(now);
+  /** Call it when an ejection has changed. `justEjected` is the instance whose failures made the change, if any. */
+  review(now: number, justEjected?: Endpoint): void {
+    this.usual.review(now, justEjected);
+    for (const endpoint of this.usual.spared) {
+      endpoint.ejection.reset();
+      endpoint.returnReason = 'the other instances do no better';
+    }
+    this.usual.spared = new Set();
+    // The filter of a single call ends no ejection, since other calls have more instances to choose from.
+    for (const group of this.filtered.values()) group.review(now, justEjected);
     this.nextReturnAt = Infinity;
     for (const endpoint of this.endpoints) {
       const { ejection } = endpoint;
       if (ejection.isActive(now)) this.nextReturnAt = Math.min(this.nextReturnAt, ejection.until);
-      // A silent instance gets a trial call now and then, and is not back until it answers.
-      const isOut = endpoint.isOut(now) || ejection.cause === 'silence';
+      const isOut = endpoint.isEjected(now);
       if (isOut === endpoint.wasOut) continue;
       endpoint.wasOut = isOut;
       this.onChange(endpoint);
@@ -115,7 +122,7 @@ export class ServicePool {
     return [this.usual, ...this.filtered.values()];
   }
 
-  private groupFor(metadata: Readonly<Record<string, string>>): EndpointGroup {
+  private groupFor(metadata: Readonly<Record<string, string>>, now: number): EndpointGroup {
     const key = JSON.stringify(metadata);
     let group = this.filtered.get(key);
     if (!group) {
@@ -128,6 +135,7 @@ export class ServicePool {
         this.random,
       );
       group.follow(this.endpoints);
+      group.review(now);
       this.filtered.set(key, group);
     }
     return group;
