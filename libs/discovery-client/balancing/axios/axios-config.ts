@@ -40,7 +40,8 @@ export async function streamedBodyOf(config: InternalAxiosRequestConfig): Promis
     if (length >= 0 && !headers.hasContentLength()) headers.setContentLength(length);
   }
   source.pipe(copy);
-  // A form cannot be unpiped, and closes its files only when it has been read to its end, as plain axios lets it be.
+  // A form closes its files only once it has been read to its end. So when the upload is given up, the rest of
+  // the form is read and dropped, as it is with plain axios.
   if (!source.unpipe) copy.once('close', () => hasEnded || source.resume?.());
   return new StreamedBody(copy);
 }

@@ -126,7 +126,8 @@ export class ServiceCall<T> implements AttemptOwner<T> {
     const next = this.instanceAfter(ending, last);
     // A request that was never sent, or went to a machine that is gone, has put no load on the service.
     if (!next || isUnsent(ending) || ending.cause === 'gone') return next;
-    // A crash breaks any number of calls at once. Their instance gets no new ones, so their retries cannot grow.
+    // A crash may break more calls than the budget allows retries. An instance that is out of rotation gets no
+    // new calls, so these retries are limited to the calls that it had open, and need no budget.
     const hasCrashed =
       ending.cause === 'broken' && this.standingOf(last) !== 'in-rotation' && !isSameEndpoint(last, next);
     if (this.spendOnRetry(last, next, hasCrashed)) return next;

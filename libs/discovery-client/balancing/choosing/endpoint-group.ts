@@ -110,7 +110,8 @@ export class EndpointGroup {
     const failing = this.endpoints.filter((endpoint) => endpoint.isFailing(now));
     const inRotation = this.endpoints.filter((endpoint) => !endpoint.isEjected(now));
     this.isHalfEjected = failing.length > 0 && failing.length >= inRotation.length;
-    // Failures never eject the last instance that answers, but a mere suspicion of it brings no other back.
+    // With nobody in rotation, it matters which instance left last. If it left for its failures, the failing ones
+    // are used again, since the others may never answer. If it only seems blocked or hung, the ejections stand.
     const areOnlySuspectsLeft = inRotation.length === 0 && failing.length < this.endpoints.length;
     if (areOnlySuspectsLeft && !failing.some((endpoint) => endpoint === justEjected)) return;
     const bestRate = inRotation.reduce((best, { failureRate }) => Math.min(best, failureRate), Infinity);
