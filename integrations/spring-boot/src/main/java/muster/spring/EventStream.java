@@ -1,96 +1,113 @@
 package muster.spring;
 
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import java.io.BufferedReader;
+import java.io.FilterInputStream;
 import java.io.IOException;
-import java.net.http.HttpClient;
-import java.net.http.HttpRequest;
-import java.net.http.HttpResponse.BodySubscribers;
-import java.util.HashMap;
-import java.util.Map;
+import java.io.InputStream;
+import java.io.InputStreamReader;
+import java.io.InterruptedIOException;
 import java.util.concurrent.BlockingQueue;
-import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.Flow;
 import java.util.concurrent.LinkedBlockingQueue;
+import java.util.concurrent.Semaphore;
 import java.util.concurrent.TimeUnit;
+import java.util.function.UnaryOperator;
 
-/** One stream of Server-Sent Events. It reads a line ahead at most. */
-final class EventStream implements Flow.Subscriber<String>, AutoCloseable {
-  /** The node answered, but has no stream for this client. */
-  static final class NotOffered extends IOException {
-    private static final long serialVersionUID = 1;
+/** One stream of Server-Sent Events, which is read a few events ahead on a thread of its own. */
+final class EventStream implements AutoCloseable {
+  private static final int READ_AHEAD = 4;
 
-    NotOffered(int status) {
-      super("it answered " + status + " with no stream");
-    }
+  /** Far above one instance, which a registry limits to 2 MiB by default. */
+  private static final int MAX_EVENT_BYTES = 64 << 20;
+
+  /** The fields of one event. */
+  static final class Event {
+    String type;
+    String id;
+    String data = "{}";
   }
 
-  /** Each is a line or an IOException. */
-  private final BlockingQueue<Object> lines = new LinkedBlockingQueue<>();
+  /** Each is an event, or the {@link NoStream} that ended the stream. */
+  private final BlockingQueue<Object> events = new LinkedBlockingQueue<>();
 
-  private final CompletableFuture<Flow.Subscription> subscription = new CompletableFuture<>();
+  private final Semaphore room = new Semaphore(READ_AHEAD);
+  private final Exchange exchange;
+  private int eventBytes;
 
-  EventStream(HttpClient http, HttpRequest request) {
-    http.sendAsync(
-            request,
-            head -> {
-              int status = head.statusCode();
-              if (status != 200 || !head.headers().allValues("x-muster-watch").contains("1")) {
-                lines.add(
-                    status >= 500 ? new IOException("status " + status) : new NotOffered(status));
-              }
-              return BodySubscribers.fromLineSubscriber(this);
-            })
-        .whenComplete((response, error) -> lines.add(new IOException("the stream ended", error)));
+  EventStream(Scheduler scheduler, Sender sender, NodeRequest request) {
+    exchange = new Exchange(scheduler, sender, request, this::read);
+    exchange.done.whenComplete(
+        (done, error) ->
+            events.add(
+                error == null ? new NoStream("ended the stream", false) : NoStream.of(error)));
   }
 
-  /**
-   * The fields of the next event. A silence of {@code overdueMs} is reported, and may still end.
-   */
-  Map<String, String> next(long overdueMs, Runnable onOverdue, long silenceMs)
-      throws IOException, InterruptedException {
-    Map<String, String> fields = new HashMap<>();
-    while (true) {
-      Object line = lines.poll(Math.min(overdueMs, silenceMs), TimeUnit.MILLISECONDS);
-      if (line == null) {
-        onOverdue.run();
-        line = lines.poll(silenceMs - overdueMs, TimeUnit.MILLISECONDS);
-      }
-      if (!(line instanceof String)) {
-        throw line == null ? new IOException("the stream fell silent") : (IOException) line;
-      }
-      subscription.join().request(1);
-      String[] field = ((String) line).split(": ?", 2);
-      if (field.length == 2) {
-        fields.put(field[0], field[1]);
-      } else if (fields.containsKey("event")) {
-        return fields;
-      }
+  /** Gives the next event, or null if none has come in time. */
+  Event poll(long timeoutMs) throws NoStream, InterruptedException {
+    Object next = events.poll(timeoutMs, TimeUnit.MILLISECONDS);
+    if (next instanceof NoStream) {
+      throw (NoStream) next;
     }
+    if (next != null) {
+      room.release();
+    }
+    return (Event) next;
   }
 
   @Override
   public void close() {
-    lines.add(new IOException("the stream was closed"));
-    subscription.thenAccept(Flow.Subscription::cancel);
+    exchange.abort(new NoStream("was left", false));
   }
 
-  @Override
-  public void onSubscribe(Flow.Subscription given) {
-    subscription.complete(given);
-    given.request(1);
+  private void read(int status, UnaryOperator<String> header, InputStream body) throws IOException {
+    if (status != 200 || !"1".equals(header.apply("X-Muster-Watch"))) {
+      throw NoStream.ofStatus(status);
+    }
+    BufferedReader lines = new BufferedReader(new InputStreamReader(limited(body), UTF_8));
+    Event event = new Event();
+    for (String line = lines.readLine(); line != null; line = lines.readLine()) {
+      String[] field = line.split(": ?", 2);
+      if (line.isEmpty()) {
+        deliver(event);
+        event = new Event();
+      } else if (field.length == 2 && field[0].equals("event")) {
+        event.type = field[1];
+      } else if (field.length == 2 && field[0].equals("id")) {
+        event.id = field[1];
+      } else if (field.length == 2 && field[0].equals("data")) {
+        event.data = field[1];
+      }
+    }
   }
 
-  @Override
-  public void onNext(String line) {
-    lines.add(line);
+  private void deliver(Event event) throws InterruptedIOException {
+    eventBytes = 0;
+    try {
+      if (event.type != null) {
+        room.acquire();
+        events.add(event);
+      }
+    } catch (InterruptedException closed) {
+      throw new InterruptedIOException();
+    }
   }
 
-  @Override
-  public void onError(Throwable error) {
-    lines.add(new IOException(error));
-  }
-
-  @Override
-  public void onComplete() {
-    close();
+  private InputStream limited(InputStream body) {
+    return new FilterInputStream(body) {
+      @Override
+      public int read(byte[] target, int offset, int length) throws IOException {
+        // Some HTTP clients swallow an interrupt, so it does not always end the reading.
+        if (exchange != null && exchange.done.isDone()) {
+          throw new InterruptedIOException();
+        }
+        if (eventBytes > MAX_EVENT_BYTES) {
+          throw new NoStream("sent an event of over 64 MiB", true);
+        }
+        int count = super.read(target, offset, length);
+        eventBytes += count;
+        return count;
+      }
+    };
   }
 }

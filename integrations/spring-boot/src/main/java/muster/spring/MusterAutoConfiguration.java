@@ -4,24 +4,96 @@ import com.netflix.discovery.EurekaClient;
 import org.springframework.beans.factory.ObjectProvider;
 import org.springframework.boot.autoconfigure.condition.ConditionalOnClass;
 import org.springframework.boot.autoconfigure.condition.ConditionalOnProperty;
+import org.springframework.boot.context.properties.EnableConfigurationProperties;
+import org.springframework.cloud.loadbalancer.annotation.LoadBalancerClients;
+import org.springframework.cloud.loadbalancer.support.LoadBalancerClientFactory;
 import org.springframework.context.ApplicationContext;
 import org.springframework.context.annotation.Bean;
 import org.springframework.context.annotation.Configuration;
 
-/** Lets the app's Eureka client follow the stream of a Muster registry. */
+/** Gives a Spring Cloud app a Muster registry's stream, failure reports and a drain. */
 @Configuration(proxyBeanMethods = false)
 @ConditionalOnClass(EurekaClient.class)
-@ConditionalOnProperty(
-    name = {"eureka.client.enabled", "spring.cloud.discovery.enabled", "muster.client.push"},
-    matchIfMissing = true)
+@EnableConfigurationProperties(MusterProperties.class)
 public class MusterAutoConfiguration {
   @Bean
-  StreamFollower musterStreamFollower(ApplicationContext context) {
-    return new StreamFollower(context);
+  DaemonScheduler musterScheduler(ApplicationContext context) {
+    return new DaemonScheduler(context.getClassLoader());
   }
 
   @Bean
-  static TransportDecorator musterTransportDecorator(ObjectProvider<StreamFollower> follower) {
-    return new TransportDecorator(follower);
+  Drain musterDrain(
+      ApplicationContext context,
+      Scheduler scheduler,
+      MusterProperties properties,
+      ObjectProvider<Withdrawal> withdrawal) {
+    return new Drain(context, scheduler, properties, withdrawal.getIfAvailable());
+  }
+
+  @Configuration(proxyBeanMethods = false)
+  @ConditionalOnProperty(
+      name = {"eureka.client.enabled", "spring.cloud.discovery.enabled"},
+      matchIfMissing = true)
+  static class Registry {
+    @Bean
+    static EurekaClientHook musterEurekaClientHook(ObjectProvider<RegistryLinks> links) {
+      return new EurekaClientHook(links);
+    }
+
+    @Bean
+    ChangeAnnouncer musterChangeAnnouncer(Scheduler scheduler) {
+      return new ChangeAnnouncer(scheduler);
+    }
+
+    @Bean
+    Presence musterPresence(Scheduler scheduler) {
+      return new Presence(scheduler::nowMs);
+    }
+
+    @Bean
+    RegistryLinks musterRegistryLinks(
+        Scheduler scheduler,
+        MusterProperties properties,
+        ChangeAnnouncer announcer,
+        Presence presence) {
+      return new RegistryLinks(scheduler, properties, announcer, presence);
+    }
+
+    @Bean
+    Withdrawal musterWithdrawal(Scheduler scheduler, RegistryLinks links, Presence presence) {
+      return new Withdrawal(scheduler, links, presence);
+    }
+
+    @Bean
+    AppEvents musterAppEvents(
+        ApplicationContext context, RegistryLinks links, ChangeAnnouncer announcer) {
+      return new AppEvents(context, links, announcer);
+    }
+
+    @Configuration(proxyBeanMethods = false)
+    @ConditionalOnClass(LoadBalancerClientFactory.class)
+    @ConditionalOnProperty(name = "spring.cloud.loadbalancer.enabled", matchIfMissing = true)
+    @LoadBalancerClients(defaultConfiguration = BalancerConfiguration.class)
+    static class Calls {
+      @Bean
+      CallWatch musterCallWatch(
+          Scheduler scheduler, RegistryLinks links, ChangeAnnouncer announcer) {
+        return new CallWatch(
+            scheduler,
+            target -> TcpProbe.run(target.host, target.port, TcpProbe.SILENCE_MS),
+            new FailureReporter(scheduler, links::current)::report,
+            announcer::clearBalancerCache);
+      }
+
+      @Bean
+      CallListener musterCallListener(CallWatch watch) {
+        return new CallListener(watch);
+      }
+
+      @Bean
+      RawStatusCodes musterRawStatusCodes() {
+        return new RawStatusCodes();
+      }
+    }
   }
 }

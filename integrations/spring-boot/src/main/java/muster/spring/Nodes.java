@@ -1,95 +1,175 @@
 package muster.spring;
 
-import static java.nio.charset.StandardCharsets.UTF_8;
-
-import com.netflix.discovery.AbstractDiscoveryClientOptionalArgs;
 import com.netflix.discovery.EurekaClientConfig;
 import com.netflix.discovery.endpoint.EndpointUtils;
-import java.net.InetSocketAddress;
-import java.net.ProxySelector;
-import java.net.URI;
-import java.net.URLEncoder;
+import com.netflix.discovery.shared.resolver.EurekaEndpoint;
+import com.netflix.discovery.shared.transport.EurekaHttpClient;
+import com.netflix.discovery.shared.transport.TransportClientFactory;
+import java.io.IOException;
 import java.net.http.HttpClient;
-import java.net.http.HttpRequest;
-import java.net.http.HttpRequest.BodyPublishers;
-import java.net.http.HttpResponse.BodyHandlers;
-import java.time.Duration;
-import java.util.Base64;
+import java.util.ArrayList;
 import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.TimeoutException;
+import java.util.concurrent.atomic.AtomicReference;
+import java.util.function.Supplier;
 import java.util.stream.Collectors;
+import javax.net.ssl.SSLContext;
+import org.springframework.util.function.SingletonSupplier;
 
-/** The registry's nodes, reached with the URLs, login, TLS and proxy of the Eureka client. */
+/** The registry's nodes as one Eureka client knows them, and the HTTP clients that reach them. */
 final class Nodes {
-  static final Duration PATIENCE = Duration.ofSeconds(2);
-  private static final Duration ATTEMPT_PATIENCE = Duration.ofMillis(800);
-  private static final int RENEW_ATTEMPTS = 3;
-  private static final int MAX_NODES = 10;
+  /** How long a node may take to begin its answer. */
+  static final long PATIENCE_MS = 2000;
 
-  final HttpClient http;
+  private static final int MAX_NODES_ASKED = 10;
+  private static final int MIN_ATTEMPTS = 3;
+  private static final int MAX_ANSWER_BYTES = 1 << 20;
+
+  /** Which HTTP client carries the starter's requests. */
+  enum Route {
+    /** The starter's own, which has the login in the URL and Eureka's TLS and proxy settings. */
+    OWN,
+    /** The one inside the app's Eureka client. */
+    APP;
+
+    Route other() {
+      return this == OWN ? APP : OWN;
+    }
+  }
+
+  /** The status and the body of a short answer. */
+  static final class Answer {
+    final int status;
+    final byte[] body;
+
+    Answer(int status, byte[] body) {
+      this.status = status;
+      this.body = body;
+    }
+  }
+
+  private final Scheduler scheduler;
   private final EurekaClientConfig config;
+  private final TransportClientFactory transport;
+  private final Supplier<HttpClient> ownClient;
+  private final Map<NodeUrl, EurekaHttpClient> eurekaClients = new ConcurrentHashMap<>();
+  private final Map<NodeUrl, Optional<Sender>> appSenders = new ConcurrentHashMap<>();
+  private volatile List<NodeUrl> urls;
+  private volatile NodeUrl preferred;
+  private volatile Route route;
 
-  Nodes(EurekaClientConfig config, AbstractDiscoveryClientOptionalArgs<?> args) {
+  Nodes(
+      Scheduler scheduler,
+      EurekaClientConfig config,
+      TransportClientFactory transport,
+      SSLContext tls) {
+    this.scheduler = scheduler;
     this.config = config;
-    HttpClient.Builder builder =
-        HttpClient.newBuilder().version(HttpClient.Version.HTTP_1_1).connectTimeout(PATIENCE);
-    if (args != null) {
-      args.getSSLContext().ifPresent(builder::sslContext);
-    }
-    if (config.getProxyHost() != null && config.getProxyPort() != null) {
-      int port = Integer.parseInt(config.getProxyPort());
-      builder.proxy(ProxySelector.of(new InetSocketAddress(config.getProxyHost(), port)));
-    }
-    http = builder.build();
-  }
-
-  /** Those of the client's own zone come first. Each ends with a slash. */
-  List<String> urls() {
-    String[] zones = config.getAvailabilityZones(config.getRegion());
-    String zone = zones.length > 0 ? zones[0] : null;
-    return EndpointUtils.getServiceUrlsFromConfig(config, zone, config.shouldPreferSameZoneEureka())
-        .stream()
-        .map(url -> url.trim().replaceFirst("/*$", "/"))
-        .collect(Collectors.toList());
-  }
-
-  /** Sends each node a heartbeat, and waits for none of them. */
-  void renewEverywhere(String app, String id) {
-    String path = "apps/" + segment(app) + "/" + segment(id);
-    urls().stream()
-        .limit(MAX_NODES)
-        .forEach(url -> renew(request(url, path).PUT(BodyPublishers.noBody()), RENEW_ATTEMPTS));
+    this.transport = transport;
+    ownClient = SingletonSupplier.of(() -> JdkSender.clientFor(config, tls));
+    urls = config.shouldUseDnsForFetchingServiceUrls() ? List.of() : configuredUrls();
   }
 
   /**
-   * It tries again, since the URL may be a load balancer's that leads to a silent node only now and
-   * then.
+   * Eureka's client is connecting to a node. The URLs are read again only if it is a new one, since
+   * a client that a refresh does not rebuild keeps to its old nodes for minutes.
    */
-  private void renew(HttpRequest.Builder request, int attemptsLeft) {
-    HttpRequest heartbeat = request.timeout(attemptsLeft > 1 ? ATTEMPT_PATIENCE : PATIENCE).build();
-    http.sendAsync(heartbeat, BodyHandlers.discarding())
-        .whenComplete(
-            (response, error) -> {
-              if (attemptsLeft > 1 && (error != null || response.statusCode() >= 500)) {
-                renew(request, attemptsLeft - 1);
-              }
-            });
-  }
-
-  private static String segment(String text) {
-    return URLEncoder.encode(text, UTF_8).replace("+", "%20");
-  }
-
-  static HttpRequest.Builder request(String url, String path) {
-    String login = URI.create(url).getUserInfo();
-    HttpRequest.Builder request = HttpRequest.newBuilder(URI.create(withoutLogin(url) + path));
-    if (login != null) {
-      request.header(
-          "Authorization", "Basic " + Base64.getEncoder().encodeToString(login.getBytes(UTF_8)));
+  void noteConnection(EurekaEndpoint endpoint) {
+    NodeUrl node = new NodeUrl(endpoint.getServiceUrl());
+    if (urls.contains(node)) {
+      return;
     }
-    return request.timeout(PATIENCE);
+    urls = config.shouldUseDnsForFetchingServiceUrls() ? List.of(node) : configuredUrls();
+    eurekaClients.keySet().retainAll(urls);
+    appSenders.keySet().retainAll(urls);
   }
 
-  static String withoutLogin(String url) {
-    return url.replaceFirst("//.*@", "//");
+  /** Later requests go to this node first, and by this route. */
+  void noteStream(NodeUrl node, Route taken) {
+    preferred = node;
+    route = taken;
+  }
+
+  /** The route of the latest stream. It is null while the registry is not known to be Muster. */
+  Route route() {
+    return route;
+  }
+
+  /** The node of the latest stream comes first, and then those of the client's own zone. */
+  List<NodeUrl> urls() {
+    List<NodeUrl> ordered = new ArrayList<>(urls);
+    int index = ordered.indexOf(preferred);
+    if (index > 0) {
+      ordered.add(0, ordered.remove(index));
+    }
+    return ordered;
+  }
+
+  /** The nodes that a request for all of them goes to. */
+  List<NodeUrl> all() {
+    return urls().stream().limit(MAX_NODES_ASKED).collect(Collectors.toList());
+  }
+
+  /**
+   * The nodes to try in turn for a request that one of them must take. A short list is repeated,
+   * since a URL may be a load balancer's that leads to a silent node only now and then.
+   */
+  List<NodeUrl> attempts() {
+    List<NodeUrl> attempts = all();
+    for (int n = 0; !attempts.isEmpty() && attempts.size() < MIN_ATTEMPTS; n++) {
+      attempts.add(attempts.get(n));
+    }
+    return attempts;
+  }
+
+  /** It is empty if the starter cannot send through the app's kind of HTTP client. */
+  Optional<Sender> sender(NodeUrl node, Route by) {
+    return by == Route.OWN
+        ? Optional.of(new JdkSender(ownClient.get(), node))
+        : appSenders.computeIfAbsent(node, same -> AppSender.of(eurekaClient(node), node));
+  }
+
+  /** A client for Eureka's own requests, made as the app's Eureka client makes them. */
+  EurekaHttpClient eurekaClient(NodeUrl node) {
+    return eurekaClients.computeIfAbsent(node, same -> transport.newClient(node.endpoint()));
+  }
+
+  /** Sends a request by the stream's route. A status of 500 or more is a failure. */
+  CompletableFuture<Answer> ask(NodeUrl node, NodeRequest request, long timeoutMs) {
+    Route by = route == null ? Route.OWN : route;
+    AtomicReference<Answer> answer = new AtomicReference<>();
+    Exchange exchange =
+        new Exchange(
+            scheduler,
+            (same, reader) -> sender(node, by).orElseThrow().send(request, reader),
+            request,
+            (status, header, body) -> {
+              if (status >= 500) {
+                throw new IOException("The node answered " + status);
+              }
+              answer.set(new Answer(status, body.readNBytes(MAX_ANSWER_BYTES)));
+            });
+    scheduler.schedule(timeoutMs, () -> exchange.abort(new TimeoutException()));
+    return exchange.done.thenApply(done -> answer.get());
+  }
+
+  /** Gives the first answer of any node. */
+  CompletableFuture<Answer> askAny(NodeRequest request) {
+    return Failover.first(
+        scheduler, attempts(), PATIENCE_MS, node -> ask(node, request, PATIENCE_MS));
+  }
+
+  private List<NodeUrl> configuredUrls() {
+    String[] zones = config.getAvailabilityZones(config.getRegion());
+    String zone = zones != null && zones.length > 0 ? zones[0] : null;
+    return EndpointUtils.getServiceUrlsFromConfig(config, zone, config.shouldPreferSameZoneEureka())
+        .stream()
+        .map(NodeUrl::new)
+        .distinct()
+        .collect(Collectors.toList());
   }
 }

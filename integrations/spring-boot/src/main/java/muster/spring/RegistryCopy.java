@@ -9,23 +9,32 @@ import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.TimeUnit;
+import java.util.function.LongSupplier;
 
 /**
  * What the stream has listed, by application and id, and what of it Eureka's client still lacks.
  */
 final class RegistryCopy {
+  private final LongSupplier nowMs;
   private final Map<List<String>, InstanceInfo> instances = new HashMap<>();
   private final Map<List<String>, Long> keptUntil = new HashMap<>();
-  private final Set<List<String>> changed = new HashSet<>();
+  private final Set<List<String>> unwritten = new HashSet<>();
+
+  RegistryCopy(LongSupplier nowMs) {
+    this.nowMs = nowMs;
+  }
 
   /** A null instance removes it. */
   synchronized void put(List<String> key, InstanceInfo instance) {
     instances.compute(key, (same, old) -> instance);
     keptUntil.remove(key);
-    changed.add(key);
+    unwritten.add(key);
   }
 
-  /** What a restarted registry lacks is probably alive, so it is kept for one lease. */
+  /**
+   * Takes a complete list. A registry that remembers none of the known registrations has restarted.
+   * What it lacks is then probably alive, so that is kept for one lease.
+   */
   synchronized void replace(Map<List<String>, InstanceInfo> snapshot) {
     boolean remembers =
         snapshot.entrySet().stream()
@@ -33,9 +42,9 @@ final class RegistryCopy {
     Map.copyOf(instances)
         .forEach(
             (key, old) -> {
-              long leaseNs = TimeUnit.SECONDS.toNanos(old.getLeaseInfo().getDurationInSecs());
+              long leaseMs = TimeUnit.SECONDS.toMillis(old.getLeaseInfo().getDurationInSecs());
               if (!remembers) {
-                keptUntil.putIfAbsent(key, System.nanoTime() + leaseNs);
+                keptUntil.putIfAbsent(key, nowMs.getAsLong() + leaseMs);
               } else if (!keptUntil.containsKey(key)) {
                 put(key, null);
               }
@@ -43,31 +52,39 @@ final class RegistryCopy {
     snapshot.forEach(this::put);
   }
 
-  /** The whole list, or a delta with nothing but the hash. */
+  /** The answer to a poll: the whole list, or a delta with nothing but the hash. */
+  @SuppressWarnings("deprecation")
   synchronized Applications document(boolean delta) {
     Applications all = new Applications();
     instances.forEach((key, instance) -> write(all, key, instance));
     Applications document = delta ? new Applications() : all;
     document.setAppsHashCode(all.getReconcileHashCode());
+    // Eureka's client never asks for a delta while its list has no version.
+    document.setVersion(1L);
     return document;
   }
 
-  /** Brings the client's list up to date, and tells whether that changed anything. */
+  /**
+   * Brings the client's list up to date, and tells whether that changed it. With {@code whole},
+   * every instance is compared, and not only those that the stream has touched since the last time.
+   */
   synchronized boolean writeTo(Applications target, boolean whole) {
     Map.copyOf(keptUntil).entrySet().stream()
-        .filter(it -> System.nanoTime() - it.getValue() >= 0)
+        .filter(it -> nowMs.getAsLong() >= it.getValue())
         .forEach(it -> put(it.getKey(), null));
     if (whole) {
-      changed.addAll(instances.keySet());
+      unwritten.addAll(instances.keySet());
       for (Application application : target.getRegisteredApplications()) {
         for (InstanceInfo instance : application.getInstancesAsIsFromEureka()) {
-          changed.add(List.of(instance.getAppName(), instance.getId()));
+          unwritten.add(List.of(application.getName(), instance.getId()));
         }
       }
     }
-    changed.forEach(key -> write(target, key, instances.get(key)));
-    boolean hasChanged = !changed.isEmpty();
-    changed.clear();
+    boolean hasChanged = false;
+    for (List<String> key : unwritten) {
+      hasChanged |= write(target, key, instances.get(key));
+    }
+    unwritten.clear();
     return hasChanged;
   }
 
@@ -78,20 +95,24 @@ final class RegistryCopy {
             == b.getLeaseInfo().getRegistrationTimestamp();
   }
 
-  private static void write(Applications target, List<String> key, InstanceInfo instance) {
+  private static boolean write(Applications target, List<String> key, InstanceInfo instance) {
     Application application = target.getRegisteredApplications(key.get(0));
-    if (application == null && instance != null) {
+    InstanceInfo old = application == null ? null : application.getByInstanceId(key.get(1));
+    if (old == instance) {
+      return false;
+    }
+    if (application == null) {
       application = new Application(key.get(0));
       target.addApplication(application);
     }
-    InstanceInfo old = application == null ? null : application.getByInstanceId(key.get(1));
     if (instance != null) {
       application.addInstance(instance);
-    } else if (old != null) {
+    } else {
       application.removeInstance(old);
       if (application.size() == 0) {
         target.removeApplication(application);
       }
     }
+    return true;
   }
 }

@@ -1,194 +1,203 @@
 package muster.spring;
 
-import static java.nio.charset.StandardCharsets.UTF_8;
-
-import com.fasterxml.jackson.databind.JsonNode;
-import com.fasterxml.jackson.databind.ObjectMapper;
-import com.netflix.appinfo.InstanceInfo;
-import com.netflix.discovery.converters.EurekaJacksonCodec;
-import java.io.ByteArrayInputStream;
 import java.io.IOException;
-import java.net.http.HttpRequest;
-import java.util.HashMap;
-import java.util.List;
+import java.util.LinkedHashMap;
 import java.util.Map;
+import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.Semaphore;
 import java.util.concurrent.ThreadLocalRandom;
 import java.util.concurrent.TimeUnit;
-import java.util.function.Consumer;
 import org.apache.commons.logging.Log;
 import org.apache.commons.logging.LogFactory;
 
-/** Keeps one stream open, to whichever node gives one, and feeds the copy from it. */
+/** Keeps one stream open, to whichever node gives one. */
 final class StreamReader implements Runnable {
   private static final Log LOG = LogFactory.getLog(StreamReader.class);
-  private static final ObjectMapper JSON = new ObjectMapper();
-  private static final long NOT_OFFERED_WAIT_MS = 60_000;
+  private static final long FIRST_WAIT_MS = 100;
   private static final long MAX_OUTAGE_WAIT_MS = 2000;
-  private static final long PING_OVERDUE_MS = 1500;
+  private static final long MAX_DECLINED_WAIT_MS = 60_000;
+
+  /** After a stream that lasted this long, the waits begin again with the shortest. */
+  private static final long STABLE_MS = 1000;
+
+  private final Scheduler scheduler;
+  private final Nodes nodes;
+  private final StreamEvents events;
+  private final Runnable onSynced;
+  private final NoStreamWarning warning = new NoStreamWarning();
+  private final Semaphore wakeUps = new Semaphore(0);
+  private volatile CompletableFuture<Void> round = new CompletableFuture<>();
+  private volatile String query;
+  private volatile EventStream stream;
+  private volatile boolean mustReopen;
+  private volatile boolean isClosed;
+
+  /** Whether a round that begins now is likely to end with a stream if the registry is up. */
+  private volatile boolean expectsStream = true;
 
   /** The node whose stream is open and in step, or null. */
-  volatile String node;
+  private volatile NodeUrl node;
 
-  private final EurekaJacksonCodec codec = new EurekaJacksonCodec();
-  private final Semaphore wakeUps = new Semaphore(0);
-  private final Nodes nodes;
-  private final RegistryCopy copy;
-  private final Runnable onChange;
-  private final Consumer<String> onRenew;
-  private final Runnable renewEverywhere;
-  private volatile String query = "";
-  private volatile EventStream stream;
-  private volatile CompletableFuture<Void> round = new CompletableFuture<>();
-  private volatile boolean offered = true;
-  private String position;
-  private String preferred;
+  private NodeUrl loggedNode;
+  private long waitMs = FIRST_WAIT_MS;
 
   StreamReader(
-      Nodes nodes,
-      RegistryCopy copy,
-      Runnable onChange,
-      Consumer<String> onRenew,
-      Runnable renewEverywhere) {
+      Scheduler scheduler, Nodes nodes, StreamEvents events, String query, Runnable onSynced) {
+    this.scheduler = scheduler;
     this.nodes = nodes;
-    this.copy = copy;
-    this.onChange = onChange;
-    this.onRenew = onRenew;
-    this.renewEverywhere = renewEverywhere;
+    this.events = events;
+    this.query = query;
+    this.onSynced = onSynced;
   }
 
-  /** Opens the stream again with these parameters. */
-  void ask(String parameters) {
-    query = parameters;
-    wakeUps.release();
-    if (stream != null) {
-      stream.close();
+  boolean hasStream() {
+    return node != null;
+  }
+
+  /** Opens the stream again with this query, unless it has it already. */
+  synchronized void use(String newQuery) {
+    if (!newQuery.equals(query)) {
+      query = newQuery;
+      reopen();
     }
   }
 
-  /** Tries for a stream at once, so that no poll finds an empty registry that has one. */
-  boolean awaitStream() {
+  /** Leaves the stream's node if that is no longer one of the app's URLs. */
+  void checkNode() {
+    NodeUrl current = node;
+    if (current != null && !nodes.urls().contains(current)) {
+      reopen();
+    }
+  }
+
+  /**
+   * Tries for a stream at once and waits for the outcome. A poll that went to a registry which has
+   * just restarted would empty the app's list, whereas the copy keeps the instances for a lease.
+   */
+  boolean awaitStream(long timeoutMs) {
     CompletableFuture<Void> next = round;
-    if (node == null && offered) {
+    if (node == null && expectsStream) {
       wakeUps.release();
-      next.copy().completeOnTimeout(null, 5, TimeUnit.SECONDS).join();
+      next.copy().completeOnTimeout(null, timeoutMs, TimeUnit.MILLISECONDS).join();
     }
     return node != null;
+  }
+
+  void close() {
+    isClosed = true;
+    expectsStream = false;
+    reopen();
+    endRound();
   }
 
   @Override
   public void run() {
     try {
-      for (long waitMs = 100; ; waitMs = Math.min(2 * waitMs, MAX_OUTAGE_WAIT_MS)) {
+      while (!isClosed) {
         wakeUps.drainPermits();
-        long began = System.nanoTime();
-        tryEachNode();
-        waitMs = System.nanoTime() - began > 5e9 ? 100 : waitMs;
+        mustReopen = false;
+        playRound();
         long spreadMs = ThreadLocalRandom.current().nextLong(waitMs / 2, waitMs);
-        wakeUps.tryAcquire(offered ? spreadMs : NOT_OFFERED_WAIT_MS, TimeUnit.MILLISECONDS);
+        wakeUps.tryAcquire(mustReopen ? 0 : spreadMs, TimeUnit.MILLISECONDS);
       }
     } catch (InterruptedException stopped) {
       Thread.currentThread().interrupt();
     }
   }
 
-  private void tryEachNode() throws InterruptedException {
-    List<String> urls = nodes.urls();
-    if (urls.remove(preferred)) {
-      urls.add(0, preferred);
+  private void reopen() {
+    mustReopen = true;
+    wakeUps.release();
+    EventStream open = stream;
+    if (open != null) {
+      open.close();
     }
-    boolean mayOffer = false;
-    for (String url : urls) {
+  }
+
+  /**
+   * Asks every node by the route that last gave a stream, and then by the other. An outage says
+   * nothing against a route that has worked, so then the other is left out.
+   */
+  private void playRound() throws InterruptedException {
+    boolean hadStream = nodes.route() != null;
+    Nodes.Route first = hadStream ? nodes.route() : Nodes.Route.OWN;
+    Map<NodeUrl, NoStream> reasons = new LinkedHashMap<>();
+    if (followAny(first, reasons)) {
+      return;
+    }
+    boolean triesOther = !hadStream || reasons.values().stream().anyMatch(it -> it.isDeclined);
+    if (triesOther && followAny(first.other(), reasons)) {
+      return;
+    }
+    boolean isDeclined = reasons.values().stream().allMatch(it -> it.isDeclined);
+    warning.roundFailed(reasons, isDeclined);
+    // A proxy may decline for a moment while the registry behind it restarts.
+    waitMs = isDeclined && !hadStream ? MAX_DECLINED_WAIT_MS : 2 * waitMs;
+    waitMs = Math.min(waitMs, isDeclined ? MAX_DECLINED_WAIT_MS : MAX_OUTAGE_WAIT_MS);
+    expectsStream = hadStream;
+    endRound();
+  }
+
+  /** Tells whether the round is over, because a stream has come and gone or is to be reopened. */
+  private boolean followAny(Nodes.Route route, Map<NodeUrl, NoStream> reasons)
+      throws InterruptedException {
+    for (NodeUrl url : nodes.urls()) {
+      long beganAt = scheduler.nowMs();
       try {
-        follow(url);
+        follow(url, route);
       } catch (IOException | RuntimeException error) {
-        mayOffer |= !(error instanceof EventStream.NotOffered);
-        LOG.debug("No stream from " + Nodes.withoutLogin(url) + ": " + error.getClass().getName());
+        reasons.put(url, NoStream.of(error));
       }
       if (node != null) {
         node = null;
-        return;
+        boolean wasStable = scheduler.nowMs() - beganAt >= STABLE_MS;
+        waitMs = wasStable ? FIRST_WAIT_MS : Math.min(2 * waitMs, MAX_OUTAGE_WAIT_MS);
+        return true;
+      }
+      if (mustReopen || isClosed) {
+        return true;
       }
     }
-    offered = mayOffer;
-    endRound();
+    return false;
   }
 
-  private void follow(String url) throws IOException, InterruptedException {
-    HttpRequest.Builder request = Nodes.request(url, "muster/watch" + query);
+  private void follow(NodeUrl url, Nodes.Route route) throws IOException, InterruptedException {
+    Optional<Sender> sender = nodes.sender(url, route);
+    if (sender.isEmpty()) {
+      return;
+    }
+    NodeRequest request = new NodeRequest("GET", "muster/watch" + query);
     // With this promise, other nodes may take the instance's silence for a crash.
     if (nodes.urls().size() > 1) {
-      request.header("X-Muster-Renews-Everywhere", "true");
+      request.headers.put("X-Muster-Renews-Everywhere", "true");
     }
-    if (position != null) {
-      request.header("Last-Event-ID", position);
+    if (events.position() != null) {
+      request.headers.put("Last-Event-ID", events.position());
     }
-    long silenceMs = Nodes.PATIENCE.toMillis();
-    long overdueMs = silenceMs;
-    Runnable onOverdue = () -> {};
-    Map<List<String>, InstanceInfo> snapshot = null;
-    try (EventStream events = new EventStream(nodes.http, request.build())) {
-      stream = events;
-      while (true) {
-        Map<String, String> event = events.next(overdueMs, onOverdue, silenceMs);
-        String type = event.get("event");
-        JsonNode data = JSON.readTree(event.get("data"));
-        if (type.equals("hello")) {
-          silenceMs = 3 * data.path("keepAliveMs").asLong();
-          overdueMs = data.path("keepAliveMs").asLong() + PING_OVERDUE_MS;
-          onOverdue = renewEverywhere;
-          snapshot = data.path("start").asText().equals("resumed") ? null : new HashMap<>();
-        } else if (type.equals("renew") && data.path("everywhere").asBoolean()) {
-          renewEverywhere.run();
-        } else if (type.equals("renew")) {
-          onRenew.accept(url);
-        } else if (type.equals("synced")) {
-          synced(url, snapshot);
-          snapshot = null;
-        } else if (List.of("snapshot", "put", "remove").contains(type)) {
-          for (JsonNode item : data.isArray() ? data : List.of(data)) {
-            List<String> key = List.of(item.path("app").asText(), item.path("instanceId").asText());
-            InstanceInfo instance = type.equals("remove") ? null : decode(item);
-            if (snapshot != null) {
-              snapshot.put(key, instance);
-            } else {
-              copy.put(key, instance);
-              onChange.run();
-            }
-          }
-        }
-        position = snapshot == null ? event.getOrDefault("id", position) : position;
+    try (EventStream opened = new EventStream(scheduler, sender.get(), request)) {
+      stream = opened;
+      if (!mustReopen && !isClosed) {
+        events.follow(opened, url, () -> synced(url, route));
       }
     }
   }
 
-  private void synced(String url, Map<List<String>, InstanceInfo> snapshot) {
-    if (snapshot != null) {
-      copy.replace(snapshot);
-      LOG.info("Following the stream of " + Nodes.withoutLogin(url));
+  private void synced(NodeUrl url, Nodes.Route route) {
+    if (warning.reset() || !url.equals(loggedNode)) {
+      LOG.info("Following the stream of " + url);
     }
+    loggedNode = url;
+    nodes.noteStream(url, route);
     node = url;
-    preferred = url;
-    offered = true;
+    expectsStream = true;
     endRound();
-    onChange.run();
+    onSynced.run();
   }
 
   private void endRound() {
     CompletableFuture<Void> ended = round;
     round = new CompletableFuture<>();
     ended.complete(null);
-  }
-
-  /** An instance that cannot be read harms only itself. */
-  private InstanceInfo decode(JsonNode item) {
-    byte[] document = ("{\"instance\":" + item + "}").getBytes(UTF_8);
-    try {
-      return codec.readValue(InstanceInfo.class, new ByteArrayInputStream(document));
-    } catch (IOException | RuntimeException error) {
-      LOG.warn("Skipped an instance that cannot be read: " + item.path("instanceId"));
-      return null;
-    }
   }
 }

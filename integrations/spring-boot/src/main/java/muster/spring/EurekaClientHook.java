@@ -1,0 +1,90 @@
+package muster.spring;
+
+import com.netflix.appinfo.InstanceInfo;
+import com.netflix.discovery.AbstractDiscoveryClientOptionalArgs;
+import com.netflix.discovery.EurekaClient;
+import com.netflix.discovery.EurekaClientConfig;
+import com.netflix.discovery.shared.transport.TransportClientFactory;
+import com.netflix.discovery.shared.transport.jersey.TransportClientFactories;
+import java.util.Optional;
+import java.util.function.Supplier;
+import javax.net.ssl.SSLContext;
+import muster.spring.internals.EurekaInternals;
+import org.aopalliance.intercept.MethodInterceptor;
+import org.aopalliance.intercept.MethodInvocation;
+import org.springframework.aop.framework.ProxyFactory;
+import org.springframework.aop.scope.ScopedObject;
+import org.springframework.beans.factory.ObjectProvider;
+import org.springframework.beans.factory.config.DestructionAwareBeanPostProcessor;
+import org.springframework.util.function.SingletonSupplier;
+
+/** Gives each Eureka client a linked transport, and tells the links when one comes and goes. */
+final class EurekaClientHook implements DestructionAwareBeanPostProcessor {
+  private final Supplier<RegistryLinks> links;
+
+  EurekaClientHook(ObjectProvider<RegistryLinks> links) {
+    this.links = SingletonSupplier.of(() -> links.getObject());
+  }
+
+  /** At this stage the bean is still the client itself, and not another processor's proxy. */
+  @Override
+  public Object postProcessBeforeInitialization(Object bean, String name) {
+    if (isClient(bean)) {
+      links.get().clientBuilt((EurekaClient) bean, name);
+    }
+    return bean;
+  }
+
+  @Override
+  public Object postProcessAfterInitialization(Object bean, String name) {
+    if (bean instanceof AbstractDiscoveryClientOptionalArgs) {
+      EurekaInternals.replaceTransportFactories(bean, this::wrap);
+    }
+    return bean instanceof TransportClientFactories ? wrap(bean) : bean;
+  }
+
+  @Override
+  public boolean requiresDestruction(Object bean) {
+    return isClient(bean);
+  }
+
+  @Override
+  public void postProcessBeforeDestruction(Object bean, String name) {
+    if (isClient(bean)) {
+      links.get().clientDestroyed((EurekaClient) bean);
+    }
+  }
+
+  /** A scope's proxy is left out, since using it would build a client, and so is a test's mock. */
+  private static boolean isClient(Object bean) {
+    return bean instanceof EurekaClient
+        && !(bean instanceof ScopedObject)
+        && ((EurekaClient) bean).getApplicationInfoManager() != null;
+  }
+
+  /** A proxy does it, because the interface has other methods in Eureka 1 than in Eureka 2. */
+  private Object wrap(Object factories) {
+    ProxyFactory proxy = new ProxyFactory(factories);
+    proxy.addAdvice((MethodInterceptor) this::linkTransport);
+    return proxy.getProxy();
+  }
+
+  /** Eureka's client passes its settings, its filters, its record, and its TLS context. */
+  private Object linkTransport(MethodInvocation call) throws Throwable {
+    Object result = call.proceed();
+    Object[] given = call.getArguments();
+    // An app may hand the wrapped bean to Eureka 1's arguments, where it is wrapped again.
+    if (!(result instanceof TransportClientFactory)
+        || result instanceof LinkedTransport
+        || given.length < 4) {
+      return result;
+    }
+    return links
+        .get()
+        .link(
+            (EurekaClientConfig) given[0],
+            (InstanceInfo) given[2],
+            (TransportClientFactory) result,
+            (SSLContext) ((Optional<?>) given[3]).orElse(null));
+  }
+}

@@ -1,0 +1,197 @@
+package muster.spring;
+
+import com.netflix.appinfo.InstanceInfo;
+import com.netflix.appinfo.InstanceInfo.InstanceStatus;
+import com.netflix.appinfo.InstanceInfo.PortType;
+import com.netflix.discovery.shared.transport.EurekaHttpClient;
+import com.netflix.discovery.shared.transport.EurekaHttpResponse;
+import java.io.IOException;
+import java.util.Optional;
+import java.util.Set;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.TimeUnit;
+import java.util.concurrent.locks.ReadWriteLock;
+import java.util.concurrent.locks.ReentrantReadWriteLock;
+import java.util.function.Function;
+import java.util.function.Supplier;
+
+/**
+ * Speaks for the instance record of one Eureka client, from the moment when that client has tried
+ * to register it and until it has left the registry.
+ */
+final class Registration {
+  private static final long ATTEMPT_PATIENCE_MS = 800;
+  private static final int RENEW_ATTEMPTS = 3;
+  private static final long PENDING_WRITE_MS = 1000;
+  private static final long WITHDRAWAL_MS = 3000;
+
+  private enum State {
+    UNSENT,
+    CURRENT,
+    /** A refresh is replacing the record. Its status is stale, but the process still lives. */
+    REPLACED,
+    ENDED
+  }
+
+  final InstanceInfo info;
+  private final Scheduler scheduler;
+  private final Nodes nodes;
+  private final Presence presence;
+
+  /** Writes of the record share this lock, and a withdrawal takes it to wait for them. */
+  private final ReadWriteLock writes = new ReentrantReadWriteLock();
+
+  private final Set<NodeUrl> registeringAt = ConcurrentHashMap.newKeySet();
+  private volatile State state = State.UNSENT;
+  private volatile boolean hasWithdrawn;
+
+  Registration(Scheduler scheduler, Nodes nodes, Presence presence, InstanceInfo info) {
+    this.scheduler = scheduler;
+    this.nodes = nodes;
+    this.presence = presence;
+    this.info = info;
+  }
+
+  static boolean isSuccess(EurekaHttpResponse<?> response) {
+    return response.getStatusCode() / 100 == 2;
+  }
+
+  static boolean takesCalls(InstanceInfo info) {
+    return info.isPortEnabled(PortType.UNSECURE) || info.isPortEnabled(PortType.SECURE);
+  }
+
+  /** Whether the registry may have the record. */
+  boolean mayBeListed() {
+    return state == State.CURRENT || state == State.REPLACED;
+  }
+
+  boolean hasSameName(Registration other) {
+    return info.getAppName().equals(other.info.getAppName())
+        && info.getId().equals(other.info.getId());
+  }
+
+  /** The part of the stream's query that names this instance. */
+  String names() {
+    return "app=" + NodeUrl.escape(info.getAppName()) + "&id=" + NodeUrl.escape(info.getId());
+  }
+
+  synchronized void markSent() {
+    state = state == State.UNSENT ? State.CURRENT : state;
+  }
+
+  synchronized void markReplaced() {
+    state = state == State.CURRENT ? State.REPLACED : State.ENDED;
+  }
+
+  synchronized void markEnded() {
+    state = State.ENDED;
+  }
+
+  /** The Eureka client is cancelling the entry itself. */
+  void markCancelled() {
+    markEnded();
+    presence.noteLeft();
+  }
+
+  boolean hasWithdrawn() {
+    return hasWithdrawn;
+  }
+
+  /** Runs a registration or a heartbeat, unless the record is stale or has left the registry. */
+  <T> Optional<EurekaHttpResponse<T>> write(Supplier<EurekaHttpResponse<T>> request) {
+    writes.readLock().lock();
+    try {
+      if (state == State.REPLACED || state == State.ENDED) {
+        return Optional.empty();
+      }
+      EurekaHttpResponse<T> response = request.get();
+      if (isSuccess(response) && takesCalls(info)) {
+        presence.noteListed();
+      }
+      return Optional.of(response);
+    } finally {
+      writes.readLock().unlock();
+    }
+  }
+
+  /** Sends a node a heartbeat, and the record too if the node lacks it or has an older one. */
+  void renew(NodeUrl node) {
+    String version =
+        state == State.CURRENT
+            ? "?status=" + info.getStatus() + "&lastDirtyTimestamp=" + info.getLastDirtyTimestamp()
+            : "";
+    heartbeat(node, version, RENEW_ATTEMPTS)
+        .thenAccept(
+            answer -> {
+              if (answer.status == 404 && registeringAt.add(node)) {
+                scheduler
+                    .supply(() -> write(() -> register(node)))
+                    .whenComplete((response, error) -> registeringAt.remove(node));
+              }
+            });
+  }
+
+  void renewEverywhere() {
+    nodes.all().forEach(node -> heartbeat(node, "", RENEW_ATTEMPTS));
+  }
+
+  /** Removes the entry, or lists it as {@code DOWN}. It takes up to 4 s, and tells if it worked. */
+  boolean withdraw(boolean removes) {
+    markEnded();
+    try {
+      // A registration that arrived after the withdrawal would bring the entry back.
+      if (writes.writeLock().tryLock(PENDING_WRITE_MS, TimeUnit.MILLISECONDS)) {
+        writes.writeLock().unlock();
+      }
+    } catch (InterruptedException interrupted) {
+      Thread.currentThread().interrupt();
+    }
+    hasWithdrawn =
+        Failover.first(
+                scheduler,
+                nodes.attempts(),
+                WITHDRAWAL_MS,
+                node -> scheduler.supply(() -> withdrawAt(nodes.eurekaClient(node), removes)))
+            .exceptionally(error -> false)
+            .join();
+    return hasWithdrawn;
+  }
+
+  private boolean withdrawAt(EurekaHttpClient client, boolean removes) {
+    InstanceInfo down = new InstanceInfo(info);
+    down.setStatus(InstanceStatus.DOWN);
+    EurekaHttpResponse<Void> response =
+        removes ? client.cancel(info.getAppName(), info.getId()) : client.register(down);
+    if (!isSuccess(response) && !(removes && response.getStatusCode() == 404)) {
+      throw new IllegalStateException("The node answered " + response.getStatusCode());
+    }
+    return true;
+  }
+
+  /** As in Eureka's own client, the record gets a new timestamp so that no older one beats it. */
+  private EurekaHttpResponse<Void> register(NodeUrl node) {
+    long dirtyAt = info.setIsDirtyWithTime();
+    EurekaHttpResponse<Void> response = nodes.eurekaClient(node).register(info);
+    if (isSuccess(response)) {
+      info.unsetIsDirty(dirtyAt);
+    }
+    return response;
+  }
+
+  /**
+   * It tries again, since the URL may be a load balancer's that leads to a silent node at times.
+   */
+  private CompletableFuture<Nodes.Answer> heartbeat(NodeUrl node, String query, int attemptsLeft) {
+    if (!mayBeListed() || attemptsLeft == 0) {
+      return CompletableFuture.failedFuture(new IOException("No heartbeat was answered"));
+    }
+    String path = "apps/" + NodeUrl.escape(info.getAppName()) + "/" + NodeUrl.escape(info.getId());
+    long timeoutMs = attemptsLeft > 1 ? ATTEMPT_PATIENCE_MS : Nodes.PATIENCE_MS;
+    return nodes
+        .ask(node, new NodeRequest("PUT", path + query), timeoutMs)
+        .thenApply(CompletableFuture::completedFuture)
+        .exceptionally(error -> heartbeat(node, query, attemptsLeft - 1))
+        .thenCompose(Function.identity());
+  }
+}
