@@ -1,117 +1,57 @@
-// Spring apps with Muster's starter and every default, which would take a minute to notice anything by polling.
+// Spring apps with Muster's starter beside a registry that fails, asks for credentials, or is Java Eureka.
 import { execFileSync } from 'node:child_process';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { afterEach, describe, expect, it, jest } from '@jest/globals';
-import { startConsumer, startProvider } from '../faults/support/services.js';
+import { afterEach, expect, it, jest } from '@jest/globals';
+import { startProvider } from '../faults/support/services.js';
 import { selfSigned } from '../support/certificates.js';
 import { eventually } from '../support/eventually.js';
 import { startMuster } from '../support/muster-process.js';
 import { urlAt } from '../support/peer-keys.js';
 import { freePort } from '../support/processes.js';
-import { Client } from './support/clients.js';
+import { RegistryHttp } from '../support/registry-http.js';
 import { cleanUp } from './support/folders.js';
 import { getText, soon } from './support/http.js';
-import { START_MS, startJava, startJavaEureka } from './support/java.js';
+import { START_MS, startJavaEureka } from './support/java.js';
 import { RegistryApi } from './support/registry-api.js';
-
-/** Far less than the 30 s between two polls. */
-const PUSHED_MS = 3000;
+import { pidOf, PUSHED_MS, SpringApp, Traffic } from './support/starter.js';
 
 jest.setTimeout(START_MS);
 afterEach(cleanUp);
 
-async function startSpring(program: string, name: string, urls: string[], ...args: string[]) {
-  const port = await freePort();
-  const settings = [
-    `--server.port=${port}`,
-    '--server.address=127.0.0.1',
-    `--spring.application.name=${name}`,
-    '--eureka.instance.hostname=127.0.0.1',
-    `--eureka.instance.instance-id=${name}-${port}`,
-    `--eureka.client.service-url.defaultZone=${urls.join()}`,
-  ];
-  return new Client(await startJava(program, [...settings, ...args], { withStarter: true }), port);
-}
+const startSpring = (program: string, name: string, urls: string[], ...args: string[]) =>
+  SpringApp.start(program, name, urls, args);
 
-const pidOf = ({ child }) => `${child.pid}`;
+it('fails no call in a rolling deploy, the loss of a node or an empty restart, and is no poller', async () => {
+  const ports = [await freePort(), await freePort()];
+  const urls = ports.map((port) => urlAt(port));
+  const startNode = (port: number) =>
+    startMuster([`--eureka.client.service-url.defaultZone=${urls.join()}`], { port });
+  const nodes = await Promise.all(ports.map(startNode));
+  // A client that finds no node ready falls back to polling, and counts as a poller.
+  for (const node of nodes)
+    await soon(async () => expect(await node.status('GET', 'muster/health')).toBe(200));
+  const a = await startProvider('a', urls);
+  const shop = await startSpring('spring-service', 'shop', urls);
+  expect(await getText(`${shop.url}/call/orders`)).toBe(pidOf(a));
+  const failures = await Traffic.failuresDuring([`${shop.url}/call/orders`], async (traffic) => {
+    await traffic.reaches([await startProvider('b', urls)], PUSHED_MS);
+    // A node that is in doubt says yes for some seconds, and one that was polled for 95.
+    await eventually(
+      async () => expect(await nodes[0].json('muster/pollers?listedForMs=0')).toEqual({ somePoll: false }),
+      15_000,
+    );
+    await a.stop();
 
-/** Calls steadily, and keeps each answer or failure. */
-function keepCalling(url: string) {
-  const outcomes = new Set<string>();
-  let isRunning = true;
-  const callers = [1, 2, 3, 4].map(async () => {
-    for (; isRunning; await sleep(10)) outcomes.add(await getText(url).catch(String));
+    const followed = [...shop.program.output.matchAll(/Following the stream of \S+:(\d+)/g)].at(-1)[1];
+    const [lost] = nodes.splice(ports.indexOf(Number(followed)), 1);
+    await lost.program.stop('SIGKILL');
+    await traffic.reaches([await startProvider('c', urls)], PUSHED_MS);
+
+    await nodes[0].program.stop('SIGKILL');
+    const restarted = await startMuster([], { port: nodes[0].port });
+    await soon(async () => expect(Object.keys(await restarted.listed())).toHaveLength(3));
   });
-  const reaches = (provider) => eventually(() => expect(outcomes).toContain(pidOf(provider)), PUSHED_MS);
-  return { outcomes, reaches, stop: () => ((isRunning = false), Promise.all(callers)) };
-}
-
-describe.each(['oldest-service', 'spring-service'])('%s with the starter', (program) => {
-  it('fails no call in a rolling deploy, the loss of a node or an empty restart, and is no poller', async () => {
-    const ports = [await freePort(), await freePort()];
-    const urls = ports.map((port) => urlAt(port));
-    const startNode = (port: number) =>
-      startMuster([`--eureka.client.service-url.defaultZone=${urls.join()}`], { port });
-    const nodes = await Promise.all(ports.map(startNode));
-    // A client that finds no node ready falls back to polling, and counts as a poller.
-    for (const node of nodes)
-      await soon(async () => expect(await node.status('GET', 'muster/health')).toBe(200));
-    const a = await startProvider('a', urls);
-    const shop = await startSpring(program, 'shop', urls);
-    expect(await getText(`${shop.url}/call/orders`)).toBe(pidOf(a));
-    const calls = keepCalling(`${shop.url}/call/orders`);
-    try {
-      const b = await startProvider('b', urls);
-      await calls.reaches(b);
-      // A node that is in doubt says yes for some seconds, and one that was polled for 95.
-      await eventually(
-        async () => expect(await nodes[0].json('muster/pollers?listedForMs=0')).toEqual({ somePoll: false }),
-        15_000,
-      );
-      await a.stop();
-
-      const followed = [...shop.program.output.matchAll(/Following the stream of \S+:(\d+)/g)].at(-1)[1];
-      const [lost] = nodes.splice(ports.indexOf(Number(followed)), 1);
-      await lost.program.stop('SIGKILL');
-      const c = await startProvider('c', urls);
-      await calls.reaches(c);
-
-      await nodes[0].program.stop('SIGKILL');
-      const restarted = await startMuster([], { port: nodes[0].port });
-      await soon(async () => expect(Object.keys(await restarted.listed())).toHaveLength(3));
-      await calls.stop();
-      expect(calls.outcomes).toEqual(new Set([a, b, c].map(pidOf)));
-    } finally {
-      await calls.stop();
-    }
-  });
-
-  it('as a provider drains before it stops, and is found in seconds when it freezes or dies', async () => {
-    const registry = await startMuster();
-    const [a, b] = [
-      await startSpring(program, 'orders', [registry.url]),
-      await startSpring(program, 'orders', [registry.url]),
-    ];
-    const ids = (...clients: Client[]) => clients.map(({ port }) => `orders-${port}`).sort();
-    const nest = await startProvider('z', [registry.url]);
-    await Promise.all([a, b].map(({ url }) => getText(`${url}/work`)));
-    const consumer = await startConsumer([registry.url], ['GET']);
-    await consumer.expectServedBy(a.program, b.program, nest);
-    await a.program.stop();
-    await consumer.expectServedBy(b.program);
-    expect(a.program.output).toContain('serving for 500 ms more');
-
-    for (const [signal, listed, withinMs] of [
-      ['SIGSTOP', [], 5000],
-      ['SIGCONT', ids(b), 2000],
-      ['SIGKILL', [], 5000],
-    ] as const) {
-      const at = Date.now();
-      b.program.signal(signal);
-      expect((await consumer.sees(...listed, 'z')) - at).toBeLessThan(withinMs);
-    }
-    await consumer.expectServedBy(nest);
-  });
+  expect(failures).toEqual([]);
 });
 
 it("uses the app's login and trust store, keeps zone preference, and shows the password nowhere", async () => {
@@ -218,33 +158,48 @@ it('outlives a frozen node as a provider, and is found when it freezes with its 
   expect(near.program.output).not.toContain(`${ids[0]} went from UP to DOWN`);
 });
 
-it('gives a gateway the route to a new service at once', async () => {
-  const { url } = await startMuster();
-  const locator = '--spring.cloud.gateway.server.webflux.discovery.locator';
-  const gateway = await startSpring(
-    'spring-gateway',
-    'gateway',
-    [url],
-    `${locator}.enabled=true`,
-    `${locator}.lower-case-service-id=true`,
-  );
-  const provider = await startProvider('a', [url]);
-  await eventually(
-    async () => expect(await getText(`${gateway.url}/orders/work`)).toBe(pidOf(provider)),
-    3 * PUSHED_MS,
-  );
+it("follows the stream with a token from one of Jersey's filters, and drains briefly", async () => {
+  const token = 'a-token-for-the-jersey-client';
+  const { url } = await startMuster([
+    '--muster.security.tokens[0].name=all',
+    '--muster.security.tokens[0].roles=read,register',
+    `--muster.security.tokens[0].token=${token}`,
+  ]);
+  const shop = await startSpring('feign-service', 'shop', [url], `--interop.token=${token}`);
+  const provider = await startProvider('a', [url], { env: { MUSTER_CLIENT_TOKEN: token } });
+  await eventually(async () => expect(await shop.sees('ORDERS')).toHaveLength(1), PUSHED_MS);
+  expect(await getText(`${shop.url}/call/orders`)).toBe(pidOf(provider));
+
+  const api = new RegistryHttp(url, { authorization: `Bearer ${token}`, 'x-muster-not-polling': 'true' });
+  const reportedAt = Date.now();
+  await api.send('POST', 'muster/failure-reports', { instances: [{ app: 'SHOP', instanceId: shop.id }] });
+  await eventually(async () => {
+    const { instance } = await api.json(`apps/SHOP/${shop.id}`);
+    expect(instance.leaseInfo.lastRenewalTimestamp).toBeGreaterThanOrEqual(reportedAt);
+  }, PUSHED_MS);
+  await shop.program.stop();
+  expect(shop.program.output).toContain('serving for 500 ms more');
+  expect(shop.logged('WARN')).toEqual([]);
 });
 
-it('polls on Java Eureka as it would without the starter, and stops with no drain', async () => {
+it('polls on Java Eureka and says so once, and goes on serving and polling while it drains', async () => {
   const { url } = await startJavaEureka();
-  const quick = [
+  const shop = await startSpring(
+    'spring-service',
+    'shop',
+    [url],
     '--eureka.client.registry-fetch-interval-seconds=1',
-    '--spring.cloud.loadbalancer.cache.enabled=false',
-  ];
-  const shop = await startSpring('spring-service', 'shop', [url], ...quick);
+    '--eureka.instance.lease-renewal-interval-in-seconds=1',
+    '--muster.client.drain-period=6s',
+  );
   const provider = await startProvider('a', [url]);
   await soon(async () => expect(await getText(`${shop.url}/call/orders`)).toBe(pidOf(provider)));
-  await shop.program.stop();
-  expect(shop.program.output).not.toMatch(/Following the stream|Stopping: serving/);
+  await soon(async () => expect(await shop.sees('SHOP')).toHaveLength(1));
+
+  const stopped = shop.program.stop();
+  await eventually(async () => expect(await shop.sees('SHOP')).toEqual([]), 5500);
+  expect(await getText(`${shop.url}/call/orders`)).toBe(pidOf(provider));
+  await stopped;
   expect((await new RegistryApi(url).instances()).map(({ app }) => app)).toEqual(['ORDERS']);
+  expect(shop.logged('WARN')).toEqual([expect.stringContaining('with no stream, as Java Eureka does')]);
 });

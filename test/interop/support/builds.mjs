@@ -10,9 +10,11 @@ import { promisify } from 'node:util';
 const PROGRAMS = fileURLToPath(new URL('../programs', import.meta.url));
 const CACHE = resolve(process.env.INTEROP_CACHE ?? join(PROGRAMS, '../../../.cache/interop'));
 const SHARED_SOURCES = {
-  'spring-service': ['spring-common'],
+  'spring-service': ['spring-common', 'feign-common'],
+  'oldest-service': ['spring-common', 'feign-common'],
+  'spring-gateway': ['spring-common', 'gateway-common'],
+  'oldest-gateway': ['spring-common', 'gateway-common'],
   'feign-service': ['spring-common'],
-  'oldest-service': ['spring-common'],
 };
 // `npm run` describes this checkout in the environment, which is not for the npm of another folder.
 const INHERITED = Object.fromEntries(
@@ -64,12 +66,14 @@ export async function build(name, steps, home = name) {
   return built;
 }
 
+const isBoot2 = (name) => name.startsWith('oldest-');
+
 /** Gives the path of a Spring Boot program's jar, unpacked as Spring recommends for production. */
 export async function buildJar(name) {
   const built = await build(name, async (folder) => {
     await execute('mvn', ['--batch-mode', '--quiet', '-Dmaven.test.skip=true', 'package'], folder);
     // Boot 2 has no tool for this.
-    if (name === 'oldest-service') return execute('jar', ['xf', 'target/app.jar'], folder);
+    if (isBoot2(name)) return execute('jar', ['xf', 'target/app.jar'], folder);
     await execute(
       'java',
       ['-Djarmode=tools', '-jar', 'target/app.jar', 'extract', '--destination', 'app'],
@@ -83,14 +87,14 @@ export async function buildJar(name) {
 /** The arguments of `java` that run a program, with Muster's starter on its class path if wanted. */
 export async function launchArguments(name, withStarter = false) {
   const jar = await buildJar(name);
-  const own =
-    name === 'oldest-service' ? ['classes', 'lib/*'].map((part) => join(jar, '../../BOOT-INF', part)) : [jar];
+  const own = isBoot2(name) ? ['classes', 'lib/*'].map((part) => join(jar, '../../BOOT-INF', part)) : [jar];
   const main = name.replace(/(?:^|-)(.)/g, (_, letter) => letter.toUpperCase());
   return ['-cp', [...own, ...(withStarter ? [await buildStarter()] : [])].join(delimiter), `interop.${main}`];
 }
 
 async function buildStarter() {
-  const steps = (folder) => execute('mvn', ['--batch-mode', '--quiet', 'package'], folder);
+  const steps = (folder) =>
+    execute('mvn', ['--batch-mode', '--quiet', '-Dmaven.test.skip=true', 'package'], folder);
   const built = await build('starter', steps, '../../../integrations/spring-boot');
   return join(
     built,

@@ -1,8 +1,12 @@
 package interop;
 
+import com.netflix.discovery.Jersey3DiscoveryClientOptionalArgs;
 import com.netflix.discovery.shared.transport.jersey3.Jersey3TransportClientFactories;
+import java.util.List;
+import org.springframework.beans.factory.annotation.Value;
 import org.springframework.boot.SpringApplication;
 import org.springframework.boot.autoconfigure.SpringBootApplication;
+import org.springframework.boot.autoconfigure.condition.ConditionalOnProperty;
 import org.springframework.cloud.openfeign.EnableFeignClients;
 import org.springframework.cloud.openfeign.FeignClient;
 import org.springframework.context.annotation.Bean;
@@ -33,6 +37,15 @@ public class FeignService {
   @Bean
   static Jersey3TransportClientFactories transport() {
     return Jersey3TransportClientFactories.getInstance();
+  }
+
+  /** Gives the Eureka client a bearer token through one of Jersey's filters. */
+  @Bean
+  @ConditionalOnProperty("interop.token")
+  static Jersey3DiscoveryClientOptionalArgs token(@Value("${interop.token}") String token) {
+    var arguments = new Jersey3DiscoveryClientOptionalArgs();
+    arguments.setAdditionalFilters(List.of(request -> request.getHeaders().add("Authorization", "Bearer " + token)));
+    return arguments;
   }
 
   @GetMapping("/call/orders")

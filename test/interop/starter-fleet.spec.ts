@@ -1,0 +1,176 @@
+// A Gateway, a Feign caller and their providers, all with Muster's starter. The callers have the registry's token in
+// their own HTTP clients, and the providers have a login in their URL. Each test goes on from the one before it.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { afterAll, beforeAll, describe, expect, it, jest } from '@jest/globals';
+import { startProvider } from '../faults/support/services.js';
+import { eventually } from '../support/eventually.js';
+import { startMuster } from '../support/muster-process.js';
+import type { Program } from '../support/processes.js';
+import { RegistryHttp } from '../support/registry-http.js';
+import { cleanUp } from './support/folders.js';
+import { soon } from './support/http.js';
+import { START_MS } from './support/java.js';
+import { call, pidOf, PUSHED_MS, SpringApp, Traffic } from './support/starter.js';
+
+const SECRET = 's3cret-of-the-whole-fleet';
+/** A call is overdue after 750 ms, and the registry must then list its instance as DOWN within 5 s. */
+const DOWN_MS = 5750;
+
+jest.setTimeout(START_MS);
+
+async function startRegistry(port = 0) {
+  const { url, program, ...node } = await startMuster(
+    [
+      `--spring.security.user.password=${SECRET}`,
+      '--muster.security.tokens[0].name=callers',
+      '--muster.security.tokens[0].roles=read,register',
+      `--muster.security.tokens[0].token=${SECRET}`,
+    ],
+    { port },
+  );
+  const api = new RegistryHttp(url, { authorization: `Basic ${btoa(`user:${SECRET}`)}` });
+  return { url, withLogin: url.replace('//', `//user:${SECRET}@`), port: node.port, program, api };
+}
+
+describe.each([
+  ['oldest', 'oldest-service', 'oldest-gateway', 'spring.cloud.gateway'],
+  ['newest', 'spring-service', 'spring-gateway', 'spring.cloud.gateway.server.webflux'],
+])('a fleet on the %s Spring Cloud', (_, service, gatewayProgram, gatewayKeys) => {
+  let registry: Awaited<ReturnType<typeof startRegistry>>;
+  let gateway: SpringApp, feign: SpringApp, a: SpringApp, b: SpringApp;
+
+  const startOrders = () => SpringApp.start(service, 'orders', [registry.withLogin]);
+  const workOf = (caller: SpringApp) => `${caller.url}/${caller === gateway ? 'orders' : 'feign'}/work`;
+  const failuresDuring = (story: (traffic: Traffic) => Promise<void>) =>
+    Traffic.failuresDuring([gateway, feign].map(workOf), story);
+  const statusOf = async ({ id }: SpringApp) => (await registry.api.listed())[`ORDERS/${id}`];
+  const servedBy = (caller: SpringApp, provider: Program, withinMs: number) =>
+    eventually(async () => expect(await call(workOf(caller))).toBe(pidOf(provider)), withinMs);
+
+  beforeAll(async () => {
+    registry = await startRegistry();
+    const token = `--interop.token=${SECRET}`;
+    [gateway, feign, a, b] = await Promise.all([
+      SpringApp.start(
+        gatewayProgram,
+        'gateway',
+        [registry.url],
+        [
+          token,
+          '--eureka.client.webclient.enabled=true',
+          `--${gatewayKeys}.discovery.locator.enabled=true`,
+          `--${gatewayKeys}.discovery.locator.lower-case-service-id=true`,
+          // With or without the starter, the newest Gateway loses the locator's default rules at a refresh.
+          `--${gatewayKeys}.discovery.locator.predicates[0]=Path='/'+serviceId+'/**'`,
+          `--${gatewayKeys}.discovery.locator.filters[0]=StripPrefix=1`,
+        ],
+      ),
+      SpringApp.start(service, 'shop', [registry.url], [token]),
+      startOrders(),
+      startOrders(),
+    ]);
+    for (const caller of [gateway, feign])
+      for (const { program } of [a, b]) await servedBy(caller, program, 30_000);
+  }, START_MS);
+  afterAll(cleanUp);
+
+  it('fails no call in a rolling deploy', async () => {
+    const failures = await failuresDuring(async (traffic) => {
+      const old = a;
+      a = await startOrders();
+      await traffic.reaches([a.program]);
+      await old.program.stop();
+      expect(old.program.output).toContain('Stopping: serving for');
+      expect(await statusOf(old)).toBeUndefined();
+      await traffic.reaches([a.program, b.program]);
+    });
+    expect(failures).toEqual([]);
+  });
+
+  it('fails no call when all refresh at once and the registry then restarts with no state', async () => {
+    const apps = [gateway, feign, a, b];
+    const failures = await failuresDuring(async (traffic) => {
+      await Promise.all(apps.map((app) => app.refresh()));
+      await traffic.reaches([a.program, b.program]);
+      await sleep(1000);
+      expect(registry.program.output).not.toMatch(new RegExp(`(${a.id}|${b.id}).*(DOWN|ancel)`));
+
+      await registry.program.stop('SIGKILL');
+      registry = await startRegistry(registry.port);
+      await eventually(async () => expect(Object.keys(await registry.api.listed())).toHaveLength(4), 15_000);
+      expect(Object.values(await registry.api.listed())).toEqual(['UP', 'UP', 'UP', 'UP']);
+      await traffic.reaches([a.program, b.program]);
+    });
+    expect(failures).toEqual([]);
+  });
+
+  it('gives a new service its route at once, and few events for a burst of changes', async () => {
+    const before = await gateway.heartbeatEvents();
+    const beganAt = Date.now();
+    const at = (port: number) => ({ hostName: '127.0.0.1', port: { $: port, '@enabled': 'true' } });
+    for (let n = 1; n <= 100; n++) {
+      await registry.api.register('BUSY', 'busy-1', {
+        ...at(a.port),
+        metadata: { n: `${n}` },
+        lastDirtyTimestamp: n,
+      });
+      await sleep(10);
+    }
+    await registry.api.register('FRESH', 'fresh-1', { ...at(b.port), vipAddress: 'fresh' });
+    await eventually(
+      async () => expect(await call(`${gateway.url}/fresh/work`)).toBe(pidOf(b.program)),
+      PUSHED_MS,
+    );
+    // Each of the two new services has an event, and so may a poll and the changes of each five seconds.
+    const allowed = 3 + Math.ceil((Date.now() - beganAt) / 5000);
+    expect((await gateway.heartbeatEvents()) - before).toBeLessThanOrEqual(allowed);
+  });
+
+  it.each(['gateway', 'feign'])(
+    'has a frozen provider listed as DOWN by one call of %s, which waits',
+    async (name) => {
+      const caller = name === 'gateway' ? gateway : feign;
+      await eventually(async () => expect(await caller.sees('ORDERS')).toHaveLength(2), PUSHED_MS);
+      await servedBy(caller, b.program, 15_000);
+      b.program.signal('SIGSTOP');
+      const calls = Promise.all([1, 2].map(() => call(workOf(caller))));
+      try {
+        await eventually(async () => expect(await statusOf(b)).toBe('DOWN'), DOWN_MS);
+        await eventually(async () => expect(await caller.sees('ORDERS')).toEqual([a.port]), PUSHED_MS);
+        for (let n = 0; n < 4; n++) expect(await call(workOf(caller))).toBe(pidOf(a.program));
+      } finally {
+        b.program.signal('SIGCONT');
+      }
+      expect((await calls).toSorted()).toEqual([a, b].map(({ program }) => pidOf(program)).toSorted());
+      await servedBy(caller, b.program, 15_000);
+    },
+  );
+
+  it('fails one call of each caller to a killed provider, and has it listed as DOWN', async () => {
+    for (const caller of [gateway, feign]) await servedBy(caller, b.program, 15_000);
+    await b.program.stop('SIGKILL');
+    for (const caller of [gateway, feign]) {
+      const outcomes = [];
+      for (let n = 0; n < 10; n++) outcomes.push(await call(workOf(caller)));
+      expect(outcomes.filter((outcome) => outcome !== pidOf(a.program)).length).toBeLessThanOrEqual(1);
+    }
+    expect(gateway.logged('INFO').join()).toContain(`${b.port}, because it takes no connection`);
+    await eventually(async () => expect(await statusOf(b)).toBe('DOWN'), DOWN_MS);
+  });
+
+  it('moves to the registry that a refresh names, and logs no secret', async () => {
+    const other = await startRegistry();
+    const nest = await startProvider('nest', [other.withLogin]);
+    await Promise.all([gateway, feign].map((caller) => (caller.useRegistry([other.url]), caller.refresh())));
+    for (const caller of [gateway, feign]) {
+      await servedBy(caller, nest, PUSHED_MS);
+      expect(await caller.sees('ORDERS')).toHaveLength(1);
+    }
+    const callersAt = async ({ api }) =>
+      Object.keys(await api.listed()).filter((key) => /^(GATEWAY|SHOP)/.test(key));
+    await soon(async () => expect(await callersAt(other)).toHaveLength(2));
+    expect(await callersAt(registry)).toEqual([]);
+    for (const app of [gateway, feign, a])
+      expect([...app.logged('INFO'), ...app.logged('WARN')].join()).not.toContain(SECRET);
+  });
+});
