@@ -1,7 +1,7 @@
 // What one fault does to GETs from eight callers: Muster with its defaults, Muster with hedging, and Spring Cloud
-// LoadBalancer on Java Eureka with theirs. Each fault has a fleet of its own, and one side's fleets run together,
-// since they mostly wait.
-// Usage: npm run build && node bench/faults.mjs [muster|hedging|spring]. The Spring side takes about ten minutes.
+// LoadBalancer with its defaults, on Muster with the starter and on Java Eureka without it. Each fault has a fleet of
+// its own, and one side's fleets run together, since they mostly wait.
+// Usage: npm run build && node bench/faults.mjs [muster|hedging|starter|spring]. The last takes about ten minutes.
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { freePort, startMuster } from './support/servers.mjs';
@@ -17,7 +17,7 @@ const CALLERS = 8;
 const PAUSE_MS = 100;
 const GIVE_UP_MS = 30_000;
 /** Spring's is long enough for Java's doubled lease, its eviction timer and the caches behind it. */
-const WINDOW_MS = { muster: 60_000, hedging: 60_000, spring: 300_000 };
+const WINDOW_MS = { muster: 60_000, hedging: 60_000, starter: 60_000, spring: 300_000 };
 
 /** `strike` gets the providers that are to fail. */
 const FAULTS = {
@@ -48,6 +48,7 @@ const SIDES = {
     registry: startMuster,
     caller: (url, port) => startNestCaller(url, port, { MUSTER_LOADBALANCER_HEDGING: 'true' }),
   },
+  starter: { registry: startMuster, caller: (url, port) => startSpringCaller(url, port, true) },
   spring: { registry: startJavaEureka, caller: startSpringCaller },
 };
 
