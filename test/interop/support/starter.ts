@@ -87,7 +87,7 @@ export async function call(url: string) {
 export class Traffic {
   private readonly outcomes: string[][];
   private readonly loops: Promise<void>[];
-  private isRunning = true;
+  isRunning = true;
 
   constructor(urls: string[]) {
     this.outcomes = urls.map(() => []);
