@@ -4,11 +4,18 @@ import static muster.spring.Waiting.eventually;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import com.netflix.appinfo.ApplicationInfoManager;
+import com.netflix.discovery.EurekaClientConfig;
 import java.util.concurrent.TimeUnit;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 import org.springframework.boot.test.system.CapturedOutput;
+import org.springframework.cloud.netflix.eureka.CloudEurekaClient;
+import org.springframework.cloud.netflix.eureka.http.RestTemplateDiscoveryClientOptionalArgs;
+import org.springframework.context.ApplicationContext;
+import org.springframework.context.annotation.Bean;
+import org.springframework.http.client.HttpComponentsClientHttpRequestFactory;
 
 class WithdrawalTest extends AppTest {
   private long closeMs() {
@@ -30,6 +37,27 @@ class WithdrawalTest extends AppTest {
     assertThat(closeMs()).isGreaterThan(1400);
     assertThat(log).contains("serving for 1500 ms more");
     assertThat(registry.writes).endsWith("shop-1 cancelled").containsOnlyOnce("shop-1 cancelled");
+  }
+
+  static class OwnTransport {
+    @Bean
+    CloudEurekaClient eurekaClient(
+        ApplicationInfoManager manager, EurekaClientConfig config, ApplicationContext context) {
+      RestTemplateDiscoveryClientOptionalArgs transport =
+          new RestTemplateDiscoveryClientOptionalArgs(
+              (tls, verifier) -> new HttpComponentsClientHttpRequestFactory());
+      return new CloudEurekaClient(manager, config, transport, context);
+    }
+  }
+
+  @Test
+  void drainsAnAppWhoseTransportItCannotWrap(CapturedOutput log) {
+    settings.put("muster.client.drain-period", "3s");
+    start(OwnTransport.class);
+    eventually(() -> assertThat(registry.writes).contains("shop-1 UP"));
+    assertThat(closeMs()).isGreaterThan(2900);
+    assertThat(registry.writes).endsWith("shop-1 cancelled");
+    assertThat(warnings(log)).singleElement().asString().contains("transport that is not a bean");
   }
 
   @Test
