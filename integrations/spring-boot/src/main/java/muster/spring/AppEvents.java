@@ -26,6 +26,11 @@ final class AppEvents implements SmartApplicationListener {
         || type == ContextClosedEvent.class;
   }
 
+  /** From Spring 6.1, this keeps the listener on the publisher's thread even if others are not. */
+  public boolean supportsAsyncExecution() {
+    return false;
+  }
+
   /** The context has an event of its own for each child, such as a balancer's, which is ignored. */
   @Override
   public void onApplicationEvent(ApplicationEvent event) {

@@ -2,7 +2,6 @@ package muster.spring;
 
 import java.util.List;
 import java.util.function.Supplier;
-import org.springframework.beans.factory.SmartInitializingSingleton;
 import org.springframework.boot.autoconfigure.condition.ConditionalOnBean;
 import org.springframework.boot.autoconfigure.condition.ConditionalOnMissingBean;
 import org.springframework.boot.autoconfigure.condition.SearchStrategy;
@@ -20,8 +19,11 @@ import reactor.core.publisher.Flux;
  * for the app's discovery clients and leaves out the avoided instances. So zone preference, weights
  * and the app's own rules choose among the others, and the app's own clients still list every
  * instance.
+ *
+ * <p>It is public only for the code that Spring generates ahead of time, and is not for apps to
+ * use.
  */
-class BalancerConfiguration {
+public class BalancerConfiguration {
   @Bean
   @Primary
   @ConditionalOnBean(value = DiscoveryClient.class, search = SearchStrategy.ANCESTORS)
@@ -69,12 +71,6 @@ class BalancerConfiguration {
         return app.get().getServices();
       }
     };
-  }
-
-  @Bean
-  SmartInitializingSingleton musterStatusCodeAdjustment(
-      ApplicationContext context, RawStatusCodes rawStatusCodes) {
-    return () -> rawStatusCodes.adjust(context);
   }
 
   private static <T> Supplier<T> appBean(ApplicationContext context, Class<T> type) {

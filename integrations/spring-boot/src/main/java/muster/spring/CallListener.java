@@ -8,14 +8,37 @@ import org.springframework.cloud.client.loadbalancer.Request;
 import org.springframework.cloud.client.loadbalancer.Response;
 
 /**
- * Tells the watch of each call that Spring's balancer sends, whether through Feign, Gateway, {@code
- * RestClient}, {@code RestTemplate} or {@code WebClient}. An answer counts whatever its status.
+ * Tells the watch of each call that Spring's balancer sends for Feign, Gateway, {@code RestClient}
+ * or {@code RestTemplate}. An answer counts whatever its status.
  */
 final class CallListener implements LoadBalancerLifecycle<Object, Object, ServiceInstance> {
+  private static final String WEB_CLIENT_FILTERS =
+      "org.springframework.cloud.client.loadbalancer.reactive.";
+
+  /** The class that asks for listeners is about ten frames away. */
+  private static final int MAX_FRAMES = 16;
+
   private final CallWatch watch;
 
   CallListener(CallWatch watch) {
     this.watch = watch;
+  }
+
+  /**
+   * The balancing filters of {@code WebClient} parse an answer's cookies and status for any
+   * listener, and fail the call if they cannot. So this one hides from them, and {@link
+   * WebClientCalls} watches those calls. They ask with the same arguments as Gateway does, and only
+   * the stack tells them apart.
+   */
+  @Override
+  @SuppressWarnings("rawtypes")
+  public boolean supports(Class requestContext, Class response, Class server) {
+    return StackWalker.getInstance()
+        .walk(
+            frames ->
+                frames
+                    .limit(MAX_FRAMES)
+                    .noneMatch(it -> it.getClassName().startsWith(WEB_CLIENT_FILTERS)));
   }
 
   @Override

@@ -3,6 +3,7 @@ package muster.spring;
 import java.net.ConnectException;
 import java.net.NoRouteToHostException;
 import java.net.UnknownHostException;
+import java.net.http.HttpConnectTimeoutException;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
@@ -58,8 +59,8 @@ final class CallWatch {
   }
 
   void failed(Target target, Throwable error) {
-    boolean tookNoConnection = Causes.of(error).stream().anyMatch(CallWatch::isFailureToConnect);
-    update(target, true, watch -> watch.failed(scheduler.nowMs(), tookNoConnection));
+    boolean couldNotConnect = Causes.of(error).stream().anyMatch(CallWatch::isFailureToConnect);
+    update(target, true, watch -> watch.failed(scheduler.nowMs(), couldNotConnect));
   }
 
   /** Leaves out the avoided instances, unless that would leave none. */
@@ -71,10 +72,13 @@ final class CallWatch {
     return usable.isEmpty() ? instances : usable;
   }
 
+  /** Each version of Apache's client has a class of its own for a handshake that took too long. */
   private static boolean isFailureToConnect(Throwable error) {
     return error instanceof ConnectException
         || error instanceof NoRouteToHostException
-        || error instanceof UnknownHostException;
+        || error instanceof UnknownHostException
+        || error instanceof HttpConnectTimeoutException
+        || error.getClass().getSimpleName().equals("ConnectTimeoutException");
   }
 
   private void step() {
@@ -117,7 +121,7 @@ final class CallWatch {
             scheduler.schedule(STEP_MS, () -> steps.request(STEP_MS));
           }
           boolean isOver = watch.isOver(scheduler.nowMs());
-          news.set(noteFault(target, isOver ? null : watch.fault()));
+          news.set(noteAvoidance(target, !isOver && watch.isAvoided()));
           return isOver ? null : watch;
         });
     if (news.get() != null) {
@@ -127,12 +131,12 @@ final class CallWatch {
   }
 
   /** Gives a line for the log if this changes whether the instance is avoided, and else null. */
-  private String noteFault(Target target, InstanceWatch.Fault fault) {
-    if (fault == null) {
-      return avoided.remove(target) ? "No longer avoiding " + target + "." : null;
+  private String noteAvoidance(Target target, boolean isAvoided) {
+    if (isAvoided) {
+      return avoided.add(target)
+          ? "Avoiding " + target + ", because it takes no connection."
+          : null;
     }
-    return avoided.add(target)
-        ? "Avoiding " + target + ", because " + fault.description + "."
-        : null;
+    return avoided.remove(target) ? "No longer avoiding " + target + "." : null;
   }
 }

@@ -42,6 +42,11 @@ final class Drain implements SmartApplicationListener {
     return type == ContextClosedEvent.class;
   }
 
+  /** From Spring 6.1, this keeps the listener on the publisher's thread even if others are not. */
+  public boolean supportsAsyncExecution() {
+    return false;
+  }
+
   /** It runs before the listeners that stop the Eureka client, the web server and executors. */
   @Override
   public int getOrder() {

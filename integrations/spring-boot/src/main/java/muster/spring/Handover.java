@@ -16,8 +16,11 @@ import java.util.stream.Collectors;
  * So the cancel is held back, and the new record is sent only once it has its status.
  */
 final class Handover {
-  /** After this long, an old record is cancelled even if no new one has come. */
-  static final long LIMIT_MS = 10_000;
+  /**
+   * If no new record has come after this long, the old one is left to expire. A cancel could arrive
+   * just after a late record with the same id, and remove it.
+   */
+  private static final long LIMIT_MS = 30_000;
 
   /** A link whose Eureka client a refresh has destroyed. */
   private static final class Replaced {
@@ -41,7 +44,7 @@ final class Handover {
     link.markReplaced();
     Replaced old = new Replaced(link);
     replaced.add(old);
-    scheduler.schedule(LIMIT_MS, () -> end(old, true));
+    scheduler.schedule(LIMIT_MS, () -> end(old, false));
   }
 
   /** Whether the link is kept open, and its cancel held back, until the handover ends. */

@@ -93,9 +93,9 @@ final class LinkedTransport implements TransportClientFactory {
       return request.execute(client);
     }
 
-    /** The record counts as sent even if this fails, so that a registry which returns gets it. */
     private EurekaHttpResponse<Void> sendRecord(InstanceInfo info) {
       link.registration.markSent();
+      link.nameInstanceSoon();
       try {
         return client.register(info);
       } finally {

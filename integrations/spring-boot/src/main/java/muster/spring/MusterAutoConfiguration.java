@@ -5,11 +5,13 @@ import org.springframework.beans.factory.ObjectProvider;
 import org.springframework.boot.autoconfigure.condition.ConditionalOnClass;
 import org.springframework.boot.autoconfigure.condition.ConditionalOnProperty;
 import org.springframework.boot.context.properties.EnableConfigurationProperties;
+import org.springframework.cloud.client.loadbalancer.reactive.LoadBalancerClientRequestTransformer;
 import org.springframework.cloud.loadbalancer.annotation.LoadBalancerClients;
 import org.springframework.cloud.loadbalancer.support.LoadBalancerClientFactory;
 import org.springframework.context.ApplicationContext;
 import org.springframework.context.annotation.Bean;
 import org.springframework.context.annotation.Configuration;
+import org.springframework.web.reactive.function.client.WebClient;
 
 /** Gives a Spring Cloud app a Muster registry's stream, failure reports and a drain. */
 @Configuration(proxyBeanMethods = false)
@@ -90,9 +92,18 @@ public class MusterAutoConfiguration {
         return new CallListener(watch);
       }
 
-      @Bean
-      RawStatusCodes musterRawStatusCodes() {
-        return new RawStatusCodes();
+      @Configuration(proxyBeanMethods = false)
+      @ConditionalOnClass(WebClient.class)
+      static class WithWebClient {
+        @Bean
+        static WebClientCalls musterWebClientCalls(ObjectProvider<CallWatch> watch) {
+          return new WebClientCalls(watch);
+        }
+
+        @Bean
+        LoadBalancerClientRequestTransformer musterTargetMarker() {
+          return WebClientCalls::mark;
+        }
       }
     }
   }

@@ -17,8 +17,6 @@ import java.util.concurrent.TimeoutException;
 import java.util.concurrent.atomic.AtomicReference;
 import java.util.function.Supplier;
 import java.util.stream.Collectors;
-import javax.net.ssl.SSLContext;
-import org.springframework.util.function.SingletonSupplier;
 
 /** The registry's nodes as one Eureka client knows them, and the HTTP clients that reach them. */
 final class Nodes {
@@ -66,11 +64,11 @@ final class Nodes {
       Scheduler scheduler,
       EurekaClientConfig config,
       TransportClientFactory transport,
-      SSLContext tls) {
+      Supplier<HttpClient> ownClient) {
     this.scheduler = scheduler;
     this.config = config;
     this.transport = transport;
-    ownClient = SingletonSupplier.of(() -> JdkSender.clientFor(config, tls));
+    this.ownClient = ownClient;
     urls = config.shouldUseDnsForFetchingServiceUrls() ? List.of() : configuredUrls();
   }
 
@@ -138,9 +136,22 @@ final class Nodes {
     return eurekaClients.computeIfAbsent(node, same -> transport.newClient(node.endpoint()));
   }
 
-  /** Sends a request by the stream's route. A status of 500 or more is a failure. */
+  /**
+   * Sends a request by the stream's route, and by the other if its credentials are refused, since a
+   * proxy may ask more of a write than of a read. A status of 500 or more is a failure.
+   */
   CompletableFuture<Answer> ask(NodeUrl node, NodeRequest request, long timeoutMs) {
-    Route by = route == null ? Route.OWN : route;
+    Route first = route == null ? Route.OWN : route;
+    return askBy(first, node, request, timeoutMs)
+        .thenCompose(
+            answer ->
+                answer.status == 401 || answer.status == 403
+                    ? askBy(first.other(), node, request, timeoutMs)
+                    : CompletableFuture.completedFuture(answer));
+  }
+
+  private CompletableFuture<Answer> askBy(
+      Route by, NodeUrl node, NodeRequest request, long timeoutMs) {
     AtomicReference<Answer> answer = new AtomicReference<>();
     Exchange exchange =
         new Exchange(

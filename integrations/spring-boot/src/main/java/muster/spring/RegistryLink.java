@@ -7,10 +7,11 @@ import com.netflix.discovery.shared.Applications;
 import com.netflix.discovery.shared.resolver.EurekaEndpoint;
 import com.netflix.discovery.shared.transport.EurekaHttpClient;
 import com.netflix.discovery.shared.transport.TransportClientFactory;
+import java.net.http.HttpClient;
 import java.util.Collections;
 import java.util.Optional;
 import java.util.concurrent.atomic.AtomicBoolean;
-import javax.net.ssl.SSLContext;
+import java.util.function.Supplier;
 import org.springframework.util.StringUtils;
 
 /**
@@ -19,6 +20,7 @@ import org.springframework.util.StringUtils;
  */
 final class RegistryLink implements StreamEvents.Listener {
   private static final long MAX_POLL_WAIT_MS = 5000;
+  private static final long NAMING_DELAY_MS = 500;
 
   final Nodes nodes;
   final Registration registration;
@@ -42,12 +44,12 @@ final class RegistryLink implements StreamEvents.Listener {
       EurekaClientConfig config,
       InstanceInfo info,
       TransportClientFactory transport,
-      SSLContext tls) {
+      Supplier<HttpClient> ownClient) {
     this.scheduler = scheduler;
     this.config = config;
     this.transport = transport;
     fetches = config.shouldFetchRegistry();
-    nodes = new Nodes(scheduler, config, transport, tls);
+    nodes = new Nodes(scheduler, config, transport, ownClient);
     registration = new Registration(scheduler, nodes, presence, info);
     copy = new RegistryCopy(scheduler::nowMs);
     reader =
@@ -126,7 +128,15 @@ final class RegistryLink implements StreamEvents.Listener {
         : Optional.empty();
   }
 
-  /** The client has sent its record, so the stream names the instance from now on. */
+  /**
+   * The client is sending its record. If that goes to a silent node, the stream's node must still
+   * learn that the instance lives. Naming it at once would have the record sent twice.
+   */
+  void nameInstanceSoon() {
+    scheduler.schedule(NAMING_DELAY_MS, this::nameInstance);
+  }
+
+  /** From now on the stream names the instance, and its node asks for the record if it lacks it. */
   void nameInstance() {
     reader.use((fetches ? "?" : "?service=&") + registration.names());
   }

@@ -12,6 +12,7 @@ import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.stream.Collectors;
 import javax.net.ssl.SSLContext;
+import org.springframework.util.function.SingletonSupplier;
 
 /** The links of the app's Eureka clients. There is usually one, and a second during a refresh. */
 final class RegistryLinks {
@@ -20,6 +21,7 @@ final class RegistryLinks {
   private final ChangeAnnouncer announcer;
   private final Presence presence;
   private final Handover handover;
+  private final OwnClients ownClients = new OwnClients();
   private final List<RegistryLink> links = new CopyOnWriteArrayList<>();
   private final Map<String, EurekaClient> unlinked = new ConcurrentHashMap<>();
   private final Set<String> beanNames = ConcurrentHashMap.newKeySet();
@@ -57,7 +59,14 @@ final class RegistryLinks {
       TransportClientFactory transport,
       SSLContext tls) {
     RegistryLink link =
-        new RegistryLink(scheduler, announcer, presence, config, info, transport, tls);
+        new RegistryLink(
+            scheduler,
+            announcer,
+            presence,
+            config,
+            info,
+            transport,
+            SingletonSupplier.of(() -> ownClients.get(config, tls)));
     links.removeIf(RegistryLink::isClosed);
     links.add(link);
     if (isStopping) {

@@ -21,7 +21,10 @@ final class TcpProbe {
   enum Outcome {
     REACTED,
     REFUSED,
-    SILENT,
+    /** The machine has not answered. */
+    NO_HANDSHAKE,
+    /** The machine has answered, but the process is blocked or has no thread to spare. */
+    NO_REACTION,
     /** The probe could not be made, which proves nothing. */
     FAILED
   }
@@ -36,7 +39,7 @@ final class TcpProbe {
     } catch (ConnectException refused) {
       return Outcome.REFUSED;
     } catch (SocketTimeoutException | NoRouteToHostException unanswered) {
-      return Outcome.SILENT;
+      return Outcome.NO_HANDSHAKE;
     } catch (IOException | RuntimeException error) {
       return Outcome.FAILED;
     }
@@ -49,7 +52,7 @@ final class TcpProbe {
       socket.getInputStream().read();
       return Outcome.REACTED;
     } catch (SocketTimeoutException unanswered) {
-      return Outcome.SILENT;
+      return Outcome.NO_REACTION;
     } catch (IOException reset) {
       return Outcome.REACTED;
     }

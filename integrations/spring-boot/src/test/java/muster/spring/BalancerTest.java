@@ -3,22 +3,27 @@ package muster.spring;
 import static muster.spring.Waiting.eventually;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import java.util.List;
 import java.util.stream.IntStream;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.ValueSource;
 import org.springframework.cloud.client.discovery.DiscoveryClient;
-import org.springframework.cloud.client.loadbalancer.LoadBalancerProperties;
 import org.springframework.cloud.client.loadbalancer.reactive.LoadBalancedExchangeFilterFunction;
+import org.springframework.cloud.client.loadbalancer.reactive.ReactorLoadBalancerExchangeFilterFunction;
 import org.springframework.cloud.loadbalancer.support.LoadBalancerClientFactory;
-import org.springframework.context.annotation.Bean;
 import org.springframework.web.reactive.function.client.WebClient;
 import reactor.core.publisher.Mono;
 
 class BalancerTest extends AppTest {
   private int call(int status) {
+    return callThrough(app.getBean(LoadBalancedExchangeFilterFunction.class), status);
+  }
+
+  private static int callThrough(LoadBalancedExchangeFilterFunction balancer, int status) {
     return WebClient.builder()
-        .filter(app.getBean(LoadBalancedExchangeFilterFunction.class))
+        .filter(balancer)
         .build()
         .get()
         .uri("http://orders/status/" + status)
@@ -48,29 +53,25 @@ class BalancerTest extends AppTest {
                 .contains("orders-" + other.port() + " port-closed"));
   }
 
-  @Test
-  void passesOnEveryAnswerOnce() {
+  /** Each answer has a cookie that Spring cannot parse. Its own retries fail on a status of 599. */
+  @ParameterizedTest
+  @CsvSource({"false, 599", "true, 503"})
+  void passesOnEveryAnswerOnce(boolean retries, int status) {
+    settings.put("spring.cloud.loadbalancer.retry.enabled", retries);
     registry.list("orders", other.port(), "near");
     startListed();
-    assertThat(IntStream.of(200, 404, 503, 599).map(this::call))
-        .containsExactly(200, 404, 503, 599);
-    assertThat(other.requests).hasSize(4);
-  }
-
-  static class OwnListener {
-    @Bean
-    CallListener ownListener(CallWatch watch) {
-      return new CallListener(watch);
-    }
+    assertThat(IntStream.of(200, 404, status).map(this::call)).containsExactly(200, 404, status);
+    assertThat(other.requests).hasSize(3);
   }
 
   @Test
-  void leavesTheFormOfStatusesToAnAppWithItsOwnListener() {
+  void leavesCallsAloneThatGoThroughFilterWhichTheAppMadeItself() {
     registry.list("orders", other.port(), "near");
-    startListed(OwnListener.class);
-    assertThat(call(200)).isEqualTo(200);
-    LoadBalancerProperties used =
-        app.getBean(LoadBalancerClientFactory.class).getProperties("orders");
-    assertThat(used.isUseRawStatusCodeInResponseData()).isFalse();
+    startListed();
+    LoadBalancerClientFactory balancers = app.getBean(LoadBalancerClientFactory.class);
+    assertThat(
+            callThrough(new ReactorLoadBalancerExchangeFilterFunction(balancers, List.of()), 599))
+        .isEqualTo(599);
+    assertThat(app.getBeansOfType(ReactorLoadBalancerExchangeFilterFunction.class)).hasSize(1);
   }
 }

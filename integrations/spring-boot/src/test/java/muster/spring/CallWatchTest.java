@@ -8,6 +8,7 @@ import java.net.UnknownHostException;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.function.Supplier;
+import org.apache.http.conn.ConnectTimeoutException;
 import org.junit.jupiter.api.Test;
 import org.springframework.cloud.client.DefaultServiceInstance;
 import org.springframework.cloud.client.ServiceInstance;
@@ -119,13 +120,22 @@ class CallWatchTest {
   }
 
   @Test
-  void avoidsFrozenInstanceUntilItAnswers() {
-    probe = () -> TcpProbe.Outcome.SILENT;
+  void leavesSilentInstanceToTheRegistrySinceItMayOnlyBeBusy() {
+    probe = () -> TcpProbe.Outcome.NO_REACTION;
     watch.sent(target);
-    clock.advance(2000);
-    assertThat(isAvoided()).isTrue();
+    clock.advance(9000);
     assertThat(reports).endsWith("unresponsive");
-    watch.answered(target);
+    assertThat(cacheClearings).isZero();
+  }
+
+  @Test
+  void avoidsInstanceThatCompletesNoHandshakeUntilItDoes() {
+    probe = () -> TcpProbe.Outcome.NO_HANDSHAKE;
+    watch.failed(target, new ConnectTimeoutException());
+    clock.advance(30_000);
+    assertThat(isAvoided()).isTrue();
+    probe = () -> TcpProbe.Outcome.NO_REACTION;
+    clock.advance(1000);
     assertThat(isAvoided()).isFalse();
   }
 
@@ -134,11 +144,12 @@ class CallWatchTest {
     probe =
         () -> {
           watch.answered(target);
-          return TcpProbe.Outcome.SILENT;
+          watch.sent(target);
+          return TcpProbe.Outcome.NO_HANDSHAKE;
         };
     watch.sent(target);
-    clock.advance(2000);
-    assertThat(cacheClearings).isZero();
+    clock.advance(5000);
+    assertThat(reports).hasSize(5).containsOnlyNulls();
   }
 
   @Test

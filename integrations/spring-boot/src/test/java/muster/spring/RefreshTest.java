@@ -8,7 +8,10 @@ import com.netflix.appinfo.HealthCheckHandler;
 import com.netflix.appinfo.InstanceInfo.InstanceStatus;
 import com.netflix.discovery.EurekaClient;
 import com.netflix.discovery.StatusChangeEvent;
+import java.io.OutputStream;
 import java.util.List;
+import java.util.Set;
+import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CopyOnWriteArrayList;
 import org.junit.jupiter.api.Test;
 import org.springframework.boot.test.system.CapturedOutput;
@@ -72,6 +75,17 @@ class RefreshTest extends AppTest {
     eventually(() -> assertThat(registry.writes).isNotEmpty());
     expectStream(registry, "shop-1");
     assertThat(registry.writes).containsOnly("shop-1 UP");
+  }
+
+  @Test
+  void keepsStreamThatNamesTheInstanceWhileItsRegistrationWaits() {
+    startListed();
+    registry.takesRegistrations = new CompletableFuture<>();
+    Set<OutputStream> before = Set.copyOf(registry.streams.keySet());
+    refresh();
+    eventually(() -> assertThat(registry.streams.keySet()).doesNotContainAnyElementsOf(before));
+    expectStream(registry, "shop-1");
+    registry.takesRegistrations.complete(null);
   }
 
   @Test

@@ -76,6 +76,15 @@ class StreamTest extends AppTest {
   }
 
   @Test
+  void usesTheTokenForHeartbeatsWhenOnlyWritesNeedIt() {
+    registry.authorization = "Bearer s3cret";
+    registry.allowsAnyRead = true;
+    startListed(TokenInRequestFactory.class);
+    registry.forget();
+    eventually(() -> assertThat(registry.writes).containsOnly("shop-1 UP"));
+  }
+
+  @Test
   void goesToAnotherNodeWhenItsOwnStops() {
     settings.put(URLS, registry.url() + "," + other.url());
     start();

@@ -14,6 +14,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.Set;
+import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.concurrent.ExecutorService;
@@ -41,6 +42,10 @@ final class StubRegistry implements AutoCloseable {
   volatile boolean offersStream = true;
   volatile boolean somePoll;
   volatile String authorization;
+  volatile boolean allowsAnyRead;
+
+  /** While this is incomplete, registrations get no answer. */
+  volatile CompletableFuture<Void> takesRegistrations = CompletableFuture.completedFuture(null);
 
   private final Set<String> registered = ConcurrentHashMap.newKeySet();
   private final List<String> instances = new CopyOnWriteArrayList<>();
@@ -62,7 +67,7 @@ final class StubRegistry implements AutoCloseable {
   }
 
   /** Lists an instance on loopback. */
-  void list(String service, int port, String zone) {
+  synchronized void list(String service, int port, String zone) {
     ObjectNode instance = JSON.createObjectNode();
     instance.put("instanceId", service + "-" + port).put("app", service.toUpperCase());
     instance.put("hostName", "127.0.0.1").put("vipAddress", service).put("status", "UP");
@@ -82,6 +87,7 @@ final class StubRegistry implements AutoCloseable {
 
   @Override
   public void close() {
+    takesRegistrations.complete(null);
     server.stop(0);
     threads.shutdownNow();
   }
@@ -90,7 +96,7 @@ final class StubRegistry implements AutoCloseable {
     streams.keySet().forEach(stream -> send(stream, event, data));
   }
 
-  private void send(OutputStream stream, String event, String data) {
+  private synchronized void send(OutputStream stream, String event, String data) {
     try {
       stream.write(("event: " + event + "\ndata: " + data + "\n\n").getBytes(UTF_8));
       stream.flush();
@@ -103,6 +109,7 @@ final class StubRegistry implements AutoCloseable {
     String line = call.getRequestMethod() + " " + call.getRequestURI().getPath();
     String id = line.substring(line.lastIndexOf('/') + 1);
     if (authorization != null
+        && !(allowsAnyRead && line.startsWith("GET"))
         && !authorization.equals(call.getRequestHeaders().getFirst("Authorization"))) {
       answer(call, 401, "");
       return;
@@ -118,6 +125,7 @@ final class StubRegistry implements AutoCloseable {
       JSON.readTree(call.getRequestBody()).path("instances").forEach(reports::add);
       answer(call, 200, "{}");
     } else if (line.startsWith("GET /status/")) {
+      call.getResponseHeaders().set("Set-Cookie", "a=b; Domain=my_host.internal");
       answer(call, Integer.parseInt(id), "");
     } else if (line.startsWith("GET")) {
       answer(call, 200, "{\"applications\":{\"apps__hashcode\":\"\",\"application\":[]}}");
@@ -127,6 +135,7 @@ final class StubRegistry implements AutoCloseable {
       writes.add(id + " cancelled");
       answer(call, registered.remove(id) ? 200 : 404, "");
     } else {
+      takesRegistrations.join();
       JsonNode instance = JSON.readTree(call.getRequestBody()).path("instance");
       registered.add(instance.path("instanceId").asText());
       writes.add(instance.path("instanceId").asText() + " " + instance.path("status").asText());
@@ -139,9 +148,11 @@ final class StubRegistry implements AutoCloseable {
     call.sendResponseHeaders(200, 0);
     OutputStream stream = call.getResponseBody();
     send(stream, "hello", "{\"start\":\"new\",\"keepAliveMs\":5000}");
-    send(stream, "snapshot", instances.toString());
-    streams.put(stream, Objects.toString(call.getRequestURI().getQuery(), ""));
-    send(stream, "synced", "{}");
+    synchronized (this) {
+      send(stream, "snapshot", instances.toString());
+      send(stream, "synced", "{}");
+      streams.put(stream, Objects.toString(call.getRequestURI().getQuery(), ""));
+    }
     // Only a write shows that the client has gone.
     while (streams.containsKey(stream) && !threads.isShutdown()) {
       LockSupport.parkNanos(50_000_000);

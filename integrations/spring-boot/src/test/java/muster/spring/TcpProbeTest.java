@@ -32,7 +32,7 @@ class TcpProbeTest {
 
   @Test
   void findsThatBlockedServerIsSilent() {
-    assertThat(probe(server.getLocalPort(), 100)).isEqualTo(TcpProbe.Outcome.SILENT);
+    assertThat(probe(server.getLocalPort(), 100)).isEqualTo(TcpProbe.Outcome.NO_REACTION);
   }
 
   @Test
