@@ -126,25 +126,27 @@ describe.each([
     expect((await gateway.heartbeatEvents()) - before).toBeLessThanOrEqual(allowed);
   });
 
-  it.each(['gateway', 'feign'])(
-    'has a frozen provider listed as DOWN by one call of %s, which waits',
-    async (name) => {
-      const caller = name === 'gateway' ? gateway : feign;
-      await eventually(async () => expect(await caller.sees('ORDERS')).toHaveLength(2), PUSHED_MS);
-      await servedBy(caller, b.program, 15_000);
-      b.program.signal('SIGSTOP');
-      const calls = Promise.all([1, 2].map(() => call(workOf(caller))));
-      try {
-        await eventually(async () => expect(await statusOf(b)).toBe('DOWN'), DOWN_MS);
-        await eventually(async () => expect(await caller.sees('ORDERS')).toEqual([a.port]), PUSHED_MS);
-        for (let n = 0; n < 4; n++) expect(await call(workOf(caller))).toBe(pidOf(a.program));
-      } finally {
-        b.program.signal('SIGCONT');
-      }
-      expect((await calls).toSorted()).toEqual([a, b].map(({ program }) => pidOf(program)).toSorted());
-      await servedBy(caller, b.program, 15_000);
-    },
-  );
+  it.each([
+    ['Gateway', () => gateway, 'orders'],
+    ['WebClient', () => gateway, 'webclient'],
+    ['Feign', () => feign, 'feign'],
+  ])('has a frozen provider listed as DOWN by one call of %s, which waits', async (_, callerOf, path) => {
+    const caller = callerOf();
+    const work = () => call(`${caller.url}/${path}/work`);
+    const reachesB = () => eventually(async () => expect(await work()).toBe(pidOf(b.program)), 15_000);
+    await reachesB();
+    b.program.signal('SIGSTOP');
+    const calls = Promise.all([work(), work()]);
+    try {
+      await eventually(async () => expect(await statusOf(b)).toBe('DOWN'), DOWN_MS);
+      await eventually(async () => expect(await caller.sees('ORDERS')).toEqual([a.port]), PUSHED_MS);
+      for (let n = 0; n < 4; n++) expect(await work()).toBe(pidOf(a.program));
+    } finally {
+      b.program.signal('SIGCONT');
+    }
+    expect((await calls).toSorted()).toEqual([a, b].map(({ program }) => pidOf(program)).toSorted());
+    await reachesB();
+  });
 
   it('fails one call of each caller to a killed provider, and has it listed as DOWN', async () => {
     for (const caller of [gateway, feign]) await servedBy(caller, b.program, 15_000);

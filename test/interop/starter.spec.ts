@@ -1,5 +1,6 @@
 // Spring apps with Muster's starter beside a registry that fails, asks for credentials, or is Java Eureka.
 import { execFileSync } from 'node:child_process';
+import { readdirSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterEach, expect, it, jest } from '@jest/globals';
 import { startProvider } from '../faults/support/services.js';
@@ -9,7 +10,8 @@ import { startMuster } from '../support/muster-process.js';
 import { urlAt } from '../support/peer-keys.js';
 import { freePort } from '../support/processes.js';
 import { RegistryHttp } from '../support/registry-http.js';
-import { cleanUp } from './support/folders.js';
+import { execute, launchArguments } from './support/builds.mjs';
+import { cleanUp, temporaryFolder } from './support/folders.js';
 import { getText, soon } from './support/http.js';
 import { START_MS, startJavaEureka } from './support/java.js';
 import { RegistryApi } from './support/registry-api.js';
@@ -191,6 +193,8 @@ it('polls on Java Eureka and says so once, and goes on serving and polling while
     '--eureka.client.registry-fetch-interval-seconds=1',
     '--eureka.instance.lease-renewal-interval-in-seconds=1',
     '--muster.client.drain-period=6s',
+    // The drain must hold the app back even then.
+    '--interop.async-events=true',
   );
   const provider = await startProvider('a', [url]);
   await soon(async () => expect(await getText(`${shop.url}/call/orders`)).toBe(pidOf(provider)));
@@ -202,4 +206,32 @@ it('polls on Java Eureka and says so once, and goes on serving and polling while
   await stopped;
   expect((await new RegistryApi(url).instances()).map(({ app }) => app)).toEqual(['ORDERS']);
   expect(shop.logged('WARN')).toEqual([expect.stringContaining('with no stream, as Java Eureka does')]);
+});
+
+it('lets Spring generate code ahead of time that compiles', async () => {
+  const folder = temporaryFolder();
+  const [, classPath, main] = await launchArguments('spring-service', true);
+  const generate = [
+    'org.springframework.boot.SpringApplicationAotProcessor',
+    main,
+    'sources',
+    'resources',
+    'classes',
+    'interop',
+    'app',
+  ];
+  const settings = [
+    '--spring.cloud.refresh.enabled=false',
+    '--spring.cloud.inetutils.ignored-interfaces=.*',
+    '--spring.cloud.loadbalancer.eager-load.clients=orders',
+    `--eureka.client.service-url.defaultZone=${urlAt(await freePort())}`,
+  ];
+  await execute('java', ['-XX:TieredStopAtLevel=1', '-cp', classPath, ...generate, ...settings], folder);
+  const sources = readdirSync(folder, { recursive: true }).filter((file) => file.endsWith('.java'));
+  expect(sources.join()).toContain('BalancerConfiguration');
+  await execute(
+    'javac',
+    ['-J-XX:TieredStopAtLevel=1', '-proc:none', '-d', 'classes', '-cp', `classes:${classPath}`, ...sources],
+    folder,
+  );
 });
