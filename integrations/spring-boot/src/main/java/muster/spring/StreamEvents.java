@@ -51,9 +51,9 @@ final class StreamEvents {
   }
 
   /** Reads until the stream fails. {@code onSynced} runs when the copy has caught up. */
-  void follow(EventStream stream, NodeUrl node, Runnable onSynced)
+  void follow(EventStream stream, NodeUrl node, long patienceMs, Runnable onSynced)
       throws IOException, InterruptedException {
-    EventStream.Event hello = require(stream.poll(Nodes.PATIENCE_MS));
+    EventStream.Event hello = require(stream.poll(patienceMs));
     JsonNode greeting = JSON.readTree(hello.data);
     long keepAliveMs = greeting.path("keepAliveMs").asLong();
     snapshot = greeting.path("start").asText().equals("resumed") ? null : new HashMap<>();

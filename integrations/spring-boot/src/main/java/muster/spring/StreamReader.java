@@ -18,6 +18,9 @@ final class StreamReader implements Runnable {
   private static final long MAX_OUTAGE_WAIT_MS = 2000;
   private static final long MAX_DECLINED_WAIT_MS = 60_000;
 
+  /** The app's HTTP client may first have to load its classes and fetch a token. */
+  private static final long COLD_PATIENCE_MS = 5000;
+
   /** After a stream that lasted this long, the waits begin again with the shortest. */
   private static final long STABLE_MS = 1000;
 
@@ -175,10 +178,12 @@ final class StreamReader implements Runnable {
     if (events.position() != null) {
       request.headers.put("Last-Event-ID", events.position());
     }
+    boolean isCold = route == Nodes.Route.APP && nodes.route() == null;
+    long patienceMs = isCold ? COLD_PATIENCE_MS : Nodes.PATIENCE_MS;
     try (EventStream opened = new EventStream(scheduler, sender.get(), request)) {
       stream = opened;
       if (!mustReopen && !isClosed) {
-        events.follow(opened, url, () -> synced(url, route));
+        events.follow(opened, url, patienceMs, () -> synced(url, route));
       }
     }
   }

@@ -52,15 +52,16 @@ final class Withdrawal implements Drain.Departure {
     if (hasFailed) {
       LOG.warn("Could not withdraw, so the entry stays until its lease ends.");
     }
+    if (presence.msSinceLeft() >= periodMs) {
+      return 0;
+    }
     boolean isBrief =
         periodMs > BRIEF_MS
             && !hasFailed
             && !withdrawn.isEmpty()
             && withdrawn.stream().allMatch(this::hasNoPollers);
     long neededMs = isBrief ? BRIEF_MS : periodMs;
-    if (neededMs > presence.msSinceLeft()) {
-      LOG.info("Stopping: serving for " + neededMs + " ms more, until callers have noticed.");
-    }
+    LOG.info("Stopping: serving for " + neededMs + " ms more, until callers have noticed.");
     return neededMs - presence.msSinceLeft();
   }
 

@@ -80,6 +80,7 @@ abstract class AppTest {
     start(more);
     expectStream(registry, "shop-1");
     eventually(() -> assertThat(registry.writes).contains("shop-1 UP"));
+    eventually(() -> assertThat(app.getBean(Presence.class).wasListed()).isTrue());
   }
 
   void refresh() {

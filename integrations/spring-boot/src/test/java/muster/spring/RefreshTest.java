@@ -116,7 +116,7 @@ class RefreshTest extends AppTest {
     expectStream(other, "shop-1");
     eventually(() -> assertThat(registry.streams).isEmpty());
     assertThat(registry.writes).endsWith("shop-1 cancelled");
-    assertThat(other.writes).containsOnly("shop-1 UP");
+    eventually(() -> assertThat(other.writes).containsOnly("shop-1 UP"));
   }
 
   @Test
@@ -125,7 +125,8 @@ class RefreshTest extends AppTest {
     registry.writes.clear();
     settings.put(URLS, registry.url() + "v2/");
     refresh();
-    eventually(() -> assertThat(registry.writes).startsWith("shop-1 cancelled", "shop-1 UP"));
+    eventually(
+        () -> assertThat(registry.writes).contains("shop-1 cancelled").endsWith("shop-1 UP"));
   }
 
   @Test

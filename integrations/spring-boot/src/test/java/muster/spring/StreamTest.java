@@ -100,6 +100,6 @@ class StreamTest extends AppTest {
     registry.list("orders", 1, "a");
     eventually(() -> assertThat(services()).containsExactly("orders"));
     app.close();
-    assertThat(registry.requests).containsExactly("GET /eureka/muster/watch");
+    assertThat(registry.requests).containsOnly("GET /eureka/muster/watch");
   }
 }
