@@ -6,6 +6,7 @@ import com.netflix.discovery.EurekaClient;
 import com.netflix.discovery.EurekaClientConfig;
 import com.netflix.discovery.shared.transport.TransportClientFactory;
 import com.netflix.discovery.shared.transport.jersey.TransportClientFactories;
+import java.lang.reflect.Method;
 import java.util.Optional;
 import java.util.function.Supplier;
 import javax.net.ssl.SSLContext;
@@ -16,6 +17,7 @@ import org.springframework.aop.framework.ProxyFactory;
 import org.springframework.aop.scope.ScopedObject;
 import org.springframework.beans.factory.ObjectProvider;
 import org.springframework.beans.factory.config.DestructionAwareBeanPostProcessor;
+import org.springframework.util.ReflectionUtils;
 import org.springframework.util.function.SingletonSupplier;
 
 /** Gives each Eureka client a linked transport, and tells the links when one comes and goes. */
@@ -79,12 +81,14 @@ final class EurekaClientHook implements DestructionAwareBeanPostProcessor {
         || given.length < 4) {
       return result;
     }
-    return links
-        .get()
-        .link(
+    Object target = call.getThis();
+    Method method = call.getMethod();
+    EurekaTransport transport =
+        new EurekaTransport(
             (EurekaClientConfig) given[0],
-            (InstanceInfo) given[2],
             (TransportClientFactory) result,
+            () -> (TransportClientFactory) ReflectionUtils.invokeMethod(method, target, given),
             (SSLContext) ((Optional<?>) given[3]).orElse(null));
+    return links.get().link((InstanceInfo) given[2], transport);
   }
 }

@@ -79,7 +79,9 @@ final class Handover {
           .filter(old -> old.link != link)
           .forEach(old -> old.successorHasStatus.join());
     }
-    for (Replaced old : predecessorsOf(link)) {
+    // They are listed now, because by the time of the answer this link may have successors too.
+    List<Replaced> predecessors = predecessorsOf(link);
+    for (Replaced old : predecessors) {
       // Other URLs may lead to the same cluster, where a later cancel would remove the new record.
       if (old.link.registration.hasSameName(link.registration)) {
         end(old, !old.link.sharesNodeWith(link));
@@ -87,14 +89,14 @@ final class Handover {
     }
     EurekaHttpResponse<Void> response = send.get();
     if (Registration.isSuccess(response)) {
-      cancelPredecessors(link);
+      cancel(predecessors);
     }
     return response;
   }
 
   /** Cancels the records that came before this link's. */
   void cancelPredecessors(RegistryLink link) {
-    predecessorsOf(link).forEach(old -> scheduler.run(() -> end(old, true)));
+    cancel(predecessorsOf(link));
   }
 
   /** The app is stopping, so no new record will come. */
@@ -102,7 +104,15 @@ final class Handover {
     replaced.forEach(old -> end(old, true));
   }
 
+  private void cancel(List<Replaced> records) {
+    records.forEach(old -> scheduler.run(() -> end(old, true)));
+  }
+
+  /** A link that has itself been replaced has none, since they are now its successor's. */
   private List<Replaced> predecessorsOf(RegistryLink link) {
+    if (link.isClosed() || keeps(link)) {
+      return List.of();
+    }
     return replaced.stream()
         .filter(old -> old.link != link && old.link.beanName().equals(link.beanName()))
         .collect(Collectors.toList());

@@ -4,7 +4,6 @@ import com.netflix.discovery.EurekaClientConfig;
 import com.netflix.discovery.endpoint.EndpointUtils;
 import com.netflix.discovery.shared.resolver.EurekaEndpoint;
 import com.netflix.discovery.shared.transport.EurekaHttpClient;
-import com.netflix.discovery.shared.transport.TransportClientFactory;
 import java.io.IOException;
 import java.net.http.HttpClient;
 import java.util.ArrayList;
@@ -52,7 +51,7 @@ final class Nodes {
 
   private final Scheduler scheduler;
   private final EurekaClientConfig config;
-  private final TransportClientFactory transport;
+  private final EurekaTransport transport;
   private final Supplier<HttpClient> ownClient;
   private final Map<NodeUrl, EurekaHttpClient> eurekaClients = new ConcurrentHashMap<>();
   private final Map<NodeUrl, Optional<Sender>> appSenders = new ConcurrentHashMap<>();
@@ -60,13 +59,9 @@ final class Nodes {
   private volatile NodeUrl preferred;
   private volatile Route route;
 
-  Nodes(
-      Scheduler scheduler,
-      EurekaClientConfig config,
-      TransportClientFactory transport,
-      Supplier<HttpClient> ownClient) {
+  Nodes(Scheduler scheduler, EurekaTransport transport, Supplier<HttpClient> ownClient) {
     this.scheduler = scheduler;
-    this.config = config;
+    config = transport.config;
     this.transport = transport;
     this.ownClient = ownClient;
     urls = config.shouldUseDnsForFetchingServiceUrls() ? List.of() : configuredUrls();
@@ -128,12 +123,14 @@ final class Nodes {
   Optional<Sender> sender(NodeUrl node, Route by) {
     return by == Route.OWN
         ? Optional.of(new JdkSender(ownClient.get(), node))
-        : appSenders.computeIfAbsent(node, same -> AppSender.of(eurekaClient(node), node));
+        : appSenders.computeIfAbsent(
+            node, same -> AppSender.of(eurekaClient(node), () -> separateClient(node), node));
   }
 
   /** A client for Eureka's own requests, made as the app's Eureka client makes them. */
   EurekaHttpClient eurekaClient(NodeUrl node) {
-    return eurekaClients.computeIfAbsent(node, same -> transport.newClient(node.endpoint()));
+    return eurekaClients.computeIfAbsent(
+        node, same -> transport.factory.newClient(node.endpoint()));
   }
 
   /**
@@ -172,6 +169,10 @@ final class Nodes {
   CompletableFuture<Answer> askAny(NodeRequest request) {
     return Failover.first(
         scheduler, attempts(), PATIENCE_MS, node -> ask(node, request, PATIENCE_MS));
+  }
+
+  private EurekaHttpClient separateClient(NodeUrl node) {
+    return transport.separateFactory.get().newClient(node.endpoint());
   }
 
   private List<NodeUrl> configuredUrls() {

@@ -24,6 +24,14 @@ final class RegistryCopy {
     this.nowMs = nowMs;
   }
 
+  /** Takes over the instances of another copy, and how long each is still kept. */
+  synchronized void inherit(RegistryCopy earlier) {
+    synchronized (earlier) {
+      instances.putAll(earlier.instances);
+      keptUntil.putAll(earlier.keptUntil);
+    }
+  }
+
   /** A null instance removes it. */
   synchronized void put(List<String> key, InstanceInfo instance) {
     instances.compute(key, (same, old) -> instance);

@@ -41,15 +41,14 @@ final class RegistryLink implements StreamEvents.Listener {
       Scheduler scheduler,
       ChangeAnnouncer announcer,
       Presence presence,
-      EurekaClientConfig config,
       InstanceInfo info,
-      TransportClientFactory transport,
+      EurekaTransport transport,
       Supplier<HttpClient> ownClient) {
     this.scheduler = scheduler;
-    this.config = config;
-    this.transport = transport;
+    config = transport.config;
+    this.transport = transport.factory;
     fetches = config.shouldFetchRegistry();
-    nodes = new Nodes(scheduler, config, transport, ownClient);
+    nodes = new Nodes(scheduler, transport, ownClient);
     registration = new Registration(scheduler, nodes, presence, info);
     copy = new RegistryCopy(scheduler::nowMs);
     reader =
@@ -60,6 +59,11 @@ final class RegistryLink implements StreamEvents.Listener {
             fetches ? "" : "?service=",
             this::synced);
     writer = new ListWriter(scheduler, copy, reader::hasStream, announcer);
+  }
+
+  /** Starts from what an earlier link knows, which a registry that has restarted may still lack. */
+  void inheritList(RegistryLink earlier) {
+    copy.inherit(earlier.copy);
   }
 
   /** Opens the stream, unless the Eureka client asks for something that a stream cannot give. */

@@ -2,16 +2,16 @@ package muster.spring;
 
 import com.netflix.appinfo.InstanceInfo;
 import com.netflix.discovery.EurekaClient;
-import com.netflix.discovery.EurekaClientConfig;
 import com.netflix.discovery.shared.transport.TransportClientFactory;
+import java.net.http.HttpClient;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.CopyOnWriteArrayList;
+import java.util.function.Supplier;
 import java.util.stream.Collectors;
-import javax.net.ssl.SSLContext;
 import org.springframework.util.function.SingletonSupplier;
 
 /** The links of the app's Eureka clients. There is usually one, and a second during a refresh. */
@@ -53,21 +53,16 @@ final class RegistryLinks {
   }
 
   /** An Eureka client is being built. Gives the transport that it is to use. */
-  TransportClientFactory link(
-      EurekaClientConfig config,
-      InstanceInfo info,
-      TransportClientFactory transport,
-      SSLContext tls) {
+  TransportClientFactory link(InstanceInfo info, EurekaTransport transport) {
+    Supplier<HttpClient> ownClient =
+        SingletonSupplier.of(() -> ownClients.get(transport.config, transport.tls));
     RegistryLink link =
-        new RegistryLink(
-            scheduler,
-            announcer,
-            presence,
-            config,
-            info,
-            transport,
-            SingletonSupplier.of(() -> ownClients.get(config, tls)));
+        new RegistryLink(scheduler, announcer, presence, info, transport, ownClient);
     links.removeIf(RegistryLink::isClosed);
+    links.stream()
+        .filter(link::sharesNodeWith)
+        .reduce((earlier, later) -> later)
+        .ifPresent(link::inheritList);
     links.add(link);
     if (isStopping) {
       link.registration.markEnded();

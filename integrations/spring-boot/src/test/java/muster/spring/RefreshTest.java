@@ -89,6 +89,36 @@ class RefreshTest extends AppTest {
   }
 
   @Test
+  void keepsWhatRestartedRegistryStillLacks() {
+    registry.list("orders", 1, "a");
+    startListed();
+    registry.loseInstances();
+    refresh();
+    assertThat(services()).containsExactly("orders");
+  }
+
+  @Test
+  void cancelsNothingWhenAnOldRegistrationIsAnsweredDuringLaterRefresh() {
+    startListed();
+    CompletableFuture<Void> late = new CompletableFuture<>();
+    registry.takesRegistrations = late;
+    refresh();
+    eventually(() -> assertThat(late.getNumberOfDependents()).isPositive());
+    registry.takesRegistrations = CompletableFuture.completedFuture(null);
+    registry.writes.clear();
+    refresh();
+    eventually(() -> assertThat(registry.writes).isNotEmpty());
+
+    app.getBean(RefreshScope.class).destroy();
+    late.complete(null);
+    eventually(() -> assertThat(registry.writes).hasSizeGreaterThan(1));
+    int before = registry.writes.size();
+    app.publishEvent(new RefreshScopeRefreshedEvent());
+    eventually(() -> assertThat(registry.writes).hasSizeGreaterThan(before));
+    assertThat(registry.writes).containsOnly("shop-1 UP");
+  }
+
+  @Test
   void sendsTheStatusThatTheRefreshSets() {
     startListed();
     settings.put("eureka.instance.initial-status", "OUT_OF_SERVICE");

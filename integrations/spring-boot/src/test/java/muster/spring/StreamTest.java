@@ -3,6 +3,7 @@ package muster.spring;
 import static muster.spring.Waiting.eventually;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import java.io.IOException;
 import java.util.List;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -82,6 +83,19 @@ class StreamTest extends AppTest {
     startListed(TokenInRequestFactory.class);
     registry.forget();
     eventually(() -> assertThat(registry.writes).containsOnly("shop-1 UP"));
+  }
+
+  /** Five such requests fill the pool of Apache's client, which cannot end them. */
+  @Test
+  void getsStreamAgainAfterRequestsThatAreNeverAnswered() throws IOException {
+    registry.authorization = "Bearer s3cret";
+    startListed(TokenInRequestFactory.class);
+    registry.streamsToIgnore.set(5);
+    registry.endStreams();
+    for (int left : List.of(3, 1, 0)) {
+      eventually(() -> assertThat(registry.streamsToIgnore).hasValueLessThanOrEqualTo(left));
+    }
+    expectStream(registry, "shop-1");
   }
 
   @Test

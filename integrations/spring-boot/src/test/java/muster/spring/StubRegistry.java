@@ -19,6 +19,7 @@ import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
+import java.util.concurrent.atomic.AtomicInteger;
 import java.util.concurrent.locks.LockSupport;
 
 /**
@@ -43,6 +44,9 @@ final class StubRegistry implements AutoCloseable {
   volatile boolean somePoll;
   volatile String authorization;
   volatile boolean allowsAnyRead;
+
+  /** So many further requests for a stream are never answered. */
+  final AtomicInteger streamsToIgnore = new AtomicInteger();
 
   /** While this is incomplete, registrations get no answer. */
   volatile CompletableFuture<Void> takesRegistrations = CompletableFuture.completedFuture(null);
@@ -76,6 +80,19 @@ final class StubRegistry implements AutoCloseable {
     instance.putObject("metadata").put("zone", zone);
     instances.add(instance.toString());
     push("put", instance.toString());
+  }
+
+  /** Leaves the instances out of later snapshots, as a registry does that has lost its state. */
+  void loseInstances() {
+    instances.clear();
+  }
+
+  /** Ends the open streams. */
+  synchronized void endStreams() throws IOException {
+    for (OutputStream stream : streams.keySet()) {
+      streams.remove(stream);
+      stream.close();
+    }
   }
 
   /** Forgets the registrations, as after a restart, and asks every stream for a heartbeat. */
@@ -117,6 +134,8 @@ final class StubRegistry implements AutoCloseable {
     requests.add(call.getRequestMethod() + " " + call.getRequestURI());
     if (line.contains("/muster/") && !offersStream) {
       answer(call, 404, "");
+    } else if (line.endsWith("/watch") && streamsToIgnore.getAndDecrement() > 0) {
+      return;
     } else if (line.endsWith("/watch")) {
       stream(call);
     } else if (line.endsWith("/pollers")) {

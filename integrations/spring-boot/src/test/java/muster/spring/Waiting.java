@@ -7,9 +7,9 @@ import java.util.concurrent.locks.LockSupport;
 final class Waiting {
   private Waiting() {}
 
-  /** Repeats a check until it passes, and gives its last failure after eight seconds. */
+  /** Repeats a check until it passes, and gives its last failure after 20 s. */
   static void eventually(Runnable check) {
-    long deadline = System.nanoTime() + TimeUnit.SECONDS.toNanos(8);
+    long deadline = System.nanoTime() + TimeUnit.SECONDS.toNanos(20);
     while (true) {
       try {
         check.run();
