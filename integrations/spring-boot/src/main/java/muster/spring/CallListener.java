@@ -6,6 +6,7 @@ import org.springframework.cloud.client.loadbalancer.CompletionContext;
 import org.springframework.cloud.client.loadbalancer.LoadBalancerLifecycle;
 import org.springframework.cloud.client.loadbalancer.Request;
 import org.springframework.cloud.client.loadbalancer.Response;
+import org.springframework.util.ClassUtils;
 
 /**
  * Tells the watch of each call that Spring's balancer sends for Feign, Gateway, {@code RestClient}
@@ -17,6 +18,11 @@ final class CallListener implements LoadBalancerLifecycle<Object, Object, Servic
 
   /** The class that asks for listeners is about ten frames away. */
   private static final int MAX_FRAMES = 16;
+
+  private static final boolean HAS_WEB_CLIENT =
+      ClassUtils.isPresent(
+          "org.springframework.web.reactive.function.client.WebClient",
+          CallListener.class.getClassLoader());
 
   private final CallWatch watch;
 
@@ -33,12 +39,13 @@ final class CallListener implements LoadBalancerLifecycle<Object, Object, Servic
   @Override
   @SuppressWarnings("rawtypes")
   public boolean supports(Class requestContext, Class response, Class server) {
-    return StackWalker.getInstance()
-        .walk(
-            frames ->
-                frames
-                    .limit(MAX_FRAMES)
-                    .noneMatch(it -> it.getClassName().startsWith(WEB_CLIENT_FILTERS)));
+    return !HAS_WEB_CLIENT
+        || StackWalker.getInstance()
+            .walk(
+                frames ->
+                    frames
+                        .limit(MAX_FRAMES)
+                        .noneMatch(it -> it.getClassName().startsWith(WEB_CLIENT_FILTERS)));
   }
 
   @Override

@@ -19,7 +19,6 @@ final class ChangeAnnouncer {
 
   private final Scheduler scheduler;
   private final Throttle events;
-  private final Throttle secondClearing;
   private volatile Consumer<Object> publisher = event -> {};
   private volatile Runnable cacheClearer = () -> {};
   private long published;
@@ -29,7 +28,6 @@ final class ChangeAnnouncer {
     events =
         new Throttle(
             scheduler, () -> publisher.accept(new HeartbeatEvent(this, "muster-" + ++published)));
-    secondClearing = new Throttle(scheduler, () -> cacheClearer.run());
   }
 
   /** Until the app has started, nothing is announced. */
@@ -50,6 +48,6 @@ final class ChangeAnnouncer {
 
   void clearBalancerCache() {
     cacheClearer.run();
-    scheduler.schedule(CLEAR_AGAIN_MS, () -> secondClearing.request(0));
+    scheduler.schedule(CLEAR_AGAIN_MS, cacheClearer);
   }
 }

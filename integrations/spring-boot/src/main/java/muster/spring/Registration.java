@@ -57,7 +57,7 @@ final class Registration {
     return response.getStatusCode() / 100 == 2;
   }
 
-  static boolean takesCalls(InstanceInfo info) {
+  private static boolean takesCalls(InstanceInfo info) {
     return info.isPortEnabled(PortType.UNSECURE) || info.isPortEnabled(PortType.SECURE);
   }
 
