@@ -31,7 +31,7 @@ final class AppEvents implements SmartApplicationListener {
     return false;
   }
 
-  /** The context has an event of its own for each child, such as a balancer's, which is ignored. */
+  /** Child contexts, such as a balancer's, pass their events on to this one. Those are ignored. */
   @Override
   public void onApplicationEvent(ApplicationEvent event) {
     if (event instanceof InstanceRegisteredEvent) {

@@ -17,7 +17,10 @@ import muster.spring.internals.EurekaInternals;
  * its pool of connections. So each client carries one request at a time, and none is Eureka's own.
  */
 final class AppSender implements Sender {
-  /** It allows an attempt every few seconds for the three minutes of Spring's read timeout. */
+  /**
+   * An unanswered request lasts until Spring's read timeout of three minutes. This limit leaves
+   * room for a new attempt every few seconds meanwhile.
+   */
   private static final int MAX_REQUESTS = 64;
 
   private static final int MAX_IDLE = 2;
@@ -39,7 +42,8 @@ final class AppSender implements Sender {
     if (blocking(shared, node).isPresent()) {
       return Optional.of(new AppSender(() -> blocking(separate.get(), node).orElseThrow()));
     }
-    // These two end their requests themselves. Netflix wraps Jersey's in one that collects metrics.
+    // WebClient can cancel a request and Jersey times one out soon, so each of them is shared.
+    // Netflix wraps its Jersey client in another that collects metrics.
     Object client = EurekaInternals.field(shared, "delegate").orElse(shared);
     return EurekaInternals.field(client, "webClient")
         .map(it -> WebClientSender.of(it, node))

@@ -15,10 +15,10 @@ import org.springframework.util.function.SingletonSupplier;
 import reactor.core.publisher.Flux;
 
 /**
- * Is added to the context that Spring makes for the balancer of each service. There it stands in
- * for the app's discovery clients and leaves out the avoided instances. So zone preference, weights
- * and the app's own rules choose among the others, and the app's own clients still list every
- * instance.
+ * This configuration is added to the context that Spring makes for the balancer of each service.
+ * There it stands in for the app's discovery clients and leaves out the avoided instances. So zone
+ * preference, weights and the app's own rules choose among the others, and the app's own clients
+ * still list every instance.
  *
  * <p>It is public only for the code that Spring generates ahead of time, and is not for apps to
  * use.

@@ -118,6 +118,7 @@ final class CallWatch {
           InstanceWatch watch = known == null ? new InstanceWatch() : known;
           change.accept(watch);
           if (known == null) {
+            // The delay lets the new watch reach the map before a step looks for it.
             scheduler.schedule(STEP_MS, () -> steps.request(STEP_MS));
           }
           boolean isOver = watch.isOver(scheduler.nowMs());

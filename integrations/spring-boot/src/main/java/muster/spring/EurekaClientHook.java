@@ -64,14 +64,17 @@ final class EurekaClientHook implements DestructionAwareBeanPostProcessor {
         && ((EurekaClient) bean).getApplicationInfoManager() != null;
   }
 
-  /** A proxy does it, because the interface has other methods in Eureka 1 than in Eureka 2. */
+  /** The wrapper is a proxy, because the factories' interface differs between Eureka 1 and 2. */
   private Object wrap(Object factories) {
     ProxyFactory proxy = new ProxyFactory(factories);
     proxy.addAdvice((MethodInterceptor) this::linkTransport);
     return proxy.getProxy();
   }
 
-  /** Eureka's client passes its settings, its filters, its record, and its TLS context. */
+  /**
+   * The call's arguments are the Eureka client's settings, filters, instance record and TLS
+   * context.
+   */
   private Object linkTransport(MethodInvocation call) throws Throwable {
     Object result = call.proceed();
     Object[] given = call.getArguments();

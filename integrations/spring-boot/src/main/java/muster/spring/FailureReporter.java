@@ -34,7 +34,7 @@ final class FailureReporter {
     sends = new Throttle(scheduler, this::sendSome);
   }
 
-  /** The finding may be null. It never blocks. */
+  /** Queues a report without blocking. The finding is what a probe has shown, or null. */
   void report(Target target, String finding) {
     if (waiting.size() < MAX_WAITING) {
       waiting.put(target, Optional.ofNullable(finding));
@@ -77,7 +77,10 @@ final class FailureReporter {
     }
   }
 
-  /** They are found by address, because Gateway's servlet edition does not pass on the id. */
+  /**
+   * Finds the listed instances by their address, because Gateway's servlet edition does not give a
+   * listener the instance's id.
+   */
   private static Stream<InstanceInfo> listedAt(Target target, EurekaClient client) {
     return Stream.ofNullable(target.service)
         .map(client.getApplications()::getRegisteredApplications)

@@ -55,7 +55,8 @@ final class Handover {
   /**
    * A refresh has built this client. Spring will set its status to {@code DOWN} and at once to
    * {@code UP}. Before Eureka 2.0.5, the thread that the first change wakes may write {@code DOWN}
-   * back after the second, and it then stays for good. No thread is woken if it is so already.
+   * back after the second, and it then stays for good. So the status is set to {@code DOWN} here in
+   * silence, and Spring's first change wakes no thread.
    */
   static void prepare(EurekaClient successor) {
     ApplicationInfoManager manager = successor.getApplicationInfoManager();
@@ -79,7 +80,8 @@ final class Handover {
           .filter(old -> old.link != link)
           .forEach(old -> old.successorHasStatus.join());
     }
-    // They are listed now, because by the time of the answer this link may have successors too.
+    // The predecessors are looked up before sending. A later refresh may replace more links while
+    // the answer is awaited, and their records must not be cancelled.
     List<Replaced> predecessors = predecessorsOf(link);
     for (Replaced old : predecessors) {
       // Other URLs may lead to the same cluster, where a later cancel would remove the new record.
@@ -108,7 +110,10 @@ final class Handover {
     records.forEach(old -> scheduler.run(() -> end(old, true)));
   }
 
-  /** A link that has itself been replaced has none, since they are now its successor's. */
+  /**
+   * Gives the replaced links of the same bean. Once this link has been replaced too, the list is
+   * empty, because its successor deals with them.
+   */
   private List<Replaced> predecessorsOf(RegistryLink link) {
     if (link.isClosed() || keeps(link)) {
       return List.of();

@@ -180,7 +180,8 @@ final class Registration {
   }
 
   /**
-   * It tries again, since the URL may be a load balancer's that leads to a silent node at times.
+   * A heartbeat that fails is sent again, since the URL may be a load balancer's that leads to a
+   * silent node at times.
    */
   private CompletableFuture<Nodes.Answer> heartbeat(NodeUrl node, String query, int attemptsLeft) {
     if (!mayBeListed() || attemptsLeft == 0) {

@@ -16,7 +16,7 @@ import org.springframework.util.StringUtils;
 
 /**
  * The stream and the registration that belong to one Eureka client. Spring builds a new client at
- * each refresh, so a link never has to follow a change of settings.
+ * each refresh, and that client gets a new link.
  */
 final class RegistryLink implements StreamEvents.Listener {
   private static final long MAX_POLL_WAIT_MS = 5000;
@@ -133,8 +133,9 @@ final class RegistryLink implements StreamEvents.Listener {
   }
 
   /**
-   * The client is sending its record. If that goes to a silent node, the stream's node must still
-   * learn that the instance lives. Naming it at once would have the record sent twice.
+   * Has the stream name the instance even if the registration that is being sent gets no answer, so
+   * that the stream's node knows that the instance lives. Without the delay, that node would ask
+   * for a record which is already on its way.
    */
   void nameInstanceSoon() {
     scheduler.schedule(NAMING_DELAY_MS, this::nameInstance);
