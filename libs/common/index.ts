@@ -5,6 +5,7 @@ export * from './deadline.js';
 export * from './importing.js';
 export * from './log.js';
 export * from './open-telemetry.js';
+export * from './private-part.js';
 export * from './slicer.js';
 export * from './supervised-task.js';
 export * from './tls-loader.js';
