@@ -43,14 +43,19 @@ export interface Change extends Source {
   readonly after: Instance | undefined;
 }
 
+/** The side of a `Feed` that listeners use. It offers no way to emit. */
+export interface Subscribable<Args extends unknown[]> {
+  /** Returns the function that ends the subscription. */
+  subscribe(listener: (...args: Args) => void): () => void;
+}
+
 /**
  * Calls its listeners synchronously, in the order in which they subscribed. A listener must be quick, must not
  * throw and must not write to the registry.
  */
-export class Feed<Args extends unknown[]> {
+export class Feed<Args extends unknown[]> implements Subscribable<Args> {
   private listeners: readonly ((...args: Args) => void)[] = [];
 
-  /** Returns the function that ends the subscription. */
   subscribe(listener: (...args: Args) => void): () => void {
     this.listeners = [...this.listeners, listener];
     return () => {

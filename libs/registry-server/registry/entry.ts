@@ -40,6 +40,11 @@ export class Entry {
   ) {}
 }
 
+/** Returns the time of the instance's latest heartbeat or registration, in epoch milliseconds. */
+export function lastRenewedAt(entry: Readonly<Entry>): number {
+  return Math.max(entry.listed.lastRenewedAt, entry.heardAtWall ?? 0);
+}
+
 /**
  * How long an instance stays listed without a heartbeat: for its lease, and at least long enough to outlast one lost
  * heartbeat with the next half an interval late. A lease that is shorter than one interval cannot be meant to outlast

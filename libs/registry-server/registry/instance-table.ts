@@ -1,11 +1,12 @@
 import { type Instance, type InstanceName, StatusCounts } from '#protocol';
 import type { AppGroup, AppGroups } from './app-groups.js';
 import { type Cause, ChangeLog, Feed, heardBy, type Origin, type Source } from './change-log.js';
-import type { Tombstones } from './tombstones.js';
-import { Entry } from './entry.js';
+import type { Tombstone, Tombstones } from './tombstones.js';
+import { Entry, lastRenewedAt } from './entry.js';
 import type { Leases } from './leases.js';
 import { instanceBytes } from '../settings/memory.js';
 import type { InstanceRecord, LiveRecord } from './record.js';
+import type { RegistryView } from './registry-view.js';
 import { listedInstance } from './status-rules.js';
 
 /** The last tenth of the room is kept for instances up to this size, so that one bloated service shuts no other out. */
@@ -18,7 +19,7 @@ export class RegistryFullError extends Error {}
 export type LeaseEffect = number | 'credit';
 
 /** The listed instances. Every write ends here, and leaves as one numbered change. */
-export class InstanceTable {
+export class InstanceTable implements RegistryView {
   readonly changes: ChangeLog = new ChangeLog();
   /** Heartbeats that renewed a lease. They are no changes. */
   readonly renewals: Feed<[Entry, Origin]> = new Feed();
@@ -66,6 +67,17 @@ export class InstanceTable {
 
   *entries(): Generator<Entry> {
     for (const entries of this.apps.values()) yield* entries.values();
+  }
+
+  find(app: string, id: string): Instance | undefined {
+    const entry = this.get(app, id);
+    if (!entry) return undefined;
+    this.leases.inquire(entry);
+    return { ...entry.listed, lastRenewedAt: lastRenewedAt(entry) };
+  }
+
+  tombstone(app: string, id: string): Tombstone | undefined {
+    return this.tombstones.get(app, id);
   }
 
   hasRoomFor(instance: Instance, byClient: boolean = true): boolean {

@@ -1,6 +1,7 @@
 import type { Clock } from '#common';
 import { type Entry, lifetimeMs, silentAfterMs } from './entry.js';
 import { ANY_PEER, GAP_MS, type NodeContacts } from './node-contacts.js';
+import type { LeaseView } from './registry-view.js';
 import type { RunningClock } from './running-clock.js';
 
 const SLOT_MS = 250;
@@ -21,7 +22,7 @@ export interface LeaseAuthority {
  * Knows which leases are silent and which have expired, without a pass over all of them. A renewal only notes
  * the time; each lease sits in the slot of a timing wheel at which it could next be late, and is looked at then.
  */
-export class Leases {
+export class Leases implements LeaseView {
   /** Past their lifetime and not yet evicted. They count as silent too. */
   readonly expired: Set<Entry> = new Set();
   readonly silentEntries: Set<Entry> = new Set();
@@ -43,6 +44,10 @@ export class Leases {
 
   get silentCount(): number {
     return this.silentEntries.size;
+  }
+
+  get expiredCount(): number {
+    return this.expired.size;
   }
 
   /** Notes a sign of life from `ageMs` ago, which the node `heardBy` took. False when a later one is already known. */

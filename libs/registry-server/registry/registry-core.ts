@@ -12,8 +12,10 @@ import { RecordWriter } from './record-writer.js';
 import { Registry } from './registry.js';
 import { RenewalRate } from './renewal-rate.js';
 import { Replica } from './replica.js';
+import { MeshPort, RedisPort } from './replication-port.js';
 import { RunningClock } from './running-clock.js';
 import { type PreservationRules, SelfPreservation } from './self-preservation.js';
+import { StoragePort } from './storage-port.js';
 import { StreamHolders } from './stream-holders.js';
 
 export interface RegistryRules extends PreservationRules, EvictionRules {
@@ -41,6 +43,9 @@ export class RegistryCore {
   readonly recent: RecentActivity;
   readonly reports: FailureReports;
   readonly holders: StreamHolders;
+  readonly meshPort: MeshPort;
+  readonly redisPort: RedisPort;
+  readonly storagePort: StoragePort;
 
   constructor(
     /** Unique to this run of this node. */
@@ -65,6 +70,9 @@ export class RegistryCore {
     this.recent = new RecentActivity(clock);
     this.reports = new FailureReports(table, clock);
     this.holders = new StreamHolders(nodeId, table, contacts, clock);
+    this.meshPort = new MeshPort(this);
+    this.redisPort = new RedisPort(this);
+    this.storagePort = new StoragePort(this.replica, tombstones);
     table.renewals.subscribe(() => this.renewalRate.count());
     table.changes.subscribe((change) => this.recent.follow(change));
   }

@@ -1,12 +1,53 @@
 import { randomBytes } from 'node:crypto';
-import { Module } from '@nestjs/common';
+import { type Abstract, type FactoryProvider, Module } from '@nestjs/common';
 import { Clock } from '#common';
 import { LimitSettings } from '../settings/limit-settings.js';
 import { RegistrySettings } from '../settings/registry-settings.js';
 import { limitedLogins, SecuritySettings } from '../settings/security-settings.js';
+import { AppGroups } from './app-groups.js';
+import { Evictor } from './evictor.js';
+import { FailureReports } from './failure-reports.js';
+import { NodeIdentity } from './node-identity.js';
 import { Durability, Readiness } from './readiness.js';
+import { RecentActivity } from './recent-activity.js';
 import { RegistryCore } from './registry-core.js';
-import { Registry } from './registry.js';
+import { LeaseView, RegistryView } from './registry-view.js';
+import { Misses, Registry } from './registry.js';
+import { RenewalRate } from './renewal-rate.js';
+import { MeshPort, RedisPort } from './replication-port.js';
+import { RunningClock } from './running-clock.js';
+import { SelfPreservation } from './self-preservation.js';
+import { StoragePort } from './storage-port.js';
+import { StreamHolders } from './stream-holders.js';
+import { Tombstones } from './tombstones.js';
+
+/** Makes one part of the assembled registry injectable by itself. */
+function part<Part>(
+  token: Abstract<Part>,
+  select: (core: RegistryCore) => NoInfer<Part>,
+): FactoryProvider<Part> {
+  return { provide: token, inject: [RegistryCore], useFactory: select };
+}
+
+const PARTS: FactoryProvider[] = [
+  part(RegistryView, (core) => core.table),
+  part(LeaseView, (core) => core.leases),
+  part(Registry, (core) => core.registry),
+  part(MeshPort, (core) => core.meshPort),
+  part(RedisPort, (core) => core.redisPort),
+  part(StoragePort, (core) => core.storagePort),
+  part(NodeIdentity, (core) => new NodeIdentity(core.nodeId)),
+  part(AppGroups, (core) => core.groups),
+  part(Evictor, (core) => core.evictor),
+  part(FailureReports, (core) => core.reports),
+  part(Misses, (core) => core.registry.misses),
+  part(RecentActivity, (core) => core.recent),
+  part(RenewalRate, (core) => core.renewalRate),
+  part(RunningClock, (core) => core.running),
+  part(SelfPreservation, (core) => core.preservation),
+  part(StreamHolders, (core) => core.holders),
+  part(Tombstones, (core) => core.tombstones),
+];
 
 /** The instances and Eureka's rules for them, and the state of this node. */
 @Module({
@@ -26,10 +67,10 @@ import { Registry } from './registry.js';
           limitedLogins: limitedLogins(security),
         }),
     },
-    { provide: Registry, inject: [RegistryCore], useFactory: ({ registry }: RegistryCore) => registry },
+    ...PARTS,
     Readiness,
     Durability,
   ],
-  exports: [RegistryCore, Registry, Readiness, Durability],
+  exports: [RegistryCore, ...PARTS, Readiness, Durability],
 })
 export class RegistryModule {}

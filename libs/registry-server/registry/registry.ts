@@ -8,7 +8,7 @@ import {
 } from '#protocol';
 import { heardBy, type Source } from './change-log.js';
 import type { Tombstones } from './tombstones.js';
-import type { Entry } from './entry.js';
+import { type Entry, lastRenewedAt } from './entry.js';
 import type { InstanceTable } from './instance-table.js';
 import type { Leases } from './leases.js';
 import type { RecordWriter } from './record-writer.js';
@@ -33,10 +33,15 @@ export interface Heartbeat {
 /** `register-again` is Eureka's 404, and `peer-is-behind` its 409. */
 export type RenewOutcome = 'renewed' | 'register-again' | 'peer-is-behind';
 
+/** Counts the heartbeats and the cancellations that named an instance which is not registered. */
+export class Misses {
+  renew: number = 0;
+  cancel: number = 0;
+}
+
 /** Eureka's operations and their rules. Application names are in upper case. */
 export class Registry {
-  /** Heartbeats and cancels for ids that were not listed. */
-  readonly misses: { renew: number; cancel: number } = { renew: 0, cancel: 0 };
+  readonly misses: Record<keyof Misses, number> = new Misses();
 
   constructor(
     private readonly table: InstanceTable,
@@ -48,9 +53,7 @@ export class Registry {
 
   /** The instance as listed, with the time of its latest renewal. */
   find(app: string, id: string): Instance | undefined {
-    const entry = this.table.get(app, id);
-    if (entry) this.leases.inquire(entry);
-    return entry && { ...entry.listed, lastRenewedAt: this.lastRenewedAt(entry) };
+    return this.table.find(app, id);
   }
 
   /** Where applications share the id, one that a limited login may register comes last, since that login chose it. */
@@ -66,7 +69,7 @@ export class Registry {
 
   /** Epoch milliseconds. */
   lastRenewedAt(entry: Entry): number {
-    return Math.max(entry.listed.lastRenewedAt, entry.heardAtWall ?? 0);
+    return lastRenewedAt(entry);
   }
 
   /** Without `mayOverride`, an overridden status in the registration is ignored. */
@@ -165,6 +168,35 @@ export class Registry {
       this.table.put(this.writer.suspected(entry.record, suspected), NO_SIGN_OF_LIFE, 'suspicion', source);
     }
     return entry !== undefined;
+  }
+
+  /**
+   * Removes an instance as `cancel` does, but leaves its status override alone. A cancellation also removes the
+   * override, and so would undo an override that was just set on another node and has not arrived here yet.
+   */
+  cancelKeepingOverride(app: string, id: string, source: Source): void {
+    const record = this.table.get(app, id)?.record;
+    if (!record) return;
+    this.table.remove({ ...this.writer.cancelled(record), override: record.override }, 0, 'cancel', source);
+  }
+
+  /** Restarts an instance's lease on this node only. Other nodes are not told of it as a heartbeat. */
+  grantGraceLease(app: string, id: string): void {
+    const entry = this.table.get(app, id);
+    if (entry) this.leases.credit(entry);
+  }
+
+  /** Names the instance under which this node registers itself, which clients then see marked as a registry server. */
+  markOwnInstance(name: InstanceName): void {
+    this.table.own = name;
+  }
+
+  /**
+   * Declares that this node renews an application's leases itself, by probing its instances. Self-preservation does
+   * not take those renewals as proof that clients can reach the registry.
+   */
+  markProbedApplication(app: string): void {
+    this.table.probedApps.add(app);
   }
 
   private accept(previous: InstanceRecord | undefined, incoming: Instance, source: Source): void {
