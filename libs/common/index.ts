@@ -1,11 +1,11 @@
+export { PrivatePart } from '#config';
 export * from './authority.js';
 export * from './backoff.js';
 export * from './clock.js';
 export * from './deadline.js';
-export * from './importing.js';
+export { importing } from './internals/nest.js';
+export * from './internals/open-telemetry.js';
 export * from './log.js';
-export * from './open-telemetry.js';
-export * from './private-part.js';
 export * from './slicer.js';
 export * from './supervised-task.js';
 export * from './tls-loader.js';

@@ -1,15 +1,11 @@
 import { createHmac, createPrivateKey, type KeyObject, X509Certificate } from 'node:crypto';
 import type * as Forge from 'node-forge';
 import { lazyRequire } from '#config';
+import { passwordFunctions } from './internals/node-forge.js';
 
 type Asn1 = Forge.asn1.Asn1;
 /** `null` is no password at all, which PKCS12 tells from an empty one. */
 type Password = string | null;
-
-/** Missing from node-forge's types. */
-interface Pbe {
-  getCipher(oid: string, parameters: Asn1, password: Password): Forge.cipher.BlockCipher;
-}
 
 const OIDS = {
   encryptedData: '1.2.840.113549.1.7.6',
@@ -108,23 +104,23 @@ export class Pkcs12 {
 
 /** A kind of MAC that is unknown here passes, and leaves a wrong password to be found by decryption. */
 function verifies(mac: Asn1, content: string, password: Password): boolean {
-  const { md, pkcs12, pki, util } = lazyRequire.forge();
+  const { md, pki, util } = lazyRequire.forge();
   const name = MAC_DIGESTS.find((each) => pki.oids[each] === oidOf(at(mac, 0, 0, 0)));
   if (!name) return true;
   const digest = md[name].create();
   const salt = util.createBuffer(bytesOf(at(mac, 1)));
   const count = childrenOf(mac)[2];
   const iterations = count ? parseInt(util.bytesToHex(bytesOf(count)), 16) : 1;
-  const key = pkcs12.generateKey(password, salt, MAC_KEY_ID, iterations, digest.digestLength, digest);
+  const key = passwordFunctions().generateKey(password, salt, MAC_KEY_ID, iterations, digest.digestLength, digest);
   const hmac = createHmac(name, Buffer.from(key.getBytes(), 'binary')).update(content, 'binary');
   return hmac.digest('binary') === bytesOf(at(mac, 0, 1));
 }
 
 function decrypt(algorithm: Asn1, encrypted: Asn1, password: Password): Asn1 {
-  const { pki, util } = lazyRequire.forge();
+  const { util } = lazyRequire.forge();
   const oid = oidOf(at(algorithm, 0));
   const secret = oid === OIDS.pbes2 ? util.encodeUtf8(password ?? '') : password;
-  const cipher = (pki as unknown as { pbe: Pbe }).pbe.getCipher(oid, at(algorithm, 1), secret);
+  const cipher = passwordFunctions().getCipher(oid, at(algorithm, 1), secret);
   cipher.update(util.createBuffer(bytesOf(encrypted)));
   try {
     if (cipher.finish()) return parse(cipher.output.getBytes());

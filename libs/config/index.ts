@@ -1,5 +1,7 @@
 export { Key } from './binding/key.js';
 export * from './binding/settings.js';
+/** @internal Left out of the published types, which would otherwise load those of class-validator. */
+export { type ClassValidator, ValidatedBy } from './binding/rules.js';
 export { addToTree } from './settings-tree.js';
 export { Configuration, type EffectiveValue } from './configuration.js';
 export { ConfigurationError } from './properties/property.js';
@@ -8,4 +10,5 @@ export { lazyRequire } from './properties/lazy-require.cjs';
 export { type ConfigurationInputs, loadConfiguration } from './load-configuration.js';
 export { type Address, chooseAddress, type Interfaces, NetworkSettings } from './machine-address.js';
 export { hideUrlPasswords, looksSecret, mayHoldKey } from './properties/secrets.js';
-export { hostConfigSource, type HostSource } from './sources/host-config.js';
+export { hostConfigSource, type HostSource } from './internals/nestjs-config.js';
+export { PrivatePart } from './internals/private-part.js';

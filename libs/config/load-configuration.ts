@@ -3,7 +3,7 @@ import { Configuration } from './configuration.js';
 import { Layers } from './environment/layers.js';
 import { chooseAddress, NetworkSettings } from './machine-address.js';
 import { loadFiles } from './sources/config-files.js';
-import type { HostSource } from './sources/host-config.js';
+import type { HostSource } from './internals/nestjs-config.js';
 import { jvmOptionsSource } from './sources/jvm-options.js';
 import { objectSource } from './sources/object-source.js';
 import {

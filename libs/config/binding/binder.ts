@@ -3,8 +3,8 @@ import { isIndex, relaxed } from '../properties/key-names.js';
 import type { Layers, Member } from '../environment/layers.js';
 import { HIDDEN, hideUrlPasswords, looksSecret, mayHoldKey } from '../properties/secrets.js';
 import { collectEntries, collectValue, membersOf } from './collect.js';
+import { brokenRules, hasRules } from './rules.js';
 import { keysOf, problemWith, type DeclaredKey, type SettingsClass, type ValueType } from './settings.js';
-import { problemsOf } from './validation.js';
 import { TEXT } from './value-types.js';
 
 /** Java does not check the range of these keys' numbers, and often gives 0 or -1 a meaning of its own. */
@@ -81,11 +81,15 @@ export class Binder {
       return { declared, given: this.values.slice(first) };
     });
 
-    const problems = problemsOf(instance);
+    // A prefix is passed only for an entry of a list or map, which exists because the configuration names it.
+    const isConfigured = (): boolean =>
+      prefix !== undefined ||
+      bound.some(({ declared }) => scope.sources.some((source) => membersOf(source, declared).length > 0));
+    const broken = hasRules(settings) && isConfigured() ? brokenRules(settings, instance) : undefined;
     for (const { declared, given } of bound) {
-      const problem = problems.get(declared.field);
-      if (problem === undefined) continue;
       const value = fields[declared.field];
+      const problem = problemWith(declared, value) ?? broken?.get(declared.field);
+      if (problem === undefined) continue;
       const safe =
         declared.secret && typeof value === 'string' && value ? problem.replaceAll(value, HIDDEN) : problem;
       this.problems.push(describeProblem(declared.key, summarise(declared.key, given), safe));

@@ -1,12 +1,10 @@
 import {
   declareKey,
-  problemWith,
   type KeyOptions,
   type SettingsClass,
   type Shape,
   type ValueType,
 } from './settings.js';
-import { constrain } from './validation.js';
 import { BOOLEAN, choiceType, durationType, numberType, TEXT, type Range } from './value-types.js';
 
 type FieldDecorator = (prototype: object, field: string) => void;
@@ -14,7 +12,6 @@ type FieldDecorator = (prototype: object, field: string) => void;
 function declare(doc: string, shape: Shape, options: KeyOptions = {}): FieldDecorator {
   return (prototype, field) => {
     declareKey(prototype.constructor, { ...options, field, doc, shape });
-    constrain(prototype, field, (value) => problemWith({ ...options, shape }, value));
   };
 }
 

@@ -70,7 +70,9 @@ const declarations = new WeakMap<object, Declaration[]>();
 
 /** Marks a class whose `@Key` fields are the keys below `prefix`. A field's initialiser is its default. */
 export function Settings(prefix: string): (target: SettingsClass) => void {
-  return (target) => void prefixes.set(target, prefix);
+  return (target) => {
+ prefixes.set(target, prefix);
+};
 }
 
 export function noEffect(prefix: string, reasons: Readonly<Record<string, string>>): KeyGroup {
@@ -103,6 +105,7 @@ export function problemWith(
   { shape, check }: KeyOptions & { shape: Shape },
   value: unknown,
 ): string | undefined {
+  if (value === undefined) return undefined;
   return shape.kind === 'scalar' && !shape.type.accepts(value)
     ? `it must be ${shape.type.expectation}`
     : check?.(value as never);

@@ -1,9 +1,10 @@
-import { isIP } from 'node:net';
-import { Key, Settings } from '#config';
+import { Key, Settings, ValidatedBy } from '#config';
+import { dnsRules } from './dns-rules.js';
 
-export const DOMAIN_NAME = /^(?=.{1,253}$)[\w-]{1,63}(\.[\w-]{1,63})*$/;
+export { DOMAIN_NAME } from './dns-rules.js';
 
 @Settings('muster.dns')
+@ValidatedBy(dnsRules)
 export class DnsSettings {
   @Key.integer('The UDP and TCP port for DNS answers, which are off unless it is set; 0 takes a free one.', {
     min: 0,
@@ -11,17 +12,11 @@ export class DnsSettings {
   })
   port: number | undefined = undefined;
 
-  @Key.text('The IP address that DNS listens on. By default that of the standalone server, or else all.', {
-    check: (address: string) => (isIP(address) ? undefined : 'it must be an IP address'),
-  })
+  @Key.text('The IP address that DNS listens on. By default that of the standalone server, or else all.')
   address: string | undefined = undefined;
 
   @Key.text('The domain that is answered, as in `orders.service.muster`.', {
     normalise: (domain: string) => domain.toLowerCase().replace(/^\.|\.$/g, ''),
-    check: (domain: string) =>
-      DOMAIN_NAME.test(domain) && domain.length <= 200
-        ? undefined
-        : 'it must be a domain name of up to 200 characters',
   })
   domain: string = 'service.muster';
 }

@@ -1,5 +1,3 @@
-import type { Log } from './log.js';
-
 /**
  * Something that Muster uses although its owner does not document it, and that a new version may therefore move.
  * Each one is declared in an `internals` folder, beside the only code that touches it.
@@ -17,7 +15,7 @@ export class PrivatePart {
   ) {}
 
   /** Returns `isPresent`. The first time that it is false, this warns that the part has moved. */
-  check(isPresent: boolean, log: Log): boolean {
+  check(isPresent: boolean, log: { warn(message: string): unknown }): boolean {
     if (!isPresent && !this.hasWarned) {
       this.hasWarned = true;
       log.warn(

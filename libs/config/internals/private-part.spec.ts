@@ -3,7 +3,7 @@ import { PrivatePart } from './private-part.js';
 
 function watchedPart() {
   const warnings: string[] = [];
-  const log = { log: () => undefined, warn: (line: string) => void warnings.push(line) };
+  const log = { warn: (line: string) => warnings.push(line) };
   return { part: new PrivatePart('Express', 'router.stack', 'Bodies are parsed twice.'), log, warnings };
 }
 

@@ -46,6 +46,35 @@ describe("a host's @nestjs/config", () => {
     expect((await configurationIn([Library])).isSet('eureka')).toBe(false);
   });
 
+  it("is not confused with an app's own class of the same name", async () => {
+    const configuration = await configurationIn([Library, { module: class ConfigModule {} }]);
+    expect(configuration.warnings([], [])).toEqual([]);
+  });
+
+  it('is read without a warning', async () => {
+    expect((await configurationIn([Library, ...hostModules()])).warnings([], [])).toEqual([]);
+  });
+
+  it('is reported when it keeps its values under another token', async () => {
+    class LaterConfigModule {
+      static envVariablesLoaded = Promise.resolve();
+    }
+    const providers = [{ provide: 'ANOTHER_TOKEN', useFactory: () => ({ eureka: { region: 'eu' } }) }];
+    const configuration = await configurationIn([Library, { module: LaterConfigModule, providers }]);
+    expect(configuration.warnings([], [])).toEqual([
+      expect.stringMatching(/@nestjs\/config has moved.*forRootAsync/),
+    ]);
+  });
+
+  it('is read as it stands, with a warning, when Nest has no signal to wait for', async () => {
+    const providers = new Map([['CONFIGURATION_TOKEN', { instance: { a: 1 } }]]);
+    const container = new Map([['id', { metatype: ConfigModule, providers }]]);
+    expect(await hostConfigSource(container)).toEqual({
+      values: { a: 1 },
+      notes: [expect.stringContaining('Nest has moved InstanceWrapper.settlementSignal')],
+    });
+  });
+
   it('fails the start with its own error', async () => {
     const load = [() => delay(10).then(() => Promise.reject(new Error('vault is sealed')))];
     await expect(
@@ -73,14 +102,7 @@ describe("a host's .env", () => {
     ]);
   }
 
-  it('gets a warning for the keys that a validate function strips', async () => {
-    const configuration = await configurationWith({ validate: ({ PORT }) => ({ PORT }) });
-    expect(configuration.warnings([], [])).toEqual([
-      expect.stringMatching(/^\.env sets EUREKA_CLIENT_REGION, which ConfigModule did not pass on/),
-    ]);
-  });
-
-  it.each([{}, { validate: (all) => all }])('gets none when they reach the environment', async (options) => {
+  it.each([{}, { validate: (all) => all }])('reaches the environment without a warning', async (options) => {
     expect((await configurationWith(options)).warnings([], [])).toEqual([]);
     expect(process.env.EUREKA_CLIENT_REGION).toBe('eu');
   });

@@ -1,0 +1,70 @@
+// Uses the host app's OpenTelemetry set-up, if it has one, without importing any OpenTelemetry package.
+//
+// Importing `@opentelemetry/api` would make every user install it, and a copy that is newer than the host's refuses
+// to work with the host's set-up. So this file reads the global object through which all copies of that package
+// share their state.
+import { PrivatePart } from '#config';
+import { PROCESS_WARNINGS } from './process-warnings.js';
+
+/** The key on `globalThis` under which `@opentelemetry/api` 1.x registers the tracer provider and context manager. */
+const API = Symbol.for('opentelemetry.js.api.1');
+/** The key that a version 2 would use. It is read only to warn that Muster does not know that version. */
+const NEXT_API = Symbol.for('opentelemetry.js.api.2');
+/**
+ * The context key that `suppressTracing` of `@opentelemetry/core` sets. A change to this key cannot be noticed at
+ * run time, so a test checks it against the real SDK.
+ */
+const SUPPRESS_TRACING = Symbol.for('OpenTelemetry SDK Context Key SUPPRESS_TRACING');
+
+const REGISTRATION = new PrivatePart(
+  '@opentelemetry/api',
+  'its global registration',
+  'Calls by service name get no span of their own, and requests to the registry may be traced.',
+);
+
+type Attributes = Record<string, string | number | undefined>;
+
+export interface Span {
+  isRecording(): boolean;
+  setAttributes(attributes: Attributes): unknown;
+  addEvent(name: string, attributes: Attributes): unknown;
+  setStatus(status: { code: number }): unknown;
+  end(): void;
+}
+
+export interface Tracer {
+  startActiveSpan<T>(name: string, options: { attributes: Attributes }, work: (span: Span) => T): T;
+}
+
+interface Api {
+  readonly trace?: { getTracer(name: string): Tracer };
+  readonly context?: {
+    active(): { setValue(key: symbol, value: unknown): unknown };
+    with<T>(context: unknown, work: () => T): T;
+  };
+}
+
+const host = globalThis as { [API]?: Api; [NEXT_API]?: unknown };
+
+/** Returns the host's set-up, or `undefined` if the host has none or its shape is not the expected one. */
+function registeredApi(): Api | undefined {
+  const api = host[API];
+  const isUsable = api === undefined ? host[NEXT_API] === undefined : hasExpectedShape(api);
+  return REGISTRATION.check(isUsable, PROCESS_WARNINGS) ? api : undefined;
+}
+
+function hasExpectedShape({ trace, context }: Api): boolean {
+  if (trace && typeof trace.getTracer !== 'function') return false;
+  return !context || (typeof context.active === 'function' && typeof context.with === 'function');
+}
+
+/** Returns Muster's tracer, or `undefined` unless the host has registered a tracer provider. */
+export function hostTracer(): Tracer | undefined {
+  return registeredApi()?.trace?.getTracer('nest-muster');
+}
+
+/** Runs `work` so that the host's OpenTelemetry, if there is one, records no spans for anything that `work` starts. */
+export function untraced<T>(work: () => T): T {
+  const manager = registeredApi()?.context;
+  return manager ? manager.with(manager.active().setValue(SUPPRESS_TRACING, true), work) : work();
+}

@@ -1,0 +1,62 @@
+// Reads what the host app's `ConfigModule` has loaded through `load` and `forFeature()`.
+//
+// The public `ConfigService` cannot do this job. It can be injected only if the host made it global, and it cannot
+// list its keys, which Muster needs in order to accept every spelling of a key and to warn of misspelt ones. So
+// this file relies on two private parts: the provider in which @nestjs/config keeps its values, and the signal by
+// which Nest tells that it has finished creating a provider.
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { ModulesContainer } from '@nestjs/core';
+import { PrivatePart } from './private-part.js';
+
+/**
+ * What a host's `ConfigModule` has loaded. The variables of its `.env` files are not included, because the module
+ * copies those to `process.env`, where Muster reads them.
+ */
+export interface HostSource {
+  /** The very object that the host's `ConfigService` reads, so a value that is added here shows there too. */
+  readonly values: object;
+  /** Warnings for the start-up log. */
+  readonly notes?: readonly string[];
+}
+
+const VALUES_TOKEN = 'CONFIGURATION_TOKEN';
+const REMEDY = "Pass Muster's settings to forRootAsync(), or set them in the environment.";
+
+/**
+ * Waits for every `load` factory and `forFeature()` of the host's `ConfigModule`, and returns their values. Returns
+ * `undefined` if the host has no `ConfigModule`.
+ */
+export async function hostConfigSource(container: ModulesContainer): Promise<HostSource | undefined> {
+  const modules = [...container.values()];
+  // Many apps have a class of their own named ConfigModule, so the real one is recognised by a public static member.
+  const configModules = modules.filter(({ metatype }) => 'envVariablesLoaded' in metatype);
+  if (configModules.length === 0) return undefined;
+
+  // The warnings go to the log of the app that is starting, so each call has its own `PrivatePart` objects.
+  const notes: string[] = [];
+  const log = { warn: (line: string) => notes.push(line) };
+  const valuesProvider = new PrivatePart(
+    '@nestjs/config',
+    `the provider ${VALUES_TOKEN}`,
+    `Muster does not see what ConfigModule loads with load or forFeature(). ${REMEDY}`,
+  );
+  const settlementSignal = new PrivatePart(
+    'Nest',
+    'InstanceWrapper.settlementSignal',
+    `Muster may miss what ConfigModule loads asynchronously. ${REMEDY}`,
+  );
+
+  // Nest starts to create all providers at once, so one turn of the event loop later each has its signal.
+  await nextTurn();
+  const providers = configModules.flatMap((module) => [...module.providers.values()]);
+  const signals = providers
+    .map((provider) => provider.settlementSignal)
+    .filter((signal) => typeof signal?.asPromise === 'function');
+  if (settlementSignal.check(signals.length > 0, log)) {
+    await Promise.all(signals.map((signal) => signal?.asPromise()));
+  }
+
+  const values: unknown = modules.map((module) => module.providers.get(VALUES_TOKEN)).find(Boolean)?.instance;
+  const isPresent = valuesProvider.check(typeof values === 'object' && values !== null, log);
+  return { values: isPresent ? (values as object) : {}, notes };
+}
