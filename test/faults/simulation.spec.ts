@@ -54,10 +54,13 @@ describe('a simulated cluster', () => {
     const { timeline } = network;
     const rules = { enableSelfPreservation: false, maxElementsInPeerReplicationPool: 2000 };
     const nodes = [...'abc'].map((name) => network.add(name, [...'abc'], rules));
-    let [evictions, longestQueue] = [0, 0];
+    let evictions = 0;
+    let longestQueue = 0;
     for (const node of nodes) {
       node.start();
-      node.core.table.changes.subscribe(({ cause }) => (evictions += Number(cause === 'expire')));
+      node.core.table.changes.subscribe(({ cause }) => {
+        if (cause === 'expire') evictions++;
+      });
     }
     await timeline.pass(5000);
     network.delayMs = (from, to) => (from === 'c' || to === 'c' ? 1000 : 1);
@@ -68,7 +71,9 @@ describe('a simulated cluster', () => {
       timeline.every(10_000, () => registry.renew(instance.app, instance.id), 10_000 + n);
     }
     const queues = () => nodes.flatMap(({ mesh }) => mesh.states().map(({ queued }) => queued));
-    timeline.every(250, () => (longestQueue = Math.max(longestQueue, ...queues())));
+    timeline.every(250, () => {
+      longestQueue = Math.max(longestQueue, ...queues());
+    });
     await timeline.pass(50_000);
     network.delayMs = () => 1;
     await timeline.pass(5000);

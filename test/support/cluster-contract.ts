@@ -93,7 +93,9 @@ export function describeCluster(title: string, startNode: StartNode) {
       await nodes[0].register('LEASED', 'beating');
       const renewedAt = async (node: RegistryHttp) =>
         Number((await node.json('apps/LEASED/beating')).instance.leaseInfo.lastRenewalTimestamp);
-      const beats = setInterval(() => void nodes[0].send('PUT', 'apps/LEASED/beating').catch(() => {}), 200);
+      const beats = setInterval(() => {
+        nodes[0].send('PUT', 'apps/LEASED/beating').catch(() => {});
+      }, 200);
       try {
         await nodes[0].register('LEASED', 'silent', { leaseInfo });
         const registeredAt = await renewedAt(nodes[0]);
@@ -126,7 +128,11 @@ export function describeCluster(title: string, startNode: StartNode) {
       const before = await nodes[0].listed();
 
       nodes[1] = await startNode(ports[1]!, ports, true);
-      for (let status; (status = await nodes[1].status('GET', 'apps')) !== 200;) expect(status).toBe(403);
+      let status = await nodes[1].status('GET', 'apps');
+      while (status !== 200) {
+        expect(status).toBe(403);
+        status = await nodes[1].status('GET', 'apps');
+      }
       expect(await nodes[1].listed()).toEqual(before);
       expect((await nodes[1].json('apps/KEPT/i0')).instance.overriddenStatus).toBe('OUT_OF_SERVICE');
       expect((await nodes[1].json('apps/KEPT/i3')).instance.metadata.weight).toBe('7');

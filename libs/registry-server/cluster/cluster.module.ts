@@ -1,4 +1,5 @@
 import { Module } from '@nestjs/common';
+import { DiscoveryModule } from '@nestjs/core';
 import { Configuration } from '#config';
 import { Clock } from '#common';
 import { EventsModule } from '../events/events.module.js';
@@ -24,7 +25,7 @@ import { PollTracker } from './shared/poll-tracker.js';
 
 /** Shares the registry with peers or through Redis, and opens the node once it has all of it. */
 @Module({
-  imports: [RegistryModule, EventsModule, SecurityModule, TelemetryModule],
+  imports: [DiscoveryModule, RegistryModule, EventsModule, SecurityModule, TelemetryModule],
   controllers: [MusterPeerResource],
   providers: [
     { provide: PollTracker, inject: [Clock], useFactory: (clock: Clock) => new PollTracker(clock) },

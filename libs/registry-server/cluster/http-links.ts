@@ -10,8 +10,8 @@ import {
   unexpectedStatus,
 } from '#eureka-client';
 import { maxListBytes } from '../settings/limit-settings.js';
-import { type Link, StatusError } from './mesh/link.js';
-import { PROTOCOL_VERSION } from './mesh/messages.js';
+import type { Link } from './mesh/link.js';
+import { PROTOCOL_VERSION, StatusError } from './shared/peer-protocol.js';
 import { PeerSettings } from './shared/peer-settings.js';
 
 const NODE_HEADER = 'muster-node';

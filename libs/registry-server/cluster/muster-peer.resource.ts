@@ -3,10 +3,14 @@ import { NOT_FOUND, type Reply, textReply } from '../http/reply.js';
 import type { WithContext } from '../http/request-context.js';
 import { Requires } from '../http/route.decorators.js';
 import { RegistryRoutes } from '../security/registry-routes.decorator.js';
-import { StatusError } from './mesh/link.js';
-import type { Mesh } from './mesh/mesh.js';
-import { COMPARE_PATH, COPY_PATH, EXCHANGE_PATH } from './mesh/messages.js';
-import { PeerCluster } from './peer-cluster.js';
+import { Cluster } from './shared/cluster.js';
+import {
+  COMPARE_PATH,
+  COPY_PATH,
+  EXCHANGE_PATH,
+  type PeerEndpoint,
+  StatusError,
+} from './shared/peer-protocol.js';
 
 const JSON_TYPE = { 'content-type': 'application/json' };
 
@@ -15,27 +19,28 @@ const JSON_TYPE = { 'content-type': 'application/json' };
 @Controller('eureka')
 @Requires('peer')
 export class MusterPeerResource {
-  constructor(private readonly cluster: PeerCluster) {}
+  constructor(private readonly cluster: Cluster) {}
 
   @Post(EXCHANGE_PATH)
   exchange(@Res() { context }: WithContext): Reply {
-    return this.answer((mesh) => mesh.answerExchange(context.body.toString()));
+    return this.answer((endpoint) => endpoint.answerExchange(context.body.toString()));
   }
 
   @Post(COMPARE_PATH)
   compare(@Res() { context }: WithContext): Reply {
-    return this.answer((mesh) => mesh.answerCompare(context.body.toString()));
+    return this.answer((endpoint) => endpoint.answerCompare(context.body.toString()));
   }
 
   @Post(COPY_PATH)
   copy(@Res() { context }: WithContext): Reply {
-    return this.answer((mesh) => mesh.answerCopy(context.body.toString()));
+    return this.answer((endpoint) => endpoint.answerCopy(context.body.toString()));
   }
 
-  private answer(ask: (mesh: Mesh) => string): Reply {
-    const { mesh } = this.cluster;
+  private answer(ask: (endpoint: PeerEndpoint) => string): Reply {
+    const endpoint = this.cluster.peerEndpoint;
+    if (!endpoint) return NOT_FOUND;
     try {
-      return mesh ? { status: 200, headers: JSON_TYPE, body: ask(mesh) } : NOT_FOUND;
+      return { status: 200, headers: JSON_TYPE, body: ask(endpoint) };
     } catch (error) {
       if (error instanceof StatusError) return textReply(error.status, error.message);
       throw error;

@@ -1,10 +1,10 @@
 import type { Server } from 'node:net';
 import { Injectable } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
+import { Clock } from '#common';
 import { Configuration } from '#config';
 import { describeInstance, listenerOf } from '#eureka-client';
 import type { Instance } from '#protocol';
-import { RegistryCore } from '../registry/registry-core.js';
 import { Readiness } from '../registry/readiness.js';
 import { Deployment } from '../settings/settings.module.js';
 
@@ -18,9 +18,9 @@ export class NodeInstance {
     private readonly host: HttpAdapterHost,
     private readonly readiness: Readiness,
     private readonly deployment: Deployment,
-    core: RegistryCore,
+    clock: Clock,
   ) {
-    this.startedAt = core.clock.wallMs();
+    this.startedAt = clock.wallMs();
     // Settings that describe no valid instance must stop the start, not the first request for the status.
     describeInstance(configuration);
   }

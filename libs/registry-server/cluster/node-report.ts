@@ -1,9 +1,9 @@
 import { availableParallelism } from 'node:os';
 import { getHeapStatistics } from 'node:v8';
 import { Injectable } from '@nestjs/common';
+import { Clock } from '#common';
 import type { NodeStatus } from '#protocol';
 import { Cluster, type PeerState } from './shared/cluster.js';
-import { RegistryCore } from '../registry/registry-core.js';
 import { RegistrySettings } from '../settings/registry-settings.js';
 import { NodeInstance } from './node-instance.js';
 
@@ -13,12 +13,12 @@ export class NodeReport {
   private readonly startedAt: number;
 
   constructor(
-    private readonly core: RegistryCore,
+    private readonly clock: Clock,
     private readonly cluster: Cluster,
     private readonly own: NodeInstance,
     private readonly settings: RegistrySettings,
   ) {
-    this.startedAt = core.clock.monotonicMs();
+    this.startedAt = clock.monotonicMs();
   }
 
   status(): NodeStatus {
@@ -46,7 +46,7 @@ export class NodeReport {
       'num-of-cpus': String(availableParallelism()),
       'total-avail-memory': megabytes(total),
       'current-memory-usage': `${megabytes(used)} (${Math.trunc((100 * used) / total)}%)`,
-      'server-uptime': uptime(this.core.clock.monotonicMs() - this.startedAt),
+      'server-uptime': uptime(this.clock.monotonicMs() - this.startedAt),
     };
   }
 }

@@ -5,13 +5,14 @@ import { HttpAdapterHost } from '@nestjs/core';
 import { Configuration } from '#config';
 import { messageOf } from '#common';
 import { ClientSettings, describeInstance, listenerOf } from '#eureka-client';
-import { RegistryCore } from '../registry/registry-core.js';
+import { MeshPort } from '../registry/replication-port.js';
 import { RegistrySettings } from '../settings/registry-settings.js';
 import { HealthChecks, type HealthDetail } from '../telemetry/health-checks.js';
 import { PollTracker } from './shared/poll-tracker.js';
 import { Cluster, type PeerState } from './shared/cluster.js';
 import { HttpLinks, introduction } from './http-links.js';
 import { Mesh } from './mesh/mesh.js';
+import type { PeerEndpoint } from './shared/peer-protocol.js';
 import { ClusterSettings, PeerSettings } from './shared/peer-settings.js';
 import { namesNodes, PeerUrls } from './shared/peer-urls.js';
 
@@ -23,14 +24,14 @@ const DRAIN_STEP_MS = 10;
 @Injectable()
 export class PeerCluster extends Cluster {
   /** Present from `start` to `stop`. A node without peers has one too, for nodes that list it. */
-  mesh: Mesh | undefined = undefined;
+  private mesh: Mesh | undefined = undefined;
   private readonly logger = new Logger('Cluster');
   private readonly network: { urls: PeerUrls; links: HttpLinks } | undefined;
   private nextLookupAt = 0;
   private lookupFailing = false;
 
   constructor(
-    private readonly core: RegistryCore,
+    private readonly registry: MeshPort,
     private readonly configuration: Configuration,
     private readonly settings: PeerSettings,
     private readonly host: HttpAdapterHost,
@@ -40,7 +41,7 @@ export class PeerCluster extends Cluster {
     super();
     if (!namesNodes(configuration.bind(ClientSettings))) return;
     this.network = {
-      urls: new PeerUrls(configuration, core.clock),
+      urls: new PeerUrls(configuration, registry.clock),
       links: new HttpLinks(configuration, describeInstance(configuration).instance.ipAddr, this.logger),
     };
     health.add('peers', () => this.health());
@@ -50,9 +51,12 @@ export class PeerCluster extends Cluster {
     return this.mesh?.phase === 'open';
   }
 
-  /** For the answer to an Eureka batch. Empty when this node does not speak to peers in Muster's own protocol. */
-  get introduction(): OutgoingHttpHeaders {
-    return this.mesh ? introduction(this.core.nodeId) : {};
+  override get peerEndpoint(): PeerEndpoint | undefined {
+    return this.mesh;
+  }
+
+  override get introduction(): OutgoingHttpHeaders {
+    return this.mesh ? introduction(this.registry.nodeId) : {};
   }
 
   private get server(): Server {
@@ -69,7 +73,7 @@ export class PeerCluster extends Cluster {
       report: () => this.pollTracker.report(this.peers()),
       merge: (report: unknown) => this.pollTracker.merge(report),
     };
-    this.mesh = new Mesh(this.core, { rules, polls, log: this.logger, defer: setImmediate });
+    this.mesh = new Mesh(this.registry, { rules, polls, log: this.logger, defer: setImmediate });
     if (this.network) this.server.once('listening', () => this.tick());
     else this.mesh.connect([]);
     return this.mesh.opened;
@@ -102,7 +106,8 @@ export class PeerCluster extends Cluster {
   /** Nobody is called before the port is open, since the node could not yet recognise itself. */
   tick(): void {
     if (!this.mesh || (this.network && !this.server.listening)) return;
-    if (this.network && this.core.clock.monotonicMs() >= this.nextLookupAt) void this.lookUp(this.network);
+    if (this.network && this.registry.clock.monotonicMs() >= this.nextLookupAt)
+      void this.lookUp(this.network);
     this.mesh.tick();
   }
 
@@ -120,6 +125,6 @@ export class PeerCluster extends Cluster {
       this.lookupFailing = true;
       waitMs = LOOKUP_RETRY_MS;
     }
-    this.nextLookupAt = this.core.clock.monotonicMs() + waitMs;
+    this.nextLookupAt = this.registry.clock.monotonicMs() + waitMs;
   }
 }

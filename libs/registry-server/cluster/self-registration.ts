@@ -1,6 +1,7 @@
 import { Injectable, Logger, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
-import { ModulesContainer } from '@nestjs/core';
+import { DiscoveryService } from '@nestjs/core';
 import { take } from 'rxjs';
+import { Clock } from '#common';
 import { Configuration } from '#config';
 import {
   AutoRegistrationSettings,
@@ -12,7 +13,7 @@ import {
 } from '#eureka-client';
 import { NodeInstance } from './node-instance.js';
 import { RegistryEvents } from '../events/registry-events.js';
-import { RegistryCore } from '../registry/registry-core.js';
+import { Registry } from '../registry/registry.js';
 import { namesNodes } from './shared/peer-urls.js';
 
 /** Lists this node in its own registry once it is open, from where the entry replicates like any other. */
@@ -22,11 +23,12 @@ export class SelfRegistration implements OnModuleInit, OnModuleDestroy {
   private stopped = false;
 
   constructor(
-    private readonly core: RegistryCore,
+    private readonly registry: Registry,
+    private readonly clock: Clock,
     private readonly configuration: Configuration,
     private readonly instance: NodeInstance,
     private readonly events: RegistryEvents,
-    private readonly modules: ModulesContainer,
+    private readonly discovery: DiscoveryService,
   ) {}
 
   onModuleInit(): void {
@@ -52,21 +54,20 @@ export class SelfRegistration implements OnModuleInit, OnModuleDestroy {
 
   /** The client's heartbeats to its own process must not pass for proof that the network is sound. */
   private adopt({ instance }: ServiceRegistration): void {
-    this.core.table.own = { app: instance.serviceId, id: instance.instanceId };
+    this.registry.markOwnInstance({ app: instance.serviceId, id: instance.instanceId });
   }
 
   /** By name, since the client may be the package's CommonJS copy. */
   private clientsRegistration(): ServiceRegistration | undefined {
-    const client = [...this.modules.values()].find(({ name }) => name === 'DiscoveryClientModule');
-    const provider = [...(client?.providers.values() ?? [])].find(
-      ({ name }) => name === 'ServiceRegistration',
-    );
+    const provider = this.discovery
+      .getProviders()
+      .find(({ name, host }) => name === 'ServiceRegistration' && host?.name === 'DiscoveryClientModule');
     return provider?.instance as ServiceRegistration | undefined;
   }
 
   private start(settings: ClientSettings): void {
     if (this.stopped) return;
-    const { clock, table, registry } = this.core;
+    const { clock, registry } = this;
     const own = new OwnInstance(this.instance.describe(), clock);
     const api: LeaseApi = {
       register: async (instance) => registry.register(instance),
@@ -74,7 +75,7 @@ export class SelfRegistration implements OnModuleInit, OnModuleDestroy {
         registry.renew(app, id, { status, lastDirtyAt }) === 'renewed',
       cancel: async ({ app, id }) => registry.cancel(app, id),
     };
-    table.own = own.record;
+    registry.markOwnInstance(own.record);
     this.registrar = new Registrar({
       own,
       api,

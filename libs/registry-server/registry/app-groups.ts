@@ -36,7 +36,7 @@ export class AppGroups {
   private readonly unlimited = new AppGroup(new Set());
   readonly all: AppGroup[] = [this.unlimited];
   private readonly byApp = new Map<string, AppGroup>();
-  private readonly witnesses = new Map<AppGroup, AppGroup[]>();
+  private readonly trustedGroups = new Map<AppGroup, AppGroup[]>();
 
   /** Takes the applications of each limited login. */
   constructor(limitedLogins: readonly (readonly string[])[]) {
@@ -51,7 +51,7 @@ export class AppGroups {
     }
     this.all.push(...byLogins.values());
     for (const group of this.all)
-      this.witnesses.set(
+      this.trustedGroups.set(
         group,
         this.all.filter((other) => other.speaksFor(group)),
       );
@@ -64,7 +64,7 @@ export class AppGroups {
   /** Sums `measure` over the part of the fleet that no login can register which may not register the group too. */
   credible(measure: Measure): (group: AppGroup) => number {
     const amounts = new Map(this.all.map((group) => [group, measure(group)]));
-    return (group) => this.witnesses.get(group)!.reduce((sum, witness) => sum + amounts.get(witness)!, 0);
+    return (group) => this.trustedGroups.get(group)!.reduce((sum, trusted) => sum + amounts.get(trusted)!, 0);
   }
 
   /**

@@ -42,13 +42,16 @@ export class Evictor {
 
   /** One bounded step. Without `mayEvict` it only keeps the silent and expired counts current. */
   sweepOnce(mayEvict: boolean = true): void {
-    if (!mayEvict) return void this.count();
+    if (!mayEvict) {
+      this.updateCounts();
+      return;
+    }
     for (const entry of this.nominate()) this.evict(entry, LOCAL);
   }
 
   /** Those that a sweep would evict now, for a cluster that has the eviction confirmed first. */
   nominate(): Entry[] {
-    if (!this.count() || this.leases.expired.size === 0) return [];
+    if (!this.updateCounts() || this.leases.expired.size === 0) return [];
     return this.groups.all.flatMap((group) => {
       // Self-preservation is for instances that fell silent, not for those of an old file that never spoke.
       const kind = this.preservation.protects(group) ? 'unclaimed' : 'expired';
@@ -65,7 +68,7 @@ export class Evictor {
     this.table.evict(entry, source);
   }
 
-  private count(): boolean {
+  private updateCounts(): boolean {
     const allCounted = this.leases.step();
     this.preservation.update();
     return allCounted;
@@ -91,7 +94,9 @@ export class Evictor {
     if (count === 0) return chosen;
     let left = candidates;
     for (const entry of due) {
-      if (entry.group === group && this.random() * left-- < count - chosen.length) chosen.push(entry);
+      if (entry.group !== group) continue;
+      if (this.random() * left < count - chosen.length) chosen.push(entry);
+      left--;
     }
     return chosen;
   }

@@ -46,12 +46,7 @@ export class FailureReports {
   add(app: string, id: string, origin: Origin = 'local', ageMs: number = 0): void {
     const entry = this.table.get(app, id);
     if (entry?.listed.status !== 'UP' || ageMs > REPORT_MAX_AGE_MS) return;
-    const result =
-      this.ageMs(entry) - ageMs < JOIN_MS
-        ? 'joined'
-        : this.limitOf(entry.group).take()
-          ? 'accepted'
-          : 'dropped';
+    const result = this.admit(entry, ageMs);
     this.counts[result]++;
     if (result !== 'accepted') return;
     this.reportedAt.set(entry, this.clock.monotonicMs() - ageMs);
@@ -61,6 +56,11 @@ export class FailureReports {
   /** Of the latest report; `Infinity` if there was none. */
   ageMs(entry: Entry): number {
     return this.clock.monotonicMs() - (this.reportedAt.get(entry) ?? -Infinity);
+  }
+
+  private admit(entry: Entry, ageMs: number): 'accepted' | 'joined' | 'dropped' {
+    if (this.ageMs(entry) - ageMs < JOIN_MS) return 'joined';
+    return this.limitOf(entry.group).take() ? 'accepted' : 'dropped';
   }
 
   private limitOf(group: AppGroup): TokenBucket {

@@ -32,7 +32,7 @@ export class InstanceTable implements RegistryView {
   readonly probedApps: Set<string> = new Set();
   private readonly apps = new Map<string, Map<string, Entry>>();
   private count = 0;
-  private held = 0;
+  private usedBytes = 0;
   private perMinute = 0;
 
   constructor(
@@ -48,7 +48,7 @@ export class InstanceTable implements RegistryView {
   }
 
   get bytes(): number {
-    return this.held;
+    return this.usedBytes;
   }
 
   /** Renewals per minute if every instance keeps to its own interval. */
@@ -84,14 +84,18 @@ export class InstanceTable implements RegistryView {
     const entry = this.get(instance.app, instance.id);
     const bytes = bytesOf(instance, entry?.contender);
     return (
-      !this.shortage(entry, bytes) && !(byClient && this.excess(this.groups.of(instance.app), entry, bytes))
+      !this.registryLimitProblem(entry, bytes) &&
+      !(byClient && this.loginShareProblem(this.groups.of(instance.app), entry, bytes))
     );
   }
 
   /** Throws `RegistryFullError` when there is no room for it. */
   setContender(entry: Entry, contender: Instance | undefined): void {
     const bytes = bytesOf(entry.record.instance, contender);
-    this.require(entry.record, this.shortage(entry, bytes) ?? this.excess(entry.group, entry, bytes));
+    this.rejectIf(
+      entry.record,
+      this.registryLimitProblem(entry, bytes) ?? this.loginShareProblem(entry.group, entry, bytes),
+    );
     entry.contender = contender;
     this.resize(entry, bytes);
   }
@@ -104,10 +108,10 @@ export class InstanceTable implements RegistryView {
     const known = this.get(record.app, record.id);
     const bytes =
       known?.record.instance === record.instance ? known.bytes : bytesOf(record.instance, known?.contender);
-    this.require(record, this.shortage(known, source.origin === 'storage' ? 0 : bytes));
+    this.rejectIf(record, this.registryLimitProblem(known, source.origin === 'storage' ? 0 : bytes));
     // What another node has taken is taken here too, so that the nodes agree.
     if (source.origin === 'local')
-      this.require(record, this.excess(this.groups.of(record.app), known, bytes));
+      this.rejectIf(record, this.loginShareProblem(this.groups.of(record.app), known, bytes));
     const listed = this.listingOf(record);
     const before = known?.listed;
     const entry = known ?? this.add(new Entry(record, listed, this.groups.of(record.app)));
@@ -141,32 +145,32 @@ export class InstanceTable implements RegistryView {
     return record.id === this.own?.id ? { ...listed, isCoordinatingDiscoveryServer: true } : listed;
   }
 
-  private require(name: InstanceName, shortage: string | undefined): void {
-    if (!shortage) return;
-    const error = new RegistryFullError(shortage);
+  private rejectIf(name: InstanceName, problem: string | undefined): void {
+    if (!problem) return;
+    const error = new RegistryFullError(problem);
     this.rejections.emit(name, error);
     throw error;
   }
 
   /** Why the entry, or a new one, cannot have this size. */
-  private shortage(entry: Entry | undefined, bytes: number): string | undefined {
+  private registryLimitProblem(entry: Entry | undefined, bytes: number): string | undefined {
     if (!entry && this.count >= this.maxInstances)
       return `The registry holds its limit of ${this.maxInstances} instances (muster.limits.max-instances)`;
     const growth = bytes - (entry?.bytes ?? 0);
-    const room = this.maxBytes * (bytes > ORDINARY_BYTES ? SHARE_FOR_LARGE : 1) - this.held;
+    const room = this.maxBytes * (bytes > ORDINARY_BYTES ? SHARE_FOR_LARGE : 1) - this.usedBytes;
     if (growth <= Math.max(0, room)) return undefined;
     return (
-      `The registry has no room for an instance of ${bytes} bytes: it holds ${this.held} of ${this.maxBytes} ` +
+      `The registry has no room for an instance of ${bytes} bytes: it holds ${this.usedBytes} of ${this.maxBytes} ` +
       '(muster.limits.max-registry-bytes). Send less metadata, or give the node a larger heap'
     );
   }
 
   /** A limited login's applications must leave as much room as they take, so that they shut no others out. */
-  private excess(group: AppGroup, entry: Entry | undefined, bytes: number): string | undefined {
+  private loginShareProblem(group: AppGroup, entry: Entry | undefined, bytes: number): string | undefined {
     if (!group.isLimited) return undefined;
     const growth = bytes - (entry?.bytes ?? 0);
     const hasTooMany = !entry && group.size + 1 > this.maxInstances - this.count - 1;
-    if (!hasTooMany && (growth <= 0 || group.bytes + growth <= this.maxBytes - this.held - growth))
+    if (!hasTooMany && (growth <= 0 || group.bytes + growth <= this.maxBytes - this.usedBytes - growth))
       return undefined;
     return (
       'The applications of a login that is limited to some may take only half of the room that the others leave ' +
@@ -175,7 +179,7 @@ export class InstanceTable implements RegistryView {
   }
 
   private resize(entry: Entry, bytes: number): void {
-    this.held += bytes - entry.bytes;
+    this.usedBytes += bytes - entry.bytes;
     entry.group.bytes += bytes - entry.bytes;
     entry.bytes = bytes;
   }

@@ -17,7 +17,7 @@ interface Contact {
   /** All times are on the monotonic clock. */
   heardAt: number;
   /** When the latest gap began, and when what was missed in it has been made good. */
-  gap: { readonly from: number; readonly mendedAt: number } | undefined;
+  gap: { readonly from: number; readonly caughtUpAt: number } | undefined;
   /** It has stopped for certain, so it takes no heartbeats that this node would miss. */
   hasEnded: boolean;
   isLost: boolean;
@@ -47,7 +47,7 @@ export class NodeContacts {
     if (isBack && !known.hasEnded) this.endGap(known, now);
     known.heardAt = heardAt;
     if (ageMs <= GAP_MS) known.isLost = false;
-    if (known.hasEnded && heardAt > known.gap!.mendedAt) known.hasEnded = false;
+    if (known.hasEnded && heardAt > known.gap!.caughtUpAt) known.hasEnded = false;
     return isBack;
   }
 
@@ -69,7 +69,7 @@ export class NodeContacts {
     const known = this.contacts.get(node);
     if (!known) return Infinity;
     const { gap, heardAt, hasEnded } = known;
-    return gap && this.clock.monotonicMs() < gap.mendedAt ? gap.from : hasEnded ? Infinity : heardAt;
+    return gap && this.clock.monotonicMs() < gap.caughtUpAt ? gap.from : hasEnded ? Infinity : heardAt;
   }
 
   /** Whether the node may have taken a heartbeat that was due at `dueAt`, and it is still worth waiting to hear. */
@@ -99,7 +99,7 @@ export class NodeContacts {
   }
 
   private endGap(contact: Contact, now: number): void {
-    const from = contact.gap && now < contact.gap.mendedAt ? contact.gap.from : contact.heardAt;
-    contact.gap = { from, mendedAt: now + CATCH_UP_MS };
+    const from = contact.gap && now < contact.gap.caughtUpAt ? contact.gap.from : contact.heardAt;
+    contact.gap = { from, caughtUpAt: now + CATCH_UP_MS };
   }
 }

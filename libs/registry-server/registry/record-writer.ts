@@ -16,17 +16,18 @@ export class RecordWriter {
     const override = this.overrideAfter(previous, incoming, carried);
     const at = Math.max(this.nextAt(previous), (override?.at ?? 0) + 1);
     // A Java peer sends the overridden status in place of the instance's own.
-    const masked = byPeer && incoming.status === carried;
-    const status = masked ? (previous?.instance?.status ?? 'UP') : incoming.status;
+    const isMaskedByOverride = byPeer && incoming.status === carried;
+    const status = isMaskedByOverride ? (previous?.instance?.status ?? 'UP') : incoming.status;
     // Eureka's rule: registering again does not move an instance between UP and OUT_OF_SERVICE.
-    const sticks = !byPeer && !override?.value && previous?.instance && isHealthy(previous.baseStatus);
-    const baseStatus = sticks && isHealthy(status) ? previous.baseStatus : status;
+    const keepsBaseStatus =
+      !byPeer && !override?.value && previous?.instance && isHealthy(previous.baseStatus);
+    const baseStatus = keepsBaseStatus && isHealthy(status) ? previous.baseStatus : status;
     // Trouble that was reported before is no news, so it does not beat an override that was made since.
-    const repeats =
+    const repeatsBadStatus =
       !isHealthy(status) &&
       status === (previous?.instance?.status ?? previous?.baseStatus) &&
-      (masked || override === previous?.override);
-    const reported = repeats ? previous : undefined;
+      (isMaskedByOverride || override === previous?.override);
+    const reported = repeatsBadStatus ? previous : undefined;
     return {
       app: incoming.app,
       id: incoming.id,

@@ -55,13 +55,19 @@ export class RegistryCore {
     rules: RegistryRules,
   ) {
     const maxBytes = rules.maxRegistryBytes ?? DEFAULT_MAX_REGISTRY_BYTES;
-    const running = (this.running = new RunningClock(clock));
-    const groups = (this.groups = new AppGroups(rules.limitedLogins ?? []));
-    const contacts = (this.contacts = new NodeContacts(clock, rules.unreachableHoldMs));
-    const leases = (this.leases = new Leases(clock, running, contacts));
-    const tombstones = (this.tombstones = new Tombstones(clock, maxBytes * TOMBSTONE_SHARE));
-    const table = (this.table = new InstanceTable(leases, tombstones, groups, rules.maxInstances, maxBytes));
+    const running = new RunningClock(clock);
+    const groups = new AppGroups(rules.limitedLogins ?? []);
+    const contacts = new NodeContacts(clock, rules.unreachableHoldMs);
+    const leases = new Leases(clock, running, contacts);
+    const tombstones = new Tombstones(clock, maxBytes * TOMBSTONE_SHARE);
+    const table = new InstanceTable(leases, tombstones, groups, rules.maxInstances, maxBytes);
     const writer = new RecordWriter(clock, nodeId);
+    this.running = running;
+    this.groups = groups;
+    this.contacts = contacts;
+    this.leases = leases;
+    this.tombstones = tombstones;
+    this.table = table;
     this.registry = new Registry(table, leases, tombstones, writer, rules);
     this.replica = new Replica(table, leases, tombstones, writer);
     this.preservation = new SelfPreservation(table, groups, running, rules);

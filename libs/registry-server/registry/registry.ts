@@ -19,7 +19,7 @@ import { isSuspected } from './status-rules.js';
 const LATE_DOWN_WINDOW_MS = 30_000;
 
 /** An edit says nothing of whether the instance lives, so unlike in Eureka it leaves the lease as it is. */
-const NO_SIGN_OF_LIFE = Infinity;
+const LEAVE_LEASE_ALONE = Infinity;
 
 export const LOCAL: Source = { origin: 'local' };
 export const EUREKA_PEER: Source = { origin: 'eureka-peer' };
@@ -83,7 +83,7 @@ export class Registry {
     } else if (entry) {
       this.accept(entry.record, incoming, source);
     } else if (!this.isLateDown(incoming)) {
-      this.accept(this.remainsOf(incoming), incoming, source);
+      this.accept(this.recordFromTombstone(incoming), incoming, source);
     }
   }
 
@@ -99,13 +99,13 @@ export class Registry {
 
     const own = entry.record.instance;
     const compared = this.rules.syncWhenTimestampDiffers ? beat.lastDirtyAt : undefined;
-    const lead = (compared ?? own.lastDirtyAt) - own.lastDirtyAt;
+    const aheadByMs = (compared ?? own.lastDirtyAt) - own.lastDirtyAt;
     if (source.origin === 'local') {
       // Some clients send their own status, and others the override that they asked for.
       const agrees = !beat.status || beat.status === own.status || beat.status === entry.listed.status;
-      return lead <= 0 && agrees ? 'renewed' : 'register-again';
+      return aheadByMs <= 0 && agrees ? 'renewed' : 'register-again';
     }
-    if (lead <= 0) return lead === 0 ? 'renewed' : 'peer-is-behind';
+    if (aheadByMs <= 0) return aheadByMs === 0 ? 'renewed' : 'peer-is-behind';
     const carried = beat.overriddenStatus ?? 'UNKNOWN';
     if (carried !== 'UNKNOWN') this.override(app, id, carried, undefined, source);
     return 'register-again';
@@ -129,7 +129,7 @@ export class Registry {
     const entry = this.table.get(app, id);
     if (!entry) return false;
     const amended = this.writer.amended(entry.record, undefined, lastDirtyAt);
-    this.table.put(this.writer.overridden(amended, status), NO_SIGN_OF_LIFE, 'override', source);
+    this.table.put(this.writer.overridden(amended, status), LEAVE_LEASE_ALONE, 'override', source);
     return true;
   }
 
@@ -146,7 +146,12 @@ export class Registry {
     if (entry.record.override?.value) {
       const baseStatus = fallback === 'UNKNOWN' ? undefined : fallback;
       const amended = this.writer.amended(entry.record, baseStatus, lastDirtyAt);
-      this.table.put(this.writer.overridden(amended, undefined), NO_SIGN_OF_LIFE, 'override-removal', source);
+      this.table.put(
+        this.writer.overridden(amended, undefined),
+        LEAVE_LEASE_ALONE,
+        'override-removal',
+        source,
+      );
     }
     return true;
   }
@@ -157,7 +162,7 @@ export class Registry {
     if (!entry) return false;
     const metadata = { ...entry.record.instance.metadata, ...pairs };
     checkMetadata(metadata);
-    this.table.put(this.writer.withMetadata(entry.record, metadata), NO_SIGN_OF_LIFE, 'metadata', source);
+    this.table.put(this.writer.withMetadata(entry.record, metadata), LEAVE_LEASE_ALONE, 'metadata', source);
     return true;
   }
 
@@ -165,7 +170,7 @@ export class Registry {
   setSuspected(app: string, id: string, suspected: boolean, source: Source = LOCAL): boolean {
     const entry = this.table.get(app, id);
     if (entry && isSuspected(entry.record) !== suspected) {
-      this.table.put(this.writer.suspected(entry.record, suspected), NO_SIGN_OF_LIFE, 'suspicion', source);
+      this.table.put(this.writer.suspected(entry.record, suspected), LEAVE_LEASE_ALONE, 'suspicion', source);
     }
     return entry !== undefined;
   }
@@ -252,7 +257,7 @@ export class Registry {
   }
 
   /** An override ends with the process that it was made for, but not with an eviction that proved wrong. */
-  private remainsOf({ app, id }: Instance): InstanceRecord | undefined {
+  private recordFromTombstone({ app, id }: Instance): InstanceRecord | undefined {
     const tombstone = this.tombstones.get(app, id);
     const ended = tombstone?.record.override?.value && !(tombstone.evicted && tombstone.outlived);
     return ended ? this.writer.overridden(tombstone.record, undefined) : tombstone?.record;

@@ -34,13 +34,15 @@ export class RenewalRate {
 
   /** Call it every `SAMPLE_INTERVAL_MS`. */
   sample(): void {
-    if (this.totals.push(this.total) > SAMPLES_PER_MINUTE + 1) this.totals.shift();
+    this.totals.push(this.total);
+    if (this.totals.length > SAMPLES_PER_MINUTE + 1) this.totals.shift();
     const renewalsLastMinute = this.total - (this.totals[0] ?? 0);
     const sample = {
       at: this.clock.wallMs(),
       renewalsLastMinute,
       threshold: this.preservation.renewalThreshold,
     };
-    if (this.history.push(sample) > KEPT_SAMPLES) this.history.shift();
+    this.history.push(sample);
+    if (this.history.length > KEPT_SAMPLES) this.history.shift();
   }
 }

@@ -48,7 +48,10 @@ describe('a suspicion from another node', () => {
     ],
     [
       'after its maker has evicted the instance and taken it back',
-      ({ home, away, send }) => (away.replica.evict('ORDERS', 'orders-1'), send(home, away)),
+      ({ home, away, send }) => {
+        away.replica.evict('ORDERS', 'orders-1');
+        send(home, away);
+      },
     ],
   ])('never beats a later heartbeat, %s', (_, meanwhile) => {
     const nodes = split();

@@ -89,10 +89,10 @@ export class SelfPreservation {
     const isBlackout = this.blackouts(silent, renewingClients);
     const isMassLoss = this.massLosses(silent, renewing);
     const isLossGoingOn = this.massLosses((group) => group.silent - group.expired, renewing);
-    const witnesses = groups.credible(renewingClients);
+    const renewingClientsOf = groups.credible(renewingClients);
     for (const group of groups.all) {
       if (this.enabled && group.size > 0 && (isMassLoss(group) || isBlackout(group))) {
-        this.protect(group, witnesses(group) > 0 && !isLossGoingOn(group));
+        this.protect(group, renewingClientsOf(group) > 0 && !isLossGoingOn(group));
       } else {
         this.startedAt.delete(group);
         this.writtenOff.delete(group);

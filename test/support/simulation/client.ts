@@ -37,9 +37,12 @@ export class SimulatedClient {
 
   start() {
     this.alive = true;
-    this.cancelled = this.override = undefined;
+    this.cancelled = undefined;
+    this.override = undefined;
     this.report('STARTING');
-    this.network.timeline.after(this.network.random() * 500, () => this.alive && this.report('UP'));
+    this.network.timeline.after(this.network.random() * 500, () => {
+      if (this.alive) this.report('UP');
+    });
   }
 
   report(status: InstanceStatus) {
@@ -77,7 +80,8 @@ export class SimulatedClient {
   operate(node: SimulatedNode, status: InstanceStatus | undefined) {
     const { registry } = node.core;
     const before = this.recordAt(node)?.override;
-    if (!(status ? registry.override(APP, this.id, status) : registry.removeOverride(APP, this.id))) return;
+    const isListed = status ? registry.override(APP, this.id, status) : registry.removeOverride(APP, this.id);
+    if (!isListed) return;
     const mark = this.recordAt(node)!.override;
     if (mark !== before) this.override = mark!.at > this.latestMarkAt ? mark : undefined;
     this.noteStamps(node);
@@ -131,6 +135,7 @@ export class SimulatedClient {
     const { nodes, random } = this.network;
     const answering = [...nodes.values()].filter((node) => node.answers && this.reaches(node));
     if (answering.includes(this.local!) && random() >= this.roaming) return this.local;
-    return (this.local = answering[Math.floor(random() * answering.length)]);
+    this.local = answering[Math.floor(random() * answering.length)];
+    return this.local;
   }
 }

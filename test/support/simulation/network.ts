@@ -2,7 +2,7 @@ import { decodeBatch, encodeBatchResults } from '#protocol';
 import { BATCH_PATH } from '#registry-server/cluster/mesh/eureka-batch';
 import type { Link, LinkReply, LinkRequest } from '#registry-server/cluster/mesh/link';
 import { Mesh } from '#registry-server/cluster/mesh/mesh';
-import { COMPARE_PATH, COPY_PATH, EXCHANGE_PATH } from '#registry-server/cluster/mesh/messages';
+import { COMPARE_PATH, COPY_PATH, EXCHANGE_PATH } from '#registry-server/cluster/shared/peer-protocol';
 import type { MeshRules } from '#registry-server/cluster/mesh/mesh-context';
 import { PeerSettings } from '#registry-server/cluster/shared/peer-settings';
 import type { Change } from '#registry-server/registry/change-log';
@@ -63,17 +63,21 @@ export class SimulatedNode {
     const { timeline, random } = this.network;
     const rules = { ...DEFAULT_RULES, ...new PeerSettings(), startWaitMs: 3000, ...this.rules };
     this.clock = new SkewedClock(timeline, this.skewMs, timeline.now - Math.floor(random() * 1e6));
-    const core = (this.core = new RegistryCore(`${this.name}${++this.runs}`, this.clock, random, rules));
+    this.runs++;
+    const core = new RegistryCore(`${this.name}${this.runs}`, this.clock, random, rules);
+    this.core = core;
     for (const { record, ageMs } of this.saved.splice(0)) {
       core.replica.restore({ record, ageMs: record.instance ? Infinity : ageMs }, 'storage');
     }
-    const keep = (line: string) => void this.logs.push(line);
+    const keep = (line: string) => {
+      this.logs.push(line);
+    };
     const defer = (work: () => void) => timeline.after(0, () => this.run(core, work));
     this.up = true;
     this.detector = new CrashDetector(core, new WatchSettings(), { stopping: false });
     core.holders.cutOffs.subscribe(() => this.cutOffs++);
     core.table.changes.subscribe((change) => this.network.onChange(this, change));
-    this.mesh = new Mesh(core, { rules, log: { log: keep, warn: keep }, defer });
+    this.mesh = new Mesh(core.meshPort, { rules, log: { log: keep, warn: keep }, defer });
     this.mesh.connect(this.peers.map((name) => this.network.link(this, name)));
   }
 
@@ -142,8 +146,13 @@ export class Network {
       new Promise<LinkReply>((resolve, reject) => {
         this.inspect(request, name, to);
         let settled = false;
-        const settle = (outcome: () => void) =>
-          settled || from.run(core, () => ((settled = true), outcome()));
+        const settle = (outcome: () => void) => {
+          if (settled) return;
+          from.run(core, () => {
+            settled = true;
+            outcome();
+          });
+        };
         const back = (outcome: () => void) => this.carry(to, name, () => settle(outcome));
         const answer = (server: Server) => {
           try {

@@ -23,7 +23,8 @@ class Cluster {
 
   constructor(seed: number) {
     const random = seededRandom(seed);
-    const network = (this.network = new Network(random));
+    const network = new Network(random);
+    this.network = network;
     const names = [...'abc'.slice(0, random() < 0.5 ? 2 : 3)];
     const isChain = random() < 0.5;
     const nodes = names.map((name, n) => network.add(name, isChain ? names.slice(n + 1, n + 2) : names));
@@ -155,7 +156,9 @@ export const PARTITIONS: Record<string, (seed: number) => Promise<void>> = {
     const heals = seed % 5 > 0;
     const evicted: string[] = [];
     for (const { core } of others)
-      core.table.changes.subscribe(({ cause, record }) => cause === 'expire' && evicted.push(record.id));
+      core.table.changes.subscribe(({ cause, record }) => {
+        if (cause === 'expire') evicted.push(record.id);
+      });
     await cluster.pass(heals ? 10_000 : 4 * MINUTE);
     for (const id of ['far', 'far-stream', 'near']) cluster.expect([a, ...others], id, 'UP', 'is not kept');
     if (heals) network.cuts.clear();

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { instanceJson } from '#protocol';
-import { COMPARE_PATH } from '#registry-server/cluster/mesh/messages';
+import { COMPARE_PATH } from '#registry-server/cluster/shared/peer-protocol';
 import { isSuspected } from '#registry-server/registry/status-rules';
 import { seededRandom } from '../seeded-random.js';
 import { APP, SimulatedClient } from './client.js';
@@ -31,8 +31,10 @@ class Story {
   private chaotic = true;
 
   constructor(seed: number, sabotage: Sabotage | undefined) {
-    const random = (this.random = seededRandom(seed));
-    const network = (this.network = new Network(random));
+    const random = seededRandom(seed);
+    const network = new Network(random);
+    this.random = random;
+    this.network = network;
     const rules = {
       enableSelfPreservation: random() < 0.5,
       renewalThresholdUpdateIntervalMs: 2000,
@@ -68,13 +70,19 @@ class Story {
       client.start();
       timeline.every(client.intervalMs, () => client.beat(), (0.5 + this.random() / 2) * client.intervalMs);
     }
-    timeline.every(250, () => this.chaotic && this.write());
-    timeline.every(1000, () => this.chaotic && this.disturb());
+    timeline.every(250, () => {
+      if (this.chaotic) this.write();
+    });
+    timeline.every(1000, () => {
+      if (this.chaotic) this.disturb();
+    });
     timeline.every(250, () => this.report());
     await this.watch(CHAOS_MS);
 
     this.heal();
-    timeline.after(RECOVERY_MS, () => (this.isHealed = true));
+    timeline.after(RECOVERY_MS, () => {
+      this.isHealed = true;
+    });
     // Twice, since a client whose registration lost to a tombstone learns that only from a heartbeat.
     for (const waitMs of [9000, 6000]) {
       await this.watch(waitMs);
@@ -91,7 +99,9 @@ class Story {
   /** A full mesh, or a tree whose edges may go one way only, with a few more edges that close rings. */
   private wire() {
     const { nodes, random } = this;
-    const join = (a: SimulatedNode, b: SimulatedNode) => a.peers.includes(b.name) || a.peers.push(b.name);
+    const join = (a: SimulatedNode, b: SimulatedNode) => {
+      if (!a.peers.includes(b.name)) a.peers.push(b.name);
+    };
     const density = this.pick([1, 0.25, 0]);
     nodes.forEach((node, index) => {
       const earlier = index > 0 && this.pick(nodes.slice(0, index));
@@ -105,15 +115,29 @@ class Story {
     const client = this.pick(this.clients);
     const node = this.pick(this.nodes);
     const mortal = this.clients.indexOf(client) >= STEADY_CLIENTS;
-    if (!client.alive) return this.random() < 0.4 && client.start();
-    this.pick([
+    if (!client.alive) {
+      if (this.random() < 0.4) client.start();
+      return;
+    }
+    const actions = [
       () => client.report(this.pick(['UP', 'UP', 'DOWN'] as const)),
-      () => mortal && client.stop(),
-      () => mortal && client.intervalMs < LONG_INTERVAL_MS && client.crash(),
-      () => node.answers && client.operate(node, 'OUT_OF_SERVICE'),
-      () => node.answers && client.operate(node, this.pick([undefined, 'UP'] as const)),
-      () => node.answers && client.edit(node, this.network.timeline.now),
-    ])();
+      () => {
+        if (mortal) client.stop();
+      },
+      () => {
+        if (mortal && client.intervalMs < LONG_INTERVAL_MS) client.crash();
+      },
+      () => {
+        if (node.answers) client.operate(node, 'OUT_OF_SERVICE');
+      },
+      () => {
+        if (node.answers) client.operate(node, this.pick([undefined, 'UP'] as const));
+      },
+      () => {
+        if (node.answers) client.edit(node, this.network.timeline.now);
+      },
+    ];
+    this.pick(actions)();
   }
 
   /** Callers report instances, whatever their health, for the whole story. */
@@ -133,13 +157,20 @@ class Story {
     const restart = () => {
       node.kill(this.random() < 0.5);
       for (const client of this.clients) client.forgetLostWrites();
-      later(() => node.up || node.start());
+      later(() => {
+        if (!node.up) node.start();
+      });
     };
     const faults = [
       () => cut([node.name + other.name]),
       () => cut(this.nodes.flatMap(({ name }) => [name + node.name, node.name + name])),
-      () => (node.pause(), later(() => node.resume())),
-      () => (node.clock.skewMs += node.skewMs && Math.round((this.random() - 0.5) * 60_000)),
+      () => {
+        node.pause();
+        later(() => node.resume());
+      },
+      () => {
+        if (node.skewMs !== 0) node.clock.skewMs += Math.round((this.random() - 0.5) * 60_000);
+      },
       restart,
     ];
     if (node.up && this.random() < 0.5) this.pick(faults)();
@@ -149,7 +180,8 @@ class Story {
     const { network } = this;
     this.chaotic = false;
     network.cuts.clear();
-    network.lossRate = network.repeatRate = 0;
+    network.lossRate = 0;
+    network.repeatRate = 0;
     network.delayMs = () => 1;
     for (const node of this.nodes) {
       if (node.up) node.resume();
@@ -182,10 +214,10 @@ class Story {
     const { id, alive, cancelled, override } = client;
     const entries = this.nodes.map(({ core }) => core.table.get(APP, id));
     // An instance that died unnoticed, and that a node has from its saved state alone, stays there for one lease.
-    const onTrust = entries.some((entry) => entry?.heardAt === -Infinity);
+    const isOnlyRestored = entries.some((entry) => entry?.heardAt === -Infinity);
     const lingers = !alive && !cancelled && client.intervalMs === LONG_INTERVAL_MS;
     const views = entries.map((entry) => entry && instanceJson(entry.listed));
-    if (!(lingers && onTrust)) assert.equal(new Set(views).size, 1, `the nodes disagree about ${id}`);
+    if (!(lingers && isOnlyRestored)) assert.equal(new Set(views).size, 1, `the nodes disagree about ${id}`);
 
     const record = entries[0]?.record;
     if (!alive)

@@ -28,7 +28,13 @@ export class SimulatedStream {
     private readonly client: SimulatedClient,
     private readonly network: Network,
   ) {
-    network.timeline.every(250, () => this.isFrozen || this.step(), 250 * network.random());
+    network.timeline.every(
+      250,
+      () => {
+        if (!this.isFrozen) this.step();
+      },
+      250 * network.random(),
+    );
   }
 
   /** The connection is reset, and both ends notice. */
@@ -41,7 +47,10 @@ export class SimulatedStream {
   private step() {
     const { link, client } = this;
     const { now } = this.network.timeline;
-    if (!link) return client.alive && this.open();
+    if (!link) {
+      if (client.alive) this.open();
+      return;
+    }
     const { node, core } = link;
     if (!client.alive || !node.up || node.core !== core || now - link.pingedAt > 3 * keepAliveInterval)
       return this.reset();
@@ -62,7 +71,9 @@ export class SimulatedStream {
     const node = nodes.includes(preferred!) ? preferred : nodes[Math.floor(network.random() * nodes.length)];
     if (!node) return;
     const ask = () =>
-      network.timeline.after(25, () => !this.isFrozen && this.hears(node) && client.beat(node));
+      network.timeline.after(25, () => {
+        if (!this.isFrozen && this.hears(node)) client.beat(node);
+      });
     client.heardAt = network.timeline.now;
     const end = node.detector.connect({ app: APP, id: client.id }, ask, LOCAL, true);
     this.link = {

@@ -34,15 +34,21 @@ export async function playSuspicion(seed: number, { answers = true } = {}) {
   for (const id of ids) {
     const { registry } = pick(nodes).core;
     const answer = () =>
-      timeline.after(Math.max(1, stoppedUntil[id] - timeline.now), () => answers && registry.renew(APP, id));
+      timeline.after(Math.max(1, stoppedUntil[id] - timeline.now), () => {
+        if (answers) registry.renew(APP, id);
+      });
     pick(nodes).detector.connect({ app: APP, id }, answer, LOCAL);
   }
   const delisted = new Set<string>();
   for (const { core } of nodes)
-    core.table.changes.subscribe(({ after }) => after?.status === 'DOWN' && delisted.add(after.id));
+    core.table.changes.subscribe(({ after }) => {
+      if (after?.status === 'DOWN') delisted.add(after.id);
+    });
   const statuses = () => nodes.map(({ core }) => core.table.get(APP, 'frozen').listed.status);
   let isHostile = true;
-  timeline.every(200, () => isHostile && pick(nodes).core.reports.take(ids.map((id) => ({ app: APP, id }))));
+  timeline.every(200, () => {
+    if (isHostile) pick(nodes).core.reports.take(ids.map((id) => ({ app: APP, id })));
+  });
 
   await timeline.pass(2000 + 25 * Math.floor(random() * 80));
   stoppedUntil.frozen = timeline.now + 10_000;

@@ -26,7 +26,8 @@ export class Timeline {
 
   async pass(ms: number) {
     for (const end = this.now + ms; this.now < end; this.now += STEP_MS) {
-      for (let works; (works = this.due.get(this.now));) {
+      while (this.due.has(this.now)) {
+        const works = this.due.get(this.now)!;
         this.due.delete(this.now);
         for (const work of works) work();
         await settle();

@@ -2,16 +2,11 @@ import { keyOf } from '#protocol';
 import { TOMBSTONE_RETENTION_MS } from '../../registry/tombstones.js';
 import { lifetimeMs } from '../../registry/entry.js';
 import type { InstanceRecord } from '../../registry/record.js';
-import type { RegistryCore } from '../../registry/registry-core.js';
+import type { MeshPort } from '../../registry/replication-port.js';
+import { COMPARE_PATH } from '../shared/peer-protocol.js';
 import { type Digest, fingerprint } from './digest.js';
 import type { Link } from './link.js';
-import {
-  COMPARE_PATH,
-  type CompareReply,
-  type CompareRequest,
-  decodeCompareReply,
-  type Holding,
-} from './messages.js';
+import { type CompareReply, type CompareRequest, decodeCompareReply, type Holding } from './messages.js';
 import { type ReplicationTarget, TASKS_PER_EXCHANGE } from './relay.js';
 import { Work } from './task-queue.js';
 
@@ -27,7 +22,7 @@ export class AntiEntropy {
   private busy = false;
 
   constructor(
-    private readonly core: RegistryCore,
+    private readonly registry: MeshPort,
     private readonly digest: Digest,
     private readonly link: Link,
     private readonly peer: ReplicationTarget,
@@ -40,7 +35,7 @@ export class AntiEntropy {
     if (this.busy || ours === undefined || ours === theirs || queue.writeCount > TASKS_PER_EXCHANGE) return;
     const digests = `${ours} ${theirs}`;
     const advancing = this.unfinishedAt !== undefined && this.unfinishedAt !== digests;
-    if (!advancing && this.core.clock.monotonicMs() < this.dueAt) return;
+    if (!advancing && this.registry.clock.monotonicMs() < this.dueAt) return;
     this.busy = true;
     this.unfinishedAt = undefined;
     try {
@@ -53,34 +48,36 @@ export class AntiEntropy {
       if (this.reconcile(decodeCompareReply(text))) this.unfinishedAt = digests;
     } finally {
       this.busy = false;
-      this.dueAt = this.core.clock.monotonicMs() + REPAIR_INTERVAL_MS;
+      this.dueAt = this.registry.clock.monotonicMs() + REPAIR_INTERVAL_MS;
     }
   }
 
   /** True when it found work and there is more to find. */
   private reconcile({ buckets, holdings, nextBucket }: CompareReply): boolean {
-    const owed: [app: string, id: string, work: number][] = [];
+    const repairs: [app: string, id: string, work: number][] = [];
     const both = Work.record | Work.askForRecord;
-    for (const [app, id, print, lapsed] of holdings) {
-      const ours = this.core.replica.share(app, id)?.record;
-      if (ours ? fingerprint(ours) !== print : !lapsed) owed.push([app, id, ours ? both : Work.askForRecord]);
+    for (const [app, id, theirFingerprint, lapsed] of holdings) {
+      const ours = this.registry.share(app, id)?.record;
+      if (ours ? fingerprint(ours) !== theirFingerprint : !lapsed)
+        repairs.push([app, id, ours ? both : Work.askForRecord]);
     }
     const theirs = new Set(holdings.map(([app, id]) => keyOf(app, id)));
     for (const record of buckets.flatMap((bucket) => this.digest.recordsIn(bucket))) {
       const { app, id } = record;
-      if (!theirs.has(keyOf(app, id)) && !hasLapsed(this.core, record)) owed.push([app, id, Work.record]);
+      if (!theirs.has(keyOf(app, id)) && !hasLapsed(this.registry, record))
+        repairs.push([app, id, Work.record]);
     }
     const { room } = this.peer.queue;
-    for (const [app, id, work] of owed.slice(0, Math.max(1, room))) {
+    for (const [app, id, work] of repairs.slice(0, Math.max(1, room))) {
       this.peer.offer(keyOf(app, id), app, id, work);
     }
     this.firstBucket = nextBucket ?? 0;
-    return owed.length > 0 && (nextBucket !== undefined || owed.length > room);
+    return repairs.length > 0 && (nextBucket !== undefined || repairs.length > room);
   }
 }
 
 /** The other half of a round: this node's holdings in as many of the differing buckets as one reply has room for. */
-export function compare(core: RegistryCore, digest: Digest, request: CompareRequest): CompareReply {
+export function compare(registry: MeshPort, digest: Digest, request: CompareRequest): CompareReply {
   const buckets: number[] = [];
   const holdings: Holding[] = [];
   for (const bucket of digest.differences(request.sums, request.firstBucket)) {
@@ -89,15 +86,15 @@ export function compare(core: RegistryCore, digest: Digest, request: CompareRequ
     }
     buckets.push(bucket);
     for (const record of digest.recordsIn(bucket)) {
-      holdings.push([record.app, record.id, fingerprint(record), hasLapsed(core, record)]);
+      holdings.push([record.app, record.id, fingerprint(record), hasLapsed(registry, record)]);
     }
   }
   return { buckets, holdings, nextBucket: undefined };
 }
 
-function hasLapsed({ replica, tombstones }: RegistryCore, { app, id, instance }: InstanceRecord): boolean {
-  const ageMs = replica.share(app, id)?.ageMs ?? Infinity;
+function hasLapsed(registry: MeshPort, { app, id, instance }: InstanceRecord): boolean {
+  const ageMs = registry.share(app, id)?.ageMs ?? Infinity;
   if (instance) return ageMs > lifetimeMs(instance);
   // Nodes that have no room for more would hand each other the tombstones that they have just forgotten.
-  return ageMs > TOMBSTONE_RETENTION_MS || tombstones.isFull;
+  return ageMs > TOMBSTONE_RETENTION_MS || registry.areTombstonesFull;
 }

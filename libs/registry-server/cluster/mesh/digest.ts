@@ -1,6 +1,6 @@
 import { InvalidDocumentError } from '#protocol';
 import type { InstanceRecord, Stamp } from '../../registry/record.js';
-import type { RegistryCore } from '../../registry/registry-core.js';
+import type { MeshPort } from '../../registry/replication-port.js';
 import type { SharedRecord } from '../../registry/replica.js';
 
 /** This number and the hashes below are part of the peer protocol. */
@@ -14,10 +14,10 @@ export class Digest {
   private sum = 0;
   private unindexed: Iterator<SharedRecord> | undefined;
 
-  constructor({ table, tombstones, replica }: RegistryCore) {
-    this.unindexed = replica.shareAll();
-    table.changes.subscribe(({ record, cause }) => this.update(record, cause !== 'expire'));
-    tombstones.forgotten.subscribe((record) => this.update(record, false));
+  constructor(registry: MeshPort) {
+    this.unindexed = registry.shareAll();
+    registry.changes.subscribe(({ record, cause }) => this.update(record, cause !== 'expire'));
+    registry.forgottenTombstones.subscribe((record) => this.update(record, false));
     this.step();
   }
 

@@ -1,7 +1,6 @@
 import { type Instance, keyOf, type ReplicationItem, type ReplicationResult } from '#protocol';
 import type { Change } from '../../registry/change-log.js';
-import type { RegistryCore } from '../../registry/registry-core.js';
-import { EUREKA_PEER } from '../../registry/registry.js';
+import type { MeshPort } from '../../registry/replication-port.js';
 import { listedInstance } from '../../registry/status-rules.js';
 import { type Task, type TaskQueue, Work } from './task-queue.js';
 
@@ -28,9 +27,9 @@ export function eurekaWorkFor({ origin, cause, before, after }: Change): number 
 }
 
 /** The items that take an Eureka node from what it was last told of an id to what this node holds now. */
-export function itemsFor({ table }: RegistryCore, { app, id, work }: Task): ReplicationItem[] {
+export function itemsFor(registry: MeshPort, { app, id, work }: Task): ReplicationItem[] {
   const items: ReplicationItem[] = work & Work.cancel ? [{ action: 'Cancel', app, id }] : [];
-  const record = table.get(app, id)?.record;
+  const record = registry.get(app, id)?.record;
   if (!record) return items;
   // A suspicion stays among Muster nodes: Eureka would not lift it when the instance's next heartbeat came.
   const instance = listedInstance({ ...record, suspicion: undefined });
@@ -52,7 +51,7 @@ export function itemsFor({ table }: RegistryCore, { app, id, work }: Task): Repl
 
 /** Eureka's follow-ups: the peer is sent an instance that it lacks, and this node takes one that is newer there. */
 export function followUp(
-  core: RegistryCore,
+  registry: MeshPort,
   queue: TaskQueue,
   { action, app, id }: ReplicationItem,
   { statusCode, instance }: ReplicationResult,
@@ -61,18 +60,18 @@ export function followUp(
   if (statusCode === 404) {
     if (action !== 'Cancel' && action !== 'Register') queue.add(keyOf(app, id), app, id, Work.register);
   } else if (statusCode === 409) {
-    if (takesNewer && instance?.app === app && instance.id === id) takeNewer(core, instance);
+    if (takesNewer && instance?.app === app && instance.id === id) takeNewer(registry, instance);
   } else if (statusCode >= 300) {
     queue.dropped++;
   }
 }
 
-function takeNewer({ table, registry }: RegistryCore, theirs: Instance): void {
+function takeNewer(registry: MeshPort, theirs: Instance): void {
   const { app, id, overriddenStatus } = theirs;
-  const ours = table.get(app, id)?.listed;
+  const ours = registry.get(app, id)?.listed;
   if (!ours || ours.lastDirtyAt >= theirs.lastDirtyAt) return;
   if (overriddenStatus !== 'UNKNOWN' && overriddenStatus !== ours.overriddenStatus) {
-    registry.override(app, id, overriddenStatus, undefined, EUREKA_PEER);
+    registry.overrideFromEureka(app, id, overriddenStatus);
   }
-  registry.register(theirs, EUREKA_PEER);
+  registry.registerFromEureka(theirs);
 }

@@ -13,16 +13,6 @@ export interface LinkReply {
   readonly nodeId?: string;
 }
 
-/** The peer answered, but not with success. */
-export class StatusError extends Error {
-  constructor(
-    readonly status: number,
-    message: string,
-  ) {
-    super(message);
-  }
-}
-
 /** The network between this node and one URL. */
 export interface Link {
   /** Without credentials. */

@@ -7,14 +7,14 @@ import { Network, type Rules, type SimulatedNode } from '../../../../test/suppor
 import { simulate } from '../../../../test/support/simulation/simulate.js';
 import { TOMBSTONE_RETENTION_MS } from '../../registry/tombstones.js';
 import { EUREKA_PEER } from '../../registry/registry.js';
+import { COMPARE_PATH, COPY_PATH, EXCHANGE_PATH, StatusError } from '../shared/peer-protocol.js';
 import { Digest } from './digest.js';
 import { BATCH_PATH } from './eureka-batch.js';
-import { StatusError } from './link.js';
-import { COMPARE_PATH, COPY_PATH, encodeShared, EXCHANGE_PATH } from './messages.js';
+import { encodeShared } from './messages.js';
 
 const APP = 'ORDERS';
 const DIRTY = anInstance().lastDirtyAt;
-const BRISK = { renewalIntervalMs: 1000, leaseDurationMs: 3000 };
+const SHORT_LEASE = { renewalIntervalMs: 1000, leaseDurationMs: 3000 };
 const FULL_MESH = { a: 'abc', b: 'abc', c: 'abc' };
 
 /** `graph` gives the peers that each node lists. Nothing is started. */
@@ -83,7 +83,7 @@ describe('Muster peers', () => {
     ['a ring of five', { a: 'be', b: 'ac', c: 'bd', d: 'ce', e: 'da' }],
   ])('keep a lease of three seconds alive along %s, and end it on time', async (_, graph) => {
     const { nodes, a, pass } = await running(graph);
-    register(a, 'one', BRISK);
+    register(a, 'one', SHORT_LEASE);
     for (let second = 0; second < 15; second++) {
       await pass(1000);
       a.core.registry.renew(APP, 'one');
@@ -98,7 +98,9 @@ describe('Muster peers', () => {
     register(a, 'one');
     await pass(3000);
     const paths = new Set<string>();
-    network.inspect = ({ path }) => void paths.add(path);
+    network.inspect = ({ path }) => {
+      paths.add(path);
+    };
     a.core.registry.renew(APP, 'one');
     await pass(5000);
     expect([a, b].map(({ mesh }) => mesh.states().map(({ sent }) => sent))).toEqual([
@@ -111,7 +113,10 @@ describe('Muster peers', () => {
   it('give a chatty client one place in the queue, behind every write', async () => {
     const { network, a, b, pass } = await running({ a: 'b', b: 'a' });
     register(a, 'chatty');
-    network.timeline.every(25, () => [1, 2].forEach(() => a.core.registry.renew(APP, 'chatty')));
+    network.timeline.every(25, () => {
+      a.core.registry.renew(APP, 'chatty');
+      a.core.registry.renew(APP, 'chatty');
+    });
     await pass(2000);
     expect(a.mesh.states()[0]!.queued).toBeLessThanOrEqual(1);
     register(a, 'quiet');
@@ -134,7 +139,7 @@ describe('Muster peers', () => {
 
   it("do not wait for a node's instances once it has restarted", async () => {
     const { a, c, pass } = await running(FULL_MESH);
-    register(a, 'dead', BRISK);
+    register(a, 'dead', SHORT_LEASE);
     await pass(500);
     a.kill();
     await pass(10_000);
@@ -146,7 +151,7 @@ describe('Muster peers', () => {
 
   it("keep an unreachable peer's instances across a restart, and drop the dead once it is back", async () => {
     const { network, a, b, pass } = await running({ a: 'ab', b: 'ab' });
-    for (const id of ['live', 'dead']) register(b, id, BRISK);
+    for (const id of ['live', 'dead']) register(b, id, SHORT_LEASE);
     network.timeline.every(1000, () => b.core.registry.renew(APP, 'live'));
     await pass(500);
     isolate(network, 'a');
@@ -180,7 +185,7 @@ describe('Muster peers', () => {
       maxTimeForReplication: 1000,
       unreachableHoldMs: 5000,
     });
-    register(a, 'live', BRISK);
+    register(a, 'live', SHORT_LEASE);
     register(a, 'gone');
     network.timeline.every(1000, () => a.core.registry.renew(APP, 'live'));
     await pass(500);
@@ -248,7 +253,7 @@ describe('Muster peers', () => {
     a.core.registry.cancel(APP, 'i0');
     a.core.tombstones.addCancelled(a.core.tombstones.get(APP, 'i0')!.record, TOMBSTONE_RETENTION_MS);
     a.core.tombstones.prune();
-    const fresh = new Digest(a.core);
+    const fresh = new Digest(a.core.meshPort);
     expect(fresh.total).toBeUndefined();
     a.core.registry.override(APP, 'i1', 'DOWN');
     a.core.registry.cancel(APP, 'i2');
@@ -266,7 +271,9 @@ describe('a starting node', () => {
     await pass(3000);
     let pages = 0;
     network.inspect = ({ path }, _, to) => {
-      if (path !== COPY_PATH || ++pages !== 3) return;
+      if (path !== COPY_PATH) return;
+      pages++;
+      if (pages !== 3) return;
       network.nodes.get(to)!.kill();
       register(c, 'meanwhile');
     };
@@ -285,7 +292,8 @@ describe('a starting node', () => {
       let copies = 0;
       network.others.set('b', (request) => {
         if (request.path !== COPY_PATH) return b.serve(request);
-        throw new Error(`Copy ${++copies} broke off`);
+        copies++;
+        throw new Error(`Copy ${copies} broke off`);
       });
       a.start();
       await pass(30_000);
@@ -413,11 +421,11 @@ describe('an Eureka peer', () => {
 
   it('has its instances kept while it is unreachable, and evicted on time otherwise', async () => {
     const { network, a, pass } = await besideEureka();
-    a.core.registry.register(anInstance({ id: 'dead', ...BRISK }), EUREKA_PEER);
+    a.core.registry.register(anInstance({ id: 'dead', ...SHORT_LEASE }), EUREKA_PEER);
     await pass(4000);
     expect(listed(a)).toEqual({});
-    a.core.registry.register(anInstance({ id: 'theirs', ...BRISK }), EUREKA_PEER);
-    register(a, 'ours', BRISK);
+    a.core.registry.register(anInstance({ id: 'theirs', ...SHORT_LEASE }), EUREKA_PEER);
+    register(a, 'ours', SHORT_LEASE);
     network.cuts.add('aj');
     await pass(10_000);
     expect(listed(a)).toEqual({ theirs: 'UP' });
@@ -520,9 +528,11 @@ describe('an Eureka peer', () => {
   it('gets full batches side by side when it is slow, but never one id in two of them', async () => {
     const { network, a, pass, told } = await besideEureka();
     let slowOnce = true;
-    network.inspect = ({ body }) =>
-      void (network.delayMs =
-        body?.includes('"i0"') && slowOnce ? ((slowOnce = false), () => 1200) : () => 1);
+    network.inspect = ({ body }) => {
+      const isSlow = slowOnce && body?.includes('"i0"');
+      if (isSlow) slowOnce = false;
+      network.delayMs = () => (isSlow ? 1200 : 1);
+    };
     await pass(200);
     registerMany(a, 750);
     await pass(100);

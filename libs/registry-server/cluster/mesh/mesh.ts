@@ -1,7 +1,8 @@
 import { Slicer } from '#common';
 import { ANY_PEER } from '../../registry/node-contacts.js';
-import type { RegistryCore } from '../../registry/registry-core.js';
+import type { MeshPort } from '../../registry/replication-port.js';
 import type { PeerState } from '../shared/cluster.js';
+import type { PeerEndpoint } from '../shared/peer-protocol.js';
 import { StateTransfer, StateTransferSource } from './state-transfer.js';
 import { Digest } from './digest.js';
 import { InboundPeer } from './inbound-peer.js';
@@ -25,23 +26,23 @@ export const TICK_MS = 100;
 const MAX_INBOUND_PEERS = 64;
 
 /** One node's side of peer replication with all its parts joined. It starts no timer and opens no socket. */
-export class Mesh implements LocalNode {
+export class Mesh implements LocalNode, PeerEndpoint {
   readonly relay: Relay;
   private readonly startUp: StartUp;
   private readonly copies: StateTransferSource;
   private peers: Peer[] | undefined;
   private inboundPeers: InboundPeer[] = [];
-  private sums: Digest | undefined;
+  private builtDigest: Digest | undefined;
   private closed = false;
 
   constructor(
-    readonly core: RegistryCore,
+    readonly registry: MeshPort,
     private readonly context: MeshContext,
   ) {
-    this.relay = new Relay(core, context.log);
-    this.copies = new StateTransferSource(core);
-    const slicer = new Slicer(core.clock, (work) => context.defer(work));
-    this.startUp = new StartUp(core, new StateTransfer(core, this.relay, slicer), context);
+    this.relay = new Relay(registry, context.log);
+    this.copies = new StateTransferSource(registry);
+    const slicer = new Slicer(registry.clock, (work) => context.defer(work));
+    this.startUp = new StartUp(registry, new StateTransfer(registry, this.relay, slicer), context);
   }
 
   /** Resolves when the node may serve lists. */
@@ -55,7 +56,8 @@ export class Mesh implements LocalNode {
 
   /** Built when first needed, so that a node that never meets another pays nothing for it. */
   get digest(): Digest {
-    return (this.sums ??= new Digest(this.core));
+    this.builtDigest ??= new Digest(this.registry);
+    return this.builtDigest;
   }
 
   /** Whether every node that is answering has been given all that it is owed. */
@@ -79,7 +81,7 @@ export class Mesh implements LocalNode {
     const known = new Map(this.peers?.map((peer) => [peer.link.url, peer]));
     this.peers = links.map((link) => known.get(link.url) ?? new Peer(link, this, this.context));
     for (const peer of known.values()) {
-      if (this.peers.includes(peer)) peer.reconsider();
+      if (this.peers.includes(peer)) peer.recheckIfSelf();
       else peer.close();
     }
     this.setInboundPeers(this.inboundPeers);
@@ -88,16 +90,16 @@ export class Mesh implements LocalNode {
 
   tick(): void {
     if (this.closed) return;
-    this.sums?.step();
+    this.builtDigest?.step();
     if (this.inboundPeers.some(({ gone }) => gone))
       this.setInboundPeers(this.inboundPeers.filter(({ gone }) => !gone));
     if (this.relay.targets.length > 0) this.relay.askAboutSilentInstances();
     for (const peer of this.peers ?? []) peer.tick();
     this.notePeerContact();
-    this.heardFrom();
+    this.advanceStartUp();
   }
 
-  heardFrom(): void {
+  advanceStartUp(): void {
     if (this.phase === 'looking') this.startUp.step(this.others);
   }
 
@@ -107,12 +109,11 @@ export class Mesh implements LocalNode {
     this.relay.targets = [];
   }
 
-  /** This and the two methods below answer another Muster node. They throw `InvalidDocumentError`. */
   answerExchange(body: string): string {
     const request = decodeExchangeRequest(body, this.relay.warn);
-    const { nodeId, clock } = this.core;
+    const { nodeId, clock } = this.registry;
     const addressed = request.to === nodeId && request.from !== nodeId;
-    const caller = addressed ? this.receive(request.from) : undefined;
+    const caller = addressed ? this.targetFor(request.from) : undefined;
     if (addressed) this.relay.unpack(request, Math.max(0, clock.monotonicMs() - request.sentAt), caller);
     if (addressed) this.context.polls?.merge(request.polls);
 
@@ -133,26 +134,24 @@ export class Mesh implements LocalNode {
   }
 
   answerCompare(body: string): string {
-    return JSON.stringify(compare(this.core, this.digest, decodeCompareRequest(body)));
+    return JSON.stringify(compare(this.registry, this.digest, decodeCompareRequest(body)));
   }
 
-  /** Also throws `StatusError`. */
   answerCopy(body: string): string {
     return encodeMessage(this.copies.page(decodeCopyRequest(body)));
   }
 
   /** The peer that has been silent longest stands for them all, unless it has been given up. */
   private notePeerContact(): void {
-    const { contacts, clock } = this.core;
-    const now = clock.monotonicMs();
+    const now = this.registry.clock.monotonicMs();
     const silences = this.others
       ?.map(({ answeredAt }) => now - answeredAt)
-      .filter((ms) => ms < contacts.holdMs);
-    if (silences) contacts.note(ANY_PEER, Math.max(0, ...silences));
+      .filter((ms) => ms < this.registry.unreachableHoldMs);
+    if (silences) this.registry.noteContact(ANY_PEER, Math.max(0, ...silences));
   }
 
   /** The way by which a caller gets this node's changes: by being called, or failing that as an inbound peer. */
-  private receive(nodeId: string): Peer | InboundPeer | undefined {
+  private targetFor(nodeId: string): Peer | InboundPeer | undefined {
     const peer = this.peers?.find((other) => other.nodeId === nodeId && other.responsive);
     let inbound = this.inboundPeers.find((other) => other.nodeId === nodeId);
     if (peer) {
@@ -160,7 +159,7 @@ export class Mesh implements LocalNode {
       return peer;
     }
     if (!inbound && this.inboundPeers.length < MAX_INBOUND_PEERS) {
-      inbound = new InboundPeer(nodeId, this.core.clock, this.context.rules);
+      inbound = new InboundPeer(nodeId, this.registry.clock, this.context.rules);
       this.setInboundPeers([...this.inboundPeers, inbound]);
     }
     inbound?.called();

@@ -3,12 +3,6 @@ import type { StreamState } from '../../registry/entry.js';
 import { encodeRecord, nodeName, recordFromJson } from '../../registry/record-codec.js';
 import type { SharedRecord } from '../../registry/replica.js';
 
-/** Keys may be added within a version, since readers ignore those that they do not know. */
-export const PROTOCOL_VERSION = '1';
-export const EXCHANGE_PATH = `muster/peer/v${PROTOCOL_VERSION}/exchange`;
-export const COMPARE_PATH = `muster/peer/v${PROTOCOL_VERSION}/compare`;
-export const COPY_PATH = `muster/peer/v${PROTOCOL_VERSION}/copy`;
-
 /** A batch or a page ends with the record that takes it past this size. */
 export const MESSAGE_CHARS = 512 * 1024;
 const MAX_NAME_CHARS = 4096;
@@ -81,7 +75,7 @@ export interface CopyPage<R> {
 }
 
 /** Told why an item was left out. */
-export type Complain = (problem: string) => void;
+export type Warn = (problem: string) => void;
 
 type Fields = Record<string, unknown>;
 
@@ -100,12 +94,12 @@ export function encodeMessage<M extends { readonly records: readonly string[] }>
 }
 
 /** This and the other decoders throw `InvalidDocumentError` for the envelope, and leave out a bad item. */
-export function decodeExchangeRequest(text: string, warn: Complain): ExchangeRequest<SharedRecord> {
+export function decodeExchangeRequest(text: string, warn: Warn): ExchangeRequest<SharedRecord> {
   const fields = parse(text);
   return { ...batch(fields, warn), to: name(fields.to), sentAt: number(fields.sentAt) };
 }
 
-export function decodeExchangeReply(text: string, warn: Complain): ExchangeReply<SharedRecord> {
+export function decodeExchangeReply(text: string, warn: Warn): ExchangeReply<SharedRecord> {
   const fields = parse(text);
   return {
     ...batch(fields, warn),
@@ -127,7 +121,12 @@ export function decodeCompareReply(text: string): CompareReply {
   const { buckets, holdings, nextBucket } = parse(text);
   return {
     buckets: list(buckets).map(amount),
-    holdings: items(holdings, ([app, id, print, lapsed]) => [name(app), name(id), number(print), !!lapsed]),
+    holdings: items(holdings, ([app, id, fingerprint, lapsed]) => [
+      name(app),
+      name(id),
+      number(fingerprint),
+      !!lapsed,
+    ]),
     nextBucket: nextBucket === undefined ? undefined : amount(nextBucket),
   };
 }
@@ -137,12 +136,12 @@ export function decodeCopyRequest(text: string): string | undefined {
   return next === undefined ? undefined : name(next);
 }
 
-export function decodeCopyPage(text: string, warn: Complain): CopyPage<SharedRecord> {
+export function decodeCopyPage(text: string, warn: Warn): CopyPage<SharedRecord> {
   const { records, next } = parse(text);
   return { records: items(records, shared, warn), next: next === undefined ? undefined : name(next) };
 }
 
-function batch(fields: Fields, warn: Complain): ReplicationBatch<SharedRecord> {
+function batch(fields: Fields, warn: Warn): ReplicationBatch<SharedRecord> {
   return {
     from: nodeName(fields.from),
     polls: fields.polls,
@@ -174,7 +173,7 @@ function shared([ageMs, json]: unknown[]): SharedRecord {
   return { record, ageMs: ageMs === null ? Infinity : amount(ageMs) };
 }
 
-function items<T>(value: unknown, read: (item: unknown[]) => T, warn?: Complain): T[] {
+function items<T>(value: unknown, read: (item: unknown[]) => T, warn?: Warn): T[] {
   const good: T[] = [];
   for (const item of list(value)) {
     try {

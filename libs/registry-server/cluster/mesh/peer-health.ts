@@ -1,6 +1,6 @@
 import { backoffMs, type Clock, type Log, messageOf } from '#common';
 import { printable } from '#protocol';
-import { StatusError } from './link.js';
+import { StatusError } from '../shared/peer-protocol.js';
 
 const FIRST_PAUSE_MS = 100;
 const LONGEST_PAUSE_MS = 1000;

@@ -1,11 +1,12 @@
 import { decodeBatchResults, encodeBatch, type ReplicationItem } from '#protocol';
-import type { RegistryCore } from '../../registry/registry-core.js';
+import type { MeshPort } from '../../registry/replication-port.js';
 import type { PeerState } from '../shared/cluster.js';
+import { EXCHANGE_PATH, StatusError } from '../shared/peer-protocol.js';
 import { PeerHealth } from './peer-health.js';
 import type { Digest } from './digest.js';
 import { BATCH_PATH, followUp, itemsFor, TASKS_PER_BATCH } from './eureka-batch.js';
-import { type Link, StatusError } from './link.js';
-import { decodeExchangeReply, encodeMessage, EXCHANGE_PATH, type Phase } from './messages.js';
+import type { Link } from './link.js';
+import { decodeExchangeReply, encodeMessage, type Phase } from './messages.js';
 import { type ReplicationTarget, type Relay, TASKS_PER_EXCHANGE } from './relay.js';
 import { RemoteClock } from './remote-clock.js';
 import { AntiEntropy } from './anti-entropy.js';
@@ -21,12 +22,12 @@ const REJECTION_STATUSES = new Set([400, 413, 500]);
 
 /** What a peer needs from the node that it belongs to. */
 export interface LocalNode {
-  readonly core: RegistryCore;
+  readonly registry: MeshPort;
   readonly relay: Relay;
   readonly digest: Digest;
   readonly phase: Phase;
   /** Called after every exchange, however it ended. */
-  heardFrom(): void;
+  advanceStartUp(): void;
 }
 
 /** A request under way. `done` is false when the peer turned out to be another node, and so did not take the tasks. */
@@ -50,7 +51,7 @@ export class Peer implements ReplicationTarget {
   readonly queue: TaskQueue;
   readonly health: PeerHealth;
   /** When each request under way left, oldest first. */
-  private readonly leftAt: number[] = [];
+  private readonly inFlightSince: number[] = [];
   private remoteClock: RemoteClock;
   private antiEntropy: AntiEntropy | undefined;
   private identified = false;
@@ -65,7 +66,7 @@ export class Peer implements ReplicationTarget {
     private readonly local: LocalNode,
     private readonly context: MeshContext,
   ) {
-    const { clock } = local.core;
+    const { clock } = local.registry;
     this.answeredAt = clock.monotonicMs();
     this.queue = new TaskQueue(clock, context.rules);
     this.health = new PeerHealth(link.url, clock, context.log);
@@ -73,7 +74,7 @@ export class Peer implements ReplicationTarget {
   }
 
   get responsive(): boolean {
-    const waitedMs = this.now - (this.leftAt[0] ?? Infinity);
+    const waitedMs = this.now - (this.inFlightSince[0] ?? Infinity);
     return this.kind === 'muster' && this.health.reachable === true && waitedMs < RESPONSIVE_MS;
   }
 
@@ -95,7 +96,7 @@ export class Peer implements ReplicationTarget {
   }
 
   private get now(): number {
-    return this.local.core.clock.monotonicMs();
+    return this.local.registry.clock.monotonicMs();
   }
 
   /** A write leaves at once if nothing is under way. Renewals wait for the next tick, and so share a request. */
@@ -106,17 +107,17 @@ export class Peer implements ReplicationTarget {
     this.deferred = true;
     this.context.defer(() => {
       this.deferred = false;
-      this.pump(false);
+      this.sendIfDue(false);
     });
   }
 
   tick(): void {
     this.queue.expire();
-    this.pump(this.queue.size > 0 || this.now >= this.nextCallAt);
+    this.sendIfDue(this.queue.size > 0 || this.now >= this.nextCallAt);
   }
 
   /** A name that led to this node may since have been given to another. */
-  reconsider(): void {
+  recheckIfSelf(): void {
     if (this.kind === 'self') this.nextCallAt = 0;
   }
 
@@ -124,13 +125,13 @@ export class Peer implements ReplicationTarget {
     this.closed = true;
   }
 
-  private pump(due: boolean): void {
+  private sendIfDue(due: boolean): void {
     if (this.closed || this.health.paused) return;
-    if (this.leftAt.length === 0 && (due || this.queue.writeCount > 0)) void this.send();
+    if (this.inFlightSince.length === 0 && (due || this.queue.writeCount > 0)) void this.send();
     // Further requests go side by side only when full, so a peer that keeps up gets one at a time.
     const { maxThreadsForPeerReplication: most } = this.context.rules;
     const full = this.kind === 'eureka' ? TASKS_PER_BATCH : TASKS_PER_EXCHANGE;
-    for (let left = most - this.leftAt.length; left > 0 && this.queue.size >= full; left--) {
+    for (let left = most - this.inFlightSince.length; left > 0 && this.queue.size >= full; left--) {
       const waiting = this.queue.size;
       if (this.identified && this.health.reachable && this.taskLimit >= full) void this.send();
       if (this.queue.size === waiting) return;
@@ -138,8 +139,8 @@ export class Peer implements ReplicationTarget {
   }
 
   private async send(): Promise<void> {
-    const leftAt = this.now;
-    this.leftAt.push(leftAt);
+    const startedAt = this.now;
+    this.inFlightSince.push(startedAt);
     const { tasks, done } =
       this.identified && this.nodeId ? this.sendExchange(this.nodeId) : this.sendEurekaBatch();
     try {
@@ -148,10 +149,10 @@ export class Peer implements ReplicationTarget {
     } catch (error) {
       if (!this.closed) this.undelivered(tasks, error);
     }
-    this.leftAt.splice(this.leftAt.indexOf(leftAt), 1);
+    this.inFlightSince.splice(this.inFlightSince.indexOf(startedAt), 1);
     if (this.closed) return;
-    this.local.heardFrom();
-    this.pump(this.kind === 'muster' && this.identified && !this.remoteClock.known);
+    this.local.advanceStartUp();
+    this.sendIfDue(this.kind === 'muster' && this.identified && !this.remoteClock.known);
   }
 
   private delivered(tasks: Task[]): void {
@@ -175,9 +176,12 @@ export class Peer implements ReplicationTarget {
   }
 
   private sendEurekaBatch(): PendingRequest {
-    const { core } = this.local;
+    const { registry } = this.local;
     const items: ReplicationItem[] = [];
-    const add = (task: Task): boolean => items.push(...itemsFor(core, task)) < TASKS_PER_BATCH;
+    const add = (task: Task): boolean => {
+      items.push(...itemsFor(registry, task));
+      return items.length < TASKS_PER_BATCH;
+    };
     const tasks = this.identified ? this.queue.take(this.taskLimit, add) : [];
     this.nextCallAt = this.kind === 'self' ? Infinity : this.now + IDLE_CALL_INTERVAL_MS;
     const sending = this.link.send({ method: 'POST', path: BATCH_PATH, body: encodeBatch(items) });
@@ -191,7 +195,7 @@ export class Peer implements ReplicationTarget {
       const { syncWhenTimestampDiffers } = this.context.rules;
       if (results.length === items.length) {
         items.forEach((item, index) =>
-          followUp(core, this.queue, item, results[index]!, syncWhenTimestampDiffers),
+          followUp(registry, this.queue, item, results[index]!, syncWhenTimestampDiffers),
         );
       }
       return true;
@@ -201,7 +205,7 @@ export class Peer implements ReplicationTarget {
 
   private sendExchange(to: string): PendingRequest {
     const { relay } = this.local;
-    const leftAt = this.now;
+    const startedAt = this.now;
     const sentAt = this.remoteClock.atLeast;
     const { batch, tasks } = relay.pack(this.remoteClock.known ? this.queue : undefined, this.taskLimit);
     const body = encodeMessage({ ...batch, to, sentAt, polls: this.context.polls?.report() });
@@ -218,7 +222,7 @@ export class Peer implements ReplicationTarget {
       this.openMs = reply.openMs;
       const eager = reply.callAgain || this.local.phase === 'looking';
       this.nextCallAt = eager ? 0 : this.now + IDLE_CALL_INTERVAL_MS;
-      relay.unpack(reply, this.now - leftAt, this);
+      relay.unpack(reply, this.now - startedAt, this);
       if (reply.digest !== undefined && this.local.phase === 'open') this.compareWith(reply.digest);
       return reply.from === to;
     });
@@ -226,15 +230,15 @@ export class Peer implements ReplicationTarget {
   }
 
   private compareWith(digest: number): void {
-    this.antiEntropy ??= new AntiEntropy(this.local.core, this.local.digest, this.link, this);
+    this.antiEntropy ??= new AntiEntropy(this.local.registry, this.local.digest, this.link, this);
     this.antiEntropy.consider(digest).catch((error: unknown) => this.health.note(error));
   }
 
   private identify(nodeId: string | undefined): void {
-    const { core } = this.local;
-    const isSelf = nodeId === core.nodeId;
-    if (nodeId !== this.nodeId) this.remoteClock = new RemoteClock(core.clock);
-    if (nodeId !== this.nodeId && this.nodeId) core.contacts.noteEnd(this.nodeId);
+    const { registry } = this.local;
+    const isSelf = nodeId === registry.nodeId;
+    if (nodeId !== this.nodeId) this.remoteClock = new RemoteClock(registry.clock);
+    if (nodeId !== this.nodeId && this.nodeId) registry.noteNodeEnded(this.nodeId);
     this.kind = isSelf ? 'self' : nodeId ? 'muster' : 'eureka';
     this.nodeId = isSelf ? undefined : nodeId;
     this.identified = !isSelf;

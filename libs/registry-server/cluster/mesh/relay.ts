@@ -4,7 +4,7 @@ import type { Change } from '../../registry/change-log.js';
 import { type Entry, lifetimeMs } from '../../registry/entry.js';
 import { RegistryFullError } from '../../registry/instance-table.js';
 import { ANY_PEER } from '../../registry/node-contacts.js';
-import type { RegistryCore } from '../../registry/registry-core.js';
+import type { MeshPort } from '../../registry/replication-port.js';
 import type { SharedRecord } from '../../registry/replica.js';
 import { eurekaWorkFor } from './eureka-batch.js';
 import {
@@ -21,7 +21,7 @@ import { type Task, type TaskQueue, Work } from './task-queue.js';
 
 export const TASKS_PER_EXCHANGE = 2000;
 const ASK_INTERVAL_MS = 1000;
-const COMPLAINT_INTERVAL_MS = 60_000;
+const WARNING_INTERVAL_MS = 60_000;
 
 /** A node that this one sends to: a peer that it calls, or an inbound peer that calls it. */
 export interface ReplicationTarget {
@@ -42,26 +42,26 @@ export class Relay {
   targets: readonly ReplicationTarget[] = [];
   /** While another node's changes are applied: who has it already. */
   private informed: readonly string[] | 'everybody' = [];
-  private silent: Iterator<Entry> | undefined;
+  private silentCursor: Iterator<Entry> | undefined;
   private nextAskAt = 0;
-  private readonly complaints: TokenBucket;
+  private readonly warnings: TokenBucket;
 
   constructor(
-    private readonly core: RegistryCore,
+    private readonly registry: MeshPort,
     private readonly log: Log,
   ) {
-    this.complaints = new TokenBucket(1, COMPLAINT_INTERVAL_MS, core.clock);
-    core.table.changes.subscribe((change) => this.follow(change));
-    core.table.renewals.subscribe(({ record }, origin) =>
+    this.warnings = new TokenBucket(1, WARNING_INTERVAL_MS, registry.clock);
+    registry.changes.subscribe((change) => this.follow(change));
+    registry.renewals.subscribe(({ record }, origin) =>
       this.spread(record.app, record.id, origin === 'local' ? Work.lease | Work.heartbeat : Work.lease),
     );
-    core.holders.claims.subscribe(({ record: { app, id }, stream }) => {
+    registry.streamClaims.subscribe(({ record: { app, id }, stream }) => {
       // This node's own claim is news to everybody, even when a peer's heartbeat prompted it.
-      if (stream?.node === core.nodeId) this.offerToAll(app, id, Work.stream);
+      if (stream?.node === registry.nodeId) this.offerToAll(app, id, Work.stream);
       else this.spread(app, id, Work.stream);
     });
-    core.replica.refutations.subscribe(({ app, id }) => this.offerToAll(app, id, Work.record));
-    core.reports.accepted.subscribe(({ record: { app, id } }) => {
+    registry.refutations.subscribe(({ app, id }) => this.offerToAll(app, id, Work.record));
+    registry.failureReports.subscribe(({ record: { app, id } }) => {
       // A report is stale within seconds, so it waits for no peer and takes no write's place.
       const ready = this.targets.filter(({ responsive, queue }) => responsive && queue.room > 0);
       this.spread(app, id, Work.report, ready);
@@ -69,7 +69,8 @@ export class Relay {
   }
 
   pack(queue: TaskQueue | undefined, limit: number): { batch: ReplicationBatch<string>; tasks: Task[] } {
-    const { table, replica, leases: ages, nodeId, clock } = this.core;
+    const { registry } = this;
+    const { nodeId, clock } = registry;
     const records: string[] = [];
     const leases: Lease[] = [];
     const reports: Lease[] = [];
@@ -78,32 +79,35 @@ export class Relay {
     const wantedLeases: Name[] = [];
     let chars = 0;
     const add = ({ app, id, work }: Task): boolean => {
-      const shared = work & Work.record ? replica.share(app, id) : undefined;
+      const shared = work & Work.record ? registry.share(app, id) : undefined;
       const encoded = shared ? encodeShared(shared) : '';
       if (shared) records.push(encoded);
-      const entry = work & Work.lease ? table.get(app, id) : undefined;
-      const ageMs = entry ? ages.ageMs(entry) : Infinity;
+      const entry = work & Work.lease ? registry.get(app, id) : undefined;
+      const ageMs = entry ? registry.leaseAgeMs(entry) : Infinity;
       const heardBy = entry?.heardBy;
       if (ageMs < Infinity)
         leases.push(heardBy ? [app, id, roundedUp(ageMs), heardBy] : [app, id, roundedUp(ageMs)]);
-      const claim = work & Work.stream ? table.get(app, id)?.stream : undefined;
+      const claim = work & Work.stream ? registry.get(app, id)?.stream : undefined;
       if (claim) streams.push([app, id, roundedUp(clock.monotonicMs() - claim.at), claim.node, claim.state]);
-      const reported = work & Work.report ? table.get(app, id) : undefined;
-      const reportAgeMs = reported ? this.core.reports.ageMs(reported) : Infinity;
+      const reported = work & Work.report ? registry.get(app, id) : undefined;
+      const reportAgeMs = reported ? registry.failureReportAgeMs(reported) : Infinity;
       if (reportAgeMs < Infinity) reports.push([app, id, roundedUp(reportAgeMs)]);
       if (work & Work.askForRecord) wantedRecords.push([app, id]);
       if (work & Work.askForLease) wantedLeases.push([app, id]);
-      return (chars += encoded.length + app.length + id.length) < MESSAGE_CHARS;
+      chars += encoded.length + app.length + id.length;
+      return chars < MESSAGE_CHARS;
     };
     const tasks = queue?.take(limit, add) ?? [];
     const reaches = this.targets.flatMap((other) => (other.responsive && other.nodeId ? [other.nodeId] : []));
     const batch = { from: nodeId, reaches, records, leases, wantedRecords, wantedLeases };
-    const contacts = [...this.core.contacts.current()].map(([node, ageMs]): Contact => [
-      node,
-      roundedUp(ageMs),
-    ]);
+    const contacts = [...registry.contacts()].map(([node, ageMs]): Contact => [node, roundedUp(ageMs)]);
     return {
-      batch: { ...batch, reports: ifAny(reports), streams: ifAny(streams), contacts: ifAny(contacts) },
+      batch: {
+        ...batch,
+        reports: unlessEmpty(reports),
+        streams: unlessEmpty(streams),
+        contacts: unlessEmpty(contacts),
+      },
       tasks,
     };
   }
@@ -114,21 +118,22 @@ export class Relay {
     transitMs: number,
     sender: ReplicationTarget | undefined,
   ): void {
-    const { replica, table, holders, nodeId } = this.core;
+    const { registry } = this;
+    const { nodeId } = registry;
     for (const [node, ageMs] of [[batch.from, 0] as const, ...(batch.contacts ?? [])])
-      if (node !== nodeId) this.meet(node, ageMs + transitMs);
+      if (node !== nodeId) this.noteContact(node, ageMs + transitMs);
     this.applying([batch.from, ...batch.reaches], () => {
       for (const [app, id, ageMs, heardBy = batch.from] of batch.leases)
-        replica.renew(app, id, ageMs + transitMs, heardBy);
+        registry.renew(app, id, ageMs + transitMs, heardBy);
       for (const { record, ageMs } of batch.records) {
-        this.ifRoom(() => replica.merge({ record, ageMs: ageMs + transitMs }, 'cluster', batch.from));
+        this.ifRoom(() => registry.merge({ record, ageMs: ageMs + transitMs }, 'cluster', batch.from));
       }
       for (const [app, id, ageMs, node, state] of batch.streams ?? []) {
-        const entry = node === nodeId ? undefined : table.get(app, id);
-        if (entry) holders.take(entry, node, ageMs + transitMs, state);
+        const entry = node === nodeId ? undefined : registry.get(app, id);
+        if (entry) registry.takeStreamClaim(entry, node, ageMs + transitMs, state);
       }
       for (const [app, id, ageMs] of batch.reports ?? [])
-        this.core.reports.add(app, id, 'cluster', ageMs + transitMs);
+        registry.takeFailureReport(app, id, ageMs + transitMs);
     });
     for (const [app, id] of batch.wantedRecords) sender?.offer(keyOf(app, id), app, id, Work.record);
     for (const [app, id] of batch.wantedLeases) sender?.offer(keyOf(app, id), app, id, Work.lease);
@@ -136,17 +141,17 @@ export class Relay {
 
   /** Takes a page of the start-up copy. What a peer lists despite a lapsed lease is listed here too, with a grace lease. */
   takeCopy(records: readonly SharedRecord[], transitMs: number): void {
-    const { replica, table, leases } = this.core;
+    const { registry } = this;
     this.applying('everybody', () => {
       for (const { record, ageMs } of records) {
         const shared = { record, ageMs: ageMs + transitMs };
         const lapsed = record.instance && shared.ageMs > lifetimeMs(record.instance);
         this.ifRoom(() =>
-          lapsed ? replica.restore(shared, 'cluster') : replica.merge(shared, 'cluster', ANY_PEER),
+          lapsed ? registry.restore(shared, 'cluster') : registry.merge(shared, 'cluster', ANY_PEER),
         );
         // The peer knows better than this node's saved state, which gave the instance a whole new lease.
-        const entry = record.instance && !lapsed ? table.get(record.app, record.id) : undefined;
-        if (entry && leases.ageMs(entry) < Infinity) leases.endCredit(entry);
+        const entry = record.instance && !lapsed ? registry.get(record.app, record.id) : undefined;
+        if (entry && registry.leaseAgeMs(entry) < Infinity) registry.endGraceLease(entry);
       }
     });
   }
@@ -156,16 +161,19 @@ export class Relay {
    * if it is listed with a grace lease, since this node does not pass such an instance on.
    */
   askAboutSilentInstances(): void {
-    const now = this.core.clock.monotonicMs();
-    const { silentEntries, unheard } = this.core.leases;
-    if (now < this.nextAskAt || silentEntries.size + unheard.size === 0) return;
+    const now = this.registry.clock.monotonicMs();
+    const { silentEntries, unheardEntries } = this.registry;
+    if (now < this.nextAskAt || silentEntries.size + unheardEntries.size === 0) return;
     this.nextAskAt = now + ASK_INTERVAL_MS;
     const asked = this.targets.filter(({ nodeId, queue }) => nodeId && queue.size < TASKS_PER_EXCHANGE);
     const count = Math.min(TASKS_PER_EXCHANGE, ...asked.map(({ queue }) => Math.ceil(queue.room / 2)));
-    this.silent ??= inTurn(silentEntries, unheard);
+    this.silentCursor ??= concatenated(silentEntries, unheardEntries);
     for (let turn = 0; turn < count; turn++) {
-      const next = this.silent.next();
-      if (next.done) return void (this.silent = undefined);
+      const next = this.silentCursor.next();
+      if (next.done) {
+        this.silentCursor = undefined;
+        return;
+      }
       const { app, id } = next.value.record;
       for (const target of asked) target.offer(keyOf(app, id), app, id, Work.askForLease);
     }
@@ -183,12 +191,12 @@ export class Relay {
 
   /** Repair offers a refused instance again and again, so the log hears of it once a minute. */
   readonly warn = (problem: string): void => {
-    if (this.complaints.take()) this.log.warn(`Left out an instance that a peer has: ${printable(problem)}`);
+    if (this.warnings.take()) this.log.warn(`Left out an instance that a peer has: ${printable(problem)}`);
   };
 
   /** A node that is new, or is back, may have missed which streams this one holds. */
-  private meet(node: string, ageMs: number): void {
-    if (this.core.contacts.note(node, ageMs)) this.core.holders.repeatAll();
+  private noteContact(node: string, ageMs: number): void {
+    if (this.registry.noteContact(node, ageMs)) this.registry.repeatStreamClaims();
   }
 
   private applying(informed: readonly string[] | 'everybody', apply: () => void): void {
@@ -219,10 +227,10 @@ export class Relay {
   }
 }
 
-function ifAny<Item>(items: Item[]): Item[] | undefined {
+function unlessEmpty<Item>(items: Item[]): Item[] | undefined {
   return items.length > 0 ? items : undefined;
 }
 
-function* inTurn(...sets: ReadonlySet<Entry>[]): Generator<Entry> {
+function* concatenated(...sets: ReadonlySet<Entry>[]): Generator<Entry> {
   for (const set of sets) yield* set;
 }

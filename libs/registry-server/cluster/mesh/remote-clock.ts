@@ -25,7 +25,7 @@ export class RemoteClock {
   }
 
   note(reading: number): void {
-    if (this.samples.push({ reading, receivedAt: this.clock.monotonicMs() }) > KEPT_SAMPLES)
-      this.samples.shift();
+    this.samples.push({ reading, receivedAt: this.clock.monotonicMs() });
+    if (this.samples.length > KEPT_SAMPLES) this.samples.shift();
   }
 }

@@ -1,8 +1,8 @@
 import { messageOf } from '#common';
 import { printable } from '#protocol';
-import type { RegistryCore } from '../../registry/registry-core.js';
+import type { MeshPort } from '../../registry/replication-port.js';
 import type { StateTransfer } from './state-transfer.js';
-import { StatusError } from './link.js';
+import { StatusError } from '../shared/peer-protocol.js';
 import type { Phase } from './messages.js';
 import type { Peer } from './peer.js';
 import type { MeshContext } from './mesh-context.js';
@@ -15,21 +15,23 @@ const RETRY_PAUSE_MS = 500;
 export class StartUp {
   phase: Phase = 'looking';
   readonly opened: Promise<void>;
-  private announce = (): void => undefined;
+  private resolveOpened = (): void => undefined;
   private startedAt: number | undefined;
   private openedAt = Infinity;
   private deadline = 0;
   private failures = 0;
-  private readonly restingUntil = new Map<Peer, number>();
+  private readonly retryAt = new Map<Peer, number>();
   /** Peers that have given all that they have, which may not be the whole registry. */
-  private readonly drained = new Set<Peer>();
+  private readonly alreadyCopied = new Set<Peer>();
 
   constructor(
-    private readonly core: RegistryCore,
+    private readonly registry: MeshPort,
     private readonly stateTransfer: StateTransfer,
     private readonly context: MeshContext,
   ) {
-    this.opened = new Promise((resolve) => (this.announce = resolve));
+    this.opened = new Promise((resolve) => {
+      this.resolveOpened = resolve;
+    });
   }
 
   get openMs(): number {
@@ -37,31 +39,40 @@ export class StartUp {
   }
 
   private get now(): number {
-    return this.core.clock.monotonicMs();
+    return this.registry.clock.monotonicMs();
   }
 
   /** `peers` leaves out this node itself, and is `undefined` while the list is not known. */
   step(peers: readonly Peer[] | undefined): void {
     if (this.phase !== 'looking') return;
     const { startWaitMs, registrySyncRetries } = this.context.rules;
-    if (this.startedAt === undefined) this.deadline = (this.startedAt = this.now) + startWaitMs;
-    if (peers?.every((peer) => peer.kind === 'eureka' && this.drained.has(peer))) return this.open();
-    const awaited = !peers || peers.some(({ health }) => health.reachable === undefined);
-    if (awaited && this.now < this.startedAt + FIRST_ANSWERS_MS) return;
+    if (this.startedAt === undefined) {
+      this.startedAt = this.now;
+      this.deadline = this.startedAt + startWaitMs;
+    }
+    if (peers?.every((peer) => peer.kind === 'eureka' && this.alreadyCopied.has(peer))) return this.open();
+    const isAwaitingAnswers = !peers || peers.some(({ health }) => health.reachable === undefined);
+    if (isAwaitingAnswers && this.now < this.startedAt + FIRST_ANSWERS_MS) return;
 
     const answering =
       this.failures > registrySyncRetries ? [] : (peers ?? []).filter((peer) => peer.health.reachable);
-    const rested = answering.filter((peer) => this.now >= (this.restingUntil.get(peer) ?? 0));
-    const musters = rested.filter(({ kind }) => kind === 'muster');
+    const candidates = answering.filter((peer) => this.now >= (this.retryAt.get(peer) ?? 0));
+    const musterPeers = candidates.filter(({ kind }) => kind === 'muster');
     const source =
-      musters.filter(({ phase }) => phase === 'open').sort((a, b) => b.openMs - a.openMs)[0] ??
-      rested.find((peer) => peer.kind === 'eureka' && !this.drained.has(peer));
-    if (source) return void this.copy(source);
-    if (this.now < this.deadline || musters.some(({ phase }) => phase === 'copying')) return;
+      musterPeers.filter(({ phase }) => phase === 'open').sort((a, b) => b.openMs - a.openMs)[0] ??
+      candidates.find((peer) => peer.kind === 'eureka' && !this.alreadyCopied.has(peer));
+    if (source) {
+      void this.copy(source);
+      return;
+    }
+    if (this.now < this.deadline || musterPeers.some(({ phase }) => phase === 'copying')) return;
 
     // Nobody is ready. Peers that are starting too may still have saved state that this node lacks.
-    const starting = musters.find((peer) => !this.drained.has(peer));
-    if (starting) return void this.copy(starting);
+    const starting = musterPeers.find((peer) => !this.alreadyCopied.has(peer));
+    if (starting) {
+      void this.copy(starting);
+      return;
+    }
     this.context.log.warn('No peer could give the whole registry, so this node serves what it has.');
     this.open();
   }
@@ -71,19 +82,20 @@ export class StartUp {
     this.phase = 'copying';
     try {
       if (kind === 'muster') await this.stateTransfer.fromMuster(link, openMs);
-      if (kind === 'muster' ? phase === 'open' : await this.stateTransfer.fromEureka(link)) {
-        this.context.log.log(`Copied the registry from ${link.url} (instances: ${this.core.table.size})`);
+      const isComplete = kind === 'muster' ? phase === 'open' : await this.stateTransfer.fromEureka(link);
+      if (isComplete) {
+        this.context.log.log(`Copied the registry from ${link.url} (instances: ${this.registry.size})`);
         return this.open();
       }
-      this.drained.add(peer);
+      this.alreadyCopied.add(peer);
     } catch (error) {
-      this.brokeOff(peer, error);
+      this.noteFailedCopy(peer, error);
     }
     this.phase = 'looking';
   }
 
-  private brokeOff(peer: Peer, error: unknown): void {
-    this.restingUntil.set(peer, this.now + RETRY_PAUSE_MS);
+  private noteFailedCopy(peer: Peer, error: unknown): void {
+    this.retryAt.set(peer, this.now + RETRY_PAUSE_MS);
     // This is how an Eureka node says that it is starting too.
     if (error instanceof StatusError && error.status === 403) return;
     this.failures++;
@@ -94,6 +106,6 @@ export class StartUp {
   private open(): void {
     this.phase = 'open';
     this.openedAt = this.now;
-    this.announce();
+    this.resolveOpened();
   }
 }

@@ -10,12 +10,12 @@ import {
 } from '#protocol';
 import type { Origin } from '../../registry/change-log.js';
 import { type Entry, lifetimeMs } from '../../registry/entry.js';
-import type { RegistryCore } from '../../registry/registry-core.js';
-import { EUREKA_PEER } from '../../registry/registry.js';
+import type { MeshPort } from '../../registry/replication-port.js';
 import type { SharedRecord } from '../../registry/replica.js';
 import { TOMBSTONE_RETENTION_MS } from '../../registry/tombstones.js';
-import { type Link, StatusError } from './link.js';
-import { COPY_PATH, type CopyPage, decodeCopyPage, encodeShared, MESSAGE_CHARS } from './messages.js';
+import { COPY_PATH, StatusError } from '../shared/peer-protocol.js';
+import type { Link } from './link.js';
+import { type CopyPage, decodeCopyPage, encodeShared, MESSAGE_CHARS } from './messages.js';
 import type { Relay } from './relay.js';
 
 const PAGE_TIMEOUT_MS = 15_000;
@@ -24,16 +24,17 @@ const EUREKA_LIST_TIMEOUT_MS = 60_000;
 /** Fetches a peer's whole registry, in slices between which this node goes on taking writes. */
 export class StateTransfer {
   constructor(
-    private readonly core: RegistryCore,
+    private readonly registry: MeshPort,
     private readonly relay: Relay,
     private readonly slicer: Slicer,
   ) {}
 
   /** `openMs` is how long the peer has been serving. */
   async fromMuster(link: Link, openMs: number): Promise<void> {
-    const { clock, table, leases, replica } = this.core;
+    const { registry } = this;
+    const { clock } = registry;
     const unheardThereToo = new Set<Entry>();
-    const markedThere = new Set<Entry>();
+    const withOverrideThere = new Set<Entry>();
     let next: string | undefined;
     do {
       const askedAt = clock.monotonicMs();
@@ -42,19 +43,19 @@ export class StateTransfer {
       const page = decodeCopyPage(text, this.relay.warn);
       this.relay.takeCopy(page.records, clock.monotonicMs() - askedAt);
       for (const { record, ageMs } of page.records) {
-        const entry = table.get(record.app, record.id);
+        const entry = registry.get(record.app, record.id);
         if (entry && ageMs === Infinity) unheardThereToo.add(entry);
-        if (entry && record.override) markedThere.add(entry);
+        if (entry && record.override) withOverrideThere.add(entry);
       }
       next = page.next;
     } while (next !== undefined);
 
-    await this.slicer.forEach(table.entries(), (entry) => {
-      if (!markedThere.has(entry) && this.hasEndedOverride(entry, openMs))
+    await this.slicer.forEach(registry.entries(), (entry) => {
+      if (!withOverrideThere.has(entry) && this.hasEndedOverride(entry, openMs))
         this.correctOverride(entry, undefined, 'cluster');
       // Only this node's saved state knows these, and had they lived, the peer would have heard of them by now.
-      const unheard = leases.ageMs(entry) === Infinity && !unheardThereToo.has(entry);
-      if (unheard && openMs > lifetimeMs(entry.listed)) replica.evict(entry.record.app, entry.record.id);
+      const unheard = registry.leaseAgeMs(entry) === Infinity && !unheardThereToo.has(entry);
+      if (unheard && openMs > lifetimeMs(entry.listed)) registry.evict(entry.record.app, entry.record.id);
     });
   }
 
@@ -67,7 +68,7 @@ export class StateTransfer {
     await this.slicer.forEach(instances, (instance) => {
       const settled = this.settleOverride(instance);
       if (this.isNewer(settled) && this.isWithinLimits(settled)) {
-        this.relay.ifRoom(() => this.core.registry.register(settled, EUREKA_PEER));
+        this.relay.ifRoom(() => this.registry.registerFromEureka(settled));
       }
     });
     return instances.length > 0;
@@ -76,7 +77,7 @@ export class StateTransfer {
   /** A peer that has served for this long and has no trace of an override saw it end, and has forgotten both. */
   private hasEndedOverride({ record: { override } }: Entry, openMs: number): boolean {
     if (!override?.value) return false;
-    return Math.min(openMs, this.core.clock.wallMs() - override.at) > TOMBSTONE_RETENTION_MS;
+    return Math.min(openMs, this.registry.clock.wallMs() - override.at) > TOMBSTONE_RETENTION_MS;
   }
 
   /**
@@ -84,27 +85,27 @@ export class StateTransfer {
    * node's word is the later one. Returns the instance without an override that has been removed since.
    */
   private settleOverride(theirs: Instance): Instance {
-    const entry = this.core.table.get(theirs.app, theirs.id);
+    const entry = this.registry.get(theirs.app, theirs.id);
     if (!entry || (entry.record.override?.value ?? 'UNKNOWN') === theirs.overriddenStatus) return theirs;
     const { override: mark, instance } = entry.record;
     const carried = theirs.overriddenStatus === 'UNKNOWN' ? undefined : theirs.overriddenStatus;
-    if (mark && (mark.node === this.core.nodeId || mark.at >= theirs.lastUpdatedAt)) {
+    if (mark && (mark.node === this.registry.nodeId || mark.at >= theirs.lastUpdatedAt)) {
       const status = theirs.status === carried ? instance.status : theirs.status;
       return { ...theirs, status, overriddenStatus: 'UNKNOWN' };
     }
-    this.correctOverride(entry, carried, EUREKA_PEER.origin);
+    this.correctOverride(entry, carried, 'eureka-peer');
     return theirs;
   }
 
   /** The new mark only just beats the old one, so that any other write to the override still wins. */
   private correctOverride({ record }: Entry, value: InstanceStatus | undefined, origin: Origin): void {
-    const override = { at: (record.override?.at ?? 0) + 1, node: this.core.nodeId, value };
-    this.core.replica.merge({ record: { ...record, override }, ageMs: Infinity }, origin);
+    const override = { at: (record.override?.at ?? 0) + 1, node: this.registry.nodeId, value };
+    this.registry.merge({ record: { ...record, override }, ageMs: Infinity }, origin);
   }
 
   /** Eureka's list comes from a cache, so it may be older than a write that this node has had meanwhile. */
   private isNewer({ app, id, lastDirtyAt }: Instance): boolean {
-    const ours = this.core.replica.share(app, id);
+    const ours = this.registry.share(app, id);
     return (
       !ours || (ours.ageMs === Infinity && !!ours.record.instance) || ours.record.version.rank < lastDirtyAt
     );
@@ -129,11 +130,11 @@ export class StateTransferSource {
   private readonly cursors = new Map<string, Iterator<SharedRecord>>();
   private issued = 0;
 
-  constructor(private readonly core: RegistryCore) {}
+  constructor(private readonly registry: MeshPort) {}
 
   /** Without a token, the first page. */
   page(token: string | undefined): CopyPage<string> {
-    const cursor = token === undefined ? this.core.replica.shareAll() : this.cursors.get(token);
+    const cursor = token === undefined ? this.registry.shareAll() : this.cursors.get(token);
     if (!cursor) throw new StatusError(410, 'This copy is no longer under way; start again');
     this.cursors.delete(token ?? '');
     const records: string[] = [];
@@ -144,7 +145,7 @@ export class StateTransferSource {
       records.push(encoded);
       chars += encoded.length;
     }
-    const next = `${this.core.nodeId}-${++this.issued}`;
+    const next = `${this.registry.nodeId}-${++this.issued}`;
     this.cursors.set(next, cursor);
     if (this.cursors.size > MAX_COPIES_UNDER_WAY) this.cursors.delete(this.cursors.keys().next().value ?? '');
     return { records, next };

@@ -1,3 +1,6 @@
+import type { OutgoingHttpHeaders } from 'node:http';
+import type { PeerEndpoint } from './peer-protocol.js';
+
 /** What is known of one peer from real exchanges with it. */
 export interface PeerState {
   /** Without credentials. */
@@ -22,6 +25,19 @@ export interface PeerState {
 export abstract class Cluster {
   /** False while this node cannot see all heartbeats, or where the cluster decides expiry for the fleet. */
   abstract readonly mayEvict: boolean;
+
+  /** Answers other Muster nodes' requests. It is `undefined` unless this node is replicating directly with peers. */
+  get peerEndpoint(): PeerEndpoint | undefined {
+    return undefined;
+  }
+
+  /**
+   * The headers to add to the reply to a Eureka replication batch. They tell a Muster node that sent the batch that
+   * it can switch to Muster's own protocol, so there are none while `peerEndpoint` is `undefined`.
+   */
+  get introduction(): OutgoingHttpHeaders {
+    return {};
+  }
 
   /** Called before the port opens. Resolves when the node may serve lists; if it rejects, the node never does. */
   abstract start(): Promise<void>;

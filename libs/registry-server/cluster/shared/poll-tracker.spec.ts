@@ -10,18 +10,21 @@ describe('the poll tracker', () => {
     const pollTracker = new PollTracker(clock);
     pollTracker.notePoll();
     clock.advance(POLLER_MEMORY_MS - 1);
-    expect(pollTracker.somePoll([], 0)).toBe(true);
+    expect(pollTracker.mayHavePollers([], 0)).toBe(true);
     clock.advance(1);
-    expect(pollTracker.somePoll([], Infinity)).toBe(false);
+    expect(pollTracker.mayHavePollers([], Infinity)).toBe(false);
   });
 
   it('cannot vouch for an instance that is older than the node, unless a peer remembers', () => {
     const clock = new FakeClock();
     const pollTracker = new PollTracker(clock);
     clock.advance(10_000);
-    expect([pollTracker.somePoll([], 9000), pollTracker.somePoll([], 11_000)]).toEqual([false, true]);
+    expect([pollTracker.mayHavePollers([], 9000), pollTracker.mayHavePollers([], 11_000)]).toEqual([
+      false,
+      true,
+    ]);
     pollTracker.merge({ knownForMs: 20_000 });
-    expect(pollTracker.somePoll([MUSTER], 11_000)).toBe(false);
+    expect(pollTracker.mayHavePollers([MUSTER], 11_000)).toBe(false);
   });
 
   it.each([{ kind: 'eureka' }, { kind: 'unknown' }, { reachable: false }, { lagMs: 2000 }] as const)(
@@ -29,8 +32,8 @@ describe('the poll tracker', () => {
     (trouble) => {
       const pollTracker = new PollTracker(new FakeClock());
       pollTracker.merge({ knownForMs: 0 });
-      expect(pollTracker.somePoll([MUSTER], 0)).toBe(false);
-      expect(pollTracker.somePoll([MUSTER, { ...MUSTER, ...trouble }], 0)).toBe(true);
+      expect(pollTracker.mayHavePollers([MUSTER], 0)).toBe(false);
+      expect(pollTracker.mayHavePollers([MUSTER, { ...MUSTER, ...trouble }], 0)).toBe(true);
     },
   );
 
@@ -40,7 +43,7 @@ describe('the poll tracker', () => {
     pollTracker.merge({ knownForMs: 0 });
     clock.advance(REPORT_LIFE_MS);
     for (const junk of [undefined, null, 'text', { knownForMs: -1 }]) pollTracker.merge(junk);
-    expect(pollTracker.somePoll([MUSTER], 0)).toBe(true);
+    expect(pollTracker.mayHavePollers([MUSTER], 0)).toBe(true);
   });
 
   it.each(['a poll', 'a Java peer'])('passes news of %s along a chain, where it ages and ends', (news) => {
@@ -58,11 +61,11 @@ describe('the poll tracker', () => {
     if (news === 'a poll') a.notePoll();
     else b.merge(a.report([{ ...MUSTER, kind: 'eureka' }]));
     gossip();
-    expect(c.somePoll([MUSTER], 0)).toBe(true);
+    expect(c.mayHavePollers([MUSTER], 0)).toBe(true);
     for (let ms = 0; ms < POLLER_MEMORY_MS; ms += 1000) {
       clock.advance(1000);
       gossip();
     }
-    expect(c.somePoll([MUSTER], 0)).toBe(false);
+    expect(c.mayHavePollers([MUSTER], 0)).toBe(false);
   });
 });

@@ -35,7 +35,7 @@ type Peers = readonly Pick<PeerState, 'kind' | 'reachable' | 'lagMs'>[];
 /** Knows whether any reader, on any node, has polled lately. In doubt it says that some have. */
 export class PollTracker {
   private polledAt = -Infinity;
-  private blindAt = -Infinity;
+  private unknownPollersAt = -Infinity;
   private mergedAt = -Infinity;
   private knownSince: number;
 
@@ -47,38 +47,54 @@ export class PollTracker {
     this.polledAt = this.clock.monotonicMs();
   }
 
+  /** Records that this node cannot currently learn whether clients poll the other nodes. */
+  noteUnknownPollers(): void {
+    this.unknownPollersAt = this.clock.monotonicMs();
+  }
+
   report(peers: Peers): PollReport {
     const now = this.clock.monotonicMs();
     const age = (at: number, lifeMs: number): number | undefined =>
       now - at < lifeMs ? Math.ceil(now - at) : undefined;
     return {
       polledAgoMs: age(this.polledAt, POLLER_MEMORY_MS),
-      blindAgoMs: peers.every(isTelling) ? age(this.blindAt, REPORT_LIFE_MS) : 0,
+      blindAgoMs: peers.every(reportsItsPollers) ? age(this.unknownPollersAt, REPORT_LIFE_MS) : 0,
       knownForMs: Math.floor(Math.min(now - this.knownSince, POLLER_MEMORY_MS)),
     };
   }
 
   /** Takes another node's report as it came off the wire. Anything else is ignored. */
   merge(report: unknown): void {
-    const { polledAgoMs, blindAgoMs, knownForMs } = (report ?? {}) as Record<string, unknown>;
+    const {
+      polledAgoMs,
+      blindAgoMs: unknownPollersAgoMs,
+      knownForMs,
+    } = (report ?? {}) as Record<string, unknown>;
     if (!isAge(knownForMs)) return;
-    const now = (this.mergedAt = this.clock.monotonicMs());
+    const now = this.clock.monotonicMs();
+    this.mergedAt = now;
     if (isAge(polledAgoMs)) this.polledAt = Math.max(this.polledAt, now - polledAgoMs);
-    if (isAge(blindAgoMs)) this.blindAt = Math.max(this.blindAt, now - blindAgoMs);
+    if (isAge(unknownPollersAgoMs))
+      this.unknownPollersAt = Math.max(this.unknownPollersAt, now - unknownPollersAgoMs);
     this.knownSince = Math.min(this.knownSince, now - knownForMs);
   }
 
   /** For an instance that has been listed so long: an earlier run of the registry may have shown it to pollers. */
-  somePoll(peers: Peers, listedForMs: number): boolean {
-    const { polledAgoMs, blindAgoMs, knownForMs } = this.report(peers);
+  mayHavePollers(peers: Peers, listedForMs: number): boolean {
+    const { polledAgoMs, blindAgoMs: unknownPollersAgoMs, knownForMs } = this.report(peers);
     const lacksReports = peers.length > 0 && this.clock.monotonicMs() - this.mergedAt >= REPORT_LIFE_MS;
     const isTooYoung = knownForMs < Math.min(listedForMs, POLLER_MEMORY_MS);
     const isLagging = peers.some(({ lagMs }) => lagMs > MAX_LAG_MS);
-    return (polledAgoMs ?? blindAgoMs) !== undefined || lacksReports || isTooYoung || isLagging;
+    return (polledAgoMs ?? unknownPollersAgoMs) !== undefined || lacksReports || isTooYoung || isLagging;
+  }
+
+  /** @deprecated Use `mayHavePollers`. */
+  somePoll(peers: Peers, listedForMs: number): boolean {
+    return this.mayHavePollers(peers, listedForMs);
   }
 }
 
-function isTelling({ kind, reachable }: Peers[number]): boolean {
+function reportsItsPollers({ kind, reachable }: Peers[number]): boolean {
   return reachable && (kind === 'muster' || kind === 'redis');
 }
 
