@@ -112,14 +112,17 @@ describe('DNS', () => {
       const reply = await send(query(SRV, 'SRV', size > 512 ? edns(size) : {}));
       expect([reply.flag_tc, reply.size <= size, reply.size > size - 150]).toEqual([true, true, true]);
       expect(reply.additionals.filter(({ type }) => type === 'A')).toHaveLength(reply.answers.length);
-      for (const { data } of reply.answers)
-        expect(seen.has(data.target) || !seen.add(data.target)).toBe(false);
+      for (const { data } of reply.answers) {
+        expect(seen.has(data.target)).toBe(false);
+        seen.add(data.target);
+      }
     }
     expect(await resolver.resolveSrv(SRV)).toHaveLength(100);
   });
 
   it('drops and counts what is no query, and limits TCP connections', async () => {
     const { send, registry, port } = await node();
+    // The name in this query is a compression pointer that points to itself.
     const loop = Buffer.from('000700000001000000000000c00c00010001', 'hex');
     expect(
       (await send(Buffer.of(1), loop, query(ORDERS, 'A', { type: 'response' }), query('example.com'))).rcode,

@@ -3,7 +3,10 @@ import { constants, gunzipSync } from 'node:zlib';
 import { createParser } from 'eventsource-parser';
 import { decodeWatchMessage, type WatchMessage } from '#protocol';
 
-/** Stands in for a response. With `paused` it takes one write and then asks the hub to wait. */
+/**
+ * A fake HTTP response that records what an event stream writes. While `paused` is set, `write` reports a
+ * full buffer, as it would for a client that has stopped reading.
+ */
 export class MemorySink extends EventEmitter {
   readonly writes: Buffer[] = [];
   paused = false;
@@ -38,7 +41,7 @@ export class MemorySink extends EventEmitter {
     this.emit('drain');
   }
 
-  /** The messages since the previous call, or the first `limit` of them. */
+  /** Decodes and returns the messages that no earlier call has returned, up to `limit` of them. */
   take(limit = Infinity) {
     const body = Buffer.concat(this.writes);
     const text = this.gzip ? gunzipSync(body, { finishFlush: constants.Z_SYNC_FLUSH }) : body;
@@ -50,7 +53,10 @@ export class MemorySink extends EventEmitter {
   }
 }
 
-/** One short line for each message. */
+/**
+ * Describes each message in a few words, such as `put a`, so that a test can compare a sequence of messages
+ * easily.
+ */
 export function summary(messages: readonly WatchMessage[]) {
   return messages.map((message) => {
     if (message.type === 'hello') return `hello ${message.start}`;

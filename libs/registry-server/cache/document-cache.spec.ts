@@ -11,7 +11,10 @@ const STYLES = (['json', 'xml'] as const).flatMap((format) =>
   [true, false].map((compact) => ({ format, compact })),
 );
 
-/** Every reading finds the slice used up, so each step of a build takes its own turn of the event loop. */
+/**
+ * A clock that advances by 5 ms whenever it is read. That is longer than the cache works before it yields, so each step
+ * of building a document takes its own turn of the event loop.
+ */
 class SlowClock extends FakeClock {
   monotonicMs() {
     this.advance(5);
@@ -69,7 +72,11 @@ describe('the full list', () => {
 
   it('encodes one page after a change in a large application, and nothing without a change', async () => {
     let encoded = 0;
-    const { cache, put } = setUp({}, new FakeClock(), () => void encoded++);
+    // The cache looks up the time of the last renewal once for each instance that it encodes.
+    const countLookup = () => {
+      encoded++;
+    };
+    const { cache, put } = setUp({}, new FakeClock(), countLookup);
     for (let n = 0; n < 1000; n++) put(`i${n}`);
     await cache.all(JSON_STYLE, true);
     encoded = 0;

@@ -12,20 +12,29 @@ export type ListKind = 'all' | 'delta' | 'application' | 'vip';
 
 const FULL_VERSION = 1;
 const VIP_VERSION = -1;
-/** Beyond so many deletions the older half of the delta goes early; a client that missed one fetches in full. */
+/**
+ * When the delta holds this many more instances than the registry does, its older half is dropped early to save memory.
+ * A client that misses a deletion in this way sees that its hash differs from the server's, and fetches the full list.
+ */
 const MAX_DELETED_IN_DELTA = 250_000;
 
-/** What one list consists of. */
+/** Says which instances one list document contains, and how the document is written. */
 interface ListDefinition {
   revision(): number | undefined;
   snapshots(now: number): PageSnapshot[];
-  /** Called in the same turn as `snapshots`, so a hash read in the call agrees with them. Its steps may run later. */
+  /**
+   * Returns the steps that encode the document. This is called in the same turn of the event loop as `snapshots`, so a
+   * hash that is read during the call matches the snapshots. The returned steps may run in later turns.
+   */
   write(snapshots: PageSnapshot[]): Steps<CachedBody>;
 }
 
 /**
- * The list documents of any set of instances whose changes it is told. A change only marks a page; a read
- * encodes the marked pages and joins them with the rest, so both cost in proportion to what changed.
+ * Caches the encoded answers to Eureka's list requests: the full list, the delta of recent changes, one application,
+ * and one virtual address (VIP). The owner reports every change of an instance through `apply`.
+ *
+ * Instances are kept in pages, and each page is encoded separately. A change only discards the encoding of one page,
+ * and a read encodes those pages again and joins them with the rest, so encoding costs in proportion to what changed.
  */
 export class DocumentCache implements Documents {
   readonly stats: Record<ListKind, { hits: number; misses: number }> = {
@@ -35,7 +44,7 @@ export class DocumentCache implements Documents {
     vip: { hits: 0, misses: 0 },
   };
   private readonly listed: PagedIndex;
-  /** The latest change of each instance that changed lately, deletions included. */
+  /** The content of the delta: the latest change of each instance that changed recently, deletions included. */
   private readonly changed: PagedIndex;
   private readonly counts = new StatusCounts();
   private readonly vips = new VipIndex('vipAddress');
@@ -60,7 +69,8 @@ export class DocumentCache implements Documents {
     this.changed = new PagedIndex(this.lifetimeMs, maxRegistryBytes * TOMBSTONE_SHARE);
     this.store = new DocumentStore(maxRegistryBytes);
     this.slicer = new Slicer(clock);
-    this.sweptAt = this.deltaStartsAt = clock.monotonicMs();
+    this.sweptAt = clock.monotonicMs();
+    this.deltaStartsAt = this.sweptAt;
   }
 
   /** The number of instances in the delta. */
@@ -68,12 +78,15 @@ export class DocumentCache implements Documents {
     return this.changed.size;
   }
 
-  /** The number of documents held. */
+  /** The number of encoded documents in the cache. */
   get size(): number {
     return this.store.size;
   }
 
-  /** Follows one instance's change. `before` is needed only to name an instance that left. */
+  /**
+   * Records that an instance was added, changed or removed. `before` is used only to identify an instance that was
+   * removed, in which case `after` is `undefined`.
+   */
   apply(before: Instance | undefined, after: Instance | undefined): void {
     const replaced = after ? this.listed.put(after) : before && this.listed.remove(before.app, before.id);
     this.counts.move(replaced?.status, after?.status);
@@ -84,7 +97,7 @@ export class DocumentCache implements Documents {
     if (change) this.changed.put(change, this.clock.monotonicMs());
   }
 
-  /** Call about once a second: it retires old changes and frees expired encodings when that is due. */
+  /** Removes old changes from the delta and frees expired encodings, if that is due. Call it about once a second. */
   tick(): Built<void> {
     const now = this.clock.monotonicMs();
     const overfull = this.changed.size > this.listed.size + this.maxDeleted;
@@ -113,7 +126,8 @@ export class DocumentCache implements Documents {
     return this.read('delta', '', writer, () => ({
       revision: () => this.changed.revision,
       snapshots: (now) => this.changed.snapshots(now),
-      // py-eureka-client skips a delta whose version and hash equal those of its last answer, even a full one.
+      // The version changes with every write, because the Python client py-eureka-client skips a delta whose version
+      // and hash equal those of the last answer that it got, even if that answer was a full list.
       write: (snapshots) =>
         writer.applications(FULL_VERSION + this.listed.revision, this.counts.hash, snapshots),
     }));
@@ -132,7 +146,7 @@ export class DocumentCache implements Documents {
   vip(name: string, secure: boolean, style: Style): Built<CachedBody> {
     const index = secure ? this.secureVips : this.vips;
     const writer = this.writerFor(style, false);
-    // All unknown addresses share one document, so that asking for them fills no memory.
+    // All unknown addresses share one empty document, so that requests for invented names cannot fill the cache.
     if (!index.has(name))
       return this.read('vip', '', writer, () => ({
         revision: () => 0,
@@ -184,7 +198,10 @@ export class DocumentCache implements Documents {
     const form = (style.compact ? '-compact' : '') + (syntax === syntaxOf(style) ? '' : '-lone');
     const key = style.format + form + (gzip ? '.gz' : '');
     let writer = this.writers.get(key);
-    if (!writer) this.writers.set(key, (writer = new ListWriter(key, syntax, gzip, this.lastRenewedAt)));
+    if (!writer) {
+      writer = new ListWriter(key, syntax, gzip, this.lastRenewedAt);
+      this.writers.set(key, writer);
+    }
     return writer;
   }
 
@@ -195,7 +212,10 @@ export class DocumentCache implements Documents {
   }
 }
 
-/** Clients ignore an entry of a delta that has no action, and drop one that says `DELETED`. */
+/**
+ * Gives a listed instance the action `ADDED`, unless it has `ADDED` or `MODIFIED` already. Eureka clients ignore an
+ * entry of a delta that has no action, and would remove an instance whose action is `DELETED`.
+ */
 function asAdded(instance: Instance): Instance {
   const { actionType } = instance;
   return actionType === 'ADDED' || actionType === 'MODIFIED'

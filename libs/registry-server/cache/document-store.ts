@@ -2,10 +2,16 @@ import { Document, type Source } from './document.js';
 
 const MAX_DOCUMENTS = 20_000;
 const MAX_BYTES = 512 << 20;
-/** Sizes are added up after so many new documents rather than tracked through every build. */
+/**
+ * The store adds up the sizes of its documents each time that this many have been added, instead of keeping a running
+ * total through every rebuild.
+ */
 const DOCUMENTS_PER_AUDIT = 256;
 
-/** Documents by key. Beyond its limits the oldest go, which costs little: their pages stay encoded. */
+/**
+ * Holds cached documents by key, and drops the oldest when there are too many or they take too much memory. A dropped
+ * document is cheap to rebuild, because the encoded pages from which it was joined are kept elsewhere.
+ */
 export class DocumentStore {
   private readonly documents = new Map<string, Document>();
   private sinceAudit = 0;
@@ -20,7 +26,8 @@ export class DocumentStore {
     let document = this.documents.get(key);
     if (!document) {
       if (++this.sinceAudit >= DOCUMENTS_PER_AUDIT) this.enforceLimits();
-      this.documents.set(key, (document = new Document(source())));
+      document = new Document(source());
+      this.documents.set(key, document);
     }
     return document;
   }

@@ -1,40 +1,52 @@
 import type { Style } from '#protocol';
 
-/** A document ready to be written. The chunks are shared between readers: never modify them. */
+/** An encoded response body. All requests share the same chunks, so they must never be modified. */
 export interface CachedBody {
   readonly chunks: readonly Buffer[];
   readonly length: number;
   readonly gzip: boolean;
 }
 
-/** Ready at once when cached; a promise when building it takes more than one turn of the event loop. */
+/**
+ * A result that is returned directly when it is cached or quick to build, and as a promise when building it takes more
+ * than one turn of the event loop.
+ */
 export type Built<Body> = Body | Promise<Body>;
 
-/** The list documents of one view of the registry. Application names are in upper case. */
+/**
+ * Supplies the encoded answers to Eureka's list requests, for the local registry alone or merged with remote regions.
+ * Application names must be given in upper case.
+ */
 export interface Documents {
   all(style: Style, gzip: boolean): Built<CachedBody>;
-  /** `undefined` when deltas are switched off. */
+  /** Returns the list of recent changes, or `undefined` when deltas are switched off. */
   delta(style: Style, gzip: boolean): Built<CachedBody> | undefined;
-  /** `undefined` when the application has no instance. */
+  /** Returns the instances of one application, or `undefined` when the application has none. */
   application(name: string, style: Style): Built<CachedBody> | undefined;
   vip(name: string, secure: boolean, style: Style): Built<CachedBody>;
 }
 
-/** One build of a document. */
+/** The result of building a document once. */
 export interface Edition {
   readonly body: Built<CachedBody>;
-  /** On the monotonic clock. */
+  /** The time on the monotonic clock after which the body is too old to be served. */
   readonly expiresAt: number;
 }
 
 export interface Source {
-  /** Differs from an earlier value whenever a body built back then may no longer be served. */
+  /**
+   * Returns a number that identifies the present content. A cached body may be served only while this number equals the
+   * one that was read when the body was built.
+   */
   stamp(): number | undefined;
-  /** Fixes the content at once, even when the body takes longer. */
+  /** Builds the body from the instances as they are at this call, even if the encoding finishes later. */
   build(): Edition;
 }
 
-/** The latest body of one list in one style. Readers share builds: one runs, and at most one more waits for it. */
+/**
+ * Caches the body of one list in one format. Concurrent requests share the work: one build runs at a time, and all
+ * requests that need a newer body wait for a single further build that follows it.
+ */
 export class Document {
   private body: Built<CachedBody> | undefined;
   private stamp: number | undefined;
@@ -51,7 +63,7 @@ export class Document {
     return now >= this.expiresAt;
   }
 
-  /** The body, unless it has to be built again. */
+  /** Returns the cached body, or `undefined` if there is none or it is out of date. */
   current(now: number): Built<CachedBody> | undefined {
     return this.stamp === this.source.stamp() && !this.hasExpired(now) ? this.body : undefined;
   }
@@ -63,7 +75,8 @@ export class Document {
       this.next = undefined;
       return this.build();
     };
-    return (this.next = this.body.then(buildNext, buildNext));
+    this.next = this.body.then(buildNext, buildNext);
+    return this.next;
   }
 
   private build(): Built<CachedBody> {

@@ -3,35 +3,49 @@ import type { Steps } from '#common';
 import { instanceBytes } from '../settings/memory.js';
 import type { Segment } from './segment.js';
 
-/** Some instances of one application, frozen at one moment, with the encodings made of them so far. */
+/** The instances that one page held at one moment, all of one application, with the encodings made of them so far. */
 export class PageSnapshot {
   readonly segments: Map<string, Segment> = new Map();
 
   constructor(
     readonly app: string,
     readonly instances: readonly Instance[],
-    /** On the monotonic clock. */
+    /** The time at which the snapshot was taken, on the monotonic clock. */
     readonly takenAt: number,
   ) {}
 }
 
-/** A change costs one page's encoding. Smaller pages compress worse. */
+/**
+ * The most instances in a page. A change to one instance makes the cache encode its whole page again, so larger pages
+ * make changes cost more, while smaller pages compress worse.
+ */
 const PAGE_SIZE = 64;
-/** Making room for many at once keeps the walk from the oldest rare. */
+/**
+ * When deleted instances exceed their memory limit, the oldest are dropped until the rest take this share of the limit.
+ * Dropping many at once means that the walk over the deleted instances is rarely needed.
+ */
 const KEPT_AFTER_TRIM = 0.75;
 
 interface Page {
   readonly number: number;
-  /** An instance that leaves frees its place for the next newcomer. */
+  /**
+   * The page's slots. Removing an instance leaves its slot `undefined`, and an instance that is added later fills it.
+   */
   readonly instances: (Instance | undefined)[];
   readonly changedAt: number[];
   size: number;
-  /** Dropped, never altered, when the page changes: a document that is being built still reads it. */
+  /**
+   * The page's content as last read. When the page changes, the snapshot is discarded instead of updated, because a
+   * document that is still being built may be reading it.
+   */
   snapshot: PageSnapshot | undefined;
 }
 
 interface ApplicationPages {
-  /** By id: the page's number times `PAGE_SIZE`, plus the place in it. An object for each would take 64 bytes. */
+  /**
+   * Maps an instance's id to its position: the page's number times `PAGE_SIZE`, plus the slot within the page. The two
+   * are packed into one number because an object would take 64 bytes for each instance.
+   */
   readonly positions: Map<string, number>;
   readonly pages: Map<number, Page>;
   readonly pagesWithRoom: Set<Page>;
@@ -39,10 +53,16 @@ interface ApplicationPages {
   revision: number;
 }
 
-/** Instances by application, in pages, so that a change leaves the encodings of all other pages valid. */
+/**
+ * Holds the instances of each application in small pages, so that a change to one instance leaves the cached encodings
+ * of all other pages valid.
+ */
 export class PagedIndex {
   private readonly applications = new Map<string, ApplicationPages>();
-  /** The `DELETED` instances, oldest first. Nothing else keeps these in memory. */
+  /**
+   * The instances whose action is `DELETED`, oldest first. They have left the registry and only this index keeps them
+   * in memory, so the index limits their total size.
+   */
   private readonly deleted = new Set<Instance>();
   private deletedBytes = 0;
   private count = 0;
@@ -61,12 +81,12 @@ export class PagedIndex {
     return this.changes;
   }
 
-  /** The revision of the application's latest change; `undefined` when it has no instance. */
+  /** Returns the revision at which the application last changed, or `undefined` when it has no instance. */
   revisionOf(app: string): number | undefined {
     return this.applications.get(app)?.revision;
   }
 
-  /** Returns the instance that this one replaces. */
+  /** Adds or replaces an instance. Returns the instance that had the same application and id before, if any. */
   put(instance: Instance, changedAt: number = 0): Instance | undefined {
     const application = this.applications.get(instance.app) ?? this.addApplication(instance.app);
     const position = application.positions.get(instance.id) ?? this.addPosition(application, instance.id);
@@ -93,19 +113,23 @@ export class PagedIndex {
     return removed;
   }
 
-  /** The present content of some applications, or of all. Pages of one application are adjacent. */
+  /**
+   * Returns a snapshot of each page of the given applications, by default of all. The pages of one application follow
+   * each other in the result.
+   */
   snapshots(now: number, apps: Iterable<string> = this.applications.keys()): PageSnapshot[] {
     const snapshots: PageSnapshot[] = [];
     for (const app of apps) {
       for (const page of this.applications.get(app)?.pages.values() ?? []) {
         this.expireSnapshot(page, now);
-        snapshots.push((page.snapshot ??= new PageSnapshot(app, instancesOf(page), now)));
+        page.snapshot ??= new PageSnapshot(app, instancesOf(page), now);
+        snapshots.push(page.snapshot);
       }
     }
     return snapshots;
   }
 
-  /** Frees the encodings that have expired, and removes what last changed before `changedBefore`. */
+  /** Frees the encodings that have expired, and removes the instances whose last change was before `changedBefore`. */
   *sweep(now: number, changedBefore: number = -Infinity): Steps<void> {
     for (const [app, application] of this.applications) {
       for (const page of application.pages.values()) {
@@ -136,7 +160,11 @@ export class PagedIndex {
     return replaced;
   }
 
-  /** A client that misses a deletion finds that its hash differs, and fetches in full. */
+  /**
+   * Counts a deleted instance against the memory limit, and drops the oldest ones if the limit is exceeded. That is
+   * safe, because a client that misses a deletion sees that its hash differs from the server's, and fetches the full
+   * list.
+   */
   private keepDeleted(instance: Instance): void {
     this.deleted.add(instance);
     this.deletedBytes += instanceBytes(instance);
@@ -191,7 +219,10 @@ function pageAt({ pages }: ApplicationPages, position: number): Page {
   return pages.get(Math.floor(position / PAGE_SIZE))!;
 }
 
-/** A copy. One with no gap is made without a look at any instance, which counts at a million. */
+/**
+ * Copies a page's instances without its empty slots. A page that has no empty slot is copied with `slice`, which is
+ * faster than filtering by enough to matter at a million instances.
+ */
 function instancesOf({ instances, size }: Page): Instance[] {
   return size === instances.length
     ? (instances.slice() as Instance[])

@@ -5,7 +5,7 @@ import { CacheSettings } from './cache-settings.js';
 import { DocumentCache } from './document-cache.js';
 import type { RenewalLookup } from './list-writer.js';
 
-/** The list documents of this node's own registry. */
+/** Caches the encoded answers to list requests for this node's own registry, without any remote region. */
 @Injectable()
 export class ResponseCache extends DocumentCache {
   constructor({ clock, table, registry }: RegistryCore, settings: CacheSettings) {

@@ -1,32 +1,45 @@
 import { constants, crc32, deflateRawSync, type ZlibOptions } from 'node:zlib';
 import type { CachedBody } from './document.js';
 
-/** A run of a document's text, ready to be joined with others without being read again. */
+/**
+ * A piece of a document's text, plain or compressed, that can be joined with other pieces into one body without being
+ * encoded or compressed again.
+ */
 export interface Segment {
   readonly bytes: Buffer;
-  /** These three describe the text behind a deflated segment, and are 0 in a plain one. */
+  /**
+   * The length in bytes of the text before compression. This field, `crc` and `shift` are 0 in a segment that is not
+   * compressed.
+   */
   readonly textLength: number;
+  /** The CRC-32 checksum of the text before compression. */
   readonly crc: number;
-  /** The factor that moves a checksum past this many bytes. */
+  /**
+   * The factor by which the CRC-32 of the preceding text is multiplied when this segment is appended to it. With it,
+   * the checksum of a whole document can be computed from those of its segments, without reading the text.
+   */
   readonly shift: number;
 }
 
-/** What a gzip member states about its text. */
+/** The two values in a gzip trailer: the CRC-32 and the length of the uncompressed text. */
 export type Checksum = Pick<Segment, 'crc' | 'textLength'>;
 
 export const GZIP_HEADER: Buffer = Buffer.from([0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 0xff]);
 /**
- * A sync flush ends on a byte boundary without ending the stream, so another segment can follow. Higher levels take
- * twice the time, for lists that are a tenth smaller.
+ * Each segment ends with a sync flush, which stops on a byte boundary without ending the deflate stream, so that
+ * another segment can follow it. Compression levels above 3 take twice the time, for lists that are a tenth smaller.
  */
 const DEFLATE: ZlibOptions = { level: 3, finishFlush: constants.Z_SYNC_FLUSH };
-/** So short a text does not shrink, and zlib takes 0.2 ms to find that out. */
+/** A text of up to this many bytes is stored uncompressed. Deflating would not shrink it, and would take 0.2 ms. */
 const STORED_BYTES = 128;
 const CRC_POLYNOMIAL = 0xedb88320;
 /** The polynomials 1 and x^8, in the reversed bit order of CRC-32. */
 const ONE = 1 << 31;
 const ONE_BYTE = 1 << 23;
-/** Up to here, copying a body once is cheaper than writing it in pieces to each reader. */
+/**
+ * A body of up to this size, plus `JOIN_BYTES_PER_CHUNK` for each of its chunks, is concatenated into one buffer.
+ * Copying such a body once is cheaper than writing it to each client chunk by chunk.
+ */
 const JOIN_BYTES = 1 << 20;
 const JOIN_BYTES_PER_CHUNK = 1024;
 const scratch = Buffer.allocUnsafeSlow(1 << 20);
@@ -39,7 +52,10 @@ export function segmentOf(text: string | Buffer, gzip: boolean): Segment {
   return { bytes, textLength: plain.length, crc: crc32(plain), shift: shiftOf(plain.length) };
 }
 
-/** Puts short texts around the segments. With `gzip` the result is one member, since some clients stop after the first. */
+/**
+ * Joins a short head, the segments and a short tail into one body. With `gzip`, the result is a single gzip member
+ * instead of one for each segment, because some clients stop reading after the first member.
+ */
 export function joinBody(
   head: string,
   segments: readonly Segment[],
@@ -52,7 +68,7 @@ export function joinBody(
     ? [
         Buffer.concat([GZIP_HEADER, storedBlockHeader(first, false), first]),
         ...middle,
-        gzipEnd(last, segments.reduce(extended, { crc: crc32(first), textLength: first.length })),
+        gzipEnd(last, segments.reduce(extendChecksum, { crc: crc32(first), textLength: first.length })),
       ]
     : [first, ...middle, last];
   const length = chunks.reduce((sum, chunk) => sum + chunk.length, 0);
@@ -60,7 +76,10 @@ export function joinBody(
   return { chunks: small ? [Buffer.concat(chunks, length)] : chunks, length, gzip };
 }
 
-/** The empty block is what a sync flush ends with. Go's reader holds the text back until it comes. */
+/**
+ * Wraps a text in an uncompressed deflate block, followed by the empty block with which a sync flush ends. Go's gzip
+ * reader does not hand the text to its caller until that empty block arrives.
+ */
 function stored(text: Buffer): Buffer {
   return Buffer.concat([storedBlockHeader(text, false), text, storedBlockHeader(Buffer.alloc(0), false)]);
 }
@@ -72,15 +91,18 @@ function storedBlockHeader(content: Buffer, final: boolean): Buffer {
   return header;
 }
 
-/** The checksum of a text, followed by that of a segment. */
-export function extended({ crc, textLength }: Checksum, segment: Segment): Checksum {
+/** Given the checksum of a text, returns the checksum of that text with the segment's text appended. */
+export function extendChecksum({ crc, textLength }: Checksum, segment: Segment): Checksum {
   return {
     crc: multiply(segment.shift, crc) ^ segment.crc,
     textLength: (textLength + segment.textLength) >>> 0,
   };
 }
 
-/** Ends a gzip member with a last short text. */
+/**
+ * Returns the bytes that end a gzip member: a final uncompressed block that holds `last`, and the trailer. `before` is
+ * the checksum of all the text that precedes `last`.
+ */
 export function gzipEnd(last: Buffer, before: Checksum): Buffer {
   const trailer = Buffer.alloc(8);
   trailer.writeUInt32LE(crc32(last, before.crc >>> 0), 0);
@@ -88,7 +110,7 @@ export function gzipEnd(last: Buffer, before: Checksum): Buffer {
   return Buffer.concat([storedBlockHeader(last, true), last, trailer]);
 }
 
-/** x^(8 * length), by repeated squaring. */
+/** Computes x^(8 * length) modulo the CRC-32 polynomial, by repeated squaring. This is a segment's `shift`. */
 function shiftOf(length: number): number {
   let shift = ONE;
   for (let rest = length, power = ONE_BYTE; rest > 0; rest >>>= 1, power = multiply(power, power)) {
@@ -97,7 +119,7 @@ function shiftOf(length: number): number {
   return shift;
 }
 
-/** The product of two polynomials, modulo that of CRC-32. */
+/** Multiplies two polynomials modulo the CRC-32 polynomial. */
 function multiply(a: number, b: number): number {
   let product = 0;
   for (; a !== 0; a <<= 1) {
@@ -107,7 +129,10 @@ function multiply(a: number, b: number): number {
   return product;
 }
 
-/** A small buffer is a view of a larger one, all of which it would keep alive. */
+/**
+ * Returns the bytes in a buffer that has its memory to itself. Node and zlib often return a view of a larger buffer,
+ * and caching such a view would keep all of the larger buffer alive.
+ */
 function owned(view: Buffer): Buffer {
   if (view.length === view.buffer.byteLength) return view;
   const copy = Buffer.allocUnsafeSlow(view.length);
@@ -115,7 +140,11 @@ function owned(view: Buffer): Buffer {
   return copy;
 }
 
-/** Valid until the next call. V8 collects the whole heap after every 64 MB of new buffers, however briefly they lived. */
+/**
+ * Encodes a text as UTF-8 into a shared buffer, so the result is valid only until the next call. This avoids allocating
+ * a buffer for each text: V8 runs a full garbage collection after every 64 MB of new buffers, however briefly they
+ * lived.
+ */
 function encodeInScratch(text: string): Buffer {
   return 3 * text.length <= scratch.length ? scratch.subarray(0, scratch.write(text)) : Buffer.from(text);
 }

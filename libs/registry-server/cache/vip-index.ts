@@ -2,9 +2,12 @@ import { type Instance, StatusCounts } from '#protocol';
 import { PageSnapshot } from './paged-index.js';
 import type { Steps } from '#common';
 
-/** Knows which applications have instances behind each virtual address, of one kind. */
+/**
+ * Records which applications have instances behind each virtual address (VIP), so that a request for an address reads
+ * only the pages of those applications. One index covers either the plain or the secure addresses.
+ */
 export class VipIndex {
-  /** Instances per application, per address. */
+  /** Maps each address to the number of instances that each application has behind that address. */
   private readonly addresses = new Map<string, Map<string, number>>();
 
   constructor(private readonly field: 'vipAddress' | 'secureVipAddress') {}
@@ -23,7 +26,10 @@ export class VipIndex {
     if (to) this.count(to, 1);
   }
 
-  /** Narrows snapshots to the instances behind `vip`. `narrowed` carries the work over from call to call. */
+  /**
+   * Filters pages down to the instances behind `vip`, and computes the hash of those instances. `narrowed` caches the
+   * filtered pages between calls, so that an unchanged page is not filtered and encoded again.
+   */
   *select(
     vip: string,
     snapshots: readonly PageSnapshot[],
@@ -59,7 +65,7 @@ export class VipIndex {
     }
   }
 
-  /** As in Eureka, the list is not trimmed and case matters. */
+  /** Splits the instance's comma-separated addresses. As in Eureka, spaces are not trimmed and case matters. */
   private addressesOf(instance: Instance): string[] {
     return instance[this.field]?.split(',') ?? [];
   }

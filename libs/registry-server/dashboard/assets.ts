@@ -11,7 +11,11 @@ const TYPES: Readonly<Record<string, string>> = {
   '.svg': 'image/svg+xml',
 };
 
-/** The files that `tools/build-assets.mjs` made, read on first use. A request only picks one of them by name. */
+/**
+ * Serves the dashboard's scripts, styles and icon, which `tools/build-assets.mjs` builds. All are read into
+ * memory on first use. A request's file name is only looked up among them, so it never reaches the file
+ * system.
+ */
 export class Assets {
   private files: Promise<Map<string, Reply>> | undefined;
 

@@ -14,7 +14,7 @@ import { FleetSearch } from './fleet-search.js';
 import { OverviewSource } from './overview-source.js';
 import { PageResource } from './page.resource.js';
 
-/** The page for operators, and the routes that it reads. */
+/** Serves the operators' dashboard: the web page, and the JSON routes that its script calls. */
 @Module({
   imports: [
     RegistryModule,

@@ -16,7 +16,11 @@ import { requireSameOrigin } from './same-origin.js';
 
 const MAX_SEARCH_CHARS = 300;
 
-/** What the page reads and does. Ids travel in the query, since many proxies refuse an encoded slash in a path. */
+/**
+ * The JSON routes through which the dashboard's script reads the registry and takes instances out of service.
+ * An instance's id is passed in the query, because it may contain a slash and many proxies refuse an encoded
+ * slash in a path.
+ */
 @RegistryRoutes()
 @Controller('eureka/muster/dashboard')
 export class DataResource {
@@ -53,7 +57,10 @@ export class DataResource {
     return jsonReply(await this.search.find(query, context.rights, () => context.request.socket.destroyed));
   }
 
-  /** `null` for an instance that has left, which is no error to a page that was showing it. */
+  /**
+   * Answers with one instance's details. An instance that is no longer registered gives `null` instead of a
+   * 404, since it is normal for an instance to leave while the page is showing it.
+   */
   @Get('instance')
   @Requires('read')
   instance(@Res() { context: { query, rights } }: WithContext): Reply {

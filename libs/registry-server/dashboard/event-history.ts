@@ -15,7 +15,11 @@ const ACTIVITY_TEXT: Record<Activity['kind'], string> = {
   expired: 'was evicted: its lease ran out',
 };
 
-/** Eureka's two lists of the last thousand, and a third for edits, changes of status and self-preservation. */
+/**
+ * Supplies the dashboard's list of recent events. It combines the last thousand registrations and the last
+ * thousand cancellations, which Eureka's dashboard also shows, with the last thousand edits, status changes
+ * and switches of self-preservation.
+ */
 @Injectable()
 export class EventHistory {
   private readonly changes: EventRow[] = [];
@@ -28,7 +32,7 @@ export class EventHistory {
     log.preservationChanges.subscribe((text) => this.note({ text }));
   }
 
-  /** Newest first. */
+  /** Returns one page of the events that match the group and the search, newest first. */
   find(group: EventGroup | undefined, search: string, page: number): Page<EventRow> {
     const { registrations, cancellations } = this.core.recent;
     const terms = Term.parse(search);
@@ -50,8 +54,8 @@ export class EventHistory {
   }
 
   private note(event: Pick<EventRow, 'app' | 'id' | 'text'>): void {
-    if (this.changes.push({ ...event, at: this.core.clock.wallMs(), group: 'changed' }) > KEPT)
-      this.changes.shift();
+    this.changes.push({ ...event, at: this.core.clock.wallMs(), group: 'changed' });
+    if (this.changes.length > KEPT) this.changes.shift();
   }
 }
 

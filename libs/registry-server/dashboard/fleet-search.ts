@@ -13,7 +13,10 @@ import type { Fleet, InstanceRow, Page, Spread, Status } from './views.js';
 
 const INSTANCES_PER_PAGE = 50;
 const APPLICATIONS_PER_PAGE = 100;
-/** A sort cannot be sliced. Longer lists keep the order in which they registered. */
+/**
+ * Lists of up to this length are sorted by name. A sort cannot yield to the event loop, so longer lists are
+ * left in the order of registration.
+ */
 const MAX_SORTED = 10_000;
 const MAX_SEARCHES = 32;
 const MAX_SPREAD = 12;
@@ -34,7 +37,11 @@ interface Found {
   readonly accepts: (entry: Entry) => boolean;
 }
 
-/** Answers one page of the fleet. Without search words it reads counts; with them it scans, a slice at a time. */
+/**
+ * Finds the applications and instances for one page of the dashboard. Where it can, it takes the number of
+ * matches from running counts. A search that must examine every instance yields to the event loop every few
+ * milliseconds.
+ */
 @Injectable()
 export class FleetSearch {
   private readonly slicer: Slicer;
@@ -47,12 +54,15 @@ export class FleetSearch {
     this.slicer = new Slicer(core.clock);
   }
 
-  /** `abandoned` ends a scan whose caller has gone, as happens with each key that is typed. */
+  /**
+   * Runs a search, and stops early once `abandoned` returns true. That is common, because the page cancels
+   * its previous request with each key that the user types.
+   */
   async find(query: FleetQuery, rights: Rights, abandoned: () => boolean): Promise<Fleet> {
     if (this.searches >= MAX_SEARCHES) throw new HttpError(503, 'Too many searches are under way');
     this.searches++;
     try {
-      return await this.slicer.run(unless(abandoned, this.steps(query, rights)));
+      return await this.slicer.run(untilAbandoned(abandoned, this.steps(query, rights)));
     } finally {
       this.searches--;
     }
@@ -82,12 +92,12 @@ export class FleetSearch {
     const entries = this.core.table.applications.get(name);
     const counts = this.counts.applications.get(name);
     if (!entries || !counts) return undefined;
-    const open = terms.filter((term) => !term.isIn(name));
+    const unmatched = terms.filter((term) => !term.isIn(name));
     const accepts = ({ listed, silent }: Entry): boolean =>
       (status === undefined || (status === 'silent' ? silent : listed.status === status)) &&
-      open.every((term) => term.describes(listed));
+      unmatched.every((term) => term.describes(listed));
     let matches = isInstanceStatus(status) ? counts.of(status) : entries.size;
-    if (matches > 0 && (open.length > 0 || status === 'silent')) {
+    if (matches > 0 && (unmatched.length > 0 || status === 'silent')) {
       matches = 0;
       for (const entry of entries.values()) {
         if (accepts(entry)) matches++;
@@ -123,11 +133,12 @@ function ordered(map: ReadonlyMap<string, unknown>): Iterable<string> {
   return map.size > MAX_SORTED ? map.keys() : [...map.keys()].sort();
 }
 
-function* unless<Result>(abandoned: () => boolean, steps: Steps<Result>): Steps<Result> {
+function* untilAbandoned<Result>(abandoned: () => boolean, steps: Steps<Result>): Steps<Result> {
   for (let count = 1; ; count++) {
     const step = steps.next();
     if (step.done) return step.value;
-    // Reading the clock costs more than looking at an instance.
+    // Yield only at every 16th step. The slicer reads the clock at each yield, which costs more than
+    // examining an instance.
     if (count % 16 !== 0) continue;
     if (abandoned()) throw new HttpError(408, 'The caller has gone');
     yield;
@@ -135,7 +146,8 @@ function* unless<Result>(abandoned: () => boolean, steps: Steps<Result>): Steps<
 }
 
 function* spreadOf(entries: ReadonlyMap<string, Entry>): Steps<Spread> {
-  const [zones, amis] = [new Map<string, number>(), new Map<string, number>()];
+  const zones = new Map<string, number>();
+  const amis = new Map<string, number>();
   const count = (counts: Map<string, number>, name: string | undefined): void => {
     if (name === undefined) return;
     const key = counts.has(name) || counts.size < MAX_SPREAD ? name : 'others';

@@ -8,7 +8,7 @@ import type { Counts, InstanceDetail, InstanceRow, Pair } from './views.js';
 
 const PREVIEW_ENTRIES = 2;
 const PREVIEW_CHARS = 80;
-/** Spring adds these to every instance, so they tell a reader the least. */
+/** Metadata keys that are left out of a row's preview, because Spring adds them to every instance. */
 const ROUTINE_KEYS = new Set(['zone', 'management.port', 'jmx.port']);
 
 export function countsOf(counts: StatusCounts): Counts {
@@ -21,7 +21,7 @@ export function countsOf(counts: StatusCounts): Counts {
   };
 }
 
-/** The page is short of room, so it leaves out the scheme of an HTTP port. */
+/** Returns the instance's address without `http://` or `https://`, to save room in the table. */
 export function addressOf(instance: Instance): string {
   return describeAddress(instance).replace(/^https?:\/\//, '');
 }
@@ -30,7 +30,7 @@ export function instanceRow(entry: Entry, leases: Leases, rights: Rights): Insta
   const { listed, record, silent } = entry;
   leases.inquire(entry);
   const ageMs = leases.ageMs(entry);
-  const telling = Object.entries(listed.metadata).filter(([key]) => !ROUTINE_KEYS.has(key));
+  const distinctive = Object.entries(listed.metadata).filter(([key]) => !ROUTINE_KEYS.has(key));
   return {
     app: listed.app,
     id: listed.id,
@@ -42,11 +42,11 @@ export function instanceRow(entry: Entry, leases: Leases, rights: Rights): Insta
     leaseUsed: Math.min(1, leases.runMs(entry) / lifetimeMs(listed)),
     silent,
     statusPageUrl: listed.statusPageUrl && hideUserInfo(listed.statusPageUrl),
-    metadata: telling
+    metadata: distinctive
       .slice(0, PREVIEW_ENTRIES)
       .map(masked)
       .map(([key, value]) => [key.slice(0, PREVIEW_CHARS), value.slice(0, PREVIEW_CHARS)]),
-    metadataCount: telling.length,
+    metadataCount: distinctive.length,
     mayOperate: rights.permits('operate', listed.app),
   };
 }
@@ -87,12 +87,18 @@ function pairs(values: Partial<Metadata> = {}): Pair[] {
   );
 }
 
-/** Spring Boot Admin's users keep passwords in metadata, and a dashboard hangs on walls. */
+/**
+ * Hides a value whose key suggests a secret, and the credentials in any URL. Users of Spring Boot Admin keep
+ * passwords in instance metadata, and a dashboard is often on a screen that anybody can see.
+ */
 function masked([key, value]: Pair): Pair {
   return [key, looksSecret(key) ? '******' : hideUserInfo(value)];
 }
 
-/** Touches nothing but the credentials in a URL, so that a link still leads where it did. */
+/**
+ * Replaces the user name and password in a URL with asterisks. The rest is left as it is, so that the URL
+ * still works as a link.
+ */
 function hideUserInfo(text: string): string {
   return text.replace(/:\/\/[^\s/\\?#]*@/g, '://******@');
 }

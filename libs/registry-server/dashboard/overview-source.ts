@@ -12,7 +12,7 @@ import { SiteSettings } from './dashboard-settings.js';
 import { countsOf } from './instance-views.js';
 import type { Overview, Pair } from './views.js';
 
-/** What the dashboard says about the node and the fleet as a whole. */
+/** Gathers the dashboard's summary of the whole registry, and its facts about this node. */
 @Injectable()
 export class OverviewSource {
   private readonly startedAt: number;

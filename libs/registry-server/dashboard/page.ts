@@ -20,7 +20,10 @@ export const BROWSER_HEADERS: Readonly<Record<string, string>> = {
   'referrer-policy': 'same-origin',
 };
 
-/** The empty page, which holds nothing that anybody registered. `view` is the one that it opens on. */
+/**
+ * Returns the dashboard's HTML shell, which its script fills in. The shell contains no registered data, so
+ * nothing in it needs escaping. `view` is the tab that is shown first.
+ */
 export function pageReply(context: RequestContext, contextPath: string, view: 'fleet' | 'events'): Reply {
   const assets = `${rootFrom(context, contextPath)}eureka/muster/dashboard/assets`;
   return {
@@ -45,9 +48,12 @@ export function pageReply(context: RequestContext, contextPath: string, view: 'f
   };
 }
 
-/** The way from the page to the context path. It is relative, so it holds behind any prefix that a proxy adds. */
+/**
+ * Returns the URL of the server's context path, as seen from the requested page. Unless a proxy names its
+ * prefix, the URL is relative, such as `../`, so that it works behind any prefix.
+ */
 function rootFrom({ headers, rawPath }: RequestContext, contextPath: string): string {
-  // As in Spring, this header stands in for the context path.
+  // As in Spring, a proxy's `X-Forwarded-Prefix` header replaces the context path.
   const prefix = /^((?:\/[\w.~%-]+)+)\/?$/.exec(String(headers['x-forwarded-prefix']))?.[1];
   if (prefix) return `${prefix}/`;
   const context = contextPath.split('/').filter(Boolean);

@@ -3,8 +3,9 @@ import type { Source } from '../registry/change-log.js';
 import type { Registry } from '../registry/registry.js';
 
 /**
- * Does what `muster restore` does. It removes the override that keeps an instance out, and lets in one that reports
- * OUT_OF_SERVICE itself with the override UP. It returns false if the id is not listed.
+ * Puts an instance back into service, as the `muster restore` command does. It removes any override that
+ * keeps the instance out. If the instance is then still `OUT_OF_SERVICE`, because it registered itself so, it
+ * is overridden to `UP`. Returns false if the instance is not registered.
  */
 export function putBack(registry: Registry, app: string, id: string, source: Source): boolean {
   const before = registry.find(app, id);
@@ -17,7 +18,7 @@ export function putBack(registry: Registry, app: string, id: string, source: Sou
   return true;
 }
 
-/** Throws unless callers now use the instance. */
+/** Throws a 409 error unless the instance is listed as `UP`. */
 export function requireUp(registry: Registry, app: string, id: string): void {
   const status = registry.find(app, id)?.status ?? 'no longer registered';
   if (status !== 'UP') throw new HttpError(409, `No override keeps the instance out, but it is ${status}`);

@@ -2,10 +2,16 @@ import type { Instance, Metadata } from '#protocol';
 import { addressOf } from './instance-views.js';
 import type { Page } from './views.js';
 
-/** One word of a search. It is found anywhere in a text, in any case, and no character in it is special. */
+/**
+ * One word of a dashboard search. It matches any text that contains it, ignoring case. There are no
+ * wildcards.
+ */
 export class Term {
   private readonly pattern: RegExp;
-  /** The instances of an application tend to share one metadata object. */
+  /**
+   * The result for the metadata object that was searched last. The instances of an application often share
+   * one such object, which then needs to be searched only once.
+   */
   private last: { metadata: Metadata; found: boolean } | undefined;
 
   constructor(word: string) {
@@ -33,7 +39,10 @@ export class Term {
   }
 }
 
-/** A page beyond the end gives the last one, since a list may shrink while somebody looks at it. */
+/**
+ * Returns page number `wanted` of a list. A number beyond the end gives the last page, since the list may
+ * shrink while somebody is looking at it.
+ */
 export function pageOf<Item>(all: readonly Item[], wanted: number, size: number): Page<Item> {
   const page = lastPageAtMost(wanted, size, all.length);
   return { items: all.slice(page * size, (page + 1) * size), page, size, total: all.length };

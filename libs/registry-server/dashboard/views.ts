@@ -1,4 +1,5 @@
-// What the server sends to the page. The browser's code imports this too, so it holds only types and imports nothing.
+// The shapes of the JSON that the server sends to the dashboard. The browser's code imports this file too, so
+// it must hold only types and import nothing.
 
 export type Status = 'UP' | 'DOWN' | 'STARTING' | 'OUT_OF_SERVICE' | 'UNKNOWN';
 export type Counts = Readonly<Record<Status, number>>;
@@ -6,7 +7,7 @@ export type Pair = readonly [name: string, value: string];
 
 export interface Page<Item> {
   readonly items: readonly Item[];
-  /** From 0. */
+  /** The number of this page. The first page is 0. */
   readonly page: number;
   readonly size: number;
   readonly total: number;
@@ -41,11 +42,17 @@ export interface Overview {
   readonly counts: Counts;
   readonly silent: number;
   readonly preservation: {
-    /** The protected applications, when they are only those of some limited logins. */
+    /**
+     * The applications for which eviction has stopped. It is set only when self-preservation covers just the
+     * applications of some logins that are limited to those applications, and not the whole registry.
+     */
     readonly onlyFor?: readonly string[];
     readonly enabled: boolean;
     readonly active: boolean;
-    /** Whether so many are silent that it is active, or would be if enabled. */
+    /**
+     * Whether so many instances have stopped renewing that they meet the threshold for self-preservation,
+     * whether or not it is active.
+     */
     readonly massLoss: boolean;
     readonly remainingMs: number;
     readonly toleratedPercent: number;
@@ -57,14 +64,14 @@ export interface Overview {
     readonly history: readonly RenewalPoint[];
   };
   readonly peers: readonly PeerView[];
-  /** The parts of the node that are degraded. */
+  /** The name and the details of each health check that is failing. */
   readonly troubles: readonly Pair[];
 }
 
 export interface ApplicationRow {
   readonly name: string;
   readonly counts: Counts;
-  /** How many of its instances the search finds. */
+  /** The number of the application's instances that match the search and the status filter. */
   readonly matches: number;
 }
 
@@ -75,13 +82,16 @@ export interface InstanceRow {
   readonly status: Status;
   readonly override?: Status;
   readonly zone?: string;
-  /** Absent when it was restored and has not been heard from. */
+  /**
+   * The time since the instance's last heartbeat. It is absent if the instance was restored when the node
+   * started, and has sent no heartbeat since.
+   */
   readonly renewedAgoMs?: number;
-  /** How much of the lease has run, from 0 to 1. */
+  /** The share of the instance's lease that has elapsed since its last renewal, from 0 to 1. */
   readonly leaseUsed: number;
   readonly silent: boolean;
   readonly statusPageUrl?: string;
-  /** The first few entries, cut short. */
+  /** A preview of the instance's metadata: the first few entries, with long keys and values shortened. */
   readonly metadata: readonly Pair[];
   readonly metadataCount: number;
   readonly mayOperate: boolean;
@@ -102,7 +112,10 @@ export interface Spread {
 export interface Fleet {
   readonly applications: Page<ApplicationRow>;
   readonly instances: Page<InstanceRow>;
-  /** Of the chosen application. */
+  /**
+   * How the selected application's instances are spread over zones and Amazon machine images. It is absent if
+   * no application is selected.
+   */
   readonly spread?: Spread;
 }
 
@@ -112,7 +125,10 @@ export interface EventRow {
   readonly at: number;
   readonly group: EventGroup;
   readonly text: string;
-  /** Absent for an event of the node itself. */
+  /**
+   * The application and, in `id`, the instance that the event is about. Both are absent when
+   * self-preservation starts or ends.
+   */
   readonly app?: string;
   readonly id?: string;
 }

@@ -4,11 +4,14 @@ import type { DnsResponder } from './dns-responder.js';
 import { UdpSockets } from './udp-sockets.js';
 
 export const MAX_TCP_CONNECTIONS = 256;
-/** For a whole query, so that a sender cannot keep its place byte by byte. */
+/**
+ * A TCP connection is closed unless a complete query arrives within this time. It is not an idle timeout,
+ * which a client could evade by sending one byte at a time to hold on to one of the limited connections.
+ */
 const QUERY_TIMEOUT_MS = 10_000;
 const LENGTH_BYTES = 2;
 
-/** One port, over UDP and TCP. */
+/** Listens for DNS queries on one port, over both UDP and TCP, and sends back the responder's answers. */
 export class DnsListener {
   private readonly tcp = createServer({ noDelay: true }, (socket) => this.serve(socket));
   private readonly connections = new Set<Socket>();
@@ -21,7 +24,7 @@ export class DnsListener {
   async listen(port: number, host: string | undefined): Promise<AddressInfo> {
     await once(this.tcp.listen(port, host), 'listening');
     const bound = this.tcp.address() as AddressInfo;
-    // One connection that cannot be accepted is no reason to stop.
+    // An error in accepting one connection must not crash the process, as an unhandled `error` event would.
     this.tcp.on('error', () => {});
     this.udp = new UdpSockets(bound.port, bound.address, (query) => this.responder.answer(query, 'udp'));
     await this.udp.open();
@@ -38,7 +41,9 @@ export class DnsListener {
     const timer = setTimeout(() => socket.destroy(), QUERY_TIMEOUT_MS).unref();
     let length: number | undefined;
     let isAnswering = false;
-    // One query in each turn of the event loop, and none while its asker does not read.
+    // Each connection gets one query answered per turn of the event loop, and the next is not read until the
+    // previous reply has been written. A client can therefore neither hog the process nor pile up replies
+    // that it does not read.
     const next = (): void => {
       if (isAnswering) return;
       length ??= readExactly(socket, LENGTH_BYTES)?.readUInt16BE();
@@ -47,7 +52,10 @@ export class DnsListener {
       length = undefined;
       timer.refresh();
       const reply = this.responder.answer(query, 'tcp');
-      if (!reply) return void socket.destroy();
+      if (!reply) {
+        socket.destroy();
+        return;
+      }
       isAnswering = true;
       socket.write(Buffer.concat([Buffer.of(reply.length >> 8, reply.length & 255), reply]), () =>
         setImmediate(() => {

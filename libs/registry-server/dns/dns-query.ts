@@ -11,19 +11,30 @@ const TYPE_AND_CLASS_BYTES = 4;
 export interface Query {
   readonly id: number;
   readonly flags: number;
-  /** The first question as it was sent, for the reply to repeat. It is empty if there is none. */
+  /**
+   * The bytes of the query's first question, which the reply must repeat exactly. Empty if the query has no
+   * question.
+   */
   readonly questionBytes: Buffer;
-  /** The labels of that question's name, as text. One that cannot be written in a dotted name is `undefined`. */
+  /**
+   * The labels of the name in the first question. A label that is not valid UTF-8, or that contains a dot or
+   * a line break, is given as `undefined`.
+   */
   readonly labels: readonly (string | undefined)[];
-  /** Absent unless the message can be read in full and has exactly one question. */
+  /**
+   * The type and class that are asked for. `undefined` unless the whole message can be decoded and has
+   * exactly one question.
+   */
   readonly question: { readonly type: string; readonly class?: string } | undefined;
   /** The EDNS records, of which a valid query has at most one. */
   readonly options: readonly OptAnswer[];
 }
 
 /**
- * `undefined` for a packet that is no query. A label may hold any bytes (RFC 2181, section 11), which dns-packet
- * cannot give back as they came, so the question's name is read here.
+ * Parses a DNS query, or returns `undefined` if the packet is a response or is too damaged to be answered.
+ *
+ * The name in the question is read here instead of by dns-packet, because a label may hold any bytes (RFC
+ * 2181, section 11), and dns-packet's dotted strings cannot reproduce all of them.
  */
 export function readQuery(bytes: Buffer): Query | undefined {
   if (bytes.length < HEADER_BYTES || bytes.readUInt16BE(2) & RESPONSE_BIT) return undefined;
@@ -32,7 +43,8 @@ export function readQuery(bytes: Buffer): Query | undefined {
   if (bytes.readUInt16BE(QUESTION_COUNT_OFFSET) > 0) {
     for (let length = bytes[end++]; length !== 0; length = bytes[end++]) {
       if (length === undefined || length > MAX_LABEL_BYTES) return undefined;
-      labels.push(labelText(bytes.subarray(end, (end += length))));
+      labels.push(labelText(bytes.subarray(end, end + length)));
+      end += length;
       if (end - HEADER_BYTES >= MAX_NAME_BYTES) return undefined;
     }
     end += TYPE_AND_CLASS_BYTES;

@@ -19,7 +19,10 @@ const RCODES = {
 export type Rcode = keyof typeof RCODES;
 export type Transport = 'udp' | 'tcp';
 
-/** One reply, which takes records for as long as they fit the asker's size. */
+/**
+ * Builds one DNS reply, and accepts records only while they fit in the message size that the client can
+ * receive.
+ */
 export class Reply {
   private readonly sections = {
     answers: [] as Answer[],
@@ -27,7 +30,7 @@ export class Reply {
     additionals: [] as Answer[],
   };
   private readonly options: Answer[];
-  private isCut = false;
+  private hasOmittedRecords = false;
   private room: number;
 
   constructor(
@@ -42,24 +45,30 @@ export class Reply {
     this.room = (transport === 'udp' ? udpBytes : MAX_TCP_BYTES) - usedBytes;
   }
 
-  /** Adds a record that the asker needs, or marks the reply as cut. */
+  /**
+   * Adds a record that the client needs. If the record does not fit, the reply is marked as truncated
+   * instead.
+   */
   add(section: 'answers' | 'authorities', record: Answer): this {
     if (this.reserve([record])) this.sections[section].push(record);
-    else this.isCut = true;
+    else this.hasOmittedRecords = true;
     return this;
   }
 
-  /** Additional records that do not fit are left out, and that alone does not cut a reply (RFC 2181, section 9). */
+  /**
+   * Adds all records of a set to the answer section, or as many as fit. Additional records are added if there
+   * is room, but leaving them out does not make the reply truncated (RFC 2181, section 9).
+   */
   addSet(set: RecordSet): this {
     const rows: Row[] = [];
     let answerBytes = 0;
-    for (const value of set.values.whole()) {
+    for (const value of set.values.forCompleteAnswer()) {
       const row = set.rowOf(value);
       answerBytes += bytesOf([row.answer]);
       if (answerBytes > this.room) return this.addPart(set);
       rows.push(row);
     }
-    set.values.gaveWhole();
+    set.values.noteCompleteAnswer();
     this.room -= answerBytes;
     const named = new Set<string>();
     for (const row of rows) {
@@ -72,10 +81,12 @@ export class Reply {
 
   encode(): Buffer {
     const { id, flags, question, questionBytes } = this.query;
-    // No server has authority for every class (RFC 1035, section 6.2).
+    // An answer to a query for the class ANY must not claim to be authoritative, since no server can speak
+    // for every class (RFC 1035, section 6.2).
     const hasAuthority = (this.rcode === 'NOERROR' || this.rcode === 'NXDOMAIN') && question?.class === 'IN';
-    // TC tells the asker to try TCP. Resolvers discard a TCP answer that has it, and would be left with nothing.
-    const isTruncated = this.isCut && this.transport === 'udp';
+    // The truncation flag tells a client to ask again over TCP. It is never set over TCP, because resolvers
+    // discard such an answer and would be left with no records at all.
+    const isTruncated = this.hasOmittedRecords && this.transport === 'udp';
     const message = dns.encode({
       type: 'response',
       id,
@@ -87,26 +98,29 @@ export class Reply {
       ...this.sections,
       additionals: [...this.sections.additionals, ...this.options],
     });
-    // dns-packet does not compress names, so no record refers to an offset that the question would move.
+    // The question is inserted after the header exactly as it was sent. That shifts the records, which is
+    // safe because dns-packet does not compress names, so no record refers to an offset in the message.
     message.writeUInt16BE(questionBytes.length > 0 ? 1 : 0, QUESTION_COUNT_OFFSET);
     return Buffer.concat([message.subarray(0, HEADER_BYTES), questionBytes, message.subarray(HEADER_BYTES)]);
   }
 
   /**
-   * Some askers use a cut UDP answer as it is, so each record in it comes with its address. Over TCP the room goes to
-   * the records, as it does in the largest answer that is whole.
+   * Adds as many records as fit from a set that is too large. Some clients use a truncated UDP answer without
+   * asking again, so over UDP each SRV record is accompanied by its address record. Over TCP all the room
+   * goes to the answers, so that a service which is just too large gets no fewer records than one which just
+   * fits.
    */
   private addPart({ values, rowOf }: RecordSet): this {
     const named = new Set<string>();
-    for (const value of values.cut()) {
+    for (const value of values.forTruncatedAnswer()) {
       const row = rowOf(value);
       const additionals = this.transport === 'udp' ? newAdditionals(row, named) : [];
       if (!this.reserve([row.answer, ...additionals])) break;
       this.sections.answers.push(row.answer);
       this.sections.additionals.push(...additionals);
     }
-    values.gaveCut(this.sections.answers.length);
-    this.isCut = true;
+    values.noteTruncatedAnswer(this.sections.answers.length);
+    this.hasOmittedRecords = true;
     return this;
   }
 
@@ -118,7 +132,10 @@ export class Reply {
   }
 }
 
-/** Instances on one host share an address record, which a reply holds once. */
+/**
+ * Returns the address record that goes with an answer, unless the reply already has it. Instances on the same
+ * host share one address record, and `named` holds the hosts that have been added.
+ */
 function newAdditionals({ additional }: Row, named: Set<string>): Answer[] {
   if (!additional || named.has(additional.name)) return [];
   named.add(additional.name);
@@ -129,7 +146,7 @@ function bytesOf(records: Answer[]): number {
   return dns.encodingLength({ answers: records }) - HEADER_BYTES;
 }
 
-/** The DO bit is copied from the query (RFC 3225). */
+/** Builds the reply's EDNS record. Its "DNSSEC OK" bit is copied from the query, as RFC 3225 requires. */
 function optionsFor(rcode: Rcode, dnssecOk: boolean): Answer {
   return {
     type: 'OPT',

@@ -5,7 +5,10 @@ import { type Found, Zone } from './zone.js';
 
 export type Result = Rcode | 'malformed';
 
-/** Answers for one domain, with authority, and forwards nothing. */
+/**
+ * An authoritative DNS server for one domain, without the sockets. Queries for other domains are refused,
+ * never forwarded.
+ */
 export class DnsResponder {
   readonly counts: Partial<Record<Result, number>> = { NOERROR: 0, malformed: 0 };
   private readonly zone: Zone;
@@ -20,7 +23,9 @@ export class DnsResponder {
     this.domainLabels = domain.split('.');
   }
 
-  /** `undefined` for a packet that is no query. */
+  /**
+   * Returns the encoded reply to a packet, or `undefined` if the packet is not a query that can be answered.
+   */
   answer(bytes: Buffer, transport: Transport): Buffer | undefined {
     const query = readQuery(bytes);
     const reply = query && this.replyTo(query, transport);

@@ -14,7 +14,10 @@ import { DnsListener } from './dns-listener.js';
 import { DnsSettings } from './dns-settings.js';
 import { ServiceRecords } from './service-records.js';
 
-/** Answers A, AAAA and SRV for the instances that are `UP`, once `muster.dns.port` is set. */
+/**
+ * Serves A, AAAA and SRV records over DNS for the instances that are `UP`. It does nothing unless
+ * `muster.dns.port` is set.
+ */
 @Module({ imports: [RegistryModule, SecurityModule, TelemetryModule] })
 export class DnsModule implements OnModuleInit, OnApplicationShutdown {
   private listener: DnsListener | undefined;

@@ -5,11 +5,20 @@ export interface SrvRank {
   readonly weight: number;
 }
 
-/** Turns the weights of a service's instances into SRV priorities and weights that share calls as a Nest caller does. */
+/**
+ * Converts the `weight` metadata of a service's instances into SRV priorities and weights, so that DNS
+ * clients spread their calls in the same proportions as Muster's own load balancer.
+ */
 export class EndpointWeights {
-  /** Instances that share a host and port have one record, whose weight is the sum of theirs. */
+  /**
+   * The weights of the instances at each host and port. Instances that share both get one SRV record, whose
+   * weight is the sum of theirs.
+   */
   private readonly weights = new Map<string, number[]>();
-  /** Worked out for the first answer after a change. */
+  /**
+   * The factor that scales the weights into the range of an SRV record. A change clears it, and the next
+   * answer computes it again.
+   */
   private factor: number | undefined;
 
   /** `change` is 1 to add an instance, and -1 to remove it. */
@@ -24,16 +33,21 @@ export class EndpointWeights {
 
   rankOf(endpoint: string): SrvRank {
     this.factor ??= scaleFactor(Array.from(this.weights.values(), sum));
-    // Callers treat instances alike when none has a weight.
+    // When every weight is 0, Muster's load balancer treats all instances alike, so DNS does the same.
     if (this.factor === 0) return { priority: 1, weight: 1 };
     const weight = sum(this.weights.get(endpoint) ?? []);
-    // RFC 2782 gives a weight of 0 some of the calls within its priority, so such a record gets a later priority.
+    // An instance of weight 0 should get no calls, but under RFC 2782 an SRV weight of 0 still gets a few.
+    // Its record is therefore given priority 2, which clients use only when no record of priority 1 works.
     if (weight === 0) return { priority: 2, weight: 0 };
     return { priority: 1, weight: Math.min(MAX_SRV_WEIGHT, Math.max(1, Math.round(weight * this.factor))) };
   }
 }
 
-/** 1 if SRV can hold the weights as they are, and 0 if all are 0. Otherwise it makes the largest one SRV's largest. */
+/**
+ * Returns the factor by which to multiply the weights. It is 0 if all weights are 0, and 1 if they are all
+ * integers that an SRV record can hold. Otherwise it scales the largest weight to the largest that an SRV
+ * record can hold.
+ */
 function scaleFactor(weights: readonly number[]): number {
   const largest = weights.reduce((a, b) => Math.max(a, b), 0);
   if (largest === 0) return 0;

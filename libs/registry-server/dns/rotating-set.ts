@@ -1,10 +1,18 @@
-/** Values that several instances may share. Adding, removing and reading one each take a constant time. */
+/**
+ * A set of DNS record values, such as addresses, whose order rotates from answer to answer so that clients
+ * spread their calls. Several instances may have the same value, so values are reference-counted. Adding,
+ * removing and reading one value each take constant time.
+ */
 export class RotatingSet {
   private readonly values: string[] = [];
   private readonly places = new Map<string, { index: number; count: number }>();
-  /** A cut answer is usually asked for again over TCP, so it must not use up a turn of the whole answers. */
-  private readonly wholeAnswers = new Cursor();
-  private readonly cutAnswers = new Cursor();
+  /**
+   * Complete and truncated answers rotate separately. A client that gets a truncated answer usually asks
+   * again over TCP, so with one shared rotation each lookup would advance it twice, and some values would
+   * never come first.
+   */
+  private readonly completeAnswers = new Cursor();
+  private readonly truncatedAnswers = new Cursor();
 
   get size(): number {
     return this.values.length;
@@ -12,32 +20,44 @@ export class RotatingSet {
 
   /** `change` is 1 to add the value once more, and -1 to remove it once. */
   count(value: string, change: 1 | -1): void {
-    const place = this.places.get(value) ?? { index: this.values.push(value) - 1, count: 0 };
-    this.places.set(value, place);
-    if ((place.count += change) > 0) return;
+    let place = this.places.get(value);
+    if (!place) {
+      place = { index: this.values.length, count: 0 };
+      this.places.set(value, place);
+      this.values.push(value);
+    }
+    place.count += change;
+    if (place.count > 0) return;
+    // The last value takes the place of the removed one, so that no other value has to move.
     const last = this.values.pop()!;
-    if (last !== value) this.values[(this.places.get(last)!.index = place.index)] = last;
+    if (last !== value) {
+      this.values[place.index] = last;
+      this.places.get(last)!.index = place.index;
+    }
     this.places.delete(value);
   }
 
-  /** Every value, in the order of the next whole answer. */
-  whole(): Generator<string> {
-    return this.from(this.wholeAnswers.position(this.size));
+  /** Yields every value, in the order in which the next complete answer should list them. */
+  forCompleteAnswer(): Generator<string> {
+    return this.from(this.completeAnswers.position(this.size));
   }
 
-  /** Call it when an answer had room for all values. The next one starts one value further on. */
-  gaveWhole(): void {
-    this.wholeAnswers.advance(1, this.size);
+  /** Records that an answer had room for all values. The next complete answer starts one value further on. */
+  noteCompleteAnswer(): void {
+    this.completeAnswers.advance(1, this.size);
   }
 
-  /** Every value, in the order of the next answer that has room for only some. */
-  cut(): Generator<string> {
-    return this.from(this.cutAnswers.position(this.size));
+  /** Yields every value, in the order in which the next truncated answer should take as many as fit. */
+  forTruncatedAnswer(): Generator<string> {
+    return this.from(this.truncatedAnswers.position(this.size));
   }
 
-  /** The next cut answer starts where this one stopped. */
-  gaveCut(count: number): void {
-    this.cutAnswers.advance(count, this.size);
+  /**
+   * Records that a truncated answer held `count` values. The next truncated answer starts where this one
+   * stopped.
+   */
+  noteTruncatedAnswer(count: number): void {
+    this.truncatedAnswers.advance(count, this.size);
   }
 
   private *from(first: number): Generator<string> {
@@ -47,8 +67,9 @@ export class RotatingSet {
 }
 
 /**
- * Goes round a list, and begins each round at a random place. With a fixed order, an asker that sends two queries
- * for each lookup, or two askers that take turns, would never get half of an even list first.
+ * A position that goes round a list, and begins each round at a random place. With a fixed order and a list
+ * of even length, a client that sends two queries for each lookup, or two clients that take turns, would only
+ * ever see half of the values in first place.
  */
 class Cursor {
   private start = Math.random();
@@ -60,6 +81,8 @@ class Cursor {
 
   advance(steps: number, size: number): void {
     this.steps += steps;
-    if (this.steps >= size) [this.start, this.steps] = [Math.random(), 0];
+    if (this.steps < size) return;
+    this.start = Math.random();
+    this.steps = 0;
   }
 }

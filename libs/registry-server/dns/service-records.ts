@@ -6,20 +6,25 @@ import { DOMAIN_NAME } from './dns-settings.js';
 import { EndpointWeights } from './endpoint-weights.js';
 import { RotatingSet } from './rotating-set.js';
 
-/** The records of a service's instances that are `UP`. */
+/**
+ * The values of one service's DNS records, by record type. Only instances that are `UP` contribute to them.
+ */
 export class Service {
   readonly A: RotatingSet = new RotatingSet();
   readonly AAAA: RotatingSet = new RotatingSet();
   /** The host names of the instances that have no IP address. */
   readonly CNAME: RotatingSet = new RotatingSet();
-  /** Each endpoint is `<port> <IP address or host name>`. */
+  /** The endpoints for SRV records, each written as `<port> <IP address or host name>`. */
   readonly SRV: RotatingSet = new RotatingSet();
   readonly weights: EndpointWeights = new EndpointWeights();
-  /** How many instances it has, whatever their status. */
+  /**
+   * The number of the service's instances, whatever their status. The name exists in DNS while this is above
+   * 0.
+   */
   instances: number = 0;
 }
 
-/** The addresses of each service, kept up to date change by change. */
+/** Holds the DNS record values of every service, and updates them at each change to the registry. */
 export class ServiceRecords {
   private readonly byVip = new Map<string, Service>();
   private readonly bySecureVip = new Map<string, Service>();
@@ -35,19 +40,26 @@ export class ServiceRecords {
     });
   }
 
-  /** As for a Nest caller, a name means a VIP; if no instance has it, a secure VIP; failing that, an application. */
+  /**
+   * Finds a service by the same rule as Muster's client: the name is tried as a virtual address (VIP), then
+   * as a secure VIP, and then as an application's name.
+   */
   find(name: string): Service | undefined {
     return this.byVip.get(name) ?? this.bySecureVip.get(name) ?? this.byApp.get(name);
   }
 
-  /** Whether some service's name ends in a dot and this name. */
+  /**
+   * Whether a service exists below this name. For example, `shop` is a parent while the service `orders.shop`
+   * exists.
+   */
   isParent(name: string): boolean {
     return this.parents.has(name);
   }
 
   private count(instance: Instance, change: 1 | -1): void {
     const { app, vipAddress = '', secureVipAddress = '', status } = instance;
-    const [host, port] = [hostOf(instance), portOf(instance)];
+    const host = hostOf(instance);
+    const port = portOf(instance);
     const family = isIP(host);
     const roles = [
       [this.byVip, vipAddress.split(',')],
@@ -66,7 +78,10 @@ export class ServiceRecords {
     }
   }
 
-  /** A service exists from its first instance to its last. */
+  /**
+   * Adds `change` to the number of a service's instances, and returns the service. The service and its parent
+   * names are created with its first instance and removed with its last.
+   */
   private countInstance(services: Map<string, Service>, name: string, change: 1 | -1): Service {
     const service = services.get(name) ?? new Service();
     const existed = service.instances > 0;
@@ -85,8 +100,9 @@ export class ServiceRecords {
 }
 
 /**
- * The address that callers use if it is one, else the registered address, else the host's name. Nothing is looked
- * up. Each host has one spelling, since an answer must not repeat a record.
+ * Chooses the host that DNS gives out for an instance: its `hostName` if that is an IP address, else its
+ * `ipAddr` if that is one, else whichever is a valid domain name. Names are never resolved. The result is
+ * normalised, so that two spellings of one host do not become duplicate records.
  */
 function hostOf({ hostName, ipAddr }: Instance): string {
   const texts = [hostName, ipAddr];

@@ -5,13 +5,20 @@ import { networkInterfaces } from 'node:os';
 
 const SCAN_INTERVAL_MS = 1000;
 const MAX_ADDRESSES = 1000;
-/** Linux takes packets for all of 127.0.0.0/8 but lists only 127.0.0.1, so the first few are opened unlisted. */
+/**
+ * Linux accepts packets for all of 127.0.0.0/8, but lists only 127.0.0.1 among its interfaces. The first 16
+ * loopback addresses therefore always get a socket, so that a query to 127.0.0.2, for example, is answered
+ * from that address.
+ */
 const LOOPBACK_ADDRESSES = Array.from({ length: 16 }, (_, n) => `127.0.0.${n + 1}`);
 
 /**
- * One UDP port, on one address or on all. A reply must come from the address that was asked (RFC 2181, section 4),
- * and Node does not say which that was. So for all addresses there is a socket on each, which follows the machine's
- * interfaces. A wildcard socket takes what is left, and replies from the address that the routing table chooses.
+ * Listens on one UDP port, on one address or on all of the machine's addresses.
+ *
+ * A DNS reply must come from the address to which the query was sent (RFC 2181, section 4), but Node does not
+ * tell a wildcard socket which address that was. To listen on all addresses, this class therefore binds one
+ * socket to each, and checks the machine's interfaces every second for changes. A wildcard socket receives
+ * the queries to any other address, and replies from the address that the routing table chooses.
  */
 export class UdpSockets {
   private readonly sockets = new Map<string, Socket>();
@@ -26,7 +33,8 @@ export class UdpSockets {
   async open(): Promise<void> {
     await this.bind(this.address, false);
     if (this.address !== '::' && this.address !== '0.0.0.0') return;
-    // That showed that no other program has the port. The sockets must now share it with each other.
+    // The exclusive bind above proved that no other program uses the port. Bind it again with `reuseAddr`, so
+    // that the sockets for the single addresses can share it.
     await this.release(this.address);
     await this.bind(this.address, true);
     this.timer = setInterval(() => void this.scan(), SCAN_INTERVAL_MS).unref();
@@ -50,7 +58,7 @@ export class UdpSockets {
   private async bind(address: string, reuseAddr: boolean): Promise<void> {
     const socket = createSocket({ type: isIPv6(address) ? 'udp6' : 'udp4', reuseAddr });
     this.sockets.set(address, socket);
-    // One asker that cannot be reached is no reason to stop.
+    // An error in replying to one client must not crash the process, as an unhandled `error` event would.
     socket.on('error', () => {});
     socket.on('message', (query, from) => {
       const reply = this.answer(query);

@@ -3,7 +3,9 @@ import type { Answer } from 'dns-packet';
 import type { RotatingSet } from './rotating-set.js';
 import type { Service, ServiceRecords } from './service-records.js';
 
-/** A change is followed at once, so nothing may be cached. */
+/**
+ * Resolvers are told not to cache any answer, so that a change in the registry reaches DNS clients at once.
+ */
 const TTL = 0;
 
 /** A record for the answer section, and the address that goes with it in the additional section. */
@@ -18,7 +20,10 @@ export interface RecordSet {
   readonly rowOf: (value: string) => Row;
 }
 
-/** What a name has of one type: several records, one, or none. */
+/**
+ * The result of a lookup: a set of records, a single record, `no-data` if the name exists but has no record
+ * of the type, or `no-such-name`.
+ */
 export type Found = RecordSet | Answer | 'no-data' | 'no-such-name';
 
 /** Says which names exist in the domain, and which records they have. */
@@ -29,12 +34,14 @@ export class Zone {
   ) {}
 
   /**
-   * `name` is the owner of the records, spelt as it was asked. `path` is the same name in lower case and without
-   * the domain. `ANY` gets one type of those that the name has, which RFC 8482 allows.
+   * Looks up the records of one type. `name` is the full name as the client spelt it, which the records
+   * repeat. `path` is the same name in lower case and without the domain. A query for `ANY` gets the records
+   * of just one type, which RFC 8482 allows.
    */
   find(name: string, path: string, type: string): Found {
     if (path === '') return this.atApex(name, type);
-    // Addresses come before services, so that no service can take the name of another's SRV target.
+    // Names such as `ip-192-0-2-1.addr`, to which SRV records point, are resolved before service names.
+    // Otherwise a service could register such a name and receive another service's calls.
     const address = addressIn(path);
     if (address) {
       const record = addressRecord(name, address);
@@ -48,7 +55,10 @@ export class Zone {
     return srvName ? 'no-data' : hostRecords(name, service, type);
   }
 
-  /** It goes with every empty answer, and says for how long that may be cached (RFC 2308). */
+  /**
+   * Returns the zone's SOA record. It accompanies every empty answer, and tells resolvers how long they may
+   * cache the absence of a record (RFC 2308).
+   */
   soa(name: string = this.domain): Answer {
     const data = {
       mname: this.domain,
@@ -62,13 +72,19 @@ export class Zone {
     return { type: 'SOA', name, ttl: TTL, data };
   }
 
-  /** A node does not know by which name it is reached, so the NS record names the zone itself, as in RFC 6303. */
+  /**
+   * Looks up a record of the domain itself. This server does not know its own host name, so the NS record
+   * names the domain, as the zones in RFC 6303 do.
+   */
   private atApex(name: string, type: string): Found {
     if (type === 'NS') return { type, name, ttl: TTL, data: this.domain };
     return type === 'SOA' || type === 'ANY' ? this.soa(name) : 'no-data';
   }
 
-  /** A resolver takes NXDOMAIN to mean that nothing exists below a name either (RFC 8020). */
+  /**
+   * Whether longer names exist below this one. Such a name must not be answered with NXDOMAIN, which a
+   * resolver takes to mean that nothing exists below it either (RFC 8020).
+   */
   private hasNamesBelow(path: string): boolean {
     if (path === '_tcp' || path === 'addr' || this.records.isParent(path)) return true;
     return path.endsWith('._tcp') && this.records.isParent(path.slice(0, -'._tcp'.length));
@@ -86,11 +102,15 @@ export class Zone {
   }
 }
 
-/** A name has either addresses or a single CNAME (RFC 2181, section 10.1), so host names are used only without any. */
+/**
+ * Returns a service's address records. A name may have either addresses or a single CNAME (RFC 2181, section
+ * 10.1), so an instance's host name is given as a CNAME only when no instance of the service has an IP
+ * address.
+ */
 function hostRecords(name: string, { A, AAAA, CNAME }: Service, type: string): Found {
   if (A.size + AAAA.size === 0) {
-    const [host] = CNAME.whole();
-    CNAME.gaveWhole();
+    const [host] = CNAME.forCompleteAnswer();
+    CNAME.noteCompleteAnswer();
     return host ? { type: 'CNAME', name, ttl: TTL, data: host } : 'no-data';
   }
   const family = type === 'ANY' ? (A.size > 0 ? 'A' : 'AAAA') : type;
@@ -106,7 +126,10 @@ function addressRecord(name: string, address: string): Answer {
   return { type: isIP(address) === 4 ? 'A' : 'AAAA', name, ttl: TTL, data: address };
 }
 
-/** The target of an SRV record spells its address, with `-` for a dot and `x` for a colon. */
+/**
+ * Decodes the IP address in an SRV target such as `ip-192-0-2-1.addr`, where `-` stands for a dot and `x` for
+ * a colon. Returns `undefined` for any other name.
+ */
 function addressIn(path: string): string | undefined {
   const address = /^ip-([\da-fx-]+)\.addr$/.exec(path)?.[1]?.replaceAll('-', '.').replaceAll('x', ':');
   return address && isIP(address) ? address : undefined;

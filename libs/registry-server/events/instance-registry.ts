@@ -2,13 +2,16 @@ import { Injectable } from '@nestjs/common';
 import type { Instance } from '#protocol';
 import { RegistryCore } from '../registry/registry-core.js';
 
-/** Lets a host read what its registry holds, in every status. Application names ignore case. */
+/**
+ * Lets an app that embeds the registry read the registered instances, whatever their status. Application names may be
+ * given in any case.
+ */
 @Injectable()
 export class InstanceRegistry {
   /** @internal */
   constructor(private readonly core: RegistryCore) {}
 
-  /** In upper case. */
+  /** Returns the names of all applications that have an instance, in upper case. */
   getApplications(): string[] {
     return [...this.core.table.applications.keys()];
   }

@@ -5,9 +5,9 @@ import type { Change, Origin } from '../registry/change-log.js';
 import { isRegistration } from '../registry/recent-activity.js';
 import { RegistryCore } from '../registry/registry-core.js';
 
-interface InstanceEvent {
+export interface InstanceEvent {
   readonly instance: Instance;
-  /** Whether this node learnt it from another node or from its saved state. */
+  /** True if this node learnt of the event from another node or from its saved state, instead of from a client. */
   readonly replication: boolean;
 }
 
@@ -19,20 +19,25 @@ export type RegistryEvent =
   | { readonly type: 'registry-available' }
   | { readonly type: 'server-started' };
 
-/** What happens in the registry, for its host. Subscribers run inside the write, so they must be quick. */
+/**
+ * Publishes registrations, renewals, cancellations and status changes to the app that embeds the registry. Subscribers
+ * are called synchronously while the registry handles the write, so they must be quick.
+ */
 @Injectable()
 export class RegistryEvents {
   private readonly subject = new Subject<RegistryEvent>();
-  /** Completes when the app closes. */
+  /** Emits every event, and completes when the app closes. */
   readonly events$: Observable<RegistryEvent> = this.subject.asObservable();
 
   /** @internal */
   constructor(core: RegistryCore) {
-    core.table.changes.subscribe((change) => this.subject.observed && this.describe(change));
+    core.table.changes.subscribe((change) => {
+      if (this.subject.observed) this.publish(change);
+    });
     core.table.renewals.subscribe((entry, origin) => {
       if (!this.subject.observed) return;
       const instance = { ...entry.listed, lastRenewedAt: core.registry.lastRenewedAt(entry) };
-      this.subject.next({ type: 'renewed', ...about(instance, origin) });
+      this.subject.next({ type: 'renewed', ...instanceEvent(instance, origin) });
     });
   }
 
@@ -52,19 +57,20 @@ export class RegistryEvents {
     this.subject.complete();
   }
 
-  private describe(change: Change): void {
+  private publish(change: Change): void {
     const { before, after, origin, cause } = change;
-    if (after && isRegistration(change)) this.subject.next({ type: 'registered', ...about(after, origin) });
+    if (after && isRegistration(change))
+      this.subject.next({ type: 'registered', ...instanceEvent(after, origin) });
     if (before && after && before.status !== after.status) {
-      this.subject.next({ type: 'status-changed', previous: before.status, ...about(after, origin) });
+      this.subject.next({ type: 'status-changed', previous: before.status, ...instanceEvent(after, origin) });
     }
     if (before && !after) {
       const reason = cause === 'expire' ? 'expired' : 'requested';
-      this.subject.next({ type: 'cancelled', reason, ...about(before, origin) });
+      this.subject.next({ type: 'cancelled', reason, ...instanceEvent(before, origin) });
     }
   }
 }
 
-function about(instance: Instance, origin: Origin): InstanceEvent {
+function instanceEvent(instance: Instance, origin: Origin): InstanceEvent {
   return { instance, replication: origin !== 'local' };
 }

@@ -7,16 +7,28 @@ import { type Change, Feed } from '../registry/change-log.js';
 import { RegistryCore } from '../registry/registry-core.js';
 import { eventKindOf, eventText, isOperatorsEdit, preservationText } from './event-text.js';
 
-/** A client that finds no room tries again and again. */
+/**
+ * A refused registration is logged at most this often, because a client that finds the registry full retries
+ * endlessly.
+ */
 const REJECTION_INTERVAL_MS = 60_000;
 
-/** Writes one line for each event in the registry. */
+/**
+ * Logs one line for each registration, removal, edit and change of status, and when self-preservation starts
+ * or ends.
+ */
 @Injectable()
 export class EventLog implements OnApplicationShutdown {
-  /** Tells when self-preservation has started or ended. */
+  /**
+   * Emits the logged sentence whenever self-preservation, which suspends eviction during a network fault,
+   * starts or ends.
+   */
   readonly preservationChanges: Feed<[text: string]> = new Feed();
   private readonly logger = new Logger('Registry');
-  /** Apart, so that a flood of registrations cannot push an operator's edit out of the log. */
+  /**
+   * Operators' edits have a rate limit of their own, so that a flood of registrations cannot keep them out of
+   * the log.
+   */
   private readonly budgets: Record<'fleet' | 'edits', LogRateLimiter>;
   private preserving = false;
 
@@ -76,7 +88,10 @@ export class EventLog implements OnApplicationShutdown {
     );
   }
 
-  /** A host's logger gets plain text, which is all that every logger takes. */
+  /**
+   * Writes one line. The standalone server's logger also gets the structured fields. An app that embeds the
+   * registry may use any logger, so it gets only the text.
+   */
   private write(level: 'log' | 'warn', text: string, fields: Record<string, string | undefined>): void {
     const message = printable(text);
     this.logger[level](this.deployment.standalone ? { message, fields } : message);

@@ -6,13 +6,17 @@ import type { RegistryCore } from '../registry/registry-core.js';
 export type EventKind =
   'registered' | 'cancelled' | 'expired' | 'override' | 'override-removal' | 'metadata' | 'status-changed';
 
-/** What a change means to an operator. `undefined` for restored state and for what readers cannot see. */
+/**
+ * Classifies a change to the registry for the log, the metrics and the dashboard. Returns `undefined` for a
+ * record that was restored from disk, and for a change that makes no difference to an operator.
+ */
 export function eventKindOf({ cause, origin, record, before, after }: Change): EventKind | undefined {
   if (origin === 'storage') return undefined;
   if (!after) return before && (cause === 'expire' ? 'expired' : 'cancelled');
   if (!before || cause === 'register') return 'registered';
   if (cause === 'override' || cause === 'override-removal' || cause === 'metadata') return cause;
-  // An `UP` override shows only while the instance is `UP`, so it comes and goes with no edit.
+  // An override to `UP` is shown in `overriddenStatus` only while the instance is `UP`. That field therefore
+  // changes when the instance goes down or recovers, which must not be reported as an operator's edit.
   const { override, suspicion, reportedAt } = record;
   const followsStatus = override?.value === 'UP' && override.at < Math.max(reportedAt, suspicion?.at ?? 0);
   if (before.overriddenStatus !== after.overriddenStatus && !followsStatus) {
@@ -28,7 +32,11 @@ export function isOperatorsEdit(kind: EventKind): boolean {
 
 const MAX_KEYS_CHARS = 200;
 
-/** What follows the instance's name in a sentence. It may hold users' text, but never a metadata value. */
+/**
+ * Returns the words that follow the instance's name in a log line, such as "was cancelled by 10.0.0.1". They
+ * may include text that clients chose, such as metadata keys, but never a metadata value, which could be a
+ * secret.
+ */
 export function eventText(kind: EventKind, change: Change): string {
   const { before, after, record } = change;
   const by = authorOf(change);

@@ -3,14 +3,19 @@ import type { Metric, Sample } from '../telemetry/metrics.js';
 
 export const EXPOSITION_TYPE = 'text/plain; version=0.0.4; charset=utf-8';
 
-/** Prometheus's text format, written in slices. A library would write the thousands of series in one stall. */
+/**
+ * Writes the metrics in Prometheus's text format, yielding to the event loop every few milliseconds. A
+ * metrics library would write thousands of series in one go, and block the registry meanwhile.
+ */
 export async function expose(metrics: readonly Metric[], slicer: Slicer): Promise<string> {
   let text = '';
   for (const { type, name, help, read } of metrics) {
     const reading = read();
     const samples: readonly Sample[] = typeof reading === 'number' ? [[{}, reading]] : reading;
     if (samples.length > 0) text += `# HELP ${name} ${help}\n# TYPE ${name} ${type}\n`;
-    await slicer.forEach(samples, ([labels, value]) => (text += `${name}${labelsText(labels)} ${value}\n`));
+    await slicer.forEach(samples, ([labels, value]) => {
+      text += `${name}${labelsText(labels)} ${value}\n`;
+    });
   }
   return text;
 }

@@ -12,7 +12,10 @@ import { ActuatorSettings } from './monitoring-settings.js';
 const ENDPOINTS = ['health', 'health/liveness', 'health/readiness', 'info', 'prometheus'];
 const UP = { status: 'UP' };
 
-/** Spring Boot's documents at Spring Boot's paths, so that existing probes go on working. */
+/**
+ * Serves health and info in the format and at the paths of Spring Boot Actuator, so that probes which were
+ * set up for a Java Eureka server go on working.
+ */
 @RegistryRoutes()
 @Controller('eureka/muster')
 export class HealthResource {
@@ -23,7 +26,7 @@ export class HealthResource {
     { basePath }: ActuatorSettings,
   ) {
     for (const path of ENDPOINTS) routes.alias(`${basePath}/${path}`, `muster/${path}`);
-    // As in Spring, endpoints at the root have no index.
+    // The base path itself serves an index of links, unless it is `/`. Spring Boot does the same.
     if (/[^/]/.test(basePath)) routes.alias(basePath, 'muster');
   }
 
@@ -31,7 +34,8 @@ export class HealthResource {
   @Requires('read')
   index(@Res() { context: { request, rawPath } }: WithContext): Reply {
     const origin = `${'encrypted' in request.socket ? 'https' : 'http'}://${request.headers.host ?? 'localhost'}`;
-    // The management port forwards its requests under another path.
+    // The listener for `management.server.port` rewrites a request's URL before it forwards the request here,
+    // and keeps the original in `sentUrl`. The links must use the original.
     const { sentUrl = rawPath } = request as { sentUrl?: string };
     const self = origin + sentUrl.replace(/\/*(\?.*)?$/, '');
     const links = ENDPOINTS.map((path) => [
@@ -41,7 +45,10 @@ export class HealthResource {
     return jsonReply({ _links: { self: { href: self, templated: false }, ...Object.fromEntries(links) } });
   }
 
-  /** A degraded part leaves the node `UP`: restarting a registry whose disk is full would only lose its state. */
+  /**
+   * A failing check is shown as `DEGRADED`, but the overall status stays `UP`. Otherwise an orchestrator
+   * would restart a registry whose disk is full, for example, which would cure nothing and lose its state.
+   */
   @Get('health')
   @Requires('open')
   health(@Res() _response: WithContext): Reply {

@@ -3,7 +3,10 @@ import { StatusCounts } from '#protocol';
 import type { Change } from '../registry/change-log.js';
 import { RegistryCore } from '../registry/registry-core.js';
 
-/** Counts that are kept as the registry changes, so that reading them needs no pass over its instances. */
+/**
+ * Counts the instances of each application by status, and the instances that have a status override. The
+ * counts are updated at each change, so that reading them needs no pass over the registry.
+ */
 @Injectable()
 export class InstanceCounts {
   private readonly byApplication = new Map<string, StatusCounts>();
@@ -26,7 +29,10 @@ export class InstanceCounts {
     if (after && after.overriddenStatus !== 'UNKNOWN') this.overridden++;
     if (before?.status === after?.status) return;
     let counts = this.byApplication.get(app);
-    if (!counts) this.byApplication.set(app, (counts = new StatusCounts()));
+    if (!counts) {
+      counts = new StatusCounts();
+      this.byApplication.set(app, counts);
+    }
     counts.move(before?.status, after?.status);
     if (!after && !this.core.table.applications.has(app)) this.byApplication.delete(app);
   }

@@ -12,7 +12,7 @@ import { MetricsResource } from './metrics.resource.js';
 import { NodeMetrics } from './node-metrics.js';
 import { RegistryMetrics } from './registry-metrics.js';
 
-/** Health, metrics and the log of events. */
+/** Serves the health and Prometheus endpoints, and logs what happens in the registry. */
 @Module({
   imports: [
     RegistryModule,

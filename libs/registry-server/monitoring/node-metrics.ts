@@ -5,7 +5,7 @@ import { Cluster, type PeerState } from '../cluster/shared/cluster.js';
 import { Readiness } from '../registry/readiness.js';
 import { type Collect, type Metric, Metrics } from '../telemetry/metrics.js';
 
-/** Metrics about the process, its cache and its peers. */
+/** Declares the metrics about this process, its response cache and its peers. */
 @Injectable()
 export class NodeMetrics {
   constructor(metrics: Metrics, cache: ResponseCache, cluster: Cluster, readiness: Readiness) {
@@ -38,7 +38,10 @@ function addPeers(metrics: Metrics, cluster: Cluster): void {
   add('counter', 'dropped_writes_total', 'Writes that were given up.', (peer) => peer.dropped);
 }
 
-/** Under the names that Prometheus's clients give them. */
+/**
+ * Adds the process's metrics, named as in Prometheus's client libraries so that existing dashboards find
+ * them.
+ */
 function addProcess(metrics: Metrics): void {
   metrics.counter('process_cpu_seconds_total', 'User and system CPU time.', () => {
     const { user, system } = process.cpuUsage();

@@ -7,9 +7,15 @@ import { type EventKind, eventKindOf } from './event-text.js';
 import { Metrics, type Sample, samplesBy } from '../telemetry/metrics.js';
 import { ActuatorSettings } from './monitoring-settings.js';
 
-/** Anybody who may register can invent applications, and each costs Prometheus a series. */
+/**
+ * The most applications that get Prometheus series of their own. The rest are summed under one label, because
+ * any client that may register could otherwise create series without limit by inventing applications.
+ */
 export const MAX_APPLICATION_SERIES = 5000;
-/** Names of applications are in upper case, so this is none of them. */
+/**
+ * The label for the applications beyond that limit. Real names are in upper case, so it cannot clash with
+ * one.
+ */
 const OTHERS = 'other';
 
 const COUNTED: [EventKind, string, string][] = [
@@ -35,7 +41,10 @@ class Tally {
   }
 }
 
-/** The counterparts of Eureka's counters and gauges about the registry itself. */
+/**
+ * Declares the metrics about the registered instances. They correspond to the counters and gauges of a Java
+ * Eureka server.
+ */
 @Injectable()
 export class RegistryMetrics {
   constructor(
@@ -113,7 +122,8 @@ export class RegistryMetrics {
       if (named.length === MAX_APPLICATION_SERIES) break;
       named.push(counts);
       for (const status of INSTANCE_STATUSES) {
-        // `UP` is given at zero too, which is the value to alert on.
+        // The series for `UP` is reported even when it is 0, since that is the value on which operators set
+        // alerts.
         if (status === 'UP' || counts.of(status) > 0)
           samples.push([{ application, status }, counts.of(status)]);
       }

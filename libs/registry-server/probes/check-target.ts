@@ -11,7 +11,11 @@ export interface Target {
   readonly intervalMs: number;
 }
 
-/** Resolves with the IP address that passed. A redirect fails, since it would lead to an address that no operator chose. */
+/**
+ * Checks a target once: opens a TCP connection and, if the target has an HTTP path, expects a 2xx answer to a
+ * GET. Resolves with the IP address that was reached, or rejects. A redirect counts as a failure, since
+ * following it would contact an address that the operator did not configure.
+ */
 export function checkTarget(
   { host, port, httpPath: path, intervalMs }: Target,
   stopping: AbortSignal,
@@ -29,11 +33,11 @@ export function checkTarget(
         headers: { 'user-agent': 'nest-muster' },
         createConnection: () => socket,
       });
-      const [response] = (await once(
-        request.on('error', () => {}),
-        'response',
-      )) as [IncomingMessage];
-      const { statusCode = 0 } = response.on('error', () => {});
+      // Destroying the socket below may make the request or the response emit an error, which must not be unhandled.
+      request.on('error', () => {});
+      const [response] = (await once(request, 'response')) as [IncomingMessage];
+      response.on('error', () => {});
+      const { statusCode = 0 } = response;
       if (statusCode < 200 || statusCode > 299) throw new Error(`it answered ${statusCode}`);
       return address;
     } finally {

@@ -83,6 +83,10 @@ describe("an operator's edit of a target", () => {
   }
   const drain = (registry) => registry.override(...NAME, 'OUT_OF_SERVICE');
   const weigh = (registry) => registry.editMetadata(...NAME, { weight: '0' });
+  const drainAndWeigh = (registry) => {
+    drain(registry);
+    weigh(registry);
+  };
 
   it.each(['OUT_OF_SERVICE', 'DOWN', 'STARTING'] as const)(
     'to %s outlasts an outage that is longer than a tombstone lives, until it is restored',
@@ -104,9 +108,10 @@ describe("an operator's edit of a target", () => {
   );
 
   it('that leaves it out while removing an override outlasts a restart too', async () => {
-    const { state, pass, statuses } = await edited(
-      (it) => drain(it) && it.removeOverride(...NAME, 'OUT_OF_SERVICE'),
-    );
+    const { state, pass, statuses } = await edited((registry) => {
+      drain(registry);
+      registry.removeOverride(...NAME, 'OUT_OF_SERVICE');
+    });
     state.address = undefined;
     await pass(5000);
     state.address = '192.0.2.1';
@@ -130,7 +135,7 @@ describe("an operator's edit of a target", () => {
   ])('does not keep a dead target UP that is %s', async (_, restore) => {
     for (const [edit, status] of [
       [drain, undefined],
-      [(it) => drain(it) && weigh(it), 'DOWN'],
+      [drainAndWeigh, 'DOWN'],
     ] as const) {
       const { state, pass, core, listed } = await edited(edit);
       state.address = undefined;
@@ -151,7 +156,7 @@ describe("an operator's edit of a target", () => {
     ['192.0.2.1', 'OUT_OF_SERVICE'],
     [undefined, 'DOWN'],
   ])('outlasts an eviction, when the next check finds %s', async (address, status) => {
-    const { state, pass, core, listed } = await edited((it) => drain(it) && weigh(it));
+    const { state, pass, core, listed } = await edited(drainAndWeigh);
     core.pass(10_000);
     expect(listed()).toBeUndefined();
     state.address = address;
@@ -160,7 +165,7 @@ describe("an operator's edit of a target", () => {
   });
 
   it('ends when the operator removes the target', async () => {
-    const { pass, core, listed } = await edited((it) => drain(it) && weigh(it));
+    const { pass, core, listed } = await edited(drainAndWeigh);
     core.registry.cancel(...NAME);
     await pass(1000);
     expect([listed().status, listed().metadata]).toEqual(['UP', {}]);

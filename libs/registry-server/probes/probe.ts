@@ -8,20 +8,26 @@ import type { RegistryCore } from '../registry/registry-core.js';
 import type { Target } from './check-target.js';
 
 const PROBE: Source = { origin: 'local', actor: 'a probe' };
-/** One failed check is borne. The rest of the three intervals is for the news to cross a cluster. */
+/**
+ * A target is taken out when no node's check has passed for this many intervals. That tolerates one failed
+ * check, and leaves time for the removal to reach the other nodes within three intervals.
+ */
 const SILENT_INTERVALS = 2.25;
 
 /**
- * One target on one node. A check that passes is a heartbeat, which the cluster shares like any other. So a node
- * cancels the instance only when no node has had one, and nodes that disagree cannot make it flap.
+ * Keeps one target that runs no Eureka client, such as a database, registered for as long as it passes a
+ * periodic check. Every node runs its own probe. A check that passes counts as a heartbeat, which the cluster
+ * shares like any other, and a node removes the target only when no node's check has passed. Nodes that
+ * disagree therefore cannot make the target come and go.
  *
- * A cancel would end what an operator has set, so a failing target with an override or metadata is registered as
- * `DOWN` instead. Failed checks then renew its lease, and the first check that passes on any node registers it as `UP`.
+ * Removing a target would discard a status override or metadata that an operator has set, so a failing target
+ * that has either is registered as `DOWN` instead. Failed checks then renew its lease, and the first check
+ * that passes on any node registers it as `UP` again.
  */
 export class Probe {
   readonly app: string;
   readonly id: string;
-  /** `undefined` until the first check has ended. */
+  /** Whether this node's latest check passed. It is `undefined` until the first check has ended. */
   passes: boolean | undefined = undefined;
   lastFailure: { readonly at: number; readonly reason: string } | undefined = undefined;
   private address: string | undefined;
@@ -39,13 +45,19 @@ export class Probe {
     this.id = authority(target.host, target.port);
   }
 
-  /** Call it in place of `step` until the node is ready, so that a restored target is not evicted before its first check. */
+  /**
+   * Extends the target's lease without checking it. Call this instead of `step` until the node is ready, so
+   * that a target which was restored from saved state is not evicted before its first check.
+   */
   wait(): void {
     const entry = this.core.table.get(this.app, this.id);
     if (entry) this.core.leases.credit(entry);
   }
 
-  /** Call it several times a second. */
+  /**
+   * Starts a check if one is due, and takes the target out if no node has reached it for too long. Call it
+   * several times a second.
+   */
   step(): void {
     const { clock, table, leases, running } = this.core;
     const { intervalMs } = this.target;
@@ -61,7 +73,8 @@ export class Probe {
     const entry = table.get(this.app, this.id);
     if (!entry) return;
     if (isDown(entry.record)) {
-      // An operator's edit may have removed the reason to list it, or have made it look alive.
+      // A failing target stays listed only to preserve an operator's edit, so remove it once that edit is
+      // undone. Also take it out again if the operator has overridden it to `UP`.
       if (!isEdited(entry.record) || entry.listed.status === 'UP') this.takeOut(entry.record);
       return;
     }
@@ -74,16 +87,17 @@ export class Probe {
   private passed(address: string): void {
     const { clock, table, registry } = this.core;
     const own = table.get(this.app, this.id)?.record.instance;
-    // A name may have several addresses, so another node's is replaced only when this node sees a change.
+    // A host name may resolve to different addresses on different nodes. So that they do not keep overwriting
+    // each other, this node replaces the registered address only when the address that it reaches has itself
+    // changed.
     const hasMoved = address !== (this.address ?? address) && address !== own?.ipAddr;
     const isCurrent = own?.renewalIntervalMs === this.renewalSeconds * 1000 || this.address !== undefined;
-    [this.address, this.passedAt] = [address, clock.monotonicMs()];
+    this.address = address;
+    this.passedAt = clock.monotonicMs();
     const isListed = own?.status === 'UP' && !hasMoved && isCurrent;
-    if (
-      (isListed && registry.renew(this.app, this.id, {}, PROBE) === 'renewed') ||
-      this.register('UP', address)
-    )
-      this.passes = true;
+    const isRenewed = isListed && registry.renew(this.app, this.id, {}, PROBE) === 'renewed';
+    if (!isRenewed && !this.register('UP', address)) return;
+    this.passes = true;
   }
 
   private failed(error: unknown): void {
@@ -91,25 +105,34 @@ export class Probe {
     this.noteFailure(error);
     const record = table.get(this.app, this.id)?.record;
     if (record && isDown(record)) registry.renew(this.app, this.id, {}, PROBE);
-    // A drained target was evicted while no node checked it. Its tombstone would be forgotten in time.
-    if (!record && heldStatus(tombstones.get(this.app, this.id)?.record))
+    // If a target with a status override was evicted while no node was checking it, the override survives
+    // only in the record of that eviction, which expires. Register the target as `DOWN` to keep the override.
+    if (!record && operatorStatus(tombstones.get(this.app, this.id)?.record))
       this.register('DOWN', this.address ?? this.target.host);
   }
 
-  /** Takes a target that no node reaches away from its callers. */
+  /**
+   * Stops callers from using a target that no node can reach. It is removed, or registered as `DOWN` if an
+   * operator has edited it.
+   */
   private takeOut(record: LiveRecord): void {
     const { clock, nodeId, table, registry } = this.core;
-    // An override of UP would have callers sent to a dead target.
+    // An override to `UP` is removed, because it would keep sending callers to a dead target.
     if (record.override?.value === 'UP')
       registry.removeOverride(this.app, this.id, undefined, undefined, PROBE);
-    if (isEdited(record)) return void this.register('DOWN', record.instance.ipAddr);
-    // An ordinary cancel also takes back any override, and would undo a drain that is on its way from another node.
+    if (isEdited(record)) {
+      this.register('DOWN', record.instance.ipAddr);
+      return;
+    }
+    // `Registry.cancel` would also record that any status override has ended. That could undo an override
+    // which an operator has just set on another node, and which has not arrived here yet. So the target is
+    // removed with the override's record left as it is.
     const current = table.get(this.app, this.id)?.record ?? record;
     const tombstone = new RecordWriter(clock, nodeId).cancelled(current);
     table.remove({ ...tombstone, override: current.override }, 0, 'cancel', PROBE);
   }
 
-  /** False when the registry has no room. */
+  /** Registers the target with this status. Returns false, and records a failure, if the registry is full. */
   private register(status: InstanceStatus, ipAddr: string): boolean {
     try {
       this.core.registry.register(this.describe(status, ipAddr), PROBE);
@@ -132,7 +155,9 @@ export class Probe {
     return Math.ceil(this.target.intervalMs / 1000);
   }
 
-  /** The target's registration, with the override and metadata that operators have given it. */
+  /**
+   * Builds the target's registration, keeping the status override and metadata that operators have given it.
+   */
   private describe(status: InstanceStatus, ipAddr: string): Instance {
     const { clock, table, tombstones } = this.core;
     const { service, host, port } = this.target;
@@ -154,7 +179,7 @@ export class Probe {
     };
     return {
       ...instanceFromJson(record, now),
-      overriddenStatus: heldStatus(entry?.record ?? tombstone?.record) ?? 'UNKNOWN',
+      overriddenStatus: operatorStatus(entry?.record ?? tombstone?.record) ?? 'UNKNOWN',
       metadata: previous?.metadata ?? {},
     };
   }
@@ -164,13 +189,19 @@ function isDown({ instance }: LiveRecord): boolean {
   return instance.status === 'DOWN';
 }
 
-/** A probe registers no metadata of its own, so any that there is came from an operator. */
+/**
+ * Whether an operator has given the target a status or metadata. A probe registers no metadata itself, so any
+ * metadata came from an operator.
+ */
 function isEdited(record: LiveRecord): boolean {
-  return heldStatus(record) !== undefined || Object.keys(record.instance.metadata).length > 0;
+  return operatorStatus(record) !== undefined || Object.keys(record.instance.metadata).length > 0;
 }
 
-/** The status with which an operator keeps a target out: an override, or the `value` given when one was removed. */
-function heldStatus(record: InstanceRecord | undefined): InstanceStatus | undefined {
+/**
+ * Returns the status with which an operator keeps the target out of use, if any. That is either an override
+ * other than `UP`, or `OUT_OF_SERVICE` if the operator removed an override with `?value=OUT_OF_SERVICE`.
+ */
+function operatorStatus(record: InstanceRecord | undefined): InstanceStatus | undefined {
   const isLeftOut = record?.instance !== undefined && record.baseStatus === 'OUT_OF_SERVICE';
   const status = record?.override?.value ?? (isLeftOut ? 'OUT_OF_SERVICE' : undefined);
   return status === 'UP' ? undefined : status;

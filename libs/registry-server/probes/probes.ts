@@ -8,7 +8,9 @@ import { checkTarget } from './check-target.js';
 import { parseTarget, ProbeSettings } from './probe-settings.js';
 import { Probe } from './probe.js';
 
-/** Checks the targets in the operator's configuration. No other address is ever contacted. */
+/**
+ * Runs a probe for each target that is configured under `muster.probes`. No other address is ever contacted.
+ */
 @Injectable()
 export class Probes implements OnModuleDestroy {
   readonly all: readonly Probe[];
@@ -22,7 +24,8 @@ export class Probes implements OnModuleDestroy {
   ) {
     const { signal } = this.stopping;
     setMaxListeners(0, signal);
-    // A node that is stopping says nothing more about its targets.
+    // A shutdown aborts the running checks, which must not be mistaken for targets that fail. After the
+    // abort, each check therefore waits on this promise, which never settles.
     const forever = new Promise<never>(() => {});
     const logger = new Logger('Probes');
     this.all = Object.entries(probes).flatMap(([service, { targets, httpPath, interval }]) =>

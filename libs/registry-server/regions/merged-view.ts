@@ -5,8 +5,9 @@ import type { RegistryCore } from '../registry/registry-core.js';
 import type { RegionCopy } from './region-copy.js';
 
 /**
- * The local registry with some regions merged in. Its lists, delta and hash all come from this one set, so they
- * always agree. Where an id exists twice, the local instance wins, then the first region.
+ * Caches the list documents for the local registry with some remote regions merged in. The full list, the delta and the
+ * hash all come from this one merged set of instances, so they always agree. If several sources have an instance with
+ * the same application and id, the local one is shown, or else that of the first region that has it.
  */
 export class MergedView extends DocumentCache {
   private readonly subscriptions: (() => void)[];

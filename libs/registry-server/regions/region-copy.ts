@@ -12,23 +12,31 @@ import { Feed } from '../registry/change-log.js';
 import { instanceBytes } from '../settings/memory.js';
 import { shownOverride } from '../registry/status-rules.js';
 
-/** This node's copy of one remote region. Its instances have no lease here and are not replicated. */
+/**
+ * This node's copy of the registry of one remote region. Its instances do not expire on this node and are not
+ * replicated to its peers: only a fetch from the region changes them.
+ */
 export class RegionCopy {
-  /** Before and after, for the instances that readers may be shown. */
+  /**
+   * Emits an instance as it was before and after each change. An absent or invalid instance is given as `undefined`.
+   */
   readonly changes: Feed<[Instance | undefined, Instance | undefined]> = new Feed();
-  /** False until the first full fetch has been taken. */
+  /** False until the first full list from the region has been applied. */
   complete: boolean = false;
   private readonly apps = new Map<string, Map<string, Instance>>();
-  /** Counted for the hash, but never shown: they would make a list unreadable for some client. */
-  private readonly unfit = new WeakSet<Instance>();
+  /**
+   * The instances that failed validation. They are counted in the hash, so that it matches the region's own, but are
+   * never served, because some clients would fail to read a list that contains them.
+   */
+  private readonly invalid = new WeakSet<Instance>();
   private readonly counts = new StatusCounts();
 
   constructor(
     readonly name: string,
-    /** In upper case; `undefined` allows every application. */
+    /** The upper-case names of the applications to take from this region, or `undefined` to take all. */
     private readonly whitelist: ReadonlySet<string> | undefined,
     readonly unreadable: UnreadableLog,
-    /** Shared by all regions. */
+    /** The memory that is left for remote instances. The copies of all regions draw on this one object. */
     private readonly memory: { freeBytes: number },
   ) {}
 
@@ -52,12 +60,17 @@ export class RegionCopy {
     return [...(this.apps.get(app)?.values() ?? [])].filter((instance) => this.shown(instance));
   }
 
-  /** Everything held, for finding what a full fetch no longer has. */
+  /**
+   * Yields every stored instance, invalid ones included, so that a caller can find those that the region has dropped.
+   */
   *held(): Generator<Instance> {
     for (const instances of this.apps.values()) yield* instances.values();
   }
 
-  /** False when there is no room for it. An earlier version is then dropped, since its status may be wrong. */
+  /**
+   * Adds or updates an instance, and returns false if there is not enough memory for it. In that case an earlier
+   * version of the instance is removed too, since its status may no longer be right.
+   */
   put(theirs: Instance): boolean {
     const instance = { ...theirs, overriddenStatus: shownOverride(theirs.status, theirs.overriddenStatus) };
     const instances = this.apps.get(instance.app) ?? new Map<string, Instance>();
@@ -72,7 +85,7 @@ export class RegionCopy {
     this.memory.freeBytes -= growth;
     const fault = orError(() => checkInstance(instance));
     if (fault instanceof InvalidDocumentError) {
-      this.unfit.add(instance);
+      this.invalid.add(instance);
       this.unreadable.report([{ ...instance, problem: fault.message }]);
     }
     this.apps.set(instance.app, instances.set(instance.id, instance));
@@ -95,6 +108,6 @@ export class RegionCopy {
   }
 
   private shown(instance: Instance | undefined): Instance | undefined {
-    return instance && !this.unfit.has(instance) ? instance : undefined;
+    return instance && !this.invalid.has(instance) ? instance : undefined;
   }
 }

@@ -4,15 +4,23 @@ import { hashGap, type Instance, instancesIn, keyOf, unreadableIn } from '#proto
 import type { RegionCopy } from './region-copy.js';
 
 /**
- * Naming a region that does not exist gets a registry's own instances alone. Without it, two regions that fall
- * back on each other would keep each other's dead instances listed for good.
+ * The `regions` parameter of each fetch. A registry that is asked for a region that does not exist answers with its own
+ * instances alone, whereas by default it merges in those of its remote regions. Without this parameter, two regions
+ * that fetch from each other would hand dead instances back and forth, and keep them listed for ever.
  */
 const OWN_INSTANCES_ONLY = ['none'];
 
-/** One round of bringing a region's copy up to date: by a delta while its hash agrees, else in full. */
+/**
+ * Brings the copy of a remote region up to date. It applies the region's delta of recent changes, and fetches the full
+ * list if there is no usable delta or the copy's hash then differs from the region's.
+ */
 export class RegionFetcher {
-  /** The node that gave the last round. A delta from another node, or after a failure, could hide changes. */
+  /**
+   * The URL of the node that answered the last refresh, or `undefined` if that refresh failed. A delta is used only if
+   * it comes from this node, since one from another node or after a failure could leave out changes.
+   */
   private node: string | undefined;
+  /** The difference between the region's hash and the copy's that is due to instances which could not be decoded. */
   private expectedGap = '';
 
   constructor(
@@ -36,10 +44,10 @@ export class RegionFetcher {
       for (const name of unreadable) this.copy.remove(name);
       if (hashGap(delta.document.hash, this.copy.hash) === this.expectedGap) this.node = node;
     }
-    this.node ??= await this.inFull(query);
+    this.node ??= await this.fetchInFull(query);
   }
 
-  private async inFull(query: Query): Promise<string> {
+  private async fetchInFull(query: Query): Promise<string> {
     const full = await this.api.fetchAll(query);
     const present = new Set<string>();
     const waiting: Instance[] = [];
@@ -52,7 +60,7 @@ export class RegionFetcher {
     };
     await this.slicer.forEach(instancesIn(full.document), put, query.signal);
     await this.slicer.forEach(this.copy.held(), removeIfAbsent, query.signal);
-    // The removals may have made room.
+    // Try again to store the instances for which there was no memory, since the removals may have freed some.
     await this.slicer.forEach(waiting.splice(0), put, query.signal);
     const unreadable = unreadableIn(full.document);
     this.copy.unreadable.report(unreadable);

@@ -10,13 +10,13 @@ import type { RegionCopy } from './region-copy.js';
 import { RegionSettings } from './region-settings.js';
 import { RemoteRegions } from './remote-regions.js';
 
-/** Combinations of regions that are kept. One more displaces the one that was read longest ago. */
+/** The most combinations of regions for which merged lists are cached. The least recently read one is dropped first. */
 const MAX_VIEWS = 16;
 
-/** What a reader is shown: the local registry, alone or with remote regions merged in. */
+/** Chooses the lists that a request is answered from: the local registry alone, or with remote regions merged in. */
 @Injectable()
 export class RegistryViews {
-  /** Whether a reader that names no region sees remote instances too. */
+  /** Whether a request without a `regions` parameter gets the instances of remote regions too. */
   readonly fallsBack: boolean;
   private readonly regions: readonly RegionCopy[];
   private readonly views = new Map<string, MergedView>();
@@ -34,7 +34,10 @@ export class RegistryViews {
     this.byDefault = this.fallsBack ? this.withFallback() : local;
   }
 
-  /** For the text of `?regions=`, or its absence. `undefined` while a named region has yet to be fetched. */
+  /**
+   * Returns the lists for a request, given the value of its `regions` query parameter, if it has one. Returns
+   * `undefined` while a region that the request names has not been fetched yet.
+   */
   documents(regions: string | undefined): Documents | undefined {
     if (regions === undefined) return this.byDefault;
     const names = regions.split(',').map((name) => name.trim().toLowerCase());
@@ -43,7 +46,7 @@ export class RegistryViews {
     return wanted.every(({ complete }) => complete) ? this.viewOf(wanted) : undefined;
   }
 
-  /** An instance of a remote region. With no `app`, in any application. */
+  /** Finds an instance in the remote regions. If `app` is `undefined`, every application is searched for the id. */
   findRemote(app: string | undefined, id: string): Instance | undefined {
     return this.regions
       .flatMap((region) =>
@@ -57,7 +60,10 @@ export class RegistryViews {
     for (const view of this.views.values()) await view.tick();
   }
 
-  /** As in Eureka, lists merge every region, while one application comes from a region only if it is not here. */
+  /**
+   * Returns the lists for requests that name no region. As in Eureka, the full list, the delta and VIPs merge all
+   * regions, whereas a single application is taken from a remote region only if it has no local instance.
+   */
   private withFallback(): Documents {
     return {
       all: (style, gzip) => this.viewOf(this.regions).all(style, gzip),

@@ -23,10 +23,13 @@ const TRUST_STORE_KEY = 'eureka.server.remote-region-trust-store';
 const FETCH_TIMEOUT_MS = 120_000;
 const BACK_OFF_BOUND = 5;
 
-/** Keeps a copy of each configured region. A region that cannot be reached keeps its last copy. */
+/**
+ * Polls each configured remote region and keeps a copy of its registry. While a region cannot be reached, its last copy
+ * is still served.
+ */
 @Injectable()
 export class RemoteRegions implements OnApplicationBootstrap, OnModuleDestroy {
-  /** In the order of their names, which are in lower case. */
+  /** The copy of each region, sorted by the region's name. The names are in lower case. */
   readonly copies: RegionCopy[] = [];
   private readonly logger = new Logger('RegistryServer');
   private readonly tasks: SupervisedTask[] = [];
@@ -92,12 +95,15 @@ export class RemoteRegions implements OnApplicationBootstrap, OnModuleDestroy {
       if (this.failing.delete(name)) this.logger.log(`The region ${name} answers again.`);
     } else if (!this.failing.has(name)) {
       this.failing.add(name);
-      this.logger.warn(`Cannot fetch the region ${name}: ${printable(this.inOwnTerms(error, name))}`);
+      this.logger.warn(`Cannot fetch the region ${name}: ${printable(this.withRegionKeys(error, name))}`);
     }
   }
 
-  /** The transport advises in terms of a client's keys. */
-  private inOwnTerms({ message }: Error, name: string): string {
+  /**
+   * Rewrites the configuration keys in an error message. The HTTP transport is shared with the Eureka client, so its
+   * advice names `eureka.client.*` keys, whereas an operator must change the keys for remote regions.
+   */
+  private withRegionKeys({ message }: Error, name: string): string {
     return message
       .replace(/(eureka\.client\.)?service-url/g, () => `${URLS_KEY}.${name}`)
       .replaceAll('eureka.client.tls.trust-store and ', `${TRUST_STORE_KEY} and eureka.client.tls.`);

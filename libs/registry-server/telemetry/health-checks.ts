@@ -1,11 +1,13 @@
 export interface HealthDetail {
-  /** False for trouble that an operator should see, although the node goes on serving. */
+  /** False if this part of the node has a problem that an operator should see. The node goes on serving either way. */
   readonly ok: boolean;
-  /** Shown without login, so it holds no secret. */
+  /** Facts about this part of the node. The health endpoint needs no login, so they must not contain a secret. */
   readonly details: Readonly<Record<string, string | number | boolean>>;
 }
 
-/** What the parts of a node have to say in its health document. They add themselves from their constructors. */
+/**
+ * Collects the checks whose results appear in `/actuator/health`. Each feature adds its own check in its constructor.
+ */
 export class HealthChecks {
   private readonly checks = new Map<string, () => HealthDetail>();
 

@@ -1,6 +1,8 @@
 export type Sample = readonly [labels: Readonly<Record<string, string>>, value: number];
 
-/** Called at each scrape. It must be quick, and return a bounded number of samples. */
+/**
+ * Reads a metric's current value at each scrape. The function must be quick, and return a bounded number of samples.
+ */
 export type Collect = () => number | readonly Sample[];
 
 export interface Metric {
@@ -11,13 +13,14 @@ export interface Metric {
 }
 
 /**
- * What `/actuator/prometheus` reports. Parts of a node count in plain numbers and say here, from their
- * constructors, how to read them; so nothing is loaded or done for metrics until somebody asks.
+ * Collects the metrics that `/actuator/prometheus` reports. Each feature keeps its counts in plain numbers, and in its
+ * constructor registers a function that reads them. Metrics therefore need no library, and cost nothing more until they
+ * are scraped.
  */
 export class Metrics {
   readonly all: Metric[] = [];
 
-  /** The name ends in `_total`. */
+  /** Adds a counter. Prometheus's convention requires its name to end in `_total`. */
   counter(name: `${string}_total`, help: string, read: Collect): void {
     this.all.push({ type: 'counter', name, help, read });
   }
@@ -27,7 +30,7 @@ export class Metrics {
   }
 }
 
-/** One sample for each entry, with its key as the value of `label`. */
+/** Turns counts into samples: `samplesBy('result', { hit: 3 })` gives the value 3 with the label `result="hit"`. */
 export function samplesBy(label: string, counts: Readonly<Record<string, number>>): Sample[] {
   return Object.entries(counts).map(([key, value]) => [{ [label]: key }, value]);
 }

@@ -1,27 +1,45 @@
 import { portOf } from '#eureka-client';
 import type { Instance } from '#protocol';
 
-/** So many instances have one address only behind a proxy, where it says nothing about any of them. */
+/**
+ * If more instances than this share an address, the address is taken to be a proxy's. Another application
+ * that registers there is then no sign that any of these instances is gone.
+ */
 const MAX_SHARING = 8;
 
-/** Some instances, by the address at which they are called. */
+/**
+ * Finds instances by the host name and port at which they are called. An instance is identified by its key.
+ */
 export class AddressIndex {
   private readonly addresses = new Map<string, string>();
   private readonly keys = new Map<string, Set<string>>();
 
-  /** Without an instance, removes the key. */
+  /** Records the address of the instance with this key, or forgets the key if `instance` is `undefined`. */
   set(key: string, instance: Instance | undefined): void {
-    const [old, address] = [this.addresses.get(key), instance && addressOf(instance)];
-    if (old === address) return;
-    if (old && this.keys.get(old)?.delete(key) && this.keys.get(old)?.size === 0) this.keys.delete(old);
-    if (!address) return void this.addresses.delete(key);
+    const address = instance && addressOf(instance);
+    if (this.addresses.get(key) === address) return;
+    this.delete(key);
+    if (!address) return;
     this.addresses.set(key, address);
     this.keys.set(address, (this.keys.get(address) ?? new Set<string>()).add(key));
   }
 
+  /**
+   * Returns the keys of the instances that have the same address as `instance`, or none if a proxy has that
+   * address.
+   */
   keysAt(instance: Instance): string[] {
     const keys = this.keys.get(addressOf(instance) ?? '');
     return keys && keys.size <= MAX_SHARING ? [...keys] : [];
+  }
+
+  private delete(key: string): void {
+    const address = this.addresses.get(key);
+    if (address === undefined) return;
+    this.addresses.delete(key);
+    const keys = this.keys.get(address)!;
+    keys.delete(key);
+    if (keys.size === 0) this.keys.delete(address);
   }
 }
 

@@ -5,7 +5,7 @@ import { LOCAL } from '../registry/registry.js';
 import { CrashDetector } from './crash-detector.js';
 import { WatchSettings } from './watch-settings.js';
 
-/** Instances of ORDERS, numbered from 0, each with a stream. */
+/** Registers `size` instances of ORDERS, with ids from 0, and opens an event stream for each of them. */
 function fleet(size: number, settings: Partial<WatchSettings> = {}) {
   const core = new TestCore();
   const node = { stopping: false };
@@ -70,7 +70,12 @@ describe('crash detection', () => {
       'is the last of its VIP',
       (it) => ['1', '2'].map((id) => it.core.registry.register(anInstance({ id, vipAddress: 'canary' }))),
     ],
-    ['was on a node that is stopping', (it) => (it.node.stopping = true)],
+    [
+      'was on a node that is stopping',
+      (it) => {
+        it.node.stopping = true;
+      },
+    ],
     ['was on a node that was paused', (it) => it.core.clock.advance(5000)],
   ])('spares an instance that %s', (_, act) => {
     const it = fleet(3);
@@ -165,10 +170,20 @@ describe("a caller's report", () => {
     ['whose stream the node has cut', (it) => it.streams[0](true)],
     [
       'that polls since its stream broke',
-      (it) => (it.crash(0), it.pass(750), it.core.registry.renew('ORDERS', '0')),
+      (it) => {
+        it.crash(0);
+        it.pass(750);
+        it.core.registry.renew('ORDERS', '0');
+      },
     ],
     ['that is the last one UP', (it) => ['1', '2'].map((id) => it.core.registry.cancel('ORDERS', id))],
-    ['on a node that was paused', (it) => (report(it, 0), it.core.clock.advance(5000))],
+    [
+      'on a node that was paused',
+      (it) => {
+        report(it, 0);
+        it.core.clock.advance(5000);
+      },
+    ],
   ])('does nothing to an instance %s', (_, act) => {
     const it = fleet(3);
     act(it);
@@ -211,18 +226,41 @@ describe('an address that another application registers', () => {
   it.each<[string, (it: Fleet) => unknown, number[]]>([
     [
       'delists the last instance, whose stream broke',
-      (it) => (it.crash(0), it.pass(30_000), takeOver(it), it.pass(250)),
+      (it) => {
+        it.crash(0);
+        it.pass(30_000);
+        takeOver(it);
+        it.pass(250);
+      },
       [0],
     ],
-    ['delists one whose stream is open and silent', (it) => (takeOver(it), it.pass(2500)), [0]],
+    [
+      'delists one whose stream is open and silent',
+      (it) => {
+        takeOver(it);
+        it.pass(2500);
+      },
+      [0],
+    ],
     [
       'spares one that answers',
-      (it) => (takeOver(it), it.pass(250), it.core.registry.renew('ORDERS', '0'), it.pass(5000)),
+      (it) => {
+        takeOver(it);
+        it.pass(250);
+        it.core.registry.renew('ORDERS', '0');
+        it.pass(5000);
+      },
       [],
     ],
     [
       'spares one that has renewed since its stream broke',
-      (it) => (it.crash(0), it.pass(250), it.core.registry.renew('ORDERS', '0'), takeOver(it), it.pass(5000)),
+      (it) => {
+        it.crash(0);
+        it.pass(250);
+        it.core.registry.renew('ORDERS', '0');
+        takeOver(it);
+        it.pass(5000);
+      },
       [],
     ],
   ])('%s', (_, act, expected) => {

@@ -4,25 +4,39 @@ import type { RegistryCore } from '../registry/registry-core.js';
 import { ANSWER_SHARE } from './suspicion.js';
 import type { WatchSettings } from './watch-settings.js';
 
-/** A heartbeat that comes this long after the last word of the stream's node shows that the instance outlived it. */
+/**
+ * If an instance's heartbeat came more than this long after the last contact with the node that holds its
+ * stream, the instance has survived the loss of that node.
+ */
 const OUTLIVED_MS = 500;
 /**
- * A blocked process may run again unnoticed, and its callers repeat their finding every second. A closed port is opened
- * again only by a new process, which registers, and callers stay away from it meanwhile.
+ * How long a caller's finding about an instance stays valid. An unresponsive process may recover at any
+ * moment, and its callers repeat their report every second, so that finding expires quickly. A closed port is
+ * opened again only by a new process, which registers, and callers stop trying the port meanwhile, so that
+ * finding never expires.
  */
 const FINDING_HOLDS_MS: Record<Finding, number> = { unresponsive: 2000, 'port-closed': Infinity };
 
 interface Check {
-  /** Both are on the monotonic clock. */
+  /** The time of the first report, on the monotonic clock. */
   readonly reportedAt: number;
+  /**
+   * The time until which a caller's finding that the instance is unreachable is valid, on the monotonic
+   * clock.
+   */
   findingHoldsUntil: number;
 }
 
 /**
- * Checks a reported instance whose stream is on another node. While that node runs, it asks the instance itself.
- * When it is silent too, as when a zone is lost, nobody can ask. The other nodes then wait until a live instance has
- * noticed that its ping is overdue and renewed with them. Its silence counts only if it had promised to do that, or
- * if a caller finds it unreachable, since an instance with one URL may have no way to another node.
+ * Checks an instance that a caller has reported as failing, when the instance's event stream is held by
+ * another node. While that node runs, it asks the instance for a heartbeat itself, and this class does
+ * nothing.
+ *
+ * When that node has fallen silent too, as when a whole zone is lost, no node can ask the instance. This node
+ * then waits for as long as a live instance needs to notice that its stream's ping is overdue, and to send a
+ * heartbeat here. If none comes, the instance fails the check only if it had promised to renew on every node
+ * in this situation, or if a caller has found it unreachable. Any other instance may know just the lost
+ * node's URL, and still be alive.
  */
 export class DistantChecks {
   private readonly checks = new Map<Entry, Check>();
@@ -60,18 +74,21 @@ export class DistantChecks {
     const { table, leases, holders, running, clock } = this.core;
     const { keepAliveInterval, crashGrace } = this.settings;
     const patienceMs = keepAliveInterval + PING_OVERDUE_MS + ANSWER_SHARE * crashGrace;
-    // After a pause of this node, or while the cluster cannot say, a heartbeat may simply not have been seen.
-    const isBlind = running.sincePauseMs < crashGrace || clock.monotonicMs() - reportedAt > 2 * patienceMs;
-    if (isBlind || table.get(entry.record.app, entry.record.id) !== entry) return 'dropped';
+    // If this node was paused recently, or the cluster has been unable to report heartbeats for too long, a
+    // heartbeat may have been missed, so the instance's silence proves nothing.
+    const isInconclusive =
+      running.sincePauseMs < crashGrace || clock.monotonicMs() - reportedAt > 2 * patienceMs;
+    if (isInconclusive || table.get(entry.record.app, entry.record.id) !== entry) return 'dropped';
 
     const knownUpTo = leases.inquire(entry);
     if (knownUpTo < reportedAt) return 'waiting';
     const holderHeardAt = holders.holderHeardAt(entry);
-    // A holder that was still running after the grace has made its own check.
+    // If the node that holds the stream was still running a full grace period after the report, that node has
+    // checked the instance itself.
     if (holderHeardAt === undefined || holderHeardAt > reportedAt + crashGrace) return 'dropped';
-    const isPromiseOpen = entry.stream?.state === 'promising' && entry.heardAt <= holderHeardAt + OUTLIVED_MS;
+    const owesHeartbeat = entry.stream?.state === 'promising' && entry.heardAt <= holderHeardAt + OUTLIVED_MS;
     const isUnreachable = clock.monotonicMs() <= findingHoldsUntil;
-    if (entry.heardAt > reportedAt || !(isPromiseOpen || isUnreachable)) return 'dropped';
+    if (entry.heardAt > reportedAt || !(owesHeartbeat || isUnreachable)) return 'dropped';
     return knownUpTo >= holderHeardAt + patienceMs ? 'failed' : 'waiting';
   }
 }

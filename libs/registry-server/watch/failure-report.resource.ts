@@ -15,7 +15,8 @@ export class FailureReportResource {
 
   @Post(REPORTS_PATH)
   report(@Res() { context }: WithContext): Reply {
-    // A login that is limited to some applications is not taken at its word about any others.
+    // A finding can help to get an instance listed as `DOWN`, so it is ignored if the sender's login is
+    // limited to other applications. The report itself still has the instance checked.
     const reports = decodeInstanceNames(requestDocument(context).text).map((report) => ({
       ...report,
       finding: context.rights.covers(report.app) ? report.finding : undefined,

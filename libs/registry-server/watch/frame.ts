@@ -1,12 +1,28 @@
 import { encodeWatchMessage, type WatchMessage } from '#protocol';
-import { type Checksum, extended, GZIP_HEADER, gzipEnd, type Segment, segmentOf } from '../cache/segment.js';
+import {
+  type Checksum,
+  extendChecksum,
+  GZIP_HEADER,
+  gzipEnd,
+  type Segment,
+  segmentOf,
+} from '../cache/segment.js';
 
-/** Up to here, copying a frame is cheaper than a write of its own. */
+/**
+ * Frames that average up to this size are concatenated into one write, since copying them is cheaper than
+ * writing each separately.
+ */
 const JOIN_BYTES_PER_FRAME = 4096;
 
-/** Messages that go out together. It is encoded when first wanted, once in each coding, however many watchers get it. */
+/**
+ * One or more messages of the event stream that are sent together. A frame is encoded on first use, at most
+ * once as plain text and once compressed, and all streams that send the frame share those bytes.
+ */
 export class Frame {
-  /** The plain text takes the messages' place, so that a frame does not keep old instances alive. */
+  /**
+   * Holds the messages until they have been encoded as plain text, and from then on only that text, so that a
+   * frame does not keep old instance objects in memory.
+   */
   private content: WatchMessage[] | Segment;
   private deflated: Segment | undefined;
 
@@ -20,9 +36,13 @@ export class Frame {
 
   segment(gzip: boolean): Segment {
     const { content } = this;
-    if ('bytes' in content) return gzip ? (this.deflated ??= segmentOf(content.bytes, true)) : content;
-    if (gzip) return (this.deflated ??= segmentOf(textOf(content), true));
-    return (this.content = segmentOf(textOf(content), false));
+    if (gzip) {
+      this.deflated ??= segmentOf('bytes' in content ? content.bytes : textOf(content), true);
+      return this.deflated;
+    }
+    const plain = 'bytes' in content ? content : segmentOf(textOf(content), false);
+    this.content = plain;
+    return plain;
   }
 }
 
@@ -30,9 +50,15 @@ function textOf(messages: readonly WatchMessage[]): string {
   return messages.reduce((text, message) => text + encodeWatchMessage(message), '');
 }
 
-/** Turns shared frames into one watcher's body: as they are, or as one gzip member that is readable as it comes. */
+/**
+ * Assembles the response body of one stream from shared frames. The body is either plain text, or a single
+ * gzip member that the client can decompress as it arrives.
+ */
 export class FrameJoiner {
-  /** The work behind what `take` would return: bytes copied, and bytes of text that had to be deflated. */
+  /**
+   * Measures the work done since the last `take`: the bytes that were queued, plus the bytes of text that had
+   * to be compressed for them. The caller uses it to limit the size of a batch.
+   */
   pendingBytes: number = 0;
   private chunks: Buffer[];
   private checksum: Checksum = { crc: 0, textLength: 0 };
@@ -46,7 +72,7 @@ export class FrameJoiner {
     const segment = frame.segment(this.gzip);
     this.chunks.push(segment.bytes);
     this.pendingBytes += segment.bytes.length + (wasEncoded ? 0 : segment.textLength);
-    if (this.gzip) this.checksum = extended(this.checksum, segment);
+    if (this.gzip) this.checksum = extendChecksum(this.checksum, segment);
   }
 
   take(): Buffer[] {
@@ -59,7 +85,10 @@ export class FrameJoiner {
       : chunks;
   }
 
-  /** The last bytes of the body. */
+  /**
+   * Returns the last bytes of the body: whatever is still queued, and the gzip trailer if the body is
+   * compressed.
+   */
   finish(): Buffer {
     if (this.gzip) this.chunks.push(gzipEnd(Buffer.alloc(0), this.checksum));
     return Buffer.concat(this.take());

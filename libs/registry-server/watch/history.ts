@@ -1,39 +1,54 @@
 import { type Instance, serviceNamesOf, type WatchStart } from '#protocol';
 import { Frame } from './frame.js';
 
-/** Lower-case names; `undefined` for all. */
+/**
+ * The lower-case names of the services that a client follows on its stream, or `undefined` if it follows all.
+ */
 export type Interest = ReadonlySet<string> | undefined;
 
 export function concerns(interest: Interest, names: readonly string[]): boolean {
   return interest ? names.some((name) => interest.has(name)) : names.length > 0;
 }
 
-/** What a change holds in memory besides its text: its objects, and those of two buffers. */
+/**
+ * An estimate of the memory that one stored change takes besides its text: its own objects, and two `Buffer`
+ * objects.
+ */
 const OVERHEAD_BYTES = 1536;
-/** Its text is held as it is, and deflated to about half of that. */
+/**
+ * A change's text takes this multiple of its length in memory: one plain copy, and a compressed one of half
+ * the size.
+ */
 const COPIES = 1.5;
-/** A reader that has been away for longer takes a snapshot. Eureka's delta goes back as far. */
+/**
+ * How long changes are kept so that a client can resume its stream. A client that was disconnected for longer
+ * gets a full snapshot instead. Eureka's delta keeps changes for the same time.
+ */
 export const RESUME_WINDOW_MS = 180_000;
 
-interface Step {
+interface StoredChange {
   readonly namesBefore: readonly string[];
   readonly namesAfter: readonly string[];
   readonly put: Frame | undefined;
   readonly remove: Frame | undefined;
-  /** The bytes of all changes before this one. */
+  /** The total estimated size in bytes of all changes that were appended before this one. */
   readonly offset: number;
-  /** On the monotonic clock. */
+  /** The time of the change, on the monotonic clock. */
   readonly at: number;
 }
 
-/** The latest changes, numbered. A watcher is a cursor into them, so a slow one costs no buffer of its own. */
+/**
+ * Keeps the registry's recent changes, numbered in order, for all event streams together. Each stream has
+ * only a cursor, which is the number of the last change that it has passed, so a slow client needs no buffer
+ * of its own.
+ */
 export class History {
-  private readonly steps = new Map<number, Step>();
+  private readonly changes = new Map<number, StoredChange>();
   private last = 0;
   private offset = 0;
 
   constructor(
-    private readonly run: string,
+    private readonly runId: string,
     private readonly maxBytes: number,
   ) {}
 
@@ -42,29 +57,39 @@ export class History {
   }
 
   private get oldest(): number {
-    return this.last - this.steps.size + 1;
+    return this.last - this.changes.size + 1;
   }
 
-  /** Whether every change after `cursor` is still here. */
+  /**
+   * Whether every change after `cursor` is still stored, so that a stream can continue from there without a
+   * gap.
+   */
   reaches(cursor: number): boolean {
-    return cursor <= this.last && this.last - cursor <= this.steps.size;
+    return cursor <= this.last && this.last - cursor <= this.changes.size;
   }
 
-  /** How much of the buffer the changes after `cursor` fill; `Infinity` once some are gone. */
+  /**
+   * Returns the share of `maxBytes` that the changes after `cursor` take, or `Infinity` if some of them have
+   * been dropped.
+   */
   shareAfter(cursor: number): number {
     if (!this.reaches(cursor)) return Infinity;
-    return (this.offset - (this.steps.get(cursor + 1)?.offset ?? this.offset)) / this.maxBytes;
+    return (this.offset - (this.changes.get(cursor + 1)?.offset ?? this.offset)) / this.maxBytes;
   }
 
   positionOf(cursor: number): string {
-    return `${this.run}.${cursor}`;
+    return `${this.runId}.${cursor}`;
   }
 
-  /** The cursor at a reader's position, or why there is none. */
+  /**
+   * Converts the position that a reconnecting client sends into a cursor. If the stream cannot be resumed
+   * there, returns the reason: the client sent no position, the position is from another process, or the
+   * changes after it are gone.
+   */
   locate(position: string | undefined): number | Exclude<WatchStart, 'resumed'> {
     if (!position) return 'new';
-    const [, run, cursor] = /^(.+)\.(\d{1,15})$/.exec(position) ?? [];
-    if (run !== this.run) return 'other-run';
+    const [, runId, cursor] = /^(.+)\.(\d{1,15})$/.exec(position) ?? [];
+    if (runId !== this.runId) return 'other-run';
     return this.reaches(Number(cursor)) ? Number(cursor) : 'too-old';
   }
 
@@ -74,24 +99,29 @@ export class History {
     const remove =
       before && new Frame({ type: 'remove', position, instance: { app: before.app, id: before.id } });
     const bytes = OVERHEAD_BYTES + COPIES * ((put ?? remove)?.segment(false).bytes.length ?? 0);
-    const [namesBefore, namesAfter] = [
-      before ? serviceNamesOf(before) : [],
-      after ? serviceNamesOf(after) : [],
-    ];
-    this.steps.set(this.last, { namesBefore, namesAfter, put, remove, offset: this.offset, at });
+    const namesBefore = before ? serviceNamesOf(before) : [];
+    const namesAfter = after ? serviceNamesOf(after) : [];
+    this.changes.set(this.last, { namesBefore, namesAfter, put, remove, offset: this.offset, at });
     this.offset += bytes;
-    while (this.steps.size > 1 && this.shareAfter(this.oldest - 1) > 1) this.steps.delete(this.oldest);
+    while (this.changes.size > 1 && this.shareAfter(this.oldest - 1) > 1) this.changes.delete(this.oldest);
   }
 
-  /** Lets go of the changes that are too old to resume from, except those after `neededFrom`. */
+  /**
+   * Drops the changes that are older than the resume window. Changes after the cursor `neededFrom` are kept
+   * regardless, because an open stream has yet to send them.
+   */
   expire(now: number, neededFrom: number): void {
-    while (this.oldest <= neededFrom && now - this.steps.get(this.oldest)!.at >= RESUME_WINDOW_MS)
-      this.steps.delete(this.oldest);
+    while (this.oldest <= neededFrom && now - this.changes.get(this.oldest)!.at >= RESUME_WINDOW_MS)
+      this.changes.delete(this.oldest);
   }
 
-  /** An instance that gives up the name under which a watcher follows it is, to that watcher, removed. */
+  /**
+   * Returns the message that tells a client with this interest about a change, or `undefined` if the change
+   * does not concern it. If an instance no longer has a service name that the client follows, as after a
+   * change of its virtual address, the client is told that the instance was removed.
+   */
   frameAt(cursor: number, interest: Interest): Frame | undefined {
-    const { namesBefore, namesAfter, put, remove } = this.steps.get(cursor)!;
+    const { namesBefore, namesAfter, put, remove } = this.changes.get(cursor)!;
     if (concerns(interest, namesAfter)) return put;
     return concerns(interest, namesBefore) ? remove : undefined;
   }

@@ -1,6 +1,6 @@
 import { type Instance, type InstanceName, keyOf, nameOf } from '#protocol';
 import type { AppGroup } from '../registry/app-groups.js';
-import type { Change } from '../registry/change-log.js';
+import { type Change, Feed } from '../registry/change-log.js';
 import type { Entry } from '../registry/entry.js';
 import { isRegistration } from '../registry/recent-activity.js';
 import type { RegistryCore } from '../registry/registry-core.js';
@@ -10,41 +10,63 @@ import { DistantChecks } from './distant-checks.js';
 import { ANSWER_SHARE, DETECTOR, isOneOfTheLast, leavesEnough } from './suspicion.js';
 import type { WatchSettings } from './watch-settings.js';
 
-/** Through another node, a prompt answer can look older than the question. The answer to a later one cannot. */
+/**
+ * How often the request for a heartbeat is repeated during a check. A heartbeat that reaches this node
+ * through another node has an inexact time, so a prompt answer can appear older than the first request. The
+ * answer to a repeated request is clearly newer.
+ */
 const ASK_AGAIN_MS = 1000;
 
 interface Check extends InstanceName {
-  /** On the monotonic clock. A sign of life after `since` ends the check, and silence up to `dueAt` fails it. */
+  /** A heartbeat after this time passes the check. All times in a check are on the monotonic clock. */
   readonly since: number;
+  /** The check fails if the instance is known to have been silent up to this time. */
   readonly dueAt: number;
   readonly startedAt: number;
-  /** Another application has its address, so calls to it do harm even if it is the last of its service. */
+  /**
+   * True if another application has registered this instance's host and port. Calls would then reach the
+   * wrong service, so the instance is listed as `DOWN` even if it is the last of its own service.
+   */
   readonly isDisplaced: boolean;
   askedAt: number;
   hasFailed: boolean;
 }
 
 /**
- * Checks an instance that a caller reports, or whose address another application registers, as SWIM checks a
- * suspect: it is asked to renew, and only its silence lists it as `DOWN`. The node that has or had its stream does so,
- * and `DistantChecks` stands in on the other nodes.
+ * Checks whether an instance is alive when a caller reports it as failing, or when another application
+ * registers its address. As in the SWIM membership protocol, an accusation alone changes nothing: the
+ * instance is asked over its event stream to send a heartbeat, and is listed as `DOWN` only if it stays
+ * silent.
+ *
+ * The node that holds or last held the instance's stream makes this check. On the other nodes, a report is
+ * handed to `DistantChecks`.
  */
 export class LivenessChecks {
-  /** Instances listed as `DOWN` since the start. */
+  /** How many times this node has listed an instance as `DOWN` for failing a check. */
   failures: number = 0;
-  /** Called when a step is due at once. */
-  onDue: () => void = () => {};
+  /** Fires when a check can be decided at once, so that the owner can call `step` ahead of its timer. */
+  readonly stepDue: Feed<[]> = new Feed();
   private readonly checks = new Map<string, Check>();
-  /** For the listed instances whose last stream broke. */
+  /**
+   * The time on the monotonic clock at which an instance's last stream broke, by key, for as long as it stays
+   * registered.
+   */
   private readonly brokeAt = new Map<string, number>();
-  /** One for each group of applications, so that one login cannot make another's address look like a proxy's. */
+  /**
+   * The addresses of the instances that this node can check. Each group of applications that the same logins
+   * may register has its own index. Otherwise one login could register many instances at another's address,
+   * make that address look like a proxy's, and so switch off the check for it.
+   */
   private readonly addresses = new Map<AppGroup, AddressIndex>();
   private readonly distant: DistantChecks;
 
   constructor(
     private readonly core: RegistryCore,
     private readonly settings: WatchSettings,
-    /** For each instance with a stream, the ways to ask it to renew. */
+    /**
+     * Maps the key of each connected instance to one function for each of its streams, which asks it for a
+     * heartbeat.
+     */
     private readonly streams: ReadonlyMap<string, ReadonlySet<() => void>>,
   ) {
     this.distant = new DistantChecks(core, settings);
@@ -62,8 +84,10 @@ export class LivenessChecks {
 
   streamEnded(key: string, byNode: boolean): void {
     const { app, id } = nameOf(key);
-    if (!byNode && this.settings.crashDetection && this.core.table.get(app, id))
-      return void this.brokeAt.set(key, this.core.clock.monotonicMs());
+    if (!byNode && this.settings.crashDetection && this.core.table.get(app, id)) {
+      this.brokeAt.set(key, this.core.clock.monotonicMs());
+      return;
+    }
     this.forget(key);
     if (!this.checks.get(key)?.hasFailed) this.checks.delete(key);
   }
@@ -78,11 +102,12 @@ export class LivenessChecks {
     }
     for (const [key, check] of this.checks) {
       const entry = table.get(check.app, check.id);
-      const isFresh = now - check.startedAt < 2 * crashGrace;
+      const isRecent = now - check.startedAt < 2 * crashGrace;
       if (!entry) this.checks.delete(key);
-      else if (check.hasFailed) this.review(key, check, entry, isFresh);
-      // After a pause of this node, or while the cluster cannot say, the answer may simply not have been seen.
-      else if (entry.heardAt > check.since || running.sincePauseMs < crashGrace || !isFresh)
+      else if (check.hasFailed) this.review(key, check, entry, isRecent);
+      // End the check if the instance has answered. Also end it if this node was paused, or the cluster has
+      // been unable to report heartbeats for too long, because an answer may then have been missed.
+      else if (entry.heardAt > check.since || running.sincePauseMs < crashGrace || !isRecent)
         this.checks.delete(key);
       else if (leases.inquire(entry) >= check.dueAt) this.fail(key, check, entry);
       else if (now - check.askedAt >= ASK_AGAIN_MS) this.ask(key, check);
@@ -98,7 +123,11 @@ export class LivenessChecks {
     if (isRegistration(change)) this.checkDisplaced(after);
   }
 
-  /** A login that is limited to the newcomer's application could have named any address, so its word does not count. */
+  /**
+   * Starts a check of each instance of another application that has the newcomer's address. An application is
+   * skipped if some login may register the newcomer but not that application, because such a login could
+   * claim any address in order to get others' instances listed as `DOWN`.
+   */
   private checkDisplaced(newcomer: Instance): void {
     const { table, groups } = this.core;
     for (const [group, addresses] of this.addresses) {
@@ -121,7 +150,8 @@ export class LivenessChecks {
     const { app, id } = entry.record;
     const key = keyOf(app, id);
     const brokeAt = this.brokeAt.get(key);
-    // It has moved to another node, or polls, so this one cannot ask it.
+    // A heartbeat since the stream broke means that the instance has connected to another node or has gone
+    // over to polling. This node can no longer ask it for a heartbeat.
     if (brokeAt !== undefined && entry.heardAt > brokeAt) this.forget(key);
     if (!this.brokeAt.has(key) && !this.streams.has(key)) {
       if (!isDisplaced) this.distant.start(entry);
@@ -133,7 +163,7 @@ export class LivenessChecks {
     const goneAt = isDisplaced ? brokeAt : undefined;
     const dueAt = goneAt ?? now + ANSWER_SHARE * this.settings.crashGrace;
     this.ask(key, this.open(entry, goneAt ?? now, dueAt, isDisplaced));
-    if (goneAt !== undefined) this.onDue();
+    if (goneAt !== undefined) this.stepDue.emit();
   }
 
   private open({ record: { app, id } }: Entry, since: number, dueAt: number, isDisplaced: boolean): Check {
@@ -151,14 +181,17 @@ export class LivenessChecks {
   private fail(key: string, check: Check, entry: Entry): void {
     const { table, registry } = this.core;
     check.hasFailed = entry.listed.status === 'UP' && (check.isDisplaced || leavesEnough(table, entry));
-    if (!check.hasFailed) return void this.checks.delete(key);
+    if (!check.hasFailed) {
+      this.checks.delete(key);
+      return;
+    }
     this.failures++;
     registry.setSuspected(check.app, check.id, true, DETECTOR);
   }
 
-  private review(key: string, check: Check, entry: Entry, isFresh: boolean): void {
+  private review(key: string, check: Check, entry: Entry, isRecent: boolean): void {
     const { table, registry } = this.core;
-    const isNeeded = isFresh && !check.isDisplaced && isOneOfTheLast(table, entry);
+    const isNeeded = isRecent && !check.isDisplaced && isOneOfTheLast(table, entry);
     if (isSuspected(entry.record) && entry.heardAt <= check.since && !isNeeded) return;
     this.checks.delete(key);
     registry.setSuspected(check.app, check.id, false, DETECTOR);

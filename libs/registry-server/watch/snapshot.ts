@@ -7,24 +7,38 @@ const MERGED_BYTES = 256 * 1024;
 const INSTANCE_BYTES = 1000;
 
 export interface Slice {
-  /** A watcher that follows one of them takes the slice whole, and any other skips it. */
+  /**
+   * The service names of the instances in this slice. A client that follows any of these names is sent the
+   * whole slice, and other clients skip it.
+   */
   readonly names: readonly string[];
   readonly frame: Frame;
 }
 
-/** The instances of one message, which all have the same names. */
+/**
+ * The instances of one snapshot message. They all have the same application and the same virtual addresses.
+ */
 interface Group {
   readonly instances: Instance[];
   bytes: number;
 }
 
 /**
- * The registry in slices, each cut when the first watcher reaches it and shared by all. Writes go on meanwhile, so
- * a slice may be newer than `cursor`: it is the changes after `cursor` that make the copy exact.
+ * The content of the registry, as it is sent at the start of an event stream. It is divided into slices, each
+ * of which is built when the first stream reaches it and is then shared by all streams.
+ *
+ * The registry goes on changing meanwhile, so a slice may show a later state than `cursor`, the number of the
+ * last change before the snapshot began. A client's copy becomes exact once it has also been sent the changes
+ * after `cursor`.
  */
 export class Snapshot {
+  /** One message in each slice, so that a stream can skip the services that its client does not follow. */
   readonly byName: LazySlices;
-  /** The same messages for watchers of everything, deflated several at a time: smaller, and large enough to write as they are. */
+  /**
+   * The same messages as in `byName`, with several in each slice, for compressed streams that follow every
+   * service. Larger slices compress better, and are big enough to be written to a socket without being copied
+   * together first.
+   */
   readonly merged: LazySlices;
 
   constructor(
@@ -41,7 +55,10 @@ class LazySlices {
 
   constructor(private readonly rest: Generator<Slice, undefined>) {}
 
-  /** Read them in order. `undefined` after the last. */
+  /**
+   * Returns the slice at `index`, or `undefined` after the last one. A slice is built when it is first asked
+   * for, so no index may be skipped.
+   */
   at(index: number): Slice | undefined {
     const next = index === this.slices.length ? this.rest.next().value : undefined;
     if (next) this.slices.push(next);
@@ -54,7 +71,8 @@ function* slicesOf(table: InstanceTable, minBytes: number): Generator<Slice, und
   let bytes = 0;
   for (const group of groupsOf(table)) {
     groups.push(group);
-    if ((bytes += group.bytes) < minBytes) continue;
+    bytes += group.bytes;
+    if (bytes < minBytes) continue;
     yield sliceOf(groups.splice(0));
     bytes = 0;
   }

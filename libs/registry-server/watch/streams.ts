@@ -17,7 +17,10 @@ import type { Sink, Subscription } from './watcher.js';
 const STEP_MS = 250;
 const RENEW = new Frame({ type: 'renew' });
 
-/** Joins the hub to crash detection, and both to the node's life. */
+/**
+ * Runs this node's event streams. It tells crash detection when an instance's stream opens and closes, drives
+ * both from one timer, declares their metrics, and ends all streams at shutdown.
+ */
 @Injectable()
 export class Streams implements OnModuleDestroy {
   readonly hub: WatchHub;
@@ -49,8 +52,9 @@ export class Streams implements OnModuleDestroy {
       () => samplesBy('result', core.reports.counts),
     );
     if (settings.crashDetection) core.holders.cutOffs.subscribe(() => hub.askToRenewEverywhere());
-    // Not within the write that makes it due.
-    crashes.checks.onDue = () => queueMicrotask(() => crashes.step());
+    // The event fires inside a write to the registry, and a step may write too, so the step waits for a
+    // microtask.
+    crashes.checks.stepDue.subscribe(() => queueMicrotask(() => crashes.step()));
   }
 
   open(sink: Sink, subscription: Subscription, source: Source): void {
@@ -67,14 +71,21 @@ export class Streams implements OnModuleDestroy {
     this.crashes.step();
   }
 
-  /** The port is still open, so readers move to another node while this one finishes its calls. */
+  /**
+   * Ends all streams at the start of a shutdown, before the port closes, so that clients move to another node
+   * while this one finishes its remaining requests.
+   */
   onModuleDestroy(): void {
     this.isOpen = false;
     this.hub.close();
   }
 }
 
-/** Advertises the stream on lists and registrations, and notes who goes on polling. */
+/**
+ * Tells Muster clients that this node offers an event stream, through a header on its answers to list
+ * requests and registrations. It also records when a client polls instead, because a stopping instance must
+ * wait longer for such clients to notice that it has gone.
+ */
 @Injectable()
 export class StreamOffer {
   constructor(
@@ -82,13 +93,20 @@ export class StreamOffer {
     private readonly pollTracker: PollTracker,
   ) {}
 
-  /** The stream holds this region alone, so it is not offered where the plain list has others merged in. */
+  /**
+   * Sets the header that offers the stream, and returns whether it did. The stream carries only this region's
+   * instances, so it is not offered when the default list also includes those of remote regions.
+   */
   advertise({ response }: RequestContext): boolean {
     const isOffered = !this.views.fallsBack;
     if (isOffered) response.setHeader(WATCH_OFFER_HEADER, WATCH_VERSION);
     return isOffered;
   }
 
+  /**
+   * Call this for each request for a list. It offers the stream, and records a poll unless the request comes
+   * from a peer, a monitoring tool or a client that will use the stream.
+   */
   noteFetch(context: RequestContext): void {
     const { route, headers, replication } = context;
     if (replication) return;

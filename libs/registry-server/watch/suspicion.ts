@@ -4,12 +4,18 @@ import type { InstanceTable } from '../registry/instance-table.js';
 import { ALWAYS_JUST_DEAD } from '../registry/self-preservation.js';
 import { isSuspected } from '../registry/status-rules.js';
 
-/** The share of `crash-grace` that a reported instance has to answer in. Its caller has waited for the rest. */
+/**
+ * The share of `muster.watch.crash-grace` within which a reported instance must send a heartbeat. It is less
+ * than the whole, because the caller has already waited for the instance before reporting it.
+ */
 export const ANSWER_SHARE = 5 / 6;
 
 export const DETECTOR: Source = { origin: 'local', actor: 'crash detection' };
 
-/** Callers find instances by VIP, so one of the same application under another VIP is no sibling. */
+/**
+ * Yields the other instances that could take this instance's calls. Callers find instances by virtual address
+ * (VIP), so an instance of the same application with another VIP does not count.
+ */
 function* siblingsOf(table: InstanceTable, entry: Entry): Generator<Entry> {
   const { app, vipAddress } = entry.listed;
   for (const other of table.applications.get(app)?.values() ?? [])
@@ -21,9 +27,14 @@ export function hasUpSibling(table: InstanceTable, entry: Entry): boolean {
   return false;
 }
 
-/** Whether the service would keep an instance, and half of them unless only a few are suspected. */
+/**
+ * Whether enough of the service would remain if this instance were listed as `DOWN`. At least one other
+ * instance must be `UP`. Unless only a few would be suspected, no more may be suspected than remain `UP`.
+ */
 export function leavesEnough(table: InstanceTable, entry: Entry): boolean {
-  let [up, suspected] = [0, 1];
+  let up = 0;
+  // The count starts with the instance that is about to be suspected.
+  let suspected = 1;
   for (const { listed, record } of siblingsOf(table, entry)) {
     if (listed.status === 'UP') up++;
     else if (isSuspected(record)) suspected++;
@@ -31,7 +42,11 @@ export function leavesEnough(table: InstanceTable, entry: Entry): boolean {
   return up > 0 && suspected <= Math.max(ALWAYS_JUST_DEAD, up);
 }
 
-/** Two nodes can each suspect one of a service's last two instances before they hear of the other. */
+/**
+ * Whether the service has no other instance that is `UP`, and has another that is suspected of having
+ * crashed. This happens when two nodes each suspect one of a service's last two instances before either
+ * learns of the other's suspicion.
+ */
 export function isOneOfTheLast(table: InstanceTable, entry: Entry): boolean {
   return (
     !hasUpSibling(table, entry) && [...siblingsOf(table, entry)].some(({ record }) => isSuspected(record))

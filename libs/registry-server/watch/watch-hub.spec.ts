@@ -32,8 +32,14 @@ function node(settings: Partial<WatchSettings> = {}, core = new TestCore()) {
   };
   const add = (id: string, more: Partial<Instance> = {}) =>
     core.registry.register(anInstance({ id, ...more }));
-  const read = (sink: MemorySink) => (flush(), summary(sink.take()));
-  const positionOf = (sink: MemorySink) => (flush(), (sink.take().at(-1) as { position: string }).position);
+  const read = (sink: MemorySink) => {
+    flush();
+    return summary(sink.take());
+  };
+  const positionOf = (sink: MemorySink) => {
+    flush();
+    return (sink.take().at(-1) as { position: string }).position;
+  };
   return { core, hub, flush, open, add, read, positionOf };
 }
 
@@ -149,7 +155,11 @@ describe('the hub', () => {
     expect(written()).toBeGreaterThan(0);
     expect(written()).toBeLessThan(140_000);
     sink.resume();
-    sink.write = (bytes) => (core.clock.advance(5), sink.writes.push(bytes) > 0);
+    sink.write = (bytes) => {
+      core.clock.advance(5);
+      sink.writes.push(bytes);
+      return true;
+    };
     const before = written();
     expect(hub.pump()).toBe(true);
     expect(written() - before).toBeGreaterThan(0);
@@ -183,7 +193,8 @@ describe('the hub', () => {
     const { hub, open, add, flush } = node();
     add('é');
     const [plain, packed] = [open(), open({ gzip: true })];
-    const stuck = Object.assign(open(), { paused: true });
+    const stuck = open();
+    stuck.paused = true;
     add('b');
     flush();
     hub.close();
@@ -272,7 +283,8 @@ describe("a watcher's copy", () => {
         sink.resume();
         deliver();
         deliver();
-        // A copy keeps what another run's snapshot lacks for one lease, in case that run started empty.
+        // When a snapshot from another registry process lacks an instance, the client keeps that instance for
+        // one lease, in case the process started with an empty registry. Let that time pass.
         core.clock.advance(90_000);
         local.expire();
         for (const { hub } of nodes) hub.close();

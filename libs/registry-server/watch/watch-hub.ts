@@ -5,30 +5,43 @@ import { Frame } from './frame.js';
 import { History } from './history.js';
 import { Snapshot } from './snapshot.js';
 import type { WatchSettings } from './watch-settings.js';
-import { type Marks, type Sink, type Subscription, Watcher } from './watcher.js';
+import { type PositionFrames, type Sink, type Subscription, Watcher } from './watcher.js';
 
-/** A watcher that takes nothing for this long is cut off, even if nothing changes. */
+/**
+ * A stream is closed when its client has read none of the pending data for this long, even if no further
+ * change is waiting.
+ */
 export const STALL_LIMIT_MS = 30_000;
 const SLICE_MS = 4;
 const SNAPSHOT_IDLE_MS = 10_000;
-/** A snapshot is shared until replaying what followed it costs a quarter of a new one, or at least this many. */
+/**
+ * New streams reuse the current snapshot, and are then sent the changes made since. A new snapshot is taken
+ * when those changes outnumber both this constant and a quarter of the registry's instances.
+ */
 const MIN_REPLAY = 64;
 
 export interface WatchCounts {
-  /** Open now. The rest count since the start. */
+  /** The number of streams that are open now. The other fields are totals since the node started. */
   readonly watchers: number;
   readonly snapshots: number;
   readonly resumes: number;
-  /** For falling behind or stalling. */
+  /** Streams that this node closed because the client fell too far behind or stopped reading. */
   readonly cutOffs: number;
-  /** At the limit of watchers. */
+  /** Requests that were refused because `muster.watch.max-watchers` streams were already open. */
   readonly rejections: number;
 }
 
-/** Told once that a stream is over, and whether it was this node that ended it. */
+/**
+ * Called once when a stream is over. `byNode` is true if this node ended it, and false if the client or the
+ * network did.
+ */
 export type OnClose = (byNode: boolean) => void;
 
-/** Serves all watchers in turn, a few milliseconds at a time. Until the first one comes it does nothing at all. */
+/**
+ * Writes the registry's changes to all open event streams, each of which is represented by a `Watcher`. The
+ * streams take turns, and the hub yields to the event loop every few milliseconds. It records no changes
+ * until the first stream opens, so a registry without Muster clients pays nothing for it.
+ */
 export class WatchHub {
   private readonly history: History;
   private readonly slicer: Slicer;
@@ -36,7 +49,7 @@ export class WatchHub {
   private readonly watchers = new Map<Watcher, OnClose>();
   private readonly queue = new Set<Watcher>();
   private readonly totals = { snapshots: 0, resumes: 0, cutOffs: 0, rejections: 0 };
-  private readonly latestMarks = new Map<string, { cursor: number; frame: Frame }>();
+  private readonly latestPositionFrames = new Map<string, { cursor: number; frame: Frame }>();
   private snapshot: Snapshot | undefined;
   private snapshotUsedAt = 0;
   private hasChanges = false;
@@ -56,7 +69,7 @@ export class WatchHub {
     return { watchers: this.watchers.size, ...this.totals };
   }
 
-  /** False, and counted, at the limit. */
+  /** Whether there is room for another stream. If there is not, the request is counted as a rejection. */
   admits(): boolean {
     if (this.watchers.size < this.settings.maxWatchers) return true;
     this.totals.rejections++;
@@ -70,14 +83,13 @@ export class WatchHub {
     const resumes = typeof found === 'number';
     const snapshot = resumes || subscription.interest?.size === 0 ? undefined : this.sharedSnapshot(now);
     const cursor = resumes ? found : (snapshot?.cursor ?? this.history.latest);
-    const watcher = new Watcher(sink, subscription, cursor, snapshot);
     const keepAliveMs = this.settings.keepAliveInterval;
-    watcher.pingAt = now + keepAliveMs;
+    const watcher = new Watcher(sink, subscription, cursor, snapshot, now + keepAliveMs);
     this.totals[resumes ? 'resumes' : 'snapshots']++;
     this.watchers.set(watcher, onClose);
     sink.on('close', () => this.forget(watcher, false));
     sink.on('drain', () => {
-      watcher.blockedAt = undefined;
+      watcher.unblock();
       this.wake(watcher);
     });
     const uptimeMs = Math.floor(now - this.startedAt);
@@ -93,14 +105,20 @@ export class WatchHub {
     this.wake(watcher);
   }
 
-  /** Asks each instance to renew on every node. The requests go with the pings, which spreads the answers. */
+  /**
+   * Asks each connected instance to send a heartbeat to every node. Each request is sent with that stream's
+   * next ping, so that the heartbeats do not all arrive at once.
+   */
   askToRenewEverywhere(): void {
     const frame = new Frame({ type: 'renew', everywhere: true });
     for (const watcher of this.watchers.keys())
-      if (watcher.subscription.instance) watcher.withNextPing = frame;
+      if (watcher.subscription.instance) watcher.notifyWithNextPing(frame);
   }
 
-  /** One slice of writing. True when more is due, in which case the next one has been scheduled. */
+  /**
+   * Writes to the streams for a few milliseconds. Returns true if more is waiting, in which case another call
+   * has been scheduled.
+   */
   pump(): boolean {
     clearImmediate(this.turn);
     this.turn = undefined;
@@ -115,30 +133,30 @@ export class WatchHub {
     for (const watcher of this.queue) {
       this.queue.delete(watcher);
       if (!this.history.reaches(watcher.cursor)) this.cutOff(watcher);
-      else if (watcher.blockedAt === undefined && watcher.takeTurn(this.history, this.marks, began))
+      else if (!watcher.isBlocked && watcher.takeTurn(this.history, this.positionFrames, began))
         this.queue.add(watcher);
       yield;
     }
   }
 
-  /** Sends the pings that are due and lets go of what is stuck or unused. Call it several times a second. */
+  /**
+   * Sends the pings that are due, closes stalled streams, and frees the snapshot and the changes that are no
+   * longer needed. Call it several times a second.
+   */
   tick(): void {
     const now = this.core.clock.monotonicMs();
-    let hindmost = this.history.latest;
+    let slowestCursor = this.history.latest;
     for (const watcher of this.watchers.keys()) {
-      hindmost = Math.min(hindmost, watcher.cursor);
-      if (watcher.snapshot) this.snapshotUsedAt = now;
-      if (now - (watcher.blockedAt ?? now) >= STALL_LIMIT_MS) this.cutOff(watcher);
-      else if (now >= watcher.pingAt) {
-        watcher.pingAt = now + this.settings.keepAliveInterval;
-        watcher.wantsPing = true;
-        if (watcher.withNextPing) watcher.notify(watcher.withNextPing);
-        watcher.withNextPing = undefined;
+      slowestCursor = Math.min(slowestCursor, watcher.cursor);
+      if (watcher.isSendingSnapshot) this.snapshotUsedAt = now;
+      if (watcher.blockedForMs(now) >= STALL_LIMIT_MS) this.cutOff(watcher);
+      else if (watcher.isPingDue(now)) {
+        watcher.queuePing(now + this.settings.keepAliveInterval);
         this.wake(watcher);
       }
     }
     if (now - this.snapshotUsedAt >= SNAPSHOT_IDLE_MS) this.snapshot = undefined;
-    this.history.expire(now, hindmost);
+    this.history.expire(now, slowestCursor);
   }
 
   close(): void {
@@ -154,8 +172,12 @@ export class WatchHub {
     this.unsubscribe ??= this.core.table.changes.subscribe(({ before, after }) => {
       if (before === after) return;
       this.history.append(before, after, this.core.clock.monotonicMs());
-      // Ahead of the writer's own reply, which nobody is in a hurry for.
-      if (!this.hasChanges) atEndOfTurn(() => this.hasChanges && this.pump());
+      // Push the change at the end of this turn of the event loop, ahead of the reply to the request that
+      // made it. The clients that route calls need the change more urgently than its sender needs the reply.
+      if (!this.hasChanges)
+        atEndOfTurn(() => {
+          if (this.hasChanges) this.pump();
+        });
       this.hasChanges = true;
     });
   }
@@ -166,18 +188,20 @@ export class WatchHub {
     this.snapshotUsedAt = now;
     if (snapshot) {
       const replay = history.latest - snapshot.cursor;
-      // The history must have room for as many changes again, or a newcomer would soon be cut off.
+      // The changes since the snapshot may fill at most half of the history. Otherwise a few more would push
+      // the oldest out before the new stream has sent them, and the stream would be closed.
       const hasRoom = history.shareAfter(snapshot.cursor) <= 0.5;
       if (hasRoom && replay <= Math.max(MIN_REPLAY, table.size / 4)) return snapshot;
     }
-    return (this.snapshot = new Snapshot(table, history.latest));
+    this.snapshot = new Snapshot(table, history.latest);
+    return this.snapshot;
   }
 
-  private readonly marks: Marks = (type, cursor) => {
-    const known = this.latestMarks.get(type);
+  private readonly positionFrames: PositionFrames = (type, cursor) => {
+    const known = this.latestPositionFrames.get(type);
     if (known?.cursor === cursor) return known.frame;
     const frame = new Frame({ type, position: this.history.positionOf(cursor) });
-    this.latestMarks.set(type, { cursor, frame });
+    this.latestPositionFrames.set(type, { cursor, frame });
     return frame;
   };
 

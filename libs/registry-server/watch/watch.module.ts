@@ -8,7 +8,10 @@ import { FailureReportResource } from './failure-report.resource.js';
 import { StreamOffer, Streams } from './streams.js';
 import { WatchResource } from './watch.resource.js';
 
-/** Pushes changes to watchers, and detects crashes by their streams. */
+/**
+ * Pushes the registry's changes to clients over an event stream, and uses those streams to detect crashed
+ * instances.
+ */
 @Module({
   imports: [RegistryModule, ClusterModule, RegionsModule, SecurityModule, TelemetryModule],
   controllers: [WatchResource, FailureReportResource],

@@ -12,10 +12,12 @@ import { StreamOffer, Streams } from './streams.js';
 
 const HEADERS = {
   'content-type': 'text/event-stream; charset=utf-8',
-  // These two keep compression middleware and nginx from holding events back.
+  // `no-transform` keeps compression middleware from buffering the events, and `x-accel-buffering` does the
+  // same for nginx.
   'cache-control': 'no-store, no-transform',
   'x-accel-buffering': 'no',
-  // A connection that outlived its stream would keep a stopping server open.
+  // The connection closes with the stream, since an idle keep-alive connection would keep a stopping server
+  // open.
   connection: 'close',
 };
 const RETRY_SOON = { 'retry-after': '1' };
@@ -45,10 +47,12 @@ export class WatchResource {
 
     const gzip = acceptsGzip(headers);
     this.offer.advertise(context);
-    // The body ends with the connection, which makes an event one write to the socket in place of four.
+    // Without chunked encoding, the body simply ends when the connection closes. Each event is then one write
+    // to the socket, where a chunk would take four.
     response.removeHeader('transfer-encoding');
     response.writeHead(200, gzip ? { ...HEADERS, 'content-encoding': 'gzip' } : HEADERS);
-    // A reader that left while a filter was deciding would never be seen to close.
+    // A client may have disconnected while a guard or middleware was running. Its `close` event has then
+    // already fired, so a stream opened for it would never be cleaned up.
     if (request.method === 'HEAD' || request.socket.destroyed) response.end();
     else {
       const position = headers['last-event-id'] as string | undefined;

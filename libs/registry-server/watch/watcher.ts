@@ -3,14 +3,20 @@ import { type Frame, FrameJoiner } from './frame.js';
 import { concerns, type History, type Interest } from './history.js';
 import type { Snapshot } from './snapshot.js';
 
-/** One turn writes about this much, and looks at no more than so many slices and changes. */
+/**
+ * Limits on one stream's turn, so that no stream holds up the others: a turn writes about this many bytes,
+ * and examines at most `TURN_ITEMS` snapshot slices and changes.
+ */
 const TURN_BYTES = 64 * 1024;
 const TURN_ITEMS = 256;
 
 /** The part of an HTTP response that a watcher uses. */
 export interface Sink {
   readonly writableLength: number;
-  /** False asks for a pause until `drain`. */
+  /**
+   * Returns false when the buffer is full, after which nothing more should be written until the `drain`
+   * event.
+   */
   write(bytes: Buffer): boolean;
   cork?(): void;
   uncork?(): void;
@@ -22,66 +28,122 @@ export interface Sink {
 export interface Subscription {
   readonly interest: Interest;
   readonly instance: InstanceName | undefined;
-  /** The instance sends every node a heartbeat when this stream falls silent, or when it is asked to. */
+  /**
+   * True if the instance has promised to send a heartbeat to every node when this stream falls silent, or
+   * when it is asked to.
+   */
   readonly renewsEverywhere?: boolean;
   readonly position: string | undefined;
   readonly gzip: boolean;
 }
 
-/** Frames that say where a watcher is. */
-export type Marks = (type: 'synced' | 'ping', cursor: number) => Frame;
+/**
+ * Returns the `synced` or `ping` message that tells a client the position of `cursor`, from which it can
+ * later resume.
+ */
+export type PositionFrames = (type: 'synced' | 'ping', cursor: number) => Frame;
 
-/** One reader's place in the snapshot and the history. */
+/**
+ * One client's event stream. It sends the snapshot, if the client needs one, and then the changes from the
+ * shared history, and remembers how far it has got in each.
+ */
 export class Watcher {
-  /** Since when the sink has wanted a pause, on the monotonic clock. */
-  blockedAt: number | undefined = undefined;
-  pingAt: number = 0;
-  wantsPing: boolean = false;
-  /** Goes out with the next ping. */
-  withNextPing: Frame | undefined = undefined;
+  /** The time on the monotonic clock at which the sink's buffer filled up, or `undefined` while it has room. */
+  private blockedAt: number | undefined = undefined;
+  /** A message that is held back until the next ping is due. */
+  private withNextPing: Frame | undefined = undefined;
+  /** The message that the client is owed once it has been sent every change: `synced` the first time, later a ping. */
+  private owed: 'synced' | 'ping' | undefined = 'synced';
   private readonly joiner: FrameJoiner;
   private readonly notices = new Set<Frame>();
   private nextSlice = 0;
-  private isSynced = false;
 
   constructor(
     readonly sink: Sink,
     readonly subscription: Subscription,
-    public cursor: number,
-    public snapshot: Snapshot | undefined,
+    private lastChange: number,
+    private snapshot: Snapshot | undefined,
+    /** The time at which the next ping is due, on the monotonic clock. */
+    private pingAt: number,
   ) {
     this.joiner = new FrameJoiner(subscription.gzip);
   }
 
-  /** Goes out first in the next turn. */
+  /** The number of the last change in the history that this stream has sent or skipped. */
+  get cursor(): number {
+    return this.lastChange;
+  }
+
+  get isSendingSnapshot(): boolean {
+    return this.snapshot !== undefined;
+  }
+
+  /** Whether the sink's buffer is full, so that nothing may be written until `unblock` is called. */
+  get isBlocked(): boolean {
+    return this.blockedAt !== undefined;
+  }
+
+  blockedForMs(now: number): number {
+    return now - (this.blockedAt ?? now);
+  }
+
+  unblock(): void {
+    this.blockedAt = undefined;
+  }
+
+  /** Queues a message that is sent at the start of this stream's next turn, ahead of any snapshot or change. */
   notify(frame: Frame): void {
     this.notices.add(frame);
   }
 
-  /** Writes one bounded batch. True when there is more. The history must still reach the cursor. */
-  takeTurn(history: History, marks: Marks, now: number): boolean {
+  notifyWithNextPing(frame: Frame): void {
+    this.withNextPing = frame;
+  }
+
+  isPingDue(now: number): boolean {
+    return now >= this.pingAt;
+  }
+
+  /** Queues a ping, unless the client is still owed the `synced` message, which serves as one. */
+  queuePing(nextPingAt: number): void {
+    this.pingAt = nextPingAt;
+    this.owed ??= 'ping';
+    if (this.withNextPing) this.notify(this.withNextPing);
+    this.withNextPing = undefined;
+  }
+
+  /**
+   * Writes one batch of limited size, and returns true if more is waiting. The caller must have checked that
+   * the history still holds every change after `cursor`.
+   */
+  takeTurn(history: History, positionFrames: PositionFrames, now: number): boolean {
     const { joiner } = this;
     for (const notice of this.notices) joiner.add(notice);
     this.notices.clear();
     let hasMore = true;
     for (let items = 0; hasMore && items < TURN_ITEMS && joiner.pendingBytes < TURN_BYTES; items++)
       hasMore = this.advance(history);
-    if (!hasMore && (this.wantsPing || !this.isSynced)) {
-      joiner.add(marks(this.isSynced ? 'ping' : 'synced', this.cursor));
-      this.isSynced = true;
-      this.wantsPing = false;
+    if (!hasMore && this.owed) {
+      joiner.add(positionFrames(this.owed, this.cursor));
+      this.owed = undefined;
     }
     if (joiner.pendingBytes > 0 && !this.writeNow(joiner.take())) this.blockedAt = now;
     return hasMore;
   }
 
-  /** Does not wait for a reader that has yet to take what was written. */
+  /**
+   * Ends the stream. If the client has not yet read what was written, the connection is destroyed instead, so
+   * that a slow client cannot delay a shutdown.
+   */
   end(): void {
     if (this.sink.writableLength > 0) this.sink.destroy();
     else this.sink.end(this.joiner.finish());
   }
 
-  /** Left to itself, a response holds what is written until the next tick. */
+  /**
+   * Writes the chunks and flushes them at once. Without the explicit `cork` and `uncork`, Node's HTTP
+   * response would hold them until the next tick. Returns false if the sink's buffer is now full.
+   */
   private writeNow(chunks: readonly Buffer[]): boolean {
     this.sink.cork?.();
     let hasRoom = true;
@@ -99,7 +161,7 @@ export class Watcher {
     }
     this.snapshot = undefined;
     if (this.cursor === history.latest) return false;
-    const frame = history.frameAt(++this.cursor, interest);
+    const frame = history.frameAt(++this.lastChange, interest);
     if (frame) this.joiner.add(frame);
     return true;
   }

@@ -21,7 +21,11 @@ const DEMANDING = [
 const running = [];
 afterEach(() => Promise.all([closeRegistries(), ...running.splice(0).map((each) => each.close())]));
 
-/** What each kind of client that gets a 200 finds on a port. */
+/**
+ * Requests a health endpoint with four clients: plain HTTP, TLS without a certificate, and TLS with each of
+ * two certificates. For each client that gets a 200, returns the server certificate's name and the TLS
+ * version, or `http`.
+ */
 async function servedOn(port) {
   const found = {};
   const clients = { plain: {}, nobody: {}, cousin: identityOf('cousin'), outsider: identityOf('outsider') };

@@ -31,7 +31,10 @@ describe('health', () => {
       sent: 9,
       dropped: 1,
     };
-    const start = () => new Promise<void>((resolve) => (finish = resolve));
+    const start = () =>
+      new Promise<void>((resolve) => {
+        finish = resolve;
+      });
     const useValue = { mayEvict: true, start, stop: async () => {}, peers: () => [peer] };
     const registry = await startRegistry({ providers: [{ provide: Cluster, useValue }] });
     expect(await get(registry, 'actuator/health/liveness')).toMatchObject({

@@ -90,7 +90,8 @@ describe('remote regions', () => {
     expect(await home.status('GET', 'apps/CART')).toBe(404);
 
     await east.close();
-    await (await startRegistry({ port })).register('MAIL', 'e2', { status: 'STARTING' });
+    const restarted = await startRegistry({ port });
+    await restarted.register('MAIL', 'e2', { status: 'STARTING' });
     await expectListed(home, '?regions=east', { 'MAIL/e2': 'STARTING' });
   });
 

@@ -8,13 +8,19 @@ export interface InstanceName {
   readonly id: string;
 }
 
-/** All that one refresh brings. Only the part for the current view is there. */
+/**
+ * The data that one refresh of the page fetches. Of `fleet`, `events` and `node`, only the one for the
+ * current view is set.
+ */
 export interface Snapshot {
   readonly overview: Overview;
   readonly fleet?: Fleet;
   readonly events?: Page<EventRow>;
   readonly node?: Pair[];
-  /** `null` when the opened instance has left. */
+  /**
+   * The details of the instance that is open in the side panel, or `null` if that instance is no longer
+   * registered.
+   */
   readonly detail?: InstanceDetail | null;
 }
 
@@ -42,8 +48,10 @@ export async function setOutOfService({ app, id }: InstanceName, out: boolean): 
 
 async function send(path: string, init: RequestInit): Promise<Response> {
   const url = new URL(`../${path}`, import.meta.url);
-  // fetch refuses a URL with credentials. If the page was opened with some, the browser remembers them.
-  url.username = url.password = '';
+  // `fetch` refuses a URL that contains credentials. If the page was opened with some, the browser remembers
+  // and sends them anyway.
+  url.username = '';
+  url.password = '';
   const signal = AbortSignal.any([AbortSignal.timeout(TIMEOUT_MS), ...(init.signal ? [init.signal] : [])]);
   const response = await fetch(url, { ...init, signal }).catch(() => {
     throw new Error('The registry does not answer');

@@ -52,7 +52,10 @@ export function renewalChart({ renewals, now, uptimeMs }: Overview): Element {
   );
 }
 
-/** To a round number whose half is whole too. */
+/**
+ * Rounds the top of the chart's axis up to a round, even number, so that the label halfway up is a whole
+ * number too.
+ */
 function roundUp(value: number): number {
   const step = Math.max(2, 10 ** Math.floor(Math.log10(value)) / 5);
   return Math.ceil(value / step) * step;

@@ -5,7 +5,10 @@ import { layout, titleOf } from './layout.js';
 import { currentPlace } from './place.js';
 
 const REFRESH_MS = 2000;
-/** A costly search is repeated less often, so that an open page takes a small share of the registry's time. */
+/**
+ * After a refresh, the page waits this many times as long as the refresh took, within fixed bounds. A costly
+ * search is thus repeated less often, and an open page takes only a small share of the registry's time.
+ */
 const IDLE_PER_BUSY = 20;
 const SLOWEST_REFRESH_MS = 15_000;
 const TOAST_MS = 6000;
@@ -40,18 +43,27 @@ export class Dashboard {
     });
   }
 
-  /** Drops a refresh that is under way, whose answer would be for an earlier place. */
+  /**
+   * Fetches and shows the data for the current URL, and schedules the next refresh. A refresh that is still
+   * running is aborted, because its answer may be for a view that the user has left.
+   */
   async refresh(): Promise<void> {
     clearTimeout(this.refreshTimer);
     this.request?.abort();
-    const { signal } = (this.request = new AbortController());
+    this.request = new AbortController();
+    const { signal } = this.request;
     const place = currentPlace();
     const began = performance.now();
     const outcome = await fetchSnapshot(place, this.opened, signal).catch((error: Error) => error);
     if (signal.aborted) return;
     const failed = outcome instanceof Error;
     const pauseMs = failed ? 0 : Math.min(SLOWEST_REFRESH_MS, IDLE_PER_BUSY * (performance.now() - began));
-    this.refreshTimer = setTimeout(() => document.hidden || this.refresh(), Math.max(REFRESH_MS, pauseMs));
+    this.refreshTimer = setTimeout(
+      () => {
+        if (!document.hidden) void this.refresh();
+      },
+      Math.max(REFRESH_MS, pauseMs),
+    );
 
     if (!failed) {
       this.snapshot = outcome;
@@ -67,7 +79,8 @@ export class Dashboard {
   open(name: InstanceName): void {
     this.opened = name;
     show(this.detail, detailOf(name, undefined));
-    // All that is outside a modal dialog is dimmed, and hidden from screen readers.
+    // Move the toast into the dialog, because everything outside a modal dialog is dimmed and hidden from
+    // screen readers.
     this.drawer.append(this.toast);
     this.drawer.showModal();
     void this.refresh();
@@ -92,6 +105,8 @@ export class Dashboard {
   private say(text: string): void {
     clearTimeout(this.toastTimer);
     this.toast.textContent = text;
-    this.toastTimer = setTimeout(() => (this.toast.textContent = ''), TOAST_MS);
+    this.toastTimer = setTimeout(() => {
+      this.toast.textContent = '';
+    }, TOAST_MS);
   }
 }

@@ -1,7 +1,10 @@
 export type Child = Node | string | false | undefined | readonly Child[];
 export type Attributes = Readonly<Record<string, string | number | boolean | undefined>>;
 
-/** Strings become text nodes. Nothing on the page is ever parsed as markup. */
+/**
+ * Creates an HTML element. Strings among the children become text nodes and are never parsed as markup, so
+ * text that a client registered cannot inject HTML.
+ */
 export function h(tag: string, attributes: Attributes = {}, ...children: Child[]): Element {
   return fill(document.createElement(tag), attributes, children);
 }
@@ -11,8 +14,9 @@ export function svg(tag: string, attributes: Attributes = {}, ...children: Child
 }
 
 /**
- * Makes `parent` show `children`, reusing the nodes that it has, so that focus, selection and scrolling survive
- * an update. A node with `data-key` is only reused for the same key: focus never slides to another instance's button.
+ * Updates `parent` to show `children`, reusing its existing nodes so that focus, selection and scroll
+ * position survive. A node with a `data-key` attribute is reused only for the same key, so that the focus
+ * never ends up on the button of a different instance when rows move.
  */
 export function show(parent: Element, ...children: Child[]): void {
   reconcile(parent, nodesOf(children));
@@ -41,7 +45,8 @@ function reconcile(parent: Element, wanted: Node[]): void {
   for (const node of parent.childNodes)
     spare.set(identityOf(node), [...(spare.get(identityOf(node)) ?? []), node]);
   const nodes = wanted.map((node) => update(spare.get(identityOf(node))?.shift(), node));
-  // Removing first leaves the rest in place, and a node that is moved loses the focus.
+  // Remove the unused nodes first, so that the remaining nodes need not be moved. Moving a node would take
+  // the focus from it.
   for (const node of [...spare.values()].flat()) node.remove();
   for (const [index, node] of nodes.entries()) {
     const present = parent.childNodes[index] ?? null;

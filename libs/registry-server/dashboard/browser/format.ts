@@ -31,7 +31,10 @@ export function duration(ms: number): string {
   return hours < 48 ? `${hours} h ${minutes % 60} min` : `${Math.floor(hours / 24)} days`;
 }
 
-/** A registration can carry a time that no date can hold. */
+/**
+ * Formats a time in epoch milliseconds. A client can register a timestamp beyond the range of `Date`, which
+ * is shown as a plain number.
+ */
 export function moment(at: number): string {
   return Number.isNaN(new Date(at).getTime()) ? String(at) : MOMENTS.format(at);
 }

@@ -18,7 +18,7 @@ function act(button: HTMLElement): void {
 }
 
 document.addEventListener('click', ({ target }) => {
-  // A click on a dialog itself, and not on its content, is one on its backdrop.
+  // A click on the side panel's backdrop has the dialog element itself as its target, and closes the panel.
   if (target instanceof HTMLDialogElement && target.matches('.drawer')) target.close();
   const button = target instanceof Element && target.closest<HTMLElement>('[data-action]');
   if (button) act(button);
@@ -26,7 +26,8 @@ document.addEventListener('click', ({ target }) => {
 
 document.addEventListener('input', ({ target }) => {
   if (!(target instanceof HTMLInputElement)) return;
-  // The refresh follows from the change of the fragment. Replacing it keeps each letter out of the history.
+  // Changing the URL's fragment triggers a refresh through `hashchange`. `replace` keeps the browser from
+  // adding a history entry for each letter typed.
   location.replace(filtered(currentPlace(), { q: target.value }));
 });
 
@@ -36,6 +37,8 @@ document.addEventListener('keydown', (event) => {
   document.querySelector('input')?.focus();
 });
 
-document.addEventListener('visibilitychange', () => document.hidden || refresh());
+document.addEventListener('visibilitychange', () => {
+  if (!document.hidden) refresh();
+});
 addEventListener('hashchange', refresh);
 refresh();

@@ -6,7 +6,10 @@ export function notice(tone: 'DOWN' | 'OUT_OF_SERVICE', title: string, ...text: 
   return h('div', { class: `notice ${tone}`, 'data-key': title }, h('strong', {}, title), h('p', {}, text));
 }
 
-/** What an operator must know before trusting the rest of the page. */
+/**
+ * Builds the warnings at the top of the page: self-preservation or mass eviction, a node that is not ready,
+ * and failing health checks. Each means that the rest of the page may not show the true state of the fleet.
+ */
 export function notices(overview: Overview): Child {
   const waiting =
     'It is getting a copy of the registry from its cluster, and refuses lists until it has one.';

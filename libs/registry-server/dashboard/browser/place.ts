@@ -1,7 +1,10 @@
 const FIELDS = ['view', 'q', 'status', 'app', 'group', 'page', 'appPage'] as const;
 const VIEWS = ['fleet', 'events', 'node'];
 
-/** What the page shows. It lives in the URL's fragment, so any view can be bookmarked or sent to a colleague. */
+/**
+ * The view, search, filters and page numbers that the user has chosen. They are kept in the URL's fragment,
+ * so any view can be bookmarked or sent to a colleague.
+ */
 export type Place = Readonly<Partial<Record<(typeof FIELDS)[number], string>>>;
 
 export function currentPlace(): Place {
@@ -20,7 +23,7 @@ export function hrefOf(place: Place): string {
   return `#${queryOf(place)}`;
 }
 
-/** A change of filter starts again at the first page. */
+/** Returns the link to the same view with changed filters. It leads to the first page of the new results. */
 export function filtered(place: Place, changes: Place): string {
   return hrefOf({ ...place, page: undefined, appPage: undefined, ...changes });
 }

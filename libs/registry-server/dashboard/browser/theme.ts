@@ -1,6 +1,9 @@
 const KEY = 'muster-theme';
 
-/** The page follows the system until somebody chooses. A browser may refuse storage, which only makes it forget. */
+/**
+ * Applies the light or dark theme that the user last chose. Without a choice, the page follows the system's
+ * theme. A browser may refuse access to `localStorage`, in which case the choice is simply not remembered.
+ */
 export function restoreTheme(): void {
   try {
     document.documentElement.dataset.theme = localStorage.getItem(KEY) ?? '';

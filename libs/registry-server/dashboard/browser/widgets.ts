@@ -15,11 +15,15 @@ export function empty(title: string, ...advice: Child[]): Element {
   return h('div', { class: 'empty', 'data-key': 'empty' }, h('strong', {}, title), ...advice);
 }
 
-/** Only an http or https URL becomes a link. For anything else the label stays text. */
+/**
+ * Creates a link if `url` is an http or https URL, and otherwise returns the label as text. The URLs come
+ * from registrations, so a `javascript:` URL must never become a link.
+ */
 export function link(url: string | undefined, label: string): Child {
   const target = url !== undefined && /^https?:\/\//i.test(url) && URL.canParse(url) && new URL(url);
   if (!target) return label;
-  target.username = target.password = '';
+  target.username = '';
+  target.password = '';
   return h('a', { href: target.href, target: '_blank', rel: 'noopener noreferrer' }, label);
 }
 
@@ -40,7 +44,10 @@ export function table(name: string, headings: readonly string[], rows: Child): E
   return h('table', { 'aria-label': name }, h('thead', {}, head), h('tbody', {}, rows));
 }
 
-/** Drawn, since the content security policy allows no inline widths. */
+/**
+ * Draws a bar of coloured parts, each with its share of the width. It is an SVG, because the page's content
+ * security policy forbids the inline styles that HTML elements would need for their widths.
+ */
 export function bar(parts: readonly (readonly [tone: string, share: number])[]): Element {
   let x = 0;
   const rects = parts.map(([tone, share]) => {
@@ -84,7 +91,8 @@ export function actionButton(
 
 export function serviceButton(instance: InstanceRow): Child {
   if (!instance.mayOperate) return undefined;
-  // The override UP is how an instance that starts out of service is let in.
+  // An override to `UP` does not count as being taken out: it is how an operator admits an instance that
+  // registered itself as `OUT_OF_SERVICE`.
   const isOut = instance.status === 'OUT_OF_SERVICE' || (instance.override ?? 'UP') !== 'UP';
   const [action, text] = isOut ? ['put-back', 'Put back'] : ['take-out', 'Take out'];
   return actionButton(action, instance, text, { 'aria-label': `${text} ${instance.id}` });
