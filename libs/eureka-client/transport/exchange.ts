@@ -38,12 +38,16 @@ export interface Exchange {
   send(server: ServiceUrl, request: HttpRequest): Promise<HttpReply>;
 }
 
-export interface Call<T> extends HttpRequest {
+/** A request for whichever registry node can answer it, together with the way to read the answer. */
+export interface TransportRequest<T> extends HttpRequest {
   /** Turns an answer into the result. If it throws, the node has failed and the next one is tried. */
   read(reply: HttpReply): T | Promise<T>;
 }
 
 /** One request to whichever node answers it properly. It rejects with a `RegistryError`. */
 export interface Transport {
-  execute<T>(call: Call<T>): Promise<T>;
+  execute<T>(request: TransportRequest<T>): Promise<T>;
 }
+
+/** @deprecated Use `TransportRequest`. */
+export type Call<T> = TransportRequest<T>;

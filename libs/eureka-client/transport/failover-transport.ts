@@ -1,6 +1,6 @@
 import type { Observable, Subscription } from 'rxjs';
-import { type Clock, type Random, timerDelay } from '#common';
-import type { Call, Exchange, Transport } from './exchange.js';
+import { timerDelay } from '#common';
+import type { Exchange, Transport, TransportRequest } from './exchange.js';
 import { RegistryError, unreadableReply } from './registry-error.js';
 import type { ServiceUrl } from './service-url.js';
 
@@ -34,13 +34,13 @@ export class FailoverTransport implements Transport {
     private readonly hurry$?: Observable<void>,
   ) {}
 
-  async execute<T>(call: Call<T>): Promise<T> {
+  async execute<T>(request: TransportRequest<T>): Promise<T> {
     const waiting = this.candidates(await this.nodes.list());
     const only = waiting.length === 1 ? waiting[0] : undefined;
     let hedgeDelayMs = waiting[0]?.href === this.pinned ? undefined : this.hedgeDelayMs;
     const running = new Map<AbortController, ServiceUrl>();
     const failures: RegistryError[] = [];
-    const abort = (): void => running.forEach((_, attempt) => attempt.abort(call.signal?.reason));
+    const abort = (): void => running.forEach((_, attempt) => attempt.abort(request.signal?.reason));
     // A node that outlasts the caller's patience must not be first again, even for a request that follows at once.
     const giveUp = (): void => {
       for (const server of running.values()) this.noteFailure(server);
@@ -49,7 +49,7 @@ export class FailoverTransport implements Transport {
     let hedge: NodeJS.Timeout | undefined;
     let hurry: Subscription | undefined;
 
-    call.signal?.addEventListener('abort', giveUp);
+    request.signal?.addEventListener('abort', giveUp);
     try {
       return await new Promise<T>((resolve, reject) => {
         const startHedgeTimer = (): void => {
@@ -63,13 +63,13 @@ export class FailoverTransport implements Transport {
           startHedgeTimer();
           const attempt = new AbortController();
           running.set(attempt, server);
-          if (call.signal?.aborted) abort();
+          if (request.signal?.aborted) abort();
           try {
-            const reply = await this.next.send(server, { ...call, signal: attempt.signal });
+            const reply = await this.next.send(server, { ...request, signal: attempt.signal });
             if (!running.has(attempt)) return;
             // A large answer takes a while to read, which is no reason to ask another node.
             clearTimeout(hedge);
-            resolve(await call.read(reply));
+            resolve(await request.read(reply));
             if (!running.delete(attempt)) return;
             for (const overtaken of running.values()) this.noteFailure(overtaken);
             abort();
@@ -80,7 +80,7 @@ export class FailoverTransport implements Transport {
             if (!running.delete(attempt)) return;
             this.noteFailure(server);
             failures.push(unreadableReply(server, error));
-            if (call.signal?.aborted) waiting.length = 0;
+            if (request.signal?.aborted) waiting.length = 0;
             void tryNext();
           }
         };
@@ -94,7 +94,7 @@ export class FailoverTransport implements Transport {
     } finally {
       clearTimeout(hedge);
       hurry?.unsubscribe();
-      call.signal?.removeEventListener('abort', giveUp);
+      request.signal?.removeEventListener('abort', giveUp);
     }
   }
 
@@ -121,26 +121,4 @@ function combined(failures: RegistryError[]): RegistryError {
   const telling = sorted.find(({ kind }) => kind !== 'unreachable') ?? sorted[0]!;
   if (sorted.length === 1) return telling;
   return new RegistryError(telling.kind, sorted.map(({ message }) => message).join('. '), { cause: telling });
-}
-
-/** Starts afresh now and then, so that clients spread out again over nodes that were once down. */
-export class SessionTransport implements Transport {
-  private session: Transport | undefined;
-  private endsAt = 0;
-
-  constructor(
-    private readonly newSession: () => Transport,
-    private readonly meanDurationMs: number,
-    private readonly clock: Clock,
-    private readonly random: Random,
-  ) {}
-
-  execute<T>(call: Call<T>): Promise<T> {
-    const now = this.clock.monotonicMs();
-    if (!this.session || now >= this.endsAt) {
-      this.session = this.newSession();
-      this.endsAt = now + this.meanDurationMs * (0.5 + this.random());
-    }
-    return this.session.execute(call);
-  }
 }

@@ -5,13 +5,14 @@ import { LifecycleSettings } from '../settings/lifecycle-settings.js';
 import { FailoverSettings } from '../settings/transport-settings.js';
 import type { Clock, Log, Random } from '#common';
 import type { Transport } from './exchange.js';
-import { FailoverTransport, SessionTransport } from './failover-transport.js';
+import { FailoverTransport } from './failover-transport.js';
 import { httpOptionsFrom, type Identity } from './http-options.js';
 import { type HttpOptions, HttpTransport, type TokenSource } from './http-transport.js';
 import { MeteredExchange } from './metered-exchange.js';
 import { RedirectingExchange } from './redirecting-exchange.js';
 import { RegistryApi } from './registry-api.js';
 import { ServiceUrls } from './service-urls.js';
+import { SessionTransport } from './session-transport.js';
 
 /**
  * The layers put together as the settings say: session, failover, redirect, metrics, HTTP. Writes and reads
