@@ -4,52 +4,53 @@ import { type AbstractHttpAdapter, ApplicationConfig, HttpAdapterHost } from '@n
 import type { InstanceStatus } from '#protocol';
 import { authority } from '#common';
 import { ActuatorSettings, ClientParts } from '#eureka-client';
+import { type ExpressApp, hasExpressGetRoute } from '../internals/express.js';
+import { answerBeforeNotFound } from '../internals/nest.js';
 
-type Handler = (request: unknown, response: unknown, next?: () => void) => unknown;
-
-/** What Fastify and Express each tell of their routes. */
-interface Routes {
-  hasRoute?(route: { method: string; url: string }): boolean;
-  readonly router?: { stack: { route?: { path: unknown; methods: Record<string, boolean> } }[] };
+interface FastifyApp {
+  hasRoute(route: { method: string; url: string }): boolean;
 }
 
-/** Makes the registered health check and status page answer: by the host's route, or else in place of its 404. */
+/**
+ * Serves the health check and the status page whose URLs the instance registers, by default `/actuator/health` and
+ * `/actuator/info`. If the app has a route of its own at such a path, that route answers instead.
+ */
 @Injectable()
 export class ActuatorPages implements OnModuleInit {
-  isStopping = false;
-  private isPending: boolean;
+  private isStopping = false;
+  /** True until the pages are installed, unless they are switched off. A hybrid app may run `onModuleInit` twice. */
+  private needsInstalling: boolean;
 
   constructor(
     @Inject(ClientParts) private readonly parts: ClientParts,
     @Inject(HttpAdapterHost) private readonly http: HttpAdapterHost,
     @Inject(ApplicationConfig) private readonly application: ApplicationConfig,
   ) {
-    this.isPending = parts.configuration.bind(ActuatorSettings).enabled && parts.registrar !== undefined;
+    this.needsInstalling =
+      parts.configuration.bind(ActuatorSettings).enabled && parts.registrar !== undefined;
   }
 
   /**
-   * Nest sets its 404 handler once the host has added its routes. A route of the client's own could hide one of
-   * those on Express, and on Fastify a second route at one path stops the app.
+   * Installs the pages in front of Nest's 404 handler. They are not ordinary routes, because on Express a route could
+   * hide one of the app's own, and on Fastify a second route at the same path stops the app from starting.
    */
   onModuleInit(): void {
     const adapter = this.http.httpAdapter;
-    if (!adapter || !this.isPending) return;
-    this.isPending = false;
-    const setNotFoundHandler: (...args: [Handler, ...never[]]) => unknown =
-      adapter.setNotFoundHandler.bind(adapter);
-    const before =
-      (otherwise: Handler): Handler =>
-      (request, response, next) =>
-        this.answer(adapter, request, response) ? undefined : otherwise(request, response, next);
-    adapter.setNotFoundHandler = (notFound: Handler, ...rest: never[]): unknown => {
-      if (adapter.getType() === 'fastify') return setNotFoundHandler(before(notFound), ...rest);
-      // On Express that handler sees nothing outside the global prefix.
-      adapter.use(before((_request, _response, next) => next?.()));
-      return setNotFoundHandler(notFound, ...rest);
-    };
+    if (!adapter || !this.needsInstalling) return;
+    this.needsInstalling = false;
+    const answer = (request: unknown, response: unknown): boolean => this.answer(adapter, request, response);
+    answerBeforeNotFound(this.http, answer, this.parts.log);
   }
 
-  /** Where the host serves `path`, which its global prefix and default version may have moved. */
+  /** Makes the health check answer OUT_OF_SERVICE from now on. */
+  markStopping(): void {
+    this.isStopping = true;
+  }
+
+  /**
+   * Returns the path at which the app has a GET route for `path`, trying it with and without the global prefix and the
+   * default version. Returns `path` unchanged if the app has no such route.
+   */
   locate(path: string): string {
     const [route = '', query = ''] = path.split(/(\?.*)/);
     const versioning = this.application.getVersioning();
@@ -68,25 +69,34 @@ export class ActuatorPages implements OnModuleInit {
   }
 
   private hasRoute(url: string): boolean {
-    const routes = this.http.httpAdapter?.getInstance<Routes | undefined>();
-    if (routes?.hasRoute) return routes.hasRoute({ method: 'GET', url });
-    return routes?.router?.stack.some(({ route }) => route?.path === url && route.methods.get) ?? false;
+    const adapter = this.http.httpAdapter;
+    const platform = adapter?.getType();
+    if (platform === 'fastify') return adapter.getInstance<FastifyApp>().hasRoute({ method: 'GET', url });
+    return (
+      platform === 'express' && hasExpressGetRoute(adapter.getInstance<ExpressApp>(), url, this.parts.log)
+    );
   }
 
+  /** Answers the request if it asks for one of the two pages, and returns whether it did. */
   private answer(adapter: AbstractHttpAdapter, request: unknown, response: unknown): boolean {
     if (!['GET', 'HEAD'].includes(adapter.getRequestMethod(request))) return false;
     const [path] = String(adapter.getRequestUrl(request)).split('?');
     const { healthCheckUrl, secureHealthCheckUrl, statusPageUrl } = this.parts.own.record;
-    if ([healthCheckUrl, secureHealthCheckUrl].some((url) => this.isOwn(url, path))) {
+    if ([healthCheckUrl, secureHealthCheckUrl].some((url) => this.isOwnUrl(url, path))) {
       const status = this.health();
       adapter.reply(response, { status }, status === 'UP' || status === 'UNKNOWN' ? 200 : 503);
-    } else if (this.isOwn(statusPageUrl, path)) adapter.reply(response, {}, 200);
-    else return false;
+      return true;
+    }
+    if (!this.isOwnUrl(statusPageUrl, path)) return false;
+    adapter.reply(response, {}, 200);
     return true;
   }
 
-  /** A registered URL may lead to another server, and then says nothing about this one's paths. */
-  private isOwn(registered: string | undefined, path: string | undefined): boolean {
+  /**
+   * Whether the `registered` URL names `path` on this instance. The user may have registered a page on another server,
+   * and this app must then not answer at that page's path.
+   */
+  private isOwnUrl(registered: string | undefined, path: string | undefined): boolean {
     if (!registered || !URL.canParse(registered)) return false;
     const { hostName, ipAddr, port, securePort } = this.parts.own.record;
     const url = new URL(registered);
@@ -98,7 +108,11 @@ export class ActuatorPages implements OnModuleInit {
     );
   }
 
-  /** An instance that waits to be let in is healthy, and an operator may have let it in already. */
+  /**
+   * Returns the status that the health check reports. An instance that started as OUT_OF_SERVICE to await an operator's
+   * approval reports UP: it is healthy, and the operator may already have put it into service with an override in the
+   * registry.
+   */
   private health(): InstanceStatus {
     const { record, isAwaitingAdmission } = this.parts.own;
     if (this.isStopping) return 'OUT_OF_SERVICE';

@@ -3,10 +3,16 @@ import { type DefaultName, defaultName } from './default-name.js';
 
 const REMEDY = 'Set spring.application.name (or SPRING_APPLICATION_NAME).';
 
-/** What a dry run gives in place of this process's own. */
+/**
+ * The arguments, environment and working folder to read the configuration from. `muster check --client` passes those of
+ * the service that it checks. By default they are this process's own.
+ */
 export type ClientInputs = Pick<ConfigurationInputs, 'args' | 'env' | 'cwd'>;
 
-/** All sources, over the project's name as a default that placeholders can refer to. */
+/**
+ * Loads the client's configuration from all sources. If none of them names the app, the project's name becomes the
+ * default of `spring.application.name`, so that placeholders can refer to that key too.
+ */
 export function clientConfiguration(
   options: object,
   host?: HostSource,
@@ -18,7 +24,10 @@ export function clientConfiguration(
   return loadConfiguration({ ...inputs, options, host, defaults });
 }
 
-/** What to tell an app that registers with no name, or with one that may not be its own. */
+/**
+ * Returns a warning if the app would register with no name, or with a name that the other apps of its monorepo would
+ * share.
+ */
 export function nameWarning(configuration: Configuration, project?: DefaultName): string | undefined {
   if (configuration.get('eureka.instance.appname')) return undefined;
   const used = configuration.get('spring.application.name');

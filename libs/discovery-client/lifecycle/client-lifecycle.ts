@@ -16,18 +16,20 @@ import {
   LifecycleSettings,
   RegistryTokenProvider,
 } from '#eureka-client';
+import { startModuleOf } from '../internals/nest.js';
 import { GracefulShutdown } from './graceful-shutdown.js';
 import { hasRegistry, HostExtensions } from './host-extensions.js';
-import { OutermostHooks, startModuleOf } from './outermost-hooks.js';
 import { RegistrationLifecycle } from './registration-lifecycle.js';
 
 /**
- * Discovery starts before the host's hooks and ends after them, so that they can call other services.
- * Registration starts after them and ends before them, so that no call meets a host that is not ready.
+ * Starts and stops the client from Nest's lifecycle hooks. Discovery starts before the app's own hooks and stops after
+ * them, so that those hooks can call other services. Registration starts after the app's hooks and ends before them, so
+ * that no caller is sent to an app that is not ready.
  */
 @Injectable()
 export class ClientLifecycle implements OnModuleInit, OnApplicationBootstrap, OnApplicationShutdown {
-  // A hybrid app whose microservice initialises itself runs the bootstrap hooks twice.
+  // Each start-up step is remembered so that it runs only once. Nest runs the bootstrap hooks twice in a hybrid app
+  // (HTTP plus a microservice) whose microservice initialises itself.
   private discovering: Promise<void> | undefined;
   private registering: Promise<void> | undefined;
 
@@ -36,19 +38,16 @@ export class ClientLifecycle implements OnModuleInit, OnApplicationBootstrap, On
     @Inject(HostExtensions) private readonly extensions: HostExtensions,
     @Inject(RegistrationLifecycle) private readonly registration: RegistrationLifecycle,
     @Inject(GracefulShutdown) private readonly shutdown: GracefulShutdown,
-    @Inject(OutermostHooks) hooks: OutermostHooks,
     @Inject(CallSetup) private readonly calls: CallSetup,
     @Inject(ModulesContainer) private readonly modules: ModulesContainer,
   ) {
-    startModuleOf(ClientLifecycle, 'first', modules);
-    hooks.afterBootstrap = () => (this.registering ??= this.orClose(() => registration.start()));
-    hooks.beforeDestroy = () => {
-      registration.stop();
-      return shutdown.stop();
-    };
+    startModuleOf(ClientLifecycle, 'first', modules, parts.log);
   }
 
-  /** From here on a call may start discovery. Any sooner, the host's extensions might not exist yet. */
+  /**
+   * Looks up the providers with which the app extends the client, which may not exist before this hook. From now on, an
+   * outgoing call starts discovery itself if it is made before `onApplicationBootstrap`.
+   */
   onModuleInit(): void {
     this.calls.hooks = this.extensions.findAll(AttemptHook);
     if (this.calls.hooks.some((hook) => typeof hook?.beforeAttempt !== 'function'))
@@ -64,11 +63,24 @@ export class ClientLifecycle implements OnModuleInit, OnApplicationBootstrap, On
   }
 
   onApplicationBootstrap(): Promise<void> {
-    return (this.discovering ??= this.orClose(async () => {
+    this.discovering ??= this.closingOnFailure(async () => {
       this.shutdown.watch();
       await this.registration.prepare();
       await this.startDiscovery();
-    }));
+    });
+    return this.discovering;
+  }
+
+  /** `OutermostHooks` calls this after all of the app's own `onApplicationBootstrap` hooks. */
+  afterHostBootstrap(): Promise<void> {
+    this.registering ??= this.closingOnFailure(() => this.registration.start());
+    return this.registering;
+  }
+
+  /** `OutermostHooks` calls this before any of the app's own `onModuleDestroy` hooks. */
+  beforeHostDestroy(): Promise<void> {
+    this.registration.stop();
+    return this.shutdown.stop();
   }
 
   onApplicationShutdown(): Promise<void> {
@@ -79,14 +91,18 @@ export class ClientLifecycle implements OnModuleInit, OnApplicationBootstrap, On
     const { discovery, configuration, settings, outages } = this.parts;
     const { startupWait } = configuration.bind(LifecycleSettings);
     const { asyncClientInitialization } = configuration.bind(InstanceSettings);
-    // The registry may be this very app, whose port is not open yet.
+    // The registry may be embedded in this app, whose port is not open yet, so a failure of the first fetch is not
+    // logged.
     if (hasRegistry(this.modules)) outages.excuseOnce(FETCHING);
     const started = discovery?.start(startupWait, this.extensions.find(BackupRegistry));
     if (!asyncClientInitialization || settings.shouldEnforceFetchRegistryAtInit) await started;
   }
 
-  /** Nobody closes an app that failed to start, and the client's timers would keep its process alive. */
-  private async orClose(step: () => Promise<void>): Promise<void> {
+  /**
+   * Runs a start-up step, and closes the client if the step fails. Nobody closes an app that failed to start, so the
+   * client's timers would otherwise keep the process alive.
+   */
+  private async closingOnFailure(step: () => Promise<void>): Promise<void> {
     try {
       await step();
     } catch (error) {

@@ -13,10 +13,13 @@ export interface DefaultName {
   readonly isShared: boolean;
 }
 
-/** The name of an app that states none: its project's in a Nest monorepo, and otherwise its package's. */
+/**
+ * Returns the name for an app whose settings state none. In a Nest monorepo that is the name of the project that
+ * `script` belongs to, and otherwise the name in package.json without its scope.
+ */
 export function defaultName(
   cwd: string = process.cwd(),
-  // PM2 starts a script of its own, which loads the app's.
+  // Under PM2, `argv[1]` is PM2's own wrapper script, and `pm_exec_path` names the app's script.
   script: string = process.env.pm_exec_path ?? process.argv[1] ?? '',
 ): DefaultName {
   const entry = resolve(cwd, script);
@@ -28,7 +31,9 @@ export function defaultName(
   )?.projects;
   const apps = Object.entries(projects ?? {}).filter(([, project]) => project?.type !== 'library');
 
-  // Every builder repeats the project's folder in its output. An image often has that output without nest-cli.json.
+  // Each of Nest's builders repeats the project's folder in the path of its output, so the script's path shows which
+  // project is running. A container image often lacks nest-cli.json, and the name is then taken from `dist/apps/<name>`
+  // below.
   const [running] = apps
     .map(([name, project]) => ({ name, folder: asFolder(project?.root ?? project?.sourceRoot ?? '') }))
     .filter(({ folder }) => folder !== '/' && path.includes(folder))
@@ -45,7 +50,7 @@ function workspaceAbove(path: string): string | undefined {
   return existsSync(join(folder, 'nest-cli.json')) ? folder : workspaceAbove(folder);
 }
 
-/** With a slash at both ends, so that only whole names match. */
+/** Returns `path` with a slash at both ends, so that a search for `/billing/` does not match `/billing-jobs/`. */
 function asFolder(path: string): string {
   return join('/', String(path), '/').replaceAll('\\', '/');
 }

@@ -1,25 +1,34 @@
 import type { Server } from 'node:http';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { Inject, Injectable } from '@nestjs/common';
 import { HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import { ClientParts, DrainPolicy, LifecycleSettings } from '#eureka-client';
-import { timerDelay } from '#common';
+import { Clock } from '#common';
 import { HostShutdownHooks } from './host-shutdown-hooks.js';
 import { HttpDrain } from './http-drain.js';
 import { isUnderNestWatcher } from './nest-watcher.js';
 import { RpcDrain } from './rpc-drain.js';
+import { waitFor } from './waiting.js';
 
-const IDLE_GRACE_MS = 1000;
+/** The longest time for which idle connections and microservices may still bring new calls at the end of a drain. */
+const MAX_GRACE_MS = 1000;
+/** The default of `min-drain-period` in Kubernetes, whose proxies go on sending calls to a pod for a moment after SIGTERM. */
 const POD_MIN_DRAIN_MS = 5000;
 
-/** Withdraws the instance and drains it, before the app stops being ready for calls. */
+/** How the app is going to stop. This is decided at start-up. */
+type StopPlan =
+  /** The app does not register and has no minimum drain period, so Nest closes it as it would without Muster. */
+  | { readonly kind: 'leave-to-nest' }
+  /** The app runs under `nest start --watch`, and must free its ports at once for the next process. */
+  | { readonly kind: 'cut-off' }
+  | { readonly kind: 'drain'; readonly rpcDrain: RpcDrain };
+
+/** Takes a stopping app out of the registry and finishes its calls, before its own hooks close its resources. */
 @Injectable()
 export class GracefulShutdown {
   private readonly settings: LifecycleSettings;
   private readonly minDrainMs: number;
-  /** Absent when the app neither registers nor has a least drain period: Nest then closes it as ever. */
-  private readonly rpcDrain: RpcDrain | undefined;
-  private readonly isWatched: boolean;
+  private readonly plan: StopPlan;
+  /** It exists from `watch()` on, if the app has an HTTP server and Muster takes part in stopping it. */
   private httpDrain: HttpDrain | undefined;
   private stopping: Promise<void> | undefined;
 
@@ -28,72 +37,80 @@ export class GracefulShutdown {
     @Inject(HttpAdapterHost) private readonly http: HttpAdapterHost,
     @Inject(ModulesContainer) private readonly modules: ModulesContainer,
     @Inject(DrainPolicy) private readonly drainPolicy: DrainPolicy,
+    @Inject(Clock) private readonly clock: Clock,
   ) {
     this.settings = parts.configuration.bind(LifecycleSettings);
     const isInPod = parts.settings.enabled && process.env.KUBERNETES_SERVICE_HOST;
     this.minDrainMs = this.settings.minDrainPeriod ?? (isInPod ? POD_MIN_DRAIN_MS : 0);
-    if (parts.registrar || this.minDrainMs > 0)
-      this.rpcDrain = new RpcDrain(modules, () => (http.httpAdapter ? undefined : this.stop()));
-    this.isWatched = this.rpcDrain !== undefined && isUnderNestWatcher();
+    this.plan = this.choosePlan();
   }
 
-  /** Starts to count the HTTP calls in flight. */
+  /** Starts to count the HTTP calls in flight, and warns of anything in the app that will hinder the drain. */
   watch(): void {
+    if (this.plan.kind === 'leave-to-nest') return;
+    const { log } = this.parts;
     const server = this.http.httpAdapter?.getHttpServer() as Server | undefined;
-    if (server && this.rpcDrain) this.httpDrain ??= new HttpDrain(server);
-  }
-
-  /** Withdraws, serves until callers have noticed, and finishes the calls in flight. Only once. */
-  async stop(): Promise<void> {
-    if (!this.rpcDrain || this.stopping) return this.stopping;
-    if (this.isWatched) return (this.stopping = this.makeWay());
-    const drained = this.drain(this.rpcDrain);
-    return (this.stopping = this.httpDrain?.yieldPortUntil(drained) ?? drained);
+    if (server) this.httpDrain ??= new HttpDrain(server, this.clock, log);
+    new HostShutdownHooks(this.modules, log).warnOfTerminusWait();
   }
 
   /**
-   * Nest's watcher waits only for the shell around the app, so the next process is starting already and needs the
-   * ports. An open connection would keep the old code serving, and keep Nest from closing the microservices' ports.
-   * The withdrawal goes on while Nest closes the app, and the client's last hook waits for it.
+   * Withdraws the instance from the registry, serves until callers have noticed, and finishes the calls in flight.
+   * A second call waits for the first, and does nothing more.
    */
-  private async makeWay(): Promise<void> {
+  stop(): Promise<void> {
+    this.stopping ??= this.followPlan();
+    return this.stopping;
+  }
+
+  private choosePlan(): StopPlan {
+    if (!this.parts.registrar && this.minDrainMs <= 0) return { kind: 'leave-to-nest' };
+    if (isUnderNestWatcher()) return { kind: 'cut-off' };
+    // An app with an HTTP server runs its hooks, and so `stop()`, before it closes its microservices.
+    const beforeClose = (): Promise<void> | undefined => (this.http.httpAdapter ? undefined : this.stop());
+    return { kind: 'drain', rpcDrain: new RpcDrain(this.modules, this.clock, this.parts.log, beforeClose) };
+  }
+
+  private async followPlan(): Promise<void> {
+    if (this.plan.kind === 'cut-off') this.cutOff();
+    if (this.plan.kind !== 'drain') return;
+    const drained = this.drain(this.plan.rpcDrain);
+    await (this.httpDrain?.yieldPortUntil(drained) ?? drained);
+  }
+
+  /**
+   * Nest's watcher waits only for the shell around the app to end, so the next process is already starting and needs the
+   * ports. An open connection would keep the old code serving, and keep Nest from closing the microservices' ports.
+   */
+  private cutOff(): void {
     this.parts.log.log('Stopping with no drain, because the app runs under nest start --watch.');
     this.httpDrain?.cutOff();
+    // The withdrawal goes on while Nest closes the app. The client's `onApplicationShutdown` hook waits for it.
     void this.parts.registrar?.stop();
   }
 
   private async drain(rpcDrain: RpcDrain): Promise<void> {
     const { httpDrain } = this;
-    const { shutdownTimeout } = this.settings;
-    const hooks = new HostShutdownHooks(this.modules);
+    const { log } = this.parts;
+    const hooks = new HostShutdownHooks(this.modules, log);
     const minDrainMs = httpDrain?.isListening || rpcDrain.hasPort ? this.minDrainMs : 0;
-    const beganAt = performance.now();
     httpDrain?.begin();
     if (minDrainMs > 0)
-      this.parts.log.log(`Stopping: serving for at least ${minDrainMs} ms more, until proxies have noticed.`);
+      log.log(`Stopping: serving for at least ${minDrainMs} ms more, until proxies have noticed.`);
     const [drainMs] = await Promise.all([
       this.withdraw(rpcDrain.hasPort),
       hooks.failReadiness(),
-      minDrainMs > 0 && sleep(timerDelay(minDrainMs)),
+      waitFor(this.clock, minDrainMs),
     ]);
-
-    const drainedAt = performance.now();
-    hooks.deduct(drainedAt - beganAt);
-    const graceMs = Math.min(IDLE_GRACE_MS, Math.max(drainMs, minDrainMs));
-    const httpCalls = await (hooks.needPort
-      ? httpDrain?.finishCurrent(shutdownTimeout)
-      : httpDrain?.finish(graceMs, shutdownTimeout));
-    // Last, because microservices go on taking calls.
-    const rpcCalls = await rpcDrain.finish(graceMs, drainedAt + shutdownTimeout - performance.now());
-    const unfinished = (httpCalls ?? 0) + rpcCalls;
-    hooks.deduct(performance.now() - drainedAt);
-    if (unfinished > 0)
-      this.parts.log.warn(
-        `Closing with ${unfinished} calls still in flight after ${shutdownTimeout} ms. Raise muster.client.shutdown-timeout to wait longer.`,
-      );
+    // The grace is no longer than the drain, so an app whose drain periods are 0, as in a test, closes at once.
+    const graceMs = Math.min(MAX_GRACE_MS, Math.max(drainMs, minDrainMs));
+    await this.finishCalls(rpcDrain, hooks, graceMs);
   }
 
-  /** Resolves with the drain period that applied. */
+  /**
+   * Leaves the registry, and then waits for as long as the `DrainPolicy` says. Resolves with the configured drain period,
+   * or with 0 if there was no need to wait because no caller can have found this instance.
+   */
   private async withdraw(hasRpcPort: boolean): Promise<number> {
     const { registrar, own, log } = this.parts;
     const { drainPeriod } = this.settings;
@@ -104,5 +121,22 @@ export class GracefulShutdown {
     log.log(`Stopping: serving for up to ${drainPeriod} ms more, until callers have noticed.`);
     await this.drainPolicy.waitForCallers(drainPeriod);
     return drainPeriod;
+  }
+
+  /** Waits for the HTTP calls and then for the microservice calls. The two waits share one `shutdown-timeout`. */
+  private async finishCalls(rpcDrain: RpcDrain, hooks: HostShutdownHooks, graceMs: number): Promise<void> {
+    const { httpDrain, clock } = this;
+    const { shutdownTimeout } = this.settings;
+    const endsAt = clock.monotonicMs() + shutdownTimeout;
+    const httpCalls = await (hooks.needPort
+      ? httpDrain?.finishCurrent(shutdownTimeout)
+      : httpDrain?.finish(graceMs, shutdownTimeout));
+    // Microservices come last, because they go on accepting calls for as long as the HTTP calls are waited for.
+    const rpcCalls = await rpcDrain.finish(graceMs, endsAt - clock.monotonicMs());
+    const unfinished = (httpCalls ?? 0) + rpcCalls;
+    if (unfinished > 0)
+      this.parts.log.warn(
+        `Closing with ${unfinished} calls still in flight after ${shutdownTimeout} ms. Raise muster.client.shutdown-timeout to wait longer.`,
+      );
   }
 }

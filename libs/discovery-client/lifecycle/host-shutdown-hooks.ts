@@ -1,54 +1,51 @@
-import type { BeforeApplicationShutdown } from '@nestjs/common';
 import type { ModulesContainer } from '@nestjs/core';
+import type { Log } from '#common';
+import { findShutdownHooks } from '../internals/nest.js';
+import { TERMINUS_MODULE, TerminusShutdown } from '../internals/terminus.js';
 
-interface Hook extends BeforeApplicationShutdown {
-  /** Of Terminus. */
-  options?: { gracefulShutdownTimeoutMs?: number };
-}
+/** The shutdown hook of @nestjs/schedule only clears timers, so it does not need the port. */
+const SCHEDULE_MODULE = 'ScheduleModule';
 
 /**
- * The host's `beforeApplicationShutdown` hooks. Nest keeps the port open for them, and apps use that to fail their
- * readiness check while they go on serving. Libraries are known by name so as not to load them; under another name
- * they count as the host's own, which costs only time.
+ * The `beforeApplicationShutdown` hooks of the app that imports the client. Nest keeps the HTTP port open while they run,
+ * and some apps rely on that: their hook fails the readiness check and then goes on serving for a while. The drain runs
+ * before these hooks, so it must know whether it may close the port.
+ *
+ * Libraries are recognised by the names of their modules, so that they need not be loaded. If a bundler has changed such
+ * a name, the library's hook is treated like one of the app's own, and the port stays open for it.
  */
 export class HostShutdownHooks {
-  private readonly terminus: Hook[] = [];
-  private readonly hasOthers: boolean = false;
+  /** Whether a hook may want to serve requests, so that the drain must leave the HTTP port open. */
+  readonly needPort: boolean;
+  private readonly terminus: TerminusShutdown[];
 
-  constructor(modules: ModulesContainer) {
-    for (const { name, providers, controllers, injectables, middlewares } of modules.values()) {
-      const wrappers = [providers, controllers, injectables, middlewares].flatMap((each) => [
-        ...each.values(),
-      ]);
-      for (const { instance } of wrappers) {
-        const hook = instance as Hook | undefined;
-        if (typeof hook?.beforeApplicationShutdown !== 'function') continue;
-        if (name === 'TerminusModule') this.terminus.push(hook);
-        // The scheduler's hook only clears timers.
-        else if (name !== 'ScheduleModule') this.hasOthers = true;
-      }
-    }
+  constructor(
+    container: ModulesContainer,
+    private readonly log: Log,
+  ) {
+    const { modules, isComplete } = findShutdownHooks(container, log);
+    this.terminus = modules
+      .filter(({ moduleName }) => moduleName === TERMINUS_MODULE)
+      .map(({ hooks }) => new TerminusShutdown(hooks, log));
+    const hasOtherHooks = modules.some(
+      ({ moduleName, hooks }) => hooks.length > 0 && ![TERMINUS_MODULE, SCHEDULE_MODULE].includes(moduleName),
+    );
+    const terminusMayWait = this.terminus.some(({ waitMs }) => waitMs === undefined || waitMs > 0);
+    this.needPort = !isComplete || hasOtherHooks || terminusMayWait;
   }
 
-  /** Whether a hook may still want to serve. */
-  get needPort(): boolean {
-    return this.hasOthers || this.terminus.some(({ options }) => options?.gracefulShutdownTimeoutMs);
+  /** Warns if Terminus will wait after the drain, since the sum of the two may exceed the time that a pod has to stop. */
+  warnOfTerminusWait(): void {
+    const waitMs = Math.max(0, ...this.terminus.map((terminus) => terminus.waitMs ?? 0));
+    if (waitMs === 0) return;
+    this.log.warn(
+      `Terminus's gracefulShutdownTimeoutMs begins after Muster has drained the app, so it makes each stop ${waitMs} ms longer. ` +
+        `Remove it, and set muster.client.min-drain-period=${waitMs}ms to serve for that long while the health checks answer 503.`,
+    );
   }
 
-  /** Makes Terminus answer 503 from now on. Without a signal its hook does not wait. */
+  /** Makes Terminus's health checks, if the app has any, answer 503 from now on. */
   async failReadiness(): Promise<void> {
-    for (const hook of this.terminus) await hook.beforeApplicationShutdown();
-  }
-
-  /** Terminus's wait is meant to count from the first 503. */
-  deduct(servedMs: number): void {
-    for (const hook of this.terminus) {
-      const timeoutMs = hook.options?.gracefulShutdownTimeoutMs;
-      if (timeoutMs)
-        hook.options = {
-          ...hook.options,
-          gracefulShutdownTimeoutMs: Math.max(0, timeoutMs - Math.floor(servedMs)),
-        };
-    }
+    for (const terminus of this.terminus) await terminus.failHealthChecks();
   }
 }

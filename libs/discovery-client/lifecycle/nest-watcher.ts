@@ -2,7 +2,10 @@ import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { basename } from 'node:path';
 
-/** Between the CLI and the app there may be a shell, a program given by `--exec`, and a cluster's primary. */
+/**
+ * How many ancestors of this process are examined. Between the Nest CLI and the app there may be a shell, a program
+ * named by `--exec`, and the primary process of a Node cluster.
+ */
 const MAX_ANCESTORS = 8;
 const PS_TIMEOUT_MS = 2000;
 
@@ -12,11 +15,13 @@ export interface ProcessEntry {
 }
 
 /**
- * Whether `nest start --watch` started this process. The CLI sets no variable that says so, so this reads the command
- * lines of the process's ancestors. Ask at start-up: once the CLI has ended its shell, the app has other ancestors.
+ * Whether `nest start --watch` started this process. The Nest CLI sets no variable that says so, so this reads the
+ * command lines of the process's ancestors. Call it at start-up: on a restart the CLI ends the shell around the app,
+ * and is then no longer an ancestor.
  */
 export function isUnderNestWatcher(): boolean {
-  // The CLI gives every app this flag. On Windows it kills the app outright, so nothing drains there.
+  // The Nest CLI starts every app with this flag, so other apps are spared the search. On Windows the CLI kills the app
+  // without a signal, so the answer would make no difference there.
   if (!process.execArgv.includes('--enable-source-maps') || process.platform === 'win32') return false;
   const read = process.platform === 'linux' ? readFromProc : readFromPs;
   try {
@@ -32,7 +37,10 @@ export function isUnderNestWatcher(): boolean {
   return false;
 }
 
-/** Whether a command line is the Nest CLI's `start` with `--watch` or `-w`. What follows `--` is the app's own. */
+/**
+ * Whether a command line is the Nest CLI's `start` with `--watch` or `-w`. Arguments after `--` belong to the app, and
+ * are ignored.
+ */
 export function isWatchCommand(args: readonly string[]): boolean {
   const own = args.includes('--') ? args.slice(0, args.indexOf('--')) : args;
   const cli = own.findIndex((arg) => ['nest', 'nest.js'].includes(basename(arg)));
@@ -45,7 +53,7 @@ export function readFromProc(id: number): ProcessEntry {
   return { parentId, args: readFileSync(`/proc/${id}/cmdline`, 'utf8').split('\0').slice(0, -1) };
 }
 
-/** For systems that have no `/proc`, such as macOS. */
+/** Reads a process's parent and arguments with `ps`, for systems that have no `/proc`, such as macOS. */
 export function readFromPs(id: number): ProcessEntry {
   const line = execFileSync('/bin/ps', ['-ww', '-o', 'ppid=', '-o', 'args=', '-p', String(id)], {
     encoding: 'utf8',

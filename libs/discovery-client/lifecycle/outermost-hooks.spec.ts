@@ -1,6 +1,7 @@
 import { expect, it } from '@jest/globals';
 import { NestFactory } from '@nestjs/core';
-import { DiscoveryHooksModule, OutermostHooks } from './outermost-hooks.js';
+import { ClientLifecycle } from './client-lifecycle.js';
+import { DiscoveryHooksModule } from './outermost-hooks.js';
 
 it("runs outside all of the host's hooks, which fails when Nest stops ordering by Module.distance", async () => {
   const steps: string[] = [];
@@ -18,10 +19,13 @@ it("runs outside all of the host's hooks, which fails when Nest stops ordering b
     ...more,
   });
   const deep = moduleOf('deep', { imports: [DiscoveryHooksModule] });
-  const root = moduleOf('root', { imports: [moduleOf('global', { global: true }), deep] });
+  const lifecycle = {
+    afterHostBootstrap: () => steps.push('register'),
+    beforeHostDestroy: () => steps.push('drain'),
+  };
+  const client = { module: class {}, providers: [{ provide: ClientLifecycle, useValue: lifecycle }] };
+  const root = moduleOf('root', { imports: [moduleOf('global', { global: true }), deep, client] });
   const app = await NestFactory.create(root, { logger: false });
-  app.get(OutermostHooks).afterBootstrap = async () => void steps.push('register');
-  app.get(OutermostHooks).beforeDestroy = async () => void steps.push('drain');
   await app.init();
   await app.close();
   expect(steps.join(', ')).toBe(

@@ -1,43 +1,42 @@
 import {
   Inject,
   Injectable,
+  Logger,
   Module,
   type OnApplicationBootstrap,
   type OnModuleDestroy,
-  type Type,
 } from '@nestjs/common';
-import { ModulesContainer } from '@nestjs/core';
-
-type Hook = () => Promise<void>;
+import { ModuleRef, ModulesContainer } from '@nestjs/core';
+import { DiscoveryClient } from '#eureka-client';
+import { startModuleOf } from '../internals/nest.js';
+import { ClientLifecycle } from './client-lifecycle.js';
 
 /**
- * Nest starts modules from the farthest to the root, and stops them the other way. It has measured the distances
- * by the time that it creates providers: the root's is the least, and all global modules share the greatest.
- * Nest has no public way to order hooks, so this sets its private `distance`. Nothing else may touch that.
+ * Calls `ClientLifecycle` after all of the app's `onApplicationBootstrap` hooks, and before any of its `onModuleDestroy`
+ * hooks. This class needs a module of its own because Nest orders hooks by module, and the client's module starts first.
  */
-export function startModuleOf(provider: Type, when: 'first' | 'last', modules: ModulesContainer): void {
-  for (const module of modules.values())
-    if (module.providers.has(provider)) module.distance = when === 'first' ? Infinity : -1;
-}
-
-/** Hooks that run after all of the host's `onApplicationBootstrap` and before any of its `onModuleDestroy`. */
 @Injectable()
 export class OutermostHooks implements OnApplicationBootstrap, OnModuleDestroy {
-  afterBootstrap: Hook | undefined;
-  beforeDestroy: Hook | undefined;
-
-  constructor(@Inject(ModulesContainer) modules: ModulesContainer) {
-    startModuleOf(OutermostHooks, 'last', modules);
+  constructor(
+    @Inject(ModulesContainer) modules: ModulesContainer,
+    @Inject(ModuleRef) private readonly moduleRef: ModuleRef,
+  ) {
+    startModuleOf(OutermostHooks, 'last', modules, new Logger(DiscoveryClient.name));
   }
 
-  async onApplicationBootstrap(): Promise<void> {
-    await this.afterBootstrap?.();
+  onApplicationBootstrap(): Promise<void> {
+    return this.lifecycle().afterHostBootstrap();
   }
 
-  async onModuleDestroy(): Promise<void> {
-    await this.beforeDestroy?.();
+  onModuleDestroy(): Promise<void> {
+    return this.lifecycle().beforeHostDestroy();
+  }
+
+  /** `ClientLifecycle` is looked up rather than injected, because its module is the one that imports this module. */
+  private lifecycle(): ClientLifecycle {
+    return this.moduleRef.get(ClientLifecycle, { strict: false });
   }
 }
 
-@Module({ providers: [OutermostHooks], exports: [OutermostHooks] })
+@Module({ providers: [OutermostHooks] })
 export class DiscoveryHooksModule {}

@@ -25,10 +25,11 @@ import { nameWarning } from './client-configuration.js';
 import { HostExtensions } from './host-extensions.js';
 import { RpcPorts } from './rpc-listeners.js';
 
-const LISTEN_PATIENCE_MS = 30_000;
+/** An app that has not called `listen()` this long after its start is told why it is not registered. */
+const LISTEN_REMINDER_MS = 30_000;
 const LOOPBACK = /^(127\.|::1$|localhost$)/;
 
-/** Registers when the app is ready for calls. */
+/** Registers the app with the registry once it is ready for calls, which is normally when it has opened its port. */
 @Injectable()
 export class RegistrationLifecycle {
   private readonly settings: LifecycleSettings;
@@ -47,7 +48,10 @@ export class RegistrationLifecycle {
     this.settings = parts.configuration.bind(LifecycleSettings);
   }
 
-  /** Finds out what must be known before the first request to the registry. */
+  /**
+   * Works out this instance's record and its zone. This must precede the first request to the registry, because the
+   * zone decides which registry node is asked first.
+   */
   async prepare(): Promise<void> {
     const { connection, own, registrar } = this.parts;
     if (!connection) return;
@@ -72,15 +76,18 @@ export class RegistrationLifecycle {
         log.warn(
           'Not registered, because the app has not called listen(). If it never will, set muster.client.wait-for-listen to false.',
         ),
-      LISTEN_PATIENCE_MS,
+      LISTEN_REMINDER_MS,
     ).unref();
     const listening = server ? this.http.listen$ : this.rpc.opened$.pipe(take(1));
     listening.subscribe(() => this.register(registrar));
   }
 
-  /** The app is closing. `GracefulShutdown` withdraws the instance. */
+  /**
+   * Makes the health check report that the app is stopping. `GracefulShutdown`, not this method, withdraws the
+   * instance.
+   */
   stop(): void {
-    this.pages.isStopping = true;
+    this.pages.markStopping();
     clearTimeout(this.reminder);
   }
 
@@ -88,7 +95,11 @@ export class RegistrationLifecycle {
     return this.http.httpAdapter?.getHttpServer() as Server | undefined;
   }
 
-  /** A hybrid app that does not wait for `listen()` may never call it, so `server.port` counts only once it is open. */
+  /**
+   * Whether the app is to be registered with its microservice ports alone for now. A hybrid app that sets
+   * `wait-for-listen` to false may never open its HTTP port, so that port is left out until it is open, unless
+   * `eureka.instance` states a port.
+   */
   private get isRpcOnlySoFar(): boolean {
     const hasRpc = this.rpc.pending > 0 || Object.keys(this.rpc.listeners).length > 0;
     const { nonSecurePort, securePort } = this.parts.configuration.bind(InstanceSettings);
@@ -108,10 +119,14 @@ export class RegistrationLifecycle {
     return handler;
   }
 
-  /** Returns where the host came from. */
+  /**
+   * Rebuilds this instance's record from the settings and the ports that are open now. Returns a phrase for the log
+   * that says where the record's host name came from.
+   */
   private describe(): string {
     const { configuration, own } = this.parts;
-    // A closed server no longer tells its port, and the entry must keep its id.
+    // The HTTP port is remembered because a closed server no longer reports it, and the instance's id, which contains
+    // the port, must not change.
     this.listener ??= this.server && listenerOf(this.server);
     const { instance, hostSource } = describeInstance(configuration, {
       listener: this.listener,
@@ -153,7 +168,10 @@ export class RegistrationLifecycle {
     });
   }
 
-  /** Nest's microservices listen on localhost unless they are told otherwise. */
+  /**
+   * Warns if a microservice listens only on a loopback address, which is Nest's default, while the instance is
+   * registered under an address for other machines.
+   */
   private warnOfLoopback(): void {
     const { own, log } = this.parts;
     for (const [kind, { address = '' }] of Object.entries(this.rpc.listeners)) {
@@ -165,17 +183,9 @@ export class RegistrationLifecycle {
   }
 
   private announce(instance: Instance, hostSource: string): void {
-    const { log, connection, own } = this.parts;
-    const { app, id, status, portEnabled, securePortEnabled } = instance;
-    const rpcPorts = Object.entries(this.rpc.listeners).map(([kind, { port }]) => `${kind} on ${port}`);
-    const place =
-      portEnabled || securePortEnabled
-        ? `at ${toServiceInstance(instance).uri} (host from ${hostSource})`
-        : rpcPorts.length > 0
-          ? `at ${instance.hostName} (host from ${hostSource}; ${rpcPorts.join(', ')})`
-          : own.hasPort
-            ? `at ${instance.hostName} (host from ${hostSource}; port from its metadata)`
-            : 'with no port, so it is never listed as UP (set eureka.instance.non-secure-port if it has one)';
+    const { log, connection } = this.parts;
+    const { app, id, status } = instance;
+    const place = this.describePlace(instance, hostSource);
     log.log(
       printable(`Registered ${app} as ${id}, ${status}, ${place}, in ${connection?.meter.lastAnswered}`),
     );
@@ -183,5 +193,17 @@ export class RegistrationLifecycle {
       log.warn(
         'Shutdown hooks are not enabled, so after SIGTERM callers would be sent here until the lease ends. Call app.enableShutdownHooks() before app.listen().',
       );
+  }
+
+  /** Returns the part of the "Registered" log line that says where callers will reach the instance. */
+  private describePlace(instance: Instance, hostSource: string): string {
+    if (instance.portEnabled || instance.securePortEnabled)
+      return `at ${toServiceInstance(instance).uri} (host from ${hostSource})`;
+    const rpcPorts = Object.entries(this.rpc.listeners).map(([kind, { port }]) => `${kind} on ${port}`);
+    if (rpcPorts.length > 0)
+      return `at ${instance.hostName} (host from ${hostSource}; ${rpcPorts.join(', ')})`;
+    if (this.parts.own.hasPort)
+      return `at ${instance.hostName} (host from ${hostSource}; port from its metadata)`;
+    return 'with no port, so it is never listed as UP (set eureka.instance.non-secure-port if it has one)';
   }
 }

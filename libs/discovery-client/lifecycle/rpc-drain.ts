@@ -1,126 +1,82 @@
-import { Stream } from 'node:stream';
-import { setTimeout as sleep } from 'node:timers/promises';
-import { MetadataScanner, type ModulesContainer } from '@nestjs/core';
-import { defer, finalize, isObservable, tap } from 'rxjs';
-import { SILENCE_MS, waitWhile } from './http-drain.js';
-import { TRANSPORTS_WITH_PORT } from './rpc-listeners.js';
+import type { ModulesContainer } from '@nestjs/core';
+import type { Clock, Log } from '#common';
+import {
+  messageControllersIn,
+  type MicroserviceServer,
+  watchMicroservices,
+  wrapMessageMethods,
+} from '../internals/nest-microservices.js';
+import { type IncomingRpc, RpcCalls } from './rpc-calls.js';
+import { waitFor, waitWhile } from './waiting.js';
 
-/** Of @nestjs/microservices, which is optional. */
-const PATTERN_METADATA = 'microservices:pattern';
-/** A transport writes the reply after the handler has ended, and does not say when. */
+/** A transport writes the reply after the handler has ended, and does not say when it has. The drain allows this long. */
 const REPLY_MS = 50;
 
-type Handler = (...args: unknown[]) => unknown;
+/** All apps in a process share a controller's class, so its methods are wrapped once, and the apps share the count. */
+const callsByController = new WeakMap<object, RpcCalls>();
 
-interface RpcServer {
-  readonly transportId?: unknown;
-  addHandler?(pattern: unknown, handler: Handler, ...rest: unknown[]): void;
-  close(): unknown;
-}
-
-interface Call {
-  /** When it last gave a value, if it is a stream. */
-  emittedAt?: number;
-}
-
-/** Every app in the process shares a controller's class, which is therefore wrapped only once. */
-const callsByPrototype = new WeakMap<object, Set<Call>>();
-
-/** Knows the microservice calls in flight, which Nest cuts when it closes. Create it before any microservice. */
+/**
+ * Waits for the app's microservice calls, which Nest would cut when it closes. Create it before any microservice is
+ * started, because it counts the calls by wrapping their handlers.
+ */
 export class RpcDrain {
+  /** Whether a microservice may be listening on a port of its own (TCP or gRPC), rather than reading from a broker. */
   hasPort: boolean = false;
-  private readonly callSets: Set<Call>[] = [];
+  private readonly groups: RpcCalls[] = [];
 
-  /** `beforeClose` holds up a transport with a port: a microservice's `close()` closes that before any hook. */
-  constructor(modules: ModulesContainer, beforeClose: () => Promise<void> | undefined) {
-    if (typeof modules.getRpcTargetRegistry === 'function')
-      modules.getRpcTargetRegistry<RpcServer>().subscribe((server) => this.watchServer(server, beforeClose));
-    else
-      for (const { controllers } of modules.values())
-        for (const { metatype } of controllers.values()) this.watchController(metatype?.prototype as object);
+  constructor(
+    modules: ModulesContainer,
+    private readonly clock: Clock,
+    log: Log,
+    /**
+     * Is called when Nest closes a microservice's port, which stays open until the returned promise resolves. An app
+     * made by `createMicroservice` needs this, because its `close()` closes the port before it runs any hook.
+     */
+    private readonly beforeClose: () => Promise<void> | undefined,
+  ) {
+    const seesServers = watchMicroservices(modules, log, (server) => this.watchServer(server));
+    // Before 11.1.4, Nest does not show a module the servers, so the controllers' own methods are wrapped instead.
+    if (!seesServers) for (const prototype of messageControllersIn(modules)) this.watchController(prototype);
   }
 
   /**
-   * Waits for the calls in flight. A transport cannot refuse further ones, so those get `graceMs` in all.
-   * Resolves with the number of calls that outlasted `timeoutMs`.
+   * Waits for the calls that are in flight now. A transport cannot refuse new calls, so those are waited for only during
+   * the first `graceMs`. Resolves with the number of calls that were still in flight after `timeoutMs`.
    */
   async finish(graceMs: number, timeoutMs: number): Promise<number> {
-    if (this.callSets.length === 0) return 0;
-    const graceEndsAt = performance.now() + graceMs;
-    const current = new Set(this.calls());
-    const awaited = (): Call[] =>
-      this.calls().filter((call) => current.has(call) || performance.now() < graceEndsAt);
-    await waitWhile(() => awaited().length > 0, timeoutMs);
+    if (this.groups.length === 0) return 0;
+    const { clock } = this;
+    const graceEndsAt = clock.monotonicMs() + graceMs;
+    const current = new Set(this.inFlight());
+    const awaited = (): IncomingRpc[] =>
+      this.inFlight().filter((call) => current.has(call) || clock.monotonicMs() < graceEndsAt);
+    await waitWhile(clock, () => awaited().length > 0, timeoutMs);
     const unfinished = awaited().length;
-    await sleep(REPLY_MS);
+    await waitFor(clock, REPLY_MS);
     return unfinished;
   }
 
-  private calls(): Call[] {
-    const now = performance.now();
-    return this.callSets
-      .flatMap((set) => [...set])
-      .filter(({ emittedAt = now }) => now - emittedAt < SILENCE_MS);
+  private inFlight(): IncomingRpc[] {
+    return this.groups.flatMap((calls) => calls.inFlight());
   }
 
-  private watchServer(server: RpcServer, beforeClose: () => Promise<void> | undefined): void {
-    const [addHandler, close] = [server.addHandler?.bind(server), server.close.bind(server)];
-    if (!addHandler) return;
-    const calls = new Set<Call>();
-    this.callSets.push(calls);
-    server.addHandler = (pattern, handler, ...rest) => addHandler(pattern, counted(handler, calls), ...rest);
-    if (!TRANSPORTS_WITH_PORT.has(server.transportId)) return;
+  private watchServer(server: MicroserviceServer): void {
+    const calls = new RpcCalls(this.clock);
+    if (!server.wrapHandlers((handler) => calls.track(handler))) return;
+    this.groups.push(calls);
+    if (!server.portKind) return;
     this.hasPort = true;
-    server.close = () => beforeClose()?.then(close) ?? close();
+    server.delayClose(this.beforeClose);
   }
 
-  /** Early releases of Nest 11 do not show a module its transports, so there the handlers themselves count. */
   private watchController(prototype: object): void {
-    const methods = prototype as Record<string, Handler>;
-    const names = new MetadataScanner()
-      .getAllMethodNames(prototype)
-      .filter((name) => Reflect.hasMetadata(PATTERN_METADATA, methods[name]!));
-    if (names.length === 0) return;
-    const known = callsByPrototype.get(prototype);
-    const calls = known ?? new Set<Call>();
-    callsByPrototype.set(prototype, calls);
-    this.callSets.push(calls);
-    this.hasPort = true;
-    for (const name of known ? [] : names) {
-      const method = methods[name]!;
-      const value = counted(method, calls);
-      for (const key of Reflect.getMetadataKeys(method))
-        Reflect.defineMetadata(key, Reflect.getMetadata(key, method), value);
-      Object.defineProperty(prototype, name, { value, writable: true, configurable: true });
+    if (!callsByController.has(prototype)) {
+      const calls = new RpcCalls(this.clock);
+      callsByController.set(prototype, calls);
+      wrapMessageMethods(prototype, (handler) => calls.track(handler));
     }
+    this.groups.push(callsByController.get(prototype)!);
+    // A controller does not say which transport serves it. Assuming a port costs at most the time of a drain.
+    this.hasPort = true;
   }
-}
-
-/** Keeps an entry in `calls` while the handler's promise, its observable or a gRPC call's stream is open. */
-function counted(handler: Handler, calls: Set<Call>): Handler {
-  const open = (): [Call, () => void] => {
-    const call: Call = {};
-    calls.add(call);
-    return [call, () => void calls.delete(call)];
-  };
-  const follow = (result: unknown): unknown => {
-    if (result instanceof Promise) return result.then(follow).finally(open()[1]);
-    if (!isObservable(result)) return result;
-    return defer(() => {
-      const [call, end] = open();
-      return result.pipe(
-        tap(() => (call.emittedAt = performance.now())),
-        finalize(end),
-      );
-    });
-  };
-  return new Proxy(handler, {
-    apply(target, self, args: unknown[]): unknown {
-      if (args[0] instanceof Stream) {
-        const [, end] = open();
-        args[0].once('close', end).once('cancelled', end);
-      }
-      return follow(Reflect.apply(target, self, args));
-    },
-  });
 }
