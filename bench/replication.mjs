@@ -1,5 +1,5 @@
-// Three nodes on loopback: how soon a write shows on a peer, and whether a large fleet outlasts a slow peer.
-// Usage: node bench/replication.mjs [instances]
+// Starts three nodes on loopback. Measures how soon a registration on one node can be read on another, and checks that
+// many instances stay registered while one peer is slow. Usage: node bench/replication.mjs [instances]
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
@@ -18,7 +18,10 @@ const SLOW_DELAY_MS = 1000;
 const SLOW = 2;
 assert.ok(Number.isInteger(SIZE) && SIZE > 0, 'The number of instances must be a whole number above 0');
 
-/** A port that leads to `target`, with a delay each way that can be changed. */
+/**
+ * Opens a TCP proxy to `target` that delays data in both directions. The delay can be changed through `delayMs` on the
+ * result.
+ */
 async function delayedLink(target) {
   const link = { delayMs: 0 };
   const server = createServer({ noDelay: true }, (near) => {
@@ -50,14 +53,14 @@ async function startNode(index) {
   const args = [
     `--eureka.client.service-url.defaultZone=${urls}`,
     '--eureka.client.register-with-eureka=false',
-    // Self-preservation would hide a false eviction.
+    // Self-preservation is off because it would suppress the wrong evictions that this benchmark looks for.
     '--eureka.server.enable-self-preservation=false',
   ];
   const server = await startMuster({ args, port: ports[index] });
   return { ...server, driver: new Driver(server.origin) };
 }
 
-/** The values of the samples whose name and labels match. */
+/** Returns the values of the node's Prometheus samples whose line matches `pattern`. */
 async function metric({ origin }, pattern) {
   const lines = (await (await fetch(`${origin}/actuator/prometheus`)).text()).split('\n');
   const values = lines.filter((line) => pattern.test(line)).map((line) => Number(line.split(' ').at(-1)));
@@ -69,7 +72,9 @@ const nodes = await Promise.all(ports.map((_, index) => startNode(index)));
 const everywhere = async (pattern) => (await Promise.all(nodes.map((node) => metric(node, pattern)))).flat();
 const sum = (values) => values.reduce((total, value) => total + value, 0);
 
-/** From the start of a registration on one node to the end of the first read of it on another. */
+/**
+ * Measures the time from the start of a registration on one node until that instance has been read from another node.
+ */
 async function writeToRead(n) {
   const instance = fleetInstance(SIZE + n);
   const path = `/eureka/apps/${instance.app}/${instance.instanceId}`;
@@ -98,7 +103,7 @@ const began = performance.now();
 const busy = [];
 let [turn, longestQueue, renewing] = [0, 0, true];
 
-/** A heartbeat that gets 404 ends the run. */
+/** Keeps sending heartbeats for the instances. A heartbeat that is answered with 404 fails the benchmark. */
 async function renewFleet() {
   while (renewing) {
     const own = turn++;

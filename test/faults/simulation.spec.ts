@@ -6,7 +6,7 @@ import { PARTITIONS } from '../support/simulation/partitions.js';
 import { simulate } from '../support/simulation/simulate.js';
 import { playSuspicion } from '../support/simulation/suspicion.js';
 
-// SEED=123 replays one seed. SEED=1 SEEDS=20000 plays that many from there on.
+// Set SEED=123 in the environment to replay one random seed, or SEED=1 SEEDS=20000 to run 20,000 seeds starting at 1.
 const { SEED, SEEDS = SEED ? 1 : 500 } = process.env;
 
 describe('a simulated cluster', () => {

@@ -4,7 +4,7 @@ import { freePort } from './processes.js';
 import type { RegistryHttp } from './registry-http.js';
 
 export interface ClusterNode extends RegistryHttp {
-  /** A clean stop. */
+  /** Shuts the node down gracefully. */
   close(): Promise<unknown>;
 }
 
@@ -15,7 +15,7 @@ const DIRTY = 1_700_000_000_000;
 
 export const whenOpen = (node: RegistryHttp) => eventually(() => node.json('apps'), 20_000);
 
-/** What a cluster does for its clients, however its nodes are joined. */
+/** Declares the tests that every kind of cluster must pass, whether its nodes are joined as peers or through Redis. */
 export function describeCluster(title: string, startNode: StartNode) {
   describe(title, () => {
     let ports: number[];
@@ -28,7 +28,10 @@ export function describeCluster(title: string, startNode: StartNode) {
     }, 60_000);
     afterAll(() => Promise.all(nodes.map((node) => node.close())));
 
-    /** `wanted` is the status of each instance of the application, by id. */
+    /**
+     * Waits until every node lists exactly the instances in `wanted` for the application. `wanted` maps each id to its
+     * status.
+     */
     const expectEverywhere = (app: string, wanted: Record<string, string>) =>
       eventually(async () => {
         for (const node of nodes) {
@@ -117,7 +120,7 @@ export function describeCluster(title: string, startNode: StartNode) {
       }
       await expectEverywhere('KEPT', wanted);
       await nodes[0].send('PUT', 'apps/KEPT/i3/metadata?weight=7');
-      // A node that stops first hands over what it has just been told.
+      // The node is stopped right after this edit, to check that it passes the edit on before it exits.
       await nodes[1].send('PUT', 'apps/KEPT/i0/status?value=OUT_OF_SERVICE');
       await nodes[1].close();
       await nodes[0].send('DELETE', 'apps/KEPT/i1');

@@ -12,7 +12,10 @@ export const DEFAULT_RULES: RegistryRules = {
   maxInstances: 1_000_000,
 };
 
-/** A registry on a fake clock. Advancing the clock directly by over a second counts as a pause of the node. */
+/**
+ * A registry on a fake clock. Use `pass` to let time go by: advancing the clock directly by more than a second looks
+ * to the registry as if its process had been paused.
+ */
 export class TestCore extends RegistryCore {
   declare readonly clock: FakeClock;
 
@@ -20,7 +23,10 @@ export class TestCore extends RegistryCore {
     super(nodeId, clock, seededRandom(seed), { ...DEFAULT_RULES, ...rules });
   }
 
-  /** Lets time pass with the sweep running. `onSecond` gets the whole seconds gone by. */
+  /**
+   * Advances the clock while running the eviction sweep. `onSecond` is called once a second with the number of seconds
+   * that have passed.
+   */
   pass(ms: number, onSecond: (second: number) => void = () => {}) {
     for (let gone = SWEEP_INTERVAL_MS; gone <= ms; gone += SWEEP_INTERVAL_MS) {
       this.clock.advance(SWEEP_INTERVAL_MS);

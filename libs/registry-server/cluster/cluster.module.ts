@@ -23,7 +23,10 @@ import { SelfRegistration } from './self-registration.js';
 import { Cluster } from './shared/cluster.js';
 import { PollTracker } from './shared/poll-tracker.js';
 
-/** Shares the registry with peers or through Redis, and opens the node once it has all of it. */
+/**
+ * Shares the registry with other nodes, either directly with peers or through Redis, and lets this node serve lists of
+ * instances once it has received the whole registry.
+ */
 @Module({
   imports: [DiscoveryModule, RegistryModule, EventsModule, SecurityModule, TelemetryModule],
   controllers: [MusterPeerResource],

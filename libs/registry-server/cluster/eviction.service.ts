@@ -5,7 +5,10 @@ import { Evictor, SWEEP_INTERVAL_MS } from '../registry/evictor.js';
 import { RenewalRate, SAMPLE_INTERVAL_MS } from '../registry/renewal-rate.js';
 import { Tombstones } from '../registry/tombstones.js';
 
-/** Evicts expired instances, whenever the cluster says that this node sees all heartbeats. */
+/**
+ * Runs the registry's periodic jobs. Expired instances are evicted only while the cluster allows it, which is when
+ * this node learns of every heartbeat.
+ */
 @Injectable()
 export class EvictionService {
   constructor(

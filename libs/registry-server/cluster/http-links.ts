@@ -15,15 +15,24 @@ import { PROTOCOL_VERSION, StatusError } from './shared/peer-protocol.js';
 import { PeerSettings } from './shared/peer-settings.js';
 
 const NODE_HEADER = 'muster-node';
-/** A comma-separated list. Nodes that share no version replicate as Eureka nodes do. */
+/**
+ * The header that lists, separated by commas, the versions of Muster's peer protocol that a node speaks. Nodes with no
+ * version in common replicate through Eureka's protocol.
+ */
 const VERSIONS_HEADER = 'muster-peer-versions';
 
-/** What a Muster node adds to its answer to an Eureka batch. Java ignores it. */
+/**
+ * Returns the headers by which a Muster node identifies itself in its reply to a Eureka replication batch. A Java
+ * Eureka node ignores them.
+ */
 export function introduction(nodeId: string): OutgoingHttpHeaders {
   return { [NODE_HEADER]: nodeId, [VERSIONS_HEADER]: PROTOCOL_VERSION };
 }
 
-/** Links to peers over the client's transport, so its settings for TLS, proxies and credentials apply. */
+/**
+ * Makes HTTP connections to peers. It uses the Eureka client's transport, so the `eureka.client` settings for TLS,
+ * proxies and credentials apply to peers too.
+ */
 export class HttpLinks {
   private readonly http: HttpTransport;
 
@@ -63,7 +72,10 @@ function nodeIdOf({ headers }: HttpReply): string | undefined {
   return typeof nodeId === 'string' && nodeId && versions.includes(PROTOCOL_VERSION) ? nodeId : undefined;
 }
 
-/** The nodes of a cluster usually share one login. */
+/**
+ * Returns an `Authorization` header with the login that this node itself accepts. It is the default for calls to
+ * peers, because the nodes of a cluster usually share one login.
+ */
 function ownLogin(configuration: Configuration): string | undefined {
   const password = configuration.get('spring.security.user.password')?.replace(/^\{noop\}/, '');
   const name = configuration.get('spring.security.user.name') || 'user';

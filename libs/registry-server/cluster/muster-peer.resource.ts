@@ -14,7 +14,10 @@ import {
 
 const JSON_TYPE = { 'content-type': 'application/json' };
 
-/** The routes that Muster nodes use among themselves. */
+/**
+ * The routes on which Muster nodes replicate with each other. They answer 404 on a node that does not replicate
+ * directly with peers.
+ */
 @RegistryRoutes()
 @Controller('eureka')
 @Requires('peer')

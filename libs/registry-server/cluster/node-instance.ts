@@ -8,7 +8,10 @@ import type { Instance } from '#protocol';
 import { Readiness } from '../registry/readiness.js';
 import { Deployment } from '../settings/settings.module.js';
 
-/** This node as an instance, from the same `eureka.instance` keys that describe any client. */
+/**
+ * Describes this registry node as a Eureka instance, from the same `eureka.instance` settings that describe any
+ * client.
+ */
 @Injectable()
 export class NodeInstance {
   private readonly startedAt: number;
@@ -21,11 +24,12 @@ export class NodeInstance {
     clock: Clock,
   ) {
     this.startedAt = clock.wallMs();
-    // Settings that describe no valid instance must stop the start, not the first request for the status.
+    // The result is not needed yet. The call makes invalid settings fail the start, and not the first request for the
+    // node's status.
     describeInstance(configuration);
   }
 
-  /** Has the real port once that is open. */
+  /** Returns the description. Once the server is listening, it contains the port that was really opened. */
   describe(): Instance {
     const listener = listenerOf(this.host.httpAdapter.getHttpServer() as Server);
     return {

@@ -14,7 +14,10 @@ import { RegistryEvents } from '../events/registry-events.js';
 import { TICK_MS } from './mesh/mesh.js';
 import { PeerCluster } from './peer-cluster.js';
 
-/** Opens and closes the node. Saved state is read earlier, in `onModuleInit`, so a peer's copy lands on top of it. */
+/**
+ * Joins the cluster at start-up, marks the node as ready, and leaves the cluster at shutdown. Saved state is read in
+ * an earlier hook, `onModuleInit`, so the records that are copied from a peer are merged on top of it.
+ */
 @Injectable()
 export class NodeLifecycle implements OnApplicationBootstrap, OnModuleDestroy, BeforeApplicationShutdown {
   constructor(
@@ -26,11 +29,15 @@ export class NodeLifecycle implements OnApplicationBootstrap, OnModuleDestroy, B
   ) {}
 
   onApplicationBootstrap(): void {
-    // Not awaited: the port must open, and take writes, while the copy is under way.
+    // This is not awaited, because the server must start listening and accept registrations while the registry is being
+    // copied.
     void this.open();
   }
 
-  /** Not on `PeerCluster`, which is provided under two tokens and so would be scheduled twice. */
+  /**
+   * Drives replication with peers. The decorator cannot be on `PeerCluster` itself: that object is provided under two
+   * tokens, so Nest would schedule its method twice.
+   */
   @Interval('muster:replication', TICK_MS)
   replicate(): void {
     this.peers.tick();
@@ -53,7 +60,8 @@ export class NodeLifecycle implements OnApplicationBootstrap, OnModuleDestroy, B
     }
     if (this.readiness.stopping) return;
     this.readiness.open = true;
-    // After the port opens, so that a subscriber from any start-up hook hears both.
+    // The events are announced once the server is listening, so that code which subscribes in any start-up hook
+    // receives both.
     this.host.listen$.subscribe({
       complete: () => {
         this.events.announce('registry-available');

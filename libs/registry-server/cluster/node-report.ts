@@ -7,7 +7,7 @@ import { Cluster, type PeerState } from './shared/cluster.js';
 import { RegistrySettings } from '../settings/registry-settings.js';
 import { NodeInstance } from './node-instance.js';
 
-/** The node's account of itself and its peers, in the terms of Eureka's status document. */
+/** Builds Eureka's status document, which describes this node and its peers. */
 @Injectable()
 export class NodeReport {
   private readonly startedAt: number;
@@ -51,7 +51,10 @@ export class NodeReport {
   }
 }
 
-/** Java reads this part of the document as a free map of text, so further keys do it no harm. */
+/**
+ * Returns the entries of `applicationStats` that describe one peer. Eureka has no such keys, but Java clients read
+ * that part of the document as a free map of strings, so extra keys do no harm.
+ */
 function peerStats(peer: PeerState, index: number): [string, string][] {
   const facts = {
     url: peer.url,

@@ -20,10 +20,16 @@ const LOOKUP_RETRY_MS = 1000;
 const DRAIN_LIMIT_MS = 2000;
 const DRAIN_STEP_MS = 10;
 
-/** Replication with the nodes that the service URLs name. It does nothing until it is started. */
+/**
+ * Replicates the registry directly with the nodes that `eureka.client.service-url` or DNS names. It does nothing until
+ * `start` is called.
+ */
 @Injectable()
 export class PeerCluster extends Cluster {
-  /** Present from `start` to `stop`. A node without peers has one too, for nodes that list it. */
+  /**
+   * The replication logic, which exists from `start` to `stop`. A node with no configured peers has it too, because
+   * other nodes may list this node as their peer.
+   */
   private mesh: Mesh | undefined = undefined;
   private readonly logger = new Logger('Cluster');
   private readonly network: { urls: PeerUrls; links: HttpLinks } | undefined;
@@ -96,14 +102,20 @@ export class PeerCluster extends Cluster {
     return this.mesh?.states() ?? [];
   }
 
-  /** Anybody may read it, so it has counts and no address. */
+  /**
+   * Returns the details for the health endpoint. That endpoint needs no login, so the details give counts and no
+   * addresses.
+   */
   private health(): HealthDetail {
     const peers = this.peers();
     const reachable = peers.filter((peer) => peer.reachable).length;
     return { ok: reachable === peers.length, details: { reachable, unreachable: peers.length - reachable } };
   }
 
-  /** Nobody is called before the port is open, since the node could not yet recognise itself. */
+  /**
+   * Runs one step of replication. No peer is called before this node is listening, because until then it could not
+   * recognise its own URL in the list of peers.
+   */
   tick(): void {
     if (!this.mesh || (this.network && !this.server.listening)) return;
     if (this.network && this.registry.clock.monotonicMs() >= this.nextLookupAt)

@@ -16,7 +16,7 @@ import { RegistryEvents } from '../events/registry-events.js';
 import { Registry } from '../registry/registry.js';
 import { namesNodes } from './shared/peer-urls.js';
 
-/** Lists this node in its own registry once it is open, from where the entry replicates like any other. */
+/** Registers this node as an instance in its own registry once it is ready. The entry is replicated like any other. */
 @Injectable()
 export class SelfRegistration implements OnModuleInit, OnModuleDestroy {
   private registrar: Registrar | undefined;
@@ -37,7 +37,8 @@ export class SelfRegistration implements OnModuleInit, OnModuleDestroy {
     const allowed =
       settings.enabled && settings.registerWithEureka && configuration.bind(AutoRegistrationSettings).enabled;
     const wanted = namesNodes(settings) || configuration.isSet('eureka.client.register-with-eureka');
-    // A discovery client in the same app registers it under the same id.
+    // If the same app also runs a discovery client, that client registers the app under the same id, and this class
+    // must not.
     const client = this.clientsRegistration();
     if (!client && !(allowed && wanted)) return;
     this.events
@@ -46,18 +47,24 @@ export class SelfRegistration implements OnModuleInit, OnModuleDestroy {
       .subscribe(() => (client ? this.adopt(client) : this.start(settings)));
   }
 
-  /** Comes before the cluster stops, so the peers still hear of the cancel. */
+  /** Cancels the registration. This hook runs before replication stops, so the cancellation still reaches the peers. */
   async onModuleDestroy(): Promise<void> {
     this.stopped = true;
     await this.registrar?.stop();
   }
 
-  /** The client's heartbeats to its own process must not pass for proof that the network is sound. */
+  /**
+   * Marks the discovery client's registration as this node's own. Its heartbeats never leave the machine, so
+   * self-preservation must not take them as proof that the network works.
+   */
   private adopt({ instance }: ServiceRegistration): void {
     this.registry.markOwnInstance({ app: instance.serviceId, id: instance.instanceId });
   }
 
-  /** By name, since the client may be the package's CommonJS copy. */
+  /**
+   * Finds the registration of a discovery client in the same app. The provider is looked up by name, because the
+   * client may come from the package's CommonJS build, whose classes are different objects from those imported here.
+   */
   private clientsRegistration(): ServiceRegistration | undefined {
     const provider = this.discovery
       .getProviders()

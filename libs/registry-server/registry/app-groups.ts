@@ -1,17 +1,23 @@
-/** The applications that the same limited logins may register, with running counts of their instances. */
+/**
+ * A set of applications that exactly the same limited logins may register, with running counts of their instances. A
+ * limited login is a user account that may register only the applications that are listed for it.
+ */
 export class AppGroup {
   size: number = 0;
   bytes: number = 0;
+  /** The number of instances that have clearly missed a heartbeat. */
   silent: number = 0;
-  /** Of the silent ones, those whose lease has run out. */
+  /** The number of silent instances whose lease has run out. */
   expired: number = 0;
-  /** Of the expired ones, those that were never heard from. */
+  /** The number of expired instances that were restored at start-up and have never sent a heartbeat since. */
   unclaimed: number = 0;
 
   constructor(
-    /** Indexes into the list of limited logins. */
+    /** The limited logins that may register these applications, as indexes into the configured list of such logins. */
     readonly logins: ReadonlySet<number>,
-    /** Empty for the group of all the applications that no limited login names. */
+    /**
+     * The names of the applications. The list is empty for the group of all applications that no limited login names.
+     */
     readonly apps: string[] = [],
   ) {}
 
@@ -19,18 +25,23 @@ export class AppGroup {
     return this.logins.size > 0;
   }
 
-  /** Whether every login that may register these applications may register those of `other` too. */
+  /**
+   * Returns true if every login that may register this group's applications may also register those of `other`.
+   * Decisions about `other` can then rely on this group's counts, because no outsider can falsify them.
+   */
   speaksFor(other: AppGroup): boolean {
     return [...this.logins].every((login) => other.logins.has(login));
   }
 }
 
+/** Returns some count for a group of applications, such as the number of its silent instances. */
 export type Measure = (group: AppGroup) => number;
 
 /**
- * Keeps a login that is limited to some applications from swaying what happens to the others. Such a login can make
- * any number of its own instances look alive or dead, so a rule that counts the fleet counts through `credible`.
- * Without limited logins there is one group, and it is the fleet.
+ * Divides the applications into groups, so that a login which may register only some applications cannot influence
+ * what happens to the others. Such a login can make any number of its own instances look alive or dead. A rule that
+ * counts instances across applications, such as self-preservation, must therefore count through `credible` or
+ * `trimmed`. When no login is limited, there is a single group that contains every application.
  */
 export class AppGroups {
   private readonly unlimited = new AppGroup(new Set());
@@ -38,7 +49,7 @@ export class AppGroups {
   private readonly byApp = new Map<string, AppGroup>();
   private readonly trustedGroups = new Map<AppGroup, AppGroup[]>();
 
-  /** Takes the applications of each limited login. */
+  /** @param limitedLogins For each limited login, the names of the applications that the login may register. */
   constructor(limitedLogins: readonly (readonly string[])[]) {
     const lists = limitedLogins.map((apps) => new Set(apps.map((app) => app.toUpperCase())));
     const byLogins = new Map<string, AppGroup>();
@@ -61,15 +72,19 @@ export class AppGroups {
     return this.byApp.get(app) ?? this.unlimited;
   }
 
-  /** Sums `measure` over the part of the fleet that no login can register which may not register the group too. */
+  /**
+   * Returns a function that gives, for a group, the sum of `measure` over the groups whose counts it can trust. A
+   * group is left out of the sum if some login may register its applications but not those of the group in question.
+   */
   credible(measure: Measure): (group: AppGroup) => number {
     const amounts = new Map(this.all.map((group) => [group, measure(group)]));
     return (group) => this.trustedGroups.get(group)!.reduce((sum, trusted) => sum + amounts.get(trusted)!, 0);
   }
 
   /**
-   * Sums `measure` over the whole fleet but for one limited login: the one that adds the most, among those that may
-   * not register the group. No single login can make this larger than it would be without that login.
+   * Returns a function that gives, for a group, the sum of `measure` over all groups less the share of one limited
+   * login. That login is the one with the largest share, among those that may not register the group's applications.
+   * No single outside login can therefore inflate the result.
    */
   trimmed(measure: Measure): (group: AppGroup) => number {
     let total = 0;

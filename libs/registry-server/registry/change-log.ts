@@ -3,20 +3,23 @@ import { ANY_PEER } from './node-contacts.js';
 import type { InstanceRecord } from './record.js';
 
 /**
- * Where a write came from: a client of this node or the node itself, a peer that speaks Eureka's replication,
- * another Muster node, or this node's own saved state. Only `local` writes are this node's to pass on.
+ * Where a write came from. `local` is a client of this node or the node itself, `eureka-peer` is a peer that uses
+ * Eureka's replication protocol, `cluster` is another Muster node, and `storage` is this node's saved state.
  */
 export type Origin = 'local' | 'eureka-peer' | 'cluster' | 'storage';
 
 export interface Source {
   readonly origin: Origin;
-  /** Who asked, for the log: a user name or an address. */
+  /** The user name or address of whoever asked for the write. It is shown in the log. */
   readonly actor?: string;
-  /** For a write from a Muster node, the node that took the sign of life that comes with it. */
+  /** For a write that another Muster node sent, the id of the node that last heard from the instance directly. */
   readonly heardBy?: string;
 }
 
-/** The other node that took the sign of life that comes with a write, if one did. */
+/**
+ * Returns the id of the other node that heard from the instance directly, or `undefined` if the write did not come
+ * through another node. Eureka peers have no ids, so `ANY_PEER` stands in for them.
+ */
 export function heardBy(source: Source): string | undefined {
   return source.origin === 'eureka-peer' ? ANY_PEER : source.heardBy;
 }
@@ -29,16 +32,25 @@ export type Cause =
   | 'suspicion'
   | 'cancel'
   | 'expire'
-  /** A record written elsewhere or earlier; compare `before` and `after` to see what it did. */
+  /** A record was merged in from another node or from saved state. Compare `before` and `after` to see its effect. */
   | 'merge';
 
 export interface Change extends Source {
-  /** 1 for the first change of this run, and one more for each after it. */
+  /**
+   * The number of the change: 1 for the first change since this process started, and one more for each later change.
+   */
   readonly revision: number;
   readonly cause: Cause;
-  /** The record after the change. After `expire` it is the record that left, which is no tombstone. */
+  /**
+   * The instance's record after the change. When `cause` is `expire`, it is the last record that the instance had, and
+   * still contains the instance.
+   */
   readonly record: InstanceRecord;
-  /** As listed before and after. Both are absent when only a tombstone arrived. */
+  /**
+   * The instance as clients saw it before the change. `after` is the same for afterwards. Each is `undefined` if the
+   * instance was not registered at that time, so both are for the cancellation of an instance that was not listed
+   * here.
+   */
   readonly before: Instance | undefined;
   readonly after: Instance | undefined;
 }
@@ -50,8 +62,8 @@ export interface Subscribable<Args extends unknown[]> {
 }
 
 /**
- * Calls its listeners synchronously, in the order in which they subscribed. A listener must be quick, must not
- * throw and must not write to the registry.
+ * A minimal event emitter, which calls its listeners synchronously in the order in which they subscribed. Listeners
+ * run in the middle of a write, so they must be quick, must not throw and must not write to the registry.
  */
 export class Feed<Args extends unknown[]> implements Subscribable<Args> {
   private listeners: readonly ((...args: Args) => void)[] = [];
@@ -68,7 +80,10 @@ export class Feed<Args extends unknown[]> implements Subscribable<Args> {
   }
 }
 
-/** Numbers every change to the registry. Caches, watchers, peers, storage and metrics all follow it. */
+/**
+ * Gives every change to the registry a number and announces it. Caches, watch streams, replication, storage and
+ * metrics all keep up to date by subscribing here.
+ */
 export class ChangeLog {
   private readonly feed = new Feed<[Change]>();
   private latest = 0;

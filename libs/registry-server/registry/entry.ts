@@ -2,35 +2,65 @@ import type { Instance } from '#protocol';
 import type { AppGroup } from './app-groups.js';
 import type { LiveRecord } from './record.js';
 
-/** `promising` is an open stream whose instance has promised to renew on every node when the stream falls silent. */
+/**
+ * The state of an instance's watch stream, the long-lived connection on which it receives changes from a node.
+ * `promising` is an open stream whose client has promised to send a heartbeat to every node if the stream falls
+ * silent.
+ */
 export type StreamState = 'ended' | 'open' | 'promising';
 
-/** A node's word on its stream with an instance. `at` is on the monotonic clock. */
+/**
+ * A statement by the node `node` about its watch stream with an instance. `at` is the time at which the statement was
+ * true, on this node's monotonic clock.
+ */
 export interface StreamClaim {
   readonly node: string;
   readonly at: number;
   readonly state: StreamState;
 }
 
-/** One listed instance with its lease. Only the table and the leases write to it. */
+/**
+ * One registered instance, together with the state of its lease. Only classes in this folder write to an entry. A
+ * "sign of life" below is a heartbeat or a registration from the instance.
+ */
 export class Entry {
-  /** On the running clock: what this node measures the lease from. */
+  /**
+   * The time from which this node measures the lease, on the `RunningClock`, which stands still while this process is
+   * paused. A grace lease moves this time forward although the instance has not been heard from.
+   */
   renewedAt: number = -Infinity;
-  /** On the monotonic clock: the last true sign of life, with no credit. It is what other nodes are told. */
+  /**
+   * The time of the last sign of life, on the monotonic clock, or `-Infinity` if none is known. A grace lease does not
+   * move this time, so it is the one that other nodes are told.
+   */
   heardAt: number = -Infinity;
-  /** The same moment on the wall clock, for the wire. Worked out afresh, it would waver by a millisecond. */
+  /**
+   * `heardAt` in epoch milliseconds, for clients. It is stored because converting `heardAt` for each request would
+   * give results that differ by a millisecond.
+   */
   heardAtWall: number | undefined = undefined;
-  /** The other node that took that sign of life; `undefined` if this node did, or if that is not known. */
+  /**
+   * The id of the other node that received the last sign of life. It is `undefined` if this node received it, or if
+   * the node is unknown.
+   */
   heardBy: string | undefined = undefined;
-  /** What `heardAt` was when the record got its present suspicion. */
+  /**
+   * The value that `heardAt` had when the instance was last marked as suspected of having crashed, or cleared of that.
+   */
   heardBeforeSuspicionAt: number = -Infinity;
+  /** The latest statement about which node holds the instance's watch stream. */
   stream: StreamClaim | undefined = undefined;
-  /** The slot of the timing wheel in which the lease is next looked at; -1 for none. */
+  /** The slot of the timing wheel in `Leases` at which this lease is next checked, or -1 if no check is scheduled. */
   slot: number = -1;
+  /** Whether the instance has clearly missed a heartbeat. */
   silent: boolean = false;
-  /** A registration that lost to a later timestamp, and wins if its sender proves to be the live one. */
+  /**
+   * A registration for the same id that was not applied because its `lastDirtyAt` is older than the listed one. It
+   * replaces the listed registration if the next heartbeat carries its timestamp, which shows that its sender is the
+   * live process.
+   */
   contender: Instance | undefined = undefined;
-  /** What the instance and its contender count against the registry's limit. */
+  /** The estimated memory of the instance and of `contender`, which counts against the registry's memory limit. */
   bytes: number = 0;
 
   constructor(
@@ -46,16 +76,20 @@ export function lastRenewedAt(entry: Readonly<Entry>): number {
 }
 
 /**
- * How long an instance stays listed without a heartbeat: for its lease, and at least long enough to outlast one lost
- * heartbeat with the next half an interval late. A lease that is shorter than one interval cannot be meant to outlast
- * that, so it is only doubled, as Eureka doubles every lease. A longer lease never ends sooner than a shorter one.
+ * Returns how long an instance stays listed without a heartbeat. That is its lease duration, but at least 2.5 renewal
+ * intervals, so that it survives one lost heartbeat followed by one that is half an interval late. A lease that is
+ * shorter than one interval cannot be meant to survive that, so it is only doubled, as Eureka doubles every lease.
+ * Under these rules a longer lease never ends sooner than a shorter one.
  */
 export function lifetimeMs({ leaseDurationMs, renewalIntervalMs }: Instance): number {
   if (leaseDurationMs < renewalIntervalMs) return 2 * leaseDurationMs;
   return Math.max(leaseDurationMs, 2.5 * renewalIntervalMs);
 }
 
-/** When a renewal has clearly been missed: half an interval late, and at least a second. */
+/**
+ * Returns the time without a heartbeat after which an instance has clearly missed one: its renewal interval, plus half
+ * an interval or one second, whichever is longer. The result never exceeds the instance's lifetime.
+ */
 export function silentAfterMs(instance: Instance): number {
   const { renewalIntervalMs } = instance;
   return Math.min(lifetimeMs(instance), renewalIntervalMs + Math.max(renewalIntervalMs / 2, 1000));

@@ -7,7 +7,10 @@ const DONE: ReplicationResult = { statusCode: 200 };
 const BAD_ITEM: ReplicationResult = { statusCode: 400 };
 const UNKNOWN: ReplicationResult = { statusCode: 404 };
 
-/** Applies one item of an Eureka peer's batch. An item that cannot be applied fails alone. */
+/**
+ * Applies one item of a replication batch that a Eureka peer sent. An item that is malformed or does not fit into the
+ * registry gets an error status of its own, so that the rest of the batch is still applied.
+ */
 export function applyReplicationItem(
   registry: Registry,
   item: ReplicationItem | InvalidDocumentError,

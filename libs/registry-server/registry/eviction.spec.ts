@@ -17,7 +17,7 @@ function fleet(core: TestCore, count: number, prefix = 'i', intervalS = 30) {
   return ids;
 }
 
-/** Heartbeats from each of `ids` at its own interval. */
+/** Returns a function that sends a heartbeat for each of `ids` whose renewal interval has passed. */
 const beating = (core: TestCore, ids: string[]) => () => {
   for (const id of ids) {
     const entry = core.table.get('ORDERS', id)!;
@@ -224,7 +224,10 @@ describe('self-preservation', () => {
 });
 
 describe('a sweep', () => {
-  /** Lets time pass with the process awake, but with no sweep. */
+  /**
+   * Advances the clock without running the eviction sweep, in steps so short that they do not count as a pause of the
+   * process.
+   */
   function idle(core: TestCore, seconds: number) {
     for (let second = 0; second < seconds; second++) {
       core.clock.advance(1000);
@@ -243,7 +246,8 @@ describe('a sweep', () => {
   });
 
   it('evicts nobody until it has counted every lease that is due', () => {
-    // One step counts 20,000, which under this threshold is no mass loss yet.
+    // One step checks only 20,000 leases. With this threshold, that many silent instances do not yet start
+    // self-preservation.
     const core = new TestCore({ renewalPercentThreshold: 0.001 });
     fleet(core, 20_100);
     idle(core, 91);

@@ -17,15 +17,17 @@ export interface EvictionRules {
   readonly evictionIntervalTimerInMs: number;
 }
 
+/** The number of evictions that a group of applications may still have in the current period. */
 interface Budget {
   left: number;
-  /** On the running clock. */
+  /** The time at which the period ends, on the `RunningClock`. */
   readonly endsAt: number;
 }
 
 /**
- * Removes expired instances, within a budget, so that a mistake about many of them unfolds slowly. Each group of
- * applications has a budget of its own, which no other can use up.
+ * Removes instances whose lease has expired. The number of evictions in each period is limited, so that a fault which
+ * makes many live instances look dead removes them only slowly. Each group of applications (see `AppGroups`) has a
+ * budget of its own, which other groups cannot use up.
  */
 export class Evictor {
   private readonly budgets = new Map<AppGroup, Budget>();
@@ -40,7 +42,10 @@ export class Evictor {
     private readonly rules: EvictionRules,
   ) {}
 
-  /** One bounded step. Without `mayEvict` it only keeps the silent and expired counts current. */
+  /**
+   * Evicts a bounded number of expired instances. When `mayEvict` is false, this only brings the counts of silent and
+   * expired instances, and the state of self-preservation, up to date.
+   */
   sweepOnce(mayEvict: boolean = true): void {
     if (!mayEvict) {
       this.updateCounts();
@@ -49,11 +54,15 @@ export class Evictor {
     for (const entry of this.nominate()) this.evict(entry, LOCAL);
   }
 
-  /** Those that a sweep would evict now, for a cluster that has the eviction confirmed first. */
+  /**
+   * Returns the instances that a sweep would evict now, without evicting them. The Redis cluster uses this to have
+   * each eviction confirmed first.
+   */
   nominate(): Entry[] {
     if (!this.updateCounts() || this.leases.expired.size === 0) return [];
     return this.groups.all.flatMap((group) => {
-      // Self-preservation is for instances that fell silent, not for those of an old file that never spoke.
+      // Self-preservation protects instances that have stopped sending heartbeats. It does not protect "unclaimed"
+      // instances, which were restored at start-up and have never sent one since.
       const kind = this.preservation.protects(group) ? 'unclaimed' : 'expired';
       if (group[kind] === 0) return [];
       const count = Math.min(this.budgetOf(group).left, MAX_EVICTIONS_PER_SWEEP);
@@ -61,13 +70,19 @@ export class Evictor {
     });
   }
 
-  /** Charges the budget, also for another node's eviction, so that a change of leader does not renew it. */
+  /**
+   * Evicts the instance and takes one eviction from its group's budget. Evictions that another node decided on are
+   * counted too, so that a node which takes over evicting does not start with a full budget.
+   */
   evict(entry: Entry, source: Source): void {
     const budget = this.budgetOf(entry.group);
     budget.left = Math.max(0, budget.left - 1);
     this.table.evict(entry, source);
   }
 
+  /**
+   * Checks the leases that are due, and updates self-preservation. Returns false if some leases are still unchecked.
+   */
   private updateCounts(): boolean {
     const allCounted = this.leases.step();
     this.preservation.update();
@@ -86,8 +101,8 @@ export class Evictor {
   }
 
   /**
-   * Chooses `count` of the group's `candidates` entries in `due`. It does so at random, so that the loss spreads over
-   * applications and does not empty the first of them.
+   * Chooses `count` entries of `group` from `due`, which contains `candidates` entries of that group. The choice is
+   * random, so that evictions are spread over the applications and do not empty the first application in the set.
    */
   private choose(due: ReadonlySet<Entry>, group: AppGroup, candidates: number, count: number): Entry[] {
     const chosen: Entry[] = [];

@@ -6,20 +6,26 @@ import type { Entry } from './entry.js';
 import type { InstanceTable } from './instance-table.js';
 import { isSuspected } from './status-rules.js';
 
-/** Reports of one instance that are closer than this count as one. */
+/** Reports about the same instance that are less than this far apart count as a single report. */
 const JOIN_MS = 1000;
-/** An older report is not passed on, so none goes round a ring of peers for long. */
+/** A report that is older than this is ignored, so that no report circulates for long in a ring of peers. */
 export const REPORT_MAX_AGE_MS = 3000;
 export const MAX_REPORTS_PER_SECOND = 1000;
 
-/** Callers' reports that an instance does not answer. A report by itself changes nothing: it has the instance checked. */
+/**
+ * Collects reports from clients that an instance did not answer their calls. A report does not change the instance's
+ * status. It only prompts the subscribers of `accepted` to check whether the instance is alive.
+ */
 export class FailureReports {
   readonly accepted: Feed<[Entry, Origin]> = new Feed();
-  /** What the callers of this node have just found out about instances. */
+  /** Announces what a client of this node has found out about an `UP` instance, such as that its port is closed. */
   readonly findings: Feed<[Entry, Finding]> = new Feed();
   readonly counts: Record<'accepted' | 'joined' | 'dropped', number> = { accepted: 0, joined: 0, dropped: 0 };
   private readonly reportedAt = new WeakMap<Entry, number>();
-  /** One for each group of applications, so that reports of one login's instances crowd out no others. */
+  /**
+   * Each group of applications has a rate limit of its own, so that a flood of reports about one login's instances
+   * cannot crowd out reports about other instances.
+   */
   private readonly limits = new Map<AppGroup, TokenBucket>();
 
   constructor(
@@ -27,7 +33,10 @@ export class FailureReports {
     private readonly clock: Clock,
   ) {}
 
-  /** Takes a caller's report, and returns those of its instances that are listed as `DOWN` for their silence. */
+  /**
+   * Records a client's reports. Returns the reported instances that are already listed as `DOWN` because they are
+   * suspected of having crashed.
+   */
   take(reports: readonly FailureReport[]): InstanceName[] {
     for (const { app, id, finding } of reports) {
       this.add(app, id);
@@ -42,7 +51,7 @@ export class FailureReports {
       });
   }
 
-  /** `ageMs` is the time since another node took it from a caller. */
+  /** Records one report. For a report that another node passed on, `ageMs` is the time since a client made it. */
   add(app: string, id: string, origin: Origin = 'local', ageMs: number = 0): void {
     const entry = this.table.get(app, id);
     if (entry?.listed.status !== 'UP' || ageMs > REPORT_MAX_AGE_MS) return;
@@ -53,7 +62,7 @@ export class FailureReports {
     this.accepted.emit(entry, origin);
   }
 
-  /** Of the latest report; `Infinity` if there was none. */
+  /** Returns the time since the instance was last reported, or `Infinity` if it has never been reported. */
   ageMs(entry: Entry): number {
     return this.clock.monotonicMs() - (this.reportedAt.get(entry) ?? -Infinity);
   }

@@ -9,26 +9,37 @@ import type { InstanceRecord, LiveRecord } from './record.js';
 import type { RegistryView } from './registry-view.js';
 import { listedInstance } from './status-rules.js';
 
-/** The last tenth of the room is kept for instances up to this size, so that one bloated service shuts no other out. */
+/**
+ * The last tenth of the registry's memory is reserved for instances up to this size, so that one service with very
+ * large metadata cannot keep ordinary services from registering.
+ */
 const ORDINARY_BYTES = 16 * 1024;
 const SHARE_FOR_LARGE = 0.9;
 
 export class RegistryFullError extends Error {}
 
-/** What a write does to the lease: a sign of life from so many milliseconds ago, or a grace lease. */
+/**
+ * What a write does to the instance's lease. A number says that the instance was heard from that many milliseconds
+ * ago, and `Infinity` leaves the lease alone. `credit` starts a full lease although the instance has not been heard
+ * from.
+ */
 export type LeaseEffect = number | 'credit';
 
-/** The listed instances. Every write ends here, and leaves as one numbered change. */
+/**
+ * Holds the registered instances. Every write to the registry ends in this class, which announces it as one numbered
+ * change in `changes`. The members that features may read are described in `RegistryView`.
+ */
 export class InstanceTable implements RegistryView {
   readonly changes: ChangeLog = new ChangeLog();
-  /** Heartbeats that renewed a lease. They are no changes. */
   readonly renewals: Feed<[Entry, Origin]> = new Feed();
-  /** Writes for which there was no room. */
   readonly rejections: Feed<[InstanceName, RegistryFullError]> = new Feed();
   readonly counts: StatusCounts = new StatusCounts();
-  /** The name under which this node registers itself, which Eureka marks in what it serves. */
+  /**
+   * The name under which this node registers itself. As in Eureka, that instance is served with
+   * `isCoordinatingDiscoveryServer` set.
+   */
   own: InstanceName | undefined;
-  /** The applications whose heartbeats are this node's own checks. */
+  /** The applications whose leases this node renews itself, by probing their instances. */
   readonly probedApps: Set<string> = new Set();
   private readonly apps = new Map<string, Map<string, Entry>>();
   private count = 0;
@@ -51,12 +62,10 @@ export class InstanceTable implements RegistryView {
     return this.usedBytes;
   }
 
-  /** Renewals per minute if every instance keeps to its own interval. */
   get expectedRenewalsPerMinute(): number {
     return this.count === 0 ? 0 : Math.round(this.perMinute * 1000) / 1000;
   }
 
-  /** By application, then by id. A live view: it is safe to iterate it across writes. */
   get applications(): ReadonlyMap<string, ReadonlyMap<string, Entry>> {
     return this.apps;
   }
@@ -89,7 +98,10 @@ export class InstanceTable implements RegistryView {
     );
   }
 
-  /** Throws `RegistryFullError` when there is no room for it. */
+  /**
+   * Keeps a rival registration for the entry's id (see `Entry.contender`), or drops the one that was kept. Throws
+   * `RegistryFullError` if the registry has no room for it.
+   */
   setContender(entry: Entry, contender: Instance | undefined): void {
     const bytes = bytesOf(entry.record.instance, contender);
     this.rejectIf(
@@ -101,15 +113,17 @@ export class InstanceTable implements RegistryView {
   }
 
   /**
-   * Throws `RegistryFullError`, having changed nothing, when the id is new or has grown and there is no room. Saved
-   * state is held to the limit on instances only, since its reader has already fitted it to the heap.
+   * Adds or replaces an instance. Throws `RegistryFullError`, without changing anything, if the instance is new or has
+   * grown and the registry has no room for it. A record from saved state is checked only against the limit on the
+   * number of instances, because the code that reads saved state has already checked that it fits into memory.
    */
   put(record: LiveRecord, lease: LeaseEffect, cause: Cause, source: Source): void {
     const known = this.get(record.app, record.id);
     const bytes =
       known?.record.instance === record.instance ? known.bytes : bytesOf(record.instance, known?.contender);
     this.rejectIf(record, this.registryLimitProblem(known, source.origin === 'storage' ? 0 : bytes));
-    // What another node has taken is taken here too, so that the nodes agree.
+    // The limit on one login's share of the registry is enforced only for this node's own clients. A record that
+    // another node has accepted is accepted here too, so that the nodes agree.
     if (source.origin === 'local')
       this.rejectIf(record, this.loginShareProblem(this.groups.of(record.app), known, bytes));
     const listed = this.listingOf(record);
@@ -126,7 +140,7 @@ export class InstanceTable implements RegistryView {
     this.announce(cause, source, record, before, listed);
   }
 
-  /** Unlists the id, if it is listed, and remembers the tombstone. */
+  /** Removes the instance, if it is listed, and remembers `tombstone`, the record of its cancellation `ageMs` ago. */
   remove(tombstone: InstanceRecord, ageMs: number, cause: Cause, source: Source): void {
     const entry = this.get(tombstone.app, tombstone.id);
     if (entry) this.delete(entry);
@@ -152,7 +166,10 @@ export class InstanceTable implements RegistryView {
     throw error;
   }
 
-  /** Why the entry, or a new one, cannot have this size. */
+  /**
+   * Returns an error message if the registry's limits do not allow `entry`, or a new instance if there is no entry, to
+   * have a size of `bytes`.
+   */
   private registryLimitProblem(entry: Entry | undefined, bytes: number): string | undefined {
     if (!entry && this.count >= this.maxInstances)
       return `The registry holds its limit of ${this.maxInstances} instances (muster.limits.max-instances)`;
@@ -165,7 +182,11 @@ export class InstanceTable implements RegistryView {
     );
   }
 
-  /** A limited login's applications must leave as much room as they take, so that they shut no others out. */
+  /**
+   * Returns an error message if the write would give a login that may register only some applications more than its
+   * share of the registry. Its applications must leave as much room free as they take, so that they cannot keep other
+   * applications from registering.
+   */
   private loginShareProblem(group: AppGroup, entry: Entry | undefined, bytes: number): string | undefined {
     if (!group.isLimited) return undefined;
     const growth = bytes - (entry?.bytes ?? 0);

@@ -5,30 +5,44 @@ import type { LeaseView } from './registry-view.js';
 import type { RunningClock } from './running-clock.js';
 
 const SLOT_MS = 250;
-/** How often a lease that is kept for an unreachable node is looked at again. */
+/**
+ * How often an overdue lease is checked again while it is kept because the node that receives its heartbeats is
+ * unreachable.
+ */
 const HELD_REVIEW_MS = 500;
-/** Keeps one step short when a whole fleet falls due at once, as after a restore. */
+/** Limits the work of one step when very many leases fall due at once, as they do after saved state is restored. */
 const MAX_CHECKS_PER_STEP = 20_000;
 
-/** Keeps the leases of a cluster in which a node does not hear the heartbeats that other nodes take. */
+/**
+ * The source of truth for leases in a cluster where a node does not receive the heartbeats that are sent to other
+ * nodes, as with Redis.
+ */
 export interface LeaseAuthority {
-  /** How long the lease has run by the cluster's account; `undefined` leaves it to this node's own. */
+  /**
+   * Returns the time since the lease was renewed according to the cluster, or `undefined` to use this node's own
+   * measure.
+   */
   runMs(entry: Entry): number | undefined;
-  /** As `Leases.inquire`. */
+  /**
+   * Has `entry.heardAt` updated soon, and returns the monotonic time up to which it is already known to be accurate.
+   */
   inquire(entry: Entry): number;
 }
 
 /**
- * Knows which leases are silent and which have expired, without a pass over all of them. A renewal only notes
- * the time; each lease sits in the slot of a timing wheel at which it could next be late, and is looked at then.
+ * Tracks which instances are silent, meaning that they have clearly missed a heartbeat, and which leases have expired,
+ * without scanning all of them. A heartbeat only records its time. Each lease waits in the slot of a timing wheel for
+ * the earliest time at which it could be late, and is checked when that slot falls due.
+ *
+ * A grace lease is a full lease for an instance that has not been heard from, such as one restored at start-up.
  */
 export class Leases implements LeaseView {
-  /** Past their lifetime and not yet evicted. They count as silent too. */
+  /** The instances whose lease has run out and which have not been evicted yet. They are in `silentEntries` too. */
   readonly expired: Set<Entry> = new Set();
   readonly silentEntries: Set<Entry> = new Set();
-  /** Leases given as a grace period, with no sign of life since, that are not yet silent. */
+  /** The instances that have a grace lease, have never been heard from, and are not yet silent. */
   readonly unheard: Set<Entry> = new Set();
-  /** The expired leases that were given as a grace period, and never renewed here or on any node that this one has met. */
+  /** The expired instances that had a grace lease, and for which this node knows of no heartbeat on any node. */
   readonly unclaimed: Set<Entry> = new Set();
   authority: LeaseAuthority | undefined = undefined;
   private readonly wheel = new Map<number, Set<Entry>>();
@@ -50,7 +64,10 @@ export class Leases implements LeaseView {
     return this.expired.size;
   }
 
-  /** Notes a sign of life from `ageMs` ago, which the node `heardBy` took. False when a later one is already known. */
+  /**
+   * Records that the instance was heard from `ageMs` ago, by the node `heardBy` or else by this node. Returns false,
+   * and changes nothing, if a later heartbeat is already known.
+   */
   renew(entry: Entry, ageMs: number = 0, heardBy?: string): boolean {
     const reading = this.clock.monotonicMs();
     if (reading - ageMs < entry.heardAt) return false;
@@ -63,37 +80,37 @@ export class Leases implements LeaseView {
     return true;
   }
 
-  /** Gives a full grace lease, which is not passed to other nodes as a sign of life. */
+  /**
+   * Gives the instance a grace lease. `entry.heardAt` stays as it is, so other nodes do not mistake this for a
+   * heartbeat.
+   */
   credit(entry: Entry): void {
     entry.renewedAt = this.running.nowMs();
     this.review(entry);
   }
 
-  /** Takes back what is left of a grace lease, so that it runs from the last sign of life. */
+  /** Ends a grace lease, so that the lease runs from the time at which the instance was last heard from. */
   endCredit(entry: Entry): void {
     entry.renewedAt = this.running.nowMs() - this.ageMs(entry);
     this.review(entry);
   }
 
-  /** Time since the last sign of life on any node; `Infinity` if there has been none in this run. */
   ageMs(entry: Entry): number {
     return this.clock.monotonicMs() - entry.heardAt;
   }
 
-  /** Time since the lease began or was renewed, on this node's running clock. */
   runMs(entry: Entry): number {
     return this.running.nowMs() - entry.renewedAt;
   }
 
-  /**
-   * Has `entry.heardAt` brought up to date soon, where heartbeats do not come unasked. Returns the monotonic time
-   * up to which it is known to be.
-   */
   inquire(entry: Entry): number {
     return this.authority?.inquire(entry) ?? this.clock.monotonicMs();
   }
 
-  /** Classifies a lease afresh. Call it when the entry is new or its terms may have changed. */
+  /**
+   * Decides whether the lease is current, silent or expired, and schedules its next check. Call this when the entry is
+   * new, or when its lease duration or renewal interval may have changed.
+   */
   review(entry: Entry, now: number = this.running.nowMs()): void {
     this.remove(entry);
     const runMs = this.authority?.runMs(entry);
@@ -127,7 +144,9 @@ export class Leases implements LeaseView {
     if (this.unclaimed.delete(entry)) entry.group.unclaimed--;
   }
 
-  /** Looks at the leases that have fallen due. False when some are left for the next step. */
+  /**
+   * Checks the leases that have fallen due. Returns false if there were too many, and some are left for the next step.
+   */
   step(): boolean {
     const now = this.running.nowMs();
     let checks = 0;
@@ -140,10 +159,14 @@ export class Leases implements LeaseView {
     return true;
   }
 
-  /** A heartbeat counts as missed only if this node was in contact, when it was due, with the node that would take it. */
+  /**
+   * Returns true if the instance may have sent its heartbeat to another node that this node could not reach at the
+   * time. A heartbeat counts as missed only if this node was in contact with the receiving node when the heartbeat was
+   * due.
+   */
   private mayHaveRenewedUnseen(entry: Entry): boolean {
     const { heardAt, heardBy, stream, listed } = entry;
-    // An authority has its own account of which nodes have delivered their heartbeats.
+    // A lease authority keeps its own account of which nodes have passed on their heartbeats.
     if (this.authority) return false;
     const { contacts } = this;
     const startedAt = this.clock.monotonicMs() - this.runMs(entry);
@@ -156,7 +179,8 @@ export class Leases implements LeaseView {
       if (node === undefined) return false;
       if (node !== ANY_PEER && contacts.heardAt(node) !== undefined)
         return contacts.mayHoldHeartbeat(node, dueAt);
-      // A node that started lately cannot tell when contact was lost, so any peer that is silent at the end counts.
+      // This node does not know the receiving node, perhaps because this node started recently, and so cannot tell when
+      // contact was lost. The lease is therefore kept if any peer was unreachable when the lease ran out.
       return contacts.mayHoldHeartbeat(ANY_PEER, Math.max(dueAt, startedAt + lifetimeMs(listed) - GAP_MS));
     });
   }

@@ -9,7 +9,7 @@ import { LOCAL } from './registry.js';
 
 const MINUTE = 60_000;
 
-/** A registry with crash detection, whose instances renew until they are silenced. */
+/** A registry with crash detection, whose instances send heartbeats until a test silences them. */
 class World {
   readonly core: TestCore;
   private readonly detector: CrashDetector;
@@ -22,7 +22,7 @@ class World {
     this.detector = new CrashDetector(this.core, new WatchSettings(), { stopping: false });
   }
 
-  /** Each new instance has a stream, and an address of its own unless `fields` gives one. */
+  /** Registers `count` instances. Each opens a watch stream, and has an address of its own unless `fields` sets one. */
   start(app: string, count: number, fields = {}) {
     for (let n = 0; n < count; n++) {
       const id = `${app}-${this.made++}`;
@@ -82,7 +82,10 @@ const MISCHIEF: [string, (world: World) => unknown][] = [
   ["another's address", (world) => world.start('TOY', 1, { hostName: 'orders' })],
 ];
 
-/** How ORDERS is listed over time, beyond the end of self-preservation. */
+/**
+ * Applies `fate`, and then `mischief` if given, and returns how the application ORDERS is listed at four later times.
+ * The last of those is after self-preservation has run out.
+ */
 function history(logins: string[][], fate: (world: World) => unknown, mischief?: (world: World) => unknown) {
   const world = new World(logins, { renewalThresholdUpdateIntervalMs: 2 * MINUTE });
   fate(world);

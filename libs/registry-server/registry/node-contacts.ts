@@ -1,29 +1,42 @@
 import type { Clock } from '#common';
 
 /**
- * Stands for all the peers on this node's list, where it is not known which of them takes an instance's heartbeats:
- * for one that came from a Java peer, and for one that was restored or copied at the start.
+ * A stand-in node id for all of this node's peers together. It is used when the node that receives an instance's
+ * heartbeats is unknown: for an instance that came from a Java Eureka peer, or that was restored or copied at
+ * start-up.
  */
 export const ANY_PEER = 'any peer';
 /** How long the instances that renewed on an unreachable node are kept, from the last contact with that node. */
 const DEFAULT_HOLD_MS = 5 * 60_000;
-/** Nodes hear of each other every second, so a longer gap means that the way between them was cut. */
+/**
+ * Nodes hear from each other every second, so a silence longer than this means that the connection between them was
+ * cut.
+ */
 export const GAP_MS = 2500;
-/** After a gap, the heartbeats that the node took meanwhile need this long to arrive. */
+/**
+ * After contact with a node is restored, the heartbeats that it received in the meantime need this long to arrive
+ * here.
+ */
 const CATCH_UP_MS = 5000;
 const MAX_NODES = 1000;
 
 interface Contact {
-  /** All times are on the monotonic clock. */
+  /** The time at which the node was last known to be running. All times here are on the monotonic clock. */
   heardAt: number;
-  /** When the latest gap began, and when what was missed in it has been made good. */
+  /** The latest loss of contact: when it began, and the time by which everything missed during it will have arrived. */
   gap: { readonly from: number; readonly caughtUpAt: number } | undefined;
-  /** It has stopped for certain, so it takes no heartbeats that this node would miss. */
+  /**
+   * Whether the node is known to have stopped, in which case it cannot be receiving heartbeats that this node misses.
+   */
   hasEnded: boolean;
+  /** Whether `step` has found the node to be silent for longer than `GAP_MS`. */
   isLost: boolean;
 }
 
-/** When each other node of the cluster was last known to be running and connected to this one, by any way. */
+/**
+ * Records when each other node of the cluster was last known to be running and connected to this node, directly or
+ * through other nodes. Eviction uses this to tell a dead instance from one whose heartbeats go to an unreachable node.
+ */
 export class NodeContacts {
   private readonly contacts = new Map<string, Contact>();
 
@@ -32,7 +45,9 @@ export class NodeContacts {
     readonly holdMs: number = DEFAULT_HOLD_MS,
   ) {}
 
-  /** True when the node is new, or is back after a gap. */
+  /**
+   * Records that `node` was running `ageMs` ago. Returns true if the node is new, or is back after a loss of contact.
+   */
   note(node: string, ageMs: number): boolean {
     const now = this.clock.monotonicMs();
     const heardAt = now - ageMs;
@@ -51,7 +66,9 @@ export class NodeContacts {
     return isBack;
   }
 
-  /** The node has left its cluster, or another one answers at its URL. */
+  /**
+   * Records that a node has stopped for certain: it has left the cluster, or a different node now answers at its URL.
+   */
   noteEnd(node: string): void {
     const known = this.contacts.get(node);
     if (!known || known.hasEnded) return;
@@ -59,12 +76,18 @@ export class NodeContacts {
     known.hasEnded = true;
   }
 
-  /** On the monotonic clock; `undefined` for a node that is not known, or was last heard of too long ago. */
+  /**
+   * Returns the monotonic time at which the node was last known to be running, or `undefined` if the node is unknown
+   * or has been silent for longer than `holdMs`.
+   */
   heardAt(node: string): number | undefined {
     return this.contacts.get(node)?.heardAt;
   }
 
-  /** On the monotonic clock: up to when this node has all that the other knew. `Infinity` if it can lack nothing. */
+  /**
+   * Returns the monotonic time up to which this node has received every heartbeat that `node` received. Returns
+   * `Infinity` if nothing can be missing, because that node is unknown or has stopped.
+   */
   inTouchUntil(node: string): number {
     const known = this.contacts.get(node);
     if (!known) return Infinity;
@@ -72,20 +95,29 @@ export class NodeContacts {
     return gap && this.clock.monotonicMs() < gap.caughtUpAt ? gap.from : hasEnded ? Infinity : heardAt;
   }
 
-  /** Whether the node may have taken a heartbeat that was due at `dueAt`, and it is still worth waiting to hear. */
+  /**
+   * Returns true if `node` may have received a heartbeat that was due at `dueAt` without passing it on yet, and
+   * contact with that node has not been lost for longer than `holdMs`.
+   */
   mayHoldHeartbeat(node: string, dueAt: number): boolean {
     const until = this.inTouchUntil(node);
     return until < dueAt && this.clock.monotonicMs() - until < this.holdMs;
   }
 
-  /** The Muster nodes that are in contact, each with the time since it was heard of. */
+  /**
+   * Yields the Muster nodes that this node is in contact with, each with the time since it was last known to be
+   * running.
+   */
   *current(): Generator<[node: string, ageMs: number]> {
     const now = this.clock.monotonicMs();
     for (const [node, { heardAt, isLost }] of this.contacts)
       if (!isLost && node !== ANY_PEER) yield [node, now - heardAt];
   }
 
-  /** Forgets old contacts. True when a Muster node has fallen silent since the last step. */
+  /**
+   * Forgets nodes that have been silent for longer than `holdMs`. Returns true if contact with a Muster node has been
+   * lost since the last call.
+   */
   step(): boolean {
     const now = this.clock.monotonicMs();
     let hasLost = false;

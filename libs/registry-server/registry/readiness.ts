@@ -1,16 +1,25 @@
-/** Where the node is in its life. Lists are answered with 403 until it is `open`. */
+/**
+ * Tells whether this node is starting, serving or stopping. Requests for lists of instances get 403 until it is
+ * `open`.
+ */
 export class Readiness {
-  /** True once the node has all that its saved state and its cluster could give it. */
+  /** True once the node has loaded all the instances that its saved state and its cluster could give it. */
   open: boolean = false;
   /** True from the first moment of a shutdown. */
   stopping: boolean = false;
 }
 
-/** What must happen to an operator's edit before it is acknowledged. */
+/**
+ * Collects the steps, such as a write to disk or to Redis, that must finish before an operator's edit is acknowledged,
+ * so that an acknowledged edit survives a crash.
+ */
 export class Durability {
   private readonly steps: (() => Promise<void>)[] = [];
 
-  /** The step resolves when every change so far is safe or cannot be made so. It never rejects, and waits a bounded time. */
+  /**
+   * Adds a step. Its promise must resolve when every change so far has been stored, or when storing has proved
+   * impossible. It must never reject, and must wait only for a bounded time.
+   */
   add(step: () => Promise<void>): void {
     this.steps.push(step);
   }

@@ -4,26 +4,26 @@ import type { Change } from './change-log.js';
 const KEPT = 1000;
 
 export interface Activity {
-  /** Epoch milliseconds. */
+  /** The time of the event, in epoch milliseconds. */
   readonly at: number;
   readonly app: string;
   readonly id: string;
   readonly kind: 'registered' | 'cancelled' | 'expired';
 }
 
-/** The last thousand registrations and the last thousand cancellations, evictions included. */
+/** Remembers the last thousand registrations and the last thousand removals, for the dashboard. */
 export class RecentActivity {
   private readonly registered: Activity[] = [];
   private readonly cancelled: Activity[] = [];
 
   constructor(private readonly clock: Clock) {}
 
-  /** Newest first. */
+  /** The latest registrations, newest first. */
   get registrations(): Activity[] {
     return this.registered.slice(-KEPT).reverse();
   }
 
-  /** Newest first. */
+  /** The latest cancellations and evictions, newest first. */
   get cancellations(): Activity[] {
     return this.cancelled.slice(-KEPT).reverse();
   }
@@ -41,7 +41,10 @@ export class RecentActivity {
   }
 }
 
-/** As in Eureka, a metadata edit and a peer's copy count as registrations. */
+/**
+ * Returns true if the change counts as a registration. As in Eureka, a metadata edit counts, and so does a
+ * registration that was replicated from another node.
+ */
 export function isRegistration({ cause, before, after }: Change): boolean {
   if (cause !== 'merge') return cause === 'register' || cause === 'metadata';
   return after !== undefined && after.registeredAt !== before?.registeredAt;

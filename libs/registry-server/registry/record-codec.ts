@@ -9,8 +9,8 @@ import {
 import type { InstanceRecord, Mark } from './record.js';
 
 /**
- * One line of JSON. Files, peers and Redis all carry this shape, each under a version of its own, so a change
- * here is a change to all three formats.
+ * Encodes a record as one line of JSON. The state files, the peer protocol and Redis all use this encoding, each under
+ * a format version of its own, so a change here changes all three formats.
  */
 export function encodeRecord(record: InstanceRecord): string {
   const { app, id, version, baseStatus, reportedAt, override, suspicion, instance } = record;
@@ -18,7 +18,10 @@ export function encodeRecord(record: InstanceRecord): string {
   return instance ? `${head.slice(0, -1)},"instance":${instanceJson(instance)}}` : head;
 }
 
-/** Reads the parsed output of `encodeRecord`. Throws `InvalidDocumentError`. */
+/**
+ * Builds a record from the output of `encodeRecord`, after `JSON.parse`. Throws `InvalidDocumentError` if it is
+ * malformed.
+ */
 export function recordFromJson(value: unknown): InstanceRecord {
   const fields = object(value, 'body');
   const version = object(fields.version, 'version');
@@ -53,7 +56,7 @@ function text(value: unknown, name: string): string {
   return value;
 }
 
-/** Throws `InvalidDocumentError`. */
+/** Returns `value` as the id of a node. Throws `InvalidDocumentError` unless it is a string of 1 to 128 characters. */
 export function nodeName(value: unknown): string {
   const name = text(value, 'node');
   if (name.length > 128) throw invalid('node');

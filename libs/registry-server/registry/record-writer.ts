@@ -3,7 +3,10 @@ import type { Instance, InstanceName, InstanceStatus, Metadata } from '#protocol
 import type { InstanceRecord, LiveRecord, Mark, Version } from './record.js';
 import { isHealthy, isSuspected } from './status-rules.js';
 
-/** Makes the record that follows each kind of write on this node. It changes nothing itself. */
+/**
+ * Builds the record that results from each kind of write on this node, stamped with the time and this node's id. It
+ * does not store the record or change the previous one.
+ */
 export class RecordWriter {
   constructor(
     private readonly clock: Clock,
@@ -15,14 +18,17 @@ export class RecordWriter {
     const carried = incoming.overriddenStatus === 'UNKNOWN' ? undefined : incoming.overriddenStatus;
     const override = this.overrideAfter(previous, incoming, carried);
     const at = Math.max(this.nextAt(previous), (override?.at ?? 0) + 1);
-    // A Java peer sends the overridden status in place of the instance's own.
+    // When an instance has a status override, a Java Eureka peer sends the override in the `status` field too, so the
+    // status that the instance itself reported is not in the message.
     const isMaskedByOverride = byPeer && incoming.status === carried;
     const status = isMaskedByOverride ? (previous?.instance?.status ?? 'UP') : incoming.status;
-    // Eureka's rule: registering again does not move an instance between UP and OUT_OF_SERVICE.
+    // As in Eureka, a client that registers again does not move its instance between UP and OUT_OF_SERVICE. Only an
+    // operator does that.
     const keepsBaseStatus =
       !byPeer && !override?.value && previous?.instance && isHealthy(previous.baseStatus);
     const baseStatus = keepsBaseStatus && isHealthy(status) ? previous.baseStatus : status;
-    // Trouble that was reported before is no news, so it does not beat an override that was made since.
+    // A registration with a status such as DOWN or STARTING takes precedence over an earlier override. A registration
+    // that only repeats the same status keeps its old `reportedAt`, so that an override made in between stays in force.
     const repeatsBadStatus =
       !isHealthy(status) &&
       status === (previous?.instance?.status ?? previous?.baseStatus) &&
@@ -52,7 +58,11 @@ export class RecordWriter {
     };
   }
 
-  /** The tombstone also outranks what the instance had sent to other nodes before now, such as its last `DOWN`. */
+  /**
+   * Returns the tombstone, a record without an instance, for a cancellation. Its rank is at least the current time, so
+   * that it also beats registrations that the instance sent to other nodes earlier, such as a last one with status
+   * `DOWN`.
+   */
   cancelled(previous: InstanceRecord): InstanceRecord {
     const rank = Math.max(previous.version.rank + 1, this.clock.wallMs());
     const version = this.version(previous, rank, this.nextAt(previous));
@@ -64,7 +74,7 @@ export class RecordWriter {
     };
   }
 
-  /** The tombstone of an id that this node has never listed. */
+  /** Returns the tombstone for the cancellation of an instance of which this node has no record. */
   cancelledUnseen({ app, id }: InstanceName): InstanceRecord {
     const marks = { override: undefined, suspicion: undefined };
     const version = this.version(undefined, 0, 0);
@@ -79,12 +89,15 @@ export class RecordWriter {
     });
   }
 
-  /** Sets the override, or with no status takes it back. */
+  /** Returns the record with its status override set to `status`, or removed if `status` is `undefined`. */
   overridden<R extends InstanceRecord>(previous: R, status: InstanceStatus | undefined): R {
     return { ...previous, override: this.mark(previous, status) };
   }
 
-  /** The side effects of Eureka's status routes: a status to fall back to, and a later `lastDirtyAt`. */
+  /**
+   * Applies the optional parameters of Eureka's status routes: the status to show when there is no override, and a
+   * later `lastDirtyAt`. Returns `previous` itself if they change nothing.
+   */
   amended(previous: LiveRecord, baseStatus = previous.baseStatus, lastDirtyAt = 0): LiveRecord {
     const dirtier = lastDirtyAt > previous.instance.lastDirtyAt;
     if (!dirtier && baseStatus === previous.baseStatus) return previous;
@@ -116,7 +129,8 @@ export class RecordWriter {
   ): Mark<InstanceStatus> | undefined {
     const standing = previous?.override;
     if (carried) return standing?.value ? standing : this.mark(previous, carried);
-    // The override UP let in one process. Its successor under the same id must not be let in unasked.
+    // An override of UP was meant for the process that was running at the time. A new process that starts under the
+    // same id must not receive traffic before it is ready, so the override is removed.
     const startsAnew =
       status === 'STARTING' && (previous?.instance?.status ?? previous?.baseStatus) !== 'STARTING';
     return standing?.value === 'UP' && startsAnew ? this.mark<InstanceStatus>(previous, undefined) : standing;

@@ -1,40 +1,56 @@
 import type { Instance, InstanceStatus } from '#protocol';
 
 /**
- * When and where a write was made. `at` is the writing node's wall clock, raised above every stamp that the
- * record held, so a write beats all that its node had seen however the clocks differ.
+ * Records when and on which node a write was made. `at` is the writing node's wall clock, raised if necessary above
+ * every stamp already in the record. A write therefore beats every write that its node had seen, however much the
+ * nodes' clocks differ.
  */
 export interface Stamp {
   readonly at: number;
   readonly node: string;
 }
 
-/** `rank` follows the instance's own `lastDirtyAt`, which orders writes made on nodes that had not met. */
+/**
+ * Orders the registrations of one instance. `rank` is compared first, and follows the `lastDirtyAt` timestamp that the
+ * instance itself sent. It orders two registrations correctly even if the nodes that took them were out of contact.
+ */
 export interface Version extends Stamp {
   readonly rank: number;
 }
 
-/** A value set from outside the instance. A mark without a value records that it was taken back. */
+/**
+ * A value that an operator or the registry has set on an instance, such as a status override. A mark without a value
+ * records that the value was removed.
+ */
 export interface Mark<Value> extends Stamp {
   readonly value?: Value;
 }
 
 /**
- * All that nodes share and store about one id, apart from its lease. The registration, the override and the
- * suspicion merge separately, so that a write to one never undoes a concurrent write to another.
+ * Everything that nodes share and store about one instance, apart from its lease. The registration, the override and
+ * the suspicion are merged separately, so that a write to one of them never undoes a concurrent write to another.
  */
 export interface InstanceRecord {
   readonly app: string;
   readonly id: string;
   readonly version: Version;
-  /** With the status that the instance itself registered. Absent in a tombstone. */
+  /**
+   * The registration, with the status that the instance itself sent. It is `undefined` in a tombstone, which is the
+   * record of an instance that has been removed.
+   */
   readonly instance: Instance | undefined;
-  /** The status that shows when there is no override. */
+  /** The status that clients see when there is no override. */
   readonly baseStatus: InstanceStatus;
-  /** The `at` of the instance's latest own registration, unless that only repeated a report of trouble. */
+  /**
+   * The stamp time of the instance's latest registration, not counting registrations that only repeated a status such
+   * as `DOWN`. It decides whether the override and the suspicion are newer than the instance's own report.
+   */
   readonly reportedAt: number;
   readonly override: Mark<InstanceStatus> | undefined;
-  /** Set while the instance is thought to have crashed. */
+  /**
+   * Has the value `true` when a node suspects that the instance has crashed. A later registration cancels the
+   * suspicion.
+   */
   readonly suspicion: Mark<true> | undefined;
 }
 
@@ -46,7 +62,10 @@ export function isLive(record: InstanceRecord): record is LiveRecord {
   return record.instance !== undefined;
 }
 
-/** Commutative, associative and idempotent. Returns `ours` itself when `theirs` adds nothing. */
+/**
+ * Merges two records of one instance. The merge is commutative, associative and idempotent, so nodes agree whatever
+ * the order in which records reach them. Returns `ours` itself when `theirs` adds nothing.
+ */
 export function mergeRecords(ours: InstanceRecord, theirs: InstanceRecord): InstanceRecord {
   const newer = compareVersions(theirs.version, ours.version) > 0 ? theirs : ours;
   const override = laterMark(ours.override, theirs.override);

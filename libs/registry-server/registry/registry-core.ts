@@ -23,11 +23,15 @@ export interface RegistryRules extends PreservationRules, EvictionRules {
   readonly maxInstances: number;
   readonly maxRegistryBytes?: number;
   readonly unreachableHoldMs?: number;
-  /** The applications of each login that may register only some. */
+  /** For each login that may register only some applications, the names of those applications. */
   readonly limitedLogins?: readonly (readonly string[])[];
 }
 
-/** One node's registry with all its parts joined. It starts no timer and knows no network. */
+/**
+ * Builds the parts of one node's registry and connects them. It starts no timer and opens no connection, so tests can
+ * create it with `new`. Code outside this folder does not use this class: it injects the single parts and ports that
+ * `RegistryModule` provides.
+ */
 export class RegistryCore {
   readonly running: RunningClock;
   readonly groups: AppGroups;
@@ -48,7 +52,7 @@ export class RegistryCore {
   readonly storagePort: StoragePort;
 
   constructor(
-    /** Unique to this run of this node. */
+    /** The id of this node, which is new at every start. */
     readonly nodeId: string,
     readonly clock: Clock,
     random: Random,

@@ -49,7 +49,10 @@ const PARTS: FactoryProvider[] = [
   part(Tombstones, (core) => core.tombstones),
 ];
 
-/** The instances and Eureka's rules for them, and the state of this node. */
+/**
+ * Provides the registry: `RegistryView` and `LeaseView` for reading, `Registry` for writing, a port each for the two
+ * kinds of cluster and for storage, and the smaller parts one by one.
+ */
 @Module({
   providers: [
     {

@@ -15,10 +15,16 @@ import type { RecordWriter } from './record-writer.js';
 import type { InstanceRecord } from './record.js';
 import { isSuspected } from './status-rules.js';
 
-/** How long after a cancel a `DOWN` registration is taken for the stopping client's own, overtaken on the way. */
+/**
+ * For this long after a cancellation, a registration with status `DOWN` is ignored. A client that stops sends `DOWN`
+ * and then cancels, and the two requests can arrive in the wrong order.
+ */
 const LATE_DOWN_WINDOW_MS = 30_000;
 
-/** An edit says nothing of whether the instance lives, so unlike in Eureka it leaves the lease as it is. */
+/**
+ * Passed in place of a heartbeat's age to leave the lease as it is. Unlike in Eureka, an operator's edit does not
+ * renew the lease, because an edit does not show that the instance is alive.
+ */
 const LEAVE_LEASE_ALONE = Infinity;
 
 export const LOCAL: Source = { origin: 'local' };
@@ -30,7 +36,10 @@ export interface Heartbeat {
   readonly overriddenStatus?: InstanceStatus;
 }
 
-/** `register-again` is Eureka's 404, and `peer-is-behind` its 409. */
+/**
+ * The result of a heartbeat. `register-again` is answered with 404, and `peer-is-behind`, which tells a Eureka peer
+ * that this node has a newer registration, with 409.
+ */
 export type RenewOutcome = 'renewed' | 'register-again' | 'peer-is-behind';
 
 /** Counts the heartbeats and the cancellations that named an instance which is not registered. */
@@ -39,7 +48,11 @@ export class Misses {
   cancel: number = 0;
 }
 
-/** Eureka's operations and their rules. Application names are in upper case. */
+/**
+ * Carries out Eureka's operations on the registry, such as register, renew and cancel, under Eureka's rules.
+ * Application names must be in upper case. A method that returns a boolean returns false if the instance is not
+ * registered.
+ */
 export class Registry {
   readonly misses: Record<keyof Misses, number> = new Misses();
 
@@ -51,12 +64,16 @@ export class Registry {
     private readonly rules: { readonly syncWhenTimestampDiffers: boolean },
   ) {}
 
-  /** The instance as listed, with the time of its latest renewal. */
+  /** Returns the instance as clients see it, with the time of its latest heartbeat filled in. */
   find(app: string, id: string): Instance | undefined {
     return this.table.find(app, id);
   }
 
-  /** Where applications share the id, one that a limited login may register comes last, since that login chose it. */
+  /**
+   * Finds an instance by its id alone. If several applications have that id, those that can be registered by a login
+   * with limited rights come last, so that such a login cannot hide another application's instance by choosing the
+   * same id.
+   */
   findInAnyApplication(id: string): Instance | undefined {
     let found: Entry | undefined;
     for (const entries of this.table.applications.values()) {
@@ -72,11 +89,12 @@ export class Registry {
     return lastRenewedAt(entry);
   }
 
-  /** Without `mayOverride`, an overridden status in the registration is ignored. */
+  /** Registers an instance. When `mayOverride` is false, the `overriddenStatus` in the registration is ignored. */
   register(sent: Instance, source: Source = LOCAL, mayOverride: boolean = true): void {
     const incoming: Instance = mayOverride ? sent : { ...sent, overriddenStatus: 'UNKNOWN' };
     const entry = this.table.get(incoming.app, incoming.id);
-    // It is a sign of life even if it loses, or finds no room.
+    // A registration shows that the instance is alive, even if it is older than the listed one or is refused for lack
+    // of room.
     if (entry) this.leases.renew(entry, 0, heardBy(source));
     if (entry && entry.record.instance.lastDirtyAt > incoming.lastDirtyAt) {
       if (source.origin === 'local') this.table.setContender(entry, incoming);
@@ -101,7 +119,8 @@ export class Registry {
     const compared = this.rules.syncWhenTimestampDiffers ? beat.lastDirtyAt : undefined;
     const aheadByMs = (compared ?? own.lastDirtyAt) - own.lastDirtyAt;
     if (source.origin === 'local') {
-      // Some clients send their own status, and others the override that they asked for.
+      // In a heartbeat, some clients send their own status and others send the override that they asked for. Both are
+      // accepted.
       const agrees = !beat.status || beat.status === own.status || beat.status === entry.listed.status;
       return aheadByMs <= 0 && agrees ? 'renewed' : 'register-again';
     }
@@ -111,7 +130,6 @@ export class Registry {
     return 'register-again';
   }
 
-  /** This and the operations below return false when the id is not listed. */
   cancel(app: string, id: string, source: Source = LOCAL): boolean {
     const entry = this.table.get(app, id);
     if (entry) this.table.remove(this.writer.cancelled(entry.record), 0, 'cancel', source);
@@ -133,7 +151,10 @@ export class Registry {
     return true;
   }
 
-  /** The instance's own status is back at once, unless `fallback` names another. */
+  /**
+   * Removes the status override. The instance at once has its own status again, unless `fallback` names another
+   * status.
+   */
   removeOverride(
     app: string,
     id: string,
@@ -156,7 +177,10 @@ export class Registry {
     return true;
   }
 
-  /** Throws `InvalidDocumentError` when the result would break a limit on metadata, or `RegistryFullError`. */
+  /**
+   * Adds `pairs` to the instance's metadata. Throws `InvalidDocumentError` if the result would break a limit on
+   * metadata, and `RegistryFullError` if the registry has no room for it.
+   */
   editMetadata(app: string, id: string, pairs: Metadata, source: Source = LOCAL): boolean {
     const entry = this.table.get(app, id);
     if (!entry) return false;
@@ -166,7 +190,10 @@ export class Registry {
     return true;
   }
 
-  /** A suspected instance is listed as `DOWN` until its next heartbeat or registration. Its lease runs on. */
+  /**
+   * Marks an instance as suspected of having crashed, or clears the mark. A suspected instance is listed as `DOWN`
+   * until its next heartbeat or registration. Its lease is not affected.
+   */
   setSuspected(app: string, id: string, suspected: boolean, source: Source = LOCAL): boolean {
     const entry = this.table.get(app, id);
     if (entry && isSuspected(entry.record) !== suspected) {
@@ -209,7 +236,10 @@ export class Registry {
     this.table.put(record, 0, 'register', source);
   }
 
-  /** A heartbeat shows which of two registrations came from the process that is alive. */
+  /**
+   * Decides between the listed registration and `contender`, a rival with an older timestamp. A heartbeat carries the
+   * timestamp of its sender's registration, and so shows which of the two came from the process that is alive.
+   */
   private settleContest(entry: Entry, contender: Instance, beat: Heartbeat, source: Source): void {
     if (beat.lastDirtyAt === undefined) return;
     this.table.setContender(entry, undefined);
@@ -218,8 +248,9 @@ export class Registry {
   }
 
   /**
-   * Takes back an overridden instance that was evicted though it lives. Told to register again, it might do so on
-   * another node, which would take it for a new process and end the override.
+   * Lists an instance again that was evicted while it had a status override, and has now sent a heartbeat. If the
+   * instance were told to register again instead, it might do so on another node, which would take it for a new
+   * process and drop the override.
    */
   private relist(app: string, id: string, beat: Heartbeat, source: Source): Entry | undefined {
     const tombstone = source.origin === 'local' ? this.tombstones.get(app, id) : undefined;
@@ -241,7 +272,11 @@ export class Registry {
     return 'register-again';
   }
 
-  /** A client cancels once, and another node may list what this one has yet to hear of, or has evicted. */
+  /**
+   * Handles the cancellation of an instance that is not listed here, by recording a tombstone that is replicated.
+   * Another node may still list the instance, because this node has evicted it or has not received it yet, and the
+   * client will not cancel a second time.
+   */
   private missCancel(name: InstanceName, source: Source): void {
     this.misses.cancel++;
     const tombstone = this.tombstones.get(name.app, name.id);
@@ -256,7 +291,11 @@ export class Registry {
     return this.tombstones.ageMs(tombstone) < LATE_DOWN_WINDOW_MS;
   }
 
-  /** An override ends with the process that it was made for, but not with an eviction that proved wrong. */
+  /**
+   * Returns the record on which a registration builds when the id was recently removed. The old status override is
+   * dropped, because it was meant for the earlier process. It is kept only if the instance was evicted and then sent a
+   * heartbeat, which shows that the same process is still running.
+   */
   private recordFromTombstone({ app, id }: Instance): InstanceRecord | undefined {
     const tombstone = this.tombstones.get(app, id);
     const ended = tombstone?.record.override?.value && !(tombstone.evicted && tombstone.outlived);

@@ -6,15 +6,15 @@ const SAMPLES_PER_MINUTE = 60_000 / SAMPLE_INTERVAL_MS;
 const KEPT_SAMPLES = 30 * SAMPLES_PER_MINUTE;
 
 export interface RenewalSample {
-  /** Epoch milliseconds. */
+  /** The time of the sample, in epoch milliseconds. */
   readonly at: number;
   readonly renewalsLastMinute: number;
   readonly threshold: number;
 }
 
-/** The measured renewals per minute against the threshold, over the last half hour. */
+/** Measures the heartbeats per minute, and keeps half an hour of samples together with Eureka's renewal threshold. */
 export class RenewalRate {
-  /** Oldest first. */
+  /** The samples, oldest first. */
   readonly history: RenewalSample[] = [];
   private readonly totals: number[] = [0];
   private total = 0;
@@ -32,7 +32,7 @@ export class RenewalRate {
     this.total += renewals;
   }
 
-  /** Call it every `SAMPLE_INTERVAL_MS`. */
+  /** Adds a sample to `history`. It must be called every `SAMPLE_INTERVAL_MS`. */
   sample(): void {
     this.totals.push(this.total);
     if (this.totals.length > SAMPLES_PER_MINUTE + 1) this.totals.shift();

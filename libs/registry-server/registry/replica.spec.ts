@@ -20,7 +20,10 @@ const cancel = (at) => record(at, { instance: undefined });
 const overridden = (at, node, value) => record(1, { override: { at, node, value } });
 
 describe('a suspicion from another node', () => {
-  /** Both nodes last heard of the instance at the same time, and the second has suspected it since. */
+  /**
+   * Creates two nodes that last heard from an instance at the same time. The node `away` has since marked it as
+   * suspected of having crashed.
+   */
   function split() {
     const clock = new FakeClock();
     const [home, away] = ['a', 'b'].map((id) => new TestCore({}, id, clock));

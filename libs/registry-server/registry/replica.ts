@@ -8,25 +8,33 @@ import type { RecordWriter } from './record-writer.js';
 import { compareVersions, type InstanceRecord, isLive, type LiveRecord, mergeRecords } from './record.js';
 import { isSuspected } from './status-rules.js';
 
-/** Two nodes' ages for one heartbeat differ by the time in transit, which stays well below this. */
+/**
+ * Two nodes' ages for the same heartbeat differ by the time that a message takes between them, which stays well below
+ * this. Ages that differ by more belong to different heartbeats.
+ */
 const SAME_HEARTBEAT_MS = 1000;
 
 export interface SharedRecord {
   readonly record: InstanceRecord;
   /**
-   * Time since the last sign of life, or for a tombstone since the cancel. Ages, unlike times, mean the same
-   * under any clock. `Infinity` when the instance was restored and has not been heard from. A suspected instance
-   * has the age of the last sign of life that was known when it was suspected.
+   * The time since the instance was last heard from, or for a tombstone the time since the cancellation. An age is
+   * sent in place of a time because it means the same on nodes whose clocks differ. It is `Infinity` for an instance
+   * that was restored and has not been heard from. For an instance that is suspected of having crashed, it is the age
+   * of the last heartbeat that was known when the suspicion was recorded.
    */
   readonly ageMs: number;
 }
 
 /**
- * The registry as one copy among several: what it gives to and takes from other nodes and its own saved state.
- * Taking is safe in any order and any number of times, and throws only `RegistryFullError`.
+ * Treats this node's registry as one copy among several: it gives records to other nodes, and merges records from them
+ * and from saved state. Records may be merged in any order and any number of times. Merging throws only
+ * `RegistryFullError`. A tombstone is the record of an instance that has been removed.
  */
 export class Replica {
-  /** Records whose suspicion this node lifted while it merged them. Every other node needs them, the sender too. */
+  /**
+   * Announces each record whose crash suspicion this node lifted while merging it. The new record must be sent to
+   * every other node, including the node that sent the suspicion.
+   */
   readonly refutations: Feed<[InstanceRecord]> = new Feed();
 
   constructor(
@@ -36,7 +44,10 @@ export class Replica {
     private readonly writer: RecordWriter,
   ) {}
 
-  /** The live record or tombstone of an id. An eviction is not shared. */
+  /**
+   * Returns the record of a registered instance, or the tombstone of a cancelled one. Returns `undefined` for an
+   * evicted instance, because another node may know of a later heartbeat.
+   */
   share(app: string, id: string): SharedRecord | undefined {
     const entry = this.table.get(app, id);
     if (entry) return { record: entry.record, ageMs: this.ageOf(entry) };
@@ -45,7 +56,10 @@ export class Replica {
     return { record: tombstone.record, ageMs: this.tombstones.ageMs(tombstone) };
   }
 
-  /** Every live record, then every tombstone. It is safe to pause between items while writes go on. */
+  /**
+   * Yields the record of every registered instance, and then the tombstone of every cancelled one. The caller may
+   * pause between items while writes go on.
+   */
   *shareAll(): Generator<SharedRecord> {
     for (const entry of this.table.entries()) yield { record: entry.record, ageMs: this.ageOf(entry) };
     for (const tombstone of this.tombstones.values()) {
@@ -53,14 +67,20 @@ export class Replica {
     }
   }
 
-  /** Takes another node's record. One whose lease has run out may update a listed instance, but adds none. */
+  /**
+   * Merges another node's record. A record whose lease has already run out can update a listed instance, but never
+   * adds one.
+   */
   merge({ record, ageMs }: SharedRecord, origin: Origin = 'cluster', heardBy?: string): void {
     const listed = this.table.get(record.app, record.id) !== undefined;
     if (!listed && ageMs > (isLive(record) ? lifetimeMs(record.instance) : TOMBSTONE_RETENTION_MS)) return;
     this.take(record, ageMs, isLive(record) ? ageMs : Infinity, { origin, heardBy });
   }
 
-  /** Takes a record at the start, from a file or a peer's copy. A live one gets a fresh grace lease. */
+  /**
+   * Merges a record at start-up, from saved state or from a peer's copy. A registered instance gets a full lease,
+   * however long ago it was last heard from.
+   */
   restore(shared: SharedRecord, origin: Origin): void {
     const { record, ageMs } = shared;
     if (!isLive(record)) return this.merge(shared, origin);
@@ -69,14 +89,20 @@ export class Replica {
     if (entry && ageMs < Infinity) this.leases.renew(entry, ageMs, ANY_PEER);
   }
 
-  /** Notes a heartbeat that the node `heardBy` received `ageMs` ago. False when the id is not listed here. */
+  /**
+   * Records a heartbeat that the node `heardBy` received `ageMs` ago. Returns false if the instance is not listed
+   * here.
+   */
   renew(app: string, id: string, ageMs: number, heardBy?: string): boolean {
     const entry = this.table.get(app, id);
     if (entry && this.leases.renew(entry, ageMs, heardBy)) this.table.renewals.emit(entry, 'cluster');
     return entry !== undefined;
   }
 
-  /** Removes an instance as an expired lease does, with no tombstone. */
+  /**
+   * Removes an instance as if its lease had expired. Other nodes are not told, and a live record from any of them
+   * lists it again.
+   */
   evict(app: string, id: string, origin: Origin = 'cluster'): void {
     const entry = this.table.get(app, id);
     if (entry) this.table.evict(entry, { origin });
@@ -111,8 +137,9 @@ export class Replica {
   }
 
   /**
-   * A suspicion holds only if the node that made it knew of the latest sign of life. The side that does not suspect
-   * may know of a later one, as after a split, and then no node must list the instance as `DOWN` even for a moment.
+   * Returns true if the merged record suspects the instance of having crashed, although one of the two nodes knows of
+   * a later heartbeat than the suspecting node did. That happens after a network partition. The suspicion is then
+   * lifted during the merge, so that this node does not list a live instance as `DOWN` even for a moment.
    */
   private isRefuted(
     merged: InstanceRecord,
@@ -121,7 +148,9 @@ export class Replica {
     theirs: SharedRecord,
   ): boolean {
     if (!isLive(merged) || !isSuspected(merged)) return false;
-    // A mark that a registration had overtaken must not revive beside a registration from a slower clock.
+    // Neither record is suspected by itself, because a registration had cancelled the suspicion. The merge can pair
+    // that old suspicion with a registration from a node whose clock is behind, which must not bring it back into
+    // force.
     if (!isSuspected(ours) && !isSuspected(theirs.record)) return true;
     const ourAgeMs = entry ? this.ageOf(entry) : Infinity;
     const theirAgeMs = isLive(theirs.record) ? theirs.ageMs : Infinity;
@@ -130,20 +159,29 @@ export class Replica {
       : !isSuspected(ours) && ourAgeMs + SAME_HEARTBEAT_MS < theirAgeMs;
   }
 
-  /** An override must hold even on a node that has no room for the rest of the record. */
+  /**
+   * Applies only the override and the suspicion of a record that is too large for this node. An operator's override
+   * must take effect even on a node that has no room for the new registration.
+   */
   private takeMarks(ours: LiveRecord, { override, suspicion }: InstanceRecord, origin: Origin): void {
     if (override !== ours.override || suspicion !== ours.suspicion)
       this.table.put({ ...ours, override, suspicion }, Infinity, 'merge', { origin });
   }
 
-  /** What is left of an id here. An eviction keeps the override, but yields the rest to any live copy. */
+  /**
+   * Returns the record to merge `theirs` with when the instance is not listed here. If this node evicted the instance
+   * and `theirs` is live, only the override is kept from before, so that the live record lists the instance again.
+   */
   private tombstoneOf(theirs: InstanceRecord): InstanceRecord | undefined {
     const tombstone = this.tombstones.get(theirs.app, theirs.id);
     if (!tombstone?.evicted || !isLive(theirs)) return tombstone?.record;
     return { ...theirs, override: tombstone.record.override };
   }
 
-  /** Guards against an older tombstone turning this node's eviction into a newer one. */
+  /**
+   * Returns true if the record has the version that this node evicted. The merge of an older cancellation with this
+   * node's eviction gives such a record, and it must not be stored as if that newer version had been cancelled.
+   */
   private isEvictedVersion({ app, id, version }: InstanceRecord): boolean {
     const tombstone = this.tombstones.get(app, id);
     return tombstone?.evicted === true && compareVersions(tombstone.record.version, version) === 0;

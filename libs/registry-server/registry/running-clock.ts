@@ -1,9 +1,15 @@
 import type { Clock } from '#common';
 
-/** The sweep reads this clock several times a second, so a longer gap means that the process stood still. */
+/**
+ * The eviction sweep reads this clock several times a second, so a longer gap between two readings means that the
+ * process was paused.
+ */
 const LONGEST_GAP_MS = 1000;
 
-/** Time during which this process could have heard a heartbeat: monotonic time less its own pauses. */
+/**
+ * A monotonic clock that stands still while this process is paused, for example by a long garbage collection. Leases
+ * are measured on it, so that they do not expire during a time in which no heartbeat could have been received.
+ */
 export class RunningClock {
   private lastReading: number;
   private pausedMs = 0;
@@ -13,7 +19,10 @@ export class RunningClock {
     this.lastReading = clock.monotonicMs();
   }
 
-  /** `reading` saves a second look at the monotonic clock when the caller has just had one. */
+  /**
+   * Returns the current time. A caller that has just read the monotonic clock can pass that `reading`, to save a
+   * second read.
+   */
   nowMs(reading: number = this.clock.monotonicMs()): number {
     const gap = reading - this.lastReading;
     if (gap > LONGEST_GAP_MS) {
@@ -24,7 +33,7 @@ export class RunningClock {
     return reading - this.pausedMs;
   }
 
-  /** Time since the latest pause ended; `Infinity` if there was none. */
+  /** The time since the process last resumed from a pause, or `Infinity` if it has never been paused. */
   get sincePauseMs(): number {
     this.nowMs();
     return this.lastReading - this.resumedAt;

@@ -2,7 +2,10 @@ import type { AppGroup, AppGroups, Measure } from './app-groups.js';
 import type { InstanceTable } from './instance-table.js';
 import type { RunningClock } from './running-clock.js';
 
-/** So many instances may always be dead at once, however small the fleet. */
+/**
+ * Up to this many instances that miss their heartbeats are always assumed to be dead, however few instances are
+ * registered. Only a larger loss can be blamed on the network.
+ */
 export const ALWAYS_JUST_DEAD = 3;
 
 export interface PreservationRules {
@@ -12,13 +15,17 @@ export interface PreservationRules {
 }
 
 /**
- * Stops eviction while so many instances are silent that the network is the likelier culprit. It decides for each
- * group of applications, since each may rely on a different count of the fleet.
+ * Stops eviction while so many instances have missed their heartbeats that a network fault is more likely than their
+ * death. It decides separately for each group of applications (see `AppGroups`), because each group can trust the
+ * counts of different other groups.
  */
 export class SelfPreservation {
-  /** For each protected group, since when, on the running clock. */
+  /** For each protected group, the time at which its protection began, on the `RunningClock`. */
   private readonly startedAt = new Map<AppGroup, number>();
-  /** The groups whose silent instances have been given up. */
+  /**
+   * The groups whose protection has run out while their instances stayed silent, so that those instances may now be
+   * evicted.
+   */
   private readonly writtenOff = new Set<AppGroup>();
 
   constructor(
@@ -37,7 +44,10 @@ export class SelfPreservation {
     return this.startedAt.size > 0;
   }
 
-  /** The protected applications, when they are only those of some limited logins. */
+  /**
+   * The names of the protected applications, if protection covers only applications of limited logins. Otherwise
+   * `undefined`.
+   */
   get onlyFor(): string[] | undefined {
     const groups = [...this.startedAt.keys()];
     return this.active && groups.every(({ isLimited }) => isLimited)
@@ -45,12 +55,18 @@ export class SelfPreservation {
       : undefined;
   }
 
-  /** Until the silent instances are given up, provided that the rest renew steadily; 0 when not active. */
+  /**
+   * The time until protection ends and the silent instances are evicted, provided that the other instances keep
+   * sending heartbeats. It is 0 when no group is protected.
+   */
   get remainingMs(): number {
     return Math.max(0, ...[...this.startedAt.values()].map((startedAt) => this.leftAfter(startedAt)));
   }
 
-  /** Eureka's metric: the renewals per minute below which too much of the fleet is missing. */
+  /**
+   * Eureka's renewal threshold: the number of heartbeats per minute below which Eureka would stop evicting. It is only
+   * reported, and does not drive the decisions here.
+   */
   get renewalThreshold(): number {
     return Math.trunc(this.table.expectedRenewalsPerMinute * this.rules.renewalPercentThreshold);
   }
@@ -60,19 +76,24 @@ export class SelfPreservation {
   }
 
   isMassLoss(lost: number, total: number): boolean {
-    // The margin keeps exactly 15 % on the right side of a comparison in floating point.
+    // The tiny margin keeps a loss of exactly the threshold, such as 15 %, from counting as more through floating-point
+    // error.
     return lost > ALWAYS_JUST_DEAD && lost > total * (1 - this.rules.renewalPercentThreshold) + 1e-9;
   }
 
-  /** Tells for each group whether so many are lost, of the instances that it may rely on, that it is a mass loss. */
+  /**
+   * Returns a function that tells whether a group has suffered a mass loss. Only the `lost` and `kept` instances of
+   * the groups that it can trust are counted.
+   */
   massLosses(lost: Measure, kept: Measure): (group: AppGroup) => boolean {
     const [lostOf, keptOf] = [this.groups.credible(lost), this.groups.credible(kept)];
     return (group) => this.isMassLoss(lostOf(group), lostOf(group) + keptOf(group));
   }
 
   /**
-   * Tells for each limited group whether the whole fleet is lost. Where each small service has a login of its own,
-   * none of them is a mass loss by itself, and a network fault would otherwise empty them all.
+   * Returns a function that tells whether a limited login's group is part of a total outage, in which no group has any
+   * `kept` instance. If each small service has a login of its own, none of them loses enough instances to count as a
+   * mass loss, and without this rule a network fault would empty them all.
    */
   blackouts(lost: Measure, kept: Measure): (group: AppGroup) => boolean {
     if (this.groups.all.some((group) => kept(group) > 0)) return () => false;
@@ -115,7 +136,10 @@ export class SelfPreservation {
     return startedAt + this.rules.renewalThresholdUpdateIntervalMs - this.running.nowMs();
   }
 
-  /** The registry's own nodes and probes renew even when no client can reach it, so they prove nothing about the network. */
+  /**
+   * Counts the group's renewing instances that are registry nodes or are probed by this node. Those renew even when no
+   * client can reach the registry, so they do not show that the network works.
+   */
   private renewingNodes(group: AppGroup): number {
     const { own, probedApps, applications } = this.table;
     const apps = new Set(own ? [own.app, ...probedApps] : probedApps);

@@ -1,16 +1,23 @@
 import { clampTimestamp, type Instance, type InstanceStatus } from '#protocol';
 import type { InstanceRecord, LiveRecord } from './record.js';
 
-/** The two statuses that are an operator's to choose. Any other is the instance's own report of trouble. */
+/**
+ * Returns true for `UP` and `OUT_OF_SERVICE`, the two statuses between which an operator chooses. Any other status is
+ * the instance's own report that it cannot serve.
+ */
 export function isHealthy(status: InstanceStatus): boolean {
   return status === 'UP' || status === 'OUT_OF_SERVICE';
 }
 
+/** Returns true if a node suspects that the instance has crashed, and the instance has not registered since. */
 export function isSuspected(record: InstanceRecord): boolean {
   return record.suspicion?.value === true && record.suspicion.at > record.reportedAt;
 }
 
-/** As in Eureka, an instance's report of trouble beats an override that was made before it. */
+/**
+ * Returns the status that clients see. As in Eureka, when an instance itself reports a status such as `DOWN`, that
+ * report takes precedence over an override that was made earlier.
+ */
 function effectiveStatus(record: InstanceRecord): InstanceStatus {
   const { override, baseStatus } = record;
   if (isSuspected(record)) return 'DOWN';
@@ -18,12 +25,18 @@ function effectiveStatus(record: InstanceRecord): InstanceStatus {
   return baseStatus;
 }
 
-/** APISIX and Steeltoe prefer an override to the status, so they would call a `DOWN` instance that shows `UP`. */
+/**
+ * Returns the `overriddenStatus` to show to clients. An override of `UP` is hidden while the status is not `UP`,
+ * because the APISIX and Steeltoe clients prefer the override to the status, and would call an instance that is down.
+ */
 export function shownOverride(status: InstanceStatus, override: InstanceStatus): InstanceStatus {
   return override === 'UP' && status !== 'UP' ? 'UNKNOWN' : override;
 }
 
-/** The instance as readers see it. It depends on the record alone, so nodes that agree list the same. */
+/**
+ * Returns the instance as clients see it. The result depends only on the record, so nodes with equal records serve
+ * equal lists.
+ */
 export function listedInstance(record: LiveRecord): Instance {
   const { instance } = record;
   const status = effectiveStatus(record);

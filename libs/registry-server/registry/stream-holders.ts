@@ -6,15 +6,25 @@ import type { InstanceTable } from './instance-table.js';
 import type { NodeContacts } from './node-contacts.js';
 
 /**
- * Which node holds each instance's stream. Only that node can ask the instance for a heartbeat, so the others need to know when it is gone. A claim is repeated
- * with each heartbeat and is never stored; without one, only the holder checks the instance.
+ * Tracks which node holds each instance's watch stream, the long-lived connection over which a node can ask the
+ * instance for a heartbeat. Only the holder can check an instance in that way, so the other nodes need to know the
+ * holder, in order to take over when it becomes unreachable.
+ *
+ * A node's statement that it holds a stream is called a claim. A claim is repeated with each heartbeat and is never
+ * saved. Until other nodes have received a claim, only the holder checks the instance.
  */
 export class StreamHolders {
-  /** Entries whose claim the other nodes should be told of. */
+  /** Announces each entry whose claim has been updated, so that the claim can be passed on to other nodes. */
   readonly claims: Feed<[Entry]> = new Feed();
-  /** Fires when this node has lost touch with some of its cluster, which can then no longer ask through it. */
+  /**
+   * Fires when this node loses contact with another node, which can then no longer have instances checked over this
+   * node's streams.
+   */
   readonly cutOffs: Feed<[]> = new Feed();
-  /** This node's own streams by instance, the latest last. */
+  /**
+   * The states of the streams that this node holds, by instance. An instance can have several, and the latest comes
+   * last.
+   */
   private readonly held = new Map<string, StreamState[]>();
 
   constructor(
@@ -29,7 +39,7 @@ export class StreamHolders {
     });
   }
 
-  /** Notes a stream on this node. Returns the function to call when it is over. */
+  /** Records that an instance has opened a stream to this node. Returns the function to call when the stream ends. */
   hold({ app, id }: InstanceName, state: 'open' | 'promising'): () => void {
     const key = keyOf(app, id);
     const update = (streams: StreamState[]): void => {
@@ -45,12 +55,15 @@ export class StreamHolders {
     };
   }
 
-  /** Call it several times a second. */
+  /** Fires `cutOffs` if contact with a node has just been lost. It must be called several times a second. */
   step(): void {
     if (this.contacts.step()) this.cutOffs.emit();
   }
 
-  /** Says again what this node holds, for a node that may have missed it. */
+  /**
+   * Announces the claim for every stream that this node holds again, for the benefit of a node that may have missed
+   * them.
+   */
   repeatAll(): void {
     for (const key of this.held.keys()) {
       const { app, id } = nameOf(key);
@@ -59,7 +72,10 @@ export class StreamHolders {
     }
   }
 
-  /** Takes a node's word on its stream as it was `ageMs` ago. The latest stream counts. */
+  /**
+   * Records the state that the instance's stream to `node` had `ageMs` ago. An older claim never replaces a newer one,
+   * and the end of a stream to one node does not replace an open stream to another.
+   */
   take(entry: Entry, node: string, ageMs: number, state: StreamState): void {
     const at = this.clock.monotonicMs() - ageMs;
     const known = entry.stream;
@@ -69,7 +85,10 @@ export class StreamHolders {
     this.claims.emit(entry);
   }
 
-  /** On the monotonic clock: when the other node that holds the instance's stream was last heard of, if there is one. */
+  /**
+   * Returns the monotonic time at which the node that holds the instance's stream was last known to be running.
+   * Returns `undefined` unless another node, which this node knows of, holds an open stream.
+   */
   holderHeardAt({ stream }: Entry): number | undefined {
     return stream && stream.state !== 'ended' ? this.contacts.heardAt(stream.node) : undefined;
   }

@@ -4,31 +4,52 @@ import { Feed } from './change-log.js';
 import { instanceBytes, tombstoneBytes } from '../settings/memory.js';
 import type { InstanceRecord } from './record.js';
 
-/** Long enough for a peer to come back from a restart or a cut. After it, the lease of a stale copy has run out. */
+/**
+ * How long a removed instance is remembered. This is long enough for a peer to come back from a restart or a network
+ * partition. A peer that comes back later has only records whose leases have run out, and those add no instance.
+ */
 export const TOMBSTONE_RETENTION_MS = 30 * 60_000;
 export const MAX_TOMBSTONES = 200_000;
 const NEARLY_FULL = 0.9;
 const MAX_PRUNED_PER_STEP = 10_000;
 
 export interface Tombstone {
-  /** Has no instance. Other nodes are given it unless it is `evicted`. */
+  /** The instance's last record, with `instance` removed. It is shared with other nodes unless `evicted` is true. */
   readonly record: InstanceRecord;
-  /** This node's own eviction, which a later sign of life on any node undoes. */
+  /**
+   * True if this node evicted the instance, and false if it was cancelled. A later heartbeat on any node undoes an
+   * eviction.
+   */
   readonly evicted: boolean;
-  /** The instance, if it was evicted with an override. */
+  /**
+   * The registration, kept only if the instance had a status override when it was evicted, so that a heartbeat can
+   * list it again.
+   */
   readonly overridden: Instance | undefined;
-  /** On the monotonic clock. */
+  /** The time of the removal, on the monotonic clock. */
   readonly leftAt: number;
-  /** A heartbeat came after the eviction, so the next registration is the same process and keeps its override. */
+  /**
+   * True if a heartbeat arrived after the removal. For an evicted instance, the next registration then comes from the
+   * same process, and keeps its status override.
+   */
   outlived: boolean;
 }
 
-/** What is remembered of ids that left, bounded in time, count and size, so that an old copy cannot bring them back. */
+/**
+ * Remembers the instances that were cancelled or evicted, so that an outdated record from another node cannot bring a
+ * cancelled instance back. The tombstones are limited in age, in number and in total size.
+ */
 export class Tombstones {
-  /** Those that went for their age or for lack of room, which is no change to the registry. */
+  /**
+   * Announces each tombstone that is dropped because of its age or for lack of room. The change log does not report
+   * these.
+   */
   readonly forgotten: Feed<[InstanceRecord]> = new Feed();
   private readonly byKey = new Map<string, Tombstone>();
-  /** Kept between uses: a fresh iterator would walk over every slot that earlier deletions left empty. */
+  /**
+   * An iterator that is reused to find the oldest tombstone. A new iterator would first have to skip every slot that
+   * earlier deletions left empty in the map.
+   */
   private oldestFirst = this.byKey.keys();
   private bytes = 0;
 
@@ -37,7 +58,7 @@ export class Tombstones {
     private readonly maxBytes: number,
   ) {}
 
-  /** Whether a few more would push older ones out. */
+  /** Whether the tombstones are so near their limits that adding a few more would push out the oldest. */
   get isFull(): boolean {
     return this.byKey.size >= MAX_TOMBSTONES || this.bytes > NEARLY_FULL * this.maxBytes;
   }
@@ -93,7 +114,8 @@ export class Tombstones {
     this.remove(key);
     this.byKey.set(key, tombstone);
     this.bytes += bytesOf(tombstone);
-    // The newest stays, so that the iterator never reaches its end.
+    // The newest tombstone is never dropped, so `oldestFirst` never reaches its end. A finished iterator would not see
+    // later additions.
     while (this.byKey.size > MAX_TOMBSTONES || (this.bytes > this.maxBytes && this.byKey.size > 1))
       this.forget(this.oldestFirst.next().value ?? '');
   }

@@ -7,22 +7,24 @@ import { EPOCH } from './timeline.js';
 export const APP = 'FLEET';
 
 /**
- * One instance and its operator, with what they have been promised. A promise lapses only where no design could
- * keep it: when a node dies with the only copy, or a clock is too far off to order two writes that never met.
+ * Simulates one instance and the operator who edits it, and remembers the cancellation and override that the cluster
+ * has acknowledged, so that a test can check that they last. An acknowledged write is not expected to last where no
+ * design could keep it: when a node dies with the only copy, or when clocks differ too much to order writes made on
+ * nodes that were out of contact.
  */
 export class SimulatedClient {
   alive = false;
-  /** Which nodes it can reach. */
+  /** Tells whether this client can currently reach a node. */
   reaches: (node: SimulatedNode) => boolean = () => true;
   status: InstanceStatus = 'UP';
   lastDirtyAt = 0;
-  /** The latest moment at which anything renewed its lease. */
+  /** The simulated time at which the instance last renewed its lease on any node. */
   heardAt = -Infinity;
-  /** The tombstone of an acknowledged cancel. */
+  /** The version of the record that a node wrote when it acknowledged this instance's cancellation. */
   cancelled: Stamp | undefined;
-  /** The latest acknowledged override or removal. */
+  /** The latest status override, or removal of an override, that a node has acknowledged. */
   override: (Stamp & { value?: InstanceStatus }) | undefined;
-  /** The chance that a request begins a new session, on any node. */
+  /** The probability that a request goes to a randomly chosen node and not to the node that was used last. */
   roaming = 0.1;
   private latestMarkAt = 0;
   private latestRank = 0;
@@ -76,7 +78,7 @@ export class SimulatedClient {
     this.noteWrite(node);
   }
 
-  /** With no status, removes the override. */
+  /** Sets a status override on the node, as an operator would, or removes the override if `status` is `undefined`. */
   operate(node: SimulatedNode, status: InstanceStatus | undefined) {
     const { registry } = node.core;
     const before = this.recordAt(node)?.override;
@@ -91,7 +93,10 @@ export class SimulatedClient {
     if (node.core.registry.editMetadata(APP, this.id, { weight: String(weight) })) this.noteStamps(node);
   }
 
-  /** Call it after a node has been killed. */
+  /**
+   * Stops expecting the acknowledged writes of which no node has a copy any more. Call this after a node has been
+   * killed.
+   */
   forgetLostWrites() {
     const copies = [...this.network.nodes.values()].map((node) =>
       node.up ? this.recordAt(node) : node.saved.find(({ record }) => record.id === this.id)?.record,
@@ -110,7 +115,8 @@ export class SimulatedClient {
     const { id, status, lastDirtyAt, intervalMs } = this;
     const terms = { renewalIntervalMs: intervalMs, leaseDurationMs: 3 * intervalMs };
     node.core.registry.register(anInstance({ app: APP, id, status, lastDirtyAt, ...terms }));
-    // A node that has evicted an id, and has had no heartbeat since, takes a registration for a new process.
+    // A node that evicted the instance, and has had no heartbeat from it since, takes this registration for a new
+    // process and rightly drops the override. The test then stops expecting the override.
     if (this.recordAt(node)?.override !== before) this.override = undefined;
     this.noteWrite(node);
   }
@@ -130,7 +136,10 @@ export class SimulatedClient {
     return (core.table.get(APP, this.id) ?? core.tombstones.get(APP, this.id))?.record;
   }
 
-  /** Stays with one node, as real clients do, but for failures and now and then a new session. */
+  /**
+   * Returns the node for the next request. As with real clients, that is the node used last, unless it is unreachable
+   * or the client happens to switch.
+   */
   private connect() {
     const { nodes, random } = this.network;
     const answering = [...nodes.values()].filter((node) => node.answers && this.reaches(node));

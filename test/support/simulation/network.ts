@@ -20,19 +20,21 @@ const TIMEOUT_MS = 3000;
 
 export type Rules = Partial<RegistryRules & MeshRules>;
 
-/** What stands at one URL. It throws to refuse. */
+/** Answers the requests to one simulated URL. It throws to make a request fail. */
 export type Server = (request: LinkRequest) => LinkReply;
 
-/** The real registry and mesh of one node, which can be paused, killed and started again. */
+/**
+ * One simulated node, which runs the real registry and replication code, and can be paused, killed and started again.
+ */
 export class SimulatedNode {
   core!: RegistryCore;
   mesh!: Mesh;
   detector!: CrashDetector;
-  /** How often it has lost touch with a peer. */
+  /** The number of times that this node has lost contact with a peer. */
   cutOffs = 0;
   clock!: SkewedClock;
   up = false;
-  /** What its next start will restore. */
+  /** The records that the node restores at its next start, as if from disk. */
   saved: SharedRecord[] = [];
   peers: string[] = [];
   skewMs = 0;
@@ -97,7 +99,10 @@ export class SimulatedNode {
     for (const work of held) work();
   }
 
-  /** Does the work when the node next runs, unless the run that `core` belongs to has ended. */
+  /**
+   * Runs `work` now, or when the node resumes if it is paused. The work is dropped if the node has been killed or
+   * restarted since `core` was its registry.
+   */
   run(core: RegistryCore, work: () => void) {
     if (!this.up || core !== this.core) return;
     if (this.held) this.held.push(work);
@@ -116,18 +121,23 @@ export class SimulatedNode {
   };
 }
 
-/** Nodes, and links between them that lose, repeat, delay and so reorder both requests and replies. */
+/**
+ * A simulated network of nodes. Its links can lose, duplicate and delay both requests and replies, and so reorder
+ * them.
+ */
 export class Network {
   readonly timeline = new Timeline();
   readonly nodes = new Map<string, SimulatedNode>();
-  /** Stand-ins for Eureka nodes. One hides a node of the same name. */
+  /** Fake Java Eureka nodes, by name. A fake receives the requests in place of a simulated node with the same name. */
   readonly others = new Map<string, Server>();
-  /** Holds `ab` while what `a` sends to `b` vanishes. */
+  /**
+   * The directions in which the network is cut. The entry `ab` makes every message from node `a` to node `b` vanish.
+   */
   readonly cuts = new Set<string>();
   lossRate = 0;
   repeatRate = 0;
   delayMs: (from: string, to: string) => number = () => 1;
-  /** Sees every request, and may throw to fail it. */
+  /** A hook that is called with every request before it is sent. It may throw to make the request fail. */
   inspect: (request: LinkRequest, from: string, to: string) => void = () => {};
   onChange: (node: SimulatedNode, change: Change) => void = () => {};
 

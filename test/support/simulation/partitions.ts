@@ -12,7 +12,10 @@ interface Member {
   readonly stream: SimulatedStream | undefined;
 }
 
-/** A full mesh or a chain with skewed clocks and default settings. Node `a` is at one end, and the others stay joined. */
+/**
+ * Two or three simulated nodes with skewed clocks and default settings, which either all list each other or form a
+ * chain. Node `a` is at one end of the chain, so the others stay connected when `a` is cut off.
+ */
 class Cluster {
   readonly network: Network;
   readonly a: SimulatedNode;
@@ -36,7 +39,10 @@ class Cluster {
     for (const node of nodes) node.start();
   }
 
-  /** Without a stream, it is a plain Eureka client, which stays with its node for as long as that answers. */
+  /**
+   * Starts an instance on the node `home`. With `streams: false` it opens no watch stream and behaves like a plain
+   * Eureka client, which stays with its node for as long as that node answers.
+   */
   add(id: string, home: SimulatedNode, { streams = true, intervalMs = 30_000 } = {}): Member {
     const { network } = this;
     const client = new SimulatedClient(id, intervalMs, network);
@@ -51,7 +57,10 @@ class Cluster {
     return { client, stream };
   }
 
-  /** Waits for a while that differs with the seed, so that a fault meets pings and heartbeats in any phase. */
+  /**
+   * Lets a random time pass, so that across seeds the next fault strikes at different points between pings and
+   * heartbeats.
+   */
   settle() {
     return this.pass(6000 + 25 * Math.floor(400 * this.network.random()));
   }
@@ -60,7 +69,7 @@ class Cluster {
     return this.network.timeline.pass(ms);
   }
 
-  /** From now on a caller reports every instance to the node, each second. */
+  /** Makes a simulated client report every instance to `node` as unreachable, once a second from now on. */
   reportAllTo(node: SimulatedNode) {
     const report = () => node.core.reports.take(this.ids.map((id) => ({ app: APP, id })));
     this.network.timeline.every(1000, report, 0);
@@ -87,7 +96,10 @@ async function started(seed: number) {
   return cluster;
 }
 
-/** Each plays one seed, and rejects if the cluster did wrong. */
+/**
+ * Scenarios with network partitions, by test title. Each runs with one random seed, and rejects if the cluster
+ * misbehaves.
+ */
 export const PARTITIONS: Record<string, (seed: number) => Promise<void>> = {
   async 'finds the dead of a lost zone within 10 s, and spares the living'(seed) {
     const cluster = await started(seed);

@@ -9,18 +9,27 @@ import { SimulatedStream } from './stream.js';
 import { Suspicions } from './suspicions.js';
 
 const CHAOS_MS = 20_000;
-/** The time after healing in which requests under way fail and a round of repair follows. */
+/**
+ * How long the cluster gets to recover after the faults end: time for requests in flight to fail, and for one round of
+ * repair.
+ */
 const RECOVERY_MS = 9000;
-/** No heartbeat or expiry falls within a run, so only replication can put such an instance right. */
+/**
+ * A renewal interval so long that no periodic heartbeat or expiry falls within a run. Only replication can then
+ * correct a node's record of such an instance.
+ */
 const LONG_INTERVAL_MS = 600_000;
 const INTERVALS_MS = [1000, 1000, 2000, 2000, 2000, 2000, ...Array(5).fill(LONG_INTERVAL_MS)];
-/** So many clients never stop, or self-preservation would rightly last for ever. */
+/** The number of clients that never stop or crash. If all clients could, self-preservation would rightly never end. */
 const STEADY_CLIENTS = 2;
 
-/** What to break on purpose, to show that the checks can fail. */
+/** A mechanism to disable on purpose, to show that the simulation's checks fail without it. */
 export type Sabotage = 'repair' | 'tombstones' | 'refutation';
 
-/** One cluster's story, fixed by a seed: chaos, then healing, then the checks. */
+/**
+ * One simulation run, which is fully determined by its seed: a period of random faults and writes, then a period
+ * without faults, and then checks that the nodes agree.
+ */
 class Story {
   private readonly random: () => number;
   private readonly network: Network;
@@ -83,7 +92,8 @@ class Story {
     timeline.after(RECOVERY_MS, () => {
       this.isHealed = true;
     });
-    // Twice, since a client whose registration lost to a tombstone learns that only from a heartbeat.
+    // Every client sends two heartbeats. A client whose registration lost against a recorded cancellation finds that
+    // out only when a heartbeat is refused, and then registers again.
     for (const waitMs of [9000, 6000]) {
       await this.watch(waitMs);
       for (const client of this.clients) client.beat();
@@ -96,7 +106,10 @@ class Story {
     assert.deepEqual(revisions(), settled, 'the cluster does not come to rest');
   }
 
-  /** A full mesh, or a tree whose edges may go one way only, with a few more edges that close rings. */
+  /**
+   * Chooses each node's peers. Either all nodes list each other, or they form a tree in which only one end of an edge
+   * may list the other, sometimes with extra edges that make rings.
+   */
   private wire() {
     const { nodes, random } = this;
     const join = (a: SimulatedNode, b: SimulatedNode) => {
@@ -140,7 +153,7 @@ class Story {
     this.pick(actions)();
   }
 
-  /** Callers report instances, whatever their health, for the whole story. */
+  /** Reports a random instance as unreachable to a random node, whether or not the instance is alive. */
   private report() {
     const node = this.pick(this.nodes);
     if (node.answers) node.core.reports.take([{ app: APP, id: this.pick(this.clients).id }]);
@@ -190,8 +203,9 @@ class Story {
   }
 
   /**
-   * Lets time pass, and checks all the while that no node holds a lease younger than the truth, that no suspicion beats
-   * a later sign of life, and that a live instance that reaches some node is never `DOWN` after healing.
+   * Lets time pass, and checks three things every second. No node believes a heartbeat to be more recent than it was.
+   * No node accepts a crash suspicion when it knows of a later heartbeat. Once the cluster has recovered, no live
+   * instance is suspected.
    */
   private async watch(ms: number) {
     const { timeline } = this.network;
@@ -213,7 +227,8 @@ class Story {
   private check(client: SimulatedClient) {
     const { id, alive, cancelled, override } = client;
     const entries = this.nodes.map(({ core }) => core.table.get(APP, id));
-    // An instance that died unnoticed, and that a node has from its saved state alone, stays there for one lease.
+    // A node that restored a dead instance from saved state gives it a full lease, so the nodes may disagree about that
+    // instance until the lease ends.
     const isOnlyRestored = entries.some((entry) => entry?.heardAt === -Infinity);
     const lingers = !alive && !cancelled && client.intervalMs === LONG_INTERVAL_MS;
     const views = entries.map((entry) => entry && instanceJson(entry.listed));
@@ -249,7 +264,7 @@ class Story {
   }
 }
 
-/** Plays the seeds from `first` on, and returns one line for each that failed. */
+/** Runs the simulation with `count` seeds, starting at `first`, and returns one line for each seed that failed. */
 export async function simulate(first: number, count: number, sabotage?: Sabotage) {
   const failures: string[] = [];
   for (let seed = first; seed < first + count; seed++) {

@@ -16,11 +16,14 @@ interface Link {
   isOverdue: boolean;
 }
 
-/** One instance's stream, with the timing of the real client and the real hub. */
+/**
+ * Simulates one instance's watch stream to a node, with the same timing of pings and timeouts as the real client and
+ * server.
+ */
 export class SimulatedStream {
-  /** A frozen process sends nothing, but its connection stays open. */
+  /** Set this to simulate a frozen process, which sends nothing although its connection stays open. */
   isFrozen = false;
-  /** Where the next stream is opened, if that node answers. */
+  /** The node to which the next stream is opened, provided that the node answers. */
   preferred: SimulatedNode | undefined;
   private link: Link | undefined;
 
@@ -37,7 +40,7 @@ export class SimulatedStream {
     );
   }
 
-  /** The connection is reset, and both ends notice. */
+  /** Simulates a reset of the connection that both the instance and the node notice. */
   reset() {
     const { link } = this;
     this.link = undefined;

@@ -7,8 +7,10 @@ import { Network } from './network.js';
 const APP = 'FLEET';
 
 /**
- * A ring, chain or mesh of nodes with skewed clocks, in which a hostile caller reports every instance all the time
- * while one freezes and others pause. Heartbeats go to any node, as those of an earlier release's client do.
+ * Checks that false reports cannot take a live instance out of service. In a ring, chain or full mesh of nodes with
+ * skewed clocks, a client keeps reporting every instance as unreachable, while one instance freezes for ten seconds
+ * and another pauses for one. Each instance sends its heartbeats to a random node, which need not hold its watch
+ * stream, as clients of an earlier release do.
  */
 export async function playSuspicion(seed: number, { answers = true } = {}) {
   const random = seededRandom(seed);

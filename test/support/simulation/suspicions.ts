@@ -3,9 +3,12 @@ import type { Change } from '#registry-server/registry/change-log';
 import { isSuspected } from '#registry-server/registry/status-rules';
 import type { Network, SimulatedNode } from './network.js';
 
-/** Knows when each suspicion was really made, and so whether a node that takes it knows better. */
+/**
+ * Records the true time at which each instance was suspected of having crashed, and checks that no node accepts a
+ * suspicion although it knows of a later heartbeat.
+ */
 export class Suspicions {
-  /** `node/id` for each time that a node began to list an instance as `DOWN` for its silence. */
+  /** Has an entry `node/id` for each time that a node began to list an instance as `DOWN` because of a suspicion. */
   readonly begun: string[] = [];
   private readonly madeAt = new Map<string, number>();
   private problem: string | undefined;

@@ -4,12 +4,14 @@ import { Clock } from '#common/clock';
 export const STEP_MS = 25;
 export const EPOCH = 1_800_000_000_000;
 
-/** Simulated time, and what is to happen when. */
+/** Simulated time, with a schedule of the callbacks to run as that time passes. */
 export class Timeline {
   now = 0;
   private readonly due = new Map<number, (() => void)[]>();
 
-  /** Work with no delay runs in the present step. */
+  /**
+   * Schedules `work` to run after `ms`, rounded up to a whole step. With a delay of 0 it runs within the current step.
+   */
   after(ms: number, work: () => void) {
     const at = this.now + Math.ceil(ms / STEP_MS) * STEP_MS;
     const waiting = this.due.get(at);
@@ -36,7 +38,7 @@ export class Timeline {
   }
 }
 
-/** One machine's view of the time. */
+/** The clock of one simulated machine, whose wall time is `skewMs` ahead of the true time. */
 export class SkewedClock extends Clock {
   constructor(
     private readonly timeline: Timeline,

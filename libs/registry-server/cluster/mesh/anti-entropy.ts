@@ -13,11 +13,17 @@ import { Work } from './task-queue.js';
 const REPAIR_INTERVAL_MS = 2000;
 const BUCKETS_PER_ROUND = 512;
 
-/** Finds what differs between this node and one peer, and queues it to be sent and to be asked for. */
+/**
+ * Repairs differences between this node's registry and one peer's, such as those left by lost messages. Each round
+ * compares checksums with the peer, and then queues the differing records to be sent or to be requested.
+ */
 export class AntiEntropy {
   private dueAt = 0;
   private firstBucket = 0;
-  /** The two digests at the start of a round that left work for the next. */
+  /**
+   * Both nodes' checksums at the start of the last round, if that round left differences for the next. If either has
+   * changed since, the repair is making progress.
+   */
   private unfinishedAt: string | undefined;
   private busy = false;
 
@@ -28,7 +34,10 @@ export class AntiEntropy {
     private readonly peer: ReplicationTarget,
   ) {}
 
-  /** Starts a round if one is due. Rounds follow each other without a pause while they get somewhere. */
+  /**
+   * Starts a round of repair if the peer's checksum `theirs` differs from this node's and a round is due. Rounds
+   * follow each other without a pause for as long as they make progress.
+   */
   async consider(theirs: number): Promise<void> {
     const ours = this.digest.total;
     const { queue } = this.peer;
@@ -52,7 +61,9 @@ export class AntiEntropy {
     }
   }
 
-  /** True when it found work and there is more to find. */
+  /**
+   * Queues the repairs that the peer's reply calls for. Returns true if there were some and more differences remain.
+   */
   private reconcile({ buckets, holdings, nextBucket }: CompareReply): boolean {
     const repairs: [app: string, id: string, work: number][] = [];
     const both = Work.record | Work.askForRecord;
@@ -76,7 +87,10 @@ export class AntiEntropy {
   }
 }
 
-/** The other half of a round: this node's holdings in as many of the differing buckets as one reply has room for. */
+/**
+ * Answers a peer's request in a round of repair. The reply lists this node's records in the buckets whose checksums
+ * differ, for as many buckets as fit into one reply.
+ */
 export function compare(registry: MeshPort, digest: Digest, request: CompareRequest): CompareReply {
   const buckets: number[] = [];
   const holdings: Holding[] = [];
@@ -92,9 +106,11 @@ export function compare(registry: MeshPort, digest: Digest, request: CompareRequ
   return { buckets, holdings, nextBucket: undefined };
 }
 
+/** Returns true if a record is too old to be worth sending to a node that lacks it. */
 function hasLapsed(registry: MeshPort, { app, id, instance }: InstanceRecord): boolean {
   const ageMs = registry.share(app, id)?.ageMs ?? Infinity;
   if (instance) return ageMs > lifetimeMs(instance);
-  // Nodes that have no room for more would hand each other the tombstones that they have just forgotten.
+  // Tombstones, the records of cancelled instances, are not offered while this node's store of them is full. Otherwise
+  // two full nodes would keep sending each other the tombstones that they had just dropped.
   return ageMs > TOMBSTONE_RETENTION_MS || registry.areTombstonesFull;
 }

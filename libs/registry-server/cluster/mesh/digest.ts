@@ -3,11 +3,18 @@ import type { InstanceRecord, Stamp } from '../../registry/record.js';
 import type { MeshPort } from '../../registry/replication-port.js';
 import type { SharedRecord } from '../../registry/replica.js';
 
-/** This number and the hashes below are part of the peer protocol. */
+/**
+ * The number of buckets and the hash functions below are part of the peer protocol. Nodes that differed in them could
+ * never find their checksums equal.
+ */
 const BUCKETS = 4096;
 const INDEXED_PER_STEP = 5000;
 
-/** Sums of the fingerprints of all records and tombstones, in all and by bucket, kept current change by change. */
+/**
+ * Checksums with which two nodes find out cheaply whether, and where, their registries differ. Each record, including
+ * that of a cancelled instance, falls into a bucket by its name. The digest keeps the sum of the records' fingerprints
+ * for each bucket and in total, and updates the sums at every change.
+ */
 export class Digest {
   private readonly sums = Buffer.alloc(4 * BUCKETS);
   private readonly buckets = new Map<number, InstanceRecord[]>();
@@ -21,7 +28,10 @@ export class Digest {
     this.step();
   }
 
-  /** `undefined` until `step` has been through what the registry held at first. */
+  /**
+   * The checksum of the whole registry. It is `undefined` until `step` has indexed all the records that existed when
+   * the digest was created.
+   */
   get total(): number | undefined {
     return this.unindexed ? undefined : this.sum;
   }
@@ -42,7 +52,10 @@ export class Digest {
     return this.sums.toString('base64');
   }
 
-  /** The buckets in which another node's `encodeSums` differs, going round from `first`. */
+  /**
+   * Yields the buckets whose sums differ from `encoded`, the result of another node's `encodeSums`. It starts at the
+   * bucket `first` and wraps around.
+   */
   *differences(encoded: string, first: number): Generator<number> {
     const theirs = Buffer.from(encoded, 'base64');
     if (theirs.length !== this.sums.length) throw new InvalidDocumentError('The digest has the wrong length');
@@ -65,7 +78,10 @@ export class Digest {
   }
 }
 
-/** Covers the stamps only: every write makes a new one, so they stand for the content. */
+/**
+ * Returns a hash of a record's name and of its stamps, which say when and on which node each part was written. Every
+ * write makes a new stamp, so the content itself need not be hashed.
+ */
 export function fingerprint(record: InstanceRecord): number {
   return finish([record.version, record.override, record.suspicion].reduce(hashStamp, hashName(record)));
 }

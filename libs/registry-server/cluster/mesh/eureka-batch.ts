@@ -7,12 +7,13 @@ import { type Task, type TaskQueue, Work } from './task-queue.js';
 export const BATCH_PATH = 'peerreplication/batch/';
 export const TASKS_PER_BATCH = 250;
 
-/** What an Eureka node must be told of a change. */
+/** Returns the `Work` bits for what a Java Eureka peer must be sent after a change, or 0 if it is sent nothing. */
 export function eurekaWorkFor({ origin, cause, before, after }: Change): number {
   if (origin !== 'local') return 0;
   switch (cause) {
     case 'register':
-      // Eureka keeps the later timestamp whatever it is sent, unless it has forgotten the instance.
+      // Eureka ignores a registration with an older timestamp than the one it has. To make it accept one, the instance
+      // is cancelled there first and then registered again.
       return before && after && after.lastDirtyAt < before.lastDirtyAt ? Work.cancel : Work.register;
     case 'metadata':
       return Work.register;
@@ -26,15 +27,17 @@ export function eurekaWorkFor({ origin, cause, before, after }: Change): number 
   }
 }
 
-/** The items that take an Eureka node from what it was last told of an id to what this node holds now. */
+/** Returns the items of a replication batch that bring a Eureka peer up to date on one instance. */
 export function itemsFor(registry: MeshPort, { app, id, work }: Task): ReplicationItem[] {
   const items: ReplicationItem[] = work & Work.cancel ? [{ action: 'Cancel', app, id }] : [];
   const record = registry.get(app, id)?.record;
   if (!record) return items;
-  // A suspicion stays among Muster nodes: Eureka would not lift it when the instance's next heartbeat came.
+  // A Eureka peer is not told that an instance is suspected of having crashed. It would keep the instance `DOWN` even
+  // after the next heartbeat.
   const instance = listedInstance({ ...record, suspicion: undefined });
   const { lastDirtyAt, status } = instance;
-  // Eureka would list the instance as `UP` on hearing of an `UP` override that its own report has beaten.
+  // An override of `UP` is not sent while the instance itself reports that it is down, because Eureka would then list
+  // the instance as `UP`.
   const overriddenStatus =
     record.override?.value === instance.overriddenStatus ? instance.overriddenStatus : undefined;
   if (work & (Work.register | Work.cancel)) {
@@ -49,7 +52,10 @@ export function itemsFor(registry: MeshPort, { app, id, work }: Task): Replicati
   return items;
 }
 
-/** Eureka's follow-ups: the peer is sent an instance that it lacks, and this node takes one that is newer there. */
+/**
+ * Reacts to a Eureka peer's result for one item, as a Eureka node would. After 404 the peer is sent the instance that
+ * it lacks. After 409 this node adopts the peer's newer registration, if `takesNewer` is true.
+ */
 export function followUp(
   registry: MeshPort,
   queue: TaskQueue,

@@ -5,7 +5,10 @@ import { type QueueRules, TaskQueue } from './task-queue.js';
 
 const FORGOTTEN_AFTER_MS = 10_000;
 
-/** A Muster node that calls this one, but is not on its list or cannot be called back. Its changes go out in replies. */
+/**
+ * A Muster node that calls this node, but that this node does not call, because it is not in the list of peers or
+ * cannot be reached. This node's changes are sent to it in the replies to its calls.
+ */
 export class InboundPeer implements ReplicationTarget {
   readonly queue: TaskQueue;
   private calledAt = 0;

@@ -1,22 +1,27 @@
 export interface LinkRequest {
   readonly method: 'GET' | 'POST';
-  /** Below the peer's service URL. */
+  /** The path, relative to the peer's service URL. */
   readonly path: string;
   readonly body?: string;
-  /** For the whole exchange, in place of the configured timeouts. */
+  /** A time limit for the whole request and its reply, which replaces the configured timeouts. */
   readonly timeoutMs?: number;
 }
 
 export interface LinkReply {
   readonly text: string;
-  /** Present when the answer came from a node that speaks this version of Muster's own protocol. */
+  /**
+   * The id of the node that answered. It is present only if that node speaks this version of Muster's peer protocol.
+   */
   readonly nodeId?: string;
 }
 
-/** The network between this node and one URL. */
+/** Sends requests to one peer. It is implemented over HTTP, and in memory for the simulation tests. */
 export interface Link {
-  /** Without credentials. */
+  /** The peer's URL, with any user name and password removed. */
   readonly url: string;
-  /** Settles within a bounded time. A request that failed may have arrived all the same, or may yet. */
+  /**
+   * Sends a request, and settles within a bounded time. It rejects with `StatusError` for a status other than 200. A
+   * request that failed may still have reached the peer, or may reach it later.
+   */
   send(request: LinkRequest): Promise<LinkReply>;
 }

@@ -8,12 +8,18 @@ export interface MeshRules extends QueueRules {
   readonly startWaitMs: number;
 }
 
-/** What the mesh takes from the process that it runs in. It has no timer of its own. */
+/**
+ * What the replication logic needs from its surroundings. It is handed in so that tests can run that logic in
+ * simulated time.
+ */
 export interface MeshContext {
-  /** What nodes know of readers that poll. It rides on every exchange, both ways. */
+  /**
+   * Produces and merges reports about clients that poll the registry. A report is attached to every exchange between
+   * Muster nodes, in the request and in the reply.
+   */
   readonly polls?: { report(): unknown; merge(report: unknown): void };
   readonly rules: MeshRules;
   readonly log: Log;
-  /** Runs `work` once the events at hand have been dealt with, as `setImmediate` does. */
+  /** Runs `work` after the current I/O events have been handled, as `setImmediate` does. */
   defer(work: () => void): void;
 }

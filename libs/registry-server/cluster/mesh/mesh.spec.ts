@@ -17,7 +17,9 @@ const DIRTY = anInstance().lastDirtyAt;
 const SHORT_LEASE = { renewalIntervalMs: 1000, leaseDurationMs: 3000 };
 const FULL_MESH = { a: 'abc', b: 'abc', c: 'abc' };
 
-/** `graph` gives the peers that each node lists. Nothing is started. */
+/**
+ * Creates simulated nodes without starting them. `graph` maps each node's one-letter name to the names of its peers.
+ */
 function plan(graph: Record<string, string>, rules: Rules = {}) {
   const network = new Network(seededRandom(1));
   const nodes = Object.entries(graph).map(([name, peers]) => network.add(name, [...peers], rules));
@@ -51,7 +53,7 @@ describe('Muster peers', () => {
     const elsewhere = new TestCore();
     elsewhere.registry.register(anInstance({ id: 'one' }));
     const { record } = elsewhere.replica.share(APP, 'one')!;
-    // Writes of this origin are not sent on, so it is as if the changes had been lost.
+    // Writes with the origin `storage` are not replicated, which simulates changes that were lost on the way.
     b.core.replica.restore({ record, ageMs: Infinity }, 'storage');
     c.core.replica.merge({ record, ageMs: 0 }, 'storage');
     await pass(8000);
@@ -386,7 +388,10 @@ describe('a starting node', () => {
 });
 
 describe('an Eureka peer', () => {
-  /** Node `a` beside a stand-in at `j`, which answers each item as `answer` says. */
+  /**
+   * Starts the nodes of `graph` and a fake Java Eureka node named `j`, which lists `held` and answers each replicated
+   * item through `eureka.answer`.
+   */
   async function besideEureka(graph: Record<string, string> = { a: 'j' }, held: Instance[] = []) {
     const cluster = plan(graph);
     const eureka = {

@@ -21,11 +21,18 @@ import { compare } from './anti-entropy.js';
 import { StartUp } from './start-up.js';
 import type { MeshContext } from './mesh-context.js';
 
-/** How often `tick` should run. It is the longest that a renewal waits to be sent. */
+/**
+ * How often `tick` should be called. This is also the longest that a heartbeat waits before it is sent to an idle
+ * peer.
+ */
 export const TICK_MS = 100;
 const MAX_INBOUND_PEERS = 64;
 
-/** One node's side of peer replication with all its parts joined. It starts no timer and opens no socket. */
+/**
+ * This node's side of direct replication between peers. It builds and connects the parts that send changes, copy the
+ * registry at start-up and repair differences. It starts no timer and opens no socket: its owner calls `tick` and
+ * supplies the links.
+ */
 export class Mesh implements LocalNode, PeerEndpoint {
   readonly relay: Relay;
   private readonly startUp: StartUp;
@@ -45,7 +52,7 @@ export class Mesh implements LocalNode, PeerEndpoint {
     this.startUp = new StartUp(registry, new StateTransfer(registry, this.relay, slicer), context);
   }
 
-  /** Resolves when the node may serve lists. */
+  /** Resolves when start-up has finished, so that this node may serve lists of instances. */
   get opened(): Promise<void> {
     return this.startUp.opened;
   }
@@ -54,13 +61,16 @@ export class Mesh implements LocalNode, PeerEndpoint {
     return this.startUp.phase;
   }
 
-  /** Built when first needed, so that a node that never meets another pays nothing for it. */
+  /**
+   * The checksums of the registry. They are built on first use, so that a node without peers does not pay for keeping
+   * them.
+   */
   get digest(): Digest {
     this.builtDigest ??= new Digest(this.registry);
     return this.builtDigest;
   }
 
-  /** Whether every node that is answering has been given all that it is owed. */
+  /** Whether everything that was queued for reachable peers has been delivered. */
   get drained(): boolean {
     const peers = this.others?.filter(({ health }) => health.reachable) ?? [];
     return [...peers, ...this.inboundPeers.filter(({ responsive }) => responsive)].every(
@@ -76,7 +86,7 @@ export class Mesh implements LocalNode, PeerEndpoint {
     return this.others?.map(({ state }) => state) ?? [];
   }
 
-  /** Sets the peer list. A URL that stays keeps its queue. */
+  /** Sets the list of peers. A peer whose URL was already in the list keeps its queue of unsent changes. */
   connect(links: readonly Link[]): void {
     const known = new Map(this.peers?.map((peer) => [peer.link.url, peer]));
     this.peers = links.map((link) => known.get(link.url) ?? new Peer(link, this, this.context));
@@ -117,7 +127,8 @@ export class Mesh implements LocalNode, PeerEndpoint {
     if (addressed) this.relay.unpack(request, Math.max(0, clock.monotonicMs() - request.sentAt), caller);
     if (addressed) this.context.polls?.merge(request.polls);
 
-    // A reply that gets lost is made good by repair, so its tasks are not kept.
+    // This node cannot tell whether a reply arrives, so the tasks in it count as delivered. If the reply is lost, the
+    // periodic comparison of checksums repairs the difference.
     const inbound = caller instanceof InboundPeer ? caller : undefined;
     const { batch, tasks } = this.relay.pack(inbound?.queue, TASKS_PER_EXCHANGE);
     inbound?.queue.finish(tasks);
@@ -141,7 +152,10 @@ export class Mesh implements LocalNode, PeerEndpoint {
     return encodeMessage(this.copies.page(decodeCopyRequest(body)));
   }
 
-  /** The peer that has been silent longest stands for them all, unless it has been given up. */
+  /**
+   * Records contact with `ANY_PEER`, the stand-in for all peers together, as of the last answer of the peer that has
+   * been silent longest. A peer that has been silent for so long that its instances are no longer kept is left out.
+   */
   private notePeerContact(): void {
     const now = this.registry.clock.monotonicMs();
     const silences = this.others
@@ -150,7 +164,10 @@ export class Mesh implements LocalNode, PeerEndpoint {
     if (silences) this.registry.noteContact(ANY_PEER, Math.max(0, ...silences));
   }
 
-  /** The way by which a caller gets this node's changes: by being called, or failing that as an inbound peer. */
+  /**
+   * Returns the object through which the calling node is sent this node's changes. That is its `Peer` if this node can
+   * call it, and otherwise an `InboundPeer`, whose changes travel in replies.
+   */
   private targetFor(nodeId: string): Peer | InboundPeer | undefined {
     const peer = this.peers?.find((other) => other.nodeId === nodeId && other.responsive);
     let inbound = this.inboundPeers.find((other) => other.nodeId === nodeId);

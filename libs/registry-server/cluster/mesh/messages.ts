@@ -3,78 +3,115 @@ import type { StreamState } from '../../registry/entry.js';
 import { encodeRecord, nodeName, recordFromJson } from '../../registry/record-codec.js';
 import type { SharedRecord } from '../../registry/replica.js';
 
-/** A batch or a page ends with the record that takes it past this size. */
+/**
+ * The approximate size limit of a message. The record that takes a message past this many characters is the last one
+ * in it.
+ */
 export const MESSAGE_CHARS = 512 * 1024;
 const MAX_NAME_CHARS = 4096;
 
 export type Name = readonly [app: string, id: string];
-/** `heardBy` names the node that took the heartbeat, unless the sender did. */
+/**
+ * An instance and the time since its last heartbeat. `heardBy` is the id of the node that received the heartbeat, and
+ * is absent if the sender did.
+ */
 export type Lease = readonly [app: string, id: string, ageMs: number, heardBy?: string];
 export type Claim = readonly [app: string, id: string, ageMs: number, node: string, state: StreamState];
 export type Contact = readonly [node: string, ageMs: number];
-/** `lapsed` marks a record or tombstone that is too old for a node that lacks it to take it. */
+/**
+ * One record that a node holds, as listed during repair. `lapsed` is true if the record is so old that a node which
+ * lacks it should not ask for it.
+ */
 export type Holding = readonly [app: string, id: string, fingerprint: number, lapsed: boolean];
 
-/** What one node has for another. It travels in requests and in replies. `R` is a record, encoded or not. */
+/**
+ * The changes, heartbeats and questions that one node sends to another, in a request or in a reply. `R` is the type of
+ * a record: a JSON string when sending, and a decoded record when receiving.
+ */
 export interface ReplicationBatch<R> {
   readonly from: string;
-  /** The nodes that the sender keeps up to date itself, so that the receiver need not pass anything on to them. */
+  /**
+   * The ids of the nodes that the sender updates directly. The receiver need not forward this batch's changes to them.
+   */
   readonly reaches: readonly string[];
   readonly records: readonly R[];
   readonly leases: readonly Lease[];
   readonly wantedRecords: readonly Name[];
   readonly wantedLeases: readonly Name[];
-  /** Callers' failure reports, each with its age. Absent when there is none. */
+  /**
+   * The instances that clients have reported as unreachable, each with the age of the report. Absent if there are
+   * none.
+   */
   readonly reports?: readonly Lease[];
-  /** Which node holds an instance's stream, or has ceased to. Absent when there is nothing to say. */
+  /** Tells which node has opened or closed a watch stream with which instance. Absent if there is nothing to report. */
   readonly streams?: readonly Claim[];
-  /** The other nodes that the sender has heard of lately. Absent when there is none. */
+  /**
+   * The other nodes that the sender has recently been in contact with, each with the time since then. Absent if there
+   * are none.
+   */
   readonly contacts?: readonly Contact[];
-  /** A poll tracker's report, which only another tracker reads. */
+  /**
+   * The sender's report about clients that poll the registry. It is passed to the receiver's `PollTracker`, which
+   * validates it.
+   */
   readonly polls?: unknown;
 }
 
 export interface ExchangeRequest<R> extends ReplicationBatch<R> {
-  /** Any other node ignores the batch, because `sentAt` would mean nothing to it. */
+  /**
+   * The id of the node that the request is meant for. Any other node ignores the batch, because `sentAt` is a time on
+   * the intended node's clock.
+   */
   readonly to: string;
-  /** A reading that the receiver's monotonic clock had reached by the time the batch was packed. */
+  /**
+   * A lower bound on the receiver's monotonic clock at the time when the batch was built. The receiver works out from
+   * it how long the batch may have been in transit.
+   */
   readonly sentAt: number;
 }
 
+/** The stage of a node's start-up: looking for a peer to copy the registry from, copying it, or serving clients. */
 export type Phase = 'looking' | 'copying' | 'open';
 
 export interface ExchangeReply<R> extends ReplicationBatch<R> {
-  /** The replier's monotonic clock. */
+  /** The current reading of the replying node's monotonic clock. */
   readonly clock: number;
   readonly phase: Phase;
+  /** How long the replying node has been serving clients. */
   readonly openMs: number;
-  /** Absent while the replier has none to compare. */
+  /**
+   * The checksum of the replying node's whole registry. It is absent while that node is starting or still computing
+   * it.
+   */
   readonly digest: number | undefined;
-  /** The replier cannot send to the caller, who should therefore call often. */
+  /**
+   * True if the replying node cannot call the caller. Its changes then travel only in replies, so the caller should
+   * call often.
+   */
   readonly callAgain: boolean;
 }
 
 export interface CompareRequest {
-  /** The caller's bucket sums. */
+  /** The caller's checksum for each bucket of records, in base64. */
   readonly sums: string;
   readonly firstBucket: number;
 }
 
 export interface CompareReply {
   readonly buckets: readonly number[];
-  /** All that the replier holds in those buckets. */
+  /** Every record that the replying node holds in `buckets`, the buckets whose checksums differ. */
   readonly holdings: readonly Holding[];
-  /** Where to go on, if the reply had no room for every bucket that differs. */
+  /** The bucket at which the next request should start, if this reply had no room for every bucket that differs. */
   readonly nextBucket: number | undefined;
 }
 
 export interface CopyPage<R> {
   readonly records: readonly R[];
-  /** Asks for the next page, once. Absent on the last. */
+  /** The token with which to request the next page. It can be used only once, and is absent on the last page. */
   readonly next: string | undefined;
 }
 
-/** Told why an item was left out. */
+/** A callback that is given the reason why a malformed item of a message was skipped. */
 export type Warn = (problem: string) => void;
 
 type Fields = Record<string, unknown>;
@@ -83,7 +120,10 @@ export function encodeShared({ record, ageMs }: SharedRecord): string {
   return `[${ageMs === Infinity ? null : roundedUp(ageMs)},${encodeRecord(record)}]`;
 }
 
-/** Always older than the truth, so that an age that comes back round a ring is never news. */
+/**
+ * Rounds an age up to a strictly greater whole number. A heartbeat that travels round a ring of nodes therefore comes
+ * back looking older, and is not mistaken for a new heartbeat and forwarded again.
+ */
 export function roundedUp(ageMs: number): number {
   return Math.floor(ageMs) + 1;
 }
@@ -93,7 +133,10 @@ export function encodeMessage<M extends { readonly records: readonly string[] }>
   return `{"records":[${message.records.join(',')}]${rest && ','}${rest}}`;
 }
 
-/** This and the other decoders throw `InvalidDocumentError` for the envelope, and leave out a bad item. */
+/**
+ * Like the other decoders in this file, this throws `InvalidDocumentError` if the message as a whole is malformed, and
+ * skips a single malformed item in a list.
+ */
 export function decodeExchangeRequest(text: string, warn: Warn): ExchangeRequest<SharedRecord> {
   const fields = parse(text);
   return { ...batch(fields, warn), to: name(fields.to), sentAt: number(fields.sentAt) };

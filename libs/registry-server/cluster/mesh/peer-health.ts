@@ -5,11 +5,14 @@ import { StatusError } from '../shared/peer-protocol.js';
 const FIRST_PAUSE_MS = 100;
 const LONGEST_PAUSE_MS = 1000;
 
-/** How the exchanges with one peer have gone, and so when to try next. The log gets each change of state once. */
+/**
+ * Tracks whether requests to one peer succeed, and how long to back off after a failure. It logs a line only when the
+ * peer becomes reachable or unreachable.
+ */
 export class PeerHealth {
-  /** `undefined` until the first exchange has ended. */
+  /** Whether the peer is answering. It is `undefined` until the first request has succeeded or failed. */
   reachable: boolean | undefined = undefined;
-  /** Epoch milliseconds. */
+  /** The time of the latest successful request, in epoch milliseconds. */
   lastContactAt: number | undefined = undefined;
   lastError: string | undefined = undefined;
   private failures = 0;
@@ -45,7 +48,7 @@ export class PeerHealth {
       this.clock.monotonicMs() + backoffMs(this.failures - 1, FIRST_PAUSE_MS, LONGEST_PAUSE_MS);
   }
 
-  /** The peer is there, but would not take what it was sent. */
+  /** Records that the peer answered but rejected the content of a request. The peer still counts as reachable. */
   refused(error: unknown): void {
     this.note(error);
     this.pausedUntil = this.clock.monotonicMs() + FIRST_PAUSE_MS;

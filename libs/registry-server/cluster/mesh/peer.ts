@@ -13,44 +13,63 @@ import { AntiEntropy } from './anti-entropy.js';
 import type { MeshContext } from './mesh-context.js';
 import { EUREKA_WORK, isWrite, type Task, TaskQueue } from './task-queue.js';
 
-/** An idle peer is called this often, which is also how often digests are compared. */
+/**
+ * A peer is called this often when there is nothing to send. Each reply carries the peer's checksum, so differences
+ * are noticed this often too.
+ */
 const IDLE_CALL_INTERVAL_MS = 1000;
-/** A node that keeps another waiting for longer is sent changes by other ways too. */
+/**
+ * A peer that leaves a request unanswered for longer than this no longer counts as responsive, and other nodes are
+ * then asked to forward changes to it.
+ */
 export const RESPONSIVE_MS = 750;
-/** Answers that may be the fault of a single item. */
+/** The HTTP statuses with which a peer may reject a whole batch because of a single item in it. */
 const REJECTION_STATUSES = new Set([400, 413, 500]);
 
-/** What a peer needs from the node that it belongs to. */
+/** The parts of this node that a `Peer` uses. */
 export interface LocalNode {
   readonly registry: MeshPort;
   readonly relay: Relay;
   readonly digest: Digest;
   readonly phase: Phase;
-  /** Called after every exchange, however it ended. */
+  /**
+   * Lets a starting node decide again which peer to copy from. It is called after every request, whether that
+   * succeeded or failed.
+   */
   advanceStartUp(): void;
 }
 
-/** A request under way. `done` is false when the peer turned out to be another node, and so did not take the tasks. */
+/**
+ * A request in flight. `done` resolves to false if a different node than expected answered, in which case the tasks
+ * were not applied and must be sent again.
+ */
 interface PendingRequest {
   readonly tasks: Task[];
   readonly done: Promise<boolean>;
 }
 
 /**
- * One URL of the peer list. After a start or a failure it is sent an empty Eureka batch, which every kind of
- * node understands; the answer tells whether an Eureka node, a Muster node or this very node is there now.
+ * Sends this node's changes to one URL in the list of peers. At first, and again after a failure, it sends an empty
+ * Eureka replication batch, which every kind of node understands. The reply shows whether the URL now leads to a Java
+ * Eureka node, to another Muster node or to this node itself, and so which protocol to use.
  */
 export class Peer implements ReplicationTarget {
   kind: 'unknown' | 'eureka' | 'muster' | 'self' = 'unknown';
   nodeId: string | undefined = undefined;
-  /** What a Muster node last said of its start. */
+  /**
+   * The stage of start-up that the peer last reported. Only Muster nodes report it, together with `openMs`, their time
+   * in service.
+   */
   phase: Phase = 'looking';
   openMs: number = 0;
-  /** On the monotonic clock: its latest answer, or when it came onto the list. */
+  /**
+   * The monotonic time of the peer's latest answer or, before its first answer, the time at which it was added to the
+   * list.
+   */
   answeredAt: number;
   readonly queue: TaskQueue;
   readonly health: PeerHealth;
-  /** When each request under way left, oldest first. */
+  /** The monotonic time at which each request in flight was sent, oldest first. */
   private readonly inFlightSince: number[] = [];
   private remoteClock: RemoteClock;
   private antiEntropy: AntiEntropy | undefined;
@@ -99,7 +118,10 @@ export class Peer implements ReplicationTarget {
     return this.local.registry.clock.monotonicMs();
   }
 
-  /** A write leaves at once if nothing is under way. Renewals wait for the next tick, and so share a request. */
+  /**
+   * Queues work for the peer. A write is sent at once unless a request is in flight. Heartbeats wait for the next
+   * tick, so that many of them share one request.
+   */
   offer(key: string, app: string, id: string, work: number): void {
     if (this.kind === 'self' || (this.kind === 'eureka' && !(work & EUREKA_WORK))) return;
     this.queue.add(key, app, id, work);
@@ -116,7 +138,10 @@ export class Peer implements ReplicationTarget {
     this.sendIfDue(this.queue.size > 0 || this.now >= this.nextCallAt);
   }
 
-  /** A name that led to this node may since have been given to another. */
+  /**
+   * Calls the URL again if it led to this node itself, because its host name may since have been assigned to another
+   * node.
+   */
   recheckIfSelf(): void {
     if (this.kind === 'self') this.nextCallAt = 0;
   }
@@ -128,7 +153,8 @@ export class Peer implements ReplicationTarget {
   private sendIfDue(due: boolean): void {
     if (this.closed || this.health.paused) return;
     if (this.inFlightSince.length === 0 && (due || this.queue.writeCount > 0)) void this.send();
-    // Further requests go side by side only when full, so a peer that keeps up gets one at a time.
+    // An additional request is sent in parallel only when a full batch is waiting, so a peer that keeps up gets one
+    // request at a time.
     const { maxThreadsForPeerReplication: most } = this.context.rules;
     const full = this.kind === 'eureka' ? TASKS_PER_BATCH : TASKS_PER_EXCHANGE;
     for (let left = most - this.inFlightSince.length; left > 0 && this.queue.size >= full; left--) {
@@ -161,7 +187,10 @@ export class Peer implements ReplicationTarget {
     if (tasks.length > 0) this.taskLimit = Math.min(2 * this.taskLimit, TASKS_PER_EXCHANGE);
   }
 
-  /** A batch that is refused is halved until the item at fault fails alone. */
+  /**
+   * Puts the tasks of a failed request back into the queue. If the peer rejected the content, the batch size is halved
+   * each time, until the task at fault is sent alone and can be dropped.
+   */
   private undelivered(tasks: Task[], error: unknown): void {
     if (tasks.length > 0 && error instanceof StatusError && REJECTION_STATUSES.has(error.status)) {
       this.health.refused(error);

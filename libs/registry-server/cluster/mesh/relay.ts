@@ -23,24 +23,31 @@ export const TASKS_PER_EXCHANGE = 2000;
 const ASK_INTERVAL_MS = 1000;
 const WARNING_INTERVAL_MS = 60_000;
 
-/** A node that this one sends to: a peer that it calls, or an inbound peer that calls it. */
+/**
+ * A node to which this node sends changes: either a peer that this node calls, or a node that calls this one and gets
+ * the changes in the replies.
+ */
 export interface ReplicationTarget {
-  /** Known only for a Muster node. */
+  /** The id of the node. Only Muster nodes have one. */
   readonly nodeId: string | undefined;
-  /** Whether it is taking Muster's batches without delay. */
+  /** Whether the node is a Muster node that is currently receiving batches without delay. */
   readonly responsive: boolean;
   readonly queue: TaskQueue;
   offer(key: string, app: string, id: string, work: number): void;
 }
 
 /**
- * Passes the registry's changes and renewals to the other nodes, and theirs to the registry. Changes from one Muster
- * node go on to the Muster nodes that it does not reach itself, so it crosses any connected graph and is sent
- * only once in a full mesh. Eureka nodes get this node's own writes and no others, as they expect.
+ * Queues the registry's changes and heartbeats for other nodes, and applies theirs to the registry. A change from
+ * another Muster node is forwarded to the Muster nodes that the sender does not update itself. Changes therefore reach
+ * every node of any connected layout, and are sent only once when all nodes list each other. Java Eureka nodes are
+ * sent only the writes of this node's own clients, as they expect.
  */
 export class Relay {
   targets: readonly ReplicationTarget[] = [];
-  /** While another node's changes are applied: who has it already. */
+  /**
+   * While another node's batch is being applied, the ids of the nodes that already have its changes and need not be
+   * sent them.
+   */
   private informed: readonly string[] | 'everybody' = [];
   private silentCursor: Iterator<Entry> | undefined;
   private nextAskAt = 0;
@@ -56,18 +63,21 @@ export class Relay {
       this.spread(record.app, record.id, origin === 'local' ? Work.lease | Work.heartbeat : Work.lease),
     );
     registry.streamClaims.subscribe(({ record: { app, id }, stream }) => {
-      // This node's own claim is news to everybody, even when a peer's heartbeat prompted it.
+      // No other node can know yet that this node holds the instance's watch stream. All of them are told, even if the
+      // claim was repeated because of a heartbeat that one of them forwarded.
       if (stream?.node === registry.nodeId) this.offerToAll(app, id, Work.stream);
       else this.spread(app, id, Work.stream);
     });
     registry.refutations.subscribe(({ app, id }) => this.offerToAll(app, id, Work.record));
     registry.failureReports.subscribe(({ record: { app, id } }) => {
-      // A report is stale within seconds, so it waits for no peer and takes no write's place.
+      // A report that an instance is unreachable is worthless after a few seconds. It is therefore not queued for a
+      // slow peer, or where it would push a write out of a full queue.
       const ready = this.targets.filter(({ responsive, queue }) => responsive && queue.room > 0);
       this.spread(app, id, Work.report, ready);
     });
   }
 
+  /** Takes up to `limit` tasks from the queue, and builds a batch from the current state of their instances. */
   pack(queue: TaskQueue | undefined, limit: number): { batch: ReplicationBatch<string>; tasks: Task[] } {
     const { registry } = this;
     const { nodeId, clock } = registry;
@@ -112,7 +122,10 @@ export class Relay {
     };
   }
 
-  /** `transitMs` is no less than the time since the batch was packed. */
+  /**
+   * Applies another node's batch. `transitMs` is an upper bound on the time since the batch was built, and is added to
+   * every age in it.
+   */
   unpack(
     batch: ReplicationBatch<SharedRecord>,
     transitMs: number,
@@ -139,7 +152,10 @@ export class Relay {
     for (const [app, id] of batch.wantedLeases) sender?.offer(keyOf(app, id), app, id, Work.lease);
   }
 
-  /** Takes a page of the start-up copy. What a peer lists despite a lapsed lease is listed here too, with a grace lease. */
+  /**
+   * Applies one page of the registry that this node copies from a peer at start-up. An instance that the peer still
+   * lists although its lease has run out is listed here too, with a full new lease.
+   */
   takeCopy(records: readonly SharedRecord[], transitMs: number): void {
     const { registry } = this;
     this.applying('everybody', () => {
@@ -149,7 +165,8 @@ export class Relay {
         this.ifRoom(() =>
           lapsed ? registry.restore(shared, 'cluster') : registry.merge(shared, 'cluster', ANY_PEER),
         );
-        // The peer knows better than this node's saved state, which gave the instance a whole new lease.
+        // Restoring saved state may have given the instance a full new lease. The peer knows when the instance was
+        // really last heard from, so the lease runs from that time instead.
         const entry = record.instance && !lapsed ? registry.get(record.app, record.id) : undefined;
         if (entry && registry.leaseAgeMs(entry) < Infinity) registry.endGraceLease(entry);
       }
@@ -157,8 +174,9 @@ export class Relay {
   }
 
   /**
-   * Digests do not cover leases. A renewal that got lost is fetched when its instance falls silent here, or at once
-   * if it is listed with a grace lease, since this node does not pass such an instance on.
+   * Asks the peers for the latest heartbeat of instances that look silent here, because the comparison of checksums
+   * does not cover heartbeats that were lost in transit. It also asks about restored instances that have not been
+   * heard from, because other nodes accept such an instance from this node only once a heartbeat is known.
    */
   askAboutSilentInstances(): void {
     const now = this.registry.clock.monotonicMs();
@@ -179,7 +197,7 @@ export class Relay {
     }
   }
 
-  /** An instance for which this node has no room fails alone. */
+  /** Runs a write, and only logs a warning if the registry is full, so that the rest of a batch is still applied. */
   ifRoom(write: () => void): void {
     try {
       write();
@@ -189,12 +207,18 @@ export class Relay {
     }
   }
 
-  /** Repair offers a refused instance again and again, so the log hears of it once a minute. */
+  /**
+   * Logs that a peer's instance was skipped. Repair offers the same instance again and again, so at most one warning
+   * is logged in a minute.
+   */
   readonly warn = (problem: string): void => {
     if (this.warnings.take()) this.log.warn(`Left out an instance that a peer has: ${printable(problem)}`);
   };
 
-  /** A node that is new, or is back, may have missed which streams this one holds. */
+  /**
+   * Records contact with a node. If that node is new or was out of contact, it is told again which watch streams this
+   * node holds.
+   */
   private noteContact(node: string, ageMs: number): void {
     if (this.registry.noteContact(node, ageMs)) this.registry.repeatStreamClaims();
   }

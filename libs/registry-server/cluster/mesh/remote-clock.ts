@@ -1,12 +1,16 @@
 import type { Clock } from '#common';
 
 const KEPT_SAMPLES = 4;
-/** Twice the rate at which NTP slews a clock. */
+/**
+ * The largest assumed difference in speed between two nodes' clocks. It is twice the fastest rate at which NTP adjusts
+ * a clock.
+ */
 const DRIFT = 0.001;
 
 /**
- * A lower bound on another node's monotonic clock. With it the receiver of a message can count the time in
- * transit into the ages that the message holds, so no delay, copy or detour makes a lease look younger than it is.
+ * Estimates a lower bound on another node's monotonic clock, from the readings in its replies. The bound is sent with
+ * each message, so that the receiver can add the time in transit to the ages of the heartbeats in it. A message that
+ * is delayed, duplicated or forwarded then never makes a heartbeat look more recent than it is.
  */
 export class RemoteClock {
   private readonly samples: { reading: number; receivedAt: number }[] = [];
@@ -17,7 +21,10 @@ export class RemoteClock {
     return this.samples.length > 0;
   }
 
-  /** The best of the last few samples, so that one slow reply does not age what is sent next. */
+  /**
+   * A reading that the other node's clock has certainly reached by now. It is the highest bound from the last few
+   * replies, so that one slow reply does not make the next heartbeats look older than they are.
+   */
   get atLeast(): number {
     const now = this.clock.monotonicMs();
     const bounds = this.samples.map(({ reading, receivedAt }) => reading + (now - receivedAt) * (1 - DRIFT));

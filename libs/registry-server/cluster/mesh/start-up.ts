@@ -7,7 +7,7 @@ import type { Phase } from './messages.js';
 import type { Peer } from './peer.js';
 import type { MeshContext } from './mesh-context.js';
 
-/** How long the choice of a source waits for peers that have yet to answer or fail. */
+/** How long this node waits for every peer to answer or fail, before it chooses the peer to copy from. */
 const FIRST_ANSWERS_MS = 1000;
 const RETRY_PAUSE_MS = 500;
 
@@ -21,7 +21,10 @@ export class StartUp {
   private deadline = 0;
   private failures = 0;
   private readonly retryAt = new Map<Peer, number>();
-  /** Peers that have given all that they have, which may not be the whole registry. */
+  /**
+   * The peers whose copy was incomplete, because they were starting too or listed no instance. They are not copied
+   * from again in that state.
+   */
   private readonly alreadyCopied = new Set<Peer>();
 
   constructor(
@@ -42,7 +45,10 @@ export class StartUp {
     return this.registry.clock.monotonicMs();
   }
 
-  /** `peers` leaves out this node itself, and is `undefined` while the list is not known. */
+  /**
+   * Starts a copy, opens the node or goes on waiting. `peers` does not include this node itself, and is `undefined`
+   * while the list of peers is still being looked up.
+   */
   step(peers: readonly Peer[] | undefined): void {
     if (this.phase !== 'looking') return;
     const { startWaitMs, registrySyncRetries } = this.context.rules;
@@ -67,7 +73,8 @@ export class StartUp {
     }
     if (this.now < this.deadline || musterPeers.some(({ phase }) => phase === 'copying')) return;
 
-    // Nobody is ready. Peers that are starting too may still have saved state that this node lacks.
+    // No peer is serving yet. Peers that are also starting may have restored instances that this node lacks, so those
+    // are copied first.
     const starting = musterPeers.find((peer) => !this.alreadyCopied.has(peer));
     if (starting) {
       void this.copy(starting);
@@ -96,7 +103,7 @@ export class StartUp {
 
   private noteFailedCopy(peer: Peer, error: unknown): void {
     this.retryAt.set(peer, this.now + RETRY_PAUSE_MS);
-    // This is how an Eureka node says that it is starting too.
+    // A Java Eureka node answers 403 while it is starting, which does not count as a failed copy.
     if (error instanceof StatusError && error.status === 403) return;
     this.failures++;
     this.deadline = this.now + Math.max(this.context.rules.startWaitMs, 2 * RETRY_PAUSE_MS);

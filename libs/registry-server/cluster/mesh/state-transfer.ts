@@ -21,7 +21,10 @@ import type { Relay } from './relay.js';
 const PAGE_TIMEOUT_MS = 15_000;
 const EUREKA_LIST_TIMEOUT_MS = 60_000;
 
-/** Fetches a peer's whole registry, in slices between which this node goes on taking writes. */
+/**
+ * Copies a peer's whole registry at start-up. The work is done in short slices, so that this node can handle requests
+ * in between.
+ */
 export class StateTransfer {
   constructor(
     private readonly registry: MeshPort,
@@ -29,7 +32,10 @@ export class StateTransfer {
     private readonly slicer: Slicer,
   ) {}
 
-  /** `openMs` is how long the peer has been serving. */
+  /**
+   * Copies the registry of a Muster node, which has been serving for `openMs`. Then removes the restored instances and
+   * overrides that the copy shows to be outdated.
+   */
   async fromMuster(link: Link, openMs: number): Promise<void> {
     const { registry } = this;
     const { clock } = registry;
@@ -53,13 +59,17 @@ export class StateTransfer {
     await this.slicer.forEach(registry.entries(), (entry) => {
       if (!withOverrideThere.has(entry) && this.hasEndedOverride(entry, openMs))
         this.correctOverride(entry, undefined, 'cluster');
-      // Only this node's saved state knows these, and had they lived, the peer would have heard of them by now.
+      // An instance that was restored from this node's saved state and is unknown to the peer is dead, if the peer has
+      // been serving for longer than a lease. Otherwise the peer would have had a heartbeat from it.
       const unheard = registry.leaseAgeMs(entry) === Infinity && !unheardThereToo.has(entry);
       if (unheard && openMs > lifetimeMs(entry.listed)) registry.evict(entry.record.app, entry.record.id);
     });
   }
 
-  /** False when the peer lists nothing, as an Eureka node does that has only just started. */
+  /**
+   * Copies the registry of a Java Eureka node. Returns false if that node lists no instance, as it does just after its
+   * own start.
+   */
   async fromEureka(link: Link): Promise<boolean> {
     const { text } = await link.send({ method: 'GET', path: 'apps/', timeoutMs: EUREKA_LIST_TIMEOUT_MS });
     const document = await this.slicer.run(decodeApplicationsInSteps([Buffer.from(text)]));
@@ -74,15 +84,20 @@ export class StateTransfer {
     return instances.length > 0;
   }
 
-  /** A peer that has served for this long and has no trace of an override saw it end, and has forgotten both. */
+  /**
+   * Decides about a restored status override of which the peer has no record. Returns true if both the override and
+   * the peer's time in service are older than the time for which removals are remembered. The peer must then have seen
+   * the override end, and has since forgotten it.
+   */
   private hasEndedOverride({ record: { override } }: Entry, openMs: number): boolean {
     if (!override?.value) return false;
     return Math.min(openMs, this.registry.clock.wallMs() - override.at) > TOMBSTONE_RETENTION_MS;
   }
 
   /**
-   * Eureka never says again what became of an override while this node was down, so its list decides, unless this
-   * node's word is the later one. Returns the instance without an override that has been removed since.
+   * Reconciles this node's status override with the one in a Eureka peer's list. Eureka does not resend changes that
+   * this node missed while it was down, so the list wins, unless this node's override is newer or was written since
+   * this node started. In that case the peer's instance is returned without its outdated override.
    */
   private settleOverride(theirs: Instance): Instance {
     const entry = this.registry.get(theirs.app, theirs.id);
@@ -97,13 +112,19 @@ export class StateTransfer {
     return theirs;
   }
 
-  /** The new mark only just beats the old one, so that any other write to the override still wins. */
+  /**
+   * Sets or removes an override with a timestamp just one millisecond later than the old override's, so that a real
+   * edit that was made on any node since then still wins.
+   */
   private correctOverride({ record }: Entry, value: InstanceStatus | undefined, origin: Origin): void {
     const override = { at: (record.override?.at ?? 0) + 1, node: this.registry.nodeId, value };
     this.registry.merge({ record: { ...record, override }, ageMs: Infinity }, origin);
   }
 
-  /** Eureka's list comes from a cache, so it may be older than a write that this node has had meanwhile. */
+  /**
+   * Returns true if an instance from a Eureka peer's list should replace what this node has. That list comes from a
+   * cache, so it may be older than a write that this node has received in the meantime.
+   */
   private isNewer({ app, id, lastDirtyAt }: Instance): boolean {
     const ours = this.registry.share(app, id);
     return (
@@ -125,14 +146,17 @@ export class StateTransfer {
 
 const MAX_COPIES_UNDER_WAY = 32;
 
-/** Gives the registry to starting peers page by page. A copy under way costs one iterator. */
+/**
+ * Serves this node's registry, page by page, to peers that are starting. It keeps only an iterator for each copy in
+ * progress, and no snapshot.
+ */
 export class StateTransferSource {
   private readonly cursors = new Map<string, Iterator<SharedRecord>>();
   private issued = 0;
 
   constructor(private readonly registry: MeshPort) {}
 
-  /** Without a token, the first page. */
+  /** Returns the page that `token` stands for, or the first page of a new copy if there is no token. */
   page(token: string | undefined): CopyPage<string> {
     const cursor = token === undefined ? this.registry.shareAll() : this.cursors.get(token);
     if (!cursor) throw new StatusError(410, 'This copy is no longer under way; start again');

@@ -1,15 +1,18 @@
 import type { Clock } from '#common';
 
-/** What is owed to a peer for one id, as bits. The values are read from the registry when they are sent. */
+/**
+ * The kinds of work that can be queued for a peer about one instance, as bit flags. A task holds no data: the
+ * instance's current state is read from the registry when the task is sent.
+ */
 export const Work = {
-  // For a Muster node.
+  // These kinds of work are sent to Muster nodes.
   record: 1,
   lease: 2,
   askForRecord: 4,
   askForLease: 8,
   report: 256,
   stream: 512,
-  // For an Eureka node.
+  // These kinds of work are sent to Java Eureka nodes.
   cancel: 16,
   register: 32,
   override: 64,
@@ -24,7 +27,10 @@ export interface Task {
   readonly app: string;
   readonly id: string;
   work: number;
-  /** When the first and the latest of the coalesced pieces of work were queued. */
+  /**
+   * The monotonic time at which the first piece of work in this task was queued. `latestAt` is the time of the latest
+   * piece.
+   */
   firstAt: number;
   latestAt: number;
 }
@@ -35,11 +41,15 @@ export interface QueueRules {
 }
 
 /**
- * One task per id, so a chatty client takes one place. Writes go ahead of renewals and push them out of a full
- * queue. An id is never in two batches at once, so its changes cannot overtake each other.
+ * The work that waits to be sent to one peer. All work for an instance is combined into one task, so a client that
+ * sends many requests takes only one place. Writes are sent before heartbeats, and push heartbeats out of a full
+ * queue. An instance is never in two batches in flight at once, so its changes cannot overtake each other.
  */
 export class TaskQueue {
-  /** Tasks given up since the start: for lack of room, for their age, or because the peer refused them. */
+  /**
+   * The number of tasks dropped since start-up, because the queue was full, they waited too long, or the peer rejected
+   * them.
+   */
   dropped: number = 0;
   private writes = new Map<string, Task>();
   private readonly renewals = new Map<string, Task>();
@@ -51,7 +61,7 @@ export class TaskQueue {
     private readonly rules: QueueRules,
   ) {}
 
-  /** Tasks that wait, not counting those under way. */
+  /** The number of waiting tasks, not counting those in flight. */
   get size(): number {
     return this.writes.size + this.renewals.size;
   }
@@ -68,7 +78,7 @@ export class TaskQueue {
     return this.size + this.underWay.size === 0;
   }
 
-  /** The age of the oldest write that is waiting or under way. */
+  /** The age of the oldest write that is waiting or in flight, or 0 if there is none. */
   get lagMs(): number {
     const now = this.clock.monotonicMs();
     let oldest = now;
@@ -95,7 +105,10 @@ export class TaskQueue {
     task.latestAt = now;
   }
 
-  /** Hands out tasks, oldest writes first, until `accept` says that the batch is full. Each must be settled. */
+  /**
+   * Takes tasks for a batch, oldest writes first, until there are `limit` of them or `accept` returns false. The
+   * caller must later pass each task to `finish`, `giveUp` or `putBack`.
+   */
   take(limit: number, accept: (task: Task) => boolean): Task[] {
     const taken: Task[] = [];
     for (const lane of [this.writes, this.renewals]) {
@@ -119,7 +132,10 @@ export class TaskQueue {
     this.dropped += tasks.length;
   }
 
-  /** Returns tasks to the queue, writes to its front, joined with what was queued for the same ids since. */
+  /**
+   * Puts undelivered tasks back, with the writes at the front of the queue. Each is combined with any work that was
+   * queued for the same instance in the meantime.
+   */
   putBack(tasks: readonly Task[]): void {
     this.finish(tasks);
     const front = new Map<string, Task>();
@@ -137,7 +153,9 @@ export class TaskQueue {
     while (this.room < 0) this.makeRoom(Work.record);
   }
 
-  /** Drops the tasks that have waited too long. It looks once a second, however often it is called. */
+  /**
+   * Drops the tasks that have waited too long. It scans the queue at most once a second, however often it is called.
+   */
   expire(): void {
     const now = this.clock.monotonicMs();
     if (now < this.nextExpiryAt) return;
@@ -154,7 +172,10 @@ export class TaskQueue {
     this.renewals.clear();
   }
 
-  /** Something is dropped either way: false when it is the new work. */
+  /**
+   * Makes room in a full queue for a write, by dropping the oldest heartbeat or else the oldest write. Returns false
+   * if `work` is not a write, in which case the new work is what gets dropped.
+   */
   private makeRoom(work: number): boolean {
     this.dropped++;
     if (!isWrite(work)) return false;

@@ -1,29 +1,33 @@
 import type { OutgoingHttpHeaders } from 'node:http';
 import type { PeerEndpoint } from './peer-protocol.js';
 
-/** What is known of one peer from real exchanges with it. */
+/** The state of replication with one peer, or with Redis, as observed from real requests to it. */
 export interface PeerState {
-  /** Without credentials. */
+  /** The peer's URL, with any user name and password removed. */
   readonly url: string;
   readonly kind: 'muster' | 'eureka' | 'redis' | 'unknown';
   readonly reachable: boolean;
-  /** Epoch milliseconds of the latest exchange that succeeded. */
+  /** The time of the latest successful request to the peer, in epoch milliseconds. */
   readonly lastContactAt: number | undefined;
-  /** The age of the oldest write that the peer has not yet taken; 0 when there is none. */
+  /** The age of the oldest write that has not been delivered to the peer yet, or 0 if none is waiting. */
   readonly lagMs: number;
   readonly queued: number;
-  /** Counts since the start. */
+  /** The number of updates delivered to the peer since start-up. `dropped` is the number that were given up. */
   readonly sent: number;
   readonly dropped: number;
   readonly lastError: string | undefined;
 }
 
 /**
- * How a node shares its registry with others. An implementation follows the table's changes and renewals and
- * writes through the replica; the registry and the controllers never learn which one is in use.
+ * The way in which this node shares its registry with other nodes. It is also the injection token. An implementation
+ * reads and writes the registry through a `ReplicationPort`. The registry and the controllers never learn which
+ * implementation is in use.
  */
 export abstract class Cluster {
-  /** False while this node cannot see all heartbeats, or where the cluster decides expiry for the fleet. */
+  /**
+   * Whether this node may evict expired instances on its own. It is false while the node may be missing heartbeats,
+   * and in a cluster that decides on evictions centrally.
+   */
   abstract readonly mayEvict: boolean;
 
   /** Answers other Muster nodes' requests. It is `undefined` unless this node is replicating directly with peers. */
@@ -39,10 +43,16 @@ export abstract class Cluster {
     return {};
   }
 
-  /** Called before the port opens. Resolves when the node may serve lists; if it rejects, the node never does. */
+  /**
+   * Joins the cluster. It is called before the server listens. The promise resolves when this node may serve lists of
+   * instances; if it rejects, the node never serves them.
+   */
   abstract start(): Promise<void>;
 
-  /** Sends what is pending, for a bounded time, and leaves no timer or socket. The port is still open. */
+  /**
+   * Leaves the cluster. It spends a bounded time sending pending changes, and then releases every timer and socket.
+   * The server is still listening when it is called.
+   */
   abstract stop(): Promise<void>;
 
   abstract peers(): PeerState[];

@@ -12,18 +12,25 @@ import type { Clock } from '#common';
 import { ListenerSettings } from '../../settings/http-settings.js';
 import { PeerSettings } from './peer-settings.js';
 
-/** Whether the settings name any node. The client's default URL is no peer: a node with none stands alone. */
+/**
+ * Returns true if the settings name any registry node, by URL or through DNS. The Eureka client's default URL does not
+ * count, so a node without such settings runs alone.
+ */
 export function namesNodes({ serviceUrl, useDnsForFetchingServiceUrls }: ClientSettings): boolean {
   return useDnsForFetchingServiceUrls || Object.values(serviceUrl).some((urls) => urls.trim() !== '');
 }
 
-/** Whether they name a node besides this one, as far as can be told before the port is open. */
+/**
+ * Returns true if the settings name a registry node other than this one, as far as that can be told before the server
+ * is listening.
+ */
 export function namesOtherNodes(configuration: Configuration, standalone: boolean): boolean {
   const client = configuration.bind(ClientSettings);
   if (client.useDnsForFetchingServiceUrls || !namesNodes(client)) return client.useDnsForFetchingServiceUrls;
   const myUrl = myUrlOf(configuration);
   const own = describeInstance(configuration).instance;
-  // An embedded node's port is its host's to choose.
+  // When the registry is embedded in another app, that app chooses the port, so the port in the instance's description
+  // is the best guess.
   const ownPort = standalone ? configuration.bind(ListenerSettings).port : own.port;
   return configuredUrls(client).some(({ url: { href } }) => {
     const url = new URL(href);
@@ -35,7 +42,10 @@ export function namesOtherNodes(configuration: Configuration, standalone: boolea
   });
 }
 
-/** The service URLs, less those that plainly lead to this node. Its other aliases show when they are called. */
+/**
+ * Lists the peers' URLs: the configured service URLs, without those that obviously lead to this node. Any other URL of
+ * this node is recognised when it is first called, by the node id in the reply.
+ */
 export class PeerUrls {
   private readonly urls: ServiceUrls;
   private readonly myUrl: string | undefined;

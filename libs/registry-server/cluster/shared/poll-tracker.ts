@@ -1,11 +1,14 @@
 import type { Clock } from '#common';
 import type { PeerState } from './cluster.js';
 
-/** Three of Eureka's default fetch intervals, and a little. */
+/** How long a poll is remembered: three times Eureka's default fetch interval of 30 seconds, plus a margin. */
 export const POLLER_MEMORY_MS = 95_000;
-/** Nodes exchange reports about once a second, so one that is older than this says nothing about now. */
+/** Nodes exchange reports about once a second, so a report that is older than this no longer describes the present. */
 export const REPORT_LIFE_MS = 6000;
-/** The watchers of a peer that is further behind learn as late as pollers do. */
+/**
+ * If replication to a peer lags by more than this, the clients that watch that peer also learn of changes late, and
+ * are treated like clients that poll.
+ */
 const MAX_LAG_MS = 250;
 
 const TOOLS_AND_BROWSERS = 'curl|wget|httpie|xh|postmanruntime|insomnia|bruno-runtime|mozilla';
@@ -14,25 +17,37 @@ const MONITORS =
 const ROUTES_NO_CALLS = new RegExp(`^(?:(?:${TOOLS_AND_BROWSERS})/|${MONITORS})`, 'i');
 
 /**
- * Whether a reader of lists may send calls by them. Most Eureka clients give only their HTTP library's name, or none,
- * so every reader may, unless it is a known tool, browser or monitor.
+ * Returns true if a client that fetches lists of instances with this `User-Agent` may use them to route calls. Most
+ * Eureka clients send only the name of their HTTP library, or nothing, so every client counts except known
+ * command-line tools, browsers and monitors.
  */
 export function mayRouteCalls(userAgent: string = ''): boolean {
   return !ROUTES_NO_CALLS.test(userAgent);
 }
 
-/** What nodes tell each other. Ages, unlike times, mean the same under any clock. */
+/**
+ * What one node tells another about clients that poll. The keys are part of the peer protocol, so they cannot be
+ * renamed. The values are ages and not times, so that they mean the same on nodes whose clocks differ.
+ */
 export interface PollReport {
+  /** The time since a client last polled any node. It is absent if none has polled within `POLLER_MEMORY_MS`. */
   readonly polledAgoMs?: number;
-  /** Since some node last had a peer whose pollers it could not know. */
+  /**
+   * The time since some node last had a peer that does not report its polling clients, such as a Java Eureka node or
+   * an unreachable node. It is absent if no node has had such a peer recently.
+   */
   readonly blindAgoMs?: number;
-  /** How far back the cluster's knowledge goes. */
+  /** The length of time for which the cluster has been keeping track of polls. */
   readonly knownForMs: number;
 }
 
 type Peers = readonly Pick<PeerState, 'kind' | 'reachable' | 'lagMs'>[];
 
-/** Knows whether any reader, on any node, has polled lately. In doubt it says that some have. */
+/**
+ * Tracks whether any client has recently polled any node of the cluster for lists of instances. Such clients learn of
+ * a removal late, so an instance that shuts down must keep serving for longer. When in doubt, the tracker answers that
+ * some client polls.
+ */
 export class PollTracker {
   private polledAt = -Infinity;
   private unknownPollersAt = -Infinity;
@@ -63,7 +78,10 @@ export class PollTracker {
     };
   }
 
-  /** Takes another node's report as it came off the wire. Anything else is ignored. */
+  /**
+   * Merges another node's `PollReport`, which has been parsed from JSON but not validated. A malformed report is
+   * ignored.
+   */
   merge(report: unknown): void {
     const {
       polledAgoMs,
@@ -79,7 +97,11 @@ export class PollTracker {
     this.knownSince = Math.min(this.knownSince, now - knownForMs);
   }
 
-  /** For an instance that has been listed so long: an earlier run of the registry may have shown it to pollers. */
+  /**
+   * Returns true if a polling client may know an instance that has been registered for `listedForMs`. That includes
+   * the case in which the instance is older than the cluster's knowledge of polls, because a client may have fetched
+   * it before the registry restarted.
+   */
   mayHavePollers(peers: Peers, listedForMs: number): boolean {
     const { polledAgoMs, blindAgoMs: unknownPollersAgoMs, knownForMs } = this.report(peers);
     const lacksReports = peers.length > 0 && this.clock.monotonicMs() - this.mergedAt >= REPORT_LIFE_MS;
