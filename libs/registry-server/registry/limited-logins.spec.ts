@@ -1,8 +1,8 @@
 import { describe, expect, it } from '@jest/globals';
+import { crashDetectorOf } from '../../../test/support/crash-detector.js';
 import { anInstance } from '../../../test/support/instances.js';
 import { TestCore } from '../../../test/support/registry-core.js';
-import { CrashDetector } from '../watch/crash-detector.js';
-import { WatchSettings } from '../watch/watch-settings.js';
+import type { CrashDetector } from '../watch/crash-detector.js';
 import { RegistryFullError } from './instance-table.js';
 import type { RegistryRules } from './registry-core.js';
 import { LOCAL } from './registry.js';
@@ -19,7 +19,7 @@ class World {
 
   constructor(limitedLogins: string[][], rules: Partial<RegistryRules> = {}) {
     this.core = new TestCore({ limitedLogins, ...rules });
-    this.detector = new CrashDetector(this.core, new WatchSettings(), { stopping: false });
+    this.detector = crashDetectorOf(this.core);
   }
 
   /** Registers `count` instances. Each opens a watch stream, and has an address of its own unless `fields` sets one. */

@@ -11,8 +11,8 @@ import { SWEEP_INTERVAL_MS } from '#registry-server/registry/evictor';
 import { RegistryCore, type RegistryRules } from '#registry-server/registry/registry-core';
 import { EUREKA_PEER } from '#registry-server/registry/registry';
 import type { SharedRecord } from '#registry-server/registry/replica';
-import { CrashDetector } from '#registry-server/watch/crash-detector';
-import { WatchSettings } from '#registry-server/watch/watch-settings';
+import type { CrashDetector } from '#registry-server/watch/crash-detector';
+import { crashDetectorOf } from '../crash-detector.js';
 import { DEFAULT_RULES } from '../registry-core.js';
 import { SkewedClock, Timeline } from './timeline.js';
 
@@ -76,7 +76,7 @@ export class SimulatedNode {
     };
     const defer = (work: () => void) => timeline.after(0, () => this.run(core, work));
     this.up = true;
-    this.detector = new CrashDetector(core, new WatchSettings(), { stopping: false });
+    this.detector = crashDetectorOf(core);
     core.holders.cutOffs.subscribe(() => this.cutOffs++);
     core.table.changes.subscribe((change) => this.network.onChange(this, change));
     this.mesh = new Mesh(core.meshPort, { rules, log: { log: keep, warn: keep }, defer });
