@@ -1,4 +1,5 @@
-// What a registry's size costs the client: node --expose-gc bench/client-delta.mjs, after a build.
+// Measures the client's memory, and its time to apply a whole list or a delta, for registries of several sizes.
+// Usage: node --expose-gc bench/client-delta.mjs, after a build.
 import assert from 'node:assert/strict';
 import { LocalRegistry } from '#eureka-client/discovery/local-registry';
 import { SystemClock } from '#common/clock';
@@ -20,7 +21,7 @@ function documentOf(count, instanceOf) {
   return JSON.stringify({ applications: { application: [...apps.values()] } });
 }
 
-/** Milliseconds to read a document and hand its instances to `take`. */
+/** Returns the milliseconds needed to decode a list document and to run `take` on its instances. */
 async function timeOf(text, take) {
   const began = performance.now();
   await take(decodeApplications(text, 'json').applications.flatMap(({ instances }) => instances));
@@ -57,7 +58,7 @@ async function measure(size) {
 }
 
 assert.ok(globalThis.gc, 'Start it with node --expose-gc');
-// The first pass only warms the compiler up.
+// This first pass is not reported. It only lets the JIT compiler warm up.
 await measure(FLEETS[0]);
 const rows = [];
 for (const size of FLEETS) rows.push(await measure(size));

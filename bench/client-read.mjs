@@ -1,5 +1,6 @@
-// How long a Nest app's event loop is held while its client reads a large registry, by poll and by stream.
-// Usage: node bench/client-read.mjs [instances], after a build. BENCH_CLIENT names another build's client entry.
+// Measures how long a Nest app's event loop is blocked while its client reads a large registry, by poll and by stream.
+// Usage: node bench/client-read.mjs [instances], after a build.
+// To measure another build of the client, set BENCH_CLIENT to the path of that build's client entry point.
 import 'reflect-metadata';
 import assert from 'node:assert/strict';
 import { execFile } from 'node:child_process';
@@ -12,7 +13,7 @@ import { startMuster } from './support/servers.mjs';
 import { figure, median, table } from './support/stats.mjs';
 
 const RUNS = 3;
-/** Each way ends with a second whole list, which replaces the first. */
+/** The client settings to compare. With each, the client reads the whole list twice, and the second replaces the first. */
 const WAYS = {
   Poll: { 'muster.client.push': false, 'eureka.client.disable-delta': true },
   'Poll, then stream': {},
@@ -34,9 +35,11 @@ async function read(url, way) {
   const delays = monitorEventLoopDelay({ resolution: 1 });
   const began = performance.now();
   const readAt = [];
-  discovery.events$.subscribe(({ type }) => type === 'cache-refreshed' && readAt.push(performance.now()));
+  discovery.events$.subscribe(({ type }) => {
+    if (type === 'cache-refreshed') readAt.push(performance.now());
+  });
   delays.enable();
-  // A stream that overtakes the first poll leaves it at one list.
+  // If the stream catches up before the first poll ends, no second list comes, so the wait ends 10 s after the first.
   while (readAt.length < 2 && !(performance.now() - readAt[0] > 10_000)) await sleep(50);
   assert.ok(discovery.getServices().length > 0);
   console.log(JSON.stringify([readAt[0] - began, delays.max / 1e6, process.resourceUsage().maxRSS / 1024]));
@@ -62,8 +65,10 @@ const rows = [
 for (const way of Object.keys(WAYS)) {
   const args = [process.argv[1], 'read', `${server.origin}/eureka/`, way];
   const runs = [];
-  while (runs.length < RUNS)
-    runs.push(JSON.parse((await promisify(execFile)(process.execPath, args, { timeout: 120_000 })).stdout));
+  while (runs.length < RUNS) {
+    const { stdout } = await promisify(execFile)(process.execPath, args, { timeout: 120_000 });
+    runs.push(JSON.parse(stdout));
+  }
   const [lists, stalls, peaks] = runs[0].map((_, column) => runs.map((run) => run[column]));
   rows.push([way, ...[median(lists), median(stalls), Math.max(...stalls), median(peaks)].map(figure)]);
 }

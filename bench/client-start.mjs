@@ -1,5 +1,6 @@
-// What the client adds to the start of a Nest app: `node bench/client-start.mjs [folder]`, after `npm run build`.
-// The folder is a project that has installed Muster, and by default this one.
+// Measures the memory and processor time that the client adds to the start of a Nest app.
+// Usage: `node bench/client-start.mjs [folder]`, after `npm run build`. The app runs in the folder, which must be a
+// project that has Muster installed. The default is the current directory.
 import { execFile } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -12,7 +13,10 @@ const MAX_MB = 15;
 const MAX_CPU_SHARE = 0.25;
 const VARIANTS = ['Without Muster', 'The import alone', '`forRoot()`'];
 
-/** An empty app on Express. It reports once it listens and, with `forRoot()`, is registered and has the list. */
+/**
+ * Returns the source of an empty Nest app on Express, which prints its memory and processor time once it listens. The
+ * variant with `forRoot()` first waits until it finds its own instance in the registry.
+ */
 function source(format, variant) {
   const load = (names, id) =>
     format === 'module' ? `import { ${names} } from '${id}';` : `const { ${names} } = require('${id}');`;
@@ -75,7 +79,7 @@ for (const [format, title] of [
     rounds.push(round);
   }
   VARIANTS.forEach((variant, n) => {
-    // Each start is compared with its neighbour in time, since a machine's speed drifts.
+    // Each start is compared with the start without Muster from the same round, because a machine's speed drifts.
     const moreMb = median(rounds.map((round) => round[n].mb - round[0].mb));
     const moreCpu = median(rounds.map((round) => round[n].ms / round[0].ms - 1));
     const [mb, ms] = ['mb', 'ms'].map((field) => figure(median(rounds.map((round) => round[n][field]))));

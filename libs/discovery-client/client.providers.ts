@@ -13,6 +13,7 @@ import {
   ServiceRegistration,
   withFixedInstances,
 } from '#eureka-client';
+import { RegistryToken } from './registry-token.js';
 import { withoutShorthands } from './shorthands.js';
 import { DiscoveryMetrics } from './discovery-metrics.js';
 import { ActuatorPages } from './lifecycle/actuator-pages.js';
@@ -34,14 +35,15 @@ const SPRING_ROOTS = [
 ];
 const SERVER_KEYS: KeyGroup = {
   ...noEffect('eureka', { 'server*': 'only a registry reads it', 'dashboard*': 'only a registry reads it' }),
-  // Such as EUREKA_SERVER_URL, and all that Kubernetes sets for a service named eureka-server.
+  // Environment variables with these prefixes cause no warning, because they often have other purposes. Examples are
+  // EUREKA_SERVER_URL and the variables that Kubernetes sets for a service named eureka-server.
   sparesVariables: true,
 };
 const ONE_PORT =
   "a Nest service opens no management port, so its health check and status page are registered on the app's own port";
 const MANAGEMENT_KEYS = noEffect('management.server', { port: ONE_PORT, address: ONE_PORT, ssl: ONE_PORT });
 
-/** Loads the configuration, and logs what is amiss with its keys. */
+/** Loads the client's configuration, and logs a warning for each key that is unknown or has no effect. */
 export async function configure(
   options: DiscoveryClientOptions,
   container: ModulesContainer,
@@ -57,7 +59,8 @@ export async function configure(
     await hostConfigSource(container),
     inputs,
   );
-  // A registry in the same app has keys of its own under both roots.
+  // A registry that is embedded in the same app has its own keys under `eureka` and `muster`, so in that case only the
+  // client's own prefixes are checked for unknown keys.
   const [roots, foreignKeys] = hasRegistry(container)
     ? [CLIENT_ROOTS, []]
     : [
@@ -79,8 +82,9 @@ export const CLIENT_PROVIDERS: Provider[] = [
   },
   {
     provide: ClientParts,
-    inject: [Configuration, Clock],
-    useFactory: (configuration: Configuration, clock: Clock) => new ClientParts(configuration, clock, logger),
+    inject: [Configuration, Clock, RegistryToken],
+    useFactory: (configuration: Configuration, clock: Clock, token: RegistryToken) =>
+      new ClientParts(configuration, clock, logger, () => token.get()),
   },
   {
     provide: DiscoveryClient,
@@ -94,6 +98,7 @@ export const CLIENT_PROVIDERS: Provider[] = [
   },
   DiscoveryMetrics,
   HostExtensions,
+  RegistryToken,
   ActuatorPages,
   RpcPorts,
   RegistrationLifecycle,

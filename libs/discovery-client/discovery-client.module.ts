@@ -12,7 +12,7 @@ import { type DryRun, dryRunProviders } from './dry-run.js';
 import { importing } from '#common';
 import { DiscoveryHooksModule } from './lifecycle/outermost-hooks.js';
 
-/** Registers the app and lets it find and call other services. It is global: set it up once. */
+/** Registers the app with the registry, and lets it find and call other services. The module is global, so import it once. */
 @Module({})
 export class DiscoveryClientModule {
   static forRoot({
@@ -28,13 +28,13 @@ export class DiscoveryClientModule {
     return moduleWith({ provide: CLIENT_OPTIONS, useFactory, inject }, wiring);
   }
 
-  /** @internal The module as `muster check --client` builds it. */
+  /** @internal Builds the module for `muster check --client`, which checks a service's settings without starting it. */
   static forDryRun(dryRun: DryRun): DynamicModule {
     return this.forRoot({ providers: dryRunProviders(dryRun) });
   }
 }
 
-/** On a module class, above or below `@Module`: the same as importing `DiscoveryClientModule.forRoot(options)`. */
+/** Makes a module import `DiscoveryClientModule.forRoot(options)`. Put it on the module's class, above or below `@Module`. */
 export function EnableDiscoveryClient(
   options?: DiscoveryClientOptions & DiscoveryClientWiring,
 ): ClassDecorator {

@@ -3,15 +3,15 @@ import { BalancingMetrics, type ServiceFigures } from './balancing/policy/balanc
 import { ClientParts, type RequestFigures } from '#eureka-client';
 
 export interface DiscoveryFigures {
-  /** In the local copy of the registry, whatever their status. */
+  /** The number of instances in the local copy of the registry, whatever their status. */
   readonly knownInstances: number;
-  /** Requests to the registry. */
+  /** The count and total duration of the requests to the registry, by method and status. */
   readonly requests: RequestFigures[];
-  /** Calls to other services. */
+  /** The figures for this app's calls to other services, with one entry for each service. */
   readonly services: ServiceFigures[];
 }
 
-/** Metrics to hand to whichever metrics library the host uses. */
+/** Gives the client's metrics as plain numbers, which the app can pass to the metrics library of its choice. */
 @Injectable()
 export class DiscoveryMetrics {
   constructor(

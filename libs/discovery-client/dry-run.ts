@@ -9,15 +9,16 @@ import { defaultName } from './lifecycle/default-name.js';
 import { RegistrationLifecycle } from './lifecycle/registration-lifecycle.js';
 
 export interface DryRun {
-  /** They stand in for the service's process. */
+  /** The working directory, environment and other inputs to use in place of those of the current process. */
   readonly inputs: ClientInputs;
-  /** Is given the value and source of every key. */
+  /** Receives the value of every configuration key, together with the source of that value. */
   readonly report: (values: EffectiveValue[]) => void;
 }
 
 /**
- * With these among the module's providers, creating an app takes every step of a start that comes before the first
- * request, so it throws and logs what a start would. The app must not be initialised.
+ * Returns the providers for `muster check --client`. When the client's module has them, merely creating the Nest app
+ * runs every step of start-up that comes before the first request to the registry. It therefore throws the same errors
+ * and logs the same warnings as a real start. Do not call `init()` on that app, because that would contact the registry.
  */
 export function dryRunProviders({ inputs, report }: DryRun): Provider[] {
   return [
@@ -26,7 +27,7 @@ export function dryRunProviders({ inputs, report }: DryRun): Provider[] {
       inject: [ModulesContainer],
       useFactory: (container: ModulesContainer) => configure({}, container, inputs),
     },
-    // The service's own handler is in its code, which a dry run does not load.
+    // A dry run does not load the service's code, so this stands in for the health check handler that the code provides.
     { provide: HealthCheckHandler, useValue: { getStatus: () => undefined } },
     {
       provide: Symbol('DryRun'),
@@ -42,7 +43,8 @@ export function dryRunProviders({ inputs, report }: DryRun): Provider[] {
 }
 
 function registrationWarnings(configuration: Configuration, { cwd }: ClientInputs): string[] {
-  // In a monorepo, the script that is started decides the name, so the folder's own name is no mistake here.
+  // In a monorepo, an app's default name depends on which script is started. A dry run starts none, so it does not warn
+  // that the name found in the folder is shared by several apps.
   const name = nameWarning(configuration, { ...defaultName(cwd), isShared: false });
   const handler =
     configuration.bind(HealthCheckSettings).enabled &&
@@ -50,7 +52,10 @@ function registrationWarnings(configuration: Configuration, { cwd }: ClientInput
   return [name, handler].filter((warning) => typeof warning === 'string');
 }
 
-/** A bad value that has not stopped the start is in settings that the app never reads, which are left out. */
+/**
+ * Returns the values of the known keys, leaving out each group of settings that has an invalid value. Start-up has
+ * succeeded by now, so such a group is one that this app never reads, and its value must not fail the check.
+ */
 function readableValues(configuration: Configuration, known: readonly KnownKeys[]): EffectiveValue[] {
   return configuration.effective(
     known.filter((keys) => {

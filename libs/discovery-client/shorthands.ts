@@ -1,6 +1,9 @@
 import type { DiscoveryClientOptions } from './client-options.js';
 
-/** The options with `name` and `registryUrl` written as the keys that they are short for. */
+/**
+ * Returns the options with the shorthands `name` and `registryUrl` replaced by the configuration keys that they stand
+ * for. Throws if a shorthand has a bad value, or if its key is given as well.
+ */
 export function withoutShorthands(given: DiscoveryClientOptions | undefined): object {
   const { name, registryUrl, ...options } = given ?? {};
   const urls: unknown[] | undefined = registryUrl === undefined ? undefined : [registryUrl].flat();

@@ -11,7 +11,7 @@ export {
   zoneOf,
 } from './discovery/listing.js';
 export { FETCHING } from './discovery/registry-poller.js';
-export { SharedList } from './discovery/service-index.js';
+export { SharedList } from './discovery/shared-list.js';
 export { AcknowledgedDrain } from './push/acknowledged-drain.js';
 export { watchStream } from './push/watch-stream.js';
 export {
@@ -22,12 +22,12 @@ export {
 } from './registration/describe-instance.js';
 export * from './registration/extensions.js';
 export type { LeaseApi } from './registration/lease-renewer.js';
-export { OwnInstance, type StatusChange } from './registration/own-instance.js';
+export { type MetadataChanges, OwnInstance, type StatusChange } from './registration/own-instance.js';
 export { Registrar } from './registration/registrar.js';
 export { type RemoteStatus, ServiceRegistration } from './registration/service-registration.js';
 export { CLIENT_KEYS, CLIENT_ROOTS } from './settings/client-keys.js';
 export * from './settings/client-settings.js';
-export type { EurekaClientOptions } from './settings/eureka-client-options.js';
+export type * from './settings/eureka-client-options.js';
 export { ActuatorSettings, InstanceSettings } from './settings/instance-settings.js';
 export { LifecycleSettings } from './settings/lifecycle-settings.js';
 export type { Call, HttpReply, Transport } from './transport/exchange.js';
@@ -37,7 +37,7 @@ export { type HttpOptions, HttpTransport } from './transport/http-transport.js';
 export type { RequestFigures } from './transport/metered-exchange.js';
 export { type Query, RegistryApi } from './transport/registry-api.js';
 export { RegistryConnection } from './transport/registry-connection.js';
-export { RegistryError, unexpectedStatus } from './transport/registry-error.js';
+export { type FailureKind, RegistryError, unexpectedStatus } from './transport/registry-error.js';
 export { basicAuthorization, InvalidServiceUrlError, ServiceUrl } from './transport/service-url.js';
 export { ServiceUrls } from './transport/service-urls.js';
 export { offersStream } from './transport/stream-offers.js';

@@ -10,19 +10,22 @@ import { closeStubs, stubServer } from './stub-servers.js';
 const apps: INestApplicationContext[] = [];
 export const FAST_POLLS = { 'eureka.client.registry-fetch-interval-seconds': 1 };
 
-/** Call it in `afterEach`. */
+/** Closes every client, stub server and registry that a test has started. Call it in `afterEach`. */
 export async function closeAll() {
   await Promise.all(apps.splice(0).map((app) => app.close()));
   await closeStubs();
   await closeRegistries();
 }
 
-/** It polls once an hour unless told otherwise, so whatever it learns in a test was pushed. */
+/**
+ * Starts a Nest app with a discovery client. Unless `keys` says otherwise, the client polls only once an hour, so any
+ * change that it sees during a test must have come through the event stream.
+ */
 export async function startClient(url: string, keys = {}) {
   const options = {
     'spring.application.name': 'shop',
     'eureka.instance.instance-id': 'me',
-    // The port is only registered. An instance with none would not be listed as UP.
+    // Nothing listens on this port. It is registered because an instance without a port would not be listed as UP.
     'eureka.instance.hostname': '127.0.0.1',
     'eureka.instance.non-secure-port': 1001,
     'eureka.client.service-url.defaultZone': url,
@@ -46,7 +49,10 @@ export async function startClient(url: string, keys = {}) {
   return { app, client, ids, sees, logs };
 }
 
-/** Passes everything on, uncompressed. `onStream` decides what becomes of a stream's answer. */
+/**
+ * Starts a proxy in front of the registry. It asks for uncompressed responses, and collects their text in `passed`.
+ * `onStream` forwards the response of an event stream, so a test can replace it to delay or drop the events.
+ */
 export async function startProxy(
   registry: RegistryApp,
   onStream = (from: IncomingMessage, to: ServerResponse): unknown => from.pipe(to),
@@ -59,7 +65,9 @@ export async function startProxy(
       { host: '127.0.0.1', port: registry.port, method, path, headers, agent: false },
       (reply) => {
         response.writeHead(reply.statusCode!, reply.headers);
-        reply.on('data', (chunk) => (passed.text += chunk));
+        reply.on('data', (chunk) => {
+          passed.text += chunk;
+        });
         if (path!.includes('muster/watch')) onStream(reply, response);
         else reply.pipe(response);
       },
@@ -72,5 +80,6 @@ export async function startProxy(
   return { ...stub, passed, streams, claimed };
 }
 
+/** Asks the registry whether any client has recently polled it for a list of instances. */
 export const somePoll = async (registry: RegistryApp) =>
   (await registry.json('muster/pollers?listedForMs=0')).somePoll;

@@ -4,7 +4,10 @@ import { DiscoveryClient } from '#eureka-client';
 import { DiscoveryClientModule } from '../discovery-client.module.js';
 import { InMemoryDiscoveryClient, type FixedServices } from './in-memory-discovery-client.js';
 
-/** Stands in for `DiscoveryClientModule`: the same providers, over fixed instances and with no registry. */
+/**
+ * Replaces `DiscoveryClientModule` in tests. It has the same providers, but they use the instances that the test gives
+ * and never contact a registry.
+ */
 @Module({})
 export class DiscoveryTestingModule {
   static forRoot(

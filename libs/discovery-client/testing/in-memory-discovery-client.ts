@@ -7,18 +7,18 @@ import {
   SharedList,
 } from '#eureka-client';
 
-/** An instance's base URL, alone or with more about it. */
+/** An instance for a test: either its base URL, or an object with that URL and further details. */
 export type FixedInstance =
   | string
   | {
       readonly uri: string;
-      /** `host:service:port` by default. */
+      /** The instance's id. The default is `host:service:port`. */
       readonly instanceId?: string;
       readonly zone?: string;
       readonly metadata?: Readonly<Record<string, string>>;
     };
 
-/** Instances by the name of their service. */
+/** Maps the name of each service to its instances. */
 export type FixedServices = Readonly<Record<string, readonly FixedInstance[]>>;
 
 /** A `DiscoveryClient` that knows only the instances it is given, all of them `UP`, and opens no connection. */
@@ -28,7 +28,7 @@ export class InMemoryDiscoveryClient extends DiscoveryClient {
   private readonly services = new Map<string, SharedList>();
 
   readonly events$: Observable<DiscoveryEvent> = this.events.asObservable();
-  /** Set it to play an unreachable registry. */
+  /** A test can set this to an error to simulate a registry that cannot be reached. */
   lastError: Error | undefined = undefined;
 
   constructor(services: FixedServices = {}) {
@@ -37,7 +37,7 @@ export class InMemoryDiscoveryClient extends DiscoveryClient {
   }
 
   getInstances(service: string): ServiceInstance[] {
-    return (this.services.get(service.toLowerCase()) ?? SharedList.EMPTY).lend();
+    return (this.services.get(service.toLowerCase()) ?? SharedList.EMPTY).get();
   }
 
   getServices(): string[] {

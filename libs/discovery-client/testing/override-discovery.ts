@@ -4,16 +4,14 @@ import { clientConfiguration } from '../lifecycle/client-configuration.js';
 import { SystemClock } from '#common';
 import type { InMemoryDiscoveryClient } from './in-memory-discovery-client.js';
 
-/** The part of `TestingModuleBuilder` that is needed, so that @nestjs/testing need not be a peer. */
-interface Overridable<Builder> {
-  overrideProvider(token: unknown): { useValue(value: unknown): Builder };
-}
-
-/** Cuts an app that imports `DiscoveryClientModule` off from the registry, and gives it `discovery` instead. */
-export function overrideDiscovery<Builder extends Overridable<Builder>>(
-  builder: Builder,
-  discovery: InMemoryDiscoveryClient,
-): Builder {
+/**
+ * Overrides the providers of a test app that imports `DiscoveryClientModule`, so that the app never contacts a registry
+ * and looks services up in `discovery`. Pass the builder that `Test.createTestingModule` returns. Its type is spelled
+ * out here so that @nestjs/testing does not have to be a peer dependency.
+ */
+export function overrideDiscovery<
+  Builder extends { overrideProvider(token: unknown): { useValue(value: unknown): Builder } },
+>(builder: Builder, discovery: InMemoryDiscoveryClient): Builder {
   const switchedOff = clientConfiguration({ eureka: { client: { enabled: false } } });
   const parts = new ClientParts(switchedOff, new SystemClock(), new Logger(DiscoveryClient.name));
   return builder

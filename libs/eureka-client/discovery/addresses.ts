@@ -3,8 +3,9 @@ import { authority } from '#common';
 import { portOf, RPC_PORT_KEYS, uriOf } from './listing.js';
 
 /**
- * Where an instance takes calls, for people to read: its HTTP URL, then the gRPC and TCP ports in its metadata, with
- * commas between them. A registered port that the metadata also names is shown once, as what the metadata says it is.
+ * Returns the addresses of an instance as text for people to read. The HTTP URL comes first, followed by the gRPC and
+ * TCP ports from the instance's metadata, with commas between them. If the metadata names the instance's main port as
+ * its gRPC or TCP port, that port is shown only in that form, and not as an HTTP URL too.
  */
 export function describeAddress(instance: Instance): string {
   const { hostName, metadata, portEnabled, securePortEnabled } = instance;
@@ -16,8 +17,8 @@ export function describeAddress(instance: Instance): string {
     .filter(({ port }) => isPort(port));
   const addresses = rpc.map(({ scheme, port }) => `${scheme}://${authority(hostName, port)}`);
   const registered = portOf(instance);
-  const isOffered = portEnabled || securePortEnabled || rpc.length === 0;
-  if (isPort(registered) && isOffered && !rpc.some(({ port }) => port === registered))
+  const showsHttp = portEnabled || securePortEnabled || rpc.length === 0;
+  if (isPort(registered) && showsHttp && !rpc.some(({ port }) => port === registered))
     addresses.unshift(uriOf(instance));
   return addresses.join(',') || `${hostName} (no port)`;
 }

@@ -6,17 +6,21 @@ export interface BackupInstance {
   readonly host: string;
   readonly port: number;
   readonly secure?: boolean;
-  /** By default `host:port`. */
+  /** The instance's id. The default is `host:port`. */
   readonly instanceId?: string;
   readonly metadata?: Metadata;
 }
 
-/** Provide one in any module to have instances to call when the registry cannot be read at start-up. */
+/**
+ * Supplies instances to call when the registry cannot be read at start-up. To use it, provide an implementation under
+ * this class as the token, in any module of the app.
+ */
 export abstract class BackupRegistry {
-  /** Asked at most once. Saved results of `getInstances` will do. */
+  /** Is called at most once. It may return instances that were saved earlier from `DiscoveryClient.getInstances`. */
   abstract getInstances(remoteRegions: readonly string[]): BackupInstance[] | Promise<BackupInstance[]>;
 }
 
+/** Turns a backup instance into a full record, marked so that the registry's own instances later replace it. */
 export function fromBackup({
   serviceId,
   host,

@@ -5,16 +5,18 @@ import { DiscoveryClient, type DiscoveryEvent, type ServiceInstance } from './di
 import type { LocalRegistry } from './local-registry.js';
 
 export interface DiscoveryContext {
+  /** Returns the application and id of this process's own instance. */
   self(): InstanceName;
+  /** Returns the reason why the local copy is not being kept up to date, if there is one. */
   lastError(): Error | undefined;
-  /** Whether the copy follows a registry, so that a subscriber has changes to wait for. */
-  readonly isFed?: boolean;
+  /** Whether a registry updates the local copy. Only then does a subscription keep the process alive. */
+  readonly followsRegistry?: boolean;
 }
 
-/** Answers from the local copy, whoever feeds it. */
+/** Answers lookups from the local copy of the registry, whether polls or the event stream keep that copy up to date. */
 export class CachedDiscoveryClient extends DiscoveryClient {
   private readonly events = new Subject<DiscoveryEvent>();
-  readonly events$: Observable<DiscoveryEvent> = this.awaited(this.events);
+  readonly events$: Observable<DiscoveryEvent> = this.keepingProcessAlive(this.events);
   private remoteStatus: InstanceStatus = 'UNKNOWN';
 
   constructor(
@@ -22,7 +24,7 @@ export class CachedDiscoveryClient extends DiscoveryClient {
     private readonly context: DiscoveryContext,
   ) {
     super();
-    local.updates$.subscribe({ next: () => this.announce(), complete: () => this.events.complete() });
+    local.updates$.subscribe({ next: () => this.emitEvents(), complete: () => this.events.complete() });
   }
 
   get lastError(): Error | undefined {
@@ -39,7 +41,7 @@ export class CachedDiscoveryClient extends DiscoveryClient {
 
   watch(service: string): Observable<ServiceInstance[]> {
     const name = service.toLowerCase();
-    return this.awaited(this.local.updates$).pipe(
+    return this.keepingProcessAlive(this.local.updates$).pipe(
       filter((touched) => touched.has(name)),
       startWith(undefined),
       map(() => this.getInstances(service)),
@@ -47,18 +49,22 @@ export class CachedDiscoveryClient extends DiscoveryClient {
     );
   }
 
-  /** Fetching holds no process open, but a subscription does, as one to a file's changes would. */
-  private awaited<T>(source: Observable<T>): Observable<T> {
+  /**
+   * Makes a subscription to `source` keep the process alive, as `fs.watch` does. The client's own fetching runs in the
+   * background, so a script that only waits for changes would otherwise exit.
+   */
+  private keepingProcessAlive<T>(source: Observable<T>): Observable<T> {
     return using(
-      () => (this.context.isFed ? { unsubscribe: holdProcess() } : undefined),
+      () => (this.context.followsRegistry ? { unsubscribe: holdProcess() } : undefined),
       () => source,
     );
   }
 
-  private announce(): void {
+  private emitEvents(): void {
     const { app, id } = this.context.self();
     const previous = this.remoteStatus;
-    const current = (this.remoteStatus = this.local.statusOf(app, id));
+    const current = this.local.statusOf(app, id);
+    this.remoteStatus = current;
     this.events.next({ type: 'cache-refreshed' });
     if (current !== previous) this.events.next({ type: 'remote-status-changed', previous, current });
   }

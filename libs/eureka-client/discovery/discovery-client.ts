@@ -1,16 +1,16 @@
 import type { Observable } from 'rxjs';
 import type { InstanceStatus, Metadata } from '#protocol';
 
-/** One instance of a service, as a caller needs it. Immutable: a change brings a new object. */
+/** Describes one instance of a service to those who call it. The object is immutable, and a change produces a new one. */
 export interface ServiceInstance {
   /** The application's name, in upper case. */
   readonly serviceId: string;
   readonly instanceId: string;
   readonly host: string;
-  /** The secure port when `secure`, else the plain one. */
+  /** The instance's HTTPS port when `secure` is true, and otherwise its plain port. */
   readonly port: number;
   readonly secure: boolean;
-  /** `scheme://host:port`, with no final slash. */
+  /** The instance's base URL in the form `scheme://host:port`, with no trailing slash. */
   readonly uri: string;
   readonly zone: string | undefined;
   readonly status: InstanceStatus;
@@ -19,7 +19,7 @@ export interface ServiceInstance {
 
 export type DiscoveryEvent =
   | { readonly type: 'cache-refreshed' }
-  /** This instance's status as the registry lists it; `UNKNOWN` when it is not listed. */
+  /** The status that the registry lists for this app's own instance has changed. `UNKNOWN` means that it is not listed. */
   | {
       readonly type: 'remote-status-changed';
       readonly previous: InstanceStatus;
@@ -30,10 +30,13 @@ export type DiscoveryEvent =
 export abstract class DiscoveryClient {
   abstract readonly events$: Observable<DiscoveryEvent>;
 
-  /** Why the local copy is not being refreshed; `undefined` while it is. */
+  /** The reason why the local copy of the registry is not being kept up to date, or `undefined` while it is. */
   abstract readonly lastError: Error | undefined;
 
-  /** Returns the same array until the service changes, so do not modify it. Empty for an unknown service. */
+  /**
+   * Returns the instances of a service, or an empty array for an unknown service. Every caller gets the same array
+   * until the service changes, so do not modify it.
+   */
   abstract getInstances(service: string): ServiceInstance[];
 
   /** The names, in lower case, of the services that have a usable instance. */

@@ -19,7 +19,7 @@ function hashOf(instances: Instance[]) {
   return counts.hash;
 }
 
-/** A client whose registry is `remote`, a plain object for the test to edit. */
+/** Builds a client that polls a fake registry. A test controls that registry by editing the returned object `remote`. */
 function setUp(changes: Partial<ClientSettings> = {}) {
   const settings = Object.assign(new ClientSettings(), changes);
   const clock = new FakeClock();
@@ -128,9 +128,12 @@ describe('lookups', () => {
     const seen: number[] = [];
     let completed = false;
     await poll([instance('a')]);
-    client
-      .watch('ORDERS')
-      .subscribe({ next: ({ length }) => seen.push(length), complete: () => (completed = true) });
+    client.watch('ORDERS').subscribe({
+      next: ({ length }) => seen.push(length),
+      complete: () => {
+        completed = true;
+      },
+    });
     for (const status of ['OUT_OF_SERVICE', 'OUT_OF_SERVICE', 'UP'] as const) {
       await poll([instance('a', { status })], [instance('a', { status, actionType: 'MODIFIED' })]);
       expect(calls).toEqual(['delta']);
@@ -191,8 +194,20 @@ describe('fetching', () => {
   });
 
   it.each([
-    ['deltas are withheld', ({ remote }) => (remote.delta = undefined), ['delta', 'full']],
-    ['another node answers', ({ remote }) => (remote.node = 'b'), ['delta', 'full']],
+    [
+      'deltas are withheld',
+      ({ remote }) => {
+        remote.delta = undefined;
+      },
+      ['delta', 'full'],
+    ],
+    [
+      'another node answers',
+      ({ remote }) => {
+        remote.node = 'b';
+      },
+      ['delta', 'full'],
+    ],
     ['the last poll is older than the deltas', ({ clock }) => clock.advance(180_000), ['full']],
     ['something else has fed the copy', ({ fetcher }) => fetcher.forget(), ['full']],
   ])('fetches in full when %s', async (_name, change, expected) => {
@@ -312,7 +327,7 @@ describe('a large update', () => {
   const many = (app, count, changes = {}) =>
     Array.from({ length: count }, (_, n) => instance(`${app}-${n}`, { app, vipAddress: app, ...changes }));
 
-  /** Each reading of this clock is a millisecond later, so slices are short. */
+  /** Builds a copy whose clock advances a millisecond at every reading, so that a large update yields very often. */
   function slowCopy() {
     let now = 0;
     return new LocalRegistry({ wallMs: () => now, monotonicMs: () => now++ }, { onlyUp: true });
@@ -325,9 +340,14 @@ describe('a large update', () => {
     const look = () =>
       `${local.applications()} ${local.instancesOf('old').length} ${local.instancesOf('new').length}`;
     let isDone = false;
-    local.updates$.subscribe(() => (isDone = true));
+    local.updates$.subscribe(() => {
+      isDone = true;
+    });
     const replaced = local.replace([...many('OLD', 5), ...many('NEW', 1500)]);
-    for (; !isDone; await new Promise(setImmediate)) seen.push(look());
+    while (!isDone) {
+      seen.push(look());
+      await new Promise(setImmediate);
+    }
     expect(seen.length).toBeGreaterThan(100);
     expect([...new Set(seen), look()]).toEqual(['old 3 0', 'new,old 5 1500']);
     expect(await replaced).toEqual({ changed: 1502, removed: 0, retained: 0 });
@@ -335,9 +355,14 @@ describe('a large update', () => {
 
   it('is waited for at start-up, when it ends the first poll', async () => {
     const local = slowCopy();
-    const connection = { http: { timeoutMs: 1000 } };
-    const discovery = new Discovery(local, connection, new ClientSettings(), {}, new FakeClock(), {});
-    discovery.firstFetch = async () => void local.replace(many('NEW', 1500));
+    const firstFetch = {
+      // Like a stream that has caught up, this begins a large update and resolves without waiting for it.
+      async start() {
+        void local.replace(many('NEW', 1500));
+      },
+    };
+    const poller = { stop() {} };
+    const discovery = new Discovery({ local, poller, firstFetch, settings: new ClientSettings() });
     await discovery.start(10_000).finally(() => discovery.stop());
     expect(local.instancesOf('new')).toHaveLength(1500);
   });

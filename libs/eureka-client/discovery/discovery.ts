@@ -1,15 +1,12 @@
 import { type Instance, printable } from '#protocol';
-import { type Clock, holdProcess, type Log, messageOf, withDeadline } from '#common';
+import { holdProcess, type Log, messageOf, withDeadline } from '#common';
 import type { ClientSettings } from '../settings/client-settings.js';
 import type { OutageLog } from '../transport/outage-log.js';
-import { RegistryApi } from '../transport/registry-api.js';
-import type { RegistryConnection } from '../transport/registry-connection.js';
 import { zonesOf } from '../transport/zones.js';
 import { fromBackup, type BackupRegistry } from './backup-registry.js';
 import { amazonZoneOf } from './listing.js';
 import type { LocalRegistry } from './local-registry.js';
-import { RegistryFetcher } from './registry-fetcher.js';
-import { FETCHING, RegistryPoller } from './registry-poller.js';
+import { FETCHING, type RegistryPoller } from './registry-poller.js';
 
 const EXPIRY_INTERVAL_MS = 1000;
 const BACKUP_TIMEOUT_MS = 10_000;
@@ -21,62 +18,61 @@ const NO_ANSWER_YET = new Error(
   'it has not answered yet; check eureka.client.service-url, or raise muster.client.startup-wait',
 );
 
+/** A way to get the first copy of the registry. */
+export interface FirstFetch {
+  /** Begins to update the local copy. Resolves after the first attempt, with its error if it failed. */
+  start(): Promise<Error | undefined>;
+}
+
+export interface DiscoveryParts {
+  readonly local: LocalRegistry;
+  readonly poller: RegistryPoller;
+  /** Gets the first copy in the poller's place. A client that uses the registry's event stream passes this. */
+  readonly firstFetch?: FirstFetch;
+  readonly settings: ClientSettings;
+  readonly outages: OutageLog;
+  readonly log: Log;
+}
+
 /**
- * Keeps the local copy fed, from the first fetch to the app's end. It holds the process open only while
- * somebody waits for it, so a script ends when its own work does.
+ * Starts and stops the updates of the client's local copy of the registry, and turns to a backup registry if the first
+ * fetch fails. It keeps the process alive only while something waits for the first copy, so a script that uses the
+ * client exits when its own work is done.
  */
 export class Discovery {
-  readonly poller: RegistryPoller;
-  /** Resolves with its error, if any. The stream puts its own in place. */
-  firstFetch: () => Promise<Error | undefined> = () => this.poller.start();
-  private firstPoll: Promise<Error | undefined> | undefined;
-  private expiry: NodeJS.Timeout | undefined;
+  /** Resolves when the first fetch has ended, with its error if it failed. It is `undefined` before `start`. */
+  private firstResult: Promise<Error | undefined> | undefined;
+  private expiryTimer: NodeJS.Timeout | undefined;
   private readonly stopping = new AbortController();
 
-  constructor(
-    private readonly local: LocalRegistry,
-    connection: RegistryConnection,
-    private readonly settings: ClientSettings,
-    private readonly outages: OutageLog,
-    clock: Clock,
-    private readonly log: Log,
-  ) {
-    const intervalMs = settings.registryFetchIntervalSeconds * 1000;
-    const api = new RegistryApi({
-      execute: (call) => connection.transport.execute({ ...call, background: true }),
-    });
-    this.poller = new RegistryPoller(
-      new RegistryFetcher(api, local, settings, clock, log),
-      {
-        intervalMs,
-        timeoutMs: Math.max(intervalMs, connection.http.timeoutMs),
-        backOffBound: settings.cacheRefreshExecutorExponentialBackOffBound,
-        background: true,
-      },
-      outages,
-    );
-  }
+  constructor(private readonly parts: DiscoveryParts) {}
 
-  /** Why the local copy is not being refreshed. */
+  /** The reason why the local copy is not being kept up to date, or `undefined` while it is. */
   get lastError(): Error | undefined {
-    const failure = this.outages.errorOf(FETCHING);
-    if (failure || this.local.isFilled) return failure;
+    const { local, outages } = this.parts;
+    const failure = outages.errorOf(FETCHING);
+    if (failure || local.isFilled) return failure;
     if (this.stopping.signal.aborted) return CLOSED;
-    return this.firstPoll ? NO_ANSWER_YET : NOT_STARTED;
+    return this.firstResult ? NO_ANSWER_YET : NOT_STARTED;
   }
 
   /**
-   * Fetches, and turns to `backup` if that fails or takes longer than `patienceMs`. Rejects only when the
-   * settings demand a copy at start-up and there is none.
+   * Fetches the first copy, and fills the copy from `backup` if that fetch fails or takes longer than `waitMs`.
+   * Rejects only if `should-enforce-fetch-registry-at-init` is set and neither source gave a copy.
    */
-  async start(patienceMs: number, backup?: BackupRegistry): Promise<void> {
-    this.expiry = setInterval(() => void this.local.expire(), EXPIRY_INTERVAL_MS).unref();
-    // A stream that overtakes the first poll ends it at once, but takes a while to fill a large copy.
-    const firstPoll = (this.firstPoll = this.firstFetch().finally(() => this.local.settled()));
-    await withDeadline(patienceMs, () => firstPoll, this.stopping.signal).catch(() => undefined);
-    if (backup && !this.local.isFilled && !this.stopping.signal.aborted) await this.fillFrom(backup);
-    if (!this.settings.shouldEnforceFetchRegistryAtInit || this.local.isFilled) return;
-    const cause = await firstPoll.finally(holdProcess());
+  async start(waitMs: number, backup?: BackupRegistry): Promise<void> {
+    const { local, poller, firstFetch = poller, settings } = this.parts;
+    this.expiryTimer = setInterval(() => {
+      void local.expire();
+    }, EXPIRY_INTERVAL_MS).unref();
+    // If the event stream catches up first, it ends the first poll at once. Writing the stream's snapshot to the copy
+    // takes a while for a large registry, so start-up waits for that too.
+    const firstResult = firstFetch.start().finally(() => local.settled());
+    this.firstResult = firstResult;
+    await withDeadline(waitMs, () => firstResult, this.stopping.signal).catch(() => undefined);
+    if (backup && !local.isFilled && !this.stopping.signal.aborted) await this.fillFrom(backup);
+    if (!settings.shouldEnforceFetchRegistryAtInit || local.isFilled) return;
+    const cause = await firstResult.finally(holdProcess());
     if (cause)
       throw new Error(
         `Cannot start without the registry, as eureka.client.should-enforce-fetch-registry-at-init is true: ${cause.message}`,
@@ -84,37 +80,41 @@ export class Discovery {
       );
   }
 
-  /** Resolves when there is a copy, or the first fetch has failed. */
+  /** Resolves when there is a copy or the first fetch has failed, and keeps the process alive until then. */
   async firstOutcome(): Promise<void> {
-    if (!this.local.isFilled) await this.firstPoll?.finally(holdProcess());
+    if (!this.parts.local.isFilled) await this.firstResult?.finally(holdProcess());
   }
 
   stop(): void {
     this.stopping.abort();
-    clearInterval(this.expiry);
-    this.poller.stop();
+    clearInterval(this.expiryTimer);
+    this.parts.poller.stop();
   }
 
   private async fillFrom(backup: BackupRegistry): Promise<void> {
+    const { local, settings, log } = this.parts;
     try {
       const instances = await withDeadline(
         BACKUP_TIMEOUT_MS,
-        async () => backup.getInstances(this.settings.fetchRemoteRegionsRegistry),
+        async () => backup.getInstances(settings.fetchRemoteRegionsRegistry),
         this.stopping.signal,
       );
-      if (this.local.isFilled || this.local.isUpdating || instances.length === 0) return;
-      await this.local.replace(instances.map(fromBackup));
-      this.log.log(
-        `Using ${instances.length} instances from the backup registry until the registry answers.`,
-      );
+      if (local.isFilled || local.isUpdating || instances.length === 0) return;
+      await local.replace(instances.map(fromBackup));
+      log.log(`Using ${instances.length} instances from the backup registry until the registry answers.`);
     } catch (error) {
       if (!this.stopping.signal.aborted)
-        this.log.warn(`The backup registry failed: ${printable(messageOf(error))}`);
+        log.warn(`The backup registry failed: ${printable(messageOf(error))}`);
     }
   }
 }
 
-/** Only an Amazon zone tells an instance's region: through `availability-zones`, or less its last letter. */
+/**
+ * Returns a test for whether an instance runs in one of the remote regions that this client fetches. An instance does
+ * not state its region, so the region is derived from its Amazon availability zone. Either the setting
+ * `availability-zones` lists the zone under that region, or the zone is the region's name plus one letter, as in
+ * `eu-west-1a`. An instance without such a zone counts as local.
+ */
 export function inRemoteRegion(settings: ClientSettings): (instance: Instance) => boolean {
   const regions = settings.fetchRemoteRegionsRegistry.filter((region) => region !== settings.region);
   const zones = new Set(regions.flatMap((region) => zonesOf(settings, region)));

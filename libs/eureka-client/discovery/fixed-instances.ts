@@ -4,21 +4,24 @@ import type { Configuration } from '#config';
 import { printable } from '#protocol';
 import { SimpleDiscoverySettings } from '../settings/client-settings.js';
 import { DiscoveryClient, type DiscoveryEvent, type ServiceInstance } from './discovery-client.js';
-import { SharedList } from './service-index.js';
+import { SharedList } from './shared-list.js';
 
 const KEY = 'spring.cloud.discovery.client.simple.instances';
-/** A service, an index, and a field or an entry of the metadata. */
+/**
+ * Matches the part of a key that follows `KEY`, such as `orders.0.uri` or `orders.0.metadata.zone`. The groups are the
+ * service, the index of the instance, and either a metadata key or the name of a field.
+ */
 const ENTRY = /^(.+?)\.(\d+)\.(?:metadata\.(.+)|(uri|host|port|secure|instance[-.]?id|service[-.]?id))$/i;
 
 export interface FixedInstance {
   readonly uri: string;
-  /** `host:service:port` by default. */
+  /** The instance's id. The default is `host:service:port`. */
   readonly instanceId?: string;
   readonly zone?: string;
   readonly metadata?: Readonly<Record<string, string>>;
 }
 
-/** `undefined` unless the URL is http or https. Its path is dropped. */
+/** Describes an instance at a fixed URL, ignoring the URL's path. Returns `undefined` unless the URL is http or https. */
 export function fixedInstance(
   service: string,
   { uri, instanceId, zone, metadata }: FixedInstance,
@@ -40,7 +43,10 @@ export function fixedInstance(
   };
 }
 
-/** Adds the instances of Spring's simple discovery client, if the configuration has any. Throws for a bad one. */
+/**
+ * Returns a discovery client that also knows the instances that the configuration lists by hand, under the keys of
+ * Spring's simple discovery client. Returns `registry` itself if there are none. Throws if an instance has a bad URL.
+ */
 export function withFixedInstances(
   registry: DiscoveryClient,
   configuration: Configuration,
@@ -59,7 +65,8 @@ export function withFixedInstances(
     }
     const entries = written.get(service.toLowerCase()) ?? new Map();
     const entry = entries.get(index) ?? { fields: {}, metadata: {} };
-    written.set(service.toLowerCase(), entries.set(index, entry));
+    entries.set(index, entry);
+    written.set(service.toLowerCase(), entries);
     if (key) entry.metadata[key] = value;
     else entry.fields[field!.toLowerCase().replace(/[-.]/, '')] = value.trim();
   }
@@ -84,7 +91,10 @@ export function withFixedInstances(
   return fixed.size > 0 ? new CompositeDiscoveryClient(registry, fixed, order < registryOrder) : registry;
 }
 
-/** As in Spring, the first of the two that has instances of a service gives all of them. */
+/**
+ * Combines the registry with the instances from the configuration. As in Spring, the two are never mixed for one
+ * service: they are asked in order, and the first that has any instance of the service supplies the whole list.
+ */
 class CompositeDiscoveryClient extends DiscoveryClient {
   readonly events$: Observable<DiscoveryEvent>;
 
@@ -103,14 +113,15 @@ class CompositeDiscoveryClient extends DiscoveryClient {
 
   getInstances(service: string): ServiceInstance[] {
     const name = service.toLowerCase();
-    // An environment variable cannot spell a hyphen.
+    // The name of an environment variable cannot contain a hyphen, so a service that was configured through one has
+    // its hyphens left out or turned into dots.
     const fixed =
       this.fixed.get(name) ??
       this.fixed.get(name.replaceAll('-', '')) ??
       this.fixed.get(name.replaceAll('-', '.'));
-    if (fixed && this.isFixedFirst) return fixed.lend();
+    if (fixed && this.isFixedFirst) return fixed.get();
     const listed = this.registry.getInstances(service);
-    return fixed && listed.length === 0 ? fixed.lend() : listed;
+    return fixed && listed.length === 0 ? fixed.get() : listed;
   }
 
   getServices(): string[] {

@@ -2,17 +2,23 @@ import type { Instance, Metadata } from '#protocol';
 import { authority } from '#common';
 import type { ServiceInstance } from './discovery-client.js';
 
-/** The `registeredAt` of an instance that no registry has listed. */
+/** This value of `registeredAt` marks an instance that came from the app's `BackupRegistry` and not from a registry. */
 export const FROM_BACKUP = -1;
 
-/** What the local copy keeps of an instance. */
+/** The fields of an instance that the client's local copy of the registry keeps. */
 export interface Listing {
+  /** The object that lookups return for this instance. */
   readonly view: ServiceInstance;
   readonly vipAddress: string;
   readonly secureVipAddress: string;
+  /** Whether the instance runs in another region than this client. */
   readonly isRemote: boolean;
   readonly leaseDurationMs: number;
-  /** When the registry accepted it, by the latest snapshot; 0 if it has registered since. */
+  /**
+   * The time at which the registry accepted the instance's registration. Finding the same time in a later snapshot
+   * proves that the registry has not restarted. It is 0 for a registration that is known only from a delta, because
+   * that registration may have been made after a restart.
+   */
   registeredAt: number;
   lastDirtyAt: number;
 }
@@ -25,7 +31,7 @@ export function zoneOf(instance: Instance): string | undefined {
   return instance.metadata.zone ?? amazonZoneOf(instance);
 }
 
-/** The port that callers use. */
+/** Returns the port that callers use: the secure port if it is enabled, and otherwise the plain port. */
 export function portOf({ securePortEnabled, securePort, port }: Instance): number {
   return securePortEnabled ? securePort : port;
 }
@@ -62,7 +68,7 @@ export function toListing(instance: Instance, isRemote: boolean): Listing {
   };
 }
 
-/** Whether no caller could tell the two apart. */
+/** Whether two listings of an instance are equal in everything except their timestamps, which lookups do not show. */
 export function sameListing(a: Listing, b: Listing): boolean {
   return (
     a.view.status === b.view.status &&
@@ -82,9 +88,12 @@ function sameMetadata(a: Metadata, b: Metadata): boolean {
   return keys.length === Object.keys(b).length && keys.every((key) => a[key] === b[key]);
 }
 
-/** The metadata that holds an instance's other ports. The first is what is registered, and Java's gRPC starter reads. */
+/**
+ * The metadata keys under which an instance may publish its TCP or gRPC port. All of them are read, and this client
+ * registers the first of each list. `gRPC_port` is the key that Java's gRPC starter reads.
+ */
 export const RPC_PORT_KEYS = {
-  // The last ones are all that an environment variable can spell.
+  // The last two keys of each list are the only forms that an environment variable can produce.
   tcp: ['tcp-port', 'tcpPort', 'tcp.port', 'tcpport'],
   grpc: ['gRPC_port', 'gRPC.port', 'grpc.port', 'grpcport'],
 } as const;

@@ -13,51 +13,57 @@ import { ServiceIndex } from './service-index.js';
 import type { ServiceInstance } from './discovery-client.js';
 
 export interface LocalRegistryOptions {
+  /** Whether lookups return only the instances whose status is `UP`. */
   readonly onlyUp: boolean;
-  /** Whether an instance runs in another region. None does by default. */
+  /** Returns whether an instance runs in another region. By default every instance counts as local. */
   readonly isRemote?: (instance: Instance) => boolean;
   readonly log?: Log;
 }
 
 export interface SnapshotOptions {
   /**
-   * Whether the registry may have lost its state. By default it may have, unless the snapshot holds a
-   * registration that an earlier snapshot held too.
+   * Whether the registry may have restarted and lost its instances. By default a restart is assumed to be possible,
+   * unless the snapshot contains a registration that an earlier snapshot contained too.
    */
   readonly mayHaveRestarted?: boolean;
 }
 
 export type Removal = InstanceName & { readonly actionType: 'DELETED' };
 
+/** Counts how a snapshot differed from the copy that it replaced. */
 export interface Difference {
   readonly changed: number;
   readonly removed: number;
-  /** Missing from the snapshot, but usable for one more lease duration. */
+  /** The number of instances that the snapshot lacked, but that stay usable for one more lease duration. */
   readonly retained: number;
 }
 
-/** An update of more instances than this takes several turns of the event loop. */
+/** An update of more instances than this is spread over several turns of the event loop, so as not to block the app. */
 const MAX_AT_ONCE = 1000;
 
 /**
- * The client's copy of the registry. It knows nothing of where snapshots and changes come from. Updates take effect
- * in the order of the calls, each as a whole: a small one at once, and a large one when its promise resolves.
+ * The client's copy of the registry. It is given whole snapshots and lists of changes, and does not know whether they
+ * come from polls or from the event stream. Updates take effect in the order of the calls, and lookups see each update
+ * all at once. A small update takes effect before its call returns, and a large one when its promise resolves.
  */
 export class LocalRegistry {
   private readonly updates = new Subject<ReadonlySet<string>>();
-  /** Fires after each snapshot, set of changes or expiry, with the lower-case names that it touched. */
+  /** Fires after each snapshot, set of changes or expiry, with the lower-case names of the services that it affected. */
   readonly updates$: Observable<ReadonlySet<string>> = this.updates.asObservable();
-  /** Shared by all that feed the copy. */
+  /** Warns of instances that could not be decoded. Polls and the stream share it, so that they do not both warn. */
   readonly unreadable: UnreadableLog = new UnreadableLog((message) => this.options.log?.warn(message));
 
   private readonly apps = new Map<string, Map<string, Listing>>();
   private readonly index: ServiceIndex;
   private readonly counts = new StatusCounts();
-  /** Listings that the registry no longer has, with the end of their grace. They do not count into the hash. */
+  /**
+   * The instances that were missing from a snapshot after a possible restart of the registry, each with the time at
+   * which it is dropped. Lookups still return them, but `hash` does not count them.
+   */
   private readonly retained = new Map<Listing, number>();
   private readonly slicer: Slicer;
   private hasSnapshot = false;
-  /** The latest update, while it is unfinished. */
+  /** The promise of the last update in the queue, or `undefined` when every update has taken effect. */
   private updating: Promise<unknown> | undefined;
 
   constructor(
@@ -68,7 +74,7 @@ export class LocalRegistry {
     this.slicer = new Slicer(clock);
   }
 
-  /** Eureka's reconcile hash of what the registry is believed to list. */
+  /** The count of instances by status in Eureka's format, such as `UP_3_`. Comparing it with the registry's shows drift. */
   get hash(): string {
     return this.counts.hash;
   }
@@ -81,12 +87,12 @@ export class LocalRegistry {
     return this.updating !== undefined;
   }
 
-  /** Resolves when the updates so far have taken effect. */
+  /** Resolves when all updates that were requested so far have taken effect. */
   async settled(): Promise<void> {
     await this.updating;
   }
 
-  /** Whatever their status, retained ones included. */
+  /** The number of instances in the copy, whatever their status, including those kept after a restart of the registry. */
   get size(): number {
     let size = 0;
     for (const listings of this.apps.values()) size += listings.size;
@@ -101,20 +107,21 @@ export class LocalRegistry {
     return this.index.applications();
   }
 
-  /** `UNKNOWN` when the registry does not list the instance. */
+  /** Returns the instance's status, or `UNKNOWN` when the registry does not list the instance. */
   statusOf(app: string, id: string): InstanceStatus {
     return this.listingOf(app, id)?.view.status ?? 'UNKNOWN';
   }
 
-  /** Only while the registry lists the instance. */
+  /** Returns the instance if the registry lists it. An instance that is only kept after a restart is not returned. */
   listingOf(app: string, id: string): Listing | undefined {
     const listing = this.find(app, id);
     return listing && !this.retained.has(listing) ? listing : undefined;
   }
 
   /**
-   * Applies announced changes, in time that depends on their number alone. Repeats are harmless. `isSameRun` says
-   * that the registry has not restarted since the latest snapshot, which a stream knows and a delta does not.
+   * Applies a list of changes from the registry. The time that this takes depends on the number of changes and not on
+   * the size of the copy, and applying a change twice is harmless. `isSameRun` says that the registry has not
+   * restarted since the latest snapshot. The event stream can guarantee that, and a polled delta cannot.
    */
   apply(changes: readonly (Instance | Removal)[], isSameRun: boolean = false): void | Promise<void> {
     const steps = forLatestOf(changes, (instance) => {
@@ -124,7 +131,10 @@ export class LocalRegistry {
     return this.update(changes.length, steps);
   }
 
-  /** Drops the retained instances among these announced removals, and nothing else. */
+  /**
+   * Drops the instances that were being kept after a possible restart of the registry, if `changes` announces their
+   * removal. All other changes in the list are ignored.
+   */
   confirmRemovals(changes: readonly (Instance | Removal)[]): void | Promise<void> {
     const steps = forLatestOf(changes, ({ actionType, app, id }) => {
       const listing = this.find(app, id);
@@ -134,19 +144,22 @@ export class LocalRegistry {
   }
 
   /**
-   * Takes a snapshot. What it lacks is removed, unless the registry may have restarted: then the instances are
-   * probably alive and about to register again, so they stay for one lease duration.
+   * Replaces the copy with a snapshot of the whole registry. Instances that the snapshot lacks are removed, unless the
+   * registry may have restarted. In that case they are probably alive and about to register again, so they are kept
+   * for one lease duration.
    */
   replace(instances: readonly Instance[], options: SnapshotOptions = {}): Difference | Promise<Difference> {
     return this.update(instances.length + this.size, this.replacing(instances, options));
   }
 
-  /** Drops the retained instances whose grace is over. */
+  /** Drops the instances that were kept after a possible restart of the registry, once their lease duration is over. */
   expire(): void | Promise<void> {
     if (this.updating) return;
     const now = this.clock.monotonicMs();
     const due: Listing[] = [];
-    this.retained.forEach((until, listing) => now >= until && due.push(listing));
+    for (const [listing, until] of this.retained) {
+      if (now >= until) due.push(listing);
+    }
     if (due.length > 0) return this.update(due.length, this.removing(due));
   }
 
@@ -163,7 +176,8 @@ export class LocalRegistry {
     const result: Promise<Result> = (this.updating ?? Promise.resolve()).then(run, run).finally(() => {
       if (this.updating === result) this.updating = undefined;
     });
-    return (this.updating = result);
+    this.updating = result;
+    return result;
   }
 
   private *published<Result>(steps: Steps<Result>): Steps<Result> {
@@ -183,11 +197,11 @@ export class LocalRegistry {
     const seen = new Set<Listing>();
     const seenApps = new Set<string>();
     const difference = { changed: 0, removed: 0, retained: 0 };
-    let remembers = false;
+    let hasKnownRegistration = false;
     for (const instance of instances) {
       yield;
       const known = this.find(instance.app, instance.id);
-      remembers ||= this.confirmedRegistration(instance) > 0;
+      hasKnownRegistration ||= this.confirmedRegistration(instance) > 0;
       const listing = this.put(instance, instance.registeredAt);
       if (listing !== known) difference.changed++;
       seen.add(listing);
@@ -198,7 +212,7 @@ export class LocalRegistry {
         yield;
         if (seen.has(listing) || this.retained.has(listing)) continue;
         const isSuperseded = listing.registeredAt === FROM_BACKUP && seenApps.has(listing.view.serviceId);
-        if (!isSuperseded && (mayHaveRestarted ?? !remembers)) {
+        if (!isSuperseded && (mayHaveRestarted ?? !hasKnownRegistration)) {
           this.retain(listing);
           difference.retained++;
         } else {
@@ -214,7 +228,10 @@ export class LocalRegistry {
     return this.apps.get(app)?.get(id);
   }
 
-  /** 0 unless an earlier snapshot held this registration. A change proves nothing: it may follow a restart. */
+  /**
+   * Returns the instance's registration time if the copy already has that same registration, and otherwise 0. A new
+   * registration time is not trusted, because the instance may have registered after a restart of the registry.
+   */
   private confirmedRegistration({ app, id, registeredAt }: Instance): number {
     return this.find(app, id)?.registeredAt === registeredAt ? registeredAt : 0;
   }
@@ -231,7 +248,10 @@ export class LocalRegistry {
     }
     this.remove(known);
     let listings = this.apps.get(instance.app);
-    if (!listings) this.apps.set(instance.app, (listings = new Map()));
+    if (!listings) {
+      listings = new Map();
+      this.apps.set(instance.app, listings);
+    }
     listings.set(instance.id, listing);
     this.index.add(listing);
     this.counts.move(undefined, listing.view.status);
@@ -254,7 +274,10 @@ export class LocalRegistry {
   }
 }
 
-/** Java Eureka repeats an instance's whole recent history in every delta. Replaying it would look like change. */
+/**
+ * Visits only the last change of each instance. Java Eureka repeats an instance's whole recent history in every delta,
+ * and replaying that history would notify watchers although the instance ends up as it was.
+ */
 function* forLatestOf(
   changes: readonly (Instance | Removal)[],
   visit: (change: Instance | Removal) => void,

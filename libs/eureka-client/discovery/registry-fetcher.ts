@@ -6,17 +6,25 @@ import type { HttpHead } from '../transport/exchange.js';
 import type { Fetched, Query, RegistryApi } from '../transport/registry-api.js';
 import type { Difference, LocalRegistry } from './local-registry.js';
 
-/** Registries keep changes for three minutes by default. After a longer gap, a delta could hide some. */
+/**
+ * A delta holds only the changes of the last three minutes, by default. When the previous fetch is older than this
+ * limit, a delta could miss changes, so the whole list is fetched instead.
+ */
 const MAX_DELTA_GAP_MS = 150_000;
 
 export type FetchApi = Pick<RegistryApi, 'fetchAll' | 'fetchDelta' | 'fetchVip'>;
 
-/** One round of bringing the local copy up to date: by a delta if that can be trusted, else in full. */
+/**
+ * Performs one poll of the registry. It fetches only the recent changes (the delta) if those are enough to bring the
+ * local copy up to date, and otherwise fetches the whole list.
+ */
 export class RegistryFetcher {
   private readonly answers = new Subject<HttpHead>();
-  /** Fires after each round that succeeded, with the node that answered and its headers. */
+  /** Fires after each poll that succeeded, with the node that answered and its headers. */
   readonly answers$: Observable<HttpHead> = this.answers.asObservable();
+  /** The node that answered the previous poll, and when. While this is `undefined`, a poll fetches the whole list. */
   private last: { readonly node: string; readonly at: number } | undefined;
+  /** How the copy's hash is expected to differ from the registry's, because of instances that could not be decoded. */
   private expectedGap = '';
 
   constructor(
@@ -27,7 +35,7 @@ export class RegistryFetcher {
     private readonly log: Log,
   ) {}
 
-  /** If it rejects, the copy stays usable. After `signal` aborts, no update of the copy begins. */
+  /** Polls once. If the poll fails, the local copy stays usable. Once `signal` aborts, no update of the copy begins. */
   async refresh(signal?: AbortSignal): Promise<void> {
     const { fetchRemoteRegionsRegistry: regions, clientDataAccept } = this.settings;
     const query = { regions, compact: clientDataAccept === 'compact', signal };
@@ -37,7 +45,7 @@ export class RegistryFetcher {
     this.answers.next({ server, status, headers });
   }
 
-  /** Makes the next round a full one, as it must be after something else has fed the copy. */
+  /** Makes the next poll fetch the whole list. That is necessary after the event stream has written to the copy. */
   forget(): void {
     this.last = undefined;
   }
@@ -82,7 +90,10 @@ export class RegistryFetcher {
     return full;
   }
 
-  /** A full document looks the same after a restart as after everybody left. The delta tells them apart. */
+  /**
+   * The whole list does not show whether missing instances were lost in a restart of the registry or really left. The
+   * delta names the instances that really left, so those can be dropped at once.
+   */
   private async confirmRemovals(query: Query): Promise<void> {
     const delta = await this.api.fetchDelta(query).catch(() => undefined);
     query.signal?.throwIfAborted();

@@ -4,9 +4,10 @@ import type { HttpHead } from '../transport/exchange.js';
 import type { OutageLog } from '../transport/outage-log.js';
 import type { RegistryFetcher } from './registry-fetcher.js';
 
+/** The name under which failures to fetch the registry are recorded in the `OutageLog`. */
 export const FETCHING = 'fetching';
 
-/** Owns the timer that repeats the fetcher's round. Another source can take over by stopping it. */
+/** Polls the registry on a timer. It is stopped while the registry's event stream updates the local copy instead. */
 export class RegistryPoller {
   readonly answers$: Observable<HttpHead>;
   private task: SupervisedTask | undefined;
@@ -20,7 +21,7 @@ export class RegistryPoller {
     this.answers$ = fetcher.answers$;
   }
 
-  /** Polls now, and from then on. Resolves with the error of this poll, if any. */
+  /** Polls now, and then at every interval. Resolves when this first poll has ended, with its error if it failed. */
   start(): Promise<Error | undefined> {
     if (!this.task) {
       this.fetcher.forget();
@@ -34,7 +35,7 @@ export class RegistryPoller {
     return this.task.run();
   }
 
-  /** From now until the next `start`, no poll begins an update of the local copy, not even one under way. */
+  /** Stops polling until the next `start`. A poll that is under way is aborted, and begins no update of the local copy. */
   stop(): void {
     this.task?.stop();
     this.task = undefined;

@@ -2,6 +2,7 @@ import { domainToASCII } from 'node:url';
 import type { Steps } from '#common';
 import type { Listing } from './listing.js';
 import type { ServiceInstance } from './discovery-client.js';
+import { SharedList } from './shared-list.js';
 
 class Service {
   readonly byVip = new Set<Listing>();
@@ -14,8 +15,11 @@ class Service {
 type Role = 'byVip' | 'bySecureVip' | 'byApp';
 
 /**
- * Instances by the names that callers use, in lower case. A name means a VIP, as in Spring Cloud; if no instance
- * has it, a secure VIP; failing that, an application. A change only marks a service, and a lookup rebuilds it.
+ * Finds instances by the name that a caller uses, ignoring case. As in Spring Cloud, a name is first taken as a VIP
+ * address, which is Eureka's term for a service name. If no instance has that VIP address, the name is taken as a
+ * secure VIP address, and after that as the name of an application.
+ *
+ * A change only marks the affected services as stale. A service's list is rebuilt by the next lookup of that service.
  */
 export class ServiceIndex {
   private readonly services = new Map<string, Service>();
@@ -32,7 +36,10 @@ export class ServiceIndex {
     this.forEachName(listing, (service, role) => service[role].delete(listing));
   }
 
-  /** Keeps all lookups as they are now until the next `commit`, for changes that take several turns. */
+  /**
+   * Makes every lookup keep its current result until the next `commit`. Run it before an update that takes several
+   * turns of the event loop, so that no lookup sees a part of that update.
+   */
   *freeze(): Steps<void> {
     for (const service of this.services.values()) {
       if (service.isStale) this.rebuild(service);
@@ -41,7 +48,7 @@ export class ServiceIndex {
     this.frozenApplications = this.applications();
   }
 
-  /** Lets lookups see what `add` and `remove` did since the last call, and returns the names that they touched. */
+  /** Lets lookups see what `add` and `remove` did since the last call, and returns the names of the affected services. */
   commit(): Set<string> {
     const names = this.touched;
     this.touched = new Set();
@@ -55,15 +62,15 @@ export class ServiceIndex {
     return names;
   }
 
-  /** The same array until its content changes. */
+  /** Returns the service's usable instances. Each call returns the same array until those instances change. */
   instancesOf(name: string): ServiceInstance[] {
     const service = this.services.get(name) ?? this.services.get(name.toLowerCase()) ?? this.inPunycode(name);
-    if (!service) return SharedList.EMPTY.lend();
+    if (!service) return SharedList.EMPTY.get();
     if (service.isStale) this.rebuild(service);
-    return service.instances.lend();
+    return service.instances.get();
   }
 
-  /** The applications that have a usable instance. */
+  /** Returns the sorted names of the applications that have a usable instance. */
   applications(): string[] {
     if (this.frozenApplications) return [...this.frozenApplications];
     const names: string[] = [];
@@ -76,7 +83,10 @@ export class ServiceIndex {
     return names.sort();
   }
 
-  /** A URL does not tell `bücher` from `xn--bcher-kva`, and a service may have registered as either. */
+  /**
+   * Looks a name with non-ASCII letters up in its Punycode form. As the host of a URL, `bücher` and `xn--bcher-kva` are
+   * the same name, and a service may have registered under either.
+   */
   private inPunycode(name: string): Service | undefined {
     return /\P{ASCII}/u.test(name) ? this.services.get(domainToASCII(name)) : undefined;
   }
@@ -102,32 +112,15 @@ export class ServiceIndex {
       const name = text.trim().toLowerCase();
       if (!name) return;
       let service = this.services.get(name);
-      if (!service) this.services.set(name, (service = new Service()));
+      if (!service) {
+        service = new Service();
+        this.services.set(name, service);
+      }
       change(service, role);
       this.touched.add(name);
     };
     visit(listing.view.serviceId, 'byApp');
     for (const vip of listing.vipAddress.split(',')) visit(vip, 'byVip');
     for (const vip of listing.secureVipAddress.split(',')) visit(vip, 'bySecureVip');
-  }
-}
-
-/** Gives every caller the same array. If one of them takes an instance out, as with `shift()`, the next gets a whole one. */
-export class SharedList {
-  static readonly EMPTY: SharedList = new SharedList([]);
-  private lent: ServiceInstance[];
-
-  constructor(private readonly instances: readonly ServiceInstance[]) {
-    this.lent = [...instances];
-  }
-
-  lend(): ServiceInstance[] {
-    if (this.lent.length !== this.instances.length) this.lent = [...this.instances];
-    return this.lent;
-  }
-
-  holds(instances: readonly ServiceInstance[]): boolean {
-    const own = this.instances;
-    return instances.length === own.length && instances.every((instance, index) => instance === own[index]);
   }
 }

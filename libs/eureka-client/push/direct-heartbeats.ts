@@ -1,4 +1,4 @@
-import { setTimeout as sleep } from 'node:timers/promises';
+import type { Clock } from '#common';
 import type { Instance } from '#protocol';
 import type { Exchange } from '../transport/exchange.js';
 import type { NodeList } from '../transport/failover-transport.js';
@@ -6,43 +6,56 @@ import { RegistryApi } from '../transport/registry-api.js';
 import type { ServiceUrl } from '../transport/service-url.js';
 
 const MAX_NODES = 10;
-/** Together they fit into the time that a node gives an instance to answer. */
+/** Four rounds of 600 ms fit into the 2.5 s that a node gives an instance to answer its request for a heartbeat. */
 const ROUNDS = 4;
 const ROUND_MS = 600;
 const TIMEOUT_MS = 3000;
 
-/** Heartbeats to particular nodes, beside the regular ones, which go to a node that may be frozen or cut off. */
+/**
+ * Sends extra heartbeats to chosen nodes of the registry. The regular heartbeats all go to one node, and do not help
+ * when that node is frozen or cut off from the node that suspects this instance of having crashed.
+ */
 export class DirectHeartbeats {
+  /** The destinations that are being sent to now: a node's URL, or `everywhere`. A second request for one is ignored. */
   private readonly underWay = new Set<string>();
 
   constructor(
     private readonly http: Exchange,
     private readonly nodes: NodeList,
-    /** Gives nothing while the instance is not registered. */
+    /** Returns this instance's record, or `undefined` before its registration starts and after it is withdrawn. */
     private readonly instance: () => Instance | undefined,
+    private readonly clock: Clock,
   ) {}
 
-  /** It never rejects. */
+  /** Sends a heartbeat to one node. The promise never rejects. */
   async sendTo(server: ServiceUrl): Promise<void> {
     await this.sendUntilAnswered(server.href, [server]);
   }
 
-  /** Tells every node that the instance lives, when they cannot learn that through its stream. It never rejects. */
+  /** Sends a heartbeat to each known node, up to `MAX_NODES` of them. The promise never rejects. */
   async sendEverywhere(): Promise<void> {
-    await this.sendUntilAnswered('everywhere', (await this.nodes.list().catch(() => [])).slice(0, MAX_NODES));
+    const servers = await this.nodes.list().catch(() => []);
+    await this.sendUntilAnswered('everywhere', servers.slice(0, MAX_NODES));
   }
 
-  /** A URL may be a load balancer's that leads to a frozen node only now and then, so silence is tried again. */
-  private async sendUntilAnswered(purpose: string, servers: readonly ServiceUrl[]): Promise<void> {
-    if (this.underWay.has(purpose)) return;
-    this.underWay.add(purpose);
+  /**
+   * Repeats the heartbeats until at least one node answers. A URL may belong to a load balancer that sends only some
+   * requests to a frozen node, so a URL that did not answer is worth trying again.
+   */
+  private async sendUntilAnswered(destination: string, servers: readonly ServiceUrl[]): Promise<void> {
+    if (this.underWay.has(destination)) return;
+    this.underWay.add(destination);
     for (let round = 0; round < ROUNDS; round++) {
-      if ((await Promise.all(servers.map((server) => this.send(server)))).includes(true)) break;
+      const answered = await Promise.all(servers.map((server) => this.send(server)));
+      if (answered.includes(true)) break;
     }
-    this.underWay.delete(purpose);
+    this.underWay.delete(destination);
   }
 
-  /** Resolves to whether the node answered. One that is only slow still takes the heartbeat. */
+  /**
+   * Resolves to whether the node answered within one round. The request is not aborted when the round ends, so a
+   * node that is merely slow still receives the heartbeat.
+   */
   private async send(server: ServiceUrl): Promise<boolean> {
     const instance = this.instance();
     if (!instance) return false;
@@ -54,6 +67,7 @@ export class DirectHeartbeats {
       () => true,
       () => false,
     );
-    return Promise.race([answered, sleep(ROUND_MS, false, { ref: false })]);
+    const roundEnded = this.clock.sleep(ROUND_MS, { ref: false }).then(() => false);
+    return Promise.race([answered, roundEnded]);
   }
 }

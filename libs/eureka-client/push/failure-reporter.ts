@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { Clock } from '#common';
 import {
   encodeInstanceNames,
@@ -9,26 +8,25 @@ import {
 } from '#protocol';
 import type { Exchange } from '../transport/exchange.js';
 import type { ServiceUrl } from '../transport/service-url.js';
+import type { ReportTargets } from './report-targets.js';
 
 const ANSWER_TIMEOUT_MS = 1000;
+/** The pause after each batch of reports. Reports that arrive during the pause go out together in the next batch. */
 const SPACING_MS = 100;
 const MAX_NODES_ASKED = 3;
-const MAX_WAITING = 1000;
-/** After every node has turned a report down, as an earlier release does. */
-const REST_MS = 60_000;
+const MAX_QUEUED = 1000;
+/**
+ * Reports are dropped for this long after every node that was asked has rejected one with a 4xx status. Earlier
+ * releases of the registry do that, because they lack the route.
+ */
+const PAUSE_AFTER_REJECTION_MS = 60_000;
 
-export interface ReportTargets {
-  /** The node with this client's stream comes first. Empty when the registry is not Muster. */
-  list(): Promise<readonly ServiceUrl[]>;
-  /** This node gave no answer, and another then did. */
-  unanswered(server: ServiceUrl, instead: ServiceUrl): void;
-}
-
-/** Tells the registry of instances that do not answer, in one request at a time. */
+/** Reports instances that do not answer this client's calls to the registry. It sends one request at a time. */
 export class FailureReporter {
-  private readonly waiting = new Map<string, FailureReport>();
+  /** The reports that are waiting to be sent, by application and instance id. */
+  private readonly queue = new Map<string, FailureReport>();
   private isSending = false;
-  private restsUntil = -Infinity;
+  private pausedUntil = -Infinity;
 
   constructor(
     private readonly http: Exchange,
@@ -36,45 +34,51 @@ export class FailureReporter {
     private readonly clock: Clock,
   ) {}
 
-  /** The registry checks the instance itself, so a report of a healthy one does no harm. */
+  /** Queues a report. The registry checks a reported instance itself, so reporting a healthy instance does no harm. */
   report(report: FailureReport): void {
-    if (this.clock.monotonicMs() < this.restsUntil || this.waiting.size >= MAX_WAITING) return;
-    this.waiting.set(keyOf(report.app, report.id), report);
+    if (this.clock.monotonicMs() < this.pausedUntil || this.queue.size >= MAX_QUEUED) return;
+    this.queue.set(keyOf(report.app, report.id), report);
     if (!this.isSending) void this.sendAll();
   }
 
   private async sendAll(): Promise<void> {
     this.isSending = true;
-    while (this.waiting.size > 0) {
+    while (this.queue.size > 0) {
       const servers = await this.targets.list().catch(() => []);
-      const batch = [...this.waiting].slice(0, MAX_REPORTED_INSTANCES);
-      for (const [key] of batch) this.waiting.delete(key);
+      const batch = [...this.queue].slice(0, MAX_REPORTED_INSTANCES);
+      for (const [key] of batch) this.queue.delete(key);
       await this.send(
         servers.slice(0, MAX_NODES_ASKED),
         batch.map(([, report]) => report),
       );
-      await sleep(SPACING_MS, undefined, { ref: false });
+      await this.clock.sleep(SPACING_MS, { ref: false });
     }
     this.isSending = false;
   }
 
-  private async send(servers: readonly ServiceUrl[], names: FailureReport[]): Promise<void> {
-    const body = encodeInstanceNames(names);
+  /** Tries the nodes in turn until one accepts the reports. If none does, the reports are dropped. */
+  private async send(servers: readonly ServiceUrl[], reports: FailureReport[]): Promise<void> {
     const request = {
       method: 'POST',
       path: REPORTS_PATH,
-      body,
+      body: encodeInstanceNames(reports),
       timeoutMs: ANSWER_TIMEOUT_MS,
       background: true,
     } as const;
-    const silent: ServiceUrl[] = [];
+    let silentNodes: ServiceUrl[] = [];
     let rejections = 0;
     for (const server of servers) {
-      const reply = await this.http.send(server, request).catch(() => void silent.push(server));
-      if (reply) for (const other of silent.splice(0)) this.targets.unanswered(other, server);
-      if (reply && reply.status >= 400 && reply.status < 500) rejections++;
-      if (reply?.status === 200) return;
+      const reply = await this.http.send(server, request).catch(() => undefined);
+      if (!reply) {
+        silentNodes.push(server);
+        continue;
+      }
+      for (const silent of silentNodes) this.targets.noteUnanswered(silent, server);
+      silentNodes = [];
+      if (reply.status === 200) return;
+      if (reply.status >= 400 && reply.status < 500) rejections++;
     }
-    if (rejections > 0 && rejections === servers.length) this.restsUntil = this.clock.monotonicMs() + REST_MS;
+    if (rejections > 0 && rejections === servers.length)
+      this.pausedUntil = this.clock.monotonicMs() + PAUSE_AFTER_REJECTION_MS;
   }
 }

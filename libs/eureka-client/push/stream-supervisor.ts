@@ -1,70 +1,55 @@
-import { setTimeout as sleep } from 'node:timers/promises';
+import type { Clock, Random } from '#common';
 import type { WatchMessage } from '#protocol';
-import { backoffMs, type Clock, type Random } from '#common';
 import type { NodeList } from '../transport/failover-transport.js';
 import type { HttpTransport } from '../transport/http-transport.js';
 import { RegistryError } from '../transport/registry-error.js';
 import type { ServiceUrl } from '../transport/service-url.js';
+import { type Interruption, ReconnectBackoff } from './reconnect-backoff.js';
 import { SilentStreamError, watchStream, type WatchOptions } from './watch-stream.js';
 
-const FIRST_DELAY_MS = 250;
-/** A stream that ends sooner than this was cut, and is not worth opening again at once. */
-const STEADY_MS = 5000;
-const MAX_OUTAGE_DELAY_MS = 5000;
-const MAX_OBSTACLE_DELAY_MS = 60_000;
-
-/** How the latest attempt, or round of attempts, ended. */
-type Ending =
-  | { readonly kind: 'broke'; readonly lastedMs: number }
-  /** No node was there to answer. */
-  | { readonly kind: 'outage' }
-  /** Something answers, but no usable stream gets through. */
-  | { readonly kind: 'obstacle' };
-
-/** Spaces a client's attempts to open a stream, and spreads those of a fleet. */
-class Reconnection {
-  private failures = 0;
-
-  constructor(private readonly random: Random) {}
-
-  delayAfter(ending: Ending): number {
-    const wasSteady = ending.kind === 'broke' && ending.lastedMs >= STEADY_MS;
-    if (wasSteady) this.failures = 0;
-    const longest = ending.kind === 'outage' ? MAX_OUTAGE_DELAY_MS : MAX_OBSTACLE_DELAY_MS;
-    const delayMs = backoffMs(this.failures, FIRST_DELAY_MS, longest);
-    if (delayMs < longest) this.failures++;
-    return delayMs * this.random();
-  }
-}
-
-/** After every node has refused the stream, their offers are ignored for this long. */
-const REJECTION_MEMORY_MS = 60_000;
+/** After every node has refused to give a stream, calls of `start` are ignored for this long. */
+const PAUSE_AFTER_REFUSAL_MS = 60_000;
 
 export interface StreamListener {
-  /** What the next attempt asks for. */
-  request(): Omit<WatchOptions, 'signal'>;
-  /** Nothing more is read until it resolves. */
-  take(server: ServiceUrl, messages: readonly WatchMessage[]): Promise<void>;
-  /** After every attempt, whether or not it became a stream. */
-  ended(error: unknown): void;
-  /** No node gave a stream. */
-  failed(error: unknown): void;
+  /** Is called before each attempt to open a stream, and returns what that attempt asks for. */
+  nextRequest(): Omit<WatchOptions, 'signal'>;
+  /** Receives each batch of messages. No more of the stream is read until the promise resolves. */
+  onMessages(server: ServiceUrl, messages: readonly WatchMessage[]): Promise<void>;
+  /** Is called when an attempt ends, whether or not it opened a stream, unless the supervisor is stopping. */
+  onEnded(error: unknown): void;
+  /** Is called when every node has been tried and none gave a usable stream. */
+  onUnavailable(error: unknown): void;
 }
 
-interface Attempt {
-  readonly ending: Ending | 'refused' | 'reopen';
+type Ending =
+  | Interruption
+  /** The node turned the request down, for example because it has no stream or the credentials lack the right. */
+  | { readonly kind: 'refused' }
+  /** The client closed the stream itself, in order to replace it or because it is stopping. */
+  | { readonly kind: 'aborted' };
+
+/** How one attempt, or one round of attempts over all nodes, ended. */
+interface Outcome {
+  readonly ending: Ending;
   readonly error?: unknown;
+  /** The node whose stream broke or was aborted. It is set only on the outcome of a round. */
+  readonly server?: ServiceUrl;
 }
 
-/** Keeps one stream open, to whichever node gives one. It rests while every node says that it has none. */
+/**
+ * Keeps one event stream open, to whichever node of the registry gives one, and reconnects when it ends. When every
+ * node refuses to give a stream, the supervisor stops trying until `start` is called again.
+ */
 export class StreamSupervisor {
-  /** The node whose stream is open. */
-  server: ServiceUrl | undefined;
   private readonly stopping = new AbortController();
-  private current: AbortController | undefined;
-  private next: ServiceUrl | undefined;
+  /** The loop that opens one stream after another, while it runs. */
   private running: Promise<void> | undefined;
-  private restsUntil = -Infinity;
+  private pausedUntil = -Infinity;
+  /** Aborts the latest attempt. */
+  private currentAttempt: AbortController | undefined;
+  private streamingFrom: ServiceUrl | undefined;
+  /** The node that `moveTo` has chosen for the next attempt. */
+  private moveTarget: ServiceUrl | undefined;
 
   constructor(
     private readonly http: Pick<HttpTransport, 'open'>,
@@ -74,90 +59,101 @@ export class StreamSupervisor {
     private readonly random: Random,
   ) {}
 
-  /** Does nothing if it is already at work. In the first round, each node but the last has `patienceMs` to greet. */
-  start(preferred?: ServiceUrl, patienceMs?: number): void {
-    if (this.clock.monotonicMs() < this.restsUntil) return;
-    this.running ??= this.run(preferred, patienceMs).finally(() => (this.running = undefined));
+  /** The node whose stream is open, if any. */
+  get server(): ServiceUrl | undefined {
+    return this.streamingFrom;
   }
 
-  /** Replaces the stream at once, because the request has changed. */
+  /**
+   * Starts to open a stream, trying `preferred` first. Does nothing if the supervisor is already running. In the first
+   * round over the nodes, each node except the last gets only `helloTimeoutMs` to send its first message.
+   */
+  start(preferred?: ServiceUrl, helloTimeoutMs?: number): void {
+    if (this.running || this.clock.monotonicMs() < this.pausedUntil) return;
+    this.running = this.run(preferred, helloTimeoutMs).finally(() => {
+      this.running = undefined;
+    });
+  }
+
+  /** Closes the stream and opens a new one at once. Call it when the listener's request has changed. */
   reopen(): void {
-    this.current?.abort();
+    this.currentAttempt?.abort();
   }
 
-  /** Gives up the stream for one from `next`, because its node has been found not to answer. */
-  moveTo(next: ServiceUrl): void {
-    this.next = next;
+  /** Closes the stream and asks `server` first for the next one. Call it when the stream's node has stopped answering. */
+  moveTo(server: ServiceUrl): void {
+    this.moveTarget = server;
     this.reopen();
   }
 
   async stop(): Promise<void> {
     this.stopping.abort();
-    this.current?.abort();
+    this.currentAttempt?.abort();
     await this.running;
   }
 
-  private async run(preferred: ServiceUrl | undefined, patienceMs: number | undefined): Promise<void> {
+  private async run(preferred: ServiceUrl | undefined, helloTimeoutMs: number | undefined): Promise<void> {
     const { signal } = this.stopping;
-    const reconnection = new Reconnection(this.random);
+    const backoff = new ReconnectBackoff(this.random);
     let avoided: ServiceUrl | undefined;
     while (!signal.aborted) {
-      const { server, ending, error } = await this.round(
-        await this.candidates(preferred, avoided),
-        patienceMs,
-      );
-      patienceMs = undefined;
+      const servers = await this.candidates(preferred, avoided);
+      const { server, ending, error } = await this.round(servers, helloTimeoutMs);
+      helloTimeoutMs = undefined;
       if (signal.aborted) return;
-      // The same node can resume, unless it is the one that has gone quiet.
-      [preferred, avoided] = error instanceof SilentStreamError ? [undefined, server] : [server, undefined];
-      [preferred, this.next] = [this.next ?? preferred, undefined];
-      if (ending === 'reopen') continue;
-      if (ending === 'refused' || ending.kind !== 'broke') this.listener.failed(error);
-      if (ending === 'refused') break;
-      await sleep(reconnection.delayAfter(ending), undefined, { signal, ref: false }).catch(() => undefined);
+
+      // Only the node that held the stream can resume it, so that node is tried first next time. A node whose stream
+      // fell silent may be frozen, so it is tried last instead.
+      const fellSilent = error instanceof SilentStreamError;
+      preferred = this.moveTarget ?? (fellSilent ? undefined : server);
+      avoided = fellSilent ? server : undefined;
+      this.moveTarget = undefined;
+
+      if (ending.kind === 'aborted') continue;
+      if (ending.kind !== 'broke') this.listener.onUnavailable(error);
+      if (ending.kind === 'refused') break;
+      await this.clock.sleep(backoff.delayAfter(ending), { signal, ref: false }).catch(() => undefined);
     }
-    this.restsUntil = this.clock.monotonicMs() + REJECTION_MEMORY_MS;
+    this.pausedUntil = this.clock.monotonicMs() + PAUSE_AFTER_REFUSAL_MS;
   }
 
+  /** Returns the nodes in the order in which to try them, with `preferred` first and `avoided` last. */
   private async candidates(preferred?: ServiceUrl, avoided?: ServiceUrl): Promise<ServiceUrl[]> {
     const listed = await this.nodes.list().catch(() => []);
     const others = listed.filter(({ href }) => href !== (preferred ?? avoided)?.href);
     return [preferred, ...others, avoided].filter((server) => server !== undefined);
   }
 
-  /** Tries the nodes in turn until one gives a stream, and follows that to its end. */
-  private async round(
-    servers: readonly ServiceUrl[],
-    patienceMs: number | undefined,
-  ): Promise<Attempt & { server?: ServiceUrl }> {
-    let failure: Attempt | undefined;
+  /**
+   * Tries the nodes in turn until one gives a stream, and follows that stream until it ends. The round counts as
+   * refused only if every node refused, since a node that failed in another way may give a stream later.
+   */
+  private async round(servers: readonly ServiceUrl[], helloTimeoutMs: number | undefined): Promise<Outcome> {
+    let failure: Outcome | undefined;
     for (const server of servers) {
       if (this.stopping.signal.aborted) break;
-      const attempt = await this.attempt(
-        server,
-        servers.length > 1,
-        server === servers.at(-1) ? undefined : patienceMs,
-      );
-      const { ending } = attempt;
-      if (ending === 'reopen' || (ending !== 'refused' && ending.kind === 'broke'))
-        return { ...attempt, server };
-      if (!failure || ending !== 'refused') failure = attempt;
+      const isLast = server === servers.at(-1);
+      const outcome = await this.attempt(server, servers.length > 1, isLast ? undefined : helloTimeoutMs);
+      const { kind } = outcome.ending;
+      if (kind === 'aborted' || kind === 'broke') return { ...outcome, server };
+      if (!failure || kind !== 'refused') failure = outcome;
     }
-    return failure ?? { ending: { kind: 'outage' } };
+    return failure ?? { ending: { kind: 'unreachable' } };
   }
 
   private async attempt(
     server: ServiceUrl,
     knowsOtherNodes: boolean,
     helloTimeoutMs: number | undefined,
-  ): Promise<Attempt> {
-    const { signal } = (this.current = new AbortController());
-    let isGreeted = false;
+  ): Promise<Outcome> {
+    this.currentAttempt = new AbortController();
+    const { signal } = this.currentAttempt;
+    let hasMessages = false;
     let syncedAt: number | undefined;
     let error: unknown;
     try {
       const options = {
-        ...this.listener.request(),
+        ...this.listener.nextRequest(),
         signal,
         knowsOtherNodes,
         helloTimeoutMs,
@@ -165,22 +161,21 @@ export class StreamSupervisor {
       };
       for await (const messages of watchStream(this.http, server, options)) {
         if (signal.aborted) break;
-        isGreeted = true;
-        this.server = server;
-        await this.listener.take(server, messages);
+        hasMessages = true;
+        this.streamingFrom = server;
+        await this.listener.onMessages(server, messages);
         if (messages.some(({ type }) => type === 'synced')) syncedAt = this.clock.monotonicMs();
       }
     } catch (thrown) {
       error = thrown;
     }
-    this.server = undefined;
-    if (!this.stopping.signal.aborted) this.listener.ended(error);
-    if (signal.aborted) return { ending: 'reopen' };
+    this.streamingFrom = undefined;
+    if (!this.stopping.signal.aborted) this.listener.onEnded(error);
+    if (signal.aborted) return { ending: { kind: 'aborted' } };
     if (syncedAt !== undefined)
       return { ending: { kind: 'broke', lastedMs: this.clock.monotonicMs() - syncedAt }, error };
-    if (isGreeted || error instanceof SilentStreamError) return { ending: { kind: 'obstacle' }, error };
-    const isRejection =
-      error instanceof RegistryError && !['unreachable', 'unavailable'].includes(error.kind);
-    return { ending: isRejection ? 'refused' : { kind: 'outage' }, error };
+    if (hasMessages || error instanceof SilentStreamError) return { ending: { kind: 'unusable' }, error };
+    const isRefusal = error instanceof RegistryError && !['unreachable', 'unavailable'].includes(error.kind);
+    return { ending: { kind: isRefusal ? 'refused' : 'unreachable' }, error };
   }
 }

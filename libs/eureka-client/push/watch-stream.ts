@@ -14,11 +14,12 @@ import { connectionFailure, RegistryError, unexpectedStatus } from '../transport
 import type { ServiceUrl } from '../transport/service-url.js';
 
 const HELLO_TIMEOUT_MS = 5000;
+/** A stream counts as silent when nothing has arrived for this many of the node's ping intervals. */
 const MISSED_PINGS = 3;
-/** Far above the largest instance that a registry takes. */
+/** The limit on the size of one event. It is far above the size of the largest instance that a registry accepts. */
 const MAX_EVENT_CHARS = 16 * 2 ** 20;
 
-/** The link stayed open but nothing came: it is dead, or a proxy holds events back. */
+/** The connection stayed open but no data arrived. Either the connection is dead, or a proxy is buffering the events. */
 export class SilentStreamError extends RegistryError {
   constructor(server: ServiceUrl, waitedMs: number) {
     super('unreachable', `${server.href} sent nothing on its stream for ${waitedMs} ms`);
@@ -26,26 +27,30 @@ export class SilentStreamError extends RegistryError {
 }
 
 export interface WatchOptions extends WatchRequest {
-  /** The latest position that the reader has. */
+  /** The position of the last event that the reader has applied. The node resumes the stream from there if it can. */
   readonly position?: string;
   readonly signal?: AbortSignal;
-  /** Called with the answer's head if it is a stream. If it throws, so does the stream. */
+  /** Is called with the response's status and headers if the response is a stream. Throwing from it ends the stream. */
   readonly onOpen?: (head: HttpHead) => void;
-  /** Called when a ping is overdue, while the stream is still given time. */
+  /** Is called when the node's regular ping is late, which is some time before the stream is given up as silent. */
   readonly onOverdue?: () => void;
-  /** Whether the client has the URLs of other nodes, and so can promise that `onOverdue` reaches them. */
+  /**
+   * Whether the client has the URLs of other nodes. If so, and `onOverdue` is given, the request promises the registry
+   * that this instance sends every node a heartbeat when a ping is late.
+   */
   readonly knowsOtherNodes?: boolean;
-  /** The most text that may come before `synced`. */
+  /** The most bytes that the node may send before its `synced` message, which ends the initial snapshot. */
   readonly maxSnapshotBytes?: number;
-  /** Shortens the time that the node has to greet. */
+  /** How long the node may take to send `hello`, its first message. It can only shorten the default of 5 s. */
   readonly helloTimeoutMs?: number;
-  /** The stream does not hold the process open. */
+  /** When true, the stream's socket and timers do not keep the process alive. */
   readonly background?: boolean;
 }
 
 /**
- * One stream from one node, as the batches of messages that arrive together. It ends when the node ends it. It
- * throws a `RegistryError` when it cannot be opened, breaks, falls silent or is aborted.
+ * Opens the event stream of one registry node, and yields its messages in the batches in which they arrive. The
+ * generator returns when the node ends the stream. It throws a `RegistryError` when the stream cannot be opened,
+ * breaks, falls silent or is aborted.
  */
 export async function* watchStream(
   http: Pick<HttpTransport, 'open'>,
@@ -62,14 +67,15 @@ export async function* watchStream(
   };
   let watchdog = startWatchdog(Math.min(helloTimeoutMs, HELLO_TIMEOUT_MS));
   let overdue: NodeJS.Timeout | undefined;
-  let snapshotBytes: number | undefined = 0;
+  let isSynced = false;
+  let snapshotBytes = 0;
   const batch: WatchMessage[] = [];
   const parser = createParser({
     maxBufferSize: MAX_EVENT_CHARS,
     onEvent: (event) => {
       const message = decodeWatchMessage(event);
       if (message) batch.push(message);
-      if (message?.type === 'synced') snapshotBytes = undefined;
+      if (message?.type === 'synced') isSynced = true;
       if (message?.type !== 'hello') return;
       clearTimeout(watchdog);
       watchdog = startWatchdog(MISSED_PINGS * message.keepAliveMs);
@@ -83,7 +89,8 @@ export async function* watchStream(
     const body = await open(http, server, options, link.signal);
     const decoder = new TextDecoder();
     for await (const chunk of body as AsyncIterable<Buffer>) {
-      if (snapshotBytes !== undefined && (snapshotBytes += chunk.length) > maxSnapshotBytes)
+      if (!isSynced) snapshotBytes += chunk.length;
+      if (snapshotBytes > maxSnapshotBytes)
         throw new RegistryError(
           'refused',
           `${server.href} sent a snapshot of over ${maxSnapshotBytes} bytes`,
@@ -120,7 +127,8 @@ async function open(
     },
     signal,
     background,
-    // Only `hello` tells how long a silence is normal, so the transport's own limit is off.
+    // The transport's timeout is off, because only the node's `hello` message says how long a silence is normal.
+    // The watchdog in `watchStream` enforces that limit.
     timeoutMs: 0,
   });
   if (head.status !== 200 || !String(head.headers['content-type']).startsWith('text/event-stream'))

@@ -7,7 +7,7 @@ import { authority, messageOf } from '#common';
 import { RPC_PORT_KEYS } from '../discovery/listing.js';
 import { ApplicationSettings, DataCenterSettings, InstanceSettings } from '../settings/instance-settings.js';
 
-/** Where the app listens. */
+/** The port and address on which one of the app's servers listens. */
 export interface Listener {
   readonly port: number;
   readonly address?: string;
@@ -16,38 +16,48 @@ export interface Listener {
 
 export type RpcListeners = Partial<Record<keyof typeof RPC_PORT_KEYS, Listener>>;
 
+/** The facts about the running process that the settings do not give. */
 export interface Surroundings {
-  /** Absent for an app with no HTTP port, or whose port is not open yet. */
+  /** Where the app's HTTP server listens. It is `undefined` if the app has no HTTP port, or has not opened it yet. */
   readonly listener?: Listener;
   /** Where the app's microservices listen. */
   readonly rpc?: RpcListeners;
-  /** A worker or script shares `server.port` and `PORT` with the service beside it, but does not listen there. */
+  /**
+   * Whether the process has no HTTP server. A worker or script often shares its configuration with an HTTP service, so
+   * `server.port` and `PORT` are ignored for it.
+   */
   readonly hasNoHttpServer?: boolean;
-  /** As cluster workers do. With one id between them, the first to stop would withdraw them all. */
+  /**
+   * Whether other processes listen on the same port, as the workers of `node:cluster` do. The process id is then added
+   * to the default instance id. If the workers shared one id, the first to stop would cancel the entry of them all.
+   */
   readonly sharesPort?: boolean;
-  /** Only the standalone registry opens `management.server.port`. Any other app has its pages on its own port. */
+  /**
+   * Whether the process opens `management.server.port`, which only the standalone registry does. Any other app serves
+   * its health and status pages on its main port.
+   */
   readonly opensManagementPort?: boolean;
   readonly dataCenter?: DataCenter;
   readonly interfaces?: Interfaces;
-  /** Where the app serves a page that the settings put at `path`. */
+  /** Maps the configured path of the health or status page to the path at which the app really serves that page. */
   readonly locate?: (path: string) => string;
 }
 
 export interface Description {
-  /** Its status is the configured initial one. */
+  /** The instance's record, with the status from `eureka.instance.initial-status`. */
   readonly instance: Instance;
-  /** Why callers are given this host. */
+  /** Names the setting or network interface from which the instance's host name was taken, for the log. */
   readonly hostSource: string;
 }
 
-/** `undefined` for a server that is closed or listens on a Unix socket. */
+/** Returns where a server listens, or `undefined` if the server is closed or listens on a Unix socket. */
 export function listenerOf(server: Server): Listener | undefined {
   const bound: AddressInfo | string | null = server.address();
   if (!bound || typeof bound === 'string') return undefined;
   return { port: bound.port, address: bound.address, secure: server instanceof TlsServer };
 }
 
-/** This instance's record, from the settings and what was detected. Throws if no registry would accept it. */
+/** Builds this instance's record from the settings and the facts about the process. Throws if a registry would refuse it. */
 export function describeInstance(configuration: Configuration, surroundings: Surroundings = {}): Description {
   const settings = configuration.bind(InstanceSettings);
   const application = configuration.bind(ApplicationSettings);
@@ -65,10 +75,11 @@ export function describeInstance(configuration: Configuration, surroundings: Sur
   const managementPort = surroundings.opensManagementPort
     ? portSetting(configuration, 'management.server.port')
     : 0;
-  // A port that the settings give to a microservice is its gRPC or TCP port, which serves no pages.
+  // In a microservice with no HTTP server, a configured port is its gRPC or TCP port, so no page URLs are registered.
   const isRpcOnly = surroundings.hasNoHttpServer && Object.keys(surroundings.rpc ?? {}).length > 0;
 
-  // Callers find instances by VIP, so one that cannot be called must not share it with those that can.
+  // Callers look instances up by their VIP address, which is Eureka's term for the service name. An instance with no
+  // main port and no gRPC port gets none by default, so that it is not returned along with instances that take calls.
   const vip = settings.virtualHostName || (mainPort || surroundings.rpc?.grpc ? name : undefined);
   const instance: Instance = {
     id:
@@ -134,7 +145,8 @@ function hostOf(
   if (settings.hostname) return named(settings.hostname, 'eureka.instance.hostname');
   if (address.isFallback && network.defaultHostname)
     return named(network.defaultHostname, 'spring.cloud.inetutils.default-hostname');
-  // Spring defaults to the machine's name, which in a container nobody else can resolve.
+  // Spring registers the machine's name by default. Other hosts cannot resolve the name of a container, so this client
+  // registers the name only when `prefer-ip-address` is explicitly false.
   if (settings.preferIpAddress === false) return named(hostname(), "the machine's name");
   return named(address.ip, address.source);
 }
@@ -144,7 +156,8 @@ type Ports = Pick<Instance, 'port' | 'portEnabled' | 'securePort' | 'securePortE
 const NO_PORTS: Ports = { port: 0, portEnabled: false, securePort: 443, securePortEnabled: false };
 
 function portsOf(settings: InstanceSettings, listener: Listener | undefined, hasNoHttpServer = false): Ports {
-  // A script shares `secure-port-enabled` with the service beside it, and that alone gives it no port.
+  // A script may share its configuration with an HTTPS service. Without an HTTP server or a configured port number, it
+  // registers no port, even if `secure-port-enabled` is true.
   if (hasNoHttpServer && !settings.nonSecurePort && !settings.securePort) return NO_PORTS;
   const securePortEnabled = settings.securePortEnabled ?? listener?.secure ?? false;
   const port = settings.nonSecurePort || listener?.port || 0;
@@ -157,7 +170,10 @@ function portsOf(settings: InstanceSettings, listener: Listener | undefined, has
   };
 }
 
-/** A port that the settings give wins, since it may be one that a container maps. */
+/**
+ * Returns the metadata entries that publish the ports of the app's gRPC and TCP microservices. A port from the settings
+ * takes precedence over the port that is really open, because it may be the outer port of a container's port mapping.
+ */
 function rpcPortsOf(
   { metadataMap, nonSecurePort }: InstanceSettings,
   { rpc = {}, hasNoHttpServer }: Surroundings,
@@ -176,7 +192,10 @@ function configuredListener(configuration: Configuration): Listener | undefined 
   return port ? { port } : undefined;
 }
 
-/** These keys belong to the host, so a value that is no port is none of the client's business. */
+/**
+ * Returns the port in a key such as `server.port`, or 0 if the value is not a port number. These keys belong to the app,
+ * which may use them in other ways, so a value that is not a port is not an error.
+ */
 function portSetting(configuration: Configuration, key: string): number {
   const port = Number(configuration.get(key));
   return Number.isInteger(port) && port > 0 && port < 65_536 ? port : 0;

@@ -2,41 +2,50 @@ import { type Instance, printable } from '#protocol';
 import { uriOf } from '../discovery/listing.js';
 import type { Clock, Log } from '#common';
 
-/** A timestamp further ahead than this comes from no clock. */
+/** A timestamp that lies further in the future than this is taken to be bogus, since no real clock is a day ahead. */
 const MAX_SKEW_MS = 86_400_000;
 
 /**
- * What this process knows of another with its instance id. A registry keeps one entry for both and takes heartbeats
- * from either, so the only sign is an entry that is newer than the one that this process sent.
+ * Detects another process that has registered under this process's instance id. A registry keeps a single entry for
+ * both processes and accepts heartbeats from either. The only sign of the other process is therefore an entry that is
+ * newer than the one that this process sent.
  */
 export class DuplicateId {
   private suspectedUntil = -Infinity;
   private warnedUntil = -Infinity;
-  private nextTurnAt = -Infinity;
+  private nextReclaimAt = -Infinity;
 
   constructor(
     private readonly clock: Clock,
     private readonly log: Log,
   ) {}
 
-  /** Whether another process may take or withdraw the entry at any moment. */
+  /** Whether another process with this id was seen recently, and so may overwrite or cancel the entry at any moment. */
   get isSuspected(): boolean {
     return this.clock.monotonicMs() < this.suspectedUntil;
   }
 
+  /** Whether the entry's timestamp could come from a real clock. */
   isPlausible({ lastDirtyAt }: Instance): boolean {
     return lastDirtyAt < this.clock.wallMs() + MAX_SKEW_MS;
   }
 
-  /** The entry that was there before the first registration. Its process may have died, so nothing is said yet. */
+  /**
+   * Notes the entry that the registry had under this id before the first registration. An entry with another address
+   * raises the suspicion, but no warning is logged, because the process that made that entry may have died.
+   */
   notePredecessor(listed: Instance, own: Instance): void {
     if (uriOf(listed) !== uriOf(own)) this.suspect(own);
   }
 
-  /** Whether another process has registered since this one sent `sent`. Warns of it once. */
+  /**
+   * Returns whether `listed`, the registry's entry, was written by another process after this process registered
+   * `sent`. It logs a warning, which is not repeated for as long as the conflict lasts.
+   */
   detect(listed: Instance, sent: Instance): boolean {
     const isElsewhere = uriOf(listed) !== uriOf(sent);
-    // An operator's override may raise the timestamp too.
+    // An operator's override can raise the timestamp too. A newer entry at this process's own address therefore proves
+    // another process only if the entry has no override.
     const isOther = isElsewhere
       ? listed.lastDirtyAt >= sent.lastDirtyAt
       : listed.lastDirtyAt > sent.lastDirtyAt && listed.overriddenStatus === 'UNKNOWN';
@@ -53,14 +62,16 @@ export class DuplicateId {
   }
 
   /**
-   * Whether to take the entry back now. Doing so tells the other process, and replaces it if it has crashed. Once in
-   * a renewal interval is enough for that, unless callers are left with no instance.
+   * Returns whether this process should now register over the other process's entry, and if so notes that it does.
+   * Registering lets the other process detect the conflict too, and replaces its entry if it has crashed. Doing that
+   * once in each renewal interval is enough. It is done sooner if the other process has made the entry anything but
+   * `UP`, because callers could then use neither process. A process that is not `UP` itself never registers over it.
    */
-  takeTurn(listed: Instance, own: Instance): boolean {
+  tryReclaim(listed: Instance, own: Instance): boolean {
     const now = this.clock.monotonicMs();
-    const isNeeded = listed.status !== 'UP' && listed.overriddenStatus === 'UNKNOWN';
-    if (own.status !== 'UP' || (now < this.nextTurnAt && !isNeeded)) return false;
-    this.nextTurnAt = now + own.renewalIntervalMs;
+    const isUrgent = listed.status !== 'UP' && listed.overriddenStatus === 'UNKNOWN';
+    if (own.status !== 'UP' || (now < this.nextReclaimAt && !isUrgent)) return false;
+    this.nextReclaimAt = now + own.renewalIntervalMs;
     return true;
   }
 

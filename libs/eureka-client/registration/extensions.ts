@@ -1,32 +1,50 @@
 import type { DataCenter, InstanceStatus } from '#protocol';
 import type { ServiceRegistration } from './service-registration.js';
 
-/** Provide one in any module to let it decide this instance's status. */
+/**
+ * Decides the status that this instance reports to the registry. To use it, provide an implementation under this
+ * class as the token, in any module of the app.
+ */
 export abstract class HealthCheckHandler {
-  /** `undefined` keeps the status. An error, or no result within the replication interval, means `DOWN`. */
+  /**
+   * Returns the instance's status, or `undefined` to keep the current one. The status becomes `DOWN` if this throws, or
+   * gives no result within `eureka.client.instance-info-replication-interval-seconds`.
+   */
   abstract getStatus(
     current: InstanceStatus,
   ): InstanceStatus | undefined | Promise<InstanceStatus | undefined>;
 }
 
-/** Provide one in any module to act once at start-up, before the first registration. An error stops start-up. */
+/**
+ * Runs once at start-up, before the first registration. If it throws, the app does not start. To use it, provide an
+ * implementation under this class as the token, in any module of the app.
+ */
 export abstract class PreRegistrationHook {
   abstract beforeRegistration(registration: ServiceRegistration): void | Promise<void>;
 }
 
-/** Provide one in any module to supply `dataCenterInfo` from code. It is asked once, at start-up. */
+/**
+ * Supplies the instance's `dataCenterInfo` from code, and is called once at start-up. To use it, provide an
+ * implementation under this class as the token, in any module of the app.
+ */
 export abstract class DataCenterProvider {
   abstract getDataCenter(): DataCenter | Promise<DataCenter>;
 }
 
-/** Decides how long a withdrawn instance keeps serving. Replace it to wait for a sign of your own. */
+/**
+ * Decides how long a stopping instance keeps serving after it has left the registry. Replace this provider to wait for
+ * a condition of your own.
+ */
 export abstract class DrainPolicy {
   /** Resolves when callers have stopped choosing this instance. `periodMs` is the configured drain period. */
   abstract waitForCallers(periodMs: number): Promise<void>;
 }
 
-/** Provide one in any module to give the bearer token for the registry. It wins over `muster.client.token`. */
+/**
+ * Supplies the bearer token for requests to the registry, and takes precedence over `muster.client.token`. To use it,
+ * provide an implementation under this class as the token, in any module of the app.
+ */
 export abstract class RegistryTokenProvider {
-  /** Asked before every request, so it should keep a token until that nears its end. */
+  /** Is called before every request to the registry, so it should cache a token until that token is about to expire. */
   abstract getToken(): string | Promise<string>;
 }

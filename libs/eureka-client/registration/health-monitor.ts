@@ -3,8 +3,9 @@ import { type Log, messageOf, withDeadline } from '#common';
 import type { HealthCheckHandler } from './extensions.js';
 import { checkStatus, type OwnInstance } from './own-instance.js';
 
-/** Asks the health check handler and passes its result on. */
+/** Runs the app's health check handler, and applies the result to this instance's status. */
 export class HealthMonitor {
+  /** Whether the previous check threw or timed out. Only the first of a series of such failures is logged. */
   private isFailing = false;
 
   constructor(
@@ -14,7 +15,7 @@ export class HealthMonitor {
     private readonly log: Log,
   ) {}
 
-  /** Never rejects. A check that `signal` cuts short changes nothing. */
+  /** Runs one check. The promise never rejects. If `signal` aborts the check, the status stays as it was. */
   async check(signal: AbortSignal): Promise<void> {
     try {
       const status = await withDeadline(this.timeoutMs, () => this.ask(), signal);

@@ -8,7 +8,7 @@ export interface StatusChange {
   readonly current: InstanceStatus;
 }
 
-/** `undefined` removes a key. */
+/** The new values of metadata keys. A value of `undefined` removes its key. */
 export type MetadataChanges = Readonly<Record<string, string | undefined>>;
 
 export function checkStatus(status: unknown): asserts status is InstanceStatus {
@@ -18,26 +18,36 @@ export function checkStatus(status: unknown): asserts status is InstanceStatus {
     );
 }
 
-/** This instance's record, and whether the registry has seen its latest change. */
+/** Says how far the health check may change the instance's status. */
+type StatusControl =
+  /** The health check sets the status. */
+  | 'health-check'
+  /** The instance started `OUT_OF_SERVICE`. The health check may set any status except `UP`. */
+  | 'awaiting-admission'
+  /** The app has set a status other than `UP`, and the health check is ignored. */
+  | 'app';
+
+/** Holds this instance's record, and knows whether the registry has received the latest change to it. */
 export class OwnInstance {
   private readonly statusChanges = new Subject<StatusChange>();
   private readonly changes = new Subject<void>();
   readonly statusChanges$: Observable<StatusChange> = this.statusChanges.asObservable();
-  /** Fires for changes of status and metadata. */
+  /** Fires when the instance's status or metadata changes. */
   readonly changes$: Observable<void> = this.changes.asObservable();
 
   private current: Instance;
+  /** The app's changes to the metadata. They are applied again whenever `describe` replaces the record. */
   private edits: MetadataChanges = {};
+  /** The `lastDirtyAt` of the newest record that the registry has accepted. */
   private acknowledgedAt = -1;
-  private heldByApp = false;
-  private awaitsAdmission: boolean;
+  private statusControl: StatusControl;
 
   constructor(
     description: Instance,
     private readonly clock: Clock,
   ) {
     this.current = description;
-    this.awaitsAdmission = description.status === 'OUT_OF_SERVICE';
+    this.statusControl = description.status === 'OUT_OF_SERVICE' ? 'awaiting-admission' : 'health-check';
     this.update({});
   }
 
@@ -53,44 +63,52 @@ export class OwnInstance {
   }
 
   /**
-   * The record as a registry is to list it. An instance with no port is `STARTING` in place of `UP`, since some clients
-   * call whatever is `UP`. Nor does it start as `OUT_OF_SERVICE`, which tells an operator that it waits to be let in.
+   * Returns the record to send to the registry. An instance with no port is sent as `STARTING` instead of `UP`, because
+   * some clients call every instance that is `UP`. It is also sent as `STARTING` instead of an initial
+   * `OUT_OF_SERVICE`, because that status would invite an operator to set it `UP`.
    */
   published(status: InstanceStatus = this.current.status): Instance {
-    const asksForCalls = status === 'UP' || (status === 'OUT_OF_SERVICE' && this.awaitsAdmission);
+    const asksForCalls = status === 'UP' || (status === 'OUT_OF_SERVICE' && this.isAwaitingAdmission);
     return { ...this.current, status: asksForCalls && !this.hasPort ? 'STARTING' : status };
   }
 
+  /** Whether the record has changed since the registry last accepted it. */
   get isDirty(): boolean {
     return this.current.lastDirtyAt > this.acknowledgedAt;
   }
 
-  /** Whether it started `OUT_OF_SERVICE`, and the app has not set a status since. */
+  /**
+   * Whether the instance started `OUT_OF_SERVICE` and the app has not set a status since. Such an instance gets no
+   * calls until an operator or the app sets it `UP`.
+   */
   get isAwaitingAdmission(): boolean {
-    return this.awaitsAdmission;
+    return this.statusControl === 'awaiting-admission';
   }
 
-  /** Takes a new description, as when the port is known. The status and edits to the metadata stay. */
+  /** Replaces the record, for example once the port is known. The status and the app's changes to the metadata are kept. */
   describe(description: Instance): void {
     const metadata = edited(description, this.edits);
     this.update({ ...description, status: this.current.status, metadata });
   }
 
-  /** The app's own word. Unless it is `UP`, it holds against the health check. */
+  /** Sets the status on the app's behalf. After any status except `UP`, the health check can no longer change it. */
   setStatus(status: InstanceStatus): void {
     checkStatus(status);
-    this.heldByApp = status !== 'UP';
-    this.awaitsAdmission = false;
+    this.statusControl = status === 'UP' ? 'health-check' : 'app';
     this.changeStatus(status);
   }
 
-  /** A passing check lets no instance in. A failing one always counts, since an operator may have let it in. */
+  /**
+   * Applies the result of a health check. A passing check does not make an instance `UP` that started
+   * `OUT_OF_SERVICE`. A failing check does apply to such an instance, because an operator may have set it `UP` in the
+   * registry, and it may be receiving calls.
+   */
   reportHealth(status: InstanceStatus): void {
-    if (!this.heldByApp)
-      this.changeStatus(this.awaitsAdmission && status === 'UP' ? 'OUT_OF_SERVICE' : status);
+    if (this.statusControl === 'app') return;
+    this.changeStatus(this.isAwaitingAdmission && status === 'UP' ? 'OUT_OF_SERVICE' : status);
   }
 
-  /** Throws, and changes nothing, if a registry would refuse the result. */
+  /** Merges `changes` into the metadata. Throws, and changes nothing, if a registry would refuse the resulting metadata. */
   setMetadata(changes: MetadataChanges): void {
     const metadata = edited(this.current, changes);
     checkMetadata(metadata);
@@ -100,12 +118,15 @@ export class OwnInstance {
     this.changes.next();
   }
 
-  /** `past` is the timestamp of an entry that the next registration must replace. */
-  markDirty(past: number = 0): void {
-    this.update({}, past);
+  /**
+   * Marks the record as changed, so that it is registered again. The record's new timestamp is later than `laterThan`,
+   * which is the timestamp of an entry in the registry that the registration has to replace.
+   */
+  markDirty(laterThan: number = 0): void {
+    this.update({}, laterThan);
   }
 
-  /** The registry has `sent`. A change made since stays dirty. */
+  /** Notes that the registry has accepted `sent`. If the record has changed since `sent` was taken, it stays dirty. */
   acknowledge(sent: Instance): void {
     this.acknowledgedAt = Math.max(this.acknowledgedAt, sent.lastDirtyAt);
   }
@@ -123,9 +144,12 @@ export class OwnInstance {
     this.statusChanges.next({ previous, current });
   }
 
-  /** The stamp always rises, even if the wall clock steps back, or the registry would keep the older record. */
-  private update(changes: Partial<Instance>, past: number = 0): void {
-    const now = Math.max(Math.floor(this.clock.wallMs()), this.current.lastDirtyAt + 1, past + 1);
+  /**
+   * Changes the record and raises its timestamp. The timestamp rises even if the wall clock has been set back, because
+   * the registry keeps whichever record has the later timestamp.
+   */
+  private update(changes: Partial<Instance>, laterThan: number = 0): void {
+    const now = Math.max(Math.floor(this.clock.wallMs()), this.current.lastDirtyAt + 1, laterThan + 1);
     this.current = { ...this.current, ...changes, lastDirtyAt: now, lastUpdatedAt: now };
   }
 }

@@ -6,12 +6,13 @@ import type { RegistryApi } from '../transport/registry-api.js';
 import { checkStatus, type MetadataChanges, type OwnInstance, type StatusChange } from './own-instance.js';
 import { ServiceRegistration, type RemoteStatus } from './service-registration.js';
 
+/** The implementation of `ServiceRegistration` that the app is given. */
 export class OwnRegistration extends ServiceRegistration {
   readonly statusChanges$: Observable<StatusChange>;
 
   constructor(
     private readonly own: OwnInstance,
-    /** Absent when this instance does not register. */
+    /** Sends requests to the registry. It is `undefined` when this instance does not register. */
     private readonly api: RegistryApi | undefined,
   ) {
     super();

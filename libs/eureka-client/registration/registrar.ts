@@ -1,3 +1,11 @@
+/*
+ * `Registrar` passes through these states in this order, and can be stopped in any of them:
+ *
+ *   new       Nothing runs yet.
+ *   checking  The first health check is running. The instance is not registered until its result is known.
+ *   running   Heartbeats and health checks repeat, and changes to the record are sent to the registry.
+ *   stopped   No timer runs, and the instance has been withdrawn from the registry or is being withdrawn.
+ */
 import { distinctUntilChanged, map, type Observable, skip, startWith } from 'rxjs';
 import { type Instance, type InstanceStatus, printable } from '#protocol';
 import type { LocalRegistry } from '../discovery/local-registry.js';
@@ -19,11 +27,23 @@ import { HealthMonitor } from './health-monitor.js';
 import { type LeaseApi, LeaseRenewer } from './lease-renewer.js';
 import type { OwnInstance } from './own-instance.js';
 
+/** This many changes to the record can be sent without delay. Further changes are rate-limited. */
 const UPDATE_BURST = 10;
+/** How long the withdrawal waits for a registration or heartbeat that is under way. */
 const PENDING_WAIT_MS = 1000;
 const WITHDRAW_TIMEOUT_MS = 3000;
-/** The time between rounds while another process may withdraw the entry. */
+/** How often the entry is checked while another process seems to use the same instance id, and so may cancel the entry. */
 const DUPLICATE_CHECK_MS = 1000;
+
+type State =
+  | { readonly kind: 'new' | 'stopped' }
+  | { readonly kind: 'checking'; readonly healthChecks: SupervisedTask }
+  | {
+      readonly kind: 'running';
+      readonly healthChecks: SupervisedTask;
+      /** Runs while a change to the record waits for the rate limit. */
+      updateTimer?: NodeJS.Timeout;
+    };
 
 export interface RegistrarParts {
   readonly own: OwnInstance;
@@ -31,28 +51,30 @@ export interface RegistrarParts {
   readonly settings: ClientSettings;
   readonly clock: Clock;
   readonly log: Log;
-  /** The longest that one request may take. A round is given that long if its interval is shorter. */
+  /** The timeout of one request. A heartbeat may take this long even if the interval between heartbeats is shorter. */
   readonly requestTimeoutMs: number;
-  /** To share one with other users of the same registry. */
+  /** Logs outages of the registry. Pass the log that the poller uses, so that one outage is reported only once. */
   readonly outages?: OutageLog;
-  /** A copy that would list this instance. Without one, every heartbeat asks whose entry is listed. */
+  /**
+   * A local copy of the registry that includes this instance's entry. It shows when the entry disappears or another
+   * process overwrites it. Without a copy, the entry is read from the registry before every heartbeat.
+   */
   readonly copy?: LocalRegistry;
-  /** Called when the withdrawal begins, so that a silent node is no longer waited for. */
-  readonly hurry?: () => void;
+  /** Is called when the withdrawal begins, so that the transport can stop waiting long for a node that does not answer. */
+  readonly onWithdrawal?: () => void;
   readonly random?: Random;
 }
 
-/** Owns the timers of registration: heartbeats, health checks and rate-limited updates. */
+/** Keeps this instance registered. It schedules the heartbeats, the health checks and the rate-limited updates. */
 export class Registrar {
+  /** Fires after every registration that the registry accepted. */
   readonly registered$: Observable<Instance>;
   private readonly renewer: LeaseRenewer;
   private readonly heartbeat: SupervisedTask;
   private readonly updates: TokenBucket;
   private readonly random: Random;
-  private replicator: SupervisedTask | undefined;
-  private updateTimer: NodeJS.Timeout | undefined;
   private withdrawal: Promise<void> | undefined;
-  private state: 'new' | 'checking' | 'running' | 'stopped' = 'new';
+  private state: State = { kind: 'new' };
 
   constructor(private readonly parts: RegistrarParts) {
     const { own, api, settings, clock, log, requestTimeoutMs, copy, outages = new OutageLog(log) } = parts;
@@ -67,7 +89,7 @@ export class Registrar {
       clock,
     );
     this.heartbeat = new SupervisedTask(
-      async (signal) => (this.state === 'running' ? this.renewer.renew(signal) : undefined),
+      async (signal) => (this.isRunning ? this.renewer.renew(signal) : undefined),
       {
         intervalMs,
         timeoutMs: Math.max(intervalMs, requestTimeoutMs),
@@ -75,7 +97,7 @@ export class Registrar {
       },
       (error) => {
         outages.report('registration', error);
-        if (!copy) this.renewer.isInDoubt = true;
+        if (!copy) this.renewer.checkOwnerNextTime();
         if (!error && duplicate.isSuspected) this.heartbeat.runIn(DUPLICATE_CHECK_MS);
       },
       this.random,
@@ -92,62 +114,69 @@ export class Registrar {
   }
 
   get isRunning(): boolean {
-    return this.state === 'running';
+    return this.state.kind === 'running';
   }
 
+  /** Whether a registration has ever succeeded, so that callers may have found this instance. */
   get wasListed(): boolean {
     return this.renewer.wasListed;
   }
 
-  /** Registers ahead of `start`, to prove that it can be done. Rejects if it cannot. */
+  /** Registers once before `start`, for an app that must not start unless it can register. Rejects if that fails. */
   async registerEarly(status: InstanceStatus): Promise<void> {
     await this.renewer.register(status);
   }
 
-  /** Checks health, registers, and keeps the entry current. Resolves after the first attempt; never rejects. */
+  /**
+   * Runs the health check, registers the instance, and from then on keeps its entry up to date. Resolves after the
+   * first attempt to register, whether or not that succeeded. The promise never rejects.
+   */
   async start(health?: HealthCheckHandler): Promise<void> {
-    if (this.state !== 'new') return;
-    this.state = 'checking';
+    if (this.state.kind !== 'new') return;
     const { own, settings, log } = this.parts;
     const intervalMs = settings.instanceInfoReplicationIntervalSeconds * 1000;
     const monitor = health && new HealthMonitor(health, own, intervalMs, log);
-    this.replicator = new SupervisedTask(
+    const healthChecks = new SupervisedTask(
       async (signal) => {
         await monitor?.check(signal);
-        if (this.state === 'running' && own.isDirty) this.heartbeat.request();
+        if (this.isRunning && own.isDirty) this.heartbeat.request();
       },
       { intervalMs, timeoutMs: 2 * intervalMs, backOffBound: 1 },
       () => undefined,
       this.random,
     );
-    await this.replicator.run();
-    if (this.state !== 'checking') return;
-    this.state = 'running';
-    // An instance that starts unhealthy is waiting to be let in, so its second check is not put off.
+    this.state = { kind: 'checking', healthChecks };
+    await healthChecks.run();
+    // The registrar may have been stopped during the first check.
+    if (this.state.kind !== 'checking') return;
+    this.state = { kind: 'running', healthChecks };
+    // Only a healthy instance waits for the initial interval, which is longer by default, before its second check. Any
+    // other instance gets no calls until a check passes, so it keeps the regular interval.
     if (own.record.status === 'UP')
-      this.replicator.runIn(settings.initialInstanceInfoReplicationIntervalSeconds * 1000);
+      healthChecks.runIn(settings.initialInstanceInfoReplicationIntervalSeconds * 1000);
     await this.heartbeat.run();
   }
 
-  /** Sends a heartbeat without waiting for its turn. */
+  /** Sends a heartbeat now, instead of at the next interval. Does nothing unless the registrar is running. */
   renewNow(): void {
-    if (this.state === 'running') this.heartbeat.request();
+    if (this.isRunning) this.heartbeat.request();
   }
 
-  /** Stops the timers and takes the instance out of the registry. Takes four seconds at most; never rejects. */
+  /** Stops the timers and takes the instance out of the registry. This takes at most four seconds, and never rejects. */
   async stop(): Promise<void> {
-    if (this.state !== 'stopped') this.withdrawal = this.withdraw();
+    if (this.state.kind !== 'stopped') this.withdrawal = this.withdraw();
     await this.withdrawal;
   }
 
   private async withdraw(): Promise<void> {
-    this.state = 'stopped';
-    const { own, settings, log, hurry } = this.parts;
-    hurry?.();
-    clearTimeout(this.updateTimer);
-    this.replicator?.stop();
+    const previous = this.state;
+    this.state = { kind: 'stopped' };
+    const { own, settings, log, onWithdrawal } = this.parts;
+    onWithdrawal?.();
+    if (previous.kind === 'running') clearTimeout(previous.updateTimer);
+    if (previous.kind === 'checking' || previous.kind === 'running') previous.healthChecks.stop();
     own.setStatus('DOWN');
-    // A registration under way must arrive before the cancel, or it would bring the entry back.
+    // A registration that is under way must arrive before the cancellation, or it would list the instance again.
     await waitAtMost(PENDING_WAIT_MS, this.heartbeat.idle());
     this.heartbeat.stop();
     try {
@@ -162,20 +191,24 @@ export class Registrar {
     }
   }
 
-  /** An entry that has gone, or that another process has written, cannot wait for the next heartbeat. */
+  /**
+   * Reacts to a change of this instance's entry in the local copy. If the entry has disappeared, or is newer than what
+   * this process sent, the registration is renewed at once instead of at the next heartbeat.
+   */
   private onEntryChanged(lastDirtyAt: number | undefined): void {
     if (lastDirtyAt !== undefined) {
       if (!this.renewer.isNewerThanSent(lastDirtyAt)) return;
-      this.renewer.isInDoubt = true;
+      this.renewer.checkOwnerNextTime();
     }
     this.renewNow();
   }
 
-  /** Changes made while an update waits for its turn go out with it. */
+  /** Sends the changed record as soon as the rate limit allows. Changes that are made meanwhile go out in the same update. */
   private requestUpdate(): void {
-    if (this.state !== 'running' || this.updateTimer) return;
-    this.updateTimer = setTimeout(() => {
-      this.updateTimer = undefined;
+    const { state } = this;
+    if (state.kind !== 'running' || state.updateTimer) return;
+    state.updateTimer = setTimeout(() => {
+      state.updateTimer = undefined;
       if (this.parts.own.isDirty) this.heartbeat.request();
     }, this.updates.reserve());
   }

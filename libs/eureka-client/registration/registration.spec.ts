@@ -152,16 +152,23 @@ describe('the description of this instance', () => {
 });
 
 describe('the registrar', () => {
-  beforeEach(() => void jest.useFakeTimers());
-  afterEach(() => void jest.useRealTimers());
+  beforeEach(() => {
+    jest.useFakeTimers();
+  });
+  afterEach(() => {
+    jest.useRealTimers();
+  });
 
-  function setUp(changes: Partial<ClientSettings> = {}) {
+  function setUp(changes: Partial<ClientSettings> = {}, record = anInstance()) {
     const clock = new FakeClock();
-    const own = new OwnInstance(anInstance(), clock);
+    const own = new OwnInstance(record, clock);
     const calls: string[] = [];
     const lines: string[] = [];
     const remote = { knows: true, answer: async () => {} };
-    const call = (text) => (calls.push(text), remote.answer().then(() => remote.knows));
+    const call = (text) => {
+      calls.push(text);
+      return remote.answer().then(() => remote.knows);
+    };
     const api = {
       register: ({ status }) => call(`register ${status}`),
       renew: () => call('renew'),
@@ -178,7 +185,7 @@ describe('the registrar', () => {
       requestTimeoutMs: 1000,
       random: () => 0,
     });
-    /** The calls made in that time. */
+    /** Lets the given number of seconds pass, and returns the requests that the registrar made in that time. */
     const pass = async (seconds) => {
       calls.length = 0;
       clock.advance(seconds * 1000);
@@ -252,7 +259,12 @@ describe('the registrar', () => {
     let check = () => Promise.reject(new Error('no database'));
     await registrar.start({ getStatus: () => check() });
     expect(calls).toEqual(['register DOWN']);
-    const after = async (seconds, next) => ((check = next), await pass(seconds), own.record.status);
+    /** Replaces the health check, lets the seconds pass, and returns the instance's status. */
+    const after = async (seconds, nextCheck) => {
+      check = nextCheck;
+      await pass(seconds);
+      return own.record.status;
+    };
     expect(await after(30, async () => 'UP')).toBe('UP');
     expect(await after(60, () => new Promise(() => {}))).toBe('DOWN');
     own.setStatus('OUT_OF_SERVICE');
@@ -278,7 +290,10 @@ describe('the registrar', () => {
   it('lets a registration under way arrive before it cancels', async () => {
     const { registrar, remote, pass } = setUp();
     let release;
-    remote.answer = () => new Promise((resolve) => (release = resolve));
+    remote.answer = () =>
+      new Promise((resolve) => {
+        release = resolve;
+      });
     void registrar.start();
     await pass(0);
     void registrar.stop();
@@ -308,8 +323,7 @@ describe('the registrar', () => {
   });
 
   it('says STARTING first when it waits to be let in, even if it starts unhealthy', async () => {
-    const { registrar, own, calls } = setUp();
-    Object.assign(own, { awaitsAdmission: true });
+    const { registrar, calls } = setUp({}, anInstance({ status: 'OUT_OF_SERVICE' }));
     await registrar.start({ getStatus: () => 'DOWN' });
     expect(calls).toEqual(['register STARTING', 'register DOWN']);
   });

@@ -5,32 +5,37 @@ import type { MetadataChanges, StatusChange } from './own-instance.js';
 
 export interface RemoteStatus {
   readonly status: InstanceStatus;
-  /** `UNKNOWN` when there is no override. */
+  /** The status that an operator has set in place of the instance's own, or `UNKNOWN` when there is no such override. */
   readonly overriddenStatus: InstanceStatus;
 }
 
-/** This instance's entry in the registry. */
+/** Lets the app read and change its own entry in the registry. */
 export abstract class ServiceRegistration {
   /** This instance as it describes itself. Its id and port are final once the app listens. */
   abstract readonly instance: ServiceInstance;
 
-  /** Changes to the instance's own status, by `setStatus` or the health check. Completes when the app closes. */
+  /** Fires when `setStatus` or the health check changes the instance's own status. Completes when the app closes. */
   abstract readonly statusChanges$: Observable<StatusChange>;
 
   /**
-   * Sent in the background, and again until it arrives. Any status but `UP` holds against the health check.
-   * An operator's override stays in force.
+   * Sets the instance's own status. It is sent to the registry in the background, with retries until it arrives. After
+   * any status other than `UP`, the health check cannot change the status until you set `UP` again. If an operator has
+   * set an override in the registry, that override stays in force.
    */
   abstract setStatus(status: InstanceStatus): void;
 
-  /** Merges `changes` into the metadata, where `undefined` removes a key. Sent like a status. */
+  /**
+   * Merges `changes` into the instance's metadata. A value of `undefined` removes its key. The result is sent to the
+   * registry in the background, with retries until it arrives.
+   */
   abstract setMetadata(changes: MetadataChanges): void;
 
-  /** Does what an operator does: the registry lists `status`, whatever the instance reports. */
+  /** Sets an override, as an operator would. The registry then lists `status`, whatever the instance itself reports. */
   abstract setOverride(status: InstanceStatus): Promise<void>;
 
+  /** Removes the override, so that the registry lists the instance's own status again. */
   abstract removeOverride(): Promise<void>;
 
-  /** Asks the registry. `undefined` when it does not list this instance. */
+  /** Asks the registry for this instance's status. Resolves to `undefined` when the registry does not list the instance. */
   abstract fetchRemoteStatus(): Promise<RemoteStatus | undefined>;
 }

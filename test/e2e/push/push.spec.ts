@@ -156,7 +156,7 @@ describe('the drain', () => {
     const { app, logs } = await startClient(registry.url);
     await eventually(() => expect(logs.join()).toContain('Registered SHOP'));
     await app.get(ClientParts).registrar!.stop();
-    // An hour would outlast the test.
+    // This drain period is an hour, so the test would time out if the drain were not cut short.
     await app.get(DrainPolicy).waitForCallers(3_600_000);
     await registry.listed('apps/delta');
     const began = performance.now();
