@@ -6,13 +6,14 @@ const DECLARATION_BYTES = 128;
 const OPENING_BRACE = 0x7b;
 
 /**
- * The text of a body. A byte order mark decides its encoding, else the `charset` of its content type, else an
- * XML declaration, else it is UTF-8. Bytes that do not fit are refused, never replaced.
+ * Decodes the bytes of an HTTP body into text. The encoding comes from the first of these that is present: a byte
+ * order mark, the `charset` of the content type, an XML declaration. Otherwise it is UTF-8. Bytes that are invalid in
+ * that encoding throw an `InvalidDocumentError`, and are never turned into replacement characters.
  */
 export function bodyText(bytes: Buffer, charset?: string): string {
   const encoding = (markedEncoding(bytes) ?? charset ?? declaredEncoding(bytes) ?? 'utf-8').toLowerCase();
   if (encoding === 'utf-8' && isUtf8(bytes)) return bytes.toString();
-  // TextDecoder takes this name for Windows-1252, and Java does not.
+  // TextDecoder treats "iso-8859-1" as Windows-1252, while Java reads it as true Latin-1. Muster follows Java.
   if (encoding === 'iso-8859-1') return bytes.toString('latin1');
   try {
     return new TextDecoder(encoding, { fatal: true }).decode(bytes);
@@ -30,6 +31,7 @@ function markedEncoding(bytes: Buffer): string | undefined {
 function declaredEncoding(bytes: Buffer): string | undefined {
   if (bytes[0] === OPENING_BRACE) return undefined;
   const declared = DECLARED_ENCODING.exec(bytes.toString('latin1', 0, DECLARATION_BYTES))?.[1];
-  // A declaration that reads as single bytes is not in UTF-16, though .NET's string writers claim so.
+  // .NET's string writers declare UTF-16 even when the text is then sent as UTF-8. This declaration could be read at
+  // one byte for each character, so a claim of UTF-16 must be wrong and is ignored.
   return declared?.toLowerCase().startsWith('utf-16') ? undefined : declared;
 }

@@ -12,8 +12,9 @@ import {
 import { outlineOf } from './json-outline.js';
 import { parseXml } from './xml-reader.js';
 
-// These readers apply no limits, and set aside what they cannot read, so that one instance cannot hide the others.
-// Pass what they return through `checkInstance` before it enters a registry.
+// The functions in this file check types but no size limits. The ones that read a list skip an instance that they
+// cannot read and report it under `unreadable`, so that one bad instance does not fail the whole list. Pass each
+// instance through `checkInstance` before storing it in a registry.
 
 export function decodeInstance(text: string, format: Format): Instance {
   return instanceFromJson(parseRoot(text, format, 'instance'), 0);
@@ -28,7 +29,10 @@ export function decodeApplications(text: string, format: Format): Applications {
   return { ...readVersion(root), applications: readList(root.application).map(readApplication) };
 }
 
-/** As `decodeApplications` for JSON, but it may be interrupted at each `yield`, about once a millisecond. */
+/**
+ * Decodes a JSON list of applications like `decodeApplications`, but as a generator that yields after about each
+ * millisecond of work. The caller can let the event loop run between the steps of a large list.
+ */
 export function* decodeApplicationsInSteps(chunks: readonly Buffer[]): Generator<void, Applications> {
   const bytes = Buffer.allocUnsafe(chunks.reduce((length, chunk) => length + chunk.length, 0));
   let filled = 0;
@@ -59,7 +63,10 @@ function readVersion(root: Fields): Omit<Applications, 'applications'> {
   };
 }
 
-/** Reads a parsed instance that has no `instance` wrapper. `now` stands in for missing timestamps. */
+/**
+ * Reads an instance from parsed JSON that is not wrapped in `{"instance": ...}`. `now` is used as the time of the
+ * last update and of the last change if the JSON gives none.
+ */
 export function instanceFromJson(value: unknown, now: number): Instance {
   if (!isFields(value)) return wrongType('instance', 'an object', value);
   const instance = readInstance(value, now);
@@ -68,7 +75,7 @@ export function instanceFromJson(value: unknown, now: number): Instance {
   return instance;
 }
 
-/** The content of a document's root, which must be called `name`. */
+/** Parses a JSON or XML document and returns the fields inside its root. Throws unless the root is called `name`. */
 export function parseRoot(text: string, format: Format, name: string): Fields {
   const document = format === 'json' ? parseJson(text) : parseXml(text);
   const root = isFields(document) ? document[name] : undefined;
@@ -82,7 +89,11 @@ export function readInstances(values: readonly unknown[], app: string = ''): Omi
   return list.result();
 }
 
-/** Of several entries for one instance, as in Java's deltas, an unreadable one counts only if it is the last. */
+/**
+ * Collects the instances of a list, and keeps the unreadable entries apart. A Java server's list of recent changes (a
+ * delta) can hold several entries for one instance, so an unreadable entry is forgotten when a readable entry for the
+ * same instance follows it.
+ */
 class InstanceList {
   private readonly instances: Instance[] = [];
   private readonly skipped = new Map<string, Unreadable>();
@@ -128,20 +139,23 @@ function nameOfApplication(value: unknown): string {
   return !isFields(value) || typeof value.name === 'object' ? '' : String(value.name ?? '').toUpperCase();
 }
 
-/** What is no application at all is reported as one unreadable instance. */
+/**
+ * Returns the entries in an application's list of instances. A value that is not an object is returned as the only
+ * entry, so that it is reported as one unreadable instance.
+ */
 function itemsOfApplication(value: unknown): readonly unknown[] {
   return isFields(value) ? readList(value.instance) : [value];
 }
 
 const MAX_REMEMBERED = 10_000;
 
-/** Warns once of each instance that is skipped, however often lists and streams bring it. */
+/** Logs a warning the first time that an unreadable instance is skipped, and stays quiet when it is received again. */
 export class UnreadableLog {
   private readonly known = new Set<string>();
 
   constructor(private readonly warn: (message: string) => void) {}
 
-  /** Those that come together share one line. */
+  /** Logs at most one line, which names the first newly skipped instance and counts the other new ones. */
   report(skipped: readonly Omit<Unreadable, 'actionType'>[] = []): void {
     let first: string | undefined;
     let count = 0;

@@ -18,7 +18,7 @@ export function encodeApplications({ version, hash, applications }: Applications
   return syntax.openApplications(version, hash) + list + syntax.closeApplications;
 }
 
-/** Eureka's answer to a body that it cannot parse, with the cause beside it. */
+/** Returns the error body that Eureka sends for a request that it cannot parse, with an added `cause` field. */
 export function encodeParseError(format: Format, cause: string): string {
   return format === 'json'
     ? `{"error": "cannot parse request body", "cause": ${quote(cause)}}`

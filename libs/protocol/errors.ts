@@ -1,14 +1,17 @@
-/** A document that cannot be accepted. The message names the cause and is safe to show on one line. */
+/** Thrown for a document that cannot be accepted. The message names the cause and is safe to print on one line. */
 export class InvalidDocumentError extends Error {
   override readonly name: string = 'InvalidDocumentError';
 }
 
-/** Text that is not the expected JSON or XML document at all. */
+/** Thrown for text that is not valid JSON or XML, or that lacks the expected root. */
 export class UnparsableError extends InvalidDocumentError {
   override readonly name: string = 'UnparsableError';
 }
 
-/** For one item of many, whose fault must not cost the others. */
+/**
+ * Calls `read`, and returns an `InvalidDocumentError` instead of throwing it. Readers of lists use this so that one
+ * invalid item does not stop the other items from being read.
+ */
 export function orError<T>(read: () => T): T | InvalidDocumentError {
   try {
     return read();
@@ -18,21 +21,24 @@ export function orError<T>(read: () => T): T | InvalidDocumentError {
   }
 }
 
-/** Controls, lone surrogates, line separators and the marks that reorder a line. */
+/**
+ * Matches the characters that could break or disguise a log line: control characters, unpaired surrogates, line and
+ * paragraph separators, marks that change the direction of text, and the non-characters U+FFFE and U+FFFF.
+ */
 const UNPRINTABLE = /[\p{Cc}\p{Cs}\p{Zl}\p{Zp}\p{Bidi_Control}\ufffe\uffff]/gu;
 const EXCERPT_LENGTH = 80;
 
-/** Four lower-case hex digits for one UTF-16 unit. */
+/** Returns the code of one UTF-16 code unit as four lower-case hexadecimal digits. */
 export function hexOf(unit: string): string {
   return unit.charCodeAt(0).toString(16).padStart(4, '0');
 }
 
-/** Users' text made safe for one log or terminal line. */
+/** Makes untrusted text safe to print on one log or terminal line, by writing unprintable characters as `\uXXXX`. */
 export function printable(text: string): string {
   return text.replace(UNPRINTABLE, (unit) => `\\u${hexOf(unit)}`);
 }
 
-/** The start of a user's text, for an error message. */
+/** Shortens untrusted text and makes it printable, so that an error message can quote it. */
 export function excerpt(text: string): string {
   return printable(text.length > EXCERPT_LENGTH ? `${text.slice(0, EXCERPT_LENGTH)}...` : text);
 }

@@ -2,27 +2,33 @@ import { InvalidDocumentError } from './errors.js';
 import { isFields, parseJson, readText, wrongType } from './fields.js';
 import type { InstanceName } from './instance.js';
 
-/** Below the service URL. A caller posts the instances that do not answer it, and learns which of them are suspected. */
+/**
+ * The path, relative to the registry's service URL, to which a client posts the instances that do not answer its
+ * calls. The response lists those of them that the registry suspects to be dead.
+ */
 export const REPORTS_PATH = 'muster/failure-reports';
 export const MAX_REPORTED_INSTANCES = 100;
 
 const FINDINGS = ['port-closed', 'unresponsive'] as const;
 
-/** What a caller has found out itself: that the instance refuses connections, or has not reacted for seconds. */
+/**
+ * What the reporting client has itself observed: that the instance refuses connections (`port-closed`), or that the
+ * instance has not reacted for several seconds (`unresponsive`).
+ */
 export type Finding = (typeof FINDINGS)[number];
 
 export interface FailureReport extends InstanceName {
   readonly finding?: Finding;
 }
 
-/** The body of the request, and of the answer. */
+/** Encodes a list of instances as JSON. A failure report and the registry's response to it both use this format. */
 export function encodeInstanceNames(names: readonly FailureReport[]): string {
   return JSON.stringify({
     instances: names.map(({ app, id, finding }) => ({ app, instanceId: id, finding })),
   });
 }
 
-/** Throws `InvalidDocumentError`. */
+/** Decodes the body of a failure report or of the response to one. Throws `InvalidDocumentError` if it is malformed. */
 export function decodeInstanceNames(text: string): FailureReport[] {
   const document = parseJson(text);
   const items = isFields(document) ? document.instances : undefined;

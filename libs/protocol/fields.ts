@@ -1,13 +1,16 @@
 import { excerpt, InvalidDocumentError, printable, UnparsableError } from './errors.js';
 import { INSTANCE_STATUSES, type InstanceStatus } from './instance.js';
 
-/** An object in Eureka's JSON shape whose values are not checked yet. XML is brought into this shape too. */
+/** An object in the shape of Eureka's JSON whose values have not been checked yet. Parsed XML gets this shape too. */
 export type Fields = Readonly<Record<string, unknown>>;
 
 const DECIMAL = /^[+-]?\d+(\.\d+)?(e[+-]?\d+)?$/i;
-/** Just inside a Java `long`, which is what other readers parse numbers into. */
+/** The largest number accepted. It is just below the limit of a Java `long`, into which Java clients parse numbers. */
 const MAX_MAGNITUDE = 9.2e18;
-/** Any 19 digits: Java writes every `long`, and stored records may hold a little more. */
+/**
+ * A timestamp may have any 19 digits when it is read, and is then clamped to `MAX_MAGNITUDE`. The wider limit is
+ * needed because Java can send any `long`, and records that were saved earlier may hold a slightly larger number.
+ */
 const MAX_TIMESTAMP_READ = 1e19;
 
 export function parseJson(text: string): unknown {
@@ -33,7 +36,7 @@ export function readFields(value: unknown, field: string): Fields | undefined {
   return isUnset(value) ? undefined : wrongType(field, 'an object', value);
 }
 
-/** Older servers write a list of one as the element itself. */
+/** Reads a value as a list. Older Eureka servers write a list with one element as that element, without brackets. */
 export function readList(value: unknown): readonly unknown[] {
   if (Array.isArray(value)) return value;
   return isUnset(value) ? [] : [value];
@@ -45,7 +48,7 @@ export function readText(value: unknown, field: string): string | undefined {
   return typeof value === 'object' ? wrongType(field, 'text', value) : String(value);
 }
 
-/** Drops a fraction, as Java does. */
+/** Reads a whole number from a number or from numeric text. A fractional part is dropped, as Java's Eureka does. */
 export function readInteger(value: unknown, field: string, max: number = MAX_MAGNITUDE): number | undefined {
   if (isUnset(value)) return undefined;
   const number = typeof value === 'string' && DECIMAL.test(value.trim()) ? Number(value) : value;
@@ -59,7 +62,10 @@ export function readTimestamp(value: unknown, field: string): number | undefined
   return timestamp && clampTimestamp(timestamp);
 }
 
-/** The nearest timestamp that every reader takes. Java's largest `long` would itself be rounded out of range. */
+/**
+ * Limits a timestamp to a whole number that every client can parse. The limit is a little below Java's largest
+ * `long`, because a JavaScript number would round that exact value up and out of the range of a `long`.
+ */
 export function clampTimestamp(ms: number): number {
   return Math.max(-MAX_MAGNITUDE, Math.min(MAX_MAGNITUDE, Math.trunc(ms)));
 }
@@ -73,7 +79,7 @@ export function readFlag(value: unknown, field: string): boolean | undefined {
   return word === 'false' || word === '0' ? false : wrongType(field, 'true or false', value);
 }
 
-/** The member of `words` that the value spells, in any case. */
+/** Returns the member of `words` that equals the value when case is ignored, or `undefined` if there is none. */
 export function readWord<T extends string>(
   value: unknown,
   field: string,
@@ -85,7 +91,7 @@ export function readWord<T extends string>(
   return spelt ? words.find((word) => word.toUpperCase() === spelt) : undefined;
 }
 
-/** A status that Eureka does not know counts as `UNKNOWN`, as it does there. */
+/** Reads an instance's status. An unrecognised status is read as `UNKNOWN`, as Java's Eureka reads it. */
 export function readStatus(value: unknown, field: string): InstanceStatus | undefined {
   if (value === undefined || value === null) return undefined;
   return readWord(value, field, INSTANCE_STATUSES) ?? 'UNKNOWN';

@@ -21,12 +21,13 @@ const MY_OWN: DataCenter = Object.freeze({ name: 'MyOwn' });
 const NETFLIX: DataCenter = Object.freeze({ name: 'Netflix' });
 const NOTHING: Metadata = Object.freeze({});
 
-/** `JSON.parse` keeps one copy of each string up to this length. */
+/** `JSON.parse` already shares equal strings of up to this length in memory, so they need not be interned again. */
 const SHARED_BY_PARSER = 10;
 
 /**
- * Fills in Eureka's defaults and throws only on a value of the wrong type; missing names become empty text.
- * Every result has the same properties in the same order, which keeps the code that handles them fast.
+ * Builds an `Instance` from the fields of an Eureka document, and fills in Eureka's defaults. It throws only for a
+ * value that does not fit its field's type; a missing id, application, host name or address becomes empty text. Every
+ * result has the same properties in the same order, so that V8 gives all instances one shape and stays fast.
  */
 export function readInstance(fields: Fields, now: number): Instance {
   const hostName = readText(fields.hostName, 'hostName') ?? '';
@@ -77,7 +78,8 @@ export function readInstance(fields: Fields, now: number): Instance {
 export function readMetadata(value: unknown, field: string): Metadata {
   const fields = readFields(value, field);
   if (!fields) return NOTHING;
-  // Not a spread: V8 gives each frozen clone a hidden class of its own, which takes 300 bytes.
+  // The entries are copied one by one. If the copy were made with a spread and then frozen, V8 would give each copy a
+  // hidden class of its own, which costs 300 bytes.
   let copy: Record<string, string> | undefined;
   for (const key of Object.keys(fields)) {
     const item = fields[key];
@@ -91,12 +93,12 @@ export function readMetadata(value: unknown, field: string): Metadata {
   return copy ? Object.freeze(copy) : NOTHING;
 }
 
-/** Java writes the class of a map next to its entries. */
+/** Whether the value of an `@class` key is the Java class name that Java writes into a map, rather than user data. */
 function isTypeMarker(value: unknown): boolean {
   return isUnset(value) || (typeof value === 'string' && value.startsWith('java.'));
 }
 
-/** Early Spring Cloud clients carry their id in the metadata. */
+/** Derives the instance's id from `metadata.instanceId`, where early Spring Cloud clients send it. */
 function idFromMetadata(metadata: Metadata, hostName: string): string | undefined {
   const id = metadata.instanceId;
   if (!id?.trim()) return undefined;

@@ -1,29 +1,35 @@
-/** In alphabetical order, which is the order of the reconcile hash. */
+/**
+ * The statuses of an instance. They must stay in alphabetical order, because Eureka's reconcile hash (a count of
+ * instances by status, such as `DOWN_1_UP_7_`) lists them in that order.
+ */
 export const INSTANCE_STATUSES = ['DOWN', 'OUT_OF_SERVICE', 'STARTING', 'UNKNOWN', 'UP'] as const;
 
 export type InstanceStatus = (typeof INSTANCE_STATUSES)[number];
 
 export type ActionType = 'ADDED' | 'MODIFIED' | 'DELETED';
 
-/** Keys are users' text, `__proto__` included: copy with spread or `Object.fromEntries`, never by assignment. */
+/**
+ * An instance's free-form keys and values. Users choose the keys, so a key may be `__proto__`. Copy metadata with a
+ * spread or `Object.fromEntries`, because assigning to that key would lose the entry.
+ */
 export type Metadata = Readonly<Record<string, string>>;
 
 export interface DataCenter {
   readonly name: 'MyOwn' | 'Amazon' | 'Netflix';
-  /** Present for Amazon, and only for Amazon. */
+  /** The AWS details of the machine. They are present exactly when `name` is `Amazon`. */
   readonly metadata?: Metadata;
 }
 
-/** One instance of a service. Names that end in `At` are epoch milliseconds, 0 for "never". */
+/** One running instance of a service. Fields whose names end in `At` are epoch milliseconds, where 0 means "never". */
 export interface Instance {
-  /** Unique within the application, and case-sensitive. */
+  /** The instance's id, which is unique within its application and is case-sensitive. */
   readonly id: string;
-  /** Upper case. */
+  /** The name of the application (the service) that the instance belongs to, in upper case. */
   readonly app: string;
   readonly hostName: string;
   readonly ipAddr: string;
   readonly status: InstanceStatus;
-  /** `UNKNOWN` when there is no override. */
+  /** The status that an operator has set in place of the instance's own, or `UNKNOWN` if none has been set. */
   readonly overriddenStatus: InstanceStatus;
   readonly port: number;
   readonly portEnabled: boolean;
@@ -40,7 +46,7 @@ export interface Instance {
   readonly metadata: Metadata;
   readonly isCoordinatingDiscoveryServer: boolean;
   readonly lastUpdatedAt: number;
-  /** When the instance last changed its own record, by its own clock. */
+  /** The time at which the instance last changed its own registration, measured by the instance's own clock. */
   readonly lastDirtyAt: number;
   readonly sid?: string;
   readonly appGroupName?: string;
@@ -56,7 +62,10 @@ export interface Instance {
 
 export type InstanceName = Pick<Instance, 'app' | 'id'>;
 
-/** An instance that could not be read. To a copy it is a removal. A name that could not be read is empty. */
+/**
+ * Stands for an instance whose entry could not be decoded. A client removes that instance from its local copy of the
+ * registry, as if it had been deleted. `app` or `id` is empty if that field could not be read either.
+ */
 export interface Unreadable extends InstanceName {
   readonly actionType: 'DELETED';
   readonly problem: string;
@@ -68,7 +77,10 @@ export interface Application {
   readonly unreadable?: readonly Unreadable[];
 }
 
-/** A full, delta or VIP document. */
+/**
+ * A list of applications as Eureka serves it: the whole registry, its recent changes (a delta), or the instances that
+ * share one virtual host name (a VIP address).
+ */
 export interface Applications {
   readonly version: number;
   readonly hash: string;
@@ -87,12 +99,15 @@ export function unreadableIn({ applications }: Applications): Unreadable[] {
   return applications.flatMap(({ unreadable }) => unreadable ?? []);
 }
 
-/** One string for an application and an id. The length prefix keeps different pairs apart whatever they contain. */
+/**
+ * Joins an application name and an instance id into one map key. The key starts with the length of the name, so two
+ * different pairs never give the same key, whatever characters they contain.
+ */
 export function keyOf(app: string, id: string): string {
   return `${app.length}:${app}${id}`;
 }
 
-/** The reverse of `keyOf`. */
+/** Splits a key made by `keyOf` back into the application name and the instance id. */
 export function nameOf(key: string): InstanceName {
   const start = key.indexOf(':') + 1;
   const end = start + Number(key.slice(0, start - 1));
@@ -103,6 +118,6 @@ export type Format = 'json' | 'xml';
 
 export interface Style {
   readonly format: Format;
-  /** Eureka's short form of an instance, without lease, metadata and URLs. */
+  /** Whether instances are written in Eureka's compact form, which leaves out the lease, the metadata and the URLs. */
   readonly compact: boolean;
 }

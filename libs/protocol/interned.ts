@@ -3,7 +3,10 @@ const MAX_LENGTH = 512;
 
 const texts = new Map<string, string>();
 
-/** Lets equal texts be one string in memory. A full pool starts afresh, which loses nothing but sharing. */
+/**
+ * Returns a pooled string that equals `text`, so that a value repeated by many instances is held in memory once. When
+ * the pool is full it is emptied, which is harmless: later strings are merely not shared with earlier ones.
+ */
 export function interned<Text extends string | undefined>(text: Text): Text {
   if (!text || text.length > MAX_LENGTH) return text;
   const known = texts.get(text);

@@ -1,27 +1,35 @@
-/** The root, `applications` and an application enclose each instance. */
+/** An instance is the fourth nested object: it lies inside the root, the `applications` object and an application. */
 const INSTANCE_DEPTH = 4;
-/** About a millisecond's parsing. */
+/** The size at which a batch of instances is closed. Parsing this much JSON takes about a millisecond. */
 const BATCH_BYTES = 64 * 1024;
 const [QUOTE, BACKSLASH, OPEN, CLOSE] = Buffer.from('"\\{}');
 const BETWEEN_ELEMENTS = /^\s*,\s*$/;
 
-/** A JSON list document with its instances cut out, so that they can be parsed a batch at a time. */
+/** A JSON list of applications with its instances cut out, so that the instances can be parsed a batch at a time. */
 export interface Outline {
-  /** The document, with `{"batch":n}` in the place of each batch. */
+  /**
+   * The text of the document, in which each batch of instances is replaced by `{"batch":n}`, an index into `batches`.
+   */
   readonly text: string;
-  /** Each holds neighbouring instances, with commas between them. */
+  /** The pieces that were cut out. Each is the JSON of consecutive instances, separated by commas. */
   readonly batches: readonly Buffer[];
 }
 
-/** It only matches braces. Whether the pieces are JSON shows when they are parsed. */
+/**
+ * Cuts the instances out of a JSON list of applications, and yields once for each batch so that the caller can pause.
+ * It only matches braces, so invalid JSON is not noticed until the pieces are parsed.
+ */
 export function* outlineOf(bytes: Buffer): Generator<void, Outline> {
   const batches: Buffer[] = [];
   let text = '';
-  let [batchStart, end] = [0, 0];
+  let batchStart = 0;
+  let end = 0;
   for (let start = startOfObject(bytes, 0, 0); start < bytes.length;) {
     const between = bytes.toString('utf8', end, start);
-    if (end > 0 && end - batchStart < BATCH_BYTES && BETWEEN_ELEMENTS.test(between)) batches.pop();
-    else {
+    const extendsLastBatch = end > 0 && end - batchStart < BATCH_BYTES && BETWEEN_ELEMENTS.test(between);
+    if (extendsLastBatch) {
+      batches.pop();
+    } else {
       text += `${between}{"batch":${batches.length}}`;
       batchStart = start;
       yield;
@@ -41,14 +49,20 @@ function endOfObject(bytes: Buffer, start: number): number {
   return braceThatReaches(0, bytes, start, 0) + 1;
 }
 
-/** The offset of the first brace after which `wanted` objects are open, or the length if there is none. */
+/**
+ * Scans from the offset `from`, where `depth` objects are open, and returns the offset of the first brace after which
+ * `wanted` objects are open. Braces inside strings are skipped. Returns `bytes.length` if there is no such brace.
+ */
 function braceThatReaches(wanted: number, bytes: Buffer, from: number, depth: number): number {
   const { length } = bytes;
   for (let at = from; at < length; at++) {
     const byte = bytes[at];
     if (byte === QUOTE) {
       for (at++; at < length && bytes[at] !== QUOTE; at++) if (bytes[at] === BACKSLASH) at++;
-    } else if (byte === OPEN ? ++depth === wanted : byte === CLOSE && --depth === wanted) return at;
+    } else if (byte === OPEN || byte === CLOSE) {
+      depth += byte === OPEN ? 1 : -1;
+      if (depth === wanted) return at;
+    }
   }
   return length;
 }

@@ -5,7 +5,7 @@ import { classOf, compactDataCenter, EMPTY_MAP_CLASS, seconds } from './wire-val
 const NEEDS_ESCAPE = /["\\\x00-\x1f\ud800-\udfff]/;
 const { trunc } = Math;
 
-/** An instance without the `instance` wrapper, with the order and the types that Java writes. */
+/** Writes an instance as JSON without the `{"instance": ...}` wrapper, with the same field order and types as Java. */
 export function instanceJson(it: Instance): string {
   return (
     `{"instanceId":${quote(it.id)},"hostName":${quote(it.hostName)},"app":${quote(it.app)}` +
@@ -44,7 +44,7 @@ export function quote(text: string): string {
   return NEEDS_ESCAPE.test(text) ? JSON.stringify(text) : `"${text}"`;
 }
 
-/** A member with its leading comma, or nothing. */
+/** Returns `,"key":"text"` for appending to a JSON object, or an empty string if `text` is undefined. */
 export function optional(key: string, text: string | undefined): string {
   return text === undefined ? '' : `,"${key}":${quote(text)}`;
 }
@@ -57,7 +57,8 @@ function ports(it: Instance): string {
 }
 
 function dataCenterJson(dataCenter: DataCenter): string {
-  // Java loses the next field after an Amazon without `metadata`, and fails on any other with it.
+  // `metadata` is written for the Amazon data centre and for no other. Java's JSON reader loses the following field
+  // if an Amazon data centre has no `metadata`, and fails if any other data centre has it.
   const metadata =
     dataCenter.name === 'Amazon' ? `,"metadata":${JSON.stringify(dataCenter.metadata ?? {})}` : '';
   return `{"@class":"${classOf(dataCenter)}","name":"${dataCenter.name}"${metadata}}`;

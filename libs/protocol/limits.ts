@@ -1,7 +1,10 @@
 import { excerpt, InvalidDocumentError } from './errors.js';
 import type { Instance, InstanceName, Metadata } from './instance.js';
 
-/** Lengths count UTF-16 units. The longest name and id, percent-encoded, fit in one request line. */
+/**
+ * The size limits of a registration. Lengths are counted in UTF-16 code units. The limits on the application name and
+ * the id are chosen so that both, percent-encoded in a URL, still fit in an HTTP request line.
+ */
 export const LIMITS = {
   nesting: 32,
   appLength: 256,
@@ -9,20 +12,20 @@ export const LIMITS = {
   textLength: 8192,
   metadataEntries: 1024,
   metadataKeyLength: 1024,
-  /** All keys and values of one map together. */
+  /** The limit on the combined length of all keys and values in one metadata map. */
   metadataLength: 262_144,
 } as const;
 
 const MAX_PORT = 65_535;
 const MAX_INT32 = 2 ** 31 - 1;
 
-/** What XML 1.0 has no way to write, not even as a character reference. */
+/** Matches a character that XML 1.0 cannot represent, not even as a character reference. */
 export const NOT_XML = /[^\t\n\r\x20-\ud7ff\ue000-\ufffd\u{10000}-\u{10ffff}]/u;
 const NOT_ONE_LINE = /[\p{Cc}\p{Cs}\ufffe\uffff]/u;
 
 const NOT_PLAIN_ASCII = /[^ -~]/;
 
-/** Throws unless every client can read this instance in both formats and address it in a URL. */
+/** Throws unless every client can read this instance in both JSON and XML, and can put its name and id in a URL. */
 export function checkInstance(instance: Instance): void {
   checkPathSegment('instanceId', instance.id, LIMITS.idLength);
   checkPathSegment('app', instance.app, LIMITS.appLength);
@@ -46,7 +49,7 @@ export function checkInstance(instance: Instance): void {
   if (instance.dataCenter.metadata) checkMetadata(instance.dataCenter.metadata);
 }
 
-/** Throws unless every key and value comes back unchanged to every reader, in both formats. */
+/** Throws unless the metadata is within the limits and every client can read it back unchanged in both JSON and XML. */
 export function checkMetadata(metadata: Metadata): void {
   const keys = Object.keys(metadata);
   if (keys.length > LIMITS.metadataEntries)
@@ -65,7 +68,7 @@ export function checkMetadata(metadata: Metadata): void {
     refuse(`metadata has ${length} characters; the limit is ${LIMITS.metadataLength}`);
 }
 
-/** Covers the fields that are otherwise ignored, too. */
+/** Throws if a parsed document is nested too deeply anywhere, even inside fields that Muster otherwise ignores. */
 export function checkNesting(value: unknown, depth: number = 1): void {
   if (typeof value !== 'object' || value === null) return;
   checkDepth(depth);
@@ -77,7 +80,7 @@ export function checkDepth(depth: number): void {
   if (depth > LIMITS.nesting) refuse(`The document is nested more than ${LIMITS.nesting} levels deep`);
 }
 
-/** Whether an instance could be registered under this name. */
+/** Whether the application name and the id are non-empty, within their length limits and free of control characters. */
 export function isValidName({ app, id }: InstanceName): boolean {
   const fits = (text: string, maxLength: number): boolean =>
     text !== '' && text.length <= maxLength && !NOT_ONE_LINE.test(text);

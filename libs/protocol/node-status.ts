@@ -5,7 +5,7 @@ import { readMetadata } from './instance-reader.js';
 import { instanceJson } from './json-writer.js';
 import { element, instanceXml, mapXml, newLine } from './xml-writer.js';
 
-/** The document at `/eureka/status`. */
+/** The document that a registry server returns at `/eureka/status` to describe itself. */
 export interface NodeStatus {
   readonly generalStats: Readonly<Record<string, string>>;
   readonly applicationStats: Readonly<Record<string, string>>;
@@ -14,7 +14,7 @@ export interface NodeStatus {
 }
 
 const XML_ROOT = 'com.netflix.eureka.util.StatusInfo';
-/** Eureka's own spelling. */
+/** The element's name is misspelt in Java's Eureka, and Muster must match it. */
 const XML_HEALTHY = 'isHeathly';
 
 export function encodeNodeStatus(status: NodeStatus, format: Format): string {
@@ -24,10 +24,10 @@ export function encodeNodeStatus(status: NodeStatus, format: Format): string {
       `{"generalStats":${JSON.stringify(generalStats)},"applicationStats":${JSON.stringify(applicationStats)}` +
       `,"instanceInfo":${instanceJson(instance)}${healthy === undefined ? '' : `,"healthy":${healthy}`}}`
     );
-  const n = newLine(1);
+  const indent = newLine(1);
   return (
-    `<${XML_ROOT}>${mapXml('generalStats', generalStats, n)}${mapXml('applicationStats', applicationStats, n)}` +
-    `${n}${instanceXml(instance, 1, 'instanceInfo')}${element(XML_HEALTHY, healthy?.toString(), n)}\n</${XML_ROOT}>`
+    `<${XML_ROOT}>${mapXml('generalStats', generalStats, indent)}${mapXml('applicationStats', applicationStats, indent)}` +
+    `${indent}${instanceXml(instance, 1, 'instanceInfo')}${element(XML_HEALTHY, healthy?.toString(), indent)}\n</${XML_ROOT}>`
   );
 }
 

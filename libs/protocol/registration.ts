@@ -6,20 +6,28 @@ import { readInstance } from './instance-reader.js';
 import { checkInstance, checkNesting } from './limits.js';
 
 export interface RegistrationContext {
-  /** The application named in the path, in any case. */
+  /** The application name from the request's URL path, in upper or lower case. */
   readonly app: string;
   readonly now: number;
-  /** Refuse an Amazon instance without an `instance-id` instead of filling one in. */
+  /**
+   * Whether to refuse an instance in the Amazon data centre that has no `instance-id` in its data centre metadata. By
+   * default the instance's own id is filled in.
+   */
   readonly requireAmazonId?: boolean;
 }
 
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|(-?\d[\d.eE+-]*)/g;
 
-/** Reads the body of a registration, with Eureka's checks in Eureka's order and words, and then the limits. */
+/**
+ * Decodes the body of a registration request. It first makes Eureka's checks, in Eureka's order and with Eureka's
+ * error messages, and then checks Muster's size limits.
+ */
 export function decodeRegistration(text: string, format: Format, context: RegistrationContext): Instance {
   const fields = parseRoot(text, format, 'instance');
   if (!hasNumber(fields.metadata)) return readRegistration(fields, context);
-  // Parsing turns 1.10 into 1.1 and rounds long numbers, but metadata must keep the digits that were sent.
+  // `JSON.parse` turns 1.10 into 1.1 and rounds long numbers, but a metadata value must keep the digits that were
+  // sent. So the body is parsed a second time with every number in quotes, and the metadata is taken from that
+  // result.
   const quoted = text.replace(STRING_OR_NUMBER, (token: string, number?: string) =>
     number ? `"${number}"` : token,
   );

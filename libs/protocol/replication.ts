@@ -24,17 +24,23 @@ export interface ReplicationItem {
   readonly lastDirtyAt?: number;
   readonly status?: InstanceStatus;
   readonly overriddenStatus?: InstanceStatus;
-  /** A decoded `Register` always has one, and it has passed the checks of a registration. */
+  /**
+   * The instance to register. It is always present in a decoded `Register` item, and is validated like a
+   * registration.
+   */
   readonly instance?: Instance;
 }
 
 export interface ReplicationResult {
   readonly statusCode: number;
-  /** The receiver's newer record, with a 409. */
+  /** With status 409, the receiving server's own version of the instance, which is newer than the sender's. */
   readonly instance?: Instance;
 }
 
-/** A bad item is returned as an error in its place, so that it does not cost the others. */
+/**
+ * Decodes a batch of changes that a peer server sends in Eureka's replication format. An invalid item is returned as
+ * an error at its position in the list, so that the other items can still be applied.
+ */
 export function decodeBatch(text: string, now: number): (ReplicationItem | InvalidDocumentError)[] {
   return parseList(text, 'replicationList').map((item) => orError(() => readItem(item, now)));
 }
@@ -43,7 +49,10 @@ export function encodeBatch(items: readonly ReplicationItem[]): string {
   return `{"replicationList":[${items.map(itemJson).join(',')}]}`;
 }
 
-/** A result keeps its status code when its instance is one that a registration would refuse. */
+/**
+ * Decodes a peer server's response to a batch of changes. If a result holds an instance that would not be accepted as
+ * a registration, the instance is dropped and the result's status code is still returned.
+ */
 export function decodeBatchResults(text: string): ReplicationResult[] {
   return parseList(text, 'responseList').map((result) => {
     if (!isFields(result)) return wrongType('A result', 'an object', result);

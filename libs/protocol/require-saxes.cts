@@ -1,4 +1,7 @@
-/** Loads the XML parser on first use, since most fleets never send XML. Bundlers follow a literal `require`. */
+/**
+ * Loads the XML parser. It is called on first use rather than at start-up, because most deployments never send XML.
+ * This file is CommonJS so that it can use a literal `require`, which is synchronous and which bundlers can follow.
+ */
 export function requireSaxes(): typeof import('saxes') {
   return require('saxes');
 }

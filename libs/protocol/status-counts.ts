@@ -1,6 +1,9 @@
 import { INSTANCE_STATUSES, type InstanceStatus } from './instance.js';
 
-/** Instances per status, kept as they change, so that Eureka's reconcile hash never needs a pass over them. */
+/**
+ * Counts instances by status. The counts are updated on each change, so Eureka's reconcile hash, by which a client
+ * checks its copy of the registry, can be produced without going through all instances.
+ */
 export class StatusCounts {
   private readonly counts: Record<InstanceStatus, number> = {
     DOWN: 0,
@@ -10,7 +13,9 @@ export class StatusCounts {
     UP: 0,
   };
 
-  /** Records one instance's change; `undefined` stands for "not listed". */
+  /**
+   * Records that one instance changed its status. `from` is undefined for a new instance, and `to` for a removed one.
+   */
   move(from: InstanceStatus | undefined, to: InstanceStatus | undefined): void {
     if (from) this.counts[from]--;
     if (to) this.counts[to]++;
@@ -20,7 +25,7 @@ export class StatusCounts {
     return this.counts[status];
   }
 
-  /** For example `DOWN_1_UP_7_`; empty when nothing is counted. */
+  /** Eureka's reconcile hash, for example `DOWN_1_UP_7_`. It is empty when there are no instances. */
   get hash(): string {
     return INSTANCE_STATUSES.filter((status) => this.counts[status] > 0)
       .map((status) => `${status}_${this.counts[status]}_`)
@@ -29,8 +34,11 @@ export class StatusCounts {
 }
 
 /**
- * By how much a registry's hash exceeds a copy's, status by status; empty when they agree. A copy that skipped
- * unreadable instances is up to date while the gap stays what it was after a full fetch.
+ * Compares the registry's reconcile hash (`theirs`) with that of a client's local copy (`ours`). Returns a string
+ * that holds the difference in the count of each status, or an empty string if the hashes are equal.
+ *
+ * A client that had to skip unreadable instances never matches the registry's hash. Its copy still counts as up to
+ * date as long as this difference stays what it was just after a full fetch.
  */
 export function hashGap(theirs: string, ours: string): string {
   if (theirs === ours) return '';

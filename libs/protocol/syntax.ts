@@ -2,14 +2,17 @@ import type { Instance, Style } from './instance.js';
 import { compactInstanceJson, instanceJson, quote } from './json-writer.js';
 import { compactInstanceXml, element, instanceXml, newLine } from './xml-writer.js';
 
-/** The pieces of a list document in one style, for those who assemble it from stored parts. */
+/**
+ * The text fragments that make up a list of applications in one format. With them a cache can assemble a document
+ * from instances that it has encoded earlier.
+ */
 export interface Syntax {
-  /** Stands between two instances and between two applications. */
+  /** The text between two instances, and between two applications. */
   readonly separator: string;
   instance(instance: Instance): string;
   openApplication(name: string): string;
   readonly closeApplication: string;
-  /** Around an application that is a document of its own. */
+  /** The extra text before an application that is served as a whole document, rather than inside a list. */
   readonly openLoneApplication: string;
   readonly closeLoneApplication: string;
   openApplications(version: number, hash: string): string;
@@ -40,16 +43,17 @@ const COMPACT_XML_SYNTAX: Syntax = {
   closeApplications: '</applications>',
 };
 
-/** For applications at this depth. */
+/** Returns the fragments of indented XML in which `<application>` elements are nested `depth` levels deep. */
 function indentedXml(depth: number): Syntax {
-  const [n, nn] = [newLine(depth), newLine(depth + 1)];
+  const indent = newLine(depth);
+  const childIndent = newLine(depth + 1);
   return {
     ...COMPACT_XML_SYNTAX,
-    instance: (instance) => nn + instanceXml(instance, depth + 1),
-    openApplication: (name) => `${depth > 0 ? n : ''}<application>${element('name', name, nn)}`,
-    closeApplication: `${n}</application>`,
+    instance: (instance) => childIndent + instanceXml(instance, depth + 1),
+    openApplication: (name) => `${depth > 0 ? indent : ''}<application>${element('name', name, childIndent)}`,
+    closeApplication: `${indent}</application>`,
     openApplications: (version, hash) =>
-      `<applications>${n}<versions__delta>${version}</versions__delta>${element('apps__hashcode', hash, n)}`,
+      `<applications>${indent}<versions__delta>${version}</versions__delta>${element('apps__hashcode', hash, indent)}`,
     closeApplications: '\n</applications>',
   };
 }
@@ -58,7 +62,10 @@ const FULL = { json: JSON_SYNTAX, xml: indentedXml(1) };
 const LONE = { json: JSON_SYNTAX, xml: indentedXml(0) };
 const COMPACT = { json: { ...JSON_SYNTAX, instance: compactInstanceJson }, xml: COMPACT_XML_SYNTAX };
 
-/** `lone` is for the document of one application. Where that changes nothing, the same object comes back. */
+/**
+ * Returns the fragments for a style. Pass `lone` for a document that consists of a single application. Only indented
+ * XML differs in that case; for the other styles the same object is returned either way.
+ */
 export function syntaxOf({ format, compact }: Style, lone: boolean = false): Syntax {
   if (compact) return COMPACT[format];
   return (lone ? LONE : FULL)[format];

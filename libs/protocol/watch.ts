@@ -5,30 +5,44 @@ import type { Instance, InstanceName, Unreadable } from './instance.js';
 import { instanceJson } from './json-writer.js';
 
 export const WATCH_VERSION = 1;
-/** Below the service URL. */
+/**
+ * The path, relative to the registry's service URL, of the stream of Server-Sent Events that pushes changes to
+ * clients.
+ */
 export const WATCH_PATH = 'muster/watch';
 export const POLLERS_PATH = 'muster/pollers';
-/** In an answer: the node offers the stream, in the version that the value names. */
+/** A response header by which a registry server says that it offers the stream. Its value is the stream's version. */
 export const WATCH_OFFER_HEADER = 'x-muster-watch';
-/** In a request for a list: the reader will not route calls by a copy that it refreshes on a timer. */
+/**
+ * A request header on a fetch of the instance list. The client declares that it does not route calls by a copy that
+ * it refreshes by polling, so the registry need not wait for this client's next poll when an instance shuts down.
+ */
 export const NOT_POLLING_HEADER = 'x-muster-not-polling';
 /**
- * In a request for a stream that names an instance: the instance has the URLs of several nodes, and sends each a
- * heartbeat when a ping is `PING_OVERDUE_MS` late, and when `renew` says `everywhere`.
- * Other nodes may then take its silence for a crash.
+ * A request header that an instance sends when it opens a stream in its own name. The instance promises to send a
+ * heartbeat to every registry server that it knows whenever the stream's ping is `PING_OVERDUE_MS` late, and whenever
+ * a `renew` message has `everywhere` set. If those heartbeats do not come, the other servers may conclude that the
+ * instance has crashed.
  */
 export const RENEWS_EVERYWHERE_HEADER = 'x-muster-renews-everywhere';
 export const PING_OVERDUE_MS = 1500;
 export const MAX_WATCHED_SERVICES = 256;
 
 export interface WatchRequest {
-  /** Applications and VIPs, in any case. By default all; an empty list means none. */
+  /**
+   * The application names and VIP addresses to follow, in upper or lower case. If it is left out, all services are
+   * followed. An empty list follows none.
+   */
   readonly services?: readonly string[];
-  /** The instance that the stream shows to be alive. */
+  /** The client's own instance. The registry takes the open stream as a sign that this instance is alive. */
   readonly instance?: InstanceName;
 }
 
-/** `resumed`, or why a snapshot follows. */
+/**
+ * How a stream starts. `resumed` means that it continues from the client's last position. The other values say why a
+ * full snapshot is sent instead: the client gave no position (`new`), the position came from another server or from
+ * before a restart (`other-run`), or the changes since that position are no longer kept (`too-old`).
+ */
 export type WatchStart = 'resumed' | 'new' | 'other-run' | 'too-old';
 
 export interface WatchHello {
@@ -38,7 +52,10 @@ export interface WatchHello {
   readonly uptimeMs: number;
 }
 
-/** A `position` is opaque to the reader, which sends the latest back as `Last-Event-ID`. */
+/**
+ * A message on the stream. A client does not interpret a `position`. It sends the latest position back in the
+ * `Last-Event-ID` header when it reconnects, so that the stream can resume from there.
+ */
 export type WatchMessage =
   | WatchHello
   | {
@@ -51,14 +68,14 @@ export type WatchMessage =
   | { readonly type: 'synced' | 'ping'; readonly position: string }
   | { readonly type: 'renew'; readonly everywhere?: true };
 
-/** One Server-Sent Event, as a parser gives it. */
+/** One Server-Sent Event, split into its fields by an event stream parser. */
 export interface WatchEvent {
   readonly event?: string;
   readonly id?: string;
   readonly data: string;
 }
 
-/** The names, in lower case, under which an instance is followed. */
+/** Returns the lower-case names by which a stream can select this instance: its application and its VIP addresses. */
 export function serviceNamesOf({ app, vipAddress = '', secureVipAddress = '' }: Instance): string[] {
   const names = [app, ...vipAddress.split(','), ...secureVipAddress.split(',')].map(serviceName);
   return [...new Set(names)].filter((name) => name !== '');
@@ -91,13 +108,20 @@ export function decodeWatchRequest(query: URLSearchParams): WatchRequest {
   };
 }
 
-/** JSON escapes every line break, so the data is always one line. An event without data would not be dispatched. */
+/**
+ * Encodes a message as a Server-Sent Event. One `data:` line is always enough, because JSON escapes line breaks. A
+ * message with no content gets `{}` as its data, because parsers drop an event that has no data.
+ */
 export function encodeWatchMessage(message: WatchMessage): string {
   const id = 'position' in message ? `id: ${message.position}\n` : '';
   return `event: ${message.type}\n${id}data: ${dataOf(message)}\n\n`;
 }
 
-/** `undefined` for a type that a later version added. A `put` that cannot be read is a `remove`. Throws `InvalidDocumentError`. */
+/**
+ * Decodes a Server-Sent Event into a message. Returns `undefined` for an unknown type of event, which a later version
+ * of the server may have added. A `put` whose instance cannot be read is returned as a `remove` of that instance.
+ * Throws `InvalidDocumentError` for any other malformed event.
+ */
 export function decodeWatchMessage({ event: type, id, data }: WatchEvent): WatchMessage | undefined {
   const position = (): string => id || wrongType('id', 'a position', undefined);
   switch (type) {

@@ -22,7 +22,7 @@ export function compactDataCenter(dataCenter: DataCenter): DataCenter {
   return { name: dataCenter.name, metadata: Object.fromEntries(kept) };
 }
 
-/** Rounds up: to a reader, 0 would mean the default. */
+/** Converts to whole seconds. It rounds up, because clients would read 0 seconds as "use the default duration". */
 export function seconds(ms: number): number {
   return Math.ceil(ms / 1000);
 }

@@ -1,8 +1,9 @@
 import { hexOf } from './errors.js';
 
 /**
- * Letters that every edition of XML allows in a name. Python and Go follow an older, narrower edition than
- * the current one, and Python takes a colon for a namespace, so everything else is escaped.
+ * The letters that every edition of XML allows in an element name. All other characters, apart from digits, dots and
+ * hyphens after the first character, are escaped. The list is this narrow because the parsers of Python and Go follow
+ * an older edition of XML, and Python's reads a colon as a namespace prefix.
  */
 const LETTERS =
   'A-Za-z\\u00c0-\\u00d6\\u00d8-\\u00f6\\u00f8-\\u0131\\u0391-\\u03a1\\u03a3-\\u03ce\\u0410-\\u044f' +
@@ -10,7 +11,7 @@ const LETTERS =
 const NEEDS_ESCAPE = new RegExp(`^[^${LETTERS}]|[^${LETTERS}0-9.-]`, 'g');
 const ESCAPE = /__|_-|_\.([0-9a-fA-F]{4})/g;
 
-/** A metadata key as an element name, in the escapes of Java's XStream. */
+/** Turns a metadata key into a valid XML element name, with the same escapes as Java's XStream library. */
 export function toXmlName(key: string): string {
   return key.replace(NEEDS_ESCAPE, (unit) => {
     if (unit === '_') return '__';

@@ -11,7 +11,10 @@ interface XmlElement {
   text: string;
 }
 
-/** Elements whose children are users' keys, whatever they happen to be called. */
+/**
+ * The elements that hold a map. The names of their children are keys chosen by users, so a child that happens to be
+ * called `instance`, for example, has no special meaning.
+ */
 const MAPS = new Set(['metadata', 'generalStats', 'applicationStats']);
 const RECORDS = new Set([
   'applications',
@@ -25,10 +28,13 @@ const REPEATED = new Set(['application', 'instance']);
 
 let saxes: typeof import('saxes') | undefined;
 
-/** Reads an XML document into the shape of its JSON twin: an object with the root's name as its one key. */
+/**
+ * Parses an XML document into the object that the same document in JSON would give. Its only key is the root's name.
+ */
 export function parseXml(text: string): Fields {
   const root = parseElements(text);
-  // The parser's strings are slices of the body. Copies keep a stored instance from holding on to all of it.
+  // V8 keeps the parser's strings as slices of the request body, so a stored instance would keep the whole body in
+  // memory. The round trip through JSON replaces the slices with independent copies.
   return JSON.parse(JSON.stringify({ [root.name]: valueOf(root) })) as Fields;
 }
 
@@ -37,7 +43,9 @@ function parseElements(text: string): XmlElement {
   const parser = new saxes.SaxesParser();
   const document: XmlElement = { name: '', enabled: undefined, children: [], text: '' };
   const open = [document];
-  const addText = (more: string): void => void (open.at(-1)!.text += more);
+  const addText = (more: string): void => {
+    open.at(-1)!.text += more;
+  };
   parser.on('error', (error) => {
     throw new UnparsableError(printable(error.message.slice(0, 200)));
   });
@@ -50,7 +58,9 @@ function parseElements(text: string): XmlElement {
     open.at(-1)!.children.push(element);
     open.push(element);
   });
-  parser.on('closetag', () => void open.pop());
+  parser.on('closetag', () => {
+    open.pop();
+  });
   parser.on('text', addText);
   parser.on('cdata', addText);
   parser.write(text.trimStart()).close();
@@ -67,11 +77,16 @@ function valueOf({ name, enabled, children, text }: XmlElement): unknown {
       children.map((entry) => [fromXmlName(entry.name), entry.children.length > 0 ? {} : entry.text]),
     );
   const fields = Object.create(null) as Record<string, unknown>;
-  // An id is taken from the metadata only in JSON; a client that speaks XML addresses itself by host name.
+  // Eureka falls back on `metadata.instanceId` for a missing id only in JSON. An XML client without an id uses its
+  // host name in URLs, so the id defaults to empty text here, which skips that fallback.
   if (name === 'instance') fields.instanceId = '';
   for (const child of children) {
-    if (REPEATED.has(child.name)) ((fields[child.name] ??= []) as unknown[]).push(valueOf(child));
-    else fields[child.name] = valueOf(child);
+    if (REPEATED.has(child.name)) {
+      fields[child.name] ??= [];
+      (fields[child.name] as unknown[]).push(valueOf(child));
+    } else {
+      fields[child.name] = valueOf(child);
+    }
   }
   return fields;
 }

@@ -9,48 +9,49 @@ const ENTITIES: Readonly<Record<string, string>> = {
   '>': '&gt;',
   '"': '&quot;',
   "'": '&apos;',
-  // A parser turns a literal carriage return into a line feed.
+  // A carriage return is escaped because an XML parser would turn a literal one into a line feed.
   '\r': '&#xd;',
 };
 const NOT_PLAIN = /[^ !#-%(-;=?-~]/;
 const NEEDS_ESCAPE = new RegExp(`[&<>"'\\r]|${NOT_XML.source}`, 'gu');
 const { trunc } = Math;
 
-/** What Java writes before a tag at this depth: a line feed and two spaces for each level. */
+/** Returns the white space that Java writes before a tag at this depth: a line feed and two spaces for each level. */
 export function newLine(depth: number): string {
   return `\n${'  '.repeat(depth)}`;
 }
 
-/** Indented as Java does it, for an element at `depth`. */
+/** Writes an instance as an XML element that is nested `depth` levels deep, with the same indentation as Java. */
 export function instanceXml(it: Instance, depth: number = 0, tag: string = 'instance'): string {
-  const [n, nn] = [newLine(depth + 1), newLine(depth + 2)];
+  const indent = newLine(depth + 1);
+  const childIndent = newLine(depth + 2);
   return (
-    `<${tag}>${element('instanceId', it.id, n)}${element('hostName', it.hostName, n)}` +
-    `${element('app', it.app, n)}${element('ipAddr', it.ipAddr, n)}${element('sid', it.sid, n)}` +
-    `${n}<status>${it.status}</status>${n}<overriddenstatus>${it.overriddenStatus}</overriddenstatus>` +
-    `${ports(it, n)}${n}<countryId>${it.countryId}</countryId>${dataCenterXml(it.dataCenter, n)}` +
-    `${n}<leaseInfo>${nn}<renewalIntervalInSecs>${seconds(it.renewalIntervalMs)}</renewalIntervalInSecs>` +
-    `${nn}<durationInSecs>${seconds(it.leaseDurationMs)}</durationInSecs>` +
-    `${nn}<registrationTimestamp>${trunc(it.registeredAt)}</registrationTimestamp>` +
-    `${nn}<lastRenewalTimestamp>${trunc(it.lastRenewedAt)}</lastRenewalTimestamp>` +
-    `${nn}<evictionTimestamp>${trunc(it.evictedAt)}</evictionTimestamp>` +
-    `${nn}<serviceUpTimestamp>${trunc(it.serviceUpAt)}</serviceUpTimestamp>${n}</leaseInfo>` +
-    metadataXml(it.metadata, n) +
-    element('appGroupName', it.appGroupName, n) +
-    element('homePageUrl', it.homePageUrl, n) +
-    element('statusPageUrl', it.statusPageUrl, n) +
-    element('healthCheckUrl', it.healthCheckUrl, n) +
-    element('secureHealthCheckUrl', it.secureHealthCheckUrl, n) +
-    element('vipAddress', it.vipAddress, n) +
-    element('secureVipAddress', it.secureVipAddress, n) +
-    `${n}<isCoordinatingDiscoveryServer>${it.isCoordinatingDiscoveryServer}</isCoordinatingDiscoveryServer>` +
-    `${n}<lastUpdatedTimestamp>${trunc(it.lastUpdatedAt)}</lastUpdatedTimestamp>` +
-    `${n}<lastDirtyTimestamp>${trunc(it.lastDirtyAt)}</lastDirtyTimestamp>` +
-    `${element('actionType', it.actionType, n)}${element('asgName', it.asgName, n)}${newLine(depth)}</${tag}>`
+    `<${tag}>${element('instanceId', it.id, indent)}${element('hostName', it.hostName, indent)}` +
+    `${element('app', it.app, indent)}${element('ipAddr', it.ipAddr, indent)}${element('sid', it.sid, indent)}` +
+    `${indent}<status>${it.status}</status>${indent}<overriddenstatus>${it.overriddenStatus}</overriddenstatus>` +
+    `${ports(it, indent)}${indent}<countryId>${it.countryId}</countryId>${dataCenterXml(it.dataCenter, indent)}` +
+    `${indent}<leaseInfo>${childIndent}<renewalIntervalInSecs>${seconds(it.renewalIntervalMs)}</renewalIntervalInSecs>` +
+    `${childIndent}<durationInSecs>${seconds(it.leaseDurationMs)}</durationInSecs>` +
+    `${childIndent}<registrationTimestamp>${trunc(it.registeredAt)}</registrationTimestamp>` +
+    `${childIndent}<lastRenewalTimestamp>${trunc(it.lastRenewedAt)}</lastRenewalTimestamp>` +
+    `${childIndent}<evictionTimestamp>${trunc(it.evictedAt)}</evictionTimestamp>` +
+    `${childIndent}<serviceUpTimestamp>${trunc(it.serviceUpAt)}</serviceUpTimestamp>${indent}</leaseInfo>` +
+    metadataXml(it.metadata, indent) +
+    element('appGroupName', it.appGroupName, indent) +
+    element('homePageUrl', it.homePageUrl, indent) +
+    element('statusPageUrl', it.statusPageUrl, indent) +
+    element('healthCheckUrl', it.healthCheckUrl, indent) +
+    element('secureHealthCheckUrl', it.secureHealthCheckUrl, indent) +
+    element('vipAddress', it.vipAddress, indent) +
+    element('secureVipAddress', it.secureVipAddress, indent) +
+    `${indent}<isCoordinatingDiscoveryServer>${it.isCoordinatingDiscoveryServer}</isCoordinatingDiscoveryServer>` +
+    `${indent}<lastUpdatedTimestamp>${trunc(it.lastUpdatedAt)}</lastUpdatedTimestamp>` +
+    `${indent}<lastDirtyTimestamp>${trunc(it.lastDirtyAt)}</lastDirtyTimestamp>` +
+    `${element('actionType', it.actionType, indent)}${element('asgName', it.asgName, indent)}${newLine(depth)}</${tag}>`
   );
 }
 
-/** Java does not indent the compact form. */
+/** Writes an instance in Eureka's compact XML form, on one line because Java does not indent that form. */
 export function compactInstanceXml(it: Instance): string {
   return (
     `<instance>${element('instanceId', it.id)}${element('app', it.app)}${element('ipAddr', it.ipAddr)}` +
@@ -62,44 +63,56 @@ export function compactInstanceXml(it: Instance): string {
   );
 }
 
-/** Registrations never hold a character that XML lacks, but a copy from a Java server can: it becomes U+FFFD. */
+/**
+ * Escapes text for XML. A character that XML cannot represent is replaced by U+FFFD. Muster refuses registrations
+ * with such characters, but an instance that was copied from a Java server can hold them.
+ */
 function escapeXml(text: string): string {
   return NOT_PLAIN.test(text) ? text.replace(NEEDS_ESCAPE, (found) => ENTITIES[found] ?? '\ufffd') : text;
 }
 
-/** Here and below, `n` is what stands before the element: a `newLine`, or nothing. */
-export function element(name: string, text: string | undefined, n: string = ''): string {
-  return text === undefined ? '' : `${n}<${name}>${escapeXml(text)}</${name}>`;
+/**
+ * Writes an element with text inside, or nothing if `text` is undefined. `indent` is the white space before the
+ * element: the result of `newLine`, or an empty string in a document without indentation.
+ */
+export function element(name: string, text: string | undefined, indent: string = ''): string {
+  return text === undefined ? '' : `${indent}<${name}>${escapeXml(text)}</${name}>`;
 }
 
-/** An empty map has no white space inside, which fargo could not read. */
-export function mapXml(name: string, map: Metadata, n: string, emptyAttributes: string = ''): string {
-  const nn = deeper(n);
+/**
+ * Writes a map as one child element for each key. An empty map is written as a self-closing tag, because fargo, a Go
+ * client for Eureka, cannot read a map that contains only white space.
+ */
+export function mapXml(name: string, map: Metadata, indent: string, emptyAttributes: string = ''): string {
+  const childIndent = deeper(indent);
   let entries = '';
-  for (const key of Object.keys(map)) if (key !== '') entries += element(toXmlName(key), map[key], nn);
-  return entries ? `${n}<${name}>${entries}${n}</${name}>` : `${n}<${name}${emptyAttributes}/>`;
+  for (const key of Object.keys(map))
+    if (key !== '') entries += element(toXmlName(key), map[key], childIndent);
+  return entries
+    ? `${indent}<${name}>${entries}${indent}</${name}>`
+    : `${indent}<${name}${emptyAttributes}/>`;
 }
 
-function deeper(n: string): string {
-  return n && `${n}  `;
+function deeper(indent: string): string {
+  return indent && `${indent}  `;
 }
 
-function ports(it: Instance, n: string = ''): string {
+function ports(it: Instance, indent: string = ''): string {
   return (
-    `${n}<port enabled="${it.portEnabled}">${it.port}</port>` +
-    `${n}<securePort enabled="${it.securePortEnabled}">${it.securePort}</securePort>`
+    `${indent}<port enabled="${it.portEnabled}">${it.port}</port>` +
+    `${indent}<securePort enabled="${it.securePortEnabled}">${it.securePort}</securePort>`
   );
 }
 
-function dataCenterXml(dataCenter: DataCenter, n: string = ''): string {
-  const nn = deeper(n);
-  const metadata = dataCenter.name === 'Amazon' ? metadataXml(dataCenter.metadata ?? {}, nn) : '';
+function dataCenterXml(dataCenter: DataCenter, indent: string = ''): string {
+  const childIndent = deeper(indent);
+  const metadata = dataCenter.name === 'Amazon' ? metadataXml(dataCenter.metadata ?? {}, childIndent) : '';
   return (
-    `${n}<dataCenterInfo class="${classOf(dataCenter)}">` +
-    `${nn}<name>${dataCenter.name}</name>${metadata}${n}</dataCenterInfo>`
+    `${indent}<dataCenterInfo class="${classOf(dataCenter)}">` +
+    `${childIndent}<name>${dataCenter.name}</name>${metadata}${indent}</dataCenterInfo>`
   );
 }
 
-function metadataXml(metadata: Metadata, n: string): string {
-  return mapXml('metadata', metadata, n, ` class="${EMPTY_MAP_CLASS}"`);
+function metadataXml(metadata: Metadata, indent: string): string {
+  return mapXml('metadata', metadata, indent, ` class="${EMPTY_MAP_CLASS}"`);
 }

@@ -4,7 +4,11 @@ import { muster } from './command.js';
 import { eventually } from './eventually.js';
 import { instanceOn } from './registration-contract.js';
 
-/** Restores a Nest service that starts out of service on the registry at `url`. Call `closeInstances` afterwards. */
+/**
+ * Starts a Nest service with the status `OUT_OF_SERVICE` on the registry at `url`, and checks that `muster restore`
+ * puts it into service and that its own health check decides its status from then on. Call `closeInstances`
+ * afterwards.
+ */
 export async function expectAdmission(url: string) {
   const { start, listed, expectListed } = instanceOn(url);
   let health = 'UP';

@@ -7,7 +7,7 @@ import forge from 'node-forge';
 
 const DAY_MS = 86_400_000;
 
-/** A self-signed certificate for localhost and 127.0.0.1, as text and as files. Call `remove` afterwards. */
+/** Creates a self-signed certificate for localhost and 127.0.0.1, as text and as files. `remove` deletes the files. */
 export function selfSigned(commonName: string, password = 'changeit') {
   const key = generateKeyPairSync('rsa', { modulusLength: 2048 })
     .privateKey.export({ type: 'pkcs8', format: 'pem' })
@@ -53,14 +53,17 @@ export function selfSigned(commonName: string, password = 'changeit') {
   };
 }
 
-/** A file of `key-stores`, where root signs intermediate and cousin, and intermediate signs ec and rsa. */
+/**
+ * Returns the path of a file in `fixtures/key-stores`. Among the certificates there, `root` has signed `intermediate`
+ * and `cousin`, and `intermediate` has signed `ec` and `rsa`.
+ */
 export const storeFile = (name: string) =>
   fileURLToPath(new URL(`fixtures/key-stores/${name}`, import.meta.url));
 
 export const pemOf = (...names: string[]) =>
   names.map((name) => readFileSync(storeFile(`${name}.pem`), 'utf8')).join('');
 
-/** The `cert` and `key` of a name in `key-stores`, with the rest of its chain. */
+/** Returns the TLS options `cert` and `key` for a certificate in `fixtures/key-stores`. `chain` names its issuers. */
 export const identityOf = (name: string, ...chain: string[]) => ({
   cert: pemOf(name, ...chain),
   key: pemOf(`${name}-key`),

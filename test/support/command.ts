@@ -1,6 +1,6 @@
 import { run } from '../../apps/registry/cli/run.js';
 
-/** One `muster` command line, running in this process. */
+/** Runs one `muster` command line inside the test's process, and collects what it prints. */
 export class MusterCommand {
   stdout = '';
   stderr = '';
@@ -11,13 +11,24 @@ export class MusterCommand {
     this.exited = run(args, {
       env,
       cwd,
-      stdout: { write: (text) => (this.stdout += text) },
-      stderr: { write: (text) => (this.stderr += text) },
+      stdout: {
+        write: (text) => {
+          this.stdout += text;
+        },
+      },
+      stderr: {
+        write: (text) => {
+          this.stderr += text;
+        },
+      },
       closed: this.closed.signal,
     });
   }
 
-  /** As when the reader of a pipe has gone. */
+  /**
+   * Tells the command that its output was closed, as when the program that it is piped into exits. Returns its exit
+   * code.
+   */
   close() {
     this.closed.abort();
     return this.exited;

@@ -1,6 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 
-/** Repeats `check` until it stops throwing, and gives its last error at the deadline. */
+/**
+ * Calls `check` repeatedly until it stops throwing, and returns its result. After `timeoutMs`, throws its last error.
+ */
 export async function eventually<T>(
   check: () => T | Promise<T>,
   timeoutMs = 10_000,

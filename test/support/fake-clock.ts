@@ -1,6 +1,6 @@
 import { Clock } from '#common/clock';
 
-/** A clock that moves only when told to. */
+/** A clock for tests, which stands still until `advance` or `stepWall` is called. */
 export class FakeClock extends Clock {
   private monotonic = 1000;
 
@@ -21,7 +21,7 @@ export class FakeClock extends Clock {
     this.wall += ms;
   }
 
-  /** Moves the wall clock alone, as an administrator or NTP does. */
+  /** Moves the wall clock but not the monotonic clock, as happens when an administrator or NTP sets the system time. */
   stepWall(ms: number) {
     this.wall += ms;
   }

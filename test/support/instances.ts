@@ -1,6 +1,9 @@
 import type { Instance } from '#protocol';
 
-/** A decoded instance with usual values. Its addresses are reserved for documentation and never contacted. */
+/**
+ * Builds an `Instance` with typical values. Its host name and IP address are reserved for examples and never
+ * contacted.
+ */
 export function anInstance(changes: Partial<Instance> = {}): Instance {
   const app = changes.app ?? 'ORDERS';
   return {
@@ -31,7 +34,10 @@ export function anInstance(changes: Partial<Instance> = {}): Instance {
   };
 }
 
-/** A registration body as a client sends it. `fields` are Eureka's own. */
+/**
+ * Builds the JSON body with which a client registers. `fields` adds or replaces fields, by their names in Eureka's
+ * JSON.
+ */
 export function registration(app: string, id: string, fields: Record<string, unknown> = {}) {
   return {
     instance: {

@@ -10,19 +10,22 @@ const ENTRY = 'dist/apps/registry/main.js';
 export const MAIN = fileURLToPath(new URL(`../../${ENTRY}`, import.meta.url));
 
 export interface MusterSetup {
-  /** By default a free one. */
+  /** The port to listen on. By default the system picks a free port. */
   port?: number;
   host?: string;
-  /** Where it finds its files and keeps its state. By default a new folder, removed when it exits. */
+  /**
+   * The server's working folder, where it reads its configuration and saves its state. By default it is a temporary
+   * folder that is removed when the server exits.
+   */
   cwd?: string;
   env?: Record<string, string>;
-  /** A command that runs the program, as in a network namespace. */
+  /** A command to put before `node`, for example one that runs the server in a network namespace. */
   prefix?: string[];
-  /** Another built checkout to run. */
+  /** The root folder of another built copy of the project, such as an earlier release, to run instead of this one. */
   root?: string;
 }
 
-/** The built standalone server, running. `stopPrograms` ends it. */
+/** A standalone registry server that runs from `dist` as a child process. `stopPrograms` ends the process. */
 export class MusterProcess extends RegistryHttp {
   readonly port: number;
 
@@ -53,7 +56,10 @@ export function spawnMuster(
   return program;
 }
 
-/** Resolves when the port is open; a node with peers may still answer lists with 403. Needs `npm run build`. */
+/**
+ * Starts the standalone server, which `npm run build` must have built, and resolves when its port is open. A server
+ * that has peers may still answer list requests with 403 at that point, until it has copied their registry.
+ */
 export async function startMuster(args: string[] = [], setup: MusterSetup = {}) {
   const program = spawnMuster(args, setup);
   const url = await eventually(() => {

@@ -13,7 +13,10 @@ export function configureNginx(folder: string, http: string) {
   );
 }
 
-/** One that `reloads` on SIGHUP has workers, which outlive a SIGKILL: end it with `stop()`. */
+/**
+ * Starts nginx with the nginx.conf in `folder`. With `reloads`, nginx rereads that file on SIGHUP, for which it needs
+ * worker processes. The workers would survive a SIGKILL of the master, so end such an nginx with `stop()`.
+ */
 export function spawnNginx(folder: string, { reloads = false } = {}) {
   const master = `master_process ${reloads ? 'on' : 'off'};`;
   return new Program('nginx', ['-p', folder, '-c', 'nginx.conf', '-e', 'stderr', '-g', master], {

@@ -40,7 +40,10 @@ function xml(fields: object): string {
     .join('');
 }
 
-/** Sends `count` writes with values from the edges, by every route. Returns how many each route accepted. */
+/**
+ * Sends `count` random writes with extreme numbers and awkward text, spread over all routes that change the registry.
+ * Fails on any 5xx response, and returns how many writes each route accepted.
+ */
 export async function sendOddWrites(node: RegistryApp, seed: number, count: number, toMesh = true) {
   const random = seededRandom(seed);
   const pick = <T>(items: readonly T[]) => items[Math.floor(random() * items.length)];
@@ -53,7 +56,7 @@ export async function sendOddWrites(node: RegistryApp, seed: number, count: numb
         { [pick(TEXT_FIELDS)]: pick(TEXTS) },
         { [pick(['actionType', 'overriddenStatus'])]: pick(['DELETED', 'UP']), status: 'DOWN' },
         { [pick(NUMBER_FIELDS)]: pick(NUMBERS) },
-        // No lease may end during the test.
+        // A lease of 1.5 s would expire during the test, so that value is replaced by a long one.
         { leaseInfo: { durationInSecs: 3600, [pick(LEASE_FIELDS)]: pick(NUMBERS).replace('1.5', '3600.5') } },
         { metadata: { [pick(TEXTS)]: pick(TEXTS) } },
         { dataCenterInfo: { name: 'Amazon', metadata: { [pick(TEXTS)]: pick(TEXTS) } } },
@@ -112,10 +115,14 @@ export async function sendOddWrites(node: RegistryApp, seed: number, count: numb
   return accepted;
 }
 
-/** The instances of a list, without what each node or document sets for itself. Fails if any is unreadable. */
+/**
+ * Fetches a list and returns its instances, with the fields blanked that may differ between servers or between a full
+ * list and a delta. Fails if any instance is unreadable or invalid.
+ */
 export async function readList(node: RegistryHttp, path = 'apps', format: 'json' | 'xml' = 'json') {
   const { text } = await node.send('GET', path, undefined, { accept: `application/${format}` });
-  // Java reads these into a long, and the first release of the client refuses more than 9.2e18.
+  // Every timestamp must be a whole number of at most 9.2e18, because Java parses it into a `long` and the first
+  // release of Muster's client refuses anything larger.
   for (const [, digits] of text.matchAll(/Timestamp(?:":"?|>)(-?\d[^",}<]*)/g)) {
     expect(digits).toMatch(/^-?\d+$/);
     expect(Math.abs(Number(digits))).toBeLessThanOrEqual(9.2e18);
@@ -124,6 +131,9 @@ export async function readList(node: RegistryHttp, path = 'apps', format: 'json'
   expect(unreadableIn(document)).toEqual([]);
   return instancesIn(document)
     .filter(({ actionType }) => actionType !== 'DELETED')
-    .map((instance) => (checkInstance(instance), { ...instance, lastRenewedAt: 0, actionType: undefined }))
+    .map((instance) => {
+      checkInstance(instance);
+      return { ...instance, lastRenewedAt: 0, actionType: undefined };
+    })
     .sort((a, b) => a.id.localeCompare(b.id));
 }

@@ -7,15 +7,17 @@ const running = new Set<Program>();
 
 /** A child process of a test. Call `stopPrograms` in `afterEach` or `afterAll`. */
 export class Program {
-  /** The end of its standard output and error. */
+  /** The most recent text that the process wrote to standard output and standard error. */
   output = '';
   readonly child: ChildProcess;
-  /** Its exit code, or `null` after a signal or a failure to start. */
+  /** Resolves with the exit code, or with `null` if a signal ended the process or the process could not be started. */
   readonly exited: Promise<number | null>;
 
   constructor(command: string, args: string[], options: SpawnOptions = {}) {
     this.child = spawn(command, args, { stdio: ['pipe', 'pipe', 'pipe'], ...options });
-    const keep = (text: unknown) => (this.output = (this.output + text).slice(-KEPT_OUTPUT_CHARS));
+    const keep = (text: unknown) => {
+      this.output = (this.output + text).slice(-KEPT_OUTPUT_CHARS);
+    };
     this.child.stdout?.on('data', keep);
     this.child.stderr?.on('data', keep);
     this.child.on('error', keep);
@@ -42,7 +44,7 @@ export async function stopPrograms() {
   await Promise.all([...running].map((program) => program.stop('SIGKILL')));
 }
 
-/** A loopback port that was free a moment ago, for programs that must know theirs before they start. */
+/** Returns a loopback port that was free a moment ago, for a program whose port must be known before it starts. */
 export async function freePort(host = '127.0.0.1') {
   const server = createServer().listen(0, host);
   await once(server, 'listening');

@@ -8,7 +8,10 @@ import { collectingLogger } from './registry-app.js';
 const running = new Set<INestApplicationContext>();
 let count = 0;
 
-/** One instance id on the registry at `url`, with the processes that use it and an operator. */
+/**
+ * Picks a new instance id on the registry at `url`. Returns helpers that start Nest apps under that id, read its
+ * entry in the registry, and change the entry as an operator would. `operator` holds headers for those requests.
+ */
 export function instanceOn(url: string, operator: Record<string, string> = {}) {
   const id = `shared-${++count}`;
   const entry = `${url.replace(/\/$/, '')}/apps/CONTRACT/${id}`;
@@ -17,7 +20,10 @@ export function instanceOn(url: string, operator: Record<string, string> = {}) {
     const response = await fetch(entry, { headers });
     return response.ok ? (await response.json()).instance : undefined;
   };
-  /** Its port is only registered. It sends a heartbeat once an hour, so none is behind what a test sees. */
+  /**
+   * Starts a Nest app that registers under the id. The app registers a port but does not listen on it. By default it
+   * sends a heartbeat only once an hour, so a change that a test sees was not caused by a heartbeat.
+   */
   const start = async (keys = {}, providers = []) => {
     const options = {
       'spring.application.name': 'contract',
@@ -35,7 +41,10 @@ export function instanceOn(url: string, operator: Record<string, string> = {}) {
     const app = await NestFactory.createApplicationContext(host, { logger: collectingLogger(logs) });
     running.add(app);
     await eventually(() => expect(logs.join('\n')).toContain('Registered CONTRACT'));
-    const close = () => (running.delete(app), app.close());
+    const close = () => {
+      running.delete(app);
+      return app.close();
+    };
     return { registration: app.get(ServiceRegistration), logs, close };
   };
   return {
@@ -45,7 +54,7 @@ export function instanceOn(url: string, operator: Record<string, string> = {}) {
       eventually(async () => expect(await listed()).toMatchObject(expected)),
     operate: async (method: string, path: string) =>
       expect((await fetch(entry + path, { method, headers })).status).toBe(200),
-    /** Registers a record as a process would that then crashed. */
+    /** Registers `instance` directly, to imitate the entry that a crashed process leaves behind. */
     leave: async (instance: object) => {
       const body = JSON.stringify({ instance });
       expect((await fetch(entry.replace(`/${id}`, ''), { method: 'POST', headers, body })).status).toBe(204);
@@ -62,7 +71,7 @@ const OUT = { 'eureka.instance.initial-status': 'OUT_OF_SERVICE' };
 const SECOND = { 'eureka.instance.non-secure-port': 1002 };
 const onPort = (port: number) => ({ status: 'UP', port: { $: port } });
 
-/** What a Nest client's registration does on any registry. */
+/** Defines the tests of a Nest client's registration that must pass on any registry, Muster's or Java's. */
 export function registrationContract(url: () => string) {
   afterEach(closeInstances);
 
@@ -130,7 +139,7 @@ export function registrationContract(url: () => string) {
   ])('tells two processes with one id, and lists the survivor when %s stops', async (_, stops, stays) => {
     const { start, expectListed, listed } = instanceOn(url());
     const processes = { 1001: await start(), 1002: await start(SECOND) };
-    // Nest's logger is global, so the later process has the lines of both.
+    // Nest's logger is global, so the logs of the app that started second hold the messages of both apps.
     const warnings = () =>
       processes[1002].logs.flatMap((line) => /^Another process, at (\S+),/.exec(line)?.[1] ?? []);
     await eventually(() => expect(warnings()).toEqual(['http://127.0.0.1:1002', 'http://127.0.0.1:1001']));

@@ -9,29 +9,34 @@ import { RegistryCore } from '#registry-server/registry/registry-core';
 import { registryModule } from '#registry-server/registry-server.module';
 import { RegistryHttp } from './registry-http.js';
 
-/** Whether this run of the suite goes in ahead of Express. */
+/**
+ * Whether this Jest project turns on the fast lane, which serves the registry's routes before Express sees a request.
+ */
 export const FAST_LANE = 'FAST_LANE' in globalThis;
-/** Whether it runs on Fastify. */
+/** Whether this Jest project runs the registry on Fastify instead of Express. */
 export const FASTIFY = 'FASTIFY' in globalThis;
 
 export interface RegistrySetup {
-  /** Configuration, as flat keys: `{ 'eureka.server.disable-delta': true }`. */
+  /** The registry's configuration as flat keys, for example `{ 'eureka.server.disable-delta': true }`. */
   keys?: Record<string, unknown>;
   port?: number;
   clock?: Clock;
-  /** They replace the module's own. */
+  /** Providers that replace the registry module's providers with the same tokens. */
   providers?: ValueProvider[];
 }
 
 const running = new Set<RegistryApp>();
 
-/** A real registry in this process, on a loopback port. */
+/** A real registry server that runs in the test's process and listens on a loopback port. */
 export class RegistryApp extends RegistryHttp {
   constructor(
     readonly app: INestApplication,
     readonly port: number,
     contextPath: string,
-    /** Nest's logger is global, so these are the lines of the whole process until the next app starts. */
+    /**
+     * The logged messages. Nest's logger is global, so this collects from every app in the process until another
+     * starts.
+     */
     readonly logs: string[],
   ) {
     super(`http://127.0.0.1:${port}${contextPath.replace(/\/$/, '')}/eureka/`);
@@ -50,11 +55,13 @@ export class RegistryApp extends RegistryHttp {
 }
 
 export function collectingLogger(lines: string[]): LoggerService {
-  const keep = (message: unknown) => void lines.push(String(message));
+  const keep = (message: unknown) => {
+    lines.push(String(message));
+  };
   return { log: keep, warn: keep, error: keep };
 }
 
-/** Call `closeRegistries` in `afterEach` or `afterAll`. */
+/** Starts a registry server in the test's process. Call `closeRegistries` in `afterEach` or `afterAll`. */
 export async function startRegistry({ keys = {}, port = 0, clock, providers = [] }: RegistrySetup = {}) {
   const args = Object.entries({ 'muster.server.fast-lane': FAST_LANE, ...keys }).map(
     ([key, value]) => `--${key}=${value}`,

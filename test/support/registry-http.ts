@@ -2,14 +2,14 @@ import { registration } from './instances.js';
 
 const JSON_HEADERS = { accept: 'application/json', 'content-type': 'application/json' };
 
-/** Plain HTTP calls to a registry, as curl would make them. `url` ends in `/eureka/`. */
+/** Makes plain HTTP calls to a registry, without Muster's own client. `url` must end in `/eureka/`. */
 export class RegistryHttp {
   constructor(
     readonly url: string,
     readonly headers: Record<string, string> = {},
   ) {}
 
-  /** The whole answer, read. A body that is no string or buffer is sent as JSON. */
+  /** Sends a request and reads the whole response. A `body` that is not a string or a buffer is sent as JSON. */
   async send(method: string, path: string, body?: unknown, headers: Record<string, string> = {}) {
     const raw = body === undefined || typeof body === 'string' || body instanceof Uint8Array;
     const attempt = () =>
@@ -18,7 +18,8 @@ export class RegistryHttp {
         body: raw ? body : JSON.stringify(body),
         headers: { ...JSON_HEADERS, ...this.headers, ...headers },
       });
-    // The pool may still hold a connection to an earlier server on the same port.
+    // A failed request is tried twice more, because the connection pool of `fetch` may still hold dead connections to
+    // an earlier server on the same port.
     const response = await attempt().catch(attempt).catch(attempt);
     return { status: response.status, headers: response.headers, text: await response.text() };
   }
@@ -27,14 +28,14 @@ export class RegistryHttp {
     return (await this.send(method, path, body, headers)).status;
   }
 
-  /** Throws unless the answer is 200. */
+  /** Fetches `path` and returns the parsed JSON. Throws unless the response has status 200. */
   async json(path: string) {
     const { status, text } = await this.send('GET', path);
     if (status !== 200) throw new Error(`GET ${path} answered ${status} ${text}`);
     return JSON.parse(text);
   }
 
-  /** Throws unless the answer is 204. `fields` are Eureka's own. */
+  /** Registers an instance, and throws unless the status is 204. `fields` uses the field names of Eureka's JSON. */
   async register(app: string, id: string, fields: Record<string, unknown> = {}) {
     const { status, text } = await this.send(
       'POST',
@@ -44,7 +45,7 @@ export class RegistryHttp {
     if (status !== 204) throw new Error(`Registering ${id} answered ${status} ${text}`);
   }
 
-  /** The status of every instance in a list document, by `APP/id`. */
+  /** Fetches a list of applications, and returns the status of each instance in it under the key `APP/id`. */
   async listed(path = 'apps'): Promise<Record<string, string>> {
     const { applications } = await this.json(path);
     return Object.fromEntries(

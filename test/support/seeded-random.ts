@@ -1,4 +1,7 @@
-/** A repeatable stand-in for `Math.random`: a Weyl sequence through an integer mixer. */
+/**
+ * Returns a replacement for `Math.random` that always gives the same numbers for the same seed. It adds a constant to
+ * a counter (a Weyl sequence) and scrambles the counter's bits.
+ */
 export function seededRandom(seed: number) {
   let state = Math.imul(seed + 1, 0x85ebca6b);
   return () => {

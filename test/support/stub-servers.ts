@@ -8,7 +8,10 @@ export const EMPTY_LIST = '{"applications":{"versions__delta":"1","apps__hashcod
 
 export const emptyRegistry: RequestListener = (_request, response) => response.end(EMPTY_LIST);
 
-/** Answers within the client's and the regions' default read timeouts, but not within a second. */
+/**
+ * Answers with an empty list after 4 s. That is within the default read timeouts of the client and of fetches from
+ * remote regions, but too late for a test that sets a timeout of one second.
+ */
 export const slowRegistry: RequestListener = (_request, response) =>
   response.setTimeout(4000, () => response.end(EMPTY_LIST));
 
@@ -19,7 +22,7 @@ export const answering =
 
 const closers: (() => unknown)[] = [];
 
-/** Call it in `afterEach`. */
+/** Closes every stub server that this file's functions have started. Call it in `afterEach`. */
 export async function closeStubs() {
   await Promise.all(closers.splice(0).map((close) => close()));
 }
@@ -29,7 +32,10 @@ export async function stubServer(handler: RequestListener, server: Server = crea
   const requests: IncomingMessage[] = [];
   const sockets = new Set<Socket>();
   server.on('request', (request) => requests.push(request)).on('request', handler);
-  server.on('connection', (socket) => sockets.add(socket.on('close', () => sockets.delete(socket))));
+  server.on('connection', (socket) => {
+    sockets.add(socket);
+    socket.on('close', () => sockets.delete(socket));
+  });
   await once(server.listen(0, '127.0.0.1'), 'listening');
   closers.push(() => {
     for (const socket of sockets) socket.destroy();
@@ -40,15 +46,23 @@ export async function stubServer(handler: RequestListener, server: Server = crea
   return { server, port, origin, url: `${origin}/eureka/`, requests, sockets };
 }
 
-/** A DNS server on loopback that knows the TXT records in `records`, as they stand at each question. */
+/**
+ * Starts a DNS server on loopback that answers with the TXT records in `records`, and returns its address. It looks
+ * at `records` for each query, so a test can change them while the server runs.
+ */
 export async function stubDns(records: Record<string, string>) {
   const socket = createSocket('udp4').on('message', (query, from) => {
     const labels = [];
     let at = 12;
-    for (; query[at]; at += query[at] + 1) labels.push(query.toString('latin1', at + 1, at + 1 + query[at]));
+    while (query[at]) {
+      const length = query[at];
+      labels.push(query.toString('latin1', at + 1, at + 1 + length));
+      at += length + 1;
+    }
     const text = records[labels.join('.').toLowerCase()];
     const header = [query[0], query[1], 0x81, text ? 0x80 : 0x83, 0, 1, 0, text ? 1 : 0, 0, 0, 0, 0];
-    // The name points back at the question; then type TXT, class IN, a lifetime of 0 and one string.
+    // The bytes of the answer are a pointer to the name in the question, type TXT, class IN, a time to live of 0, the
+    // length of the data, and one string with its length before it.
     const answer = text
       ? [0xc0, 12, 0, 16, 0, 1, 0, 0, 0, 0, 0, text.length + 1, text.length, ...Buffer.from(text)]
       : [];

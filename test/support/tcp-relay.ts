@@ -1,7 +1,10 @@
 import { once } from 'node:events';
 import { type AddressInfo, connect, createServer, type Socket } from 'node:net';
 
-/** A second loopback port for a server, as a port mapping gives. While `cut`, whatever is sent to it vanishes. */
+/**
+ * Forwards TCP connections from a second loopback port to a server, as a container's port mapping does. After
+ * `cut()`, the relay silently drops all data in both directions, like a broken network link.
+ */
 export class TcpRelay {
   port = 0;
   private isCut = false;
@@ -13,8 +16,14 @@ export class TcpRelay {
       [far, near],
     ] as const) {
       this.sockets.add(from);
-      from.on('data', (data) => this.isCut || to.write(data)).on('error', () => {});
-      from.on('close', () => (this.sockets.delete(from), to.destroy()));
+      from.on('data', (data) => {
+        if (!this.isCut) to.write(data);
+      });
+      from.on('error', () => {});
+      from.on('close', () => {
+        this.sockets.delete(from);
+        to.destroy();
+      });
     }
   });
 
@@ -31,7 +40,7 @@ export class TcpRelay {
     this.isCut = true;
   }
 
-  /** Connections that lost data are reset. */
+  /** Makes the relay forward data again. It closes all existing connections, because they may have lost data. */
   heal() {
     this.isCut = false;
     for (const socket of this.sockets) socket.destroy();

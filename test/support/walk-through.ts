@@ -18,9 +18,9 @@ const PATIENCE_MS = 120_000;
  * The only change to the text is that free ports stand in for `ports`.
  */
 export class WalkThrough {
-  /** For each port of the text, the one in use. */
+  /** Maps each port number in the page's text to the free port that is used in its place. */
   readonly ports = new Map<number, number>();
-  /** Called before each Ctrl-C. */
+  /** A hook that is called just before each Ctrl-C stops a terminal. */
   onStop = () => {};
   private readonly terminals = new Map<string, Program>();
 
@@ -29,7 +29,7 @@ export class WalkThrough {
     private readonly env: Record<string, string | undefined>,
   ) {}
 
-  /** Gives the number of commands whose output was checked. */
+  /** Carries out the page's steps, and returns the number of commands whose output was checked. */
   async follow(page: string, ports: number[]) {
     let [text] = readFileSync(page, 'utf8').split(/^## Next/m);
     for (const port of ports) this.ports.set(port, await freePort());
@@ -58,7 +58,8 @@ export class WalkThrough {
   }
 
   private start(script: string) {
-    // The first port is the registry's, which the `muster` command would look for on its default port.
+    // The first of the ports is the registry's. The `muster` command is given its URL, because the command would
+    // otherwise look for the registry on the default port.
     const MUSTER_URL = `http://localhost:${[...this.ports.values()][0]}/eureka/`;
     return new Program('bash', ['-ec', script], {
       cwd: this.cwd,
@@ -70,7 +71,10 @@ export class WalkThrough {
   private async run(script: string) {
     const program = this.start(script);
     const terminal = /^# Terminal (\d)/.exec(script)?.[1];
-    if (terminal) return void this.terminals.set(terminal, program);
+    if (terminal) {
+      this.terminals.set(terminal, program);
+      return;
+    }
     if ((await program.exited) !== 0) throw new Error(`${script} failed:\n${program.output}`);
   }
 
@@ -97,7 +101,7 @@ function patternOf(line: string) {
   return new RegExp(`^${escaped.replace(/ +/g, ' +').replaceAll('…', '.*')} *$`, 'm');
 }
 
-/** As a terminal does. */
+/** Sends the signal to the program's whole process group, as a terminal does on Ctrl-C, and waits for the exit. */
 function signalGroup({ child, exited }: Program, signal: NodeJS.Signals) {
   if (child.exitCode === null && child.signalCode === null) process.kill(-child.pid, signal);
   return exited;
