@@ -1,5 +1,6 @@
-// A queries a second for a service of five instances, in a small and a large registry, beside CoreDNS with the same
-// records in a zone file. Usage: node bench/dns.mjs, after a build. Needs dnsperf and coredns.
+// Measures how many DNS queries of type A Muster answers each second for a service with five instances, in a small
+// and in a large registry. CoreDNS serves the same records from a zone file for comparison.
+// Usage: node bench/dns.mjs, after a build. Needs dnsperf and coredns.
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { Resolver } from 'node:dns/promises';
@@ -13,7 +14,11 @@ import { figure, median, table } from './support/stats.mjs';
 
 const NAME = 'asked.service.muster';
 const ADDRESSES = [1, 2, 3, 4, 5].map((n) => `192.0.2.${n}`);
-const save = (name, text) => (writeFileSync(join(scratch, name), text), join(scratch, name));
+const save = (name, text) => {
+  const path = join(scratch, name);
+  writeFileSync(path, text);
+  return path;
+};
 
 async function rateAt(port) {
   const resolver = new Resolver();

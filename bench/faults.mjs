@@ -1,7 +1,8 @@
-// What one fault does to GETs from eight callers: Muster with its defaults, Muster with hedging, and Spring Cloud
-// LoadBalancer with its defaults, on Muster with the starter and on Java Eureka without it. Each fault has a fleet of
-// its own, and one side's fleets run together, since they mostly wait.
-// Usage: npm run build && node bench/faults.mjs [muster|hedging|starter|spring]. The last takes about ten minutes.
+// Measures how a failing instance affects the GET requests of eight concurrent callers. It compares four set-ups:
+// Muster's client with its defaults, Muster's client with hedged requests, Spring Cloud LoadBalancer with Muster's
+// starter and registry, and Spring Cloud LoadBalancer with Java Eureka. Each fault gets its own registry and
+// services. All faults of one set-up are measured at the same time, since the processes mostly wait.
+// Usage: npm run build && node bench/faults.mjs [muster|hedging|starter|spring]. `spring` takes about ten minutes.
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { freePort, startMuster } from './support/servers.mjs';
@@ -16,10 +17,13 @@ import {
 const CALLERS = 8;
 const PAUSE_MS = 100;
 const GIVE_UP_MS = 30_000;
-/** Spring's is long enough for Java's doubled lease, its eviction timer and the caches behind it. */
+/**
+ * How long each set-up is observed after the fault. Plain Spring needs the longest, because Java Eureka waits for
+ * twice the lease and then for its eviction timer, and the removal must still pass through several caches.
+ */
 const WINDOW_MS = { muster: 60_000, hedging: 60_000, starter: 60_000, spring: 300_000 };
 
-/** `strike` gets the providers that are to fail. */
+/** The faults to measure. `size` is the number of instances, and `strike` makes `bad` of them (by default one) fail. */
 const FAULTS = {
   'One of 3 is frozen': { size: 3, strike: ([{ child }]) => child.kill('SIGSTOP') },
   'One of 3 never answers': { size: 3, strike: ([{ child }]) => child.send({ delayMs: 600_000 }) },
@@ -83,7 +87,10 @@ async function measure({ url, providers, origin, listed }, { size, bad = 1, stri
     for (; performance.now() < endsAt; await sleep(PAUSE_MS)) {
       const startedAt = performance.now();
       const pid = await fetch(`${origin}/call/orders`, { signal: AbortSignal.timeout(GIVE_UP_MS) })
-        .then(async (response) => [await response.text()].find(() => response.ok))
+        .then(async (response) => {
+          const body = await response.text();
+          return response.ok ? body : undefined;
+        })
         .catch(() => undefined);
       result.calls++;
       if (!pids.includes(pid)) result.failed++;

@@ -1,5 +1,7 @@
-// Measures the stream: from a registration to a caller, with one watcher and with many, and a fleet that reconnects.
-// Usage: node bench/push.mjs [watchers] [rounds], after `npm run build`, with `ulimit -n` above the watchers.
+// Measures the stream that pushes registry changes to clients: the time from a registration until a client has it,
+// with one watching client and with many, and the time that many clients need to reconnect all at once.
+// Usage: node bench/push.mjs [watchers] [rounds], after `npm run build`. `ulimit -n` must exceed the number of
+// watchers.
 import 'reflect-metadata';
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
@@ -31,8 +33,9 @@ const url = `${server.origin}/eureka/`;
 const driver = new Driver(server.origin);
 
 /**
- * Asks for what a default client asks for: everything, gzipped, in the name of a registered instance. It does not
- * inflate, so that one process can play thousands; it looks for the deflated bytes of an event instead.
+ * Imitates a default client's stream: it follows all services, gzipped, in the name of a registered instance. It does
+ * not decompress what it receives, so that one process can run thousands of watchers. To find an event, it searches
+ * the received data for the event's compressed bytes.
  */
 class Watcher {
   constructor(n) {
@@ -44,13 +47,16 @@ class Watcher {
     this.chunks = [];
     const keepEnd = (length) => {
       const bytes = Buffer.from(READ_BUFFER.subarray(Math.max(0, length - KEPT_BYTES), length));
-      if (this.chunks.push({ bytes, at: performance.now() }) > KEPT_CHUNKS) this.chunks.shift();
+      this.chunks.push({ bytes, at: performance.now() });
+      if (this.chunks.length > KEPT_CHUNKS) this.chunks.shift();
     };
     const { hostname: host, port } = new URL(url);
     const socket = connect({ host, port, onread: { buffer: READ_BUFFER, callback: keepEnd } });
     const resume = position ? `last-event-id: ${position}\r\n` : '';
     socket.write(`GET ${this.path} HTTP/1.1\r\nhost: ${host}\r\naccept-encoding: gzip\r\n${resume}\r\n`);
-    this.socket = socket.on('error', () => this.socket === socket && this.open(position));
+    this.socket = socket.on('error', () => {
+      if (this.socket === socket) this.open(position);
+    });
   }
 
   close() {
@@ -62,16 +68,22 @@ class Watcher {
 
   arrivalOf(needle) {
     let seen = Buffer.alloc(0);
-    return this.chunks.find(({ bytes }) =>
-      (seen = Buffer.concat([seen.subarray(-needle.length), bytes])).includes(needle),
-    )?.at;
+    for (const { bytes, at } of this.chunks) {
+      seen = Buffer.concat([seen.subarray(-needle.length), bytes]);
+      if (seen.includes(needle)) return at;
+    }
+    return undefined;
   }
 }
 
-/** When each watcher had the event. It looks late and seldom, so as not to delay what it measures. */
+/**
+ * Returns the time at which each watcher received the event. Those times are recorded on arrival, and the search for
+ * the event runs only every 400 ms, so that searching does not delay the deliveries that are being measured.
+ */
 async function arrivals(watchers, event) {
   const plain = Buffer.from(`${event}\n\n`);
-  // A short event may be stored as it is, and releases differ in their level.
+  // The event is searched for in three forms. The server may send a short event uncompressed, and different releases
+  // of Muster use different compression levels.
   const deflated = (level) => deflateRawSync(plain, { level, finishFlush: constants.Z_SYNC_FLUSH });
   const needles = [plain, deflated(3), deflated(5)];
   const deadline = performance.now() + PATIENCE_MS;
@@ -81,21 +93,27 @@ async function arrivals(watchers, event) {
     await sleep(400);
     waiting = waiting.filter((watcher) => {
       const at = needles.reduce((found, needle) => found ?? watcher.arrivalOf(needle), undefined);
-      return at === undefined || void times.push(at);
+      if (at !== undefined) times.push(at);
+      return at === undefined;
     });
   }
   return times;
 }
 
 let marks = 0;
-/** Registers a new instance, and gives when that began and how long it took to reach the real client's `watch`. */
+/**
+ * Registers a new instance. Returns the time at which the request began, and the milliseconds until the real client's
+ * `watch` emitted the instance.
+ */
 async function registerOne(client) {
-  const instanceId = `probe-${++marks}`;
+  marks++;
+  const instanceId = `probe-${marks}`;
   const seen = firstValueFrom(
     client.watch('probe').pipe(filter((list) => list.some((it) => it.instanceId === instanceId))),
   );
   const request = registrationOf({
-    // At an address that no watcher has, or that watcher's instance would count as displaced.
+    // The new instance gets an address that no watcher's instance has. Otherwise the registry would conclude that it
+    // has replaced that watcher's instance.
     ...fleetInstance(WATCHERS),
     app: 'PROBE',
     vipAddress: 'probe',
@@ -107,13 +125,20 @@ async function registerOne(client) {
   return { began, ms };
 }
 
-/** Times heartbeats in a thread that reads no stream. The result stops that, and gives the times. */
+/**
+ * Starts a worker thread that times heartbeats, undisturbed by the reading of streams in this thread. Returns a
+ * function that stops the worker and resolves with the measured times.
+ */
 async function keepBeating() {
   const worker = new Worker(new URL('support/heartbeats.mjs', import.meta.url), {
     workerData: server.origin,
   });
   await once(worker, 'message');
-  return async () => (worker.postMessage('stop'), (await once(worker, 'message'))[0]);
+  return async () => {
+    worker.postMessage('stop');
+    const [times] = await once(worker, 'message');
+    return times;
+  };
 }
 
 await driver.register(0, WATCHERS);
@@ -135,7 +160,9 @@ addRow('Registration to `watch()`, one watcher', single);
 
 let text = '';
 const [witness] = await once(get(`${url}muster/watch`, { agent: false }), 'response');
-witness.setEncoding('utf8').on('data', (chunk) => (text += chunk));
+witness.setEncoding('utf8').on('data', (chunk) => {
+  text += chunk;
+});
 const latest = (type) => text.split('\n\n').findLast((event) => event.startsWith(`event: ${type}\n`));
 const position = () => /^id: (.*)$/m.exec(latest('put') ?? latest('synced'))[1];
 while (!text.includes('event: synced')) await sleep(50);

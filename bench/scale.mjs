@@ -1,4 +1,5 @@
-// How one standalone server behaves as its fleet grows: node bench/scale.mjs [size ...], after a build.
+// Measures the throughput, latency and memory of one standalone server with growing numbers of instances.
+// Usage: node bench/scale.mjs [size ...], after a build.
 import assert from 'node:assert/strict';
 import { Driver } from './support/driver.mjs';
 import { startMuster } from './support/servers.mjs';
@@ -6,7 +7,7 @@ import { figure, median, progress, table } from './support/stats.mjs';
 import { rateOf } from './support/wrk.mjs';
 
 const SECONDS = 3;
-/** They are made for the sake of the longest stall. */
+/** The monitoring and dashboard routes. They are requested only so that the longest event loop stall includes them. */
 const OPERATORS_READS = [
   '/actuator/prometheus',
   '/eureka/muster/dashboard/overview',

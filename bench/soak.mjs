@@ -1,5 +1,6 @@
-// Runs three peers and real Nest services through churn, restarts and freezes. Exits with 1 if memory grows, an
-// instance is lost or revived, or a call fails.
+// A soak test. It runs a cluster of three registry nodes and real Nest services for many minutes, while instances
+// come and go and nodes are restarted and frozen. It exits with 1 if memory grows, if a live instance disappears from
+// the registry, if a removed instance comes back, or if a call fails.
 // Usage: node bench/soak.mjs [minutes] [--key=value for the nodes ...], after `npm run build`. Needs Linux.
 import assert from 'node:assert/strict';
 import { randomInt } from 'node:crypto';
@@ -20,7 +21,10 @@ const FULL_MINUTES = 20;
 const [minutes = FULL_MINUTES, ...nodeArgs] = process.argv.slice(2);
 assert.ok(minutes >= 3, 'The first argument is the number of minutes, at least 3');
 const RUN_MS = minutes * 60_000;
-/** A node keeps changes for watchers and for the delta. A short run shrinks both, so that they level off in time. */
+/**
+ * A node buffers recent changes, both for clients that resume a stream and for Eureka's delta list. A short run
+ * shrinks both buffers by this factor, so that they are full, and have stopped growing, before memory is measured.
+ */
 const SCALE = Math.min(1, minutes / FULL_MINUTES);
 const DELTA_MS = Math.round(180_000 * SCALE);
 const DELTA_SWEEP_MS = Math.round(30_000 * SCALE);
@@ -45,7 +49,7 @@ const endsAt = performance.now() + RUN_MS;
 const running = () => performance.now() < endsAt;
 const anyNode = () => nodes[randomInt(nodes.length)];
 
-/** Waits `ms`, takes a step, and so on to the end of the run. */
+/** Calls `step` again and again until the run ends, and waits `ms` before each call. */
 async function repeat(ms, step) {
   for (let turn = 0; performance.now() + ms < endsAt; turn++) {
     await sleep(ms);
@@ -58,7 +62,10 @@ async function audit() {
   await Promise.all([services.audit(), ...nodes.map((node) => auditList(node, fleet))]);
 }
 
-/** A burst of writes first takes the buffer for watchers to its limit. */
+/**
+ * Sends writes rapidly until the first two nodes have filled the buffer of changes that they keep for streams, so
+ * that the buffer's growth is not later mistaken for a leak.
+ */
 async function fillBuffers() {
   for (const { node, position } of witnesses.slice(0, 2).map((witness) => ({ ...witness }))) {
     while (running() && !(await hasForgotten(node, position))) {
@@ -69,7 +76,10 @@ async function fillBuffers() {
   progress('The buffers are full');
 }
 
-/** Only node-c restarts, since a restart would hide a leak in the others. One freeze in two outlasts a lease. */
+/**
+ * The failures that the nodes suffer in turn. Only node-c is restarted, because a restart would hide a memory leak in
+ * the other two, whose memory is measured. Every second freeze lasts longer than an instance's lease.
+ */
 const MISHAPS = [
   () => c.restart('SIGKILL'),
   () => a.freeze(45_000),
@@ -86,7 +96,10 @@ const records = [
   ...[services.consumer, services.providers[0]].map((program) => new MemoryRecord(program)),
 ];
 
-/** Not during a freeze, when the others rightly hold work for the frozen node. */
+/**
+ * Samples the memory of the processes until the run ends. No sample is taken while a node is frozen, because the
+ * other nodes then have good reason to hold extra memory: the changes that they have queued for the frozen node.
+ */
 async function sampleMemory() {
   await sleep(DELTA_MS + DELTA_SWEEP_MS);
   progress('Memory is judged from here');
@@ -99,10 +112,18 @@ await Promise.all([
   fillBuffers().then(() =>
     Promise.all([sampleMemory(), repeat(CALM_MS, (turn) => MISHAPS[turn % MISHAPS.length]())]),
   ),
-  repeat(100, () => void fleet.edit()),
-  repeat(500, () => void fleet.replace()),
-  repeat(500, (turn) => void visit(anyNode(), fleetInstance(turn).app, randomInt(1000, 30_000))),
-  repeat(1000, (turn) => void anyNode().send(fetchOf('/eureka/apps/delta', turn % 2 ? 'json' : 'xml'))),
+  repeat(100, () => {
+    void fleet.edit();
+  }),
+  repeat(500, () => {
+    void fleet.replace();
+  }),
+  repeat(500, (turn) => {
+    void visit(anyNode(), fleetInstance(turn).app, randomInt(1000, 30_000));
+  }),
+  repeat(1000, (turn) => {
+    void anyNode().send(fetchOf('/eureka/apps/delta', turn % 2 ? 'json' : 'xml'));
+  }),
   repeat(40_000, () => services.roll()),
   repeat(5000, audit),
 ]);

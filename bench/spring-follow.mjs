@@ -1,5 +1,6 @@
-// How long a Spring caller with default settings takes to follow a Nest provider's start, stop and crash.
-// The three set-ups run together, since they mostly wait. Usage: node bench/spring-follow.mjs, after a build.
+// Measures how long a Spring app with default settings takes to notice that a Nest service has started, stopped or
+// crashed. The three set-ups run at the same time, since they mostly wait.
+// Usage: node bench/spring-follow.mjs, after a build.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { freePort, startMuster } from './support/servers.mjs';
 import { listedBy, startJavaEureka, startProvider, startSpringCaller } from './support/services.mjs';
@@ -37,10 +38,10 @@ async function start({ registry, withStarter }) {
 
 async function measure({ origin, providers: [stopped, crashed], add }) {
   const lists = async ({ port }) => (await listedBy(origin)).includes(port);
-  const timeToLeave = (provider, signal) => (
-    provider.child.kill(signal),
-    timeUntil(async () => !(await lists(provider)))
-  );
+  const timeToLeave = (provider, signal) => {
+    provider.child.kill(signal);
+    return timeUntil(async () => !(await lists(provider)));
+  };
   const added = await add();
   await timeUntil(async () => (await fetch(`http://127.0.0.1:${added.port}/work`)).ok);
   const startMs = await timeUntil(() => lists(added));
@@ -48,7 +49,7 @@ async function measure({ origin, providers: [stopped, crashed], add }) {
 }
 
 const fleets = await Promise.all(Object.values(SET_UPS).map(start));
-// Apart, so that one provider's start does not slow another's.
+// The measurements begin five seconds apart, so that the start of one provider does not slow down that of another.
 const results = await Promise.all(fleets.map((fleet, n) => sleep(5000 * (n + 1)).then(() => measure(fleet))));
 const rows = Object.keys(SET_UPS).map((name, n) => [
   name,

@@ -1,5 +1,6 @@
-// Turns the dashboard's typed source into the files that a browser loads, as plain ES modules. They go to
-// assets/ and not to dist/, which every `nest start` and `nest build` empties. `npm run typecheck` checks the types.
+// Compiles the dashboard's TypeScript into the plain ES modules that a browser loads. The output goes to assets/
+// rather than dist/, because `nest start` and `nest build` empty dist/. Types are not checked here, but by `npm run
+// typecheck`.
 import { mkdirSync, readFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { extname } from 'node:path';
 import { transformSync } from '@swc/core';

@@ -1,8 +1,8 @@
-// Makes the built package fit for CommonJS projects.
+// Makes the built package usable in CommonJS projects, by writing a CommonJS copy of the libraries to dist/commonjs.
 //
-// The libraries are copied into dist/commonjs. Before Node 24.9 Jest cannot require an ES module,
-// which would break the tests of every Nest 11 project. Node itself never loads this copy: in package.json's
-// exports `module-sync` comes first, so an app that both imports and requires Muster still gets one of it.
+// The copy is for Jest, which cannot require an ES module before Node 24.9, so that the tests of every Nest 11
+// project would break without it. Node itself never loads the copy, because `module-sync` comes before `require` in
+// the exports of package.json. An app that both imports and requires Muster therefore still loads Muster only once.
 import { mkdirSync, readFileSync, readdirSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -27,7 +27,9 @@ for (const name of readdirSync(libs, { recursive: true }).filter((each) => /\.c?
   write(name, transformSync(source, options).code);
 }
 
-// The only @nestjs/schedule that fits both Nest 11 and 12 is an ES module. This marks the jobs for FallbackScheduler.
+// The only version of @nestjs/schedule that supports both Nest 11 and 12 is an ES module, which the CommonJS copy
+// cannot load. This stand-in for its `Interval` decorator sets the metadata by which Muster's own FallbackScheduler
+// finds and runs the periodic jobs.
 write(
   'schedule.js',
   `const { applyDecorators, SetMetadata } = require('@nestjs/common');
@@ -39,7 +41,8 @@ exports.Interval = (name, timeout) =>
 const scope = { type: 'commonjs', imports: { ...imports, '#schedule': './schedule.js' } };
 write('package.json', JSON.stringify(scope, null, 2).replaceAll('./dist/libs/', './'));
 
-// With `module: commonjs` TypeScript does not read `imports`, and would take the types behind them for `any`.
+// Rewrites the `#library` imports in the type declarations as relative paths. With `module: commonjs`, TypeScript
+// ignores the `imports` field of package.json, and would treat every type that is imported that way as `any`.
 for (const name of readdirSync(join(root, 'dist/libs'), { recursive: true })) {
   if (!name.endsWith('.d.ts')) continue;
   const file = join(root, 'dist/libs', name);

@@ -27,7 +27,10 @@ function allPages() {
   return [...inFolder('.'), ...inFolder('docs')].filter((name) => name.endsWith('.md'));
 }
 
-/** Samples by the path that they seem to have. It lies inside the package, so `nest-muster` resolves to it. */
+/**
+ * Collects the code samples of the pages, keyed by a made-up file path for each. The paths lie inside this package,
+ * so that a sample's import of `nest-muster` resolves to the package itself.
+ */
 function samplesOf(pages) {
   const samples = new Map();
   for (const page of pages) {

@@ -1,4 +1,5 @@
-// Runs Stryker over the code where a wrong line costs most, against the unit specs beside that code.
+// Runs mutation tests with Stryker on the code in which a mistake would do the most harm, using the unit specs in the
+// same folder as that code.
 // Usage: node tools/mutation-test.mjs [registry|security|retries]... [--option-for-stryker=value]...
 import { execFileSync } from 'node:child_process';
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
@@ -52,7 +53,7 @@ function configure(area) {
     mutator: { excludedMutations: ['StringLiteral', 'BlockStatement', 'Regex'] },
     disableTypeChecks: false,
     concurrency: 1,
-    // A timeout counts as a kill, so a busy machine must not cause one.
+    // Stryker counts a timeout as a detected mutation, so the limit is generous enough for a busy machine.
     timeoutMS: 30_000,
     allowConsoleColors: false,
     tempDirName: join(tmpdir(), `muster-stryker-${process.pid}`),
@@ -61,7 +62,7 @@ function configure(area) {
     clearTextReporter: { reportTests: false, logTests: false },
     htmlReporter: { fileName: `.cache/stryker/${area}.html` },
   };
-  // Jest would otherwise find the project's own configuration, with all its suites.
+  // Jest is given an almost empty configuration file, or it would load the project's own and run every suite.
   config.jest.configFile = join(home, 'jest.config.cjs');
   writeFileSync(config.jest.configFile, 'module.exports = { rootDir: process.cwd() };\n');
   writeFileSync(file, JSON.stringify(config));

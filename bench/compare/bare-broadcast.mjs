@@ -1,11 +1,15 @@
-// The floor for pushing on Node: it keeps each body, and copies it to every watcher.
+// The simplest possible push server on Node, as a baseline for the benchmark. It keeps the body of each write in
+// memory and copies that body to every open watch request.
 import { createServer } from 'node:http';
 
 const kept = [];
 const watchers = [];
 
 createServer((request, response) => {
-  if (request.url.includes('/watch')) return (watchers.push(response), response.write('hello'));
+  if (request.url.includes('/watch')) {
+    watchers.push(response);
+    return response.write('hello');
+  }
   if (request.method === 'GET') return response.end();
   const chunks = [];
   request.on('data', (chunk) => chunks.push(chunk));

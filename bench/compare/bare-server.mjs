@@ -1,4 +1,4 @@
-// The ceiling on Node: it answers every request with a fixed reply and does nothing else.
+// A baseline that shows the highest request rate that Node can reach. It answers every request with a fixed reply.
 import { readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 

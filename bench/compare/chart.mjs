@@ -7,7 +7,10 @@ const TOP = 64;
 const ROW = 30;
 const TICKS = [1, 2, 5, 10, 20, 50, 100, 200, 500, 1000];
 
-/** Bars of Muster's advantage over Java on a logarithmic axis, with the spread and the target of each. */
+/**
+ * Returns an SVG bar chart of how many times better Muster does than Java Eureka in each measure. The axis is
+ * logarithmic, and each bar also shows the spread of its samples and its target.
+ */
 export function chart(advantages) {
   const widest = Math.max(2, ...advantages.flatMap(({ most, target }) => [most, target]));
   const x = (ratio) => (LEFT + ((RIGHT - LEFT) * Math.log(Math.max(ratio, 1))) / Math.log(widest)).toFixed(1);

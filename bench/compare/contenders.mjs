@@ -22,8 +22,12 @@ async function startBare({ size, list }) {
 }
 
 /**
- * `start` gets the size of the small fleet and, if a real server has been loaded, its gzipped list. A `registry`
- * keeps what it is sent, and a `fresh` one shows a write at once. `startTimed` starts it as an operator would.
+ * The servers that the benchmark compares.
+ *
+ * `start` starts a server for the load tests. It receives the number of instances in the small fleet and, once a real
+ * registry has been loaded, that registry's gzipped list. `startTimed` starts a server without instrumentation, to
+ * measure its start-up time. `registry` marks a server that stores registrations, and `fresh` marks one whose lists
+ * show a write at once.
  */
 export const CONTENDERS = {
   java: { start: () => startJava(), startTimed: () => startJava(), jvm: true, registry: true, fresh: true },

@@ -1,5 +1,5 @@
-// One server is driven at a time while the others stand idle. They take turns round by round, so that a
-// machine whose speed drifts treats them alike.
+// Runs the load tests on all servers. Only one server is under load at a time. The servers take turns in short
+// rounds, so that a drift in the machine's speed affects all of them equally.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Driver } from '../support/driver.mjs';
 import { scattered } from '../support/fleet.mjs';
@@ -9,11 +9,11 @@ import { CONTENDERS } from './contenders.mjs';
 import { mixedWorkload } from './mixed.mjs';
 
 const WORKLOADS = ['heartbeats', 'registrations', 'fetches'];
-/** Eureka's read-only cache is refreshed every 30 s. */
+/** How long to wait for a write to show in the lists of Java Eureka, whose read-only cache is refreshed every 30 s. */
 const READ_ONLY_LAG_MS = 45_000;
 
 class Entrant {
-  /** The samples of each measure. */
+  /** The measured values so far, as a list for each measure's name. */
   results = {};
 
   constructor(name, plan) {
@@ -22,7 +22,8 @@ class Entrant {
 
   note(measure, value) {
     if (value === undefined) return;
-    (this.results[measure] ??= []).push(value);
+    this.results[measure] ??= [];
+    this.results[measure].push(value);
     progress(`${this.name}: ${measure} ${figure(value)}`);
   }
 
@@ -32,14 +33,18 @@ class Entrant {
     await server.stop();
   }
 
-  /** Resolves with the gzipped list of the small fleet, if this server keeps one. */
+  /**
+   * Starts the server, registers the small fleet and warms the server up. Resolves with the server's gzipped list of
+   * instances, or with `undefined` for a server that stores none.
+   */
   async enter(list) {
     const { small, warmUpSeconds } = this.plan;
     progress(`${this.name}: starting and warming up`);
     this.server = await this.start({ size: small, list });
     this.driver = new Driver(this.server.origin, 4);
     if (this.registry) await this.driver.register(0, small);
-    // Among 64 busy threads the JVM's compiler gets so little time that it needs minutes, so it starts with one.
+    // A JVM is first warmed up over a single connection. With 64 connections its just-in-time compiler gets so little
+    // processor time that warming up takes minutes.
     for (const workload of this.jvm ? WORKLOADS : [])
       await this.rate(workload, 'small', warmUpSeconds[workload], 1);
     for (const workload of WORKLOADS) await this.rate(workload, 'small', this.jvm ? 2 : 1);
@@ -60,7 +65,10 @@ class Entrant {
   }
 
   noteMemory(fleet) {
-    if (this.registry) (this.results[`residentMb.${fleet}`] ??= []).push(this.server.residentMb());
+    if (!this.registry) return;
+    const measure = `residentMb.${fleet}`;
+    this.results[measure] ??= [];
+    this.results[measure].push(this.server.residentMb());
   }
 
   async fetchAfterWrite(fleet, turn) {
@@ -109,13 +117,14 @@ async function compareOn(fleet, entrants, workloads, rounds) {
   await inTurns(rounds + 2, fresh, (it, turn) => it.fetchAfterWrite(fleet, turn));
 }
 
-/** The results of each named contender. */
+/** Measures the servers with these names, and returns the samples of each under its name. */
 export async function contest(names, plan) {
   const entrants = names.map((name) => new Entrant(name, plan));
   const having = (trait) => entrants.filter((entrant) => entrant[trait]);
   await inTurns(plan.rounds.start, having('startTimed'), (it) => it.timeStart());
 
-  // Java with its cache keeps rebuilding lists when idle, which would slow the others, so it runs last and alone.
+  // Java Eureka with its read-only cache keeps rebuilding lists even when idle. That would slow the other servers
+  // down, so it is measured last and alone.
   const lagging = having('registry').filter((entrant) => !entrant.fresh);
   const together = entrants.filter((entrant) => !lagging.includes(entrant));
   let list;

@@ -1,4 +1,4 @@
-// What Nest takes before it does anything.
+// An empty Nest app. The benchmark measures its memory to show how much of Muster's memory is due to Nest itself.
 import 'reflect-metadata';
 import { NestFactory } from '@nestjs/core';
 

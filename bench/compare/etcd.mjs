@@ -1,4 +1,5 @@
-// etcd's gRPC API on bare HTTP/2, so that its client takes as little of the machine as the others' does.
+// A minimal client for etcd's gRPC API, written directly on HTTP/2. A full gRPC library would use more processor time
+// than the clients of the other servers do, which would make the comparison unfair to etcd.
 import assert from 'node:assert/strict';
 import { connect } from 'node:http2';
 import { freePort, startServer } from '../support/servers.mjs';
@@ -7,7 +8,7 @@ export const ETCD = process.env.BENCH_ETCD ?? 'etcd';
 
 const varint = (n) => (n < 128 ? [n] : [(n & 127) | 128, ...varint(n >> 7)]);
 
-/** A protobuf message whose fields, numbered from 1, are all bytes. */
+/** Encodes a protobuf message. The arguments become its fields 1, 2 and so on, all of the type `bytes`. */
 function message(...fields) {
   const encoded = fields.map((field) => Buffer.from(field));
   return Buffer.concat(

@@ -5,7 +5,10 @@ import { startJava } from './contenders.mjs';
 const HEAPS_MB = { small: [48, 64, 80, 96, 128, 192, 256], large: [256, 384, 512, 640, 768, 1024, 1536] };
 const TRIAL_MS = 60_000;
 
-/** Resident megabytes once a heap of this size has taken the fleet and served it after writes; else undefined. */
+/**
+ * Starts Java Eureka with a heap of `heapMb`, registers `size` instances, and fetches the list after some writes.
+ * Returns the server's resident memory in megabytes, or `undefined` if the server failed with so small a heap.
+ */
 async function residentWithHeap(heapMb, size) {
   let server, driver, deadline;
   try {
@@ -25,7 +28,7 @@ async function residentWithHeap(heapMb, size) {
   }
 }
 
-/** Finds, by halving a ladder of sizes, the least Java heap that holds each fleet. */
+/** Finds the smallest of the heap sizes in `HEAPS_MB` with which Java Eureka can serve each fleet, by binary search. */
 export async function leastHeap(plan) {
   const results = {};
   for (const [fleet, heaps] of Object.entries(HEAPS_MB)) {

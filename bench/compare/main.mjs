@@ -1,4 +1,4 @@
-// Muster against Java Eureka, etcd and bare node:http. docs/performance.md describes the method.
+// Compares Muster with Java Eureka, etcd and a bare node:http server. docs/performance.md describes the method.
 import { spawnSync } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { availableParallelism, totalmem } from 'node:os';

@@ -1,5 +1,7 @@
-// A fleet's ordinary day, sent on a timetable: a slow answer delays no later request, and latency counts from
-// the moment a request was due. Readers and writers run in a thread of their own, out of the heartbeats' way.
+// A realistic mix of heartbeats, registrations and list fetches. Requests are sent on a fixed schedule, so a slow
+// answer does not delay later requests, and latency is counted from the moment at which a request was due. The
+// fetches and registrations are sent from a worker thread, so that handling them does not distort the timing of
+// heartbeats.
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isMainThread, parentPort, Worker, workerData } from 'node:worker_threads';
@@ -10,9 +12,9 @@ import { percentile } from '../support/stats.mjs';
 const RENEWAL_INTERVAL_SECONDS = 30;
 const CHANGES_PER_SECOND = 50;
 const DELTAS_PER_SECOND_AND_FORMAT = 2;
-/** A reader whose earlier requests are all unanswered skips its turn, so that a slow server gets no endless queue. */
+/** A fetch is skipped while this many are unanswered, so that requests do not pile up endlessly on a slow server. */
 const MAX_OPEN_READS = 8;
-/** Untimed: connections open, and the driver's own code is compiled. */
+/** The first seconds are not measured, because connections are still opening and V8 is still compiling this script. */
 const LEAD_IN_SECONDS = 3;
 const READS = [
   [fetchOf('/eureka/apps/delta', 'json'), DELTAS_PER_SECOND_AND_FORMAT],
@@ -20,7 +22,10 @@ const READS = [
   [fetchOf('/eureka/apps', 'json'), 1],
 ];
 
-/** Resolves with the latencies of the requests that were sent, and the number that were due. */
+/**
+ * Sends `perSecond` requests a second. Resolves with the latencies of the requests that were sent, and with the
+ * number that were due, which includes those skipped because `maxOpen` requests were unanswered.
+ */
 async function onTimetable(origin, perSecond, seconds, requestOf, maxOpen = Infinity) {
   const driver = new Driver(origin, 64);
   const due = Math.round(perSecond * seconds);
@@ -37,8 +42,12 @@ async function onTimetable(origin, perSecond, seconds, requestOf, maxOpen = Infi
     driver
       .send(requestOf(turn))
       .then(
-        () => turn >= untimed && latencies.push(performance.now() - dueAt),
-        (error) => (failure = error),
+        () => {
+          if (turn >= untimed) latencies.push(performance.now() - dueAt);
+        },
+        (error) => {
+          failure = error;
+        },
       )
       .finally(() => open--);
   }
@@ -67,7 +76,8 @@ export async function mixedWorkload(server, size, seconds) {
     heartbeatOf(fleetInstance(scattered(turn, size))),
   );
   await server.stallMs();
-  // The first build of each list counts towards the longest stall, but not towards the latencies.
+  // Each list is fetched once beforehand. The server's first, slow build of a list then counts towards its longest
+  // event loop stall, but not towards the latencies.
   const driver = new Driver(origin);
   for (const [request] of READS) await driver.send(request);
   await driver.close();

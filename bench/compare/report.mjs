@@ -1,6 +1,9 @@
 import { figure, median, table } from '../support/stats.mjs';
 
-/** `less` marks a measure of which less is better; `target` is Muster's least advantage over Java. */
+/**
+ * Lists the measures in the report. `less` marks a measure in which a lower value is better. `target` is the factor
+ * by which Muster should at least beat Java Eureka.
+ */
 function measuresOf(plan) {
   const [small, large] = [figure(plan.small), figure(plan.large)];
   return [
@@ -31,13 +34,13 @@ function measuresOf(plan) {
   ];
 }
 
-/** The ratio of the medians, and the ratios of the two most distant pairs of samples. */
+/** Compares two lists of samples. Returns the ratio of their medians, and the least and greatest ratio of any two. */
 function ratioOf(over, under) {
   const [least, most] = [Math.min(...over) / Math.max(...under), Math.max(...over) / Math.min(...under)];
   return { ratio: median(over) / median(under), least, most };
 }
 
-/** Muster's advantage over Java in each measure that has a target. */
+/** Returns the factor by which Muster beats Java Eureka, for each measure that has a target. */
 export function advantages({ java, muster }, plan) {
   return measuresOf(plan)
     .filter(({ key, target }) => target && java?.[key] && muster?.[key])
@@ -49,7 +52,10 @@ export function advantages({ java, muster }, plan) {
 
 const spread = ({ least, most }) => (least === most ? '' : `${figure(least)} to ${figure(most)}`);
 
-/** Rows of label, result, spread, target and whether it is met. */
+/**
+ * Returns the rows of the summary table. Each holds a label, the result, its spread, the target, and whether it is
+ * met.
+ */
 export function verdicts(results, plan) {
   const { muster, bare } = results;
   const rows = advantages(results, plan).map((it) => [

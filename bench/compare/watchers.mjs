@@ -1,4 +1,5 @@
-// How soon a write reaches watchers, and what a registry takes of memory: Muster, etcd and bare node:http.
+// Measures how soon a write reaches watching clients, and how much memory the server uses, for Muster, etcd and a
+// bare node:http server.
 import { once } from 'node:events';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { get } from 'node:http';
@@ -12,7 +13,7 @@ import { startEtcd } from './etcd.mjs';
 
 const PAUSE_MS = 5;
 const SETTLE_MS = 2000;
-/** V8 gives back what a start took only after it has been idle for a while. */
+/** The wait before idle memory is measured. V8 only frees the memory used for start-up after being idle for a while. */
 const IDLE_MS = 45_000;
 
 async function startScript(name) {
@@ -53,7 +54,7 @@ async function load(store, size) {
   await Promise.all(Array.from({ length: 16 }, loader));
 }
 
-/** Watchers of one application, each on a connection of its own. */
+/** A group of clients that all watch the same application, each over its own connection. */
 class Audience {
   size = 0;
   writes = 0;
@@ -66,25 +67,31 @@ class Audience {
     for (; this.size < size; this.size++) {
       const stream = await this.store.watch('PROBE');
       await once(stream, 'data');
-      stream.on('data', (bytes) => bytes.includes(this.mark ?? 'none yet') && this.note());
+      stream.on('data', (bytes) => {
+        if (this.mark && bytes.includes(this.mark)) this.note();
+      });
     }
   }
 
-  /** The milliseconds from sending one change until each watcher has it. */
+  /** Sends one change, and returns for each watcher the milliseconds that the change took to arrive. */
   async write() {
-    this.mark = `mark-${++this.writes}-`;
+    this.writes++;
+    this.mark = `mark-${this.writes}-`;
     const write = this.store.prepare({ ...fleetInstance(0, { mark: this.mark }), app: 'PROBE' });
     const delays = [];
     const began = performance.now();
     const seen = new Promise((resolve) => {
-      this.note = () => delays.push(performance.now() - began) === this.size && resolve();
+      this.note = () => {
+        delays.push(performance.now() - began);
+        if (delays.length === this.size) resolve();
+      };
     });
     await Promise.all([write(), seen]);
     return delays;
   }
 }
 
-/** The servers take turns write by write. */
+/** Measures the delays from a write to the watchers of each server. The servers take turns after every write. */
 async function delaysWith(audiences, watchers, writes, pauseMs) {
   progress(`writing to ${figure(watchers)} watchers`);
   for (const audience of audiences) await audience.growTo(watchers);
@@ -104,7 +111,10 @@ export async function watchersReport({ small, watchers, writes }) {
   const stores = [];
   for (const start of Object.values(STARTS)) stores.push(await start(`${tmpfs}/${stores.length}`));
   const nest = await startScript('empty-nest.mjs');
-  const memory = async () => (await sleep(SETTLE_MS), stores.map(({ server }) => server.residentMb()));
+  const memory = async () => {
+    await sleep(SETTLE_MS);
+    return stores.map(({ server }) => server.residentMb());
+  };
   const empty = await memory();
   const nestMb = nest.residentMb();
   await sleep(IDLE_MS);

@@ -4,19 +4,22 @@ import { progress } from '../support/stats.mjs';
 const MAX_PRINTED_PER_KIND = 10;
 const byKind = new Map();
 
-/** Records something that fails the soak. Each `subject` counts once. */
+/**
+ * Records a problem that makes the soak test fail. The same kind of problem is counted only once for each `subject`.
+ */
 export function fault(kind, subject, detail = '') {
   const subjects = byKind.get(kind) ?? new Set();
   byKind.set(kind, subjects);
   if (subjects.has(subject)) return;
-  if (subjects.add(subject).size > MAX_PRINTED_PER_KIND) return;
+  subjects.add(subject);
+  if (subjects.size > MAX_PRINTED_PER_KIND) return;
   progress(`FAULT, ${kind}: ${subject} ${detail} (load ${loadavg()[0].toFixed(1)})`);
 }
 
-/** Pairs of a kind and a count. */
+/** Returns each kind of problem that was recorded, paired with the number of subjects that had it. */
 export const faults = () => [...byKind].map(([kind, subjects]) => [kind, subjects.size]);
 
-/** How often each thing was done. */
+/** Counts how often each kind of action happened during the soak test, for the final report. */
 export const tally = new Map();
 
 export function count(what, times = 1) {

@@ -4,14 +4,18 @@ import { fault } from './findings.mjs';
 import { Member, RENEWAL_MS } from './member.mjs';
 
 const SIZE = 500;
-/** These stay for the whole run, and the first of them are overridden for the whole run. */
+/**
+ * The number of instances that are never replaced. The first `OVERRIDDEN` of them are kept out of service throughout.
+ */
 const RESIDENTS = 250;
 const OVERRIDDEN = 25;
 const SILENT_ONE_IN = 10;
 
-/** The instances that come and go, and the judge of what the nodes say about them. */
+/**
+ * The simulated instances of the soak test. This class replaces and edits them, and checks the nodes' lists of them.
+ */
 export class Fleet {
-  /** Everybody who ever joined, by id. */
+  /** Every instance that has ever registered during the run, by id. */
   known = new Map();
   #present = [];
 
@@ -28,13 +32,15 @@ export class Fleet {
     for (const member of this.#present.slice(0, OVERRIDDEN)) await member.override('OUT_OF_SERVICE');
   }
 
-  /** Changes somebody's metadata. */
+  /** Changes the metadata of a random instance. */
   async edit() {
     const member = this.#present[randomInt(SIZE)];
     if (!member.busy) await member.register();
   }
 
-  /** Somebody leaves, and a new id takes its place. */
+  /**
+   * Replaces a random instance with a new one. The old one usually cancels, but sometimes just stops its heartbeats.
+   */
   async replace() {
     const place = randomInt(RESIDENTS, SIZE);
     const member = this.#present[place];
@@ -42,7 +48,10 @@ export class Fleet {
     await Promise.all([randomInt(SILENT_ONE_IN) ? member.cancel() : member.fallSilent(), this.#join(place)]);
   }
 
-  /** Compares what `node` listed at `time` with the truth. */
+  /**
+   * Compares the instances that `node` listed at `time` with the expected ones, and records each difference as a
+   * fault.
+   */
   audit(node, source, listed, time) {
     for (const member of this.known.values()) {
       if (!member.isDue(node, time)) continue;
@@ -50,7 +59,8 @@ export class Fleet {
       const found = `${instance?.status} ${instance?.metadata.edition}`;
       const wanted = `${member.status} ${member.edition}`;
       if (member.leftAt < Infinity) {
-        if (instance) fault('revived or never removed', member.id, `${member.farewell}, and is in ${source}`);
+        if (instance)
+          fault('revived or never removed', member.id, `${member.departure}, and is in ${source}`);
       } else if (!instance) fault('lost', member.id, `is not in ${source}`);
       else if (found !== wanted) fault('stale', member.id, `is ${found} in ${source}, not ${wanted}`);
     }

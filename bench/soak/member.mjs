@@ -5,18 +5,18 @@ import { count, fault } from './findings.mjs';
 const LEASE = { renewalIntervalInSecs: 10, durationInSecs: 30 };
 export const RENEWAL_MS = LEASE.renewalIntervalInSecs * 1000;
 export const LEASE_MS = LEASE.durationInSecs * 1000;
-/** How long a write, or the end of a lease, may take to show everywhere. */
+/** The time that a write, or the expiry of a lease, may take to become visible on every node. */
 export const SETTLE_MS = 5000;
-/** A node answers a write before it passes it on. */
+/** A node answers a write before replicating it, so a node that halts within this time of a write may lose it. */
 const HAND_OVER_MS = 250;
 
-/** Plays an Eureka client, and knows what the registry should say of it. Its id is never used again. */
+/** Simulates one instance with its Eureka client, and tracks what the registry should list for it. No id is reused. */
 export class Member {
   edition = 0;
   status = 'UP';
-  /** When it began to cancel, or fell silent. */
+  /** The time at which the instance began to cancel its registration, or stopped sending heartbeats. */
   leftAt = Infinity;
-  /** When its latest write should show everywhere. */
+  /** The time by which every node should show the instance's latest write. */
   #dueAt = Infinity;
   #write;
   #byLease = false;
@@ -43,29 +43,35 @@ export class Member {
     return { ...instance, status: 'UP', leaseInfo: LEASE, lastDirtyTimestamp: `${this.#dirtyAt}` };
   }
 
-  /** Whether its latest write was answered by a node that halted a moment later, and so may not have it. */
+  /**
+   * Whether the instance's latest write may be lost, because the node that accepted it was killed or frozen just
+   * then.
+   */
   get inDoubt() {
     const { node, at } = this.#write ?? {};
     return node?.haltedAt.some((halt) => Math.abs(halt - at) < HAND_OVER_MS) ?? false;
   }
 
-  /** Whether what `node` listed at `time` must show its latest write, or the end of its lease. */
+  /** Whether a list that `node` served at `time` must already reflect the instance's latest write or its expiry. */
   isDue(node, time) {
     if (!this.#byLease && !this.inDoubt) return time > this.#dueAt;
     const dueAt = this.#dueAt + (this.inDoubt ? LEASE_MS + RENEWAL_MS : 0);
-    // A lease does not run while its node stands still.
+    // A node does not count the time for which it was frozen against a lease, so the deadline moves by that time.
     const dueOn = (other) => dueAt + other.frozenMs(this.leftAt, dueAt);
-    // A starting node gives a new lease to what its peer lists although the lease has run out.
+    // A node that starts copies its peers' instances and gives each a new lease, even one whose lease has just
+    // expired. Such an instance may stay listed on that node for one more lease.
     const mayHaveLapsed = node.startedAt > this.leftAt + LEASE_MS - RENEWAL_MS - SETTLE_MS;
-    const onTrust = mayHaveLapsed && this.nodes.some((peer) => node.startedAt < dueOn(peer));
-    return time > Math.max(dueOn(node), onTrust ? node.startedAt + LEASE_MS + SETTLE_MS : 0);
+    const mayHaveNewLease = mayHaveLapsed && this.nodes.some((peer) => node.startedAt < dueOn(peer));
+    return time > Math.max(dueOn(node), mayHaveNewLease ? node.startedAt + LEASE_MS + SETTLE_MS : 0);
   }
 
-  get farewell() {
+  get departure() {
     return `${this.#byLease ? 'fell silent' : 'cancelled'} at ${Math.round(this.leftAt / 1000)} s`;
   }
 
-  /** The first time and for each change of metadata. */
+  /**
+   * Registers the instance. Each call sends a new `edition` in the metadata, so it also serves to edit the instance.
+   */
   register() {
     return this.#change('Registrations', () => {
       this.edition++;
@@ -106,7 +112,7 @@ export class Member {
     this.#dueAt = Infinity;
     return this.#inTurn(async () => {
       let answer;
-      // A node that has yet to hear of this member does not know what to change.
+      // A node answers 404 if the registration has not been replicated to it yet. The next node is then tried.
       for (let tries = 0; tries < this.nodes.length; tries++) {
         answer = await this.#send(requestOf(), tries);
         if (answer.status !== 404) break;
@@ -119,10 +125,11 @@ export class Member {
 
   #inTurn(work) {
     this.#pending++;
-    return (this.#queue = this.#queue.then(work).finally(() => this.#pending--));
+    this.#queue = this.#queue.then(work).finally(() => this.#pending--);
+    return this.#queue;
   }
 
-  /** Tries its own node first, then the others, until one answers. */
+  /** Sends the request to the instance's preferred node, and then to the others in turn, until one answers. */
   async #send(request, skip = 0) {
     for (let turn = this.n + skip; ; turn++) {
       const node = this.nodes[turn % this.nodes.length];

@@ -1,9 +1,11 @@
-// Preloaded, with --expose-gc, into each process of the soak. Answers `memory` with what survives a collection.
+// This module is preloaded, with --expose-gc, into each process of the soak test. When the parent sends the message
+// `memory`, it collects garbage and replies with the memory and the number of open files that are still in use.
 import { readdirSync } from 'node:fs';
 
 process.on('message', (message) => {
   if (message !== 'memory') return;
-  // Buffers that one collection frees are subtracted only by the next.
+  // Garbage is collected twice, because the buffers that one collection frees leave the statistics only after the
+  // next.
   globalThis.gc();
   globalThis.gc();
   const { heapUsed, external, rss } = process.memoryUsage();

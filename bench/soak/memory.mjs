@@ -1,19 +1,25 @@
 import { median, progress, table } from '../support/stats.mjs';
 import { fault } from './findings.mjs';
 
-/** What each measure may grow by between the first and the last third of its samples. */
+/** How much each measure may grow between the first third and the last third of its samples before the test fails. */
 const SLACK = { liveMb: 1.5, residentMb: 25, files: 15 };
-/** A node remembers each id that left for 30 minutes, on purpose. */
+/**
+ * The memory allowed for each removed instance. A node keeps a record of each removal (a tombstone) for 30 minutes,
+ * so that growth is intended.
+ */
 const MB_PER_TOMBSTONE = 1 / 1024;
 const MIN_SAMPLES = 9;
-/** A node takes a longer collection for a pause, and lengthens its leases. */
+/**
+ * A garbage collection that takes longer than this distorts the test, because a node that notices such a pause
+ * extends the leases of its instances.
+ */
 const SLOW_SAMPLE_MS = 1000;
 
-/** The samples of one process that lives through the whole run. */
+/** Collects and judges the memory samples of one process that runs for the whole soak test. */
 export class MemoryRecord {
   #samples = [];
 
-  /** `tombstones` gives how many ids the process should remember by now. */
+  /** `tombstones` returns the number of removed instances that the process is expected to remember at the moment. */
   constructor(program, tombstones = () => 0) {
     this.program = program;
     this.tombstones = tombstones;
@@ -28,7 +34,7 @@ export class MemoryRecord {
     this.#samples.push({ ...memory, rememberedMb: this.tombstones() * MB_PER_TOMBSTONE });
   }
 
-  /** Records what grew too much, and gives a row for the report. */
+  /** Records a fault for each measure that has grown too much, and returns this process's row of the report. */
   judge() {
     const { name } = this.program;
     const { length } = this.#samples;

@@ -9,15 +9,17 @@ import { Program, until } from './program.mjs';
 
 const REQUEST_TIMEOUT_MS = 3000;
 const DOWN_MS = 5000;
-/** How long a thawed node may serve what it knew before. A restarted one must be right as soon as it answers. */
+/** How long a node may serve outdated lists after a freeze. A restarted node gets no such time to catch up. */
 const CATCH_UP_MS = 10_000;
 
-/** One standalone server, with the same port and folder through all its restarts. */
+/** One standalone registry server, which keeps its port and its state folder when it is restarted. */
 class RegistryNode {
-  /** From when its answers are judged. */
+  /** The time from which the node's lists are expected to be correct, and are therefore checked. */
   trustedFrom = Infinity;
   frozen = false;
-  /** When it was killed or frozen, which may have caught a write that it had not passed on. */
+  /**
+   * The times at which the node was killed or frozen. A write that it had not yet replicated may have been lost then.
+   */
   haltedAt = [];
   #freezes = [];
 
@@ -25,7 +27,8 @@ class RegistryNode {
     this.name = name;
     this.port = port;
     this.url = `http://127.0.0.1:${port}/eureka/`;
-    // The connections that a freeze piles up must not linger, or they would look like a leak.
+    // Idle connections are closed quickly. Many are opened during a freeze, and they would otherwise look like a
+    // leak.
     this.pool = new Pool(`http://127.0.0.1:${port}`, { keepAliveMaxTimeout: 2000 });
   }
 
@@ -41,10 +44,11 @@ class RegistryNode {
     ]);
     const ready = async () => (await this.send({ method: 'GET', path: '/eureka/vips/none' }))?.status === 200;
     await until(`${this.name} is ready`, ready);
-    this.trustedFrom = this.startedAt = performance.now();
+    this.startedAt = performance.now();
+    this.trustedFrom = this.startedAt;
   }
 
-  /** `undefined` when no answer came in time. */
+  /** Sends a request, and returns its status and body, or `undefined` if it failed or was not answered in time. */
   async send(request, timeoutMs = REQUEST_TIMEOUT_MS) {
     try {
       const signal = AbortSignal.timeout(timeoutMs);
@@ -59,7 +63,7 @@ class RegistryNode {
     }
   }
 
-  /** The length of the freezes that overlap a span of time. */
+  /** Returns the total length of this node's freezes that overlap the period between `from` and `to`. */
   frozenMs(from, to) {
     return this.#freezes.reduce((sum, { at, ms }) => sum + (at < to && at + ms > from ? ms : 0), 0);
   }
@@ -76,13 +80,15 @@ class RegistryNode {
 
   async freeze(ms) {
     progress(`${this.name}: frozen for ${ms / 1000} s`);
-    [this.trustedFrom, this.frozen] = [Infinity, true];
+    this.trustedFrom = Infinity;
+    this.frozen = true;
     this.haltedAt.push(performance.now());
     this.#freezes.push({ at: performance.now(), ms });
     this.program.child.kill('SIGSTOP');
     await sleep(ms);
     this.program.child.kill('SIGCONT');
-    [this.trustedFrom, this.frozen] = [performance.now() + CATCH_UP_MS, false];
+    this.trustedFrom = performance.now() + CATCH_UP_MS;
+    this.frozen = false;
     progress(`${this.name}: thawed`);
     count(`Freezes of a node for ${ms / 1000} s`);
   }

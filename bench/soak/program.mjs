@@ -18,7 +18,7 @@ export async function until(what, condition) {
   }
 }
 
-/** A Node process that must not end, or warn of a leak, unless it is told to end. */
+/** A Node child process. The soak test fails if it exits without being stopped, or logs an error or a Node warning. */
 export class Program {
   lines = [];
   #stopping = false;
@@ -34,7 +34,8 @@ export class Program {
     });
     for (const input of [this.child.stdout, this.child.stderr])
       createInterface({ input }).on('line', (line) => this.#hear(line));
-    // Node keeps messages while nobody listens, and a later question would take one for its answer.
+    // This listener discards unrequested messages. Node would otherwise queue them, and a later `ask` would mistake
+    // an old message for its answer.
     this.child.on('message', () => undefined);
     void once(this.child, 'exit').then(() => {
       if (!this.#stopping) fault('process ended', name, this.lines.join('\n'));
@@ -45,7 +46,7 @@ export class Program {
     return until(`${this.name} says ${text}`, () => this.lines.some((line) => line.includes(text)));
   }
 
-  /** Resolves with the first answer that has `field`. */
+  /** Sends `question` to the process, and resolves with the first message from it that has the property `field`. */
   async ask(question, field) {
     this.child.send(question);
     for await (const [answer] of on(this.child, 'message', { signal: AbortSignal.timeout(PATIENCE_MS) }))
@@ -59,8 +60,9 @@ export class Program {
   }
 
   #hear(line) {
-    if (this.lines.push(line) > KEPT_LINES) this.lines.shift();
-    // It would explain a lease that ends late.
+    this.lines.push(line);
+    if (this.lines.length > KEPT_LINES) this.lines.shift();
+    // Messages about self-preservation are shown, because that mode stops evictions and so explains a late expiry.
     if (/self-preservation/i.test(line)) progress(`${this.name}: ${line}`);
     if (/ERROR|^\(node:\d+\)/.test(line)) fault('error logged', `${this.name}: ${line}`);
   }

@@ -7,7 +7,10 @@ import { count, fault } from './findings.mjs';
 const RECONNECT_MS = 250;
 const LIST_TIMEOUT_MS = 10_000;
 
-/** Calls `onEvent` until the stream ends, breaks or is aborted, all of which are normal here. */
+/**
+ * Reads a node's stream of changes and calls `onEvent` for each event. It returns without an error when the stream
+ * ends, breaks or is aborted, because the soak test causes all three on purpose.
+ */
 async function readStream(node, query, options, onEvent) {
   const parser = createParser({ onEvent: ({ event, id, data }) => onEvent(event, id, JSON.parse(data)) });
   const response = await fetch(`${node.url}muster/watch${query}`, options).catch(() => undefined);
@@ -17,7 +20,10 @@ async function readStream(node, query, options, onEvent) {
   for (let part = await read(); !part.done; part = await read()) parser.feed(part.value);
 }
 
-/** Follows everything on one node, so that it also sees what is wrong only for a moment. */
+/**
+ * Follows all changes on one node's stream. Unlike a periodic fetch, it also catches an error that lasts only a
+ * moment.
+ */
 export class Witness {
   copy = new Map();
   synced = false;
@@ -85,14 +91,16 @@ export async function auditList(node, fleet) {
   count("Audits of a node's list");
 }
 
-/** A watcher that hangs up after `ms`. */
+/** Opens a stream of changes for one service and closes it after `ms`, as a short-lived client would. */
 export async function visit(node, service, ms) {
   await readStream(node, `?service=${service}`, { signal: AbortSignal.timeout(ms) }, (event) => {
     if (event === 'synced') count('Watchers that came and went');
   });
 }
 
-/** Whether the node's buffer of changes has filled up and dropped `position`. */
+/**
+ * Whether the node's buffer of recent changes has overflowed, so that a stream can no longer resume from `position`.
+ */
 export async function hasForgotten(node, position) {
   const link = new AbortController();
   let start;

@@ -4,7 +4,10 @@ import { Program } from './program.mjs';
 const PROVIDERS = 3;
 const CALL_PAUSE_MS = 400;
 
-/** Real Nest processes with default settings: one consumer that calls steadily, and its providers. */
+/**
+ * Runs real Nest processes with default settings: several providers of a service, and a consumer that keeps calling
+ * it.
+ */
 export class Services {
   providers = [];
   #started = 0;
@@ -20,7 +23,10 @@ export class Services {
     await this.consumer.says('Calling');
   }
 
-  /** A step of a rolling deploy. The first provider is never replaced, so that its memory can be judged. */
+  /**
+   * Replaces one provider, as in a rolling deployment. The first provider always stays, so that a leak would show in
+   * it.
+   */
   async roll() {
     await this.#addProvider();
     await this.providers.splice(1, 1)[0].stop('SIGTERM');
@@ -48,7 +54,7 @@ export class Services {
       SPRING_APPLICATION_NAME: app,
       EUREKA_INSTANCE_HOSTNAME: '127.0.0.1',
       EUREKA_INSTANCE_INSTANCEID: `${role}-${n}`,
-      // Each prefers another node, so that every fault meets some of them.
+      // Each service lists the registry nodes in a different order, so that any node's failure affects some service.
       EUREKA_CLIENT_SERVICEURL_DEFAULTZONE: this.urls
         .map((_, k) => this.urls[(n + k) % this.urls.length])
         .join(),

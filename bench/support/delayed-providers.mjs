@@ -1,4 +1,5 @@
-// A child process with one HTTP server for each argument, which answers after that many milliseconds.
+// Runs as a child process. For each argument it starts an HTTP server that answers after that many milliseconds, and
+// it sends the servers' ports to its parent.
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 

@@ -4,7 +4,7 @@ import { Pool } from 'undici';
 import { fleetHash, fleetInstance, registrationOf } from './fleet.mjs';
 
 const LOADERS = 32;
-/** The most that one string can be relied on to hold. */
+/** A list larger than this is not parsed, because it might exceed the maximum length of a JavaScript string. */
 const MAX_PARSED_BYTES = 400 << 20;
 
 export const fetchOf = (path, format = 'json') => ({
@@ -22,9 +22,9 @@ export class Driver {
     this.pool = new Pool(origin, { connections });
   }
 
-  /** Resolves with the body's chunks. */
+  /** Sends one request, and resolves with the chunks of the response's body. */
   send({ method, path, body, ...rest }) {
-    // The lowest level of undici, so that the driver takes little of the machine from the server.
+    // `dispatch` is undici's cheapest API. It leaves as much processor time as possible to the server under test.
     return new Promise((resolve, reject) => {
       const chunks = [];
       let status;
@@ -32,8 +32,12 @@ export class Driver {
         { method, path, body, headers: headersOf({ body, ...rest }) },
         {
           onRequestStart() {},
-          onResponseStart: (_, statusCode) => void (status = statusCode),
-          onResponseData: (_, chunk) => void chunks.push(chunk),
+          onResponseStart: (_, statusCode) => {
+            status = statusCode;
+          },
+          onResponseData: (_, chunk) => {
+            chunks.push(chunk);
+          },
           onResponseEnd: () =>
             status < 300 ? resolve(chunks) : reject(new Error(`${method} ${path} answered ${status}`)),
           onResponseError: (_, error) => reject(error),
@@ -55,7 +59,10 @@ export class Driver {
     await Promise.all(Array.from({ length: LOADERS }, load));
   }
 
-  /** Milliseconds for a gzipped full fetch that follows a change to instance `n`, and must show it. */
+  /**
+   * Changes instance number `n`, and returns the milliseconds that the next gzipped fetch of the full list takes.
+   * Throws if that list does not show the change.
+   */
   async fetchAfterWrite(n) {
     const mark = `mark-${performance.now()}`;
     await this.send(registrationOf(fleetInstance(n, { mark })));
@@ -66,13 +73,17 @@ export class Driver {
     return ms;
   }
 
-  /** Checks that the full list holds exactly the first `size` instances, and returns it as it was sent. */
+  /** Checks that the full list holds exactly the first `size` instances, and returns the list's gzipped bytes. */
   async verify(size) {
     const sent = Buffer.concat(await this.fetchAll());
     const text = gunzipSync(sent);
     assert.ok(text.includes(`"apps__hashcode":"${fleetHash(size)}"`), 'The full list has the wrong hash');
     let count = 0;
-    for (let at = 0; (at = text.indexOf('"instanceId":', at + 1)) > 0;) count++;
+    let at = text.indexOf('"instanceId":');
+    while (at >= 0) {
+      count++;
+      at = text.indexOf('"instanceId":', at + 1);
+    }
     assert.equal(count, size, `The full list has ${count} instances, not ${size}`);
     if (text.length <= MAX_PARSED_BYTES) compareWithFleet(JSON.parse(text.toString()), size);
     return sent;

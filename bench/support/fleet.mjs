@@ -1,11 +1,12 @@
-// A repeatable fleet of Spring services. Its addresses are only ever text in a registration.
+// Generates the registrations of a made-up fleet of Spring services, the same on every run. The addresses in them are
+// never contacted.
 
 const DOMAINS = 'orders billing search catalog users payments stock shipping reviews pricing'.split(' ');
 const ROLES = 'api worker gateway indexer sync admin events reports cache scheduler'.split(' ');
 const ZONES = ['eu-west-1a', 'eu-west-1b', 'eu-west-1c'];
 const SMALL_FLEET = 10_000;
 
-/** A well-mixed 32-bit number for each pair. */
+/** Returns a pseudo-random 32-bit number that is always the same for the same `n` and `salt`. */
 function noise(n, salt) {
   let mixed = Math.imul(n + 1, 0x9e3779b1) ^ Math.imul(salt + 1, 0x85ebca6b);
   mixed = Math.imul(mixed ^ (mixed >>> 16), 0x21f0aaad);
@@ -14,8 +15,9 @@ function noise(n, salt) {
 }
 
 /**
- * The first 10,000 instances belong to 100 applications, a few large and many small. Later ones spread over 1,000,
- * apart from two in nine, which give the last application 20,000 instances in a fleet of 100,000.
+ * Returns the number of the application that instance `n` belongs to. The first 10,000 instances belong to 100
+ * applications, a few large and many small. Later instances are spread over 1,000 applications, except that two in
+ * every nine go to the last application, which thus has 20,000 instances in a fleet of 100,000.
  */
 function applicationOf(n) {
   const skewed = (noise(n, 0) / 2 ** 32) ** 2;
@@ -28,7 +30,7 @@ function statusOf(n) {
   return roll < 97 ? 'UP' : ['DOWN', 'STARTING', 'OUT_OF_SERVICE'][roll - 97];
 }
 
-/** Instance number `n`, as the Spring client sends it. `metadata` is added to its own. */
+/** Returns instance number `n` in the JSON that Spring's client sends. `metadata` adds entries to its metadata. */
 export function fleetInstance(n, metadata = {}) {
   const app = applicationOf(n);
   const name = `${DOMAINS[app % 10]}-${ROLES[Math.floor(app / 10) % 10]}-${Math.floor(app / 100)}`;
@@ -60,7 +62,7 @@ export function fleetInstance(n, metadata = {}) {
             },
           }
         : { '@class': 'com.netflix.appinfo.InstanceInfo$DefaultDataCenterInfo', name: 'MyOwn' },
-    // An hour, so that no lease ends while a benchmark is busy with something other than heartbeats.
+    // The lease lasts an hour, so that no instance expires while a benchmark is sending no heartbeats.
     leaseInfo: { renewalIntervalInSecs: 30, durationInSecs: 3600 },
     metadata: {
       'management.port': `${port}`,
@@ -89,10 +91,10 @@ export function heartbeatOf({ app, instanceId, status, lastDirtyTimestamp }) {
   return { method: 'PUT', path: `/eureka/apps/${app}/${instanceId}?${query}` };
 }
 
-/** The `turn`th of `size` instances in an order that jumps about the fleet, as real arrivals do. */
+/** Picks the instance number for request number `turn`. Successive requests jump about the fleet, as real ones do. */
 export const scattered = (turn, size) => (turn * 7919) % size;
 
-/** Eureka's reconcile hash of the first `size` instances. */
+/** Returns Eureka's reconcile hash (the count of instances in each status) for the first `size` instances. */
 export function fleetHash(size) {
   const counts = { DOWN: 0, OUT_OF_SERVICE: 0, STARTING: 0, UP: 0 };
   for (let n = 0; n < size; n++) counts[statusOf(n)]++;

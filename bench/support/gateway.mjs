@@ -1,4 +1,5 @@
-// A Nest caller with default settings and the two routes of the Spring caller in test/interop/programs.
+// A Nest app with default settings that offers the same two routes as the Spring caller in test/interop/programs.
+// `/view` lists the instances of `orders` that the app knows, and any other path calls that service.
 import 'reflect-metadata';
 import { createServer } from 'node:http';
 import { NestFactory } from '@nestjs/core';

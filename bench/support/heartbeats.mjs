@@ -1,4 +1,5 @@
-// A worker that times one heartbeat after another, on one open connection and on new ones, until it gets a message.
+// A worker thread that keeps sending heartbeats and timing them, both over a kept-alive connection and over a new
+// connection each time. When it receives a message, it stops and posts the two lists of times.
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { Agent, request } from 'node:http';

@@ -1,4 +1,4 @@
--- Sends the requests of a file in turn, for ever. In the file a zero byte ends each request.
+-- A script for wrk that sends the requests in a file over and over. A zero byte ends each request in the file.
 local requests, turn, build = {}, 0, os.time() % 1000 * 1000000
 
 function init(args)

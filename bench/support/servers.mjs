@@ -1,4 +1,5 @@
-// Starts servers on loopback, each in a folder of its own, and leaves none behind. Needs Linux for /proc.
+// Starts servers for benchmarks on loopback, each in its own temporary folder, and kills them when the benchmark
+// exits. It needs Linux, because it reads their memory use from /proc.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
@@ -9,14 +10,16 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 
-/** `BENCH_MUSTER` names the `muster.js` of another build, such as the latest release. */
+/**
+ * The server to measure. Set `BENCH_MUSTER` to the `muster.js` of another build, such as a release, to measure that.
+ */
 const MUSTER =
   process.env.BENCH_MUSTER ?? fileURLToPath(new URL('../../dist/apps/registry/muster.js', import.meta.url));
 const STALL_PROBE = new URL('stall-probe.mjs', import.meta.url).href;
 const START_TIMEOUT_MS = 300_000;
 const children = new Set();
 
-/** Removed when the benchmark ends. */
+/** A temporary folder for the benchmark's files, which is removed when the benchmark exits. */
 export const scratch = mkdtempSync(join(tmpdir(), 'muster-bench-'));
 
 process.on('exit', () => {
@@ -25,7 +28,7 @@ process.on('exit', () => {
 });
 for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1));
 
-/** Like `spawn`, for a process that must not outlive the benchmark. */
+/** Starts a child process as `spawn` does, and kills it when the benchmark exits. */
 export function spawnOwned(command, args, options) {
   const child = spawn(command, args, options);
   children.add(child);
@@ -52,7 +55,10 @@ function megabytesOf(pid, field) {
   return new RegExp(`${field}:\\s*(\\d+)`).exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1] / 1024;
 }
 
-/** Resolves once `path` answers 200. With `ipc`, the program must have loaded the stall probe. */
+/**
+ * Starts a server, and resolves once `path` answers with 200. `ipc` opens the channel that `stallMs` uses, and
+ * requires the program to have loaded stall-probe.mjs.
+ */
 export async function startServer(command, args, port, { ipc = false, path = '/eureka/apps' } = {}) {
   const origin = `http://127.0.0.1:${port}`;
   const cwd = mkdtempSync(join(scratch, 'server-'));
@@ -63,10 +69,15 @@ export async function startServer(command, args, port, { ipc = false, path = '/e
   });
   let output = '';
   for (const stream of [child.stdout, child.stderr])
-    stream.on('data', (text) => (output = (output + text).slice(-4000)));
+    stream.on('data', (text) => {
+      output = (output + text).slice(-4000);
+    });
   await once(child, 'spawn');
   const exited = once(child, 'exit');
-  const stop = async (signal = 'SIGKILL') => void (child.kill(signal), await exited);
+  const stop = async (signal = 'SIGKILL') => {
+    child.kill(signal);
+    await exited;
+  };
   while (!(await answers(origin + path))) {
     if (!children.has(child) || performance.now() - began > START_TIMEOUT_MS) {
       await stop();
@@ -82,11 +93,16 @@ export async function startServer(command, args, port, { ipc = false, path = '/e
     residentMb: () => megabytesOf(child.pid, 'VmRSS'),
     peakMb: () => megabytesOf(child.pid, 'VmHWM'),
     /** The longest event loop delay since the previous call; the first call starts the measurement. */
-    stallMs: async () => (ipc ? (child.send('stall'), (await once(child, 'message'))[0]) : undefined),
+    stallMs: async () => {
+      if (!ipc) return undefined;
+      child.send('stall');
+      const [ms] = await once(child, 'message');
+      return ms;
+    },
   };
 }
 
-/** The built standalone server with its defaults, plus `args`. `probe` makes `stallMs` work. */
+/** Starts the built standalone server with default settings plus `args`. Set `probe` to be able to call `stallMs`. */
 export async function startMuster({ args = [], nodeArgs = [], probe = false, port, path } = {}) {
   port ??= await freePort();
   const node = [...nodeArgs, ...(probe ? ['--import', STALL_PROBE] : [])];

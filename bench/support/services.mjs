@@ -1,4 +1,5 @@
-// Real registries, callers and providers, with their default settings unless others are given.
+// Starts real registries, calling apps and called services for benchmarks, with default settings unless others are
+// given.
 import { fileURLToPath } from 'node:url';
 import { buildJar, launchArguments, loneEurekaArguments } from '../../test/interop/support/builds.mjs';
 import { freePort, scratch, spawnOwned, startServer } from './servers.mjs';
@@ -46,7 +47,7 @@ export async function startJavaEureka() {
   return startServer('java', [...JVM, '-jar', await buildJar('eureka-server'), LOOPBACK_ONLY, ...args], port);
 }
 
-/** The ports of `orders` that a caller's `DiscoveryClient` lists. */
+/** Returns the ports of the instances of `orders` that the calling app at `origin` currently knows. */
 export async function listedBy(origin) {
   const instances = await (await fetch(`${origin}/view`)).json();
   return instances.filter(({ app }) => app === 'ORDERS').map(({ port }) => port);

@@ -1,4 +1,5 @@
-// Preloaded into a server. Each message from the parent gets the longest event loop delay since the one before.
+// This module is preloaded into a server under test. It answers each message from the parent process with the longest
+// event loop delay, in milliseconds, since the previous message.
 import { monitorEventLoopDelay } from 'node:perf_hooks';
 
 const delays = monitorEventLoopDelay({ resolution: 2 });

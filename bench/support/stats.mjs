@@ -6,10 +6,10 @@ export function percentile(samples, fraction) {
 
 export const median = (samples) => percentile(samples, 0.5);
 
-/** Three significant digits, which is more than a benchmark can vouch for. */
+/** Formats a number with three significant digits. A benchmark is not precise enough to justify more. */
 export const figure = (value) => value.toLocaleString('en-US', { maximumSignificantDigits: 3 });
 
-/** A Markdown table whose first row is the heading. */
+/** Formats rows of text as a Markdown table. The first row is the heading. */
 export function table([heading, ...rows]) {
   const widths = heading.map((_, column) =>
     Math.max(3, ...[heading, ...rows].map((row) => row[column].length)),
@@ -18,7 +18,7 @@ export function table([heading, ...rows]) {
   return [heading, widths.map((width) => '-'.repeat(width)), ...rows].map(line).join('\n');
 }
 
-/** Progress goes to standard error, so that the results can be redirected alone. */
+/** Prints a progress message to standard error, so that standard output holds only the results. */
 export function progress(text) {
   console.error(`[${(performance.now() / 1000).toFixed(0).padStart(4)} s] ${text}`);
 }

@@ -9,7 +9,7 @@ import { fleetInstance, heartbeatOf, registrationOf, scattered } from './fleet.m
 import { scratch, spawnOwned } from './servers.mjs';
 
 const REPLAY = fileURLToPath(new URL('replay.lua', import.meta.url));
-/** More distinct requests than this would take longer to read than to send. */
+/** The limit on distinct requests in a workload. With more, wrk would spend longer loading them than sending them. */
 const MAX_REQUESTS = 200_000;
 
 const overFleet = (requestOf) => (size) =>
@@ -19,7 +19,7 @@ const overFleet = (requestOf) => (size) =>
 
 const WORKLOADS = {
   heartbeats: overFleet(heartbeatOf),
-  // The script puts a new number in place of the zeros, so that each one changes its instance.
+  // replay.lua replaces the zeros with a new number in each request, so that every registration is a real change.
   registrations: overFleet((it) =>
     registrationOf({ ...it, metadata: { ...it.metadata, build: 'b-0000000000' } }),
   ),
@@ -33,7 +33,7 @@ function onTheWire(request) {
   return `${method} ${path} HTTP/1.1\r\n${headers.map((header) => `${header.join(': ')}\r\n`).join('')}\r\n${body}\0`;
 }
 
-/** Requests per second of one workload on a fleet of `size`, from one wrk thread. */
+/** Runs wrk with one thread on a workload for `size` instances, and returns the requests answered per second. */
 export async function rateOf(origin, workload, size, seconds, connections = 64) {
   const file = join(scratch, `${workload}-${size}`);
   if (!existsSync(file)) writeFileSync(file, WORKLOADS[workload](size).map(onTheWire).join(''));

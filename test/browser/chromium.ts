@@ -11,7 +11,7 @@ const QUIET = [
   '--disable-sync',
 ];
 
-/** The Chromium that `CHROMIUM` names, or else the one on the path. */
+/** Launches the Chromium at the path in the environment variable `CHROMIUM`, or else the one found on `PATH`. */
 export function launchChromium() {
   const folders = (process.env.PATH ?? '').split(delimiter);
   const candidates = ['chromium', 'chromium-browser', 'google-chrome'].flatMap((name) =>

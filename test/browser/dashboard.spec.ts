@@ -14,7 +14,9 @@ jest.setTimeout(120_000);
 const servers: Server[] = [];
 let browser: Browser;
 
-beforeAll(async () => void (browser = await launchChromium()), 120_000);
+beforeAll(async () => {
+  browser = await launchChromium();
+}, 120_000);
 afterAll(() => browser.close());
 afterEach(async () => {
   await Promise.all(browser.contexts().map((context) => context.close()));
@@ -28,14 +30,24 @@ const button = (page: Page, name: string) => page.getByRole('button', { name, ex
 const see = (page: Page, text: string | RegExp) => page.getByText(text).first().waitFor();
 const overflow = (page: Page) => page.evaluate('document.documentElement.scrollWidth - innerWidth');
 
-/** `complaints` has script errors, breaches of the policy, alerts and requests to any other origin. */
+/**
+ * Opens `url` in a new browser context. The returned `complaints` collects everything that should not happen on the
+ * page: script errors, violations of the content security policy, dialogs, and requests to any other host.
+ */
 async function visit(url: string, options: BrowserContextOptions = {}) {
   const page = await (await browser.newContext({ locale: 'en-GB', ...options })).newPage();
   const complaints: string[] = [];
   page.on('pageerror', (error) => complaints.push(error.message));
-  page.on('console', (message) => message.type() === 'error' && complaints.push(message.text()));
-  page.on('dialog', (dialog) => void (complaints.push(dialog.message()), dialog.dismiss()));
-  page.on('request', (sent) => new URL(sent.url()).host === new URL(url).host || complaints.push(sent.url()));
+  page.on('console', (message) => {
+    if (message.type() === 'error') complaints.push(message.text());
+  });
+  page.on('dialog', (dialog) => {
+    complaints.push(dialog.message());
+    void dialog.dismiss();
+  });
+  page.on('request', (sent) => {
+    if (new URL(sent.url()).host !== new URL(url).host) complaints.push(sent.url());
+  });
   const response = await page.goto(url);
   return { page, complaints, headers: response!.headers() };
 }
@@ -238,7 +250,10 @@ describe('the dashboard', () => {
     registry.core.registry.register(anInstance({ app: 'BILLING', id: 'billing-1' }));
     const proxy = await serve((incoming, outgoing) => {
       const { method, headers, url } = incoming;
-      if (!url!.startsWith('/tools/')) return void outgoing.writeHead(404).end();
+      if (!url!.startsWith('/tools/')) {
+        outgoing.writeHead(404).end();
+        return;
+      }
       const target = {
         host: '127.0.0.1',
         port: registry.port,

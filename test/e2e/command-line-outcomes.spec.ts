@@ -14,7 +14,9 @@ let registry;
 let app;
 let count = 0;
 
-beforeAll(async () => (registry = await startRegistry()));
+beforeAll(async () => {
+  registry = await startRegistry();
+});
 afterEach(closeStubs);
 afterAll(closeRegistries);
 afterAll(() => rmSync(folder, { recursive: true }));
@@ -26,11 +28,12 @@ const reports = (id, status, stamp) =>
 
 /** Registers a new application with these instances. */
 async function given(instances) {
-  app = `APP${++count}`;
+  count++;
+  app = `APP${count}`;
   for (const [id, fields] of Object.entries(instances)) await registry.register(app, id, fields);
 }
 
-/** A proxy in front of the registry. It answers a request itself if `intercept` gives a status. */
+/** Starts a proxy to the registry. If `intercept` returns a status code, the proxy answers with that code itself. */
 async function proxy(intercept) {
   const { url } = await stubServer(async (request, response) => {
     const body = Buffer.concat(await request.toArray());
@@ -160,9 +163,9 @@ describe('a command that has not done its job', () => {
 
   it('goes on with the others when an instance leaves meanwhile', async () => {
     await given({ a: {}, b: {} });
-    const url = await proxy(
-      async (method) => void (method === 'PUT' && (await registry.send('DELETE', `apps/${app}/a`))),
-    );
+    const url = await proxy(async (method) => {
+      if (method === 'PUT') await registry.send('DELETE', `apps/${app}/a`);
+    });
     expect(await cli(['drain', app, 'a', 'b'], url)).toEqual({
       code: 3,
       stdout: `${app} b: UP -> OUT_OF_SERVICE\n`,

@@ -19,7 +19,7 @@ const resolved = (node) =>
 
 const LOGIN = { authorization: 'Bearer token-of-the-test' };
 const TYPED = { ...LOGIN, 'content-type': 'application/json', accept: 'application/json' };
-/** Each is tried on every route, with a listed instance and with an unknown one. */
+/** Variations of a request. Each is sent to every route, once for a registered instance and once for an unknown one. */
 const ATTEMPTS = [
   { headers: {} },
   { headers: { ...TYPED, 'x-muster-dashboard': '1' } },
@@ -29,7 +29,7 @@ const ATTEMPTS = [
   { headers: { ...LOGIN, accept: 'image/png', 'content-type': 'image/png' } },
 ];
 
-/** Where `value` has a key or a type that `schema` does not describe. */
+/** Returns the paths inside `value` at which a key or a type does not match the OpenAPI `schema`. */
 function undescribed(value, schema, at = ''): string[] {
   const {
     type,

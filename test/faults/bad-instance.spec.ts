@@ -1,4 +1,5 @@
-// One bad instance among real processes, with eight callers, and default settings unless a test names one.
+// These tests make one instance of a service misbehave while a client calls the service from eight concurrent loops.
+// The registry, the instances and the client are real processes, with default settings unless a test sets one.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterEach, describe, expect, it, jest } from '@jest/globals';
 import { eventually } from '../support/eventually.js';
@@ -27,7 +28,7 @@ async function underLoad(methods: string[], placement = {}, ids = ['a', 'b', 'c'
   return { registry, providers, consumer };
 }
 
-/** Each provider's share of the requests of the next `ms`. */
+/** Returns the fraction of all requests that each provider receives during the next `ms` milliseconds. */
 async function shares(providers: Provider[], ms: number) {
   const count = () => Promise.all(providers.map((provider) => provider.behave()));
   const before = await count();
@@ -44,7 +45,11 @@ async function expectDelisted(consumer: Consumer, fault: () => void, others: Pro
   expect((await consumer.report()).worstMs).toBeLessThan(6000);
 }
 
-/** A caller that waits on the frozen instance makes no further call, so the others may be left with none. */
+/**
+ * Freezes the first provider, and checks that the consumer drops it and takes it back after the thaw. Calls are only
+ * checked after the thaw: each of the consumer's loops may be stuck on the frozen provider, leaving no calls for the
+ * other providers.
+ */
 async function expectFreezeAndThaw(consumer: Consumer, [a, ...others]: Provider[]) {
   const frozenAt = Date.now();
   a.signal('SIGSTOP');
@@ -140,7 +145,7 @@ describe('an instance whose packets are dropped', () => {
     }
   });
 
-  // The relay above is all that a machine can try which allows no namespaces.
+  // This test needs network namespaces. Where the system allows none, the previous test's TCP relay has to suffice.
   if (hasNamespaces)
     it('harms no call across network namespaces', async () => {
       const { near, far, dropPackets, heal } = await twoMachines();

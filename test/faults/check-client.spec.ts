@@ -12,12 +12,17 @@ const SERVICE = fileURLToPath(new URL('support/configured-service.mjs', import.m
 const root = mkdtempSync(join(tmpdir(), 'muster-check-'));
 let registry;
 
-beforeAll(async () => (registry = await startRegistry()));
+beforeAll(async () => {
+  registry = await startRegistry();
+});
 afterEach(closeStubs);
 afterAll(closeRegistries);
 afterAll(() => rmSync(root, { recursive: true }));
 
-/** The registry's URL is in the weakest file, so that a case can replace it. */
+/**
+ * Creates a service's folder with the given application.yml and other files. The registry's URL goes into
+ * bootstrap.yml, which has the lowest precedence, so that a test case can override the URL.
+ */
 function folderWith(yml, files = {}, url = registry.url) {
   const folder = mkdtempSync(join(root, 'service-'));
   const all = {
@@ -42,7 +47,7 @@ const linesOf = (text, kind) =>
     .filter((line) => line.startsWith(`${kind}: `))
     .map((line) => line.slice(kind.length + 2));
 
-// ConfigModule reads a colon in place of the equals sign, which Node's own parser does not.
+// Nest's ConfigModule accepts a colon instead of an equals sign in a .env file, while Node's own parser does not.
 const DOTENV = { '.env': 'WORD: hunter2' };
 const CASES = {
   'OAuth 2 keys, and others that would stop a registry': {

@@ -17,11 +17,11 @@ const BULK = 3000;
 describe('three server processes', () => {
   const folder = mkdtempSync(join(tmpdir(), 'muster-cluster-'));
   const nodes: MusterProcess[] = [];
-  /** `links[from][to]`: every node reaches every node, itself included, through a relay of its own. */
+  /** `links[from][to]` is the TCP relay through which node `from` reaches node `to`, so a test can cut any one link. */
   let links: TcpRelay[][];
   let ports: number[];
   let heartbeats: NodeJS.Timeout;
-  /** The status of every instance that must be listed. */
+  /** The instances that every node is expected to list, as `APP/id`, with the expected status of each. */
   const wanted: Record<string, string> = { 'BRISK/staying': 'UP', 'BRISK/moving': 'UP' };
   /** The node to which each instance with a short lease sends its heartbeats. */
   const renewsOn = { staying: 0, moving: 2 };
@@ -32,12 +32,15 @@ describe('three server processes', () => {
       {
         'muster.storage.dir': join(folder, `${state}-${index}`),
         'muster.cluster.start-wait': nodes[index] ? '1h' : '200ms',
-        // So that what a node misses must come by repair, and not from a queue.
+        // A node drops the changes that it has queued for an unreachable peer after a second. The peer can then only
+        // catch up through the comparison that repairs differences between nodes, which is what these tests are
+        // about.
         'eureka.server.max-time-for-replication': 1000,
       },
     );
     const args = Object.entries(keys).map(([key, value]) => `--${key}=${value}`);
-    return (nodes[index] = await startMuster(args, { port: ports[index] }));
+    nodes[index] = await startMuster(args, { port: ports[index] });
+    return nodes[index];
   }
 
   const expectAgreement = (among = nodes) =>
@@ -52,7 +55,7 @@ describe('three server processes', () => {
   const expectOk = async (node: MusterProcess, method: string, path: string) =>
     expect(await node.status(method, path)).toBe(200);
 
-  /** Registers three instances, and returns the writes to make to them while a fault lasts. */
+  /** Registers three instances. Returns a function that changes them through a given node, to call during a fault. */
   async function prepare(app: string) {
     for (const id of ['cancelled', 'overridden', 'restarted']) {
       await nodes[0]!.register(app, id, { leaseInfo: { renewalIntervalInSecs: 300, durationInSecs: 900 } });
@@ -72,7 +75,7 @@ describe('three server processes', () => {
     };
   }
 
-  /** Waits until node 0 has given up the writes that it had for a peer. */
+  /** Waits until node 0 has dropped the changes that it had queued for the one peer that it cannot reach. */
   const untilWritesAreDropped = () =>
     eventually(
       async () => {
@@ -111,7 +114,8 @@ describe('three server processes', () => {
       const [onMajority, onMinority] = [await prepare('MAJORITY'), await prepare('MINORITY')];
       const cut = [0, 1].flatMap((other) => [links[2]![other]!, links[other]![2]!]);
       for (const link of cut) link.cut();
-      // The node that is cut off evicts the instance that leaves it, and keeps the one that renews on a peer.
+      // Node 2 is now cut off. It must evict `moving`, whose heartbeats switch from node 2 to node 0, and must keep
+      // `staying`, which has sent its heartbeats to node 0 all along.
       renewsOn.moving = 0;
       await onMajority(nodes[0]!);
       await onMinority(nodes[2]!);
@@ -190,8 +194,11 @@ describe('three server processes', () => {
       await untilWritesAreDropped();
 
       const node = await start(1, 'new-disk');
-      let first;
-      while ((first = await node.send('GET', 'apps')).status !== 200) expect(first.status).toBe(403);
+      let first = await node.send('GET', 'apps');
+      while (first.status !== 200) {
+        expect(first.status).toBe(403);
+        first = await node.send('GET', 'apps');
+      }
       expect(first.text.match(/"app":"BULK"/g)).toHaveLength(BULK);
       await expectAgreement();
     },

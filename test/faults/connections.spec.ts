@@ -76,8 +76,10 @@ describe("the standalone server's connections", () => {
       `--server.ssl.certificate-private-key=${keyFile}`,
     ]).finally(remove);
     await open(port);
-    // Connections are accepted in order, so the rejection of this one shows that the silent one is in.
-    await new Promise((closed) => void open(port, get('/')).then((it) => it.resume().on('close', closed)));
+    // The server accepts connections in order. So once it has closed this second connection for not speaking TLS, it
+    // must also have accepted the silent connection above.
+    const plainHttp = await open(port, get('/'));
+    await new Promise((closed) => plainHttp.resume().on('close', closed));
     program.signal('SIGTERM');
     await eventually(() => expect(program.child.exitCode).toBe(0), PATIENCE_MS);
   });

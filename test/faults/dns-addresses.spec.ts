@@ -6,7 +6,10 @@ import { hasNamespaces, twoMachines } from './support/namespaces.js';
 
 afterEach(stopPrograms);
 
-/** A connected socket, like a resolver's, takes a reply only from the address that it asked. */
+/**
+ * A script that sends DNS queries and exits with 0 once it gets a reply. Like a real resolver it uses a connected UDP
+ * socket, which ignores a reply that comes from any address but the one that was queried.
+ */
 const ASK = `
   const [address, port, from] = process.argv.slice(1);
   const socket = require('node:dgram').createSocket(address.includes(':') ? 'udp6' : 'udp4');
@@ -40,7 +43,7 @@ if (hasNamespaces)
       near.run('ip addr del 192.0.2.6/32 dev near');
       await eventually(() => expect(sockets()).not.toContain('192.0.2.6:8600'));
 
-      // An address that no interface lists is left to the wildcard socket.
+      // No network interface lists this local address, so its queries must be answered by the wildcard socket.
       near.run('ip route add local 198.51.100.1 dev lo');
       expect(await isAnswered(near.prefix, '198.51.100.1', 8600)).toBe(true);
 

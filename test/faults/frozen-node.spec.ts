@@ -39,7 +39,8 @@ async function stopBesideFrozenNode(settings: Record<string, string>) {
   for (const node of nodes) await node.lists({});
   const env = {
     ...login('admin'),
-    // No timeout or start-up hedge can be what moves a request to the other node.
+    // The client's timeouts are set to an hour, so that a request cannot move to the other node merely because it
+    // timed out, or because the client also tried the other node during a slow start.
     EUREKA_CLIENT_EUREKASERVERREADTIMEOUTSECONDS: '3600',
     MUSTER_CLIENT_STARTUPWAIT: '1h',
     MUSTER_CLIENT_DRAINPERIOD: '600ms',
@@ -61,7 +62,8 @@ it.each([
   const { frozen, live } = await stopBesideFrozenNode(env);
   expect(await live.http.listed()).toEqual({});
 
-  // This successor would not register again, so a late cancel would show.
+  // Registers a successor under the same id. Unlike a real client it never registers again, so the test would notice
+  // if the thawed node removed it by applying the predecessor's delayed cancellation.
   await live.http.register('ORDERS', 'a');
   frozen.program.signal('SIGCONT');
   await frozen.http.register('THAWED', 't', { hostName: 'thawed.example' });

@@ -18,11 +18,14 @@ async function provider() {
   return { program, uri: await eventually(() => /^(http:\S+)\n/.exec(program.output)[1]) };
 }
 
-/** Calls two providers steadily and kills one a third of the way through. It stays listed throughout. */
+/**
+ * Calls two providers steadily, and kills one of them a third of the way through the calls. The client's list of
+ * instances keeps the killed provider, so the client has to cope with the dead address by itself.
+ */
 async function killUnderLoad(initFor: (call: number) => RequestInit) {
   const providers = await Promise.all([provider(), provider()]);
   const orders = providers.map(({ uri }) => uri);
-  // Round robin makes sure that the one that dies has calls in flight.
+  // Round robin makes sure that the provider that is killed has calls in flight at that moment.
   const options = { muster: { loadbalancer: { strategy: 'round-robin' as const } } };
   const app = await Test.createTestingModule({
     imports: [DiscoveryTestingModule.forRoot({ orders }, options)],

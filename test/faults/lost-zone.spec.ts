@@ -1,4 +1,5 @@
-// A registry node that holds some instances' streams is frozen or cut off, among real processes with default settings.
+// These tests freeze or cut off a registry node to which some instances have their change streams open. The nodes and
+// the instances are real processes with default settings.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterEach, describe, expect, it, jest } from '@jest/globals';
 import { eventually } from '../support/eventually.js';
@@ -22,7 +23,10 @@ async function relayTo(port: number) {
   return relays.at(-1)!;
 }
 
-/** Two nodes. Whatever joins `far` to `near` goes through `links`, and `a` and `b` have the URLs of both. */
+/**
+ * Starts two registry nodes, `far` and `near`, whose connection can be cut through the relays in `links`. Providers
+ * `a` and `b` prefer `far` but know both nodes, `c` uses `near`, and those in `withOneUrl` know only `far`.
+ */
 async function startZones(kind: string, withOneUrl: string[] = []) {
   const ports = [await freePort(), await freePort()];
   const redis = kind === 'Redis' ? await startRedis() : undefined;
@@ -53,7 +57,10 @@ async function startZones(kind: string, withOneUrl: string[] = []) {
   return { far, near, links, providers, consumer };
 }
 
-/** Reports healthy instances each second, as a caller of a slow route does. */
+/**
+ * Reports the instances as not answering once a second, as a client would that calls a slow route on them. Each
+ * character of `ids` is one instance's id.
+ */
 async function keepReporting(node: MusterProcess, ids: string, seconds: number) {
   for (let second = 0; second < seconds; second++) {
     await node.send('POST', 'muster/failure-reports', {
@@ -71,14 +78,14 @@ describe.each([
   ['Redis', 'redis'],
 ])('two nodes joined by %s', (kind, part) => {
   it('list providers as DOWN within 10 s when they freeze or die with their node, and not the live ones beside them', async () => {
-    // Like services behind a load balancer that keeps them on one node, d, e and f cannot reach the other.
+    // Providers d, e and f know only the far node, like services that a load balancer keeps on one node.
     const { far, near, providers, consumer } = await startZones(kind, ['d', 'e', 'f']);
     const zone = [far.program, providers[0], providers[3]];
     const frozenAt = Date.now();
     for (const program of zone) program.signal('SIGSTOP');
     providers[5].signal('SIGKILL');
     const [downAt] = await Promise.all([consumer.sees('b', 'c', 'e'), keepReporting(near, 'be', 11)]);
-    // The caller's first report leaves 0.8 s after the freeze at the earliest.
+    // The limit is 10 s plus the 0.8 s that the consumer waits at least before it reports an unanswered call.
     expect(downAt - frozenAt).toBeLessThan(10_800);
 
     for (const program of zone) program.signal('SIGCONT');

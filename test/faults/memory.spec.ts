@@ -42,7 +42,10 @@ async function registerBig(node: MusterProcess, count: number) {
   return answers;
 }
 
-/** Runs `work` while a watcher follows the stream, lists are fetched in every form and an instance renews. */
+/**
+ * Runs `work` while the node is in normal use: a client follows its change stream, its lists are fetched in every
+ * format, and an instance sends heartbeats.
+ */
 async function whileInUse(node: MusterProcess, work: () => Promise<void>) {
   const { body: stream } = await request(`${node.url}muster/watch`);
   await once(
@@ -52,7 +55,9 @@ async function whileInUse(node: MusterProcess, work: () => Promise<void>) {
   stream.resume();
   const statuses = new Set<number>();
   let done = false;
-  const working = work().finally(() => (done = true));
+  const working = work().finally(() => {
+    done = true;
+  });
   const reading = async () => {
     for (let n = 0; !done || n < 16; n++) {
       const headers = {
@@ -85,7 +90,8 @@ describe('a node with a heap of 96 MB', () => {
         text: expect.stringContaining('muster.limits.max-registry-bytes'),
       });
       await node.register('SMALL', 'late');
-      // What has left must not pile up either, and nor may text that takes six times its length in XML.
+      // Removed instances must not accumulate in memory either. The new instances are filled with apostrophes, which
+      // take six times their length in XML, and that must not exhaust the heap.
       for (let n = 0; n < 150; n++) {
         await node.send('DELETE', n === 0 ? 'apps/BIG/b0' : `apps/BIG/c${n - 1}`);
         expect(await node.status('POST', 'apps/BIG', big(`c${n}`, "'"))).toBe(204);

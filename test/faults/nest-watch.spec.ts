@@ -32,7 +32,10 @@ async function main() {
 void main();
 `;
 
-/** Runs the Nest CLI on a new project, whose app has an HTTP and a TCP port and would drain for an hour. */
+/**
+ * Runs the Nest CLI in a new project. The project's app listens on an HTTP port and a TCP port, and is configured to
+ * keep serving for an hour after a shutdown signal (its drain period).
+ */
 async function nest(registry: MusterProcess, ...args: string[]) {
   const cwd = mkdtempSync(join(tmpdir(), 'muster-watch-'));
   cleanUps.push(() => rmSync(cwd, { recursive: true, force: true }));

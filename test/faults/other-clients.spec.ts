@@ -1,4 +1,5 @@
-// gRPC, TCP, axios and the agent between real processes, which register their ports with no setting.
+// Tests calls by gRPC, Nest's TCP transport, axios and the HTTP agent between real processes. The services find out
+// and register their own ports, without any setting for them.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterEach, describe, expect, it, jest } from '@jest/globals';
 import { eventually } from '../support/eventually.js';
@@ -49,7 +50,7 @@ describe.each([
     c.signal('SIGKILL');
     d.signal('SIGSTOP');
     await reader.sees('e');
-    // The calls that the frozen one has taken wait for it.
+    // Calls that were already sent to the frozen provider keep waiting for it, so it is thawed to let them finish.
     d.signal('SIGCONT');
     await reader.expectServedBy(d, e);
   });

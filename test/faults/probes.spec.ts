@@ -22,7 +22,10 @@ const probe = (name: string, port: number, path = '') => ({
   ...(path && { [`muster.probes.${name}.http-path`]: path }),
 });
 
-/** Node n checks the path `/n`, so that a test can choose which of them reaches the target. */
+/**
+ * Starts two registry nodes that run health checks on the same target. Node 0 requests the path `/0` and node 1 the
+ * path `/1`, so that a test can decide for each node whether its check passes.
+ */
 async function twoNodes(kind: string, targetPort: number) {
   const ports = [await freePort(), await freePort()];
   const joined =
@@ -129,7 +132,7 @@ describe('a drained target', () => {
     for (const { core } of nodes) core.table.changes.subscribe(({ after }) => seen.add(after?.status));
     state.passing = [];
     await isListed(nodes, 'DOWN');
-    // Two nodes make eight checks in more than the target's lease.
+    // Eight checks by two nodes take longer than the target's lease, so the target would have expired by then.
     await afterChecks(8);
     state.passing = ['/1'];
     await isListed(nodes, 'OUT_OF_SERVICE');

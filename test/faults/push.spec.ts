@@ -104,7 +104,7 @@ describe('under steady load, with default settings, no call fails', () => {
       const [busiest] = nodes.splice(watchers.indexOf(Math.max(...watchers)), 1);
       await busiest!.program.stop('SIGKILL');
       await expectWatchers(nodes, 3);
-      // Nothing is to happen, so there is no event to wait for.
+      // The test expects that no provider is marked as crashed, so it has no event to wait for and must sleep.
       await sleep(CRASH_GRACE_MS + 1000);
       await consumer.expectServedBy(a, b);
       await a.stop('SIGKILL');

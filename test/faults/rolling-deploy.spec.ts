@@ -32,7 +32,7 @@ async function startPod(registryUrl: string, env: object) {
   return { program, address };
 }
 
-/** Gives the process id that answered, or else what went wrong. */
+/** Sends a POST, and resolves with the id of the process that answered, or with a description of the failure. */
 const post = (url: string) =>
   new Promise<string>((resolve) =>
     request(url, { method: 'POST', agent: false }, async (response) => {
@@ -43,7 +43,10 @@ const post = (url: string) =>
       .end(),
   );
 
-/** Replaces the pods one by one under load, behind an nginx that retries nothing. */
+/**
+ * Imitates a rolling deployment: replaces the service's processes ("pods") one by one while requests flow through an
+ * nginx that never retries, so that every failed request is seen.
+ */
 async function deploy(replicas: number, env = {}) {
   const registry = await startMuster();
   const pods = await Promise.all(Array.from({ length: 2 * replicas }, () => startPod(registry.url, env)));

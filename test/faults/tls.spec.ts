@@ -35,7 +35,10 @@ async function start(ssl, bundle = {}) {
   apps.push(app);
   await app.listen(0, '127.0.0.1');
   const { port } = app.getHttpServer().address();
-  /** What a client that trusts only the root finds, or `undefined` if it is refused. */
+  /**
+   * The returned function connects as a client that trusts only the root certificate. It resolves with the details of
+   * the connection, or with `undefined` if the connection fails.
+   */
   return (client = {}) =>
     new Promise<any>((resolve) => {
       const request = {
@@ -267,7 +270,11 @@ describe('key material', () => {
 
 describe('renewed files', () => {
   const folder = mkdtempSync(join(tmpdir(), 'muster-renewal-'));
-  const save = (name, text) => (writeFileSync(join(folder, name), text), join(folder, name));
+  const save = (name, text) => {
+    const path = join(folder, name);
+    writeFileSync(path, text);
+    return path;
+  };
   afterAll(() => rmSync(folder, { recursive: true }));
 
   it('are used by a running server once they fit together, and client certificates are still demanded', async () => {

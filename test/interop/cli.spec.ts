@@ -97,7 +97,8 @@ describe('the muster command against Java Eureka', () => {
       expect((await run('drain')).code).toBe(0);
       expect((await run('restore')).code).toBe(0);
       await staysIn();
-      // This is the registration that the client sends when anything about it changes.
+      // Imitates the registration that the Spring client sends whenever its own details change. That registration
+      // still carries the client's initial status.
       const record = await listed();
       await registry.register('LATE', 'late-1', {
         ...record,

@@ -40,7 +40,7 @@ const VALUES = {
   path: 'C:\\a\\b',
 };
 const KEYS = { system_version: 'v1', 'a/b': 'slash', 'a b': 'space', '1st': 'digit', cost$: 'dollar' };
-/** Java Eureka writes those keys like this in XML, and only Java readers undo it. */
+/** The keys of `KEYS` as Java Eureka escapes them in XML. Only Java clients turn them back into the original keys. */
 const KEYS_IN_XML = {
   system__version: 'v1',
   'a_.002fb': 'slash',

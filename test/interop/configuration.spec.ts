@@ -12,7 +12,7 @@ const generated = generatedCases(
   Number(process.env.CONFIGURATION_CASES ?? 200),
 );
 const listed = Object.assign({}, ...Object.values(DIFFERENCES));
-/** Undefined for a case that Spring refuses. */
+/** The values that Spring Boot loaded for each case, or `undefined` if Spring Boot refused the configuration. */
 const springValues = new Map<Case, object | undefined>();
 
 beforeAll(async () => {
@@ -32,7 +32,7 @@ describe("Muster and Spring Boot's loader", () => {
     for (const each of generated) {
       expect({ each, ...loadWithMuster(each) }).toEqual({ each, values: springValues.get(each) });
     }
-    // Two loaders that read nothing would agree too.
+    // Most cases must have produced values, because two loaders that both read nothing would also agree.
     const filled = generated.filter((each) => Object.keys(springValues.get(each) ?? {}).length > 0);
     expect(filled.length).toBeGreaterThan(0.9 * generated.length);
   });

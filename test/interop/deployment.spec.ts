@@ -1,4 +1,5 @@
-// The deployment files, as far as they can be checked with no container engine, cluster or running systemd.
+// Checks the Dockerfile, the Kubernetes manifests and the systemd unit, as far as that is possible without a
+// container engine, a cluster or a running systemd.
 import { cpSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
 import { afterAll, expect, it, jest } from '@jest/globals';
@@ -14,7 +15,7 @@ const blockOf = (language) => MANUAL.split(`\`\`\`${language}\n`)[1].split('```'
 jest.setTimeout(START_MS);
 afterAll(cleanUp);
 
-/** Gives the exit code and all that the checker printed about a file. */
+/** Writes `content` to a file, runs a checking command on that file, and returns its exit code and its output. */
 async function checked(name, content, command, ...args) {
   const file = join(temporaryFolder(), name);
   writeFileSync(file, content);
@@ -49,21 +50,27 @@ it('systemd finds nothing wrong with the unit', async () => {
   expect((await check(unit.replace('StateDirectory', 'StateFolder')))[1]).toContain('StateFolder');
 });
 
-/** Runs the Dockerfile's instructions with this machine's Node, and with `root` in front of each absolute path. */
+/**
+ * Imitates `docker build` by running the Dockerfile's instructions with the local Node. The folder `root` stands in
+ * for the image's file system, so it is put in front of each absolute path.
+ */
 async function buildImage(root) {
   const rooted = (text) => text.replace(/(?<=^|[ =])\/(?=\w)/g, `${root}/`);
   const admitted = readFileSync('.dockerignore', 'utf8').match(/(?<=^!).+/gm);
   const image = { cwd: root, env: {}, command: [] };
   const copy = (source, target) => cpSync(source, resolve(image.cwd, target), { recursive: true });
   const instructions = {
-    WORKDIR: (path) => mkdirSync((image.cwd = path), { recursive: true }),
+    WORKDIR: (path) => {
+      image.cwd = path;
+      mkdirSync(path, { recursive: true });
+    },
     COPY: (text) => {
       const words = text.split(' ');
       if (words[0].startsWith('--from=')) return copy(words[1], words[2]);
       for (const source of words[0] === '.' ? admitted : words.slice(0, -1))
         copy(source, join(words.at(-1), basename(source)));
     },
-    // Only root can give a folder away.
+    // The options that set a folder's owner and group are removed, because only the root user may use them.
     RUN: (script) =>
       execute('sh', ['-c', script.replace(/ -[og] 1000/g, '')], image.cwd, {
         npm_config_prefer_offline: 'true',

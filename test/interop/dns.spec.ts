@@ -24,7 +24,10 @@ afterEach(() => Promise.all([stopPrograms(), closeRegistries()]));
 afterAll(() => rmSync(folder, { recursive: true }));
 
 const PROXIES = {
-  nginx: async (configuration: string) => (await configureNginx(folder, configuration), spawnNginx(folder)),
+  nginx: async (configuration: string) => {
+    await configureNginx(folder, configuration);
+    return spawnNginx(folder);
+  },
   haproxy: async (configuration: string) => {
     writeFileSync(join(folder, 'haproxy.cfg'), configuration);
     return new Program('haproxy', ['-db', '-n', '100', '-f', join(folder, 'haproxy.cfg')], {
@@ -108,7 +111,10 @@ it('HAProxy divides weights by 256, and gives none to a weight of 0', async () =
 });
 
 describe('Unbound in strict mode', () => {
-  /** It sends only from loopback, and even the root is a stub zone at Muster, so it can reach nothing else. */
+  /**
+   * Starts the Unbound resolver in front of Muster's DNS server. Unbound cannot reach any outside server: it sends
+   * only from loopback, and even its queries for the root zone go to Muster.
+   */
   async function behindUnbound() {
     const { port: musterPort, add } = await registryWithDns();
     const port = await freePort();

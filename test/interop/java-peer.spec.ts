@@ -9,7 +9,7 @@ import { expectChangesToFlow } from './support/replication.js';
 
 jest.setTimeout(START_MS);
 
-// Java tells its peers apart by host name alone.
+// The two nodes need different addresses, because Java Eureka tells peers apart by host name and ignores the port.
 const HOSTS = { Muster: '127.0.0.2', Java: '127.0.0.3' };
 type Name = keyof typeof HOSTS;
 const DIRECTIONS: [Name, Name][] = [
@@ -35,7 +35,10 @@ describe('Muster with a Java peer', () => {
     ];
   }
 
-  /** A node applies these writes without passing them on, which leaves its peer behind. */
+  /**
+   * Returns an API whose writes are marked as replication. The node applies such writes without forwarding them, so a
+   * test can make the two nodes differ.
+   */
   const only = (name: Name) =>
     new RegistryApi(nodes[name].url, { headers: { 'x-netflix-discovery-replication': 'true' } });
 
@@ -49,7 +52,7 @@ describe('Muster with a Java peer', () => {
     if (status === 404) await nodes[name].register('ORDERS', id, { lastDirtyTimestamp: `${Date.now()}` });
   }
 
-  /** For an instance that goes on renewing on `home`. */
+  /** Keeps sending the instance's heartbeats to the node `home` until both nodes list it as UP with no override. */
   const expectBackInService = (home: Name, id: string) =>
     soon(async () => {
       await renewAsAClient(home, id);

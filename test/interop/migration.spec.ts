@@ -27,7 +27,8 @@ const PASSWORD = 'registry-s3cret';
 const STORE_PASSWORD = 'store-s3cret';
 const LOGIN = `eureka:${PASSWORD}`;
 
-// The procedure of docs/migration.md, under a real fleet. Each test is one step and starts where the last one ended.
+// Follows the procedure in docs/migration.md while real services use the registry. Each test is one step of the
+// procedure, and starts from the state that the previous test left.
 describe('replacing a secured two-node Spring Cloud Eureka behind nginx', () => {
   const cwd = temporaryFolder();
   const env: Record<string, string> = { REGISTRY_PASSWORD: PASSWORD, STORE_PASSWORD };
@@ -124,7 +125,8 @@ describe('replacing a secured two-node Spring Cloud Eureka behind nginx', () => 
     for (const profile of PROFILES)
       await soon(async () => expectWholeRegistry(await nodes[profile].instances()));
 
-    // Until now the Java nodes may have disagreed about the newcomers.
+    // The clients start to count lost services only now, because until this point the two Java nodes may have
+    // disagreed about the newly registered instances.
     await Promise.all([fleet.orders, fleet.billing].map(watchForLoss));
 
     const url = `${fleet.gateway.url}/billing/call/orders`;
@@ -206,7 +208,8 @@ describe('replacing a secured two-node Spring Cloud Eureka behind nginx', () => 
 
   it('can be undone: Java takes a node back and copies from Muster', async () => {
     await running.peer1.stop();
-    // Java opens its port before it has copied, so this step cannot promise that no client sees a gap.
+    // Java Eureka opens its port before it has copied the registry from its peer, so clients may briefly miss
+    // services. Unlike the other steps, this step therefore does not check that they never do.
     await startJavaNode('peer1');
     await soon(async () => {
       await nodes.peer2.write('PUT', 'apps/DRAINED/drained-1');

@@ -20,7 +20,8 @@ async function answersOf(serviceUrl: string, calls: Call[]) {
   const answers: (Answer & { call: string })[] = [];
   for (const call of calls) {
     const answer = await exchange(serviceUrl, call);
-    // Each node counts its deltas in its own way; clients only look at whether the number moves.
+    // The version number of a delta is masked. Each server counts versions in its own way, and clients only check
+    // whether the number has changed.
     if (call.path.includes('apps/delta')) {
       answer.document = answer.document?.map((line) =>
         line.replace(/(versions__delta = "?)\d+/, '$1<count>'),
@@ -31,12 +32,16 @@ async function answersOf(serviceUrl: string, calls: Call[]) {
   return answers;
 }
 
-/** Applies the removals that run through the whole script to an answer of Java's. */
+/**
+ * Turns an answer from Java Eureka into the answer expected from Muster, by applying the intended differences that
+ * affect many calls of the script.
+ */
 function withDifferences(answer: Answer & { call: string }) {
   const { call, status, document = [] } = answer;
   const [first = ''] = document;
 
-  // Java's errors are empty or a page of Spring Boot's. Muster leaves a 404 empty and otherwise names the cause.
+  // Java's error responses are empty or hold Spring Boot's error page. Muster sends an empty body with a 404, and a
+  // body that names the cause with any other error.
   if (status >= 400 && (first === '' || first.startsWith('/timestamp = '))) {
     return status === 404
       ? { call, status }
@@ -45,7 +50,8 @@ function withDifferences(answer: Answer & { call: string }) {
   if (first.includes('cannot parse request body')) {
     return { ...answer, document: [...document, expect.stringMatching(/\/cause = ./)] };
   }
-  // Java's compact list leaks a getter and has its version and hash last. Muster's is laid out like the full one.
+  // Java's compact list has a stray `registeredApplicationsEmpty` field, and puts the version and the hash last.
+  // Muster's compact list has no such field, and puts them first as the full list does.
   if (document.at(-3)?.includes('/registeredApplicationsEmpty = ')) {
     return { ...answer, document: [...document.slice(-2), ...document.slice(0, -3)] };
   }

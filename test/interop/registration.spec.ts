@@ -7,7 +7,9 @@ jest.setTimeout(START_MS);
 
 describe('a registration on Java Eureka', () => {
   let url: string;
-  beforeAll(async () => void ({ url } = await startJavaEureka()));
+  beforeAll(async () => {
+    ({ url } = await startJavaEureka());
+  });
   afterAll(cleanUp);
 
   registrationContract(() => url);

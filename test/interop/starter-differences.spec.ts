@@ -1,4 +1,5 @@
-// The same app with and without Muster's starter. It may differ only in what docs/spring.md lists.
+// Runs the same Spring app with and without Muster's Spring Boot starter. The two may differ only in the ways that
+// docs/spring.md lists.
 import { afterAll, beforeAll, describe, expect, it, jest } from '@jest/globals';
 import { type Provider, startProvider } from '../faults/support/services.js';
 import { type MusterProcess, startMuster } from '../support/muster-process.js';
@@ -14,7 +15,7 @@ jest.setTimeout(START_MS);
 describe.each(['oldest-service', 'spring-service'])('%s with and without the starter', (program) => {
   let registry: MusterProcess, provider: Provider, plain: SpringApp, withStarter: SpringApp;
 
-  /** Takes the same look at both apps, with each one's port masked, and expects the same. */
+  /** Calls `look` for each of the two apps, and expects equal results once each app's own port is masked. */
   async function expectSame(look: (app: SpringApp) => Promise<unknown>) {
     const seen = [];
     for (const app of [plain, withStarter])
@@ -113,7 +114,8 @@ describe.each(['oldest-service', 'spring-service'])('%s with and without the sta
     const [plainCode, code] = await Promise.all([plain, withStarter].map((app) => app.program.stop()));
     expect(code).toBe(plainCode);
     expect(Object.keys(await registry.listed()).filter((key) => key.startsWith('SHOP'))).toEqual([]);
-    // The app without the starter has polled, so the drain takes its whole period.
+    // The app without the starter polls the registry and so hears of a shutdown late. Because such a client exists,
+    // the app with the starter keeps serving for its whole drain period.
     expect(withStarter.program.output).toContain('serving for 5000 ms more');
     expect(withStarter.logged('WARN')).toEqual([]);
   });

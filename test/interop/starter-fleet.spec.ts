@@ -1,5 +1,6 @@
-// A Gateway, a Feign caller and their providers, all with Muster's starter. The callers have the registry's token in
-// their own HTTP clients, and the providers have a login in their URL. Each test goes on from the one before it.
+// Runs a Spring Cloud Gateway, a Feign caller and the services that they call, all with Muster's Spring Boot starter.
+// The two callers send the registry a bearer token through their own HTTP clients, and the services have a login in
+// the registry's URL. Each test starts from the state that the previous test left.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, describe, expect, it, jest } from '@jest/globals';
 import { startProvider } from '../faults/support/services.js';
@@ -13,7 +14,10 @@ import { START_MS } from './support/java.js';
 import { call, pidOf, PUSHED_MS, SpringApp, Traffic } from './support/starter.js';
 
 const SECRET = 's3cret-of-the-whole-fleet';
-/** A call is overdue after 750 ms, and the registry must then list its instance as DOWN within 5 s. */
+/**
+ * The time within which a frozen instance must be listed as DOWN: 750 ms until the caller reports its unanswered
+ * call, and 5 s more for the registry.
+ */
 const DOWN_MS = 5750;
 
 jest.setTimeout(START_MS);
@@ -60,7 +64,8 @@ describe.each([
           '--eureka.client.webclient.enabled=true',
           `--${gatewayKeys}.discovery.locator.enabled=true`,
           `--${gatewayKeys}.discovery.locator.lower-case-service-id=true`,
-          // With or without the starter, the newest Gateway loses the locator's default rules at a refresh.
+          // The routing rules are spelt out because the newest Gateway loses its discovery locator's default rules
+          // when its configuration is refreshed. That happens without the starter too.
           `--${gatewayKeys}.discovery.locator.predicates[0]=Path='/'+serviceId+'/**'`,
           `--${gatewayKeys}.discovery.locator.filters[0]=StripPrefix=1`,
         ],
@@ -121,7 +126,8 @@ describe.each([
       async () => expect(await call(`${gateway.url}/fresh/work`)).toBe(pidOf(b.program)),
       PUSHED_MS,
     );
-    // Each of the two new services has an event, and so may a poll and the changes of each five seconds.
+    // Spring may publish one HeartbeatEvent for each of the two new services, one for a poll, and one for the other
+    // changes in each period of five seconds.
     const allowed = 3 + Math.ceil((Date.now() - beganAt) / 5000);
     expect((await gateway.heartbeatEvents()) - before).toBeLessThanOrEqual(allowed);
   });
@@ -163,7 +169,12 @@ describe.each([
   it('moves to the registry that a refresh names, and logs no secret', async () => {
     const other = await startRegistry();
     const nest = await startProvider('nest', [other.withLogin]);
-    await Promise.all([gateway, feign].map((caller) => (caller.useRegistry([other.url]), caller.refresh())));
+    await Promise.all(
+      [gateway, feign].map((caller) => {
+        caller.useRegistry([other.url]);
+        return caller.refresh();
+      }),
+    );
     for (const caller of [gateway, feign]) {
       await servedBy(caller, nest, PUSHED_MS);
       expect(await caller.sees('ORDERS')).toHaveLength(1);

@@ -1,4 +1,5 @@
-// Spring apps with Muster's starter beside a registry that fails, asks for credentials, or is Java Eureka.
+// Tests Spring apps that use Muster's Spring Boot starter, against a registry that fails, that asks for credentials,
+// or that is Java Eureka.
 import { execFileSync } from 'node:child_process';
 import { readdirSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -29,7 +30,8 @@ it('fails no call in a rolling deploy, the loss of a node or an empty restart, a
   const startNode = (port: number) =>
     startMuster([`--eureka.client.service-url.defaultZone=${urls.join()}`], { port });
   const nodes = await Promise.all(ports.map(startNode));
-  // A client that finds no node ready falls back to polling, and counts as a poller.
+  // Both nodes must be ready first. A client that finds no ready node falls back to polling, and the registry would
+  // then report a polling client for the rest of the test.
   for (const node of nodes)
     await soon(async () => expect(await node.status('GET', 'muster/health')).toBe(200));
   const a = await startProvider('a', urls);
@@ -37,7 +39,8 @@ it('fails no call in a rolling deploy, the loss of a node or an empty restart, a
   expect(await getText(`${shop.url}/call/orders`)).toBe(pidOf(a));
   const failures = await Traffic.failuresDuring([`${shop.url}/call/orders`], async (traffic) => {
     await traffic.reaches([await startProvider('b', urls)], PUSHED_MS);
-    // A node that is in doubt says yes for some seconds, and one that was polled for 95.
+    // Waits until the node reports that no client polls it. A node that cannot be sure yet reports pollers for a few
+    // seconds, while a node that really was polled would report them for 95 s and fail this check.
     await eventually(
       async () => expect(await nodes[0].json('muster/pollers?listedForMs=0')).toEqual({ somePoll: false }),
       15_000,
@@ -72,7 +75,7 @@ it("uses the app's login and trust store, keeps zone preference, and shows the p
     const inZone = (zone: string) =>
       startProvider(zone, urls, { env: { ...trust, EUREKA_INSTANCE_METADATAMAP_ZONE: zone } });
     await inZone('far');
-    // Java trusts only the entries that its own tool has marked.
+    // The trust store is made with keytool, because Java only trusts entries that keytool has marked as trusted.
     const store = `${certificate.certFile}.p12`;
     execFileSync(
       'keytool',
@@ -141,7 +144,8 @@ it('outlives a frozen node as a provider, and is found when it freezes with its 
     node.send('POST', 'muster/failure-reports', {
       instances: ids.map((instanceId) => ({ app: 'ORDERS', instanceId })),
     });
-  // A report brings a heartbeat only once the instance has a stream that names it.
+  // A failure report makes the registry ask the instance for a heartbeat, but only once the instance has opened a
+  // stream in its own name. So the report is repeated until both instances have sent a heartbeat.
   const startedAt = Date.now();
   await soon(async () => {
     await report(far);
@@ -193,7 +197,7 @@ it('polls on Java Eureka and says so once, and goes on serving and polling while
     '--eureka.client.registry-fetch-interval-seconds=1',
     '--eureka.instance.lease-renewal-interval-in-seconds=1',
     '--muster.client.drain-period=6s',
-    // The drain must hold the app back even then.
+    // The shutdown must wait for the drain period even when Spring runs its event listeners on other threads.
     '--interop.async-events=true',
   );
   const provider = await startProvider('a', [url]);

@@ -17,7 +17,8 @@ beforeAll(async () => {
   env = {
     ...process.env,
     PATH: [dirname(await installMuster()), process.env.PATH].join(delimiter),
-    // Java misses a write that lands while it encodes a list, and would serve that list for three minutes.
+    // Java Eureka's response cache can miss a write that arrives while a list is being encoded, and would then serve
+    // the stale list for three minutes. A short expiry avoids that.
     EUREKA_SERVER_RESPONSECACHEAUTOEXPIRATIONINSECONDS: '1',
   };
 });
@@ -39,11 +40,13 @@ it('a Java Eureka is replaced as the manual says, and some node lists the draine
     for (; !done.signal.aborted; await sleep(100))
       seen.push((await Promise.all([...walk.ports.values()].map(isListed))).includes(true));
   };
-  walk.onStop = () => void (watching ??= watch());
+  walk.onStop = () => {
+    watching ??= watch();
+  };
   const checked = await walk.follow('docs/migration.md', [8761, 8762]).finally(() => done.abort());
   await watching;
   expect(checked).toBe(7);
-  // The last looks may have come while the terminals were being closed.
+  // The last three samples are ignored, because they may have been taken while the servers were being stopped.
   expect(new Set(seen.slice(0, -3))).toEqual(new Set([true]));
 });
 

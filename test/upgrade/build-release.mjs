@@ -1,4 +1,4 @@
-// Builds the latest release from this clone's history, once.
+// Builds the latest release of Muster from the Git history into `.cache`, unless it has been built there already.
 import { execFileSync } from 'node:child_process';
 import { cpSync, existsSync, mkdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
@@ -18,6 +18,7 @@ export default function buildRelease() {
     execFileSync('tar', ['-x'], { cwd: RELEASE, input });
     execFileSync('npm', ['ci', '--no-audit', '--no-fund'], { cwd: RELEASE, stdio: 'inherit' });
   }
-  // In that folder, today's test services import the release's client.
+  // The current test services are copied into the release's folder, where their imports resolve to the release's
+  // client.
   cpSync(join(PROJECT, SERVICES), join(RELEASE, SERVICES), { recursive: true });
 }

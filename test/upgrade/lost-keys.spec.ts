@@ -1,4 +1,5 @@
-// Redis loses keys in the middle of an upgrade. Nodes of the latest release do not notice that by themselves.
+// These tests delete keys from Redis while nodes of the latest release ("old") and of the current code ("new") share
+// it. Old nodes do not notice such a loss by themselves.
 import { afterEach, expect, it, jest } from '@jest/globals';
 import { expectHealth, expectListed, openNode, stopEverything } from '../faults/redis/nodes.js';
 import { PATIENCE_MS, startRedis } from '../faults/redis/servers.js';
@@ -25,14 +26,15 @@ async function startOld() {
 
 it('a new node has an old one restore what Redis lost', async () => {
   const { redis, old } = await startOld();
-  // The first loss comes before any new node has used this Redis.
+  // The first round deletes the keys before any new node has ever used this Redis.
   for (const names of [INSTANCE_KEYS, ...INSTANCE_KEYS.map((name) => [name]), ['meta'], INSTANCE_KEYS]) {
     await redis.call('del', ...names.map((name) => `{muster}:${name}`));
     const added = await openNode(redis.url);
     expect([names, await added.listed()]).toEqual([names, { 'APP/drained': 'OUT_OF_SERVICE' }]);
     await expectHealth([old, added], { status: 'UP' });
     await added.close();
-    // A node that restores Redis lists the nodes that it last knew of, and eviction would wait for this one.
+    // Waits until the old node has forgotten the closed node. Otherwise it would write the closed node back into
+    // Redis with the next restore, and eviction would then wait for that node.
     await expectHealth([old], { nodes: 1 });
   }
 });

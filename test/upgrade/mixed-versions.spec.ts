@@ -1,4 +1,5 @@
-// A fleet in the middle of an upgrade: nodes and clients of the latest release beside today's.
+// Tests a deployment in the middle of an upgrade, where servers and clients of the latest release ("old") run
+// together with those of the current code ("new").
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -76,7 +77,7 @@ describe.each(['peers', 'Redis'])('an old node and a new one, joined by %s', (ki
       const at = Date.now();
       provider.signal(signal);
       for (const consumer of consumers) {
-        // Polls and leases would take 30 s or more.
+        // The change must have been pushed, because polling or an expiring lease would take 30 s or more.
         expect((await consumer.sees(...left)) - at).toBeLessThan(10_000);
         await consumer.expectServedBy(e);
       }
@@ -93,7 +94,7 @@ it('a new eviction leader on Redis evicts once, when the old node would', async 
   );
   const old = await startMuster(joined, OLD);
   await eventually(() => old.listed(), 20_000);
-  // This lease lasts 5 s today, and 8 s on the old node.
+  // The new node lets this lease expire after 5 s, and the old node after 8 s.
   await old.register('STOCK', 's1', { leaseInfo: { renewalIntervalInSecs: 2, durationInSecs: 4 } });
   await expectStock(leader, 'UP');
   for (const node of [old, leader]) await expectStock(node, undefined);

@@ -14,18 +14,25 @@ const warnings = (lines: string[]) => lines.filter((line) => /instance.* ORDERS\
 
 afterEach(closeAll);
 
-/** A registry whose list and delta hold whatever the test puts in `listed`, all of it counted as `UP`. */
+/**
+ * Starts a stub registry that serves the entries in `listed`, valid or not, as both its full list and its list of
+ * recent changes. Its reconcile hash counts every entry as `UP`.
+ */
 async function foreignRegistry(listed: unknown[], offersStream = false) {
   const streams: { write(text: string): unknown }[] = [];
   const stub = await stubServer(({ url, method }, response) => {
-    if (method !== 'GET') return void response.end('{"responseList":[]}');
+    if (method !== 'GET') {
+      response.end('{"responseList":[]}');
+      return;
+    }
     if (offersStream) response.setHeader(WATCH_OFFER_HEADER, '1');
     if (url.includes('muster/watch')) {
       streams.push(response.writeHead(200, { 'content-type': 'text/event-stream' }));
-      return void response.write(
+      response.write(
         'event: hello\ndata: {"version":1,"start":"new","keepAliveMs":60000,"uptimeMs":1}\n\n' +
           `event: snapshot\ndata: ${JSON.stringify(listed)}\n\nevent: synced\nid: a.1\ndata: {}\n\n`,
       );
+      return;
     }
     const counts = new StatusCounts();
     listed.forEach(() => counts.move(undefined, 'UP'));

@@ -1,4 +1,5 @@
-// A service that takes all of its settings from its folder. It prints how its start went, as JSON, and ends.
+// A Nest service that reads all of its settings from its working folder. It starts, prints its start-up error and its
+// warnings as JSON, and exits.
 import 'reflect-metadata';
 import { ConfigModule } from '@nestjs/config';
 import { NestFactory } from '@nestjs/core';
@@ -7,9 +8,13 @@ import { DiscoveryClientModule } from '../../../dist/libs/discovery-client/index
 const warnings = [];
 let error;
 let onRegistered;
-const registered = new Promise((resolve) => (onRegistered = resolve));
+const registered = new Promise((resolve) => {
+  onRegistered = resolve;
+});
 const logger = {
-  log: (line) => String(line).startsWith('Registered') && onRegistered(),
+  log: (line) => {
+    if (String(line).startsWith('Registered')) onRegistered();
+  },
   warn: (line) => warnings.push(line),
   error: () => undefined,
 };

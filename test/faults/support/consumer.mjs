@@ -1,4 +1,5 @@
-// A Nest app with default settings that calls ORDERS steadily with the methods in its arguments, and reports on request.
+// A Nest app with default settings that keeps calling the service ORDERS, with the methods named in its command-line
+// arguments. It answers each message from its parent process with a report on those calls.
 import 'reflect-metadata';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { NestFactory } from '@nestjs/core';
@@ -21,19 +22,23 @@ app
   .subscribe((instances) =>
     report.views.push({ at: Date.now(), ids: instances.map((it) => it.instanceId).sort() }),
   );
-// A message may ask for one more call, whose outcome goes into `extra`.
+// A message with `call` also starts one additional call, whose outcome appears as `extra` in later reports.
 process
   .on('disconnect', () => process.exit())
   .on('message', ({ call }) => {
     if (call)
       void callByFetch(call).then(
-        (pid) => (report.extra = pid),
-        (error) => (report.extra = error.message),
+        (pid) => {
+          report.extra = pid;
+        },
+        (error) => {
+          report.extra = error.message;
+        },
       );
     process.send(report);
   });
 
-/** `target` is a method, with a query if wanted: `GET?ms=2000`. */
+/** Calls ORDERS once. `target` is an HTTP method with an optional query, for example `GET?ms=2000`. */
 async function callByFetch(target) {
   const [method, query = ''] = target.split('?');
   const body = method === 'POST' ? 'an order' : undefined;

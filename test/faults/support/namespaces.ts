@@ -17,7 +17,10 @@ async function hold(command: string[]) {
   return { pid, prefix, run };
 }
 
-/** Two private networks joined by one link. Neither has a way out, so no packet leaves the machine. */
+/**
+ * Imitates two machines with two network namespaces that are joined by one virtual link. Neither namespace has any
+ * other route, so no packet leaves the real machine.
+ */
 export async function twoMachines() {
   const near = { ...(await hold(['unshare', '-rn'])), address: '192.0.2.1' };
   const far = { ...(await hold([...near.prefix, 'unshare', '-n'])), address: '192.0.2.2' };
@@ -28,7 +31,9 @@ export async function twoMachines() {
   return {
     near,
     far,
-    /** Frames go to a hardware address that nobody has, so they vanish with no error. */
+    /**
+     * Makes each side send its frames to a hardware address that does not exist, so packets are lost without errors.
+     */
     dropPackets() {
       near.run(`ip neigh replace ${far.address} lladdr ${NOBODY} dev near nud permanent`);
       far.run(`ip neigh replace ${near.address} lladdr ${NOBODY} dev far nud permanent`);

@@ -1,6 +1,8 @@
-// A Nest service with default settings, which it takes from the environment. It answers with its process id.
-// A message changes how: after `delayMs` and with `status`. `?failing` gets 500, and `?ms=` its own delay.
-// `?block=` stops the event loop for that many milliseconds, and a message with `busyMs` fills the thread pool.
+// A Nest service for fault tests. It is configured through the environment, and answers requests with its process id.
+//
+// A message from the parent process can set the `delayMs` and the `status` of all later responses, or can keep Node's
+// thread pool busy for `busyMs`. One request can ask for status 500 with `?failing`, for a delay with `?ms=`, or for
+// the event loop to be blocked for some milliseconds with `?block=`.
 import 'reflect-metadata';
 import { execFileSync } from 'node:child_process';
 import { closeSync, mkdtempSync, openSync, readFile, rmSync } from 'node:fs';
@@ -15,16 +17,20 @@ let received = 0;
 let blocks = 0;
 process.on('message', ({ busyMs = 0, ...changes }) => {
   if (busyMs) fillThreadPool(busyMs);
-  process.send({ ...Object.assign(behaviour, changes), received, blocks });
+  Object.assign(behaviour, changes);
+  process.send({ ...behaviour, received, blocks });
 });
 
-/** Each of the four threads waits to open a named pipe, which takes no processor time. */
+/** Blocks all four threads of Node's pool for `ms`. Each waits to open a named pipe, which uses no processor time. */
 function fillThreadPool(ms) {
   const folder = mkdtempSync(`${tmpdir()}/muster-pool-`);
   const pipe = `${folder}/pipe`;
   execFileSync('mkfifo', [pipe]);
   for (let thread = 0; thread < 4; thread++) readFile(pipe, () => {});
-  setTimeout(() => (closeSync(openSync(pipe, 'w')), rmSync(folder, { recursive: true })), ms);
+  setTimeout(() => {
+    closeSync(openSync(pipe, 'w'));
+    rmSync(folder, { recursive: true });
+  }, ms);
 }
 
 class Work {

@@ -1,4 +1,5 @@
-// The other ways in which consumer.mjs can call ORDERS. Each gives the process id that answered.
+// The clients besides fetch with which consumer.mjs can call the service ORDERS: gRPC, TCP, axios and the HTTP agent.
+// A call returns the id of the process that answered.
 import { request } from 'node:http';
 import { json } from 'node:stream/consumers';
 import axios from 'axios';
@@ -35,7 +36,7 @@ const WAYS = {
     }),
 };
 
-/** `target` is such as `grpc:read` or `agent:write`. */
+/** Calls ORDERS once. `target` names the client and the operation, for example `grpc:read` or `agent:write`. */
 export async function call(app, target) {
   const [way, name] = target.split(':');
   return (await WAYS[way](app, name)).value;

@@ -1,4 +1,5 @@
-// A Nest service with default settings that answers with its process id. Its argument is grpc, tcp, or hybrid for all.
+// A Nest service with default settings that answers each call with its process id. Its argument chooses what it
+// serves: `grpc`, `tcp`, or `hybrid` for HTTP, gRPC and TCP together.
 import 'reflect-metadata';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { All, Controller } from '@nestjs/common';
@@ -17,7 +18,10 @@ const HANDLERS = {
   tcpWrite: MessagePattern('write'),
 };
 for (const [name, decorate] of Object.entries(HANDLERS)) {
-  Work.prototype[name] = async () => (await sleep(5), { value: String(process.pid) });
+  Work.prototype[name] = async () => {
+    await sleep(5);
+    return { value: String(process.pid) };
+  };
   decorate(Work.prototype, name, Object.getOwnPropertyDescriptor(Work.prototype, name));
 }
 Controller()(Work);
@@ -31,12 +35,10 @@ const host = { module: class Provider {}, imports: [DiscoveryClientModule.forRoo
 if (process.argv[2] === 'hybrid') {
   const app = (await NestFactory.create(host)).enableShutdownHooks();
   for (const options of Object.values(TRANSPORTS)) app.connectMicroservice(options);
-  // In this order the other ports open after the registration.
+  // HTTP starts first on purpose, so that the gRPC and TCP ports open only after the service has registered.
   await app.listen(0, HOST);
   await app.startAllMicroservices();
-} else
-  await (
-    await NestFactory.createMicroservice(host, TRANSPORTS[process.argv[2]])
-  )
-    .enableShutdownHooks()
-    .listen();
+} else {
+  const app = await NestFactory.createMicroservice(host, TRANSPORTS[process.argv[2]]);
+  await app.enableShutdownHooks().listen();
+}

@@ -7,27 +7,27 @@ import { Program } from '../../support/processes.js';
 const PATIENCE_MS = 60_000;
 
 interface Report {
-  /** Calls answered, by the provider's process id. */
+  /** The number of calls that each provider has answered, keyed by the provider's process id. */
   served: Record<string, number>;
   failures: string[];
   calls: number;
-  /** The longest call that has ended. */
+  /** The duration of the slowest call that has finished so far. */
   worstMs: number;
   /** The process id that answered the call of `callOnce`, or its error. */
   extra?: string;
-  /** Every list that `watch` gave, with its time in epoch milliseconds. */
+  /** Every list of instances that `DiscoveryClient.watch` has emitted, with its time in epoch milliseconds. */
   views: { at: number; ids: string[] }[];
 }
 
 export interface Placement {
   env?: Record<string, string>;
-  /** A command that runs the program, as in a network namespace. */
+  /** A command to put before `node`, for example one that runs the service in a network namespace. */
   prefix?: string[];
-  /** Another built checkout, whose client it uses. */
+  /** The root folder of another built copy of the project, such as an earlier release, whose client is to be used. */
   root?: string;
 }
 
-/** The real Nest processes here have default settings, apart from their names and addresses. */
+/** A Nest app that runs as a child process, with default settings apart from its name and its addresses. */
 class Service extends Program {
   constructor(
     script: string,
@@ -63,13 +63,13 @@ class Service extends Program {
 }
 
 export class Provider extends Service {
-  /** Changes how it answers, and gives the number of requests that it has had. */
+  /** Changes the delay or status of the provider's responses, and returns how many requests it has received. */
   async behave(changes = {}): Promise<number> {
     this.child.send(changes);
     return (await once(this.child, 'message'))[0].received;
   }
 
-  /** How many requests have blocked its event loop. */
+  /** Returns how many requests have made the provider block its event loop. */
   async blocks(): Promise<number> {
     this.child.send({});
     return (await once(this.child, 'message'))[0].blocks;
@@ -82,7 +82,7 @@ export class Consumer extends Service {
     return (await once(this.child, 'message'))[0];
   }
 
-  /** Makes one call beside the steady ones, and gives the process id that answered, or the error. */
+  /** Makes one call in addition to the continuous calls. Returns the id of the process that answered, or the error. */
   async callOnce(target: string) {
     this.child.send({ call: target });
     await once(this.child, 'message');
@@ -93,7 +93,7 @@ export class Consumer extends Service {
     }, PATIENCE_MS);
   }
 
-  /** Waits until it knows exactly these providers, and gives the time at which it learnt so. */
+  /** Waits until the consumer lists exactly these providers, and returns the time at which it received that list. */
   sees(...ids: string[]) {
     return eventually(async () => {
       const latest = (await this.report()).views.at(-1);
@@ -116,21 +116,24 @@ export class Consumer extends Service {
   }
 }
 
-/** An instance of ORDERS, registered. `stopPrograms` ends it. Needs `npm run build`. */
+/**
+ * Starts an instance of the service ORDERS, and resolves when it has registered. `stopPrograms` ends it. `npm run
+ * build` must have run.
+ */
 export function startProvider(id: string, registryUrls: string[], placement: Placement = {}) {
   return new Provider('provider.mjs', [], registryUrls, 'orders', id, placement).says('Registered ');
 }
 
-/** Calls ORDERS from its start, so start the providers first. */
+/** Starts an app that calls the service ORDERS continuously. It begins at once, so start the providers first. */
 export function startConsumer(registryUrls: string[], methods = ['GET', 'POST'], placement: Placement = {}) {
-  // The port is only registered. An instance with none would not be listed as UP.
+  // The consumer does not listen on this port. It registers one because an instance without a port is never UP.
   const env = { EUREKA_INSTANCE_NONSECUREPORT: '1001', ...placement.env };
   return new Consumer('consumer.mjs', methods, registryUrls, 'shop', 'shop-1', { ...placement, env }).says(
     'Calling',
   );
 }
 
-/** The same with only `grpc` or `tcp`, or as a `hybrid` with HTTP and both. */
+/** Starts an instance of ORDERS that serves only `grpc`, only `tcp`, or as a `hybrid` both of them and HTTP. */
 export function startRpcProvider(
   kind: string,
   id: string,

@@ -5,8 +5,9 @@ const entries = (values: object) => ({ entries: values });
 const ON_X = 'spring.config.activate.on-profile=x';
 
 /**
- * The rows of "Differences from Spring Boot" in docs/configuration.md, by their first cell. Each has the awkward
- * cases that show it, with the values that Muster binds.
+ * One entry for each row of the table "Differences from Spring Boot" in docs/configuration.md, keyed by the row's
+ * first cell. An entry names the cases in awkward-cases.ts that show the difference, with the values that Muster
+ * loads.
  */
 // prettier-ignore
 export const DIFFERENCES: Record<string, Record<string, object | undefined>> = {

@@ -8,7 +8,10 @@ const EXPRESSIONS = [...PROFILES, 'default', '!prod', 'prod & eu', 'dev | eu', '
 
 type Settings = Record<string, unknown>;
 
-/** Builds one configuration from a stream of random numbers. Every value is unique, so it tells which source won. */
+/**
+ * Builds one random configuration from a stream of random numbers. Every value in it is unique, so a loaded value
+ * shows which file, variable or argument took precedence.
+ */
 class Generator {
   private readonly files: Record<string, string> = {};
   private serial = 0;
@@ -54,7 +57,7 @@ class Generator {
     };
   }
 
-  /** Adds a file, and gives its name. */
+  /** Adds a configuration file with random content to the case, and returns the file's name. */
   private file(stem: string, first: Settings = {}, conditional = false): string {
     const name = stem + this.pick(['.yml', '.yml', '.yaml', '.properties']);
     const documents = [{ ...this.values(), ...first }];

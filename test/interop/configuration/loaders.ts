@@ -8,7 +8,7 @@ import { temporaryFolder } from '../support/folders.js';
 export interface Case {
   files?: Record<string, string>;
   env?: Record<string, string>;
-  /** A JVM's `-D` options. */
+  /** System properties, as a JVM gets them from `-D` options. */
   system?: Record<string, string>;
   args?: string[];
 }
@@ -23,7 +23,10 @@ class User {
   @Key.list('') roles;
 }
 
-/** The same keys as `Sample` in ../programs/config-loader. */
+/**
+ * The settings that Muster loads in each case. The Java class `Sample` in ../programs/config-loader has the same
+ * keys.
+ */
 @Settings('eureka.sample')
 class Sample {
   @Key.text('') text;
@@ -36,7 +39,10 @@ class Sample {
   @Key.objects('', User) users = [];
 }
 
-/** Both loaders' ways to say that nothing is set become one: the key is left out. */
+/**
+ * Removes the keys whose values are null or empty. Spring and Muster represent an unset value in different ways, and
+ * this makes their results comparable.
+ */
 function withoutEmpty(values) {
   const isEmpty = (value) =>
     (value ?? '') === '' || (typeof value === 'object' && Object.keys(value).length === 0);
@@ -57,7 +63,7 @@ export function loadWithMuster({ files = {}, env = {}, system = {}, args = [] }:
   }
 }
 
-/** All the cases in one JVM. */
+/** Loads each case with Spring Boot's own loader. All cases run in a single JVM, to save its start-up time. */
 export async function loadWithSpring(cases: Case[]): Promise<Outcome[]> {
   const [input, output] = ['cases.json', 'outcomes.json'].map((name) => join(temporaryFolder(), name));
   writeFileSync(

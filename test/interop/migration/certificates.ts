@@ -1,6 +1,9 @@
 import { execute } from '../support/builds.mjs';
 
-/** Writes one self-signed identity for the given addresses: cert.pem, key.pem, and node.p12 and trust.p12 for Java. */
+/**
+ * Creates a self-signed certificate for the given IP addresses. It writes cert.pem and key.pem, and for Java the key
+ * store node.p12 and the trust store trust.p12.
+ */
 export async function writeCertificates(folder: string, addresses: string[], password: string) {
   const names = addresses.map((address) => `IP:${address}`).join(',');
   const commands = [

@@ -3,7 +3,7 @@ import type { Call } from './exchange.js';
 
 export const JSON_TYPE = 'application/json';
 export const XML_TYPE = 'application/xml';
-/** The `lastDirtyTimestamp` of a registration that names no other. */
+/** The `lastDirtyTimestamp` that a registration in these tests has unless it sets its own. */
 export const DIRTY = 1_700_000_000_000;
 
 export const get = (path: string, accept = JSON_TYPE, more: Call['headers'] = {}): Call => ({
@@ -24,7 +24,7 @@ export const post = (path: string, body: string, type = JSON_TYPE): Call => ({
   body,
 });
 
-/** With a lease that outlasts the test. */
+/** Builds the JSON of an instance whose lease is long enough not to expire during the test. */
 export const instance = (app: string, id: string, fields: Record<string, unknown> = {}) =>
   registration(app, id, { leaseInfo: { renewalIntervalInSecs: 600, durationInSecs: 1800 }, ...fields })
     .instance;

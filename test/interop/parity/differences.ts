@@ -1,12 +1,14 @@
 import { DIRTY, get, post, put, register, remove, XML_TYPE } from './calls.js';
 import type { Call } from './exchange.js';
 
-/** The status of the last answer, then lines that its document must have. */
+/** The HTTP status of the answer to the last call, followed by lines that the answer's document must contain. */
 type Outcome = [status: number, ...lines: string[]];
 
 const status = (value: string) => `/instance/status = "${value}"`;
 
-/** Where the two servers differ on purpose. docs/differences.md gives the reasons. */
+/**
+ * Sequences of calls that Java Eureka and Muster answer differently on purpose. docs/differences.md has the reasons.
+ */
 export const DIFFERENCES: Record<string, { calls: Call[]; java: Outcome; muster: Outcome }> = {
   "removing an override brings back the instance's own status": {
     calls: [

@@ -4,7 +4,7 @@ import { request, type Dispatcher } from 'undici';
 
 export interface Call {
   method: Dispatcher.HttpMethod;
-  /** Below the service URL. */
+  /** The path, relative to the registry's service URL. */
   path: string;
   headers?: Record<string, string>;
   body?: string;
@@ -14,13 +14,16 @@ export interface Answer {
   status: number;
   type?: string;
   gzipped?: boolean;
-  /** One line per value, as `path = value`, in the document's order wherever Eureka defines one. */
+  /**
+   * The body as one line for each value, written `path = value`. The lines keep the document's order, except that
+   * applications, instances and metadata are sorted, because Eureka gives them no fixed order.
+   */
   document?: string[];
-  /** The lines of an XML document with their indentation and tags alone, sorted. */
+  /** The lines of an XML body with the text between the tags removed, sorted. They are used to compare indentation. */
   layout?: string[];
 }
 
-/** Text, or named children; a name may repeat. */
+/** A parsed JSON or XML value: either text, or a list of named children in which a name may occur more than once. */
 type Tree = string | [name: string, value: Tree][];
 
 const CLOCK_VALUE = /^(registration|lastRenewal|eviction|serviceUp|lastUpdated|lastDirty)Timestamp$/;
@@ -40,7 +43,9 @@ function xmlTree(text: string): Tree {
   const open: { children: [string, Tree][]; text: string }[] = [{ children: [], text: '' }];
   const parser = new SaxesParser();
   parser.on('opentag', () => open.push({ children: [], text: '' }));
-  parser.on('text', (more) => (open.at(-1).text += more));
+  parser.on('text', (more) => {
+    open.at(-1).text += more;
+  });
   parser.on('closetag', ({ name, attributes }) => {
     const element = open.pop();
     const label = [name, ...Object.entries(attributes).map(([key, value]) => `${key}="${value}"`)].join(' ');
@@ -50,7 +55,10 @@ function xmlTree(text: string): Tree {
   return open[0].children;
 }
 
-/** Hides a time that a server took from its own clock, but not its JSON type, a zero or a time that was sent. */
+/**
+ * Replaces a timestamp that a server took from its own clock with `<now>`, since two servers never agree on it. Any
+ * quotes around the timestamp, a zero, and the fixed old timestamps that the tests send are all kept.
+ */
 const hideClock = (text: string) =>
   text.replace(/\d+/, (ms) => (Number(ms) >= startedAt && Number(ms) <= Date.now() + DAY_MS ? '<now>' : ms));
 

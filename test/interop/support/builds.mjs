@@ -1,4 +1,5 @@
-// Builds the programs in ../programs on first use. Plain JavaScript, so that the benchmarks can import it too.
+// Builds the programs in ../programs on first use. This file is plain JavaScript so that the benchmarks can import
+// it.
 import { execFile } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { existsSync } from 'node:fs';
@@ -16,12 +17,16 @@ const SHARED_SOURCES = {
   'oldest-gateway': ['spring-common', 'gateway-common'],
   'feign-service': ['spring-common'],
 };
-// `npm run` describes this checkout in the environment, which is not for the npm of another folder.
+// `npm run` sets environment variables that describe this project. They are removed here because they would mislead
+// an npm that runs in another folder.
 const INHERITED = Object.fromEntries(
   Object.entries(process.env).filter(([name]) => !/^npm_(package|lifecycle|config_local_prefix)/.test(name)),
 );
 
-/** Runs a command to its end. A failure quotes the output, which is where build tools explain themselves. */
+/**
+ * Runs a command and returns its standard output. If the command fails, the error includes that output, because build
+ * tools print their explanations there.
+ */
 export async function execute(command, args, cwd, env = {}) {
   const options = { cwd, env: { ...INHERITED, ...env }, maxBuffer: 64 << 20, timeout: 600_000 };
   try {
@@ -44,8 +49,9 @@ async function fingerprint(folders) {
 }
 
 /**
- * Gives the folder in which `steps` have run on a copy of a program's sources. The folder appears whole or not at
- * all, so an interrupted or concurrent build leaves nothing half made.
+ * Runs `steps` on a copy of a program's sources, and returns the folder with the result, which is cached until the
+ * sources change. The build happens in a draft folder that is renamed at the end, so an interrupted or concurrent
+ * build never leaves a half-built result in the cache.
  */
 export async function build(name, steps, home = name) {
   const sources = [home, ...(SHARED_SOURCES[name] ?? [])].map((folder) => resolve(PROGRAMS, folder));
@@ -68,11 +74,11 @@ export async function build(name, steps, home = name) {
 
 const isBoot2 = (name) => name.startsWith('oldest-');
 
-/** Gives the path of a Spring Boot program's jar, unpacked as Spring recommends for production. */
+/** Builds a Spring Boot program and returns the path of its jar, unpacked as Spring recommends for production. */
 export async function buildJar(name) {
   const built = await build(name, async (folder) => {
     await execute('mvn', ['--batch-mode', '--quiet', '-Dmaven.test.skip=true', 'package'], folder);
-    // Boot 2 has no tool for this.
+    // Spring Boot 2 lacks the `extract` tool used below, so its jar is simply unzipped.
     if (isBoot2(name)) return execute('jar', ['xf', 'target/app.jar'], folder);
     await execute(
       'java',
@@ -84,7 +90,9 @@ export async function buildJar(name) {
   return join(built, 'app/app.jar');
 }
 
-/** The arguments of `java` that run a program, with Muster's starter on its class path if wanted. */
+/**
+ * Returns the `java` arguments that run a program. `withStarter` adds Muster's Spring Boot starter to the class path.
+ */
 export async function launchArguments(name, withStarter = false) {
   const jar = await buildJar(name);
   const own = isBoot2(name) ? ['classes', 'lib/*'].map((part) => join(jar, '../../BOOT-INF', part)) : [jar];
@@ -103,7 +111,7 @@ async function buildStarter() {
   );
 }
 
-/** Spring arguments for a Java Eureka without peers whose lists show each write at once. */
+/** Returns the arguments for a Java Eureka that has no peers and shows each write in its lists at once. */
 export function loneEurekaArguments(port) {
   return [
     `--server.port=${port}`,

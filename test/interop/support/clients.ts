@@ -18,7 +18,7 @@ export class Client {
     this.url = `http://127.0.0.1:${port}`;
   }
 
-  /** The instances that its library reports as up. */
+  /** Returns the instances that the program's Eureka client library currently reports as UP. */
   view(): Promise<{ app: string; host: string; port: number; metadata: Metadata }[]> {
     return getJson(`${this.url}/view`);
   }
@@ -30,7 +30,7 @@ export class Client {
 
 export type StartClient = (serviceUrl: string, name: string, metadata: Metadata) => Promise<Client>;
 
-/** Starts `spring-service`, `feign-service` or `spring-gateway` with one-second intervals. */
+/** Starts `spring-service`, `feign-service` or `spring-gateway`, set to contact the registry every second. */
 export async function startSpring(
   program: string,
   serviceUrl: string,
@@ -61,19 +61,28 @@ async function threeMoreFetches({ url }: Client) {
   return history();
 }
 
-/** Lets a Spring program settle, then counts its losses afresh. */
+/**
+ * Waits for a Spring program to fetch the registry three more times, and then clears its record of the applications
+ * that have disappeared from its view. `expectNoLoss` checks that record later.
+ */
 export async function watchForLoss(client: Client) {
   await threeMoreFetches(client);
   expect((await fetch(`${client.url}/history`, { method: 'DELETE' })).status).toBe(200);
 }
 
-/** After three more fetches by a Spring program, none so far may have lost one of `apps`. */
+/**
+ * Waits for a Spring program to fetch the registry three more times, and then checks that none of `apps` has ever
+ * disappeared from its view since its record was last cleared.
+ */
 export async function expectNoLoss(client: Client, apps: string[]) {
   const { lost } = await threeMoreFetches(client);
   expect(lost.filter((app) => apps.includes(app))).toEqual([]);
 }
 
-/** Spring takes odd map keys only in brackets, and reads JSON as UTF-8 whatever the locale only when it is escaped. */
+/**
+ * Returns the argument that gives a Spring program this metadata. The keys are put in brackets, because Spring
+ * otherwise drops their special characters. Non-ASCII text is escaped so that the JVM's locale cannot garble it.
+ */
 export function springMetadata(metadata: Metadata) {
   const entries = Object.entries(metadata).map(([key, value]) => [
     `eureka.instance.metadata-map[${key}]`,

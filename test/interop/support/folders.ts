@@ -5,7 +5,7 @@ import { stopPrograms } from '../../support/processes.js';
 
 const folders: string[] = [];
 
-/** An empty folder outside the checkout, which `cleanUp` removes. */
+/** Creates an empty folder outside the project, which `cleanUp` removes. */
 export function temporaryFolder() {
   const folder = mkdtempSync(join(tmpdir(), 'muster-interop-'));
   folders.push(folder);

@@ -1,7 +1,7 @@
 import { expect } from '@jest/globals';
 import { eventually } from '../../support/eventually.js';
 
-/** Repeats a check for as long as a JVM on a busy machine may need. */
+/** Repeats a check until it passes, with a timeout long enough for a JVM on a busy machine. */
 export const soon = <T>(check: () => T | Promise<T>) => eventually(check, 90_000, 100);
 
 export async function getText(url: string) {

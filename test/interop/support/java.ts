@@ -3,7 +3,7 @@ import { eventually } from '../../support/eventually.js';
 import { freePort, Program } from '../../support/processes.js';
 import { buildJar, launchArguments, loneEurekaArguments } from './builds.mjs';
 
-/** Long enough for a first build and a start on a busy machine. */
+/** A test timeout that is long enough to build a Java program for the first time and start it on a busy machine. */
 export const START_MS = 400_000;
 
 const QUICK_START = ['-XX:TieredStopAtLevel=1', '-XX:+UseSerialGC', '-Xms128m', '-Xmx384m', '-Xverify:none'];
@@ -11,13 +11,21 @@ const QUICK_START = ['-XX:TieredStopAtLevel=1', '-XX:+UseSerialGC', '-Xms128m', 
 /** Waits for a line of a program's output, and fails with that output if the program ends first. */
 export async function printed(program: Program, line: RegExp) {
   let ended = false;
-  void program.exited.then(() => (ended = true));
+  void program.exited.then(() => {
+    ended = true;
+  });
   const expectLine = () => {
     if (line.test(program.output)) return;
     const withoutStacks = program.output.replace(/^\tat .*\n/gm, '');
     throw new Error(`${line} was not printed:\n${withoutStacks.slice(-4000)}`);
   };
-  await eventually(() => ended || expectLine(), 180_000, 100);
+  await eventually(
+    () => {
+      if (!ended) expectLine();
+    },
+    180_000,
+    100,
+  );
   expectLine();
 }
 
@@ -48,14 +56,15 @@ export async function startJava(name: string, args: string[], options: JavaOptio
 
 /** Starts `eureka-server` or `secured-eureka-server`, and waits until it has copied from its peers and opened. */
 export async function startEurekaServer(name: string, args: string[], options: JavaOptions = {}) {
-  // Java misses a write that lands while it encodes a list, and would serve that list for three minutes.
+  // Java Eureka's response cache can miss a write that arrives while a list is being encoded, and would then serve
+  // the stale list for three minutes. A short expiry avoids that.
   const expiry = '--eureka.server.response-cache-auto-expiration-in-seconds=1';
   const program = await startJava(name, [expiry, ...args], options);
   await printed(program, /Started Eureka Server/);
   return program;
 }
 
-/** A Spring Cloud Eureka server without peers. `url` is its service URL, with no final slash. */
+/** Starts a Spring Cloud Eureka server without peers. The returned `url` is its service URL, with no final slash. */
 export async function startJavaEureka(args: string[] = []) {
   const port = await freePort();
   const program = await startEurekaServer('eureka-server', [...loneEurekaArguments(port), ...args]);

@@ -9,13 +9,13 @@ import { temporaryFolder } from './folders.js';
 
 const ROOT = fileURLToPath(new URL('../../..', import.meta.url));
 
-/** A Muster without peers. `url` is its service URL, with no final slash. */
+/** Starts a Muster server without peers. The returned `url` is its service URL, with no final slash. */
 export async function startLoneMuster() {
   const { port } = await startMuster();
   return { url: `http://127.0.0.1:${port}/eureka` };
 }
 
-/** Runs `muster serve` with these arguments and no others, by default from the build and in an empty folder. */
+/** Runs `muster serve` with exactly these arguments. By default it runs the command in `dist`, in an empty folder. */
 export function serve(
   args: string[],
   { command = join(ROOT, 'dist/apps/registry/muster.js'), cwd = temporaryFolder(), env = {} } = {},

@@ -10,7 +10,10 @@ class HelloController {
   }
 }
 
-/** A Nest service named `nest` with one-second intervals. `more` adds to `eureka.instance` and `eureka.client`. */
+/**
+ * Starts a Nest service named `nest` that contacts the registry every second. `more` holds further settings for
+ * `eureka.instance` and `eureka.client`.
+ */
 export async function startNest(serviceUrl: string, more: { instance?: object; client?: object } = {}) {
   const discovery = DiscoveryClientModule.forRoot({
     muster: { client: { drainPeriod: 0 } },

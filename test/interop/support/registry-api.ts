@@ -3,14 +3,14 @@ import { Agent, request, type Dispatcher } from 'undici';
 import { registration } from '../../support/instances.js';
 
 export interface Access {
-  /** `user:password` */
+  /** The credentials for Basic auth, written as `user:password`. */
   login?: string;
   /** The PEM certificate to trust. */
   ca?: string;
   headers?: Record<string, string>;
 }
 
-/** Eureka's REST routes on one node, Java or Muster. `url` is a service URL with no final slash. */
+/** A client for Eureka's REST API on one server, Java's or Muster's. `url` is the service URL, with no final slash. */
 export class RegistryApi {
   private readonly agent: Agent;
 
@@ -18,7 +18,7 @@ export class RegistryApi {
     readonly url: string,
     private readonly access: Access = {},
   ) {
-    // Without keep-alive, a request never meets a connection of a node that has been replaced.
+    // Keep-alive is off, so that a request never reuses a connection to a server that a test has since replaced.
     this.agent = new Agent({ pipelining: 0, connect: { ca: access.ca }, headersTimeout: 30_000 });
   }
 
@@ -48,7 +48,7 @@ export class RegistryApi {
     expect(await this.send('POST', `apps/${app}`, body)).toMatchObject({ status: 204 });
   }
 
-  /** `undefined` when the node does not have it. */
+  /** Fetches one instance, or returns `undefined` if the server does not list it. */
   async instance(app: string, id: string) {
     const { status, text } = await this.send('GET', `apps/${app}/${id}`);
     expect([200, 404]).toContain(status);

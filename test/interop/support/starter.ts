@@ -8,12 +8,17 @@ import { temporaryFolder } from './folders.js';
 import { getJson } from './http.js';
 import { startJava } from './java.js';
 
-/** Far less than the 30 s between two polls. */
+/**
+ * The time allowed for a pushed change to arrive. It is far below the 30 s between polls, so polling cannot meet it.
+ */
 export const PUSHED_MS = 3000;
 
 export const pidOf = ({ child }: Program) => `${child.pid}`;
 
-/** A Spring app with Eureka's default intervals, with which it would take a minute to notice anything by polling. */
+/**
+ * A Spring app that keeps Eureka's default intervals. By polling it would need up to a minute to notice a change, so
+ * a change that it notices sooner must have been pushed.
+ */
 export class SpringApp {
   readonly url: string;
   readonly id: string;
@@ -44,7 +49,7 @@ export class SpringApp {
     return app;
   }
 
-  /** Takes effect at the next refresh. */
+  /** Writes new registry URLs into the app's configuration file. The app reads them at the next `refresh()`. */
   useRegistry(urls: string[]) {
     writeFileSync(this.file, `eureka.client.service-url.defaultZone=${urls.join()}\n`);
   }
@@ -54,7 +59,7 @@ export class SpringApp {
     expect((await fetch(`${this.url}/actuator/refresh`, { method: 'POST', headers })).status).toBe(200);
   }
 
-  /** The ports of the instances that its `DiscoveryClient` lists for an application. */
+  /** Returns the ports of the instances that the app's `DiscoveryClient` lists for an application. */
   async sees(application: string): Promise<number[]> {
     const view = await getJson(`${this.url}/view`);
     return view.filter(({ app }) => app === application).map(({ port }) => port);
@@ -64,7 +69,7 @@ export class SpringApp {
     return (await getJson(`${this.url}/history`)).refreshes;
   }
 
-  /** The starter's lines in its log. */
+  /** Returns the lines that Muster's Spring Boot starter has written to the app's log at this level. */
   logged(level: 'INFO' | 'WARN') {
     return this.program.output
       .split('\n')
@@ -72,7 +77,7 @@ export class SpringApp {
   }
 }
 
-/** The process id that answers a call, or what went wrong. */
+/** Calls `url`, and returns the body (the id of the process that answered) or a text that starts with "failed". */
 export async function call(url: string) {
   try {
     const response = await fetch(url, { signal: AbortSignal.timeout(60_000) });
@@ -92,7 +97,10 @@ export class Traffic {
   constructor(urls: string[]) {
     this.outcomes = urls.map(() => []);
     this.loops = urls.map(async (url, n) => {
-      for (; this.isRunning; await sleep(25)) this.outcomes[n].push(await call(url));
+      while (this.isRunning) {
+        this.outcomes[n].push(await call(url));
+        await sleep(25);
+      }
     });
   }
 
@@ -105,7 +113,7 @@ export class Traffic {
     }, withinMs);
   }
 
-  /** Runs `story` meanwhile, and gives the calls that failed. */
+  /** Keeps calling the URLs while `story` runs, and returns the outcomes of the calls that failed. */
   static async failuresDuring(urls: string[], story: (traffic: Traffic) => Promise<void>) {
     const traffic = new Traffic(urls);
     try {

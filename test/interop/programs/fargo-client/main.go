@@ -1,4 +1,5 @@
-// Usage: client SERVICE_URL NAME PORT METADATA_JSON xml|json. Registers, and serves what it knows at /view.
+// Usage: client SERVICE_URL NAME PORT METADATA_JSON xml|json
+// Registers through the fargo library, and serves the instances that the library has discovered at /view.
 package main
 
 import (

@@ -1,4 +1,5 @@
-// Usage: client.cjs SERVICE_URL NAME PORT METADATA_JSON. Registers, and serves what it knows at /view.
+// Usage: client.cjs SERVICE_URL NAME PORT METADATA_JSON
+// Registers through eureka-js-client, and serves the instances that the library has discovered at /view.
 const { createServer } = require('node:http');
 const { Eureka } = require('eureka-js-client');
 

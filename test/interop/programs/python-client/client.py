@@ -1,4 +1,7 @@
-"""Usage: client.py SERVICE_URL NAME PORT METADATA_JSON. Registers, and serves what it knows at /view."""
+"""Usage: client.py SERVICE_URL NAME PORT METADATA_JSON.
+
+Registers through py_eureka_client, and serves the instances that the library has discovered at /view.
+"""
 
 import json
 import os
@@ -37,7 +40,8 @@ client = eureka_client.init(
     renewal_interval_in_secs=1,
 )
 
-# The library's heartbeat thread outlives stop() and would register again, so the two take turns.
+# The library's heartbeat thread outlives stop() and would register the instance again.
+# This lock keeps a heartbeat from running during or after the shutdown.
 turn = threading.Lock()
 send_heartbeat = client.send_heartbeat
 

@@ -13,7 +13,10 @@ import org.springframework.context.annotation.Bean;
 import org.springframework.web.bind.annotation.GetMapping;
 import org.springframework.web.bind.annotation.RestController;
 
-/** The older Spring generation, which reaches the registry through Netflix's Jersey transport. */
+/**
+ * A service on an older Spring Cloud release, whose Eureka client reaches the registry through Netflix's Jersey
+ * transport.
+ */
 @SpringBootApplication
 @EnableFeignClients
 @RestController

@@ -3,7 +3,7 @@ package interop;
 import org.springframework.boot.SpringApplication;
 import org.springframework.boot.autoconfigure.SpringBootApplication;
 
-/** Gateway on the oldest Spring Cloud that the starter runs on. */
+/** A Spring Cloud Gateway on the oldest Spring Cloud release that Muster's Spring Boot starter supports. */
 @SpringBootApplication
 public class OldestGateway {
   public static void main(String[] args) {

@@ -5,7 +5,7 @@ import org.springframework.boot.autoconfigure.SpringBootApplication;
 import org.springframework.web.bind.annotation.GetMapping;
 import org.springframework.web.bind.annotation.RestController;
 
-/** The oldest Spring Cloud that the starter runs on, with Eureka 1. */
+/** A service on the oldest Spring Cloud release that Muster's Spring Boot starter supports. It uses Eureka 1. */
 @SpringBootApplication
 @RestController
 public class OldestService {

@@ -8,7 +8,10 @@ import org.springframework.security.config.Customizer;
 import org.springframework.security.config.annotation.web.builders.HttpSecurity;
 import org.springframework.security.web.SecurityFilterChain;
 
-/** Basic auth from spring.security.user.*, without the CSRF tokens that Eureka's clients cannot send. */
+/**
+ * A Eureka server that demands the Basic auth login in spring.security.user.*. CSRF protection is off for Eureka's
+ * routes, because Eureka's clients cannot send CSRF tokens.
+ */
 @SpringBootApplication
 @EnableEurekaServer
 public class SecuredEurekaServer {
