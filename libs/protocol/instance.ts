@@ -2,9 +2,15 @@
  * The statuses of an instance. They must stay in alphabetical order, because Eureka's reconcile hash (a count of
  * instances by status, such as `DOWN_1_UP_7_`) lists them in that order.
  */
-export const INSTANCE_STATUSES = ['DOWN', 'OUT_OF_SERVICE', 'STARTING', 'UNKNOWN', 'UP'] as const;
+export const INSTANCE_STATUSES = [
+  'DOWN',
+  'OUT_OF_SERVICE',
+  'STARTING',
+  'UNKNOWN',
+  'UP',
+] as const satisfies readonly InstanceStatus[];
 
-export type InstanceStatus = (typeof INSTANCE_STATUSES)[number];
+export type InstanceStatus = 'DOWN' | 'OUT_OF_SERVICE' | 'STARTING' | 'UNKNOWN' | 'UP';
 
 export type ActionType = 'ADDED' | 'MODIFIED' | 'DELETED';
 
