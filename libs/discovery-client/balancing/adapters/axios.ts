@@ -7,6 +7,7 @@ import { parseServiceUrl, resolveServiceUrl } from '../http/service-url.js';
 
 // This line stays in the published types, and so gives a CommonJS app the call options too.
 export type {} from '../axios/commonjs-axios.cjs';
+export type { AxiosCallOptions };
 
 declare module 'axios' {
   // They are inherited, so that an app which declares a `metadata` of its own still compiles.

@@ -3,7 +3,7 @@ import type { ClientProxy } from '@nestjs/microservices';
 import { clientProvider, type OptionsFactory } from '../calling/client-provider.js';
 import { BalancedTcpClient, type BalancedTcpOptions } from '../tcp/balanced-tcp-client.js';
 
-export type { BalancedTcpOptions };
+export type { BalancedTcpOptions, OptionsFactory };
 
 /** Provides, under `token`, a TCP `ClientProxy` that balances over a service's instances and follows them. */
 export function balancedTcpClient(

@@ -23,7 +23,7 @@ export class NoInstancesError extends ServiceUnavailableException {
     readonly service: string,
     knownServices: readonly string[],
     registryError?: Error,
-    unmatched?: Unmatched,
+    unmatched?: 'port' | Readonly<Record<string, string>>,
   ) {
     super();
     // They are not enumerable, so that an error that is sent as JSON does not show them either.

@@ -3,7 +3,7 @@ import type { ClientGrpc } from '@nestjs/microservices';
 import { clientProvider, type OptionsFactory } from '../calling/client-provider.js';
 import type { BalancedGrpcOptions } from './grpc-options.js';
 
-export type { BalancedGrpcOptions };
+export type { BalancedGrpcOptions, OptionsFactory };
 
 /** Provides, under `token`, a `ClientGrpc` that balances each call over a service's instances. */
 export function balancedGrpcClient(

@@ -1,7 +1,8 @@
 import type { ServiceInstance } from '#eureka-client';
 
-export const STRATEGY_NAMES = ['peak-ewma', 'round-robin', 'random', 'weighted'] as const;
-export type StrategyName = (typeof STRATEGY_NAMES)[number];
+/** The built-in rules for picking one of a service's instances. */
+export type StrategyName = 'peak-ewma' | 'round-robin' | 'random' | 'weighted';
+export const STRATEGY_NAMES: readonly StrategyName[] = ['peak-ewma', 'round-robin', 'random', 'weighted'];
 
 export interface EjectionPolicy {
   /** Failures in a row that eject an instance; 0 never ejects. */
