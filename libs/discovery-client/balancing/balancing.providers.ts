@@ -5,7 +5,7 @@ import { Clock } from '#common';
 import { BalancerSettings } from './policy/balancer-settings.js';
 import { BalancingMetrics } from './policy/balancing-metrics.js';
 import { AttemptMonitor } from './calling/attempt-monitor.js';
-import { CallSetup } from './calling/call.js';
+import { CallSetup } from './calling/call-setup.js';
 import { ServiceCaller } from './calling/service-caller.js';
 import { BuiltInStrategies } from './choosing/built-in-strategies.js';
 import { LoadBalancer, StrategyFactory } from './choosing/load-balancer.js';

@@ -1,6 +1,6 @@
 import type { ServiceInstance } from '#eureka-client';
 import type { Peer } from '../watching/tcp-probe.js';
-import type { AttemptHook, OutgoingAttempt } from './attempt-hook.js';
+import type { OutgoingAttempt } from './attempt-hook.js';
 import type { CallOptions } from './call-options.js';
 
 /**
@@ -104,9 +104,4 @@ export interface AdapterCall<T> extends Call<T> {
   readonly explains: true;
 }
 
-/** What calls need of the app's start-up. */
-export class CallSetup {
-  /** Starts the first fetch of the registry if need be. Set only while a call must wait for it, instead of failing. */
-  firstFetch: (() => Promise<void>) | undefined;
-  hooks: readonly AttemptHook[] = [];
-}
+export { CallSetup } from './call-setup.js';

@@ -4,7 +4,7 @@ import type { BalancingMetrics } from '../policy/balancing-metrics.js';
 import type { ServicePolicy } from '../policy/service-policy.js';
 import type { ResponseTimes } from '../watching/response-times.js';
 import type { AttemptMonitor } from './attempt-monitor.js';
-import type { CallSetup } from './call.js';
+import type { CallSetup } from './call-setup.js';
 import type { CircuitBreaker } from './circuit-breaker.js';
 import type { RetryBudget } from './retry-budget.js';
 import type { RetryThrottle } from './retry-throttle.js';
