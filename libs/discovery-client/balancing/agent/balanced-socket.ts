@@ -3,6 +3,7 @@ import type { ClientRequest } from 'node:http';
 import type { Socket } from 'node:net';
 import { Duplex } from 'node:stream';
 import { timerDelay } from '#common';
+import { unannouncedRequestError } from '../../internals/node-agent.js';
 import { isTimeout } from '../calling/connection-errors.js';
 import { ReplayLog } from '../calling/replay-log.js';
 import type { ServiceCaller } from '../calling/service-caller.js';
@@ -78,7 +79,14 @@ export class BalancedSocket extends Duplex {
 
   /** The socket has been given to a request, whose hooks are to run in `context`. */
   serve(request: ClientRequest, options: RequestOptions, context: AsyncResource): void {
-    [this.request, this.options, this.context] = [request, options, context];
+    if (this.request) {
+      // The bytes of a second request would go straight to the instance that was chosen for the first.
+      this.destroy(new Error('DiscoveryAgent cannot use one socket for two requests.'));
+      return;
+    }
+    this.request = request;
+    this.options = options;
+    this.context = context;
     if (options.timeout) this.setTimeout(options.timeout);
   }
 
@@ -121,11 +129,12 @@ export class BalancedSocket extends Duplex {
     return this.onSocket((socket) => socket.unref());
   }
 
-  override _write(chunk: Buffer, _encoding: string, done: () => void): void {
+  override _write(chunk: Buffer, _encoding: string, done: (error?: Error | null) => void): void {
+    if (!this.context) return done(unannouncedRequestError());
     this.onActivity();
     const head = this.hasStarted ? undefined : new RequestHead(chunk);
     const body = chunk.subarray(head?.bytes.length);
-    if (head) this.context?.runInAsyncScope(() => this.start(head));
+    if (head) this.context.runInAsyncScope(() => this.start(head));
     else if (body.length === 0) return done();
     this.pendingWrite = done;
     // The writer may fill its buffer again once it is told that the chunk is done.

@@ -18,10 +18,9 @@ export class DiscoveryAgent extends Agent {
     super({ keepAlive: true });
     // A request that has waited under `maxSockets` gets a socket that Node made with the options of another.
     onRequest(this, (request, options) => {
-      const own = { ...options, ...(this as { options?: ClientRequestArgs }).options };
       const context = new AsyncResource('BalancedRequest');
       request.prependOnceListener('socket', (socket: Duplex) =>
-        (socket as BalancedSocket).serve(request, own, context),
+        (socket as BalancedSocket).serve(request, options, context),
       );
     });
     onSocketFree(this, (socket) => (socket as BalancedSocket).free());

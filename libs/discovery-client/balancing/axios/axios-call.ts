@@ -8,6 +8,7 @@ import axios, {
   type InternalAxiosRequestConfig,
 } from 'axios';
 import type { ServiceInstance } from '#eureka-client';
+import { redirectOriginOf } from '../../internals/axios.js';
 import { observedAgent, observeRequest } from '../../internals/node-agent.js';
 import type { CallOptions } from '../calling/call-options.js';
 import type { AdapterCall, ConnectionObserver, PreparedAttempt } from '../calling/call.js';
@@ -137,8 +138,7 @@ export class AxiosCall {
       httpAgent: observedAgent(config.httpAgent || http.globalAgent),
       httpsAgent: observedAgent(config.httpsAgent || https.globalAgent),
       beforeRedirect: (options, ...details) => {
-        const isElsewhere =
-          reached === 'elsewhere' || URL.parse(options['href'])?.origin !== new URL(url).origin;
+        const isElsewhere = reached === 'elsewhere' || redirectOriginOf(options) !== new URL(url).origin;
         reached = isElsewhere ? 'elsewhere' : 'redirect';
         if (isElsewhere) connection.connected(undefined);
         if (isElsewhere && changed)

@@ -1,6 +1,6 @@
 import { PassThrough, type Readable } from 'node:stream';
 import { promisify } from 'node:util';
-import type { CancelToken, InternalAxiosRequestConfig } from 'axios';
+import type { InternalAxiosRequestConfig } from 'axios';
 import { followSignal } from '#common';
 import { StreamedBody } from '../http/streamed-body.js';
 import { axiosOf } from './axios-copy.js';
@@ -54,10 +54,8 @@ export function signalOf({ signal, cancelToken }: InternalAxiosRequestConfig): {
   if (!cancelToken && (!signal || signal instanceof AbortSignal)) return { signal, stopListening: () => {} };
   const controller = new AbortController();
   const abort = (): void => controller.abort(cancelToken?.reason);
-  const token = cancelToken as
-    (CancelToken & Record<'subscribe' | 'unsubscribe', (on: () => void) => void>) | undefined;
   // The signal may still have to end a streamed response after the call. Axios does that itself for a token.
   if (signal?.aborted || signal?.addEventListener) followSignal(signal as AbortSignal, controller);
-  token?.subscribe(abort);
-  return { signal: controller.signal, stopListening: () => token?.unsubscribe(abort) };
+  cancelToken?.subscribe(abort);
+  return { signal: controller.signal, stopListening: () => cancelToken?.unsubscribe(abort) };
 }

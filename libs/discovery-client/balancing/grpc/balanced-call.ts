@@ -8,18 +8,13 @@ import {
 } from '@grpc/grpc-js';
 import { timerDelay } from '#common';
 import type { ServiceInstance } from '#eureka-client';
+import type { ChannelCall } from '../../internals/grpc-js.js';
 import type { CallOptions } from '../calling/call-options.js';
 import type { AdapterCall, PreparedAttempt } from '../calling/call.js';
 import type { InstanceConnections } from '../calling/instance-connections.js';
 import { ReplayLog } from '../calling/replay-log.js';
 import type { ServiceCaller } from '../calling/service-caller.js';
-import {
-  type ChannelCall,
-  GrpcAttempt,
-  LocalStatusError,
-  type Message,
-  type MethodTraits,
-} from './grpc-attempt.js';
+import { GrpcAttempt, LocalStatusError, type Message, type MethodTraits } from './grpc-attempt.js';
 import type { GrpcConnection } from './grpc-connection.js';
 import { attemptMetadata, textHeadersOf } from './grpc-metadata.js';
 import type { BalancedGrpcOptions } from './grpc-options.js';

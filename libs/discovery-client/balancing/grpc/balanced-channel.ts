@@ -1,5 +1,6 @@
 import {
-  type ChannelCredentials,
+  Channel,
+  ChannelCredentials,
   type ChannelInterface,
   type ChannelOptions,
   connectivityState,
@@ -8,11 +9,12 @@ import {
 import type { Subscription } from 'rxjs';
 import { timerDelay } from '#common';
 import { type DiscoveryClient, RPC_PORT_KEYS, type ServiceInstance } from '#eureka-client';
+import { type ChannelCall, supportsChannelCalls } from '../../internals/grpc-js.js';
 import type { CallOptions } from '../calling/call-options.js';
 import { InstanceConnections } from '../calling/instance-connections.js';
 import type { ServiceCaller } from '../calling/service-caller.js';
 import { BalancedCall, type CallArguments, type CallParts } from './balanced-call.js';
-import type { ChannelCall, MethodTraits } from './grpc-attempt.js';
+import type { MethodTraits } from './grpc-attempt.js';
 import { GrpcConnection } from './grpc-connection.js';
 import type { BalancedGrpcOptions } from './grpc-options.js';
 
@@ -42,6 +44,13 @@ export class BalancedChannel implements ChannelInterface {
   private readonly following: Subscription;
   private readonly closing = new AbortController();
   private readonly stubs = new Set<ChannelInterface>();
+  /** Whether Muster can work with the installed grpc-js. The channel that this examines never connects. */
+  private readonly isSupported = supportsChannelCalls(
+    new Channel('ipv4:127.0.0.1', ChannelCredentials.createInsecure(), {
+      'grpc.enable_channelz': 0,
+      'grpc.enable_http_proxy': 0,
+    }),
+  );
   /** Whether any instance has a gRPC port in its metadata. */
   private hasDeclaredPorts = false;
 
@@ -154,6 +163,8 @@ export class BalancedChannel implements ChannelInterface {
 
   private createCallWith(own: CallOptions, args: CallArguments): ChannelCall {
     if (this.isClosed) throw new Error('Channel has been shut down');
+    if (!this.isSupported)
+      throw new Error('balancedGrpcClient does not work with this version of @grpc/grpc-js.');
     if (typeof args[1] !== 'number' && !(args[1] instanceof Date))
       throw new TypeError('Channel#createCall: deadline must be a number or Date');
     return new BalancedCall(this.callParts, this.parts.methods.get(args[0]) ?? ANY_METHOD, own, args);

@@ -2,8 +2,9 @@ import type {
   ChannelCredentials,
   ChannelInterface,
   ChannelOptions,
+  Client,
   ClientOptions,
-  ServiceDefinition,
+  ServiceClientConstructor,
 } from '@grpc/grpc-js';
 import type { OnApplicationShutdown } from '@nestjs/common';
 import { ClientGrpcProxy } from '@nestjs/microservices';
@@ -17,6 +18,7 @@ import type { BalancedGrpcOptions } from './grpc-options.js';
 /** Nest's own client, whose stubs all get one channel that balances. */
 export class BalancedGrpcClient extends ClientGrpcProxy implements OnApplicationShutdown {
   private readonly methods: Map<string, MethodTraits>;
+  private readonly recordedStubs = new WeakSet<Client>();
   private readonly isIdempotent: BalancedGrpcOptions['idempotent'];
 
   constructor(options: BalancedGrpcOptions, caller: ServiceCaller, discovery: DiscoveryClient) {
@@ -46,10 +48,29 @@ export class BalancedGrpcClient extends ClientGrpcProxy implements OnApplication
     this.isIdempotent = options.idempotent;
   }
 
-  override createClientByServiceName(name: string): object {
-    const client = super.createClientByServiceName(name) as object;
-    const { service } = client.constructor as unknown as { service: ServiceDefinition };
+  override getService<T extends object>(name: string): T {
+    const service = super.getService<T>(name);
+    this.recordMethodsOf(super.getClientByServiceName<Client>(name));
+    return service;
+  }
+
+  override getClientByServiceName<T = unknown>(name: string): T {
+    const stub = super.getClientByServiceName<T>(name);
+    this.recordMethodsOf(stub as Client);
+    return stub;
+  }
+
+  onApplicationShutdown(): void {
+    this.close();
+  }
+
+  /** A channel is told only the path of a call, so this records what the proto file says about each method of a stub. */
+  private recordMethodsOf(stub: Client): void {
+    if (this.recordedStubs.has(stub)) return;
+    this.recordedStubs.add(stub);
+    const { service } = stub.constructor as ServiceClientConstructor;
     for (const [method, definition] of Object.entries(service)) {
+      // `@grpc/proto-loader` adds the method's options to the definition that grpc-js declares.
       const level = (definition as { options?: { idempotency_level?: string } }).options?.idempotency_level;
       this.methods.set(definition.path, {
         streamsRequests: definition.requestStream,
@@ -58,10 +79,5 @@ export class BalancedGrpcClient extends ClientGrpcProxy implements OnApplication
         safe: level === 'NO_SIDE_EFFECTS',
       });
     }
-    return client;
-  }
-
-  onApplicationShutdown(): void {
-    this.close();
   }
 }

@@ -1,16 +1,10 @@
-import {
-  type ChannelInterface,
-  type InterceptingListener,
-  type Metadata,
-  status,
-  type StatusObject,
-} from '@grpc/grpc-js';
+import { type InterceptingListener, type Metadata, status, type StatusObject } from '@grpc/grpc-js';
+import { type ChannelCall, isUnsent } from '../../internals/grpc-js.js';
 import type { Blame, ConnectionObserver } from '../calling/call.js';
 import type { Lease } from '../calling/instance-connections.js';
 import type { ReplayLog } from '../calling/replay-log.js';
 import type { GrpcConnection } from './grpc-connection.js';
 
-export type ChannelCall = ReturnType<ChannelInterface['createCall']>;
 /** `null` ends the client's side of the call. */
 export type Message = { readonly bytes: Buffer; readonly flags: number | undefined } | null;
 
@@ -166,9 +160,9 @@ export class GrpcAttempt {
     }
     // A stream that reaches its deadline may only have had nothing to say.
     if (code === status.DEADLINE_EXCEEDED) return this.isStream && this.isConnected ? 'caller' : 'timeout';
-    // A call has its channel's target as its peer until a stream has been opened for it. With a connection at hand,
-    // only the call itself can have prevented that, as when its credentials give no token.
-    if (this.call.getPeer() === connection.channel.getTarget())
+    // A call that was never sent although the channel is connected has failed for a reason of its own, as when its
+    // credentials give no token. Another instance would not help with that.
+    if (isUnsent(this.call, connection.channel))
       return code === status.UNAVAILABLE && !connection.isReady ? 'unsent' : 'caller';
     const mayBeLoss = code === status.UNAVAILABLE || code === status.INTERNAL;
     return code === status.CANCELLED || (mayBeLoss && !connection.isReady) ? 'instance' : undefined;

@@ -5,6 +5,7 @@ import {
   type DispatchOptions,
   firstErrorOf,
   globalDispatcher,
+  headersByName,
   type RequestObserver,
 } from '../../internals/undici.js';
 import type { Blame, ConnectionObserver } from '../calling/call.js';
@@ -125,7 +126,7 @@ export class FetchAttempt implements Dispatcher, RequestObserver {
     if (this.hasLeftInstance && this.headers !== this.request.headers)
       options = {
         ...options,
-        headers: withoutHookChanges(options.headers, this.request.headers, this.headers),
+        headers: withoutHookChanges(headersByName(options), this.request.headers, this.headers),
       };
     return dispatchObserved(this.dispatcher!, options, handler, this);
   }
