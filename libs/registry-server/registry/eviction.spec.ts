@@ -94,7 +94,10 @@ describe.each<[string, (core: TestCore, id: string) => unknown]>([
   ['the removal of no override', ({ registry }, id) => registry.removeOverride('ORDERS', id)],
   [
     'the removal of an override',
-    ({ registry }, id) => registry.override('ORDERS', id, 'DOWN') && registry.removeOverride('ORDERS', id),
+    ({ registry }, id) => {
+      registry.override('ORDERS', id, 'DOWN');
+      return registry.removeOverride('ORDERS', id);
+    },
   ],
   ['a metadata edit', ({ registry }, id) => registry.editMetadata('ORDERS', id, { weight: '1' })],
 ])('%s is no sign of life', (_, edit) => {

@@ -113,7 +113,9 @@ describe('an override', () => {
   it('does not lapse while the instance lives', () => {
     register();
     core.registry.override(...KEY, 'OUT_OF_SERVICE');
-    core.pass(2 * 3_600_000, (second) => second % 30 === 0 && core.registry.renew(...KEY));
+    core.pass(2 * 3_600_000, (second) => {
+      if (second % 30 === 0) core.registry.renew(...KEY);
+    });
     register({ lastDirtyAt: T + 1 });
     expect(listed()?.overriddenStatus).toBe('OUT_OF_SERVICE');
   });
@@ -354,7 +356,9 @@ describe('a replica', () => {
           () => registry.removeOverride(...KEY, status),
           () => registry.editMetadata(...KEY, { n: String(n) }),
           () => registry.setSuspected(...KEY, n % 2 === 0),
-          () => sent.length > 0 && replica.merge(sent[n % sent.length]!),
+          () => {
+            if (sent.length > 0) replica.merge(sent[n % sent.length]!);
+          },
         ][kind]!();
         const now = replica.share(...KEY);
         if (now) sent.push({ ageMs: 0, record: recordFromJson(JSON.parse(encodeRecord(now.record))) });

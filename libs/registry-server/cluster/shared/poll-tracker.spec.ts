@@ -46,6 +46,14 @@ describe('the poll tracker', () => {
     expect(pollTracker.mayHavePollers([MUSTER], 0)).toBe(true);
   });
 
+  it('reports unknown pollers under the key that earlier releases read', () => {
+    const clock = new FakeClock();
+    const pollTracker = new PollTracker(clock);
+    pollTracker.noteUnknownPollers();
+    clock.advance(1000);
+    expect(pollTracker.report([MUSTER])).toEqual({ blindAgoMs: 1000, knownForMs: 1000 });
+  });
+
   it.each(['a poll', 'a Java peer'])('passes news of %s along a chain, where it ages and ends', (news) => {
     const clock = new FakeClock();
     const [a, b, c] = [new PollTracker(clock), new PollTracker(clock), new PollTracker(clock)];
