@@ -16,12 +16,12 @@ export class Greeters {
     return response.text();
   }
 
-  async untilThereAre(count: number): Promise<void> {
+  async untilInstanceCountIs(count: number): Promise<void> {
     await firstValueFrom(this.discovery.watch('greeter').pipe(filter(({ length }) => length === count)));
   }
 }
 
-/** Calls `greeter` by name, and knows none of its addresses. */
+/** An app that calls the service `greeter` by its name, and is given none of its addresses. */
 @Module({ providers: [Greeters] })
 export class ConsumerModule {
   static using(registryUrl: string): DynamicModule {

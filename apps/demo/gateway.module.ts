@@ -3,7 +3,10 @@ import { type DynamicModule, type MiddlewareConsumer, Module, type NestModule } 
 import { DiscoveryAgent } from 'nest-muster/client';
 import { discoveryFor } from './start-app.js';
 
-/** Passes every request on to `greeter`. A real gateway hands the agent to http-proxy-middleware. */
+/**
+ * An app that forwards every request to an instance of the service `greeter`. A real gateway would pass the same
+ * `DiscoveryAgent` to a library such as http-proxy-middleware.
+ */
 @Module({})
 export class GatewayModule implements NestModule {
   static using(registryUrl: string): DynamicModule {

@@ -31,8 +31,10 @@ const throughGateway = async (): Promise<string> => (await fetch(`${gatewayUrl}/
 await showCalls('Through the gateway', (made) => made < CALLS, throughGateway);
 
 let stopped = false;
-const stopping = a.close().finally(() => (stopped = true));
-const reporting = msUntilThereAre(1).then((ms) =>
+const stopping = a.close().finally(() => {
+  stopped = true;
+});
+const reporting = msUntilGreeterCountIs(1).then((ms) =>
   console.log(`Stopping provider A: the consumer knew after ${ms} ms`),
 );
 await Promise.all([stopping, reporting, showCalls('While A stops', () => !stopped)]);
@@ -43,25 +45,28 @@ await registry.close();
 
 async function startProvider(label: string, count: number): Promise<INestApplication> {
   const provider = await startApp(ProviderModule.labelled(label, registryUrl));
-  const ms = await msUntilThereAre(count);
+  const ms = await msUntilGreeterCountIs(count);
   console.log(`Provider ${label} at ${await provider.getUrl()}: the consumer knew after ${ms} ms`);
   return provider;
 }
 
-async function msUntilThereAre(count: number): Promise<number> {
+async function msUntilGreeterCountIs(count: number): Promise<number> {
   const startedAt = performance.now();
-  await greeters.untilThereAre(count);
+  await greeters.untilInstanceCountIs(count);
   return Math.round(performance.now() - startedAt);
 }
 
-/** Prints who answered each call, with `!` for a failure. */
+/**
+ * Makes calls for as long as `shouldContinue` says, and prints the label of the provider that answered each one, or `!`
+ * for a call that failed.
+ */
 async function showCalls(
   title: string,
-  goOn: (made: number) => boolean,
+  shouldContinue: (made: number) => boolean,
   call = (): Promise<string> => greeters.hello(),
 ): Promise<void> {
   const answers: string[] = [];
-  while (goOn(answers.length)) {
+  while (shouldContinue(answers.length)) {
     try {
       answers.push(await call());
     } catch (error) {

@@ -30,7 +30,7 @@ export * from './settings/client-settings.js';
 export type * from './settings/eureka-client-options.js';
 export { ActuatorSettings, InstanceSettings } from './settings/instance-settings.js';
 export { LifecycleSettings } from './settings/lifecycle-settings.js';
-export type { Call, HttpReply, Transport } from './transport/exchange.js';
+export type { HttpReply, Transport, TransportRequest } from './transport/exchange.js';
 export { FailoverTransport } from './transport/failover-transport.js';
 export { httpOptionsFrom } from './transport/http-options.js';
 export { type HttpOptions, HttpTransport } from './transport/http-transport.js';

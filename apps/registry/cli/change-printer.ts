@@ -7,7 +7,10 @@ import type { Terminal } from './terminal.js';
 
 type WatchEvent = 'present' | 'added' | 'changed' | 'removed';
 
-/** Turns snapshots and changes into one line for each difference, whether they were pushed or polled. */
+/**
+ * Prints the output of `muster watch`: one line for each instance that appears, changes or disappears. It accepts whole
+ * lists from polling as well as single changes from the event stream, and compares them with what it has seen.
+ */
 export class ChangePrinter {
   private readonly known: Map<string, Instance> = new Map();
   private hasSnapshot: boolean = false;
@@ -16,7 +19,7 @@ export class ChangePrinter {
     private readonly terminal: Terminal,
     private readonly clock: Clock,
     private readonly json: boolean,
-    /** Upper case; all applications if absent. */
+    /** The name, in upper case, of the only application to print. All applications are printed if it is `undefined`. */
     private readonly app: string | undefined,
   ) {}
 
@@ -62,7 +65,10 @@ export class ChangePrinter {
   }
 }
 
-/** What a caller would notice. A renewed lease is no change. */
+/**
+ * Describes the changes that matter to the instance's callers: its status, its address and its metadata. Timestamps,
+ * which change with each heartbeat, are ignored.
+ */
 function differences(before: Instance, after: Instance): string[] {
   const changes: string[] = [];
   if (before.status !== after.status) changes.push(`${before.status} -> ${after.status}`);

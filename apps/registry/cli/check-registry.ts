@@ -4,7 +4,10 @@ import { ManagementListener } from '../server/management-listener.js';
 import { createStandaloneApp } from '../server/standalone-app.js';
 import type { Shell } from './terminal.js';
 
-/** Throws what `muster serve` would stop with, and gives the values that it would use. */
+/**
+ * Checks the settings of a registry server. Throws the error with which `muster serve` would refuse to start, and
+ * otherwise returns the value and source of each key.
+ */
 export async function checkRegistry(
   args: readonly string[],
   { env, cwd }: Shell,
@@ -13,7 +16,8 @@ export async function checkRegistry(
   const configuration = loadServerConfiguration({ args, env, cwd });
   [...configuration.warnings(KNOWN_KEYS), ...ManagementListener.warnings(configuration)].forEach(warn);
   const values = configuration.effective(KNOWN_KEYS);
-  // Building the server applies the rules that span keys or need a file, exactly as a start does.
+  // Some mistakes show only when several keys are combined or a file is read. Building the server, without starting it,
+  // finds those exactly as a real start would.
   const app = await createStandaloneApp(configuration, false);
   await app.close();
   ManagementListener.of(configuration, app.getHttpServer());

@@ -8,7 +8,10 @@ import { NodeAdapter } from '../server/node-adapter.js';
 import { dependenciesIn } from './project.js';
 import { type Shell, Terminal } from './terminal.js';
 
-/** Builds the module that a service imports, without starting it. It throws and warns as the service's start would. */
+/**
+ * Checks a service's settings by building `DiscoveryClientModule` without starting it. It throws and warns as the
+ * service's start would, and otherwise returns the value and source of each key.
+ */
 export async function checkService(
   args: readonly string[],
   shell: Shell,
@@ -17,11 +20,13 @@ export async function checkService(
   let values: EffectiveValue[] = [];
   const module = DiscoveryClientModule.forDryRun({
     inputs: { args, env: environmentOf(shell), cwd: shell.cwd },
-    report: (found) => (values = found),
+    report: (found) => {
+      values = found;
+    },
   });
   const ignore = (): void => undefined;
   const app = await NestFactory.create(module, new NodeAdapter(), {
-    // Nest logs an error and also throws it, and the command prints what is thrown.
+    // Errors are not logged here, because Nest also throws them and the command prints what is thrown.
     logger: { log: ignore, error: ignore, warn: (message: unknown) => warn(String(message)) },
     abortOnError: false,
     bodyParser: false,
@@ -30,7 +35,10 @@ export async function checkService(
   return values;
 }
 
-/** `ConfigModule.forRoot()` adds the variables of `.env` that the environment lacks. */
+/**
+ * Returns the environment that the service would see. A service that depends on @nestjs/config is assumed to call
+ * `ConfigModule.forRoot()`, which adds the variables in `.env` that the real environment lacks.
+ */
 function environmentOf(shell: Shell): Shell['env'] {
   const file = join(shell.cwd, '.env');
   if (!statSync(file, { throwIfNoEntry: false })?.isFile()) return shell.env;

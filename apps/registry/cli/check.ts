@@ -9,7 +9,10 @@ export interface CheckOptions {
   readonly json?: boolean;
 }
 
-/** Opens no port and contacts nothing. Warnings are printed at once, because one often explains a later error. */
+/**
+ * Runs `muster check`, which validates and prints the settings without opening a port or contacting anything. Warnings
+ * are printed as they arise, because a warning often explains an error that ends the check later.
+ */
 export async function check(args: readonly string[], options: CheckOptions, shell: Shell): Promise<void> {
   const terminal = new Terminal(shell);
   const warnings: string[] = [];

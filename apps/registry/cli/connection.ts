@@ -2,7 +2,6 @@ import { resolve } from 'node:path';
 import { loadConfiguration, mayHoldKey, type Configuration } from '#config';
 import { SystemClock } from '#common';
 import {
-  type Call,
   type HttpReply,
   type HttpTransport,
   InvalidServiceUrlError,
@@ -11,6 +10,7 @@ import {
   RegistryError,
   ServiceUrl,
   type Transport,
+  type TransportRequest,
 } from '#eureka-client';
 import { NOT_POLLING_HEADER, UnreadableLog } from '#protocol';
 import { Terminal, type Shell } from './terminal.js';
@@ -24,7 +24,7 @@ export interface ConnectionOptions {
   readonly json?: boolean;
 }
 
-/** What a command that talks to a registry works with. */
+/** The connection to the registry and the output, which are passed to every command that talks to a registry. */
 export interface Session {
   readonly api: RegistryApi;
   readonly transport: Transport;
@@ -34,10 +34,14 @@ export interface Session {
   readonly json: boolean;
 }
 
-/** Files are read only when named: which registry `evict` reaches must not depend on the current folder. */
+/**
+ * Builds the client's configuration from the command's options. A configuration file is read only if `--config` names
+ * it, because the registry that a command such as `evict` changes must not depend on the current folder.
+ */
 function clientConfiguration(options: ConnectionOptions, { env, cwd }: Shell): Configuration {
   const url = options.url ?? (options.config === undefined ? env['MUSTER_URL'] : undefined);
-  // An unset variable in a script must not turn into the default registry.
+  // An empty URL usually comes from an unset variable in a script. It is refused, so that the command does not act on
+  // the default registry at localhost instead.
   if (url !== undefined && ServiceUrl.parseList(url).length === 0) {
     throw new InvalidServiceUrlError('The URL is empty. Write it like --url http://host:8761/eureka/.');
   }
@@ -49,7 +53,8 @@ function clientConfiguration(options: ConnectionOptions, { env, cwd }: Shell): C
     ...(url !== undefined && {
       'eureka.client': {
         serviceUrl: { defaultZone: url.replaceAll('${', '$%7B') },
-        // A region of its own has no zones, whose URLs would be preferred to this one.
+        // A file given by `--config` may list zones for its region, and their URLs would be used in place of this one.
+        // A made-up region has no zones, so `defaultZone` applies.
         region: 'command-line',
         useDnsForFetchingServiceUrls: false,
       },
@@ -58,27 +63,32 @@ function clientConfiguration(options: ConnectionOptions, { env, cwd }: Shell): C
   return loadConfiguration({ options: configuration, env, cwd });
 }
 
+/** Wraps the transport so that requests are marked as a command's, and a 403 from a starting node is explained. */
 function commandTransport({ transport, http }: RegistryConnection): Transport {
   return {
-    async execute<T>(call: Call<T>): Promise<T> {
-      const withholding: ServiceUrl[] = [];
+    async execute<T>(request: TransportRequest<T>): Promise<T> {
+      const forbiddingNodes: ServiceUrl[] = [];
       const read = (reply: HttpReply): T | Promise<T> => {
-        if (reply.status === 403 && call.method === 'GET') withholding.push(reply.server);
-        return call.read(reply);
+        if (reply.status === 403 && request.method === 'GET') forbiddingNodes.push(reply.server);
+        return request.read(reply);
       };
       try {
-        // A registry that took this command for a caller that polls would make stopping services wait longer.
-        const headers = { ...call.headers, [NOT_POLLING_HEADER]: 'true' };
-        return await transport.execute({ ...call, headers, read });
+        // A stopping service drains for longer while any client polls the registry. This header keeps the registry from
+        // counting the command as such a client.
+        const headers = { ...request.headers, [NOT_POLLING_HEADER]: 'true' };
+        return await transport.execute({ ...request, headers, read });
       } catch (error) {
-        for (const server of withholding) await throwIfStarting(http, server, call.signal);
+        for (const server of forbiddingNodes) await throwIfStarting(http, server, request.signal);
         throw error;
       }
     },
   };
 }
 
-/** A starting node answers lists with the same 403 as a login without rights gets, but does show its status. */
+/**
+ * Throws a clear error if the node is still starting. Such a node refuses to list instances with a 403, just as it
+ * refuses a login that lacks the right. The difference is that a starting node still serves its `status` page.
+ */
 async function throwIfStarting(http: HttpTransport, server: ServiceUrl, signal?: AbortSignal): Promise<void> {
   const request = { method: 'GET', path: 'status', headers: { accept: 'application/xml' }, signal } as const;
   const reply = await http.send(server, request).catch(() => undefined);

@@ -5,7 +5,10 @@ export const EXIT = { ok: 0, failed: 1, usage: 2, notFound: 3, denied: 4 } as co
 
 export class NotFoundError extends Error {}
 
-/** The transport advises in terms of a service's settings; here the same things have options and variables. */
+/**
+ * The client library's error messages name configuration keys. On the command line the same things are set by options
+ * and environment variables, so each key is replaced by the term that the user would type.
+ */
 const OWN_TERMS: readonly [RegExp, string][] = [
   [/eureka\.client\.service-url(?!\.\w)/g, '--url'],
   [/eureka\.client\.tls\.trust-store and key-store/g, '--ca and --cert'],

@@ -12,8 +12,9 @@ interface Counts {
 }
 
 /**
- * Copies what `muster instances --json` printed. Nothing is written unless the whole file can be read, and it throws
- * unless every instance is listed afterwards with its override.
+ * Runs `muster import`, which registers the instances in a file that `muster instances --json` printed. Nothing is
+ * written unless the whole file can be read. Throws unless every instance is listed afterwards with its status
+ * override.
  */
 export async function importInstances(session: Session, path: string): Promise<void> {
   const { terminal } = session;
@@ -24,6 +25,7 @@ export async function importInstances(session: Session, path: string): Promise<v
   const problems: string[] = [];
   const errors: unknown[] = [];
   let copied = 0;
+  // All workers draw from the one iterator `waiting`, so each instance is copied once.
   const work = async (): Promise<void> => {
     for (const instance of waiting) {
       if (errors.length > 0) return;
@@ -46,7 +48,10 @@ export async function importInstances(session: Session, path: string): Promise<v
   throw errors[0];
 }
 
-/** Says what is wrong if the instance is not listed afterwards as the file has it. */
+/**
+ * Registers one instance unless it is listed already, and sets its status override. Returns a description of the
+ * problem if that did not take effect, and otherwise `undefined`.
+ */
 async function copy({ api }: Session, instance: Instance, counts: Counts): Promise<string | undefined> {
   let listed = await api.fetchInstance(instance);
   if (!listed) {
@@ -61,7 +66,8 @@ async function copy({ api }: Session, instance: Instance, counts: Counts): Promi
     return `is ${listed.status} here, which its override UP would hide.`;
   await api.setOverride(instance, override);
   listed = await api.fetchInstance(instance);
-  // Java Eureka stores no override that equals the status.
+  // Java Eureka does not store an override that equals the instance's status, so a matching status counts as success
+  // too.
   if (listed?.overriddenStatus !== override && listed?.status !== override)
     return `did not get its override ${override}.`;
   counts.overrides++;
@@ -70,12 +76,13 @@ async function copy({ api }: Session, instance: Instance, counts: Counts): Promi
 
 async function readExport(path: string): Promise<Instance[]> {
   try {
-    // PowerShell redirects output to UTF-16, and editors add a byte order mark.
+    // PowerShell writes redirected output as UTF-16, and some editors add a byte order mark. `bodyText` and `trimStart`
+    // cope with both.
     const list: unknown = JSON.parse(bodyText(await readFile(path)).trimStart());
     if (!Array.isArray(list)) throw new Error('it is not a list');
     const instances = list.map((value) => instanceFromJson(value, 0));
     instances.forEach(checkInstance);
-    return instances.map(withoutBeatenOverride);
+    return instances.map(withoutOutdatedOverride);
   } catch (cause) {
     throw new Error(`Cannot read ${path} as the output of "muster instances --json": ${messageOf(cause)}`, {
       cause,
@@ -84,8 +91,9 @@ async function readExport(path: string): Promise<Instance[]> {
 }
 
 /**
- * A list does not show the status that lies under an override or a suspected crash. An older timestamp makes the
- * registry ask for it at the instance's next heartbeat.
+ * Returns the record to register for an exported instance. The exported status may not be the instance's own, but come
+ * from an override or from the registry's suspicion of a crash. Such a record gets a slightly older timestamp than the
+ * instance has, so that the registry asks the instance to register again, with its true status, at its next heartbeat.
  */
 function asRegistered(listed: Instance): Instance {
   const isOverridden = listed.overriddenStatus !== 'UNKNOWN';
@@ -93,8 +101,11 @@ function asRegistered(listed: Instance): Instance {
   return { ...listed, status: isOverridden ? 'UP' : listed.status, lastDirtyAt: listed.lastDirtyAt - 1 };
 }
 
-/** Java Eureka shows the override UP even on an instance that has since reported DOWN. A copy would make that UP. */
-function withoutBeatenOverride(listed: Instance): Instance {
-  const isBeaten = listed.overriddenStatus === 'UP' && listed.status !== 'UP';
-  return isBeaten ? { ...listed, overriddenStatus: 'UNKNOWN' } : listed;
+/**
+ * Drops the override UP from an instance that is not UP. Java Eureka goes on showing that override after the instance
+ * has reported DOWN, and setting it in the new registry would make the instance UP.
+ */
+function withoutOutdatedOverride(listed: Instance): Instance {
+  const isOutdated = listed.overriddenStatus === 'UP' && listed.status !== 'UP';
+  return isOutdated ? { ...listed, overriddenStatus: 'UNKNOWN' } : listed;
 }

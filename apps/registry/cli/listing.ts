@@ -36,7 +36,8 @@ export async function listInstances(session: Session, app?: string, status?: Ins
   const { terminal } = session;
   const named = app === undefined ? undefined : await fetchApplication(session, app);
   session.unreadable.report(named?.unreadable);
-  // Fetching everything also tells a wrong URL from an unknown application: both answer 404.
+  // If the named application was not found, the whole list is fetched. A wrong URL and an unknown application both
+  // answer 404, and only the wrong URL fails for the whole list too.
   const { applications, skipped } = named
     ? { applications: [named], skipped: named.unreadable?.length ?? 0 }
     : await fetchListing(session);
@@ -51,21 +52,25 @@ export async function listInstances(session: Session, app?: string, status?: Ins
   else if (shown.length > 0)
     terminal.table(['APP', 'ID', 'STATUS', 'ADDRESS', 'ZONE', 'AGE'], shown.map(row));
 
-  // An empty list is a true answer, for which scripts wait, so it is no failure.
+  // An empty list is not an error, because a script may be waiting for exactly that result.
   if (registered.length === 0)
     terminal.note(app ? noSuchApplication(app, applications) : 'Nothing is registered.');
   else if (shown.length === 0) terminal.note(`No instance is ${status}.`);
-  // What was skipped of other applications does not matter to one that is not registered.
+  // If the named application is not registered, unreadable entries of other applications do not make that answer
+  // incomplete.
   if (named || app === undefined) requireComplete(skipped);
 }
 
-/** A script must not take a list with gaps for the whole fleet. */
+/**
+ * Fails the command if some of the registry's entries could not be read, so that a script does not take a partial list
+ * for the complete one.
+ */
 function requireComplete(skipped: number): void {
   if (skipped > 0)
     throw new Error(`The list is not complete: ${skipped} of the registry's entries cannot be read.`);
 }
 
-/** The applications that have instances, and how many entries could not be read. */
+/** Fetches the applications that have instances, sorted by name, and counts the entries that could not be read. */
 export async function fetchListing({
   api,
   unreadable,
@@ -85,7 +90,10 @@ export function noSuchApplication(app: string, applications: readonly Applicatio
   return `No application ${app.toUpperCase()} is registered.${hint}`;
 }
 
-/** The instance as Eureka's JSON has it, which scripts written for the REST interface already know. */
+/**
+ * Returns the instance in the form of Eureka's JSON, so that scripts written for Eureka's REST interface can read the
+ * command's output.
+ */
 export function wireForm(instance: Instance): unknown {
   return JSON.parse(instanceJson(instance));
 }

@@ -6,13 +6,19 @@ import { fetchListing, noSuchApplication } from './listing.js';
 
 /** One kind of change to an instance, and how to tell that it has taken effect. */
 export interface Operation {
-  /** Resolves with false if the registry does not have the instance. */
+  /** Sends the change to the registry. Resolves with false if the registry does not have the instance. */
   write(instance: Instance): Promise<boolean>;
-  /** Runs once all instances are written, and gives what is listed in the end. By default that is only read. */
+  /**
+   * Is called for each instance after `write` has run for all of them, and resolves with the instance as the registry
+   * finally lists it. Without this method, the instance is simply fetched.
+   */
   finish?(instance: Instance): Promise<Instance | undefined>;
-  /** Says what is wrong if the instance is listed like this afterwards. */
+  /**
+   * Compares the instance as it is `listed` after the change with its state `before`. Returns a description of the
+   * problem if the change has not taken effect.
+   */
   problemWith(listed: Instance, before: Instance): string | undefined;
-  /** Whether the aim is that the instance is no longer listed. */
+  /** True if the operation removes the instance, so that its absence afterwards is a success. */
   readonly removes?: boolean;
 }
 
@@ -20,14 +26,15 @@ interface Outcome {
   readonly app: string;
   readonly instanceId: string;
   readonly before: InstanceStatus;
-  /** Null once the instance is no longer listed. */
+  /** The status after the change, or null if the instance is no longer listed. */
   readonly after: InstanceStatus | null;
 }
 
 export async function drain(session: Session, app: string, ids: string[]): Promise<void> {
   await change(session, app, ids, {
     write: (instance) => session.api.setOverride(instance, 'OUT_OF_SERVICE'),
-    // An instance that is DOWN may be listed as that, but the override keeps it out when it recovers.
+    // An unhealthy instance may still be listed as DOWN rather than OUT_OF_SERVICE. It counts as drained, because the
+    // override will keep it out of service when it recovers.
     problemWith: ({ status, overriddenStatus }) =>
       status === 'OUT_OF_SERVICE' || (status !== 'UP' && overriddenStatus === 'OUT_OF_SERVICE')
         ? undefined
@@ -39,7 +46,8 @@ export async function evict(session: Session, app: string, ids: string[]): Promi
   await change(session, app, ids, {
     removes: true,
     write: (instance) => session.api.cancel(instance),
-    // An instance that runs may have registered anew already, which does not undo that it was removed.
+    // A running instance may already have registered again. Its new registration time then shows that the removal did
+    // work.
     problemWith: (listed, before) =>
       listed.registeredAt === before.registeredAt
         ? 'is still listed, although the registry took the removal.'
@@ -49,8 +57,9 @@ export async function evict(session: Session, app: string, ids: string[]): Promi
 }
 
 /**
- * Changes nothing unless every id is registered, and throws unless the change took effect on every instance. After a
- * failure half-way, what was done is still reported.
+ * Applies `operation` to the instances of `app` that have the given ids. It changes nothing unless every id is
+ * registered, and throws unless the change took effect on every instance. If it fails half-way, it still prints the
+ * changes that were made.
  */
 export async function change(
   session: Session,
@@ -67,7 +76,10 @@ export async function change(
   const problems: string[] = [];
   const errors: unknown[] = [];
   try {
-    for (const instance of instances) ((await operation.write(instance)) ? written : missing).push(instance);
+    for (const instance of instances) {
+      if (await operation.write(instance)) written.push(instance);
+      else missing.push(instance);
+    }
   } catch (error) {
     errors.push(error);
   }
@@ -93,15 +105,19 @@ export async function change(
   ];
   if (errors.length > 0) {
     const known = new Set([...outcomes.map(({ instanceId }) => instanceId), ...missing.map(({ id }) => id)]);
-    const open = instances.map(({ id }) => id).filter((id) => !known.has(id));
-    if (written.length > 0) lines.push(`The change is not confirmed for ${open.join(', ')}.`);
+    const unconfirmed = instances.map(({ id }) => id).filter((id) => !known.has(id));
+    if (written.length > 0) lines.push(`The change is not confirmed for ${unconfirmed.join(', ')}.`);
     for (const line of lines) session.terminal.note(`error: ${line}`);
     throw errors[0];
   }
-  if (lines.length > 0) throw new (problems.length > 0 ? Error : NotFoundError)(lines.join('\n'));
+  if (problems.length > 0) throw new Error(lines.join('\n'));
+  if (missing.length > 0) throw new NotFoundError(lines.join('\n'));
 }
 
-/** Asks for the one instance first, because Java Eureka's lists are up to half a minute old. */
+/**
+ * Returns the instance, or throws with the nearest name or id. It asks for the single instance rather than searching
+ * the list, because Java Eureka's lists can be half a minute old.
+ */
 async function find(session: Session, app: string, id: string): Promise<Instance> {
   const name = app.toUpperCase();
   const instance = await session.api.fetchInstance({ app: name, id });

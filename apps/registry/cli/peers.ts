@@ -4,8 +4,8 @@ import { decodeNodeStatus, type NodeStatus } from '#protocol';
 import type { Session } from './connection.js';
 import { age } from './terminal.js';
 
-/** What a Muster node adds about each of its peers. */
-interface Exchanges {
+/** The figures on replication that a Muster node reports for each of its peers. Java Eureka does not report them. */
+interface ReplicationStats {
   readonly kind: string;
   readonly lastContact: string | null;
   readonly lagMs: number;
@@ -18,7 +18,7 @@ export async function listPeers({ transport, terminal, json }: Session): Promise
   const { applicationStats } = await transport.execute({
     method: 'GET',
     path: 'status',
-    // Java Eureka fails to write this document as JSON.
+    // The status document is requested as XML, because Java Eureka fails when it is asked for JSON.
     headers: { accept: 'application/xml' },
     read: (reply) => {
       if (reply.status !== 200) throw unexpectedStatus(reply);
@@ -29,7 +29,7 @@ export async function listPeers({ transport, terminal, json }: Session): Promise
   const peers = urlsIn(applicationStats['registered-replicas']).map((url) => ({
     url,
     available: available.has(url),
-    ...exchangesWith(url, applicationStats),
+    ...replicationStatsOf(url, applicationStats),
   }));
 
   if (json) return terminal.json(peers);
@@ -49,7 +49,10 @@ export async function listPeers({ transport, terminal, json }: Session): Promise
   );
 }
 
-function exchangesWith(url: string, stats: NodeStatus['applicationStats']): Exchanges | undefined {
+function replicationStatsOf(
+  url: string,
+  stats: NodeStatus['applicationStats'],
+): ReplicationStats | undefined {
   const urlKey = Object.keys(stats).find((key) => /^peer-\d+-url$/.test(key) && stats[key] === url);
   if (urlKey === undefined) return undefined;
   const fact = (name: string): string => stats[urlKey.replace(/url$/, name)] ?? '';
@@ -63,7 +66,9 @@ function exchangesWith(url: string, stats: NodeStatus['applicationStats']): Exch
   };
 }
 
-/** Java Eureka publishes its peers' URLs with their passwords in them. */
+/**
+ * Splits a comma-separated list of URLs and hides their passwords, which Java Eureka includes when it lists its peers.
+ */
 function urlsIn(list: string = ''): string[] {
   return hideUrlPasswords(list)
     .split(',')

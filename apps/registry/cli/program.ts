@@ -67,7 +67,8 @@ function addLocalCommands(program: Command, shell: Shell): void {
       .allowUnknownOption()
       .addHelpText('after', SETTINGS_HELP);
 
-  // Here for the help alone: the entry point starts the server without loading this file.
+  // `serve` is declared only so that it appears in the help. The entry point, muster.ts, starts the server without
+  // loading this file.
   local('serve', 'run a registry, on port 8761 by default');
 
   local('check', 'check and print the settings that serve, or a service, would use')

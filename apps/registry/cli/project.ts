@@ -1,7 +1,10 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 
-/** The packages that the folder's package.json depends on. A folder without a readable one has none. */
+/**
+ * Returns the names of the `dependencies` in the folder's package.json, or an empty list if that file is missing or
+ * unreadable.
+ */
 export function dependenciesIn(folder: string): string[] {
   try {
     const text = readFileSync(join(folder, 'package.json'), 'utf8').trim();

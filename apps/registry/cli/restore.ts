@@ -4,9 +4,10 @@ import type { Session } from './connection.js';
 import { change, type Operation } from './operations.js';
 
 const POLL_MS = 250;
-/** The wait for an instance's own status is two of its heartbeat intervals and this much. */
+/** The command waits for an instance to report its status for two of its heartbeat intervals, plus this margin. */
 const WAIT_MARGIN_MS = 2000;
 const MAX_WAIT_MS = 300_000;
+/** How often the override UP is set on an instance that keeps registering again at the same moment. */
 const ADMISSION_TRIES = 3;
 
 export async function restore(
@@ -15,15 +16,19 @@ export async function restore(
   ids: string[],
   status?: InstanceStatus,
 ): Promise<void> {
-  // To Eureka, UNKNOWN is the same as naming no status.
+  // Eureka treats the status UNKNOWN as if no status had been given, so `--status UNKNOWN` is a plain restore.
   const isImposed = status !== undefined && status !== 'UNKNOWN';
   await change(session, app, ids, isImposed ? imposing(session, status) : new Restoration(session));
 }
 
-/** What `--status` does: the operator's word takes the place of the override and of what the instance has reported. */
+/**
+ * The operation behind `restore --status`. It gives an instance the `wanted` status, whatever override it has and
+ * whatever it has reported itself.
+ */
 function imposing({ api }: Session, wanted: InstanceStatus): Operation {
   return {
-    // Eureka takes a status only with the removal of an override, so there has to be one.
+    // Eureka lets an operator set a plain status only while removing an override, so an override is set first and then
+    // removed.
     write: async (instance) =>
       (await api.setOverride(instance, wanted)) && api.removeOverride(instance, wanted),
     problemWith: ({ status }) => (status === wanted ? undefined : `is ${status}, not ${wanted}.`),
@@ -31,9 +36,11 @@ function imposing({ api }: Session, wanted: InstanceStatus): Operation {
 }
 
 /**
- * Removes the override that keeps an instance out, and looks at the status that the instance itself reports. If that
- * is OUT_OF_SERVICE, the instance is let in with the override UP, which outlasts its registrations and yields to a
- * later report of DOWN. An override would hide an earlier report of DOWN, so such an instance gets none.
+ * The operation behind a plain `restore`. It removes the status override that keeps an instance out of service, and
+ * then reads the status that the instance itself reports. If that is OUT_OF_SERVICE, the instance was started to await
+ * approval, and gets the override UP. That override survives when the instance registers again, and gives way if it
+ * later reports DOWN. An instance that is DOWN already gets no override, because the override would hide that it is
+ * unhealthy.
  */
 class Restoration implements Operation {
   private waitingSince: number | undefined;
@@ -41,7 +48,8 @@ class Restoration implements Operation {
   constructor(private readonly session: Session) {}
 
   async write(instance: Instance): Promise<boolean> {
-    // The override UP stays, or a second restore would take the instance out for a moment.
+    // An existing override UP is left in place. Otherwise, restoring an instance twice would take it out of service for
+    // a moment.
     return isKeptOut(instance) ? this.session.api.removeOverride(instance) : true;
   }
 
@@ -53,7 +61,8 @@ class Restoration implements Operation {
       await api.setOverride(instance, 'UP');
       const admitted = await api.fetchInstance(instance);
       if (admitted?.status !== 'UP' || admitted.lastDirtyAt === own.lastDirtyAt) return admitted;
-      // The instance registered in between, and the override would hide it if that was to report DOWN.
+      // The instance registered again between the two reads, perhaps to report DOWN, which the override would now hide.
+      // So the override is removed, and the instance's own status is read again.
       await api.removeOverride(instance);
       this.waitingSince = undefined;
     }
@@ -68,15 +77,20 @@ class Restoration implements Operation {
     return `${problem} No override keeps it out, so check its health. --status UP overrules a status that is wrong.`;
   }
 
-  /** Java Eureka forgets the status under an override, and lists UNKNOWN until the instance's next heartbeat. */
+  /**
+   * Fetches the instance, and waits until it has a status of its own. When an override is removed, Java Eureka has
+   * forgotten the instance's own status, and lists it as UNKNOWN until its next heartbeat.
+   */
   private async ownStatusOf(instance: Instance): Promise<Instance | undefined> {
     const { api, terminal } = this.session;
     let listed = await api.fetchInstance(instance);
     if (listed?.status !== 'UNKNOWN') return listed;
 
     const waitMs = Math.min(2 * listed.renewalIntervalMs + WAIT_MARGIN_MS, MAX_WAIT_MS);
-    // All overrides were removed together, so the instances share one wait.
-    const deadline = (this.waitingSince ??= performance.now()) + waitMs;
+    // The overrides of all instances were removed at about the same time, so each instance's wait is counted from the
+    // start of the first wait.
+    this.waitingSince ??= performance.now();
+    const deadline = this.waitingSince + waitMs;
     terminal.note(`Waiting up to ${Math.ceil(waitMs / 1000)} s for ${instance.id} to report its status.`);
     while (listed?.status === 'UNKNOWN' && performance.now() < deadline) {
       await sleep(POLL_MS);
@@ -86,7 +100,10 @@ class Restoration implements Operation {
   }
 }
 
-/** The override UNKNOWN cannot be told from none, except by the status that it gives. */
+/**
+ * Whether an override keeps the instance out of service. Eureka writes UNKNOWN both for no override and for the
+ * override UNKNOWN, so the latter is recognised by the instance's status being UNKNOWN too.
+ */
 function isKeptOut({ status, overriddenStatus }: Instance): boolean {
   return overriddenStatus === 'UNKNOWN' ? status === 'UNKNOWN' : overriddenStatus !== 'UP';
 }

@@ -4,7 +4,7 @@ import { EXIT, exitCodeFor, explain } from './failures.js';
 import { createProgram } from './program.js';
 import { Terminal, type Shell } from './terminal.js';
 
-/** Runs one command line to its end, and gives the exit code. */
+/** Runs the command that `args` name, prints any error, and resolves with the exit code. */
 export async function run(args: readonly string[], shell: Shell): Promise<number> {
   try {
     await createProgram(shell).parseAsync(args, { from: 'user' });
@@ -12,7 +12,8 @@ export async function run(args: readonly string[], shell: Shell): Promise<number
   } catch (error) {
     // Commander has already printed its own messages.
     if (error instanceof CommanderError) return error.exitCode === 0 ? EXIT.ok : EXIT.usage;
-    // `check` speaks of a server's settings, which are no options of this command.
+    // `explain` replaces configuration keys by the command's options. The errors of `check` are about the keys
+    // themselves, so they are printed unchanged.
     const isCheck = args[0] === 'check';
     const message = isCheck ? messageOf(error) : explain(error);
     for (const line of message.split('\n')) new Terminal(shell).note(`error: ${line}`);
@@ -24,7 +25,8 @@ export async function runInProcess(args: readonly string[]): Promise<void> {
   const { env, stdout, stderr } = process;
   const closed = new AbortController();
   stdout.on('error', (error: NodeJS.ErrnoException) => {
-    // `muster instances | head` is no failure; a full disk is.
+    // EPIPE only means that the reader has seen enough, as in `muster instances | head`. Any other error, such as a
+    // full disk, fails the command.
     if (error.code !== 'EPIPE' && !closed.signal.aborted) {
       stderr.write(`error: Cannot write the output: ${error.message}\n`);
       process.exitCode = EXIT.failed;

@@ -1,19 +1,22 @@
 import { printable } from '#protocol';
 
-/** What a command knows of the process that runs it. */
+/** The environment, working folder and output streams of the process that runs a command. Tests pass their own. */
 export interface Shell {
   readonly env: Readonly<Record<string, string | undefined>>;
   readonly cwd: string;
   readonly stdout: { write(text: string): unknown };
   readonly stderr: { write(text: string): unknown };
-  /** Aborted when nobody reads the output any more. */
+  /** Is aborted when standard output can no longer be written, for example because the reader of a pipe has exited. */
   readonly closed: AbortSignal;
 }
 
-/** One very long id pushes only its own row aside. */
+/** A cell that is longer than this does not widen its column. It shifts only the rest of its own row. */
 const MAX_COLUMN_WIDTH = 72;
 
-/** All output passes through here, so nothing that was registered can steer the terminal or forge a line. */
+/**
+ * Writes a command's output. It escapes control characters, because names and metadata come from whoever registered an
+ * instance, and could otherwise send commands to the terminal or fake a line of output.
+ */
 export class Terminal {
   constructor(private readonly shell: Shell) {}
 
@@ -21,12 +24,15 @@ export class Terminal {
     this.shell.stdout.write(`${printable(text)}\n`);
   }
 
-  /** Goes to standard error, which leaves standard output to results. */
+  /** Writes a line to standard error, so that standard output holds only the command's results. */
   note(text: string): void {
     this.shell.stderr.write(`${printable(text)}\n`);
   }
 
-  /** The escapes that `printable` adds are JSON's own, so a parser gets the original text back. */
+  /**
+   * Writes `value` as JSON. `printable` escapes control characters in JSON's own notation, so a parser still gets the
+   * original text.
+   */
   json(value: unknown): void {
     this.shell.stdout.write(`${JSON.stringify(value, null, 2).split('\n').map(printable).join('\n')}\n`);
   }
@@ -44,7 +50,7 @@ export class Terminal {
   }
 }
 
-/** `45s`, `12m`, `3h` or `9d`. */
+/** Formats a duration in one rough unit, such as `45s`, `12m`, `3h` or `9d`. */
 export function age(ms: number): string {
   const seconds = Math.max(0, Math.floor(ms / 1000));
   if (seconds < 120) return `${seconds}s`;

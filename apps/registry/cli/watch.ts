@@ -7,7 +7,10 @@ import type { Session } from './connection.js';
 import { explain } from './failures.js';
 import { noSuchApplication } from './listing.js';
 
-/** Prints changes until `closed`. Each round fetches the registry, then follows its stream if it offers one. */
+/**
+ * Runs `muster watch`, which prints the registry's changes until the signal `closed` aborts. Each round fetches the
+ * whole list, and then follows the registry's event stream if it offers one. Otherwise the rounds serve as polling.
+ */
 export class Watch {
   private readonly printer: ChangePrinter;
   private lastNote: string | undefined;
@@ -21,7 +24,10 @@ export class Watch {
     this.printer = new ChangePrinter(session.terminal, new SystemClock(), session.json, app?.toUpperCase());
   }
 
-  /** A registry that cannot be read at first is an error; a later outage is waited out. */
+  /**
+   * Throws if the first round fails, since the URL or the login is then probably wrong. Later failures are reported,
+   * and the watch keeps trying.
+   */
   async run(): Promise<void> {
     for (let round = 0; !this.closed.aborted; round++) {
       try {
@@ -42,7 +48,8 @@ export class Watch {
     this.session.unreadable.report(unreadableIn(fetched.document));
     const instances = instancesIn(fetched.document);
     this.printer.replace(instances);
-    // It is no error, since a watch may be started ahead of a first deploy.
+    // An application that is not registered gets only a note, since the watch may have been started before its first
+    // deploy.
     const app = this.app?.toUpperCase();
     if (isFirst && app !== undefined && !instances.some((instance) => instance.app === app))
       this.note(`${noSuchApplication(app, fetched.document.applications)} Waiting for it.`);
@@ -71,7 +78,10 @@ export class Watch {
     }
   }
 
-  /** Says how the watch is fed, each time that changes. */
+  /**
+   * Prints a note on the state of the watch, such as whether it polls or follows the stream, unless it equals the
+   * previous note.
+   */
   private note(text: string): void {
     if (text !== this.lastNote && !this.closed.aborted) this.session.terminal.note(text);
     this.lastNote = text;

@@ -28,7 +28,10 @@ export class GracefulShutdown {
   private readonly settings: LifecycleSettings;
   private readonly minDrainMs: number;
   private readonly plan: StopPlan;
-  /** It exists from `watch()` on, if the app has an HTTP server and Muster takes part in stopping it. */
+  /**
+   * The drain of the HTTP server. `watch()` creates it, unless the app has no HTTP server or the plan is
+   * `leave-to-nest`.
+   */
   private httpDrain: HttpDrain | undefined;
   private stopping: Promise<void> | undefined;
 

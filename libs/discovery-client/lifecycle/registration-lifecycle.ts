@@ -58,7 +58,10 @@ export class RegistrationLifecycle {
     if (registrar) this.health = this.healthHandler();
     this.dataCenter = await this.extensions.find(DataCenterProvider)?.getDataCenter();
     this.describe();
-    connection.urls.ownZone = amazonZoneOf(own.record) ?? connection.urls.ownZone ?? own.record.metadata.zone;
+    connection.urls.learnOwnZone({
+      dataCenter: amazonZoneOf(own.record),
+      metadata: own.record.metadata.zone,
+    });
   }
 
   async start(): Promise<void> {

@@ -28,7 +28,10 @@ export interface PooledRequest {
   readonly signal: AbortSignal;
 }
 
-/** An agent's documented hook, which Node 20's types leave out. */
+/**
+ * The method with which an HTTP agent opens a connection. Node documents that it may be replaced, but Node 20's types
+ * leave it out.
+ */
 interface Connector {
   createConnection(
     target: RequestOptions & { socket?: Socket },
@@ -37,17 +40,24 @@ interface Connector {
 }
 
 /**
- * Kept-alive connections, direct or through a proxy. They are Node's own, because loading undici costs 20 MB and
- * replaces the dispatcher of the host's `fetch`.
+ * Keeps connections to the registry's nodes alive, directly or through a proxy. It uses `node:http` rather than undici,
+ * because loading undici costs 20 MB and replaces the dispatcher behind the app's global `fetch`.
  */
 export class ConnectionPool {
   readonly #options: ConnectionOptions;
   private readonly plain: HttpAgent;
   private readonly secure: HttpsAgent;
-  /** Connecting or open. An agent does not know of a tunnel that is being set up. */
+  /**
+   * Every socket that is connecting or open, so that `close` can end them all. The agents' own lists would miss a
+   * socket whose tunnel through the proxy is still being set up.
+   */
   private readonly sockets = new Set<Socket>();
-  /** By origin. For the same reason, an agent's `maxSockets` would not hold. */
-  private readonly turns = new Map<string, { active: number; readonly waiting: Set<() => void> }>();
+  /**
+   * For each origin, how many requests are under way and which ones wait for their turn. An agent's `maxSockets` cannot
+   * enforce the limit, because an agent does not count a tunnel that is still being set up.
+   */
+  private readonly slotsByOrigin = new Map<string, { active: number; readonly waiting: Set<() => void> }>();
+  /** The error with which every request fails once the pool has been closed. */
   private closed: Error | undefined;
 
   constructor(options: ConnectionOptions) {
@@ -61,13 +71,14 @@ export class ConnectionPool {
     this.plain = Object.assign(new HttpAgent(reuse), {
       createConnection: (target: NetConnectOpts) => this.track(createConnection(target), 'connect'),
     });
-    // A resumed session would keep a certificate that has since been renewed.
-    const secure = (this.secure = new HttpsAgent({ ...reuse, maxCachedSessions: 0 })) as HttpsAgent &
-      Connector;
-    const connect = secure.createConnection.bind(secure) as (target: object) => Socket;
+    // TLS sessions are not cached, because a resumed session would go on using a certificate that has since been
+    // renewed.
+    this.secure = new HttpsAgent({ ...reuse, maxCachedSessions: 0 });
+    const connector = this.secure as unknown as Connector;
+    const connect = connector.createConnection.bind(connector) as (target: object) => Socket;
     const handshake = (target: object): Socket =>
       this.track(connect({ ...target, ...options.tls?.() }), 'secureConnect');
-    (secure as Connector).createConnection = (target, done) => {
+    connector.createConnection = (target, done) => {
       if (!options.proxy) return handshake(target);
       this.tunnel(options.proxy, target)
         .then((socket) => handshake({ ...target, socket }))
@@ -77,10 +88,10 @@ export class ConnectionPool {
   }
 
   /**
-   * Waits until the origin has a connection to spare, and then hands `use` a request that it must end. `use` resolves
-   * with the head of the answer. If a kept-alive connection breaks before that, it had gone stale, and the request is
-   * sent again at once: every request to a registry is safe to repeat. Each repeat uses up one stale connection, and
-   * a failure on a new connection is final.
+   * Waits until a connection to `origin` is free, and then passes `use` a request, which `use` must send by calling its
+   * `end`. `use` resolves when the head of the response has arrived. If a reused connection breaks before that, the
+   * other end had already closed it, and the request is sent again at once, which is safe for every request to a
+   * registry. Each repeat uses up one such stale connection, and a failure on a new connection is final.
    */
   async request<T>(
     origin: string,
@@ -119,7 +130,8 @@ export class ConnectionPool {
     const { proxy } = this.#options;
     if (origin.protocol === 'https:') return httpsRequest(origin, { ...request, agent: this.secure });
     if (!proxy) return httpRequest(origin, { ...request, agent: this.plain });
-    // Many proxies allow CONNECT to port 443 only, so plain HTTP is forwarded.
+    // Many proxies allow CONNECT only to port 443, so a plain HTTP request is not tunnelled. It is sent to the proxy
+    // with the target's whole URL as its path.
     return httpRequest(proxy.url, {
       ...request,
       agent: this.plain,
@@ -128,6 +140,7 @@ export class ConnectionPool {
     });
   }
 
+  /** Asks the proxy with CONNECT for a tunnel to the target, and resolves with the socket on which TLS can then begin. */
   private tunnel(proxy: Proxy, { host, port }: RequestOptions): Promise<Socket> {
     const path = `${host?.includes(':') ? `[${host}]` : host}:${port}`;
     return new Promise((resolve, reject) => {
@@ -140,6 +153,7 @@ export class ConnectionPool {
       })
         .on('error', reject)
         .on('connect', ({ statusCode }, socket) => {
+          // This event is not Node's. It tells `track` to stop the connect timeout.
           socket.emit('tunnel');
           if (statusCode === 200) return resolve(socket);
           socket.destroy();
@@ -149,8 +163,11 @@ export class ConnectionPool {
     });
   }
 
-  /** Gives a new socket the connect timeout to emit `ready`. Whether it holds the process open is up to its request. */
-  private track(socket: Socket, ready: string): Socket {
+  /**
+   * Remembers a new socket, and destroys it unless it emits `readyEvent` within the connect timeout. The socket is
+   * unreferenced, so it keeps the process alive only if the request that uses it calls `ref`.
+   */
+  private track(socket: Socket, readyEvent: string): Socket {
     const { connectTimeoutMs } = this.#options;
     const target = { abort: (error: Error): unknown => socket.destroy(error) };
     const timer = connectTimeoutMs > 0 ? abortAfter(connectTimeoutMs, target).unref() : undefined;
@@ -159,26 +176,35 @@ export class ConnectionPool {
       .unref()
       .setNoDelay()
       .on('error', () => undefined)
-      .once(ready, () => clearTimeout(timer))
+      .once(readyEvent, () => clearTimeout(timer))
       .once('close', () => {
         clearTimeout(timer);
         this.sockets.delete(socket);
       });
   }
 
+  /** Waits until fewer than `connectionsPerHost` requests to `origin` are under way. Returns the function that frees the slot. */
   private async acquire(origin: string, signal: AbortSignal): Promise<() => void> {
-    const turns = this.turns.get(origin) ?? { active: 0, waiting: new Set() };
-    this.turns.set(origin, turns);
-    if (turns.active < this.#options.connectionsPerHost) turns.active++;
+    const slots = this.slotsByOrigin.get(origin) ?? { active: 0, waiting: new Set() };
+    this.slotsByOrigin.set(origin, slots);
+    if (slots.active < this.#options.connectionsPerHost) slots.active++;
     else
       await new Promise<void>((resolve, reject) => {
-        turns.waiting.add(resolve);
-        signal.addEventListener('abort', () => turns.waiting.delete(resolve) && reject(signal.reason));
+        slots.waiting.add(resolve);
+        signal.addEventListener('abort', () => {
+          if (slots.waiting.delete(resolve)) reject(signal.reason);
+        });
       });
     return () => {
-      const [next] = turns.waiting;
-      if (next && turns.waiting.delete(next)) next();
-      else if (--turns.active === 0) this.turns.delete(origin);
+      const [next] = slots.waiting;
+      if (next) {
+        // The slot passes straight to the request that has waited longest, so the count stays the same.
+        slots.waiting.delete(next);
+        next();
+        return;
+      }
+      slots.active--;
+      if (slots.active === 0) this.slotsByOrigin.delete(origin);
     };
   }
 }

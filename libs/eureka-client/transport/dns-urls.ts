@@ -8,12 +8,15 @@ import type { ZonedUrl } from './zones.js';
 
 const MAX_NAMES_PER_RECORD = 100;
 
-/** Finds the nodes in TXT records: `txt.<region>.<domain>` lists zones, and `txt.<zone's name>` lists hosts. */
+/**
+ * Finds the registry's nodes in DNS, as Eureka's Java client does. The TXT record `txt.<region>.<domain>` lists a DNS
+ * name for each zone, and the TXT record `txt.<that name>` lists the hosts in the zone.
+ */
 export class DnsUrls {
   private readonly resolver = new Resolver({ timeout: 2000, tries: 2 });
   private known: ZonedUrl[] = [];
   private freshUntil = -Infinity;
-  private lookup: Promise<ZonedUrl[]> | undefined;
+  private pendingLookup: Promise<ZonedUrl[]> | undefined;
 
   constructor(
     private readonly settings: ClientSettings,
@@ -31,11 +34,17 @@ export class DnsUrls {
     }
   }
 
-  /** The last good answer outlives a DNS outage. */
+  /**
+   * Returns the nodes, and asks DNS again once the poll interval has passed. If DNS fails, the previous list is kept.
+   * It throws only if no lookup has succeeded yet.
+   */
   async list(): Promise<ZonedUrl[]> {
     if (this.clock.monotonicMs() < this.freshUntil) return this.known;
+    this.pendingLookup ??= this.lookUp().finally(() => {
+      this.pendingLookup = undefined;
+    });
     try {
-      this.known = await (this.lookup ??= this.lookUp().finally(() => (this.lookup = undefined)));
+      this.known = await this.pendingLookup;
     } catch (error) {
       if (this.known.length === 0) throw error;
     }
@@ -65,7 +74,7 @@ export class DnsUrls {
     }));
   }
 
-  /** Never empty. */
+  /** Returns the names in a TXT record. Throws if the record is missing or lists none. */
   private async namesAt(record: string): Promise<string[]> {
     try {
       const texts = (await this.resolver.resolveTxt(record)).map((chunks) => chunks.join(''));

@@ -5,24 +5,30 @@ import { RegistryError, unreadableReply } from './registry-error.js';
 import type { ServiceUrl } from './service-url.js';
 
 const MAX_ATTEMPTS = 3;
-/** Short enough to reach the third node within the second that a stopping instance gives its first request. */
+/**
+ * How long a stopping instance waits for one node before it also asks the next. That is short enough to reach the third
+ * node within the one second that such an instance allows its first request.
+ */
 const HURRIED_HEDGE_DELAY_MS = 300;
+/** How many more times a stopping instance sends its request if the registry has only one URL. */
 const HURRIED_REPEATS = 3;
 
 export interface NodeList {
-  /** Never empty; the preferred nodes come first. */
+  /** Returns at least one node, with the preferred nodes first. */
   list(): Promise<readonly ServiceUrl[]>;
 }
 
 /**
- * Stays with the node that last worked, and tries others when it fails. Nodes that failed are tried last. While no
- * node is known to work, requests are hedged: the next node is asked as well after `hedgeDelayMs`, and the first
- * proper answer counts. Once `hurry$` has fired, every request is hedged, those under way too. A single
- * URL is then asked again, on another connection, since it may be a load balancer's with several nodes behind it.
+ * Sends each request to the registry node that last worked, and tries other nodes when that one fails. Nodes that have
+ * failed are tried last. While no node is known to work, requests are hedged: if a node has not answered after
+ * `hedgeDelayMs`, the next node is asked as well, and the first proper answer counts. `hurry$` emits when the app is
+ * stopping. From then on every request is hedged, including those under way. If there is only one URL, it is then asked
+ * again on another connection, since it may belong to a load balancer with several nodes behind it.
  */
 export class FailoverTransport implements Transport {
+  /** The URL of the node that last answered properly, which is asked first. It is cleared when that node fails. */
   private pinned: string | undefined;
-  /** In the order of their latest failure. */
+  /** The URLs of the nodes that have failed, with the most recent failure last. */
   private readonly quarantine = new Set<string>();
 
   constructor(
@@ -30,21 +36,22 @@ export class FailoverTransport implements Transport {
     private readonly nodes: NodeList,
     private readonly quarantineShare: number,
     private readonly hedgeDelayMs?: number,
-    /** It must also fire for those who subscribe later. */
+    /** Emits when the app begins to stop. Each request subscribes anew, so it must replay that to later subscribers. */
     private readonly hurry$?: Observable<void>,
   ) {}
 
   async execute<T>(request: TransportRequest<T>): Promise<T> {
     const waiting = this.candidates(await this.nodes.list());
-    const only = waiting.length === 1 ? waiting[0] : undefined;
+    const onlyServer = waiting.length === 1 ? waiting[0] : undefined;
     let hedgeDelayMs = waiting[0]?.href === this.pinned ? undefined : this.hedgeDelayMs;
     const running = new Map<AbortController, ServiceUrl>();
     const failures: RegistryError[] = [];
-    const abort = (): void => running.forEach((_, attempt) => attempt.abort(request.signal?.reason));
-    // A node that outlasts the caller's patience must not be first again, even for a request that follows at once.
+    const abortAttempts = (): void => running.forEach((_, attempt) => attempt.abort(request.signal?.reason));
+    // When the caller aborts, the nodes that have not answered are marked as failed in the same tick. A request that
+    // follows at once then starts with another node.
     const giveUp = (): void => {
       for (const server of running.values()) this.noteFailure(server);
-      abort();
+      abortAttempts();
     };
     let hedge: NodeJS.Timeout | undefined;
     let hurry: Subscription | undefined;
@@ -59,20 +66,24 @@ export class FailoverTransport implements Transport {
         const tryNext = async (): Promise<void> => {
           clearTimeout(hedge);
           const server = waiting.shift();
-          if (!server) return running.size === 0 ? reject(combined(failures)) : undefined;
+          if (!server) {
+            if (running.size === 0) reject(combined(failures));
+            return;
+          }
           startHedgeTimer();
           const attempt = new AbortController();
           running.set(attempt, server);
-          if (request.signal?.aborted) abort();
+          if (request.signal?.aborted) abortAttempts();
           try {
             const reply = await this.next.send(server, { ...request, signal: attempt.signal });
             if (!running.has(attempt)) return;
-            // A large answer takes a while to read, which is no reason to ask another node.
+            // The node has answered, so no further node is asked, even though decoding a large answer may take a while.
             clearTimeout(hedge);
             resolve(await request.read(reply));
             if (!running.delete(attempt)) return;
+            // Nodes that are still silent count as failed, so that the next request asks them last.
             for (const overtaken of running.values()) this.noteFailure(overtaken);
-            abort();
+            abortAttempts();
             running.clear();
             this.pinned = server.href;
             this.quarantine.delete(server.href);
@@ -87,7 +98,7 @@ export class FailoverTransport implements Transport {
         void tryNext();
         hurry = this.hurry$?.subscribe(() => {
           hedgeDelayMs = HURRIED_HEDGE_DELAY_MS;
-          if (only) waiting.push(...Array<ServiceUrl>(HURRIED_REPEATS).fill(only));
+          if (onlyServer) waiting.push(...Array<ServiceUrl>(HURRIED_REPEATS).fill(onlyServer));
           startHedgeTimer();
         });
       });
@@ -104,8 +115,10 @@ export class FailoverTransport implements Transport {
     this.quarantine.add(href);
   }
 
+  /** Returns the nodes to try, in order: the one that last worked, then the others, and last those that have failed. */
   private candidates(servers: readonly ServiceUrl[]): ServiceUrl[] {
-    // The latest failure always stays, or in a cluster of two a hanging node would never be avoided.
+    // Once the share `quarantineShare` of the nodes has failed, they get another chance. The node that failed last
+    // stays marked, or in a cluster of two a hanging node would never be avoided.
     if (this.quarantine.size >= servers.length * this.quarantineShare)
       for (const href of [...this.quarantine].slice(0, -1)) this.quarantine.delete(href);
     const rank = ({ href }: ServiceUrl): number =>
@@ -114,11 +127,16 @@ export class FailoverTransport implements Transport {
   }
 }
 
-/** The same failures give the same error, in whatever order the nodes were tried. */
+/**
+ * Joins the nodes' failures into one error. They are sorted, so that the error is the same in whatever order the nodes
+ * were tried. Its kind is that of a failure more specific than `unreachable`, if there is one.
+ */
 function combined(failures: RegistryError[]): RegistryError {
   const distinct = new Map(failures.map((failure) => [failure.message, failure]));
   const sorted = [...distinct.values()].sort((a, b) => a.message.localeCompare(b.message));
-  const telling = sorted.find(({ kind }) => kind !== 'unreachable') ?? sorted[0]!;
-  if (sorted.length === 1) return telling;
-  return new RegistryError(telling.kind, sorted.map(({ message }) => message).join('. '), { cause: telling });
+  const mostSpecific = sorted.find(({ kind }) => kind !== 'unreachable') ?? sorted[0]!;
+  if (sorted.length === 1) return mostSpecific;
+  return new RegistryError(mostSpecific.kind, sorted.map(({ message }) => message).join('. '), {
+    cause: mostSpecific,
+  });
 }

@@ -5,14 +5,20 @@ import type { HttpOptions } from './http-transport.js';
 import { basicAuthorization } from './service-url.js';
 import { type CurrentTls, type Log, reloadingTls } from '#common';
 
-/** Who is calling, for the registry's logs and rate limiter. */
+/**
+ * Identifies the client to the registry, which uses that in its logs and its rate limiter. It is sent in Eureka's
+ * `DiscoveryIdentity-*` headers.
+ */
 export interface Identity {
   readonly name: string;
-  /** Usually the IP address. */
+  /** Tells this client from others with the same name. It is usually the client's IP address. */
   readonly id?: string;
 }
 
-/** What the `eureka.client.*` and `muster.client.*` keys say about HTTP. Throws if a store is unusable. */
+/**
+ * Reads the options for HTTP requests to the registry from the `eureka.client.*` and `muster.client.*` keys. Throws if
+ * the keys contradict each other, or if a TLS key store or trust store cannot be loaded.
+ */
 export function httpOptionsFrom(
   configuration: Configuration,
   identity: Identity = { name: 'DefaultClient' },

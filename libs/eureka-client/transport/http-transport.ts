@@ -11,24 +11,32 @@ import type { ServiceUrl } from './service-url.js';
 export type TokenSource = () => string | undefined | Promise<string>;
 
 export interface HttpOptions extends ConnectionOptions {
-  /** The longest silence. A whole answer may take three times as long. */
+  /**
+   * The longest time for which a node may send nothing. A whole response may take three times as long, plus the connect
+   * timeout.
+   */
   readonly readTimeoutMs: number;
-  /** Counted after decompression. */
+  /** The largest response body that `send` accepts, measured after decompression. */
   readonly maxResponseBytes: number;
-  /** Sent with every request. Names in lower case. */
+  /** Headers that are sent with every request. Their names must be in lower case. */
   readonly headers: Readonly<Record<string, string>>;
-  /** For service URLs that hold no credentials. */
+  /** The value of the `Authorization` header for nodes whose URL holds no credentials of its own. */
   readonly authorization?: string;
-  /** Asked before each request. A token takes the place of `authorization`. */
+  /**
+   * Is called before each request. If it returns a token, that is sent as a bearer token in place of `authorization`.
+   */
   readonly token?: TokenSource;
 }
 
 const ignore = (): void => undefined;
-const pooledGunzip = (): Transform => createGunzip({ chunkSize: 256 * 1024 });
+const threadPoolGunzip = (): Transform => createGunzip({ chunkSize: 256 * 1024 });
 
-/** The bottom layer: HTTP to one given node. It costs nothing until its first request. */
+/**
+ * Sends HTTP requests to one particular registry node. Failover and redirects are left to the layers that wrap it. It
+ * opens no connection and starts no timer before its first request.
+ */
 export class HttpTransport implements Exchange {
-  /** The default limit for one exchange. */
+  /** The time limit for a whole request and its response, unless the request sets its own. */
   readonly timeoutMs: number;
   readonly #options: HttpOptions;
   private readonly pool: ConnectionPool;
@@ -41,31 +49,44 @@ export class HttpTransport implements Exchange {
 
   send(server: ServiceUrl, request: HttpRequest): Promise<HttpReply> {
     const { readTimeoutMs } = this.#options;
-    return this.bounded(server, request.timeoutMs ?? this.timeoutMs, request, async (signal) => {
+    return this.withTimeLimit(server, request.timeoutMs ?? this.timeoutMs, request, async (signal) => {
       const silenceMs = request.timeoutMs ?? readTimeoutMs;
-      const { body, ...head } = await this.start(server, request, signal, silenceMs, silenceMs, pooledGunzip);
+      const { body, ...head } = await this.start(
+        server,
+        request,
+        signal,
+        silenceMs,
+        silenceMs,
+        threadPoolGunzip,
+      );
       const chunks = await this.readChunks(server, body);
       let text: string | undefined;
       return {
         ...head,
         chunks,
         get text(): string {
-          return (text ??= Buffer.concat(chunks).toString());
+          text ??= Buffer.concat(chunks).toString();
+          return text;
         },
       };
     });
   }
 
-  /** Resolves when the headers have come. The body has no size limit; it ends with `signal` or `close`. */
+  /**
+   * Sends a request whose response is a long-lived stream, and resolves as soon as the headers have arrived. The body
+   * has no size limit. Aborting the request's `signal`, or closing this transport, ends it.
+   */
   async open(server: ServiceUrl, request: HttpRequest): Promise<HttpStream> {
     const { readTimeoutMs } = this.#options;
     const { Gunzip } = await import('fflate/browser');
-    const stream = await this.bounded(server, this.timeoutMs, request, (signal) =>
+    const stream = await this.withTimeLimit(server, this.timeoutMs, request, (signal) =>
       this.start(server, request, signal, readTimeoutMs, request.timeoutMs ?? readTimeoutMs, () =>
         inlineGunzip(Gunzip),
       ),
     );
-    const abort = (): void => void stream.body.destroy(request.signal?.reason as Error);
+    const abort = (): void => {
+      stream.body.destroy(request.signal?.reason as Error);
+    };
     if (request.signal?.aborted) abort();
     request.signal?.addEventListener('abort', abort);
     stream.body.once('close', () => request.signal?.removeEventListener('abort', abort));
@@ -77,7 +98,7 @@ export class HttpTransport implements Exchange {
     this.pool.close(new Error('the client is closed'));
   }
 
-  private async bounded<T>(
+  private async withTimeLimit<T>(
     server: ServiceUrl,
     timeoutMs: number,
     { signal, background }: HttpRequest,
@@ -119,7 +140,8 @@ export class HttpTransport implements Exchange {
     const { statusCode = 0, headers } = body;
     const isGzipped = headers['content-encoding'] === 'gzip';
     const plain = isGzipped ? pipeline(body, gunzip(), ignore) : body;
-    // A reader still gets the error. Without a listener, one that comes before the reader would end the process.
+    // An error that came before the caller has begun to read would have no listener, and would end the process. This
+    // listener prevents that, and the caller still gets the error when it reads.
     plain.on('error', ignore);
     return { server, status: statusCode, headers, body: plain };
   }
@@ -129,7 +151,8 @@ export class HttpTransport implements Exchange {
       const token = await this.#options.token?.();
       return token ? `Bearer ${token.trim()}` : this.#options.authorization;
     } catch (cause) {
-      // Its message may hold a secret. The kind has it tried again, as a token service that is down should be.
+      // The provider's own message may hold a secret, so only the error's name is shown. The kind `unavailable` marks
+      // the failure as temporary, so the request is tried again later, as it should be if a token service is down.
       throw new RegistryError(
         'unavailable',
         `the RegistryTokenProvider threw ${(cause as Error | undefined)?.name ?? 'an error'}`,
@@ -155,7 +178,10 @@ export class HttpTransport implements Exchange {
   }
 }
 
-/** Sends the request. Each timeout is the longest silence on the connection, and 0 is no limit. */
+/**
+ * Sends the request, and resolves when the head of the response has arrived. The two timeouts limit how long the
+ * connection may be silent before and after that moment. A timeout of 0 means no limit.
+ */
 function responseTo(
   outgoing: ClientRequest,
   { body, background }: HttpRequest,
@@ -166,7 +192,8 @@ function responseTo(
   outgoing.once('socket', (socket) => {
     const onTimeout = (): void => {
       const { bytesRead, timeout = 0 } = socket;
-      // After a stall of this process, timers run before the input that came meanwhile is read.
+      // If this process was blocked, its timers fire before it reads the data that arrived in the meantime. So the
+      // timeout counts only if there is still no new data after the event loop has polled its sockets.
       setImmediate(() => {
         if (socket.bytesRead === bytesRead && !socket.connecting)
           (response ?? outgoing).destroy(new TimeoutError(timeout));
@@ -182,7 +209,8 @@ function responseTo(
       .on('error', (error) => (response ? response.destroy(error) : reject(error)))
       .once('response', (incoming) => {
         incoming.socket.setTimeout(timerDelay(bodyTimeoutMs));
-        resolve((response = incoming.on('error', ignore)));
+        response = incoming.on('error', ignore);
+        resolve(response);
       })
       .end(body);
   });

@@ -2,12 +2,16 @@ import { Transform } from 'node:stream';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Gunzip } from 'fflate/browser';
 
-/** A registry's text inflates about forty times, so this much takes a millisecond or two. */
+/**
+ * How many compressed bytes are inflated before the event loop gets a turn. A registry's documents grow about forty
+ * times when inflated, so one slice takes a millisecond or two.
+ */
 const SLICE_BYTES = 8192;
 
 /**
- * Inflates on the main thread, a slice at a time. `node:zlib` can inflate a stream only on the thread pool, which it
- * shares with the host's own work. An instance whose pool is busy would not hear the registry ask whether it is alive.
+ * Returns a stream that decompresses gzip on the main thread, a slice at a time. It is used for the registry's event
+ * stream. `node:zlib` decompresses streams only on Node's thread pool, which the app's own work may fill. The instance
+ * would then be late to read the registry's request for a heartbeat, and be suspected of having crashed.
  */
 export function inlineGunzip(Inflater: typeof Gunzip): Transform {
   const inflater = new Inflater((text) => {
@@ -20,7 +24,9 @@ export function inlineGunzip(Inflater: typeof Gunzip): Transform {
     }
   };
   const stream = new Transform({
-    transform: (chunk: Buffer, _encoding, done): void => void inflate(chunk).then(() => done(), done),
+    transform: (chunk: Buffer, _encoding, done): void => {
+      inflate(chunk).then(() => done(), done);
+    },
     flush: (done): void => {
       try {
         inflater.push(new Uint8Array(), true);

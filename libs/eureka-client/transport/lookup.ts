@@ -6,12 +6,13 @@ const MAX_NAMES = 1000;
 
 type Answer = [address: string | LookupAddress[], family?: number];
 
-/** Shared by all connections to the registry, since a node's name means the same for each. */
+/** The last successful answer for each host name and set of options. All connections to the registry share these. */
 const lastAnswers = new Map<string, Answer>();
 
 /**
- * `dns.lookup`, which falls back on a name's last answer when it is slow. It runs on the thread pool, where it can
- * wait for seconds behind the host's own work, and a heartbeat that the registry has asked for must not wait so long.
+ * Works like `dns.lookup`, but uses the previous answer for the host if the lookup takes longer than `MAX_WAIT_MS`.
+ * `dns.lookup` runs on Node's thread pool, where it can wait for seconds behind the app's own work. A heartbeat that
+ * the registry has asked for, to check that the instance is alive, must not be that late.
  */
 export const lookupOrRecall: LookupFunction = (host, options, callback) => {
   const key = `${host} ${options.family ?? 0} ${options.all ?? false}`;

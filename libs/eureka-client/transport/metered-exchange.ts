@@ -2,7 +2,7 @@ import type { Clock } from '#common';
 import type { Exchange, HttpReply, HttpRequest } from './exchange.js';
 import type { ServiceUrl } from './service-url.js';
 
-/** Totals since start-up for the requests with one method and outcome. */
+/** Totals since start-up for the requests to the registry that had one HTTP method and one status. */
 export interface RequestFigures {
   readonly method: string;
   /** The HTTP status, or 0 when no answer came. */
@@ -11,9 +11,9 @@ export interface RequestFigures {
   readonly totalMs: number;
 }
 
-/** Counts and times every request. */
+/** Counts and times every request to the registry, for the client's metrics. */
 export class MeteredExchange implements Exchange {
-  /** The node that most recently answered with success. */
+  /** The registry node that most recently answered with a 2xx status. */
   lastAnswered: ServiceUrl | undefined;
   private readonly totals = new Map<string, RequestFigures>();
 

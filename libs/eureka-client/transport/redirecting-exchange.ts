@@ -5,8 +5,12 @@ import type { ServiceUrl } from './service-url.js';
 const MAX_REDIRECTS = 10;
 const REDIRECTS = new Set([301, 302, 307, 308]);
 
-/** Follows a redirect to the same resource on another node, and stays with that node until it fails. */
+/**
+ * Follows a redirect from one registry node to the same resource on another node. Later requests for the first node go
+ * straight to the second, until the second fails.
+ */
 export class RedirectingExchange implements Exchange {
+  /** For the URL of each node that has redirected, the node that finally answered. */
   private readonly targets = new Map<string, ServiceUrl>();
 
   constructor(private readonly next: Exchange) {}
@@ -30,7 +34,10 @@ export class RedirectingExchange implements Exchange {
   }
 }
 
-/** A redirect to anything else, such as a login page, or away from TLS, is not followed. */
+/**
+ * Returns the registry node to which a response redirects. Returns `undefined` if the response is no redirect, leads to
+ * something other than the requested resource (such as a login page), or leads from HTTPS to HTTP.
+ */
 function targetOf(
   { server, status, headers: { location } }: HttpReply,
   request: HttpRequest,

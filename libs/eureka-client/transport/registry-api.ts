@@ -17,7 +17,10 @@ export interface Query {
   readonly signal?: AbortSignal;
 }
 
-/** A registry document, and the answer that brought it. */
+/**
+ * A list of applications that was fetched from the registry, with the node, status and headers of the response that
+ * carried it.
+ */
 export interface Fetched extends HttpHead {
   readonly document: Applications;
 }
@@ -40,22 +43,26 @@ export class RegistryApi {
     });
   }
 
-  /** False means that the registry wants the instance to register again. */
+  /** Sends a heartbeat. Resolves with false if the registry wants the instance to register again. */
   renew(instance: Instance, signal?: AbortSignal): Promise<boolean> {
     const query = `status=${instance.status}&lastDirtyTimestamp=${instance.lastDirtyAt}`;
     return this.write({ method: 'PUT', path: `${pathOf(instance)}?${query}`, signal });
   }
 
-  /** False, here and for overrides, means that the instance is not listed. */
+  /** Removes the instance from the registry. Resolves with false if it was not listed. */
   cancel(instance: InstanceName, signal?: AbortSignal): Promise<boolean> {
     return this.write({ method: 'DELETE', path: pathOf(instance), signal });
   }
 
+  /** Makes the registry list the instance with `status` in place of its own. Resolves with false if it is not listed. */
   setOverride(instance: InstanceName, status: InstanceStatus): Promise<boolean> {
     return this.write({ method: 'PUT', path: `${pathOf(instance)}/status?value=${status}` });
   }
 
-  /** Without `status`, Java Eureka lists the instance as `UNKNOWN` until it registers again. */
+  /**
+   * Removes the instance's status override, and gives it `status`. Without `status`, Java Eureka lists the instance as
+   * `UNKNOWN` until it registers again. Resolves with false if the instance is not listed.
+   */
   removeOverride(instance: InstanceName, status?: InstanceStatus): Promise<boolean> {
     return this.write({
       method: 'DELETE',
@@ -83,7 +90,10 @@ export class RegistryApi {
     });
   }
 
-  /** `undefined` when the node offers no deltas. */
+  /**
+   * Fetches the registry's recent changes. Resolves with `undefined` if the node does not serve them, in which case the
+   * caller must fetch the whole list.
+   */
   fetchDelta(query: Query = {}): Promise<Fetched | undefined> {
     return this.transport.execute({
       ...requestFor('apps/delta', query),
@@ -101,12 +111,14 @@ export class RegistryApi {
     return { server, status, headers, document: await this.slicer.run(decodeApplicationsInSteps(chunks)) };
   };
 
+  /** Sends a change to one instance, and resolves with false if the registry answers that it has no such instance. */
   private write(request: HttpRequest): Promise<boolean> {
     return this.transport.execute({
       ...request,
       read: (reply) => {
         if (reply.status === 404) return false;
-        // A web server that answers everything with a page has renewed no lease.
+        // An HTML page with a 2xx status comes from a web server that answers every URL, not from a registry, so the
+        // change has not been made.
         if (reply.status >= 300 || (reply.text && String(reply.headers['content-type']).includes('html')))
           throw unexpectedStatus(reply);
         return true;

@@ -30,11 +30,17 @@ const basic = (credentials) => `Basic ${Buffer.from(credentials).toString('base6
 const clock = new FakeClock();
 const open: RegistryConnection[] = [];
 
-/** With a constant for randomness, nodes are tried in the order written. */
+/** Opens a connection whose source of randomness is a constant, so that nodes are tried in the order written. */
 function connectTo(defaultZone, client = {}, own = {}) {
   const options = { eureka: { client: { serviceUrl: { defaultZone }, ...client } }, muster: { client: own } };
-  open.push(new RegistryConnection(loadConfiguration({ options, env: {} }), clock, undefined, () => 0.5));
-  return open.at(-1)!;
+  const connection = new RegistryConnection(
+    loadConfiguration({ options, env: {} }),
+    clock,
+    undefined,
+    () => 0.5,
+  );
+  open.push(connection);
+  return connection;
 }
 
 afterEach(async () => {
@@ -60,13 +66,13 @@ describe('service URLs', () => {
       'http://a.example/eureka/',
       'http://d.example/x/',
     ]);
-    connection.urls.ownZone = 'a';
+    connection.urls.learnOwnZone({ dataCenter: 'a' });
     expect((await listed(connection))[0]).toBe('http://a.example/eureka/');
   });
 
   it('ignores the own zone when told to', async () => {
     const connection = connectTo('', { ...zoned, preferSameZoneEureka: false });
-    connection.urls.ownZone = 'a';
+    connection.urls.learnOwnZone({ dataCenter: 'a' });
     expect((await listed(connection))[0]).toBe('http://b.example/eureka/');
   });
 
@@ -281,9 +287,9 @@ describe('failover', () => {
 
 describe('a node that falls silent after it has answered', () => {
   async function pinnedToSilent() {
-    const first = await stubServer(
-      (request, response) => request.method === 'GET' && response.end(EMPTY_LIST),
-    );
+    const first = await stubServer((request, response) => {
+      if (request.method === 'GET') response.end(EMPTY_LIST);
+    });
     const second = await stubServer(answering(200));
     const connection = connectTo(
       `${first.url},${second.url}`,
@@ -315,7 +321,9 @@ describe('a node that falls silent after it has answered', () => {
 });
 
 it('asks a single URL again in a hurry, since a load balancer may lead to a frozen node', async () => {
-  const balancer = await stubServer((_request, response) => balancer.requests.length > 2 && response.end());
+  const balancer = await stubServer((_request, response) => {
+    if (balancer.requests.length > 2) response.end();
+  });
   const connection = connectTo(balancer.url, { eurekaServerReadTimeoutSeconds: 600 }, { startupWait: '1h' });
   connection.hurry();
   expect(await connection.api.cancel(anInstance())).toBe(true);
@@ -416,7 +424,8 @@ describe('HTTP', () => {
   });
 
   it('gives up on a silent node after the configured seconds', async () => {
-    // With the default timeouts both would end otherwise: in an answer, and in a closed connection.
+    // With the default timeouts neither request would time out: after 4 s the first server answers, and the second
+    // closes the connection.
     const silent = await stubServer(slowRegistry);
     const hangUpLater = (socket) => socket.resume().setTimeout(4000, () => socket.destroy());
     const mute = await stubServer(registry, createSocketServer(hangUpLater) as never);
@@ -449,7 +458,8 @@ describe('HTTP', () => {
 
   it('ends requests, and even unfinished handshakes, when it closes', async () => {
     const node = await stubServer(() => undefined);
-    // Without this, the HTTP server would answer the TLS greeting with an error.
+    // Without this listener, the HTTP server would answer the start of the TLS handshake with a 400, and the handshake
+    // would not hang.
     node.server.on('clientError', () => undefined);
     const connections = [
       connectTo(node.url),

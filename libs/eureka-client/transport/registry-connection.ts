@@ -15,8 +15,10 @@ import { ServiceUrls } from './service-urls.js';
 import { SessionTransport } from './session-transport.js';
 
 /**
- * The layers put together as the settings say: session, failover, redirect, metrics, HTTP. Writes and reads
- * share them, so an instance reads from the node that it writes to.
+ * Assembles the client's way to the registry from the settings. A request passes through these layers in turn:
+ * `SessionTransport` (forgets the chosen node now and then), `FailoverTransport` (chooses a node),
+ * `RedirectingExchange`, `StreamOffers` (notices which nodes offer an event stream), `MeteredExchange` and
+ * `HttpTransport`. Reads and writes share the layers, so an instance reads from the same node that it writes to.
  */
 export class RegistryConnection {
   readonly urls: ServiceUrls;
@@ -26,7 +28,10 @@ export class RegistryConnection {
   readonly offers: StreamOffers;
   readonly transport: Transport;
   readonly api: RegistryApi;
-  /** How long an untried node may be silent before the next is asked. Three nodes fit into the wait at start-up. */
+  /**
+   * While no node is known to work, how long a node may be silent before the next one is asked as well. It is a quarter
+   * of `muster.client.startup-wait`, so that three nodes are asked while the app waits at start-up.
+   */
   readonly hedgeDelayMs: number;
   private readonly hurried = new ReplaySubject<void>(1);
 
@@ -62,7 +67,10 @@ export class RegistryConnection {
     this.api = new RegistryApi(this.transport);
   }
 
-  /** From now on no request waits long for one node, since a stopping instance has no time to try again later. */
+  /**
+   * Call this when the app begins to stop. From then on a request that meets silence quickly asks another node as well,
+   * since a stopping instance has no time to try again later.
+   */
   hurry(): void {
     this.hurried.next();
   }

@@ -29,11 +29,15 @@ const UNREACHABLE: Readonly<Record<string, string>> = {
 /** The error codes of a connection that the other end has closed or reset. */
 export const HUNG_UP: ReadonlySet<string> = new Set(['ECONNRESET', 'EPIPE']);
 
-/** Explains why no answer came. */
+/**
+ * Turns the error of a request that got no response into a `RegistryError` that names the likely cause and the setting
+ * to check.
+ */
 export function connectionFailure(server: ServiceUrl, cause: unknown, proxy?: string): RegistryError {
   if (cause instanceof RegistryError) return cause;
   const { code, name, reason } = cause as { code?: unknown; name?: string; reason?: string };
-  // A handshake that fails under a pending write has its reason only within OpenSSL's text.
+  // If the TLS handshake fails while a write is pending, Node reports only the code EPROTO, and the real reason is
+  // found only in the text of OpenSSL's message.
   const sslReason = code === 'EPROTO' ? /:SSL routines:[^:]*:([^:]+)/.exec(messageOf(cause))?.[1] : undefined;
   const sslCode = sslReason && `ERR_SSL_${sslReason.toUpperCase().replaceAll(' ', '_')}`;
   const id = sslCode ?? (typeof code === 'string' ? code : (name ?? ''));
@@ -53,7 +57,8 @@ export function connectionFailure(server: ServiceUrl, cause: unknown, proxy?: st
       'unreachable',
       `cannot be reached through the proxy ${proxy} (${detail}): check eureka.client.proxy-host and service-url`,
     );
-  // Under TLS 1.3 a certificate is checked after the handshake, and Tomcat then hangs up without an alert.
+  // Under TLS 1.3 a server checks the client's certificate after the client has finished the handshake. Tomcat, which
+  // runs Java Eureka, rejects a certificate by closing the connection without a TLS alert, so this error may mean that.
   if (server.origin.startsWith('https:') && HUNG_UP.has(id))
     return failure(
       'unreachable',
@@ -70,7 +75,7 @@ function pathAdvice(server: ServiceUrl): string {
     : `the URL lacks /eureka, so write ${server.href}eureka/ in eureka.client.service-url`;
 }
 
-/** Explains a status that the request should not have got. */
+/** Returns a `RegistryError` that explains an unexpected HTTP status from a registry node, and says what to check. */
 export function unexpectedStatus({
   server,
   status,
@@ -99,12 +104,16 @@ export function unexpectedStatus({
     return failure('unavailable', 'the registry is not ready or is in trouble');
   if (status < 400 || status === 404 || status === 405)
     return failure('not-a-registry', `no registry is at this path; ${pathAdvice(server)}`);
-  // Registries give the cause of a rejection as bare text. Any other error body is somebody's error page.
+  // A registry gives its reason for rejecting a request as plain text, which is worth showing. An HTML, XML or JSON
+  // body is a generic error page of a proxy or framework, and is left out.
   const isBare = !/^\s*[<{]/.test(text) && !String(headers['content-type']).includes('html');
   return failure('refused', (isBare && printable(text.slice(0, 300))) || 'the request was refused');
 }
 
-/** Explains an answer that is not the document asked for. */
+/**
+ * Returns a `RegistryError` for a response whose body could not be decoded as a registry's document. If `cause` is a
+ * `RegistryError` already, it is returned as it is.
+ */
 export function unreadableReply(server: ServiceUrl, cause: unknown): RegistryError {
   if (cause instanceof RegistryError) return cause;
   const detail = printable(messageOf(cause).slice(0, 200));

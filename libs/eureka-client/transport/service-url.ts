@@ -9,19 +9,22 @@ export function basicAuthorization(username: string, password: string): string {
   return `Basic ${Buffer.from(`${username}:${password}`).toString('base64')}`;
 }
 
-/** Where one registry node answers. Printing or serialising it never shows its credentials. */
+/**
+ * The base URL of one registry node, such as `http://host:8761/eureka/`. Printing or serialising it never shows its
+ * credentials.
+ */
 export class ServiceUrl {
   readonly origin: string;
-  /** Ends with a slash. */
+  /** The URL's path, which always ends with a slash. */
   readonly path: string;
-  /** Without credentials, and ending with a slash. */
+  /** The whole URL without its credentials. It always ends with a slash. */
   readonly href: string;
   readonly #authorization: string | undefined;
 
   private constructor(
     url: URL,
     authorization: string | undefined,
-    /** False for a host that a redirect named: it gets no credentials. */
+    /** False for a node that a redirect has named and that must not be sent any credentials. See `redirectedTo`. */
     private readonly trusted: boolean = true,
   ) {
     this.origin = url.origin;
@@ -30,12 +33,16 @@ export class ServiceUrl {
     this.#authorization = authorization;
   }
 
-  /** Credentials reach up to the last `@` and are percent-decoded once, so any password can be written. */
+  /**
+   * Parses one URL. Everything between the scheme and the last `@` is taken as `user:password` and percent-decoded
+   * once, so a password may contain any character, including `@`.
+   */
   static parse(text: string): ServiceUrl {
     const [, scheme = '', userInfo, rest = ''] = /^([a-z]+:\/\/)?(?:(.*)@)?(.*)$/is.exec(text.trim()) ?? [];
     const address = scheme + rest;
     if (!/^https?:\/\/[^\s,?#/][^\s,?#]*$/i.test(address) || !URL.canParse(address)) {
-      // Without an `@`, what follows a colon may still be a password.
+      // The user may have forgotten the `@`, so whatever follows a colon is hidden in the message unless it is a port
+      // number. It could be a password.
       const shown = scheme + rest.replace(/:(?!\d+(?:[/,]|$))[^/]+/, ':…');
       throw new InvalidServiceUrlError(
         `"${printable(shown)}" is not a registry URL. Write it like http://host:8761/eureka/, with commas between several.`,
@@ -58,12 +65,18 @@ export class ServiceUrl {
       .map((url) => ServiceUrl.parse(url));
   }
 
-  /** The `Authorization` header for this node: the URL's own credentials, else `fallback`. */
+  /**
+   * Returns the `Authorization` header for this node: the credentials in the URL, or else `fallback`. Returns
+   * `undefined` if the node was reached by a redirect that credentials may not follow.
+   */
   authorization(fallback?: string): string | undefined {
     return this.trusted ? (this.#authorization ?? fallback) : undefined;
   }
 
-  /** Credentials follow a redirect only within the origin, or to HTTPS on the same host. */
+  /**
+   * Returns the node that a redirect from this one leads to. It keeps the credentials only if it has the same origin,
+   * or is the same host with HTTPS in place of HTTP.
+   */
   redirectedTo(target: URL): ServiceUrl {
     const from = new URL(this.origin);
     const upgraded =

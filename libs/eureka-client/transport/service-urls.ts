@@ -6,10 +6,10 @@ import { DnsUrls } from './dns-urls.js';
 import type { ServiceUrl } from './service-url.js';
 import { configuredUrls, sameName, zonesOf, type ZonedUrl } from './zones.js';
 
-/** The registry's nodes, from the settings or from DNS. */
+/** Lists the URLs of the registry's nodes, which come from the settings or from DNS. */
 export class ServiceUrls {
-  /** The zone whose nodes come first. By default the first one listed for the region. */
-  ownZone: string | undefined;
+  /** The zone whose nodes are asked first. At first it is the first of the region's `availability-zones`. */
+  private ownZone: string | undefined;
   private readonly source: ZonedUrl[] | DnsUrls;
   private readonly prefersOwnZone: boolean;
 
@@ -27,7 +27,18 @@ export class ServiceUrls {
       : configuredUrls(settings);
   }
 
-  /** Never empty. Own zone first; otherwise shuffled anew each time, so that a fleet spreads over the nodes. */
+  /**
+   * Takes the instance's own zone into account once it is known. The zone in its data centre info beats the one from the
+   * settings, and the zone in its metadata counts only if there is no other.
+   */
+  learnOwnZone(zones: { readonly dataCenter?: string; readonly metadata?: string }): void {
+    this.ownZone = zones.dataCenter ?? this.ownZone ?? zones.metadata;
+  }
+
+  /**
+   * Returns at least one URL. The nodes in the client's own zone come first. Apart from that the order is shuffled on
+   * each call, so that many clients spread over the nodes.
+   */
   async list(): Promise<ServiceUrl[]> {
     const urls = this.source instanceof DnsUrls ? await this.source.list() : this.source;
     const isNear = (zone: string): boolean => this.prefersOwnZone && sameName(zone, this.ownZone ?? '');

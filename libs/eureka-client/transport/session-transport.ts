@@ -1,7 +1,11 @@
 import type { Clock, Random } from '#common';
 import type { Transport, TransportRequest } from './exchange.js';
 
-/** Starts afresh now and then, so that clients spread out again over nodes that were once down. */
+/**
+ * Replaces the transport below it with a new one at random intervals around `meanDurationMs`. The new transport has
+ * forgotten which registry node worked and which ones failed, so clients spread out again over nodes that were once
+ * down.
+ */
 export class SessionTransport implements Transport {
   private session: Transport | undefined;
   private endsAt = 0;

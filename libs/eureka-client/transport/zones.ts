@@ -11,7 +11,10 @@ export interface ZonedUrl {
 
 const relaxed = (name: string): string => name.toLowerCase().replace(/[-_.]/g, '');
 
-/** Zones and regions are map keys, which the environment cannot spell with dashes or capitals. */
+/**
+ * Compares two names of zones or regions, ignoring case, dashes, dots and underscores. These names are keys of maps in
+ * the settings, and the name of an environment variable cannot spell such a key exactly.
+ */
 export function sameName(a: string, b: string): boolean {
   return relaxed(a) === relaxed(b);
 }
@@ -24,7 +27,10 @@ export function zonesOf(settings: ClientSettings, region: string = settings.regi
   return lookUp(settings.availabilityZones, region) ?? [];
 }
 
-/** The URLs of `eureka.client.service-url` for the zones of this region, each once, in the order written. */
+/**
+ * Returns the URLs that `eureka.client.service-url` gives for the zones of the client's region, in the order written
+ * and without duplicates. A zone with no URLs of its own uses those of `defaultZone`.
+ */
 export function configuredUrls(settings: ClientSettings): ZonedUrl[] {
   const listed = zonesOf(settings);
   const zones = listed.length > 0 ? listed : [DEFAULT_ZONE];

@@ -43,7 +43,7 @@ const noop = () => undefined;
 beforeEach(async () => {
   logs = [];
   registry = await startRegistry();
-  // Stands for enableShutdownHooks().
+  // The client warns unless SIGTERM has a listener, which a real app gets from `enableShutdownHooks()`.
   process.on('SIGTERM', noop);
 });
 
@@ -54,7 +54,10 @@ afterEach(async () => {
   await closeRegistries();
 });
 
-/** The stack of a failed choice, which holds the cause that its message keeps from the public. */
+/**
+ * Returns the stack of the error from choosing an instance of a missing service. The diagnosis is in the stack and not
+ * in the message, because an app may send the message to its own callers.
+ */
 function diagnosisIn(app) {
   try {
     app.get(LoadBalancer).choose('billing');
@@ -108,9 +111,12 @@ const ids = (app, service) =>
 const closedUrl = async () => `http://127.0.0.1:${await freePort()}/eureka/`;
 const logged = (pattern) => logs.filter((line) => pattern.test(line));
 
+/** Returns a promise, `opened`, that resolves when the test calls `open`. */
 function gate() {
   let open;
-  const opened = new Promise<void>((resolve) => (open = resolve));
+  const opened = new Promise<void>((resolve) => {
+    open = resolve;
+  });
   return { open, opened };
 }
 
@@ -156,12 +162,14 @@ describe.each(['Express', 'Fastify'])('on %s', (platform) => {
     const steps: string[] = [];
     const [draining, drained, arrived, answer] = [gate(), gate(), gate(), gate()];
     let handle = async () => {};
+    const waitForCallers = () => {
+      draining.open();
+      return drained.opened;
+    };
     const host = hostWith(
       {
         'muster.client.drain-period': '1m',
-        providers: [
-          { provide: DrainPolicy, useValue: { waitForCallers: () => (draining.open(), drained.opened) } },
-        ],
+        providers: [{ provide: DrainPolicy, useValue: { waitForCallers } }],
       },
       {
         controllers: [controllerFor(() => handle())],
@@ -181,7 +189,11 @@ describe.each(['Express', 'Fastify'])('on %s', (platform) => {
     await draining.opened;
     expect(await entries()).toEqual([]);
     expect(await post(port, busy)).toEqual({ status: 201, connection: 'close', reused: true });
-    handle = () => (arrived.open(), answer.opened.then(() => void steps.push('call finished')));
+    handle = async () => {
+      arrived.open();
+      await answer.opened;
+      steps.push('call finished');
+    };
     const slow = post(port, busy);
     await arrived.opened;
 
@@ -203,9 +215,14 @@ describe('stopping', () => {
     const served = [0, 0];
     const keys = { 'muster.client.drain-period': '1m' };
     const providers = [{ provide: DrainPolicy, useValue: { waitForCallers: () => noticed.opened } }];
-    const provider = (index) =>
-      start(hostWith({ ...keys, providers }, { controllers: [controllerFor(() => void served[index]++)] }));
-    const [stopping] = [await provider(0), await provider(1)];
+    const startProvider = (index) => {
+      const countCall = () => {
+        served[index]++;
+      };
+      return start(hostWith({ ...keys, providers }, { controllers: [controllerFor(countCall)] }));
+    };
+    const stopping = await startProvider(0);
+    await startProvider(1);
     await expectEntries({}, {});
     const consumer = await start(
       hostWith({
@@ -221,7 +238,8 @@ describe('stopping', () => {
     const outcomes = new Set();
     const callers = [1, 2, 3].map(async (caller) => {
       while (running) {
-        if (ids(consumer, 'orders').length === 1 && movedOn.add(caller).size === 3) noticed.open();
+        if (ids(consumer, 'orders').length === 1) movedOn.add(caller);
+        if (movedOn.size === 3) noticed.open();
         const response = consumer.get(DiscoveryHttp).fetch('http://orders/work', { method: 'POST' });
         outcomes.add(await response.then(({ status }) => status, String));
       }
@@ -251,11 +269,15 @@ describe('stopping', () => {
 
   it('gives up on a call that outlasts the shutdown timeout', async () => {
     const [arrived, answer] = [gate(), gate()];
+    const holdCall = () => {
+      arrived.open();
+      return answer.opened;
+    };
     const app = await start(
       hostWith(
         { 'muster.client.shutdown-timeout': 20, 'muster.client.drain-period': 20 },
         {
-          controllers: [controllerFor(() => (arrived.open(), answer.opened))],
+          controllers: [controllerFor(holdCall)],
           providers: [{ provide: 'database', useValue: { onModuleDestroy: answer.open } }],
         },
       ),
@@ -577,7 +599,7 @@ describe('running', () => {
       .subscribe(({ length }) => sizes.push(length));
     await registry.close();
     registry = await startRegistry({ port: registry.port });
-    // The test's own connections to the old registry may not have noticed its end.
+    // The first tries may fail, because the test's kept-alive connections still lead to the registry that was closed.
     await eventually(() => registry.register('NEW', 'n1'));
     await eventually(() => expect(ids(app, 'new')).toEqual(['n1']));
     await eventually(async () =>

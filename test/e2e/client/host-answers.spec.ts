@@ -14,7 +14,9 @@ import { closeRegistries, startRegistry, type RegistryApp } from '../../support/
 
 let registry: RegistryApp;
 const apps = [];
-beforeAll(async () => void (registry = await startRegistry()));
+beforeAll(async () => {
+  registry = await startRegistry();
+});
 afterEach(() => Promise.all(apps.splice(0).map((app) => app.close())));
 afterAll(closeRegistries);
 
@@ -34,7 +36,7 @@ async function get(url: string, method = 'GET') {
   return [response.status, await response.text()];
 }
 const UP = [200, '{"status":"UP"}'];
-const HOSTS = [200, '{"from":"host"}'];
+const FROM_HOST = [200, '{"from":"host"}'];
 
 describe.each([
   ['Express', ExpressAdapter],
@@ -96,7 +98,7 @@ describe.each([
       const { url, listed } = await start({ prepare, controllers: [route('actuator/health')] });
       const { healthCheckUrl, statusPageUrl } = await listed();
       expect(healthCheckUrl).toBe(url + path);
-      expect(await get(healthCheckUrl)).toEqual(HOSTS);
+      expect(await get(healthCheckUrl)).toEqual(FROM_HOST);
       expect(await get(statusPageUrl)).toEqual([200, '{}']);
     });
 
@@ -106,7 +108,7 @@ describe.each([
         controllers: [route('health', undefined, All)],
         keys: { 'eureka.instance.health-check-url-path': path },
       });
-      expect(await get((await listed()).healthCheckUrl)).toEqual(HOSTS);
+      expect(await get((await listed()).healthCheckUrl)).toEqual(FROM_HOST);
     });
 
     it('yield to a route with parameters, and to one that a hook adds', async () => {
@@ -114,12 +116,14 @@ describe.each([
         provide: 'hook',
         inject: [HttpAdapterHost],
         useFactory: ({ httpAdapter }) => ({
-          onModuleInit: () => void httpAdapter.get('/actuator/info', (_, res) => res.send({ from: 'host' })),
+          onModuleInit: () => {
+            httpAdapter.get('/actuator/info', (_, res) => res.send({ from: 'host' }));
+          },
         }),
       };
       const { listed } = await start({ controllers: [route(':any/health')], providers: [hook] });
       const { healthCheckUrl, statusPageUrl } = await listed();
-      expect([await get(healthCheckUrl), await get(statusPageUrl)]).toEqual([HOSTS, HOSTS]);
+      expect([await get(healthCheckUrl), await get(statusPageUrl)]).toEqual([FROM_HOST, FROM_HOST]);
     });
 
     it('follow the status, but are healthy while the instance waits to be let in', async () => {
@@ -136,13 +140,18 @@ describe.each([
 
     it('report OUT_OF_SERVICE through the drain', async () => {
       let during;
-      const policy = { waitForCallers: async () => void (during = await get(healthCheckUrl)) };
+      const policy = {
+        async waitForCallers() {
+          during = await get(healthCheckUrl);
+        },
+      };
       const { app, listed } = await start({
         keys: { 'muster.client.drain-period': '1s' },
         replaced: [{ provide: DrainPolicy, useValue: policy }],
       });
       const { healthCheckUrl } = await listed();
-      // A second registration shows that the client has seen the first one arrive.
+      // The app drains only if it knows that it was registered. The client sends a change of metadata only after its
+      // first registration has succeeded, so the test waits for one to arrive.
       app.get(ServiceRegistration).setMetadata({ seen: 'yes' });
       await eventually(async () => expect((await listed()).metadata.seen).toBe('yes'));
       await apps.pop().close();

@@ -6,7 +6,9 @@ afterAll(closeRegistries);
 
 describe('a registration on Muster', () => {
   let registry: RegistryApp;
-  beforeAll(async () => void (registry = await startRegistry()));
+  beforeAll(async () => {
+    registry = await startRegistry();
+  });
 
   registrationContract(() => registry.url);
 
