@@ -1,12 +1,43 @@
 import type { RegistryCore } from '#registry-server/registry/registry-core';
+import { BrokenStreams } from '#registry-server/watch/broken-streams';
+import { ConnectedInstances } from '#registry-server/watch/connected-instances';
 import { CrashDetector } from '#registry-server/watch/crash-detector';
+import { DistantChecks } from '#registry-server/watch/distant-checks';
+import { LivenessChecks } from '#registry-server/watch/liveness-checks';
 import { WatchSettings } from '#registry-server/watch/watch-settings';
 
 /** Assembles crash detection for a test's registry, as Nest does in `WatchModule`. */
 export function crashDetectorOf(
   core: RegistryCore,
   changes: Partial<WatchSettings> = {},
-  node = { stopping: false },
+  readiness = { open: true, stopping: false },
 ) {
-  return new CrashDetector(core, { ...new WatchSettings(), ...changes }, node);
+  const { clock, running, table, leases, registry, groups, preservation, holders, reports } = core;
+  const settings = { ...new WatchSettings(), ...changes };
+  const connected = new ConnectedInstances(groups);
+  const distant = new DistantChecks(clock, running, table, leases, holders, settings);
+  const breaks = new BrokenStreams(
+    clock,
+    running,
+    table,
+    leases,
+    registry,
+    groups,
+    preservation,
+    connected,
+    settings,
+  );
+  const checks = new LivenessChecks(
+    clock,
+    running,
+    table,
+    leases,
+    registry,
+    groups,
+    connected,
+    distant,
+    settings,
+    reports,
+  );
+  return new CrashDetector(table, registry, holders, connected, breaks, checks, settings, readiness);
 }

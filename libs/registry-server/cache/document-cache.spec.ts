@@ -12,8 +12,8 @@ const STYLES = (['json', 'xml'] as const).flatMap((format) =>
 );
 
 /**
- * A clock that advances by 5 ms whenever it is read. That is longer than the cache works before it yields, so each step
- * of building a document takes its own turn of the event loop.
+ * A clock that advances by 5 ms whenever it is read. That is longer than the cache works before it yields, so
+ * each step of building a document takes its own turn of the event loop.
  */
 class SlowClock extends FakeClock {
   monotonicMs() {

@@ -13,8 +13,9 @@ export type ListKind = 'all' | 'delta' | 'application' | 'vip';
 const FULL_VERSION = 1;
 const VIP_VERSION = -1;
 /**
- * When the delta holds this many more instances than the registry does, its older half is dropped early to save memory.
- * A client that misses a deletion in this way sees that its hash differs from the server's, and fetches the full list.
+ * When the delta holds this many more instances than the registry does, its older half is dropped early to
+ * save memory. A client that misses a deletion in this way sees that its hash differs from the server's, and
+ * fetches the full list.
  */
 const MAX_DELETED_IN_DELTA = 250_000;
 
@@ -23,18 +24,20 @@ interface ListDefinition {
   revision(): number | undefined;
   snapshots(now: number): PageSnapshot[];
   /**
-   * Returns the steps that encode the document. This is called in the same turn of the event loop as `snapshots`, so a
-   * hash that is read during the call matches the snapshots. The returned steps may run in later turns.
+   * Returns the steps that encode the document. This is called in the same turn of the event loop as
+   * `snapshots`, so a hash that is read during the call matches the snapshots. The returned steps may run in
+   * later turns.
    */
   write(snapshots: PageSnapshot[]): Steps<CachedBody>;
 }
 
 /**
- * Caches the encoded answers to Eureka's list requests: the full list, the delta of recent changes, one application,
- * and one virtual address (VIP). The owner reports every change of an instance through `apply`.
+ * Caches the encoded answers to Eureka's list requests: the full list, the delta of recent changes, one
+ * application, and one virtual address (VIP). The owner reports every change of an instance through `apply`.
  *
- * Instances are kept in pages, and each page is encoded separately. A change only discards the encoding of one page,
- * and a read encodes those pages again and joins them with the rest, so encoding costs in proportion to what changed.
+ * Instances are kept in pages, and each page is encoded separately. A change only discards the encoding of
+ * one page, and a read encodes those pages again and joins them with the rest, so encoding costs in
+ * proportion to what changed.
  */
 export class DocumentCache implements Documents {
   readonly stats: Record<ListKind, { hits: number; misses: number }> = {
@@ -44,7 +47,9 @@ export class DocumentCache implements Documents {
     vip: { hits: 0, misses: 0 },
   };
   private readonly listed: PagedIndex;
-  /** The content of the delta: the latest change of each instance that changed recently, deletions included. */
+  /**
+   * The content of the delta: the latest change of each instance that changed recently, deletions included.
+   */
   private readonly changed: PagedIndex;
   private readonly counts = new StatusCounts();
   private readonly vips = new VipIndex('vipAddress');
@@ -84,8 +89,8 @@ export class DocumentCache implements Documents {
   }
 
   /**
-   * Records that an instance was added, changed or removed. `before` is used only to identify an instance that was
-   * removed, in which case `after` is `undefined`.
+   * Records that an instance was added, changed or removed. `before` is used only to identify an instance
+   * that was removed, in which case `after` is `undefined`.
    */
   apply(before: Instance | undefined, after: Instance | undefined): void {
     const replaced = after ? this.listed.put(after) : before && this.listed.remove(before.app, before.id);
@@ -97,7 +102,10 @@ export class DocumentCache implements Documents {
     if (change) this.changed.put(change, this.clock.monotonicMs());
   }
 
-  /** Removes old changes from the delta and frees expired encodings, if that is due. Call it about once a second. */
+  /**
+   * Removes old changes from the delta and frees expired encodings, if that is due. Call it about once a
+   * second.
+   */
   tick(): Built<void> {
     const now = this.clock.monotonicMs();
     const overfull = this.changed.size > this.listed.size + this.maxDeleted;
@@ -107,7 +115,10 @@ export class DocumentCache implements Documents {
     this.deltaStartsAt = Math.max(this.deltaStartsAt, now - this.settings.retentionTimeInMSInDeltaQueue);
     if (overfull) this.deltaStartsAt = (this.deltaStartsAt + now) / 2;
     const sweep = this.slicer.run(this.sweep(now));
-    if (sweep instanceof Promise) this.sweeping = sweep.finally(() => (this.sweeping = undefined));
+    if (sweep instanceof Promise)
+      this.sweeping = sweep.finally(() => {
+        this.sweeping = undefined;
+      });
     return this.sweeping;
   }
 
@@ -126,8 +137,8 @@ export class DocumentCache implements Documents {
     return this.read('delta', '', writer, () => ({
       revision: () => this.changed.revision,
       snapshots: (now) => this.changed.snapshots(now),
-      // The version changes with every write, because the Python client py-eureka-client skips a delta whose version
-      // and hash equal those of the last answer that it got, even if that answer was a full list.
+      // The version changes with every write, because the Python client py-eureka-client skips a delta whose
+      // version and hash equal those of the last answer that it got, even if that answer was a full list.
       write: (snapshots) =>
         writer.applications(FULL_VERSION + this.listed.revision, this.counts.hash, snapshots),
     }));
@@ -146,7 +157,8 @@ export class DocumentCache implements Documents {
   vip(name: string, secure: boolean, style: Style): Built<CachedBody> {
     const index = secure ? this.secureVips : this.vips;
     const writer = this.writerFor(style, false);
-    // All unknown addresses share one empty document, so that requests for invented names cannot fill the cache.
+    // All unknown addresses share one empty document, so that requests for invented names cannot fill the
+    // cache.
     if (!index.has(name))
       return this.read('vip', '', writer, () => ({
         revision: () => 0,
@@ -213,8 +225,8 @@ export class DocumentCache implements Documents {
 }
 
 /**
- * Gives a listed instance the action `ADDED`, unless it has `ADDED` or `MODIFIED` already. Eureka clients ignore an
- * entry of a delta that has no action, and would remove an instance whose action is `DELETED`.
+ * Gives a listed instance the action `ADDED`, unless it has `ADDED` or `MODIFIED` already. Eureka clients
+ * ignore an entry of a delta that has no action, and would remove an instance whose action is `DELETED`.
  */
 function asAdded(instance: Instance): Instance {
   const { actionType } = instance;

@@ -3,14 +3,15 @@ import { Document, type Source } from './document.js';
 const MAX_DOCUMENTS = 20_000;
 const MAX_BYTES = 512 << 20;
 /**
- * The store adds up the sizes of its documents each time that this many have been added, instead of keeping a running
- * total through every rebuild.
+ * The store adds up the sizes of its documents each time that this many have been added, instead of keeping a
+ * running total through every rebuild.
  */
 const DOCUMENTS_PER_AUDIT = 256;
 
 /**
- * Holds cached documents by key, and drops the oldest when there are too many or they take too much memory. A dropped
- * document is cheap to rebuild, because the encoded pages from which it was joined are kept elsewhere.
+ * Holds cached documents by key, and drops the oldest when there are too many or they take too much memory. A
+ * dropped document is cheap to rebuild, because the encoded pages from which it was joined are kept
+ * elsewhere.
  */
 export class DocumentStore {
   private readonly documents = new Map<string, Document>();

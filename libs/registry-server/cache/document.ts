@@ -8,14 +8,14 @@ export interface CachedBody {
 }
 
 /**
- * A result that is returned directly when it is cached or quick to build, and as a promise when building it takes more
- * than one turn of the event loop.
+ * A result that is returned directly when it is cached or quick to build, and as a promise when building it
+ * takes more than one turn of the event loop.
  */
 export type Built<Body> = Body | Promise<Body>;
 
 /**
- * Supplies the encoded answers to Eureka's list requests, for the local registry alone or merged with remote regions.
- * Application names must be given in upper case.
+ * Supplies the encoded answers to Eureka's list requests, for the local registry alone or merged with remote
+ * regions. Application names must be given in upper case.
  */
 export interface Documents {
   all(style: Style, gzip: boolean): Built<CachedBody>;
@@ -35,8 +35,8 @@ export interface Edition {
 
 export interface Source {
   /**
-   * Returns a number that identifies the present content. A cached body may be served only while this number equals the
-   * one that was read when the body was built.
+   * Returns a number that identifies the present content. A cached body may be served only while this number
+   * equals the one that was read when the body was built.
    */
   stamp(): number | undefined;
   /** Builds the body from the instances as they are at this call, even if the encoding finishes later. */
@@ -44,8 +44,8 @@ export interface Source {
 }
 
 /**
- * Caches the body of one list in one format. Concurrent requests share the work: one build runs at a time, and all
- * requests that need a newer body wait for a single further build that follows it.
+ * Caches the body of one list in one format. Concurrent requests share the work: one build runs at a time,
+ * and all requests that need a newer body wait for a single further build that follows it.
  */
 export class Document {
   private body: Built<CachedBody> | undefined;
@@ -87,8 +87,12 @@ export class Document {
     this.body = body;
     if (body instanceof Promise)
       body.then(
-        (built) => (this.body = built),
-        () => (this.body = undefined),
+        (built) => {
+          this.body = built;
+        },
+        () => {
+          this.body = undefined;
+        },
       );
     return body;
   }

@@ -5,26 +5,27 @@ import type { PageSnapshot } from './paged-index.js';
 import type { Steps } from '#common';
 
 /**
- * The text of a page is copied into a buffer whenever it reaches this length, so that a page of very large instances
- * never becomes one huge string on the JavaScript heap.
+ * The text of a page is copied into a buffer whenever it reaches this length, so that a page of very large
+ * instances never becomes one huge string on the JavaScript heap.
  */
 const MAX_TEXT_CHARS = 256 * 1024;
 
 /**
- * Returns the time of an instance's last heartbeat in epoch milliseconds, or `undefined` to keep the time that the
- * instance carries. Heartbeats do not update the cached instances, so the time is looked up during encoding.
+ * Returns the time of an instance's last heartbeat in epoch milliseconds, or `undefined` to keep the time
+ * that the instance carries. Heartbeats do not update the cached instances, so the time is looked up during
+ * encoding.
  */
 export type RenewalLookup = (instance: Instance) => number | undefined;
 
 /**
- * Says what precedes a page of instances in a document. This decides how the page's text begins: with a separator, by
- * opening an application, or by closing the previous application first.
+ * Says what precedes a page of instances in a document. This decides how the page's text begins: with a
+ * separator, by opening an application, or by closing the previous application first.
  */
 type Position = 'first' | 'after-other-application' | 'after-same-application';
 
 /**
- * Writes list documents in one format, plain or compressed, from pages of instances. The encoding of a page is stored
- * on the page's snapshot, so only pages that are new or have changed are encoded.
+ * Writes list documents in one format, plain or compressed, from pages of instances. The encoding of a page
+ * is stored on the page's snapshot, so only pages that are new or have changed are encoded.
  */
 export class ListWriter {
   private readonly keys: Record<Position, string>;

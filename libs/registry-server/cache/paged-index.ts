@@ -3,7 +3,10 @@ import type { Steps } from '#common';
 import { instanceBytes } from '../settings/memory.js';
 import type { Segment } from './segment.js';
 
-/** The instances that one page held at one moment, all of one application, with the encodings made of them so far. */
+/**
+ * The instances that one page held at one moment, all of one application, with the encodings made of them so
+ * far.
+ */
 export class PageSnapshot {
   readonly segments: Map<string, Segment> = new Map();
 
@@ -16,35 +19,36 @@ export class PageSnapshot {
 }
 
 /**
- * The most instances in a page. A change to one instance makes the cache encode its whole page again, so larger pages
- * make changes cost more, while smaller pages compress worse.
+ * The most instances in a page. A change to one instance makes the cache encode its whole page again, so
+ * larger pages make changes cost more, while smaller pages compress worse.
  */
 const PAGE_SIZE = 64;
 /**
- * When deleted instances exceed their memory limit, the oldest are dropped until the rest take this share of the limit.
- * Dropping many at once means that the walk over the deleted instances is rarely needed.
+ * When deleted instances exceed their memory limit, the oldest are dropped until the rest take this share of
+ * the limit. Dropping many at once means that the walk over the deleted instances is rarely needed.
  */
 const KEPT_AFTER_TRIM = 0.75;
 
 interface Page {
   readonly number: number;
   /**
-   * The page's slots. Removing an instance leaves its slot `undefined`, and an instance that is added later fills it.
+   * The page's slots. Removing an instance leaves its slot `undefined`, and an instance that is added later
+   * fills it.
    */
   readonly instances: (Instance | undefined)[];
   readonly changedAt: number[];
   size: number;
   /**
-   * The page's content as last read. When the page changes, the snapshot is discarded instead of updated, because a
-   * document that is still being built may be reading it.
+   * The page's content as last read. When the page changes, the snapshot is discarded instead of updated,
+   * because a document that is still being built may be reading it.
    */
   snapshot: PageSnapshot | undefined;
 }
 
 interface ApplicationPages {
   /**
-   * Maps an instance's id to its position: the page's number times `PAGE_SIZE`, plus the slot within the page. The two
-   * are packed into one number because an object would take 64 bytes for each instance.
+   * Maps an instance's id to its position: the page's number times `PAGE_SIZE`, plus the slot within the
+   * page. The two are packed into one number because an object would take 64 bytes for each instance.
    */
   readonly positions: Map<string, number>;
   readonly pages: Map<number, Page>;
@@ -54,14 +58,14 @@ interface ApplicationPages {
 }
 
 /**
- * Holds the instances of each application in small pages, so that a change to one instance leaves the cached encodings
- * of all other pages valid.
+ * Holds the instances of each application in small pages, so that a change to one instance leaves the cached
+ * encodings of all other pages valid.
  */
 export class PagedIndex {
   private readonly applications = new Map<string, ApplicationPages>();
   /**
-   * The instances whose action is `DELETED`, oldest first. They have left the registry and only this index keeps them
-   * in memory, so the index limits their total size.
+   * The instances whose action is `DELETED`, oldest first. They have left the registry and only this index
+   * keeps them in memory, so the index limits their total size.
    */
   private readonly deleted = new Set<Instance>();
   private deletedBytes = 0;
@@ -86,7 +90,9 @@ export class PagedIndex {
     return this.applications.get(app)?.revision;
   }
 
-  /** Adds or replaces an instance. Returns the instance that had the same application and id before, if any. */
+  /**
+   * Adds or replaces an instance. Returns the instance that had the same application and id before, if any.
+   */
   put(instance: Instance, changedAt: number = 0): Instance | undefined {
     const application = this.applications.get(instance.app) ?? this.addApplication(instance.app);
     const position = application.positions.get(instance.id) ?? this.addPosition(application, instance.id);
@@ -114,8 +120,8 @@ export class PagedIndex {
   }
 
   /**
-   * Returns a snapshot of each page of the given applications, by default of all. The pages of one application follow
-   * each other in the result.
+   * Returns a snapshot of each page of the given applications, by default of all. The pages of one
+   * application follow each other in the result.
    */
   snapshots(now: number, apps: Iterable<string> = this.applications.keys()): PageSnapshot[] {
     const snapshots: PageSnapshot[] = [];
@@ -129,7 +135,10 @@ export class PagedIndex {
     return snapshots;
   }
 
-  /** Frees the encodings that have expired, and removes the instances whose last change was before `changedBefore`. */
+  /**
+   * Frees the encodings that have expired, and removes the instances whose last change was before
+   * `changedBefore`.
+   */
   *sweep(now: number, changedBefore: number = -Infinity): Steps<void> {
     for (const [app, application] of this.applications) {
       for (const page of application.pages.values()) {
@@ -161,9 +170,9 @@ export class PagedIndex {
   }
 
   /**
-   * Counts a deleted instance against the memory limit, and drops the oldest ones if the limit is exceeded. That is
-   * safe, because a client that misses a deletion sees that its hash differs from the server's, and fetches the full
-   * list.
+   * Counts a deleted instance against the memory limit, and drops the oldest ones if the limit is exceeded.
+   * That is safe, because a client that misses a deletion sees that its hash differs from the server's, and
+   * fetches the full list.
    */
   private keepDeleted(instance: Instance): void {
     this.deleted.add(instance);
@@ -220,8 +229,8 @@ function pageAt({ pages }: ApplicationPages, position: number): Page {
 }
 
 /**
- * Copies a page's instances without its empty slots. A page that has no empty slot is copied with `slice`, which is
- * faster than filtering by enough to matter at a million instances.
+ * Copies a page's instances without its empty slots. A page that has no empty slot is copied with `slice`,
+ * which is faster than filtering by enough to matter at a million instances.
  */
 function instancesOf({ instances, size }: Page): Instance[] {
   return size === instances.length

@@ -3,8 +3,9 @@ import { PageSnapshot } from './paged-index.js';
 import type { Steps } from '#common';
 
 /**
- * Records which applications have instances behind each virtual address (VIP), so that a request for an address reads
- * only the pages of those applications. One index covers either the plain or the secure addresses.
+ * Records which applications have instances behind each virtual address (VIP), so that a request for an
+ * address reads only the pages of those applications. One index covers either the plain or the secure
+ * addresses.
  */
 export class VipIndex {
   /** Maps each address to the number of instances that each application has behind that address. */
@@ -27,8 +28,8 @@ export class VipIndex {
   }
 
   /**
-   * Filters pages down to the instances behind `vip`, and computes the hash of those instances. `narrowed` caches the
-   * filtered pages between calls, so that an unchanged page is not filtered and encoded again.
+   * Filters pages down to the instances behind `vip`, and computes the hash of those instances. `narrowed`
+   * caches the filtered pages between calls, so that an unchanged page is not filtered and encoded again.
    */
   *select(
     vip: string,
@@ -65,7 +66,9 @@ export class VipIndex {
     }
   }
 
-  /** Splits the instance's comma-separated addresses. As in Eureka, spaces are not trimmed and case matters. */
+  /**
+   * Splits the instance's comma-separated addresses. As in Eureka, spaces are not trimmed and case matters.
+   */
   private addressesOf(instance: Instance): string[] {
     return instance[this.field]?.split(',') ?? [];
   }

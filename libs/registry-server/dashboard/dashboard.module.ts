@@ -11,6 +11,8 @@ import { DashboardSettings } from './dashboard-settings.js';
 import { DataResource } from './data.resource.js';
 import { EventHistory } from './event-history.js';
 import { FleetSearch } from './fleet-search.js';
+import { InstanceActions } from './instance-actions.js';
+import { NodeFacts } from './node-facts.js';
 import { OverviewSource } from './overview-source.js';
 import { PageResource } from './page.resource.js';
 
@@ -26,7 +28,7 @@ import { PageResource } from './page.resource.js';
     TelemetryModule,
   ],
   controllers: [PageResource, DataResource],
-  providers: [OverviewSource, FleetSearch, EventHistory],
+  providers: [OverviewSource, NodeFacts, FleetSearch, EventHistory, InstanceActions],
 })
 export class DashboardModule {
   constructor({ enabled, path }: DashboardSettings, routes: RouteTable) {

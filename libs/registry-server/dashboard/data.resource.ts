@@ -3,15 +3,13 @@ import { INSTANCE_STATUSES } from '#protocol';
 import { jsonReply, NO_CONTENT, HttpError, type Reply } from '../http/reply.js';
 import type { RequestContext, WithContext } from '../http/request-context.js';
 import { Requires } from '../http/route.decorators.js';
-import { Durability } from '../registry/readiness.js';
 import type { Source } from '../registry/change-log.js';
-import { RegistryCore } from '../registry/registry-core.js';
 import { RegistryRoutes } from '../security/registry-routes.decorator.js';
 import { EventHistory } from './event-history.js';
 import { FleetSearch } from './fleet-search.js';
-import { instanceDetail } from './instance-views.js';
+import { InstanceActions } from './instance-actions.js';
+import { NodeFacts } from './node-facts.js';
 import { OverviewSource } from './overview-source.js';
-import { putBack, requireUp } from './put-back.js';
 import { requireSameOrigin } from './same-origin.js';
 
 const MAX_SEARCH_CHARS = 300;
@@ -25,11 +23,11 @@ const MAX_SEARCH_CHARS = 300;
 @Controller('eureka/muster/dashboard')
 export class DataResource {
   constructor(
-    private readonly core: RegistryCore,
     private readonly source: OverviewSource,
+    private readonly facts: NodeFacts,
     private readonly search: FleetSearch,
     private readonly history: EventHistory,
-    private readonly durability: Durability,
+    private readonly actions: InstanceActions,
   ) {}
 
   @Get('overview')
@@ -41,7 +39,7 @@ export class DataResource {
   @Get('node')
   @Requires('read')
   node(@Res() _response: WithContext): Reply {
-    return jsonReply(this.source.nodeFacts());
+    return jsonReply(this.facts.list());
   }
 
   @Get('fleet')
@@ -64,8 +62,7 @@ export class DataResource {
   @Get('instance')
   @Requires('read')
   instance(@Res() { context: { query, rights } }: WithContext): Reply {
-    const entry = this.core.table.get(query.get('app') ?? '', query.get('id') ?? '');
-    return jsonReply(entry ? instanceDetail(entry, this.core.leases, rights) : null);
+    return jsonReply(this.search.detail(query.get('app') ?? '', query.get('id') ?? '', rights) ?? null);
   }
 
   @Get('events')
@@ -77,32 +74,23 @@ export class DataResource {
 
   @Put('out-of-service/:app')
   @Requires('operate')
-  takeOut(@Res() { context }: WithContext): Promise<Reply> {
-    return this.operate(context, (id, source) =>
-      this.core.registry.override(context.app, id, 'OUT_OF_SERVICE', undefined, source),
-    );
+  async takeOut(@Res() { context }: WithContext): Promise<Reply> {
+    requireSameOrigin(context.headers);
+    await this.actions.takeOut(context.app, context.query.get('id') ?? '', sourceOf(context));
+    return NO_CONTENT;
   }
 
   @Delete('out-of-service/:app')
   @Requires('operate')
   async putBack(@Res() { context }: WithContext): Promise<Reply> {
-    const { registry } = this.core;
-    const reply = await this.operate(context, (id, source) => putBack(registry, context.app, id, source));
-    requireUp(registry, context.app, context.query.get('id') ?? '');
-    return reply;
-  }
-
-  private async operate(
-    context: RequestContext,
-    apply: (id: string, source: Source) => boolean,
-  ): Promise<Reply> {
     requireSameOrigin(context.headers);
-    const source: Source = { origin: 'local', actor: `${context.actor} in the dashboard` };
-    if (!apply(context.query.get('id') ?? '', source))
-      throw new HttpError(404, 'The instance is no longer registered');
-    await this.durability.settle();
+    await this.actions.putBack(context.app, context.query.get('id') ?? '', sourceOf(context));
     return NO_CONTENT;
   }
+}
+
+function sourceOf({ actor }: RequestContext): Source {
+  return { origin: 'local', actor: `${actor} in the dashboard` };
 }
 
 function searchOf({ query }: RequestContext): string {

@@ -1,9 +1,10 @@
 import { Injectable } from '@nestjs/common';
+import { Clock } from '#common';
 import { eventKindOf, eventText, isOperatorsEdit } from '../monitoring/event-text.js';
 import { EventLog } from '../monitoring/event-log.js';
 import type { Change } from '../registry/change-log.js';
-import type { Activity } from '../registry/recent-activity.js';
-import { RegistryCore } from '../registry/registry-core.js';
+import { type Activity, RecentActivity } from '../registry/recent-activity.js';
+import { RegistryView } from '../registry/registry-view.js';
 import { pageOf, Term } from './search-terms.js';
 import type { EventGroup, EventRow, Page } from './views.js';
 
@@ -25,16 +26,18 @@ export class EventHistory {
   private readonly changes: EventRow[] = [];
 
   constructor(
-    private readonly core: RegistryCore,
+    private readonly clock: Clock,
+    private readonly recent: RecentActivity,
+    view: RegistryView,
     log: EventLog,
   ) {
-    core.table.changes.subscribe((change) => this.follow(change));
+    view.changes.subscribe((change) => this.follow(change));
     log.preservationChanges.subscribe((text) => this.note({ text }));
   }
 
   /** Returns one page of the events that match the group and the search, newest first. */
   find(group: EventGroup | undefined, search: string, page: number): Page<EventRow> {
-    const { registrations, cancellations } = this.core.recent;
+    const { registrations, cancellations } = this.recent;
     const terms = Term.parse(search);
     const rows = [...cancellations.map(rowOf), ...this.changes.toReversed(), ...registrations.map(rowOf)]
       .filter((row) => group === undefined || row.group === group)
@@ -54,7 +57,7 @@ export class EventHistory {
   }
 
   private note(event: Pick<EventRow, 'app' | 'id' | 'text'>): void {
-    this.changes.push({ ...event, at: this.core.clock.wallMs(), group: 'changed' });
+    this.changes.push({ ...event, at: this.clock.wallMs(), group: 'changed' });
     if (this.changes.length > KEPT) this.changes.shift();
   }
 }

@@ -1,15 +1,15 @@
 import { Injectable } from '@nestjs/common';
 import { zoneOf } from '#eureka-client';
 import { isInstanceStatus, type StatusCounts } from '#protocol';
-import { Slicer, type Steps } from '#common';
+import { Clock, Slicer, type Steps } from '#common';
 import type { Rights } from '../http/request-context.js';
 import { HttpError } from '../http/reply.js';
 import { InstanceCounts } from '../monitoring/instance-counts.js';
 import type { Entry } from '../registry/entry.js';
-import { RegistryCore } from '../registry/registry-core.js';
-import { countsOf, instanceRow } from './instance-views.js';
+import { LeaseView, RegistryView } from '../registry/registry-view.js';
+import { countsOf, instanceDetail, instanceRow } from './instance-views.js';
 import { lastPageAtMost, pageOf, Term } from './search-terms.js';
-import type { Fleet, InstanceRow, Page, Spread, Status } from './views.js';
+import type { Fleet, InstanceDetail, InstanceRow, Page, Spread, Status } from './views.js';
 
 const INSTANCES_PER_PAGE = 50;
 const APPLICATIONS_PER_PAGE = 100;
@@ -48,10 +48,12 @@ export class FleetSearch {
   private searches = 0;
 
   constructor(
-    private readonly core: RegistryCore,
+    clock: Clock,
+    private readonly view: RegistryView,
+    private readonly leases: LeaseView,
     private readonly counts: InstanceCounts,
   ) {
-    this.slicer = new Slicer(core.clock);
+    this.slicer = new Slicer(clock);
   }
 
   /**
@@ -68,10 +70,18 @@ export class FleetSearch {
     }
   }
 
+  /**
+   * Returns everything that the dashboard shows about one instance, or `undefined` if it is not registered.
+   */
+  detail(app: string, id: string, rights: Rights): InstanceDetail | undefined {
+    const entry = this.view.get(app, id);
+    return entry && instanceDetail(entry, this.leases, rights);
+  }
+
   private *steps(query: FleetQuery, rights: Rights): Steps<Fleet> {
     const terms = Term.parse(query.search);
     const found: Found[] = [];
-    for (const name of ordered(this.core.table.applications)) {
+    for (const name of ordered(this.view.applications)) {
       const application = yield* this.examine(name, terms, query.status);
       if (application && application.matches > 0) found.push(application);
       yield;
@@ -89,7 +99,7 @@ export class FleetSearch {
   }
 
   private *examine(name: string, terms: Term[], status: FleetQuery['status']): Steps<Found | undefined> {
-    const entries = this.core.table.applications.get(name);
+    const entries = this.view.applications.get(name);
     const counts = this.counts.applications.get(name);
     if (!entries || !counts) return undefined;
     const unmatched = terms.filter((term) => !term.isIn(name));
@@ -120,7 +130,7 @@ export class FleetSearch {
       }
       for (const id of ordered(entries)) {
         const entry = entries.get(id);
-        if (entry && accepts(entry) && skip-- <= 0) items.push(instanceRow(entry, this.core.leases, rights));
+        if (entry && accepts(entry) && skip-- <= 0) items.push(instanceRow(entry, this.leases, rights));
         if (items.length === INSTANCES_PER_PAGE) break;
         yield;
       }

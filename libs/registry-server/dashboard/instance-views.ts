@@ -3,7 +3,7 @@ import { describeAddress, zoneOf } from '#eureka-client';
 import type { Instance, Metadata, StatusCounts } from '#protocol';
 import type { Rights } from '../http/request-context.js';
 import { type Entry, lifetimeMs } from '../registry/entry.js';
-import type { Leases } from '../registry/leases.js';
+import type { LeaseView } from '../registry/registry-view.js';
 import type { Counts, InstanceDetail, InstanceRow, Pair } from './views.js';
 
 const PREVIEW_ENTRIES = 2;
@@ -11,7 +11,7 @@ const PREVIEW_CHARS = 80;
 /** Metadata keys that are left out of a row's preview, because Spring adds them to every instance. */
 const ROUTINE_KEYS = new Set(['zone', 'management.port', 'jmx.port']);
 
-export function countsOf(counts: StatusCounts): Counts {
+export function countsOf(counts: Pick<StatusCounts, 'of'>): Counts {
   return {
     UP: counts.of('UP'),
     STARTING: counts.of('STARTING'),
@@ -26,7 +26,7 @@ export function addressOf(instance: Instance): string {
   return describeAddress(instance).replace(/^https?:\/\//, '');
 }
 
-export function instanceRow(entry: Entry, leases: Leases, rights: Rights): InstanceRow {
+export function instanceRow(entry: Entry, leases: LeaseView, rights: Rights): InstanceRow {
   const { listed, record, silent } = entry;
   leases.inquire(entry);
   const ageMs = leases.ageMs(entry);
@@ -51,7 +51,7 @@ export function instanceRow(entry: Entry, leases: Leases, rights: Rights): Insta
   };
 }
 
-export function instanceDetail(entry: Entry, leases: Leases, rights: Rights): InstanceDetail {
+export function instanceDetail(entry: Entry, leases: LeaseView, rights: Rights): InstanceDetail {
   const { listed, record } = entry;
   return {
     ...instanceRow(entry, leases, rights),

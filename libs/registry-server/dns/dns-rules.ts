@@ -7,7 +7,9 @@ export const DOMAIN_NAME = /^(?=.{1,253}$)[\w-]{1,63}(\.[\w-]{1,63})*$/;
 const MAX_DOMAIN_LENGTH = 200;
 const NOT_A_DOMAIN = { message: `it must be a domain name of up to ${MAX_DOMAIN_LENGTH} characters` };
 
-/** Node can listen on an address such as `fe80::1%br-lan`, but `@IsIP` refuses a dash in the interface's name. */
+/**
+ * Node can listen on an address such as `fe80::1%br-lan`, but `@IsIP` refuses a dash in the interface's name.
+ */
 function isIPv6WithInterface(address: string): boolean {
   return address.includes('%') && isIPv6(address);
 }

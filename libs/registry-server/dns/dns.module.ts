@@ -2,7 +2,7 @@ import { Logger, Module, type OnApplicationShutdown, type OnModuleInit } from '@
 import { authority, messageOf } from '#common';
 import { Configuration } from '#config';
 import { Readiness } from '../registry/readiness.js';
-import { RegistryCore } from '../registry/registry-core.js';
+import { RegistryView } from '../registry/registry-view.js';
 import { RegistryModule } from '../registry/registry.module.js';
 import { AccessPolicy } from '../security/roles.guard.js';
 import { SecurityModule } from '../security/security.module.js';
@@ -26,7 +26,7 @@ export class DnsModule implements OnModuleInit, OnApplicationShutdown {
     private readonly settings: DnsSettings,
     private readonly configuration: Configuration,
     private readonly deployment: Deployment,
-    private readonly core: RegistryCore,
+    private readonly view: RegistryView,
     private readonly readiness: Readiness,
     private readonly access: AccessPolicy,
     private readonly metrics: Metrics,
@@ -36,7 +36,7 @@ export class DnsModule implements OnModuleInit, OnApplicationShutdown {
     const { port, address, domain } = this.settings;
     if (port === undefined || this.listener) return;
     const { DnsResponder } = await import('./dns-responder.js');
-    const responder = new DnsResponder(new ServiceRecords(this.core.table), domain, this.readiness);
+    const responder = new DnsResponder(new ServiceRecords(this.view), domain, this.readiness);
     this.metrics.counter('muster_dns_queries_total', 'DNS queries, by their result.', () =>
       samplesBy('result', responder.counts),
     );

@@ -1,7 +1,7 @@
 import { isIP, SocketAddress } from 'node:net';
 import { portOf } from '#eureka-client';
 import { type Instance, serviceName, weightOf } from '#protocol';
-import type { InstanceTable } from '../registry/instance-table.js';
+import type { RegistryView } from '../registry/registry-view.js';
 import { DOMAIN_NAME } from './dns-settings.js';
 import { EndpointWeights } from './endpoint-weights.js';
 import { RotatingSet } from './rotating-set.js';
@@ -32,9 +32,9 @@ export class ServiceRecords {
   /** How many services lie below each name: `orders.eu.shop` counts for `eu.shop` and for `shop`. */
   private readonly parents = new Map<string, number>();
 
-  constructor(table: InstanceTable) {
-    for (const { listed } of table.entries()) this.count(listed, 1);
-    table.changes.subscribe(({ before, after }) => {
+  constructor(view: RegistryView) {
+    for (const { listed } of view.entries()) this.count(listed, 1);
+    view.changes.subscribe(({ before, after }) => {
       if (after) this.count(after, 1);
       if (before) this.count(before, -1);
     });

@@ -37,7 +37,9 @@ export class UdpSockets {
     // that the sockets for the single addresses can share it.
     await this.release(this.address);
     await this.bind(this.address, true);
-    this.timer = setInterval(() => void this.scan(), SCAN_INTERVAL_MS).unref();
+    this.timer = setInterval(() => {
+      void this.scan();
+    }, SCAN_INTERVAL_MS).unref();
     await this.scan();
   }
 

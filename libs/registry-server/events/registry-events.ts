@@ -2,12 +2,17 @@ import { Injectable } from '@nestjs/common';
 import { filter, type Observable, Subject } from 'rxjs';
 import type { Instance, InstanceStatus } from '#protocol';
 import type { Change, Origin } from '../registry/change-log.js';
+import { lastRenewedAt } from '../registry/entry.js';
 import { isRegistration } from '../registry/recent-activity.js';
-import { RegistryCore } from '../registry/registry-core.js';
+import { RegistryView } from '../registry/registry-view.js';
 
+/** The fields that every event about one instance has. */
 export interface InstanceEvent {
   readonly instance: Instance;
-  /** True if this node learnt of the event from another node or from its saved state, instead of from a client. */
+  /**
+   * True if this node learnt of the event from another node or from its saved state, instead of from a
+   * client.
+   */
   readonly replication: boolean;
 }
 
@@ -20,8 +25,8 @@ export type RegistryEvent =
   | { readonly type: 'server-started' };
 
 /**
- * Publishes registrations, renewals, cancellations and status changes to the app that embeds the registry. Subscribers
- * are called synchronously while the registry handles the write, so they must be quick.
+ * Publishes registrations, renewals, cancellations and status changes to the app that embeds the registry.
+ * Subscribers are called synchronously while the registry handles the write, so they must be quick.
  */
 @Injectable()
 export class RegistryEvents {
@@ -30,13 +35,13 @@ export class RegistryEvents {
   readonly events$: Observable<RegistryEvent> = this.subject.asObservable();
 
   /** @internal */
-  constructor(core: RegistryCore) {
-    core.table.changes.subscribe((change) => {
+  constructor(view: RegistryView) {
+    view.changes.subscribe((change) => {
       if (this.subject.observed) this.publish(change);
     });
-    core.table.renewals.subscribe((entry, origin) => {
+    view.renewals.subscribe((entry, origin) => {
       if (!this.subject.observed) return;
-      const instance = { ...entry.listed, lastRenewedAt: core.registry.lastRenewedAt(entry) };
+      const instance = { ...entry.listed, lastRenewedAt: lastRenewedAt(entry) };
       this.subject.next({ type: 'renewed', ...instanceEvent(instance, origin) });
     });
   }

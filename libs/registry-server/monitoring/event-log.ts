@@ -1,10 +1,11 @@
 import { Injectable, Logger, type OnApplicationShutdown } from '@nestjs/common';
-import { LogRateLimiter, TokenBucket } from '#common';
+import { Clock, LogRateLimiter, TokenBucket } from '#common';
 import { Interval } from '@nestjs/schedule';
 import { printable } from '#protocol';
 import { Deployment } from '../settings/settings.module.js';
 import { type Change, Feed } from '../registry/change-log.js';
-import { RegistryCore } from '../registry/registry-core.js';
+import { LeaseView, RegistryView } from '../registry/registry-view.js';
+import { SelfPreservation } from '../registry/self-preservation.js';
 import { eventKindOf, eventText, isOperatorsEdit, preservationText } from './event-text.js';
 
 /**
@@ -33,26 +34,29 @@ export class EventLog implements OnApplicationShutdown {
   private preserving = false;
 
   constructor(
-    private readonly core: RegistryCore,
+    clock: Clock,
+    private readonly view: RegistryView,
+    private readonly leases: LeaseView,
+    private readonly preservation: SelfPreservation,
     private readonly deployment: Deployment,
   ) {
     this.budgets = {
-      fleet: new LogRateLimiter(core.clock, 500, 50),
-      edits: new LogRateLimiter(core.clock, 20_000, 500),
+      fleet: new LogRateLimiter(clock, 500, 50),
+      edits: new LogRateLimiter(clock, 20_000, 500),
     };
-    core.table.changes.subscribe((change) => this.follow(change));
-    const rejections = new TokenBucket(1, REJECTION_INTERVAL_MS, core.clock);
-    core.table.rejections.subscribe(({ app, id }, { message }) => {
+    view.changes.subscribe((change) => this.follow(change));
+    const rejections = new TokenBucket(1, REJECTION_INTERVAL_MS, clock);
+    view.rejections.subscribe(({ app, id }, { message }) => {
       if (rejections.take()) this.write('warn', `Refused ${app}/${id}. ${message}.`, { action: 'refused' });
     });
   }
 
   @Interval('muster:self-preservation-log', 250)
   notePreservation(): void {
-    const { active } = this.core.preservation;
+    const { active } = this.preservation;
     if (active === this.preserving) return;
     this.preserving = active;
-    const text = preservationText(this.core);
+    const text = preservationText(this.preservation, this.leases.silentCount, this.view.size);
     this.write(active ? 'warn' : 'log', `${text}.`, { action: `self-preservation-${active ? 'on' : 'off'}` });
     this.preservationChanges.emit(text);
   }

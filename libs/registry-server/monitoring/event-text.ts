@@ -1,7 +1,7 @@
 import type { Metadata } from '#protocol';
 import type { Change } from '../registry/change-log.js';
 import { lifetimeMs } from '../registry/entry.js';
-import type { RegistryCore } from '../registry/registry-core.js';
+import type { SelfPreservation } from '../registry/self-preservation.js';
 
 export type EventKind =
   'registered' | 'cancelled' | 'expired' | 'override' | 'override-removal' | 'metadata' | 'status-changed';
@@ -59,8 +59,8 @@ export function eventText(kind: EventKind, change: Change): string {
   }
 }
 
-export function preservationText({ preservation, leases, table }: RegistryCore): string {
-  const silent = `${leases.silentCount} of ${table.size} instances are silent`;
+export function preservationText(preservation: SelfPreservation, silentCount: number, total: number): string {
+  const silent = `${silentCount} of ${total} instances are silent`;
   const scope = preservation.onlyFor ? ` for ${preservation.onlyFor.join(', ')}` : '';
   return preservation.active
     ? `Self-preservation is on: ${silent}, which looks like a network fault, so eviction has stopped${scope}`

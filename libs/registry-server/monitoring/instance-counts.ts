@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { StatusCounts } from '#protocol';
 import type { Change } from '../registry/change-log.js';
-import { RegistryCore } from '../registry/registry-core.js';
+import { RegistryView } from '../registry/registry-view.js';
 
 /**
  * Counts the instances of each application by status, and the instances that have a status override. The
@@ -12,8 +12,8 @@ export class InstanceCounts {
   private readonly byApplication = new Map<string, StatusCounts>();
   private overridden = 0;
 
-  constructor(private readonly core: RegistryCore) {
-    core.table.changes.subscribe((change) => this.follow(change));
+  constructor(private readonly view: RegistryView) {
+    view.changes.subscribe((change) => this.follow(change));
   }
 
   get applications(): ReadonlyMap<string, StatusCounts> {
@@ -34,6 +34,6 @@ export class InstanceCounts {
       this.byApplication.set(app, counts);
     }
     counts.move(before?.status, after?.status);
-    if (!after && !this.core.table.applications.has(app)) this.byApplication.delete(app);
+    if (!after && !this.view.applications.has(app)) this.byApplication.delete(app);
   }
 }

@@ -1,7 +1,10 @@
 import { Injectable } from '@nestjs/common';
 import { INSTANCE_STATUSES, type StatusCounts } from '#protocol';
 import type { Origin } from '../registry/change-log.js';
-import { RegistryCore } from '../registry/registry-core.js';
+import { LeaseView, RegistryView } from '../registry/registry-view.js';
+import { Misses } from '../registry/registry.js';
+import { RenewalRate } from '../registry/renewal-rate.js';
+import { SelfPreservation } from '../registry/self-preservation.js';
 import { InstanceCounts } from './instance-counts.js';
 import { type EventKind, eventKindOf } from './event-text.js';
 import { Metrics, type Sample, samplesBy } from '../telemetry/metrics.js';
@@ -48,7 +51,11 @@ class Tally {
 @Injectable()
 export class RegistryMetrics {
   constructor(
-    private readonly core: RegistryCore,
+    private readonly view: RegistryView,
+    private readonly leases: LeaseView,
+    private readonly preservation: SelfPreservation,
+    private readonly renewalRate: RenewalRate,
+    private readonly misses: Misses,
     private readonly counts: InstanceCounts,
     metrics: Metrics,
     settings: ActuatorSettings,
@@ -63,43 +70,43 @@ export class RegistryMetrics {
   }
 
   private addCounters(metrics: Metrics): void {
-    const { table, registry } = this.core;
+    const { view, misses } = this;
     const tallies = new Map<EventKind | undefined, Tally>();
     for (const [kind, name, help] of COUNTED) {
       const tally = new Tally();
       tallies.set(kind, tally);
       metrics.counter(`muster_${name}_total`, help, () => tally.samples());
     }
-    table.changes.subscribe((change) => tallies.get(eventKindOf(change))?.count(change.origin));
+    view.changes.subscribe((change) => tallies.get(eventKindOf(change))?.count(change.origin));
 
     const renewals = new Tally();
-    table.renewals.subscribe((_, origin) => renewals.count(origin));
+    view.renewals.subscribe((_, origin) => renewals.count(origin));
     metrics.counter('muster_renewals_total', 'Heartbeats that renewed a lease.', () => renewals.samples());
     metrics.counter(
       'muster_not_found_total',
       'Heartbeats and cancels for instances that were not listed.',
-      () => samplesBy('operation', registry.misses),
+      () => samplesBy('operation', { ...misses }),
     );
   }
 
   private addGauges(metrics: Metrics): void {
-    const { table, leases, preservation, renewalRate } = this.core;
+    const { view, leases, preservation, renewalRate } = this;
     const gauges: [string, string, () => number | boolean][] = [
-      ['applications', 'Applications that have an instance.', () => table.applications.size],
-      ['registry_bytes', 'Memory that the instances count for.', () => table.bytes],
-      ['registry_max_bytes', 'The limit on that memory.', () => table.maxBytes],
+      ['applications', 'Applications that have an instance.', () => view.applications.size],
+      ['registry_bytes', 'Memory that the instances count for.', () => view.bytes],
+      ['registry_max_bytes', 'The limit on that memory.', () => view.maxBytes],
       ['overridden_instances', 'Instances with a status override.', () => this.counts.overrides],
       ['silent_instances', 'Instances that have clearly missed a renewal.', () => leases.silentCount],
       [
         'expired_instances',
         'Instances whose lease has run out, and that are still listed.',
-        () => leases.expired.size,
+        () => leases.expiredCount,
       ],
       ['recent_renewals', 'Renewals in the last 60 s.', () => renewalRate.lastMinute],
       [
         'expected_renewals',
         'Renewals in 60 s if every instance keeps its interval.',
-        () => table.expectedRenewalsPerMinute,
+        () => view.expectedRenewalsPerMinute,
       ],
       [
         'renewal_threshold',
@@ -111,7 +118,7 @@ export class RegistryMetrics {
     ];
     for (const [name, help, read] of gauges) metrics.gauge(`muster_${name}`, help, () => Number(read()));
     metrics.gauge('muster_instances', 'Instances by status.', () =>
-      INSTANCE_STATUSES.map((status) => [{ status }, table.counts.of(status)]),
+      INSTANCE_STATUSES.map((status) => [{ status }, view.counts.of(status)]),
     );
   }
 
@@ -130,10 +137,7 @@ export class RegistryMetrics {
     }
     if (named.length === this.counts.applications.size) return samples;
     for (const status of INSTANCE_STATUSES) {
-      const rest = named.reduce(
-        (left, counts) => left - counts.of(status),
-        this.core.table.counts.of(status),
-      );
+      const rest = named.reduce((left, counts) => left - counts.of(status), this.view.counts.of(status));
       if (rest > 0) samples.push([{ application: OTHERS, status }, rest]);
     }
     return samples;

@@ -33,7 +33,8 @@ export function checkTarget(
         headers: { 'user-agent': 'nest-muster' },
         createConnection: () => socket,
       });
-      // Destroying the socket below may make the request or the response emit an error, which must not be unhandled.
+      // Destroying the socket below may make the request or the response emit an error, which must not be
+      // unhandled.
       request.on('error', () => {});
       const [response] = (await once(request, 'response')) as [IncomingMessage];
       response.on('error', () => {});

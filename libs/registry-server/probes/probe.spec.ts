@@ -12,7 +12,17 @@ function probed(nodeId = 'a') {
   const state = { address: '192.0.2.1' as string | undefined, logs: [] };
   const check = async () => state.address ?? Promise.reject(new Error('refused'));
   const target = { service: 'db', host: 'db.example', port: 5432, httpPath: undefined, intervalMs: 1000 };
-  const probe = new Probe(target, check, core, { log: () => {}, warn: (line) => state.logs.push(line) });
+  const log = { log: () => {}, warn: (line) => state.logs.push(line) };
+  const probe = new Probe(
+    target,
+    check,
+    core.clock,
+    core.running,
+    core.table,
+    core.leases,
+    core.registry,
+    log,
+  );
   const pass = async (ms: number, each = () => {}) => {
     for (let gone = 0; gone < ms; gone += 100) {
       core.clock.advance(100);
@@ -61,7 +71,7 @@ describe('a probe', () => {
 
   it('that passes is no proof that the fleet can reach the registry', () => {
     const core = new TestCore();
-    core.table.probedApps.add('DB');
+    core.registry.markProbedApplication('DB');
     core.registry.register(anInstance({ app: 'DB', id: 'db' }));
     for (let n = 0; n < 10; n++) core.registry.register(anInstance({ id: `${n}` }));
     for (let minutes = 0; minutes < 30; minutes += 0.5) {

@@ -1,10 +1,11 @@
-import { authority, type Log, messageOf } from '#common';
+import { authority, type Clock, type Log, messageOf } from '#common';
 import { type Instance, instanceFromJson, type InstanceStatus, printable } from '#protocol';
 import type { Source } from '../registry/change-log.js';
 import { RegistryFullError } from '../registry/instance-table.js';
-import { RecordWriter } from '../registry/record-writer.js';
 import type { InstanceRecord, LiveRecord } from '../registry/record.js';
-import type { RegistryCore } from '../registry/registry-core.js';
+import type { LeaseView, RegistryView } from '../registry/registry-view.js';
+import type { Registry } from '../registry/registry.js';
+import type { RunningClock } from '../registry/running-clock.js';
 import type { Target } from './check-target.js';
 
 const PROBE: Source = { origin: 'local', actor: 'a probe' };
@@ -38,7 +39,11 @@ export class Probe {
   constructor(
     readonly target: Target,
     private readonly check: () => Promise<string>,
-    private readonly core: RegistryCore,
+    private readonly clock: Clock,
+    private readonly running: RunningClock,
+    private readonly view: RegistryView,
+    private readonly leases: LeaseView,
+    private readonly registry: Registry,
     private readonly log: Log,
   ) {
     this.app = target.service.toUpperCase();
@@ -50,8 +55,7 @@ export class Probe {
    * that a target which was restored from saved state is not evicted before its first check.
    */
   wait(): void {
-    const entry = this.core.table.get(this.app, this.id);
-    if (entry) this.core.leases.credit(entry);
+    this.registry.grantGraceLease(this.app, this.id);
   }
 
   /**
@@ -59,7 +63,7 @@ export class Probe {
    * several times a second.
    */
   step(): void {
-    const { clock, table, leases, running } = this.core;
+    const { clock, view, leases, running } = this;
     const { intervalMs } = this.target;
     const now = clock.monotonicMs();
     this.startedAt ??= now;
@@ -70,7 +74,7 @@ export class Probe {
         (error: unknown) => this.failed(error),
       );
     }
-    const entry = table.get(this.app, this.id);
+    const entry = view.get(this.app, this.id);
     if (!entry) return;
     if (isDown(entry.record)) {
       // A failing target stays listed only to preserve an operator's edit, so remove it once that edit is
@@ -85,8 +89,8 @@ export class Probe {
   }
 
   private passed(address: string): void {
-    const { clock, table, registry } = this.core;
-    const own = table.get(this.app, this.id)?.record.instance;
+    const { clock, view, registry } = this;
+    const own = view.get(this.app, this.id)?.record.instance;
     // A host name may resolve to different addresses on different nodes. So that they do not keep overwriting
     // each other, this node replaces the registered address only when the address that it reaches has itself
     // changed.
@@ -101,13 +105,13 @@ export class Probe {
   }
 
   private failed(error: unknown): void {
-    const { table, tombstones, registry } = this.core;
+    const { view, registry } = this;
     this.noteFailure(error);
-    const record = table.get(this.app, this.id)?.record;
+    const record = view.get(this.app, this.id)?.record;
     if (record && isDown(record)) registry.renew(this.app, this.id, {}, PROBE);
     // If a target with a status override was evicted while no node was checking it, the override survives
     // only in the record of that eviction, which expires. Register the target as `DOWN` to keep the override.
-    if (!record && operatorStatus(tombstones.get(this.app, this.id)?.record))
+    if (!record && operatorStatus(view.tombstone(this.app, this.id)?.record))
       this.register('DOWN', this.address ?? this.target.host);
   }
 
@@ -116,7 +120,7 @@ export class Probe {
    * operator has edited it.
    */
   private takeOut(record: LiveRecord): void {
-    const { clock, nodeId, table, registry } = this.core;
+    const { registry } = this;
     // An override to `UP` is removed, because it would keep sending callers to a dead target.
     if (record.override?.value === 'UP')
       registry.removeOverride(this.app, this.id, undefined, undefined, PROBE);
@@ -124,18 +128,15 @@ export class Probe {
       this.register('DOWN', record.instance.ipAddr);
       return;
     }
-    // `Registry.cancel` would also record that any status override has ended. That could undo an override
-    // which an operator has just set on another node, and which has not arrived here yet. So the target is
-    // removed with the override's record left as it is.
-    const current = table.get(this.app, this.id)?.record ?? record;
-    const tombstone = new RecordWriter(clock, nodeId).cancelled(current);
-    table.remove({ ...tombstone, override: current.override }, 0, 'cancel', PROBE);
+    // An ordinary cancellation also ends any status override. That could undo an override which an operator
+    // has just set on another node, and which has not arrived here yet.
+    registry.cancelKeepingOverride(this.app, this.id, PROBE);
   }
 
   /** Registers the target with this status. Returns false, and records a failure, if the registry is full. */
   private register(status: InstanceStatus, ipAddr: string): boolean {
     try {
-      this.core.registry.register(this.describe(status, ipAddr), PROBE);
+      this.registry.register(this.describe(status, ipAddr), PROBE);
       return true;
     } catch (error) {
       if (!(error instanceof RegistryFullError)) throw error;
@@ -148,7 +149,7 @@ export class Probe {
     const reason = printable(messageOf(error) || String((error as NodeJS.ErrnoException).code));
     if (this.passes !== false) this.log.warn(printable(`${this.app}/${this.id} fails its check: ${reason}.`));
     this.passes = false;
-    this.lastFailure = { at: this.core.clock.wallMs(), reason };
+    this.lastFailure = { at: this.clock.wallMs(), reason };
   }
 
   private get renewalSeconds(): number {
@@ -159,11 +160,11 @@ export class Probe {
    * Builds the target's registration, keeping the status override and metadata that operators have given it.
    */
   private describe(status: InstanceStatus, ipAddr: string): Instance {
-    const { clock, table, tombstones } = this.core;
+    const { clock, view } = this;
     const { service, host, port } = this.target;
     const now = clock.wallMs();
-    const entry = table.get(this.app, this.id);
-    const tombstone = tombstones.get(this.app, this.id);
+    const entry = view.get(this.app, this.id);
+    const tombstone = view.tombstone(this.app, this.id);
     const previous = entry?.record.instance ?? tombstone?.overridden;
     const record = {
       app: this.app,

@@ -1,8 +1,11 @@
 import { setMaxListeners } from 'node:events';
 import { Injectable, Logger, type OnModuleDestroy } from '@nestjs/common';
 import { Interval } from '@nestjs/schedule';
+import { Clock } from '#common';
 import { Readiness } from '../registry/readiness.js';
-import { RegistryCore } from '../registry/registry-core.js';
+import { LeaseView, RegistryView } from '../registry/registry-view.js';
+import { Registry } from '../registry/registry.js';
+import { RunningClock } from '../registry/running-clock.js';
 import { Metrics } from '../telemetry/metrics.js';
 import { checkTarget } from './check-target.js';
 import { parseTarget, ProbeSettings } from './probe-settings.js';
@@ -18,7 +21,11 @@ export class Probes implements OnModuleDestroy {
 
   constructor(
     { probes }: ProbeSettings,
-    core: RegistryCore,
+    clock: Clock,
+    running: RunningClock,
+    view: RegistryView,
+    leases: LeaseView,
+    registry: Registry,
     private readonly readiness: Readiness,
     metrics: Metrics,
   ) {
@@ -33,10 +40,10 @@ export class Probes implements OnModuleDestroy {
         const target = { service, ...parseTarget(text)!, httpPath, intervalMs: interval };
         const check = (): Promise<string> =>
           checkTarget(target, signal).finally(() => signal.aborted && forever);
-        return new Probe(target, check, core, logger);
+        return new Probe(target, check, clock, running, view, leases, registry, logger);
       }),
     );
-    for (const { app } of this.all) core.table.probedApps.add(app);
+    for (const { app } of this.all) registry.markProbedApplication(app);
     metrics.gauge('muster_probe_up', "1 if the target passed this node's latest check.", () =>
       this.all.map(({ app, id, passes }) => [{ application: app, target: id }, Number(passes === true)]),
     );

@@ -1,33 +1,30 @@
+import type { Clock } from '#common';
 import type { Instance } from '#protocol';
 import type { CacheSettings } from '../cache/cache-settings.js';
 import { DocumentCache } from '../cache/document-cache.js';
-import type { RegistryCore } from '../registry/registry-core.js';
+import type { RegistryView } from '../registry/registry-view.js';
 import type { RegionCopy } from './region-copy.js';
 
 /**
- * Caches the list documents for the local registry with some remote regions merged in. The full list, the delta and the
- * hash all come from this one merged set of instances, so they always agree. If several sources have an instance with
- * the same application and id, the local one is shown, or else that of the first region that has it.
+ * Caches the list documents for the local registry with some remote regions merged in. The full list, the
+ * delta and the hash all come from this one merged set of instances, so they always agree. If several sources
+ * have an instance with the same application and id, the local one is shown, or else that of the first region
+ * that has it.
  */
 export class MergedView extends DocumentCache {
   private readonly subscriptions: (() => void)[];
 
   constructor(
-    private readonly core: RegistryCore,
+    clock: Clock,
+    private readonly local: RegistryView,
     private readonly regions: readonly RegionCopy[],
     settings: CacheSettings,
   ) {
-    super(
-      core.clock,
-      settings,
-      ({ app, id }) => core.registry.find(app, id)?.lastRenewedAt,
-      undefined,
-      core.table.maxBytes,
-    );
-    for (const { listed } of core.table.entries()) this.follow(undefined, listed);
+    super(clock, settings, ({ app, id }) => local.find(app, id)?.lastRenewedAt, undefined, local.maxBytes);
+    for (const { listed } of local.entries()) this.follow(undefined, listed);
     for (const region of regions) for (const instance of region.held()) this.follow(undefined, instance);
     this.subscriptions = [
-      core.table.changes.subscribe(({ before, after }) => this.follow(before, after)),
+      local.changes.subscribe(({ before, after }) => this.follow(before, after)),
       ...regions.map(({ changes }) => changes.subscribe((before, after) => this.follow(before, after))),
     ];
   }
@@ -43,7 +40,7 @@ export class MergedView extends DocumentCache {
   }
 
   private winner({ app, id }: Instance): Instance | undefined {
-    const local = this.core.table.get(app, id)?.listed;
+    const local = this.local.get(app, id)?.listed;
     return local ?? this.regions.find((region) => region.allows(app) && region.get(app, id))?.get(app, id);
   }
 }

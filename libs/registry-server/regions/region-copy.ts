@@ -18,15 +18,16 @@ import { shownOverride } from '../registry/status-rules.js';
  */
 export class RegionCopy {
   /**
-   * Emits an instance as it was before and after each change. An absent or invalid instance is given as `undefined`.
+   * Emits an instance as it was before and after each change. An absent or invalid instance is given as
+   * `undefined`.
    */
   readonly changes: Feed<[Instance | undefined, Instance | undefined]> = new Feed();
   /** False until the first full list from the region has been applied. */
   complete: boolean = false;
   private readonly apps = new Map<string, Map<string, Instance>>();
   /**
-   * The instances that failed validation. They are counted in the hash, so that it matches the region's own, but are
-   * never served, because some clients would fail to read a list that contains them.
+   * The instances that failed validation. They are counted in the hash, so that it matches the region's own,
+   * but are never served, because some clients would fail to read a list that contains them.
    */
   private readonly invalid = new WeakSet<Instance>();
   private readonly counts = new StatusCounts();
@@ -61,15 +62,16 @@ export class RegionCopy {
   }
 
   /**
-   * Yields every stored instance, invalid ones included, so that a caller can find those that the region has dropped.
+   * Yields every stored instance, invalid ones included, so that a caller can find those that the region has
+   * dropped.
    */
   *held(): Generator<Instance> {
     for (const instances of this.apps.values()) yield* instances.values();
   }
 
   /**
-   * Adds or updates an instance, and returns false if there is not enough memory for it. In that case an earlier
-   * version of the instance is removed too, since its status may no longer be right.
+   * Adds or updates an instance, and returns false if there is not enough memory for it. In that case an
+   * earlier version of the instance is removed too, since its status may no longer be right.
    */
   put(theirs: Instance): boolean {
     const instance = { ...theirs, overriddenStatus: shownOverride(theirs.status, theirs.overriddenStatus) };

@@ -4,23 +4,28 @@ import { hashGap, type Instance, instancesIn, keyOf, unreadableIn } from '#proto
 import type { RegionCopy } from './region-copy.js';
 
 /**
- * The `regions` parameter of each fetch. A registry that is asked for a region that does not exist answers with its own
- * instances alone, whereas by default it merges in those of its remote regions. Without this parameter, two regions
- * that fetch from each other would hand dead instances back and forth, and keep them listed for ever.
+ * The `regions` parameter of each fetch. A registry that is asked for a region that does not exist answers
+ * with its own instances alone, whereas by default it merges in those of its remote regions. Without this
+ * parameter, two regions that fetch from each other would hand dead instances back and forth, and keep them
+ * listed for ever.
  */
 const OWN_INSTANCES_ONLY = ['none'];
 
 /**
- * Brings the copy of a remote region up to date. It applies the region's delta of recent changes, and fetches the full
- * list if there is no usable delta or the copy's hash then differs from the region's.
+ * Brings the copy of a remote region up to date. It applies the region's delta of recent changes, and fetches
+ * the full list if there is no usable delta or the copy's hash then differs from the region's.
  */
 export class RegionFetcher {
   /**
-   * The URL of the node that answered the last refresh, or `undefined` if that refresh failed. A delta is used only if
-   * it comes from this node, since one from another node or after a failure could leave out changes.
+   * The URL of the node that answered the last refresh, or `undefined` if that refresh failed. A delta is
+   * used only if it comes from this node, since one from another node or after a failure could leave out
+   * changes.
    */
   private node: string | undefined;
-  /** The difference between the region's hash and the copy's that is due to instances which could not be decoded. */
+  /**
+   * The difference between the region's hash and the copy's that is due to instances which could not be
+   * decoded.
+   */
   private expectedGap = '';
 
   constructor(

@@ -1,19 +1,26 @@
 import { Injectable } from '@nestjs/common';
 import { Interval } from '@nestjs/schedule';
+import { Clock } from '#common';
 import { encodeApplication, type Instance, type Style } from '#protocol';
 import { CacheSettings } from '../cache/cache-settings.js';
 import { ResponseCache } from '../cache/response-cache.js';
 import type { CachedBody, Documents } from '../cache/document.js';
-import { RegistryCore } from '../registry/registry-core.js';
+import { RegistryView } from '../registry/registry-view.js';
 import { MergedView } from './merged-view.js';
 import type { RegionCopy } from './region-copy.js';
 import { RegionSettings } from './region-settings.js';
 import { RemoteRegions } from './remote-regions.js';
 
-/** The most combinations of regions for which merged lists are cached. The least recently read one is dropped first. */
+/**
+ * The most combinations of regions for which merged lists are cached. The least recently read one is dropped
+ * first.
+ */
 const MAX_VIEWS = 16;
 
-/** Chooses the lists that a request is answered from: the local registry alone, or with remote regions merged in. */
+/**
+ * Chooses the lists that a request is answered from: the local registry alone, or with remote regions merged
+ * in.
+ */
 @Injectable()
 export class RegistryViews {
   /** Whether a request without a `regions` parameter gets the instances of remote regions too. */
@@ -23,7 +30,8 @@ export class RegistryViews {
   private readonly byDefault: Documents;
 
   constructor(
-    private readonly core: RegistryCore,
+    private readonly clock: Clock,
+    private readonly localInstances: RegistryView,
     private readonly local: ResponseCache,
     private readonly cacheSettings: CacheSettings,
     { copies }: RemoteRegions,
@@ -46,7 +54,10 @@ export class RegistryViews {
     return wanted.every(({ complete }) => complete) ? this.viewOf(wanted) : undefined;
   }
 
-  /** Finds an instance in the remote regions. If `app` is `undefined`, every application is searched for the id. */
+  /**
+   * Finds an instance in the remote regions. If `app` is `undefined`, every application is searched for the
+   * id.
+   */
   findRemote(app: string | undefined, id: string): Instance | undefined {
     return this.regions
       .flatMap((region) =>
@@ -61,8 +72,8 @@ export class RegistryViews {
   }
 
   /**
-   * Returns the lists for requests that name no region. As in Eureka, the full list, the delta and VIPs merge all
-   * regions, whereas a single application is taken from a remote region only if it has no local instance.
+   * Returns the lists for requests that name no region. As in Eureka, the full list, the delta and VIPs merge
+   * all regions, whereas a single application is taken from a remote region only if it has no local instance.
    */
   private withFallback(): Documents {
     return {
@@ -82,7 +93,8 @@ export class RegistryViews {
 
   private viewOf(regions: readonly RegionCopy[]): MergedView {
     const key = regions.map(({ name }) => name).join(',');
-    const view = this.views.get(key) ?? new MergedView(this.core, regions, this.cacheSettings);
+    const view =
+      this.views.get(key) ?? new MergedView(this.clock, this.localInstances, regions, this.cacheSettings);
     this.views.delete(key);
     this.views.set(key, view);
     for (const [oldest, displaced] of [...this.views].slice(0, -MAX_VIEWS)) {

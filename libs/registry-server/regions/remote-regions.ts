@@ -1,5 +1,5 @@
 import { Injectable, Logger, type OnApplicationBootstrap, type OnModuleDestroy } from '@nestjs/common';
-import { messageOf, reloadingTls, Slicer, SupervisedTask } from '#common';
+import { Clock, messageOf, reloadingTls, Slicer, SupervisedTask } from '#common';
 import { Configuration } from '#config';
 import {
   FailoverTransport,
@@ -12,7 +12,7 @@ import {
 import { printable, UnreadableLog } from '#protocol';
 import { HealthChecks } from '../telemetry/health-checks.js';
 import { REGIONS_SHARE } from '../settings/memory.js';
-import { RegistryCore } from '../registry/registry-core.js';
+import { RegistryView } from '../registry/registry-view.js';
 import { maxListBytes } from '../settings/limit-settings.js';
 import { RegionCopy } from './region-copy.js';
 import { RegionFetcher } from './region-fetcher.js';
@@ -24,8 +24,8 @@ const FETCH_TIMEOUT_MS = 120_000;
 const BACK_OFF_BOUND = 5;
 
 /**
- * Polls each configured remote region and keeps a copy of its registry. While a region cannot be reached, its last copy
- * is still served.
+ * Polls each configured remote region and keeps a copy of its registry. While a region cannot be reached, its
+ * last copy is still served.
  */
 @Injectable()
 export class RemoteRegions implements OnApplicationBootstrap, OnModuleDestroy {
@@ -42,10 +42,11 @@ export class RemoteRegions implements OnApplicationBootstrap, OnModuleDestroy {
     private readonly configuration: Configuration,
     private readonly settings: RegionSettings,
     health: HealthChecks,
-    { table, clock }: RegistryCore,
+    clock: Clock,
+    view: RegistryView,
   ) {
     this.slicer = new Slicer(clock);
-    this.memory = { freeBytes: table.maxBytes * REGIONS_SHARE };
+    this.memory = { freeBytes: view.maxBytes * REGIONS_SHARE };
     const regions = Object.entries(settings.remoteRegionUrlsWithName).sort(([a], [b]) => a.localeCompare(b));
     if (regions.length === 0) return;
     this.http = new HttpTransport(this.httpOptions());
@@ -100,8 +101,8 @@ export class RemoteRegions implements OnApplicationBootstrap, OnModuleDestroy {
   }
 
   /**
-   * Rewrites the configuration keys in an error message. The HTTP transport is shared with the Eureka client, so its
-   * advice names `eureka.client.*` keys, whereas an operator must change the keys for remote regions.
+   * Rewrites the configuration keys in an error message. The HTTP transport is shared with the Eureka client,
+   * so its advice names `eureka.client.*` keys, whereas an operator must change the keys for remote regions.
    */
   private withRegionKeys({ message }: Error, name: string): string {
     return message

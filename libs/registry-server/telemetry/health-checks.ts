@@ -1,12 +1,18 @@
 export interface HealthDetail {
-  /** False if this part of the node has a problem that an operator should see. The node goes on serving either way. */
+  /**
+   * False if this part of the node has a problem that an operator should see. The node goes on serving either
+   * way.
+   */
   readonly ok: boolean;
-  /** Facts about this part of the node. The health endpoint needs no login, so they must not contain a secret. */
+  /**
+   * Facts about this part of the node. The health endpoint needs no login, so they must not contain a secret.
+   */
   readonly details: Readonly<Record<string, string | number | boolean>>;
 }
 
 /**
- * Collects the checks whose results appear in `/actuator/health`. Each feature adds its own check in its constructor.
+ * Collects the checks whose results appear in `/actuator/health`. Each feature adds its own check in its
+ * constructor.
  */
 export class HealthChecks {
   private readonly checks = new Map<string, () => HealthDetail>();

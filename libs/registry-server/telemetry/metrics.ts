@@ -1,7 +1,8 @@
 export type Sample = readonly [labels: Readonly<Record<string, string>>, value: number];
 
 /**
- * Reads a metric's current value at each scrape. The function must be quick, and return a bounded number of samples.
+ * Reads a metric's current value at each scrape. The function must be quick, and return a bounded number of
+ * samples.
  */
 export type Collect = () => number | readonly Sample[];
 
@@ -13,9 +14,9 @@ export interface Metric {
 }
 
 /**
- * Collects the metrics that `/actuator/prometheus` reports. Each feature keeps its counts in plain numbers, and in its
- * constructor registers a function that reads them. Metrics therefore need no library, and cost nothing more until they
- * are scraped.
+ * Collects the metrics that `/actuator/prometheus` reports. Each feature keeps its counts in plain numbers,
+ * and in its constructor registers a function that reads them. Metrics therefore need no library, and cost
+ * nothing more until they are scraped.
  */
 export class Metrics {
   readonly all: Metric[] = [];
@@ -30,7 +31,10 @@ export class Metrics {
   }
 }
 
-/** Turns counts into samples: `samplesBy('result', { hit: 3 })` gives the value 3 with the label `result="hit"`. */
+/**
+ * Turns counts into samples: `samplesBy('result', { hit: 3 })` gives the value 3 with the label
+ * `result="hit"`.
+ */
 export function samplesBy(label: string, counts: Readonly<Record<string, number>>): Sample[] {
   return Object.entries(counts).map(([key, value]) => [{ [label]: key }, value]);
 }

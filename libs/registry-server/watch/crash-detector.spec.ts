@@ -1,15 +1,15 @@
 import { describe, expect, it } from '@jest/globals';
+import { crashDetectorOf } from '../../../test/support/crash-detector.js';
 import { anInstance } from '../../../test/support/instances.js';
 import { TestCore } from '../../../test/support/registry-core.js';
 import { LOCAL } from '../registry/registry.js';
-import { CrashDetector } from './crash-detector.js';
-import { WatchSettings } from './watch-settings.js';
+import type { WatchSettings } from './watch-settings.js';
 
 /** Registers `size` instances of ORDERS, with ids from 0, and opens an event stream for each of them. */
 function fleet(size: number, settings: Partial<WatchSettings> = {}) {
   const core = new TestCore();
-  const node = { stopping: false };
-  const detector = new CrashDetector(core, { ...new WatchSettings(), ...settings }, node);
+  const node = { open: true, stopping: false };
+  const detector = crashDetectorOf(core, settings, node);
   const asked: number[] = [];
   const connect = (n: number) => detector.connect({ app: 'ORDERS', id: `${n}` }, () => asked.push(n), LOCAL);
   const streams = Array.from({ length: size }, (_, n) => {

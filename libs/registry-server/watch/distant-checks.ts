@@ -1,8 +1,12 @@
+import { Injectable } from '@nestjs/common';
+import { Clock } from '#common';
 import { type Finding, PING_OVERDUE_MS } from '#protocol';
 import type { Entry } from '../registry/entry.js';
-import type { RegistryCore } from '../registry/registry-core.js';
+import { LeaseView, RegistryView } from '../registry/registry-view.js';
+import { RunningClock } from '../registry/running-clock.js';
+import { StreamHolders } from '../registry/stream-holders.js';
 import { ANSWER_SHARE } from './suspicion.js';
-import type { WatchSettings } from './watch-settings.js';
+import { WatchSettings } from './watch-settings.js';
 
 /**
  * If an instance's heartbeat came more than this long after the last contact with the node that holds its
@@ -38,17 +42,22 @@ interface Check {
  * in this situation, or if a caller has found it unreachable. Any other instance may know just the lost
  * node's URL, and still be alive.
  */
+@Injectable()
 export class DistantChecks {
   private readonly checks = new Map<Entry, Check>();
 
   constructor(
-    private readonly core: RegistryCore,
+    private readonly clock: Clock,
+    private readonly running: RunningClock,
+    private readonly view: RegistryView,
+    private readonly leases: LeaseView,
+    private readonly holders: StreamHolders,
     private readonly settings: WatchSettings,
   ) {}
 
   start(entry: Entry): Check {
     const check = this.checks.get(entry) ?? {
-      reportedAt: this.core.clock.monotonicMs(),
+      reportedAt: this.clock.monotonicMs(),
       findingHoldsUntil: -Infinity,
     };
     this.checks.set(entry, check);
@@ -56,7 +65,7 @@ export class DistantChecks {
   }
 
   noteFinding(entry: Entry, finding: Finding): void {
-    this.start(entry).findingHoldsUntil = this.core.clock.monotonicMs() + FINDING_HOLDS_MS[finding];
+    this.start(entry).findingHoldsUntil = this.clock.monotonicMs() + FINDING_HOLDS_MS[finding];
   }
 
   /** Ends the checks that are decided, and returns the instances that have failed theirs. */
@@ -71,14 +80,14 @@ export class DistantChecks {
   }
 
   private judge(entry: Entry, { reportedAt, findingHoldsUntil }: Check): 'waiting' | 'dropped' | 'failed' {
-    const { table, leases, holders, running, clock } = this.core;
+    const { view, leases, holders, running, clock } = this;
     const { keepAliveInterval, crashGrace } = this.settings;
     const patienceMs = keepAliveInterval + PING_OVERDUE_MS + ANSWER_SHARE * crashGrace;
     // If this node was paused recently, or the cluster has been unable to report heartbeats for too long, a
     // heartbeat may have been missed, so the instance's silence proves nothing.
     const isInconclusive =
       running.sincePauseMs < crashGrace || clock.monotonicMs() - reportedAt > 2 * patienceMs;
-    if (isInconclusive || table.get(entry.record.app, entry.record.id) !== entry) return 'dropped';
+    if (isInconclusive || view.get(entry.record.app, entry.record.id) !== entry) return 'dropped';
 
     const knownUpTo = leases.inquire(entry);
     if (knownUpTo < reportedAt) return 'waiting';

@@ -4,14 +4,14 @@ import { CONTENT_TYPES, requestDocument } from '../http/negotiation.js';
 import type { Reply } from '../http/reply.js';
 import type { WithContext } from '../http/request-context.js';
 import { Requires } from '../http/route.decorators.js';
-import { RegistryCore } from '../registry/registry-core.js';
+import { FailureReports } from '../registry/failure-reports.js';
 import { RegistryRoutes } from '../security/registry-routes.decorator.js';
 
 @RegistryRoutes()
 @Controller('eureka')
 @Requires('read')
 export class FailureReportResource {
-  constructor(private readonly core: RegistryCore) {}
+  constructor(private readonly failureReports: FailureReports) {}
 
   @Post(REPORTS_PATH)
   report(@Res() { context }: WithContext): Reply {
@@ -21,7 +21,7 @@ export class FailureReportResource {
       ...report,
       finding: context.rights.covers(report.app) ? report.finding : undefined,
     }));
-    const suspected = this.core.reports.take(reports);
+    const suspected = this.failureReports.take(reports);
     return {
       status: 200,
       headers: { 'content-type': CONTENT_TYPES.json },

@@ -1,14 +1,20 @@
+import { Injectable } from '@nestjs/common';
+import { Clock } from '#common';
 import { type Instance, type InstanceName, keyOf, nameOf } from '#protocol';
-import type { AppGroup } from '../registry/app-groups.js';
+import { type AppGroup, AppGroups } from '../registry/app-groups.js';
 import { type Change, Feed } from '../registry/change-log.js';
 import type { Entry } from '../registry/entry.js';
+import { FailureReports } from '../registry/failure-reports.js';
 import { isRegistration } from '../registry/recent-activity.js';
-import type { RegistryCore } from '../registry/registry-core.js';
+import { LeaseView, RegistryView } from '../registry/registry-view.js';
+import { Registry } from '../registry/registry.js';
+import { RunningClock } from '../registry/running-clock.js';
 import { isSuspected } from '../registry/status-rules.js';
 import { AddressIndex } from './address-index.js';
+import { ConnectedInstances } from './connected-instances.js';
 import { DistantChecks } from './distant-checks.js';
 import { ANSWER_SHARE, DETECTOR, isOneOfTheLast, leavesEnough } from './suspicion.js';
-import type { WatchSettings } from './watch-settings.js';
+import { WatchSettings } from './watch-settings.js';
 
 /**
  * How often the request for a heartbeat is repeated during a check. A heartbeat that reaches this node
@@ -41,6 +47,7 @@ interface Check extends InstanceName {
  * The node that holds or last held the instance's stream makes this check. On the other nodes, a report is
  * handed to `DistantChecks`.
  */
+@Injectable()
 export class LivenessChecks {
   /** How many times this node has listed an instance as `DOWN` for failing a check. */
   failures: number = 0;
@@ -58,34 +65,35 @@ export class LivenessChecks {
    * make that address look like a proxy's, and so switch off the check for it.
    */
   private readonly addresses = new Map<AppGroup, AddressIndex>();
-  private readonly distant: DistantChecks;
 
   constructor(
-    private readonly core: RegistryCore,
+    private readonly clock: Clock,
+    private readonly running: RunningClock,
+    private readonly view: RegistryView,
+    private readonly leases: LeaseView,
+    private readonly registry: Registry,
+    private readonly groups: AppGroups,
+    private readonly connected: ConnectedInstances,
+    private readonly distant: DistantChecks,
     private readonly settings: WatchSettings,
-    /**
-     * Maps the key of each connected instance to one function for each of its streams, which asks it for a
-     * heartbeat.
-     */
-    private readonly streams: ReadonlyMap<string, ReadonlySet<() => void>>,
+    reports: FailureReports,
   ) {
-    this.distant = new DistantChecks(core, settings);
     if (!settings.crashDetection) return;
-    core.reports.accepted.subscribe((entry) => this.start(entry, false));
-    core.reports.findings.subscribe((entry, finding) => this.distant.noteFinding(entry, finding));
-    core.table.changes.subscribe((change) => this.follow(change));
+    reports.accepted.subscribe((entry) => this.start(entry, false));
+    reports.findings.subscribe((entry, finding) => this.distant.noteFinding(entry, finding));
+    view.changes.subscribe((change) => this.follow(change));
   }
 
   streamOpened({ app, id }: InstanceName): void {
     const key = keyOf(app, id);
     this.brokeAt.delete(key);
-    if (this.settings.crashDetection) this.addressesOf(app).set(key, this.core.table.get(app, id)?.listed);
+    if (this.settings.crashDetection) this.addressesOf(app).set(key, this.view.get(app, id)?.listed);
   }
 
   streamEnded(key: string, byNode: boolean): void {
     const { app, id } = nameOf(key);
-    if (!byNode && this.settings.crashDetection && this.core.table.get(app, id)) {
-      this.brokeAt.set(key, this.core.clock.monotonicMs());
+    if (!byNode && this.settings.crashDetection && this.view.get(app, id)) {
+      this.brokeAt.set(key, this.clock.monotonicMs());
       return;
     }
     this.forget(key);
@@ -93,7 +101,7 @@ export class LivenessChecks {
   }
 
   step(): void {
-    const { table, leases, running, clock } = this.core;
+    const { view, leases, running, clock } = this;
     const now = clock.monotonicMs();
     const { crashGrace } = this.settings;
     for (const entry of this.distant.step()) {
@@ -101,7 +109,7 @@ export class LivenessChecks {
       if (!this.checks.has(key)) this.fail(key, this.open(entry, now, now, false), entry);
     }
     for (const [key, check] of this.checks) {
-      const entry = table.get(check.app, check.id);
+      const entry = view.get(check.app, check.id);
       const isRecent = now - check.startedAt < 2 * crashGrace;
       if (!entry) this.checks.delete(key);
       else if (check.hasFailed) this.review(key, check, entry, isRecent);
@@ -116,10 +124,10 @@ export class LivenessChecks {
 
   private follow(change: Change): void {
     const { record, after } = change;
-    if (this.streams.size + this.brokeAt.size === 0) return;
+    if (this.connected.size + this.brokeAt.size === 0) return;
     const key = keyOf(record.app, record.id);
     if (!after) return this.forget(key);
-    if (this.streams.has(key) || this.brokeAt.has(key)) this.addressesOf(record.app).set(key, after);
+    if (this.connected.has(key) || this.brokeAt.has(key)) this.addressesOf(record.app).set(key, after);
     if (isRegistration(change)) this.checkDisplaced(after);
   }
 
@@ -129,18 +137,18 @@ export class LivenessChecks {
    * claim any address in order to get others' instances listed as `DOWN`.
    */
   private checkDisplaced(newcomer: Instance): void {
-    const { table, groups } = this.core;
+    const { view, groups } = this;
     for (const [group, addresses] of this.addresses) {
       if (!groups.of(newcomer.app).speaksFor(group)) continue;
       for (const { app, id } of addresses.keysAt(newcomer).map(nameOf)) {
-        const entry = app === newcomer.app ? undefined : table.get(app, id);
+        const entry = app === newcomer.app ? undefined : view.get(app, id);
         if (entry) this.start(entry, true);
       }
     }
   }
 
   private addressesOf(app: string): AddressIndex {
-    const group = this.core.groups.of(app);
+    const group = this.groups.of(app);
     const addresses = this.addresses.get(group) ?? new AddressIndex();
     this.addresses.set(group, addresses);
     return addresses;
@@ -153,13 +161,13 @@ export class LivenessChecks {
     // A heartbeat since the stream broke means that the instance has connected to another node or has gone
     // over to polling. This node can no longer ask it for a heartbeat.
     if (brokeAt !== undefined && entry.heardAt > brokeAt) this.forget(key);
-    if (!this.brokeAt.has(key) && !this.streams.has(key)) {
+    if (!this.brokeAt.has(key) && !this.connected.has(key)) {
       if (!isDisplaced) this.distant.start(entry);
       return;
     }
     const known = this.checks.get(key);
     if (known && (known.hasFailed || known.isDisplaced || !isDisplaced)) return;
-    const now = this.core.clock.monotonicMs();
+    const now = this.clock.monotonicMs();
     const goneAt = isDisplaced ? brokeAt : undefined;
     const dueAt = goneAt ?? now + ANSWER_SHARE * this.settings.crashGrace;
     this.ask(key, this.open(entry, goneAt ?? now, dueAt, isDisplaced));
@@ -167,20 +175,20 @@ export class LivenessChecks {
   }
 
   private open({ record: { app, id } }: Entry, since: number, dueAt: number, isDisplaced: boolean): Check {
-    const now = this.core.clock.monotonicMs();
+    const now = this.clock.monotonicMs();
     const check = { app, id, since, dueAt, startedAt: now, askedAt: now, isDisplaced, hasFailed: false };
     this.checks.set(keyOf(app, id), check);
     return check;
   }
 
   private ask(key: string, check: Check): void {
-    check.askedAt = this.core.clock.monotonicMs();
-    for (const askToRenew of this.streams.get(key) ?? []) askToRenew();
+    check.askedAt = this.clock.monotonicMs();
+    this.connected.askToRenew(key);
   }
 
   private fail(key: string, check: Check, entry: Entry): void {
-    const { table, registry } = this.core;
-    check.hasFailed = entry.listed.status === 'UP' && (check.isDisplaced || leavesEnough(table, entry));
+    const { view, registry } = this;
+    check.hasFailed = entry.listed.status === 'UP' && (check.isDisplaced || leavesEnough(view, entry));
     if (!check.hasFailed) {
       this.checks.delete(key);
       return;
@@ -190,8 +198,8 @@ export class LivenessChecks {
   }
 
   private review(key: string, check: Check, entry: Entry, isRecent: boolean): void {
-    const { table, registry } = this.core;
-    const isNeeded = isRecent && !check.isDisplaced && isOneOfTheLast(table, entry);
+    const { view, registry } = this;
+    const isNeeded = isRecent && !check.isDisplaced && isOneOfTheLast(view, entry);
     if (isSuspected(entry.record) && entry.heardAt <= check.since && !isNeeded) return;
     this.checks.delete(key);
     registry.setSuspected(check.app, check.id, false, DETECTOR);

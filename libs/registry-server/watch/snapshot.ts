@@ -1,5 +1,5 @@
 import { type Instance, serviceNamesOf } from '#protocol';
-import type { InstanceTable } from '../registry/instance-table.js';
+import type { RegistryView } from '../registry/registry-view.js';
 import { Frame } from './frame.js';
 
 const MESSAGE_BYTES = 64 * 1024;
@@ -42,11 +42,11 @@ export class Snapshot {
   readonly merged: LazySlices;
 
   constructor(
-    table: InstanceTable,
+    view: RegistryView,
     readonly cursor: number,
   ) {
-    this.byName = new LazySlices(slicesOf(table, 0));
-    this.merged = new LazySlices(slicesOf(table, MERGED_BYTES));
+    this.byName = new LazySlices(slicesOf(view, 0));
+    this.merged = new LazySlices(slicesOf(view, MERGED_BYTES));
   }
 }
 
@@ -66,10 +66,10 @@ class LazySlices {
   }
 }
 
-function* slicesOf(table: InstanceTable, minBytes: number): Generator<Slice, undefined> {
+function* slicesOf(view: RegistryView, minBytes: number): Generator<Slice, undefined> {
   const groups: Group[] = [];
   let bytes = 0;
-  for (const group of groupsOf(table)) {
+  for (const group of groupsOf(view)) {
     groups.push(group);
     bytes += group.bytes;
     if (bytes < minBytes) continue;
@@ -79,9 +79,9 @@ function* slicesOf(table: InstanceTable, minBytes: number): Generator<Slice, und
   if (groups.length > 0) yield sliceOf(groups);
 }
 
-function* groupsOf(table: InstanceTable): Generator<Group> {
+function* groupsOf(view: RegistryView): Generator<Group> {
   let group: Group = { instances: [], bytes: 0 };
-  for (const { listed } of table.entries()) {
+  for (const { listed } of view.entries()) {
     const [first] = group.instances;
     if (first && (group.bytes >= MESSAGE_BYTES || !sameNames(first, listed))) {
       yield group;

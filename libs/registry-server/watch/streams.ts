@@ -5,12 +5,13 @@ import { mayRouteCalls, PollTracker } from '../cluster/shared/poll-tracker.js';
 import type { RequestContext } from '../http/request-context.js';
 import { RegistryViews } from '../regions/registry-views.js';
 import type { Source } from '../registry/change-log.js';
+import { FailureReports } from '../registry/failure-reports.js';
 import { Readiness } from '../registry/readiness.js';
-import { RegistryCore } from '../registry/registry-core.js';
+import { StreamHolders } from '../registry/stream-holders.js';
 import { Metrics, samplesBy } from '../telemetry/metrics.js';
 import { CrashDetector } from './crash-detector.js';
 import { Frame } from './frame.js';
-import { type OnClose, WatchHub } from './watch-hub.js';
+import { WatchHub } from './watch-hub.js';
 import { WatchSettings } from './watch-settings.js';
 import type { Sink, Subscription } from './watcher.js';
 
@@ -23,14 +24,17 @@ const RENEW = new Frame({ type: 'renew' });
  */
 @Injectable()
 export class Streams implements OnModuleDestroy {
-  readonly hub: WatchHub;
-  isOpen: boolean = true;
-  private readonly crashes: CrashDetector;
+  private isClosed = false;
 
-  constructor(core: RegistryCore, settings: WatchSettings, readiness: Readiness, metrics: Metrics) {
-    this.hub = new WatchHub(core, settings);
-    this.crashes = new CrashDetector(core, settings, readiness);
-    const { hub, crashes } = this;
+  constructor(
+    readonly hub: WatchHub,
+    private readonly crashes: CrashDetector,
+    private readonly readiness: Readiness,
+    settings: WatchSettings,
+    holders: StreamHolders,
+    reports: FailureReports,
+    metrics: Metrics,
+  ) {
     metrics.gauge('muster_watchers', 'Open streams.', () => hub.counts.watchers);
     metrics.counter('muster_watch_requests_total', 'Requests for a stream, by what they got.', () => {
       const { snapshots: snapshot, resumes: resumed, rejections: refused } = hub.counts;
@@ -44,25 +48,38 @@ export class Streams implements OnModuleDestroy {
     metrics.counter(
       'muster_suspicions_total',
       'Instances listed as DOWN after their stream broke or went unanswered.',
-      () => crashes.suspicions + crashes.checks.failures,
+      () => crashes.suspicions,
     );
     metrics.counter(
       'muster_failure_reports_total',
       'Reports that an instance does not answer, by result.',
-      () => samplesBy('result', core.reports.counts),
+      () => samplesBy('result', reports.counts),
     );
-    if (settings.crashDetection) core.holders.cutOffs.subscribe(() => hub.askToRenewEverywhere());
+    // When this node loses contact with other nodes, they can no longer check its instances through it. Each
+    // instance is asked to show them directly that it is alive.
+    if (settings.crashDetection) holders.cutOffs.subscribe(() => hub.askToRenewEverywhere());
     // The event fires inside a write to the registry, and a step may write too, so the step waits for a
     // microtask.
-    crashes.checks.stepDue.subscribe(() => queueMicrotask(() => crashes.step()));
+    crashes.stepDue.subscribe(() => queueMicrotask(() => crashes.step()));
+  }
+
+  /** False until the node has loaded its registry, and again once it has begun to shut down. */
+  get isServing(): boolean {
+    return this.readiness.open && !this.isClosed;
+  }
+
+  /** Whether there is room for another stream. If there is not, the request is counted as refused. */
+  admits(): boolean {
+    return this.hub.admits();
   }
 
   open(sink: Sink, subscription: Subscription, source: Source): void {
     const { instance, renewsEverywhere } = subscription;
-    const watcher = this.hub.open(sink, subscription, (byNode) => onClose?.(byNode));
-    const onClose: OnClose | undefined =
-      instance &&
-      this.crashes.connect(instance, () => this.hub.notify(watcher, RENEW), source, renewsEverywhere);
+    const watcher = this.hub.open(sink, subscription);
+    if (!instance) return;
+    const askToRenew = (): void => this.hub.notify(watcher, RENEW);
+    const disconnect = this.crashes.connect(instance, askToRenew, source, renewsEverywhere);
+    watcher.closed.subscribe(disconnect);
   }
 
   @Interval('muster:streams', STEP_MS)
@@ -76,7 +93,7 @@ export class Streams implements OnModuleDestroy {
    * while this one finishes its remaining requests.
    */
   onModuleDestroy(): void {
-    this.isOpen = false;
+    this.isClosed = true;
     this.hub.close();
   }
 }

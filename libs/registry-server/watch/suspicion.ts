@@ -1,6 +1,6 @@
 import type { Source } from '../registry/change-log.js';
 import type { Entry } from '../registry/entry.js';
-import type { InstanceTable } from '../registry/instance-table.js';
+import type { RegistryView } from '../registry/registry-view.js';
 import { ALWAYS_JUST_DEAD } from '../registry/self-preservation.js';
 import { isSuspected } from '../registry/status-rules.js';
 
@@ -16,14 +16,14 @@ export const DETECTOR: Source = { origin: 'local', actor: 'crash detection' };
  * Yields the other instances that could take this instance's calls. Callers find instances by virtual address
  * (VIP), so an instance of the same application with another VIP does not count.
  */
-function* siblingsOf(table: InstanceTable, entry: Entry): Generator<Entry> {
+function* siblingsOf(view: RegistryView, entry: Entry): Generator<Entry> {
   const { app, vipAddress } = entry.listed;
-  for (const other of table.applications.get(app)?.values() ?? [])
+  for (const other of view.applications.get(app)?.values() ?? [])
     if (other !== entry && other.listed.vipAddress === vipAddress) yield other;
 }
 
-export function hasUpSibling(table: InstanceTable, entry: Entry): boolean {
-  for (const { listed } of siblingsOf(table, entry)) if (listed.status === 'UP') return true;
+export function hasUpSibling(view: RegistryView, entry: Entry): boolean {
+  for (const { listed } of siblingsOf(view, entry)) if (listed.status === 'UP') return true;
   return false;
 }
 
@@ -31,11 +31,11 @@ export function hasUpSibling(table: InstanceTable, entry: Entry): boolean {
  * Whether enough of the service would remain if this instance were listed as `DOWN`. At least one other
  * instance must be `UP`. Unless only a few would be suspected, no more may be suspected than remain `UP`.
  */
-export function leavesEnough(table: InstanceTable, entry: Entry): boolean {
+export function leavesEnough(view: RegistryView, entry: Entry): boolean {
   let up = 0;
   // The count starts with the instance that is about to be suspected.
   let suspected = 1;
-  for (const { listed, record } of siblingsOf(table, entry)) {
+  for (const { listed, record } of siblingsOf(view, entry)) {
     if (listed.status === 'UP') up++;
     else if (isSuspected(record)) suspected++;
   }
@@ -47,8 +47,6 @@ export function leavesEnough(table: InstanceTable, entry: Entry): boolean {
  * crashed. This happens when two nodes each suspect one of a service's last two instances before either
  * learns of the other's suspicion.
  */
-export function isOneOfTheLast(table: InstanceTable, entry: Entry): boolean {
-  return (
-    !hasUpSibling(table, entry) && [...siblingsOf(table, entry)].some(({ record }) => isSuspected(record))
-  );
+export function isOneOfTheLast(view: RegistryView, entry: Entry): boolean {
+  return !hasUpSibling(view, entry) && [...siblingsOf(view, entry)].some(({ record }) => isSuspected(record));
 }

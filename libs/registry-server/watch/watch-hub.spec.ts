@@ -8,12 +8,16 @@ import type { Instance } from '#protocol';
 import { anInstance } from '../../../test/support/instances.js';
 import { TestCore } from '../../../test/support/registry-core.js';
 import { MemorySink, summary } from '../../../test/support/watchers.js';
+import { NodeIdentity } from '../registry/node-identity.js';
 import { RESUME_WINDOW_MS } from './history.js';
 import { STALL_LIMIT_MS, WatchHub } from './watch-hub.js';
 import { WatchSettings } from './watch-settings.js';
 
-function node(settings: Partial<WatchSettings> = {}, core = new TestCore()) {
-  const hub = new WatchHub(core, { ...new WatchSettings(), ...settings });
+function node(settings: Partial<WatchSettings> = {}, core = new TestCore(), runId = core.nodeId) {
+  const hub = new WatchHub(core.clock, core.table, new NodeIdentity(runId), {
+    ...new WatchSettings(),
+    ...settings,
+  });
   const flush = () => {
     while (hub.pump());
   };
@@ -23,11 +27,7 @@ function node(settings: Partial<WatchSettings> = {}, core = new TestCore()) {
     gzip = false,
   }: { services?: string[]; position?: string; gzip?: boolean } = {}) => {
     const sink = new MemorySink(gzip);
-    hub.open(
-      sink,
-      { interest: services && new Set(services), position, gzip, instance: undefined },
-      () => {},
-    );
+    hub.open(sink, { interest: services && new Set(services), position, gzip, instance: undefined });
     return sink;
   };
   const add = (id: string, more: Partial<Instance> = {}) =>
@@ -244,8 +244,7 @@ describe("a watcher's copy", () => {
       services,
       (steps, services) => {
         const core = new TestCore();
-        const newNode = (run: number) =>
-          node({ bufferBytes: 300_000 }, Object.assign(core, { nodeId: `run${run}` }));
+        const newNode = (run: number) => node({ bufferBytes: 300_000 }, core, `run${run}`);
         const nodes = [newNode(0), newNode(1)];
         const local = new LocalRegistry(core.clock, { onlyUp: false });
         const copy = new StreamCopy(local, core.clock);

@@ -1,10 +1,12 @@
-import { Slicer, type Steps } from '#common';
+import { Injectable } from '@nestjs/common';
+import { Clock, Slicer, type Steps } from '#common';
 import { atEndOfTurn } from '../http/reply.js';
-import type { RegistryCore } from '../registry/registry-core.js';
+import { NodeIdentity } from '../registry/node-identity.js';
+import { RegistryView } from '../registry/registry-view.js';
 import { Frame } from './frame.js';
 import { History } from './history.js';
 import { Snapshot } from './snapshot.js';
-import type { WatchSettings } from './watch-settings.js';
+import { WatchSettings } from './watch-settings.js';
 import { type PositionFrames, type Sink, type Subscription, Watcher } from './watcher.js';
 
 /**
@@ -32,21 +34,16 @@ export interface WatchCounts {
 }
 
 /**
- * Called once when a stream is over. `byNode` is true if this node ended it, and false if the client or the
- * network did.
- */
-export type OnClose = (byNode: boolean) => void;
-
-/**
  * Writes the registry's changes to all open event streams, each of which is represented by a `Watcher`. The
  * streams take turns, and the hub yields to the event loop every few milliseconds. It records no changes
  * until the first stream opens, so a registry without Muster clients pays nothing for it.
  */
+@Injectable()
 export class WatchHub {
   private readonly history: History;
   private readonly slicer: Slicer;
   private readonly startedAt: number;
-  private readonly watchers = new Map<Watcher, OnClose>();
+  private readonly watchers = new Set<Watcher>();
   private readonly queue = new Set<Watcher>();
   private readonly totals = { snapshots: 0, resumes: 0, cutOffs: 0, rejections: 0 };
   private readonly latestPositionFrames = new Map<string, { cursor: number; frame: Frame }>();
@@ -57,12 +54,14 @@ export class WatchHub {
   private unsubscribe: (() => void) | undefined;
 
   constructor(
-    private readonly core: RegistryCore,
+    private readonly clock: Clock,
+    private readonly view: RegistryView,
+    node: NodeIdentity,
     private readonly settings: WatchSettings,
   ) {
-    this.history = new History(core.nodeId, settings.bufferBytes);
-    this.slicer = new Slicer(core.clock, undefined, SLICE_MS);
-    this.startedAt = core.clock.monotonicMs();
+    this.history = new History(node.id, settings.bufferBytes);
+    this.slicer = new Slicer(clock, undefined, SLICE_MS);
+    this.startedAt = clock.monotonicMs();
   }
 
   get counts(): WatchCounts {
@@ -76,9 +75,9 @@ export class WatchHub {
     return false;
   }
 
-  open(sink: Sink, subscription: Subscription, onClose: OnClose): Watcher {
+  open(sink: Sink, subscription: Subscription): Watcher {
     this.follow();
-    const now = this.core.clock.monotonicMs();
+    const now = this.clock.monotonicMs();
     const found = this.history.locate(subscription.position);
     const resumes = typeof found === 'number';
     const snapshot = resumes || subscription.interest?.size === 0 ? undefined : this.sharedSnapshot(now);
@@ -86,7 +85,7 @@ export class WatchHub {
     const keepAliveMs = this.settings.keepAliveInterval;
     const watcher = new Watcher(sink, subscription, cursor, snapshot, now + keepAliveMs);
     this.totals[resumes ? 'resumes' : 'snapshots']++;
-    this.watchers.set(watcher, onClose);
+    this.watchers.add(watcher);
     sink.on('close', () => this.forget(watcher, false));
     sink.on('drain', () => {
       watcher.unblock();
@@ -111,8 +110,7 @@ export class WatchHub {
    */
   askToRenewEverywhere(): void {
     const frame = new Frame({ type: 'renew', everywhere: true });
-    for (const watcher of this.watchers.keys())
-      if (watcher.subscription.instance) watcher.notifyWithNextPing(frame);
+    for (const watcher of this.watchers) if (watcher.subscription.instance) watcher.notifyWithNextPing(frame);
   }
 
   /**
@@ -122,9 +120,9 @@ export class WatchHub {
   pump(): boolean {
     clearImmediate(this.turn);
     this.turn = undefined;
-    if (this.hasChanges) for (const watcher of this.watchers.keys()) this.queue.add(watcher);
+    if (this.hasChanges) for (const watcher of this.watchers) this.queue.add(watcher);
     this.hasChanges = false;
-    this.slicer.slice(this.writeInTurn(this.core.clock.monotonicMs()));
+    this.slicer.slice(this.writeInTurn(this.clock.monotonicMs()));
     if (this.queue.size > 0) this.schedule();
     return this.queue.size > 0;
   }
@@ -144,9 +142,9 @@ export class WatchHub {
    * longer needed. Call it several times a second.
    */
   tick(): void {
-    const now = this.core.clock.monotonicMs();
+    const now = this.clock.monotonicMs();
     let slowestCursor = this.history.latest;
-    for (const watcher of this.watchers.keys()) {
+    for (const watcher of this.watchers) {
       slowestCursor = Math.min(slowestCursor, watcher.cursor);
       if (watcher.isSendingSnapshot) this.snapshotUsedAt = now;
       if (watcher.blockedForMs(now) >= STALL_LIMIT_MS) this.cutOff(watcher);
@@ -162,16 +160,16 @@ export class WatchHub {
   close(): void {
     this.unsubscribe?.();
     clearImmediate(this.turn);
-    for (const watcher of this.watchers.keys()) {
+    for (const watcher of this.watchers) {
       this.forget(watcher, true);
       watcher.end();
     }
   }
 
   private follow(): void {
-    this.unsubscribe ??= this.core.table.changes.subscribe(({ before, after }) => {
+    this.unsubscribe ??= this.view.changes.subscribe(({ before, after }) => {
       if (before === after) return;
-      this.history.append(before, after, this.core.clock.monotonicMs());
+      this.history.append(before, after, this.clock.monotonicMs());
       // Push the change at the end of this turn of the event loop, ahead of the reply to the request that
       // made it. The clients that route calls need the change more urgently than its sender needs the reply.
       if (!this.hasChanges)
@@ -183,17 +181,16 @@ export class WatchHub {
   }
 
   private sharedSnapshot(now: number): Snapshot {
-    const { history, snapshot } = this;
-    const { table } = this.core;
+    const { history, snapshot, view } = this;
     this.snapshotUsedAt = now;
     if (snapshot) {
       const replay = history.latest - snapshot.cursor;
       // The changes since the snapshot may fill at most half of the history. Otherwise a few more would push
       // the oldest out before the new stream has sent them, and the stream would be closed.
       const hasRoom = history.shareAfter(snapshot.cursor) <= 0.5;
-      if (hasRoom && replay <= Math.max(MIN_REPLAY, table.size / 4)) return snapshot;
+      if (hasRoom && replay <= Math.max(MIN_REPLAY, view.size / 4)) return snapshot;
     }
-    this.snapshot = new Snapshot(table, history.latest);
+    this.snapshot = new Snapshot(view, history.latest);
     return this.snapshot;
   }
 
@@ -222,9 +219,7 @@ export class WatchHub {
   }
 
   private forget(watcher: Watcher, byNode: boolean): void {
-    const onClose = this.watchers.get(watcher);
-    this.watchers.delete(watcher);
     this.queue.delete(watcher);
-    onClose?.(byNode);
+    if (this.watchers.delete(watcher)) watcher.closed.emit(byNode);
   }
 }

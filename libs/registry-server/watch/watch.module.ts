@@ -4,8 +4,15 @@ import { RegionsModule } from '../regions/regions.module.js';
 import { RegistryModule } from '../registry/registry.module.js';
 import { SecurityModule } from '../security/security.module.js';
 import { TelemetryModule } from '../telemetry/telemetry.module.js';
+import { BrokenStreams } from './broken-streams.js';
+import { ConnectedInstances } from './connected-instances.js';
+import { CrashDetector } from './crash-detector.js';
+import { DistantChecks } from './distant-checks.js';
 import { FailureReportResource } from './failure-report.resource.js';
+import { LivenessChecks } from './liveness-checks.js';
+import { PollingClients } from './polling-clients.js';
 import { StreamOffer, Streams } from './streams.js';
+import { WatchHub } from './watch-hub.js';
 import { WatchResource } from './watch.resource.js';
 
 /**
@@ -15,7 +22,17 @@ import { WatchResource } from './watch.resource.js';
 @Module({
   imports: [RegistryModule, ClusterModule, RegionsModule, SecurityModule, TelemetryModule],
   controllers: [WatchResource, FailureReportResource],
-  providers: [StreamOffer, Streams],
+  providers: [
+    Streams,
+    WatchHub,
+    StreamOffer,
+    PollingClients,
+    CrashDetector,
+    ConnectedInstances,
+    BrokenStreams,
+    LivenessChecks,
+    DistantChecks,
+  ],
   exports: [StreamOffer],
 })
 export class WatchModule {}

@@ -1,13 +1,11 @@
 import { Controller, Get, Res } from '@nestjs/common';
 import { decodeWatchRequest, POLLERS_PATH, RENEWS_EVERYWHERE_HEADER, WATCH_PATH } from '#protocol';
-import { Cluster } from '../cluster/shared/cluster.js';
 import { acceptsGzip } from '../http/negotiation.js';
 import { jsonReply, HttpError, type Reply, STREAMING, textReply } from '../http/reply.js';
 import type { WithContext } from '../http/request-context.js';
 import { Requires } from '../http/route.decorators.js';
-import { Readiness } from '../registry/readiness.js';
-import { PollTracker } from '../cluster/shared/poll-tracker.js';
 import { RegistryRoutes } from '../security/registry-routes.decorator.js';
+import { PollingClients } from './polling-clients.js';
 import { StreamOffer, Streams } from './streams.js';
 
 const HEADERS = {
@@ -29,9 +27,7 @@ export class WatchResource {
   constructor(
     private readonly streams: Streams,
     private readonly offer: StreamOffer,
-    private readonly pollTracker: PollTracker,
-    private readonly cluster: Cluster,
-    private readonly readiness: Readiness,
+    private readonly pollingClients: PollingClients,
   ) {}
 
   @Get(WATCH_PATH)
@@ -40,9 +36,8 @@ export class WatchResource {
     const { services, instance } = decodeWatchRequest(context.query);
     if (instance && !context.rights.permits('register', instance.app))
       throw new HttpError(403, 'A stream may name only an instance that its credentials could register');
-    if (!this.readiness.open || !this.streams.isOpen)
-      return textReply(503, 'This node is starting or stopping', RETRY_SOON);
-    if (!this.streams.hub.admits())
+    if (!this.streams.isServing) return textReply(503, 'This node is starting or stopping', RETRY_SOON);
+    if (!this.streams.admits())
       return textReply(503, 'This node has its limit of watchers (muster.watch.max-watchers)', RETRY_SOON);
 
     const gzip = acceptsGzip(headers);
@@ -74,8 +69,6 @@ export class WatchResource {
     const listedFor = query.get('listedForMs');
     if (listedFor !== null && !/^\d+$/.test(listedFor))
       throw new HttpError(400, 'listedForMs must be a whole number of milliseconds');
-    return jsonReply({
-      somePoll: this.pollTracker.somePoll(this.cluster.peers(), Number(listedFor ?? Infinity)),
-    });
+    return jsonReply({ somePoll: this.pollingClients.mayExist(Number(listedFor ?? Infinity)) });
   }
 }

@@ -1,4 +1,5 @@
 import type { InstanceName } from '#protocol';
+import { Feed } from '../registry/change-log.js';
 import { type Frame, FrameJoiner } from './frame.js';
 import { concerns, type History, type Interest } from './history.js';
 import type { Snapshot } from './snapshot.js';
@@ -48,11 +49,21 @@ export type PositionFrames = (type: 'synced' | 'ping', cursor: number) => Frame;
  * shared history, and remembers how far it has got in each.
  */
 export class Watcher {
-  /** The time on the monotonic clock at which the sink's buffer filled up, or `undefined` while it has room. */
+  /**
+   * Fires once when the stream is over. `byNode` is true if this node ended it, and not the client or the
+   * network.
+   */
+  readonly closed: Feed<[byNode: boolean]> = new Feed();
+  /**
+   * The time on the monotonic clock at which the sink's buffer filled up, or `undefined` while it has room.
+   */
   private blockedAt: number | undefined = undefined;
   /** A message that is held back until the next ping is due. */
   private withNextPing: Frame | undefined = undefined;
-  /** The message that the client is owed once it has been sent every change: `synced` the first time, later a ping. */
+  /**
+   * The message that the client is owed once it has been sent every change: `synced` the first time, later a
+   * ping.
+   */
   private owed: 'synced' | 'ping' | undefined = 'synced';
   private readonly joiner: FrameJoiner;
   private readonly notices = new Set<Frame>();
@@ -91,7 +102,9 @@ export class Watcher {
     this.blockedAt = undefined;
   }
 
-  /** Queues a message that is sent at the start of this stream's next turn, ahead of any snapshot or change. */
+  /**
+   * Queues a message that is sent at the start of this stream's next turn, ahead of any snapshot or change.
+   */
   notify(frame: Frame): void {
     this.notices.add(frame);
   }

@@ -4,7 +4,9 @@ import { restoreTheme, toggleTheme } from './theme.js';
 
 restoreTheme();
 const dashboard = new Dashboard(document.body);
-const refresh = (): void => void dashboard.refresh();
+const refresh = (): void => {
+  void dashboard.refresh();
+};
 
 function act(button: HTMLElement): void {
   const { action, app = '', id = '' } = button.dataset;
