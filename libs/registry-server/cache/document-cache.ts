@@ -78,7 +78,9 @@ export class DocumentCache implements Documents {
     this.deltaStartsAt = this.sweptAt;
   }
 
-  /** The number of instances in the delta. */
+  /**
+   * The number of instances in the delta, which is the list of recent changes that Eureka clients poll for.
+   */
   get deltaSize(): number {
     return this.changed.size;
   }

@@ -26,7 +26,10 @@ export interface Query {
    * exactly one question.
    */
   readonly question: { readonly type: string; readonly class?: string } | undefined;
-  /** The EDNS records, of which a valid query has at most one. */
+  /**
+   * The query's EDNS (`OPT`) records, in which a client states how large a UDP reply it accepts. A valid
+   * query has at most one.
+   */
   readonly options: readonly OptAnswer[];
 }
 

@@ -21,7 +21,7 @@ export class EndpointWeights {
    */
   private factor: number | undefined;
 
-  /** `change` is 1 to add an instance, and -1 to remove it. */
+  /** Adds the weight of one instance to an endpoint if `change` is 1, or removes it if `change` is -1. */
   count(endpoint: string, weight: number, change: 1 | -1): void {
     const weights = this.weights.get(endpoint) ?? [];
     if (change > 0) weights.push(weight);

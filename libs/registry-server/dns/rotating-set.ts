@@ -18,7 +18,10 @@ export class RotatingSet {
     return this.values.length;
   }
 
-  /** `change` is 1 to add the value once more, and -1 to remove it once. */
+  /**
+   * Adds a reference to the value if `change` is 1, or removes one if it is -1. The value leaves the set with
+   * its last reference.
+   */
   count(value: string, change: 1 | -1): void {
     let place = this.places.get(value);
     if (!place) {

@@ -89,7 +89,8 @@ function machineAddresses(): string[] {
     );
     return [...LOOPBACK_ADDRESSES, ...listed];
   } catch {
-    // Some sandboxes forbid listing the interfaces. The wildcard socket still answers there.
+    // Some sandboxes forbid listing the network interfaces. Queries to other addresses are then answered by
+    // the wildcard socket.
     return LOOPBACK_ADDRESSES;
   }
 }

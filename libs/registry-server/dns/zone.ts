@@ -8,13 +8,19 @@ import type { Service, ServiceRecords } from './service-records.js';
  */
 const TTL = 0;
 
-/** A record for the answer section, and the address that goes with it in the additional section. */
+/**
+ * One record for the answer section of a DNS reply. An SRV record may come with the address record of its
+ * target, for the additional section.
+ */
 export interface Row {
   readonly answer: Answer;
   readonly additional?: Answer;
 }
 
-/** The records of one name and type, of which there may be more than a message can hold. */
+/**
+ * All DNS records of one name and type. There may be more than fit in a reply, so `rowOf` builds a record
+ * only for each value that is needed.
+ */
 export interface RecordSet {
   readonly values: RotatingSet;
   readonly rowOf: (value: string) => Row;

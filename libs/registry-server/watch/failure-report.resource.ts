@@ -7,6 +7,10 @@ import { Requires } from '../http/route.decorators.js';
 import { FailureReports } from '../registry/failure-reports.js';
 import { RegistryRoutes } from '../security/registry-routes.decorator.js';
 
+/**
+ * Receives callers' reports that an instance does not answer. The reply names those of the reported instances
+ * that are already listed as `DOWN` because they seem to have crashed.
+ */
 @RegistryRoutes()
 @Controller('eureka')
 @Requires('read')
@@ -15,8 +19,9 @@ export class FailureReportResource {
 
   @Post(REPORTS_PATH)
   report(@Res() { context }: WithContext): Reply {
-    // A finding can help to get an instance listed as `DOWN`, so it is ignored if the sender's login is
-    // limited to other applications. The report itself still has the instance checked.
+    // A report may carry a finding, such as that the instance's port is closed, which can help to get the
+    // instance listed as `DOWN`. The finding is therefore ignored if the sender's login is limited to other
+    // applications. The report itself still has the instance checked.
     const reports = decodeInstanceNames(requestDocument(context).text).map((report) => ({
       ...report,
       finding: context.rights.covers(report.app) ? report.finding : undefined,

@@ -19,6 +19,6 @@ export class PollingClients {
    * is also true when the cluster cannot be sure, for example because a peer is unreachable.
    */
   mayExist(listedForMs: number): boolean {
-    return this.tracker.somePoll(this.cluster.peers(), listedForMs);
+    return this.tracker.mayHavePollers(this.cluster.peers(), listedForMs);
   }
 }

@@ -20,6 +20,10 @@ const HEADERS = {
 };
 const RETRY_SOON = { 'retry-after': '1' };
 
+/**
+ * Serves the stream of server-sent events through which Muster clients learn of changes to the registry, and
+ * tells a stopping instance whether any client still polls instead.
+ */
 @RegistryRoutes()
 @Controller('eureka')
 @Requires('read')
@@ -42,8 +46,9 @@ export class WatchResource {
 
     const gzip = acceptsGzip(headers);
     this.offer.advertise(context);
-    // Without chunked encoding, the body simply ends when the connection closes. Each event is then one write
-    // to the socket, where a chunk would take four.
+    // Removing this header turns off chunked encoding, so the body simply ends when the connection closes.
+    // Each event is then one write to the socket, where a chunk would take four. This only saves work:
+    // clients read a chunked stream just as well.
     response.removeHeader('transfer-encoding');
     response.writeHead(200, gzip ? { ...HEADERS, 'content-encoding': 'gzip' } : HEADERS);
     // A client may have disconnected while a guard or middleware was running. Its `close` event has then

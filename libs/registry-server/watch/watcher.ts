@@ -11,7 +11,7 @@ import type { Snapshot } from './snapshot.js';
 const TURN_BYTES = 64 * 1024;
 const TURN_ITEMS = 256;
 
-/** The part of an HTTP response that a watcher uses. */
+/** The members of Node's `ServerResponse` that a `Watcher` needs in order to write its event stream. */
 export interface Sink {
   readonly writableLength: number;
   /**

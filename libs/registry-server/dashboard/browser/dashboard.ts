@@ -13,7 +13,7 @@ const IDLE_PER_BUSY = 20;
 const SLOWEST_REFRESH_MS = 15_000;
 const TOAST_MS = 6000;
 
-/** The page's state, and the loop that keeps it current. */
+/** Runs the dashboard in the browser: it holds the page's state, and fetches fresh data every few seconds. */
 export class Dashboard {
   private readonly root = h('div');
   private readonly detail = h('div');
