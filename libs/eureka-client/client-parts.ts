@@ -12,7 +12,6 @@ import type { Push } from './push/push.js';
 import { ReportTargets } from './push/report-targets.js';
 import { ServiceFilter } from './push/service-filter.js';
 import { describeInstance } from './registration/describe-instance.js';
-import type { RegistryTokenProvider } from './registration/extensions.js';
 import { OwnInstance } from './registration/own-instance.js';
 import { OwnRegistration } from './registration/own-registration.js';
 import { Registrar } from './registration/registrar.js';
@@ -46,7 +45,6 @@ export class ClientParts {
   readonly discovery: Discovery | undefined;
   /** Reports unresponsive instances to the registry. It is `undefined` when there is no connection. */
   readonly reporter: FailureReporter | undefined;
-  tokens: RegistryTokenProvider | undefined;
   private readonly push: Push | undefined;
 
   constructor(

@@ -8,14 +8,7 @@ import {
 import { ModulesContainer } from '@nestjs/core';
 import { AttemptHook } from '../balancing/calling/attempt-hook.js';
 import { CallSetup } from '../balancing/calling/call.js';
-import {
-  BackupRegistry,
-  ClientParts,
-  FETCHING,
-  InstanceSettings,
-  LifecycleSettings,
-  RegistryTokenProvider,
-} from '#eureka-client';
+import { BackupRegistry, ClientParts, FETCHING, InstanceSettings, LifecycleSettings } from '#eureka-client';
 import { startModuleOf } from '../internals/nest.js';
 import { GracefulShutdown } from './graceful-shutdown.js';
 import { hasRegistry, HostExtensions } from './host-extensions.js';
@@ -54,7 +47,6 @@ export class ClientLifecycle implements OnModuleInit, OnApplicationBootstrap, On
       throw new TypeError(
         'An AttemptHook must be an object with a method beforeAttempt(), or an array of those.',
       );
-    this.parts.tokens = this.extensions.find(RegistryTokenProvider);
     this.calls.firstFetch = async () => {
       await this.onApplicationBootstrap();
       await this.parts.discovery?.firstOutcome();

@@ -26,7 +26,7 @@ function setUp(services?: string[]) {
   const log = { log: (line) => lines.push(line), warn: (line) => lines.push(line) };
   const poller = { start: jest.fn(async () => undefined), stop: jest.fn(), answers$: new Subject() };
   const offers = new StreamOffers({ send: async () => ({}) });
-  offers.wasOffered = true;
+  offers.noteStreamOpened();
   const source = new ListSource({
     poller,
     copy: new StreamCopy(new LocalRegistry(clock, { onlyUp: true }), clock),

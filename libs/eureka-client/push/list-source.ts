@@ -66,7 +66,7 @@ export class ListSource implements FirstFetch {
     const { poller, copy, offers, filter } = parts;
     poller.answers$.subscribe((head) => {
       copy.notePoll(head.server.href);
-      if (!offersStream(head)) offers.expectsStream = false;
+      if (!offersStream(head)) offers.expectPolling();
     });
     filter?.widened$.subscribe(() => {
       // A resumed stream would send only changes, and never the existing instances of the added services.
@@ -92,7 +92,7 @@ export class ListSource implements FirstFetch {
    */
   start(): Promise<Error | undefined> {
     const { poller, offers, filter, startupWaitMs } = this.parts;
-    offers.expectsStream = true;
+    offers.expectStream();
     if (!filter) return poller.start();
     // The stream gets half of the wait at start-up, which leaves the other half for a poll.
     if (this.state.kind !== 'polling') this.pollAfter(timerDelay(startupWaitMs / 2) || POLL_AFTER_MS);
@@ -155,7 +155,7 @@ export class ListSource implements FirstFetch {
     if (this.state.kind === 'polling') return;
     const { poller, offers } = this.parts;
     this.enter({ kind: 'polling', hasWarned: false });
-    offers.expectsStream = false;
+    offers.expectPolling();
     void poller.start().then((error) => this.outcomes.next(error));
   }
 

@@ -40,7 +40,7 @@ export class StreamHandler implements StreamListener {
     for (const message of messages) {
       switch (message.type) {
         case 'hello':
-          this.offers.wasOffered = true;
+          this.offers.noteStreamOpened();
           listSource?.onHello();
           liveness?.onHello(message);
           break;

@@ -55,7 +55,7 @@ export class OwnInstance {
     return this.current;
   }
 
-  /** Whether the record names a port to call: for HTTP, HTTPS, gRPC or TCP. */
+  /** Whether the record names any port on which this instance can be called, over HTTP, HTTPS, gRPC or TCP. */
   get hasPort(): boolean {
     const { portEnabled, securePortEnabled, metadata } = this.current;
     const rpcKeys = Object.values(RPC_PORT_KEYS).flat();

@@ -41,7 +41,7 @@ type State =
   | {
       readonly kind: 'running';
       readonly healthChecks: SupervisedTask;
-      /** Runs while a change to the record waits for the rate limit. */
+      /** The timer that sends a changed record to the registry. It is set only while a change waits for the rate limit. */
       updateTimer?: NodeJS.Timeout;
     };
 
