@@ -1,5 +1,6 @@
 // Writes docs/api-report.txt from the built package: what each entry point exports, and every declaration
-// that those exports reach. With --check it fails instead when the committed report differs.
+// that those exports reach. With --check it fails instead when the committed report differs. Either way it fails
+// when a public type refers to an internal class, or to any other name that no entry point exports.
 import { spawnSync } from 'node:child_process';
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
@@ -22,7 +23,12 @@ const program = ts.createProgram(
 );
 const checker = program.getTypeChecker();
 const printer = ts.createPrinter({ removeComments: true, newLine: ts.NewLineKind.LineFeed });
+/** The declarations that a user can reach from the exports, each with the name of one that refers to it. */
 const reached = new Map();
+/** The declarations that a user can import from at least one entry point. */
+const importable = new Set();
+/** The classes among those that are exported as values, and not with `export type`. */
+const publicClasses = new Set();
 
 const unaliased = (symbol) =>
   symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol;
@@ -57,31 +63,38 @@ function isInjected(member) {
   });
 }
 
-function reach(symbol) {
+function reach(symbol, referrer) {
   for (const declaration of unaliased(symbol).declarations ?? []) {
     const node = isOurs(declaration) && !reached.has(declaration) && publicForm(declaration);
     if (!node) continue;
     const text = printer.printNode(ts.EmitHint.Unspecified, node, declaration.getSourceFile());
     reached.set(declaration, {
       name: declaration.name.text,
+      referrer,
       text: text.replace(/^(export )?(declare )?/, ''),
     });
-    reachFrom(node);
+    reachFrom(node, declaration.name.text);
   }
 }
 
-function reachFrom(node) {
+function reachFrom(node, referrer) {
   const symbol = ts.isIdentifier(node) && checker.getSymbolAtLocation(node);
-  if (symbol) reach(symbol);
-  ts.forEachChild(node, reachFrom);
+  if (symbol) reach(symbol, referrer);
+  ts.forEachChild(node, (child) => reachFrom(child, referrer));
 }
 
 function describeEntry({ name, file }) {
   const symbols = checker.getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(file)));
-  symbols.forEach(reach);
+  for (const symbol of symbols) reach(symbol, name);
   const isValue = (symbol) =>
     unaliased(symbol).flags & ts.SymbolFlags.Value &&
     !symbol.declarations.some(ts.isTypeOnlyImportOrExportDeclaration);
+  for (const symbol of symbols) {
+    for (const declaration of unaliased(symbol).declarations ?? []) {
+      importable.add(declaration);
+      if (isValue(symbol) && ts.isClassDeclaration(declaration)) publicClasses.add(declaration);
+    }
+  }
   const names = symbols.map((symbol) => symbol.name + (isValue(symbol) ? '' : ' (type)'));
   return [`== ${name}`, ...names.sort()].join('\n');
 }
@@ -96,6 +109,16 @@ const report = `${[
   '== Declarations',
   ...declarations.map(({ text }) => text),
 ].join('\n\n')}\n`;
+
+for (const [declaration, { name, referrer }] of reached) {
+  if (ts.isClassDeclaration(declaration) && !publicClasses.has(declaration)) {
+    console.error(`${referrer} refers to the internal class ${name}. Describe its shape in an interface.`);
+    process.exitCode = 1;
+  } else if (!importable.has(declaration)) {
+    console.error(`${referrer} refers to ${name}, which users cannot import. Export it, or write it inline.`);
+    process.exitCode = 1;
+  }
+}
 
 const path = join(root, REPORT);
 if (!process.argv.includes('--check')) {

@@ -111,7 +111,14 @@ function verifies(mac: Asn1, content: string, password: Password): boolean {
   const salt = util.createBuffer(bytesOf(at(mac, 1)));
   const count = childrenOf(mac)[2];
   const iterations = count ? parseInt(util.bytesToHex(bytesOf(count)), 16) : 1;
-  const key = passwordFunctions().generateKey(password, salt, MAC_KEY_ID, iterations, digest.digestLength, digest);
+  const key = passwordFunctions().generateKey(
+    password,
+    salt,
+    MAC_KEY_ID,
+    iterations,
+    digest.digestLength,
+    digest,
+  );
   const hmac = createHmac(name, Buffer.from(key.getBytes(), 'binary')).update(content, 'binary');
   return hmac.digest('binary') === bytesOf(at(mac, 0, 1));
 }

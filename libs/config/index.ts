@@ -1,4 +1,5 @@
 export { Key } from './binding/key.js';
+export type { Drift, NoDrift, OptionsOf } from './binding/options-drift.js';
 export * from './binding/settings.js';
 /** @internal Left out of the published types, which would otherwise load those of class-validator. */
 export { type ClassValidator, ValidatedBy } from './binding/rules.js';

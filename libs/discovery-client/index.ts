@@ -5,17 +5,32 @@ export {
   DiscoveryClient,
   type DiscoveryEvent,
   DrainPolicy,
+  type EurekaClientOptions,
+  type EurekaInstanceOptions,
   HealthCheckHandler,
+  type MusterClientOptions,
   PreRegistrationHook,
   RegistryError,
   RegistryTokenProvider,
   type RemoteStatus,
+  type RequestFigures,
   type ServiceInstance,
   ServiceRegistration,
+  type SpringApplicationOptions,
   type StatusChange,
 } from '#eureka-client';
 export type { DataCenter, InstanceStatus, Metadata } from '#protocol';
 export * from './balancing/index.js';
-export type { DiscoveryClientAsyncOptions, DiscoveryClientOptions } from './client-options.js';
+export type {
+  BalancerOptions,
+  ServiceBalancerOptions,
+  SpringBalancerOptions,
+  SpringServiceBalancerOptions,
+} from './balancing/policy/balancing-options.js';
+export type {
+  DiscoveryClientAsyncOptions,
+  DiscoveryClientOptions,
+  DiscoveryClientWiring,
+} from './client-options.js';
 export { DiscoveryClientModule, EnableDiscoveryClient } from './discovery-client.module.js';
 export { DiscoveryMetrics, type DiscoveryFigures } from './discovery-metrics.js';

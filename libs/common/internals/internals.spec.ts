@@ -33,7 +33,10 @@ describe("Nest's metadata of a module's imports", () => {
 
 describe("node-forge's password functions", () => {
   it('are in the installed node-forge', () => {
-    expect(passwordFunctions()).toEqual({ getCipher: expect.any(Function), generateKey: expect.any(Function) });
+    expect(passwordFunctions()).toEqual({
+      getCipher: expect.any(Function),
+      generateKey: expect.any(Function),
+    });
     expect(warnings).toEqual([]);
   });
 
@@ -58,7 +61,8 @@ describe("OpenTelemetry's global registration", () => {
   it('gives the tracer of the installed SDK, which records nothing of untraced work', () => {
     const exporter = new InMemorySpanExporter();
     new NodeTracerProvider({ spanProcessors: [new SimpleSpanProcessor(exporter)] }).register();
-    const record = (name: string) => hostTracer().startActiveSpan(name, { attributes: {} }, (span) => span.end());
+    const record = (name: string) =>
+      hostTracer().startActiveSpan(name, { attributes: {} }, (span) => span.end());
 
     record('traced');
     untraced(() => record('untraced'));

@@ -27,7 +27,9 @@ export function passwordFunctions(forge: typeof Forge = lazyRequire.forge()): Pa
   const generateKey = forge.pkcs12?.generateKey;
   const arePresent = typeof getCipher === 'function' && typeof generateKey === 'function';
   if (!PASSWORD_FUNCTIONS.check(arePresent, PROCESS_WARNINGS)) {
-    throw new Error('this version of node-forge cannot read a PKCS12 file for Muster; convert the file to PEM');
+    throw new Error(
+      'this version of node-forge cannot read a PKCS12 file for Muster; convert the file to PEM',
+    );
   }
   return { getCipher: getCipher!, generateKey };
 }

@@ -1,10 +1,4 @@
-import {
-  declareKey,
-  type KeyOptions,
-  type SettingsClass,
-  type Shape,
-  type ValueType,
-} from './settings.js';
+import { declareKey, type KeyOptions, type SettingsClass, type Shape, type ValueType } from './settings.js';
 import { BOOLEAN, choiceType, durationType, numberType, TEXT, type Range } from './value-types.js';
 
 type FieldDecorator = (prototype: object, field: string) => void;

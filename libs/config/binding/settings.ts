@@ -13,15 +13,6 @@ export interface KeyGroup {
 
 export type KnownKeys = SettingsClass | KeyGroup;
 
-/** The `forRoot()` shape of a settings class: its fields, all optional. */
-export type OptionsOf<S> = S extends SettingsClass<infer Instance> ? Optional<Instance> : Optional<S>;
-
-type Optional<T> = T extends readonly (infer Item)[]
-  ? readonly Optional<Item>[]
-  : T extends object
-    ? { [K in keyof T as T[K] extends (...args: never[]) => unknown ? never : K]?: Optional<T[K]> }
-    : T;
-
 /** How text becomes a value of one type. */
 export interface ValueType {
   /** For the reference: `integer`, `list`. */
@@ -71,8 +62,8 @@ const declarations = new WeakMap<object, Declaration[]>();
 /** Marks a class whose `@Key` fields are the keys below `prefix`. A field's initialiser is its default. */
 export function Settings(prefix: string): (target: SettingsClass) => void {
   return (target) => {
- prefixes.set(target, prefix);
-};
+    prefixes.set(target, prefix);
+  };
 }
 
 export function noEffect(prefix: string, reasons: Readonly<Record<string, string>>): KeyGroup {

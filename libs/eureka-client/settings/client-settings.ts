@@ -1,5 +1,11 @@
 import { Key, Settings } from '#config';
 
+export type {
+  EurekaInstanceOptions,
+  MusterClientOptions,
+  SpringApplicationOptions,
+} from './eureka-client-options.js';
+
 /** Node fires a timer at once if it is set for more than about 24 days. */
 export const SECONDS = { min: 1, max: 86_400 };
 

@@ -14,7 +14,12 @@ export function parseTarget(text: string): { host: string; port: number } | unde
 }
 
 /** Declares what the values of `ServiceProbeSettings` must look like. */
-export function probeRules({ ArrayNotEmpty, IsOptional, Matches, ValidateBy }: ClassValidator): new () => object {
+export function probeRules({
+  ArrayNotEmpty,
+  IsOptional,
+  Matches,
+  ValidateBy,
+}: ClassValidator): new () => object {
   const isTarget = (text: string): boolean => parseTarget(text) !== undefined;
 
   class ProbeRules {

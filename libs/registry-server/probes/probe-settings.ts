@@ -11,7 +11,9 @@ export class ServiceProbeSettings {
   @Key.list('Each as `host:port`. It is listed for as long as it passes the check.')
   targets: string[] = [];
 
-  @Key.text('Makes the check a GET of this path, which must answer 2xx. By default it opens a TCP connection.')
+  @Key.text(
+    'Makes the check a GET of this path, which must answer 2xx. By default it opens a TCP connection.',
+  )
   httpPath: string | undefined = undefined;
 
   @Key.duration('The time between two checks, and the most that one may take.', { min: 1000, max: 3_600_000 })
