@@ -45,7 +45,7 @@ function configure(area) {
     testRunner: 'jest',
     testRunnerNodeArgs: ['--experimental-vm-modules', '--disable-warning=ExperimentalWarning'],
     jest: {
-      config: { ...unit, testMatch: [`<rootDir>/${folder}/${specs}.spec.ts`] },
+      config: { ...unit, testEnvironment: 'node', testMatch: [`<rootDir>/${folder}/${specs}.spec.ts`] },
       enableFindRelatedTests: false,
     },
     ignorePatterns: ['/*', '!/libs', '!/test', '/test/*', '!/test/support', '!/package.json'],
