@@ -8,7 +8,7 @@ import {
 } from '#protocol';
 import { heardBy, type Source } from './change-log.js';
 import type { Tombstones } from './tombstones.js';
-import { type Entry, lastRenewedAt } from './entry.js';
+import type { Entry } from './entry.js';
 import type { InstanceTable } from './instance-table.js';
 import type { Leases } from './leases.js';
 import type { RecordWriter } from './record-writer.js';
@@ -54,7 +54,7 @@ export class Misses {
  * registered.
  */
 export class Registry {
-  readonly misses: Record<keyof Misses, number> = new Misses();
+  readonly misses: Misses = new Misses();
 
   constructor(
     private readonly table: InstanceTable,
@@ -82,11 +82,6 @@ export class Registry {
       if (found && !found.group.isLimited) break;
     }
     return found && this.find(found.record.app, id);
-  }
-
-  /** Epoch milliseconds. */
-  lastRenewedAt(entry: Entry): number {
-    return lastRenewedAt(entry);
   }
 
   /** Registers an instance. When `mayOverride` is false, the `overriddenStatus` in the registration is ignored. */

@@ -109,11 +109,6 @@ export class PollTracker {
     const isLagging = peers.some(({ lagMs }) => lagMs > MAX_LAG_MS);
     return (polledAgoMs ?? unknownPollersAgoMs) !== undefined || lacksReports || isTooYoung || isLagging;
   }
-
-  /** @deprecated Use `mayHavePollers`. */
-  somePoll(peers: Peers, listedForMs: number): boolean {
-    return this.mayHavePollers(peers, listedForMs);
-  }
 }
 
 function reportsItsPollers({ kind, reachable }: Peers[number]): boolean {
