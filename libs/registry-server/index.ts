@@ -1,6 +1,7 @@
-// For the standalone server. The package exports only public-api.ts.
+// These exports are for the standalone server and its command. Users of the package get only those of public-api.ts.
 export * from './public-api.js';
 export * from './monitoring/monitoring-settings.js';
+export { contextPathOf } from './http/paths.js';
 export { registryModule } from './registry-server.module.js';
 export { listenerTls } from './security/server-tls.js';
 export { ManagementTlsSettings, TlsSettings } from './security/tls-settings.js';

@@ -17,8 +17,9 @@ import { DashboardModule } from './dashboard/dashboard.module.js';
 import { DnsModule } from './dns/dns.module.js';
 import { EventsModule } from './events/events.module.js';
 import { RegistryEvents } from './events/registry-events.js';
+import { contextPathOf } from './http/paths.js';
+import { keepMiddlewareUnprefixed } from './internals/nest-routing.js';
 import { MonitoringModule } from './monitoring/monitoring.module.js';
-import { keepMiddlewareUnprefixed } from './platform/global-prefix.js';
 import { PlatformModule } from './platform/platform.module.js';
 import { ProbesModule } from './probes/probes.module.js';
 import { keyWarnings, loadEmbeddedConfiguration } from './server-configuration.js';
@@ -31,7 +32,7 @@ import { WatchModule } from './watch/watch.module.js';
 
 const OPTIONS = Symbol('RegistryServerOptions');
 
-/** Mounts the registry under `/eureka` in a Nest app. It is global: set it up once. */
+/** Mounts the registry under `/eureka` in a Nest app. The module is global, so import it only once. */
 @Module({
   imports: [
     PlatformModule,
@@ -79,8 +80,8 @@ export class RegistryServerModule
   ) {}
 
   configure(): void {
-    const { contextPath } = this.configuration.bind(HttpSettings);
-    keepMiddlewareUnprefixed(this.host.httpAdapter, `${contextPath.replace(/\/+$/, '')}/eureka`);
+    const contextPath = contextPathOf(this.configuration.bind(HttpSettings));
+    keepMiddlewareUnprefixed(this.host.httpAdapter, `${contextPath}/eureka`);
   }
 
   async onModuleInit(): Promise<void> {
@@ -89,7 +90,8 @@ export class RegistryServerModule
         'The registry is set up twice. Keep one forRoot(), forRootAsync() or @EnableRegistryServer().',
       );
     }
-    // ConfigModule.forFeature() cannot do this, since its values would have to wait for the host's own.
+    // This lets the host app's ConfigService read the registry's settings. ConfigModule.forFeature() cannot do that,
+    // because the settings are themselves computed from the host's configuration.
     const host = await hostConfigSource(this.modules);
     if (host) addToTree(host.values, this.configuration, SERVER_KEYS);
   }
@@ -109,12 +111,12 @@ export class RegistryServerModule
   }
 }
 
-/** On a module class, above or below `@Module`: the same as importing `RegistryServerModule.forRoot(options)`. */
+/** Makes a module import `RegistryServerModule.forRoot(options)`. It may stand above or below `@Module`. */
 export function EnableRegistryServer(options?: RegistryServerOptions): ClassDecorator {
   return importing(RegistryServerModule.forRoot(options));
 }
 
-/** @internal The providers of `source` must give the `Configuration`. */
+/** @internal Builds the registry's module. One of the providers in `source` must supply the `Configuration`. */
 export function registryModule(deployment: Deployment, source: ModuleMetadata): DynamicModule {
   return {
     module: RegistryServerModule,

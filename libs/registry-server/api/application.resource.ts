@@ -1,11 +1,12 @@
 import { Controller, Get, Post, Res } from '@nestjs/common';
+import { Clock } from '#common';
 import { decodeRegistration, printable } from '#protocol';
 import type { Built } from '../cache/document.js';
 import { requestDocument } from '../http/negotiation.js';
 import { NO_CONTENT, NOT_FOUND, type Reply, textReply } from '../http/reply.js';
 import type { WithContext } from '../http/request-context.js';
 import { Requires } from '../http/route.decorators.js';
-import { RegistryCore } from '../registry/registry-core.js';
+import { Registry } from '../registry/registry.js';
 import { RegistryRoutes } from '../security/registry-routes.decorator.js';
 import { RegistrySettings } from '../settings/registry-settings.js';
 import { StreamOffer } from '../watch/streams.js';
@@ -15,7 +16,8 @@ import { Lists } from './lists.js';
 @Controller('eureka/apps/:app')
 export class ApplicationResource {
   constructor(
-    private readonly core: RegistryCore,
+    private readonly registry: Registry,
+    private readonly clock: Clock,
     private readonly lists: Lists,
     private readonly offer: StreamOffer,
     private readonly settings: RegistrySettings,
@@ -36,11 +38,12 @@ export class ApplicationResource {
     const { text, format } = requestDocument(context);
     const rules = {
       app: context.app,
-      now: this.core.clock.wallMs(),
+      now: this.clock.wallMs(),
       requireAmazonId: this.settings.requireAmazonId,
     };
     const instance = decodeRegistration(text, format, rules);
-    // Callers find a service by its VIP, so whoever could name any VIP could take any service's calls.
+    // Callers find a service by its virtual host name (VIP). A login that is limited to some applications may
+    // therefore use only their names as VIPs, or it could attract the calls of any other service.
     const vips = `${instance.vipAddress ?? ''},${instance.secureVipAddress ?? ''}`.split(',');
     const foreign = vips
       .map((vip) => vip.trim())
@@ -50,7 +53,7 @@ export class ApplicationResource {
         400,
         `The VIP ${printable(foreign)} is not among the apps that this login may register`,
       );
-    this.core.registry.register(instance, context.source, context.rights.permits('operate', context.app));
+    this.registry.register(instance, context.source, context.rights.permits('operate', context.app));
     return NO_CONTENT;
   }
 }

@@ -79,7 +79,7 @@ export class InstanceResource {
     });
   }
 
-  /** Eureka passes a metadata edit on to its peers whatever the headers say. */
+  /** As in Eureka, a metadata edit always counts as local and is passed on to the peers, even if a peer sent it. */
   @Put('apps/:app/:id/metadata')
   @Requires('operate')
   editMetadata(@Res() { context }: WithContext): Promise<Reply> {
@@ -88,7 +88,10 @@ export class InstanceResource {
     });
   }
 
-  /** An unknown instance is reported before a bad value, and success only once the edit is safe. */
+  /**
+   * Runs an operator's edit. An unknown instance gets 404 even if the value is bad too. The 200 is sent only once the
+   * edit has been saved, so that it survives a restart.
+   */
   private async edit({ app, id }: RequestContext, apply: (app: string, id: string) => void): Promise<Reply> {
     if (!this.registry.find(app, id)) return NOT_FOUND;
     apply(app, id);

@@ -12,7 +12,7 @@ const VARY = 'Accept, Accept-Encoding, X-Eureka-Accept';
 
 type Pick = (documents: Documents, style: Style) => Built<CachedBody> | undefined;
 
-/** What the routes that serve cached documents have in common. */
+/** Serves the cached lists of instances, for the routes of the whole registry, an application and a VIP. */
 @Injectable()
 export class Lists {
   constructor(
@@ -21,7 +21,10 @@ export class Lists {
     private readonly offer: StreamOffer,
   ) {}
 
-  /** 403 until the node has the whole registry, and `missing` when `pick` finds no document. */
+  /**
+   * Answers with the document that `pick` chooses, or with `missing` if there is none. The answer is 403 while this
+   * node is still loading the registry, so that no client replaces its list with a partial one.
+   */
   reply(context: RequestContext, regions: string | undefined, missing: Reply, pick: Pick): Built<Reply> {
     this.offer.noteFetch(context);
     const style = listStyle(context.headers);

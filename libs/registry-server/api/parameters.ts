@@ -6,7 +6,7 @@ import {
   readTimestamp,
 } from '#protocol';
 import type { RequestContext } from '../http/request-context.js';
-import { isDecodable } from '../http/route-table.js';
+import { isDecodable } from '../http/paths.js';
 import { HttpError } from '../http/reply.js';
 import type { Heartbeat } from '../registry/registry.js';
 
@@ -27,7 +27,7 @@ export function lastDirtyParameter(context: RequestContext): number | undefined 
   return readTimestamp(text, 'lastDirtyTimestamp');
 }
 
-/** Eureka never reads a heartbeat's `status`, so one that is no status must not cost a client its lease. */
+/** An invalid `status` is ignored and not refused. Eureka never reads it, so a client may well send anything there. */
 export function heartbeatOf(context: RequestContext): Heartbeat {
   const status = context.query.get('status');
   const overridden = context.query.get('overriddenstatus');
@@ -38,7 +38,7 @@ export function heartbeatOf(context: RequestContext): Heartbeat {
   };
 }
 
-/** The first value of a repeated key counts, as in Eureka. */
+/** Reads the query as metadata. If a key is repeated, its first value counts, as in Eureka. */
 export function metadataOf(context: RequestContext): Metadata {
   if (!isDecodable(context.rawQuery)) throw new HttpError(400, 'The query is not percent-encoded UTF-8');
   const pairs = new Map<string, string>();

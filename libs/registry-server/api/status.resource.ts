@@ -5,7 +5,7 @@ import { jsonReply, type Reply, textReply } from '../http/reply.js';
 import type { WithContext } from '../http/request-context.js';
 import { Requires } from '../http/route.decorators.js';
 import { NodeReport } from '../cluster/node-report.js';
-import { RegistryCore } from '../registry/registry-core.js';
+import { RegistryView } from '../registry/registry-view.js';
 import { RegistryRoutes } from '../security/registry-routes.decorator.js';
 import { documentReply } from './lists.js';
 
@@ -13,7 +13,7 @@ import { documentReply } from './lists.js';
 @Controller('eureka')
 export class StatusResource {
   constructor(
-    private readonly core: RegistryCore,
+    private readonly view: RegistryView,
     private readonly report: NodeReport,
   ) {}
 
@@ -28,13 +28,13 @@ export class StatusResource {
   @Requires('read')
   overrides(@Res() _response: WithContext): Reply {
     const overrides: [string, InstanceStatus][] = [];
-    for (const { record } of this.core.table.entries()) {
+    for (const { record } of this.view.entries()) {
       if (record.override?.value) overrides.push([record.id, record.override.value]);
     }
     return jsonReply(Object.fromEntries(overrides));
   }
 
-  /** Spring Cloud's server refuses this too. */
+  /** Netflix's server uses this route for AWS auto scaling groups. Spring Cloud's refuses it, and so does Muster. */
   @Put('asg/:name/status')
   @Requires('operate')
   autoScalingGroup(@Res() _response: WithContext): Reply {

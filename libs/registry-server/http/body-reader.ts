@@ -3,19 +3,20 @@ import type { Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
 import { HttpError } from './reply.js';
 
-/** All the bodies that are being received or inflated at one time. */
+/** The limit on the total size of all bodies that are being received or inflated at one time. */
 const MAX_BUFFERED_BYTES = 512 * 2 ** 20;
 
 export function hasBody({ headers }: IncomingMessage): boolean {
   return (headers['content-length'] ?? '0') !== '0' || headers['transfer-encoding'] !== undefined;
 }
 
-/** Reads request bodies within a limit, which holds after inflation too. Rejects with an `HttpError`. */
+/** Reads request bodies up to a limit on their size, which also applies after inflation. It rejects with an `HttpError`. */
 export class BodyReader {
   private buffered = 0;
 
   constructor(private readonly maxBufferedBytes: number = MAX_BUFFERED_BYTES) {}
 
+  /** Receives a body, and inflates it if it was sent with gzip. */
   read(request: IncomingMessage, limit: number): Promise<Buffer> {
     const encoding = request.headers['content-encoding']?.trim().toLowerCase() || 'identity';
     if (encoding === 'identity') return this.receive(request, limit);
@@ -24,9 +25,13 @@ export class BodyReader {
     return this.receive(request, limit).then((body) => this.inflate(body, limit));
   }
 
-  /** Without regard to the encoding, for a body that is thrown away. */
+  /** Receives a body as it was sent, whatever its `Content-Encoding`. */
   receive(request: IncomingMessage, limit: number): Promise<Buffer> {
     if (Number(request.headers['content-length']) > limit) return Promise.reject(tooLarge(limit));
+    if (request.readableDidRead)
+      return Promise.reject(
+        new Error("The app's middleware has read the body. It must leave /eureka alone."),
+      );
     return this.collect(request, limit, 'The body was cut short');
   }
 
@@ -37,7 +42,7 @@ export class BodyReader {
     );
   }
 
-  /** `ifBroken` is the cause to give when the source closes before its end. */
+  /** `ifBroken` is the message of the error for a source that closes before its end. */
   private collect(source: Readable, limit: number, ifBroken: string): Promise<Buffer> {
     return new Promise((resolve, reject) => {
       const chunks: Buffer[] = [];
@@ -61,7 +66,13 @@ export class BodyReader {
           finish(new HttpError(503, 'Too many uploads at once'));
       });
       source.on('end', finish);
-      source.on('close', () => done || finish(new HttpError(400, ifBroken)));
+      const failIfUnfinished = (): void => {
+        if (!done) finish(new HttpError(400, ifBroken));
+      };
+      source.on('close', failIfUnfinished);
+      // The sender may have hung up while the request waited for a host app's middleware.
+      if (source.destroyed) failIfUnfinished();
+      else source.resume();
     });
   }
 }

@@ -1,16 +1,21 @@
-import { type ArgumentsHost, Catch, type ExceptionFilter, Logger } from '@nestjs/common';
+import { type ArgumentsHost, Catch, type ExceptionFilter, HttpException, Logger } from '@nestjs/common';
 import { messageOf } from '#common';
 import { encodeParseError, InvalidDocumentError, printable, UnparsableError } from '#protocol';
 import { RegistryFullError } from '../registry/instance-table.js';
 import { CONTENT_TYPES } from './negotiation.js';
+import { takeResponse } from './node-response.js';
 import { HttpError, NOT_FOUND, type Reply, textReply, writeReply } from './reply.js';
-import type { RequestContext } from './request-context.js';
-import { contextOf, takeResponse, WrongRouteError } from './route.guard.js';
+import { contextOf, type RequestContext } from './request-context.js';
+import { WrongRouteError } from './route.guard.js';
 
-/** Answers errors as Eureka does. Nest's error bodies would stop Java clients from registering again. */
+/**
+ * Answers the errors of the registry's guards as Eureka does. Nest would put a body into a 404, and a Java client that
+ * finds one there does not register again.
+ */
 @Catch(HttpError, WrongRouteError)
 export class HttpErrorFilter implements ExceptionFilter {
   catch(error: unknown, host: ArgumentsHost): void {
+    // Express can go on to its next matching route. Fastify has no `next`, since it chooses only one route.
     const next = error instanceof WrongRouteError && host.switchToHttp().getNext<(() => void) | undefined>();
     if (next) return next();
     const response = takeResponse(host);
@@ -19,6 +24,7 @@ export class HttpErrorFilter implements ExceptionFilter {
   }
 }
 
+/** Answers with the status that fits `error`. An error that is not the sender's fault is logged, and gets 500. */
 export function sendError(context: RequestContext, error: unknown): void {
   const { request, response, route } = context;
   const reply = replyTo(context, error);
@@ -39,10 +45,11 @@ function replyTo(context: RequestContext, error: unknown): Reply | undefined {
   }
   if (error instanceof InvalidDocumentError) return textReply(400, error.message);
   if (error instanceof RegistryFullError) return textReply(429, error.message);
+  if (error instanceof HttpException) return { status: error.getStatus() };
   if (!(error instanceof HttpError)) return undefined;
   const { status, message, headers } = error;
   if (!message) return { status, headers };
-  // These two never have a body, on any route.
+  // A 403 or 404 never has a body, because Java clients fail on one, so its cause goes into a header.
   const bodiless = status === 403 || status === 404;
   return bodiless ? { status, headers: { 'x-muster-cause': message } } : textReply(status, message, headers);
 }

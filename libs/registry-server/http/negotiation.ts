@@ -8,13 +8,16 @@ export const CONTENT_TYPES: Readonly<Record<Format, string>> = {
   xml: 'application/xml',
 };
 
-/** Eureka's rule for lists: JSON whenever `Accept` mentions it, whatever the weights. */
+/** Chooses the format of a list as Eureka does: it is JSON whenever `Accept` mentions JSON, whatever the weights. */
 export function listStyle(headers: IncomingHttpHeaders): Style {
   const format = headers.accept?.includes('json') ? 'json' : replyFormat(headers);
   return { format, compact: String(headers['x-eureka-accept']).toLowerCase() === 'compact' };
 }
 
-/** Ordinary negotiation. A named type beats a wildcard, the earlier of two named ones wins, and XML is the default. */
+/**
+ * Chooses the format of any document but a list. Of JSON and XML, the one that `Accept` names with the greater weight
+ * wins, or the earlier one if the weights are equal. A wildcard, or no header at all, gets XML.
+ */
 export function replyFormat({ accept }: IncomingHttpHeaders): Format {
   if (!accept) return 'xml';
   const ranges = weighted(accept);
@@ -29,7 +32,10 @@ export function acceptsGzip(headers: IncomingHttpHeaders): boolean {
   return encodings === 'gzip' || weighted(encodings ?? '').some(({ name }) => name.endsWith('gzip'));
 }
 
-/** The body as text, with its format. The type is never guessed: any web page may send a body without one. */
+/**
+ * Returns the body as text, with its format. The format is never guessed: a browser lets any web page send a body
+ * with no `Content-Type` to any server, so such a page could otherwise register instances.
+ */
 export function requestDocument(context: RequestContext): { text: string; format: Format } {
   const contentType = context.headers['content-type'] ?? '';
   const type = /^\s*(?:application|text)\/(?:[\w.-]+\+)?(json|xml)\s*(?:;|$)/i.exec(contentType)?.[1];
@@ -38,7 +44,7 @@ export function requestDocument(context: RequestContext): { text: string; format
   return { text, format: type.toLowerCase() === 'xml' ? 'xml' : 'json' };
 }
 
-/** The acceptable items of a header, best first. */
+/** Returns the items of an `Accept` or `Accept-Encoding` header by falling weight, without those of weight 0. */
 function weighted(header: string): { name: string; weight: number }[] {
   return header
     .toLowerCase()

@@ -11,13 +11,13 @@ export const STREAMING: Reply = { status: 0 };
 
 export const OK: Reply = { status: 200 };
 export const NO_CONTENT: Reply = { status: 204 };
-/** These two never have a body: a Java client that finds one does not register again. */
+/** A 403 or 404 never has a body, because a Java client that finds one there does not register again. */
 export const FORBIDDEN: Reply = { status: 403 };
 export const NOT_FOUND: Reply = { status: 404 };
 
-/** A body that the kernel takes at once, whether or not anybody reads it. */
+/** The kernel's send buffer takes a body up to this size at once, even if the client reads nothing. */
 const SMALL_BODY_BYTES = 16 * 1024;
-/** Node looks this often at whether a reader has taken anything, and closes the connection if not. */
+/** Node closes the connection of a client that has read nothing of a large body for this long. */
 const STALLED_READER_MS = 60_000;
 
 const PLAIN_TEXT = { 'content-type': 'text/plain; charset=utf-8', 'x-content-type-options': 'nosniff' };
@@ -31,7 +31,10 @@ export function jsonReply(value: unknown, status: number = 200): Reply {
   return { status, headers: JSON_TYPE, body: JSON.stringify(value) };
 }
 
-/** Ends a request with a status and its cause. Nest's own exceptions are left to the host, whose guards throw them. */
+/**
+ * Ends a request with a status and a message that gives the cause. It is not one of Nest's `HttpException`s, so that
+ * the registry's filter can catch this class and leave the exceptions of a host app's guards to the host.
+ */
 export class HttpError extends Error {
   constructor(
     readonly status: number,
@@ -49,7 +52,7 @@ export function writeReply(response: ServerResponse, { status, headers, body }: 
     atEndOfTurn(() => response.end());
     return;
   }
-  // A list's chunks are the cache's own, so a slow reader costs references to them and no copy.
+  // The chunks of a list belong to the cache. They are written without being joined, so a slow client costs no copy.
   const chunks = typeof body === 'object' ? body : [body ?? ''];
   const length = chunks.reduce((sum: number, chunk) => sum + Buffer.byteLength(chunk), 0);
   response.writeHead(status, { ...headers, 'content-length': length });
@@ -60,9 +63,10 @@ export function writeReply(response: ServerResponse, { status, headers, body }: 
 function writeLarge(response: ServerResponse, chunks: readonly (string | Buffer)[]): void {
   response.setTimeout(STALLED_READER_MS);
   let flushed = true;
-  // Node gathers the writes of one tick into one system call.
+  // Many writes are cheap here, because Node gathers those of one tick into one system call.
   for (const chunk of chunks) flushed = response.write(chunk);
-  // A closing server takes the connection of an ended response for idle, and cuts it with the rest unsent.
+  // The response ends only when its data has left. A server that is closing counts the connection of an ended
+  // response as idle, and would cut it with part of the body unsent.
   if (flushed) response.end();
   else response.once('drain', () => response.end());
 }
@@ -70,8 +74,9 @@ function writeLarge(response: ServerResponse, chunks: readonly (string | Buffer)
 const tasks: (() => void)[] = [];
 
 /**
- * Runs `task`, which must not throw, once the sockets that are ready have all been read. Many requests then go
- * through each stage together, which suits the processor's caches: a fifth more are served than one by one.
+ * Runs `task` at the end of this turn of the event loop, when Node has read all the sockets that were ready. The task
+ * must not throw. Many requests then go through each stage together, which suits the processor's caches: the server
+ * answers a fifth more of them than it does one by one.
  */
 export function atEndOfTurn(task: () => void): void {
   if (tasks.push(task) === 1) setImmediate(runTasks);
@@ -79,7 +84,7 @@ export function atEndOfTurn(task: () => void): void {
 
 function runTasks(): void {
   try {
-    // This also reaches the tasks that these add.
+    // A task may add further tasks to the list, and this loop runs those too.
     for (const task of tasks) task();
   } finally {
     tasks.length = 0;

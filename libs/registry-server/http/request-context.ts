@@ -1,4 +1,5 @@
 import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
+import type { ArgumentsHost } from '@nestjs/common';
 import type { Source } from '../registry/change-log.js';
 import { EUREKA_PEER } from '../registry/registry.js';
 import type { Readiness } from '../registry/readiness.js';
@@ -6,21 +7,24 @@ import { type Reply, writeReply } from './reply.js';
 import type { Access } from './route.decorators.js';
 
 const NO_BODY = Buffer.alloc(0);
+const CONTEXT = Symbol('RequestContext');
 
 /** What the sender of a request may do. */
 export interface Rights {
-  /** Absent when there is no login. */
+  /** The name of the user or token. It is absent when the sender has not logged in. */
   readonly name?: string;
   permits(access: Access, app?: string): boolean;
-  /** False if the login is limited to other applications. */
+  /** Returns false if the login is limited to some applications, and `app` is not among them. */
   covers(app: string): boolean;
 }
 
-const NO_LOGIN: Rights = { permits: () => true, covers: () => true };
+/** A registry that asks for no login lets everybody do everything. */
+const ALL_RIGHTS: Rights = { permits: () => true, covers: () => true };
 
 /**
- * Handlers take `@Res() { context }: WithContext` and return a `Reply`. A host's global pipes would see `@Param()`,
- * `@Body()` and custom decorators, and its interceptors any result that Nest sends, so either could change the wire.
+ * Handlers take `@Res() { context }: WithContext` and return a `Reply`. They avoid `@Param()`, `@Body()` and plain
+ * results because a host app's global pipes and interceptors would process those, and could change what Eureka's
+ * clients send or receive.
  */
 export interface WithContext {
   context: RequestContext;
@@ -29,37 +33,58 @@ export interface WithContext {
 /** A controller's method, as its decorators describe it. */
 export interface Route {
   readonly method: string;
-  /** Below `/eureka`, such as `apps/:app/:id`. Muster's own routes start with `muster`. */
+  /** The path below `/eureka`, such as `apps/:app/:id`. Routes that Eureka lacks start with `muster`. */
   readonly path: string;
   readonly segments: readonly string[];
   readonly access: Access;
   readonly controller: object;
+  /** The name of the handler in its controller. */
+  readonly name: string;
   readonly handler: (response: WithContext) => Reply | Promise<Reply>;
 }
 
-/** One request to the registry, the same through Express, Fastify and the fast lane. */
-export class RequestContext {
-  /** Inflated. Read only if the sender may use the route. */
+/** A second path for a route, outside `/eureka`, where Spring's users expect it: `/actuator/health`, for example. */
+export interface Alias {
+  /** The segments of the route's own path below `/eureka`. */
+  readonly target: readonly string[];
+  /** A page is for people, and an endpoint is for programs. */
+  readonly kind: 'page' | 'endpoint';
+}
+
+/** What the URL of a request to the registry says. */
+export interface Location {
+  /** The path exactly as the client sent it, including the context path. */
+  readonly rawPath: string;
+  readonly rawQuery: string;
+  /** The decoded segments below `/eureka`. For an alias, they are those of the route that it stands for. */
+  readonly segments: readonly string[];
+  readonly alias: Alias | undefined;
+}
+
+/** One request to the registry. It looks the same whether it came through Express, Fastify or the fast lane. */
+export class RequestContext implements Location {
+  readonly rawPath: string;
+  readonly rawQuery: string;
+  readonly segments: readonly string[];
+  readonly alias: Alias | undefined;
+  /** `RouteGuard` sets the route. It stays `undefined` for a path that no route matches. */
+  route: Route | undefined = undefined;
+  /** `RolesGuard` sets the rights, and has checked them against the route's `@Requires` before the handler runs. */
+  rights: Rights = ALL_RIGHTS;
+  /** `BodyGuard` sets the body, and has already inflated one that was sent with gzip. */
   body: Buffer = NO_BODY;
-  /** The route's own need has been checked against these before its handler runs. */
-  rights: Rights = NO_LOGIN;
-  /** Whether the sender says that it is a peer, and has the right to. */
-  replication: boolean;
   private parsedQuery: URLSearchParams | undefined = undefined;
 
   constructor(
     readonly request: IncomingMessage,
     readonly response: ServerResponse,
-    /** `undefined` when the path is the registry's but matches nothing. */
-    readonly route: Route | undefined,
-    /** Decoded, below `/eureka`. */
-    readonly segments: readonly string[],
-    /** As sent, with the context path. */
-    readonly rawPath: string,
-    readonly rawQuery: string,
+    location: Location,
     private readonly readiness: Readiness,
   ) {
-    this.replication = request.headers['x-netflix-discovery-replication'] === 'true';
+    this.rawPath = location.rawPath;
+    this.rawQuery = location.rawQuery;
+    this.segments = location.segments;
+    this.alias = location.alias;
   }
 
   get headers(): IncomingHttpHeaders {
@@ -67,7 +92,8 @@ export class RequestContext {
   }
 
   get query(): URLSearchParams {
-    return (this.parsedQuery ??= new URLSearchParams(this.rawQuery));
+    this.parsedQuery ??= new URLSearchParams(this.rawQuery);
+    return this.parsedQuery;
   }
 
   /** The `:app` segment, in upper case. */
@@ -79,7 +105,12 @@ export class RequestContext {
     return this.param(':id');
   }
 
-  /** Who to name in the log. */
+  /** Whether the sender says that it is a peer which passes on somebody else's write, and has the role for that. */
+  get replication(): boolean {
+    return this.headers['x-netflix-discovery-replication'] === 'true' && this.rights.permits('peer');
+  }
+
+  /** The sender as the log names them: their login, if they have one, and their address. */
   get actor(): string {
     const address = this.request.socket.remoteAddress ?? 'an unknown address';
     return this.rights.name === undefined ? address : `${this.rights.name} at ${address}`;
@@ -89,14 +120,32 @@ export class RequestContext {
     return { origin: this.replication ? EUREKA_PEER.origin : 'local', actor: this.actor };
   }
 
-  /** Empty when the route has no such parameter. */
+  /** Returns the value of a route parameter such as `:id`, or an empty string if the route has no such parameter. */
   param(name: string): string {
     return this.segments[this.route?.segments.indexOf(name) ?? -1] ?? '';
   }
 
   send(reply: Reply): void {
-    // A busy keep-alive connection would otherwise hold a closing server open for good.
-    if (this.readiness.stopping) this.response.shouldKeepAlive = false;
-    writeReply(this.response, reply);
+    const { response } = this;
+    // A client that keeps using its connection would otherwise hold a closing server open for good.
+    if (this.readiness.stopping && !response.headersSent) response.setHeader('connection', 'close');
+    writeReply(response, reply);
   }
+}
+
+type CarriesContext = IncomingMessage & { [CONTEXT]?: RequestContext };
+
+/** Keeps a context with its request, where the guards, the interceptor and the filter can find it. */
+export function attachContext(context: RequestContext): void {
+  (context.request as CarriesContext)[CONTEXT] = context;
+}
+
+export function attachedContext(request: IncomingMessage): RequestContext | undefined {
+  return (request as CarriesContext)[CONTEXT];
+}
+
+/** Returns the context of the request that Nest is handling. Fastify keeps Node's own request in `raw`. */
+export function contextOf(host: ArgumentsHost): RequestContext | undefined {
+  const request = host.switchToHttp().getRequest<IncomingMessage & { raw?: IncomingMessage }>();
+  return attachedContext(request.raw ?? request);
 }

@@ -1,131 +1,75 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
-import { Injectable, RequestMethod, type Type } from '@nestjs/common';
-import { METHOD_METADATA, PATH_METADATA } from '@nestjs/common/constants.js';
-import { Readiness } from '../registry/readiness.js';
-import { Deployment } from '../settings/settings.module.js';
+import { Injectable, type Type } from '@nestjs/common';
+import { declaredRoutes } from '../internals/nest-metadata.js';
 import { HttpSettings } from '../settings/http-settings.js';
-import { NOT_FOUND, type Reply, textReply } from './reply.js';
-import { RequestContext, type Route } from './request-context.js';
-import { ACCESS, type Access } from './route.decorators.js';
+import { contextPathOf, pathOf, segmentsOf } from './paths.js';
+import type { Alias, Route } from './request-context.js';
+import { accessOf } from './route.decorators.js';
 
-const ABSOLUTE_FORM = /^https?:\/\/[^/]*/i;
-
-/**
- * The controllers' routes, read from their decorators. Nest's routers know one spelling of a path, and Eureka's
- * clients use several: with `/v2`, and with repeated slashes.
- */
+/** The routes of the registry's controllers, read from their decorators, and the aliases of some of them. */
 @Injectable()
 export class RouteTable {
   readonly routes: Route[] = [];
-  /** Empty, or with a slash at its start only. */
-  readonly contextPath: string;
-  /** By full path: the segments of the route that is served there. */
-  readonly aliases: Map<string, readonly string[]> = new Map();
-  /** Controllers whose feature is switched off. */
+  /** The aliases by their whole path, which includes the context path. */
+  readonly aliases: Map<string, Alias> = new Map();
+  /** The controllers whose feature is switched off. Their routes are left out, so they answer 404. */
   readonly disabled: Set<Type> = new Set();
-  private readonly prefix: readonly string[];
-  private readonly byLength: Route[][] = [];
+  private readonly byHandler = new Map<object, Route>();
+  private readonly bySegmentCount: Route[][] = [];
+  private readonly firstSegments = new Set<string | undefined>();
 
-  constructor(
-    settings: HttpSettings,
-    private readonly deployment: Deployment,
-    private readonly readiness: Readiness,
-  ) {
-    this.prefix = segmentsOf(`${settings.contextPath}/eureka`);
-    this.contextPath = pathOf(this.prefix).slice(0, -'/eureka'.length);
-  }
+  constructor(private readonly settings: HttpSettings) {}
 
-  /** As in Express, the earlier of two routes that match wins. */
+  /** Throws for a handler that has no `@Requires`, since a route must say who may use it. */
   add(controller: object): void {
-    const type = controller.constructor as Type<Record<string, Route['handler']>>;
-    for (const name of this.disabled.has(type) ? [] : Object.getOwnPropertyNames(type.prototype)) {
-      const handler = (controller as InstanceType<typeof type>)[name]!;
-      const method = RequestMethod[Reflect.getMetadata(METHOD_METADATA, handler) as RequestMethod];
-      const access = (Reflect.getMetadata(ACCESS, handler) ?? Reflect.getMetadata(ACCESS, type)) as
-        Access | undefined;
-      if (!method || !access) continue;
-      const parts = [type, handler].map((part) => Reflect.getMetadata(PATH_METADATA, part) as string);
-      const segments = segmentsOf(parts.join('/')).slice(1);
-      const route = { method, path: segments.join('/'), segments, access, controller, handler };
+    const type = controller.constructor as Type;
+    if (this.disabled.has(type)) return;
+    for (const { name, method, path } of declaredRoutes(type)) {
+      const handler = Reflect.get(controller, name) as Route['handler'];
+      const access = accessOf(type, handler);
+      if (!access) throw new Error(`${type.name}.${name} needs @Requires(), to say which role may call it.`);
+      // Every controller's path starts with `eureka`, and a route's path is what follows that.
+      const segments = segmentsOf(path).slice(1);
+      const route = { method, path: segments.join('/'), segments, access, controller, name, handler };
       this.routes.push(route);
-      (this.byLength[segments.length] ??= []).push(route);
+      this.byHandler.set(handler, route);
+      this.bySegmentCount[segments.length] = [...(this.bySegmentCount[segments.length] ?? []), route];
+      this.firstSegments.add(segments[0]);
     }
   }
 
-  /** Serves the route `target` at `path` too, below the context path, unless the host answers there. */
-  alias(path: string, target: string): void {
-    this.aliases.set(pathOf(segmentsOf(`${this.contextPath}/${path}`)), segmentsOf(target));
+  /**
+   * Serves the GET route `target` at `path` too, which is below the context path but outside `/eureka`. A host app's
+   * own route at that path wins. So does its catch-all page for every path, but only if the alias is a page itself.
+   */
+  alias(
+    path: string,
+    target: string,
+    kind: Alias['kind'] = target.includes('dashboard') ? 'page' : 'endpoint',
+  ): void {
+    const whole = pathOf(segmentsOf(`${contextPathOf(this.settings)}/${path}`));
+    this.aliases.set(whole, { target: segmentsOf(target), kind });
   }
 
-  /** `undefined` for a request that is the host's, as a CORS preflight is. */
-  match(request: IncomingMessage, response: ServerResponse): RequestContext | undefined {
-    const sent = request.url ?? '';
-    const url = sent.startsWith('/') ? sent : sent.replace(ABSOLUTE_FORM, '');
-    const queryAt = url.indexOf('?');
-    const path = queryAt < 0 ? url : url.slice(0, queryAt);
-    const method = request.method === 'HEAD' ? 'GET' : request.method;
-    const segments = this.locate(path, method);
-    if (!this.deployment.standalone && (!segments || method === 'OPTIONS')) return undefined;
-    const route =
-      segments && this.byLength[segments.length]?.find((it) => it.method === method && fits(it, segments));
-    const query = queryAt < 0 ? '' : url.slice(queryAt + 1);
-    return new RequestContext(request, response, route, segments ?? [], path, query, this.readiness);
+  /** Whether any route starts as this path does. A host app may use the rest of `/eureka` for routes of its own. */
+  claims(segments: readonly string[]): boolean {
+    return this.firstSegments.has(segments[0]);
   }
 
-  /** The paths that lead from the one that was sent to the one at which Nest has mounted the route. */
-  spellingsOf({ rawPath, route }: RequestContext): string[] {
-    if (!route) return [];
-    const sent = segmentsOf(rawPath);
-    const below = route.segments.map((part, at, { length }) =>
-      part[0] === ':' ? sent.at(at - length)! : part,
+  /** Finds a route without the help of Express or Fastify. As in Express, the earlier of two that match wins. */
+  find(method: string | undefined, segments: readonly string[]): Route | undefined {
+    const wanted = method === 'HEAD' ? 'GET' : method;
+    return this.bySegmentCount[segments.length]?.find(
+      (route) => route.method === wanted && matches(route, segments),
     );
-    return [...new Set([pathOf(sent), pathOf([...this.prefix, ...below])])];
   }
 
-  /** The answer to a request that matches no route. */
-  notFound({ segments, rawPath }: RequestContext): Reply {
-    const methods = new Set(
-      this.byLength[segments.length]?.filter((it) => fits(it, segments)).map((it) => it.method),
-    );
-    const allow = ['GET', 'POST', 'PUT', 'DELETE'].filter((method) => methods.has(method)).join(', ');
-    if (allow) return { status: 405, headers: { allow } };
-    return isDecodable(rawPath) ? NOT_FOUND : textReply(400, 'The path is not percent-encoded UTF-8');
-  }
-
-  private locate(path: string, method: string | undefined): readonly string[] | undefined {
-    const { prefix } = this;
-    const parts = segmentsOf(path);
-    if (!prefix.every((part, at) => parts[at] === part))
-      return method === 'GET' ? this.aliases.get(pathOf(parts)) : undefined;
-    const below = parts.slice(prefix.length + (parts[prefix.length] === 'v2' ? 1 : 0));
-    if (!path.includes('%')) return below;
-    return isDecodable(path) ? below.map(decodeURIComponent) : [];
+  /** Returns the route of a handler that a router has chosen, provided that the path matches it letter for letter. */
+  confirm(handler: object, segments: readonly string[]): Route | undefined {
+    const route = this.byHandler.get(handler);
+    return route?.segments.length === segments.length && matches(route, segments) ? route : undefined;
   }
 }
 
-export function isDecodable(text: string): boolean {
-  try {
-    decodeURIComponent(text);
-    return true;
-  } catch {
-    return false;
-  }
-}
-
-function fits(route: Route, segments: readonly string[]): boolean {
+function matches(route: Route, segments: readonly string[]): boolean {
   return route.segments.every((part, at) => part === segments[at] || part[0] === ':');
-}
-
-function pathOf(segments: readonly string[]): string {
-  return `/${segments.join('/')}`;
-}
-
-function segmentsOf(path: string): string[] {
-  const segments: string[] = [];
-  for (let from = 0, to; from < path.length; from = to + 1) {
-    to = path.indexOf('/', from);
-    if (to < 0) to = path.length;
-    if (to > from) segments.push(path.slice(from, to));
-  }
-  return segments;
 }

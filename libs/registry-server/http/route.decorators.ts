@@ -1,18 +1,27 @@
-import { type ExecutionContext, SetMetadata } from '@nestjs/common';
+import { type ExecutionContext, SetMetadata, type Type } from '@nestjs/common';
 
-/** The role that a route needs once login is on. Only health is `open`; `withdraw` is `register` or `operate`. */
+/**
+ * The role that a route needs once login is on. An `open` route needs none, which is for the health checks only.
+ * A `withdraw` route takes either of the roles `register` and `operate`.
+ */
 export type Access = 'open' | 'read' | 'register' | 'withdraw' | 'operate' | 'peer';
 
-export const ACCESS = 'muster:access';
+const ACCESS = 'muster:access';
 
-/** On a handler, or on a controller for all of its handlers. A route without it is never served. */
+/** Says who may call a handler, or all the handlers of a controller. The registry does not start if a route has none. */
 export function Requires(access: Access): MethodDecorator & ClassDecorator {
   return SetMetadata(ACCESS, access);
 }
 
+/** Returns what `@Requires` says on the handler, or else on its controller. */
+export function accessOf(controller: Type, handler: object): Access | undefined {
+  return (Reflect.getMetadata(ACCESS, handler) ?? Reflect.getMetadata(ACCESS, controller)) as
+    Access | undefined;
+}
+
 export const REGISTRY_CONTROLLER = 'muster:controller';
 
-/** For a host's global guard or interceptor: whether the request is for one of the registry's routes. */
+/** Tells a host app's global guard or interceptor whether the request is for one of the registry's routes. */
 export function isRegistryRoute(context: ExecutionContext): boolean {
   return Reflect.hasMetadata(REGISTRY_CONTROLLER, context.getClass());
 }

@@ -1,43 +1,24 @@
-import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http';
-import { type ArgumentsHost, type CanActivate, type ExecutionContext, Injectable } from '@nestjs/common';
-import type { RequestContext, WithContext } from './request-context.js';
+import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/common';
+import { contextOf, type WithContext } from './request-context.js';
+import { RouteTable } from './route-table.js';
 
-export interface FastifyReply {
-  readonly raw: ServerResponse;
-  getHeaders(): OutgoingHttpHeaders;
-  hijack(): void;
-}
-
-/** The platform's adapter puts each of the registry's requests here as it arrives. */
-export const contexts: WeakMap<IncomingMessage, RequestContext> = new WeakMap();
-
+/** Says that the router chose a handler which is not meant for this request, so that the next route can be tried. */
 export class WrongRouteError extends Error {}
 
-/** Gives a handler its context. Nest's routers also match what Eureka does not, such as `/apps/DELTA` for the delta. */
+/**
+ * Gives the request's context its route, and hands the context to the handler. It also corrects Express, which
+ * ignores case although Eureka does not: `/apps/DELTA` asks for an application named DELTA, and not for the delta.
+ */
 @Injectable()
 export class RouteGuard implements CanActivate {
+  constructor(private readonly routes: RouteTable) {}
+
   canActivate(execution: ExecutionContext): boolean {
     const context = contextOf(execution);
-    if (!context || context.route?.handler !== execution.getHandler()) throw new WrongRouteError();
+    const route = context && this.routes.confirm(execution.getHandler(), context.segments);
+    if (!route) throw new WrongRouteError();
+    context.route = route;
     execution.switchToHttp().getResponse<WithContext>().context = context;
     return true;
   }
-}
-
-export function contextOf(host: ArgumentsHost): RequestContext | undefined {
-  const request = host.switchToHttp().getRequest<IncomingMessage & { raw?: IncomingMessage }>();
-  return contexts.get(request.raw ?? request);
-}
-
-/** Takes Node's response from the platform, which then sends nothing of its own. */
-export function takeResponse(host: ArgumentsHost): ServerResponse {
-  const response = host.switchToHttp().getResponse<ServerResponse | FastifyReply>();
-  return 'hijack' in response ? hijack(response) : response;
-}
-
-/** Keeps the headers that the host's hooks have set, which Fastify would add only to a reply of its own. */
-export function hijack(reply: FastifyReply): ServerResponse {
-  reply.hijack();
-  for (const [name, value] of Object.entries(reply.getHeaders())) if (value) reply.raw.setHeader(name, value);
-  return reply.raw;
 }

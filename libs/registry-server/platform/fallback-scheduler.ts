@@ -1,12 +1,22 @@
 import { Injectable, Logger, type OnApplicationBootstrap, type OnApplicationShutdown } from '@nestjs/common';
 import { DiscoveryService, MetadataScanner } from '@nestjs/core';
 import type { SchedulerRegistry } from '@nestjs/schedule';
+import {
+  checkIntervalMetadata,
+  type DeclaredInterval,
+  declaredInterval,
+} from '../internals/nest-schedule.js';
 
-type Method = () => unknown;
+type Methods = Record<string, () => unknown>;
+
+interface Job extends DeclaredInterval {
+  run(): unknown;
+}
 
 /**
- * Runs each of the registry's `@Interval`s that no `ScheduleModule` of the host's runs. Importing one would not do:
- * a second `ScheduleModule.forRoot()` runs every `@Interval` twice, the host's own included.
+ * Runs the registry's `@Interval` methods in a host app whose own `ScheduleModule` does not run them, or that has none.
+ * The registry cannot simply import that module: with a second `ScheduleModule.forRoot()` in one app, every
+ * `@Interval` runs twice, including the host's own.
  */
 @Injectable()
 export class FallbackScheduler implements OnApplicationBootstrap, OnApplicationShutdown {
@@ -18,26 +28,40 @@ export class FallbackScheduler implements OnApplicationBootstrap, OnApplicationS
   ) {}
 
   onApplicationBootstrap(): void {
-    const providers = this.discovery.getProviders();
-    // By name, since the host may have another release of the package.
-    const hosts = providers.find(({ name }) => name === 'SchedulerRegistry')?.instance as
-      SchedulerRegistry | undefined;
-    for (const { instance, metatype } of providers) {
-      for (const key of this.scanner.getAllMethodNames(metatype?.prototype as object | null)) {
-        const method = (metatype!.prototype as Record<string, Method>)[key]!;
-        const name: unknown = Reflect.getMetadata('SCHEDULER_NAME', method);
-        if (typeof name !== 'string' || !name.startsWith('muster:')) continue;
-        const { timeout } = Reflect.getMetadata('SCHEDULE_INTERVAL_OPTIONS', method) as { timeout: number };
-        const run = async (): Promise<unknown> =>
-          hosts?.doesExist('interval', name) || (instance as Record<string, Method>)[key]!();
-        this.timers.push(
-          setInterval(() => void run().catch((error) => new Logger(name).error(error)), timeout),
-        );
-      }
+    checkIntervalMetadata();
+    const hostScheduler = this.hostScheduler();
+    for (const job of this.jobs()) {
+      // The host's scheduler may start after this hook, so it is asked at every tick.
+      const tick = async (): Promise<void> => {
+        try {
+          if (!hostScheduler?.doesExist('interval', job.name)) await job.run();
+        } catch (error) {
+          new Logger(job.name).error(error);
+        }
+      };
+      this.timers.push(setInterval(tick, job.periodMs));
     }
   }
 
   onApplicationShutdown(): void {
     for (const timer of this.timers.splice(0)) clearInterval(timer);
+  }
+
+  /** The class is found by its name, because the host may have another copy of the package than the registry has. */
+  private hostScheduler(): SchedulerRegistry | undefined {
+    const provider = this.discovery.getProviders().find(({ name }) => name === 'SchedulerRegistry');
+    return provider?.instance as SchedulerRegistry | undefined;
+  }
+
+  /** The registry's jobs are the intervals whose names start with `muster:`. */
+  private *jobs(): Generator<Job> {
+    for (const { instance, metatype } of this.discovery.getProviders()) {
+      const prototype = metatype?.prototype as Methods;
+      for (const key of this.scanner.getAllMethodNames(prototype)) {
+        const interval = declaredInterval(prototype[key]!);
+        if (interval?.name.startsWith('muster:'))
+          yield { ...interval, run: () => (instance as Methods)[key]!() };
+      }
+    }
   }
 }

@@ -1,65 +1,82 @@
-import type { RequestListener, Server } from 'node:http';
-import { Injectable } from '@nestjs/common';
-import { BodyReader, hasBody } from '../http/body-reader.js';
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { type CanActivate, Injectable } from '@nestjs/common';
+import { ModuleRef } from '@nestjs/core';
+import { isObservable, lastValueFrom } from 'rxjs';
 import { sendError } from '../http/http-error.filter.js';
-import { atEndOfTurn } from '../http/reply.js';
-import type { RequestContext } from '../http/request-context.js';
+import { RegistryUrls } from '../http/registry-urls.js';
+import { FORBIDDEN } from '../http/reply.js';
+import { attachContext, type Route } from '../http/request-context.js';
 import { RouteTable } from '../http/route-table.js';
-import { AccessPolicy } from '../security/roles.guard.js';
-import { TrafficLimits } from '../security/traffic.guard.js';
-import { LimitSettings } from '../settings/limit-settings.js';
+import { declaredGuards } from './declared-guards.js';
+import { DirectExecution } from './direct-execution.js';
+import { UnknownPaths } from './unknown-paths.js';
 
-/** Calls the guards' rules and the controllers directly. A heartbeat costs four times as much through Nest. */
+type Verdict = ReturnType<CanActivate['canActivate']>;
+
+/**
+ * Answers the registry's requests without Express, Fastify or Nest's request pipeline, through which a heartbeat costs
+ * four times as much. It runs the guards that a controller declares and then the handler, as Nest would.
+ */
 @Injectable()
 export class FastLane {
-  private readonly bodies = new BodyReader();
+  private readonly guards = new Map<Route, readonly CanActivate[]>();
 
   constructor(
+    private readonly urls: RegistryUrls,
     private readonly routes: RouteTable,
-    private readonly access: AccessPolicy,
-    private readonly traffic: TrafficLimits,
-    private readonly limits: LimitSettings,
+    private readonly unknownPaths: UnknownPaths,
+    private readonly moduleRef: ModuleRef,
   ) {}
 
-  /** Takes the registry's requests before the platform sees them. */
-  open(server: Server, takes?: (context: RequestContext) => boolean): void {
-    const others = server.listeners('request') as RequestListener[];
-    server.removeAllListeners('request').on('request', (request, response) => {
-      const context = this.routes.match(request, response);
-      if (context && takes?.(context) !== false) this.admit(context, this.answer);
-      else for (const listener of others) listener(request, response);
-    });
+  /** Call this once, before `take`. It throws if a route declares something that the fast lane cannot run. */
+  open(): void {
+    for (const route of this.routes.routes) this.guards.set(route, declaredGuards(route, this.moduleRef));
   }
 
-  /** Checks the sender's role, then reads the body. It answers a request that fails, and gives the others to `next`. */
-  admit(context: RequestContext, next: (context: RequestContext) => void): void {
-    const { request, route } = context;
-    const fail = (error: unknown): void => sendError(context, error);
-    try {
-      this.access.check(context);
-    } catch (error) {
-      return fail(error);
-    }
-    if (!route) return context.send(this.routes.notFound(context));
-    if (!hasBody(request)) return next(context);
-    const limit = route.access === 'peer' ? this.limits.maxBatchBytes : this.limits.maxBodyBytes;
-    this.bodies[route.method === 'POST' ? 'read' : 'receive'](request, limit).then((body) => {
-      context.body = body;
-      atEndOfTurn(() => next(context));
-    }, fail);
+  /** Answers a request to the registry. For a request to the host app, it does nothing and returns false. */
+  take(request: IncomingMessage, response: ServerResponse): boolean {
+    const context = this.urls.contextFor(request, response);
+    if (!context) return false;
+    attachContext(context);
+    const route = this.routes.find(request.method, context.segments);
+    if (route) this.run(new DirectExecution(context, route), this.guards.get(route)!);
+    else this.unknownPaths.answer(context);
+    return true;
   }
 
-  readonly answer = (context: RequestContext): void => {
-    const { controller, handler } = context.route!;
+  /** This is not an async function, because a promise for each heartbeat would show in the benchmark. */
+  private run(execution: DirectExecution, guards: readonly CanActivate[]): void {
+    const { context, route } = execution;
     try {
-      const turn = this.traffic.check(context);
-      const reply = turn
-        ? turn.then(() => handler.call(controller, { context }))
-        : handler.call(controller, { context });
-      if (!(reply instanceof Promise)) return context.send(reply);
-      reply.then((ready) => context.send(ready)).catch((error: unknown) => sendError(context, error));
+      for (let at = 0; at < guards.length; at++) {
+        const verdict = guards[at]!.canActivate(execution);
+        if (verdict === true) continue;
+        void this.runAfter(verdict, execution, guards.slice(at + 1));
+        return;
+      }
+      const reply = route.handler.call(route.controller, { context });
+      if (reply instanceof Promise)
+        reply.then((ready) => context.send(ready)).catch((error: unknown) => sendError(context, error));
+      else context.send(reply);
     } catch (error) {
       sendError(context, error);
     }
-  };
+  }
+
+  /** Waits for a guard that has not said yes at once, and goes on with the `remaining` guards if it does. */
+  private async runAfter(
+    verdict: Verdict,
+    execution: DirectExecution,
+    remaining: readonly CanActivate[],
+  ): Promise<void> {
+    try {
+      const isAllowed = await (isObservable(verdict)
+        ? lastValueFrom(verdict, { defaultValue: false })
+        : verdict);
+      if (isAllowed) this.run(execution, remaining);
+      else execution.context.send(FORBIDDEN);
+    } catch (error) {
+      sendError(execution.context, error);
+    }
+  }
 }

@@ -1,37 +1,44 @@
-import type { Server, ServerResponse } from 'node:http';
-import { Module, type OnModuleInit } from '@nestjs/common';
+import type { Server } from 'node:http';
+import { Module, type OnApplicationBootstrap, type OnModuleInit } from '@nestjs/common';
 import {
+  type AbstractHttpAdapter,
   ApplicationConfig,
   DiscoveryModule,
   DiscoveryService,
   HttpAdapterHost,
   ModulesContainer,
-  RouterModule,
 } from '@nestjs/core';
+import { contextPathOf } from '../http/paths.js';
+import { RegistryUrls } from '../http/registry-urls.js';
 import { REGISTRY_CONTROLLER } from '../http/route.decorators.js';
-import { isDecodable, RouteTable } from '../http/route-table.js';
-import { RoutingModule } from '../http/routing.module.js';
+import { RouteTable } from '../http/route-table.js';
+import { canReadMetadata } from '../internals/nest-metadata.js';
+import { excludeFromGlobalPrefix, mountBelow, type NotFoundHook } from '../internals/nest-routing.js';
+import { declineH2c, interceptRequests } from '../internals/node-http.js';
 import { SecurityModule } from '../security/security.module.js';
 import { Deployment } from '../settings/settings.module.js';
 import { HttpSettings } from '../settings/http-settings.js';
-import { PlatformAdapters } from './adapters.js';
+import { ExpressMount } from './express-mount.js';
 import { FallbackScheduler } from './fallback-scheduler.js';
 import { FastLane } from './fast-lane.js';
-import { excludeFromGlobalPrefix } from './global-prefix.js';
-import { declineH2c } from './h2c.js';
+import { FastifyMount } from './fastify-mount.js';
+import { UnknownPaths } from './unknown-paths.js';
 
-/** Mounts the registry's controllers and jobs in the app, whoever's it is. */
+/** Mounts the registry's controllers and runs its jobs, in the standalone server or in a host app. */
 @Module({
-  imports: [DiscoveryModule, RoutingModule, SecurityModule],
-  providers: [FastLane, PlatformAdapters, FallbackScheduler],
+  imports: [DiscoveryModule, SecurityModule],
+  providers: [ExpressMount, FastifyMount, FastLane, UnknownPaths, FallbackScheduler],
 })
-export class PlatformModule implements OnModuleInit {
+export class PlatformModule implements OnModuleInit, OnApplicationBootstrap {
   private readonly controllers: ReturnType<DiscoveryService['getControllers']>;
+  private notFoundHook: NotFoundHook | undefined;
 
   constructor(
     private readonly host: HttpAdapterHost,
     private readonly routes: RouteTable,
-    private readonly adapters: PlatformAdapters,
+    private readonly urls: RegistryUrls,
+    private readonly express: ExpressMount,
+    private readonly fastify: FastifyMount,
     private readonly lane: FastLane,
     private readonly settings: HttpSettings,
     private readonly deployment: Deployment,
@@ -42,29 +49,42 @@ export class PlatformModule implements OnModuleInit {
     this.controllers = discovery
       .getControllers()
       .filter(({ metatype }) => Reflect.hasMetadata(REGISTRY_CONTROLLER, metatype!));
-    // RouterModule.register() needs the context path before the configuration has been read.
-    new RouterModule(
-      modules,
-      this.controllers.map((it) => ({ path: routes.contextPath, module: it.host!.metatype })),
-    );
-    excludeFromGlobalPrefix(config, `${routes.contextPath}/eureka`);
+    // Nest mounts the routes before it calls any hook, so their place has to be settled here.
+    const owners = this.controllers.map((controller) => controller.host!.metatype);
+    mountBelow(contextPathOf(settings), owners, modules);
+    excludeFromGlobalPrefix(config, urls.root);
   }
 
   onModuleInit(): void {
     const adapter = this.host.httpAdapter;
-    // The standalone server has Express's router.
-    const type = this.deployment.standalone ? 'express' : adapter?.getType();
-    if (type !== 'express' && type !== 'fastify')
-      throw new Error(
-        'RegistryServerModule needs an HTTP app on Express or Fastify: use NestFactory.create()',
-      );
-    const server = adapter.getHttpServer() as Server;
+    const platform = this.platformOf(adapter);
+    if (!canReadMetadata()) throw new Error('RegistryServerModule does not work with this version of Nest.');
     for (const { instance } of this.controllers) this.routes.add(instance as object);
-    this.adapters[type](adapter);
-    if (this.settings.fastLane ?? this.deployment.standalone) this.lane.open(server);
-    // Both platforms answer these in words of their own.
-    else this.lane.open(server, ({ rawPath }) => !isDecodable(rawPath));
-    if (!this.deployment.standalone)
-      declineH2c(server, (request) => Boolean(this.routes.match(request, {} as ServerResponse)));
+    this.notFoundHook = platform.mount(adapter);
+
+    const { standalone } = this.deployment;
+    const server = adapter.getHttpServer() as Server;
+    if (this.settings.fastLane ?? standalone) this.openFastLane(server);
+    if (!standalone) declineH2c(server, (request) => this.urls.locate(request) !== undefined);
+  }
+
+  onApplicationBootstrap(): void {
+    this.notFoundHook?.check();
+  }
+
+  /** `adapter` is missing in an app that was made by `createApplicationContext` or `createMicroservice`. */
+  private platformOf(adapter: AbstractHttpAdapter | undefined): ExpressMount | FastifyMount {
+    // The standalone server is built on Express's router.
+    if (this.deployment.standalone || adapter?.getType() === 'express') return this.express;
+    if (adapter?.getType() === 'fastify') return this.fastify;
+    throw new Error('RegistryServerModule needs an HTTP app on Express or Fastify: use NestFactory.create()');
+  }
+
+  private openFastLane(server: Server): void {
+    this.lane.open();
+    const take = this.lane.take.bind(this.lane);
+    // The standalone server is the registry's own, and the lane takes all of its requests.
+    if (this.deployment.standalone) server.removeAllListeners('request').on('request', take);
+    else interceptRequests(server, take);
   }
 }

@@ -16,7 +16,7 @@ export class Principal implements Rights {
   private readonly apps: ReadonlySet<string> | undefined;
 
   constructor(
-    /** Absent for a request with no credentials. */
+    /** The name is absent for a request with no credentials. */
     readonly name: string | undefined,
     private readonly roles: readonly Role[],
     apps: readonly string[] = [],
@@ -25,7 +25,7 @@ export class Principal implements Rights {
   }
 
   permits(access: Access, app?: string): boolean {
-    // A peer can bring about any state through replication, so there is nothing to keep from it.
+    // The peer role permits everything, since a peer could make any change through replication anyway.
     if (access === 'open' || this.roles.includes('peer')) return true;
     if (access === 'withdraw') return this.permits('register', app) || this.permits('operate', app);
     if (!this.roles.includes(access)) return false;
@@ -54,7 +54,7 @@ export class Credentials {
   readonly anonymous: Principal;
   private readonly known: Credential[] = [];
 
-  /** Throws for an entry that could never log in, or that would give more than it seems to. */
+  /** Throws for a user or token that could never log in, or whose limit to some applications would have no effect. */
   constructor(private readonly configuration: Configuration) {
     const spring = configuration.bind(SpringUserSettings);
     if (spring.name !== undefined || configuration.isSet('spring.security.user.password')) {
@@ -107,7 +107,7 @@ export class Credentials {
     if (principal.name?.includes(':')) throw this.invalid(key, 'name', 'it cannot contain a colon');
     const pair = `${principal.name}:${password}`;
     this.add(key, 'basic', Buffer.from(pair), principal);
-    // Spring's clients send Latin-1, and most others UTF-8.
+    // Spring's clients encode the name and password in Latin-1 and most others in UTF-8, so both forms are accepted.
     const latin1 = Buffer.from(pair, 'latin1');
     if (latin1.toString('latin1') === pair && latin1.length < Buffer.byteLength(pair)) {
       this.add(key, 'basic', latin1, principal);

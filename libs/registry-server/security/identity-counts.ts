@@ -2,7 +2,10 @@ const MAX_IDENTITIES = 200;
 const MAX_LENGTH = 64;
 const OTHER = 'other';
 
-/** Requests by the identity that clients claim. Anybody can claim one, so beyond a limit they count as `other`. */
+/**
+ * Counts requests by the client name and version in their headers. A sender can put anything there, so identities
+ * beyond a limit on their number or length are counted together as `other`.
+ */
 export class IdentityCounts {
   private readonly byName = new Map<string, Map<string, number>>();
   private size = 0;
@@ -22,7 +25,10 @@ export class IdentityCounts {
 
   private add(name: string, version: string): void {
     let versions = this.byName.get(name);
-    if (!versions) this.byName.set(name, (versions = new Map()));
+    if (!versions) {
+      versions = new Map();
+      this.byName.set(name, versions);
+    }
     const requests = versions.get(version) ?? 0;
     if (requests === 0) this.size++;
     versions.set(version, requests + 1);

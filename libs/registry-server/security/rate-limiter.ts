@@ -3,9 +3,12 @@ import type { TrafficSettings } from './traffic-settings.js';
 
 const STANDARD_CLIENTS = ['DefaultClient', 'DefaultServer'];
 
-/** Eureka's two buckets for the whole node: one for every fetch, and one more for full fetches. */
+/**
+ * Limits the rate of fetches on this node with two token buckets, as Eureka does. Every fetch takes a token from the
+ * first, and a fetch of the whole registry also takes one from the second.
+ */
 export class RateLimiter {
-  /** Fetches beyond a limit since the start, whether or not they were refused. */
+  /** The number of fetches that exceeded a limit. They are counted even while the limiter is off and refuses none. */
   excess: number = 0;
   private readonly exempt: ReadonlySet<string>;
   private readonly anyFetch: TokenBucket | undefined;
@@ -35,7 +38,7 @@ export class RateLimiter {
 
 /**
  * Lets a few callers through in each turn of the event loop and queues the rest. Between turns Node reads its
- * sockets, so whatever does not pass here is served ahead of the queue.
+ * sockets, so requests that need not queue, such as heartbeats, overtake those that wait.
  */
 export class AdmissionQueue {
   private readonly waiting: (() => void)[] = [];
@@ -46,7 +49,7 @@ export class AdmissionQueue {
     private readonly maxWaiting: number,
   ) {}
 
-  /** True to go on now, a promise to go on later, and false when the queue is full. */
+  /** Returns true if the caller may go on now, a promise if it has to wait, and false if the queue is full. */
   enter(): boolean | Promise<void> {
     if (this.passed === 0) setImmediate(() => this.turn());
     if (this.passed < this.perTurn) {

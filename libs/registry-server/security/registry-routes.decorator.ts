@@ -1,28 +1,25 @@
-import {
-  applyDecorators,
-  SetMetadata,
-  UseFilters,
-  UseGuards,
-  UseInterceptors,
-  VERSION_NEUTRAL,
-} from '@nestjs/common';
-import { VERSION_METADATA } from '@nestjs/common/constants.js';
+import { applyDecorators, SetMetadata, UseFilters, UseGuards, UseInterceptors } from '@nestjs/common';
+import { BodyGuard } from '../http/body.guard.js';
 import { HttpErrorFilter } from '../http/http-error.filter.js';
 import { ReplyInterceptor } from '../http/reply.interceptor.js';
 import { REGISTRY_CONTROLLER } from '../http/route.decorators.js';
 import { RouteGuard } from '../http/route.guard.js';
+import { ExcludeFromSwagger, VersionNeutral } from '../internals/nest-metadata.js';
 import { RolesGuard } from './roles.guard.js';
 import { TrafficGuard } from './traffic.guard.js';
 
-/** Stands above each `@Controller` of the registry, whose module must import `SecurityModule`. */
+/**
+ * Declares what every route of the registry goes through. Put it above `@Controller`, and import `SecurityModule` in
+ * the controller's module. A further `@UseGuards` belongs above this decorator or on a handler, where it runs after
+ * these guards and can use the request's context.
+ */
 export function RegistryRoutes(): ClassDecorator {
   return applyDecorators(
-    UseGuards(RouteGuard, RolesGuard, TrafficGuard),
+    UseGuards(RouteGuard, RolesGuard, BodyGuard, TrafficGuard),
     UseInterceptors(ReplyInterceptor),
     UseFilters(HttpErrorFilter),
     SetMetadata(REGISTRY_CONTROLLER, true),
-    SetMetadata(VERSION_METADATA, VERSION_NEUTRAL),
-    // What @ApiExcludeController() sets, for a host that has @nestjs/swagger.
-    SetMetadata('swagger/apiExcludeController', [true]),
+    VersionNeutral(),
+    ExcludeFromSwagger(),
   );
 }

@@ -26,7 +26,9 @@ function warningsAt(address: string, args: string[] = [], standalone = true) {
   return warn.mock.calls.filter(([line]) => line.includes('has no login')).length;
 }
 
-afterEach(() => void jest.restoreAllMocks());
+afterEach(() => {
+  jest.restoreAllMocks();
+});
 
 describe('the warning about an open registry', () => {
   it.each(['0.0.0.0', '::', '192.0.2.1', '::ffff:192.0.2.1'])('comes once on %s', (address) => {

@@ -11,9 +11,8 @@ import { Configuration } from '#config';
 import { listenerOf } from '#eureka-client';
 import { Clock, TokenBucket } from '#common';
 import { printable } from '#protocol';
-import type { RequestContext } from '../http/request-context.js';
+import { contextOf, type RequestContext } from '../http/request-context.js';
 import { HttpError } from '../http/reply.js';
-import { contextOf } from '../http/route.guard.js';
 import { Deployment } from '../settings/settings.module.js';
 import { Metrics, samplesBy } from '../telemetry/metrics.js';
 import { Credentials, type Principal } from './credentials.js';
@@ -65,7 +64,7 @@ export class AccessPolicy implements OnApplicationBootstrap {
     }
   }
 
-  /** Throws 401 or 403, or else gives the request its rights. */
+  /** Stores the sender's rights in `context`. It throws 401 if they have not logged in, and 403 if they lack the role. */
   check(context: RequestContext): void {
     const { route, headers } = context;
     if (!this.credentials.required || route?.access === 'open') return;
@@ -74,12 +73,11 @@ export class AccessPolicy implements OnApplicationBootstrap {
       : this.anonymousFor(context);
     if (!principal) {
       this.refused.unauthenticated++;
-      // Browsers and some clients send credentials only after a first 401, which is no news.
+      // A request with no credentials is not logged, since browsers and some clients send theirs only after a 401.
       if (headers.authorization) this.report(context, 'the credentials are wrong');
       throw new HttpError(401, '', CHALLENGE);
     }
     context.rights = principal;
-    context.replication &&= principal.permits('peer');
     if (!route || principal.permits(route.access, context.app || undefined)) return;
     this.refused.forbidden++;
     const role = route.access === 'withdraw' ? 'register or operate' : route.access;
@@ -87,7 +85,10 @@ export class AccessPolicy implements OnApplicationBootstrap {
     throw new HttpError(403);
   }
 
-  /** A request that needs more than the anonymous roles is asked to log in, as one for the dashboard always is. */
+  /**
+   * Returns the rights of a request with no credentials. It returns `undefined` if the sender has to log in, which is
+   * so for the dashboard and for any route that needs more than `muster.security.anonymous-roles`.
+   */
   private anonymousFor({ route, app }: RequestContext): Principal | undefined {
     const { anonymous } = this.credentials;
     if (route?.path.startsWith('muster/dashboard')) return undefined;

@@ -3,13 +3,14 @@ import type { SecureContextOptions, Server as TlsServer, TlsOptions } from 'node
 import { Logger } from '@nestjs/common';
 import type { Configuration } from '#config';
 import { type CurrentTls, reloadingTls, type Store, type TlsStores } from '#common';
+import { allowPartialTrustChain } from '../internals/node-tls.js';
 import { handshakeOptions } from './tls-handshake.js';
 import { TLS_SETTINGS, type TlsPrefix } from './tls-settings.js';
 
 const RELOAD_INTERVAL_MS = 2000;
 const logger = new Logger('RegistryServer');
 
-/** The TLS of one port: create the server with `options`, and pass it to `keepCurrent`. */
+/** The TLS set-up of one port. Create the server with `options`, and then pass the server to `keepCurrent`. */
 export class ListenerTls {
   private applied: SecureContextOptions;
 
@@ -25,9 +26,9 @@ export class ListenerTls {
     return { ...this.applied, ...this.handshake };
   }
 
-  /** While it listens, new connections get a renewed certificate or trust store. Open ones are left alone. */
+  /** Watches the certificate and trust store while `server` listens. A renewed file applies to new connections only. */
   keepCurrent(server: Server): void {
-    allowPartialTrustChain(server);
+    this.trustPartialChains(server);
     server.once('listening', () => {
       const timer = setInterval(() => this.reload(server as TlsServer), RELOAD_INTERVAL_MS).unref();
       server.once('close', () => clearInterval(timer));
@@ -39,12 +40,16 @@ export class ListenerTls {
     if (current === this.applied) return;
     this.applied = current;
     server.setSecureContext(this.options);
-    allowPartialTrustChain(server);
+    this.trustPartialChains(server);
     logger.log(`Reloaded the files of ${this.prefix}.`);
+  }
+
+  private trustPartialChains(server: Server): void {
+    if (this.handshake.requestCert) allowPartialTrustChain(server, logger);
   }
 }
 
-/** What the keys below `prefix` ask of a listener; `undefined` for plain HTTP. Throws when a file is unusable. */
+/** Reads the TLS keys below `prefix`. It returns `undefined` for plain HTTP, and throws if a file is unusable. */
 export function listenerTls(
   configuration: Configuration,
   prefix: TlsPrefix = 'server.ssl',
@@ -68,18 +73,9 @@ export function listenerTls(
   });
 }
 
-/**
- * Node's servers drop the option `allowPartialTrustChain`, and offer no public way to their context. Should that
- * way change, clients that are trusted only by an intermediate or a leaf would be refused, and nobody more admitted.
- */
-function allowPartialTrustChain(server: object): void {
-  type Internals = { _sharedCreds?: { context?: { setAllowPartialTrustChain?(): void } } };
-  (server as Internals)['_sharedCreds']?.context?.setAllowPartialTrustChain?.();
-}
-
 interface TlsSource {
   readonly stores: TlsStores;
-  /** Where `ciphers` and `enabled-protocols` are looked for first. */
+  /** The prefix below which the keys `ciphers` and `enabled-protocols` are looked for first. */
   readonly optionsPrefix: string;
 }
 

@@ -4,7 +4,10 @@ import { HandshakeSettings, TLS_SETTINGS, type TlsPrefix } from './tls-settings.
 
 const PROTOCOLS: readonly SecureVersion[] = ['TLSv1.2', 'TLSv1.3'];
 
-/** The protocols and ciphers that are set below `prefix`, or else below the port's own `portPrefix`. */
+/**
+ * Returns the TLS versions and ciphers for a port. Each is read below `prefix`, which may be that of an SSL bundle,
+ * and below `portPrefix` if it is not set there.
+ */
 export function handshakeOptions(
   configuration: Configuration,
   prefix: string,
@@ -12,14 +15,15 @@ export function handshakeOptions(
 ): SecureContextOptions {
   @Settings(prefix)
   class Preferred extends HandshakeSettings {}
-  const [preferred, general] = [configuration.bind(Preferred), configuration.bind(TLS_SETTINGS[portPrefix])];
+  const preferred = configuration.bind(Preferred);
+  const general = configuration.bind(TLS_SETTINGS[portPrefix]);
   const pick = (field: keyof HandshakeSettings, name: string): [string[], string] =>
     preferred[field].length > 0
       ? [preferred[field], `${prefix}.${name}`]
       : [general[field], `${portPrefix}.${name}`];
 
   const [listed, protocolsKey] = pick('enabledProtocols', 'enabled-protocols');
-  // Tomcat also takes names joined by +, and `all`. Older protocols are passed over, as Java passes them over.
+  // Tomcat also accepts names joined by `+`, and the word `all`. Versions before TLS 1.2 are ignored, as in Java.
   const protocols = listed.flatMap((name) => name.split('+'));
   const allowed = PROTOCOLS.filter(
     (name) => !listed.length || protocols.includes(name) || protocols.includes('all'),
@@ -45,7 +49,10 @@ export function handshakeOptions(
   return listed.length + suites.length > 0 ? options : {};
 }
 
-/** Node takes any name that starts with `TLS_` for a suite of TLS 1.3, so Java's names for 1.2 are translated. */
+/**
+ * Translates Java's name for a cipher suite of TLS 1.2 to OpenSSL's. Java's names start with `TLS_`, and Node would
+ * mistake them for suites of TLS 1.3.
+ */
 function openSslName(name: string): string {
   if (!name.includes('_WITH_')) return name;
   return name
@@ -54,7 +61,10 @@ function openSslName(name: string): string {
     .replaceAll('_', '-');
 }
 
-/** Given only suites of TLS 1.2, Node would still offer all of 1.3. An expression such as `HIGH` covers both. */
+/**
+ * Whether a cipher suite belongs to a version of TLS. A version with no listed suite has to be switched off, or Node
+ * would offer its default suites for it. An OpenSSL expression such as `HIGH` counts for both versions.
+ */
 function serves(suite: string, version: SecureVersion): boolean {
   if (suite.startsWith('TLS_')) return version === 'TLSv1.3';
   return version === 'TLSv1.2' || !/^\w+(-\w+)+$/.test(suite);

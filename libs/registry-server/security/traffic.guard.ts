@@ -1,9 +1,9 @@
 import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/common';
-import type { RequestContext } from '../http/request-context.js';
+import { Clock } from '#common';
+import { contextOf, type RequestContext } from '../http/request-context.js';
 import { acceptsGzip } from '../http/negotiation.js';
 import { HttpError } from '../http/reply.js';
-import { contextOf } from '../http/route.guard.js';
-import { RegistryCore } from '../registry/registry-core.js';
+import { RunningClock } from '../registry/running-clock.js';
 import { Metrics } from '../telemetry/metrics.js';
 import { IdentityCounts } from './identity-counts.js';
 import { AdmissionQueue, RateLimiter } from './rate-limiter.js';
@@ -12,12 +12,18 @@ import { GzipSettings, TrafficSettings } from './traffic-settings.js';
 const FULL_FETCHES_PER_TURN = 4;
 const MAX_WAITING_FULL_FETCHES = 10_000;
 const FETCHES = new Set(['apps', 'apps/delta', 'apps/:app']);
-/** Time enough to read all that arrived while the process stood still, even on a machine that is starved. */
+/**
+ * For this long after the process has been paused, as by SIGSTOP, it may still be reading requests that arrived
+ * during the pause. The time is generous, so that it also holds on an overloaded machine.
+ */
 const BACKLOG_MS = 30_000;
 const NAME = 'discoveryidentity-name';
 const VERSION = 'discoveryidentity-version';
 
-/** Eureka's servlet filters, and the rule that heartbeats go before full fetches. */
+/**
+ * Does what Eureka's servlet filters do: it limits the rate of fetches, enforces gzip and counts requests by client.
+ * It also lets only a few full fetches through at a time, so that a crowd of them cannot delay heartbeats.
+ */
 @Injectable()
 export class TrafficLimits {
   readonly limiter: RateLimiter;
@@ -27,10 +33,11 @@ export class TrafficLimits {
   constructor(
     private readonly settings: TrafficSettings,
     private readonly gzip: GzipSettings,
-    private readonly core: RegistryCore,
+    private readonly running: RunningClock,
+    clock: Clock,
     metrics: Metrics,
   ) {
-    this.limiter = new RateLimiter(settings, core.clock);
+    this.limiter = new RateLimiter(settings, clock);
     metrics.counter(
       'muster_rate_limited_total',
       'Fetches beyond a rate limit, refused or not.',
@@ -46,13 +53,16 @@ export class TrafficLimits {
     }
   }
 
-  /** Throws or rejects to refuse. It waits only where it must: a promise for each heartbeat shows in the benchmark. */
+  /**
+   * Refuses a request by throwing or rejecting. It returns a promise only if the request has to wait, because a
+   * promise for each heartbeat would show in the benchmark.
+   */
   check(context: RequestContext): Promise<void> | undefined {
     const { route, request } = context;
     if (this.settings.logIdentityHeaders)
       this.identities.count(claim(context, NAME), claim(context, VERSION));
     if (route?.method !== 'GET')
-      return this.core.running.sincePauseMs > BACKLOG_MS ? undefined : stillWanted(context);
+      return this.running.sincePauseMs > BACKLOG_MS ? undefined : refuseIfAbandoned(context);
     if (this.gzip.enforceGzip && route.segments[0] === 'apps') enforceGzip(context);
     if (!FETCHES.has(route.path)) return undefined;
     const full = route.path === 'apps';
@@ -68,9 +78,8 @@ export class TrafficLimits {
 export class TrafficGuard implements CanActivate {
   constructor(private readonly limits: TrafficLimits) {}
 
-  async canActivate(execution: ExecutionContext): Promise<boolean> {
-    await this.limits.check(contextOf(execution)!);
-    return true;
+  canActivate(execution: ExecutionContext): boolean | Promise<boolean> {
+    return this.limits.check(contextOf(execution)!)?.then(() => true) ?? true;
   }
 }
 
@@ -85,10 +94,10 @@ function enforceGzip({ headers }: RequestContext): void {
 
 /**
  * A write that waited out a pause of this process is dropped if its sender has hung up: the sender has gone to
- * another node, and the old write would undo what it has said since.
+ * another node, and the old write would undo what the sender has written there since.
  */
-async function stillWanted({ request }: RequestContext): Promise<void> {
-  // The end of the connection lies behind the request, and Node reads it in the next turn of the event loop.
+async function refuseIfAbandoned({ request }: RequestContext): Promise<void> {
+  // If the sender has hung up, Node finds that out only in the turn of the event loop after it read the request.
   await new Promise((resolve) => setImmediate(() => setImmediate(resolve)));
   if (request.socket.writable === false) throw new HttpError(408);
 }

@@ -5,18 +5,19 @@ import { Credentials } from './credentials.js';
 import { TlsSettings } from './tls-settings.js';
 
 const OWN_URL_KEY = 'eureka.server.my-url';
-/** The login that a node shows at the service URLs that hold none. */
+/** These keys give the login that a node sends to a peer whose URL holds no credentials. */
 const LOGIN_KEYS = ['muster.client.username', 'muster.client.token'];
 
-/** Whether the registry lets in only those with a login or a trusted certificate. A host's own guards are not seen. */
+/** Whether the registry requires a login or a client certificate. It cannot tell if a host app's guards protect it. */
 export function isProtected(configuration: Configuration, standalone: boolean): boolean {
   const tls = standalone ? configuration.bind(TlsSettings) : undefined;
   return new Credentials(configuration).required || (tls?.wanted === true && tls.clientAuth === 'need');
 }
 
 /**
- * A node that logs in to the nodes of its own cluster is meant to ask for a login too. A Java server often has that
- * check in its code, which does not move with its files. A remote region's login says nothing about this registry.
+ * Warns when a node logs in to its peers but asks for no login itself, which is probably a mistake. It happens after a
+ * move from a Java server that checked logins in its code, since only the configuration files were carried over.
+ * The login for a remote region is not considered, because it says nothing about this cluster.
  */
 export function uncheckedLoginWarnings(configuration: Configuration, standalone: boolean): string[] {
   if (isProtected(configuration, standalone)) return [];
@@ -40,7 +41,7 @@ function holdsLogin(urls: string): boolean {
   try {
     return ServiceUrl.parseList(urls).some((url) => url.authorization() !== undefined);
   } catch {
-    // A malformed URL stops the start elsewhere, unless it is that of a zone which is not in use.
+    // A malformed URL needs no report here. The code that connects to it stops the start with a clear message.
     return false;
   }
 }

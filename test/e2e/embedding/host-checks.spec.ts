@@ -1,11 +1,15 @@
-import { connect } from 'node:net';
-import { afterEach, describe, expect, it } from '@jest/globals';
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import { type AddressInfo, connect } from 'node:net';
+import { afterEach, describe, expect, it, jest } from '@jest/globals';
 import {
   BadGatewayException,
+  Body,
   Controller,
   Get,
   type INestApplication,
   Module,
+  Post,
   UnauthorizedException,
   VersioningType,
 } from '@nestjs/common';
@@ -14,6 +18,7 @@ import { ExpressAdapter } from '@nestjs/platform-express';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { catchError, map, throwError } from 'rxjs';
 import { isRegistryRoute, RegistryServerModule } from '#registry-server/index';
+import { AccessPolicy } from '#registry-server/security/roles.guard';
 import { registration } from '../../support/instances.js';
 import { RegistryHttp } from '../../support/registry-http.js';
 
@@ -95,6 +100,8 @@ describe.each([
     ['/actuator', {}, ['/actuator', '/actuator/prometheus', '/actuator//info/', '//actuator/health']],
     ['/actuator/info', {}, ['/actuator/info', '/actuator//info']],
     ['/eureka', {}, ['/eureka/apps', '//eureka/apps', '/eureka//v2/apps/']],
+    ['/eureka', {}, ['/actuator/prometheus', '/', 'http://host/eureka/v2/apps', 'http://host/actuator/info']],
+    ['/eureka/muster/info', {}, ['/actuator/info/', '/eureka/v2/%6Duster/inf%6f?a=b']],
     ['/eureka/apps', {}, ['/eureka//apps', '/eureka/v2/apps', '/eureka/%61pps', '//eureka/v2//apps/delta']],
     [
       '/registry',
@@ -106,11 +113,15 @@ describe.each([
     await expectLocked(...spellings);
   });
 
-  it('middleware sees the URL as it was sent', async () => {
+  it('middleware finds the URL as it was sent in originalUrl', async () => {
     const seen: string[] = [];
     await start({
       options: BELOW,
-      setUp: (host) => host.use((request, _, next) => (seen.push(request.url), next())),
+      setUp: (host) =>
+        host.use((request, _, next) => {
+          seen.push(request.originalUrl);
+          next();
+        }),
     });
     for (const url of [
       '/registry/eureka/apps?a=b',
@@ -204,6 +215,83 @@ describe.each([
     );
     expect(await registry.listed()).toEqual({ 'A/i': 'UP' });
     expect((await send('/hello', offer)).status).toBe(418);
+  });
+
+  it.each([false, true])("the server's listeners stay as they were (fast lane: %s)", async (fastLane) => {
+    const listeners = () => ['request', 'upgrade'].map((event) => app.getHttpServer().listeners(event));
+    let before;
+    const registry = await start({
+      options: { muster: { server: { fastLane } } },
+      setUp: () => {
+        before = listeners();
+      },
+    });
+    expect(listeners()).toEqual(before);
+    expect(await registry.listed('v2/apps')).toEqual({});
+    expect((await send('/hello')).status).toBe(200);
+  });
+
+  it("a sender's login is checked once, and after the host's middleware", async () => {
+    const options = { spring: { security: { user: { name: 'admin', password: 'secret' } } } };
+    await start({ options, setUp: (host) => host.use(auth) });
+    const check = jest.spyOn(app.get(AccessPolicy), 'check');
+    const body = JSON.stringify(registration('A', 'i'));
+    const login = `Authorization: Basic ${btoa('admin:secret')}`;
+    expect((await send('/eureka/v2/apps/A', login, 'POST', body)).status).toBe(401);
+    expect(check).not.toHaveBeenCalled();
+    expect((await send('/eureka/v2/apps/A', `${login}\r\n${KEY}`, 'POST', body)).status).toBe(204);
+    expect(check).toHaveBeenCalledTimes(1);
+  });
+
+  it('middleware that listens to a body leaves it whole', async () => {
+    let bytes = 0;
+    const countBytes = (request, _, next) => {
+      request.on('data', (chunk) => {
+        bytes += chunk.length;
+      });
+      // On Express the middleware may even take its time, since the registry has paused the request before it.
+      if (platform === 'Express') setTimeout(next, 20);
+      else next();
+    };
+    const registry = await start({ setUp: (host) => host.use(countBytes) });
+    await registry.register('A', 'i', { metadata: { padding: 'x'.repeat(200_000) } });
+    expect(await registry.listed()).toEqual({ 'A/i': 'UP' });
+    expect(bytes).toBeGreaterThan(200_000);
+  });
+
+  it('middleware that swallows a body gets 500, and no wait', async () => {
+    const swallow = (request, _, next) => request.resume().on('end', next);
+    await start({ setUp: (host) => host.use(swallow) });
+    const body = JSON.stringify(registration('A', 'i'));
+    expect((await send('/eureka/apps/A', undefined, 'POST', body)).status).toBe(500);
+  });
+
+  it('its own route below /eureka keeps its URL and its body', async () => {
+    @Controller('eureka/v2')
+    class Notes {
+      @Post('notes')
+      add(@Body() note) {
+        return note;
+      }
+    }
+    @Module({ controllers: [Notes] })
+    class Feature {}
+    await start({ imports: [Feature] });
+    expect((await send('/eureka/v2/notes', undefined, 'POST', '{"a":1}')).text).toContain('{"a":1}');
+  });
+
+  it("a request that does not come through Nest's server is answered too", async () => {
+    await start();
+    const instance = app.getHttpAdapter().getInstance();
+    const second = createServer(platform === 'Express' ? instance : instance.routing);
+    await once(second.listen(0, '127.0.0.1'), 'listening');
+    port = (second.address() as AddressInfo).port;
+    try {
+      const body = JSON.stringify(registration('A', 'i'));
+      expect((await send('/eureka//v2/apps/A', undefined, 'POST', body)).status).toBe(204);
+    } finally {
+      second.close();
+    }
   });
 
   it("keys that are the host's are not read", async () => {

@@ -61,7 +61,8 @@ async function create(imports: unknown[], more = {}) {
   @Module({ imports, ...more } as never)
   class Host {}
   logs = [];
-  return (app = await NestFactory.create(Host, { logger: collectingLogger(logs), abortOnError: false }));
+  app = await NestFactory.create(Host, { logger: collectingLogger(logs), abortOnError: false });
+  return app;
 }
 
 async function listen() {

@@ -19,7 +19,7 @@ describe('with login on', () => {
   let registry: RegistryApp;
   const as = (authorization: string) => new RegistryHttp(registry.url, { authorization });
 
-  /** The head alone, since one route streams. */
+  /** Returns the status without waiting for the body, since one route streams for ever. */
   async function statusOf(method: string, path: string, authorization?: string) {
     const headers = {
       'x-netflix-discovery-replication': 'true',
@@ -68,7 +68,7 @@ describe('with login on', () => {
         expect([method, path]).toEqual(['GET', expect.stringContaining('health')]);
         continue;
       }
-      // A report changes nothing by itself.
+      // A failure report is the only write that a reader may make, since it changes nothing by itself.
       expect(method !== 'GET' && access === 'read').toBe(path === 'muster/failure-reports');
       for (const wrong of [
         undefined,
@@ -225,7 +225,10 @@ describe("Eureka's filters", () => {
     const order: string[] = [];
     const cache = registry.app.get(ResponseCache);
     const all = cache.all.bind(cache);
-    cache.all = (...args) => (order.push('GET'), all(...args));
+    cache.all = (...args) => {
+      order.push('GET');
+      return all(...args);
+    };
     registry.core.table.renewals.subscribe(() => order.push('PUT'));
     const socket = connect(registry.port, '127.0.0.1');
     const fetches = 'GET /eureka/apps HTTP/1.1\r\nHost: registry\r\n\r\n'.repeat(100);

@@ -1,0 +1,85 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { Injectable } from '@nestjs/common';
+import { Readiness } from '../registry/readiness.js';
+import { HttpSettings } from '../settings/http-settings.js';
+import { Deployment } from '../settings/settings.module.js';
+import { contextPathOf, decodeUnreserved, isDecodable, originIn, pathOf, segmentsOf } from './paths.js';
+import { type Location, RequestContext } from './request-context.js';
+import { RouteTable } from './route-table.js';
+
+/**
+ * Tells the registry's requests from those of the app that it is embedded in, and knows the usual spelling of their
+ * URLs. Eureka's clients spell one URL in several ways: with `/v2`, with repeated slashes and with a slash at the end.
+ */
+@Injectable()
+export class RegistryUrls {
+  /** The path below which the controllers are mounted: `/eureka`, after the context path if there is one. */
+  readonly root: string;
+  private readonly rootSegments: readonly string[];
+
+  constructor(
+    settings: HttpSettings,
+    private readonly routes: RouteTable,
+    private readonly deployment: Deployment,
+    private readonly readiness: Readiness,
+  ) {
+    this.root = `${contextPathOf(settings)}/eureka`;
+    this.rootSegments = segmentsOf(this.root);
+  }
+
+  /** Returns a new context for a request to the registry, and `undefined` for a request to the host app. */
+  contextFor(request: IncomingMessage, response: ServerResponse): RequestContext | undefined {
+    const location = this.locate(request);
+    return location && new RequestContext(request, response, location, this.readiness);
+  }
+
+  /** Returns `undefined` for a request to the host app. The standalone server has no host, so it takes them all. */
+  locate({ url = '', method }: IncomingMessage): Location | undefined {
+    const { standalone } = this.deployment;
+    // A CORS preflight belongs to the host, whose settings decide which pages may call.
+    if (method === 'OPTIONS' && !standalone) return undefined;
+
+    const target = url.slice(originIn(url).length);
+    const queryAt = target.indexOf('?');
+    const rawPath = queryAt < 0 ? target : target.slice(0, queryAt);
+    const rawQuery = queryAt < 0 ? '' : target.slice(queryAt + 1);
+    const parts = segmentsOf(rawPath);
+    const below = this.belowRoot(parts);
+    if (below) return { rawPath, rawQuery, segments: decoded(below, rawPath), alias: undefined };
+
+    const alias = method === 'GET' || method === 'HEAD' ? this.routes.aliases.get(pathOf(parts)) : undefined;
+    return alias || standalone ? { rawPath, rawQuery, segments: alias?.target ?? [], alias } : undefined;
+  }
+
+  /**
+   * Returns the URL in its usual spelling, which is the one that routes and middleware are mounted at. An alias such
+   * as `/actuator/health` only loses its repeated slashes, because the host may have a page of its own there.
+   */
+  usualUrl({ rawPath, rawQuery, alias }: Location): string {
+    const below = alias ? undefined : this.belowRoot(segmentsOf(rawPath));
+    const path = below ? this.root + decodeUnreserved(pathOf(below)) : rawPath.replace(/\/+/g, '/');
+    return withQuery(path, rawQuery);
+  }
+
+  /** Returns the URL of the route that an alias stands for, such as `/eureka/muster/health`. */
+  aliasedUrl({ segments, rawQuery }: Location): string {
+    return withQuery(this.root + pathOf(segments), rawQuery);
+  }
+
+  /** Returns the segments that follow `/eureka` or `/eureka/v2`, and `undefined` for a path that is elsewhere. */
+  private belowRoot(parts: readonly string[]): readonly string[] | undefined {
+    const { rootSegments } = this;
+    if (!rootSegments.every((part, at) => parts[at] === part)) return undefined;
+    return parts.slice(rootSegments.length + (parts[rootSegments.length] === 'v2' ? 1 : 0));
+  }
+}
+
+/** A path with a broken escape gets no segments, so that it matches no route. */
+function decoded(segments: readonly string[], rawPath: string): readonly string[] {
+  if (!rawPath.includes('%')) return segments;
+  return isDecodable(rawPath) ? segments.map(decodeURIComponent) : [];
+}
+
+function withQuery(path: string, rawQuery: string): string {
+  return rawQuery ? `${path}?${rawQuery}` : path;
+}

@@ -1,0 +1,94 @@
+// Nest lets only the app itself decide where routes are mounted: in main.ts, or in module metadata that is fixed before
+// any configuration has been read. An embedded registry has to decide that as a module, from its configuration.
+import { Logger, RequestMethod, type Type } from '@nestjs/common';
+import {
+  type AbstractHttpAdapter,
+  type ApplicationConfig,
+  type ModulesContainer,
+  RouterModule,
+} from '@nestjs/core';
+import { PrivatePart } from '#common';
+
+const logger = new Logger('RegistryServer');
+
+const ROUTER_MODULE = new PrivatePart(
+  '@nestjs/core',
+  'the constructor of RouterModule',
+  'The registry cannot be reached below server.servlet.context-path.',
+);
+const PREFIX_OPTIONS = new PrivatePart(
+  '@nestjs/core',
+  'ApplicationConfig.getGlobalPrefixOptions',
+  'The registry cannot be reached in an app that has a global prefix.',
+);
+const NOT_FOUND_HANDLER = new PrivatePart(
+  '@nestjs/core',
+  'its call of setNotFoundHandler',
+  'The dashboard is served only at /eureka/muster/dashboard.',
+);
+
+/**
+ * Mounts the controllers of `modules` below `path`, as `RouterModule.register()` does. That method needs the path
+ * before the configuration has been read, so this calls the constructor that does its work.
+ */
+export function mountBelow(path: string, modules: readonly Type[], container: ModulesContainer): void {
+  if (!path) return;
+  Reflect.construct(RouterModule, [container, modules.map((module) => ({ path, module }))]);
+  const hasPath = (module: Type): boolean =>
+    Reflect.getMetadataKeys(module).some((key) => Reflect.getMetadata(key, module) === path);
+  ROUTER_MODULE.check(modules.every(hasPath), logger);
+}
+
+/**
+ * Keeps the host app's global prefix away from the paths below `root`. The host sets its prefix after the providers
+ * are built, and Nest reads it before any hook is called, so there is no moment at which to add an exclusion. The
+ * exclusion is therefore added each time that Nest asks for the options.
+ */
+export function excludeFromGlobalPrefix(config: ApplicationConfig, root: string): void {
+  if (!PREFIX_OPTIONS.check(typeof config.getGlobalPrefixOptions === 'function', logger)) return;
+  const hostOptions = config.getGlobalPrefixOptions.bind(config);
+  const pathRegex = new RegExp(`^${root.replace(/[^\w/]/g, '\\$&')}(/|$)`);
+  const exclusion = { path: `${root}/*path`, pathRegex, requestMethod: RequestMethod.ALL };
+  config.getGlobalPrefixOptions = () =>
+    config.getGlobalPrefix()
+      ? { ...hostOptions(), exclude: [...(hostOptions().exclude ?? []), exclusion] }
+      : hostOptions();
+}
+
+/**
+ * On Fastify, early releases of Nest 11 put the global prefix before the path of any middleware, even of an excluded
+ * route, which would leave the registry outside the host app's middleware. This hides the prefix from them for the
+ * paths below `root`. It has no check: those releases cannot change, and later ones do not need it.
+ */
+export function keepMiddlewareUnprefixed(adapter: AbstractHttpAdapter, root: string): void {
+  if (adapter.getType() !== 'fastify') return;
+  const create = adapter.createMiddlewareFactory;
+  const withoutPrefix = Object.create(adapter, { _pathPrefix: { value: '' } }) as AbstractHttpAdapter;
+  adapter.createMiddlewareFactory = async (method) => {
+    const mountPrefixed = await create.call(adapter, method);
+    const mountUnprefixed = await create.call(withoutPrefix, method);
+    return (path, middleware) => (path.startsWith(root) ? mountUnprefixed : mountPrefixed)(path, middleware);
+  };
+}
+
+/**
+ * Lets the registry answer last, after everything that the host app mounts and before Nest's own 404. Nest sets its
+ * 404 handler after every module's `onModuleInit`, and has no hook for that moment.
+ */
+export class NotFoundHook {
+  private wasCalled = false;
+
+  /** `wrap` is given Nest's handler just before it is set, and returns the handler to set in its place. */
+  constructor(adapter: AbstractHttpAdapter, wrap: (handler: Function) => Function) {
+    const set = adapter.setNotFoundHandler.bind(adapter) as (...args: unknown[]) => unknown;
+    adapter.setNotFoundHandler = (handler: Function, ...rest: unknown[]) => {
+      this.wasCalled = true;
+      return set(wrap(handler), ...rest);
+    };
+  }
+
+  /** Call this once the app has started. It warns if Nest has set its handler in some other way. */
+  check(): void {
+    NOT_FOUND_HANDLER.check(this.wasCalled, logger);
+  }
+}

@@ -1,0 +1,53 @@
+// A module cannot come before the listeners of a host app's HTTP server without removing them. The functions here
+// leave the listeners alone, and wrap the server's `emit` instead. They rely on Node announcing each request and each
+// upgrade through `emit` with the documented event names, which holds for every EventEmitter, so there is no check.
+import type { IncomingMessage, Server, ServerResponse } from 'node:http';
+import type { Duplex } from 'node:stream';
+import { Server as TlsServer } from 'node:tls';
+
+/** Offers each request to `take` first. The server's listeners get the request only if `take` returns false. */
+export function interceptRequests(
+  server: Server,
+  take: (request: IncomingMessage, response: ServerResponse) => boolean,
+): void {
+  intercept(server, 'request', take);
+}
+
+/**
+ * Java's HTTP client offers `Upgrade: h2c` with its requests. Once a WebSocket gateway listens for upgrades, Node gives
+ * those requests to the gateway, which closes their connections. This has Node treat them as the plain requests that
+ * they also are.
+ */
+export function declineH2c(server: Server, isForRegistry: (request: IncomingMessage) => boolean): void {
+  const declines = (request: IncomingMessage): boolean =>
+    request.headers.upgrade === 'h2c' && isForRegistry(request);
+  const options = server as { shouldUpgradeCallback?: (request: IncomingMessage) => boolean };
+  const { shouldUpgradeCallback: shouldUpgrade } = options;
+  if (shouldUpgrade) {
+    options.shouldUpgradeCallback = (request) => !declines(request) && shouldUpgrade.call(server, request);
+    return;
+  }
+  // Node has that callback from 22.21 on. An earlier Node is given the connection again, without the offer.
+  intercept(server, 'upgrade', (request: IncomingMessage, socket: Duplex, head: Buffer) => {
+    if (!declines(request)) return false;
+    socket.unshift(Buffer.concat([headWithoutUpgrade(request), head]));
+    server.emit(server instanceof TlsServer ? 'secureConnection' : 'connection', socket);
+    return true;
+  });
+}
+
+function headWithoutUpgrade(request: IncomingMessage): Buffer {
+  const headers = Object.entries({ ...request.headersDistinct, upgrade: [], connection: ['close'] });
+  const lines = headers.flatMap(([name, values]) => values.map((value) => `${name}: ${value}\r\n`));
+  return Buffer.from(`${request.method} ${request.url} HTTP/1.1\r\n${lines.join('')}\r\n`, 'latin1');
+}
+
+function intercept<Args extends unknown[]>(
+  server: Server,
+  name: string,
+  take: (...args: Args) => boolean,
+): void {
+  const emit = server.emit.bind(server) as (event: string, ...args: unknown[]) => boolean;
+  server.emit = (event: string, ...args: unknown[]): boolean =>
+    (event === name && take(...(args as Args))) || emit(event, ...args);
+}

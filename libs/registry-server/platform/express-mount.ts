@@ -1,0 +1,70 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { Injectable } from '@nestjs/common';
+import type { AbstractHttpAdapter } from '@nestjs/core';
+import { hideBody } from '../http/hidden-body.js';
+import { isDecodable, originIn } from '../http/paths.js';
+import { RegistryUrls } from '../http/registry-urls.js';
+import { type Alias, attachContext, attachedContext } from '../http/request-context.js';
+import { RouteTable } from '../http/route-table.js';
+import { ExpressLayers, type Middleware, type Next } from '../internals/express.js';
+import { NotFoundHook } from '../internals/nest-routing.js';
+import { UnknownPaths } from './unknown-paths.js';
+
+/**
+ * Fits the registry into an Express app. A request passes through the app once, in this order:
+ *
+ * 1. `prepare`, which gives the URL its usual spelling and hides the body from the app's parsers.
+ * 2. The app's middleware, and the routes that Nest has mounted. The registry's controllers answer here.
+ * 3. The aliases such as `/actuator/health`, and the answer to unknown paths below `/eureka`.
+ * 4. Whatever other modules mount later, such as a single-page app that takes every path.
+ * 5. The aliases of the dashboard's pages, and Nest's own 404.
+ */
+@Injectable()
+export class ExpressMount {
+  constructor(
+    private readonly urls: RegistryUrls,
+    private readonly routes: RouteTable,
+    private readonly unknownPaths: UnknownPaths,
+  ) {}
+
+  /** Call this in `onModuleInit`, when Nest has mounted the routes. */
+  mount(adapter: AbstractHttpAdapter): NotFoundHook {
+    const layers = ExpressLayers.of(adapter.getInstance<object>());
+    if (!layers) throw new Error('RegistryServerModule does not work with this version of Express.');
+    layers.useFirst(this.prepare.bind(this));
+    adapter.use(this.serveAliases('endpoint', layers));
+    adapter.use(this.answerUnknownPath.bind(this));
+    return new NotFoundHook(adapter, (nestHandler) => {
+      adapter.use(this.serveAliases('page', layers));
+      return nestHandler;
+    });
+  }
+
+  private prepare(request: IncomingMessage, response: ServerResponse, next: Next): void {
+    const context = this.urls.contextFor(request, response);
+    if (!context) return next();
+    // Express would fail on such a path when it decodes the parameters, and answer in words of its own.
+    if (!isDecodable(context.rawPath)) return this.unknownPaths.answer(context);
+    attachContext(context);
+    if (this.routes.claims(context.segments)) {
+      // Express has already noted whether the URL starts with a host, and relies on that staying so.
+      request.url = originIn(request.url!) + this.urls.usualUrl(context);
+      if (!context.alias) hideBody(request);
+    }
+    next();
+  }
+
+  private serveAliases(kind: Alias['kind'], layers: ExpressLayers): Middleware {
+    return (request, response, next) => {
+      const context = attachedContext(request);
+      if (context?.alias?.kind !== kind) return next();
+      layers.forward(request, response, this.urls.aliasedUrl(context), next);
+    };
+  }
+
+  private answerUnknownPath(request: IncomingMessage, _response: ServerResponse, next: Next): void {
+    const context = attachedContext(request);
+    if (context && !context.alias) this.unknownPaths.answer(context);
+    else next();
+  }
+}
