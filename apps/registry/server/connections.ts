@@ -4,17 +4,17 @@ import type { Socket } from 'node:net';
 import { Logger } from '@nestjs/common';
 import { SystemClock, TokenBucket } from '#common';
 
-/** Longer than the 30 s between heartbeats and the 60 s that load balancers keep an idle connection. */
+/** An idle connection outlasts the 30 s between heartbeats, and the 60 s for which load balancers keep one. */
 const KEEP_ALIVE_MS = 75_000;
 const REQUEST_TIMEOUT_MS = 90_000;
-/** File descriptors that callers may not take: for saved state, calls to peers and code that is loaded late. */
+/** This many file descriptors are kept from clients, so that the server can still save its state and call its peers. */
 const RESERVED_FILES = 128;
 const WARN_EVERY_MS = 60_000;
 
-/** The standalone server's connections: how many, for how long, and their end. */
+/** Limits the number and the idle time of a server's connections, and closes them all when the server stops. */
 export class Connections {
   private readonly logger = new Logger('RegistryServer');
-  /** Node's `closeAllConnections` misses those that have not finished a TLS handshake. */
+  /** The sockets are tracked here because Node's `closeAllConnections` misses those that are still in a TLS handshake. */
   private readonly sockets = new Set<Socket>();
   private readonly warnings = new TokenBucket(1, WARN_EVERY_MS, new SystemClock());
 
@@ -44,7 +44,7 @@ export class Connections {
   }
 }
 
-/** `Infinity` where Linux's /proc does not tell. */
+/** Returns the process's limit on open files, or `Infinity` on a system that has no /proc to read it from. */
 function openFileLimit(): number {
   try {
     return Number(/^Max open files +(\d+)/m.exec(readFileSync('/proc/self/limits', 'utf8'))?.[1] ?? Infinity);

@@ -15,7 +15,7 @@ export interface LogEntry {
 
 const SYSLOG_LEVELS: Record<Severity, number> = { TRACE: 7, DEBUG: 7, INFO: 6, WARN: 4, ERROR: 3, FATAL: 2 };
 
-/** The three schemas that Spring Boot offers, so that an existing log pipeline reads them. */
+/** These are Spring Boot's three schemas for JSON logs, so a pipeline that read a Java registry's log reads this one. */
 const SCHEMAS: Record<JsonLogFormat, (entry: LogEntry) => object> = {
   ecs: ({ at, severity, context, message, stack, fields }) => ({
     '@timestamp': at,
@@ -48,12 +48,15 @@ const SCHEMAS: Record<JsonLogFormat, (entry: LogEntry) => object> = {
   }),
 };
 
-/** `printable` writes JSON's own escapes, so the line parses to the original text and still cannot drive a terminal. */
+/**
+ * Formats an entry as one line of JSON. `printable` replaces control characters with escapes that are valid in JSON,
+ * so the line parses to the original text, and cannot send commands to a terminal that shows it.
+ */
 export function jsonLine(format: JsonLogFormat, entry: LogEntry): string {
   return printable(JSON.stringify(SCHEMAS[format](entry)));
 }
 
-/** Only a stack takes further lines. They are indented, so that none can pass for an entry. */
+/** Formats an entry as one line of text. A stack trace follows on indented lines, which cannot be mistaken for entries. */
 export function textLine({ at, severity, context, message, stack }: LogEntry): string {
   const trace = stack?.split('\n').map((line) => `\n    ${printable(line.trim())}`) ?? [];
   return `${at.toISOString()} ${severity.padEnd(5)} ${printable(`[${context}] ${message}`)}${trace.join('')}`;

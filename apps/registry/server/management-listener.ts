@@ -7,6 +7,7 @@ import type { Configuration } from '#config';
 import { authority } from '#common';
 import {
   ActuatorSettings,
+  contextPathOf,
   HttpSettings,
   ListenerSettings,
   listenerTls,
@@ -28,7 +29,7 @@ export class ManagementListener {
   private readonly scheme: string;
   private readonly basePath: string;
 
-  /** `undefined` unless the endpoints have a port of their own. Throws for settings that a start would refuse. */
+  /** Returns `undefined` unless the endpoints have a port of their own. It throws if their settings are invalid. */
   static of(configuration: Configuration, registry: Server): ManagementListener | undefined {
     if (hasOwnPort(configuration)) return new ManagementListener(configuration, registry);
     const isShared = configuration.bind(ManagementSettings).port !== -1;
@@ -45,13 +46,16 @@ export class ManagementListener {
   private constructor(configuration: Configuration, registry: Server) {
     this.settings = configuration.bind(ManagementSettings);
     const { basePath } = configuration.bind(ActuatorSettings);
-    const base = (this.basePath = `${this.settings.basePath}/${basePath}/`.replace(/\/+/g, '/').slice(0, -1));
-    const target = `${configuration.bind(HttpSettings).contextPath.replace(/\/+$/, '')}/eureka/muster`;
+    const base = `${this.settings.basePath}/${basePath}/`.replace(/\/+/g, '/').slice(0, -1);
+    this.basePath = base;
+    const target = `${contextPathOf(configuration.bind(HttpSettings))}/eureka/muster`;
     const forward: RequestListener = (request, response) => {
       const { url = '' } = request;
       const endpoint = url.slice(base.length);
-      if (!url.startsWith(base) || !ENDPOINT.test(endpoint)) return void response.writeHead(404).end();
-      registry.emit('request', Object.assign(request, { sentUrl: url, url: target + endpoint }), response);
+      // The registry's own server answers. It needs `sentUrl` to build the links of the Actuator's index.
+      if (url.startsWith(base) && ENDPOINT.test(endpoint))
+        registry.emit('request', Object.assign(request, { sentUrl: url, url: target + endpoint }), response);
+      else response.writeHead(404).end();
     };
     const tls = listenerTls(configuration, hasOwnTls(configuration) ? 'management.server.ssl' : 'server.ssl');
     this.scheme = tls ? 'https' : 'http';

@@ -4,13 +4,20 @@ import type { NestApplicationOptions } from '@nestjs/common';
 import { AbstractHttpAdapter } from '@nestjs/core';
 import Router from 'router';
 
+/**
+ * The number of connections that may wait to be accepted. With Node's default of 511, part of a fleet that reconnects
+ * all at once would have to try again a second later.
+ */
+const BACKLOG = 4096;
+
 function unsupported(): never {
   throw new Error('The standalone server has routes, and no other feature of an HTTP platform');
 }
 
 /**
- * Nest on `node:http` and Express's router. The command must run wherever the package is installed, and a
- * platform as a dependency would put Express, in one major version of Nest, into every app that uses the client.
+ * A minimal HTTP platform for Nest, built on `node:http` and Express's router. The `muster` command has to run wherever
+ * the package is installed. Depending on @nestjs/platform-express for that would install Express, and tie one major
+ * version of Nest, into every app that only wants the client.
  */
 export class NodeAdapter extends AbstractHttpAdapter<Server, IncomingMessage, ServerResponse> {
   constructor(private readonly router: Router.Router = Router()) {
@@ -29,8 +36,10 @@ export class NodeAdapter extends AbstractHttpAdapter<Server, IncomingMessage, Se
     );
   }
 
-  override listen(...args: unknown[]): Server {
-    return this.httpServer.listen(...(args as Parameters<Server['listen']>));
+  /** Nest passes the port, then the host if there is one, and its callback last. */
+  override listen(port: string | number, ...rest: unknown[]): Server {
+    const host = typeof rest[0] === 'string' ? rest[0] : undefined;
+    return this.httpServer.listen({ port: Number(port), host, backlog: BACKLOG }, rest.at(-1) as () => void);
   }
 
   close(): Promise<unknown> {
@@ -61,7 +70,7 @@ export class NodeAdapter extends AbstractHttpAdapter<Server, IncomingMessage, Se
     response.statusCode = statusCode;
   }
 
-  /** Only Nest's error handlers come here: the registry writes its own replies. */
+  /** Only Nest's error handlers call this, because the registry's controllers write their replies themselves. */
   reply(response: ServerResponse, body: unknown, statusCode: number = response.statusCode): void {
     response.writeHead(statusCode, { 'content-type': 'application/json' }).end(JSON.stringify(body));
   }

@@ -3,7 +3,10 @@ import { createServer } from 'node:net';
 import { messageOf } from '#common';
 import type { ListenerSettings } from '#registry-server';
 
-/** Tries the port before anything else starts, so that a second server leaves no folder and says only this. */
+/**
+ * Tries to open the port before anything else starts. A server whose port is taken then fails with that one message,
+ * and has not yet created a state folder.
+ */
 export async function checkPort({ port, address }: ListenerSettings): Promise<void> {
   const probe = createServer((socket) => socket.destroy());
   try {
@@ -14,7 +17,7 @@ export async function checkPort({ port, address }: ListenerSettings): Promise<vo
   await once(probe.close(), 'close');
 }
 
-/** `prefix` is that of the listener's keys. */
+/** Explains why a port could not be opened. `prefix` is `server` or `management.server`, and names the key to change. */
 export function listenProblem(
   error: unknown,
   prefix: string,

@@ -7,6 +7,7 @@ import { ConfigService } from '@nestjs/config';
 import type { Configuration } from '#config';
 import { authority, messageOf } from '#common';
 import {
+  contextPathOf,
   HttpSettings,
   ListenerSettings,
   loadServerConfiguration,
@@ -19,13 +20,11 @@ import { checkPort } from './port-check.js';
 import { ServerLogger } from './server-logger.js';
 import { createStandaloneApp } from './standalone-app.js';
 
-/** How long a stopping server waits for readers that are still receiving. */
+/** How long a stopping server waits for clients that are still receiving an answer. */
 const CLOSE_GRACE_MS = 5000;
-/** Connections that may wait to be accepted. Beyond Node's 511, a fleet that reconnects at once loses a second. */
-const BACKLOG = 4096;
 const SIGNALS = ['SIGTERM', 'SIGINT'] as const;
 
-/** Runs the standalone server until a signal stops it. A failure to start is one message and exit code 1. */
+/** Runs the standalone server until a signal stops it. If it cannot start, it prints why and exits with 1. */
 export async function serve(args: string[]): Promise<void> {
   let app: INestApplication<Server> | undefined;
   for (const signal of SIGNALS) process.on(signal, exitAtOnce);
@@ -55,10 +54,9 @@ export async function serve(args: string[]): Promise<void> {
 async function listen(app: INestApplication<Server>, configuration: Configuration): Promise<void> {
   const { port, address } = configuration.bind(ListenerSettings);
   const server = app.getHttpServer();
-  // Nest hands its first argument to Node as it is, and has no other way to set the backlog.
-  await app.listen({ port, host: address || undefined, backlog: BACKLOG } as unknown as number);
+  await (address ? app.listen(port, address) : app.listen(port));
   const host = authority(address ?? 'localhost', (server.address() as AddressInfo).port);
-  const context = configuration.bind(HttpSettings).contextPath.replace(/\/+$/, '');
+  const context = contextPathOf(configuration.bind(HttpSettings));
   const scheme = configuration.bind(TlsSettings).wanted ? 'https' : 'http';
   new Logger('RegistryServer').log(`Listening at ${scheme}://${host}${context}/eureka/`);
 }
@@ -77,7 +75,7 @@ function closeOnSignal(
   for (const signal of SIGNALS) process.on(signal, close).off(signal, exitAtOnce);
 }
 
-/** What a signal does by default, except to the first process of a container, which would ignore it. */
+/** Ends the process as a signal does by default. The first process of a container would otherwise ignore the signal. */
 function exitAtOnce(signal: NodeJS.Signals): void {
   process.exit(128 + constants.signals[signal]);
 }

@@ -5,7 +5,7 @@ import type { LoggingSettings } from '#registry-server';
 import { jsonLine, type LogEntry, type Severity, textLine } from './log-formats.js';
 
 const SEVERITIES: readonly Severity[] = ['TRACE', 'DEBUG', 'INFO', 'WARN', 'ERROR', 'FATAL'];
-/** Nest's account of its own start, and its copy of an error that `serve` reports in one line. */
+/** These loggers are silenced. They narrate Nest's start, or repeat a start-up error that the command prints itself. */
 const NEST_START_UP = new Set([
   'NestFactory',
   'InstanceLoader',
@@ -14,13 +14,13 @@ const NEST_START_UP = new Set([
   'NestApplication',
   'ExceptionHandler',
 ]);
-/** What may wait in memory for a reader of the log that has stopped reading. */
+/** If whatever reads the log stops reading, lines wait in memory up to this size, and further ones are dropped. */
 const MAX_UNWRITTEN_BYTES = 8 << 20;
 
 /** The standalone server's log: one line for each entry, as text or as JSON. */
 export class ServerLogger implements LoggerService {
   private readonly shown: readonly Severity[];
-  /** Events have budgets of their own. This one is for any other line that a flood of requests may repeat. */
+  /** Limits the lines that a flood of requests could repeat. Lines about registry events are limited at their source. */
   private readonly budget: LogRateLimiter;
   private dropped = 0;
 
@@ -60,12 +60,15 @@ export class ServerLogger implements LoggerService {
     this.take('FATAL', message, rest);
   }
 
-  /** Nest puts the context last, and a stack before it. */
+  /** Nest passes the logger's name as the last of `rest`, and a stack trace, if there is one, just before it. */
   private take(severity: Severity, given: unknown, rest: unknown[]): void {
     const context = String(rest.at(-1) ?? 'Muster');
     if (!this.shown.includes(severity) || NEST_START_UP.has(context)) return;
     const event = isEvent(given) ? given : undefined;
-    if (this.output.writableLength > MAX_UNWRITTEN_BYTES) return void this.dropped++;
+    if (this.output.writableLength > MAX_UNWRITTEN_BYTES) {
+      this.dropped++;
+      return;
+    }
     if (!event && !this.budget.take()) return;
 
     const at = new Date(this.clock.wallMs());
@@ -80,7 +83,8 @@ export class ServerLogger implements LoggerService {
 
   private write(entry: LogEntry): void {
     const { format } = this.settings;
-    // A change reaches its watchers first, and the lines of one turn share a system call.
+    // Lines about registry events are held until the end of this turn of the event loop. The clients that watch the
+    // registry then hear of a change before the log does, and many lines share one system call.
     if (entry.fields && this.output.writableCorked === 0) {
       this.output.cork();
       setImmediate(() => this.output.uncork());

@@ -15,7 +15,10 @@ import { NodeAdapter } from './node-adapter.js';
 @Module({})
 class StandaloneModule {}
 
-/** Throws for any setting that a start would refuse. Nothing is opened, written or called until the app listens. */
+/**
+ * Builds the standalone server's Nest app, and throws for any invalid setting. Building opens no port, writes no file
+ * and calls no peer, so `muster check` uses it too.
+ */
 export async function createStandaloneApp(
   configuration: Configuration,
   logger: LoggerService | false,
