@@ -16,13 +16,17 @@ import { DiscoveryHttp } from './http/discovery-http.js';
 import { ServicePolicies } from './policy/service-policy.js';
 import { idleKeysOf, SPRING_BALANCER_IDLE_KEYS, SpringBalancerSettings } from './policy/spring-settings.js';
 
+/** The configuration keys that load balancing knows, so that they are not reported as unknown. */
 export const BALANCING_KEYS: KnownKeys[] = [
   SpringBalancerSettings,
   SPRING_BALANCER_IDLE_KEYS,
   BalancerSettings,
 ];
 
-/** `BALANCING_KEYS`, and the keys with no effect below each service that the configuration names. */
+/**
+ * Returns `BALANCING_KEYS`, and for each service under `spring.cloud.loadbalancer.clients`, the Spring keys that Muster
+ * accepts but does not implement.
+ */
 export function balancingKeysIn(configuration: Configuration): KnownKeys[] {
   return [
     ...BALANCING_KEYS,
@@ -30,7 +34,10 @@ export function balancingKeysIn(configuration: Configuration): KnownKeys[] {
   ];
 }
 
-/** They need `Configuration`, `Clock` and `DiscoveryClient`. A later provider of the same token replaces one. */
+/**
+ * The providers for calls by service name. Their module must also provide `Configuration`, `Clock` and
+ * `DiscoveryClient`. To replace one of them, list another provider for the same token after it.
+ */
 export const BALANCING_PROVIDERS: Provider[] = [
   BalancingMetrics,
   DiscoveryHttp,

@@ -5,17 +5,21 @@ import { axiosOf } from '../axios/axios-copy.js';
 import type { ServiceCaller } from '../calling/service-caller.js';
 import { parseServiceUrl, resolveServiceUrl } from '../http/service-url.js';
 
-// This line stays in the published types, and so gives a CommonJS app the call options too.
+// This empty export keeps the import in the published type declarations, which adds the call options to the CommonJS
+// types of axios too.
 export type {} from '../axios/commonjs-axios.cjs';
 export type { AxiosCallOptions };
 
 declare module 'axios' {
-  // They are inherited, so that an app which declares a `metadata` of its own still compiles.
+  // The options are inherited and not declared here, so that an app which declares its own `metadata` still compiles.
   interface AxiosRequestConfig extends AxiosCallOptions {}
 }
 
 export interface BalancedAxiosOptions {
-  /** Hosts that are not services, and are called as plain axios would. A text must equal the whole host name. */
+  /**
+   * Hosts that are not services, and are called as plain axios would call them. A string must equal the whole host
+   * name.
+   */
   externalHosts?: readonly (string | RegExp)[] | ((host: string) => boolean);
 }
 
@@ -39,7 +43,10 @@ export function balancedAdapter(
   };
 }
 
-/** Axios copies all that `getUri` is given, so it is not given the app's own data, which may be circular. */
+/**
+ * Returns the request's full URL. `getUri` deep-copies the config that it is given, so it gets only the fields it
+ * needs. The app's own data in the config may be circular.
+ */
 function urlOf(config: InternalAxiosRequestConfig): string {
   const { baseURL, url, allowAbsoluteUrls, adapter } = config;
   try {
@@ -57,7 +64,10 @@ function parseOrThrow(text: string, config: InternalAxiosRequestConfig): ReturnT
   }
 }
 
-/** A promise would count as true, and so make every host external. */
+/**
+ * Wraps the app's `externalHosts` function so that it throws if the function is async. A promise is truthy, and would
+ * make every host external.
+ */
 function checked(isExternal: (host: string) => boolean): (host: string) => boolean {
   return (host) => {
     const answer: unknown = isExternal(host);

@@ -13,7 +13,7 @@ import type { SocketPool } from './socket-pool.js';
 
 export type RequestOptions = ClientRequestArgs & CallOptions;
 
-/** A connection on which the final answer has begun. It is paused. */
+/** A connection on which the head of the final (not 1xx) response has arrived. Its socket is paused. */
 export interface Exchange {
   readonly socket: Socket;
   readonly head: ResponseHead;
@@ -22,13 +22,16 @@ export interface Exchange {
 
 /** Translates the bytes of one request of `node:http` into a call by name. */
 export class AgentCall {
-  /** For each interim status, the connection whose answers the caller gets. A second `100` would ask for the body twice. */
+  /**
+   * For each interim (1xx) status, the connection that sent it first. Only that connection's responses of this status
+   * reach the caller, because a second `100 Continue` from a retry would ask the caller for its body twice.
+   */
   private readonly interims = new Map<number, Socket>();
 
   constructor(
     private readonly options: RequestOptions,
     private readonly head: RequestHead,
-    /** `null` ends the stream. */
+    /** The bytes of the request's body. An item of `null` means that the caller has ended the socket. */
     private readonly body: ReplayLog<Buffer | null>,
     private readonly pool: SocketPool,
     private readonly onInterim: (bytes: Buffer) => void,
@@ -38,8 +41,9 @@ export class AgentCall {
     const { options, head } = this;
     return {
       ...callOptionsOf(options),
-      explains: true,
-      // Node's option of this name is the longest silence on the socket, and ends nothing by itself.
+      listsAttemptsInError: true,
+      // For `http.request`, `timeout` is the longest silence on the socket and only emits an event. It keeps that
+      // meaning, and is not taken for the call option of the same name.
       timeout: undefined,
       idempotent: options.idempotent ?? isIdempotent(head.method),
       safe: isSafe(head.method) && head.get('upgrade') === undefined,
@@ -49,12 +53,15 @@ export class AgentCall {
       outgoing: () => ({ protocol: 'http', headers: head.headers() }),
       blame,
       canRepeat: () => this.body.canReplay,
-      // A caller that has asked whether to send its body waits for the instance.
+      // A caller that has sent `Expect: 100-continue` and has had no `100` is waiting for the instance, not uploading.
       isUploading: () => isUploading() && (head.get('expect') === undefined || this.interims.has(100)),
       header: (name) => head.get(name),
       statusOf: ({ head: { message } }) => message.statusCode ?? 200,
       retryAfterOf: ({ head: { message } }) => message.headers['retry-after'],
-      discard: ({ socket, stopSending }) => (stopSending(), socket.destroy()),
+      discard: ({ socket, stopSending }) => {
+        stopSending();
+        socket.destroy();
+      },
     };
   }
 
@@ -95,7 +102,10 @@ function headFrom(socket: Socket, reader: ResponseHeadReader, signal: AbortSigna
       signal.removeEventListener('abort', onClose);
       socket.off('error', fail).off('end', onClose).off('close', onClose).off('data', onData).pause();
     };
-    const fail = (error: unknown): void => (stopWaiting(), reject(error));
+    const fail = (error: unknown): void => {
+      stopWaiting();
+      reject(error);
+    };
     const onClose = (): void => fail(signal.reason ?? socket.errored ?? hangUp());
     const onData = (chunk: Buffer): void => {
       try {
@@ -108,7 +118,8 @@ function headFrom(socket: Socket, reader: ResponseHeadReader, signal: AbortSigna
       }
     };
     signal.addEventListener('abort', onClose);
-    // A socket with a request still to write does not close when the far end does, nor always after an alert of TLS.
+    // 'close' alone is not enough. A socket that still has data to write stays open when the other end closes, and a
+    // socket does not always close after a TLS alert.
     socket.on('error', fail).on('end', onClose).on('close', onClose).on('data', onData).resume();
     if (socket.closed) onClose();
   });
@@ -117,7 +128,7 @@ function headFrom(socket: Socket, reader: ResponseHeadReader, signal: AbortSigna
 function blame(error: unknown): Blame {
   const { code, name } = error as NodeJS.ErrnoException;
   if (failedToConnect(error)) return 'unsent';
-  // An option is wrong, or the answer's head exceeds the caller's own limit.
+  // The request has an invalid option, or the response's headers exceed the caller's own `maxHeaderSize`.
   if (name === 'TypeError' || code === 'HPE_HEADER_OVERFLOW') return 'caller';
   return isMalformedAnswer(error) ? 'unreadable' : 'instance';
 }

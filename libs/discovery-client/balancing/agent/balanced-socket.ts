@@ -12,14 +12,15 @@ import { RequestHead } from './request-head.js';
 import type { SocketPool } from './socket-pool.js';
 
 /**
- * What one request of `node:http` takes for its socket. It holds the request's bytes until an instance begins to
- * answer, so that they can go to another, and from then on passes bytes both ways.
+ * The stream that `node:http` uses as the socket of one request through `DiscoveryAgent`. It keeps the request's bytes
+ * until an instance begins to answer, so that they can be sent again to another instance. From then on it passes bytes
+ * in both directions between the request and that instance's real socket.
  */
 export class BalancedSocket extends Duplex {
-  /** `node:http` and proxies read these of a socket. */
+  /** This field and `timeout` exist because `node:http` and proxy libraries read them on a socket. */
   readonly connecting: boolean = false;
   timeout: number = 0;
-  /** `null` ends the stream. */
+  /** The bytes of the request's body. An item of `null` means that the caller has ended the socket. */
   private readonly log = new ReplayLog<Buffer | null>();
   private readonly aborting = new AbortController();
   private request: ClientRequest | undefined;
@@ -30,7 +31,7 @@ export class BalancedSocket extends Duplex {
   private hasEnded = false;
   private hasTimedOut = false;
   private exchange: Exchange | undefined;
-  /** The callback of the write that no instance has been sent yet. */
+  /** The callback of the latest write, until its bytes have been sent to an instance. */
   private pendingWrite: ((error?: Error | null) => void) | undefined;
   private idleTimer: NodeJS.Timeout | undefined;
 
@@ -77,7 +78,10 @@ export class BalancedSocket extends Duplex {
     return this.exchange?.socket.address() ?? {};
   }
 
-  /** The socket has been given to a request, whose hooks are to run in `context`. */
+  /**
+   * Assigns this socket to a request. `context` is the async context of the request's caller, in which the hooks will
+   * run.
+   */
   serve(request: ClientRequest, options: RequestOptions, context: AsyncResource): void {
     if (this.request) {
       // The bytes of a second request would go straight to the instance that was chosen for the first.
@@ -90,9 +94,12 @@ export class BalancedSocket extends Duplex {
     if (options.timeout) this.setTimeout(options.timeout);
   }
 
-  /** The request has ended cleanly. The connection behind it is kept, and the next request gets a choice of its own. */
+  /**
+   * Call this when the request has ended cleanly. The real connection goes back to the pool, and this stand-in is
+   * destroyed, so that an instance is chosen afresh for the next request.
+   */
   free(): void {
-    // Node also offers a new socket to its queue in this way.
+    // Node also announces a new socket as free, to offer it to a queued request. Such a socket must stay usable.
     if (!this.context) return;
     this.isReusable = true;
     this.destroy();
@@ -137,11 +144,11 @@ export class BalancedSocket extends Duplex {
     if (head) this.context.runInAsyncScope(() => this.start(head));
     else if (body.length === 0) return done();
     this.pendingWrite = done;
-    // The writer may fill its buffer again once it is told that the chunk is done.
+    // The log keeps a copy for a retry, because the writer may reuse its buffer once the write is done.
     this.log.write(this.log.canReplay ? Buffer.from(body) : body, body.length, () => this.finishWrite());
   }
 
-  /** What was written together is sent together, and does not wait for the write before it. */
+  /** Sends chunks that were written together as one write, so that each does not have to wait for the one before it. */
   override _writev(chunks: { chunk: Buffer }[], done: () => void): void {
     this._write(Buffer.concat(chunks.map(({ chunk }) => chunk)), 'buffer', done);
   }
@@ -159,7 +166,7 @@ export class BalancedSocket extends Duplex {
     clearTimeout(this.idleTimer);
     if (this.exchange) this.release(this.exchange);
     else if (!this.hasTimedOut && !isTimeout(error)) this.aborting.abort();
-    // The reason makes it count against the instance, as the timeout of a `fetch` does.
+    // Aborting with a TimeoutError makes the timeout count against the instance, which a plain abort does not.
     else this.aborting.abort(new DOMException('The request timed out.', 'TimeoutError'));
     this.finishWrite(error ?? new Error('The socket was closed before the request was sent.'));
     done(error);
@@ -193,11 +200,13 @@ export class BalancedSocket extends Duplex {
 
   private adopt(exchange: Exchange): void {
     if (this.destroyed) return this.release(exchange);
-    const { socket, head } = (this.exchange = exchange);
+    this.exchange = exchange;
+    const { socket, head } = exchange;
     this.log.commit();
     this.emit('answering', socket);
     socket.on('data', this.onData).on('end', this.onEnd).on('close', this.onEnd);
-    // Outside the promise, so that an error in the app's listener is thrown as it would be.
+    // The app's listeners run outside the promise chain, so that an error in one is an uncaught exception, as it is
+    // with a plain socket, and not a rejection.
     process.nextTick(() => {
       if (!this.destroyed) this.onData(head.bytes);
       if (socket.closed || socket.readableEnded) this.onEnd();
@@ -221,7 +230,10 @@ export class BalancedSocket extends Duplex {
     if (this.push(chunk) && !this.destroyed) socket.resume();
   };
 
-  /** What has arrived is passed on before an error, since it may be the whole answer. */
+  /**
+   * Handles the end of the real socket. If it ended with an error, the bytes that have arrived are passed on first,
+   * since they may hold the complete response.
+   */
   private readonly onEnd = (): void => {
     if (this.hasEnded) return;
     this.hasEnded = true;
@@ -229,7 +241,10 @@ export class BalancedSocket extends Duplex {
     const { errored } = socket;
     const rest = socket.off('data', this.onData).read() as Buffer | null;
     if (rest) this.push(rest);
-    if (errored && this.readableLength === 0) return void this.destroy(errored);
+    if (errored && this.readableLength === 0) {
+      this.destroy(errored);
+      return;
+    }
     if (errored) this.prependOnceListener('end', () => this.destroy(errored));
     this.push(null);
   };

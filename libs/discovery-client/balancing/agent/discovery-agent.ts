@@ -7,8 +7,8 @@ import { BalancedSocket } from './balanced-socket.js';
 import { SocketPool } from './socket-pool.js';
 
 /**
- * An `http.Agent` for which a request's host is the name of a service. Each request is balanced and retried as with
- * `DiscoveryHttp`, and may have the call options among its own. Its `timeout` keeps the meaning that Node gives it.
+ * An `http.Agent` that takes a request's host for the name of a service. Each request is balanced and retried as with
+ * `DiscoveryHttp`, and its options may include the `CallOptions`. Only `timeout` keeps the meaning that Node gives it.
  */
 export class DiscoveryAgent extends Agent {
   private readonly pool = new SocketPool();
@@ -16,7 +16,8 @@ export class DiscoveryAgent extends Agent {
   /** @internal */
   constructor(private readonly caller: ServiceCaller) {
     super({ keepAlive: true });
-    // A request that has waited under `maxSockets` gets a socket that Node made with the options of another.
+    // A request that has waited under `maxSockets` may get a socket that Node has created with the options of another
+    // request. So each request passes its own options to the socket that it is given.
     onRequest(this, (request, options) => {
       const context = new AsyncResource('BalancedRequest');
       request.prependOnceListener('socket', (socket: Duplex) =>
@@ -26,7 +27,10 @@ export class DiscoveryAgent extends Agent {
     onSocketFree(this, (socket) => (socket as BalancedSocket).free());
   }
 
-  /** The options may be those of another request, so each socket is given its own when its request takes it. */
+  /**
+   * Creates the stand-in socket for a request. The options are ignored, because Node may give the socket to a different
+   * request than the one they belong to.
+   */
   override createConnection(_options: ClientRequestArgs): Duplex {
     return new BalancedSocket(this.caller, this.pool);
   }

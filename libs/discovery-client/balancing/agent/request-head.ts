@@ -4,10 +4,15 @@ const END = '\r\n\r\n';
 
 type Field = readonly [name: string, value: string];
 
-/** The request line and headers that `node:http` has written, and so has checked. It writes them in one piece. */
+/**
+ * The request line and headers, parsed from the first chunk that `node:http` writes to a socket. Node has already
+ * validated them, and always writes them in one piece.
+ */
 export class RequestHead {
   readonly method: string;
-  /** As they were written. The body follows them in the first chunk. */
+  /**
+   * The bytes of the head, exactly as they were written. Anything after them in the first chunk belongs to the body.
+   */
   readonly bytes: Buffer;
   private readonly target: string;
   private readonly fields: Field[];
@@ -18,7 +23,8 @@ export class RequestHead {
     [this.method = '', this.target = ''] = line.split(' ');
     this.fields = lines.map((text) => [
       text.slice(0, text.indexOf(':')),
-      // Node writes one space after the colon. `trim` would also cut the last byte of some UTF-8 letters.
+      // Node writes exactly one space after the colon. `trim` is avoided because, in text read as Latin-1, it would
+      // also remove the byte 0xA0 that ends some UTF-8 letters.
       text.slice(text.indexOf(':') + 2),
     ]);
     this.bytes = firstChunk.subarray(0, end + END.length);
@@ -33,7 +39,10 @@ export class RequestHead {
     return new Headers(this.fields as [string, string][]);
   }
 
-  /** Only a base path and the hooks change anything. `Host` stays, so a redirect that is built from it leads back here. */
+  /**
+   * Returns the head to send in one attempt, with the base path and the hooks' changes applied. `Host` still names the
+   * service, so that a redirect which the server builds from it leads back through the agent.
+   */
   encode({ basePath, changed }: PreparedAttempt): Buffer {
     if (!basePath && !changed) return this.bytes;
     const lines = (changed ? this.fieldsAfter(changed.headers) : this.fields).map(
@@ -43,7 +52,10 @@ export class RequestHead {
     return Buffer.from([`${this.method} ${target} HTTP/1.1`, ...lines].join('\r\n') + END, 'latin1');
   }
 
-  /** A header that the hooks left alone keeps its spelling, its place and its several lines. */
+  /**
+   * Returns the headers after the hooks. A header that they left alone keeps its case, its order and its repeated
+   * lines.
+   */
   private fieldsAfter(changed: Headers): Field[] {
     const before = this.headers();
     const isSame = ([name]: Field): boolean => before.get(name) === changed.get(name);

@@ -5,15 +5,17 @@ import { Duplex } from 'node:stream';
 const LINE_FEED = 0x0a;
 
 export interface ResponseHead {
-  /** Its status and headers. It has no body. */
+  /** The parsed status and headers. The body cannot be read from this object. */
   readonly message: IncomingMessage;
-  /** All that has arrived since the last interim answer, which may include some of the body. */
+  /**
+   * The raw bytes of the head, and any bytes of the body that arrived with it. Interim (1xx) responses are left out.
+   */
   readonly bytes: Buffer;
 }
 
 /**
- * Finds the head of a response with Node's own parser, and keeps its bytes as they came. The parser is that of a
- * request which is never sent, and whose socket only this class writes to.
+ * Reads the head of an HTTP response, and keeps its raw bytes. Node does not export its HTTP parser, so this class
+ * creates a dummy request that is never sent, and feeds the bytes to that request's socket.
  */
 export class ResponseHeadReader {
   private readonly feed = new Duplex({
@@ -28,18 +30,24 @@ export class ResponseHeadReader {
     { maxHeaderSize, insecureHTTPParser }: ClientRequestArgs,
     onInterim: (status: number, bytes: Buffer) => void,
   ) {
-    const onHead = (message: IncomingMessage): void => void (this.message = message);
+    const onHead = (message: IncomingMessage): void => {
+      this.message = message;
+    };
     new ClientRequest({ maxHeaderSize, insecureHTTPParser, createConnection: () => this.feed as Socket })
       .on('information', ({ statusCode }) => onInterim(statusCode, Buffer.concat(this.held.splice(0))))
       .on('response', onHead)
       .on('upgrade', onHead)
-      .on('error', (error) => (this.error = error));
+      .on('error', (error) => {
+        this.error = error;
+      });
   }
 
-  /** Returns the head once it is whole. Throws the parser's error if the bytes are no HTTP response. */
+  /**
+   * Takes the next chunk, and returns the head once it is complete. Throws the parser's error for an invalid response.
+   */
   read(chunk: Buffer): ResponseHead | undefined {
     let start = 0;
-    // The parser gets a line at a time, which shows where an interim answer ends.
+    // The parser is fed one line at a time, so that the bytes of an interim response can be split from what follows.
     while (start < chunk.length && !this.message && !this.error) {
       const line = chunk.subarray(start, chunk.indexOf(LINE_FEED, start) + 1 || chunk.length);
       start += line.length;

@@ -20,19 +20,33 @@ import { isStream, signalOf, streamedBodyOf } from './axios-config.js';
 import { headersOf, withHeaders } from './axios-headers.js';
 import { asAxiosError, blameAxiosError, type Reached } from './axios-errors.js';
 
-/** Axios has a `timeout` of its own, and many apps keep data of their own under `metadata`. */
+/**
+ * The call options in the configuration of an axios request. They differ from `CallOptions` because axios has its own
+ * `timeout`, and many apps already keep their own data under `metadata` or `retries`.
+ */
 export interface AxiosCallOptions extends Omit<CallOptions, 'timeout' | 'metadata' | 'retries'> {
-  /** How often the call may be sent again. An object is the app's own, as for a retry interceptor. */
+  /**
+   * How many times the call may be sent again. An object here is ignored, since it belongs to the app's retry
+   * interceptor.
+   */
   retries?: number | object;
-  /** Entries that an instance's metadata must hold. An entry whose key no instance has is the app's own. */
+  /**
+   * Entries that an instance's metadata must hold. An entry is ignored, as the app's own data, if no instance has its
+   * key.
+   */
   metadata?: object;
 }
 
-/** Axios rejects a status that it does not accept, but to the balancer that is an answer like any other. */
+/**
+ * An instance's response. Axios throws for a status that `validateStatus` refuses, but for retries and ejection that is
+ * an answer like any other. So the error is carried in `rejection`, and is thrown once the call has ended.
+ */
 interface Answer {
   readonly response: AxiosResponse;
   readonly rejection?: AxiosError;
-  /** The instance's own status, which is not the response's after a redirect to another host. */
+  /**
+   * The status to record for the instance. After a redirect to another host it is 302, whatever that host has answered.
+   */
   readonly status: number;
 }
 
@@ -40,6 +54,7 @@ const REDIRECTED = 302;
 
 /** Translates one request of axios into a call by name. Each attempt is made by axios's own HTTP adapter. */
 export class AxiosCall {
+  /** For the error of each failed attempt, how far that attempt had got. */
   private readonly reached = new Map<unknown, Reached>();
   private readonly startedAt = performance.now();
   private body: StreamedBody | undefined;
@@ -68,13 +83,16 @@ export class AxiosCall {
       throw asAxiosError(error, config, signal);
     } finally {
       stopListening();
-      // An upload may go on after an early answer.
+      // A server may answer before the upload has ended. The body is then released only when the request closes.
       if (this.body && request?.destroyed === false) request.once?.('close', () => this.releaseBody());
       else this.releaseBody();
     }
   }
 
-  /** Leaves the caller's stream as plain axios would, which destroys it only in some cases, such as an exceeded limit. */
+  /**
+   * Stops reading the caller's stream. Plain axios destroys that stream only in some cases, such as an exceeded size
+   * limit. So it is destroyed here only if axios has destroyed the stream that stood in for it.
+   */
   private releaseBody(): void {
     const { body, upload } = this;
     if (!body || body.hasEnded) return;
@@ -87,15 +105,16 @@ export class AxiosCall {
     const method = config.method ?? 'GET';
     const filter = (): Record<string, string> | undefined => this.metadataFilter();
     return {
-      explains: true,
+      listsAttemptsInError: true,
       idempotent: config.idempotent ?? isIdempotent(method),
       safe: isSafe(method),
       affinityKey: config.affinityKey,
       retries: typeof config.retries === 'object' ? undefined : config.retries,
       clientTimeout: Number(config.timeout),
-      // Two attempts cannot share one stream.
+      // A streamed body is never hedged, because two attempts cannot read it at the same time.
       hedge: body ? false : config.hedge,
-      // It is read once the instances are known.
+      // This is a getter because the filter depends on the instances, which may not be known until the call has waited
+      // for the first fetch of the registry.
       get metadata(): Record<string, string> | undefined {
         return filter();
       },
@@ -109,7 +128,9 @@ export class AxiosCall {
       header: (name) => config.headers.get(name)?.toString(),
       statusOf: ({ status }) => status,
       retryAfterOf: ({ response }) => response.headers['retry-after'] as string | undefined,
-      discard: ({ response: { data } }) => void (isStream(data) && data.destroy()),
+      discard: ({ response: { data } }) => {
+        if (isStream(data)) data.destroy();
+      },
     };
   }
 
@@ -123,7 +144,9 @@ export class AxiosCall {
     const url = urlOnInstance(this.target.url, instance, basePath);
     let reached = 'instance' as Reached;
     let onConnected = (): void => {};
-    const connected = new Promise<void>((resolve) => (onConnected = resolve));
+    const connected = new Promise<void>((resolve) => {
+      onConnected = resolve;
+    });
     const timeLeft = this.timeLeft();
     this.upload = body && streamAfter(connected, body.open());
     const attempt: InternalAxiosRequestConfig = {
@@ -156,14 +179,16 @@ export class AxiosCall {
       if (request) observeConnection(request, connection, onConnected);
       else onConnected();
       const response = await result;
-      // For a streamed answer the timeout goes on as the longest silence, which the time before it must not shorten.
+      // While a response is streamed, axios keeps its timeout as the longest allowed silence. The attempt was given
+      // only the remaining time, so the full value is restored here.
       if (timeLeft && isStream(response.data))
         (response.request as Partial<ClientRequest> | undefined)?.setTimeout?.(Number(config.timeout));
       return { response, status: statusOf(response) };
     } catch (error) {
       this.reached.set(error, reached);
       if (!axios.isAxiosError(error)) throw error;
-      // An interceptor that sends `error.config` again must get the service's name, not this instance.
+      // The error gets the original config, so that an interceptor which sends `error.config` again calls the service
+      // by name and not this one instance.
       error.config &&= config;
       const { response } = error;
       if (response) response.config = config;
@@ -173,7 +198,10 @@ export class AxiosCall {
     }
   }
 
-  /** The `timeout` of axios covers the whole call, so a retry gets only what is left of it. */
+  /**
+   * Returns the timeout for the next attempt. Axios's `timeout` covers the whole call, so an attempt gets only what is
+   * left.
+   */
   private timeLeft(): Pick<InternalAxiosRequestConfig, 'timeout' | 'timeoutErrorMessage'> | undefined {
     const { timeout, timeoutErrorMessage } = this.config;
     const spentMs = Math.floor(performance.now() - this.startedAt);
@@ -199,14 +227,20 @@ export class AxiosCall {
 
 function observeConnection(request: ClientRequest, connection: ConnectionObserver, then: () => void): void {
   request.once('socket', (socket) => {
-    const onConnected = (): void => (connection.connected(socket), then());
+    const onConnected = (): void => {
+      connection.connected(socket);
+      then();
+    };
     if (!socket.connecting) return onConnected();
     connection.connecting();
     socket.once('encrypted' in socket ? 'secureConnect' : 'connect', onConnected);
   });
 }
 
-/** Axios reads all of a stream at once, so a long one could not go to another instance if this one took no connection. */
+/**
+ * Returns a stream that yields the body only once the attempt is connected. Axios reads a stream as fast as it can,
+ * even with no connection. A long body would then overflow what is kept for a retry before the instance had refused it.
+ */
 function streamAfter(connected: Promise<void>, body: ReadableStream<Uint8Array>): Readable {
   async function* pieces(): AsyncGenerator<Uint8Array> {
     await connected;

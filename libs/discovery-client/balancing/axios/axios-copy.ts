@@ -2,8 +2,8 @@ import imported, { type AxiosStatic, type InternalAxiosRequestConfig } from 'axi
 import { requireAxios } from './commonjs-axios.cjs';
 
 /**
- * The copy of axios that has made this request. `import` and `require` each give a copy of their own, and an error of
- * one is no `instanceof AxiosError` in the other, so a CommonJS app's `@Catch(AxiosError)` would miss it.
+ * Returns the copy of axios that has made this request. `import` and `require` each load a separate copy, with its own
+ * error classes. Errors must come from the app's copy, or a CommonJS app's `@Catch(AxiosError)` would miss them.
  */
 export function axiosOf({ headers }: InternalAxiosRequestConfig): AxiosStatic {
   return headers instanceof imported.AxiosHeaders ? imported : (requireAxios() as unknown as AxiosStatic);

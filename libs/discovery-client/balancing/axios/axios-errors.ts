@@ -15,7 +15,9 @@ import { axiosOf } from './axios-copy.js';
 /** Where an attempt was when it failed: at its first request, at a redirect on the instance, or at another host. */
 export type Reached = 'instance' | 'redirect' | 'elsewhere';
 
-/** Cancellations, bad options and exceeded limits, which another instance would not cure. */
+/**
+ * The error codes for cancellations, invalid options and exceeded limits. Another instance would not help with those.
+ */
 const CALLER_CODES =
   /^(ERR_(CANCELED|BAD_OPTION|BAD_REQUEST|FR_|NOT_SUPPORT|INVALID_(CHAR|HTTP_TOKEN|ARG))|HPE_HEADER_OVERFLOW)/;
 
@@ -26,14 +28,19 @@ export function blameAxiosError(error: unknown, reached: Reached = 'instance'): 
   if (!axios.isAxiosError(error)) return 'caller';
   if (isMalformedAnswer(error)) return 'unreadable';
   if (isTimeout(error)) return 'timeout';
-  // A body that broke off has a response and no cause. One that is too long has neither.
+  // Axios uses this code both for a body that broke off, where the error has a response, and for a body over
+  // `maxContentLength`, where it has none.
   if (error.code === 'ERR_BAD_RESPONSE') return error.response ? 'instance' : 'caller';
-  // The whole of a body that cannot be inflated may well have arrived. Older versions give that error no response.
+  // An error after the response has begun, other than a reset, is one of decoding, such as a body that cannot be
+  // decompressed, and is not retried. Older versions of axios attach no response to it, so the request is checked too.
   const hasAnswer = Boolean(error.response) || hasResponse(error.request);
   return hasAnswer && error.code !== 'ECONNRESET' ? 'caller' : 'instance';
 }
 
-/** Muster's own errors keep their class, and gain what interceptors look for in an error of axios. */
+/**
+ * Prepares an error for an axios caller. Muster's own errors keep their class, and gain the fields that interceptors
+ * look for, such as `isAxiosError`, `code` and `config`.
+ */
 export function asAxiosError(
   error: unknown,
   config: InternalAxiosRequestConfig,
@@ -43,11 +50,12 @@ export function asAxiosError(
   if (signal?.aborted) return new (axiosOf(config).CanceledError)(undefined, config);
   const code = codeOf(error, config);
   if (!code) return error;
-  // Unlike in an error of axios, the configuration is hidden from logs, since it may hold credentials.
+  // These fields are not enumerable, unlike in an AxiosError, so that a log does not show the credentials in `config`.
   const hidden = (value: unknown): PropertyDescriptor => ({ value, configurable: true, writable: true });
   const { name, message } = error as Error;
   if (error instanceof HttpException) {
-    // To axios, an error with a `response` is a server's answer. Nest reads its own body through the method.
+    // Nest keeps an exception's body in `response`, which axios code would take for a server's answer. So that field is
+    // cleared, and Nest gets the body through `getResponse`.
     const body = error.getResponse();
     Object.defineProperties(error, { response: hidden(undefined), getResponse: hidden(() => body) });
   }
@@ -64,6 +72,6 @@ function codeOf(error: unknown, { transitional }: InternalAxiosRequestConfig): s
   if (error instanceof CircuitOpenError) return 'ERR_CIRCUIT_OPEN';
   if (error instanceof UnreachableError) return error.code;
   if ((error as Error | undefined)?.name !== 'TimeoutError') return undefined;
-  // It is the code of axios's own timeout. With any other, axios-retry would send a POST again.
+  // A timeout gets the code that axios gives its own. With any other code, axios-retry would send a POST again.
   return transitional?.clarifyTimeoutError ? 'ETIMEDOUT' : 'ECONNABORTED';
 }

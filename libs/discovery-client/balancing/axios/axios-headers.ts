@@ -1,19 +1,23 @@
 import type { AxiosHeaders } from 'axios';
 
-/** The headers as a hook sees them. */
+/** Copies axios's headers into a `Headers` object, for an `AttemptHook` to read and change. */
 export function headersOf(given: AxiosHeaders): Headers {
   const headers = new Headers();
   for (const [name, value] of Object.entries(given.toJSON(true))) {
     try {
       headers.append(name, value as string);
     } catch {
-      // `Headers` refuses some text that axios cleans and sends, so such a header is left to axios.
+      // `Headers` throws for some values that axios would clean up and send. The hook does not see such a header, but
+      // it is still sent.
     }
   }
   return headers;
 }
 
-/** Keeps the spelling and the several values of what a hook left alone, and the `false` that withholds a header. */
+/**
+ * Returns a copy of axios's headers with the changes that the hooks have made in `changed`. A header that they left
+ * alone keeps its case, its several values, or the value `false` with which axios omits a header.
+ */
 export function withHeaders(old: AxiosHeaders, changed: Headers): AxiosHeaders {
   const headers = old.concat();
   const before = headersOf(old);

@@ -6,7 +6,10 @@ declare module 'axios' {
   interface AxiosRequestConfig extends AxiosCallOptions {}
 }
 
-/** Loads that build on first use, since an app made of ES modules never needs it. Bundlers follow a literal `require`. */
+/**
+ * Loads the CommonJS build of axios on first use, since an app made of ES modules never needs it. The call is a literal
+ * `require`, so that bundlers can follow it.
+ */
 export function requireAxios(): AxiosStatic {
   return require('axios');
 }

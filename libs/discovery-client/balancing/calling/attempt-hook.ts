@@ -1,22 +1,30 @@
 import type { ServiceInstance } from '#eureka-client';
 
-/** An attempt that is about to be sent. */
+/**
+ * An attempt that is about to be sent, as an `AttemptHook` sees it. An attempt is one try of a call on one instance.
+ */
 export interface OutgoingAttempt {
   readonly protocol: 'http' | 'grpc' | 'tcp';
-  /** As the caller named it. */
+  /** The name of the service, spelt as the caller gave it. */
   readonly service: string;
   readonly instance: ServiceInstance;
-  /** This attempt's own copy of the HTTP headers, or of gRPC's text metadata. Nest's TCP protocol carries none. */
+  /**
+   * This attempt's own copy of the HTTP headers, or of gRPC's text metadata, which a hook may change. For a TCP call it
+   * is empty and is not sent, because Nest's TCP protocol has no headers.
+   */
   readonly headers: Headers;
-  /** The message of a TCP call, which may be replaced. */
+  /** The payload of a TCP message. A hook may assign another value, which is then sent instead. */
   data?: unknown;
 }
 
 /**
- * Provide one to change each attempt of every call by name, as to add a fresh token. Any number of modules may each
- * provide one, or an array of them, which run in turn.
+ * Provide a subclass to change each attempt of every call by service name, for example to add a fresh token. Any number
+ * of modules may each provide a hook or an array of hooks. They run one after another.
  */
 export abstract class AttemptHook {
-  /** Runs in the caller's async context. An error fails the call, and counts against no instance. */
+  /**
+   * Runs before each attempt, in the async context of the caller. If it throws, the call fails with that error, and no
+   * instance is blamed.
+   */
   abstract beforeAttempt(attempt: OutgoingAttempt): void | Promise<void>;
 }

@@ -13,19 +13,26 @@ import {
 import type { ResponseTimes } from '../watching/response-times.js';
 import { type Peer, type Probe, TcpProbe } from '../watching/tcp-probe.js';
 
+/** How often the monitor looks at the attempts in flight. */
 const STEP_MS = 50;
-/** A longer gap between steps is a pause of this process, in which no answer could be read. */
+/**
+ * The most that one step adds to `runMs`. A longer gap between two steps means that this process was paused or blocked.
+ * It could read no answers then, so that time must not count against the instances.
+ */
 const LONGEST_STEP_MS = 250;
 
 interface Service extends WatchedService {
   readonly watches: Map<string, InstanceWatch>;
 }
 
-/** Keeps a watch on each instance that has attempts in flight. One timer serves them all, while there is any. */
+/**
+ * Keeps an `InstanceWatch` for each instance that has attempts in flight, to notice a frozen process or a lost machine.
+ * One timer drives all the watches, and runs only while there is at least one.
+ */
 export class AttemptMonitor implements WatchTools {
   runMs: number = 0;
   private readonly services = new Map<string, Service>();
-  /** On the monotonic clock. */
+  /** When each instance was last reported to the registry, on the monotonic clock. */
   private readonly reportedAt = new WeakMap<ServiceInstance, number>();
   private steppedAt = 0;
   private timer: NodeJS.Timeout | undefined;
@@ -37,24 +44,37 @@ export class AttemptMonitor implements WatchTools {
     private readonly discovery?: DiscoveryClient,
     private readonly reporter?: Pick<FailureReporter, 'report'>,
     readonly probe: (peer: Peer) => Probe = (peer) => new TcpProbe(peer),
-    // A lookup of `localhost` needs no network, but waits on the thread pool behind the lookups that came before it.
+    // Node looks up host names on a thread pool. A lookup of `localhost` needs no network, but queues behind the
+    // earlier lookups, so its callback shows that those have had their turn.
     readonly afterLookups: (then: () => void) => void = (then) => lookup('localhost', then),
   ) {}
 
-  /** The attempt must be removed from the returned watch when it ends. */
+  /**
+   * Starts to watch an attempt, and returns the watch of its instance. Call `remove` on that watch when the attempt
+   * ends.
+   */
   add(serviceName: string, attempt: Watched, times: ResponseTimes): InstanceWatch {
     const name = serviceName.toLowerCase();
     let service = this.services.get(name);
-    if (!service) this.services.set(name, (service = { name, times, answers: 0, watches: new Map() }));
+    if (!service) {
+      service = { name, times, answers: 0, watches: new Map() };
+      this.services.set(name, service);
+    }
     const key = endpointKey(attempt.instance);
     let watch = service.watches.get(key);
-    if (!watch) service.watches.set(key, (watch = new InstanceWatch(service, attempt.instance, this)));
+    if (!watch) {
+      watch = new InstanceWatch(service, attempt.instance, this);
+      service.watches.set(key, watch);
+    }
     watch.add(attempt);
     if (!this.timer) this.schedule();
     return watch;
   }
 
-  /** The instances of a service that are keeping a call waiting, and so would be no quicker with a backup. */
+  /**
+   * Returns the instances of a service that are keeping a call waiting and have answered nothing since it began. A
+   * hedged call avoids them, because its backup would probably wait there too.
+   */
   silentIn(service: string): ServiceInstance[] {
     const watches = this.services.get(service.toLowerCase())?.watches.values() ?? [];
     return [...watches].filter(({ isSilent }) => isSilent).map(({ instance }) => instance);
@@ -89,7 +109,10 @@ export class AttemptMonitor implements WatchTools {
     if (this.services.size > 0) this.schedule();
   }
 
-  /** An address that has left the list may belong to somebody else by now, so it is probed only for a waiting call. */
+  /**
+   * Whether a watch must be kept. The address of an instance that has left the registry may belong to another program
+   * by now, so such an instance is probed only while a call is still waiting for it.
+   */
   private isNeeded(service: string, { hasAttempts, isIdle, instance }: InstanceWatch): boolean {
     if (hasAttempts) return true;
     if (isIdle || this.isClosed) return false;

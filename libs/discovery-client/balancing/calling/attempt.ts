@@ -20,9 +20,13 @@ import {
 } from './ending.js';
 import type { ServiceState } from './service-state.js';
 
-/** Leaves time for one lost packet to be sent again. After it, a call that can go elsewhere does. */
+/**
+ * How long an attempt waits for its handshake before the call moves to another instance, if there is one. It leaves
+ * time for TCP to send a lost packet again, which it does after one second.
+ */
 const SLOW_HANDSHAKE_MS = 2000;
 
+/** Translates an adapter's verdict on an error (a `Blame`) into the cause of the attempt's ending. */
 const CAUSES = {
   unsent: 'refused',
   instance: 'broken',
@@ -46,16 +50,19 @@ export interface AttemptOwner<T> {
   streamOpened(): void;
 }
 
-/** One request to one instance. It says how it ended, and its owner decides what follows. */
+/**
+ * One try of a call on one instance. It runs the hooks, sends the request, records the result in the statistics and
+ * resolves `ended`. The call that owns it decides whether another attempt follows.
+ */
 export class Attempt<T> implements Watched, ConnectionObserver {
   readonly ended: Promise<Ending<T>>;
-  /** Absent while it runs. */
+  /** How the attempt has ended, or `undefined` while it is running. */
   ending: Ending<T> | undefined;
-  /** False while the hooks run. */
+  /** Whether the request has been handed to the protocol's client. It is false while the hooks run. */
   hasBegun: boolean = false;
   isConnecting: boolean = false;
   peer: Peer | undefined;
-  onOverdue: (() => void) | undefined;
+  private overdueListener: (() => void) | undefined;
   private readonly controller = new AbortController();
   private stoppedBy: Cause | undefined;
   private timer: NodeJS.Timeout | undefined;
@@ -84,7 +91,7 @@ export class Attempt<T> implements Watched, ConnectionObserver {
 
   connected(peer: Peer | undefined): void {
     this.isConnecting = false;
-    // The addresses are copied, because a socket forgets them when it closes.
+    // The addresses are copied, because `peer` may be a socket, which forgets them when it closes.
     this.peer = peer && {
       remoteAddress: peer.remoteAddress,
       remotePort: peer.remotePort,
@@ -99,12 +106,21 @@ export class Attempt<T> implements Watched, ConnectionObserver {
 
   answering(): void {
     this.isAnswering = true;
-    this.onOverdue = undefined;
+    this.overdueListener = undefined;
+  }
+
+  /** Calls `listener` repeatedly while the attempt is overdue, until its answer begins. */
+  whileOverdue(listener: () => void): void {
+    this.overdueListener = listener;
+  }
+
+  onOverdue(): void {
+    this.overdueListener?.();
   }
 
   onHandshakePending(waitedMs: number): void {
-    const isHopeless = waitedMs >= (this.owner.call.maxHandshakeMs ?? Infinity) && !this.owner.hasDeadline;
-    if (isHopeless || (waitedMs >= SLOW_HANDSHAKE_MS && this.owner.canMoveUnsent()))
+    const isPastLimit = waitedMs >= (this.owner.call.maxHandshakeMs ?? Infinity) && !this.owner.hasDeadline;
+    if (isPastLimit || (waitedMs >= SLOW_HANDSHAKE_MS && this.owner.canMoveUnsent()))
       this.stop('no-handshake', 'did not complete a handshake in time');
   }
 
@@ -113,14 +129,17 @@ export class Attempt<T> implements Watched, ConnectionObserver {
       this.stop('gone', 'is gone: its machine answers nothing. It may have received the request');
   }
 
-  /** Ends the attempt with an error that names the instance, followed by `what`. */
-  stop(cause: Cause, what: string): void {
+  /**
+   * Aborts the attempt with an error whose message is the service and the instance's address, followed by
+   * `description`. A time limit does not abort an attempt whose answer has begun.
+   */
+  stop(cause: Cause, description: string): void {
     if (this.ending || this.stoppedBy || (isTimeLimit(cause) && this.isAnswering)) return;
     this.stoppedBy = cause;
-    // The attempt's own end would come after that of the call's span.
+    // The abandoned attempt is traced here, because by the time it settles, the call's span will have ended.
     if (cause === 'outrun' || cause === 'caller') this.trace('abandoned');
     const { serviceId, uri } = this.instance;
-    const message = printable(`${serviceId} at ${uri.replace(/\d+$/, `${this.port}`)} ${what}`);
+    const message = printable(`${serviceId} at ${uri.replace(/\d+$/, `${this.port}`)} ${description}`);
     const isUnreachable = cause === 'gone' || cause === 'no-handshake';
     this.controller.abort(
       isUnreachable ? new UnreachableError(message) : new DOMException(message, 'TimeoutError'),
@@ -138,7 +157,8 @@ export class Attempt<T> implements Watched, ConnectionObserver {
         changed = await this.runHooks({ service, instance, ...call.outgoing() });
       controller.signal.throwIfAborted();
     } catch (error) {
-      return (this.ending = { cause: 'caller', error });
+      this.ending = { cause: 'caller', error };
+      return this.ending;
     }
     this.hasBegun = true;
     if (call.timeout !== 0) this.startTimer(policy.attemptTimeoutMs);
@@ -154,11 +174,12 @@ export class Attempt<T> implements Watched, ConnectionObserver {
       ending = this.failure(error);
       if (isTimeLimit(ending.cause) && this.isWaitingForCaller()) ending = { ...ending, cause: 'caller' };
     } finally {
-      // The limit ends with the attempt, so that it does not cut off a body that is read later.
+      // The attempt timeout is cleared here, so that it does not cut off a body that the caller reads later.
       clearTimeout(this.timer);
       watch.remove(this);
     }
-    // An event that was written says nothing of the instance, which may well be frozen.
+    // An event counts as delivered once it is written to the socket. That succeeds even if the instance is frozen, so
+    // it is not counted as an answer.
     const isAnswer = ending.cause === 'answered' && call.kind !== 'event';
     const outcome = isFailure(ending) ? 'failed' : isAnswer ? 'succeeded' : 'abandoned';
     if (isAnswer) watch.answered();
@@ -166,7 +187,8 @@ export class Attempt<T> implements Watched, ConnectionObserver {
     else watch.unanswered(this.peer);
     report(outcome, ending.cause === 'answered' ? ending.answer : undefined);
     this.record(ending, outcome, startedAt);
-    return (this.ending = ending);
+    this.ending = ending;
+    return ending;
   }
 
   private async runHooks(outgoing: OutgoingAttempt): Promise<OutgoingAttempt> {
@@ -193,7 +215,10 @@ export class Attempt<T> implements Watched, ConnectionObserver {
     return { ...answer, retryAfterMs: waitMs > 0 ? waitMs : undefined };
   }
 
-  /** A time limit that passes during the caller's own upload says nothing of the instance. */
+  /**
+   * Whether the attempt is connected and the caller is still supplying the request's body. A timeout that passes in
+   * that state is not the instance's fault.
+   */
   private isWaitingForCaller(): boolean {
     return !this.isConnecting && this.owner.call.isUploading?.() === true;
   }
@@ -201,7 +226,7 @@ export class Attempt<T> implements Watched, ConnectionObserver {
   private failure(error: unknown): NoAnswer {
     const { call } = this.owner;
     if (call.signal?.aborted) {
-      // A stream that reaches its deadline in silence has shown no fault.
+      // A stream may have nothing to send, so a deadline that passes while it is open is not the instance's fault.
       const isLate = isTimeout(call.signal.reason) && !this.isOpenStream;
       return { cause: isLate ? 'timeout' : 'caller', error };
     }
@@ -216,7 +241,8 @@ export class Attempt<T> implements Watched, ConnectionObserver {
     const figures = state.metrics.of(service);
     figures.attemptSeconds += (now - startedAt) / 1000;
     if (outcome === 'failed') figures.failedAttempts++;
-    // A server may close a kept-alive connection just as it is used again, which says nothing of the service.
+    // A server may close a kept-alive connection just as it is used again. That does not mean that the service is
+    // failing, so it does not count towards stopping its retries.
     const wasStale = ending.cause === 'broken' && this.isOnOldConnection;
     if (outcome !== 'abandoned' && !wasStale) state.throttle.record(this.instance, ending, startedAt, now);
     if (ending.cause === 'answered' && this.expectsAnswer && isSuccessStatus(statusOf(ending)))

@@ -1,29 +1,44 @@
-/** What one call may set for itself. Each replaces the service's setting. */
+/** The options that a single call may set. Each one that is given overrides the setting of the service. */
 export interface CallOptions {
-  /** Whether the call may be repeated after it was perhaps received. For HTTP, its method decides by default. */
+  /**
+   * Whether the call may be repeated although an instance may already have received it. For HTTP, the method decides by
+   * default.
+   */
   idempotent?: boolean;
-  /** Calls with one key go to one instance while it is listed, and are not hedged. */
+  /**
+   * Calls that have the same key go to the same instance, for as long as the registry lists it. They are never hedged.
+   */
   affinityKey?: string;
-  /** The milliseconds within which the answer must begin, with all hooks and retries. 0 lifts the service's `timeout` and `attempt-timeout`. */
+  /**
+   * The milliseconds within which the answer must begin, counting all hooks and retries. With 0, neither the service's
+   * `timeout` nor its `attempt-timeout` applies to this call.
+   */
   timeout?: number;
-  /** How often the call may be sent again. With 0 it is sent once at most. */
+  /** How many times the call may be sent again. With 0 it is sent once at most. */
   retries?: number;
-  /** Whether an overdue attempt gets a backup on another instance. Only an idempotent call can have one. */
+  /**
+   * Whether an attempt that takes much longer than usual gets a backup, which is a second attempt that runs beside it
+   * on another instance. Only an idempotent call can have a backup.
+   */
   hedge?: boolean;
-  /** Entries that an instance's metadata must hold, on top of `muster.loadbalancer.metadata`. */
+  /**
+   * The call goes only to instances whose metadata has these entries, as well as those of
+   * `muster.loadbalancer.metadata`.
+   */
   metadata?: Readonly<Record<string, string>>;
 }
 
 const MAX_RETRIES = 100;
 
-/** Takes the call options from an object that also has the options of the plain client. */
+/** Picks the call options out of an object that also holds the options of `fetch`, `http.request` or gRPC. */
 export function callOptionsOf(options: CallOptions | undefined): CallOptions {
   const { idempotent, affinityKey, timeout, retries, hedge, metadata } = options ?? {};
   return { idempotent, affinityKey, timeout, retries, hedge, metadata };
 }
 
-/** Throws a `TypeError` for an option that could only be ignored. */
+/** Throws a `TypeError` if an option has a value of the wrong type or range, which would otherwise be ignored. */
 export function checkCallOptions({ affinityKey, timeout, retries, hedge, metadata }: CallOptions): void {
+  // Any value will do as a key, except an object that has no text of its own, since all of those would be one key.
   check('affinityKey', affinityKey, 'a text', (it) => String(it) !== String({}));
   check('timeout', timeout, 'a number of milliseconds', (it) => typeof it === 'number' && it >= 0);
   check(

@@ -3,13 +3,16 @@ import type { ChoiceOptions } from '../choosing/load-balancer.js';
 import type { RetryPolicy, ServicePolicy } from '../policy/service-policy.js';
 import type { Call } from './call.js';
 
-/** The service's retry policy, with the call's own count if it has one. */
+/** Returns the service's retry policy. If the call has the option `retries`, that replaces the policy's counts. */
 export function retryPolicyFor({ retries }: Call<unknown>, { retry }: ServicePolicy): RetryPolicy {
   if (typeof retries !== 'number') return retry;
   return { ...retry, onSameInstance: 0, onNextInstance: retries };
 }
 
-/** What the call asks of an instance, by its options and by the headers that the policy names. */
+/**
+ * Returns what the load balancer needs to choose an instance for the call. It comes from the call's options, and from
+ * the request headers that the policy names for hints and affinity.
+ */
 export function choiceFor(call: Call<unknown>, policy: ServicePolicy): ChoiceOptions {
   const { hintHeader, affinityHeader, affinityCookie } = policy;
   return {
@@ -31,7 +34,7 @@ export function delayBeforeRetry({ backoff }: RetryPolicy, attempts: number, ran
 }
 
 function cookieValue(header: string | undefined, name: string): string | undefined {
-  // A cookie has no comma, so one stands only where a client has joined several headers.
+  // A cookie's value has no comma, so a comma appears only where a client has joined several Cookie headers.
   for (const cookie of header?.split(/[;,]/) ?? []) {
     const equals = cookie.indexOf('=');
     if (equals > 0 && cookie.slice(0, equals).trim() === name) return cookie.slice(equals + 1).trim();

@@ -2,9 +2,13 @@ import { hostTracer, type Span } from '#common';
 import type { ServiceInstance } from '#eureka-client';
 import type { AttemptOutcome } from '../choosing/load-balancer.js';
 
+/** OpenTelemetry's `SpanStatusCode.ERROR`. */
 const STATUS_ERROR = 2;
 
-/** The span of one call. It names the instance of the latest attempt that was not abandoned, and has an event for each. */
+/**
+ * Writes the attempts of one call to its OpenTelemetry span. Each attempt adds an event. The span's own attributes name
+ * the instance of the latest attempt that was not abandoned.
+ */
 export class CallTrace {
   private attempts = 0;
 
@@ -24,11 +28,12 @@ export class CallTrace {
     };
     if (!span.isRecording()) return;
     span.addEvent('attempt', { ...place, 'muster.outcome': outcome, 'muster.status': status });
-    span.setAttributes({ ...(outcome !== 'abandoned' && place), 'muster.attempts': ++this.attempts });
+    this.attempts++;
+    span.setAttributes({ ...(outcome !== 'abandoned' && place), 'muster.attempts': this.attempts });
   }
 }
 
-/** Runs a call within a span, if the host has set OpenTelemetry up. */
+/** Runs a call within a span if the app has set up OpenTelemetry, and otherwise just runs it. */
 export function traced<T>(service: string, run: (trace: CallTrace | undefined) => Promise<T>): Promise<T> {
   const tracer = hostTracer();
   if (!tracer) return run(undefined);

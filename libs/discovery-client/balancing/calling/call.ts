@@ -9,72 +9,99 @@ import type { CallOptions } from './call-options.js';
  * - `instance`: the instance is at fault and may have acted on the request;
  * - `unreadable`: the client cannot read the answer, which counts against the instance and ends the call;
  * - `timeout`: the client's own time limit has passed, which counts against the instance and ends the call;
- * - `caller`: no other instance would do better.
+ * - `caller`: the caller is at fault, so the call ends and no instance is blamed.
  */
 export type Blame = 'unsent' | 'instance' | 'unreadable' | 'timeout' | 'caller';
 
 /**
- * How an adapter reports the state of an attempt's connection.
+ * The methods with which the adapter for a protocol reports the state of an attempt's connection.
  * @internal
  */
 export interface ConnectionObserver {
-  /** The attempt waits for a handshake, so nothing has been sent. */
+  /** The attempt is waiting for a TCP or TLS handshake, so nothing has been sent yet. */
   connecting(): void;
-  /** From now on the request may have been sent. `peer` is the far end of its connection, if that is known. */
+  /**
+   * The attempt has a connection, so from now on the request may have been sent. `peer` has the addresses of that
+   * connection, if they are known.
+   */
   connected(peer: Peer | undefined): void;
-  /** The answer has begun, so no time limit of Muster's ends the attempt. */
+  /** The answer has begun to arrive, so the `timeout` and `attempt-timeout` settings no longer end the attempt. */
   answering(): void;
 }
 
+/** What `Call.send` must apply to the request of one attempt. */
 export interface PreparedAttempt {
-  /** Goes in front of an HTTP path. Empty, or with a slash at its start and none at its end. */
+  /** The prefix for the path of an HTTP request. It is empty, or it starts with a slash and does not end with one. */
   readonly basePath: string;
-  /** What `outgoing` gave, after the hooks. Absent when the app has none. */
+  /**
+   * The result of `Call.outgoing`, as the app's `AttemptHook`s have changed it. It is `undefined` if no hook has run.
+   */
   readonly changed: OutgoingAttempt | undefined;
   /** @internal */
   readonly connection: ConnectionObserver;
 }
 
-/** One call in any protocol. */
+/**
+ * Describes one call to `ServiceCaller`, in any protocol: how to send it to an instance, and what its result and its
+ * errors mean. Only `send` is required.
+ */
 export interface Call<T> extends Readonly<CallOptions> {
-  /** Makes one attempt, and must reject when `signal` aborts. */
+  /** Sends the request to one instance. It is called once for each attempt, and must reject when `signal` aborts. */
   send(instance: ServiceInstance, signal: AbortSignal | undefined, prepared?: PreparedAttempt): Promise<T>;
-  /** A new copy of what an `AttemptHook` may change. Without it no hook is called. */
+  /**
+   * Returns a fresh copy of the parts of the request that an `AttemptHook` may change. If it is absent, no hook runs.
+   */
   outgoing?(): Pick<OutgoingAttempt, 'protocol' | 'headers' | 'data'>;
-  /** Whether an idempotent call also changes nothing, so that the setting `hedging` applies to it. */
+  /**
+   * Whether the call only reads, as a GET does. The setting `hedging` applies only to calls that are safe and
+   * idempotent.
+   */
   readonly safe?: boolean;
+  /** Cancels the whole call, with any attempt that is in flight. */
   readonly signal?: AbortSignal;
-  /** The port that `send` would use. An instance for which it is 0 is never chosen. */
+  /** Returns the port that `send` would use on the instance. An instance for which it returns 0 is never chosen. */
   portOf?(instance: ServiceInstance): number;
-  /** By default, a failure to connect is `unsent` and anything else is `instance`. */
+  /**
+   * Says who is at fault for an error of `send`. By default, a failure to connect is `unsent` and anything else is
+   * `instance`.
+   */
   blame?(error: unknown): Blame;
-  /** False once the request cannot be produced again, as with a consumed stream. */
+  /** Returns false once the request cannot be sent again, as when its body was a stream that has been consumed. */
   canRepeat?(): boolean;
-  /** Reads a request header, for hints and affinity. */
+  /**
+   * Returns the value of a request header. It is used to read the headers that are configured for hints and affinity.
+   */
   header?(name: string): string | undefined;
-  /** The HTTP status of a result. A 5xx counts against the instance, and some are retried. */
+  /**
+   * Returns the HTTP status of a result. A 5xx counts against the instance, and by default 502, 503 and 504 are
+   * retried.
+   */
   statusOf?(result: T): number;
-  /** The `Retry-After` header of a result with status 429 or 503. */
+  /** Returns the `Retry-After` header of a result. It is called only for the statuses 429 and 503. */
   retryAfterOf?(result: T): string | undefined;
-  /** Frees a result that a retry replaces. */
+  /** Releases a result that the caller will never see, because another attempt has replaced it. */
   discard?(result: T): void;
   /**
-   * A `stream` may stay quiet for any time once it is connected, and an `event` never gets an answer.
+   * Marks a call whose silence is normal. A `stream` may stay quiet for any time once it is connected, and an `event`
+   * never gets an answer.
    * @internal
    */
   readonly kind?: 'stream' | 'event';
   /**
-   * Whether the call goes on waiting while no instance takes a connection, instead of failing.
+   * If this returns true, a call that finds no instance to connect to waits for one instead of failing, as gRPC's
+   * `waitForReady` asks.
    * @internal
    */
   readonly waitsForReady?: () => boolean;
   /**
-   * A limit in milliseconds that the client itself applies to a request in flight. No request is sent after it.
+   * A time limit in milliseconds that the protocol's client enforces on a request in flight, such as axios's `timeout`.
+   * Muster starts no further attempt once it has passed.
    * @internal
    */
   readonly clientTimeout?: number;
   /**
-   * How long a call with no deadline waits for a handshake when it has no other instance. By default the client decides.
+   * How long an attempt waits for a handshake when the call has no deadline and no other instance to go to. If it is
+   * absent, the attempt waits until the protocol's client gives up.
    * @internal
    */
   readonly maxHandshakeMs?: number;
@@ -84,24 +111,26 @@ export interface Call<T> extends Readonly<CallOptions> {
    */
   isUploading?(): boolean;
   /**
-   * What the protocol calls a result's status, if it is not HTTP.
+   * Returns the protocol's own name for the status of a result, such as gRPC's `UNAVAILABLE`, for logs and errors.
    * @internal
    */
   statusNameOf?(result: T): string;
   /**
-   * Whether the error of a failed call goes on to say what each attempt met.
+   * Whether the error of a failed call gets a longer message, which lists each instance that was tried and what
+   * happened there.
    * @internal
    */
-  readonly explains?: boolean;
+  readonly listsAttemptsInError?: boolean;
 }
 
 /**
- * A call of one of Muster's own adapters, which can count on all the arguments of `send`.
+ * A call that is made by one of Muster's own adapters. Its `send` is declared with all three arguments as required,
+ * since `ServiceCaller` always passes them.
  * @internal
  */
 export interface AdapterCall<T> extends Call<T> {
   send(instance: ServiceInstance, signal: AbortSignal, prepared: PreparedAttempt): Promise<T>;
-  readonly explains: true;
+  readonly listsAttemptsInError: true;
 }
 
 export { CallSetup } from './call-setup.js';

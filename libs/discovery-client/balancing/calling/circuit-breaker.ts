@@ -6,7 +6,10 @@ const RECENT_CALLS = 20;
 const MIN_CALLS = 10;
 const TRIAL_EVERY_MS = 5000;
 
-/** The call was not made, because most calls to the service fail. Leaving a controller, it is a plain 503. */
+/**
+ * The call was not made, because most recent calls to the service have failed. If a controller lets this error escape,
+ * Nest answers with a plain 503.
+ */
 export class CircuitOpenError extends ServiceUnavailableException {
   override readonly name = 'CircuitOpenError';
 
@@ -19,11 +22,14 @@ export class CircuitOpenError extends ServiceUnavailableException {
 
 type Report = (hasFailed: boolean) => void;
 
-/** Rejects the calls to one service while most of them fail. A trial call that succeeds closes it again. */
+/**
+ * Rejects the calls to one service while most of them fail, which is called an open circuit. It then lets one trial
+ * call through every five seconds, and closes the circuit when a trial succeeds.
+ */
 export class CircuitBreaker {
-  /** Whether each recent call failed, oldest first. It is replaced when the circuit opens. */
+  /** For each recent call, oldest first, whether it failed. A new array is started when the circuit opens. */
   private recent: boolean[] = [];
-  /** Absent while the circuit is closed. */
+  /** When the next trial call may be made, on the monotonic clock. It is `undefined` while the circuit is closed. */
   private nextTrialAt: number | undefined;
 
   constructor(
@@ -32,11 +38,14 @@ export class CircuitBreaker {
     private readonly log?: Log,
   ) {}
 
-  /** Throws `CircuitOpenError`, or returns the function to call when the call has ended. */
+  /**
+   * Throws `CircuitOpenError` if the call may not be made. Otherwise returns the function that reports how it has
+   * ended.
+   */
   admit(): Report {
     if (this.nextTrialAt === undefined) {
       const { recent } = this;
-      // A call from before the circuit opened has no say afterwards.
+      // If the circuit has opened since this call began, its result is out of date and is not counted.
       return (hasFailed) => {
         if (recent === this.recent) this.count(hasFailed);
       };
@@ -51,7 +60,8 @@ export class CircuitBreaker {
 
   private count(hasFailed: boolean): void {
     const { recent } = this;
-    if (recent.push(hasFailed) > RECENT_CALLS) recent.shift();
+    recent.push(hasFailed);
+    if (recent.length > RECENT_CALLS) recent.shift();
     if (!hasFailed || recent.length < MIN_CALLS) return;
     const failures = recent.filter(Boolean).length;
     if (2 * failures <= recent.length) return;

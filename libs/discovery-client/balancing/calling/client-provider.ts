@@ -5,7 +5,10 @@ import { ServiceCaller } from './service-caller.js';
 /** Options that a factory makes from other providers, such as `ConfigService`. */
 export type OptionsFactory<Options> = Pick<FactoryProvider<Options>, 'useFactory' | 'inject'>;
 
-/** The provider of a client for one service. `name` is the function that the app called, for errors. */
+/**
+ * Builds the Nest provider of a TCP or gRPC client for one service, from options or from a factory for them. `name` is
+ * the public function that the app has called, which an error message mentions.
+ */
 export function clientProvider<Options extends { service: string }, Client>(
   name: string,
   token: InjectionToken,

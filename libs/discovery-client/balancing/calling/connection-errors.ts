@@ -11,9 +11,12 @@ const CONNECTING_CODES = new Set([
   'SELF_SIGNED_CERT_IN_CHAIN',
   'UNABLE_TO_VERIFY_LEAF_SIGNATURE',
 ]);
-/** In TLS 1.3 a server rejects a client's certificate only after the client has begun to write. It reads none of that. */
+/**
+ * The codes with which a server rejects the client's certificate. In TLS 1.3 that happens only after the client has
+ * begun to write its request, but the server reads none of it, so the request counts as not sent.
+ */
 const REJECTED_CERTIFICATE = /^ERR_SSL_.*_ALERT_(.*CERTIFICATE.*|UNKNOWN_CA|HANDSHAKE_FAILURE)$/;
-/** What axios calls its own timeout. */
+/** The codes that axios gives the error of its own `timeout` option. */
 const TIMEOUT_CODES = new Set(['ECONNABORTED', 'ETIMEDOUT']);
 
 interface SystemError {
@@ -24,15 +27,17 @@ interface SystemError {
   readonly errors?: unknown;
 }
 
-/** The instance completes no handshake, or its machine is gone. A connection to it is of no further use. */
+/**
+ * The instance completes no handshake, or its machine is gone. After this error, a connection to it must not be reused.
+ */
 export class UnreachableError extends Error {
   override readonly name = 'TimeoutError';
   readonly code: string = 'ETIMEDOUT';
 }
 
 /**
- * Whether the error, or its cause, arose before there was a connection to write to.
- * A reset proves nothing, even on a connection that was idle: the request may have been read first.
+ * Whether the error, or one of its causes, arose before there was a connection, so that the request was not sent. A
+ * reset does not count, even on a connection that was idle, because the server may have read the request first.
  */
 export function failedToConnect(error: unknown, depth: number = 0): boolean {
   if (typeof error !== 'object' || error === null || depth > MAX_CAUSE_DEPTH) return false;
@@ -45,7 +50,7 @@ export function failedToConnect(error: unknown, depth: number = 0): boolean {
   return failedToConnect(cause, depth + 1);
 }
 
-/** Whether the error, or its cause, is the machine's own word that nothing listens on the port. */
+/** Whether the error, or one of its causes, is a refused connection, which shows that nothing listens on the port. */
 export function isPortClosed(error: unknown, depth: number = 0): boolean {
   if (typeof error !== 'object' || error === null || depth > MAX_CAUSE_DEPTH) return false;
   const { code, cause } = error as SystemError;
@@ -56,12 +61,18 @@ export function isCertificateRejected(error: unknown): boolean {
   return REJECTED_CERTIFICATE.test((error as SystemError | undefined)?.code ?? '');
 }
 
-/** Whether the HTTP parser has refused an answer. Bytes that are no HTTP at all, or that end early, are a broken connection. */
+/**
+ * Whether the HTTP parser has rejected a response as malformed. Bytes that are not HTTP at all, and a response that
+ * ends early, do not count here, because those are treated as a broken connection.
+ */
 export function isMalformedAnswer(error: unknown): boolean {
   return /^HPE_(?!INVALID_(CONSTANT|EOF_STATE))/.test((error as SystemError | undefined)?.code ?? '');
 }
 
-/** Whether the error, or its cause, says that a client's own time limit has passed. The kernel's has a `syscall`. */
+/**
+ * Whether the error, or one of its causes, says that a time limit of the calling library has passed. A timeout of the
+ * operating system does not count, and is recognised by its `syscall` field.
+ */
 export function isTimeout(error: unknown, depth: number = 0): boolean {
   if (typeof error !== 'object' || error === null || depth > MAX_CAUSE_DEPTH) return false;
   const { name, code = '', syscall, cause, errors } = error as SystemError;

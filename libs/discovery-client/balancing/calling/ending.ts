@@ -6,11 +6,11 @@ import type { RetryPolicy } from '../policy/service-policy.js';
  * - `refused`: no connection could be made, so nothing was sent;
  * - `no-handshake`: the handshake took too long, so nothing was sent;
  * - `broken`: the connection broke;
- * - `unreadable`: the instance answered with something that the client refuses;
- * - `gone`: the instance's machine answers nothing;
+ * - `unreadable`: the instance answered with something that the client refuses to read;
+ * - `gone`: the instance's machine has stopped answering any packet;
  * - `attempt-timeout`: the limit for one attempt has passed;
  * - `timeout`: the limit for the whole call has passed;
- * - `outrun`: a backup succeeded first;
+ * - `outrun`: the call was hedged, and its backup attempt on another instance succeeded first;
  * - `caller`: the caller gave up, or was itself at fault.
  */
 export type Cause =
@@ -29,10 +29,13 @@ export interface NoAnswer {
   readonly error: unknown;
 }
 
+/** How an attempt has ended: with the instance's answer, or with the reason why there is none. */
 export type Ending<T> =
   { readonly cause: 'answered'; readonly result: T; readonly answer: AttemptAnswer | undefined } | NoAnswer;
 
-/** The status of an answer. One that has none counts as 200, and an attempt with no answer as 0. */
+/**
+ * Returns the status of an attempt's answer. It is 200 if the protocol has no statuses, and 0 if there was no answer.
+ */
 export function statusOf(ending: Ending<unknown>): number {
   return ending.cause === 'answered' ? (ending.answer?.status ?? 200) : 0;
 }
@@ -45,12 +48,17 @@ export function isTimeLimit(cause: Cause): boolean {
   return cause === 'timeout' || cause === 'attempt-timeout';
 }
 
-/** Whether the attempt counts against its instance. */
+/**
+ * Whether the attempt counts as a failure of its instance: a 5xx answer, or no answer through no fault of the caller.
+ */
 export function isFailure(ending: Ending<unknown>): boolean {
   return ending.cause === 'answered' ? statusOf(ending) >= 500 : ending.cause !== 'caller';
 }
 
-/** Whether another attempt may follow one that ended so. A suspicion is no ending, so it repeats nothing. */
+/**
+ * Whether a call may make another attempt after one that has ended in this way. A request that was never sent may
+ * always be repeated. One that the instance may have received is repeated only if it is idempotent.
+ */
 export function isRepeatable(ending: Ending<unknown>, isIdempotent: boolean, retry: RetryPolicy): boolean {
   switch (ending.cause) {
     case 'refused':
@@ -67,7 +75,10 @@ export function isRepeatable(ending: Ending<unknown>, isIdempotent: boolean, ret
   }
 }
 
-/** Whether the instance is still there to do the work, so that a call with an affinity key must stay with it. */
-export function isInstanceThere({ cause }: Ending<unknown>): boolean {
+/**
+ * Whether the instance answered or was merely slow, as opposed to being unreachable. A call with an affinity key must
+ * not move to another instance in that case.
+ */
+export function isInstanceReachable({ cause }: Ending<unknown>): boolean {
   return cause === 'answered' || cause === 'attempt-timeout';
 }

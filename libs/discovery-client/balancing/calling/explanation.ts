@@ -13,18 +13,21 @@ interface Tried {
   readonly ending: Ending<unknown> | undefined;
 }
 
-/** The error with its class, fields and cause, and a message that goes on to say what each attempt met. */
+/**
+ * Returns a copy of a failed call's error whose message also lists each instance that was tried and what happened
+ * there. The copy keeps the class, the fields and the cause of the original.
+ */
 export function explained(error: unknown, service: string, attempts: readonly Tried[]): unknown {
   const failure = (error ?? {}) as Failure;
   if (attempts.length === 0 || typeof failure.message !== 'string') return error;
   const tried = attempts.map(
-    ({ instance, port, ending }) => `${authority(instance.host, port)} (${met(ending)})`,
+    ({ instance, port, ending }) => `${authority(instance.host, port)} (${describeEnding(ending)})`,
   );
   const account = printable(`the call to "${service}" tried ${tried.join(', then ')}`);
   return withMessage(failure, failure.message ? `${failure.message}: ${account}` : account);
 }
 
-function met(ending: Ending<unknown> | undefined): string {
+function describeEnding(ending: Ending<unknown> | undefined): string {
   switch (ending?.cause) {
     case 'answered':
       return `status ${ending.answer?.statusName ?? statusOf(ending)}`;
@@ -41,7 +44,10 @@ function met(ending: Ending<unknown> | undefined): string {
   }
 }
 
-/** The innermost cause says most: a system error by its code, any other in words. */
+/**
+ * Describes an error by its innermost cause: by the code of a system error, such as `ECONNRESET`, or else by its
+ * message.
+ */
 function reasonOf(error: unknown, depth: number = 0): string {
   const { cause, code, message } = (error ?? {}) as Failure;
   if (cause && depth < MAX_CAUSE_DEPTH) return reasonOf(cause, depth + 1);
@@ -49,7 +55,10 @@ function reasonOf(error: unknown, depth: number = 0): string {
   return isSystemError ? code : message || String(error);
 }
 
-/** A copy, because the calls that wait for one connection all get the same error. */
+/**
+ * Returns a copy of the error with another message. The original is not changed, because all the calls that waited for
+ * one failed connection share the same error object.
+ */
 function withMessage(error: Failure, message: string): Error {
   if (error instanceof DOMException) return new DOMException(message, error.name);
   const stack = error.stack?.replace(/^.*/, () => `${error.name}: ${message}`);

@@ -3,13 +3,16 @@ import type { ServiceInstance } from '#eureka-client';
 import { UnreachableError } from './connection-errors.js';
 
 export interface Connection {
-  /** `isDead` says that the far end will not take part in closing it. */
+  /**
+   * `isDead` is true if the other end is unreachable, so that the connection must be dropped without waiting for it.
+   */
   close(isDead: boolean): void;
 }
 
+/** One attempt's use of a shared connection. The connection stays open until all its leases have been released. */
 export interface Lease<C> {
   readonly connection: C;
-  /** Call it when the connection is no longer needed, with the attempt's error if it had one. */
+  /** Call this when the attempt no longer needs the connection, and pass the attempt's error if it has failed. */
   release(error?: unknown): void;
 }
 
@@ -19,7 +22,10 @@ interface Entry<C> {
   isDead: boolean;
 }
 
-/** One shared connection to each instance of a service. One that is no longer wanted closes after its last call. */
+/**
+ * Keeps one shared connection to each instance of a service, for TCP and gRPC. When an instance leaves the registry or
+ * becomes unreachable, its connection is retired: it gets no new calls, and closes after its last one.
+ */
 export class InstanceConnections<C extends Connection> {
   private readonly current = new Map<string, Entry<C>>();
   private readonly retiring = new Set<Entry<C>>();
@@ -43,25 +49,26 @@ export class InstanceConnections<C extends Connection> {
       if (!isHeld) return;
       isHeld = false;
       entry.leases--;
-      // The kernel would go on retrying for minutes, so an instance that comes back needs a new connection.
+      // An unreachable instance's connection is replaced. The kernel would go on retransmitting on it for minutes,
+      // which would hold up calls even after the instance has come back.
       if (error instanceof UnreachableError) entry.isDead = true;
       if (entry.isDead || this.retiring.has(entry)) this.retire(address, entry);
     };
     return { connection: entry.connection, release };
   }
 
-  /** The connections that new calls would use. */
+  /** Returns the connections that new calls would use, which leaves out the retired ones. */
   inUse(): C[] {
     return [...this.current.values()].map(({ connection }) => connection);
   }
 
-  /** Retires the connections to all other instances. */
+  /** Keeps the connections to these instances, and retires all the others. */
   retain(instances: readonly ServiceInstance[]): void {
     const listed = new Set(instances.map((instance) => this.addressOf(instance)));
     for (const [address, entry] of this.current) if (!listed.has(address)) this.retire(address, entry);
   }
 
-  /** Closes every connection, even under its calls. */
+  /** Closes every connection at once, including those that have calls in flight. */
   closeAll(): void {
     const entries = [...this.current.values(), ...this.retiring];
     this.current.clear();

@@ -8,10 +8,15 @@ interface Reader<Item> {
   isBusy: boolean;
 }
 
-/** What a call has written so far, so that each of its attempts can send it from the start, one item at a time. */
+/**
+ * Keeps what a call has written so far, up to about 1 MiB, so that each attempt can send the request from its start.
+ * Each attempt is a reader that takes one item at a time. Past the limit, the log only passes items on, and the call
+ * can no longer be repeated.
+ */
 export class ReplayLog<Item> {
   private readonly items: Item[] = [];
   private readonly readers = new Set<Reader<Item>>();
+  /** How many items have been removed from the front of `items`. A reader's position counts those too. */
   private dropped = 0;
   private bytes = 0;
   private isKeeping = true;
@@ -21,17 +26,17 @@ export class ReplayLog<Item> {
     return this.isKeeping;
   }
 
-  /** Whether one more item would be too much to keep. */
+  /** Whether the size limit has been passed, so that writing one more item would make a replay impossible. */
   get isFull(): boolean {
     return this.bytes > MAX_KEPT_BYTES;
   }
 
-  /** Whether each attempt has handed on all that was written. */
+  /** Whether every reader has been given all the items that were written. */
   get isSent(): boolean {
     return [...this.readers].every(({ position }) => position === this.dropped + this.items.length);
   }
 
-  /** `done` asks for the next item once an attempt has sent this one, as the callback of a socket's write does. */
+  /** Adds an item. `done` is called once an attempt has sent it, which tells the writer that it may write the next. */
   write(item: Item, bytes: number, done?: () => void): void {
     if (bytes > 0 && this.isFull) this.isKeeping = false;
     this.bytes += bytes;
@@ -40,30 +45,37 @@ export class ReplayLog<Item> {
     for (const reader of this.readers) this.feed(reader);
   }
 
-  /** Returns the function that ends the reading. Throws unless it `canReplay`. */
+  /**
+   * Passes every item from the first on to `send`, including those written later, and returns the function that stops
+   * this. Throws if `canReplay` is false.
+   */
   read(send: Send<Item>): () => void {
     if (!this.isKeeping) throw new TypeError('The request is too long to be sent again.');
     const reader = { send, position: 0, isBusy: false };
     this.readers.add(reader);
     this.feed(reader);
-    return () => void this.readers.delete(reader);
+    return () => {
+      this.readers.delete(reader);
+    };
   }
 
-  /** No further attempt will be made. */
+  /** Stops keeping items for a replay. Call it when it is certain that no further attempt will be made. */
   commit(): void {
     this.isKeeping = false;
   }
 
   /**
-   * The call has ended. As in grpc-js, one more MiB is accepted and dropped, so that a writer can finish what it was
-   * doing, while an endless one comes to a halt.
+   * Call this when the call has ended. As grpc-js does, the log then accepts and discards one more MiB. So a writer
+   * that is nearly done can finish, while a writer that never ends is brought to a halt.
    */
   close(): void {
     this.isKeeping = false;
     this.readers.clear();
     const maxBytes = this.bytes + MAX_KEPT_BYTES;
     const reader = {
-      send: (_item: Item, done: () => void) => void (this.bytes <= maxBytes && queueMicrotask(done)),
+      send: (_item: Item, done: () => void): void => {
+        if (this.bytes <= maxBytes) queueMicrotask(done);
+      },
       position: this.dropped,
       isBusy: false,
     };
@@ -83,7 +95,9 @@ export class ReplayLog<Item> {
       return resumeWriter?.();
     }
     reader.isBusy = true;
-    reader.send(this.items[reader.position++ - this.dropped]!, () => {
+    const item = this.items[reader.position - this.dropped]!;
+    reader.position++;
+    reader.send(item, () => {
       reader.isBusy = false;
       this.feed(reader);
     });

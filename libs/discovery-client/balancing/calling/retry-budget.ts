@@ -1,8 +1,13 @@
 const WINDOW_SECONDS = 10;
 
-/** Holds retries to a share of the last ten seconds' calls, so that they cannot multiply an overload. */
+/**
+ * Limits the retries to one service, so that they cannot multiply an overload. In any ten seconds it allows `ratio`
+ * retries for each call, plus `minPerSecond` for each second.
+ */
 export class RetryBudget {
-  /** What each recent second earned, less what it spent. */
+  /**
+   * For each of the last ten seconds, the retries that its calls have earned, less the retries that were made in it.
+   */
   private readonly balances: number[] = Array.from({ length: WINDOW_SECONDS }, () => 0);
   private second = 0;
 
@@ -19,7 +24,7 @@ export class RetryBudget {
   trySpend(now: number): boolean {
     this.advance(now);
     const balance = this.balances.reduce((sum, each) => sum + each, this.minPerSecond * WINDOW_SECONDS);
-    // The margin absorbs rounding: ten times 0.1 falls just short of 1.
+    // The margin absorbs floating-point rounding, by which ten times 0.1 adds up to slightly less than 1.
     if (balance < 1 - 1e-9) return false;
     this.add(-1);
     return true;

@@ -4,7 +4,7 @@ import { type Ending, isFailure, isUnsent, statusOf } from './ending.js';
 
 const RECENT_ATTEMPTS = 10;
 const MEMORY_MS = 10_000;
-/** Fewer failures than this may be chance. */
+/** The fewest failures that can stop the retries. One or two may be chance. */
 const MIN_FAILURES = 3;
 
 interface Sample {
@@ -13,7 +13,9 @@ interface Sample {
   readonly at: number;
 }
 
-/** Stops the retries to a service while most of its attempts fail, since they would only multiply its load. */
+/**
+ * Stops the retries to a service while most of its recent attempts have failed, since they would only add to its load.
+ */
 export class RetryThrottle {
   private readonly samples: Sample[] = [];
   private next = 0;
@@ -22,10 +24,11 @@ export class RetryThrottle {
   constructor(private readonly retryableStatuses: readonly number[]) {}
 
   record(instance: ServiceInstance, ending: Ending<unknown>, startedAt: number, now: number): void {
-    // An instance that cannot be reached says nothing of what the others would answer.
+    // An instance that cannot be reached does not show whether the other instances are overloaded, so it is left out.
     if (isUnsent(ending) || ending.cause === 'gone') return;
     if (ending.cause === 'broken') {
-      // A crash breaks all its calls at once, and counts as one failure.
+      // A crash breaks all of an instance's calls at once. Attempts that began before the last break are therefore
+      // skipped, so that the crash counts as one failure.
       if (startedAt < this.lastBreakAt) return;
       this.lastBreakAt = now;
     }
@@ -34,7 +37,10 @@ export class RetryThrottle {
     this.next = (this.next + 1) % RECENT_ATTEMPTS;
   }
 
-  /** The instance that a retry is `leaving` does not count, so one bad instance never stops the retries. */
+  /**
+   * Whether a retry may be made. `leaving` is the instance that the retry moves away from. Its attempts are not
+   * counted, so that one bad instance never stops the retries.
+   */
   allows(leaving: ServiceInstance | undefined, now: number): boolean {
     const recent = this.samples.filter(
       ({ instance, at }) => now - at < MEMORY_MS && !(leaving && isSameEndpoint(instance, leaving)),

@@ -10,25 +10,34 @@ import { checkCallOptions } from './call-options.js';
 import { choiceFor, delayBeforeRetry, retryPolicyFor } from './call-policy.js';
 import type { CallTrace } from './call-trace.js';
 import type { Call } from './call.js';
-import { type Ending, isFailure, isInstanceThere, isRepeatable, isUnsent, statusOf } from './ending.js';
+import { type Ending, isFailure, isInstanceReachable, isRepeatable, isUnsent, statusOf } from './ending.js';
 import { explained } from './explanation.js';
 import type { RetryPolicy } from '../policy/service-policy.js';
 import type { ServiceState } from './service-state.js';
 
-/** How often a call that waits for an instance looks again. */
+/** How often a call that waits for an instance to be listed (gRPC's `waitForReady`) asks the load balancer again. */
 const READY_CHECK_MS = 100;
-/** Each round of refused attempts runs the hooks, so the pause between them grows to this. */
+/**
+ * The longest pause before a waiting call tries all instances again after they have refused it. The pause grows to this
+ * value because every attempt runs the app's hooks, which may be costly.
+ */
 const MAX_READY_PAUSE_MS = 1000;
 
-/** One call by name. It owns the call's attempts and deadline, spends the retry budget, and explains a failure. */
+/**
+ * One call to a service by name. It makes the attempts, enforces the deadline, decides on retries and backups, and
+ * builds the error if the call fails.
+ */
 export class ServiceCall<T> implements AttemptOwner<T> {
   private readonly retry: RetryPolicy;
   private attempts: Attempt<T>[] = [];
   private choice: ChoiceOptions = {};
   private deadline: NodeJS.Timeout | undefined;
-  /** The call's error, once its deadline has passed. */
-  private expiry: Error | undefined;
-  /** Ends what the call waits for between its attempts. Most calls wait for nothing, so it is made late. */
+  /** The timeout error of the call. It is `undefined` until the deadline has passed. */
+  private timeoutError: Error | undefined;
+  /**
+   * Aborts the waits outside an attempt, such as the pause before a retry, when the call is cancelled or times out. It
+   * is created on first use, because most calls never wait.
+   */
   private waiting: AbortController | undefined;
 
   constructor(
@@ -61,7 +70,7 @@ export class ServiceCall<T> implements AttemptOwner<T> {
       const first = call.waitsForReady
         ? await this.whenListed()
         : state.balancer.choose(service, this.choice);
-      // An event gets no answer, so it can show neither that the service fails nor that it has recovered.
+      // An event gets no answer, so it cannot show whether the service works. It bypasses the circuit breaker.
       const reportToBreaker = call.kind === 'event' ? undefined : state.breaker?.admit();
       state.metrics.of(service).calls++;
       state.budget.recordCall(state.clock.monotonicMs());
@@ -69,7 +78,9 @@ export class ServiceCall<T> implements AttemptOwner<T> {
       if (ending.cause !== 'caller') reportToBreaker?.(isFailure(ending));
       if (ending.cause === 'answered') return ending.result;
       const isCallersOwn = ending.cause === 'caller' || call.signal?.aborted;
-      throw call.explains && !isCallersOwn ? explained(ending.error, service, this.attempts) : ending.error;
+      throw call.listsAttemptsInError && !isCallersOwn
+        ? explained(ending.error, service, this.attempts)
+        : ending.error;
     } finally {
       clearTimeout(this.deadline);
       clearTimeout(clientDeadline);
@@ -77,7 +88,7 @@ export class ServiceCall<T> implements AttemptOwner<T> {
   }
 
   canMoveUnsent(): boolean {
-    if (this.expiry || !this.hasAttemptLeft(1) || this.call.canRepeat?.() === false) return false;
+    if (this.timeoutError || !this.hasAttemptLeft(1) || this.call.canRepeat?.() === false) return false;
     return this.chooseUntried() !== undefined;
   }
 
@@ -86,14 +97,18 @@ export class ServiceCall<T> implements AttemptOwner<T> {
     return mayRepeat && this.hasAttemptLeft() && this.chooseUntried() !== undefined;
   }
 
-  /** The service's timeout would end every quiet subscription, so only a call's own still applies. */
+  /**
+   * Stops the service's timeout, which would otherwise end every stream that is quiet. A `timeout` option of the call
+   * itself still applies.
+   */
   streamOpened(): void {
     if (!this.call.timeout) clearTimeout(this.deadline);
   }
 
   private async attemptFrom(first: ServiceInstance): Promise<Ending<T>> {
     let rounds = 0;
-    for (let instance = first; ; this.state.metrics.of(this.service).retries++) {
+    let instance = first;
+    for (;;) {
       const attempt = this.start(instance);
       const ending = await (this.isHedged() ? this.hedge(attempt) : attempt.ended);
       const next = this.retryAfter(ending, instance);
@@ -107,10 +122,12 @@ export class ServiceCall<T> implements AttemptOwner<T> {
         );
         instance = next ?? (await this.whenListed());
       } catch (error) {
-        return { cause: error === this.expiry ? 'timeout' : 'caller', error };
+        return { cause: error === this.timeoutError ? 'timeout' : 'caller', error };
       }
-      // A call that waits for an instance may try each again, for as long as its deadline allows.
+      // A call that waits for a ready instance forgets its unsent attempts, so that it may try those instances again
+      // until its deadline.
       if (!next) this.attempts = this.attempts.filter((each) => !each.ending || !isUnsent(each.ending));
+      this.state.metrics.of(this.service).retries++;
     }
   }
 
@@ -120,14 +137,18 @@ export class ServiceCall<T> implements AttemptOwner<T> {
     return attempt;
   }
 
-  /** The instance for the next attempt, if there is to be one. `last` is that of the attempt that has ended. */
+  /**
+   * Returns the instance for the next attempt, or `undefined` if the call must end. `last` is the instance of the
+   * attempt that has just ended.
+   */
   private retryAfter(ending: Ending<T>, last: ServiceInstance): ServiceInstance | undefined {
     if (!this.mayRepeat(ending) || !this.hasAttemptLeft()) return undefined;
     const next = this.instanceAfter(ending, last);
-    // A request that was never sent, or went to a machine that is gone, has put no load on the service.
+    // A request that was never sent, or went to a machine that is gone, has put no load on the service. So its retry is
+    // not limited by the throttle or the budget.
     if (!next || isUnsent(ending) || ending.cause === 'gone') return next;
-    // A crash may break more calls than the budget allows retries. An instance that is out of rotation gets no
-    // new calls, so these retries are limited to the calls that it had open, and need no budget.
+    // A crash may break more calls than the budget has retries for. These retries are free, since their number is
+    // bounded anyway: an instance that is out of rotation gets no new calls.
     const hasCrashed =
       ending.cause === 'broken' && this.standingOf(last) !== 'in-rotation' && !isSameEndpoint(last, next);
     if (this.spendOnRetry(last, next, hasCrashed)) return next;
@@ -141,12 +162,14 @@ export class ServiceCall<T> implements AttemptOwner<T> {
         ? ending.answer?.retryAfterMs !== undefined
         : ending.cause === 'gone' || ending.cause === 'no-handshake';
     if (!mustLeave && this.attempts.length % (this.retry.onSameInstance + 1) !== 0) return last;
-    if (this.choice.affinityKey !== undefined && isInstanceThere(ending)) return undefined;
+    if (this.choice.affinityKey !== undefined && isInstanceReachable(ending)) return undefined;
     const next = this.choose(this.tried());
-    // With every instance tried, only a new connection could change anything.
+    // Once every instance has been tried, `next` is one of them. Trying it again is worthwhile only if the last attempt
+    // got no answer, since a new connection may succeed.
     const mayReconnect =
       !mustLeave && ending.cause !== 'answered' && this.attempts.length < this.maxAttempts();
-    // A suspected instance may never answer, so it is worse than the answer at hand or a new connection.
+    // An instance that seems frozen may never answer. It is better to return the answer that the call already has, or
+    // to reconnect to the last instance.
     if (next && this.standingOf(next) === 'suspected') {
       if (ending.cause === 'answered') return undefined;
       if (ending.cause === 'broken' && mayReconnect && this.standingOf(last) === 'in-rotation') return last;
@@ -172,35 +195,46 @@ export class ServiceCall<T> implements AttemptOwner<T> {
     return isWanted && Boolean(call.idempotent) && choice.affinityKey === undefined;
   }
 
-  /** Gives an overdue attempt a backup. Only a success of the backup beats the first attempt. */
+  /**
+   * Waits for the first attempt, and starts a backup on another instance if that attempt becomes overdue. The backup's
+   * answer is used in place of the first attempt's only if its status is below 400, or if the first attempt fails in a
+   * way that would be retried.
+   */
   private async hedge(first: Attempt<T>): Promise<Ending<T>> {
     let wake = (): void => {};
-    const onEnd = (): void => wake();
-    first.onOverdue = onEnd;
-    const firstEnded = first.ended.finally(onEnd);
+    first.whileOverdue(() => wake());
+    const firstEnded = first.ended.finally(() => wake());
     firstEnded.catch(() => {});
     for (;;) {
-      await new Promise<void>((resolve) => (wake = resolve));
+      await new Promise<void>((resolve) => {
+        wake = resolve;
+      });
       if (first.ending) return first.ending;
       const backup = this.startBackup(first);
       if (!backup) continue;
       const ending = await Promise.race([firstEnded, backup.ended]);
       const keepsAnswer = ending.cause === 'answered' && this.standingOf(backup.instance) === 'suspected';
       if (ending === first.ending) {
-        // The backup serves as the retry, if the first attempt deserves one.
-        if (keepsAnswer || !this.mayRepeat(ending)) return (this.dismiss(backup, 'caller'), ending);
+        // The first attempt has ended before the backup. If it would be retried, the running backup serves as that
+        // retry.
+        if (keepsAnswer || !this.mayRepeat(ending)) {
+          this.dismiss(backup, 'caller');
+          return ending;
+        }
         this.discard(ending);
         return backup.ended;
       }
-      if (ending.cause === 'answered' && statusOf(ending) < 400)
-        return (this.dismiss(first, 'outrun'), ending);
+      if (ending.cause === 'answered' && statusOf(ending) < 400) {
+        this.dismiss(first, 'outrun');
+        return ending;
+      }
       this.discard(ending);
       if (first.ending || !this.mayRepeat(ending)) return firstEnded;
     }
   }
 
   private startBackup(first: Attempt<T>): Attempt<T> | undefined {
-    if (this.expiry || !this.hasAttemptLeft() || this.call.canRepeat?.() === false) return undefined;
+    if (this.timeoutError || !this.hasAttemptLeft() || this.call.canRepeat?.() === false) return undefined;
     const instance = this.chooseUntried(this.state.monitor.silentIn(this.service)) ?? this.chooseUntried();
     if (!instance || !this.spendOnRetry(first.instance, instance)) return undefined;
     this.state.metrics.of(this.service).retries++;
@@ -219,14 +253,17 @@ export class ServiceCall<T> implements AttemptOwner<T> {
   private mayRepeat(ending: Ending<T>): boolean {
     const { call, retry } = this;
     const isIdempotent = Boolean(call.idempotent) || retry.allOperations;
-    return isRepeatable(ending, isIdempotent, retry) && !this.expiry && call.canRepeat?.() !== false;
+    return isRepeatable(ending, isIdempotent, retry) && !this.timeoutError && call.canRepeat?.() !== false;
   }
 
   private maxAttempts(): number {
     return (this.retry.onSameInstance + 1) * (this.retry.onNextInstance + 1);
   }
 
-  /** `moreUnsent` counts attempts that are about to be given up unsent. */
+  /**
+   * Whether the retry policy allows another attempt. `moreUnsent` is the number of running attempts to count as if they
+   * had already ended without being sent.
+   */
   private hasAttemptLeft(moreUnsent: number = 0): boolean {
     const unsent = this.attempts.filter(({ ending }) => ending && isUnsent(ending)).length + moreUnsent;
     return this.attempts.length - Math.min(unsent, this.retry.afterUnsent ?? 0) < this.maxAttempts();
@@ -245,7 +282,10 @@ export class ServiceCall<T> implements AttemptOwner<T> {
     return instance && !this.hasTried(instance) ? instance : undefined;
   }
 
-  /** When the service has gone meanwhile, the attempt's own failure says more than `NoInstancesError`. */
+  /**
+   * Chooses an instance for a retry, or returns `undefined` if the service has none left. The call then fails with the
+   * error of its last attempt, which tells the caller more than `NoInstancesError` would.
+   */
   private choose(avoid: readonly ServiceInstance[]): ServiceInstance | undefined {
     try {
       return this.state.balancer.choose(this.service, { ...this.choice, avoid });
@@ -266,7 +306,7 @@ export class ServiceCall<T> implements AttemptOwner<T> {
   }
 
   private async pause(ms: number): Promise<void> {
-    // An abort is thrown below, with its own reason.
+    // The generic AbortError of `sleep` is dropped, because `throwIfEnded` throws the real reason for the abort.
     if (ms > 0) await sleep(ms, undefined, { signal: this.waitingSignal() }).catch(() => {});
     this.throwIfEnded();
   }
@@ -274,7 +314,7 @@ export class ServiceCall<T> implements AttemptOwner<T> {
   private waitingSignal(): AbortSignal {
     if (!this.waiting) {
       this.waiting = new AbortController();
-      if (this.expiry) this.waiting.abort(this.expiry);
+      if (this.timeoutError) this.waiting.abort(this.timeoutError);
       if (this.call.signal) followSignal(this.call.signal, this.waiting);
     }
     return this.waiting.signal;
@@ -282,13 +322,20 @@ export class ServiceCall<T> implements AttemptOwner<T> {
 
   private throwIfEnded(): void {
     if (this.call.signal?.aborted) throw this.call.signal.reason;
-    if (this.expiry) throw this.expiry;
+    if (this.timeoutError) throw this.timeoutError;
   }
 
+  /**
+   * Marks the call as timed out. `endsRequests` is false for a limit that the protocol's client enforces by itself,
+   * which leaves that client to end the requests in flight with its own error.
+   */
   private expire(timeoutMs: number, endsRequests: boolean = true): void {
     const limit = `within the call's timeout of ${timeoutMs} ms`;
-    this.expiry ??= new DOMException(printable(`"${this.service}" did not answer ${limit}`), 'TimeoutError');
-    this.waiting?.abort(this.expiry);
+    this.timeoutError ??= new DOMException(
+      printable(`"${this.service}" did not answer ${limit}`),
+      'TimeoutError',
+    );
+    this.waiting?.abort(this.timeoutError);
     for (const attempt of this.attempts) {
       if (!attempt.hasBegun)
         attempt.stop('timeout', `was not called, as an AttemptHook did not end ${limit}`);

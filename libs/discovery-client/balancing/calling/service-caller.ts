@@ -47,7 +47,10 @@ export class ServiceCaller {
     });
   }
 
-  /** Settles as the last attempt did. Rejects with `NoInstancesError` when there is nothing to try. */
+  /**
+   * Resolves with the result of the last attempt, or rejects with its error. Rejects with `NoInstancesError` if the
+   * service has no instance that the call could use.
+   */
   call<T>(service: string, call: Call<T>): Promise<T> {
     return traced(service, (trace) => new ServiceCall(service, call, this.services.of(service), trace).run());
   }

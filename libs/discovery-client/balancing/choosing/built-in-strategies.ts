@@ -3,11 +3,19 @@ import { weightOf } from '#protocol';
 import type { StrategyName } from '../policy/service-policy.js';
 import { StrategyFactory, type Candidate, type Strategy } from './load-balancer.js';
 
-/** Added to every latency, so that differences of a few milliseconds count for little. */
+/**
+ * This is added to both latencies before they are compared, so that a difference of a few milliseconds counts for
+ * little.
+ */
 const NOISE_MS = 5;
-/** An instance loses its turn only to one that is this many times cheaper. */
+/**
+ * An instance loses its turn only if its cost (latency times calls in flight) is more than this many times its rival's.
+ */
 const CLEARLY_BETTER = 2;
-/** An instance that fails more than this much more often is never the cheaper one. One error exceeds the margin. */
+/**
+ * A rival never takes a turn if its error rate is more than this many times the other instance's, plus `ERROR_MARGIN`.
+ * Otherwise an instance that fails fast would attract calls. A single recent error is enough to exceed the margin.
+ */
 const ERROR_RATIO = 1.5;
 const ERROR_MARGIN = 0.04;
 const GOLDEN_RATIO = (Math.sqrt(5) - 1) / 2;
@@ -33,7 +41,10 @@ export class BuiltInStrategies extends StrategyFactory {
   }
 }
 
-/** Starts at random, so that callers that start together do not all call the same instance. */
+/**
+ * Gives the instances turns. It starts at a random position, so that apps which start together do not all call the same
+ * instance first.
+ */
 class RoundRobin implements Strategy {
   protected position: number;
 
@@ -47,7 +58,10 @@ class RoundRobin implements Strategy {
   }
 }
 
-/** Compares the instance whose turn it is with a random rival. Equals therefore take exact turns. */
+/**
+ * The strategy `peak-ewma`. It compares the instance whose turn it is with a random rival, and picks the rival only if
+ * that is clearly faster or less busy. Instances that perform alike therefore take exact turns.
+ */
 class BetterOfTwo extends RoundRobin {
   override pick(candidates: readonly Candidate[], now: number): Candidate {
     const next = super.pick(candidates, now);
@@ -58,7 +72,7 @@ class BetterOfTwo extends RoundRobin {
     ] as Candidate;
 
     if ((rival.errorRate ?? 0) > ERROR_RATIO * (next.errorRate ?? 0) + ERROR_MARGIN) return next;
-    // An instance that is not measured yet is taken to be as fast as the other, so it is neither flooded nor shunned.
+    // An instance with no latency estimate is taken to be as fast as the other, so it gets neither all calls nor none.
     const nextMs = next.latency.read(now);
     const rivalMs = rival.latency.read(now);
     const slowness =
@@ -69,7 +83,10 @@ class BetterOfTwo extends RoundRobin {
   }
 }
 
-/** Steps round the weights by the golden ratio, which keeps even a short run of calls in proportion. */
+/**
+ * Picks instances in proportion to their weights. The weights are laid out on a circle, and each pick advances around
+ * it by the golden ratio, which keeps even a short run of calls close to the right proportions.
+ */
 class Weighted implements Strategy {
   private candidates: readonly Candidate[] = [];
   private runningTotals: number[] = [];
@@ -86,7 +103,10 @@ class Weighted implements Strategy {
       this.total = 0;
       const weights = candidates.map(({ instance }) => weightOf(instance));
       const hasWeight = weights.some((weight) => weight > 0);
-      this.runningTotals = weights.map((weight) => (this.total += hasWeight ? weight : 1));
+      this.runningTotals = weights.map((weight) => {
+        this.total += hasWeight ? weight : 1;
+        return this.total;
+      });
     }
     this.phase = (this.phase + GOLDEN_RATIO) % 1;
     const target = this.phase * this.total;

@@ -1,15 +1,22 @@
 import { backoffMs } from '#common';
 import type { EjectionPolicy } from '../policy/service-policy.js';
 
-/** Whether one instance is kept out of rotation. Each ejection lasts twice as long as the one before. */
+/**
+ * Tracks whether one instance is ejected, which means kept out of rotation for a time. If it is ejected again soon
+ * after its return, the ejection lasts twice as long, up to the policy's limit.
+ */
 export class Ejection {
-  /** On the monotonic clock. */
+  /** The time at which the ejection ends, on the monotonic clock. */
   until = -Infinity;
-  /** The reason for the latest ejection. `silence` holds until the instance answers. */
+  /**
+   * The reason for the latest ejection. The value `silence` stays until the instance answers, even after `until` has
+   * passed.
+   */
   cause: 'failures' | 'silence' = 'failures';
   private failuresInARow = 0;
   private silences = 0;
-  private isProbed = false;
+  /** Whether a silent instance has been given a trial attempt since it was last ejected. */
+  private hasHadTrial = false;
   private repeats = 0;
 
   constructor(private readonly policy: EjectionPolicy) {}
@@ -22,10 +29,15 @@ export class Ejection {
     if (!this.isActive(now)) this.failuresInARow = 0;
   }
 
-  /** Tells whether this failure ejects. The count survives an ejection, so one failure on return is enough. */
+  /**
+   * Records a failed attempt, and returns whether it ejects the instance. The count of failures in a row is kept
+   * through an ejection, so an instance that fails once more after its return is ejected again at once.
+   */
   failed(now: number, retryAfterMs: number = 0): boolean {
     const { failures, baseMs, maxMs } = this.policy;
-    if (failures === 0 || this.isActive(now) || ++this.failuresInARow < failures) return false;
+    if (failures === 0 || this.isActive(now)) return false;
+    this.failuresInARow++;
+    if (this.failuresInARow < failures) return false;
     const hadRecovered = this.failuresInARow === failures && now - this.until > maxMs;
     this.repeats = hadRecovered ? 0 : this.repeats + 1;
     this.until = now + Math.max(backoffMs(this.repeats, baseMs, maxMs), Math.min(retryAfterMs, maxMs));
@@ -33,28 +45,34 @@ export class Ejection {
     return true;
   }
 
-  /** The instance answers nothing. Tells whether that ejects. */
+  /** Records that the instance keeps calls waiting and answers none. Returns whether that starts a new ejection. */
   wentSilent(now: number): boolean {
     const { failures, baseMs, maxMs } = this.policy;
-    if (failures === 0 || (this.cause === 'silence' && !this.isProbed)) return false;
+    if (failures === 0 || (this.cause === 'silence' && !this.hasHadTrial)) return false;
     this.silences = this.cause === 'silence' ? this.silences + 1 : 0;
     this.until = now + backoffMs(this.silences, baseMs, maxMs);
     this.cause = 'silence';
-    this.isProbed = false;
+    this.hasHadTrial = false;
     return true;
   }
 
-  /** Like a half-open circuit breaker, a silent instance gets one attempt at a time. Tells whether this is it. */
+  /**
+   * Records that an attempt starts, and returns whether it is the trial attempt of a silent instance. As with a
+   * half-open circuit breaker, the instance gets one trial when its ejection ends, and is then kept out again while
+   * that runs.
+   */
   started(now: number): boolean {
     if (this.cause !== 'silence' || this.isActive(now)) return false;
     this.until = now + this.policy.baseMs;
-    return (this.isProbed = true);
+    this.hasHadTrial = true;
+    return true;
   }
 
-  /** Tells whether the answer takes the instance back into rotation. */
+  /** Records an answer, and returns whether it has ended an ejection for silence. */
   answered(): boolean {
     if (this.cause !== 'silence') return false;
-    [this.until, this.cause] = [-Infinity, 'failures'];
+    this.until = -Infinity;
+    this.cause = 'failures';
     return true;
   }
 

@@ -6,23 +6,35 @@ import { type Endpoint, isSameEndpoint } from './endpoint.js';
 import type { ChoiceOptions, Strategy } from './load-balancer.js';
 import { rendezvous } from './rendezvous.js';
 
-/** An outlier fails this many times as often as the best instance that is in rotation. */
+/**
+ * When half or more of the instances are ejected, one stays ejected only if it is an outlier, whose failure rate is at
+ * least this many times that of the best instance in rotation.
+ */
 const OUTLIER_RATIO = 4;
 
 interface Rotation {
   readonly strategy: Strategy;
-  /** Worked out on the first choice after a change, so that other choices cost the same at any size. */
+  /**
+   * The instances that the strategy picks from. The list is cached until the instances or their ejections change, so
+   * that a choice costs the same however many instances there are.
+   */
   candidates: Endpoint[] | undefined;
 }
 
 /** The instances of one service that pass one metadata filter, and the choice between them. */
 export class EndpointGroup {
+  /** Whether at least as many instances are ejected for their failures as are still in rotation. */
   isHalfEjected: boolean = false;
-  /** The instances that this group uses although their failures have ejected them, since its others do no better. */
+  /**
+   * The instances that this group uses although they are ejected for their failures, because the rest are not clearly
+   * better.
+   */
   spared: ReadonlySet<Endpoint> = new Set();
   private endpoints: Endpoint[] = [];
   private hints = new Set<string | undefined>();
-  /** One for each hint in use, and one under `undefined` for calls without. */
+  /**
+   * The rotation for each `hint` value that calls have asked for. The key `undefined` serves the calls with no hint.
+   */
   private readonly rotations = new Map<string | undefined, Rotation>();
 
   constructor(
@@ -32,12 +44,14 @@ export class EndpointGroup {
     private readonly random: Random,
   ) {}
 
+  /** Takes over a new list of the service's instances, and keeps those that pass the filter. */
   follow(all: readonly Endpoint[]): void {
     const required = Object.entries(this.filter);
     const passing = all.filter(({ instance }) =>
       required.every(([key, value]) => instance.metadata[key] === value),
     );
-    // Not even a retry goes to an instance with no weight.
+    // Instances with a weight of 0 are dropped here, so that they do not get retries either, unless all have that
+    // weight.
     const isWeighted = this.policy.strategy === 'weighted';
     this.endpoints = isWeighted ? prefer(passing, ({ instance }) => weightOf(instance) > 0) : passing;
     this.hints = new Set(this.endpoints.map(({ instance }) => instance.metadata['hint']));
@@ -66,13 +80,19 @@ export class EndpointGroup {
     return rotation.strategy.pick(rotation.candidates, now).instance;
   }
 
-  /** Call it when an ejection has changed. `justEjected` is the instance whose failures made the change, if any. */
+  /**
+   * Works out again which instances are in use. Call it whenever an ejection has begun or ended. `justEjected` is the
+   * instance that has just been ejected for its failures, if that was the change.
+   */
   review(now: number, justEjected?: Endpoint): void {
     this.spareAllButOutliers(now, justEjected);
     for (const rotation of this.rotations.values()) rotation.candidates = undefined;
   }
 
-  /** Retries bypass the strategy: were they to take turns, a failing instance would get every first attempt. */
+  /**
+   * Chooses the instance for a retry, at random. Retries bypass the strategy, because if they used up turns, the turn
+   * could come back to the failing instance for every first attempt.
+   */
   private chooseAnother(
     avoid: readonly ServiceInstance[],
     hint: string | undefined,
@@ -88,7 +108,10 @@ export class EndpointGroup {
     return prefer(this.endpoints, ({ instance }) => !avoid.some((tried) => isSameEndpoint(tried, instance)));
   }
 
-  /** When all are out, an instance that is only suspected is better than one that is known to fail. */
+  /**
+   * Returns the instances that are in rotation, narrowed by hint and zone. If all are out of rotation, those that only
+   * seem frozen are preferred to those that are known to fail.
+   */
   private best(endpoints: Endpoint[], hint: string | undefined, now: number): Endpoint[] {
     const isSpared = (endpoint: Endpoint): boolean => this.spared.has(endpoint) && endpoint.isFailing(now);
     const notFailing = prefer(endpoints, (endpoint) => isSpared(endpoint) || !endpoint.isFailing(now));
@@ -98,6 +121,7 @@ export class EndpointGroup {
     );
   }
 
+  /** Narrows the instances to those with the hint, and then to those in the preferred zone, wherever any match. */
   private nearest(best: Endpoint[], hint: string | undefined): Endpoint[] {
     const zone = this.policy.preferredZone?.toLowerCase();
     if (hint !== undefined) best = prefer(best, ({ instance }) => instance.metadata['hint'] === hint);
@@ -105,13 +129,17 @@ export class EndpointGroup {
     return best;
   }
 
-  /** When all fail the fault lies elsewhere, and keeping half of them out would only overload the rest. */
+  /**
+   * Decides which ejected instances are used anyway. If half or more are failing, the fault probably lies in something
+   * that they share, and keeping them out would only overload the rest. Then only the outliers stay ejected.
+   */
   private spareAllButOutliers(now: number, justEjected: Endpoint | undefined): void {
     const failing = this.endpoints.filter((endpoint) => endpoint.isFailing(now));
     const inRotation = this.endpoints.filter((endpoint) => !endpoint.isEjected(now));
     this.isHalfEjected = failing.length > 0 && failing.length >= inRotation.length;
-    // With nobody in rotation, it matters which instance left last. If it left for its failures, the failing ones
-    // are used again, since the others may never answer. If it only seems blocked or hung, the ejections stand.
+    // If no instance is in rotation, it matters why the last one left. If it left for its failures, the failing
+    // instances are used again, since the others may never answer. If it only seems frozen, the ejections stay as they
+    // are.
     const areOnlySuspectsLeft = inRotation.length === 0 && failing.length < this.endpoints.length;
     if (areOnlySuspectsLeft && !failing.some((endpoint) => endpoint === justEjected)) return;
     const bestRate = inRotation.reduce((best, { failureRate }) => Math.min(best, failureRate), Infinity);
@@ -121,6 +149,7 @@ export class EndpointGroup {
   }
 }
 
+/** Returns the items that pass the test, or all the items if none does. */
 function prefer<T>(all: T[], test: (item: T) => boolean): T[] {
   const passing = all.filter(test);
   return passing.length > 0 ? passing : all;

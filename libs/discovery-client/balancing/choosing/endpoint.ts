@@ -4,23 +4,23 @@ import { Ejection } from './ejection.js';
 import { PeakEwma } from './peak-ewma.js';
 import type { Candidate } from './load-balancer.js';
 
-/** Of the latest attempt, in a moving average. */
+/** The weight of the latest attempt in the moving averages `errorRate` and `failureRate`. */
 const RATE_WEIGHT = 0.05;
 
-/** What this caller has learnt about one instance. It outlives changes to the instance's metadata. */
+/** What this app has learnt about one instance from calling it. It is kept when the instance's metadata changes. */
 export class Endpoint implements Candidate {
   inFlight = 0;
   errorRate = 0;
-  /** The share of its recent attempts that count towards ejection. */
+  /** The share of the instance's recent attempts that were failures: a 5xx, a connection error or a timeout. */
   failureRate = 0;
-  /** The hash of its id, once a call has had an affinity key. */
+  /** The hash of the instance's id, for affinity. It is computed when the first call with an affinity key needs it. */
   seed: number | undefined = undefined;
   /** Whether a probe has found that its process or its machine does not react. */
   isBlocked: boolean = false;
-  /** Why it last left the rotation, and what brings it back, as clauses for the log. */
+  /** Why the instance last left the rotation. This and `returnReason` are clauses that complete a line in the log. */
   ejectionReason: string = '';
   returnReason: string = '';
-  /** Whether it was out of rotation at the last review. */
+  /** Whether the instance was out of rotation when its pool last checked, so that the pool logs only a change. */
   wasOut: boolean = false;
   readonly latency = new PeakEwma();
   readonly ejection: Ejection;
@@ -36,7 +36,10 @@ export class Endpoint implements Candidate {
     return this.isBlocked || this.ejection.isActive(now);
   }
 
-  /** Whether a call to it may never be answered. A silent instance stays so between its trial calls. */
+  /**
+   * Whether the instance seems frozen, so that a call to it may never be answered. For an instance that was ejected for
+   * silence, this stays true until it answers.
+   */
   get isSuspected(): boolean {
     return this.isBlocked || this.ejection.cause === 'silence';
   }

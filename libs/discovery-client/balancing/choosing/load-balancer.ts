@@ -6,34 +6,47 @@ export interface ChoiceOptions {
   readonly avoid?: readonly ServiceInstance[];
   /** Prefers instances whose metadata `hint` has this value. */
   readonly hint?: string;
-  /** Choices with one key give one instance while it is listed, in every caller. Ejection does not apply. */
+  /**
+   * Choices with the same key give the same instance, in every app that calls the service, for as long as the registry
+   * lists that instance. That holds even while the instance is ejected.
+   */
   readonly affinityKey?: string;
-  /** Entries that an instance's metadata must hold. Each replaces the configured entry with its key. */
+  /**
+   * Entries that an instance's metadata must hold. They add to the configured filter, and override an entry with the
+   * same key.
+   */
   readonly metadata?: Readonly<Record<string, string>>;
   /**
-   * The port that the call would use. An instance for which it is 0 is never chosen. By default any port will do:
-   * the registered one, or one in the metadata, such as `tcp-port`.
+   * Returns the port that the call would use on an instance. An instance for which it returns 0 is never chosen. By
+   * default, an instance qualifies if it has registered a port or has one in its metadata, such as `tcp-port`.
    */
   readonly portOf?: (instance: ServiceInstance) => number;
 }
 
-/** `abandoned` says nothing about the instance: the caller gave up, or was itself at fault. */
+/**
+ * How an attempt has ended. An `abandoned` attempt counts neither for nor against the instance, because the caller gave
+ * up or was itself at fault.
+ */
 export type AttemptOutcome = 'succeeded' | 'failed' | 'abandoned';
 
 /** What an instance answered, in a protocol that has statuses. */
 export interface AttemptAnswer {
   readonly status: number;
-  /** For how long it asked to be left alone. An ejection that this answer causes lasts at least so long. */
+  /**
+   * The wait that the answer's `Retry-After` header asks for. If this answer ejects the instance, the ejection lasts at
+   * least that long, up to the configured maximum.
+   */
   readonly retryAfterMs?: number;
   /**
-   * What the protocol calls the status, if it is not HTTP.
+   * The protocol's own name for the status, such as gRPC's `UNAVAILABLE`. It is absent for HTTP.
    * @internal
    */
   readonly statusName?: string;
 }
 
 /**
- * A `suspected` instance is blocked or silent. One that is `out` is ejected for its failures, or is no longer listed.
+ * Whether an instance gets new calls. A `suspected` instance seems frozen or answers nothing. An instance that is `out`
+ * is ejected for its failures, or is no longer listed in the registry.
  * @internal
  */
 export type Standing = 'in-rotation' | 'suspected' | 'out';
@@ -44,13 +57,13 @@ export function isSuccessStatus(status: number = 200): boolean {
 
 /** Picks the instance for a call. Service names ignore case. */
 export abstract class LoadBalancer {
-  /** Throws `NoInstancesError`. */
+  /** Returns the instance that a call should use. Throws `NoInstancesError` if the service has none that fits. */
   abstract choose(service: string, options?: ChoiceOptions): ServiceInstance;
 
   /**
-   * Reports that an attempt on a chosen instance starts; call the result once, when it ends.
-   * Latency, load and ejection are learnt from these reports alone. `isTimed` is false for a stream or an event,
-   * whose duration says nothing of the instance.
+   * Reports that an attempt on a chosen instance is starting. Call the returned function once, when the attempt ends.
+   * The balancer learns each instance's latency, load and failures from these reports. `isTimed` is false for a stream
+   * or an event, whose duration does not show how fast the instance is.
    */
   track(
     _service: string,
@@ -60,43 +73,62 @@ export abstract class LoadBalancer {
     return () => {};
   }
 
-  /** Reports that the instance keeps calls waiting and answers none. `cause` is a clause for the log. */
+  /**
+   * Reports that the instance keeps calls waiting and answers none. `cause` gives the reason for the log, as a clause
+   * such as "it does not answer".
+   */
   markUnresponsive?(service: string, instance: ServiceInstance, cause?: string): void;
 
   /**
-   * Keeps the instance out of rotation from a call with a `cause` until one without.
+   * With a `cause`, takes the instance out of rotation because a probe has found it blocked. It stays out until this
+   * method is called with `undefined`.
    * @internal
    */
   markBlocked?(service: string, instance: ServiceInstance, cause: string | undefined): void;
 
   /**
-   * How the instance stood at the latest choice.
+   * Returns whether the instance is in rotation, judged by the list of instances that the latest choice has used.
    * @internal
    */
   standingOf?(service: string, instance: ServiceInstance): Standing;
 }
 
+/** An instance that a `Strategy` may pick, with what this app has measured of it. */
 export interface Candidate {
   readonly instance: ServiceInstance;
-  /** This app's calls to it that have not been answered yet. */
+  /** The number of this app's calls to the instance that have not been answered yet. */
   readonly inFlight: number;
-  /** The share of its recent attempts that were no success, which includes answers such as 404 and 429. */
+  /**
+   * The share of the instance's recent attempts that did not succeed, from 0 to 1. Answers such as 404 and 429 count
+   * too.
+   */
   readonly errorRate?: number;
   readonly latency: {
-    /** The estimate in milliseconds; `undefined` while too little is known. */
+    /** Returns the instance's estimated latency in milliseconds, or `undefined` while it needs to be measured. */
     read(now: number): number | undefined;
-    /** Says that the estimate cost the instance a call, which ages it. */
+    /**
+     * Call this when the instance was not picked because of its latency. After a few such calls, `read` returns
+     * `undefined`, so that the instance gets a call and is measured again.
+     */
     passOver(): void;
   };
 }
 
 export interface Strategy {
-  /** `candidates` is never empty, and is the same array until it changes. `now` is monotonic milliseconds. */
+  /**
+   * Returns one of `candidates`, which is never empty. The same array is passed until the candidates change, so a
+   * strategy may cache by it. `now` is in milliseconds on a monotonic clock.
+   */
   pick(candidates: readonly Candidate[], now: number): Candidate;
 }
 
-/** Makes the strategies. Replace it to pick by a rule of your own and keep filters, ejection and retries. */
+/**
+ * Creates the strategies that pick an instance. Provide your own to pick by a different rule, while filters, ejection
+ * and retries work as before.
+ */
 export abstract class StrategyFactory {
-  /** `name` is the configured strategy. Each result serves one service and may keep state. */
+  /**
+   * Creates a strategy that serves only the given service, and so may keep state. `name` is the configured strategy.
+   */
   abstract create(name: StrategyName, service: string): Strategy;
 }

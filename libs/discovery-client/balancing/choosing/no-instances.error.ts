@@ -5,14 +5,18 @@ import { printable } from '#protocol';
 const MAX_NAMES_SHOWN = 20;
 const MAX_NAME_LENGTH = 255;
 
-/** What the instances of a service lack, when it has some: a port, or the metadata of a filter. */
+/**
+ * Why none of a service's instances can be used, although it has some: they have no port, or they lack these metadata
+ * entries.
+ */
 export type Unmatched = 'port' | Readonly<Record<string, string>>;
 
 /**
- * Nothing can take a call to the service. Leaving a controller, it is a plain 503.
+ * The service has no instance that can take the call. If a controller lets this error escape, Nest answers with a plain
+ * 503.
  *
- * Gateways and exception filters send an error's `message` to the public, so it names only the service that was asked
- * for. The other services and the registry's error are in `stack` and in the log.
+ * Gateways and exception filters often send an error's `message` to the public, so the message names only the service
+ * that was asked for. The names of the other services and the registry's error are in `stack` and in the log.
  */
 export class NoInstancesError extends ServiceUnavailableException {
   override readonly name = 'NoInstancesError';
@@ -26,7 +30,7 @@ export class NoInstancesError extends ServiceUnavailableException {
     unmatched?: 'port' | Readonly<Record<string, string>>,
   ) {
     super();
-    // They are not enumerable, so that an error that is sent as JSON does not show them either.
+    // These fields are not enumerable, so that they stay hidden when the error is sent to a client as JSON.
     Object.defineProperties(this, {
       knownServices: { value: knownServices },
       registryError: { value: registryError },
@@ -38,7 +42,10 @@ export class NoInstancesError extends ServiceUnavailableException {
   }
 }
 
-/** All that is known about why a service has no instance, for the app's own developers. */
+/**
+ * Returns the full explanation of why a service has no instance. It names other services, so it is meant for the log
+ * and the stack trace, and not for the public.
+ */
 export function diagnosisOf(
   service: string,
   known: readonly string[],
@@ -65,7 +72,7 @@ function describeLack(service: string, unmatched: Unmatched | undefined): string
 
 function adviceOn(service: string, known: readonly string[], registryError: Error | undefined): string {
   if (known.length === 0) {
-    // The registry's error is then the cause, and any other advice would mislead.
+    // If the registry cannot be read, that explains the empty list, and advice to check the service would mislead.
     return registryError
       ? ''
       : ' No service is known at all: check that it is running and uses the same registry.';
@@ -82,7 +89,10 @@ function nearestName(name: string, known: readonly string[]): string | undefined
   let least = Math.max(2, Math.floor(name.length / 3)) + 1;
   for (const candidate of known) {
     const edits = distance(name, candidate);
-    if (edits > 0 && edits < least) [nearest, least] = [candidate, edits];
+    if (edits > 0 && edits < least) {
+      nearest = candidate;
+      least = edits;
+    }
   }
   return (
     nearest ?? known.find((candidate) => candidate.startsWith(`${name}-`) || name.startsWith(`${candidate}-`))

@@ -1,15 +1,20 @@
 const DECAY_MS = 30_000;
-/** An answer in less than this share of the estimate shows that the estimate is out of date. */
+/** If a response takes less than this share of the estimate, the estimate is out of date and is replaced at once. */
 const OUTDATED_SHARE = 0.5;
-/** How many turns an instance loses before it is measured again. The count doubles each time that it is still slow. */
-const [MIN_LOST_TURNS, MAX_LOST_TURNS] = [2, 64];
+/**
+ * How many turns a slow instance loses before it gets a call to measure it again. The number starts at the minimum, and
+ * doubles up to the maximum each time that the instance is still slow.
+ */
+const MIN_LOST_TURNS = 2;
+const MAX_LOST_TURNS = 64;
 
 /**
- * A latency estimate that jumps to a peak, and holds it only for as long as the instance goes on being slow.
+ * Estimates an instance's latency. The estimate rises at once when the instance becomes slow, and drops when it is fast
+ * again.
  *
- * A peak counts once two answers in a row show it, because a lone slow answer is usually a new connection or a
- * garbage collection. Two may still be calls of a slow route to a healthy instance, so an instance that loses its
- * turns soon gets another call, and one fast answer clears its name.
+ * A rise needs two slow answers in a row, because a single one is usually a new connection or a garbage collection. Two
+ * may still be calls of a slow route on a healthy instance. So an instance that loses its turns soon gets another call,
+ * and one fast answer brings its estimate down again.
  */
 export class PeakEwma {
   private estimateMs: number | undefined;
@@ -18,7 +23,10 @@ export class PeakEwma {
   private lostTurns = 0;
   private turnsToLose = MIN_LOST_TURNS;
 
-  /** `undefined` until there are two samples, and when it is time to measure the instance again. */
+  /**
+   * Returns the estimate in milliseconds. It is `undefined` until there are two samples, and again whenever the
+   * instance is due to be measured.
+   */
   read(now: number): number | undefined {
     return this.lostTurns >= this.turnsToLose ? undefined : this.decayed(now);
   }
@@ -41,7 +49,7 @@ export class PeakEwma {
     this.previousMs = latencyMs;
   }
 
-  /** The estimate has cost the instance a turn. */
+  /** Records that the instance has lost a turn because of this estimate. */
   passOver(): void {
     if (this.estimateMs !== undefined) this.lostTurns++;
   }

@@ -20,11 +20,14 @@ const WARNING_INTERVAL_MS = 60_000;
 const LINES_AT_ONCE = 200;
 const LINES_PER_SECOND = 2;
 
-/** The default balancer. It has no timer and no subscription: each choice notices what has changed. */
+/**
+ * The default load balancer. It needs no timer and no subscription, because each choice checks whether the service's
+ * instances have changed and whether an ejection has ended.
+ */
 export class PooledLoadBalancer extends LoadBalancer {
   private readonly pools: PerService<ServicePool>;
   private readonly warnings = new PerService(() => ({ nextAt: -Infinity }));
-  private readonly lines: LogRateLimiter;
+  private readonly logLimiter: LogRateLimiter;
 
   constructor(
     private readonly discovery: DiscoveryClient,
@@ -36,7 +39,7 @@ export class PooledLoadBalancer extends LoadBalancer {
     private readonly log?: Log,
   ) {
     super();
-    this.lines = new LogRateLimiter(clock, LINES_AT_ONCE, LINES_PER_SECOND);
+    this.logLimiter = new LogRateLimiter(clock, LINES_AT_ONCE, LINES_PER_SECOND);
     this.pools = new PerService((service) => {
       const policy = policies.of(service);
       return new ServicePool(
@@ -60,7 +63,8 @@ export class PooledLoadBalancer extends LoadBalancer {
     if (portOf(chosen) > 0) return chosen;
 
     const portless = instances.filter((instance) => !(portOf(instance) > 0));
-    // With every instance avoided any may be chosen, so the second choice avoids only those with no port.
+    // The chosen instance has no port, so choose again and avoid all that have none. If the call has already tried the
+    // rest, the pool could return any instance, so a second round avoids only those with no port.
     for (const avoid of [[...portless, ...(options?.avoid ?? [])], portless]) {
       const other = pool.choose(now, { ...options, avoid });
       if (other && portOf(other) > 0) return other;
@@ -90,7 +94,8 @@ export class PooledLoadBalancer extends LoadBalancer {
       const elapsedMs = now - startedAt;
       const isSuccess = outcome === 'succeeded' && isSuccessStatus(answer?.status);
       if (isTimed) endpoint.inFlight--;
-      // Failing fast must not make an instance look quick.
+      // The time of an attempt that did not succeed is recorded only if it is above the estimate, so that an instance
+      // which fails fast does not look quick.
       if (isTimed && (isSuccess || elapsedMs > (endpoint.latency.read(now) ?? 0)))
         endpoint.latency.record(elapsedMs, now);
       if (outcome === 'abandoned') return;
@@ -112,7 +117,8 @@ export class PooledLoadBalancer extends LoadBalancer {
   override markBlocked(service: string, instance: ServiceInstance, cause: string | undefined): void {
     const pool = this.pools.of(service);
     const now = this.clock.monotonicMs();
-    // An instance is also let go when it leaves the list, which must not be logged as its return.
+    // This is also called to clear the mark of an instance that has left the registry. The pool is updated first, so
+    // that such an instance is not logged as being back in rotation.
     pool.follow(this.discovery.getInstances(service), now);
     pool.setBlocked(instance, cause, now);
   }
@@ -129,8 +135,8 @@ export class PooledLoadBalancer extends LoadBalancer {
     { instance, wasOut, ejectionReason, returnReason }: Endpoint,
   ): void {
     if (wasOut) this.metrics.of(service).ejections++;
-    if (!this.log || !this.lines.take()) return;
-    const skipped = this.lines.collectRefused();
+    if (!this.log || !this.logLimiter.take()) return;
+    const skipped = this.logLimiter.collectRefused();
     const change = wasOut ? `is ejected: ${ejectionReason}` : `is back in rotation: ${returnReason}`;
     const place = instance.port > 0 ? instance.uri : instance.host;
     const line = printable(
@@ -144,7 +150,8 @@ export class PooledLoadBalancer extends LoadBalancer {
   private noInstances(service: string, unmatched?: Unmatched): NoInstancesError {
     const { discovery } = this;
     const error = new NoInstancesError(service, discovery.getServices(), discovery.lastError, unmatched);
-    // Nest logs no HttpException, and the error's message leaves out what the public must not see.
+    // The full diagnosis is logged here, at most once a minute for each service. Nest does not log an HttpException,
+    // and the error's own message leaves out the details, since it may be shown to the public.
     const warning = this.warnings.of(service);
     const now = this.clock.monotonicMs();
     if (now >= warning.nextAt) {
@@ -155,7 +162,10 @@ export class PooledLoadBalancer extends LoadBalancer {
   }
 }
 
-/** The client adds `management.port` by itself, and nothing is called there. */
+/**
+ * Returns the instance's registered port, or else any port in its metadata, or else 0. `management.port` does not
+ * count, because Eureka clients add it by themselves and it serves no calls.
+ */
 function anyPortOf({ port, metadata }: ServiceInstance): number {
   const isPort = (key: string): boolean =>
     /port$/i.test(key) && key !== 'management.port' && Number(metadata[key]) > 0;

@@ -5,33 +5,40 @@ import { EndpointGroup } from './endpoint-group.js';
 import { Endpoint, endpointKey } from './endpoint.js';
 import type { AttemptAnswer, ChoiceOptions, Strategy } from './load-balancer.js';
 
-/** The most metadata filters of single calls that are remembered. One that is dropped only loses its place in the turns. */
+/**
+ * The most `metadata` filters of single calls for which a group of instances is cached. Beyond that the oldest group is
+ * dropped, which only resets whose turn it is in that group.
+ */
 const MAX_FILTERS = 100;
-const MAX_AWAY = 1000;
+const MAX_DELISTED = 1000;
 
 /** The instances of one service, and which of them are in rotation. */
 export class ServicePool {
   private instances: readonly ServiceInstance[] = [];
   private endpoints: Endpoint[] = [];
   private byKey = new Map<string, Endpoint>();
-  /** Those that pass the configured filter. */
-  private readonly usual: EndpointGroup;
-  /** By the JSON of a call's own filter. */
+  /** The instances that pass the configured metadata filter. They serve every call that has no filter of its own. */
+  private readonly defaultGroup: EndpointGroup;
+  /** The groups for calls that have their own `metadata` filter, keyed by that filter as JSON. */
   private readonly filtered = new Map<string, EndpointGroup>();
-  /** The keys of those that left the list while they were ejected, so that their return is logged too. */
-  private readonly away = new Set<string>();
+  /**
+   * The keys of the instances that left the registry while they were ejected, so that their return can be logged too.
+   */
+  private readonly delistedWhileEjected = new Set<string>();
+  /** The time at which the next ejection ends, on the monotonic clock. */
   private nextReturnAt = Infinity;
 
-  /** `onChange` is told of each instance that has left the rotation or come back. */
+  /** `onChange` is called for each instance that has left the rotation or has come back into it. */
   constructor(
     readonly policy: ServicePolicy,
     private readonly createStrategy: () => Strategy,
     private readonly random: Random,
     private readonly onChange: (endpoint: Endpoint) => void,
   ) {
-    this.usual = new EndpointGroup(policy.metadata, policy, createStrategy, random);
+    this.defaultGroup = new EndpointGroup(policy.metadata, policy, createStrategy, random);
   }
 
+  /** Takes over the current list of instances, and keeps what was learnt about those that were already known. */
   follow(instances: readonly ServiceInstance[], now: number): void {
     if (instances === this.instances) return;
     this.instances = instances;
@@ -41,12 +48,17 @@ export class ServicePool {
       const key = endpointKey(instance);
       const endpoint = known.get(key) ?? new Endpoint(instance, this.policy.ejection);
       endpoint.instance = instance;
-      if (this.away.delete(key)) [endpoint.wasOut, endpoint.returnReason] = [true, 'it is listed again'];
+      if (this.delistedWhileEjected.delete(key)) {
+        endpoint.wasOut = true;
+        endpoint.returnReason = 'it is listed again';
+      }
       this.byKey.set(key, endpoint);
     }
-    for (const [key, { wasOut }] of known) if (wasOut && !this.byKey.has(key)) this.away.add(key);
-    for (const key of this.away) if (this.away.size > MAX_AWAY) this.away.delete(key);
-    // A fixed order keeps the turns even when the registry lists the same instances in another order.
+    for (const [key, { wasOut }] of known)
+      if (wasOut && !this.byKey.has(key)) this.delistedWhileEjected.add(key);
+    for (const key of this.delistedWhileEjected)
+      if (this.delistedWhileEjected.size > MAX_DELISTED) this.delistedWhileEjected.delete(key);
+    // The instances are sorted, so that their turns are not disturbed when the registry lists them in another order.
     this.endpoints = [...this.byKey.keys()].sort().map((key) => this.byKey.get(key) as Endpoint);
     for (const group of this.groups()) group.follow(this.endpoints);
     this.review(now);
@@ -54,7 +66,10 @@ export class ServicePool {
 
   choose(now: number, options?: ChoiceOptions): ServiceInstance | undefined {
     if (now >= this.nextReturnAt) this.review(now);
-    return (options?.metadata ? this.groupFor(options.metadata, now) : this.usual).choose(now, options);
+    return (options?.metadata ? this.groupFor(options.metadata, now) : this.defaultGroup).choose(
+      now,
+      options,
+    );
   }
 
   find(instance: ServiceInstance): Endpoint | undefined {
@@ -97,15 +112,19 @@ export class ServicePool {
     this.review(now);
   }
 
-  /** Call it when an ejection has changed. `justEjected` is the instance whose failures made the change, if any. */
+  /**
+   * Works out again which instances are in rotation, and reports each change. Call it whenever an ejection has begun or
+   * ended. `justEjected` is the instance that has just been ejected for its failures, if that was the change.
+   */
   review(now: number, justEjected?: Endpoint): void {
-    this.usual.review(now, justEjected);
-    for (const endpoint of this.usual.spared) {
+    this.defaultGroup.review(now, justEjected);
+    for (const endpoint of this.defaultGroup.spared) {
       endpoint.ejection.reset();
       endpoint.returnReason = 'the other instances do no better';
     }
-    this.usual.spared = new Set();
-    // The filter of a single call ends no ejection, since other calls have more instances to choose from.
+    this.defaultGroup.spared = new Set();
+    // A group with a call's own filter may use an ejected instance, but does not end its ejection, since other calls
+    // have more instances to choose from.
     for (const group of this.filtered.values()) group.review(now, justEjected);
     this.nextReturnAt = Infinity;
     for (const endpoint of this.endpoints) {
@@ -119,7 +138,7 @@ export class ServicePool {
   }
 
   private groups(): EndpointGroup[] {
-    return [this.usual, ...this.filtered.values()];
+    return [this.defaultGroup, ...this.filtered.values()];
   }
 
   private groupFor(metadata: Readonly<Record<string, string>>, now: number): EndpointGroup {

@@ -20,7 +20,10 @@ import { attemptMetadata, textHeadersOf } from './grpc-metadata.js';
 import type { BalancedGrpcOptions } from './grpc-options.js';
 import { httpStatusOf, statusFor } from './grpc-status.js';
 
-/** This is the connect timeout of gRPC's specification. grpc-js has none, and would hold a call for ever. */
+/**
+ * How long a call with no deadline waits for a handshake. It is the connect timeout of gRPC's specification. grpc-js
+ * has no such limit, and would hold the call for ever.
+ */
 const MAX_HANDSHAKE_MS = 20_000;
 
 export type CallArguments = Parameters<ChannelInterface['createCall']>;
@@ -32,21 +35,27 @@ export interface CallParts {
   readonly connections: InstanceConnections<GrpcConnection>;
   /** Aborts when the app closes the channel. */
   readonly closed: AbortSignal;
-  /** The call has been given to an instance, or has failed. */
+  /** Is called when a call has got its answer from an instance, or has failed, and so will make no further attempt. */
   onSettled(): void;
 }
 
-/** What grpc-js takes for one call. It keeps the messages until an instance answers, so that they can go to another. */
+/**
+ * Stands in for the call object that a grpc-js channel returns. It runs one real call for each attempt, and keeps the
+ * request's messages until an instance answers, so that they can be sent again to another instance.
+ */
 export class BalancedCall implements ChannelCall {
   private readonly log = new ReplayLog<Message>();
   private readonly aborting = new AbortController();
   private readonly deadline: number;
   private credentials: CallCredentials | undefined;
   private latest: GrpcAttempt | undefined;
+  /** The attempt whose answer goes to the app. It is `undefined` until `ServiceCaller` has settled on one. */
   private adopted: GrpcAttempt | undefined;
   private cancelled: { code: status; details: string } | undefined;
   private wantsMessage = false;
-  /** Why the latest attempt that could not be sent failed. */
+  /**
+   * The error message of the latest attempt that could not be sent. It is added to the details if the deadline passes.
+   */
   private refusal: string | undefined;
 
   constructor(
@@ -68,12 +77,18 @@ export class BalancedCall implements ChannelCall {
     const listener: InterceptingListener = {
       onReceiveMetadata: (headers) => given.onReceiveMetadata(headers),
       onReceiveMessage: (message: unknown) => given.onReceiveMessage(message),
-      onReceiveStatus: (ending) => (this.log.close(), given.onReceiveStatus(ending)),
+      onReceiveStatus: (ending) => {
+        this.log.close();
+        given.onReceiveStatus(ending);
+      },
     };
     const timer = this.startDeadline();
     caller
       .call(options.service, this.describe(metadata.clone()))
-      .finally(() => (clearTimeout(timer), this.parts.onSettled()))
+      .finally(() => {
+        clearTimeout(timer);
+        this.parts.onSettled();
+      })
       .then(
         (attempt) => this.adopt(attempt, listener),
         (error: unknown) => {
@@ -92,7 +107,7 @@ export class BalancedCall implements ChannelCall {
     { flags, callback }: Parameters<ChannelCall['sendMessageWithContext']>[0],
     bytes: Buffer,
   ): void {
-    // An empty message takes memory too.
+    // Each message counts 64 bytes more than its length, so that empty messages also fill the log's size limit.
     this.log.write({ bytes, flags }, bytes.length + 64, callback);
   }
 
@@ -109,7 +124,7 @@ export class BalancedCall implements ChannelCall {
     this.cancelled ??= { code, details };
     if (this.adopted) this.adopted.call.cancelWithStatus(code, details);
     else if (code !== status.DEADLINE_EXCEEDED) this.aborting.abort();
-    // The reason makes it count against the instance, as the timeout of a `fetch` does.
+    // Aborting with a TimeoutError makes the missed deadline count against the instance, which a plain abort does not.
     else this.aborting.abort(new DOMException(details, 'TimeoutError'));
   }
 
@@ -136,7 +151,7 @@ export class BalancedCall implements ChannelCall {
     const isStream = method.streamsRequests || method.streamsReplies;
     return {
       ...own,
-      explains: true,
+      listsAttemptsInError: true,
       kind: isStream ? 'stream' : undefined,
       clientTimeout: this.deadline < Infinity ? this.deadline - Date.now() + 1 : undefined,
       maxHandshakeMs: MAX_HANDSHAKE_MS,
@@ -159,7 +174,10 @@ export class BalancedCall implements ChannelCall {
     };
   }
 
-  /** Each real call has the deadline too, but the hooks and the waits between attempts are no part of any. */
+  /**
+   * Starts a timer that cancels the call at its deadline. grpc-js enforces the deadline within each attempt, but not
+   * while the hooks run or during the waits between attempts.
+   */
   private startDeadline(): NodeJS.Timeout | undefined {
     const leftMs = this.deadline - Date.now();
     if (!(leftMs < timerDelay(Infinity))) return undefined;
@@ -194,7 +212,8 @@ export class BalancedCall implements ChannelCall {
     this.log.commit();
     if (this.cancelled) attempt.call.cancelWithStatus(this.cancelled.code, this.cancelled.details);
     else if (this.wantsMessage && this.method.streamsReplies) attempt.call.startRead();
-    // Outside the promise, so that an error in the app's callback is thrown as it would be.
+    // The app's callbacks run outside the promise chain, so that an error in one is an uncaught exception, as it is
+    // with a plain client, and not a rejection.
     process.nextTick(() => attempt.adopt(listener));
   }
 }

@@ -19,6 +19,7 @@ import { GrpcConnection } from './grpc-connection.js';
 import type { BalancedGrpcOptions } from './grpc-options.js';
 
 const { READY, CONNECTING, IDLE, TRANSIENT_FAILURE, SHUTDOWN } = connectivityState;
+/** What is assumed of a method whose definition is not known: it may stream both ways, and must not be repeated. */
 const ANY_METHOD: MethodTraits = {
   streamsRequests: true,
   streamsReplies: true,
@@ -30,18 +31,20 @@ export interface ChannelParts {
   readonly options: BalancedGrpcOptions;
   readonly caller: ServiceCaller;
   readonly discovery: DiscoveryClient;
-  /** By path. */
+  /** What is known about each method, by its path, such as `/orders.Orders/Get`. */
   readonly methods: ReadonlyMap<string, MethodTraits>;
   readonly credentials: ChannelCredentials;
   readonly settings: ChannelOptions;
 }
 
-/** A channel to a service, over one real channel to each instance that has been chosen. */
+/**
+ * A gRPC channel to a service as a whole. It opens one real channel to each instance that the load balancer chooses.
+ */
 export class BalancedChannel implements ChannelInterface {
   private readonly connections: InstanceConnections<GrpcConnection>;
   private readonly callParts: CallParts;
   private readonly watchers = new Set<() => void>();
-  private readonly following: Subscription;
+  private readonly subscription: Subscription;
   private readonly closing = new AbortController();
   private readonly stubs = new Set<ChannelInterface>();
   /** Whether Muster can work with the installed grpc-js. The channel that this examines never connects. */
@@ -56,27 +59,30 @@ export class BalancedChannel implements ChannelInterface {
 
   constructor(private readonly parts: ChannelParts) {
     const { options, caller, discovery, credentials, settings } = parts;
-    const connections = (this.connections = new InstanceConnections(
+    const connections = new InstanceConnections(
       (instance) => this.portOf(instance),
       (host, port) => {
         const connection = new GrpcConnection(host, port, credentials, settings);
-        connection.listeners.add(() => this.tellWatchers());
+        connection.listeners.add(() => this.notifyWatchers());
         return connection;
       },
-    ));
+    );
+    this.connections = connections;
     const closed = this.closing.signal;
-    // A call that was under way at the close may have opened a connection since.
+    // `onSettled` closes any connection that a call has opened for a retry after the channel was closed.
     this.callParts = {
       options,
       caller,
       connections,
       closed,
-      onSettled: () => closed.aborted && connections.retain([]),
+      onSettled: () => {
+        if (closed.aborted) connections.retain([]);
+      },
     };
-    this.following = discovery.watch(options.service).subscribe((instances) => {
+    this.subscription = discovery.watch(options.service).subscribe((instances) => {
       this.hasDeclaredPorts = instances.some((each) => this.declaredPortOf(each) > 0);
       connections.retain(instances);
-      this.tellWatchers();
+      this.notifyWatchers();
     });
   }
 
@@ -88,7 +94,10 @@ export class BalancedChannel implements ChannelInterface {
     return this.closing.signal.aborted;
   }
 
-  /** The channel as one stub sees it. It closes when all its stubs have been closed. */
+  /**
+   * Returns a view of this channel for one stub (a generated client). Closing the view closes the channel only when the
+   * views of all other stubs have been closed too.
+   */
   forStub(): ChannelInterface {
     const close = (): void => {
       if (this.stubs.delete(view) && this.stubs.size === 0) this.close();
@@ -98,25 +107,30 @@ export class BalancedChannel implements ChannelInterface {
     return view;
   }
 
-  /** The channel as one call sees it. grpc-js hands a channel none of a call's options but those that it knows. */
+  /**
+   * Returns a view of this channel whose calls have these call options. It is needed because grpc-js passes a channel
+   * only the options that grpc-js itself knows.
+   */
   withOptions(own: CallOptions): ChannelInterface {
     const createCall = (...args: CallArguments): ChannelCall => this.createCallWith(own, args);
     return Object.assign(Object.create(this) as ChannelInterface, { createCall });
   }
 
-  /** Calls in flight go on. */
+  /** Refuses new calls, and closes each connection once the calls in flight on it have ended. */
   close(): void {
     this.closing.abort();
-    this.following.unsubscribe();
+    this.subscription.unsubscribe();
     this.connections.retain([]);
-    this.tellWatchers();
+    this.notifyWatchers();
   }
 
   getTarget(): string {
     return this.parts.options.service;
   }
 
-  /** The best state that any instance is in. An instance that has no connection yet is idle. */
+  /**
+   * Returns the best state among the connections to the instances. An instance with no connection yet counts as idle.
+   */
   getConnectivityState(tryToConnect: boolean): connectivityState {
     if (this.isClosed) return SHUTDOWN;
     const { connections } = this;
@@ -145,9 +159,11 @@ export class BalancedChannel implements ChannelInterface {
       this.watchers.delete(check);
       process.nextTick(callback, error);
     };
-    // An instance that is listed during the wait may be the one that it is waiting for.
-    const check = (): void =>
-      void (this.getConnectivityState(known !== IDLE && known !== READY) !== known && finish());
+    // While the caller is waiting for a connection, each check also connects to any instance that was listed meanwhile.
+    const check = (): void => {
+      const tryToConnect = known !== IDLE && known !== READY;
+      if (this.getConnectivityState(tryToConnect) !== known) finish();
+    };
     const expire = (): void => finish(new Error('Deadline passed without connectivity state change'));
     const leftMs = Math.max(0, Number(deadline) - Date.now());
     const timer = leftMs === Infinity ? undefined : setTimeout(expire, timerDelay(leftMs));
@@ -170,7 +186,11 @@ export class BalancedChannel implements ChannelInterface {
     return new BalancedCall(this.callParts, this.parts.methods.get(args[0]) ?? ANY_METHOD, own, args);
   }
 
-  /** Where some instances declare a gRPC port, one that does not is taken to serve no gRPC, as in a deploy that adds it. */
+  /**
+   * Returns the instance's gRPC port, or 0 if it must not be called. The registered port is used only if no instance
+   * declares a gRPC port. Otherwise an instance that declares none is taken to serve no gRPC, as happens during a
+   * deploy that adds it.
+   */
   private portOf(instance: ServiceInstance): number {
     const usesOwnPorts = !this.hasDeclaredPorts && this.parts.options.portKey === undefined;
     return this.declaredPortOf(instance) || (usesOwnPorts ? instance.port : 0);
@@ -182,8 +202,11 @@ export class BalancedChannel implements ChannelInterface {
     return Number(keys.map((key) => metadata[key]).find(Boolean)) || 0;
   }
 
-  /** Later, because a watcher may open connections, and a real channel is in the middle of a change. */
-  private tellWatchers(): void {
+  /**
+   * Has the callers of `watchConnectivityState` check the state again. That is put off to the next tick, because a
+   * check may open connections, and this may be called while a real channel is changing its state.
+   */
+  private notifyWatchers(): void {
     if (this.watchers.size > 0) process.nextTick(() => this.watchers.forEach((check) => check()));
   }
 }

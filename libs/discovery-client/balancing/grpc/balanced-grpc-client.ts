@@ -15,7 +15,7 @@ import { BalancedChannel } from './balanced-channel.js';
 import type { MethodTraits } from './grpc-attempt.js';
 import type { BalancedGrpcOptions } from './grpc-options.js';
 
-/** Nest's own client, whose stubs all get one channel that balances. */
+/** Nest's gRPC client, changed so that all its stubs share one `BalancedChannel`, which balances each call. */
 export class BalancedGrpcClient extends ClientGrpcProxy implements OnApplicationShutdown {
   private readonly methods: Map<string, MethodTraits>;
   private readonly recordedStubs = new WeakSet<Client>();

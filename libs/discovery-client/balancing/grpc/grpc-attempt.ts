@@ -5,10 +5,13 @@ import type { Lease } from '../calling/instance-connections.js';
 import type { ReplayLog } from '../calling/replay-log.js';
 import type { GrpcConnection } from './grpc-connection.js';
 
-/** `null` ends the client's side of the call. */
+/** A serialised message of the request, or `null` for the end of the request (gRPC's half-close). */
 export type Message = { readonly bytes: Buffer; readonly flags: number | undefined } | null;
 
-/** A unary reply follows its headers at once. Headers that come sooner than this are meant to be seen early. */
+/**
+ * How long the headers of a unary call are held back for the reply to follow. A reply normally follows at once. If it
+ * takes longer than this, the server has sent its headers early on purpose, so the app gets them.
+ */
 const MAX_HELD_HEADERS_MS = 250;
 
 export interface MethodTraits {
@@ -18,7 +21,9 @@ export interface MethodTraits {
   readonly safe: boolean;
 }
 
-/** A status that grpc-js made up on this side, as opposed to one that a handler sent. */
+/**
+ * A status that grpc-js has produced in this process, as for a lost connection, and that did not come from the server.
+ */
 export class LocalStatusError extends Error {
   constructor(
     readonly status: StatusObject,
@@ -28,9 +33,12 @@ export class LocalStatusError extends Error {
   }
 }
 
-/** One real call. What it receives is held back until it is known to be the one that counts. */
+/**
+ * One real gRPC call to one instance. What it receives is held back until `adopt` is called, so that the app sees
+ * nothing of an attempt that a retry replaces.
+ */
 export class GrpcAttempt {
-  /** Absent while it runs. */
+  /** The final status of the call, or `undefined` while it is running. */
   status: StatusObject | undefined;
   headers: Metadata | undefined;
   private readonly held: ((listener: InterceptingListener) => void)[] = [];
@@ -48,7 +56,10 @@ export class GrpcAttempt {
     return this.method.streamsRequests || this.method.streamsReplies;
   }
 
-  /** Resolves at a stream's headers. A unary call gets a moment to end, so that a break within its reply is retried. */
+  /**
+   * Sends the request, and resolves when the attempt counts as answered. For a stream that is when its headers arrive.
+   * A unary call first gets a moment to end, so that it can still be retried if the connection breaks within the reply.
+   */
   run(
     metadata: Metadata,
     log: ReplayLog<Message>,
@@ -89,8 +100,9 @@ export class GrpcAttempt {
         onReceiveMessage: (message: unknown) => {
           this.pass((listener) => listener.onReceiveMessage(message));
           if (streamsReplies) return;
-          // A second reply is an error, which is the client's to raise.
-          if (++messages > 1) answered();
+          messages++;
+          // A second reply to a unary call is an error. The attempt is handed over so that grpc-js's client reports it.
+          if (messages > 1) answered();
           else call.startRead();
         },
         onReceiveStatus: (ending) => {
@@ -98,7 +110,8 @@ export class GrpcAttempt {
           stopSending();
           stopObserving();
           this.pass((listener) => listener.onReceiveStatus(ending));
-          // A call on a lost connection is cancelled a moment before its channel knows of the loss.
+          // When a connection is lost, grpc-js cancels its calls just before the channel changes state. The status is
+          // therefore judged a moment later, when the channel shows the loss.
           if (ending.code === status.CANCELLED && this.headers) setImmediate(ended, ending);
           else ended(ending);
         },
@@ -108,6 +121,7 @@ export class GrpcAttempt {
     });
   }
 
+  /** Makes this the attempt that the app sees. `listener` gets all that was held back, and all that arrives later. */
   adopt(listener: InterceptingListener): void {
     this.listener = listener;
     for (const event of this.held.splice(0)) event(listener);
@@ -117,7 +131,10 @@ export class GrpcAttempt {
     if (!this.status) this.call.cancelWithStatus(status.CANCELLED, 'Cancelled on client');
   }
 
-  /** grpc-js accepts messages before it has a connection, which must not make the log forget what was never sent. */
+  /**
+   * Sends the messages of the replay log. grpc-js accepts messages before it has a connection. So while there is none,
+   * sending pauses when the log is full, or the log would drop messages that another instance may still need.
+   */
   private send(log: ReplayLog<Message>): () => void {
     return log.read((message, done) => {
       if (!message) return this.call.halfClose();
@@ -129,10 +146,15 @@ export class GrpcAttempt {
     });
   }
 
-  /** grpc-js sends nothing until the channel is ready. */
+  /**
+   * Tells `observer` that the attempt is connecting, and then that it is connected when the channel becomes ready.
+   * grpc-js sends nothing before that. Returns the function that stops observing.
+   */
   private observe(observer: ConnectionObserver): () => void {
     const { connection } = this.lease;
-    const stop = (): void => void connection.listeners.delete(check);
+    const stop = (): void => {
+      connection.listeners.delete(check);
+    };
     const check = (): void => {
       if (!connection.isReady) return;
       stop();
@@ -147,18 +169,20 @@ export class GrpcAttempt {
   }
 
   /**
-   * `undefined` for a status that the instance has sent. Its text proves nothing, since a handler may pass on the very
-   * words that its own dependency gave it.
+   * Says who is at fault for a status that grpc-js has produced locally, and returns `undefined` for a status that the
+   * instance has sent. The text of the status is not examined, since a handler may pass on the text of a connection
+   * error from its own dependency.
    */
   private blameFor({ code, metadata }: StatusObject): Blame | undefined {
     const { connection } = this.lease;
-    // A status that comes with no headers before it carries those of HTTP itself.
+    // A status that has metadata came from the server. If the server sends a status with no headers before it, grpc-js
+    // puts the HTTP headers into that metadata, so it is not empty.
     if (code === status.OK || Object.keys(metadata.getMap()).length > 0) return undefined;
     if (this.headers) {
       const mayBeLoss = code === status.UNAVAILABLE || code === status.CANCELLED;
       return mayBeLoss && !connection.isReady ? 'instance' : undefined;
     }
-    // A stream that reaches its deadline may only have had nothing to say.
+    // A connected stream that reaches its deadline may just have had nothing to send, so the instance is not blamed.
     if (code === status.DEADLINE_EXCEEDED) return this.isStream && this.isConnected ? 'caller' : 'timeout';
     // A call that was never sent although the channel is connected has failed for a reason of its own, as when its
     // credentials give no token. Another instance would not help with that.

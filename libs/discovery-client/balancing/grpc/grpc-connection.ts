@@ -4,19 +4,23 @@ import type { Connection } from '../calling/instance-connections.js';
 import type { Peer } from '../watching/tcp-probe.js';
 
 const DEFAULTS: ChannelOptions = {
-  // An instance that comes back at its address must not inherit the backoff of the one that died there.
+  // By default, channels to one address share a connection and its reconnect backoff. An instance that restarts at the
+  // same address would then be held up by the backoff from its predecessor.
   'grpc.use_local_subchannel_pool': 1,
   'grpc.max_reconnect_backoff_ms': 1000,
 };
-/** grpc-js connects through the proxy that one of these names. */
+/** If one of these environment variables is set, grpc-js connects through the proxy that it names. */
 const PROXY_VARIABLES = ['grpc_proxy', 'https_proxy', 'http_proxy'];
 
 /** A real channel to one instance. */
 export class GrpcConnection implements Connection {
   readonly channel: Channel;
-  /** Absent where a proxy may be in between, since the instance itself could then be out of this app's reach. */
+  /**
+   * The address to probe when calls wait too long. It is `undefined` if a proxy may be in use, since this app may then
+   * be unable to reach the instance directly.
+   */
   readonly peer: Peer | undefined;
-  /** Each is called at every change of the channel's state. */
+  /** These functions are called at every change of the channel's connectivity state. */
   readonly listeners: Set<() => void> = new Set();
 
   constructor(host: string, port: number, credentials: ChannelCredentials, settings: ChannelOptions) {

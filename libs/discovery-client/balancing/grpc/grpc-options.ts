@@ -2,13 +2,18 @@ import type { GrpcOptions } from '@nestjs/microservices';
 
 export interface BalancedGrpcOptions extends Omit<GrpcOptions['options'], 'url'> {
   service: string;
-  /** The metadata entry that holds an instance's gRPC port, `gRPC_port` by default. If no instance has that, their own ports are used. */
+  /**
+   * The metadata entry that holds an instance's gRPC port. The default is `gRPC_port`. If you keep the default and no
+   * instance has that entry, the instances are called at their registered ports.
+   */
   portKey?: string;
   /**
-   * Tells which methods, named as in the proto file, may be sent again after a connection broke before their first
-   * reply. By default those with an `idempotency_level`.
+   * Says which methods, named as in the proto file, may be sent again if the connection breaks before their first
+   * reply. By default, those are the methods that have an `idempotency_level`.
    */
   idempotent?: (method: string) => boolean;
-  /** Calls that have the same value under this key of their metadata go to one instance while it is listed. */
+  /**
+   * A key of the call's metadata. Calls with the same value there go to the same instance while the registry lists it.
+   */
   affinityHeader?: string;
 }

@@ -3,7 +3,10 @@ import { messageOf } from '#common';
 import { UnreachableError } from '../calling/connection-errors.js';
 import { LocalStatusError } from './grpc-attempt.js';
 
-/** Nest answers `UNKNOWN` when a handler throws. A status that is not listed counts as a 400 does. */
+/**
+ * The HTTP status that each gRPC status counts as. Any other counts as 400. `UNKNOWN` is a 500 because Nest answers
+ * with it when a handler throws.
+ */
 const HTTP_STATUSES: Partial<Record<status, number>> = {
   [status.OK]: 200,
   [status.UNKNOWN]: 500,
@@ -14,12 +17,18 @@ const HTTP_STATUSES: Partial<Record<status, number>> = {
   [status.UNAVAILABLE]: 503,
 };
 
-/** What a status means to the balancer. A stream that reaches its deadline may only have had nothing to say. */
+/**
+ * Returns the HTTP status that a gRPC status counts as for retries and ejection. A stream that reaches its deadline may
+ * just have had nothing to send, so that is not counted as a failure of the instance.
+ */
 export function httpStatusOf(code: status, isStream: boolean): number {
   return isStream && code === status.DEADLINE_EXCEEDED ? 400 : (HTTP_STATUSES[code] ?? 400);
 }
 
-/** The status of a call that no instance has answered. */
+/**
+ * Returns the gRPC status that the app gets for a call which has failed with `error` and has no answer from an
+ * instance.
+ */
 export function statusFor(error: unknown): Pick<StatusObject, 'code' | 'details'> {
   const details = messageOf(error);
   if (error instanceof LocalStatusError) return { code: error.status.code, details };

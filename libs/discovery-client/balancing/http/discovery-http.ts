@@ -14,7 +14,9 @@ import {
   urlOnInstance,
 } from './service-url.js';
 
-/** From one service to another. Node has the same limit for all other redirects. */
+/**
+ * The most redirects to a service that one call follows. It equals the limit that `fetch` has for ordinary redirects.
+ */
 const MAX_REDIRECTS = 20;
 
 export interface DiscoveryRequestInit extends RequestInit, CallOptions {}
@@ -26,11 +28,14 @@ export class DiscoveryHttp {
     private readonly caller: ServiceCaller,
     private readonly discovery: DiscoveryClient,
   ) {
-    // So that it can be handed to whatever takes a `fetch`.
+    // The method is bound, so that `http.fetch` can be passed to any library that takes a `fetch` function.
     this.fetch = this.fetch.bind(this);
   }
 
-  /** Balanced and retried. Rejects with `NoInstancesError`, or as the last attempt's `fetch` did. */
+  /**
+   * Sends the request to an instance of the service that the URL's host names, and retries it where that is safe.
+   * Rejects with `NoInstancesError` if there is no instance, and otherwise with the error of the last attempt.
+   */
   async fetch(input: string | URL | Request, init?: DiscoveryRequestInit): Promise<Response> {
     init ??= {};
     const isRequest = typeof input === 'object' && 'url' in input;
@@ -52,16 +57,18 @@ export class DiscoveryHttp {
     options: CallOptions,
   ): Promise<FetchResult> {
     const idempotent = options.idempotent ?? isIdempotent(request.method);
+    // The failed attempts, by the error that each has thrown.
     const attempts = new Map<unknown, FetchAttempt>();
-    // The options are named one by one, since a literal that begins with a spread is many times slower to build.
+    // The options are listed one by one, because an object literal that begins with a spread is many times slower to
+    // build, and this runs for every call.
     const call: AdapterCall<FetchResult> = {
-      explains: true,
+      listsAttemptsInError: true,
       affinityKey: options.affinityKey,
       timeout: options.timeout,
       retries: options.retries,
       metadata: options.metadata,
       idempotent,
-      // Two attempts cannot share one stream.
+      // A streamed body is never hedged, because two attempts cannot read it at the same time.
       hedge: request.stream ? false : options.hedge,
       safe: isSafe(request.method),
       signal: request.init.signal ?? undefined,
@@ -86,17 +93,23 @@ export class DiscoveryHttp {
       header: (name) => request.headers.get(name) ?? undefined,
       statusOf: ({ status }) => status,
       retryAfterOf: ({ response }) => response?.headers.get('retry-after') ?? undefined,
-      discard: ({ response }) => void response?.body?.cancel().catch(() => {}),
+      discard: ({ response }) => {
+        response?.body?.cancel().catch(() => {});
+      },
     };
     return this.caller.call(service, call).catch((error: unknown) => {
-      // A body that broke and is not fetched again fails when it is read, as it does by address.
+      // If the last attempt broke within the response's body, the response is still returned. Reading its body then
+      // fails, as it does with plain `fetch`.
       const response = [...attempts.values()].at(-1)?.response;
       if (response) return { status: response.status, response };
       throw error;
     });
   }
 
-  /** Each redirect that names a service is a new call. What was meant for the first service stays with it. */
+  /**
+   * Follows redirects that name a service, each with a new call. When a redirect leads to a different service than the
+   * first, the credentials and the options `metadata`, `idempotent` and `hedge` are not passed on.
+   */
   private async followRedirects(
     first: ServiceTarget,
     request: OutgoingRequest,

@@ -15,7 +15,10 @@ import { ReadAhead } from './read-ahead.js';
 import { withoutHookChanges } from './redirects.js';
 import { resolveServiceUrl, type ServiceTarget } from './service-url.js';
 
-/** The request is malformed, or the answer exceeds the caller's own limits. No other instance would do better. */
+/**
+ * Undici's codes for a malformed request, a response that exceeds the caller's own limits, and a closed dispatcher.
+ * Another instance would not help with any of those.
+ */
 const CALLER_CODES = new Set([
   'UND_ERR_INVALID_ARG',
   'UND_ERR_NOT_SUPPORTED',
@@ -26,17 +29,22 @@ const CALLER_CODES = new Set([
   'UND_ERR_CLOSED',
 ]);
 const TIMEOUT_CODES = new Set(['UND_ERR_HEADERS_TIMEOUT', 'UND_ERR_BODY_TIMEOUT']);
-/** What an instance is taken to have answered when it has sent the caller elsewhere. */
+/** The status that is recorded for an instance whose answer was a redirect to another host or service. */
 const REDIRECTED = 302;
 
-/** A redirect that names a service, and so needs a call by name of its own. */
+/**
+ * A redirect whose host is the name of a service. `fetch` cannot resolve that name, so it needs a balanced call of its
+ * own.
+ */
 export interface ServiceRedirect {
   readonly target: ServiceTarget;
   readonly method: string;
 }
 
 export interface FetchResult {
-  /** The instance's own status, which is not the response's after a redirect to another host. */
+  /**
+   * The status to record for the instance. After a redirect to another host it is 302, whatever that host has answered.
+   */
   readonly status: number;
   readonly response?: Response;
   readonly redirect?: ServiceRedirect;
@@ -45,21 +53,25 @@ export interface FetchResult {
 type Cause = { readonly code?: string; readonly input?: string } | undefined;
 
 /**
- * One `fetch` to one instance. Node follows the redirects and makes the `Response`. This object stands in as its
- * dispatcher, only to learn what became of each request, and to stop at a redirect that names a service.
+ * One `fetch` to one instance. Node still follows the redirects and builds the `Response`. This object acts as the
+ * dispatcher of that `fetch` and passes each request on to the real dispatcher. That lets it learn whether a request
+ * was sent, and stop at a redirect that names a service.
  */
 export class FetchAttempt implements Dispatcher, RequestObserver {
-  /** Present from the instance's final head on, also if the attempt then fails within the body. */
+  /**
+   * The instance's response, from the moment that its headers arrive. It stays set if the attempt then fails within the
+   * body.
+   */
   response: Response | undefined;
   private readonly dispatcher: Dispatcher | undefined;
   private origin: string | undefined;
   private wasRedirected = false;
   private hasLeftInstance = false;
   private redirect: ServiceRedirect | undefined;
-  // These describe the latest request.
+  // The following fields describe the latest request, of which there are several if the instance redirects.
   private method = '';
   private status: number | undefined;
-  /** Absent until a request has been sent. */
+  /** The socket on which a request was last sent, or `undefined` if none has been sent. */
   private socket: Socket | undefined;
   private readAhead: ReadAhead | undefined;
   private error: unknown;
@@ -97,13 +109,14 @@ export class FetchAttempt implements Dispatcher, RequestObserver {
   }
 
   blame(error: unknown): Blame {
-    // `fetch` gives a network error a cause, and an error in its arguments none.
+    // An error of `fetch` has a `cause` if the network failed, and has none if the arguments were invalid.
     const cause = (error as Error | undefined)?.cause as Cause;
     const code = cause?.code ?? '';
     if (!cause || CALLER_CODES.has(code) || this.request.stream?.hasFailed || this.hasLeftInstance)
       return 'caller';
     if (TIMEOUT_CODES.has(code)) return 'timeout';
-    // The instance has answered, and `fetch` does not accept the answer, as when a redirect is not allowed.
+    // The instance has answered, but `fetch` has rejected the answer, as it does for a redirect under `redirect:
+    // 'error'`.
     if (this.status !== undefined && cause !== this.error) return 'caller';
     const isUnsent = this.socket
       ? isCertificateRejected(firstErrorOf(this.socket)) || failedToConnect(cause)
@@ -115,7 +128,9 @@ export class FetchAttempt implements Dispatcher, RequestObserver {
   dispatch(options: DispatchOptions, handler: unknown): boolean {
     this.wasRedirected = this.origin !== undefined;
     this.origin ??= options.origin;
-    [this.method, this.status, this.error] = [options.method, undefined, undefined];
+    this.method = options.method;
+    this.status = undefined;
+    this.error = undefined;
     if (options.origin !== this.origin && !this.hasLeftInstance) {
       this.redirect = this.redirectTo(options.origin + options.path, options.method);
       if (this.redirect) throw new Error('The redirect names a service.');
@@ -146,18 +161,25 @@ export class FetchAttempt implements Dispatcher, RequestObserver {
 
   onError(error: unknown): void {
     this.error = error;
-    // A dispatcher that retries by itself may now send the request unobserved.
+    // A dispatcher that retries by itself may now send the request without that being reported, so the request can no
+    // longer be taken for unsent.
     if (!this.socket) this.connection.connected(undefined);
   }
 
-  /** Undici has closed a sound connection itself, as it does after a malformed head or a `100` that nobody asked for. */
+  /**
+   * Whether undici itself has closed a working connection because it rejects the response, as it does after malformed
+   * headers or an unrequested `100 Continue`.
+   */
   private hasRefusedAnswer(cause: Cause): boolean {
     const { socket } = this;
     if (!socket || socket.readableEnded || Reflect.get(socket, 'alpnProtocol') === 'h2') return false;
     return isMalformedAnswer(cause) || cause?.code === 'UND_ERR_SOCKET';
   }
 
-  /** No URL can have a name such as `orders-2.0` as its host, so `fetch` fails on such a location. */
+  /**
+   * Recognises a redirect to a service whose name is not a valid host in a URL, such as `orders-2.0`. `fetch` fails on
+   * such a location before it dispatches anything, so the location is taken from its error.
+   */
   private unparsableRedirect(cause: Cause): ServiceRedirect | undefined {
     const { method, status } = this;
     if (cause?.code !== 'ERR_INVALID_URL' || cause.input === undefined || status === undefined)
@@ -166,7 +188,10 @@ export class FetchAttempt implements Dispatcher, RequestObserver {
     return this.redirectTo(cause.input, becomesGet ? 'GET' : method);
   }
 
-  /** Another host cannot send the caller to a service, since that call would carry the app's credentials. */
+  /**
+   * Returns the redirect if its location names a known service. A redirect from a foreign host is never followed to a
+   * service, since that call would get the app's credentials from its hooks.
+   */
   private redirectTo(location: string, method: string): ServiceRedirect | undefined {
     if (this.hasLeftInstance) return undefined;
     const target = resolveServiceUrl(location);

@@ -37,16 +37,20 @@ export class OutgoingRequest {
     this.headers = new Headers(init.headers);
   }
 
-  /** Like `fetch`, it reads the arguments at once, so the caller is free to change them afterwards. */
+  /**
+   * Captures the arguments of a `fetch`. Like `fetch`, it copies them at once, so the caller may change them
+   * afterwards.
+   */
   static of(init: RequestInit, input?: Request): OutgoingRequest {
     const { body, dispatcher } = init;
-    const [inherited, own] = [optionsOf(input), optionsOf(init)];
+    const inherited = optionsOf(input);
+    const own = optionsOf(init);
     // By the Fetch standard, a request that is changed in any way loses its referrer.
     if (input && (body !== undefined || Object.keys(own).length > 0)) {
       delete inherited.referrer;
       delete inherited.referrerPolicy;
     }
-    // This throws the error of `fetch` for what is no signal.
+    // If the value is not a real AbortSignal, constructing a Request throws the same error that `fetch` would.
     if (own.signal && !(own.signal instanceof AbortSignal)) new Request('data:,', { signal: own.signal });
     const all = Object.assign({}, init, inherited, own, { dispatcher, body: copyOf(body) });
     return new OutgoingRequest(all, isUnreadStream(body) ? new StreamedBody(body) : undefined);
@@ -58,7 +62,10 @@ export class OutgoingRequest {
     return OutgoingRequest.of({ ...request.init, headers: request.headers, body: await bodyOf(input) });
   }
 
-  /** The `init` for one attempt. Here and in `of`, `Object.assign` costs a call much less than a literal with spreads. */
+  /**
+   * Returns the `init` for one attempt. This method and `of` use `Object.assign`, because it is much faster than an
+   * object literal with spreads, and they run for every call.
+   */
   open(headers: Headers, signal: AbortSignal): RequestInit {
     const { init, method, stream } = this;
     const body: RequestInit | undefined = stream && { body: stream.open(), duplex: 'half' };
@@ -75,7 +82,10 @@ export class OutgoingRequest {
   }
 }
 
-/** Reads each by name, because those of a `Request` are inherited, and an `undefined` must not hide another value. */
+/**
+ * Copies the options that are set on a `Request` or an `init`. Each is read by name, because a spread would miss the
+ * getters that a `Request` inherits. Undefined values are left out, so that they override nothing in a merge.
+ */
 function optionsOf(source: object | undefined): RequestInit {
   const options: Record<string, unknown> = {};
   for (const name of source ? REQUEST_OPTIONS : []) {
@@ -86,12 +96,14 @@ function optionsOf(source: object | undefined): RequestInit {
 }
 
 /**
- * A body of known length keeps that length, which some servers insist on, and a stream stays a stream. A slice has no
- * type, so it adds no header. Bytes would not do, since Node 20 cannot send those again after a redirect.
+ * Takes the body out of a `Request`. A streamed body stays a stream. Any other becomes a Blob, so that it is still sent
+ * with a `Content-Length`, which some servers require. `slice` removes the Blob's type, so that it adds no
+ * `Content-Type`. A Buffer would not do, since Node 20 cannot send one again after a redirect.
  */
 function bodyOf(input: Request): Promise<Blob> | Request['body'] {
   try {
-    // The standard refuses this mode for a streamed body, and has no other way to tell the two apart.
+    // The Fetch standard has no way to ask whether a body is a stream, but it throws for a streamed body in the mode
+    // `no-cors`.
     return new Request(input, {
       method: 'POST',
       mode: 'no-cors',
@@ -115,7 +127,10 @@ function copyOf(body: RequestInit['body']): RequestInit['body'] {
   return copy;
 }
 
-/** A stream that has been read from is left for `fetch` to refuse. */
+/**
+ * Whether the body is a stream that nobody has begun to read. A used stream is passed on as it is, so that `fetch`
+ * rejects it with its own error.
+ */
 function isUnreadStream(body: unknown): body is AsyncIterable<Uint8Array | string> {
   if (typeof body !== 'object' || body === null || !(Symbol.asyncIterator in body)) return false;
   return !Readable.isDisturbed(body as Readable) && !(body as Partial<ReadableStream>).locked;

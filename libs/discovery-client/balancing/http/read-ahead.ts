@@ -2,12 +2,16 @@ import { waitAtMost } from '#common';
 import { receiveAhead } from '../../internals/undici.js';
 
 const MAX_BYTES = 1024 * 1024;
-/** A crash breaks a body at once. One that takes longer is a download, whose head the caller must not be kept from. */
+/**
+ * The longest wait for a body. If an instance crashes, its body breaks at once. A body that takes longer than this is a
+ * slow download, and the caller should get its headers without further delay.
+ */
 const MAX_WAIT_MS = 250;
 
 /**
- * Gives a short body of declared length a moment to arrive, so that an attempt which breaks within it can be repeated.
- * It never touches the body's stream, so the response stays as `fetch` made it.
+ * Waits a moment for a successful response's body to arrive, if its `Content-Length` is 1 MiB or less, so that the
+ * attempt can still be retried if the connection breaks within the body. It does not read the body's stream, so the
+ * caller gets the `Response` just as `fetch` has made it.
  */
 export class ReadAhead {
   private hasEnded = false;
@@ -18,17 +22,26 @@ export class ReadAhead {
   constructor(handler: unknown) {
     receiveAhead(handler, MAX_BYTES, (error) => {
       if (this.hasEnded) return;
-      [this.hasEnded, this.error] = [true, error];
+      this.hasEnded = true;
+      this.error = error;
       this.wake?.();
     });
   }
 
-  /** Rejects if the body breaks meanwhile, with the error that reading it would give. */
+  /**
+   * Resolves when the body has arrived or is not worth waiting for. If the body breaks during the wait, it rejects with
+   * the error that reading the body would give.
+   */
   async wait(response: Response, signal: AbortSignal): Promise<void> {
     if (this.hasEnded && !this.error) return;
     const length = Number(response.headers.get('content-length') ?? Infinity);
     if (!response.ok || !(length <= MAX_BYTES) || !response.body) return;
-    if (!this.hasEnded) await waitAtMost(MAX_WAIT_MS, new Promise<void>((resolve) => (this.wake = resolve)));
+    if (!this.hasEnded) {
+      const ended = new Promise<void>((resolve) => {
+        this.wake = resolve;
+      });
+      await waitAtMost(MAX_WAIT_MS, ended);
+    }
     signal.throwIfAborted();
     if (this.error) throw new TypeError('terminated', { cause: this.error });
   }

@@ -1,6 +1,7 @@
 /**
- * The headers of a redirected request, without those that a hook added or changed: what was meant for one instance
- * must not reach another host. `own` are the caller's headers, and `hooked` the same after the hooks.
+ * Returns the headers of a redirected request with the changes of the app's `AttemptHook`s undone, because a token that
+ * was meant for one instance must not reach another host. `own` holds the headers that the caller gave, and `hooked`
+ * holds them as the hooks left them.
  */
 export function withoutHookChanges<Value>(
   headers: Readonly<Record<string, Value>>,

@@ -14,9 +14,11 @@ export function isSafe(method: string): boolean {
 }
 
 export interface ServiceTarget {
-  /** In lower case. */
+  /** The name of the service, in lower case. */
   readonly service: string;
-  /** Its host is a stand-in where no URL can have the name as its host. */
+  /**
+   * The parsed URL. If the service's name is not a valid host, such as `orders-1.0`, the URL has a placeholder host.
+   */
   readonly url: URL;
 }
 
@@ -37,8 +39,9 @@ export function parseServiceUrl(text: string): ServiceTarget {
 }
 
 /**
- * `undefined` unless it is an http, https or lb URL. The name is read from the text, because the URL standard takes a
- * host that ends in a number, such as `orders-1.0`, for an IPv4 address, and turns `bücher` into Punycode.
+ * Splits a URL into the service's name and the parsed URL, or returns `undefined` unless its scheme is http, https or
+ * lb. The name is read from the original text, because the URL parser takes a host that ends in a number, such as
+ * `orders-1.0`, for an IPv4 address, and turns `bücher` into Punycode.
  */
 export function resolveServiceUrl(given: string): ServiceTarget | undefined {
   const text = given.replace(/^lb:/i, 'http:');
@@ -54,15 +57,18 @@ export function resolveServiceUrl(given: string): ServiceTarget | undefined {
   return { url, service: (name.includes('xn--') && domainToUnicode(name)) || name };
 }
 
-/** For `Call.portOf`. */
+/** Returns the port that an HTTP call uses, which is the one that the instance has registered. */
 export function httpPortOf({ port }: ServiceInstance): number {
   return port;
 }
 
-/** A call that asks for https never goes out in the clear, whatever the instance registered. */
+/**
+ * Rewrites a service's URL so that it points at one instance. An https URL stays https even if the instance has
+ * registered as not secure, so that such a call is never sent unencrypted.
+ */
 export function urlOnInstance(url: URL, instance: ServiceInstance, basePath: string = ''): string {
   const origin = url.protocol === 'https:' ? instance.uri.replace(/^http:/, 'https:') : instance.uri;
-  // Cut from the text, because `search` does not show an empty query.
+  // The path and query are cut from `href`, because `url.search` drops a `?` that has nothing after it.
   const rest = url.href.slice(url.href.indexOf('/', url.protocol.length + 2));
   const login = url.username || url.password ? `${url.username}:${url.password}@` : '';
   return (login ? origin.replace('//', () => `//${login}`) : origin) + basePath + rest;

@@ -1,9 +1,11 @@
 import { ReplayLog } from '../calling/replay-log.js';
 
-/** `null` ends the body. */
+/** A chunk of the body, the error that its source has thrown, or `null` for the end of the body. */
 type Piece = Uint8Array | null | { readonly error: unknown };
 
-/** A request body that comes from a stream, which each attempt reads from its start through the replay log. */
+/**
+ * A request body that comes from a stream. Its chunks are kept in a `ReplayLog`, so that a retry can send them again.
+ */
 export class StreamedBody {
   /** Whether the source itself threw, which is no fault of the instance. */
   hasFailed: boolean = false;
@@ -13,7 +15,9 @@ export class StreamedBody {
   private readonly source: AsyncIterator<Uint8Array | string>;
   private closeLatest: (() => void) | undefined;
 
-  /** It begins to read at once, since a stream that is flowing would lose its data while the hooks run. */
+  /**
+   * Begins to read the source at once, because a stream that is already flowing would lose data while the hooks run.
+   */
   constructor(iterable: AsyncIterable<Uint8Array | string>) {
     this.source = iterable[Symbol.asyncIterator]();
     this.readSource();
@@ -23,7 +27,10 @@ export class StreamedBody {
     return this.log.canReplay && !this.hasFailed;
   }
 
-  /** The body from its start. A stream that was opened earlier gets nothing more. */
+  /**
+   * Returns a stream of the body from its start, for a new attempt. The stream of the previous attempt gets no more
+   * data.
+   */
   open(): ReadableStream<Uint8Array> {
     this.closeLatest?.();
     let askForNext: (() => void) | undefined;
@@ -51,7 +58,9 @@ export class StreamedBody {
     return stream;
   }
 
-  /** Lets the source free what it holds, once no attempt will read on. */
+  /**
+   * Ends the iteration of the source, so that it can free its resources. Call it when no attempt will read any more.
+   */
   release(): void {
     this.closeLatest?.();
     this.source.return?.().catch(() => {});
@@ -63,7 +72,7 @@ export class StreamedBody {
       .then(({ done, value }) => {
         this.hasEnded = done === true;
         if (done) return this.log.write(null, 0);
-        // A copy, since a source may fill the same buffer again.
+        // The chunk is copied, because a source may reuse its buffer for the next chunk.
         const chunk = Buffer.from(value as Uint8Array);
         this.log.write(chunk, chunk.length, () => this.readSource());
       })

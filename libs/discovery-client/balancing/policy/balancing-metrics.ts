@@ -11,11 +11,11 @@ export interface ServiceFigures {
   /** Retries that were not made, because the budget was spent or most attempts were failing. */
   retriesDenied: number;
   ejections: number;
-  /** The time spent in attempts, of which there were `calls + retries`. */
+  /** The total time spent in attempts. Divide it by `calls + retries` for the mean duration of an attempt. */
   attemptSeconds: number;
 }
 
-/** Counters to hand to a metrics library. */
+/** Counts the calls to each service. `DiscoveryMetrics` passes the totals on to the app, for its metrics library. */
 @Injectable()
 export class BalancingMetrics {
   private readonly stats = new PerService<ServiceFigures>((service) => ({

@@ -4,10 +4,16 @@ import { BalancerSettings } from './balancer-settings.js';
 import { ServicePolicies, type ServicePolicy, type StrategyName } from './service-policy.js';
 import { SUPPORTED_CONFIGURATIONS, SpringBalancerSettings } from './spring-settings.js';
 
-/** When a rack goes, many instances refuse at once. A refusal costs the service nothing, so a call may meet more. */
+/**
+ * How many attempts that could not be sent are free, in that they do not count as retries. When a rack fails, many
+ * instances refuse connections at once, and a refused attempt puts no load on the service.
+ */
 const UNSENT_ATTEMPTS = 9;
 
-/** Policies from the configuration. Every service's keys are checked at once, so a bad one stops the start. */
+/**
+ * Builds each service's policy from the configuration. The constructor validates the keys of all services, so that an
+ * invalid value stops the app's start and does not fail a call later.
+ */
 export class ConfiguredPolicies extends ServicePolicies {
   private readonly spring: SpringBalancerSettings;
   private readonly muster: BalancerSettings;
@@ -68,7 +74,7 @@ export class ConfiguredPolicies extends ServicePolicies {
     };
   }
 
-  /** Lines for the log about values that are accepted and change nothing. */
+  /** Returns a warning for each setting that is accepted but has no effect. */
   warnings(): string[] {
     const { spring } = this;
     const chosen = [spring, ...Object.values(spring.clients)].flatMap(
@@ -99,7 +105,10 @@ export class ConfiguredPolicies extends ServicePolicies {
   }
 }
 
-/** An environment variable cannot spell a hyphen, so `ORDERSERVICE` also names `order-service`. */
+/**
+ * Finds a service's entry, ignoring case, hyphens and underscores. An environment variable cannot contain a hyphen, so
+ * `ORDERSERVICE` must also match `order-service`.
+ */
 function entryFor<T>(entries: Record<string, T>, service: string): T | undefined {
   const bare = (name: string): string => name.toLowerCase().replace(/[-_]/g, '');
   return Object.entries(entries).find(([name]) => bare(name) === bare(service))?.[1];

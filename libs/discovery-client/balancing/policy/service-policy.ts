@@ -5,21 +5,26 @@ export type StrategyName = 'peak-ewma' | 'round-robin' | 'random' | 'weighted';
 export const STRATEGY_NAMES: readonly StrategyName[] = ['peak-ewma', 'round-robin', 'random', 'weighted'];
 
 export interface EjectionPolicy {
-  /** Failures in a row that eject an instance; 0 never ejects. */
+  /** How many failures in a row eject an instance. With 0, no instance is ever ejected. */
   readonly failures: number;
+  /** How long the first ejection lasts. Each further one lasts twice as long, up to `maxMs`. */
   readonly baseMs: number;
   readonly maxMs: number;
 }
 
 export interface RetryPolicy {
+  /** How many times a call is retried on one instance before it moves to another. */
   readonly onSameInstance: number;
+  /** How many times a call may move to another instance. */
   readonly onNextInstance: number;
-  /** How many attempts that could not be sent do not count against those two. */
+  /** How many attempts that could not be sent, as after a refused connection, do not count against the retry limits. */
   readonly afterUnsent?: number;
-  /** Treats every call as idempotent. */
+  /** Whether every call is treated as idempotent, so that even a POST is retried after it may have been received. */
   readonly allOperations: boolean;
+  /** The HTTP statuses after which an idempotent call is retried. */
   readonly statuses: readonly number[];
   readonly backoff: { readonly minMs: number; readonly maxMs: number; readonly jitter: number } | undefined;
+  /** The retry budget allows this many retries for each recent call, plus `budgetMinPerSecond` for each second. */
   readonly budgetRatio: number;
   readonly budgetMinPerSecond: number;
 }
@@ -27,31 +32,39 @@ export interface RetryPolicy {
 /** How one service is called. */
 export interface ServicePolicy {
   readonly strategy: StrategyName;
-  /** Instances elsewhere serve only while this zone has none to offer. */
+  /** If this is set, instances in other zones get calls only while this zone has no usable instance. */
   readonly preferredZone: string | undefined;
   /** Entries that an instance's metadata must hold. */
   readonly metadata: Readonly<Record<string, string>>;
   /** Prefers instances whose metadata `hint` has this value. */
   readonly hint: string | undefined;
-  /** The request header that replaces `hint` for one call. */
+  /** The name of a request header whose value, if it is present, replaces `hint` for that call. */
   readonly hintHeader: string | undefined;
-  /** Goes in front of each HTTP path. By default the instance's metadata `base-path`. */
+  /** The prefix for the path of each HTTP request. By default it is the instance's metadata entry `base-path`. */
   readonly basePath?: string;
-  /** 0 sets no limit. */
+  /** The time limit for one attempt. With 0 there is no limit. */
   readonly attemptTimeoutMs: number;
   /** The limit for a whole call, with its hooks and retries. There is none if it is absent or 0. */
   readonly timeoutMs?: number;
-  /** Whether an overdue call that changes nothing gets a backup. */
+  /**
+   * Whether a read-only call that takes much longer than usual gets a second attempt beside it, on another instance.
+   */
   readonly hedging?: boolean;
   readonly circuitBreaker?: boolean;
-  /** The request header, and then the cookie, from which a call with no `affinityKey` takes one. */
+  /**
+   * The request header that supplies the affinity key of a call with no `affinityKey`. If the request lacks that
+   * header, the cookie named by `affinityCookie` is used.
+   */
   readonly affinityHeader?: string;
   readonly affinityCookie?: string;
   readonly ejection: EjectionPolicy;
   readonly retry: RetryPolicy;
 }
 
-/** The other spellings are those that `forRoot()` and environment variables give. */
+/**
+ * Returns the prefix for HTTP paths on an instance, from the policy or else from the instance's metadata. The metadata
+ * key has several spellings, because `forRoot()` and environment variables each write `base-path` differently.
+ */
 export function basePathOf({ basePath }: ServicePolicy, { metadata }: ServiceInstance): string {
   const path =
     basePath ??
@@ -60,7 +73,7 @@ export function basePathOf({ basePath }: ServicePolicy, { metadata }: ServiceIns
     metadata['base.path'] ??
     metadata['basepath'];
   if (!path) return '';
-  // An instance's text must not be able to end the path, or the request line.
+  // The path is escaped, so that an instance's metadata cannot start a query or inject a line into the request.
   return new URL(
     `http://host/${path.replace(/^[/\\]+/, '').replace(/[?#]/g, encodeURIComponent)}`,
   ).pathname.replace(/\/+$/, '');
@@ -68,13 +81,19 @@ export function basePathOf({ basePath }: ServicePolicy, { metadata }: ServiceIns
 
 /** Gives each service its policy. The default one reads the configuration. */
 export abstract class ServicePolicies {
-  /** `service` is in lower case. The answer is kept, so it should not change. */
+  /**
+   * Returns the policy of a service, whose name is given in lower case. The result is cached, so a later change has no
+   * effect.
+   */
   abstract of(service: string): ServicePolicy;
 }
 
 const MAX_SERVICES = 10_000;
 
-/** State for each service, made on first use. Past the limit the oldest is dropped and starts afresh. */
+/**
+ * Holds one value for each service, which is created on first use. Names ignore case. Beyond 10,000 services the oldest
+ * value is dropped, so that calls to arbitrary names cannot fill the memory.
+ */
 export class PerService<T> {
   private readonly states = new Map<string, T>();
 

@@ -12,27 +12,41 @@ import { TcpRequest } from './tcp-request.js';
 
 export interface BalancedTcpOptions extends Omit<NonNullable<TcpClientOptions['options']>, 'host' | 'port'> {
   service: string;
-  /** The metadata entry that holds an instance's TCP port, `tcp-port` by default. Without it the registered port is used. */
+  /**
+   * The metadata entry that holds an instance's TCP port. The default is `tcp-port`. An instance that lacks the entry
+   * is called at its registered port.
+   */
   portKey?: string;
-  /** Tells which messages may be sent again after a connection broke before their first reply. By default none. */
+  /** Says which messages may be sent again if the connection breaks before their first reply. By default, none may. */
   idempotent?: (pattern: unknown) => boolean;
-  /** Messages with one key go to one instance while it is listed. */
+  /** Returns a key for a message. Messages with the same key go to the same instance while the registry lists it. */
   affinityKey?: (pattern: unknown, data: unknown) => string | undefined;
-  /** The options of one message, since `send` takes none. They beat `idempotent` and `affinityKey`. */
+  /**
+   * Returns the call options for a message, since `send` has no parameter for them. They take precedence over the
+   * options `idempotent` and `affinityKey`.
+   */
   callOptions?: (pattern: unknown, data: unknown) => CallOptions | undefined;
 }
 
-/** Nest's protocol does not tell a handler's fault from a refusal, so every error counts as an HTTP 400 does. */
+/**
+ * The HTTP status that a handler's error counts as. Nest's TCP protocol does not distinguish a bug in the handler from
+ * a rejected message, so no such error counts against the instance.
+ */
 const REJECTED = 400;
 
 /** How long `close` waits for the events that are not yet written. */
 const FLUSH_MS = 1000;
 
-/** A `ClientProxy` with one connection to each instance that it has chosen. */
+/**
+ * A `ClientProxy` that balances messages over a service's instances, with one TCP connection to each instance it uses.
+ */
 export class BalancedTcpClient extends ClientProxy implements OnApplicationShutdown {
   private readonly connections: InstanceConnections<TcpConnection>;
-  private following: Subscription | undefined;
-  /** Aborted by `close`, so that the calls that it breaks are not retried over new connections. */
+  private subscription: Subscription | undefined;
+  /**
+   * The calls that wait for their first reply. `close` aborts them, so that they are not retried over new connections
+   * when it closes the old ones.
+   */
   private readonly calls = new Set<AbortController>();
   private readonly events = new Set<Promise<unknown>>();
 
@@ -49,20 +63,26 @@ export class BalancedTcpClient extends ClientProxy implements OnApplicationShutd
     );
   }
 
-  /** Connections open when a message needs them, so this succeeds even while the service is away. */
+  /**
+   * Starts to follow the service's instances. Connections open only when a message needs them, so this succeeds even if
+   * the service has no instance.
+   */
   async connect(): Promise<void> {
-    this.following ??= this.discovery
+    this.subscription ??= this.discovery
       .watch(this.options.service)
       .subscribe((instances) => this.connections.retain(instances));
   }
 
-  /** An event that has been emitted may still need its connection, which by address would have been open already. */
+  /**
+   * Closes all connections. It first waits briefly for emitted events to be written, since an event may still be
+   * waiting for the connection to its instance to open.
+   */
   async close(): Promise<void> {
-    this.following?.unsubscribe();
-    this.following = undefined;
+    this.subscription?.unsubscribe();
+    this.subscription = undefined;
     if (this.events.size > 0) await waitAtMost(FLUSH_MS, Promise.allSettled(this.events));
-    // A message that was sent meanwhile has opened the client again.
-    if (this.following) return;
+    // A message that was sent during the wait has called `connect` again, so the client stays open.
+    if (this.subscription) return;
     for (const call of this.calls) call.abort(new Error('Connection closed'));
     this.connections.closeAll();
   }
@@ -77,13 +97,20 @@ export class BalancedTcpClient extends ClientProxy implements OnApplicationShutd
     );
   }
 
-  /** The call ends with the first reply. Later ones pass straight through, and are never retried. */
+  /**
+   * Sends a message for `send`. It can be retried until its first reply arrives. Later replies go straight to the
+   * caller, and a failure after the first reply is not retried.
+   */
   protected publish(packet: ReadPacket, callback: (reply: WritePacket) => void): () => void {
     const controller = new AbortController();
     let adopted: TcpRequest | undefined;
     let isUnsubscribed = false;
     this.deliver(packet, controller, undefined).then(
-      (request) => (isUnsubscribed ? request.close() : (adopted = request).adopt(callback)),
+      (request) => {
+        if (isUnsubscribed) return request.close();
+        adopted = request;
+        request.adopt(callback);
+      },
       (err: unknown) => callback({ err }),
     );
     return () => {
@@ -96,7 +123,8 @@ export class BalancedTcpClient extends ClientProxy implements OnApplicationShutd
   protected async dispatchEvent<T>(packet: ReadPacket): Promise<T> {
     const delivery = this.deliver(packet, new AbortController(), 'event');
     this.events.add(delivery);
-    (await delivery.finally(() => this.events.delete(delivery))).close();
+    const request = await delivery.finally(() => this.events.delete(delivery));
+    request.close();
     return undefined as T;
   }
 
@@ -110,7 +138,7 @@ export class BalancedTcpClient extends ClientProxy implements OnApplicationShutd
     let request: TcpRequest | undefined;
     const call: AdapterCall<TcpRequest> = {
       ...own,
-      explains: true,
+      listsAttemptsInError: true,
       kind,
       idempotent: own.idempotent ?? options.idempotent?.(packet.pattern),
       affinityKey: own.affinityKey ?? options.affinityKey?.(packet.pattern, packet.data),

@@ -4,19 +4,22 @@ import type { ConnectionObserver } from '../calling/call.js';
 import type { Lease } from '../calling/instance-connections.js';
 import type { TcpConnection } from './tcp-connection.js';
 
-/** One message on one connection. Its replies are held back until it is known to be the attempt that counts. */
+/**
+ * One attempt to send a message to one instance. Its replies are held back until `adopt` is called, so that the app
+ * sees nothing of an attempt that a retry replaces.
+ */
 export class TcpRequest {
-  /** The handler has answered with an error. */
+  /** Whether the handler's first reply was an error. */
   isRejected: boolean = false;
-  /** The message could not be serialised, which no other instance would cure. */
+  /** Whether the message could not be serialised, in which case another instance would not help. */
   isUnsendable: boolean = false;
   private readonly held: WritePacket[] = [];
   private listener: ((reply: WritePacket) => void) | undefined;
-  private forget: (() => void) | undefined;
+  private stopListening: (() => void) | undefined;
 
   constructor(private readonly lease: Lease<TcpConnection>) {}
 
-  /** Resolves at the first reply, or for an event once it is written. */
+  /** Connects and sends the packet. Resolves when the first reply arrives, or for an event as soon as it is written. */
   async run(
     packet: ReadPacket,
     isEvent: boolean,
@@ -41,24 +44,26 @@ export class TcpRequest {
     }
   }
 
+  /** Makes this the attempt that the app sees. `listener` gets the replies that were held back, and all later ones. */
   adopt(listener: (reply: WritePacket) => void): void {
     this.listener = listener;
     for (const reply of this.held.splice(0)) listener(reply);
   }
 
-  /** Stops listening, and lets go of the connection. */
+  /** Stops listening for replies, and releases the lease on the connection. */
   close(error?: unknown): void {
-    this.forget?.();
+    this.stopListening?.();
     this.lease.release(error);
   }
 
   private firstReply(packet: ReadPacket): Promise<void> {
     return new Promise((resolve, reject) => {
       let hasReply = false;
-      this.forget = this.lease.connection.request(packet, (reply) => {
-        // Nest marks a handler's error as the last reply. It reports one from serialising before `request` returns.
+      this.stopListening = this.lease.connection.request(packet, (reply) => {
+        // An error from the handler has `isDisposed` set. Any other error is local: a failure to serialise if it comes
+        // before `request` has returned, and otherwise a broken connection.
         if (!hasReply && reply.err && !reply.isDisposed) {
-          this.isUnsendable = !this.forget;
+          this.isUnsendable = !this.stopListening;
           return reject(reply.err);
         }
         if (!hasReply) this.isRejected = Boolean(reply.err);

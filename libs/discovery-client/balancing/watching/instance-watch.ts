@@ -5,44 +5,68 @@ import type { LoadBalancer } from '../choosing/load-balancer.js';
 import { MIN_OVERDUE_MS, type ResponseTimes } from './response-times.js';
 import type { Peer, Probe, ProbeStage } from './tcp-probe.js';
 
-/** An attempt that has waited this long, with no sign of life from its instance, starts a probe. */
+/** An instance is probed once an attempt has waited this long and the instance has shown no sign of life meanwhile. */
 const PROBE_AFTER_MS = 400;
-/** The same for the time since an attempt ended with no answer, which leaves time for the next one to be answered. */
+/**
+ * An instance is also probed this long after an attempt has ended without an answer, as a cancelled call does. The
+ * delay leaves time for another attempt to be answered, which makes the probe unnecessary.
+ */
 const SILENCE_MS = 200;
-/** While an attempt goes on waiting, each sign of life holds for this long. */
+/** While an attempt goes on waiting, the instance is probed again this long after its last sign of life. */
 const PROBE_EVERY_MS = 1000;
-/** The time that each of a probe's two round trips may take before the instance is avoided. */
+/**
+ * A probe has two round trips: the handshake and the close. If either takes longer than this, new calls avoid the
+ * instance.
+ */
 const ROUND_TRIP_MS = 400;
-/** Covers a handshake's first packet and its repeats after one and three seconds. */
+/**
+ * A probe whose handshake gets no reply for this long is given up. The time covers TCP's first packet, and its
+ * retransmissions after one and three seconds.
+ */
 const SILENT_AFTER_MS = 3500;
 /**
- * A blocked process with a full accept queue is as silent as a lost machine, if a firewall also drops the probe's
- * connection to port 0. So a call that cannot go to another instance fails only after this many silent probes, which
- * take about as long as TCP's keep-alive would.
+ * A call that cannot move to another instance fails only after this many probes in a row have had no reply at all. One
+ * is not proof enough: a blocked process with a full accept queue looks like a lost machine, if a firewall also drops
+ * the probe's connection to port 0. Three probes take about as long as TCP's keep-alive would.
  */
 const GONE_AFTER_PROBES = 3;
-/** How long a blocked instance is kept out after its last attempt, in case it is a server that never closes a probe. */
+/**
+ * How long after its last attempt an instance that seems blocked is kept out of rotation. There is a limit because some
+ * healthy servers never close a probe's connection, and would otherwise be avoided for ever.
+ */
 const MAX_UNUSED_MS = 60_000;
+/**
+ * An instance is taken to hang when this many of its calls are overdue, and other instances have answered between them.
+ */
 const PASSED_OVER_CALLS = 3;
 const REPORT_EVERY_MS = 1000;
-/** A probe that has gone unanswered for this long shows more than a pause. */
+/**
+ * An instance that has left a probe unanswered for this long is reported to the registry as unresponsive. A shorter
+ * silence may be only a pause, such as a garbage collection.
+ */
 const UNRESPONSIVE_AFTER_MS = 3000;
-/** By then the registry has had time to act, even if it has lost a node. */
+/**
+ * After this long, an instance is reported less often. The registry has had time to act by then, even if it has lost
+ * one of its own nodes.
+ */
 const REPORT_SLOWLY_AFTER_MS = 10_000;
 const SLOW_REPORT_EVERY_MS = 5000;
 
-/** An attempt in flight, as a watch sees it. */
+/** What an `InstanceWatch` needs to know of an attempt in flight, and how it calls back. */
 export interface Watched {
   readonly instance: ServiceInstance;
-  /** False for a stream or an event, whose silence means nothing. */
+  /** It is false for a stream or an event, for which a long silence is normal. */
   readonly expectsAnswer: boolean;
   readonly isConnecting: boolean;
   readonly peer: Peer | undefined;
-  /** Called at each step while the attempt is overdue. */
-  readonly onOverdue: (() => void) | undefined;
-  /** Called at each step while the attempt waits for a handshake. */
+  /** Is called at each step of the watch while the attempt is taking much longer than the service usually does. */
+  onOverdue(): void;
+  /** Is called at each step of the watch while the attempt waits for a handshake. */
   onHandshakePending(waitedMs: number): void;
-  /** Called for each probe to which the machine has answered nothing. `isGone` once that has gone on for long. */
+  /**
+   * Is called after each probe to which the instance's machine has not replied at all. `isGone` is true once that is
+   * certain enough to fail a call that cannot move to another instance.
+   */
   onMachineSilent(isGone: boolean): void;
 }
 
@@ -50,12 +74,15 @@ export interface Watched {
 export interface WatchedService {
   readonly name: string;
   readonly times: ResponseTimes;
-  /** How many answers its instances have given. */
+  /** How many answers all the instances of the service have given, counted by their watches. */
   answers: number;
 }
 
 export interface WatchTools {
-  /** The time for which this process has been able to read answers. */
+  /**
+   * The clock of the watches, in milliseconds. It leaves out the time for which this process was paused or blocked, and
+   * so could not have read an answer.
+   */
   readonly runMs: number;
   readonly balancer: LoadBalancer;
   probe(peer: Peer): Probe;
@@ -69,8 +96,12 @@ interface Progress {
   readonly startedAt: number;
   /** The service's count of answers when the attempt began. */
   readonly answersBefore: number;
-  isMarked?: boolean;
-  /** When its handshake is taken to have begun. It is `Infinity` while the host's name may still be waiting its turn. */
+  /** Whether the instance has already been marked as unresponsive because of this attempt. */
+  hasMarkedUnresponsive?: boolean;
+  /**
+   * When the attempt's handshake is taken to have begun. It is `Infinity` while the lookup of the instance's host name
+   * may still be queued on Node's thread pool.
+   */
   handshakeAt?: number;
 }
 
@@ -83,23 +114,26 @@ interface RunningProbe {
 }
 
 /**
- * Follows the attempts that wait on one instance. A suspicion only steers new calls and informs the registry.
- * An attempt that was sent is ended on proof alone, which is that the machine answers nothing.
+ * Follows the attempts that wait on one instance, and probes the instance when they wait too long. If the instance
+ * seems frozen, the watch takes it out of rotation for new calls and reports it to the registry. It ends an attempt
+ * that was already sent only if the instance's machine has stopped replying altogether.
  */
 export class InstanceWatch {
-  /** Oldest first. */
+  /** The attempts in flight, in the order in which they began. */
   private readonly attempts = new Map<Watched, Progress>();
   private answeredAt = -Infinity;
-  /** The time of the last answer, or of the last probe that the process closed. */
+  /** The time of the instance's last sign of life, which is an answer or a probe that did not find it blocked. */
   private aliveAt = -Infinity;
   private usedAt = 0;
   private probing: RunningProbe | undefined;
   /** How many probes in a row have had no answer from the machine. */
   private silentProbes = 0;
-  /** The first attempt since the last sign of life that has ended with no answer. */
+  /**
+   * The connection and the end time of the first attempt that has ended without an answer since the last sign of life.
+   */
   private silence: { readonly peer: Peer; readonly since: number } | undefined;
-  /** Where a probe went unanswered. The instance is out of rotation until its next sign of life. */
-  private blockedAt: Peer | undefined;
+  /** The address at which a probe went unanswered. While this is set, the instance is out of rotation. */
+  private blockedPeer: Peer | undefined;
   private blockedSince = 0;
 
   constructor(
@@ -112,7 +146,9 @@ export class InstanceWatch {
     return this.attempts.size > 0;
   }
 
-  /** Whether there is nothing left to follow. */
+  /**
+   * Whether the watch can be dropped: it has no attempts, and the instance is not suspected or has long been unused.
+   */
   get isIdle(): boolean {
     return !this.hasAttempts && (!this.isSuspected() || this.tools.runMs - this.usedAt > MAX_UNUSED_MS);
   }
@@ -137,22 +173,32 @@ export class InstanceWatch {
 
   answered(): void {
     this.service.answers++;
-    this.aliveAt = this.answeredAt = this.tools.runMs;
+    this.answeredAt = this.tools.runMs;
+    this.aliveAt = this.answeredAt;
     this.stopProbing();
   }
 
-  /** An attempt was given up or was an event. Such attempts never wait long, so they are followed by a probe instead. */
+  /**
+   * Notes that an attempt has ended without an answer, as a cancelled call or an event does. Such attempts may never
+   * wait long enough to start a probe, so a probe follows unless the instance answers another attempt soon.
+   */
   unanswered(peer: Peer | undefined): void {
-    if (peer?.remoteAddress) this.silence ??= { peer: peer, since: this.tools.runMs };
+    if (peer?.remoteAddress) this.silence ??= { peer, since: this.tools.runMs };
   }
 
-  /** No connection could be made. `isPortClosed` if the instance's machine itself said so. */
+  /**
+   * Reports to the registry that no connection could be made. `isPortClosed` is true if the instance's machine refused
+   * the connection.
+   */
   refused(isPortClosed: boolean): void {
     this.tools.report(this.instance, REPORT_EVERY_MS, isPortClosed ? 'port-closed' : this.finding());
   }
 
+  /**
+   * Evaluates the running probe and the waiting attempts, and starts a probe if one is due. A timer calls it regularly.
+   */
   step(): void {
-    if (this.probing) this.judge(this.probing);
+    if (this.probing) this.evaluateProbe(this.probing);
     const now = this.tools.runMs;
     const { overdueMs } = this.service.times;
     const passedOver = new Set<number>();
@@ -162,17 +208,19 @@ export class InstanceWatch {
       if (!this.probing && attempt.peer && this.needsProbe(attempt, progress)) this.startProbe(attempt.peer);
       if (attempt.isConnecting) this.followHandshake(attempt, progress);
       if (!attempt.expectsAnswer || waitedMs < overdueMs) continue;
-      attempt.onOverdue?.();
-      // The registry makes its own check, which also finds a frozen process behind a proxy that answers the probe.
+      attempt.onOverdue();
+      // The instance is reported even if the probe succeeds, since a proxy in front of a frozen process would answer
+      // the probe. The registry makes a check of its own, which finds that case.
       if (now - this.answeredAt >= overdueMs) this.reportAfter(waitedMs);
-      // Calls that began together count as one, since a burst of slow calls says nothing of the instance.
-      if (
-        this.answeredAt <= progress.startedAt &&
-        passedOver.add(progress.answersBefore).size >= PASSED_OVER_CALLS
-      )
-        this.suspect(progress, 'it answers nothing while other instances do');
+      // Calls that began with no answer from the service between them count as one, since a single burst of slow calls
+      // does not show that the instance hangs.
+      if (this.answeredAt <= progress.startedAt) {
+        passedOver.add(progress.answersBefore);
+        if (passedOver.size >= PASSED_OVER_CALLS)
+          this.suspect(progress, 'it answers nothing while other instances do');
+      }
     }
-    if (!this.probing && this.blockedAt) this.startProbe(this.blockedAt);
+    if (!this.probing && this.blockedPeer) this.startProbe(this.blockedPeer);
     const { silence } = this;
     if (!this.probing && silence && now - silence.since >= SILENCE_MS && now - this.aliveAt >= PROBE_EVERY_MS)
       this.startProbe(silence.peer);
@@ -181,18 +229,25 @@ export class InstanceWatch {
   /** Ends the probe, and lets the instance back into rotation if the probe had taken it out. */
   stopProbing(): void {
     this.probing?.probe.close();
-    this.probing = this.silence = undefined;
+    this.probing = undefined;
+    this.silence = undefined;
     this.silentProbes = 0;
-    if (this.blockedAt) this.tools.balancer.markBlocked?.(this.service.name, this.instance, undefined);
-    this.blockedAt = undefined;
+    if (this.blockedPeer) this.tools.balancer.markBlocked?.(this.service.name, this.instance, undefined);
+    this.blockedPeer = undefined;
   }
 
-  /** A name is looked up on the thread pool, so the time that it waits behind the app's own work does not count. */
+  /**
+   * Times an attempt's handshake, and suspects the instance if it takes too long. Node looks up a host name on its
+   * thread pool, where it may queue behind the app's own work. That wait is not the instance's fault, so it is not
+   * counted.
+   */
   private followHandshake(attempt: Watched, progress: Progress): void {
     if (progress.handshakeAt === undefined) {
       progress.handshakeAt = isIP(attempt.instance.host) ? progress.startedAt : Infinity;
       if (progress.handshakeAt === Infinity)
-        this.tools.afterLookups(() => (progress.handshakeAt = this.tools.runMs - PROBE_AFTER_MS));
+        this.tools.afterLookups(() => {
+          progress.handshakeAt = this.tools.runMs - PROBE_AFTER_MS;
+        });
     }
     const waitedMs = this.tools.runMs - progress.handshakeAt;
     if (waitedMs >= MIN_OVERDUE_MS && this.aliveAt <= progress.startedAt)
@@ -201,13 +256,13 @@ export class InstanceWatch {
   }
 
   private finding(): Finding | undefined {
-    return this.blockedAt && this.tools.runMs - this.blockedSince >= UNRESPONSIVE_AFTER_MS
+    return this.blockedPeer && this.tools.runMs - this.blockedSince >= UNRESPONSIVE_AFTER_MS
       ? 'unresponsive'
       : undefined;
   }
 
   private isSuspected(): boolean {
-    return this.blockedAt !== undefined || this.probing !== undefined || this.silence !== undefined;
+    return this.blockedPeer !== undefined || this.probing !== undefined || this.silence !== undefined;
   }
 
   private needsProbe({ expectsAnswer }: Watched, { startedAt }: Progress): boolean {
@@ -221,45 +276,51 @@ export class InstanceWatch {
     this.probing = { probe, peer, startedAt: now, stage: probe.stage, stageAt: now };
   }
 
-  private judge(probing: RunningProbe): void {
+  private evaluateProbe(probing: RunningProbe): void {
     const { probe, peer, startedAt } = probing;
     const now = this.tools.runMs;
-    if (probe.stage !== probing.stage) [probing.stage, probing.stageAt] = [probe.stage, now];
+    if (probe.stage !== probing.stage) {
+      probing.stage = probe.stage;
+      probing.stageAt = now;
+    }
     const { stage, stageAt } = probing;
     if (stage === 'closed' || stage === 'failed') {
       this.aliveAt = now;
       return this.stopProbing();
     }
     if (stage === 'resolving' || (stage !== 'lost' && now - stageAt < ROUND_TRIP_MS)) return;
-    if (!this.blockedAt) this.blockedSince = startedAt;
+    if (!this.blockedPeer) this.blockedSince = startedAt;
     this.block(
       peer,
       stage === 'connected' ? 'its process does not react' : 'it does not complete a handshake',
     );
     this.reportAfter(now - startedAt);
-    if (stage === 'connecting') probe.knock();
+    if (stage === 'connecting') probe.checkMachine();
     if (stage === 'connected' || (stage === 'connecting' && now - stageAt < SILENT_AFTER_MS)) return;
     probe.close();
     this.probing = undefined;
-    this.silentProbes = probe.isMachineThere ? 0 : this.silentProbes + 1;
-    if (stage === 'connecting' && probe.isMachineThere) return;
+    this.silentProbes = probe.isMachineReachable ? 0 : this.silentProbes + 1;
+    if (stage === 'connecting' && probe.isMachineReachable) return;
     const isGone = stage === 'lost' || this.silentProbes >= GONE_AFTER_PROBES;
     for (const [attempt, progress] of this.attempts)
       if (attempt.peer?.remoteAddress === peer.remoteAddress && progress.startedAt <= now - ROUND_TRIP_MS)
         attempt.onMachineSilent(isGone);
   }
 
-  /** It is repeated at each step, because the balancer forgets an instance that has left the list for a moment. */
+  /**
+   * Takes the instance out of rotation. This is repeated at each step, because the load balancer forgets the mark if
+   * the instance leaves the registry's list for a moment.
+   */
   private block(peer: Peer, cause: string): void {
     const { balancer } = this.tools;
     if (balancer.markBlocked) balancer.markBlocked(this.service.name, this.instance, cause);
-    else if (!this.blockedAt) balancer.markUnresponsive?.(this.service.name, this.instance, cause);
-    this.blockedAt = peer;
+    else if (!this.blockedPeer) balancer.markUnresponsive?.(this.service.name, this.instance, cause);
+    this.blockedPeer = peer;
   }
 
   private suspect(progress: Progress, cause: string): void {
-    if (progress.isMarked || this.blockedAt) return;
-    progress.isMarked = true;
+    if (progress.hasMarkedUnresponsive || this.blockedPeer) return;
+    progress.hasMarkedUnresponsive = true;
     this.tools.balancer.markUnresponsive?.(this.service.name, this.instance, cause);
     this.tools.report(this.instance, REPORT_EVERY_MS);
   }

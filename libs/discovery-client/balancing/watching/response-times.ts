@@ -1,10 +1,16 @@
-/** Above the usual pause of a garbage collector, and soon enough for the registry to act within 5 s. */
+/**
+ * No attempt is overdue sooner than this. It is longer than a usual garbage collection pause, and short enough for the
+ * registry to learn of a frozen instance and act within 5 s.
+ */
 export const MIN_OVERDUE_MS = 750;
 const OVERDUE_FACTOR = 4;
-/** Of the latest answer, in the moving average. */
+/** The weight of the latest response time in the moving average. */
 const WEIGHT = 0.1;
 
-/** How long one service usually takes, and so when an attempt is overdue. */
+/**
+ * Keeps the average response time of one service, and derives from it how long an attempt may take before it is
+ * overdue.
+ */
 export class ResponseTimes {
   private meanMs = 0;
 
@@ -12,7 +18,10 @@ export class ResponseTimes {
     return Math.max(MIN_OVERDUE_MS, OVERDUE_FACTOR * this.meanMs);
   }
 
-  /** One very slow call moves the average only so far, or it would hide a freeze that follows it. */
+  /**
+   * Adds a response time to the average. The time is capped, because one very slow call would otherwise raise the
+   * threshold so far that a freeze right after it went unnoticed.
+   */
   record(elapsedMs: number): void {
     this.meanMs += WEIGHT * (Math.min(elapsedMs, 2 * this.overdueMs) - this.meanMs);
   }

@@ -3,7 +3,10 @@ import { connect, isIP, type Socket } from 'node:net';
 const KEEP_ALIVE_MS = 1000;
 const UNREACHABLE_CODES = new Set(['ETIMEDOUT', 'EHOSTUNREACH', 'ENETUNREACH', 'EHOSTDOWN']);
 
-/** The ends of a connection, as a `net.Socket` gives them. The far one is a proxy if the call goes through one. */
+/**
+ * The addresses of a connection, as a `net.Socket` gives them. If a call goes through a proxy, the remote one is the
+ * proxy's.
+ */
 export interface Peer {
   readonly remoteAddress?: string;
   readonly remotePort?: number;
@@ -24,21 +27,22 @@ export type ProbeStage = 'resolving' | 'connecting' | 'connected' | 'closed' | '
 
 export interface Probe {
   readonly stage: ProbeStage;
-  /** Whether the machine has answered `knock`. */
-  readonly isMachineThere: boolean;
-  /** Looks for the machine in a way that does not depend on the instance's port. */
-  knock(): void;
+  /** Whether the machine has replied to the connection that `checkMachine` has opened. */
+  readonly isMachineReachable: boolean;
+  /** Checks whether the machine is still there, with a second connection that does not use the instance's port. */
+  checkMachine(): void;
   close(): void;
 }
 
 /**
- * Tells a slow handler from a blocked process, and both from a machine that is gone, with a connection that carries no
- * data. The kernel completes the handshake even for a blocked process, but only a running one closes its side.
- * The connection stays open until then, so a blocked process never has more than one in its accept queue.
+ * Opens a connection to an instance and closes it without sending data, to tell a slow handler from a blocked process,
+ * and both from a machine that is gone. The kernel completes the handshake even for a blocked process, but only a
+ * running process closes its side. The probe stays open until that happens, so a blocked process never has more than
+ * one probe in its accept queue.
  */
 export class TcpProbe implements Probe {
   stage: ProbeStage;
-  isMachineThere: boolean = false;
+  isMachineReachable: boolean = false;
   private readonly sockets: Socket[] = [];
   private readonly host: string;
   private readonly localAddress: string | undefined;
@@ -48,26 +52,38 @@ export class TcpProbe implements Probe {
     this.localAddress = localAddress;
     this.stage = isIP(remoteAddress) ? 'connecting' : 'resolving';
     const socket = this.open(remotePort)
-      .on('lookup', () => (this.stage = 'connecting'))
+      .on('lookup', () => {
+        this.stage = 'connecting';
+      })
       .on('connect', () => {
         this.stage = 'connected';
         socket.setKeepAlive(true, KEEP_ALIVE_MS).resume().end();
       })
-      .on('end', () => (this.stage = 'closed'))
+      .on('end', () => {
+        this.stage = 'closed';
+      })
       .on('error', ({ code = '' }: NodeJS.ErrnoException) => {
         if (code === 'ECONNREFUSED' || code === 'ECONNRESET') this.stage = 'closed';
         else if (!UNREACHABLE_CODES.has(code)) this.stage = 'failed';
-        // A route may be missing for a moment, so before the handshake this counts only as silence.
+        // A route may be missing for a moment. So before the handshake, an unreachable host leaves the stage at
+        // `connecting`, as if there had been no reply.
         else if (this.stage === 'connected') this.stage = 'lost';
       });
   }
 
-  /** A full accept queue drops handshakes too. Nothing can listen on port 0, so a live machine refuses that at once. */
-  knock(): void {
+  /**
+   * Connects to port 0 of the machine. A blocked process whose accept queue is full ignores handshakes, just as a lost
+   * machine does. Nothing can listen on port 0, so a machine that is still there refuses this connection at once.
+   */
+  checkMachine(): void {
     if (this.sockets.length > 1) return;
     this.open(0)
-      .on('connect', () => (this.isMachineThere = true))
-      .on('error', ({ code }: NodeJS.ErrnoException) => (this.isMachineThere = code === 'ECONNREFUSED'));
+      .on('connect', () => {
+        this.isMachineReachable = true;
+      })
+      .on('error', ({ code }: NodeJS.ErrnoException) => {
+        this.isMachineReachable = code === 'ECONNREFUSED';
+      });
   }
 
   close(): void {
