@@ -1,4 +1,5 @@
-// What a choice costs, and how many calls reach one slow instance of three. Fails when a target is missed.
+// Measures how long the load balancer takes to choose an instance, and what share of calls reaches the slow one of
+// three instances. It exits with an error if either misses its target.
 // Usage: npm run build && node bench/balancer.mjs
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
@@ -11,10 +12,15 @@ import { median, percentile } from './support/stats.mjs';
 
 const CHOICES = 500_000;
 const CALLS = 3000;
-const [FAST_MS, SLOW_MS] = [2, 200];
-const [MAX_CHOICE_NS, MAX_SLOW_SHARE] = [1000, 0.05];
+const FAST_MS = 2;
+const SLOW_MS = 200;
+const MAX_CHOICE_NS = 1000;
+const MAX_SLOW_SHARE = 0.05;
 
-/** An app with the real client, whose copy of the registry is filled here and not fetched. */
+/**
+ * Starts an app with the real discovery client. Its copy of the registry is filled in directly, so no registry is
+ * needed.
+ */
 async function consumer(strategy, ports) {
   const options = { eureka: { client: { enabled: false } }, muster: { loadbalancer: { strategy } } };
   const module = { module: class App {}, imports: [DiscoveryClientModule.forRoot(options)] };
@@ -32,10 +38,10 @@ async function consumer(strategy, ports) {
 }
 
 async function choiceNs(strategy, size) {
-  // Chosen, but never called.
+  // These instances are only chosen and never called, so nothing needs to listen on their port.
   const app = await consumer(strategy, Array(size).fill(80));
   const balancer = app.get(LoadBalancer);
-  // Gives every instance a latency, without which the default strategy would have less to do.
+  // Each instance is given a measured latency first. Without one, the default strategy would skip part of its work.
   for (let call = 0; call < size * 4; call++)
     balancer.track('orders', balancer.choose('orders'))('succeeded');
   const rounds = Array.from({ length: 7 }, () => {
@@ -53,7 +59,8 @@ async function slowShare(strategy, callers, ports) {
   const app = await consumer(strategy, ports);
   const http = app.get(DiscoveryHttp);
   const latencies = [];
-  let [started, slow] = [0, 0];
+  let started = 0;
+  let slow = 0;
   const caller = async () => {
     while (started++ < CALLS) {
       const startedAt = performance.now();

@@ -1,4 +1,5 @@
-// The caller's processor time for one healthy call: with `fetch` alone, by name, and by name in other builds.
+// Measures the caller's CPU time for one successful call: with plain `fetch`, by service name with this build, and by
+// name with any other builds that are given.
 // Usage: node bench/call-cost.mjs [another built checkout ...], after a build.
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
@@ -10,7 +11,10 @@ import { fleetInstance, registrationOf } from './support/fleet.mjs';
 import { spawnOwned, startMuster } from './support/servers.mjs';
 import { figure, median, table } from './support/stats.mjs';
 
-const [CALLS, CALLERS, WARM_UP_ROUNDS, ROUNDS] = [3000, 16, 3, 25];
+const CALLS = 3000;
+const CALLERS = 16;
+const WARM_UP_ROUNDS = 3;
+const ROUNDS = 25;
 const REQUESTS = {
   GET: {},
   POST: { method: 'POST', body: '{"count":1}', headers: { 'content-type': 'application/json' } },
@@ -28,7 +32,10 @@ async function fetchByName(root, defaultZone) {
   return (init) => http.fetch('http://orders/', init);
 }
 
-/** In a process of its own: makes a round of calls for each message, and answers with the microseconds of one. */
+/**
+ * Runs in a child process. For each message from the parent it makes a round of calls, and replies with the mean CPU
+ * time of a call in microseconds.
+ */
 async function call(url, root) {
   const send = root ? await fetchByName(root, url) : (init) => fetch(url, init);
   process.on('message', async (init) => {

@@ -27,7 +27,10 @@ import { optionsOf } from './support/options-of.js';
 const fleet = await fleetOf<Answer[]>('http-server.mjs');
 const agentOf = ({ app }: Side) => app?.get(DiscoveryAgent) ?? new http.Agent({ keepAlive: true });
 
-/** The manual lists that `Host` names the service, so here the name counts as the instance's address. */
+/**
+ * Makes a call by address and by name. With the agent, the `Host` header names the service, which is a documented
+ * difference, so the name is compared as if it were the address.
+ */
 async function twice(plan: Answer[], call: (side: Side) => unknown): Promise<Outcome[]> {
   return fleet.twice(plan, call, { nameIsAddress: true });
 }
@@ -40,7 +43,7 @@ function describeHead({ statusCode, statusMessage, httpVersion, rawHeaders, head
   return { statusCode, statusMessage, httpVersion, rawHeaders, headers };
 }
 
-/** Makes a request, and gives all that its caller sees until it closes. */
+/** Sends a request, and returns the events and the body that its caller sees until the request closes. */
 async function exchange(request: ClientRequest, send: Send = (it) => it.end()) {
   const events = [];
   const seen = { events, body: '', end: undefined as unknown };
@@ -50,16 +53,24 @@ async function exchange(request: ClientRequest, send: Send = (it) => it.end()) {
       events.push([event, event === 'error' ? describeError(detail) : detail && describeHead(detail)]),
     );
   request.on('response', (response) => {
-    response.setEncoding('latin1').on('data', (text) => (seen.body += text));
+    response.setEncoding('latin1').on('data', (text) => {
+      seen.body += text;
+    });
     reading = once(response, 'end').then(
-      () => (seen.end = [response.complete, response.rawTrailers]),
-      (error) => (seen.end = describeError(error)),
+      () => {
+        seen.end = [response.complete, response.rawTrailers];
+      },
+      (error) => {
+        seen.end = describeError(error);
+      },
     );
   });
   for (const event of ['upgrade', 'connect'])
     request.on(event, (_, socket, head) => {
       socket.end('ping');
-      reading = socket.toArray().then((pieces) => (seen.body = head + pieces.join('')));
+      reading = socket.toArray().then((pieces) => {
+        seen.body = head + pieces.join('');
+      });
     });
   const closed = new Promise((resolve) => request.on('close', resolve));
   await send(request);
@@ -79,19 +90,30 @@ const destroyAtTimeout: Send = (request) => request.on('timeout', () => request.
 const WRITERS: Record<string, Send> = {
   nothing: (request) => request.end(),
   'one piece': (request) => request.end('héllo'),
-  'several pieces': (request) => (
-    request.write('a'),
-    request.write(Buffer.from([255])),
-    request.end('é', 'latin1')
-  ),
-  'a head of its own': async (request) => (request.flushHeaders(), await sleep(20), request.end('late')),
-  trailers: (request) => (request.write('a'), request.addTrailers({ 'X-Sum': '1' }), request.end()),
+  'several pieces': (request) => {
+    request.write('a');
+    request.write(Buffer.from([255]));
+    request.end('é', 'latin1');
+  },
+  'a head of its own': async (request) => {
+    request.flushHeaders();
+    await sleep(20);
+    request.end('late');
+  },
+  trailers: (request) => {
+    request.write('a');
+    request.addTrailers({ 'X-Sum': '1' });
+    request.end();
+  },
   '3 MB through a pipe': (request) => Readable.from(chunks(30, 100_000)).pipe(request),
 };
 const TWICE: Answer[] = [{ raw: 'HTTP/1.1 200 OK\r\nAge: 1\r\nAge: 2\r\nConnection: close\r\n\r\nok' }];
 const addressOf = (side: Side) => new URL(`http://${side.host()}`);
 
-/** For each option of `http.request`: a name, the options, the server's plan, how often a handler runs, and the writer. */
+/**
+ * The test cases for each option of `http.request`. A case has a name, the options, and optionally the server's plan,
+ * how often a handler must run, and the function that writes the request.
+ */
 const OPTIONS: Record<string, [string, Options, Answer[]?, number?, Send?][]> = {
   method: [
     ...['HEAD', 'OPTIONS', 'DELETE', 'patch', 'PROPFIND'].map((method): [string, Options] => [
@@ -177,7 +199,7 @@ const OPTIONS: Record<string, [string, Options, Answer[]?, number?, Send?][]> = 
     ['that aborts before the head', () => ({ signal: AbortSignal.timeout(1000) }), HANGING],
     ['that aborts in the body', () => ({ signal: AbortSignal.timeout(1000) }), HANGING_BODY],
   ],
-  // Node does not call it when the request has an agent.
+  // Node does not call this function when the request has an agent. If it did, the function would throw.
   createConnection: [['a function', fixed({ createConnection: () => JSON.parse('') })]],
 };
 
@@ -202,7 +224,11 @@ describe('a request through the agent is as by address', () => {
   });
 
   it('when the caller gives up within its own body', async () => {
-    const send: Send = async (request) => (request.write('start'), await sleep(500), request.destroy());
+    const send: Send = async (request) => {
+      request.write('start');
+      await sleep(500);
+      request.destroy();
+    };
     expectSame(await twice(OK, callWith(fixed({ method: 'PUT' }), send)));
   });
 
@@ -220,7 +246,9 @@ describe('a request through the agent is as by address', () => {
         const request = http.request(`http://${side.host()}/`, { agent: agentOf(side), method: 'POST' });
         request.on('error', () => {}).write(Buffer.alloc(50_000_000));
         const [response] = await once(request, 'response');
-        return [response.statusCode, (await response.toArray()).join(''), void request.destroy()];
+        const body = (await response.toArray()).join('');
+        request.destroy();
+        return [response.statusCode, body];
       };
       const [byAddress, byName] = await twice([{ isEarly: true, delayMs: 200, raw }], call);
       expect([byName.result, byName.runs]).toEqual([byAddress.result, byAddress.runs]);
@@ -256,7 +284,8 @@ describe('a request through the agent is as by address', () => {
       });
       await fc.assert(
         fc.asyncProperty(request, planArbitrary, async ({ writer, ...options }, plan) => {
-          // Node frames no streamed body for the other methods, so a server would read it as the next request.
+          // Only POST, PUT and PATCH get a body. For other methods Node sends a streamed body with no length or chunked
+          // encoding, so the server would read it as the next request.
           const send = WRITERS[/^P/.test(options.method) ? writer : 'nothing'];
           expectSame(await twice(plan, callWith(fixed(options), send)));
         }),

@@ -31,14 +31,17 @@ import { optionsOf } from './support/options-of.js';
 const { twice } = await fleetOf<Answer[]>('http-server.mjs');
 for (const name of Object.keys(process.env)) if (/_proxy$/i.test(name)) delete process.env[name];
 
-/** `note` records what a callback of the configuration was given. */
+/**
+ * Builds the axios configuration for one side. A callback in it can pass values to `note`, and they are compared too.
+ */
 type Config = (side: Side, note: (what: unknown) => void) => any;
 
 async function describeResponse({ status, statusText, headers, data, config, request }: AxiosResponse) {
   const isStream = typeof data?.pipe === 'function';
   return {
     head: { status, statusText, headers: { ...headers }, path: request?.path },
-    // An interceptor sees the request as the app wrote it.
+    // The config is compared because an interceptor must see the request as the app wrote it, not as it was sent to an
+    // instance.
     config: { url: config.url, method: config.method },
     kind: isStream ? 'stream' : Buffer.isBuffer(data) ? 'bytes' : typeof data,
     data: isStream
@@ -62,11 +65,16 @@ const callWith = (config: Config) => async (side: Side) => {
   const notes = [];
   const adapter = side.app ? balancedAdapter(side.app.get(ServiceCaller)) : 'http';
   const client = axios.create({ adapter, baseURL: `http://${side.host()}` });
-  const request = client.request({ url: '/work', ...config(side, (what) => void notes.push(what)) });
+  const request = client.request({
+    url: '/work',
+    ...config(side, (what) => {
+      notes.push(what);
+    }),
+  });
   return { notes, ...(await request.then(describeResponse, describeFailure)) };
 };
 
-/** A form of the `form-data` package, which axios makes by itself. */
+/** Returns a form of the `form-data` package, which is what `axios.toFormData` creates in Node. */
 const packageForm = () => axios.toFormData({ text: 'é', file: Buffer.from('content') });
 const BODIES: Record<string, () => unknown> = {
   text: () => 'héllo',
@@ -96,7 +104,7 @@ function cancelTokenAfter(ms: number) {
   return new axios.CancelToken((cancel) => (ms ? setTimeout(cancel, ms, 'enough') : cancel('at once')));
 }
 
-/** A signal as old polyfills make it. */
+/** Returns a signal that aborts after `ms`. Like those of old polyfills, it is not an instance of `AbortSignal`. */
 function polyfilledSignal(ms: number) {
   const events = new EventEmitter();
   const signal = {
@@ -104,11 +112,17 @@ function polyfilledSignal(ms: number) {
     addEventListener: events.on.bind(events),
     removeEventListener: events.off.bind(events),
   };
-  setTimeout(() => ((signal.aborted = true), events.emit('abort', { type: 'abort' })), ms);
+  setTimeout(() => {
+    signal.aborted = true;
+    events.emit('abort', { type: 'abort' });
+  }, ms);
   return signal;
 }
 
-/** For each option of axios: a name, the configuration, the server's plan, and how often a handler runs. */
+/**
+ * The test cases for each option of axios. A case has a name, the configuration, and optionally the server's plan and
+ * how often a handler must run.
+ */
 const OPTIONS: Record<string, [string, Config, Answer[]?, number?][]> = {
   url: [
     ['with a query and a fragment', fixed({ url: '/a b/é?x=1#part' })],
@@ -134,7 +148,13 @@ const OPTIONS: Record<string, [string, Config, Answer[]?, number?][]> = {
   paramsSerializer: [
     [
       'a function',
-      (_, note) => ({ params: { a: 1 }, paramsSerializer: (params) => (note(params), 'own=1') }),
+      (_, note) => ({
+        params: { a: 1 },
+        paramsSerializer: (params) => {
+          note(params);
+          return 'own=1';
+        },
+      }),
     ],
     ['with no indexes', fixed({ params: { a: [1, 2] }, paramsSerializer: { indexes: null } })],
   ],
@@ -152,9 +172,28 @@ const OPTIONS: Record<string, [string, Config, Answer[]?, number?][]> = {
     ['a number', post(() => 7, { transformRequest: [] }), OK, 0],
   ],
   transformRequest: [
-    ['that counts', (_, note) => ({ method: 'PUT', transformRequest: () => (note(1), 'made') })],
+    [
+      'that counts',
+      (_, note) => ({
+        method: 'PUT',
+        transformRequest: () => {
+          note(1);
+          return 'made';
+        },
+      }),
+    ],
   ],
-  transformResponse: [['that counts', (_, note) => ({ transformResponse: (data) => (note(data), [data]) })]],
+  transformResponse: [
+    [
+      'that counts',
+      (_, note) => ({
+        transformResponse: (data) => {
+          note(data);
+          return [data];
+        },
+      }),
+    ],
+  ],
   timeout: [
     ['that is not reached', fixed({ timeout: 5000 })],
     ['that passes before the head', fixed({ timeout: 1000 }), HANGING],
@@ -226,7 +265,10 @@ const OPTIONS: Record<string, [string, Config, Answer[]?, number?][]> = {
     [
       'that changes a header',
       (_, note) => ({
-        beforeRedirect: (next, { statusCode }) => (note(statusCode), (next.headers['x-own'] = '1')),
+        beforeRedirect: (next, { statusCode }) => {
+          note(statusCode);
+          next.headers['x-own'] = '1';
+        },
       }),
       REDIRECT_ELSEWHERE,
       2,
@@ -243,7 +285,12 @@ const OPTIONS: Record<string, [string, Config, Answer[]?, number?][]> = {
     [
       'that counts',
       (_, note) => ({
-        transport: { request: (options, then) => (note(options.path), http.request(options, then)) },
+        transport: {
+          request: (options, then) => {
+            note(options.path);
+            return http.request(options, then);
+          },
+        },
       }),
     ],
   ],
@@ -308,7 +355,12 @@ const OPTIONS: Record<string, [string, Config, Answer[]?, number?][]> = {
   lookup: [
     [
       'for a host that a redirect names',
-      (_, note) => ({ lookup: async (host) => (note(host), { address: '127.0.0.1', family: 4 }) }),
+      (_, note) => ({
+        lookup: async (host) => {
+          note(host);
+          return { address: '127.0.0.1', family: 4 };
+        },
+      }),
       [{ status: 302, redirect: 'localhost' }, {}],
       2,
     ],
@@ -327,7 +379,7 @@ const OPTIONS: Record<string, [string, Config, Answer[]?, number?][]> = {
       }),
     ],
   ],
-  // Axios reads these only in a browser, or in its adapter for `fetch`.
+  // Axios uses the following options only in a browser or in its `fetch` adapter, so here they must change nothing.
   withCredentials: [['true', fixed({ withCredentials: true })]],
   withXSRFToken: [['true', fixed({ withXSRFToken: true })]],
   xsrfCookieName: [['a name', fixed({ xsrfCookieName: 'c' })]],
@@ -385,7 +437,8 @@ describe('axios by name is as by address', () => {
       );
       await fc.assert(
         fc.asyncProperty(request, planArbitrary, async ({ body, url, ...rest }, plan) => {
-          // Node frames no streamed body for the other methods, so a server would read it as the next request.
+          // Only POST, PUT and PATCH get a body. For other methods Node sends a streamed body with no length or chunked
+          // encoding, so the server would read it as the next request.
           const data = () => (/^P/.test(rest.method) ? BODIES[body]?.() : undefined);
           const outcomes = await twice(
             plan,

@@ -26,9 +26,10 @@ import { optionsOf } from './support/options-of.js';
 const { twice } = await fleetOf<Answer[]>('http-server.mjs');
 const fetchOf = ({ app }: Side): typeof fetch => app?.get(DiscoveryHttp).fetch ?? fetch;
 
-// Loading undici would install its dispatcher as the global one, if Node's `fetch` had not yet made its own.
+// This makes Node's `fetch` create its global dispatcher. Otherwise loading undici would install undici's own instead.
 await fetch('data:,');
-// It is loaded outside Jest's context, because `fetch` does not take an error from within that for one.
+// Undici is loaded outside Jest's sandbox, because Node's `fetch` does not recognise an error from inside the sandbox
+// as an `Error`.
 const { createRequire } = runInThisContext('process').getBuiltinModule('node:module');
 const { Agent, ProxyAgent } = createRequire(import.meta.url)('undici');
 
@@ -79,7 +80,16 @@ const post =
 const SHA_OF_OK = 'sha256-Jok2eyBcFs4y7UIAlCuLix4mLfxw2byfvHfElpmk8d8=';
 const CREDENTIALS = { authorization: 'Bearer a', cookie: 'a=1', 'proxy-authorization': 'b', 'x-own': 'c' };
 
-/** For each option of `fetch`: a name, the `init`, the server's plan, and how often a handler runs. */
+function lockedStream() {
+  const stream = new ReadableStream();
+  stream.getReader();
+  return stream;
+}
+
+/**
+ * The test cases for each option of `fetch`. A case has a name, the `init`, and optionally the server's plan and how
+ * often a handler must run.
+ */
 const OPTIONS: Record<string, [string, Init, Answer[]?, number?][]> = {
   method: [
     ...['HEAD', 'OPTIONS', 'DELETE', 'PATCH', 'PROPFIND', 'post'].map((method): [string, Init] => [
@@ -125,7 +135,7 @@ const OPTIONS: Record<string, [string, Init, Answer[]?, number?][]> = {
       [{ status: 303, redirect: 'host' }, {}],
       2,
     ],
-    ['a locked stream', post(() => ((it) => (it.getReader(), it))(new ReadableStream())), OK, 0],
+    ['a locked stream', post(lockedStream), OK, 0],
   ],
   duplex: [['one that does not exist', () => ({ method: 'POST', body: 'x', duplex: 'full' }), OK, 0]],
   redirect: [
@@ -191,7 +201,7 @@ const OPTIONS: Record<string, [string, Init, Answer[]?, number?][]> = {
       }),
     ],
   ],
-  // Node takes this option, though its types leave it out.
+  // Node's `fetch` accepts the option `cache`, although its type declarations leave it out.
   cache: ['no-store', 'no-cache', 'force-cache'].map((cache) => [cache, () => ({ cache })]),
 };
 
@@ -252,7 +262,8 @@ describe('fetch by name is as by address', () => {
 
   it('when the body of the request is changed right after the call', async () => {
     const call = (side: Side) => {
-      const [body, headers] = [Buffer.from('first'), { 'x-a': 'first' }];
+      const body = Buffer.from('first');
+      const headers = { 'x-a': 'first' };
       const response = fetchOf(side)(`http://${side.host()}/`, { method: 'PUT', body, headers });
       body.fill(0);
       headers['x-a'] = 'second';

@@ -14,9 +14,12 @@ import { optionsOf } from './support/options-of.js';
 
 type Entries = Record<string, string[]>;
 
-/** How the handler answers. The values of a key that ends in `-bin` are in hexadecimal. */
+/**
+ * How the test server's handler answers. In metadata, the values of a key that ends in `-bin` are written in
+ * hexadecimal.
+ */
 interface Plan {
-  /** They are sent at once, before the request is read. */
+  /** The handler sends these response headers at once, before it reads the request. */
   headers?: Entries;
   trailers?: Entries;
   blockMs?: number;
@@ -25,16 +28,16 @@ interface Plan {
   gapMs?: number;
   code?: number;
   details?: string;
-  /** It answers without reading a streamed request. */
+  /** The handler answers without reading a streamed request. */
   isEarly?: boolean;
-  /** It sends each message back as it comes. */
+  /** The handler sends each message back as it arrives. */
   echoes?: boolean;
   hangs?: boolean;
 }
 
 const fleet = await fleetOf<Plan>('grpc-server.mjs');
 const PROTO = { package: 'work', protoPath: 'test/support/fixtures/work.proto' };
-/** `Read` is idempotent, and `Write` is not. */
+/** The methods of the test service. The proto file declares only `Read` as idempotent. */
 const METHODS = ['Read', 'Write', 'Count', 'Upload', 'Chat'];
 const TLS = { credentials: credentials.createSsl(Buffer.from(certificate.cert)) };
 const NAMED_TLS = { ...TLS, channelOptions: { 'grpc.ssl_target_name_override': 'localhost' } };
@@ -65,7 +68,10 @@ function describeMetadata(metadata: Metadata) {
   return rest;
 }
 
-/** Both ends watch a deadline, so its status may come from either, in words that hold times. */
+/**
+ * Reduces a status to what is compared. The client and the server both enforce a deadline, and their messages differ
+ * and contain timings, so for a missed deadline only the code is kept.
+ */
 function describeStatus({ code, details, metadata }: any) {
   if (code === status.DEADLINE_EXCEEDED && details !== 'no') return { code };
   return {
@@ -79,11 +85,14 @@ interface Request {
   values?: string[];
   metadata?: () => Metadata;
   options?: () => object;
-  /** Replaces the writing of `values`, and may do more with the call. */
+  /** Drives the running call instead of the default, which writes `values` and ends the request. */
   drive?: (call: any) => unknown;
 }
 
-/** Calls through the stub of grpc-js, which shows more than Nest's observables do, and gives all that it shows. */
+/**
+ * Makes a call and returns its headers, replies, errors and status. It uses the grpc-js stub directly, since Nest's
+ * observables hide some of those.
+ */
 const call =
   (
     method: string,
@@ -155,7 +164,10 @@ const tagging = (options, next) =>
   });
 const tokens = (generate) => () => ({ credentials: credentials.createFromMetadataGenerator(generate) });
 
-/** Stands in for the call of a server, which is only asked for its deadline and listened to. */
+/**
+ * Returns a fake server-side call for the option `parent`. It has only what a child call uses: a deadline and the event
+ * `cancelled`.
+ */
 function parent(deadlineMs: number, cancelMs?: number) {
   const events = Object.assign(new EventEmitter(), { getDeadline: () => deadline });
   const deadline = Date.now() + deadlineMs;
@@ -163,7 +175,10 @@ function parent(deadlineMs: number, cancelMs?: number) {
   return events;
 }
 
-/** For each option of a call: a name, the options, the plan, how often a handler runs, and the client's options. */
+/**
+ * The test cases for each option of a call. A case has a name, the options, and optionally the server's plan, how often
+ * a handler must run, and the client's options.
+ */
 const CALL_OPTIONS: Record<string, [string, () => object, Plan?, number?, object?][]> = {
   deadline: [
     ['that is not reached', () => ({ deadline: new Date(Date.now() + 10_000) })],
@@ -218,7 +233,10 @@ const methodConfig = (config: object) =>
     }),
   });
 
-/** For each option of Nest's client: a name, the options, the plan, and how often a handler runs. */
+/**
+ * The test cases for each option of Nest's gRPC client. A case has a name, the options, and optionally the server's
+ * plan and how often a handler must run.
+ */
 const CLIENT_OPTIONS: Record<string, [string, object, Plan?, number?][]> = {
   package: [['a list', { package: ['work'] }]],
   protoPath: [['a list', { protoPath: [PROTO.protoPath] }]],
@@ -244,7 +262,7 @@ const CLIENT_OPTIONS: Record<string, [string, object, Plan?, number?][]> = {
     ],
     ['a timeout for each method', methodConfig({ timeout: '1s' }), { hangs: true, replies: [] }],
   ],
-  // Only a server reads these.
+  // Only a server uses the following options, so on a client they must change nothing.
   gracefulShutdown: [['true', { gracefulShutdown: true }]],
   gracePeriod: [['a time', { gracePeriod: 1 }]],
   maxPendingResponses: [['1', { maxPendingResponses: 1 }]],
@@ -289,7 +307,11 @@ describe('a gRPC call by name is as by address', () => {
     });
 
     it('when the caller cancels', async () => {
-      const drive = async (running) => (running.write?.({ value: 'a' }), await sleep(700), running.cancel());
+      const drive = async (running) => {
+        running.write?.({ value: 'a' });
+        await sleep(700);
+        running.cancel();
+      };
       expectSame(await twice({ hangs: true, isEarly: true, replies: [] }, call(method, { drive })));
     });
 
@@ -311,7 +333,10 @@ describe('a gRPC call by name is as by address', () => {
   });
 
   it('when the caller writes only after the headers', async () => {
-    const drive = async (running) => (await once(running, 'metadata'), write(running, ['a']));
+    const drive = async (running) => {
+      await once(running, 'metadata');
+      write(running, ['a']);
+    };
     expectSame(await twice({ headers: { 'upload-id': ['7'] } }, call('Upload', { drive })));
   });
 
@@ -345,7 +370,10 @@ describe('a gRPC call by name is as by address', () => {
   it('when credentials fail while the call waits until it is ready', async () => {
     const use: Use = async (grpc) => {
       let asked = 0;
-      const options = tokens((_, done) => (asked++, done(Object.assign(new Error('down'), { code: 14 }))));
+      const options = tokens((_, done) => {
+        asked++;
+        done(Object.assign(new Error('down'), { code: 14 }));
+      });
       return [
         await call('Write', { options, metadata: () => metadataOf({}, { waitForReady: true }) })(grpc),
         asked,
@@ -357,7 +385,12 @@ describe('a gRPC call by name is as by address', () => {
   it('when the client is closed under a call, and then called again', async () => {
     const use: Use = async (grpc) => {
       const stub = grpc.getClientByServiceName<any>('Work');
-      const seen = await call('Read', { drive: async () => (await sleep(500), stub.close()) })(grpc);
+      const seen = await call('Read', {
+        drive: async () => {
+          await sleep(500);
+          stub.close();
+        },
+      })(grpc);
       return [seen, await (async () => stub.Read({}, () => {}))().catch(describeError)];
     };
     expectSame(await twice({ delayMs: 900 }, use));
@@ -382,7 +415,8 @@ describe('a gRPC call by name is as by address', () => {
           entries,
           plan,
           async (method, sent, own, answer) => {
-            // The manual says that this one is retried.
+            // This combination is skipped, because Muster retries an idempotent method after UNAVAILABLE and the plain
+            // client does not.
             fc.pre(method !== 'Read' || answer.code !== status.UNAVAILABLE);
             expectSame(await twice(answer, call(method, { values: sent, metadata: () => metadataOf(own) })));
           },

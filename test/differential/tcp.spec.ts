@@ -10,13 +10,16 @@ import { CASES, GENERATED_MS, LONG_MS, SEED } from './support/limits.js';
 import { notificationsOf } from './support/notifications.js';
 import { optionsOf } from './support/options-of.js';
 
-/** How the handler answers. By default it sends its message back. */
+/** How the test server's handler answers. By default it replies with the message that it has received. */
 interface Plan {
   blockMs?: number;
   delayMs?: number;
   replies?: unknown[];
   gapMs?: number;
-  /** After the replies it fails, with an `RpcException` of this value or with an ordinary error. */
+  /**
+   * After its replies, the handler fails with an `RpcException` of this value. With `throws`, it fails with a plain
+   * `Error` instead.
+   */
   error?: unknown;
   throws?: string;
 }
@@ -25,7 +28,10 @@ Logger.overrideLogger(false);
 const fleet = await fleetOf<Plan>('tcp-server.mjs');
 type Use = (client: ClientProxy) => unknown;
 
-/** Every message is declared idempotent, so that nothing but the rules keeps it from being repeated. */
+/**
+ * Makes a call by address and by name. Every message is declared idempotent, so that a needless retry is not prevented
+ * by that and would show.
+ */
 function twice(plan: Plan, use: Use, options: any = {}) {
   const service = options.tlsOptions ? 'secure' : 'orders';
   const providers = [balancedTcpClient('CLIENT', { ...options, service, idempotent: () => true })];
@@ -70,7 +76,10 @@ class WrappingSocket extends JsonSocket {
   }
 }
 
-/** For each option of Nest's client: a name, the options, the plan, how often a handler runs, and the use. */
+/**
+ * The test cases for each option of Nest's TCP client. A case has a name, the options, and optionally the server's
+ * plan, how often a handler must run, and the function that uses the client.
+ */
 const OPTIONS: Record<string, [string, object, Plan?, number?, Use?][]> = {
   serializer: [
     ['that wraps', { serializer: { serialize: (packet) => ({ ...packet, data: [packet.data] }) } }],
@@ -89,7 +98,10 @@ const OPTIONS: Record<string, [string, object, Plan?, number?, Use?][]> = {
       'that waits',
       {
         deserializer: {
-          deserialize: async (reply) => (await sleep(5), { ...reply, response: [reply.response] }),
+          deserialize: async (reply) => {
+            await sleep(5);
+            return { ...reply, response: [reply.response] };
+          },
         },
       },
     ],
@@ -132,15 +144,31 @@ describe('a TCP message by name is as by address', () => {
     ['5 MB', send('é'.repeat(2_500_000)), 1],
     ['an event', emit(), 1],
     ['an event that is no JSON', emit({ n: 1n }), 0],
-    ['an event that nobody subscribes to', async (client) => (client.emit('note', 1), await sleep(300)), 1],
-    ['a message that nobody subscribes to', async (client) => (client.send('work', 1), await sleep(300)), 0],
+    [
+      'an event that nobody subscribes to',
+      async (client) => {
+        client.emit('note', 1);
+        await sleep(300);
+      },
+      1,
+    ],
+    [
+      'a message that nobody subscribes to',
+      async (client) => {
+        client.send('work', 1);
+        await sleep(300);
+      },
+      0,
+    ],
   ])('with %s', async (_, use, runs) => {
     expectSame(await twice({}, use), runs);
   });
 
   it("with metadata from Nest's hook", async () => {
     const use: Use = (client: any) => {
-      client.setOnDispatchHook((packet) => (packet.metadata = { trace: 't1' }));
+      client.setOnDispatchHook((packet) => {
+        packet.metadata = { trace: 't1' };
+      });
       return send()(client);
     };
     const outcomes = await twice({}, use);
@@ -151,7 +179,13 @@ describe('a TCP message by name is as by address', () => {
   it.each<[string, Use]>([
     ['takes only the first reply', (client) => firstValueFrom(client.send('work', 1))],
     ['gives up waiting', (client) => notificationsOf(client.send('work', 1).pipe(timeout(300)))],
-    ['closes the client meanwhile', (client) => (setTimeout(() => client.close(), 300), send()(client))],
+    [
+      'closes the client meanwhile',
+      (client) => {
+        setTimeout(() => client.close(), 300);
+        return send()(client);
+      },
+    ],
   ])('when the caller %s', async (_, use) => {
     expectSame(await twice({ delayMs: 800, replies: [1, 2], gapMs: 100 }, use));
   });

@@ -13,7 +13,10 @@ import {
 import { FakeClock } from './fake-clock.js';
 import { seededRandom } from './seeded-random.js';
 
-/** The balancing parts, wired by hand over fixed instances and a fake clock. `settings` are full keys. */
+/**
+ * Builds the load balancer, `ServiceCaller` and `DiscoveryHttp` without Nest, over fixed instances and a fake clock.
+ * `settings` maps full configuration keys, such as `muster.loadbalancer.timeout`, to their values.
+ */
 export function balancing(
   services: FixedServices,
   settings: Record<string, unknown> = {},

@@ -14,6 +14,7 @@ const HUNG = 'The call did not end.';
 const MAX_SHOWN = 2000;
 const EXPLANATION = /: the call to "\w+" tried .*/;
 /** What differs between any two calls, and what stands in for it. */
+/** Patterns for text that differs between any two calls, such as multipart boundaries, each with its placeholder. */
 const INCIDENTAL: [RegExp, string][] = [
   [/-+formdata-undici-\d+|-{20,}[\da-f]{24}|-*axios-[\d.]+-boundary-[\w-]{25}/g, 'BOUNDARY'],
   [/\d{1,8}#\{/g, 'LENGTH#{'],
@@ -23,22 +24,24 @@ const INCIDENTAL: [RegExp, string][] = [
 export const certificate = selfSigned('localhost');
 afterAll(certificate.remove);
 
-/** One of the two ways to make a call. */
+/** One side of a comparison: the call by address with the plain client, or the call by name through Muster. */
 export interface Side {
-  /** The app with Muster, which the side that calls by address does not have. */
+  /** The Nest app that has Muster. It is `undefined` on the side that calls by address. */
   app?: INestApplicationContext;
-  /** The service's name, or the address of one instance. */
+  /** Returns the host to put in a URL: the service's name on one side, and the address of a server on the other. */
   host(service?: string): string;
-  /** The ports of one instance, for what is called by address on both sides. */
+  /** The ports of one test server, by listener name, for a test that needs a real address on both sides. */
   ports: Record<string, any>;
 }
 
-/** What came of a call, at the caller and at the servers. */
+/**
+ * What one call has led to: the result that the caller saw, and the handler runs and raw bytes that the servers saw.
+ */
 export interface Outcome {
   result: any;
   runs: any[];
   bytes: string;
-  /** How many handlers were left waiting. */
+  /** How many handlers had still not finished after the call. */
   open: number;
 }
 
@@ -52,7 +55,10 @@ async function ask({ worker }: Instance, message: object) {
   return (await once(worker, 'message'))[0];
 }
 
-/** One server to call by address, and three more of the same program to call by name, with every default. */
+/**
+ * Starts four copies of a test server in worker threads. One is called by address. The other three are the instances of
+ * a service that is called by name, with Muster's default settings.
+ */
 export async function fleetOf<Plan>(program: string) {
   const { key, cert, keyFile } = certificate;
   const [plain, ...named] = await Promise.all(
@@ -97,7 +103,11 @@ export async function fleetOf<Plan>(program: string) {
 
   afterAll(() => Promise.all([plain, ...named].map(({ worker }) => worker.terminate())));
   return {
-    /** Makes a call by address and by name. `providers` are those of the app that calls by name. */
+    /**
+     * Makes the same call by address and by name, and returns both outcomes in that order. `providers` are added to the
+     * app that calls by name. With `nameIsAddress`, the service's name in an outcome is treated as the server's
+     * address.
+     */
     async twice(
       plan: Plan,
       call: (side: Side) => unknown,
@@ -121,14 +131,20 @@ export async function fleetOf<Plan>(program: string) {
   };
 }
 
-/** `runs` is how often the handlers must have run, so that two calls which fail alike by mistake do not pass. */
+/**
+ * Asserts that both calls had the same outcome. `runs` is how often the handlers must have run, so that the test does
+ * not pass when a mistake in it makes both calls fail alike.
+ */
 export function expectSame([byAddress, byName]: Outcome[], runs: number | 'any' = 1) {
   expect(byName).toEqual(byAddress);
   if (runs !== 'any') expect(byAddress.runs).toHaveLength(runs);
   expect([byAddress.open, byAddress.result === HUNG]).toEqual([0, false]);
 }
 
-/** An error as a program can tell it from others. The manual lists the explanation that Muster adds to its message. */
+/**
+ * Reduces an error to what a program can test: its class, name, code, message and cause. The list of attempts that
+ * Muster appends to the message is removed, since that is a documented difference.
+ */
 export function describeError(error: any): { error: unknown } {
   if (typeof error?.stack !== 'string') return { error: error ?? String(error) };
   const { name, code, message, cause } = error;

@@ -1,11 +1,11 @@
-// A healthy gRPC server that follows a plan, as `Plan` in grpc.spec.ts describes it.
+// A gRPC test server that runs in a worker thread. Each test tells it how to answer, with a `Plan` from grpc.spec.ts.
 import { workerData } from 'node:worker_threads';
 import { loadPackageDefinition, Metadata, Server, ServerCredentials } from '@grpc/grpc-js';
 import { loadSync } from '@grpc/proto-loader';
 import { block, recorder, sleep } from './recorder.mjs';
 
 const { service } = loadPackageDefinition(loadSync('test/support/fixtures/work.proto')).work.Work;
-// Each message stays as the bytes that came, so that it is compared as such and can be sent back.
+// Request messages are not decoded, so that their raw bytes can be compared and echoed.
 const asBytes = Object.fromEntries(
   Object.entries(service).map(([name, method]) => [
     name,
@@ -33,14 +33,25 @@ async function handle(call, done) {
     hasDeadline: Number(call.getDeadline()) < Infinity,
   };
   const end = recorder.begin(run);
-  // This comes at the end of every call, and is a cancel only for a handler that would never have answered.
-  call.on('cancelled', () => (plan.hangs && (run.wasCancelled = true), end())).on('error', () => {});
+  // grpc-js emits 'cancelled' at the end of every call. It means a real cancel only if the handler was never going to
+  // answer.
+  call
+    .on('cancelled', () => {
+      if (plan.hangs) run.wasCancelled = true;
+      end();
+    })
+    .on('error', () => {});
   if (headers) call.sendMetadata(metadataOf(headers));
   const record = (bytes) => recorder.chunks.push(Buffer.from(`${bytes.length}:`), bytes);
   if (call.request) record(call.request);
   else if (!plan.isEarly)
     await new Promise((resolve) =>
-      call.on('data', (bytes) => (record(bytes), plan.echoes && call.write(bytes))).on('end', resolve),
+      call
+        .on('data', (bytes) => {
+          record(bytes);
+          if (plan.echoes) call.write(bytes);
+        })
+        .on('end', resolve),
     );
   if (blockMs) block(blockMs);
   if (delayMs) await sleep(delayMs);

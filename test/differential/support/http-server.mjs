@@ -1,4 +1,5 @@
-// A healthy HTTP server that follows a plan: a list of the answers that `Answer` in http-cases.ts describes.
+// An HTTP test server that runs in a worker thread. Each test tells it how to answer, with a list of `Answer`s from
+// http-cases.ts.
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { createServer as createHttp2Server } from 'node:http2';
@@ -15,7 +16,8 @@ function locationOf({ redirect }, request, hop) {
   if (redirect === 'relative') return path;
   if (redirect === 'host') return `http://${request.headers.host}${path}`;
   if (redirect === 'localhost') return `http://localhost:${ports.elsewhere}${path}`;
-  // Nothing can listen on the port of the caller's own end of this connection.
+  // This port is in use by the caller's own end of this connection, so nothing listens on it and it refuses
+  // connections.
   if (redirect === 'refusing') return `http://127.0.0.1:${request.socket.remotePort}/`;
   return redirect === 'elsewhere' ? `http://127.0.0.1:${ports.elsewhere}${path}` : redirect;
 }
@@ -40,7 +42,10 @@ async function respond(request, response, answer, hop) {
     await sleep(gapMs);
   }
   if (answer.delayMs) await sleep(answer.delayMs);
-  if (answer.raw !== undefined) return void request.socket.end(answer.raw, 'latin1');
+  if (answer.raw !== undefined) {
+    request.socket.end(answer.raw, 'latin1');
+    return;
+  }
   if (answer.hangs === 'before the head') return;
   const body = bodyOf(answer);
   response.sendDate = false;
@@ -68,10 +73,22 @@ async function handle(request, response, expectsContinue) {
   const run = { hop, method: request.method, url: request.url, headers: request.rawHeaders };
   if (answer.notesClient) run.client = request.socket.remoteAddress;
   const end = recorder.begin(run);
-  response.on('close', () => (answer.hangs && (run.wasCancelled = true), end()));
-  if (answer.echoes) return void request.pipe(response);
+  response.on('close', () => {
+    if (answer.hangs) run.wasCancelled = true;
+    end();
+  });
+  if (answer.echoes) {
+    request.pipe(response);
+    return;
+  }
   if (expectsContinue && !answer.isEarly) response.writeContinue();
-  if (!answer.isEarly) await read(request, run).catch(() => (run.wasCancelled = true));
+  if (!answer.isEarly) {
+    try {
+      await read(request, run);
+    } catch {
+      run.wasCancelled = true;
+    }
+  }
   if (!run.wasCancelled) await respond(request, response, answer, hop);
 }
 
@@ -95,7 +112,8 @@ async function listen(name, server, address = { port: 0, host: '127.0.0.1' }) {
   server
     .on('request', (request, response) => handle(request, response, false))
     .on('checkContinue', (request, response) => handle(request, response, true));
-  // The frames of HTTP/2 depend on the connection's earlier requests, so only its runs are compared.
+  // The raw bytes of HTTP/2 depend on the connection's earlier requests, so they are not recorded. Only its handler
+  // runs are.
   if (name !== 'http2')
     server
       .on(name === 'secure' ? 'secureConnection' : 'connection', (socket) => recorder.tap(socket))

@@ -1,7 +1,7 @@
 import type { Observable } from 'rxjs';
 import { describeError } from './fleet.js';
 
-/** All that a subscriber sees, up to the end. */
+/** Subscribes to `source`, and resolves with every value that it emits, followed by its error or by `complete`. */
 export function notificationsOf(
   source: Observable<unknown>,
   describe: (error: any) => unknown = describeError,

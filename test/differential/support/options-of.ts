@@ -2,8 +2,8 @@ import { resolve } from 'node:path';
 import ts from 'typescript';
 
 /**
- * The names of a type's properties, as the installed libraries declare them. A new release of a plain client that
- * has a new option therefore fails the suite, until that option has a case.
+ * Returns the names of a type's properties, as the installed packages declare them. The specs compare these with the
+ * options that they test, so a new option in a client library fails the suite until it has a test case.
  */
 export function optionsOf(type: string): string[] {
   const file = resolve('options-of.ts');

@@ -1,4 +1,5 @@
-// A healthy Nest microservice over TCP that follows a plan, as `Plan` in tcp.spec.ts describes it.
+// A Nest TCP microservice that runs in a worker thread. Each test tells it how to answer, with a `Plan` from
+// tcp.spec.ts.
 import 'reflect-metadata';
 import { workerData } from 'node:worker_threads';
 import { Controller } from '@nestjs/common';
@@ -30,7 +31,9 @@ for (const [name, decorate] of Object.entries(HANDLERS)) {
   Work.prototype[name] = (data, context) => {
     const end = recorder.begin({ handler: name, data, metadata: context.getMetadata() });
     if (name === 'event') return end();
-    return new Observable((subscriber) => void reply(data, recorder.plan, subscriber).finally(end));
+    return new Observable((subscriber) => {
+      reply(data, recorder.plan, subscriber).finally(end);
+    });
   };
   Payload()(Work.prototype, name, 0);
   Ctx()(Work.prototype, name, 1);

@@ -23,7 +23,10 @@ import {
   status,
 } from './providers.js';
 
-afterEach(() => (closeProviders(), closeStubs()));
+afterEach(() => {
+  closeProviders();
+  return closeStubs();
+});
 
 async function agentFor(orders, settings = {}) {
   const app = await appWith({ orders }, { settings });
@@ -140,7 +143,8 @@ describe('DiscoveryAgent', () => {
   });
 
   it('retries and counts a 503 that follows `100 Continue`', async () => {
-    const [bad, good] = [await provider(status(503)), await provider()];
+    const bad = await provider(status(503));
+    const good = await provider();
     const { agent } = await agentFor(firstThen(bad.uri, good.uri), IN_ORDER);
     const sent = request('http://orders/', { agent, method: 'PUT', headers: { expect: '100-continue' } });
     sent.on('continue', () => sent.end('once'));

@@ -25,7 +25,8 @@ describe('externalHosts', () => {
   it.each([[['127.0.0.1']], [[/^127\./]], [(host: string) => host !== 'orders']])(
     'as %p leaves that host to plain axios',
     async (externalHosts) => {
-      const [orders, external] = [await provider(), await provider()];
+      const orders = await provider();
+      const external = await provider();
       const { client } = await clientOf({ orders: [orders.uri] }, { options: { externalHosts } });
       await Promise.all([client.get(external.uri), client.get('http://orders/')]);
       expect([orders.seen.length, external.seen.length]).toEqual([1, 1]);
@@ -93,9 +94,11 @@ describe.each(['timeout', 'attempt-timeout'])("the service's %s", (key) => {
 });
 
 it("a hook's time does not shorten the silence that a download may have", async () => {
-  const { uri } = await provider(
-    async (_, response) => (response.write('o'), await sleep(800), response.end('k')),
-  );
+  const { uri } = await provider(async (_, response) => {
+    response.write('o');
+    await sleep(800);
+    response.end('k');
+  });
   const hook = { provide: AttemptHook, useValue: { beforeAttempt: () => sleep(900) } };
   const { client } = await clientOf({ orders: [uri] }, { providers: [hook] });
   const { data } = await client.get('http://orders/', { timeout: 1500, responseType: 'stream' });
@@ -130,7 +133,8 @@ describe('an upload that fails', () => {
   let server;
   afterEach(() => server?.close().closeAllConnections());
   const answeringAtOnce = async (handler) => {
-    await once((server = createServer(handler)).listen(0, '127.0.0.1'), 'listening');
+    server = createServer(handler);
+    await once(server.listen(0, '127.0.0.1'), 'listening');
     return `http://127.0.0.1:${server.address().port}`;
   };
   const asItIs = (file) => file;

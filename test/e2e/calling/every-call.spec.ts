@@ -1,4 +1,5 @@
-// What any call by name can have: a hook, a base path, an affinity key, a span, and fixed instances.
+// Tests of the features that every call by service name has: hooks, base paths, affinity keys, tracing and fixed
+// instances.
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { get } from 'node:http';
 import { text } from 'node:stream/consumers';
@@ -35,7 +36,10 @@ import {
   status,
 } from './providers.js';
 
-afterEach(() => (closeProviders(), closeAll()));
+afterEach(() => {
+  closeProviders();
+  return closeAll();
+});
 
 const hookOf = (beforeAttempt) => ({ provide: AttemptHook, useValue: { beforeAttempt } });
 
@@ -68,7 +72,8 @@ describe.each([
   ],
 ])('through %s', (_, call: (app, options?) => Promise<unknown>) => {
   it('a hook changes each attempt afresh', async () => {
-    const [bad, good] = [await provider(status(503)), await provider()];
+    const bad = await provider(status(503));
+    const good = await provider();
     let tokens = 0;
     const hook = hookOf(async ({ headers, instance }) => {
       headers.append('x-token', `${++tokens} for ${instance.uri}`);
@@ -134,7 +139,8 @@ describe('a hook', () => {
   });
 
   it("runs for a backup in its own call's context", async () => {
-    const [hung, good] = [await provider(() => {}), await provider()];
+    const hung = await provider(() => {});
+    const good = await provider();
     const user = new AsyncLocalStorage<string>();
     const hook = hookOf(({ headers }) => headers.set('x-user', user.getStore()));
     const http = (
@@ -182,7 +188,8 @@ describe('affinity', () => {
   };
 
   it('spreads keys evenly or by weight, and moves only those of an instance that leaves', () => {
-    const [before, after] = [owners(named(5)), owners(named(4).reverse())];
+    const before = owners(named(5));
+    const after = owners(named(4).reverse());
     for (const { uri } of named(5))
       expect(before.filter((host) => uri.endsWith(host)).length / 5000).toBeCloseTo(0.2, 1);
     expect(new Set(before.filter((host, n) => host !== after[n]))).toEqual(new Set(['i4.example']));
@@ -216,9 +223,10 @@ it("a call's span names the service and the instance, and shows the retry", asyn
       instanceId: 'good',
     } as never);
     const http = (await appWith({ orders }, { settings: IN_ORDER })).get(DiscoveryHttp);
-    const parent = await trace
-      .getTracer('host')
-      .startActiveSpan('request', async (span) => (await http.fetch('http://orders/'), span));
+    const parent = await trace.getTracer('host').startActiveSpan('request', async (span) => {
+      await http.fetch('http://orders/');
+      return span;
+    });
     await expect(http.fetch('http://nothing/')).rejects.toThrow('No instance');
     expect(exporter.getFinishedSpans()).toMatchObject([
       {

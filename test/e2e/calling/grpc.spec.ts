@@ -42,7 +42,10 @@ async function instance(name: string, { unary = undefined, tls = ServerCredentia
   server.addService(service, {
     read: answer,
     write: answer,
-    count: (call) => (['1', '2', '3'].forEach((value) => call.write({ value })), call.end()),
+    count: (call) => {
+      for (const value of ['1', '2', '3']) call.write({ value });
+      call.end();
+    },
     upload: async (call, done) =>
       done(null, { value: `${(await call.toArray()).map(({ value }) => value).join('').length}` }),
     chat: (call) => call.on('data', (message) => call.write(message)).on('end', () => call.end()),
@@ -79,7 +82,8 @@ const values = (replies) =>
 
 describe('balancedGrpcClient', () => {
   it('balances unary calls, and follows the list', async () => {
-    const [a, b] = [await instance('a'), await instance('b')];
+    const a = await instance('a');
+    const b = await instance('b');
     const { ask, app } = await client([at(a.port), at(b.port)], {
       settings: { 'muster.loadbalancer.strategy': 'round-robin' },
     });
@@ -104,7 +108,8 @@ describe('balancedGrpcClient', () => {
 
   it('lets a stream finish on an instance that has left the list', async () => {
     const { work, app } = await client([at((await instance('a')).port)]);
-    const [sent, got] = [new Subject(), []];
+    const sent = new Subject();
+    const got = [];
     const ended = lastValueFrom(work.chat(sent).pipe(map(({ value }) => got.push(value))));
     sent.next({ value: 'before' });
     await eventually(() => expect(got).toEqual(['before']));
@@ -127,7 +132,8 @@ describe('balancedGrpcClient', () => {
   });
 
   it("gives a hung call with no side effects a backup, and passes a handler's error and a deadline on", async () => {
-    const [hung, good] = [await instance('hung', { unary: () => {} }), await instance('good')];
+    const hung = await instance('hung', { unary: () => {} });
+    const good = await instance('good');
     const { ask, work } = await client([at(hung.port, { zone: 'near' }), at(good.port)], {
       settings: HEDGING,
     });
@@ -149,7 +155,8 @@ describe('balancedGrpcClient', () => {
     const tls = ServerCredentials.createSsl(null, [
       { private_key: Buffer.from(key), cert_chain: Buffer.from(cert) },
     ]);
-    const [a, b] = [await instance('a', { tls }), await instance('b', { tls })];
+    const a = await instance('a', { tls });
+    const b = await instance('b', { tls });
     const options = {
       credentials: credentials.createSsl(Buffer.from(pemOf('root', 'intermediate')), null, null, {
         checkServerIdentity: () => undefined,
@@ -216,7 +223,8 @@ describe('the rules of a gRPC call', () => {
     [status.NOT_FOUND, 'failed'],
     [status.RESOURCE_EXHAUSTED, 'failed'],
   ])('after three answers with code %d, the next call has %s', async (code, expected) => {
-    const [bad, good] = [await instance('bad', failingWith(code)), await instance('good')];
+    const bad = await instance('bad', failingWith(code));
+    const good = await instance('good');
     const { ask } = await client([at(bad.port, { zone: 'near' }), at(good.port)]);
     for (let n = 0; n < 3; n++) await expect(ask()).rejects.toMatchObject({ code });
     expect(await ask().catch(() => 'failed')).toBe(expected);
@@ -234,7 +242,10 @@ describe('the rules of a gRPC call', () => {
     await expect(values(work.chat(new Subject(), new Metadata(), { timeout: 200 }))).rejects.toMatchObject({
       code: status.DEADLINE_EXCEEDED,
     });
-    for (let n = 0; n < 5; n++) await (ask(), sleep(200));
+    for (let n = 0; n < 5; n++) {
+      void ask();
+      await sleep(200);
+    }
     sent.next({ value: 'at last' });
     sent.complete();
     expect([await Promise.all(subscriptions), figuresOf(app).ejections]).toEqual([
@@ -300,7 +311,8 @@ describe('the rules of a gRPC call', () => {
   });
 
   it('leaves out an instance with no gRPC_port while another has one', async () => {
-    const [web, hybrid] = [await instance('web'), await instance('hybrid')];
+    const web = await instance('web');
+    const hybrid = await instance('hybrid');
     const own = { uri: `http://127.0.0.1:${web.port}`, zone: 'near' };
     const { ask, app } = await client([own, at(hybrid.port)]);
     expect(await ask()).toBe('hybrid');

@@ -5,13 +5,17 @@ import axios from 'axios';
 import { balancedAdapter } from '#discovery-client/balancing/adapters/axios';
 import { DiscoveryAgent, DiscoveryHttp, ServiceCaller } from '#discovery-client/index';
 
-// Loading undici would install its dispatcher as the global one, if Node's `fetch` had not yet made its own.
+// This makes Node's `fetch` create its global dispatcher. Otherwise importing undici would install undici's own
+// instead.
 await fetch('data:,');
 const { Agent } = await import('undici');
 
 export const dispatcherTrusting = (ca: string) => new Agent({ connect: { ca } });
 
-/** Calls `orders`. `ca` is an authority to trust, and `giveUpMs` is the client's own way to limit the wait. */
+/**
+ * Calls the service `orders` through one HTTP client. Among the options, `ca` is a certificate authority to trust, and
+ * `giveUpMs` is a time limit that is set in the client's own way, such as axios's `timeout`.
+ */
 export type Ask = (app, options?: Record<string, any>) => Promise<{ status: number; body: string }>;
 
 const byFetch: Ask = async (app, { path = '/', ca, giveUpMs, ...init } = {}) => {

@@ -1,4 +1,5 @@
-// The rules of a call, as each HTTP client follows them over real sockets.
+// Checks that fetch, axios and DiscoveryAgent follow the same rules for retries, ejection and timeouts, over real
+// sockets.
 import { once } from 'node:events';
 import { createServer } from 'node:https';
 import type { AddressInfo } from 'node:net';
@@ -20,7 +21,8 @@ import {
 } from './providers.js';
 
 const IN_TURN = { 'muster.loadbalancer.strategy': 'round-robin' };
-const [trusted, stranger] = [selfSigned('trusted'), selfSigned('stranger')];
+const trusted = selfSigned('trusted');
+const stranger = selfSigned('stranger');
 for (const { remove } of [trusted, stranger]) remove();
 
 const secureServers = [];
@@ -100,9 +102,10 @@ describe.each(HTTP_CLIENTS)('through %s', (client, ask) => {
   });
 
   it('retries and counts a 503 that follows an interim answer', async () => {
-    const bad = await provider(
-      (request, response) => (response.writeProcessing(), status(503)(request, response)),
-    );
+    const bad = await provider((request, response) => {
+      response.writeProcessing();
+      status(503)(request, response);
+    });
     const app = await appWith({ orders: firstThen(bad.uri, (await provider()).uri) }, { settings: IN_ORDER });
     expect([(await ask(app)).body, figuresOf(app).failedAttempts]).toEqual(['ok', 1]);
   });
@@ -137,7 +140,7 @@ describe.each(HTTP_CLIENTS)('through %s', (client, ask) => {
     expect(seen).toHaveLength(1);
   });
 
-  // Axios reads the whole body before it answers.
+  // Axios is left out because it reads the whole body before it resolves, so its time limits do cover the body.
   if (client !== 'axios')
     it.each(['timeout', 'attempt-timeout'])('lets no %s cut a short body that has begun', async (key) => {
       const slowBody: Handler = async (_, response) => {
@@ -154,7 +157,9 @@ describe.each(HTTP_CLIENTS)('through %s', (client, ask) => {
     });
 
   it("follows a call's own `retries`, `metadata` and `hedge`", async () => {
-    const [failing, hung, good] = [await provider(status(503)), await provider(never), await provider()];
+    const failing = await provider(status(503));
+    const hung = await provider(never);
+    const good = await provider();
     const behind = (first: string) => ({
       orders: firstThen(first, { uri: good.uri, metadata: { gpu: 'yes' } } as never),
     });
@@ -183,7 +188,10 @@ describe.each(HTTP_CLIENTS)('through %s', (client, ask) => {
 
 describe('fetch', () => {
   it("lets a slow success beat its backup's 500", async () => {
-    const slow = await provider(async (_, response) => (await sleep(1200), response.end('slow')));
+    const slow = await provider(async (_, response) => {
+      await sleep(1200);
+      response.end('slow');
+    });
     const failing = await provider(status(500));
     const app = await appWith({ orders: firstThen(slow.uri, failing.uri) }, { settings: HEDGING });
     const response = await app.get(DiscoveryHttp).fetch('http://orders/');

@@ -19,7 +19,10 @@ import {
 
 afterEach(closeProviders);
 
-/** A service whose first choice misbehaves as `handle` says, or refuses connections, and whose second is sound. */
+/**
+ * Builds a service with two instances. A call tries the bad one first, which behaves as `handle` says, or refuses
+ * connections if there is no `handle`. The good one answers `ok`.
+ */
 async function badThenGood(handle?: Handler, settings = {}) {
   const bad = handle ? await provider(handle) : { uri: REFUSING, seen: [] };
   const good = await provider();
@@ -32,7 +35,8 @@ const never: Handler = () => {};
 
 describe('DiscoveryHttp.fetch', () => {
   it('balances by name and keeps path, query, headers and body', async () => {
-    const [a, b] = [await provider(), await provider()];
+    const a = await provider();
+    const b = await provider();
     const { http } = balancing({ order_service: [a.uri, b.uri] });
     const init = { method: 'POST', body: 'é', headers: { 'x-trace': '7' } };
     await http.fetch('http://ORDER_SERVICE//a%2Fb?q=1%202#part', init);
@@ -122,7 +126,10 @@ describe('DiscoveryHttp.fetch', () => {
     };
     const { caller, http } = await badThenGood(trickle, { 'muster.loadbalancer.attempt-timeout': '1s' });
     const response = await http.fetch('http://orders/');
-    const outlastTimeout = (_instance, signal) => new Promise((resolve) => (signal.onabort = resolve));
+    const outlastTimeout = (_instance, signal) =>
+      new Promise((resolve) => {
+        signal.onabort = resolve;
+      });
     await caller.call('orders', { send: outlastTimeout });
     finish();
     expect(await response.text()).toBe('first last');
@@ -176,7 +183,8 @@ describe('DiscoveryHttp.fetch', () => {
   });
 
   it('follows the hint header only where it has been named', async () => {
-    const [plain, canary] = [await provider(), await provider()];
+    const plain = await provider();
+    const canary = await provider();
     const services = {
       orders: firstThen(plain.uri).concat({ uri: canary.uri, metadata: { hint: 'canary' } }),
     };

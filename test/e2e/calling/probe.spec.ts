@@ -21,8 +21,8 @@ it('a probe stays connected until the process reacts, and finds the machine by k
   await once(server, 'listening');
   const probe = probeAt((server.address() as AddressInfo).port);
   const [socket] = await once(server, 'connection');
-  probe.knock();
-  await eventually(() => expect([probe.stage, probe.isMachineThere]).toEqual(['connected', true]));
+  probe.checkMachine();
+  await eventually(() => expect([probe.stage, probe.isMachineReachable]).toEqual(['connected', true]));
   socket.resume().end();
   await eventually(() => expect(probe.stage).toBe('closed'));
   probe.close();

@@ -8,7 +8,8 @@ import { DiscoveryTestingModule, type FixedServices } from '#discovery-client/te
 
 export type Handler = (request: IncomingMessage, response: ServerResponse) => unknown;
 
-// The near end of an open connection refuses callers, and unlike a freed port it cannot be taken by another test.
+// `REFUSING` is an address that refuses connections. It is the local port of an open client connection: nothing listens
+// there, and unlike a port that was merely freed, another test cannot take it.
 const farEnd = createTcpServer().listen(0, '127.0.0.1');
 await once(farEnd, 'listening');
 const nearEnd = connect({
@@ -25,7 +26,7 @@ export const REFUSING = `http://127.0.0.1:${nearEnd.localPort}`;
 
 const servers: Server[] = [];
 
-/** An HTTP server that records each request once it has read all of it, and answers `ok` by default. */
+/** Starts an HTTP server that records each request in `seen` once it has read the body. By default it answers `ok`. */
 export async function provider(handle: Handler = (_request, response) => response.end('ok')) {
   const seen: { method: string; url: string; body: string; headers: IncomingMessage['headers'] }[] = [];
   const server = createServer(async (request, response) => {
@@ -49,7 +50,7 @@ export const status =
   (_request, response) =>
     response.writeHead(code, headers).end(`status ${code}`);
 
-/** Instances that a call tries in this order, given `IN_ORDER` among the settings. */
+/** Returns a list of instances in which a call tries `first` before the others, if the settings include `IN_ORDER`. */
 export const firstThen = (first: string, ...rest: string[]) => [{ uri: first, zone: 'near' }, ...rest];
 export const IN_ORDER = {
   'spring.cloud.loadbalancer.configurations': 'zone-preference',
@@ -57,7 +58,7 @@ export const IN_ORDER = {
 };
 export const HEDGING = { ...IN_ORDER, 'muster.loadbalancer.hedging': true };
 
-/** An app over fixed instances, which is closed after the test. */
+/** Starts a Nest app whose services have these fixed instances. The app is closed after the test. */
 export async function appWith(
   services: FixedServices,
   { settings = {}, providers = [], imports: more = [] } = {},

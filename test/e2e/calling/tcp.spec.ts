@@ -76,7 +76,8 @@ async function consumer(orders, options = {}) {
 
 describe('the balanced TCP client', () => {
   it('reaches a service by name, on its own port or the one in its metadata, and passes a dead one by', async () => {
-    const [a, b] = [await microservice('a'), await microservice('b')];
+    const a = await microservice('a');
+    const b = await microservice('b');
     const hybrid = { uri: REFUSING, instanceId: 'hybrid', metadata: { 'tcp-port': `${b.port}` } };
     const { ask, client, app } = await consumer([a.uri, hybrid, REFUSING]);
     const names = new Set();
@@ -94,7 +95,11 @@ describe('the balanced TCP client', () => {
     const all = [await microservice('a'), await microservice('b')];
     const hook = {
       provide: AttemptHook,
-      useValue: { beforeAttempt: (attempt) => void (attempt.data += '!') },
+      useValue: {
+        beforeAttempt: (attempt) => {
+          attempt.data += '!';
+        },
+      },
     };
     const client = balancedTcpClient('ORDERS', { service: 'orders', affinityKey: (_, data) => String(data) });
     const app = await appWith({ orders: all.map(({ uri }) => uri) }, { providers: [client, hook] });
@@ -113,7 +118,8 @@ describe('the balanced TCP client', () => {
   });
 
   it('follows changes, and lets a call to an instance that has left finish', async () => {
-    const [a, b] = [await microservice('a'), await microservice('b')];
+    const a = await microservice('a');
+    const b = await microservice('b');
     const { ask, discovery } = await consumer([a.uri]);
     const pending = ask('later');
     await eventually(() => expect(a.later.observed).toBe(true));
@@ -127,7 +133,8 @@ describe('the balanced TCP client', () => {
   });
 
   it('repeats a message after a broken connection only if it is declared idempotent', async () => {
-    const [crashing, sound] = [await microservice('crashing', true), await microservice('sound')];
+    const crashing = await microservice('crashing', true);
+    const sound = await microservice('sound');
     const twice = ({ ask }) =>
       Promise.all([ask(), ask()].map((answer) => answer.catch((error) => error.message)));
     const instances = [crashing.uri, sound.uri];
@@ -139,7 +146,8 @@ describe('the balanced TCP client', () => {
   });
 
   it('takes its options from a factory, and those of a message from `callOptions`', async () => {
-    const [a, b] = [await microservice('a'), await microservice('b')];
+    const a = await microservice('a');
+    const b = await microservice('b');
     const callOptions = (pattern) => (pattern === 'later' ? { timeout: 100 } : { metadata: { v: '2' } });
     const providers = [
       { provide: 'NAME', useValue: 'orders' },
@@ -156,9 +164,13 @@ describe('the balanced TCP client', () => {
   });
 
   it('takes an event elsewhere when the handshake of TLS fails', async () => {
-    const [trusted, stranger] = [selfSigned('trusted'), selfSigned('stranger')];
+    const trusted = selfSigned('trusted');
+    const stranger = selfSigned('stranger');
     const [bad, good] = await Promise.all(
-      [stranger, trusted].map(({ key, cert, remove }) => (remove(), microservice('a', false, { key, cert }))),
+      [stranger, trusted].map(({ key, cert, remove }) => {
+        remove();
+        return microservice('a', false, { key, cert });
+      }),
     );
     const providers = [balancedTcpClient('ORDERS', { service: 'orders', tlsOptions: { ca: trusted.cert } })];
     const app = await appWith({ orders: firstThen(bad.uri, good.uri) }, { settings: IN_ORDER, providers });

@@ -49,7 +49,8 @@ describe('nest-muster/testing', () => {
   });
 
   it('cuts a whole app off from its registry', async () => {
-    const [registry, orders] = [await provider(), await provider()];
+    const registry = await provider();
+    const orders = await provider();
     const client = { serviceUrl: { defaultZone: `${registry.uri}/eureka` } };
     const builder = Test.createTestingModule({
       imports: [DiscoveryClientModule.forRoot({ eureka: { client } })],

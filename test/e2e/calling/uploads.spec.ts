@@ -1,4 +1,4 @@
-// Requests whose body is a stream, through each HTTP client.
+// Tests of requests whose body is a stream, through fetch, axios and DiscoveryAgent.
 import { once } from 'node:events';
 import { createReadStream, statSync } from 'node:fs';
 import { request } from 'node:http';
@@ -83,7 +83,9 @@ describe.each(UPLOADERS)('an upload through %s', (_, upload) => {
     let progress = 0;
     await upload(
       app,
-      createReadStream('package-lock.json').on('data', ({ length }) => (progress += length)),
+      createReadStream('package-lock.json').on('data', ({ length }) => {
+        progress += length;
+      }),
     );
     const { size } = statSync('package-lock.json');
     expect([Buffer.byteLength(seen[0].body), progress]).toEqual([size, size]);

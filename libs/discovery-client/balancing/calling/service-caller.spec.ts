@@ -13,7 +13,9 @@ const reset = Object.assign(new Error('reset'), { code: 'ECONNRESET', syscall: '
 function orders(settings = {}, count = 4) {
   const instances = Array.from({ length: count }, (_, index) => `http://orders-${index}.example`);
   const parts = balancing({ orders: instances }, { 'muster.loadbalancer.ejection.failures': 0, ...settings });
-  /** The hosts that were tried when every attempt ends in `outcome`, an error or a status. */
+  /**
+   * Makes a call in which every attempt ends in `outcome`, an error or a status, and returns the hosts that were tried.
+   */
   const attempts = async (outcome: Error | number, call = {}) => {
     const hosts: string[] = [];
     const send = async ({ host }) => {
@@ -81,7 +83,7 @@ describe('ServiceCaller', () => {
 
   it.each([
     [0, 503, 1],
-    // These were never sent, so they do not count.
+    // Refused attempts were never sent, so they do not count as retries, and all four instances are tried.
     [0, refused, 4],
     [1, 503, 2],
     [3, reset, 4],

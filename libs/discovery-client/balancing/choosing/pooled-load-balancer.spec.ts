@@ -10,7 +10,10 @@ const STRATEGY = 'muster.loadbalancer.strategy';
 
 function orders(instances = ABC, settings = {}) {
   const parts = balancing({ orders: instances }, settings);
-  /** Makes calls one after another and counts them by instance. `answer` gives a latency, or fails the call. */
+  /**
+   * Makes calls one after another, and returns how many went to each instance. For the id of the chosen instance,
+   * `answer` returns the call's latency in milliseconds, or `fail`.
+   */
   const run = (calls: number, answer: (id: string) => number | 'fail' = () => 1, options = {}) => {
     const counts: Record<string, number> = {};
     for (let call = 0; call < calls; call++) {
@@ -23,6 +26,7 @@ function orders(instances = ABC, settings = {}) {
     }
     return counts;
   };
+  /** Returns the ids of the instances that twelve choices reach, sorted and joined, such as `bc`. */
   const inRotation = (options = {}) => {
     const ids = Array.from({ length: 12 }, () => parts.balancer.choose('orders', options).instanceId);
     return [...new Set(ids)].sort().join('');
@@ -210,7 +214,8 @@ describe('ejection', () => {
     let fewest = count;
     for (let call = 0; call < 400; call++) {
       run(1, () => (random() < share ? 'fail' : 1));
-      // Until each has failed once, the error is not known to be shared.
+      // The first calls are skipped, because until every instance has failed, the balancer cannot know that all fail
+      // alike.
       if (call >= 30)
         fewest = Math.min(
           fewest,
