@@ -195,7 +195,8 @@ const notes = [
 for (const [title, from] of [['resuming', position()], ['each with a snapshot']]) {
   progress(`Reconnecting, ${title}`);
   const stopBeating = await keepBeating();
-  const [began, textBefore] = [performance.now(), text.length];
+  const began = performance.now();
+  const textBefore = text.length;
   for (const watcher of watchers) {
     watcher.close();
     setTimeout(() => watcher.open(from), Math.random() * JITTER_MS);

@@ -9,13 +9,15 @@ import { freePort, scratch, startMuster, startServer } from '../support/servers.
 const BARE_SERVER = fileURLToPath(new URL('bare-server.mjs', import.meta.url));
 
 export async function startJava({ jvm = [], readOnlyCache = false } = {}) {
-  const [jar, port] = [await buildJar('eureka-server'), await freePort()];
+  const jar = await buildJar('eureka-server');
+  const port = await freePort();
   const args = loneEurekaArguments(port).filter((arg) => !(readOnlyCache && arg.includes('read-only')));
   return startServer('java', [...jvm, '-jar', jar, ...args], port);
 }
 
 async function startBare({ size, list }) {
-  const [file, port] = [join(scratch, 'list.gz'), await freePort()];
+  const file = join(scratch, 'list.gz');
+  const port = await freePort();
   const fleet = () => Array.from({ length: size }, (_, n) => fleetInstance(n));
   writeFileSync(file, list ?? gzipSync(JSON.stringify(fleet())));
   return startServer(process.execPath, [BARE_SERVER, `${port}`, file], port);

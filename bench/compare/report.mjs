@@ -36,7 +36,8 @@ function measuresOf(plan) {
 
 /** Compares two lists of samples. Returns the ratio of their medians, and the least and greatest ratio of any two. */
 function ratioOf(over, under) {
-  const [least, most] = [Math.min(...over) / Math.max(...under), Math.max(...over) / Math.min(...under)];
+  const least = Math.min(...over) / Math.max(...under);
+  const most = Math.max(...over) / Math.min(...under);
   return { ratio: median(over) / median(under), least, most };
 }
 

@@ -118,7 +118,8 @@ export async function watchersReport({ small, watchers, writes }) {
   const empty = await memory();
   const nestMb = nest.residentMb();
   await sleep(IDLE_MS);
-  const [idle, idleNestMb] = [await memory(), nest.residentMb()];
+  const idle = await memory();
+  const idleNestMb = nest.residentMb();
   await nest.stop();
   for (const store of stores) await load(store, small);
   const loaded = await memory();

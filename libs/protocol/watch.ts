@@ -96,8 +96,9 @@ export function decodeWatchRequest(query: URLSearchParams): WatchRequest {
     if (key !== 'service' && key !== 'app' && key !== 'id')
       throw new InvalidDocumentError('The stream takes only the parameters service, app and id');
   }
-  const [app, id] = [query.get('app'), query.get('id')];
-  if (!app !== !id)
+  const app = query.get('app');
+  const id = query.get('id');
+  if (Boolean(app) !== Boolean(id))
     throw new InvalidDocumentError('app and id name one instance, so give both. To filter, use service');
   const services = query.getAll('service').map(serviceName).filter(Boolean);
   if (services.length > MAX_WATCHED_SERVICES)

@@ -13,7 +13,8 @@ let count = 0;
  * entry in the registry, and change the entry as an operator would. `operator` holds headers for those requests.
  */
 export function instanceOn(url: string, operator: Record<string, string> = {}) {
-  const id = `shared-${++count}`;
+  count++;
+  const id = `shared-${count}`;
   const entry = `${url.replace(/\/$/, '')}/apps/CONTRACT/${id}`;
   const headers = { accept: 'application/json', 'content-type': 'application/json', ...operator };
   const listed = async () => {

@@ -16,7 +16,7 @@ const client = new Eureka({
     dataCenterInfo: { '@class': 'com.netflix.appinfo.InstanceInfo$DefaultDataCenterInfo', name: 'MyOwn' },
     metadata: JSON.parse(metadata),
   },
-  // The library's own default path, /eureka/v2/apps/, is left as it is.
+  // No service path is set, so the library uses its default, /eureka/v2/apps/, which the registry must also serve.
   eureka: { host: hostname, port: registryPort, heartbeatInterval: 500, registryFetchInterval: 500 },
 });
 
