@@ -1,4 +1,5 @@
-// What saving, metrics and the dashboard cost at a given size: node bench/storage.mjs [instances] [--from-file]
+// Measures what saving to disk, the metrics and the dashboard cost with a given number of instances.
+// Usage: node bench/storage.mjs [instances] [--from-file]
 // With --from-file the saved state is written directly, and registration is not measured.
 import assert from 'node:assert/strict';
 import { appendFileSync, mkdirSync, readdirSync, statSync } from 'node:fs';
@@ -30,7 +31,10 @@ async function start(storage) {
     await sleep(20);
     rows.push([name, result, `${figure(await server.stallMs())} ms`]);
   };
-  const stop = async (signal) => (await driver.close(), server.stop(signal));
+  const stop = async (signal) => {
+    await driver.close();
+    return server.stop(signal);
+  };
   return { server, driver, measure, stop };
 }
 
@@ -80,7 +84,7 @@ for (const storage of fromFile ? [] : [false, true]) {
   await stop('SIGTERM');
 }
 
-// A torn end makes the next start copy the whole registry into a new file.
+// An incomplete last line marks the file as damaged, which makes the next start copy the whole registry into a new file.
 const [torn] = logs();
 const megabytes = logs().reduce((sum, name) => sum + statSync(join(dir, name)).size / 2 ** 20, 0);
 appendFileSync(join(dir, torn), 'torn');

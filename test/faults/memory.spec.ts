@@ -1,5 +1,6 @@
+import { createHash } from 'node:crypto';
 import { once } from 'node:events';
-import { mkdtempSync, readdirSync, rmSync } from 'node:fs';
+import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -7,7 +8,7 @@ import { afterEach, beforeEach, describe, expect, it, jest } from '@jest/globals
 import { request } from 'undici';
 import { eventually } from '../support/eventually.js';
 import { registration } from '../support/instances.js';
-import { type MusterProcess, startMuster } from '../support/muster-process.js';
+import { type MusterProcess, spawnMuster, startMuster } from '../support/muster-process.js';
 import { stopPrograms } from '../support/processes.js';
 import { startRedis } from './redis/servers.js';
 
@@ -30,6 +31,17 @@ const start = (env: Record<string, string>) => startMuster(['--muster.storage.di
 const big = (id: string, filler = 'x', length = 250_000) =>
   registration('BIG', id, { metadata: { blob: id.padEnd(length, filler) } });
 const ids = async (node: MusterProcess) => Object.keys(await node.listed()).sort();
+
+/** Returns the name and checksum of each file in the state folder. */
+function savedFiles() {
+  const dir = join(cwd, 'state');
+  return readdirSync(dir).map((name) => [
+    name,
+    createHash('sha1')
+      .update(readFileSync(join(dir, name)))
+      .digest('hex'),
+  ]);
+}
 
 async function stop({ program }: MusterProcess) {
   program.child.kill('SIGTERM');
@@ -105,29 +117,37 @@ describe('a node with a heap of 96 MB', () => {
     await whileInUse(again, async () => expect(await ids(again)).toEqual(before));
   });
 
-  it('starts from a folder that is too large, without its largest instances, and keeps the file', async () => {
+  it('does not start from a folder that is too large, which opens whole on the heap that the message names', async () => {
     const large = await start(LARGE_HEAP);
-    // Those that get an override are the largest, so some are left out in whatever order they were saved.
-    for (let n = 0; n < 300; n++)
-      await large.send('POST', 'apps/BIG', big(`b${n}`, 'x', n % 10 === 0 ? 250_000 : 245_000));
+    await registerBig(large, 300);
     await large.register('SMALL', 'steady');
-    for (let n = 0; n < 300; n += 10) await large.send('PUT', `apps/BIG/b${n}/status?value=OUT_OF_SERVICE`);
+    await large.send('PUT', 'apps/BIG/b0/status?value=OUT_OF_SERVICE');
+    const listed = await large.listed();
+    await stop(large);
+    const before = savedFiles();
+
+    const refused = spawnMuster(['--muster.storage.dir=state'], { cwd, env: SMALL_HEAP });
+    expect(await refused.exited).toBe(1);
+    expect(refused.output).toMatch(/Muster cannot start: the registry saved in .* needs about 7\d MiB/);
+    expect(savedFiles()).toEqual(before);
+
+    const node = await start({ NODE_OPTIONS: /NODE_OPTIONS=(\S+)/.exec(refused.output)![1]! });
+    await whileInUse(node, async () => {
+      expect(await node.listed()).toEqual(listed);
+      expect(await node.status('POST', 'apps/BIG', big('one-more'))).toBe(204);
+    });
+  });
+
+  it('starts from a folder whose registry was once too large, and has shrunk since', async () => {
+    const large = await start(LARGE_HEAP);
+    await registerBig(large, 300);
+    // The edit is acknowledged only once all the registrations are in the file.
+    await large.send('PUT', 'apps/BIG/b299/status?value=OUT_OF_SERVICE');
+    for (let n = 0; n < 200; n++) await large.send('DELETE', `apps/BIG/b${n}`);
+    const listed = await large.listed();
     await stop(large);
 
-    const node = await start(SMALL_HEAP);
-    expect(node.program.output).toContain('its largest instances are left out');
-    await whileInUse(node, async () => {
-      const listed = await ids(node);
-      expect(listed.length).toBeGreaterThan(100);
-      const overridden = Array.from({ length: 30 }, (_, n) => `b${10 * n}`);
-      const leftOut = overridden.find((id) => !listed.includes(`BIG/${id}`));
-      expect(leftOut).toBeDefined();
-      for (const name of listed.slice(0, 80)) await node.send('DELETE', `apps/${name}`);
-      expect(await node.status('PUT', `apps/BIG/${leftOut}`)).toBe(404);
-      await node.register('BIG', leftOut);
-      expect((await node.json(`apps/BIG/${leftOut}`)).instance.status).toBe('OUT_OF_SERVICE');
-    });
-    await eventually(() => expect(readdirSync(join(cwd, 'state')).join()).toContain('.too-large-'));
+    expect(await (await start(SMALL_HEAP)).listed()).toEqual(listed);
   });
 
   it('stays up, though full, beside a region whose list is too large', async () => {

@@ -29,7 +29,10 @@ const byId = ({ applications }) =>
   );
 const listedBy = async (node) => byId(await node.json('apps'));
 
-/** What that release listed, apart from the time of renewal and a timestamp that was beyond a Java long. */
+/**
+ * Returns the instances that release 0.1.0 listed when the fixture was recorded. Two things are expected to differ today:
+ * the time of the last heartbeat, and one timestamp that was too large for a Java long and is now capped.
+ */
 function recorded(name) {
   const listed = byId(JSON.parse(readFileSync(join(dir, `${name}.json`), 'utf8')));
   expect(Object.keys(listed)).toHaveLength(11);

@@ -13,7 +13,9 @@ const KILLS = 50;
 const STATUSES = ['OUT_OF_SERVICE', 'DOWN', 'STARTING', 'UP'];
 let dir: string;
 
-beforeEach(() => void (dir = mkdtempSync(join(tmpdir(), 'muster-state-'))));
+beforeEach(() => {
+  dir = mkdtempSync(join(tmpdir(), 'muster-state-'));
+});
 
 afterEach(async () => {
   await stopPrograms();
@@ -22,7 +24,10 @@ afterEach(async () => {
 
 const start = () => startMuster([`--muster.storage.dir=${dir}`]);
 
-/** One value that is edited over and over. After a kill it must be the last acknowledged one, or the one under way. */
+/**
+ * An override or a metadata value that the test edits over and over. After the server is killed and restarted, it must have
+ * the last value that the server acknowledged, or the value that was being sent at the time.
+ */
 class Edited {
   acknowledged = 0;
   private allowed: string[] = [];
@@ -66,7 +71,7 @@ describe('a node with storage', () => {
     const values = ids.flatMap((id) => [new Edited(id, 'override'), new Edited(id, 'metadata')]);
     let server = await start();
     for (const id of ids) await server.register('ORDERS', id);
-    // Large records that keep changing make rewrites frequent, so that kills land in those too.
+    // Large records that keep changing make the server rewrite its file often, so that some kills interrupt a rewrite.
     const metadata = { padding: 'x'.repeat(200_000) };
     let churned = 0;
     for (let kill = 0; kill < KILLS; kill++) {

@@ -6,20 +6,21 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 
-/** A folder that must not be used as it is. Unlike trouble with the disk, it stops a node from starting. */
+/** Thrown when a state folder must not be used, as when another node has it. Unlike a disk error, this stops the start. */
 export class RefusedFolderError extends Error {
   override readonly name = 'RefusedFolderError';
 }
 
 const LOCK_NAME = /^lock-[0-9a-f]{12}$/;
-/** A socket's path has room for 103 bytes on macOS, and the lock's own name takes 18. */
+/** On macOS the path of a socket may have at most 103 bytes, and the lock's file name takes 18 of them. */
 const MAX_FOLDER_BYTES = 85;
 const ATTEMPTS = 4;
 
 /**
- * A socket in the folder on which its holder listens. The kernel knows whether anybody still does, so a lock
- * ends with its process however that dies, and process ids play no part. Each contender listens under a name of
- * its own before it looks for others: of two, at least one sees the other.
+ * Keeps two processes from using one state folder. The lock is a Unix socket in the folder, on which the holder listens,
+ * or a named pipe on Windows. The kernel refuses connections once that process has died, so a crash never leaves the folder
+ * locked. Each process listens on a socket of its own before it looks for others, so if two start together, at least one
+ * of them sees the other.
  */
 export class FolderLock {
   private constructor(
@@ -34,7 +35,7 @@ export class FolderLock {
         ? this.byPipe(folder)
         : withShortPath(folder, (short) => this.bySocket(folder, short)));
       if (lock) return lock;
-      // Two that start together both step back, and chance lets one go first.
+      // Two processes that start together may each see the other and give up. A random wait lets one of them retry first.
       await sleep(randomInt(60));
     }
     throw new RefusedFolderError(
@@ -71,7 +72,7 @@ export class FolderLock {
     }
   }
 
-  /** False once the socket has been deleted, for example with its folder. */
+  /** Returns false if the lock's socket has been deleted, for example together with its folder. */
   async isIntact(): Promise<boolean> {
     if (this.file === undefined) return true;
     return access(this.file).then(
@@ -82,14 +83,15 @@ export class FolderLock {
 
   async release(): Promise<void> {
     await new Promise((resolve) => this.server.close(resolve));
-    // One that cannot be removed is dead all the same.
+    // A socket file that cannot be removed does no harm, because nobody listens on it any more.
     if (this.file) await rm(this.file, { force: true }).catch(() => undefined);
   }
 }
 
 async function listen(path: string): Promise<Server> {
   const server = createServer((socket) => socket.destroy()).unref();
-  // Whoever may enter the folder must be able to ask, and a failure to accept does not end the lock.
+  // The socket is writable by all, so that a process of another user can connect to it to test the lock. Later errors are
+  // ignored, because failing to accept such a connection does not release the lock.
   await once(server.listen({ path, exclusive: true, writableAll: true }), 'listening');
   return server.on('error', () => undefined);
 }
@@ -106,6 +108,7 @@ async function isHeld(path: string): Promise<boolean> {
   }
 }
 
+/** Calls `use` with a path to the folder that is short enough for a socket, through a temporary symbolic link if need be. */
 async function withShortPath<T>(folder: string, use: (short: string) => Promise<T>): Promise<T> {
   if (Buffer.byteLength(folder) <= MAX_FOLDER_BYTES) return use(folder);
   const parent = Buffer.byteLength(tmpdir()) < MAX_FOLDER_BYTES - 20 ? tmpdir() : '/tmp';

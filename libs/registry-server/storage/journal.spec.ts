@@ -29,8 +29,8 @@ afterEach(async () => {
 
 async function start(path = dir, core = new TestCore()) {
   const lines: string[] = [];
-  const log = { log: (line: string) => void lines.push(line), warn: (line: string) => void lines.push(line) };
-  const journal = new Journal(core, new StateFolder(path, log), log);
+  const log = { log: (line: string) => lines.push(line), warn: (line: string) => lines.push(line) };
+  const journal = new Journal(core.table, core.storagePort, core.clock, new StateFolder(path, log), log);
   journals.push(journal);
   await journal.open();
   const add = (...ids: string[]) => ids.forEach((id) => core.registry.register(anInstance({ id })));
@@ -42,13 +42,14 @@ const ids = (core: TestCore) => [...core.table.entries()].map(({ record }) => re
 const records = (core: TestCore) =>
   [...core.replica.shareAll()].map(({ record }) => encodeRecord(record)).sort();
 
-/** What a kill at this moment would leave. */
+/** Copies the state folder, to get the files that would be left if the process were killed at this moment. */
 function copyOfFolder() {
   const copy = fs.mkdtempSync(join(root, 'copy-'));
   for (const name of files()) fs.copyFileSync(join(dir, name), join(copy, name));
   return copy;
 }
 
+/** Saves instances with these ids, closes the journal, and returns the content of its file. */
 async function saved(...some: string[]) {
   const { journal, add } = await start();
   add(...some);

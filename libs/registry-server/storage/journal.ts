@@ -1,13 +1,13 @@
-import { backoffMs, type Log, messageOf, waitAtMost, withDeadline } from '#common';
+import { backoffMs, type Clock, type Log, messageOf, waitAtMost, withDeadline } from '#common';
 import { keyOf } from '#protocol';
 import type { Change } from '../registry/change-log.js';
 import { MAX_TOMBSTONES } from '../registry/tombstones.js';
-import { DEFAULT_MAX_REGISTRY_BYTES, HEAP_BYTES, TOMBSTONE_SHARE } from '../settings/memory.js';
-import type { RegistryCore } from '../registry/registry-core.js';
-import { LatestStates } from './latest-states.js';
+import type { RegistryView } from '../registry/registry-view.js';
+import type { StoragePort } from '../registry/storage-port.js';
 import type { Saved } from './line-format.js';
 import type { LogFile } from './log-file.js';
 import { RefusedFolderError } from './folder-lock.js';
+import { readWhole, restoreLimits } from './read-whole.js';
 import { restore, savedChange, savedRegistry } from './saved-state.js';
 import type { StateFolder } from './state-folder.js';
 
@@ -15,21 +15,25 @@ const FLUSH_DELAY_MS = 100;
 const MAX_WAIT_MS = 5000;
 const FIRST_RETRY_MS = 500;
 const LAST_RETRY_MS = 30_000;
+/** A file below this size is never rewritten to save space. */
 const SMALL_FILE_BYTES = 4 << 20;
-/** Saved state beyond the registry's limit is restored all the same, up to this share of the heap. */
-const RESTORED_SHARE = 0.7;
 
 /**
- * Keeps a folder in step with a registry. One loop does all the writing, a slice at a time: it appends the latest
- * state of each id that changed and, during a rewrite, copies the whole registry into the same new file between
- * those appends. Older files go only when the copy is complete, so the folder can be read at any moment.
+ * Saves every change of the registry in a state folder. One loop does all the writing, in small batches. It appends the
+ * latest state of each instance that changed. When the file holds too many outdated lines, or after a failure, the loop
+ * starts a new file and copies the whole registry into it between those appends, which is called a rewrite. Older files
+ * are deleted only when the copy is complete, so the folder can be restored after a crash at any moment.
  */
 export class Journal {
   readonly stats: { rewrites: number; failures: number } = { rewrites: 0, failures: 0 };
-  /** Absent between a failure and the next attempt. That copies everything, so no change need be kept for it. */
+  /**
+   * The file being written. There is none between a failure and the next attempt. That attempt copies the whole registry,
+   * so changes need not be queued meanwhile.
+   */
   private file: LogFile | undefined;
   private pending = new Map<string, Saved>();
   private waiting: (() => void)[] = [];
+  /** The records that the rewrite in progress has yet to copy, or `undefined` if there is no such rewrite. */
   private uncopied: Iterator<Saved> | undefined;
   private bytesAfterRewrite = 0;
   private failure: string | undefined;
@@ -41,12 +45,14 @@ export class Journal {
   private unsubscribe: (() => void) | undefined;
 
   constructor(
-    private readonly core: RegistryCore,
+    private readonly registry: RegistryView,
+    private readonly port: StoragePort,
+    private readonly clock: Clock,
     readonly folder: StateFolder,
     private readonly log: Log,
   ) {}
 
-  /** Why changes are not reaching the disk, if they are not. */
+  /** The reason why changes are not reaching the disk, or `undefined` while they are. */
   get problem(): string | undefined {
     return this.failure ?? (this.slow ? `the disk has not answered for ${MAX_WAIT_MS} ms` : undefined);
   }
@@ -55,33 +61,29 @@ export class Journal {
     return this.file?.bytes ?? 0;
   }
 
-  /** Restores the registry and starts to follow it. Rejects with `RefusedFolderError`, never for a failing disk. */
+  /**
+   * Restores the registry from the folder, and starts saving its changes. Rejects with `RefusedFolderError` if the folder
+   * must not be used. A failing disk does not make it reject.
+   */
   async open(): Promise<void> {
     try {
-      // Any other failure shows again at the first write, and a read-only folder can still be read.
+      // Other errors are ignored here, because a read-only folder can still be restored. The first write reports them.
       await this.folder.claim().catch((error: unknown) => {
         if (error instanceof RefusedFolderError) throw error;
       });
-      const { table, clock } = this.core;
-      const usualBytes = (1 + TOMBSTONE_SHARE) * table.maxBytes;
-      const latest = new LatestStates(
-        Math.max(RESTORED_SHARE * HEAP_BYTES, usualBytes),
-        Math.max(DEFAULT_MAX_REGISTRY_BYTES, table.maxBytes),
-        clock.wallMs(),
-      );
-      await this.folder.read(latest);
-      restore(this.core, latest.values());
+      const saved = await readWhole(this.folder, restoreLimits(this.registry.maxBytes));
+      restore(this.port, saved, this.clock.wallMs());
     } catch (error) {
       await this.folder.release();
       throw error;
     }
     this.file = await this.folder.resume().catch(() => undefined);
     this.bytesAfterRewrite = this.bytes;
-    this.unsubscribe = this.core.table.changes.subscribe((change) => this.follow(change));
+    this.unsubscribe = this.registry.changes.subscribe((change) => this.follow(change));
     await this.settle();
   }
 
-  /** Resolves when every change so far is on the disk, or cannot be put there in time. */
+  /** Resolves when every change made so far is on the disk, or when saving has failed or has taken five seconds. */
   async settle(): Promise<void> {
     if (this.problem !== undefined || !this.unsubscribe) return;
     const synced = new Promise<void>((resolve) => this.waiting.push(resolve));
@@ -93,17 +95,17 @@ export class Journal {
     });
   }
 
-  /** Saves what is pending. An unfinished rewrite starts again in the next run. */
+  /** Saves the pending changes and unlocks the folder. An unfinished rewrite is done again when the node next starts. */
   async close(): Promise<void> {
     if (!this.unsubscribe) return;
     await this.settle();
     this.unsubscribe?.();
     this.unsubscribe = undefined;
     clearTimeout(this.timer);
-    await waitAtMost(MAX_WAIT_MS, this.letGo());
+    await waitAtMost(MAX_WAIT_MS, this.closeFileAndUnlock());
   }
 
-  private async letGo(): Promise<void> {
+  private async closeFileAndUnlock(): Promise<void> {
     await this.running;
     await this.file?.close().catch(() => undefined);
     await this.folder.release();
@@ -112,8 +114,8 @@ export class Journal {
   private follow(change: Change): void {
     if (!this.file || this.overflowed) return;
     const { app, id } = change.record;
-    this.pending.set(keyOf(app, id), savedChange(change, this.core.clock.wallMs()));
-    this.overflowed = this.pending.size > this.core.table.size + MAX_TOMBSTONES;
+    this.pending.set(keyOf(app, id), savedChange(change, this.clock.wallMs()));
+    this.overflowed = this.pending.size > this.registry.size + MAX_TOMBSTONES;
     this.startIn(FLUSH_DELAY_MS);
   }
 
@@ -147,7 +149,8 @@ export class Journal {
     const waiters = this.waiting.length;
     const changes = this.pending.values();
     this.pending = new Map();
-    while (!(await file.appendSome(changes)));
+    let isDone = false;
+    while (!isDone) isDone = await file.appendSome(changes);
     if (waiters > 0 || copied) await file.sync();
     await file.requireLinked();
     if (copied) await this.endRewrite(file);
@@ -155,12 +158,15 @@ export class Journal {
     this.slow = false;
   }
 
-  /** By records, so that a fleet that only grows is seldom copied; by bytes, for a few large records that churn. */
+  /**
+   * Whether the file should be rewritten. That is so when more than half of its lines are outdated, which never happens to
+   * a registry that only grows. It is also so when the file has grown eightfold since the last rewrite, which catches a few
+   * large records that change often.
+   */
   private isBloated(): boolean {
     if (!this.file || this.uncopied || this.file.bytes < SMALL_FILE_BYTES) return false;
-    const { table, tombstones } = this.core;
     return (
-      this.file.records > 2 * (table.size + tombstones.size) ||
+      this.file.records > 2 * (this.registry.size + this.port.tombstoneCount) ||
       this.file.bytes > 8 * Math.max(this.bytesAfterRewrite, SMALL_FILE_BYTES)
     );
   }
@@ -168,17 +174,19 @@ export class Journal {
   private async beginRewrite(): Promise<LogFile> {
     const previous = this.file;
     await previous?.sync();
-    const file = (this.file = await this.folder.startFile());
-    this.uncopied = savedRegistry(this.core);
+    const file = await this.folder.startFile();
+    this.file = file;
+    this.uncopied = savedRegistry(this.registry, this.port, this.clock);
     await previous?.close();
     return file;
   }
 
   private async endRewrite(file: LogFile): Promise<void> {
     const recovered = this.failure !== undefined;
-    // From here the file may be the only copy, so a later failure must not discard it.
-    this.failure = this.uncopied = undefined;
-    await this.folder.retireAllBut(file, this.core.clock.wallMs());
+    // The older files are about to be deleted. `failure` is cleared first, so that `fail` does not delete the new file too.
+    this.failure = undefined;
+    this.uncopied = undefined;
+    await this.folder.retireAllBut(file, this.clock.wallMs());
     this.bytesAfterRewrite = file.bytes;
     this.failedRuns = 0;
     this.stats.rewrites++;
@@ -187,9 +195,11 @@ export class Journal {
 
   private async fail(error: unknown): Promise<void> {
     const { file, failure } = this;
-    this.file = this.uncopied = undefined;
+    this.file = undefined;
+    this.uncopied = undefined;
     this.pending = new Map();
-    this.overflowed = this.slow = false;
+    this.overflowed = false;
+    this.slow = false;
     this.failure = messageOf(error);
     this.stats.failures++;
     this.failedRuns++;
@@ -200,7 +210,7 @@ export class Journal {
     }
     for (const resolve of this.waiting.splice(0)) resolve();
     await file?.close().catch(() => undefined);
-    // Nothing in a failed attempt was promised to anybody, and attempts must not fill the disk.
+    // The file of a failed retry is deleted, so that retries do not fill the disk. No client was told that its edit is in it.
     if (file && failure !== undefined) await this.folder.discard(file.path).catch(() => undefined);
   }
 }

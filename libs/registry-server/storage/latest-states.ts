@@ -2,52 +2,80 @@ import { keyOf } from '#protocol';
 import { instanceBytes, tombstoneBytes } from '../settings/memory.js';
 import type { Saved } from './line-format.js';
 
-/** Making room for many at once keeps sorting rare. */
-const KEPT_AFTER_TRIM = 0.9;
+/** Old tombstones are dropped only when they exceed their limit by this factor, so that many are dropped in one pass. */
+const TOMBSTONE_SLACK = 1.1;
 
-/**
- * The last state of each id in the lines read so far. Beyond `maxBytes`, the largest are left out. The limit is then
- * `maxTrimmedBytes`, since a state that is no longer whole is not worth the risk of a nearly full heap.
- */
+export interface RestoreLimits {
+  /** The most memory that the registered instances of a state folder may take. */
+  readonly maxBytes: number;
+  /** The memory that the registry keeps for tombstones, the records of instances that were cancelled or evicted. */
+  readonly maxTombstoneBytes: number;
+}
+
+/** Collects the last saved state of each instance while the lines of a state folder are read in order. */
 export class LatestStates {
-  isWhole: boolean = true;
-  private readonly states = new Map<string, Saved>();
-  private bytes = 0;
+  /** True once the registered instances have exceeded `maxBytes`. From then on this object holds nothing. */
+  hasOverflowed: boolean = false;
+  private readonly registered = new SizedStates();
+  private readonly tombstones = new SizedStates();
 
-  constructor(
-    private maxBytes: number,
-    private readonly maxTrimmedBytes: number,
-    private readonly now: number,
-  ) {}
+  constructor(private readonly limits: RestoreLimits) {}
 
-  values(): Iterable<Saved> {
-    return this.states.values();
+  /** Yields the registered instances, and then the tombstones from the oldest to the newest. */
+  *values(): Generator<Saved> {
+    yield* this.registered.states.values();
+    yield* this.tombstones.states.values();
   }
 
   add(saved: Saved): void {
+    if (this.hasOverflowed) return;
     const key = keyOf(saved.record.app, saved.record.id);
-    this.set(key, saved);
-    if (this.bytes > this.maxBytes) this.trim();
-  }
-
-  private set(key: string, saved: Saved | undefined): void {
-    this.bytes += bytesOf(saved) - bytesOf(this.states.get(key));
-    // Tombstones are forgotten oldest first, so they must come back in the order in which they left.
-    if (!saved || saved.leftAt !== undefined) this.states.delete(key);
-    if (saved) this.states.set(key, saved);
-  }
-
-  private trim(): void {
-    this.isWhole = false;
-    this.maxBytes = this.maxTrimmedBytes;
-    const sized = Array.from(this.states, ([key, saved]) => ({ key, saved, bytes: bytesOf(saved) }));
-    for (const { key, saved } of sized.sort((a, b) => b.bytes - a.bytes)) {
-      if (this.bytes <= KEPT_AFTER_TRIM * this.maxBytes) return;
-      // As an eviction, so that a drained instance still has its override when it comes back.
-      const record = { ...saved.record, instance: undefined };
-      const isOverridden = saved.record.instance && record.override?.value;
-      this.set(key, isOverridden ? { record, leftAt: this.now, evicted: true } : undefined);
+    // Deleting first moves a repeated tombstone to the end, which keeps the tombstones in order of age.
+    this.tombstones.delete(key);
+    if (saved.record.instance) {
+      this.registered.set(key, saved);
+    } else {
+      this.registered.delete(key);
+      this.tombstones.set(key, saved);
     }
+    const { maxBytes } = this.limits;
+    if (this.registered.bytes > maxBytes) this.overflow();
+    else if (this.registered.bytes + this.tombstones.bytes > maxBytes) this.dropOldTombstones();
+  }
+
+  private overflow(): void {
+    this.hasOverflowed = true;
+    this.registered.states.clear();
+    this.tombstones.states.clear();
+  }
+
+  /**
+   * A file keeps tombstones that the registry has long forgotten. Dropping the oldest loses nothing, because the registry
+   * would drop the same ones as they were restored.
+   */
+  private dropOldTombstones(): void {
+    const { maxTombstoneBytes } = this.limits;
+    if (this.tombstones.bytes <= TOMBSTONE_SLACK * maxTombstoneBytes) return;
+    for (const key of this.tombstones.states.keys()) {
+      if (this.tombstones.bytes <= maxTombstoneBytes) return;
+      this.tombstones.delete(key);
+    }
+  }
+}
+
+/** Saved states by key, with an estimate of the memory that they take. */
+class SizedStates {
+  readonly states = new Map<string, Saved>();
+  bytes = 0;
+
+  set(key: string, saved: Saved): void {
+    this.bytes += bytesOf(saved) - bytesOf(this.states.get(key));
+    this.states.set(key, saved);
+  }
+
+  delete(key: string): void {
+    this.bytes -= bytesOf(this.states.get(key));
+    this.states.delete(key);
   }
 }
 

@@ -4,33 +4,33 @@ import { encodeRecord, recordFromJson } from '../registry/record-codec.js';
 import type { InstanceRecord } from '../registry/record.js';
 
 export const FORMAT_VERSION = 1;
-/** The first line of every file. Later formats must keep it, so that this one can tell them from damage. */
+/** The first line of every file. Later formats must start the same way, so that this release can tell them from damage. */
 export const HEADER = `muster-registry ${FORMAT_VERSION}\n`;
 const CHECKSUM_LENGTH = 8;
 
-/** The state of one id. Of several lines about an id, the last one counts. */
+/** The saved state of one instance, which is one line of a file. If several lines describe an instance, the last counts. */
 export interface Saved {
   readonly record: InstanceRecord;
-  /** Epoch milliseconds. Present when the instance is no longer listed. */
+  /** When the instance was cancelled or evicted, in epoch milliseconds. It is absent while the instance is registered. */
   readonly leftAt?: number;
-  /** Present when its lease ran out, which makes the record no tombstone. */
+  /** True if the instance left because its lease expired. Unlike a cancellation, that is undone if another node still has it. */
   readonly evicted?: true;
 }
 
-/** The version that a file's first line names; `undefined` when it is no header. */
+/** Returns the format version in a file's first line, or `undefined` if the line is not a header. */
 export function versionOf(line: Buffer): number | undefined {
   const digits = /^muster-registry (\d+)\b/.exec(line.toString('latin1', 0, 32))?.[1];
   return digits === undefined ? undefined : Number(digits);
 }
 
-/** The CRC-32 of the JSON in hex, a space, the JSON and a line feed. */
+/** Returns one line of a file: the CRC-32 of the JSON in hexadecimal, a space, the state as JSON, and a line feed. */
 export function encodeLine({ record, leftAt, evicted }: Saved): string {
   const tombstone = leftAt === undefined ? '' : `,"leftAt":${leftAt}${evicted ? ',"evicted":true' : ''}`;
   const json = `{"record":${encodeRecord(record)}${tombstone}}`;
   return `${checksum(json)} ${json}\n`;
 }
 
-/** Takes a line without its line feed. `undefined` when it is damaged. */
+/** Decodes a line, which must be passed without its line feed. Returns `undefined` if the line is damaged. */
 export function decodeLine(line: Buffer): Saved | undefined {
   const json = line.subarray(CHECKSUM_LENGTH + 1);
   if (line.toString('latin1', 0, CHECKSUM_LENGTH) !== checksum(json)) return undefined;

@@ -1,12 +1,12 @@
 import { type FileHandle, open } from 'node:fs/promises';
 import { encodeLine, HEADER, type Saved } from './line-format.js';
 
-/** About 200 records, which take a millisecond to encode. */
+/** How much text is encoded and written at a time. This is about 200 records, which block the event loop for a millisecond. */
 const SLICE_CHARS = 200_000;
-/** Keeps the flush that an operator's edit waits for short. */
+/** The file is flushed to the disk at least this often, so that an operator's edit never waits for a very large flush. */
 const MAX_UNSYNCED_BYTES = 16 << 20;
 
-/** The file that is being appended to. Use it one call at a time, and not again after a failure. */
+/** A log file that is open for appending. Wait for each call before making the next, and stop using the file if one fails. */
 export class LogFile {
   private unsynced = 0;
 
@@ -17,12 +17,15 @@ export class LogFile {
     public records: number,
   ) {}
 
-  /** `bytes` and `records` are what the file already holds. Only its owner may read it: metadata can be secret. */
+  /**
+   * Opens or creates the file. `bytes` and `records` say how much it already holds. A new file is readable only by its
+   * owner, because the metadata of instances can hold secrets.
+   */
   static async open(path: string, bytes: number = 0, records: number = 0): Promise<LogFile> {
     return new LogFile(path, await open(path, 'a', 0o600), bytes, records);
   }
 
-  /** Appends one slice of the items. True when none are left. */
+  /** Appends the next batch of the items. Returns true when no items are left. */
   async appendSome(items: Iterator<Saved>): Promise<boolean> {
     let text = this.bytes === 0 ? HEADER : '';
     let done = false;
@@ -38,13 +41,13 @@ export class LogFile {
     return done;
   }
 
-  /** What is appended survives the process at once, and the machine after this. */
+  /** Flushes the file to the disk. Appended lines survive a crash of the process without this, but not a loss of power. */
   async sync(): Promise<void> {
     if (this.unsynced > 0) await this.handle.datasync();
     this.unsynced = 0;
   }
 
-  /** Writes to a deleted file succeed, and are lost. */
+  /** Throws if somebody has deleted the file. Writes to a deleted file still succeed, so the loss would go unnoticed. */
   async requireLinked(): Promise<void> {
     if ((await this.handle.stat()).nlink === 0) throw new Error(`${this.path} has been deleted`);
   }

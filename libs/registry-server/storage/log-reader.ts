@@ -5,34 +5,43 @@ import { RefusedFolderError } from './folder-lock.js';
 
 const LINE_FEED = 10;
 const CHUNK_BYTES = 1 << 18;
-/** Several times the largest record that the limits on a registration allow. */
+/** A longer line is treated as damage. This is several times the largest record that a registration can produce. */
 const MAX_LINE_BYTES = 32 << 20;
 
 export interface Reading {
   readonly bytes: number;
   readonly records: number;
-  /** What is wrong with the file, if anything. */
+  /** Describes the damage in words that follow the file's name in a warning. It is `undefined` if the file is intact. */
   readonly damage: string | undefined;
 }
 
-/** Hands over every intact record, whatever surrounds it. Throws only for a newer format. */
+/** Passes every intact line of a log file to `take`, skipping damaged ones. Throws only if the file has a newer format. */
 export async function readLog(path: string, take: (saved: Saved) => void): Promise<Reading> {
-  let [bytes, lines, records, bad] = [0, 0, 0, 0];
+  let bytes = 0;
+  let lines = 0;
+  let records = 0;
+  let bad = 0;
   const read = (line: Buffer): void => {
-    if (lines++ === 0 && isHeader(path, line)) return;
+    lines++;
+    if (lines === 1 && isHeader(path, line)) return;
     const saved = decodeLine(line);
-    if (!saved) return void bad++;
-    records++;
-    take(saved);
+    if (saved) {
+      records++;
+      take(saved);
+    } else {
+      bad++;
+    }
   };
   let rest: Buffer = Buffer.alloc(0);
   try {
     for await (const chunk of createReadStream(path, { highWaterMark: CHUNK_BYTES })) {
       bytes += (chunk as Buffer).length;
       rest = Buffer.concat([rest, chunk as Buffer]);
-      for (let end: number; (end = rest.indexOf(LINE_FEED)) >= 0; rest = rest.subarray(end + 1)) {
+      for (let end = rest.indexOf(LINE_FEED); end >= 0; end = rest.indexOf(LINE_FEED)) {
         read(rest.subarray(0, end));
+        rest = rest.subarray(end + 1);
       }
+      // One byte of an overlong line is kept, so that the line is still counted as damaged when it ends.
       if (rest.length > MAX_LINE_BYTES) rest = rest.subarray(0, 1);
     }
   } catch (error) {

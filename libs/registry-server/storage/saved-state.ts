@@ -1,7 +1,9 @@
+import type { Clock } from '#common';
 import type { Change } from '../registry/change-log.js';
 import { TOMBSTONE_RETENTION_MS } from '../registry/tombstones.js';
 import { RegistryFullError } from '../registry/instance-table.js';
-import type { RegistryCore } from '../registry/registry-core.js';
+import type { RegistryView } from '../registry/registry-view.js';
+import type { StoragePort } from '../registry/storage-port.js';
 import type { Saved } from './line-format.js';
 import { RefusedFolderError } from './folder-lock.js';
 
@@ -11,22 +13,22 @@ export function savedChange({ record, after, cause }: Change, now: number): Save
   return { record: { ...record, instance: undefined }, leftAt: now, evicted: true };
 }
 
-/** It is safe to pause between items while writes go on. */
-export function* savedRegistry({ table, tombstones, clock }: RegistryCore): Generator<Saved> {
-  for (const { record } of table.entries()) yield { record };
-  for (const tombstone of tombstones.values()) {
-    const leftAt = Math.round(clock.wallMs() - tombstones.ageMs(tombstone));
+/** Yields what must be saved of every instance and tombstone. The caller may pause between items while the registry changes. */
+export function* savedRegistry(registry: RegistryView, port: StoragePort, clock: Clock): Generator<Saved> {
+  for (const { record } of registry.entries()) yield { record };
+  for (const tombstone of port.tombstones()) {
+    const leftAt = Math.round(clock.wallMs() - port.tombstoneAgeMs(tombstone));
     yield { record: tombstone.record, leftAt, evicted: tombstone.evicted || undefined };
   }
 }
 
-export function restore({ replica, tombstones, clock }: RegistryCore, saved: Iterable<Saved>): void {
-  const now = clock.wallMs();
+/** Puts saved states back into the registry. Throws `RefusedFolderError` if they exceed the limit on instances. */
+export function restore(port: StoragePort, saved: Iterable<Saved>, now: number): void {
   try {
     for (const { record, leftAt, evicted } of saved) {
       const ageMs = leftAt === undefined ? Infinity : Math.max(0, now - leftAt);
-      if (!evicted) replica.restore({ record, ageMs }, 'storage');
-      else if (ageMs < TOMBSTONE_RETENTION_MS) tombstones.addEvicted(record, ageMs);
+      if (!evicted) port.restore({ record, ageMs });
+      else if (ageMs < TOMBSTONE_RETENTION_MS) port.restoreEvicted(record, ageMs);
     }
   } catch (error) {
     if (!(error instanceof RegistryFullError)) throw error;

@@ -2,27 +2,28 @@ import { mkdir, open, readdir, rename, rm } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { type Log, messageOf } from '#common';
 import { FolderLock, RefusedFolderError } from './folder-lock.js';
-import type { LatestStates } from './latest-states.js';
+import type { Saved } from './line-format.js';
 import { LogFile } from './log-file.js';
 import { type Reading, readLog } from './log-reader.js';
 
 const FILE_NAME = /^registry-(\d{1,15})\.log$/;
 
-/** One node's folder: numbered files that, read in order, give its registry. Files of other names are left alone. */
+/**
+ * The folder in which one node saves its registry. Reading its numbered log files in order gives the registry. Files with
+ * other names are left alone.
+ */
 export class StateFolder {
   private lock: FolderLock | undefined;
   private warnedOfLock = false;
-  /** The files that this process has read or written. No other is ever deleted. */
+  /** The files that this process has read, with the result, or has created. Only these files are ever deleted. */
   private readonly known = new Map<string, Reading | undefined>();
-  /** Read, but not restored whole. */
-  private readonly oversized = new Set<string>();
 
   constructor(
     readonly path: string,
     private readonly log: Log,
   ) {}
 
-  /** Creates and locks the folder, unless that is done. */
+  /** Creates the folder and locks it against other processes. Does nothing if this process still holds the lock. */
   async claim(): Promise<void> {
     if (await this.lock?.isIntact()) return;
     await this.release();
@@ -31,7 +32,8 @@ export class StateFolder {
       this.lock = await FolderLock.acquire(this.path);
     } catch (error) {
       if (error instanceof RefusedFolderError) throw error;
-      // Throws in its turn unless the trouble is with sockets alone, as on some shared folders.
+      // The lock is a socket, which some shared folders cannot hold. Such a folder is used without a lock, provided that
+      // an ordinary file can be written there. If none can, this test throws.
       const probe = join(this.path, 'write-test');
       await (await open(probe, 'w')).close();
       await rm(probe, { force: true });
@@ -42,36 +44,33 @@ export class StateFolder {
     }
   }
 
-  async read(latest: LatestStates): Promise<void> {
+  /** Passes every intact line of every log file to `take`, oldest first. It may be called again to read them once more. */
+  async read(take: (saved: Saved) => void): Promise<void> {
     for (const file of await this.files().catch(() => [])) {
-      const reading = await readLog(file, (saved) => latest.add(saved));
+      const reading = await readLog(file, take);
+      if (this.known.get(file)?.damage) continue;
       this.known.set(file, reading);
       if (reading.damage) {
         this.log.warn(`${file} ${reading.damage}. Its ${reading.records} intact records are used.`);
       }
     }
-    if (latest.isWhole) return;
-    for (const file of this.known.keys()) this.oversized.add(file);
-    this.log.warn(
-      `${this.path} holds more than fits in this node's heap, so its largest instances are left out. ` +
-        'To keep them all, give the node a larger heap with --max-old-space-size.',
-    );
   }
 
-  /** The file that was read, if it is the only one and is sound. */
+  /** Opens the file that `read` found for appending. Returns `undefined` unless there was exactly one, and it was undamaged. */
   async resume(): Promise<LogFile | undefined> {
     const [file, reading] = [...this.known][0] ?? [];
-    if (!file || !reading || reading.damage || this.known.size > 1 || this.oversized.size > 0)
-      return undefined;
+    if (!file || !reading || reading.damage || this.known.size > 1) return undefined;
     await this.claim();
     return LogFile.open(file, reading.bytes, reading.records);
   }
 
-  /** An empty file that follows all others. */
+  /** Creates an empty log file, numbered after all the others. */
   async startFile(): Promise<LogFile> {
     await this.claim();
     const files = await this.files();
     for (const file of files.filter((other) => !this.known.has(other))) {
+      // A file that appeared after the start is read only so that a newer format is refused. It is marked as damaged in
+      // order to be set aside later instead of deleted.
       await readLog(file, () => undefined);
       this.known.set(file, { bytes: 0, records: 0, damage: 'came to light after the start' });
     }
@@ -82,13 +81,16 @@ export class StateFolder {
     return file;
   }
 
-  /** Call it once `complete` holds everything and is synced. Oldest first, so that no state returns on a crash. */
+  /**
+   * Deletes the other log files, or renames those that are damaged. Call this once `complete` holds the whole registry and
+   * is on the disk. The oldest file goes first, so that a crash in between cannot leave an outdated line without the later
+   * line that replaced it.
+   */
   async retireAllBut(complete: LogFile, now: number): Promise<void> {
     for (const file of await this.files()) {
       if (file === complete.path || !this.known.has(file)) continue;
-      const isDamaged = this.known.get(file)?.damage !== undefined;
-      if (isDamaged || this.oversized.has(file)) {
-        const aside = `${file}.${isDamaged ? 'damaged' : 'too-large'}-${now}`;
+      if (this.known.get(file)?.damage !== undefined) {
+        const aside = `${file}.damaged-${now}`;
         await rename(file, aside);
         this.log.warn(`${basename(file)} has been set aside as ${aside}.`);
       }
@@ -112,7 +114,10 @@ export class StateFolder {
     return names.sort((a, b) => numberOf(a) - numberOf(b)).map((name) => join(this.path, name));
   }
 
-  /** Windows and some network file systems cannot sync a folder, and keep names safe without it. */
+  /**
+   * Flushes the folder's list of files to the disk. Errors are ignored, because Windows and some network file systems cannot
+   * sync a folder and do not need to.
+   */
   private async syncNames(): Promise<void> {
     const folder = await open(this.path, 'r').catch(() => undefined);
     await folder?.sync().catch(() => undefined);
