@@ -1,5 +1,6 @@
-// Measures nodes that are joined through Redis: how soon a change crosses, what a heartbeat costs beside the peer
-// mesh, and what a large fleet needs. Needs redis-server, and Linux for /proc.
+// Measures registry nodes that are joined through Redis: how soon a change reaches another node, what a heartbeat costs
+// compared with nodes that are joined as peers, and how much memory and time a large number of instances needs.
+// Needs redis-server, and Linux for /proc.
 // Usage: node bench/redis.mjs [latency | heartbeats [nodes...] | fleet [instances]], after `npm run build`.
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
@@ -41,11 +42,14 @@ async function startRedis() {
       '--muster.cluster.start-wait=0',
     ],
     read: async (pattern) => Number(pattern.exec(await client.info('everything'))?.[1] ?? 0),
-    stop: () => (client.disconnect(), child.kill('SIGKILL')),
+    stop() {
+      client.disconnect();
+      child.kill('SIGKILL');
+    },
   };
 }
 
-/** Joined through `redis`, or else as peers. */
+/** Starts `count` registry nodes. They are joined through `redis` if it is given, and otherwise as peers. */
 async function startNodes(count, redis) {
   const ports = [];
   while (ports.length < count) ports.push(await freePort());
@@ -74,13 +78,13 @@ async function agree(nodes, size) {
   }
 }
 
-/** Of all the threads of a process, in user and kernel mode. */
+/** Returns the CPU time that all the threads of a process have used so far, in user and kernel mode together. */
 function cpuMicroseconds(pid) {
   const of = (thread) => Number(readFileSync(`/proc/${pid}/task/${thread}/schedstat`, 'utf8').split(' ')[0]);
   return readdirSync(`/proc/${pid}/task`).reduce((sum, thread) => sum + of(thread), 0) / 1000;
 }
 
-/** Sends heartbeats to the nodes in turn, at `perSecond` at most. */
+/** Sends `count` heartbeats to the nodes in turn, at most `perSecond` a second. Returns the rate that was reached. */
 async function beat(nodes, requests, count, perSecond = Infinity) {
   const began = performance.now();
   let turn = 0;
@@ -96,7 +100,7 @@ async function beat(nodes, requests, count, perSecond = Infinity) {
   return (1000 * count) / (performance.now() - began);
 }
 
-/** What was spent for each heartbeat while they came steadily, the nodes' idle work included. */
+/** Sends heartbeats at a steady rate, and returns the CPU time and Redis commands per heartbeat, background work included. */
 async function costOfHeartbeats(nodes, redis, size) {
   const requests = Array.from({ length: Math.min(size, 100_000) }, (_, n) => heartbeatOf(fleetInstance(n)));
   const count = BEATS_PER_SECOND * MEASURED_SECONDS;
@@ -129,9 +133,13 @@ async function latency() {
   let awaited;
   let tail = '';
   stream.setEncoding('utf8').on('data', (text) => {
-    if ((tail = tail.slice(-100) + text).includes(awaited.text)) awaited.resolve(performance.now());
+    tail = tail.slice(-100) + text;
+    if (tail.includes(awaited.text)) awaited.resolve(performance.now());
   });
-  const arrivalOf = (text) => new Promise((resolve) => (awaited = { text, resolve }));
+  const arrivalOf = (text) =>
+    new Promise((resolve) => {
+      awaited = { text, resolve };
+    });
   await arrivalOf('event: synced');
   const samples = [];
   for (let n = 0; n < CHANGES; n++) {

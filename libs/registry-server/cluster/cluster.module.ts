@@ -4,8 +4,8 @@ import { Configuration } from '#config';
 import { Clock } from '#common';
 import { EventsModule } from '../events/events.module.js';
 import { Durability } from '../registry/readiness.js';
-import { RegistryCore } from '../registry/registry-core.js';
 import { RegistryModule } from '../registry/registry.module.js';
+import { RedisPort } from '../registry/replication-port.js';
 import { SecurityModule } from '../security/security.module.js';
 import { Deployment } from '../settings/settings.module.js';
 import { HealthChecks } from '../telemetry/health-checks.js';
@@ -38,7 +38,7 @@ import { PollTracker } from './shared/poll-tracker.js';
         PeerCluster,
         RedisSettings,
         Configuration,
-        RegistryCore,
+        RedisPort,
         PollTracker,
         Durability,
         HealthChecks,

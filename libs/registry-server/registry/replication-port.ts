@@ -231,6 +231,11 @@ export class RedisPort extends ReplicationPort {
     this.parts.evictor.evict(entry, { origin });
   }
 
+  /** Returns the monotonic time up to which this node and `node` were in contact, or `Infinity` if that node is unknown or has ended. */
+  inTouchUntil(node: string): number {
+    return this.parts.contacts.inTouchUntil(node);
+  }
+
   /** Drops what is remembered of a removed instance, including its status override. */
   forgetTombstone(app: string, id: string): void {
     this.parts.tombstones.delete(app, id);

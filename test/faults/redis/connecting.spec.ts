@@ -3,11 +3,12 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { afterEach, describe, expect, it, jest } from '@jest/globals';
+import { Redis } from 'ioredis';
 import { selfSigned } from '../../support/certificates.js';
 import { eventually } from '../../support/eventually.js';
 import { freePort, Program } from '../../support/processes.js';
 import { allUp, expectHealth, expectListed, openNode, startNode, stopEverything } from './nodes.js';
-import { PATIENCE_MS, startRedis } from './servers.js';
+import { MASTER, PATIENCE_MS, RedisServer, startRedis } from './servers.js';
 
 const ROOT = fileURLToPath(new URL('../../../', import.meta.url));
 
@@ -33,6 +34,35 @@ describe('a node that joins through Redis', () => {
     ];
     expect(shown.join()).toContain(`redis://${at}/3`);
     expect(shown.join()).not.toContain('s3cret');
+  });
+
+  it('logs in to Sentinel with its own password, and hears of a failover from a Sentinel that is not in the URL', async () => {
+    const master = await startRedis();
+    const replica = await startRedis([`replicaof 127.0.0.1 ${master.port}`]);
+    await replica.says(/sync: Finished with success/);
+    const lines = ['requirepass watch', `sentinel monitor ${MASTER} 127.0.0.1 ${master.port} 1`];
+    const named = new RedisServer(await freePort(), lines, ['--sentinel']);
+    const unnamed = new RedisServer(await freePort(), lines, ['--sentinel']);
+    await named.says(/\+sentinel /);
+    const url = `redis+sentinel://127.0.0.1:${named.port}/${MASTER}`;
+    await expectHealth([await startNode(url, { 'sentinel-password': 'wrong' })], { error: 'WRONGPASS' });
+    const node = await openNode(url, { 'sentinel-password': 'watch' });
+
+    const admin = new Redis(unnamed.port, '127.0.0.1', { protocol: 2, password: 'watch' });
+    try {
+      await eventually(
+        async () => expect(await admin.call('client', 'list')).toContain(' sub=1 '),
+        PATIENCE_MS,
+      );
+      await named.stop('SIGKILL');
+      await expectHealth([node], { status: 'UP' });
+      await eventually(() => admin.call('sentinel', 'failover', MASTER), PATIENCE_MS);
+      // The old master still accepts writes for several seconds, so only the announcement can end the session first.
+      await eventually(() => expect(node.logs.join()).toContain('Out of step'), PATIENCE_MS);
+      expect((await master.call('role'))[0]).toBe('master');
+    } finally {
+      admin.disconnect();
+    }
   });
 
   it('does not fall back to another database', async () => {

@@ -6,7 +6,9 @@ import { type RedisServer, startRedis } from './servers.js';
 
 let redis: RedisServer;
 
-beforeAll(async () => void (redis = await startRedis()));
+beforeAll(async () => {
+  redis = await startRedis();
+});
 afterAll(stopPrograms);
 
 describeCluster('three nodes on one Redis', (port) =>

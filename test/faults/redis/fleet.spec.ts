@@ -28,7 +28,9 @@ import { PATIENCE_MS, type RedisServer, startRedis } from './servers.js';
 let redis: RedisServer;
 let fleets = 0;
 
-beforeAll(async () => void (redis = await startRedis()));
+beforeAll(async () => {
+  redis = await startRedis();
+});
 jest.setTimeout(3 * PATIENCE_MS);
 afterEach(stopNodes);
 afterAll(stopEverything);
@@ -45,7 +47,7 @@ describe('nodes on one Redis', () => {
     const evicted = evictionsOn(a, b);
     const [steady, cutOff] = [numbered('steady', 6), numbered('cut-off', 4)];
     await keepAlive(a, ...steady);
-    // A longer lease, so that all four are silent before the first expires.
+    // These four instances get a longer lease, so that all of them have missed a heartbeat before the first one expires.
     const leaseInfo = { renewalIntervalInSecs: 1, durationInSecs: 4 };
     for (const id of cutOff) await b.register('APP', id, { leaseInfo });
     const c = await another();
@@ -58,12 +60,13 @@ describe('nodes on one Redis', () => {
         ]);
     }, PATIENCE_MS);
     expect([...evicted]).toEqual([]);
-    const offices = await Promise.all([a, b, c].map(async (node) => (await healthOf(node)).judge));
-    expect(offices.filter(Boolean)).toHaveLength(1);
+    const isLeader = await Promise.all([a, b, c].map(async (node) => (await healthOf(node)).judge));
+    expect(isLeader.filter(Boolean)).toHaveLength(1);
     c.core.renewalRate.sample();
     expect(c.core.renewalRate.lastMinute).toBeGreaterThan(steady.length);
 
-    // The judge leaves, and two of the four return where the next judge may not see it.
+    // Node a, which started first and leads the evictions, stops. Two of the four silent instances then resume their
+    // heartbeats on node c, and must not be evicted even if node b becomes the leader.
     keepRenewing(b, ...steady);
     await a.close();
     keepRenewing(c, ...cutOff.slice(2));
@@ -99,10 +102,8 @@ describe('nodes on one Redis', () => {
     a.core.table.changes.subscribe(({ cause, record }) => cause === 'suspicion' && suspected.push(record.id));
     const stream = async (node: RegistryApp, id: string) => {
       const request = get(node.url + watchPath({ instance: { app: 'APP', id } }), { agent: false });
-      await once(
-        request.on('error', () => {}),
-        'response',
-      );
+      request.on('error', () => {});
+      await once(request, 'response');
       return request;
     };
     (await stream(a, 'moved')).destroy();

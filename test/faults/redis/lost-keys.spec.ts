@@ -32,7 +32,10 @@ afterEach(stopEverything);
 const lose = (redis: RedisServer, names: readonly string[], prefix = 'muster') =>
   redis.call('del', ...names.map((name) => `{${prefix}}:${name}`));
 
-/** No instance renews afterwards, so no heartbeat can put right what the repair misses. */
+/**
+ * Registers a plain, a drained and a cancelled instance. None of them sends heartbeats, because a heartbeat would make the
+ * node write a lost record again and so hide a fault in the repair that is being tested.
+ */
 async function fill(node: RegistryHttp) {
   for (const id of ['plain', 'drained', 'cancelled']) await node.register('APP', id);
   await node.send('DELETE', 'apps/APP/cancelled');
@@ -51,7 +54,7 @@ const expectStored = (redis: RedisServer, prefix = 'muster') =>
     expect([prefix, stored]).toEqual([prefix, Array(9).fill(expect.any(String))]);
   }, PATIENCE_MS);
 
-/** Lets the node make several syncs, after each of which it could have opened. */
+/** Checks that the node still refuses to serve lists after several exchanges with Redis, each of which could have opened it. */
 async function expectClosed(node: RegistryApp) {
   await expectHealth([node], { status: 'DEGRADED', state: 'loading', evictionHeld: true });
   const contacts = new Set();
@@ -76,7 +79,8 @@ describe('when Redis loses keys', () => {
         await expectHealth([running], { status: 'UP' });
 
         await lose(redis, names, prefix);
-        // When no key is left to tell of the running node, only the start wait holds the new one back.
+        // If every key is lost, Redis no longer lists the running node. Only `start-wait` then keeps the new node from
+        // serving an empty registry.
         const wait = names === KEY_NAMES ? '1m' : 0;
         const added = await openNode(redis.url, keys, { 'muster.cluster.start-wait': wait });
         expect([prefix, await added.listed()]).toEqual([prefix, LISTED]);

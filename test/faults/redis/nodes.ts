@@ -23,7 +23,10 @@ export async function stopEverything() {
   await Promise.all([stopPrograms(), ...relays.splice(0).map((relay) => relay.close())]);
 }
 
-/** `redis` has the keys under muster.cluster.redis. */
+/**
+ * Starts a registry node in this process, joined to the Redis at `url`. `redis` holds settings that are named without their
+ * prefix `muster.cluster.redis`, and `others` holds settings with their full names.
+ */
 export function startNode(
   url: string,
   redis: Record<string, unknown> = {},
@@ -34,34 +37,35 @@ export function startNode(
   return startRegistry({ keys: { ...keys, 'muster.cluster.start-wait': 0, ...others } });
 }
 
+/** Starts a node as `startNode` does, and waits until it serves lists of instances. */
 export async function openNode(...setup: Parameters<typeof startNode>) {
   const node = await startNode(...setup);
   await whenOpen(node);
   return node;
 }
 
-/** A way to Redis that can be cut. */
+/** Starts a TCP relay in front of Redis. A test cuts the relay to disconnect the nodes that use its URL. */
 export async function linkTo(redis: RedisServer) {
   const relay = await TcpRelay.to(redis.port);
   relays.push(relay);
   return Object.assign(relay, { url: `redis://127.0.0.1:${relay.port}` });
 }
 
-/** Renews instances of APP on this node, as its routes would, all in one turn. Returns what stops that. */
+/** Renews these instances of the application APP on `node` every 200 ms, without HTTP. Returns a function that stops it. */
 export function keepRenewing(node: RegistryApp, ...ids: string[]) {
   const timer = setInterval(() => ids.forEach((id) => node.core.registry.renew('APP', id)), 200);
   timers.push(timer);
   return () => clearInterval(timer);
 }
 
-/** Registers them with short leases first. */
+/** Registers these instances of APP with short leases and keeps renewing them. Returns a function that stops the renewals. */
 export async function keepAlive(node: RegistryApp, ...ids: string[]) {
   const stop = keepRenewing(node, ...ids);
   for (const id of ids) await node.register('APP', id, SHORT_LEASE);
   return stop;
 }
 
-/** The ids that any of the nodes evicts from now on. */
+/** Returns a set that collects the id of every instance that any of these nodes evicts from now on. */
 export function evictionsOn(...nodes: RegistryApp[]) {
   const ids = new Set<string>();
   for (const { core } of nodes)
@@ -79,7 +83,7 @@ export const expectHealth = (nodes: RegistryHttp[], wanted: Record<string, unkno
     for (const node of nodes) expect(await healthOf(node)).toMatchObject(wanted);
   }, PATIENCE_MS);
 
-/** `wanted` is the status of each instance of APP, by id. */
+/** Waits until every node lists exactly the instances in `wanted`, which maps ids of the application APP to statuses. */
 export const expectListed = (nodes: RegistryHttp[], wanted: Record<string, string>) =>
   eventually(async () => {
     const named = Object.fromEntries(Object.entries(wanted).map(([id, status]) => [`APP/${id}`, status]));

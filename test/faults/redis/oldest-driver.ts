@@ -11,7 +11,7 @@ let root: string | undefined;
 
 const manifestOf = (dir: string) => JSON.parse(readFileSync(join(dir, 'package.json'), 'utf8'));
 
-/** A copy of the build whose ioredis is the oldest of the peer range. */
+/** Copies the built server to a temporary folder in which `ioredis` is the oldest version that Muster supports. */
 function install() {
   const dir = mkdtempSync(join(tmpdir(), 'muster-oldest-'));
   for (const name of ['dist', 'package.json']) cpSync(join(ROOT, name), join(dir, name), { recursive: true });
@@ -26,12 +26,16 @@ function install() {
   return dir;
 }
 
-/** `redis` has the keys under muster.cluster.redis. Call `removeOldestDriver` in `afterAll`. */
+/**
+ * Starts a registry process that uses the oldest supported ioredis. `redis` holds settings, named without their prefix
+ * `muster.cluster.redis`. Call `removeOldestDriver` in `afterAll` to delete the temporary copy of the server.
+ */
 export function startOnOldestDriver(url: string, redis: Record<string, unknown> = {}) {
   const keys = Object.entries({ url, ...redis }).map(
     ([key, value]) => `--muster.cluster.redis.${key}=${value}`,
   );
-  return startMuster([...keys, '--muster.cluster.start-wait=0'], { root: (root ??= install()) });
+  root ??= install();
+  return startMuster([...keys, '--muster.cluster.start-wait=0'], { root });
 }
 
 export async function openOnOldestDriver(...setup: Parameters<typeof startOnOldestDriver>) {

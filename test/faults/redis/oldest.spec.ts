@@ -1,4 +1,5 @@
-// The manual and the peer range promise an oldest Redis, an oldest ioredis and a set of rights.
+// docs/redis.md names the oldest supported Redis and the access rights that a node needs, and package.json names the oldest
+// supported ioredis. These tests check that Muster really works with them.
 import { afterAll, afterEach, describe, expect, it, jest } from '@jest/globals';
 import { eventually } from '../../support/eventually.js';
 import { freePort } from '../../support/processes.js';
@@ -36,7 +37,7 @@ async function sentinel(program: string) {
   return { home, url: `redis+sentinel://127.0.0.1:${watcher.port}/${MASTER}` };
 }
 
-/** The URL names a host that is down and a shard that has none of the keys. */
+/** Starts a Cluster. The URL names only a dead port and a server without the registry's keys, so a node must be redirected. */
 async function cluster(program: string) {
   const { home, others } = await findHome(await startShards(CONFIG, program));
   return { home, others, url: `redis+cluster://127.0.0.1:${await freePort()},127.0.0.1:${others[0]!.port}` };

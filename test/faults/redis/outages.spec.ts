@@ -158,12 +158,12 @@ describe('a node that is cut off from Redis', () => {
     const redis = await startRedis();
     const link = await linkTo(redis);
     const keys = { 'node-timeout': '1s', 'stream-length': 1 };
-    const judge = await openNode(link.url, keys, NO_PRESERVATION);
-    await expectHealth([judge], { judge: true });
+    const leader = await openNode(link.url, keys, NO_PRESERVATION);
+    await expectHealth([leader], { judge: true });
     const other = await openNode(redis.url, keys, NO_PRESERVATION);
-    await keepAlive(judge, 'living');
+    await keepAlive(leader, 'living');
     const stop = await keepAlive(other, 'dead');
-    await expectListed([judge, other], allUp('living', 'dead'));
+    await expectListed([leader, other], allUp('living', 'dead'));
 
     link.cut();
     stop();
@@ -173,7 +173,7 @@ describe('a node that is cut off from Redis', () => {
     const missed = numbered('missed', 150);
     for (const id of missed) other.core.registry.register(anInstance({ app: 'APP', id }));
     link.heal();
-    await expectListed([judge, other], allUp('living', ...missed));
+    await expectListed([leader, other], allUp('living', ...missed));
     expect([...evicted]).toEqual([]);
   });
 });

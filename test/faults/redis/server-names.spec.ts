@@ -22,7 +22,10 @@ afterEach(async () => {
 
 afterAll(removeOldestDriver);
 
-/** Ends TLS in front of a Redis, as a hosting service does, and notes the names asked for. Sentinel passes in plain. */
+/**
+ * Starts a proxy that terminates TLS in front of a Redis, as hosting services do, and records the server names that clients
+ * send. Connections without TLS are passed through as well, because the test's Sentinel watches its master without TLS.
+ */
 async function gatewayTo(redis: RedisServer, identity = identityOf('cousin')) {
   const names = new Set<unknown>();
   const forward = (socket: Socket) => pipeline(socket, connect(redis.port, '127.0.0.1'), socket, () => {});
@@ -47,7 +50,7 @@ async function gatewayTo(redis: RedisServer, identity = identityOf('cousin')) {
 const expectBothDriversUp = async (url: string) =>
   expectHealth(await Promise.all([openNode(url, TRUST), openOnOldestDriver(url, TRUST)]), { status: 'UP' });
 
-// The certificate holds the name localhost and no address.
+// The proxy's certificate is valid for the name localhost, but not for any IP address.
 describe.each(['localhost', '127.0.0.1'])('the server name, when Redis announces %s', (announced) => {
   it('is sent to the nodes of a Cluster', async () => {
     const shards = await startShards([

@@ -12,7 +12,7 @@ export const PATIENCE_MS = 60_000;
 export const MASTER = 'registry';
 export const MANUAL = readFileSync(new URL('../../../docs/redis.md', import.meta.url), 'utf8');
 
-/** The program of the oldest Redis that the manual promises. */
+/** Returns the path and version of the oldest redis-server that docs/redis.md says is supported. */
 export function oldestRedis() {
   const [, major, minor] = /It needs Redis (\d+)\.(\d+)/.exec(MANUAL)!;
   const path = `../../../.cache/tools/redis${major}${minor}/bin/redis-server`;
@@ -21,7 +21,7 @@ export function oldestRedis() {
   return { program, version: `${major}.${minor}` };
 }
 
-/** A real redis-server on loopback, in a folder of its own. `stopPrograms` ends it. */
+/** A real redis-server process on the loopback address, with a temporary folder. Call `stopPrograms` to end it. */
 export class RedisServer extends Program {
   constructor(
     readonly port: number,
@@ -40,7 +40,7 @@ export class RedisServer extends Program {
     return `redis://127.0.0.1:${this.port}`;
   }
 
-  /** One command, on a connection of its own. */
+  /** Sends one command to this server on a new connection, and returns the reply. */
   async call(command: string, ...args: (string | number)[]): Promise<any> {
     const options = { lazyConnect: true, retryStrategy: null, enableReadyCheck: false, protocol: 2 as const };
     const client = new Redis(this.port, '127.0.0.1', options).on('error', () => {});
@@ -52,7 +52,7 @@ export class RedisServer extends Program {
     }
   }
 
-  /** Kills it, and starts another from its latest `SAVE`. */
+  /** Kills this server, and starts another on the same port with the data of the latest `SAVE`. */
   async restartFromSnapshot() {
     const dir = mkdtempSync(join(tmpdir(), 'muster-redis-'));
     copyFileSync(join(this.dir, 'dump.rdb'), join(dir, 'dump.rdb'));
@@ -66,7 +66,7 @@ export class RedisServer extends Program {
   }
 }
 
-/** `lines` are those of redis.conf. It saves nothing. */
+/** Starts a Redis that takes no snapshots by itself. `lines` are added to its redis.conf. */
 export async function startRedis(lines: string[] = [], port?: number, program?: string) {
   const defaults = ['save ""', 'repl-diskless-sync-delay 0'];
   return new RedisServer(port ?? (await freePort()), [...defaults, ...lines], [], undefined, program).says(
@@ -74,7 +74,7 @@ export async function startRedis(lines: string[] = [], port?: number, program?: 
   );
 }
 
-/** A master and one Sentinel, which promotes `replica` first and `spare` next. */
+/** Starts a master, two replicas and a Sentinel. The first failover promotes `replica`, and the second promotes `spare`. */
 export async function startSentinel() {
   const master = await startRedis();
   const follow = async (priority: number) =>
@@ -91,7 +91,7 @@ export async function startSentinel() {
   return { master, replica, spare, sentinel };
 }
 
-/** Redis 6.2 always has its Cluster bus 10,000 above its port. */
+/** Returns a free port for which the port 10,000 higher is free too, because a Redis 6.2 Cluster always uses that as well. */
 async function freePortWithBus() {
   for (;;) {
     const port = await freePort();
@@ -106,7 +106,7 @@ async function freePortWithBus() {
   }
 }
 
-/** Three masters that share the slots. */
+/** Starts a Redis Cluster of three masters, each with a third of the hash slots. */
 export async function startShards(lines: string[] = [], program?: string) {
   const shards: RedisServer[] = [];
   for (let n = 0; n < 3; n++) {
@@ -121,7 +121,7 @@ export async function startShards(lines: string[] = [], program?: string) {
   return shards;
 }
 
-/** Tells the shard that has the registry's slot from those that send a client on. */
+/** Finds the server of a Cluster that holds the registry's keys (`home`). The `others` redirect clients to that server. */
 export async function findHome(shards: RedisServer[]) {
   const answers = await Promise.allSettled(shards.map((shard) => shard.call('exists', '{muster}:meta')));
   const home = shards[answers.findIndex(({ status }) => status === 'fulfilled')]!;

@@ -9,7 +9,7 @@ import { MASTER, PATIENCE_MS, startRedis, startSentinel, startShards } from './s
 
 const TIMEOUT_MS = 240_000;
 const FLEET = { 'ORDERS/a': 'UP', 'ORDERS/b': 'UP', 'SHOP/shop-1': 'UP' };
-/** Services renew every second and hold leases of five, so that a false eviction has time to happen. */
+/** The services renew every second and their leases last five, so that a wrong eviction would happen within a test. */
 const LEASE = {
   EUREKA_INSTANCE_LEASERENEWALINTERVALINSECONDS: '1',
   EUREKA_INSTANCE_LEASEEXPIRATIONDURATIONINSECONDS: '5',
@@ -25,7 +25,10 @@ async function openNode(url: string, port?: number) {
   return node;
 }
 
-/** Each provider prefers another node, so that no node hears all heartbeats. */
+/**
+ * Starts two providers and a consumer that keeps calling them. The providers prefer different registry nodes, so that no node
+ * receives all the heartbeats.
+ */
 async function underLoad(urls: string[]) {
   const [a, b] = await Promise.all([startProvider('a', urls), startProvider('b', urls.toReversed())]);
   const consumer = await startConsumer(urls);
@@ -33,7 +36,10 @@ async function underLoad(urls: string[]) {
   const viewsBefore = (await consumer.report()).views.length;
   let probes = 0;
 
-  /** Writes cross between the nodes, eviction works, and yet no service was ever delisted and no call failed. */
+  /**
+   * Checks that no running service was ever removed from the registry and that no call failed. It also checks that a dead
+   * instance is evicted or, if `evicts` is false, that a registration and a cancellation pass between the nodes.
+   */
   return async function expectUnharmed(nodes: MusterProcess[], { evicts = true } = {}) {
     const id = `dead-${probes++}`;
     const leaseInfo = { renewalIntervalInSecs: 1, durationInSecs: evicts ? 2 : 600 };
@@ -73,8 +79,8 @@ describe('Nest services that call each other lose no call and no lease', () => {
 
       const added = await openNode(redis.url, ports[2]);
       expect(await added.listed()).toEqual(FLEET);
-      const [judge, other] = (await healthOf(nodes[0]!)).judge ? nodes : nodes.toReversed();
-      await judge!.program.stop('SIGKILL');
+      const [leader, other] = (await healthOf(nodes[0]!)).judge ? nodes : nodes.toReversed();
+      await leader!.program.stop('SIGKILL');
       await expectUnharmed([other!, added]);
       expect(other!.program.output).toMatch(/PROBE\S+ was evicted/);
     },

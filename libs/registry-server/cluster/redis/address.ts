@@ -5,7 +5,7 @@ import { RedisSettings } from './redis-settings.js';
 const PREFIX = 'muster.cluster.redis';
 export const URL_KEY = `${PREFIX}.url`;
 
-/** Not `URL`, which takes no list of hosts. */
+/** A Redis URL is parsed with this pattern because the built-in `URL` class cannot parse a list of several hosts. */
 const URL_PATTERN =
   /^(?<scheme>rediss?(?:\+(?<mode>sentinel|cluster))?):\/\/(?:(?<login>.*)@)?(?<hosts>[^/]*)(?<path>.*)$/i;
 const HOST_PATTERN = /^(?:\[(?<ipv6>[\da-f:.]+)\]|(?<name>[\w.-]+))(?::(?<port>\d{1,5}))?$/i;
@@ -32,11 +32,11 @@ export interface RedisAddress {
   readonly password: string | undefined;
   readonly sentinelPassword: string | undefined;
   readonly tls: CurrentTls | undefined;
-  /** The URL without credentials. */
+  /** The URL without its credentials, for logs and status pages. */
   readonly shown: string;
 }
 
-/** Throws `ConfigurationError`. */
+/** Reads where Redis is and how to log in from the settings. Throws `ConfigurationError` if they are invalid. */
 export function redisAddress(configuration: Configuration, log?: Log): RedisAddress {
   const settings = configuration.bind(RedisSettings);
   const url = URL_PATTERN.exec(settings.url?.trim() ?? '')?.groups ?? {};
@@ -68,7 +68,7 @@ export function redisAddress(configuration: Configuration, log?: Log): RedisAddr
   };
 }
 
-/** Reads a `host:port` from Redis, which puts no brackets around an IPv6 address. */
+/** Parses a `host:port` in a reply from Redis. Redis puts no brackets around an IPv6 address, so the last colon counts. */
 export function announcedEndpoint(hostAndPort: string): Endpoint {
   const colon = hostAndPort.lastIndexOf(':');
   return { host: hostAndPort.slice(0, colon), port: Number(hostAndPort.slice(colon + 1)) };
@@ -81,7 +81,7 @@ function endpointOf(text: string, defaultPort: number): Endpoint | undefined {
   return host && port > 0 && port < 65_536 ? { host, port } : undefined;
 }
 
-/** As for redis-cli, a login with no colon is a password. */
+/** Splits the `user:password` part of a URL. Text with no colon is a password, as it is for redis-cli. */
 function credentialsOf(login: string, invalid: (problem: string) => Error): (string | undefined)[] {
   const colon = login.indexOf(':');
   try {

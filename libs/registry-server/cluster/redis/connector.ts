@@ -1,29 +1,33 @@
 import type { Redis, RedisOptions } from 'ioredis';
 import { messageOf, withDeadline } from '#common';
 import { announcedEndpoint, type Endpoint, type RedisAddress } from './address.js';
-import { ServerNames } from './server-names.js';
+import { askSentinel, onFailover, type SentinelAnswer } from './sentinel.js';
+import { tlsWithServerName } from './server-names.js';
 
-export type Driver = Pick<typeof import('ioredis'), 'Redis' | 'SentinelConnector'>;
+export type Driver = Pick<typeof import('ioredis'), 'Redis'>;
 
-/** Sends one command. Rejects on an error, and when the answer is overdue. */
+/** Sends one command to Redis. Rejects if Redis answers with an error, or does not answer within the timeout. */
 export type Send = (command: string, args: (string | number)[]) => Promise<unknown>;
 
-/** A frozen server never answers a goodbye. */
-const GOODBYE_MS = 100;
-/** The nodes of a Cluster may briefly disagree on who has a slot, and send a client round in a circle. */
+/** How long a closing connection waits for the server to close its side, which a frozen server never does. */
+const DISCONNECT_TIMEOUT_MS = 100;
+/** The servers of a Redis Cluster may briefly disagree on which of them has a key, and redirect a client in a circle. */
 const MAX_REDIRECTS = 5;
+/** A node listens for failovers on at most this many Sentinels, since each takes a connection. */
+const MAX_WATCHED_SENTINELS = 10;
+const SENTINEL_RECONNECT_MS = 60_000;
 
 /** One try at opening a connection. */
 interface Attempt {
-  /** Those of the URL, in the order in which they are tried. */
+  /** The hosts in the configured URL, in the order in which they are tried. */
   readonly endpoints: Endpoint[];
   readonly signal: AbortSignal;
 }
 
 /**
- * Opens connections that never mend themselves. Left alone, ioredis would queue commands without limit, send them
- * again to whichever server it finds next, and stay with a master that has become a replica. A node has to notice
- * each of those, because Redis may have lost writes.
+ * Opens connections to the Redis server that holds the registry. A connection that breaks stays broken. By default ioredis
+ * would reconnect, queue commands meanwhile, and send them again to whichever server it finds next. That would hide the
+ * break from the node, which must compare all its records with Redis afterwards because Redis may have lost writes.
  */
 export class Connector {
   private turn = 0;
@@ -32,20 +36,27 @@ export class Connector {
     private readonly driver: Driver,
     readonly address: RedisAddress,
     private readonly timeoutMs: number,
-    /** One of the registry's keys, by which its server is found in a Cluster. */
+    /** Any one of the registry's keys. In a Redis Cluster, asking for it reveals which server holds the registry. */
     private readonly key: string,
   ) {}
 
-  /** The connection lasts until `signal` aborts. */
+  /** Opens one connection, which is closed when `signal` aborts. */
   async open(signal: AbortSignal): Promise<Send> {
     const attempt = { endpoints: this.inTurn(), signal };
-    const client = await (this.address.mode === 'cluster' ? this.findShard(attempt) : this.connect(attempt));
+    const client = await this.findServer(attempt);
     return (command, args) => withDeadline(this.timeoutMs, () => client.call(command, args), signal);
   }
 
+  private findServer(attempt: Attempt): Promise<Redis> {
+    if (this.address.mode === 'cluster') return this.findShard(attempt);
+    if (this.address.mode === 'sentinel') return this.findMaster(attempt);
+    return this.connect(attempt, this.serverOptions(attempt, attempt.endpoints[0]!));
+  }
+
   /**
-   * All keys are in one slot, so a plain connection to the server that has it is enough. The Cluster client of
-   * ioredis is of no use here: it needs the command CLUSTER, which Redis 6.2 counts as dangerous.
+   * Connects to the server of a Redis Cluster that holds the registry. All the keys are in one slot, so a plain connection
+   * to that server is enough. The Cluster client of ioredis is not used because it needs the command CLUSTER, which Redis
+   * 6.2 forbids to a user without the `@dangerous` rights.
    */
   private async findShard(attempt: Attempt): Promise<Redis> {
     const errors: unknown[] = [];
@@ -56,12 +67,12 @@ export class Connector {
         errors.push(error);
       }
     }
-    // An answer, such as a refused login, says more than a host that is down.
+    // An error that a server sent, such as a refused login, helps the operator more than that another host is down.
     throw errors.find((error) => (error as Error).name === 'ReplyError') ?? errors[0];
   }
 
   private async followRedirects(attempt: Attempt, server: Endpoint, limit: number): Promise<Redis> {
-    const client = await this.connect(attempt, server);
+    const client = await this.connect(attempt, this.serverOptions(attempt, server));
     try {
       await withDeadline(this.timeoutMs, () => client.exists(this.key), attempt.signal);
       return client;
@@ -69,79 +80,113 @@ export class Connector {
       client.disconnect();
       const movedTo = /^MOVED \d+ (\S+)/.exec(messageOf(error))?.[1];
       if (!movedTo || limit === 0) throw error;
-      // A Cluster that does not know its own addresses names only the port.
+      // A Cluster that does not know its own addresses redirects to a port alone, which means the same host.
       const { host, port } = announcedEndpoint(movedTo);
       return this.followRedirects(attempt, { host: host || server.host, port }, limit - 1);
     }
   }
 
-  private async connect(attempt: Attempt, server?: Endpoint): Promise<Redis> {
-    const { endpoints, signal } = attempt;
-    signal.throwIfAborted();
-    const client = this.create(attempt, server);
-    signal.addEventListener('abort', () => client.disconnect());
-    // The reason comes as an event, while the promise says only that the connection is closed.
-    let cause: unknown;
-    client.on('error', (error: unknown) => void (cause ??= error));
-    const ended = new Promise((_, reject) => client.once('end', () => reject(new Error('not available'))));
-    // Once the ping is answered, so are the login and the choice of database, which were sent before it.
-    const greet = (): Promise<unknown> => Promise.race([client.connect().then(() => client.ping()), ended]);
-    const serversAsked = server ? 1 : endpoints.length + 1;
-    await withDeadline(this.timeoutMs * serversAsked, greet, signal).catch(
-      (error: unknown) => void (cause ??= error),
+  /**
+   * Connects to the master that the Sentinels name, and closes that connection when they announce another master. The
+   * Sentinel support in ioredis is not used because it has no public way to give each server its own TLS server name.
+   */
+  private async findMaster(attempt: Attempt): Promise<Redis> {
+    const { master, otherSentinels } = await this.askSentinels(attempt);
+    const client = await this.connect(attempt, this.serverOptions(attempt, master));
+    const sentinels = new Map(
+      [...attempt.endpoints, ...otherSentinels].map((each) => [`${each.host}:${each.port}`, each]),
     );
-    // A database that does not exist is only an event too, and leaves the connection on database 0.
+    for (const sentinel of [...sentinels.values()].slice(0, MAX_WATCHED_SENTINELS)) {
+      // This connection carries no data, so it may reconnect, and its subscription may wait until it has.
+      const listener = this.create(attempt, {
+        ...this.sentinelOptions(attempt, sentinel),
+        enableOfflineQueue: true,
+        maxRetriesPerRequest: null,
+        retryStrategy: () => SENTINEL_RECONNECT_MS,
+      });
+      onFailover(listener, this.address.master!, () => client.disconnect());
+    }
+    return client;
+  }
+
+  /** Returns the answer of the first Sentinel in the URL that knows the master. */
+  private async askSentinels(attempt: Attempt): Promise<SentinelAnswer> {
+    let lastError: unknown;
+    for (const endpoint of attempt.endpoints) {
+      try {
+        const sentinel = await this.connect(attempt, this.sentinelOptions(attempt, endpoint));
+        const ask = (): Promise<SentinelAnswer> => askSentinel(sentinel, this.address.master!);
+        return await withDeadline(this.timeoutMs, ask, attempt.signal).finally(() => sentinel.disconnect());
+      } catch (error) {
+        lastError = error;
+      }
+    }
+    throw new Error(`no Sentinel names the master. Last error: ${messageOf(lastError)}`, {
+      cause: lastError,
+    });
+  }
+
+  private async connect(attempt: Attempt, options: RedisOptions): Promise<Redis> {
+    const client = this.create(attempt, options);
+    // ioredis reports why a connection failed in an event, and its promise says only that the connection is closed.
+    let cause: unknown;
+    const noteCause = (error: unknown): void => {
+      cause ??= error;
+    };
+    client.on('error', noteCause);
+    const ended = new Promise((_, reject) => client.once('end', () => reject(new Error('not available'))));
+    // Redis answers in order, so once the ping is answered, the login and the choice of database have been answered too.
+    const greet = (): Promise<unknown> => Promise.race([client.connect().then(() => client.ping()), ended]);
+    await withDeadline(this.timeoutMs, greet, attempt.signal).catch(noteCause);
+    // A successful ping is not enough. If the database does not exist, ioredis only emits an error and stays on database 0.
     if (!cause) return client;
     client.disconnect();
     throw cause;
   }
 
-  private create({ endpoints, signal }: Attempt, server?: Endpoint): Redis {
-    const { Redis, SentinelConnector } = this.driver;
-    const { mode, master, db, username, password, sentinelPassword } = this.address;
-    // A TLS socket can fail twice, and ioredis listens only once, so the second error would end the process.
-    // Node itself listens to a socket that has a signal, also on those that ioredis opens out of our reach.
-    const tls = this.address.tls && { ...this.address.tls(), signal };
-    const names = tls && new ServerNames(tls, endpoints);
-    const options: RedisOptions = {
-      username,
-      password,
-      db,
-      tls,
-      // ioredis 5 knows no other, and XREAD answers in another shape under 3.
+  /** Creates a client that has not connected yet, and that disconnects when the attempt's signal aborts. */
+  private create({ signal }: Attempt, options: RedisOptions): Redis {
+    signal.throwIfAborted();
+    const client = new this.driver.Redis({
+      // ioredis 5 speaks only version 2 of Redis's protocol, and under version 3 some replies have another shape.
       protocol: 2,
-      connectionName: 'muster',
       connectTimeout: this.timeoutMs,
-      disconnectTimeout: GOODBYE_MS,
+      disconnectTimeout: DISCONNECT_TIMEOUT_MS,
       autoResendUnfulfilledCommands: false,
       lazyConnect: true,
       enableOfflineQueue: false,
       retryStrategy: null,
-      // The check needs INFO, which may be forbidden. A replica, or a server that is loading, refuses the first script.
+      // The ready check needs the command INFO, which may be forbidden. It can be skipped, because a replica or a server
+      // that is still loading refuses the node's first script anyway.
       enableReadyCheck: false,
-    };
-    if (mode !== 'sentinel') {
-      const { host, port } = server ?? endpoints[0]!;
-      return new Redis({ ...options, host, port, tls: names?.tlsFor(host) });
-    }
-    return new Redis({
       ...options,
-      sentinels: endpoints,
-      name: master,
-      sentinelPassword,
-      sentinelTLS: tls,
-      Connector: names?.sentinelConnector(SentinelConnector),
-      natMap: names?.natMap,
-      enableTLSForSentinelMode: tls !== undefined,
-      sentinelCommandTimeout: this.timeoutMs,
-      sentinelRetryStrategy: () => null,
-      failoverDetector: true,
     });
+    signal.addEventListener('abort', () => client.disconnect());
+    return client;
   }
 
-  /** Each pair of connections starts at the next host, so that one Sentinel with old changes cannot mislead for good. */
+  private serverOptions(attempt: Attempt, server: Endpoint): RedisOptions {
+    const { username, password, db } = this.address;
+    return { ...server, tls: this.tlsFor(attempt, server), username, password, db, connectionName: 'muster' };
+  }
+
+  private sentinelOptions(attempt: Attempt, sentinel: Endpoint): RedisOptions {
+    return { ...sentinel, tls: this.tlsFor(attempt, sentinel), password: this.address.sentinelPassword };
+  }
+
+  private tlsFor({ endpoints, signal }: Attempt, { host }: Endpoint): RedisOptions['tls'] {
+    // A TLS socket can emit two errors and ioredis listens only for the first, so the second would end the process.
+    // Passing a signal prevents that, because Node then keeps an error listener of its own on the socket.
+    const tls = this.address.tls && { ...this.address.tls(), signal };
+    return tls && tlsWithServerName(tls, host, endpoints);
+  }
+
+  /**
+   * Returns the URL's hosts, rotated by one for each pair of connections, since a node opens two at a time. A Sentinel
+   * that names an outdated master is therefore not asked first every time.
+   */
   private inTurn(): Endpoint[] {
-    const endpoints = this.address.endpoints.map((endpoint) => ({ ...endpoint }));
+    const { endpoints } = this.address;
     const first = Math.floor(this.turn++ / 2) % endpoints.length;
     return [...endpoints.slice(first), ...endpoints.slice(0, first)];
   }

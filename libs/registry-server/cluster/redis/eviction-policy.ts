@@ -1,7 +1,7 @@
 import type { Log } from '#common';
 import type { Store } from './store.js';
 
-/** Warns when Redis may delete the registry's keys to free memory. It warns once, and again if the policy changes. */
+/** Warns when Redis may delete the registry's keys to free memory. The warning is repeated only if Redis's policy changes. */
 export class EvictionPolicyWarning {
   private lastSeen: string | undefined;
 

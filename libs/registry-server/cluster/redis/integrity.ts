@@ -1,14 +1,15 @@
 /**
- * Lua that tells whether Redis has lost one of the keys that hold the registry, and makes the rest agree again.
- * It uses the names that the prelude in `scripts.ts` defines.
+ * Lua functions that detect whether Redis has lost one of the keys that hold the registry, for example by evicting it
+ * when memory is full, and that make the remaining keys consistent again. This text is included in every script, after
+ * the prelude in `scripts.ts` that defines the names which it uses.
  *
- * Every instance has one entry in `records`, one in `heads`, and one in either `leases` or `gone`, so a lost key
- * shows in the counts. Since they also agree when all those keys are lost together, `leases` and `gone` each hold
- * a canary: a member that no script removes. Its score is infinite, so it lies outside every range that a node
- * reads, and nodes of earlier releases never see it.
+ * Every instance has one entry in the key `records`, one in `heads`, and one in either `leases` or `gone`, so the loss of
+ * a key makes their sizes disagree. The sizes would still agree if all four keys were lost together, so `leases` and
+ * `gone` each also hold a canary: an extra member that disappears only when the key is lost. The canary's score is
+ * infinite, so it lies outside every range that a node reads, and nodes of earlier releases never see it.
  *
- * A loss of `changes` needs no check, since a node that misses a change compares everything. Nor does one of
- * `reports` or `streams`, since callers and nodes repeat what they put there.
+ * The loss of the key `changes` needs no check, because a node that misses a change compares all its records with Redis.
+ * Nor does the loss of `reports` or `streams`, because callers and nodes keep repeating what they put there.
  */
 export const INTEGRITY = `
 local CANARY = 'canary'
@@ -20,11 +21,12 @@ local function hasAllInstances()
     return false
   end
   if state.canaries then return canaries == 2 end
-  -- Earlier releases set no canaries, so a registry of theirs that was written to and is now empty may have been lost.
+  -- Earlier releases set no canaries. Without canaries, a registry that has had changes and is now empty counts as lost.
   return count > 0 or number('seq') == 0
 end
 
--- A node leaves the list only by its own wish, or when it has delivered nothing for the node timeout.
+-- A node is taken off the list of nodes only when it shuts down, or has delivered no heartbeats for the node timeout.
+-- If the calling node is missing for neither reason, Redis has lost the list.
 local function hasLostThisNode()
   return now - args.deliveredUpTo < args.nodeTimeout and not call('ZSCORE', nodes, args.node)
 end
@@ -35,7 +37,8 @@ local function setCanaries()
   call('HSET', meta, 'canaries', 1)
 end
 
--- Keeps each instance that still has its record and its head. A lost lease counts from the record's last write.
+-- Keeps each instance that is still in both 'records' and 'heads', and deletes what is left of the others. An instance
+-- whose lease was lost gets a lease that runs from the time at which its registration was last written.
 local function salvage()
   local kept, found = {}, call('HGETALL', heads)
   for i = 1, #found, 2 do

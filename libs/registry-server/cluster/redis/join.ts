@@ -4,7 +4,7 @@ import type { Deployment } from '../../settings/settings.module.js';
 import type { Durability } from '../../registry/readiness.js';
 import type { HealthChecks } from '../../telemetry/health-checks.js';
 import type { Metrics } from '../../telemetry/metrics.js';
-import type { RegistryCore } from '../../registry/registry-core.js';
+import type { RedisPort } from '../../registry/replication-port.js';
 import type { PollTracker } from '../shared/poll-tracker.js';
 import { ClusterSettings } from '../shared/peer-settings.js';
 import { namesOtherNodes } from '../shared/peer-urls.js';
@@ -12,11 +12,11 @@ import { redisAddress, URL_KEY } from './address.js';
 import { Connector, type Driver } from './connector.js';
 import { RedisCluster } from './redis-cluster.js';
 import { RedisSettings } from './redis-settings.js';
-import { redisKey } from './store.js';
+import { redisKey, redisStoreOpener } from './redis-store.js';
 
 export type NodeParts = [
   Configuration,
-  RegistryCore,
+  RedisPort,
   PollTracker,
   Durability,
   HealthChecks,
@@ -24,9 +24,12 @@ export type NodeParts = [
   Deployment,
 ];
 
-/** Throws `ConfigurationError` for whatever can be known to be wrong without asking Redis. */
+/**
+ * Builds the cluster that shares the registry through Redis, with its health check and metrics. Nothing connects yet.
+ * Throws `ConfigurationError` for every mistake in the settings that can be found without asking Redis.
+ */
 export async function joinThroughRedis(
-  ...[configuration, core, pollTracker, durability, health, metrics, deployment]: NodeParts
+  ...[configuration, registry, pollTracker, durability, health, metrics, deployment]: NodeParts
 ): Promise<RedisCluster> {
   if (namesOtherNodes(configuration, deployment.standalone)) {
     throw configuration.invalid(
@@ -43,7 +46,8 @@ export async function joinThroughRedis(
     redisKey(settings.keyPrefix, 'meta'),
   );
   const rules = { ...settings, startWait: configuration.bind(ClusterSettings).startWait };
-  const cluster = new RedisCluster(core, pollTracker, connector, rules, logger);
+  const stores = redisStoreOpener(connector, registry.nodeId, registry.clock, rules);
+  const cluster = new RedisCluster(registry, pollTracker, stores, rules, logger);
 
   durability.add(() => cluster.settle());
   health.add('redis', () => cluster.health());
@@ -60,6 +64,7 @@ export async function joinThroughRedis(
   return cluster;
 }
 
+/** ioredis is an optional peer dependency, so it is loaded only here, when the settings name a Redis. */
 async function loadDriver(configuration: Configuration): Promise<Driver> {
   try {
     return await import('ioredis');

@@ -1,51 +1,56 @@
 import { keyOf } from '#protocol';
 import { type Entry, silentAfterMs, type StreamState } from '../../registry/entry.js';
 import { MAX_REPORTS_PER_SECOND } from '../../registry/failure-reports.js';
-import type { RegistryCore } from '../../registry/registry-core.js';
+import type { RedisPort } from '../../registry/replication-port.js';
+import type { RedisTime } from './redis-time.js';
 import { keyOfEntry } from './shared-leases.js';
-import type { RedisTime } from './store.js';
+import type { Lease, StreamClaim } from './store.js';
 
 export const MAX_QUEUED_WRITES = 100_000;
-/** Lua can pass on about 8,000 values at once. */
+/** Each heartbeat becomes two arguments of one Redis command, and Lua can pass only about 8,000 arguments at once. */
 const HEARTBEATS_PER_SYNC = 2000;
 const CLAIMS_PER_SYNC = 2000;
 
 /**
- * What this node has taken and Redis has not. It holds names, not content, so an instance waits at most once
- * however often it writes or renews.
+ * Queues what happened on this node and has yet to be sent to Redis: writes, heartbeats, callers' failure reports and
+ * the state of watch streams. Writes and heartbeats are queued by instance and their content is read when they are sent,
+ * so an instance takes one place in each queue however often it changes or renews.
  */
 export class Outbox {
   readonly stats = { sent: 0, dropped: 0 };
   /** Called when a write is queued. */
   onWrite: () => void = () => {};
-  /** Writes were dropped, which only a complete comparison makes up for. */
+  /** True when writes were dropped because the queue was full. The node must then compare all its records with Redis. */
   overflowed: boolean = false;
-  /** When each was first queued, oldest first. */
+  /** The keys of the instances that have an unsent write, oldest first, each with the time at which it was queued. */
   private readonly writes = new Map<string, number>();
   private sending: [key: string, queuedAt: number][] = [];
   private readonly heartbeats = new Map<string, Entry>();
   private renewals = 0;
   private readonly reports: string[] = [];
-  /** The state of this node's stream with each instance. */
+  /** The unsent state of the watch stream that each instance holds open to this node, by the instance's key. */
   private readonly claims = new Map<string, StreamState>();
 
-  constructor(private readonly core: RegistryCore) {
-    core.table.changes.subscribe(({ record, origin, cause, after }) => {
+  constructor(private readonly registry: RedisPort) {
+    registry.changes.subscribe(({ record, origin, cause, after }) => {
       const key = keyOf(record.app, record.id);
-      if (!after) for (const waiting of [this.heartbeats, this.claims]) waiting.delete(key);
+      if (!after) {
+        this.heartbeats.delete(key);
+        this.claims.delete(key);
+      }
       const isOwn = cause !== 'expire' && origin !== 'cluster' && origin !== 'storage';
       if (!isOwn || this.queue(key)) return;
       this.overflowed = true;
       this.stats.dropped++;
     });
-    core.table.renewals.subscribe((entry) => {
+    registry.renewals.subscribe((entry) => {
       this.heartbeats.set(keyOfEntry(entry), entry);
       this.renewals++;
     });
-    core.holders.claims.subscribe((entry) => {
-      if (entry.stream?.node === core.nodeId) this.claims.set(keyOfEntry(entry), entry.stream.state);
+    registry.streamClaims.subscribe((entry) => {
+      if (entry.stream?.node === registry.nodeId) this.claims.set(keyOfEntry(entry), entry.stream.state);
     });
-    core.reports.accepted.subscribe((entry, origin) => {
+    registry.failureReports.subscribe((entry, origin) => {
       if (origin === 'local' && this.reports.length < MAX_REPORTS_PER_SECOND)
         this.reports.push(keyOfEntry(entry));
     });
@@ -63,73 +68,83 @@ export class Outbox {
     return this.claims.size;
   }
 
-  /** On the monotonic clock; `Infinity` when no write waits. */
+  /** The monotonic time at which the oldest write that Redis has not confirmed was queued, or `Infinity` if there is none. */
   get oldestWriteAt(): number {
     return this.sending[0]?.[1] ?? this.writes.values().next().value ?? Infinity;
   }
 
-  /** False when there is no room. */
+  /** Queues the record of an instance for writing to Redis. Returns false if the queue is full. */
   queue(key: string): boolean {
     if (this.writes.has(key)) return true;
     if (this.writes.size >= MAX_QUEUED_WRITES) return false;
-    this.writes.set(key, this.core.clock.monotonicMs());
+    this.writes.set(key, this.registry.clock.monotonicMs());
     this.onWrite();
     return true;
   }
 
-  /** Callers' failure reports since the last call. They are sent once, since a caller repeats its own. */
+  /**
+   * Removes and returns the keys of the instances that callers have reported as unreachable. A report that fails to
+   * reach Redis is not queued again, because the caller repeats it while the instance stays unreachable.
+   */
   takeReports(): string[] {
     return this.reports.splice(0);
   }
 
-  /** Hands the oldest claims to streams to `send`, and keeps them if it fails. */
-  async sendClaims<Result>(send: (claims: string[]) => Promise<Result>): Promise<Result> {
-    const batch: [string, StreamState][] = [];
-    for (const claim of this.claims) {
-      this.claims.delete(claim[0]);
-      if (batch.push(claim) === CLAIMS_PER_SYNC) break;
-    }
+  /** Passes the oldest unsent states of watch streams to `send`, and queues them again if `send` fails. */
+  async sendClaims<Result>(send: (claims: StreamClaim[]) => Promise<Result>): Promise<Result> {
+    const batch = takeOldest(this.claims, CLAIMS_PER_SYNC);
     try {
-      return await send(batch.flat());
+      return await send(batch);
     } catch (error) {
       for (const [key, state] of batch) if (!this.claims.has(key)) this.claims.set(key, state);
       throw error;
     }
   }
 
-  /** Hands the oldest writes to `send`. Those of a call that fails are left to the next comparison. */
+  /**
+   * Passes the keys of the oldest writes to `send`. If `send` fails they are not queued again, because the node then
+   * reconnects and compares all its records with Redis.
+   */
   async sendWrites(limit: number, send: (keys: string[]) => Promise<void>): Promise<void> {
-    const batch: typeof this.sending = [];
-    for (const write of this.writes) {
-      this.writes.delete(write[0]);
-      if (batch.push(write) === limit) break;
-    }
+    const batch = takeOldest(this.writes, limit);
     this.sending = batch;
     await send(batch.map(([key]) => key));
     this.stats.sent += batch.length;
     this.sending = [];
   }
 
-  /** Hands heartbeats to `send`, and keeps them if it fails. `isAll` says that none is left behind. */
+  /**
+   * Passes the oldest heartbeats to `send`, and queues them again if `send` fails. `renewals` counts every heartbeat
+   * received since the last call, and `isAll` is true when the batch has emptied the queue.
+   */
   async sendHeartbeats<Result>(
     time: RedisTime,
-    send: (heartbeats: (string | number)[], renewals: number, isAll: boolean) => Promise<Result>,
+    send: (heartbeats: Lease[], renewals: number, isAll: boolean) => Promise<Result>,
   ): Promise<Result> {
-    const batch: [string, Entry][] = [];
-    const heartbeats: (string | number)[] = [];
-    for (const [key, entry] of this.heartbeats) {
-      this.heartbeats.delete(key);
-      heartbeats.push(time.fromLocal(entry.heardAt + silentAfterMs(entry.listed)), key);
-      if (batch.push([key, entry]) === HEARTBEATS_PER_SYNC) break;
-    }
+    const batch = takeOldest(this.heartbeats, HEARTBEATS_PER_SYNC);
+    const heartbeats = batch.map(([key, entry]): Lease => [
+      key,
+      time.fromLocal(entry.heardAt + silentAfterMs(entry.listed)),
+    ]);
     const { renewals } = this;
     this.renewals = 0;
     try {
       return await send(heartbeats, renewals, this.heartbeats.size === 0);
     } catch (error) {
       for (const [key, entry] of batch)
-        if (this.core.table.get(entry.record.app, entry.record.id) === entry) this.heartbeats.set(key, entry);
+        if (this.registry.get(entry.record.app, entry.record.id) === entry) this.heartbeats.set(key, entry);
       throw error;
     }
   }
+}
+
+/** Removes the `limit` entries that were added to the map first, and returns them. */
+function takeOldest<Value>(queue: Map<string, Value>, limit: number): [key: string, value: Value][] {
+  const batch: [string, Value][] = [];
+  for (const item of queue) {
+    queue.delete(item[0]);
+    batch.push(item);
+    if (batch.length === limit) break;
+  }
+  return batch;
 }

@@ -1,71 +1,85 @@
 import { setMaxListeners } from 'node:events';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { type Log, messageOf, waitAtMost } from '#common';
 import { printable } from '#protocol';
 import type { HealthDetail } from '../../telemetry/health-checks.js';
 import { lifetimeMs } from '../../registry/entry.js';
-import type { RegistryCore } from '../../registry/registry-core.js';
+import type { RedisPort } from '../../registry/replication-port.js';
 import type { PollTracker } from '../shared/poll-tracker.js';
 import { Cluster, type PeerState } from '../shared/cluster.js';
-import type { Connector } from './connector.js';
 import { EvictionPolicyWarning } from './eviction-policy.js';
 import { dropUnknown } from './record-exchange.js';
 import { SharedLeases } from './shared-leases.js';
 import { Outbox } from './outbox.js';
-import { type Member, Session } from './session.js';
-import { type Checkpoint, type ClusterState, Store, type StoreRules } from './store.js';
+import { pause } from './pause.js';
+import { Session, type SessionParts } from './session.js';
+import {
+  type Checkpoint,
+  type ClusterState,
+  NO_CHECKPOINT,
+  type StoreOpener,
+  type StoreRules,
+} from './store.js';
 
 const RETRY_MS = 500;
 const SETTLE_LIMIT_MS = 1000;
 const SETTLE_STEP_MS = 2;
 const DRAIN_LIMIT_MS = 2000;
-/** Without an answer for so long Redis counts as unreachable, though the session may yet survive. */
+/** Redis is reported as unreachable when it has answered no sync for this long, even if the connection is still open. */
 const OVERDUE_MS = 2000;
-/** Redis is there, and this node's settings are wrong. Serving alone would hide that, and split the registry. */
+/**
+ * Matches the errors which mean that Redis is reachable but this node's settings are wrong. After such an error a starting
+ * node does not serve its saved registry, because that would hide the mistake and split the registry in two.
+ */
 const MISCONFIGURED = /^(WRONGPASS|NOAUTH|NOPERM|LAYOUT|ERR(?! max number of clients))\b|certificate|SSL/;
 
 export interface RedisRules extends StoreRules {
+  /** How many milliseconds a starting node waits for Redis, or for running nodes to restore an empty Redis. */
   readonly startWait: number;
 }
 
-/** Shares the registry through Redis, in one session after another, and serves from memory whatever Redis does. */
+/**
+ * Shares this node's registry with other nodes through Redis. It connects, runs a `Session` until that fails, and connects
+ * again. Clients are always answered from the node's memory, so they are still served while Redis is down.
+ */
 export class RedisCluster extends Cluster {
-  /** The sweep only counts. The eviction leader evicts, once Redis has confirmed each eviction. */
+  /** The node's periodic sweep never evicts. One node is chosen as the eviction leader, and evicts what Redis confirms. */
   readonly mayEvict: boolean = false;
+  /** How often this node has compared all its records with Redis, which it does once for each connection. */
   reloads: number = 0;
-  private readonly member: Member;
+  private readonly parts: SessionParts;
   private readonly evictionPolicy: EvictionPolicyWarning;
   private readonly stopping = new AbortController();
   private running: Promise<void> = Promise.resolve();
   private session: Session | undefined;
-  private checkpoint: Checkpoint = {
-    epoch: 0,
-    position: 0,
-    syncedAt: 0,
-    settledAt: 0,
-    nodes: [],
-    deliveredUpTo: 0,
-  };
-  /** Present until the node may serve lists. */
+  private checkpoint: Checkpoint = NO_CHECKPOINT;
+  /** Resolves the promise of `start`, which lets the node serve lists of instances. It is cleared once it has been called. */
   private open: (() => void) | undefined;
   private hasJoined = false;
-  /** On the monotonic clock: from when saved state is served if Redis cannot be reached. */
+  /** The monotonic time from which a starting node serves its saved registry if it still has not got Redis's. */
   private servesAloneAt = Infinity;
+  /** The number of the change in Redis that a starting node must have applied before it serves lists. */
   private opensAtChange: number | undefined;
   private answeredAt = -Infinity;
   private lastError: string | undefined;
 
   constructor(
-    private readonly core: RegistryCore,
+    private readonly registry: RedisPort,
     pollTracker: PollTracker,
-    private readonly connector: Connector,
+    private readonly stores: StoreOpener,
     private readonly rules: RedisRules,
     private readonly log: Log,
   ) {
     super();
-    this.member = { core, pollTracker, rules, log, outbox: new Outbox(core), leases: new SharedLeases(core) };
+    this.parts = {
+      registry,
+      pollTracker,
+      rules,
+      log,
+      outbox: new Outbox(registry),
+      leases: new SharedLeases(registry),
+    };
     this.evictionPolicy = new EvictionPolicyWarning(log);
-    core.leases.authority = this.member.leases;
+    registry.useLeaseAuthority(this.parts.leases);
   }
 
   get nodes(): number {
@@ -73,23 +87,25 @@ export class RedisCluster extends Cluster {
   }
 
   get isLeader(): boolean {
-    return this.isReachable && this.session?.cluster?.isLeader === 1;
+    return this.isReachable && this.session?.cluster?.isLeader === true;
   }
 
   get isEvictionHeld(): boolean {
-    return !this.member.leases.isCurrent;
+    return !this.parts.leases.isCurrent;
   }
 
   private get isReachable(): boolean {
     return (
-      this.session?.cluster !== undefined && this.core.clock.monotonicMs() - this.answeredAt < OVERDUE_MS
+      this.session?.cluster !== undefined && this.registry.clock.monotonicMs() - this.answeredAt < OVERDUE_MS
     );
   }
 
   start(): Promise<void> {
-    if (this.core.table.size > 0) this.servesAloneAt = this.core.clock.monotonicMs() + this.rules.startWait;
+    if (this.registry.size > 0) this.servesAloneAt = this.registry.clock.monotonicMs() + this.rules.startWait;
     this.running = this.keepJoining();
-    return new Promise((resolve) => (this.open = resolve));
+    return new Promise((resolve) => {
+      this.open = resolve;
+    });
   }
 
   async stop(): Promise<void> {
@@ -97,24 +113,24 @@ export class RedisCluster extends Cluster {
     if (this.session) await waitAtMost(DRAIN_LIMIT_MS, this.running);
     this.stopping.abort();
     await this.running;
-    const { queuedWrites } = this.member.outbox;
+    const { queuedWrites } = this.parts.outbox;
     if (queuedWrites > 0) this.log.warn(`Stopping with ${queuedWrites} writes that Redis has not taken.`);
   }
 
-  /** Waits until Redis has the writes made so far, but not for a Redis that is known to be away. */
+  /** Waits up to a second until Redis has all the writes made so far. Returns at once if Redis is known to be unreachable. */
   async settle(): Promise<void> {
-    const askedAt = this.core.clock.monotonicMs();
+    const askedAt = this.registry.clock.monotonicMs();
     const deadline = performance.now() + SETTLE_LIMIT_MS;
-    while (this.isReachable && this.member.outbox.oldestWriteAt <= askedAt && performance.now() < deadline)
-      await sleep(SETTLE_STEP_MS);
+    while (this.isReachable && this.parts.outbox.oldestWriteAt <= askedAt && performance.now() < deadline)
+      await pause(SETTLE_STEP_MS);
   }
 
   peers(): PeerState[] {
-    const { clock } = this.core;
-    const { outbox } = this.member;
+    const { clock } = this.registry;
+    const { outbox } = this.parts;
     const now = clock.monotonicMs();
     const state: PeerState = {
-      url: this.connector.address.shown,
+      url: this.stores.url,
       kind: 'redis',
       reachable: this.isReachable,
       lastContactAt:
@@ -127,9 +143,9 @@ export class RedisCluster extends Cluster {
     return [state];
   }
 
-  /** Anybody may read it, so it has the kind of error and no address. */
+  /** The health document needs no login, so this gives only the error's code, never its message or Redis's address. */
   health(): HealthDetail {
-    const { outbox } = this.member;
+    const { outbox } = this.parts;
     const inSync = this.isReachable && this.session?.isInSync && this.hasJoined;
     const error = this.lastError && (/\b[A-Z]{3,}\b/.exec(this.lastError)?.[0] ?? 'see the log');
     const details = {
@@ -154,7 +170,7 @@ export class RedisCluster extends Cluster {
         if (!MISCONFIGURED.test(messageOf(error))) this.openAloneIfDue();
         this.report(error);
       }
-      await sleep(RETRY_MS * (0.5 + Math.random()), undefined, { signal }).catch(() => undefined);
+      await pause(RETRY_MS * (0.5 + Math.random()), signal).catch(() => undefined);
     }
   }
 
@@ -165,17 +181,14 @@ export class RedisCluster extends Cluster {
     setMaxListeners(0, signal);
     this.stopping.signal.addEventListener('abort', end);
     try {
-      const [send, sendBlocking] = await Promise.all([
-        this.connector.open(signal),
-        this.connector.open(signal),
-      ]);
-      const store = new Store(send, sendBlocking, this.core.nodeId, this.core.clock, this.rules);
+      const store = await this.stores.open(signal);
       await this.evictionPolicy.check(store);
-      const session = (this.session = new Session(this.member, store, signal));
+      const session = new Session(this.parts, store, signal);
+      this.session = session;
       let isAnnounced = false;
       this.opensAtChange = undefined;
       await session.run(this.checkpoint, (cluster) => {
-        this.answeredAt = this.core.clock.monotonicMs();
+        this.answeredAt = this.registry.clock.monotonicMs();
         if (!session.isInSync || (!this.hasJoined && !this.tryToOpen(session, cluster))) return;
         const settledAt = session.settled?.now ?? this.checkpoint.settledAt;
         this.checkpoint = {
@@ -183,10 +196,10 @@ export class RedisCluster extends Cluster {
           position: cluster.seq,
           syncedAt: cluster.now,
           settledAt,
-          nodes: cluster.nodes,
+          nodes: cluster.nodes.map(([node]) => node),
           deliveredUpTo: cluster.deliveredUpTo,
         };
-        this.dropUnclaimed();
+        this.dropExpiredSavedInstances();
         if (!isAnnounced) this.announce();
         isAnnounced = true;
       });
@@ -198,29 +211,32 @@ export class RedisCluster extends Cluster {
   }
 
   /**
-   * A Redis that has lost data is complete again once a node has restored it. Failing that, a starting node waits
-   * until every node that Redis lists has reported with nothing to restore, or has been given up. It also waits
-   * for the start wait, since the list itself may have been lost.
+   * Lets a starting node serve lists, and returns true, once it has copied a Redis that holds the whole registry. Redis
+   * holds the whole registry if a running node has restored it since it last lost data. It also does if every node that it
+   * lists has synced with nothing to restore, or has timed out. In that second case the node waits for `startWait` too,
+   * because Redis may have lost the list of nodes itself.
    */
   private tryToOpen({ store, position }: Session, cluster: ClusterState): boolean {
-    const { now, seq, whole, restoringAt, watermark } = cluster;
+    const { now, seq, isRestored, restoringAt, watermark } = cluster;
     const hasWaited = now - Math.max(store.epoch, restoringAt) >= this.rules.startWait;
     const haveAllReported = watermark >= store.epoch && watermark > restoringAt;
-    if (whole === 1 || (hasWaited && haveAllReported)) this.opensAtChange ??= seq;
+    if (isRestored || (hasWaited && haveAllReported)) this.opensAtChange ??= seq;
     else if (hasWaited && this.isEvictionHeld) this.openAloneIfDue();
     if (position < (this.opensAtChange ?? Infinity)) return false;
-    // Saved instances that Redis lacks are trusted only when the whole cluster starts afresh.
-    for (const entry of this.core.table.entries()) {
-      const isUnknown = whole === 1 || now - store.epoch > lifetimeMs(entry.listed);
-      if (entry.heardAt === -Infinity && isUnknown) dropUnknown(this.core, entry, 'storage');
+    // An instance that is in this node's saved file but not in Redis has probably left since the file was written. It is
+    // kept only if Redis is itself new and no running node has restored it, as when the whole cluster starts afresh.
+    for (const entry of this.registry.entries()) {
+      const isUnknown = isRestored || now - store.epoch > lifetimeMs(entry.listed);
+      if (entry.heardAt === -Infinity && isUnknown) dropUnknown(this.registry, entry, 'storage');
     }
     this.open?.();
     this.open = undefined;
-    return (this.hasJoined = true);
+    this.hasJoined = true;
+    return true;
   }
 
   private openAloneIfDue(): void {
-    if (!this.open || this.core.clock.monotonicMs() < this.servesAloneAt) return;
+    if (!this.open || this.registry.clock.monotonicMs() < this.servesAloneAt) return;
     this.open();
     this.open = undefined;
     this.log.warn(
@@ -228,16 +244,20 @@ export class RedisCluster extends Cluster {
     );
   }
 
-  /** Redis never knew these saved instances, so no eviction leader will remove them. */
-  private dropUnclaimed(): void {
-    for (const entry of this.core.leases.unclaimed) dropUnknown(this.core, entry, 'local');
+  /**
+   * Removes the instances from this node's saved file whose lease has expired without a heartbeat. They were never written
+   * to Redis, so the eviction leader will not remove them.
+   */
+  private dropExpiredSavedInstances(): void {
+    for (const entry of this.registry.unclaimedEntries) dropUnknown(this.registry, entry, 'local');
   }
 
   private announce(): void {
     this.reloads++;
     this.lastError = undefined;
-    const { shown } = this.connector.address;
-    this.log.log(`In step with Redis at ${shown}; nodes: ${this.nodes}, instances: ${this.core.table.size}.`);
+    this.log.log(
+      `In step with Redis at ${this.stores.url}; nodes: ${this.nodes}, instances: ${this.registry.size}.`,
+    );
   }
 
   private report(error: unknown): void {
@@ -247,7 +267,7 @@ export class RedisCluster extends Cluster {
     this.lastError = problem;
     const meanwhile = this.open ? 'serves no lists' : 'serves from memory and evicts nobody';
     this.log.warn(
-      `Out of step with Redis at ${this.connector.address.shown}: ${problem}. This node keeps trying, and meanwhile ${meanwhile}.`,
+      `Out of step with Redis at ${this.stores.url}: ${problem}. This node keeps trying, and meanwhile ${meanwhile}.`,
     );
   }
 }

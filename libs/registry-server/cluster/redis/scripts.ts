@@ -2,23 +2,31 @@ import { MAX_REPORTS_PER_SECOND, REPORT_MAX_AGE_MS } from '../../registry/failur
 import { TOMBSTONE_RETENTION_MS, MAX_TOMBSTONES } from '../../registry/tombstones.js';
 import { INTEGRITY } from './integrity.js';
 
-/** Covers the keys below, the head of `record-exchange.ts` and the record of `record-codec.ts`. */
+/**
+ * The version of the data in Redis, which nodes of different releases share. It covers the keys below, the format of
+ * `headOf` in `record-exchange.ts` and the format of `encodeRecord` in `record-codec.ts`.
+ */
 const LAYOUT_VERSION = '1';
 
 /**
- * In the order in which every script gets them. Times are milliseconds on Redis's clock.
+ * The registry's keys in Redis, in the order in which every script receives them. All times are in milliseconds on
+ * Redis's clock. `store.ts` defines the terms head, tombstone, silent, watermark and epoch.
  *
- * - `meta`, a hash: `layout`; `epoch`, when this history began; `seq`, the latest change; `since`, from when no
- *   heartbeat can have been lost; `horizon`, the watermark, up to which every node has delivered its heartbeats; and more.
- * - `records` and `heads`, hashes by instance.
- * - `leases`, a sorted set: when each live instance counts as silent, so that the late ones are a range.
- * - `gone`, a sorted set: when each tombstone was made.
- * - `nodes`, a sorted set: up to when each node has delivered.
- * - `reports`, a sorted set: when callers reported each instance, for a few seconds. A node may ignore it.
- * - `streams`, a hash by instance: the state of its stream, and the node that holds it. A node may ignore it too.
- * - `changes`, a stream with the ids `<seq>-0`, so that a gap shows.
+ * - `meta` is a hash of single values. Among them, `layout` is the layout version, `epoch` is the epoch, `seq` is the
+ *   number of the latest change and `horizon` is the watermark. `since` is the time after which no heartbeat can have
+ *   been lost, `whole` is 1 once a node has restored lost data, and `judge` is the id of the eviction leader.
+ * - `records` and `heads` are hashes that hold each instance's encoded record and its head.
+ * - `leases` is a sorted set of the registered instances. The score is the time at which an instance counts as silent,
+ *   so one range query finds all that have missed a heartbeat.
+ * - `gone` is a sorted set of the cancelled instances, scored by the time of the cancellation.
+ * - `nodes` is a sorted set of the nodes, scored by the time up to which each has delivered its heartbeats.
+ * - `reports` is a sorted set of the instances that callers reported as unreachable in the last few seconds, scored by
+ *   the time of the report.
+ * - `streams` is a hash that holds, for each instance, the state of its watch stream and the node that it is open to.
+ * - `changes` is a stream of changes with the ids `<seq>-0`. The numbers are consecutive, so a reader notices a gap.
  *
- * `leases` and `gone` also hold a member that is no instance, which `integrity.ts` explains.
+ * A node that ignores `reports` and `streams` still works with the others. `leases` and `gone` each hold one member that
+ * is not an instance, which `integrity.ts` explains.
  */
 export const KEY_NAMES = [
   'meta',
@@ -32,13 +40,21 @@ export const KEY_NAMES = [
   'changes',
 ] as const;
 
-/** Nodes report several times a second, so in a longer gap heartbeats may have been lost with their nodes. */
-const LONGEST_GAP_MS = 2000;
-const LEADER_TERM_MS = 3000;
-const LATE_PAGE = 2000;
+/**
+ * Every node syncs several times a second. If no node has synced for longer than this, there was an outage, in which a node
+ * may have stopped with heartbeats that it never delivered. Leases are then counted afresh from the end of the outage.
+ */
+export const LONGEST_GAP_MS = 2000;
+/** Another node may become the eviction leader when the present leader has not synced for this long. */
+export const LEADER_TERM_MS = 3000;
+/** About how many late leases one sync returns. */
+export const LATE_PAGE = 2000;
 const PAGE = 500;
 
-/** `ARGV[1]` is a JSON object of named arguments. Lists follow it flat, since Lua passes those on at no cost. */
+/**
+ * The start of every script. `ARGV[1]` is a JSON object of named arguments. Long lists follow as separate arguments, which
+ * are called flat arguments below, because Lua can pass those to a Redis command without decoding them.
+ */
 const PRELUDE = `
 local meta, records, heads, leases, gone, nodes, reports, streams, changes = unpack(KEYS)
 local SYNCED_AT, WATERMARK, LEADER, LEADER_AT = 'pulsedAt', 'horizon', 'judge', 'judgedAt'
@@ -53,13 +69,15 @@ if #stored > 0 and state.layout ~= '${LAYOUT_VERSION}' then
 end
 local function number(name) return tonumber(state[name]) or 0 end
 local function hasGap() return math.abs(now - number(SYNCED_AT)) > ${LONGEST_GAP_MS} end
--- Earlier releases note a sync in SYNCED_AT alone, which shows that one of their nodes is running.
+-- Records the time of this sync in both SYNCED_AT and 'ownSyncAt'. Earlier releases write only SYNCED_AT, so a difference
+-- between the two shows that a node of an earlier release is running. 'earlierSyncAt' keeps the time of its last sync.
 local function noteSync()
   if state[SYNCED_AT] ~= state.ownSyncAt then call('HSET', meta, 'earlierSyncAt', state[SYNCED_AT]) end
   call('HSET', meta, SYNCED_AT, now, 'ownSyncAt', now)
 end
 ${INTEGRITY}`;
 
+/** The start of every script but `hello`. It fails with `RESET` if Redis has lost data since the calling node's `hello`. */
 const IN_SESSION = `${PRELUDE}
 if number('epoch') ~= args.epoch or not hasAllInstances() or hasLostThisNode() then
   return redis.error_reply('RESET Redis has lost data')
@@ -69,13 +87,15 @@ local function announce(key, head, at)
   call('XADD', changes, 'MAXLEN', '~', args.streamLength, string.format('%d-0', seq), 'key', key, 'head', head, 'at', at)
 end
 local function termOf(head) return cjson.decode(head)[8] end
+-- Returns the time of the instance's latest heartbeat or registration, or of its cancellation.
 local function timeOf(key, head)
   local term = termOf(head)
   return (tonumber(call('ZSCORE', term > 0 and leases or gone, key)) or term) - term
 end
+-- Returns the time up to which heartbeats have been delivered by all the nodes that are still delivering.
 local function liveWatermark()
-  local hindmost = call('ZRANGEBYSCORE', nodes, now - ${LONGEST_GAP_MS}, '+inf', 'WITHSCORES', 'LIMIT', 0, 1)
-  return math.min(now, tonumber(hindmost[2]) or 0)
+  local slowest = call('ZRANGEBYSCORE', nodes, now - ${LONGEST_GAP_MS}, '+inf', 'WITHSCORES', 'LIMIT', 0, 1)
+  return math.min(now, tonumber(slowest[2]) or 0)
 end
 local function forget(key)
   call('HDEL', records, key)
@@ -87,8 +107,8 @@ end
 `;
 
 /**
- * Any loss begins a new epoch. That ends the session of every node, and each then restores what Redis lacks.
- * The last number returned is 1 if this call found a loss.
+ * Runs when a node connects. If Redis has lost any data, this begins a new epoch, which makes the next script of every
+ * other node fail. Each of them then reconnects and writes back the records that Redis lacks.
  */
 const hello = `${PRELUDE}
 local isNew = #stored == 0
@@ -102,10 +122,12 @@ if isNew or isLost then
   state.whole = 0
   call('DEL', changes)
   call('HSET', meta, 'layout', '${LAYOUT_VERSION}', 'epoch', state.epoch, 'whole', 0, 'since', now)
-  -- A starting node waits for the listed nodes to restore Redis, so those that vanished long ago are given up now.
+  -- A starting node waits for all listed nodes to restore Redis, so remove the nodes that have already timed out.
   call('ZREMRANGEBYSCORE', nodes, '-inf', now - args.nodeTimeout)
 end
 setCanaries()
+-- After a loss or an outage, count leases afresh. Also list the nodes that the caller knew of again, because they may be
+-- cut off from Redis and still hold heartbeats.
 if number('epoch') ~= args.epoch and args.epoch > 0 or hasGap() or number(SYNCED_AT) < args.syncedAt then
   call('HSET', meta, 'since', now)
   if now - number('epoch') < args.nodeTimeout or isSame then
@@ -118,8 +140,12 @@ return { now, number('epoch'), number('seq'), number(WATERMARK), number('whole')
 `;
 
 /**
- * Flat arguments: `args.heartbeats` pairs of a score and a key, `args.reports` reported keys, `args.claims` pairs of a
- * key and the state of this node's stream with it, and then the keys whose leases and holders are asked for.
+ * Implements `Store.sync`. The flat arguments are four lists, one after the other:
+ *
+ * 1. `args.heartbeats` pairs, each of the time at which an instance will count as silent and the instance's key;
+ * 2. `args.reports` keys of instances that callers have reported as unreachable;
+ * 3. `args.claims` pairs, each of an instance's key and the state of its watch stream to the calling node;
+ * 4. the keys of the instances whose leases and stream holders the node asks for.
  */
 const sync = `${IN_SESSION}
 local function set(name, value)
@@ -176,30 +202,37 @@ return {
   now, number('seq'), watermark, number('since'), number('renewals'), polledAt, knownSince, number('restoringAt'),
   number('whole'), isLeader and 1 or 0, lateUpTo, math.max(watermark, liveWatermark()),
   tonumber(call('ZSCORE', nodes, args.node)) or 0,
-  call('ZRANGE', nodes, 0, -1), unknown,
+  call('ZRANGE', nodes, 0, -1, 'WITHSCORES'), unknown,
   call('ZRANGEBYSCORE', leases, from, lateUpTo, 'WITHSCORES'),
   #ARGV > lastClaim and call('ZMSCORE', leases, unpack(ARGV, lastClaim + 1)) or {},
   call('ZRANGEBYSCORE', reports, args.reportedFrom, '+inf', 'LIMIT', 0, ${MAX_REPORTS_PER_SECOND}),
   #ARGV > lastClaim and call('HMGET', streams, unpack(ARGV, lastClaim + 1)) or {},
-  call('ZRANGE', nodes, 0, -1, 'WITHSCORES'),
 }
 `;
 
 /**
- * Flat arguments: key, head, time and record, for each write. A record is stored only if no part of it is older
- * than the stored one, in which case it is the merge of the two. The keys of the others are returned.
+ * Implements `Store.write`. The flat arguments are the key, head, time and record of each write. A record is stored only if
+ * none of its three parts (registration, override and suspicion) is older than in the stored copy, because the record then
+ * equals the merge of the two. `hasOlderPart` must therefore order the parts exactly as `mergeRecords` does.
  */
 const write = `${IN_SESSION}
-local function compareBytes(a, b)
+-- JavaScript compares strings in UTF-16, where the characters from U+E000 to U+FFFF come after all others. In UTF-8 those
+-- characters start with the byte 238 or 239, so these two bytes are given the highest ranks.
+local function rankOf(byte) return (byte == 238 or byte == 239) and byte + 16 or byte end
+-- Lua's own comparison of strings is not used because it depends on the server's locale.
+local function compareNames(a, b)
   if a == b then return 0 end
   for i = 1, math.min(#a, #b) do
-    if a:byte(i) ~= b:byte(i) then return a:byte(i) - b:byte(i) end
+    if a:byte(i) ~= b:byte(i) then return rankOf(a:byte(i)) - rankOf(b:byte(i)) end
   end
   return #a - #b
 end
+-- Compares the stamps that start at index 'at' of two decoded heads. A stamp is a time and then a node's name. An empty
+-- name means that the record has no such stamp, which counts as older than any.
 local function isOlder(a, b, at)
+  if a[at + 1] == '' or b[at + 1] == '' then return b[at + 1] ~= '' end
   if a[at] ~= b[at] then return a[at] < b[at] end
-  return compareBytes(a[at + 1], b[at + 1]) < 0
+  return compareNames(a[at + 1], b[at + 1]) < 0
 end
 local function hasOlderPart(a, b)
   return a[1] < b[1] or (a[1] == b[1] and isOlder(a, b, 2)) or isOlder(a, b, 4) or isOlder(a, b, 6)
@@ -226,7 +259,7 @@ end
 return refused
 `;
 
-/** Flat arguments: keys. */
+/** Implements `Store.fetch`. The flat arguments are the keys of the instances to read. */
 const fetch = `${IN_SESSION}
 local found = {}
 for i = 2, #ARGV do
@@ -236,6 +269,7 @@ end
 return found
 `;
 
+/** Returns the cursor for the next call, and the key, head and time of each record on one page. */
 const scan = `${IN_SESSION}
 local cursor, page = unpack(call('HSCAN', heads, args.cursor, 'COUNT', ${PAGE}))
 local found = {}
@@ -244,9 +278,9 @@ return { cursor, found }
 `;
 
 /**
- * Flat arguments: key, lifetime, and lifetime under earlier releases, for each nominee. Returns those that Redis does
- * not list any more. A node of an earlier release would write back what it takes to be alive, so its lifetime counts
- * while one is running.
+ * Implements `Store.evict`. The flat arguments are, for each instance, its key, how long it may go without a heartbeat, and
+ * how long earlier releases allow. The second limit applies while a node of an earlier release is running, because that
+ * node would write an instance back to Redis if it were evicted any sooner.
  */
 const evict = `${IN_SESSION}
 local evicted = {}

@@ -1,23 +1,25 @@
 import { EventEmitter, once } from 'node:events';
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { Log } from '#common';
 import { type Instance, nameOf } from '#protocol';
 import { type Entry, lifetimeMs } from '../../registry/entry.js';
-import type { RegistryCore } from '../../registry/registry-core.js';
-import { LOCAL } from '../../registry/registry.js';
+import type { RedisPort } from '../../registry/replication-port.js';
 import type { PollTracker } from '../shared/poll-tracker.js';
-import { type SharedLeases, keyOfEntry } from './shared-leases.js';
 import type { Outbox } from './outbox.js';
+import { pause } from './pause.js';
 import { RecordExchange, RECORDS_PER_CALL } from './record-exchange.js';
-import type { Checkpoint, ClusterState, Store, StoreRules } from './store.js';
+import { keyOfEntry, type SharedLeases } from './shared-leases.js';
+import type { Checkpoint, ClusterState, Nominee, Store, StoreRules } from './store.js';
 
 const SYNC_INTERVAL_MS = 200;
-/** After a pause of the process, heartbeats may still lie unread in its sockets. */
+/**
+ * After this process has been paused, heartbeats may still lie unread in its sockets. For this long afterwards, the node
+ * does not tell Redis that it has delivered all its heartbeats.
+ */
 const CATCH_UP_MS = 1000;
 
-/** What outlasts a session. */
-export interface Member {
-  readonly core: RegistryCore;
+/** The parts of a node that every session uses, and that outlive any one connection to Redis. */
+export interface SessionParts {
+  readonly registry: RedisPort;
   readonly pollTracker: PollTracker;
   readonly outbox: Outbox;
   readonly leases: SharedLeases;
@@ -26,83 +28,106 @@ export interface Member {
 }
 
 /**
- * A node's work with Redis from one connect to the first failure of any kind. Each session begins by comparing
- * everything, so there is one way to recover, whether Redis was away, emptied, replaced or ahead.
+ * A node's work with Redis, from connecting until the first failure of any kind. Each session begins by comparing all
+ * the node's records with Redis, so there is one way to recover, whether Redis was unreachable, emptied or replaced, or
+ * this node missed some changes.
  */
 export class Session {
-  /** From the latest sync. */
+  /** Redis's answer to the latest sync. */
   cluster: ClusterState | undefined = undefined;
-  /** The latest change that this node has applied. */
+  /** The number of the latest change from Redis that this node has applied. */
   position: number = 0;
-  /** True once the comparison is done. */
+  /** True once this session has compared all the node's records with Redis. */
   isInSync: boolean = false;
-  private readonly records: RecordExchange;
-  /** The latest sync all of whose changes have been applied. */
+  /** The latest answer to a sync for which this node has applied every change that Redis had at the time. */
   settled: ClusterState | undefined = undefined;
+  /** The answer that becomes `settled` once `position` has reached its latest change. */
   private unsettled: ClusterState | undefined;
+  private readonly records: RecordExchange;
+  /** True if Redis has lost data since this node was last up to date, so that this node must write its registry back. */
   private isRestorer = false;
   private isLeaving = false;
   private deliveredAt = 0;
 
   constructor(
-    private readonly member: Member,
+    private readonly parts: SessionParts,
     readonly store: Store,
     private readonly signal: AbortSignal,
   ) {
-    this.records = new RecordExchange(member.core, store, member.outbox, member.leases, member.log);
+    this.records = new RecordExchange(parts.registry, store, parts.outbox, parts.leases, parts.log);
   }
 
-  /** Rejects at the first failure, and resolves only after `leave`. The caller then aborts the signal. */
+  /**
+   * Runs the session. The promise rejects at the first failure, and resolves only after `leave` has been called. In both
+   * cases the caller must then abort the constructor's signal, which stops the loops that are still running.
+   */
   async run(checkpoint: Checkpoint, onSync: (cluster: ClusterState) => void): Promise<void> {
-    const { outbox, rules, log } = this.member;
+    const { registry, outbox, rules, log } = this.parts;
     const { seq, watermark, isEstablished, foundLoss } = await this.store.hello(checkpoint);
     if (foundLoss)
       log.warn('Redis has lost some of the registry. The nodes that are running will restore it.');
-    const hasServed = checkpoint.epoch > 0;
+    const hasJoinedBefore = checkpoint.epoch > 0;
     this.position = seq;
-    this.isRestorer = hasServed && checkpoint.epoch !== this.store.epoch;
+    this.isRestorer = hasJoinedBefore && checkpoint.epoch !== this.store.epoch;
     outbox.overflowed = false;
-    const isOutdated =
-      hasServed && watermark - Math.max(checkpoint.settledAt, this.store.epoch) > rules.nodeTimeout;
-    this.records.doubtsOldOverrides = isEstablished && (!hasServed || isOutdated);
-    // What Redis lacks it has lost or never had, unless it can have been evicted while this node was not looking.
-    const mayBeEvicted = (entry: Entry): boolean => isOutdated || (entry.silent && !this.isRestorer);
+    // The other nodes stop waiting for a disconnected node after the node timeout, and then evict without its heartbeats.
+    const wasGivenUp =
+      hasJoinedBefore && watermark - Math.max(checkpoint.settledAt, this.store.epoch) > rules.nodeTimeout;
+    this.records.dropsOldOverrides = isEstablished && (!hasJoinedBefore || wasGivenUp);
+    // If this node has an instance that Redis lacks, Redis usually lost the record or never received it, and the node
+    // writes it back. But another node may have evicted the instance while this one was disconnected. That is possible
+    // for any instance if this node was given up, and otherwise only for one that had already missed a heartbeat.
+    const mayHaveBeenEvicted = (entry: Entry): boolean => wasGivenUp || (entry.silent && !this.isRestorer);
     const loops = Promise.race([this.keepSyncing(onSync), this.keepWriting(), this.keepFollowing()]);
-    await Promise.race([loops, this.records.compare(mayBeEvicted).then(() => (this.isInSync = true))]);
-    this.member.core.holders.repeatAll();
-    this.records.doubtsOldOverrides = false;
+    await Promise.race([loops, this.compare(mayHaveBeenEvicted)]);
+    registry.repeatStreamClaims();
+    this.records.dropsOldOverrides = false;
     await loops;
   }
 
-  /** Ends the session once all is delivered, so that the fleet need not wait for this node. */
+  /**
+   * Makes the session deliver all that is queued, take this node off Redis's list of nodes, and end. The other nodes
+   * then need not wait for this node's heartbeats before they evict.
+   */
   leave(): void {
     this.isLeaving = true;
   }
 
+  private async compare(mayHaveBeenEvicted: (entry: Entry) => boolean): Promise<void> {
+    await this.records.compare(mayHaveBeenEvicted);
+    this.isInSync = true;
+  }
+
   private async keepSyncing(onSync: (cluster: ClusterState) => void): Promise<void> {
-    const { outbox } = this.member;
+    const { outbox } = this.parts;
     for (;;) {
       const isLast = this.isLeaving && outbox.queuedWrites === 0;
       const { cluster, isAll } = await this.sync();
       if (isLast && isAll && outbox.queuedWrites === 0) return this.store.leave();
       this.unsettled ??= cluster;
-      if (this.position >= this.unsettled.seq) [this.settled, this.unsettled] = [this.unsettled, undefined];
+      if (this.position >= this.unsettled.seq) {
+        this.settled = this.unsettled;
+        this.unsettled = undefined;
+      }
       onSync(cluster);
       if (outbox.overflowed) throw new Error('more writes waited than the backlog holds');
       if (!isAll || cluster.lateUpTo < cluster.watermark) continue;
       if (cluster.isLeader) await this.evictExpired();
-      await sleep(SYNC_INTERVAL_MS, undefined, { signal: this.signal });
+      await pause(SYNC_INTERVAL_MS, this.signal);
     }
   }
 
-  /** Delivers heartbeats, and learns of late leases, of the other nodes and of their pollers. */
+  /**
+   * Delivers queued heartbeats to Redis, and applies its answer about late leases, the other nodes and the clients that
+   * poll them. `isAll` is false if some heartbeats or stream claims did not fit in this sync.
+   */
   private sync(): Promise<{ cluster: ClusterState; isAll: boolean }> {
-    const { core, outbox, leases, pollTracker } = this.member;
+    const { registry, outbox, leases, pollTracker } = this.parts;
     const { time } = this.store;
     return outbox.sendHeartbeats(time, async (heartbeats, renewals, isAll) => {
-      const now = time.fromLocal(core.clock.monotonicMs());
-      if (isAll && core.running.sincePauseMs > CATCH_UP_MS) this.deliveredAt = now;
-      const asked = leases.questions();
+      const now = time.fromLocal(registry.clock.monotonicMs());
+      if (isAll && registry.sincePauseMs > CATCH_UP_MS) this.deliveredAt = now;
+      const asked = leases.takeQueries();
       const { polledAgoMs = now, knownForMs } = pollTracker.report([]);
       const request = {
         heartbeats,
@@ -119,42 +144,52 @@ export class Session {
         restored: this.isRestorer && this.isInSync,
       };
       const cluster = await outbox.sendClaims((claims) => this.store.sync({ ...request, claims }));
-      leases.learn(cluster, asked, time);
+      leases.applySync(cluster, asked, time);
       for (const key of cluster.unknown) outbox.queue(key);
-      for (const { app, id } of cluster.reported.map(nameOf)) core.reports.add(app, id, 'cluster');
+      for (const { app, id } of cluster.reported.map(nameOf)) registry.takeFailureReport(app, id);
       if (this.cluster)
-        core.renewalRate.count(Math.max(0, cluster.renewals - this.cluster.renewals - renewals));
-      const later = time.fromLocal(core.clock.monotonicMs());
-      pollTracker.merge({
-        // Rounded so that a time which goes round the nodes for long never gains by it.
-        polledAgoMs: Math.max(0, later - cluster.polledAt + 1),
-        knownForMs: Math.max(0, later - cluster.knownSince - 1),
-        blindAgoMs: leases.isCurrent ? undefined : 0,
-      });
-      return { cluster: (this.cluster = cluster), isAll: isAll && outbox.queuedClaims === 0 };
+        registry.countRenewals(Math.max(0, cluster.renewals - this.cluster.renewals - renewals));
+      this.notePolls(cluster);
+      this.cluster = cluster;
+      return { cluster, isAll: isAll && outbox.queuedClaims === 0 };
     });
   }
 
-  /** This node's rules choose, and Redis, which may have a later heartbeat, confirms. */
+  private notePolls({ polledAt, knownSince }: ClusterState): void {
+    const { registry, leases, pollTracker } = this.parts;
+    const now = this.store.time.fromLocal(registry.clock.monotonicMs());
+    pollTracker.merge({
+      // These two values pass between Redis and the nodes at every sync. The extra millisecond keeps rounding errors from
+      // adding up to make the last poll seem more recent, or the cluster's knowledge seem older, than it is.
+      polledAgoMs: Math.max(0, now - polledAt + 1),
+      knownForMs: Math.max(0, now - knownSince - 1),
+      blindAgoMs: leases.isCurrent ? undefined : 0,
+    });
+  }
+
+  /**
+   * Evicts the instances that this node's registry finds expired. Redis must confirm each one first, because it may have
+   * a later heartbeat from another node.
+   */
   private async evictExpired(): Promise<void> {
-    const { core, leases, outbox } = this.member;
-    const nominees = core.evictor.nominate().filter((entry) => entry.heardAt > -Infinity);
-    if (nominees.length === 0) return;
-    for (const entry of nominees) leases.inquire(entry);
-    const named = nominees.map((entry): [string, number, number] => [
+    const { registry, leases, outbox } = this.parts;
+    const expired = registry.nominateEvictions().filter((entry) => entry.heardAt > -Infinity);
+    if (expired.length === 0) return;
+    for (const entry of expired) leases.inquire(entry);
+    const nominees = expired.map((entry): Nominee => [
       keyOfEntry(entry),
       lifetimeMs(entry.listed),
       earlierLifetimeMs(entry.listed),
     ]);
-    for (const key of await this.store.evict(named)) {
+    for (const key of await this.store.evict(nominees)) {
       const entry = this.records.entry(key);
       if (entry && this.records.isRenewing(entry)) outbox.queue(key);
-      else if (entry) core.evictor.evict(entry, LOCAL);
+      else if (entry) registry.evictExpired(entry, 'local');
     }
   }
 
   private async keepWriting(): Promise<never> {
-    const { outbox } = this.member;
+    const { outbox } = this.parts;
     const writes = new EventEmitter();
     outbox.onWrite = () => writes.emit('write');
     for (;;) {
@@ -166,16 +201,19 @@ export class Session {
   private async keepFollowing(): Promise<never> {
     for (;;) {
       const isBehind = (this.cluster?.seq ?? 0) > this.position;
-      const notices = await this.store.changesAfter(this.position);
-      if (!notices || (isBehind && notices.length === 0))
+      const changes = await this.store.changesAfter(this.position);
+      if (!changes || (isBehind && changes.length === 0))
         throw new Error('this node fell behind the stream of changes');
-      await this.records.follow(notices);
-      this.position += notices.length;
+      await this.records.follow(changes);
+      this.position += changes.length;
     }
   }
 }
 
-/** Earlier releases double every lease of less than 2.5 renewal intervals. */
+/**
+ * Returns how long a node of an earlier release lets the instance go without a heartbeat. Those releases double every
+ * lease that is shorter than 2.5 renewal intervals.
+ */
 function earlierLifetimeMs(instance: Instance): number {
   const { leaseDurationMs, renewalIntervalMs } = instance;
   return Math.max(lifetimeMs(instance), leaseDurationMs < 2.5 * renewalIntervalMs ? 2 * leaseDurationMs : 0);

@@ -1,55 +1,67 @@
 import { keyOf, nameOf } from '#protocol';
 import { type Entry, silentAfterMs } from '../../registry/entry.js';
 import type { LeaseAuthority } from '../../registry/leases.js';
-import type { RegistryCore } from '../../registry/registry-core.js';
-import type { ClusterState, RedisTime } from './store.js';
+import type { RedisPort } from '../../registry/replication-port.js';
+import type { RedisTime } from './redis-time.js';
+import type { ClusterState, StreamHolder } from './store.js';
 
-/** While every node reports, the watermark is never further behind than this. */
+/** While all nodes are healthy, each delivers a heartbeat to Redis within this time of receiving it. */
 const USUAL_LAG_MS = 1000;
-/** After Redis was away, a node that has yet to connect again would pass for one that has vanished. */
+/**
+ * The time that nodes get to reconnect after an outage of Redis. Until it has passed, a node that is missing may be
+ * alive and hold heartbeats, so Redis's account of a lease is not taken as final.
+ */
 const REJOIN_MS = 2000;
+/** Allows for the error in converting a time between Redis's clock and this node's. */
 const ROUNDING_MS = 100;
 const MAX_INQUIRIES = 2000;
 const LATE_PER_SYNC = 1000;
-/** Keeps the ages that a node shows fresh, at a cost that does not grow with the fleet. */
+/**
+ * Each sync also reads this many healthy leases, taking them in turn. That keeps the heartbeat times on this node's
+ * status pages fairly recent, at a cost that does not grow with the number of instances.
+ */
 const OTHERS_PER_SYNC = 100;
 
 /**
- * What Redis says of the leases. A node hears only its own share of the heartbeats, so it takes a lease for
- * healthy until Redis names it as late, and counts time only up to the watermark: the moment up to which every node
- * has delivered its heartbeats. All nodes thus find the same instances silent, and none while they cannot know.
+ * Tells this node's registry how long each lease has run, according to the heartbeats that all nodes deliver to Redis.
+ * A node receives only some of the heartbeats itself, so it treats a lease as healthy until Redis lists it as late. It
+ * counts a late lease only up to the watermark, which is the time up to which every node has delivered its heartbeats.
+ * All nodes therefore agree on which instances have missed a heartbeat, and blame none while heartbeats may be undelivered.
  *
- * A node that has vanished holds the watermark back, since it may be cut off and still take heartbeats. The live
- * watermark leaves such nodes out. It serves where there is other evidence: a stream that broke, a caller's report,
- * or a heartbeat that was already missed while all nodes delivered.
+ * A node that has vanished holds the watermark back, since it may be cut off from Redis and still receive heartbeats.
+ * The live watermark ignores such nodes. It is used where there is other evidence against an instance: its watch stream
+ * broke, a caller reported it, or it had already missed a heartbeat while all nodes were delivering.
  */
 export class SharedLeases implements LeaseAuthority {
-  /** On the monotonic clock, as `since` is: before that, heartbeats may have been lost. */
+  /** The latest watermark from Redis, converted to this node's monotonic clock like every time in this class. */
   private watermark = -Infinity;
   private liveWatermark = -Infinity;
-  private since = Infinity;
+  /** Heartbeats from before this time may have been lost in an outage, so no lease is counted from any earlier. */
+  private completeSince = Infinity;
   private readonly late = new Map<string, Entry>();
   private readonly inquiries = new Set<Entry>();
+  /** For each instance that was passed to `inquire`, the time up to which this node knows of all its heartbeats. */
   private readonly knownUpTo = new WeakMap<Entry, number>();
   private readonly lateInTurn = new RoundRobin(() => this.late.values(), 1000);
-  private readonly allInTurn = new RoundRobin(() => this.core.table.entries(), 1000);
+  private readonly allInTurn = new RoundRobin(() => this.registry.entries(), 1000);
 
-  constructor(private readonly core: RegistryCore) {
-    core.table.changes.subscribe(({ record, after }) => {
+  constructor(private readonly registry: RedisPort) {
+    registry.changes.subscribe(({ record, after }) => {
       if (!after) this.late.delete(keyOf(record.app, record.id));
     });
   }
 
+  /** Whether every node has delivered its heartbeats recently. While this is false, healthy leases do not run down. */
   get isCurrent(): boolean {
-    return this.core.clock.monotonicMs() - this.watermark <= 2 * USUAL_LAG_MS;
+    return this.registry.clock.monotonicMs() - this.watermark <= 2 * USUAL_LAG_MS;
   }
 
   runMs(entry: Entry): number | undefined {
     if (entry.heardAt === -Infinity) return undefined;
-    const now = this.core.clock.monotonicMs();
+    const now = this.registry.clock.monotonicMs();
     const isLate = this.late.size > 0 && this.late.has(keyOfEntry(entry));
     if (!isLate) return now - entry.heardAt < silentAfterMs(entry.listed) ? now - entry.heardAt : 0;
-    const from = Math.max(entry.heardAt, this.since);
+    const from = Math.max(entry.heardAt, this.completeSince);
     const wasMissed = from + silentAfterMs(entry.listed) <= this.watermark;
     const countedUpTo = Math.min(now, (wasMissed ? this.liveWatermark : this.watermark) + USUAL_LAG_MS);
     return Math.max(0, countedUpTo - from);
@@ -62,9 +74,9 @@ export class SharedLeases implements LeaseAuthority {
     return knownUpTo;
   }
 
-  /** The leases to ask about in the next sync. */
-  questions(): Entry[] {
-    const now = this.core.clock.monotonicMs();
+  /** Returns the instances whose leases the next sync should read: all that were inquired about, and others in turn. */
+  takeQueries(): Entry[] {
+    const now = this.registry.clock.monotonicMs();
     const inquired = [...this.inquiries];
     this.inquiries.clear();
     return inquired.concat(
@@ -73,55 +85,57 @@ export class SharedLeases implements LeaseAuthority {
     );
   }
 
-  learn(cluster: ClusterState, asked: readonly Entry[], time: RedisTime): void {
-    const { table } = this.core;
-    const take = (entry: Entry, score: string): void =>
-      this.heard(entry, time.toLocal(Number(score) - silentAfterMs(entry.listed)));
+  /** Applies the answer to a sync. `asked` is what `takeQueries` returned for that sync. */
+  applySync(cluster: ClusterState, asked: readonly Entry[], time: RedisTime): void {
+    const { registry } = this;
+    const noteLease = (entry: Entry, silentAt: number): void =>
+      this.noteHeartbeat(entry, time.toLocal(silentAt - silentAfterMs(entry.listed)));
     this.watermark = time.toLocal(cluster.watermark);
     this.liveWatermark = time.toLocal(cluster.liveWatermark);
-    this.since = time.toLocal(cluster.since);
-    for (let index = 0; index < cluster.late.length; index += 2) {
-      const { app, id } = nameOf(cluster.late[index]!);
-      const entry = table.get(app, id);
-      if (entry) take(entry, cluster.late[index + 1]!);
+    this.completeSince = time.toLocal(cluster.completeSince);
+    for (const [key, silentAt] of cluster.late) {
+      const { app, id } = nameOf(key);
+      const entry = registry.get(app, id);
+      if (entry) noteLease(entry, silentAt);
     }
     asked.forEach((entry, index) => {
-      const score = cluster.answers[index];
-      if (!score || table.get(entry.record.app, entry.record.id) !== entry) return;
-      take(entry, score);
-      if (!this.knownUpTo.has(entry) || this.liveWatermark < this.since + REJOIN_MS) return;
+      const silentAt = cluster.answers[index];
+      if (silentAt === undefined || registry.get(entry.record.app, entry.record.id) !== entry) return;
+      noteLease(entry, silentAt);
+      if (!this.knownUpTo.has(entry) || this.liveWatermark < this.completeSince + REJOIN_MS) return;
       this.knownUpTo.set(entry, this.liveWatermark);
       this.noteHolder(entry, cluster.holders[index]);
     });
     this.noteNodes(cluster, time);
   }
 
-  /** Notes the latest sign of life that Redis has of a listed instance, on the monotonic clock. */
-  heard(entry: Entry, at: number): void {
-    const { leases, clock } = this.core;
-    leases.renew(entry, Math.max(0, clock.monotonicMs() - at));
-    // Times are not translated exactly, and a lease that is watched too early is still measured by its age.
+  /** Records that the latest heartbeat which Redis has of a registered instance arrived at the monotonic time `at`. */
+  noteHeartbeat(entry: Entry, at: number): void {
+    const { registry } = this;
+    registry.renewLease(entry, Math.max(0, registry.clock.monotonicMs() - at));
+    // The margin errs towards calling a lease late. That is harmless, because a late lease still runs from its heartbeat.
     if (entry.heardAt + silentAfterMs(entry.listed) <= this.watermark + ROUNDING_MS) {
       this.late.set(keyOfEntry(entry), entry);
-      leases.review(entry);
+      registry.reviewLease(entry);
     } else if (this.late.size > 0 && this.late.delete(keyOfEntry(entry))) {
-      leases.review(entry);
+      registry.reviewLease(entry);
     }
   }
 
-  private noteHolder(entry: Entry, holder: string | null | undefined): void {
-    const { holders, nodeId } = this.core;
-    const [state, node = entry.stream?.node] = holder?.split(' ') ?? [];
-    if (node !== undefined && node !== nodeId)
-      holders.take(entry, node, 0, state === 'open' || state === 'promising' ? state : 'ended');
+  /** Records which other node holds the instance's watch stream. If Redis names none, the last known stream has ended. */
+  private noteHolder(entry: Entry, holder: StreamHolder | undefined): void {
+    const node = holder?.node ?? entry.stream?.node;
+    if (node !== undefined && node !== this.registry.nodeId)
+      this.registry.takeStreamClaim(entry, node, 0, holder?.state ?? 'ended');
   }
 
-  private noteNodes({ nodes, deliveries }: ClusterState, time: RedisTime): void {
-    const { contacts, nodeId, clock } = this.core;
-    for (const [node] of contacts.current()) if (!nodes.includes(node)) contacts.noteEnd(node);
-    for (let index = 0; index < deliveries.length; index += 2) {
-      const ageMs = clock.monotonicMs() - time.toLocal(Number(deliveries[index + 1]));
-      if (deliveries[index] !== nodeId) contacts.note(deliveries[index]!, Math.max(0, ageMs));
+  private noteNodes({ nodes }: ClusterState, time: RedisTime): void {
+    const { registry } = this;
+    for (const [known] of registry.contacts())
+      if (!nodes.some(([node]) => node === known)) registry.noteNodeEnded(known);
+    for (const [node, deliveredUpTo] of nodes) {
+      const ageMs = registry.clock.monotonicMs() - time.toLocal(deliveredUpTo);
+      if (node !== registry.nodeId) registry.noteContact(node, Math.max(0, ageMs));
     }
   }
 }
@@ -130,7 +144,7 @@ export function keyOfEntry({ record }: Entry): string {
   return keyOf(record.app, record.id);
 }
 
-/** Goes round a changing collection a few items at a time, and starts a round at most once in `periodMs`. */
+/** Walks through a changing collection a few items at a time. A new pass starts at most once in `periodMs`. */
 class RoundRobin<Item> {
   private round: Iterator<Item> | undefined;
   private nextRoundAt = -Infinity;

@@ -1,244 +1,210 @@
-import { createHash } from 'node:crypto';
-import { type Clock, messageOf } from '#common';
-import { TOMBSTONE_RETENTION_MS } from '../../registry/tombstones.js';
-import type { Send } from './connector.js';
-import { KEY_NAMES, SCRIPTS } from './scripts.js';
+import type { StreamState } from '../../registry/entry.js';
+import type { RedisTime } from './redis-time.js';
 
-/** Translates between this node's monotonic clock and Redis's, on which all shared times are. */
-export class RedisTime {
-  private offset = 0;
+/**
+ * The state that registry nodes share in Redis, as one node sees it during one connection. The cluster's logic knows
+ * only this interface, so its tests can use a form that lives in memory. Each call is atomic, and each time in it is in
+ * milliseconds on Redis's clock. These terms are used throughout this folder:
+ *
+ * - A key names one instance of a service. It is made by `keyOf`.
+ * - A head is a short text with a record's timestamps, by which two copies are compared without reading the records.
+ * - A tombstone is the record of an instance that was cancelled.
+ * - An instance is silent, and its lease is late, once it has clearly missed a heartbeat.
+ * - The watermark is the time up to which every listed node has delivered the heartbeats that it received.
+ * - The epoch is the time at which Redis was first used, or was last found to have lost data.
+ *
+ * Call `hello` first. After Redis has lost data, the calls that read or write records, leases or nodes reject with an
+ * error that starts with `RESET`, and the node must begin again with `hello`.
+ */
+export interface Store {
+  /** Converts times to and from Redis's clock. Each `hello` and `sync` corrects it. */
+  readonly time: RedisTime;
+  /** The epoch that `hello` found, or 0 before that call. */
+  readonly epoch: number;
 
-  /** Redis read `redisMs` between these two moments. The estimate moves only as far as that forces it to. */
-  observe(redisMs: number, sentAt: number, answeredAt: number): void {
-    this.offset = Math.min(Math.max(this.offset, redisMs - answeredAt), redisMs + 1 - sentAt);
-  }
+  /** Adds this node to the list of nodes, and starts a new epoch if Redis has lost data. */
+  hello(checkpoint: Checkpoint): Promise<Greeting>;
 
-  fromLocal(monotonicMs: number): number {
-    return Math.floor(monotonicMs + this.offset);
-  }
+  /** Returns the server's `maxmemory-policy`, or `undefined` if the server forbids reading it, as hosted ones may. */
+  evictionPolicy(): Promise<string | undefined>;
 
-  toLocal(redisMs: number): number {
-    return redisMs - this.offset;
-  }
+  /** Delivers this node's heartbeats and returns the state of the cluster. A node calls this several times a second. */
+  sync(request: SyncRequest): Promise<ClusterState>;
+
+  /**
+   * Stores each record unless the stored copy has a newer registration, override or suspicion. Returns the keys of
+   * the refused records, which the caller must fetch, merge and write again.
+   */
+  write(writes: readonly Write[]): Promise<string[]>;
+
+  /** Returns, for each key, the encoded record and its `RecordSummary` time, or `null` if Redis has no such record. */
+  fetch(keys: readonly string[]): Promise<([record: string, at: number] | null)[]>;
+
+  /** Yields a summary of every stored record, a page at a time. Other nodes may write between two pages. */
+  scan(): AsyncGenerator<RecordSummary[]>;
+
+  /**
+   * Deletes those nominees whose lease has expired according to the heartbeats of all nodes, and returns the keys of
+   * the nominees that Redis no longer holds. If this node is not the eviction leader, nothing is deleted or returned.
+   */
+  evict(nominees: readonly Nominee[]): Promise<string[]>;
+
+  /** Takes this node off the list of nodes, so that the watermark no longer waits for it, and ends its leadership. */
+  leave(): Promise<void>;
+
+  /**
+   * Returns the changes whose numbers follow `position`, after a short wait if there are none yet. Returns `undefined`
+   * if Redis has already discarded the first of them.
+   */
+  changesAfter(position: number): Promise<RecordSummary[] | undefined>;
 }
 
-const CHANGES_PER_READ = 1000;
-const DIGESTS = new Map(
-  Object.values(SCRIPTS).map((lua) => [lua, createHash('sha1').update(lua).digest('hex')]),
-);
-
-/** The braces put all keys in one slot of a Cluster, which a script needs. */
-export function redisKey(prefix: string, name: (typeof KEY_NAMES)[number]): string {
-  return `{${prefix}}:${name}`;
+/** Gives a node a new `Store` each time that it connects. */
+export interface StoreOpener {
+  /** The address for logs and status pages. It holds no credentials. */
+  readonly url: string;
+  /** Connects to Redis. When `signal` aborts, the connection closes and the store's calls reject. */
+  open(signal: AbortSignal): Promise<Store>;
 }
 
 export interface StoreRules {
   readonly keyPrefix: string;
+  /** How many milliseconds Redis may take to answer. */
   readonly timeout: number;
+  /** How many milliseconds a node that has stopped delivering heartbeats stays on the list of nodes. */
   readonly nodeTimeout: number;
+  /** The least number of recent changes that Redis keeps for `changesAfter`. */
   readonly streamLength: number;
 }
 
-/** What a node knew when it was last in step with Redis. From it, `hello` tells whether Redis has lost anything. */
+/** What a node knew when it was last up to date with Redis. `hello` compares Redis with this to detect lost data. */
 export interface Checkpoint {
   readonly epoch: number;
+  /** The number of the latest change that Redis had. */
   readonly position: number;
+  /** The time of the node's latest sync. */
   readonly syncedAt: number;
-  /** Up to when the node has applied every change. */
+  /** The node had applied every change that was made up to this time. */
   readonly settledAt: number;
+  /** The ids on Redis's list of nodes. */
   readonly nodes: readonly string[];
-  /** Up to when Redis had this node's heartbeats. */
+  /** The time up to which Redis had this node's heartbeats. */
   readonly deliveredUpTo: number;
 }
 
-/** What a node learns as its session begins. */
+/** The checkpoint of a node that has never been up to date with Redis. */
+export const NO_CHECKPOINT: Checkpoint = {
+  epoch: 0,
+  position: 0,
+  syncedAt: 0,
+  settledAt: 0,
+  nodes: [],
+  deliveredUpTo: 0,
+};
+
+/** What Redis tells a node that has just connected. */
 export interface Greeting {
+  /** The number of the latest change. */
   readonly seq: number;
+  /** The time up to which every node had delivered its heartbeats at the latest sync. */
   readonly watermark: number;
-  /** Whether Redis's knowledge goes back further than any tombstone. */
+  /**
+   * Whether Redis can be trusted to know every override that is in force. That is so when a running node has restored
+   * it, or when it has lost nothing for longer than cancelled instances are remembered.
+   */
   readonly isEstablished: boolean;
   /** Whether this node was the first to find that Redis has lost data. */
   readonly foundLoss: boolean;
 }
 
-/** A record in brief. `at` is the last sign of life, or the cancel. An empty head stands for an eviction. */
-export type Notice = [key: string, head: string, at: number];
-export type Write = [...Notice, record: string];
+/**
+ * Describes a record without its content. `at` is the time of the instance's latest heartbeat or registration, or for
+ * a cancelled instance the time of the cancellation. An empty head means that the instance was evicted.
+ */
+export type RecordSummary = [key: string, head: string, at: number];
+export type Write = [...RecordSummary, record: string];
+
+/** An instance's key, and the time at which the instance counts as silent unless another heartbeat arrives. */
+export type Lease = [key: string, silentAt: number];
+
+/** An instance's key, and the state of the watch stream that the instance holds open to this node. */
+export type StreamClaim = [key: string, state: StreamState];
+
+/**
+ * An instance that a node proposes to evict, with the time that it may go without a heartbeat. Earlier releases allow
+ * some instances longer, and their lifetime applies while a node of such a release is running.
+ */
+export type Nominee = [key: string, lifetimeMs: number, earlierLifetimeMs: number];
 
 export interface SyncRequest {
-  /** A score and a key in turn. */
-  readonly heartbeats: (string | number)[];
-  /** How many heartbeats `heartbeats` stands for. */
+  /** The leases that were renewed on this node since the last sync. */
+  readonly heartbeats: readonly Lease[];
+  /** How many heartbeats this node has received since the last sync. An instance may have sent several of them. */
   readonly renewals: number;
+  /** With this request, the node has delivered every heartbeat that it received up to this time. */
   readonly deliveredAt: number;
-  readonly asked: string[];
-  /** The keys that callers have reported to this node, and from when it wants to hear of others. */
-  readonly reports: string[];
+  /** The keys of the instances whose leases and stream holders the node wants to know. */
+  readonly asked: readonly string[];
+  /** The keys of the instances that callers have reported to this node as unreachable. */
+  readonly reports: readonly string[];
+  /** The answer lists the instances that were reported to any node from this time on. */
   readonly reportedFrom: number;
-  /** A key and the state of this node's stream with that instance, in turn. */
-  readonly claims: string[];
-  /** The leases that fell silent up to this time are known. */
+  readonly claims: readonly StreamClaim[];
+  /** The answer lists only the leases that became late after this time, because the node knows the earlier ones. */
   readonly lateAfter: number;
+  /** The latest time at which, as far as this node knows, a client polled the registry. */
   readonly polledAt: number;
+  /** This node knows of all polls since this time. */
   readonly knownSince: number;
-  /** Whether it may become the eviction leader. */
+  /** Whether this node may become the eviction leader, which is the one node that evicts expired instances. */
   readonly candidate: boolean;
+  /** Whether this node is still writing its registry back to a Redis that has lost data. */
   readonly restoring: boolean;
+  /** Whether this node has finished writing its registry back to a Redis that had lost data. */
   readonly restored: boolean;
 }
 
-/** The numbers that the sync script returns, in its order. `whole` and `isLeader` are 0 or 1. */
-const NUMBERS = [
-  'now',
-  'seq',
-  'watermark',
-  'since',
-  'renewals',
-  'polledAt',
-  'knownSince',
-  'restoringAt',
-  'whole',
-  'isLeader',
-  'lateUpTo',
-  'liveWatermark',
-  'deliveredUpTo',
-] as const;
-
-export interface ClusterState extends Readonly<Record<(typeof NUMBERS)[number], number>> {
-  readonly nodes: string[];
-  /** The keys of heartbeats for which Redis has no lease. */
-  readonly unknown: string[];
-  /** A key and a score in turn. */
-  readonly late: string[];
-  /** The scores of `asked`. */
-  readonly answers: (string | null)[];
-  readonly reported: string[];
-  /** For each of `asked`, the state of its stream and the node that holds it, with a space between. */
-  readonly holders: (string | null)[];
-  /** A node and the time up to which it has delivered, in turn. */
-  readonly deliveries: string[];
+export interface ClusterState {
+  readonly now: number;
+  /** The number of the latest change. */
+  readonly seq: number;
+  /** The time up to which every listed node has delivered its heartbeats. */
+  readonly watermark: number;
+  /** The same as `watermark`, but ignoring nodes that have delivered nothing in the last two seconds. */
+  readonly liveWatermark: number;
+  /** Heartbeats from before this time may have been lost in an outage, so no lease is counted from any earlier. */
+  readonly completeSince: number;
+  /** The running total of the heartbeats that all nodes have received. */
+  readonly renewals: number;
+  /** The latest time at which a client polled any node. */
+  readonly polledAt: number;
+  /** The cluster knows of all polls since this time. */
+  readonly knownSince: number;
+  /** The latest time at which some node was writing its registry back to Redis, or 0 if none ever was. */
+  readonly restoringAt: number;
+  /** Whether some node has written its whole registry back since Redis last lost data. */
+  readonly isRestored: boolean;
+  /** Whether the node that asked is the eviction leader. */
+  readonly isLeader: boolean;
+  /** The time up to which Redis has the heartbeats of the node that asked. */
+  readonly deliveredUpTo: number;
+  /** Every listed node, with the time up to which it has delivered its heartbeats. */
+  readonly nodes: readonly [node: string, deliveredUpTo: number][];
+  /** The keys of the request's heartbeats for which Redis has no registered instance. */
+  readonly unknown: readonly string[];
+  /** The leases that became late after the request's `lateAfter`, up to `lateUpTo`. */
+  readonly late: readonly Lease[];
+  /** Equal to the watermark, unless more leases are late than fit in one answer. */
+  readonly lateUpTo: number;
+  /** For each key in the request's `asked`, the time at which the instance counts as silent, if Redis has its lease. */
+  readonly answers: readonly (number | undefined)[];
+  /** For each key in the request's `asked`, the node that holds the instance's watch stream, if any does. */
+  readonly holders: readonly (StreamHolder | undefined)[];
+  /** The keys of the instances that callers have reported as unreachable since the request's `reportedFrom`. */
+  readonly reported: readonly string[];
 }
 
-/** The shared state, as one node sees it over one pair of connections. Every call is atomic. */
-export class Store {
-  readonly time: RedisTime = new RedisTime();
-  epoch: number = 0;
-  private readonly keys: string[];
-  /** This node's score in the list of nodes, or 0 while it does not expect to be listed. */
-  private deliveredUpTo = 0;
-
-  constructor(
-    private readonly send: Send,
-    /** Apart, since a read of the stream blocks its connection. */
-    private readonly sendBlocking: Send,
-    private readonly node: string,
-    private readonly clock: Clock,
-    private readonly rules: StoreRules,
-  ) {
-    this.keys = KEY_NAMES.map((name) => redisKey(rules.keyPrefix, name));
-  }
-
-  async hello(checkpoint: Checkpoint): Promise<Greeting> {
-    const [now, epoch, seq, watermark, whole, lost] = await this.timed<
-      [number, number, number, number, number, number]
-    >(SCRIPTS.hello, checkpoint);
-    this.epoch = epoch;
-    const isEstablished = whole === 1 || now - epoch > TOMBSTONE_RETENTION_MS;
-    return { seq, watermark, isEstablished, foundLoss: lost === 1 };
-  }
-
-  /** The server's `maxmemory-policy`, or `undefined` if it will not tell, as a managed Redis may not. */
-  async evictionPolicy(): Promise<string | undefined> {
-    const ask = (command: string, ...args: string[]): Promise<string | undefined> =>
-      this.send(command, args).then(
-        (reply) => /maxmemory[_-]policy[:,]([\w-]+)/.exec(String(reply))?.[1],
-        () => undefined,
-      );
-    return (await ask('info', 'memory')) ?? ask('config', 'get', 'maxmemory-policy');
-  }
-
-  async sync({ heartbeats, reports, claims, asked, ...named }: SyncRequest): Promise<ClusterState> {
-    const reply = await this.timed(
-      SCRIPTS.sync,
-      { ...named, heartbeats: heartbeats.length / 2, reports: reports.length, claims: claims.length / 2 },
-      heartbeats.concat(reports, claims, asked),
-    );
-    const names = [...NUMBERS, 'nodes', 'unknown', 'late', 'answers', 'reported', 'holders', 'deliveries'];
-    const fields = names.map((name, index) => [name, reply[index]]);
-    const cluster = Object.fromEntries(fields) as unknown as ClusterState;
-    this.deliveredUpTo = cluster.deliveredUpTo;
-    return cluster;
-  }
-
-  /** Returns the keys under which Redis holds something that the write lacks. */
-  write(writes: Write[]): Promise<string[]> {
-    return this.run(SCRIPTS.write, {}, writes.flat());
-  }
-
-  fetch(keys: string[]): Promise<([record: string, at: number] | null)[]> {
-    return this.run(SCRIPTS.fetch, {}, keys);
-  }
-
-  async *scan(): AsyncGenerator<Notice[]> {
-    let cursor = '0';
-    do {
-      const page = await this.run<[string, Notice[]]>(SCRIPTS.scan, { cursor });
-      cursor = page[0];
-      yield page[1];
-    } while (cursor !== '0');
-  }
-
-  /** Returns the keys that Redis, with the last word on their leases, has let go. */
-  evict(nominees: [key: string, lifetimeMs: number, earlierLifetimeMs: number][]): Promise<string[]> {
-    return this.run(SCRIPTS.evict, {}, nominees.flat());
-  }
-
-  leave(): Promise<void> {
-    this.deliveredUpTo = 0;
-    return this.run(SCRIPTS.leave, {});
-  }
-
-  /** The changes that follow `position`, after a short wait if there are none. `undefined` if they are trimmed. */
-  async changesAfter(position: number): Promise<Notice[] | undefined> {
-    const waitMs = Math.ceil(this.rules.timeout / 4);
-    const args = ['COUNT', CHANGES_PER_READ, 'BLOCK', waitMs, 'STREAMS', this.keys.at(-1)!, `${position}-0`];
-    const reply = (await this.sendBlocking('xread', args)) as [[string, [string, string[]][]]] | null;
-    const entries = reply?.[0][1] ?? [];
-    if (entries.some(([id], index) => id !== `${position + 1 + index}-0`)) return undefined;
-    return entries.map(([, [, key = '', , head = '', , at]]) => [key, head, Number(at)]);
-  }
-
-  private async timed<Reply extends [number, ...unknown[]]>(
-    lua: string,
-    named: object,
-    flat?: (string | number)[],
-  ): Promise<Reply> {
-    const sentAt = this.clock.monotonicMs();
-    const reply = await this.run<Reply>(lua, named, flat);
-    this.time.observe(reply[0], sentAt, this.clock.monotonicMs());
-    return reply;
-  }
-
-  private async run<Reply>(lua: string, named: object, flat: (string | number)[] = []): Promise<Reply> {
-    const { epoch, node, keys, deliveredUpTo } = this;
-    const { nodeTimeout, streamLength } = this.rules;
-    const args = [
-      keys.length,
-      ...keys,
-      JSON.stringify({ epoch, node, deliveredUpTo, nodeTimeout, streamLength, ...named }),
-      ...flat,
-    ];
-    const reply = await this.send('evalsha', [DIGESTS.get(lua)!, ...args])
-      .catch((error: unknown) =>
-        messageOf(error).startsWith('NOSCRIPT') ? this.send('eval', [lua, ...args]) : Promise.reject(error),
-      )
-      .catch((error: unknown) => Promise.reject(unwrapped(error)));
-    return reply as Reply;
-  }
-}
-
-/** Redis 6.2 reports a command's error in a script as `ERR`, which hides its code, such as `READONLY` or `OOM`. */
-function unwrapped(error: unknown): unknown {
-  const inner = /^ERR Error running script.*?: -([A-Z]+ .*)/s.exec(messageOf(error))?.[1];
-  return inner ? new Error(inner.trim(), { cause: error }) : error;
+export interface StreamHolder {
+  readonly node: string;
+  readonly state: StreamState;
 }
