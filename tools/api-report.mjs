@@ -27,7 +27,7 @@ const printer = ts.createPrinter({ removeComments: true, newLine: ts.NewLineKind
 const reached = new Map();
 /** The declarations that a user can import from at least one entry point. */
 const importable = new Set();
-/** The classes among those that are exported as values, and not with `export type`. */
+/** The importable classes that are exported as values, and not merely with `export type`. */
 const publicClasses = new Set();
 
 const unaliased = (symbol) =>
@@ -37,7 +37,10 @@ const isPrivate = (member) =>
   ts.getCombinedModifierFlags(member) & ts.ModifierFlags.Private ||
   (member.name && ts.isPrivateIdentifier(member.name));
 
-/** The top-level statement without what no user can see: private members and what Nest injects. */
+/**
+ * Returns the top-level statement of a declaration as users see it, which for a class means without its private
+ * members and without a constructor that only Nest calls. Returns `undefined` for a nested declaration.
+ */
 function publicForm(declaration) {
   if (ts.isVariableDeclaration(declaration)) return declaration.parent.parent;
   if (!declaration.parent || !ts.isSourceFile(declaration.parent)) return undefined;
@@ -54,7 +57,10 @@ function publicForm(declaration) {
   );
 }
 
-/** A constructor that takes only instances of classes is called by Nest or by the library itself. */
+/**
+ * Whether a member is a constructor with a parameter whose type is a class. Such a constructor is called by Nest
+ * or by Muster itself, never by users.
+ */
 function isInjected(member) {
   if (!ts.isConstructorDeclaration(member) || member.parameters.length === 0) return false;
   return member.parameters.some(({ type }) => {

@@ -1,5 +1,6 @@
-// Writes docs/configuration-reference.md from the built settings classes. With --check it only compares, so
-// that a key which is added, removed or given another default shows in the change that does it.
+// Writes docs/configuration-reference.md from the built settings classes. With --check it fails instead if the
+// committed page differs, so that a commit which adds or removes a key, or changes a default, must update the page
+// too.
 import 'reflect-metadata';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
@@ -41,7 +42,10 @@ function rowsOf(settings, prefix) {
   });
 }
 
-/** `eureka.server.my-url` is listed under `eureka.server`, and `server.port` under `server`. */
+/**
+ * Returns the heading under which a key is listed: `eureka.server` for `eureka.server.my-url`, and `server` for
+ * `server.port`.
+ */
 function sectionOf(key) {
   const segments = key.split('.');
   return segments.slice(0, segments.length > 2 ? 2 : 1).join('.');

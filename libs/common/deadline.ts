@@ -1,4 +1,7 @@
-/** Node runs a timer at once if its delay is beyond about 25 days, which is how people write "never". */
+/**
+ * Caps a delay at the longest that Node's timers support, which is about 25 days. Node fires a timer with a longer
+ * delay at once, whereas a user who sets such a delay means "never".
+ */
 export function timerDelay(ms: number): number {
   return Math.min(ms, 2 ** 31 - 1);
 }
@@ -11,7 +14,10 @@ export class TimeoutError extends Error {
   }
 }
 
-/** The timer of a deadline. Unlike `AbortSignal.timeout` it can be cleared or refreshed. */
+/**
+ * Aborts `target` after `timeoutMs`. Returns the timer, so that the caller can clear or restart it, which
+ * `AbortSignal.timeout` does not allow.
+ */
 export function abortAfter(
   timeoutMs: number,
   target: { abort(reason: Error): unknown },
@@ -21,9 +27,9 @@ export function abortAfter(
 }
 
 /**
- * Runs `work` with a signal that aborts at the deadline or with `outer`, and rejects at that moment even if
- * `work` ignores the signal. Leaves no timer or listener behind. The deadline holds the process open unless `ref`
- * is false.
+ * Runs `work` with a signal that aborts when `timeoutMs` has passed or when `outer` aborts. The returned promise
+ * rejects at that moment even if `work` ignores the signal. No timer or listener is left behind. The deadline's
+ * timer keeps the process alive unless `ref` is false.
  */
 export async function withDeadline<T>(
   timeoutMs: number,
@@ -49,7 +55,7 @@ export async function withDeadline<T>(
   }
 }
 
-/** Waits for `promise` to settle either way, but no longer than `timeoutMs`. */
+/** Waits until `promise` has resolved or rejected, but no longer than `timeoutMs`. Never rejects. */
 export async function waitAtMost(timeoutMs: number, promise: Promise<unknown>): Promise<void> {
   await withDeadline(timeoutMs, () => promise).catch(() => undefined);
 }
@@ -71,13 +77,14 @@ export function holdProcess(): () => void {
 }
 
 const followersOf = new WeakMap<AbortSignal, Set<WeakRef<AbortController>>>();
-/** Keeps a controller for as long as somebody holds its signal. */
+/** Keeps each controller from being garbage collected for as long as some code holds the controller's signal. */
 const controllers = new WeakMap<AbortSignal, AbortController>();
 const cleanUp = new FinalizationRegistry<() => void>((forget) => forget());
 
 /**
- * Aborts `controller` with `outer`, for as long as its signal is in use. `AbortSignal.any` will not do: on Node 20 it
- * lets an `AbortSignal.timeout` be collected before it fires, and leaks an entry on a long-lived signal at each call.
+ * Aborts `controller` when `outer` aborts, and forgets the link once nothing holds the controller's signal any
+ * more. `AbortSignal.any` cannot be used for this: on Node 20 it lets an `AbortSignal.timeout` be garbage
+ * collected before it fires, and each use leaks memory on a long-lived signal.
  */
 export function followSignal(outer: AbortSignal, controller: AbortController): void {
   if (outer.aborted) return controller.abort(outer.reason);
@@ -91,8 +98,12 @@ export function followSignal(outer: AbortSignal, controller: AbortController): v
 function listenTo(outer: AbortSignal): Set<WeakRef<AbortController>> {
   const followers = new Set<WeakRef<AbortController>>();
   followersOf.set(outer, followers);
-  outer.addEventListener('abort', () => followers.forEach((it) => it.deref()?.abort(outer.reason)), {
-    once: true,
-  });
+  outer.addEventListener(
+    'abort',
+    () => followers.forEach((follower) => follower.deref()?.abort(outer.reason)),
+    {
+      once: true,
+    },
+  );
   return followers;
 }

@@ -2,7 +2,7 @@ import { types } from 'node:util';
 import type { Clock } from './clock.js';
 import { TokenBucket } from './token-bucket.js';
 
-/** The part of Nest's `Logger` that the plain classes need. */
+/** The methods of Nest's `Logger` that are used by classes which must not depend on Nest. */
 export interface Log {
   log(message: string): void;
   warn(message: string): void;
@@ -12,7 +12,10 @@ export function messageOf(error: unknown): string {
   return error instanceof Error || types.isNativeError(error) ? error.message : String(error);
 }
 
-/** Lets a burst of lines through, then a steady number a second, and counts the rest. */
+/**
+ * Limits how many lines are logged: it allows a burst, then a steady number per second, and counts the lines that
+ * it refuses.
+ */
 export class LogRateLimiter {
   private readonly bucket: TokenBucket;
   private refused = 0;
@@ -27,7 +30,7 @@ export class LogRateLimiter {
     return allowed;
   }
 
-  /** How many lines were refused since the last call. */
+  /** Returns how many lines were refused since this method was last called. */
   collectRefused(): number {
     const { refused } = this;
     this.refused = 0;

@@ -4,7 +4,7 @@ import { lazyRequire } from '#config';
 import { passwordFunctions } from './internals/node-forge.js';
 
 type Asn1 = Forge.asn1.Asn1;
-/** `null` is no password at all, which PKCS12 tells from an empty one. */
+/** `null` means no password at all, which PKCS12 treats differently from an empty password. */
 type Password = string | null;
 
 const OIDS = {
@@ -29,9 +29,10 @@ interface Bag {
 }
 
 /**
- * The entries of a PKCS12 file (RFC 7292). Node's `pfx` option would trust the authorities in a key store, and
- * reads neither a trust store nor Java 8's RC2. node-forge's own reader fails on secret keys and on passwords
- * beyond ASCII, so only its ASN.1 and its ciphers are used.
+ * Reads the keys and certificates of a PKCS12 file (RFC 7292). Node's `pfx` option is not used, because it would
+ * trust the authorities in a key store, and can read neither a trust store nor the RC2 encryption of Java 8.
+ * node-forge's own reader fails on secret keys and on passwords beyond ASCII, so only its ASN.1 parser and its
+ * ciphers are used.
  */
 export class Pkcs12 {
   private readonly password: Password;
@@ -49,7 +50,10 @@ export class Pkcs12 {
     this.bags = childrenOf(parse(safes)).flatMap((safe) => childrenOf(this.open(safe)).map(bagOf));
   }
 
-  /** The key and all certificates, the key's own first. `alias` chooses among several keys. */
+  /**
+   * Returns a private key and all certificates of the file, with the key's own certificate first. If the file has
+   * several keys, `alias` chooses among them.
+   */
   identity(alias?: string, keyPassword?: string): { key: KeyObject; certificates: X509Certificate[] } {
     const bag = this.keyBag(alias);
     const isOwn = ({ attributes }: Bag): number =>
@@ -63,7 +67,10 @@ export class Pkcs12 {
     };
   }
 
-  /** As in Java, an authority is not trusted merely for being in the chain of a key. */
+  /**
+   * Returns the certificates to trust when the file is used as a trust store. As in Java, an authority is not
+   * trusted merely because it is part of a private key's certificate chain.
+   */
   trusted(): X509Certificate[] {
     const hasKeys = this.ofType(OIDS.keyBag, OIDS.encryptedKeyBag).length > 0;
     return this.ofType(OIDS.certificateBag)
@@ -102,7 +109,10 @@ export class Pkcs12 {
   }
 }
 
-/** A kind of MAC that is unknown here passes, and leaves a wrong password to be found by decryption. */
+/**
+ * Checks the password against the file's message authentication code (MAC). If the MAC uses a digest that is not
+ * supported here, the check passes, and a wrong password shows later, when decryption fails.
+ */
 function verifies(mac: Asn1, content: string, password: Password): boolean {
   const { md, pki, util } = lazyRequire.forge();
   const name = MAC_DIGESTS.find((each) => pki.oids[each] === oidOf(at(mac, 0, 0, 0)));
@@ -132,7 +142,7 @@ function decrypt(algorithm: Asn1, encrypted: Asn1, password: Password): Asn1 {
   try {
     if (cipher.finish()) return parse(cipher.output.getBytes());
   } catch {
-    // A wrong password may give noise with a valid padding.
+    // A wrong password can yield garbage whose padding happens to be valid, and parsing that garbage throws.
   }
   throw new Error(WRONG_PASSWORD);
 }
@@ -149,7 +159,7 @@ function certificateOf({ value }: Bag): X509Certificate {
 }
 
 function parse(der: string): Asn1 {
-  // The types know only an older form of the options.
+  // node-forge takes an object of options here, but its type declarations know only the older boolean argument.
   const options = { parseAllBytes: false, decodeBitStrings: false } as unknown as boolean;
   return lazyRequire.forge().asn1.fromDer(der, options);
 }
@@ -164,7 +174,10 @@ function at(root: Asn1, ...path: number[]): Asn1 {
   return node;
 }
 
-/** BER may cut a string into pieces. */
+/**
+ * Returns the content of an ASN.1 string. The BER encoding may split a string into several pieces, which are
+ * joined here.
+ */
 function bytesOf({ value }: Asn1): string {
   return typeof value === 'string' ? value : value.map(bytesOf).join('');
 }

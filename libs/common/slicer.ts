@@ -1,11 +1,14 @@
 import type { Clock } from './clock.js';
 
-/** Work that may be interrupted at each `yield`. */
+/** Long synchronous work, written as a generator so that it can be paused at each `yield`. */
 export type Steps<Result> = Generator<void, Result, void>;
 
 const ITEMS_PER_STEP = 50;
 
-/** Runs long work a few milliseconds at a time. However many jobs wait, one slice runs per turn of the event loop. */
+/**
+ * Runs long work in slices of a few milliseconds, so that the event loop can serve requests in between. However
+ * many jobs are waiting, only one of them gets a slice in each turn of the event loop.
+ */
 export class Slicer {
   private readonly waiting: (() => void)[] = [];
 
@@ -15,7 +18,10 @@ export class Slicer {
     private readonly sliceMs: number = 2,
   ) {}
 
-  /** The result itself when nothing waits and the work fits in one slice. */
+  /**
+   * Runs `steps` to their end. Returns the result directly if no other job is waiting and the work fits in one
+   * slice, and otherwise a promise of the result.
+   */
   run<Result>(steps: Steps<Result>): Result | Promise<Result> {
     const step = this.waiting.length === 0 ? this.slice(steps) : undefined;
     return step?.done ? step.value : this.finish(steps);
@@ -26,17 +32,19 @@ export class Slicer {
     visit: (item: Item) => void,
     signal?: AbortSignal,
   ): Promise<void> {
-    function* steps(count: number): Steps<void> {
+    function* steps(): Steps<void> {
+      let count = 0;
       for (const item of items) {
         signal?.throwIfAborted();
         visit(item);
-        if (++count % ITEMS_PER_STEP === 0) yield;
+        count++;
+        if (count % ITEMS_PER_STEP === 0) yield;
       }
     }
-    await this.run(steps(0));
+    await this.run(steps());
   }
 
-  /** One slice, now. */
+  /** Runs `steps` at once, ahead of any waiting job, until they end or the time of one slice is used up. */
   slice<Result>(steps: Steps<Result>): IteratorResult<void, Result> {
     const until = this.clock.monotonicMs() + this.sliceMs;
     let step = steps.next();
@@ -44,10 +52,14 @@ export class Slicer {
     return step;
   }
 
-  /** For work that cuts its own slices, since each of them is asynchronous. */
+  /**
+   * Resolves when it is the caller's turn to run a slice. This is for asynchronous work, which cannot be written
+   * as `Steps` and so must divide itself into slices.
+   */
   turn(): Promise<void> {
     return new Promise((resolve) => {
-      if (this.waiting.push(resolve) === 1) this.defer(() => this.wakeOne());
+      this.waiting.push(resolve);
+      if (this.waiting.length === 1) this.defer(() => this.wakeOne());
     });
   }
 

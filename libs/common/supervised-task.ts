@@ -3,21 +3,25 @@ import type { Random } from './clock.js';
 import { TimeoutError, timerDelay, withDeadline } from './deadline.js';
 
 const FIRST_RETRY_MS = 1000;
-/** Delays are shortened by up to this share, never lengthened: a late heartbeat is worse than an early one. */
+/**
+ * Each delay is shortened at random by up to this share, so that many clients do not act in step. Delays are never
+ * lengthened, because a late heartbeat is worse than an early one.
+ */
 const JITTER = 0.1;
 
 export interface Schedule {
   readonly intervalMs: number;
   readonly timeoutMs: number;
-  /** Runs that time out are spaced by up to this many intervals. */
+  /** The longest delay after runs that time out, as a multiple of `intervalMs`. */
   readonly backOffBound: number;
-  /** Its timers do not hold the process open. */
+  /** When true, the task's timers do not keep the process alive. */
   readonly background?: boolean;
 }
 
 /**
- * Repeats one step, never two at a time. A step that fails fast is retried after a second, then ever more slowly
- * up to the interval. One that times out suggests an overloaded registry, so the interval itself doubles.
+ * Repeats an asynchronous step, such as a heartbeat, and never runs it twice at the same time. A step that fails
+ * is retried after a second, and then after doubling delays of up to the normal interval. A step that times out
+ * suggests an overloaded registry, so the normal interval is doubled instead.
  */
 export class SupervisedTask {
   private timer: NodeJS.Timeout | undefined;
@@ -30,37 +34,47 @@ export class SupervisedTask {
   constructor(
     private readonly step: (signal: AbortSignal) => Promise<void>,
     private readonly schedule: Schedule,
-    /** Told how each run ended, unless the task was stopped meanwhile. */
+    /**
+     * Is called after each run, with the run's error if it failed. It is not called once the task has been
+     * stopped.
+     */
     private readonly report: (error: Error | undefined) => void,
     private readonly random: Random,
   ) {}
 
-  /** Sets the time of the next run. */
+  /** Schedules the next run for `delayMs` from now, in place of any run that was scheduled before. */
   runIn(delayMs: number): void {
     clearTimeout(this.timer);
     if (this.stopping.signal.aborted) return;
-    this.timer = setTimeout(() => void this.run(), timerDelay(delayMs));
+    this.timer = setTimeout(() => this.run(), timerDelay(delayMs));
     if (this.schedule.background) this.timer.unref();
   }
 
-  /** Runs now, or joins the run under way. Resolves with its error, if any. */
+  /**
+   * Runs the step now, unless a run is already under way. Resolves when that run ends, with its error if it
+   * failed.
+   */
   run(): Promise<Error | undefined> {
     clearTimeout(this.timer);
-    return (this.running ??= this.runOnce());
+    this.running ??= this.runOnce();
+    return this.running;
   }
 
-  /** Makes sure that a run starts after this moment, and soon. */
+  /**
+   * Asks for a fresh run as soon as possible. If a run is under way, another follows it, since the current run may
+   * have missed what the caller has just changed.
+   */
   request(): void {
     if (this.running) this.runAgain = true;
     else this.runIn(0);
   }
 
-  /** Settles when no run is under way. */
+  /** Resolves when the current run has ended, or at once if there is none. */
   async idle(): Promise<void> {
     await this.running;
   }
 
-  /** For good. Aborts the run under way. */
+  /** Stops the task permanently, and aborts the run that is under way. */
   stop(): void {
     clearTimeout(this.timer);
     this.stopping.abort();

@@ -5,24 +5,31 @@ import { mayHoldKey } from '#config';
 import { type Log, messageOf } from './log.js';
 import { Pkcs12, WRONG_PASSWORD } from './pkcs12.js';
 
-/** PEM or PKCS12, as the settings name it. */
+/** A key store or trust store in PEM or PKCS12 format, as the configuration describes it. */
 export interface Store {
-  /** The setting, for messages. */
+  /** The configuration key that names the store, which error messages quote. */
   readonly key: string;
   /**
-   * PEM text, `base64:` and the content, or a path with or without `file:` or `classpath:`. Paths start at the
-   * working directory. Without a location the store is not set.
+   * Where the store's content is: PEM text itself, `base64:` followed by the content, or a path, which may start
+   * with `file:` or `classpath:`. A relative path starts at the working directory. A store without a location
+   * counts as not configured.
    */
   readonly location: string | undefined;
   readonly password?: string;
 }
 
 export interface TlsStores {
-  /** The certificate to show, with its chain and usually its key. Nothing in it is trusted. */
+  /**
+   * The certificate that this side presents, with its chain and usually its private key. No certificate in this
+   * store is trusted for checking the other side.
+   */
   readonly keyStore?: Store & { readonly alias?: string; readonly keyPassword?: string };
-  /** The key of a PEM certificate, when it is kept apart. */
+  /** The private key of a PEM certificate, if the key is kept in a file of its own. */
   readonly privateKey?: Store;
-  /** Replaces Node's authorities. As in Java, any certificate in it is an anchor, be it an intermediate or a leaf. */
+  /**
+   * The certificates to trust instead of Node's built-in authorities. As in Java, each of them is trusted by
+   * itself, even if it is an intermediate or a leaf certificate.
+   */
   readonly trustStore?: Store;
 }
 
@@ -30,12 +37,13 @@ const JKS_MAGIC = /^(feedfeed|cececece)/;
 const DER_SEQUENCE = 0x30;
 const PEM_BLOCK = /-----BEGIN ([A-Z\d ]+)-----([^]*?)-----END \1-----/g;
 
-/** Gives the options by the files as they are now. */
+/** Returns TLS options that reflect what the certificate files hold at this moment. */
 export type CurrentTls = () => SecureContextOptions;
 
 /**
- * Throws as `loadTls` does. Afterwards the last usable options stay in force, as the same object, since a
- * certificate and its key are seldom replaced in the same instant. Each change that cannot be used is logged once.
+ * Loads the stores, throws if one is unusable, and returns a function that reloads them whenever their content has
+ * changed. If a later reload fails, that function logs one warning and keeps returning the last usable options
+ * object, because a certificate and its key are seldom replaced in the same instant.
  */
 export function reloadingTls(stores: TlsStores, log: Log | undefined): CurrentTls {
   let digest = digestOf(stores);
@@ -52,7 +60,10 @@ export function reloadingTls(stores: TlsStores, log: Log | undefined): CurrentTl
   };
 }
 
-/** By content, since Kubernetes swaps a link and `cp -p` keeps the time. */
+/**
+ * Hashes the stores' content in order to notice a change. Modification times would miss some changes, because
+ * Kubernetes swaps a symbolic link and `cp -p` keeps the old time.
+ */
 function digestOf({ keyStore, privateKey, trustStore }: TlsStores): string {
   const hash = createHash('sha256');
   try {
@@ -64,7 +75,10 @@ function digestOf({ keyStore, privateKey, trustStore }: TlsStores): string {
   }
 }
 
-/** The options for either end of a connection. Throws if a store is unusable, and never shows its content. */
+/**
+ * Builds TLS options that suit both a server and a client. Throws if a store is unusable, with a message that
+ * never shows the store's content.
+ */
 function loadTls({ keyStore, privateKey, trustStore }: TlsStores): SecureContextOptions {
   return {
     ...(keyStore?.location && readIdentity(keyStore, privateKey)),
@@ -74,14 +88,15 @@ function loadTls({ keyStore, privateKey, trustStore }: TlsStores): SecureContext
 
 function readIdentity(store: NonNullable<TlsStores['keyStore']>, keyFile?: Store): SecureContextOptions {
   const password = store.password || store.keyPassword;
-  const apart = keyFile?.location && withContent(keyFile, (content) => pemKey(content, password));
+  const separateKey = keyFile?.location && withContent(keyFile, (content) => pemKey(content, password));
   return withContent(store, (content) => {
     const { key, certificates } = Array.isArray(content)
-      ? { certificates: pemCertificates(content), key: apart || pemKey(content, password) }
+      ? { certificates: pemCertificates(content), key: separateKey || pemKey(content, password) }
       : new Pkcs12(content, password).identity(store.alias, store.keyPassword);
     const own = certificates.find((certificate) => certificate.checkPrivateKey(key));
     if (!own) throw new Error('it holds no certificate for the private key');
-    // A PEM file is one chain, which may hold cross-signed certificates, while PKCS12 mixes all its entries.
+    // A PEM file is a single chain and is sent whole, since it may hold cross-signed certificates. A PKCS12 file
+    // mixes the certificates of all its entries, so the chain has to be picked out.
     const chain = Array.isArray(content) ? new Set([own, ...certificates]) : chainOf(own, certificates);
     const options = { cert: [...chain].join(''), key: key.export({ type: 'pkcs8', format: 'pem' }) };
     createSecureContext(options);
@@ -116,7 +131,8 @@ function withContent<T>({ key, location = '' }: Store, use: (content: Content) =
   try {
     return use(contentOf(bytesAt(location)));
   } catch (error) {
-    // The error is not kept as the cause, since one from the file system repeats the location.
+    // The original error is not attached as `cause`, because a file system error quotes the location, and the
+    // location may be a private key that was pasted into the setting.
     const { syscall, code } = error as NodeJS.ErrnoException;
     const reason = syscall ? messageOf(error).replace(/,[^]*/, '') : messageOf(error);
     const isLocked = /bad.decrypt|interrupted|missing.passphrase|bad.password/i.test(`${code} ${reason}`);
@@ -136,15 +152,18 @@ function bytesAt(location: string): Buffer {
 function contentOf(bytes: Buffer): Content {
   if (JKS_MAGIC.test(bytes.toString('hex', 0, 4)))
     throw new Error('it is a JKS file; convert it with keytool -importkeystore -deststoretype pkcs12');
-  // Windows tools save text as UTF-16.
+  // Some Windows tools save text as UTF-16, with a byte order mark whose first byte is 0xff.
   const text = bytes.toString(bytes[0] === 0xff ? 'utf16le' : 'utf8');
-  if (text.includes('-----BEGIN ')) return Array.from(text.matchAll(PEM_BLOCK), tidied);
+  if (text.includes('-----BEGIN ')) return Array.from(text.matchAll(PEM_BLOCK), withLineBreaks);
   if (bytes[0] !== DER_SEQUENCE) throw new Error('it is neither a PEM nor a PKCS12 file');
   return bytes;
 }
 
-/** In a setting, line ends may have become spaces or a written `\n`, or be gone. OpenSSL insists on them. */
-function tidied([, label, inner]: RegExpMatchArray): string {
+/**
+ * Restores the line breaks of a PEM block, which OpenSSL insists on. In PEM text that was pasted into a setting,
+ * they may have become spaces or the two characters `\n`, or may be missing.
+ */
+function withLineBreaks([, label, inner]: RegExpMatchArray): string {
   const text = inner!.replace(/\\[rn]/g, ' ');
   const [headers = '', cipher] = /^\s*Proc-Type: 4,ENCRYPTED\s*DEK-Info: (\S+)/.exec(text) ?? [];
   const body = text

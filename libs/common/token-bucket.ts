@@ -1,6 +1,9 @@
 import type { Clock } from './clock.js';
 
-/** Allows a burst, then one action per `refillMs`. */
+/**
+ * A rate limiter that allows `burst` actions at once, and after that one action every `refillMs`. Each action uses
+ * up a token.
+ */
 export class TokenBucket {
   private tokens: number;
   private countedAt: number;
@@ -14,13 +17,14 @@ export class TokenBucket {
     this.countedAt = clock.monotonicMs();
   }
 
-  /** Takes a token, on credit if there is none, and says how long to wait before using it. */
+  /** Takes a token even if none is left, and returns how many milliseconds the caller must wait before acting. */
   reserve(): number {
     this.refill();
-    return Math.max(0, -(--this.tokens) * this.refillMs);
+    this.tokens--;
+    return Math.max(0, -this.tokens * this.refillMs);
   }
 
-  /** Takes a token only if there is one. */
+  /** Takes a token if there is one, and returns whether there was. */
   take(): boolean {
     this.refill();
     if (this.tokens < 1) return false;

@@ -7,9 +7,12 @@ import { looksSecret } from './properties/secrets.js';
 
 export type { EffectiveValue };
 
-/** All sources as they stood at start-up. Every method takes any spelling of a key. */
+/**
+ * The configuration from all sources, as it stood at start-up. Every method accepts any spelling of a key, such as
+ * `my-url` or `myUrl`.
+ */
 export class Configuration {
-  // Private at run time too, so that logging the object does not print the environment.
+  // This is a `#` field so that logging the object does not print the environment and its secrets.
   readonly #layers: Layers;
 
   constructor(
@@ -19,7 +22,10 @@ export class Configuration {
     this.#layers = layers;
   }
 
-  /** A checked instance of a settings class. */
+  /**
+   * Returns an instance of a settings class with its fields filled in. Throws a `ConfigurationError` if a value is
+   * invalid.
+   */
   bind<S extends object>(settings: SettingsClass<S>): S {
     return new Binder(this.#layers).bind(settings);
   }
@@ -33,14 +39,20 @@ export class Configuration {
     return this.#layers.sources.some((source) => membersIn(source, key).length > 0);
   }
 
-  /** The same, but an empty value, such as a heading whose keys are commented out, does not count. */
+  /**
+   * Whether any source has a non-empty value at or below the key. A YAML heading whose keys are all commented out
+   * is set, but has no value.
+   */
   hasValue(key: string): boolean {
     return this.#layers.sources.some((source) =>
       membersIn(source, key).some(({ property }) => property.text !== ''),
     );
   }
 
-  /** The error for a rule that spans several keys, in the same form as those of `bind`. */
+  /**
+   * Builds the error for a problem that `bind` cannot find, such as two keys that contradict each other. Like the
+   * errors of `bind`, it names the key, its value and its source.
+   */
   invalid(key: string, problem: string): ConfigurationError {
     const property = this.#layers.find(key);
     const given =
@@ -48,17 +60,23 @@ export class Configuration {
     return new ConfigurationError(describeProblem(key, given, problem));
   }
 
-  /** Lines for the log about keys and values that have no effect, and about unknown keys below `roots`. */
+  /**
+   * Returns log lines about keys and values that have no effect, and about unknown keys below the prefixes in
+   * `roots`.
+   */
   warnings(known: readonly KnownKeys[], roots: readonly string[] = ['eureka', 'muster']): string[] {
     const binder = new Binder(this.#layers);
-    binder.review(known.filter(isSettingsClass));
+    binder.collectWarnings(known.filter(isSettingsClass));
     return [...this.notes, ...binder.warnings, ...keyWarnings(this.#layers, known, roots)];
   }
 
-  /** Every key of `known` that has a value, in alphabetical order. */
+  /**
+   * Returns the value and source of every known key that has a value, in alphabetical order. Throws if any value
+   * is invalid.
+   */
   effective(known: readonly KnownKeys[]): EffectiveValue[] {
     const binder = new Binder(this.#layers);
-    binder.survey(known.filter(isSettingsClass));
+    binder.collectValues(known.filter(isSettingsClass));
     const byKey = new Map(binder.values.map((value) => [value.key, value]));
     return [...byKey.values()].sort((a, b) => (a.key < b.key ? -1 : 1));
   }

@@ -6,7 +6,10 @@ export { type ClassValidator, ValidatedBy } from './binding/rules.js';
 export { addToTree } from './settings-tree.js';
 export { Configuration, type EffectiveValue } from './configuration.js';
 export { ConfigurationError } from './properties/property.js';
-/** @internal Its types name packages that a host does not have. */
+/**
+ * @internal Left out of the published types, because it refers to type packages that a user's app does not
+ * install.
+ */
 export { lazyRequire } from './properties/lazy-require.cjs';
 export { type ConfigurationInputs, loadConfiguration } from './load-configuration.js';
 export { type Address, chooseAddress, type Interfaces, NetworkSettings } from './machine-address.js';

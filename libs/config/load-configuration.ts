@@ -17,19 +17,31 @@ import type { Source } from './properties/property.js';
 import { remoteStoreNotes } from './sources/remote-stores.js';
 import { type RenamedKeys, renamedSources } from './sources/renamed-keys.js';
 
-/** Listed strongest first; the files come between `host` and `defaults`. */
+/**
+ * The inputs of a configuration. The sources are listed strongest first, which means that an earlier source
+ * overrides a later one. Configuration files rank between `host` and `defaults`.
+ */
 export interface ConfigurationInputs {
-  /** Nested like the keys: `{ eureka: { server: { myUrl } } }`. */
+  /** The options of `forRoot()`, nested as the keys are: `{ eureka: { server: { myUrl } } }`. */
   readonly options?: object;
-  /** None unless given, because a library must not read its host's command line. */
+  /**
+   * Command-line arguments. They do not default to `process.argv`, because a library must not read the command
+   * line of the app that hosts it.
+   */
   readonly args?: readonly string[];
-  /** Whether `-D` options in variables such as JAVA_OPTS count. They are a command line too. */
+  /**
+   * Whether `-D` options in variables such as JAVA_OPTS are read. They amount to a command line, so like `args`
+   * they are off by default.
+   */
   readonly jvmOptions?: boolean;
   readonly env?: Environment;
   readonly host?: HostSource;
-  /** Nested like `options`. Unlike the initialisers of a settings class, placeholders can refer to these. */
+  /**
+   * Default values, nested like `options`. Placeholders can refer to these, which they cannot do to the defaults
+   * in a settings class.
+   */
   readonly defaults?: object;
-  /** Where files are looked for. */
+  /** The folder in which configuration files are looked for. By default the working directory. */
   readonly cwd?: string;
   readonly renamedKeys?: RenamedKeys;
 }
@@ -52,7 +64,8 @@ export function loadConfiguration(inputs: ConfigurationInputs = {}): Configurati
     new Layers([...aboveHost, host, ...documents, defaults], ipAddress);
 
   const documents = loadFiles(cwd, layersWith, notes);
-  // Today's Spring ignores an old name, so it is weaker than the new one in any source.
+  // Current Spring versions ignore a key's old name, so a value under the old name ranks below a value under the
+  // new name in any source.
   const renamed = renamedSources([...aboveHost, ...documents], inputs.renamedKeys ?? {}, notes);
   const layers = layersWith([...documents, ...renamed]);
   return new Configuration(layers, [...notes, ...remoteStoreNotes(layers)]);

@@ -28,19 +28,25 @@ export type Interfaces = Record<
 
 export interface Address {
   readonly ip: string;
-  /** Where it came from, for the log. */
+  /** Where the address came from, such as `interface eth0`, for the log. */
   readonly source: string;
-  /** True when no interface qualified. */
+  /** True when no network interface qualified, so that `ip` is the configured default address. */
   readonly isFallback?: boolean;
 }
 
-/** Bridges and tunnels of containers and virtual machines. Other hosts cannot reach their addresses. */
+/**
+ * Matches the names of the bridges and tunnels that containers and virtual machines create. Other machines cannot
+ * reach the addresses of those interfaces.
+ */
 const VIRTUAL =
   /^(docker|br-[0-9a-f]{12}|veth|virbr|vmnet|vboxnet|cni|flannel|cali|cilium|kube-|podman|lx[cd]br|weave|tunl|utun|bridge\d{3}|nodelocaldns|vmware|virtualbox)/i;
 const PRIVATE = /^(10\.|192\.168\.|172\.(1[6-9]|2\d|3[01])\.|f[cd][0-9a-f]{2}:)/;
 const LINK_LOCAL = /^(169\.254\.|fe80:)/;
 
-/** The first address that the filters allow; real interfaces before virtual ones, and IPv4 before IPv6. */
+/**
+ * Chooses the address under which this machine registers, from those that `settings` allow. Real interfaces are
+ * preferred to virtual ones, and then IPv4 to IPv6.
+ */
 export function chooseAddress(
   settings: NetworkSettings,
   interfaces: Interfaces = networkInterfaces(),

@@ -10,17 +10,23 @@ import { CLIENT_KEYS, CLIENT_ROOTS } from '#eureka-client';
 import { SERVER_KEYS, STANDALONE_KEYS } from './server-keys.js';
 import type { RegistryServerOptions } from './server-options.js';
 import type { Deployment } from './settings/settings.module.js';
-import { checkProtections, IDLE_PROTECTION_KEYS, RENAMED_KEYS } from './settings/java-protections.js';
+import { checkProtections, IGNORED_PROTECTION_KEYS, RENAMED_KEYS } from './settings/java-protections.js';
 
-/** A server is also a client of its peers, so it takes the client's keys too. */
+/**
+ * Every key that the standalone server knows. The client's keys are included because a registry node is also a
+ * client of its peers.
+ */
 export const KNOWN_KEYS: readonly KnownKeys[] = [
   ...SERVER_KEYS,
   ...STANDALONE_KEYS,
   ...CLIENT_KEYS,
-  IDLE_PROTECTION_KEYS,
+  IGNORED_PROTECTION_KEYS,
 ];
 
-/** The standalone server's configuration. The port is a default here so that `${server.port}` resolves. */
+/**
+ * Loads the standalone server's configuration. The default port is supplied here as well as in its settings class,
+ * so that the placeholder `${server.port}` resolves when the user has set no port.
+ */
 export function loadServerConfiguration(inputs: ConfigurationInputs = {}): Configuration {
   const defaults = { server: { port: 8761 } };
   const configuration = loadConfiguration({
@@ -43,7 +49,10 @@ export async function loadEmbeddedConfiguration(
   return configuration;
 }
 
-/** A discovery client in the same app speaks for its own keys. */
+/**
+ * Returns the start-up warnings about unknown and ineffective keys. `besideClient` says that the same app also has
+ * a discovery client, which warns about the client's keys itself, so those warnings are left out here.
+ */
 export function keyWarnings(
   configuration: Configuration,
   { standalone }: Deployment,
@@ -51,7 +60,9 @@ export function keyWarnings(
 ): string[] {
   if (!besideClient)
     return configuration.warnings(standalone ? KNOWN_KEYS : [...SERVER_KEYS, ...CLIENT_KEYS]);
-  const idle = configuration.warnings(SERVER_KEYS, []);
-  const clients = configuration.warnings(SERVER_KEYS, CLIENT_ROOTS);
-  return configuration.warnings(SERVER_KEYS).filter((line) => idle.includes(line) || !clients.includes(line));
+  const withoutUnknownKeys = configuration.warnings(SERVER_KEYS, []);
+  const withUnknownClientKeys = configuration.warnings(SERVER_KEYS, CLIENT_ROOTS);
+  const isAboutClientKey = (line: string): boolean =>
+    withUnknownClientKeys.includes(line) && !withoutUnknownKeys.includes(line);
+  return configuration.warnings(SERVER_KEYS).filter((line) => !isAboutClientKey(line));
 }

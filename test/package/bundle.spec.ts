@@ -1,4 +1,5 @@
-// An app that is bundled runs with no node_modules, also where it needs what the client loads late.
+// Checks that a bundled app runs without node_modules, even when it needs the dependencies that Muster loads
+// lazily, such as the YAML parser.
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:https';
 import { tmpdir } from 'node:os';
@@ -10,7 +11,10 @@ import { closeStubs, EMPTY_LIST, stubServer } from '../support/stub-servers.js';
 import { allHosts, HostApp, PATIENCE_MS, sampleHosts, type Host } from './host-app.js';
 import { run } from './hosts.js';
 
-/** Nest names these and does without them. A bundle with no Muster in it must leave them out too. */
+/**
+ * Packages that Nest imports only if they are installed. Any bundle of a Nest app must mark them as external, with
+ * or without Muster.
+ */
 const OPTIONAL = [
   '@nestjs/microservices',
   '@nestjs/websockets',
@@ -19,7 +23,9 @@ const OPTIONAL = [
   '@fastify/view',
   '@fastify/static',
 ];
-/** What any ES module that esbuild makes of CommonJS packages needs. */
+/**
+ * A banner that defines `require`. Every ES module bundle that esbuild builds from CommonJS packages needs one.
+ */
 const REQUIRE =
   "import { createRequire as banner } from 'node:module'; const require = banner(import.meta.url);";
 
@@ -53,7 +59,7 @@ const bundlers = {
 
 it.each([
   ...allHosts.filter(({ nest }) => nest !== '11.0.0').map((host) => ({ ...host, bundler: 'esbuild' })),
-  // ncc takes a hundred times as long.
+  // ncc is about a hundred times slower than esbuild, so it runs on two hosts only.
   ...sampleHosts.slice(-2).map((host) => ({ ...host, bundler: 'ncc' })),
 ])(
   'runs as a bundle of $bundler on $title',

@@ -7,7 +7,11 @@ import { allHosts, HostApp, PATIENCE_MS } from './host-app.js';
 jest.setTimeout(PATIENCE_MS);
 afterEach(stopPrograms);
 
-/** As Java's HTTP client asks. Socket.IO cuts an upgrade that is not its own after a second. */
+/**
+ * Sends a GET that offers an upgrade to HTTP/2, as Java's HTTP client does, and resolves with the status. The
+ * registry must answer it even beside Socket.IO, which closes any upgrade request that is not its own after a
+ * second.
+ */
 function offeringH2c(url: string) {
   const headers = { connection: 'Upgrade, HTTP2-Settings', upgrade: 'h2c', 'http2-settings': 'AAEAAEAA' };
   return new Promise((resolve, reject) =>

@@ -1,4 +1,5 @@
-// What importing and running the client does to the process.
+// Checks that importing and running the client has no side effects on the host's process, such as changed globals,
+// extra traces or a process that does not exit.
 import { createServer } from 'node:https';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, describe, expect, it, jest } from '@jest/globals';
@@ -11,10 +12,16 @@ import { allHosts, HostApp, PATIENCE_MS, sampleHosts, withAndWithout, type AppSe
 
 jest.setTimeout(PATIENCE_MS);
 
-/** Long enough for a process with nothing to wait for to have gone. */
+/**
+ * How long a test waits before it concludes that a process is staying alive. An idle process exits well within
+ * this time.
+ */
 const LINGER_MS = 1000;
 const SCRIPT = { EUREKA_CLIENT_REGISTERWITHEUREKA: 'false' };
-/** So that only exiting early, and not giving up on the registry, ends a process within the test's time. */
+/**
+ * Makes the read timeout longer than the test. A process that ends has therefore exited with its request still
+ * pending, and not because the request timed out.
+ */
 const NEVER_GIVES_UP = { EUREKA_CLIENT_EUREKASERVERREADTIMEOUTSECONDS: '600' };
 
 let registry: MusterProcess;
@@ -97,7 +104,10 @@ describe.each(sampleHosts)('on $title', (host) => {
     };
     const spans = await withAndWithout(host, 'script', setup, async (app, side) => {
       await app.reported('answer');
-      if (side === 'with') await app.says(/Registered HOST/).then(() => sleep(1500));
+      if (side === 'with') {
+        await app.says(/Registered HOST/);
+        await sleep(1500);
+      }
       return app.output.match(/^span .*/gm);
     });
     expect(spans.plain).toEqual([`span ${target.origin}/`]);
@@ -121,7 +131,7 @@ describe('a process with no port', () => {
     const ends = urls.map(async (url) => {
       const app = run(url, env);
       await app.reported('started');
-      // By then the stream is open, or being tried again.
+      // After this wait the client has opened the registry's event stream, or is retrying to open it.
       await sleep(500);
       app.child.stdin!.end();
       return app.exited;
@@ -167,7 +177,7 @@ describe('a process with no port', () => {
     const app = run(registry.url, {
       ...NEVER_GIVES_UP,
       ...settings,
-      // The own zone comes first.
+      // The client tries the registry node in its own zone first, so this puts the silent node first.
       EUREKA_CLIENT_REGION: 'here',
       EUREKA_CLIENT_AVAILABILITYZONES_HERE: 'near,far',
       EUREKA_CLIENT_SERVICEURL_NEAR: silent.url,

@@ -4,7 +4,9 @@ import { stopPrograms } from '../support/processes.js';
 import { PATIENCE_MS, sampleHosts, withAndWithout } from './host-app.js';
 
 let registry: MusterProcess;
-beforeAll(async () => void (registry = await startMuster()), PATIENCE_MS);
+beforeAll(async () => {
+  registry = await startMuster();
+}, PATIENCE_MS);
 afterAll(stopPrograms);
 
 it.each(sampleHosts)(

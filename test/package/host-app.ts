@@ -10,14 +10,17 @@ export const PATIENCE_MS = 120_000;
 
 export interface AppSetup {
   env?: Record<string, string>;
-  /** Where the client registers. Without one it neither registers nor fetches. */
+  /** The registry with which the app registers. If it is omitted, the app neither registers nor fetches. */
   registry?: { url: string };
   nodeArgs?: string[];
-  /** By default the folder of the compiled apps. */
+  /** The app's working directory. By default the folder that holds the compiled apps. */
   cwd?: string;
 }
 
-/** One of fixtures/apps, running in a host with or without Muster. `stopPrograms` ends it. */
+/**
+ * A child process that runs one of the apps in fixtures/apps, with or without Muster, in one of the installed host
+ * projects. `stopPrograms` ends the process.
+ */
 export class HostApp extends Program {
   constructor(host: Host, side: Side, app: string, { env, registry, nodeArgs = [], cwd }: AppSetup = {}) {
     const settings = registry
@@ -29,10 +32,12 @@ export class HostApp extends Program {
     });
   }
 
-  /** Waits for a match in the output, for as long as the app lives. */
+  /** Waits until the app's output matches `pattern`, and returns the match. Throws if the app exits first. */
   async says(pattern: RegExp) {
     let hasEnded = false;
-    void this.exited.then(() => (hasEnded = true));
+    void this.exited.then(() => {
+      hasEnded = true;
+    });
     const silence = () => new Error(`The app did not say ${pattern}:\n${this.output}`);
     const match = await eventually(() => {
       const found = pattern.exec(this.output);
@@ -43,18 +48,21 @@ export class HostApp extends Program {
     return match;
   }
 
-  /** Waits for the app's `report(name, value)`, and gives the value. */
+  /** Waits until the app calls `report(name, value)` of fixtures/apps/support.ts, and returns the value. */
   async reported<T = any>(name: string): Promise<T> {
     return JSON.parse((await this.says(new RegExp(`^report ${name} (.*)\n`, 'm')))[1]!);
   }
 
-  /** Waits for the app's `listen(app)`. */
+  /** Waits until the app is listening, and returns its URL. */
   url() {
     return this.reported<string>('url');
   }
 }
 
-/** Runs an app with and without Muster at once, and gives what `observe` saw of each. */
+/**
+ * Runs two copies of an app at the same time, one with Muster and one without, and returns what `observe` returned
+ * for each.
+ */
 export async function withAndWithout<T>(
   host: Host,
   app: string,

@@ -6,7 +6,9 @@ import { cleanEnv as env, sampleHosts } from './matrix.mjs';
 
 export { env };
 
-/** Runs a command to its end and gives its output. A failure throws with that output. */
+/**
+ * Runs a command to its end and returns its output. If the command fails, the thrown error contains that output.
+ */
 export async function run(cwd: string, command: string, ...args: string[]) {
   const program = new Program(command, args, { cwd, env });
   if ((await program.exited) !== 0)
@@ -19,11 +21,14 @@ export const npm = (cwd: string, ...args: string[]) =>
 
 export const readJson = (...path: string[]) => JSON.parse(readFileSync(join(...path), 'utf8'));
 
-/** What the suite's set-up packed, as npm takes it. */
+/**
+ * Returns the `file:` specifier of the tarball that the suite's global set-up packed, for use as an npm
+ * dependency.
+ */
 export const packedTarball = (): string =>
   readJson(sampleHosts[0]!.root, 'package.json').dependencies['nest-muster'];
 
-/** A repository of the working tree as it stands, with nothing built or installed. */
+/** Copies the working tree, without anything built or installed, to a new git repository in `folder`. */
 export async function copyCheckout(folder: string) {
   const listed = execFileSync('git', ['ls-files', '-z', '--cached', '--others', '--exclude-standard'], {
     encoding: 'utf8',
@@ -43,7 +48,10 @@ export async function copyCheckout(folder: string) {
   );
 }
 
-/** A user's project, with the fixtures in it and the compiler options that `nest new` writes. */
+/**
+ * Creates and installs a project like a user's, with a copy of the fixtures and the compiler options that `nest
+ * new` writes.
+ */
 export async function createHost(folder: string, manifest: object) {
   mkdirSync(folder);
   cpSync('test/package/fixtures', folder, { recursive: true });

@@ -1,5 +1,6 @@
-// Jest's global set-up for the package suite: packs what `npm run build` made, and installs it in each host.
-// A narrowed run reuses the installations of the run before it. A whole run starts from nothing.
+// Jest's global set-up for the package suite. It packs what `npm run build` made, and installs the tarball in a
+// host project for each version of Nest. A run that the HOSTS variable narrows reuses the previous run's
+// installations, and a full run installs from scratch.
 import { execFile } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { cpSync, existsSync, mkdirSync, readFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
@@ -15,7 +16,8 @@ const OTHERS = {
   '@fastify/static': '*',
   '@grpc/grpc-js': '^1',
   '@grpc/proto-loader': '^0.8',
-  // These five must agree on the API's version, which their latest releases need not.
+  // These five OpenTelemetry packages must support the same API version, which their latest releases do not always
+  // do, so they are pinned.
   '@opentelemetry/api': '~1.9',
   '@opentelemetry/instrumentation': '^0.223',
   '@opentelemetry/instrumentation-http': '^0.223',
@@ -41,7 +43,10 @@ function write(path, text) {
   writeFileSync(path, text);
 }
 
-/** Packs a copy that has no scripts, since npm would build again whatever it is told. */
+/**
+ * Packs the built package and returns the tarball's path. It packs a copy without scripts, because `npm pack`
+ * would otherwise run the `prepare` build again, whatever flags it is given.
+ */
 export async function pack(folder) {
   const manifest = JSON.parse(readFileSync('package.json', 'utf8'));
   rmSync(folder, { recursive: true, force: true });
@@ -50,7 +55,7 @@ export async function pack(folder) {
     cpSync(top, join(folder, top), { recursive: true });
   await npm(folder, 'pack');
   const bytes = readFileSync(join(folder, `${manifest.name}-${manifest.version}.tgz`));
-  // npm unpacks a tarball anew only if its name is new.
+  // The tarball is named after its content, because npm reinstalls a tarball only if its name has changed.
   const tarball = join(folder, `${createHash('sha256').update(bytes).digest('hex')}.tgz`);
   write(tarball, bytes);
   return tarball;
@@ -67,11 +72,14 @@ async function install({ nest, root }, tarball) {
     'nest-muster': `file:${tarball}`,
   };
   write(join(root, 'package.json'), JSON.stringify({ name: 'host', private: true, dependencies }));
-  // Some packages of 11.0.0 name Nest 10 as their peer.
+  // Some Nest packages of version 11.0.0 still declare Nest 10 as their peer dependency, which npm would refuse.
   await npm(root, 'install', ...(nest === '11.0.0' ? ['--legacy-peer-deps'] : []));
 }
 
-/** An app imports `#muster` and `#platform`, which each folder maps to one of fixtures/apps/variants. */
+/**
+ * Compiles fixtures/apps twice for a host, with and without Muster. The apps import `#muster` and `#platform`, and
+ * each output folder's package.json maps those to files in fixtures/apps/variants.
+ */
 function compileApps({ platform, format, folders }) {
   const options = {
     swcrc: false,

@@ -1,4 +1,4 @@
-// What `npm install` brings, and that the command runs with no more than that.
+// Checks which packages `npm install nest-muster` brings in, and that the `muster` command runs with only those.
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -12,7 +12,10 @@ import { env, npm, packedTarball, run } from './hosts.js';
 jest.setTimeout(5 * PATIENCE_MS);
 
 const ENGINES = ':attr(engines, [node])';
-/** The packages that npm warns of on the oldest Node that Muster supports. */
+/**
+ * An `npm query` selector for the packages whose `engines` field excludes the oldest Node that Muster supports.
+ * npm warns about each of them.
+ */
 const TOO_NEW = `${ENGINES}:not(:semver(20.19.0, ${ENGINES}, satisfies))`;
 const EXPRESS = '#express, #@nestjs/platform-express';
 
@@ -68,7 +71,7 @@ it.each(sampleHosts.filter(({ nest }) => nest !== '11.0.0'))(
       'install',
       ...['common', 'core', 'platform-fastify'].map((name) => `@nestjs/${name}@${nest}`),
     );
-    // Nest's own dependencies bring some.
+    // Some of Nest's own dependencies already need a newer Node, so the test checks only that Muster adds no more.
     const plain = await query(root, TOO_NEW);
     await npm(root, 'install', tarball);
     expect(await query(root, TOO_NEW)).toEqual(plain);

@@ -1,15 +1,22 @@
-// The hosts in which the package suite runs an app with and without Muster.
+// Lists the hosts in which the package suite runs its apps. A host is a combination of a Nest version, an HTTP
+// platform and a module format.
 import { createHash } from 'node:crypto';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 
-/** Outside the checkout, so that no import can fall back on its node_modules. */
+/**
+ * The folder in which the hosts are installed. It is outside the checkout, so that a missing dependency cannot be
+ * resolved from the checkout's node_modules.
+ */
 export const HOSTS_FOLDER = join(
   tmpdir(),
   `muster-hosts-${createHash('sha256').update(process.cwd()).digest('hex').slice(0, 8)}-${process.version}`,
 );
 
-/** Such as `HOSTS=12,fastify` or `HOSTS=11.0.0,11,express,cjs`. What it does not mention stays whole. */
+/**
+ * The HOSTS variable narrows the run, as in `HOSTS=12,fastify` or `HOSTS=11.0.0,11,express,cjs`. If it names no
+ * Nest version, no platform or no format, all values of that kind are run.
+ */
 const wanted = process.env.HOSTS?.split(',').filter(Boolean) ?? [];
 const axes = [
   ['11.0.0', '11', '12'],
@@ -31,9 +38,9 @@ function host(nest, platform, format) {
     nest,
     platform,
     format,
-    /** Holds node_modules. */
+    /** The folder with the node_modules that all hosts of this Nest version share. */
     root,
-    /** Each holds fixtures/apps, compiled. */
+    /** The folders with the compiled fixtures/apps, one with Muster and one without. */
     folders: {
       with: join(root, 'apps', `${platform}-${format}-with`),
       without: join(root, 'apps', `${platform}-${format}-without`),
@@ -45,13 +52,17 @@ export const allHosts = nests.flatMap((nest) =>
   platforms.flatMap((platform) => formats.map((format) => host(nest, platform, format))),
 );
 
-/** One host for each Nest, for checks that are too slow for all. Every platform and format occurs. */
+/**
+ * One host for each Nest version, for checks that are too slow to run on all hosts. Each platform and each module
+ * format occurs at least once.
+ */
 export const sampleHosts = nests.map((nest, n) =>
   host(nest, platforms[n % platforms.length], formats[Math.floor(n / 2) % formats.length]),
 );
 
-// `npm run` describes this checkout in the environment, which would mislead the npm of another folder.
-// A client would also notice that the tests themselves run in a pod.
+// The environment for child processes. It leaves out the variables by which `npm run` describes this checkout,
+// which would mislead npm in another folder. It also leaves out Kubernetes' variables, because a client behaves
+// differently in a pod.
 export const cleanEnv = Object.fromEntries(
   Object.entries(process.env).filter(
     ([name]) => !/^(npm_(package|lifecycle|config_local_prefix)|NODE_PATH|GIT_DIR|KUBERNETES_)/.test(name),

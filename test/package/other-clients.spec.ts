@@ -10,7 +10,8 @@ it.each(allHosts.filter(({ platform }) => platform === allHosts[0].platform))(
   'calls by the agent, TCP and gRPC, and then exits, on $title',
   async (host) => {
     const [tcp, grpc] = [`${await freePort()}`, `${await freePort()}`];
-    // That release does not show a module its microservices.
+    // Nest 11.0.0 gives a module no way to find the app's microservices, so the test must put their ports in the
+    // instance's metadata itself.
     const ports = host.nest === '11.0.0' && {
       EUREKA_INSTANCE_METADATAMAP_TCP_PORT: tcp,
       EUREKA_INSTANCE_METADATAMAP_GRPC_PORT: grpc,

@@ -19,7 +19,8 @@ const tsc = (host: string, ...args: string[]) =>
   run(host, 'node', 'node_modules/typescript/bin/tsc', '--noEmit', ...args);
 
 async function installFromTarball() {
-  // Only `npm pack` builds here, through `prepare`, which spares a second build.
+  // `npm pack` builds the package through the `prepare` script, so `npm ci` skips scripts in order not to build
+  // twice.
   await npm(clone, 'ci', '--ignore-scripts');
   await npm(clone, 'pack', '--pack-destination', folder);
   await createHost(nest12, {
@@ -52,7 +53,8 @@ const installFromGit = () =>
 async function expectToServe(cwd: string, command: string, ...args: string[]) {
   const port = await freePort();
   const settings = { SERVER_PORT: `${port}`, SERVER_ADDRESS: '127.0.0.1' };
-  // In a process group of its own, because npm and the Nest CLI start the server as a grandchild.
+  // The program gets a process group of its own, so that one signal also reaches the server, which npm and the
+  // Nest CLI start as a grandchild.
   const program = new Program(command, args, { cwd, env: { ...env, ...settings }, detached: true });
   try {
     const url = `http://127.0.0.1:${port}/eureka/apps/ORDERS`;

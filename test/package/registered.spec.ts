@@ -10,7 +10,9 @@ jest.setTimeout(PATIENCE_MS);
 
 const cwd = mkdtempSync(join(tmpdir(), 'muster-workspace-'));
 let registry: MusterProcess;
-beforeAll(async () => void (registry = await startMuster()));
+beforeAll(async () => {
+  registry = await startMuster();
+});
 afterAll(async () => {
   await stopPrograms();
   rmSync(cwd, { recursive: true });

@@ -1,5 +1,6 @@
-// What users wrote and stored with release 0.1.0, against the package as it is now. The programs in
-// fixtures/release-0.1.0 are that release's demo and every sample of its manual, and must never be edited.
+// Checks that programs written for release 0.1.0, and data stored by it, still work with the current package. The
+// programs in fixtures/release-0.1.0 are that release's demo and every sample of its manual, and must never be
+// edited.
 import { cpSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -42,7 +43,7 @@ beforeAll(async () => {
     include: ['**/*.ts'],
   };
   writeFileSync(join(examples, 'tsconfig.json'), JSON.stringify(tsconfig));
-  // A type error fails every test.
+  // The samples are compiled here in the set-up, so a type error in any of them fails every test of this file.
   await run(host, 'node', 'node_modules/typescript/bin/tsc', '-p', examples);
 }, 10 * PATIENCE_MS);
 

@@ -9,12 +9,17 @@ import { allHosts, HostApp, PATIENCE_MS, sampleHosts, withAndWithout, type Host 
 jest.setTimeout(PATIENCE_MS);
 
 let registry: MusterProcess;
-beforeAll(async () => void (registry = await startMuster()));
+beforeAll(async () => {
+  registry = await startMuster();
+});
 afterAll(stopPrograms);
 
 const open = async (url: string) => (await once(get(url, { agent: false }), 'response'))[0].resume();
 
-/** Sends SIGTERM, and gives each status that readiness had from then on, and how the app closed. */
+/**
+ * Sends SIGTERM, and polls the app's readiness route until its port closes. Returns the statuses that the route
+ * gave, how long the app kept serving, when its first shutdown hook ran, and what it reported on closing.
+ */
 async function stopAndProbe(app: HostApp) {
   const url = await app.url();
   const statuses = new Set<number>();
@@ -34,7 +39,8 @@ async function stopAndProbe(app: HostApp) {
 }
 
 async function expectTerminusAsInPlainNest(host: Host) {
-  // The drain is shorter than Terminus's wait, and long enough for their sum to show.
+  // Muster's 2 s drain should overlap with Terminus's 4 s wait. It is long enough that the test would notice if
+  // the two ran one after the other.
   const env = { TERMINUS_MS: '4000', MUSTER_CLIENT_MINDRAINPERIOD: '2s' };
   const sides = await withAndWithout(host, 'stopping-http', { registry, env }, async (app, side) => {
     if (side === 'with') await app.says(/Registered HOST/);
@@ -124,7 +130,8 @@ it.concurrent.each(sampleHosts)(
 const rpcCases = sampleHosts.flatMap((host) =>
   [
     { only: '', signal: 'SIGTERM' },
-    // Nest 11.0.0 closes a microservice's transport where no module can see it.
+    // SIGUSR2 makes the app call `close()` itself. Nest 11.0.0 then closes a microservice's transport before any
+    // module is told, so that version is tested with SIGTERM instead.
     ...['tcp', 'grpc'].map((only) => ({ only, signal: host.nest === '11.0.0' ? 'SIGTERM' : 'SIGUSR2' })),
     ...(host.nest === '12' ? [{ only: 'tcp', signal: 'SIGTERM' }] : []),
   ].map((each) => ({
@@ -145,7 +152,7 @@ it.concurrent.each(rpcCases)('finishes the microservice calls of $title', async 
   app.child.stdin!.write('\n');
   await app.stop(signal as NodeJS.Signals);
   expect(await callers.reported('outcomes')).toEqual(Object.fromEntries(names.map((name) => [name, 'done'])));
-  // The silent stream of `watch` was not waited for.
+  // The idle `watch` stream stays open, and the shutdown must not have waited for it as a call in flight.
   expect(app.output).not.toContain('still in flight');
   await callers.stop();
 });

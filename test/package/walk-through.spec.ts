@@ -9,7 +9,8 @@ const folder = mkdtempSync(join(tmpdir(), 'muster-walk-'));
 afterAll(() => rmSync(folder, { recursive: true, force: true }));
 
 it('two Nest services call each other, as the manual says', async () => {
-  // MUSTER may name a git URL instead, which takes a build.
+  // The manual's commands install the package that MUSTER names. Setting that variable to a git URL tests such an
+  // install instead of the tarball, and takes longer because npm must build the package.
   const walk = new WalkThrough(folder, {
     MUSTER: packedTarball(),
     ...env,

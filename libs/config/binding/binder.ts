@@ -7,14 +7,17 @@ import { brokenRules, hasRules } from './rules.js';
 import { keysOf, problemWith, type DeclaredKey, type SettingsClass, type ValueType } from './settings.js';
 import { TEXT } from './value-types.js';
 
-/** Java does not check the range of these keys' numbers, and often gives 0 or -1 a meaning of its own. */
+/**
+ * Matches the keys whose numbers Java accepts without checking their range, often with a special meaning for 0 or
+ * -1. An unusable number in such a key gets a warning instead of stopping the start.
+ */
 const UNCHECKED_IN_JAVA = /^(eureka|spring\.cloud\.loadbalancer)\./;
 
-/** A value in force, ready to be shown: secrets are hidden. */
+/** The value that a key ends up with, in a form that is safe to print because secrets are hidden. */
 export interface EffectiveValue {
   readonly key: string;
   readonly value: string;
-  /** A file and line, a variable, the command line, or `default`. */
+  /** Where the value came from: a file and line, an environment variable, the command line, or `default`. */
   readonly source: string;
 }
 
@@ -23,7 +26,10 @@ export function describeProblem(key: string, given: EffectiveValue | undefined, 
   return `Invalid ${key}${value}: ${problem.replace(/\.$/, '')}.`;
 }
 
-/** `value` must already be free of what placeholders took from secrets. */
+/**
+ * Makes a value safe to print, by hiding it if it is a secret or a private key, and by hiding passwords in URLs.
+ * The caller must already have hidden any secret that a placeholder put into `value`.
+ */
 export function displayed(key: string, value: string, source: string, secret: boolean): EffectiveValue {
   return {
     key,
@@ -32,30 +38,39 @@ export function displayed(key: string, value: string, source: string, secret: bo
   };
 }
 
-/** Fills in settings classes, and keeps an account of where each value came from. */
+/** Fills in the fields of settings classes from the configuration, and records where each value came from. */
 export class Binder {
   readonly values: EffectiveValue[] = [];
-  /** Values that were passed over, for the log. */
+  /** Log lines about values that were replaced by a limit or default, or used with an unresolved placeholder. */
   readonly warnings: Set<string> = new Set();
   private readonly problems: string[] = [];
 
   constructor(private readonly layers: Layers) {}
 
-  /** Reports all of a class's bad values together, one to a line. */
+  /**
+   * Returns a filled-in instance of a settings class. If any values are invalid, throws one error that lists them
+   * all, one per line.
+   */
   bind<S extends object>(settings: SettingsClass<S>): S {
     const instance = this.fill(settings, undefined, this.layers);
     this.throwProblems();
     return instance;
   }
 
-  /** Fills in `values` for all the classes, and reports the bad values of all. */
-  survey(classes: readonly SettingsClass[]): void {
+  /**
+   * Reads all the classes in order to collect `values`. If any values are invalid, throws one error that lists
+   * them all.
+   */
+  collectValues(classes: readonly SettingsClass[]): void {
     for (const settings of classes) this.fill(settings, undefined, this.layers);
     this.throwProblems();
   }
 
-  /** Fills in `warnings` for all the classes. Bad values are left for `bind` to report. */
-  review(classes: readonly SettingsClass[]): void {
+  /**
+   * Reads all the classes in order to collect `warnings`. It does not throw for invalid values, because `bind`
+   * reports those.
+   */
+  collectWarnings(classes: readonly SettingsClass[]): void {
     for (const settings of classes) {
       const defaults = new settings() as Record<string, unknown>;
       for (const declared of keysOf(settings)) {
@@ -109,11 +124,14 @@ export class Binder {
         : this.toList(properties);
     if (value === undefined) this.recordDefault(declared, declared.key, initial);
     else this.record(declared, declared.key, properties);
-    return value === undefined ? initial : this.usable(declared, value, initial);
+    return value === undefined ? initial : this.withFallback(declared, value, initial);
   }
 
-  /** What Java starts with must not stop a start here: the limit or the default takes its place. */
-  private usable(declared: DeclaredKey, value: unknown, initial: unknown): unknown {
+  /**
+   * Replaces an invalid value of a lenient key by the key's maximum or default, with a warning. A configuration
+   * that a Java Eureka starts with must not stop Muster from starting.
+   */
+  private withFallback(declared: DeclaredKey, value: unknown, initial: unknown): unknown {
     const { key, shape } = declared;
     const isNumber = typeof value === 'number';
     const lenient = declared.lenient ?? (isNumber && UNCHECKED_IN_JAVA.test(key));
@@ -131,7 +149,10 @@ export class Binder {
     return capped ? max : initial;
   }
 
-  /** An empty value leaves the default in force, except that it clears a text. */
+  /**
+   * Converts a key's text to the key's type, or returns `undefined` if the default applies. An empty value leaves
+   * the default in force, except for a text key that has a default, which becomes the empty string.
+   */
   private toScalar(
     declared: DeclaredKey,
     type: ValueType,
@@ -151,9 +172,10 @@ export class Binder {
   private readMap(declared: DeclaredKey, initial: unknown, scope: Layers): unknown {
     const example = declared.wellKnown?.[0] ?? '<name>';
     const entries = collectEntries(scope, declared);
-    // Beside entries, Spring passes over a value for the map itself, such as a variable that one of them refers to.
+    // A plain value for the map's own key is an error only if the map has no entries. Otherwise Spring ignores the
+    // value, which is often an environment variable that an entry refers to in a placeholder.
     if (entries.size === 0) {
-      this.refuse(declared, scope, () => true, `it is a map, so set ${declared.key}.${example}`);
+      this.refuseWrongShape(declared, scope, () => true, `it is a map, so set ${declared.key}.${example}`);
     }
 
     const map = new Map<string, unknown>(Object.entries(initial ?? {}));
@@ -171,14 +193,20 @@ export class Binder {
     const isList = Array.isArray(initial);
     const fits = ({ rest }: Member): boolean => rest.length > 1 && (!isList || isIndex(rest[0]));
     const example = keysOf(item, declared.key + (isList ? '[0]' : '.<name>'))[0]?.key;
-    this.refuse(declared, scope, (member) => !fits(member), `it holds entries with keys such as ${example}`);
+    this.refuseWrongShape(
+      declared,
+      scope,
+      (member) => !fits(member),
+      `it holds entries with keys such as ${example}`,
+    );
 
-    // Like any list, a list of objects comes whole from one source; named objects are merged.
-    const speaking = scope.sources.filter((source) => membersOf(source, declared).length > 0);
-    const within = scope.only(isList ? speaking.slice(0, 1) : speaking);
+    // A list of objects is taken whole from the strongest source that has it, like any list. Objects that are
+    // keyed by name are merged from all sources.
+    const sourcesWithKey = scope.sources.filter((source) => membersOf(source, declared).length > 0);
+    const within = scope.only(isList ? sourcesWithKey.slice(0, 1) : sourcesWithKey);
     const members = within.sources.flatMap((source) => membersOf(source, declared)).filter(fits);
     const names = [...new Map(members.map(({ rest }) => [relaxed(rest[0]!), rest[0]!])).values()];
-    if (speaking.length === 0) return initial;
+    if (sourcesWithKey.length === 0) return initial;
     if (!isList) {
       return Object.fromEntries(
         names.map((name) => [name, this.fill(item, `${declared.key}.${name}`, within)]),
@@ -188,8 +216,11 @@ export class Binder {
     return names.map((index) => this.fill(item, `${declared.key}[${index}]`, within));
   }
 
-  /** Reports a value of the wrong shape. It is not shown, as there is no telling whether it is a secret. */
-  private refuse(
+  /**
+   * Records a problem if a source gives the key a value of the wrong shape, such as plain text for a map. The
+   * message leaves the value out, because it might be a secret.
+   */
+  private refuseWrongShape(
     declared: DeclaredKey,
     scope: Layers,
     isWrong: (member: Member) => boolean,
@@ -219,13 +250,19 @@ export class Binder {
   }
 }
 
-/** Only text can be a secret by its name alone: `token-lifetime` is not one. */
+/**
+ * Whether a key's value must be hidden. Unless the declaration decides, a secret-sounding name does, but only for
+ * keys that hold text: a number named `token-lifetime` is no secret.
+ */
 function isSecret({ secret, shape }: DeclaredKey, key: string): boolean {
   const holdsText = shape.kind !== 'scalar' || shape.type === TEXT;
   return secret ?? (holdsText && looksSecret(key));
 }
 
-/** One line for a field that has several values, as a map has. */
+/**
+ * Combines the values of a field that has several, such as the entries of a map, into one value for an error
+ * message.
+ */
 function summarise(key: string, given: EffectiveValue[]): EffectiveValue | undefined {
   if (given.length === 0 || given[0]!.key === key) return given[0];
   return {

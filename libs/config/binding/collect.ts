@@ -3,12 +3,15 @@ import { listPropertiesIn, membersIn, type Layers, type Member } from '../enviro
 import type { Property, Source } from '../properties/property.js';
 import type { DeclaredKey } from './settings.js';
 
-/** What one source says at and below a key, by its own name or an alias. */
+/** Returns the properties of one source that lie at or below a declared key or one of its aliases. */
 export function membersOf(source: Source, { key, aliases = [] }: DeclaredKey): Member[] {
   return [...aliases, key].flatMap((name) => membersIn(source, name));
 }
 
-/** The properties that give a scalar (one) or a list (any number) its value. The strongest source decides. */
+/**
+ * Returns the properties that make up the value of a scalar or a list. All of them come from the strongest source
+ * that has the key.
+ */
 export function collectValue(layers: Layers, { key, aliases = [], shape }: DeclaredKey): Property[] {
   for (const source of layers.sources) {
     for (const name of [key, ...aliases]) {
@@ -20,7 +23,7 @@ export function collectValue(layers: Layers, { key, aliases = [], shape }: Decla
   return [];
 }
 
-/** The entries of a map, merged over all sources. Names keep their case and their dots. */
+/** Returns the entries of a map, merged from all sources. The names of entries keep their case and their dots. */
 export function collectEntries(layers: Layers, declared: DeclaredKey): Map<string, Property[]> {
   const { wellKnown = [], shape } = declared;
   const entries = new Map<string, Property[]>();
@@ -32,7 +35,8 @@ export function collectEntries(layers: Layers, declared: DeclaredKey): Map<strin
       const takesList = shape.kind === 'mapOfLists' || spellingAmong(wellKnown, owner) !== undefined;
       const isItem = takesList && rest.length > 1 && isIndex(rest.at(-1));
       const written = isItem ? owner : rest.join('.');
-      // A variable cannot spell `us-east-1` or `instanceId`, so it takes the spelling of the entry it overrides.
+      // The name of an environment variable cannot express the dashes of `us-east-1` or the case of `instanceId`,
+      // so a variable adopts the spelling of the entry that it overrides.
       const spellings = property.variable ? [...wellKnown, ...entries.keys()] : wellKnown;
       const name = spellingAmong(spellings, written) ?? written;
       entries.set(name, isItem && listsBegun.has(name) ? [...entries.get(name)!, property] : [property]);

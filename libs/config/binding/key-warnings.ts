@@ -4,13 +4,19 @@ import { lazyRequire } from '../properties/lazy-require.cjs';
 import { childKey, type Property } from '../properties/property.js';
 import { isSettingsClass, keysOf, type DeclaredKey, type KnownKeys } from './settings.js';
 
-/** How many letters a variable may be off. Many, such as Kubernetes' EUREKA_PORT, were never meant as keys. */
+/**
+ * An unknown environment variable is reported only if it is within this many letters of a real key. Many
+ * variables, such as the EUREKA_PORT that Kubernetes sets, were never meant as keys.
+ */
 const VARIABLE_TYPO_DISTANCE = 2;
 
-/** One line for each key that has no effect or a doubtful value, and for each unknown key below `roots`. */
+/**
+ * Returns a log line for each configured key that has no effect or a doubtful value, and for each unknown key
+ * below one of the prefixes in `roots`.
+ */
 export function keyWarnings(layers: Layers, known: readonly KnownKeys[], roots: readonly string[]): string[] {
   const declared = known.filter(isSettingsClass).flatMap((settings) => keysOf(settings));
-  const idle = known.flatMap((group) =>
+  const withoutEffect = known.flatMap((group) =>
     isSettingsClass(group)
       ? []
       : Object.entries(group.reasons).map(([name, reason]) => ({
@@ -40,15 +46,15 @@ export function keyWarnings(layers: Layers, known: readonly KnownKeys[], roots: 
       continue;
     }
 
-    const { reason, sparesVariables } = idle.find(({ key }) => covers(key, property)) ?? {};
-    // A key that a placeholder refers to has its effect there.
+    const { reason, sparesVariables } = withoutEffect.find(({ key }) => covers(key, property)) ?? {};
+    // A key that a placeholder refers to is not reported, because it has an effect through that placeholder.
     if (referredTo.has(property.relaxedName) || (sparesVariables && property.variable)) continue;
     if (reason !== undefined) {
       warnings.set(relaxed(name), `${name} (from ${origin}) has no effect: ${reason.replace(/\.$/, '')}.`);
     } else if (roots.some((root) => pathBelow(path, root))) {
       const candidates = [
         ...declared.flatMap((key) => spellingsFor(key, path)),
-        ...idle.map(({ key }) => key),
+        ...withoutEffect.map(({ key }) => key),
       ];
       const warning = unknownKeyWarning(property, candidates);
       if (warning) warnings.set(relaxed(name), warning);
@@ -61,7 +67,10 @@ function isValueForMap({ key, shape }: DeclaredKey, { relaxedName, text }: Prope
   return shape.kind.startsWith('map') && relaxedName === relaxed(key) && text.trim() !== '';
 }
 
-/** Only YAML and shells take quotes off; a properties file and Docker's `--env-file` do not. */
+/**
+ * Whether a value is in quotes that the user probably expected to be removed. YAML and shells remove quotes, but a
+ * properties file and Docker's `--env-file` keep them as part of the value.
+ */
 function isQuoted({ text, origin, variable }: Property): boolean {
   return (variable || /\.properties:\d+$/.test(origin)) && /^(["']).*\1$/.test(text);
 }
@@ -85,7 +94,10 @@ function covers(pattern: string, { path, relaxedName }: Property): boolean {
   return pathBelow(path, pattern) !== undefined;
 }
 
-/** The full keys that a misspelt `path` could have meant, with its own entry names filled in. */
+/**
+ * Returns the full keys of a declaration that a misspelt `path` could have meant. For a map or a list of objects,
+ * the entry's name or index is copied from `path`.
+ */
 function spellingsFor({ key, shape }: DeclaredKey, path: readonly string[]): string[] {
   if (shape.kind === 'scalar' || shape.kind === 'list') return [key];
   const rest = path.slice(key.split('.').length);
@@ -96,7 +108,7 @@ function spellingsFor({ key, shape }: DeclaredKey, path: readonly string[]): str
 
 function unknownKeyWarning(property: Property, candidates: readonly string[]): string | undefined {
   const { name, origin, relaxedName, path, text, variable } = property;
-  // A heading whose keys are all commented out.
+  // A YAML heading whose keys are all commented out arrives as a key with an empty value, and is no mistake.
   if (text === '' && candidates.some((key) => relaxed(key).startsWith(relaxedName))) return undefined;
 
   const { distance } = lazyRequire.levenshtein();
@@ -104,9 +116,10 @@ function unknownKeyWarning(property: Property, candidates: readonly string[]): s
   const [nearest] = candidates
     .map((key) => {
       const edits = distance(relaxedName, relaxed(key));
-      // The right name under the wrong heading is as common a slip as a wrong letter.
+      // Putting the right name under the wrong heading is as common as a typo, so such a key counts as a near
+      // match.
       const misplaced = !variable && leaf.length > 7 && relaxed(key.split('.').at(-1)!) === leaf;
-      // A switch is often written with `.enabled` after it.
+      // Users often add `.enabled` to the name of a boolean key, so that key is the best suggestion.
       if (!variable && relaxedName === relaxed(`${key}.enabled`)) return { key, cost: 0 };
       return { key, cost: misplaced ? Math.min(edits, 2 + edits / 100) : edits };
     })

@@ -13,7 +13,10 @@ function scalar(doc: string, type: ValueType, options?: KeyOptions): FieldDecora
   return declare(doc, { kind: 'scalar', type }, options);
 }
 
-/** Declares a field of a `@Settings` class as a key. `doc` is its sentence in the configuration reference. */
+/**
+ * Decorators that declare a field of a `@Settings` class as a configuration key. The argument `doc` describes the
+ * key in the generated configuration reference.
+ */
 export const Key = {
   text: (doc: string, options?: KeyOptions): FieldDecorator => scalar(doc, TEXT, options),
 
@@ -25,7 +28,9 @@ export const Key = {
   number: (doc: string, options: KeyOptions & Range = {}): FieldDecorator =>
     scalar(doc, numberType(options, false), options),
 
-  /** The field holds milliseconds, and a bare number counts in them. */
+  /**
+   * A duration such as `30s`. The field holds milliseconds, and a number without a unit is read as milliseconds.
+   */
   duration: (doc: string, options: KeyOptions & Range = {}): FieldDecorator =>
     scalar(doc, durationType(options), options),
 
@@ -34,13 +39,16 @@ export const Key = {
 
   list: (doc: string, options?: KeyOptions): FieldDecorator => declare(doc, { kind: 'list' }, options),
 
-  /** A record of text. The entries of all sources are merged over those of the initialiser. */
+  /** A record of texts by name. The entries of all sources are merged over the field's initial entries. */
   map: (doc: string, options?: KeyOptions): FieldDecorator => declare(doc, { kind: 'map' }, options),
 
   mapOfLists: (doc: string, options?: KeyOptions): FieldDecorator =>
     declare(doc, { kind: 'mapOfLists' }, options),
 
-  /** Nested settings: a list if the initialiser is an array, and otherwise a record by name. */
+  /**
+   * Several instances of the settings class `of`. They form a list if the field's initial value is an array, and
+   * otherwise a record by name.
+   */
   objects: (doc: string, of: SettingsClass, options?: KeyOptions): FieldDecorator =>
     declare(doc, { kind: 'objects', of }, options),
 };

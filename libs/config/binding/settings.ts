@@ -3,24 +3,29 @@ import { childKey } from '../properties/property.js';
 
 export type SettingsClass<S extends object = object> = new () => S;
 
-/** Keys that are accepted although they change nothing, each with the reason. A final `*` matches any ending. */
+/**
+ * Keys that Muster accepts although they have no effect. `reasons` maps each key below `prefix` to the explanation
+ * that the start-up warning gives. A `*` at the end of a key matches any ending.
+ */
 export interface KeyGroup {
   readonly prefix: string;
   readonly reasons: Readonly<Record<string, string>>;
-  /** Variables with these names are seldom meant as keys, so they are not reported. */
+  /**
+   * When true, environment variables that match these keys get no warning, because they are seldom meant as keys.
+   */
   readonly sparesVariables?: boolean;
 }
 
 export type KnownKeys = SettingsClass | KeyGroup;
 
-/** How text becomes a value of one type. */
+/** Describes how the text of a setting is converted to a value of one type, and which values are valid. */
 export interface ValueType {
-  /** For the reference: `integer`, `list`. */
+  /** The type's name in the configuration reference, such as `integer`. */
   readonly label: string;
-  /** Completes "it must be …". */
+  /** The words that follow "it must be" in the error for an invalid value, such as "true or false". */
   readonly expectation: string;
   readonly max?: number;
-  /** Text that is not of this type is returned as it is, for `accepts` to refuse. */
+  /** Converts the text. Text that cannot be converted is returned unchanged, so that `accepts` then refuses it. */
   convert(text: string): unknown;
   accepts(value: unknown): boolean;
 }
@@ -31,18 +36,33 @@ export type Shape =
   | { readonly kind: 'objects'; readonly of: SettingsClass };
 
 export interface KeyOptions {
-  /** The key below the prefix, where it is not the field's name: `retry.enabled`. */
+  /**
+   * The key's name below the class's prefix, such as `retry.enabled`. By default it is the field's name in kebab
+   * case.
+   */
   readonly name?: string;
   /** Other full keys for the same setting. */
   readonly aliases?: readonly string[];
   readonly secret?: boolean;
-  /** For a map: entries that any spelling reaches, and that take a list as well as commas. */
+  /**
+   * For a map: the names of entries, such as `defaultZone`, that may be written in any spelling. Such an entry may
+   * also be given as a list instead of comma-separated text.
+   */
   readonly wellKnown?: readonly string[];
-  /** For a text: gives the one form of a value that may be written in several. */
+  /**
+   * For a text: converts a value that can be written in several ways to its standard form, before it is checked.
+   */
   normalise?(this: void, text: string): string;
-  /** Java starts with values that Muster cannot use, so these get a warning and leave the default in force. */
+  /**
+   * When true, an invalid value gets a warning and the default is used. This is for keys where Java starts with
+   * values that Muster cannot use.
+   */
   readonly lenient?: boolean;
-  /** A further rule for a value that is present. Returns what is wrong, such as "it must start with /". */
+  /**
+   * A further rule for a value that is present. Returns what is wrong, such as "it must start with /", or
+   * `undefined`. Unlike a `@ValidatedBy` rule it does not load class-validator, so it suits keys that most apps
+   * read.
+   */
   check?(this: void, value: never): string | undefined;
 }
 
@@ -74,7 +94,7 @@ export function declareKey(target: object, declaration: Declaration): void {
   declarations.set(target, [...(declarations.get(target) ?? []), declaration]);
 }
 
-/** The keys of a class, inherited ones included. */
+/** Returns the keys that a settings class declares, including those that it inherits. */
 export function keysOf(
   settings: SettingsClass,
   prefix: string = prefixes.get(settings) ?? '',
@@ -91,7 +111,10 @@ export function isSettingsClass(known: KnownKeys): known is SettingsClass {
   return typeof known === 'function';
 }
 
-/** What is wrong with a value that is present, if anything. */
+/**
+ * Returns what is wrong with a value according to its key's type and `check`, or `undefined` if the value is valid
+ * or absent.
+ */
 export function problemWith(
   { shape, check }: KeyOptions & { shape: Shape },
   value: unknown,

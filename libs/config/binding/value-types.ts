@@ -33,7 +33,7 @@ export function numberType(range: Range, whole: boolean): ValueType {
   };
 }
 
-/** Gives milliseconds; `range` is in milliseconds too. */
+/** The type of a duration such as `30s`, which is converted to milliseconds. `range` is in milliseconds too. */
 export function durationType(range: Range): ValueType {
   return {
     label: `duration${describeRange(range, ' ms')}`,
@@ -45,7 +45,7 @@ export function durationType(range: Range): ValueType {
 }
 
 export function choiceType(choices: readonly string[]): ValueType {
-  // YAML has already turned a bare `off` into `false`.
+  // The YAML reader turns an unquoted `off` into `false`, so words for the same boolean count as the same choice.
   const meaning = (text: string): boolean | string => toBoolean(text) ?? relaxed(text);
   return {
     label: `one of ${choices.join(', ')}`,
@@ -55,7 +55,10 @@ export function choiceType(choices: readonly string[]): ValueType {
   };
 }
 
-/** Takes what YAML 1.1 or Java does, such as `1_000`, `#ff`, and `1:30` for ninety. */
+/**
+ * Parses a number in any form that YAML 1.1 or Java accepts, such as `1_000`, `#ff`, or the base-60 `1:30` for
+ * ninety.
+ */
 function toNumber(text: string): number | undefined {
   const digits = text.replace(/(?<=\d)[_ ]+/g, '').replace(/^#/, '0x');
   if (/^[1-9]\d*(:[0-5]?\d)+$/.test(digits))

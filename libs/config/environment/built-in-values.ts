@@ -3,7 +3,9 @@ import { EOL, homedir, hostname, release, tmpdir, type, userInfo } from 'node:os
 import { delimiter, sep } from 'node:path';
 import { relaxed } from '../properties/key-names.js';
 
-/** A JVM's standard properties, but for those that describe Java itself. */
+/**
+ * The standard system properties of a JVM that a placeholder may refer to, except those that describe Java itself.
+ */
 const SYSTEM_PROPERTIES: ReadonlyMap<string, () => string | undefined> = new Map(
   Object.entries({
     'user.name': userName,
@@ -23,7 +25,10 @@ const SYSTEM_PROPERTIES: ReadonlyMap<string, () => string | undefined> = new Map
   }),
 );
 
-/** Values that Spring supplies by itself. They beat a placeholder's default. */
+/**
+ * Returns the value of a placeholder that Spring fills in by itself, such as `${random.uuid}` or `${user.home}`.
+ * Such a value takes precedence over the default in `${name:default}`.
+ */
 export function builtInValue(name: string, ipAddress: () => string): string | undefined {
   if (name.startsWith('random.')) return randomValue(name.slice('random.'.length));
   switch (relaxed(name)) {
@@ -39,7 +44,10 @@ export function builtInValue(name: string, ipAddress: () => string): string | un
   }
 }
 
-/** A container's user often has no name, and Java then says `?`. */
+/**
+ * Returns the name of the process's user. In a container the user often has no name, and the result is then `?`,
+ * as in Java.
+ */
 function userName(): string {
   try {
     return userInfo().username;
@@ -52,7 +60,10 @@ function locale(): Intl.Locale {
   return new Intl.Locale(Intl.DateTimeFormat().resolvedOptions().locale);
 }
 
-/** Values for names that Eureka's users refer to without setting them. A placeholder's default beats these. */
+/**
+ * Returns a value for a name that Eureka's users commonly refer to in placeholders without ever setting it. It is
+ * used only if the placeholder has no default of its own.
+ */
 export function lastResortValue(name: string, ipAddress: () => string): string | undefined {
   switch (relaxed(name)) {
     case 'eurekainstancehostname':
@@ -60,7 +71,8 @@ export function lastResortValue(name: string, ipAddress: () => string): string |
     case 'eurekainstanceipaddress':
       return ipAddress();
     case 'eurekahostname':
-      // Eureka's own marker in an instance's URLs, which the client fills in when it registers.
+      // This placeholder is kept as it is. In an instance's URLs, the client replaces it with the host name when
+      // it registers.
       return '${eureka.hostname}';
     case 'springapplicationinstanceid':
       return randomValue('value');
@@ -69,7 +81,10 @@ export function lastResortValue(name: string, ipAddress: () => string): string |
   }
 }
 
-/** `value`, `uuid`, `int`, `long`, and ranges such as `int(10)` or `int[1024,65536]`, whose end is excluded. */
+/**
+ * Returns the value of `${random.<kind>}`. The kind is `value`, `uuid`, `int`, `long`, or a range such as
+ * `int(10)` or `int[1024,65536]`, whose upper end is excluded.
+ */
 function randomValue(kind: string): string | undefined {
   if (kind === 'uuid') return randomUUID();
   if (kind === 'int') return String(randomBytes(4).readInt32BE());

@@ -3,20 +3,29 @@ import { isIndex, kebabCase, pathBelow, relaxed } from '../properties/key-names.
 import { METADATA, Placeholders, type Resolved } from './placeholders.js';
 import { looksSecret } from '../properties/secrets.js';
 
-/** A property at or below some key, and the segments by which it is below. */
+/**
+ * A property that lies at or below some key. `rest` holds the segments of the property's name that follow that
+ * key.
+ */
 export interface Member {
   readonly property: Property;
   readonly rest: readonly string[];
 }
 
-/** The sources, strongest first, read by any spelling of a key. */
+/**
+ * Looks up keys, in any spelling, in a list of configuration sources. The list is ordered strongest first, so the
+ * first source that has a key decides its value.
+ */
 export class Layers {
   private readonly placeholders: Placeholders = new Placeholders(
     (name) => this.referredToAs(name),
     () => this.ipAddress(this),
   );
 
-  /** `ipAddress` is asked only when a placeholder wants this machine's address, which settings help to choose. */
+  /**
+   * `ipAddress` is called only when a placeholder asks for this machine's address. It is given these layers
+   * because settings decide which address is chosen.
+   */
   constructor(
     readonly sources: readonly Source[],
     private readonly ipAddress: (layers: Layers) => string,
@@ -42,7 +51,10 @@ export class Layers {
     return property && this.resolve(property).text;
   }
 
-  /** Lists are never merged: the strongest source that has one gives all of it. */
+  /**
+   * Returns the items of a list. Lists are never merged: all items come from the strongest source that has the
+   * key.
+   */
   list(key: string): string[] | undefined {
     const source = this.sources.find((each) => listPropertiesIn(each, key).length > 0);
     return source && this.listIn(source, key);
@@ -53,14 +65,20 @@ export class Layers {
     return properties.length > 0 ? properties.flatMap((property) => this.items(property)) : undefined;
   }
 
-  /** An indexed property is one item; any other holds items between commas. */
+  /**
+   * Returns the list items in a property. A property with an index, such as `zones[0]`, is a single item, and any
+   * other property is split at its commas.
+   */
   items(property: Property): string[] {
     const { text } = this.resolve(property);
     const items = isIndex(property.path.at(-1)) ? [text] : text.split(',');
     return items.map((item) => item.trim()).filter(Boolean);
   }
 
-  /** A name with no dot is not relaxed, or `server.port: ${SERVER_PORT:80}` would refer to itself. */
+  /**
+   * Finds the property that the placeholder `${name}` refers to. Only a name with a dot matches every spelling of
+   * a key, because otherwise `server.port: ${SERVER_PORT:80}` would refer to itself.
+   */
   private referredToAs(name: string): Property | undefined {
     const sources = this.sources.filter((source) => !source.hiddenFromPlaceholders);
     const wanted = relaxed(name);
@@ -85,7 +103,10 @@ function strongest(
   return undefined;
 }
 
-/** Spring binds a placeholder that nothing sets as text. So does Muster, where that can open nothing. */
+/**
+ * Whether a property may keep an unresolved placeholder as literal text, as it would in Spring. Muster allows that
+ * only where it cannot weaken security, so that `${PASSWORD}` never becomes a password.
+ */
 function keepsItsText({ name, relaxedName }: Property): boolean {
   if (relaxedName.startsWith(METADATA)) return true;
   return /^(eureka|logging|springcloudloadbalancer)/.test(relaxedName) && !looksSecret(name);
@@ -99,7 +120,7 @@ export function membersIn(source: Source, key: string): Member[] {
   });
 }
 
-/** The properties that make up a list in one source, in the list's order. */
+/** Returns the properties that make up a list in one source, in the list's order. */
 export function listPropertiesIn(source: Source, key: string): Property[] {
   const members = membersIn(source, key);
   const indexed = members.filter(({ rest }) => rest.length === 1 && isIndex(rest[0]));

@@ -2,7 +2,10 @@ import { builtInValue, lastResortValue } from './built-in-values.js';
 import { ConfigurationError, type Property } from '../properties/property.js';
 import { HIDDEN, looksEncrypted, looksSecret } from '../properties/secrets.js';
 
-/** How the relaxed names of an instance's metadata start. It is for other programs, and Muster only passes it on. */
+/**
+ * The key `eureka.instance.metadata-map` in lower case and without separators, as keys are compared. Muster only
+ * passes metadata on to other programs, so it tolerates values there that it cannot resolve.
+ */
 export const METADATA = 'eurekainstancemetadatamap';
 
 const MAX_LENGTH = 1024 * 1024;
@@ -11,19 +14,22 @@ const GIVE_THE_VALUE = 'Give the value itself, in a variable or in a file of a c
 
 export interface Resolved {
   readonly text: string;
-  /** The same, but for what came from a secret. */
+  /** The text in a form that is safe to print, with asterisks for any part that came from a secret. */
   readonly shown: string;
-  /** Why the text is not what was meant, such as a placeholder that is still in it. */
+  /**
+   * A message that says why `text` is not what the user meant, for example because a placeholder could not be
+   * filled in.
+   */
   readonly problem?: string;
 }
 
 /**
- * Fills in `${name}` and `${name:default}`. A property is resolved when it is first read, so that other
- * frameworks' keys can refer to anything, and only once, so that a random value stays the same.
+ * Fills in `${name}` and `${name:default}`. A property is resolved only when it is first read, so that a broken
+ * placeholder in another framework's key does no harm. The result is kept, so that a random value stays the same.
  */
 export class Placeholders {
   private readonly resolved: Map<Property, Resolved> = new Map();
-  private readonly underway: Property[] = [];
+  private readonly resolving: Property[] = [];
 
   constructor(
     private readonly lookUp: (name: string) => Property | undefined,
@@ -33,17 +39,17 @@ export class Placeholders {
   resolve(property: Property): Resolved {
     const known = this.resolved.get(property);
     if (known) return known;
-    if (this.underway.includes(property)) {
-      const circle = [...this.underway, property].map(({ name }) => name).join(' -> ');
+    if (this.resolving.includes(property)) {
+      const circle = [...this.resolving, property].map(({ name }) => name).join(' -> ');
       throw this.error(`its placeholders go round in a circle: ${circle}.`);
     }
-    this.underway.push(property);
+    this.resolving.push(property);
     try {
-      const result = this.checkEncryption(property, this.expand(property.text, this.underway.length));
+      const result = this.checkEncryption(property, this.expand(property.text, this.resolving.length));
       this.resolved.set(property, result);
       return result;
     } finally {
-      this.underway.pop();
+      this.resolving.pop();
     }
   }
 
@@ -62,7 +68,9 @@ export class Placeholders {
     let shown = '';
     let problem: string | undefined;
     let position = 0;
-    for (let start; (start = template.indexOf('${', position)) >= 0;) {
+    for (;;) {
+      const start = template.indexOf('${', position);
+      if (start < 0) break;
       const end = indexOutsideBraces(template, '}', start + 2);
       if (end < 0) break;
       const escaped = template[start - 1] === '\\';
@@ -80,7 +88,8 @@ export class Placeholders {
   }
 
   private valueOf(placeholder: string, nesting: number): Resolved {
-    // This would otherwise be read as a default, and make the secret's name the password.
+    // `${sm://name}` refers to Google's Secret Manager. Without this check, the text after the colon would be read
+    // as a default value, and the secret's name would become the password.
     if (/^sm(:\/\/|@)/.test(placeholder))
       throw this.error(`it is in Google's Secret Manager. ${GIVE_THE_VALUE}`);
     const colon = indexOutsideBraces(placeholder, ':', 0);
@@ -100,8 +109,9 @@ export class Placeholders {
     if (supplied !== undefined) return literal(supplied);
     if (fallback !== undefined) return this.expand(fallback, nesting);
 
-    // What looks like a placeholder in a password may be a piece of the password.
-    const mayBeSecret = looksSecret(this.underway.at(-1)!.name) && !looksSecret(name);
+    // In a password, text that looks like a placeholder may really be part of the password, so the message must
+    // not quote it.
+    const mayBeSecret = looksSecret(this.resolving.at(-1)!.name) && !looksSecret(name);
     const placeholder = mayBeSecret ? 'its placeholder' : `\${${name}}`;
     const problem = this.describe(
       `nothing sets ${placeholder}. Set it, give it a default as in \${name:default}, or write \\\${ for the text itself.`,
@@ -111,7 +121,7 @@ export class Placeholders {
   }
 
   private describe(problem: string): string {
-    const { name, origin } = this.underway.at(-1)!;
+    const { name, origin } = this.resolving.at(-1)!;
     return `Cannot resolve ${name} (from ${origin}): ${problem}`;
   }
 

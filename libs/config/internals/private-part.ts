@@ -1,20 +1,20 @@
 /**
- * Something that Muster uses although its owner does not document it, and that a new version may therefore move.
- * Each one is declared in an `internals` folder, beside the only code that touches it.
+ * A part of another package that Muster uses although the package does not document it, so that a new version may
+ * move or remove it. Each such part is declared in an `internals` folder, beside the only code that touches it.
  */
 export class PrivatePart {
   private hasWarned = false;
 
   constructor(
-    /** The package that it belongs to, or "Node". */
+    /** The name of the package that the part belongs to, or "Node". */
     private readonly owner: string,
-    /** What the owner calls it. */
+    /** The name of the part in that package. */
     private readonly name: string,
-    /** A sentence that tells the user what does not work without it. */
+    /** A sentence that tells the user what does not work without the part. */
     private readonly consequence: string,
   ) {}
 
-  /** Returns `isPresent`. The first time that it is false, this warns that the part has moved. */
+  /** Returns `isPresent`. The first time that `isPresent` is false, this also warns that the part has moved. */
   check(isPresent: boolean, log: { warn(message: string): unknown }): boolean {
     if (!isPresent && !this.hasWarned) {
       this.hasWarned = true;

@@ -1,8 +1,11 @@
-/** Each key is looked for in each source, many times over in a start. */
+/** Caches the results of `relaxed`, because a start looks up each key in each source many times. */
 const relaxedNames = new Map<string, string>();
 const MAX_RELAXED_NAMES = 4096;
 
-/** `a.b[0].c` gives a, b, 0, c. Text in brackets is one segment, dots included. */
+/**
+ * Splits a key into its segments: `a.b[0].c` gives a, b, 0 and c. Text in brackets is a single segment even if it
+ * contains dots.
+ */
 export function splitKey(key: string): string[] {
   return Array.from(
     key
@@ -13,12 +16,16 @@ export function splitKey(key: string): string[] {
   );
 }
 
-/** What all spellings of a key have in common: `my-url`, `myUrl` and `MY_URL` give `myurl`. */
+/**
+ * Reduces a key to a form that is the same for all its spellings: `my-url`, `myUrl` and `MY_URL` all give `myurl`.
+ * Spring calls this relaxed binding.
+ */
 export function relaxed(key: string): string {
-  let name = relaxedNames.get(key);
-  if (name !== undefined) return name;
+  const cached = relaxedNames.get(key);
+  if (cached !== undefined) return cached;
   if (relaxedNames.size >= MAX_RELAXED_NAMES) relaxedNames.clear();
-  relaxedNames.set(key, (name = key.replace(/[-_.[\]\s]/g, '').toLowerCase()));
+  const name = key.replace(/[-_.[\]\s]/g, '').toLowerCase();
+  relaxedNames.set(key, name);
   return name;
 }
 
@@ -26,7 +33,10 @@ export function kebabCase(field: string): string {
   return field.replace(/[A-Z]/g, (capital) => `-${capital.toLowerCase()}`);
 }
 
-/** The segments that follow `prefix`: none for the key itself, undefined for a path that lies elsewhere. */
+/**
+ * Returns the segments of `path` that follow the key `prefix`. The result is empty if `path` is that key itself,
+ * and `undefined` if `path` does not start with it.
+ */
 export function pathBelow(path: readonly string[], prefix: string): string[] | undefined {
   let remaining = relaxed(prefix);
   let taken = 0;

@@ -1,6 +1,6 @@
 /**
- * Dependencies that are loaded at the moment of need, synchronously, so that a start pays only for what it
- * uses. The file is CommonJS because a literal `require` is the one way to do so that bundlers follow.
+ * Loads dependencies synchronously when they are first needed, so that a start pays only for those that it uses.
+ * The file is CommonJS because a literal `require` is the only synchronous, lazy import that bundlers can follow.
  */
 export const lazyRequire = {
   classValidator: (): typeof import('class-validator') => require('class-validator'),

@@ -1,24 +1,33 @@
 import { relaxed, splitKey } from './key-names.js';
 
-/** One key with one text, as some source wrote it. */
+/** One key and its value, exactly as a configuration source wrote them. */
 export interface Property {
   readonly name: string;
   readonly path: readonly string[];
   readonly relaxedName: string;
-  /** Placeholders are still in it. */
+  /** The value as text. Placeholders such as `${PORT}` have not been filled in yet. */
   readonly text: string;
-  /** Where to go and change it, such as `application.yml:12`. */
+  /** Where the user set the value, such as `application.yml:12`, for messages. */
   readonly origin: string;
-  /** The name is an environment variable's, which cannot tell case, or a dot from a dash. */
+  /**
+   * True if `name` is that of an environment variable, which cannot express case, or the difference between a dot
+   * and a dash.
+   */
   readonly variable: boolean;
 }
 
 /** One layer of configuration: the arguments, the environment, or one document of a file. */
 export interface Source {
   readonly properties: readonly Property[];
-  /** A list that is given twice holds both values, instead of the later one. */
+  /**
+   * When true, a list key that this source gives twice gets both values. Otherwise the later value replaces the
+   * earlier.
+   */
   readonly accumulates?: boolean;
-  /** It repeats another source under other names, which that source's placeholders may well refer to. */
+  /**
+   * When true, placeholders do not look in this source. That is for a source that copies another's values to new
+   * key names, where a placeholder in the original could otherwise end up referring to its own copy.
+   */
   readonly hiddenFromPlaceholders?: boolean;
 }
 
@@ -30,7 +39,10 @@ export function childKey(parent: string, child: string): string {
   return parent === '' || child.startsWith('[') ? parent + child : `${parent}.${child}`;
 }
 
-/** A setting or configuration file that cannot be used. The message is complete, and free of secrets. */
+/**
+ * Reports a setting or configuration file that cannot be used. The message needs no further context and contains
+ * no secrets, so it can be shown to the user as it is.
+ */
 export class ConfigurationError extends Error {
   override readonly name: string = 'ConfigurationError';
 }

@@ -1,28 +1,38 @@
 export const HIDDEN = '******';
 
-/** For keys that no settings class describes, such as those a placeholder refers to. */
+/**
+ * Whether a key's name suggests that its value is a secret. This decides for keys that no settings class declares
+ * as secret, such as a variable that a placeholder refers to.
+ */
 export function looksSecret(key: string): boolean {
   return /passw|passphrase|secret|token|credential|authorization|(^|[._-])(pass|pwd?)$|(api|private)[._-]?key$/i.test(
     key,
   );
 }
 
-/** Whether a value may be a key or a key store itself, in PEM or base64, and not the name of a file. */
+/**
+ * Whether a value may be the content of a private key or key store, in PEM or base64, rather than the name of a
+ * file. Such a value must not be printed.
+ */
 export function mayHoldKey(value: string): boolean {
   return /-----(BEGIN|END)|PRIVATE KEY|base64:|LS0tLS|(^|[^\w/+-])(M[A-I][\w/+]{58}|[\w/+]{64}\s+[\w/+]{16})/.test(
     value,
   );
 }
 
-/** Spring Cloud's `{cipher}…` or Jasypt's `ENC(…)`, as a whole value or as the password in a URL. */
+/**
+ * Whether a value, or the password in a URL, is encrypted in Spring Cloud's form `{cipher}…` or Jasypt's form
+ * `ENC(…)`. `customPrefix` is what the user configured in place of `ENC(`.
+ */
 export function looksEncrypted(text: string, customPrefix?: string): boolean {
   if (customPrefix && text.trim().startsWith(customPrefix)) return true;
   return /^\s*(\{cipher\}|ENC\(.*\)\s*$)|(:|password=)(\{cipher\}|ENC\([^)]*\)(@|&|$))/s.test(text);
 }
 
 /**
- * Hides the password in a URL, or in each of a comma-separated list. It does not parse them: the URLs that end
- * up in messages are the malformed ones, with no scheme or with an unescaped `@` or `/` in the password.
+ * Hides the password in a URL, or in each URL of a comma-separated list. It does not use a URL parser, because the
+ * URLs that end up in messages are the malformed ones, with no scheme or with an unescaped `@` or `/` in the
+ * password.
  */
 export function hideUrlPasswords(text: string): string {
   return text

@@ -10,19 +10,34 @@ import { parseYaml } from './yaml-file.js';
 
 const DEFAULT_LOCATIONS = ['optional:./;optional:./config/;optional:./config/*/'];
 
-/** Puts documents, given strongest first, in their place among the other sources. */
+/**
+ * Combines the documents of configuration files, given strongest first, with the other sources, such as the
+ * environment.
+ */
 type LayersWith = (documents: readonly Source[]) => Layers;
 
-/** The bootstrap files, or the application's. */
+/**
+ * Says where to look for one kind of configuration file: Spring Cloud's `bootstrap.*` files, or the
+ * `application.*` files.
+ */
 interface FileSet {
   readonly names: readonly string[];
-  /** Weakest first. Each may be several locations, joined by `;`. */
+  /**
+   * The locations to search, where a later entry overrides an earlier one. An entry may be a group of several
+   * locations joined by `;`.
+   */
   readonly groups: readonly string[];
-  /** Ansible, Envoy and others have files of the same name, which are no concern of Muster's. */
+  /**
+   * When true, a YAML file that cannot be read is skipped with a warning unless it looks like Spring
+   * configuration. Other tools, such as Ansible and Envoy, also have files named `bootstrap.yml`.
+   */
   readonly mayBeForeign?: boolean;
 }
 
-/** A document, or a group of locations, with what it imports, strongest first. */
+/**
+ * A node in the tree of imports: a document of a file, or a group of locations to search. `beforeProfiles` and
+ * `afterProfiles` hold what it imported before and after the active profiles were known, strongest first.
+ */
 interface Contributor {
   readonly document: Source;
   readonly folder?: string;
@@ -34,8 +49,9 @@ interface Contributor {
 }
 
 /**
- * The documents that apply, strongest first. Spring Cloud's bootstrap files are read first and by themselves. They
- * decide which other files are read, and are then weaker than those.
+ * Reads the configuration files, and returns the documents that apply, strongest first. Spring Cloud's bootstrap
+ * files are read first, because they can decide which application files are read. Their values then rank below
+ * those of the application files.
  */
 export function loadFiles(cwd: string, layersWith: LayersWith, notes: Set<string>): Source[] {
   const bootstrap = new ConfigFiles(cwd, bootstrapFiles(layersWith([])), layersWith, notes).load();
@@ -63,7 +79,10 @@ export function loadFiles(cwd: string, layersWith: LayersWith, notes: Set<string
   return [...documents, ...bootstrap];
 }
 
-/** Without locations of their own, they are looked for in the application's folders. */
+/**
+ * Says where to look for bootstrap files. Unless `spring.cloud.bootstrap.*` names locations, these are the folders
+ * in which the application files are looked for.
+ */
 function bootstrapFiles(layers: Layers): FileSet {
   const locations = (key: string): string[] | undefined =>
     layers.list(`spring.cloud.bootstrap.${key}`) ??
@@ -102,10 +121,15 @@ class ConfigFiles {
     this.locations = new Locations(cwd, files.names, notes);
   }
 
-  /** The plain documents say which profiles are active. Those profiles' documents may then include more. */
+  /**
+   * Returns the documents that apply. The documents that need no profile are read first, since they say which
+   * profiles are active. A profile's document may include further profiles, so reading repeats until no profile is
+   * added.
+   */
   load(): Source[] {
     const plain = this.readAll(undefined);
-    for (let profiles = activeProfiles(plain); ;) {
+    let profiles = activeProfiles(plain);
+    for (;;) {
       const layers = this.readAll(profiles);
       const extended = withIncludedProfiles(profiles, plain, layers);
       if (extended.length === profiles.length) {
@@ -126,7 +150,10 @@ class ConfigFiles {
     return this.layersWith(documentsOf(this.roots));
   }
 
-  /** Reads what a contributor imports, and what that imports. This happens before `profiles` are known, and after. */
+  /**
+   * Reads the files that `importer` imports, and in turn their imports. It runs once before the active profiles
+   * are known, with `profiles` undefined, and again afterwards.
+   */
   private follow(importer: Contributor, profiles: readonly string[] | undefined): void {
     const { document, folder, beforeProfiles } = importer;
     const layers = this.layersWith([document, ...documentsOf(this.roots)]);
@@ -141,7 +168,10 @@ class ConfigFiles {
     for (const child of imported) this.follow(child, profiles);
   }
 
-  /** Within a group, every profile's file beats every plain one. No file is read twice. */
+  /**
+   * Reads the files of a group of locations, strongest first. Within a group, a profile's file such as
+   * `application-prod.yml` overrides every file without a profile. A file that was already read is skipped.
+   */
   private readGroup(group: string, base: string | undefined, profiles: readonly string[]): Contributor[] {
     const candidates = group
       .split(';')
@@ -198,7 +228,10 @@ function documentsOf(contributors: readonly Contributor[]): Source[] {
   );
 }
 
-/** The profiles' files of an import move up one level, where they beat the profiles' files of the importer. */
+/**
+ * Removes and returns the profile-specific files that `importer` imported. The caller moves them up one level in
+ * the tree of imports, so that, as in Spring, they override the profile-specific files of that level.
+ */
 function takeProfileImports(importer: Contributor): Contributor[] {
   const taken = importer.afterProfiles.filter(({ ofProfile }) => ofProfile);
   importer.afterProfiles = importer.afterProfiles.filter(({ ofProfile }) => !ofProfile);

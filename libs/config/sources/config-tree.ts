@@ -9,12 +9,16 @@ export function kindOf(path: string): 'file' | 'folder' | undefined {
   try {
     return statSync(path).isDirectory() ? 'folder' : 'file';
   } catch (error) {
-    // Anything else, such as a refused permission, is reported by the attempt to read it.
+    // After any other error, such as a refused permission, the path counts as a file, so that the attempt to read
+    // it reports the error.
     return ['ENOENT', 'ENOTDIR'].includes((error as NodeJS.ErrnoException).code ?? '') ? undefined : 'file';
   }
 }
 
-/** Leaves out the `..data` folders in which Kubernetes keeps the versions of a mounted volume. */
+/**
+ * Returns the sorted names in a folder, without the `..data` folders in which Kubernetes keeps the versions of a
+ * mounted volume.
+ */
 export function entriesOf(folder: string): string[] {
   if (kindOf(folder) !== 'folder') return [];
   return readdirSync(folder)
@@ -22,14 +26,17 @@ export function entriesOf(folder: string): string[] {
     .sort();
 }
 
-/** A folder of mounted secrets: each file's path is a key, and its content the value. */
+/**
+ * Reads a folder that is imported with `configtree:`, typically of mounted secrets. Each file's path is a key, and
+ * the file's content is the value.
+ */
 export function readConfigTree(root: string, notes: Set<string>): Property[] {
   const read = (folder: string, parent: string, depth: number): Property[] =>
     entriesOf(folder).flatMap((name) => {
       const path = join(folder, name);
       const key = childKey(parent, name);
       if (kindOf(path) !== 'file') return depth < MAX_DEPTH ? read(path, key, depth + 1) : [];
-      // A mounted key store is no setting, and may lie beside those that are.
+      // A binary key store may be mounted in the same folder as the settings, and cannot be read as text.
       if (/\.(p12|pfx|jks|der)$/i.test(name)) return [];
       return [property(key, readTextFile(path, path, notes).replace(/\n$/, ''), path)];
     });

@@ -3,7 +3,10 @@ import type { Environment } from './process-sources.js';
 import { property, type Property, type Source } from '../properties/property.js';
 import { readTextFile } from './text-file.js';
 
-/** Weakest first. Java itself reads the first two and the last; start scripts put the others on its command line. */
+/**
+ * The environment variables that hold JVM options, where a later variable overrides an earlier one. Java itself
+ * reads the first two and the last, and common start scripts put the others on Java's command line.
+ */
 const VARIABLES = [
   'JAVA_TOOL_OPTIONS',
   'JDK_JAVA_OPTIONS',
@@ -20,12 +23,18 @@ const VARIABLES = [
 
 const QUOTED = /"([^"]*)"|'([^']*)'/g;
 const WORD = /(?:"[^"]*"|'[^']*'|\S)+/g;
-/** An argument file also has comments, and escapes between quotes. */
+/**
+ * Java's `@file` of arguments differs from a variable: it may have `#` comments, and backslash escapes inside
+ * quotes.
+ */
 const QUOTED_IN_FILE = /"((?:\\[^]|[^"\\])*)"|'((?:\\[^]|[^'\\])*)'/g;
 const WORD_IN_FILE = new RegExp(`#.*|(?:${QUOTED_IN_FILE.source}|[^\\s#])+`, 'g');
 const ESCAPES: Readonly<Record<string, string>> = { n: '\n', r: '\r', t: '\t', f: '\f' };
 
-/** The system properties that a JVM would have in this environment. Its other options are passed over. */
+/**
+ * Returns the system properties (`-Dkey=value`) that a JVM would get from these environment variables. Other JVM
+ * options are ignored.
+ */
 export function jvmOptionsSource(env: Environment, cwd: string, notes: Set<string>): Source {
   const properties = VARIABLES.flatMap((variable) =>
     wordsOf(env[variable] ?? '').flatMap((word) => {
@@ -51,7 +60,10 @@ function wordsOfArgumentFile(text: string): string[] {
     .map((word) => word.replace(QUOTED_IN_FILE, (quoted) => unescaped(quoted.slice(1, -1))));
 }
 
-/** Scripts that put a variable after the jar's name pass Spring's `--a.b=c` in it too. */
+/**
+ * Parses `-Dkey=value`. It also accepts Spring's `--a.b=c`, because some start scripts put the variable after the
+ * jar's name, where it holds the application's arguments.
+ */
 function settingIn(word: string, origin: string): Property[] {
   const [, name, text = ''] = /^(?:-D|--(?=[^=]+\.))([^=]+)(?:=(.*))?$/s.exec(word) ?? [];
   return name === undefined ? [] : [property(name, text, origin)];

@@ -4,12 +4,18 @@ import { hideUrlPasswords } from '../properties/secrets.js';
 import { entriesOf, kindOf } from './config-tree.js';
 import { NOT_READ } from './remote-stores.js';
 
-/** Weakest first. */
+/**
+ * The extensions of configuration files. If files differ only in their extension, a later one in this list
+ * overrides an earlier one.
+ */
 const FORMATS = ['.yaml', '.yml', '.xml', '.properties'] as const;
 
 export type Format = (typeof FORMATS)[number] | 'configtree';
 
-/** A file that may exist. A profile's name goes between the stem and the extension. */
+/**
+ * A configuration file to look for. The path is kept in two parts so that a profile's name can go between them, as
+ * in `application-prod.yml`.
+ */
 export interface Candidate {
   readonly stem: string;
   readonly extension: string;
@@ -18,14 +24,20 @@ export interface Candidate {
 
 /** Works out which files a location such as `optional:file:./config/` stands for. */
 export class Locations {
-  /** `names` are those of the files to look for in a folder. `notes` takes what was passed over, for the log. */
+  /**
+   * `names` are the base names, such as `application`, of the files to look for in a folder. Warnings about
+   * skipped locations are added to `notes`.
+   */
   constructor(
     private readonly cwd: string,
     private readonly names: readonly string[],
     private readonly notes: Set<string>,
   ) {}
 
-  /** Weakest first. A bare relative path starts at `base`. */
+  /**
+   * Returns the files that a location stands for, where a later file overrides an earlier one. A relative path
+   * without a scheme such as `file:` starts at `base`.
+   */
   candidates(location: string, base: string = this.cwd): Candidate[] {
     const [, optional, scheme, written = '', hint] =
       /^(optional:)?(?:([a-z][a-z\d+.-]+):)?(.*?)(?:\[(\.\w+)\])?$/s.exec(location) ?? [];
@@ -38,7 +50,7 @@ export class Locations {
       this.notes.add(message);
       return [];
     }
-    // There is no class path here; what was on it is looked for in the working directory.
+    // Node has no class path, so a `classpath:` location is looked for in the working directory.
     const path = resolve(scheme ? this.cwd : base, scheme === 'classpath' ? `./${written}` : written);
     const paths = expandWildcard(path);
     if (!optional && !paths.some(kindOf)) {
@@ -64,7 +76,10 @@ export class Locations {
     });
   }
 
-  /** Among the folders of a wildcard, the format counts before the folder's name. */
+  /**
+   * Returns the files to look for in the folders. If a wildcard matched several folders, a file's extension
+   * decides its precedence first, and the folder's name second.
+   */
   private candidatesIn(folders: readonly string[]): Candidate[] {
     return this.names.flatMap((name) =>
       FORMATS.flatMap((format) =>
@@ -74,7 +89,7 @@ export class Locations {
   }
 }
 
-/** A `*` stands for each folder at that place, in alphabetical order. */
+/** Expands the `*` in a path to each folder at that position, in alphabetical order. */
 function expandWildcard(path: string): string[] {
   const [parent = '', rest] = path.split('*');
   if (rest === undefined) return [path];

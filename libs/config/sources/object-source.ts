@@ -1,6 +1,9 @@
 import { childKey, property, type Property, type Source } from '../properties/property.js';
 
-/** Flattens nested options. Functions and instances of classes are no settings, and are passed over. */
+/**
+ * Turns a nested object into properties with dotted keys. Functions and instances of classes other than `URL`
+ * cannot be settings, and are skipped.
+ */
 export function objectSource(values: object, origin: string): Source {
   const properties: Property[] = [];
   const ancestors = new Set<object>([values]);
@@ -24,7 +27,10 @@ export function objectSource(values: object, origin: string): Source {
   return { properties };
 }
 
-/** Goes by the depth of the prototype chain, which also holds for objects made in another realm. */
+/**
+ * Whether a value is an array or a plain object. It looks at the length of the prototype chain instead of
+ * comparing with `Object.prototype`, so that it also recognises objects from another VM context, as under Jest.
+ */
 function isPlainData(value: unknown): value is object {
   if (typeof value !== 'object' || value === null) return false;
   const prototype: unknown = Object.getPrototypeOf(value);

@@ -3,20 +3,25 @@ import { objectSource } from './object-source.js';
 
 export type Environment = Readonly<Record<string, string | undefined>>;
 
-/** Takes `--key=value`, `--key value`, `--key` for true, and a JVM's `-Dkey=value`. */
+/**
+ * Reads command-line arguments of the forms `--key=value`, `--key value` and a JVM's `-Dkey=value`. A `--key`
+ * without a value means true.
+ */
 export function argumentSource(args: readonly string[]): Source {
   const properties: Property[] = [];
   for (let index = 0; index < args.length; index++) {
     if (args[index] === '--') continue;
     const [, name, inline] = /^(?:--|-D)([^=]+)(?:=(.*))?$/s.exec(args[index]!) ?? [];
     if (name === undefined) {
-      // The argument is not quoted: it may be the second half of a password with a space in it.
+      // The message does not show the argument, because it may be the second half of a password that contains a
+      // space.
       throw new ConfigurationError(
         `Argument ${index + 1} is not a setting. Write settings as --key=value, such as --server.port=8761.`,
       );
     }
     const valueFollows = inline === undefined && /^(?!--|-D)/.test(args[index + 1] ?? '--');
-    properties.push(property(name, valueFollows ? args[++index]! : (inline ?? 'true'), 'the command line'));
+    if (valueFollows) index++;
+    properties.push(property(name, valueFollows ? args[index]! : (inline ?? 'true'), 'the command line'));
   }
   return { properties, accumulates: true };
 }
@@ -42,7 +47,10 @@ export function inlineJsonSource(json: Property | undefined): Source {
   return objectSource(values, json.name);
 }
 
-/** Cloud Foundry's bound services by name, as in `${vcap.services.login.credentials.password}`. */
+/**
+ * Makes the services that Cloud Foundry describes in VCAP_SERVICES available by name, for placeholders such as
+ * `${vcap.services.login.credentials.password}`.
+ */
 export function boundServicesSource(env: Environment): Source {
   const byKind = parseJson(env['VCAP_SERVICES'] ?? '{}') ?? {};
   const services = Object.values(byKind).flat() as ({ name?: string; label?: string } | null)[];
@@ -50,7 +58,10 @@ export function boundServicesSource(env: Environment): Source {
   return objectSource({ 'vcap.services': byName }, 'environment variable VCAP_SERVICES');
 }
 
-/** The parser's own message is dropped because it quotes the text, secrets included. */
+/**
+ * Returns `undefined` for invalid JSON. The parser's error is dropped because its message quotes the text, which
+ * may hold secrets.
+ */
 function parseJson(text: string): unknown {
   try {
     return JSON.parse(text);

@@ -5,10 +5,16 @@ import { relaxed } from '../properties/key-names.js';
 const ACTIVE = 'spring.profiles.active';
 const ON_PROFILE = 'spring.config.activate.on-profile';
 const ON_PLATFORM = 'spring.config.activate.on-cloud-platform';
-/** What Spring Boot called it before 2.4; most guides to a Eureka cluster still do. */
+/**
+ * The name of `spring.config.activate.on-profile` before Spring Boot 2.4. Most guides to setting up a Eureka
+ * cluster still use it.
+ */
 const OLD_ON_PROFILE = 'spring.profiles';
 
-/** Each platform with a variable that only it sets. */
+/**
+ * The cloud platforms that `on-cloud-platform` can name, each with an environment variable by which it is
+ * recognised.
+ */
 const PLATFORMS = [
   ['cloud-foundry', 'VCAP_APPLICATION'],
   ['cloud-foundry', 'VCAP_SERVICES'],
@@ -20,7 +26,10 @@ const PLATFORMS = [
   ['aws-ecs', 'ECS_CONTAINER_METADATA_URI_V4'],
 ] as const;
 
-/** The active profiles, weakest first, with the members of each group after the group. */
+/**
+ * Returns the active profiles, where a later profile overrides an earlier one. The members of a profile group
+ * follow the group's own name.
+ */
 export function activeProfiles(layers: Layers): string[] {
   const named = [...includedIn(layers), ...(layers.list(ACTIVE) ?? [])];
   return withGroups(
@@ -30,8 +39,9 @@ export function activeProfiles(layers: Layers): string[] {
 }
 
 /**
- * Adds what the profiles' own documents include, or activate where `plain` activates nothing. Spring Boot did so
- * before 2.4, and since then refuses to start.
+ * Returns `profiles` together with the profiles that their own documents include. Profiles that those documents
+ * activate are added too, unless `plain`, the configuration without any profile's documents, already activates
+ * some. Spring Boot did this before 2.4, and now refuses to start with such documents.
  */
 export function withIncludedProfiles(profiles: readonly string[], plain: Layers, layers: Layers): string[] {
   const activated = plain.find(ACTIVE) ? [] : (layers.list(ACTIVE) ?? []);
@@ -63,7 +73,10 @@ function withGroups(named: readonly string[], layers: Layers): string[] {
   return [...profiles];
 }
 
-/** Whether a document applies. While `profiles` are still unknown, one that depends on them does not. */
+/**
+ * Whether a document applies on this cloud platform and with these profiles. While `profiles` is still undefined,
+ * a document that depends on a profile does not apply.
+ */
 export function isActive(document: Source, layers: Layers, profiles: readonly string[] | undefined): boolean {
   const [platform] = layers.listIn(document, ON_PLATFORM) ?? [];
   if (platform !== undefined && relaxed(platform) !== relaxed(cloudPlatform(layers))) return false;
@@ -86,11 +99,15 @@ function cloudPlatform(layers: Layers): string {
   return layers.text('spring.main.cloud-platform') ?? detected;
 }
 
-/** Reduces an expression such as `prod & !(eu | us)` to one digit; undefined if it is malformed. */
+/**
+ * Evaluates a profile expression such as `prod & !(eu | us)`, by replacing each name with 1 or 0 and simplifying
+ * until one digit is left. Returns `undefined` if the expression is malformed.
+ */
 function evaluate(expression: string, profiles: readonly string[]): boolean | undefined {
   let rest = expression.replace(/[^\s!&|()]+/g, (name) => (profiles.includes(name) ? '1' : '0'));
   rest = rest.replace(/\s/g, '');
-  for (let before = ''; before !== rest;) {
+  let before = '';
+  while (before !== rest) {
     before = rest;
     rest = rest
       .replace(/!([01])/g, (_, digit) => (digit === '1' ? '0' : '1'))

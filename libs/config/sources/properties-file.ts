@@ -2,10 +2,14 @@ import type * as DotProperties from 'dot-properties';
 import { lazyRequire } from '../properties/lazy-require.cjs';
 import { property, type Property, type Source } from '../properties/property.js';
 
-/** One source for each document; a line `#---` or `!---` starts the next. */
+/**
+ * Parses a `.properties` file into one source for each of its documents. A line `#---` or `!---` starts the next
+ * document.
+ */
 export function parseProperties(original: string, label: string, notes: Set<string>): Source[] {
   const { parseLines } = lazyRequire.dotProperties();
-  // Spaces that nobody can see are dropped. One that is meant is written `\ `, and stays.
+  // Spaces at the end of a line are invisible and seldom intended, so they are dropped. A final space that is
+  // escaped with a backslash is kept.
   const lines = original.split('\n');
   const text = lines
     .map((line) => (/(?<!\\)(\\\\)*\\ $/.test(line) ? line.trimStart() : line.trim()))

@@ -3,7 +3,11 @@ import { type Layers, membersIn } from '../environment/layers.js';
 export const NOT_READ =
   'Its settings are not read, and a login may be among them. Copy them to a file or to variables.';
 
-/** Stores that Spring fetches settings from: a prefix, and the keys below it that show that it is in use. */
+/**
+ * The remote stores from which Spring can fetch settings and Muster cannot. Each row has the store's name, its
+ * prefix, and the keys below the prefix that show that the store is in use. If a row lists no keys, any key below
+ * the prefix shows that.
+ */
 const STORES: readonly (readonly [name: string, prefix: string, ...keys: string[]])[] = [
   ['a Config Server', 'spring.cloud.config', 'uri', 'name', 'label', 'profile', 'fail-fast', 'enabled'],
   ['a Config Server', 'spring.cloud.config.discovery'],
@@ -22,7 +26,7 @@ const STORES: readonly (readonly [name: string, prefix: string, ...keys: string[
   ["Google's Secret Manager", 'spring.cloud.gcp.secretmanager'],
 ];
 
-/** One line for each store that the configuration names and does not switch off. */
+/** Returns a warning for each remote store that the configuration refers to and does not switch off. */
 export function remoteStoreNotes(layers: Layers): string[] {
   const notes = new Map<string, string>();
   for (const [name, prefix, ...keys] of STORES) {

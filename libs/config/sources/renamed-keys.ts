@@ -1,10 +1,13 @@
 import { pathBelow } from '../properties/key-names.js';
 import { property, type Source } from '../properties/property.js';
 
-/** Each old name with the key that took its place. What lies below an old name moves with it. */
+/** Maps the old name of each renamed key to its current name. Keys below an old name are renamed along with it. */
 export type RenamedKeys = Readonly<Record<string, string>>;
 
-/** For each source, what it says under old names, put under today's. */
+/**
+ * Returns, for each source, a new source with the values that it has under old key names, moved to the current
+ * names. A warning for each such value is added to `notes`.
+ */
 export function renamedSources(
   sources: readonly Source[],
   renamed: RenamedKeys,
@@ -16,7 +19,8 @@ export function renamedSources(
     properties: source.properties.flatMap(({ name, path, text, origin, variable }) =>
       Object.entries(renamed).flatMap(([old, current]) => {
         const rest = pathBelow(path, old);
-        // Kubernetes sets MANAGEMENT_PORT=tcp://… for a service named management.
+        // Kubernetes sets variables such as MANAGEMENT_PORT=tcp://… for a service named "management", and those
+        // must not be mistaken for the old key `management.port`.
         if (rest === undefined || (variable && (text.startsWith('tcp://') || rest.includes('tcp'))))
           return [];
         const key = [current, ...rest].join('.');

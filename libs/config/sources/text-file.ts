@@ -4,7 +4,10 @@ import { ConfigurationError } from '../properties/property.js';
 
 const MAX_FILE_BYTES = 4 * 1024 * 1024;
 
-/** Reads UTF-8, UTF-16, UTF-32 or Latin-1, with or without a byte order mark. Lines end in `\n` afterwards. */
+/**
+ * Reads a text file in UTF-8, UTF-16, UTF-32 or Latin-1, with or without a byte order mark, and turns every line
+ * ending into `\n`.
+ */
 export function readTextFile(path: string, label: string, notes: Set<string>): string {
   const bytes = readBytes(path, label);
   const text = (decodeWide(bytes) ?? decodeNarrow(bytes, label, notes))
@@ -26,7 +29,8 @@ function readBytes(path: string, label: string): Buffer {
 }
 
 function decodeWide(bytes: Buffer): string | undefined {
-  // Without a mark, the zero bytes of the first character, which is ASCII in any real file, tell the encoding.
+  // If there is no byte order mark, the position of the zero bytes in the first character shows the encoding,
+  // since that character is ASCII in any real configuration file.
   const head = bytes.toString('hex', 0, 4);
   if (bytes.length % 4 === 0) {
     if (/^(fffe|..00)0000/.test(head)) return decodeUtf32(bytes);
@@ -39,7 +43,10 @@ function decodeWide(bytes: Buffer): string | undefined {
   return undefined;
 }
 
-/** Line by line, so that one comment typed in another editor does not garble the rest. */
+/**
+ * Decodes UTF-8, and falls back to Latin-1 for each line that is not valid UTF-8. Deciding line by line keeps one
+ * comment that was typed in another editor from garbling the rest of the file.
+ */
 function decodeNarrow(bytes: Buffer, label: string, notes: Set<string>): string {
   if (isUtf8(bytes)) return bytes.toString();
   const lines = bytes.toString('latin1').split(/\r*\n|\r/);

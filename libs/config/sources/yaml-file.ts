@@ -8,10 +8,15 @@ import {
 } from '../properties/property.js';
 import { lazyRequire } from '../properties/lazy-require.cjs';
 
-/** Aliases can multiply a small file, or refer to themselves. */
+/**
+ * The size and depth are limited because YAML aliases can expand a small file enormously, or refer to themselves.
+ */
 const MAX_NODES = 100_000;
 const MAX_DEPTH = 64;
-/** Each costs one more parse of the file. */
+/**
+ * How many lines `reindented` may repair in one file. The number is limited because each repair parses the whole
+ * file again.
+ */
 const MAX_REINDENTED_LINES = 100;
 
 const QUOTE_IT = 'Put the value in quotes.';
@@ -24,17 +29,24 @@ const EXPLANATIONS: Partial<Record<Yaml.ErrorCode, string>> = {
   BAD_SCALAR_START: `a value starts with a character that YAML reserves. ${QUOTE_IT}`,
   TAG_RESOLVE_FAILED: `a value starts with "!", which YAML takes for a tag. ${QUOTE_IT}`,
   BAD_DQ_ESCAPE: 'a backslash in double quotes starts an escape. Use single quotes.',
-  // The parser's own words for this one quote the file, secrets included.
+  // The parser's own message for this error quotes the file, which may hold secrets.
   UNEXPECTED_TOKEN: 'unexpected text. Check the indentation, and quote a value that starts with punctuation.',
 };
 
-/** One source for each document. Numbers keep their text, so that version 1.10 does not become 1.1. */
+/**
+ * Parses a YAML file into one source for each of its documents. Numbers keep their text, so that version 1.10 does
+ * not become 1.1.
+ */
 export function parseYaml(original: string, label: string): Source[] {
   // Text copied from a web page is often indented with no-break spaces, which YAML would read as part of the key.
   const text = original.replace(/^[ \u00a0]+|:\u00a0/gm, (spaces) => spaces.replaceAll('\u00a0', ' '));
   const written = new YamlFile(text, label);
   let file = written;
-  for (let count = 0, next; count < MAX_REINDENTED_LINES && (next = file.reindented()); count++) file = next;
+  for (let count = 0; count < MAX_REINDENTED_LINES; count++) {
+    const next = file.reindented();
+    if (!next) break;
+    file = next;
+  }
   return (file.isWellFormed() ? file : written).documents();
 }
 
@@ -60,7 +72,11 @@ class YamlFile {
     return this.parsed.every((document) => this.problemIn(document) === undefined);
   }
 
-  /** Java lets brackets and quotes go on at any indentation. This gives the file with the first such line moved in. */
+  /**
+   * Java's YAML parser lets a value in brackets or quotes continue on a line with any indentation, and the `yaml`
+   * package does not. Returns a copy of the file with the first such line indented further, or `undefined` if the
+   * file's first problem is of another kind.
+   */
   reindented(): YamlFile | undefined {
     const problem = this.parsed.map((document) => this.problemIn(document)).find(Boolean);
     if (!problem || !/^Missing closing|sufficiently indented/.test(problem.message)) return undefined;
@@ -85,7 +101,8 @@ class YamlFile {
     const unknownTags = document.warnings.filter(
       ({ code, pos }) => code === 'TAG_RESOLVE_FAILED' && !this.text.startsWith('!!', pos[0]),
     );
-    // A file taken from a Maven project still holds tokens such as @project.version@, and Java takes "a"#comment.
+    // Two errors are ignored: an unquoted token such as @project.version@, which Maven would have replaced in a
+    // Java build, and a comment with no space before it, as in "a"#comment, which Java accepts.
     const errors = document.errors.filter(
       ({ code, pos }) => !['BAD_SCALAR_START@', 'MISSING_CHAR#'].includes(code + this.text[pos[0]]),
     );
@@ -111,7 +128,10 @@ class YamlFile {
     return [property(name, isScalar(node) ? scalarText(node) : '', origin)];
   }
 
-  /** A merge is shallow: a map's own value for a key replaces the merged one whole, and an earlier merge a later. */
+  /**
+   * Returns the entries of a YAML map, including those that it merges in with `<<`. Merging is shallow: the map's
+   * own value for a key replaces a merged value completely, and an earlier merged map wins over a later one.
+   */
   private entries(document: Yaml.Document, map: unknown, depth: number): Map<string, unknown> {
     const { isMap, isScalar, isSeq } = this.yaml;
     this.count(map, depth);
@@ -143,7 +163,8 @@ class YamlFile {
   }
 
   private count(node: unknown, depth: number): void {
-    if (++this.nodes > MAX_NODES || depth > MAX_DEPTH) {
+    this.nodes++;
+    if (this.nodes > MAX_NODES || depth > MAX_DEPTH) {
       throw this.error(this.offsetOf(node), `it expands to over ${MAX_NODES} values or ${MAX_DEPTH} levels.`);
     }
   }
@@ -158,7 +179,10 @@ class YamlFile {
   }
 }
 
-/** Spring reads YAML 1.1, in which a bare `yes` or `off` is a boolean even where text is wanted. */
+/**
+ * Returns a scalar's text as Spring would see it. Spring reads YAML 1.1, in which an unquoted `yes` or `off` is a
+ * boolean even where text is wanted.
+ */
 function scalarText(scalar: Yaml.Scalar): string {
   const text = String(scalar.value ?? '');
   if (scalar.type !== 'PLAIN' || scalar.tag?.endsWith(':str')) return text;

@@ -14,7 +14,10 @@ import {
 } from './client-settings.js';
 import { AccessSettings, FailoverSettings, TimeoutSettings, TlsSettings } from './transport-settings.js';
 
-/** The parts of `eureka` and `muster` that are the client's, when a registry in the same app has the rest. */
+/**
+ * The prefixes of the keys that belong to the client. When one app holds both a client and a registry, the client
+ * warns of unknown keys below these prefixes, and the registry of all others.
+ */
 export const CLIENT_ROOTS = ['eureka.client', 'eureka.instance', 'muster.client', 'muster.loadbalancer'];
 
 const THREADS = 'Node has no thread pools to size';

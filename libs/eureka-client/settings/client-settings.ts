@@ -6,7 +6,10 @@ export type {
   SpringApplicationOptions,
 } from './eureka-client-options.js';
 
-/** Node fires a timer at once if it is set for more than about 24 days. */
+/**
+ * The range of a setting in seconds. It ends at one day, well below the 24 days or so beyond which Node fires a
+ * timer at once.
+ */
 export const SECONDS = { min: 1, max: 86_400 };
 
 @Settings('eureka.client')

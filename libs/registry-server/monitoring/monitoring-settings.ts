@@ -18,7 +18,10 @@ export class ActuatorSettings {
   perApplication: boolean = true;
 }
 
-/** Only the standalone server opens a port of its own. */
+/**
+ * The separate port for health, info and metrics. Only the standalone server reads these keys, since a registry
+ * that is embedded in an app opens no HTTP port of its own.
+ */
 @Settings('management.server')
 export class ManagementSettings {
   @Key.integer('A second port of the standalone server, for health, info and metrics alone; -1 opens none.', {
@@ -37,14 +40,17 @@ export class ManagementSettings {
   basePath: string = '/';
 }
 
-/** YAML reads an unquoted `OFF` as `false`. */
+/** The log levels. `false` is among them because YAML reads an unquoted `OFF` as `false`. */
 const LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'off', 'false'] as const;
 const FORMATS = ['ecs', 'logstash', 'gelf'] as const;
 
 export type LogLevel = (typeof LEVELS)[number];
 export type JsonLogFormat = (typeof FORMATS)[number];
 
-/** An embedded registry writes to its host's logger instead. */
+/**
+ * The log settings of the standalone server. A registry that is embedded in an app ignores them, and writes to
+ * that app's logger.
+ */
 @Settings('logging')
 export class LoggingSettings {
   @Key.oneOf('The least that the standalone server logs.', LEVELS, { name: 'level.root', lenient: true })
@@ -57,7 +63,7 @@ export class LoggingSettings {
   format: JsonLogFormat | undefined = undefined;
 }
 
-export const IDLE_MONITORING_KEYS: KeyGroup[] = [
+export const IGNORED_MONITORING_KEYS: KeyGroup[] = [
   noEffect('logging.file', {
     name: 'the log goes to standard output',
     path: 'the log goes to standard output',

@@ -58,7 +58,10 @@ export class TlsSettings extends HandshakeSettings {
   }
 }
 
-/** As in Spring, any one of these keys replaces all of `server.ssl` on the management port. */
+/**
+ * The TLS settings of the management port. As in Spring, setting any one of these keys makes that port ignore all
+ * of `server.ssl`.
+ */
 @Settings('management.server.ssl')
 export class ManagementTlsSettings extends TlsSettings {
   override get wanted(): boolean {
@@ -66,7 +69,7 @@ export class ManagementTlsSettings extends TlsSettings {
   }
 }
 
-/** The settings of each port, by their prefix. */
+/** The TLS settings class for the main port and for the management port, by the prefix of its keys. */
 export const TLS_SETTINGS = { 'server.ssl': TlsSettings, 'management.server.ssl': ManagementTlsSettings };
 export type TlsPrefix = keyof typeof TLS_SETTINGS;
 

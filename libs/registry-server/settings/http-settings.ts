@@ -20,7 +20,10 @@ export class HttpSettings {
   fastLane: boolean | undefined = undefined;
 }
 
-/** Only the standalone server opens a port of its own. */
+/**
+ * Where the standalone server listens. A registry that is embedded in an app uses that app's port, and ignores
+ * these keys.
+ */
 @Settings('server')
 export class ListenerSettings {
   @Key.integer('The port of the standalone server; 0 takes a free one.', { min: 0, max: 65_535 })

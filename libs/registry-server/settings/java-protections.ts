@@ -1,6 +1,9 @@
 import { type Configuration, type KeyGroup, noEffect } from '#config';
 
-/** What Spring Boot 1, and 2.0 for the last, called the keys that a registry reads. */
+/**
+ * Maps old names of keys that a registry reads to their current names. The last old name is from Spring Boot 2.0,
+ * and the others are from Spring Boot 1.
+ */
 export const RENAMED_KEYS: Readonly<Record<string, string>> = {
   'security.user.name': 'spring.security.user.name',
   'security.user.password': 'spring.security.user.password',
@@ -12,7 +15,10 @@ export const RENAMED_KEYS: Readonly<Record<string, string>> = {
   'management.server.servlet.context-path': 'management.server.base-path',
 };
 
-/** Keys that show a Java registry to have a login, but give Muster no password to check. */
+/**
+ * Keys which show that a Java registry with this configuration requires a login, but of a kind that gives Muster
+ * no password to check.
+ */
 const FOREIGN_LOGINS = [
   'spring.security.oauth2',
   'spring.security.saml2',
@@ -34,7 +40,7 @@ const OWN_LOGIN = 'only spring.security.user and muster.security decide who may 
 const ENDPOINTS =
   'health, info and metrics are always served; muster.security decides who may read the metrics';
 
-export const IDLE_PROTECTION_KEYS: KeyGroup = noEffect('', {
+export const IGNORED_PROTECTION_KEYS: KeyGroup = noEffect('', {
   ...Object.fromEntries(FOREIGN_LOGINS.map((key) => [key, OWN_LOGIN])),
   'security.basic.enabled': OWN_LOGIN,
   'security.ignored': OWN_LOGIN,
@@ -47,7 +53,10 @@ export const IDLE_PROTECTION_KEYS: KeyGroup = noEffect('', {
   'javax.net.ssl': 'set eureka.client.tls.trust-store and .key-store',
 });
 
-/** Throws if a setting that locks or encrypts a Java registry would leave this one open. */
+/**
+ * Throws if the configuration would make a Java registry require a login or TLS, but would leave Muster without
+ * that protection.
+ */
 export function checkProtections(configuration: Configuration, standalone: boolean): void {
   const isSet = (key: string): boolean => configuration.isSet(key);
   const says = (key: string, word: RegExp): boolean => word.test(configuration.get(key)?.trim() ?? '');

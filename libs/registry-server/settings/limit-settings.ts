@@ -30,7 +30,11 @@ export class LimitSettings {
   maxConnections: number = 250_000;
 }
 
-/** A peer's or a region's list is parsed whole, so unless the limit on it was chosen, it must fit the heap. */
+/**
+ * Returns the size limit for a list of instances that is fetched from a peer or a remote region. Such a list is
+ * parsed in one piece, so unless the user set `muster.client.max-response-bytes`, the limit is lowered to what
+ * fits in the heap.
+ */
 export function maxListBytes(configuration: Configuration, maxResponseBytes: number): number {
   const isChosen = configuration.get('muster.client.max-response-bytes') !== undefined;
   return isChosen

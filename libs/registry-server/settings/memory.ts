@@ -2,24 +2,36 @@ import { getHeapStatistics } from 'node:v8';
 import type { Instance, InstanceName, Metadata } from '#protocol';
 
 const MIB = 2 ** 20;
-/** What the program takes with nothing registered. */
+/** The heap that the server uses while no instance is registered. */
 const PROGRAM_BYTES = 32 * MIB;
-/** V8's figure includes the young generation, in which nothing can be kept. */
+/**
+ * The size of V8's young generation. V8 counts it in its heap limit, but long-lived data cannot stay there, so it
+ * is subtracted.
+ */
 const YOUNG_GENERATION_BYTES = 48 * MIB;
 
 const INSTANCE_BYTES = 1024;
 const TOMBSTONE_BYTES = 512;
 const METADATA_ENTRY_BYTES = 64;
-/** Each further name in a list of virtual addresses gets an index of its own. */
+/**
+ * The cost of each name after the first in an instance's comma-separated `vipAddress`, since the registry indexes
+ * the instance under each name.
+ */
 const ADDRESS_BYTES = 320;
 const BEYOND_LATIN_1 = /[\u0100-\uffff]/;
 
-/** The heap that is left for data. Every default that depends on memory is a share of it. */
+/**
+ * The heap that is available for the registry's data. Every default limit that depends on memory is a share of
+ * this.
+ */
 export const HEAP_BYTES: number = Math.max(16 * MIB, oldGenerationBytes() - PROGRAM_BYTES);
 export const DEFAULT_MAX_REGISTRY_BYTES: number = Math.floor(HEAP_BYTES / 2);
-/** Of the registry's limit, for the memory of ids that left, and as much again for them in the delta. */
+/**
+ * The share of the registry's memory limit that may go to tombstones, which are the records of removed instances.
+ * Removed instances in the list of recent changes may take the same amount again.
+ */
 export const TOMBSTONE_SHARE: number = 1 / 8;
-/** Of the registry's limit, for the copies of all remote regions together. */
+/** The share of the registry's memory limit that the copies of all remote regions may take together. */
 export const REGIONS_SHARE: number = 1 / 4;
 
 function oldGenerationBytes(): number {
@@ -29,17 +41,27 @@ function oldGenerationBytes(): number {
   return given > 0 ? Math.min(given, total) : total - YOUNG_GENERATION_BYTES;
 }
 
-/** About what a listed instance takes of the heap. It does not depend on statuses or timestamps. */
-export function instanceBytes(it: Instance): number {
-  let bytes = INSTANCE_BYTES + mapBytes(it.metadata) + mapBytes(it.dataCenter.metadata);
-  bytes += textBytes(it.id) + textBytes(it.app) + textBytes(it.hostName) + textBytes(it.ipAddr);
-  bytes += textBytes(it.sid) + textBytes(it.appGroupName) + textBytes(it.asgName);
-  bytes += textBytes(it.homePageUrl) + textBytes(it.statusPageUrl);
-  bytes += textBytes(it.healthCheckUrl) + textBytes(it.secureHealthCheckUrl);
-  return bytes + addressBytes(it.vipAddress) + addressBytes(it.secureVipAddress);
+/**
+ * Estimates the heap that a registered instance takes. The estimate ignores statuses and timestamps, so it stays
+ * the same when only those change.
+ */
+export function instanceBytes(instance: Instance): number {
+  let bytes = INSTANCE_BYTES + mapBytes(instance.metadata) + mapBytes(instance.dataCenter.metadata);
+  bytes +=
+    textBytes(instance.id) +
+    textBytes(instance.app) +
+    textBytes(instance.hostName) +
+    textBytes(instance.ipAddr);
+  bytes += textBytes(instance.sid) + textBytes(instance.appGroupName) + textBytes(instance.asgName);
+  bytes += textBytes(instance.homePageUrl) + textBytes(instance.statusPageUrl);
+  bytes += textBytes(instance.healthCheckUrl) + textBytes(instance.secureHealthCheckUrl);
+  return bytes + addressBytes(instance.vipAddress) + addressBytes(instance.secureVipAddress);
 }
 
-/** The same for an id that left, whose name is held twice. */
+/**
+ * Estimates the heap that the tombstone of a removed instance takes. The application name and the id are each held
+ * twice.
+ */
 export function tombstoneBytes({ app, id }: InstanceName): number {
   return TOMBSTONE_BYTES + 2 * (textBytes(app) + textBytes(id));
 }

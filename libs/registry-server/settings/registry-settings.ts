@@ -40,7 +40,7 @@ const AWS = 'Muster does not talk to AWS';
 const JAVA_CLASS = 'it names a Java class';
 const OWN_INTERVAL = 'each instance is measured against its own renewal interval';
 
-export const IDLE_SERVER_KEYS: KeyGroup[] = [
+export const IGNORED_SERVER_KEYS: KeyGroup[] = [
   noEffect('eureka.server', {
     'expected-client-renewal-interval-seconds': OWN_INTERVAL,
     'expected-number-of-renews-per-min': OWN_INTERVAL,

@@ -37,7 +37,10 @@ export class SecuritySettings {
   anonymousRoles: string[] = [];
 }
 
-/** The applications of each user or token that may register only some. */
+/**
+ * Returns one list of application names for each user or token whose `register` role is limited to certain
+ * applications.
+ */
 export function limitedLogins({ users, tokens }: SecuritySettings): string[][] {
   return [...users, ...tokens]
     .filter(({ roles, apps }) => apps.length > 0 && roles.some((role) => role.toLowerCase() === 'register'))

@@ -2,7 +2,10 @@ import { type DynamicModule, Module, type ModuleMetadata } from '@nestjs/common'
 import { Configuration, type KnownKeys } from '#config';
 import { Clock, SystemClock } from '#common';
 
-/** Whether the registry is the whole process, or a module in somebody's app. Several defaults depend on it. */
+/**
+ * Says whether the registry runs as the standalone server, or as a module embedded in a user's Nest app. Several
+ * defaults depend on that.
+ */
 export class Deployment {
   constructor(readonly standalone: boolean) {}
 }

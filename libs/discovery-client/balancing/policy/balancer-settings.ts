@@ -3,14 +3,20 @@ import { STRATEGY_NAMES, type StrategyName } from './service-policy.js';
 
 const MAX_DURATION_MS = 86_400_000;
 
-/** The names of headers and cookies are both tokens in HTTP. An empty one switches the setting off. */
+/**
+ * Checks the name of a header or cookie, both of which may hold only the characters of an HTTP token. An empty
+ * name is allowed, and switches the setting off.
+ */
 function checkToken(name: string): string | undefined {
   return /^[\w!#$%&'*+.^`|~-]*$/.test(name)
     ? undefined
     : 'it must be a name alone, with no space, colon or equals sign';
 }
 
-/** What Spring has no key for, for one service. Unset keys follow the general ones. */
+/**
+ * The balancing keys that only Muster has, as they are set for a single service. A key that the service leaves
+ * unset follows the general key in `BalancerSettings`.
+ */
 class ServiceBalancerSettings {
   @Key.oneOf('How an instance is picked.', STRATEGY_NAMES)
   strategy: StrategyName | undefined;

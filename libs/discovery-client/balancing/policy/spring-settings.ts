@@ -13,7 +13,10 @@ const OTHER_CONFIGURATIONS = [
   'api-version',
 ];
 
-/** The keys of Spring Cloud LoadBalancer that can be set for one service. Unset ones follow the general keys. */
+/**
+ * The keys of Spring Cloud LoadBalancer, as they are set for a single service. A key that the service leaves unset
+ * follows the general key in `SpringBalancerSettings`.
+ */
 class SpringServiceSettings {
   @Key.oneOf(
     '`zone-preference` keeps calls in this zone while it has instances; `weighted` follows the metadata `weight`. The other values act as `default`.',
@@ -114,7 +117,9 @@ export const SPRING_BALANCER_IDLE_KEYS = noEffect(PREFIX, {
   'retry.retryable-exceptions': 'connection errors and timeouts are retried',
 });
 
-/** The same keys below `clients.<service>`. */
+/**
+ * Returns the load balancer keys that have no effect, as they are named for one service below `clients.<service>`.
+ */
 export function idleKeysOf(service: string): KeyGroup {
   return noEffect(`${PREFIX}.clients.${service}`, SPRING_BALANCER_IDLE_KEYS.reasons);
 }

@@ -51,7 +51,7 @@ export class ClusterSettings {
 const THREADS = 'Node has no thread pools to size';
 const START = 'muster.cluster.start-wait says how long a starting node waits for its peers';
 
-export const IDLE_PEER_KEYS: KeyGroup = noEffect('eureka.server', {
+export const IGNORED_PEER_KEYS: KeyGroup = noEffect('eureka.server', {
   'batch-replication': 'replication is always in batches',
   'enable-replicated-request-compression': 'batches are never compressed',
   'number-of-replication-retries': 'a batch is tried until max-time-for-replication has passed',
