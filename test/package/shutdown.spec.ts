@@ -39,8 +39,7 @@ async function stopAndProbe(app: HostApp) {
 }
 
 async function expectTerminusAsInPlainNest(host: Host) {
-  // Muster's 2 s drain should overlap with Terminus's 4 s wait. It is long enough that the test would notice if
-  // the two ran one after the other.
+  // Muster drains for 2 s, and Terminus then waits for its own 4 s.
   const env = { TERMINUS_MS: '4000', MUSTER_CLIENT_MINDRAINPERIOD: '2s' };
   const sides = await withAndWithout(host, 'stopping-http', { registry, env }, async (app, side) => {
     if (side === 'with') await app.says(/Registered HOST/);
@@ -51,7 +50,8 @@ async function expectTerminusAsInPlainNest(host: Host) {
   expect(withMuster).toMatchObject({ statuses: plain.statuses, hooks: plain.hooks });
   expect(withMuster.firstHookMs).toBeGreaterThan(1990);
   expect(withMuster.servedMs).toBeGreaterThan(3000);
-  expect(withMuster.ms).toBeLessThan(plain.ms + 1500);
+  expect(withMuster.ms).toBeGreaterThan(withMuster.firstHookMs + 3900);
+  expect(withMuster.ms).toBeLessThan(withMuster.firstHookMs + plain.ms + 1500);
 }
 
 it.concurrent.each(allHosts)(

@@ -1,11 +1,5 @@
 import { Key, Settings } from '#config';
 
-export type {
-  EurekaInstanceOptions,
-  MusterClientOptions,
-  SpringApplicationOptions,
-} from './eureka-client-options.js';
-
 /**
  * The range of a setting in seconds. It ends at one day, well below the 24 days or so beyond which Node fires a
  * timer at once.
