@@ -33,8 +33,8 @@ import { PageResource } from './page.resource.js';
 export class DashboardModule {
   constructor({ enabled, path }: DashboardSettings, routes: RouteTable) {
     if (enabled) {
-      routes.alias(path, 'muster/dashboard');
-      routes.alias(`${path}/lastn`, 'muster/dashboard/lastn');
+      routes.alias(path, 'muster/dashboard', 'page');
+      routes.alias(`${path}/lastn`, 'muster/dashboard/lastn', 'page');
     } else routes.disabled.add(PageResource).add(DataResource);
   }
 }
