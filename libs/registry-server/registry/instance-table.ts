@@ -20,10 +20,10 @@ export class RegistryFullError extends Error {}
 
 /**
  * What a write does to the instance's lease. A number says that the instance was heard from that many milliseconds
- * ago, and `Infinity` leaves the lease alone. `credit` starts a full lease although the instance has not been heard
+ * ago, and `Infinity` leaves the lease alone. `grace` starts a full lease although the instance has not been heard
  * from.
  */
-export type LeaseEffect = number | 'credit';
+export type LeaseEffect = number | 'grace';
 
 /**
  * Holds the registered instances. Every write to the registry ends in this class, which announces it as one numbered
@@ -133,7 +133,7 @@ export class InstanceTable implements RegistryView {
     entry.record = record;
     entry.listed = listed;
     this.resize(entry, bytes);
-    if (lease === 'credit') this.leases.credit(entry);
+    if (lease === 'grace') this.leases.grantGraceLease(entry);
     else if (lease < Infinity) this.leases.renew(entry, lease, heardBy(source));
     if (hasNewMark) entry.heardBeforeSuspicionAt = entry.heardAt;
     if (!before || !sameTerms(before, listed)) this.leases.review(entry);

@@ -84,13 +84,13 @@ export class Leases implements LeaseView {
    * Gives the instance a grace lease. `entry.heardAt` stays as it is, so other nodes do not mistake this for a
    * heartbeat.
    */
-  credit(entry: Entry): void {
+  grantGraceLease(entry: Entry): void {
     entry.renewedAt = this.running.nowMs();
     this.review(entry);
   }
 
   /** Ends a grace lease, so that the lease runs from the time at which the instance was last heard from. */
-  endCredit(entry: Entry): void {
+  endGraceLease(entry: Entry): void {
     entry.renewedAt = this.running.nowMs() - this.ageMs(entry);
     this.review(entry);
   }

@@ -74,6 +74,6 @@ const PARTS: FactoryProvider[] = [
     Readiness,
     Durability,
   ],
-  exports: [RegistryCore, ...PARTS, Readiness, Durability],
+  exports: [...PARTS, Readiness, Durability],
 })
 export class RegistryModule {}

@@ -210,7 +210,7 @@ export class Registry {
   /** Restarts an instance's lease on this node only. Other nodes are not told of it as a heartbeat. */
   grantGraceLease(app: string, id: string): void {
     const entry = this.table.get(app, id);
-    if (entry) this.leases.credit(entry);
+    if (entry) this.leases.grantGraceLease(entry);
   }
 
   /** Names the instance under which this node registers itself, which clients then see marked as a registry server. */

@@ -84,7 +84,7 @@ export class Replica {
   restore(shared: SharedRecord, origin: Origin): void {
     const { record, ageMs } = shared;
     if (!isLive(record)) return this.merge(shared, origin);
-    this.take(record, ageMs, 'credit', { origin });
+    this.take(record, ageMs, 'grace', { origin });
     const entry = this.table.get(record.app, record.id);
     if (entry && ageMs < Infinity) this.leases.renew(entry, ageMs, ANY_PEER);
   }
@@ -121,7 +121,7 @@ export class Replica {
     const isRefuted = ours !== undefined && this.isRefuted(joined, ours, entry, { record: theirs, ageMs });
     const merged = isRefuted ? this.writer.suspected(joined as LiveRecord, false) : joined;
     if (entry && merged === ours) {
-      if (lease !== 'credit' && lease < Infinity) this.leases.renew(entry, lease, source.heardBy);
+      if (lease !== 'grace' && lease < Infinity) this.leases.renew(entry, lease, source.heardBy);
     } else if (isLive(merged)) {
       if (
         entry &&

@@ -170,7 +170,7 @@ export class MeshPort extends ReplicationPort {
 
   /** Takes back the full lease that `restore` gave, so that the lease runs from the instance's last heartbeat. */
   endGraceLease(entry: Readonly<Entry>): void {
-    this.parts.leases.endCredit(entry);
+    this.parts.leases.endGraceLease(entry);
   }
 
   /** Returns the time since a caller last reported the instance as unreachable, or `Infinity` if no caller has. */
