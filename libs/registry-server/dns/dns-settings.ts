@@ -1,8 +1,6 @@
 import { Key, Settings, ValidatedBy } from '#config';
 import { dnsRules } from './dns-rules.js';
 
-export { DOMAIN_NAME } from './dns-rules.js';
-
 @Settings('muster.dns')
 @ValidatedBy(dnsRules)
 export class DnsSettings {

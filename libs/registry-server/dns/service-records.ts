@@ -2,7 +2,7 @@ import { isIP, SocketAddress } from 'node:net';
 import { portOf } from '#eureka-client';
 import { type Instance, serviceName, weightOf } from '#protocol';
 import type { RegistryView } from '../registry/registry-view.js';
-import { DOMAIN_NAME } from './dns-settings.js';
+import { DOMAIN_NAME } from './dns-rules.js';
 import { EndpointWeights } from './endpoint-weights.js';
 import { RotatingSet } from './rotating-set.js';
 

@@ -2,8 +2,6 @@ import { Key, Settings, ValidatedBy } from '#config';
 import { isValidName } from '#protocol';
 import { probeRules } from './probe-rules.js';
 
-export { parseTarget } from './probe-rules.js';
-
 const MAX_TARGETS = 1000;
 
 @ValidatedBy(probeRules)

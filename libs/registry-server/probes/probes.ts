@@ -8,7 +8,8 @@ import { Registry } from '../registry/registry.js';
 import { RunningClock } from '../registry/running-clock.js';
 import { Metrics } from '../telemetry/metrics.js';
 import { checkTarget } from './check-target.js';
-import { parseTarget, ProbeSettings } from './probe-settings.js';
+import { parseTarget } from './probe-rules.js';
+import { ProbeSettings } from './probe-settings.js';
 import { Probe } from './probe.js';
 
 /**
