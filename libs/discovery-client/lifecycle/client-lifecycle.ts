@@ -7,7 +7,7 @@ import {
 } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
 import { AttemptHook } from '../balancing/calling/attempt-hook.js';
-import { CallSetup } from '../balancing/calling/call.js';
+import { CallSetup } from '../balancing/calling/call-setup.js';
 import { BackupRegistry, ClientParts, FETCHING, InstanceSettings, LifecycleSettings } from '#eureka-client';
 import { startModuleOf } from '../internals/nest.js';
 import { GracefulShutdown } from './graceful-shutdown.js';
@@ -42,16 +42,10 @@ export class ClientLifecycle implements OnModuleInit, OnApplicationBootstrap, On
    * outgoing call starts discovery itself if it is made before `onApplicationBootstrap`.
    */
   onModuleInit(): void {
-    this.calls.hooks = this.extensions.findAll(AttemptHook);
-    if (this.calls.hooks.some((hook) => typeof hook?.beforeAttempt !== 'function'))
-      throw new TypeError(
-        'An AttemptHook must be an object with a method beforeAttempt(), or an array of those.',
-      );
-    this.calls.firstFetch = async () => {
+    this.calls.start(this.extensions.findAll(AttemptHook), async () => {
       await this.onApplicationBootstrap();
       await this.parts.discovery?.firstOutcome();
-      this.calls.firstFetch = undefined;
-    };
+    });
   }
 
   onApplicationBootstrap(): Promise<void> {

@@ -469,7 +469,9 @@ describe('HTTP', () => {
     await eventually(() => expect(node.sockets.size).toBe(2));
     await Promise.all(connections.map((connection) => connection.close()));
     expect(await outcomes).toMatchObject([{ status: 'rejected' }, { status: 'rejected' }]);
-    await eventually(() => expect([...node.sockets].filter((socket) => !socket.readableEnded)).toEqual([]));
+    await eventually(() =>
+      expect([...node.sockets].filter((socket) => !socket.readableEnded).length).toBe(0),
+    );
   });
 
   it.each(['directly', 'through a proxy'])('keeps no socket that has closed, %s', async (way) => {

@@ -11,19 +11,23 @@ export class StreamOffers implements Exchange {
   private readonly offers = new Subject<ServiceUrl>();
   /** Emits a node each time that one of its answers offers the stream. */
   readonly offers$: Observable<ServiceUrl> = this.offers.asObservable();
-  /** Whether any node has offered the stream so far, which shows that the registry is Muster and not Java Eureka. */
-  wasOffered: boolean = false;
+  private hasSeenOffer: boolean = false;
   /**
    * While this is true, each GET carries a header that says that this client is about to follow the stream rather than
    * poll.
    */
-  expectsStream: boolean = false;
+  private expectsStream: boolean = false;
 
   constructor(private readonly next: Exchange) {}
 
+  /** Whether any node has offered the stream so far, which shows that the registry is Muster and not Java Eureka. */
+  get wasOffered(): boolean {
+    return this.hasSeenOffer;
+  }
+
   /** Records that a stream has opened, which shows that the registry offers one even if no answer has said so. */
   noteStreamOpened(): void {
-    this.wasOffered = true;
+    this.hasSeenOffer = true;
   }
 
   /**
@@ -44,7 +48,7 @@ export class StreamOffers implements Exchange {
     const headers = precedesStream ? { ...request.headers, [NOT_POLLING_HEADER]: 'true' } : request.headers;
     const reply = await this.next.send(server, { ...request, headers });
     if (reply.status < 300 && offersStream(reply)) {
-      this.wasOffered = true;
+      this.hasSeenOffer = true;
       this.offers.next(reply.server);
     }
     return reply;
