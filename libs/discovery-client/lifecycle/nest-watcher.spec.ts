@@ -1,4 +1,5 @@
 import { expect, it } from '@jest/globals';
+import { eventually } from '../../../test/support/eventually.js';
 import { Program } from '../../../test/support/processes.js';
 import { isWatchCommand, readFromProc, readFromPs } from './nest-watcher.js';
 
@@ -21,7 +22,10 @@ it.each(process.platform === 'linux' ? [readFromProc, readFromPs] : [readFromPs]
   async (read) => {
     const program = new Program('sleep', ['600']);
     try {
-      expect(read(program.child.pid!)).toEqual({ parentId: process.pid, args: ['sleep', '600'] });
+      // Linux shows an empty command line for a moment while it loads a new program.
+      await eventually(() =>
+        expect(read(program.child.pid!)).toEqual({ parentId: process.pid, args: ['sleep', '600'] }),
+      );
     } finally {
       await program.stop();
     }
