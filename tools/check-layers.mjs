@@ -1,5 +1,6 @@
-// Part of `npm run lint`. Checks that the source's imports follow docs/architecture.md: libraries point one way, each is
-// entered through its index.ts, and no folders import each other. Tests may import what they like.
+// This is part of `npm run lint`. It checks that the source's imports follow docs/architecture.md: libraries depend on
+// each other in one direction only, each is entered through its index.ts, and no folders import each other.
+// Tests may import what they like.
 import { readFileSync, readdirSync } from 'node:fs';
 import { dirname, join } from 'node:path/posix';
 import ts from 'typescript';
@@ -13,8 +14,11 @@ const MAY_IMPORT = {
   'discovery-client': ['eureka-client', ...BASE],
   'registry-server': ['eureka-client', ...BASE],
 };
-/** It joins the two halves for the package's main entry. */
+/** The package's main entry is exempt, since it exports both the server and the client. */
 const PACKAGE_ENTRY = 'libs/index.ts';
+
+/** Only this folder may import the class that holds all parts of a registry. Features inject the part that they need. */
+const REGISTRY_FOLDER = 'libs/registry-server/registry/';
 
 const problems = [];
 /** For each folder, the folders that it imports, each with one file that does so. */
@@ -26,6 +30,8 @@ function addEdge(from, to, file) {
 
 function checkImport(file, specifier) {
   const [kind, project] = file.split('/');
+  if (specifier.endsWith('/registry-core.js') && !file.startsWith(REGISTRY_FOLDER))
+    problems.push(`${file} imports RegistryCore: inject RegistryView, or the one part that it needs.`);
   if (specifier.startsWith('#')) {
     const [library, ...deeper] = specifier.slice(1).split('/');
     if (deeper.length > 0) problems.push(`${file} imports ${specifier}: import #${library}, its index.ts.`);
@@ -36,7 +42,7 @@ function checkImport(file, specifier) {
     if (!`${to}/`.startsWith(`${kind}/${project}/`))
       problems.push(`${file} leaves ${project} by ${specifier}.`);
     addEdge(from, to, file);
-    // The same holds for two folders with all that is below them.
+    // Two folders must not import each other through their subfolders either, so an edge joins the whole trees too.
     const [ours, theirs] = [from.split('/'), to.split('/')];
     const depth = ours.findIndex((name, at) => name !== theirs[at]) + 1;
     if (depth > 0 && depth <= theirs.length)
