@@ -41,11 +41,7 @@ export class RouteTable {
    * Serves the GET route `target` at `path` too, which is below the context path but outside `/eureka`. A host app's
    * own route at that path wins. So does its catch-all page for every path, but only if the alias is a page itself.
    */
-  alias(
-    path: string,
-    target: string,
-    kind: Alias['kind'] = target.includes('dashboard') ? 'page' : 'endpoint',
-  ): void {
+  alias(path: string, target: string, kind: Alias['kind'] = 'endpoint'): void {
     const whole = pathOf(segmentsOf(`${contextPathOf(this.settings)}/${path}`));
     this.aliases.set(whole, { target: segmentsOf(target), kind });
   }
