@@ -1,3 +1,4 @@
+import { afterAll } from '@jest/globals';
 import { loadConfiguration } from '#config';
 import { BalancingMetrics } from '#discovery-client/balancing/policy/balancing-metrics';
 import { AttemptMonitor } from '#discovery-client/balancing/calling/attempt-monitor';
@@ -12,6 +13,12 @@ import {
 } from '#discovery-client/testing/in-memory-discovery-client';
 import { FakeClock } from './fake-clock.js';
 import { seededRandom } from './seeded-random.js';
+
+// A monitor stops its timer only when time has passed on its clock. The fake clock may stand still, so it is stopped here.
+const monitors: AttemptMonitor[] = [];
+afterAll(() => {
+  for (const monitor of monitors.splice(0)) monitor.onApplicationShutdown();
+});
 
 /**
  * Builds the load balancer, `ServiceCaller` and `DiscoveryHttp` without Nest, over fixed instances and a fake clock.
@@ -41,6 +48,8 @@ export function balancing(
     random,
     log,
   );
+  const monitor = new AttemptMonitor(balancer, clock, discovery, reporter, probe, afterLookups);
+  monitors.push(monitor);
   const caller = new ServiceCaller(
     balancer,
     policies,
@@ -48,7 +57,7 @@ export function balancing(
     clock,
     random,
     undefined,
-    new AttemptMonitor(balancer, clock, discovery, reporter, probe, afterLookups),
+    monitor,
     discovery,
     log,
   );

@@ -266,14 +266,11 @@ describe('the rules of a gRPC call', () => {
   );
 
   it('takes an upload of many small messages past an instance that never shakes hands', async () => {
-    const mute = createServer((socket) =>
-      socket
-        .on('error', () => {})
-        .resume()
-        .unref(),
-    )
-      .listen(0, '127.0.0.1')
-      .unref();
+    const accepted = [];
+    const mute = createServer((socket) => {
+      accepted.push(socket);
+      socket.on('error', () => {}).resume();
+    }).listen(0, '127.0.0.1');
     await once(mute, 'listening');
     const { work } = await client([
       at((mute.address() as AddressInfo).port, { zone: 'near' }),
@@ -281,6 +278,7 @@ describe('the rules of a gRPC call', () => {
     ]);
     expect(await values(work.upload(upload()))).toEqual(['2000000']);
     mute.close();
+    for (const socket of accepted) socket.destroy();
   });
 
   it.each([
@@ -340,7 +338,10 @@ describe('the rules of a gRPC call', () => {
 
   it('goes on serving one stub when another is closed', async () => {
     const { grpc, ask } = await client([at((await instance('a')).port)]);
+    // Nest forgets the first stub when it creates a second, so closing the app would leave the first one open.
+    const first = grpc.getClientByServiceName<any>('Work');
     (grpc as any).createClientByServiceName('Work').close();
     expect(await ask()).toBe('a');
+    first.close();
   });
 });
