@@ -13,7 +13,6 @@ const PATIENCE_MS = 15_000;
 const HUNG = 'The call did not end.';
 const MAX_SHOWN = 2000;
 const EXPLANATION = /: the call to "\w+" tried .*/;
-/** What differs between any two calls, and what stands in for it. */
 /** Patterns for text that differs between any two calls, such as multipart boundaries, each with its placeholder. */
 const INCIDENTAL: [RegExp, string][] = [
   [/-+formdata-undici-\d+|-{20,}[\da-f]{24}|-*axios-[\d.]+-boundary-[\w-]{25}/g, 'BOUNDARY'],

@@ -35,7 +35,7 @@ export class DiscoveryAgent extends Agent {
     return new BalancedSocket(this.caller, this.pool);
   }
 
-  /** Closes the idle connections, and the others as their requests end. */
+  /** Closes the idle connections at once, and each of the others when its request has ended. */
   onApplicationShutdown(): void {
     this.pool.close();
   }

@@ -60,7 +60,7 @@ export class ResponseHeadReader {
     );
   }
 
-  /** Frees the parser. */
+  /** Destroys the dummy request's socket, which makes Node release the HTTP parser. */
   close(): void {
     this.feed.destroy();
   }

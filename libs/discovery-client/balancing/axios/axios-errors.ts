@@ -12,7 +12,10 @@ import {
 import { NoInstancesError } from '../choosing/no-instances.error.js';
 import { axiosOf } from './axios-copy.js';
 
-/** Where an attempt was when it failed: at its first request, at a redirect on the instance, or at another host. */
+/**
+ * How far an attempt had got when it failed: its first request (`instance`), a redirect to the same instance
+ * (`redirect`), or a redirect to another host (`elsewhere`).
+ */
 export type Reached = 'instance' | 'redirect' | 'elsewhere';
 
 /**

@@ -46,7 +46,7 @@ export interface AttemptOwner<T> {
   canMoveUnsent(): boolean;
   /** Whether an attempt that is given up after it was sent would be repeated on another instance. */
   canMoveSent(): boolean;
-  /** The call is a stream, and is now open. */
+  /** Tells the call that it is a stream whose connection is now open, so that it stops the service's timeout. */
   streamOpened(): void;
 }
 

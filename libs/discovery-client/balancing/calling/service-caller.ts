@@ -14,7 +14,10 @@ import { RetryThrottle } from './retry-throttle.js';
 import { ServiceCall } from './service-call.js';
 import type { ServiceState } from './service-state.js';
 
-/** Runs a call against a service: chooses an instance, reports how it went, and retries where that is safe. */
+/**
+ * Runs calls to services in any protocol. For each it chooses an instance, records how the attempt went, and retries
+ * where that is safe.
+ */
 export class ServiceCaller {
   private readonly services: PerService<ServiceState>;
 

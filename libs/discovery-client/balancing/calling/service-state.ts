@@ -9,7 +9,7 @@ import type { CircuitBreaker } from './circuit-breaker.js';
 import type { RetryBudget } from './retry-budget.js';
 import type { RetryThrottle } from './retry-throttle.js';
 
-/** What all calls to one service share. */
+/** The policy, the retry limits and the collaborators that all calls to one service share. */
 export interface ServiceState {
   readonly policy: ServicePolicy;
   readonly budget: RetryBudget;

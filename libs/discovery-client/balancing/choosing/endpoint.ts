@@ -15,7 +15,7 @@ export class Endpoint implements Candidate {
   failureRate = 0;
   /** The hash of the instance's id, for affinity. It is computed when the first call with an affinity key needs it. */
   seed: number | undefined = undefined;
-  /** Whether a probe has found that its process or its machine does not react. */
+  /** Whether a probe has found that the instance's process or its machine does not react. */
   isBlocked: boolean = false;
   /** Why the instance last left the rotation. This and `returnReason` are clauses that complete a line in the log. */
   ejectionReason: string = '';

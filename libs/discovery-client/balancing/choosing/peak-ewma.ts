@@ -31,7 +31,9 @@ export class PeakEwma {
     return this.lostTurns >= this.turnsToLose ? undefined : this.decayed(now);
   }
 
-  /** The instance has been given a call whose time will be recorded. */
+  /**
+   * Records that the instance has been given a call whose time will be measured, which resets its count of lost turns.
+   */
   started(): void {
     if (this.lostTurns >= this.turnsToLose) this.turnsToLose = Math.min(2 * this.turnsToLose, MAX_LOST_TURNS);
     this.lostTurns = 0;

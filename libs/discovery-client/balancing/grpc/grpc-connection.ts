@@ -12,7 +12,7 @@ const DEFAULTS: ChannelOptions = {
 /** If one of these environment variables is set, grpc-js connects through the proxy that it names. */
 const PROXY_VARIABLES = ['grpc_proxy', 'https_proxy', 'http_proxy'];
 
-/** A real channel to one instance. */
+/** An ordinary grpc-js channel to one instance, which reports each change of its state to `listeners`. */
 export class GrpcConnection implements Connection {
   readonly channel: Channel;
   /**

@@ -21,7 +21,9 @@ const MAX_REDIRECTS = 20;
 
 export interface DiscoveryRequestInit extends RequestInit, CallOptions {}
 
-/** `fetch` with a service's name as the host. */
+/**
+ * A `fetch` that takes the host of a URL for the name of a service, and balances calls over that service's instances.
+ */
 @Injectable()
 export class DiscoveryHttp {
   constructor(

@@ -18,7 +18,7 @@ export class ReadAhead {
   private error: unknown;
   private wake: (() => void) | undefined;
 
-  /** `handler` is what `fetch` has given its dispatcher for the request. */
+  /** `handler` is the object through which `fetch` receives the response, which it has passed to its dispatcher. */
   constructor(handler: unknown) {
     receiveAhead(handler, MAX_BYTES, (error) => {
       if (this.hasEnded) return;

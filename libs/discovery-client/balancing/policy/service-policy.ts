@@ -29,7 +29,7 @@ export interface RetryPolicy {
   readonly budgetMinPerSecond: number;
 }
 
-/** How one service is called. */
+/** The settings for calls to one service: how an instance is chosen, the time limits, retries and ejection. */
 export interface ServicePolicy {
   readonly strategy: StrategyName;
   /** If this is set, instances in other zones get calls only while this zone has no usable instance. */

@@ -70,7 +70,7 @@ export interface Watched {
   onMachineSilent(isGone: boolean): void;
 }
 
-/** What the watches of one service share. */
+/** The state that the `InstanceWatch`es of all the instances of one service share. */
 export interface WatchedService {
   readonly name: string;
   readonly times: ResponseTimes;
@@ -86,7 +86,7 @@ export interface WatchTools {
   readonly runMs: number;
   readonly balancer: LoadBalancer;
   probe(peer: Peer): Probe;
-  /** Calls `then` once the lookups of host names that this process has begun so far have had their turn. */
+  /** Calls `then` once Node's thread pool has reached the host name lookups that this process has begun so far. */
   afterLookups(then: () => void): void;
   /** Asks the registry to check the instance, at most once in `everyMs`. */
   report(instance: ServiceInstance, everyMs: number, finding?: Finding): void;
@@ -94,7 +94,10 @@ export interface WatchTools {
 
 interface Progress {
   readonly startedAt: number;
-  /** The service's count of answers when the attempt began. */
+  /**
+   * The value of `WatchedService.answers` when the attempt began. Attempts with the same value belong to one burst of
+   * calls.
+   */
   readonly answersBefore: number;
   /** Whether the instance has already been marked as unresponsive because of this attempt. */
   hasMarkedUnresponsive?: boolean;
