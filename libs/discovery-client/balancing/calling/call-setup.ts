@@ -6,10 +6,18 @@ import type { AttemptHook } from './attempt-hook.js';
  * through `start`, once Nest has created every provider.
  */
 export class CallSetup {
+  private appHooks: readonly AttemptHook[] = [];
+  private pendingFetch: (() => Promise<void>) | undefined;
+
   /** The app's hooks, in the order in which they run. The list is empty until `start` is called. */
-  hooks: readonly AttemptHook[] = [];
-  /** Starts the first fetch of the registry if need be, and waits for it. It is set from `start` until that fetch ends. */
-  firstFetch: (() => Promise<void>) | undefined;
+  get hooks(): readonly AttemptHook[] {
+    return this.appHooks;
+  }
+
+  /** Whether a call must wait for `firstFetch` before it chooses an instance. That holds from `start` until the fetch ends. */
+  get isAwaitingFirstFetch(): boolean {
+    return this.pendingFetch !== undefined;
+  }
 
   /** From now on calls run `hooks`, and wait for `firstFetch` until it has resolved once. */
   start(hooks: readonly AttemptHook[], firstFetch: () => Promise<void>): void {
@@ -17,10 +25,13 @@ export class CallSetup {
       throw new TypeError(
         'An AttemptHook must be an object with a method beforeAttempt(), or an array of those.',
       );
-    this.hooks = hooks;
-    this.firstFetch = async () => {
-      await firstFetch();
-      this.firstFetch = undefined;
-    };
+    this.appHooks = hooks;
+    this.pendingFetch = firstFetch;
+  }
+
+  /** Starts the first fetch of the registry if it has not begun, and resolves when it has ended. */
+  async firstFetch(): Promise<void> {
+    await this.pendingFetch?.();
+    this.pendingFetch = undefined;
   }
 }

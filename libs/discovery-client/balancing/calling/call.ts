@@ -132,5 +132,3 @@ export interface AdapterCall<T> extends Call<T> {
   send(instance: ServiceInstance, signal: AbortSignal, prepared: PreparedAttempt): Promise<T>;
   readonly listsAttemptsInError: true;
 }
-
-export { CallSetup } from './call-setup.js';

@@ -63,7 +63,8 @@ export class ServiceCall<T> implements AttemptOwner<T> {
         ? abortAfter(clientTimeout, { abort: () => this.expire(clientTimeout, false) })
         : undefined;
     try {
-      if (state.setup?.firstFetch) await untilAborted(state.setup.firstFetch(), this.waitingSignal());
+      if (state.setup?.isAwaitingFirstFetch)
+        await untilAborted(state.setup.firstFetch(), this.waitingSignal());
       checkCallOptions(call);
       this.throwIfEnded();
       this.choice = choiceFor(call, state.policy);
