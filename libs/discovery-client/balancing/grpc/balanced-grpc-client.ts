@@ -18,7 +18,6 @@ import type { BalancedGrpcOptions } from './grpc-options.js';
 /** Nest's gRPC client, changed so that all its stubs share one `BalancedChannel`, which balances each call. */
 export class BalancedGrpcClient extends ClientGrpcProxy implements OnApplicationShutdown {
   private readonly methods: Map<string, MethodTraits>;
-  private readonly recordedStubs = new WeakSet<Client>();
   private readonly isIdempotent: BalancedGrpcOptions['idempotent'];
 
   constructor(options: BalancedGrpcOptions, caller: ServiceCaller, discovery: DiscoveryClient) {
@@ -48,15 +47,10 @@ export class BalancedGrpcClient extends ClientGrpcProxy implements OnApplication
     this.isIdempotent = options.idempotent;
   }
 
-  override getService<T extends object>(name: string): T {
-    const service = super.getService<T>(name);
-    this.recordMethodsOf(super.getClientByServiceName<Client>(name));
-    return service;
-  }
-
-  override getClientByServiceName<T = unknown>(name: string): T {
-    const stub = super.getClientByServiceName<T>(name);
-    this.recordMethodsOf(stub as Client);
+  /** Nest makes every stub through this public method, whichever getter the app calls. */
+  override createClientByServiceName(name: string): Client {
+    const stub = super.createClientByServiceName(name) as Client;
+    this.recordMethodsOf(stub);
     return stub;
   }
 
@@ -66,8 +60,6 @@ export class BalancedGrpcClient extends ClientGrpcProxy implements OnApplication
 
   /** A channel is told only the path of a call, so this records what the proto file says about each method of a stub. */
   private recordMethodsOf(stub: Client): void {
-    if (this.recordedStubs.has(stub)) return;
-    this.recordedStubs.add(stub);
     const { service } = stub.constructor as ServiceClientConstructor;
     for (const [method, definition] of Object.entries(service)) {
       // `@grpc/proto-loader` adds the method's options to the definition that grpc-js declares.
