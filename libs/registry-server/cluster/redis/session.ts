@@ -163,8 +163,9 @@ export class Session {
       // adding up to make the last poll seem more recent, or the cluster's knowledge seem older, than it is.
       polledAgoMs: Math.max(0, now - polledAt + 1),
       knownForMs: Math.max(0, now - knownSince - 1),
-      blindAgoMs: leases.isCurrent ? undefined : 0,
     });
+    // A node that has stopped delivering to Redis may be answering polls that no other node learns of.
+    if (!leases.isCurrent) pollTracker.noteUnknownPollers();
   }
 
   /**
