@@ -14,10 +14,15 @@ import {
 import { FakeClock } from './fake-clock.js';
 import { seededRandom } from './seeded-random.js';
 
-// A monitor stops its timer only when time has passed on its clock. The fake clock may stand still, so it is stopped here.
+// Shutting a monitor down closes its probes, but its timer keeps running as long as any attempt is in flight. Some
+// tests leave an attempt unanswered for ever, so the timer is cleared too. It would otherwise run on into later spec
+// files.
 const monitors: AttemptMonitor[] = [];
 afterAll(() => {
-  for (const monitor of monitors.splice(0)) monitor.onApplicationShutdown();
+  for (const monitor of monitors.splice(0)) {
+    monitor.onApplicationShutdown();
+    clearTimeout(monitor['timer']);
+  }
 });
 
 /**
