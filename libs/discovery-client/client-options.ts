@@ -29,7 +29,7 @@ export interface DiscoveryClientOptions {
   };
   /** The settings that only Muster has. */
   muster?: {
-    /** The login to the registry, start-up, shutdown and the event stream. */
+    /** The login to the registry, start-up, shutdown, and the stream on which the registry pushes its changes. */
     client?: MusterClientOptions;
     /** How calls to other services choose an instance, time out and avoid failing instances. */
     loadbalancer?: BalancerOptions;
@@ -83,7 +83,10 @@ export interface DiscoveryClientOptions {
         /** The host name to register when no interface qualifies. Default: none. */
         defaultHostname?: string | undefined;
       };
-      /** The zones, hints and retries of calls to other services. */
+      /**
+       * Which instances the calls to other services prefer, by zone or by metadata `hint`, and how the calls are
+       * retried.
+       */
       loadbalancer?: SpringBalancerOptions;
       /** Holds Spring Cloud's switch for registration. */
       serviceRegistry?: {

@@ -35,8 +35,9 @@ export function balancingKeysIn(configuration: Configuration): KnownKeys[] {
 }
 
 /**
- * The providers for calls by service name. Their module must also provide `Configuration`, `Clock` and
- * `DiscoveryClient`. To replace one of them, list another provider for the same token after it.
+ * The providers that balance the app's calls over the instances of other services. Their module must also provide
+ * `Configuration`, `Clock` and `DiscoveryClient`. To replace one of them, list another provider for the same token
+ * after it.
  */
 export const BALANCING_PROVIDERS: Provider[] = [
   BalancingMetrics,

@@ -1,4 +1,4 @@
-// The undocumented parts of Node's HTTP client that calls by name rely on:
+// The undocumented parts of Node's HTTP client that `DiscoveryAgent` and the axios adapter rely on:
 // - `Agent#addRequest` is how `node:http` hands a request to its agent. Every agent on npm relies on it. No documented
 //   method sees a request's own options, or the `ClientRequest` that axios has made.
 // - The agent's `free` event says that a request has finished with its socket. The documented `keepSocketAlive` is not

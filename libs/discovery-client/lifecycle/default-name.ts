@@ -32,8 +32,8 @@ export function defaultName(
   const apps = Object.entries(projects ?? {}).filter(([, project]) => project?.type !== 'library');
 
   // Each of Nest's builders repeats the project's folder in the path of its output, so the script's path shows which
-  // project is running. A container image often lacks nest-cli.json, and the name is then taken from `dist/apps/<name>`
-  // below.
+  // project is running: `dist/apps/billing/main.js` belongs to the project in `apps/billing`. If nest-cli.json is
+  // missing, as it often is in a container image, the name is taken from the folder that follows `dist/apps/`.
   const [running] = apps
     .map(([name, project]) => ({ name, folder: asFolder(project?.root ?? project?.sourceRoot ?? '') }))
     .filter(({ folder }) => folder !== '/' && path.includes(folder))

@@ -9,7 +9,10 @@ import { isUnderNestWatcher } from './nest-watcher.js';
 import { RpcDrain } from './rpc-drain.js';
 import { waitFor } from './waiting.js';
 
-/** The longest time for which idle connections and microservices may still bring new calls at the end of a drain. */
+/**
+ * The longest that a stopping app, once it has waited for its callers to notice, still waits for new calls that arrive
+ * on idle HTTP connections or at its microservices.
+ */
 const MAX_GRACE_MS = 1000;
 /** The default of `min-drain-period` in Kubernetes, whose proxies go on sending calls to a pod for a moment after SIGTERM. */
 const POD_MIN_DRAIN_MS = 5000;
@@ -29,8 +32,8 @@ export class GracefulShutdown {
   private readonly minDrainMs: number;
   private readonly plan: StopPlan;
   /**
-   * The drain of the HTTP server. `watch()` creates it, unless the app has no HTTP server or the plan is
-   * `leave-to-nest`.
+   * Finishes the HTTP server's calls when the app stops. `watch()` creates it, unless the app has no HTTP server or the
+   * plan is `leave-to-nest`.
    */
   private httpDrain: HttpDrain | undefined;
   private stopping: Promise<void> | undefined;
@@ -48,7 +51,7 @@ export class GracefulShutdown {
     this.plan = this.choosePlan();
   }
 
-  /** Starts to count the HTTP calls in flight, and warns of anything in the app that will hinder the drain. */
+  /** Starts to count the HTTP calls in flight, and warns if Terminus is set to prolong the shutdown. */
   watch(): void {
     if (this.plan.kind === 'leave-to-nest') return;
     const { log } = this.parts;
@@ -59,7 +62,8 @@ export class GracefulShutdown {
 
   /**
    * Withdraws the instance from the registry, serves until callers have noticed, and finishes the calls in flight.
-   * A second call waits for the first, and does nothing more.
+   * Under `nest start --watch` it cuts the calls off instead, and for an app that neither registers nor has a
+   * `min-drain-period` it does nothing. Calling it again only waits for the first run.
    */
   stop(): Promise<void> {
     this.stopping ??= this.followPlan();
@@ -105,14 +109,15 @@ export class GracefulShutdown {
       hooks.failReadiness(),
       waitFor(this.clock, minDrainMs),
     ]);
-    // The grace is no longer than the drain, so an app whose drain periods are 0, as in a test, closes at once.
+    // The wait for late calls is no longer than the longer of `drain-period` and `min-drain-period`, so an app whose
+    // drain periods are 0, as in a test, closes at once.
     const graceMs = Math.min(MAX_GRACE_MS, Math.max(drainMs, minDrainMs));
     await this.finishCalls(rpcDrain, hooks, graceMs);
   }
 
   /**
-   * Leaves the registry, and then waits for as long as the `DrainPolicy` says. Resolves with the configured drain period,
-   * or with 0 if there was no need to wait because no caller can have found this instance.
+   * Leaves the registry, and then waits for as long as the `DrainPolicy` says. Resolves with the configured drain
+   * period, or with 0 if there was no need to wait because no caller can have found this instance or it has no port.
    */
   private async withdraw(hasRpcPort: boolean): Promise<number> {
     const { registrar, own, log } = this.parts;

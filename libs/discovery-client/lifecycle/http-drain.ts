@@ -119,7 +119,10 @@ export class HttpDrain {
     return [...this.bytesReadWhenIdle].some(([socket, bytes]) => socket.bytesRead === bytes);
   }
 
-  /** Counts the responses that the drain must wait for: those that are still open and are no subscriptions. */
+  /**
+   * Counts the responses that the drain must wait for: those that are still open, apart from event streams, Socket.IO's
+   * long polls, and responses that have begun and then fallen silent.
+   */
   private countCalls(responses: Iterable<ServerResponse>): number {
     return [...responses].filter(
       (response) =>

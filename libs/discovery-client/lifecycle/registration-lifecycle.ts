@@ -25,7 +25,9 @@ import { nameWarning } from './client-configuration.js';
 import { HostExtensions } from './host-extensions.js';
 import { RpcPorts } from './rpc-listeners.js';
 
-/** An app that has not called `listen()` this long after its start is told why it is not registered. */
+/**
+ * An app that has not called `listen()` this long after its start logs a warning that says why it is not registered.
+ */
 const LISTEN_REMINDER_MS = 30_000;
 const LOOPBACK = /^(127\.|::1$|localhost$)/;
 

@@ -76,7 +76,8 @@ export class RpcDrain {
       wrapMessageMethods(prototype, (handler) => calls.track(handler));
     }
     this.groups.push(callsByController.get(prototype)!);
-    // A controller does not say which transport serves it. Assuming a port costs at most the time of a drain.
+    // A controller does not say which transport serves it. If it is wrongly taken to have a port, the app only waits
+    // for callers needlessly when it stops.
     this.hasPort = true;
   }
 }

@@ -4,7 +4,10 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { sentContentType } from '../internals/node-http.js';
 
-/** A streamed answer that has begun, and has then sent nothing for this long, counts as a subscription. */
+/**
+ * A streamed answer that has begun, and has then sent nothing for this long, counts as a subscription, which a stopping
+ * app does not wait for.
+ */
 export const SILENCE_MS = 1000;
 
 /** Socket.IO's protocol puts its version (`EIO`) and its transport in the query of every request that it polls with. */

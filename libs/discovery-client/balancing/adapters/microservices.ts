@@ -5,7 +5,7 @@ import { BalancedTcpClient, type BalancedTcpOptions } from '../tcp/balanced-tcp-
 
 export type { BalancedTcpOptions, OptionsFactory };
 
-/** Provides, under `token`, a TCP `ClientProxy` that balances over a service's instances and follows them. */
+/** Provides, under `token`, a TCP `ClientProxy` that balances messages over the current instances of a service. */
 export function balancedTcpClient(
   token: InjectionToken,
   options: BalancedTcpOptions | OptionsFactory<BalancedTcpOptions>,

@@ -20,7 +20,10 @@ export interface Exchange {
   readonly stopSending: () => void;
 }
 
-/** Translates the bytes of one request of `node:http` into a call by name. */
+/**
+ * Describes one request of `node:http` to `ServiceCaller`, which chooses the instance and decides on retries. For each
+ * attempt, it writes the request's bytes to that instance's socket and reads the head of the response.
+ */
 export class AgentCall {
   /**
    * For each interim (1xx) status, the connection that sent it first. Only that connection's responses of this status

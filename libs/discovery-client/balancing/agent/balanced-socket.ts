@@ -79,8 +79,8 @@ export class BalancedSocket extends Duplex {
   }
 
   /**
-   * Assigns this socket to a request. `context` is the async context of the request's caller, in which the hooks will
-   * run.
+   * Assigns this socket to a request. `context` is the async context of the request's caller, in which the app's
+   * `AttemptHook`s will run.
    */
   serve(request: ClientRequest, options: RequestOptions, context: AsyncResource): void {
     if (this.request) {
@@ -95,8 +95,8 @@ export class BalancedSocket extends Duplex {
   }
 
   /**
-   * Call this when the request has ended cleanly. The real connection goes back to the pool, and this stand-in is
-   * destroyed, so that an instance is chosen afresh for the next request.
+   * Call this when the request has ended cleanly. The real connection goes back to the pool if it can be reused, and
+   * this stand-in socket is destroyed, so that an instance is chosen afresh for the next request.
    */
   free(): void {
     // Node also announces a new socket as free, to offer it to a queued request. Such a socket must stay usable.

@@ -40,8 +40,9 @@ export class RequestHead {
   }
 
   /**
-   * Returns the head to send in one attempt, with the base path and the hooks' changes applied. `Host` still names the
-   * service, so that a redirect which the server builds from it leads back through the agent.
+   * Returns the head to send in one attempt, with `basePath` in front of its path and with the header changes of the
+   * app's `AttemptHook`s. `Host` still names the service, so that a redirect which the server builds from it leads back
+   * through the agent.
    */
   encode({ basePath, changed }: PreparedAttempt): Buffer {
     if (!basePath && !changed) return this.bytes;
@@ -53,8 +54,8 @@ export class RequestHead {
   }
 
   /**
-   * Returns the headers after the hooks. A header that they left alone keeps its case, its order and its repeated
-   * lines.
+   * Returns the headers as the app's `AttemptHook`s have changed them. A header that the hooks left alone keeps its
+   * case, its order and its repeated lines.
    */
   private fieldsAfter(changed: Headers): Field[] {
     const before = this.headers();

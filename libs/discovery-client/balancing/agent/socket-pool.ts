@@ -5,7 +5,8 @@ import { connect as connectSecurely, type ConnectionOptions } from 'node:tls';
 import type { ServiceInstance } from '#eureka-client';
 
 /**
- * How long an idle connection is kept. It is less than the 5 s after which a Node server closes the connection itself.
+ * The longest that an idle connection is kept. It is less than the 5 s after which a Node server closes the connection
+ * itself.
  */
 const IDLE_MS = 4000;
 /** The idle time after which TCP sends keep-alive packets. It is the same as the default of Node's own agent. */
@@ -57,7 +58,7 @@ export class SocketPool {
 
   /**
    * Keeps a connection for reuse. `keepAlive` is the response's `Keep-Alive` header. If it says how long the server
-   * keeps an idle connection, the pool drops the connection a second before that.
+   * keeps an idle connection, the pool drops the connection a second before that, or after `IDLE_MS` if that is sooner.
    */
   giveBack(socket: Socket, keepAlive: string = ''): void {
     const keptSeconds = new URLSearchParams(keepAlive.replaceAll(' ', '').replaceAll(',', '&')).get(

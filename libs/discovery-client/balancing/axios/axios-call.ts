@@ -52,13 +52,16 @@ interface Answer {
 
 const REDIRECTED = 302;
 
-/** Translates one request of axios into a call by name. Each attempt is made by axios's own HTTP adapter. */
+/**
+ * Runs one axios request, whose URL has a service's name as its host, through `ServiceCaller`. That chooses the
+ * instance and decides on retries, and axios's own HTTP adapter makes each attempt.
+ */
 export class AxiosCall {
   /** For the error of each failed attempt, how far that attempt had got. */
   private readonly reached = new Map<unknown, Reached>();
   private readonly startedAt = performance.now();
   private body: StreamedBody | undefined;
-  /** The stream that the latest attempt gave to axios in place of the caller's. */
+  /** The stream that the latest attempt gave to axios as the request's body, in place of the caller's own stream. */
   private upload: Readable | undefined;
 
   constructor(
@@ -111,7 +114,7 @@ export class AxiosCall {
       affinityKey: config.affinityKey,
       retries: typeof config.retries === 'object' ? undefined : config.retries,
       clientTimeout: Number(config.timeout),
-      // A streamed body is never hedged, because two attempts cannot read it at the same time.
+      // A call with a streamed body gets no backup attempt, because two attempts cannot read the body at the same time.
       hedge: body ? false : config.hedge,
       // This is a getter because the filter depends on the instances, which may not be known until the call has waited
       // for the first fetch of the registry.
@@ -187,8 +190,8 @@ export class AxiosCall {
     } catch (error) {
       this.reached.set(error, reached);
       if (!axios.isAxiosError(error)) throw error;
-      // The error gets the original config, so that an interceptor which sends `error.config` again calls the service
-      // by name and not this one instance.
+      // The error gets the original config, so that an interceptor which sends `error.config` again has an instance
+      // chosen afresh, and is not tied to this one.
       error.config &&= config;
       const { response } = error;
       if (response) response.config = config;
@@ -239,7 +242,8 @@ function observeConnection(request: ClientRequest, connection: ConnectionObserve
 
 /**
  * Returns a stream that yields the body only once the attempt is connected. Axios reads a stream as fast as it can,
- * even with no connection. A long body would then overflow what is kept for a retry before the instance had refused it.
+ * even with no connection. A long body would then overflow what is kept for a retry before the instance had refused the
+ * connection.
  */
 function streamAfter(connected: Promise<void>, body: ReadableStream<Uint8Array>): Readable {
   async function* pieces(): AsyncGenerator<Uint8Array> {

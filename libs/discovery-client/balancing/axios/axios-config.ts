@@ -65,8 +65,8 @@ export function signalOf({ signal, cancelToken }: InternalAxiosRequestConfig): {
   if (!cancelToken && (!signal || signal instanceof AbortSignal)) return { signal, stopListening: () => {} };
   const controller = new AbortController();
   const abort = (): void => controller.abort(cancelToken?.reason);
-  // `stopListening` leaves this link in place, since the signal may still have to abort a streamed response. For a
-  // token, axios does that itself.
+  // `stopListening` does not stop `controller` from following `signal`, since the signal may still have to abort a
+  // streamed response. For a token, axios does that itself.
   if (signal?.aborted || signal?.addEventListener) followSignal(signal as AbortSignal, controller);
   cancelToken?.subscribe(abort);
   return { signal: controller.signal, stopListening: () => cancelToken?.unsubscribe(abort) };

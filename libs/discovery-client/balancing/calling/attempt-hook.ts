@@ -18,8 +18,8 @@ export interface OutgoingAttempt {
 }
 
 /**
- * Provide a subclass to change each attempt of every call by service name, for example to add a fresh token. Any number
- * of modules may each provide a hook or an array of hooks. They run one after another.
+ * Provide a subclass to change each attempt of the calls that Muster balances over a service's instances, for example
+ * to add a fresh token. Any number of modules may each provide a hook or an array of hooks. They run one after another.
  */
 export abstract class AttemptHook {
   /**

@@ -72,8 +72,8 @@ export class AttemptMonitor implements WatchTools {
   }
 
   /**
-   * Returns the instances of a service that are keeping a call waiting and have answered nothing since it began. A
-   * hedged call avoids them, because its backup would probably wait there too.
+   * Returns the instances of a service that are keeping a call waiting and have answered nothing since it began. A slow
+   * call avoids them for its backup attempt if it can, because the backup would probably wait there too.
    */
   silentIn(service: string): ServiceInstance[] {
     const watches = this.services.get(service.toLowerCase())?.watches.values() ?? [];

@@ -21,8 +21,8 @@ import {
 import type { ServiceState } from './service-state.js';
 
 /**
- * How long an attempt waits for its handshake before the call moves to another instance, if there is one. It leaves
- * time for TCP to send a lost packet again, which it does after one second.
+ * How long an attempt waits for its TCP or TLS handshake before the call moves on, if it may still retry and has an
+ * untried instance. It leaves time for TCP to send a lost packet again, which it does after one second.
  */
 const SLOW_HANDSHAKE_MS = 2000;
 
@@ -109,7 +109,10 @@ export class Attempt<T> implements Watched, ConnectionObserver {
     this.overdueListener = undefined;
   }
 
-  /** Calls `listener` repeatedly while the attempt is overdue, until its answer begins. */
+  /**
+   * Calls `listener` repeatedly while the attempt is taking much longer than the service usually does, until its answer
+   * begins.
+   */
   whileOverdue(listener: () => void): void {
     this.overdueListener = listener;
   }

@@ -6,7 +6,8 @@ export interface CallOptions {
    */
   idempotent?: boolean;
   /**
-   * Calls that have the same key go to the same instance, for as long as the registry lists it. They are never hedged.
+   * Calls that have the same key go to the same instance while the service's instances stay the same. If that instance
+   * cannot be reached, a retry may go to another. Such a call never gets a backup attempt (see `hedge`).
    */
   affinityKey?: string;
   /**
@@ -38,7 +39,8 @@ export function callOptionsOf(options: CallOptions | undefined): CallOptions {
 
 /** Throws a `TypeError` if an option has a value of the wrong type or range, which would otherwise be ignored. */
 export function checkCallOptions({ affinityKey, timeout, retries, hedge, metadata }: CallOptions): void {
-  // Any value will do as a key, except an object that has no text of its own, since all of those would be one key.
+  // Any value will do as a key, except an object that converts to "[object Object]", since all of those would be one
+  // key.
   check('affinityKey', affinityKey, 'a text', (it) => String(it) !== String({}));
   check('timeout', timeout, 'a number of milliseconds', (it) => typeof it === 'number' && it >= 0);
   check(

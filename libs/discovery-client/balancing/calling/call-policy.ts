@@ -11,7 +11,7 @@ export function retryPolicyFor({ retries }: Call<unknown>, { retry }: ServicePol
 
 /**
  * Returns what the load balancer needs to choose an instance for the call. It comes from the call's options, and from
- * the request headers that the policy names for hints and affinity.
+ * the request headers that the policy names in `hintHeader`, `affinityHeader` and `affinityCookie`.
  */
 export function choiceFor(call: Call<unknown>, policy: ServicePolicy): ChoiceOptions {
   const { hintHeader, affinityHeader, affinityCookie } = policy;

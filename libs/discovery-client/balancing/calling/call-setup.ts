@@ -1,9 +1,9 @@
 import type { AttemptHook } from './attempt-hook.js';
 
 /**
- * What calls by name need from the start-up of the app: its hooks, and the first fetch of the registry. Neither can be
- * injected, because a hook may itself depend on a client that calls by name. So the client's lifecycle supplies both
- * through `start`, once Nest has created every provider.
+ * What calls to other services need from the start-up of the app: its `AttemptHook`s, and the first fetch of the
+ * registry. Neither can be injected, because a hook may itself depend on a client that makes such calls. So
+ * `ClientLifecycle` supplies both through `start`, once Nest has created every provider.
  */
 export class CallSetup {
   private appHooks: readonly AttemptHook[] = [];

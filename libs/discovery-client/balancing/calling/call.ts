@@ -53,8 +53,8 @@ export interface Call<T> extends Readonly<CallOptions> {
    */
   outgoing?(): Pick<OutgoingAttempt, 'protocol' | 'headers' | 'data'>;
   /**
-   * Whether the call only reads, as a GET does. The setting `hedging` applies only to calls that are safe and
-   * idempotent.
+   * Whether the call only reads, as a GET does. The setting `hedging`, which gives a slow call a backup attempt,
+   * applies only to calls that are safe and idempotent.
    */
   readonly safe?: boolean;
   /** Cancels the whole call, with any attempt that is in flight. */
@@ -69,12 +69,13 @@ export interface Call<T> extends Readonly<CallOptions> {
   /** Returns false once the request cannot be sent again, as when its body was a stream that has been consumed. */
   canRepeat?(): boolean;
   /**
-   * Returns the value of a request header. It is used to read the headers that are configured for hints and affinity.
+   * Returns the value of a request header. It is used for the headers that steer the choice of an instance, which the
+   * service's policy names in `hintHeader`, `affinityHeader` and `affinityCookie`.
    */
   header?(name: string): string | undefined;
   /**
-   * Returns the HTTP status of a result. A 5xx counts against the instance, and by default 502, 503 and 504 are
-   * retried.
+   * Returns the HTTP status of a result. A 5xx counts against the instance, and by default an idempotent call is
+   * retried after 502, 503 and 504.
    */
   statusOf?(result: T): number;
   /** Returns the `Retry-After` header of a result. It is called only for the statuses 429 and 503. */

@@ -23,8 +23,9 @@ export class CircuitOpenError extends ServiceUnavailableException {
 type Report = (hasFailed: boolean) => void;
 
 /**
- * Rejects the calls to one service while most of them fail, which is called an open circuit. It then lets one trial
- * call through every five seconds, and closes the circuit when a trial succeeds.
+ * Rejects the calls to one service once more than half of its recent calls have failed, provided that there were at
+ * least ten. That state is called an open circuit. The breaker then lets one trial call through every five seconds, and
+ * closes the circuit when a trial succeeds.
  */
 export class CircuitBreaker {
   /** For each recent call, oldest first, whether it failed. A new array is started when the circuit opens. */

@@ -10,7 +10,7 @@ import type { RetryPolicy } from '../policy/service-policy.js';
  * - `gone`: the instance's machine has stopped answering any packet;
  * - `attempt-timeout`: the limit for one attempt has passed;
  * - `timeout`: the limit for the whole call has passed;
- * - `outrun`: the call was hedged, and its backup attempt on another instance succeeded first;
+ * - `outrun`: the attempt was slow, and a backup attempt on another instance succeeded first;
  * - `caller`: the caller gave up, or was itself at fault.
  */
 export type Cause =
@@ -57,7 +57,8 @@ export function isFailure(ending: Ending<unknown>): boolean {
 
 /**
  * Whether a call may make another attempt after one that has ended in this way. A request that was never sent may
- * always be repeated. One that the instance may have received is repeated only if it is idempotent.
+ * always be repeated. One that the instance may have received is repeated only if it is idempotent, and only after a
+ * lost connection, an attempt timeout or a status in `retry.statuses`.
  */
 export function isRepeatable(ending: Ending<unknown>, isIdempotent: boolean, retry: RetryPolicy): boolean {
   switch (ending.cause) {

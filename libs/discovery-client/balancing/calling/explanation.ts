@@ -15,7 +15,8 @@ interface Tried {
 
 /**
  * Returns a copy of a failed call's error whose message also lists each instance that was tried and what happened
- * there. The copy keeps the class, the fields and the cause of the original.
+ * there. The copy keeps the class, the fields and the cause of the original, except that a `DOMException` keeps only
+ * its class and name. If there was no attempt, or the error has no `message`, the original is returned.
  */
 export function explained(error: unknown, service: string, attempts: readonly Tried[]): unknown {
   const failure = (error ?? {}) as Failure;

@@ -2,7 +2,8 @@ const WINDOW_SECONDS = 10;
 
 /**
  * Limits the retries to one service, so that they cannot multiply an overload. In any ten seconds it allows `ratio`
- * retries for each call, plus `minPerSecond` for each second.
+ * retries for each call, plus `minPerSecond` for each second. `ServiceCall` does not charge it for a retry after an
+ * attempt that was never sent, or whose instance has crashed or vanished.
  */
 export class RetryBudget {
   /**

@@ -15,6 +15,7 @@ interface Sample {
 
 /**
  * Stops the retries to a service while most of its recent attempts have failed, since they would only add to its load.
+ * It is not asked about a retry after an attempt that was never sent, or whose machine is gone.
  */
 export class RetryThrottle {
   private readonly samples: Sample[] = [];

@@ -15,17 +15,19 @@ import { explained } from './explanation.js';
 import type { RetryPolicy } from '../policy/service-policy.js';
 import type { ServiceState } from './service-state.js';
 
-/** How often a call that waits for an instance to be listed (gRPC's `waitForReady`) asks the load balancer again. */
+/**
+ * How often a call that waits for its service to have an instance (gRPC's `waitForReady`) asks the load balancer again.
+ */
 const READY_CHECK_MS = 100;
 /**
- * The longest pause before a waiting call tries all instances again after they have refused it. The pause grows to this
- * value because every attempt runs the app's hooks, which may be costly.
+ * The longest pause before a call with gRPC's `waitForReady` tries all instances again after they have refused it. The
+ * pause grows to this value because every attempt runs the app's hooks, which may be costly.
  */
 const MAX_READY_PAUSE_MS = 1000;
 
 /**
- * One call to a service by name. It makes the attempts, enforces the deadline, decides on retries and backups, and
- * builds the error if the call fails.
+ * One call to a service, over as many of its instances as it takes. It makes the attempts, enforces the deadline,
+ * decides on retries and backups, and builds the error if the call fails.
  */
 export class ServiceCall<T> implements AttemptOwner<T> {
   private readonly retry: RetryPolicy;
@@ -125,8 +127,8 @@ export class ServiceCall<T> implements AttemptOwner<T> {
       } catch (error) {
         return { cause: error === this.timeoutError ? 'timeout' : 'caller', error };
       }
-      // A call that waits for a ready instance forgets its unsent attempts, so that it may try those instances again
-      // until its deadline.
+      // A call that waits for a ready instance forgets its unsent attempts, so that it may try those instances again,
+      // until its deadline if it has one.
       if (!next) this.attempts = this.attempts.filter((each) => !each.ending || !isUnsent(each.ending));
       this.state.metrics.of(this.service).retries++;
     }
@@ -197,9 +199,9 @@ export class ServiceCall<T> implements AttemptOwner<T> {
   }
 
   /**
-   * Waits for the first attempt, and starts a backup on another instance if that attempt becomes overdue. The backup's
-   * answer is used in place of the first attempt's only if its status is below 400, or if the first attempt fails in a
-   * way that would be retried.
+   * Waits for the first attempt, and starts a backup on another instance if that attempt takes much longer than usual
+   * and a retry is allowed. The backup's answer is used in place of the first attempt's only if its status is below
+   * 400, or if the first attempt fails in a way that would be retried.
    */
   private async hedge(first: Attempt<T>): Promise<Ending<T>> {
     let wake = (): void => {};

@@ -51,8 +51,9 @@ export class ServiceCaller {
   }
 
   /**
-   * Resolves with the result of the last attempt, or rejects with its error. Rejects with `NoInstancesError` if the
-   * service has no instance that the call could use.
+   * Resolves with the result of the attempt that settles the call, or rejects with that attempt's error. Rejects with
+   * `NoInstancesError` if the service has no instance that the call could use, with `CircuitOpenError` if its circuit
+   * breaker is open, and with a `TimeoutError` when the call's time is up.
    */
   call<T>(service: string, call: Call<T>): Promise<T> {
     return traced(service, (trace) => new ServiceCall(service, call, this.services.of(service), trace).run());

@@ -9,12 +9,14 @@ import { StrategyFactory, type Candidate, type Strategy } from './load-balancer.
  */
 const NOISE_MS = 5;
 /**
- * An instance loses its turn only if its cost (latency times calls in flight) is more than this many times its rival's.
+ * The instance whose turn it is loses the call to a randomly drawn rival only if its cost is more than this many times
+ * the rival's. The cost is the latency times the calls in flight, counting the new call.
  */
 const CLEARLY_BETTER = 2;
 /**
- * A rival never takes a turn if its error rate is more than this many times the other instance's, plus `ERROR_MARGIN`.
- * Otherwise an instance that fails fast would attract calls. A single recent error is enough to exceed the margin.
+ * A randomly drawn rival never takes the call from the instance whose turn it is if the rival's error rate is more than
+ * this many times that instance's, plus `ERROR_MARGIN`. Otherwise an instance that fails fast would attract calls. A
+ * single recent error is enough to exceed the margin.
  */
 const ERROR_RATIO = 1.5;
 const ERROR_MARGIN = 0.04;

@@ -9,13 +9,13 @@ export class Ejection {
   /** The time at which the ejection ends, on the monotonic clock. */
   until = -Infinity;
   /**
-   * The reason for the latest ejection. The value `silence` stays until the instance answers, even after `until` has
-   * passed.
+   * The reason for the latest ejection. The value `silence` means that the instance kept calls waiting and answered
+   * none. It stays until the instance answers, even after `until` has passed.
    */
   cause: 'failures' | 'silence' = 'failures';
   private failuresInARow = 0;
   private silences = 0;
-  /** Whether a silent instance has been given a trial attempt since it was last ejected. */
+  /** Whether an instance that was ejected for answering nothing has since been given a call to test it. */
   private hasHadTrial = false;
   private repeats = 0;
 
@@ -57,9 +57,9 @@ export class Ejection {
   }
 
   /**
-   * Records that an attempt starts, and returns whether it is the trial attempt of a silent instance. As with a
-   * half-open circuit breaker, the instance gets one trial when its ejection ends, and is then kept out again while
-   * that runs.
+   * Records that an attempt starts, and returns whether it is the trial of an instance that was ejected for answering
+   * nothing. Such an instance gets one trial when its ejection ends, and is then kept out for another `baseMs`, unless
+   * it answers sooner.
    */
   started(now: number): boolean {
     if (this.cause !== 'silence' || this.isActive(now)) return false;
@@ -68,7 +68,7 @@ export class Ejection {
     return true;
   }
 
-  /** Records an answer, and returns whether it has ended an ejection for silence. */
+  /** Records an answer, and returns whether it has ended the ejection of an instance that was answering nothing. */
   answered(): boolean {
     if (this.cause !== 'silence') return false;
     this.until = -Infinity;

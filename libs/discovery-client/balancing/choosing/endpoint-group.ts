@@ -50,8 +50,8 @@ export class EndpointGroup {
     const passing = all.filter(({ instance }) =>
       required.every(([key, value]) => instance.metadata[key] === value),
     );
-    // Instances with a weight of 0 are dropped here, so that they do not get retries either, unless all have that
-    // weight.
+    // Under the strategy `weighted`, instances with a weight of 0 are dropped here, so that they do not get retries
+    // either, unless all have that weight.
     const isWeighted = this.policy.strategy === 'weighted';
     this.endpoints = isWeighted ? prefer(passing, ({ instance }) => weightOf(instance) > 0) : passing;
     this.hints = new Set(this.endpoints.map(({ instance }) => instance.metadata['hint']));
@@ -109,8 +109,9 @@ export class EndpointGroup {
   }
 
   /**
-   * Returns the instances that are in rotation, narrowed by hint and zone. If all are out of rotation, those that only
-   * seem frozen are preferred to those that are known to fail.
+   * Returns the instances that are in rotation, narrowed to those with the metadata `hint` and in the preferred zone,
+   * where any match. If all are out of rotation, those that only seem frozen are preferred to those that are known to
+   * fail.
    */
   private best(endpoints: Endpoint[], hint: string | undefined, now: number): Endpoint[] {
     const isSpared = (endpoint: Endpoint): boolean => this.spared.has(endpoint) && endpoint.isFailing(now);

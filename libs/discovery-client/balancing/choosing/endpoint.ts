@@ -13,7 +13,10 @@ export class Endpoint implements Candidate {
   errorRate = 0;
   /** The share of the instance's recent attempts that were failures: a 5xx, a connection error or a timeout. */
   failureRate = 0;
-  /** The hash of the instance's id, for affinity. It is computed when the first call with an affinity key needs it. */
+  /**
+   * The hash of the instance's id, with which `rendezvous` maps affinity keys to instances. It is computed when the
+   * first call with an affinity key needs it.
+   */
   seed: number | undefined = undefined;
   /** Whether a probe has found that the instance's process or its machine does not react. */
   isBlocked: boolean = false;
@@ -38,7 +41,7 @@ export class Endpoint implements Candidate {
 
   /**
    * Whether the instance seems frozen, so that a call to it may never be answered. For an instance that was ejected for
-   * silence, this stays true until it answers.
+   * answering nothing, this stays true until it answers.
    */
   get isSuspected(): boolean {
     return this.isBlocked || this.ejection.cause === 'silence';

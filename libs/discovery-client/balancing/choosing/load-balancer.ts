@@ -7,8 +7,9 @@ export interface ChoiceOptions {
   /** Prefers instances whose metadata `hint` has this value. */
   readonly hint?: string;
   /**
-   * Choices with the same key give the same instance, in every app that calls the service, for as long as the registry
-   * lists that instance. That holds even while the instance is ejected.
+   * Choices with the same key give the same instance, in every app that calls the service, while the service's
+   * instances and the other options stay the same. That holds even while the instance is out of rotation. If an
+   * instance joins the service, it takes over a share of the keys.
    */
   readonly affinityKey?: string;
   /**
@@ -25,7 +26,7 @@ export interface ChoiceOptions {
 
 /**
  * How an attempt has ended. An `abandoned` attempt counts neither for nor against the instance, because the caller gave
- * up or was itself at fault.
+ * up or was itself at fault, or because it sent an event, which gets no answer.
  */
 export type AttemptOutcome = 'succeeded' | 'failed' | 'abandoned';
 
@@ -81,13 +82,13 @@ export abstract class LoadBalancer {
 
   /**
    * With a `cause`, takes the instance out of rotation because a probe has found it blocked. It stays out until this
-   * method is called with `undefined`.
+   * method is called with `undefined`. Nothing happens if `ejection.failures` is 0.
    * @internal
    */
   markBlocked?(service: string, instance: ServiceInstance, cause: string | undefined): void;
 
   /**
-   * Returns whether the instance is in rotation, judged by the list of instances that the latest choice has used.
+   * Returns whether the instance is in rotation, judged by the service's instances as the balancer last read them.
    * @internal
    */
   standingOf?(service: string, instance: ServiceInstance): Standing;
@@ -96,7 +97,7 @@ export abstract class LoadBalancer {
 /** An instance that a `Strategy` may pick, with what this app has measured of it. */
 export interface Candidate {
   readonly instance: ServiceInstance;
-  /** The number of this app's calls to the instance that have not been answered yet. */
+  /** The number of this app's calls to the instance that have not been answered yet, apart from streams and events. */
   readonly inFlight: number;
   /**
    * The share of the instance's recent attempts that did not succeed, from 0 to 1. Answers such as 404 and 429 count

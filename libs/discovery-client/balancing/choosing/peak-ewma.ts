@@ -2,8 +2,8 @@ const DECAY_MS = 30_000;
 /** If a response takes less than this share of the estimate, the estimate is out of date and is replaced at once. */
 const OUTDATED_SHARE = 0.5;
 /**
- * How many turns a slow instance loses before it gets a call to measure it again. The number starts at the minimum, and
- * doubles up to the maximum each time that the instance is still slow.
+ * How many times a slow instance is passed over for a faster one before it gets a call to measure it again. The number
+ * starts at the minimum, and doubles up to the maximum each time that the instance is still slow.
  */
 const MIN_LOST_TURNS = 2;
 const MAX_LOST_TURNS = 64;
@@ -32,7 +32,8 @@ export class PeakEwma {
   }
 
   /**
-   * Records that the instance has been given a call whose time will be measured, which resets its count of lost turns.
+   * Records that the instance has been given a call whose time will be measured, which resets the count of the times
+   * that it was passed over.
    */
   started(): void {
     if (this.lostTurns >= this.turnsToLose) this.turnsToLose = Math.min(2 * this.turnsToLose, MAX_LOST_TURNS);

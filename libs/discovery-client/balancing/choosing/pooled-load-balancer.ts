@@ -117,8 +117,8 @@ export class PooledLoadBalancer extends LoadBalancer {
   override markBlocked(service: string, instance: ServiceInstance, cause: string | undefined): void {
     const pool = this.pools.of(service);
     const now = this.clock.monotonicMs();
-    // This is also called to clear the mark of an instance that has left the registry. The pool is updated first, so
-    // that such an instance is not logged as being back in rotation.
+    // This is also called to unblock an instance that has left the registry. The pool is updated first, so that such an
+    // instance is not logged as being back in rotation.
     pool.follow(this.discovery.getInstances(service), now);
     pool.setBlocked(instance, cause, now);
   }

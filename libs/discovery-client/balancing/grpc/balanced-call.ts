@@ -21,8 +21,8 @@ import type { BalancedGrpcOptions } from './grpc-options.js';
 import { httpStatusOf, statusFor } from './grpc-status.js';
 
 /**
- * How long a call with no deadline waits for a handshake. It is the connect timeout of gRPC's specification. grpc-js
- * has no such limit, and would hold the call for ever.
+ * How long a call with no deadline waits for a handshake, if it cannot move to another instance. It is the connect
+ * timeout of gRPC's specification. grpc-js has no such limit, and would hold the call for ever.
  */
 const MAX_HANDSHAKE_MS = 20_000;
 
@@ -107,7 +107,8 @@ export class BalancedCall implements ChannelCall {
     { flags, callback }: Parameters<ChannelCall['sendMessageWithContext']>[0],
     bytes: Buffer,
   ): void {
-    // Each message counts 64 bytes more than its length, so that empty messages also fill the log's size limit.
+    // Each message counts 64 bytes more than its length, so that empty messages also count towards the limit on what is
+    // kept for a retry.
     this.log.write({ bytes, flags }, bytes.length + 64, callback);
   }
 

@@ -159,7 +159,8 @@ export class BalancedChannel implements ChannelInterface {
       this.watchers.delete(check);
       process.nextTick(callback, error);
     };
-    // While the caller is waiting for a connection, each check also connects to any instance that was listed meanwhile.
+    // While the caller is waiting for a connection, each check also connects to any instance that has joined the
+    // service meanwhile.
     const check = (): void => {
       const tryToConnect = known !== IDLE && known !== READY;
       if (this.getConnectivityState(tryToConnect) !== known) finish();
@@ -187,9 +188,9 @@ export class BalancedChannel implements ChannelInterface {
   }
 
   /**
-   * Returns the instance's gRPC port, or 0 if it must not be called. The registered port is used only if no instance
-   * declares a gRPC port. Otherwise an instance that declares none is taken to serve no gRPC, as happens during a
-   * deploy that adds it.
+   * Returns the instance's gRPC port, or 0 if it must not be called. The registered port is used only if the option
+   * `portKey` is not set and no instance declares a gRPC port in its metadata. Otherwise an instance that declares none
+   * is taken to serve no gRPC, as happens during a deploy that adds it.
    */
   private portOf(instance: ServiceInstance): number {
     const usesOwnPorts = !this.hasDeclaredPorts && this.parts.options.portKey === undefined;

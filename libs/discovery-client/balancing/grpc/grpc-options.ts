@@ -9,11 +9,12 @@ export interface BalancedGrpcOptions extends Omit<GrpcOptions['options'], 'url'>
   portKey?: string;
   /**
    * Says which methods, named as in the proto file, may be sent again if the connection breaks before their first
-   * reply. By default, those are the methods that have an `idempotency_level`.
+   * reply. By default, those are the methods whose `idempotency_level` is `IDEMPOTENT` or `NO_SIDE_EFFECTS`.
    */
   idempotent?: (method: string) => boolean;
   /**
-   * A key of the call's metadata. Calls with the same value there go to the same instance while the registry lists it.
+   * A key of the call's metadata. Calls with the same value there go to the same instance while it can be reached and
+   * the service's instances stay the same.
    */
   affinityHeader?: string;
 }

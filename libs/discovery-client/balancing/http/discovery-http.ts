@@ -36,7 +36,8 @@ export class DiscoveryHttp {
 
   /**
    * Sends the request to an instance of the service that the URL's host names, and retries it where that is safe.
-   * Rejects with `NoInstancesError` if there is no instance, and otherwise with the error of the last attempt.
+   * Rejects with `NoInstancesError` if there is no instance, with `CircuitOpenError` if the service's circuit breaker
+   * is open, and otherwise with the error that ended the call.
    */
   async fetch(input: string | URL | Request, init?: DiscoveryRequestInit): Promise<Response> {
     init ??= {};
@@ -70,7 +71,7 @@ export class DiscoveryHttp {
       retries: options.retries,
       metadata: options.metadata,
       idempotent,
-      // A streamed body is never hedged, because two attempts cannot read it at the same time.
+      // A call with a streamed body gets no backup attempt, because two attempts cannot read the body at the same time.
       hedge: request.stream ? false : options.hedge,
       safe: isSafe(request.method),
       signal: request.init.signal ?? undefined,

@@ -189,8 +189,8 @@ export class FetchAttempt implements Dispatcher, RequestObserver {
   }
 
   /**
-   * Returns the redirect if its location names a known service. A redirect from a foreign host is never followed to a
-   * service, since that call would get the app's credentials from its hooks.
+   * Returns the redirect if its location names a known service. A redirect from a host other than the instance is never
+   * followed to a service, since that call would get the app's credentials from its hooks.
    */
   private redirectTo(location: string, method: string): ServiceRedirect | undefined {
     if (this.hasLeftInstance) return undefined;

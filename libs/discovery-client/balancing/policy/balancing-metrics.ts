@@ -5,10 +5,15 @@ import { PerService } from './service-policy.js';
 export interface ServiceFigures {
   service: string;
   calls: number;
-  /** Attempts that ended in a connection error, a timeout or a 5xx, whether or not a retry saved the call. */
+  /**
+   * Attempts that ended in a connection error, a timeout or a 5xx, or that a backup attempt overtook, whether or not a
+   * retry saved the call.
+   */
   failedAttempts: number;
   retries: number;
-  /** Retries that were not made, because the budget was spent or most attempts were failing. */
+  /**
+   * Retries that were not made, because the service's `retry-budget` was spent or most of its attempts were failing.
+   */
   retriesDenied: number;
   ejections: number;
   /** The total time spent in attempts. Divide it by `calls + retries` for the mean duration of an attempt. */

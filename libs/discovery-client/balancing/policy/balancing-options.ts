@@ -4,8 +4,8 @@ import type { StrategyName } from './service-policy.js';
 /** The keys of Spring Cloud LoadBalancer that can be set for all services or for a single service. */
 export interface SpringServiceBalancerOptions {
   /**
-   * `zone-preference` keeps calls in the caller's zone while that zone has instances. `weighted` spreads calls by
-   * each instance's metadata `weight`. Default: `default`, which does neither.
+   * `zone-preference` keeps calls in the caller's zone while that zone has usable instances. `weighted` spreads calls
+   * by each instance's metadata `weight`. Default: `default`, which does neither.
    */
   configurations?: 'default' | 'zone-preference' | 'weighted';
   /**
@@ -26,8 +26,8 @@ export interface SpringServiceBalancerOptions {
     /** How many times a call is retried on one instance before the next instance is tried. Default: `0`. */
     maxRetriesOnSameServiceInstance?: number;
     /**
-     * How many further instances a call may try. Default: `2`. While neither number of retries is set, up to 9
-     * instances to which no connection can be made are not counted.
+     * How many further instances a call may try. Default: `2`. While this is not set and
+     * `maxRetriesOnSameServiceInstance` is 0, up to 9 instances to which no connection can be made are not counted.
      */
     maxRetriesOnNextServiceInstance?: number;
     /** Whether every call is treated as idempotent, so that a POST may take effect twice. Default: `false`. */
@@ -59,8 +59,8 @@ export interface SpringBalancerOptions extends SpringServiceBalancerOptions {
 /** Muster's own balancing keys that can be set for all services or for a single service. */
 export interface ServiceBalancerOptions {
   /**
-   * How an instance is picked for a call. Default: `peak-ewma`, which prefers fast instances with few calls in
-   * flight.
+   * How an instance is picked for a call. Default: `peak-ewma`, which prefers fast instances with few calls in flight.
+   * Spring's `configurations: 'weighted'` overrides this key, unless it is set for a single service.
    */
   strategy?: StrategyName;
   /** Only instances whose metadata has all of these entries are called. Default: none. */
@@ -81,8 +81,8 @@ export interface ServiceBalancerOptions {
    */
   attemptTimeout?: number | string;
   /**
-   * Whether a GET or HEAD that is slow to be answered is also sent to a second instance, and so may run twice.
-   * Default: `false`.
+   * Whether a GET, a HEAD or a gRPC method marked `NO_SIDE_EFFECTS` that is slow to be answered is also sent to a
+   * second instance, and so may run twice. Default: `false`.
    */
   hedging?: boolean;
   /** Spares a failing service from further calls. */
@@ -91,7 +91,8 @@ export interface ServiceBalancerOptions {
     enabled?: boolean;
   };
   /**
-   * The name of a request header. Calls with the same value in that header go to the same instance. Default: none.
+   * The name of a request header. Calls with the same value in that header go to the same instance, while it can be
+   * reached and the service's instances stay the same. Default: none.
    */
   affinityHeader?: string;
   /**
@@ -101,11 +102,14 @@ export interface ServiceBalancerOptions {
   affinityCookie?: string;
   /** Takes an instance that keeps failing out of rotation for a while, which is called an ejection. */
   ejection?: {
-    /** How many failures in a row eject an instance. With 0, failures never do. Default: `3`. */
+    /**
+     * How many failures in a row eject an instance. With 0, no instance is ever ejected, not even a frozen one.
+     * Default: `3`.
+     */
     failures?: number;
     /**
-     * The length of an instance's first ejection, in milliseconds or as text such as `5s`. Each further ejection
-     * is twice as long. Default: `5000`.
+     * The length of an instance's first ejection, in milliseconds or as text such as `5s`. If the instance goes on
+     * failing, each further ejection is twice as long, up to `maxTime`. Default: `5000`.
      */
     baseTime?: number | string;
     /** The length of the longest ejection, in milliseconds or as text such as `1m`. Default: `60000`. */

@@ -7,7 +7,10 @@ export const STRATEGY_NAMES: readonly StrategyName[] = ['peak-ewma', 'round-robi
 export interface EjectionPolicy {
   /** How many failures in a row eject an instance. With 0, no instance is ever ejected. */
   readonly failures: number;
-  /** How long the first ejection lasts. Each further one lasts twice as long, up to `maxMs`. */
+  /**
+   * How long the first ejection lasts. If the instance goes on failing, each further one lasts twice as long, up to
+   * `maxMs`.
+   */
   readonly baseMs: number;
   readonly maxMs: number;
 }
@@ -52,8 +55,8 @@ export interface ServicePolicy {
   readonly hedging?: boolean;
   readonly circuitBreaker?: boolean;
   /**
-   * The request header that supplies the affinity key of a call with no `affinityKey`. If the request lacks that
-   * header, the cookie named by `affinityCookie` is used.
+   * The request header that supplies the key for a call with no `affinityKey`. Calls with the same key prefer the same
+   * instance. If the request lacks that header, the cookie named by `affinityCookie` is used.
    */
   readonly affinityHeader?: string;
   readonly affinityCookie?: string;

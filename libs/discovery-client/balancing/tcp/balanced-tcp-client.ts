@@ -19,7 +19,10 @@ export interface BalancedTcpOptions extends Omit<NonNullable<TcpClientOptions['o
   portKey?: string;
   /** Says which messages may be sent again if the connection breaks before their first reply. By default, none may. */
   idempotent?: (pattern: unknown) => boolean;
-  /** Returns a key for a message. Messages with the same key go to the same instance while the registry lists it. */
+  /**
+   * Returns a key for a message. Messages with the same key go to the same instance while it can be reached and the
+   * service's instances stay the same.
+   */
   affinityKey?: (pattern: unknown, data: unknown) => string | undefined;
   /**
    * Returns the call options for a message, since `send` has no parameter for them. They take precedence over the
@@ -64,8 +67,8 @@ export class BalancedTcpClient extends ClientProxy implements OnApplicationShutd
   }
 
   /**
-   * Starts to follow the service's instances. Connections open only when a message needs them, so this succeeds even if
-   * the service has no instance.
+   * Starts to watch the service's instances, so as to close the connection to any that leaves. Connections open only
+   * when a message needs them, so this succeeds even if the service has no instance.
    */
   async connect(): Promise<void> {
     this.subscription ??= this.discovery

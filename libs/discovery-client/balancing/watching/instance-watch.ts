@@ -8,11 +8,15 @@ import type { Peer, Probe, ProbeStage } from './tcp-probe.js';
 /** An instance is probed once an attempt has waited this long and the instance has shown no sign of life meanwhile. */
 const PROBE_AFTER_MS = 400;
 /**
- * An instance is also probed this long after an attempt has ended without an answer, as a cancelled call does. The
- * delay leaves time for another attempt to be answered, which makes the probe unnecessary.
+ * An instance is also probed after an attempt has ended without an answer, as a cancelled call does. The probe starts
+ * this long afterwards, but no sooner than `PROBE_EVERY_MS` after the instance's last sign of life. The delay leaves
+ * time for another attempt to be answered, which makes the probe unnecessary.
  */
 const SILENCE_MS = 200;
-/** While an attempt goes on waiting, the instance is probed again this long after its last sign of life. */
+/**
+ * While an attempt other than a stream or an event goes on waiting, the instance is probed again this long after its
+ * last sign of life.
+ */
 const PROBE_EVERY_MS = 1000;
 /**
  * A probe has two round trips: the handshake and the close. If either takes longer than this, new calls avoid the
@@ -25,9 +29,10 @@ const ROUND_TRIP_MS = 400;
  */
 const SILENT_AFTER_MS = 3500;
 /**
- * A call that cannot move to another instance fails only after this many probes in a row have had no reply at all. One
- * is not proof enough: a blocked process with a full accept queue looks like a lost machine, if a firewall also drops
- * the probe's connection to port 0. Three probes take about as long as TCP's keep-alive would.
+ * A call that cannot move to another instance fails after this many probes in a row have had no reply at all, or sooner
+ * if a probe that had connected loses the machine. One unanswered probe is not proof enough: a blocked process with a
+ * full accept queue looks like a lost machine, if a firewall also drops the probe's connection to port 0. Three probes
+ * take about as long as TCP's keep-alive would.
  */
 const GONE_AFTER_PROBES = 3;
 /**
@@ -36,7 +41,8 @@ const GONE_AFTER_PROBES = 3;
  */
 const MAX_UNUSED_MS = 60_000;
 /**
- * An instance is taken to hang when this many of its calls are overdue, and other instances have answered between them.
+ * An instance is taken to hang when it has answered nothing since this many overdue calls to it began, and other
+ * instances have answered between their starts.
  */
 const PASSED_OVER_CALLS = 3;
 const REPORT_EVERY_MS = 1000;
@@ -61,7 +67,10 @@ export interface Watched {
   readonly peer: Peer | undefined;
   /** Is called at each step of the watch while the attempt is taking much longer than the service usually does. */
   onOverdue(): void;
-  /** Is called at each step of the watch while the attempt waits for a handshake. */
+  /**
+   * Is called at each step of the watch while the attempt waits for a handshake, once the attempt is `PROBE_AFTER_MS`
+   * old.
+   */
   onHandshakePending(waitedMs: number): void;
   /**
    * Is called after each probe to which the instance's machine has not replied at all. `isGone` is true once that is
@@ -150,7 +159,8 @@ export class InstanceWatch {
   }
 
   /**
-   * Whether the watch can be dropped: it has no attempts, and the instance is not suspected or has long been unused.
+   * Whether the watch can be dropped: it has no attempts, and either no probe is running or due, or the instance has
+   * been unused for `MAX_UNUSED_MS`.
    */
   get isIdle(): boolean {
     return !this.hasAttempts && (!this.isSuspected() || this.tools.runMs - this.usedAt > MAX_UNUSED_MS);
@@ -240,9 +250,9 @@ export class InstanceWatch {
   }
 
   /**
-   * Times an attempt's handshake, and suspects the instance if it takes too long. Node looks up a host name on its
-   * thread pool, where it may queue behind the app's own work. That wait is not the instance's fault, so it is not
-   * counted.
+   * Times an attempt's handshake, and marks the instance as unresponsive if the handshake takes too long. Node looks up
+   * a host name on its thread pool, where it may queue behind the app's own work. That wait is not the instance's
+   * fault, so it is not counted.
    */
   private followHandshake(attempt: Watched, progress: Progress): void {
     if (progress.handshakeAt === undefined) {
@@ -311,8 +321,8 @@ export class InstanceWatch {
   }
 
   /**
-   * Takes the instance out of rotation. This is repeated at each step, because the load balancer forgets the mark if
-   * the instance leaves the registry's list for a moment.
+   * Takes the instance out of rotation. This is repeated at each step, because the load balancer forgets that the
+   * instance is blocked if the instance leaves the registry's list for a moment.
    */
   private block(peer: Peer, cause: string): void {
     const { balancer } = this.tools;

@@ -1,6 +1,7 @@
 /**
- * No attempt is overdue sooner than this. It is longer than a usual garbage collection pause, and short enough for the
- * registry to learn of a frozen instance and act within 5 s.
+ * An attempt is overdue when it takes much longer than its service usually does, but never sooner than this. It is
+ * longer than a usual garbage collection pause, and short enough for the registry to learn of a frozen instance and act
+ * within 5 s.
  */
 export const MIN_OVERDUE_MS = 750;
 const OVERDUE_FACTOR = 4;
