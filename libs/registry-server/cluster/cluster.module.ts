@@ -25,7 +25,7 @@ import { PollTracker } from './shared/poll-tracker.js';
 
 /**
  * Shares the registry with other nodes, either directly with peers or through Redis, and lets this node serve lists of
- * instances once it has received the whole registry.
+ * instances once it has received the whole registry or has given up waiting for it.
  */
 @Module({
   imports: [DiscoveryModule, RegistryModule, EventsModule, SecurityModule, TelemetryModule],

@@ -6,8 +6,8 @@ import { RenewalRate, SAMPLE_INTERVAL_MS } from '../registry/renewal-rate.js';
 import { Tombstones } from '../registry/tombstones.js';
 
 /**
- * Runs the registry's periodic jobs. Expired instances are evicted only while the cluster allows it, which is when
- * this node learns of every heartbeat.
+ * Runs the registry's periodic jobs. The sweep evicts only while `Cluster.mayEvict` is true, which is after start-up
+ * has finished, and never on nodes that are joined through Redis.
  */
 @Injectable()
 export class EvictionService {

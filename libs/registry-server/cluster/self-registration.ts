@@ -16,7 +16,11 @@ import { RegistryEvents } from '../events/registry-events.js';
 import { Registry } from '../registry/registry.js';
 import { namesNodes } from './shared/peer-urls.js';
 
-/** Registers this node as an instance in its own registry once it is ready. The entry is replicated like any other. */
+/**
+ * Registers this node as an instance in its own registry once it is ready. By default it does so only if the settings
+ * name a registry node, and `eureka.client.register-with-eureka` overrides that. The entry is replicated like any
+ * other.
+ */
 @Injectable()
 export class SelfRegistration implements OnModuleInit, OnModuleDestroy {
   private registrar: Registrar | undefined;

@@ -7,16 +7,23 @@ export class AppGroup {
   bytes: number = 0;
   /** The number of instances that have clearly missed a heartbeat. */
   silent: number = 0;
-  /** The number of silent instances whose lease has run out. */
+  /** The number of instances whose lease has run out and which have not been evicted yet. `silent` includes them. */
   expired: number = 0;
-  /** The number of expired instances that were restored at start-up and have never sent a heartbeat since. */
+  /**
+   * The number of expired instances that were loaded at start-up, from disk or from a peer, and for which no heartbeat
+   * is known.
+   */
   unclaimed: number = 0;
 
   constructor(
-    /** The limited logins that may register these applications, as indexes into the configured list of such logins. */
+    /**
+     * The logins that may register these applications but not all others. Each is an index into the `limitedLogins`
+     * that `AppGroups` was given.
+     */
     readonly logins: ReadonlySet<number>,
     /**
-     * The names of the applications. The list is empty for the group of all applications that no limited login names.
+     * The names of the applications. The list is empty for the default group, which holds every application that is not
+     * named in any login's list of allowed applications.
      */
     readonly apps: string[] = [],
   ) {}
@@ -49,7 +56,7 @@ export class AppGroups {
   private readonly byApp = new Map<string, AppGroup>();
   private readonly trustedGroups = new Map<AppGroup, AppGroup[]>();
 
-  /** @param limitedLogins For each limited login, the names of the applications that the login may register. */
+  /** @param limitedLogins For each login that may register only some applications, the names of those applications. */
   constructor(limitedLogins: readonly (readonly string[])[]) {
     const lists = limitedLogins.map((apps) => new Set(apps.map((app) => app.toUpperCase())));
     const byLogins = new Map<string, AppGroup>();
@@ -82,9 +89,9 @@ export class AppGroups {
   }
 
   /**
-   * Returns a function that gives, for a group, the sum of `measure` over all groups less the share of one limited
-   * login. That login is the one with the largest share, among those that may not register the group's applications.
-   * No single outside login can therefore inflate the result.
+   * Returns a function that gives, for a group, the sum of `measure` over all groups less the share of one login. Of
+   * the logins that may register only some applications, and not this group's, the one whose applications add most to
+   * the sum is left out. No single outside login can therefore inflate the result.
    */
   trimmed(measure: Measure): (group: AppGroup) => number {
     let total = 0;

@@ -12,7 +12,10 @@ export interface Source {
   readonly origin: Origin;
   /** The user name or address of whoever asked for the write. It is shown in the log. */
   readonly actor?: string;
-  /** For a write that another Muster node sent, the id of the node that last heard from the instance directly. */
+  /**
+   * For a record that came straight from another Muster node, the id of that node, which is taken to receive the
+   * instance's heartbeats. It is `ANY_PEER` for a record that was copied at start-up.
+   */
   readonly heardBy?: string;
 }
 
@@ -48,8 +51,8 @@ export interface Change extends Source {
   readonly record: InstanceRecord;
   /**
    * The instance as clients saw it before the change. `after` is the same for afterwards. Each is `undefined` if the
-   * instance was not registered at that time, so both are for the cancellation of an instance that was not listed
-   * here.
+   * instance was not registered at that time, so both are `undefined` when an instance that this node did not have is
+   * cancelled.
    */
   readonly before: Instance | undefined;
   readonly after: Instance | undefined;

@@ -19,19 +19,16 @@ export interface StreamClaim {
   readonly state: StreamState;
 }
 
-/**
- * One registered instance, together with the state of its lease. Only classes in this folder write to an entry. A
- * "sign of life" below is a heartbeat or a registration from the instance.
- */
+/** One registered instance, together with the state of its lease. Only classes in this folder write to an entry. */
 export class Entry {
   /**
    * The time from which this node measures the lease, on the `RunningClock`, which stands still while this process is
-   * paused. A grace lease moves this time forward although the instance has not been heard from.
+   * paused. `Leases.grantGraceLease` moves this time forward although the instance has not been heard from.
    */
   renewedAt: number = -Infinity;
   /**
-   * The time of the last sign of life, on the monotonic clock, or `-Infinity` if none is known. A grace lease does not
-   * move this time, so it is the one that other nodes are told.
+   * The time of the instance's last heartbeat or registration, on the monotonic clock, or `-Infinity` if none is known.
+   * Unlike `renewedAt`, it moves only when the instance is heard from, so it is the time that other nodes are told.
    */
   heardAt: number = -Infinity;
   /**
@@ -40,8 +37,8 @@ export class Entry {
    */
   heardAtWall: number | undefined = undefined;
   /**
-   * The id of the other node that received the last sign of life. It is `undefined` if this node received it, or if
-   * the node is unknown.
+   * The id of the other node that received the instance's last heartbeat or registration. It is `undefined` if this
+   * node received it, or if the node is unknown.
    */
   heardBy: string | undefined = undefined;
   /**
@@ -55,9 +52,9 @@ export class Entry {
   /** Whether the instance has clearly missed a heartbeat. */
   silent: boolean = false;
   /**
-   * A registration for the same id that was not applied because its `lastDirtyAt` is older than the listed one. It
-   * replaces the listed registration if the next heartbeat carries its timestamp, which shows that its sender is the
-   * live process.
+   * A registration for the same id that was not applied because its `lastDirtyAt` is older than that of the current
+   * registration. It takes the current one's place if the next heartbeat carries this older `lastDirtyAt`, which shows
+   * that it came from the process that is alive.
    */
   contender: Instance | undefined = undefined;
   /** The estimated memory of the instance and of `contender`, which counts against the registry's memory limit. */
@@ -76,10 +73,10 @@ export function lastRenewedAt(entry: Readonly<Entry>): number {
 }
 
 /**
- * Returns how long an instance stays listed without a heartbeat. That is its lease duration, but at least 2.5 renewal
- * intervals, so that it survives one lost heartbeat followed by one that is half an interval late. A lease that is
- * shorter than one interval cannot be meant to survive that, so it is only doubled, as Eureka doubles every lease.
- * Under these rules a longer lease never ends sooner than a shorter one.
+ * Returns the time without a heartbeat after which an instance's lease expires. That is its lease duration, but at
+ * least 2.5 renewal intervals, so that it survives one lost heartbeat followed by one that is half an interval late. A
+ * lease that is shorter than one interval cannot be meant to survive that, so it is only doubled, as Eureka doubles
+ * every lease. Under these rules a longer lease never ends sooner than a shorter one.
  */
 export function lifetimeMs({ leaseDurationMs, renewalIntervalMs }: Instance): number {
   if (leaseDurationMs < renewalIntervalMs) return 2 * leaseDurationMs;
@@ -88,7 +85,7 @@ export function lifetimeMs({ leaseDurationMs, renewalIntervalMs }: Instance): nu
 
 /**
  * Returns the time without a heartbeat after which an instance has clearly missed one: its renewal interval, plus half
- * an interval or one second, whichever is longer. The result never exceeds the instance's lifetime.
+ * an interval or one second, whichever is longer. The result never exceeds `lifetimeMs`.
  */
 export function silentAfterMs(instance: Instance): number {
   const { renewalIntervalMs } = instance;

@@ -56,13 +56,13 @@ export class Evictor {
 
   /**
    * Returns the instances that a sweep would evict now, without evicting them. The Redis cluster uses this to have
-   * each eviction confirmed first.
+   * Redis confirm each eviction first.
    */
   nominate(): Entry[] {
     if (!this.updateCounts() || this.leases.expired.size === 0) return [];
     return this.groups.all.flatMap((group) => {
       // Self-preservation protects instances that have stopped sending heartbeats. It does not protect "unclaimed"
-      // instances, which were restored at start-up and have never sent one since.
+      // instances, which were loaded at start-up, from disk or from a peer, and for which no heartbeat is known.
       const kind = this.preservation.protects(group) ? 'unclaimed' : 'expired';
       if (group[kind] === 0) return [];
       const count = Math.min(this.budgetOf(group).left, MAX_EVICTIONS_PER_SWEEP);

@@ -51,7 +51,10 @@ export class FailureReports {
       });
   }
 
-  /** Records one report. For a report that another node passed on, `ageMs` is the time since a client made it. */
+  /**
+   * Records one report, unless the instance is not `UP` or the report is too old, a repeat or over the rate limit. For
+   * a report that another node passed on, `ageMs` is the time since a client made it.
+   */
   add(app: string, id: string, origin: Origin = 'local', ageMs: number = 0): void {
     const entry = this.table.get(app, id);
     if (entry?.listed.status !== 'UP' || ageMs > REPORT_MAX_AGE_MS) return;
@@ -62,7 +65,7 @@ export class FailureReports {
     this.accepted.emit(entry, origin);
   }
 
-  /** Returns the time since the instance was last reported, or `Infinity` if it has never been reported. */
+  /** Returns the age of the latest accepted report about the instance, or `Infinity` if there has been none. */
   ageMs(entry: Entry): number {
     return this.clock.monotonicMs() - (this.reportedAt.get(entry) ?? -Infinity);
   }

@@ -140,7 +140,9 @@ export class InstanceTable implements RegistryView {
     this.announce(cause, source, record, before, listed);
   }
 
-  /** Removes the instance, if it is listed, and remembers `tombstone`, the record of its cancellation `ageMs` ago. */
+  /**
+   * Removes the instance, if it is registered, and remembers `tombstone`, the record of its cancellation `ageMs` ago.
+   */
   remove(tombstone: InstanceRecord, ageMs: number, cause: Cause, source: Source): void {
     const entry = this.get(tombstone.app, tombstone.id);
     if (entry) this.delete(entry);

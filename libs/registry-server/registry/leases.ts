@@ -10,7 +10,10 @@ const SLOT_MS = 250;
  * unreachable.
  */
 const HELD_REVIEW_MS = 500;
-/** Limits the work of one step when very many leases fall due at once, as they do after saved state is restored. */
+/**
+ * Limits the work of one step when very many leases fall due at once, as they do after the registry has been loaded
+ * from disk.
+ */
 const MAX_CHECKS_PER_STEP = 20_000;
 
 /**
@@ -34,15 +37,18 @@ export interface LeaseAuthority {
  * without scanning all of them. A heartbeat only records its time. Each lease waits in the slot of a timing wheel for
  * the earliest time at which it could be late, and is checked when that slot falls due.
  *
- * A grace lease is a full lease for an instance that has not been heard from, such as one restored at start-up.
+ * A grace lease is a full lease for an instance that has not been heard from, such as one loaded from disk at start-up.
  */
 export class Leases implements LeaseView {
   /** The instances whose lease has run out and which have not been evicted yet. They are in `silentEntries` too. */
   readonly expired: Set<Entry> = new Set();
   readonly silentEntries: Set<Entry> = new Set();
-  /** The instances that have a grace lease, have never been heard from, and are not yet silent. */
+  /**
+   * The instances for which no heartbeat is known, such as those loaded from disk, and whose first heartbeat is not yet
+   * overdue.
+   */
   readonly unheard: Set<Entry> = new Set();
-  /** The expired instances that had a grace lease, and for which this node knows of no heartbeat on any node. */
+  /** The expired instances for which this node knows of no heartbeat on any node, such as those loaded from disk. */
   readonly unclaimed: Set<Entry> = new Set();
   authority: LeaseAuthority | undefined = undefined;
   private readonly wheel = new Map<number, Set<Entry>>();
@@ -81,15 +87,15 @@ export class Leases implements LeaseView {
   }
 
   /**
-   * Gives the instance a grace lease. `entry.heardAt` stays as it is, so other nodes do not mistake this for a
-   * heartbeat.
+   * Starts a full lease from now, although the instance has not been heard from. `entry.heardAt` stays as it is, so
+   * other nodes do not mistake this for a heartbeat.
    */
   grantGraceLease(entry: Entry): void {
     entry.renewedAt = this.running.nowMs();
     this.review(entry);
   }
 
-  /** Ends a grace lease, so that the lease runs from the time at which the instance was last heard from. */
+  /** Undoes `grantGraceLease`, so that the lease runs from the time at which the instance was last heard from. */
   endGraceLease(entry: Entry): void {
     entry.renewedAt = this.running.nowMs() - this.ageMs(entry);
     this.review(entry);
@@ -166,7 +172,8 @@ export class Leases implements LeaseView {
    */
   private mayHaveRenewedUnseen(entry: Entry): boolean {
     const { heardAt, heardBy, stream, listed } = entry;
-    // A lease authority keeps its own account of which nodes have passed on their heartbeats.
+    // `authority`, which is set when the nodes are joined through Redis, already allows for heartbeats that other nodes
+    // have not passed on.
     if (this.authority) return false;
     const { contacts } = this;
     const startedAt = this.clock.monotonicMs() - this.runMs(entry);
@@ -179,8 +186,9 @@ export class Leases implements LeaseView {
       if (node === undefined) return false;
       if (node !== ANY_PEER && contacts.heardAt(node) !== undefined)
         return contacts.mayHoldHeartbeat(node, dueAt);
-      // This node does not know the receiving node, perhaps because this node started recently, and so cannot tell when
-      // contact was lost. The lease is therefore kept if any peer was unreachable when the lease ran out.
+      // This node does not know which node receives the instance's heartbeats, perhaps because this node started
+      // recently, and so cannot tell when contact was lost. The lease is therefore kept if any peer was unreachable
+      // when the lease ran out.
       return contacts.mayHoldHeartbeat(ANY_PEER, Math.max(dueAt, startedAt + lifetimeMs(listed) - GAP_MS));
     });
   }

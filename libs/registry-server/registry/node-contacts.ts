@@ -2,8 +2,8 @@ import type { Clock } from '#common';
 
 /**
  * A stand-in node id for all of this node's peers together. It is used when the node that receives an instance's
- * heartbeats is unknown: for an instance that came from a Java Eureka peer, or that was restored or copied at
- * start-up.
+ * heartbeats is unknown: for an instance that came from a Java Eureka peer, or that was loaded from disk or copied from
+ * a peer at start-up.
  */
 export const ANY_PEER = 'any peer';
 /** How long the instances that renewed on an unreachable node are kept, from the last contact with that node. */
@@ -46,7 +46,8 @@ export class NodeContacts {
   ) {}
 
   /**
-   * Records that `node` was running `ageMs` ago. Returns true if the node is new, or is back after a loss of contact.
+   * Records that `node` was running `ageMs` ago. Returns true if the node is new, or is back after a loss of contact. A
+   * new node is ignored, and false is returned, if `ageMs` has reached `holdMs` or `MAX_NODES` nodes are already known.
    */
   note(node: string, ageMs: number): boolean {
     const now = this.clock.monotonicMs();
@@ -86,7 +87,8 @@ export class NodeContacts {
 
   /**
    * Returns the monotonic time up to which this node has received every heartbeat that `node` received. Returns
-   * `Infinity` if nothing can be missing, because that node is unknown or has stopped.
+   * `Infinity` if nothing can be missing, because that node is unknown, or was found to have stopped more than
+   * `CATCH_UP_MS` ago.
    */
   inTouchUntil(node: string): number {
     const known = this.contacts.get(node);

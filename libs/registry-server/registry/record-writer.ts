@@ -59,9 +59,9 @@ export class RecordWriter {
   }
 
   /**
-   * Returns the tombstone, a record without an instance, for a cancellation. Its rank is at least the current time, so
-   * that it also beats registrations that the instance sent to other nodes earlier, such as a last one with status
-   * `DOWN`.
+   * Returns the tombstone, a record without an instance, for a cancellation. Its `version.rank`, which decides between
+   * two records when they are merged, is at least the current time, so that the tombstone also beats registrations that
+   * the instance sent to other nodes earlier, such as a last one with status `DOWN`.
    */
   cancelled(previous: InstanceRecord): InstanceRecord {
     const rank = Math.max(previous.version.rank + 1, this.clock.wallMs());

@@ -42,8 +42,8 @@ export interface InstanceRecord {
   /** The status that clients see when there is no override. */
   readonly baseStatus: InstanceStatus;
   /**
-   * The stamp time of the instance's latest registration, not counting registrations that only repeated a status such
-   * as `DOWN`. It decides whether the override and the suspicion are newer than the instance's own report.
+   * The time (a `Stamp.at`) of the instance's latest registration, not counting registrations that only repeated a
+   * status such as `DOWN`. It decides whether the override and the suspicion are newer than the instance's own report.
    */
   readonly reportedAt: number;
   readonly override: Mark<InstanceStatus> | undefined;

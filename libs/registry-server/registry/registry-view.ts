@@ -36,7 +36,9 @@ export abstract class RegistryView {
   abstract tombstone(app: string, id: string): Readonly<Tombstone> | undefined;
 }
 
-/** Read-only access to the leases, which tell how recently each instance was heard from. It is also the injection token. */
+/**
+ * Read-only access to the leases, which tell how recently each instance was heard from. It is also the injection token.
+ */
 export abstract class LeaseView {
   /** The number of instances that have clearly missed a heartbeat, including those whose lease has expired. */
   abstract readonly silentCount: number;
@@ -45,11 +47,14 @@ export abstract class LeaseView {
 
   /** Returns the time since any node heard from the instance, or `Infinity` if this process knows of no heartbeat. */
   abstract ageMs(entry: Readonly<Entry>): number;
-  /** Returns the time since the lease began or was last renewed, not counting time for which this process was paused. */
+  /**
+   * Returns the time since the lease began or was last renewed, not counting time for which this process was paused.
+   */
   abstract runMs(entry: Readonly<Entry>): number;
   /**
-   * Returns the monotonic time up to which `entry.heardAt` is known to be accurate. Nodes that are joined through
-   * Redis do not receive each other's heartbeats, so there this call also has the latest one fetched soon.
+   * Returns the monotonic time up to which `entry.heardAt` is known to be accurate. Nodes that are joined through Redis
+   * do not receive each other's heartbeats, so on such a node this call also makes the node read the instance's latest
+   * heartbeat from Redis soon.
    */
   abstract inquire(entry: Readonly<Entry>): number;
 }

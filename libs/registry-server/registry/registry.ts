@@ -16,8 +16,9 @@ import type { InstanceRecord } from './record.js';
 import { isSuspected } from './status-rules.js';
 
 /**
- * For this long after a cancellation, a registration with status `DOWN` is ignored. A client that stops sends `DOWN`
- * and then cancels, and the two requests can arrive in the wrong order.
+ * For this long after a cancellation, a registration with status `DOWN` is ignored, unless the instance has sent a
+ * heartbeat since. A client that stops sends `DOWN` and then cancels, and the two requests can arrive in the wrong
+ * order.
  */
 const LATE_DOWN_WINDOW_MS = 30_000;
 
@@ -70,9 +71,9 @@ export class Registry {
   }
 
   /**
-   * Finds an instance by its id alone. If several applications have that id, those that can be registered by a login
-   * with limited rights come last, so that such a login cannot hide another application's instance by choosing the
-   * same id.
+   * Finds an instance by its id alone. If several applications have that id, an application comes last if it is named
+   * in some login's list of allowed applications, so that such a login cannot hide another application's instance by
+   * choosing the same id.
    */
   findInAnyApplication(id: string): Instance | undefined {
     let found: Entry | undefined;
@@ -84,11 +85,15 @@ export class Registry {
     return found && this.find(found.record.app, id);
   }
 
-  /** Registers an instance. When `mayOverride` is false, the `overriddenStatus` in the registration is ignored. */
+  /**
+   * Registers an instance. A registration is not applied if its `lastDirtyAt` is older than the current one's, or if it
+   * is a `DOWN` that arrives just after a cancellation. When `mayOverride` is false, the `overriddenStatus` in the
+   * registration is ignored.
+   */
   register(sent: Instance, source: Source = LOCAL, mayOverride: boolean = true): void {
     const incoming: Instance = mayOverride ? sent : { ...sent, overriddenStatus: 'UNKNOWN' };
     const entry = this.table.get(incoming.app, incoming.id);
-    // A registration shows that the instance is alive, even if it is older than the listed one or is refused for lack
+    // A registration shows that the instance is alive, even if it is older than the current one or is refused for lack
     // of room.
     if (entry) this.leases.renew(entry, 0, heardBy(source));
     if (entry && entry.record.instance.lastDirtyAt > incoming.lastDirtyAt) {
@@ -147,8 +152,8 @@ export class Registry {
   }
 
   /**
-   * Removes the status override. The instance at once has its own status again, unless `fallback` names another
-   * status.
+   * Removes the status override. The instance at once has the status that it would have without one, unless `fallback`
+   * names a status other than `UNKNOWN`. If there is no override, nothing changes.
    */
   removeOverride(
     app: string,
@@ -232,7 +237,7 @@ export class Registry {
   }
 
   /**
-   * Decides between the listed registration and `contender`, a rival with an older timestamp. A heartbeat carries the
+   * Decides between the current registration and `contender`, a rival with an older timestamp. A heartbeat carries the
    * timestamp of its sender's registration, and so shows which of the two came from the process that is alive.
    */
   private settleContest(entry: Entry, contender: Instance, beat: Heartbeat, source: Source): void {
@@ -243,9 +248,9 @@ export class Registry {
   }
 
   /**
-   * Lists an instance again that was evicted while it had a status override, and has now sent a heartbeat. If the
-   * instance were told to register again instead, it might do so on another node, which would take it for a new
-   * process and drop the override.
+   * Puts an instance back into the registry that was evicted while it had a status override, and has now sent a
+   * heartbeat. If the instance were told to register again instead, it might do so on another node, which would take it
+   * for a new process and drop the override.
    */
   private relist(app: string, id: string, beat: Heartbeat, source: Source): Entry | undefined {
     const tombstone = source.origin === 'local' ? this.tombstones.get(app, id) : undefined;
@@ -268,9 +273,9 @@ export class Registry {
   }
 
   /**
-   * Handles the cancellation of an instance that is not listed here, by recording a tombstone that is replicated.
-   * Another node may still list the instance, because this node has evicted it or has not received it yet, and the
-   * client will not cancel a second time.
+   * Handles the cancellation of an instance that is not registered here. If it came from a client of this node and is
+   * not a repeat, it is still recorded and sent to the other nodes. One of them may have the instance, because this
+   * node has evicted it or has not received it yet, and the client will not cancel a second time.
    */
   private missCancel(name: InstanceName, source: Source): void {
     this.misses.cancel++;

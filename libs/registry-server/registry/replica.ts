@@ -17,10 +17,10 @@ const SAME_HEARTBEAT_MS = 1000;
 export interface SharedRecord {
   readonly record: InstanceRecord;
   /**
-   * The time since the instance was last heard from, or for a tombstone the time since the cancellation. An age is
-   * sent in place of a time because it means the same on nodes whose clocks differ. It is `Infinity` for an instance
-   * that was restored and has not been heard from. For an instance that is suspected of having crashed, it is the age
-   * of the last heartbeat that was known when the suspicion was recorded.
+   * The time since the instance was last heard from, or for a tombstone the time since the cancellation. An age is sent
+   * in place of a time because it means the same on nodes whose clocks differ. It is `Infinity` for an instance that
+   * was loaded from disk and has not been heard from. For an instance that is suspected of having crashed, it is the
+   * age of the last heartbeat that was known when the suspicion was recorded.
    */
   readonly ageMs: number;
 }
@@ -68,7 +68,7 @@ export class Replica {
   }
 
   /**
-   * Merges another node's record. A record whose lease has already run out can update a listed instance, but never
+   * Merges another node's record. A record whose lease has already run out can update a registered instance, but never
    * adds one.
    */
   merge({ record, ageMs }: SharedRecord, origin: Origin = 'cluster', heardBy?: string): void {
@@ -78,8 +78,8 @@ export class Replica {
   }
 
   /**
-   * Merges a record at start-up, from saved state or from a peer's copy. A registered instance gets a full lease,
-   * however long ago it was last heard from.
+   * Merges a record from saved state, from a peer's copy or from Redis. Unlike `merge`, it adds the instance however
+   * long ago that was last heard from. An instance that the record adds or changes gets a full lease.
    */
   restore(shared: SharedRecord, origin: Origin): void {
     const { record, ageMs } = shared;
@@ -90,7 +90,7 @@ export class Replica {
   }
 
   /**
-   * Records a heartbeat that the node `heardBy` received `ageMs` ago. Returns false if the instance is not listed
+   * Records a heartbeat that the node `heardBy` received `ageMs` ago. Returns false if the instance is not registered
    * here.
    */
   renew(app: string, id: string, ageMs: number, heardBy?: string): boolean {
@@ -100,8 +100,8 @@ export class Replica {
   }
 
   /**
-   * Removes an instance as if its lease had expired. Other nodes are not told, and a live record from any of them
-   * lists it again.
+   * Removes an instance as if its lease had expired. Other nodes are not told, and a record of the instance from any of
+   * them can add it again.
    */
   evict(app: string, id: string, origin: Origin = 'cluster'): void {
     const entry = this.table.get(app, id);
@@ -169,8 +169,9 @@ export class Replica {
   }
 
   /**
-   * Returns the record to merge `theirs` with when the instance is not listed here. If this node evicted the instance
-   * and `theirs` is live, only the override is kept from before, so that the live record lists the instance again.
+   * Returns the record to merge `theirs` with when the instance is not registered here. If this node evicted the
+   * instance and `theirs` is not a cancellation, only the override is kept from before, so that `theirs` adds the
+   * instance again.
    */
   private tombstoneOf(theirs: InstanceRecord): InstanceRecord | undefined {
     const tombstone = this.tombstones.get(theirs.app, theirs.id);

@@ -85,12 +85,17 @@ export abstract class ReplicationPort {
     this.parts.replica.merge(shared, origin, heardBy);
   }
 
-  /** Merges a record as `merge` does, and gives the instance a full lease however old its last heartbeat is. */
+  /**
+   * Merges a record as `merge` does, but adds the instance however old its last heartbeat is. An instance that the
+   * record adds or changes gets a full lease.
+   */
   restore(shared: SharedRecord, origin: Origin): void {
     this.parts.replica.restore(shared, origin);
   }
 
-  /** Removes an instance from this node as if its lease had expired. The limit on the rate of evictions does not apply. */
+  /**
+   * Removes an instance from this node as if its lease had expired. The limit on the rate of evictions does not apply.
+   */
   evict(app: string, id: string, origin?: Origin): void {
     this.parts.replica.evict(app, id, origin);
   }
@@ -105,12 +110,16 @@ export abstract class ReplicationPort {
     return this.parts.contacts.note(node, ageMs);
   }
 
-  /** Records that another node has stopped for certain, so that eviction need not wait for heartbeats from that node. */
+  /**
+   * Records that another node has stopped for certain, so that eviction need not wait for heartbeats from that node.
+   */
   noteNodeEnded(node: string): void {
     this.parts.contacts.noteEnd(node);
   }
 
-  /** Yields the other Muster nodes that this node is in contact with, each with the time since it was last heard from. */
+  /**
+   * Yields the other Muster nodes that this node is in contact with, each with the time since it was last heard from.
+   */
   contacts(): Generator<[node: string, ageMs: number]> {
     return this.parts.contacts.current();
   }
@@ -120,7 +129,10 @@ export abstract class ReplicationPort {
     this.parts.holders.take(entry, node, ageMs, state);
   }
 
-  /** Announces every watch stream that this node holds in `streamClaims` again, for nodes that may have missed them. */
+  /**
+   * Makes `streamClaims` announce again each instance that has a watch stream open to this node, for nodes that may
+   * have missed the first announcement.
+   */
   repeatStreamClaims(): void {
     this.parts.holders.repeatAll();
   }
@@ -153,7 +165,10 @@ export class MeshPort extends ReplicationPort {
     return this.parts.leases.silentEntries;
   }
 
-  /** The instances that were restored with a full lease, have not been heard from since, and are not yet overdue. */
+  /**
+   * The instances for which no heartbeat is known, such as those loaded from disk, and whose first heartbeat is not yet
+   * overdue.
+   */
   get unheardEntries(): ReadonlySet<Readonly<Entry>> {
     return this.parts.leases.unheard;
   }
@@ -163,7 +178,9 @@ export class MeshPort extends ReplicationPort {
     return this.parts.contacts.holdMs;
   }
 
-  /** Records a heartbeat that the node `heardBy` received `ageMs` ago. Returns false if the instance is not registered. */
+  /**
+   * Records a heartbeat that the node `heardBy` received `ageMs` ago. Returns false if the instance is not registered.
+   */
   renew(app: string, id: string, ageMs: number, heardBy?: string): boolean {
     return this.parts.replica.renew(app, id, ageMs, heardBy);
   }
@@ -189,14 +206,16 @@ export class MeshPort extends ReplicationPort {
   }
 }
 
-/** The registry as seen by a cluster that keeps its records and leases in Redis, where one node decides on evictions. */
+/**
+ * The registry as seen by a cluster that keeps its records and leases in Redis, where one node decides on evictions.
+ */
 export class RedisPort extends ReplicationPort {
   /** The time since this process last resumed from a pause, or `Infinity` if it has never been paused. */
   get sincePauseMs(): number {
     return this.parts.running.sincePauseMs;
   }
 
-  /** The restored instances whose lease has expired without any node having heard from them. */
+  /** The instances loaded from disk whose lease has expired without any node having heard from them. */
   get unclaimedEntries(): ReadonlySet<Readonly<Entry>> {
     return this.parts.leases.unclaimed;
   }
@@ -211,7 +230,10 @@ export class RedisPort extends ReplicationPort {
     this.parts.leases.renew(entry, ageMs);
   }
 
-  /** Decides again whether the lease is overdue or expired. Call it when the lease authority's answer has changed. */
+  /**
+   * Decides again whether the lease is overdue or expired. Call it when the answer of the `LeaseAuthority` for this
+   * instance has changed.
+   */
   reviewLease(entry: Readonly<Entry>): void {
     this.parts.leases.review(entry);
   }
@@ -221,7 +243,9 @@ export class RedisPort extends ReplicationPort {
     this.parts.renewalRate.count(renewals);
   }
 
-  /** Returns the expired instances that self-preservation and the limit on the rate of evictions allow to be evicted. */
+  /**
+   * Returns the expired instances that self-preservation and the limit on the rate of evictions allow to be evicted.
+   */
   nominateEvictions(): Readonly<Entry>[] {
     return this.parts.evictor.nominate();
   }
@@ -231,7 +255,10 @@ export class RedisPort extends ReplicationPort {
     this.parts.evictor.evict(entry, { origin });
   }
 
-  /** Returns the monotonic time up to which this node and `node` were in contact, or `Infinity` if that node is unknown or has ended. */
+  /**
+   * Returns the monotonic time up to which this node and `node` were in contact, or `Infinity` if that node is unknown
+   * or stopped more than a few seconds ago.
+   */
   inTouchUntil(node: string): number {
     return this.parts.contacts.inTouchUntil(node);
   }

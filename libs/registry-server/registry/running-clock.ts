@@ -8,7 +8,8 @@ const LONGEST_GAP_MS = 1000;
 
 /**
  * A monotonic clock that stands still while this process is paused, for example by a long garbage collection. Leases
- * are measured on it, so that they do not expire during a time in which no heartbeat could have been received.
+ * are measured on it, so that they do not expire during a time in which no heartbeat could have been received. The
+ * first second of a pause still counts.
  */
 export class RunningClock {
   private lastReading: number;

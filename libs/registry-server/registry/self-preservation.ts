@@ -45,8 +45,9 @@ export class SelfPreservation {
   }
 
   /**
-   * The names of the protected applications, if protection covers only applications of limited logins. Otherwise
-   * `undefined`.
+   * The names of the applications that are protected from eviction, if each of them is named in some login's list of
+   * allowed applications. It is `undefined` if nothing is protected, or if the remaining applications are protected
+   * too.
    */
   get onlyFor(): string[] | undefined {
     const groups = [...this.startedAt.keys()];
@@ -82,8 +83,9 @@ export class SelfPreservation {
   }
 
   /**
-   * Returns a function that tells whether a group has suffered a mass loss. Only the `lost` and `kept` instances of
-   * the groups that it can trust are counted.
+   * Returns a function that tells whether a group has lost more instances than the threshold allows. `lost` and `kept`
+   * count a group's failing and healthy instances, and are summed over the groups that it can trust (see
+   * `AppGroups.credible`).
    */
   massLosses(lost: Measure, kept: Measure): (group: AppGroup) => boolean {
     const [lostOf, keptOf] = [this.groups.credible(lost), this.groups.credible(kept)];
@@ -91,9 +93,10 @@ export class SelfPreservation {
   }
 
   /**
-   * Returns a function that tells whether a limited login's group is part of a total outage, in which no group has any
-   * `kept` instance. If each small service has a login of its own, none of them loses enough instances to count as a
-   * mass loss, and without this rule a network fault would empty them all.
+   * Returns a function that tells whether a group is part of a total outage: no group has any `kept` instance, and more
+   * than `ALWAYS_JUST_DEAD` are `lost`, as counted by `AppGroups.trimmed`. It applies only to the groups of logins that
+   * may register only some applications. If each small service has a login of its own, none of them loses enough
+   * instances to count as a mass loss, and without this rule a network fault would empty them all.
    */
   blackouts(lost: Measure, kept: Measure): (group: AppGroup) => boolean {
     if (this.groups.all.some((group) => kept(group) > 0)) return () => false;

@@ -26,7 +26,10 @@ export class StoragePort {
     return this.removed.ageMs(tombstone);
   }
 
-  /** Puts back a registered instance with a full lease, or the tombstone of a cancelled one. May throw `RegistryFullError`. */
+  /**
+   * Puts back a registered instance with a full lease, or the tombstone of a cancelled one. May throw
+   * `RegistryFullError`.
+   */
   restore(saved: SharedRecord): void {
     this.replica.restore(saved, 'storage');
   }

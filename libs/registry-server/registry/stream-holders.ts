@@ -14,16 +14,19 @@ import type { NodeContacts } from './node-contacts.js';
  * saved. Until other nodes have received a claim, only the holder checks the instance.
  */
 export class StreamHolders {
-  /** Announces each entry whose claim has been updated, so that the claim can be passed on to other nodes. */
+  /**
+   * Announces an instance whenever `entry.stream`, which names the node that holds its watch stream, is updated, so
+   * that other nodes can be told.
+   */
   readonly claims: Feed<[Entry]> = new Feed();
   /**
-   * Fires when this node loses contact with another node, which can then no longer have instances checked over this
-   * node's streams.
+   * Fires when this node loses contact with another node. That node can then no longer rely on this one to check the
+   * instances whose watch streams are open here.
    */
   readonly cutOffs: Feed<[]> = new Feed();
   /**
-   * The states of the streams that this node holds, by instance. An instance can have several, and the latest comes
-   * last.
+   * The states of the watch streams that are open to this node, by instance. An instance can have several, and the
+   * latest comes last.
    */
   private readonly held = new Map<string, StreamState[]>();
 
@@ -61,8 +64,8 @@ export class StreamHolders {
   }
 
   /**
-   * Announces the claim for every stream that this node holds again, for the benefit of a node that may have missed
-   * them.
+   * Makes `claims` announce again each instance that has a watch stream open to this node, for a node that may have
+   * missed the first announcement.
    */
   repeatAll(): void {
     for (const key of this.held.keys()) {
@@ -73,8 +76,8 @@ export class StreamHolders {
   }
 
   /**
-   * Records the state that the instance's stream to `node` had `ageMs` ago. An older claim never replaces a newer one,
-   * and the end of a stream to one node does not replace an open stream to another.
+   * Records the state that the instance's watch stream to `node` had `ageMs` ago. An older state never replaces a newer
+   * one, and the end of a stream to one node does not replace an open stream to another.
    */
   take(entry: Entry, node: string, ageMs: number, state: StreamState): void {
     const at = this.clock.monotonicMs() - ageMs;

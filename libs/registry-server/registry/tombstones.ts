@@ -17,13 +17,13 @@ export interface Tombstone {
   /** The instance's last record, with `instance` removed. It is shared with other nodes unless `evicted` is true. */
   readonly record: InstanceRecord;
   /**
-   * True if this node evicted the instance, and false if it was cancelled. A later heartbeat on any node undoes an
-   * eviction.
+   * True if this node evicted the instance, and false if it was cancelled. An evicted instance is added again when
+   * another node sends its record with a lease that has not run out.
    */
   readonly evicted: boolean;
   /**
-   * The registration, kept only if the instance had a status override when it was evicted, so that a heartbeat can
-   * list it again.
+   * The registration, kept only if the instance had a status override when it was evicted, so that a heartbeat can put
+   * it back into the registry.
    */
   readonly overridden: Instance | undefined;
   /** The time of the removal, on the monotonic clock. */

@@ -35,8 +35,9 @@ export class AntiEntropy {
   ) {}
 
   /**
-   * Starts a round of repair if the peer's checksum `theirs` differs from this node's and a round is due. Rounds
-   * follow each other without a pause for as long as they make progress.
+   * Starts a round of repair if the peer's checksum `theirs` differs from this node's and a round is due. No round
+   * starts while many writes are still queued for the peer. The pause between rounds is skipped for as long as they
+   * make progress.
    */
   async consider(theirs: number): Promise<void> {
     const ours = this.digest.total;

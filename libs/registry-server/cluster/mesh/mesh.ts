@@ -70,7 +70,7 @@ export class Mesh implements LocalNode, PeerEndpoint {
     return this.builtDigest;
   }
 
-  /** Whether everything that was queued for reachable peers has been delivered. */
+  /** Whether nothing is waiting or in flight for any peer that is reachable. */
   get drained(): boolean {
     const peers = this.others?.filter(({ health }) => health.reachable) ?? [];
     return [...peers, ...this.inboundPeers.filter(({ responsive }) => responsive)].every(
@@ -154,7 +154,8 @@ export class Mesh implements LocalNode, PeerEndpoint {
 
   /**
    * Records contact with `ANY_PEER`, the stand-in for all peers together, as of the last answer of the peer that has
-   * been silent longest. A peer that has been silent for so long that its instances are no longer kept is left out.
+   * been silent longest. A peer that has been silent for `unreachableHoldMs` is left out, so that it no longer holds up
+   * eviction.
    */
   private notePeerContact(): void {
     const now = this.registry.clock.monotonicMs();

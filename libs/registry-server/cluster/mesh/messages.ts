@@ -19,8 +19,8 @@ export type Lease = readonly [app: string, id: string, ageMs: number, heardBy?: 
 export type Claim = readonly [app: string, id: string, ageMs: number, node: string, state: StreamState];
 export type Contact = readonly [node: string, ageMs: number];
 /**
- * One record that a node holds, as listed during repair. `lapsed` is true if the record is so old that a node which
- * lacks it should not ask for it.
+ * One record that a node holds, as it reports it when two nodes compare their registries. `lapsed` is true if the
+ * record is so old that a node which lacks it should not ask for it.
  */
 export type Holding = readonly [app: string, id: string, fingerprint: number, lapsed: boolean];
 
@@ -135,7 +135,8 @@ export function encodeMessage<M extends { readonly records: readonly string[] }>
 
 /**
  * Like the other decoders in this file, this throws `InvalidDocumentError` if the message as a whole is malformed, and
- * skips a single malformed item in a list.
+ * skips a single malformed item in a list. The lists `reaches` and `buckets` are exceptions: a malformed item there
+ * fails the whole message.
  */
 export function decodeExchangeRequest(text: string, warn: Warn): ExchangeRequest<SharedRecord> {
   const fields = parse(text);

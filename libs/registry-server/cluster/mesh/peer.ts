@@ -64,7 +64,7 @@ export class Peer implements ReplicationTarget {
   openMs: number = 0;
   /**
    * The monotonic time of the peer's latest answer or, before its first answer, the time at which it was added to the
-   * list.
+   * list of peers.
    */
   answeredAt: number;
   readonly queue: TaskQueue;

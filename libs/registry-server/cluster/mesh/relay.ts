@@ -63,8 +63,8 @@ export class Relay {
       this.spread(record.app, record.id, origin === 'local' ? Work.lease | Work.heartbeat : Work.lease),
     );
     registry.streamClaims.subscribe(({ record: { app, id }, stream }) => {
-      // No other node can know yet that this node holds the instance's watch stream. All of them are told, even if the
-      // claim was repeated because of a heartbeat that one of them forwarded.
+      // No other node can know yet that this node holds the instance's watch stream. All of them are told, even when
+      // this event was caused by a heartbeat that one of them forwarded.
       if (stream?.node === registry.nodeId) this.offerToAll(app, id, Work.stream);
       else this.spread(app, id, Work.stream);
     });
@@ -165,8 +165,8 @@ export class Relay {
         this.ifRoom(() =>
           lapsed ? registry.restore(shared, 'cluster') : registry.merge(shared, 'cluster', ANY_PEER),
         );
-        // Restoring saved state may have given the instance a full new lease. The peer knows when the instance was
-        // really last heard from, so the lease runs from that time instead.
+        // Loading the registry from disk may have given the instance a full new lease. The peer knows when the instance
+        // was really last heard from, so the lease runs from that time instead.
         const entry = record.instance && !lapsed ? registry.get(record.app, record.id) : undefined;
         if (entry && registry.leaseAgeMs(entry) < Infinity) registry.endGraceLease(entry);
       }
@@ -175,8 +175,9 @@ export class Relay {
 
   /**
    * Asks the peers for the latest heartbeat of instances that look silent here, because the comparison of checksums
-   * does not cover heartbeats that were lost in transit. It also asks about restored instances that have not been
-   * heard from, because other nodes accept such an instance from this node only once a heartbeat is known.
+   * does not cover heartbeats that were lost in transit. It also asks about instances that this node loaded from disk
+   * and has not heard from. A peer that lacks such an instance accepts it only once this node can say when its last
+   * heartbeat was.
    */
   askAboutSilentInstances(): void {
     const now = this.registry.clock.monotonicMs();
@@ -208,16 +209,16 @@ export class Relay {
   }
 
   /**
-   * Logs that a peer's instance was skipped. Repair offers the same instance again and again, so at most one warning
-   * is logged in a minute.
+   * Logs that a peer's instance was skipped. Each comparison of the two registries brings up the same instance again,
+   * so at most one warning is logged in a minute.
    */
   readonly warn = (problem: string): void => {
     if (this.warnings.take()) this.log.warn(`Left out an instance that a peer has: ${printable(problem)}`);
   };
 
   /**
-   * Records contact with a node. If that node is new or was out of contact, it is told again which watch streams this
-   * node holds.
+   * Records contact with a node. If that node is new or was out of contact, every Muster peer is told again which
+   * instances have a watch stream open to this node.
    */
   private noteContact(node: string, ageMs: number): void {
     if (this.registry.noteContact(node, ageMs)) this.registry.repeatStreamClaims();

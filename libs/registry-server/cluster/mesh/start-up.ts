@@ -7,7 +7,7 @@ import type { Phase } from './messages.js';
 import type { Peer } from './peer.js';
 import type { MeshContext } from './mesh-context.js';
 
-/** How long this node waits for every peer to answer or fail, before it chooses the peer to copy from. */
+/** The longest that a starting node waits for every peer to answer or fail, before it chooses the peer to copy from. */
 const FIRST_ANSWERS_MS = 1000;
 const RETRY_PAUSE_MS = 500;
 
@@ -46,8 +46,8 @@ export class StartUp {
   }
 
   /**
-   * Starts a copy, opens the node or goes on waiting. `peers` does not include this node itself, and is `undefined`
-   * while the list of peers is still being looked up.
+   * Starts copying a peer's registry, lets this node serve what it has, or goes on waiting. `peers` does not include
+   * this node itself, and is `undefined` while the list of peers is still being looked up.
    */
   step(peers: readonly Peer[] | undefined): void {
     if (this.phase !== 'looking') return;
@@ -73,8 +73,8 @@ export class StartUp {
     }
     if (this.now < this.deadline || musterPeers.some(({ phase }) => phase === 'copying')) return;
 
-    // No peer is serving yet. Peers that are also starting may have restored instances that this node lacks, so those
-    // are copied first.
+    // No peer is serving yet. Peers that are also starting may have loaded instances from disk that this node lacks, so
+    // those peers are copied from first.
     const starting = musterPeers.find((peer) => !this.alreadyCopied.has(peer));
     if (starting) {
       void this.copy(starting);

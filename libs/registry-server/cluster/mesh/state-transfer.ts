@@ -33,8 +33,8 @@ export class StateTransfer {
   ) {}
 
   /**
-   * Copies the registry of a Muster node, which has been serving for `openMs`. Then removes the restored instances and
-   * overrides that the copy shows to be outdated.
+   * Copies the registry of a Muster node, which has been serving for `openMs`. Then removes those instances and status
+   * overrides from this node's saved state that the copy shows to be outdated.
    */
   async fromMuster(link: Link, openMs: number): Promise<void> {
     const { registry } = this;
@@ -85,9 +85,9 @@ export class StateTransfer {
   }
 
   /**
-   * Decides about a restored status override of which the peer has no record. Returns true if both the override and
-   * the peer's time in service are older than the time for which removals are remembered. The peer must then have seen
-   * the override end, and has since forgotten it.
+   * Decides about a status override that this node loaded from disk and of which the peer has no record. Returns true
+   * if both the override and the peer's time in service are older than the time for which removals are remembered. The
+   * peer must then have seen the override end, and has since forgotten it.
    */
   private hasEndedOverride({ record: { override } }: Entry, openMs: number): boolean {
     if (!override?.value) return false;

@@ -154,7 +154,8 @@ export class TaskQueue {
   }
 
   /**
-   * Drops the tasks that have waited too long. It scans the queue at most once a second, however often it is called.
+   * Drops the waiting tasks whose latest work was queued more than `maxTimeForReplication` ago. It scans the queue at
+   * most once a second, however often it is called.
    */
   expire(): void {
     const now = this.clock.monotonicMs();

@@ -68,7 +68,9 @@ export function redisAddress(configuration: Configuration, log?: Log): RedisAddr
   };
 }
 
-/** Parses a `host:port` in a reply from Redis. Redis puts no brackets around an IPv6 address, so the last colon counts. */
+/**
+ * Parses a `host:port` in a reply from Redis. Redis puts no brackets around an IPv6 address, so the last colon counts.
+ */
 export function announcedEndpoint(hostAndPort: string): Endpoint {
   const colon = hostAndPort.lastIndexOf(':');
   return { host: hostAndPort.slice(0, colon), port: Number(hostAndPort.slice(colon + 1)) };

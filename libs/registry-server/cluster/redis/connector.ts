@@ -11,7 +11,9 @@ export type Send = (command: string, args: (string | number)[]) => Promise<unkno
 
 /** How long a closing connection waits for the server to close its side, which a frozen server never does. */
 const DISCONNECT_TIMEOUT_MS = 100;
-/** The servers of a Redis Cluster may briefly disagree on which of them has a key, and redirect a client in a circle. */
+/**
+ * The servers of a Redis Cluster may briefly disagree on which of them has a key, and redirect a client in a circle.
+ */
 const MAX_REDIRECTS = 5;
 /** A node listens for failovers on at most this many Sentinels, since each takes a connection. */
 const MAX_WATCHED_SENTINELS = 10;
@@ -25,9 +27,10 @@ interface Attempt {
 }
 
 /**
- * Opens connections to the Redis server that holds the registry. A connection that breaks stays broken. By default ioredis
- * would reconnect, queue commands meanwhile, and send them again to whichever server it finds next. That would hide the
- * break from the node, which must compare all its records with Redis afterwards because Redis may have lost writes.
+ * Opens connections to the Redis server that holds the registry. A connection that breaks stays broken. By default
+ * ioredis would reconnect, queue commands meanwhile, and send them again to whichever server it finds next. That would
+ * hide the break from the node, which must compare all its records with Redis afterwards because Redis may have lost
+ * writes.
  */
 export class Connector {
   private turn = 0;
@@ -54,9 +57,9 @@ export class Connector {
   }
 
   /**
-   * Connects to the server of a Redis Cluster that holds the registry. All the keys are in one slot, so a plain connection
-   * to that server is enough. The Cluster client of ioredis is not used because it needs the command CLUSTER, which Redis
-   * 6.2 forbids to a user without the `@dangerous` rights.
+   * Connects to the server of a Redis Cluster that holds the registry. All the keys are in one slot, so a plain
+   * connection to that server is enough. The Cluster client of ioredis is not used because it needs the command
+   * CLUSTER, which Redis 6.2 forbids to a user without the `@dangerous` rights.
    */
   private async findShard(attempt: Attempt): Promise<Redis> {
     const errors: unknown[] = [];
@@ -135,10 +138,12 @@ export class Connector {
     };
     client.on('error', noteCause);
     const ended = new Promise((_, reject) => client.once('end', () => reject(new Error('not available'))));
-    // Redis answers in order, so once the ping is answered, the login and the choice of database have been answered too.
+    // Redis answers in order, so once the ping is answered, the login and the choice of database have been answered
+    // too.
     const greet = (): Promise<unknown> => Promise.race([client.connect().then(() => client.ping()), ended]);
     await withDeadline(this.timeoutMs, greet, attempt.signal).catch(noteCause);
-    // A successful ping is not enough. If the database does not exist, ioredis only emits an error and stays on database 0.
+    // A successful ping is not enough. If the database does not exist, ioredis only emits an error and stays on
+    // database 0.
     if (!cause) return client;
     client.disconnect();
     throw cause;
@@ -156,8 +161,8 @@ export class Connector {
       lazyConnect: true,
       enableOfflineQueue: false,
       retryStrategy: null,
-      // The ready check needs the command INFO, which may be forbidden. It can be skipped, because a replica or a server
-      // that is still loading refuses the node's first script anyway.
+      // The ready check needs the command INFO, which may be forbidden. It can be skipped, because a replica or a
+      // server that is still loading refuses the node's first script anyway.
       enableReadyCheck: false,
       ...options,
     });
@@ -183,7 +188,7 @@ export class Connector {
 
   /**
    * Returns the URL's hosts, rotated by one for each pair of connections, since a node opens two at a time. A Sentinel
-   * that names an outdated master is therefore not asked first every time.
+   * that names an outdated master is therefore not asked first at every reconnection.
    */
   private inTurn(): Endpoint[] {
     const { endpoints } = this.address;

@@ -1,7 +1,10 @@
 import type { Log } from '#common';
 import type { Store } from './store.js';
 
-/** Warns when Redis may delete the registry's keys to free memory. The warning is repeated only if Redis's policy changes. */
+/**
+ * Warns when Redis may delete the registry's keys to free memory. The warning is repeated only if Redis's policy
+ * changes.
+ */
 export class EvictionPolicyWarning {
   private lastSeen: string | undefined;
 

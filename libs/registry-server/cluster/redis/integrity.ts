@@ -3,13 +3,13 @@
  * when memory is full, and that make the remaining keys consistent again. This text is included in every script, after
  * the prelude in `scripts.ts` that defines the names which it uses.
  *
- * Every instance has one entry in the key `records`, one in `heads`, and one in either `leases` or `gone`, so the loss of
- * a key makes their sizes disagree. The sizes would still agree if all four keys were lost together, so `leases` and
+ * Every instance has one entry in the key `records`, one in `heads`, and one in either `leases` or `gone`, so the loss
+ * of a key makes their sizes disagree. The sizes would still agree if all four keys were lost together, so `leases` and
  * `gone` each also hold a canary: an extra member that disappears only when the key is lost. The canary's score is
  * infinite, so it lies outside every range that a node reads, and nodes of earlier releases never see it.
  *
- * The loss of the key `changes` needs no check, because a node that misses a change compares all its records with Redis.
- * Nor does the loss of `reports` or `streams`, because callers and nodes keep repeating what they put there.
+ * The loss of the key `changes` needs no check, because a node that misses a change compares all its records with
+ * Redis. Nor does the loss of `reports` or `streams`, because callers and nodes keep repeating what they put there.
  */
 export const INTEGRITY = `
 local CANARY = 'canary'

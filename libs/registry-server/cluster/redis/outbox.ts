@@ -13,14 +13,16 @@ const CLAIMS_PER_SYNC = 2000;
 
 /**
  * Queues what happened on this node and has yet to be sent to Redis: writes, heartbeats, callers' failure reports and
- * the state of watch streams. Writes and heartbeats are queued by instance and their content is read when they are sent,
- * so an instance takes one place in each queue however often it changes or renews.
+ * the state of watch streams. Writes and heartbeats are queued by instance and their content is read when they are
+ * sent, so an instance takes one place in each queue however often it changes or renews.
  */
 export class Outbox {
   readonly stats = { sent: 0, dropped: 0 };
   /** Called when a write is queued. */
   onWrite: () => void = () => {};
-  /** True when writes were dropped because the queue was full. The node must then compare all its records with Redis. */
+  /**
+   * True when writes were dropped because the queue was full. The node must then compare all its records with Redis.
+   */
   overflowed: boolean = false;
   /** The keys of the instances that have an unsent write, oldest first, each with the time at which it was queued. */
   private readonly writes = new Map<string, number>();
@@ -68,7 +70,10 @@ export class Outbox {
     return this.claims.size;
   }
 
-  /** The monotonic time at which the oldest write that Redis has not confirmed was queued, or `Infinity` if there is none. */
+  /**
+   * The monotonic time at which the oldest write that Redis has not confirmed was queued, or `Infinity` if there is
+   * none.
+   */
   get oldestWriteAt(): number {
     return this.sending[0]?.[1] ?? this.writes.values().next().value ?? Infinity;
   }

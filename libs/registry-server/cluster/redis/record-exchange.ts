@@ -102,8 +102,9 @@ export class RecordExchange {
   }
 
   /**
-   * Applies every record in Redis to this node, and then writes to Redis every record that only this node has. The
-   * exception is an expired instance for which `mayHaveBeenEvicted` is true, which is removed from this node instead.
+   * Applies every record in Redis to this node, and then writes to Redis the records that only this node has, except
+   * those of instances that have never been heard from. An instance that Redis lacks is removed from this node instead
+   * if it has no recent heartbeat and `mayHaveBeenEvicted` is true for it.
    */
   async compare(mayHaveBeenEvicted: (entry: Entry) => boolean): Promise<void> {
     const stored = new Set<string>();
@@ -177,13 +178,15 @@ export class RecordExchange {
   private merge(key: string, record: InstanceRecord, at: number): void {
     const { registry } = this;
     // The node that suspected the instance of a crash cannot have known of heartbeats that this node received while the
-    // two were out of contact. The record is dated no later than that contact, so that such a heartbeat lifts the suspicion.
+    // two were out of contact. The record is dated no later than that contact, so that such a heartbeat lifts the
+    // suspicion.
     const sharedUpTo = isSuspected(record) ? registry.inTouchUntil(record.suspicion!.node) : Infinity;
     const heardAt = Math.min(sharedUpTo, this.store.time.toLocal(at));
     const ageMs = Math.max(0, registry.clock.monotonicMs() - heardAt);
     const entry = this.dropsOldOverrides && !record.override ? this.entry(key) : undefined;
     if (entry && hasOldOverride(registry, entry)) dropUnknown(registry, entry, 'storage');
-    // `restore` lists the instance however old its last heartbeat is, because only the eviction leader may expire it.
+    // `restore` adds the instance however old its last heartbeat is, because only the one node that is chosen to evict
+    // may expire it.
     registry.restore(
       { record, ageMs: isLive(record) ? ageMs : Math.min(ageMs, TOMBSTONE_RETENTION_MS) },
       'cluster',

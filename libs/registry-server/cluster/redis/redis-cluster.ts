@@ -24,25 +24,33 @@ const RETRY_MS = 500;
 const SETTLE_LIMIT_MS = 1000;
 const SETTLE_STEP_MS = 2;
 const DRAIN_LIMIT_MS = 2000;
-/** Redis is reported as unreachable when it has answered no sync for this long, even if the connection is still open. */
+/**
+ * Redis is reported as unreachable when it has answered none of this node's periodic `Store.sync` calls for this long,
+ * even if the connection is still open.
+ */
 const OVERDUE_MS = 2000;
 /**
- * Matches the errors which mean that Redis is reachable but this node's settings are wrong. After such an error a starting
- * node does not serve its saved registry, because that would hide the mistake and split the registry in two.
+ * Matches the errors which mean that Redis is reachable but this node's settings are wrong. After such an error a
+ * starting node does not serve its saved registry, because that would hide the mistake and split the registry in two.
  */
 const MISCONFIGURED = /^(WRONGPASS|NOAUTH|NOPERM|LAYOUT|ERR(?! max number of clients))\b|certificate|SSL/;
 
 export interface RedisRules extends StoreRules {
-  /** How many milliseconds a starting node waits for Redis, or for running nodes to restore an empty Redis. */
+  /**
+   * How many milliseconds a starting node waits for Redis, or for running nodes to write the registry back to an empty
+   * Redis.
+   */
   readonly startWait: number;
 }
 
 /**
- * Shares this node's registry with other nodes through Redis. It connects, runs a `Session` until that fails, and connects
- * again. Clients are always answered from the node's memory, so they are still served while Redis is down.
+ * Shares this node's registry with other nodes through Redis. It connects, runs a `Session` until that fails, and
+ * connects again. Clients are always answered from the node's memory, so they are still served while Redis is down.
  */
 export class RedisCluster extends Cluster {
-  /** The node's periodic sweep never evicts. One node is chosen as the eviction leader, and evicts what Redis confirms. */
+  /**
+   * The node's periodic sweep never evicts. One node is chosen as the eviction leader, and evicts what Redis confirms.
+   */
   readonly mayEvict: boolean = false;
   /** How often this node has compared all its records with Redis, which it does once for each connection. */
   reloads: number = 0;
@@ -52,7 +60,10 @@ export class RedisCluster extends Cluster {
   private running: Promise<void> = Promise.resolve();
   private session: Session | undefined;
   private checkpoint: Checkpoint = NO_CHECKPOINT;
-  /** Resolves the promise of `start`, which lets the node serve lists of instances. It is cleared once it has been called. */
+  /**
+   * Resolves the promise of `start`, which lets the node serve lists of instances. It is cleared once it has been
+   * called.
+   */
   private open: (() => void) | undefined;
   private hasJoined = false;
   /** The monotonic time from which a starting node serves its saved registry if it still has not got Redis's. */
@@ -117,7 +128,10 @@ export class RedisCluster extends Cluster {
     if (queuedWrites > 0) this.log.warn(`Stopping with ${queuedWrites} writes that Redis has not taken.`);
   }
 
-  /** Waits up to a second until Redis has all the writes made so far. Returns at once if Redis is known to be unreachable. */
+  /**
+   * Waits up to a second until Redis has all the writes made so far. Returns at once if Redis is known to be
+   * unreachable.
+   */
   async settle(): Promise<void> {
     const askedAt = this.registry.clock.monotonicMs();
     const deadline = performance.now() + SETTLE_LIMIT_MS;
@@ -211,10 +225,10 @@ export class RedisCluster extends Cluster {
   }
 
   /**
-   * Lets a starting node serve lists, and returns true, once it has copied a Redis that holds the whole registry. Redis
-   * holds the whole registry if a running node has restored it since it last lost data. It also does if every node that it
-   * lists has synced with nothing to restore, or has timed out. In that second case the node waits for `startWait` too,
-   * because Redis may have lost the list of nodes itself.
+   * Lets a starting node serve lists of instances, and returns true, once it has copied a Redis that holds the whole
+   * registry. Redis counts as whole if a running node has written its registry back since Redis last lost data. It also
+   * does if every node on its list of nodes has reported in with nothing to write back, or has timed out. In that
+   * second case this node waits for `startWait` too, because Redis may have lost the list of nodes itself.
    */
   private tryToOpen({ store, position }: Session, cluster: ClusterState): boolean {
     const { now, seq, isRestored, restoringAt, watermark } = cluster;
@@ -223,8 +237,9 @@ export class RedisCluster extends Cluster {
     if (isRestored || (hasWaited && haveAllReported)) this.opensAtChange ??= seq;
     else if (hasWaited && this.isEvictionHeld) this.openAloneIfDue();
     if (position < (this.opensAtChange ?? Infinity)) return false;
-    // An instance that is in this node's saved file but not in Redis has probably left since the file was written. It is
-    // kept only if Redis is itself new and no running node has restored it, as when the whole cluster starts afresh.
+    // An instance that is in this node's saved file but not in Redis has probably left since the file was written. It
+    // is kept only if Redis is itself new and no running node has written its registry to it, as when the whole cluster
+    // starts afresh.
     for (const entry of this.registry.entries()) {
       const isUnknown = isRestored || now - store.epoch > lifetimeMs(entry.listed);
       if (entry.heardAt === -Infinity && isUnknown) dropUnknown(this.registry, entry, 'storage');
@@ -245,8 +260,8 @@ export class RedisCluster extends Cluster {
   }
 
   /**
-   * Removes the instances from this node's saved file whose lease has expired without a heartbeat. They were never written
-   * to Redis, so the eviction leader will not remove them.
+   * Removes the instances from this node's saved file whose lease has expired without a heartbeat. They were never
+   * written to Redis, so the node that evicts for the whole cluster will not remove them.
    */
   private dropExpiredSavedInstances(): void {
     for (const entry of this.registry.unclaimedEntries) dropUnknown(this.registry, entry, 'local');

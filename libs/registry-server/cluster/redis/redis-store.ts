@@ -80,8 +80,9 @@ class RedisStore implements Store {
   epoch: number = 0;
   private readonly keys: string[];
   /**
-   * The time that Redis's list of nodes last showed for this node, or 0 while this node does not expect to be listed.
-   * Each script gets it in order to notice that the list has been lost.
+   * The time, on Redis's clock, up to which Redis has confirmed that it has all the heartbeats that this node received.
+   * It is 0 before the first `sync` and after `leave`. Each script is given it: if the time is recent and this node is
+   * missing from Redis's list of nodes, Redis has lost that list.
    */
   private deliveredUpTo = 0;
 
@@ -249,7 +250,10 @@ function scoredMembers(reply: readonly string[]): [member: string, score: number
   return members;
 }
 
-/** Reads a value of the `streams` hash, which is a stream's state and a node's id with a space between them. */
+/**
+ * Reads a value of the `streams` hash: the state of an instance's watch stream, a space, and the id of the node that
+ * the stream is open to.
+ */
 function holderOf(stored: string | null): StreamHolder | undefined {
   const [state, node] = stored?.split(' ') ?? [];
   if (node === undefined) return undefined;

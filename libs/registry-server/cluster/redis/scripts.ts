@@ -25,8 +25,8 @@ const LAYOUT_VERSION = '1';
  * - `streams` is a hash that holds, for each instance, the state of its watch stream and the node that it is open to.
  * - `changes` is a stream of changes with the ids `<seq>-0`. The numbers are consecutive, so a reader notices a gap.
  *
- * A node that ignores `reports` and `streams` still works with the others. `leases` and `gone` each hold one member that
- * is not an instance, which `integrity.ts` explains.
+ * A node that ignores `reports` and `streams` still works with the others. `leases` and `gone` each hold one member
+ * that is not an instance, which `integrity.ts` explains.
  */
 export const KEY_NAMES = [
   'meta',
@@ -41,19 +41,23 @@ export const KEY_NAMES = [
 ] as const;
 
 /**
- * Every node syncs several times a second. If no node has synced for longer than this, there was an outage, in which a node
- * may have stopped with heartbeats that it never delivered. Leases are then counted afresh from the end of the outage.
+ * Every node runs the `sync` script several times a second. If none has for longer than this, there was an outage, in
+ * which a node may have stopped with heartbeats that it never passed on to Redis. Leases are then counted afresh from
+ * the end of the outage.
  */
 export const LONGEST_GAP_MS = 2000;
-/** Another node may become the eviction leader when the present leader has not synced for this long. */
+/**
+ * Another node may become the eviction leader, the one node that evicts, when the present leader has not run the `sync`
+ * script for this long.
+ */
 export const LEADER_TERM_MS = 3000;
-/** About how many late leases one sync returns. */
+/** About how many instances that have missed a heartbeat are returned by one run of the `sync` script. */
 export const LATE_PAGE = 2000;
 const PAGE = 500;
 
 /**
- * The start of every script. `ARGV[1]` is a JSON object of named arguments. Long lists follow as separate arguments, which
- * are called flat arguments below, because Lua can pass those to a Redis command without decoding them.
+ * The start of every script. `ARGV[1]` is a JSON object of named arguments. Long lists follow as separate arguments,
+ * which are called flat arguments below, because Lua can pass those to a Redis command without decoding them.
  */
 const PRELUDE = `
 local meta, records, heads, leases, gone, nodes, reports, streams, changes = unpack(KEYS)
@@ -77,7 +81,9 @@ local function noteSync()
 end
 ${INTEGRITY}`;
 
-/** The start of every script but `hello`. It fails with `RESET` if Redis has lost data since the calling node's `hello`. */
+/**
+ * The start of every script but `hello`. It fails with `RESET` if Redis has lost data since the calling node's `hello`.
+ */
 const IN_SESSION = `${PRELUDE}
 if number('epoch') ~= args.epoch or not hasAllInstances() or hasLostThisNode() then
   return redis.error_reply('RESET Redis has lost data')
@@ -107,8 +113,8 @@ end
 `;
 
 /**
- * Runs when a node connects. If Redis has lost any data, this begins a new epoch, which makes the next script of every
- * other node fail. Each of them then reconnects and writes back the records that Redis lacks.
+ * Runs when a node connects. If Redis has lost any data, this stores a new `epoch`, which makes the next script of
+ * every other node fail. Each of them then reconnects and writes back the records that Redis lacks.
  */
 const hello = `${PRELUDE}
 local isNew = #stored == 0
@@ -211,9 +217,10 @@ return {
 `;
 
 /**
- * Implements `Store.write`. The flat arguments are the key, head, time and record of each write. A record is stored only if
- * none of its three parts (registration, override and suspicion) is older than in the stored copy, because the record then
- * equals the merge of the two. `hasOlderPart` must therefore order the parts exactly as `mergeRecords` does.
+ * Implements `Store.write`. The flat arguments are the key, head, time and record of each write. A record is stored
+ * only if none of its three parts (registration, override and suspicion) is older than in the stored copy, because the
+ * record then equals the merge of the two. `hasOlderPart` must therefore order the parts exactly as `mergeRecords`
+ * does.
  */
 const write = `${IN_SESSION}
 -- JavaScript compares strings in UTF-16, where the characters from U+E000 to U+FFFF come after all others. In UTF-8 those
@@ -269,7 +276,7 @@ end
 return found
 `;
 
-/** Returns the cursor for the next call, and the key, head and time of each record on one page. */
+/** Implements one page of `Store.scan`. Returns the cursor for the next call, and a `RecordSummary` of each record. */
 const scan = `${IN_SESSION}
 local cursor, page = unpack(call('HSCAN', heads, args.cursor, 'COUNT', ${PAGE}))
 local found = {}
@@ -278,9 +285,9 @@ return { cursor, found }
 `;
 
 /**
- * Implements `Store.evict`. The flat arguments are, for each instance, its key, how long it may go without a heartbeat, and
- * how long earlier releases allow. The second limit applies while a node of an earlier release is running, because that
- * node would write an instance back to Redis if it were evicted any sooner.
+ * Implements `Store.evict`. The flat arguments are, for each instance, its key, how long it may go without a heartbeat,
+ * and how long earlier releases allow. The second limit applies while a node of an earlier release is running, because
+ * that node would write an instance back to Redis if it were evicted any sooner.
  */
 const evict = `${IN_SESSION}
 local evicted = {}

@@ -6,8 +6,8 @@ import type { Endpoint } from './address.js';
  * Returns the TLS options for connecting to `host`, with a server name (SNI) added. Hosted Redis services route
  * connections by that name, and ioredis sends none by itself. `configured` are the hosts in the configured URL.
  *
- * A Sentinel or a Cluster may send the node on to an IP address that is not in the URL. The node then sends the first host
- * name in the URL, and accepts a certificate that is valid for either that name or the address.
+ * A Sentinel or a Cluster may send the node on to an IP address that is not in the URL. The node then sends the first
+ * host name in the URL, and accepts a certificate that is valid for either that name or the address.
  */
 export function tlsWithServerName(
   tls: ConnectionOptions,

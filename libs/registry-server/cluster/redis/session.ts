@@ -12,8 +12,8 @@ import type { Checkpoint, ClusterState, Nominee, Store, StoreRules } from './sto
 
 const SYNC_INTERVAL_MS = 200;
 /**
- * After this process has been paused, heartbeats may still lie unread in its sockets. For this long afterwards, the node
- * does not tell Redis that it has delivered all its heartbeats.
+ * After this process has been paused, heartbeats may still lie unread in its sockets. For this long afterwards, the
+ * node does not tell Redis that it has passed on every heartbeat that was sent to it.
  */
 const CATCH_UP_MS = 1000;
 
@@ -39,12 +39,14 @@ export class Session {
   position: number = 0;
   /** True once this session has compared all the node's records with Redis. */
   isInSync: boolean = false;
-  /** The latest answer to a sync for which this node has applied every change that Redis had at the time. */
+  /** The latest answer from `Store.sync` whose changes, up to its `seq`, this node has all applied. */
   settled: ClusterState | undefined = undefined;
-  /** The answer that becomes `settled` once `position` has reached its latest change. */
+  /** The answer from `Store.sync` that becomes `settled` once `position` has reached the answer's `seq`. */
   private unsettled: ClusterState | undefined;
   private readonly records: RecordExchange;
-  /** True if Redis has lost data since this node was last up to date, so that this node must write its registry back. */
+  /**
+   * True if Redis has lost data since this node was last up to date, so that this node must write its registry back.
+   */
   private isRestorer = false;
   private isLeaving = false;
   private deliveredAt = 0;
@@ -58,8 +60,8 @@ export class Session {
   }
 
   /**
-   * Runs the session. The promise rejects at the first failure, and resolves only after `leave` has been called. In both
-   * cases the caller must then abort the constructor's signal, which stops the loops that are still running.
+   * Runs the session. The promise rejects at the first failure, and resolves only after `leave` has been called. In
+   * both cases the caller must then abort the constructor's signal, which stops the loops that are still running.
    */
   async run(checkpoint: Checkpoint, onSync: (cluster: ClusterState) => void): Promise<void> {
     const { registry, outbox, rules, log } = this.parts;
@@ -70,13 +72,15 @@ export class Session {
     this.position = seq;
     this.isRestorer = hasJoinedBefore && checkpoint.epoch !== this.store.epoch;
     outbox.overflowed = false;
-    // The other nodes stop waiting for a disconnected node after the node timeout, and then evict without its heartbeats.
+    // The other nodes stop waiting for a disconnected node after the node timeout, and then evict without its
+    // heartbeats.
     const wasGivenUp =
       hasJoinedBefore && watermark - Math.max(checkpoint.settledAt, this.store.epoch) > rules.nodeTimeout;
     this.records.dropsOldOverrides = isEstablished && (!hasJoinedBefore || wasGivenUp);
     // If this node has an instance that Redis lacks, Redis usually lost the record or never received it, and the node
     // writes it back. But another node may have evicted the instance while this one was disconnected. That is possible
-    // for any instance if this node was given up, and otherwise only for one that had already missed a heartbeat.
+    // for any instance if the others had stopped waiting for this node (`wasGivenUp`), and otherwise only for one that
+    // had already missed a heartbeat.
     const mayHaveBeenEvicted = (entry: Entry): boolean => wasGivenUp || (entry.silent && !this.isRestorer);
     const loops = Promise.race([this.keepSyncing(onSync), this.keepWriting(), this.keepFollowing()]);
     await Promise.race([loops, this.compare(mayHaveBeenEvicted)]);
@@ -86,8 +90,8 @@ export class Session {
   }
 
   /**
-   * Makes the session deliver all that is queued, take this node off Redis's list of nodes, and end. The other nodes
-   * then need not wait for this node's heartbeats before they evict.
+   * Makes the session send all that is queued to Redis, take this node off Redis's list of nodes, and end. The other
+   * nodes then need not wait for this node's heartbeats before they evict.
    */
   leave(): void {
     this.isLeaving = true;
@@ -118,8 +122,8 @@ export class Session {
   }
 
   /**
-   * Delivers queued heartbeats to Redis, and applies its answer about late leases, the other nodes and the clients that
-   * poll them. `isAll` is false if some heartbeats or stream claims did not fit in this sync.
+   * Sends queued heartbeats to Redis, and applies its answer about missed heartbeats, the other nodes and the clients
+   * that poll them. `isAll` is false if some heartbeats or states of watch streams did not fit in this call.
    */
   private sync(): Promise<{ cluster: ClusterState; isAll: boolean }> {
     const { registry, outbox, leases, pollTracker } = this.parts;
@@ -159,18 +163,18 @@ export class Session {
     const { registry, leases, pollTracker } = this.parts;
     const now = this.store.time.fromLocal(registry.clock.monotonicMs());
     pollTracker.merge({
-      // These two values pass between Redis and the nodes at every sync. The extra millisecond keeps rounding errors from
-      // adding up to make the last poll seem more recent, or the cluster's knowledge seem older, than it is.
+      // These two values pass between Redis and the nodes at every sync. The extra millisecond keeps rounding errors
+      // from adding up to make the last poll seem more recent, or the cluster's knowledge seem older, than it is.
       polledAgoMs: Math.max(0, now - polledAt + 1),
       knownForMs: Math.max(0, now - knownSince - 1),
     });
-    // A node that has stopped delivering to Redis may be answering polls that no other node learns of.
+    // A node that has lost contact with Redis may be answering polls that no other node learns of.
     if (!leases.isCurrent) pollTracker.noteUnknownPollers();
   }
 
   /**
-   * Evicts the instances that this node's registry finds expired. Redis must confirm each one first, because it may have
-   * a later heartbeat from another node.
+   * Evicts the instances that this node's registry finds expired. Redis must confirm each one first, because it may
+   * have a later heartbeat from another node.
    */
   private async evictExpired(): Promise<void> {
     const { registry, leases, outbox } = this.parts;

@@ -17,8 +17,8 @@ const ROUNDING_MS = 100;
 const MAX_INQUIRIES = 2000;
 const LATE_PER_SYNC = 1000;
 /**
- * Each sync also reads this many healthy leases, taking them in turn. That keeps the heartbeat times on this node's
- * status pages fairly recent, at a cost that does not grow with the number of instances.
+ * Each call of `Store.sync` also reads the leases of this many instances, taking all instances in turn. That keeps the
+ * heartbeat times on this node's status pages fairly recent, at a cost that does not grow with the number of instances.
  */
 const OTHERS_PER_SYNC = 100;
 
@@ -26,14 +26,18 @@ const OTHERS_PER_SYNC = 100;
  * Tells this node's registry how long each lease has run, according to the heartbeats that all nodes deliver to Redis.
  * A node receives only some of the heartbeats itself, so it treats a lease as healthy until Redis lists it as late. It
  * counts a late lease only up to the watermark, which is the time up to which every node has delivered its heartbeats.
- * All nodes therefore agree on which instances have missed a heartbeat, and blame none while heartbeats may be undelivered.
+ * All nodes therefore agree on which instances have missed a heartbeat, and blame none while heartbeats may be
+ * undelivered.
  *
  * A node that has vanished holds the watermark back, since it may be cut off from Redis and still receive heartbeats.
  * The live watermark ignores such nodes. It is used where there is other evidence against an instance: its watch stream
  * broke, a caller reported it, or it had already missed a heartbeat while all nodes were delivering.
  */
 export class SharedLeases implements LeaseAuthority {
-  /** The latest watermark from Redis, converted to this node's monotonic clock like every time in this class. */
+  /**
+   * The time up to which every node has passed on to Redis the heartbeats that it received. Like every time in this
+   * class, it is on this node's monotonic clock.
+   */
   private watermark = -Infinity;
   private liveWatermark = -Infinity;
   /** Heartbeats from before this time may have been lost in an outage, so no lease is counted from any earlier. */
@@ -51,7 +55,10 @@ export class SharedLeases implements LeaseAuthority {
     });
   }
 
-  /** Whether every node has delivered its heartbeats recently. While this is false, healthy leases do not run down. */
+  /**
+   * Whether every node has recently passed on to Redis the heartbeats that it received. While this is false, healthy
+   * leases do not run down.
+   */
   get isCurrent(): boolean {
     return this.registry.clock.monotonicMs() - this.watermark <= 2 * USUAL_LAG_MS;
   }
@@ -74,7 +81,10 @@ export class SharedLeases implements LeaseAuthority {
     return knownUpTo;
   }
 
-  /** Returns the instances whose leases the next sync should read: all that were inquired about, and others in turn. */
+  /**
+   * Returns the instances whose leases the next sync should read: those that were passed to `inquire`, and others in
+   * turn.
+   */
   takeQueries(): Entry[] {
     const now = this.registry.clock.monotonicMs();
     const inquired = [...this.inquiries];
@@ -113,7 +123,8 @@ export class SharedLeases implements LeaseAuthority {
   noteHeartbeat(entry: Entry, at: number): void {
     const { registry } = this;
     registry.renewLease(entry, Math.max(0, registry.clock.monotonicMs() - at));
-    // The margin errs towards calling a lease late. That is harmless, because a late lease still runs from its heartbeat.
+    // The margin errs towards counting a heartbeat as missed. That is harmless, because the lease is still measured
+    // from the instance's last heartbeat.
     if (entry.heardAt + silentAfterMs(entry.listed) <= this.watermark + ROUNDING_MS) {
       this.late.set(keyOfEntry(entry), entry);
       registry.reviewLease(entry);
@@ -122,7 +133,9 @@ export class SharedLeases implements LeaseAuthority {
     }
   }
 
-  /** Records which other node holds the instance's watch stream. If Redis names none, the last known stream has ended. */
+  /**
+   * Records which other node holds the instance's watch stream. If Redis names none, the last known stream has ended.
+   */
   private noteHolder(entry: Entry, holder: StreamHolder | undefined): void {
     const node = holder?.node ?? entry.stream?.node;
     if (node !== undefined && node !== this.registry.nodeId)

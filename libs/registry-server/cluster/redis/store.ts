@@ -10,7 +10,8 @@ import type { RedisTime } from './redis-time.js';
  * - A head is a short text with a record's timestamps, by which two copies are compared without reading the records.
  * - A tombstone is the record of an instance that was cancelled.
  * - An instance is silent, and its lease is late, once it has clearly missed a heartbeat.
- * - The watermark is the time up to which every listed node has delivered the heartbeats that it received.
+ * - The watermark is the time up to which every node on Redis's list of nodes has delivered its heartbeats, which means
+ *   that it has passed on to Redis the heartbeats that instances sent to it.
  * - The epoch is the time at which Redis was first used, or was last found to have lost data.
  *
  * Call `hello` first. After Redis has lost data, the calls that read or write records, leases or nodes reject with an
@@ -22,13 +23,19 @@ export interface Store {
   /** The epoch that `hello` found, or 0 before that call. */
   readonly epoch: number;
 
-  /** Adds this node to the list of nodes, and starts a new epoch if Redis has lost data. */
+  /**
+   * Adds this node to Redis's list of nodes. If Redis is empty or has lost data, it also sets a new `epoch`, which
+   * makes the other nodes reconnect and write their records back.
+   */
   hello(checkpoint: Checkpoint): Promise<Greeting>;
 
   /** Returns the server's `maxmemory-policy`, or `undefined` if the server forbids reading it, as hosted ones may. */
   evictionPolicy(): Promise<string | undefined>;
 
-  /** Delivers this node's heartbeats and returns the state of the cluster. A node calls this several times a second. */
+  /**
+   * Passes on the heartbeats that instances sent to this node, and returns the state of the cluster. A node calls this
+   * several times a second.
+   */
   sync(request: SyncRequest): Promise<ClusterState>;
 
   /**
@@ -44,12 +51,16 @@ export interface Store {
   scan(): AsyncGenerator<RecordSummary[]>;
 
   /**
-   * Deletes those nominees whose lease has expired according to the heartbeats of all nodes, and returns the keys of
-   * the nominees that Redis no longer holds. If this node is not the eviction leader, nothing is deleted or returned.
+   * Deletes those of the given instances whose lease has expired according to the heartbeats of all nodes, and returns
+   * the keys of those that Redis no longer holds. Nothing is deleted or returned if this node is not the one chosen to
+   * evict, or if no node has called `sync` in the last two seconds.
    */
   evict(nominees: readonly Nominee[]): Promise<string[]>;
 
-  /** Takes this node off the list of nodes, so that the watermark no longer waits for it, and ends its leadership. */
+  /**
+   * Takes this node off Redis's list of nodes, so that eviction no longer waits for heartbeats that it may hold. If it
+   * was the node chosen to evict, another node can take over at once.
+   */
   leave(): Promise<void>;
 
   /**
@@ -71,7 +82,10 @@ export interface StoreRules {
   readonly keyPrefix: string;
   /** How many milliseconds Redis may take to answer. */
   readonly timeout: number;
-  /** How many milliseconds a node that has stopped delivering heartbeats stays on the list of nodes. */
+  /**
+   * How many milliseconds a node that has stopped calling `sync` stays on Redis's list of nodes, where it holds up
+   * eviction.
+   */
   readonly nodeTimeout: number;
   /** The least number of recent changes that Redis keeps for `changesAfter`. */
   readonly streamLength: number;
@@ -88,7 +102,7 @@ export interface Checkpoint {
   readonly settledAt: number;
   /** The ids on Redis's list of nodes. */
   readonly nodes: readonly string[];
-  /** The time up to which Redis had this node's heartbeats. */
+  /** The time up to which Redis had all the heartbeats that instances sent to this node. */
   readonly deliveredUpTo: number;
 }
 
@@ -106,11 +120,13 @@ export const NO_CHECKPOINT: Checkpoint = {
 export interface Greeting {
   /** The number of the latest change. */
   readonly seq: number;
-  /** The time up to which every node had delivered its heartbeats at the latest sync. */
+  /**
+   * The time up to which every node had passed on to Redis the heartbeats that it received, as of the latest `sync`.
+   */
   readonly watermark: number;
   /**
-   * Whether Redis can be trusted to know every override that is in force. That is so when a running node has restored
-   * it, or when it has lost nothing for longer than cancelled instances are remembered.
+   * Whether Redis can be trusted to know every override that is in force. That is so when a running node has written
+   * its whole registry back to it, or when it has lost nothing for longer than cancelled instances are remembered.
    */
   readonly isEstablished: boolean;
   /** Whether this node was the first to find that Redis has lost data. */
@@ -118,8 +134,9 @@ export interface Greeting {
 }
 
 /**
- * Describes a record without its content. `at` is the time of the instance's latest heartbeat or registration, or for
- * a cancelled instance the time of the cancellation. An empty head means that the instance was evicted.
+ * Describes a record without its content. `at` is the time of the instance's latest heartbeat or registration, or for a
+ * cancelled instance the time of the cancellation. `head` holds the record's timestamps (see `headOf`), and an empty
+ * one means that the instance was evicted.
  */
 export type RecordSummary = [key: string, head: string, at: number];
 export type Write = [...RecordSummary, record: string];
@@ -141,20 +158,23 @@ export interface SyncRequest {
   readonly heartbeats: readonly Lease[];
   /** How many heartbeats this node has received since the last sync. An instance may have sent several of them. */
   readonly renewals: number;
-  /** With this request, the node has delivered every heartbeat that it received up to this time. */
+  /** With this request, the node has passed on to Redis every heartbeat that it received up to this time. */
   readonly deliveredAt: number;
-  /** The keys of the instances whose leases and stream holders the node wants to know. */
+  /** The keys of the instances for which the node wants to know the lease, and which node holds the watch stream. */
   readonly asked: readonly string[];
   /** The keys of the instances that callers have reported to this node as unreachable. */
   readonly reports: readonly string[];
   /** The answer lists the instances that were reported to any node from this time on. */
   readonly reportedFrom: number;
   readonly claims: readonly StreamClaim[];
-  /** The answer lists only the leases that became late after this time, because the node knows the earlier ones. */
+  /**
+   * The answer lists only the instances whose heartbeat became overdue after this time, because the node knows the
+   * earlier ones.
+   */
   readonly lateAfter: number;
   /** The latest time at which, as far as this node knows, a client polled the registry. */
   readonly polledAt: number;
-  /** This node knows of all polls since this time. */
+  /** The time since which this node has been keeping track of whether clients poll the registry. */
   readonly knownSince: number;
   /** Whether this node may become the eviction leader, which is the one node that evicts expired instances. */
   readonly candidate: boolean;
@@ -168,9 +188,9 @@ export interface ClusterState {
   readonly now: number;
   /** The number of the latest change. */
   readonly seq: number;
-  /** The time up to which every listed node has delivered its heartbeats. */
+  /** The time up to which every node in `nodes` has passed on to Redis the heartbeats that instances sent to it. */
   readonly watermark: number;
-  /** The same as `watermark`, but ignoring nodes that have delivered nothing in the last two seconds. */
+  /** The same as `watermark`, but ignoring nodes that are more than two seconds behind in passing on heartbeats. */
   readonly liveWatermark: number;
   /** Heartbeats from before this time may have been lost in an outage, so no lease is counted from any earlier. */
   readonly completeSince: number;
@@ -178,23 +198,29 @@ export interface ClusterState {
   readonly renewals: number;
   /** The latest time at which a client polled any node. */
   readonly polledAt: number;
-  /** The cluster knows of all polls since this time. */
+  /** The time since which the cluster has been keeping track of whether clients poll the registry. */
   readonly knownSince: number;
   /** The latest time at which some node was writing its registry back to Redis, or 0 if none ever was. */
   readonly restoringAt: number;
   /** Whether some node has written its whole registry back since Redis last lost data. */
   readonly isRestored: boolean;
-  /** Whether the node that asked is the eviction leader. */
+  /** Whether the node that asked is the eviction leader, the one node that evicts expired instances. */
   readonly isLeader: boolean;
-  /** The time up to which Redis has the heartbeats of the node that asked. */
+  /** The time up to which Redis has all the heartbeats that instances sent to the node that asked. */
   readonly deliveredUpTo: number;
-  /** Every listed node, with the time up to which it has delivered its heartbeats. */
+  /**
+   * Every registry node that Redis knows of, with the time up to which that node has passed on to Redis the heartbeats
+   * that instances sent to it.
+   */
   readonly nodes: readonly [node: string, deliveredUpTo: number][];
   /** The keys of the request's heartbeats for which Redis has no registered instance. */
   readonly unknown: readonly string[];
-  /** The leases that became late after the request's `lateAfter`, up to `lateUpTo`. */
+  /** The leases whose heartbeat became overdue after the request's `lateAfter`, up to `lateUpTo`. */
   readonly late: readonly Lease[];
-  /** Equal to the watermark, unless more leases are late than fit in one answer. */
+  /**
+   * The time up to which `late` is complete. It equals `watermark`, unless more heartbeats are overdue than fit in one
+   * answer.
+   */
   readonly lateUpTo: number;
   /** For each key in the request's `asked`, the time at which the instance counts as silent, if Redis has its lease. */
   readonly answers: readonly (number | undefined)[];

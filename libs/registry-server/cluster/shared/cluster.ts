@@ -25,8 +25,8 @@ export interface PeerState {
  */
 export abstract class Cluster {
   /**
-   * Whether this node may evict expired instances on its own. It is false while the node may be missing heartbeats,
-   * and in a cluster that decides on evictions centrally.
+   * Whether this node may evict expired instances on its own. It is false until start-up has finished, and always false
+   * with Redis, where one chosen node evicts for all.
    */
   abstract readonly mayEvict: boolean;
 
