@@ -6,8 +6,9 @@ export type Steps<Result> = Generator<void, Result, void>;
 const ITEMS_PER_STEP = 50;
 
 /**
- * Runs long work in slices of a few milliseconds, so that the event loop can serve requests in between. However
- * many jobs are waiting, only one of them gets a slice in each turn of the event loop.
+ * Runs long work in slices of a few milliseconds, so that the event loop can serve requests in between. A job's first
+ * slice runs at once if no other job is waiting. Of the waiting jobs, only one gets a slice in each turn of the event
+ * loop.
  */
 export class Slicer {
   private readonly waiting: (() => void)[] = [];

@@ -19,9 +19,10 @@ export interface Schedule {
 }
 
 /**
- * Repeats an asynchronous step, such as a heartbeat, and never runs it twice at the same time. A step that fails
- * is retried after a second, and then after doubling delays of up to the normal interval. A step that times out
- * suggests an overloaded registry, so the normal interval is doubled instead.
+ * Repeats an asynchronous step, such as a heartbeat, one run at a time. A step that fails is retried after a second,
+ * and then after doubling delays of up to the normal interval. A step that times out is aborted and no longer awaited.
+ * That suggests an overloaded registry, so each timeout in a row doubles the normal interval, up to `backOffBound`
+ * times its length.
  */
 export class SupervisedTask {
   private timer: NodeJS.Timeout | undefined;

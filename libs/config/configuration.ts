@@ -71,8 +71,8 @@ export class Configuration {
   }
 
   /**
-   * Returns the value and source of every known key that has a value, in alphabetical order. Throws if any value
-   * is invalid.
+   * Returns the value and source of every key of the settings classes in `known` that has a value, in alphabetical
+   * order and with secrets hidden. Throws if any value is invalid.
    */
   effective(known: readonly KnownKeys[]): EffectiveValue[] {
     const binder = new Binder(this.#layers);

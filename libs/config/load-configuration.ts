@@ -18,8 +18,8 @@ import { remoteStoreNotes } from './sources/remote-stores.js';
 import { type RenamedKeys, renamedSources } from './sources/renamed-keys.js';
 
 /**
- * The inputs of a configuration. The sources are listed strongest first, which means that an earlier source
- * overrides a later one. Configuration files rank between `host` and `defaults`.
+ * The inputs of a configuration. Of the fields from `options` to `defaults`, an earlier one overrides a later one.
+ * Configuration files rank between `host`, which is what the app's `ConfigModule` has loaded, and `defaults`.
  */
 export interface ConfigurationInputs {
   /** The options of `forRoot()`, nested as the keys are: `{ eureka: { server: { myUrl } } }`. */
@@ -30,8 +30,8 @@ export interface ConfigurationInputs {
    */
   readonly args?: readonly string[];
   /**
-   * Whether `-D` options in variables such as JAVA_OPTS are read. They amount to a command line, so like `args`
-   * they are off by default.
+   * Whether `-D` options in environment variables such as JAVA_OPTS are read. They amount to a command line, so like
+   * `args` they are not read by default.
    */
   readonly jvmOptions?: boolean;
   readonly env?: Environment;

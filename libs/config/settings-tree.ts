@@ -5,9 +5,9 @@ import { isSettingsClass, keysOf, type KnownKeys } from './binding/settings.js';
 type Tree = Record<string, unknown>;
 
 /**
- * Adds Muster's settings to `tree`, the object that a host's `ConfigService` reads, so that the host can look them
- * up. Each value is added under its key in both kebab case and camel case. Secrets are left out, and values that
- * are already in the tree are not overwritten.
+ * Adds Muster's settings to `tree`, the object that a Nest app's `ConfigService` reads, so that the app can look them
+ * up. Each value is added under its key in both kebab case and camel case. Secrets and `Key.objects` keys, such as
+ * `muster.probes`, are left out, and values that are already in the tree are not overwritten.
  */
 export function addToTree(tree: object, configuration: Configuration, known: readonly KnownKeys[]): Tree {
   for (const type of known.filter(isSettingsClass)) {

@@ -9,13 +9,14 @@ export type EurekaServerOptions = {
    */
   enableSelfPreservation?: boolean;
   /**
-   * The share of instances, from 0 to 1, that must keep sending heartbeats, or self-preservation stops eviction.
-   * The remaining share is the most that is evicted in one `evictionIntervalTimerInMs`. Default: `0.85`.
+   * The share of instances, from 0 to 1, that must keep sending heartbeats, or self-preservation stops eviction. The
+   * remaining share is the most that is evicted in one `evictionIntervalTimerInMs`. A loss of up to three instances is
+   * never held back by either rule. Default: `0.85`.
    */
   renewalPercentThreshold?: number;
   /**
-   * How long self-preservation keeps silent instances listed while all other instances send their heartbeats
-   * steadily, in milliseconds. Default: `900000`.
+   * How long self-preservation keeps instances that send no heartbeats in the registry, in milliseconds. It keeps them
+   * for longer unless the other instances are sending theirs steadily. Default: `900000`.
    */
   renewalThresholdUpdateIntervalMs?: number;
   /**
@@ -83,8 +84,8 @@ export type EurekaServerOptions = {
   /** The most batches of replicated changes that may be under way to one peer at once. Default: `20`. */
   maxThreadsForPeerReplication?: number;
   /**
-   * How long a change is offered to a peer, in milliseconds. It is then dropped, and the nodes make up for it when
-   * they next compare their registries. Default: `30000`.
+   * How long this node keeps trying to send a change to a peer, in milliseconds. The change is then dropped, and the
+   * nodes make up for it when they next compare their registries. Default: `30000`.
    */
   maxTimeForReplication?: number;
   /** How many times a starting node tries again when its copy of a peer's registry breaks off. Default: `5`. */
@@ -94,8 +95,8 @@ export type EurekaServerOptions = {
    */
   remoteRegionUrlsWithName?: Record<string, string | undefined>;
   /**
-   * The only applications that are copied from a remote region, under the region's name, or under `global` for
-   * every region. By default all.
+   * The only applications that are copied from a remote region, under the region's name, or under `global` for every
+   * region that has no list of its own. By default all.
    */
   remoteRegionAppWhitelist?: Record<string, readonly string[] | undefined>;
   /** The time between two fetches from a remote region, in seconds. Default: `30`. */
@@ -105,7 +106,10 @@ export type EurekaServerOptions = {
    * `false`.
    */
   disableDeltaForRemoteRegions?: boolean;
-  /** Whether a client that names no remote region sees only the instances of this region. Default: `false`. */
+  /**
+   * Whether the lists of instances hold only this region's instances when a request has no `regions` parameter.
+   * Otherwise they include those of the remote regions. Default: `false`.
+   */
   disableTransparentFallbackToOtherRegion?: boolean;
   /** Whether remote regions are asked for compressed answers. Default: `true`. */
   gZipContentFromRemoteRegion?: boolean;

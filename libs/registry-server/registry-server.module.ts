@@ -90,8 +90,8 @@ export class RegistryServerModule
         'The registry is set up twice. Keep one forRoot(), forRootAsync() or @EnableRegistryServer().',
       );
     }
-    // This lets the host app's ConfigService read the registry's settings. ConfigModule.forFeature() cannot do that,
-    // because the settings are themselves computed from the host's configuration.
+    // This lets the app's ConfigService read the registry's settings. ConfigModule.forFeature() cannot do that, because
+    // the settings are themselves computed from what the app's ConfigModule has loaded.
     const host = await hostConfigSource(this.modules);
     if (host) addToTree(host.values, this.configuration, SERVER_KEYS);
   }

@@ -41,7 +41,8 @@ export interface RegistryServerOptions {
     cluster?: {
       /**
        * How long a starting node waits for a ready peer to copy the registry from, in milliseconds. After that it
-       * serves what it has. Default: `3000`.
+       * serves what it has, unless a copy is under way. With Redis, it is the time that the nodes get to refill an
+       * empty Redis. Default: `3000`.
        */
       startWait?: number;
       /** Lets the nodes share the registry through Redis, instead of replicating to each other. */
@@ -87,21 +88,23 @@ export interface RegistryServerOptions {
     dns?: {
       /** The UDP and TCP port on which DNS queries are answered; 0 takes a free port. By default DNS is off. */
       port?: number | undefined;
-      /** The IP address on which DNS listens. By default all addresses. */
+      /**
+       * The IP address on which DNS listens. By default all addresses, or `server.address` in the standalone server.
+       */
       address?: string | undefined;
       /** The domain below which services are found, as in `orders.service.muster`. Default: `service.muster`. */
       domain?: string;
     };
     /**
      * Services that cannot register themselves, such as a database, by service name. The registry checks their
-     * instances and lists them. Default: none.
+     * instances periodically and registers those that pass. Default: none.
      */
     probes?: Record<
       string,
       {
         /**
-         * The instances of the service, each as `host:port`. An instance is listed for as long as it passes the
-         * check. At least one is required. Default: none.
+         * The instances of the service, each as `host:port`. An instance is taken out of use when no node's check has
+         * passed for a little over two intervals. At least one is required. Default: none.
          */
         targets?: readonly string[];
         /**
@@ -135,8 +138,8 @@ export interface RegistryServerOptions {
        */
       maxBatchBytes?: number;
       /**
-       * The most open connections. Only the standalone server applies this limit, by closing any further
-       * connection at once. Default: `250000`.
+       * The most open connections. Only the standalone server applies this limit, by closing any further connection at
+       * once. It lowers the limit to fit the process's limit on open files. Default: `250000`.
        */
       maxConnections?: number;
     };
@@ -155,24 +158,25 @@ export interface RegistryServerOptions {
        */
       maxWatchers?: number;
       /**
-       * The memory in which the changes of the last 3 minutes are kept for all streams together, in bytes. A
-       * stream that falls further behind is closed. Default: 32 MiB, or less on a heap of under 320 MiB.
+       * The memory in which the changes of the last 3 minutes are kept for all clients' event streams together, in
+       * bytes. A stream that falls further behind is closed. Default: 32 MiB, or less on a heap of under 320 MiB.
        */
       bufferBytes?: number;
       /**
-       * How often each stream gets a ping, in milliseconds. A client gives up on a stream that is silent for three
-       * times as long. Give all nodes the same value. Default: `5000`.
+       * How often each client's event stream gets a ping, in milliseconds. A client gives up on a stream that is silent
+       * for three times as long. Give all nodes the same value. Default: `5000`.
        */
       keepAliveInterval?: number;
       /**
-       * Whether an instance is listed as `DOWN` if it stays silent after its stream broke, or after callers
-       * reported that it failed. Default: `true`.
+       * Whether the registry shows an instance as `DOWN` if it stays silent after its event stream from the registry
+       * broke, or after callers reported that it failed. The last instance of a service that is `UP` is spared.
+       * Default: `true`.
        */
       crashDetection?: boolean;
       /**
-       * How long an instance whose stream broke has to reconnect or send a heartbeat to any node before it is
-       * listed as `DOWN`, in milliseconds. After a caller's report it has five sixths of this time. Default:
-       * `3000`.
+       * How long an instance whose event stream broke has to reconnect or send a heartbeat to any node before it is
+       * shown as `DOWN`, in milliseconds. After a caller reports that it failed, it has five sixths of this time.
+       * Default: `3000`.
        */
       crashGrace?: number;
     };
@@ -183,9 +187,9 @@ export interface RegistryServerOptions {
        * login. Default: none.
        */
       users?: readonly {
-        /** The user's login name. Default: none. */
+        /** The user's login name, which is required. Default: none. */
         name?: string | undefined;
-        /** What the user may do: any of `read`, `register`, `operate` and `peer`. Default: none. */
+        /** What the user may do: at least one of `read`, `register`, `operate` and `peer`. Default: none. */
         roles?: readonly string[];
         /** The only applications that the user's roles `register` and `operate` may write to. By default all. */
         apps?: readonly string[];
@@ -194,9 +198,9 @@ export interface RegistryServerOptions {
       }[];
       /** Bearer tokens, each with its own roles. Default: none. */
       tokens?: readonly {
-        /** A name for the token's holder, which the log shows. Default: none. */
+        /** A name for the token's holder, which is required and which the log shows. Default: none. */
         name?: string | undefined;
-        /** What the holder may do: any of `read`, `register`, `operate` and `peer`. Default: none. */
+        /** What the holder may do: at least one of `read`, `register`, `operate` and `peer`. Default: none. */
         roles?: readonly string[];
         /** The only applications that the holder's roles `register` and `operate` may write to. By default all. */
         apps?: readonly string[];
@@ -209,8 +213,8 @@ export interface RegistryServerOptions {
     /** How the registry handles HTTP requests. */
     server?: {
       /**
-       * Whether the registry answers its requests before Express sees them. That is faster, but skips the host
-       * app's middleware and guards. Default: `false` in an embedded registry.
+       * Whether the registry answers its requests before Express or Fastify sees them. That is faster, but skips the
+       * middleware and guards of the app that the registry is embedded in. Default: `false` in an embedded registry.
        */
       fastLane?: boolean;
       /**

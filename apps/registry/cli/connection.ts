@@ -63,7 +63,10 @@ function clientConfiguration(options: ConnectionOptions, { env, cwd }: Shell): C
   return loadConfiguration({ options: configuration, env, cwd });
 }
 
-/** Wraps the transport so that requests are marked as a command's, and a 403 from a starting node is explained. */
+/**
+ * Wraps the transport so that the registry does not count the command as a polling client, and so that a 403 from a
+ * node that is still starting gets an error that says so.
+ */
 function commandTransport({ transport, http }: RegistryConnection): Transport {
   return {
     async execute<T>(request: TransportRequest<T>): Promise<T> {
@@ -73,8 +76,8 @@ function commandTransport({ transport, http }: RegistryConnection): Transport {
         return request.read(reply);
       };
       try {
-        // A stopping service drains for longer while any client polls the registry. This header keeps the registry from
-        // counting the command as such a client.
+        // A stopping service keeps serving for longer while any client polls the registry, because such a client learns
+        // late that the service is going. This header keeps the registry from counting the command as such a client.
         const headers = { ...request.headers, [NOT_POLLING_HEADER]: 'true' };
         return await transport.execute({ ...request, headers, read });
       } catch (error) {

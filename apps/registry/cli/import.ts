@@ -13,8 +13,8 @@ interface Counts {
 
 /**
  * Runs `muster import`, which registers the instances in a file that `muster instances --json` printed. Nothing is
- * written unless the whole file can be read. Throws unless every instance is listed afterwards with its status
- * override.
+ * written unless the whole file can be read. Throws unless the registry afterwards has every instance, with the status
+ * override that the file gives it.
  */
 export async function importInstances(session: Session, path: string): Promise<void> {
   const { terminal } = session;
@@ -49,8 +49,8 @@ export async function importInstances(session: Session, path: string): Promise<v
 }
 
 /**
- * Registers one instance unless it is listed already, and sets its status override. Returns a description of the
- * problem if that did not take effect, and otherwise `undefined`.
+ * Registers one instance unless the registry has it already, and sets its status override if it has one. Returns a
+ * description of the problem if either could not be done, and otherwise `undefined`.
  */
 async function copy({ api }: Session, instance: Instance, counts: Counts): Promise<string | undefined> {
   let listed = await api.fetchInstance(instance);
@@ -91,9 +91,9 @@ async function readExport(path: string): Promise<Instance[]> {
 }
 
 /**
- * Returns the record to register for an exported instance. The exported status may not be the instance's own, but come
- * from an override or from the registry's suspicion of a crash. Such a record gets a slightly older timestamp than the
- * instance has, so that the registry asks the instance to register again, with its true status, at its next heartbeat.
+ * Returns the record to register for an exported instance. A status that is overridden, or is not UP, may come from an
+ * operator or from the registry's suspicion of a crash, and not from the instance. Such a record gets a slightly older
+ * `lastDirtyAt`, so that the registry asks the instance to register again, with its true status, at its next heartbeat.
  */
 function asRegistered(listed: Instance): Instance {
   const isOverridden = listed.overriddenStatus !== 'UNKNOWN';

@@ -9,8 +9,8 @@ export interface Operation {
   /** Sends the change to the registry. Resolves with false if the registry does not have the instance. */
   write(instance: Instance): Promise<boolean>;
   /**
-   * Is called for each instance after `write` has run for all of them, and resolves with the instance as the registry
-   * finally lists it. Without this method, the instance is simply fetched.
+   * Is called, after all the writes, for each instance whose `write` succeeded. Resolves with the instance as the
+   * registry finally has it. Without this method, the instance is simply fetched.
    */
   finish?(instance: Instance): Promise<Instance | undefined>;
   /**
@@ -26,7 +26,7 @@ interface Outcome {
   readonly app: string;
   readonly instanceId: string;
   readonly before: InstanceStatus;
-  /** The status after the change, or null if the instance is no longer listed. */
+  /** The status after the change, or null if the registry no longer has the instance. */
   readonly after: InstanceStatus | null;
 }
 

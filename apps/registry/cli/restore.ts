@@ -4,10 +4,16 @@ import type { Session } from './connection.js';
 import { change, type Operation } from './operations.js';
 
 const POLL_MS = 250;
-/** The command waits for an instance to report its status for two of its heartbeat intervals, plus this margin. */
+/**
+ * The command waits for an instance to report its status for at most two of the instance's heartbeat intervals plus
+ * this margin, and never longer than `MAX_WAIT_MS`.
+ */
 const WAIT_MARGIN_MS = 2000;
 const MAX_WAIT_MS = 300_000;
-/** How often the override UP is set on an instance that keeps registering again at the same moment. */
+/**
+ * The most times that the override UP is set on one instance. It is set anew if the instance registered again just as
+ * it was being set.
+ */
 const ADMISSION_TRIES = 3;
 
 export async function restore(
@@ -78,8 +84,9 @@ class Restoration implements Operation {
   }
 
   /**
-   * Fetches the instance, and waits until it has a status of its own. When an override is removed, Java Eureka has
-   * forgotten the instance's own status, and lists it as UNKNOWN until its next heartbeat.
+   * Fetches the instance, and waits a limited time for its status to be other than UNKNOWN. When an override is
+   * removed, Java Eureka has forgotten the instance's own status, and shows UNKNOWN until the instance's next
+   * heartbeat.
    */
   private async ownStatusOf(instance: Instance): Promise<Instance | undefined> {
     const { api, terminal } = this.session;

@@ -4,10 +4,16 @@ import type { Socket } from 'node:net';
 import { Logger } from '@nestjs/common';
 import { SystemClock, TokenBucket } from '#common';
 
-/** An idle connection outlasts the 30 s between heartbeats, and the 60 s for which load balancers keep one. */
+/**
+ * How long an idle connection is kept open. This is longer than the 30 s between heartbeats, and than the 60 s for
+ * which load balancers keep an idle connection.
+ */
 const KEEP_ALIVE_MS = 75_000;
 const REQUEST_TIMEOUT_MS = 90_000;
-/** This many file descriptors are kept from clients, so that the server can still save its state and call its peers. */
+/**
+ * Clients' connections may not use this many of the process's file descriptors, or half of them if that is fewer, so
+ * that the server can still save its state and call its peers.
+ */
 const RESERVED_FILES = 128;
 const WARN_EVERY_MS = 60_000;
 

@@ -21,7 +21,9 @@ const MAX_CONNECTIONS = 64;
 const NEEDS_PORT = 'it needs a management.server.port that differs from server.port';
 const ENDPOINT = /^(\/(health(\/liveness|\/readiness)?|info|prometheus))?\/?(\?.*)?$/;
 
-/** Serves the Actuator endpoints, and nothing else, on `management.server.port`. */
+/**
+ * Serves health, info and metrics (Spring Boot's Actuator endpoints), and nothing else, on `management.server.port`.
+ */
 export class ManagementListener {
   private readonly settings: ManagementSettings;
   private readonly server: Server;
@@ -29,7 +31,10 @@ export class ManagementListener {
   private readonly scheme: string;
   private readonly basePath: string;
 
-  /** Returns `undefined` unless the endpoints have a port of their own. It throws if their settings are invalid. */
+  /**
+   * Returns `undefined` unless health, info and metrics have a port of their own. Throws if the settings below
+   * `management.server` are invalid.
+   */
   static of(configuration: Configuration, registry: Server): ManagementListener | undefined {
     if (hasOwnPort(configuration)) return new ManagementListener(configuration, registry);
     const isShared = configuration.bind(ManagementSettings).port !== -1;
@@ -52,7 +57,8 @@ export class ManagementListener {
     const forward: RequestListener = (request, response) => {
       const { url = '' } = request;
       const endpoint = url.slice(base.length);
-      // The registry's own server answers. It needs `sentUrl` to build the links of the Actuator's index.
+      // The request is handed to the registry's main server under the route's real path. `sentUrl` keeps the URL that
+      // the client used, from which the index at the base path builds its links.
       if (url.startsWith(base) && ENDPOINT.test(endpoint))
         registry.emit('request', Object.assign(request, { sentUrl: url, url: target + endpoint }), response);
       else response.writeHead(404).end();

@@ -20,7 +20,7 @@ import { checkPort } from './port-check.js';
 import { ServerLogger } from './server-logger.js';
 import { createStandaloneApp } from './standalone-app.js';
 
-/** How long a stopping server waits for clients that are still receiving an answer. */
+/** The longest that a stopping server waits, from the signal on, before it cuts the connections that are still open. */
 const CLOSE_GRACE_MS = 5000;
 const SIGNALS = ['SIGTERM', 'SIGINT'] as const;
 
@@ -61,7 +61,7 @@ async function listen(app: INestApplication<Server>, configuration: Configuratio
   new Logger('RegistryServer').log(`Listening at ${scheme}://${host}${context}/eureka/`);
 }
 
-/** The first signal stops the server in order, and a second ends it at once. */
+/** The first SIGTERM or SIGINT shuts the server down gracefully, and a second one ends the process at once. */
 function closeOnSignal(
   app: INestApplication<Server>,
   connections: Connections,

@@ -5,7 +5,7 @@ import type { LoggingSettings } from '#registry-server';
 import { jsonLine, type LogEntry, type Severity, textLine } from './log-formats.js';
 
 const SEVERITIES: readonly Severity[] = ['TRACE', 'DEBUG', 'INFO', 'WARN', 'ERROR', 'FATAL'];
-/** These loggers are silenced. They narrate Nest's start, or repeat a start-up error that the command prints itself. */
+/** These loggers are silenced. They narrate Nest's start, or repeat a start-up error that `serve` prints itself. */
 const NEST_START_UP = new Set([
   'NestFactory',
   'InstanceLoader',
@@ -20,7 +20,10 @@ const MAX_UNWRITTEN_BYTES = 8 << 20;
 /** The standalone server's log: one line for each entry, as text or as JSON. */
 export class ServerLogger implements LoggerService {
   private readonly shown: readonly Severity[];
-  /** Limits the lines that a flood of requests could repeat. Lines about registry events are limited at their source. */
+  /**
+   * Limits the rate of log lines, which a flood of requests could drive up. Lines about registry events, such as
+   * registrations, are exempt, because `EventLog` limits those itself.
+   */
   private readonly budget: LogRateLimiter;
   private dropped = 0;
 
@@ -83,8 +86,9 @@ export class ServerLogger implements LoggerService {
 
   private write(entry: LogEntry): void {
     const { format } = this.settings;
-    // Lines about registry events are held until the end of this turn of the event loop. The clients that watch the
-    // registry then hear of a change before the log does, and many lines share one system call.
+    // Lines about registry events, which are the entries with `fields`, are held until the end of this turn of the
+    // event loop, or until any other line is written. The clients that watch the registry then hear of a change before
+    // the log does, and many lines share one system call.
     if (entry.fields && this.output.writableCorked === 0) {
       this.output.cork();
       setImmediate(() => this.output.uncork());

@@ -46,7 +46,7 @@ interface Api {
 
 const host = globalThis as { [API]?: Api; [NEXT_API]?: unknown };
 
-/** Returns the host's set-up, or `undefined` if the host has none or its shape is not the expected one. */
+/** Returns the app's OpenTelemetry set-up, or `undefined` if the app has none or its shape is not the expected one. */
 function registeredApi(): Api | undefined {
   const api = host[API];
   const isUsable = api === undefined ? host[NEXT_API] === undefined : hasExpectedShape(api);
@@ -58,12 +58,12 @@ function hasExpectedShape({ trace, context }: Api): boolean {
   return !context || (typeof context.active === 'function' && typeof context.with === 'function');
 }
 
-/** Returns Muster's tracer, or `undefined` unless the host has registered a tracer provider. */
+/** Returns Muster's tracer, or `undefined` unless the app that uses Muster has registered a tracer provider. */
 export function hostTracer(): Tracer | undefined {
   return registeredApi()?.trace?.getTracer('nest-muster');
 }
 
-/** Runs `work` so that the host's OpenTelemetry, if there is one, records no spans for anything that `work` starts. */
+/** Runs `work` so that the app's OpenTelemetry, if there is one, records no spans for anything that `work` starts. */
 export function untraced<T>(work: () => T): T {
   const manager = registeredApi()?.context;
   return manager ? manager.with(manager.active().setValue(SUPPRESS_TRACING, true), work) : work();

@@ -128,8 +128,9 @@ export class Binder {
   }
 
   /**
-   * Replaces an invalid value of a lenient key by the key's maximum or default, with a warning. A configuration
-   * that a Java Eureka starts with must not stop Muster from starting.
+   * Replaces an invalid value by the key's maximum or default, with a warning, if the key is declared `lenient` or is a
+   * number that matches `UNCHECKED_IN_JAVA`. A configuration that a Java Eureka starts with must not stop Muster from
+   * starting.
    */
   private withFallback(declared: DeclaredKey, value: unknown, initial: unknown): unknown {
     const { key, shape } = declared;
@@ -200,8 +201,8 @@ export class Binder {
       `it holds entries with keys such as ${example}`,
     );
 
-    // A list of objects is taken whole from the strongest source that has it, like any list. Objects that are
-    // keyed by name are merged from all sources.
+    // A list of objects is taken whole from the source of highest precedence that has it, like any list. Objects that
+    // are keyed by name are merged from all sources.
     const sourcesWithKey = scope.sources.filter((source) => membersOf(source, declared).length > 0);
     const within = scope.only(isList ? sourcesWithKey.slice(0, 1) : sourcesWithKey);
     const members = within.sources.flatMap((source) => membersOf(source, declared)).filter(fits);

@@ -9,8 +9,8 @@ export function membersOf(source: Source, { key, aliases = [] }: DeclaredKey): M
 }
 
 /**
- * Returns the properties that make up the value of a scalar or a list. All of them come from the strongest source
- * that has the key.
+ * Returns the properties that make up the value of a scalar or a list. All of them come from one source: that of
+ * highest precedence among those that have the key.
  */
 export function collectValue(layers: Layers, { key, aliases = [], shape }: DeclaredKey): Property[] {
   for (const source of layers.sources) {
@@ -23,7 +23,10 @@ export function collectValue(layers: Layers, { key, aliases = [], shape }: Decla
   return [];
 }
 
-/** Returns the entries of a map, merged from all sources. The names of entries keep their case and their dots. */
+/**
+ * Returns the entries of a map, merged from all sources. An entry's name keeps its dots and its case, unless it is one
+ * of the map's `wellKnown` names or comes from an environment variable.
+ */
 export function collectEntries(layers: Layers, declared: DeclaredKey): Map<string, Property[]> {
   const { wellKnown = [], shape } = declared;
   const entries = new Map<string, Property[]>();

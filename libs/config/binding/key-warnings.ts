@@ -11,8 +11,8 @@ import { isSettingsClass, keysOf, type DeclaredKey, type KnownKeys } from './set
 const VARIABLE_TYPO_DISTANCE = 2;
 
 /**
- * Returns a log line for each configured key that has no effect or a doubtful value, and for each unknown key
- * below one of the prefixes in `roots`.
+ * Returns log lines about configured keys that have no effect or whose value is in stray quotes, and about unknown keys
+ * below one of the prefixes in `roots`. An unknown environment variable gets one only if it resembles a real key.
  */
 export function keyWarnings(layers: Layers, known: readonly KnownKeys[], roots: readonly string[]): string[] {
   const declared = known.filter(isSettingsClass).flatMap((settings) => keysOf(settings));
@@ -116,8 +116,8 @@ function unknownKeyWarning(property: Property, candidates: readonly string[]): s
   const [nearest] = candidates
     .map((key) => {
       const edits = distance(relaxedName, relaxed(key));
-      // Putting the right name under the wrong heading is as common as a typo, so such a key counts as a near
-      // match.
+      // Putting the right name under the wrong YAML heading is as common as a typo, so a key with the same last segment
+      // counts as a near match, if that segment is long enough to be distinctive.
       const misplaced = !variable && leaf.length > 7 && relaxed(key.split('.').at(-1)!) === leaf;
       // Users often add `.enabled` to the name of a boolean key, so that key is the best suggestion.
       if (!variable && relaxedName === relaxed(`${key}.enabled`)) return { key, cost: 0 };

@@ -54,8 +54,8 @@ export interface KeyOptions {
    */
   normalise?(this: void, text: string): string;
   /**
-   * When true, an invalid value gets a warning and the default is used. This is for keys where Java starts with
-   * values that Muster cannot use.
+   * When true, an invalid value gets a warning, and the default is used, or the maximum for a number that is too large.
+   * This is for keys where Java starts with values that Muster cannot use.
    */
   readonly lenient?: boolean;
   /**

@@ -13,8 +13,8 @@ export interface Member {
 }
 
 /**
- * Looks up keys, in any spelling, in a list of configuration sources. The list is ordered strongest first, so the
- * first source that has a key decides its value.
+ * Looks up keys, in any spelling, in a list of configuration sources. The list is in order of precedence, so the first
+ * source that has a key decides its value.
  */
 export class Layers {
   private readonly placeholders: Placeholders = new Placeholders(
@@ -52,8 +52,7 @@ export class Layers {
   }
 
   /**
-   * Returns the items of a list. Lists are never merged: all items come from the strongest source that has the
-   * key.
+   * Returns the items of a list. Lists are never merged: all items come from the first of `sources` that has the key.
    */
   list(key: string): string[] | undefined {
     const source = this.sources.find((each) => listPropertiesIn(each, key).length > 0);

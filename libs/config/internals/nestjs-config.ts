@@ -9,11 +9,11 @@ import type { ModulesContainer } from '@nestjs/core';
 import { PrivatePart } from './private-part.js';
 
 /**
- * What a host's `ConfigModule` has loaded. The variables of its `.env` files are not included, because the module
- * copies those to `process.env`, where Muster reads them.
+ * What the `ConfigModule` of the app that uses Muster has loaded. The variables of its `.env` files are not included,
+ * because the module copies those to `process.env`, where Muster reads them.
  */
 export interface HostSource {
-  /** The very object that the host's `ConfigService` reads, so a value that is added here shows there too. */
+  /** The very object that the app's `ConfigService` reads, so a value that is added here shows there too. */
   readonly values: object;
   /** Warnings for the start-up log. */
   readonly notes?: readonly string[];
@@ -23,8 +23,8 @@ const VALUES_TOKEN = 'CONFIGURATION_TOKEN';
 const REMEDY = "Pass Muster's settings to forRootAsync(), or set them in the environment.";
 
 /**
- * Waits for every `load` factory and `forFeature()` of the host's `ConfigModule`, and returns their values. Returns
- * `undefined` if the host has no `ConfigModule`.
+ * Waits for every `load` factory and `forFeature()` of the app's `ConfigModule`, and returns their values. Returns
+ * `undefined` if the app has no `ConfigModule`.
  */
 export async function hostConfigSource(container: ModulesContainer): Promise<HostSource | undefined> {
   const modules = [...container.values()];
@@ -32,7 +32,8 @@ export async function hostConfigSource(container: ModulesContainer): Promise<Hos
   const configModules = modules.filter(({ metatype }) => 'envVariablesLoaded' in metatype);
   if (configModules.length === 0) return undefined;
 
-  // The warnings go to the log of the app that is starting, so each call has its own `PrivatePart` objects.
+  // A `PrivatePart` warns only once, and every app that starts in this process should get the warning in its own log,
+  // so these objects are made anew for each call.
   const notes: string[] = [];
   const log = { warn: (line: string) => notes.push(line) };
   const valuesProvider = new PrivatePart(
@@ -46,7 +47,8 @@ export async function hostConfigSource(container: ModulesContainer): Promise<Hos
     `Muster may miss what ConfigModule loads asynchronously. ${REMEDY}`,
   );
 
-  // Nest starts to create all providers at once, so one turn of the event loop later each has its signal.
+  // Nest starts to create all providers at once, so one turn of the event loop later each has its `settlementSignal`,
+  // which tells when Nest has finished creating that provider.
   await nextTurn();
   const providers = configModules.flatMap((module) => [...module.providers.values()]);
   const signals = providers

@@ -11,8 +11,8 @@ import { parseYaml } from './yaml-file.js';
 const DEFAULT_LOCATIONS = ['optional:./;optional:./config/;optional:./config/*/'];
 
 /**
- * Combines the documents of configuration files, given strongest first, with the other sources, such as the
- * environment.
+ * Combines the documents of configuration files, of which an earlier one overrides a later one, with the other sources,
+ * such as the environment.
  */
 type LayersWith = (documents: readonly Source[]) => Layers;
 
@@ -36,7 +36,7 @@ interface FileSet {
 
 /**
  * A node in the tree of imports: a document of a file, or a group of locations to search. `beforeProfiles` and
- * `afterProfiles` hold what it imported before and after the active profiles were known, strongest first.
+ * `afterProfiles` hold what it imported before and after the active profiles were known, highest precedence first.
  */
 interface Contributor {
   readonly document: Source;
@@ -49,9 +49,9 @@ interface Contributor {
 }
 
 /**
- * Reads the configuration files, and returns the documents that apply, strongest first. Spring Cloud's bootstrap
- * files are read first, because they can decide which application files are read. Their values then rank below
- * those of the application files.
+ * Reads the configuration files, and returns the documents that apply, highest precedence first. Spring Cloud's
+ * bootstrap files are read first, because they can decide which application files are read. Their values then rank
+ * below those of the application files, except in choosing the profiles and the files to read.
  */
 export function loadFiles(cwd: string, layersWith: LayersWith, notes: Set<string>): Source[] {
   const bootstrap = new ConfigFiles(cwd, bootstrapFiles(layersWith([])), layersWith, notes).load();
@@ -169,8 +169,9 @@ class ConfigFiles {
   }
 
   /**
-   * Reads the files of a group of locations, strongest first. Within a group, a profile's file such as
-   * `application-prod.yml` overrides every file without a profile. A file that was already read is skipped.
+   * Reads the files of a `;`-separated group of locations, and returns their documents, highest precedence first.
+   * Within a group, a profile's file such as `application-prod.yml` overrides every file without a profile. A file that
+   * was already read is skipped.
    */
   private readGroup(group: string, base: string | undefined, profiles: readonly string[]): Contributor[] {
     const candidates = group

@@ -27,8 +27,8 @@ export function entriesOf(folder: string): string[] {
 }
 
 /**
- * Reads a folder that is imported with `configtree:`, typically of mounted secrets. Each file's path is a key, and
- * the file's content is the value.
+ * Reads a folder that is imported with `configtree:`, typically of mounted secrets. Each file gives one key, with the
+ * file's content as its value: the file `db/password` gives `db.password`. Binary key stores are skipped.
  */
 export function readConfigTree(root: string, notes: Set<string>): Property[] {
   const read = (folder: string, parent: string, depth: number): Property[] =>

@@ -39,9 +39,9 @@ export function activeProfiles(layers: Layers): string[] {
 }
 
 /**
- * Returns `profiles` together with the profiles that their own documents include. Profiles that those documents
- * activate are added too, unless `plain`, the configuration without any profile's documents, already activates
- * some. Spring Boot did this before 2.4, and now refuses to start with such documents.
+ * Returns `profiles` together with those that their documents name in `spring.profiles.include`. Those named in
+ * `spring.profiles.active` are added too, unless `plain`, the configuration without any profile's documents, already
+ * sets that key. Spring Boot did this before 2.4, and now refuses to start with such documents.
  */
 export function withIncludedProfiles(profiles: readonly string[], plain: Layers, layers: Layers): string[] {
   const activated = plain.find(ACTIVE) ? [] : (layers.list(ACTIVE) ?? []);

@@ -89,8 +89,9 @@ export class InstanceResource {
   }
 
   /**
-   * Runs an operator's edit. An unknown instance gets 404 even if the value is bad too. The 200 is sent only once the
-   * edit has been saved, so that it survives a restart.
+   * Runs an operator's edit. An unknown instance gets 404 even if the value is bad too. The 200 waits until the edit is
+   * on disk or in Redis, where either is used, so that it survives a restart. If saving fails or takes too long, the
+   * 200 is sent anyway.
    */
   private async edit({ app, id }: RequestContext, apply: (app: string, id: string) => void): Promise<Reply> {
     if (!this.registry.find(app, id)) return NOT_FOUND;

@@ -23,7 +23,8 @@ export class Lists {
 
   /**
    * Answers with the document that `pick` chooses, or with `missing` if there is none. The answer is 403 while this
-   * node is still loading the registry, so that no client replaces its list with a partial one.
+   * node is still loading the registry, or has not yet fetched a remote region named in `regions`, so that no client
+   * replaces its list with a partial one.
    */
   reply(context: RequestContext, regions: string | undefined, missing: Reply, pick: Pick): Built<Reply> {
     this.offer.noteFetch(context);

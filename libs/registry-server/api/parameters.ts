@@ -27,7 +27,10 @@ export function lastDirtyParameter(context: RequestContext): number | undefined 
   return readTimestamp(text, 'lastDirtyTimestamp');
 }
 
-/** An invalid `status` is ignored and not refused. Eureka never reads it, so a client may well send anything there. */
+/**
+ * Reads a heartbeat's query. An invalid `status` is ignored and not refused, because Eureka never reads that parameter,
+ * so a client may well send anything there.
+ */
 export function heartbeatOf(context: RequestContext): Heartbeat {
   const status = context.query.get('status');
   const overridden = context.query.get('overriddenstatus');

@@ -6,8 +6,9 @@ import { atEndOfTurn } from './reply.js';
 import { contextOf, type RequestContext } from './request-context.js';
 
 /**
- * Reads the request's body into its context, and refuses one that is too large or broken. This is a guard so that it
- * can come after the check of the login: a sender without the role cannot make the registry hold a body in memory.
+ * Reads the request's body into its `RequestContext`, and refuses one that is too large or broken. This is a guard so
+ * that it can come after the check of the login: a sender without the route's role cannot make the registry hold a body
+ * in memory.
  */
 @Injectable()
 export class BodyGuard implements CanActivate {

@@ -24,7 +24,7 @@ export class HttpErrorFilter implements ExceptionFilter {
   }
 }
 
-/** Answers with the status that fits `error`. An error that is not the sender's fault is logged, and gets 500. */
+/** Answers with the status that fits `error`. An error of an unexpected type is logged, and gets 500. */
 export function sendError(context: RequestContext, error: unknown): void {
   const { request, response, route } = context;
   const reply = replyTo(context, error);

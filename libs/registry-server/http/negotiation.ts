@@ -8,15 +8,18 @@ export const CONTENT_TYPES: Readonly<Record<Format, string>> = {
   xml: 'application/xml',
 };
 
-/** Chooses the format of a list as Eureka does: it is JSON whenever `Accept` mentions JSON, whatever the weights. */
+/**
+ * Chooses the format of a list of instances as Eureka does: it is JSON whenever `Accept` mentions JSON, whatever the
+ * `q` weights.
+ */
 export function listStyle(headers: IncomingHttpHeaders): Style {
   const format = headers.accept?.includes('json') ? 'json' : replyFormat(headers);
   return { format, compact: String(headers['x-eureka-accept']).toLowerCase() === 'compact' };
 }
 
 /**
- * Chooses the format of any document but a list. Of JSON and XML, the one that `Accept` names with the greater weight
- * wins, or the earlier one if the weights are equal. A wildcard, or no header at all, gets XML.
+ * Chooses between JSON and XML. The one that `Accept` names with the greater `q` weight wins, or the earlier one if the
+ * weights are equal. A wildcard, or no header at all, gets XML, and a header that allows neither gets 406.
  */
 export function replyFormat({ accept }: IncomingHttpHeaders): Format {
   if (!accept) return 'xml';

@@ -14,7 +14,10 @@ export function segmentsOf(path: string): string[] {
   return segments;
 }
 
-/** Returns the scheme and host that a client puts before the path when it believes that it talks to a proxy. */
+/**
+ * Returns the `http://host` that a client puts before the path when it believes that it talks to a proxy, or an empty
+ * string if `url` has none.
+ */
 export function originIn(url: string): string {
   return url.startsWith('/') ? '' : (/^https?:\/\/[^/?#]*/i.exec(url)?.[0] ?? '');
 }

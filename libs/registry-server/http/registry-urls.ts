@@ -8,8 +8,8 @@ import { type Location, RequestContext } from './request-context.js';
 import { RouteTable } from './route-table.js';
 
 /**
- * Tells the registry's requests from those of the app that it is embedded in, and knows the usual spelling of their
- * URLs. Eureka's clients spell one URL in several ways: with `/v2`, with repeated slashes and with a slash at the end.
+ * Tells the registry's requests from those of the app that it is embedded in, and normalises their URLs. Eureka's
+ * clients spell one URL in several ways: with `/v2`, with repeated slashes and with a slash at the end.
  */
 @Injectable()
 export class RegistryUrls {
@@ -27,16 +27,19 @@ export class RegistryUrls {
     this.rootSegments = segmentsOf(this.root);
   }
 
-  /** Returns a new context for a request to the registry, and `undefined` for a request to the host app. */
+  /** Returns a new context for a request to the registry, and `undefined` for one to the app that embeds it. */
   contextFor(request: IncomingMessage, response: ServerResponse): RequestContext | undefined {
     const location = this.locate(request);
     return location && new RequestContext(request, response, location, this.readiness);
   }
 
-  /** Returns `undefined` for a request to the host app. The standalone server has no host, so it takes them all. */
+  /**
+   * Parses the URL of a request to the registry. Returns `undefined` for a request to the app that the registry is
+   * embedded in. In the standalone server, every request counts as the registry's.
+   */
   locate({ url = '', method }: IncomingMessage): Location | undefined {
     const { standalone } = this.deployment;
-    // A CORS preflight belongs to the host, whose settings decide which pages may call.
+    // A CORS preflight is left to the app that embeds the registry, whose settings decide which pages may call.
     if (method === 'OPTIONS' && !standalone) return undefined;
 
     const target = url.slice(originIn(url).length);
@@ -52,8 +55,9 @@ export class RegistryUrls {
   }
 
   /**
-   * Returns the URL in its usual spelling, which is the one that routes and middleware are mounted at. An alias such
-   * as `/actuator/health` only loses its repeated slashes, because the host may have a page of its own there.
+   * Returns the URL in the spelling that routes and middleware are mounted at: `/eureka/v2//apps/` becomes
+   * `/eureka/apps`. An alias such as `/actuator/health` only loses its repeated slashes, because the app that embeds
+   * the registry may have a page of its own there.
    */
   usualUrl({ rawPath, rawQuery, alias }: Location): string {
     const below = alias ? undefined : this.belowRoot(segmentsOf(rawPath));
@@ -74,7 +78,7 @@ export class RegistryUrls {
   }
 }
 
-/** A path with a broken escape gets no segments, so that it matches no route. */
+/** Percent-decodes the segments. A path with a broken escape gets no segments, so that it matches no route. */
 function decoded(segments: readonly string[], rawPath: string): readonly string[] {
   if (!rawPath.includes('%')) return segments;
   return isDecodable(rawPath) ? segments.map(decodeURIComponent) : [];

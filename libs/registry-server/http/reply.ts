@@ -52,7 +52,8 @@ export function writeReply(response: ServerResponse, { status, headers, body }: 
     atEndOfTurn(() => response.end());
     return;
   }
-  // The chunks of a list belong to the cache. They are written without being joined, so a slow client costs no copy.
+  // A list of instances comes as several buffers that the response cache owns. They are written without being joined,
+  // so a slow client costs no copy.
   const chunks = typeof body === 'object' ? body : [body ?? ''];
   const length = chunks.reduce((sum: number, chunk) => sum + Buffer.byteLength(chunk), 0);
   response.writeHead(status, { ...headers, 'content-length': length });

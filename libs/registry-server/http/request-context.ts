@@ -47,7 +47,10 @@ export interface Route {
 export interface Alias {
   /** The segments of the route's own path below `/eureka`. */
   readonly target: readonly string[];
-  /** A page is for people, and an endpoint is for programs. */
+  /**
+   * A `page` is for people, and yields to a catch-all route, such as a single-page app, of the app that embeds the
+   * registry. An `endpoint` is for programs. See `RouteTable.alias`.
+   */
   readonly kind: 'page' | 'endpoint';
 }
 
@@ -61,7 +64,10 @@ export interface Location {
   readonly alias: Alias | undefined;
 }
 
-/** One request to the registry. It looks the same whether it came through Express, Fastify or the fast lane. */
+/**
+ * One request to the registry. It looks the same whether it came through Express, Fastify or `FastLane`, which bypasses
+ * both.
+ */
 export class RequestContext implements Location {
   readonly rawPath: string;
   readonly rawQuery: string;
@@ -69,9 +75,12 @@ export class RequestContext implements Location {
   readonly alias: Alias | undefined;
   /** `RouteGuard` sets the route. It stays `undefined` for a path that no route matches. */
   route: Route | undefined = undefined;
-  /** `RolesGuard` sets the rights, and has checked them against the route's `@Requires` before the handler runs. */
+  /**
+   * `RolesGuard` sets the rights, and has checked them against the route's `@Requires` before the handler runs. They
+   * stay `ALL_RIGHTS` if the registry has no login or the route is `open`.
+   */
   rights: Rights = ALL_RIGHTS;
-  /** `BodyGuard` sets the body, and has already inflated one that was sent with gzip. */
+  /** `BodyGuard` sets the body. For a POST, it has already inflated one that was sent with gzip. */
   body: Buffer = NO_BODY;
   private parsedQuery: URLSearchParams | undefined = undefined;
 

@@ -5,7 +5,10 @@ import { contextPathOf, pathOf, segmentsOf } from './paths.js';
 import type { Alias, Route } from './request-context.js';
 import { accessOf } from './route.decorators.js';
 
-/** The routes of the registry's controllers, read from their decorators, and the aliases of some of them. */
+/**
+ * The routes of the registry's controllers, read from their decorators, and the second paths (aliases) at which some of
+ * them are served, such as `/actuator/health`.
+ */
 @Injectable()
 export class RouteTable {
   readonly routes: Route[] = [];
@@ -19,7 +22,10 @@ export class RouteTable {
 
   constructor(private readonly settings: HttpSettings) {}
 
-  /** Throws for a handler that has no `@Requires`, since a route must say who may use it. */
+  /**
+   * Adds a controller's routes, unless it is in `disabled`. Throws if neither a handler nor its controller has
+   * `@Requires`, since a route must say who may use it.
+   */
   add(controller: object): void {
     const type = controller.constructor as Type;
     if (this.disabled.has(type)) return;
@@ -38,15 +44,19 @@ export class RouteTable {
   }
 
   /**
-   * Serves the GET route `target` at `path` too, which is below the context path but outside `/eureka`. A host app's
-   * own route at that path wins. So does its catch-all page for every path, but only if the alias is a page itself.
+   * Serves the GET route `target`, such as `muster/health`, at `path` too, which is below the context path but outside
+   * `/eureka`. If the app that embeds the registry has its own route at `path`, that route wins. If `kind` is 'page',
+   * so does a catch-all that serves the app's single-page app.
    */
   alias(path: string, target: string, kind: Alias['kind'] = 'endpoint'): void {
     const whole = pathOf(segmentsOf(`${contextPathOf(this.settings)}/${path}`));
     this.aliases.set(whole, { target: segmentsOf(target), kind });
   }
 
-  /** Whether any route starts as this path does. A host app may use the rest of `/eureka` for routes of its own. */
+  /**
+   * Whether the first segment below `/eureka`, such as `apps`, is the first segment of any of the registry's routes.
+   * The app that embeds the registry may use the other paths below `/eureka` for routes of its own.
+   */
   claims(segments: readonly string[]): boolean {
     return this.firstSegments.has(segments[0]);
   }
@@ -59,7 +69,10 @@ export class RouteTable {
     );
   }
 
-  /** Returns the route of a handler that a router has chosen, provided that the path matches it letter for letter. */
+  /**
+   * Returns the route of a handler that a router has chosen, provided that `segments` match the route's path in case
+   * too. Express ignores case when it chooses.
+   */
   confirm(handler: object, segments: readonly string[]): Route | undefined {
     const route = this.byHandler.get(handler);
     return route?.segments.length === segments.length && matches(route, segments) ? route : undefined;

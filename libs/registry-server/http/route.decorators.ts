@@ -1,8 +1,8 @@
 import { type ExecutionContext, SetMetadata, type Type } from '@nestjs/common';
 
 /**
- * The role that a route needs once login is on. An `open` route needs none, which is for the health checks only.
- * A `withdraw` route takes either of the roles `register` and `operate`.
+ * The role that a route needs if the registry requires a login. An `open` route needs none, which is for the health
+ * checks only. A `withdraw` route, which removes an instance, takes either of the roles `register` and `operate`.
  */
 export type Access = 'open' | 'read' | 'register' | 'withdraw' | 'operate' | 'peer';
 

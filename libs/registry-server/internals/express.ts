@@ -23,7 +23,10 @@ const STACK = new PrivatePart(
 export class ExpressLayers {
   private constructor(private readonly router: Router) {}
 
-  /** `app` is an Express app, or a bare router. This warns and returns `undefined` if its layers have moved. */
+  /**
+   * `app` is an Express app, or a bare router. This warns and returns `undefined` if the router's undocumented `stack`
+   * or `handle` is not as expected.
+   */
   static of(app: object): ExpressLayers | undefined {
     const router = ((app as { router?: object }).router ?? app) as Partial<Router>;
     const isKnown =
@@ -42,8 +45,8 @@ export class ExpressLayers {
   }
 
   /**
-   * Sends a request that nothing has answered on to `url`. It passes only the layers that are mounted at the new path
-   * and not at the old one, so that middleware on either path applies to it, and none runs twice.
+   * Routes a request that nothing has answered again, under `url`. The request passes only the middleware and routes
+   * that match the new path and not the old one, so that middleware on either path applies to it, and none runs twice.
    */
   forward(request: IncomingMessage, response: ServerResponse, url: string, next: Next): void {
     const from = pathIn(request.url ?? '');

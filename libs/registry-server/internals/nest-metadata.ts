@@ -1,5 +1,5 @@
 // Nest's decorators store what they declare under metadata keys that Nest does not document, and it has no public way
-// to list a controller's routes or guards. The registry needs both, since its fast lane calls controllers by itself.
+// to list a controller's routes or guards. The registry needs both, since `FastLane` calls controllers without Nest.
 import {
   Controller,
   Get,
@@ -85,8 +85,8 @@ export function VersionNeutral(): ClassDecorator {
 }
 
 /**
- * Does what `@ApiExcludeController()` of @nestjs/swagger does. That package is the host app's and may be absent, so
- * nothing can check this key at run time. If it moves, the registry's routes merely appear in the host's document.
+ * Does what `@ApiExcludeController()` of @nestjs/swagger does. That package may not be installed, so nothing can check
+ * this metadata key at run time. If the key changes, the registry's routes merely appear in the app's OpenAPI document.
  */
 export function ExcludeFromSwagger(): ClassDecorator {
   return SetMetadata('swagger/apiExcludeController', [true]);

@@ -40,9 +40,9 @@ export function mountBelow(path: string, modules: readonly Type[], container: Mo
 }
 
 /**
- * Keeps the host app's global prefix away from the paths below `root`. The host sets its prefix after the providers
- * are built, and Nest reads it before any hook is called, so there is no moment at which to add an exclusion. The
- * exclusion is therefore added each time that Nest asks for the options.
+ * Keeps the prefix of `app.setGlobalPrefix()` away from the paths below `root`. The app sets its prefix after the
+ * providers are built, and Nest reads it before any hook is called, so there is no moment at which to add an exclusion.
+ * The exclusion is therefore added each time that Nest asks for the options.
  */
 export function excludeFromGlobalPrefix(config: ApplicationConfig, root: string): void {
   if (!PREFIX_OPTIONS.check(typeof config.getGlobalPrefixOptions === 'function', logger)) return;
@@ -57,8 +57,9 @@ export function excludeFromGlobalPrefix(config: ApplicationConfig, root: string)
 
 /**
  * On Fastify, early releases of Nest 11 put the global prefix before the path of any middleware, even of an excluded
- * route, which would leave the registry outside the host app's middleware. This hides the prefix from them for the
- * paths below `root`. It has no check: those releases cannot change, and later ones do not need it.
+ * route, so the app's middleware would miss the registry's requests. This hides the prefix from those releases for the
+ * paths below `root`. The private `_pathPrefix` is not checked for: those releases cannot change, and later ones do not
+ * need this.
  */
 export function keepMiddlewareUnprefixed(adapter: AbstractHttpAdapter, root: string): void {
   if (adapter.getType() !== 'fastify') return;
@@ -87,7 +88,9 @@ export class NotFoundHook {
     };
   }
 
-  /** Call this once the app has started. It warns if Nest has set its handler in some other way. */
+  /**
+   * Call this once the app has started. It warns if Nest never called `setNotFoundHandler`, so that `wrap` did not run.
+   */
   check(): void {
     NOT_FOUND_HANDLER.check(this.wasCalled, logger);
   }

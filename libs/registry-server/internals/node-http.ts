@@ -1,6 +1,6 @@
-// A module cannot come before the listeners of a host app's HTTP server without removing them. The functions here
-// leave the listeners alone, and wrap the server's `emit` instead. They rely on Node announcing each request and each
-// upgrade through `emit` with the documented event names, which holds for every EventEmitter, so there is no check.
+// A module cannot see a request before the listeners of the app's HTTP server, and keep it from them, without removing
+// them. The functions here leave the listeners alone, and wrap the server's `emit` instead. They rely only on Node
+// announcing each request and upgrade through `emit` with the documented event names, so no `PrivatePart` checks them.
 import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { Server as TlsServer } from 'node:tls';
@@ -27,7 +27,8 @@ export function declineH2c(server: Server, isForRegistry: (request: IncomingMess
     options.shouldUpgradeCallback = (request) => !declines(request) && shouldUpgrade.call(server, request);
     return;
   }
-  // Node has that callback from 22.21 on. An earlier Node is given the connection again, without the offer.
+  // Node has `shouldUpgradeCallback` from 22.21 on. An earlier Node is given the connection again, with the request
+  // rewritten to have no `Upgrade` header.
   intercept(server, 'upgrade', (request: IncomingMessage, socket: Duplex, head: Buffer) => {
     if (!declines(request)) return false;
     socket.unshift(Buffer.concat([headWithoutUpgrade(request), head]));

@@ -6,8 +6,8 @@ import type { Route } from '../http/request-context.js';
 import { declaredEnhancers, type Enhancers } from '../internals/nest-metadata.js';
 
 /**
- * Returns the guards that a route declares, in the order in which Nest runs them. It throws if the route declares
- * anything else that the fast lane would skip, so that a route cannot behave differently there without notice.
+ * Returns the guards that a route declares, in the order in which Nest runs them. `FastLane` calls handlers without
+ * Nest, so this throws if the route declares anything that would then be skipped, such as a pipe.
  */
 export function declaredGuards({ controller, name }: Route, moduleRef: ModuleRef): CanActivate[] {
   const type = controller.constructor as Type;
@@ -33,7 +33,10 @@ export function declaredGuards({ controller, name }: Route, moduleRef: ModuleRef
   });
 }
 
-/** The fast lane does the work of the registry's own interceptor and filter by itself. */
+/**
+ * Names the first thing that a route declares and `FastLane` would not run. `ReplyInterceptor` and `HttpErrorFilter` do
+ * not count, because `FastLane` does their work by itself.
+ */
 function whatWouldBeSkipped(enhancers: Enhancers): string | undefined {
   if (enhancers.interceptors.some((interceptor) => interceptor !== ReplyInterceptor)) return 'an interceptor';
   if (enhancers.filters.some((filter) => filter !== HttpErrorFilter)) return 'an exception filter';

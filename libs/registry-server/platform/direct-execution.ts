@@ -3,7 +3,10 @@ import type { RequestContext, Route } from '../http/request-context.js';
 
 type HttpHost = ReturnType<ExecutionContext['switchToHttp']>;
 
-/** What a guard is given in the fast lane. It offers Node's own request and response, as Nest does on Express. */
+/**
+ * The `ExecutionContext` that a guard is given when `FastLane` runs it without Nest. It offers Node's own request and
+ * response, as Nest does on Express.
+ */
 export class DirectExecution implements ExecutionContext, HttpHost {
   constructor(
     readonly context: RequestContext,

@@ -13,7 +13,7 @@ import { UnknownPaths } from './unknown-paths.js';
 /**
  * Fits the registry into an Express app. A request passes through the app once, in this order:
  *
- * 1. `prepare`, which gives the URL its usual spelling and hides the body from the app's parsers.
+ * 1. `prepare`, which normalises the URL (see `RegistryUrls.usualUrl`) and hides the body from the app's parsers.
  * 2. The app's middleware, and the routes that Nest has mounted. The registry's controllers answer here.
  * 3. The aliases such as `/actuator/health`, and the answer to unknown paths below `/eureka`.
  * 4. Whatever other modules mount later, such as a single-page app that takes every path.
@@ -43,11 +43,11 @@ export class ExpressMount {
   private prepare(request: IncomingMessage, response: ServerResponse, next: Next): void {
     const context = this.urls.contextFor(request, response);
     if (!context) return next();
-    // Express would fail on such a path when it decodes the parameters, and answer in words of its own.
+    // Express would fail on a path with a broken percent escape when it decodes the parameters, and send its own error.
     if (!isDecodable(context.rawPath)) return this.unknownPaths.answer(context);
     attachContext(context);
     if (this.routes.claims(context.segments)) {
-      // Express has already noted whether the URL starts with a host, and relies on that staying so.
+      // Express has already noted whether the URL starts with `http://host`, and relies on that part staying in place.
       request.url = originIn(request.url!) + this.urls.usualUrl(context);
       if (!context.alias) hideBody(request);
     }

@@ -28,7 +28,7 @@ export class FastLane {
     private readonly moduleRef: ModuleRef,
   ) {}
 
-  /** Call this once, before `take`. It throws if a route declares something that the fast lane cannot run. */
+  /** Call this once, before `take`. It throws if a route declares something that only Nest can run, such as a pipe. */
   open(): void {
     for (const route of this.routes.routes) this.guards.set(route, declaredGuards(route, this.moduleRef));
   }

@@ -35,8 +35,9 @@ interface Fastify {
 const LONG_SEGMENT = /[^/]{101,}/g;
 
 /**
- * Fits the registry into a Fastify app. Fastify chooses a route before it runs any hook or middleware. A request whose
- * URL does not have its usual spelling is therefore given to Fastify a second time, with that spelling.
+ * Fits the registry into a Fastify app. Fastify chooses a route before it runs any hook or middleware. A request with a
+ * URL such as `/eureka/v2/apps/` is therefore given to Fastify a second time, with the URL normalised to
+ * `/eureka/apps`.
  */
 @Injectable()
 export class FastifyMount {
@@ -54,7 +55,8 @@ export class FastifyMount {
       this.prepare(fastify, request, reply, done),
     );
 
-    // These routes keep a host's catch-all route, such as that of a single-page app, away from the API.
+    // These routes keep the app's own catch-all route, such as that of a single-page app, from taking requests below
+    // `/eureka` or for an endpoint such as `/actuator/health`.
     const handler = this.fallback(fastify, (_, reply) => reply.callNotFound());
     fastify.route({ method: ['GET', 'POST', 'PUT', 'DELETE'], url: `${this.urls.root}/*`, handler });
     for (const [url, { kind }] of this.routes.aliases) {
@@ -72,7 +74,10 @@ export class FastifyMount {
     return true;
   }
 
-  /** Gives the URL its usual spelling, and hides the body from Fastify's parsers. */
+  /**
+   * For a request to the registry, normalises the URL (see `RegistryUrls.usualUrl`) and hides the body from Fastify's
+   * parsers.
+   */
   private prepare(fastify: Fastify, { raw }: FastifyRequest, reply: FastifyReply, done: () => void): void {
     // A request that has a context already is on its second way through Fastify.
     const context = attachedContext(raw) ? undefined : this.urls.contextFor(raw, reply.raw);

@@ -49,7 +49,8 @@ export class PlatformModule implements OnModuleInit, OnApplicationBootstrap {
     this.controllers = discovery
       .getControllers()
       .filter(({ metatype }) => Reflect.hasMetadata(REGISTRY_CONTROLLER, metatype!));
-    // Nest mounts the routes before it calls any hook, so their place has to be settled here.
+    // Nest mounts the routes before it calls any lifecycle hook, so their path prefix has to be settled in the
+    // constructor.
     const owners = this.controllers.map((controller) => controller.host!.metatype);
     mountBelow(contextPathOf(settings), owners, modules);
     excludeFromGlobalPrefix(config, urls.root);
@@ -83,7 +84,7 @@ export class PlatformModule implements OnModuleInit, OnApplicationBootstrap {
   private openFastLane(server: Server): void {
     this.lane.open();
     const take = this.lane.take.bind(this.lane);
-    // The standalone server is the registry's own, and the lane takes all of its requests.
+    // The standalone server has no routes but the registry's, so `FastLane` replaces its request listeners.
     if (this.deployment.standalone) server.removeAllListeners('request').on('request', take);
     else interceptRequests(server, take);
   }

@@ -16,7 +16,7 @@ export class Principal implements Rights {
   private readonly apps: ReadonlySet<string> | undefined;
 
   constructor(
-    /** The name is absent for a request with no credentials. */
+    /** The name of the user or token. It is `undefined` for a request with no credentials. */
     readonly name: string | undefined,
     private readonly roles: readonly Role[],
     apps: readonly string[] = [],

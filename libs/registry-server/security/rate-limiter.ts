@@ -4,8 +4,9 @@ import type { TrafficSettings } from './traffic-settings.js';
 const STANDARD_CLIENTS = ['DefaultClient', 'DefaultServer'];
 
 /**
- * Limits the rate of fetches on this node with two token buckets, as Eureka does. Every fetch takes a token from the
- * first, and a fetch of the whole registry also takes one from the second.
+ * Limits the rate at which clients fetch lists of instances from this node, with two token buckets, as Eureka does. A
+ * fetch takes a token from the first, and a fetch of the whole registry also takes one from the second. By default,
+ * Eureka's standard clients and `rateLimiterPrivilegedClients` are exempt.
  */
 export class RateLimiter {
   /** The number of fetches that exceeded a limit. They are counted even while the limiter is off and refuses none. */

@@ -22,7 +22,7 @@ const CHALLENGE = { 'www-authenticate': 'Basic realm="Muster", charset="UTF-8"' 
 const LOOPBACK = /^(127\.|::1$|::ffff:127\.)/;
 const LOG_EVERY_MS = 10_000;
 
-/** With login on, refuses every request whose sender lacks the role that its route requires. */
+/** If any user or token is configured, refuses every request whose sender lacks the role that its route requires. */
 @Injectable()
 export class AccessPolicy implements OnApplicationBootstrap {
   private readonly refused = { unauthenticated: 0, forbidden: 0 };
@@ -64,7 +64,10 @@ export class AccessPolicy implements OnApplicationBootstrap {
     }
   }
 
-  /** Stores the sender's rights in `context`. It throws 401 if they have not logged in, and 403 if they lack the role. */
+  /**
+   * Stores the sender's rights in `context`. Throws 401 if the credentials are wrong, or are missing and needed, and
+   * 403 if the sender lacks the route's role. Does nothing if the registry has no login or the route is `open`.
+   */
   check(context: RequestContext): void {
     const { route, headers } = context;
     if (!this.credentials.required || route?.access === 'open') return;

@@ -5,8 +5,8 @@ import { HandshakeSettings, TLS_SETTINGS, type TlsPrefix } from './tls-settings.
 const PROTOCOLS: readonly SecureVersion[] = ['TLSv1.2', 'TLSv1.3'];
 
 /**
- * Returns the TLS versions and ciphers for a port. Each is read below `prefix`, which may be that of an SSL bundle,
- * and below `portPrefix` if it is not set there.
+ * Returns the TLS versions and ciphers for a port. The keys `enabled-protocols` and `ciphers` are each read below
+ * `prefix`, which may be that of a Spring SSL bundle, or else below `portPrefix`, such as `server.ssl`.
  */
 export function handshakeOptions(
   configuration: Configuration,
@@ -62,8 +62,8 @@ function openSslName(name: string): string {
 }
 
 /**
- * Whether a cipher suite belongs to a version of TLS. A version with no listed suite has to be switched off, or Node
- * would offer its default suites for it. An OpenSSL expression such as `HIGH` counts for both versions.
+ * Whether a cipher suite belongs to a version of TLS. A version for which `ciphers` names no suite has to be switched
+ * off, or Node would offer its default suites for it. An OpenSSL expression such as `HIGH` counts for both versions.
  */
 function serves(suite: string, version: SecureVersion): boolean {
   if (suite.startsWith('TLS_')) return version === 'TLSv1.3';

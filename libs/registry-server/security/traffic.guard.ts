@@ -21,8 +21,9 @@ const NAME = 'discoveryidentity-name';
 const VERSION = 'discoveryidentity-version';
 
 /**
- * Does what Eureka's servlet filters do: it limits the rate of fetches, enforces gzip and counts requests by client.
- * It also lets only a few full fetches through at a time, so that a crowd of them cannot delay heartbeats.
+ * Does what Eureka's servlet filters do, where the settings ask for it: it limits the rate of fetches, enforces gzip
+ * and counts requests by client. It also lets only a few fetches of the whole registry through in each turn of the
+ * event loop, so that a crowd of them cannot delay heartbeats.
  */
 @Injectable()
 export class TrafficLimits {
@@ -93,8 +94,8 @@ function enforceGzip({ headers }: RequestContext): void {
 }
 
 /**
- * A write that waited out a pause of this process is dropped if its sender has hung up: the sender has gone to
- * another node, and the old write would undo what the sender has written there since.
+ * Refuses a write whose sender has hung up. It is called shortly after this process was paused, as by SIGSTOP: such a
+ * sender has gone to another node, and the old write would undo what the sender has written there since.
  */
 async function refuseIfAbandoned({ request }: RequestContext): Promise<void> {
   // If the sender has hung up, Node finds that out only in the turn of the event loop after it read the request.

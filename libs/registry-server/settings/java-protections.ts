@@ -54,8 +54,8 @@ export const IGNORED_PROTECTION_KEYS: KeyGroup = noEffect('', {
 });
 
 /**
- * Throws if the configuration would make a Java registry require a login or TLS, but would leave Muster without
- * that protection.
+ * Throws if the configuration would make a Java registry require a login or TLS, but would leave Muster without that
+ * protection. TLS is checked only if `standalone` is true.
  */
 export function checkProtections(configuration: Configuration, standalone: boolean): void {
   const isSet = (key: string): boolean => configuration.isSet(key);

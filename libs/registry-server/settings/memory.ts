@@ -14,8 +14,8 @@ const INSTANCE_BYTES = 1024;
 const TOMBSTONE_BYTES = 512;
 const METADATA_ENTRY_BYTES = 64;
 /**
- * The cost of each name after the first in an instance's comma-separated `vipAddress`, since the registry indexes
- * the instance under each name.
+ * The memory for each name after the first in an instance's comma-separated `vipAddress` or `secureVipAddress`, since
+ * the registry indexes the instance under each name.
  */
 const ADDRESS_BYTES = 320;
 const BEYOND_LATIN_1 = /[\u0100-\uffff]/;
