@@ -13,9 +13,9 @@ export type ListKind = 'all' | 'delta' | 'application' | 'vip';
 const FULL_VERSION = 1;
 const VIP_VERSION = -1;
 /**
- * When the delta holds this many more instances than the registry does, its older half is dropped early to
- * save memory. A client that misses a deletion in this way sees that its hash differs from the server's, and
- * fetches the full list.
+ * When the delta holds this many more instances than the registry does, the changes from the older half of
+ * the time that it covers are dropped early to save memory. A client that misses a deletion in this way sees
+ * that its hash (the count of instances by status) differs from the server's, and fetches the full list.
  */
 const MAX_DELETED_IN_DELTA = 250_000;
 
@@ -25,8 +25,8 @@ interface ListDefinition {
   snapshots(now: number): PageSnapshot[];
   /**
    * Returns the steps that encode the document. This is called in the same turn of the event loop as
-   * `snapshots`, so a hash that is read during the call matches the snapshots. The returned steps may run in
-   * later turns.
+   * `snapshots`, so the registry's hash (its count of instances by status), if read during the call, matches
+   * the snapshots. The returned steps may run in later turns.
    */
   write(snapshots: PageSnapshot[]): Steps<CachedBody>;
 }
@@ -139,8 +139,9 @@ export class DocumentCache implements Documents {
     return this.read('delta', '', writer, () => ({
       revision: () => this.changed.revision,
       snapshots: (now) => this.changed.snapshots(now),
-      // The version changes with every write, because the Python client py-eureka-client skips a delta whose
-      // version and hash equal those of the last answer that it got, even if that answer was a full list.
+      // The delta's version number changes with every change to the registry, because the Python client
+      // py-eureka-client skips a delta whose version and hash equal those of the last answer that it got,
+      // even if that answer was a full list.
       write: (snapshots) =>
         writer.applications(FULL_VERSION + this.listed.revision, this.counts.hash, snapshots),
     }));
@@ -159,8 +160,8 @@ export class DocumentCache implements Documents {
   vip(name: string, secure: boolean, style: Style): Built<CachedBody> {
     const index = secure ? this.secureVips : this.vips;
     const writer = this.writerFor(style, false);
-    // All unknown addresses share one empty document, so that requests for invented names cannot fill the
-    // cache.
+    // All virtual addresses that no instance has share one empty document, so that requests for invented
+    // names cannot fill the cache.
     if (!index.has(name))
       return this.read('vip', '', writer, () => ({
         revision: () => 0,
@@ -227,7 +228,7 @@ export class DocumentCache implements Documents {
 }
 
 /**
- * Gives a listed instance the action `ADDED`, unless it has `ADDED` or `MODIFIED` already. Eureka clients
+ * Gives a registered instance the action `ADDED`, unless it has `ADDED` or `MODIFIED` already. Eureka clients
  * ignore an entry of a delta that has no action, and would remove an instance whose action is `DELETED`.
  */
 function asAdded(instance: Instance): Instance {

@@ -9,9 +9,9 @@ const MAX_BYTES = 512 << 20;
 const DOCUMENTS_PER_AUDIT = 256;
 
 /**
- * Holds cached documents by key, and drops the oldest when there are too many or they take too much memory. A
- * dropped document is cheap to rebuild, because the encoded pages from which it was joined are kept
- * elsewhere.
+ * Holds cached documents by key, and from time to time drops the oldest if there are too many or they take
+ * too much memory. A dropped document is cheap to rebuild, because the encoded pages from which it was joined
+ * are kept elsewhere.
  */
 export class DocumentStore {
   private readonly documents = new Map<string, Document>();

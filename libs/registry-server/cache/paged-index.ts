@@ -136,8 +136,8 @@ export class PagedIndex {
   }
 
   /**
-   * Frees the encodings that have expired, and removes the instances whose last change was before
-   * `changedBefore`.
+   * Discards the page snapshots that are older than `snapshotLifetimeMs`, with their encoded text, and
+   * removes the instances whose last change was before `changedBefore`.
    */
   *sweep(now: number, changedBefore: number = -Infinity): Steps<void> {
     for (const [app, application] of this.applications) {
@@ -171,8 +171,8 @@ export class PagedIndex {
 
   /**
    * Counts a deleted instance against the memory limit, and drops the oldest ones if the limit is exceeded.
-   * That is safe, because a client that misses a deletion sees that its hash differs from the server's, and
-   * fetches the full list.
+   * That is safe, because a client that misses a deletion sees that its hash (the count of instances by
+   * status) differs from the server's, and fetches the full list.
    */
   private keepDeleted(instance: Instance): void {
     this.deleted.add(instance);

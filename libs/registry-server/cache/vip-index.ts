@@ -28,8 +28,9 @@ export class VipIndex {
   }
 
   /**
-   * Filters pages down to the instances behind `vip`, and computes the hash of those instances. `narrowed`
-   * caches the filtered pages between calls, so that an unchanged page is not filtered and encoded again.
+   * Filters pages down to the instances behind `vip`, and computes Eureka's hash of those instances, which is
+   * their count by status. `narrowed` caches the filtered pages between calls, so that an unchanged page is
+   * not filtered and encoded again.
    */
   *select(
     vip: string,

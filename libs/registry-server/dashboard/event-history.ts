@@ -35,7 +35,10 @@ export class EventHistory {
     log.preservationChanges.subscribe((text) => this.note({ text }));
   }
 
-  /** Returns one page of the events that match the group and the search, newest first. */
+  /**
+   * Returns one page of the events that match the search, newest first. If `group` is given, such as
+   * `cancelled`, only events of that kind are returned.
+   */
   find(group: EventGroup | undefined, search: string, page: number): Page<EventRow> {
     const { registrations, cancellations } = this.recent;
     const terms = Term.parse(search);

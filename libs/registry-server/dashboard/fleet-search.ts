@@ -39,8 +39,8 @@ interface Found {
 
 /**
  * Finds the applications and instances for one page of the dashboard. Where it can, it takes the number of
- * matches from running counts. A search that must examine every instance yields to the event loop every few
- * milliseconds.
+ * matches from `InstanceCounts` instead of examining the instances. A search that must examine every instance
+ * yields to the event loop every few milliseconds.
  */
 @Injectable()
 export class FleetSearch {

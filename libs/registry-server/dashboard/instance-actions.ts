@@ -6,8 +6,9 @@ import { RegistryView } from '../registry/registry-view.js';
 import { Registry } from '../registry/registry.js';
 
 /**
- * The two changes that an operator can make in the dashboard. Each resolves once the change has been saved
- * and shared as far as possible, and rejects with a 404 error if the instance is not registered.
+ * The two changes that an operator can make in the dashboard. Each resolves once the change has been stored,
+ * for example on disk or in Redis, or storing it has failed or timed out, and rejects with a 404 error if the
+ * instance is not registered.
  */
 @Injectable()
 export class InstanceActions {
@@ -23,9 +24,9 @@ export class InstanceActions {
   }
 
   /**
-   * Puts an instance back into service, as the `muster restore` command does. It removes any override that
-   * keeps the instance out. If the instance is then still `OUT_OF_SERVICE`, because it registered itself so,
-   * it is overridden to `UP`. Rejects with a 409 error if the instance is not `UP` afterwards, as when it has
+   * Puts an instance back into service, as the `muster restore` command does. It removes any status override
+   * other than `UP`. If the instance is then still `OUT_OF_SERVICE`, because it registered itself so, it is
+   * overridden to `UP`. Rejects with a 409 error if the instance is not `UP` afterwards, as when it has
    * crashed.
    */
   async putBack(app: string, id: string, source: Source): Promise<void> {

@@ -43,8 +43,9 @@ export interface Overview {
   readonly silent: number;
   readonly preservation: {
     /**
-     * The applications for which eviction has stopped. It is set only when self-preservation covers just the
-     * applications of some logins that are limited to those applications, and not the whole registry.
+     * The applications for which eviction has stopped. It is set only when self-preservation protects nothing
+     * but applications that are named in the rights of particular logins. It is absent when self-preservation
+     * is off or also protects other applications.
      */
     readonly onlyFor?: readonly string[];
     readonly enabled: boolean;
@@ -83,15 +84,18 @@ export interface InstanceRow {
   readonly override?: Status;
   readonly zone?: string;
   /**
-   * The time since the instance's last heartbeat. It is absent if the instance was restored when the node
-   * started, and has sent no heartbeat since.
+   * The time since the instance's last heartbeat. It is absent if this node knows of none, as for an instance
+   * that it loaded at start-up and has not heard from since.
    */
   readonly renewedAgoMs?: number;
   /** The share of the instance's lease that has elapsed since its last renewal, from 0 to 1. */
   readonly leaseUsed: number;
   readonly silent: boolean;
   readonly statusPageUrl?: string;
-  /** A preview of the instance's metadata: the first few entries, with long keys and values shortened. */
+  /**
+   * A preview of the instance's metadata: the first two entries, with long keys and values shortened. Routine
+   * keys such as `zone` are skipped.
+   */
   readonly metadata: readonly Pair[];
   readonly metadataCount: number;
   readonly mayOperate: boolean;

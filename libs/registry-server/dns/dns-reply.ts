@@ -107,8 +107,8 @@ export class Reply {
   /**
    * Adds as many records as fit from a set that is too large. Some clients use a truncated UDP answer without
    * asking again, so over UDP each SRV record is accompanied by its address record. Over TCP all the room
-   * goes to the answers, so that a service which is just too large gets no fewer records than one which just
-   * fits.
+   * goes to the answers, so that a service with slightly too many instances gets no fewer SRV records than
+   * one whose records just fit.
    */
   private addPart({ values, rowOf }: RecordSet): this {
     const named = new Set<string>();

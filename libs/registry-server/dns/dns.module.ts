@@ -15,7 +15,7 @@ import { DnsSettings } from './dns-settings.js';
 import { ServiceRecords } from './service-records.js';
 
 /**
- * Serves A, AAAA and SRV records over DNS for the instances that are `UP`. It does nothing unless
+ * Serves A, AAAA, CNAME and SRV records over DNS for the instances that are `UP`. It does nothing unless
  * `muster.dns.port` is set.
  */
 @Module({ imports: [RegistryModule, SecurityModule, TelemetryModule] })

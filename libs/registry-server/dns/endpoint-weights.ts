@@ -11,13 +11,13 @@ export interface SrvRank {
  */
 export class EndpointWeights {
   /**
-   * The weights of the instances at each host and port. Instances that share both get one SRV record, whose
-   * weight is the sum of theirs.
+   * The weights of the instances at each host and port. Instances with the same host and port get one SRV
+   * record, whose weight is the sum of theirs.
    */
   private readonly weights = new Map<string, number[]>();
   /**
-   * The factor that scales the weights into the range of an SRV record. A change clears it, and the next
-   * answer computes it again.
+   * The factor that scales the weights into the range of an SRV record. It is cleared whenever a weight is
+   * added or removed, and computed again for the next answer.
    */
   private factor: number | undefined;
 

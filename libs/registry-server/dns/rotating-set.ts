@@ -7,9 +7,9 @@ export class RotatingSet {
   private readonly values: string[] = [];
   private readonly places = new Map<string, { index: number; count: number }>();
   /**
-   * Complete and truncated answers rotate separately. A client that gets a truncated answer usually asks
-   * again over TCP, so with one shared rotation each lookup would advance it twice, and some values would
-   * never come first.
+   * DNS answers that hold every value, and those that are truncated for lack of room, rotate separately. A
+   * client that gets a truncated answer usually asks again over TCP, so with one shared rotation each lookup
+   * would advance it twice, and some values would never come first.
    */
   private readonly completeAnswers = new Cursor();
   private readonly truncatedAnswers = new Cursor();
@@ -40,24 +40,27 @@ export class RotatingSet {
     this.places.delete(value);
   }
 
-  /** Yields every value, in the order in which the next complete answer should list them. */
+  /** Yields every value, in the order for the next DNS answer that has room for all of them. */
   forCompleteAnswer(): Generator<string> {
     return this.from(this.completeAnswers.position(this.size));
   }
 
-  /** Records that an answer had room for all values. The next complete answer starts one value further on. */
+  /**
+   * Records that an answer had room for all values. The next such answer starts one value further on, or at a
+   * random value once every value has come first.
+   */
   noteCompleteAnswer(): void {
     this.completeAnswers.advance(1, this.size);
   }
 
-  /** Yields every value, in the order in which the next truncated answer should take as many as fit. */
+  /** Yields every value, in the order for the next DNS answer that has room for only some of them. */
   forTruncatedAnswer(): Generator<string> {
     return this.from(this.truncatedAnswers.position(this.size));
   }
 
   /**
    * Records that a truncated answer held `count` values. The next truncated answer starts where this one
-   * stopped.
+   * stopped, or at a random value once these answers have gone through the whole set.
    */
   noteTruncatedAnswer(count: number): void {
     this.truncatedAnswers.advance(count, this.size);

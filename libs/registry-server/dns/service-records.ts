@@ -12,7 +12,7 @@ import { RotatingSet } from './rotating-set.js';
 export class Service {
   readonly A: RotatingSet = new RotatingSet();
   readonly AAAA: RotatingSet = new RotatingSet();
-  /** The host names of the instances that have no IP address. */
+  /** The host names of the `UP` instances that registered no IP address. */
   readonly CNAME: RotatingSet = new RotatingSet();
   /** The endpoints for SRV records, each written as `<port> <IP address or host name>`. */
   readonly SRV: RotatingSet = new RotatingSet();

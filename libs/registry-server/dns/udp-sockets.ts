@@ -17,8 +17,9 @@ const LOOPBACK_ADDRESSES = Array.from({ length: 16 }, (_, n) => `127.0.0.${n + 1
  *
  * A DNS reply must come from the address to which the query was sent (RFC 2181, section 4), but Node does not
  * tell a wildcard socket which address that was. To listen on all addresses, this class therefore binds one
- * socket to each, and checks the machine's interfaces every second for changes. A wildcard socket receives
- * the queries to any other address, and replies from the address that the routing table chooses.
+ * socket to each, up to `MAX_ADDRESSES`, and checks the machine's interfaces every second for changes. A
+ * wildcard socket receives the queries to any other address, and replies from the address that the routing
+ * table chooses.
  */
 export class UdpSockets {
   private readonly sockets = new Map<string, Socket>();

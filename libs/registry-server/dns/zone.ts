@@ -110,7 +110,7 @@ export class Zone {
 
 /**
  * Returns a service's address records. A name may have either addresses or a single CNAME (RFC 2181, section
- * 10.1), so an instance's host name is given as a CNAME only when no instance of the service has an IP
+ * 10.1), so an instance's host name is given as a CNAME only when no `UP` instance of the service has an IP
  * address.
  */
 function hostRecords(name: string, { A, AAAA, CNAME }: Service, type: string): Found {

@@ -9,14 +9,14 @@ import { SelfPreservation } from '../registry/self-preservation.js';
 import { eventKindOf, eventText, isOperatorsEdit, preservationText } from './event-text.js';
 
 /**
- * A refused registration is logged at most this often, because a client that finds the registry full retries
- * endlessly.
+ * At most one write that was refused because the registry is full is logged in this time, since a refused
+ * client retries endlessly.
  */
 const REJECTION_INTERVAL_MS = 60_000;
 
 /**
  * Logs one line for each registration, removal, edit and change of status, and when self-preservation starts
- * or ends.
+ * or ends. Events beyond a rate limit are only counted, in a summary every five seconds.
  */
 @Injectable()
 export class EventLog implements OnApplicationShutdown {

@@ -46,8 +46,9 @@ export class HealthResource {
   }
 
   /**
-   * A failing check is shown as `DEGRADED`, but the overall status stays `UP`. Otherwise an orchestrator
-   * would restart a registry whose disk is full, for example, which would cure nothing and lose its state.
+   * A failing check is shown as `DEGRADED`, but does not affect the overall status, which is `UP` unless the
+   * node is starting or stopping. Otherwise an orchestrator would restart a registry whose disk is full, for
+   * example, which would cure nothing and lose its state.
    */
   @Get('health')
   @Requires('open')

@@ -4,8 +4,8 @@ import type { Change } from '../registry/change-log.js';
 import { RegistryView } from '../registry/registry-view.js';
 
 /**
- * Counts the instances of each application by status, and the instances that have a status override. The
- * counts are updated at each change, so that reading them needs no pass over the registry.
+ * Counts the instances of each application by status, and the instances whose `overriddenStatus` is not
+ * `UNKNOWN`. The counts are updated at each change, so that reading them needs no pass over the registry.
  */
 @Injectable()
 export class InstanceCounts {

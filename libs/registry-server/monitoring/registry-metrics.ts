@@ -16,8 +16,8 @@ import { ActuatorSettings } from './monitoring-settings.js';
  */
 export const MAX_APPLICATION_SERIES = 5000;
 /**
- * The label for the applications beyond that limit. Real names are in upper case, so it cannot clash with
- * one.
+ * The `application` label under which the applications beyond `MAX_APPLICATION_SERIES` are summed. Real names
+ * are in upper case, so it cannot clash with one.
  */
 const OTHERS = 'other';
 

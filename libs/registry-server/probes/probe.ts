@@ -10,8 +10,9 @@ import type { Target } from './check-target.js';
 
 const PROBE: Source = { origin: 'local', actor: 'a probe' };
 /**
- * A target is taken out when no node's check has passed for this many intervals. That tolerates one failed
- * check, and leaves time for the removal to reach the other nodes within three intervals.
+ * A target is removed from the registry, or registered as `DOWN` if an operator has edited it, when no node's
+ * check has passed for this many intervals. That tolerates one failed check, and leaves time for the removal
+ * to reach the other nodes within three intervals.
  */
 const SILENT_INTERVALS = 2.25;
 
@@ -22,8 +23,8 @@ const SILENT_INTERVALS = 2.25;
  * disagree therefore cannot make the target come and go.
  *
  * Removing a target would discard a status override or metadata that an operator has set, so a failing target
- * that has either is registered as `DOWN` instead. Failed checks then renew its lease, and the first check
- * that passes on any node registers it as `UP` again.
+ * that has metadata, or an override other than `UP`, is registered as `DOWN` instead. Failed checks then
+ * renew its lease, and the first check that passes on any node registers it as `UP` again.
  */
 export class Probe {
   readonly app: string;
@@ -52,15 +53,15 @@ export class Probe {
 
   /**
    * Extends the target's lease without checking it. Call this instead of `step` until the node is ready, so
-   * that a target which was restored from saved state is not evicted before its first check.
+   * that a target which was loaded from the saved registry at start-up is not evicted before its first check.
    */
   wait(): void {
     this.registry.grantGraceLease(this.app, this.id);
   }
 
   /**
-   * Starts a check if one is due, and takes the target out if no node has reached it for too long. Call it
-   * several times a second.
+   * Starts a check if one is due, and removes the target or registers it as `DOWN` if no node has reached it
+   * for `SILENT_INTERVALS` intervals. Call it several times a second.
    */
   step(): void {
     const { clock, view, leases, running } = this;
@@ -77,8 +78,9 @@ export class Probe {
     const entry = view.get(this.app, this.id);
     if (!entry) return;
     if (isDown(entry.record)) {
-      // A failing target stays listed only to preserve an operator's edit, so remove it once that edit is
-      // undone. Also take it out again if the operator has overridden it to `UP`.
+      // A failing target stays registered as `DOWN` only to preserve an operator's override or metadata, so
+      // remove it once it has neither. `takeOut` also removes an override to `UP`, which would bring it
+      // calls.
       if (!isEdited(entry.record) || entry.listed.status === 'UP') this.takeOut(entry.record);
       return;
     }
@@ -117,7 +119,7 @@ export class Probe {
 
   /**
    * Stops callers from using a target that no node can reach. It is removed, or registered as `DOWN` if an
-   * operator has edited it.
+   * operator has given it metadata or a status other than `UP`.
    */
   private takeOut(record: LiveRecord): void {
     const { registry } = this;
@@ -191,8 +193,8 @@ function isDown({ instance }: LiveRecord): boolean {
 }
 
 /**
- * Whether an operator has given the target a status or metadata. A probe registers no metadata itself, so any
- * metadata came from an operator.
+ * Whether an operator has given the target metadata or a status other than `UP`. A probe registers no
+ * metadata itself, so any metadata came from an operator.
  */
 function isEdited(record: LiveRecord): boolean {
   return operatorStatus(record) !== undefined || Object.keys(record.instance.metadata).length > 0;

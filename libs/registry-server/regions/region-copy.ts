@@ -26,15 +26,19 @@ export class RegionCopy {
   complete: boolean = false;
   private readonly apps = new Map<string, Map<string, Instance>>();
   /**
-   * The instances that failed validation. They are counted in the hash, so that it matches the region's own,
-   * but are never served, because some clients would fail to read a list that contains them.
+   * The instances that failed validation. They are counted in `hash`, the count of instances by status, so
+   * that it matches the region's own, but are never served, because some clients would fail to read a list
+   * that contains them.
    */
   private readonly invalid = new WeakSet<Instance>();
   private readonly counts = new StatusCounts();
 
   constructor(
     readonly name: string,
-    /** The upper-case names of the applications to take from this region, or `undefined` to take all. */
+    /**
+     * The upper-case names of the applications that `MergedView` takes from this region, or `undefined` for
+     * all. The copy itself stores every application.
+     */
     private readonly whitelist: ReadonlySet<string> | undefined,
     readonly unreadable: UnreadableLog,
     /** The memory that is left for remote instances. The copies of all regions draw on this one object. */

@@ -13,7 +13,8 @@ const OWN_INSTANCES_ONLY = ['none'];
 
 /**
  * Brings the copy of a remote region up to date. It applies the region's delta of recent changes, and fetches
- * the full list if there is no usable delta or the copy's hash then differs from the region's.
+ * the full list if there is no usable delta or the copy's hash (its count of instances by status) then
+ * differs from the region's.
  */
 export class RegionFetcher {
   /**
@@ -23,8 +24,9 @@ export class RegionFetcher {
    */
   private node: string | undefined;
   /**
-   * The difference between the region's hash and the copy's that is due to instances which could not be
-   * decoded.
+   * By how much the region's hash (its count of instances by status) differed from the copy's after the last
+   * full fetch, because some instances could not be decoded. The same difference after a delta is no reason
+   * to fetch in full.
    */
   private expectedGap = '';
 

@@ -43,8 +43,9 @@ export class RegistryViews {
   }
 
   /**
-   * Returns the lists for a request, given the value of its `regions` query parameter, if it has one. Returns
-   * `undefined` while a region that the request names has not been fetched yet.
+   * Returns the lists for a request, given the value of its `regions` query parameter, if it has one. Names
+   * of regions that are not configured are ignored. Returns `undefined` while a region that the request names
+   * has not been fetched yet.
    */
   documents(regions: string | undefined): Documents | undefined {
     if (regions === undefined) return this.byDefault;

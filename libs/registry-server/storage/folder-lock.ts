@@ -6,7 +6,10 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 
-/** Thrown when a state folder must not be used, as when another node has it. Unlike a disk error, this stops the start. */
+/**
+ * Thrown when a state folder must not be used, as when another node has it. Unlike a disk error, this stops
+ * the start.
+ */
 export class RefusedFolderError extends Error {
   override readonly name = 'RefusedFolderError';
 }
@@ -17,10 +20,10 @@ const MAX_FOLDER_BYTES = 85;
 const ATTEMPTS = 4;
 
 /**
- * Keeps two processes from using one state folder. The lock is a Unix socket in the folder, on which the holder listens,
- * or a named pipe on Windows. The kernel refuses connections once that process has died, so a crash never leaves the folder
- * locked. Each process listens on a socket of its own before it looks for others, so if two start together, at least one
- * of them sees the other.
+ * Keeps two processes from using one state folder. The lock is a Unix socket in the folder, on which the
+ * holder listens, or a named pipe on Windows. The kernel refuses connections once that process has died, so a
+ * crash never leaves the folder locked. Each process listens on a socket of its own before it looks for
+ * others, so if two start together, at least one of them sees the other.
  */
 export class FolderLock {
   private constructor(
@@ -35,7 +38,8 @@ export class FolderLock {
         ? this.byPipe(folder)
         : withShortPath(folder, (short) => this.bySocket(folder, short)));
       if (lock) return lock;
-      // Two processes that start together may each see the other and give up. A random wait lets one of them retry first.
+      // Two processes that start together may each see the other and give up. A random wait lets one of them
+      // retry first.
       await sleep(randomInt(60));
     }
     throw new RefusedFolderError(
@@ -90,8 +94,8 @@ export class FolderLock {
 
 async function listen(path: string): Promise<Server> {
   const server = createServer((socket) => socket.destroy()).unref();
-  // The socket is writable by all, so that a process of another user can connect to it to test the lock. Later errors are
-  // ignored, because failing to accept such a connection does not release the lock.
+  // The socket is writable by all, so that a process of another user can connect to it to test the lock.
+  // Later errors are ignored, because failing to accept such a connection does not release the lock.
   await once(server.listen({ path, exclusive: true, writableAll: true }), 'listening');
   return server.on('error', () => undefined);
 }
@@ -108,7 +112,10 @@ async function isHeld(path: string): Promise<boolean> {
   }
 }
 
-/** Calls `use` with a path to the folder that is short enough for a socket, through a temporary symbolic link if need be. */
+/**
+ * Calls `use` with a path to the folder that is short enough for a socket, through a temporary symbolic link
+ * if need be.
+ */
 async function withShortPath<T>(folder: string, use: (short: string) => Promise<T>): Promise<T> {
   if (Buffer.byteLength(folder) <= MAX_FOLDER_BYTES) return use(folder);
   const parent = Buffer.byteLength(tmpdir()) < MAX_FOLDER_BYTES - 20 ? tmpdir() : '/tmp';

@@ -19,21 +19,25 @@ const LAST_RETRY_MS = 30_000;
 const SMALL_FILE_BYTES = 4 << 20;
 
 /**
- * Saves every change of the registry in a state folder. One loop does all the writing, in small batches. It appends the
- * latest state of each instance that changed. When the file holds too many outdated lines, or after a failure, the loop
- * starts a new file and copies the whole registry into it between those appends, which is called a rewrite. Older files
- * are deleted only when the copy is complete, so the folder can be restored after a crash at any moment.
+ * Saves every change of the registry in a state folder. One loop does all the writing, in small batches. It
+ * appends the latest state of each instance that changed. When the file holds too many outdated lines, or
+ * after a failure, the loop starts a new file and copies the whole registry into it between those appends,
+ * which is called a rewrite. Older files are deleted only when the copy is complete, so the registry can be
+ * loaded from the folder after a crash at any moment.
  */
 export class Journal {
   readonly stats: { rewrites: number; failures: number } = { rewrites: 0, failures: 0 };
   /**
-   * The file being written. There is none between a failure and the next attempt. That attempt copies the whole registry,
-   * so changes need not be queued meanwhile.
+   * The file being written. There is none between a failure and the next attempt. That attempt copies the
+   * whole registry, so changes need not be queued meanwhile.
    */
   private file: LogFile | undefined;
   private pending = new Map<string, Saved>();
   private waiting: (() => void)[] = [];
-  /** The records that the rewrite in progress has yet to copy, or `undefined` if there is no such rewrite. */
+  /**
+   * While the whole registry is being copied into a new file, the records that are still to be copied.
+   * Otherwise `undefined`.
+   */
   private uncopied: Iterator<Saved> | undefined;
   private bytesAfterRewrite = 0;
   private failure: string | undefined;
@@ -62,12 +66,13 @@ export class Journal {
   }
 
   /**
-   * Restores the registry from the folder, and starts saving its changes. Rejects with `RefusedFolderError` if the folder
-   * must not be used. A failing disk does not make it reject.
+   * Restores the registry from the folder, and starts saving its changes. Rejects with `RefusedFolderError`
+   * if the folder must not be used. A failing disk does not make it reject.
    */
   async open(): Promise<void> {
     try {
-      // Other errors are ignored here, because a read-only folder can still be restored. The first write reports them.
+      // Other errors are ignored here, because the registry can still be loaded from a read-only folder. The
+      // first write reports them.
       await this.folder.claim().catch((error: unknown) => {
         if (error instanceof RefusedFolderError) throw error;
       });
@@ -83,7 +88,10 @@ export class Journal {
     await this.settle();
   }
 
-  /** Resolves when every change made so far is on the disk, or when saving has failed or has taken five seconds. */
+  /**
+   * Resolves when every change made so far is on the disk, or when saving has failed or has taken five
+   * seconds. While `problem` is set, it resolves at once.
+   */
   async settle(): Promise<void> {
     if (this.problem !== undefined || !this.unsubscribe) return;
     const synced = new Promise<void>((resolve) => this.waiting.push(resolve));
@@ -95,7 +103,10 @@ export class Journal {
     });
   }
 
-  /** Saves the pending changes and unlocks the folder. An unfinished rewrite is done again when the node next starts. */
+  /**
+   * Saves the pending changes and unlocks the folder. If the registry was being copied into a new file, that
+   * copy is begun again when the node next starts.
+   */
   async close(): Promise<void> {
     if (!this.unsubscribe) return;
     await this.settle();
@@ -159,9 +170,10 @@ export class Journal {
   }
 
   /**
-   * Whether the file should be rewritten. That is so when more than half of its lines are outdated, which never happens to
-   * a registry that only grows. It is also so when the file has grown eightfold since the last rewrite, which catches a few
-   * large records that change often.
+   * Whether the file should be rewritten. That is so when more than half of its lines are outdated, which
+   * never happens to a registry that only grows. It is also so when the file has grown eightfold since the
+   * last rewrite and exceeds 32 MiB, which catches a few large records that change often. A file below
+   * `SMALL_FILE_BYTES` never qualifies.
    */
   private isBloated(): boolean {
     if (!this.file || this.uncopied || this.file.bytes < SMALL_FILE_BYTES) return false;
@@ -183,7 +195,8 @@ export class Journal {
 
   private async endRewrite(file: LogFile): Promise<void> {
     const recovered = this.failure !== undefined;
-    // The older files are about to be deleted. `failure` is cleared first, so that `fail` does not delete the new file too.
+    // The older files are about to be deleted. `failure` is cleared first, so that `fail` does not delete the
+    // new file too.
     this.failure = undefined;
     this.uncopied = undefined;
     await this.folder.retireAllBut(file, this.clock.wallMs());
@@ -210,7 +223,8 @@ export class Journal {
     }
     for (const resolve of this.waiting.splice(0)) resolve();
     await file?.close().catch(() => undefined);
-    // The file of a failed retry is deleted, so that retries do not fill the disk. No client was told that its edit is in it.
+    // The file of a failed retry is deleted, so that retries do not fill the disk. Nothing relies on that
+    // file, because `settle` does not wait for the disk while saving fails.
     if (file && failure !== undefined) await this.folder.discard(file.path).catch(() => undefined);
   }
 }

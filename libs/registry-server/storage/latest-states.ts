@@ -2,7 +2,10 @@ import { keyOf } from '#protocol';
 import { instanceBytes, tombstoneBytes } from '../settings/memory.js';
 import type { Saved } from './line-format.js';
 
-/** Old tombstones are dropped only when they exceed their limit by this factor, so that many are dropped in one pass. */
+/**
+ * Tombstones, the records of removed instances, are dropped only when they exceed their limit by this factor,
+ * so that many are dropped in one pass.
+ */
 const TOMBSTONE_SLACK = 1.1;
 
 export interface RestoreLimits {
@@ -50,8 +53,8 @@ export class LatestStates {
   }
 
   /**
-   * A file keeps tombstones that the registry has long forgotten. Dropping the oldest loses nothing, because the registry
-   * would drop the same ones as they were restored.
+   * Drops the oldest tombstones, the records of removed instances, if they take too much memory. A file keeps
+   * many that the registry had long forgotten, and the registry would drop the same ones while loading them.
    */
   private dropOldTombstones(): void {
     const { maxTombstoneBytes } = this.limits;

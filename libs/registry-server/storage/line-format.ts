@@ -4,16 +4,28 @@ import { encodeRecord, recordFromJson } from '../registry/record-codec.js';
 import type { InstanceRecord } from '../registry/record.js';
 
 export const FORMAT_VERSION = 1;
-/** The first line of every file. Later formats must start the same way, so that this release can tell them from damage. */
+/**
+ * The first line of every file. Later formats must start the same way, so that this release can tell them
+ * from damage.
+ */
 export const HEADER = `muster-registry ${FORMAT_VERSION}\n`;
 const CHECKSUM_LENGTH = 8;
 
-/** The saved state of one instance, which is one line of a file. If several lines describe an instance, the last counts. */
+/**
+ * The saved state of one instance, which is one line of a file. If several lines describe an instance, the
+ * last counts.
+ */
 export interface Saved {
   readonly record: InstanceRecord;
-  /** When the instance was cancelled or evicted, in epoch milliseconds. It is absent while the instance is registered. */
+  /**
+   * When the instance was cancelled or evicted, in epoch milliseconds. It is absent while the instance is
+   * registered.
+   */
   readonly leftAt?: number;
-  /** True if the instance left because its lease expired. Unlike a cancellation, that is undone if another node still has it. */
+  /**
+   * True if the instance left because its lease expired. Unlike a cancelled instance, it comes back if
+   * another node still has it registered.
+   */
   readonly evicted?: true;
 }
 

@@ -1,12 +1,21 @@
 import { type FileHandle, open } from 'node:fs/promises';
 import { encodeLine, HEADER, type Saved } from './line-format.js';
 
-/** How much text is encoded and written at a time. This is about 200 records, which block the event loop for a millisecond. */
+/**
+ * How much text is encoded and written at a time. This is about 200 records, which block the event loop for a
+ * millisecond.
+ */
 const SLICE_CHARS = 200_000;
-/** The file is flushed to the disk at least this often, so that an operator's edit never waits for a very large flush. */
+/**
+ * The file is flushed to the disk whenever more than this many bytes are unflushed, so that an operator's
+ * edit never waits for a very large flush.
+ */
 const MAX_UNSYNCED_BYTES = 16 << 20;
 
-/** A log file that is open for appending. Wait for each call before making the next, and stop using the file if one fails. */
+/**
+ * A log file that is open for appending. Wait for each call before making the next, and stop using the file
+ * if one fails.
+ */
 export class LogFile {
   private unsynced = 0;
 
@@ -41,13 +50,19 @@ export class LogFile {
     return done;
   }
 
-  /** Flushes the file to the disk. Appended lines survive a crash of the process without this, but not a loss of power. */
+  /**
+   * Flushes the file to the disk. Appended lines survive a crash of the process without this, but not a loss
+   * of power.
+   */
   async sync(): Promise<void> {
     if (this.unsynced > 0) await this.handle.datasync();
     this.unsynced = 0;
   }
 
-  /** Throws if somebody has deleted the file. Writes to a deleted file still succeed, so the loss would go unnoticed. */
+  /**
+   * Throws if somebody has deleted the file. Writes to a deleted file still succeed, so the loss would go
+   * unnoticed.
+   */
   async requireLinked(): Promise<void> {
     if ((await this.handle.stat()).nlink === 0) throw new Error(`${this.path} has been deleted`);
   }

@@ -11,11 +11,17 @@ const MAX_LINE_BYTES = 32 << 20;
 export interface Reading {
   readonly bytes: number;
   readonly records: number;
-  /** Describes the damage in words that follow the file's name in a warning. It is `undefined` if the file is intact. */
+  /**
+   * Describes the damage in words that follow the file's name in a warning. It is `undefined` if the file is
+   * intact.
+   */
   readonly damage: string | undefined;
 }
 
-/** Passes every intact line of a log file to `take`, skipping damaged ones. Throws only if the file has a newer format. */
+/**
+ * Passes every intact line of a log file to `take`, skipping damaged ones. Throws only if the file has a
+ * newer format.
+ */
 export async function readLog(path: string, take: (saved: Saved) => void): Promise<Reading> {
   let bytes = 0;
   let lines = 0;

@@ -6,12 +6,21 @@ import type { Saved } from './line-format.js';
 import type { StateFolder } from './state-folder.js';
 
 const MIB = 2 ** 20;
-/** A saved registry is restored even if it exceeds `max-registry-bytes`, as long as it fits in this share of the heap. */
+/**
+ * A saved registry is restored even if it exceeds `max-registry-bytes`, as long as it fits in this share of
+ * the heap.
+ */
 const RESTORED_SHARE = 0.7;
-/** About what `FinalSizes` takes for one instance, besides the characters of its key. */
+/**
+ * Roughly the memory that `FinalSizes` needs to remember the size of one instance, besides the characters of
+ * its key.
+ */
 const SIZE_ENTRY_BYTES = 128;
 
-/** `maxRegistryBytes` is the setting `max-registry-bytes`. A user who raises it thereby allows a larger folder too. */
+/**
+ * Returns how much memory a saved registry may take when it is loaded. `maxRegistryBytes` is the setting
+ * `muster.limits.max-registry-bytes`, so raising that setting far enough also lets a larger registry load.
+ */
 export function restoreLimits(maxRegistryBytes: number): RestoreLimits {
   const maxTombstoneBytes = TOMBSTONE_SHARE * maxRegistryBytes;
   return {
@@ -21,8 +30,9 @@ export function restoreLimits(maxRegistryBytes: number): RestoreLimits {
 }
 
 /**
- * Returns the last saved state of every instance in the folder. Throws `RefusedFolderError`, without changing any file, if
- * the instances that are still registered at the end of the files would take more than `limits.maxBytes`.
+ * Returns the last saved state of every instance in the folder. Throws `RefusedFolderError`, without changing
+ * any file, if the instances that are still registered at the end of the files would take more than
+ * `limits.maxBytes`.
  */
 export async function readWhole(
   folder: Pick<StateFolder, 'path' | 'read'>,
@@ -55,8 +65,8 @@ class FinalSizes {
   constructor(private readonly maxOwnBytes: number) {}
 
   /**
-   * The memory that the instances need. If the heap could not hold even a number for each instance, this is an upper bound
-   * on what the registry needed at its largest.
+   * The memory that the instances which are still registered need. If there were too many instances even to
+   * remember the size of each, this is instead an upper bound on what the registry needed at its largest.
    */
   get bytes(): number {
     return this.isExact ? this.currentBytes : this.peakBytes;

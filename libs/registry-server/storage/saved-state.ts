@@ -13,7 +13,10 @@ export function savedChange({ record, after, cause }: Change, now: number): Save
   return { record: { ...record, instance: undefined }, leftAt: now, evicted: true };
 }
 
-/** Yields what must be saved of every instance and tombstone. The caller may pause between items while the registry changes. */
+/**
+ * Yields what must be saved of every registered instance, and of every recently removed one. The caller may
+ * pause between items while the registry changes.
+ */
 export function* savedRegistry(registry: RegistryView, port: StoragePort, clock: Clock): Generator<Saved> {
   for (const { record } of registry.entries()) yield { record };
   for (const tombstone of port.tombstones()) {

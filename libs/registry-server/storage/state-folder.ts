@@ -9,13 +9,17 @@ import { type Reading, readLog } from './log-reader.js';
 const FILE_NAME = /^registry-(\d{1,15})\.log$/;
 
 /**
- * The folder in which one node saves its registry. Reading its numbered log files in order gives the registry. Files with
- * other names are left alone.
+ * The folder in which one node saves its registry. Reading its numbered log files in order gives the
+ * registry. Files with other names are left alone, apart from the lock's sockets and a temporary `write-test`
+ * file.
  */
 export class StateFolder {
   private lock: FolderLock | undefined;
   private warnedOfLock = false;
-  /** The files that this process has read, with the result, or has created. Only these files are ever deleted. */
+  /**
+   * The log files that this process has read, each with the result of reading it, or has created. No other
+   * log file is ever deleted.
+   */
   private readonly known = new Map<string, Reading | undefined>();
 
   constructor(
@@ -23,7 +27,10 @@ export class StateFolder {
     private readonly log: Log,
   ) {}
 
-  /** Creates the folder and locks it against other processes. Does nothing if this process still holds the lock. */
+  /**
+   * Creates the folder and locks it against other processes. A writable folder that cannot hold a lock is
+   * used without one, after a warning. Does nothing if this process still holds the lock.
+   */
   async claim(): Promise<void> {
     if (await this.lock?.isIntact()) return;
     await this.release();
@@ -32,8 +39,8 @@ export class StateFolder {
       this.lock = await FolderLock.acquire(this.path);
     } catch (error) {
       if (error instanceof RefusedFolderError) throw error;
-      // The lock is a socket, which some shared folders cannot hold. Such a folder is used without a lock, provided that
-      // an ordinary file can be written there. If none can, this test throws.
+      // The lock is a socket, which some shared folders cannot hold. Such a folder is used without a lock,
+      // provided that an ordinary file can be written there. If none can, this test throws.
       const probe = join(this.path, 'write-test');
       await (await open(probe, 'w')).close();
       await rm(probe, { force: true });
@@ -44,7 +51,10 @@ export class StateFolder {
     }
   }
 
-  /** Passes every intact line of every log file to `take`, oldest first. It may be called again to read them once more. */
+  /**
+   * Passes every intact line of every log file to `take`, oldest first. It may be called again to read them
+   * once more.
+   */
   async read(take: (saved: Saved) => void): Promise<void> {
     for (const file of await this.files().catch(() => [])) {
       const reading = await readLog(file, take);
@@ -56,7 +66,10 @@ export class StateFolder {
     }
   }
 
-  /** Opens the file that `read` found for appending. Returns `undefined` unless there was exactly one, and it was undamaged. */
+  /**
+   * Opens the file that `read` found for appending. Returns `undefined` unless there was exactly one, and it
+   * was undamaged.
+   */
   async resume(): Promise<LogFile | undefined> {
     const [file, reading] = [...this.known][0] ?? [];
     if (!file || !reading || reading.damage || this.known.size > 1) return undefined;
@@ -82,9 +95,9 @@ export class StateFolder {
   }
 
   /**
-   * Deletes the other log files, or renames those that are damaged. Call this once `complete` holds the whole registry and
-   * is on the disk. The oldest file goes first, so that a crash in between cannot leave an outdated line without the later
-   * line that replaced it.
+   * Deletes the other log files that this process has read or created, or renames those that are damaged.
+   * Call this once `complete` holds the whole registry and is on the disk. The oldest file goes first, so
+   * that a crash in between cannot leave an outdated line without the later line that replaced it.
    */
   async retireAllBut(complete: LogFile, now: number): Promise<void> {
     for (const file of await this.files()) {
@@ -115,8 +128,8 @@ export class StateFolder {
   }
 
   /**
-   * Flushes the folder's list of files to the disk. Errors are ignored, because Windows and some network file systems cannot
-   * sync a folder and do not need to.
+   * Flushes the folder's list of files to the disk. Errors are ignored, because Windows and some network file
+   * systems cannot sync a folder and do not need to.
    */
   private async syncNames(): Promise<void> {
     const folder = await open(this.path, 'r').catch(() => undefined);

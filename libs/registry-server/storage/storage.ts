@@ -13,7 +13,10 @@ import { Journal } from './journal.js';
 import { StateFolder } from './state-folder.js';
 import { StorageSettings } from './storage-settings.js';
 
-/** Restores the registry from disk before the server starts listening, and saves its changes until the server has closed. */
+/**
+ * Restores the registry from disk before the server starts listening, and saves its changes until the server
+ * has closed.
+ */
 @Injectable()
 export class Storage implements OnModuleInit, OnApplicationShutdown {
   /** This is `undefined` when storage is switched off or the node has no state folder. */
@@ -31,7 +34,8 @@ export class Storage implements OnModuleInit, OnApplicationShutdown {
     health: HealthChecks,
     metrics: Metrics,
   ) {
-    // The default folder is named after the port. A node on a random port gets none, as it could not find the folder again.
+    // The default folder is named after the port. A node on a random port gets none, as it could not find the
+    // folder again.
     const httpPort = deployment.standalone ? configuration.bind(ListenerSettings).port : 0;
     const dir = settings.dir ?? (httpPort !== 0 ? `.muster/${httpPort}` : undefined);
     if (!settings.enabled || dir === undefined) return;

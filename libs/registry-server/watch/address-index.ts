@@ -8,7 +8,8 @@ import type { Instance } from '#protocol';
 const MAX_SHARING = 8;
 
 /**
- * Finds instances by the host name and port at which they are called. An instance is identified by its key.
+ * Finds instances by the host name and port at which they are called. An instance is identified by its key,
+ * which `keyOf` makes from its application and id.
  */
 export class AddressIndex {
   private readonly addresses = new Map<string, string>();
@@ -25,8 +26,8 @@ export class AddressIndex {
   }
 
   /**
-   * Returns the keys of the instances that have the same address as `instance`, or none if a proxy has that
-   * address.
+   * Returns the keys of the instances that have the same address as `instance`, or none if more than
+   * `MAX_SHARING` instances have it, which suggests a proxy.
    */
   keysAt(instance: Instance): string[] {
     const keys = this.keys.get(addressOf(instance) ?? '');

@@ -17,16 +17,16 @@ interface Break extends InstanceName {
   /** The time at which the stream broke, on the monotonic clock. */
   readonly at: number;
   /**
-   * The instance is `waiting` during its grace period, and `suspected` once it has been listed as `DOWN`. The
-   * break is `settled` when nothing more will be done about it.
+   * `waiting` while the instance still has time to send a heartbeat, `suspected` once this node has given it
+   * the status `DOWN`, and `settled` when nothing more will be done about the broken stream.
    */
   state: 'waiting' | 'suspected' | 'settled';
 }
 
 /**
  * Lists an instance as `DOWN` when its last event stream to this node has broken, and no node gets a
- * heartbeat from it within `muster.watch.crash-grace`. The last instance of a service is spared, and so are
- * all instances when so many streams break together that the network is probably at fault.
+ * heartbeat from it within `muster.watch.crash-grace`. The last `UP` instance of a service is spared, and so
+ * are all instances when so many streams break together that the network is probably at fault.
  */
 @Injectable()
 export class BrokenStreams {
@@ -46,7 +46,10 @@ export class BrokenStreams {
     private readonly settings: WatchSettings,
   ) {}
 
-  /** Starts the grace period of an instance whose last stream has just broken. */
+  /**
+   * Records that an instance's last event stream has just broken. The instance now has
+   * `muster.watch.crash-grace` to reconnect or send a heartbeat.
+   */
   add({ app, id }: InstanceName): void {
     this.breaks.set(keyOf(app, id), { app, id, at: this.clock.monotonicMs(), state: 'waiting' });
   }
@@ -65,8 +68,9 @@ export class BrokenStreams {
       } else if (broken.state === 'suspected') {
         this.review(broken, entry, isBack);
       } else if (broken.state === 'settled') {
-        // A settled break is kept for a while, so that it still counts towards a mass loss. Otherwise, when a
-        // whole fleet reconnects, its slowest instances would look like a few separate crashes.
+        // A broken stream that needs no more action is remembered for a while, so that `massLosses` still
+        // counts it. Otherwise, when a whole fleet reconnects, its slowest instances would look like a few
+        // separate crashes.
         if (now - broken.at > 2 * crashGrace) this.breaks.delete(key);
       } else if (isBack || wasPaused || isMassLoss(entry.group) || this.connected.has(key)) {
         broken.state = 'settled';
@@ -88,8 +92,9 @@ export class BrokenStreams {
   }
 
   /**
-   * Clears a suspicion if the instance has been heard from. A recent suspicion is also cleared if another
-   * node has meanwhile suspected the service's only other instance, which would leave callers with none.
+   * Withdraws the suspicion that an instance has crashed, and with it the status `DOWN`, once the instance
+   * has been heard from. A recent suspicion is also withdrawn if no other instance of the service is `UP` and
+   * another is suspected too, which would leave callers with none.
    */
   private review(broken: Break, entry: Entry, isBack: boolean): void {
     const isRecent = this.clock.monotonicMs() - broken.at < 2 * this.settings.crashGrace;
@@ -99,10 +104,11 @@ export class BrokenStreams {
   }
 
   /**
-   * Returns a test of whether so many streams have broken that a network fault is likelier than crashes, in
-   * which case no instance in that group of applications is suspected. The share is measured among this
-   * node's streams and not in the whole fleet, because a failing proxy in front of this node breaks all of
-   * this node's streams, even though they may be a small part of the fleet.
+   * Returns a test of whether a network fault is likelier than crashes for a group of applications, because
+   * so many streams have broken or self-preservation is on. No instance of the group is then set to `DOWN`
+   * for a broken stream. The share of broken streams is measured among this node's streams and not in the
+   * whole fleet, because a failing proxy in front of this node breaks all of this node's streams, even though
+   * they may be a small part of the fleet.
    */
   private massLosses(): (group: AppGroup) => boolean {
     const { preservation, groups, connected } = this;

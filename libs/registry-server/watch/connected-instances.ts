@@ -22,9 +22,7 @@ export class ConnectedInstances {
     return this.streams.has(key);
   }
 
-  /**
-   * Returns the number of connected instances in a group of applications that the same logins may register.
-   */
+  /** Returns how many instances of the group's applications have an event stream open to this node. */
   countIn(group: AppGroup): number {
     return this.counts.get(group) ?? 0;
   }

@@ -16,8 +16,8 @@ import { WatchSettings } from './watch-settings.js';
  * client keeps open to one node of the registry. An instance that seems to have crashed is "suspected": it is
  * listed as `DOWN` until its next heartbeat.
  *
- * This class tells the two rules about streams that open and close, and runs them. `BrokenStreams` judges an
- * instance whose stream broke, and `LivenessChecks` judges an instance that a caller reported as failing.
+ * `BrokenStreams` judges an instance whose stream broke, and `LivenessChecks` judges an instance that a
+ * caller reported as failing. This class tells both when a stream opens or closes, and runs their steps.
  */
 @Injectable()
 export class CrashDetector {
@@ -32,8 +32,8 @@ export class CrashDetector {
     private readonly readiness: Readiness,
   ) {
     view.changes.subscribe(({ record }) => {
-      // An instance with an open stream to this node can be suspected by another node, which saw an older
-      // stream break. Only a heartbeat clears the suspicion, so ask the instance for one.
+      // Another node, which saw an older stream break, may suspect an instance of having crashed although it
+      // has an open stream to this node. A heartbeat clears the suspicion, so ask the instance for one.
       if (isSuspected(record)) connected.askToRenew(keyOf(record.app, record.id));
     });
   }
@@ -43,14 +43,15 @@ export class CrashDetector {
     return this.breaks.suspicions + this.checks.failures;
   }
 
-  /** Fires when an instance can be judged at once, so that the owner can call `step` ahead of its timer. */
+  /** Fires when an instance can be judged at once, so that `Streams` can call `step` ahead of its timer. */
   get stepDue(): Subscribable<[]> {
     return this.checks.stepDue;
   }
 
   /**
-   * Records that an instance has opened a stream. This also renews its lease, so that every node learns that
-   * the instance is alive. `askToRenew` is called whenever the instance should send a heartbeat.
+   * Records that an instance has opened a stream. If the instance is registered, this also renews its lease,
+   * so that every node learns that the instance is alive. `askToRenew` is called whenever the instance should
+   * send a heartbeat.
    *
    * Returns the function to call when the stream is over, with `true` if this node ended the stream itself.
    */
@@ -79,8 +80,9 @@ export class CrashDetector {
   }
 
   /**
-   * Suspects the instances that have been silent for too long, and clears the suspicions that no longer hold.
-   * Call it several times a second.
+   * Sets instances to `DOWN` that stayed silent after their stream broke or after they were asked for a
+   * heartbeat, and undoes that where it no longer holds. It does nothing during a shutdown. Call it several
+   * times a second.
    */
   step(): void {
     if (this.readiness.stopping) return;

@@ -14,15 +14,16 @@ import { WatchSettings } from './watch-settings.js';
  */
 const OUTLIVED_MS = 500;
 /**
- * How long a caller's finding about an instance stays valid. An unresponsive process may recover at any
- * moment, and its callers repeat their report every second, so that finding expires quickly. A closed port is
- * opened again only by a new process, which registers, and callers stop trying the port meanwhile, so that
- * finding never expires.
+ * How long a caller's report that it found an instance unresponsive, or its port closed, counts as evidence.
+ * An unresponsive process may recover at any moment, and its callers repeat their report every second, so
+ * that finding expires quickly. A closed port is opened again only by a new process, which registers, and
+ * callers stop trying the port meanwhile, so that finding lasts until the check ends or another finding
+ * replaces it.
  */
 const FINDING_HOLDS_MS: Record<Finding, number> = { unresponsive: 2000, 'port-closed': Infinity };
 
 interface Check {
-  /** The time of the first report, on the monotonic clock. */
+  /** The time on the monotonic clock at which this node got the first report that the instance is failing. */
   readonly reportedAt: number;
   /**
    * The time until which a caller's finding that the instance is unreachable is valid, on the monotonic

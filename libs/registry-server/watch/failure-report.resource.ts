@@ -20,8 +20,8 @@ export class FailureReportResource {
   @Post(REPORTS_PATH)
   report(@Res() { context }: WithContext): Reply {
     // A report may carry a finding, such as that the instance's port is closed, which can help to get the
-    // instance listed as `DOWN`. The finding is therefore ignored if the sender's login is limited to other
-    // applications. The report itself still has the instance checked.
+    // instance listed as `DOWN`. The finding is therefore ignored if the sender's login may act only for
+    // other applications than the instance's. The report itself still has the instance checked.
     const reports = decodeInstanceNames(requestDocument(context).text).map((report) => ({
       ...report,
       finding: context.rights.covers(report.app) ? report.finding : undefined,

@@ -21,8 +21,9 @@ const OVERHEAD_BYTES = 1536;
  */
 const COPIES = 1.5;
 /**
- * How long changes are kept so that a client can resume its stream. A client that was disconnected for longer
- * gets a full snapshot instead. Eureka's delta keeps changes for the same time.
+ * How long changes are kept so that a client can resume its event stream. They are dropped sooner if they
+ * exceed `muster.watch.buffer-bytes`. A client that missed a dropped change gets a full snapshot instead. By
+ * default, Eureka's delta keeps changes for the same time.
  */
 export const RESUME_WINDOW_MS = 180_000;
 
@@ -116,9 +117,10 @@ export class History {
   }
 
   /**
-   * Returns the message that tells a client with this interest about a change, or `undefined` if the change
-   * does not concern it. If an instance no longer has a service name that the client follows, as after a
-   * change of its virtual address, the client is told that the instance was removed.
+   * Returns the message about change number `cursor` for a client that follows the services in `interest`, or
+   * `undefined` if the change concerns none of them. If an instance no longer has a service name that the
+   * client follows, as after a change of its virtual address, the client is told that the instance was
+   * removed.
    */
   frameAt(cursor: number, interest: Interest): Frame | undefined {
     const { namesBefore, namesAfter, put, remove } = this.changes.get(cursor)!;

@@ -51,12 +51,13 @@ interface Check extends InstanceName {
 export class LivenessChecks {
   /** How many times this node has listed an instance as `DOWN` for failing a check. */
   failures: number = 0;
-  /** Fires when a check can be decided at once, so that the owner can call `step` ahead of its timer. */
+  /** Fires when a check can be decided at once, so that `step` can be called ahead of its timer. */
   readonly stepDue: Feed<[]> = new Feed();
   private readonly checks = new Map<string, Check>();
   /**
-   * The time on the monotonic clock at which an instance's last stream broke, by key, for as long as it stays
-   * registered.
+   * The time on the monotonic clock at which an instance's last stream broke, by the instance's key. It is
+   * forgotten when the instance reconnects or leaves the registry, or when a check finds that it has sent a
+   * heartbeat since.
    */
   private readonly brokeAt = new Map<string, number>();
   /**

@@ -32,7 +32,10 @@ interface Group {
  * after `cursor`.
  */
 export class Snapshot {
-  /** One message in each slice, so that a stream can skip the services that its client does not follow. */
+  /**
+   * The snapshot cut into slices of one message each, whose instances all have the same service names, so
+   * that a stream can skip the services that its client does not follow.
+   */
   readonly byName: LazySlices;
   /**
    * The same messages as in `byName`, with several in each slice, for compressed streams that follow every

@@ -19,8 +19,8 @@ const STEP_MS = 250;
 const RENEW = new Frame({ type: 'renew' });
 
 /**
- * Runs this node's event streams. It tells crash detection when an instance's stream opens and closes, drives
- * both from one timer, declares their metrics, and ends all streams at shutdown.
+ * Runs this node's event streams. It tells `CrashDetector` when an instance's stream opens and closes, drives
+ * the detector and `WatchHub` from one timer, declares their metrics, and ends all streams at shutdown.
  */
 @Injectable()
 export class Streams implements OnModuleDestroy {
@@ -55,15 +55,15 @@ export class Streams implements OnModuleDestroy {
       'Reports that an instance does not answer, by result.',
       () => samplesBy('result', reports.counts),
     );
-    // When this node loses contact with other nodes, they can no longer check its instances through it. Each
-    // instance is asked to show them directly that it is alive.
+    // A node that has lost contact with this one can no longer have instances checked over this node's
+    // streams. Each connected instance is therefore asked to send a heartbeat directly to every node.
     if (settings.crashDetection) holders.cutOffs.subscribe(() => hub.askToRenewEverywhere());
-    // The event fires inside a write to the registry, and a step may write too, so the step waits for a
+    // `stepDue` fires inside a write to the registry, and a step may write too, so the step waits for a
     // microtask.
     crashes.stepDue.subscribe(() => queueMicrotask(() => crashes.step()));
   }
 
-  /** False until the node has loaded its registry, and again once it has begun to shut down. */
+  /** False until the node has loaded its registry, and again once a shutdown has ended the streams. */
   get isServing(): boolean {
     return this.readiness.open && !this.isClosed;
   }
@@ -121,8 +121,9 @@ export class StreamOffer {
   }
 
   /**
-   * Call this for each request for a list. It offers the stream, and records a poll unless the request comes
-   * from a peer, a monitoring tool or a client that will use the stream.
+   * Call this for each request for a list. Unless the request is a peer's replication, this offers the event
+   * stream through `advertise`. It also records that a client polls, unless the request comes from a peer, a
+   * browser, a known command-line or monitoring tool, or a client that will use the stream.
    */
   noteFetch(context: RequestContext): void {
     const { route, headers, replication } = context;

@@ -5,8 +5,9 @@ import { ALWAYS_JUST_DEAD } from '../registry/self-preservation.js';
 import { isSuspected } from '../registry/status-rules.js';
 
 /**
- * The share of `muster.watch.crash-grace` within which a reported instance must send a heartbeat. It is less
- * than the whole, because the caller has already waited for the instance before reporting it.
+ * The share of `muster.watch.crash-grace` within which an instance must send a heartbeat after a caller has
+ * reported it as failing. It is less than the whole, because the caller has already waited for the instance
+ * before reporting it.
  */
 export const ANSWER_SHARE = 5 / 6;
 
@@ -29,7 +30,8 @@ export function hasUpSibling(view: RegistryView, entry: Entry): boolean {
 
 /**
  * Whether enough of the service would remain if this instance were listed as `DOWN`. At least one other
- * instance must be `UP`. Unless only a few would be suspected, no more may be suspected than remain `UP`.
+ * instance must be `UP`. The instances that are suspected of having crashed, this one included, may number at
+ * most `ALWAYS_JUST_DEAD` or as many as remain `UP`, whichever is more.
  */
 export function leavesEnough(view: RegistryView, entry: Entry): boolean {
   let up = 0;

@@ -10,15 +10,16 @@ import { WatchSettings } from './watch-settings.js';
 import { type PositionFrames, type Sink, type Subscription, Watcher } from './watcher.js';
 
 /**
- * A stream is closed when its client has read none of the pending data for this long, even if no further
- * change is waiting.
+ * A stream is closed when its write buffer filled up this long ago and the client has still not drained it,
+ * even if no further change is waiting.
  */
 export const STALL_LIMIT_MS = 30_000;
 const SLICE_MS = 4;
 const SNAPSHOT_IDLE_MS = 10_000;
 /**
  * New streams reuse the current snapshot, and are then sent the changes made since. A new snapshot is taken
- * when those changes outnumber both this constant and a quarter of the registry's instances.
+ * when those changes outnumber both this constant and a quarter of the registry's instances, or when they
+ * fill more than half of `muster.watch.buffer-bytes`.
  */
 const MIN_REPLAY = 64;
 

@@ -5,8 +5,8 @@ import { concerns, type History, type Interest } from './history.js';
 import type { Snapshot } from './snapshot.js';
 
 /**
- * Limits on one stream's turn, so that no stream holds up the others: a turn writes about this many bytes,
- * and examines at most `TURN_ITEMS` snapshot slices and changes.
+ * The event streams are written in turns, so that none holds up the others. A turn ends once it has about
+ * this many bytes to write, and examines at most `TURN_ITEMS` snapshot slices and changes.
  */
 const TURN_BYTES = 64 * 1024;
 const TURN_ITEMS = 256;
@@ -61,8 +61,8 @@ export class Watcher {
   /** A message that is held back until the next ping is due. */
   private withNextPing: Frame | undefined = undefined;
   /**
-   * The message that the client is owed once it has been sent every change: `synced` the first time, later a
-   * ping.
+   * The message to send as soon as the client has been sent every change: `synced` the first time, and later
+   * `ping` whenever one is due.
    */
   private owed: 'synced' | 'ping' | undefined = 'synced';
   private readonly joiner: FrameJoiner;
@@ -117,7 +117,10 @@ export class Watcher {
     return now >= this.pingAt;
   }
 
-  /** Queues a ping, unless the client is still owed the `synced` message, which serves as one. */
+  /**
+   * Queues a ping, unless the `synced` message, which ends the client's catching up, is still to be sent and
+   * can serve as one.
+   */
   queuePing(nextPingAt: number): void {
     this.pingAt = nextPingAt;
     this.owed ??= 'ping';

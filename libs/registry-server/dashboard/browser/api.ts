@@ -48,8 +48,8 @@ export async function setOutOfService({ app, id }: InstanceName, out: boolean): 
 
 async function send(path: string, init: RequestInit): Promise<Response> {
   const url = new URL(`../${path}`, import.meta.url);
-  // `fetch` refuses a URL that contains credentials. If the page was opened with some, the browser remembers
-  // and sends them anyway.
+  // `fetch` refuses a URL that contains credentials. If the page's own URL had a user name and password, the
+  // browser remembers and sends them anyway.
   url.username = '';
   url.password = '';
   const signal = AbortSignal.any([AbortSignal.timeout(TIMEOUT_MS), ...(init.signal ? [init.signal] : [])]);

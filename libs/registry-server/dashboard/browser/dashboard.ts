@@ -6,8 +6,9 @@ import { currentPlace } from './place.js';
 
 const REFRESH_MS = 2000;
 /**
- * After a refresh, the page waits this many times as long as the refresh took, within fixed bounds. A costly
- * search is thus repeated less often, and an open page takes only a small share of the registry's time.
+ * After a refresh, the page waits this many times as long as the refresh took, but at least `REFRESH_MS` and
+ * at most `SLOWEST_REFRESH_MS`. A costly search is thus repeated less often, and an open page takes only a
+ * small share of the registry's time.
  */
 const IDLE_PER_BUSY = 20;
 const SLOWEST_REFRESH_MS = 15_000;
