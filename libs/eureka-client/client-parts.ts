@@ -41,7 +41,7 @@ export class ClientParts {
   readonly connection: RegistryConnection | undefined;
   /** Registers this instance and sends its heartbeats. It is `undefined` when registration is switched off. */
   readonly registrar: Registrar | undefined;
-  /** Keeps the local copy up to date. It is `undefined` when fetching is switched off. */
+  /** Keeps the local copy of the registry up to date. It is `undefined` when fetching is switched off. */
   readonly discovery: Discovery | undefined;
   /** Reports unresponsive instances to the registry. It is `undefined` when there is no connection. */
   readonly reporter: FailureReporter | undefined;
@@ -100,7 +100,7 @@ export class ClientParts {
     this.registration = new OwnRegistration(this.own, registers ? this.connection?.api : undefined);
   }
 
-  /** Withdraws this instance, stops every timer, closes every socket and completes every observable. */
+  /** Takes this instance out of the registry, stops every timer, closes every socket and completes every observable. */
   async close(): Promise<void> {
     const pushStopped = this.push?.stop();
     this.discovery?.stop();
@@ -113,7 +113,7 @@ export class ClientParts {
 
   private createRegistrar(connection: RegistryConnection, fetches: boolean): Registrar {
     const { own, local, settings, clock, log, outages } = this;
-    // A copy that is limited to one VIP address may not contain this instance's own entry.
+    // A copy of the registry that is limited to one service name (a VIP address) may lack this instance's own entry.
     const copyHasOwnEntry = fetches && !settings.registryRefreshSingleVipAddress;
     return new Registrar({
       own,

@@ -64,8 +64,8 @@ function readVersion(root: Fields): Omit<Applications, 'applications'> {
 }
 
 /**
- * Reads an instance from parsed JSON that is not wrapped in `{"instance": ...}`. `now` is used as the time of the
- * last update and of the last change if the JSON gives none.
+ * Reads an instance from parsed JSON that is not wrapped in `{"instance": ...}`. `now` is used for `lastUpdatedAt`
+ * and `lastDirtyAt` if the JSON lacks them.
  */
 export function instanceFromJson(value: unknown, now: number): Instance {
   if (!isFields(value)) return wrongType('instance', 'an object', value);

@@ -5,10 +5,13 @@ import { INSTANCE_STATUSES, type InstanceStatus } from './instance.js';
 export type Fields = Readonly<Record<string, unknown>>;
 
 const DECIMAL = /^[+-]?\d+(\.\d+)?(e[+-]?\d+)?$/i;
-/** The largest number accepted. It is just below the limit of a Java `long`, into which Java clients parse numbers. */
+/**
+ * The largest number that a decoded field can hold. It is just below the limit of a Java `long`, into which Java
+ * clients parse numbers.
+ */
 const MAX_MAGNITUDE = 9.2e18;
 /**
- * A timestamp may have any 19 digits when it is read, and is then clamped to `MAX_MAGNITUDE`. The wider limit is
+ * A timestamp may have up to 19 digits when it is read, and is then clamped to `MAX_MAGNITUDE`. The wider limit is
  * needed because Java can send any `long`, and records that were saved earlier may hold a slightly larger number.
  */
 const MAX_TIMESTAMP_READ = 1e19;

@@ -26,8 +26,9 @@ const SHARED_BY_PARSER = 10;
 
 /**
  * Builds an `Instance` from the fields of an Eureka document, and fills in Eureka's defaults. It throws only for a
- * value that does not fit its field's type; a missing id, application, host name or address becomes empty text. Every
- * result has the same properties in the same order, so that V8 gives all instances one shape and stays fast.
+ * value that does not fit its field's type; a missing application, host name or address becomes empty text. A missing
+ * id is taken from `metadata.instanceId`, the AWS instance id or the host name. Every result has the same properties
+ * in the same order, so that V8 gives all instances one shape and stays fast.
  */
 export function readInstance(fields: Fields, now: number): Instance {
   const hostName = readText(fields.hostName, 'hostName') ?? '';

@@ -52,7 +52,10 @@ export interface Instance {
   readonly metadata: Metadata;
   readonly isCoordinatingDiscoveryServer: boolean;
   readonly lastUpdatedAt: number;
-  /** The time at which the instance last changed its own registration, measured by the instance's own clock. */
+  /**
+   * The time at which the instance last changed its own registration, by the instance's own clock. An operator's
+   * status override can raise it too. Of two records of one instance, the registry keeps the one with the later time.
+   */
   readonly lastDirtyAt: number;
   readonly sid?: string;
   readonly appGroupName?: string;

@@ -4,8 +4,9 @@ const MAX_LENGTH = 512;
 const texts = new Map<string, string>();
 
 /**
- * Returns a pooled string that equals `text`, so that a value repeated by many instances is held in memory once. When
- * the pool is full it is emptied, which is harmless: later strings are merely not shared with earlier ones.
+ * Returns a pooled string that equals `text`, so that a value repeated by many instances is held in memory once. Text
+ * longer than `MAX_LENGTH` is not pooled. When the pool is full it is emptied, which is harmless: later strings are
+ * merely not shared with earlier ones.
  */
 export function interned<Text extends string | undefined>(text: Text): Text {
   if (!text || text.length > MAX_LENGTH) return text;

@@ -11,7 +11,10 @@ export const WATCH_VERSION = 1;
  */
 export const WATCH_PATH = 'muster/watch';
 export const POLLERS_PATH = 'muster/pollers';
-/** A response header by which a registry server says that it offers the stream. Its value is the stream's version. */
+/**
+ * A response header by which a registry server says that it offers the event stream at `WATCH_PATH`. Its value is the
+ * stream's version.
+ */
 export const WATCH_OFFER_HEADER = 'x-muster-watch';
 /**
  * A request header on a fetch of the instance list. The client declares that it does not route calls by a copy that
@@ -19,10 +22,10 @@ export const WATCH_OFFER_HEADER = 'x-muster-watch';
  */
 export const NOT_POLLING_HEADER = 'x-muster-not-polling';
 /**
- * A request header that an instance sends when it opens a stream in its own name. The instance promises to send a
- * heartbeat to every registry server that it knows whenever the stream's ping is `PING_OVERDUE_MS` late, and whenever
- * a `renew` message has `everywhere` set. If those heartbeats do not come, the other servers may conclude that the
- * instance has crashed.
+ * A request header that an instance sends when its request for the event stream gives its own `app` and `id`. The
+ * instance promises to send a heartbeat to every registry server that it knows whenever the stream's ping is
+ * `PING_OVERDUE_MS` late, and whenever a `renew` message has `everywhere` set. If those heartbeats do not come, the
+ * other servers may conclude that the instance has crashed.
  */
 export const RENEWS_EVERYWHERE_HEADER = 'x-muster-renews-everywhere';
 export const PING_OVERDUE_MS = 1500;
@@ -39,9 +42,10 @@ export interface WatchRequest {
 }
 
 /**
- * How a stream starts. `resumed` means that it continues from the client's last position. The other values say why a
- * full snapshot is sent instead: the client gave no position (`new`), the position came from another server or from
- * before a restart (`other-run`), or the changes since that position are no longer kept (`too-old`).
+ * How a stream starts. `resumed` means that it continues after the last event that the client received, whose id is
+ * called its position. The other values say why a full snapshot is sent instead: the client gave no position (`new`),
+ * the position came from another server or from before a restart (`other-run`), or the changes since that position
+ * are no longer kept (`too-old`).
  */
 export type WatchStart = 'resumed' | 'new' | 'other-run' | 'too-old';
 
@@ -53,8 +57,9 @@ export interface WatchHello {
 }
 
 /**
- * A message on the stream. A client does not interpret a `position`. It sends the latest position back in the
- * `Last-Event-ID` header when it reconnects, so that the stream can resume from there.
+ * A message on the registry's event stream. A `position` is the event's id, which a client does not interpret. The
+ * client sends the latest position back in the `Last-Event-ID` header when it reconnects, so that the stream can
+ * resume from there.
  */
 export type WatchMessage =
   | WatchHello

@@ -29,7 +29,8 @@ const REPEATED = new Set(['application', 'instance']);
 let saxes: typeof import('saxes') | undefined;
 
 /**
- * Parses an XML document into the object that the same document in JSON would give. Its only key is the root's name.
+ * Parses an XML document into an object shaped like Eureka's JSON, except that numbers and booleans stay text. The
+ * object's only key is the name of the root element.
  */
 export function parseXml(text: string): Fields {
   const root = parseElements(text);

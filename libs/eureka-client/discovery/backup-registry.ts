@@ -13,14 +13,17 @@ export interface BackupInstance {
 
 /**
  * Supplies instances to call when the registry cannot be read at start-up. To use it, provide an implementation under
- * this class as the token, in any module of the app.
+ * this class as the injection token, in any module of the app.
  */
 export abstract class BackupRegistry {
   /** Is called at most once. It may return instances that were saved earlier from `DiscoveryClient.getInstances`. */
   abstract getInstances(remoteRegions: readonly string[]): BackupInstance[] | Promise<BackupInstance[]>;
 }
 
-/** Turns a backup instance into a full record, marked so that the registry's own instances later replace it. */
+/**
+ * Turns a backup instance into a full record. Its `registeredAt` is `FROM_BACKUP`, so that it is dropped as soon as
+ * the registry supplies instances of the same application.
+ */
 export function fromBackup({
   serviceId,
   host,

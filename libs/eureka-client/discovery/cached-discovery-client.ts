@@ -7,7 +7,7 @@ import type { LocalRegistry } from './local-registry.js';
 export interface DiscoveryContext {
   /** Returns the application and id of this process's own instance. */
   self(): InstanceName;
-  /** Returns the reason why the local copy is not being kept up to date, if there is one. */
+  /** Returns the reason why the local copy of the registry is not being kept up to date, if there is one. */
   lastError(): Error | undefined;
   /** Whether a registry updates the local copy. Only then does a subscription keep the process alive. */
   readonly followsRegistry?: boolean;

@@ -1,7 +1,9 @@
 import type { Observable } from 'rxjs';
 import type { InstanceStatus, Metadata } from '#protocol';
 
-/** Describes one instance of a service to those who call it. The object is immutable, and a change produces a new one. */
+/**
+ * Describes one instance of a service to those who call it. The object is immutable, and a change produces a new one.
+ */
 export interface ServiceInstance {
   /** The application's name, in upper case. */
   readonly serviceId: string;
@@ -19,7 +21,10 @@ export interface ServiceInstance {
 
 export type DiscoveryEvent =
   | { readonly type: 'cache-refreshed' }
-  /** The status that the registry lists for this app's own instance has changed. `UNKNOWN` means that it is not listed. */
+  /**
+   * The status that the registry lists for this app's own instance has changed. `UNKNOWN` means that it is not
+   * listed.
+   */
   | {
       readonly type: 'remote-status-changed';
       readonly previous: InstanceStatus;
@@ -34,12 +39,15 @@ export abstract class DiscoveryClient {
   abstract readonly lastError: Error | undefined;
 
   /**
-   * Returns the instances of a service, or an empty array for an unknown service. Every caller gets the same array
-   * until the service changes, so do not modify it.
+   * Returns the instances of a service (by default only those that are `UP`), or an empty array for an unknown
+   * service. Every caller gets the same array until the service changes, so do not modify it.
    */
   abstract getInstances(service: string): ServiceInstance[];
 
-  /** The names, in lower case, of the services that have a usable instance. */
+  /**
+   * The names, in lower case, of the services that have an instance that is `UP`. If
+   * `eureka.client.filter-only-up-instances` is false, an instance with any status counts.
+   */
   abstract getServices(): string[];
 
   /** Emits the current instances at once, then after each change to them. Completes when the app closes. */

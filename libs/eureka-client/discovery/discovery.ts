@@ -27,7 +27,10 @@ export interface FirstFetch {
 export interface DiscoveryParts {
   readonly local: LocalRegistry;
   readonly poller: RegistryPoller;
-  /** Gets the first copy in the poller's place. A client that uses the registry's event stream passes this. */
+  /**
+   * Gets the first copy of the registry in the poller's place. A client that uses the registry's event stream passes
+   * this.
+   */
   readonly firstFetch?: FirstFetch;
   readonly settings: ClientSettings;
   readonly outages: OutageLog;
@@ -47,7 +50,7 @@ export class Discovery {
 
   constructor(private readonly parts: DiscoveryParts) {}
 
-  /** The reason why the local copy is not being kept up to date, or `undefined` while it is. */
+  /** The reason why the local copy of the registry is not being kept up to date, or `undefined` while it is. */
   get lastError(): Error | undefined {
     const { local, outages } = this.parts;
     const failure = outages.errorOf(FETCHING);
@@ -57,8 +60,8 @@ export class Discovery {
   }
 
   /**
-   * Fetches the first copy, and fills the copy from `backup` if that fetch fails or takes longer than `waitMs`.
-   * Rejects only if `should-enforce-fetch-registry-at-init` is set and neither source gave a copy.
+   * Fetches the first copy of the registry, and fills the copy from `backup` if that fetch fails or takes longer than
+   * `waitMs`. Rejects only if `should-enforce-fetch-registry-at-init` is set and neither source gave a copy.
    */
   async start(waitMs: number, backup?: BackupRegistry): Promise<void> {
     const { local, poller, firstFetch = poller, settings } = this.parts;
@@ -80,7 +83,10 @@ export class Discovery {
       );
   }
 
-  /** Resolves when there is a copy or the first fetch has failed, and keeps the process alive until then. */
+  /**
+   * Resolves when there is a local copy of the registry or the first fetch has failed, and keeps the process alive
+   * until then.
+   */
   async firstOutcome(): Promise<void> {
     if (!this.parts.local.isFilled) await this.firstResult?.finally(holdProcess());
   }

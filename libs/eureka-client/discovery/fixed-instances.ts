@@ -21,7 +21,9 @@ export interface FixedInstance {
   readonly metadata?: Readonly<Record<string, string>>;
 }
 
-/** Describes an instance at a fixed URL, ignoring the URL's path. Returns `undefined` unless the URL is http or https. */
+/**
+ * Describes an instance at a fixed URL, ignoring the URL's path. Returns `undefined` unless the URL is http or https.
+ */
 export function fixedInstance(
   service: string,
   { uri, instanceId, zone, metadata }: FixedInstance,

@@ -16,8 +16,9 @@ export interface Listing {
   readonly leaseDurationMs: number;
   /**
    * The time at which the registry accepted the instance's registration. Finding the same time in a later snapshot
-   * proves that the registry has not restarted. It is 0 for a registration that is known only from a delta, because
-   * that registration may have been made after a restart.
+   * proves that the registry has not restarted. It is 0 for a registration that is known only from a poll of recent
+   * changes (a delta), because that registration may have been made after a restart. It is `FROM_BACKUP` for an
+   * instance from the app's `BackupRegistry`.
    */
   registeredAt: number;
   lastDirtyAt: number;

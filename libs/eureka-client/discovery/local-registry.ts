@@ -34,7 +34,10 @@ export type Removal = InstanceName & { readonly actionType: 'DELETED' };
 export interface Difference {
   readonly changed: number;
   readonly removed: number;
-  /** The number of instances that the snapshot lacked, but that stay usable for one more lease duration. */
+  /**
+   * The number of instances that the snapshot lacked, but that lookups still return for one more lease duration,
+   * because the registry may have restarted and lost them.
+   */
   readonly retained: number;
 }
 
@@ -43,12 +46,15 @@ const MAX_AT_ONCE = 1000;
 
 /**
  * The client's copy of the registry. It is given whole snapshots and lists of changes, and does not know whether they
- * come from polls or from the event stream. Updates take effect in the order of the calls, and lookups see each update
- * all at once. A small update takes effect before its call returns, and a large one when its promise resolves.
+ * come from polls or from the event stream. Updates take effect in the order of the calls, and lookups see each
+ * update all at once. A small update takes effect before its call returns. A large one, or any update that is queued
+ * behind a large one, has taken effect when its promise resolves.
  */
 export class LocalRegistry {
   private readonly updates = new Subject<ReadonlySet<string>>();
-  /** Fires after each snapshot, set of changes or expiry, with the lower-case names of the services that it affected. */
+  /**
+   * Fires after each snapshot, set of changes or expiry, with the lower-case names of the services that it affected.
+   */
   readonly updates$: Observable<ReadonlySet<string>> = this.updates.asObservable();
   /** Warns of instances that could not be decoded. Polls and the stream share it, so that they do not both warn. */
   readonly unreadable: UnreadableLog = new UnreadableLog((message) => this.options.log?.warn(message));
@@ -74,7 +80,10 @@ export class LocalRegistry {
     this.slicer = new Slicer(clock);
   }
 
-  /** The count of instances by status in Eureka's format, such as `UP_3_`. Comparing it with the registry's shows drift. */
+  /**
+   * The count of instances by status in Eureka's format, such as `UP_3_`. Comparing it with the registry's shows
+   * drift.
+   */
   get hash(): string {
     return this.counts.hash;
   }
@@ -92,7 +101,10 @@ export class LocalRegistry {
     await this.updating;
   }
 
-  /** The number of instances in the copy, whatever their status, including those kept after a restart of the registry. */
+  /**
+   * The number of instances in the copy, whatever their status. It includes those that the registry no longer lists
+   * but that are kept because it may have restarted.
+   */
   get size(): number {
     let size = 0;
     for (const listings of this.apps.values()) size += listings.size;
@@ -112,7 +124,10 @@ export class LocalRegistry {
     return this.listingOf(app, id)?.view.status ?? 'UNKNOWN';
   }
 
-  /** Returns the instance if the registry lists it. An instance that is only kept after a restart is not returned. */
+  /**
+   * Returns the instance if the registry lists it. Returns `undefined` for one that the copy merely keeps because the
+   * registry may have lost it in a restart.
+   */
   listingOf(app: string, id: string): Listing | undefined {
     const listing = this.find(app, id);
     return listing && !this.retained.has(listing) ? listing : undefined;
@@ -144,15 +159,19 @@ export class LocalRegistry {
   }
 
   /**
-   * Replaces the copy with a snapshot of the whole registry. Instances that the snapshot lacks are removed, unless the
-   * registry may have restarted. In that case they are probably alive and about to register again, so they are kept
-   * for one lease duration.
+   * Replaces the copy with a snapshot of the whole registry. Instances that the snapshot lacks are removed, unless
+   * the registry may have restarted. In that case they are probably alive and about to register again, so they are
+   * kept for one lease duration. Instances from the app's `BackupRegistry` are not kept once the snapshot has their
+   * application.
    */
   replace(instances: readonly Instance[], options: SnapshotOptions = {}): Difference | Promise<Difference> {
     return this.update(instances.length + this.size, this.replacing(instances, options));
   }
 
-  /** Drops the instances that were kept after a possible restart of the registry, once their lease duration is over. */
+  /**
+   * Drops the instances that were kept after a possible restart of the registry, once their lease duration is over.
+   * Does nothing while another update is under way.
+   */
   expire(): void | Promise<void> {
     if (this.updating) return;
     const now = this.clock.monotonicMs();

@@ -7,8 +7,8 @@ import type { Fetched, Query, RegistryApi } from '../transport/registry-api.js';
 import type { Difference, LocalRegistry } from './local-registry.js';
 
 /**
- * A delta holds only the changes of the last three minutes, by default. When the previous fetch is older than this
- * limit, a delta could miss changes, so the whole list is fetched instead.
+ * The registry's list of recent changes (the delta) covers only the last three minutes, by default. When the previous
+ * fetch is older than this limit, a delta could miss changes, so the whole list is fetched instead.
  */
 const MAX_DELTA_GAP_MS = 150_000;
 
@@ -24,7 +24,10 @@ export class RegistryFetcher {
   readonly answers$: Observable<HttpHead> = this.answers.asObservable();
   /** The node that answered the previous poll, and when. While this is `undefined`, a poll fetches the whole list. */
   private last: { readonly node: string; readonly at: number } | undefined;
-  /** How the copy's hash is expected to differ from the registry's, because of instances that could not be decoded. */
+  /**
+   * By how much the copy's count of instances by status (its hash) is expected to differ from the registry's, because
+   * of instances that could not be decoded.
+   */
   private expectedGap = '';
 
   constructor(
@@ -92,7 +95,7 @@ export class RegistryFetcher {
 
   /**
    * The whole list does not show whether missing instances were lost in a restart of the registry or really left. The
-   * delta names the instances that really left, so those can be dropped at once.
+   * list of recent changes (the delta) names the instances that really left, so those can be dropped at once.
    */
   private async confirmRemovals(query: Query): Promise<void> {
     const delta = await this.api.fetchDelta(query).catch(() => undefined);

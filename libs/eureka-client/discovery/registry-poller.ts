@@ -35,7 +35,10 @@ export class RegistryPoller {
     return this.task.run();
   }
 
-  /** Stops polling until the next `start`. A poll that is under way is aborted, and begins no update of the local copy. */
+  /**
+   * Stops polling until the next `start`. A poll that is under way is aborted, and begins no update of the local
+   * copy.
+   */
   stop(): void {
     this.task?.stop();
     this.task = undefined;

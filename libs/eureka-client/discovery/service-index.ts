@@ -48,7 +48,9 @@ export class ServiceIndex {
     this.frozenApplications = this.applications();
   }
 
-  /** Lets lookups see what `add` and `remove` did since the last call, and returns the names of the affected services. */
+  /**
+   * Lets lookups see what `add` and `remove` did since the last call, and returns the names of the affected services.
+   */
   commit(): Set<string> {
     const names = this.touched;
     this.touched = new Set();
@@ -62,7 +64,10 @@ export class ServiceIndex {
     return names;
   }
 
-  /** Returns the service's usable instances. Each call returns the same array until those instances change. */
+  /**
+   * Returns the service's instances, or with `onlyUp` those that are `UP`. Instances in other regions are left out
+   * while one in this region is `UP`. Each call returns the same array until the result changes.
+   */
   instancesOf(name: string): ServiceInstance[] {
     const service = this.services.get(name) ?? this.services.get(name.toLowerCase()) ?? this.inPunycode(name);
     if (!service) return SharedList.EMPTY.get();
@@ -70,7 +75,7 @@ export class ServiceIndex {
     return service.instances.get();
   }
 
-  /** Returns the sorted names of the applications that have a usable instance. */
+  /** Returns the sorted names of the applications that have an instance. With `onlyUp`, that instance must be `UP`. */
   applications(): string[] {
     if (this.frozenApplications) return [...this.frozenApplications];
     const names: string[] = [];

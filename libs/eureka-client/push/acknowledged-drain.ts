@@ -6,8 +6,9 @@ import type { Registrar } from '../registration/registrar.js';
 import type { RegistryConnection } from '../transport/registry-connection.js';
 
 /**
- * The length of the short drain. It is enough for the withdrawal to replicate to every node of the registry, and to
- * reach a caller that was reconnecting its event stream at that moment.
+ * How long a stopping instance keeps serving when every caller follows the registry's event stream. It is enough for
+ * the instance's removal to replicate to every node of the registry, and to reach a caller that was reconnecting its
+ * stream at that moment.
  */
 const SHORT_DRAIN_MS = 500;
 
@@ -48,7 +49,7 @@ export class AcknowledgedDrain extends DrainPolicy {
 
   private async allCallersWereNotified(signal: AbortSignal): Promise<boolean> {
     const { connection, own } = this.parts;
-    // Only a registry that offers a stream has the route that reports on polling clients.
+    // Only a registry that offers an event stream has the route that reports on polling clients.
     if (!connection?.offers.wasOffered || this.firstRegisteredAt === undefined) return false;
     const listedForMs = Math.ceil(this.clock.monotonicMs() - this.firstRegisteredAt);
     const noClientPolls = await connection.transport.execute({

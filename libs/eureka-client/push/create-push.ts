@@ -61,7 +61,8 @@ export function createPush(inputs: PushInputs): Push | undefined {
 
 function createListSource(inputs: PushInputs): ListSource | undefined {
   const { configuration, settings, connection, local, poller, filter, outages, clock, log } = inputs;
-  // The stream cannot stand in for a fetch of remote regions or of a single VIP address, so such a client always polls.
+  // The event stream cannot stand in for a fetch of remote regions or of a single service name (a VIP address), so
+  // such a client always polls.
   const mustPoll = settings.fetchRemoteRegionsRegistry.length > 0 || settings.registryRefreshSingleVipAddress;
   if (!poller || mustPoll) return undefined;
   return new ListSource({

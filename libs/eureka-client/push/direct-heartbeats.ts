@@ -16,7 +16,9 @@ const TIMEOUT_MS = 3000;
  * when that node is frozen or cut off from the node that suspects this instance of having crashed.
  */
 export class DirectHeartbeats {
-  /** The destinations that are being sent to now: a node's URL, or `everywhere`. A second request for one is ignored. */
+  /**
+   * The destinations that are being sent to now: a node's URL, or `everywhere`. A second request for one is ignored.
+   */
   private readonly underWay = new Set<string>();
 
   constructor(
@@ -39,8 +41,8 @@ export class DirectHeartbeats {
   }
 
   /**
-   * Repeats the heartbeats until at least one node answers. A URL may belong to a load balancer that sends only some
-   * requests to a frozen node, so a URL that did not answer is worth trying again.
+   * Sends the heartbeats up to `ROUNDS` times, until at least one node answers. A URL may belong to a load balancer
+   * that sends only some requests to a frozen node, so a URL that did not answer is worth trying again.
    */
   private async sendUntilAnswered(destination: string, servers: readonly ServiceUrl[]): Promise<void> {
     if (this.underWay.has(destination)) return;
@@ -53,8 +55,8 @@ export class DirectHeartbeats {
   }
 
   /**
-   * Resolves to whether the node answered within one round. The request is not aborted when the round ends, so a
-   * node that is merely slow still receives the heartbeat.
+   * Resolves to whether the node answered within `ROUND_MS`. The request is not aborted at that time, so a node that
+   * is merely slow still receives the heartbeat.
    */
   private async send(server: ServiceUrl): Promise<boolean> {
     const instance = this.instance();

@@ -17,11 +17,14 @@ const MAX_NODES_ASKED = 3;
 const MAX_QUEUED = 1000;
 /**
  * Reports are dropped for this long after every node that was asked has rejected one with a 4xx status. Earlier
- * releases of the registry do that, because they lack the route.
+ * releases of the registry reject all reports, because they lack the route.
  */
 const PAUSE_AFTER_REJECTION_MS = 60_000;
 
-/** Reports instances that do not answer this client's calls to the registry. It sends one request at a time. */
+/**
+ * Tells the registry about instances that this client has called and that did not answer. It sends one request at a
+ * time.
+ */
 export class FailureReporter {
   /** The reports that are waiting to be sent, by application and instance id. */
   private readonly queue = new Map<string, FailureReport>();
@@ -34,7 +37,10 @@ export class FailureReporter {
     private readonly clock: Clock,
   ) {}
 
-  /** Queues a report. The registry checks a reported instance itself, so reporting a healthy instance does no harm. */
+  /**
+   * Queues a report, or drops it if the queue is full or the registry has rejected reports within the last minute.
+   * The registry checks a reported instance itself, so reporting a healthy instance does no harm.
+   */
   report(report: FailureReport): void {
     if (this.clock.monotonicMs() < this.pausedUntil || this.queue.size >= MAX_QUEUED) return;
     this.queue.set(keyOf(report.app, report.id), report);

@@ -29,7 +29,7 @@ import type { ServiceFilter } from './service-filter.js';
 import type { StreamCopy } from './stream-copy.js';
 import { SilentStreamError } from './watch-stream.js';
 
-/** Polling starts when no new stream has opened this long after the previous one ended. */
+/** Polling starts when no new event stream has sent its first message this long after the previous one ended. */
 const POLL_AFTER_MS = 3000;
 
 type State =
@@ -69,7 +69,8 @@ export class ListSource implements FirstFetch {
       if (!offersStream(head)) offers.expectPolling();
     });
     filter?.widened$.subscribe(() => {
-      // A resumed stream would send only changes, and never the existing instances of the added services.
+      // A stream that resumed where the last one stopped would send only changes, and never the existing instances of
+      // the added services.
       copy.forgetPosition();
       this.needs.next('more-services');
     });
@@ -80,7 +81,7 @@ export class ListSource implements FirstFetch {
     return this.parts.filter?.followed;
   }
 
-  /** The position from which the next stream can resume, or `undefined` if it must send a whole snapshot. */
+  /** The id of the event after which the next stream can resume, or `undefined` if it must send a whole snapshot. */
   get position(): string | undefined {
     return this.parts.copy.position;
   }
@@ -121,7 +122,10 @@ export class ListSource implements FirstFetch {
     if (kind === 'starting' || kind === 'catching-up' || kind === 'streaming') this.pollAfter(POLL_AFTER_MS);
   }
 
-  /** No node gave a stream. The client polls from now on, and warns once if the reason is unusual. */
+  /**
+   * Is called when no node gave an event stream. The client polls until a later stream catches up. It warns once,
+   * unless the registry is simply unreachable or has never offered a stream.
+   */
   onUnavailable(error: unknown): void {
     this.switchToPolling();
     if (this.state.kind !== 'polling' || this.state.hasWarned || !this.deservesWarning(error)) return;
@@ -148,8 +152,8 @@ export class ListSource implements FirstFetch {
   }
 
   /**
-   * The first poll goes out at once, without the header that announces a stream. The registry therefore counts this
-   * client as one that sees changes late, and tells stopping instances to keep serving for their whole drain period.
+   * Starts to poll at once, and stops sending `NOT_POLLING_HEADER`. The registry therefore counts this client as one
+   * that sees changes late, and tells stopping instances to keep serving for their whole drain period.
    */
   private switchToPolling(): void {
     if (this.state.kind === 'polling') return;

@@ -24,7 +24,10 @@ import type { ServiceUrl } from '../transport/service-url.js';
 import type { DirectHeartbeats } from './direct-heartbeats.js';
 import { SilentStreamError } from './watch-stream.js';
 
-/** A heartbeat is sent when no new stream has resumed this long after a stream with a claim ended. */
+/**
+ * When an event stream that named this instance ends, the registry suspects a crash. A heartbeat is sent this long
+ * afterwards, unless a new such stream has resumed on the same node by then.
+ */
 const RENEW_AFTER_MS = 750;
 
 type StreamState =
@@ -37,16 +40,19 @@ type Standing =
 /** Uses the stream to show the registry that this instance is alive. See the top of this file. */
 export class Liveness {
   private readonly outdatedClaims = new Subject<void>();
-  /** Fires when the open stream has to be replaced by one that claims the instance as it is now registered. */
+  /**
+   * Fires when the open event stream has to be replaced, because its request did not name this instance or named it
+   * by an earlier id.
+   */
   readonly claimOutdated$: Observable<void> = this.outdatedClaims.asObservable();
   private stream: StreamState = { kind: 'closed' };
   private standing: Standing = { kind: 'trusted' };
   /** The name under which the registry last accepted this instance. It is `undefined` before the first registration. */
   private registeredAs: InstanceName | undefined;
   /**
-   * Whether events are known to get through promptly: a stream has sent its first message, and none has fallen
-   * silent since. Until then no stream makes a claim, because a proxy that buffers a stream may also pass on its
-   * end late, and the registry would take that for a crash.
+   * Whether events are known to get through promptly: a stream has sent its first message, and none has fallen silent
+   * since. Until then no request for a stream names this instance, because a proxy that buffers a stream may also
+   * pass on its end late, and the registry would take that for a crash.
    */
   private isDeliveryProven = false;
 
@@ -67,7 +73,10 @@ export class Liveness {
     return this.own.record.app;
   }
 
-  /** A stream is about to be requested. Returns the instance that the request is to claim, if any. */
+  /**
+   * Is called before an event stream is requested. Returns the instance that the request is to name, if any, so that
+   * the registry suspects a crash of that instance when the stream breaks.
+   */
   onConnecting(): InstanceName | undefined {
     const claim = this.isDeliveryProven ? this.registeredAs : undefined;
     this.stream = { kind: 'connecting', hasClaim: claim !== undefined };
@@ -102,7 +111,8 @@ export class Liveness {
     if (fellSilent) this.isDeliveryProven = false;
     if (stream.kind === 'closed' || !stream.hasClaim) return;
     if (fellSilent) this.renewEverywhere();
-    // A node can have seen the claim if it answered, and also if the client heard nothing because of a slow proxy.
+    // A node may know that the stream belongs to this instance if it answered the request, and also if the client
+    // heard nothing because of a slow proxy.
     if (fellSilent || stream.kind !== 'connecting') this.becomeSuspected();
   }
 
@@ -115,12 +125,15 @@ export class Liveness {
     void this.heartbeats.sendTo(server);
   }
 
-  /** Sends a heartbeat to every node, for when the node with the stream cannot tell them that this instance is alive. */
+  /**
+   * Sends a heartbeat to each node directly (at most ten), for when the node that serves this client's event stream
+   * cannot tell the others that this instance is alive.
+   */
   renewEverywhere(): void {
     void this.heartbeats.sendEverywhere();
   }
 
-  /** Clears the timer. */
+  /** Cancels the heartbeat that is scheduled after a broken stream, if there is one. */
   stop(): void {
     this.becomeTrusted();
   }

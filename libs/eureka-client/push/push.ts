@@ -18,7 +18,7 @@ export interface PushParts {
   readonly supervisor: StreamSupervisor;
   /** The connections that the supervisor uses. `stop` closes them. */
   readonly http: HttpTransport;
-  /** Fires with a node's URL whenever an answer from that node says that it offers a stream. */
+  /** Fires with a node's URL whenever an answer from that node says that it offers an event stream. */
   readonly offers$: Observable<ServiceUrl>;
   /** It is `undefined` when the local copy of the registry is not kept, or cannot be updated from a stream. */
   readonly listSource: ListSource | undefined;
@@ -45,7 +45,7 @@ export class Push {
     return this.parts.listSource;
   }
 
-  /** The node whose stream is open, if any. */
+  /** The registry node whose event stream is open, if any. */
   get server(): ServiceUrl | undefined {
     return this.parts.supervisor.server;
   }

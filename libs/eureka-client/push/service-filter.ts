@@ -35,7 +35,9 @@ export class ServiceFilter {
     return this.names?.has(name) ?? true;
   }
 
-  /** Adds a service in the next microtask, so that several lookups in a row cause only one new stream and one warning. */
+  /**
+   * Adds a service in the next microtask, so that several lookups in a row cause only one new stream and one warning.
+   */
   add(name: string): void {
     if (this.pending.size === 0) queueMicrotask(() => this.addPending());
     this.pending.add(name);

@@ -28,7 +28,7 @@ export class StreamCopy {
     private readonly clock: Clock,
   ) {}
 
-  /** The position from which the next stream can resume, or `undefined` if it must send a whole snapshot. */
+  /** The id of the event after which the next stream can resume, or `undefined` if it must send a whole snapshot. */
   get position(): string | undefined {
     return this.resumePosition;
   }
@@ -38,7 +38,10 @@ export class StreamCopy {
     this.resumePosition = undefined;
   }
 
-  /** Notes that a poll has written to the copy. The copy then matches no position in a stream, so none can resume. */
+  /**
+   * Notes that a poll has written to the copy. The copy then no longer matches the last event received, so the next
+   * stream must send a whole snapshot.
+   */
   notePoll(node: string): void {
     this.forgetPosition();
     this.lastUpdate = { node, at: this.clock.monotonicMs() };
@@ -88,7 +91,8 @@ export class StreamCopy {
 
   /**
    * Whether the node has certainly not restarted since it last updated the copy. That is so if the node recognised
-   * the client's position and only found it too old, or if the node has been up since before that update.
+   * the id of the client's last event and only found it too old to resume from, or if the node has been up since
+   * before that update.
    */
   private isSameRun(node: string, { start, uptimeMs }: WatchHello): boolean {
     if (start === 'too-old') return true;

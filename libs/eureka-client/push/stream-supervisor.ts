@@ -38,7 +38,7 @@ interface Outcome {
 
 /**
  * Keeps one event stream open, to whichever node of the registry gives one, and reconnects when it ends. When every
- * node refuses to give a stream, the supervisor stops trying until `start` is called again.
+ * node refuses to give a stream, the supervisor stops trying until `start` is called again, at least a minute later.
  */
 export class StreamSupervisor {
   private readonly stopping = new AbortController();
@@ -59,14 +59,15 @@ export class StreamSupervisor {
     private readonly random: Random,
   ) {}
 
-  /** The node whose stream is open, if any. */
+  /** The registry node whose event stream is open, if any. */
   get server(): ServiceUrl | undefined {
     return this.streamingFrom;
   }
 
   /**
-   * Starts to open a stream, trying `preferred` first. Does nothing if the supervisor is already running. In the first
-   * round over the nodes, each node except the last gets only `helloTimeoutMs` to send its first message.
+   * Starts to open a stream, trying `preferred` first. Does nothing if the supervisor is already running, or if every
+   * node refused a stream within the last minute. In the first round over the nodes, each node except the last gets
+   * only `helloTimeoutMs` to send its first message.
    */
   start(preferred?: ServiceUrl, helloTimeoutMs?: number): void {
     if (this.running || this.clock.monotonicMs() < this.pausedUntil) return;
@@ -80,7 +81,9 @@ export class StreamSupervisor {
     this.currentAttempt?.abort();
   }
 
-  /** Closes the stream and asks `server` first for the next one. Call it when the stream's node has stopped answering. */
+  /**
+   * Closes the stream and asks `server` first for the next one. Call it when the stream's node has stopped answering.
+   */
   moveTo(server: ServiceUrl): void {
     this.moveTarget = server;
     this.reopen();
@@ -125,8 +128,9 @@ export class StreamSupervisor {
   }
 
   /**
-   * Tries the nodes in turn until one gives a stream, and follows that stream until it ends. The round counts as
-   * refused only if every node refused, since a node that failed in another way may give a stream later.
+   * Tries the nodes in turn until one gives a stream that catches up with the registry, and follows that stream until
+   * it ends. The round counts as refused only if every node refused, since a node that failed in another way may give
+   * a stream later.
    */
   private async round(servers: readonly ServiceUrl[], helloTimeoutMs: number | undefined): Promise<Outcome> {
     let failure: Outcome | undefined;

@@ -19,7 +19,9 @@ const MISSED_PINGS = 3;
 /** The limit on the size of one event. It is far above the size of the largest instance that a registry accepts. */
 const MAX_EVENT_CHARS = 16 * 2 ** 20;
 
-/** The connection stayed open but no data arrived. Either the connection is dead, or a proxy is buffering the events. */
+/**
+ * The connection stayed open but no data arrived. Either the connection is dead, or a proxy is buffering the events.
+ */
 export class SilentStreamError extends RegistryError {
   constructor(server: ServiceUrl, waitedMs: number) {
     super('unreachable', `${server.href} sent nothing on its stream for ${waitedMs} ms`);
@@ -27,7 +29,7 @@ export class SilentStreamError extends RegistryError {
 }
 
 export interface WatchOptions extends WatchRequest {
-  /** The position of the last event that the reader has applied. The node resumes the stream from there if it can. */
+  /** The id of the last event that the reader has applied. The node resumes the stream from there if it can. */
   readonly position?: string;
   readonly signal?: AbortSignal;
   /** Is called with the response's status and headers if the response is a stream. Throwing from it ends the stream. */

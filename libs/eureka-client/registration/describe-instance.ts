@@ -57,7 +57,10 @@ export function listenerOf(server: Server): Listener | undefined {
   return { port: bound.port, address: bound.address, secure: server instanceof TlsServer };
 }
 
-/** Builds this instance's record from the settings and the facts about the process. Throws if a registry would refuse it. */
+/**
+ * Builds this instance's record from the settings and the facts about the process. Throws if a registry would refuse
+ * it.
+ */
 export function describeInstance(configuration: Configuration, surroundings: Surroundings = {}): Description {
   const settings = configuration.bind(InstanceSettings);
   const application = configuration.bind(ApplicationSettings);
@@ -193,8 +196,8 @@ function configuredListener(configuration: Configuration): Listener | undefined 
 }
 
 /**
- * Returns the port in a key such as `server.port`, or 0 if the value is not a port number. These keys belong to the app,
- * which may use them in other ways, so a value that is not a port is not an error.
+ * Returns the port in a key such as `server.port`, or 0 if the value is not a port number. These keys belong to the
+ * app, which may use them in other ways, so a value that is not a port is not an error.
  */
 function portSetting(configuration: Configuration, key: string): number {
   const port = Number(configuration.get(key));

@@ -32,7 +32,7 @@ export class DuplicateId {
 
   /**
    * Notes the entry that the registry had under this id before the first registration. An entry with another address
-   * raises the suspicion, but no warning is logged, because the process that made that entry may have died.
+   * makes `isSuspected` true, but no warning is logged, because the process that made that entry may have died.
    */
   notePredecessor(listed: Instance, own: Instance): void {
     if (uriOf(listed) !== uriOf(own)) this.suspect(own);
@@ -65,7 +65,8 @@ export class DuplicateId {
    * Returns whether this process should now register over the other process's entry, and if so notes that it does.
    * Registering lets the other process detect the conflict too, and replaces its entry if it has crashed. Doing that
    * once in each renewal interval is enough. It is done sooner if the other process has made the entry anything but
-   * `UP`, because callers could then use neither process. A process that is not `UP` itself never registers over it.
+   * `UP`, because callers could then use neither process. This process never registers over the entry unless it is
+   * `UP` itself.
    */
   tryReclaim(listed: Instance, own: Instance): boolean {
     const now = this.clock.monotonicMs();

@@ -2,8 +2,9 @@ import type { DataCenter, InstanceStatus } from '#protocol';
 import type { ServiceRegistration } from './service-registration.js';
 
 /**
- * Decides the status that this instance reports to the registry. To use it, provide an implementation under this
- * class as the token, in any module of the app.
+ * Decides the status that this instance reports to the registry, unless the app has set a status other than `UP` with
+ * `ServiceRegistration.setStatus`. To use it, provide an implementation under this class as the injection token, in
+ * any module of the app.
  */
 export abstract class HealthCheckHandler {
   /**
@@ -17,7 +18,7 @@ export abstract class HealthCheckHandler {
 
 /**
  * Runs once at start-up, before the first registration. If it throws, the app does not start. To use it, provide an
- * implementation under this class as the token, in any module of the app.
+ * implementation under this class as the injection token, in any module of the app.
  */
 export abstract class PreRegistrationHook {
   abstract beforeRegistration(registration: ServiceRegistration): void | Promise<void>;
@@ -25,7 +26,7 @@ export abstract class PreRegistrationHook {
 
 /**
  * Supplies the instance's `dataCenterInfo` from code, and is called once at start-up. To use it, provide an
- * implementation under this class as the token, in any module of the app.
+ * implementation under this class as the injection token, in any module of the app.
  */
 export abstract class DataCenterProvider {
   abstract getDataCenter(): DataCenter | Promise<DataCenter>;
@@ -36,13 +37,17 @@ export abstract class DataCenterProvider {
  * a condition of your own.
  */
 export abstract class DrainPolicy {
-  /** Resolves when callers have stopped choosing this instance. `periodMs` is the configured drain period. */
+  /**
+   * Resolves when callers have stopped choosing this instance. `periodMs` is the value of
+   * `muster.client.drain-period`.
+   */
   abstract waitForCallers(periodMs: number): Promise<void>;
 }
 
 /**
- * Supplies the bearer token for requests to the registry, and takes precedence over `muster.client.token`. To use it,
- * provide an implementation under this class as the token, in any module of the app.
+ * Supplies the bearer token for requests to the registry. It takes precedence over `muster.client.token`, but not
+ * over credentials in a registry URL. To use it, provide an implementation under this class as the injection token,
+ * in any module of the app.
  */
 export abstract class RegistryTokenProvider {
   /** Is called before every request to the registry, so it should cache a token until that token is about to expire. */

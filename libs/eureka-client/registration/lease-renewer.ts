@@ -16,7 +16,10 @@ const OPPOSITE: Partial<Record<InstanceStatus, InstanceStatus>> = {
   OUT_OF_SERVICE: 'UP',
 };
 
-/** The requests that keep an instance registered. Without `fetchInstance`, no other process with the same id is detected. */
+/**
+ * The requests that keep an instance registered. Without `fetchInstance`, no other process with the same id is
+ * detected.
+ */
 export type LeaseApi = Pick<RegistryApi, 'register' | 'renew' | 'cancel'> &
   Partial<Pick<RegistryApi, 'fetchInstance'>>;
 
@@ -54,7 +57,11 @@ export class LeaseRenewer {
     this.mustCheckOwner = true;
   }
 
-  /** Sends a heartbeat. Registers the whole record instead if it has changed, or if the registry turns the heartbeat down. */
+  /**
+   * Sends a heartbeat. Registers the whole record instead if it has changed, or if the registry turns the heartbeat
+   * down. While another process with the same id has overwritten the entry, it either registers over that entry or
+   * sends nothing.
+   */
   async renew(signal?: AbortSignal): Promise<void> {
     const { own, duplicate } = this;
     const other = this.mustCheckOwner || duplicate.isSuspected ? await this.otherEntry(signal) : undefined;
@@ -106,7 +113,7 @@ export class LeaseRenewer {
     await (cancels ? this.cancel(signal) : this.send(this.own.published('DOWN'), signal));
   }
 
-  /** Whether this timestamp is later than that of the last record sent, so that something else wrote the entry. */
+  /** Whether an entry's `lastDirtyAt` is later than that of the last record sent, so that something else wrote it. */
   isNewerThanSent(lastDirtyAt: number): boolean {
     return lastDirtyAt > (this.sent?.lastDirtyAt ?? Infinity);
   }

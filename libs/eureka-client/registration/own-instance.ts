@@ -85,7 +85,10 @@ export class OwnInstance {
     return this.statusControl === 'awaiting-admission';
   }
 
-  /** Replaces the record, for example once the port is known. The status and the app's changes to the metadata are kept. */
+  /**
+   * Replaces the record, for example once the port is known. The status and the app's changes to the metadata are
+   * kept.
+   */
   describe(description: Instance): void {
     const metadata = edited(description, this.edits);
     this.update({ ...description, status: this.current.status, metadata });
@@ -108,7 +111,10 @@ export class OwnInstance {
     this.changeStatus(this.isAwaitingAdmission && status === 'UP' ? 'OUT_OF_SERVICE' : status);
   }
 
-  /** Merges `changes` into the metadata. Throws, and changes nothing, if a registry would refuse the resulting metadata. */
+  /**
+   * Merges `changes` into the metadata. Throws, and changes nothing, if a registry would refuse the resulting
+   * metadata.
+   */
   setMetadata(changes: MetadataChanges): void {
     const metadata = edited(this.current, changes);
     checkMetadata(metadata);
@@ -126,7 +132,10 @@ export class OwnInstance {
     this.update({}, laterThan);
   }
 
-  /** Notes that the registry has accepted `sent`. If the record has changed since `sent` was taken, it stays dirty. */
+  /**
+   * Notes that the registry has accepted `sent`. If the record has changed since `sent` was taken, `isDirty` stays
+   * true.
+   */
   acknowledge(sent: Instance): void {
     this.acknowledgedAt = Math.max(this.acknowledgedAt, sent.lastDirtyAt);
   }
@@ -145,8 +154,8 @@ export class OwnInstance {
   }
 
   /**
-   * Changes the record and raises its timestamp. The timestamp rises even if the wall clock has been set back, because
-   * the registry keeps whichever record has the later timestamp.
+   * Changes the record and raises its timestamp, `lastDirtyAt`. The timestamp rises even if the wall clock has been
+   * set back, because the registry keeps whichever record has the later timestamp.
    */
   private update(changes: Partial<Instance>, laterThan: number = 0): void {
     const now = Math.max(Math.floor(this.clock.wallMs()), this.current.lastDirtyAt + 1, laterThan + 1);

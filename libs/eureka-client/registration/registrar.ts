@@ -29,10 +29,13 @@ import type { OwnInstance } from './own-instance.js';
 
 /** This many changes to the record can be sent without delay. Further changes are rate-limited. */
 const UPDATE_BURST = 10;
-/** How long the withdrawal waits for a registration or heartbeat that is under way. */
+/** How long `stop` waits for a registration or heartbeat that is under way, before it removes the instance's entry. */
 const PENDING_WAIT_MS = 1000;
 const WITHDRAW_TIMEOUT_MS = 3000;
-/** How often the entry is checked while another process seems to use the same instance id, and so may cancel the entry. */
+/**
+ * How often the entry is checked while another process seems to use the same instance id, and so may cancel the
+ * entry.
+ */
 const DUPLICATE_CHECK_MS = 1000;
 
 type State =
@@ -41,7 +44,10 @@ type State =
   | {
       readonly kind: 'running';
       readonly healthChecks: SupervisedTask;
-      /** The timer that sends a changed record to the registry. It is set only while a change waits for the rate limit. */
+      /**
+       * The timer that sends a changed record to the registry. It is set only while a change waits for the rate
+       * limit.
+       */
       updateTimer?: NodeJS.Timeout;
     };
 
@@ -60,7 +66,10 @@ export interface RegistrarParts {
    * process overwrites it. Without a copy, the entry is read from the registry before every heartbeat.
    */
   readonly copy?: LocalRegistry;
-  /** Is called when the withdrawal begins, so that the transport can stop waiting long for a node that does not answer. */
+  /**
+   * Is called when the instance begins to leave the registry, so that the transport can stop waiting long for a node
+   * that does not answer.
+   */
   readonly onWithdrawal?: () => void;
   readonly random?: Random;
 }
@@ -162,7 +171,10 @@ export class Registrar {
     if (this.isRunning) this.heartbeat.request();
   }
 
-  /** Stops the timers and takes the instance out of the registry. This takes at most four seconds, and never rejects. */
+  /**
+   * Stops the timers and takes the instance out of the registry, or lists it as `DOWN` if
+   * `should-unregister-on-shutdown` is false. This takes at most four seconds, and never rejects.
+   */
   async stop(): Promise<void> {
     if (this.state.kind !== 'stopped') this.withdrawal = this.withdraw();
     await this.withdrawal;
@@ -203,7 +215,10 @@ export class Registrar {
     this.renewNow();
   }
 
-  /** Sends the changed record as soon as the rate limit allows. Changes that are made meanwhile go out in the same update. */
+  /**
+   * Sends the changed record as soon as the rate limit allows. Changes that are made meanwhile go out in the same
+   * update.
+   */
   private requestUpdate(): void {
     const { state } = this;
     if (state.kind !== 'running' || state.updateTimer) return;

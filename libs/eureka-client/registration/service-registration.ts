@@ -5,7 +5,9 @@ import type { MetadataChanges, StatusChange } from './own-instance.js';
 
 export interface RemoteStatus {
   readonly status: InstanceStatus;
-  /** The status that an operator has set in place of the instance's own, or `UNKNOWN` when there is no such override. */
+  /**
+   * The status that an operator has set in place of the instance's own, or `UNKNOWN` when there is no such override.
+   */
   readonly overriddenStatus: InstanceStatus;
 }
 
@@ -14,7 +16,10 @@ export abstract class ServiceRegistration {
   /** This instance as it describes itself. Its id and port are final once the app listens. */
   abstract readonly instance: ServiceInstance;
 
-  /** Fires when `setStatus` or the health check changes the instance's own status. Completes when the app closes. */
+  /**
+   * Fires when `setStatus` or the health check changes the instance's own status, and when the status becomes `DOWN`
+   * at shutdown. Completes when the app closes.
+   */
   abstract readonly statusChanges$: Observable<StatusChange>;
 
   /**
@@ -30,12 +35,18 @@ export abstract class ServiceRegistration {
    */
   abstract setMetadata(changes: MetadataChanges): void;
 
-  /** Sets an override, as an operator would. The registry then lists `status`, whatever the instance itself reports. */
+  /**
+   * Sets an override, as an operator would. The registry then lists `status`, whatever the instance itself reports.
+   * Rejects if the instance is not registered.
+   */
   abstract setOverride(status: InstanceStatus): Promise<void>;
 
   /** Removes the override, so that the registry lists the instance's own status again. */
   abstract removeOverride(): Promise<void>;
 
-  /** Asks the registry for this instance's status. Resolves to `undefined` when the registry does not list the instance. */
+  /**
+   * Asks the registry for this instance's status. Resolves to `undefined` when the registry does not list the
+   * instance.
+   */
   abstract fetchRemoteStatus(): Promise<RemoteStatus | undefined>;
 }

@@ -16,7 +16,7 @@ import { AccessSettings, FailoverSettings, TimeoutSettings, TlsSettings } from '
 
 /**
  * The prefixes of the keys that belong to the client. When one app holds both a client and a registry, the client
- * warns of unknown keys below these prefixes, and the registry of all others.
+ * warns of unknown keys below these prefixes, and the registry warns of all other unknown keys.
  */
 export const CLIENT_ROOTS = ['eureka.client', 'eureka.instance', 'muster.client', 'muster.loadbalancer'];
 

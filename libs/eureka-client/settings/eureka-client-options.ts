@@ -49,11 +49,14 @@ export type EurekaClientOptions = {
   /** Whether lookups return only instances that are `UP`. Default: `true`. */
   filterOnlyUpInstances?: boolean;
   /**
-   * Makes the client fetch only the instances that have this virtual host name. By default it fetches all
-   * instances.
+   * Makes the client fetch only the instances that have this virtual host name, which is the name by which callers
+   * find a service. By default it fetches all instances.
    */
   registryRefreshSingleVipAddress?: string | undefined;
-  /** Other regions to fetch. Their instances are used when a service has none in this region. Default: none. */
+  /**
+   * Other regions to fetch. Their instances are used when a service has none that is `UP` in this region. Default:
+   * none.
+   */
   fetchRemoteRegionsRegistry?: readonly string[];
   /**
    * The form of instance that the client asks for. `compact` is smaller, but lacks the metadata, which holds zones
@@ -65,11 +68,14 @@ export type EurekaClientOptions = {
    * if the instance has changed. Default: `30`.
    */
   instanceInfoReplicationIntervalSeconds?: number;
-  /** The time from registration to the first periodic health check, in seconds. Default: `40`. */
+  /**
+   * The time from registration to the first periodic health check, in seconds. An instance that does not start as
+   * `UP` waits for `instanceInfoReplicationIntervalSeconds` instead. Default: `40`.
+   */
   initialInstanceInfoReplicationIntervalSeconds?: number;
   /**
-   * Whether a change of status or metadata is sent to the registry at once, instead of after the next periodic
-   * health check. Default: `true`.
+   * Whether a change of status or metadata is sent to the registry at once (subject to a rate limit), instead of with
+   * the next heartbeat or periodic health check. Default: `true`.
    */
   onDemandUpdateStatusChange?: boolean;
   /** Whether a stopping instance removes its entry. When false it marks the entry `DOWN`. Default: `true`. */
@@ -160,8 +166,8 @@ export type EurekaClientOptions = {
      */
     sessionedClientReconnectIntervalSeconds?: number;
     /**
-     * The client avoids registry nodes that have failed. Once this share of the nodes, from 0 to 1, has failed, it
-     * tries all of them again. Default: `0.66`.
+     * Registry nodes that have failed are tried last. Once this share of the nodes, from 0 to 1, has failed, the
+     * client forgets all failures but the latest. Default: `0.66`.
      */
     retryableClientQuarantineRefreshPercentage?: number;
   };
@@ -175,16 +181,20 @@ export type EurekaInstanceOptions = {
   appGroupName?: string | undefined;
   /**
    * The id of this instance, which must be unique within its application. By default `<machine name>:<application
-   * name>:<port>`.
+   * name>:<port>`. The process id replaces a missing port, and is added when several workers share the port.
    */
   instanceId?: string | undefined;
-  /** The names, comma-separated, by which callers find this instance. By default the application name. */
+  /**
+   * The names, comma-separated, by which callers find this instance. By default `spring.application.name`, or none
+   * for an instance that has no HTTP, HTTPS or gRPC port.
+   */
   virtualHostName?: string | undefined;
   /**
-   * The names, comma-separated, by which callers find this instance's HTTPS port. By default the application name.
+   * The names, comma-separated, by which callers find this instance's HTTPS port. By default the same as
+   * `virtualHostName`.
    */
   secureVirtualHostName?: string | undefined;
-  /** The host that callers connect to. By default the IP address. */
+  /** The host that callers connect to, unless `preferIpAddress` is true. By default the IP address. */
   hostname?: string | undefined;
   /** The IP address of this instance. Detected by default. */
   ipAddress?: string | undefined;
@@ -195,7 +205,10 @@ export type EurekaInstanceOptions = {
   preferIpAddress?: boolean | undefined;
   /** The HTTP port that callers connect to. By default the one that the app listens on. */
   nonSecurePort?: number | undefined;
-  /** Whether callers may use HTTP. By default they may, unless the app listens with TLS. */
+  /**
+   * Whether callers may use HTTP. By default they may, unless the app listens with TLS and `nonSecurePort` is not
+   * set.
+   */
   nonSecurePortEnabled?: boolean | undefined;
   /** The HTTPS port. By default the one that the app listens on, if HTTPS is enabled. */
   securePort?: number | undefined;
@@ -205,14 +218,20 @@ export type EurekaInstanceOptions = {
   leaseRenewalIntervalInSeconds?: number;
   /** How long the registry keeps this instance after its last heartbeat, in seconds. Default: `90`. */
   leaseExpirationDurationInSeconds?: number;
-  /** The status with which the instance registers once its port is open. Default: `UP`. */
+  /**
+   * The status with which the instance registers once its port is open, unless a health check changes it first.
+   * Default: `UP`.
+   */
   initialStatus?: InstanceStatus;
   /**
    * Whether the early registration that `shouldEnforceRegistrationAtInit` makes has the status `UP` instead of
-   * `STARTING`. The spelling is Eureka's. Default: `false`.
+   * `STARTING`. It is ignored if `initialStatus` is `OUT_OF_SERVICE`. The spelling is Eureka's. Default: `false`.
    */
   instanceEnabledOnit?: boolean;
-  /** Whether start-up goes on without waiting for the first copy of the registry. Default: `false`. */
+  /**
+   * Whether start-up goes on without waiting for the first copy of the registry. It is ignored if
+   * `shouldEnforceFetchRegistryAtInit` is true. Default: `false`.
+   */
   asyncClientInitialization?: boolean;
   /** The path of the home page. Default: `/`. */
   homePageUrlPath?: string;
@@ -270,8 +289,9 @@ export type MusterClientOptions = {
   /** The largest answer accepted from a registry, in bytes after decompression. Default: 400 MiB. */
   maxResponseBytes?: number;
   /**
-   * How long start-up waits for the first copy of the registry, in milliseconds. The fetch goes on afterwards.
-   * Default: `2000`.
+   * How long start-up waits for the first copy of the registry, in milliseconds. The fetch goes on afterwards, and
+   * start-up waits for its end if `shouldEnforceFetchRegistryAtInit` is true and no backup registry has supplied
+   * instances. Default: `2000`.
    */
   startupWait?: number;
   /**
@@ -280,7 +300,9 @@ export type MusterClientOptions = {
    */
   waitForListen?: boolean;
   /**
-   * How long a stopping instance keeps serving after it has left the registry, in milliseconds. Default: `5000`.
+   * The longest time for which a stopping instance waits, still serving, for callers to notice that it has left the
+   * registry, in milliseconds. The wait is cut to half a second if a Muster registry confirms that no client polls.
+   * Default: `5000`.
    */
   drainPeriod?: number;
   /**

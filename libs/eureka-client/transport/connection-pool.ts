@@ -140,7 +140,9 @@ export class ConnectionPool {
     });
   }
 
-  /** Asks the proxy with CONNECT for a tunnel to the target, and resolves with the socket on which TLS can then begin. */
+  /**
+   * Asks the proxy with CONNECT for a tunnel to the target, and resolves with the socket on which TLS can then begin.
+   */
   private tunnel(proxy: Proxy, { host, port }: RequestOptions): Promise<Socket> {
     const path = `${host?.includes(':') ? `[${host}]` : host}:${port}`;
     return new Promise((resolve, reject) => {
@@ -183,7 +185,10 @@ export class ConnectionPool {
       });
   }
 
-  /** Waits until fewer than `connectionsPerHost` requests to `origin` are under way. Returns the function that frees the slot. */
+  /**
+   * Waits until fewer than `connectionsPerHost` requests to `origin` are under way. Returns the function that frees
+   * the slot.
+   */
   private async acquire(origin: string, signal: AbortSignal): Promise<() => void> {
     const slots = this.slotsByOrigin.get(origin) ?? { active: 0, waiting: new Set() };
     this.slotsByOrigin.set(origin, slots);

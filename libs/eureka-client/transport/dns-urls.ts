@@ -35,8 +35,8 @@ export class DnsUrls {
   }
 
   /**
-   * Returns the nodes, and asks DNS again once the poll interval has passed. If DNS fails, the previous list is kept.
-   * It throws only if no lookup has succeeded yet.
+   * Returns the nodes, and asks DNS again once `eurekaServiceUrlPollIntervalSeconds` has passed. If DNS fails, the
+   * previous list is kept. It throws only if no lookup has succeeded yet.
    */
   async list(): Promise<ZonedUrl[]> {
     if (this.clock.monotonicMs() < this.freshUntil) return this.known;

@@ -62,8 +62,8 @@ export interface TransportRequest<T> extends HttpRequest {
 }
 
 /**
- * Sends a request to the registry, trying its nodes until one gives a response that the request's `read` accepts. If
- * none does, it rejects with a `RegistryError`.
+ * Sends a request to the registry, trying up to three of its nodes until one gives a response that the request's
+ * `read` accepts. If none does, it rejects with a `RegistryError`.
  */
 export interface Transport {
   execute<T>(request: TransportRequest<T>): Promise<T>;

@@ -6,8 +6,9 @@ import type { ServiceUrl } from './service-url.js';
 
 const MAX_ATTEMPTS = 3;
 /**
- * How long a stopping instance waits for one node before it also asks the next. That is short enough to reach the third
- * node within the one second that such an instance allows its first request.
+ * How long a stopping instance waits for one node before it also asks the next. That is short enough to reach the
+ * third node within one second, which is how long such an instance waits to read its own entry before it cancels that
+ * entry.
  */
 const HURRIED_HEDGE_DELAY_MS = 300;
 /** How many more times a stopping instance sends its request if the registry has only one URL. */
@@ -115,10 +116,13 @@ export class FailoverTransport implements Transport {
     this.quarantine.add(href);
   }
 
-  /** Returns the nodes to try, in order: the one that last worked, then the others, and last those that have failed. */
+  /**
+   * Returns at most `MAX_ATTEMPTS` nodes to try, in order: the one that last worked, then the others, and last those
+   * that have failed.
+   */
   private candidates(servers: readonly ServiceUrl[]): ServiceUrl[] {
-    // Once the share `quarantineShare` of the nodes has failed, they get another chance. The node that failed last
-    // stays marked, or in a cluster of two a hanging node would never be avoided.
+    // Once the share `quarantineShare` of the nodes has failed, their failures are forgotten. The node that failed
+    // last stays in `quarantine`, or in a cluster of two a hanging node would never be avoided.
     if (this.quarantine.size >= servers.length * this.quarantineShare)
       for (const href of [...this.quarantine].slice(0, -1)) this.quarantine.delete(href);
     const rank = ({ href }: ServiceUrl): number =>

@@ -24,6 +24,7 @@ export interface HttpOptions extends ConnectionOptions {
   readonly authorization?: string;
   /**
    * Is called before each request. If it returns a token, that is sent as a bearer token in place of `authorization`.
+   * Credentials in a node's URL still take precedence.
    */
   readonly token?: TokenSource;
 }

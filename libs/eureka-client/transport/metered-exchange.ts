@@ -11,7 +11,10 @@ export interface RequestFigures {
   readonly totalMs: number;
 }
 
-/** Counts and times every request to the registry, for the client's metrics. */
+/**
+ * Counts and times requests to the registry, for the client's metrics. The event stream, failure reports and the
+ * extra heartbeats of `DirectHeartbeats` do not pass through it.
+ */
 export class MeteredExchange implements Exchange {
   /** The registry node that most recently answered with a 2xx status. */
   lastAnswered: ServiceUrl | undefined;

@@ -49,19 +49,22 @@ export class RegistryApi {
     return this.write({ method: 'PUT', path: `${pathOf(instance)}?${query}`, signal });
   }
 
-  /** Removes the instance from the registry. Resolves with false if it was not listed. */
+  /** Removes the instance from the registry. Resolves with false if it was not registered. */
   cancel(instance: InstanceName, signal?: AbortSignal): Promise<boolean> {
     return this.write({ method: 'DELETE', path: pathOf(instance), signal });
   }
 
-  /** Makes the registry list the instance with `status` in place of its own. Resolves with false if it is not listed. */
+  /**
+   * Makes the registry list the instance with `status` in place of its own. Resolves with false if the instance is
+   * not registered.
+   */
   setOverride(instance: InstanceName, status: InstanceStatus): Promise<boolean> {
     return this.write({ method: 'PUT', path: `${pathOf(instance)}/status?value=${status}` });
   }
 
   /**
-   * Removes the instance's status override, and gives it `status`. Without `status`, Java Eureka lists the instance as
-   * `UNKNOWN` until it registers again. Resolves with false if the instance is not listed.
+   * Removes the instance's status override, and gives it `status`. Without `status`, Java Eureka lists the instance
+   * as `UNKNOWN` until it registers again. Resolves with false if the instance is not registered.
    */
   removeOverride(instance: InstanceName, status?: InstanceStatus): Promise<boolean> {
     return this.write({

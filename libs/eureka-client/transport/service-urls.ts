@@ -28,16 +28,16 @@ export class ServiceUrls {
   }
 
   /**
-   * Takes the instance's own zone into account once it is known. The zone in its data centre info beats the one from the
-   * settings, and the zone in its metadata counts only if there is no other.
+   * Takes the instance's own zone into account once it is known. The zone in its data centre info beats the one from
+   * the settings, and the zone in its metadata counts only if there is no other.
    */
   learnOwnZone(zones: { readonly dataCenter?: string; readonly metadata?: string }): void {
     this.ownZone = zones.dataCenter ?? this.ownZone ?? zones.metadata;
   }
 
   /**
-   * Returns at least one URL. The nodes in the client's own zone come first. Apart from that the order is shuffled on
-   * each call, so that many clients spread over the nodes.
+   * Returns at least one URL. The nodes in the client's own zone come first, unless `prefer-same-zone-eureka` is
+   * false. Apart from that the order is shuffled on each call, so that many clients spread over the nodes.
    */
   async list(): Promise<ServiceUrl[]> {
     const urls = this.source instanceof DnsUrls ? await this.source.list() : this.source;

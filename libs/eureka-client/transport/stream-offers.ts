@@ -31,8 +31,8 @@ export class StreamOffers implements Exchange {
   }
 
   /**
-   * From now on, fetches tell the registry that this client will follow a stream rather than poll. While any client
-   * polls, a stopping instance has to wait for its whole drain period.
+   * From now on, fetches tell the registry that this client will follow the event stream rather than poll. While any
+   * client polls, a stopping instance has to keep serving for the whole of `muster.client.drain-period`.
    */
   expectStream(): void {
     this.expectsStream = true;
