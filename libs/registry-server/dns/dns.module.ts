@@ -4,7 +4,7 @@ import { Configuration } from '#config';
 import { Readiness } from '../registry/readiness.js';
 import { RegistryView } from '../registry/registry-view.js';
 import { RegistryModule } from '../registry/registry.module.js';
-import { AccessPolicy } from '../security/roles.guard.js';
+import { AccessPolicy } from '../security/access-policy.js';
 import { SecurityModule } from '../security/security.module.js';
 import { ListenerSettings } from '../settings/http-settings.js';
 import { Deployment } from '../settings/settings.module.js';

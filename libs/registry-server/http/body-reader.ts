@@ -70,9 +70,8 @@ export class BodyReader {
         if (!done) finish(new HttpError(400, ifBroken));
       };
       source.on('close', failIfUnfinished);
-      // The sender may have hung up while the request waited for a host app's middleware.
+      // On Fastify, the sender may have hung up while the request waited for the app's middleware.
       if (source.destroyed) failIfUnfinished();
-      else source.resume();
     });
   }
 }

@@ -30,7 +30,9 @@ export class RegistryUrls {
   /** Returns a new context for a request to the registry, and `undefined` for one to the app that embeds it. */
   contextFor(request: IncomingMessage, response: ServerResponse): RequestContext | undefined {
     const location = this.locate(request);
-    return location && new RequestContext(request, response, location, this.readiness);
+    if (!location) return undefined;
+    const route = this.routes.find(request.method, location.segments);
+    return new RequestContext(request, response, location, route, this.readiness);
   }
 
   /**
@@ -55,14 +57,16 @@ export class RegistryUrls {
   }
 
   /**
-   * Returns the URL in the spelling that routes and middleware are mounted at: `/eureka/v2//apps/` becomes
-   * `/eureka/apps`. An alias such as `/actuator/health` only loses its repeated slashes, because the app that embeds
-   * the registry may have a page of its own there.
+   * Returns the URL in the spelling that routes and middleware are mounted at. `/eureka/v2//apps/` becomes
+   * `/eureka/apps`, and `//actuator/health/` becomes `/actuator/health`.
    */
   usualUrl({ rawPath, rawQuery, alias }: Location): string {
-    const below = alias ? undefined : this.belowRoot(segmentsOf(rawPath));
-    const path = below ? this.root + decodeUnreserved(pathOf(below)) : rawPath.replace(/\/+/g, '/');
-    return withQuery(path, rawQuery);
+    const parts = segmentsOf(rawPath);
+    const below = this.belowRoot(parts);
+    if (below) return withQuery(this.root + decodeUnreserved(pathOf(below)), rawQuery);
+    // The path of a page keeps a slash at its end, since the app may serve a folder of static files there.
+    const keepsSlash = alias?.kind === 'page' && parts.length > 0 && rawPath.endsWith('/');
+    return withQuery(pathOf(parts) + (keepsSlash ? '/' : ''), rawQuery);
   }
 
   /** Returns the URL of the route that an alias stands for, such as `/eureka/muster/health`. */

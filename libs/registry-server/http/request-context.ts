@@ -73,14 +73,14 @@ export class RequestContext implements Location {
   readonly rawQuery: string;
   readonly segments: readonly string[];
   readonly alias: Alias | undefined;
-  /** `RouteGuard` sets the route. It stays `undefined` for a path that no route matches. */
-  route: Route | undefined = undefined;
+  /** Whether `Intake` has checked the login, so that it does not do so again. */
+  isTakenIn: boolean = false;
   /**
-   * `RolesGuard` sets the rights, and has checked them against the route's `@Requires` before the handler runs. They
+   * `Intake` sets the rights, and has checked them against the route's `@Requires` before the handler runs. They
    * stay `ALL_RIGHTS` if the registry has no login or the route is `open`.
    */
   rights: Rights = ALL_RIGHTS;
-  /** `BodyGuard` sets the body. For a POST, it has already inflated one that was sent with gzip. */
+  /** `Intake` sets the body. For a POST, it has already inflated one that was sent with gzip. */
   body: Buffer = NO_BODY;
   private parsedQuery: URLSearchParams | undefined = undefined;
 
@@ -88,6 +88,8 @@ export class RequestContext implements Location {
     readonly request: IncomingMessage,
     readonly response: ServerResponse,
     location: Location,
+    /** The route is `undefined` if none matches the method and the path. */
+    readonly route: Route | undefined,
     private readonly readiness: Readiness,
   ) {
     this.rawPath = location.rawPath;

@@ -16,9 +16,7 @@ export class RouteTable {
   readonly aliases: Map<string, Alias> = new Map();
   /** The controllers whose feature is switched off. Their routes are left out, so they answer 404. */
   readonly disabled: Set<Type> = new Set();
-  private readonly byHandler = new Map<object, Route>();
   private readonly bySegmentCount: Route[][] = [];
-  private readonly firstSegments = new Set<string | undefined>();
 
   constructor(private readonly settings: HttpSettings) {}
 
@@ -37,9 +35,7 @@ export class RouteTable {
       const segments = segmentsOf(path).slice(1);
       const route = { method, path: segments.join('/'), segments, access, controller, name, handler };
       this.routes.push(route);
-      this.byHandler.set(handler, route);
       this.bySegmentCount[segments.length] = [...(this.bySegmentCount[segments.length] ?? []), route];
-      this.firstSegments.add(segments[0]);
     }
   }
 
@@ -53,29 +49,12 @@ export class RouteTable {
     this.aliases.set(whole, { target: segmentsOf(target), kind });
   }
 
-  /**
-   * Whether the first segment below `/eureka`, such as `apps`, is the first segment of any of the registry's routes.
-   * The app that embeds the registry may use the other paths below `/eureka` for routes of its own.
-   */
-  claims(segments: readonly string[]): boolean {
-    return this.firstSegments.has(segments[0]);
-  }
-
   /** Finds a route without the help of Express or Fastify. As in Express, the earlier of two that match wins. */
   find(method: string | undefined, segments: readonly string[]): Route | undefined {
     const wanted = method === 'HEAD' ? 'GET' : method;
     return this.bySegmentCount[segments.length]?.find(
       (route) => route.method === wanted && matches(route, segments),
     );
-  }
-
-  /**
-   * Returns the route of a handler that a router has chosen, provided that `segments` match the route's path in case
-   * too. Express ignores case when it chooses.
-   */
-  confirm(handler: object, segments: readonly string[]): Route | undefined {
-    const route = this.byHandler.get(handler);
-    return route?.segments.length === segments.length && matches(route, segments) ? route : undefined;
   }
 }
 

@@ -19,7 +19,7 @@ const STACK = new PrivatePart(
   "The registry cannot keep its requests from the app's body parsers, so it does not start.",
 );
 
-/** The two things that the registry does to an Express app for which Express has no public method. */
+/** The things that the registry does to an Express app for which Express has no public method. */
 export class ExpressLayers {
   private constructor(private readonly router: Router) {}
 
@@ -44,17 +44,32 @@ export class ExpressLayers {
     this.router.stack.unshift(this.router.stack.pop()!);
   }
 
+  /** Whether the app has any middleware or route that matches `path` and does not match `otherPath`. */
+  hasOnlyAt(path: string, otherPath: string): boolean {
+    return this.layersOnlyAt(path, otherPath).length > 0;
+  }
+
   /**
    * Routes a request that nothing has answered again, under `url`. The request passes only the middleware and routes
-   * that match the new path and not the old one, so that middleware on either path applies to it, and none runs twice.
+   * that match the new path and not the old one, so that middleware which is mounted on either path applies to it, and none runs twice.
    */
   forward(request: IncomingMessage, response: ServerResponse, url: string, next: Next): void {
-    const from = pathIn(request.url ?? '');
-    const to = pathIn(url);
-    const stack = this.router.stack.filter((layer) => layer.match(to) && !layer.match(from));
+    const stack = this.layersOnlyAt(pathIn(url), pathIn(request.url ?? ''));
     request.url = url;
     (Object.create(this.router, { stack: { value: stack } }) as Router).handle(request, response, next);
   }
+
+  private layersOnlyAt(path: string, otherPath: string): Router['stack'] {
+    return this.router.stack.filter((layer) => layer.match(path) && !layer.match(otherPath));
+  }
+}
+
+/**
+ * Tells body-parser 1 to leave a request alone, through its private flag. Version 2 needs no flag, since it skips a
+ * request that has been read. There is no check, because version 1 no longer changes.
+ */
+export function markBodyAsRead(request: IncomingMessage): void {
+  Object.assign(request, { _body: true });
 }
 
 /** Returns the path of a request's URL, without the query, and without the scheme and host that it may start with. */

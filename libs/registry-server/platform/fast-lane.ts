@@ -38,7 +38,7 @@ export class FastLane {
     const context = this.urls.contextFor(request, response);
     if (!context) return false;
     attachContext(context);
-    const route = this.routes.find(request.method, context.segments);
+    const { route } = context;
     if (route) this.run(new DirectExecution(context, route), this.guards.get(route)!);
     else this.unknownPaths.answer(context);
     return true;

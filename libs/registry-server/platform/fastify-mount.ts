@@ -1,7 +1,7 @@
 import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import { Injectable } from '@nestjs/common';
 import type { AbstractHttpAdapter } from '@nestjs/core';
-import { hideBody } from '../http/hidden-body.js';
+import { hasBody } from '../http/body-reader.js';
 import { type FastifyReply, hijack } from '../http/node-response.js';
 import { isDecodable } from '../http/paths.js';
 import { RegistryUrls } from '../http/registry-urls.js';
@@ -9,11 +9,14 @@ import { attachContext, attachedContext } from '../http/request-context.js';
 import { RouteTable } from '../http/route-table.js';
 import { NotFoundHook } from '../internals/nest-routing.js';
 import { interceptRequests } from '../internals/node-http.js';
+import { Intake } from '../security/intake.guard.js';
 import { UnknownPaths } from './unknown-paths.js';
 
 // Fastify is not a dependency, so these types describe the part of its public API that is used here.
 interface FastifyRequest {
   readonly raw: IncomingMessage;
+  /** What is assigned here is laid over the headers that were sent, for Fastify's eyes only. */
+  headers: object;
 }
 
 type Handler = (request: FastifyRequest, reply: FastifyReply & { callNotFound(): void }) => unknown;
@@ -23,16 +26,19 @@ interface Fastify {
     name: 'preParsing',
     hook: (request: FastifyRequest, reply: FastifyReply, body: unknown, done: () => void) => void,
   ): void;
-  route(options: { method: string[]; url: string; handler: Handler }): void;
+  route(options: { method: string[]; url: string; handler: Handler; preParsing?: Handler }): void;
   hasRoute(options: { method: string; url: string }): boolean;
   routing(request: IncomingMessage, response: ServerResponse): void;
 }
 
 /**
- * Fastify does not match a route parameter of over 100 characters, so a longer segment of the path is replaced before
- * routing. The handler still gets the real value, which it reads from the request's context.
+ * By default Fastify does not match a route parameter of over 100 characters. If it has found no controller for a path
+ * with a longer segment, the segment is replaced and the request is routed again. The handler still gets the real value, which it reads from the request's context.
  */
 const LONG_SEGMENT = /[^/]{101,}/g;
+
+/** Fastify parses no body for a request that seems to have these headers. */
+const NO_BODY = { 'content-type': undefined, 'content-length': undefined, 'transfer-encoding': undefined };
 
 /**
  * Fits the registry into a Fastify app. Fastify chooses a route before it runs any hook or middleware. A request with a
@@ -44,6 +50,7 @@ export class FastifyMount {
   constructor(
     private readonly urls: RegistryUrls,
     private readonly routes: RouteTable,
+    private readonly intake: Intake,
     private readonly unknownPaths: UnknownPaths,
   ) {}
 
@@ -58,7 +65,15 @@ export class FastifyMount {
     // These routes keep the app's own catch-all route, such as that of a single-page app, from taking requests below
     // `/eureka` or for an endpoint such as `/actuator/health`.
     const handler = this.fallback(fastify, (_, reply) => reply.callNotFound());
-    fastify.route({ method: ['GET', 'POST', 'PUT', 'DELETE'], url: `${this.urls.root}/*`, handler });
+    fastify.route({
+      method: ['GET', 'POST', 'PUT', 'DELETE'],
+      url: `${this.urls.root}/*`,
+      // An unknown path is answered with 404 whatever its body is.
+      preParsing: async (request) => {
+        request.headers = NO_BODY;
+      },
+      handler,
+    });
     for (const [url, { kind }] of this.routes.aliases) {
       if (kind === 'endpoint' && !fastify.hasRoute({ method: 'GET', url }))
         fastify.route({ method: ['GET'], url, handler });
@@ -75,19 +90,24 @@ export class FastifyMount {
   }
 
   /**
-   * For a request to the registry, normalises the URL (see `RegistryUrls.usualUrl`) and hides the body from Fastify's
-   * parsers.
+   * For a request to the registry, takes the body before Fastify's parsers can, and normalises the URL (see
+   * `RegistryUrls.usualUrl`).
    */
-  private prepare(fastify: Fastify, { raw }: FastifyRequest, reply: FastifyReply, done: () => void): void {
-    // A request that has a context already is on its second way through Fastify.
-    const context = attachedContext(raw) ? undefined : this.urls.contextFor(raw, reply.raw);
+  private prepare(fastify: Fastify, request: FastifyRequest, reply: FastifyReply, done: () => void): void {
+    const { raw } = request;
+    const earlier = attachedContext(raw);
+    const context = earlier ?? this.urls.contextFor(raw, reply.raw);
     if (!context) return done();
     attachContext(context);
-    if (!this.routes.claims(context.segments)) return done();
-    if (!context.alias) hideBody(raw);
-    const url = this.urls.usualUrl(context).replace(/^[^?]*/, (path) => path.replace(LONG_SEGMENT, '_'));
-    if (url === raw.url) done();
-    else routeAgain(fastify, raw, reply, url);
+    if (!context.route) return done();
+    request.headers = NO_BODY;
+    // A request that had a context already is being routed again, and has been prepared.
+    if (earlier) return done();
+
+    const url = this.urls.usualUrl(context);
+    const next = (): void => (url === raw.url ? done() : routeAgain(fastify, raw, reply, url));
+    if (hasBody(raw)) void this.intake.takeBeforeParsers(context, next);
+    else next();
   }
 
   /** Returns a handler for requests that no controller has taken. Those that are the host app's go to `otherwise`. */
@@ -95,12 +115,16 @@ export class FastifyMount {
     return (request, reply) => {
       const context = attachedContext(request.raw);
       if (!context) return otherwise(request, reply);
-      const url = context.alias && this.urls.aliasedUrl(context);
-      if (url && url !== request.raw.url) return routeAgain(fastify, request.raw, reply, url);
+      const url = context.alias ? this.urls.aliasedUrl(context) : withShortSegments(request.raw.url!);
+      if (context.route && url !== request.raw.url) return routeAgain(fastify, request.raw, reply, url);
       hijack(reply);
       return this.unknownPaths.answer(context);
     };
   }
+}
+
+function withShortSegments(url: string): string {
+  return url.replace(/^[^?]*/, (path) => path.replace(LONG_SEGMENT, '_'));
 }
 
 function routeAgain(fastify: Fastify, request: IncomingMessage, reply: FastifyReply, url: string): void {

@@ -12,6 +12,7 @@ import { contextPathOf } from '../http/paths.js';
 import { RegistryUrls } from '../http/registry-urls.js';
 import { REGISTRY_CONTROLLER } from '../http/route.decorators.js';
 import { RouteTable } from '../http/route-table.js';
+import { RoutingModule } from '../http/routing.module.js';
 import { canReadMetadata } from '../internals/nest-metadata.js';
 import { excludeFromGlobalPrefix, mountBelow, type NotFoundHook } from '../internals/nest-routing.js';
 import { declineH2c, interceptRequests } from '../internals/node-http.js';
@@ -26,7 +27,7 @@ import { UnknownPaths } from './unknown-paths.js';
 
 /** Mounts the registry's controllers and runs its jobs, in the standalone server or in a host app. */
 @Module({
-  imports: [DiscoveryModule, SecurityModule],
+  imports: [DiscoveryModule, RoutingModule, SecurityModule],
   providers: [ExpressMount, FastifyMount, FastLane, UnknownPaths, FallbackScheduler],
 })
 export class PlatformModule implements OnModuleInit, OnApplicationBootstrap {

@@ -4,7 +4,7 @@ import { isDecodable } from '../http/paths.js';
 import { NOT_FOUND, type Reply, textReply } from '../http/reply.js';
 import type { RequestContext } from '../http/request-context.js';
 import { RouteTable } from '../http/route-table.js';
-import { AccessPolicy } from '../security/roles.guard.js';
+import { AccessPolicy } from '../security/access-policy.js';
 
 const METHODS = ['GET', 'POST', 'PUT', 'DELETE'];
 
@@ -26,10 +26,10 @@ export class UnknownPaths {
     }
   }
 
-  private replyTo({ request, rawPath, segments }: RequestContext): Reply {
+  private replyTo({ route, rawPath, segments }: RequestContext): Reply {
     if (!isDecodable(rawPath)) return textReply(400, 'The path is not percent-encoded UTF-8');
     const allowed = METHODS.filter((method) => this.routes.find(method, segments));
-    const isWrongMethod = allowed.length > 0 && !this.routes.find(request.method, segments);
+    const isWrongMethod = allowed.length > 0 && !route;
     return isWrongMethod ? { status: 405, headers: { allow: allowed.join(', ') } } : NOT_FOUND;
   }
 }

@@ -1,11 +1,10 @@
 import { applyDecorators, SetMetadata, UseFilters, UseGuards, UseInterceptors } from '@nestjs/common';
-import { BodyGuard } from '../http/body.guard.js';
 import { HttpErrorFilter } from '../http/http-error.filter.js';
 import { ReplyInterceptor } from '../http/reply.interceptor.js';
 import { REGISTRY_CONTROLLER } from '../http/route.decorators.js';
 import { RouteGuard } from '../http/route.guard.js';
 import { ExcludeFromSwagger, VersionNeutral } from '../internals/nest-metadata.js';
-import { RolesGuard } from './roles.guard.js';
+import { IntakeGuard } from './intake.guard.js';
 import { TrafficGuard } from './traffic.guard.js';
 
 /**
@@ -15,7 +14,7 @@ import { TrafficGuard } from './traffic.guard.js';
  */
 export function RegistryRoutes(): ClassDecorator {
   return applyDecorators(
-    UseGuards(RouteGuard, RolesGuard, BodyGuard, TrafficGuard),
+    UseGuards(RouteGuard, IntakeGuard, TrafficGuard),
     UseInterceptors(ReplyInterceptor),
     UseFilters(HttpErrorFilter),
     SetMetadata(REGISTRY_CONTROLLER, true),

@@ -1,9 +1,8 @@
 import { Module } from '@nestjs/common';
-import { BodyReader } from '../http/body-reader.js';
-import { RoutingModule } from '../http/routing.module.js';
 import { RegistryModule } from '../registry/registry.module.js';
 import { TelemetryModule } from '../telemetry/telemetry.module.js';
-import { AccessPolicy } from './roles.guard.js';
+import { AccessPolicy } from './access-policy.js';
+import { Intake } from './intake.guard.js';
 import { TrafficLimits } from './traffic.guard.js';
 
 /**
@@ -11,8 +10,8 @@ import { TrafficLimits } from './traffic.guard.js';
  * counters and limits that hold for the whole registry live in these providers.
  */
 @Module({
-  imports: [RegistryModule, RoutingModule, TelemetryModule],
-  providers: [AccessPolicy, TrafficLimits, { provide: BodyReader, useFactory: () => new BodyReader() }],
-  exports: [RoutingModule, AccessPolicy, TrafficLimits, BodyReader],
+  imports: [RegistryModule, TelemetryModule],
+  providers: [AccessPolicy, Intake, TrafficLimits],
+  exports: [AccessPolicy, Intake, TrafficLimits],
 })
 export class SecurityModule {}

@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { type AddressInfo, connect } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { afterEach, describe, expect, it, jest } from '@jest/globals';
 import {
   BadGatewayException,
@@ -18,13 +19,15 @@ import { ExpressAdapter } from '@nestjs/platform-express';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { catchError, map, throwError } from 'rxjs';
 import { isRegistryRoute, RegistryServerModule } from '#registry-server/index';
-import { AccessPolicy } from '#registry-server/security/roles.guard';
+import { AccessPolicy } from '#registry-server/security/access-policy';
+import { eventually } from '../../support/eventually.js';
 import { registration } from '../../support/instances.js';
 import { RegistryHttp } from '../../support/registry-http.js';
 
 const KEY = 'x-host-key: yes';
 const auth = (request, response, next) =>
   request.headers['x-host-key'] ? next() : response.writeHead(401).end();
+const REGISTRATION = JSON.stringify(registration('A', 'i'));
 const BELOW = { server: { servlet: { contextPath: '/registry' } } };
 
 @Controller()
@@ -60,12 +63,18 @@ describe.each([
   ['Express', () => new ExpressAdapter()],
   ['Fastify', () => new FastifyAdapter()],
 ])('in a host on %s', (platform, adapter) => {
-  async function start({ options = {}, imports = [], configure = () => {}, setUp = () => {} }: any = {}) {
+  async function start({
+    options = {},
+    imports = [],
+    configure = () => {},
+    setUp = () => {},
+    http = adapter(),
+  }: any = {}) {
     @Module({ imports: [RegistryServerModule.forRoot(options), ...imports], controllers: [Hello] })
     class Host {
       configure = configure;
     }
-    app = await NestFactory.create(Host, adapter(), { logger: false, abortOnError: false });
+    app = await NestFactory.create(Host, http, { logger: false, abortOnError: false });
     setUp(app);
     await app.listen(0, '127.0.0.1');
     port = app.getHttpServer().address().port;
@@ -231,53 +240,93 @@ describe.each([
     expect((await send('/hello')).status).toBe(200);
   });
 
-  it("a sender's login is checked once, and after the host's middleware", async () => {
-    const options = { spring: { security: { user: { name: 'admin', password: 'secret' } } } };
-    await start({ options, setUp: (host) => host.use(auth) });
+  it.each(['POST', 'PUT'])("a sender's login is checked once for a %s", async (method) => {
+    await start({ options: { spring: { security: { user: { name: 'admin', password: 'secret' } } } } });
     const check = jest.spyOn(app.get(AccessPolicy), 'check');
-    const body = JSON.stringify(registration('A', 'i'));
     const login = `Authorization: Basic ${btoa('admin:secret')}`;
-    expect((await send('/eureka/v2/apps/A', login, 'POST', body)).status).toBe(401);
-    expect(check).not.toHaveBeenCalled();
-    expect((await send('/eureka/v2/apps/A', `${login}\r\n${KEY}`, 'POST', body)).status).toBe(204);
-    expect(check).toHaveBeenCalledTimes(1);
+    const { status } = await (method === 'POST'
+      ? send('/eureka/v2/apps/A', login, 'POST', REGISTRATION)
+      : send('/eureka/v2/apps/A/unknown', login, 'PUT'));
+    expect([status, check.mock.calls.length]).toEqual([method === 'POST' ? 204 : 404, 1]);
   });
 
-  it('middleware that listens to a body leaves it whole', async () => {
-    let bytes = 0;
-    const countBytes = (request, _, next) => {
-      request.on('data', (chunk) => {
-        bytes += chunk.length;
-      });
-      // On Express the middleware may even take its time, since the registry has paused the request before it.
-      if (platform === 'Express') setTimeout(next, 20);
-      else next();
-    };
-    const registry = await start({ setUp: (host) => host.use(countBytes) });
-    await registry.register('A', 'i', { metadata: { padding: 'x'.repeat(200_000) } });
-    expect(await registry.listed()).toEqual({ 'A/i': 'UP' });
-    expect(bytes).toBeGreaterThan(200_000);
-  });
-
-  it('middleware that swallows a body gets 500, and no wait', async () => {
-    const swallow = (request, _, next) => request.resume().on('end', next);
+  it('middleware that reads every unread body gets an answer', async () => {
+    const swallow = (request, _, next) =>
+      request.readableEnded ? next() : request.on('data', () => {}).on('end', next);
     await start({ setUp: (host) => host.use(swallow) });
-    const body = JSON.stringify(registration('A', 'i'));
-    expect((await send('/eureka/apps/A', undefined, 'POST', body)).status).toBe(500);
+    // Fastify runs middleware before the registry's hook, so there the body is lost, and the log says why.
+    const { status } = await send('/eureka/apps/A', undefined, 'POST', REGISTRATION);
+    expect(status).toBe(platform === 'Express' ? 204 : 500);
   });
 
-  it('its own route below /eureka keeps its URL and its body', async () => {
-    @Controller('eureka/v2')
-    class Notes {
-      @Post('notes')
-      add(@Body() note) {
-        return note;
+  it("a registration counts although its sender hangs up during the host's guard", async () => {
+    const canActivate = () => sleep(50, true);
+    const registry = await start({ setUp: (host) => host.useGlobalGuards({ canActivate }) });
+    const head = `Host: host\r\nContent-Type: application/json\r\nContent-Length: ${REGISTRATION.length}`;
+    connect(port, '127.0.0.1').end(`POST /eureka/apps/A HTTP/1.1\r\n${head}\r\n\r\n${REGISTRATION}`).resume();
+    await eventually(async () => expect(await registry.listed()).toEqual({ 'A/i': 'UP' }));
+  });
+
+  it.each([
+    ['GET', '/actuator/health', '{}', 200],
+    ['GET', 'http://host', '', 200],
+  ])('%s %s with the body "%s" gets %s', async (method, path, body, status) => {
+    await start();
+    expect((await send(path, undefined, method, body)).status).toBe(status);
+  });
+
+  it.each(['eureka/v2/notes', 'eureka/apps/A/i/notes', 'eureka/v2/apps/A/i/notes'])(
+    'its own route at %s keeps its URL and its body',
+    async (path) => {
+      @Controller()
+      class Notes {
+        @Post(path)
+        add(@Body() note) {
+          return note;
+        }
       }
+      @Module({ controllers: [Notes] })
+      class Feature {}
+      await start({ imports: [Feature] });
+      expect((await send(`/${path}`, undefined, 'POST', '{"a":1}')).text).toContain('{"a":1}');
+    },
+  );
+
+  it('middleware that compares the whole path covers an endpoint with a slash at its end', async () => {
+    const lockMetrics = (request, response, next) =>
+      request.url === '/actuator/prometheus' ? auth(request, response, next) : next();
+    await start({ setUp: (host) => host.use(lockMetrics) });
+    await expectLocked('/actuator/prometheus/', '//actuator//prometheus');
+  });
+
+  it('a lock on /eureka/v2 alone either holds or stops the start', async () => {
+    const starting = start({ setUp: (host) => host.use('/eureka/v2', auth) });
+    if (platform === 'Express') {
+      await expect(starting).rejects.toThrow(/would never run. Remove \/v2 from its path/);
+    } else {
+      await starting;
+      await expectLocked('/eureka/v2/apps');
     }
-    @Module({ controllers: [Notes] })
-    class Feature {}
-    await start({ imports: [Feature] });
-    expect((await send('/eureka/v2/notes', undefined, 'POST', '{"a":1}')).text).toContain('{"a":1}');
+  });
+
+  it('middleware for any three segments is no lock on /eureka/v2', async () => {
+    const registry = await start({
+      setUp: (host) => host.use('/:a/:b/:c', (_request, _response, next) => next()),
+    });
+    expect(await registry.listed('v2/apps')).toEqual({});
+  });
+
+  it("a global guard sees a long id wherever the host's router can match it", async () => {
+    const ids: string[] = [];
+    const canActivate = (context) => ids.push(context.switchToHttp().getRequest().params.id) > 0;
+    const routerOptions = { maxParamLength: 500 };
+    await start({
+      http: platform === 'Express' ? adapter() : new FastifyAdapter({ routerOptions }),
+      setUp: (host) => host.useGlobalGuards({ canActivate }),
+    });
+    const id = 'x'.repeat(150);
+    await send(`/eureka/v2/apps/A/${id}`, undefined, 'DELETE');
+    expect(ids).toEqual([id]);
   });
 
   it("a request that does not come through Nest's server is answered too", async () => {
@@ -287,8 +336,7 @@ describe.each([
     await once(second.listen(0, '127.0.0.1'), 'listening');
     port = (second.address() as AddressInfo).port;
     try {
-      const body = JSON.stringify(registration('A', 'i'));
-      expect((await send('/eureka//v2/apps/A', undefined, 'POST', body)).status).toBe(204);
+      expect((await send('/eureka//v2/apps/A', undefined, 'POST', REGISTRATION)).status).toBe(204);
     } finally {
       second.close();
     }

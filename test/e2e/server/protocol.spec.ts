@@ -279,6 +279,7 @@ describe('bad input', () => {
     ['PUT', 'asg/group/status?value=ENABLED', undefined, {}, 400, /auto scaling/],
     ['GET', 'apps', undefined, { accept: 'text/csv' }, 406, /Accept/],
     ['DELETE', 'apps/A', undefined, {}, 405, /^$/],
+    ['POST', 'unknown', '<instance/>', XML, 404, /^$/],
   ])(
     'to %s %s gets its cause and changes nothing (%#)',
     async (method, path, body, headers, status, cause) => {

@@ -1,17 +1,11 @@
 import type { Server } from 'node:net';
-import {
-  type CanActivate,
-  type ExecutionContext,
-  Injectable,
-  Logger,
-  type OnApplicationBootstrap,
-} from '@nestjs/common';
+import { Injectable, Logger, type OnApplicationBootstrap } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
 import { Configuration } from '#config';
 import { listenerOf } from '#eureka-client';
 import { Clock, TokenBucket } from '#common';
 import { printable } from '#protocol';
-import { contextOf, type RequestContext } from '../http/request-context.js';
+import type { RequestContext } from '../http/request-context.js';
 import { HttpError } from '../http/reply.js';
 import { Deployment } from '../settings/settings.module.js';
 import { Metrics, samplesBy } from '../telemetry/metrics.js';
@@ -112,15 +106,5 @@ export class AccessPolicy implements OnApplicationBootstrap {
       'The registry has no login and listens beyond this machine, so anybody who reaches it can change it. ' +
         'Set spring.security.user.name and spring.security.user.password.',
     );
-  }
-}
-
-@Injectable()
-export class RolesGuard implements CanActivate {
-  constructor(private readonly policy: AccessPolicy) {}
-
-  canActivate(execution: ExecutionContext): boolean {
-    this.policy.check(contextOf(execution)!);
-    return true;
   }
 }

@@ -6,7 +6,7 @@ import { loadConfiguration } from '#config';
 import { FakeClock } from '../../../test/support/fake-clock.js';
 import { Deployment } from '../settings/settings.module.js';
 import { Metrics } from '../telemetry/metrics.js';
-import { AccessPolicy } from './roles.guard.js';
+import { AccessPolicy } from './access-policy.js';
 
 const TLS = '--server.ssl.certificate=registry.pem';
 
