@@ -26,3 +26,22 @@ export class FakeClock extends Clock {
     this.wall += ms;
   }
 }
+
+/** A fake clock whose `sleep` also ends only when `advance` has moved the clock far enough. */
+export class SleepingClock extends FakeClock {
+  private sleepers: { wakesAt: number; wake: () => void }[] = [];
+
+  sleep(ms: number) {
+    return new Promise<void>((wake) => {
+      this.sleepers.push({ wakesAt: this.monotonicMs() + ms, wake });
+      this.advance(0);
+    });
+  }
+
+  advance(ms: number) {
+    super.advance(ms);
+    const due = this.sleepers.filter(({ wakesAt }) => wakesAt <= this.monotonicMs());
+    this.sleepers = this.sleepers.filter((sleeper) => !due.includes(sleeper));
+    for (const { wake } of due) wake();
+  }
+}

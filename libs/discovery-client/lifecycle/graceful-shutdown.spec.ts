@@ -5,11 +5,10 @@ import { Controller, Get, UseGuards } from '@nestjs/common';
 import { ModulesContainer, NestFactory } from '@nestjs/core';
 import { HealthCheckService, TerminusModule } from '@nestjs/terminus';
 import { loadConfiguration } from '#config';
-import { FakeClock } from '../../../test/support/fake-clock.js';
+import { SleepingClock } from '../../../test/support/fake-clock.js';
 import { stateOf } from '../../../test/support/promise-state.js';
 import { closeStubs, stubServer } from '../../../test/support/stub-servers.js';
 import { GracefulShutdown } from './graceful-shutdown.js';
-import { waitFor } from './waiting.js';
 
 const apps = [];
 afterEach(async () => {
@@ -19,7 +18,7 @@ afterEach(async () => {
 
 /** Builds the shutdown of an app that has the modules in `host`, and whose HTTP server never answers. */
 async function shutdownOf(client = {}, host = {}, { isRegistered = true } = {}) {
-  const clock = new FakeClock();
+  const clock = new SleepingClock();
   const log = { log: jest.fn(), warn: jest.fn() };
   const { server, url } = await stubServer(() => undefined);
   const app = await NestFactory.createApplicationContext({ module: class {}, ...host }, { logger: false });
@@ -36,7 +35,7 @@ async function shutdownOf(client = {}, host = {}, { isRegistered = true } = {}) 
     parts,
     { httpAdapter: { getHttpServer: () => server } },
     app.get(ModulesContainer),
-    { waitForCallers: (periodMs) => waitFor(clock, periodMs) },
+    { waitForCallers: (periodMs) => clock.sleep(periodMs) },
     clock,
   );
   shutdown.watch();

@@ -7,7 +7,6 @@ import { HostShutdownHooks } from './host-shutdown-hooks.js';
 import { HttpDrain } from './http-drain.js';
 import { isUnderNestWatcher } from './nest-watcher.js';
 import { RpcDrain } from './rpc-drain.js';
-import { waitFor } from './waiting.js';
 
 /**
  * The longest that a stopping app, once it has waited for its callers to notice, still waits for new calls that arrive
@@ -107,7 +106,7 @@ export class GracefulShutdown {
     const [drainMs] = await Promise.all([
       this.withdraw(rpcDrain.hasPort),
       hooks.failReadiness(),
-      waitFor(this.clock, minDrainMs),
+      minDrainMs > 0 && this.clock.sleep(minDrainMs),
     ]);
     // The wait for late calls is no longer than the longer of `drain-period` and `min-drain-period`, so an app whose
     // drain periods are 0, as in a test, closes at once.

@@ -4,7 +4,8 @@ import { Controller } from '@nestjs/common';
 import { ModulesContainer, NestFactory } from '@nestjs/core';
 import { MessagePattern, ServerTCP } from '@nestjs/microservices';
 import { Subject } from 'rxjs';
-import { FakeClock } from '../../../test/support/fake-clock.js';
+import { SystemClock } from '#common';
+import { SleepingClock } from '../../../test/support/fake-clock.js';
 import { stateOf } from '../../../test/support/promise-state.js';
 import { RpcDrain } from './rpc-drain.js';
 
@@ -14,7 +15,7 @@ const never = () => new Promise(() => undefined);
 
 /** Returns a drain that watches a TCP microservice which never listens, and a way to run a handler on it. */
 function drainOfMicroservice(beforeClose = () => undefined) {
-  const clock = new FakeClock();
+  const clock = new SleepingClock();
   const modules = new ModulesContainer();
   const drain = new RpcDrain(modules, clock, console, beforeClose);
   const server = Object.assign(new ServerTCP({}), { transportId: 0 });
@@ -28,21 +29,21 @@ function drainOfMicroservice(beforeClose = () => undefined) {
 }
 
 /** Expects that the drain waits for nothing but the last reply, and returns its result. */
-async function afterLastReply(clock: FakeClock, finished: Promise<number>) {
+async function afterLastReply(clock: SleepingClock, finished: Promise<number>) {
   expect(await stateOf(finished)).toBe('pending');
   clock.advance(REPLY_MS);
   return finished;
 }
 
 /** Expects that the drain still waits for a call, even when the time for a last reply has passed. */
-async function expectWaiting(clock: FakeClock, finished: Promise<number>) {
+async function expectWaiting(clock: SleepingClock, finished: Promise<number>) {
   await stateOf(finished);
   clock.advance(REPLY_MS);
   expect(await stateOf(finished)).toBe('pending');
 }
 
 it('finishes at once in an app without microservices', async () => {
-  const drain = new RpcDrain(new ModulesContainer(), new FakeClock(), console, () => undefined);
+  const drain = new RpcDrain(new ModulesContainer(), new SleepingClock(), console, () => undefined);
   expect(await drain.finish(1000, 15_000)).toBe(0);
   expect(drain.hasPort).toBe(false);
 });
@@ -112,6 +113,18 @@ it('waits for a call that begins during the drain only until the grace has ended
   expect(await afterLastReply(clock, finished)).toBe(0);
 });
 
+it("finishes under an app's fake timers, which freeze the time but not the drain's sleep", async () => {
+  const modules = new ModulesContainer();
+  const drain = new RpcDrain(modules, new SystemClock(), console, () => undefined);
+  modules.addRpcTarget(new ServerTCP({}));
+  jest.useFakeTimers();
+  try {
+    expect(await drain.finish(0, 15_000)).toBe(0);
+  } finally {
+    jest.useRealTimers();
+  }
+});
+
 it("keeps a microservice's port open until the app has drained", async () => {
   let endDrain;
   const drained = new Promise((resolve) => {
@@ -139,7 +152,7 @@ describe('on a Nest that does not show its microservices', () => {
     const host = { module: class {}, controllers: [Worker] };
     const app = await NestFactory.createApplicationContext(host, { logger: false });
     const modules = Object.assign(app.get(ModulesContainer), { getRpcTargetRegistry: undefined });
-    const clock = new FakeClock();
+    const clock = new SleepingClock();
     const drain = new RpcDrain(modules, clock, { log: jest.fn(), warn: jest.fn() }, () => undefined);
 
     void app.get(Worker).work();

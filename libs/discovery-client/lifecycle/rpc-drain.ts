@@ -7,7 +7,7 @@ import {
   wrapMessageMethods,
 } from '../internals/nest-microservices.js';
 import { type IncomingRpc, RpcCalls } from './rpc-calls.js';
-import { waitFor, waitWhile } from './waiting.js';
+import { waitWhile } from './waiting.js';
 
 /** A transport writes the reply after the handler has ended, and does not say when it has. The drain allows this long. */
 const REPLY_MS = 50;
@@ -52,7 +52,7 @@ export class RpcDrain {
       this.inFlight().filter((call) => current.has(call) || clock.monotonicMs() < graceEndsAt);
     await waitWhile(clock, () => awaited().length > 0, timeoutMs);
     const unfinished = awaited().length;
-    await waitFor(clock, REPLY_MS);
+    await clock.sleep(REPLY_MS);
     return unfinished;
   }
 
