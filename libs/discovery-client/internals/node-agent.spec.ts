@@ -51,13 +51,24 @@ describe("the installed Node's HTTP client", () => {
   });
 });
 
+it('a request that an HTTP mock sends past addRequest fails, and Node is not blamed', async () => {
+  const { agent, ask, requests } = await orders();
+  // Without the agent's own method, Node handles the request and Muster is not told of it.
+  Reflect.deleteProperty(agent, 'addRequest');
+  await expect(ask()).rejects.toThrow('HTTP mocks such as nock and msw');
+  expect([requests, warnings()]).toEqual([[], []]);
+});
+
 describe('a Node that has moved', () => {
-  it('addRequest gets a warning, and a request fails instead of hanging', async () => {
-    const { agent, ask, requests } = await orders();
-    // Without the agent's own method, Node handles the request and Muster is not told of it.
-    Reflect.deleteProperty(agent, 'addRequest');
-    await expect(ask()).rejects.toThrow('DiscoveryAgent does not work with this version of Node');
-    expect(requests).toEqual([]);
+  it('addRequest gets a warning', () => {
+    const prototype = Agent.prototype as any;
+    const { addRequest } = prototype;
+    prototype.addRequest = undefined;
+    try {
+      onRequest(new Agent(), () => {});
+    } finally {
+      prototype.addRequest = addRequest;
+    }
     expect(warnings()).toEqual([expect.stringContaining('addRequest')]);
   });
 

@@ -93,10 +93,12 @@ export function onRequest(agent: Agent, listener: AddRequest): void {
   Object.defineProperty(agent, 'addRequest', { value: addRequest, configurable: true, writable: true });
 }
 
-/** Warns that Node has sent a request without announcing it to `onRequest`, and returns the error for that request. */
+/** Returns the error for a request that is written to an agent's socket without having been announced to `onRequest`. */
 export function unannouncedRequestError(): Error {
-  ADD_REQUEST.check(false, log);
-  return new Error('DiscoveryAgent does not work with this version of Node, so the request was not sent.');
+  return new Error(
+    "The request was not sent, because it bypassed DiscoveryAgent's addRequest. HTTP mocks such as nock and msw " +
+      'do that, so mock this request or switch the mock off.',
+  );
 }
 
 /** Calls `listener` with each socket whose request has ended, before the agent can give it to another request. */
