@@ -98,8 +98,7 @@ final class StreamReader implements Runnable {
   public void run() {
     try {
       while (!isClosed) {
-        wakeUps.drainPermits();
-        mustReopen = false;
+        beginRound();
         playRound();
         long spreadMs = ThreadLocalRandom.current().nextLong(waitMs / 2, waitMs);
         wakeUps.tryAcquire(mustReopen ? 0 : spreadMs, TimeUnit.MILLISECONDS);
@@ -109,7 +108,13 @@ final class StreamReader implements Runnable {
     }
   }
 
-  private void reopen() {
+  /** This waits for a {@link #reopen} that is under way, or that would close the new stream. */
+  private synchronized void beginRound() {
+    wakeUps.drainPermits();
+    mustReopen = false;
+  }
+
+  private synchronized void reopen() {
     mustReopen = true;
     wakeUps.release();
     EventStream open = stream;
