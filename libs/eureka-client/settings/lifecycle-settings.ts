@@ -10,7 +10,7 @@ export class LifecycleSettings {
   )
   waitForListen: boolean = true;
 
-  @Key.duration('How long a stopping instance keeps serving after it has left the registry.')
+  @Key.duration('The longest time that a stopping instance keeps serving after it has left the registry.')
   drainPeriod: number = 5000;
 
   @Key.duration(
