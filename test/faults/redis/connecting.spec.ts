@@ -65,6 +65,17 @@ describe('a node that joins through Redis', () => {
     }
   });
 
+  it('asks a Sentinel that forbids PING', async () => {
+    const master = await startRedis();
+    const lines = [
+      'user default on nopass &* -@all +auth +hello +client +sentinel +subscribe',
+      `sentinel monitor ${MASTER} 127.0.0.1 ${master.port} 1`,
+    ];
+    const sentinel = await new RedisServer(await freePort(), lines, ['--sentinel']).says(/\+monitor /);
+    const node = await startNode(`redis+sentinel://127.0.0.1:${sentinel.port}/${MASTER}`);
+    await expectHealth([node], { state: 'connected' });
+  });
+
   it('does not fall back to another database', async () => {
     const redis = await startRedis(['databases 1']);
     const node = await startNode(`${redis.url}/5`);

@@ -114,11 +114,15 @@ export class Connector {
 
   /** Returns the answer of the first Sentinel in the URL that knows the master. */
   private async askSentinels(attempt: Attempt): Promise<SentinelAnswer> {
+    const name = this.address.master!;
     let lastError: unknown;
     for (const endpoint of attempt.endpoints) {
       try {
-        const sentinel = await this.connect(attempt, this.sentinelOptions(attempt, endpoint));
-        const ask = (): Promise<SentinelAnswer> => askSentinel(sentinel, this.address.master!);
+        // A Sentinel's user may lack the right to PING, so the connection is tried with a command that it must have.
+        const tryOut = (client: Redis): Promise<unknown> =>
+          client.call('sentinel', 'get-master-addr-by-name', name);
+        const sentinel = await this.connect(attempt, this.sentinelOptions(attempt, endpoint), tryOut);
+        const ask = (): Promise<SentinelAnswer> => askSentinel(sentinel, name);
         return await withDeadline(this.timeoutMs, ask, attempt.signal).finally(() => sentinel.disconnect());
       } catch (error) {
         lastError = error;
@@ -129,7 +133,12 @@ export class Connector {
     });
   }
 
-  private async connect(attempt: Attempt, options: RedisOptions): Promise<Redis> {
+  /** Resolves with a client that has logged in, and whose server has answered `firstCommand`. */
+  private async connect(
+    attempt: Attempt,
+    options: RedisOptions,
+    firstCommand: (client: Redis) => Promise<unknown> = (client) => client.ping(),
+  ): Promise<Redis> {
     const client = this.create(attempt, options);
     // ioredis reports why a connection failed in an event, and its promise says only that the connection is closed.
     let cause: unknown;
@@ -138,11 +147,12 @@ export class Connector {
     };
     client.on('error', noteCause);
     const ended = new Promise((_, reject) => client.once('end', () => reject(new Error('not available'))));
-    // Redis answers in order, so once the ping is answered, the login and the choice of database have been answered
-    // too.
-    const greet = (): Promise<unknown> => Promise.race([client.connect().then(() => client.ping()), ended]);
+    // Redis answers in order, so once the first command is answered, the login and the choice of database have been
+    // answered too.
+    const greet = (): Promise<unknown> =>
+      Promise.race([client.connect().then(() => firstCommand(client)), ended]);
     await withDeadline(this.timeoutMs, greet, attempt.signal).catch(noteCause);
-    // A successful ping is not enough. If the database does not exist, ioredis only emits an error and stays on
+    // That answer is not enough. If the database does not exist, ioredis only emits an error and stays on
     // database 0.
     if (!cause) return client;
     client.disconnect();

@@ -41,6 +41,7 @@ class TestNode {
   readonly evicted: string[] = [];
   /** While this is set, connecting to Redis and every call to it fail with this message. */
   failure: string | undefined;
+  failureCause: Error | undefined;
   /** The instances that the node had at the moment when it began to serve lists. */
   firstList: Record<string, string> | undefined;
 
@@ -51,7 +52,7 @@ class TestNode {
     });
     const rules = { ...STORE_RULES, nodeTimeout: NODE_TIMEOUT_MS, startWait: 0, ...changedRules };
     const failIfCut = () => {
-      if (this.failure) throw new Error(this.failure);
+      if (this.failure) throw new Error(this.failure, { cause: this.failureCause });
     };
     const stores: StoreOpener = {
       url: 'redis://memory',
@@ -291,6 +292,19 @@ describe('a starting node', () => {
     node.failure = failure;
     await node.start();
     expect(node.firstList).toBeUndefined();
+    await pass(START_WAIT_MS);
+    expect(node.firstList).toEqual(firstList);
+  });
+
+  it.each([
+    ['serves its saved registry when the Sentinels are down', 'connect ECONNREFUSED', { saved: 'UP' }],
+    ['serves nothing when a Sentinel refuses its login', 'WRONGPASS invalid password', undefined],
+  ])('%s', async (_, cause, firstList) => {
+    const node = new TestNode('a', { startWait: START_WAIT_MS });
+    node.restoreFromFile('saved');
+    node.failure = `no Sentinel names the master. Last error: ${cause}`;
+    node.failureCause = new Error(cause);
+    await node.start();
     await pass(START_WAIT_MS);
     expect(node.firstList).toEqual(firstList);
   });

@@ -181,7 +181,7 @@ export class RedisCluster extends Cluster {
         return await this.join();
       } catch (error) {
         if (signal.aborted) return;
-        if (!MISCONFIGURED.test(messageOf(error))) this.openAloneIfDue();
+        if (!isMisconfiguration(error)) this.openAloneIfDue();
         this.report(error);
       }
       await pause(RETRY_MS * (0.5 + Math.random()), signal).catch(() => undefined);
@@ -285,4 +285,10 @@ export class RedisCluster extends Cluster {
       `Out of step with Redis at ${this.stores.url}: ${problem}. This node keeps trying, and meanwhile ${meanwhile}.`,
     );
   }
+}
+
+/** The error that a Sentinel sent is the `cause` of the one that reports the failed search for the master. */
+function isMisconfiguration(error: unknown): boolean {
+  const cause = error instanceof Error ? error.cause : undefined;
+  return [error, cause].some((each) => MISCONFIGURED.test(messageOf(each)));
 }
