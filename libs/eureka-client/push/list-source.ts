@@ -133,7 +133,7 @@ export class ListSource implements FirstFetch {
     this.parts.log.warn(`Polling until the registry's stream can be used: ${printable(messageOf(error))}`);
   }
 
-  /** Clears the timer, and ends the wait of a `start` that is still waiting for a stream. */
+  /** Cancels the fallback to polling. A `start` that is still waiting for a stream resolves with an error. */
   stop(): void {
     this.enter({ kind: 'stopped' });
     this.outcomes.next(new Error('The app is closing'));

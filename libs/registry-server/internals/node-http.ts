@@ -27,8 +27,8 @@ export function declineH2c(server: Server, isForRegistry: (request: IncomingMess
     options.shouldUpgradeCallback = (request) => !declines(request) && shouldUpgrade.call(server, request);
     return;
   }
-  // Node has `shouldUpgradeCallback` from 22.21 on. An earlier Node is given the connection again, with the request
-  // rewritten to have no `Upgrade` header.
+  // Before version 22.21, Node.js has no `shouldUpgradeCallback` with which to decline an upgrade. So the request is
+  // put back on its socket without the `Upgrade` header, and the server reads that socket as a new connection.
   intercept(server, 'upgrade', (request: IncomingMessage, socket: Duplex, head: Buffer) => {
     if (!declines(request)) return false;
     socket.unshift(Buffer.concat([headWithoutUpgrade(request), head]));

@@ -13,6 +13,7 @@ export interface Stamp {
 /**
  * Orders the registrations of one instance. `rank` is compared first, and follows the `lastDirtyAt` timestamp that the
  * instance itself sent. It orders two registrations correctly even if the nodes that took them were out of contact.
+ * It never decreases, and a cancellation raises it.
  */
 export interface Version extends Stamp {
   readonly rank: number;

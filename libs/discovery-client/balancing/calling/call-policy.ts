@@ -34,7 +34,7 @@ export function delayBeforeRetry({ backoff }: RetryPolicy, attempts: number, ran
 }
 
 function cookieValue(header: string | undefined, name: string): string | undefined {
-  // A cookie's value has no comma, so a comma appears only where a client has joined several Cookie headers.
+  // RFC 6265 allows no comma in a cookie's value, so a comma is read as the joint between two Cookie headers.
   for (const cookie of header?.split(/[;,]/) ?? []) {
     const equals = cookie.indexOf('=');
     if (equals > 0 && cookie.slice(0, equals).trim() === name) return cookie.slice(equals + 1).trim();

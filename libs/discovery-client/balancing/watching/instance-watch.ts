@@ -159,8 +159,8 @@ export class InstanceWatch {
   }
 
   /**
-   * Whether the watch can be dropped: it has no attempts, and either no probe is running or due, or the instance has
-   * been unused for `MAX_UNUSED_MS`.
+   * Whether the watch can be dropped. It is needed while a request to the instance is in flight. It is also needed
+   * while a probe is running or due, but only until the instance has gone unused for `MAX_UNUSED_MS`.
    */
   get isIdle(): boolean {
     return !this.hasAttempts && (!this.isSuspected() || this.tools.runMs - this.usedAt > MAX_UNUSED_MS);
