@@ -65,6 +65,16 @@ describe('a node that joins through Redis', () => {
     }
   });
 
+  it("reports a Sentinel's refusal although another Sentinel is down", async () => {
+    const master = await startRedis();
+    const lines = ['requirepass watch', `sentinel monitor ${MASTER} 127.0.0.1 ${master.port} 1`];
+    const sentinel = await new RedisServer(await freePort(), lines, ['--sentinel']).says(/\+monitor /);
+    const url = `redis+sentinel://127.0.0.1:${sentinel.port},127.0.0.1:${await freePort()}/${MASTER}`;
+    const node = await startNode(url, { 'sentinel-password': 'wrong' });
+    await expectHealth([node], { error: 'WRONGPASS' });
+    expect(node.logs.join()).not.toContain('ECONNREFUSED');
+  });
+
   it('asks a Sentinel that forbids PING', async () => {
     const master = await startRedis();
     const lines = [

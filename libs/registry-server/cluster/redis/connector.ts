@@ -1,6 +1,7 @@
 import type { Redis, RedisOptions } from 'ioredis';
 import { messageOf, withDeadline } from '#common';
 import { announcedEndpoint, type Endpoint, type RedisAddress } from './address.js';
+import { errorToReport } from './misconfiguration.js';
 import { askSentinel, onFailover, type SentinelAnswer } from './sentinel.js';
 import { tlsWithServerName } from './server-names.js';
 
@@ -70,8 +71,7 @@ export class Connector {
         errors.push(error);
       }
     }
-    // An error that a server sent, such as a refused login, helps the operator more than that another host is down.
-    throw errors.find((error) => (error as Error).name === 'ReplyError') ?? errors[0];
+    throw errorToReport(errors);
   }
 
   private async followRedirects(attempt: Attempt, server: Endpoint, limit: number): Promise<Redis> {
@@ -115,7 +115,7 @@ export class Connector {
   /** Returns the answer of the first Sentinel in the URL that knows the master. */
   private async askSentinels(attempt: Attempt): Promise<SentinelAnswer> {
     const name = this.address.master!;
-    let lastError: unknown;
+    const errors: unknown[] = [];
     for (const endpoint of attempt.endpoints) {
       try {
         // A Sentinel's user may lack the right to PING, so the connection is tried with a command that it must have.
@@ -125,12 +125,11 @@ export class Connector {
         const ask = (): Promise<SentinelAnswer> => askSentinel(sentinel, name);
         return await withDeadline(this.timeoutMs, ask, attempt.signal).finally(() => sentinel.disconnect());
       } catch (error) {
-        lastError = error;
+        errors.push(error);
       }
     }
-    throw new Error(`no Sentinel names the master. Last error: ${messageOf(lastError)}`, {
-      cause: lastError,
-    });
+    const cause = errorToReport(errors);
+    throw new Error(`no Sentinel names the master: ${messageOf(cause)}`, { cause });
   }
 
   /** Resolves with a client that has logged in, and whose server has answered `firstCommand`. */

@@ -302,7 +302,7 @@ describe('a starting node', () => {
   ])('%s', async (_, cause, firstList) => {
     const node = new TestNode('a', { startWait: START_WAIT_MS });
     node.restoreFromFile('saved');
-    node.failure = `no Sentinel names the master. Last error: ${cause}`;
+    node.failure = `no Sentinel names the master: ${cause}`;
     node.failureCause = new Error(cause);
     await node.start();
     await pass(START_WAIT_MS);

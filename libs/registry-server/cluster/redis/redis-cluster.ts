@@ -9,6 +9,7 @@ import { Cluster, type PeerState } from '../shared/cluster.js';
 import { EvictionPolicyWarning } from './eviction-policy.js';
 import { dropUnknown } from './record-exchange.js';
 import { SharedLeases } from './shared-leases.js';
+import { isMisconfiguration } from './misconfiguration.js';
 import { Outbox } from './outbox.js';
 import { pause } from './pause.js';
 import { Session, type SessionParts } from './session.js';
@@ -29,11 +30,6 @@ const DRAIN_LIMIT_MS = 2000;
  * even if the connection is still open.
  */
 const OVERDUE_MS = 2000;
-/**
- * Matches the errors which mean that Redis is reachable but this node's settings are wrong. After such an error a
- * starting node does not serve its saved registry, because that would hide the mistake and split the registry in two.
- */
-const MISCONFIGURED = /^(WRONGPASS|NOAUTH|NOPERM|LAYOUT|ERR(?! max number of clients))\b|certificate|SSL/;
 
 export interface RedisRules extends StoreRules {
   /**
@@ -285,10 +281,4 @@ export class RedisCluster extends Cluster {
       `Out of step with Redis at ${this.stores.url}: ${problem}. This node keeps trying, and meanwhile ${meanwhile}.`,
     );
   }
-}
-
-/** The error that a Sentinel sent is the `cause` of the one that reports the failed search for the master. */
-function isMisconfiguration(error: unknown): boolean {
-  const cause = error instanceof Error ? error.cause : undefined;
-  return [error, cause].some((each) => MISCONFIGURED.test(messageOf(each)));
 }
