@@ -15,13 +15,19 @@ import { UnknownPaths } from './unknown-paths.js';
 // Fastify is not a dependency, so these types describe the part of its public API that is used here.
 interface FastifyRequest {
   readonly raw: IncomingMessage;
+  readonly is404: boolean;
   /** What is assigned here is laid over the headers that were sent, for Fastify's eyes only. */
   headers: object;
 }
 
 type Handler = (request: FastifyRequest, reply: FastifyReply & { callNotFound(): void }) => unknown;
 
+interface RouterOptions {
+  readonly maxParamLength?: number;
+}
+
 interface Fastify {
+  readonly initialConfig: RouterOptions & { readonly routerOptions?: RouterOptions };
   addHook(
     name: 'preParsing',
     hook: (request: FastifyRequest, reply: FastifyReply, body: unknown, done: () => void) => void,
@@ -31,11 +37,7 @@ interface Fastify {
   routing(request: IncomingMessage, response: ServerResponse): void;
 }
 
-/**
- * By default Fastify does not match a route parameter of over 100 characters. If it has found no controller for a path
- * with a longer segment, the segment is replaced and the request is routed again. The handler still gets the real value, which it reads from the request's context.
- */
-const LONG_SEGMENT = /[^/]{101,}/g;
+const DEFAULT_MAX_PARAM_LENGTH = 100;
 
 /** Fastify parses no body for a request that seems to have these headers. */
 const NO_BODY = { 'content-type': undefined, 'content-length': undefined, 'transfer-encoding': undefined };
@@ -99,10 +101,10 @@ export class FastifyMount {
     const context = earlier ?? this.urls.contextFor(raw, reply.raw);
     if (!context) return done();
     attachContext(context);
-    if (!context.route) return done();
-    request.headers = NO_BODY;
+    // The app may have a route of its own below `/eureka`, and that route needs its body.
+    if (context.route || request.is404) request.headers = NO_BODY;
     // A request that had a context already is being routed again, and has been prepared.
-    if (earlier) return done();
+    if (!context.route || earlier) return done();
 
     const url = this.urls.usualUrl(context);
     const next = (): void => (url === raw.url ? done() : routeAgain(fastify, raw, reply, url));
@@ -115,7 +117,9 @@ export class FastifyMount {
     return (request, reply) => {
       const context = attachedContext(request.raw);
       if (!context) return otherwise(request, reply);
-      const url = context.alias ? this.urls.aliasedUrl(context) : withShortSegments(request.raw.url!);
+      const url = context.alias
+        ? this.urls.aliasedUrl(context)
+        : withShortSegments(fastify, request.raw.url!);
       if (context.route && url !== request.raw.url) return routeAgain(fastify, request.raw, reply, url);
       hijack(reply);
       return this.unknownPaths.answer(context);
@@ -123,8 +127,18 @@ export class FastifyMount {
   }
 }
 
-function withShortSegments(url: string): string {
-  return url.replace(/^[^?]*/, (path) => path.replace(LONG_SEGMENT, '_'));
+/**
+ * Fastify does not match a route parameter that is longer than its `maxParamLength`, so such a segment is replaced
+ * before the request is routed again. The handler still gets the real value, which it reads from the request's context.
+ */
+function withShortSegments({ initialConfig }: Fastify, url: string): string {
+  // The limit can be set in two places, and the one that the app did not use may show the default.
+  const limit = Math.min(
+    initialConfig.maxParamLength ?? DEFAULT_MAX_PARAM_LENGTH,
+    initialConfig.routerOptions?.maxParamLength ?? DEFAULT_MAX_PARAM_LENGTH,
+  );
+  const shorten = (segment: string): string => (segment.length > limit ? '_' : segment);
+  return url.replace(/^[^?]*/, (path) => path.split('/').map(shorten).join('/'));
 }
 
 function routeAgain(fastify: Fastify, request: IncomingMessage, reply: FastifyReply, url: string): void {
