@@ -7,8 +7,16 @@ import { PrivatePart } from '#common';
 export type Next = (error?: unknown) => void;
 export type Middleware = (request: IncomingMessage, response: ServerResponse, next: Next) => void;
 
+interface Layer {
+  /** The middleware, which has a `stack` of its own if it is a router. */
+  readonly handle: { readonly stack?: readonly Layer[] };
+  /** Older versions of the router return `true` from `match`, and leave the part of the path that matched here. */
+  readonly path?: string;
+  match(path: string): { readonly path: string } | boolean;
+}
+
 interface Router {
-  readonly stack: { match(path: string): unknown }[];
+  readonly stack: Layer[];
   use(middleware: Middleware): void;
   handle: Middleware;
 }
@@ -44,24 +52,35 @@ export class ExpressLayers {
     this.router.stack.unshift(this.router.stack.pop()!);
   }
 
-  /** Whether the app has any middleware or route that matches `path` and does not match `otherPath`. */
-  hasOnlyAt(path: string, otherPath: string): boolean {
-    return this.layersOnlyAt(path, otherPath).length > 0;
+  /** Whether the app, or a router in it, has any middleware or route for `path` that it has for none of `otherPaths`. */
+  hasOnlyAt(path: string, otherPaths: readonly string[]): boolean {
+    const { stack } = this.router;
+    const elsewhere = new Set(otherPaths.flatMap((other) => handlersAt(stack, other)));
+    return handlersAt(stack, path).some((handler) => !elsewhere.has(handler));
   }
 
   /**
    * Routes a request that nothing has answered again, under `url`. The request passes only the middleware and routes
-   * that match the new path and not the old one, so that middleware which is mounted on either path applies to it, and none runs twice.
+   * that match the new path and not the old one, so that middleware which is mounted on either path applies to it, and
+   * none runs twice.
    */
   forward(request: IncomingMessage, response: ServerResponse, url: string, next: Next): void {
-    const stack = this.layersOnlyAt(pathIn(url), pathIn(request.url ?? ''));
+    const [from, to] = [pathIn(request.url ?? ''), pathIn(url)];
+    const stack = this.router.stack.filter((layer) => layer.match(to) && !layer.match(from));
     request.url = url;
     (Object.create(this.router, { stack: { value: stack } }) as Router).handle(request, response, next);
   }
+}
 
-  private layersOnlyAt(path: string, otherPath: string): Router['stack'] {
-    return this.router.stack.filter((layer) => layer.match(path) && !layer.match(otherPath));
-  }
+/** Returns the middleware and routes that match `path`, including those in nested routers. */
+function handlersAt(stack: readonly Layer[], path: string): object[] {
+  return stack.flatMap((layer) => {
+    const match = layer.match(path);
+    if (!match) return [];
+    if (!Array.isArray(layer.handle.stack)) return [layer.handle];
+    const mountPath = (match === true ? layer.path : match.path) ?? '';
+    return handlersAt(layer.handle.stack, path.slice(mountPath.length) || '/');
+  });
 }
 
 /**

@@ -63,9 +63,14 @@ export class ExpressMount {
    */
   private refuseMountsOnV2(layers: ExpressLayers): void {
     const { root } = this.urls;
-    // The comparison with `v0` leaves out whatever matches any word in that place, such as a route parameter.
+    // What also matches the usual spelling still runs. What matches any word in place of `eureka` or `v2`, such as
+    // `/:tenant/v2`, was not meant for the registry.
+    const harmless = [root, `${root}/other`, root.replace(/eureka$/, 'other/v2')];
     const route = this.routes.routes.find(({ path }) =>
-      layers.hasOnlyAt(`${root}/v2/${path}`, `${root}/v0/${path}`),
+      layers.hasOnlyAt(
+        `${root}/v2/${path}`,
+        harmless.map((prefix) => `${prefix}/${path}`),
+      ),
     );
     if (!route) return;
     throw new Error(

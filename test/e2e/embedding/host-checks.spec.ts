@@ -17,6 +17,7 @@ import {
 import { NestFactory } from '@nestjs/core';
 import { ExpressAdapter } from '@nestjs/platform-express';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
+import { Router } from 'express';
 import { catchError, map, throwError } from 'rxjs';
 import { isRegistryRoute, RegistryServerModule } from '#registry-server/index';
 import { AccessPolicy } from '#registry-server/security/access-policy';
@@ -299,8 +300,12 @@ describe.each([
     await expectLocked('/actuator/prometheus/', '//actuator//prometheus');
   });
 
-  it('a lock on /eureka/v2 alone either holds or stops the start', async () => {
-    const starting = start({ setUp: (host) => host.use('/eureka/v2', auth) });
+  it.each([
+    ['on the app', (host) => host.use('/eureka/v2', auth)],
+    ['in a router', (host) => host.use('/eureka', Router().use('/v2', auth))],
+    ['in a router in a router', (host) => host.use(Router().use('/eureka', Router().use('/v2/apps', auth)))],
+  ])('a lock on /eureka/v2 alone, mounted %s, either holds or stops the start', async (_, setUp) => {
+    const starting = start({ setUp });
     if (platform === 'Express') {
       await expect(starting).rejects.toThrow(/would never run. Remove \/v2 from its path/);
     } else {
@@ -309,12 +314,41 @@ describe.each([
     }
   });
 
-  it('middleware for any three segments is no lock on /eureka/v2', async () => {
-    const registry = await start({
-      setUp: (host) => host.use('/:a/:b/:c', (_request, _response, next) => next()),
-    });
-    expect(await registry.listed('v2/apps')).toEqual({});
+  it.each([
+    ['in one mount', (host) => host.use(['/eureka/apps', '/eureka/v2/apps'], auth)],
+    ['in two mounts', (host) => host.use('/eureka/apps', auth).use('/eureka/v2/apps', auth)],
+    ['in a router', (host) => host.use('/eureka', Router().use(['/apps', '/v2/apps'], auth))],
+  ])('an app that locks both spellings %s starts, and is locked', async (_, setUp) => {
+    await start({ setUp });
+    await expectLocked('/eureka/apps', '/eureka/v2/apps');
   });
+
+  it.each(['/:a/:b/:c', '/:tenant/v2', '/:tenant/v2/:resource'])(
+    'middleware for %s is no lock on /eureka/v2',
+    async (path) => {
+      const registry = await start({
+        setUp: (host) => host.use(path, (_request, _response, next) => next()),
+      });
+      expect(await registry.listed('v2/apps')).toEqual({});
+    },
+  );
+
+  it('a method that the registry lacks gets 405', async () => {
+    await start();
+    // Express has parsed the body before it knows that no route wants it, so only Fastify can overlook a broken one.
+    const body = platform === 'Express' ? '{}' : '{bad';
+    expect((await send('/eureka/apps/A', undefined, 'PATCH', body)).status).toBe(405);
+  });
+
+  it.each([[{ routerOptions: { maxParamLength: 50 } }], [{ maxParamLength: 50 }]])(
+    "an id that is longer than the host's router allows can renew, with %j",
+    async (options) => {
+      await start({ http: platform === 'Express' ? adapter() : new FastifyAdapter(options) });
+      const id = 'x'.repeat(80);
+      await send('/eureka/apps/A', undefined, 'POST', JSON.stringify(registration('A', id)));
+      expect((await send(`/eureka/apps/A/${id}`, undefined, 'PUT')).status).toBe(200);
+    },
+  );
 
   it("a global guard sees a long id wherever the host's router can match it", async () => {
     const ids: string[] = [];
