@@ -116,7 +116,10 @@ describe('a frozen instance', () => {
     };
     const consumer = await startConsumer(urls, GETS, { env });
     await consumer.expectServedBy(a, ...others);
-    expect((await nodes[1].send('GET', 'muster/prometheus')).text).toContain('muster_watchers 1');
+    // The consumer replaces its first stream once it has registered, so it may be without one for a moment.
+    await eventually(async () => {
+      expect((await nodes[1].send('GET', 'muster/prometheus')).text).toContain('muster_watchers 1');
+    }, 20_000);
     const at = Date.now();
     for (const program of [nodes[1].program, a]) program.signal('SIGSTOP');
     expect((await consumer.sees('b', 'c')) - at).toBeLessThan(8000);
