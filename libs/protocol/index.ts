@@ -15,3 +15,6 @@ export { bodyText } from './body-text.js';
 export * from './watch.js';
 export * from './failure-report.js';
 export { weightOf } from './weight.js';
+export * from './split.js';
+export * from './split-labels.js';
+export * from './slow-start.js';

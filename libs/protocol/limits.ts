@@ -21,7 +21,7 @@ const MAX_INT32 = 2 ** 31 - 1;
 
 /** Matches a character that XML 1.0 cannot represent, not even as a character reference. */
 export const NOT_XML = /[^\t\n\r\x20-\ud7ff\ue000-\ufffd\u{10000}-\u{10ffff}]/u;
-const NOT_ONE_LINE = /[\p{Cc}\p{Cs}\ufffe\uffff]/u;
+export const NOT_ONE_LINE = /[\p{Cc}\p{Cs}\ufffe\uffff]/u;
 
 const NOT_PLAIN_ASCII = /[^ -~]/;
 

@@ -27,6 +27,7 @@ import { SERVER_KEYS } from './server-keys.js';
 import type { RegistryServerAsyncOptions, RegistryServerOptions } from './server-options.js';
 import { Deployment, SettingsModule } from './settings/settings.module.js';
 import { HttpSettings } from './settings/http-settings.js';
+import { SplitsModule } from './splits/splits.module.js';
 import { StorageModule } from './storage/storage.module.js';
 import { WatchModule } from './watch/watch.module.js';
 
@@ -40,6 +41,7 @@ const OPTIONS = Symbol('RegistryServerOptions');
     ClusterModule,
     WatchModule,
     StorageModule,
+    SplitsModule,
     MonitoringModule,
     DashboardModule,
     DnsModule,

@@ -1,7 +1,7 @@
 import { type ArgumentsHost, Catch, type ExceptionFilter, HttpException, Logger } from '@nestjs/common';
 import { messageOf } from '#common';
 import { encodeParseError, InvalidDocumentError, printable, UnparsableError } from '#protocol';
-import { RegistryFullError } from '../registry/instance-table.js';
+import { RegistryFullError } from '../registry/registry-full.error.js';
 import { CONTENT_TYPES } from './negotiation.js';
 import { takeResponse } from './node-response.js';
 import { HttpError, NOT_FOUND, type Reply, textReply, writeReply } from './reply.js';

@@ -11,7 +11,7 @@ export type EventKind =
  * record that was restored from disk, and for a change that makes no difference to an operator.
  */
 export function eventKindOf({ cause, origin, record, before, after }: Change): EventKind | undefined {
-  if (origin === 'storage') return undefined;
+  if (origin === 'storage' || cause === 'split') return undefined;
   if (!after) return before && (cause === 'expire' ? 'expired' : 'cancelled');
   if (!before || cause === 'register') return 'registered';
   if (cause === 'override' || cause === 'override-removal' || cause === 'metadata') return cause;

@@ -1,7 +1,7 @@
 import { authority, type Clock, type Log, messageOf } from '#common';
 import { type Instance, instanceFromJson, type InstanceStatus, printable } from '#protocol';
 import type { Source } from '../registry/change-log.js';
-import { RegistryFullError } from '../registry/instance-table.js';
+import { RegistryFullError } from '../registry/registry-full.error.js';
 import type { InstanceRecord, LiveRecord } from '../registry/record.js';
 import type { LeaseView, RegistryView } from '../registry/registry-view.js';
 import type { Registry } from '../registry/registry.js';

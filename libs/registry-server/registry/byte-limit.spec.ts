@@ -2,7 +2,7 @@ import { describe, expect, it } from '@jest/globals';
 import { anInstance } from '../../../test/support/instances.js';
 import { TestCore } from '../../../test/support/registry-core.js';
 import { seededRandom } from '../../../test/support/seeded-random.js';
-import { RegistryFullError } from './instance-table.js';
+import { RegistryFullError } from './registry-full.error.js';
 import { instanceBytes } from '../settings/memory.js';
 
 const LIMIT = 200_000;

@@ -35,6 +35,11 @@ export type Cause =
   | 'suspicion'
   | 'cancel'
   | 'expire'
+  /**
+   * The application's split changed how the instance is listed. The record is the same as before, so there is nothing
+   * to save or to send to other nodes.
+   */
+  | 'split'
   /** A record was merged in from another node or from saved state. Compare `before` and `after` to see its effect. */
   | 'merge';
 

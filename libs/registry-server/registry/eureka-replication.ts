@@ -1,6 +1,6 @@
 import { InvalidDocumentError, type ReplicationItem, type ReplicationResult } from '#protocol';
 import type { Source } from './change-log.js';
-import { RegistryFullError } from './instance-table.js';
+import { RegistryFullError } from './registry-full.error.js';
 import type { Registry } from './registry.js';
 
 const DONE: ReplicationResult = { statusCode: 200 };

@@ -2,7 +2,7 @@ import { describe, expect, it } from '@jest/globals';
 import { anInstance } from '../../../test/support/instances.js';
 import { TestCore } from '../../../test/support/registry-core.js';
 import { lifetimeMs } from './entry.js';
-import { RegistryFullError } from './instance-table.js';
+import { RegistryFullError } from './registry-full.error.js';
 import { EUREKA_PEER } from './registry.js';
 
 const MINUTE = 60_000;

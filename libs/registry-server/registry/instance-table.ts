@@ -1,4 +1,4 @@
-import { type Instance, type InstanceName, StatusCounts } from '#protocol';
+import { type Instance, type InstanceName, type Split, StatusCounts, withoutSplit } from '#protocol';
 import type { AppGroup, AppGroups } from './app-groups.js';
 import { type Cause, ChangeLog, Feed, heardBy, type Origin, type Source } from './change-log.js';
 import type { Tombstone, Tombstones } from './tombstones.js';
@@ -7,6 +7,8 @@ import type { Leases } from './leases.js';
 import { instanceBytes } from '../settings/memory.js';
 import type { InstanceRecord, LiveRecord } from './record.js';
 import type { RegistryView } from './registry-view.js';
+import { RegistryFullError } from './registry-full.error.js';
+import { isListedAlike, SplitRules } from './split-rules.js';
 import { listedInstance } from './status-rules.js';
 
 /**
@@ -15,8 +17,6 @@ import { listedInstance } from './status-rules.js';
  */
 const ORDINARY_BYTES = 16 * 1024;
 const SHARE_FOR_LARGE = 0.9;
-
-export class RegistryFullError extends Error {}
 
 /**
  * What a write does to the instance's lease. A number says that the instance was heard from that many milliseconds
@@ -42,6 +42,7 @@ export class InstanceTable implements RegistryView {
   /** The applications whose leases this node renews itself, by probing their instances. */
   readonly probedApps: Set<string> = new Set();
   private readonly apps = new Map<string, Map<string, Entry>>();
+  private readonly splitRules = new SplitRules();
   private count = 0;
   private usedBytes = 0;
   private perMinute = 0;
@@ -156,8 +157,32 @@ export class InstanceTable implements RegistryView {
     this.announce('expire', source, entry.record, entry.listed, undefined);
   }
 
+  /** Lists an application's instances under its new split, or without one if `split` is `undefined`. */
+  followSplit(app: string, split: Split | undefined, source: Source): void {
+    const instances = [...(this.apps.get(app)?.values() ?? [])].map(({ listed }) => withoutSplit(listed));
+    this.splitRules.follow(app, split, instances);
+    this.relist(app, source);
+  }
+
+  /**
+   * Announces each instance of the application whose listing its split has changed. Those that are `UP` come first, so
+   * that a client which follows change by change is never left without an instance.
+   */
+  private relist(app: string, source: Source): void {
+    for (const isUp of [true, false]) {
+      for (const entry of this.apps.get(app)?.values() ?? []) {
+        const { record, listed: before } = entry;
+        const after = this.listingOf(record);
+        if ((after.status === 'UP') !== isUp || isListedAlike(before, after)) continue;
+        entry.listed = after;
+        this.counts.move(before.status, after.status);
+        this.changes.append('split', source, record, before, after);
+      }
+    }
+  }
+
   private listingOf(record: LiveRecord): Instance {
-    const listed = listedInstance(record);
+    const listed = this.splitRules.apply(listedInstance(record));
     return record.id === this.own?.id ? { ...listed, isCoordinatingDiscoveryServer: true } : listed;
   }
 
@@ -237,7 +262,9 @@ export class InstanceTable implements RegistryView {
   ): void {
     this.counts.move(before?.status, after?.status);
     this.perMinute += renewalsPerMinute(after) - renewalsPerMinute(before);
+    const movesStandbys = this.splitRules.count(record.app, before, after);
     this.changes.append(cause, source, record, before, after);
+    if (movesStandbys) this.relist(record.app, { origin: source.origin });
   }
 }
 

@@ -3,7 +3,7 @@ import { crashDetectorOf } from '../../../test/support/crash-detector.js';
 import { anInstance } from '../../../test/support/instances.js';
 import { TestCore } from '../../../test/support/registry-core.js';
 import type { CrashDetector } from '../watch/crash-detector.js';
-import { RegistryFullError } from './instance-table.js';
+import { RegistryFullError } from './registry-full.error.js';
 import type { RegistryRules } from './registry-core.js';
 import { LOCAL } from './registry.js';
 

@@ -79,7 +79,7 @@ export function compareVersions(a: Version, b: Version): number {
   return a.rank - b.rank || compareStamps(a, b);
 }
 
-function compareStamps(a: Stamp, b: Stamp): number {
+export function compareStamps(a: Stamp, b: Stamp): number {
   return a.at - b.at || Number(a.node > b.node) - Number(a.node < b.node);
 }
 

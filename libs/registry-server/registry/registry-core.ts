@@ -15,6 +15,7 @@ import { Replica } from './replica.js';
 import { MeshPort, RedisPort } from './replication-port.js';
 import { RunningClock } from './running-clock.js';
 import { type PreservationRules, SelfPreservation } from './self-preservation.js';
+import { SplitTable } from './split-table.js';
 import { StoragePort } from './storage-port.js';
 import { StreamHolders } from './stream-holders.js';
 
@@ -39,6 +40,7 @@ export class RegistryCore {
   readonly leases: Leases;
   readonly tombstones: Tombstones;
   readonly table: InstanceTable;
+  readonly splits: SplitTable;
   readonly registry: Registry;
   readonly replica: Replica;
   readonly preservation: SelfPreservation;
@@ -72,6 +74,7 @@ export class RegistryCore {
     this.leases = leases;
     this.tombstones = tombstones;
     this.table = table;
+    this.splits = new SplitTable(clock, nodeId);
     this.registry = new Registry(table, leases, tombstones, writer, rules);
     this.replica = new Replica(table, leases, tombstones, writer);
     this.preservation = new SelfPreservation(table, groups, running, rules);
@@ -83,6 +86,9 @@ export class RegistryCore {
     this.meshPort = new MeshPort(this);
     this.redisPort = new RedisPort(this);
     this.storagePort = new StoragePort(this.replica, tombstones);
+    this.splits.changes.subscribe(({ record: { app, split }, origin }) =>
+      table.followSplit(app, split, { origin }),
+    );
     table.renewals.subscribe(() => this.renewalRate.count());
     table.changes.subscribe((change) => this.recent.follow(change));
   }

@@ -17,6 +17,7 @@ import { RenewalRate } from './renewal-rate.js';
 import { MeshPort, RedisPort } from './replication-port.js';
 import { RunningClock } from './running-clock.js';
 import { SelfPreservation } from './self-preservation.js';
+import { SplitTable } from './split-table.js';
 import { StoragePort } from './storage-port.js';
 import { StreamHolders } from './stream-holders.js';
 import { Tombstones } from './tombstones.js';
@@ -45,6 +46,7 @@ const PARTS: FactoryProvider[] = [
   part(RenewalRate, (core) => core.renewalRate),
   part(RunningClock, (core) => core.running),
   part(SelfPreservation, (core) => core.preservation),
+  part(SplitTable, (core) => core.splits),
   part(StreamHolders, (core) => core.holders),
   part(Tombstones, (core) => core.tombstones),
 ];

@@ -1,10 +1,14 @@
 import {
   checkMetadata,
+  HOLD_LABEL,
   type Instance,
   type InstanceName,
   type InstanceStatus,
+  InvalidDocumentError,
   isValidName,
   type Metadata,
+  SPLIT_LABEL,
+  withoutSplit,
 } from '#protocol';
 import { heardBy, type Source } from './change-log.js';
 import type { Tombstones } from './tombstones.js';
@@ -91,7 +95,7 @@ export class Registry {
    * registration is ignored.
    */
   register(sent: Instance, source: Source = LOCAL, mayOverride: boolean = true): void {
-    const incoming: Instance = mayOverride ? sent : { ...sent, overriddenStatus: 'UNKNOWN' };
+    const incoming: Instance = withoutSplit(mayOverride ? sent : { ...sent, overriddenStatus: 'UNKNOWN' });
     const entry = this.table.get(incoming.app, incoming.id);
     // A registration shows that the instance is alive, even if it is older than the current one or is refused for lack
     // of room.
@@ -179,11 +183,15 @@ export class Registry {
 
   /**
    * Adds `pairs` to the instance's metadata. Throws `InvalidDocumentError` if the result would break a limit on
-   * metadata, and `RegistryFullError` if the registry has no room for it.
+   * metadata or has a key that only a split may set, and `RegistryFullError` if the registry has no room for it.
    */
   editMetadata(app: string, id: string, pairs: Metadata, source: Source = LOCAL): boolean {
     const entry = this.table.get(app, id);
     if (!entry) return false;
+    if (SPLIT_LABEL in pairs || HOLD_LABEL in pairs)
+      throw new InvalidDocumentError(
+        `The metadata ${SPLIT_LABEL} and ${HOLD_LABEL} cannot be edited. Change the split instead`,
+      );
     const metadata = { ...entry.record.instance.metadata, ...pairs };
     checkMetadata(metadata);
     this.table.put(this.writer.withMetadata(entry.record, metadata), LEAVE_LEASE_ALONE, 'metadata', source);

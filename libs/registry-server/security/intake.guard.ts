@@ -43,7 +43,8 @@ export class Intake {
   private async readBody(context: RequestContext): Promise<true> {
     const { request, route } = context;
     const limit = route?.access === 'peer' ? this.limits.maxBatchBytes : this.limits.maxBodyBytes;
-    // Only POST routes use a body. Some clients send one with a heartbeat, and its encoding must not matter there.
+    // Only the body of a POST may be compressed. Some clients send a body with a heartbeat, and its encoding must not
+    // matter there.
     const reading =
       route?.method === 'POST' ? this.bodies.read(request, limit) : this.bodies.receive(request, limit);
     context.body = await reading;

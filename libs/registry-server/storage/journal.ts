@@ -123,7 +123,7 @@ export class Journal {
   }
 
   private follow(change: Change): void {
-    if (!this.file || this.overflowed) return;
+    if (!this.file || this.overflowed || change.cause === 'split') return;
     const { app, id } = change.record;
     this.pending.set(keyOf(app, id), savedChange(change, this.clock.wallMs()));
     this.overflowed = this.pending.size > this.registry.size + MAX_TOMBSTONES;

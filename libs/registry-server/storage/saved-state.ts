@@ -1,7 +1,7 @@
 import type { Clock } from '#common';
 import type { Change } from '../registry/change-log.js';
 import { TOMBSTONE_RETENTION_MS } from '../registry/tombstones.js';
-import { RegistryFullError } from '../registry/instance-table.js';
+import { RegistryFullError } from '../registry/registry-full.error.js';
 import type { RegistryView } from '../registry/registry-view.js';
 import type { StoragePort } from '../registry/storage-port.js';
 import type { Saved } from './line-format.js';

@@ -2,7 +2,7 @@ import { type Log, TokenBucket } from '#common';
 import { keyOf, printable } from '#protocol';
 import type { Change } from '../../registry/change-log.js';
 import { type Entry, lifetimeMs } from '../../registry/entry.js';
-import { RegistryFullError } from '../../registry/instance-table.js';
+import { RegistryFullError } from '../../registry/registry-full.error.js';
 import { ANY_PEER } from '../../registry/node-contacts.js';
 import type { MeshPort } from '../../registry/replication-port.js';
 import type { SharedRecord } from '../../registry/replica.js';
@@ -234,7 +234,7 @@ export class Relay {
   }
 
   private follow(change: Change): void {
-    if (change.cause === 'expire' || change.origin === 'storage') return;
+    if (change.cause === 'expire' || change.cause === 'split' || change.origin === 'storage') return;
     this.spread(change.record.app, change.record.id, Work.record | eurekaWorkFor(change));
   }
 

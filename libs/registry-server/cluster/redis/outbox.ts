@@ -40,7 +40,7 @@ export class Outbox {
         this.heartbeats.delete(key);
         this.claims.delete(key);
       }
-      const isOwn = cause !== 'expire' && origin !== 'cluster' && origin !== 'storage';
+      const isOwn = cause !== 'expire' && cause !== 'split' && origin !== 'cluster' && origin !== 'storage';
       if (!isOwn || this.queue(key)) return;
       this.overflowed = true;
       this.stats.dropped++;

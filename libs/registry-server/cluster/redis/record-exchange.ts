@@ -2,7 +2,7 @@ import { type Log, messageOf, Slicer } from '#common';
 import { InvalidDocumentError, keyOf, nameOf, printable } from '#protocol';
 import type { Origin } from '../../registry/change-log.js';
 import { type Entry, lifetimeMs, silentAfterMs } from '../../registry/entry.js';
-import { RegistryFullError } from '../../registry/instance-table.js';
+import { RegistryFullError } from '../../registry/registry-full.error.js';
 import { encodeRecord, recordFromJson } from '../../registry/record-codec.js';
 import { type InstanceRecord, isLive } from '../../registry/record.js';
 import type { SharedRecord } from '../../registry/replica.js';

@@ -1,0 +1,14 @@
+import { Module } from '@nestjs/common';
+import { RegistryModule } from '../registry/registry.module.js';
+import { SecurityModule } from '../security/security.module.js';
+import { Splits } from './splits.js';
+import { SplitsResource } from './splits.resource.js';
+
+/** Lets an operator share an application's calls between groups of its instances. */
+@Module({
+  imports: [RegistryModule, SecurityModule],
+  controllers: [SplitsResource],
+  providers: [Splits],
+  exports: [Splits],
+})
+export class SplitsModule {}
