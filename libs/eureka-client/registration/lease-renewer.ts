@@ -86,6 +86,7 @@ export class LeaseRenewer {
     // The default id contains the port, so a registration from before the port was known may have had another id.
     if (this.sent && this.sent.id !== this.own.record.id) await this.cancel(signal);
     if (!this.sent || !this.wasListed) await this.inspectPredecessor(signal);
+    if (this.own.published(status).status === 'UP') this.own.beginSlowStart();
     const record = this.own.published(status);
     // An instance that starts OUT_OF_SERVICE waits for an operator to set it UP. It first registers as STARTING, even
     // if it is DOWN, because that clears an override to UP that was set for an earlier process with the same id.
@@ -94,6 +95,7 @@ export class LeaseRenewer {
     if (opposite && this.possibleStatuses.has(opposite))
       await this.send({ ...record, status: 'STARTING', lastDirtyAt: record.lastDirtyAt - 1 }, signal);
     await this.send(record, signal);
+    this.own.noteListed(record);
     return record;
   }
 

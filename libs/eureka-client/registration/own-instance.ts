@@ -1,5 +1,12 @@
 import { Subject, type Observable } from 'rxjs';
-import { checkMetadata, isInstanceStatus, type Instance, type InstanceStatus } from '#protocol';
+import {
+  checkMetadata,
+  isInstanceStatus,
+  type Instance,
+  type InstanceStatus,
+  SLOW_START_LABEL,
+  slowStartLabel,
+} from '#protocol';
 import type { Clock } from '#common';
 import { RPC_PORT_KEYS } from '../discovery/listing.js';
 
@@ -45,6 +52,8 @@ export class OwnInstance {
   constructor(
     description: Instance,
     private readonly clock: Clock,
+    /** The length of the slow start that is still to be announced. It is 0 if there is none, or once it is listed. */
+    private slowStartMs: number = 0,
   ) {
     this.current = description;
     this.statusControl = description.status === 'OUT_OF_SERVICE' ? 'awaiting-admission' : 'health-check';
@@ -122,6 +131,22 @@ export class OwnInstance {
     if (JSON.stringify(metadata) === JSON.stringify(this.current.metadata)) return;
     this.update({ metadata });
     this.changes.next();
+  }
+
+  /**
+   * Writes into the metadata that the slow start begins now. Does nothing once the registry has accepted a record that
+   * says so. Until then each call moves the beginning, so that an outage of the registry does not use up the time.
+   */
+  beginSlowStart(): void {
+    if (this.slowStartMs === 0) return;
+    const label = slowStartLabel({ upAt: this.clock.wallMs(), durationMs: this.slowStartMs });
+    this.edits = { ...this.edits, [SLOW_START_LABEL]: label };
+    this.update({ metadata: edited(this.current, this.edits) });
+  }
+
+  /** Notes that the registry has listed `sent`. If that record announces the slow start, its beginning is now fixed. */
+  noteListed(sent: Instance): void {
+    if (SLOW_START_LABEL in sent.metadata && SLOW_START_LABEL in this.edits) this.slowStartMs = 0;
   }
 
   /**

@@ -120,6 +120,7 @@ export class Registrar {
         skip(1),
       )
       .subscribe((lastDirtyAt) => this.onEntryChanged(lastDirtyAt));
+    if (own.isAwaitingAdmission) copy?.updates$.subscribe(() => this.noticeAdmission(copy));
   }
 
   get isRunning(): boolean {
@@ -213,6 +214,18 @@ export class Registrar {
       this.renewer.checkOwnerNextTime();
     }
     this.renewNow();
+  }
+
+  /**
+   * An instance that starts `OUT_OF_SERVICE` is first `UP` when an operator overrides its status, which it learns only
+   * from the local copy. Its slow start begins then. An older entry is that of an earlier process, and does not count.
+   */
+  private noticeAdmission(copy: LocalRegistry): void {
+    const { own } = this.parts;
+    const listing = copy.listingOf(own.record.app, own.record.id);
+    if (own.isDirty || listing?.view.status !== 'UP' || listing.lastDirtyAt < own.record.lastDirtyAt) return;
+    own.beginSlowStart();
+    if (own.isDirty) this.renewNow();
   }
 
   /**

@@ -159,9 +159,10 @@ describe('the registrar', () => {
     jest.useRealTimers();
   });
 
-  function setUp(changes: Partial<ClientSettings> = {}, record = anInstance()) {
+  function setUp(changes: Partial<ClientSettings> = {}, record = anInstance(), slowStartMs = 0) {
     const clock = new FakeClock();
-    const own = new OwnInstance(record, clock);
+    const own = new OwnInstance(record, clock, slowStartMs);
+    const labels: (string | undefined)[] = [];
     const calls: string[] = [];
     const lines: string[] = [];
     const remote = { knows: true, answer: async () => {} };
@@ -170,7 +171,10 @@ describe('the registrar', () => {
       return remote.answer().then(() => remote.knows);
     };
     const api = {
-      register: ({ status }) => call(`register ${status}`),
+      register: ({ status, metadata }) => {
+        labels.push(metadata['muster.slow-start']);
+        return call(`register ${status}`);
+      },
       renew: () => call('renew'),
       cancel: ({ id }) => call(`cancel ${id}`),
     };
@@ -192,7 +196,7 @@ describe('the registrar', () => {
       await jest.advanceTimersByTimeAsync(seconds * 1000 + 5);
       return [...calls];
     };
-    return { clock, own, calls, lines, remote, registrar, pass };
+    return { clock, own, labels, calls, lines, remote, registrar, pass };
   }
 
   it('registers, beats, registers again after a 404, and leaves no timer', async () => {
@@ -204,6 +208,29 @@ describe('the registrar', () => {
     expect(await pass(30)).toEqual(['renew', 'register UP']);
     await registrar.stop();
     expect([calls.at(-1), jest.getTimerCount()]).toEqual(['cancel orders-1', 0]);
+  });
+
+  it('announces a slow start in the first registration that lists it UP, and never changes it', async () => {
+    const { registrar, own, clock, labels, remote, pass } = setUp(
+      {},
+      anInstance({ status: 'STARTING' }),
+      60_000,
+    );
+    await registrar.start();
+    remote.answer = () => Promise.reject(new Error('refused'));
+    own.setStatus('UP');
+    await pass(0);
+    remote.answer = async () => {};
+    await pass(1);
+    const label = `${clock.wallMs()}+60000`;
+    expect(labels).toEqual([undefined, `${clock.wallMs() - 1000}+60000`, label]);
+    labels.length = 0;
+    for (const status of ['DOWN', 'UP'] as const) {
+      own.describe(anInstance());
+      own.setStatus(status);
+      await pass(1);
+    }
+    expect(labels).toEqual([label, label]);
   });
 
   it('retries after 1, 2, 4 … seconds up to the interval, and speaks once of the outage and once of its end', async () => {

@@ -300,6 +300,11 @@ export type MusterClientOptions = {
    */
   waitForListen?: boolean;
   /**
+   * For this many milliseconds after the instance is first `UP`, its share of calls rises from a tenth of normal to
+   * the full share. By default it gets its full share at once.
+   */
+  slowStart?: number | undefined;
+  /**
    * The longest time for which a stopping instance waits, still serving, for callers to notice that it has left the
    * registry, in milliseconds. The wait is cut to half a second if a Muster registry confirms that no client polls.
    * Default: `5000`.

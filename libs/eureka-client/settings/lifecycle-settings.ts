@@ -10,6 +10,11 @@ export class LifecycleSettings {
   )
   waitForListen: boolean = true;
 
+  @Key.duration(
+    'For this long after the instance is first `UP`, its share of calls rises from a tenth of normal. By default it gets its full share at once.',
+  )
+  slowStart: number | undefined = undefined;
+
   @Key.duration('The longest time that a stopping instance keeps serving after it has left the registry.')
   drainPeriod: number = 5000;
 
