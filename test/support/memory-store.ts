@@ -211,6 +211,7 @@ class MemoryStore implements Store {
       const written = stampsOf(head);
       if (old?.head === head) {
         if (staysRegistered) old.at = at;
+        if (record.length > old.record.length) old.record = record;
       } else if (old && mergeRecords(written, stampsOf(old.head)) !== written) {
         refused.push(key);
       } else {

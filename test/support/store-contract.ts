@@ -165,6 +165,15 @@ export function describeStore(name: string, start: () => StoreBackend | Promise<
       expect(await store.fetch([ONE])).toEqual([[merged[3], now]]);
     });
 
+    it("keeps the copy of a record that names the override's author, whichever comes first", async () => {
+      const { store, now } = await join('a');
+      const mark = { at: 5, node: 'a', value: 'DOWN' } as const;
+      const unsigned = writeOf(aRecord('one', { override: mark }), now);
+      const signed = writeOf(aRecord('one', { override: { ...mark, by: 'alice' } }), now);
+      expect(await store.write([unsigned, signed, unsigned])).toEqual([]);
+      expect(await store.fetch([ONE])).toEqual([[signed[3], now]]);
+    });
+
     it('takes a repeated record as a heartbeat and not as a change, and no time from the future', async () => {
       const { store, now } = await join('a');
       for (const at of [now - 100, now - 50, now - 200]) await store.write([writeOf(aRecord('one'), at)]);

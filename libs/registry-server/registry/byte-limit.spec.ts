@@ -3,7 +3,7 @@ import { anInstance } from '../../../test/support/instances.js';
 import { TestCore } from '../../../test/support/registry-core.js';
 import { seededRandom } from '../../../test/support/seeded-random.js';
 import { RegistryFullError } from './registry-full.error.js';
-import { instanceBytes } from '../settings/memory.js';
+import { instanceBytes, notesBytes } from '../settings/memory.js';
 
 const LIMIT = 200_000;
 const sized = (id: string, chars: number, lastDirtyAt = 10) =>
@@ -78,8 +78,9 @@ describe('the limit on bytes', () => {
       const held = [...core.table.entries()].flatMap(({ record, contender }) =>
         contender ? [record.instance, contender] : [record.instance],
       );
-      expect(core.table.bytes).toBe(held.reduce((sum, instance) => sum + instanceBytes(instance), 0));
-      expect(core.table.bytes).toBeLessThanOrEqual(LIMIT);
+      const notes = [...core.table.entries()].reduce((sum, { record }) => sum + notesBytes(record), 0);
+      expect(core.table.bytes).toBe(held.reduce((sum, instance) => sum + instanceBytes(instance), notes));
+      expect(core.table.bytes - notes).toBeLessThanOrEqual(LIMIT);
     }
     expect(refused).toBeGreaterThan(0);
   });

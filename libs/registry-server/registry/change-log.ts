@@ -54,6 +54,8 @@ export interface Change extends Source {
    * still contains the instance.
    */
   readonly record: InstanceRecord;
+  /** The record that this node had before the change, which may be that of a removed instance. */
+  readonly previous: InstanceRecord | undefined;
   /**
    * The instance as clients saw it before the change. `after` is the same for afterwards. Each is `undefined` if the
    * instance was not registered at that time, so both are `undefined` when an instance that this node did not have is
@@ -108,9 +110,10 @@ export class ChangeLog {
     cause: Cause,
     { origin, actor }: Source,
     record: InstanceRecord,
+    previous: InstanceRecord | undefined,
     before: Instance | undefined,
     after: Instance | undefined,
   ): void {
-    this.feed.emit({ revision: ++this.latest, cause, origin, actor, record, before, after });
+    this.feed.emit({ revision: ++this.latest, cause, origin, actor, record, previous, before, after });
   }
 }

@@ -4,7 +4,7 @@ import { type Cause, ChangeLog, Feed, heardBy, type Origin, type Source } from '
 import type { Tombstone, Tombstones } from './tombstones.js';
 import { Entry, lastRenewedAt } from './entry.js';
 import type { Leases } from './leases.js';
-import { instanceBytes } from '../settings/memory.js';
+import { instanceBytes, notesBytes } from '../settings/memory.js';
 import type { InstanceRecord, LiveRecord } from './record.js';
 import type { RegistryView } from './registry-view.js';
 import { RegistryFullError } from './registry-full.error.js';
@@ -129,6 +129,9 @@ export class InstanceTable implements RegistryView {
       this.rejectIf(record, this.loginShareProblem(this.groups.of(record.app), known, bytes));
     const listed = this.listingOf(record);
     const before = known?.listed;
+    const previous = (known ?? this.tombstones.get(record.app, record.id))?.record;
+    // The authors' names count against the limit on memory, but an operator's write is never refused because of them.
+    this.usedBytes += notesBytes(record) - (known ? notesBytes(known.record) : 0);
     const entry = known ?? this.add(new Entry(record, listed, this.groups.of(record.app)));
     const hasNewMark = !known || record.suspicion !== known.record.suspicion;
     entry.record = record;
@@ -138,7 +141,7 @@ export class InstanceTable implements RegistryView {
     else if (lease < Infinity) this.leases.renew(entry, lease, heardBy(source));
     if (hasNewMark) entry.heardBeforeSuspicionAt = entry.heardAt;
     if (!before || !sameTerms(before, listed)) this.leases.review(entry);
-    this.announce(cause, source, record, before, listed);
+    this.announce(cause, source, record, previous, before, listed);
   }
 
   /**
@@ -146,15 +149,16 @@ export class InstanceTable implements RegistryView {
    */
   remove(tombstone: InstanceRecord, ageMs: number, cause: Cause, source: Source): void {
     const entry = this.get(tombstone.app, tombstone.id);
+    const previous = (entry ?? this.tombstones.get(tombstone.app, tombstone.id))?.record;
     if (entry) this.delete(entry);
     this.tombstones.addCancelled(tombstone, ageMs);
-    this.announce(cause, source, tombstone, entry?.listed, undefined);
+    this.announce(cause, source, tombstone, previous, entry?.listed, undefined);
   }
 
   evict(entry: Entry, source: Source): void {
     this.delete(entry);
     this.tombstones.addEvicted(entry.record, 0);
-    this.announce('expire', source, entry.record, entry.listed, undefined);
+    this.announce('expire', source, entry.record, entry.record, entry.listed, undefined);
   }
 
   /** Lists an application's instances under its new split, or without one if `split` is `undefined`. */
@@ -176,7 +180,7 @@ export class InstanceTable implements RegistryView {
         if ((after.status === 'UP') !== isUp || isListedAlike(before, after)) continue;
         entry.listed = after;
         this.counts.move(before.status, after.status);
-        this.changes.append('split', source, record, before, after);
+        this.changes.append('split', source, record, record, before, after);
       }
     }
   }
@@ -250,6 +254,7 @@ export class InstanceTable implements RegistryView {
     this.count--;
     entry.group.size--;
     this.resize(entry, 0);
+    this.usedBytes -= notesBytes(entry.record);
     this.leases.remove(entry);
   }
 
@@ -257,13 +262,14 @@ export class InstanceTable implements RegistryView {
     cause: Cause,
     source: Source,
     record: InstanceRecord,
+    previous: InstanceRecord | undefined,
     before: Instance | undefined,
     after: Instance | undefined,
   ): void {
     this.counts.move(before?.status, after?.status);
     this.perMinute += renewalsPerMinute(after) - renewalsPerMinute(before);
     const movesStandbys = this.splitRules.count(record.app, before, after);
-    this.changes.append(cause, source, record, before, after);
+    this.changes.append(cause, source, record, previous, before, after);
     if (movesStandbys) this.relist(record.app, { origin: source.origin });
   }
 }

@@ -6,11 +6,12 @@ import {
   InvalidDocumentError,
   isInstanceStatus,
 } from '#protocol';
-import type { InstanceRecord, Mark } from './record.js';
+import { type InstanceRecord, type Mark, MAX_AUTHOR_LENGTH, type Version } from './record.js';
 
 /**
  * Encodes a record as one line of JSON. The state files, the peer protocol and Redis all use this encoding, each under
- * a format version of its own, so a change here changes all three formats.
+ * a format version of its own, so a change here changes all three formats. Readers ignore keys that they do not know,
+ * so an optional key can be added without a new version.
  */
 export function encodeRecord(record: InstanceRecord): string {
   const { app, id, version, baseStatus, reportedAt, override, suspicion, instance } = record;
@@ -24,13 +25,12 @@ export function encodeRecord(record: InstanceRecord): string {
  */
 export function recordFromJson(value: unknown): InstanceRecord {
   const fields = object(value, 'body');
-  const version = object(fields.version, 'version');
   const instance = fields.instance === undefined ? undefined : instanceFromJson(fields.instance, 0);
   if (instance && (instance.app !== fields.app || instance.id !== fields.id)) throw invalid('instance');
   return {
     app: instance?.app ?? text(fields.app, 'app'),
     id: instance?.id ?? text(fields.id, 'id'),
-    version: { rank: time(version.rank, 'rank'), at: time(version.at, 'at'), node: nodeName(version.node) },
+    version: version(fields.version),
     instance,
     baseStatus: status(fields.baseStatus),
     reportedAt: time(fields.reportedAt, 'reportedAt'),
@@ -39,11 +39,27 @@ export function recordFromJson(value: unknown): InstanceRecord {
   };
 }
 
+function version(value: unknown): Version {
+  const fields = object(value, 'version');
+  const plain = { rank: time(fields.rank, 'rank'), at: time(fields.at, 'at'), node: nodeName(fields.node) };
+  if (fields.by === undefined && fields.edited === undefined) return plain;
+  return { ...plain, by: note(fields.by), edited: note(fields.edited) };
+}
+
 function mark<Value>(value: unknown, read: (value: unknown) => Value): Mark<Value> | undefined {
   if (value === undefined) return undefined;
   const fields = object(value, 'mark');
   const marked = fields.value === undefined ? undefined : read(fields.value);
-  return { at: time(fields.at, 'at'), node: nodeName(fields.node), value: marked };
+  const plain = { at: time(fields.at, 'at'), node: nodeName(fields.node), value: marked };
+  return fields.by === undefined ? plain : { ...plain, by: note(fields.by) };
+}
+
+/**
+ * Returns `value` as a text that a record keeps only for people to read, such as an author's name. It is cut to its
+ * limit. Anything but a string is dropped, because the record is of use without it.
+ */
+export function note(value: unknown): string | undefined {
+  return typeof value === 'string' ? interned(value.slice(0, MAX_AUTHOR_LENGTH)) : undefined;
 }
 
 function object(value: unknown, name: string): Record<string, unknown> {

@@ -1,6 +1,8 @@
 import type { Clock } from '#common';
 import type { Instance, InstanceName, InstanceStatus, Metadata } from '#protocol';
-import type { InstanceRecord, LiveRecord, Mark, Version } from './record.js';
+import type { Source } from './change-log.js';
+import { note } from './record-codec.js';
+import type { AuthoredStamp, InstanceRecord, LiveRecord, Mark, Version } from './record.js';
 import { isHealthy, isSuspected } from './status-rules.js';
 
 /**
@@ -13,10 +15,11 @@ export class RecordWriter {
     private readonly node: string,
   ) {}
 
-  registered(previous: InstanceRecord | undefined, incoming: Instance, byPeer: boolean): LiveRecord {
+  registered(previous: InstanceRecord | undefined, incoming: Instance, source: Source): LiveRecord {
+    const byPeer = source.origin !== 'local';
     const now = this.clock.wallMs();
     const carried = incoming.overriddenStatus === 'UNKNOWN' ? undefined : incoming.overriddenStatus;
-    const override = this.overrideAfter(previous, incoming, carried);
+    const override = this.overrideAfter(previous, incoming, carried, source);
     const at = Math.max(this.nextAt(previous), (override?.at ?? 0) + 1);
     // When an instance has a status override, a Java Eureka peer sends the override in the `status` field too, so the
     // status that the instance itself reported is not in the message.
@@ -63,9 +66,9 @@ export class RecordWriter {
    * two records when they are merged, is at least the current time, so that the tombstone also beats registrations that
    * the instance sent to other nodes earlier, such as a last one with status `DOWN`.
    */
-  cancelled(previous: InstanceRecord): InstanceRecord {
+  cancelled(previous: InstanceRecord, source: Source): InstanceRecord {
     const rank = Math.max(previous.version.rank + 1, this.clock.wallMs());
-    const version = this.version(previous, rank, this.nextAt(previous));
+    const version = signed(this.version(previous, rank, this.nextAt(previous)), source);
     return {
       ...previous,
       version,
@@ -75,23 +78,26 @@ export class RecordWriter {
   }
 
   /** Returns the tombstone for the cancellation of an instance of which this node has no record. */
-  cancelledUnseen({ app, id }: InstanceName): InstanceRecord {
+  cancelledUnseen({ app, id }: InstanceName, source: Source): InstanceRecord {
     const marks = { override: undefined, suspicion: undefined };
     const version = this.version(undefined, 0, 0);
-    return this.cancelled({
-      app,
-      id,
-      version,
-      instance: undefined,
-      baseStatus: 'UP',
-      reportedAt: 0,
-      ...marks,
-    });
+    return this.cancelled(
+      {
+        app,
+        id,
+        version,
+        instance: undefined,
+        baseStatus: 'UP',
+        reportedAt: 0,
+        ...marks,
+      },
+      source,
+    );
   }
 
   /** Returns the record with its status override set to `status`, or removed if `status` is `undefined`. */
-  overridden<R extends InstanceRecord>(previous: R, status: InstanceStatus | undefined): R {
-    return { ...previous, override: this.mark(previous, status) };
+  overridden<R extends InstanceRecord>(previous: R, status: InstanceStatus | undefined, source?: Source): R {
+    return { ...previous, override: signed(this.mark(previous, status), source) };
   }
 
   /**
@@ -109,11 +115,12 @@ export class RecordWriter {
     };
   }
 
-  withMetadata(previous: LiveRecord, metadata: Metadata): LiveRecord {
+  withMetadata(previous: LiveRecord, metadata: Metadata, source: Source): LiveRecord {
     const now = this.clock.wallMs();
+    const edited = note(changedKeys(previous.instance.metadata, metadata));
     return {
       ...previous,
-      version: this.version(previous, 0, this.nextAt(previous)),
+      version: { ...signed(this.version(previous, 0, this.nextAt(previous)), source), edited },
       instance: { ...previous.instance, metadata, registeredAt: now, lastUpdatedAt: now },
     };
   }
@@ -126,9 +133,10 @@ export class RecordWriter {
     previous: InstanceRecord | undefined,
     { status }: Instance,
     carried: InstanceStatus | undefined,
+    source: Source,
   ): Mark<InstanceStatus> | undefined {
     const standing = previous?.override;
-    if (carried) return standing?.value ? standing : this.mark(previous, carried);
+    if (carried) return standing?.value ? standing : signed(this.mark(previous, carried), source);
     // An override of UP was meant for the process that was running at the time. A new process that starts under the
     // same id must not receive traffic before it is ready, so the override is removed.
     const startsAnew =
@@ -152,4 +160,17 @@ export class RecordWriter {
     );
     return Math.max(this.clock.wallMs(), seen + 1);
   }
+}
+
+/** Returns the keys whose values differ in `after`, separated by commas. */
+export function changedKeys(before: Metadata, after: Metadata): string {
+  return Object.keys(after)
+    .filter((key) => after[key] !== before[key])
+    .join(', ');
+}
+
+/** Adds the author to a stamp. Eureka's protocol does not carry one, so a write from a Eureka peer names that peer. */
+function signed<S extends AuthoredStamp>(stamp: S, source: Source | undefined): S {
+  if (source?.actor === undefined) return stamp;
+  return { ...stamp, by: note(source.origin === 'eureka-peer' ? `the peer ${source.actor}` : source.actor) };
 }

@@ -10,20 +10,35 @@ export interface Stamp {
   readonly node: string;
 }
 
+/** An author's name, and the list of the keys that an edit changed, are each cut to this many characters. */
+export const MAX_AUTHOR_LENGTH = 256;
+
+/**
+ * A stamp that may also say who asked for the write. Nodes of earlier releases drop the name, so it is no part of a
+ * write's identity, and is left out of checksums and of the heads in Redis.
+ */
+export interface AuthoredStamp extends Stamp {
+  /** The user name or address of whoever asked for the write. */
+  readonly by?: string;
+}
+
 /**
  * Orders the registrations of one instance. `rank` is compared first, and follows the `lastDirtyAt` timestamp that the
  * instance itself sent. It orders two registrations correctly even if the nodes that took them were out of contact.
- * It never decreases, and a cancellation raises it.
+ * It never decreases, and a cancellation raises it. Only a cancellation and a metadata edit name their author, so that
+ * an ordinary record stays small.
  */
-export interface Version extends Stamp {
+export interface Version extends AuthoredStamp {
   readonly rank: number;
+  /** Present if the write was a metadata edit. It lists the keys that changed, and may be empty. */
+  readonly edited?: string;
 }
 
 /**
  * A value that an operator or the registry has set on an instance, such as a status override. A mark without a value
  * records that the value was removed.
  */
-export interface Mark<Value> extends Stamp {
+export interface Mark<Value> extends AuthoredStamp {
   readonly value?: Value;
 }
 
@@ -68,7 +83,11 @@ export function isLive(record: InstanceRecord): record is LiveRecord {
  * the order in which records reach them. Returns `ours` itself when `theirs` adds nothing.
  */
 export function mergeRecords(ours: InstanceRecord, theirs: InstanceRecord): InstanceRecord {
-  const newer = compareVersions(theirs.version, ours.version) > 0 ? theirs : ours;
+  const order =
+    compareVersions(theirs.version, ours.version) ||
+    compareNotes(theirs.version.by, ours.version.by) ||
+    compareNotes(theirs.version.edited, ours.version.edited);
+  const newer = order > 0 ? theirs : ours;
   const override = laterMark(ours.override, theirs.override);
   const suspicion = laterMark(ours.suspicion, theirs.suspicion);
   if (override === newer.override && suspicion === newer.suspicion) return newer;
@@ -83,6 +102,13 @@ export function compareStamps(a: Stamp, b: Stamp): number {
   return a.at - b.at || Number(a.node > b.node) - Number(a.node < b.node);
 }
 
-function laterMark<M extends Stamp>(ours: M | undefined, theirs: M | undefined): M | undefined {
-  return theirs && (!ours || compareStamps(theirs, ours) > 0) ? theirs : ours;
+/** Of two copies of one write, the one that still names its author wins over one that an earlier release passed on. */
+function compareNotes(a: string | undefined, b: string | undefined): number {
+  if (a === undefined || b === undefined) return Number(b === undefined) - Number(a === undefined);
+  return Number(a > b) - Number(a < b);
+}
+
+function laterMark<M extends AuthoredStamp>(ours: M | undefined, theirs: M | undefined): M | undefined {
+  if (!ours || !theirs) return ours ?? theirs;
+  return (compareStamps(theirs, ours) || compareNotes(theirs.by, ours.by)) > 0 ? theirs : ours;
 }

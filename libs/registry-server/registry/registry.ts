@@ -136,7 +136,7 @@ export class Registry {
 
   cancel(app: string, id: string, source: Source = LOCAL): boolean {
     const entry = this.table.get(app, id);
-    if (entry) this.table.remove(this.writer.cancelled(entry.record), 0, 'cancel', source);
+    if (entry) this.table.remove(this.writer.cancelled(entry.record, source), 0, 'cancel', source);
     else this.missCancel({ app, id }, source);
     return entry !== undefined;
   }
@@ -151,7 +151,7 @@ export class Registry {
     const entry = this.table.get(app, id);
     if (!entry) return false;
     const amended = this.writer.amended(entry.record, undefined, lastDirtyAt);
-    this.table.put(this.writer.overridden(amended, status), LEAVE_LEASE_ALONE, 'override', source);
+    this.table.put(this.writer.overridden(amended, status, source), LEAVE_LEASE_ALONE, 'override', source);
     return true;
   }
 
@@ -172,7 +172,7 @@ export class Registry {
       const baseStatus = fallback === 'UNKNOWN' ? undefined : fallback;
       const amended = this.writer.amended(entry.record, baseStatus, lastDirtyAt);
       this.table.put(
-        this.writer.overridden(amended, undefined),
+        this.writer.overridden(amended, undefined, source),
         LEAVE_LEASE_ALONE,
         'override-removal',
         source,
@@ -194,7 +194,12 @@ export class Registry {
       );
     const metadata = { ...entry.record.instance.metadata, ...pairs };
     checkMetadata(metadata);
-    this.table.put(this.writer.withMetadata(entry.record, metadata), LEAVE_LEASE_ALONE, 'metadata', source);
+    this.table.put(
+      this.writer.withMetadata(entry.record, metadata, source),
+      LEAVE_LEASE_ALONE,
+      'metadata',
+      source,
+    );
     return true;
   }
 
@@ -217,7 +222,12 @@ export class Registry {
   cancelKeepingOverride(app: string, id: string, source: Source): void {
     const record = this.table.get(app, id)?.record;
     if (!record) return;
-    this.table.remove({ ...this.writer.cancelled(record), override: record.override }, 0, 'cancel', source);
+    this.table.remove(
+      { ...this.writer.cancelled(record, source), override: record.override },
+      0,
+      'cancel',
+      source,
+    );
   }
 
   /** Restarts an instance's lease on this node only. Other nodes are not told of it as a heartbeat. */
@@ -240,7 +250,7 @@ export class Registry {
   }
 
   private accept(previous: InstanceRecord | undefined, incoming: Instance, source: Source): void {
-    const record = this.writer.registered(previous, incoming, source.origin !== 'local');
+    const record = this.writer.registered(previous, incoming, source);
     this.table.put(record, 0, 'register', source);
   }
 
@@ -289,7 +299,9 @@ export class Registry {
     this.misses.cancel++;
     const tombstone = this.tombstones.get(name.app, name.id);
     if (source.origin !== 'local' || tombstone?.evicted === false || !isValidName(name)) return;
-    const record = tombstone ? this.writer.cancelled(tombstone.record) : this.writer.cancelledUnseen(name);
+    const record = tombstone
+      ? this.writer.cancelled(tombstone.record, source)
+      : this.writer.cancelledUnseen(name, source);
     this.table.remove(record, 0, 'cancel', source);
   }
 

@@ -1,8 +1,8 @@
 import { InvalidDocumentError, LIMITS, type Split, splitFromJson } from '#protocol';
 import { nodeName } from './record-codec.js';
-import type { Stamp } from './record.js';
+import { MAX_AUTHOR_LENGTH, type Stamp } from './record.js';
 
-export const MAX_AUTHOR_LENGTH = 256;
+export { MAX_AUTHOR_LENGTH };
 
 /** What nodes share and store about one application's split. Of two records, the one with the later stamp wins. */
 export interface SplitRecord extends Stamp {

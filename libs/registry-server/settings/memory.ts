@@ -13,6 +13,7 @@ const YOUNG_GENERATION_BYTES = 48 * MIB;
 const INSTANCE_BYTES = 1024;
 const TOMBSTONE_BYTES = 512;
 const METADATA_ENTRY_BYTES = 64;
+const NOTE_BYTES = 48;
 /**
  * The memory for each name after the first in an instance's comma-separated `vipAddress` or `secureVipAddress`, since
  * the registry indexes the instance under each name.
@@ -62,8 +63,23 @@ export function instanceBytes(instance: Instance): number {
  * Estimates the heap that the tombstone of a removed instance takes. The application name and the id are each held
  * twice.
  */
-export function tombstoneBytes({ app, id }: InstanceName): number {
-  return TOMBSTONE_BYTES + 2 * (textBytes(app) + textBytes(id));
+export function tombstoneBytes(record: InstanceName & Notes): number {
+  return TOMBSTONE_BYTES + 2 * (textBytes(record.app) + textBytes(record.id)) + notesBytes(record);
+}
+
+/** The texts in a record that say who edited or cancelled the instance, and what was edited. */
+interface Notes {
+  readonly version?: { readonly by?: string; readonly edited?: string };
+  readonly override?: { readonly by?: string };
+}
+
+/** Estimates the heap that a record's notes take. It is 0 for an instance that nobody has edited. */
+export function notesBytes({ version, override }: Notes): number {
+  return noteBytes(version?.by) + noteBytes(version?.edited) + noteBytes(override?.by);
+}
+
+function noteBytes(text: string | undefined): number {
+  return text === undefined ? 0 : NOTE_BYTES + textBytes(text);
 }
 
 function textBytes(text: string = ''): number {

@@ -65,6 +65,21 @@ describe('exchanging records with Redis', () => {
     }
   });
 
+  it("puts back the override's author that a node of an earlier release dropped", async () => {
+    const { a, b } = await setUp();
+    a.core.registry.override('APP', 'one', 'DOWN', undefined, { origin: 'local', actor: 'alice' });
+    await a.sendQueued();
+    const { record } = a.core.replica.share('APP', 'one')!;
+    const version = { ...record.version, at: record.override!.at + 1, node: 'old' };
+    await b.store.write([
+      writeOf({ ...record, version, override: { ...record.override!, by: undefined } }, 0),
+    ]);
+    await a.records.compare(never);
+    await a.sendQueued();
+    await b.records.compare(never);
+    expect(b.core.replica.share('APP', 'one')?.record).toMatchObject({ version, override: { by: 'alice' } });
+  });
+
   it('fetches only the records whose head differs, and takes the heartbeat of the others', async () => {
     const { clock, a, b } = await setUp();
     a.register('two');

@@ -193,7 +193,10 @@ export class RecordExchange {
     );
     if (isLive(record)) this.noteLease(key, at);
     const merged = this.own(key);
-    if (merged && headOf(merged.record) !== headOf(record)) this.outbox.queue(key);
+    if (!merged) return;
+    // A node of an earlier release drops the override's author when it writes the record, so this node puts it back.
+    const lacksAuthor = merged.record.override?.by !== record.override?.by;
+    if (lacksAuthor || headOf(merged.record) !== headOf(record)) this.outbox.queue(key);
   }
 
   private noteLease(key: string, at: number): void {

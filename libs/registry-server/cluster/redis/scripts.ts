@@ -220,7 +220,8 @@ return {
  * Implements `Store.write`. The flat arguments are the key, head, time and record of each write. A record is stored
  * only if none of its three parts (registration, override and suspicion) is older than in the stored copy, because the
  * record then equals the merge of the two. `hasOlderPart` must therefore order the parts exactly as `mergeRecords`
- * does.
+ * does. Two records with the same head differ at most in their authors' names, which nodes of earlier releases drop, so
+ * the longer one is kept.
  */
 const write = `${IN_SESSION}
 -- JavaScript compares strings in UTF-16, where the characters from U+E000 to U+FFFF come after all others. In UTF-8 those
@@ -251,6 +252,7 @@ for i = 2, #ARGV, 4 do
   local old, term = call('HGET', heads, key), termOf(head)
   if old == head then
     if term > 0 then call('ZADD', leases, 'GT', at + term, key) end
+    if #ARGV[i + 3] > call('HSTRLEN', records, key) then call('HSET', records, key, ARGV[i + 3]) end
   elseif old and hasOlderPart(cjson.decode(head), cjson.decode(old)) then
     refused[#refused + 1] = key
   else
