@@ -296,6 +296,72 @@ paths:
         '401': { $ref: '#/components/responses/Unauthorized' }
         '403': { $ref: '#/components/responses/Forbidden' }
         '415': { description: The body has no JSON content type }
+  /muster/splits:
+    get:
+      operationId: listSplits
+      tags: [Operating]
+      summary: Every application's split
+      x-access: read
+      responses:
+        '200':
+          description: The splits, sorted by application
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [splits]
+                properties:
+                  splits: { type: array, items: { $ref: '#/components/schemas/SplitReport' } }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { $ref: '#/components/responses/Forbidden' }
+        '503': { description: The node is still starting }
+  /muster/splits/{app}:
+    parameters:
+      - $ref: '#/components/parameters/app'
+    get:
+      operationId: getSplit
+      tags: [Operating]
+      summary: How an application's calls are shared between groups of its instances
+      x-access: read
+      responses:
+        '200': { $ref: '#/components/responses/Split' }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { $ref: '#/components/responses/Forbidden' }
+        '404': { description: The application has no split }
+        '503': { description: The node is still starting }
+    put:
+      operationId: setSplit
+      tags: [Operating]
+      summary: Sets or replaces the split
+      x-access: operate
+      requestBody:
+        required: true
+        content:
+          application/json:
+            example: { key: version, groups: [{ value: '1', percent: 90 }, { value: '2', percent: 10 }] }
+      responses:
+        '200': { $ref: '#/components/responses/Split' }
+        '400': { $ref: '#/components/responses/Invalid' }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { $ref: '#/components/responses/Forbidden' }
+        '409': { description: No group above 0 % has an instance that is UP }
+        '415': { description: The body has no JSON content type }
+        '429': { description: The registry holds its limit of splits }
+        '503': { description: The node is still starting }
+    delete:
+      operationId: clearSplit
+      tags: [Operating]
+      summary: Removes the split
+      x-access: operate
+      responses:
+        '200':
+          description: Whether there was a split
+          content:
+            application/json:
+              schema: { type: object, required: [cleared], properties: { cleared: { type: boolean } } }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { $ref: '#/components/responses/Forbidden' }
+        '503': { description: The node is still starting }
   /muster/health:
     get:
       operationId: getHealth
@@ -735,6 +801,9 @@ components:
             properties:
               instance: { $ref: '#/components/schemas/Instance' }
         application/xml: {}
+    Split:
+      description: The split as this node has it
+      content: { application/json: { schema: { $ref: '#/components/schemas/SplitReport' } } }
     Json:
       description: A JSON document
       content: { application/json: {} }
@@ -803,6 +872,29 @@ components:
         lastUpdatedTimestamp: { type: string, description: A number in the compact form }
         lastDirtyTimestamp: { type: string }
         actionType: { type: string, enum: [ADDED, MODIFIED, DELETED] }
+    SplitReport:
+      type: object
+      required: [app, key, groups, others, setAt, warnings]
+      properties:
+        app: { type: string }
+        key: { type: string, description: The metadata key that chooses the groups }
+        groups:
+          type: array
+          items:
+            type: object
+            required: [value, percent, instances, up]
+            properties:
+              value: { type: string }
+              percent: { type: number }
+              instances: { type: integer }
+              up: { type: integer, description: 'The instances that are UP, or would be without the split' }
+        others:
+          type: object
+          description: The instances that are in no group
+          properties: { instances: { type: integer }, up: { type: integer } }
+        author: { type: string }
+        setAt: { type: integer, format: int64, description: In epoch milliseconds }
+        warnings: { type: array, items: { type: string } }
     Application:
       type: object
       required: [name, instance]

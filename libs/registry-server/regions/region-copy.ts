@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import {
   checkInstance,
+  withoutSplit,
   type Instance,
   type InstanceName,
   InvalidDocumentError,
@@ -89,7 +90,7 @@ export class RegionCopy {
       return false;
     }
     this.memory.freeBytes -= growth;
-    const fault = orError(() => checkInstance(instance));
+    const fault = orError(() => checkInstance(withoutSplit(instance)));
     if (fault instanceof InvalidDocumentError) {
       this.invalid.add(instance);
       this.unreadable.report([{ ...instance, problem: fault.message }]);
