@@ -10,7 +10,7 @@ const query = (name: string, type = 'A', more = {}) =>
   dns.encode({ type: 'query', id: 7, questions: [{ name, type }], ...more } as never);
 
 function zone(domain = 'service.muster') {
-  const { table, registry } = new TestCore();
+  const { table, registry, splits } = new TestCore();
   const responder = new DnsResponder(new ServiceRecords(table), domain, { open: true });
   const add = (host: string, more = {}) =>
     registry.register(anInstance({ id: host, hostName: host, ipAddr: host, ...more }));
@@ -22,7 +22,7 @@ function zone(domain = 'service.muster') {
   const ask = (path: string, type = 'A', transport: 'udp' | 'tcp' = 'udp') =>
     send(query(path ? `${path}.${domain}` : domain, type), transport);
   const data = (path: string, type = 'A') => ask(path, type).answers.map((answer) => answer.data);
-  return { registry, responder, add, addMany, send, ask, data };
+  return { registry, splits, responder, add, addMany, send, ask, data };
 }
 
 describe('the order of addresses', () => {
@@ -98,6 +98,18 @@ describe('SRV weights', () => {
       node.add(`192.0.2.${n}`, { metadata: weight === undefined ? {} : { weight } }),
     );
     expect(ranks(node)).toEqual(expected);
+  });
+
+  it('follow a split, whatever the sizes of its groups, and a group at 0 % has no records', () => {
+    const node = zone();
+    const metadata = [{ v: '1' }, { v: '1', weight: '2' }, { v: '2' }, { v: '3' }];
+    metadata.forEach((entries, n) => node.add(`192.0.2.${n}`, { metadata: entries }));
+    const groups = [90, 10, 0].map((percent, n) => ({ value: `${n + 1}`, percent }));
+    node.splits.write('ORDERS', { key: 'v', groups }, { origin: 'local' });
+    expect(ranks(node)).toEqual(['1/32768', '1/65535', '1/10923']);
+    expect(node.data('orders').sort()).toEqual(['192.0.2.0', '192.0.2.1', '192.0.2.2']);
+    node.splits.write('ORDERS', undefined, { origin: 'local' });
+    expect(ranks(node)).toEqual(['1/1', '1/2', '1/1', '1/1']);
   });
 
   it('add up for one host and port, and follow edits', () => {

@@ -1,6 +1,6 @@
 import { isIP, SocketAddress } from 'node:net';
 import { portOf } from '#eureka-client';
-import { type Instance, serviceName, weightOf } from '#protocol';
+import { type Instance, serviceName } from '#protocol';
 import type { RegistryView } from '../registry/registry-view.js';
 import { DOMAIN_NAME } from './dns-rules.js';
 import { EndpointWeights } from './endpoint-weights.js';
@@ -73,7 +73,7 @@ export class ServiceRecords {
         service[family === 4 ? 'A' : family === 6 ? 'AAAA' : 'CNAME'].count(host, change);
         if (port <= 0 || port > 65_535) continue;
         service.SRV.count(`${port} ${host}`, change);
-        service.weights.count(`${port} ${host}`, weightOf(instance), change);
+        service.weights.count(`${port} ${host}`, instance, change);
       }
     }
   }
