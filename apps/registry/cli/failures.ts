@@ -5,6 +5,8 @@ export const EXIT = { ok: 0, failed: 1, usage: 2, notFound: 3, denied: 4 } as co
 
 export class NotFoundError extends Error {}
 
+export class UsageError extends Error {}
+
 /**
  * The client library's error messages name configuration keys. On the command line the same things are set by options
  * and environment variables, so each key is replaced by the term that the user would type.
@@ -27,6 +29,6 @@ export function explain(error: unknown): string {
 
 export function exitCodeFor(error: unknown): number {
   if (error instanceof NotFoundError) return EXIT.notFound;
-  if (error instanceof InvalidServiceUrlError) return EXIT.usage;
+  if (error instanceof InvalidServiceUrlError || error instanceof UsageError) return EXIT.usage;
   return error instanceof RegistryError && error.kind === 'credentials' ? EXIT.denied : EXIT.failed;
 }

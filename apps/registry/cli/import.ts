@@ -1,6 +1,14 @@
 import { readFile } from 'node:fs/promises';
 import { messageOf } from '#common';
-import { bodyText, checkInstance, type Instance, instanceFromJson } from '#protocol';
+import {
+  bodyText,
+  checkInstance,
+  type Instance,
+  instanceFromJson,
+  isHeldBySplit,
+  shareOf,
+  withoutSplit,
+} from '#protocol';
 import type { Session } from './connection.js';
 
 const CONCURRENT_REQUESTS = 16;
@@ -18,7 +26,15 @@ interface Counts {
  */
 export async function importInstances(session: Session, path: string): Promise<void> {
   const { terminal } = session;
-  const instances = await readExport(path);
+  const exported = await readExport(path);
+  const instances = exported.map(withoutSplit);
+  const splitApps = new Set(
+    exported.filter((each) => shareOf(each) ?? isHeldBySplit(each)).map(({ app }) => app),
+  );
+  for (const app of splitApps)
+    terminal.note(
+      `warning: ${app} has a split, which is not imported. Set it with "muster split" before clients use this registry.`,
+    );
 
   const waiting = instances.values();
   const counts: Counts = { registered: 0, overrides: 0 };
@@ -81,7 +97,7 @@ async function readExport(path: string): Promise<Instance[]> {
     const list: unknown = JSON.parse(bodyText(await readFile(path)).trimStart());
     if (!Array.isArray(list)) throw new Error('it is not a list');
     const instances = list.map((value) => instanceFromJson(value, 0));
-    instances.forEach(checkInstance);
+    instances.map(withoutSplit).forEach(checkInstance);
     return instances.map(withoutOutdatedOverride);
   } catch (cause) {
     throw new Error(`Cannot read ${path} as the output of "muster instances --json": ${messageOf(cause)}`, {

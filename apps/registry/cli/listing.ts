@@ -4,6 +4,7 @@ import {
   decodeApplication,
   INSTANCE_STATUSES,
   instanceJson,
+  isHeldBySplit,
   unreadableIn,
   type Application,
   type Instance,
@@ -11,6 +12,7 @@ import {
 } from '#protocol';
 import type { Session } from './connection.js';
 import { age } from './terminal.js';
+import { matches, type Where, whereText } from './where.js';
 
 export async function listApps(session: Session): Promise<void> {
   const { applications, skipped } = await fetchListing(session);
@@ -32,7 +34,11 @@ export async function listApps(session: Session): Promise<void> {
   requireComplete(skipped);
 }
 
-export async function listInstances(session: Session, app?: string, status?: InstanceStatus): Promise<void> {
+export async function listInstances(
+  session: Session,
+  app: string | undefined,
+  { status, where }: { readonly status?: InstanceStatus; readonly where?: Where },
+): Promise<void> {
   const { terminal } = session;
   const named = app === undefined ? undefined : await fetchApplication(session, app);
   session.unreadable.report(named?.unreadable);
@@ -46,7 +52,8 @@ export async function listInstances(session: Session, app?: string, status?: Ins
     .flatMap(({ instances }) =>
       instances.toSorted((a, b) => a.id.localeCompare(b.id, 'en', { numeric: true })),
     );
-  const shown = registered.filter((instance) => status === undefined || instance.status === status);
+  const selected = registered.filter((instance) => matches(instance, where));
+  const shown = selected.filter((instance) => status === undefined || instance.status === status);
 
   if (session.json) terminal.json(shown.map(wireForm));
   else if (shown.length > 0)
@@ -55,7 +62,8 @@ export async function listInstances(session: Session, app?: string, status?: Ins
   // An empty list is not an error, because a script may be waiting for exactly that result.
   if (registered.length === 0)
     terminal.note(app ? noSuchApplication(app, applications) : 'Nothing is registered.');
-  else if (shown.length === 0) terminal.note(`No instance is ${status}.`);
+  else if (where && selected.length === 0) terminal.note(`No instance has ${whereText(where)}.`);
+  else if (shown.length === 0) terminal.note(`No ${where ? 'such ' : ''}instance is ${status}.`);
   // If the named application is not registered, unreadable entries of other applications do not make that answer
   // incomplete.
   if (named || app === undefined) requireComplete(skipped);
@@ -65,7 +73,7 @@ export async function listInstances(session: Session, app?: string, status?: Ins
  * Fails the command if some of the registry's entries could not be read, so that a script does not take a partial list
  * for the complete one.
  */
-function requireComplete(skipped: number): void {
+export function requireComplete(skipped: number): void {
   if (skipped > 0)
     throw new Error(`The list is not complete: ${skipped} of the registry's entries cannot be read.`);
 }
@@ -98,7 +106,7 @@ export function wireForm(instance: Instance): unknown {
   return JSON.parse(instanceJson(instance));
 }
 
-function fetchApplication({ transport }: Session, app: string): Promise<Application | undefined> {
+export function fetchApplication({ transport }: Session, app: string): Promise<Application | undefined> {
   return transport.execute({
     method: 'GET',
     path: `apps/${encodeURIComponent(app.toUpperCase())}`,
@@ -110,12 +118,18 @@ function fetchApplication({ transport }: Session, app: string): Promise<Applicat
   });
 }
 
+function statusText(instance: Instance): string {
+  const { status, overriddenStatus } = instance;
+  if (isHeldBySplit(instance)) return `${status} (split)`;
+  return overriddenStatus !== 'UNKNOWN' && overriddenStatus === status ? `${status} (override)` : status;
+}
+
 function row(instance: Instance): string[] {
-  const { app, id, status, overriddenStatus, metadata, dataCenter, registeredAt } = instance;
+  const { app, id, metadata, dataCenter, registeredAt } = instance;
   return [
     app,
     id,
-    overriddenStatus !== 'UNKNOWN' && overriddenStatus === status ? `${status} (override)` : status,
+    statusText(instance),
     describeAddress(instance),
     metadata['zone'] ?? dataCenter.metadata?.['availability-zone'] ?? '',
     registeredAt > 0 ? age(Date.now() - registeredAt) : '',

@@ -1,8 +1,7 @@
-import { closest } from 'fastest-levenshtein';
-import type { Instance, InstanceStatus } from '#protocol';
+import { type Instance, type InstanceStatus, withoutSplit } from '#protocol';
 import type { Session } from './connection.js';
 import { NotFoundError } from './failures.js';
-import { fetchListing, noSuchApplication } from './listing.js';
+import { select, type Selection } from './selection.js';
 
 /** One kind of change to an instance, and how to tell that it has taken effect. */
 export interface Operation {
@@ -30,20 +29,22 @@ interface Outcome {
   readonly after: InstanceStatus | null;
 }
 
-export async function drain(session: Session, app: string, ids: string[]): Promise<void> {
-  await change(session, app, ids, {
+export async function drain(session: Session, selection: Selection): Promise<void> {
+  await change(session, selection, {
     write: (instance) => session.api.setOverride(instance, 'OUT_OF_SERVICE'),
     // An unhealthy instance may still be listed as DOWN rather than OUT_OF_SERVICE. It counts as drained, because the
     // override will keep it out of service when it recovers.
-    problemWith: ({ status, overriddenStatus }) =>
-      status === 'OUT_OF_SERVICE' || (status !== 'UP' && overriddenStatus === 'OUT_OF_SERVICE')
+    problemWith: (listed) => {
+      const { status, overriddenStatus } = withoutSplit(listed);
+      return status === 'OUT_OF_SERVICE' || (status !== 'UP' && overriddenStatus === 'OUT_OF_SERVICE')
         ? undefined
-        : `is not drained: the registry took the override, but lists it as ${status}.`,
+        : `is not drained: the registry took the override, but lists it as ${status}.`;
+    },
   });
 }
 
-export async function evict(session: Session, app: string, ids: string[]): Promise<void> {
-  await change(session, app, ids, {
+export async function evict(session: Session, selection: Selection): Promise<void> {
+  await change(session, selection, {
     removes: true,
     write: (instance) => session.api.cancel(instance),
     // A running instance may already have registered again. Its new registration time then shows that the removal did
@@ -57,18 +58,11 @@ export async function evict(session: Session, app: string, ids: string[]): Promi
 }
 
 /**
- * Applies `operation` to the instances of `app` that have the given ids. It changes nothing unless every id is
- * registered, and throws unless the change took effect on every instance. If it fails half-way, it still prints the
- * changes that were made.
+ * Applies `operation` to the selected instances. It changes nothing unless every given id is registered, and throws
+ * unless the change took effect on every instance. If it fails half-way, it still prints the changes that were made.
  */
-export async function change(
-  session: Session,
-  app: string,
-  ids: string[],
-  operation: Operation,
-): Promise<void> {
-  const instances: Instance[] = [];
-  for (const id of new Set(ids)) instances.push(await find(session, app, id));
+export async function change(session: Session, selection: Selection, operation: Operation): Promise<void> {
+  const instances = await select(session, selection);
 
   const written: Instance[] = [];
   const missing: Instance[] = [];
@@ -112,23 +106,6 @@ export async function change(
   }
   if (problems.length > 0) throw new Error(lines.join('\n'));
   if (missing.length > 0) throw new NotFoundError(lines.join('\n'));
-}
-
-/**
- * Returns the instance, or throws with the nearest name or id. It asks for the single instance rather than searching
- * the list, because Java Eureka's lists can be half a minute old.
- */
-async function find(session: Session, app: string, id: string): Promise<Instance> {
-  const name = app.toUpperCase();
-  const instance = await session.api.fetchInstance({ app: name, id });
-  if (instance) return instance;
-
-  const { applications } = await fetchListing(session);
-  const listed = applications.find((application) => application.name === name);
-  if (!listed) throw new NotFoundError(noSuchApplication(app, applications));
-  const others = listed.instances.map((each) => each.id).filter((other) => other !== id);
-  const hint = others.length > 0 ? ` The nearest id is ${closest(id, others)}.` : '';
-  throw new NotFoundError(`${name} has no instance ${id}.${hint}`);
 }
 
 function report({ terminal, json }: Session, outcomes: Outcome[]): void {

@@ -4,18 +4,24 @@ import { Command, InvalidArgumentError, Option } from 'commander';
 import { hideUrlPasswords } from '#config';
 import { INSTANCE_STATUSES, isInstanceStatus, type InstanceStatus } from '#protocol';
 import type { CheckOptions } from './check.js';
-import { withSession, type ConnectionOptions } from './connection.js';
+import { withSession, type ConnectionOptions, type Session } from './connection.js';
+import { UsageError } from './failures.js';
 import { importInstances } from './import.js';
 import { listApps, listInstances } from './listing.js';
 import { drain, evict } from './operations.js';
 import { listPeers } from './peers.js';
 import { restore } from './restore.js';
+import type { Selection } from './selection.js';
+import { clearSplit, parseSplit, setSplit, showSplit } from './split.js';
 import type { Shell } from './terminal.js';
 import { Watch } from './watch.js';
+import { type Where, whereOption } from './where.js';
 
 interface RemoteOptions extends ConnectionOptions {
   readonly status?: InstanceStatus;
   readonly interval?: number;
+  readonly where?: Where;
+  readonly clear?: boolean;
 }
 
 const OVERVIEW = `
@@ -23,6 +29,8 @@ Examples:
   muster serve --server.port=9000
   muster instances orders --url http://registry:8761/eureka/
   muster drain orders orders-1
+  muster drain orders --where version=1
+  muster split orders version=1:90 version=2:10
 
 Exit codes: 0 done, 1 failed, 2 wrong usage, 3 nothing matched, 4 access denied.`;
 
@@ -33,6 +41,13 @@ application.properties in . and ./config, with Spring's keys:
   --spring.profiles.active=peer1
   --spring.config.location=/etc/muster/
   --eureka.client.service-url.defaultZone=http://peer2:8761/eureka/`;
+
+const SPLIT_HELP = `
+Each group is <key>=<value>:<percent>, where the key is one of the instances'
+metadata. With no groups, the command shows the split.
+  muster split orders version=1:90 version=2:10
+  muster split orders version=1:100 version=2:0
+  muster split orders --clear`;
 
 const CREDENTIALS_HELP = `
 Environment:
@@ -94,13 +109,29 @@ function addRemoteCommands(program: Command, shell: Shell): void {
       .option('--json', 'print JSON')
       .addHelpText('after', CREDENTIALS_HELP);
 
+  const changing = (
+    name: string,
+    description: string,
+    change: (session: Session, selection: Selection, options: RemoteOptions) => Promise<void>,
+  ): Command =>
+    remote(`${name} <app> [id...]`, description)
+      .addOption(whereOption())
+      .action((app: string, ids: string[], options: RemoteOptions) => {
+        const { where } = options;
+        if (ids.length === 0 && !where)
+          throw new UsageError("missing required argument 'id'. Give one, or --where <key>=<value>.");
+        if (ids.length > 0 && where) throw new UsageError('Give either ids or --where, but not both.');
+        return withSession(options, shell, (session) => change(session, { app, ids, where }, options));
+      });
+
   remote('apps', 'count the instances of each application').action((options: RemoteOptions) =>
     withSession(options, shell, listApps),
   );
   remote('instances [app]', 'list instances')
     .addOption(statusOption('only those with this status'))
+    .addOption(whereOption())
     .action((app: string | undefined, options: RemoteOptions) =>
-      withSession(options, shell, (session) => listInstances(session, app, options.status)),
+      withSession(options, shell, (session) => listInstances(session, app, options)),
     );
   remote('watch [app]', 'print changes as they happen')
     .option('--interval <seconds>', 'time between polls of a registry that cannot push', parseSeconds, 5)
@@ -109,19 +140,25 @@ function addRemoteCommands(program: Command, shell: Shell): void {
         new Watch(session, app, options.interval!, shell.closed).run(),
       ),
     );
-  remote('drain <app> <id...>', 'take instances out of service').action(
-    (app: string, ids: string[], options: RemoteOptions) =>
-      withSession(options, shell, (session) => drain(session, app, ids)),
-  );
-  remote('restore <app> <id...>', 'put instances into service, and fail unless they are UP')
-    .addOption(statusOption('the status to give them instead of their own, whatever their health'))
-    .action((app: string, ids: string[], options: RemoteOptions) =>
-      withSession(options, shell, (session) => restore(session, app, ids, options.status)),
-    );
-  remote('evict <app> <id...>', 'remove instances from the registry').action(
-    (app: string, ids: string[], options: RemoteOptions) =>
-      withSession(options, shell, (session) => evict(session, app, ids)),
-  );
+  changing('drain', 'take instances out of service', drain);
+  changing(
+    'restore',
+    'put instances into service, and fail unless they are UP',
+    (session, selection, { status }) => restore(session, selection, status),
+  ).addOption(statusOption('the status to give them instead of their own, whatever their health'));
+  changing('evict', 'remove instances from the registry', evict);
+  remote('split <service> [group...]', "share a service's calls between groups of its instances")
+    .option('--clear', 'remove the split')
+    .addHelpText('after', SPLIT_HELP)
+    .action((app: string, groups: string[], options: RemoteOptions) => {
+      if (groups.length === 0)
+        return withSession(options, shell, (session) =>
+          (options.clear ? clearSplit : showSplit)(session, app),
+        );
+      if (options.clear) throw new UsageError('Give either groups or --clear, but not both.');
+      const split = parseSplit(groups);
+      return withSession(options, shell, (session) => setSplit(session, app, split));
+    });
   remote('import <file>', 'copy in instances and overrides from "muster instances --json"').action(
     (file: string, options: RemoteOptions) =>
       withSession(options, shell, (session) => importInstances(session, resolve(shell.cwd, file))),

@@ -1,7 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Instance, InstanceStatus } from '#protocol';
+import { type Instance, type InstanceStatus, isHeldBySplit } from '#protocol';
 import type { Session } from './connection.js';
 import { change, type Operation } from './operations.js';
+import type { Selection } from './selection.js';
 
 const POLL_MS = 250;
 /**
@@ -18,13 +19,12 @@ const ADMISSION_TRIES = 3;
 
 export async function restore(
   session: Session,
-  app: string,
-  ids: string[],
+  selection: Selection,
   status?: InstanceStatus,
 ): Promise<void> {
   // Eureka treats the status UNKNOWN as if no status had been given, so `--status UNKNOWN` is a plain restore.
   const isImposed = status !== undefined && status !== 'UNKNOWN';
-  await change(session, app, ids, isImposed ? imposing(session, status) : new Restoration(session));
+  await change(session, selection, isImposed ? imposing(session, status) : new Restoration(session));
 }
 
 /**
@@ -37,7 +37,8 @@ function imposing({ api }: Session, wanted: InstanceStatus): Operation {
     // removed.
     write: async (instance) =>
       (await api.setOverride(instance, wanted)) && api.removeOverride(instance, wanted),
-    problemWith: ({ status }) => (status === wanted ? undefined : `is ${status}, not ${wanted}.`),
+    problemWith: (listed) =>
+      heldProblem(listed) ?? (listed.status === wanted ? undefined : `is ${listed.status}, not ${wanted}.`),
   };
 }
 
@@ -63,7 +64,7 @@ class Restoration implements Operation {
     const { api } = this.session;
     for (let tries = 0; ; tries++) {
       const own = await this.ownStatusOf(instance);
-      if (own?.status !== 'OUT_OF_SERVICE' || tries === ADMISSION_TRIES) return own;
+      if (own?.status !== 'OUT_OF_SERVICE' || isHeldBySplit(own) || tries === ADMISSION_TRIES) return own;
       await api.setOverride(instance, 'UP');
       const admitted = await api.fetchInstance(instance);
       if (admitted?.status !== 'UP' || admitted.lastDirtyAt === own.lastDirtyAt) return admitted;
@@ -74,10 +75,12 @@ class Restoration implements Operation {
     }
   }
 
-  problemWith({ status }: Instance): string | undefined {
+  problemWith(listed: Instance): string | undefined {
+    const { status } = listed;
     if (status === 'UP') return undefined;
     const problem = `is ${status}, not UP.`;
-    if (status === 'OUT_OF_SERVICE') return `${problem} The registry did not keep the change.`;
+    if (status === 'OUT_OF_SERVICE')
+      return heldProblem(listed) ?? `${problem} The registry did not keep the change.`;
     if (status === 'UNKNOWN')
       return `${problem} It has reported no other status, so check that it still runs.`;
     return `${problem} No override keeps it out, so check its health. --status UP overrules a status that is wrong.`;
@@ -105,6 +108,11 @@ class Restoration implements Operation {
     }
     return listed;
   }
+}
+
+function heldProblem(listed: Instance): string | undefined {
+  if (!isHeldBySplit(listed)) return undefined;
+  return `is healthy, but stays OUT_OF_SERVICE because the split of ${listed.app} gives it no share. Change that with "muster split".`;
 }
 
 /**
