@@ -35,6 +35,7 @@ export function balancing(
   reporter = undefined,
   probe = undefined,
   afterLookups = (then) => then(),
+  strategies = undefined,
 ) {
   const args = Object.entries(settings).map(([key, value]) => `--${key}=${value}`);
   const policies = new ConfiguredPolicies(loadConfiguration({ args, env: {} }));
@@ -47,7 +48,7 @@ export function balancing(
   const balancer = new PooledLoadBalancer(
     discovery,
     policies,
-    new BuiltInStrategies(random),
+    strategies ?? new BuiltInStrategies(random),
     metrics,
     clock,
     random,

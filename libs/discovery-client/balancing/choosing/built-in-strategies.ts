@@ -2,6 +2,7 @@ import type { Random } from '#common';
 import { weightOf } from '#protocol';
 import type { StrategyName } from '../policy/service-policy.js';
 import { StrategyFactory, type Candidate, type Strategy } from './load-balancer.js';
+import { GOLDEN_RATIO } from './split-wheel.js';
 
 /**
  * This is added to both latencies before they are compared, so that a difference of a few milliseconds counts for
@@ -20,7 +21,6 @@ const CLEARLY_BETTER = 2;
  */
 const ERROR_RATIO = 1.5;
 const ERROR_MARGIN = 0.04;
-const GOLDEN_RATIO = (Math.sqrt(5) - 1) / 2;
 
 export class BuiltInStrategies extends StrategyFactory {
   constructor(private readonly random: Random) {

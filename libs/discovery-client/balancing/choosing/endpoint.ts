@@ -1,4 +1,6 @@
 import type { ServiceInstance } from '#eureka-client';
+import type { Clock } from '#common';
+import { type Share, shareOf, SLOW_START_LABEL, slowStartOf } from '#protocol';
 import type { EjectionPolicy } from '../policy/service-policy.js';
 import { Ejection } from './ejection.js';
 import { PeakEwma } from './peak-ewma.js';
@@ -6,6 +8,8 @@ import type { Candidate } from './load-balancer.js';
 
 /** The weight of the latest attempt in the moving averages `errorRate` and `failureRate`. */
 const RATE_WEIGHT = 0.05;
+/** The part of a normal instance's calls that an instance gets when its slow start begins. */
+const FIRST_WARMTH = 0.1;
 
 /** What this app has learnt about one instance from calling it. It is kept when the instance's metadata changes. */
 export class Endpoint implements Candidate {
@@ -27,12 +31,39 @@ export class Endpoint implements Candidate {
   wasOut: boolean = false;
   readonly latency = new PeakEwma();
   readonly ejection: Ejection;
+  /** The instance's place in its service's split, if it has one. */
+  share: Share | undefined = undefined;
+  /** The time at which the instance's slow start ends, on the monotonic clock. */
+  warmAt: number = -Infinity;
+  slowStartMs: number = 0;
+  private slowStartLabel: string | undefined = undefined;
 
   constructor(
     public instance: ServiceInstance,
     policy: EjectionPolicy,
   ) {
     this.ejection = new Ejection(policy);
+  }
+
+  /** Takes over the instance's current listing. */
+  follow(instance: ServiceInstance, clock: Clock): void {
+    this.instance = instance;
+    this.share = shareOf(instance);
+    if (instance.metadata[SLOW_START_LABEL] === this.slowStartLabel) return;
+    this.slowStartLabel = instance.metadata[SLOW_START_LABEL];
+    const slowStart = slowStartOf(instance);
+    this.slowStartMs = slowStart?.durationMs ?? 0;
+    // A slow start that seems to begin in the future begins now, so that a clock which is wrong cannot prolong it.
+    this.warmAt = slowStart
+      ? clock.monotonicMs() + slowStart.durationMs - Math.max(0, clock.wallMs() - slowStart.upAt)
+      : -Infinity;
+  }
+
+  /** Returns the part of a normal instance's calls that this one should get, from 0.1 to 1 in steps of 0.01. */
+  warmth(now: number): number {
+    if (now >= this.warmAt) return 1;
+    const rest = Math.min(1, (this.warmAt - now) / this.slowStartMs);
+    return Math.round(100 * (1 - (1 - FIRST_WARMTH) * rest)) / 100;
   }
 
   isOut(now: number): boolean {
@@ -63,6 +94,13 @@ export class Endpoint implements Candidate {
 
 export function isSameEndpoint(a: ServiceInstance, b: ServiceInstance): boolean {
   return a.instanceId === b.instanceId && a.uri === b.uri;
+}
+
+export function hasMetadata(
+  { metadata }: ServiceInstance,
+  filter: Readonly<Record<string, string>>,
+): boolean {
+  return Object.entries(filter).every(([key, value]) => metadata[key] === value);
 }
 
 export function endpointKey(instance: ServiceInstance): string {

@@ -9,7 +9,7 @@ export interface ChoiceOptions {
   /**
    * Choices with the same key give the same instance, in every app that calls the service, while the service's
    * instances and the other options stay the same. That holds even while the instance is out of rotation. If an
-   * instance joins the service, it takes over a share of the keys.
+   * instance joins the service, it takes over a share of the keys. A split shares the keys between its groups.
    */
   readonly affinityKey?: string;
   /**
@@ -130,6 +130,7 @@ export interface Strategy {
 export abstract class StrategyFactory {
   /**
    * Creates a strategy that serves only the given service, and so may keep state. `name` is the configured strategy.
+   * A service can have several, since each group of its split has its own, as has each metadata filter and each hint.
    */
   abstract create(name: StrategyName, service: string): Strategy;
 }

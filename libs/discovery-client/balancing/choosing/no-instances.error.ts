@@ -6,10 +6,10 @@ const MAX_NAMES_SHOWN = 20;
 const MAX_NAME_LENGTH = 255;
 
 /**
- * Why none of a service's instances can be used, although it has some: they have no port, or they lack these metadata
- * entries.
+ * Why none of a service's instances can be used, although it has some: they have no port, its split gives no calls to
+ * those that would fit, or they lack these metadata entries.
  */
-export type Unmatched = 'port' | Readonly<Record<string, string>>;
+export type Unmatched = 'port' | 'split' | Readonly<Record<string, string>>;
 
 /**
  * The service has no instance that can take the call. If a controller lets this error escape, Nest answers with a plain
@@ -27,7 +27,7 @@ export class NoInstancesError extends ServiceUnavailableException {
     readonly service: string,
     knownServices: readonly string[],
     registryError?: Error,
-    unmatched?: 'port' | Readonly<Record<string, string>>,
+    unmatched?: 'port' | 'split' | Readonly<Record<string, string>>,
   ) {
     super();
     // These fields are not enumerable, so that they stay hidden when the error is sent to a client as JSON.
@@ -63,6 +63,10 @@ function describeLack(service: string, unmatched: Unmatched | undefined): string
   if (unmatched === 'port')
     return printable(
       `${opening} has a port to call. If they listen on one, set their eureka.instance.non-secure-port, or for gRPC their metadata gRPC_port.`,
+    );
+  if (unmatched === 'split')
+    return printable(
+      `${opening} is available, because its split gives 0 % to those that could take the call.`,
     );
   const entries = Object.entries(unmatched).map(([key, value]) => `${key}=${value}`);
   return printable(

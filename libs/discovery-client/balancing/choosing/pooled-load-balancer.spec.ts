@@ -1,40 +1,9 @@
 import { describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
 import { balancing } from '../../../../test/support/balancing.js';
+import { ABC, at, failing, orders, STRATEGY } from '../../../../test/support/choosing.js';
 import { seededRandom } from '../../../../test/support/seeded-random.js';
 import { NoInstancesError } from './no-instances.error.js';
-
-const at = (id: string, more = {}) => ({ uri: `http://${id}.example`, instanceId: id, ...more });
-const ABC = [at('a'), at('b'), at('c')];
-const STRATEGY = 'muster.loadbalancer.strategy';
-
-function orders(instances = ABC, settings = {}) {
-  const parts = balancing({ orders: instances }, settings);
-  /**
-   * Makes calls one after another, and returns how many went to each instance. For the id of the chosen instance,
-   * `answer` returns the call's latency in milliseconds, or `fail`.
-   */
-  const run = (calls: number, answer: (id: string) => number | 'fail' = () => 1, options = {}) => {
-    const counts: Record<string, number> = {};
-    for (let call = 0; call < calls; call++) {
-      const instance = parts.balancer.choose('Orders', options);
-      counts[instance.instanceId] = (counts[instance.instanceId] ?? 0) + 1;
-      const end = parts.balancer.track('orders', instance);
-      const latency = answer(instance.instanceId);
-      if (latency !== 'fail') parts.clock.advance(latency);
-      end(latency === 'fail' ? 'failed' : 'succeeded');
-    }
-    return counts;
-  };
-  /** Returns the ids of the instances that twelve choices reach, sorted and joined, such as `bc`. */
-  const inRotation = (options = {}) => {
-    const ids = Array.from({ length: 12 }, () => parts.balancer.choose('orders', options).instanceId);
-    return [...new Set(ids)].sort().join('');
-  };
-  return { ...parts, run, inRotation };
-}
-
-const failing = (ids: string) => (id: string) => (ids.includes(id) ? 'fail' : 0);
 
 describe('the default strategy', () => {
   it('spreads evenly among equals, whatever their jitter', () => {

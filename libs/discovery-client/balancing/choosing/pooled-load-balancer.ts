@@ -3,7 +3,7 @@ import { type Clock, type Log, LogRateLimiter, type Random } from '#common';
 import { printable } from '#protocol';
 import type { BalancingMetrics } from '../policy/balancing-metrics.js';
 import { PerService, type ServicePolicies } from '../policy/service-policy.js';
-import type { Endpoint } from './endpoint.js';
+import { type Endpoint, hasMetadata } from './endpoint.js';
 import {
   type AttemptAnswer,
   type AttemptOutcome,
@@ -14,6 +14,7 @@ import {
   type StrategyFactory,
 } from './load-balancer.js';
 import { diagnosisOf, NoInstancesError, type Unmatched } from './no-instances.error.js';
+import { portFor } from './ports.js';
 import { ServicePool } from './service-pool.js';
 
 const WARNING_INTERVAL_MS = 60_000;
@@ -45,6 +46,7 @@ export class PooledLoadBalancer extends LoadBalancer {
       return new ServicePool(
         policy,
         () => strategies.create(policy.strategy, service),
+        clock,
         random,
         (endpoint) => this.rotationChanged(service, endpoint),
       );
@@ -58,18 +60,17 @@ export class PooledLoadBalancer extends LoadBalancer {
     const now = this.clock.monotonicMs();
     pool.follow(instances, now);
     const chosen = pool.choose(now, options);
-    if (!chosen) throw this.noInstances(service, { ...pool.policy.metadata, ...options?.metadata });
-    const portOf = options?.portOf ?? anyPortOf;
-    if (portOf(chosen) > 0) return chosen;
+    if (!chosen) throw this.noInstances(service, whyNone(pool, options));
+    if (portFor(chosen, options) > 0) return chosen;
 
-    const portless = instances.filter((instance) => !(portOf(instance) > 0));
+    const portless = instances.filter((instance) => !(portFor(instance, options) > 0));
     // The chosen instance has no port, so choose again and avoid all that have none. If the call has already tried the
     // rest, the pool could return any instance, so a second round avoids only those with no port.
     for (const avoid of [[...portless, ...(options?.avoid ?? [])], portless]) {
       const other = pool.choose(now, { ...options, avoid });
-      if (other && portOf(other) > 0) return other;
+      if (other && portFor(other, options) > 0) return other;
     }
-    throw this.noInstances(service, 'port');
+    throw this.noInstances(service, whyNone(pool, options, 'port'));
   }
 
   override track(
@@ -162,12 +163,13 @@ export class PooledLoadBalancer extends LoadBalancer {
   }
 }
 
-/**
- * Returns the instance's registered port, or else any port in its metadata, or else 0. `management.port` does not
- * count, because Eureka clients add it by themselves and it serves no calls.
- */
-function anyPortOf({ port, metadata }: ServiceInstance): number {
-  const isPort = (key: string): boolean =>
-    /port$/i.test(key) && key !== 'management.port' && Number(metadata[key]) > 0;
-  return port || Number(metadata[Object.keys(metadata).find(isPort) ?? ''] ?? 0);
+/** Blames the split if it holds back an instance that could take the call, and otherwise `lack` or the metadata filter. */
+function whyNone(
+  { policy, held }: ServicePool,
+  options: ChoiceOptions | undefined,
+  lack?: Unmatched,
+): Unmatched {
+  const filter = { ...policy.metadata, ...options?.metadata };
+  const isHeld = held.some((instance) => hasMetadata(instance, filter) && portFor(instance, options) > 0);
+  return isHeld ? 'split' : (lack ?? filter);
 }

@@ -1,6 +1,7 @@
 import { hash } from 'node:crypto';
 import { weightOf } from '#protocol';
 import type { Endpoint } from './endpoint.js';
+import type { GroupShare } from './split-shares.js';
 
 /**
  * Picks the instance for an affinity key by rendezvous hashing: each instance gets a score from its id and the key, and
@@ -13,7 +14,7 @@ export function rendezvous(key: string, endpoints: readonly Endpoint[], isWeight
   for (const endpoint of endpoints) {
     endpoint.seed ??= seedOf(endpoint.instance.instanceId);
     const draw = mix(keySeed ^ endpoint.seed);
-    const score = isWeighted ? (weightOf(endpoint.instance) || 1) / -Math.log((draw + 0.5) / 2 ** 32) : draw;
+    const score = isWeighted ? weightedScore(draw, weightOf(endpoint.instance) || 1) : draw;
     if (score > bestScore) {
       best = endpoint;
       bestScore = score;
@@ -23,7 +24,23 @@ export function rendezvous(key: string, endpoints: readonly Endpoint[], isWeight
 }
 
 /**
- * Hashes a key or an instance id. Never change this function or `mix`: apps on different releases of Muster would send
+ * Picks the group of a split for an affinity key in the same way, from the groups' names and weights. Each group wins
+ * keys in proportion to its weight, and a key moves only to a group whose weight has risen against that of its own.
+ */
+export function groupRendezvous(key: string, shares: readonly GroupShare[]): GroupShare {
+  const keySeed = seedOf(key);
+  const scores = shares.map((share) =>
+    weightedScore(mix(keySeed ^ (share.seed ??= seedOf(share.name))), share.weight),
+  );
+  return shares[scores.indexOf(Math.max(...scores))] as GroupShare;
+}
+
+function weightedScore(draw: number, weight: number): number {
+  return weight / -Math.log((draw + 0.5) / 2 ** 32);
+}
+
+/**
+ * Hashes a key, an instance id or a group's name. Never change this function or `mix`: apps on different releases of Muster would send
  * the same key to different instances.
  */
 function seedOf(text: string): number {

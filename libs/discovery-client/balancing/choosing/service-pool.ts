@@ -1,13 +1,14 @@
 import type { ServiceInstance } from '#eureka-client';
-import type { Random } from '#common';
+import type { Clock, Random } from '#common';
 import type { ServicePolicy } from '../policy/service-policy.js';
-import { EndpointGroup } from './endpoint-group.js';
 import { Endpoint, endpointKey } from './endpoint.js';
+import { FilteredEndpoints } from './filtered-endpoints.js';
 import type { AttemptAnswer, ChoiceOptions, Strategy } from './load-balancer.js';
+import { withoutHeld } from './split-shares.js';
 
 /**
- * The most `metadata` filters of single calls for which a group of instances is cached. Beyond that the oldest group is
- * dropped, which only resets whose turn it is in that group.
+ * The most `metadata` filters of single calls whose instances are cached. Beyond that the oldest filter is dropped,
+ * which only resets whose turn it is among its instances.
  */
 const MAX_FILTERS = 100;
 const MAX_DELISTED = 1000;
@@ -18,9 +19,9 @@ export class ServicePool {
   private endpoints: Endpoint[] = [];
   private byKey = new Map<string, Endpoint>();
   /** The instances that pass the configured metadata filter. They serve every call that has no filter of its own. */
-  private readonly defaultGroup: EndpointGroup;
-  /** The groups for calls that have their own `metadata` filter, keyed by that filter as JSON. */
-  private readonly filtered = new Map<string, EndpointGroup>();
+  private readonly configured: FilteredEndpoints;
+  /** The instances for calls that have their own `metadata` filter, keyed by that filter as JSON. */
+  private readonly filtered = new Map<string, FilteredEndpoints>();
   /**
    * The keys of the instances that left the registry while they were ejected, so that their return can be logged too.
    */
@@ -32,10 +33,11 @@ export class ServicePool {
   constructor(
     readonly policy: ServicePolicy,
     private readonly createStrategy: () => Strategy,
+    private readonly clock: Clock,
     private readonly random: Random,
     private readonly onChange: (endpoint: Endpoint) => void,
   ) {
-    this.defaultGroup = new EndpointGroup(policy.metadata, policy, createStrategy, random);
+    this.configured = new FilteredEndpoints(policy.metadata, policy, createStrategy, random);
   }
 
   /** Takes over the current list of instances, and keeps what was learnt about those that were already known. */
@@ -44,10 +46,10 @@ export class ServicePool {
     this.instances = instances;
     const known = this.byKey;
     this.byKey = new Map();
-    for (const instance of instances) {
+    for (const instance of withoutHeld(instances)) {
       const key = endpointKey(instance);
       const endpoint = known.get(key) ?? new Endpoint(instance, this.policy.ejection);
-      endpoint.instance = instance;
+      endpoint.follow(instance, this.clock);
       if (this.delistedWhileEjected.delete(key)) {
         endpoint.wasOut = true;
         endpoint.returnReason = 'it is listed again';
@@ -60,16 +62,21 @@ export class ServicePool {
       if (this.delistedWhileEjected.size > MAX_DELISTED) this.delistedWhileEjected.delete(key);
     // The instances are sorted, so that their turns are not disturbed when the registry lists them in another order.
     this.endpoints = [...this.byKey.keys()].sort().map((key) => this.byKey.get(key) as Endpoint);
-    for (const group of this.groups()) group.follow(this.endpoints);
+    for (const selection of this.selections()) selection.follow(this.endpoints);
     this.review(now);
   }
 
   choose(now: number, options?: ChoiceOptions): ServiceInstance | undefined {
     if (now >= this.nextReturnAt) this.review(now);
-    return (options?.metadata ? this.groupFor(options.metadata, now) : this.defaultGroup).choose(
+    return (options?.metadata ? this.selectionFor(options.metadata, now) : this.configured).choose(
       now,
       options,
     );
+  }
+
+  /** The listed instances to which the service's split gives no calls. */
+  get held(): ServiceInstance[] {
+    return this.instances.filter((instance) => !this.find(instance));
   }
 
   find(instance: ServiceInstance): Endpoint | undefined {
@@ -92,7 +99,7 @@ export class ServicePool {
       endpoint.returnReason = `its ejection of ${Math.round(endpoint.ejection.until - now)} ms is over`;
     }
     if (ejects) this.review(now, endpoint);
-    else if (this.groups().some(({ isHalfEjected }) => isHalfEjected)) this.review(now);
+    else if (this.selections().some(({ isHalfEjected }) => isHalfEjected)) this.review(now);
   }
 
   wentSilent(instance: ServiceInstance, cause: string, now: number): void {
@@ -117,15 +124,15 @@ export class ServicePool {
    * ended. `justEjected` is the instance that has just been ejected for its failures, if that was the change.
    */
   review(now: number, justEjected?: Endpoint): void {
-    this.defaultGroup.review(now, justEjected);
-    for (const endpoint of this.defaultGroup.spared) {
+    this.configured.review(now, justEjected);
+    for (const endpoint of this.configured.spared) {
       endpoint.ejection.reset();
       endpoint.returnReason = 'the other instances do no better';
     }
-    this.defaultGroup.spared = new Set();
-    // A group with a call's own filter may use an ejected instance, but does not end its ejection, since other calls
+    this.configured.spared = new Set();
+    // A call with its own filter may use an ejected instance, but does not end its ejection, since other calls
     // have more instances to choose from.
-    for (const group of this.filtered.values()) group.review(now, justEjected);
+    for (const selection of this.filtered.values()) selection.review(now, justEjected);
     this.nextReturnAt = Infinity;
     for (const endpoint of this.endpoints) {
       const { ejection } = endpoint;
@@ -137,26 +144,26 @@ export class ServicePool {
     }
   }
 
-  private groups(): EndpointGroup[] {
-    return [this.defaultGroup, ...this.filtered.values()];
+  private selections(): FilteredEndpoints[] {
+    return [this.configured, ...this.filtered.values()];
   }
 
-  private groupFor(metadata: Readonly<Record<string, string>>, now: number): EndpointGroup {
+  private selectionFor(metadata: Readonly<Record<string, string>>, now: number): FilteredEndpoints {
     const key = JSON.stringify(metadata);
-    let group = this.filtered.get(key);
-    if (!group) {
+    let selection = this.filtered.get(key);
+    if (!selection) {
       if (this.filtered.size >= MAX_FILTERS)
         this.filtered.delete(this.filtered.keys().next().value as string);
-      group = new EndpointGroup(
+      selection = new FilteredEndpoints(
         { ...this.policy.metadata, ...metadata },
         this.policy,
         this.createStrategy,
         this.random,
       );
-      group.follow(this.endpoints);
-      group.review(now);
-      this.filtered.set(key, group);
+      selection.follow(this.endpoints);
+      selection.review(now);
+      this.filtered.set(key, selection);
     }
-    return group;
+    return selection;
   }
 }
