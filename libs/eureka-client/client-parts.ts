@@ -16,6 +16,7 @@ import { OwnInstance } from './registration/own-instance.js';
 import { OwnRegistration } from './registration/own-registration.js';
 import { Registrar } from './registration/registrar.js';
 import { AutoRegistrationSettings, ClientSettings } from './settings/client-settings.js';
+import { ownLane } from './settings/lane-settings.js';
 import { LifecycleSettings, PushSettings } from './settings/lifecycle-settings.js';
 import type { TokenSource } from './transport/http-transport.js';
 import { OutageLog } from './transport/outage-log.js';
@@ -59,9 +60,10 @@ export class ClientParts {
       settings.enabled && settings.registerWithEureka && configuration.bind(AutoRegistrationSettings).enabled;
     const fetches = settings.enabled && settings.fetchRegistry;
     const { slowStart } = configuration.bind(LifecycleSettings);
+    const { instance } = describeInstance(configuration, { lane: ownLane(configuration) });
 
     this.settings = settings;
-    this.own = new OwnInstance(describeInstance(configuration).instance, clock, slowStart);
+    this.own = new OwnInstance(instance, clock, slowStart);
     this.outages = new OutageLog(log);
     this.local = new LocalRegistry(clock, {
       onlyUp: settings.filterOnlyUpInstances,

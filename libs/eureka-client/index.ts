@@ -29,6 +29,7 @@ export { CLIENT_KEYS, CLIENT_ROOTS } from './settings/client-keys.js';
 export * from './settings/client-settings.js';
 export type * from './settings/eureka-client-options.js';
 export { ActuatorSettings, InstanceSettings } from './settings/instance-settings.js';
+export { LaneSettings, ownLane } from './settings/lane-settings.js';
 export { LifecycleSettings } from './settings/lifecycle-settings.js';
 export type { HttpReply, Transport, TransportRequest } from './transport/exchange.js';
 export { FailoverTransport } from './transport/failover-transport.js';

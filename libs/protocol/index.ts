@@ -18,3 +18,4 @@ export { weightOf } from './weight.js';
 export * from './split.js';
 export * from './split-labels.js';
 export * from './slow-start.js';
+export * from './lane.js';

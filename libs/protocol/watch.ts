@@ -3,6 +3,7 @@ import { InvalidDocumentError } from './errors.js';
 import { type Fields, isFields, parseJson, readInteger, readText, wrongType } from './fields.js';
 import type { Instance, InstanceName, Unreadable } from './instance.js';
 import { instanceJson } from './json-writer.js';
+import { withoutLane } from './lane.js';
 
 export const WATCH_VERSION = 1;
 /**
@@ -80,10 +81,13 @@ export interface WatchEvent {
   readonly data: string;
 }
 
-/** Returns the lower-case names by which a stream can select this instance: its application and its VIP addresses. */
+/**
+ * Returns the lower-case names by which a stream can select this instance: its application and its VIP addresses. An
+ * instance in a lane is also selected by the plain names, so that a client which follows a service learns of its lanes.
+ */
 export function serviceNamesOf({ app, vipAddress = '', secureVipAddress = '' }: Instance): string[] {
   const names = [app, ...vipAddress.split(','), ...secureVipAddress.split(',')].map(serviceName);
-  return [...new Set(names)].filter((name) => name !== '');
+  return [...new Set([...names, ...names.map(withoutLane)])].filter((name) => name !== '');
 }
 
 export function serviceName(text: string): string {

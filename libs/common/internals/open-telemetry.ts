@@ -16,6 +16,9 @@ const NEXT_API = Symbol.for('opentelemetry.js.api.2');
  */
 const SUPPRESS_TRACING = Symbol.for('OpenTelemetry SDK Context Key SUPPRESS_TRACING');
 
+/** The context key under which `@opentelemetry/api` keeps the baggage. A test checks it against the real package. */
+const BAGGAGE = Symbol.for('OpenTelemetry Baggage Key');
+
 const REGISTRATION = new PrivatePart(
   '@opentelemetry/api',
   'its global registration',
@@ -38,6 +41,13 @@ export interface Tracer {
 
 interface Api {
   readonly trace?: { getTracer(name: string): Tracer };
+  readonly propagation?: {
+    inject?(
+      context: unknown,
+      carrier: object,
+      setter: { set(carrier: object, key: string, value: string): void },
+    ): void;
+  };
   readonly context?: {
     active(): { setValue(key: symbol, value: unknown): unknown };
     with<T>(context: unknown, work: () => T): T;
@@ -67,4 +77,18 @@ export function hostTracer(): Tracer | undefined {
 export function untraced<T>(work: () => T): T {
   const manager = registeredApi()?.context;
   return manager ? manager.with(manager.active().setValue(SUPPRESS_TRACING, true), work) : work();
+}
+
+/** Returns the `baggage` header that the app's OpenTelemetry would give a request that is sent now, if any. */
+export function hostBaggage(): string | undefined {
+  const { context, propagation } = registeredApi() ?? {};
+  const headers = {};
+  if (context) propagation?.inject?.(context.active(), headers, { set: Reflect.set });
+  return Reflect.get(headers, 'baggage') as string | undefined;
+}
+
+/** Runs `work` so that the app's OpenTelemetry, if there is one, adds no baggage to the requests that `work` sends. */
+export function withoutHostBaggage<T>(work: () => T): T {
+  const manager = registeredApi()?.context;
+  return manager ? manager.with(manager.active().setValue(BAGGAGE, undefined), work) : work();
 }

@@ -15,6 +15,7 @@ import {
   LifecycleSettings,
   type Listener,
   listenerOf,
+  ownLane,
   PreRegistrationHook,
   type Registrar,
   toServiceInstance,
@@ -138,6 +139,7 @@ export class RegistrationLifecycle {
       rpc: this.rpc.listeners,
       sharesPort: cluster.isWorker,
       hasNoHttpServer: !this.http.httpAdapter || this.isRpcOnlySoFar,
+      lane: ownLane(configuration),
       dataCenter: this.dataCenter,
       locate: (path) => this.pages.locate(path),
     });

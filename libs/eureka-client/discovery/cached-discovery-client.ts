@@ -1,5 +1,5 @@
 import { distinctUntilChanged, filter, map, startWith, Subject, using, type Observable } from 'rxjs';
-import type { InstanceName, InstanceStatus } from '#protocol';
+import { type InstanceName, type InstanceStatus, isInLane } from '#protocol';
 import { holdProcess } from '#common';
 import { DiscoveryClient, type DiscoveryEvent, type ServiceInstance } from './discovery-client.js';
 import type { LocalRegistry } from './local-registry.js';
@@ -36,7 +36,7 @@ export class CachedDiscoveryClient extends DiscoveryClient {
   }
 
   getServices(): string[] {
-    return this.local.applications();
+    return this.local.applications().filter((name) => !isInLane(name));
   }
 
   watch(service: string): Observable<ServiceInstance[]> {

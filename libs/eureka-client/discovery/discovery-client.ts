@@ -46,7 +46,7 @@ export abstract class DiscoveryClient {
 
   /**
    * The names, in lower case, of the services that have an instance that is `UP`. If
-   * `eureka.client.filter-only-up-instances` is false, an instance with any status counts.
+   * `eureka.client.filter-only-up-instances` is false, an instance with any status counts. Instances in lanes do not.
    */
   abstract getServices(): string[];
 

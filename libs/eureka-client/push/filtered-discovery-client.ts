@@ -1,5 +1,5 @@
 import { distinctUntilChanged, map, merge, type Observable } from 'rxjs';
-import { serviceName } from '#protocol';
+import { serviceName, withoutLane } from '#protocol';
 import { CachedDiscoveryClient, type DiscoveryContext } from '../discovery/cached-discovery-client.js';
 import type { ServiceInstance } from '../discovery/discovery-client.js';
 import type { LocalRegistry } from '../discovery/local-registry.js';
@@ -26,7 +26,8 @@ export class FilteredDiscoveryClient extends CachedDiscoveryClient {
   override getInstances(service: string): ServiceInstance[] {
     // Most callers already write the name in lower case, and this check spares them the conversion.
     if (this.filter.includes(service)) return super.getInstances(service);
-    const name = serviceName(service);
+    // The lanes of a service are followed along with it, so the name of a lane never widens the filter.
+    const name = withoutLane(serviceName(service));
     if (!name || this.filter.includes(name)) return super.getInstances(service);
     this.filter.add(name);
     // No service has an empty name, so this returns the same empty array as a lookup of any unknown service.

@@ -2,7 +2,7 @@ import type { AddressInfo, Server } from 'node:net';
 import { hostname } from 'node:os';
 import { Server as TlsServer } from 'node:tls';
 import { chooseAddress, NetworkSettings, type Address, type Configuration, type Interfaces } from '#config';
-import { checkInstance, type DataCenter, type Instance } from '#protocol';
+import { checkInstance, type DataCenter, type Instance, movedToLane } from '#protocol';
 import { authority, messageOf } from '#common';
 import { RPC_PORT_KEYS } from '../discovery/listing.js';
 import { ApplicationSettings, DataCenterSettings, InstanceSettings } from '../settings/instance-settings.js';
@@ -37,6 +37,8 @@ export interface Surroundings {
    * its health and status pages on its main port.
    */
   readonly opensManagementPort?: boolean;
+  /** The lane in which to register the instance. A registry node never passes one, even if its host is in a lane. */
+  readonly lane?: string;
   readonly dataCenter?: DataCenter;
   readonly interfaces?: Interfaces;
   /** Maps the configured path of the health or status page to the path at which the app really serves that page. */
@@ -84,7 +86,7 @@ export function describeInstance(configuration: Configuration, surroundings: Sur
   // Callers look instances up by their VIP address, which is Eureka's term for the service name. An instance with no
   // main port and no gRPC port gets none by default, so that it is not returned along with instances that take calls.
   const vip = settings.virtualHostName || (mainPort || surroundings.rpc?.grpc ? name : undefined);
-  const instance: Instance = {
+  const ordinary: Instance = {
     id:
       settings.instanceId ||
       configuration.get('vcap.application.instance-id') ||
@@ -119,6 +121,7 @@ export function describeInstance(configuration: Configuration, surroundings: Sur
     lastUpdatedAt: 0,
     lastDirtyAt: 0,
   };
+  const instance = surroundings.lane ? movedToLane(ordinary, surroundings.lane) : ordinary;
   try {
     checkInstance(instance);
   } catch (cause) {

@@ -1,4 +1,5 @@
 import { type KnownKeys, NetworkSettings, noEffect } from '#config';
+import { LaneSettings } from './lane-settings.js';
 import { LifecycleSettings, PushSettings } from './lifecycle-settings.js';
 import {
   ActuatorSettings,
@@ -37,6 +38,7 @@ export const CLIENT_KEYS: KnownKeys[] = [
   LifecycleSettings,
   ActuatorSettings,
   PushSettings,
+  LaneSettings,
   InstanceSettings,
   DataCenterSettings,
   ApplicationSettings,

@@ -330,6 +330,16 @@ export type MusterClientOptions = {
    * first looks it up, and that first lookup finds no instances.
    */
   services?: readonly string[];
+  /**
+   * Puts this instance in a lane, such as `alice`. It then gets only the calls of that lane, and its own calls are in
+   * that lane. Default: none.
+   */
+  lane?: string | undefined;
+  /**
+   * Whether calls made while serving a request take that request's lane. Its sender chooses the lane, with the entry
+   * `muster.lane` of the header `baggage`. Default: `false`.
+   */
+  followLanes?: boolean;
   /** The health check and status page that Spring Boot's Actuator would serve in a Java service. */
   actuator?: {
     /**

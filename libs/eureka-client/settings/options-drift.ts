@@ -13,6 +13,7 @@ import type {
   DataCenterSettings,
   InstanceSettings,
 } from './instance-settings.js';
+import type { LaneSettings } from './lane-settings.js';
 import type { LifecycleSettings, PushSettings } from './lifecycle-settings.js';
 import type { AccessSettings, FailoverSettings, TimeoutSettings, TlsSettings } from './transport-settings.js';
 
@@ -33,7 +34,7 @@ interface AllSettings {
     transport: FailoverSettings;
   };
   instance: InstanceSettings & { dataCenterInfo: DataCenterSettings };
-  muster: AccessSettings & LifecycleSettings & PushSettings & { actuator: ActuatorSettings };
+  muster: AccessSettings & LifecycleSettings & PushSettings & LaneSettings & { actuator: ActuatorSettings };
   application: ApplicationSettings;
 }
 

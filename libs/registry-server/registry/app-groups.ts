@@ -1,3 +1,5 @@
+import { withoutLane } from '#protocol';
+
 /**
  * A set of applications that exactly the same limited logins may register, with running counts of their instances. A
  * limited login is a user account that may register only the applications that are listed for it.
@@ -5,9 +7,11 @@
 export class AppGroup {
   size: number = 0;
   bytes: number = 0;
-  /** The number of instances that have clearly missed a heartbeat. */
+  /** The number of instances that have clearly missed a heartbeat, apart from those in lanes. */
   silent: number = 0;
-  /** The number of instances whose lease has run out and which have not been evicted yet. `silent` includes them. */
+  /** The same for instances in lanes. They may be at a breakpoint, so their silence says nothing about the network. */
+  silentInLanes: number = 0;
+  /** The number of instances whose lease has run out and which have not been evicted yet. They are silent too. */
   expired: number = 0;
   /**
    * The number of expired instances that were loaded at start-up, from disk or from a peer, and for which no heartbeat
@@ -61,7 +65,9 @@ export class AppGroups {
     const lists = limitedLogins.map((apps) => new Set(apps.map((app) => app.toUpperCase())));
     const byLogins = new Map<string, AppGroup>();
     for (const app of new Set(lists.flatMap((apps) => [...apps]))) {
-      const logins = lists.flatMap((apps, login) => (apps.has(app) ? [login] : []));
+      const logins = lists.flatMap((apps, login) =>
+        apps.has(app) || apps.has(withoutLane(app)) ? [login] : [],
+      );
       const group = byLogins.get(logins.join()) ?? new AppGroup(new Set(logins));
       group.apps.push(app);
       byLogins.set(logins.join(), group);
@@ -75,8 +81,9 @@ export class AppGroups {
       );
   }
 
+  /** Returns an application's group. A login that may register a service may also register its lanes. */
   of(app: string): AppGroup {
-    return this.byApp.get(app) ?? this.unlimited;
+    return this.byApp.get(app) ?? this.byApp.get(withoutLane(app)) ?? this.unlimited;
   }
 
   /**

@@ -1,4 +1,5 @@
 import type { Clock } from '#common';
+import { isInLane } from '#protocol';
 import { type Entry, lifetimeMs, silentAfterMs } from './entry.js';
 import { ANY_PEER, GAP_MS, type NodeContacts } from './node-contacts.js';
 import type { LeaseView } from './registry-view.js';
@@ -127,7 +128,7 @@ export class Leases implements LeaseView {
     if (now <= silentAt) return this.schedule(entry, silentAt);
     entry.silent = true;
     this.silentEntries.add(entry);
-    entry.group.silent++;
+    entry.group[silenceCountOf(entry)]++;
     if (now <= expiresAt) return this.schedule(entry, expiresAt);
     if (this.mayHaveRenewedUnseen(entry)) return this.schedule(entry, now + HELD_REVIEW_MS);
     this.expired.add(entry);
@@ -145,7 +146,7 @@ export class Leases implements LeaseView {
     if (!entry.silent) return;
     entry.silent = false;
     this.silentEntries.delete(entry);
-    entry.group.silent--;
+    entry.group[silenceCountOf(entry)]--;
     if (this.expired.delete(entry)) entry.group.expired--;
     if (this.unclaimed.delete(entry)) entry.group.unclaimed--;
   }
@@ -199,4 +200,8 @@ export class Leases implements LeaseView {
     if (slot) slot.add(entry);
     else this.wheel.set(entry.slot, new Set([entry]));
   }
+}
+
+function silenceCountOf({ listed }: Entry): 'silent' | 'silentInLanes' {
+  return isInLane(listed.app) ? 'silentInLanes' : 'silent';
 }

@@ -108,7 +108,7 @@ export class SelfPreservation {
     const { groups } = this;
     if (!this.active && this.writtenOff.size === 0 && groups.all.every(({ silent }) => silent === 0)) return;
     const silent: Measure = (group) => group.silent;
-    const renewing: Measure = (group) => group.size - group.silent;
+    const renewing: Measure = (group) => group.size - group.silent - group.silentInLanes;
     const renewingClients: Measure = (group) => renewing(group) - this.renewingNodes(group);
     const isBlackout = this.blackouts(silent, renewingClients);
     const isMassLoss = this.massLosses(silent, renewing);

@@ -22,6 +22,12 @@ describe('a principal', () => {
     expect(granted(new Principal('a', roles), 'CART')).toEqual(expected);
   });
 
+  it('with named apps may act for their lanes too, and with a named lane only for that lane', () => {
+    const names = ['cart', 'cart--lane-alice', 'CART--LANE-BOB', 'billing--lane-alice', 'cart2--lane-alice'];
+    const covered = (app) => names.filter((name) => new Principal('a', ['register'], [app]).covers(name));
+    expect([covered('Cart'), covered('cart--lane-alice')]).toEqual([names.slice(0, 3), [names[1]]]);
+  });
+
   it('with named apps reads all, and writes only to those', () => {
     const principal = new Principal('a', ['read', 'register', 'operate'], ['Cart']);
     expect(granted(principal, 'cart')).toEqual(['open', 'read', 'register', 'operate', 'withdraw']);

@@ -1,5 +1,6 @@
 import { hash, timingSafeEqual } from 'node:crypto';
 import type { Configuration } from '#config';
+import { withoutLane } from '#protocol';
 import type { Rights } from '../http/request-context.js';
 import type { Access } from '../http/route.decorators.js';
 import {
@@ -33,8 +34,10 @@ export class Principal implements Rights {
     return app !== undefined && this.covers(app);
   }
 
+  /** Whether the sender may act for an application. The right to act for a service includes its lanes. */
   covers(app: string): boolean {
-    return this.apps?.has(app.toUpperCase()) ?? true;
+    const name = app.toUpperCase();
+    return !this.apps || this.apps.has(name) || this.apps.has(withoutLane(name));
   }
 }
 

@@ -1,4 +1,5 @@
 import { describe, expect, it } from '@jest/globals';
+import { movedToLane } from '#protocol';
 import { crashDetectorOf } from '../../../test/support/crash-detector.js';
 import { anInstance } from '../../../test/support/instances.js';
 import { TestCore } from '../../../test/support/registry-core.js';
@@ -30,6 +31,46 @@ function fleet(size: number, settings: Partial<WatchSettings> = {}) {
 }
 
 type Fleet = ReturnType<typeof fleet>;
+
+describe('an instance in a lane', () => {
+  const app = 'ORDERS--LANE-ALICE';
+  function laptops(count: number) {
+    const core = new TestCore();
+    const detector = crashDetectorOf(core);
+    const streams = Array.from({ length: count }, (_, n) => {
+      core.registry.register(movedToLane(anInstance({ id: `${n}` }), 'alice'));
+      return detector.connect({ app, id: `${n}` }, () => {}, LOCAL);
+    });
+    const wait = (ms: number) => {
+      for (let gone = 0; gone < ms; gone += 250) {
+        core.pass(250);
+        detector.step();
+      }
+    };
+    wait(5000);
+    return { core, streams, wait, status: () => core.table.get(app, '0')?.listed.status };
+  }
+
+  it('stays UP through a report alone and a broken stream alone, and is DOWN after both, though it is the last', () => {
+    const { core, streams, wait, status } = laptops(1);
+    core.reports.take([{ app, id: '0', finding: 'unresponsive' }]);
+    wait(20_000);
+    streams[0]!(false);
+    wait(20_000);
+    expect(status()).toBe('UP');
+    core.reports.take([{ app, id: '0' }]);
+    wait(3000);
+    expect(status()).toBe('DOWN');
+  });
+
+  it('may be silent for two hours, and never sets off self-preservation', () => {
+    const { core, wait, status } = laptops(5);
+    wait(119 * 60_000);
+    expect([status(), core.preservation.active]).toEqual(['UP', false]);
+    wait(5 * 60_000);
+    expect([core.table.size, core.preservation.active]).toEqual([0, false]);
+  });
+});
 
 describe('crash detection', () => {
   it('lists a silent instance as DOWN after 3 s, lets its lease run on, and restores it at its next heartbeat', () => {

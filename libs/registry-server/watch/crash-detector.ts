@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { type InstanceName, keyOf } from '#protocol';
+import { type InstanceName, isInLane, keyOf } from '#protocol';
 import type { Source, Subscribable } from '../registry/change-log.js';
 import { Readiness } from '../registry/readiness.js';
 import { RegistryView } from '../registry/registry-view.js';
@@ -75,6 +75,8 @@ export class CrashDetector {
       const wasLast = this.connected.removeStream(instance, askToRenew);
       if (!wasLast) return;
       this.checks.streamEnded(keyOf(app, id), byNode);
+      // A proxy may cut the stream of a process that is at a breakpoint, so in a lane a break alone proves nothing.
+      if (isInLane(app)) return;
       if (!byNode && settings.crashDetection && view.get(app, id)) this.breaks.add(instance);
     };
   }

@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { Clock } from '#common';
-import { type Instance, type InstanceName, keyOf, nameOf } from '#protocol';
+import { type Instance, type InstanceName, isInLane, keyOf, nameOf } from '#protocol';
 import { type AppGroup, AppGroups } from '../registry/app-groups.js';
 import { type Change, Feed } from '../registry/change-log.js';
 import type { Entry } from '../registry/entry.js';
@@ -46,6 +46,10 @@ interface Check extends InstanceName {
  *
  * The node that holds or last held the instance's stream makes this check. On the other nodes, a report is
  * handed to `DistantChecks`.
+ *
+ * An instance in a lane is silent whenever it is at a breakpoint. So a report has it checked only if its stream
+ * has broken too. It may then be listed as `DOWN` although it is the last, since its calls have the ordinary
+ * instances to go to.
  */
 @Injectable()
 export class LivenessChecks {
@@ -81,7 +85,9 @@ export class LivenessChecks {
   ) {
     if (!settings.crashDetection) return;
     reports.accepted.subscribe((entry) => this.start(entry, false));
-    reports.findings.subscribe((entry, finding) => this.distant.noteFinding(entry, finding));
+    reports.findings.subscribe((entry, finding) => {
+      if (!isInLane(entry.record.app)) this.distant.noteFinding(entry, finding);
+    });
     view.changes.subscribe((change) => this.follow(change));
   }
 
@@ -162,6 +168,7 @@ export class LivenessChecks {
     // A heartbeat since the stream broke means that the instance has connected to another node or has gone
     // over to polling. This node can no longer ask it for a heartbeat.
     if (brokeAt !== undefined && entry.heardAt > brokeAt) this.forget(key);
+    if (isInLane(app) && !isDisplaced && !this.brokeAt.has(key)) return;
     if (!this.brokeAt.has(key) && !this.connected.has(key)) {
       if (!isDisplaced) this.distant.start(entry);
       return;
@@ -189,7 +196,7 @@ export class LivenessChecks {
 
   private fail(key: string, check: Check, entry: Entry): void {
     const { view, registry } = this;
-    check.hasFailed = entry.listed.status === 'UP' && (check.isDisplaced || leavesEnough(view, entry));
+    check.hasFailed = entry.listed.status === 'UP' && (mayBeTheLast(check) || leavesEnough(view, entry));
     if (!check.hasFailed) {
       this.checks.delete(key);
       return;
@@ -200,7 +207,7 @@ export class LivenessChecks {
 
   private review(key: string, check: Check, entry: Entry, isRecent: boolean): void {
     const { view, registry } = this;
-    const isNeeded = isRecent && !check.isDisplaced && isOneOfTheLast(view, entry);
+    const isNeeded = isRecent && !mayBeTheLast(check) && isOneOfTheLast(view, entry);
     if (isSuspected(entry.record) && entry.heardAt <= check.since && !isNeeded) return;
     this.checks.delete(key);
     registry.setSuspected(check.app, check.id, false, DETECTOR);
@@ -210,4 +217,9 @@ export class LivenessChecks {
     this.brokeAt.delete(key);
     this.addressesOf(nameOf(key).app).set(key, undefined);
   }
+}
+
+/** Whether failing the check lists the instance as `DOWN` even if no other instance of its application is `UP`. */
+function mayBeTheLast({ app, isDisplaced }: Check): boolean {
+  return isDisplaced || isInLane(app);
 }

@@ -18,6 +18,11 @@ export interface ChoiceOptions {
    */
   readonly metadata?: Readonly<Record<string, string>>;
   /**
+   * Chooses among the service's instances in this lane, if it has any. By default it is the lane of the request being
+   * served (with `muster.client.follow-lanes`), or else `muster.client.lane`.
+   */
+  readonly lane?: string;
+  /**
    * Returns the port that the call would use on an instance. An instance for which it returns 0 is never chosen. By
    * default, an instance qualifies if it has registered a port or has one in its metadata, such as `tcp-port`.
    */
