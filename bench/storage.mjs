@@ -6,7 +6,7 @@ import { appendFileSync, mkdirSync, readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { instanceFromJson } from '#protocol';
-import { encodeLine, HEADER } from '#registry-server/storage/line-format';
+import { encodeLine, headerOf, REGISTRY_FORMAT } from '#registry-server/storage/line-format';
 import { Driver } from './support/driver.mjs';
 import { fleetInstance } from './support/fleet.mjs';
 import { scratch, startMuster } from './support/servers.mjs';
@@ -60,7 +60,7 @@ function override(driver, n) {
 
 function writeState() {
   mkdirSync(dir);
-  let text = HEADER;
+  let text = headerOf(REGISTRY_FORMAT);
   for (let n = 0; n < size; n++) {
     const instance = instanceFromJson(fleetInstance(n), 0);
     const { app, id, status: baseStatus, lastDirtyAt: at } = instance;

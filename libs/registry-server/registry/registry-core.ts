@@ -85,7 +85,7 @@ export class RegistryCore {
     this.holders = new StreamHolders(nodeId, table, contacts, clock);
     this.meshPort = new MeshPort(this);
     this.redisPort = new RedisPort(this);
-    this.storagePort = new StoragePort(this.replica, tombstones);
+    this.storagePort = new StoragePort(this.replica, tombstones, this.splits);
     this.splits.changes.subscribe(({ record: { app, split }, origin }) =>
       table.followSplit(app, split, { origin }),
     );

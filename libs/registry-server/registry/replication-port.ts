@@ -12,6 +12,7 @@ import { EUREKA_PEER, type Registry } from './registry.js';
 import type { RenewalRate } from './renewal-rate.js';
 import type { Replica, SharedRecord } from './replica.js';
 import type { RunningClock } from './running-clock.js';
+import type { SplitTable } from './split-table.js';
 import type { StreamHolders } from './stream-holders.js';
 import type { Tombstones } from './tombstones.js';
 
@@ -20,6 +21,7 @@ interface Parts {
   readonly nodeId: string;
   readonly clock: Clock;
   readonly table: RegistryView;
+  readonly splits: SplitTable;
   readonly registry: Registry;
   readonly replica: Replica;
   readonly leases: Leases;
@@ -39,6 +41,7 @@ interface Parts {
 export abstract class ReplicationPort {
   readonly nodeId: string;
   readonly clock: Clock;
+  readonly splits: SplitTable;
   /** Announces every change to the registry, whether it was made on this node or received from another. */
   readonly changes: Subscribable<[Change]>;
   /** Announces every heartbeat that renewed a lease. */
@@ -51,6 +54,7 @@ export abstract class ReplicationPort {
   constructor(protected readonly parts: Parts) {
     this.nodeId = parts.nodeId;
     this.clock = parts.clock;
+    this.splits = parts.splits;
     this.changes = parts.table.changes;
     this.renewals = parts.table.renewals;
     this.streamClaims = parts.holders.claims;

@@ -1,15 +1,17 @@
 import type { InstanceRecord } from './record.js';
 import type { Replica, SharedRecord } from './replica.js';
+import type { SplitTable } from './split-table.js';
 import type { Tombstone, Tombstones } from './tombstones.js';
 
 /**
  * What saving the registry to disk needs besides `RegistryView`: the tombstones, which are the records of instances
- * that were recently cancelled or evicted, and a way to put saved records back.
+ * that were recently cancelled or evicted, the splits, and a way to put saved records back.
  */
 export class StoragePort {
   constructor(
     private readonly replica: Replica,
     private readonly removed: Tombstones,
+    readonly splits: SplitTable,
   ) {}
 
   get tombstoneCount(): number {

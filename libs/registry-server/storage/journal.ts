@@ -9,6 +9,7 @@ import type { LogFile } from './log-file.js';
 import { RefusedFolderError } from './folder-lock.js';
 import { readWhole, restoreLimits } from './read-whole.js';
 import { restore, savedChange, savedRegistry } from './saved-state.js';
+import { SplitFile } from './split-file.js';
 import type { StateFolder } from './state-folder.js';
 
 const FLUSH_DELAY_MS = 100;
@@ -23,7 +24,7 @@ const SMALL_FILE_BYTES = 4 << 20;
  * appends the latest state of each instance that changed. When the file holds too many outdated lines, or
  * after a failure, the loop starts a new file and copies the whole registry into it between those appends,
  * which is called a rewrite. Older files are deleted only when the copy is complete, so the registry can be
- * loaded from the folder after a crash at any moment.
+ * loaded from the folder after a crash at any moment. The same loop keeps the file of the splits up to date.
  */
 export class Journal {
   readonly stats: { rewrites: number; failures: number } = { rewrites: 0, failures: 0 };
@@ -32,6 +33,7 @@ export class Journal {
    * whole registry, so changes need not be queued meanwhile.
    */
   private file: LogFile | undefined;
+  private readonly splits: SplitFile;
   private pending = new Map<string, Saved>();
   private waiting: (() => void)[] = [];
   /**
@@ -54,7 +56,9 @@ export class Journal {
     private readonly clock: Clock,
     readonly folder: StateFolder,
     private readonly log: Log,
-  ) {}
+  ) {
+    this.splits = new SplitFile(port.splits, folder, log);
+  }
 
   /** The reason why changes are not reaching the disk, or `undefined` while they are. */
   get problem(): string | undefined {
@@ -76,6 +80,7 @@ export class Journal {
       await this.folder.claim().catch((error: unknown) => {
         if (error instanceof RefusedFolderError) throw error;
       });
+      await this.splits.restore();
       const saved = await readWhole(this.folder, restoreLimits(this.registry.maxBytes));
       restore(this.port, saved, this.clock.wallMs());
     } catch (error) {
@@ -84,7 +89,11 @@ export class Journal {
     }
     this.file = await this.folder.resume().catch(() => undefined);
     this.bytesAfterRewrite = this.bytes;
-    this.unsubscribe = this.registry.changes.subscribe((change) => this.follow(change));
+    const subscriptions = [
+      this.registry.changes.subscribe((change) => this.follow(change)),
+      this.port.splits.changes.subscribe(() => this.followSplit()),
+    ];
+    this.unsubscribe = () => subscriptions.forEach((end) => end());
     await this.settle();
   }
 
@@ -130,6 +139,11 @@ export class Journal {
     this.startIn(FLUSH_DELAY_MS);
   }
 
+  private followSplit(): void {
+    this.splits.isOutdated = true;
+    this.startIn(FLUSH_DELAY_MS);
+  }
+
   private startIn(delayMs: number): void {
     if (!this.running && this.unsubscribe) this.timer ??= setTimeout(() => this.start(), delayMs);
   }
@@ -149,7 +163,7 @@ export class Journal {
     }
     this.running = undefined;
     if (!this.file) this.startIn(backoffMs(this.failedRuns, FIRST_RETRY_MS, LAST_RETRY_MS));
-    else if (this.pending.size > 0) this.startIn(FLUSH_DELAY_MS);
+    else if (this.pending.size > 0 || this.splits.isOutdated) this.startIn(FLUSH_DELAY_MS);
   }
 
   private async step(): Promise<void> {
@@ -164,6 +178,7 @@ export class Journal {
     while (!isDone) isDone = await file.appendSome(changes);
     if (waiters > 0 || copied) await file.sync();
     await file.requireLinked();
+    await this.splits.save(this.clock.wallMs());
     if (copied) await this.endRewrite(file);
     for (const resolve of this.waiting.splice(0, waiters)) resolve();
     this.slow = false;
@@ -211,6 +226,7 @@ export class Journal {
     this.file = undefined;
     this.uncopied = undefined;
     this.pending = new Map();
+    this.splits.isOutdated = true;
     this.overflowed = false;
     this.slow = false;
     this.failure = messageOf(error);

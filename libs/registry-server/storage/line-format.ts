@@ -3,13 +3,15 @@ import { InvalidDocumentError } from '#protocol';
 import { encodeRecord, recordFromJson } from '../registry/record-codec.js';
 import type { InstanceRecord } from '../registry/record.js';
 
-export const FORMAT_VERSION = 1;
-/**
- * The first line of every file. Later formats must start the same way, so that this release can tell them
- * from damage.
- */
-export const HEADER = `muster-registry ${FORMAT_VERSION}\n`;
 const CHECKSUM_LENGTH = 8;
+
+/** A kind of file in the state folder. Its first line has its name and version, and each further line is one item. */
+export interface LineFormat<Item> {
+  readonly name: string;
+  readonly version: number;
+  /** Decodes a line, which must be passed without its line feed. Returns `undefined` if the line is damaged. */
+  decode(line: Buffer): Item | undefined;
+}
 
 /**
  * The saved state of one instance, which is one line of a file. If several lines describe an instance, the
@@ -29,34 +31,55 @@ export interface Saved {
   readonly evicted?: true;
 }
 
-/** Returns the format version in a file's first line, or `undefined` if the line is not a header. */
-export function versionOf(line: Buffer): number | undefined {
-  const digits = /^muster-registry (\d+)\b/.exec(line.toString('latin1', 0, 32))?.[1];
-  return digits === undefined ? undefined : Number(digits);
+export const REGISTRY_FORMAT: LineFormat<Saved> = {
+  name: 'muster-registry',
+  version: 1,
+  decode: (line) => decodeChecked(line, savedFromJson),
+};
+
+/**
+ * Returns the first line of a file. Later formats must start the same way, so that this release can tell them from
+ * damage.
+ */
+export function headerOf({ name, version }: LineFormat<unknown>): string {
+  return `${name} ${version}\n`;
 }
 
-/** Returns one line of a file: the CRC-32 of the JSON in hexadecimal, a space, the state as JSON, and a line feed. */
+/** Returns the format version in a file's first line, or `undefined` if the line is not a header of this kind of file. */
+export function versionOf({ name }: LineFormat<unknown>, line: Buffer): number | undefined {
+  const [, found, digits] = /^(\S+) (\d+)\b/.exec(line.toString('latin1', 0, 32)) ?? [];
+  return found === name ? Number(digits) : undefined;
+}
+
 export function encodeLine({ record, leftAt, evicted }: Saved): string {
   const tombstone = leftAt === undefined ? '' : `,"leftAt":${leftAt}${evicted ? ',"evicted":true' : ''}`;
-  const json = `{"record":${encodeRecord(record)}${tombstone}}`;
+  return checkedLine(`{"record":${encodeRecord(record)}${tombstone}}`);
+}
+
+/** Returns one line of a file: the CRC-32 of the JSON in hexadecimal, a space, the JSON, and a line feed. */
+export function checkedLine(json: string): string {
   return `${checksum(json)} ${json}\n`;
 }
 
-/** Decodes a line, which must be passed without its line feed. Returns `undefined` if the line is damaged. */
-export function decodeLine(line: Buffer): Saved | undefined {
+/** Decodes the output of `checkedLine`, without its line feed. Returns `undefined` if the line is damaged. */
+export function decodeChecked<Item>(line: Buffer, fromJson: (value: unknown) => Item): Item | undefined {
   const json = line.subarray(CHECKSUM_LENGTH + 1);
   if (line.toString('latin1', 0, CHECKSUM_LENGTH) !== checksum(json)) return undefined;
   try {
-    const { record, leftAt, evicted } = (JSON.parse(json.toString()) ?? {}) as Record<string, unknown>;
-    return {
-      record: recordFromJson(record),
-      leftAt: typeof leftAt === 'number' ? leftAt : undefined,
-      evicted: evicted === true || undefined,
-    };
+    return fromJson(JSON.parse(json.toString()));
   } catch (error) {
     if (error instanceof SyntaxError || error instanceof InvalidDocumentError) return undefined;
     throw error;
   }
+}
+
+function savedFromJson(value: unknown): Saved {
+  const { record, leftAt, evicted } = (value ?? {}) as Record<string, unknown>;
+  return {
+    record: recordFromJson(record),
+    leftAt: typeof leftAt === 'number' ? leftAt : undefined,
+    evicted: evicted === true || undefined,
+  };
 }
 
 function checksum(json: string | Buffer): string {

@@ -1,11 +1,11 @@
 import { type FileHandle, open } from 'node:fs/promises';
-import { encodeLine, HEADER, type Saved } from './line-format.js';
+import { encodeLine, headerOf, REGISTRY_FORMAT, type Saved } from './line-format.js';
 
 /**
  * How much text is encoded and written at a time. This is about 200 records, which block the event loop for a
  * millisecond.
  */
-const SLICE_CHARS = 200_000;
+export const SLICE_CHARS = 200_000;
 /**
  * The file is flushed to the disk whenever more than this many bytes are unflushed, so that an operator's
  * edit never waits for a very large flush.
@@ -36,7 +36,7 @@ export class LogFile {
 
   /** Appends the next batch of the items. Returns true when no items are left. */
   async appendSome(items: Iterator<Saved>): Promise<boolean> {
-    let text = this.bytes === 0 ? HEADER : '';
+    let text = this.bytes === 0 ? headerOf(REGISTRY_FORMAT) : '';
     let done = false;
     while (!done && text.length < SLICE_CHARS) {
       const next = items.next();

@@ -1,6 +1,6 @@
 import { createReadStream } from 'node:fs';
 import { messageOf } from '#common';
-import { decodeLine, FORMAT_VERSION, type Saved, versionOf } from './line-format.js';
+import { type LineFormat, versionOf } from './line-format.js';
 import { RefusedFolderError } from './folder-lock.js';
 
 const LINE_FEED = 10;
@@ -22,18 +22,22 @@ export interface Reading {
  * Passes every intact line of a log file to `take`, skipping damaged ones. Throws only if the file has a
  * newer format.
  */
-export async function readLog(path: string, take: (saved: Saved) => void): Promise<Reading> {
+export async function readLines<Item>(
+  path: string,
+  format: LineFormat<Item>,
+  take: (item: Item) => void,
+): Promise<Reading> {
   let bytes = 0;
   let lines = 0;
   let records = 0;
   let bad = 0;
   const read = (line: Buffer): void => {
     lines++;
-    if (lines === 1 && isHeader(path, line)) return;
-    const saved = decodeLine(line);
-    if (saved) {
+    if (lines === 1 && isHeader(path, format, line)) return;
+    const item = format.decode(line);
+    if (item) {
       records++;
-      take(saved);
+      take(item);
     } else {
       bad++;
     }
@@ -60,11 +64,11 @@ export async function readLog(path: string, take: (saved: Saved) => void): Promi
   return { bytes, records, damage };
 }
 
-function isHeader(path: string, line: Buffer): boolean {
-  const version = versionOf(line);
-  if (version === undefined || version <= FORMAT_VERSION) return version === FORMAT_VERSION;
+function isHeader(path: string, format: LineFormat<unknown>, line: Buffer): boolean {
+  const version = versionOf(format, line);
+  if (version === undefined || version <= format.version) return version === format.version;
   throw new RefusedFolderError(
-    `${path} has format ${version}, and this Muster reads format ${FORMAT_VERSION}. It has been left as it is. ` +
+    `${path} has format ${version}, and this Muster reads format ${format.version}. It has been left as it is. ` +
       'Run the newer Muster, or choose another folder with muster.storage.dir.',
   );
 }

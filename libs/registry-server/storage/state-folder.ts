@@ -2,16 +2,16 @@ import { mkdir, open, readdir, rename, rm } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { type Log, messageOf } from '#common';
 import { FolderLock, RefusedFolderError } from './folder-lock.js';
-import type { Saved } from './line-format.js';
+import { REGISTRY_FORMAT, type Saved } from './line-format.js';
 import { LogFile } from './log-file.js';
-import { type Reading, readLog } from './log-reader.js';
+import { type Reading, readLines } from './log-reader.js';
 
 const FILE_NAME = /^registry-(\d{1,15})\.log$/;
 
 /**
  * The folder in which one node saves its registry. Reading its numbered log files in order gives the
- * registry. Files with other names are left alone, apart from the lock's sockets and a temporary `write-test`
- * file.
+ * registry. This class leaves files with other names alone, apart from the lock's sockets and a temporary
+ * `write-test` file.
  */
 export class StateFolder {
   private lock: FolderLock | undefined;
@@ -57,7 +57,7 @@ export class StateFolder {
    */
   async read(take: (saved: Saved) => void): Promise<void> {
     for (const file of await this.files().catch(() => [])) {
-      const reading = await readLog(file, take);
+      const reading = await readLines(file, REGISTRY_FORMAT, take);
       if (this.known.get(file)?.damage) continue;
       this.known.set(file, reading);
       if (reading.damage) {
@@ -84,7 +84,7 @@ export class StateFolder {
     for (const file of files.filter((other) => !this.known.has(other))) {
       // A file that appeared after the start is read only so that a newer format is refused. It is marked as damaged in
       // order to be set aside later instead of deleted.
-      await readLog(file, () => undefined);
+      await readLines(file, REGISTRY_FORMAT, () => undefined);
       this.known.set(file, { bytes: 0, records: 0, damage: 'came to light after the start' });
     }
     const number = numberOf(files.at(-1)) + 1;
@@ -131,7 +131,7 @@ export class StateFolder {
    * Flushes the folder's list of files to the disk. Errors are ignored, because Windows and some network file
    * systems cannot sync a folder and do not need to.
    */
-  private async syncNames(): Promise<void> {
+  async syncNames(): Promise<void> {
     const folder = await open(this.path, 'r').catch(() => undefined);
     await folder?.sync().catch(() => undefined);
     await folder?.close();
