@@ -616,6 +616,113 @@ paths:
         '401': { $ref: '#/components/responses/Unauthorized' }
         '403': { description: 'The role is missing, or the page did not send this' }
         '404': { $ref: '#/components/responses/NotListed' }
+        '409': { description: The instance is still not UP }
+  /muster/dashboard/plan:
+    get:
+      operationId: getDashboardPlan
+      tags: [Dashboard]
+      summary: What taking out or putting back would do to the instances that a filter finds, or to one
+      x-access: read
+      parameters:
+        - { name: action, in: query, required: true, schema: { type: string, enum: [take-out, put-back] } }
+        - { name: id, in: query, description: One instance of `app`, schema: { type: string } }
+        - $ref: '#/components/parameters/q'
+        - $ref: '#/components/parameters/appFilter'
+        - $ref: '#/components/parameters/statusFilter'
+      responses:
+        '200': { $ref: '#/components/responses/Json' }
+        '400': { $ref: '#/components/responses/Invalid' }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { $ref: '#/components/responses/Forbidden' }
+        '404': { $ref: '#/components/responses/NoDashboard' }
+        '409': { description: 'The filter finds more than 5,000 instances' }
+  /muster/dashboard/service/{app}:
+    parameters:
+      - $ref: '#/components/parameters/app'
+      - $ref: '#/components/parameters/fromDashboard'
+    put:
+      operationId: changeService
+      tags: [Dashboard]
+      summary: Take out or put back several instances, and get the state of each
+      x-access: operate
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [action, ids]
+              properties:
+                action: { type: string, enum: [take-out, put-back] }
+                ids: { type: array, maxItems: 200, items: { type: string } }
+      responses:
+        '200': { $ref: '#/components/responses/Json' }
+        '400': { $ref: '#/components/responses/Invalid' }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { description: 'The role is missing, or the page did not send this' }
+        '404': { $ref: '#/components/responses/NoDashboard' }
+        '415': { $ref: '#/components/responses/Unsupported' }
+  /muster/dashboard/metadata/{app}:
+    parameters:
+      - $ref: '#/components/parameters/app'
+      - $ref: '#/components/parameters/queryId'
+      - $ref: '#/components/parameters/fromDashboard'
+    put:
+      operationId: editDashboardMetadata
+      tags: [Dashboard]
+      summary: Add or change one metadata entry
+      x-access: operate
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [key, value]
+              properties:
+                key: { type: string }
+                value: { type: string }
+      responses:
+        '204': { description: Done }
+        '400': { $ref: '#/components/responses/Invalid' }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { description: 'The role is missing, or the page did not send this' }
+        '404': { $ref: '#/components/responses/NotListed' }
+        '415': { $ref: '#/components/responses/Unsupported' }
+        '429': { description: The registry has no room for it }
+  /muster/dashboard/split/{app}:
+    parameters:
+      - $ref: '#/components/parameters/app'
+      - $ref: '#/components/parameters/fromDashboard'
+    put:
+      operationId: setDashboardSplit
+      tags: [Dashboard]
+      summary: Set or replace the split
+      x-access: operate
+      requestBody:
+        required: true
+        content:
+          application/json:
+            example: { key: version, groups: [{ value: '1', percent: 100 }] }
+      responses:
+        '204': { description: Done }
+        '400': { $ref: '#/components/responses/Invalid' }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { description: 'The role is missing, or the page did not send this' }
+        '404': { $ref: '#/components/responses/NoDashboard' }
+        '409': { description: The split would leave no instance to call }
+        '415': { $ref: '#/components/responses/Unsupported' }
+        '429': { description: The registry holds its limit of splits }
+    delete:
+      operationId: clearDashboardSplit
+      tags: [Dashboard]
+      summary: Remove the split
+      x-access: operate
+      responses:
+        '204': { description: Done }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { description: 'The role is missing, or the page did not send this' }
+        '404': { $ref: '#/components/responses/NoDashboard' }
 
 components:
   securitySchemes:

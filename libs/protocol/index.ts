@@ -3,7 +3,7 @@ export * from './status-counts.js';
 export * from './decode.js';
 export * from './encode.js';
 export * from './errors.js';
-export { clampTimestamp, readTimestamp } from './fields.js';
+export { clampTimestamp, isFields, parseJson, readTimestamp } from './fields.js';
 export { interned } from './interned.js';
 export { instanceJson } from './json-writer.js';
 export { checkInstance, checkMetadata, isValidName, LIMITS } from './limits.js';

@@ -1,23 +1,22 @@
-import { Controller, Delete, Get, Put, Res } from '@nestjs/common';
+import { Controller, Get, Res } from '@nestjs/common';
 import { INSTANCE_STATUSES } from '#protocol';
-import { jsonReply, NO_CONTENT, HttpError, type Reply } from '../http/reply.js';
+import { jsonReply, HttpError, type Reply } from '../http/reply.js';
 import type { RequestContext, WithContext } from '../http/request-context.js';
 import { Requires } from '../http/route.decorators.js';
-import type { Source } from '../registry/change-log.js';
 import { RegistryRoutes } from '../security/registry-routes.decorator.js';
 import { EventHistory } from './event-history.js';
-import { FleetSearch } from './fleet-search.js';
-import { InstanceActions } from './instance-actions.js';
+import { type Filter, FleetSearch } from './fleet-search.js';
+import { InstanceViews } from './instance-views.js';
 import { NodeFacts } from './node-facts.js';
 import { OverviewSource } from './overview-source.js';
-import { requireSameOrigin } from './same-origin.js';
+import { ServicePlans } from './service-plans.js';
+import { SERVICE_ACTIONS } from './service-steps.js';
 
 const MAX_SEARCH_CHARS = 300;
 
 /**
- * The JSON routes through which the dashboard's script reads the registry and takes instances out of service.
- * An instance's id is passed in the query, because it may contain a slash and many proxies refuse an encoded
- * slash in a path.
+ * The JSON routes through which the dashboard's script reads the registry. An instance's id is passed in the query,
+ * because it may contain a slash and many proxies refuse an encoded slash in a path.
  */
 @RegistryRoutes()
 @Controller('eureka/muster/dashboard')
@@ -27,7 +26,8 @@ export class DataResource {
     private readonly facts: NodeFacts,
     private readonly search: FleetSearch,
     private readonly history: EventHistory,
-    private readonly actions: InstanceActions,
+    private readonly instances: InstanceViews,
+    private readonly plans: ServicePlans,
   ) {}
 
   @Get('overview')
@@ -45,14 +45,10 @@ export class DataResource {
   @Get('fleet')
   @Requires('read')
   async fleet(@Res() { context }: WithContext): Promise<Reply> {
-    const query = {
-      search: searchOf(context),
-      status: choice(context, 'status', [...INSTANCE_STATUSES, 'silent'] as const),
-      app: context.query.get('app')?.toUpperCase() || undefined,
-      page: pageNumber(context, 'page'),
-      appPage: pageNumber(context, 'appPage'),
-    };
-    return jsonReply(await this.search.find(query, context.rights, () => context.request.socket.destroyed));
+    const pages = { page: pageNumber(context, 'page'), appPage: pageNumber(context, 'appPage') };
+    return jsonReply(
+      await this.search.find({ ...filterOf(context), ...pages }, context.rights, hasGone(context)),
+    );
   }
 
   /**
@@ -62,7 +58,8 @@ export class DataResource {
   @Get('instance')
   @Requires('read')
   instance(@Res() { context: { query, rights } }: WithContext): Reply {
-    return jsonReply(this.search.detail(query.get('app') ?? '', query.get('id') ?? '', rights) ?? null);
+    const app = query.get('app')?.toUpperCase() ?? '';
+    return jsonReply(this.instances.detail(app, query.get('id') ?? '', rights) ?? null);
   }
 
   @Get('events')
@@ -72,25 +69,30 @@ export class DataResource {
     return jsonReply(this.history.find(group, searchOf(context), pageNumber(context, 'page')));
   }
 
-  @Put('out-of-service/:app')
-  @Requires('operate')
-  async takeOut(@Res() { context }: WithContext): Promise<Reply> {
-    requireSameOrigin(context.headers);
-    await this.actions.takeOut(context.app, context.query.get('id') ?? '', sourceOf(context));
-    return NO_CONTENT;
-  }
-
-  @Delete('out-of-service/:app')
-  @Requires('operate')
-  async putBack(@Res() { context }: WithContext): Promise<Reply> {
-    requireSameOrigin(context.headers);
-    await this.actions.putBack(context.app, context.query.get('id') ?? '', sourceOf(context));
-    return NO_CONTENT;
+  /** Describes what an action would do to the instances that a filter finds, or to the one that `id` names. */
+  @Get('plan')
+  @Requires('read')
+  async plan(@Res() { context }: WithContext): Promise<Reply> {
+    const { query, rights } = context;
+    const action = choice(context, 'action', SERVICE_ACTIONS);
+    if (!action) throw new HttpError(400, `action must be one of ${SERVICE_ACTIONS.join(', ')}`);
+    const filter = filterOf(context);
+    const id = query.get('id');
+    const names = id ? [{ app: filter.app ?? '', id }] : await this.search.select(filter, hasGone(context));
+    return jsonReply(await this.plans.plan(action, names, rights));
   }
 }
 
-function sourceOf({ actor }: RequestContext): Source {
-  return { origin: 'local', actor: `${actor} in the dashboard` };
+function hasGone({ request }: RequestContext): () => boolean {
+  return () => request.socket.destroyed;
+}
+
+function filterOf(context: RequestContext): Filter {
+  return {
+    search: searchOf(context),
+    status: choice(context, 'status', [...INSTANCE_STATUSES, 'silent'] as const),
+    app: context.query.get('app')?.toUpperCase() || undefined,
+  };
 }
 
 function searchOf({ query }: RequestContext): string {

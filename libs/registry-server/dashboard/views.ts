@@ -74,7 +74,18 @@ export interface ApplicationRow {
   readonly counts: Counts;
   /** The number of the application's instances that match the search and the status filter. */
   readonly matches: number;
+  /** The same instances as in `matches`, by status. */
+  readonly matchCounts: Counts;
+  readonly hasSplit: boolean;
 }
+
+/**
+ * The one thing that an operator can do about an instance's service. The last three are all carried out by putting the
+ * instance back, but they differ in what comes of it. `let-in` overrides the instance's own `OUT_OF_SERVICE`, and
+ * after `remove-override` the instance is still not `UP`, because it is down or a split holds it out.
+ */
+export type ServiceStep = 'take-out' | 'put-back' | 'let-in' | 'remove-override';
+export type ServiceAction = 'take-out' | 'put-back';
 
 export interface InstanceRow {
   readonly app: string;
@@ -82,6 +93,15 @@ export interface InstanceRow {
   readonly address: string;
   readonly status: Status;
   readonly override?: Status;
+  /** Who set the override, if that is known. */
+  readonly overrideBy?: string;
+  readonly overrideAt?: number;
+  /** Whether the instance would be `UP`, but is listed as `OUT_OF_SERVICE` because of its application's split. */
+  readonly isHeld: boolean;
+  /** The instance's group in its application's split, and that group's percentage. */
+  readonly share?: { readonly group: string; readonly percent: number };
+  readonly lane?: string;
+  readonly step: ServiceStep;
   readonly zone?: string;
   /**
    * The time since the instance's last heartbeat. It is absent if this node knows of none, as for an instance
@@ -93,8 +113,8 @@ export interface InstanceRow {
   readonly silent: boolean;
   readonly statusPageUrl?: string;
   /**
-   * A preview of the instance's metadata: the first two entries, with long keys and values shortened. Routine
-   * keys such as `zone` are skipped.
+   * A preview of the instance's metadata: a few entries, with long keys and values shortened. Those that tell it from
+   * the other instances of its application come first, and routine keys such as `zone` are skipped.
    */
   readonly metadata: readonly Pair[];
   readonly metadataCount: number;
@@ -103,6 +123,10 @@ export interface InstanceRow {
 
 export interface InstanceDetail extends InstanceRow {
   readonly registeredAt: number;
+  /** The metadata keys that Muster itself writes, which cannot be edited. */
+  readonly fixedKeys: readonly string[];
+  /** The metadata keys whose values are shown with asterisks in place of a secret. */
+  readonly maskedKeys: readonly string[];
   readonly facts: readonly Pair[];
   readonly urls: readonly Pair[];
   readonly amazon: readonly Pair[];
@@ -116,11 +140,81 @@ export interface Spread {
 export interface Fleet {
   readonly applications: Page<ApplicationRow>;
   readonly instances: Page<InstanceRow>;
+  /** How many instances each status filter would find, together with the search and the selected application. */
+  readonly counts: Counts;
+  readonly silent: number;
   /**
-   * How the selected application's instances are spread over zones and Amazon machine images. It is absent if
-   * no application is selected.
+   * How many of the instances that were found, on all pages, this login could take out or put back. It is absent if
+   * the list is not filtered, or is longer than `bulkLimit`.
+   */
+  readonly bulk?: Readonly<Record<ServiceAction, number>>;
+  readonly bulkLimit: number;
+  /**
+   * How the instances that were found are spread over zones and Amazon machine images. It is absent if no application
+   * is selected.
    */
   readonly spread?: Spread;
+  readonly application?: ApplicationView;
+}
+
+/** The instances that have one value under a metadata key. `up` includes those that only a split holds out. */
+export interface GroupView {
+  readonly value: string;
+  readonly instances: number;
+  readonly up: number;
+}
+
+export interface KeyView {
+  readonly key: string;
+  readonly groups: readonly GroupView[];
+  /** The number of instances that lack the key, or whose value is not among `groups` because there are too many. */
+  readonly others: number;
+}
+
+/** The part of the protocol's `SplitReport` that the page shows. */
+export interface SplitView {
+  readonly key: string;
+  readonly groups: readonly (GroupView & { readonly percent: number })[];
+  readonly others: Omit<GroupView, 'value'>;
+  readonly author?: string;
+  readonly setAt: number;
+  readonly warnings: readonly string[];
+}
+
+/** The selected application as a whole, whatever the search and the status filter. */
+export interface ApplicationView {
+  readonly name: string;
+  readonly instances: number;
+  /** The number of instances that the split holds out. */
+  readonly held: number;
+  /** The metadata keys by which the instances could be split. The likeliest one comes first. */
+  readonly keys: readonly KeyView[];
+  readonly split?: SplitView;
+  readonly mayOperate: boolean;
+}
+
+export interface PlannedStep {
+  readonly app: string;
+  readonly id: string;
+  readonly step: ServiceStep;
+}
+
+/** What taking out or putting back some instances would do. The page shows it before the operator confirms. */
+export interface ServicePlan {
+  readonly targets: readonly PlannedStep[];
+  /** How many of the targets the registry probes itself. Their overrides outlast a restart. */
+  readonly probed: number;
+  /** The numbers of instances that are left alone, by reason. */
+  readonly skipped: { readonly needless: number; readonly held: number; readonly forbidden: number };
+  /** The applications that have an instance that is `UP` now, and would be left with none. */
+  readonly emptied: readonly string[];
+}
+
+/** An instance's state after it was taken out or put back. There is no status if it is no longer registered. */
+export interface ServiceOutcome {
+  readonly id: string;
+  readonly status?: Status;
+  readonly isHeld: boolean;
 }
 
 export type EventGroup = 'registered' | 'cancelled' | 'changed';

@@ -25,7 +25,7 @@ describe("the dashboard's routes", () => {
     expect(await ids('page=99')).toEqual(range(100, 20));
     expect(await ids('status=DOWN')).toEqual([0, 40, 80]);
     expect(await ids('status=DOWN&q=order')).toEqual([40, 80]);
-    expect(await ids('q=BUILD%3D1.7%2B')).toEqual([7]);
+    expect(await ids('q=BUILD%3D1.7%2Bx')).toEqual([7]);
     expect(await ids('q=zone%3Dwest+pod-11')).toEqual([111, 113, 115, 117, 119]);
     expect(await ids('q=.*(')).toEqual([]);
     expect(await fleet('app=billing&q=west')).toMatchObject({
@@ -34,10 +34,7 @@ describe("the dashboard's routes", () => {
       },
       instances: { total: 15 },
       spread: {
-        zones: [
-          ['east', 15],
-          ['west', 15],
-        ],
+        zones: [['west', 15]],
       },
     });
     for (const query of ['page=-1', 'status=up', `q=${'x'.repeat(301)}`]) {
