@@ -1,14 +1,14 @@
 import { Injectable } from '@nestjs/common';
 import { Clock } from '#common';
-import { eventKindOf, eventText, isOperatorsEdit } from '../monitoring/event-text.js';
+import { printable } from '#protocol';
+import { eventText, isOperatorsEdit } from '../monitoring/event-text.js';
 import { EventLog } from '../monitoring/event-log.js';
-import type { Change } from '../registry/change-log.js';
-import { type Activity, RecentActivity } from '../registry/recent-activity.js';
-import { RegistryView } from '../registry/registry-view.js';
+import { Chronicle } from '../registry/chronicle.js';
+import type { Happening } from '../registry/happenings.js';
+import { type Activity, LatestItems, RecentActivity } from '../registry/recent-activity.js';
 import { pageOf, Term } from './search-terms.js';
 import type { EventGroup, EventRow, Page } from './views.js';
 
-const KEPT = 1000;
 const EVENTS_PER_PAGE = 50;
 const ACTIVITY_TEXT: Record<Activity['kind'], string> = {
   registered: 'registered',
@@ -18,21 +18,25 @@ const ACTIVITY_TEXT: Record<Activity['kind'], string> = {
 
 /**
  * Supplies the dashboard's list of recent events. It combines the last thousand registrations and the last
- * thousand cancellations, which Eureka's dashboard also shows, with the last thousand edits, status changes
- * and switches of self-preservation.
+ * thousand cancellations, which Eureka's dashboard also shows, with the last thousand edits, the last thousand
+ * splits and the last thousand other changes. Each has its own list, so that a flood of one cannot push out the rest.
  */
 @Injectable()
 export class EventHistory {
-  private readonly changes: EventRow[] = [];
+  private readonly edits = new LatestItems<EventRow>();
+  private readonly splits = new LatestItems<EventRow>();
+  private readonly statuses = new LatestItems<EventRow>();
 
   constructor(
-    private readonly clock: Clock,
+    clock: Clock,
     private readonly recent: RecentActivity,
-    view: RegistryView,
+    chronicle: Chronicle,
     log: EventLog,
   ) {
-    view.changes.subscribe((change) => this.follow(change));
-    log.preservationChanges.subscribe((text) => this.note({ text }));
+    chronicle.happenings.subscribe((happening) => this.follow(happening));
+    log.notices.subscribe((text, app) =>
+      this.statuses.add({ at: clock.wallMs(), app, group: 'changed', text }),
+    );
   }
 
   /**
@@ -42,7 +46,8 @@ export class EventHistory {
   find(group: EventGroup | undefined, search: string, page: number): Page<EventRow> {
     const { registrations, cancellations } = this.recent;
     const terms = Term.parse(search);
-    const rows = [...cancellations.map(rowOf), ...this.changes.toReversed(), ...registrations.map(rowOf)]
+    const changes = [this.statuses, this.splits, this.edits].flatMap((list) => list.newestFirst());
+    const rows = withoutRepeats([...cancellations.map(rowOf), ...changes, ...registrations.map(rowOf)])
       .filter((row) => group === undefined || row.group === group)
       .filter(({ app, id, text }) =>
         terms.every((term) => term.isIn(app) || term.isIn(id) || term.isIn(text)),
@@ -51,20 +56,21 @@ export class EventHistory {
     return pageOf(rows, page, EVENTS_PER_PAGE);
   }
 
-  private follow(change: Change): void {
-    const { record, before, after } = change;
-    const kind = before && after && eventKindOf(change);
-    if (!kind || (!isOperatorsEdit(kind) && before.status === after.status)) return;
-    const text = eventText(kind === 'registered' ? 'status-changed' : kind, change);
-    this.note({ app: record.app, id: record.id, text });
-  }
-
-  private note(event: Pick<EventRow, 'app' | 'id' | 'text'>): void {
-    this.changes.push({ ...event, at: this.clock.wallMs(), group: 'changed' });
-    if (this.changes.length > KEPT) this.changes.shift();
+  private follow(happening: Happening): void {
+    const { kind, at, change } = happening;
+    if (kind === 'registered' || kind === 'cancelled' || kind === 'expired') return;
+    const list = kind === 'split' ? this.splits : isOperatorsEdit(kind) ? this.edits : this.statuses;
+    const id = kind === 'split' ? undefined : change.record.id;
+    list.add({ at, app: change.record.app, id, group: 'changed', text: printable(eventText(happening)) });
   }
 }
 
-function rowOf({ at, app, id, kind }: Activity): EventRow {
-  return { at, app, id, group: kind === 'registered' ? kind : 'cancelled', text: ACTIVITY_TEXT[kind] };
+function rowOf({ at, app, id, kind, by }: Activity): EventRow {
+  const text = by === undefined ? ACTIVITY_TEXT[kind] : `${ACTIVITY_TEXT[kind]} by ${printable(by)}`;
+  return { at, app, id, group: kind === 'registered' ? kind : 'cancelled', text };
+}
+
+/** A node that has evicted and forgotten an instance learns of its old writes again when the instance comes back. */
+function withoutRepeats(rows: readonly EventRow[]): EventRow[] {
+  return [...new Map(rows.map((row) => [JSON.stringify(row), row])).values()];
 }

@@ -1,62 +1,29 @@
-import type { Metadata } from '#protocol';
-import type { Change } from '../registry/change-log.js';
+import { isHeldBySplit, type Split, splitText } from '#protocol';
 import { lifetimeMs } from '../registry/entry.js';
+import {
+  type Happening,
+  hasNewSuspicion,
+  type InstanceHappening,
+  type SplitHappening,
+} from '../registry/happenings.js';
+import { changedKeys } from '../registry/record-writer.js';
 import type { SelfPreservation } from '../registry/self-preservation.js';
-
-export type EventKind =
-  'registered' | 'cancelled' | 'expired' | 'override' | 'override-removal' | 'metadata' | 'status-changed';
-
-/**
- * Classifies a change to the registry for the log, the metrics and the dashboard. Returns `undefined` for a
- * record that was restored from disk, and for a change that makes no difference to an operator.
- */
-export function eventKindOf({ cause, origin, record, before, after }: Change): EventKind | undefined {
-  if (origin === 'storage' || cause === 'split') return undefined;
-  if (!after) return before && (cause === 'expire' ? 'expired' : 'cancelled');
-  if (!before || cause === 'register') return 'registered';
-  if (cause === 'override' || cause === 'override-removal' || cause === 'metadata') return cause;
-  // An override to `UP` is shown in `overriddenStatus` only while the instance is `UP`. That field therefore
-  // changes when the instance goes down or recovers, which must not be reported as an operator's edit.
-  const { override, suspicion, reportedAt } = record;
-  const followsStatus = override?.value === 'UP' && override.at < Math.max(reportedAt, suspicion?.at ?? 0);
-  if (before.overriddenStatus !== after.overriddenStatus && !followsStatus) {
-    return after.overriddenStatus === 'UNKNOWN' ? 'override-removal' : 'override';
-  }
-  if (before.registeredAt !== after.registeredAt) return 'registered';
-  return before.status === after.status ? undefined : 'status-changed';
-}
-
-export function isOperatorsEdit(kind: EventKind): boolean {
-  return kind === 'override' || kind === 'override-removal' || kind === 'metadata';
-}
+import { ownStatus } from '../registry/split-rules.js';
 
 const MAX_KEYS_CHARS = 200;
+const MAX_SPLIT_CHARS = 1000;
+
+export function isOperatorsEdit(kind: Happening['kind']): boolean {
+  return kind === 'override' || kind === 'override-removal' || kind === 'metadata' || kind === 'split';
+}
 
 /**
- * Returns the words that follow the instance's name in a log line, such as "was cancelled by 10.0.0.1". They
- * may include text that clients chose, such as metadata keys, but never a metadata value, which could be a
- * secret.
+ * Returns the words that follow the name of the instance or the application in a log line, such as "was cancelled by
+ * 10.0.0.1". They may include text that clients chose, such as metadata keys and the names of a split's groups, but no
+ * other metadata value, which could be a secret.
  */
-export function eventText(kind: EventKind, change: Change): string {
-  const { before, after, record } = change;
-  const by = authorOf(change);
-  switch (kind) {
-    case 'registered':
-      return `registered${before ? ' again' : ''} as ${after?.status}${by}`;
-    case 'cancelled':
-      return `was cancelled${by}`;
-    case 'expired':
-      if (change.origin !== 'local') return `was evicted${by}`;
-      return `was evicted: no renewal for ${before && lifetimeMs(before) / 1000} s`;
-    case 'override':
-      return `was overridden to ${record.override?.value}${by}`;
-    case 'override-removal':
-      return `had its override removed${by}, and is ${after?.status}`;
-    case 'metadata':
-      return `had its metadata edited${by}: ${editedKeys(before?.metadata, after?.metadata)}`;
-    case 'status-changed':
-      return `went from ${before?.status} to ${after?.status}${reasonOf(change)}`;
-  }
+export function eventText(happening: Happening): string {
+  return happening.kind === 'split' ? splitEventText(happening) : instanceEventText(happening);
 }
 
 export function preservationText(preservation: SelfPreservation, silentCount: number, total: number): string {
@@ -67,18 +34,59 @@ export function preservationText(preservation: SelfPreservation, silentCount: nu
     : `Self-preservation is off: ${silent}, and expired leases are evicted again`;
 }
 
-function authorOf({ origin, actor }: Change): string {
-  if (origin === 'local') return actor === undefined ? '' : ` by ${actor}`;
-  return actor === undefined ? ' through a peer' : ` through the peer ${actor}`;
+function instanceEventText(happening: InstanceHappening): string {
+  const { kind, change, isHistory } = happening;
+  const { before, after, record, origin } = change;
+  const by = authorOf(happening);
+  const status = after && ownStatus(after);
+  const held = after && isHeldBySplit(after) ? ', but the split gives it no calls' : '';
+  switch (kind) {
+    case 'registered':
+      return `registered${before ? ' again' : ''} as ${status}${by}${held}`;
+    case 'relisted':
+      return `is listed as ${status}, because another node still has it`;
+    case 'cancelled':
+      return `was cancelled${by}`;
+    case 'expired':
+      if (origin !== 'local') return `was evicted${by}`;
+      return `was evicted: no renewal for ${before && lifetimeMs(before) / 1000} s`;
+    case 'override':
+      return `was overridden to ${record.override?.value}${by}`;
+    case 'override-removal':
+      return `had its override removed${by}${isHistory ? '' : `, and is ${status}${held}`}`;
+    case 'metadata': {
+      const keys = record.version.edited ?? (before && after && changedKeys(before.metadata, after.metadata));
+      if (keys === undefined) return `had its metadata edited${by}`;
+      return `had its metadata edited${by}: ${shortened(keys || 'no change', MAX_KEYS_CHARS)}`;
+    }
+    case 'status-reported':
+    case 'status-changed': {
+      const isSuspicion = kind === 'status-changed' && hasNewSuspicion(change);
+      const reason = record.suspicion?.value
+        ? ': it is thought to have crashed'
+        : ': it was heard from again';
+      return `went from ${before && ownStatus(before)} to ${status}${isSuspicion ? reason : by}`;
+    }
+  }
 }
 
-function reasonOf(change: Change): string {
-  if (change.cause !== 'suspicion') return authorOf(change);
-  return change.record.suspicion?.value ? ': it is thought to have crashed' : ': it was heard from again';
+function splitEventText(happening: SplitHappening): string {
+  const { record, previous } = happening.change;
+  const shares = (split: Split): string => shortened(splitText(split), MAX_SPLIT_CHARS);
+  const text = `had its split ${record.split ? `set to ${shares(record.split)}` : 'cleared'}${authorOf(happening)}`;
+  // A record does not hold the split that it replaced, so a node that only loaded it cannot tell.
+  if (happening.isHistory) return text;
+  return `${text}; before, it ${previous?.split ? `was ${shares(previous.split)}` : 'had none'}`;
 }
 
-function editedKeys(before: Metadata = {}, after: Metadata = {}): string {
-  const keys = Object.keys(after).filter((key) => after[key] !== before[key]);
-  const text = keys.join(', ') || 'no change';
-  return text.length > MAX_KEYS_CHARS ? `${text.slice(0, MAX_KEYS_CHARS)}...` : text;
+function authorOf({ kind, by, change }: Happening): string {
+  const actor = kind === 'split' ? undefined : change.actor;
+  if (change.origin === 'eureka-peer' && actor !== undefined) return ` through the peer ${actor}`;
+  const author = by ?? actor;
+  if (author !== undefined) return ` by ${author}`;
+  return change.origin === 'local' || change.origin === 'storage' ? '' : ' through a peer';
+}
+
+function shortened(text: string, limit: number): string {
+  return text.length > limit ? `${text.slice(0, limit)}...` : text;
 }

@@ -11,6 +11,7 @@ import { InstanceCounts } from './instance-counts.js';
 import { MetricsResource } from './metrics.resource.js';
 import { NodeMetrics } from './node-metrics.js';
 import { RegistryMetrics } from './registry-metrics.js';
+import { SplitMetrics } from './split-metrics.js';
 
 /** Serves the health and Prometheus endpoints, and logs what happens in the registry. */
 @Module({
@@ -23,7 +24,7 @@ import { RegistryMetrics } from './registry-metrics.js';
     TelemetryModule,
   ],
   controllers: [HealthResource, MetricsResource],
-  providers: [InstanceCounts, RegistryMetrics, NodeMetrics, EventLog],
+  providers: [InstanceCounts, RegistryMetrics, SplitMetrics, NodeMetrics, EventLog],
   exports: [InstanceCounts, EventLog],
 })
 export class MonitoringModule {}

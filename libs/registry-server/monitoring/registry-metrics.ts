@@ -1,12 +1,13 @@
 import { Injectable } from '@nestjs/common';
 import { INSTANCE_STATUSES, type StatusCounts } from '#protocol';
 import type { Origin } from '../registry/change-log.js';
+import { Chronicle } from '../registry/chronicle.js';
+import type { Happening } from '../registry/happenings.js';
 import { LeaseView, RegistryView } from '../registry/registry-view.js';
 import { Misses } from '../registry/registry.js';
 import { RenewalRate } from '../registry/renewal-rate.js';
 import { SelfPreservation } from '../registry/self-preservation.js';
 import { InstanceCounts } from './instance-counts.js';
-import { type EventKind, eventKindOf } from './event-text.js';
 import { Metrics, type Sample, samplesBy } from '../telemetry/metrics.js';
 import { ActuatorSettings } from './monitoring-settings.js';
 
@@ -21,7 +22,7 @@ export const MAX_APPLICATION_SERIES = 5000;
  */
 const OTHERS = 'other';
 
-const COUNTED: [EventKind, string, string][] = [
+const COUNTED: [Happening['kind'], string, string][] = [
   ['registered', 'registrations', 'Registrations, repeated ones included.'],
   ['cancelled', 'cancellations', 'Instances that were cancelled.'],
   ['expired', 'evictions', 'Instances that were evicted when their lease ran out.'],
@@ -57,6 +58,7 @@ export class RegistryMetrics {
     private readonly renewalRate: RenewalRate,
     private readonly misses: Misses,
     private readonly counts: InstanceCounts,
+    private readonly chronicle: Chronicle,
     metrics: Metrics,
     settings: ActuatorSettings,
   ) {
@@ -71,13 +73,16 @@ export class RegistryMetrics {
 
   private addCounters(metrics: Metrics): void {
     const { view, misses } = this;
-    const tallies = new Map<EventKind | undefined, Tally>();
+    const tallies = new Map<Happening['kind'], Tally>();
     for (const [kind, name, help] of COUNTED) {
       const tally = new Tally();
       tallies.set(kind, tally);
       metrics.counter(`muster_${name}_total`, help, () => tally.samples());
     }
-    view.changes.subscribe((change) => tallies.get(eventKindOf(change))?.count(change.origin));
+    this.chronicle.happenings.subscribe(({ kind, change, isHistory }) => {
+      // As in Eureka, the cancellation of an instance that is not listed does not count.
+      if (!isHistory && (kind !== 'cancelled' || change.before)) tallies.get(kind)?.count(change.origin);
+    });
 
     const renewals = new Tally();
     view.renewals.subscribe((_, origin) => renewals.count(origin));

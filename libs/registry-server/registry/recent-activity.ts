@@ -1,7 +1,25 @@
-import type { Clock } from '#common';
 import type { Change } from './change-log.js';
+import type { Happening } from './happenings.js';
 
 const KEPT = 1000;
+
+/** Keeps the thousand items with the latest times. Items may be added in any order. */
+export class LatestItems<Item extends { readonly at: number }> {
+  private readonly items: Item[] = [];
+
+  add(item: Item): void {
+    if (this.items.push(item) === 2 * KEPT) this.trim();
+  }
+
+  newestFirst(): Item[] {
+    this.trim();
+    return this.items.toReversed();
+  }
+
+  private trim(): void {
+    this.items.sort((a, b) => a.at - b.at).splice(0, this.items.length - KEPT);
+  }
+}
 
 export interface Activity {
   /** The time of the event, in epoch milliseconds. */
@@ -9,41 +27,35 @@ export interface Activity {
   readonly app: string;
   readonly id: string;
   readonly kind: 'registered' | 'cancelled' | 'expired';
+  /** Who cancelled the instance, if that is known. */
+  readonly by: string | undefined;
 }
 
 /** Remembers the last thousand registrations and the last thousand removals, for the dashboard. */
 export class RecentActivity {
-  private readonly registered: Activity[] = [];
-  private readonly cancelled: Activity[] = [];
-
-  constructor(private readonly clock: Clock) {}
+  private readonly registered = new LatestItems<Activity>();
+  private readonly cancelled = new LatestItems<Activity>();
 
   /** The latest registrations, newest first. */
   get registrations(): Activity[] {
-    return this.registered.slice(-KEPT).reverse();
+    return this.registered.newestFirst();
   }
 
   /** The latest cancellations and evictions, newest first. */
   get cancellations(): Activity[] {
-    return this.cancelled.slice(-KEPT).reverse();
+    return this.cancelled.newestFirst();
   }
 
-  follow(change: Change): void {
-    if (isRegistration(change)) this.note(this.registered, change, 'registered');
-    else if (change.before && !change.after) {
-      this.note(this.cancelled, change, change.cause === 'expire' ? 'expired' : 'cancelled');
-    }
-  }
-
-  private note(list: Activity[], { record }: Change, kind: Activity['kind']): void {
-    const length = list.push({ at: this.clock.wallMs(), app: record.app, id: record.id, kind });
-    if (length === 2 * KEPT) list.splice(0, KEPT);
+  follow({ kind, at, by, change }: Happening): void {
+    if (kind !== 'registered' && kind !== 'cancelled' && kind !== 'expired') return;
+    const { app, id } = change.record;
+    (kind === 'registered' ? this.registered : this.cancelled).add({ at, app, id, kind, by });
   }
 }
 
 /**
- * Returns true if the change counts as a registration. As in Eureka, a metadata edit counts, and so does a
- * registration that was replicated from another node.
+ * Returns true if the change counts as a registration in Eureka's sense, which includes a metadata edit and a record
+ * that was copied from another node. What an operator is told comes from `Chronicle` instead.
  */
 export function isRegistration({ cause, before, after }: Change): boolean {
   if (cause !== 'merge') return cause === 'register' || cause === 'metadata';

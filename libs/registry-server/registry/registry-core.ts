@@ -1,5 +1,6 @@
 import type { Clock, Random } from '#common';
 import { AppGroups } from './app-groups.js';
+import { Chronicle } from './chronicle.js';
 import { Tombstones } from './tombstones.js';
 import { type EvictionRules, Evictor } from './evictor.js';
 import { FailureReports } from './failure-reports.js';
@@ -7,6 +8,7 @@ import { InstanceTable } from './instance-table.js';
 import { Leases } from './leases.js';
 import { DEFAULT_MAX_REGISTRY_BYTES, TOMBSTONE_SHARE } from '../settings/memory.js';
 import { NodeContacts } from './node-contacts.js';
+import { Readiness } from './readiness.js';
 import { RecentActivity } from './recent-activity.js';
 import { RecordWriter } from './record-writer.js';
 import { Registry } from './registry.js';
@@ -46,7 +48,9 @@ export class RegistryCore {
   readonly preservation: SelfPreservation;
   readonly evictor: Evictor;
   readonly renewalRate: RenewalRate;
-  readonly recent: RecentActivity;
+  readonly readiness: Readiness = new Readiness();
+  readonly chronicle: Chronicle;
+  readonly recent: RecentActivity = new RecentActivity();
   readonly reports: FailureReports;
   readonly holders: StreamHolders;
   readonly meshPort: MeshPort;
@@ -80,16 +84,18 @@ export class RegistryCore {
     this.preservation = new SelfPreservation(table, groups, running, rules);
     this.evictor = new Evictor(table, leases, groups, this.preservation, running, random, rules);
     this.renewalRate = new RenewalRate(clock, this.preservation);
-    this.recent = new RecentActivity(clock);
+    this.chronicle = new Chronicle(clock, this.readiness);
     this.reports = new FailureReports(table, clock);
     this.holders = new StreamHolders(nodeId, table, contacts, clock);
     this.meshPort = new MeshPort(this);
     this.redisPort = new RedisPort(this);
     this.storagePort = new StoragePort(this.replica, tombstones, this.splits);
+    this.splits.changes.subscribe((change) => this.chronicle.followSplit(change));
     this.splits.changes.subscribe(({ record: { app, split }, origin }) =>
       table.followSplit(app, split, { origin }),
     );
     table.renewals.subscribe(() => this.renewalRate.count());
-    table.changes.subscribe((change) => this.recent.follow(change));
+    table.changes.subscribe((change) => this.chronicle.follow(change));
+    this.chronicle.happenings.subscribe((happening) => this.recent.follow(happening));
   }
 }

@@ -5,6 +5,7 @@ import { LimitSettings } from '../settings/limit-settings.js';
 import { RegistrySettings } from '../settings/registry-settings.js';
 import { limitedLogins, SecuritySettings } from '../settings/security-settings.js';
 import { AppGroups } from './app-groups.js';
+import { Chronicle } from './chronicle.js';
 import { Evictor } from './evictor.js';
 import { FailureReports } from './failure-reports.js';
 import { NodeIdentity } from './node-identity.js';
@@ -39,9 +40,11 @@ const PARTS: FactoryProvider[] = [
   part(StoragePort, (core) => core.storagePort),
   part(NodeIdentity, (core) => new NodeIdentity(core.nodeId)),
   part(AppGroups, (core) => core.groups),
+  part(Chronicle, (core) => core.chronicle),
   part(Evictor, (core) => core.evictor),
   part(FailureReports, (core) => core.reports),
   part(Misses, (core) => core.registry.misses),
+  part(Readiness, (core) => core.readiness),
   part(RecentActivity, (core) => core.recent),
   part(RenewalRate, (core) => core.renewalRate),
   part(RunningClock, (core) => core.running),
@@ -73,9 +76,8 @@ const PARTS: FactoryProvider[] = [
         }),
     },
     ...PARTS,
-    Readiness,
     Durability,
   ],
-  exports: [...PARTS, Readiness, Durability],
+  exports: [...PARTS, Durability],
 })
 export class RegistryModule {}

@@ -3,6 +3,8 @@ import {
   groupOf,
   HOLD_LABEL,
   type Instance,
+  type InstanceStatus,
+  isHeldBySplit,
   type Split,
   SPLIT_LABEL,
   withoutSplit,
@@ -61,6 +63,11 @@ export class SplitRules {
       metadata: { ...metadata, [HOLD_LABEL]: 'true' },
     };
   }
+}
+
+/** Returns the status that a listed instance would have without its application's split. */
+export function ownStatus(listed: Instance): InstanceStatus {
+  return isHeldBySplit(listed) ? 'UP' : listed.status;
 }
 
 /** Returns true if two listings of the same record do not differ in anything that a split sets. */

@@ -1,0 +1,125 @@
+import type { Change } from './change-log.js';
+import { compareStamps, compareVersions, type InstanceRecord, isLive, type LiveRecord } from './record.js';
+import type { SplitChange } from './split-table.js';
+import { ownStatus } from './split-rules.js';
+import { TOMBSTONE_RETENTION_MS } from './tombstones.js';
+
+export type InstanceHappeningKind =
+  | 'registered'
+  /** The instance was added from another node's record although it has not registered, as after a partition. */
+  | 'relisted'
+  | 'cancelled'
+  | 'expired'
+  | 'override'
+  | 'override-removal'
+  | 'metadata'
+  /** The instance gave itself another status, in the registration that is reported with this. */
+  | 'status-reported'
+  | 'status-changed';
+
+interface Dated {
+  /** When it happened, in epoch milliseconds on the clock of the node that took the write. */
+  readonly at: number;
+  /** The user name or address of whoever asked for the write, if the record has it. */
+  readonly by: string | undefined;
+  /** True if it happened before this node started, and the node only read of it while loading the registry. */
+  readonly isHistory: boolean;
+}
+
+export interface InstanceHappening extends Dated {
+  readonly kind: InstanceHappeningKind;
+  readonly change: Change;
+}
+
+export interface SplitHappening extends Dated {
+  readonly kind: 'split';
+  readonly change: SplitChange;
+}
+
+/** One thing that happened in the registry, as the log, the metrics and the dashboard tell of it. */
+export type Happening = InstanceHappening | SplitHappening;
+
+type Report = (kind: InstanceHappeningKind, at: number, by?: string) => void;
+
+/**
+ * Calls `report` for each thing that happened in a change. Each stamp in the record that this node has not seen before
+ * is one write, with its own time and author. How the record arrived does not matter, so every node finds the same
+ * writes, and a record that arrives twice tells nothing the second time.
+ */
+export function findHappenings(change: Change, now: number, report: Report): void {
+  const { cause, record, before } = change;
+  if (cause === 'split') return;
+  if (cause === 'expire') return report('expired', now);
+  if (isLive(record)) return findInLiveRecord(change, record, now, report);
+  // The tombstone of an instance that the cancelling node never knew has no time of registration.
+  if (before || (record.reportedAt > 0 && hasNewVersion(change)))
+    report('cancelled', record.version.at, record.version.by);
+}
+
+function findInLiveRecord(change: Change, record: LiveRecord, now: number, report: Report): void {
+  const { cause, previous, before, after } = change;
+  const { version, instance, override, suspicion } = record;
+  const isNewVersion = cause === 'merge' && hasNewVersion(change);
+  const registeredAt = Math.max(record.reportedAt, instance.lastRenewedAt);
+  const hasRegistered =
+    cause === 'register' ||
+    (isNewVersion && (previous ? registeredSince(previous, record) : isRecent(registeredAt, now)));
+  if (hasRegistered) report('registered', registeredAt);
+  else if (!before) report('relisted', now);
+
+  if (cause === 'metadata' || (isNewVersion && editedSince(previous, record)))
+    report('metadata', version.edited === undefined ? instance.registeredAt : version.at, version.by);
+
+  const overrideKind = overrideKindOf(change);
+  if (overrideKind && override) report(overrideKind, override.at, override.by);
+
+  if (!before || !after || ownStatus(before) === ownStatus(after)) return;
+  if (hasRegistered) report('status-reported', registeredAt);
+  else if (suspicion && hasNewSuspicion(change)) report('status-changed', suspicion.at);
+  else if (!overrideKind) report('status-changed', now);
+}
+
+export function hasNewSuspicion({ record: { suspicion }, previous }: Change): boolean {
+  return !!suspicion && (!previous?.suspicion || compareStamps(suspicion, previous.suspicion) > 0);
+}
+
+function hasNewVersion({ record, previous }: Change): boolean {
+  return !previous || compareVersions(record.version, previous.version) > 0;
+}
+
+/** A node may have reported an older registration already, and have evicted and forgotten the instance since. */
+function isRecent(registeredAt: number, now: number): boolean {
+  return now - registeredAt < TOMBSTONE_RETENTION_MS;
+}
+
+/**
+ * A version also changes with an edit. Only a registration sets `reportedAt` and the instance's `lastRenewedAt`, which
+ * in a record does not follow the heartbeats.
+ */
+function registeredSince(previous: InstanceRecord, { version, reportedAt, instance }: LiveRecord): boolean {
+  if (reportedAt === version.at || reportedAt > previous.reportedAt) return true;
+  return instance.lastRenewedAt > (previous.instance?.lastRenewedAt ?? previous.version.at);
+}
+
+/**
+ * Nodes of earlier releases do not mark a metadata edit. It can still be told from a registration, because it sets the
+ * instance's `registeredAt`, as in Eureka, but not its `lastRenewedAt`.
+ */
+function editedSince(previous: InstanceRecord | undefined, { version, instance }: LiveRecord): boolean {
+  if (version.edited !== undefined) return true;
+  const { registeredAt, lastRenewedAt } = instance;
+  return registeredAt !== lastRenewedAt && registeredAt !== previous?.instance?.registeredAt;
+}
+
+function overrideKindOf(change: Change): 'override' | 'override-removal' | undefined {
+  const { cause, origin, record, previous, before } = change;
+  const { override } = record;
+  if (!override || (previous?.override && compareStamps(override, previous.override) <= 0)) return undefined;
+  // A starting node that brings an override into line with a Eureka peer's list does not know when it was set.
+  if (cause === 'merge' && (origin === 'eureka-peer' || override.at <= 1)) return undefined;
+  if (override.value) return 'override';
+  // A cancellation and the registration of a new process also end an override, but leave no author in its mark.
+  const wasAskedFor = override.by !== undefined || cause === 'override-removal';
+  const endsOverride = before && previous?.override?.value && override.at > record.reportedAt;
+  return wasAskedFor || endsOverride ? 'override-removal' : undefined;
+}
