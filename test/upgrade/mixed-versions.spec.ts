@@ -52,6 +52,21 @@ describe.each(['peers', 'Redis'])('an old node and a new one, joined by %s', (ki
     }
   });
 
+  it("keep an override's author on the new node when the old one writes the record again", async () => {
+    const [oldNode, newNode] = await startNodes();
+    await newNode.register('STOCK', 's1');
+    await newNode.send('PUT', `${OVERRIDE}?value=OUT_OF_SERVICE`);
+    await expectStock(oldNode, 'OUT_OF_SERVICE');
+    await oldNode.send('PUT', 'apps/STOCK/s1/metadata?owner=x');
+    await eventually(() =>
+      expect(newNode.program.output).toContain('STOCK/s1 had its metadata edited through a peer: owner.'),
+    );
+    expect(newNode.program.output).not.toContain('STOCK/s1 registered again');
+    expect(await newNode.json('muster/dashboard/instance?app=STOCK&id=s1')).toMatchObject({
+      overrideBy: '127.0.0.1',
+    });
+  });
+
   it('fail no call between old and new clients, through stops and kills', async () => {
     const [oldNode, newNode] = await startNodes();
     const [a, b, c, d, e] = await Promise.all([

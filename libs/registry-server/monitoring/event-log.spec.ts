@@ -18,7 +18,11 @@ const split = (...percents: number[]) => ({
   key: 'v',
   groups: percents.map((percent, index) => ({ value: `${index + 1}`, percent })),
 });
-const asEarlierRelease = (text: string) => text.replaceAll(/,"(by|edited)":"[^"]*"/g, '');
+/** An earlier release writes no authors, and in a metadata edit sets both of the lease's times. */
+const asEarlierRelease = (text: string) =>
+  text
+    .replaceAll(/,"(by|edited)":"[^"]*"/g, '')
+    .replace(/("registrationTimestamp":(\d+),"lastRenewalTimestamp":)\d+/, '$1$2');
 
 afterEach(() => {
   jest.restoreAllMocks();
@@ -66,7 +70,7 @@ function setUp() {
   const [a, b] = [new TestNode('a', clock), new TestNode('b', clock)];
   a.register('i');
   b.copy(a);
-  a.lines.length = b.lines.length = 0;
+  for (const { lines } of [a, b]) lines.length = 0;
   return { clock, a, b };
 }
 
@@ -116,6 +120,18 @@ describe('the events in the log and the dashboard', () => {
       'registered',
       ...lines.map((line) => line.replace(/^\S+ (.*)\.$/, '$1')),
     ]);
+  });
+
+  it("tell an earlier release's edit of an instance that is DOWN from a repeated registration", () => {
+    const { clock, a, b } = setUp();
+    const registerDown = () => a.register('i', { status: 'DOWN' });
+    for (const write of [registerDown, WRITES[0]![1], registerDown]) {
+      clock.advance(100);
+      write(a);
+      b.copy(a, 'cluster', asEarlierRelease);
+    }
+    const registered = 'A/i registered again as DOWN through a peer.';
+    expect(b.lines).toEqual([registered, 'A/i had its metadata edited through a peer: x.', registered]);
   });
 
   it("tell an earlier release's edit from a registration, and only lack its author", () => {

@@ -55,7 +55,10 @@ function instanceEventText(happening: InstanceHappening): string {
     case 'override-removal':
       return `had its override removed${by}${isHistory ? '' : `, and is ${status}${held}`}`;
     case 'metadata': {
-      const keys = record.version.edited ?? (before && after && changedKeys(before.metadata, after.metadata));
+      const old = change.previous?.instance;
+      const keys =
+        record.version.edited ??
+        (old && record.instance && changedKeys(old.metadata, record.instance.metadata));
       if (keys === undefined) return `had its metadata edited${by}`;
       return `had its metadata edited${by}: ${shortened(keys || 'no change', MAX_KEYS_CHARS)}`;
     }

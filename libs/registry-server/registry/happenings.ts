@@ -1,7 +1,9 @@
 import type { Change } from './change-log.js';
 import { compareStamps, compareVersions, type InstanceRecord, isLive, type LiveRecord } from './record.js';
+import { changedKeys } from './record-writer.js';
 import type { SplitChange } from './split-table.js';
 import { ownStatus } from './split-rules.js';
+import { isHealthy } from './status-rules.js';
 import { TOMBSTONE_RETENTION_MS } from './tombstones.js';
 
 export type InstanceHappeningKind =
@@ -59,16 +61,17 @@ export function findHappenings(change: Change, now: number, report: Report): voi
 function findInLiveRecord(change: Change, record: LiveRecord, now: number, report: Report): void {
   const { cause, previous, before, after } = change;
   const { version, instance, override, suspicion } = record;
-  const isNewVersion = cause === 'merge' && hasNewVersion(change);
-  const registeredAt = Math.max(record.reportedAt, instance.lastRenewedAt);
+  const isNewVersion = hasNewVersion(change);
+  const registeredAt = Math.max(record.reportedAt, isHealthy(instance.status) ? 0 : instance.lastRenewedAt);
   const hasRegistered =
     cause === 'register' ||
     (isNewVersion && (previous ? registeredSince(previous, record) : isRecent(registeredAt, now)));
   if (hasRegistered) report('registered', registeredAt);
   else if (!before) report('relisted', now);
 
-  if (cause === 'metadata' || (isNewVersion && editedSince(previous, record)))
-    report('metadata', version.edited === undefined ? instance.registeredAt : version.at, version.by);
+  if (isNewVersion && version.edited !== undefined) report('metadata', version.at, version.by);
+  else if (isNewVersion && cause === 'merge' && isUnmarkedEdit(previous, record))
+    report('metadata', instance.registeredAt);
 
   const overrideKind = overrideKindOf(change);
   if (overrideKind && override) report(overrideKind, override.at, override.by);
@@ -93,22 +96,28 @@ function isRecent(registeredAt: number, now: number): boolean {
 }
 
 /**
- * A version also changes with an edit. Only a registration sets `reportedAt` and the instance's `lastRenewedAt`, which
- * in a record does not follow the heartbeats.
+ * A version also changes with an edit, but only a registration sets `reportedAt`. One that repeats a status such as
+ * `DOWN` does not, and is known by the instance's `lastRenewedAt`, which in a record does not follow the heartbeats.
  */
-function registeredSince(previous: InstanceRecord, { version, reportedAt, instance }: LiveRecord): boolean {
+function registeredSince(previous: InstanceRecord, record: LiveRecord): boolean {
+  const { version, reportedAt, instance } = record;
   if (reportedAt === version.at || reportedAt > previous.reportedAt) return true;
-  return instance.lastRenewedAt > (previous.instance?.lastRenewedAt ?? previous.version.at);
+  const isRenewed = instance.lastRenewedAt > (previous.instance?.lastRenewedAt ?? previous.version.at);
+  return isRenewed && !isHealthy(instance.status) && !isUnmarkedEdit(previous, record);
 }
 
 /**
- * Nodes of earlier releases do not mark a metadata edit. It can still be told from a registration, because it sets the
- * instance's `registeredAt`, as in Eureka, but not its `lastRenewedAt`.
+ * Nodes of earlier releases do not mark a metadata edit. As in Eureka it sets the instance's `registeredAt`, but unlike
+ * a registration it leaves `reportedAt` alone. A registration that repeats a status such as `DOWN` does the same, so
+ * for such an instance the metadata itself is compared.
  */
-function editedSince(previous: InstanceRecord | undefined, { version, instance }: LiveRecord): boolean {
-  if (version.edited !== undefined) return true;
-  const { registeredAt, lastRenewedAt } = instance;
-  return registeredAt !== lastRenewedAt && registeredAt !== previous?.instance?.registeredAt;
+function isUnmarkedEdit(previous: InstanceRecord | undefined, record: LiveRecord): boolean {
+  const { version, reportedAt, instance } = record;
+  const old = previous?.instance;
+  if (reportedAt === version.at || instance.registeredAt === old?.registeredAt) return false;
+  if (!isHealthy(instance.status))
+    return old?.lastDirtyAt === instance.lastDirtyAt && changedKeys(old.metadata, instance.metadata) !== '';
+  return instance.registeredAt > reportedAt || (old !== undefined && reportedAt === previous?.reportedAt);
 }
 
 function overrideKindOf(change: Change): 'override' | 'override-removal' | undefined {
