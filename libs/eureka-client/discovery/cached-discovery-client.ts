@@ -35,6 +35,11 @@ export class CachedDiscoveryClient extends DiscoveryClient {
     return this.local.instancesOf(service);
   }
 
+  /** @internal */
+  override getHeldInstances(service: string): ServiceInstance[] {
+    return this.local.heldOf(service);
+  }
+
   getServices(): string[] {
     return this.local.applications().filter((name) => !isInLane(name));
   }

@@ -45,6 +45,12 @@ export abstract class DiscoveryClient {
   abstract getInstances(service: string): ServiceInstance[];
 
   /**
+   * Returns the instances that would be `UP` if the service's split gave them calls, so that an error can name that cause.
+   * @internal
+   */
+  getHeldInstances?(service: string): ServiceInstance[];
+
+  /**
    * The names, in lower case, of the services that have an instance that is `UP`. If
    * `eureka.client.filter-only-up-instances` is false, an instance with any status counts. Instances in lanes do not.
    */

@@ -126,6 +126,10 @@ class CompositeDiscoveryClient extends DiscoveryClient {
     return fixed && listed.length === 0 ? fixed.get() : listed;
   }
 
+  override getHeldInstances(service: string): ServiceInstance[] {
+    return this.registry.getHeldInstances?.(service) ?? [];
+  }
+
   getServices(): string[] {
     return [...new Set([...this.registry.getServices(), ...this.fixed.keys()])].sort();
   }

@@ -115,6 +115,10 @@ export class LocalRegistry {
     return this.index.instancesOf(name);
   }
 
+  heldOf(name: string): ServiceInstance[] {
+    return this.index.heldOf(name);
+  }
+
   applications(): string[] {
     return this.index.applications();
   }

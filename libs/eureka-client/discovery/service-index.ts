@@ -1,5 +1,6 @@
 import { domainToASCII } from 'node:url';
 import type { Steps } from '#common';
+import { isHeldBySplit } from '#protocol';
 import type { Listing } from './listing.js';
 import type { ServiceInstance } from './discovery-client.js';
 import { SharedList } from './shared-list.js';
@@ -10,6 +11,10 @@ class Service {
   readonly byApp = new Set<Listing>();
   instances = SharedList.EMPTY;
   isStale = false;
+
+  get members(): Listing[] {
+    return [...([this.byVip, this.bySecureVip, this.byApp].find(({ size }) => size > 0) ?? [])];
+  }
 }
 
 type Role = 'byVip' | 'bySecureVip' | 'byApp';
@@ -69,10 +74,15 @@ export class ServiceIndex {
    * while one in this region is `UP`. Each call returns the same array until the result changes.
    */
   instancesOf(name: string): ServiceInstance[] {
-    const service = this.services.get(name) ?? this.services.get(name.toLowerCase()) ?? this.inPunycode(name);
+    const service = this.find(name);
     if (!service) return SharedList.EMPTY.get();
     if (service.isStale) this.rebuild(service);
     return service.instances.get();
+  }
+
+  /** Returns the service's instances that are out of service only because of its split. */
+  heldOf(name: string): ServiceInstance[] {
+    return (this.find(name)?.members ?? []).map(({ view }) => view).filter(isHeldBySplit);
   }
 
   /** Returns the sorted names of the applications that have an instance. With `onlyUp`, that instance must be `UP`. */
@@ -88,6 +98,10 @@ export class ServiceIndex {
     return names.sort();
   }
 
+  private find(name: string): Service | undefined {
+    return this.services.get(name) ?? this.services.get(name.toLowerCase()) ?? this.inPunycode(name);
+  }
+
   /**
    * Looks a name with non-ASCII letters up in its Punycode form. As the host of a URL, `bücher` and `xn--bcher-kva` are
    * the same name, and a service may have registered under either.
@@ -101,8 +115,7 @@ export class ServiceIndex {
   }
 
   private rebuild(service: Service): void {
-    const members = [service.byVip, service.bySecureVip, service.byApp].find(({ size }) => size > 0) ?? [];
-    const usable = [...members].filter((listing) => this.isUsable(listing));
+    const usable = service.members.filter((listing) => this.isUsable(listing));
     const isServedLocally = usable.some(({ isRemote, view }) => !isRemote && view.status === 'UP');
     const views = (isServedLocally ? usable.filter(({ isRemote }) => !isRemote) : usable).map(
       ({ view }) => view,

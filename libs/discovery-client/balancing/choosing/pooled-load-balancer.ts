@@ -16,6 +16,7 @@ import {
 import { diagnosisOf, NoInstancesError, type Unmatched } from './no-instances.error.js';
 import { portFor } from './ports.js';
 import { ServicePool } from './service-pool.js';
+import { withoutHeld } from './split-shares.js';
 
 const WARNING_INTERVAL_MS = 60_000;
 const LINES_AT_ONCE = 200;
@@ -55,12 +56,12 @@ export class PooledLoadBalancer extends LoadBalancer {
 
   choose(service: string, options?: ChoiceOptions): ServiceInstance {
     const instances = this.discovery.getInstances(service);
-    if (instances.length === 0) throw this.noInstances(service);
+    if (instances.length === 0) throw this.noInstances(service, options);
     const pool = this.pools.of(service);
     const now = this.clock.monotonicMs();
     pool.follow(instances, now);
     const chosen = pool.choose(now, options);
-    if (!chosen) throw this.noInstances(service, whyNone(pool, options));
+    if (!chosen) throw this.noInstances(service, options, { ...pool.policy.metadata, ...options?.metadata });
     if (portFor(chosen, options) > 0) return chosen;
 
     const portless = instances.filter((instance) => !(portFor(instance, options) > 0));
@@ -70,7 +71,7 @@ export class PooledLoadBalancer extends LoadBalancer {
       const other = pool.choose(now, { ...options, avoid });
       if (other && portFor(other, options) > 0) return other;
     }
-    throw this.noInstances(service, whyNone(pool, options, 'port'));
+    throw this.noInstances(service, options, 'port');
   }
 
   override track(
@@ -148,8 +149,26 @@ export class PooledLoadBalancer extends LoadBalancer {
     else this.log.log(line);
   }
 
-  private noInstances(service: string, unmatched?: Unmatched): NoInstancesError {
+  /** Whether the service has an instance that could take the call if its split gave that instance a share. */
+  private isHeldBack(service: string, options: ChoiceOptions | undefined): boolean {
+    const listed = this.discovery.getInstances(service);
+    const open = new Set(withoutHeld(listed));
+    const held = [
+      ...listed.filter((it) => !open.has(it)),
+      ...(this.discovery.getHeldInstances?.(service) ?? []),
+    ];
+    if (held.length === 0) return false;
+    const filter = { ...this.pools.of(service).policy.metadata, ...options?.metadata };
+    return held.some((instance) => hasMetadata(instance, filter) && portFor(instance, options) > 0);
+  }
+
+  private noInstances(
+    service: string,
+    options: ChoiceOptions | undefined,
+    lack?: Unmatched,
+  ): NoInstancesError {
     const { discovery } = this;
+    const unmatched = this.isHeldBack(service, options) ? 'split' : lack;
     const error = new NoInstancesError(service, discovery.getServices(), discovery.lastError, unmatched);
     // The full diagnosis is logged here, at most once a minute for each service. Nest does not log an HttpException,
     // and the error's own message leaves out the details, since it may be shown to the public.
@@ -161,15 +180,4 @@ export class PooledLoadBalancer extends LoadBalancer {
     }
     return error;
   }
-}
-
-/** Blames the split if it holds back an instance that could take the call, and otherwise `lack` or the metadata filter. */
-function whyNone(
-  { policy, held }: ServicePool,
-  options: ChoiceOptions | undefined,
-  lack?: Unmatched,
-): Unmatched {
-  const filter = { ...policy.metadata, ...options?.metadata };
-  const isHeld = held.some((instance) => hasMetadata(instance, filter) && portFor(instance, options) > 0);
-  return isHeld ? 'split' : (lack ?? filter);
 }

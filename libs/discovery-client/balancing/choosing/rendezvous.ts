@@ -29,9 +29,10 @@ export function rendezvous(key: string, endpoints: readonly Endpoint[], isWeight
  */
 export function groupRendezvous(key: string, shares: readonly GroupShare[]): GroupShare {
   const keySeed = seedOf(key);
-  const scores = shares.map((share) =>
-    weightedScore(mix(keySeed ^ (share.seed ??= seedOf(share.name))), share.weight),
-  );
+  const scores = shares.map((share) => {
+    share.seed ??= seedOf(share.name);
+    return weightedScore(mix(keySeed ^ share.seed), share.weight);
+  });
   return shares[scores.indexOf(Math.max(...scores))] as GroupShare;
 }
 

@@ -74,11 +74,6 @@ export class ServicePool {
     );
   }
 
-  /** The listed instances to which the service's split gives no calls. */
-  get held(): ServiceInstance[] {
-    return this.instances.filter((instance) => !this.find(instance));
-  }
-
   find(instance: ServiceInstance): Endpoint | undefined {
     return this.byKey.get(endpointKey(instance));
   }

@@ -52,12 +52,16 @@ export class SlowStartRamp {
     for (;;) {
       const allowance = this.allowances.get(picked);
       if (!allowance || this.spend(allowance)) return picked;
-      const strategy = (this.strategies[allowance.levelAbove] ??= this.createStrategy());
-      const other = strategy.pick(this.levels[allowance.levelAbove] as Endpoint[], now);
+      const other = this.pickAmong(allowance.levelAbove, now);
       // An app's own strategy might return an instance that it was not offered, and this loop must still end.
       if ((this.allowances.get(other)?.levelAbove ?? -1) >= allowance.levelAbove) return other;
       picked = other;
     }
+  }
+
+  private pickAmong(level: number, now: number): Candidate {
+    this.strategies[level] ??= this.createStrategy();
+    return this.strategies[level].pick(this.levels[level] as Endpoint[], now);
   }
 
   private spend(allowance: Allowance): boolean {
