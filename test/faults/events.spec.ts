@@ -106,7 +106,7 @@ describe.each(['peers', 'Redis'])('the events on two nodes that are joined by %s
     let restarted = second;
     for (const state of ['second', 'empty']) {
       await restarted.program.stop();
-      restarted = await start(1, state, '30s');
+      restarted = await start(1, state, kind === 'peers' ? '1h' : '200ms');
       await expectEvents(restarted, lasting);
       expect(loggedBy(restarted)).toEqual([]);
       const { text } = await restarted.send('GET', '../actuator/prometheus');
