@@ -2,6 +2,7 @@ import { Controller, Delete, Get, Put, Res } from '@nestjs/common';
 import { NOT_FOUND, OK, type Reply } from '../http/reply.js';
 import type { RequestContext, WithContext } from '../http/request-context.js';
 import { Requires } from '../http/route.decorators.js';
+import { findForEureka } from '../registry/eureka-replication.js';
 import { Durability } from '../registry/readiness.js';
 import { RegistryViews } from '../regions/registry-views.js';
 import { EUREKA_PEER, LOCAL, Registry } from '../registry/registry.js';
@@ -45,7 +46,8 @@ export class InstanceResource {
       heartbeatOf(context),
       context.replication ? EUREKA_PEER : LOCAL,
     );
-    if (outcome === 'peer-is-behind') return instanceReply(context, this.registry.find(app, id), 409);
+    if (outcome === 'peer-is-behind')
+      return instanceReply(context, findForEureka(this.registry, app, id), 409);
     return outcome === 'renewed' ? OK : NOT_FOUND;
   }
 

@@ -1,7 +1,14 @@
-import { InvalidDocumentError, type ReplicationItem, type ReplicationResult } from '#protocol';
+import {
+  type Instance,
+  InvalidDocumentError,
+  type ReplicationItem,
+  type ReplicationResult,
+  withoutSplit,
+} from '#protocol';
 import type { Source } from './change-log.js';
 import { RegistryFullError } from './registry-full.error.js';
 import type { Registry } from './registry.js';
+import type { SplitEchoes } from './split-echoes.js';
 
 const DONE: ReplicationResult = { statusCode: 200 };
 const BAD_ITEM: ReplicationResult = { statusCode: 400 };
@@ -13,27 +20,40 @@ const UNKNOWN: ReplicationResult = { statusCode: 404 };
  */
 export function applyReplicationItem(
   registry: Registry,
+  echoes: SplitEchoes,
   item: ReplicationItem | InvalidDocumentError,
   source: Source,
 ): ReplicationResult {
   if (item instanceof InvalidDocumentError) return BAD_ITEM;
   try {
-    return apply(registry, item, source);
+    return apply(registry, echoes, item, source);
   } catch (error) {
     if (error instanceof RegistryFullError) return { statusCode: 429 };
     throw error;
   }
 }
 
-function apply(registry: Registry, item: ReplicationItem, source: Source): ReplicationResult {
+/** Returns an instance for a Eureka peer, which would keep a split's status and labels as the instance's own. */
+export function findForEureka(registry: Registry, app: string, id: string): Instance | undefined {
+  const listed = registry.find(app, id);
+  return listed && withoutSplit(listed);
+}
+
+function apply(
+  registry: Registry,
+  echoes: SplitEchoes,
+  item: ReplicationItem,
+  source: Source,
+): ReplicationResult {
   const { app, id, status, lastDirtyAt } = item;
   switch (item.action) {
     case 'Register':
-      if (item.instance) registry.register(item.instance, source);
+      if (item.instance) registry.register(echoes.undo(item.instance), source);
       return item.instance ? DONE : BAD_ITEM;
     case 'Heartbeat': {
       const outcome = registry.renew(app, id, item, source);
-      if (outcome === 'peer-is-behind') return { statusCode: 409, instance: registry.find(app, id) };
+      if (outcome === 'peer-is-behind')
+        return { statusCode: 409, instance: findForEureka(registry, app, id) };
       return outcome === 'renewed' ? DONE : UNKNOWN;
     }
     case 'Cancel':

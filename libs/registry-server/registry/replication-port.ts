@@ -12,7 +12,9 @@ import { EUREKA_PEER, type Registry } from './registry.js';
 import type { RenewalRate } from './renewal-rate.js';
 import type { Replica, SharedRecord } from './replica.js';
 import type { RunningClock } from './running-clock.js';
+import { SplitEchoes } from './split-echoes.js';
 import type { SplitTable } from './split-table.js';
+import { SplitlessNodes } from './splitless-nodes.js';
 import type { StreamHolders } from './stream-holders.js';
 import type { Tombstones } from './tombstones.js';
 
@@ -42,6 +44,7 @@ export abstract class ReplicationPort {
   readonly nodeId: string;
   readonly clock: Clock;
   readonly splits: SplitTable;
+  readonly splitless: SplitlessNodes;
   /** Announces every change to the registry, whether it was made on this node or received from another. */
   readonly changes: Subscribable<[Change]>;
   /** Announces every heartbeat that renewed a lease. */
@@ -55,6 +58,7 @@ export abstract class ReplicationPort {
     this.nodeId = parts.nodeId;
     this.clock = parts.clock;
     this.splits = parts.splits;
+    this.splitless = new SplitlessNodes(parts.clock);
     this.changes = parts.table.changes;
     this.renewals = parts.table.renewals;
     this.streamClaims = parts.holders.claims;
@@ -149,6 +153,8 @@ export abstract class ReplicationPort {
 
 /** The registry as seen by a cluster whose nodes send their changes and heartbeats directly to each other. */
 export class MeshPort extends ReplicationPort {
+  readonly splitEchoes: SplitEchoes = new SplitEchoes(this.parts.table, this.parts.tombstones, this.splits);
+
   /** Announces each received record whose crash suspicion this node lifted because it knew of a later heartbeat. */
   get refutations(): Subscribable<[InstanceRecord]> {
     return this.parts.replica.refutations;
@@ -201,7 +207,7 @@ export class MeshPort extends ReplicationPort {
 
   /** Registers an instance that was received from a Java Eureka peer, under Eureka's rules for replication. */
   registerFromEureka(instance: Instance): void {
-    this.parts.registry.register(instance, EUREKA_PEER);
+    this.parts.registry.register(this.splitEchoes.undo(instance), EUREKA_PEER);
   }
 
   /** Sets a status override that was received from a Java Eureka peer. */

@@ -14,6 +14,7 @@ import type { Source } from '../registry/change-log.js';
 import { RegistryView } from '../registry/registry-view.js';
 import { takesShare } from '../registry/split-rules.js';
 import { SplitTable } from '../registry/split-table.js';
+import { SplitlessWarnings } from './splitless-warnings.js';
 
 /** Sets, clears and describes splits on an operator's behalf. Application names must be in upper case. */
 @Injectable()
@@ -21,6 +22,7 @@ export class Splits {
   constructor(
     private readonly table: SplitTable,
     private readonly view: RegistryView,
+    private readonly splitless: SplitlessWarnings,
   ) {}
 
   /** Throws an `HttpError` with status 409, and changes nothing, if the split would leave no instance to call. */
@@ -51,7 +53,7 @@ export class Splits {
     };
     const groups = split.groups.map((group) => ({ ...group, ...sizeOf(group.value) }));
     const sizes = { app, key: split.key, groups, others: sizeOf(undefined) };
-    return { ...sizes, author, setAt: at, warnings: warningsOf(sizes) };
+    return { ...sizes, author, setAt: at, warnings: [...warningsOf(sizes), ...this.splitless.current()] };
   }
 
   /** Returns the split of every application that has one, sorted by name. */

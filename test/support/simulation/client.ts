@@ -114,7 +114,8 @@ export class SimulatedClient {
     const before = this.recordAt(node)?.override;
     const { id, status, lastDirtyAt, intervalMs } = this;
     const terms = { renewalIntervalMs: intervalMs, leaseDurationMs: 3 * intervalMs };
-    node.core.registry.register(anInstance({ app: APP, id, status, lastDirtyAt, ...terms }));
+    const metadata = { version: String(id.charCodeAt(id.length - 1) % 3) };
+    node.core.registry.register(anInstance({ app: APP, id, status, lastDirtyAt, metadata, ...terms }));
     // A node that evicted the instance, and has had no heartbeat from it since, takes this registration for a new
     // process and rightly drops the override. The test then stops expecting the override.
     if (this.recordAt(node)?.override !== before) this.override = undefined;

@@ -11,6 +11,7 @@ import { SWEEP_INTERVAL_MS } from '#registry-server/registry/evictor';
 import { RegistryCore, type RegistryRules } from '#registry-server/registry/registry-core';
 import { EUREKA_PEER } from '#registry-server/registry/registry';
 import type { SharedRecord } from '#registry-server/registry/replica';
+import type { SplitRecord } from '#registry-server/registry/split-record';
 import type { CrashDetector } from '#registry-server/watch/crash-detector';
 import { crashDetectorOf } from '../crash-detector.js';
 import { DEFAULT_RULES } from '../registry-core.js';
@@ -36,6 +37,7 @@ export class SimulatedNode {
   up = false;
   /** The records that the node restores at its next start, as if from disk. */
   saved: SharedRecord[] = [];
+  savedSplits: SplitRecord[] = [];
   peers: string[] = [];
   skewMs = 0;
   readonly logs: string[] = [];
@@ -68,6 +70,7 @@ export class SimulatedNode {
     this.runs++;
     const core = new RegistryCore(`${this.name}${this.runs}`, this.clock, random, rules);
     this.core = core;
+    for (const record of this.savedSplits.splice(0)) core.splits.merge(record, 'storage');
     for (const { record, ageMs } of this.saved.splice(0)) {
       core.replica.restore({ record, ageMs: record.instance ? Infinity : ageMs }, 'storage');
     }
@@ -85,6 +88,7 @@ export class SimulatedNode {
 
   kill(keepsState = false) {
     this.saved = keepsState ? [...this.core.replica.shareAll()] : [];
+    this.savedSplits = keepsState ? [...this.core.splits.values()] : [];
     this.up = false;
     this.held = undefined;
   }
@@ -115,7 +119,7 @@ export class SimulatedNode {
     if (path === COPY_PATH) return { text: this.mesh.answerCopy(body) };
     if (path !== BATCH_PATH) throw new Error(`No route ${path}`);
     const results = decodeBatch(body, this.clock.wallMs()).map((item) =>
-      applyReplicationItem(this.core.registry, item, EUREKA_PEER),
+      applyReplicationItem(this.core.registry, this.core.meshPort.splitEchoes, item, EUREKA_PEER),
     );
     return { text: encodeBatchResults(results), nodeId: this.core.nodeId };
   };

@@ -5,6 +5,7 @@ import { isSuspected } from '#registry-server/registry/status-rules';
 import { seededRandom } from '../seeded-random.js';
 import { APP, SimulatedClient } from './client.js';
 import { Network, type SimulatedNode } from './network.js';
+import { SimulatedSplits } from './splits.js';
 import { SimulatedStream } from './stream.js';
 import { Suspicions } from './suspicions.js';
 
@@ -36,6 +37,7 @@ class Story {
   private readonly nodes: SimulatedNode[];
   private readonly clients: SimulatedClient[];
   private readonly suspicions: Suspicions;
+  private readonly splits: SimulatedSplits;
   private isHealed = false;
   private chaotic = true;
 
@@ -62,6 +64,7 @@ class Story {
     for (const client of this.clients)
       if (client.intervalMs < LONG_INTERVAL_MS) new SimulatedStream(client, network);
     this.suspicions = new Suspicions(network);
+    this.splits = new SimulatedSplits(network, seed);
 
     network.lossRate = this.pick([0, 0.05, 0.2]);
     network.repeatRate = this.pick([0, 0.2]);
@@ -80,7 +83,9 @@ class Story {
       timeline.every(client.intervalMs, () => client.beat(), (0.5 + this.random() / 2) * client.intervalMs);
     }
     timeline.every(250, () => {
-      if (this.chaotic) this.write();
+      if (!this.chaotic) return;
+      this.write();
+      this.splits.write();
     });
     timeline.every(1000, () => {
       if (this.chaotic) this.disturb();
@@ -89,6 +94,7 @@ class Story {
     await this.watch(CHAOS_MS);
 
     this.heal();
+    this.splits.noteSurvivors();
     timeline.after(RECOVERY_MS, () => {
       this.isHealed = true;
     });
@@ -101,8 +107,10 @@ class Story {
     await this.watch(6000);
     const revisions = () => this.nodes.map(({ core }) => core.table.changes.revision);
     const settled = revisions();
+    this.splits.watchTraffic();
     await this.watch(4000);
     for (const client of this.clients) this.check(client);
+    this.splits.check();
     assert.deepEqual(revisions(), settled, 'the cluster does not come to rest');
   }
 

@@ -1,4 +1,4 @@
-import { type Instance, keyOf, type ReplicationItem, type ReplicationResult } from '#protocol';
+import { type Instance, keyOf, type ReplicationItem, type ReplicationResult, withoutSplit } from '#protocol';
 import type { Change } from '../../registry/change-log.js';
 import type { MeshPort } from '../../registry/replication-port.js';
 import { listedInstance } from '../../registry/status-rules.js';
@@ -34,7 +34,7 @@ export function itemsFor(registry: MeshPort, { app, id, work }: Task): Replicati
   if (!record) return items;
   // A Eureka peer is not told that an instance is suspected of having crashed. It would keep the instance `DOWN` even
   // after the next heartbeat.
-  const instance = listedInstance({ ...record, suspicion: undefined });
+  const instance = withoutSplit(listedInstance({ ...record, suspicion: undefined }));
   const { lastDirtyAt, status } = instance;
   // An override of `UP` is not sent while the instance itself reports that it is down, because Eureka would then list
   // the instance as `UP`.

@@ -11,6 +11,8 @@ const FORGOTTEN_AFTER_MS = 10_000;
  */
 export class InboundPeer implements ReplicationTarget {
   readonly queue: TaskQueue;
+  /** The number of the last record of a split that was sent to the node, or `Infinity` if it asks for none. */
+  splitsSentUpTo: number = Infinity;
   private calledAt = 0;
 
   constructor(

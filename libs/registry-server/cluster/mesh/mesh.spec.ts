@@ -1,38 +1,30 @@
 import { describe, expect, it } from '@jest/globals';
-import { encodeApplications, encodeBatchResults, type Instance, type ReplicationResult } from '#protocol';
+import {
+  encodeApplications,
+  encodeBatchResults,
+  type Instance,
+  type ReplicationItem,
+  type ReplicationResult,
+} from '#protocol';
 import { anInstance } from '../../../../test/support/instances.js';
 import { TestCore } from '../../../../test/support/registry-core.js';
-import { seededRandom } from '../../../../test/support/seeded-random.js';
-import { Network, type Rules, type SimulatedNode } from '../../../../test/support/simulation/network.js';
+import { plan, running } from '../../../../test/support/simulation/clusters.js';
+import type { Network, SimulatedNode } from '../../../../test/support/simulation/network.js';
 import { simulate } from '../../../../test/support/simulation/simulate.js';
+import { setCanary } from '../../../../test/support/split-records.js';
 import { TOMBSTONE_RETENTION_MS } from '../../registry/tombstones.js';
+import { applyReplicationItem } from '../../registry/eureka-replication.js';
 import { EUREKA_PEER } from '../../registry/registry.js';
 import { COMPARE_PATH, COPY_PATH, EXCHANGE_PATH, StatusError } from '../shared/peer-protocol.js';
 import { Digest } from './digest.js';
 import { BATCH_PATH } from './eureka-batch.js';
+import { CORRECTION_PERIOD_MS } from './eureka-corrections.js';
 import { encodeShared } from './messages.js';
 
 const APP = 'ORDERS';
 const DIRTY = anInstance().lastDirtyAt;
 const SHORT_LEASE = { renewalIntervalMs: 1000, leaseDurationMs: 3000 };
 const FULL_MESH = { a: 'abc', b: 'abc', c: 'abc' };
-
-/**
- * Creates simulated nodes without starting them. `graph` maps each node's one-letter name to the names of its peers.
- */
-function plan(graph: Record<string, string>, rules: Rules = {}) {
-  const network = new Network(seededRandom(1));
-  const nodes = Object.entries(graph).map(([name, peers]) => network.add(name, [...peers], rules));
-  const [a, b, c] = nodes as [SimulatedNode, SimulatedNode, SimulatedNode];
-  return { network, nodes, a, b, c, pass: (ms: number) => network.timeline.pass(ms) };
-}
-
-async function running(graph: Record<string, string>, rules: Rules = {}) {
-  const cluster = plan(graph, rules);
-  for (const node of cluster.nodes) node.start();
-  await cluster.pass(5000);
-  return cluster;
-}
 
 const register = ({ core }: SimulatedNode, id: string, more: Partial<Instance> = {}) =>
   core.registry.register(anInstance({ id, ...more }));
@@ -501,6 +493,82 @@ describe('an Eureka peer', () => {
     a.core.registry.register(anInstance({ id: 'one' }), EUREKA_PEER);
     a.core.registry.renew(APP, 'one', {}, EUREKA_PEER);
     expect([await told(), listed(b)]).toEqual([[], { one: 'UP' }]);
+  });
+
+  describe('beside a split', () => {
+    const CANARY = { id: 'canary', metadata: { version: '2' }, leaseDurationMs: 3_600_000 };
+    const fromJava = ({ core }: SimulatedNode, item: Partial<ReplicationItem>) =>
+      applyReplicationItem(
+        core.registry,
+        core.meshPort.splitEchoes,
+        { action: 'Register', app: APP, id: 'canary', ...item },
+        EUREKA_PEER,
+      );
+
+    async function withHeldCanary() {
+      const cluster = await besideEureka();
+      register(cluster.a, 'canary', CANARY);
+      await cluster.told();
+      setCanary(cluster.a.core, 0);
+      expect([await cluster.told(), listed(cluster.a)]).toEqual([[], { canary: 'OUT_OF_SERVICE' }]);
+      return cluster;
+    }
+
+    it('is known to every node for as long as it answers', async () => {
+      const { network, b, pass } = await besideEureka({ a: 'bj', b: 'a' });
+      expect(b.core.meshPort.splitless.running()).toEqual([['eureka', expect.any(Number)]]);
+      network.others.delete('j');
+      await pass(11_000);
+      expect(b.core.meshPort.splitless.running()).toEqual([]);
+    });
+
+    it('is never sent its status or labels, and is sent the instance when the hold ends', async () => {
+      const { a, eureka, told, pass } = await withHeldCanary();
+      const { instance } = fromJava(a, { action: 'Heartbeat', lastDirtyAt: DIRTY - 1 });
+      expect([instance?.status, instance?.metadata]).toEqual(['UP', CANARY.metadata]);
+      setCanary(a.core, 10);
+      await pass(500);
+      expect(JSON.stringify(eureka.items)).not.toContain('muster.split');
+      expect(await told()).toEqual(['Register canary UP']);
+      setCanary(a.core, 50);
+      expect(await told()).toEqual([]);
+    });
+
+    it('is sent the instance with its heartbeats for a while, after missing the end of the hold', async () => {
+      const { network, a, told, pass } = await withHeldCanary();
+      network.cuts.add('aj');
+      setCanary(a.core, undefined);
+      await pass(40_000);
+      network.cuts.clear();
+      expect(await told(5000)).toEqual([]);
+      a.core.registry.renew(APP, 'canary', {}, EUREKA_PEER);
+      expect(await told(CORRECTION_PERIOD_MS)).toEqual(['Register canary UP']);
+      a.core.registry.renew(APP, 'canary');
+      expect(await told()).toEqual(['Heartbeat canary UP']);
+    });
+
+    it.each([
+      ['with its labels', { 'muster.split': 'version=2:0', 'muster.split-hold': 'true' }],
+      ['without them, as after the instance has registered there again', {}],
+    ])('cannot make a hold last by sending it back %s', async (_, labels) => {
+      const { a, told } = await withHeldCanary();
+      setCanary(a.core, undefined);
+      await told();
+      const metadata = { ...CANARY.metadata, ...labels };
+      fromJava(a, {
+        instance: anInstance({ ...CANARY, metadata, status: 'OUT_OF_SERVICE', lastDirtyAt: DIRTY + 1 }),
+      });
+      expect([listed(a), await told()]).toEqual([{ canary: 'UP' }, ['Register canary UP']]);
+    });
+
+    it('can still send an override, or a new instance that is out of service', async () => {
+      const { a } = await withHeldCanary();
+      setCanary(a.core, 10);
+      const out = { ...CANARY, status: 'OUT_OF_SERVICE' } as const;
+      fromJava(a, { instance: anInstance({ ...out, overriddenStatus: 'OUT_OF_SERVICE' }) });
+      fromJava(a, { instance: anInstance({ ...out, id: 'new' }) });
+      expect(listed(a)).toEqual({ canary: 'OUT_OF_SERVICE', new: 'OUT_OF_SERVICE' });
+    });
   });
 
   it('gets the rest of a batch that it refuses for one item', async () => {

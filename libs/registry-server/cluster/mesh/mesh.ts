@@ -5,6 +5,7 @@ import type { PeerState } from '../shared/cluster.js';
 import type { PeerEndpoint } from '../shared/peer-protocol.js';
 import { StateTransfer, StateTransferSource } from './state-transfer.js';
 import { Digest } from './digest.js';
+import { EurekaCorrections } from './eureka-corrections.js';
 import { InboundPeer } from './inbound-peer.js';
 import type { Link } from './link.js';
 import {
@@ -13,11 +14,14 @@ import {
   decodeExchangeRequest,
   encodeMessage,
   type ExchangeReply,
+  type ExchangeRequest,
   type Phase,
+  type SplitPage,
 } from './messages.js';
 import { type LocalNode, Peer } from './peer.js';
 import { Relay, TASKS_PER_EXCHANGE } from './relay.js';
 import { compare } from './anti-entropy.js';
+import { SplitFeed } from './split-feed.js';
 import { StartUp } from './start-up.js';
 import type { MeshContext } from './mesh-context.js';
 
@@ -35,6 +39,7 @@ const MAX_INBOUND_PEERS = 64;
  */
 export class Mesh implements LocalNode, PeerEndpoint {
   readonly relay: Relay;
+  readonly splitFeed: SplitFeed;
   private readonly startUp: StartUp;
   private readonly copies: StateTransferSource;
   private peers: Peer[] | undefined;
@@ -47,6 +52,9 @@ export class Mesh implements LocalNode, PeerEndpoint {
     private readonly context: MeshContext,
   ) {
     this.relay = new Relay(registry, context.log);
+    this.splitFeed = new SplitFeed(registry, context.log);
+    registry.splits.changes.subscribe(() => this.peers?.forEach((peer) => peer.sendSoon()));
+    new EurekaCorrections(registry, () => this.peers ?? []).follow();
     this.copies = new StateTransferSource(registry);
     const slicer = new Slicer(registry.clock, (work) => context.defer(work));
     this.startUp = new StartUp(registry, new StateTransfer(registry, this.relay, slicer), context);
@@ -73,8 +81,10 @@ export class Mesh implements LocalNode, PeerEndpoint {
   /** Whether nothing is waiting or in flight for any peer that is reachable. */
   get drained(): boolean {
     const peers = this.others?.filter(({ health }) => health.reachable) ?? [];
-    return [...peers, ...this.inboundPeers.filter(({ responsive }) => responsive)].every(
-      ({ queue }) => queue.idle,
+    const callers = this.inboundPeers.filter(({ responsive }) => responsive);
+    return (
+      peers.every(({ queue, splits }) => queue.idle && !splits.isAhead) &&
+      callers.every(({ queue, splitsSentUpTo }) => queue.idle && splitsSentUpTo >= this.splitFeed.latest)
     );
   }
 
@@ -120,10 +130,12 @@ export class Mesh implements LocalNode, PeerEndpoint {
   }
 
   answerExchange(body: string): string {
-    const request = decodeExchangeRequest(body, this.relay.warn);
+    const request = decodeExchangeRequest(body, this.relay.warn, this.splitFeed.warn);
     const { nodeId, clock } = this.registry;
     const addressed = request.to === nodeId && request.from !== nodeId;
     const caller = addressed ? this.targetFor(request.from) : undefined;
+    // Splits come first, so that an instance in the same request is never listed without its split.
+    const splits = this.exchangeSplits(request, addressed);
     if (addressed) this.relay.unpack(request, Math.max(0, clock.monotonicMs() - request.sentAt), caller);
     if (addressed) this.context.polls?.merge(request.polls);
 
@@ -132,6 +144,7 @@ export class Mesh implements LocalNode, PeerEndpoint {
     const inbound = caller instanceof InboundPeer ? caller : undefined;
     const { batch, tasks } = this.relay.pack(inbound?.queue, TASKS_PER_EXCHANGE);
     inbound?.queue.finish(tasks);
+    if (inbound && splits) inbound.splitsSentUpTo = splits.upTo;
     const reply: ExchangeReply<string> = {
       ...batch,
       polls: this.context.polls?.report(),
@@ -140,6 +153,7 @@ export class Mesh implements LocalNode, PeerEndpoint {
       openMs: Math.floor(this.startUp.openMs),
       digest: this.phase === 'open' ? this.digest.total : undefined,
       callAgain: !(caller instanceof Peer),
+      splits,
     };
     return encodeMessage(reply);
   }
@@ -150,6 +164,22 @@ export class Mesh implements LocalNode, PeerEndpoint {
 
   answerCopy(body: string): string {
     return encodeMessage(this.copies.page(decodeCopyRequest(body)));
+  }
+
+  /**
+   * Takes the caller's splits, and returns those that it lacks. The number in a request that was meant for another node
+   * says nothing about this node's records, so such a caller is sent them from the first.
+   */
+  private exchangeSplits(
+    { from, splits }: ExchangeRequest<unknown>,
+    addressed: boolean,
+  ): SplitPage | undefined {
+    if (!splits) {
+      this.registry.splitless.note('earlier-release');
+      return undefined;
+    }
+    if (addressed) this.splitFeed.take(splits.records, from);
+    return this.splitFeed.page(addressed ? splits.taken : 0, from);
   }
 
   /**

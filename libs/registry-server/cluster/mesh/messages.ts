@@ -2,6 +2,8 @@ import { checkInstance, InvalidDocumentError } from '#protocol';
 import type { StreamState } from '../../registry/entry.js';
 import { encodeRecord, nodeName, recordFromJson } from '../../registry/record-codec.js';
 import type { SharedRecord } from '../../registry/replica.js';
+import { type SplitRecord, splitRecordFromJson } from '../../registry/split-record.js';
+import { isSplitlessKind, type SplitlessKind } from '../../registry/splitless-nodes.js';
 
 /**
  * The approximate size limit of a message. The record that takes a message past this many characters is the last one
@@ -18,6 +20,7 @@ export type Name = readonly [app: string, id: string];
 export type Lease = readonly [app: string, id: string, ageMs: number, heardBy?: string];
 export type Claim = readonly [app: string, id: string, ageMs: number, node: string, state: StreamState];
 export type Contact = readonly [node: string, ageMs: number];
+export type Sighting = readonly [kind: SplitlessKind, ageMs: number];
 /**
  * One record that a node holds, as it reports it when two nodes compare their registries. `lapsed` is true if the
  * record is so old that a node which lacks it should not ask for it.
@@ -51,10 +54,31 @@ export interface ReplicationBatch<R> {
    */
   readonly contacts?: readonly Contact[];
   /**
+   * The kinds of node in the cluster that do not follow splits, each with the time since one was heard from. Absent if
+   * there are none.
+   */
+  readonly splitless?: readonly Sighting[];
+  /**
    * The sender's report about clients that poll the registry. It is passed to the receiver's `PollTracker`, which
    * validates it.
    */
   readonly polls?: unknown;
+}
+
+/** What a request says about splits. Its numbers, like those of `SplitPage`, are explained in `split-feed.ts`. */
+export interface SplitRequest {
+  /** Records that the receiver has not confirmed yet. */
+  readonly records: readonly SplitRecord[];
+  /** The caller has all the receiver's records up to this number. */
+  readonly taken: number;
+}
+
+/** A node's records of splits whose numbers follow `after`, up to `upTo`. More follow if `latest` is greater. */
+export interface SplitPage {
+  readonly records: readonly SplitRecord[];
+  readonly after: number;
+  readonly upTo: number;
+  readonly latest: number;
 }
 
 export interface ExchangeRequest<R> extends ReplicationBatch<R> {
@@ -68,6 +92,8 @@ export interface ExchangeRequest<R> extends ReplicationBatch<R> {
    * it how long the batch may have been in transit.
    */
   readonly sentAt: number;
+  /** Absent only if the caller's release knows no splits. */
+  readonly splits?: SplitRequest;
 }
 
 /** The stage of a node's start-up: looking for a peer to copy the registry from, copying it, or serving clients. */
@@ -89,6 +115,8 @@ export interface ExchangeReply<R> extends ReplicationBatch<R> {
    * call often.
    */
   readonly callAgain: boolean;
+  /** Absent only if the release of one of the two nodes knows no splits. */
+  readonly splits?: SplitPage;
 }
 
 export interface CompareRequest {
@@ -138,12 +166,25 @@ export function encodeMessage<M extends { readonly records: readonly string[] }>
  * skips a single malformed item in a list. The lists `reaches` and `buckets` are exceptions: a malformed item there
  * fails the whole message.
  */
-export function decodeExchangeRequest(text: string, warn: Warn): ExchangeRequest<SharedRecord> {
+export function decodeExchangeRequest(
+  text: string,
+  warn: Warn,
+  warnOfSplit: Warn,
+): ExchangeRequest<SharedRecord> {
   const fields = parse(text);
-  return { ...batch(fields, warn), to: name(fields.to), sentAt: number(fields.sentAt) };
+  return {
+    ...batch(fields, warn),
+    to: name(fields.to),
+    sentAt: number(fields.sentAt),
+    splits: fields.splits === undefined ? undefined : splitRequest(object(fields.splits), warnOfSplit),
+  };
 }
 
-export function decodeExchangeReply(text: string, warn: Warn): ExchangeReply<SharedRecord> {
+export function decodeExchangeReply(
+  text: string,
+  warn: Warn,
+  warnOfSplit: Warn,
+): ExchangeReply<SharedRecord> {
   const fields = parse(text);
   return {
     ...batch(fields, warn),
@@ -152,6 +193,7 @@ export function decodeExchangeReply(text: string, warn: Warn): ExchangeReply<Sha
     openMs: number(fields.openMs),
     digest: fields.digest === undefined ? undefined : number(fields.digest),
     callAgain: fields.callAgain === true,
+    splits: fields.splits === undefined ? undefined : splitPage(object(fields.splits), warnOfSplit),
   };
 }
 
@@ -201,9 +243,28 @@ function batch(fields: Fields, warn: Warn): ReplicationBatch<SharedRecord> {
       state === 'open' || state === 'promising' ? state : 'ended',
     ]),
     contacts: items(fields.contacts ?? [], ([node, ageMs]) => [nodeName(node), amount(ageMs)]),
+    splitless: items(fields.splitless ?? [], sighting),
     wantedRecords: items(fields.wantedRecords, ([app, id]) => [name(app), name(id)]),
     wantedLeases: items(fields.wantedLeases, ([app, id]) => [name(app), name(id)]),
   };
+}
+
+function splitRequest({ records, taken }: Fields, warn: Warn): SplitRequest {
+  return { records: readable(records, splitRecordFromJson, warn), taken: amount(taken) };
+}
+
+function splitPage({ records, after, upTo, latest }: Fields, warn: Warn): SplitPage {
+  return {
+    records: readable(records, splitRecordFromJson, warn),
+    after: amount(after),
+    upTo: amount(upTo),
+    latest: amount(latest),
+  };
+}
+
+function sighting([kind, ageMs]: unknown[]): Sighting {
+  if (!isSplitlessKind(kind)) throw invalid('a kind of node');
+  return [kind, amount(ageMs)];
 }
 
 function aged([app, id, ageMs, heardBy]: unknown[]): Lease {
@@ -218,10 +279,14 @@ function shared([ageMs, json]: unknown[]): SharedRecord {
 }
 
 function items<T>(value: unknown, read: (item: unknown[]) => T, warn?: Warn): T[] {
+  return readable(value, (item) => read(list(item)), warn);
+}
+
+function readable<T>(value: unknown, read: (item: unknown) => T, warn?: Warn): T[] {
   const good: T[] = [];
   for (const item of list(value)) {
     try {
-      good.push(read(list(item)));
+      good.push(read(item));
     } catch (error) {
       if (!(error instanceof InvalidDocumentError)) throw error;
       warn?.(error.message);
@@ -237,6 +302,10 @@ function parse(text: string): Fields {
   } catch {
     throw invalid('JSON');
   }
+  return object(value);
+}
+
+function object(value: unknown): Fields {
   if (typeof value !== 'object' || value === null) throw invalid('an object');
   return value as Fields;
 }

@@ -14,6 +14,8 @@ export class PeerHealth {
   reachable: boolean | undefined = undefined;
   /** The time of the latest successful request, in epoch milliseconds. */
   lastContactAt: number | undefined = undefined;
+  /** The monotonic time at which the peer last became reachable. */
+  reachedAt: number = -Infinity;
   lastError: string | undefined = undefined;
   private failures = 0;
   private pausedUntil = 0;
@@ -29,7 +31,10 @@ export class PeerHealth {
   }
 
   succeeded(kind: string): void {
-    if (!this.reachable) this.log.log(`Replicating with the ${kind} node at ${this.url}`);
+    if (!this.reachable) {
+      this.log.log(`Replicating with the ${kind} node at ${this.url}`);
+      this.reachedAt = this.clock.monotonicMs();
+    }
     this.reachable = true;
     this.lastContactAt = this.clock.wallMs();
     this.lastError = undefined;

@@ -11,6 +11,7 @@ import { type ReplicationTarget, type Relay, TASKS_PER_EXCHANGE } from './relay.
 import { RemoteClock } from './remote-clock.js';
 import { AntiEntropy } from './anti-entropy.js';
 import type { MeshContext } from './mesh-context.js';
+import { type SplitFeed, SplitProgress } from './split-feed.js';
 import { EUREKA_WORK, isWrite, type Task, TaskQueue } from './task-queue.js';
 
 /**
@@ -23,6 +24,11 @@ const IDLE_CALL_INTERVAL_MS = 1000;
  * then asked to forward changes to it.
  */
 export const RESPONSIVE_MS = 750;
+/**
+ * A Muster node that is shutting down answers as a Java node does. A URL is therefore not reported as a Java node's
+ * until this long after a Muster node last answered there.
+ */
+const SHUTDOWN_MS = 10_000;
 /** The HTTP statuses with which a peer may reject a whole batch because of a single item in it. */
 const REJECTION_STATUSES = new Set([400, 413, 500]);
 
@@ -30,6 +36,7 @@ const REJECTION_STATUSES = new Set([400, 413, 500]);
 export interface LocalNode {
   readonly registry: MeshPort;
   readonly relay: Relay;
+  readonly splitFeed: SplitFeed;
   readonly digest: Digest;
   readonly phase: Phase;
   /**
@@ -67,12 +74,14 @@ export class Peer implements ReplicationTarget {
    * list of peers.
    */
   answeredAt: number;
+  splits: SplitProgress;
   readonly queue: TaskQueue;
   readonly health: PeerHealth;
   /** The monotonic time at which each request in flight was sent, oldest first. */
   private readonly inFlightSince: number[] = [];
   private remoteClock: RemoteClock;
   private antiEntropy: AntiEntropy | undefined;
+  private musterAnsweredAt = -Infinity;
   private identified = false;
   private taskLimit = TASKS_PER_EXCHANGE;
   private nextCallAt = 0;
@@ -87,6 +96,7 @@ export class Peer implements ReplicationTarget {
   ) {
     const { clock } = local.registry;
     this.answeredAt = clock.monotonicMs();
+    this.splits = new SplitProgress(local.splitFeed);
     this.queue = new TaskQueue(clock, context.rules);
     this.health = new PeerHealth(link.url, clock, context.log);
     this.remoteClock = new RemoteClock(clock);
@@ -125,7 +135,12 @@ export class Peer implements ReplicationTarget {
   offer(key: string, app: string, id: string, work: number): void {
     if (this.kind === 'self' || (this.kind === 'eureka' && !(work & EUREKA_WORK))) return;
     this.queue.add(key, app, id, work);
-    if (!isWrite(work) || this.deferred) return;
+    if (isWrite(work)) this.sendSoon();
+  }
+
+  /** Sends the waiting writes and splits once the current I/O events have been handled, unless a request is in flight. */
+  sendSoon(): void {
+    if (this.deferred) return;
     this.deferred = true;
     this.context.defer(() => {
       this.deferred = false;
@@ -152,7 +167,8 @@ export class Peer implements ReplicationTarget {
 
   private sendIfDue(due: boolean): void {
     if (this.closed || this.health.paused) return;
-    if (this.inFlightSince.length === 0 && (due || this.queue.writeCount > 0)) void this.send();
+    const isUrgent = this.queue.writeCount > 0 || this.splits.isAhead || this.splits.isBehind;
+    if (this.inFlightSince.length === 0 && (due || isUrgent)) void this.send();
     // An additional request is sent in parallel only when a full batch is waiting, so a peer that keeps up gets one
     // request at a time.
     const { maxThreadsForPeerReplication: most } = this.context.rules;
@@ -220,6 +236,7 @@ export class Peer implements ReplicationTarget {
       this.identify(nodeId);
       if (nodeId) return false;
       this.health.succeeded('Eureka');
+      if (this.now - this.musterAnsweredAt > SHUTDOWN_MS) registry.splitless.note('eureka');
       this.answeredAt = this.now;
       const { syncWhenTimestampDiffers } = this.context.rules;
       if (results.length === items.length) {
@@ -233,24 +250,29 @@ export class Peer implements ReplicationTarget {
   }
 
   private sendExchange(to: string): PendingRequest {
-    const { relay } = this.local;
+    const { registry, relay, splitFeed } = this.local;
     const startedAt = this.now;
     const sentAt = this.remoteClock.atLeast;
     const { batch, tasks } = relay.pack(this.remoteClock.known ? this.queue : undefined, this.taskLimit);
-    const body = encodeMessage({ ...batch, to, sentAt, polls: this.context.polls?.report() });
+    const { splits, confirm } = this.splits.request(to);
+    const body = encodeMessage({ ...batch, to, sentAt, splits, polls: this.context.polls?.report() });
     const done = this.link.send({ method: 'POST', path: EXCHANGE_PATH, body }).then(({ text }) => {
-      const reply = decodeExchangeReply(text, relay.warn);
+      const reply = decodeExchangeReply(text, relay.warn, splitFeed.warn);
       if (this.closed) return true;
       if (reply.from !== this.nodeId) this.identify(reply.from);
       if (this.kind === 'self') return true;
       this.remoteClock.note(reply.clock);
       this.health.succeeded('Muster');
       this.answeredAt = this.now;
+      this.musterAnsweredAt = this.now;
       this.context.polls?.merge(reply.polls);
       this.phase = reply.phase;
       this.openMs = reply.openMs;
       const eager = reply.callAgain || this.local.phase === 'looking';
       this.nextCallAt = eager ? 0 : this.now + IDLE_CALL_INTERVAL_MS;
+      if (reply.from === to) confirm();
+      if (reply.splits) this.splits.takeReply(reply.splits, reply.from);
+      else registry.splitless.note('earlier-release');
       relay.unpack(reply, this.now - startedAt, this);
       if (reply.digest !== undefined && this.local.phase === 'open') this.compareWith(reply.digest);
       return reply.from === to;
@@ -266,7 +288,10 @@ export class Peer implements ReplicationTarget {
   private identify(nodeId: string | undefined): void {
     const { registry } = this.local;
     const isSelf = nodeId === registry.nodeId;
-    if (nodeId !== this.nodeId) this.remoteClock = new RemoteClock(registry.clock);
+    if (nodeId !== this.nodeId) {
+      this.remoteClock = new RemoteClock(registry.clock);
+      this.splits = new SplitProgress(this.local.splitFeed);
+    }
     if (nodeId !== this.nodeId && this.nodeId) registry.noteNodeEnded(this.nodeId);
     this.kind = isSelf ? 'self' : nodeId ? 'muster' : 'eureka';
     this.nodeId = isSelf ? undefined : nodeId;

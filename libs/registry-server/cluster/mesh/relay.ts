@@ -16,6 +16,7 @@ import {
   type Name,
   type ReplicationBatch,
   roundedUp,
+  type Sighting,
 } from './messages.js';
 import { type Task, type TaskQueue, Work } from './task-queue.js';
 
@@ -111,12 +112,14 @@ export class Relay {
     const reaches = this.targets.flatMap((other) => (other.responsive && other.nodeId ? [other.nodeId] : []));
     const batch = { from: nodeId, reaches, records, leases, wantedRecords, wantedLeases };
     const contacts = [...registry.contacts()].map(([node, ageMs]): Contact => [node, roundedUp(ageMs)]);
+    const splitless = registry.splitless.running().map(([kind, ageMs]): Sighting => [kind, roundedUp(ageMs)]);
     return {
       batch: {
         ...batch,
         reports: unlessEmpty(reports),
         streams: unlessEmpty(streams),
         contacts: unlessEmpty(contacts),
+        splitless: unlessEmpty(splitless),
       },
       tasks,
     };
@@ -135,6 +138,7 @@ export class Relay {
     const { nodeId } = registry;
     for (const [node, ageMs] of [[batch.from, 0] as const, ...(batch.contacts ?? [])])
       if (node !== nodeId) this.noteContact(node, ageMs + transitMs);
+    for (const [kind, ageMs] of batch.splitless ?? []) registry.splitless.note(kind, ageMs + transitMs);
     this.applying([batch.from, ...batch.reaches], () => {
       for (const [app, id, ageMs, heardBy = batch.from] of batch.leases)
         registry.renew(app, id, ageMs + transitMs, heardBy);

@@ -59,6 +59,9 @@ export class StartUp {
     if (peers?.every((peer) => peer.kind === 'eureka' && this.alreadyCopied.has(peer))) return this.open();
     const isAwaitingAnswers = !peers || peers.some(({ health }) => health.reachable === undefined);
     if (isAwaitingAnswers && this.now < this.startedAt + FIRST_ANSWERS_MS) return;
+    // Splits arrive in the ordinary replies of every peer, and not with the copy, because the peer that is copied from
+    // may be one that knows no splits.
+    if (peers?.some(({ health, splits }) => health.reachable && splits.isBehind)) return;
 
     const answering =
       this.failures > registrySyncRetries ? [] : (peers ?? []).filter((peer) => peer.health.reachable);
