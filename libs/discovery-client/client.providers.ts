@@ -21,6 +21,7 @@ import { clientConfiguration, type ClientInputs } from './lifecycle/client-confi
 import { ClientLifecycle } from './lifecycle/client-lifecycle.js';
 import { GracefulShutdown } from './lifecycle/graceful-shutdown.js';
 import { hasRegistry, HostExtensions } from './lifecycle/host-extensions.js';
+import { IncomingLanes } from './lifecycle/incoming-lanes.js';
 import { RegistrationLifecycle } from './lifecycle/registration-lifecycle.js';
 import { RpcPorts } from './lifecycle/rpc-listeners.js';
 import { Clock, SystemClock } from '#common';
@@ -101,6 +102,7 @@ export const CLIENT_PROVIDERS: Provider[] = [
   RegistryToken,
   ActuatorPages,
   RpcPorts,
+  IncomingLanes,
   RegistrationLifecycle,
   GracefulShutdown,
   ClientLifecycle,

@@ -1,6 +1,6 @@
 import { Logger, type InjectionToken, type Provider } from '@nestjs/common';
 import { Configuration, type KnownKeys } from '#config';
-import { ClientParts, DiscoveryClient } from '#eureka-client';
+import { ClientParts, DiscoveryClient, LaneSettings, ownLane } from '#eureka-client';
 import { Clock } from '#common';
 import { BalancerSettings } from './policy/balancer-settings.js';
 import { BalancingMetrics } from './policy/balancing-metrics.js';
@@ -9,7 +9,10 @@ import { CallSetup } from './calling/call-setup.js';
 import { ServiceCaller } from './calling/service-caller.js';
 import { BuiltInStrategies } from './choosing/built-in-strategies.js';
 import { LoadBalancer, StrategyFactory } from './choosing/load-balancer.js';
-import { PooledLoadBalancer } from './choosing/pooled-load-balancer.js';
+import { Absences } from './lanes/absences.js';
+import { LaneAwareBalancer } from './lanes/lane-aware-balancer.js';
+import { LaneContext } from './lanes/lane-context.js';
+import { Lanes } from './lanes/lanes.js';
 import { ConfiguredPolicies } from './policy/configured-policies.js';
 import { DiscoveryAgent } from './agent/discovery-agent.js';
 import { DiscoveryHttp } from './http/discovery-http.js';
@@ -59,10 +62,28 @@ export const BALANCING_PROVIDERS: Provider[] = [
     },
   },
   {
+    provide: LaneContext,
+    inject: [Configuration],
+    useFactory: (configuration: Configuration) =>
+      new LaneContext(ownLane(configuration), configuration.bind(LaneSettings).followLanes),
+  },
+  {
+    provide: Absences,
+    inject: [DiscoveryClient, Clock, { token: ClientParts, optional: true }],
+    useFactory: (discovery: DiscoveryClient, clock: Clock, parts?: ClientParts) =>
+      new Absences(discovery, clock, parts?.reporter, new Logger(LoadBalancer.name)),
+  },
+  {
+    provide: Lanes,
+    inject: [LaneContext, Absences, DiscoveryClient],
+    useFactory: (...parts: ConstructorParameters<typeof Lanes>) => new Lanes(...parts),
+  },
+  {
     provide: LoadBalancer,
-    inject: [DiscoveryClient, ServicePolicies, StrategyFactory, BalancingMetrics, Clock],
-    useFactory: (...parts: [DiscoveryClient, ServicePolicies, StrategyFactory, BalancingMetrics, Clock]) =>
-      new PooledLoadBalancer(...parts, Math.random, new Logger(LoadBalancer.name)),
+    inject: [Lanes, DiscoveryClient, ServicePolicies, StrategyFactory, BalancingMetrics, Clock],
+    useFactory: (
+      ...parts: [Lanes, DiscoveryClient, ServicePolicies, StrategyFactory, BalancingMetrics, Clock]
+    ) => new LaneAwareBalancer(...parts, Math.random, new Logger(LoadBalancer.name)),
   },
   {
     provide: AttemptMonitor,
@@ -73,6 +94,7 @@ export const BALANCING_PROVIDERS: Provider[] = [
   {
     provide: ServiceCaller,
     inject: [
+      Lanes,
       CallSetup,
       AttemptMonitor,
       DiscoveryClient,
@@ -82,11 +104,21 @@ export const BALANCING_PROVIDERS: Provider[] = [
       Clock,
     ],
     useFactory: (
+      lanes: Lanes,
       setup: CallSetup,
       monitor: AttemptMonitor,
       discovery: DiscoveryClient,
       ...parts: [LoadBalancer, ServicePolicies, BalancingMetrics, Clock]
-    ) => new ServiceCaller(...parts, Math.random, setup, monitor, discovery, new Logger(LoadBalancer.name)),
+    ) =>
+      new ServiceCaller(
+        ...parts,
+        Math.random,
+        setup,
+        monitor,
+        discovery,
+        new Logger(LoadBalancer.name),
+        lanes,
+      ),
   },
 ];
 

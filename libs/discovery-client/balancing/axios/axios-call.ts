@@ -112,6 +112,7 @@ export class AxiosCall {
       idempotent: config.idempotent ?? isIdempotent(method),
       safe: isSafe(method),
       affinityKey: config.affinityKey,
+      lane: config.lane,
       retries: typeof config.retries === 'object' ? undefined : config.retries,
       clientTimeout: Number(config.timeout),
       // A call with a streamed body gets no backup attempt, because two attempts cannot read the body at the same time.
@@ -218,7 +219,7 @@ export class AxiosCall {
   private metadataFilter(): Record<string, string> | undefined {
     const { metadata } = this.config;
     if (typeof metadata !== 'object' || metadata === null) return undefined;
-    const instances = this.caller.instancesOf(this.target.service);
+    const instances = this.caller.instancesOf(this.target.service, { lane: this.config.lane });
     const entries = Object.entries(metadata)
       .filter(
         ([key, value]) => value !== undefined && instances.some((each) => Object.hasOwn(each.metadata, key)),

@@ -1,7 +1,8 @@
-import { abortAfter, followSignal, untilAborted } from '#common';
+import { abortAfter, followSignal, untilAborted, hostBaggage, withoutHostBaggage } from '#common';
 import type { ServiceInstance } from '#eureka-client';
-import { printable } from '#protocol';
+import { printable, withoutLane } from '#protocol';
 import { type AttemptAnswer, type AttemptOutcome, isSuccessStatus } from '../choosing/load-balancer.js';
+import { BAGGAGE, baggageWithLane } from '../lanes/baggage.js';
 import { basePathOf } from '../policy/service-policy.js';
 import type { Watched } from '../watching/instance-watch.js';
 import type { Peer } from '../watching/tcp-probe.js';
@@ -41,6 +42,7 @@ export interface AttemptOwner<T> {
   readonly call: Call<T>;
   readonly state: ServiceState;
   readonly trace: CallTrace | undefined;
+  readonly lane: string | undefined;
   readonly hasDeadline: boolean;
   /** Whether an attempt that is given up before it was sent would be followed by one on another instance. */
   canMoveUnsent(): boolean;
@@ -142,7 +144,9 @@ export class Attempt<T> implements Watched, ConnectionObserver {
     // The abandoned attempt is traced here, because by the time it settles, the call's span will have ended.
     if (cause === 'outrun' || cause === 'caller') this.trace('abandoned');
     const { serviceId, uri } = this.instance;
-    const message = printable(`${serviceId} at ${uri.replace(/\d+$/, `${this.port}`)} ${description}`);
+    const message = printable(
+      `${withoutLane(serviceId)} at ${uri.replace(/\d+$/, `${this.port}`)} ${description}`,
+    );
     const isUnreachable = cause === 'gone' || cause === 'no-handshake';
     this.controller.abort(
       isUnreachable ? new UnreachableError(message) : new DOMException(message, 'TimeoutError'),
@@ -151,13 +155,15 @@ export class Attempt<T> implements Watched, ConnectionObserver {
 
   private async run(): Promise<Ending<T>> {
     const { instance, controller } = this;
-    const { service, call, state } = this.owner;
+    const { service, call, state, lane } = this.owner;
     const { balancer, monitor, clock, policy, setup } = state;
     if (call.signal) followSignal(call.signal, controller);
     let changed: OutgoingAttempt | undefined;
     try {
-      if (setup?.hooks.length && call.outgoing)
+      if ((lane || setup?.hooks.length) && call.outgoing)
         changed = await this.runHooks({ service, instance, ...call.outgoing() });
+      if (lane)
+        changed?.headers.set(BAGGAGE, baggageWithLane(lane, changed.headers.get(BAGGAGE), hostBaggage()));
       controller.signal.throwIfAborted();
     } catch (error) {
       this.ending = { cause: 'caller', error };
@@ -170,8 +176,12 @@ export class Attempt<T> implements Watched, ConnectionObserver {
     const watch = monitor.add(service, this, state.times);
     let ending: Ending<T>;
     try {
-      const prepared = { basePath: basePathOf(policy, instance), changed, connection: this };
-      const result = await call.send(instance, controller.signal, prepared);
+      const prepared = { basePath: basePathOf(policy, instance), changed, lane, connection: this };
+      // In a lane the header already has OpenTelemetry's baggage. Its instrumentation would replace that header or send
+      // a second one, so it is left with no baggage to add.
+      const result = await (lane
+        ? withoutHostBaggage(() => call.send(instance, controller.signal, prepared))
+        : call.send(instance, controller.signal, prepared));
       ending = { cause: 'answered', result, answer: this.answerOf(result) };
     } catch (error) {
       ending = this.failure(error);

@@ -27,14 +27,19 @@ export interface CallOptions {
    * `muster.loadbalancer.metadata`.
    */
   metadata?: Readonly<Record<string, string>>;
+  /**
+   * The call goes to the service's instances in this lane if it has any, and tells the next service its lane. By
+   * default it is the lane of the request being served (with `muster.client.follow-lanes`), or else `muster.client.lane`.
+   */
+  lane?: string;
 }
 
 const MAX_RETRIES = 100;
 
 /** Picks the call options out of an object that also holds the options of `fetch`, `http.request` or gRPC. */
 export function callOptionsOf(options: CallOptions | undefined): CallOptions {
-  const { idempotent, affinityKey, timeout, retries, hedge, metadata } = options ?? {};
-  return { idempotent, affinityKey, timeout, retries, hedge, metadata };
+  const { idempotent, affinityKey, timeout, retries, hedge, metadata, lane } = options ?? {};
+  return { idempotent, affinityKey, timeout, retries, hedge, metadata, lane };
 }
 
 /** Throws a `TypeError` if an option has a value of the wrong type or range, which would otherwise be ignored. */

@@ -34,9 +34,12 @@ export interface PreparedAttempt {
   /** The prefix for the path of an HTTP request. It is empty, or it starts with a slash and does not end with one. */
   readonly basePath: string;
   /**
-   * The result of `Call.outgoing`, as the app's `AttemptHook`s have changed it. It is `undefined` if no hook has run.
+   * The result of `Call.outgoing`, as the app's `AttemptHook`s have changed it. In a lane its headers have the
+   * lane in `baggage`. It is `undefined` if no hook has run and the call is in no lane.
    */
   readonly changed: OutgoingAttempt | undefined;
+  /** The lane that the call is in, if any. A protocol that has no headers needs to pass it on in some other way. */
+  readonly lane?: string;
   /** @internal */
   readonly connection: ConnectionObserver;
 }

@@ -57,6 +57,13 @@ export function isPortClosed(error: unknown, depth: number = 0): boolean {
   return code === 'ECONNREFUSED' || isPortClosed(cause, depth + 1);
 }
 
+/** Whether the error, or one of its causes, says that the client or the system has stopped waiting for a handshake. */
+export function isConnectTimeout(error: unknown, depth: number = 0): boolean {
+  if (typeof error !== 'object' || error === null || depth > MAX_CAUSE_DEPTH) return false;
+  const { code, cause } = error as SystemError;
+  return code === 'UND_ERR_CONNECT_TIMEOUT' || code === 'ETIMEDOUT' || isConnectTimeout(cause, depth + 1);
+}
+
 export function isCertificateRejected(error: unknown): boolean {
   return REJECTED_CERTIFICATE.test((error as SystemError | undefined)?.code ?? '');
 }

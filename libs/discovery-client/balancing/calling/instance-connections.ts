@@ -1,6 +1,13 @@
 import { authority } from '#common';
 import type { ServiceInstance } from '#eureka-client';
+import { isInLane } from '#protocol';
 import { UnreachableError } from './connection-errors.js';
+
+/**
+ * How long an unused connection to an instance in a lane is kept. `retain` is given only the ordinary instances, and so
+ * does not hear when such an instance leaves.
+ */
+const LANE_IDLE_MS = 10_000;
 
 export interface Connection {
   /**
@@ -20,6 +27,7 @@ interface Entry<C> {
   readonly connection: C;
   leases: number;
   isDead: boolean;
+  idleTimer?: NodeJS.Timeout;
 }
 
 /**
@@ -44,6 +52,7 @@ export class InstanceConnections<C extends Connection> {
     };
     this.current.set(address, entry);
     entry.leases++;
+    clearTimeout(entry.idleTimer);
     let isHeld = true;
     const release = (error?: unknown): void => {
       if (!isHeld) return;
@@ -53,6 +62,7 @@ export class InstanceConnections<C extends Connection> {
       // which would hold up calls even after the instance has come back.
       if (error instanceof UnreachableError) entry.isDead = true;
       if (entry.isDead || this.retiring.has(entry)) this.retire(address, entry);
+      else if (isInLane(instance.serviceId)) this.releaseInLane(address, entry, error !== undefined);
     };
     return { connection: entry.connection, release };
   }
@@ -73,7 +83,23 @@ export class InstanceConnections<C extends Connection> {
     const entries = [...this.current.values(), ...this.retiring];
     this.current.clear();
     this.retiring.clear();
-    for (const { connection, isDead } of entries) connection.close(isDead);
+    for (const entry of entries) this.close(entry);
+  }
+
+  /**
+   * A connection that has failed is replaced at once. gRPC would pause before it reconnects, and the lane's calls would
+   * go to the ordinary instances meanwhile, although the developer's process has restarted.
+   */
+  private releaseInLane(address: string, entry: Entry<C>, hasFailed: boolean): void {
+    if (this.current.get(address) !== entry) return;
+    if (hasFailed) this.retire(address, entry);
+    else if (entry.leases === 0)
+      entry.idleTimer = setTimeout(() => this.retire(address, entry), LANE_IDLE_MS).unref();
+  }
+
+  private close({ connection, isDead, idleTimer }: Entry<C>): void {
+    clearTimeout(idleTimer);
+    connection.close(isDead);
   }
 
   private retire(address: string, entry: Entry<C>): void {
@@ -81,7 +107,7 @@ export class InstanceConnections<C extends Connection> {
     this.retiring.add(entry);
     if (entry.leases > 0) return;
     this.retiring.delete(entry);
-    entry.connection.close(entry.isDead);
+    this.close(entry);
   }
 
   private addressOf(instance: ServiceInstance): string {

@@ -30,8 +30,10 @@ const MAX_READY_PAUSE_MS = 1000;
  * decides on retries and backups, and builds the error if the call fails.
  */
 export class ServiceCall<T> implements AttemptOwner<T> {
+  /** The lane that the call is in. Only the subclass `LaneCall` has one. */
+  readonly lane: string | undefined;
   private readonly retry: RetryPolicy;
-  private attempts: Attempt<T>[] = [];
+  protected attempts: Attempt<T>[] = [];
   private choice: ChoiceOptions = {};
   private deadline: NodeJS.Timeout | undefined;
   /** The timeout error of the call. It is `undefined` until the deadline has passed. */
@@ -70,9 +72,7 @@ export class ServiceCall<T> implements AttemptOwner<T> {
       checkCallOptions(call);
       this.throwIfEnded();
       this.choice = choiceFor(call, state.policy);
-      const first = call.waitsForReady
-        ? await this.whenListed()
-        : state.balancer.choose(service, this.choice);
+      const first = call.waitsForReady ? await this.whenListed() : this.pick(this.choice);
       // An event gets no answer, so it cannot show whether the service works. It bypasses the circuit breaker.
       const reportToBreaker = call.kind === 'event' ? undefined : state.breaker?.admit();
       state.metrics.of(service).calls++;
@@ -134,8 +134,16 @@ export class ServiceCall<T> implements AttemptOwner<T> {
     }
   }
 
+  protected pick(choice: ChoiceOptions): ServiceInstance {
+    return this.state.balancer.choose(this.service, choice);
+  }
+
+  protected createAttempt(instance: ServiceInstance): Attempt<T> {
+    return new Attempt(this, instance);
+  }
+
   private start(instance: ServiceInstance): Attempt<T> {
-    const attempt = new Attempt(this, instance);
+    const attempt = this.createAttempt(instance);
     this.attempts.push(attempt);
     return attempt;
   }
@@ -144,7 +152,7 @@ export class ServiceCall<T> implements AttemptOwner<T> {
    * Returns the instance for the next attempt, or `undefined` if the call must end. `last` is the instance of the
    * attempt that has just ended.
    */
-  private retryAfter(ending: Ending<T>, last: ServiceInstance): ServiceInstance | undefined {
+  protected retryAfter(ending: Ending<T>, last: ServiceInstance): ServiceInstance | undefined {
     if (!this.mayRepeat(ending) || !this.hasAttemptLeft()) return undefined;
     const next = this.instanceAfter(ending, last);
     // A request that was never sent, or went to a machine that is gone, has put no load on the service. So its retry is
@@ -192,7 +200,7 @@ export class ServiceCall<T> implements AttemptOwner<T> {
     );
   }
 
-  private isHedged(): boolean {
+  protected isHedged(): boolean {
     const { call, state, choice } = this;
     const isWanted = call.hedge ?? (state.policy.hedging === true && call.safe === true);
     return isWanted && Boolean(call.idempotent) && choice.affinityKey === undefined;
@@ -253,7 +261,7 @@ export class ServiceCall<T> implements AttemptOwner<T> {
     if (ending.cause === 'answered') this.call.discard?.(ending.result);
   }
 
-  private mayRepeat(ending: Ending<T>): boolean {
+  protected mayRepeat(ending: Ending<T>): boolean {
     const { call, retry } = this;
     const isIdempotent = Boolean(call.idempotent) || retry.allOperations;
     return isRepeatable(ending, isIdempotent, retry) && !this.timeoutError && call.canRepeat?.() !== false;
@@ -267,7 +275,7 @@ export class ServiceCall<T> implements AttemptOwner<T> {
    * Whether the retry policy allows another attempt. `moreUnsent` is the number of running attempts to count as if they
    * had already ended without being sent.
    */
-  private hasAttemptLeft(moreUnsent: number = 0): boolean {
+  protected hasAttemptLeft(moreUnsent: number = 0): boolean {
     const unsent = this.attempts.filter(({ ending }) => ending && isUnsent(ending)).length + moreUnsent;
     return this.attempts.length - Math.min(unsent, this.retry.afterUnsent ?? 0) < this.maxAttempts();
   }
@@ -289,9 +297,9 @@ export class ServiceCall<T> implements AttemptOwner<T> {
    * Chooses an instance for a retry, or returns `undefined` if the service has none left. The call then fails with the
    * error of its last attempt, which tells the caller more than `NoInstancesError` would.
    */
-  private choose(avoid: readonly ServiceInstance[]): ServiceInstance | undefined {
+  protected choose(avoid: readonly ServiceInstance[]): ServiceInstance | undefined {
     try {
-      return this.state.balancer.choose(this.service, { ...this.choice, avoid });
+      return this.pick({ ...this.choice, avoid });
     } catch {
       return undefined;
     }
@@ -300,7 +308,7 @@ export class ServiceCall<T> implements AttemptOwner<T> {
   private async whenListed(): Promise<ServiceInstance> {
     for (;;) {
       try {
-        return this.state.balancer.choose(this.service, this.choice);
+        return this.pick(this.choice);
       } catch (error) {
         if (!(error instanceof NoInstancesError) || !this.call.waitsForReady?.()) throw error;
       }

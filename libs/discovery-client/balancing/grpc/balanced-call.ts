@@ -5,6 +5,7 @@ import {
   Metadata,
   propagate,
   status,
+  type StatusObject,
 } from '@grpc/grpc-js';
 import { timerDelay } from '#common';
 import type { ServiceInstance } from '#eureka-client';
@@ -75,12 +76,12 @@ export class BalancedCall implements ChannelCall {
   start(metadata: Metadata, given: InterceptingListener): void {
     const { caller, options } = this.parts;
     const listener: InterceptingListener = {
-      onReceiveMetadata: (headers) => given.onReceiveMetadata(headers),
-      onReceiveMessage: (message: unknown) => given.onReceiveMessage(message),
-      onReceiveStatus: (ending) => {
+      onReceiveMetadata: caller.inCurrentLane((headers: Metadata) => given.onReceiveMetadata(headers)),
+      onReceiveMessage: caller.inCurrentLane((message: unknown) => given.onReceiveMessage(message)),
+      onReceiveStatus: caller.inCurrentLane((ending: StatusObject) => {
         this.log.close();
         given.onReceiveStatus(ending);
-      },
+      }),
     };
     const timer = this.startDeadline();
     caller

@@ -83,8 +83,9 @@ export class GrpcAttempt {
       };
       const ended = (ending: StatusObject): void => {
         const blame = this.blameFor(ending);
-        lease.release();
-        if (blame) reject(new LocalStatusError(ending, blame));
+        const error = blame && new LocalStatusError(ending, blame);
+        lease.release(error);
+        if (error) reject(error);
         answered();
       };
       let messages = 0;

@@ -70,6 +70,7 @@ export class DiscoveryHttp {
       timeout: options.timeout,
       retries: options.retries,
       metadata: options.metadata,
+      lane: options.lane,
       idempotent,
       // A call with a streamed body gets no backup attempt, because two attempts cannot read the body at the same time.
       hedge: request.stream ? false : options.hedge,
@@ -81,7 +82,7 @@ export class DiscoveryHttp {
           request,
           changed?.headers ?? request.headers,
           connection,
-          this.isService,
+          (target) => this.isService(target, options),
           idempotent,
         );
         return attempt.send(urlOnInstance(url, instance, basePath), signal).catch((error: unknown) => {
@@ -125,16 +126,19 @@ export class DiscoveryHttp {
       const { target, method } = result.redirect;
       const isSameService = target.url.origin === first.url.origin;
       request = request.redirected(method, isSameService);
-      const { timeout, retries, affinityKey } = options;
+      const { timeout, retries, affinityKey, lane } = options;
       result = await this.callService(
         target,
         request,
-        isSameService ? options : { timeout, retries, affinityKey },
+        isSameService ? options : { timeout, retries, affinityKey, lane },
       );
     }
     return Object.defineProperty(result.response!, 'redirected', { value: true, configurable: true });
   }
 
-  private readonly isService = ({ service }: ServiceTarget): boolean =>
-    this.discovery.getInstances(service).length > 0;
+  private isService({ service }: ServiceTarget, options: CallOptions): boolean {
+    return (
+      this.discovery.getInstances(service).length > 0 || this.caller.instancesOf(service, options).length > 0
+    );
+  }
 }

@@ -7,6 +7,7 @@ import { type CallOptions, callOptionsOf } from '../calling/call-options.js';
 import type { AdapterCall } from '../calling/call.js';
 import { InstanceConnections } from '../calling/instance-connections.js';
 import type { ServiceCaller } from '../calling/service-caller.js';
+import { BAGGAGE, baggageWithLane } from '../lanes/baggage.js';
 import { TcpConnection } from './tcp-connection.js';
 import { TcpRequest } from './tcp-request.js';
 
@@ -112,7 +113,7 @@ export class BalancedTcpClient extends ClientProxy implements OnApplicationShutd
       (request) => {
         if (isUnsubscribed) return request.close();
         adopted = request;
-        request.adopt(callback);
+        request.adopt(this.caller.inCurrentLane(callback));
       },
       (err: unknown) => callback({ err }),
     );
@@ -148,10 +149,10 @@ export class BalancedTcpClient extends ClientProxy implements OnApplicationShutd
       signal: controller.signal,
       portOf: this.connections.portOf,
       outgoing: () => ({ protocol: 'tcp', headers: new Headers(), data: packet.data }),
-      send: (instance, signal, { changed, connection }) => {
+      send: (instance, signal, { changed, lane, connection }) => {
         request = new TcpRequest(this.connections.lease(instance));
         return request.run(
-          changed ? { ...packet, data: changed.data } : packet,
+          changed ? withLane({ ...packet, data: changed.data }, lane) : packet,
           kind === 'event',
           signal,
           connection,
@@ -168,4 +169,14 @@ export class BalancedTcpClient extends ClientProxy implements OnApplicationShutd
       this.calls.delete(controller);
     }
   }
+}
+
+/** Adds the lane to the packet's metadata, which Nest passes to the server's `TcpContext` from version 12.6 on. */
+function withLane(
+  packet: ReadPacket & { metadata?: Record<string, string> },
+  lane: string | undefined,
+): ReadPacket {
+  if (!lane) return packet;
+  const baggage = baggageWithLane(lane, packet.metadata?.[BAGGAGE] ?? null, undefined);
+  return Object.assign(packet, { metadata: { ...packet.metadata, [BAGGAGE]: baggage } });
 }

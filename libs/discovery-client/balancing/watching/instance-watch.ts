@@ -27,7 +27,7 @@ const ROUND_TRIP_MS = 400;
  * A probe whose handshake gets no reply for this long is given up. The time covers TCP's first packet, and its
  * retransmissions after one and three seconds.
  */
-const SILENT_AFTER_MS = 3500;
+export const SILENT_AFTER_MS = 3500;
 /**
  * A call that cannot move to another instance fails after this many probes in a row have had no reply at all, or sooner
  * if a probe that had connected loses the machine. One unanswered probe is not proof enough: a blocked process with a
@@ -315,9 +315,12 @@ export class InstanceWatch {
     this.silentProbes = probe.isMachineReachable ? 0 : this.silentProbes + 1;
     if (stage === 'connecting' && probe.isMachineReachable) return;
     const isGone = stage === 'lost' || this.silentProbes >= GONE_AFTER_PROBES;
-    for (const [attempt, progress] of this.attempts)
-      if (attempt.peer?.remoteAddress === peer.remoteAddress && progress.startedAt <= now - ROUND_TRIP_MS)
-        attempt.onMachineSilent(isGone);
+    for (const [attempt, progress] of this.attempts) {
+      // An attempt that has a peer before it is connected may know only the host's name, and not its address.
+      const isOnMachine =
+        attempt.peer && (attempt.isConnecting || attempt.peer.remoteAddress === peer.remoteAddress);
+      if (isOnMachine && progress.startedAt <= now - ROUND_TRIP_MS) attempt.onMachineSilent(isGone);
+    }
   }
 
   /**

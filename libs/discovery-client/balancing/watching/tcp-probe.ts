@@ -29,6 +29,8 @@ export interface Probe {
   readonly stage: ProbeStage;
   /** Whether the machine has replied to the connection that `checkMachine` has opened. */
   readonly isMachineReachable: boolean;
+  /** Whether the stage is `closed` because nothing listens on the port. */
+  readonly wasRefused?: boolean;
   /** Checks whether the machine is still there, with a second connection that does not use the instance's port. */
   checkMachine(): void;
   close(): void;
@@ -43,6 +45,7 @@ export interface Probe {
 export class TcpProbe implements Probe {
   stage: ProbeStage;
   isMachineReachable: boolean = false;
+  wasRefused: boolean = false;
   private readonly sockets: Socket[] = [];
   private readonly host: string;
   private readonly localAddress: string | undefined;
@@ -63,7 +66,8 @@ export class TcpProbe implements Probe {
         this.stage = 'closed';
       })
       .on('error', ({ code = '' }: NodeJS.ErrnoException) => {
-        if (code === 'ECONNREFUSED' || code === 'ECONNRESET') this.stage = 'closed';
+        this.wasRefused = code === 'ECONNREFUSED';
+        if (this.wasRefused || code === 'ECONNRESET') this.stage = 'closed';
         else if (!UNREACHABLE_CODES.has(code)) this.stage = 'failed';
         // A route may be missing for a moment. So before the handshake, an unreachable host leaves the stage at
         // `connecting`, as if there had been no reply.
