@@ -76,6 +76,9 @@ export class RegistrationLifecycle {
     if (settings.shouldEnforceRegistrationAtInit) await this.registerEarly(registrar);
 
     const { server } = this;
+    // When a process resumes from a breakpoint, its overdue timers run before it reads its sockets. The keep-alive timer
+    // would then cut each connection on which a call of the lane has been waiting.
+    if (server && ownLane(this.parts.configuration)) server.keepAliveTimeout = 0;
     if ((!server && this.rpc.pending === 0) || !this.settings.waitForListen) return this.register(registrar);
     this.reminder = setTimeout(
       () =>

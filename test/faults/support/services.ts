@@ -76,6 +76,24 @@ export class Provider extends Service {
   }
 }
 
+export class Hop extends Service {
+  private calls = 0;
+
+  /** Sends a call along a route such as `get:orders,grpc:payments`. Returns the ids that it passed, or its error. */
+  call(route: string, lane?: string) {
+    const number = ++this.calls;
+    this.child.setMaxListeners(0).send({ number, route, lane });
+    return new Promise<string>((resolve) => {
+      const listener = (answer) => {
+        if (answer.number !== number) return;
+        this.child.off('message', listener);
+        resolve(answer.trail);
+      };
+      this.child.on('message', listener);
+    });
+  }
+}
+
 export class Consumer extends Service {
   async report(): Promise<Report> {
     this.child.send('report');
@@ -141,4 +159,10 @@ export function startRpcProvider(
   placement: Placement = {},
 ) {
   return new Service('rpc-provider.mjs', [kind], registryUrls, 'orders', id, placement).says('Registered ');
+}
+
+/** Starts an instance of `app` that passes calls on to other services over HTTP, gRPC and TCP. */
+export async function startHop(app: string, id: string, registryUrls: string[], placement: Placement = {}) {
+  const hop = await new Hop('hop.mjs', [], registryUrls, app, id, placement).says('Registered ');
+  return hop.says('Listening for routes');
 }
