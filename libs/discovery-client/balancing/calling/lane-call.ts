@@ -90,6 +90,10 @@ export class ReadOnlyBalancer extends LoadBalancer {
     this.balancer.markBlocked?.(service, instance, cause);
   }
 
+  override isHeld(service: string, instance: ServiceInstance): boolean {
+    return this.balancer.isHeld?.(service, instance) ?? false;
+  }
+
   override standingOf(service: string, instance: ServiceInstance): Standing {
     return this.balancer.standingOf?.(service, instance) ?? 'in-rotation';
   }

@@ -124,6 +124,9 @@ export class ServiceCall<T> implements AttemptOwner<T> {
             : backoffMs(rounds++, READY_CHECK_MS, MAX_READY_PAUSE_MS),
         );
         instance = next ?? (await this.whenListed());
+        // A rollback may have come since this instance was chosen, as during the pause or an earlier attempt on it.
+        if (this.state.balancer.isHeld?.(this.service, instance))
+          instance = this.pick({ ...this.choice, avoid: this.tried() });
       } catch (error) {
         return { cause: error === this.timeoutError ? 'timeout' : 'caller', error };
       }

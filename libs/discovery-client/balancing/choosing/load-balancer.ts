@@ -97,6 +97,12 @@ export abstract class LoadBalancer {
    * @internal
    */
   standingOf?(service: string, instance: ServiceInstance): Standing;
+
+  /**
+   * Returns whether the service's split now gives no calls to an instance that was chosen earlier.
+   * @internal
+   */
+  isHeld?(service: string, instance: ServiceInstance): boolean;
 }
 
 /** An instance that a `Strategy` may pick, with what this app has measured of it. */

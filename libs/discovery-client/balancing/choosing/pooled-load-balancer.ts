@@ -3,7 +3,7 @@ import { type Clock, type Log, LogRateLimiter, type Random } from '#common';
 import { printable } from '#protocol';
 import type { BalancingMetrics } from '../policy/balancing-metrics.js';
 import { PerService, type ServicePolicies } from '../policy/service-policy.js';
-import { type Endpoint, hasMetadata } from './endpoint.js';
+import { type Endpoint, hasMetadata, isSameEndpoint } from './endpoint.js';
 import {
   type AttemptAnswer,
   type AttemptOutcome,
@@ -132,6 +132,11 @@ export class PooledLoadBalancer extends LoadBalancer {
     return !endpoint || endpoint.isFailing(this.clock.monotonicMs()) ? 'out' : 'in-rotation';
   }
 
+  /** @internal */
+  override isHeld(service: string, instance: ServiceInstance): boolean {
+    return this.heldOf(service).some((held) => isSameEndpoint(held, instance));
+  }
+
   private rotationChanged(
     service: string,
     { instance, wasOut, ejectionReason, returnReason }: Endpoint,
@@ -149,14 +154,15 @@ export class PooledLoadBalancer extends LoadBalancer {
     else this.log.log(line);
   }
 
-  /** Whether the service has an instance that could take the call if its split gave that instance a share. */
-  private isHeldBack(service: string, options: ChoiceOptions | undefined): boolean {
+  private heldOf(service: string): ServiceInstance[] {
     const listed = this.discovery.getInstances(service);
     const open = new Set(withoutHeld(listed));
-    const held = [
-      ...listed.filter((it) => !open.has(it)),
-      ...(this.discovery.getHeldInstances?.(service) ?? []),
-    ];
+    return [...listed.filter((it) => !open.has(it)), ...(this.discovery.getHeldInstances?.(service) ?? [])];
+  }
+
+  /** Whether the service has an instance that could take the call if its split gave that instance a share. */
+  private isHeldBack(service: string, options: ChoiceOptions | undefined): boolean {
+    const held = this.heldOf(service);
     if (held.length === 0) return false;
     const filter = { ...this.pools.of(service).policy.metadata, ...options?.metadata };
     return held.some((instance) => hasMetadata(instance, filter) && portFor(instance, options) > 0);

@@ -96,7 +96,7 @@ describe('a group with no usable instance', () => {
   it("does so if none has the call's port, but keeps it if one has", () => {
     const { run } = orders([...rest, ...group('xy', 3, 60)]);
     const without = (ids: string) => ({ portOf: ({ instanceId }) => (ids.includes(instanceId) ? 0 : 1) });
-    expect(run(100, undefined, without('xy'))).toEqual({ a: 75, b: 25 });
+    expect(run(1000, undefined, without('xy'))).toEqual({ a: 750, b: 250 });
     expect(run(100, undefined, without('x'))).toEqual({ a: 30, b: 10, y: 60 });
   });
 
@@ -121,6 +121,18 @@ describe('a retry', () => {
     expect(sum(run(30, undefined, { avoid: [x] }), 'abc')).toBe(30);
     expect(run(30, undefined, { avoid: [a, b, c] })).toEqual({ x: 30 });
     expect(run(1000, undefined, { avoid: [a] }).x).toBeCloseTo(100, -1.8);
+  });
+
+  it('does not return to an instance that a rollback has set to 0 % meanwhile', async () => {
+    const { caller, discovery } = orders(group('x', 2, 100), {
+      'spring.cloud.loadbalancer.retry.max-retries-on-same-service-instance': 1,
+    });
+    const send = async ({ instanceId }) => {
+      discovery.setInstances('orders', [...group('a', 1, 100), ...group('x', 2, 0)]);
+      return instanceId;
+    };
+    const statusOf = (id: string) => (id === 'x' ? 503 : 200);
+    expect(await caller.call('orders', { idempotent: true, send, statusOf })).toBe('a');
   });
 
   it("uses none of the split's turns", () => {
