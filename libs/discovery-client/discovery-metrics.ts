@@ -1,4 +1,5 @@
 import { Inject, Injectable } from '@nestjs/common';
+import type { AttemptFigures } from './balancing/policy/attempt-metrics.js';
 import { BalancingMetrics, type ServiceFigures } from './balancing/policy/balancing-metrics.js';
 import { ClientParts, type RequestFigures } from '#eureka-client';
 
@@ -9,6 +10,8 @@ export interface DiscoveryFigures {
   readonly requests: RequestFigures[];
   /** The figures for this app's calls to other services, with one entry for each service. */
   readonly services: ServiceFigures[];
+  /** The attempts of those calls, with one entry for each service, group of its split, outcome and error type. */
+  readonly attempts: AttemptFigures[];
 }
 
 /** Gives the client's metrics as plain numbers, which the app can pass to the metrics library of its choice. */
@@ -24,6 +27,7 @@ export class DiscoveryMetrics {
       knownInstances: this.parts.local.size,
       requests: this.parts.connection?.meter.stats ?? [],
       services: this.balancing.snapshot(),
+      attempts: this.balancing.attempts.snapshot(),
     };
   }
 }

@@ -6,7 +6,7 @@
 import { PrivatePart } from '#config';
 import { PROCESS_WARNINGS } from './process-warnings.js';
 
-/** The key on `globalThis` under which `@opentelemetry/api` 1.x registers the tracer provider and context manager. */
+/** The key on `globalThis` under which `@opentelemetry/api` 1.x registers the providers and the context manager. */
 const API = Symbol.for('opentelemetry.js.api.1');
 /** The key that a version 2 would use. It is read only to warn that Muster does not know that version. */
 const NEXT_API = Symbol.for('opentelemetry.js.api.2');
@@ -22,7 +22,7 @@ const BAGGAGE = Symbol.for('OpenTelemetry Baggage Key');
 const REGISTRATION = new PrivatePart(
   '@opentelemetry/api',
   'its global registration',
-  'Calls by service name get no span of their own, and requests to the registry may be traced.',
+  'Calls by service name get no span or metrics of their own, and requests to the registry may be traced.',
 );
 
 type Attributes = Record<string, string | number | undefined>;
@@ -39,7 +39,22 @@ export interface Tracer {
   startActiveSpan<T>(name: string, options: { attributes: Attributes }, work: (span: Span) => T): T;
 }
 
+export interface Histogram {
+  record(value: number, attributes: Attributes): void;
+}
+
+interface HistogramOptions {
+  readonly description: string;
+  readonly unit: string;
+  readonly advice: { readonly explicitBucketBoundaries: number[] };
+}
+
+interface MeterProvider {
+  getMeter(name: string): { createHistogram(name: string, options: HistogramOptions): Histogram };
+}
+
 interface Api {
+  readonly metrics?: MeterProvider;
   readonly trace?: { getTracer(name: string): Tracer };
   readonly propagation?: {
     inject?(
@@ -63,7 +78,8 @@ function registeredApi(): Api | undefined {
   return REGISTRATION.check(isUsable, PROCESS_WARNINGS) ? api : undefined;
 }
 
-function hasExpectedShape({ trace, context }: Api): boolean {
+function hasExpectedShape({ trace, metrics, context }: Api): boolean {
+  if (metrics && typeof metrics.getMeter !== 'function') return false;
   if (trace && typeof trace.getTracer !== 'function') return false;
   return !context || (typeof context.active === 'function' && typeof context.with === 'function');
 }
@@ -71,6 +87,21 @@ function hasExpectedShape({ trace, context }: Api): boolean {
 /** Returns Muster's tracer, or `undefined` unless the app that uses Muster has registered a tracer provider. */
 export function hostTracer(): Tracer | undefined {
   return registeredApi()?.trace?.getTracer('nest-muster');
+}
+
+/**
+ * Returns a function that gives the histogram, or `undefined` while the app has registered no meter provider. It looks
+ * each time, since an app may register or replace its provider after Muster has loaded.
+ */
+export function hostHistogram(name: string, options: HistogramOptions): () => Histogram | undefined {
+  let provider: MeterProvider | undefined;
+  let histogram: Histogram | undefined;
+  return () => {
+    if (host[API]?.metrics === provider) return histogram;
+    provider = host[API]?.metrics;
+    histogram = registeredApi()?.metrics?.getMeter('nest-muster').createHistogram(name, options);
+    return histogram;
+  };
 }
 
 /** Runs `work` so that the app's OpenTelemetry, if there is one, records no spans for anything that `work` starts. */

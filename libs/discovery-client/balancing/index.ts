@@ -1,3 +1,4 @@
+export type { AttemptFigures } from './policy/attempt-metrics.js';
 export type { ServiceFigures } from './policy/balancing-metrics.js';
 export { DiscoveryAgent } from './agent/discovery-agent.js';
 export { AttemptHook, type OutgoingAttempt } from './calling/attempt-hook.js';

@@ -7,6 +7,7 @@ import { basePathOf } from '../policy/service-policy.js';
 import type { Watched } from '../watching/instance-watch.js';
 import type { Peer } from '../watching/tcp-probe.js';
 import type { OutgoingAttempt } from './attempt-hook.js';
+import { groupLabelOf, resultOf } from './attempt-labels.js';
 import type { CallTrace } from './call-trace.js';
 import type { Call, ConnectionObserver } from './call.js';
 import { isPortClosed, failedToConnect, isTimeout, UnreachableError } from './connection-errors.js';
@@ -252,7 +253,15 @@ export class Attempt<T> implements Watched, ConnectionObserver {
     const { service, state } = this.owner;
     const now = state.clock.monotonicMs();
     const figures = state.metrics.of(service);
-    figures.attemptSeconds += (now - startedAt) / 1000;
+    const seconds = (now - startedAt) / 1000;
+    figures.attemptSeconds += seconds;
+    state.metrics.attempts.record(
+      service,
+      groupLabelOf(this.instance, this.owner.lane),
+      resultOf(ending),
+      seconds,
+      now,
+    );
     if (outcome === 'failed') figures.failedAttempts++;
     // A server may close a kept-alive connection just as it is used again. That does not mean that the service is
     // failing, so it does not count towards stopping its retries.

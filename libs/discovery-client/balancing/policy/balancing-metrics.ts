@@ -1,4 +1,5 @@
 import { Injectable } from '@nestjs/common';
+import { AttemptMetrics } from './attempt-metrics.js';
 import { PerService } from './service-policy.js';
 
 /** Totals since the app started, for one service that it calls. */
@@ -23,6 +24,8 @@ export interface ServiceFigures {
 /** Counts the calls to each service. `DiscoveryMetrics` passes the totals on to the app, for its metrics library. */
 @Injectable()
 export class BalancingMetrics {
+  /** @internal */
+  readonly attempts: AttemptMetrics = new AttemptMetrics();
   private readonly stats = new PerService<ServiceFigures>((service) => ({
     service,
     calls: 0,
