@@ -1,17 +1,20 @@
 import { pause } from '#registry-server/cluster/redis/pause';
 import { RedisTime } from '#registry-server/cluster/redis/redis-time';
 import { LATE_PAGE, LEADER_TERM_MS, LONGEST_GAP_MS } from '#registry-server/cluster/redis/scripts';
-import type {
-  Checkpoint,
-  ClusterState,
-  Lease,
-  Nominee,
-  RecordSummary,
-  Store,
-  StoreRules,
-  StreamHolder,
-  SyncRequest,
-  Write,
+import {
+  type Checkpoint,
+  type ClusterState,
+  type Lease,
+  type Nominee,
+  type RecordSummary,
+  SPLIT_KEY_PREFIX,
+  type SplitSwap,
+  type Store,
+  type StoredSplit,
+  type StoreRules,
+  type StreamHolder,
+  type SyncRequest,
+  type Write,
 } from '#registry-server/cluster/redis/store';
 import { REPORT_MAX_AGE_MS } from '#registry-server/registry/failure-reports';
 import { type InstanceRecord, mergeRecords } from '#registry-server/registry/record';
@@ -38,9 +41,10 @@ class Data {
   restoringAt = 0;
   isRestored = false;
   leader: { node: string; at: number } | undefined;
-  /** True from the loss of the records until a node's `hello` has noticed it. */
+  /** True from the loss of the records or the splits until a node's `hello` has noticed it. */
   hasLostRecords = false;
   readonly records = new Map<string, Stored>();
+  readonly splits = new Map<string, string>();
   readonly nodes = new Map<string, number>();
   readonly reports = new Map<string, number>();
   readonly streams = new Map<string, StreamHolder>();
@@ -74,6 +78,11 @@ export class MemoryRedis {
   loseRecords() {
     this.data.hasLostRecords = this.data.records.size > 0;
     this.data.records.clear();
+  }
+
+  loseSplits() {
+    this.data.hasLostRecords ||= this.data.splits.size > 0;
+    this.data.splits.clear();
   }
 }
 
@@ -198,6 +207,7 @@ class MemoryStore implements Store {
       answers: request.asked.map((key) => this.silentAt(key)),
       holders: request.asked.map((key) => data.streams.get(key)),
       reported: byScore(data.reports).flatMap(([key, at]) => (at >= request.reportedFrom ? [key] : [])),
+      earlierSyncAt: 0,
     };
   }
 
@@ -271,6 +281,34 @@ class MemoryStore implements Store {
     const changes = following();
     if (changes[0] && changes[0].seq !== position + 1) return undefined;
     return changes.map(({ summary }) => summary);
+  }
+
+  async listSplits() {
+    this.requireSession();
+    return [...this.data.splits.keys()];
+  }
+
+  async fetchSplits(apps: readonly string[]) {
+    this.requireSession();
+    return apps.map((app): StoredSplit | null => {
+      const record = this.data.splits.get(app);
+      return record === undefined ? null : [record, record];
+    });
+  }
+
+  async swapSplits(swaps: readonly SplitSwap[]): Promise<[string[], number]> {
+    this.requireSession();
+    const { splits } = this.data;
+    const refused = swaps.filter(([app, tag]) => (splits.get(app) ?? '') !== tag).map(([app]) => app);
+    for (const [app, , record] of swaps.filter(([name]) => !refused.includes(name))) {
+      if (record === '') {
+        splits.delete(app);
+      } else {
+        splits.set(app, record);
+        this.announce([SPLIT_KEY_PREFIX + app, '', this.now]);
+      }
+    }
+    return [refused, splits.size];
   }
 
   private requireSession() {

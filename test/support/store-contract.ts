@@ -7,6 +7,7 @@ import {
   type ClusterState,
   NO_CHECKPOINT,
   type Nominee,
+  SPLIT_KEY_PREFIX,
   type Store,
   type StoreRules,
   type SyncRequest,
@@ -24,6 +25,7 @@ export interface StoreBackend {
   pass(ms: number): unknown;
   flush(): unknown;
   loseRecords(): unknown;
+  loseSplits(): unknown;
 }
 
 export const STORE_RULES: StoreRules = {
@@ -353,6 +355,43 @@ export function describeStore(name: string, start: () => StoreBackend | Promise<
         expect(second.greeting).toMatchObject({ foundLoss: false, isEstablished: true });
       },
     );
+
+    it('swaps a split only if it is unchanged since it was fetched, and announces each new one', async () => {
+      const { store, now } = await join('a');
+      expect([await store.listSplits(), await store.fetchSplits(['APP'])]).toEqual([[], [null]]);
+      expect(await store.swapSplits([['APP', '', 'first é']])).toEqual([[], 1]);
+      const [first] = await store.fetchSplits(['APP']);
+      expect(first![0]).toBe('first é');
+      expect(
+        await store.swapSplits([
+          ['APP', '', 'blind'],
+          ['OTHER', '', 'other'],
+        ]),
+      ).toEqual([['APP'], 2]);
+      expect(await store.swapSplits([['APP', first![1], 'second']])).toEqual([[], 2]);
+      expect(await store.swapSplits([['APP', first![1], '']])).toEqual([['APP'], 2]);
+      const [second] = await store.fetchSplits(['APP']);
+      expect(await store.swapSplits([['APP', second![1], '']])).toEqual([[], 1]);
+      expect([await store.listSplits(), await scanAll(store)]).toEqual([['OTHER'], []]);
+
+      const changes = (await store.changesAfter(0))!;
+      expect(changes.map(([key, head]) => [key, head])).toEqual(
+        ['APP', 'OTHER', 'APP'].map((app) => [SPLIT_KEY_PREFIX + app, '']),
+      );
+      expect(changes[0]![2]).toBeGreaterThanOrEqual(now);
+      expect((await join('b')).greeting.foundLoss).toBe(false);
+    });
+
+    it('finds the loss of the splits once, and keeps the instances', async () => {
+      const { store, now } = await join('a');
+      await store.write([writeOf(aRecord('one'), now)]);
+      await store.swapSplits([['APP', '', 'first']]);
+      await backend.loseSplits();
+      await expect(sync(store)).rejects.toThrow(/^RESET/);
+      const b = await join('b');
+      expect([b.greeting.foundLoss, (await scanAll(b.store)).length]).toEqual([true, 1]);
+      expect((await join('c')).greeting.foundLoss).toBe(false);
+    });
 
     it('finds a loss when Redis has fewer changes than a node has seen, as after a restart from a snapshot', async () => {
       const { store, cluster } = await join('a');

@@ -48,6 +48,7 @@ describeStore('the store on a real Redis', () => ({
   pass: sleep,
   flush: () => redis.call('flushall'),
   loseRecords: () => redis.call('del', redisKey(STORE_RULES.keyPrefix, 'records')),
+  loseSplits: () => redis.call('del', redisKey(STORE_RULES.keyPrefix, 'splits')),
 }));
 
 describe('the script that writes a record', () => {

@@ -1,3 +1,6 @@
+/** The version of the data in the key `splits`. It covers the format of `encodeSplitRecord` in `split-record.ts`. */
+export const SPLITS_FORMAT = '1';
+
 /**
  * Lua functions that detect whether Redis has lost one of the keys that hold the registry, for example by evicting it
  * when memory is full, and that make the remaining keys consistent again. This text is included in every script, after
@@ -7,6 +10,8 @@
  * of a key makes their sizes disagree. The sizes would still agree if all four keys were lost together, so `leases` and
  * `gone` each also hold a canary: an extra member that disappears only when the key is lost. The canary's score is
  * infinite, so it lies outside every range that a node reads, and nodes of earlier releases never see it.
+ *
+ * The key `meta` remembers how many fields the key `splits` had after the latest write to it, which shows its loss.
  *
  * The loss of the key `changes` needs no check, because a node that misses a change compares all its records with
  * Redis. Nor does the loss of `reports` or `streams`, because callers and nodes keep repeating what they put there.
@@ -23,6 +28,18 @@ local function hasAllInstances()
   if state.canaries then return canaries == 2 end
   -- Earlier releases set no canaries. Without canaries, a registry that has had changes and is now empty counts as lost.
   return count > 0 or number('seq') == 0
+end
+
+if (call('HGET', splits, 'format') or '${SPLITS_FORMAT}') ~= '${SPLITS_FORMAT}' then
+  return redis.error_reply('LAYOUT the splits have a format other than version ${SPLITS_FORMAT}, and are left alone. Upgrade this node, or choose another muster.cluster.redis.key-prefix')
+end
+
+local function hasAllSplits() return not state.splits or call('HLEN', splits) >= number('splits') end
+
+local function countSplits()
+  local count = call('HLEN', splits)
+  if count ~= number('splits') then call('HSET', meta, 'splits', count) end
+  return count
 end
 
 -- A node is taken off the list of nodes only when it shuts down, or has delivered no heartbeats for the node timeout.

@@ -4,7 +4,7 @@ import { MAX_REPORTS_PER_SECOND } from '../../registry/failure-reports.js';
 import type { RedisPort } from '../../registry/replication-port.js';
 import type { RedisTime } from './redis-time.js';
 import { keyOfEntry } from './shared-leases.js';
-import type { Lease, StreamClaim } from './store.js';
+import { type Lease, SPLIT_KEY_PREFIX, type StreamClaim } from './store.js';
 
 export const MAX_QUEUED_WRITES = 100_000;
 /** Each heartbeat becomes two arguments of one Redis command, and Lua can pass only about 8,000 arguments at once. */
@@ -24,7 +24,7 @@ export class Outbox {
    * True when writes were dropped because the queue was full. The node must then compare all its records with Redis.
    */
   overflowed: boolean = false;
-  /** The keys of the instances that have an unsent write, oldest first, each with the time at which it was queued. */
+  /** The keys of the instances and splits with an unsent write, oldest first, each with the time it was queued. */
   private readonly writes = new Map<string, number>();
   private sending: [key: string, queuedAt: number][] = [];
   private readonly heartbeats = new Map<string, Entry>();
@@ -41,9 +41,10 @@ export class Outbox {
         this.claims.delete(key);
       }
       const isOwn = cause !== 'expire' && cause !== 'split' && origin !== 'cluster' && origin !== 'storage';
-      if (!isOwn || this.queue(key)) return;
-      this.overflowed = true;
-      this.stats.dropped++;
+      if (isOwn) this.queueOrOverflow(key);
+    });
+    registry.splits.changes.subscribe(({ record, origin }) => {
+      if (origin !== 'cluster') this.queueOrOverflow(SPLIT_KEY_PREFIX + record.app);
     });
     registry.renewals.subscribe((entry) => {
       this.heartbeats.set(keyOfEntry(entry), entry);
@@ -140,6 +141,12 @@ export class Outbox {
         if (this.registry.get(entry.record.app, entry.record.id) === entry) this.heartbeats.set(key, entry);
       throw error;
     }
+  }
+
+  private queueOrOverflow(key: string): void {
+    if (this.queue(key)) return;
+    this.overflowed = true;
+    this.stats.dropped++;
   }
 }
 

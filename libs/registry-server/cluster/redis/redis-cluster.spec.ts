@@ -6,12 +6,15 @@ import { anInstance } from '../../../../test/support/instances.js';
 import { MemoryRedis } from '../../../../test/support/memory-store.js';
 import { DEFAULT_RULES } from '../../../../test/support/registry-core.js';
 import { seededRandom } from '../../../../test/support/seeded-random.js';
+import { canary, setCanary, splitOn, splitRecordsOn } from '../../../../test/support/split-records.js';
 import { aRecord, STORE_RULES } from '../../../../test/support/store-contract.js';
 import { SWEEP_INTERVAL_MS } from '../../registry/evictor.js';
 import { RegistryCore } from '../../registry/registry-core.js';
+import { MAX_SPLITS } from '../../registry/split-table.js';
 import { PollTracker } from '../shared/poll-tracker.js';
 import { MAX_QUEUED_WRITES } from './outbox.js';
 import { RedisCluster, type RedisRules } from './redis-cluster.js';
+import { MAX_STORED_SPLITS } from './split-exchange.js';
 import type { StoreOpener } from './store.js';
 
 const LEASE_MS = 5000;
@@ -44,6 +47,7 @@ class TestNode {
   failureCause: Error | undefined;
   /** The instances that the node had at the moment when it began to serve lists. */
   firstList: Record<string, string> | undefined;
+  firstSplit: string | undefined;
 
   constructor(name: string, changedRules: Partial<RedisRules> = {}) {
     this.core = new RegistryCore(name, clock, Math.random, {
@@ -88,6 +92,7 @@ class TestNode {
     setInterval(() => this.core.evictor.sweepOnce(this.cluster.mayEvict), SWEEP_INTERVAL_MS);
     void this.cluster.start().then(() => {
       this.firstList = this.listed;
+      this.firstSplit = splitOn(this.core);
     });
     await pass(1000);
     return this;
@@ -327,5 +332,86 @@ describe('a starting node', () => {
     node.restoreFromFile('long-gone');
     await node.start();
     expect(node.firstList).toEqual({ current: 'UP' });
+  });
+});
+
+describe('splits in a shared Redis', () => {
+  const TEN = 'version=1:90 version=2:10';
+
+  it('are in Redis once a node has settled, reach the others at once, and then rest', async () => {
+    const [a, b] = await twoNodes();
+    setCanary(a.core, 10);
+    const stored = a.cluster.settle().then(() => redis.data.splits.size);
+    await pass(5);
+    expect([await stored, splitOn(b.core)]).toEqual([1, TEN]);
+    setCanary(b.core, undefined);
+    await pass(5000);
+    expect([splitOn(a.core), redis.data.seq, a.cluster.splitless.running()]).toEqual([undefined, 2, []]);
+  });
+
+  it.each(['flush', 'loseSplits'] as const)(
+    'are restored after %s before a new node serves',
+    async (loss) => {
+      const a = await new TestNode('a').start();
+      setCanary(a.core, 10);
+      await pass(500);
+      a.failure = 'ECONNRESET';
+      redis[loss]();
+      const added = await new TestNode('added', { startWait: START_WAIT_MS }).start();
+      a.failure = undefined;
+      await pass(2000);
+      expect(added.firstSplit).toBe(TEN);
+    },
+  );
+
+  it('end as the latest write left them, whatever outages and losses come between', async () => {
+    const nodes = await twoNodes();
+    const random = seededRandom(7);
+    const pick = <T>(choices: readonly T[]) => choices[Math.floor(random() * choices.length)]!;
+    const wanted = new Map<string, string | undefined>();
+    for (let step = 0; step < 150; step++) {
+      const [node, app] = [pick(nodes), pick(['A', 'B', 'C'])];
+      setCanary(node.core, pick([undefined, 0, 10, 50]), app);
+      wanted.set(app, splitOn(node.core, app));
+      if (random() < 0.3) pick(nodes).failure = pick([undefined, 'ECONNRESET']);
+      if (random() < 0.1) redis[pick(['flush', 'loseSplits'] as const)]();
+      await pass(1 + Math.floor(random() * 300));
+    }
+    for (const node of nodes) node.failure = undefined;
+    await pass(3000);
+    for (const { core } of [...nodes, await new TestNode('added').start()])
+      for (const [app, split] of wanted) expect(splitOn(core, app)).toBe(split);
+  });
+
+  it('stay cleared when a node starts with the old split on disk, and a saved one that is missing is added', async () => {
+    const a = await new TestNode('a').start();
+    setCanary(a.core, undefined);
+    const b = new TestNode('b');
+    for (const app of ['ORDERS', 'SAVED'])
+      b.core.splits.merge({ app, at: 1, node: 'x', author: undefined, split: canary(10) }, 'storage');
+    await b.start();
+    expect([b.firstSplit, splitOn(a.core), splitOn(a.core, 'SAVED')]).toEqual([undefined, undefined, TEN]);
+  });
+
+  it('skip a damaged record with a warning, and replace it at the next write', async () => {
+    redis.data.splits.set('ORDERS', '{"app":');
+    const [a, b] = await twoNodes();
+    expect(a.logs).toContainEqual(expect.stringContaining('Skipped the split of ORDERS in Redis'));
+    setCanary(a.core, 10);
+    await pass(5);
+    expect(splitOn(b.core)).toBe(TEN);
+  });
+
+  it('do not grow without limit as applications come and go', async () => {
+    const a = await new TestNode('a').start();
+    for (let n = 0; n < MAX_STORED_SPLITS; n++)
+      redis.data.splits.set(
+        `OLD-${n}`,
+        JSON.stringify({ app: `OLD-${n}`, at: MAX_STORED_SPLITS - n, node: 'x' }),
+      );
+    setCanary(a.core, 10);
+    await pass(100);
+    expect(redis.data.splits.size).toBe(MAX_SPLITS);
+    expect([...redis.data.splits.values()].sort()).toEqual(splitRecordsOn(a.core));
   });
 });

@@ -4,13 +4,16 @@ import { TOMBSTONE_RETENTION_MS } from '../../registry/tombstones.js';
 import type { Connector, Send } from './connector.js';
 import { RedisTime } from './redis-time.js';
 import { KEY_NAMES, SCRIPTS } from './scripts.js';
+import { SPLIT_SCRIPTS } from './split-scripts.js';
 import type {
   Checkpoint,
   ClusterState,
   Greeting,
   Nominee,
   RecordSummary,
+  SplitSwap,
   Store,
+  StoredSplit,
   StoreOpener,
   StoreRules,
   StreamHolder,
@@ -20,7 +23,10 @@ import type {
 
 const CHANGES_PER_READ = 1000;
 const DIGESTS = new Map(
-  Object.values(SCRIPTS).map((lua) => [lua, createHash('sha1').update(lua).digest('hex')]),
+  [...Object.values(SCRIPTS), ...Object.values(SPLIT_SCRIPTS)].map((lua) => [
+    lua,
+    createHash('sha1').update(lua).digest('hex'),
+  ]),
 );
 
 type Flag = 0 | 1;
@@ -52,6 +58,7 @@ type SyncReply = [
   answers: (string | null)[],
   reported: string[],
   holders: (string | null)[],
+  earlierSyncAt: number,
 ];
 
 /** Names one of the registry's keys. The braces put all of them in one slot of a Redis Cluster, as scripts require. */
@@ -164,6 +171,18 @@ class RedisStore implements Store {
     return entries.map(([, fields]) => [fields[1] ?? '', fields[3] ?? '', Number(fields[5])]);
   }
 
+  listSplits(): Promise<string[]> {
+    return this.run(SPLIT_SCRIPTS.list, {});
+  }
+
+  fetchSplits(apps: readonly string[]): Promise<(StoredSplit | null)[]> {
+    return this.run(SPLIT_SCRIPTS.fetch, {}, apps);
+  }
+
+  swapSplits(swaps: readonly SplitSwap[]): Promise<[refused: string[], count: number]> {
+    return this.run(SPLIT_SCRIPTS.swap, {}, swaps.flat());
+  }
+
   /** Runs a script whose reply starts with Redis's current time, and corrects `time` by that reading. */
   private async runAndObserveTime<Reply extends [number, ...unknown[]]>(
     lua: string,
@@ -218,6 +237,7 @@ function clusterStateOf([
   answers,
   reported,
   holders,
+  earlierSyncAt,
 ]: SyncReply): ClusterState {
   return {
     now,
@@ -239,6 +259,7 @@ function clusterStateOf([
     answers: answers.map((score) => (score ? Number(score) : undefined)),
     holders: holders.map(holderOf),
     reported,
+    earlierSyncAt,
   };
 }
 

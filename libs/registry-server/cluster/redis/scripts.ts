@@ -24,6 +24,7 @@ const LAYOUT_VERSION = '1';
  *   the time of the report.
  * - `streams` is a hash that holds, for each instance, the state of its watch stream and the node that it is open to.
  * - `changes` is a stream of changes with the ids `<seq>-0`. The numbers are consecutive, so a reader notices a gap.
+ * - `splits` is a hash of the applications' splits, with a version of its own. `split-scripts.ts` describes it.
  *
  * A node that ignores `reports` and `streams` still works with the others. `leases` and `gone` each hold one member
  * that is not an instance, which `integrity.ts` explains.
@@ -38,6 +39,7 @@ export const KEY_NAMES = [
   'reports',
   'streams',
   'changes',
+  'splits',
 ] as const;
 
 /**
@@ -60,7 +62,7 @@ const PAGE = 500;
  * which are called flat arguments below, because Lua can pass those to a Redis command without decoding them.
  */
 const PRELUDE = `
-local meta, records, heads, leases, gone, nodes, reports, streams, changes = unpack(KEYS)
+local meta, records, heads, leases, gone, nodes, reports, streams, changes, splits = unpack(KEYS)
 local SYNCED_AT, WATERMARK, LEADER, LEADER_AT = 'pulsedAt', 'horizon', 'judge', 'judgedAt'
 local call = redis.call
 local args = cjson.decode(ARGV[1])
@@ -84,8 +86,8 @@ ${INTEGRITY}`;
 /**
  * The start of every script but `hello`. It fails with `RESET` if Redis has lost data since the calling node's `hello`.
  */
-const IN_SESSION = `${PRELUDE}
-if number('epoch') ~= args.epoch or not hasAllInstances() or hasLostThisNode() then
+export const IN_SESSION = `${PRELUDE}
+if number('epoch') ~= args.epoch or not hasAllInstances() or not hasAllSplits() or hasLostThisNode() then
   return redis.error_reply('RESET Redis has lost data')
 end
 local function announce(key, head, at)
@@ -120,7 +122,7 @@ const hello = `${PRELUDE}
 local isNew = #stored == 0
 local isSame = number('epoch') == args.epoch
 local isIntact = hasAllInstances()
-local isLost = not isIntact or (isNew and (args.epoch > 0 or call('EXISTS', unpack(KEYS)) > 0))
+local isLost = not isIntact or not hasAllSplits() or (isNew and (args.epoch > 0 or call('EXISTS', unpack(KEYS)) > 0))
   or (isSame and (number('seq') < args.position or hasLostThisNode()))
 if not isIntact then salvage() end
 if isNew or isLost then
@@ -132,6 +134,7 @@ if isNew or isLost then
   call('ZREMRANGEBYSCORE', nodes, '-inf', now - args.nodeTimeout)
 end
 setCanaries()
+countSplits()
 -- After a loss or an outage, count leases afresh. Also list the nodes that the caller knew of again, because they may be
 -- cut off from Redis and still hold heartbeats.
 if number('epoch') ~= args.epoch and args.epoch > 0 or hasGap() or number(SYNCED_AT) < args.syncedAt then
@@ -213,6 +216,7 @@ return {
   #ARGV > lastClaim and call('ZMSCORE', leases, unpack(ARGV, lastClaim + 1)) or {},
   call('ZRANGEBYSCORE', reports, args.reportedFrom, '+inf', 'LIMIT', 0, ${MAX_REPORTS_PER_SECOND}),
   #ARGV > lastClaim and call('HMGET', streams, unpack(ARGV, lastClaim + 1)) or {},
+  number('earlierSyncAt'),
 }
 `;
 

@@ -8,7 +8,15 @@ import type { Outbox } from './outbox.js';
 import { pause } from './pause.js';
 import { RecordExchange, RECORDS_PER_CALL } from './record-exchange.js';
 import { keyOfEntry, type SharedLeases } from './shared-leases.js';
-import type { Checkpoint, ClusterState, Nominee, Store, StoreRules } from './store.js';
+import { SplitExchange } from './split-exchange.js';
+import {
+  type Checkpoint,
+  type ClusterState,
+  type Nominee,
+  SPLIT_KEY_PREFIX,
+  type Store,
+  type StoreRules,
+} from './store.js';
 
 const SYNC_INTERVAL_MS = 200;
 /**
@@ -44,6 +52,7 @@ export class Session {
   /** The answer from `Store.sync` that becomes `settled` once `position` has reached the answer's `seq`. */
   private unsettled: ClusterState | undefined;
   private readonly records: RecordExchange;
+  private readonly splits: SplitExchange;
   /**
    * True if Redis has lost data since this node was last up to date, so that this node must write its registry back.
    */
@@ -57,6 +66,7 @@ export class Session {
     private readonly signal: AbortSignal,
   ) {
     this.records = new RecordExchange(parts.registry, store, parts.outbox, parts.leases, parts.log);
+    this.splits = new SplitExchange(parts.registry.splits, store, parts.log);
   }
 
   /**
@@ -98,6 +108,7 @@ export class Session {
   }
 
   private async compare(mayHaveBeenEvicted: (entry: Entry) => boolean): Promise<void> {
+    await this.splits.compare();
     await this.records.compare(mayHaveBeenEvicted);
     this.isInSync = true;
   }
@@ -154,6 +165,7 @@ export class Session {
       if (this.cluster)
         registry.countRenewals(Math.max(0, cluster.renewals - this.cluster.renewals - renewals));
       this.notePolls(cluster);
+      registry.splitless.note('earlier-release', Math.max(0, cluster.now - cluster.earlierSyncAt));
       this.cluster = cluster;
       return { cluster, isAll: isAll && outbox.queuedClaims === 0 };
     });
@@ -199,7 +211,10 @@ export class Session {
     outbox.onWrite = () => writes.emit('write');
     for (;;) {
       if (outbox.queuedWrites === 0) await once(writes, 'write', { signal: this.signal });
-      await outbox.sendWrites(RECORDS_PER_CALL, (keys) => this.records.send(keys));
+      await outbox.sendWrites(RECORDS_PER_CALL, async (keys) => {
+        for (const { items, apps } of runsOf(keys, (key) => key))
+          await (apps ? this.splits.send(apps) : this.records.send(items));
+      });
     }
   }
 
@@ -209,10 +224,34 @@ export class Session {
       const changes = await this.store.changesAfter(this.position);
       if (!changes || (isBehind && changes.length === 0))
         throw new Error('this node fell behind the stream of changes');
-      await this.records.follow(changes);
+      for (const { items, apps } of runsOf(changes, ([key]) => key))
+        await (apps ? this.splits.follow(apps) : this.records.follow(items));
       this.position += changes.length;
     }
   }
+}
+
+/**
+ * Cuts writes or changes into runs that are either all about instances, or all about the splits of `apps`. They stay in
+ * order, because a split may rely on an instance that was registered just before it.
+ */
+function runsOf<Item>(
+  all: readonly Item[],
+  keyOf: (item: Item) => string,
+): { items: Item[]; apps?: string[] }[] {
+  const runs: { items: Item[]; apps?: string[] }[] = [];
+  for (const item of all) {
+    const key = keyOf(item);
+    const isSplit = key.startsWith(SPLIT_KEY_PREFIX);
+    let run = runs.at(-1);
+    if (!run || isSplit !== (run.apps !== undefined)) {
+      run = { items: [], apps: isSplit ? [] : undefined };
+      runs.push(run);
+    }
+    run.items.push(item);
+    run.apps?.push(key.slice(SPLIT_KEY_PREFIX.length));
+  }
+  return runs;
 }
 
 /**

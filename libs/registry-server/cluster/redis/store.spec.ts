@@ -10,5 +10,6 @@ describeStore('the store in memory', () => {
     pass: (ms) => clock.advance(ms),
     flush: () => redis.flush(),
     loseRecords: () => redis.loseRecords(),
+    loseSplits: () => redis.loseSplits(),
   };
 });

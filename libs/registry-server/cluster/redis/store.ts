@@ -1,5 +1,12 @@
+import { keyOf } from '#protocol';
 import type { StreamState } from '../../registry/entry.js';
 import type { RedisTime } from './redis-time.js';
+
+/**
+ * Where a key usually names an instance, this prefix and an application's name stand for that application's split. No
+ * instance has such a key, because it is the key of an application with an empty name.
+ */
+export const SPLIT_KEY_PREFIX: string = keyOf('', '');
 
 /**
  * The state that registry nodes share in Redis, as one node sees it during one connection. The cluster's logic knows
@@ -68,6 +75,18 @@ export interface Store {
    * if Redis has already discarded the first of them.
    */
   changesAfter(position: number): Promise<RecordSummary[] | undefined>;
+
+  /** Returns the names of the applications for which Redis has the record of a split. */
+  listSplits(): Promise<string[]>;
+
+  /** Returns the stored split of each application, or `null` if Redis has none. */
+  fetchSplits(apps: readonly string[]): Promise<(StoredSplit | null)[]>;
+
+  /**
+   * Replaces or deletes records of splits, and returns the applications whose record has changed since it was fetched,
+   * with the number of records that Redis now holds. Each replacement is a change whose key has `SPLIT_KEY_PREFIX`.
+   */
+  swapSplits(swaps: readonly SplitSwap[]): Promise<[refused: string[], count: number]>;
 }
 
 /** Gives a node a new `Store` each time that it connects. */
@@ -140,6 +159,11 @@ export interface Greeting {
  */
 export type RecordSummary = [key: string, head: string, at: number];
 export type Write = [...RecordSummary, record: string];
+
+/** The encoded record of a split, and a short text that differs whenever the record does. */
+export type StoredSplit = [record: string, tag: string];
+/** `tag` is that of the record to replace, or empty if there is none. An empty `record` deletes the stored one. */
+export type SplitSwap = [app: string, tag: string, record: string];
 
 /** An instance's key, and the time at which the instance counts as silent unless another heartbeat arrives. */
 export type Lease = [key: string, silentAt: number];
@@ -228,6 +252,8 @@ export interface ClusterState {
   readonly holders: readonly (StreamHolder | undefined)[];
   /** The keys of the instances that callers have reported as unreachable since the request's `reportedFrom`. */
   readonly reported: readonly string[];
+  /** The latest time at which a node of an earlier release called `sync`, or 0 if none ever did. */
+  readonly earlierSyncAt: number;
 }
 
 export interface StreamHolder {
