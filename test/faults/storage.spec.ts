@@ -8,6 +8,7 @@ import { eventually } from '../support/eventually.js';
 import { type MusterProcess, spawnMuster, startMuster } from '../support/muster-process.js';
 import { freePort, stopPrograms } from '../support/processes.js';
 import { seededRandom } from '../support/seeded-random.js';
+import { canary, holdCanary } from '../support/split-records.js';
 
 const KILLS = 50;
 const STATUSES = ['OUT_OF_SERVICE', 'DOWN', 'STARTING', 'UP'];
@@ -55,6 +56,26 @@ class Edited {
   }
 }
 
+/** A split that the test changes over and over, under the same rule as `Edited`. */
+class EditedSplit {
+  private step = 0;
+  private allowed = [0];
+
+  async editOnce(server: MusterProcess) {
+    const percent = ++this.step % 100;
+    this.allowed.push(percent);
+    expect(await server.status('PUT', 'muster/splits/SHOP', canary(percent))).toBe(200);
+    this.allowed = [percent];
+  }
+
+  async expectKept(server: MusterProcess) {
+    const { instance } = await server.json('apps/SHOP/canary');
+    expect(this.allowed.map((percent) => `version=2:${percent}`)).toContain(
+      instance.metadata['muster.split'],
+    );
+  }
+}
+
 /** Repeats `write` until the connection breaks, which fetch reports as a TypeError. */
 async function untilKilled(write: () => Promise<unknown>) {
   try {
@@ -65,11 +86,15 @@ async function untilKilled(write: () => Promise<unknown>) {
 }
 
 describe('a node with storage', () => {
-  it(`loses no acknowledged override or edit in ${KILLS} kills under writes`, async () => {
+  it(`loses no acknowledged override, edit or split in ${KILLS} kills under writes`, async () => {
     const random = seededRandom(50);
     const ids = ['a', 'b', 'c', 'd'];
-    const values = ids.flatMap((id) => [new Edited(id, 'override'), new Edited(id, 'metadata')]);
+    const values = [
+      new EditedSplit(),
+      ...ids.flatMap((id) => [new Edited(id, 'override'), new Edited(id, 'metadata')]),
+    ];
     let server = await start();
+    await holdCanary(server, 'SHOP');
     for (const id of ids) await server.register('ORDERS', id);
     // Large records that keep changing make the server rewrite its file often, so that some kills interrupt a rewrite.
     const metadata = { padding: 'x'.repeat(200_000) };
@@ -136,6 +161,7 @@ describe('a node with storage', () => {
     limitFiles('100');
     expect(await server.status('PUT', 'apps/ORDERS/a/status?value=OUT_OF_SERVICE')).toBe(200);
     await server.register('ORDERS', 'b');
+    await holdCanary(server, 'SHOP');
     await eventually(async () =>
       expect(await health()).toMatchObject({
         status: 'UP',
@@ -148,6 +174,11 @@ describe('a node with storage', () => {
     await eventually(() => expect(server.program.output).toContain('is being saved'), 60_000);
     expect((await health()).components.storage.status).toBe('UP');
     await server.program.stop('SIGKILL');
-    expect(await (await start()).listed()).toEqual({ 'ORDERS/a': 'OUT_OF_SERVICE', 'ORDERS/b': 'UP' });
+    expect(await (await start()).listed()).toEqual({
+      'ORDERS/a': 'OUT_OF_SERVICE',
+      'ORDERS/b': 'UP',
+      'SHOP/stable': 'UP',
+      'SHOP/canary': 'OUT_OF_SERVICE',
+    });
   }, 120_000);
 });

@@ -1,5 +1,6 @@
 import { afterAll, beforeAll, describe, expect, it, jest } from '@jest/globals';
 import { freePort, type Program } from '../support/processes.js';
+import { canary } from '../support/split-records.js';
 import { cleanUp } from './support/folders.js';
 import { soon } from './support/http.js';
 import { START_MS, startEurekaServer } from './support/java.js';
@@ -71,12 +72,35 @@ describe('Muster with a Java peer', () => {
     muster = serve(settings('Muster'));
     await soon(() => nodes.Muster.instances());
     await only('Muster').register('ORDERS', 'early');
+    for (const [id, version] of Object.entries({ stable: '1', held: '2', 'held-and-back': '2' }))
+      await only('Muster').register('SHOP', id, { metadata: { version } });
+    expect((await nodes.Muster.send('PUT', 'muster/splits/SHOP', canary(0))).status).toBe(200);
     await startEurekaServer('eureka-server', settings('Java'));
   });
   afterAll(cleanUp);
 
   it("Java copies Muster's registry when it starts", async () => {
     expect(await nodes.Java.instance('ORDERS', 'early')).toMatchObject({ status: 'UP' });
+  });
+
+  it('a hold that Java has copied ends on both nodes, even if the instance has registered on Java since', async () => {
+    expect(await nodes.Java.instance('SHOP', 'held')).toMatchObject({ status: 'OUT_OF_SERVICE' });
+    const lastDirtyTimestamp = `${Date.now()}`;
+    await nodes.Java.register('SHOP', 'held-and-back', { metadata: { version: '2' }, lastDirtyTimestamp });
+    await soon(async () => {
+      expect(await nodes.Muster.instance('SHOP', 'held-and-back')).toMatchObject({ lastDirtyTimestamp });
+      expect((await nodes.Muster.send('GET', 'muster/splits/SHOP')).text).toContain('A Java Eureka node');
+    });
+
+    await nodes.Muster.write('DELETE', 'muster/splits/SHOP');
+    await soon(async () => {
+      for (const node of Object.values(nodes)) {
+        for (const id of ['held', 'held-and-back']) {
+          const { status, metadata } = await node.instance('SHOP', id);
+          expect([id, status, metadata]).toEqual([id, 'UP', { version: '2' }]);
+        }
+      }
+    });
   });
 
   it.each(DIRECTIONS)('every kind of change flows from %s to %s', async (from, to) => {

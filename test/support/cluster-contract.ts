@@ -2,6 +2,7 @@ import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
 import { eventually } from './eventually.js';
 import { freePort } from './processes.js';
 import type { RegistryHttp } from './registry-http.js';
+import { canary, holdCanary } from './split-records.js';
 
 export interface ClusterNode extends RegistryHttp {
   /** Shuts the node down gracefully. */
@@ -73,6 +74,17 @@ export function describeCluster(title: string, startNode: StartNode) {
       });
     });
 
+    it('follows a split that is set, changed and cleared through different nodes', async () => {
+      await holdCanary(nodes[0], 'SPLIT');
+      await expectEverywhere('SPLIT', { stable: 'UP', canary: 'OUT_OF_SERVICE' });
+      expect(await nodes[1].status('PUT', 'muster/splits/SPLIT', canary(100))).toBe(200);
+      await expectEverywhere('SPLIT', { stable: 'OUT_OF_SERVICE', canary: 'UP' });
+      const report = await nodes[1].json('muster/splits/SPLIT');
+      expect([await nodes[2].json('muster/splits/SPLIT'), report.warnings]).toEqual([report, []]);
+      expect(await nodes[2].status('DELETE', 'muster/splits/SPLIT')).toBe(200);
+      await expectEverywhere('SPLIT', { stable: 'UP', canary: 'UP' });
+    });
+
     it('ends with the instance after register, cancel, register in quick succession', async () => {
       const ids = Array.from({ length: 10 }, (_, n) => `i${n}`);
       for (const id of ids) {
@@ -112,7 +124,7 @@ export function describeCluster(title: string, startNode: StartNode) {
       await nodes[0].send('DELETE', 'apps/LEASED/beating');
     });
 
-    it('serves all or nothing after a restart, with every status, override and edit', async () => {
+    it('serves all or nothing after a restart, with every status, override, edit and split', async () => {
       const wanted: Record<string, string> = {};
       for (let n = 0; n < 12; n++) {
         wanted[`i${n}`] = ['UP', 'DOWN', 'STARTING'][n % 3]!;
@@ -120,12 +132,14 @@ export function describeCluster(title: string, startNode: StartNode) {
       }
       await expectEverywhere('KEPT', wanted);
       await nodes[0].send('PUT', 'apps/KEPT/i3/metadata?weight=7');
-      // The node is stopped right after this edit, to check that it passes the edit on before it exits.
+      // The node is stopped right after these edits, to check that it passes them on before it exits.
       await nodes[1].send('PUT', 'apps/KEPT/i0/status?value=OUT_OF_SERVICE');
+      await holdCanary(nodes[1], 'HELD');
       await nodes[1].close();
       await nodes[0].send('DELETE', 'apps/KEPT/i1');
       await eventually(async () => {
         expect((await nodes[0].listed())['KEPT/i0']).toBe('OUT_OF_SERVICE');
+        expect((await nodes[0].listed())['HELD/canary']).toBe('OUT_OF_SERVICE');
         expect(await nodes[2].listed()).toEqual(await nodes[0].listed());
       });
       const before = await nodes[0].listed();

@@ -1,6 +1,7 @@
 import { type Split, splitText } from '#protocol';
 import type { RegistryCore } from '#registry-server/registry/registry-core';
 import { encodeSplitRecord } from '#registry-server/registry/split-record';
+import type { RegistryHttp } from './registry-http.js';
 
 /** Returns the split that gives `percent` of the calls to version 2, and the rest to version 1. */
 export const canary = (percent: number): Split => ({
@@ -24,3 +25,11 @@ export function splitOn({ splits }: RegistryCore, app = 'ORDERS') {
 /** Returns all of a node's records of splits, cleared ones included, in a form that can be compared. */
 export const splitRecordsOn = ({ splits }: RegistryCore) =>
   [...splits.values()].map(encodeSplitRecord).sort();
+
+/** Registers the instances `stable` and `canary` of an application over HTTP, and gives the canary 0 % of the calls. */
+export async function holdCanary(node: RegistryHttp, app: string) {
+  await node.register(app, 'stable', { metadata: { version: '1' } });
+  await node.register(app, 'canary', { metadata: { version: '2' } });
+  const { status, text } = await node.send('PUT', `muster/splits/${app}`, canary(0));
+  if (status !== 200) throw new Error(`Setting the split answered ${status} ${text}`);
+}

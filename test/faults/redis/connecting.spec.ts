@@ -129,6 +129,14 @@ describe('a node that joins through Redis', () => {
     ]);
   });
 
+  it('refuses splits in a format that it does not know, and leaves them as they are', async () => {
+    const redis = await startRedis();
+    await redis.call('hset', '{muster}:splits', 'format', '2');
+    const node = await startNode(redis.url);
+    await expectHealth([node], { status: 'DEGRADED', error: 'LAYOUT' });
+    expect([await node.status('GET', 'apps'), await redis.call('dbsize')]).toEqual([403, 1]);
+  });
+
   it('skips a damaged record and takes the rest', async () => {
     const redis = await startRedis();
     const a = await openNode(redis.url);

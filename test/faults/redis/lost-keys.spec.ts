@@ -9,6 +9,7 @@ import { whenOpen } from '../../support/cluster-contract.js';
 import { eventually } from '../../support/eventually.js';
 import type { RegistryApp } from '../../support/registry-app.js';
 import type { RegistryHttp } from '../../support/registry-http.js';
+import { setCanary, splitOn } from '../../support/split-records.js';
 import {
   allUp,
   expectHealth,
@@ -74,6 +75,7 @@ describe('when Redis loses keys', () => {
         const prefix = names.join('-');
         const keys = { 'key-prefix': prefix, timeout: '20s' };
         const running = await openNode(redis.url, keys);
+        setCanary(running.core, 10);
         await fill(running);
         await expectStored(redis, prefix);
         await expectHealth([running], { status: 'UP' });
@@ -83,7 +85,11 @@ describe('when Redis loses keys', () => {
         // serving an empty registry.
         const wait = names === KEY_NAMES ? '1m' : 0;
         const added = await openNode(redis.url, keys, { 'muster.cluster.start-wait': wait });
-        expect([prefix, await added.listed()]).toEqual([prefix, LISTED]);
+        expect([prefix, await added.listed(), splitOn(added.core)]).toEqual([
+          prefix,
+          LISTED,
+          splitOn(running.core),
+        ]);
         await expectStored(redis, prefix);
         await added.register('APP', 'later');
         await expectListed([running, added], { ...WANTED, later: 'UP' });

@@ -4,6 +4,7 @@ import { eventually } from '../../support/eventually.js';
 import { closeRegistries, type RegistryApp, startRegistry } from '../../support/registry-app.js';
 import type { RegistryHttp } from '../../support/registry-http.js';
 import { stopPrograms } from '../../support/processes.js';
+import { splitRecordsOn } from '../../support/split-records.js';
 import { TcpRelay } from '../../support/tcp-relay.js';
 import { PATIENCE_MS, type RedisServer } from './servers.js';
 
@@ -88,6 +89,12 @@ export const expectListed = (nodes: RegistryHttp[], wanted: Record<string, strin
   eventually(async () => {
     const named = Object.fromEntries(Object.entries(wanted).map(([id, status]) => [`APP/${id}`, status]));
     for (const node of nodes) expect(await node.listed()).toEqual(named);
+  }, PATIENCE_MS);
+
+/** Waits until every node has exactly these records of splits, as `splitRecordsOn` returns them. */
+export const expectSplits = (nodes: RegistryApp[], wanted: string[]) =>
+  eventually(() => {
+    for (const { core } of nodes) expect(splitRecordsOn(core)).toEqual(wanted);
   }, PATIENCE_MS);
 
 export const allUp = (...ids: string[]) => Object.fromEntries(ids.map((id) => [id, 'UP']));

@@ -3,6 +3,7 @@
 import { afterAll, afterEach, describe, expect, it, jest } from '@jest/globals';
 import { eventually } from '../../support/eventually.js';
 import { freePort } from '../../support/processes.js';
+import { setCanary } from '../../support/split-records.js';
 import { allUp, expectHealth, expectListed, openNode, startNode, stopEverything } from './nodes.js';
 import { openOnOldestDriver, removeOldestDriver, startOnOldestDriver } from './oldest-driver.js';
 import {
@@ -60,6 +61,9 @@ describe('the oldest Redis, with the rights in the manual', () => {
       expect((await home.call('client', 'list')).match(/user=muster/g)).toHaveLength(4),
     );
     expect(oldest.program.output).toContain('maxmemory-policy allkeys-lru');
+
+    setCanary(newest.core, 10);
+    await eventually(() => oldest.json('muster/splits/ORDERS'), PATIENCE_MS);
 
     await home.call('del', '{muster}:records');
     await eventually(async () => expect(await home.call('hlen', '{muster}:records')).toBe(2), PATIENCE_MS);

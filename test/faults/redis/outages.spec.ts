@@ -10,11 +10,13 @@ import { whenOpen } from '../../support/cluster-contract.js';
 import { eventually } from '../../support/eventually.js';
 import { anInstance } from '../../support/instances.js';
 import { freePort } from '../../support/processes.js';
+import { setCanary, splitRecordsOn } from '../../support/split-records.js';
 import {
   allUp,
   evictionsOn,
   expectHealth,
   expectListed,
+  expectSplits,
   healthOf,
   keepAlive,
   linkTo,
@@ -104,17 +106,28 @@ describe('when Redis fails', () => {
     const a = await openNode(first.url);
     for (const id of ['old', 'cancelled']) await a.register('APP', id);
     await a.send('PUT', 'apps/APP/old/metadata?settled=yes');
+    setCanary(a.core, 10, 'CLEARED');
+    await eventually(
+      async () => expect(await first.call('hexists', '{muster}:splits', 'CLEARED')).toBe(1),
+      PATIENCE_MS,
+    );
     await first.call('save');
+    setCanary(a.core, undefined, 'CLEARED');
+    setCanary(a.core, 50);
     await a.register('APP', 'new');
     await a.send('DELETE', 'apps/APP/cancelled');
     await a.send('PUT', `apps/APP/old/${DRAIN}`);
     const wanted = { old: 'OUT_OF_SERVICE', new: 'UP' };
+    const splits = splitRecordsOn(a.core);
     const second = await first.restartFromSnapshot();
     const b = await openNode(second.url);
     await expectListed([a, b], wanted);
+    await expectSplits([a, b], splits);
 
     await second.call('flushall');
-    await expectListed([a, b, await openNode(second.url)], wanted);
+    const nodes = [a, b, await openNode(second.url)];
+    await expectListed(nodes, wanted);
+    await expectSplits(nodes, splits);
   });
 
   it('by running out of memory, nodes say so and deliver later', async () => {
