@@ -135,7 +135,8 @@ describe('the script that writes a record', () => {
 
       const isMerge = mergeRecords(written, stored) === written;
       expect(refused).toEqual(isMerge ? [] : [key]);
-      const kept = isMerge && headOf(written) !== headOf(stored) ? written : stored;
+      const isLonger = encodeRecord(written).length > encodeRecord(stored).length;
+      const kept = isMerge && (headOf(written) !== headOf(stored) || isLonger) ? written : stored;
       expect(await store.fetch([key])).toEqual([[encodeRecord(kept), now]]);
     });
     await fc.assert(property, { seed: 1, numRuns: 3000 });
