@@ -3,6 +3,7 @@ import { afterEach, beforeEach, describe, expect, it, jest } from '@jest/globals
 import { loadConfiguration } from '#config';
 import { FakeClock } from '../../../test/support/fake-clock.js';
 import { anInstance } from '../../../test/support/instances.js';
+import { LocalRegistry } from '../discovery/local-registry.js';
 import { ClientSettings } from '../settings/client-settings.js';
 import { describeInstance } from './describe-instance.js';
 import { OwnInstance } from './own-instance.js';
@@ -159,7 +160,12 @@ describe('the registrar', () => {
     jest.useRealTimers();
   });
 
-  function setUp(changes: Partial<ClientSettings> = {}, record = anInstance(), slowStartMs = 0) {
+  function setUp(
+    changes: Partial<ClientSettings> = {},
+    record = anInstance(),
+    slowStartMs = 0,
+    copy = undefined,
+  ) {
     const clock = new FakeClock();
     const own = new OwnInstance(record, clock, slowStartMs);
     const labels: (string | undefined)[] = [];
@@ -186,6 +192,7 @@ describe('the registrar', () => {
       settings,
       clock,
       log,
+      copy,
       requestTimeoutMs: 1000,
       random: () => 0,
     });
@@ -231,6 +238,21 @@ describe('the registrar', () => {
       await pass(1);
     }
     expect(labels).toEqual([label, label]);
+  });
+
+  it('begins the slow start of an instance that starts OUT_OF_SERVICE when an operator lets it in', async () => {
+    const copy = new LocalRegistry(new FakeClock(), { onlyUp: true });
+    const record = anInstance({ status: 'OUT_OF_SERVICE' });
+    const { registrar, own, clock, labels, pass } = setUp({}, record, 60_000, copy);
+    await registrar.start();
+    copy.apply([{ ...own.record, actionType: 'ADDED' }]);
+    await pass(20);
+    expect(labels.filter(Boolean)).toEqual([]);
+    for (let update = 0; update < 2; update++) {
+      copy.apply([{ ...own.record, status: 'UP', actionType: 'MODIFIED' }]);
+      await pass(0);
+    }
+    expect(labels.filter(Boolean)).toEqual([`${clock.wallMs()}+60000`]);
   });
 
   it('retries after 1, 2, 4 … seconds up to the interval, and speaks once of the outage and once of its end', async () => {

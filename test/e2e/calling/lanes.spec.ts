@@ -1,3 +1,4 @@
+import { AsyncResource } from 'node:async_hooks';
 import { once } from 'node:events';
 import { Agent, request } from 'node:http';
 import { text } from 'node:stream/consumers';
@@ -68,7 +69,7 @@ describe.each(HTTP_CLIENTS)('a call in a lane through %s', (_name, ask) => {
     const { app, ordinary } = await staging(laptop.uri, { settings });
     for (let n = 0; n < 25; n++) expect((await ask(app, { lane: 'alice' })).status).toBe(503);
     handle = hangUp;
-    await expect(ask(app, { lane: 'alice' })).rejects.toThrow();
+    await expect(ask(app, { lane: 'alice' })).rejects.toThrow(/fetch failed|socket hang up/);
     expect(ordinary.seen).toEqual([]);
     expect((await ask(app)).body).toBe('staging');
     expect(JSON.stringify(app.get(DiscoveryMetrics).snapshot())).not.toMatch(/--lane-/i);
@@ -145,8 +146,8 @@ describe.each([
       @All()
       @UseGuards(Guard)
       async page(@Req() request, @Body() _body) {
-        const wait = new Promise((resume) => later.push(() => (resume(undefined), port)));
-        const port = wait.then(() => portOfCall(app));
+        // This stands for a timer or a pooled connection, which keeps the context in which it was created.
+        later.push(AsyncResource.bind(() => portOfCall(app)));
         return [...(request.raw ?? request).ports, await portOfCall(app)];
       }
     }
@@ -160,7 +161,10 @@ describe.each([
     );
     app.use((incoming, _response, next) => {
       incoming.ports = [];
-      const record = () => portOfCall(app).then((port) => (incoming.ports.push(port), next()));
+      const record = async () => {
+        incoming.ports.push(await portOfCall(app));
+        next();
+      };
       // A PUT is read here from the stream's own events, as an upload parser would.
       if (incoming.method === 'PUT') incoming.on('end', record).resume();
       else void record();
