@@ -1,4 +1,4 @@
-import { type Instance, printable } from '#protocol';
+import { type Instance, printable, withoutSplit } from '#protocol';
 import { uriOf } from '../discovery/listing.js';
 import type { Clock, Log } from '#common';
 
@@ -70,7 +70,7 @@ export class DuplicateId {
    */
   tryReclaim(listed: Instance, own: Instance): boolean {
     const now = this.clock.monotonicMs();
-    const isUrgent = listed.status !== 'UP' && listed.overriddenStatus === 'UNKNOWN';
+    const isUrgent = withoutSplit(listed).status !== 'UP' && listed.overriddenStatus === 'UNKNOWN';
     if (own.status !== 'UP' || (now < this.nextReclaimAt && !isUrgent)) return false;
     this.nextReclaimAt = now + own.renewalIntervalMs;
     return true;

@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { Clock } from '#common';
-import { type InstanceName, keyOf } from '#protocol';
+import { type InstanceName, keyOf, withoutSplit } from '#protocol';
 import { type AppGroup, AppGroups, type Measure } from '../registry/app-groups.js';
 import type { Entry } from '../registry/entry.js';
 import { LeaseView, RegistryView } from '../registry/registry-view.js';
@@ -85,7 +85,9 @@ export class BrokenStreams {
   }
 
   private suspect(broken: Break, entry: Entry): void {
-    broken.state = entry.listed.status === 'UP' && hasUpSibling(this.view, entry) ? 'suspected' : 'settled';
+    // An instance that a split holds out counts as `UP`, so that a rollback does not bring a crashed one back.
+    const isUp = withoutSplit(entry.listed).status === 'UP';
+    broken.state = isUp && hasUpSibling(this.view, entry) ? 'suspected' : 'settled';
     if (broken.state === 'settled') return;
     this.suspicions++;
     this.registry.setSuspected(broken.app, broken.id, true, DETECTOR);

@@ -87,6 +87,22 @@ describe('crash detection', () => {
     expect(down()).toEqual([]);
   });
 
+  it('finds a crash in a group at 0 %, and leaves its healthy instances alone', () => {
+    const { core, crash, pass, down } = fleet(3);
+    ['blue', 'blue', 'green'].forEach((colour, n) =>
+      core.registry.editMetadata('ORDERS', `${n}`, { colour }),
+    );
+    const groups = [
+      { value: 'blue', percent: 0 },
+      { value: 'green', percent: 100 },
+    ];
+    core.splits.write('ORDERS', { key: 'colour', groups }, LOCAL);
+    crash(0);
+    pass(4000);
+    core.splits.write('ORDERS', undefined, LOCAL);
+    expect(down()).toEqual([0]);
+  });
+
   it('restores an instance whose heartbeat reached another node', () => {
     const { core, crash, pass, down } = fleet(3);
     crash(0);
