@@ -1,63 +1,12 @@
-import { once } from 'node:events';
-import { createServer, request, type RequestListener, type Server } from 'node:http';
-import type { AddressInfo } from 'node:net';
-import { afterAll, afterEach, beforeAll, describe, expect, it, jest } from '@jest/globals';
-import type { Browser, BrowserContextOptions, Page } from 'playwright-core';
+import { request } from 'node:http';
+import { describe, expect, it } from '@jest/globals';
 import { eventually } from '../support/eventually.js';
 import { FakeClock } from '../support/fake-clock.js';
 import { anInstance } from '../support/instances.js';
-import { closeRegistries, type RegistryApp, startRegistry } from '../support/registry-app.js';
-import { launchChromium } from './chromium.js';
+import { startRegistry } from '../support/registry-app.js';
+import { button, overflow, rootOf, see, serve, statusOf, useBrowser, visit } from './pages.js';
 
-jest.setTimeout(120_000);
-
-const servers: Server[] = [];
-let browser: Browser;
-
-beforeAll(async () => {
-  browser = await launchChromium();
-}, 120_000);
-afterAll(() => browser.close());
-afterEach(async () => {
-  await Promise.all(browser.contexts().map((context) => context.close()));
-  for (const server of servers.splice(0)) server.close().closeAllConnections();
-  await closeRegistries();
-});
-
-const rootOf = (registry: RegistryApp) => new URL('..', registry.url).href;
-const statusOf = (registry: RegistryApp, id: string) => registry.core.registry.find('ORDERS', id)?.status;
-const button = (page: Page, name: string) => page.getByRole('button', { name, exact: true });
-const see = (page: Page, text: string | RegExp) => page.getByText(text).first().waitFor();
-const overflow = (page: Page) => page.evaluate('document.documentElement.scrollWidth - innerWidth');
-
-/**
- * Opens `url` in a new browser context. The returned `complaints` collects everything that should not happen on the
- * page: script errors, violations of the content security policy, dialogs, and requests to any other host.
- */
-async function visit(url: string, options: BrowserContextOptions = {}) {
-  const page = await (await browser.newContext({ locale: 'en-GB', ...options })).newPage();
-  const complaints: string[] = [];
-  page.on('pageerror', (error) => complaints.push(error.message));
-  page.on('console', (message) => {
-    if (message.type() === 'error') complaints.push(message.text());
-  });
-  page.on('dialog', (dialog) => {
-    complaints.push(dialog.message());
-    void dialog.dismiss();
-  });
-  page.on('request', (sent) => {
-    if (new URL(sent.url()).host !== new URL(url).host) complaints.push(sent.url());
-  });
-  const response = await page.goto(url);
-  return { page, complaints, headers: response!.headers() };
-}
-
-async function serve(listener: RequestListener) {
-  const server = createServer(listener).listen(0, '127.0.0.1');
-  servers.push(server);
-  await once(server, 'listening');
-  return `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
-}
+useBrowser();
 
 describe('the dashboard', () => {
   it('follows the registry without a reload, and says when it has lost it', async () => {
@@ -128,15 +77,6 @@ describe('the dashboard', () => {
     await see(page, `${app} ${id} was overridden to OUT_OF_SERVICE by 127.0.0.1 in the dashboard`);
     await expectOnlyText([]);
     expect(complaints).toEqual([]);
-  });
-
-  it('lets in an instance that starts out of service, and then offers to take it out', async () => {
-    const registry = await startRegistry();
-    await registry.register('ORDERS', 'orders-1', { status: 'OUT_OF_SERVICE' });
-    const { page } = await visit(rootOf(registry));
-    await button(page, 'Put back orders-1').click();
-    await button(page, 'Take out orders-1').waitFor();
-    expect(statusOf(registry, 'orders-1')).toBe('UP');
   });
 
   it('takes an instance out and puts it back by keyboard, and keeps the focus while rows move', async () => {
@@ -273,6 +213,7 @@ describe('the dashboard', () => {
     await button(page, 'Take out of service').click();
     await button(page, 'Put back orders-1').waitFor();
     expect(await button(page, 'Take out billing-1').count()).toBe(0);
+    await see(page, 'The login olga does not have it for BILLING.');
     expect(registry.logs.join()).toContain('OUT_OF_SERVICE by olga at 127.0.0.1 in the dashboard');
     expect(complaints).toEqual([]);
   });

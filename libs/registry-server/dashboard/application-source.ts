@@ -4,6 +4,7 @@ import { isHeldBySplit, SLOW_START_LABEL } from '#protocol';
 import type { Rights } from '../http/request-context.js';
 import { RegistryView } from '../registry/registry-view.js';
 import { Splits } from '../splits/splits.js';
+import { laneOf } from './instance-views.js';
 import { FIXED_KEYS, isMasked, rankOfKey } from './metadata-views.js';
 import type { ApplicationView, KeyView } from './views.js';
 
@@ -44,6 +45,7 @@ export class ApplicationSource {
     const views = [...keys].map(([key, groups]) => keyView(key, groups, instances));
     return {
       name,
+      lane: laneOf(name),
       instances,
       held,
       keys: views.sort((a, b) => rankOf(a) - rankOf(b)),

@@ -9,7 +9,7 @@ import type { Entry } from '../registry/entry.js';
 import { LeaseView, RegistryView } from '../registry/registry-view.js';
 import { SplitTable } from '../registry/split-table.js';
 import { ApplicationSource } from './application-source.js';
-import { countsOf, InstanceViews } from './instance-views.js';
+import { countsOf, InstanceViews, laneOf } from './instance-views.js';
 import { lastPageAtMost, pageOf, Term } from './search-terms.js';
 import { actionOf, ServiceSteps } from './service-steps.js';
 import type { ApplicationRow, Fleet, InstanceRow, Page, Spread, Status } from './views.js';
@@ -165,7 +165,14 @@ export class FleetSearch {
 
   private applicationRow({ name, all, matching, matches }: Found): ApplicationRow {
     const hasSplit = this.splits.get(name)?.split !== undefined;
-    return { name, counts: countsOf(all), matches, matchCounts: countsOf(matching), hasSplit };
+    return {
+      name,
+      lane: laneOf(name),
+      counts: countsOf(all),
+      matches,
+      matchCounts: countsOf(matching),
+      hasSplit,
+    };
   }
 
   private *instances(found: Found[], wanted: number, rights: Rights): Steps<Page<InstanceRow>> {

@@ -1,13 +1,22 @@
 import { Injectable } from '@nestjs/common';
 import { describeAddress, zoneOf } from '#eureka-client';
-import { type Instance, isHeldBySplit, type Metadata, shareOf, type StatusCounts } from '#protocol';
+import {
+  type Instance,
+  isHeldBySplit,
+  type Metadata,
+  shareOf,
+  type StatusCounts,
+  isInLane,
+  nameInLane,
+  withoutLane,
+} from '#protocol';
 import type { Rights } from '../http/request-context.js';
 import { type Entry, lifetimeMs } from '../registry/entry.js';
 import { LeaseView, RegistryView } from '../registry/registry-view.js';
 import { SplitTable } from '../registry/split-table.js';
 import { FIXED_KEYS, hideUserInfo, isMasked, masked, MetadataPreview } from './metadata-views.js';
 import { ServiceSteps } from './service-steps.js';
-import type { Counts, InstanceDetail, InstanceRow, Pair } from './views.js';
+import type { Counts, InstanceDetail, InstanceRow, Lane, Pair } from './views.js';
 
 export function countsOf(counts: Pick<StatusCounts, 'of'>): Counts {
   return {
@@ -22,6 +31,13 @@ export function countsOf(counts: Pick<StatusCounts, 'of'>): Counts {
 /** Returns the instance's address without `http://` or `https://`, to save room in the table. */
 export function addressOf(instance: Instance): string {
   return describeAddress(instance).replace(/^https?:\/\//, '');
+}
+
+/** Returns the lane that an application is in. It is read from the name, since the name decides who calls it. */
+export function laneOf(app: string): Lane | undefined {
+  if (!isInLane(app)) return undefined;
+  const service = withoutLane(app);
+  return { service, name: app.slice(nameInLane(service, '').length).toLowerCase() };
 }
 
 /** Describes instances for the dashboard's table and for its side panel. */
@@ -93,7 +109,7 @@ export class InstanceViews {
       overrideAt: override?.at,
       isHeld: isHeldBySplit(listed),
       share: shareOf(listed),
-      lane: listed.metadata['muster.lane'],
+      lane: laneOf(listed.app),
       step: this.steps.stepFor(entry),
       zone: zoneOf(listed),
       renewedAgoMs: ageMs < Infinity ? Math.round(ageMs) : undefined,

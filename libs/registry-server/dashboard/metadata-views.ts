@@ -1,9 +1,12 @@
 import { looksSecret } from '#config';
-import { HOLD_LABEL, type Metadata, SLOW_START_LABEL, SPLIT_LABEL } from '#protocol';
+import { HOLD_LABEL, LANE_KEY, type Metadata, SLOW_START_LABEL, SPLIT_LABEL } from '#protocol';
 import type { Entry } from '../registry/entry.js';
 import type { InstanceRow, Pair } from './views.js';
 
 const PREVIEW_ENTRIES = 4;
+/** An entry that is the same on every instance is shown only to fill a preview up to this length. */
+const SHORTEST_PREVIEW = 2;
+const SAME_EVERYWHERE = Number.MAX_SAFE_INTEGER;
 const PREVIEW_CHARS = 60;
 /** How many of an application's instances are compared, besides those on the page, to find the keys that differ. */
 const SAMPLE_SIZE = 100;
@@ -11,7 +14,7 @@ const SAMPLE_SIZE = 100;
 const COMPARED_KEYS = 64;
 
 /** The metadata keys that Muster itself writes, and that an operator must not edit. */
-export const FIXED_KEYS: readonly string[] = [SPLIT_LABEL, HOLD_LABEL, 'muster.lane'];
+export const FIXED_KEYS: readonly string[] = [SPLIT_LABEL, HOLD_LABEL, LANE_KEY];
 /**
  * Metadata keys that are left out of a row's preview, because the row shows them in another way or they mean nothing
  * to an operator. Spring adds the two ports to every instance.
@@ -25,7 +28,7 @@ const ROUTINE_KEYS = new Set([...FIXED_KEYS, SLOW_START_LABEL, 'zone', 'manageme
 export function rankOfKey(key: string, splitKey: string | undefined, differentValues: number): number {
   if (key === splitKey) return 0;
   if (key === 'version') return 1;
-  return differentValues > 1 ? differentValues : Number.MAX_SAFE_INTEGER;
+  return differentValues > 1 ? differentValues : SAME_EVERYWHERE;
 }
 
 /** Chooses the few metadata entries that a row has room for, so that rows which differ also look different. */
@@ -49,7 +52,8 @@ export class MetadataPreview {
     const chosen = entries
       .filter(([key], index) => index < COMPARED_KEYS || key === this.splitKey)
       .sort(([a], [b]) => this.rankOf(a) - this.rankOf(b))
-      .slice(0, PREVIEW_ENTRIES);
+      .slice(0, PREVIEW_ENTRIES)
+      .filter(([key], index) => index < SHORTEST_PREVIEW || this.rankOf(key) < SAME_EVERYWHERE);
     return {
       metadata: chosen.map(masked).map(([key, value]) => [shortened(key), shortened(value)]),
       metadataCount: entries.length,

@@ -14,6 +14,9 @@ const POLICY = [
   "trusted-types 'none'",
 ].join('; ');
 
+/** The style sheets, in the order in which they apply. */
+const STYLES = ['base', 'parts', 'summary', 'fleet', 'dialogs', 'narrow'];
+
 export const BROWSER_HEADERS: Readonly<Record<string, string>> = {
   'content-security-policy': POLICY,
   'x-content-type-options': 'nosniff',
@@ -36,8 +39,7 @@ export function pageReply(context: RequestContext, contextPath: string, view: 'f
     <meta name="viewport" content="width=device-width, initial-scale=1">
     <title>Muster</title>
     <link rel="icon" href="${assets}/icon.svg">
-    <link rel="stylesheet" href="${assets}/base.css">
-    <link rel="stylesheet" href="${assets}/parts.css">
+    ${STYLES.map((name) => `<link rel="stylesheet" href="${assets}/${name}.css">`).join('\n    ')}
     <script type="module" src="${assets}/main.js"></script>
   </head>
   <body data-view="${view}">

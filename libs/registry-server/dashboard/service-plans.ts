@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { Clock, Slicer, type Steps } from '#common';
-import { groupOf, type InstanceName, isHeldBySplit } from '#protocol';
+import { groupOf, type InstanceName, isHeldBySplit, isInLane } from '#protocol';
 import type { Rights } from '../http/request-context.js';
 import { Probes } from '../probes/probes.js';
 import { RegistryView } from '../registry/registry-view.js';
@@ -52,7 +52,8 @@ export class ServicePlans {
     }
     const emptied: string[] = [];
     for (const [app, ids] of action === 'take-out' ? idsByApp : []) {
-      if (yield* this.wouldEmpty(app, ids)) emptied.push(app);
+      // The calls of a lane that has no instance left go to the ordinary instances, so nothing is lost.
+      if (!isInLane(app) && (yield* this.wouldEmpty(app, ids))) emptied.push(app);
     }
     const probed = this.probes.all.filter(({ app, id }) => idsByApp.get(app)?.has(id)).length;
     return { targets, probed, skipped, emptied };

@@ -69,8 +69,15 @@ export interface Overview {
   readonly troubles: readonly Pair[];
 }
 
+export interface Lane {
+  /** The application that the lane's instances stand in for. */
+  readonly service: string;
+  readonly name: string;
+}
+
 export interface ApplicationRow {
   readonly name: string;
+  readonly lane?: Lane;
   readonly counts: Counts;
   /** The number of the application's instances that match the search and the status filter. */
   readonly matches: number;
@@ -100,7 +107,7 @@ export interface InstanceRow {
   readonly isHeld: boolean;
   /** The instance's group in its application's split, and that group's percentage. */
   readonly share?: { readonly group: string; readonly percent: number };
-  readonly lane?: string;
+  readonly lane?: Lane;
   readonly step: ServiceStep;
   readonly zone?: string;
   /**
@@ -184,6 +191,7 @@ export interface SplitView {
 /** The selected application as a whole, whatever the search and the status filter. */
 export interface ApplicationView {
   readonly name: string;
+  readonly lane?: Lane;
   readonly instances: number;
   /** The number of instances that the split holds out. */
   readonly held: number;

@@ -1,41 +1,41 @@
 import type { EventGroup, EventRow, Overview, Page } from '../views.js';
 import { type Child, h } from './dom.js';
 import { duration, moment, number } from './format.js';
-import { hrefOf, type Place } from './place.js';
+import { hrefOf, hrefOfInstance, type Place } from './place.js';
 import { card, empty, pager, pill, table, toolbar } from './widgets.js';
 
 const GROUPS: Readonly<Record<EventGroup, readonly [tone: string, one: string, many: string]>> = {
   registered: ['UP', 'Registered', 'Registrations'],
   cancelled: ['DOWN', 'Left', 'Cancellations and evictions'],
-  changed: ['STARTING', 'Changed', 'Overrides and other changes'],
+  changed: ['STARTING', 'Changed', 'Overrides, splits and other changes'],
 };
 
-export function eventsView(place: Place, { now }: Overview, events: Page<EventRow>): Child {
+export function eventsView(place: Place, { now }: Overview, events: Page<EventRow> | undefined): Child {
   const filters = Object.entries(GROUPS).map(([group, [, , name]]) => [group, name] as const);
   return [
     toolbar(place, 'Search events', 'group', filters),
-    card(
-      'events',
-      ['Recent events', h('span', { class: 'count' }, number(events.total))],
-      events.total === 0
-        ? empty('No events', h('p', {}, 'This node keeps the last thousand of each kind since it started.'))
-        : table(
-            'Events',
-            ['When', 'Kind', 'Event'],
-            events.items.map((event) => eventRow(event, now)),
-          ),
-      pager(place, 'page', events, 'events'),
-    ),
+    events &&
+      card(
+        'events',
+        ['Recent events', h('span', { class: 'count' }, number(events.total))],
+        events.total === 0
+          ? empty('No events', h('p', {}, 'This node keeps the last thousand of each kind.'))
+          : table(
+              'Events',
+              ['When', 'Kind', 'Event'],
+              events.items.map((event) => eventRow(event, place, now)),
+            ),
+        pager(place, 'page', events, 'events'),
+      ),
   ];
 }
 
-function eventRow({ at, group, app, id, text }: EventRow, now: number): Element {
+function eventRow({ at, group, app, id, text }: EventRow, place: Place, now: number): Element {
   const [tone, name] = GROUPS[group];
   const subject = app !== undefined && [
     h('a', { href: hrefOf({ view: 'fleet', app }) }, app),
     ' ',
-    h('b', {}, id),
-    ' ',
+    id !== undefined && [h('a', { class: 'subject', href: hrefOfInstance(place, { app, id }) }, id), ' '],
   ];
   return h(
     'tr',

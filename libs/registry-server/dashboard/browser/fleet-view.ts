@@ -1,55 +1,43 @@
-import type { ApplicationRow, Fleet, InstanceRow, Overview, Page, Pair, Spread } from '../views.js';
+import type { ApplicationRow, Fleet, Overview, Page, Pair, Spread } from '../views.js';
 import { type Child, h } from './dom.js';
 import { number, STATUS_NAMES, STATUSES } from './format.js';
+import { instanceTable } from './instance-table.js';
 import { hrefOf, type Place } from './place.js';
+import { releaseCard } from './release-card.js';
 import { summary } from './summary.js';
-import {
-  actionButton,
-  bar,
-  card,
-  empty,
-  link,
-  pager,
-  renewalOf,
-  serviceButton,
-  statusBar,
-  statusOf,
-  table,
-  toolbar,
-  totalOf,
-} from './widgets.js';
+import { button, card, empty, laneTag, pager, roleNote, statusBar, toolbar, totalOf } from './widgets.js';
 
-const HEADINGS = ['Instance', 'Status', 'Zone', 'Renewed', 'Metadata', 'Service'];
-
-export function fleetView(
-  place: Place,
-  overview: Overview,
-  { applications, instances, spread }: Fleet,
-): Child {
-  if (overview.instances === 0) return [summary(overview), card('welcome', 'Instances', welcome())];
-  const filters: Pair[] = [
-    ...STATUSES.filter((status) => overview.counts[status] > 0 || status === place.status).map(
-      (status): Pair => [status, `${STATUS_NAMES[status]} ${number(overview.counts[status])}`],
-    ),
-    ['silent', `Silent ${number(overview.silent)}`],
-  ];
+/** Builds the list of instances. Without `fleet`, which has not arrived yet, it shows only the search and the filters. */
+export function fleetView(place: Place, overview: Overview, fleet: Fleet | undefined): Child {
+  const top = place.app === undefined && summary(overview);
+  if (top && fleet && overview.instances === 0 && fleet.instances.total === 0)
+    return [top, card('welcome', 'Instances', welcome())];
   return [
-    summary(overview),
-    toolbar(place, 'Search by name, host or key=value', 'status', filters),
-    h(
-      'div',
-      { class: 'fleet', 'data-key': 'fleet' },
-      applicationList(place, applications),
-      card(
-        'instances',
-        [place.app ?? 'All instances', h('span', { class: 'count' }, number(instances.total))],
-        spread && spreadOf(spread),
-        instances.total === 0
-          ? empty('No instance matches', h('a', { href: '#view=fleet' }, 'Clear the search and the filters'))
-          : table('Instances', HEADINGS, instances.items.map(instanceRow)),
-        pager(place, 'page', instances, 'instances'),
+    top,
+    toolbar(place, 'Search by name, host or key=value', 'status', filtersOf(place, overview, fleet)),
+    fleet &&
+      h(
+        'div',
+        { class: 'fleet', 'data-key': 'fleet' },
+        applicationList(place, fleet.applications),
+        h(
+          'div',
+          { class: 'stack' },
+          fleet.application && releaseCard(fleet.application, overview),
+          instanceList(place, overview, fleet),
+        ),
       ),
-    ),
+  ];
+}
+
+/** The filters on offer are those of the whole fleet, so that they do not come and go while a search is typed. */
+function filtersOf(place: Place, overview: Overview, fleet: Fleet | undefined): Pair[] {
+  const label = (name: string, count: number | undefined): string =>
+    count === undefined ? name : `${name} ${number(count)}`;
+  const statuses = STATUSES.filter((status) => overview.counts[status] > 0 || status === place.status);
+  return [
+    ...statuses.map((status): Pair => [status, label(STATUS_NAMES[status], fleet?.counts[status])]),
+    ['silent', label('Silent', fleet?.silent)],
   ];
 }
 
@@ -67,25 +55,54 @@ function applicationList(place: Place, applications: Page<ApplicationRow>): Elem
     const href = hrefOf({ ...place, app, page: undefined });
     return h('li', { 'data-key': app ?? '' }, h('a', { href, 'aria-current': place.app === app }, content));
   };
-  const items = applications.items.map(({ name, counts, matches }) => {
+  const items = applications.items.map(({ name, lane, counts, matches, matchCounts, hasSplit }) => {
     const tally =
       place.q || place.status
         ? `${number(matches)} found`
         : `${number(counts.UP)}/${number(totalOf(counts))} up`;
-    const tone = counts.UP === 0 && 'alarming';
+    const tags = [laneTag(lane), hasSplit && h('span', { class: 'tag split' }, 'split')];
     return item(
       name,
-      h('span', { title: name }, name),
-      h('small', { class: tone }, tally),
-      statusBar(counts),
+      h('span', { class: 'label' }, lane?.service ?? name, ' ', tags),
+      h('small', { class: counts.UP === 0 && 'alarming' }, tally),
+      statusBar(matchCounts),
     );
   });
   return card(
     'applications',
     ['Applications', h('span', { class: 'count' }, number(applications.total))],
-    h('button', { type: 'button', class: 'skip', 'data-action': 'skip' }, 'Skip to the instances'),
+    button('skip', 'Skip to the instances', { class: 'skip' }),
     h('ul', {}, item(undefined, h('span', {}, 'All')), items),
     pager(place, 'appPage', applications, 'applications'),
+  );
+}
+
+function instanceList(place: Place, { now, user }: Overview, fleet: Fleet): Element {
+  const { instances, spread, bulk, bulkLimit } = fleet;
+  const isFiltered = Boolean(place.q?.trim() || place.status || place.app);
+  const barred = new Set(instances.items.filter(({ mayOperate }) => !mayOperate).map(({ app }) => app));
+  const bulkButton = (step: 'take-out' | 'put-back', text: string): Child =>
+    bulk &&
+    bulk[step] > 0 &&
+    button('bulk', `${text} ${number(bulk[step])}…`, { 'data-step': step, 'data-key': step });
+  return card(
+    'instances',
+    [isFiltered ? 'Instances' : 'All instances', h('span', { class: 'count' }, number(instances.total))],
+    h('div', { class: 'actions' }, bulkButton('put-back', 'Put back'), bulkButton('take-out', 'Take out')),
+    spread && spreadOf(spread),
+    barred.size > 0
+      ? roleNote(user, [...barred], 'Taking instances out or putting them back')
+      : isFiltered &&
+          !bulk &&
+          h(
+            'p',
+            { class: 'hint' },
+            `Narrow the list to ${number(bulkLimit)} instances to change them all at once.`,
+          ),
+    instances.total === 0
+      ? empty('No instance matches', h('a', { href: '#view=fleet' }, 'Clear the search and the filters'))
+      : instanceTable(instances.items, now),
+    pager(place, 'page', instances, 'instances'),
   );
 }
 
@@ -94,34 +111,4 @@ function spreadOf({ zones, amis }: Spread): Child {
     h('span', { class: 'tag' }, `${name} × ${number(count)}`),
   );
   return tags.length > 0 && h('p', { class: 'spread' }, tags);
-}
-
-function instanceRow(instance: InstanceRow): Element {
-  const { app, id, address, zone, silent, leaseUsed, metadata, metadataCount } = instance;
-  const more = metadataCount - metadata.length;
-  return h(
-    'tr',
-    { 'data-key': JSON.stringify([app, id]) },
-    h(
-      'td',
-      { class: 'name' },
-      actionButton('open', instance, id, { class: 'plain', title: id }),
-      h('small', {}, h('bdi', {}, app), ' · ', link(instance.statusPageUrl, address)),
-    ),
-    h('td', {}, statusOf(instance)),
-    h('td', { class: 'zone' }, zone),
-    h(
-      'td',
-      { class: silent ? 'lease alarming' : 'lease' },
-      renewalOf(instance),
-      bar([[silent ? 'OUT_OF_SERVICE' : 'UNKNOWN', leaseUsed]]),
-    ),
-    h(
-      'td',
-      { class: 'metadata' },
-      metadata.map(([key, value]) => h('span', { class: 'tag' }, `${key}=${value}`)),
-      more > 0 && h('span', { class: 'tag' }, `+${more}`),
-    ),
-    h('td', { class: 'service' }, serviceButton(instance)),
-  );
 }

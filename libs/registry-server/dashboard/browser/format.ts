@@ -22,6 +22,22 @@ export function counted(value: number, noun: string): string {
   return `${number(value)} ${noun}${value === 1 ? '' : 's'}`;
 }
 
+export function percent(value: number): string {
+  return `${number(value)}\u00a0%`;
+}
+
+/** Joins names for a sentence, such as `A, B, C and 4 more`. */
+export function listed(names: readonly string[], most: number = 3): string {
+  const shown =
+    names.length > most ? [...names.slice(0, most), `${number(names.length - most)} more`] : names;
+  return shown.length < 2 ? shown.join('') : `${shown.slice(0, -1).join(', ')} and ${shown.at(-1)}`;
+}
+
+/** Returns an error's message as a sentence. The registry's own reasons come without a full stop. */
+export function reasonOf(error: unknown): string {
+  return (error as Error).message.replace(/\.?$/, '.');
+}
+
 export function duration(ms: number): string {
   const seconds = Math.max(0, Math.floor(ms / 1000));
   const minutes = Math.floor(seconds / 60);
@@ -41,4 +57,9 @@ export function moment(at: number): string {
 
 export function timeOfDay(at: number): string {
   return TIMES.format(at);
+}
+
+/** Says who did something and when, such as `by olga, 5 min ago`. */
+export function authorship(author: string | undefined, at: number, now: number): string {
+  return `${author === undefined ? '' : `by ${author}, `}${duration(now - at)} ago`;
 }

@@ -2,7 +2,7 @@ import type { Overview } from '../views.js';
 import { type Child, h } from './dom.js';
 import { counted, duration, number } from './format.js';
 
-export function notice(tone: 'DOWN' | 'OUT_OF_SERVICE', title: string, ...text: Child[]): Element {
+function notice(tone: 'DOWN' | 'OUT_OF_SERVICE', title: string, ...text: Child[]): Element {
   return h('div', { class: `notice ${tone}`, 'data-key': title }, h('strong', {}, title), h('p', {}, text));
 }
 

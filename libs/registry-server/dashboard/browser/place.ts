@@ -1,16 +1,46 @@
-const FIELDS = ['view', 'q', 'status', 'app', 'group', 'page', 'appPage'] as const;
+const FIELDS = ['view', 'q', 'status', 'app', 'group', 'page', 'appPage', 'instance', 'of'] as const;
 const VIEWS = ['fleet', 'events', 'node'];
 
 /**
- * The view, search, filters and page numbers that the user has chosen. They are kept in the URL's fragment,
- * so any view can be bookmarked or sent to a colleague.
+ * The view, search, filters and page numbers that the user has chosen, and the instance that is open in the side
+ * panel, with its application in `of`. They are kept in the URL's fragment, so any view can be bookmarked or sent to
+ * a colleague.
  */
 export type Place = Readonly<Partial<Record<(typeof FIELDS)[number], string>>>;
 
 export function currentPlace(): Place {
   const given = new URLSearchParams(location.hash.slice(1));
   const place: Place = Object.fromEntries(FIELDS.map((name) => [name, given.get(name) || undefined]));
-  return { ...place, view: VIEWS.find((view) => view === place.view) ?? document.body.dataset.view };
+  return {
+    ...place,
+    app: place.app?.toUpperCase(),
+    view: VIEWS.find((view) => view === place.view) ?? document.body.dataset.view,
+  };
+}
+
+export interface InstanceName {
+  readonly app: string;
+  readonly id: string;
+}
+
+/** Returns the place without its open instance, which is what the page behind the side panel shows. */
+export function listOf(place: Place): Place {
+  return { ...place, instance: undefined, of: undefined };
+}
+
+export function openedAt({ instance, of, app }: Place): InstanceName | undefined {
+  return instance === undefined ? undefined : { app: of ?? app ?? '', id: instance };
+}
+
+export function hrefOfInstance(place: Place, { app, id }: InstanceName): string {
+  return hrefOf({ ...place, instance: id, of: app });
+}
+
+/** Returns the search that finds exactly the instances with this metadata. */
+export function searchFor(key: string, value: string): string {
+  const quoted = (text: string): string =>
+    /[\s"]/.test(text) ? `"${text.replace(/["\\]/g, '\\$&')}"` : text;
+  return `${quoted(key)}=${quoted(value)}`;
 }
 
 export function queryOf(values: Readonly<Record<string, string | undefined>>): string {

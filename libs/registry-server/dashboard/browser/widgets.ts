@@ -1,10 +1,15 @@
-import type { Counts, InstanceRow, Page, Pair } from '../views.js';
+import type { Counts, Lane, Page, Pair } from '../views.js';
 import { type Attributes, type Child, h, svg } from './dom.js';
-import { duration, number, STATUS_NAMES, STATUSES } from './format.js';
+import { listed, number, STATUSES } from './format.js';
 import { filtered, hrefOf, type Place } from './place.js';
 
 export function card(key: string, title: Child, ...children: Child[]): Element {
-  return h('section', { class: `card ${key}`, 'data-key': key }, h('h2', {}, title), ...children);
+  return h(
+    'section',
+    { class: `card ${key}`, 'data-key': key },
+    h('h2', { tabindex: -1 }, title),
+    ...children,
+  );
 }
 
 export function pill(tone: string, text: string): Element {
@@ -66,36 +71,34 @@ export function totalOf(counts: Counts): number {
   return STATUSES.reduce((sum, status) => sum + counts[status], 0);
 }
 
-export function statusOf({ status, override }: InstanceRow): Child {
-  const note = override === status ? 'by override' : override && `override: ${STATUS_NAMES[override]}`;
-  return [pill(status, STATUS_NAMES[status]), note && h('small', {}, note)];
+/** Creates a button that `main.ts` handles by its `action`. The other attributes tell the handler what it is about. */
+export function button(action: string, content: Child, more: Attributes = {}): Element {
+  return h('button', { type: 'button', 'data-action': action, ...more }, content);
 }
 
-export function renewalOf({ renewedAgoMs, silent }: InstanceRow): string {
-  if (renewedAgoMs === undefined) return 'not since restart';
-  return silent ? `silent for ${duration(renewedAgoMs)}` : `${duration(renewedAgoMs)} ago`;
+export function laneTag(lane: Lane | undefined): Child {
+  return lane && h('span', { class: 'tag lane' }, `lane ${lane.name}`);
 }
 
-export function actionButton(
-  action: string,
-  { app, id }: InstanceRow,
-  text: string,
-  more: Attributes = {},
-): Element {
+/** Stands where buttons are missing, and says what the login would need for them. */
+export function roleNote(user: string | undefined, apps: readonly string[], task: string): Element {
+  const login = user === undefined ? 'Your login' : `The login ${user}`;
   return h(
-    'button',
-    { type: 'button', 'data-action': action, 'data-app': app, 'data-id': id, ...more },
-    text,
+    'p',
+    { class: 'hint', 'data-key': 'role' },
+    `${task} needs the role `,
+    h('code', {}, 'operate'),
+    `. ${login} does not have it for ${listed(apps)}.`,
   );
 }
 
-export function serviceButton(instance: InstanceRow): Child {
-  if (!instance.mayOperate) return undefined;
-  // An override to `UP` does not count as being taken out: it is how an operator admits an instance that
-  // registered itself as `OUT_OF_SERVICE`.
-  const isOut = instance.status === 'OUT_OF_SERVICE' || (instance.override ?? 'UP') !== 'UP';
-  const [action, text] = isOut ? ['put-back', 'Put back'] : ['take-out', 'Take out'];
-  return actionButton(action, instance, text, { 'aria-label': `${text} ${instance.id}` });
+export function warning(...text: Child[]): Element {
+  return h('p', { class: 'notice OUT_OF_SERVICE' }, text);
+}
+
+/** Creates a field for text that is not prose, which a phone's keyboard must not capitalise or correct. */
+export function textField(attributes: Attributes): Element {
+  return h('input', { autocomplete: 'off', autocapitalize: 'off', spellcheck: 'false', ...attributes });
 }
 
 export function toolbar(
@@ -104,7 +107,7 @@ export function toolbar(
   field: 'status' | 'group',
   choices: readonly Pair[],
 ): Element {
-  const search = { type: 'search', id: 'search', maxlength: 300, autocomplete: 'off', spellcheck: 'false' };
+  const search = { type: 'search', id: 'search', maxlength: 300 };
   const chips = [['', 'All'], ...choices].map(([value, name]) => {
     const current = (place[field] ?? '') === value;
     return h(
@@ -116,7 +119,7 @@ export function toolbar(
   return h(
     'div',
     { class: 'toolbar', 'data-key': 'toolbar' },
-    h('input', { ...search, placeholder: hint, 'aria-label': 'Search', 'aria-keyshortcuts': '/' }),
+    textField({ ...search, placeholder: hint, 'aria-label': 'Search', 'aria-keyshortcuts': '/' }),
     h('nav', { class: 'chips', 'aria-label': 'Filter' }, chips),
   );
 }

@@ -1,0 +1,103 @@
+import { describe, expect, it } from '@jest/globals';
+import type { Page } from 'playwright-core';
+import { startRegistry } from '../support/registry-app.js';
+import {
+  addOrders,
+  button,
+  question,
+  refresh,
+  rootOf,
+  rowOf,
+  see,
+  statusOf,
+  useBrowser,
+  visit,
+} from './pages.js';
+
+useBrowser();
+
+const shareOf = (page: Page, group: string) => page.getByLabel(`Share of ${group}`, { exact: true });
+const groupOf = (page: Page, group: string) => page.locator('.groups li', { hasText: group });
+const splitBy = (key: string, shares: Record<string, number>) => ({
+  key,
+  groups: Object.entries(shares).map(([value, percent]) => ({ value, percent })),
+});
+
+async function visitOrders(split?: object) {
+  const registry = await startRegistry();
+  addOrders(registry, {
+    a: { version: '1', colour: 'deep blue' },
+    b: { version: '1', colour: 'deep blue' },
+    c: { version: '2', colour: 'green' },
+  });
+  if (split) await registry.send('PUT', 'muster/splits/ORDERS', split);
+  return { registry, ...(await visit(`${rootOf(registry)}#view=fleet&app=orders`)) };
+}
+
+describe("an application's page", () => {
+  it("sets a split, gives the registry's reasons, and keeps what is typed through a refresh", async () => {
+    const { registry, page } = await visitOrders();
+    await groupOf(page, 'version=1').getByText('2 of 2 up').waitFor();
+    await button(page, 'Set a split').press('Enter');
+    await page.keyboard.type('90');
+    await page.keyboard.press('Enter');
+    await question(page).getByText('The shares must sum to 100, but sum to 90.').waitFor();
+
+    await shareOf(page, 'version=2').fill('1');
+    addOrders(registry, { d: { version: '2' } });
+    await registry.send('PUT', 'muster/splits/ORDERS', splitBy('version', { 1: 50, 2: 50 }));
+    await refresh(page);
+    await see(page, 'The split has changed since you began. 127.0.0.1 set it to version=1:50 version=2:50.');
+    await page.keyboard.type('0');
+    await page.keyboard.press('Enter');
+    await groupOf(page, 'version=2').getByText('10 %').waitFor();
+    await see(page, /Split by version, set by 127.0.0.1 in the dashboard, .* ago/);
+    expect(await registry.json('muster/splits/ORDERS')).toMatchObject(splitBy('version', { 1: 90, 2: 10 }));
+
+    await button(page, 'Change the split').click();
+    await button(page, 'Add a group').click();
+    await page.getByLabel('Value of group 3').fill('3');
+    await button(page, 'All calls to version=3').click();
+    expect(await shareOf(page, 'version=1').inputValue()).toBe('0');
+    await button(page, 'Apply the split').click();
+    await question(page).getByText('no instance of ORDERS with version=3 is UP').waitFor();
+  });
+
+  it('splits by any key, warns of instances in no group, and clears the split', async () => {
+    const { registry, page, complaints } = await visitOrders();
+    await button(page, 'Set a split').click();
+    await page.getByLabel('Metadata key').fill('colour');
+    await shareOf(page, 'colour=green').fill('100');
+    await button(page, 'Apply the split').click();
+    await see(page, '2 instances are in no group, and get no calls.');
+    await groupOf(page, 'version=1').getByText('2 of 2 up').waitFor();
+    await page.getByRole('link', { name: 'colour=deep blue' }).click();
+    await rowOf(page, 'c').waitFor({ state: 'detached' });
+    await rowOf(page, 'a').getByText('Held out by the split: it is in no group').waitFor();
+
+    await button(page, 'Clear the split').click();
+    await see(page, 'The split holds 2 instances out, which will get calls again.');
+    await question(page).getByRole('button', { name: 'Clear the split' }).click();
+    await see(page, 'No split, so every instance that is up gets calls.');
+    expect(statusOf(registry, 'a')).toBe('UP');
+    expect(complaints).toEqual([]);
+  });
+
+  it('offers no Put back for an instance that the split holds out, and no edit of its labels', async () => {
+    const { page } = await visitOrders(splitBy('version', { 1: 100, 2: 0 }));
+    await rowOf(page, 'c').getByText('Held out by the split: version=2 has 0 %').waitFor();
+    expect(await page.getByRole('button', { name: /Put back|Let in/ }).count()).toBe(0);
+    await button(page, 'c').click();
+    await button(page, 'Edit version').waitFor();
+    expect(await page.getByText('set by Muster').count()).toBe(2);
+    expect(await page.getByRole('button', { name: /Edit muster/ }).count()).toBe(0);
+  });
+
+  it('still shows a split when the last instance has left', async () => {
+    const { registry, page } = await visitOrders(splitBy('version', { 1: 100 }));
+    for (const id of 'abc') registry.core.registry.cancel('ORDERS', id);
+    await refresh(page);
+    await see(page, 'so nothing takes calls');
+    expect(await button(page, 'Clear the split').isVisible()).toBe(true);
+  });
+});
