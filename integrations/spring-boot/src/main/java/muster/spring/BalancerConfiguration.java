@@ -2,6 +2,7 @@ package muster.spring;
 
 import java.util.List;
 import java.util.function.Supplier;
+import java.util.stream.Collectors;
 import org.springframework.boot.autoconfigure.condition.ConditionalOnBean;
 import org.springframework.boot.autoconfigure.condition.ConditionalOnMissingBean;
 import org.springframework.boot.autoconfigure.condition.SearchStrategy;
@@ -9,6 +10,7 @@ import org.springframework.cloud.client.ServiceInstance;
 import org.springframework.cloud.client.discovery.DiscoveryClient;
 import org.springframework.cloud.client.discovery.ReactiveDiscoveryClient;
 import org.springframework.context.ApplicationContext;
+import org.springframework.context.ConfigurableApplicationContext;
 import org.springframework.context.annotation.Bean;
 import org.springframework.context.annotation.Primary;
 import org.springframework.util.function.SingletonSupplier;
@@ -16,14 +18,20 @@ import reactor.core.publisher.Flux;
 
 /**
  * This configuration is added to the context that Spring makes for the balancer of each service.
- * There it stands in for the app's discovery clients and leaves out the avoided instances. So zone
- * preference, weights and the app's own rules choose among the others, and the app's own clients
- * still list every instance.
+ * There it stands in for the app's discovery clients and leaves out the avoided instances, and
+ * those that a split holds. So zone preference, weights and the app's own rules choose among the
+ * others, and the app's own clients still list every instance. It also makes the balancer follow
+ * splits and slow starts.
  *
  * <p>It is public only for the code that Spring generates ahead of time, and is not for apps to
  * use.
  */
 public class BalancerConfiguration {
+  @Bean
+  static SupplierHook musterSupplierHook(ConfigurableApplicationContext context) {
+    return new SupplierHook(context);
+  }
+
   @Bean
   @Primary
   @ConditionalOnBean(value = DiscoveryClient.class, search = SearchStrategy.ANCESTORS)
@@ -38,7 +46,7 @@ public class BalancerConfiguration {
 
       @Override
       public List<ServiceInstance> getInstances(String service) {
-        return watch.usable(app.get().getInstances(service));
+        return usable(app.get().getInstances(service), watch);
       }
 
       @Override
@@ -63,7 +71,10 @@ public class BalancerConfiguration {
 
       @Override
       public Flux<ServiceInstance> getInstances(String service) {
-        return app.get().getInstances(service).collectList().flatMapIterable(watch::usable);
+        return app.get()
+            .getInstances(service)
+            .collectList()
+            .flatMapIterable(all -> usable(all, watch));
       }
 
       @Override
@@ -71,6 +82,11 @@ public class BalancerConfiguration {
         return app.get().getServices();
       }
     };
+  }
+
+  /** The held instances go first, so that none of them is used when all others are avoided. */
+  private static List<ServiceInstance> usable(List<ServiceInstance> all, CallWatch watch) {
+    return watch.usable(all.stream().filter(it -> !Share.isHeld(it)).collect(Collectors.toList()));
   }
 
   private static <T> Supplier<T> appBean(ApplicationContext context, Class<T> type) {

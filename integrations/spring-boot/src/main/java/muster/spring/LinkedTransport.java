@@ -97,7 +97,7 @@ final class LinkedTransport implements TransportClientFactory {
       link.registration.markSent();
       link.nameInstanceSoon();
       try {
-        return client.register(info);
+        return link.registration.send(client, info);
       } finally {
         link.nameInstance();
       }

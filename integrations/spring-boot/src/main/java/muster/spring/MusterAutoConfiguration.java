@@ -11,6 +11,7 @@ import org.springframework.cloud.loadbalancer.support.LoadBalancerClientFactory;
 import org.springframework.context.ApplicationContext;
 import org.springframework.context.annotation.Bean;
 import org.springframework.context.annotation.Configuration;
+import org.springframework.context.annotation.Lazy;
 import org.springframework.web.reactive.function.client.WebClient;
 
 /** Gives a Spring Cloud app a Muster registry's stream, failure reports and a drain. */
@@ -23,7 +24,9 @@ public class MusterAutoConfiguration {
     return new DaemonScheduler(context.getClassLoader());
   }
 
+  /** It is never lazy, so that a refused setting stops the start with its own message. */
   @Bean
+  @Lazy(false)
   Drain musterDrain(
       ApplicationContext context,
       Scheduler scheduler,
@@ -40,6 +43,11 @@ public class MusterAutoConfiguration {
     @Bean
     static EurekaClientHook musterEurekaClientHook(ObjectProvider<RegistryLinks> links) {
       return new EurekaClientHook(links);
+    }
+
+    @Bean
+    static HeldHealth musterHeldHealth(ObjectProvider<EurekaClient> client) {
+      return new HeldHealth(client);
     }
 
     @Bean

@@ -38,6 +38,7 @@ final class Registration {
   private final Scheduler scheduler;
   private final Nodes nodes;
   private final Presence presence;
+  private final SlowStart slowStart;
 
   /** Writes of the record share this lock, and a withdrawal takes it to wait for them. */
   private final ReadWriteLock writes = new ReentrantReadWriteLock();
@@ -46,10 +47,12 @@ final class Registration {
   private volatile State state = State.UNSENT;
   private volatile boolean hasWithdrawn;
 
-  Registration(Scheduler scheduler, Nodes nodes, Presence presence, InstanceInfo info) {
+  Registration(
+      Scheduler scheduler, Nodes nodes, Presence presence, SlowStart slowStart, InstanceInfo info) {
     this.scheduler = scheduler;
     this.nodes = nodes;
     this.presence = presence;
+    this.slowStart = slowStart;
     this.info = info;
   }
 
@@ -115,6 +118,11 @@ final class Registration {
     }
   }
 
+  /** Registers the record, with the label of its slow start if it has one. */
+  EurekaHttpResponse<Void> send(EurekaHttpClient client, InstanceInfo record) {
+    return slowStart.register(client, record);
+  }
+
   /** Sends a node a heartbeat, and the record too if the node lacks it or has an older one. */
   void renew(NodeUrl node) {
     String version =
@@ -172,7 +180,7 @@ final class Registration {
   /** As in Eureka's own client, the record gets a new timestamp so that no older one beats it. */
   private EurekaHttpResponse<Void> register(NodeUrl node) {
     long dirtyAt = info.setIsDirtyWithTime();
-    EurekaHttpResponse<Void> response = nodes.eurekaClient(node).register(info);
+    EurekaHttpResponse<Void> response = send(nodes.eurekaClient(node), info);
     if (isSuccess(response)) {
       info.unsetIsDirty(dirtyAt);
     }

@@ -41,6 +41,7 @@ final class RegistryLink implements StreamEvents.Listener {
       Scheduler scheduler,
       ChangeAnnouncer announcer,
       Presence presence,
+      SlowStart slowStart,
       InstanceInfo info,
       EurekaTransport transport,
       Supplier<HttpClient> ownClient) {
@@ -49,7 +50,7 @@ final class RegistryLink implements StreamEvents.Listener {
     this.transport = transport.factory;
     fetches = config.shouldFetchRegistry();
     nodes = new Nodes(scheduler, transport, ownClient);
-    registration = new Registration(scheduler, nodes, presence, info);
+    registration = new Registration(scheduler, nodes, presence, slowStart, info);
     copy = new RegistryCopy(scheduler::nowMs);
     reader =
         new StreamReader(

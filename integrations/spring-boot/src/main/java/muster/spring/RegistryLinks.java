@@ -21,6 +21,7 @@ final class RegistryLinks {
   private final ChangeAnnouncer announcer;
   private final Presence presence;
   private final Handover handover;
+  private final SlowStart slowStart;
   private final OwnClients ownClients = new OwnClients();
   private final List<RegistryLink> links = new CopyOnWriteArrayList<>();
   private final Map<String, EurekaClient> unlinked = new ConcurrentHashMap<>();
@@ -38,6 +39,7 @@ final class RegistryLinks {
     this.announcer = announcer;
     this.presence = presence;
     handover = new Handover(scheduler);
+    slowStart = new SlowStart(properties, System::currentTimeMillis);
   }
 
   /** The links whose clients are still in use. */
@@ -57,7 +59,7 @@ final class RegistryLinks {
     Supplier<HttpClient> ownClient =
         SingletonSupplier.of(() -> ownClients.get(transport.config, transport.tls));
     RegistryLink link =
-        new RegistryLink(scheduler, announcer, presence, info, transport, ownClient);
+        new RegistryLink(scheduler, announcer, presence, slowStart, info, transport, ownClient);
     links.removeIf(RegistryLink::isClosed);
     links.stream()
         .filter(link::sharesNodeWith)
@@ -84,7 +86,10 @@ final class RegistryLinks {
             .reduce((earlier, later) -> later);
     if (link.isPresent()) {
       link.get().attach(client, beanName);
-    } else if (unlinked.put(beanName, client) == null && properties.getPush()) {
+      return;
+    }
+    slowStart.begin(info);
+    if (unlinked.put(beanName, client) == null && properties.getPush()) {
       NoStreamWarning.warn("the Eureka client uses Jersey 1, or a transport that is not a bean");
     }
   }

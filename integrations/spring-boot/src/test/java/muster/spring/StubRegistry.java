@@ -35,6 +35,9 @@ final class StubRegistry implements AutoCloseable {
   /** Each registration as its id and status, and each cancel as its id and "cancelled". */
   final List<String> writes = new CopyOnWriteArrayList<>();
 
+  /** The slow-start label of each registration that was UP, or an empty string if it had none. */
+  final List<String> slowStarts = new CopyOnWriteArrayList<>();
+
   final List<JsonNode> reports = new CopyOnWriteArrayList<>();
 
   /** The open streams, with their queries. */
@@ -71,13 +74,17 @@ final class StubRegistry implements AutoCloseable {
   }
 
   /** Lists an instance on loopback. */
-  synchronized void list(String service, int port, String zone) {
+  void list(String service, int port, String zone) {
+    list(service, port, "UP", Map.of("zone", zone));
+  }
+
+  synchronized void list(String service, int port, String status, Map<String, String> metadata) {
     ObjectNode instance = JSON.createObjectNode();
     instance.put("instanceId", service + "-" + port).put("app", service.toUpperCase());
-    instance.put("hostName", "127.0.0.1").put("vipAddress", service).put("status", "UP");
+    instance.put("hostName", "127.0.0.1").put("vipAddress", service).put("status", status);
     instance.putObject("port").put("$", port).put("@enabled", "true");
     instance.putObject("leaseInfo").put("durationInSecs", 90);
-    instance.putObject("metadata").put("zone", zone);
+    instance.set("metadata", JSON.valueToTree(metadata));
     instances.add(instance.toString());
     push("put", instance.toString());
   }
@@ -156,6 +163,9 @@ final class StubRegistry implements AutoCloseable {
     } else {
       takesRegistrations.join();
       JsonNode instance = JSON.readTree(call.getRequestBody()).path("instance");
+      if (instance.path("status").asText().equals("UP")) {
+        slowStarts.add(instance.path("metadata").path(SlowStart.LABEL).asText());
+      }
       registered.add(instance.path("instanceId").asText());
       writes.add(instance.path("instanceId").asText() + " " + instance.path("status").asText());
       answer(call, 204, "");
