@@ -39,7 +39,12 @@ describe.each(['oldest-service', 'spring-service'])('%s with and without the sta
     await registry.register('ODD', 'down', { ...at, status: 'DOWN' });
     const args = [
       '--management.endpoint.health.show-components=always',
+      '--management.endpoint.health.probes.enabled=true',
       '--eureka.instance.metadata-map.team=a',
+      '--eureka.client.healthcheck.enabled=true',
+      '--eureka.client.registry-fetch-interval-seconds=1',
+      '--eureka.client.instance-info-replication-interval-seconds=1',
+      '--eureka.instance.lease-renewal-interval-in-seconds=1',
     ];
     [plain, withStarter] = await Promise.all(
       [false, true].map((hasJar) => SpringApp.start(program, 'shop', [registry.url], args, hasJar)),
@@ -71,7 +76,9 @@ describe.each(['oldest-service', 'spring-service'])('%s with and without the sta
         .toSorted();
     });
     expect(beans).toContain('eurekaClient');
-    expect(await expectSame(({ url }) => getJson(`${url}/actuator/health`))).toMatchObject({ status: 'UP' });
+    // An app's health includes its status in the registry, which it learns from its next poll.
+    const health = await soon(() => expectSame(({ url }) => getJson(`${url}/actuator/health`)));
+    expect(health).toMatchObject({ status: 'UP' });
   });
 
   it.each([
@@ -92,6 +99,37 @@ describe.each(['oldest-service', 'spring-service'])('%s with and without the sta
     expect((await provider.behave()) - before).toBe(2);
     expect(withStarter.program.output).not.toContain('Avoiding');
     expect(await registry.listed()).toMatchObject({ 'ORDERS/a': 'UP' });
+  });
+
+  it('stays healthy at 0 % of a split only with the starter, as listed, and comes back', async () => {
+    const apps = [plain, withStarter];
+    const health = (path = '') =>
+      Promise.all(apps.map(async ({ url }) => (await fetch(`${url}/actuator/health${path}`)).status));
+    const statuses = () => Promise.all(apps.map(async (app) => (await entryOf(app)).status));
+    await registry.register('SHOP', 'other', { metadata: { team: 'b' } });
+    const groups = [
+      { value: 'a', percent: 0 },
+      { value: 'b', percent: 100 },
+    ];
+    expect(await registry.status('PUT', 'muster/splits/SHOP', { key: 'team', groups })).toBe(200);
+    // An app learns its own status from a poll. One of three further events comes from a poll that saw the split.
+    const events = await withStarter.heartbeatEvents();
+    await soon(async () => expect(await withStarter.heartbeatEvents()).toBeGreaterThan(events + 2));
+    await soon(async () => expect(await health()).toEqual([503, 200]));
+    expect([await health('/readiness'), await health('/liveness')].flat()).toEqual([200, 200, 200, 200]);
+
+    for (const { id } of apps) expect(await registry.status('DELETE', `apps/SHOP/${id}`)).toBe(200);
+    await soon(async () => expect(await statuses()).toEqual(['OUT_OF_SERVICE', 'OUT_OF_SERVICE']));
+
+    await registry.send('DELETE', 'muster/splits/SHOP');
+    await registry.send('DELETE', 'apps/SHOP/other');
+    expect(await statuses()).toEqual(['UP', 'UP']);
+    await soon(async () => expect(await health()).toEqual([200, 200]));
+
+    const override = `apps/SHOP/${withStarter.id}/status`;
+    await registry.send('PUT', `${override}?value=OUT_OF_SERVICE`);
+    await soon(async () => expect(await health()).toEqual([200, 503]));
+    await registry.send('DELETE', `${override}?value=UP`);
   });
 
   it('keeps an override through a refresh only with the starter, as listed', async () => {

@@ -8,10 +8,11 @@ import { eventually } from '../support/eventually.js';
 import { startMuster } from '../support/muster-process.js';
 import type { Program } from '../support/processes.js';
 import { RegistryHttp } from '../support/registry-http.js';
+import { answering, closeStubs, stubServer } from '../support/stub-servers.js';
 import { cleanUp } from './support/folders.js';
 import { soon } from './support/http.js';
 import { START_MS } from './support/java.js';
-import { call, pidOf, PUSHED_MS, SpringApp, Traffic } from './support/starter.js';
+import { call, pidOf, PUSHED_MS, SpringApp, tally, Traffic } from './support/starter.js';
 
 const SECRET = 's3cret-of-the-whole-fleet';
 /**
@@ -39,7 +40,8 @@ async function startRegistry(port = 0) {
 describe.each([
   ['oldest', 'oldest-service', 'oldest-gateway', 'spring.cloud.gateway'],
   ['newest', 'spring-service', 'spring-gateway', 'spring.cloud.gateway.server.webflux'],
-])('a fleet on the %s Spring Cloud', (_, service, gatewayProgram, gatewayKeys) => {
+])('a fleet on the %s Spring Cloud', (age, service, gatewayProgram, gatewayKeys) => {
+  const isNewest = age === 'newest';
   let registry: Awaited<ReturnType<typeof startRegistry>>;
   let gateway: SpringApp, feign: SpringApp, a: SpringApp, b: SpringApp;
 
@@ -70,7 +72,17 @@ describe.each([
           `--${gatewayKeys}.discovery.locator.filters[0]=StripPrefix=1`,
         ],
       ),
-      SpringApp.start(service, 'shop', [registry.url], [token]),
+      SpringApp.start(
+        service,
+        'shop',
+        [registry.url],
+        [
+          token,
+          '--eureka.instance.metadata-map.zone=near',
+          '--spring.cloud.loadbalancer.clients.zoned.configurations=zone-preference',
+          `--spring.cloud.loadbalancer.clients.weighted.configurations=${isNewest ? 'weighted' : 'default'}`,
+        ],
+      ),
       startOrders(),
       startOrders(),
     ]);
@@ -78,6 +90,7 @@ describe.each([
       for (const { program } of [a, b]) await servedBy(caller, program, 30_000);
   }, START_MS);
   afterAll(cleanUp);
+  afterAll(closeStubs);
 
   it('fails no call in a rolling deploy', async () => {
     const failures = await failuresDuring(async (traffic) => {
@@ -164,6 +177,45 @@ describe.each([
     }
     expect(gateway.logged('INFO').join()).toContain(`${b.port}, because it takes no connection`);
     await eventually(async () => expect(await statusOf(b)).toBe('DOWN'), DOWN_MS);
+  });
+
+  it('follows a split with every kind of client, before zones and with weights', async () => {
+    const members = {
+      near: { version: '1', zone: 'near', weight: '3' },
+      far: { version: '1', zone: 'far' },
+      canary: { version: '2', zone: 'far' },
+    };
+    const services = ['ORDERS', 'ZONED', 'WEIGHTED'];
+    for (const [id, metadata] of Object.entries(members)) {
+      const port = { $: (await stubServer(answering(200, id))).port, '@enabled': 'true' };
+      for (const app of services)
+        await registry.api.register(app, id, { hostName: '127.0.0.1', port, metadata });
+    }
+    const groups = [
+      { value: '1', percent: 80 },
+      { value: '2', percent: 20 },
+    ];
+    for (const app of services)
+      expect(await registry.api.status('PUT', `muster/splits/${app}`, { key: 'version', groups })).toBe(200);
+
+    const evenly = { near: 40, far: 40, canary: 20 };
+    const expected = {
+      [workOf(gateway)]: evenly,
+      [`${gateway.url}/webclient/work`]: evenly,
+      [workOf(feign)]: evenly,
+      [`${feign.url}/template/zoned`]: { near: 80, canary: 20 },
+      // The oldest Spring has neither RestClient nor weights.
+      ...(isNewest && {
+        [`${feign.url}/call/orders`]: evenly,
+        [`${feign.url}/template/weighted`]: { near: 60, far: 20, canary: 20 },
+      }),
+    };
+    for (const [url, counts] of Object.entries(expected))
+      await soon(async () => {
+        const outcomes = [];
+        for (let n = 0; n < 100; n++) outcomes.push(await call(url));
+        expect({ url, counts: tally(outcomes) }).toEqual({ url, counts });
+      });
   });
 
   it('moves to the registry that a refresh names, and logs no secret', async () => {

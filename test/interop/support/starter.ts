@@ -88,6 +88,12 @@ export async function call(url: string) {
   }
 }
 
+export function tally(outcomes: string[]) {
+  const counts: Record<string, number> = {};
+  for (const outcome of outcomes) counts[outcome] = (counts[outcome] ?? 0) + 1;
+  return counts;
+}
+
 /** Calls each URL steadily, one call at a time, and keeps each outcome. */
 export class Traffic {
   private readonly outcomes: string[][];
@@ -102,6 +108,11 @@ export class Traffic {
         await sleep(25);
       }
     });
+  }
+
+  /** Returns how many calls have had each outcome so far. */
+  served() {
+    return tally(this.outcomes.flat());
   }
 
   /** Waits until each of the providers has answered a further call to every URL. */
