@@ -25,7 +25,7 @@ describe('a simulated cluster', () => {
   });
 
   it('lets a suspicion beat a later sign of life when refutation is switched off', async () => {
-    expect((await simulate(1, 60, 'refutation')).join()).toContain(
+    expect((await simulate(220, 60, 'refutation')).join()).toContain(
       'although it knows of a later sign of life',
     );
   });

@@ -75,7 +75,11 @@ describe('Muster with a Java peer', () => {
     for (const [id, version] of Object.entries({ stable: '1', held: '2', 'held-and-back': '2' }))
       await only('Muster').register('SHOP', id, { metadata: { version } });
     expect((await nodes.Muster.send('PUT', 'muster/splits/SHOP', canary(0))).status).toBe(200);
-    await startEurekaServer('eureka-server', settings('Java'));
+    // By default a starting Java node copies only the instances that are UP.
+    await startEurekaServer('eureka-server', [
+      ...settings('Java'),
+      '--eureka.client.filter-only-up-instances=false',
+    ]);
   });
   afterAll(cleanUp);
 

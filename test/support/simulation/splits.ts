@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { compareStamps } from '#registry-server/registry/record';
-import { encodeSplitRecord, type SplitRecord } from '#registry-server/registry/split-record';
+import type { SplitRecord } from '#registry-server/registry/split-record';
 import { seededRandom } from '../seeded-random.js';
 import { setCanary, splitRecordsOn } from '../split-records.js';
 import { APP } from './client.js';
@@ -52,9 +52,14 @@ export class SimulatedSplits {
   }
 
   check() {
-    const wanted = [...this.survivors.values()].map(encodeSplitRecord).sort();
-    for (const { core, name } of this.nodes)
-      assert.deepEqual(splitRecordsOn(core), wanted, `${name} lacks the latest splits`);
+    const { core: first } = this.nodes[0]!;
+    for (const { core } of this.nodes)
+      assert.deepEqual(splitRecordsOn(core), splitRecordsOn(first), 'the nodes have different splits');
+    // The final record may be later still, if it was in transit from a node that has since lost it.
+    for (const [app, survivor] of this.survivors) {
+      const final = first.splits.get(app);
+      assert.ok(final && compareStamps(final, survivor) >= 0, `the latest split of ${app} is lost`);
+    }
     assert.equal(this.resent, 0, 'splits are still being sent');
   }
 
