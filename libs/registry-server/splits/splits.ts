@@ -1,20 +1,12 @@
 import { Injectable } from '@nestjs/common';
-import {
-  groupName,
-  groupOf,
-  type GroupSize,
-  type Instance,
-  printable,
-  type Split,
-  type SplitReport,
-  withoutSplit,
-} from '#protocol';
+import { groupName, isHeldBySplit, printable, type Split, type SplitReport } from '#protocol';
 import { HttpError } from '../http/reply.js';
 import type { Source } from '../registry/change-log.js';
 import { RegistryView } from '../registry/registry-view.js';
-import { takesShare } from '../registry/split-rules.js';
 import { SplitTable } from '../registry/split-table.js';
 import { SplitlessWarnings } from './splitless-warnings.js';
+
+type Sizes = Pick<SplitReport, 'app' | 'key' | 'groups' | 'others'>;
 
 /** Sets, clears and describes splits on an operator's behalf. Application names must be in upper case. */
 @Injectable()
@@ -27,9 +19,9 @@ export class Splits {
 
   /** Throws an `HttpError` with status 409, and changes nothing, if the split would leave no instance to call. */
   set(app: string, split: Split, source: Source): void {
-    const instances = this.instancesOf(app);
-    if (!instances.some((instance) => takesShare(split, instance)))
-      throw new HttpError(409, printable(refusalOf(app, split, instances)));
+    const sizes = this.sizesOf(app, split);
+    if (!sizes.groups.some(({ percent, up }) => percent > 0 && up > 0))
+      throw new HttpError(409, printable(refusalOf(sizes)));
     this.table.write(app, split, source);
   }
 
@@ -46,13 +38,7 @@ export class Splits {
   report(app: string): SplitReport | undefined {
     const { split, author, at } = this.table.get(app) ?? {};
     if (!split || at === undefined) return undefined;
-    const instances = this.instancesOf(app);
-    const sizeOf = (value: string | undefined): GroupSize => {
-      const members = instances.filter(({ metadata }) => groupOf(split, metadata)?.value === value);
-      return { instances: members.length, up: members.filter(({ status }) => status === 'UP').length };
-    };
-    const groups = split.groups.map((group) => ({ ...group, ...sizeOf(group.value) }));
-    const sizes = { app, key: split.key, groups, others: sizeOf(undefined) };
+    const sizes = this.sizesOf(app, split);
     return { ...sizes, author, setAt: at, warnings: [...warningsOf(sizes), ...this.splitless.current()] };
   }
 
@@ -62,20 +48,27 @@ export class Splits {
     return apps.sort().flatMap((app) => this.report(app) ?? []);
   }
 
-  /** Returns the application's instances with the statuses that they would have without a split. */
-  private instancesOf(app: string): Instance[] {
-    return [...(this.view.applications.get(app)?.values() ?? [])].map(({ listed }) => withoutSplit(listed));
+  private sizesOf(app: string, { key, groups }: Split): Sizes {
+    const byValue = new Map(groups.map((group) => [group.value, { ...group, instances: 0, up: 0 }]));
+    const others = { instances: 0, up: 0 };
+    for (const { listed } of this.view.applications.get(app)?.values() ?? []) {
+      const size = byValue.get(listed.metadata[key] ?? '') ?? others;
+      size.instances++;
+      if (listed.status === 'UP' || isHeldBySplit(listed)) size.up++;
+    }
+    return { app, key, groups: [...byValue.values()], others };
   }
 }
 
-function refusalOf(app: string, { key, groups }: Split, instances: readonly Instance[]): string {
+function refusalOf({ app, key, groups, others }: Sizes): string {
   const start = 'The split would leave no instance to call';
-  if (instances.length === 0) return `${start}: ${app} has none. Check the name, or start an instance first`;
+  if ([...groups, others].every(({ instances }) => instances === 0))
+    return `${start}: ${app} has none. Check the name, or start an instance first`;
   const names = groups.filter(({ percent }) => percent > 0).map(({ value }) => groupName(key, value));
   return `${start}: no instance of ${app} with ${names.join(' or ')} is UP`;
 }
 
-function warningsOf({ key, groups, others }: Pick<SplitReport, 'key' | 'groups' | 'others'>): string[] {
+function warningsOf({ key, groups, others }: Sizes): string[] {
   const above = groups.filter(({ percent }) => percent > 0);
   if (above.every(({ up }) => up === 0)) {
     const outcome = others.up > 0 ? 'the instances in no group take all calls' : 'nothing takes calls';
