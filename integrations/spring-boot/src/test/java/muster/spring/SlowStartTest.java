@@ -20,6 +20,9 @@ class SlowStartTest extends AppTest {
     final long beforeUp = System.currentTimeMillis();
     app.getBean(ApplicationInfoManager.class).setInstanceStatus(InstanceStatus.UP);
     eventually(() -> assertThat(registry.slowStarts).isNotEmpty());
+    // The record is dirty until the client has the registry's answer.
+    eventually(
+        () -> assertThat(app.getBean(ApplicationInfoManager.class).getInfo().isDirty()).isFalse());
     String label = registry.slowStarts.get(0);
     assertThat(label).endsWith("+120000");
     assertThat(Long.parseLong(label.split("\\+")[0])).isGreaterThanOrEqualTo(beforeUp);
