@@ -362,12 +362,7 @@ export function describeStore(name: string, start: () => StoreBackend | Promise<
       expect(await store.swapSplits([['APP', '', 'first é']])).toEqual([[], 1]);
       const [first] = await store.fetchSplits(['APP']);
       expect(first![0]).toBe('first é');
-      expect(
-        await store.swapSplits([
-          ['APP', '', 'blind'],
-          ['OTHER', '', 'other'],
-        ]),
-      ).toEqual([['APP'], 2]);
+      expect(await store.swapSplits(['APP', 'OTHER'].map((app) => [app, '', 'blind']))).toEqual([['APP'], 2]);
       expect(await store.swapSplits([['APP', first![1], 'second']])).toEqual([[], 2]);
       expect(await store.swapSplits([['APP', first![1], '']])).toEqual([['APP'], 2]);
       const [second] = await store.fetchSplits(['APP']);

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { instanceJson } from '#protocol';
 import { COMPARE_PATH } from '#registry-server/cluster/shared/peer-protocol';
-import { isSuspected } from '#registry-server/registry/status-rules';
+import { isSuspected, listedInstance } from '#registry-server/registry/status-rules';
 import { seededRandom } from '../seeded-random.js';
 import { APP, SimulatedClient } from './client.js';
 import { Network, type SimulatedNode } from './network.js';
@@ -239,7 +239,14 @@ class Story {
     // instance until the lease ends.
     const isOnlyRestored = entries.some((entry) => entry?.heardAt === -Infinity);
     const lingers = !alive && !cancelled && client.intervalMs === LONG_INTERVAL_MS;
-    const views = entries.map((entry) => entry && instanceJson(entry.listed));
+    // While they do, they may also disagree on whether a split holds the instances that stand by for it.
+    const haveSameInstances = this.clients.every(
+      (other) =>
+        new Set(this.nodes.map(({ core }) => core.table.get(APP, other.id) === undefined)).size === 1,
+    );
+    const views = entries.map(
+      (entry) => entry && instanceJson(haveSameInstances ? entry.listed : listedInstance(entry.record)),
+    );
     if (!(lingers && isOnlyRestored)) assert.equal(new Set(views).size, 1, `the nodes disagree about ${id}`);
 
     const record = entries[0]?.record;

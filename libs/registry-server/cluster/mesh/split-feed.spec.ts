@@ -72,6 +72,18 @@ describe('splits among peers', () => {
     expect([splitOn(a.core), splitOn(b.core)]).toEqual([undefined, undefined]);
   });
 
+  it('pass both ways afresh when the node that is called restarts empty', async () => {
+    const { a, b, pass } = await running({ a: 'b', b: '' });
+    setCanary(a.core, 10);
+    setCanary(b.core, 10, 'EARLIER');
+    await pass(500);
+    b.kill();
+    b.start();
+    setCanary(b.core, 10, 'LATER');
+    await pass(1000);
+    expect([a, b].map(({ core }) => splitRecordsOn(core).length)).toEqual([3, 3]);
+  });
+
   it('all reach a starting node in bounded pages before it serves', async () => {
     const { network, a, b, pass } = plan({ a: '', b: 'a' });
     a.start();
