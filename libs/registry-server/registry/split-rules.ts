@@ -12,7 +12,7 @@ import {
 import { shownOverride } from './status-rules.js';
 
 /** Returns true if the instance is `UP` and in a group whose share is above 0 %. */
-function takesShare(split: Split, { status, metadata }: Instance): boolean {
+export function takesShare(split: Split, { status, metadata }: Instance): boolean {
   return status === 'UP' && (groupOf(split, metadata)?.percent ?? 0) > 0;
 }
 
