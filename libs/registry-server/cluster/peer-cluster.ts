@@ -6,7 +6,6 @@ import { Configuration } from '#config';
 import { messageOf } from '#common';
 import { ClientSettings, describeInstance, listenerOf } from '#eureka-client';
 import { MeshPort } from '../registry/replication-port.js';
-import type { SplitlessNodes } from '../registry/splitless-nodes.js';
 import { RegistrySettings } from '../settings/registry-settings.js';
 import { HealthChecks, type HealthDetail } from '../telemetry/health-checks.js';
 import { PollTracker } from './shared/poll-tracker.js';
@@ -56,10 +55,6 @@ export class PeerCluster extends Cluster {
 
   get mayEvict(): boolean {
     return this.mesh?.phase === 'open';
-  }
-
-  get splitless(): SplitlessNodes {
-    return this.registry.splitless;
   }
 
   override get peerEndpoint(): PeerEndpoint | undefined {

@@ -18,6 +18,7 @@ import { MeshPort, RedisPort } from './replication-port.js';
 import { RunningClock } from './running-clock.js';
 import { type PreservationRules, SelfPreservation } from './self-preservation.js';
 import { SplitTable } from './split-table.js';
+import { SplitlessNodes } from './splitless-nodes.js';
 import { StoragePort } from './storage-port.js';
 import { StreamHolders } from './stream-holders.js';
 
@@ -43,6 +44,7 @@ export class RegistryCore {
   readonly tombstones: Tombstones;
   readonly table: InstanceTable;
   readonly splits: SplitTable;
+  readonly splitless: SplitlessNodes;
   readonly registry: Registry;
   readonly replica: Replica;
   readonly preservation: SelfPreservation;
@@ -79,6 +81,7 @@ export class RegistryCore {
     this.tombstones = tombstones;
     this.table = table;
     this.splits = new SplitTable(clock, nodeId);
+    this.splitless = new SplitlessNodes(clock);
     this.registry = new Registry(table, leases, tombstones, writer, rules);
     this.replica = new Replica(table, leases, tombstones, writer);
     this.preservation = new SelfPreservation(table, groups, running, rules);

@@ -19,6 +19,7 @@ import { MeshPort, RedisPort } from './replication-port.js';
 import { RunningClock } from './running-clock.js';
 import { SelfPreservation } from './self-preservation.js';
 import { SplitTable } from './split-table.js';
+import { SplitlessNodes } from './splitless-nodes.js';
 import { StoragePort } from './storage-port.js';
 import { StreamHolders } from './stream-holders.js';
 import { Tombstones } from './tombstones.js';
@@ -50,6 +51,7 @@ const PARTS: FactoryProvider[] = [
   part(RunningClock, (core) => core.running),
   part(SelfPreservation, (core) => core.preservation),
   part(SplitTable, (core) => core.splits),
+  part(SplitlessNodes, (core) => core.splitless),
   part(StreamHolders, (core) => core.holders),
   part(Tombstones, (core) => core.tombstones),
 ];

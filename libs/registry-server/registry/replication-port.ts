@@ -14,7 +14,7 @@ import type { Replica, SharedRecord } from './replica.js';
 import type { RunningClock } from './running-clock.js';
 import { SplitEchoes } from './split-echoes.js';
 import type { SplitTable } from './split-table.js';
-import { SplitlessNodes } from './splitless-nodes.js';
+import type { SplitlessNodes } from './splitless-nodes.js';
 import type { StreamHolders } from './stream-holders.js';
 import type { Tombstones } from './tombstones.js';
 
@@ -24,6 +24,7 @@ interface Parts {
   readonly clock: Clock;
   readonly table: RegistryView;
   readonly splits: SplitTable;
+  readonly splitless: SplitlessNodes;
   readonly registry: Registry;
   readonly replica: Replica;
   readonly leases: Leases;
@@ -58,7 +59,7 @@ export abstract class ReplicationPort {
     this.nodeId = parts.nodeId;
     this.clock = parts.clock;
     this.splits = parts.splits;
-    this.splitless = new SplitlessNodes(parts.clock);
+    this.splitless = parts.splitless;
     this.changes = parts.table.changes;
     this.renewals = parts.table.renewals;
     this.streamClaims = parts.holders.claims;

@@ -1,7 +1,6 @@
 import { Injectable, Logger } from '@nestjs/common';
-import { Cluster } from '../cluster/shared/cluster.js';
 import { SplitTable } from '../registry/split-table.js';
-import type { SplitlessKind } from '../registry/splitless-nodes.js';
+import { type SplitlessKind, SplitlessNodes } from '../registry/splitless-nodes.js';
 
 const CONSEQUENCE =
   'does not follow splits, so its clients call every instance that is UP, even in a group at 0 %.';
@@ -17,20 +16,20 @@ export class SplitlessWarnings {
   private readonly logged = new Set<string>();
 
   constructor(
-    private readonly cluster: Cluster,
+    private readonly nodes: SplitlessNodes,
     table: SplitTable,
   ) {
     table.changes.subscribe(({ record }) => {
       if (record.split) this.log();
     });
-    cluster.splitless.arrivals.subscribe(() => {
+    nodes.arrivals.subscribe(() => {
       if ([...table.values()].some(({ split }) => split)) this.log();
     });
   }
 
   /** Returns a sentence for each kind of such node that is running. */
   current(): string[] {
-    return this.cluster.splitless.running().map(([kind]) => WARNINGS[kind]);
+    return this.nodes.running().map(([kind]) => WARNINGS[kind]);
   }
 
   private log(): void {

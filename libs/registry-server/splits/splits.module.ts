@@ -1,5 +1,4 @@
 import { Module } from '@nestjs/common';
-import { ClusterModule } from '../cluster/cluster.module.js';
 import { RegistryModule } from '../registry/registry.module.js';
 import { SecurityModule } from '../security/security.module.js';
 import { SplitlessWarnings } from './splitless-warnings.js';
@@ -8,7 +7,7 @@ import { SplitsResource } from './splits.resource.js';
 
 /** Lets an operator share an application's calls between groups of its instances. */
 @Module({
-  imports: [ClusterModule, RegistryModule, SecurityModule],
+  imports: [RegistryModule, SecurityModule],
   controllers: [SplitsResource],
   providers: [Splits, SplitlessWarnings],
   exports: [Splits],

@@ -516,10 +516,10 @@ describe('an Eureka peer', () => {
 
     it('is known to every node for as long as it answers', async () => {
       const { network, b, pass } = await besideEureka({ a: 'bj', b: 'a' });
-      expect(b.core.meshPort.splitless.running()).toEqual([['eureka', expect.any(Number)]]);
+      expect(b.core.splitless.running()).toEqual([['eureka', expect.any(Number)]]);
       network.others.delete('j');
       await pass(11_000);
-      expect(b.core.meshPort.splitless.running()).toEqual([]);
+      expect(b.core.splitless.running()).toEqual([]);
     });
 
     it('is never sent its status or labels, and is sent the instance when the hold ends', async () => {

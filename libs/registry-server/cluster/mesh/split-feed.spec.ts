@@ -55,7 +55,7 @@ describe('splits among peers', () => {
     }
     const pages = pagesOf(network);
     await pass(3000);
-    expect([pages, nodes.flatMap(({ core }) => core.meshPort.splitless.running())]).toEqual([[], []]);
+    expect([pages, nodes.flatMap(({ core }) => core.splitless.running())]).toEqual([[], []]);
   });
 
   it('stay cleared when a node comes back after a day with the old split on disk', async () => {
@@ -160,12 +160,12 @@ describe('splits among peers', () => {
       true,
       'OUT_OF_SERVICE',
     ]);
-    expect(c.core.meshPort.splitless.running()).toEqual([['earlier-release', expect.any(Number)]]);
+    expect(c.core.splitless.running()).toEqual([['earlier-release', expect.any(Number)]]);
 
     a.kill();
     network.others.delete('a');
     a.start();
     await pass(11_000);
-    expect([splitOn(a.core), c.core.meshPort.splitless.running()]).toEqual([splitOn(b.core), []]);
+    expect([splitOn(a.core), c.core.splitless.running()]).toEqual([splitOn(b.core), []]);
   });
 });

@@ -346,7 +346,7 @@ describe('splits in a shared Redis', () => {
     expect([await stored, splitOn(b.core)]).toEqual([1, TEN]);
     setCanary(b.core, undefined);
     await pass(5000);
-    expect([splitOn(a.core), redis.data.seq, a.cluster.splitless.running()]).toEqual([undefined, 2, []]);
+    expect([splitOn(a.core), redis.data.seq, a.core.splitless.running()]).toEqual([undefined, 2, []]);
   });
 
   it.each(['flush', 'loseSplits'] as const)(

@@ -4,7 +4,6 @@ import { printable } from '#protocol';
 import type { HealthDetail } from '../../telemetry/health-checks.js';
 import { lifetimeMs } from '../../registry/entry.js';
 import type { RedisPort } from '../../registry/replication-port.js';
-import type { SplitlessNodes } from '../../registry/splitless-nodes.js';
 import type { PollTracker } from '../shared/poll-tracker.js';
 import { Cluster, type PeerState } from '../shared/cluster.js';
 import { EvictionPolicyWarning } from './eviction-policy.js';
@@ -88,10 +87,6 @@ export class RedisCluster extends Cluster {
     };
     this.evictionPolicy = new EvictionPolicyWarning(log);
     registry.useLeaseAuthority(this.parts.leases);
-  }
-
-  get splitless(): SplitlessNodes {
-    return this.registry.splitless;
   }
 
   get nodes(): number {

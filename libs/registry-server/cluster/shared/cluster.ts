@@ -1,5 +1,4 @@
 import type { OutgoingHttpHeaders } from 'node:http';
-import type { SplitlessNodes } from '../../registry/splitless-nodes.js';
 import type { PeerEndpoint } from './peer-protocol.js';
 
 /** The state of replication with one peer, or with Redis, as observed from real requests to it. */
@@ -30,9 +29,6 @@ export abstract class Cluster {
    * with Redis, where one chosen node evicts for all.
    */
   abstract readonly mayEvict: boolean;
-
-  /** The kinds of node in the cluster that do not follow splits. */
-  abstract readonly splitless: SplitlessNodes;
 
   /** Answers other Muster nodes' requests. It is `undefined` unless this node is replicating directly with peers. */
   get peerEndpoint(): PeerEndpoint | undefined {
