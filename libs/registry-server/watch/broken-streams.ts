@@ -17,16 +17,17 @@ interface Break extends InstanceName {
   /** The time at which the stream broke, on the monotonic clock. */
   readonly at: number;
   /**
-   * `waiting` while the instance still has time to send a heartbeat, `suspected` once this node has given it
-   * the status `DOWN`, and `settled` when nothing more will be done about the broken stream.
+   * `waiting` while the instance still has time to send a heartbeat, `spared` while it stays `UP` only because
+   * it is the last of its service, `suspected` once this node has given it the status `DOWN`, and `settled` when
+   * nothing more will be done about the broken stream.
    */
-  state: 'waiting' | 'suspected' | 'settled';
+  state: 'waiting' | 'spared' | 'suspected' | 'settled';
 }
 
 /**
  * Lists an instance as `DOWN` when its last event stream to this node has broken, and no node gets a
- * heartbeat from it within `muster.watch.crash-grace`. The last `UP` instance of a service is spared, and so
- * are all instances when so many streams break together that the network is probably at fault.
+ * heartbeat from it within `muster.watch.crash-grace`. The last `UP` instance of a service is spared until
+ * another is `UP`. All instances are spared when so many streams break together that the network is probably at fault.
  */
 @Injectable()
 export class BrokenStreams {
@@ -74,6 +75,9 @@ export class BrokenStreams {
         if (now - broken.at > 2 * crashGrace) this.breaks.delete(key);
       } else if (isBack || wasPaused || isMassLoss(entry.group) || this.connected.has(key)) {
         broken.state = 'settled';
+      } else if (broken.state === 'spared') {
+        const isDue = hasUpSibling(this.view, entry) && now - this.leases.inquire(entry) < crashGrace;
+        if (isDue) this.suspect(broken, entry);
       } else if (this.leases.inquire(entry) - broken.at >= crashGrace) {
         this.suspect(broken, entry);
       } else if (now - broken.at > 2 * crashGrace) {
@@ -86,9 +90,9 @@ export class BrokenStreams {
 
   private suspect(broken: Break, entry: Entry): void {
     // An instance that a split holds out counts as `UP`, so that a rollback does not bring a crashed one back.
-    const isUp = withoutSplit(entry.listed).status === 'UP';
-    broken.state = isUp && hasUpSibling(this.view, entry) ? 'suspected' : 'settled';
-    if (broken.state === 'settled') return;
+    if (withoutSplit(entry.listed).status !== 'UP') broken.state = 'settled';
+    else broken.state = hasUpSibling(this.view, entry) ? 'suspected' : 'spared';
+    if (broken.state !== 'suspected') return;
     this.suspicions++;
     this.registry.setSuspected(broken.app, broken.id, true, DETECTOR);
   }
@@ -116,7 +120,9 @@ export class BrokenStreams {
     const { preservation, groups, connected } = this;
     const broken = new Map<AppGroup, number>();
     const reconnected = new Map<AppGroup, number>();
-    for (const [key, { app }] of this.breaks) {
+    const recentSince = this.clock.monotonicMs() - 2 * this.settings.crashGrace;
+    for (const [key, { app, at, state }] of this.breaks) {
+      if (state === 'spared' && at < recentSince) continue;
       increment(broken, groups.of(app));
       if (connected.has(key)) increment(reconnected, groups.of(app));
     }

@@ -103,6 +103,32 @@ describe('crash detection', () => {
     expect(down()).toEqual([0]);
   });
 
+  it("lets an instance in no group take over from a split's last one", () => {
+    const { core, crash, pass, down } = fleet(2);
+    core.registry.editMetadata('ORDERS', '0', { version: '1' });
+    core.splits.write('ORDERS', { key: 'version', groups: [{ value: '1', percent: 100 }] }, LOCAL);
+    pass(10_000);
+    expect(core.table.find('ORDERS', '1')!.status).toBe('OUT_OF_SERVICE');
+    crash(0);
+    pass(4000);
+    expect([down(), core.table.find('ORDERS', '1')!.status]).toEqual([[0], 'UP']);
+  });
+
+  it.each([
+    [false, [0]],
+    [true, []],
+  ])('spares the last instance only until another is UP (it has renewed: %s)', (renews, expected) => {
+    const { core, crash, pass, down } = fleet(2);
+    core.registry.override('ORDERS', '1', 'OUT_OF_SERVICE');
+    crash(0);
+    pass(20_000);
+    expect(down()).toEqual([]);
+    if (renews) core.registry.renew('ORDERS', '0');
+    core.registry.removeOverride('ORDERS', '1');
+    pass(500);
+    expect(down()).toEqual(expected);
+  });
+
   it('restores an instance whose heartbeat reached another node', () => {
     const { core, crash, pass, down } = fleet(3);
     crash(0);

@@ -1,3 +1,4 @@
+import { type Instance, isHeldBySplit, shareOf } from '#protocol';
 import type { Source } from '../registry/change-log.js';
 import type { Entry } from '../registry/entry.js';
 import type { RegistryView } from '../registry/registry-view.js';
@@ -23,8 +24,13 @@ function* siblingsOf(view: RegistryView, entry: Entry): Generator<Entry> {
     if (other !== entry && other.listed.vipAddress === vipAddress) yield other;
 }
 
+/** An instance that is in no group of its application's split counts as `UP`, since it takes over when no other is. */
+function countsAsUp(listed: Instance): boolean {
+  return listed.status === 'UP' || (isHeldBySplit(listed) && !shareOf(listed));
+}
+
 export function hasUpSibling(view: RegistryView, entry: Entry): boolean {
-  for (const { listed } of siblingsOf(view, entry)) if (listed.status === 'UP') return true;
+  for (const { listed } of siblingsOf(view, entry)) if (countsAsUp(listed)) return true;
   return false;
 }
 
@@ -38,7 +44,7 @@ export function leavesEnough(view: RegistryView, entry: Entry): boolean {
   // The count starts with the instance that is about to be suspected.
   let suspected = 1;
   for (const { listed, record } of siblingsOf(view, entry)) {
-    if (listed.status === 'UP') up++;
+    if (countsAsUp(listed)) up++;
     else if (isSuspected(record)) suspected++;
   }
   return up > 0 && suspected <= Math.max(ALWAYS_JUST_DEAD, up);
