@@ -6,25 +6,29 @@ const SLOTS = 100;
 const STEP = 61;
 
 /**
- * Gives each call a point from 0 to 1, which decides its group. Any 100 calls in a row get one point in each hundredth,
- * so whole percentages are met exactly. The point within a hundredth moves with each lap, which serves finer shares.
+ * Gives each call a point from 0 to 1, which decides its group. Each lap of 100 calls gets one point in each hundredth,
+ * so it meets whole percentages exactly. The point within a hundredth moves with each lap, which serves finer shares.
  *
- * The wheel knows nothing of the groups, so no change to them resets it. Its long step also keeps the groups from
- * taking plain turns. If they did, an app that alternates between two routes would send only one of them to a canary.
+ * The wheel knows nothing of the groups, so no change to them resets it. Each lap starts at a random slot. Otherwise
+ * the same calls of every lap would go to a canary, and an app that calls its routes in turn might never send it some.
  */
 export class SplitWheel {
-  private slot: number;
+  private slot = 0;
+  private leftInLap = 0;
   private offset: number;
 
-  /** The wheel starts at a random point, so that apps which each make only a few calls meet the shares together. */
-  constructor(random: Random) {
-    this.slot = Math.floor(random() * SLOTS);
+  constructor(private readonly random: Random) {
     this.offset = random();
   }
 
   next(): number {
+    if (this.leftInLap === 0) {
+      this.leftInLap = SLOTS;
+      this.slot = Math.floor(this.random() * SLOTS);
+      this.offset = (this.offset + GOLDEN_RATIO) % 1;
+    }
+    this.leftInLap--;
     this.slot = (this.slot + STEP) % SLOTS;
-    if (this.slot === 0) this.offset = (this.offset + GOLDEN_RATIO) % 1;
     return (this.slot + this.offset) / SLOTS;
   }
 }
