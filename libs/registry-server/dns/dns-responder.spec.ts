@@ -108,8 +108,10 @@ describe('SRV weights', () => {
     node.splits.write('ORDERS', { key: 'v', groups }, { origin: 'local' });
     expect(ranks(node)).toEqual(['1/32768', '1/65535', '1/10923']);
     expect(node.data('orders').sort()).toEqual(['192.0.2.0', '192.0.2.1', '192.0.2.2']);
+    node.registry.editMetadata('ORDERS', '192.0.2.2', { weight: '0' });
+    expect(ranks(node)).toEqual(['1/32768', '1/65535', '2/0']);
     node.splits.write('ORDERS', undefined, { origin: 'local' });
-    expect(ranks(node)).toEqual(['1/1', '1/2', '1/1', '1/1']);
+    expect(ranks(node)).toEqual(['1/1', '1/2', '2/0', '1/1']);
   });
 
   it('add up for one host and port, and follow edits', () => {

@@ -73,7 +73,10 @@ function rankingOf(endpoints: readonly (readonly Member[])[]): (members: readonl
  * by their weights. Instances that are in no group, as those of another application with the same virtual address
  * are, keep together the part that their number gives them.
  */
-function partsUnderSplit(all: readonly Member[]): (member: Member) => number {
+function partsUnderSplit(members: readonly Member[]): (member: Member) => number {
+  // As in Muster's load balancer, an instance of weight 0 gets no calls unless all have that weight.
+  const hasWeights = members.some(({ weight }) => weight > 0);
+  const all = hasWeights ? members.filter(({ weight }) => weight > 0) : members;
   const groups = new Map<string | undefined, { percent: number; size: number; weight: number }>();
   for (const { share, weight } of all) {
     const group = groups.get(share?.group) ?? { percent: share?.percent ?? 0, size: 0, weight: 0 };
@@ -85,8 +88,9 @@ function partsUnderSplit(all: readonly Member[]): (member: Member) => number {
   const perPercent =
     (all.length - ungrouped) / (sum([...groups.values()].map(({ percent }) => percent)) || 1);
   return ({ share, weight }) => {
+    if (hasWeights && weight === 0) return 0;
     const group = groups.get(share?.group)!;
-    const ofGroup = group.weight > 0 ? weight / group.weight : 1 / group.size;
+    const ofGroup = hasWeights ? weight / group.weight : 1 / group.size;
     return ofGroup * (share ? group.percent * perPercent : ungrouped);
   };
 }
