@@ -10,7 +10,7 @@ import { closeStubs, stubServer } from '../support/stub-servers.js';
 const TOKENS = [
   { name: 'ops', token: 'of-ops', roles: 'read,register,operate' },
   { name: 'viewer', token: 'of-viewer', roles: 'read,register' },
-  { name: 'shop', token: 'of-shop', roles: 'read,operate', apps: 'cart' },
+  { name: 'shop', token: 'of-shop', roles: 'operate', apps: 'cart' },
 ];
 const OUT = 'OUT_OF_SERVICE';
 let registry: RegistryHttp;
@@ -97,8 +97,12 @@ describe('the routes of splits', () => {
         as(name).status('GET', 'muster/splits'),
       ]);
     expect(await tries('viewer', app)).toEqual([403, 403, 200]);
-    expect(await tries('shop', app)).toEqual([403, 403, 200]);
-    expect(await tries('shop', 'cart')).toEqual([200, 200, 200]);
+    expect(await tries('shop', app)).toEqual([403, 403, 403]);
+    expect(await tries('shop', 'cart')).toEqual([200, 200, 403]);
+    const clear = (target: string) =>
+      muster(['split', target, '--clear', '--url', registry.url], { MUSTER_CLIENT_TOKEN: 'of-shop' });
+    expect(await clear(app)).toMatchObject({ code: 4, stderr: expect.stringContaining('needs operate') });
+    for (let time = 0; time < 2; time++) expect((await clear('cart')).code).toBe(0);
   });
 });
 
@@ -121,6 +125,8 @@ describe('muster split', () => {
 
   it.each([
     ['split APP version=1:90 version=2:5', 2, 'sum to 95'],
+    ['split version=1:100', 2, 'Name the service'],
+    ['split APP version=1:90,version=2:10', 2, 'several groups'],
     ['split APP version=1', 2, '<key>=<value>:<percent>'],
     ['split APP version=1:50 rack=a:50', 2, 'one key'],
     ['split APP version=1:100 --clear', 2, 'not both'],

@@ -12,7 +12,7 @@ import { drain, evict } from './operations.js';
 import { listPeers } from './peers.js';
 import { restore } from './restore.js';
 import type { Selection } from './selection.js';
-import { clearSplit, parseSplit, setSplit, showSplit } from './split.js';
+import { checkServiceName, clearSplit, parseSplit, setSplit, showSplit } from './split.js';
 import type { Shell } from './terminal.js';
 import { Watch } from './watch.js';
 import { type Where, whereOption } from './where.js';
@@ -151,6 +151,7 @@ function addRemoteCommands(program: Command, shell: Shell): void {
     .option('--clear', 'remove the split')
     .addHelpText('after', SPLIT_HELP)
     .action((app: string, groups: string[], options: RemoteOptions) => {
+      checkServiceName(app);
       if (groups.length === 0)
         return withSession(options, shell, (session) =>
           (options.clear ? clearSplit : showSplit)(session, app),

@@ -15,9 +15,17 @@ import { age } from './terminal.js';
 
 const GROUP = /^([^=]+)=(.+):(\d+(?:\.\d+)?)%?$/s;
 
+/** Throws `UsageError` if the service's name was left out, so that the first group stands in its place. */
+export function checkServiceName(app: string): void {
+  if (GROUP.test(app))
+    throw new UsageError(`Name the service before its groups, as in: muster split orders ${app}`);
+}
+
 /** Reads arguments such as `version=1:90`. Throws `UsageError`, with the reason, unless they make a valid split. */
 export function parseSplit(texts: readonly string[]): Split {
   const groups = texts.map((text) => {
+    if (/:[\d.]+%?[,; ]+[^=]+=/.test(text))
+      throw new UsageError(`"${text}" holds several groups. Give each as an argument of its own.`);
     const [, key, value, percent] = GROUP.exec(text) ?? [];
     if (key === undefined)
       throw new UsageError(`"${text}" is not a group. Write <key>=<value>:<percent>, like version=2:10.`);
@@ -56,7 +64,7 @@ export async function setSplit(session: Session, app: string, split: Split): Pro
       reply.status === 409 || reply.status === 429 ? reply.text : documentOf<SplitReport>(reply),
   });
   if (typeof outcome !== 'string') return print(session, outcome);
-  const unknown = await unknownApplication(session, app).catch(() => undefined);
+  const unknown = await unknownApplication(session, app);
   throw unknown ? new NotFoundError(`${outcome}.\n${unknown}`) : new Error(`${outcome}.`);
 }
 
@@ -82,14 +90,27 @@ function documentOf<Document>(reply: HttpReply): Document {
       'not-a-registry',
       `${reply.server.href} offers no splits: Java Eureka and earlier releases of Muster do not. Check that the URL is that of a current Muster node`,
     );
+  if (reply.status === 403)
+    throw new RegistryError(
+      'credentials',
+      `${reply.server.href} answered 403: showing a split needs the role read, and changing one needs operate for that application`,
+    );
   if (reply.status !== 200) throw unexpectedStatus(reply);
   return JSON.parse(reply.text) as Document;
 }
 
-/** Returns a sentence that names the nearest application, if none is registered under `app`. */
+/**
+ * Returns a sentence that names the nearest application, if none is registered under `app`. It returns `undefined` if
+ * the login may not read, because changing a split does not need that role.
+ */
 async function unknownApplication(session: Session, app: string): Promise<string | undefined> {
-  if (await fetchApplication(session, app)) return undefined;
-  return noSuchApplication(app, (await fetchListing(session)).applications);
+  try {
+    if (await fetchApplication(session, app)) return undefined;
+    return noSuchApplication(app, (await fetchListing(session)).applications);
+  } catch (error) {
+    if (error instanceof RegistryError && error.kind === 'credentials') return undefined;
+    throw error;
+  }
 }
 
 function print({ terminal, json }: Session, report: SplitReport): void {
