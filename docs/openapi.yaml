@@ -651,16 +651,28 @@ paths:
           application/json:
             schema:
               type: object
-              required: [action, ids]
+              required: [targets]
               properties:
-                action: { type: string, enum: [take-out, put-back] }
-                ids: { type: array, maxItems: 200, items: { type: string } }
+                targets:
+                  type: array
+                  maxItems: 200
+                  description: An instance that calls for another step by now is left alone, unless it is taken out
+                  items:
+                    type: object
+                    required: [id, step]
+                    properties:
+                      id: { type: string }
+                      step:
+                        type: string
+                        enum: [take-out, put-back, remove-override, let-in, override-up, remove-up]
+                warned: { type: string, enum: [emptied, ungrouped], description: The harm that was confirmed }
       responses:
         '200': { $ref: '#/components/responses/Json' }
         '400': { $ref: '#/components/responses/Invalid' }
         '401': { $ref: '#/components/responses/Unauthorized' }
         '403': { description: 'The role is missing, or the page did not send this' }
         '404': { $ref: '#/components/responses/NoDashboard' }
+        '412': { $ref: '#/components/responses/NotAsSeen' }
         '415': { $ref: '#/components/responses/Unsupported' }
   /muster/dashboard/metadata/{app}:
     parameters:
@@ -682,16 +694,24 @@ paths:
               properties:
                 key: { type: string }
                 value: { type: string }
+                seen: { type: string, description: 'The value that the page showed, if there was one' }
+                warned: { type: string, enum: [emptied, ungrouped], description: The harm that was confirmed }
       responses:
         '204': { description: Done }
         '400': { $ref: '#/components/responses/Invalid' }
         '401': { $ref: '#/components/responses/Unauthorized' }
         '403': { description: 'The role is missing, or the page did not send this' }
         '404': { $ref: '#/components/responses/NotListed' }
+        '409': { description: The entry already has that value }
+        '412': { $ref: '#/components/responses/NotAsSeen' }
         '415': { $ref: '#/components/responses/Unsupported' }
         '429': { description: The registry has no room for it }
   /muster/dashboard/split/{app}:
     parameters:
+      - name: seen
+        in: query
+        description: The `setAt` of the split that the page showed, if there was one
+        schema: { type: integer }
       - $ref: '#/components/parameters/app'
       - $ref: '#/components/parameters/fromDashboard'
     put:
@@ -710,7 +730,8 @@ paths:
         '401': { $ref: '#/components/responses/Unauthorized' }
         '403': { description: 'The role is missing, or the page did not send this' }
         '404': { $ref: '#/components/responses/NoDashboard' }
-        '409': { description: The split would leave no instance to call }
+        '409': { description: 'The split would leave no instance to call, or is the present one' }
+        '412': { $ref: '#/components/responses/NotAsSeen' }
         '415': { $ref: '#/components/responses/Unsupported' }
         '429': { description: The registry holds its limit of splits }
     delete:
@@ -718,11 +739,18 @@ paths:
       tags: [Dashboard]
       summary: Remove the split
       x-access: operate
+      parameters:
+        - name: held
+          in: query
+          description: How many instances the page showed as held out
+          schema: { type: integer, default: 0 }
       responses:
         '204': { description: Done }
+        '400': { $ref: '#/components/responses/Invalid' }
         '401': { $ref: '#/components/responses/Unauthorized' }
         '403': { description: 'The role is missing, or the page did not send this' }
         '404': { $ref: '#/components/responses/NoDashboard' }
+        '412': { $ref: '#/components/responses/NotAsSeen' }
 
 components:
   securitySchemes:
@@ -923,6 +951,10 @@ components:
     NotReady: { description: 'The node cannot give this list now, or the credentials lack the role' }
     NotListed: { description: No such instance or application }
     NoDashboard: { description: The dashboard is switched off }
+    NotAsSeen:
+      description: >-
+        The state is not the one that the operator saw, so nothing was changed. The text describes it, and the header
+        `X-Muster-Fallout` has the value that `warned` would need
     NotAcceptable: { description: Accept or Accept-Encoding allows nothing that the node offers }
     TooLarge: { description: The body is beyond its limit }
     Unsupported: { description: Content-Type or Content-Encoding is not one that the node reads }

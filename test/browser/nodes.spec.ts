@@ -48,7 +48,7 @@ describe('the node behind the page', () => {
     await eventually(() => expect(peer.core.registry.find('ORDERS', 'pod-1')).toBeDefined(), 60_000);
     await change('split/ORDERS', { key: 'version', groups: [{ value: '1', percent: 100 }] });
     await change('metadata/ORDERS?id=pod-1', { key: 'weight', value: '5' });
-    await change('service/ORDERS', { action: 'take-out', ids: ['pod-1'] });
+    await change('service/ORDERS', { targets: [{ id: 'pod-1', step: 'take-out' }], warned: 'emptied' });
 
     const { page } = await visit(`${rootOf(peer)}#view=events&q=orders`);
     const author = 'by 127.0.0.1 in the dashboard';

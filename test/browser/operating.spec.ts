@@ -1,10 +1,12 @@
 import { describe, expect, it } from '@jest/globals';
+import type { Route } from 'playwright-core';
 import { eventually } from '../support/eventually.js';
 import { anInstance } from '../support/instances.js';
 import { type RegistryApp, startRegistry } from '../support/registry-app.js';
 import {
   addOrders,
   button,
+  pressEnterTwice,
   question,
   refresh,
   rootOf,
@@ -71,12 +73,53 @@ describe('changing one instance', () => {
     expect(statusOf(registry, 'self')).toBe('OUT_OF_SERVICE');
   });
 
+  it('asks again if the instance has become the last one that is up', async () => {
+    const registry = await startRegistry();
+    addOrders(registry, { a: {}, b: {} });
+    const { page } = await visit(rootOf(registry));
+    const planned = page.waitForResponse(/plan/);
+    await button(page, 'Take out a').press('Enter');
+    await planned;
+    registry.core.registry.cancel('ORDERS', 'b');
+    await button(page, 'Take out of service').press('Enter');
+    await see(page, 'Nothing was changed.');
+    await see(page, 'This leaves ORDERS with no instance that is up.');
+    expect(statusOf(registry, 'a')).toBe('UP');
+    await button(page, 'Take out of service').click();
+    await see(page, 'a was taken out of service.');
+  });
+
+  it('shows that Put back is under way, and lets in no instance but those that its dialog marks', async () => {
+    const registry = await startRegistry();
+    addOrders(registry, { a: {}, b: {} });
+    for (const id of 'ab') registry.core.registry.override('ORDERS', id, 'OUT_OF_SERVICE');
+    const reportOut = (id: string) =>
+      registry.core.registry.register(anInstance({ id, status: 'OUT_OF_SERVICE' }));
+    const { page } = await visit(`${rootOf(registry)}#app=ORDERS`);
+    const delay = async (route: Route) => {
+      await see(page, 'Removing the override of a…');
+      reportOut('a');
+      await route.continue();
+    };
+    await page.route(/service\/ORDERS/, delay, { times: 1 });
+    await button(page, 'Put back a').press('Enter');
+    await see(page, 'a was left alone, because it has changed: it now reports itself as out of service');
+
+    await button(page, 'Put back 2…').press('Enter');
+    await see(page, 'ORDERS a (is let in with the override UP)');
+    reportOut('b');
+    await button(page, 'Put back 2 instances').click();
+    await question(page).getByText('b was left alone').waitFor();
+    expect([statusOf(registry, 'a'), statusOf(registry, 'b')]).toEqual(['UP', 'OUT_OF_SERVICE']);
+    expect(await page.evaluate('document.activeElement.textContent')).toBe('Close');
+  });
+
   it('edits metadata, and never saves the asterisks of a masked value', async () => {
     const registry = await startRegistry();
     addOrders(registry, { a: { weight: '1', 'db.password': 'hunter2' } });
     const { page } = await visit(`${rootOf(registry)}#view=fleet&instance=a&of=ORDERS`);
-    await button(page, 'Edit weight').click();
-    await see(page, 'The next registration of this instance undoes the edit.');
+    await button(page, 'Edit weight').focus();
+    await pressEnterTwice(page, () => see(page, 'The next registration of this instance undoes the edit.'));
     await page.getByLabel('Value').fill('5/7');
     await page.keyboard.press('Enter');
     await page.locator('.entries').getByText('5/7').waitFor();
@@ -110,6 +153,36 @@ describe('changing one instance', () => {
     for (const part of ['.release', '.instances', '.drawer'])
       await page.locator(part).getByText('needs the role operate. The login rita does not have it').waitFor();
     expect(await page.locator('button', { hasText: /Take out|split|Edit|Add/ }).count()).toBe(0);
+  });
+});
+
+describe('following a link', () => {
+  it('stays live when the URL is mistyped', async () => {
+    const registry = await startRegistry();
+    addOrders(registry, { a: {} });
+    const { page, complaints } = await visit(`${rootOf(registry)}#status=up&page=-1&appPage=x`);
+    await rowOf(page, 'a').waitFor();
+    expect(await page.getByRole('link', { name: /^Up/ }).getAttribute('aria-current')).toBe('true');
+    await page.goto(`${rootOf(registry)}#view=events&group=zz&status=zz`);
+    await page.locator('.events').getByRole('link', { name: 'a', exact: true }).waitFor();
+    expect(complaints).toEqual([]);
+  });
+
+  it('shows the whole login and the selected application on a phone', async () => {
+    const user = 'muster.security.users[0]';
+    const httpCredentials = { username: 'rita.from-the-night-shift', password: 'test-password' };
+    const keys = {
+      [`${user}.name`]: httpCredentials.username,
+      [`${user}.password`]: httpCredentials.password,
+      [`${user}.roles`]: 'read',
+    };
+    const registry = await startRegistry({ keys });
+    for (let n = 0; n < 9; n++) registry.core.registry.register(anInstance({ app: `SERVICE-${n}` }));
+    const viewport = { width: 375, height: 667 };
+    const { page } = await visit(`${rootOf(registry)}#app=SERVICE-7`, { httpCredentials, viewport });
+    const { x, width } = (await page.getByRole('link', { name: /^SERVICE-7/ }).boundingBox())!;
+    expect([x >= 0, x + width <= viewport.width]).toEqual([true, true]);
+    expect(await page.locator('.site').evaluate((site) => site.scrollWidth - site.clientWidth)).toBe(0);
   });
 });
 

@@ -36,6 +36,20 @@ export const question = (page: Page) => page.locator('dialog.question');
 /** Makes the page fetch its data now, as it does when its tab is shown again, to spare a test the wait. */
 export const refresh = (page: Page) => page.evaluate('document.dispatchEvent(new Event("visibilitychange"))');
 
+/**
+ * Presses Enter, waits for `between`, and presses it again. The page is told that no time has passed, so that it is a
+ * double press on a slow machine too.
+ */
+export async function pressEnterTwice(page: Page, between: () => Promise<unknown>) {
+  await page.evaluate(
+    'void Object.defineProperty(KeyboardEvent.prototype, "timeStamp", { value: 0, configurable: true })',
+  );
+  await page.keyboard.press('Enter');
+  await between();
+  await page.keyboard.press('Enter');
+  await page.evaluate('delete KeyboardEvent.prototype.timeStamp');
+}
+
 /** Registers instances of ORDERS, each with the metadata that is given under its id. */
 export function addOrders(registry: RegistryApp, instances: Record<string, Record<string, string>>) {
   for (const [id, metadata] of Object.entries(instances))

@@ -4,6 +4,7 @@ import { startRegistry } from '../support/registry-app.js';
 import {
   addOrders,
   button,
+  pressEnterTwice,
   question,
   refresh,
   rootOf,
@@ -49,12 +50,19 @@ describe("an application's page", () => {
     await refresh(page);
     await see(page, 'The split has changed since you began. 127.0.0.1 set it to version=1:50 version=2:50.');
     await page.keyboard.type('0');
-    await page.keyboard.press('Enter');
+    // The second press must not confirm the refusal of the first.
+    await pressEnterTwice(page, () =>
+      see(page, 'Nothing was changed. 127.0.0.1 has set the split to version=1:50'),
+    );
+    expect(await registry.json('muster/splits/ORDERS')).toMatchObject(splitBy('version', { 1: 50, 2: 50 }));
+    await button(page, 'Apply the split').click();
     await groupOf(page, 'version=2').getByText('10 %').waitFor();
     await see(page, /Split by version, set by 127.0.0.1 in the dashboard, .* ago/);
     expect(await registry.json('muster/splits/ORDERS')).toMatchObject(splitBy('version', { 1: 90, 2: 10 }));
 
-    await button(page, 'Change the split').click();
+    await button(page, 'Change the split').press('Enter');
+    await page.keyboard.type('50');
+    expect(await shareOf(page, 'version=1').inputValue()).toBe('50');
     await button(page, 'Add a group').click();
     await page.getByLabel('Value of group 3').fill('3');
     await button(page, 'All calls to version=3').click();
@@ -81,6 +89,51 @@ describe("an application's page", () => {
     await see(page, 'No split, so every instance that is up gets calls.');
     expect(statusOf(registry, 'a')).toBe('UP');
     expect(complaints).toEqual([]);
+  });
+
+  it('does not clear a rollback that was made while its dialog was open', async () => {
+    const { registry, page } = await visitOrders(splitBy('version', { 1: 50, 2: 50 }));
+    await button(page, 'Clear the split').click();
+    await registry.send('PUT', 'muster/splits/ORDERS', splitBy('version', { 1: 100, 2: 0 }));
+    const confirm = question(page).getByRole('button', { name: 'Clear the split' });
+    await confirm.press('Enter');
+    await see(page, 'Nothing was changed.');
+    await see(page, 'The split holds 1 instance out, which will get calls again.');
+    expect(statusOf(registry, 'c')).toBe('OUT_OF_SERVICE');
+    await confirm.click();
+    await see(page, 'The split of ORDERS was cleared.');
+  });
+
+  it('warns before the last instance of the groups leaves them, by an edit or by being taken out', async () => {
+    const { registry, page } = await visitOrders(splitBy('version', { 2: 100, 3: 0 }));
+    await button(page, 'Take out c').click();
+    await see(page, 'The instances in no group will take all calls.');
+    await page.keyboard.press('Escape');
+    for (const id of 'ab') registry.core.registry.cancel('ORDERS', id);
+    await button(page, 'c').press('Enter');
+    await button(page, 'Edit version').press('Enter');
+    await page.keyboard.type('3');
+    await page.keyboard.press('Enter');
+    await see(page, 'This would leave ORDERS with no instance that is up');
+    expect(statusOf(registry, 'c')).toBe('UP');
+    await button(page, 'Save anyway').press('Enter');
+    await see(page, 'The metadata version of c was saved');
+    expect(statusOf(registry, 'c')).toBe('OUT_OF_SERVICE');
+  });
+
+  it('promises no calls to an instance that the split would hold, and takes its override back', async () => {
+    const { registry, page } = await visitOrders(splitBy('version', { 1: 100, 2: 0 }));
+    await registry.register('ORDERS', 'self', { status: 'OUT_OF_SERVICE', metadata: { version: '2' } });
+    await refresh(page);
+    await rowOf(page, 'self').getByText('The split would hold it out too: version=2 has 0 %').waitFor();
+    await button(page, 'Override to UP self').press('Enter');
+    await see(page, 'it gets no calls while the split holds');
+    await button(page, 'Set the override').click();
+    await see(page, 'self has the override UP now, but the split holds it out.');
+    await button(page, 'Remove override self').press('Space');
+    await see(page, 'self no longer has the override UP.');
+    await button(page, 'Override to UP self').waitFor();
+    expect(registry.core.table.get('ORDERS', 'self')?.record.override?.value).toBeUndefined();
   });
 
   it('offers no Put back for an instance that the split holds out, and no edit of its labels', async () => {

@@ -6,12 +6,14 @@ import type { RequestContext, WithContext } from '../http/request-context.js';
 import { Requires } from '../http/route.decorators.js';
 import type { Source } from '../registry/change-log.js';
 import { RegistryRoutes } from '../security/registry-routes.decorator.js';
-import { OperatorActions } from './operator-actions.js';
+import { FALLOUTS } from './fallout.js';
+import { OperatorActions, type Target } from './operator-actions.js';
 import { requireSameOrigin } from './same-origin.js';
-import { SERVICE_ACTIONS } from './service-steps.js';
+import { SERVICE_STEPS } from './service-steps.js';
+import type { Fallout } from './views.js';
 
 /** The most instances in one request. They are changed without a pause, so the page sends a longer list in parts. */
-const MAX_IDS = 200;
+const MAX_TARGETS = 200;
 
 /**
  * The routes through which the dashboard's script changes the registry. Each names one application in its path, which
@@ -38,34 +40,37 @@ export class ActionsResource {
   @Put('service/:app')
   async changeService(@Res() { context }: WithContext): Promise<Reply> {
     const source = checkedSource(context);
-    const { action: given, ids } = fieldsOf(context);
-    const action = SERVICE_ACTIONS.find((each) => each === given);
-    if (!action) throw new HttpError(400, `action must be one of ${SERVICE_ACTIONS.join(', ')}`);
-    if (!Array.isArray(ids) || ids.length > MAX_IDS || !ids.every((id) => typeof id === 'string'))
-      throw new HttpError(400, `ids must be a list of at most ${MAX_IDS} instance ids`);
-    return jsonReply(await this.actions.apply(action, context.app, ids, source));
+    const { targets, warned } = fieldsOf(context);
+    if (!Array.isArray(targets) || targets.length > MAX_TARGETS)
+      throw new HttpError(400, `targets must be a list of at most ${MAX_TARGETS} instances`);
+    return jsonReply(await this.actions.apply(context.app, targets.map(targetOf), warningOf(warned), source));
   }
 
   @Put('metadata/:app')
   async editMetadata(@Res() { context }: WithContext): Promise<Reply> {
     const source = checkedSource(context);
-    const { key, value } = fieldsOf(context);
+    const { key, value, seen, warned } = fieldsOf(context);
     if (typeof key !== 'string' || typeof value !== 'string')
       throw new HttpError(400, 'key and value must both be text');
-    await this.actions.editMetadata(context.app, idOf(context), [key, value], source);
+    if (seen !== undefined && typeof seen !== 'string') throw new HttpError(400, 'seen must be text');
+    const edit = { key, value, seen, warned: warningOf(warned) };
+    await this.actions.editMetadata(context.app, idOf(context), edit, source);
     return NO_CONTENT;
   }
 
   @Put('split/:app')
   async setSplit(@Res() { context }: WithContext): Promise<Reply> {
     const source = checkedSource(context);
-    await this.actions.changeSplit(context.app, decodeSplit(requestDocument(context).text), source);
+    const split = decodeSplit(requestDocument(context).text);
+    await this.actions.setSplit(context.app, split, numberOf(context, 'seen'), source);
     return NO_CONTENT;
   }
 
   @Delete('split/:app')
   async clearSplit(@Res() { context }: WithContext): Promise<Reply> {
-    await this.actions.changeSplit(context.app, undefined, checkedSource(context));
+    const source = checkedSource(context);
+    const held = numberOf(context, 'held') ?? 0;
+    await this.actions.clearSplit(context.app, numberOf(context, 'seen'), held, source);
     return NO_CONTENT;
   }
 }
@@ -78,6 +83,26 @@ function checkedSource({ headers, actor }: RequestContext): Source {
 
 function idOf({ query }: RequestContext): string {
   return query.get('id') ?? '';
+}
+
+function numberOf({ query }: RequestContext, name: string): number | undefined {
+  const text = query.get(name);
+  if (text && !/^\d{1,16}$/.test(text)) throw new HttpError(400, `${name} must be a whole number`);
+  return text ? Number(text) : undefined;
+}
+
+function targetOf(given: unknown): Target {
+  if (isFields(given) && typeof given.id === 'string') {
+    const step = SERVICE_STEPS.find((each) => each === given.step);
+    if (step) return { id: given.id, step };
+  }
+  throw new HttpError(400, `A target needs an id, and one of the steps ${SERVICE_STEPS.join(', ')}`);
+}
+
+function warningOf(given: unknown): Fallout | undefined {
+  const fallout = FALLOUTS.find((each) => each === given);
+  if (given !== undefined && !fallout) throw new HttpError(400, `warned must be ${FALLOUTS.join(' or ')}`);
+  return fallout;
 }
 
 function fieldsOf(context: RequestContext): Readonly<Record<string, unknown>> {

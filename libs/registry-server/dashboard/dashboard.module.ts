@@ -19,6 +19,7 @@ import { InstanceViews } from './instance-views.js';
 import { NodeFacts } from './node-facts.js';
 import { OverviewSource } from './overview-source.js';
 import { PageResource } from './page.resource.js';
+import { Preconditions } from './preconditions.js';
 import { ServicePlans } from './service-plans.js';
 import { ServiceSteps } from './service-steps.js';
 
@@ -43,6 +44,7 @@ import { ServiceSteps } from './service-steps.js';
     OperatorActions,
     InstanceViews,
     ApplicationSource,
+    Preconditions,
     ServicePlans,
     ServiceSteps,
   ],

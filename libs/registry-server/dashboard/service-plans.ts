@@ -1,12 +1,13 @@
 import { Injectable } from '@nestjs/common';
 import { Clock, Slicer, type Steps } from '#common';
-import { groupOf, type InstanceName, isHeldBySplit, isInLane } from '#protocol';
+import { type InstanceName, isHeldBySplit } from '#protocol';
 import type { Rights } from '../http/request-context.js';
 import { Probes } from '../probes/probes.js';
 import { RegistryView } from '../registry/registry-view.js';
 import { SplitTable } from '../registry/split-table.js';
+import { falloutOf, takingOut } from './fallout.js';
 import { actionOf, ServiceSteps } from './service-steps.js';
-import type { PlannedStep, ServiceAction, ServicePlan } from './views.js';
+import type { Fallout, PlannedStep, ServiceAction, ServicePlan } from './views.js';
 
 /**
  * Works out what taking out or putting back some instances would do, and changes nothing. The page shows the plan, and
@@ -45,30 +46,19 @@ export class ServicePlans {
       if (actionOf(step) !== action) skipped[isHeldBySplit(entry.listed) ? 'held' : 'needless']++;
       else if (!rights.permits('operate', app)) skipped.forbidden++;
       else {
-        targets.push({ app, id, step });
+        targets.push({ app, id, step: action === 'take-out' ? action : step });
         idsByApp.set(app, (idsByApp.get(app) ?? new Set<string>()).add(id));
       }
       yield;
     }
-    const emptied: string[] = [];
+    const harmed: Record<Fallout, string[]> = { emptied: [], ungrouped: [] };
     for (const [app, ids] of action === 'take-out' ? idsByApp : []) {
-      // The calls of a lane that has no instance left go to the ordinary instances, so nothing is lost.
-      if (!isInLane(app) && (yield* this.wouldEmpty(app, ids))) emptied.push(app);
-    }
-    const probed = this.probes.all.filter(({ app, id }) => idsByApp.get(app)?.has(id)).length;
-    return { targets, probed, skipped, emptied };
-  }
-
-  private *wouldEmpty(app: string, leaving: ReadonlySet<string>): Steps<boolean> {
-    const split = this.splits.get(app)?.split;
-    let losesOne = false;
-    for (const { listed } of this.view.applications.get(app)?.values() ?? []) {
-      // An instance that is in no group of the split takes the calls once the groups have nothing left.
-      const standsBy = split !== undefined && isHeldBySplit(listed) && !groupOf(split, listed.metadata);
-      if (leaving.has(listed.id)) losesOne ||= listed.status === 'UP';
-      else if (listed.status === 'UP' || standsBy) return false;
+      const split = this.splits.get(app)?.split;
+      const fallout = falloutOf(app, this.view.applications.get(app), split, takingOut(ids));
+      if (fallout) harmed[fallout].push(app);
       yield;
     }
-    return losesOne;
+    const probed = this.probes.all.filter(({ app, id }) => idsByApp.get(app)?.has(id)).length;
+    return { targets, probed, skipped, ...harmed };
   }
 }

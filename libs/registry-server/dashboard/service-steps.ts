@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { groupOf, type Instance, type Split } from '#protocol';
+import { groupOf, type Instance, isHeldBySplit, type Split } from '#protocol';
 import type { Entry } from '../registry/entry.js';
 import { RegistryView } from '../registry/registry-view.js';
 import { takesShare } from '../registry/split-rules.js';
@@ -9,8 +9,18 @@ import type { ServiceAction, ServiceStep } from './views.js';
 
 export const SERVICE_ACTIONS: readonly ServiceAction[] = ['take-out', 'put-back'];
 
+export const SERVICE_STEPS: readonly ServiceStep[] = [
+  'take-out',
+  'put-back',
+  'remove-override',
+  'let-in',
+  'override-up',
+  'remove-up',
+];
+
+/** Returns the action on a whole list that applies to an instance with this step. */
 export function actionOf(step: ServiceStep): ServiceAction {
-  return step === 'take-out' ? step : 'put-back';
+  return step === 'take-out' || step === 'remove-up' ? 'take-out' : 'put-back';
 }
 
 /** Decides which button an instance gets, from what would happen to it if it were put back. */
@@ -28,9 +38,9 @@ export class ServiceSteps {
     const override = record.override?.value;
     // An override to `UP` does not count as being taken out: it is how an operator admits an instance that registered
     // itself as `OUT_OF_SERVICE`.
-    if (override === 'UP') return 'take-out';
+    if (override === 'UP') return isHeldBySplit(listed) ? 'remove-up' : 'take-out';
     const ownStatus = isSuspected(record) ? 'DOWN' : record.baseStatus;
-    if (ownStatus === 'OUT_OF_SERVICE') return 'let-in';
+    if (ownStatus === 'OUT_OF_SERVICE') return this.wouldBeHeld(listed) ? 'override-up' : 'let-in';
     if (override === undefined) return 'take-out';
     return ownStatus === 'UP' && !this.wouldBeHeld(listed) ? 'put-back' : 'remove-override';
   }

@@ -87,12 +87,23 @@ export interface ApplicationRow {
 }
 
 /**
- * The one thing that an operator can do about an instance's service. The last three are all carried out by putting the
- * instance back, but they differ in what comes of it. `let-in` overrides the instance's own `OUT_OF_SERVICE`, and
- * after `remove-override` the instance is still not `UP`, because it is down or a split holds it out.
+ * The one thing that an operator can do about an instance's service.
+ *
+ * - `put-back` and `remove-override` remove the override that keeps it out. After the second it is still not `UP`,
+ *   because it is down or a split holds it out.
+ * - `let-in` and `override-up` outweigh its own `OUT_OF_SERVICE` with the override `UP`. After the second a split
+ *   still holds it out.
+ * - `remove-up` removes the override `UP` from an instance that a split holds out.
  */
-export type ServiceStep = 'take-out' | 'put-back' | 'let-in' | 'remove-override';
+export type ServiceStep =
+  'take-out' | 'put-back' | 'remove-override' | 'let-in' | 'override-up' | 'remove-up';
 export type ServiceAction = 'take-out' | 'put-back';
+
+/**
+ * The harm that a change does to an application's calls. After `emptied` it has no instance that is `UP`, and after
+ * `ungrouped` the instances in no group of its split take all calls.
+ */
+export type Fallout = 'emptied' | 'ungrouped';
 
 export interface InstanceRow {
   readonly app: string;
@@ -216,6 +227,8 @@ export interface ServicePlan {
   readonly skipped: { readonly needless: number; readonly held: number; readonly forbidden: number };
   /** The applications that have an instance that is `UP` now, and would be left with none. */
   readonly emptied: readonly string[];
+  /** The applications whose calls would all pass to the instances that are in no group of their split. */
+  readonly ungrouped: readonly string[];
 }
 
 /** An instance's state after it was taken out or put back. There is no status if it is no longer registered. */
@@ -223,6 +236,8 @@ export interface ServiceOutcome {
   readonly id: string;
   readonly status?: Status;
   readonly isHeld: boolean;
+  /** The step that fits the instance now. It is set only if that is not the confirmed one, so that nothing was done. */
+  readonly changedTo?: ServiceStep;
 }
 
 export type EventGroup = 'registered' | 'cancelled' | 'changed';

@@ -30,12 +30,21 @@ function add(app: string, id: string, metadata: Record<string, string> = {}, mor
   registry.core.registry.register(anInstance({ app, id, metadata, ...more }));
 }
 const fleet = (query: Record<string, string>) => admin.json(`fleet?${new URLSearchParams(query)}`);
-const split = (app: string, shares: Record<string, number>) => {
+const setAtOf = async (app: string) => (await fleet({ app })).application.split?.setAt ?? '';
+const split = async (app: string, shares: Record<string, number>, seen?: number) => {
   const groups = Object.entries(shares).map(([value, percent]) => ({ value, percent }));
-  return admin.send('PUT', `split/${app}`, { key: 'version', groups }, PAGE);
+  const route = `split/${app}?seen=${seen ?? (await setAtOf(app))}`;
+  return admin.send('PUT', route, { key: 'version', groups }, PAGE);
 };
-const change = async (app: string, action: string, ids: string[]) =>
-  JSON.parse((await admin.send('PUT', `service/${app}`, { action, ids }, PAGE)).text);
+/** Takes the step that is given under each id. */
+const send = (app: string, steps: Record<string, string>, warned?: string) => {
+  const targets = Object.entries(steps).map(([id, step]) => ({ id, step }));
+  return admin.send('PUT', `service/${app}`, { targets, warned }, PAGE);
+};
+const change = async (app: string, steps: Record<string, string>) =>
+  JSON.parse((await send(app, steps)).text);
+const statusOf = (app: string, id: string) => registry.core.registry.find(app, id)?.status;
+const refusal = (status: number, reason: string) => ({ status, text: expect.stringContaining(reason) });
 
 describe("the dashboard's search", () => {
   it('takes key=value exactly, and a plain word as a part of anything', async () => {
@@ -78,23 +87,24 @@ describe("the dashboard's changes", () => {
     add('STEPS', 'held-and-drained', { version: '2' });
     add('STEPS', 'no-group-and-drained');
     add('STEPS', 'self', { version: '1' }, { status: 'OUT_OF_SERVICE' });
+    add('STEPS', 'self-at-zero', { version: '2' }, { status: 'OUT_OF_SERVICE' });
+    add('STEPS', 'self-in-no-group', {}, { status: 'OUT_OF_SERVICE' });
     add('STEPS', 'sick-and-drained', { version: '1' }, { status: 'DOWN' });
     add('STEPS', 'up', { version: '1' });
     await split('STEPS', { 1: 100, 2: 0 });
-    await change('STEPS', 'take-out', [
-      'drained',
-      'held-and-drained',
-      'no-group-and-drained',
-      'sick-and-drained',
-    ]);
+    for (const id of ['drained', 'held-and-drained', 'no-group-and-drained', 'sick-and-drained'])
+      await change('STEPS', { [id]: 'take-out' });
     const { items } = (await fleet({ app: 'STEPS' })).instances;
-    const outcomes = await change('STEPS', 'put-back', [...items.map(({ id }) => id), 'gone']);
+    const steps = items.map(({ id, step }) => [id, step === 'take-out' ? 'put-back' : step]);
+    const outcomes = await change('STEPS', { ...Object.fromEntries(steps), gone: 'put-back' });
     expect(outcomes.map(({ id, status, isHeld }, n) => [id, items[n]?.step, status, isHeld])).toEqual([
       ['drained', 'put-back', 'UP', false],
       ['held', 'take-out', 'OUT_OF_SERVICE', true],
       ['held-and-drained', 'remove-override', 'OUT_OF_SERVICE', true],
       ['no-group-and-drained', 'remove-override', 'OUT_OF_SERVICE', true],
       ['self', 'let-in', 'UP', false],
+      ['self-at-zero', 'override-up', 'OUT_OF_SERVICE', true],
+      ['self-in-no-group', 'override-up', 'OUT_OF_SERVICE', true],
       ['sick-and-drained', 'remove-override', 'DOWN', false],
       ['up', 'take-out', 'UP', false],
       ['gone', undefined, undefined, false],
@@ -104,17 +114,81 @@ describe("the dashboard's changes", () => {
       text: expect.stringContaining('held out by the split'),
     });
     expect(registry.core.table.get('STEPS', 'held')?.record.override).toBeUndefined();
+
+    expect(await admin.json('instance?app=STEPS&id=self-at-zero')).toMatchObject({ step: 'remove-up' });
+    expect((await admin.json('plan?action=take-out&app=STEPS&id=self-at-zero')).targets).toMatchObject([
+      { step: 'take-out' },
+    ]);
+    await change('STEPS', { 'self-at-zero': 'remove-up' });
+    expect(await admin.json('instance?app=STEPS&id=self-at-zero')).toMatchObject({ step: 'override-up' });
   });
 
   it('warn of a service with none UP, unless an instance stands by', async () => {
     add('LAST', 'blue', { version: '1' });
     add('LAST', 'green', { version: '2' });
-    const emptied = async () => (await admin.json('plan?action=take-out&app=last&id=blue')).emptied;
-    expect(await emptied()).toEqual([]);
+    const plan = () => admin.json('plan?action=take-out&app=last&id=blue');
+    expect(await plan()).toMatchObject({ emptied: [], ungrouped: [] });
     await split('LAST', { 1: 100, 2: 0 });
-    expect(await emptied()).toEqual(['LAST']);
+    expect(await plan()).toMatchObject({ emptied: ['LAST'], ungrouped: [] });
     await split('LAST', { 1: 100 });
-    expect(await emptied()).toEqual([]);
+    expect(await plan()).toMatchObject({ emptied: [], ungrouped: ['LAST'] });
+    expect(await send('LAST', { blue: 'take-out' })).toMatchObject(
+      refusal(412, 'in no group would take all'),
+    );
+    expect((await send('LAST', { blue: 'take-out' }, 'ungrouped')).status).toBe(200);
+    expect(await send('LAST', { green: 'take-out' }, 'ungrouped')).toMatchObject(
+      refusal(412, 'leave LAST with no instance that is up'),
+    );
+    expect(statusOf('LAST', 'green')).toBe('UP');
+    expect((await send('LAST', { green: 'take-out' }, 'emptied')).status).toBe(200);
+  });
+
+  it('leave alone an instance that calls for another step than the confirmed one', async () => {
+    for (const id of ['changed', 'same']) {
+      add('MOVED', id);
+      registry.core.registry.override('MOVED', id, 'OUT_OF_SERVICE');
+    }
+    add('MOVED', 'changed', {}, { status: 'OUT_OF_SERVICE' });
+    expect(await change('MOVED', { changed: 'put-back', same: 'put-back' })).toEqual([
+      { id: 'changed', status: 'OUT_OF_SERVICE', isHeld: false, changedTo: 'let-in' },
+      { id: 'same', status: 'UP', isHeld: false },
+    ]);
+  });
+
+  it('neither replace nor clear a split that the operator has not seen, and write no split twice', async () => {
+    for (const version of '12') add('SEEN', version, { version });
+    await split('SEEN', { 1: 50, 2: 50 });
+    const seen = await setAtOf('SEEN');
+    expect(await split('SEEN', { 2: 50, 1: 50 })).toMatchObject(refusal(409, 'already has these shares'));
+    expect(await setAtOf('SEEN')).toBe(seen);
+
+    await split('SEEN', { 1: 100, 2: 0 });
+    const clear = (query: string) => admin.send('DELETE', `split/SEEN?${query}`, undefined, PAGE);
+    const rolledBack = refusal(412, 'in the dashboard has set the split to version=1:100 version=2:0');
+    expect(await split('SEEN', { 1: 10, 2: 90 }, seen)).toMatchObject(rolledBack);
+    for (const query of [`seen=${seen}&held=1`, 'held=1'])
+      expect(await clear(query)).toMatchObject(rolledBack);
+    const latest = await setAtOf('SEEN');
+    expect(await clear(`seen=${latest}&held=0`)).toMatchObject(refusal(412, 'holds more instances out'));
+    expect(statusOf('SEEN', '2')).toBe('OUT_OF_SERVICE');
+    expect((await clear(`seen=${latest}&held=1`)).status).toBe(204);
+    expect(await split('SEEN', { 1: 100 }, latest)).toMatchObject(refusal(412, 'has cleared the split'));
+  });
+
+  it('save metadata only if it differs, was seen, and does no harm without a warning', async () => {
+    add('EDITED', 'a', { version: '1', weight: '1', password: 'old' });
+    await split('EDITED', { 1: 100, 2: 0 });
+    const edit = (body: object) => admin.send('PUT', 'metadata/EDITED?id=a', body, PAGE);
+    const { revision } = registry.core.table.changes;
+    expect(await edit({ key: 'weight', value: '1', seen: '1' })).toMatchObject(refusal(409, 'already has'));
+    expect(await edit({ key: 'weight', value: '3', seen: '2' })).toMatchObject(refusal(412, 'set to "1"'));
+    expect(await edit({ key: 'password', value: 'new' })).toMatchObject(refusal(412, 'set to "******"'));
+    const toZero = { key: 'version', value: '2', seen: '1' };
+    expect(await edit(toZero)).toMatchObject(refusal(412, 'leave EDITED with no instance that is up'));
+    expect(registry.core.table.changes.revision).toBe(revision);
+    expect((await edit({ key: 'password', value: 'new', seen: '******' })).status).toBe(204);
+    expect((await edit({ ...toZero, warned: 'emptied' })).status).toBe(204);
+    expect(statusOf('EDITED', 'a')).toBe('OUT_OF_SERVICE');
   });
 
   it('refuse a list that is too long to show', async () => {
@@ -133,10 +207,11 @@ describe("the dashboard's changes", () => {
       ['PUT', 'split', { key: 'version', groups: [{ value: '1', percent: 100 }] }],
       ['DELETE', 'split', undefined],
       ['PUT', 'metadata', { key: 'weight', value: '1' }],
-      ['PUT', 'service', { action: 'take-out', ids: ['a'] }],
+      ['PUT', 'service', { targets: [{ id: 'a', step: 'take-out' }], warned: 'emptied' }],
     ] as const) {
+      const query = `id=a&seen=${await setAtOf('MINE')}`;
       const status = (app: string, headers = {}) =>
-        limited.status(method, `${route}/${app}?id=a`, body, headers);
+        limited.status(method, `${route}/${app}?${query}`, body, headers);
       expect([route, await status('THEIRS', PAGE), await status('MINE')]).toEqual([route, 403, 403]);
       expect(await status('MINE', { ...PAGE, origin: 'http://elsewhere.example' })).toBe(403);
       expect(await status('MINE', PAGE)).toBeLessThan(300);
@@ -150,8 +225,10 @@ describe("the dashboard's changes", () => {
       ['metadata', { key: 'muster.split-hold', value: '' }, 'cannot be edited'],
       ['metadata', { key: '', value: 'x' }, 'key is empty'],
       ['metadata', { key: 'weight', value: 1 }, 'must both be text'],
-      ['service', { action: 'evict', ids: [] }, 'action must be'],
-      ['service', { action: 'take-out', ids: Array(201).fill('a') }, 'at most 200'],
+      ['metadata', { key: 'weight', value: '1', seen: 1 }, 'seen must be text'],
+      ['service', { targets: [{ id: 'a', step: 'evict' }] }, 'one of the steps'],
+      ['service', { targets: Array(201).fill({ id: 'a', step: 'take-out' }) }, 'at most 200'],
+      ['service', { targets: [], warned: true }, 'warned must be'],
       ['service', [], 'JSON object'],
     ] as const) {
       expect(await admin.send('PUT', `${route}/BAD?id=a`, body, PAGE)).toMatchObject({

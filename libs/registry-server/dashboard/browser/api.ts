@@ -1,10 +1,13 @@
 import type {
+  ApplicationView,
   EventRow,
+  Fallout,
   Fleet,
   InstanceDetail,
   Overview,
   Page,
   Pair,
+  PlannedStep,
   ServiceAction,
   ServiceOutcome,
   ServicePlan,
@@ -15,6 +18,17 @@ const TIMEOUT_MS = 20_000;
 
 /** The registry did not answer, or a proxy answered in its place. A change that was sent may still have been made. */
 export class NoAnswerError extends Error {}
+
+/** The registry made no change, because its state is not the one that the operator saw and confirmed. */
+export class UnseenStateError extends Error {
+  constructor(
+    message: string,
+    /** The harm that the change would do, if that is what the operator has not seen. */
+    readonly fallout: Fallout | undefined,
+  ) {
+    super(message);
+  }
+}
 
 /** What the registry answered for one place. Of `fleet`, `events` and `node`, only the one for its view is set. */
 export interface Snapshot {
@@ -49,20 +63,30 @@ export function fetchPlan(action: ServiceAction, subject: InstanceName | Place):
 }
 
 export async function changeService(
-  action: ServiceAction,
   app: string,
-  ids: readonly string[],
+  steps: readonly PlannedStep[],
+  warned: Fallout | undefined,
 ): Promise<ServiceOutcome[]> {
-  return JSON.parse(await write(`service/${encodeURIComponent(app)}`, { action, ids })) as ServiceOutcome[];
+  const targets = steps.map(({ id, step }) => ({ id, step }));
+  return JSON.parse(
+    await write(`service/${encodeURIComponent(app)}`, { targets, warned }),
+  ) as ServiceOutcome[];
 }
 
-export async function editMetadata({ app, id }: InstanceName, key: string, value: string): Promise<void> {
-  await write(`metadata/${encodeURIComponent(app)}?${queryOf({ id })}`, { key, value });
+/** `seen` is the instance as the operator saw it. */
+export async function editMetadata(
+  seen: InstanceDetail,
+  [key, value]: Pair,
+  warned: Fallout | undefined,
+): Promise<void> {
+  const body = { key, value, warned, seen: seen.metadata.find(([name]) => name === key)?.[1] };
+  await write(`metadata/${encodeURIComponent(seen.app)}?${queryOf({ id: seen.id })}`, body);
 }
 
-/** Sets the application's split, or clears it if `split` is `undefined`. */
-export async function changeSplit(app: string, split: TypedSplit | undefined): Promise<void> {
-  await write(`split/${encodeURIComponent(app)}`, split);
+/** Sets the split, or clears it if `split` is `undefined`. `seen` is the application as the operator saw it. */
+export async function changeSplit(seen: ApplicationView, split: TypedSplit | undefined): Promise<void> {
+  const query = queryOf({ seen: seen.split?.setAt.toString(), held: split ? undefined : String(seen.held) });
+  await write(`split/${encodeURIComponent(seen.name)}?${query}`, split);
 }
 
 async function get<Body>(path: string, signal?: AbortSignal): Promise<Body> {
@@ -102,6 +126,8 @@ async function send(path: string, init: RequestInit): Promise<string> {
   if (ok) return text;
   if (status === 502 || status === 504) unanswered();
   const cause = headers.get('content-type')?.startsWith('text/plain') ? text : headers.get('x-muster-cause');
+  if (cause && status === 412)
+    throw new UnseenStateError(cause, (headers.get('x-muster-fallout') as Fallout | null) ?? undefined);
   if (cause) throw new Error(cause);
   if (status !== 401 && status !== 403) throw new Error(`The registry answered ${status}`);
   throw new Error(`Your login does not allow this. It needs the role ${init.method ? 'operate' : 'read'}`);

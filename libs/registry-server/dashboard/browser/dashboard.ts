@@ -6,7 +6,7 @@ import { layout, outageBanner, titleOf } from './layout.js';
 import { currentPlace, hrefOf, listOf, openedAt, type Place } from './place.js';
 import { Poll } from './poll.js';
 import { Question } from './question.js';
-import { followMove, keepingFocus } from './viewport.js';
+import { followMove, keepingFocus, revealApplication } from './viewport.js';
 
 /**
  * The overview costs the registry next to nothing, so it is fetched at a steady pace whatever else is shown. The page
@@ -42,8 +42,13 @@ export class Dashboard {
     STEADY,
     this.changed,
   );
-  readonly question: Question = new Question((text) => this.report(text));
+  readonly question: Question = new Question(
+    (text) => this.report(text),
+    () => this.refresh(),
+  );
   private shown: Place = listOf(currentPlace());
+  /** The application whose link was last scrolled into view. It is done once, so that the user can scroll away. */
+  private revealed: string | undefined;
   private toastTimer: number | undefined;
 
   constructor(private readonly parent: Element) {
@@ -87,10 +92,15 @@ export class Dashboard {
     location.assign(hrefOf(listOf(currentPlace())));
   }
 
-  /** Says what came of a change, and fetches the state that it has left. */
-  report(text: string): void {
+  /** Says that a change is under way, until `report` says what came of it. */
+  announce(text: string): void {
     clearTimeout(this.toastTimer);
     this.toast.textContent = text;
+  }
+
+  /** Says what came of a change, and fetches the state that it has left. */
+  report(text: string): void {
+    this.announce(text);
     this.toastTimer = setTimeout(() => {
       this.toast.textContent = '';
     }, TOAST_MS);
@@ -113,6 +123,7 @@ export class Dashboard {
     if (search && search.value !== (wanted.q ?? '')) search.value = wanted.q ?? '';
     if (snapshot) {
       followMove(this.shown, place);
+      if (place.app !== this.revealed && revealApplication()) this.revealed = place.app;
       this.shown = place;
     }
     this.renderDrawer(outage);

@@ -1,13 +1,16 @@
 import type { InstanceRow, ServiceStep } from '../views.js';
 import { type Child, h } from './dom.js';
 import { authorship, duration, moment, percent, STATUS_NAMES } from './format.js';
+import { setsOverrideUp } from './service-report.js';
 import { button, pill } from './widgets.js';
 
 const STEP_NAMES: Readonly<Record<ServiceStep, string>> = {
   'take-out': 'Take out',
   'put-back': 'Put back',
   'let-in': 'Let in',
+  'override-up': 'Override to UP',
   'remove-override': 'Remove override',
+  'remove-up': 'Remove override',
 };
 
 export function statusOf({ status }: InstanceRow): Element {
@@ -27,7 +30,8 @@ export function causesOf(instance: InstanceRow, now: number): Child {
         ` ${authorship(overrideBy, overrideAt, now)}`,
       ),
     isHeld && h('small', { class: 'cause' }, `Held out by the split: ${place}`),
-    step === 'let-in' && h('small', { class: 'cause' }, 'Reports itself as out of service'),
+    setsOverrideUp(step) && h('small', { class: 'cause' }, 'Reports itself as out of service'),
+    step === 'override-up' && h('small', { class: 'cause' }, `The split would hold it out too: ${place}`),
   ];
 }
 

@@ -3,7 +3,7 @@ import { Dashboard } from './dashboard.js';
 import { MetadataEditor } from './metadata-editor.js';
 import { currentPlace, filtered, hrefOfInstance } from './place.js';
 import { ignoreRepeats } from './repeat-guard.js';
-import { carryOut } from './service-report.js';
+import { carryOut, setsOverrideUp } from './service-report.js';
 import { ServicePrompt } from './service-prompt.js';
 import { SplitClearing, SplitEditor } from './split-editor.js';
 import { restoreTheme, toggleTheme } from './theme.js';
@@ -13,10 +13,12 @@ ignoreRepeats();
 const dashboard = new Dashboard(document.body);
 
 async function takeStep(app: string, id: string, step: ServiceStep): Promise<void> {
+  const target = { app, id, step };
   // Removing an override only undoes what an operator did, so it is not confirmed.
-  if (step === 'take-out' || step === 'let-in')
-    dashboard.question.ask(ServicePrompt.forOne({ app, id, step }));
-  else dashboard.report((await carryOut('put-back', [{ app, id, step }])).text);
+  if (step === 'take-out' || setsOverrideUp(step))
+    return dashboard.question.ask(ServicePrompt.forOne(target));
+  dashboard.announce(`Removing the override of ${id}…`);
+  dashboard.report((await carryOut([target])).text);
 }
 
 function act(button: HTMLElement): void {
@@ -26,10 +28,12 @@ function act(button: HTMLElement): void {
   else if (action === 'close') dashboard.closeDrawer();
   else if (action === 'step') void takeStep(app, id, step as ServiceStep);
   else if (action === 'bulk') question.ask(ServicePrompt.forList(step as ServiceAction, shownPlace));
-  else if (action === 'metadata' && instance) question.ask(new MetadataEditor(instance, entry));
+  else if (action === 'metadata' && instance)
+    question.ask(new MetadataEditor(instance, () => dashboard.instance, entry));
   else if (action === 'split' && application)
     question.ask(new SplitEditor(application, () => dashboard.application));
-  else if (action === 'clear-split' && application) question.ask(new SplitClearing(application));
+  else if (action === 'clear-split' && application)
+    question.ask(new SplitClearing(application, () => dashboard.application));
   else if (action === 'skip') document.querySelector<HTMLElement>('.instances tbody button')?.focus();
   else if (action === 'theme') toggleTheme();
 }

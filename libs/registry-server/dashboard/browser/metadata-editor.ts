@@ -1,5 +1,5 @@
-import type { InstanceDetail } from '../views.js';
-import { editMetadata } from './api.js';
+import type { Fallout, InstanceDetail } from '../views.js';
+import { editMetadata, type UnseenStateError } from './api.js';
 import { type Child, h } from './dom.js';
 import type { Prompt, Report } from './question.js';
 import { textField } from './widgets.js';
@@ -7,14 +7,16 @@ import { textField } from './widgets.js';
 /** Changes the metadata entry `editedKey` of one instance, or adds an entry if there is no such key. */
 export class MetadataEditor implements Prompt {
   readonly title: string;
-  readonly confirmation: string = 'Save';
   private readonly isMasked: boolean;
   private readonly initial: string;
   private key: string;
   private value: string;
+  /** The harm of which the registry has warned for the key and the value as they are typed now. */
+  private warned: Fallout | undefined;
 
   constructor(
-    private readonly instance: InstanceDetail,
+    private instance: InstanceDetail,
+    private readonly latest: () => InstanceDetail | undefined,
     private readonly editedKey: string | undefined,
   ) {
     this.title = editedKey === undefined ? 'Add metadata' : `Edit ${editedKey}`;
@@ -23,6 +25,10 @@ export class MetadataEditor implements Prompt {
     this.initial = this.isMasked ? '' : (instance.metadata.find(([key]) => key === editedKey)?.[1] ?? '');
     this.key = editedKey ?? '';
     this.value = this.initial;
+  }
+
+  get confirmation(): string {
+    return this.warned ? 'Save anyway' : 'Save';
   }
 
   body(): Child {
@@ -50,11 +56,18 @@ export class MetadataEditor implements Prompt {
     const { name, value } = control as HTMLInputElement;
     if (name === 'key') this.key = value.trim();
     else this.value = value;
+    this.warned = undefined;
+  }
+
+  review({ fallout }: UnseenStateError): void {
+    // Only what the refusal has named counts as seen.
+    if (fallout) this.warned = fallout;
+    else this.instance = this.latest() ?? this.instance;
   }
 
   async run(): Promise<Report> {
     const { instance, key, value } = this;
-    await editMetadata(instance, key, value);
+    await editMetadata(instance, [key, value], this.warned);
     return { text: `The metadata ${key} of ${instance.id} was saved, until the instance next registers.` };
   }
 }

@@ -1,5 +1,10 @@
+import { STATUSES } from './format.js';
+
 const FIELDS = ['view', 'q', 'status', 'app', 'group', 'page', 'appPage', 'instance', 'of'] as const;
 const VIEWS = ['fleet', 'events', 'node'];
+const GROUPS = ['registered', 'cancelled', 'changed'];
+/** The registry refuses a longer search. */
+export const MAX_SEARCH_CHARS = 300;
 
 /**
  * The view, search, filters and page numbers that the user has chosen, and the instance that is open in the side
@@ -8,14 +13,28 @@ const VIEWS = ['fleet', 'events', 'node'];
  */
 export type Place = Readonly<Partial<Record<(typeof FIELDS)[number], string>>>;
 
+/** Reads the URL. A value that the registry would refuse is left out, since a typing error is not an outage. */
 export function currentPlace(): Place {
   const given = new URLSearchParams(location.hash.slice(1));
   const place: Place = Object.fromEntries(FIELDS.map((name) => [name, given.get(name) || undefined]));
   return {
     ...place,
     app: place.app?.toUpperCase(),
-    view: VIEWS.find((view) => view === place.view) ?? document.body.dataset.view,
+    view: choiceOf(place.view, VIEWS) ?? document.body.dataset.view,
+    q: place.q?.slice(0, MAX_SEARCH_CHARS),
+    status: choiceOf(place.status, [...STATUSES, 'silent']),
+    group: choiceOf(place.group, GROUPS),
+    page: pageOf(place.page),
+    appPage: pageOf(place.appPage),
   };
+}
+
+function choiceOf(given: string | undefined, choices: readonly string[]): string | undefined {
+  return choices.find((choice) => choice.toLowerCase() === given?.toLowerCase());
+}
+
+function pageOf(given: string | undefined): string | undefined {
+  return given?.match(/^\d{1,9}$/)?.[0];
 }
 
 export interface InstanceName {

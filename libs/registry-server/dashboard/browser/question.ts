@@ -1,3 +1,4 @@
+import { UnseenStateError } from './api.js';
 import { type Child, h, show } from './dom.js';
 import { reasonOf } from './format.js';
 import { button } from './widgets.js';
@@ -20,6 +21,8 @@ export interface Prompt {
   follow?(control: HTMLElement): void;
   /** Makes the change. It resolves with `undefined` if the operator must look at the dialog again first. */
   run(): Promise<Report | undefined>;
+  /** Takes over the present state after the registry has refused `run`, so that the next `run` confirms that state. */
+  review(refusal: UnseenStateError): Promise<void> | void;
 }
 
 interface Asked {
@@ -38,7 +41,10 @@ export class Question {
   private asked: Asked | undefined;
   private outage: string | undefined;
 
-  constructor(private readonly say: (text: string) => void) {
+  constructor(
+    private readonly say: (text: string) => void,
+    private readonly refresh: () => Promise<void>,
+  ) {
     this.dialog.addEventListener('submit', (event) => {
       event.preventDefault();
       if (this.asked) void this.confirm(this.asked);
@@ -57,6 +63,7 @@ export class Question {
     this.dialog.replaceChildren();
     this.draw(asked);
     this.dialog.showModal();
+    if (document.activeElement instanceof HTMLInputElement) document.activeElement.select();
     void prompt.loading
       ?.catch((error: unknown) => {
         asked.refusal = reasonOf(error);
@@ -86,7 +93,7 @@ export class Question {
     asked.refusal = undefined;
     this.draw(asked);
     try {
-      asked.report = await asked.prompt.run();
+      asked.report = await this.run(asked.prompt);
     } catch (error) {
       asked.refusal = reasonOf(error);
     }
@@ -97,6 +104,18 @@ export class Question {
     if (report) this.say(report.text);
     else if (refusal && !isShown) this.say(refusal);
     this.render(this.outage);
+  }
+
+  private async run(prompt: Prompt): Promise<Report | undefined> {
+    try {
+      return await prompt.run();
+    } catch (error) {
+      if (!(error instanceof UnseenStateError)) throw error;
+      await this.refresh();
+      await prompt.review(error);
+      const advice = prompt.confirmation === undefined ? '' : ' Confirm again if you still want this.';
+      throw new Error(`Nothing was changed. ${reasonOf(error)}${advice}`, { cause: error });
+    }
   }
 
   private draw({ prompt, isBusy, refusal, report }: Asked): void {
@@ -123,6 +142,9 @@ export class Question {
         ),
       ),
     );
+    // The button that had the focus is gone once there is nothing left to confirm.
+    if (this.dialog.open && document.activeElement === document.body)
+      this.dialog.querySelector<HTMLElement>('[data-action=cancel]')?.focus();
   }
 }
 

@@ -1,30 +1,34 @@
-import type { PlannedStep, ServiceAction, ServicePlan } from '../views.js';
+import type { PlannedStep, ServiceAction, ServicePlan, ServiceStep } from '../views.js';
 import { fetchPlan } from './api.js';
 import { type Child, h } from './dom.js';
 import { counted, listed, number } from './format.js';
 import type { InstanceName, Place } from './place.js';
 import { names, type Prompt, type Report } from './question.js';
-import { carryOut } from './service-report.js';
+import { carryOut, setsOverrideUp } from './service-report.js';
 import { warning } from './widgets.js';
+
+/** What the list says beside an instance whose step does something other than the dialog's title. */
+const NOTES: Readonly<Partial<Record<ServiceStep, string>>> = {
+  'let-in': ' (is let in with the override UP)',
+  'override-up': ' (gets the override UP, but the split holds it out)',
+  'remove-override': ' (stays out)',
+};
 
 /**
  * Asks before instances are taken out or put back. The registry's plan is fetched once, and the change is made to
- * exactly the instances that it names, whatever the filter would find by then.
+ * exactly the instances that it names, whatever the filter would find by then. Only a refusal fetches it again.
  */
 export class ServicePrompt implements Prompt {
-  readonly loading: Promise<ServicePlan>;
+  readonly loading: Promise<void>;
   private plan: ServicePlan | undefined;
 
   private constructor(
     private readonly action: ServiceAction,
-    subject: InstanceName | Place,
+    private readonly subject: InstanceName | Place,
     /** The instance whose own button was pressed. It is shown at once, before the plan has arrived. */
     private readonly only: PlannedStep | undefined,
   ) {
-    this.loading = fetchPlan(action, subject).then((plan) => {
-      this.plan = plan;
-      return plan;
-    });
+    this.loading = this.review();
   }
 
   static forOne(target: PlannedStep): ServicePrompt {
@@ -41,27 +45,42 @@ export class ServicePrompt implements Prompt {
     if (length === 0) return this.plan ? 'There is nothing to change' : 'Finding the instances…';
     if (this.action === 'take-out')
       return `Take ${this.only ? 'this instance' : counted(length, 'instance')} out of service?`;
+    if (this.only?.step === 'override-up') return 'Give this instance the override UP?';
     return this.only ? 'Let this instance in?' : `Put ${counted(length, 'instance')} back?`;
   }
 
   get confirmation(): string | undefined {
     const { length } = this.targets;
     if (length === 0) return undefined;
+    if (this.only?.step === 'override-up') return 'Set the override';
     if (this.only) return this.action === 'take-out' ? 'Take out of service' : 'Let it in';
     return `${this.action === 'take-out' ? 'Take out' : 'Put back'} ${counted(length, 'instance')}`;
   }
 
   body(): Child {
     const { only, plan, targets } = this;
-    const emptied = plan?.emptied ?? [];
+    const { emptied = [], ungrouped = [] } = plan ?? {};
+    // The instances that are let in against their own report come first, since a long list scrolls.
+    const sorted = targets.toSorted(
+      (a, b) => Number(setsOverrideUp(b.step)) - Number(setsOverrideUp(a.step)),
+    );
     return [
       only
         ? h('p', {}, h('b', {}, only.id), ' of ', h('b', {}, only.app))
-        : targets.length > 0 && names(targets.map(({ app, id }) => `${app} ${id}`)),
+        : targets.length > 0 && names(sorted.map(({ app, id, step }) => `${app} ${id}${NOTES[step] ?? ''}`)),
       emptied.length > 0 &&
         warning(
           h('strong', {}, `This leaves ${listed(emptied, 20)} with no instance that is up. `),
           'Calls will fail.',
+        ),
+      ungrouped.length > 0 &&
+        warning(
+          h(
+            'strong',
+            {},
+            `This leaves ${listed(ungrouped, 20)} with no instance in a group above 0\u00a0%. `,
+          ),
+          'The instances in no group will take all calls.',
         ),
       [...this.consequences(), ...(plan ? omissions(this.action, plan) : [])].map(
         (text) => text && h('p', {}, text),
@@ -70,10 +89,15 @@ export class ServicePrompt implements Prompt {
   }
 
   async run(): Promise<Report | undefined> {
-    const wasShown = this.plan !== undefined;
-    const { targets, emptied } = await this.loading;
-    if (targets.length === 0 || (!wasShown && emptied.length > 0)) return undefined;
-    return carryOut(this.action, targets);
+    const shown = this.plan;
+    await this.loading;
+    return this.targets.length === 0 ? undefined : carryOut(this.targets, shown);
+  }
+
+  async review(): Promise<void> {
+    const plan = await fetchPlan(this.action, this.subject);
+    // A row's button stands for one step, and must not turn into another.
+    this.plan = { ...plan, targets: plan.targets.filter(({ step }) => step === (this.only?.step ?? step)) };
   }
 
   private get targets(): readonly PlannedStep[] {
@@ -86,13 +110,15 @@ export class ServicePrompt implements Prompt {
       return [only !== undefined && 'It has changed or left since the list was shown.'];
     if (this.action === 'take-out') return takingOut(targets.length, this.plan?.probed ?? 0);
     const count = (wanted: string): number => targets.filter(({ step }) => step === wanted).length;
-    const [letIn, stayOut] = [count('let-in'), count('remove-override')];
+    const [letIn, held, stayOut] = [count('let-in'), count('override-up'), count('remove-override')];
     return [
-      letIn > 0 &&
+      letIn + held > 0 &&
         (only
           ? 'It reports itself as out of service. It gets the override UP, which outweighs that.'
-          : `Reported as out of service by the instance itself, and let in with the override UP: ${number(letIn)}.`),
-      letIn > 0 && 'A restart ends that override, and the instance must then be let in again.',
+          : `Reported as out of service by the instance itself, and given the override UP: ${number(letIn + held)}.`),
+      held > 0 &&
+        `No override outweighs a split, so ${only ? 'it gets' : `${number(held)} of them will get`} no calls while the split holds.`,
+      letIn + held > 0 && 'A restart ends that override, and it must then be set again.',
       stayOut > 0 &&
         `Not up even without the override, being down, starting or held by a split: ${number(stayOut)}.`,
     ];

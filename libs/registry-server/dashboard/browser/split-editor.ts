@@ -13,11 +13,40 @@ interface Row {
   share: string;
 }
 
+/** A dialog about one application's split. It shows the latest state, but confirms the one that was last reviewed. */
+abstract class SplitPrompt {
+  protected seen: ApplicationView;
+
+  constructor(
+    protected readonly opened: ApplicationView,
+    private readonly latest: () => ApplicationView | undefined,
+  ) {
+    this.seen = opened;
+  }
+
+  review(): void {
+    this.seen = this.application;
+  }
+
+  protected get application(): ApplicationView {
+    const latest = this.latest();
+    return latest?.name === this.opened.name ? latest : this.seen;
+  }
+
+  protected changeWarning(): Child {
+    const { split } = this.application;
+    const other = split ? `${split.author ?? 'Somebody'} set it to ${splitText(split)}` : 'It was cleared';
+    return (
+      split?.setAt !== this.opened.split?.setAt && warning(`The split has changed since you began. ${other}.`)
+    );
+  }
+}
+
 /**
  * Sets an application's split. The fields keep what was typed, while the sizes of the groups beside them follow the
  * registry. The registry alone judges a split, so nothing is refused here.
  */
-export class SplitEditor implements Prompt {
+export class SplitEditor extends SplitPrompt implements Prompt {
   readonly title: string;
   readonly confirmation: string = 'Apply the split';
   private key: string;
@@ -26,10 +55,8 @@ export class SplitEditor implements Prompt {
   /** The key whose values the rows were filled with. */
   private offeredKey: string | undefined;
 
-  constructor(
-    private readonly opened: ApplicationView,
-    private readonly latest: () => ApplicationView | undefined,
-  ) {
+  constructor(opened: ApplicationView, latest: () => ApplicationView | undefined) {
+    super(opened, latest);
     this.title = `Split the calls to ${opened.name}`;
     this.key = opened.split?.key ?? opened.keys[0]?.key ?? 'version';
     this.offerGroups();
@@ -37,11 +64,10 @@ export class SplitEditor implements Prompt {
   }
 
   body(): Child {
-    const { split, keys } = this.application;
+    const { keys } = this.application;
     const total =
       this.groups.reduce((sum, group) => sum + Math.round((Number(group.percent) || 0) * 100), 0) / 100;
     const options = keys.map(({ key }) => h('option', { value: key }));
-    const other = split ? `${split.author ?? 'Somebody'} set it to ${splitText(split)}` : 'It was cleared';
     return [
       h('label', {}, 'Metadata key', textField({ name: 'key', value: this.key, list: 'split-keys' })),
       h('datalist', { id: 'split-keys' }, options),
@@ -62,8 +88,7 @@ export class SplitEditor implements Prompt {
         'A group at 0\u00a0% gets no calls. A value with no share is in no group, and its instances get calls only ',
         'while no group above 0\u00a0% has an instance that is up. The split outlasts restarts.',
       ),
-      split?.setAt !== this.opened.split?.setAt &&
-        warning(`The split has changed since you began. ${other}. Applying yours replaces that.`),
+      this.changeWarning(),
     ];
   }
 
@@ -80,13 +105,8 @@ export class SplitEditor implements Prompt {
 
   async run(): Promise<Report> {
     const split = { key: this.key, groups: this.groups };
-    await changeSplit(this.opened.name, split);
+    await changeSplit(this.seen, split);
     return { text: `The split of ${this.opened.name} is now ${splitText(split)}.` };
-  }
-
-  private get application(): ApplicationView {
-    const latest = this.latest();
-    return latest?.name === this.opened.name ? latest : this.opened;
   }
 
   private get groups(): { value: string; percent: number | string }[] {
@@ -142,24 +162,24 @@ export class SplitEditor implements Prompt {
 }
 
 /** Asks before a split is removed, since that lets in every instance that it holds out. */
-export class SplitClearing implements Prompt {
-  readonly title: string;
-  readonly confirmation: string = 'Clear the split';
+export class SplitClearing extends SplitPrompt implements Prompt {
+  readonly title: string = `Clear the split of ${this.opened.name}?`;
 
-  constructor(private readonly application: ApplicationView) {
-    this.title = `Clear the split of ${application.name}?`;
+  get confirmation(): string | undefined {
+    return this.application.split && 'Clear the split';
   }
 
   body(): Child {
     const { held } = this.application;
     return [
       h('p', {}, 'Calls are then shared between all instances that are up, whatever their version.'),
+      this.changeWarning(),
       held > 0 && warning(`The split holds ${counted(held, 'instance')} out, which will get calls again.`),
     ];
   }
 
   async run(): Promise<Report> {
-    await changeSplit(this.application.name, undefined);
-    return { text: `The split of ${this.application.name} was cleared.` };
+    await changeSplit(this.seen, undefined);
+    return { text: `The split of ${this.opened.name} was cleared.` };
   }
 }

@@ -17,6 +17,19 @@ export function followMove(from: Place, to: Place): void {
 }
 
 /**
+ * Scrolls to the selected application on a narrow screen, where the applications stand in one row. Returns false if
+ * its link is not on the page.
+ */
+export function revealApplication(): boolean {
+  const link = document.querySelector('.applications ul [aria-current]');
+  const row = link?.closest('ul');
+  if (!link || !row) return false;
+  const [inner, outer] = [link.getBoundingClientRect(), row.getBoundingClientRect()];
+  if (inner.left < outer.left || inner.right > outer.right) row.scrollLeft += inner.left - outer.left;
+  return true;
+}
+
+/**
  * Runs `update`, and moves the focus to the list's heading if the element that had it is gone, as when a row leaves
  * the filter. The keyboard would otherwise start again from the top of the page.
  */

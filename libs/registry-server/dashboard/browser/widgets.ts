@@ -1,7 +1,7 @@
 import type { Counts, Lane, Page, Pair } from '../views.js';
 import { type Attributes, type Child, h, svg } from './dom.js';
 import { listed, number, STATUSES } from './format.js';
-import { filtered, hrefOf, type Place } from './place.js';
+import { filtered, hrefOf, MAX_SEARCH_CHARS, type Place } from './place.js';
 
 export function card(key: string, title: Child, ...children: Child[]): Element {
   return h(
@@ -107,7 +107,7 @@ export function toolbar(
   field: 'status' | 'group',
   choices: readonly Pair[],
 ): Element {
-  const search = { type: 'search', id: 'search', maxlength: 300 };
+  const search = { type: 'search', id: 'search', maxlength: MAX_SEARCH_CHARS };
   const chips = [['', 'All'], ...choices].map(([value, name]) => {
     const current = (place[field] ?? '') === value;
     return h(
