@@ -3,6 +3,7 @@ import { BrokenStreams } from '#registry-server/watch/broken-streams';
 import { ConnectedInstances } from '#registry-server/watch/connected-instances';
 import { CrashDetector } from '#registry-server/watch/crash-detector';
 import { DistantChecks } from '#registry-server/watch/distant-checks';
+import { LaneAddresses } from '#registry-server/watch/lane-addresses';
 import { LivenessChecks } from '#registry-server/watch/liveness-checks';
 import { WatchSettings } from '#registry-server/watch/watch-settings';
 
@@ -39,5 +40,6 @@ export function crashDetectorOf(
     settings,
     reports,
   );
-  return new CrashDetector(table, registry, holders, connected, breaks, checks, settings, readiness);
+  const lanes = new LaneAddresses(table, registry, connected, settings);
+  return new CrashDetector(table, registry, holders, connected, breaks, checks, lanes, settings, readiness);
 }

@@ -1,5 +1,5 @@
 import { describe, expect, it } from '@jest/globals';
-import { movedToLane } from '#protocol';
+import { type Instance, movedToLane } from '#protocol';
 import { crashDetectorOf } from '../../../test/support/crash-detector.js';
 import { anInstance } from '../../../test/support/instances.js';
 import { TestCore } from '../../../test/support/registry-core.js';
@@ -61,6 +61,41 @@ describe('an instance in a lane', () => {
     core.reports.take([{ app, id: '0' }]);
     wait(3000);
     expect(status()).toBe('DOWN');
+  });
+
+  describe('whose stream this node has never seen', () => {
+    function afterRestart(newcomer: Instance, settings: Partial<WatchSettings> = {}) {
+      const core = new TestCore();
+      core.registry.register(movedToLane(anInstance({ metadata: { gRPC_port: '5000' } }), 'alice'));
+      const detector = crashDetectorOf(core, settings);
+      const statusAfter = (act: () => unknown) => {
+        core.pass(1000);
+        act();
+        detector.step();
+        return core.table.get(app, 'orders-1')!.listed.status;
+      };
+      statusAfter(() => {});
+      return { core, statusAfter, status: statusAfter(() => core.registry.register(newcomer)) };
+    }
+
+    it.each([
+      ['another lane', movedToLane(anInstance(), 'bob')],
+      ['its service in no lane', anInstance()],
+      ['another service', anInstance({ app: 'BILLING' })],
+      ['a gRPC server', anInstance({ port: 8081, metadata: { gRPC_port: '5000' } })],
+    ])('is DOWN from when %s takes its address until its next heartbeat', (_name, newcomer) => {
+      const { core, status, statusAfter } = afterRestart(newcomer);
+      expect([status, core.table.get(newcomer.app, newcomer.id)!.listed.status]).toEqual(['DOWN', 'UP']);
+      expect(statusAfter(() => core.registry.renew(app, 'orders-1', {}))).toBe('UP');
+      const elsewhere = movedToLane(anInstance({ port: 9000 }), 'carol');
+      expect(statusAfter(() => core.registry.register(elsewhere))).toBe('UP');
+    });
+
+    it('stays UP beside another port or host, and if crash detection is off', () => {
+      expect(afterRestart(anInstance({ port: 8081 })).status).toBe('UP');
+      expect(afterRestart(anInstance({ hostName: 'other.example' })).status).toBe('UP');
+      expect(afterRestart(anInstance(), { crashDetection: false }).status).toBe('UP');
+    });
   });
 
   it('may be silent for two hours, and never sets off self-preservation', () => {

@@ -8,6 +8,7 @@ import { isSuspected } from '../registry/status-rules.js';
 import { StreamHolders } from '../registry/stream-holders.js';
 import { BrokenStreams } from './broken-streams.js';
 import { ConnectedInstances } from './connected-instances.js';
+import { LaneAddresses } from './lane-addresses.js';
 import { LivenessChecks } from './liveness-checks.js';
 import { WatchSettings } from './watch-settings.js';
 
@@ -28,6 +29,7 @@ export class CrashDetector {
     private readonly connected: ConnectedInstances,
     private readonly breaks: BrokenStreams,
     private readonly checks: LivenessChecks,
+    private readonly lanes: LaneAddresses,
     private readonly settings: WatchSettings,
     private readonly readiness: Readiness,
   ) {
@@ -91,5 +93,6 @@ export class CrashDetector {
     this.holders.step();
     this.checks.step();
     this.breaks.step();
+    this.lanes.step();
   }
 }

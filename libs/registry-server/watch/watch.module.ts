@@ -9,6 +9,7 @@ import { ConnectedInstances } from './connected-instances.js';
 import { CrashDetector } from './crash-detector.js';
 import { DistantChecks } from './distant-checks.js';
 import { FailureReportResource } from './failure-report.resource.js';
+import { LaneAddresses } from './lane-addresses.js';
 import { LivenessChecks } from './liveness-checks.js';
 import { PollingClients } from './polling-clients.js';
 import { StreamOffer, Streams } from './streams.js';
@@ -32,6 +33,7 @@ import { WatchResource } from './watch.resource.js';
     BrokenStreams,
     LivenessChecks,
     DistantChecks,
+    LaneAddresses,
   ],
   exports: [StreamOffer],
 })
