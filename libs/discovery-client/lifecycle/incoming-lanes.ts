@@ -2,11 +2,18 @@ import type { EventEmitter } from 'node:events';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { Inject, Injectable, type OnModuleInit } from '@nestjs/common';
 import { HttpAdapterHost, ModulesContainer } from '@nestjs/core';
+import { Clock } from '#common';
 import { ClientParts } from '#eureka-client';
 import { BAGGAGE, laneInBaggage } from '../balancing/lanes/baggage.js';
 import { LaneContext, type LaneRequest } from '../balancing/lanes/lane-context.js';
 import { messageControllersIn, watchMicroservices } from '../internals/nest-microservices.js';
 import { emitWithin, servedInLane } from './rpc-lanes.js';
+import { ServedRequest } from './served-request.js';
+
+/** The events with which an HTTP server hands over a request and its response. */
+const REQUEST_EVENTS = new Set(['request', 'checkContinue', 'checkExpectation']);
+/** The events with which it hands over a request and its whole connection, as it does for a WebSocket. */
+const CONNECTION_EVENTS = new Set(['upgrade', 'connect']);
 
 /** The method of a Fastify instance that is used here. Fastify is not a dependency, so its types are not imported. */
 interface Fastify {
@@ -29,12 +36,13 @@ export class IncomingLanes implements OnModuleInit {
   constructor(
     @Inject(LaneContext) private readonly context: LaneContext,
     @Inject(HttpAdapterHost) private readonly http: HttpAdapterHost,
+    @Inject(Clock) private readonly clock: Clock,
     @Inject(ModulesContainer) modules: ModulesContainer,
     @Inject(ClientParts) { log }: ClientParts,
   ) {
     if (!context.followsLanes) return;
     const seesServers = watchMicroservices(modules, log, (server) => {
-      if (server.portKind) server.wrapHandlers((handler) => servedInLane(context, handler));
+      if (server.portKind) server.wrapHandlers((handler) => servedInLane(context, clock, handler));
     });
     if (!seesServers && messageControllersIn(modules).length > 0)
       log.warn('muster.client.follow-lanes has no effect on gRPC and TCP handlers before Nest 11.1.4.');
@@ -47,10 +55,13 @@ export class IncomingLanes implements OnModuleInit {
     if (!this.context.followsLanes || !server || this.isInstalled) return;
     this.isInstalled = true;
     const emit = server.emit.bind(server);
-    server.emit = (event: string, ...args: unknown[]): boolean =>
-      event === 'request'
-        ? this.serve(args[0] as IncomingMessage, args[1] as ServerResponse, () => emit(event, ...args))
-        : emit(event, ...args);
+    server.emit = (event: string, ...args: unknown[]): boolean => {
+      const work = (): boolean => emit(event, ...args);
+      const request = args[0] as IncomingMessage;
+      if (REQUEST_EVENTS.has(event)) return this.serve(request, args[1] as ServerResponse, work);
+      if (CONNECTION_EVENTS.has(event)) return this.serveConnection(request, args[1] as EventEmitter, work);
+      return work();
+    };
   }
 
   /**
@@ -75,16 +86,31 @@ export class IncomingLanes implements OnModuleInit {
     return this.context.serve(served, work);
   }
 
+  /** A connection that has left HTTP is one long request, so all its messages are in its lane until it closes. */
+  private serveConnection<T>(request: IncomingMessage, socket: EventEmitter, work: () => T): T {
+    const lane = laneInBaggage(request.headers[BAGGAGE]);
+    if (!lane) return this.context.serve(undefined, work);
+    const served = new ServedRequest(lane, this.clock);
+    socket.once('close', served.end);
+    this.requests.set(request, served);
+    emitWithin(this.context, served, socket);
+    return this.context.serve(served, work);
+  }
+
   private begin(lane: string, request: IncomingMessage, response: ServerResponse): LaneRequest {
-    let hasClosed = false;
-    // A call that the handler starts without waiting for it may begin a few ticks after the answer.
-    response.once('close', () =>
-      setImmediate(() => {
-        hasClosed = true;
-      }),
-    );
-    // If the sender hangs up early, the handler goes on in the lane until it has answered.
-    const served = { lane, isOver: () => hasClosed && response.writableEnded };
+    const served = new ServedRequest(lane, this.clock);
+    const hasAnswer = (): boolean => response.headersSent || response.writableEnded;
+    response.once('close', () => {
+      if (hasAnswer()) return served.end();
+      served.abandon(hasAnswer);
+      // A closed response keeps no sign of a write, which is how a handler begins a streamed answer.
+      response.write = new Proxy(response.write, {
+        apply: (write, self, args): unknown => {
+          served.end();
+          return Reflect.apply(write, self, args);
+        },
+      });
+    });
     this.requests.set(request, served);
     emitWithin(this.context, served, request);
     return served;

@@ -1,11 +1,15 @@
 import { EventEmitter } from 'node:events';
-import { isObservable, Observable, tap } from 'rxjs';
+import { Writable } from 'node:stream';
+import { finalize, isObservable, Observable } from 'rxjs';
+import type { Clock } from '#common';
 import { BAGGAGE, laneInBaggage } from '../balancing/lanes/baggage.js';
 import type { LaneContext, LaneRequest } from '../balancing/lanes/lane-context.js';
 import type { MessageHandler } from '../internals/nest-microservices.js';
+import { ServedRequest } from './served-request.js';
 
-/** The members of a handler's argument that hold the baggage: a gRPC call's `metadata`, or those of Nest's `TcpContext`. */
+/** The members of a handler's argument that are read here, which are those of a gRPC call or of Nest's `TcpContext`. */
 interface Carrier {
+  readonly cancelled?: boolean;
   readonly metadata?: { get?(key: string): unknown[] };
   getMetadata?(): Record<string, unknown> | undefined;
 }
@@ -14,7 +18,7 @@ interface Carrier {
  * Wraps the handler of a gRPC or TCP microservice, with its guards and interceptors, so that it runs in the lane that
  * the call's baggage names. The wrapper is a proxy because Nest keeps properties on a handler function.
  */
-export function servedInLane(context: LaneContext, handler: MessageHandler): MessageHandler {
+export function servedInLane(context: LaneContext, clock: Clock, handler: MessageHandler): MessageHandler {
   return new Proxy(handler, {
     apply: (target, self, args: unknown[]): unknown => {
       const call = args.find((arg): arg is EventEmitter & Carrier => arg instanceof EventEmitter);
@@ -24,14 +28,20 @@ export function servedInLane(context: LaneContext, handler: MessageHandler): Mes
           : (args[1] as Carrier | undefined)?.getMetadata?.()?.[BAGGAGE],
       );
       if (!lane) return context.serve(undefined, () => Reflect.apply(target, self, args));
-      const request = new RpcInLane(context, lane);
+      const request = new ServedRequest(lane, clock);
       if (call) emitWithin(context, request, call);
+      call?.once('cancelled', () => request.abandon());
       if (call !== args[0])
-        return request.follow(context.serve(request, () => Reflect.apply(target, self, args)));
-      // A `@GrpcStreamCall` handler returns at once, and answers through its callback or by ending the stream.
-      call?.once('finish', request.end);
+        return follow(
+          context,
+          request,
+          call,
+          context.serve(request, () => Reflect.apply(target, self, args)),
+        );
+      // A `@GrpcStreamCall` handler returns at once, and answers through its callback or else through the stream.
+      if (call instanceof Writable) call.once('finish', request.end).once('cancelled', request.end);
       const answering = args.map((arg) =>
-        typeof arg === 'function' ? request.endingAfter(arg as MessageHandler) : arg,
+        typeof arg === 'function' ? endingAfter(request, arg as MessageHandler) : arg,
       );
       return context.serve(request, () => Reflect.apply(target, self, answering));
     },
@@ -48,43 +58,29 @@ export function emitWithin(context: LaneContext, request: LaneRequest, stream: E
     context.serve(request, () => emit(event, ...args));
 }
 
-class RpcInLane implements LaneRequest {
-  private hasEnded = false;
-
-  constructor(
-    private readonly context: LaneContext,
-    readonly lane: string,
-  ) {}
-
-  isOver(): boolean {
-    return this.hasEnded;
-  }
-
-  /** Ends the lane after this turn of the event loop, so that it covers a call which the handler has not waited for. */
-  readonly end = (): void => {
-    setImmediate(() => {
-      this.hasEnded = true;
-    });
+function endingAfter(request: ServedRequest, callback: MessageHandler): MessageHandler {
+  return (...args) => {
+    request.end();
+    return callback(...args);
   };
+}
 
-  endingAfter(callback: MessageHandler): MessageHandler {
-    return (...args) => {
-      this.end();
-      return callback(...args);
-    };
+/**
+ * Ends the lane when the handler's result is complete or is no longer wanted. Nest subscribes to an observable outside
+ * of the handler, and may never do so if the call has been cancelled.
+ */
+function follow(
+  context: LaneContext,
+  request: ServedRequest,
+  call: Carrier | undefined,
+  result: unknown,
+): unknown {
+  if (result instanceof Promise) {
+    result.catch(request.end);
+    return result.then((value) => follow(context, request, call, value));
   }
-
-  /** Ends the lane when the handler's result is complete. Nest subscribes to an observable outside of the handler. */
-  follow(result: unknown): unknown {
-    if (result instanceof Promise) {
-      result.catch(this.end);
-      return result.then((value) => this.follow(value));
-    }
-    if (!isObservable(result)) {
-      this.end();
-      return result;
-    }
-    const ending = result.pipe(tap({ complete: this.end, error: this.end }));
-    return new Observable((subscriber) => this.context.serve(this, () => ending.subscribe(subscriber)));
-  }
+  if (!isObservable(result) || call?.cancelled) request.end();
+  if (!isObservable(result)) return result;
+  const ending = result.pipe(finalize(request.end));
+  return new Observable((subscriber) => context.serve(request, () => ending.subscribe(subscriber)));
 }

@@ -57,6 +57,39 @@ describe.each(HTTP_CLIENTS)('a call in a lane through %s', (_name, ask) => {
     expect((await ask((await staging(uri, { settings: FOLLOWING })).app, { headers })).body).toBe('laptop');
   });
 
+  it('is in no lane and names none if its option is empty', async () => {
+    const { uri } = await named('laptop');
+    for (const settings of [{}, FOLLOWING, { 'muster.client.lane': 'alice' }]) {
+      const { app, ordinary } = await staging(uri, { settings });
+      for (const baggage of ['muster.lane=alice,user=7', 'muster.lane=alice'])
+        await ask(app, { lane: '', headers: { baggage } });
+      expect(ordinary.seen.map(({ headers }) => headers.baggage)).toEqual(['user=7', undefined]);
+    }
+  });
+
+  it("keeps the header within W3C's limits by leaving out whole entries", async () => {
+    const { app, ordinary } = await staging(REFUSING);
+    const many = Array.from({ length: 180 }, (_, n) => `k${n}=1`);
+    for (const baggage of [many.join(), `long=${'x'.repeat(8180)},short=1`])
+      await ask(app, { lane: 'bob', headers: { baggage } });
+    expect(ordinary.seen.map(({ headers }) => headers.baggage)).toEqual([
+      ['muster.lane=bob', ...many.slice(0, 179)].join(),
+      'muster.lane=bob,short=1',
+    ]);
+  });
+
+  it('leaves no idle connection if the app itself is in a lane, since it may stop at a breakpoint', async () => {
+    const connectionsWith = async (settings) => {
+      const sockets = new Set();
+      const { uri } = await provider(({ socket }, response) => response.end(`${sockets.add(socket).size}`));
+      const app = await appWith({ orders: [uri] }, { settings });
+      for (const lane of ['alice', 'alice', '', '']) await ask(app, { method: 'POST', lane });
+      return sockets.size;
+    };
+    expect(await connectionsWith({ 'muster.client.lane': 'alice' })).toBe(4);
+    expect(await connectionsWith(FOLLOWING)).toBeLessThan(4);
+  });
+
   it('falls back from a closed port, even a POST without retries', async () => {
     const { app } = await staging(REFUSING);
     expect((await ask(app, { lane: 'alice', method: 'POST', retries: 0 })).body).toBe('staging');
@@ -91,6 +124,13 @@ describe.each(HTTP_CLIENTS)('a call in a lane through %s', (_name, ask) => {
       const left = (lane?) =>
         context.with(active, () => app.get(ServiceCaller).call('orders', { lane, send }));
       expect([await left('alice'), await left()]).toEqual([undefined, baggage]);
+
+      // OpenTelemetry keeps the baggage of a request that has ended, but this call is in no lane.
+      const following = await staging(laptop.uri, { settings: FOLLOWING });
+      await context.with(active, () => ask(following.app));
+      expect(following.ordinary.seen[0].headers.baggage).toBe('tenant=a%20b');
+      const caller = following.app.get(ServiceCaller);
+      expect(await context.with(active, () => caller.call('orders', { send }))).toBeUndefined();
     } finally {
       for (const api of [trace, context, propagation]) api.disable();
     }
@@ -193,8 +233,15 @@ describe.each([
     serving(FOLLOWING, async (send, later) => {
       expect(await send('a=1, muster.lane = Alice;p')).toBe('222');
       expect(await send()).toBe('111');
+      expect(await send('muster.lane=%61lice')).toBe('222');
       expect(await send('muster.lane=alice', 'PUT')).toBe('222');
-      for (const bad of ['muster.lane=alice/', 'muster.lane=', 'muster.lane', 'x.muster.lane=alice'])
+      for (const bad of [
+        'muster.lane=alice/',
+        'muster.lane=%',
+        'muster.lane=',
+        'muster.lane',
+        'x.muster.lane=alice',
+      ])
         expect(await send(bad)).toBe('111');
       expect(await later[0]()).toBe(1);
     }));

@@ -1,8 +1,8 @@
-import { abortAfter, followSignal, untilAborted, hostBaggage, withoutHostBaggage } from '#common';
+import { abortAfter, followSignal, untilAborted, withoutHostBaggage } from '#common';
 import type { ServiceInstance } from '#eureka-client';
 import { printable, withoutLane } from '#protocol';
 import { type AttemptAnswer, type AttemptOutcome, isSuccessStatus } from '../choosing/load-balancer.js';
-import { BAGGAGE, baggageWithLane } from '../lanes/baggage.js';
+import { closeAfterAnswer, writeLane } from '../lanes/outgoing-headers.js';
 import { basePathOf } from '../policy/service-policy.js';
 import type { Watched } from '../watching/instance-watch.js';
 import type { Peer } from '../watching/tcp-probe.js';
@@ -157,14 +157,16 @@ export class Attempt<T> implements Watched, ConnectionObserver {
   private async run(): Promise<Ending<T>> {
     const { instance, controller } = this;
     const { service, call, state, lane } = this.owner;
-    const { balancer, monitor, clock, policy, setup } = state;
+    const { balancer, monitor, clock, policy, setup, laneContext } = state;
+    const setsLane = lane !== undefined || call.lane === '' || laneContext?.followsLanes === true;
     if (call.signal) followSignal(call.signal, controller);
     let changed: OutgoingAttempt | undefined;
+    let hasAllBaggage: boolean;
     try {
-      if ((lane || setup?.hooks.length) && call.outgoing)
+      if ((setsLane || setup?.hooks.length) && call.outgoing)
         changed = await this.runHooks({ service, instance, ...call.outgoing() });
-      if (lane)
-        changed?.headers.set(BAGGAGE, baggageWithLane(lane, changed.headers.get(BAGGAGE), hostBaggage()));
+      hasAllBaggage = setsLane && writeLane(changed?.headers, lane);
+      if (laneContext?.ownLane && changed?.protocol === 'http') closeAfterAnswer(changed.headers);
       controller.signal.throwIfAborted();
     } catch (error) {
       this.ending = { cause: 'caller', error };
@@ -177,10 +179,9 @@ export class Attempt<T> implements Watched, ConnectionObserver {
     const watch = monitor.add(service, this, state.times);
     let ending: Ending<T>;
     try {
-      const prepared = { basePath: basePathOf(policy, instance), changed, lane, connection: this };
-      // In a lane the header already has OpenTelemetry's baggage. Its instrumentation would replace that header or send
-      // a second one, so it is left with no baggage to add.
-      const result = await (lane
+      const prepared = { basePath: basePathOf(policy, instance), changed, lane, setsLane, connection: this };
+      // OpenTelemetry's instrumentation would replace a header that already has its baggage, or send a second one.
+      const result = await (hasAllBaggage
         ? withoutHostBaggage(() => call.send(instance, controller.signal, prepared))
         : call.send(instance, controller.signal, prepared));
       ending = { cause: 'answered', result, answer: this.answerOf(result) };

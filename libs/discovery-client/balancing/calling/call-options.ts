@@ -30,6 +30,7 @@ export interface CallOptions {
   /**
    * The call goes to the service's instances in this lane if it has any, and tells the next service its lane. By
    * default it is the lane of the request being served (with `muster.client.follow-lanes`), or else `muster.client.lane`.
+   * With `''` the call is in no lane.
    */
   lane?: string;
 }

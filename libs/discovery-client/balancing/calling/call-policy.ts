@@ -23,6 +23,7 @@ export function choiceFor(call: Call<unknown>, policy: ServicePolicy): ChoiceOpt
         (affinityCookie && cookieValue(call.header?.('cookie'), affinityCookie)) ||
         undefined),
     metadata: call.metadata ?? undefined,
+    lane: call.lane,
     portOf: call.portOf?.bind(call),
   };
 }

@@ -35,11 +35,16 @@ export interface PreparedAttempt {
   readonly basePath: string;
   /**
    * The result of `Call.outgoing`, as the app's `AttemptHook`s have changed it. In a lane its headers have the
-   * lane in `baggage`. It is `undefined` if no hook has run and the call is in no lane.
+   * lane in `baggage`. It may be `undefined` if no hook has run and the call is in no lane.
    */
   readonly changed: OutgoingAttempt | undefined;
   /** The lane that the call is in, if any. A protocol that has no headers needs to pass it on in some other way. */
   readonly lane?: string;
+  /**
+   * Whether the request must name no lane other than `lane`. Otherwise its baggage is passed on untouched.
+   * @internal
+   */
+  readonly setsLane?: boolean;
   /** @internal */
   readonly connection: ConnectionObserver;
 }

@@ -56,6 +56,7 @@ export class ServiceCaller {
         clock,
         random,
         setup,
+        laneContext: lanes?.context,
       };
     };
     this.services = new PerService(stateOf);

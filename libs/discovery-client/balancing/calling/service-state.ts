@@ -1,5 +1,6 @@
 import type { Clock, Random } from '#common';
 import type { LoadBalancer } from '../choosing/load-balancer.js';
+import type { LaneContext } from '../lanes/lane-context.js';
 import type { BalancingMetrics } from '../policy/balancing-metrics.js';
 import type { ServicePolicy } from '../policy/service-policy.js';
 import type { ResponseTimes } from '../watching/response-times.js';
@@ -22,4 +23,5 @@ export interface ServiceState {
   readonly clock: Clock;
   readonly random: Random;
   readonly setup: CallSetup | undefined;
+  readonly laneContext?: LaneContext;
 }

@@ -19,7 +19,7 @@ export interface ChoiceOptions {
   readonly metadata?: Readonly<Record<string, string>>;
   /**
    * Chooses among the service's instances in this lane, if it has any. By default it is the lane of the request being
-   * served (with `muster.client.follow-lanes`), or else `muster.client.lane`.
+   * served (with `muster.client.follow-lanes`), or else `muster.client.lane`. With `''` it is no lane.
    */
   readonly lane?: string;
   /**

@@ -24,7 +24,7 @@ export class LaneContext {
   private readonly served: AsyncLocalStorage<LaneRequest | undefined> | undefined;
 
   constructor(
-    private readonly ownLane: string | undefined,
+    readonly ownLane: string | undefined,
     followsLanes: boolean,
   ) {
     this.served = followsLanes ? new AsyncLocalStorage() : undefined;
@@ -37,10 +37,11 @@ export class LaneContext {
   /**
    * Returns the lane of a call: its option `lane`, or else the lane of the request being served, or else the lane in
    * the call's own `baggage` header, as a proxied request has, or else the app's own lane. The second and third count
-   * only if the app follows lanes. Throws a `TypeError` if the option is not a valid name.
+   * only if the app follows lanes. An empty option means no lane, and any other invalid name throws a `TypeError`.
    */
   laneOf(call: LaneSource | undefined): string | undefined {
     const given = call?.lane;
+    if (given === '') return undefined;
     if (given !== undefined && given !== null) {
       const lane = laneName(given);
       if (lane) return lane;
@@ -49,7 +50,9 @@ export class LaneContext {
     if (!this.served) return this.ownLane;
     const request = this.served.getStore();
     if (request && !request.isOver()) return request.lane;
-    return laneInBaggage(call?.header?.(BAGGAGE)) ?? this.ownLane;
+    const named = laneInBaggage(call?.header?.(BAGGAGE));
+    // OpenTelemetry goes on copying a request's baggage into the headers of calls after that request has ended.
+    return named && named !== request?.lane ? named : this.ownLane;
   }
 
   /** Runs `work` and all that it starts as part of `request`, or with `undefined` as part of a request in no lane. */

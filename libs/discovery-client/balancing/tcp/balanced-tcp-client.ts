@@ -7,9 +7,11 @@ import { type CallOptions, callOptionsOf } from '../calling/call-options.js';
 import type { AdapterCall } from '../calling/call.js';
 import { InstanceConnections } from '../calling/instance-connections.js';
 import type { ServiceCaller } from '../calling/service-caller.js';
-import { BAGGAGE, baggageWithLane } from '../lanes/baggage.js';
+import { BAGGAGE, baggageWithLane, laneEntryOf } from '../lanes/baggage.js';
 import { TcpConnection } from './tcp-connection.js';
 import { TcpRequest } from './tcp-request.js';
+
+type Packet = ReadPacket & { metadata?: Record<string, string> };
 
 export interface BalancedTcpOptions extends Omit<NonNullable<TcpClientOptions['options']>, 'host' | 'port'> {
   service: string;
@@ -149,14 +151,11 @@ export class BalancedTcpClient extends ClientProxy implements OnApplicationShutd
       signal: controller.signal,
       portOf: this.connections.portOf,
       outgoing: () => ({ protocol: 'tcp', headers: new Headers(), data: packet.data }),
-      send: (instance, signal, { changed, lane, connection }) => {
+      header: (name) => (name === BAGGAGE ? (packet as Packet).metadata?.[BAGGAGE] : undefined),
+      send: (instance, signal, { changed, lane, setsLane, connection }) => {
+        const sent = changed ? { ...packet, data: changed.data } : packet;
         request = new TcpRequest(this.connections.lease(instance));
-        return request.run(
-          changed ? withLane({ ...packet, data: changed.data }, lane) : packet,
-          kind === 'event',
-          signal,
-          connection,
-        );
+        return request.run(setsLane ? withLane(sent, lane) : sent, kind === 'event', signal, connection);
       },
       blame: () => (request?.isUnsendable ? 'caller' : 'instance'),
       statusOf: ({ isRejected }) => (isRejected ? REJECTED : 200),
@@ -171,12 +170,10 @@ export class BalancedTcpClient extends ClientProxy implements OnApplicationShutd
   }
 }
 
-/** Adds the lane to the packet's metadata, which Nest passes to the server's `TcpContext` from version 12.6 on. */
-function withLane(
-  packet: ReadPacket & { metadata?: Record<string, string> },
-  lane: string | undefined,
-): ReadPacket {
-  if (!lane) return packet;
-  const baggage = baggageWithLane(lane, packet.metadata?.[BAGGAGE] ?? null, undefined);
-  return Object.assign(packet, { metadata: { ...packet.metadata, [BAGGAGE]: baggage } });
+/** Names the lane, or none, in the packet's metadata. Nest passes that to the server's `TcpContext` from version 12.6 on. */
+function withLane(packet: Packet, lane: string | undefined): Packet {
+  const { [BAGGAGE]: own, ...others } = packet.metadata ?? {};
+  if (!lane && !laneEntryOf(own)) return packet;
+  const baggage = baggageWithLane(lane, own);
+  return { ...packet, metadata: baggage ? { ...others, [BAGGAGE]: baggage } : others };
 }
