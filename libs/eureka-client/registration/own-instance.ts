@@ -48,12 +48,14 @@ export class OwnInstance {
   /** The `lastDirtyAt` of the newest record that the registry has accepted. */
   private acknowledgedAt = -1;
   private statusControl: StatusControl;
+  /** It is undefined until the slow start begins, and again after another status has interrupted it. */
+  private slowStart: { readonly label: string; readonly endsAt: number; isListed: boolean } | undefined;
 
   constructor(
     description: Instance,
     private readonly clock: Clock,
-    /** The length of the slow start that is still to be announced. It is 0 if there is none, or once it is listed. */
-    private slowStartMs: number = 0,
+    /** The length of the instance's slow start. It is 0 if there is none. */
+    private readonly slowStartMs: number = 0,
   ) {
     this.current = description;
     this.statusControl = description.status === 'OUT_OF_SERVICE' ? 'awaiting-admission' : 'health-check';
@@ -138,15 +140,17 @@ export class OwnInstance {
    * says so. Until then each call moves the beginning, so that an outage of the registry does not use up the time.
    */
   beginSlowStart(): void {
-    if (this.slowStartMs === 0) return;
+    if (this.slowStartMs === 0 || this.slowStart?.isListed) return;
     const label = slowStartLabel({ upAt: this.clock.wallMs(), durationMs: this.slowStartMs });
+    this.slowStart = { label, endsAt: this.clock.monotonicMs() + this.slowStartMs, isListed: false };
     this.edits = { ...this.edits, [SLOW_START_LABEL]: label };
     this.update({ metadata: edited(this.current, this.edits) });
   }
 
   /** Notes that the registry has listed `sent`. If that record announces the slow start, its beginning is now fixed. */
   noteListed(sent: Instance): void {
-    if (SLOW_START_LABEL in sent.metadata && SLOW_START_LABEL in this.edits) this.slowStartMs = 0;
+    if (this.slowStart && sent.metadata[SLOW_START_LABEL] === this.slowStart.label)
+      this.slowStart.isListed = true;
   }
 
   /**
@@ -173,6 +177,9 @@ export class OwnInstance {
   private changeStatus(current: InstanceStatus): void {
     const previous = this.current.status;
     if (current === previous) return;
+    // An instance gets no calls while it is not UP, so a slow start that has not ended begins again at the next UP.
+    if (current !== 'UP' && this.slowStart && this.clock.monotonicMs() < this.slowStart.endsAt)
+      this.slowStart = undefined;
     this.update({ status: current });
     this.changes.next();
     this.statusChanges.next({ previous, current });

@@ -217,7 +217,7 @@ describe('the registrar', () => {
     expect([calls.at(-1), jest.getTimerCount()]).toEqual(['cancel orders-1', 0]);
   });
 
-  it('announces a slow start in the first registration that lists it UP, and never changes it', async () => {
+  it('announces a slow start in the first registration that lists it UP, and never changes it once it has ended', async () => {
     const { registrar, own, clock, labels, remote, pass } = setUp(
       {},
       anInstance({ status: 'STARTING' }),
@@ -231,6 +231,7 @@ describe('the registrar', () => {
     await pass(1);
     const label = `${clock.wallMs()}+60000`;
     expect(labels).toEqual([undefined, `${clock.wallMs() - 1000}+60000`, label]);
+    await pass(60);
     labels.length = 0;
     for (const status of ['DOWN', 'UP'] as const) {
       own.describe(anInstance());
@@ -239,6 +240,25 @@ describe('the registrar', () => {
     }
     expect(labels).toEqual([label, label]);
   });
+
+  it.each(['DOWN', 'STARTING', 'OUT_OF_SERVICE'] as const)(
+    'begins a slow start again that %s has interrupted',
+    async (status) => {
+      const { registrar, own, clock, labels, pass } = setUp({}, anInstance(), 60_000);
+      await registrar.start();
+      await pass(59);
+      own.reportHealth(status);
+      await pass(90);
+      own.reportHealth('UP');
+      await pass(0);
+      const label = `${clock.wallMs()}+60000`;
+      expect(labels.at(-1)).toBe(label);
+      await pass(10);
+      own.setMetadata({ colour: 'blue' });
+      await pass(0);
+      expect(labels.slice(-2)).toEqual([label, label]);
+    },
+  );
 
   it('begins the slow start of an instance that starts OUT_OF_SERVICE when an operator lets it in', async () => {
     const copy = new LocalRegistry(new FakeClock(), { onlyUp: true });
@@ -253,6 +273,14 @@ describe('the registrar', () => {
       await pass(0);
     }
     expect(labels.filter(Boolean)).toEqual([`${clock.wallMs()}+60000`]);
+
+    for (const status of ['DOWN', 'UP'] as const) {
+      own.reportHealth(status);
+      await pass(20);
+    }
+    copy.apply([{ ...own.record, status: 'UP', actionType: 'MODIFIED' }]);
+    await pass(0);
+    expect(labels.at(-1)).toBe(`${clock.wallMs()}+60000`);
   });
 
   it('retries after 1, 2, 4 … seconds up to the interval, and speaks once of the outage and once of its end', async () => {
