@@ -28,8 +28,17 @@ import reactor.core.publisher.Flux;
  */
 public class BalancerConfiguration {
   @Bean
-  static SupplierHook musterSupplierHook(ConfigurableApplicationContext context) {
-    return new SupplierHook(context);
+  ServiceSplit musterServiceSplit(ApplicationContext context, Scheduler scheduler) {
+    return new ServiceSplit(context, scheduler);
+  }
+
+  @Bean
+  SplitWarning musterSplitWarning(
+      ConfigurableApplicationContext context,
+      Scheduler scheduler,
+      SupplierHook hook,
+      ServiceSplit split) {
+    return new SplitWarning(context, scheduler, hook, split);
   }
 
   @Bean

@@ -50,7 +50,7 @@ final class GroupChooser {
    *     all of them. The group is chosen among all, and its members come from the first list that
    *     has any.
    */
-  List<ServiceInstance> nextGroup(List<List<ServiceInstance>> lists) {
+  List<Member> nextGroup(List<List<Member>> lists) {
     Map<String, Double> weights = groupWeights(lists.get(lists.size() - 1));
     if (weights.isEmpty()) {
       return List.of();
@@ -63,10 +63,10 @@ final class GroupChooser {
         .orElseThrow();
   }
 
-  /** Spring's weights repeat an instance in the list, so each appearance adds to its weight. */
-  ServiceInstance nextInstance(List<ServiceInstance> members) {
+  ServiceInstance nextInstance(List<Member> members) {
     Map<ServiceInstance, Double> weights = new HashMap<>();
-    members.forEach(instance -> weights.merge(instance, ramps.weightOf(instance), Double::sum));
+    members.forEach(
+        it -> weights.merge(it.instance, it.weight * ramps.weightOf(it.instance), Double::sum));
     return instanceTurns.next(weights);
   }
 
@@ -74,15 +74,17 @@ final class GroupChooser {
    * Leaves each instance that is starting out of some of the lists, for a balancer that makes its
    * own choice. An instance of at least average weight always stays, so the list is never emptied.
    */
-  List<ServiceInstance> thinned(List<ServiceInstance> members) {
-    double[] weights = members.stream().mapToDouble(ramps::weightOf).toArray();
+  List<Member> thinned(List<Member> members) {
+    double[] warmths = members.stream().mapToDouble(it -> ramps.weightOf(it.instance)).toArray();
     double total = 0;
-    for (double weight : weights) {
-      total += weight;
+    long entries = 0;
+    for (int n = 0; n < warmths.length; n++) {
+      total += warmths[n] * members.get(n).weight;
+      entries += members.get(n).weight;
     }
-    List<ServiceInstance> kept = new ArrayList<>();
-    for (int n = 0; n < weights.length; n++) {
-      if (random.nextDouble() * total <= weights[n] * weights.length) {
+    List<Member> kept = new ArrayList<>();
+    for (int n = 0; n < warmths.length; n++) {
+      if (random.nextDouble() * total <= warmths[n] * entries) {
         kept.add(members.get(n));
       }
     }
@@ -94,13 +96,13 @@ final class GroupChooser {
    * host name, or while a change is arriving. Those get their share by head count, and the split
    * divides the rest.
    */
-  private static Map<String, Double> groupWeights(List<ServiceInstance> instances) {
+  private static Map<String, Double> groupWeights(List<Member> members) {
     Map<String, Double> weights = new HashMap<>();
     int labelled = 0;
     int unlabelled = 0;
-    for (ServiceInstance instance : instances) {
-      Share share = Share.of(instance);
-      if (!takesCalls(instance, share)) {
+    for (Member member : members) {
+      Share share = member.share;
+      if (!member.takesCalls) {
         continue;
       }
       if (share == null) {
@@ -117,18 +119,9 @@ final class GroupChooser {
     return weights;
   }
 
-  private static List<ServiceInstance> membersOf(String group, List<ServiceInstance> instances) {
-    return instances.stream()
-        .filter(
-            instance -> {
-              Share share = Share.of(instance);
-              return takesCalls(instance, share)
-                  && group.equals(share == null ? NO_GROUP : share.group);
-            })
+  private static List<Member> membersOf(String group, List<Member> all) {
+    return all.stream()
+        .filter(it -> it.takesCalls && group.equals(it.share == null ? NO_GROUP : it.share.group))
         .collect(Collectors.toList());
-  }
-
-  private static boolean takesCalls(ServiceInstance instance, Share share) {
-    return !Share.isHeld(instance) && (share == null || share.percent > 0);
   }
 }

@@ -9,6 +9,7 @@ import org.springframework.cloud.client.loadbalancer.reactive.LoadBalancerClient
 import org.springframework.cloud.loadbalancer.annotation.LoadBalancerClients;
 import org.springframework.cloud.loadbalancer.support.LoadBalancerClientFactory;
 import org.springframework.context.ApplicationContext;
+import org.springframework.context.ConfigurableApplicationContext;
 import org.springframework.context.annotation.Bean;
 import org.springframework.context.annotation.Configuration;
 import org.springframework.context.annotation.Lazy;
@@ -85,6 +86,11 @@ public class MusterAutoConfiguration {
     @ConditionalOnProperty(name = "spring.cloud.loadbalancer.enabled", matchIfMissing = true)
     @LoadBalancerClients(defaultConfiguration = BalancerConfiguration.class)
     static class Calls {
+      @Bean
+      static SupplierHook musterSupplierHook(ConfigurableApplicationContext context) {
+        return new SupplierHook(context.getBeanFactory());
+      }
+
       @Bean
       CallWatch musterCallWatch(
           Scheduler scheduler, RegistryLinks links, ChangeAnnouncer announcer) {

@@ -9,7 +9,7 @@ import org.springframework.aop.framework.AopConfigException;
 import org.springframework.aop.framework.ProxyFactory;
 import org.springframework.util.ReflectionUtils;
 
-/** Wraps a bean of the app, so that the calls to it pass through an advice. */
+/** Wraps a bean, so that the calls to it pass through an advice. */
 final class Proxies {
   private Proxies() {}
 
@@ -21,15 +21,14 @@ final class Proxies {
             .anyMatch(Proxies::wouldMissTarget)) {
       return Optional.empty();
     }
+    ProxyFactory factory = new ProxyFactory(bean);
+    factory.setProxyTargetClass(true);
+    factory.addAdvice(advice);
     try {
-      return Optional.of(proxy(bean, advice, true));
+      return Optional.of(factory.getProxy(type.getClassLoader()));
     } catch (AopConfigException noVisibleConstructor) {
       return Optional.empty();
     }
-  }
-
-  static Object ofSameInterfaces(Object bean, MethodInterceptor advice) {
-    return proxy(bean, advice, false);
   }
 
   /** A final method would run on the proxy itself, whose fields are empty. */
@@ -39,12 +38,5 @@ final class Proxies {
         && !Modifier.isStatic(modifiers)
         && !Modifier.isPrivate(modifiers)
         && method.getDeclaringClass() != Object.class;
-  }
-
-  private static Object proxy(Object bean, MethodInterceptor advice, boolean subclasses) {
-    ProxyFactory factory = new ProxyFactory(bean);
-    factory.setProxyTargetClass(subclasses);
-    factory.addAdvice(advice);
-    return factory.getProxy(bean.getClass().getClassLoader());
   }
 }

@@ -39,7 +39,7 @@ final class RegistryLinks {
     this.announcer = announcer;
     this.presence = presence;
     handover = new Handover(scheduler);
-    slowStart = new SlowStart(properties, System::currentTimeMillis);
+    slowStart = new SlowStart(properties, scheduler::nowMs, System::currentTimeMillis);
   }
 
   /** The links whose clients are still in use. */

@@ -8,20 +8,25 @@ import java.time.Duration;
 import java.util.function.LongSupplier;
 
 /**
- * Asks callers to raise this instance's share of calls gradually. A process starts slowly only
- * once, so the records that a refresh builds get the same label as the first.
+ * Asks callers to raise this instance's share of calls gradually. The records that a refresh builds
+ * get the same label as the first. A slow start begins again only if the instance has reported
+ * another status than {@code UP} before its end.
  */
 final class SlowStart {
   /** The value is the time of the first {@code UP}, a plus sign and the duration, both in ms. */
   static final String LABEL = "muster.slow-start";
 
   private final MusterProperties properties;
+  private final LongSupplier nowMs;
   private final LongSupplier wallMs;
   private String label;
+  private long endsAt = Long.MIN_VALUE;
   private boolean hasBegun;
 
-  SlowStart(MusterProperties properties, LongSupplier wallMs) {
+  /** {@code nowMs} is a monotonic clock, and {@code wallMs} gives epoch milliseconds. */
+  SlowStart(MusterProperties properties, LongSupplier nowMs, LongSupplier wallMs) {
     this.properties = properties;
+    this.nowMs = nowMs;
     this.wallMs = wallMs;
   }
 
@@ -46,6 +51,10 @@ final class SlowStart {
     Duration duration = properties.getSlowStart();
     if (isUp && !hasBegun && duration.toMillis() > 0) {
       label = wallMs.getAsLong() + "+" + duration.toMillis();
+      endsAt = nowMs.getAsLong() + duration.toMillis();
+    }
+    if (!isUp && nowMs.getAsLong() < endsAt) {
+      hasBegun = false;
     }
     if (label != null) {
       info.getMetadata().put(LABEL, label);

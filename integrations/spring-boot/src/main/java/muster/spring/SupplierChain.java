@@ -2,8 +2,10 @@ package muster.spring;
 
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
+import java.util.function.LongSupplier;
 import java.util.function.Supplier;
 import java.util.stream.Collectors;
 import org.springframework.cloud.client.ServiceInstance;
@@ -20,15 +22,19 @@ import reactor.core.publisher.Mono;
  * Looks behind the preferences in a balancer's chain of suppliers, so that a group which has no
  * instance in the caller's zone can still get its share. It looks only through Spring's own
  * suppliers, whose meaning is known. What an app's own supplier or a health check has left out
- * therefore stays out.
+ * therefore stays out. So does an instance of another API version, which could not serve the call.
  */
 final class SupplierChain {
   private static final String CACHE = springs("Caching");
   private static final String RETRY = springs("RetryAware");
   private static final String STICKY = springs("RequestBasedStickySession");
+  private static final String WEIGHTED = springs("Weighted");
   private static final Set<String> PREFERENCES =
       Set.of(springs("ZonePreference"), springs("HintBased"), springs("Subset"));
-  private static final Set<String> OTHERS = Set.of(CACHE, RETRY, STICKY, springs("Weighted"));
+  private static final Set<String> OTHERS = Set.of(CACHE, RETRY, STICKY, WEIGHTED);
+
+  /** Reads the lists that the whole chain gives. */
+  final Weights weights;
 
   /** The supplier behind each preference, beginning with the outermost. */
   private final List<Source> sources = new ArrayList<>();
@@ -38,8 +44,12 @@ final class SupplierChain {
   private boolean avoidsPrevious;
   private boolean isSticky;
 
-  SupplierChain(ServiceInstanceListSupplier outermost, Supplier<String> stickyCookieName) {
+  SupplierChain(
+      ServiceInstanceListSupplier outermost,
+      Supplier<String> stickyCookieName,
+      LongSupplier nowMs) {
     this.stickyCookieName = stickyCookieName;
+    boolean isWeighted = false;
     ServiceInstanceListSupplier cache = null;
     ServiceInstanceListSupplier supplier = outermost;
     String name = supplier.getClass().getName();
@@ -47,13 +57,16 @@ final class SupplierChain {
       // A cache does not pass the request on, so the suppliers behind it see no retry or cookie.
       avoidsPrevious |= cache == null && name.equals(RETRY);
       isSticky |= cache == null && name.equals(STICKY);
+      isWeighted |= name.equals(WEIGHTED);
       cache = name.equals(CACHE) ? supplier : cache;
       supplier = ((DelegatingServiceInstanceListSupplier) supplier).getDelegate();
       if (PREFERENCES.contains(name)) {
-        sources.add(cache == null ? direct(supplier) : new BehindCache(cache, supplier));
+        Source source = direct(supplier, new Weights(false, nowMs));
+        sources.add(cache == null ? source : new BehindCache(cache, source));
       }
       name = supplier.getClass().getName();
     }
+    weights = new Weights(isWeighted, nowMs);
     isAllSprings = name.equals(springs("DiscoveryClient"));
   }
 
@@ -66,7 +79,7 @@ final class SupplierChain {
    * Returns the list that the whole chain gave, and after it the list behind each preference. The
    * request is null if the balancer passed none.
    */
-  Mono<List<List<ServiceInstance>>> widen(List<ServiceInstance> preferred, Request<?> request) {
+  Mono<List<List<Member>>> widen(List<Member> preferred, Request<?> request) {
     if (sources.isEmpty()) {
       return Mono.just(List.of(preferred));
     }
@@ -80,8 +93,7 @@ final class SupplierChain {
   }
 
   /** A session stays on its instance, even if only the split took it to that instance's zone. */
-  private Optional<List<List<ServiceInstance>>> stuck(
-      List<List<ServiceInstance>> lists, Object context) {
+  private Optional<List<List<Member>>> stuck(List<List<Member>> lists, Object context) {
     if (!isSticky || !(context instanceof RequestDataContext)) {
       return Optional.empty();
     }
@@ -91,21 +103,20 @@ final class SupplierChain {
         .flatMap(
             id ->
                 lists.get(lists.size() - 1).stream()
-                    .filter(it -> id.equals(it.getInstanceId()) && !Share.isHeld(it))
+                    .filter(it -> id.equals(it.instance.getInstanceId()) && it.takesCalls)
                     .findFirst())
-        .map(instance -> List.of(List.of(instance)));
+        .map(member -> List.of(List.of(member)));
   }
 
   /** Spring keeps a retry away from the instance that failed, so the wider lists must do so too. */
-  private List<List<ServiceInstance>> withoutPrevious(
-      List<List<ServiceInstance>> lists, Object context) {
+  private List<List<Member>> withoutPrevious(List<List<Member>> lists, Object context) {
     if (!avoidsPrevious || !(context instanceof RetryableRequestContext)) {
       return lists;
     }
     ServiceInstance previous = ((RetryableRequestContext) context).getPreviousServiceInstance();
-    List<List<ServiceInstance>> others =
+    List<List<Member>> others =
         lists.stream()
-            .map(all -> all.stream().filter(it -> !it.equals(previous)))
+            .map(all -> all.stream().filter(it -> !it.instance.equals(previous)))
             .map(rest -> rest.collect(Collectors.toList()))
             .collect(Collectors.toList());
     return others.get(others.size() - 1).isEmpty() ? lists : others;
@@ -119,37 +130,38 @@ final class SupplierChain {
         + ServiceInstanceListSupplier.class.getSimpleName();
   }
 
-  private static Source direct(ServiceInstanceListSupplier supplier) {
-    return request -> (request == null ? supplier.get() : supplier.get(request)).next();
+  private static Source direct(ServiceInstanceListSupplier supplier, Weights weights) {
+    return request ->
+        (request == null ? supplier.get() : supplier.get(request)).next().map(weights::members);
   }
 
   private interface Source {
-    Mono<List<ServiceInstance>> list(Request<?> request);
+    Mono<List<Member>> list(Request<?> request);
   }
 
   /** Asks a supplier that the app has put behind a cache only when that cache has a new list. */
   private static final class BehindCache implements Source {
     private final ServiceInstanceListSupplier cache;
-    private final ServiceInstanceListSupplier supplier;
+    private final Source source;
 
     /** The cache's list, and the list that the supplier gave while the cache held that one. */
-    private volatile List<List<ServiceInstance>> known;
+    private volatile Map.Entry<List<ServiceInstance>, List<Member>> known;
 
-    BehindCache(ServiceInstanceListSupplier cache, ServiceInstanceListSupplier supplier) {
+    BehindCache(ServiceInstanceListSupplier cache, Source source) {
       this.cache = cache;
-      this.supplier = supplier;
+      this.source = source;
     }
 
     @Override
-    public Mono<List<ServiceInstance>> list(Request<?> request) {
+    public Mono<List<Member>> list(Request<?> request) {
       return cache.get().next().flatMap(this::listBehind);
     }
 
-    private Mono<List<ServiceInstance>> listBehind(List<ServiceInstance> cached) {
-      List<List<ServiceInstance>> pair = known;
-      return pair != null && pair.get(0) == cached
-          ? Mono.just(pair.get(1))
-          : supplier.get().next().doOnNext(list -> known = List.of(cached, list));
+    private Mono<List<Member>> listBehind(List<ServiceInstance> cached) {
+      Map.Entry<List<ServiceInstance>, List<Member>> pair = known;
+      return pair != null && pair.getKey() == cached
+          ? Mono.just(pair.getValue())
+          : source.list(null).doOnNext(list -> known = Map.entry(cached, list));
     }
   }
 }

@@ -1,102 +1,118 @@
 package muster.spring;
 
 import java.lang.reflect.Method;
-import java.util.Optional;
-import java.util.Random;
+import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.Supplier;
-import org.apache.commons.logging.Log;
-import org.apache.commons.logging.LogFactory;
+import java.util.stream.Stream;
+import org.aopalliance.intercept.MethodInvocation;
+import org.springframework.beans.factory.ObjectProvider;
 import org.springframework.beans.factory.config.BeanDefinition;
 import org.springframework.beans.factory.config.BeanPostProcessor;
 import org.springframework.beans.factory.config.ConfigurableListableBeanFactory;
 import org.springframework.beans.factory.support.RootBeanDefinition;
-import org.springframework.cloud.loadbalancer.core.RandomLoadBalancer;
-import org.springframework.cloud.loadbalancer.core.ReactorServiceInstanceLoadBalancer;
-import org.springframework.cloud.loadbalancer.core.RoundRobinLoadBalancer;
+import org.springframework.cloud.loadbalancer.config.LoadBalancerAutoConfiguration;
 import org.springframework.cloud.loadbalancer.core.ServiceInstanceListSupplier;
 import org.springframework.cloud.loadbalancer.support.LoadBalancerClientFactory;
-import org.springframework.context.ConfigurableApplicationContext;
 import org.springframework.util.function.SingletonSupplier;
 
 /**
- * Makes the supplier from which one service's balancer takes its instances follow splits and slow
- * starts. The supplier is wrapped in a proxy, so that the app can still use it by its own type.
+ * Makes balancers follow splits and slow starts. A balancer gets its supplier of instances from
+ * {@code LoadBalancerClientFactory.getLazyProvider}, and only what that provider gives is wrapped.
+ * The supplier's bean is left alone, since a proxy in its place would lose its listeners, its
+ * fields and perhaps its type. A factory that the app has made is left alone for that reason too.
  */
 final class SupplierHook implements BeanPostProcessor {
-  private static final Log LOG = LogFactory.getLog(SupplierHook.class);
+  /** It has at most one name for each of the balancers that Spring keeps. */
+  private final Set<String> hookedServices = ConcurrentHashMap.newKeySet();
 
-  private final ConfigurableApplicationContext context;
-  private final ConfigurableListableBeanFactory beans;
+  private final ConfigurableListableBeanFactory beanFactory;
 
-  /** The context is the one that Spring has made for the service's balancer. */
-  SupplierHook(ConfigurableApplicationContext context) {
-    this.context = context;
-    beans = context.getBeanFactory();
+  SupplierHook(ConfigurableListableBeanFactory beanFactory) {
+    this.beanFactory = beanFactory;
   }
 
   @Override
   public Object postProcessAfterInitialization(Object bean, String name) {
-    if (!(bean instanceof ServiceInstanceListSupplier) || !isOutermost(name)) {
-      return bean;
-    }
-    SplitAdvice advice = adviceFor((ServiceInstanceListSupplier) bean);
-    Optional<Object> proxy = Proxies.ofSameClass(bean, advice);
-    if (proxy.isEmpty() && isDeclaredAsInterface(name)) {
-      return Proxies.ofSameInterfaces(bean, advice);
-    }
-    if (proxy.isEmpty()) {
-      LOG.warn(
-          "Calls to "
-              + service()
-              + " cannot follow a split's percentages or a slow start, because "
-              + bean.getClass().getName()
-              + " cannot be subclassed. Declare its bean as a ServiceInstanceListSupplier.");
-    }
-    return proxy.orElse(bean);
+    return bean instanceof LoadBalancerClientFactory && isMadeBySpring(name)
+        ? Proxies.ofSameClass(bean, this::intercept).orElse(bean)
+        : bean;
   }
 
-  /** With retries there are two suppliers, and the primary one wraps the other. */
-  private boolean isOutermost(String name) {
-    return beans.containsBeanDefinition(name)
-        && (beans.getMergedBeanDefinition(name).isPrimary()
-            || beans.getBeanNamesForType(ServiceInstanceListSupplier.class, true, false).length
-                == 1);
+  /** Tells whether a provider for the service has been asked for. */
+  boolean isHooked(String service) {
+    return hookedServices.contains(service);
   }
 
-  private boolean isDeclaredAsInterface(String name) {
-    BeanDefinition definition = beans.getMergedBeanDefinition(name);
+  private boolean isMadeBySpring(String name) {
+    BeanDefinition definition =
+        beanFactory.containsBeanDefinition(name) ? beanFactory.getMergedBeanDefinition(name) : null;
     Method method =
         definition instanceof RootBeanDefinition
             ? ((RootBeanDefinition) definition).getResolvedFactoryMethod()
             : null;
-    return method != null && method.getReturnType().isInterface();
+    return method != null && method.getDeclaringClass() == LoadBalancerAutoConfiguration.class;
   }
 
-  private SplitAdvice adviceFor(ServiceInstanceListSupplier supplier) {
-    Ramps ramps = new Ramps(context.getBean(Scheduler.class)::nowMs, System::currentTimeMillis);
-    Supplier<Boolean> hasOwnBalancer = SingletonSupplier.of(this::hasOwnBalancer);
-    return new SplitAdvice(
-        new SupplierChain(supplier, this::stickyCookieName),
-        new GroupChooser(ramps, new Random()),
-        hasOwnBalancer::get);
+  @SuppressWarnings("unchecked")
+  private Object intercept(MethodInvocation call) throws Throwable {
+    Object result = call.proceed();
+    Object[] given = call.getArguments();
+    if (!call.getMethod().getName().equals("getLazyProvider")
+        || given[0] == null
+        || given[1] != ServiceInstanceListSupplier.class) {
+      return result;
+    }
+    String service = (String) given[0];
+    LoadBalancerClientFactory factory = (LoadBalancerClientFactory) call.getThis();
+    hookedServices.add(service);
+    return new Provider(
+        (ObjectProvider<ServiceInstanceListSupplier>) result,
+        SingletonSupplier.ofNullable(() -> factory.getInstance(service, ServiceSplit.class)));
   }
 
-  /** It asks only for the type, since an app's balancer may use its supplier while it is built. */
-  private boolean hasOwnBalancer() {
-    String[] names = beans.getBeanNamesForType(ReactorServiceInstanceLoadBalancer.class);
-    Class<?> type = names.length == 1 ? beans.getType(names[0]) : null;
-    return type != RoundRobinLoadBalancer.class && type != RandomLoadBalancer.class;
-  }
+  private static final class Provider implements ObjectProvider<ServiceInstanceListSupplier> {
+    private final ObjectProvider<ServiceInstanceListSupplier> beans;
+    private final Supplier<ServiceSplit> split;
 
-  private String stickyCookieName() {
-    return context
-        .getBean(LoadBalancerClientFactory.class)
-        .getProperties(service())
-        .getStickySession()
-        .getInstanceIdCookieName();
-  }
+    Provider(ObjectProvider<ServiceInstanceListSupplier> beans, Supplier<ServiceSplit> split) {
+      this.beans = beans;
+      this.split = split;
+    }
 
-  private String service() {
-    return LoadBalancerClientFactory.getName(context.getEnvironment());
+    @Override
+    public ServiceInstanceListSupplier getObject() {
+      return wrap(beans.getObject());
+    }
+
+    @Override
+    public ServiceInstanceListSupplier getObject(Object... arguments) {
+      return wrap(beans.getObject(arguments));
+    }
+
+    @Override
+    public ServiceInstanceListSupplier getIfAvailable() {
+      return wrap(beans.getIfAvailable());
+    }
+
+    @Override
+    public ServiceInstanceListSupplier getIfUnique() {
+      return wrap(beans.getIfUnique());
+    }
+
+    @Override
+    public Stream<ServiceInstanceListSupplier> stream() {
+      return beans.stream().map(this::wrap);
+    }
+
+    @Override
+    public Stream<ServiceInstanceListSupplier> orderedStream() {
+      return beans.orderedStream().map(this::wrap);
+    }
+
+    /** A context that was generated ahead of time without the starter has no split to follow. */
+    private ServiceInstanceListSupplier wrap(ServiceInstanceListSupplier bean) {
+      return bean == null || split.get() == null ? bean : split.get().wrap(bean);
+    }
   }
 }

@@ -23,6 +23,7 @@ class GroupChooserTest {
   private long wallMs = 1_000_000;
   private int ports;
   private final Ramps ramps = new Ramps(() -> nowMs, () -> wallMs);
+  private final Weights weights = new Weights(false, () -> nowMs);
   private final GroupChooser chooser = new GroupChooser(ramps, new Random(1));
 
   private ServiceInstance instance(Map<String, String> metadata) {
@@ -38,13 +39,17 @@ class GroupChooserTest {
     return instance(Map.of(SlowStart.LABEL, label));
   }
 
+  private List<ServiceInstance> thinned(ServiceInstance... instances) {
+    return Weights.repeated(chooser.thinned(weights.members(List.of(instances))));
+  }
+
   private static <T> List<T> repeat(int times, Supplier<T> step) {
     return Stream.generate(step).limit(times).collect(Collectors.toList());
   }
 
   private List<Integer> callsTo(int calls, List<ServiceInstance> all) {
     List<ServiceInstance> chosen =
-        repeat(calls, () -> chooser.nextInstance(chooser.nextGroup(List.of(all))));
+        repeat(calls, () -> chooser.nextInstance(chooser.nextGroup(List.of(weights.members(all)))));
     return all.stream().map(it -> Collections.frequency(chosen, it)).collect(Collectors.toList());
   }
 
@@ -68,7 +73,8 @@ class GroupChooserTest {
     ServiceInstance held = instance(Map.of(Share.HOLD_LABEL, "true"));
     List<ServiceInstance> all = List.of(member("v=1:30"), member("v=2:10"), member("v=3:0"), held);
     assertThat(callsTo(400, all)).containsExactly(300, 100, 0, 0);
-    assertThat(chooser.nextGroup(List.of(List.of(member("v=3:0.00"), held)))).isEmpty();
+    assertThat(chooser.nextGroup(List.of(weights.members(List.of(member("v=3:0.00"), held)))))
+        .isEmpty();
   }
 
   @Test
@@ -84,7 +90,9 @@ class GroupChooserTest {
         List.of(member("v=1:50"), member("v=1:50"), member("v=2:50"), member("v=2:50"));
     int[] position = {0};
     List<ServiceInstance> chosen =
-        repeat(4000, () -> chooser.nextGroup(List.of(all)).get(position[0]++ % 2));
+        repeat(
+            4000,
+            () -> chooser.nextGroup(List.of(weights.members(all))).get(position[0]++ % 2).instance);
     all.forEach(it -> assertThat(Collections.frequency(chosen, it)).isBetween(900, 1100));
   }
 
@@ -120,9 +128,9 @@ class GroupChooserTest {
   void showsStartingInstanceToAppsOwnBalancerOnlyAtTimes() {
     ServiceInstance warm = instance(Map.of());
     ServiceInstance cold = starting("1000000+1000");
-    List<List<ServiceInstance>> lists = repeat(1100, () -> chooser.thinned(List.of(warm, cold)));
+    List<List<ServiceInstance>> lists = repeat(1100, () -> thinned(warm, cold));
     assertThat(lists).allMatch(list -> list.contains(warm));
     assertThat(Collections.frequency(lists, List.of(warm, cold))).isBetween(160, 240);
-    assertThat(repeat(100, () -> chooser.thinned(List.of(cold)))).containsOnly(List.of(cold));
+    assertThat(repeat(100, () -> thinned(cold))).containsOnly(List.of(cold));
   }
 }

@@ -5,6 +5,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import java.net.ConnectException;
 import java.net.URI;
+import java.util.ArrayList;
 import java.util.Comparator;
 import java.util.HashMap;
 import java.util.List;
@@ -19,8 +20,10 @@ import org.springframework.cloud.client.ServiceInstance;
 import org.springframework.cloud.client.discovery.DiscoveryClient;
 import org.springframework.cloud.client.loadbalancer.DefaultRequest;
 import org.springframework.cloud.client.loadbalancer.DefaultResponse;
+import org.springframework.cloud.client.loadbalancer.LoadBalancerClientsProperties;
 import org.springframework.cloud.client.loadbalancer.Request;
 import org.springframework.cloud.client.loadbalancer.RequestData;
+import org.springframework.cloud.client.loadbalancer.Response;
 import org.springframework.cloud.client.loadbalancer.RetryableRequestContext;
 import org.springframework.cloud.loadbalancer.annotation.LoadBalancerClient;
 import org.springframework.cloud.loadbalancer.annotation.LoadBalancerClients;
@@ -34,6 +37,8 @@ import org.springframework.cloud.loadbalancer.core.ServiceInstanceListSupplierBu
 import org.springframework.cloud.loadbalancer.support.LoadBalancerClientFactory;
 import org.springframework.context.ConfigurableApplicationContext;
 import org.springframework.context.annotation.Bean;
+import org.springframework.context.event.ContextRefreshedEvent;
+import org.springframework.context.event.EventListener;
 import org.springframework.http.HttpHeaders;
 import org.springframework.http.HttpMethod;
 import org.springframework.util.LinkedMultiValueMap;
@@ -51,7 +56,8 @@ class SplitTest extends AppTest {
     @LoadBalancerClient(name = "checked", configuration = HealthChecked.class),
     @LoadBalancerClient(name = "own", configuration = OwnParts.class),
     @LoadBalancerClient(name = "final", configuration = FinalAsInterface.class),
-    @LoadBalancerClient(name = "unfit", configuration = FinalAsClass.class)
+    @LoadBalancerClient(name = "cast", configuration = CastToFinal.class),
+    @LoadBalancerClient(name = "unfit", configuration = SupplierByClass.class)
   })
   static class Balancers {}
 
@@ -99,7 +105,7 @@ class SplitTest extends AppTest {
     }
   }
 
-  /** The balancer knows its supplier by class, passes it no request, and takes the lowest port. */
+  /** The balancer casts its supplier, passes it no request, and takes the lowest port. */
   static class OwnParts {
     @Bean
     WithoutPortThree supplier(ConfigurableApplicationContext context) {
@@ -107,13 +113,9 @@ class SplitTest extends AppTest {
     }
 
     @Bean
-    ReactorServiceInstanceLoadBalancer balancer(WithoutPortThree supplier) {
-      return request ->
-          supplier
-              .get()
-              .next()
-              .map(all -> all.stream().min(Comparator.comparing(ServiceInstance::getPort)))
-              .map(lowest -> new DefaultResponse(lowest.orElseThrow()));
+    ReactorServiceInstanceLoadBalancer balancer(LoadBalancerClientFactory factory) {
+      var provider = factory.getLazyProvider("own", ServiceInstanceListSupplier.class);
+      return request -> lowestPort((WithoutPortThree) provider.getObject());
     }
   }
 
@@ -124,16 +126,44 @@ class SplitTest extends AppTest {
     }
   }
 
-  static class FinalAsClass {
+  static class CastToFinal extends FinalAsInterface {
     @Bean
-    FinalSupplier supplier(ConfigurableApplicationContext context) {
-      return new FinalSupplier(discovered().build(context));
+    ReactorServiceInstanceLoadBalancer balancer(LoadBalancerClientFactory factory) {
+      var provider = factory.getLazyProvider("cast", ServiceInstanceListSupplier.class);
+      return request -> lowestPort((FinalSupplier) provider.getObject());
+    }
+  }
+
+  static class OwnFactory {
+    @Bean
+    LoadBalancerClientFactory loadBalancerClientFactory(LoadBalancerClientsProperties properties) {
+      return new LoadBalancerClientFactory(properties);
+    }
+  }
+
+  static class SupplierByClass {
+    @Bean
+    WithoutPortThree supplier(ConfigurableApplicationContext context) {
+      return new WithoutPortThree(discovered().build(context));
+    }
+
+    @Bean
+    ReactorServiceInstanceLoadBalancer balancer(WithoutPortThree supplier) {
+      return request -> lowestPort(supplier);
     }
   }
 
   static class WithoutPortThree extends DelegatingServiceInstanceListSupplier {
+    /** It has the object on which each event arrived. */
+    private final List<Object> listeners = new ArrayList<>();
+
     WithoutPortThree(ServiceInstanceListSupplier all) {
       super(all);
+    }
+
+    @EventListener(ContextRefreshedEvent.class)
+    private void listen() {
+      listeners.add(this);
     }
 
     @Override
@@ -148,6 +178,14 @@ class SplitTest extends AppTest {
     FinalSupplier(ServiceInstanceListSupplier all) {
       super(all);
     }
+  }
+
+  private static Mono<Response<ServiceInstance>> lowestPort(ServiceInstanceListSupplier supplier) {
+    return supplier
+        .get()
+        .next()
+        .map(all -> all.stream().min(Comparator.comparing(ServiceInstance::getPort)))
+        .map(lowest -> new DefaultResponse(lowest.orElseThrow()));
   }
 
   private static ServiceInstanceListSupplierBuilder discovered() {
@@ -222,11 +260,10 @@ class SplitTest extends AppTest {
 
   @ParameterizedTest
   @ValueSource(booleans = {true, false})
-  void sharesCallsBeforeZonesAndHintsButAfterTheAppsOwnFilters(boolean caches, CapturedOutput log) {
+  void sharesCallsBeforeZonesAndHintsButAfterTheAppsOwnFilters(boolean caches) {
     settings.put("spring.cloud.loadbalancer.cache.enabled", caches);
     useRule("zoned", "zone-preference");
-    startWithCanaries(
-        "orders", "random", "zoned", "cached-zone", "hinted", "own", "final", "unfit");
+    startWithCanaries("orders", "random", "zoned", "cached-zone", "hinted", "own", "final");
     expectCalls("orders", call(), 180, 180, 180, 30, 30);
     expectCalls("random", call(), 180, 180, 180, 30, 30);
     expectCalls("zoned", call(), 270, 270, 0, 30, 30);
@@ -234,14 +271,50 @@ class SplitTest extends AppTest {
     expectCalls("hinted", call(null, "fast", null), 540, 0, 0, 30, 30);
     expectCalls("own", call(), 540, 0, 0, 60, 0);
     expectCalls("final", call(), 270, 270, 0, 30, 30);
-    assertThat(log.getOut()).doesNotContain("cannot follow");
-    assertThat(portsOf600("unfit", call())).containsOnlyKeys(1, 2, 4, 5);
-    assertThat(log.getOut()).contains("Calls to unfit cannot follow");
 
     release("orders", 50);
     release("cached-zone", 100);
     eventually(() -> expectCalls("orders", call(), 100, 100, 100, 150, 150));
     eventually(() -> expectCalls("cached-zone", call(), 0, 0, 0, 300, 300));
+  }
+
+  @Test
+  void leavesTheAppsSupplierBeansAsTheyAre() {
+    startWithCanaries("final", "unfit");
+    LoadBalancerClientFactory balancers = app.getBean(LoadBalancerClientFactory.class);
+    Map.of("final", FinalSupplier.class, "unfit", WithoutPortThree.class)
+        .forEach(
+            (service, type) -> {
+              WithoutPortThree bean = balancers.getInstance(service, type);
+              assertThat(bean.listeners).containsExactly(bean);
+              assertThat(balancers.getInstance(service, ServiceInstanceListSupplier.class))
+                  .isSameAs(bean);
+            });
+  }
+
+  @Test
+  void warnsOnceWhenBalancerThatCannotFollowMeetsSplit(CapturedOutput log) {
+    registry.list("checked", 1, "near");
+    startWithCanaries("orders", "own", "unfit");
+    Stream.of("orders", "own", "checked", "unfit").forEach(service -> choose(service, call()));
+    eventually(() -> assertThat(log.getOut()).contains("Calls to unfit cannot follow its split"));
+    assertThat(log.getOut()).containsOnlyOnce("cannot follow").contains("getLazyProvider");
+
+    release("checked", 0);
+    eventually(() -> assertThat(log.getOut()).contains("refetch-instances=true"));
+
+    release("cast", 10);
+    eventually(() -> assertThat(services()).contains("cast"));
+    assertThat(choose("cast", call())).isNotNull();
+    eventually(() -> assertThat(log.getOut()).contains("FinalSupplier is final"));
+    assertThat(log.getOut().lines().filter(line -> line.contains("cannot follow"))).hasSize(3);
+  }
+
+  @Test
+  void leavesTheAppsOwnFactoryAsItIs() {
+    start(OwnFactory.class);
+    Class<LoadBalancerClientFactory> type = LoadBalancerClientFactory.class;
+    assertThat(app.getBean(type)).isExactlyInstanceOf(type);
   }
 
   @Test
@@ -295,8 +368,9 @@ class SplitTest extends AppTest {
     startWithCanaries("split");
     LoadBalancerClientFactory balancers = app.getBean(LoadBalancerClientFactory.class);
     Class<ServiceInstanceListSupplier> type = ServiceInstanceListSupplier.class;
-    assertThat(balancers.getInstance("orders", type).get(call()).blockFirst()).hasSize(2);
-    assertThat(balancers.getInstance("split", type).get().blockFirst()).hasSize(5);
+    assertThat(balancers.getLazyProvider("orders", type).getObject().get(call()).blockFirst())
+        .hasSize(2);
+    assertThat(balancers.getLazyProvider("split", type).getObject().get().blockFirst()).hasSize(5);
 
     String forMonths = System.currentTimeMillis() + "+9999999999";
     registry.list("orders", 2, "UP", Map.of(SlowStart.LABEL, forMonths));
