@@ -81,6 +81,8 @@ describe.each([
           '--eureka.instance.metadata-map.zone=near',
           '--spring.cloud.loadbalancer.clients.zoned.configurations=zone-preference',
           `--spring.cloud.loadbalancer.clients.weighted.configurations=${isNewest ? 'weighted' : 'default'}`,
+          `--spring.cloud.loadbalancer.clients.versioned.configurations=${isNewest ? 'api-version' : 'default'}`,
+          '--spring.cloud.loadbalancer.clients.versioned.api-version.header=x-version',
         ],
       ),
       startOrders(),
@@ -179,13 +181,13 @@ describe.each([
     await eventually(async () => expect(await statusOf(b)).toBe('DOWN'), DOWN_MS);
   });
 
-  it('follows a split with every kind of client, before zones and with weights', async () => {
+  it('follows a split with every kind of client, before zones, with weights and within an API version', async () => {
     const members = {
-      near: { version: '1', zone: 'near', weight: '3' },
-      far: { version: '1', zone: 'far' },
-      canary: { version: '2', zone: 'far' },
+      near: { version: '1', zone: 'near', weight: '3', API_VERSION: '2' },
+      far: { version: '1', zone: 'far', API_VERSION: '1' },
+      canary: { version: '2', zone: 'far', API_VERSION: '1' },
     };
-    const services = ['ORDERS', 'ZONED', 'WEIGHTED'];
+    const services = ['ORDERS', 'ZONED', 'WEIGHTED', 'VERSIONED'];
     for (const [id, metadata] of Object.entries(members)) {
       const port = { $: (await stubServer(answering(200, id))).port, '@enabled': 'true' };
       for (const app of services)
@@ -204,10 +206,11 @@ describe.each([
       [`${gateway.url}/webclient/work`]: evenly,
       [workOf(feign)]: evenly,
       [`${feign.url}/template/zoned`]: { near: 80, canary: 20 },
-      // The oldest Spring has neither RestClient nor weights.
+      // The oldest Spring has no RestClient, weights or API versions.
       ...(isNewest && {
         [`${feign.url}/call/orders`]: evenly,
         [`${feign.url}/template/weighted`]: { near: 60, far: 20, canary: 20 },
+        [`${feign.url}/template/versioned/1`]: { far: 80, canary: 20 },
       }),
     };
     for (const [url, counts] of Object.entries(expected))
