@@ -105,7 +105,7 @@ export class OperatorActions {
   /** `held` is the number of instances that the page said would be let in. */
   async clearSplit(app: string, seen: number | undefined, held: number, source: Source): Promise<void> {
     this.preconditions.requireSplit(app, seen);
-    this.preconditions.requireHeldAtMost(app, held);
+    this.preconditions.requireWarnedOfHeld(app, held);
     this.splits.clear(app, source);
     await this.durability.settle();
   }

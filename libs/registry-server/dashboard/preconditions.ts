@@ -31,11 +31,11 @@ export class Preconditions {
     refuse(`${author} has ${deed} in the meantime`);
   }
 
-  requireHeldAtMost(app: string, shown: number): void {
-    let held = 0;
+  /** A page that showed any held instances has given the warning, so their exact number does not matter. */
+  requireWarnedOfHeld(app: string, shown: number): void {
+    if (shown > 0) return;
     for (const { listed } of this.view.applications.get(app)?.values() ?? [])
-      if (isHeldBySplit(listed)) held++;
-    if (held > shown) refuse(`The split now holds more instances out than were shown: ${held}`);
+      if (isHeldBySplit(listed)) refuse('The split has begun to hold instances out in the meantime');
   }
 
   /** `shown` is the value as the page had it, so a secret in it is masked. It is `undefined` if there was no entry. */

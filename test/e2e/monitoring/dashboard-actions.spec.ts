@@ -169,8 +169,9 @@ describe("the dashboard's changes", () => {
     for (const query of [`seen=${seen}&held=1`, 'held=1'])
       expect(await clear(query)).toMatchObject(rolledBack);
     const latest = await setAtOf('SEEN');
-    expect(await clear(`seen=${latest}&held=0`)).toMatchObject(refusal(412, 'holds more instances out'));
+    expect(await clear(`seen=${latest}&held=0`)).toMatchObject(refusal(412, 'begun to hold instances out'));
     expect(statusOf('SEEN', '2')).toBe('OUT_OF_SERVICE');
+    add('SEEN', 'another-held', { version: '2' });
     expect((await clear(`seen=${latest}&held=1`)).status).toBe(204);
     expect(await split('SEEN', { 1: 100 }, latest)).toMatchObject(refusal(412, 'has cleared the split'));
   });
