@@ -40,6 +40,6 @@ export function crashDetectorOf(
     settings,
     reports,
   );
-  const lanes = new LaneAddresses(table, registry, connected, settings);
+  const lanes = new LaneAddresses(clock, table, registry, connected, holders, settings);
   return new CrashDetector(table, registry, holders, connected, breaks, checks, lanes, settings, readiness);
 }

@@ -91,6 +91,22 @@ describe('an instance in a lane', () => {
       expect(statusAfter(() => core.registry.register(elsewhere))).toBe('UP');
     });
 
+    it('stays UP for as long as another node that holds its stream is running', () => {
+      const core = new TestCore();
+      const detector = crashDetectorOf(core);
+      core.registry.register(movedToLane(anInstance(), 'alice'));
+      core.pass(1000);
+      core.contacts.note('b', 0);
+      core.holders.take(core.table.get(app, 'orders-1')!, 'b', 0, 'open');
+      core.registry.register(anInstance());
+      const statusAfter = (ms: number) => {
+        core.pass(ms);
+        detector.step();
+        return core.table.get(app, 'orders-1')!.listed.status;
+      };
+      expect([statusAfter(250), statusAfter(3000)]).toEqual(['UP', 'DOWN']);
+    });
+
     it('stays UP beside another port or host, and if crash detection is off', () => {
       expect(afterRestart(anInstance({ port: 8081 })).status).toBe('UP');
       expect(afterRestart(anInstance({ hostName: 'other.example' })).status).toBe('UP');
@@ -138,14 +154,17 @@ describe('crash detection', () => {
     expect(down()).toEqual([0]);
   });
 
-  it("lets an instance in no group take over from a split's last one", () => {
+  it("lets an instance in no group take over from a split's last one, but only after a caller's report", () => {
     const { core, crash, pass, down } = fleet(2);
     core.registry.editMetadata('ORDERS', '0', { version: '1' });
     core.splits.write('ORDERS', { key: 'version', groups: [{ value: '1', percent: 100 }] }, LOCAL);
     pass(10_000);
     expect(core.table.find('ORDERS', '1')!.status).toBe('OUT_OF_SERVICE');
     crash(0);
-    pass(4000);
+    pass(20_000);
+    expect(down()).toEqual([]);
+    core.reports.take([{ app: 'ORDERS', id: '0' }]);
+    pass(3000);
     expect([down(), core.table.find('ORDERS', '1')!.status]).toEqual([[0], 'UP']);
   });
 

@@ -1,10 +1,13 @@
 import { Injectable } from '@nestjs/common';
+import { Clock } from '#common';
 import { portOf, RPC_PORT_KEYS } from '#eureka-client';
 import { type Instance, isInLane, keyOf } from '#protocol';
 import { type Entry, lastRenewedAt } from '../registry/entry.js';
 import { isRegistration } from '../registry/recent-activity.js';
 import { RegistryView } from '../registry/registry-view.js';
 import { Registry } from '../registry/registry.js';
+import { isSuspected } from '../registry/status-rules.js';
+import { StreamHolders } from '../registry/stream-holders.js';
 import { ConnectedInstances } from './connected-instances.js';
 import { DETECTOR } from './suspicion.js';
 import { WatchSettings } from './watch-settings.js';
@@ -24,9 +27,11 @@ export class LaneAddresses {
   private isDue = true;
 
   constructor(
+    private readonly clock: Clock,
     private readonly view: RegistryView,
     private readonly registry: Registry,
     private readonly connected: ConnectedInstances,
+    private readonly holders: StreamHolders,
     private readonly settings: WatchSettings,
   ) {
     view.changes.subscribe((change) => {
@@ -46,8 +51,18 @@ export class LaneAddresses {
     for (const newcomer of this.view.entries())
       for (const address of addressesOf(newcomer.listed))
         for (const entry of this.lanes.get(address) ?? [])
-          if (this.displaces(newcomer, entry))
-            this.registry.setSuspected(entry.record.app, entry.record.id, true, DETECTOR);
+          if (this.displaces(newcomer, entry)) this.suspect(entry);
+  }
+
+  /**
+   * Another node that holds the instance's stream asks it for a heartbeat. This node waits for the outcome while that
+   * node is running, and compares again at the next step.
+   */
+  private suspect(entry: Entry): void {
+    const holderHeardAt = this.holders.holderHeardAt(entry) ?? -Infinity;
+    const isAskedElsewhere = this.clock.monotonicMs() - holderHeardAt < this.settings.crashGrace;
+    if (isAskedElsewhere && !isSuspected(entry.record)) this.isDue = true;
+    else this.registry.setSuspected(entry.record.app, entry.record.id, true, DETECTOR);
   }
 
   private lanesByAddress(): Map<string, Entry[]> {

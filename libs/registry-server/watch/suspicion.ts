@@ -1,4 +1,4 @@
-import { type Instance, isHeldBySplit, shareOf } from '#protocol';
+import { isHeldBySplit, shareOf } from '#protocol';
 import type { Source } from '../registry/change-log.js';
 import type { Entry } from '../registry/entry.js';
 import type { RegistryView } from '../registry/registry-view.js';
@@ -24,13 +24,8 @@ function* siblingsOf(view: RegistryView, entry: Entry): Generator<Entry> {
     if (other !== entry && other.listed.vipAddress === vipAddress) yield other;
 }
 
-/** An instance that is in no group of its application's split counts as `UP`, since it takes over when no other is. */
-function countsAsUp(listed: Instance): boolean {
-  return listed.status === 'UP' || (isHeldBySplit(listed) && !shareOf(listed));
-}
-
 export function hasUpSibling(view: RegistryView, entry: Entry): boolean {
-  for (const { listed } of siblingsOf(view, entry)) if (countsAsUp(listed)) return true;
+  for (const { listed } of siblingsOf(view, entry)) if (listed.status === 'UP') return true;
   return false;
 }
 
@@ -38,13 +33,16 @@ export function hasUpSibling(view: RegistryView, entry: Entry): boolean {
  * Whether enough of the service would remain if this instance were listed as `DOWN`. At least one other
  * instance must be `UP`. The instances that are suspected of having crashed, this one included, may number at
  * most `ALWAYS_JUST_DEAD` or as many as remain `UP`, whichever is more.
+ *
+ * An instance in no group of a split counts as `UP` here, since it would take over. It does not count in
+ * `hasUpSibling`, because a broken stream alone is too weak a reason to move all calls to another version.
  */
 export function leavesEnough(view: RegistryView, entry: Entry): boolean {
   let up = 0;
   // The count starts with the instance that is about to be suspected.
   let suspected = 1;
   for (const { listed, record } of siblingsOf(view, entry)) {
-    if (countsAsUp(listed)) up++;
+    if (listed.status === 'UP' || (isHeldBySplit(listed) && !shareOf(listed))) up++;
     else if (isSuspected(record)) suspected++;
   }
   return up > 0 && suspected <= Math.max(ALWAYS_JUST_DEAD, up);
