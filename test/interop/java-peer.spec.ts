@@ -228,6 +228,10 @@ describe('Muster with a Java peer', () => {
     'a copied override can be removed from an instance that renews on %s',
     async (home) => {
       const id = `drained-at-${home}`;
+      // Java retries the writes that it could not send while Muster was stopped, and a late one would set the override
+      // again. They are ahead of this registration in Java's queue.
+      await nodes.Java.register('ORDERS', `after-${id}`);
+      await expectOn('Muster', `after-${id}`, { status: 'UP' });
       await nodes.Muster.write('DELETE', `apps/ORDERS/${id}/status`);
       await expectOn('Java', id, { overriddenStatus: 'UNKNOWN' });
       await expectBackInService(home, id);
