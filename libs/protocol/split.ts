@@ -2,13 +2,13 @@ import { excerpt, InvalidDocumentError } from './errors.js';
 import { isFields, parseJson } from './fields.js';
 import type { Metadata } from './instance.js';
 import { NOT_ONE_LINE } from './limits.js';
+import { HOLD_LABEL, SPLIT_LABEL } from './split-labels.js';
 
 /** The path of the splits, relative to the registry's service URL. One application's split is at `<path>/<name>`. */
 export const SPLITS_PATH = 'muster/splits';
 
 const MAX_GROUPS = 20;
 const MAX_TEXT_LENGTH = 256;
-const RESERVED_KEY = /^muster\.split(-hold)?$/;
 
 /** The instances whose metadata has `value` under the split's key, and the share of the calls that they get together. */
 export interface SplitGroup {
@@ -55,7 +55,7 @@ export function splitFromJson(value: unknown): Split {
   if (!isFields(value) || !Array.isArray(value.groups))
     refuse('A split is an object such as {"key":"version","groups":[{"value":"1","percent":100}]}');
   const key = text(value.key, 'The key');
-  if (RESERVED_KEY.test(key))
+  if (key === SPLIT_LABEL || key === HOLD_LABEL)
     refuse(`The registry itself writes the metadata ${key}, so it cannot be the key`);
   if (value.groups.length === 0 || value.groups.length > MAX_GROUPS)
     refuse(`A split has 1 to ${MAX_GROUPS} groups, but this one has ${value.groups.length}`);

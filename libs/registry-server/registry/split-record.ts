@@ -1,8 +1,6 @@
 import { InvalidDocumentError, LIMITS, type Split, splitFromJson } from '#protocol';
-import { nodeName } from './record-codec.js';
-import { MAX_AUTHOR_LENGTH, type Stamp } from './record.js';
-
-export { MAX_AUTHOR_LENGTH };
+import { nodeName, note } from './record-codec.js';
+import type { Stamp } from './record.js';
 
 /** What nodes share and store about one application's split. Of two records, the one with the later stamp wins. */
 export interface SplitRecord extends Stamp {
@@ -33,7 +31,7 @@ export function splitRecordFromJson(value: unknown): SplitRecord {
     app,
     at: at as number,
     node: nodeName(node),
-    author: typeof author === 'string' ? author.slice(0, MAX_AUTHOR_LENGTH) : undefined,
+    author: note(author),
     split: split === undefined ? undefined : splitFromJson(split),
   };
 }

@@ -2,8 +2,9 @@ import type { Clock } from '#common';
 import type { Split } from '#protocol';
 import { Feed, type Origin, type Source, type Subscribable } from './change-log.js';
 import { RegistryFullError } from './registry-full.error.js';
+import { note } from './record-codec.js';
 import { compareStamps } from './record.js';
-import { MAX_AUTHOR_LENGTH, type SplitRecord } from './split-record.js';
+import type { SplitRecord } from './split-record.js';
 
 /** The most applications with a record. At this number, a new one takes the place of the oldest cleared split. */
 export const MAX_SPLITS = 5000;
@@ -44,7 +45,7 @@ export class SplitTable {
    */
   write(app: string, split: Split | undefined, { origin, actor }: Source): void {
     const at = Math.max(this.clock.wallMs(), (this.records.get(app)?.at ?? 0) + 1);
-    this.merge({ app, split, at, node: this.node, author: actor?.slice(0, MAX_AUTHOR_LENGTH) }, origin);
+    this.merge({ app, split, at, node: this.node, author: note(actor) }, origin);
   }
 
   /** Takes the record if it is later than this node's. Throws `RegistryFullError` if there is no room for it. */
