@@ -15,9 +15,9 @@ const shared = {
   extensionsToTreatAsEsm: ['.ts'],
   transform: { '\\.c?ts$': ['@swc/jest', swc] },
   moduleNameMapper: {
-    '^#(common|config|discovery-client|eureka-client|protocol|registry-server)$':
+    '^#(common|config|config-client|discovery-client|eureka-client|protocol|registry-server)$':
       '<rootDir>/libs/$1/index.ts',
-    '^#(common|config|discovery-client|eureka-client|protocol|registry-server)/(.*)$':
+    '^#(common|config|config-client|discovery-client|eureka-client|protocol|registry-server)/(.*)$':
       '<rootDir>/libs/$1/$2.ts',
     '^(\\.{1,2}/.*)\\.js$': ['$1.js', '$1.ts'],
     '^(\\.{1,2}/.*)\\.cjs$': ['$1.cjs', '$1.cts'],

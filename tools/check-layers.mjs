@@ -11,8 +11,9 @@ const MAY_IMPORT = {
   config: [],
   common: ['protocol', 'config'],
   'eureka-client': BASE,
-  'discovery-client': ['eureka-client', ...BASE],
-  'registry-server': ['eureka-client', ...BASE],
+  'config-client': ['eureka-client', ...BASE],
+  'discovery-client': ['config-client', 'eureka-client', ...BASE],
+  'registry-server': ['config-client', 'eureka-client', ...BASE],
 };
 /** The package's main entry is exempt, since it exports both the server and the client. */
 const PACKAGE_ENTRY = 'libs/index.ts';

@@ -19,3 +19,4 @@ export * from './split.js';
 export * from './split-labels.js';
 export * from './slow-start.js';
 export * from './lane.js';
+export * from './config.js';

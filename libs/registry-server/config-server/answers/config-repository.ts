@@ -1,0 +1,37 @@
+import type { ConfigQuery } from '#protocol';
+import type { Subscribable } from '../../registry/change-log.js';
+import type { Freshness } from '../sources/config-source.js';
+
+export interface ConfigAnswer {
+  readonly body: Buffer;
+  readonly contentType: string;
+  /** The `path` of each file that went into the answer, so that a login can be refused another application's files. */
+  readonly paths: readonly string[];
+}
+
+export interface EnvironmentAnswer extends ConfigAnswer {
+  /** The value of `CONFIG_DIGEST_HEADER`. */
+  readonly digest: string;
+}
+
+export type DocumentFormat = 'yml' | 'yaml' | 'properties' | 'json';
+
+export interface AnswerOptions extends Freshness {
+  /** Spring's query parameter `resolvePlaceholders`, which is true unless the request says otherwise. */
+  readonly resolvePlaceholders: boolean;
+}
+
+/** Answers requests as Spring's Config Server does. Its methods reject with the errors in `config-errors.ts`. */
+export interface ConfigRepository {
+  /** Emits when any answer may have changed. */
+  readonly changes: Subscribable<[]>;
+  environment(query: ConfigQuery, freshness: Freshness): Promise<EnvironmentAnswer>;
+  /** Returns all the values for a query, merged into one document. */
+  document(query: ConfigQuery, format: DocumentFormat, options: AnswerOptions): Promise<ConfigAnswer>;
+  /** Returns a plain file. If `binary` is true, its bytes are left as they are. */
+  file(query: ConfigQuery, path: string, options: AnswerOptions & { binary: boolean }): Promise<ConfigAnswer>;
+  /** One sentence for each source or file that cannot be read now, with no value or secret in it. */
+  problems(): string[];
+  start(): void;
+  close(): Promise<void>;
+}

@@ -1,0 +1,58 @@
+import type { ConfigQuery } from '#protocol';
+import type { Subscribable } from '../../registry/change-log.js';
+
+/** One version of one file of a source. */
+export interface SourceFile {
+  /** The path below the folder or repository that the settings name, with `/` between its parts. */
+  readonly path: string;
+  /** Stays the same when the file is edited, and differs between sources and between labels. */
+  readonly key: string;
+  /** Changes whenever the content does. */
+  readonly contentId: string;
+  readonly size: number;
+  /** Rejects with `SourceUnavailableError` if the file is too large or cannot be read. */
+  read(): Promise<Buffer>;
+}
+
+/** A folder in which files are looked for, with its placeholders and wildcards filled in. */
+export interface SearchLocation {
+  /** Finds a file by its path from this folder. Nothing outside the source is ever found, through a link either. */
+  find(path: string): SourceFile | undefined;
+  /** Returns the name that Spring gives to a property source from `file`, without a document number. */
+  nameOf(file: SourceFile): string;
+}
+
+/** What one source holds for one query. It does not change, so an answer never mixes two versions. */
+export interface SourceView {
+  readonly kind: 'native' | 'git';
+  /** The commit, for a Git repository. */
+  readonly version: string | undefined;
+  /** In the order of Spring's `search-locations`, in which a later one overrides an earlier one. */
+  readonly locations: readonly SearchLocation[];
+}
+
+export interface Freshness {
+  /** When true, the source answers from what it has, and does not fetch from a Git remote first. */
+  readonly mayBeStale: boolean;
+}
+
+/** The folders and repositories that the settings name. */
+export interface ConfigSources {
+  /** Emits after any file, branch or tag has changed. Until then, `views` gives the same content for the same query. */
+  readonly changes: Subscribable<[]>;
+  /** Resolves once everything that a request must see has been read, and `changes` has been emitted for it. */
+  catchUp(query: ConfigQuery, freshness: Freshness): Promise<void> | undefined;
+  /**
+   * Returns one view for each source, of which the first overrides the rest. Rejects with one of the errors in
+   * `config-errors.ts`.
+   */
+  views(query: ConfigQuery): Promise<readonly SourceView[]>;
+  /** Returns the files of each source's default label, so that they can be checked before anybody asks for them. */
+  defaultFiles(): Iterable<SourceFile>;
+  /** One sentence for each source that cannot be read now. Health needs no login, so these have no secret or URL. */
+  problems(): string[];
+  /** Starts reading in the background, and never rejects. */
+  start(): void;
+  /** Ends all watchers, timers and `git` processes. */
+  close(): Promise<void>;
+}
