@@ -1,11 +1,28 @@
 import { Binder, describeProblem, displayed, type EffectiveValue } from './binding/binder.js';
 import { keyWarnings } from './binding/key-warnings.js';
 import { isSettingsClass, type KnownKeys, type SettingsClass } from './binding/settings.js';
+import type { TextCipher } from './encryption/text-cipher.js';
 import { ConfigurationError } from './properties/property.js';
 import { membersIn, type Layers } from './environment/layers.js';
 import { looksSecret } from './properties/secrets.js';
 
 export type { EffectiveValue };
+
+/** Lets the functions of this library reach a configuration's layers, which are no part of its public interface. */
+const layersOf = new WeakMap<Configuration, Layers>();
+
+/**
+ * Returns the cipher that the keys below `encrypt` describe, or `undefined` if they name no key. Throws a
+ * `ConfigurationError` with the remedy if they name one that cannot be used, such as a key store.
+ */
+export function cipherOf(configuration: Configuration): TextCipher | undefined {
+  return layersOf.get(configuration)!.cipher();
+}
+
+/** Returns a binder for a caller that needs to know more about the values than `Configuration.bind` tells. */
+export function binderOf(configuration: Configuration): Binder {
+  return new Binder(layersOf.get(configuration)!);
+}
 
 /**
  * The configuration from all sources, as it stood at start-up. Every method accepts any spelling of a key, such as
@@ -20,6 +37,7 @@ export class Configuration {
     private readonly notes: readonly string[],
   ) {
     this.#layers = layers;
+    layersOf.set(this, layers);
   }
 
   /**

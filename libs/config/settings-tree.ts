@@ -1,4 +1,4 @@
-import type { Configuration } from './configuration.js';
+import { binderOf, type Configuration } from './configuration.js';
 import { hideUrlPasswords, looksSecret } from './properties/secrets.js';
 import { isSettingsClass, keysOf, type KnownKeys } from './binding/settings.js';
 
@@ -6,17 +6,22 @@ type Tree = Record<string, unknown>;
 
 /**
  * Adds Muster's settings to `tree`, the object that a Nest app's `ConfigService` reads, so that the app can look them
- * up. Each value is added under its key in both kebab case and camel case. Secrets and `Key.objects` keys, such as
- * `muster.probes`, are left out, and values that are already in the tree are not overwritten.
+ * up. Each value is added under its key in both kebab case and camel case. Secrets, decrypted values and
+ * `Key.objects` keys, such as `muster.probes`, are left out, and values that are already in the tree are not overwritten.
  */
 export function addToTree(tree: object, configuration: Configuration, known: readonly KnownKeys[]): Tree {
   for (const type of known.filter(isSettingsClass)) {
-    const settings = configuration.bind(type);
+    const binder = binderOf(configuration);
+    const settings = binder.bind(type);
     for (const { key, field, secret, shape } of keysOf(type)) {
       const value: unknown = Reflect.get(settings, field);
       if (secret || looksSecret(key) || shape.kind === 'objects' || value === undefined) continue;
+      if (binder.confidentialKeys.has(key)) continue;
+      const json = JSON.stringify(value, (name, part: unknown) =>
+        binder.confidentialKeys.has(`${key}.${name}`) ? undefined : withoutSecrets(name, part),
+      );
       for (const spelling of [key, key.replace(/-(.)/g, (_, letter: string) => letter.toUpperCase())])
-        addValue(tree, spelling.split('.'), JSON.parse(JSON.stringify(value, withoutSecrets)));
+        addValue(tree, spelling.split('.'), JSON.parse(json));
     }
   }
   return tree as Tree;

@@ -1,5 +1,6 @@
 // The options of `DiscoveryClientModule`. options-drift.ts checks them against the settings classes.
 import type { FactoryProvider, ModuleMetadata } from '@nestjs/common';
+import type { EncryptionOptions } from '#config';
 import type {
   EurekaClientOptions,
   EurekaInstanceOptions,
@@ -20,6 +21,8 @@ export interface DiscoveryClientOptions {
    * Default: `http://localhost:8761/eureka/`.
    */
   registryUrl?: string | readonly string[];
+  /** The key with which `{cipher}` values are decrypted. */
+  encrypt?: EncryptionOptions;
   /** The settings that a Java Eureka client has too. */
   eureka?: {
     /** How the registry is found and read. */

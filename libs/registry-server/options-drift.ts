@@ -1,5 +1,5 @@
 // Fails `npm run typecheck` when a settings class and `RegistryServerOptions` differ. Nothing imports this file.
-import type { Drift, NoDrift, OptionsOf } from '#config';
+import type { Drift, EncryptionOptions, NoDrift, OptionsOf } from '#config';
 import type {
   EurekaClientOptions,
   EurekaInstanceOptions,
@@ -28,6 +28,7 @@ import type { WatchSettings } from './watch/watch-settings.js';
  * experiments. The eureka-client library checks the client's option types itself.
  */
 interface AllSettings {
+  encrypt: EncryptionOptions;
   eureka: SiteSettings & {
     dashboard: DashboardSettings;
     server: Omit<RegistrySettings, 'requireAmazonId'> &

@@ -1,5 +1,6 @@
 // The options of `RegistryServerModule`. options-drift.ts checks them against the settings classes.
 import type { FactoryProvider, ModuleMetadata } from '@nestjs/common';
+import type { EncryptionOptions } from '#config';
 import type {
   EurekaClientOptions,
   EurekaInstanceOptions,
@@ -13,6 +14,8 @@ import type { EurekaServerOptions } from './eureka-server-options.js';
  * environment and over configuration files.
  */
 export interface RegistryServerOptions {
+  /** The key with which `{cipher}` values are decrypted. */
+  encrypt?: EncryptionOptions;
   /** The settings that a Java Eureka server has too. */
   eureka?: {
     /** The name of the environment, which the dashboard shows. Default: `test`. */

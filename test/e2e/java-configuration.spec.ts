@@ -175,7 +175,7 @@ describe.each(['{cipher}0a1b', '{cipher}{key:a}0a1b', 'ENC(0a1b)'])('the encrypt
     'eureka.instance.metadata-map.user.password: "@"',
   ])('is refused with the remedy in %j', (text) => {
     expect(() => load(yml(text.replace('@', value))).effective(KNOWN_KEYS)).toThrow(
-      /^(?!.*0a1b).*\(from application.yml:1\): it is encrypted.*Give the value itself/,
+      /^(?!.*0a1b).*\(from application.yml:1\): it is encrypted.*(Give the value itself|ENCRYPT_KEY)/,
     );
   });
 

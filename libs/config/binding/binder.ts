@@ -43,6 +43,8 @@ export class Binder {
   readonly values: EffectiveValue[] = [];
   /** Log lines about values that were replaced by a limit or default, or used with an unresolved placeholder. */
   readonly warnings: Set<string> = new Set();
+  /** The keys, and the entries of maps, whose values are secret because they were decrypted or hold `encrypt.key`. */
+  readonly confidentialKeys: Set<string> = new Set();
   private readonly problems: string[] = [];
 
   constructor(private readonly layers: Layers) {}
@@ -239,7 +241,8 @@ export class Binder {
 
   private record(declared: DeclaredKey, key: string, properties: Property[]): void {
     const value = this.joined(properties, 'shown').trim();
-    for (const { problem } of properties.map((property) => this.layers.resolve(property))) {
+    for (const { problem, confidential } of properties.map((property) => this.layers.resolve(property))) {
+      if (confidential) this.confidentialKeys.add(key);
       if (problem !== undefined) this.warnings.add(`${problem} It is used as it is written.`);
     }
     this.values.push(displayed(key, value, properties[0]!.origin, isSecret(declared, key)));

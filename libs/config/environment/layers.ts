@@ -1,7 +1,9 @@
+import { configuredCipher } from '../encryption/configured-cipher.js';
+import type { TextCipher } from '../encryption/text-cipher.js';
 import { ConfigurationError, type Property, type Source } from '../properties/property.js';
 import { isIndex, kebabCase, pathBelow, relaxed } from '../properties/key-names.js';
 import { METADATA, Placeholders, type Resolved } from './placeholders.js';
-import { looksSecret } from '../properties/secrets.js';
+import { isEncryptionKey, looksSecret } from '../properties/secrets.js';
 
 /**
  * A property that lies at or below some key. `rest` holds the segments of the property's name that follow that
@@ -20,7 +22,9 @@ export class Layers {
   private readonly placeholders: Placeholders = new Placeholders(
     (name) => this.referredToAs(name),
     () => this.ipAddress(this),
+    () => this.cipher(),
   );
+  private madeCipher: TextCipher | undefined;
 
   /**
    * `ipAddress` is called only when a placeholder asks for this machine's address. It is given these layers
@@ -43,7 +47,20 @@ export class Layers {
   resolve(property: Property): Resolved {
     const resolved = this.placeholders.resolve(property);
     if (resolved.problem === undefined || keepsItsText(property)) return resolved;
+    // Many files say `encrypt.key: ${ENCRYPT_KEY}` and run without the variable where nothing is encrypted. The key
+    // then counts as unset, and `cipher` reports the placeholder if the key is needed after all.
+    if (isEncryptionKey(property.name)) return { text: '', shown: '' };
     throw new ConfigurationError(resolved.problem);
+  }
+
+  /** Returns the cipher for `{cipher}` values, or `undefined` if no key is set. Throws if the key cannot be used. */
+  cipher(): TextCipher | undefined {
+    return (this.madeCipher ??= configuredCipher((key) => {
+      const property = this.find(key);
+      const resolved = property && this.placeholders.resolve(property);
+      if (resolved?.problem !== undefined) throw new ConfigurationError(resolved.problem);
+      return resolved?.text;
+    }));
   }
 
   text(key: string): string | undefined {

@@ -1,6 +1,7 @@
 import { builtInValue, lastResortValue } from './built-in-values.js';
+import type { TextCipher } from '../encryption/text-cipher.js';
 import { ConfigurationError, type Property } from '../properties/property.js';
-import { HIDDEN, looksEncrypted, looksSecret } from '../properties/secrets.js';
+import { HIDDEN, isEncryptionKey, looksEncrypted, looksSecret } from '../properties/secrets.js';
 
 /**
  * The key `eureka.instance.metadata-map` in lower case and without separators, as keys are compared. Muster only
@@ -8,6 +9,7 @@ import { HIDDEN, looksEncrypted, looksSecret } from '../properties/secrets.js';
  */
 export const METADATA = 'eurekainstancemetadatamap';
 
+const CIPHER = '{cipher}';
 const MAX_LENGTH = 1024 * 1024;
 const MAX_NESTING = 64;
 const GIVE_THE_VALUE = 'Give the value itself, in a variable or in a file of a configtree: import.';
@@ -21,11 +23,14 @@ export interface Resolved {
    * filled in.
    */
   readonly problem?: string;
+  /** True if a part of the text was decrypted or is the key that decrypts. It is then a secret under any name. */
+  readonly confidential?: boolean;
 }
 
 /**
- * Fills in `${name}` and `${name:default}`. A property is resolved only when it is first read, so that a broken
- * placeholder in another framework's key does no harm. The result is kept, so that a random value stays the same.
+ * Fills in `${name}` and `${name:default}`, and decrypts `{cipher}` values. A property is resolved only when it is
+ * first read, so that a broken placeholder or an undecryptable value in another framework's key does no harm. The
+ * result is kept, so that a random value stays the same.
  */
 export class Placeholders {
   private readonly resolved: Map<Property, Resolved> = new Map();
@@ -34,6 +39,7 @@ export class Placeholders {
   constructor(
     private readonly lookUp: (name: string) => Property | undefined,
     private readonly ipAddress: () => string,
+    private readonly cipher: () => TextCipher | undefined,
   ) {}
 
   resolve(property: Property): Resolved {
@@ -45,7 +51,8 @@ export class Placeholders {
     }
     this.resolving.push(property);
     try {
-      const result = this.checkEncryption(property, this.expand(property.text, this.resolving.length));
+      const expanded = this.expand(property.text, this.resolving.length);
+      const result = this.checkEncryption(property, this.decrypted(property, expanded));
       this.resolved.set(property, result);
       return result;
     } finally {
@@ -53,12 +60,42 @@ export class Placeholders {
     }
   }
 
+  /** Decrypts a value that is encrypted as a whole. Without a key it is left for `checkEncryption` to refuse. */
+  private decrypted({ name, relaxedName }: Property, resolved: Resolved): Resolved {
+    const written = resolved.text.trimStart();
+    if (!written.startsWith(CIPHER))
+      return isEncryptionKey(name) ? { ...resolved, shown: HIDDEN, confidential: true } : resolved;
+    if (this.resolving.some((property) => /^encrypt(key|salt|rsa)/.test(property.relaxedName)))
+      throw this.error(`it is encrypted, but it is itself needed for decrypting. ${GIVE_THE_VALUE}`);
+
+    let cipher: TextCipher | undefined;
+    let plain: string | undefined;
+    try {
+      cipher = this.cipher();
+      plain = cipher?.decrypt(written.slice(CIPHER.length));
+    } catch (error) {
+      const problem = `it is encrypted, and cannot be decrypted. ${(error as Error).message}`;
+      if (cipher === undefined && isPassedOn(name, relaxedName))
+        return { ...resolved, problem: this.describe(problem) };
+      throw this.error(problem);
+    }
+    if (plain === undefined) return resolved;
+
+    // Spring fills in the placeholders of a decrypted text too. The usual message would quote a part of that text.
+    const { text, problem } = this.expand(plain, this.resolving.length);
+    const unresolved =
+      'nothing sets a placeholder in its decrypted text. Set it, or encrypt \\${ for the text itself.';
+    return { text, shown: HIDDEN, confidential: true, problem: problem && this.describe(unresolved) };
+  }
+
   private checkEncryption({ name, relaxedName }: Property, resolved: Resolved): Resolved {
     if (!looksEncrypted(resolved.text, this.lookUp('jasypt.encryptor.property.prefix')?.text))
       return resolved;
-    const problem = `it is encrypted, and Muster cannot decrypt it. ${GIVE_THE_VALUE}`;
-    if (relaxedName.startsWith(METADATA) && !looksSecret(name))
-      return { ...resolved, problem: this.describe(problem) };
+    const problem =
+      resolved.text.trimStart().startsWith(CIPHER) && !resolved.confidential
+        ? `it is encrypted, and encrypt.key is not set. Set it, for example in the variable ENCRYPT_KEY.`
+        : `it is encrypted, and Muster decrypts only a whole value that starts with ${CIPHER}. ${GIVE_THE_VALUE}`;
+    if (isPassedOn(name, relaxedName)) return { ...resolved, problem: this.describe(problem) };
     throw this.error(problem);
   }
 
@@ -67,6 +104,7 @@ export class Placeholders {
     let text = '';
     let shown = '';
     let problem: string | undefined;
+    let confidential: boolean | undefined;
     let position = 0;
     for (;;) {
       const start = template.indexOf('${', position);
@@ -81,10 +119,12 @@ export class Placeholders {
       text += before + value.text;
       shown += before + value.shown;
       problem ??= value.problem;
+      confidential ||= value.confidential;
       position = end + 1;
       if (text.length > MAX_LENGTH) throw this.error('its placeholders expand to over 1 MiB.');
     }
-    return { text: text + template.slice(position), shown: shown + template.slice(position), problem };
+    const rest = template.slice(position);
+    return { text: text + rest, shown: shown + rest, problem, confidential };
   }
 
   private valueOf(placeholder: string, nesting: number): Resolved {
@@ -128,6 +168,11 @@ export class Placeholders {
   private error(problem: string): ConfigurationError {
     return new ConfigurationError(this.describe(problem));
   }
+}
+
+/** Whether Muster only passes a value on to other programs, which may be able to decrypt it. */
+function isPassedOn(name: string, relaxedName: string): boolean {
+  return relaxedName.startsWith(METADATA) && !looksSecret(name);
 }
 
 function literal(text: string): Resolved {

@@ -5,9 +5,15 @@ export const HIDDEN = '******';
  * as secret, such as a variable that a placeholder refers to.
  */
 export function looksSecret(key: string): boolean {
+  if (isEncryptionKey(key)) return true;
   return /passw|passphrase|secret|token|credential|authorization|(^|[._-])(pass|pwd?)$|(api|private)[._-]?key$/i.test(
     key,
   );
+}
+
+/** Whether a key is `encrypt.key`, in any spelling. */
+export function isEncryptionKey(key: string): boolean {
+  return /^encrypt[._-]?key$/i.test(key);
 }
 
 /**

@@ -1,4 +1,4 @@
-import { type KnownKeys, NetworkSettings, noEffect } from '#config';
+import { ENCRYPTION_KEYS, type KnownKeys, NetworkSettings, noEffect } from '#config';
 import { LaneSettings } from './lane-settings.js';
 import { LifecycleSettings, PushSettings } from './lifecycle-settings.js';
 import {
@@ -43,6 +43,7 @@ export const CLIENT_KEYS: KnownKeys[] = [
   DataCenterSettings,
   ApplicationSettings,
   NetworkSettings,
+  ...ENCRYPTION_KEYS,
   noEffect('eureka.client', {
     'heartbeat-executor-thread-pool-size': THREADS,
     'cache-refresh-executor-thread-pool-size': THREADS,
