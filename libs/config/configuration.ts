@@ -4,6 +4,7 @@ import { isSettingsClass, type KnownKeys, type SettingsClass } from './binding/s
 import type { TextCipher } from './encryption/text-cipher.js';
 import { ConfigurationError } from './properties/property.js';
 import { membersIn, type Layers } from './environment/layers.js';
+import { type Listing, listSources } from './environment/listing.js';
 import { looksSecret } from './properties/secrets.js';
 
 export type { EffectiveValue };
@@ -65,6 +66,14 @@ export class Configuration {
     return this.#layers.sources.some((source) =>
       membersIn(source, key).some(({ property }) => property.text !== ''),
     );
+  }
+
+  /**
+   * @internal Lists every key of every source, secrets included. `drawnBefore` is the `drawn` of an earlier listing,
+   * whose random values are then kept.
+   */
+  list(drawnBefore: ReadonlyMap<string, string> = new Map()): Listing {
+    return listSources(this.#layers, drawnBefore);
   }
 
   /**

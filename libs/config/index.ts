@@ -8,7 +8,9 @@ export { cipherOf, Configuration, type EffectiveValue } from './configuration.js
 export type { TextCipher } from './encryption/text-cipher.js';
 export type { EncryptionOptions } from './encryption-options.js';
 export { ENCRYPTION_KEYS } from './encryption-settings.js';
-export { ConfigurationError } from './properties/property.js';
+export type { ListedProperty, ListedSource } from './environment/listing.js';
+export { kebabCase, relaxed } from './properties/key-names.js';
+export { ConfigurationError, typedValueOf } from './properties/property.js';
 /**
  * @internal Left out of the published types, because it refers to type packages that a user's app does not
  * install.

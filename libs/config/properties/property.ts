@@ -7,6 +7,8 @@ export interface Property {
   readonly relaxedName: string;
   /** The value as text. Placeholders such as `${PORT}` have not been filled in yet. */
   readonly text: string;
+  /** The value as a number or boolean, if its source has such types and wrote it as one. */
+  readonly typed?: number | boolean;
   /** Where the user set the value, such as `application.yml:12`, for messages. */
   readonly origin: string;
   /**
@@ -29,10 +31,21 @@ export interface Source {
    * key names, where a placeholder in the original could otherwise end up referring to its own copy.
    */
   readonly hiddenFromPlaceholders?: boolean;
+  /** When true, the source describes the process's surroundings, so most of its keys are not the app's settings. */
+  readonly isEnvironment?: boolean;
 }
 
 export function property(name: string, text: string, origin: string): Property {
   return { name, path: splitKey(name), relaxedName: relaxed(name), text, origin, variable: false };
+}
+
+/**
+ * Returns the boolean or number that `text` spells. A number counts only if it prints as the same text again, so that
+ * version 1.10, the code 007 and an id of twenty digits stay text.
+ */
+export function typedValueOf(text: string): number | boolean | undefined {
+  if (text === 'true' || text === 'false') return text === 'true';
+  return Number.isFinite(Number(text)) && String(Number(text)) === text ? Number(text) : undefined;
 }
 
 export function childKey(parent: string, child: string): string {

@@ -1,4 +1,10 @@
-import { childKey, property, type Property, type Source } from '../properties/property.js';
+import {
+  childKey,
+  ConfigurationError,
+  property,
+  type Property,
+  type Source,
+} from '../properties/property.js';
 
 /**
  * Turns a nested object into properties with dotted keys. Functions and instances of classes other than `URL`
@@ -10,21 +16,32 @@ export function objectSource(values: object, origin: string): Source {
 
   const visit = (name: string, value: unknown): void => {
     if (['string', 'number', 'boolean', 'bigint'].includes(typeof value) || value instanceof URL) {
-      properties.push(property(name, String(value), origin));
+      const typed = typeof value === 'number' || typeof value === 'boolean' ? value : undefined;
+      properties.push({ ...property(name, String(value), origin), typed });
     } else if (isPlainData(value) && !ancestors.has(value)) {
       ancestors.add(value);
       if (!Array.isArray(value)) visitFields(name, value);
       else if (value.length === 0) visit(name, '');
-      else value.forEach((item, index) => visit(`${name}[${index}]`, item));
+      else for (const index of value.keys()) visit(`${name}[${index}]`, fieldOf(value, index));
       ancestors.delete(value);
     }
   };
   const visitFields = (name: string, fields: object): void => {
-    for (const [field, value] of Object.entries(fields)) visit(childKey(name, field), value);
+    for (const field of Object.keys(fields)) visit(childKey(name, field), fieldOf(fields, field));
   };
 
   visitFields('', values);
   return { properties };
+}
+
+/** `configServer()` gives a value that it cannot resolve as a field that throws. Such a field is skipped. */
+function fieldOf(fields: object, field: string | number): unknown {
+  try {
+    return Reflect.get(fields, field);
+  } catch (error) {
+    if (error instanceof ConfigurationError) return undefined;
+    throw error;
+  }
 }
 
 /**

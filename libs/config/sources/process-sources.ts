@@ -33,7 +33,7 @@ export function environmentSource(env: Environment): Source {
     if (name.includes('.')) return [written];
     return [{ ...written, path: name.toLowerCase().split('_').filter(Boolean), variable: true }];
   });
-  return { properties };
+  return { properties, isEnvironment: true };
 }
 
 export function inlineJsonSource(json: Property | undefined): Source {
@@ -55,7 +55,8 @@ export function boundServicesSource(env: Environment): Source {
   const byKind = parseJson(env['VCAP_SERVICES'] ?? '{}') ?? {};
   const services = Object.values(byKind).flat() as ({ name?: string; label?: string } | null)[];
   const byName = Object.fromEntries(services.map((service) => [service?.name ?? service?.label, service]));
-  return objectSource({ 'vcap.services': byName }, 'environment variable VCAP_SERVICES');
+  const source = objectSource({ 'vcap.services': byName }, 'environment variable VCAP_SERVICES');
+  return { ...source, isEnvironment: true };
 }
 
 /**

@@ -5,6 +5,7 @@ import {
   property,
   type Property,
   type Source,
+  typedValueOf,
 } from '../properties/property.js';
 import { lazyRequire } from '../properties/lazy-require.cjs';
 
@@ -125,7 +126,9 @@ class YamlFile {
       );
     }
     const origin = `${this.label}:${this.lines.linePos(this.offsetOf(node)).line}`;
-    return [property(name, isScalar(node) ? scalarText(node) : '', origin)];
+    if (!isScalar(node)) return [property(name, '', origin)];
+    const text = scalarText(node);
+    return [{ ...property(name, text, origin), typed: isText(node) ? undefined : typedValueOf(text) }];
   }
 
   /**
@@ -185,8 +188,13 @@ class YamlFile {
  */
 function scalarText(scalar: Yaml.Scalar): string {
   const text = String(scalar.value ?? '');
-  if (scalar.type !== 'PLAIN' || scalar.tag?.endsWith(':str')) return text;
+  if (isText(scalar)) return text;
   if (/^([Tt]rue|TRUE|[Yy]es|YES|[Oo]n|ON)$/.test(text)) return 'true';
   if (/^([Ff]alse|FALSE|[Nn]o|NO|[Oo]ff|OFF)$/.test(text)) return 'false';
   return /^(~|null|Null|NULL)$/.test(text) ? '' : text.trim();
+}
+
+/** Whether a scalar is quoted or tagged, so that it is text whatever it spells. */
+function isText(scalar: Yaml.Scalar): boolean {
+  return scalar.type !== 'PLAIN' || scalar.tag?.endsWith(':str') === true;
 }
