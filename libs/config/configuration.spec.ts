@@ -120,7 +120,7 @@ describe('locations', () => {
 
   it('names a location that is missing or is no file', () => {
     expect(failure(() => yml('spring.config.import: gone.yml'))).toMatch(/"gone.yml".*does not exist/);
-    const server = 'configserver:http://me:hunter2@config';
+    const server = 'vault:http://me:hunter2@config';
     expect(failure(() => yml(`spring.config.import: ${server}`))).toMatch(/me:\*+@config.*only files/);
     expect(yml(`spring.config.import: optional:${server}`).warnings([])).toEqual([
       expect.stringMatching(/only files/),

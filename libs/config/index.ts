@@ -16,7 +16,14 @@ export { ConfigurationError, typedValueOf } from './properties/property.js';
  * install.
  */
 export { lazyRequire } from './properties/lazy-require.cjs';
-export { type ConfigurationInputs, loadConfiguration } from './load-configuration.js';
+export {
+  type ConfigurationInputs,
+  loadConfiguration,
+  loadWithAnswers,
+  type PendingRequest,
+} from './load-configuration.js';
+export type { RemoteAnswer, RemoteRequest } from './sources/config-servers.js';
+export { NOT_READ } from './sources/remote-stores.js';
 export { type Address, chooseAddress, type Interfaces, NetworkSettings } from './machine-address.js';
 export { hideUrlPasswords, looksSecret, mayHoldKey } from './properties/secrets.js';
 export { hostConfigSource, type HostSource } from './internals/nestjs-config.js';

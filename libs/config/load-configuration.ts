@@ -3,6 +3,14 @@ import { Configuration } from './configuration.js';
 import { Layers } from './environment/layers.js';
 import { chooseAddress, NetworkSettings } from './machine-address.js';
 import { loadFiles } from './sources/config-files.js';
+import {
+  AnswerNeeded,
+  bootstrapRank,
+  ConfigServers,
+  type RemoteAnswers,
+  type RemoteRequest,
+  withoutServerKeys,
+} from './sources/config-servers.js';
 import type { HostSource } from './internals/nestjs-config.js';
 import { jvmOptionsSource } from './sources/jvm-options.js';
 import { objectSource } from './sources/object-source.js';
@@ -46,13 +54,44 @@ export interface ConfigurationInputs {
   readonly renamedKeys?: RenamedKeys;
 }
 
+/** A request to a Config Server, and the configuration so far, which says how to make it. */
+export interface PendingRequest {
+  readonly request: RemoteRequest;
+  readonly configuration: Configuration;
+}
+
+/**
+ * Loads the configuration from this machine alone. A Config Server is not read: it gets a warning, or is an error if an
+ * import requires it. `readConfiguration` of the config-client library reads one.
+ */
 export function loadConfiguration(inputs: ConfigurationInputs = {}): Configuration {
+  return load(inputs, undefined);
+}
+
+/**
+ * Loads the configuration with the answers that Config Servers have given so far. If it needs another answer, it
+ * returns that `request`, and the caller adds the answer and calls again.
+ */
+export function loadWithAnswers(
+  inputs: ConfigurationInputs,
+  answers: RemoteAnswers,
+): PendingRequest | { readonly request?: undefined; readonly configuration: Configuration } {
+  try {
+    return { configuration: load(inputs, answers) };
+  } catch (error) {
+    if (!(error instanceof AnswerNeeded)) throw error;
+    const { request, layers } = error.needed;
+    return { request, configuration: new Configuration(layers, []) };
+  }
+}
+
+function load(inputs: ConfigurationInputs, answers: RemoteAnswers | undefined): Configuration {
   const { env = process.env, cwd = process.cwd() } = inputs;
   const notes = new Set(inputs.host?.notes);
+  const options = objectSource(inputs.options ?? {}, 'the module options');
   const args = argumentSource(inputs.args ?? []);
   const variables = [jvmOptionsSource(inputs.jvmOptions ? env : {}, cwd, notes), environmentSource(env)];
-  const aboveHost = [
-    objectSource(inputs.options ?? {}, 'the module options'),
+  const ofProcess = [
     args,
     inlineJsonSource(new Layers([args, ...variables], ipAddress).find('spring.application.json')),
     ...variables,
@@ -61,13 +100,35 @@ export function loadConfiguration(inputs: ConfigurationInputs = {}): Configurati
   const host = objectSource(inputs.host?.values ?? {}, '@nestjs/config');
   const defaults = objectSource(inputs.defaults ?? {}, 'default');
   const layersWith = (documents: readonly Source[]): Layers =>
-    new Layers([...aboveHost, host, ...documents, defaults], ipAddress);
+    new Layers([options, ...ofProcess, host, ...documents, defaults], ipAddress);
 
-  const documents = loadFiles(cwd, layersWith, notes);
+  const servers = new ConfigServers(answers, notes);
+  const { application, bootstrap } = loadFiles(cwd, layersWith, notes, servers);
+  const documents = [...application.documents, ...bootstrap.documents];
+  const remote = servers.bootstrapped(
+    layersWith([...bootstrap.documents, ...application.documents.map(withoutServerKeys)]),
+    layersWith(documents),
+    bootstrap.profiles,
+  );
+  const rank = bootstrapRank(new Layers(remote, ipAddress));
+  const remoteAt = (place: typeof rank): Source[] => (place === rank ? remote : []);
+  const sources = [
+    options,
+    ...remoteAt('first'),
+    ...ofProcess,
+    ...remoteAt('below-environment'),
+    host,
+    ...documents,
+    ...remoteAt('last'),
+  ];
   // Current Spring versions ignore a key's old name, so a value under the old name ranks below a value under the
   // new name in any source.
-  const renamed = renamedSources([...aboveHost, ...documents], inputs.renamedKeys ?? {}, notes);
-  const layers = layersWith([...documents, ...renamed]);
+  const renamed = renamedSources(
+    sources.filter((source) => source !== host),
+    inputs.renamedKeys ?? {},
+    notes,
+  );
+  const layers = new Layers([...sources, ...renamed, defaults], ipAddress);
   return new Configuration(layers, [...notes, ...remoteStoreNotes(layers)]);
 }
 

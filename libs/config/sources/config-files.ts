@@ -1,6 +1,7 @@
 import { dirname, relative } from 'node:path';
 import { ConfigurationError, type Source } from '../properties/property.js';
 import type { Layers } from '../environment/layers.js';
+import { type ConfigServers, isServerImport, withWholeServerImports } from './config-servers.js';
 import { kindOf, readConfigTree } from './config-tree.js';
 import { type Format, Locations } from './locations.js';
 import { activeProfiles, isActive, profileNotes, withIncludedProfiles } from './profiles.js';
@@ -43,19 +44,34 @@ interface Contributor {
   readonly folder?: string;
   readonly groups?: readonly string[];
   readonly ofProfile?: boolean;
+  /** Whether the document came from a Config Server. As in Spring, such a document imports nothing. */
+  readonly remote?: boolean;
+  /** When true, the document cannot activate or include profiles. */
+  readonly ignoresProfiles?: boolean;
   active?: boolean;
   beforeProfiles: Contributor[];
   afterProfiles: Contributor[];
 }
 
+/** The documents that apply, highest precedence first, and the profiles that were active while they were read. */
+export interface LoadedFiles {
+  readonly documents: readonly Source[];
+  readonly profiles: readonly string[];
+}
+
 /**
- * Reads the configuration files, and returns the documents that apply, highest precedence first. Spring Cloud's
+ * Reads the configuration files, and the Config Servers that they import. Spring Cloud's
  * bootstrap files are read first, because they can decide which application files are read. Their values then rank
  * below those of the application files, except in choosing the profiles and the files to read.
  */
-export function loadFiles(cwd: string, layersWith: LayersWith, notes: Set<string>): Source[] {
-  const bootstrap = new ConfigFiles(cwd, bootstrapFiles(layersWith([])), layersWith, notes).load();
-  const layers = layersWith(bootstrap);
+export function loadFiles(
+  cwd: string,
+  layersWith: LayersWith,
+  notes: Set<string>,
+  servers: ConfigServers,
+): { application: LoadedFiles; bootstrap: LoadedFiles } {
+  const bootstrap = new ConfigFiles(cwd, bootstrapFiles(layersWith([])), layersWith, notes, servers).load();
+  const layers = layersWith(bootstrap.documents);
   const files = {
     names: layers.list('spring.config.name') ?? ['application'],
     groups: [
@@ -64,10 +80,10 @@ export function loadFiles(cwd: string, layersWith: LayersWith, notes: Set<string
       ...(layersWith([]).list('spring.config.import') ?? []),
     ],
   };
-  const belowBootstrap: LayersWith = (documents) => layersWith([...bootstrap, ...documents]);
-  const documents = new ConfigFiles(cwd, files, belowBootstrap, notes).load();
+  const belowBootstrap: LayersWith = (documents) => layersWith([...bootstrap.documents, ...documents]);
+  const application = new ConfigFiles(cwd, files, belowBootstrap, notes, servers).load();
 
-  const [chosen, overruled] = [layers, layersWith(documents)].map((each) =>
+  const [chosen, overruled] = [layers, layersWith(application.documents)].map((each) =>
     each.find('spring.profiles.active'),
   );
   if (chosen && overruled && chosen.text !== overruled.text) {
@@ -76,7 +92,7 @@ export function loadFiles(cwd: string, layersWith: LayersWith, notes: Set<string
         'If Java did not read bootstrap files, start with --spring.cloud.bootstrap.enabled=false.',
     );
   }
-  return [...documents, ...bootstrap];
+  return { application, bootstrap };
 }
 
 /**
@@ -102,7 +118,7 @@ function bootstrapFiles(layers: Layers): FileSet {
 }
 
 function isFolder(location: string): boolean {
-  return !/configtree:|\.\w+\]?\s*$/.test(location);
+  return !/config(tree|server):|\.\w+\]?\s*$/.test(location);
 }
 
 /** Reads one set of files in Spring Boot's order. */
@@ -111,12 +127,15 @@ class ConfigFiles {
   private readonly parsed: Map<string, Source[]> = new Map();
   private readonly visited: Set<string> = new Set();
   private roots: Contributor[] = [];
+  private localDocuments: Source[] | undefined;
 
   constructor(
     private readonly cwd: string,
     private readonly files: FileSet,
     private readonly layersWith: LayersWith,
     private readonly notes: Set<string>,
+    /** Without this, imports of a Config Server are passed over. */
+    private readonly servers?: ConfigServers,
   ) {
     this.locations = new Locations(cwd, files.names, notes);
   }
@@ -126,7 +145,7 @@ class ConfigFiles {
    * profiles are active. A profile's document may include further profiles, so reading repeats until no profile is
    * added.
    */
-  load(): Source[] {
+  load(): LoadedFiles {
     const plain = this.readAll(undefined);
     let profiles = activeProfiles(plain);
     for (;;) {
@@ -134,20 +153,23 @@ class ConfigFiles {
       const extended = withIncludedProfiles(profiles, plain, layers);
       if (extended.length === profiles.length) {
         for (const note of profileNotes(profiles, plain, layers)) this.notes.add(note);
-        return documentsOf(this.roots);
+        return { documents: documentsOf(this.roots), profiles };
       }
       profiles = extended;
     }
   }
 
+  /** Reads everything that applies with these profiles, and returns the layers that may choose profiles. */
   private readAll(profiles: readonly string[] | undefined): Layers {
     this.visited.clear();
-    this.roots = this.files.groups
+    this.roots = withWholeServerImports(this.files.groups)
       .toReversed()
       .map((group) => contributor({ properties: [] }, { groups: [group] }));
     for (const root of this.roots) this.follow(root, undefined);
     if (profiles) for (const root of this.roots) this.follow(root, profiles);
-    return this.layersWith(documentsOf(this.roots));
+    return this.layersWith(
+      documentsOf(this.roots, ({ active, ignoresProfiles }) => active && !ignoresProfiles),
+    );
   }
 
   /**
@@ -158,14 +180,53 @@ class ConfigFiles {
     const { document, folder, beforeProfiles } = importer;
     const layers = this.layersWith([document, ...documentsOf(this.roots)]);
     importer.active ||= isActive(document, layers, profiles);
-    if (!importer.active) return;
+    if (!importer.active || importer.remote) return;
     for (const child of beforeProfiles) this.follow(child, profiles);
 
     const groups = importer.groups ?? layers.listIn(document, 'spring.config.import') ?? [];
-    const imported = groups.toReversed().flatMap((group) => this.readGroup(group, folder, profiles ?? []));
+    const imported = withWholeServerImports(groups)
+      .toReversed()
+      .flatMap((group) =>
+        isServerImport(group)
+          ? this.readServer(group, profiles)
+          : this.readGroup(group, folder, profiles ?? []),
+      );
     if (profiles) importer.afterProfiles = [...beforeProfiles.flatMap(takeProfileImports), ...imported];
     else importer.beforeProfiles = imported;
     for (const child of imported) this.follow(child, profiles);
+  }
+
+  /** Returns the documents of a `configserver:` import, highest precedence first. */
+  private readServer(location: string, profiles: readonly string[] | undefined): Contributor[] {
+    if (!this.servers) return [];
+    const known = this.layersWith(documentsOf(this.roots));
+    const applies = ({ document }: Contributor): boolean => isActive(document, known, profiles);
+    // Spring follows an import from the environment before it has read any file, and so asks without the app's name,
+    // URL or login. Here the files that need no profile always count.
+    const unread = profiles ? [] : this.readLocalDocuments();
+    const layers = this.layersWith([...documentsOf(this.roots, applies), ...unread]);
+    return this.servers
+      .imported(location, layers, profiles, this.visited)
+      .map(({ document, ofProfile }) =>
+        contributor(document, {
+          remote: true,
+          ofProfile,
+          ignoresProfiles: ofProfile || profiles !== undefined,
+        }),
+      );
+  }
+
+  private readLocalDocuments(): Source[] {
+    if (this.localDocuments) return this.localDocuments;
+    const local = new ConfigFiles(this.cwd, this.files, this.layersWith, new Set());
+    try {
+      local.readAll(undefined);
+    } catch (error) {
+      // A file's import may need a value from the server. Any other mistake is reported when the files are read again.
+      if (!(error instanceof ConfigurationError)) throw error;
+    }
+    this.localDocuments = documentsOf(local.roots);
+    return this.localDocuments;
   }
 
   /**
@@ -218,14 +279,19 @@ class ConfigFiles {
 
 function contributor(
   document: Source,
-  place: Pick<Contributor, 'folder' | 'groups' | 'ofProfile'>,
+  place: Omit<Contributor, 'document' | 'beforeProfiles' | 'afterProfiles'>,
 ): Contributor {
   return { document, ...place, beforeProfiles: [], afterProfiles: [] };
 }
 
-function documentsOf(contributors: readonly Contributor[]): Source[] {
-  return contributors.flatMap(({ document, active, beforeProfiles, afterProfiles }) =>
-    active ? [...documentsOf([...afterProfiles, ...beforeProfiles]), document] : [],
+function documentsOf(
+  contributors: readonly Contributor[],
+  counts: (contributor: Contributor) => boolean | undefined = ({ active }) => active,
+): Source[] {
+  return contributors.flatMap((each) =>
+    counts(each)
+      ? [...documentsOf([...each.afterProfiles, ...each.beforeProfiles], counts), each.document]
+      : [],
   );
 }
 

@@ -45,7 +45,7 @@ export class Locations {
       `Cannot read the configuration location ${JSON.stringify(hideUrlPasswords(location.replace(/^optional:/, '')))}: ${problem}`;
 
     if (scheme !== undefined && !['file', 'classpath', 'configtree'].includes(scheme)) {
-      const message = cannotImport(`only files and folders are supported. ${NOT_READ}`);
+      const message = cannotImport(`only files, folders and Config Servers are supported. ${NOT_READ}`);
       if (!optional) throw new ConfigurationError(message);
       this.notes.add(message);
       return [];

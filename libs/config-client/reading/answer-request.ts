@@ -1,0 +1,82 @@
+import { messageOf, SystemClock } from '#common';
+import { ConfigurationError, NOT_READ, type PendingRequest } from '#config';
+import { ConfigClientSettings } from '../settings/config-client-settings.js';
+import { type Answer, askServers } from './ask-servers.js';
+import { sourcesOf } from './environment-document.js';
+import { findServers } from './find-servers.js';
+import { ReadFailure } from './read-failure.js';
+import type { ReadOptions } from './read-options.js';
+import { RetryPolicy } from './retry-policy.js';
+import { ServerConnection, tlsOf } from './server-connection.js';
+
+/**
+ * Fetches what a request asks for. If that fails, it throws a `ConfigurationError` for a required server, and returns
+ * a warning for an optional one.
+ */
+export async function answerRequest(pending: PendingRequest, options: ReadOptions): Promise<Answer> {
+  const { kind, optional } = pending.request;
+  if (kind === 'own-sources') return readOwnSources(pending, options);
+  const policy = new RetryPolicy(pending);
+  try {
+    return { ...(await withRetries(pending, policy, options)), notes: policy.notes };
+  } catch (error) {
+    options.signal?.throwIfAborted();
+    if (!(error instanceof ReadFailure || error instanceof ConfigurationError)) throw error;
+    const problem = `Cannot read the Config Server: ${error.message.replace(/\.$/, '')}.`;
+    if (options.refresh) throw new ConfigurationError(problem);
+    if (optional && !policy.failFast) {
+      const warning = `${problem} Starting without its settings, and a login may be among them.`;
+      return { notes: [...policy.notes, warning] };
+    }
+    const why = policy.failFast ? 'fail-fast is set' : 'its import is not optional:';
+    throw new ConfigurationError(
+      `${problem} It is required, because ${why}. To start without it, set spring.cloud.config.enabled=false.`,
+    );
+  }
+}
+
+async function withRetries(
+  pending: PendingRequest,
+  policy: RetryPolicy,
+  options: ReadOptions,
+): Promise<Answer> {
+  const { configuration, request } = pending;
+  const { clock = new SystemClock(), signal, log } = options;
+  if (request.query instanceof ConfigurationError) throw request.query;
+  const settings = configuration.bind(ConfigClientSettings);
+  const tls = tlsOf(configuration);
+  const attempts = options.refresh ? 1 : policy.attempts;
+  for (let attempt = 1; ; attempt++) {
+    try {
+      const addresses = await findServers(pending, settings, policy.failFast, options);
+      const servers = addresses.map((address) => new ServerConnection(address, settings, tls));
+      return await askServers(servers, request.query, settings, options);
+    } catch (error) {
+      if (!(error instanceof ReadFailure) || error.kind === 'settings' || attempt >= attempts) throw error;
+      const waitMs = policy.waitMsAfter(attempt);
+      log?.warn(
+        `Cannot read the Config Server: ${error.message}. Attempt ${attempt + 1} of ${attempts} follows in ${waitMs} ms.`,
+      );
+      await clock.sleep(waitMs, { signal });
+    }
+  }
+}
+
+async function readOwnSources(
+  { request, configuration }: PendingRequest,
+  options: ReadOptions,
+): Promise<Answer> {
+  const key = 'spring.cloud.config.server.bootstrap';
+  try {
+    if (options.ownSources) {
+      if (request.query instanceof ConfigurationError) throw request.query;
+      const environment = await options.ownSources(request.query, configuration);
+      if (environment) return { sources: sourcesOf(environment) };
+    }
+    return { notes: [`${key} refers to a Config Server whose sources cannot be read here. ${NOT_READ}`] };
+  } catch (error) {
+    throw new ConfigurationError(
+      `Cannot read the registry's own settings, as ${key} asks: ${messageOf(error).replace(/\.$/, '')}.`,
+    );
+  }
+}

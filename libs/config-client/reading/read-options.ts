@@ -1,0 +1,56 @@
+import type { IncomingMessage } from 'node:http';
+import type { Clock, Log } from '#common';
+import type { Configuration } from '#config';
+import type { ConfigEnvironment, ConfigQuery } from '#protocol';
+
+/** An answer of a Config Server that offers a stream of its changes. */
+export interface Followable {
+  /** The URL that gave the answer, without a login. */
+  readonly url: string;
+  readonly digest: string;
+  /**
+   * Asks `url` for its event stream, with the same login and TLS settings. Resolves when the head of the response has
+   * arrived, whatever its status. From then on no time limit applies, and aborting `signal` ends the connection.
+   */
+  open(signal: AbortSignal): Promise<IncomingMessage>;
+}
+
+export interface ReadResult {
+  readonly configuration: Configuration;
+  readonly followable: readonly Followable[];
+}
+
+/**
+ * Answers a query from the sources that `configuration` names below `spring.cloud.config.server`. Resolves with
+ * `undefined` if it names none that Muster can read.
+ */
+export type OwnSources = (
+  query: ConfigQuery,
+  configuration: Configuration,
+) => Promise<ConfigEnvironment | undefined>;
+
+export interface ReadOptions {
+  /**
+   * Set this to read again in a running app. Each URL is then tried once, the server may answer from what it has
+   * announced, and a server that cannot be read is an error even if it is optional.
+   */
+  readonly refresh?: boolean;
+  /** The `url` of a `Followable`, whose server is then asked first. */
+  readonly preferredUrl?: string;
+  readonly signal?: AbortSignal;
+  /** Is told of each server that was read, and of each retry. */
+  readonly log?: Log;
+  readonly clock?: Clock;
+  /**
+   * Is called once, before any request, with the configuration so far. What it returns is added to the `defaults`, which
+   * is how an app without a name gets one.
+   */
+  readonly moreDefaults?: (configuration: Configuration) => object | undefined;
+  /** Reads a registry's own sources, for `spring.cloud.config.server.bootstrap`. Without it, that key gets a warning. */
+  readonly ownSources?: OwnSources;
+  /**
+   * Says whether the only registry that `configuration` names is the one that is being started. Nothing can be looked
+   * up there yet, so it is not tried.
+   */
+  readonly isOwnRegistry?: (configuration: Configuration) => boolean;
+}

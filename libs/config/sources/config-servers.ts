@@ -1,0 +1,246 @@
+import { type Layers, membersIn } from '../environment/layers.js';
+import { ConfigurationError, type Property, type Source } from '../properties/property.js';
+import { hideUrlPasswords } from '../properties/secrets.js';
+import { objectSource } from './object-source.js';
+import { NOT_READ } from './remote-stores.js';
+
+const PREFIX = 'spring.cloud.config';
+const IMPORT = /^\s*(optional:)?configserver:(.*)$/s;
+/** The keys below `PREFIX` that show that an app without an import reads a Config Server. */
+const SIGNS_OF_USE = ['uri', 'name', 'label', 'profile', 'fail-fast', 'enabled'];
+
+/** Something that has to be read from a Config Server before loading can go on. */
+export interface RemoteRequest {
+  /** The key of this request's answer in `RemoteAnswers`. It may hold a password. */
+  readonly id: string;
+  /**
+   * How the configuration refers to the server: by a `configserver:` import, by Spring Cloud's bootstrap keys, or by
+   * `spring.cloud.config.server.bootstrap`, with which a Config Server reads its own sources.
+   */
+  readonly kind: 'import' | 'bootstrap' | 'own-sources';
+  /** What follows `configserver:` in an import. It may hold a password. */
+  readonly address: string;
+  /** Whether the app starts without the answer, unless `fail-fast` is set. */
+  readonly optional: boolean;
+  /** What to ask for, or the reason why that cannot be worked out. `label` may list several labels. */
+  readonly query:
+    { readonly name: string; readonly profiles: string; readonly label?: string } | ConfigurationError;
+}
+
+export interface RemoteAnswer {
+  /** The server's property sources, highest precedence first. It is absent if the server could not be read. */
+  readonly sources?: readonly { readonly name: string; readonly source: object }[];
+  /** Warnings for the start-up log. */
+  readonly notes?: readonly string[];
+}
+
+export type RemoteAnswers = ReadonlyMap<string, RemoteAnswer>;
+
+/** Interrupts loading, which is synchronous, so that the caller can fetch an answer and load again. */
+export class AnswerNeeded extends Error {
+  readonly #needed: { readonly request: RemoteRequest; readonly layers: Layers };
+
+  constructor(request: RemoteRequest, layers: Layers) {
+    super('A Config Server has to be read.');
+    this.#needed = { request, layers };
+  }
+
+  /** The request, and the settings that say how to make it. */
+  get needed(): { readonly request: RemoteRequest; readonly layers: Layers } {
+    return this.#needed;
+  }
+}
+
+export interface RemoteDocument {
+  readonly document: Source;
+  readonly ofProfile: boolean;
+}
+
+export function isServerImport(location: string): boolean {
+  return IMPORT.test(location);
+}
+
+/** Joins again the URLs of `configserver:http://a,http://b`, which were split as the items of a list of locations. */
+export function withWholeServerImports(locations: readonly string[]): string[] {
+  const whole: string[] = [];
+  for (const location of locations) {
+    if (/^https?:\/\//i.test(location) && isServerImport(whole.at(-1) ?? ''))
+      whole.push(`${whole.pop()},${location}`);
+    else whole.push(location);
+  }
+  return whole;
+}
+
+/**
+ * Works out what Spring's client would ask a Config Server for, and turns the answers into documents. Its methods throw
+ * `AnswerNeeded` for an answer that is not yet known. Without `answers`, no server is read, and each gets a warning.
+ */
+export class ConfigServers {
+  private hasImport = false;
+
+  constructor(
+    private readonly answers: RemoteAnswers | undefined,
+    private readonly notes: Set<string>,
+  ) {}
+
+  /**
+   * Returns the documents of a `configserver:` import, highest precedence first. The server is asked for the profile
+   * `default`, since its answer may activate profiles, and also for the active profiles once those are known. An answer
+   * that is in `visited` has been imported already.
+   */
+  imported(
+    location: string,
+    layers: Layers,
+    active: readonly string[] | undefined,
+    visited: Set<string>,
+  ): RemoteDocument[] {
+    this.hasImport = true;
+    if (flag(layers, 'enabled') === false) return [];
+    const [, optional, address = ''] = IMPORT.exec(location) ?? [];
+    if (!this.answers) {
+      const message = `Cannot read the Config Server of ${JSON.stringify(hideUrlPasswords(location))} here. ${NOT_READ}`;
+      if (!optional) throw new ConfigurationError(message);
+      this.notes.add(message);
+      return [];
+    }
+    return (active ? [active, undefined] : [undefined]).flatMap((profiles) => {
+      const query = queryOf(layers, profiles ?? ['default'], 'default');
+      const resource = JSON.stringify([location, address ? [] : written(layers, `${PREFIX}.uri`), query]);
+      if (visited.has(resource)) return [];
+      const request = {
+        kind: 'import',
+        address: address.trim(),
+        optional: Boolean(optional),
+        query,
+      } as const;
+      const { sources } = this.answer(request, layers);
+      if (!sources || query instanceof ConfigurationError) return [];
+      visited.add(resource);
+      return sources.map((each) => ({
+        document: documentOf(each),
+        ofProfile: each.name === 'overrides' || namesProfile(each.name, profiles ?? [query.profiles]),
+      }));
+    });
+  }
+
+  /**
+   * Returns the documents of the server that the bootstrap keys name, unless an import has named one. Spring decides how
+   * to reach that server before it reads the application files, so `early` lacks their `spring.cloud.config` keys, and
+   * `profiles` are those that are active without them. Only the name, profile and label to ask for come from `all`.
+   */
+  bootstrapped(early: Layers, all: Layers, profiles: readonly string[]): Source[] {
+    const ownSources = flag(early, 'server.bootstrap') === true;
+    if (!ownSources && (this.hasImport || flag(early, 'enabled') === false)) return [];
+    const sign = ownSources ? early.find(`${PREFIX}.server.bootstrap`) : signOfUse(early);
+    const skip = (property: Property | undefined, text: string): Source[] => {
+      if (property) this.notes.add(`${property.name} (from ${property.origin}) ${text}`);
+      return [];
+    };
+
+    if (!ownSources && written(all, `${PREFIX}.server`).length > 0 && flag(early, 'enabled') !== true) {
+      if (flag(all, 'server.bootstrap')) {
+        return skip(
+          all.find(`${PREFIX}.server.bootstrap`),
+          `refers to a Config Server, but only counts in bootstrap.yml or the environment. ${NOT_READ}`,
+        );
+      }
+      // Spring's server switches off the client that it contains.
+      return skip(
+        all.find(`${PREFIX}.uri`),
+        `refers to a Config Server, but this is one itself. ${NOT_READ} Or set spring.config.import=configserver:.`,
+      );
+    }
+    if (!sign) {
+      return skip(
+        flag(all, 'enabled') === false ? undefined : signOfUse(all),
+        `refers to a Config Server that nothing imports. ${NOT_READ} Or set spring.config.import=configserver:.`,
+      );
+    }
+    if (!this.answers) return skip(sign, `refers to a Config Server. ${NOT_READ}`);
+    const kind = ownSources ? 'own-sources' : 'bootstrap';
+    const query = queryOf(all, profiles);
+    const { sources = [] } = this.answer({ kind, address: '', optional: !ownSources, query }, early);
+    return sources.map(documentOf);
+  }
+
+  private answer(request: Omit<RemoteRequest, 'id'>, layers: Layers): RemoteAnswer {
+    // The settings are part of the id, so that a request which failed is made again once a profile has changed them.
+    const id = JSON.stringify([request, written(layers, PREFIX)]);
+    const answer = this.answers?.get(id);
+    if (!answer) throw new AnswerNeeded({ ...request, id }, layers);
+    for (const note of answer.notes ?? []) this.notes.add(note);
+    return answer;
+  }
+}
+
+/**
+ * Says where the documents of a server that the bootstrap keys name rank among the other sources. The server decides
+ * this, so `remote` must hold only its own documents.
+ */
+export function bootstrapRank(remote: Layers): 'first' | 'below-environment' | 'last' {
+  if (flag(remote, 'allow-override') === false) return 'first';
+  if (flag(remote, 'override-none')) return 'last';
+  return flag(remote, 'override-system-properties') === false ? 'below-environment' : 'first';
+}
+
+/** Returns a document without its keys below `spring.cloud.config`. */
+export function withoutServerKeys(document: Source): Source {
+  const keys = new Set(membersIn(document, PREFIX).map(({ property }) => property));
+  return { ...document, properties: document.properties.filter((property) => !keys.has(property)) };
+}
+
+/** `unchosen` is a value of `spring.cloud.config.profile` that counts as if the key were not set. */
+function queryOf(layers: Layers, profiles: readonly string[], unchosen?: string): RemoteRequest['query'] {
+  try {
+    const list = (key: string): string | undefined => layers.list(key)?.join(',') || undefined;
+    const [name, chosen] = [list(`${PREFIX}.name`), list(`${PREFIX}.profile`)];
+    const isNamed = name !== undefined && (name !== 'application' || unchosen === undefined);
+    return {
+      name: isNamed ? name : (list('spring.application.name') ?? 'application'),
+      profiles: chosen !== undefined && chosen !== unchosen ? chosen : profiles.join(','),
+      label: list(`${PREFIX}.label`),
+    };
+  } catch (error) {
+    if (error instanceof ConfigurationError) return error;
+    throw error;
+  }
+}
+
+function documentOf({ name, source }: { name: string; source: object }): Source {
+  // The name of a source from Git begins with the repository's URL, which may hold a login.
+  const shown = hideUrlPasswords(name).replace(/\p{C}/gu, '?').slice(0, 500);
+  return objectSource(source, `configserver:${shown}`);
+}
+
+/** Whether the name of a property source has one of the profiles after a dash or a comma, which is Spring's test. */
+function namesProfile(name: string, profiles: readonly string[]): boolean {
+  return profiles.some((profile) => {
+    const escaped = profile.replace(/\W/g, '\\$&');
+    return profile !== 'default' && new RegExp(`[-,]${escaped}\\b`).test(name);
+  });
+}
+
+function signOfUse(layers: Layers): Property | undefined {
+  if (flag(layers, 'discovery.enabled')) return layers.find(`${PREFIX}.discovery.enabled`);
+  return SIGNS_OF_USE.map(
+    (key) => layers.find(`${PREFIX}.${key}`) ?? layers.find(`${PREFIX}.${key}[0]`),
+  ).find((property) => property !== undefined && property.text !== '');
+}
+
+/** Returns the names and unresolved values of the properties at and below a key, each of them once. */
+function written(layers: Layers, key: string): string[] {
+  const members = layers.sources.flatMap((source) => membersIn(source, key));
+  return [...new Set(members.map(({ property }) => `${property.name}=${property.text}`))];
+}
+
+/** Reads a boolean key below `PREFIX`. A value that is unset, unresolved or no boolean gives `undefined`. */
+function flag(layers: Layers, key: string): boolean | undefined {
+  try {
+    const text = layers.text(`${PREFIX}.${key}`)?.trim() ?? '';
+    if (/^(true|yes|on|1)$/i.test(text)) return true;
+    return /^(false|no|off|0)$/i.test(text) ? false : undefined;
+  } catch (error) {
+    if (error instanceof ConfigurationError) return undefined;
+    throw error;
+  }
+}
