@@ -72,7 +72,9 @@ export type WatchMessage =
   | { readonly type: 'put'; readonly position: string; readonly instance: Instance }
   | { readonly type: 'remove'; readonly position: string; readonly instance: InstanceName | Unreadable }
   | { readonly type: 'synced' | 'ping'; readonly position: string }
-  | { readonly type: 'renew'; readonly everywhere?: true };
+  | { readonly type: 'renew'; readonly everywhere?: true }
+  /** Says that a source of the node's Config Server has changed, and nothing about what changed. */
+  | { readonly type: 'config' };
 
 /** One Server-Sent Event, split into its fields by an event stream parser. */
 export interface WatchEvent {
@@ -157,6 +159,8 @@ export function decodeWatchMessage({ event: type, id, data }: WatchEvent): Watch
       return { type, position: position() };
     case 'renew':
       return fieldsOf(data).everywhere === true ? { type, everywhere: true } : { type };
+    case 'config':
+      return { type };
     default:
       return undefined;
   }

@@ -192,9 +192,9 @@ export interface RegistryServerOptions {
       users?: readonly {
         /** The user's login name, which is required. Default: none. */
         name?: string | undefined;
-        /** What the user may do: at least one of `read`, `register`, `operate` and `peer`. Default: none. */
+        /** What the user may do: at least one of `read`, `register`, `operate`, `peer` and `config`. Default: none. */
         roles?: readonly string[];
-        /** The only applications that the user's roles `register` and `operate` may write to. By default all. */
+        /** The only applications that the user's roles `register` and `operate` may write to, and `config` may read. By default all. */
         apps?: readonly string[];
         /** The password for Basic authentication. Default: none. */
         password?: string | undefined;
@@ -203,9 +203,9 @@ export interface RegistryServerOptions {
       tokens?: readonly {
         /** A name for the token's holder, which is required and which the log shows. Default: none. */
         name?: string | undefined;
-        /** What the holder may do: at least one of `read`, `register`, `operate` and `peer`. Default: none. */
+        /** What the holder may do: at least one of `read`, `register`, `operate`, `peer` and `config`. Default: none. */
         roles?: readonly string[];
-        /** The only applications that the holder's roles `register` and `operate` may write to. By default all. */
+        /** The only applications that the holder's roles `register` and `operate` may write to, and `config` may read. By default all. */
         apps?: readonly string[];
         /** What the caller sends after `Authorization: Bearer`. Default: none. */
         token?: string | undefined;

@@ -55,6 +55,14 @@ export class ChangePrinter {
     this.print('removed', previous, '');
   }
 
+  /** Prints that a source of the registry's Config Server has changed. The event does not say for which application. */
+  configChanged(): void {
+    const time = new Date(this.clock.wallMs()).toISOString();
+    this.terminal.line(
+      this.json ? JSON.stringify({ time, event: 'config' }) : `${time} config  a source has changed`,
+    );
+  }
+
   private print(event: WatchEvent, instance: Instance, detail: string): void {
     const time = new Date(this.clock.wallMs()).toISOString();
     this.terminal.line(

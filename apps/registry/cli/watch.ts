@@ -70,6 +70,7 @@ export class Watch {
         if (message.type === 'snapshot') snapshot.push(message.instances);
         else if (message.type === 'put') this.printer.put(message.instance);
         else if (message.type === 'remove') this.printer.remove(message.instance);
+        else if (message.type === 'config') this.printer.configChanged();
         else if (message.type === 'synced') {
           this.printer.replace(snapshot.splice(0).flat());
           this.note(`Following the stream of ${server.href}.`);

@@ -56,6 +56,6 @@ import { PollTracker } from './shared/poll-tracker.js';
     SelfRegistration,
     EvictionService,
   ],
-  exports: [Cluster, PollTracker, NodeReport],
+  exports: [Cluster, PollTracker, NodeReport, NodeInstance],
 })
 export class ClusterModule {}

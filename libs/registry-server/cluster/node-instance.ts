@@ -14,6 +14,8 @@ import { Deployment } from '../settings/settings.module.js';
  */
 @Injectable()
 export class NodeInstance {
+  /** Metadata that the node's features publish. `eureka.instance.metadata-map` overrides it. */
+  readonly metadata: Record<string, string> = {};
   private readonly startedAt: number;
 
   constructor(
@@ -32,9 +34,11 @@ export class NodeInstance {
   /** Returns the description. Once the server is listening, it contains the port that was really opened. */
   describe(): Instance {
     const listener = listenerOf(this.host.httpAdapter.getHttpServer() as Server);
+    const opensManagementPort = this.deployment.standalone;
+    const { instance } = describeInstance(this.configuration, { listener, opensManagementPort });
     return {
-      ...describeInstance(this.configuration, { listener, opensManagementPort: this.deployment.standalone })
-        .instance,
+      ...instance,
+      metadata: { ...this.metadata, ...instance.metadata },
       status: this.readiness.open ? 'UP' : 'STARTING',
       lastDirtyAt: this.startedAt,
       lastUpdatedAt: this.startedAt,

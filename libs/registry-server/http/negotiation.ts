@@ -48,7 +48,7 @@ export function requestDocument(context: RequestContext): { text: string; format
 }
 
 /** Returns the items of an `Accept` or `Accept-Encoding` header by falling weight, without those of weight 0. */
-function weighted(header: string): { name: string; weight: number }[] {
+export function weighted(header: string): { name: string; weight: number }[] {
   return header
     .toLowerCase()
     .split(',')

@@ -26,6 +26,11 @@ export function pathOf(segments: readonly string[]): string {
   return `/${segments.join('/')}`;
 }
 
+/** Whether the path of `segments` is the path of `root`, or lies below it. */
+export function isWithin(root: readonly string[], segments: readonly string[]): boolean {
+  return root.every((part, at) => segments[at] === part);
+}
+
 /** Returns `server.servlet.context-path` in a form that can stand before a path: empty, or like `/registry`. */
 export function contextPathOf({ contextPath }: HttpSettings): string {
   const segments = segmentsOf(contextPath);

@@ -3,8 +3,16 @@ import { Injectable } from '@nestjs/common';
 import { Readiness } from '../registry/readiness.js';
 import { HttpSettings } from '../settings/http-settings.js';
 import { Deployment } from '../settings/settings.module.js';
-import { contextPathOf, decodeUnreserved, isDecodable, originIn, pathOf, segmentsOf } from './paths.js';
-import { type Location, RequestContext } from './request-context.js';
+import {
+  contextPathOf,
+  decodeUnreserved,
+  isDecodable,
+  isWithin,
+  originIn,
+  pathOf,
+  segmentsOf,
+} from './paths.js';
+import { type Alias, type Location, RequestContext } from './request-context.js';
 import { RouteTable } from './route-table.js';
 
 /**
@@ -52,7 +60,7 @@ export class RegistryUrls {
     const below = this.belowRoot(parts);
     if (below) return { rawPath, rawQuery, segments: decoded(below, rawPath), alias: undefined };
 
-    const alias = method === 'GET' || method === 'HEAD' ? this.routes.aliases.get(pathOf(parts)) : undefined;
+    const alias = this.aliasAt(method, parts, rawPath);
     return alias || standalone ? { rawPath, rawQuery, segments: alias?.target ?? [], alias } : undefined;
   }
 
@@ -66,7 +74,7 @@ export class RegistryUrls {
     if (below) return withQuery(this.root + decodeUnreserved(pathOf(below)), rawQuery);
     // The path of a page keeps a slash at its end, since the app may serve a folder of static files there.
     const keepsSlash = alias?.kind === 'page' && parts.length > 0 && rawPath.endsWith('/');
-    return withQuery(pathOf(parts) + (keepsSlash ? '/' : ''), rawQuery);
+    return withQuery(decodeUnreserved(pathOf(parts)) + (keepsSlash ? '/' : ''), rawQuery);
   }
 
   /** Returns the URL of the route that an alias stands for, such as `/eureka/muster/health`. */
@@ -74,10 +82,20 @@ export class RegistryUrls {
     return withQuery(this.root + pathOf(segments), rawQuery);
   }
 
+  private aliasAt(method: string | undefined, parts: readonly string[], rawPath: string): Alias | undefined {
+    const listed = method === 'GET' || method === 'HEAD' ? this.routes.aliases.get(pathOf(parts)) : undefined;
+    if (listed) return listed;
+    const tree = this.routes.aliasTrees.find(({ root }) => isWithin(root, parts));
+    if (!tree) return undefined;
+    const rest = decoded(parts.slice(tree.root.length), rawPath);
+    const target = tree.targetOf(method, rest);
+    return target && { target, kind: 'endpoint', rest };
+  }
+
   /** Returns the segments that follow `/eureka` or `/eureka/v2`, and `undefined` for a path that is elsewhere. */
   private belowRoot(parts: readonly string[]): readonly string[] | undefined {
     const { rootSegments } = this;
-    if (!rootSegments.every((part, at) => parts[at] === part)) return undefined;
+    if (!isWithin(rootSegments, parts)) return undefined;
     return parts.slice(rootSegments.length + (parts[rootSegments.length] === 'v2' ? 1 : 0));
   }
 }

@@ -15,6 +15,8 @@ export const NO_CONTENT: Reply = { status: 204 };
 export const FORBIDDEN: Reply = { status: 403 };
 export const NOT_FOUND: Reply = { status: 404 };
 
+export const RETRY_SOON: OutgoingHttpHeaders = { 'retry-after': '1' };
+
 /** The kernel's send buffer takes a body up to this size at once, even if the client reads nothing. */
 const SMALL_BODY_BYTES = 16 * 1024;
 /** Node closes the connection of a client that has read nothing of a large body for this long. */

@@ -13,6 +13,8 @@ const CONTEXT = Symbol('RequestContext');
 export interface Rights {
   /** The name of the user or token. It is absent when the sender has not logged in. */
   readonly name?: string;
+  /** The applications to which the login is limited, in upper case. It is absent when there is no limit. */
+  readonly apps?: ReadonlySet<string>;
   permits(access: Access, app?: string): boolean;
   /** Returns false if the login is limited to some applications, and `app` is not among them. */
   covers(app: string): boolean;
@@ -52,6 +54,16 @@ export interface Alias {
    * registry. An `endpoint` is for programs. See `RouteTable.alias`.
    */
   readonly kind: 'page' | 'endpoint';
+  /** For a path in an `AliasTree`, the decoded segments that follow the tree's root. */
+  readonly rest?: readonly string[];
+}
+
+/** Second paths that cannot be listed, because users choose their parts: those below `/config`, for example. */
+export interface AliasTree {
+  /** The segments of the path that they all start with, which includes the context path. */
+  readonly root: readonly string[];
+  /** Returns the segments of the route that answers, or `undefined` if the request is not the tree's. */
+  targetOf(method: string | undefined, rest: readonly string[]): readonly string[] | undefined;
 }
 
 /** What the URL of a request to the registry says. */

@@ -2,7 +2,7 @@ import { Injectable, type Type } from '@nestjs/common';
 import { declaredRoutes } from '../internals/nest-metadata.js';
 import { HttpSettings } from '../settings/http-settings.js';
 import { contextPathOf, pathOf, segmentsOf } from './paths.js';
-import type { Alias, Route } from './request-context.js';
+import type { Alias, AliasTree, Route } from './request-context.js';
 import { accessOf } from './route.decorators.js';
 
 /**
@@ -14,6 +14,8 @@ export class RouteTable {
   readonly routes: Route[] = [];
   /** The aliases by their whole path, which includes the context path. */
   readonly aliases: Map<string, Alias> = new Map();
+  /** A path that is in `aliases`, or below `/eureka`, is never looked for in these. */
+  readonly aliasTrees: AliasTree[] = [];
   /** The controllers whose feature is switched off. Their routes are left out, so they answer 404. */
   readonly disabled: Set<Type> = new Set();
   private readonly bySegmentCount: Route[][] = [];

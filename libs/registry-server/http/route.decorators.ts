@@ -3,8 +3,9 @@ import { type ExecutionContext, SetMetadata, type Type } from '@nestjs/common';
 /**
  * The role that a route needs if the registry requires a login. An `open` route needs none, which is for the health
  * checks only. A `withdraw` route, which removes an instance, takes either of the roles `register` and `operate`.
+ * A `config` route needs its role even if the registry has no login.
  */
-export type Access = 'open' | 'read' | 'register' | 'withdraw' | 'operate' | 'peer';
+export type Access = 'open' | 'read' | 'register' | 'withdraw' | 'operate' | 'peer' | 'config';
 
 const ACCESS = 'muster:access';
 

@@ -3,7 +3,7 @@ import { Injectable } from '@nestjs/common';
 import type { AbstractHttpAdapter } from '@nestjs/core';
 import { hasBody } from '../http/body-reader.js';
 import { type FastifyReply, hijack } from '../http/node-response.js';
-import { isDecodable } from '../http/paths.js';
+import { isDecodable, pathOf } from '../http/paths.js';
 import { RegistryUrls } from '../http/registry-urls.js';
 import { attachContext, attachedContext } from '../http/request-context.js';
 import { RouteTable } from '../http/route-table.js';
@@ -76,10 +76,11 @@ export class FastifyMount {
       },
       handler,
     });
-    for (const [url, { kind }] of this.routes.aliases) {
-      if (kind === 'endpoint' && !fastify.hasRoute({ method: 'GET', url }))
-        fastify.route({ method: ['GET'], url, handler });
-    }
+    const claim = (method: string, url: string): void => {
+      if (!fastify.hasRoute({ method, url })) fastify.route({ method: [method], url, handler });
+    };
+    for (const [url, { kind }] of this.routes.aliases) if (kind === 'endpoint') claim('GET', url);
+    for (const { root } of this.routes.aliasTrees) claim('GET', pathOf([...root, '*']));
     return new NotFoundHook(adapter, (nestHandler) => this.fallback(fastify, nestHandler as Handler));
   }
 

@@ -16,7 +16,10 @@ const CHALLENGE = { 'www-authenticate': 'Basic realm="Muster", charset="UTF-8"' 
 const LOOPBACK = /^(127\.|::1$|::ffff:127\.)/;
 const LOG_EVERY_MS = 10_000;
 
-/** If any user or token is configured, refuses every request whose sender lacks the role that its route requires. */
+/**
+ * Refuses every request whose sender lacks the role that its route requires. If no user or token is configured, only
+ * the routes of the Config Server require one.
+ */
 @Injectable()
 export class AccessPolicy implements OnApplicationBootstrap {
   private readonly refused = { unauthenticated: 0, forbidden: 0 };
@@ -60,26 +63,34 @@ export class AccessPolicy implements OnApplicationBootstrap {
 
   /**
    * Stores the sender's rights in `context`. Throws 401 if the credentials are wrong, or are missing and needed, and
-   * 403 if the sender lacks the route's role. Does nothing if the registry has no login or the route is `open`.
+   * 403 if the sender lacks the route's role. Does nothing if the route needs no role.
    */
   check(context: RequestContext): void {
     const { route, headers } = context;
-    if (!this.credentials.required || route?.access === 'open') return;
-    const principal = headers.authorization
-      ? this.credentials.authenticate(headers.authorization)
+    const { required } = this.credentials;
+    if (required ? route?.access === 'open' : route?.access !== 'config') return;
+    // A registry with no login ignores the credentials that a client sends.
+    const authorization = required ? headers.authorization : undefined;
+    const principal = authorization
+      ? this.credentials.authenticate(authorization)
       : this.anonymousFor(context);
     if (!principal) {
       this.refused.unauthenticated++;
       // A request with no credentials is not logged, since browsers and some clients send theirs only after a 401.
-      if (headers.authorization) this.report(context, 'the credentials are wrong');
+      if (authorization) this.report(context, 'the credentials are wrong');
       throw new HttpError(401, '', CHALLENGE);
     }
     context.rights = principal;
     if (!route || principal.permits(route.access, context.app || undefined)) return;
-    this.refused.forbidden++;
     const role = route.access === 'withdraw' ? 'register or operate' : route.access;
-    this.report(context, `it needs the role ${role}${context.app && ` for ${context.app}`}`);
+    this.noteForbidden(context, `it needs the role ${role}${context.app && ` for ${context.app}`}`);
     throw new HttpError(403);
+  }
+
+  /** Counts and logs a request that its login does not permit. */
+  noteForbidden(context: RequestContext, reason: string): void {
+    this.refused.forbidden++;
+    this.report(context, reason);
   }
 
   /**

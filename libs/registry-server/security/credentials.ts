@@ -14,7 +14,7 @@ import {
 
 /** The sender of a request, and what they may do. */
 export class Principal implements Rights {
-  private readonly apps: ReadonlySet<string> | undefined;
+  readonly apps: ReadonlySet<string> | undefined;
 
   constructor(
     /** The name of the user or token. It is `undefined` for a request with no credentials. */
@@ -26,7 +26,9 @@ export class Principal implements Rights {
   }
 
   permits(access: Access, app?: string): boolean {
-    // The peer role permits everything, since a peer could make any change through replication anyway.
+    // Configuration holds secrets, so no other role includes it. Its routes apply the limit to some applications.
+    if (access === 'config') return this.roles.includes(access);
+    // The peer role permits everything else, since a peer could make any change through replication anyway.
     if (access === 'open' || this.roles.includes('peer')) return true;
     if (access === 'withdraw') return this.permits('register', app) || this.permits('operate', app);
     if (!this.roles.includes(access)) return false;
@@ -75,7 +77,7 @@ export class Credentials {
       this.add(key, 'bearer', Buffer.from(entry.token ?? ''), this.principalOf(key, entry));
     }
     const roles = anonymousRoles.length > 0 ? this.rolesOf(ANONYMOUS_KEY, anonymousRoles) : [];
-    if (roles.length > 0 && !this.required) {
+    if (roles.some((role) => role !== 'config') && !this.required) {
       throw configuration.invalid(
         ANONYMOUS_KEY,
         'it needs a login beside it: set spring.security.user.password, or remove it for an open registry',
@@ -130,7 +132,7 @@ export class Credentials {
     const roles = this.rolesOf(`${key}.roles`, given);
     const limitable = !roles.includes('peer') && roles.some((role) => role !== 'read');
     if (apps.length > 0 && !limitable) {
-      throw this.invalid(key, 'apps', 'it limits only register and operate, and cannot go with peer');
+      throw this.invalid(key, 'apps', 'it limits only register, operate and config, and cannot go with peer');
     }
     return new Principal(name, roles, apps);
   }

@@ -1,6 +1,6 @@
 import { Key, Settings } from '#config';
 
-export const ROLES = ['read', 'register', 'operate', 'peer'] as const;
+export const ROLES = ['read', 'register', 'operate', 'peer', 'config'] as const;
 
 export type Role = (typeof ROLES)[number];
 
@@ -8,10 +8,12 @@ class GrantSettings {
   @Key.text('Who this is, for the log. For a user it is also the login name.')
   name: string | undefined = undefined;
 
-  @Key.list('Any of `read`, `register`, `operate` and `peer`.')
+  @Key.list('Any of `read`, `register`, `operate`, `peer` and `config`.')
   roles: string[] = [];
 
-  @Key.list('The only applications that `register` and `operate` may write to. By default all.')
+  @Key.list(
+    'The only applications that `register` and `operate` may write to, and whose files `config` may read. By default all.',
+  )
   apps: string[] = [];
 }
 

@@ -22,6 +22,7 @@ const SNAPSHOT_IDLE_MS = 10_000;
  * fill more than half of `muster.watch.buffer-bytes`.
  */
 const MIN_REPLAY = 64;
+const CONFIG_CHANGED = new Frame({ type: 'config' });
 
 export interface WatchCounts {
   /** The number of streams that are open now. The other fields are totals since the node started. */
@@ -103,6 +104,11 @@ export class WatchHub {
   notify(watcher: Watcher, frame: Frame): void {
     watcher.notify(frame);
     this.wake(watcher);
+  }
+
+  /** Tells every stream that a source of the Config Server has changed. */
+  announceConfig(): void {
+    for (const watcher of this.watchers) this.notify(watcher, CONFIG_CHANGED);
   }
 
   /**

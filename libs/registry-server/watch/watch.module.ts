@@ -35,6 +35,6 @@ import { WatchResource } from './watch.resource.js';
     DistantChecks,
     LaneAddresses,
   ],
-  exports: [StreamOffer],
+  exports: [StreamOffer, WatchHub],
 })
 export class WatchModule {}

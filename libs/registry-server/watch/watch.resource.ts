@@ -1,24 +1,13 @@
 import { Controller, Get, Res } from '@nestjs/common';
 import { decodeWatchRequest, POLLERS_PATH, RENEWS_EVERYWHERE_HEADER, WATCH_PATH } from '#protocol';
+import { beginEventStream } from '../http/event-stream.js';
 import { acceptsGzip } from '../http/negotiation.js';
-import { jsonReply, HttpError, type Reply, STREAMING, textReply } from '../http/reply.js';
+import { jsonReply, HttpError, type Reply, RETRY_SOON, STREAMING, textReply } from '../http/reply.js';
 import type { WithContext } from '../http/request-context.js';
 import { Requires } from '../http/route.decorators.js';
 import { RegistryRoutes } from '../security/registry-routes.decorator.js';
 import { PollingClients } from './polling-clients.js';
 import { StreamOffer, Streams } from './streams.js';
-
-const HEADERS = {
-  'content-type': 'text/event-stream; charset=utf-8',
-  // `no-transform` keeps compression middleware from buffering the events, and `x-accel-buffering` does the
-  // same for nginx.
-  'cache-control': 'no-store, no-transform',
-  'x-accel-buffering': 'no',
-  // The connection closes with the stream, since an idle keep-alive connection would keep a stopping server
-  // open.
-  connection: 'close',
-};
-const RETRY_SOON = { 'retry-after': '1' };
 
 /**
  * Serves the stream of server-sent events through which Muster clients learn of changes to the registry, and
@@ -36,7 +25,7 @@ export class WatchResource {
 
   @Get(WATCH_PATH)
   watch(@Res() { context }: WithContext): Reply {
-    const { request, response, headers } = context;
+    const { response, headers } = context;
     const { services, instance } = decodeWatchRequest(context.query);
     if (instance && !context.rights.permits('register', instance.app))
       throw new HttpError(403, 'A stream may name only an instance that its credentials could register');
@@ -46,15 +35,7 @@ export class WatchResource {
 
     const gzip = acceptsGzip(headers);
     this.offer.advertise(context);
-    // Removing this header turns off chunked encoding, so the body simply ends when the connection closes.
-    // Each event is then one write to the socket, where a chunk would take four. This only saves work:
-    // clients read a chunked stream just as well.
-    response.removeHeader('transfer-encoding');
-    response.writeHead(200, gzip ? { ...HEADERS, 'content-encoding': 'gzip' } : HEADERS);
-    // A client may have disconnected while a guard or middleware was running. Its `close` event has then
-    // already fired, so a stream opened for it would never be cleaned up.
-    if (request.method === 'HEAD' || request.socket.destroyed) response.end();
-    else {
+    if (beginEventStream(context, gzip ? { 'content-encoding': 'gzip' } : {})) {
       const position = headers['last-event-id'] as string | undefined;
       const renewsEverywhere = instance && headers[RENEWS_EVERYWHERE_HEADER] !== undefined;
       const subscription = {
