@@ -6,6 +6,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { format, resolveConfig } from 'prettier';
 import { isSettingsClass, keysOf } from '../dist/libs/config/binding/settings.js';
+import { CONFIG_CLIENT_KEYS } from '../dist/libs/config-client/index.js';
 import { BALANCING_KEYS } from '../dist/libs/discovery-client/balancing/balancing.providers.js';
 import { CLIENT_KEYS } from '../dist/libs/eureka-client/settings/client-keys.js';
 import { KNOWN_KEYS } from '../dist/libs/registry-server/server-configuration.js';
@@ -73,7 +74,7 @@ function idleKeys(known) {
     .join('\n');
 }
 
-const clientKeys = [...new Set([...CLIENT_KEYS, ...BALANCING_KEYS])];
+const clientKeys = [...new Set([...CLIENT_KEYS, ...CONFIG_CLIENT_KEYS, ...BALANCING_KEYS])];
 const serverKeys = KNOWN_KEYS.filter((known) => !clientKeys.includes(known));
 const sections = [
   '# Configuration reference',

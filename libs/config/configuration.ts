@@ -25,6 +25,18 @@ export function binderOf(configuration: Configuration): Binder {
   return new Binder(layersOf.get(configuration)!);
 }
 
+/** Returns `known` without the groups of settings that have an invalid value. */
+export function validGroups(configuration: Configuration, known: readonly KnownKeys[]): KnownKeys[] {
+  return known.filter((keys) => {
+    try {
+      configuration.effective([keys]);
+      return true;
+    } catch {
+      return false;
+    }
+  });
+}
+
 /**
  * The configuration from all sources, as it stood at start-up. Every method accepts any spelling of a key, such as
  * `my-url` or `myUrl`.

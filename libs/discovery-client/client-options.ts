@@ -1,6 +1,7 @@
 // The options of `DiscoveryClientModule`. options-drift.ts checks them against the settings classes.
 import type { FactoryProvider, ModuleMetadata } from '@nestjs/common';
 import type { EncryptionOptions } from '#config';
+import type { ConfigClientOptions, SpringConfigOptions } from '#config-client';
 import type {
   EurekaClientOptions,
   EurekaInstanceOptions,
@@ -41,8 +42,12 @@ export interface DiscoveryClientOptions {
   spring?: {
     /** The name of this service. */
     application?: SpringApplicationOptions;
+    /** Holds `import`, which can name a Config Server. */
+    config?: SpringConfigOptions;
     /** The settings that Muster shares with Spring Cloud. */
     cloud?: {
+      /** How a Config Server is read. */
+      config?: ConfigClientOptions;
       /** Holds `client.simple`, which lists instances that are not in the registry. */
       discovery?: {
         client?: {

@@ -1,6 +1,7 @@
 import { Logger, type Provider } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
 import { Configuration, hostConfigSource, noEffect, type KeyGroup } from '#config';
+import { CONFIG_CLIENT_KEYS } from '#config-client';
 import { balancingKeysIn } from './balancing/balancing.providers.js';
 import type { DiscoveryClientOptions } from './client-options.js';
 import {
@@ -17,7 +18,11 @@ import { RegistryToken } from './registry-token.js';
 import { withoutShorthands } from './shorthands.js';
 import { DiscoveryMetrics } from './discovery-metrics.js';
 import { ActuatorPages } from './lifecycle/actuator-pages.js';
-import { clientConfiguration, type ClientInputs } from './lifecycle/client-configuration.js';
+import {
+  clientConfiguration,
+  type ClientInputs,
+  NO_CONFIG_SERVER,
+} from './lifecycle/client-configuration.js';
 import { ClientLifecycle } from './lifecycle/client-lifecycle.js';
 import { GracefulShutdown } from './lifecycle/graceful-shutdown.js';
 import { hasRegistry, HostExtensions } from './lifecycle/host-extensions.js';
@@ -27,6 +32,8 @@ import { RpcPorts } from './lifecycle/rpc-listeners.js';
 import { Clock, SystemClock } from '#common';
 
 export const CLIENT_OPTIONS = Symbol('DiscoveryClientOptions');
+/** Provides true, unless `overrideDiscovery` has replaced it. */
+export const READS_CONFIG_SERVER = Symbol('ReadsConfigServer');
 
 const logger = new Logger(DiscoveryClient.name);
 const SPRING_ROOTS = [
@@ -44,21 +51,28 @@ const ONE_PORT =
   "a Nest service opens no management port, so its health check and status page are registered on the app's own port";
 const MANAGEMENT_KEYS = noEffect('management.server', { port: ONE_PORT, address: ONE_PORT, ssl: ONE_PORT });
 
-/** Loads the client's configuration, and logs a warning for each key that is unknown or has no effect. */
+/**
+ * Loads the client's configuration, and logs a warning for each key that is unknown or has no effect. `checked` is given
+ * by `muster check --client`, which does not wait to try a Config Server again.
+ */
 export async function configure(
   options: DiscoveryClientOptions,
   container: ModulesContainer,
-  inputs?: ClientInputs,
+  readsConfigServer: boolean,
+  checked?: ClientInputs,
 ): Promise<Configuration> {
   const modules = [...container.values()];
   if (modules.filter(({ providers }) => providers.has(CLIENT_OPTIONS)).length > 1)
     throw new Error(
       'The discovery client is set up twice. It is global, so keep one forRoot(), forRootAsync() or @EnableDiscoveryClient().',
     );
-  const configuration = clientConfiguration(
-    withoutShorthands(options),
-    await hostConfigSource(container),
-    inputs,
+  const configuration = await clientConfiguration(
+    {
+      ...checked,
+      options: { ...withoutShorthands(options), ...(!readsConfigServer && NO_CONFIG_SERVER) },
+      host: await hostConfigSource(container),
+    },
+    { log: logger, once: checked !== undefined },
   );
   // A registry that is embedded in the same app has its own keys under `eureka` and `muster`, so in that case only the
   // client's own prefixes are checked for unknown keys.
@@ -68,13 +82,18 @@ export async function configure(
         ['eureka', 'muster'],
         [SERVER_KEYS, MANAGEMENT_KEYS],
       ];
-  const known = [...CLIENT_KEYS, ...balancingKeysIn(configuration), ...foreignKeys];
+  const known = [...CLIENT_KEYS, ...CONFIG_CLIENT_KEYS, ...balancingKeysIn(configuration), ...foreignKeys];
   for (const warning of configuration.warnings(known, [...roots, ...SPRING_ROOTS])) logger.warn(warning);
   return configuration;
 }
 
 export const CLIENT_PROVIDERS: Provider[] = [
-  { provide: Configuration, inject: [CLIENT_OPTIONS, ModulesContainer], useFactory: configure },
+  { provide: READS_CONFIG_SERVER, useValue: true },
+  {
+    provide: Configuration,
+    inject: [CLIENT_OPTIONS, ModulesContainer, READS_CONFIG_SERVER],
+    useFactory: configure,
+  },
   { provide: Clock, useClass: SystemClock },
   {
     provide: DrainPolicy,

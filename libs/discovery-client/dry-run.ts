@@ -1,6 +1,7 @@
 import type { Provider } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
-import { Configuration, type EffectiveValue, type KnownKeys } from '#config';
+import { Configuration, type EffectiveValue, validGroups } from '#config';
+import { CONFIG_CLIENT_KEYS } from '#config-client';
 import { CLIENT_KEYS, ClientParts, HealthCheckHandler, HealthCheckSettings } from '#eureka-client';
 import { balancingKeysIn } from './balancing/balancing.providers.js';
 import { configure } from './client.providers.js';
@@ -25,7 +26,7 @@ export function dryRunProviders({ inputs, report }: DryRun): Provider[] {
     {
       provide: Configuration,
       inject: [ModulesContainer],
-      useFactory: (container: ModulesContainer) => configure({}, container, inputs),
+      useFactory: (container: ModulesContainer) => configure({}, container, true, inputs),
     },
     // A dry run does not load the service's code, so this stands in for the health check handler that the code provides.
     { provide: HealthCheckHandler, useValue: { getStatus: () => undefined } },
@@ -36,7 +37,9 @@ export function dryRunProviders({ inputs, report }: DryRun): Provider[] {
         await registration.prepare();
         const { configuration, registrar, log } = parts;
         if (registrar) for (const warning of registrationWarnings(configuration, inputs)) log.warn(warning);
-        report(readableValues(configuration, [...CLIENT_KEYS, ...balancingKeysIn(configuration)]));
+        // Start-up has succeeded by now, so a group with an invalid value is one that this app never reads.
+        const known = [...CLIENT_KEYS, ...CONFIG_CLIENT_KEYS, ...balancingKeysIn(configuration)];
+        report(configuration.effective(validGroups(configuration, known)));
       },
     },
   ];
@@ -50,21 +53,4 @@ function registrationWarnings(configuration: Configuration, { cwd }: ClientInput
     configuration.bind(HealthCheckSettings).enabled &&
     'eureka.client.healthcheck.enabled is true, so the app starts only if its code provides a HealthCheckHandler.';
   return [name, handler].filter((warning) => typeof warning === 'string');
-}
-
-/**
- * Returns the values of the known keys, leaving out each group of settings that has an invalid value. Start-up has
- * succeeded by now, so such a group is one that this app never reads, and its value must not fail the check.
- */
-function readableValues(configuration: Configuration, known: readonly KnownKeys[]): EffectiveValue[] {
-  return configuration.effective(
-    known.filter((keys) => {
-      try {
-        configuration.effective([keys]);
-        return true;
-      } catch {
-        return false;
-      }
-    }),
-  );
 }

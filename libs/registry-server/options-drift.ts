@@ -1,5 +1,6 @@
 // Fails `npm run typecheck` when a settings class and `RegistryServerOptions` differ. Nothing imports this file.
 import type { Drift, EncryptionOptions, NoDrift, OptionsOf } from '#config';
+import type { ConfigClientOptions, SpringConfigOptions } from '#config-client';
 import type {
   EurekaClientOptions,
   EurekaInstanceOptions,
@@ -51,7 +52,12 @@ interface AllSettings {
   };
   management: { endpoints: { web: Omit<ActuatorSettings, 'perApplication'> } };
   server: { servlet: Pick<HttpSettings, 'contextPath'> };
-  spring: { application: SpringApplicationOptions; security: { user: SpringUserSettings } };
+  spring: {
+    application: SpringApplicationOptions;
+    config: SpringConfigOptions;
+    cloud: { config: ConfigClientOptions };
+    security: { user: SpringUserSettings };
+  };
 }
 
 export type Checked = NoDrift<Drift<RegistryServerOptions, OptionsOf<AllSettings>>>;

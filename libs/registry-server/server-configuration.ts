@@ -1,16 +1,16 @@
+import { Logger } from '@nestjs/common';
 import type { ModulesContainer } from '@nestjs/core';
-import {
-  type Configuration,
-  type ConfigurationInputs,
-  hostConfigSource,
-  type KnownKeys,
-  loadConfiguration,
-} from '#config';
-import { CLIENT_KEYS, CLIENT_ROOTS } from '#eureka-client';
+import { type Configuration, type ConfigurationInputs, hostConfigSource, type KnownKeys } from '#config';
+import { CONFIG_CLIENT_KEYS, readConfiguration, type ReadOptions } from '#config-client';
+import { CLIENT_KEYS, CLIENT_ROOTS, ClientSettings } from '#eureka-client';
+import { namesNodes, namesOtherNodes } from './cluster/shared/peer-urls.js';
 import { SERVER_KEYS, STANDALONE_KEYS } from './server-keys.js';
 import type { RegistryServerOptions } from './server-options.js';
 import type { Deployment } from './settings/settings.module.js';
 import { checkProtections, IGNORED_PROTECTION_KEYS, RENAMED_KEYS } from './settings/java-protections.js';
+
+/** The standalone server's port, which is also the port of the URL that a client uses by default. */
+const DEFAULT_PORT = 8761;
 
 /**
  * Every key that the standalone server knows. The client's keys are included because a registry node is also a
@@ -20,6 +20,7 @@ export const KNOWN_KEYS: readonly KnownKeys[] = [
   ...SERVER_KEYS,
   ...STANDALONE_KEYS,
   ...CLIENT_KEYS,
+  ...CONFIG_CLIENT_KEYS,
   IGNORED_PROTECTION_KEYS,
 ];
 
@@ -27,16 +28,11 @@ export const KNOWN_KEYS: readonly KnownKeys[] = [
  * Loads the standalone server's configuration. The default port is supplied here as well as in its settings class,
  * so that the placeholder `${server.port}` resolves when the user has set no port.
  */
-export function loadServerConfiguration(inputs: ConfigurationInputs = {}): Configuration {
-  const defaults = { server: { port: 8761 } };
-  const configuration = loadConfiguration({
-    defaults,
-    jvmOptions: true,
-    renamedKeys: RENAMED_KEYS,
-    ...inputs,
-  });
-  checkProtections(configuration, true);
-  return configuration;
+export function loadServerConfiguration(
+  inputs: ConfigurationInputs = {},
+  reading: ReadOptions = {},
+): Promise<Configuration> {
+  return load({ defaults: { server: { port: DEFAULT_PORT } }, jvmOptions: true, ...inputs }, reading, true);
 }
 
 export async function loadEmbeddedConfiguration(
@@ -44,8 +40,23 @@ export async function loadEmbeddedConfiguration(
   modules: ModulesContainer,
 ): Promise<Configuration> {
   const host = await hostConfigSource(modules);
-  const configuration = loadConfiguration({ options, host, renamedKeys: RENAMED_KEYS });
-  checkProtections(configuration, false);
+  return load({ options, host }, { log: new Logger('RegistryServer') }, false);
+}
+
+async function load(
+  inputs: ConfigurationInputs,
+  reading: ReadOptions,
+  standalone: boolean,
+): Promise<Configuration> {
+  const isOwnRegistry = (known: Configuration): boolean =>
+    namesNodes(known.bind(ClientSettings))
+      ? !namesOtherNodes(known, standalone)
+      : standalone && known.get('server.port') === String(DEFAULT_PORT);
+  const { configuration } = await readConfiguration(
+    { renamedKeys: RENAMED_KEYS, ...inputs },
+    { ...reading, isOwnRegistry },
+  );
+  checkProtections(configuration, standalone);
   return configuration;
 }
 
@@ -59,7 +70,9 @@ export function keyWarnings(
   besideClient: boolean,
 ): string[] {
   if (!besideClient)
-    return configuration.warnings(standalone ? KNOWN_KEYS : [...SERVER_KEYS, ...CLIENT_KEYS]);
+    return configuration.warnings(
+      standalone ? KNOWN_KEYS : [...SERVER_KEYS, ...CLIENT_KEYS, ...CONFIG_CLIENT_KEYS],
+    );
   const withoutUnknownKeys = configuration.warnings(SERVER_KEYS, []);
   const withUnknownClientKeys = configuration.warnings(SERVER_KEYS, CLIENT_ROOTS);
   const isAboutClientKey = (line: string): boolean =>

@@ -1,6 +1,7 @@
 // The options of `RegistryServerModule`. options-drift.ts checks them against the settings classes.
 import type { FactoryProvider, ModuleMetadata } from '@nestjs/common';
 import type { EncryptionOptions } from '#config';
+import type { ConfigClientOptions, SpringConfigOptions } from '#config-client';
 import type {
   EurekaClientOptions,
   EurekaInstanceOptions,
@@ -247,6 +248,13 @@ export interface RegistryServerOptions {
   spring?: {
     /** The name under which this node registers as an instance, if it does. */
     application?: SpringApplicationOptions | undefined;
+    /** Holds `import`, which can name a Config Server. */
+    config?: SpringConfigOptions | undefined;
+    /** The settings that Muster shares with Spring Cloud. */
+    cloud?: {
+      /** How the registry reads its own settings from a Config Server. */
+      config?: ConfigClientOptions;
+    };
     /** Holds Spring Security's single login. */
     security?: {
       /** One user who may do everything. `muster.security` has users with roles. */

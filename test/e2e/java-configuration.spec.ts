@@ -15,8 +15,9 @@ const yml = (text, more = {}) => ({ ...more, files: { 'application.yml': text, .
 const load = ({ files = {}, env = {}, args = [] }) =>
   withFiles(files, (cwd) => loadServerConfiguration({ cwd, env, args }));
 const start = async (setup) =>
-  startRegistry({ providers: [{ provide: Configuration, useValue: load(setup) }] });
-const warnings = (setup) => load(setup).warnings(KNOWN_KEYS);
+  startRegistry({ providers: [{ provide: Configuration, useValue: await load(setup) }] });
+const warnings = async (setup) => (await load(setup)).warnings(KNOWN_KEYS);
+const effective = async (setup) => (await load(setup)).effective(KNOWN_KEYS);
 const prod = (files) => ({ files, env: { SPRING_PROFILES_ACTIVE: 'prod' } });
 
 afterEach(closeRegistries);
@@ -88,7 +89,7 @@ describe('what locks a Java registry', () => {
   it('starts once a login takes the place of one that it cannot check', async () => {
     const setup = yml(`${LOCK}\nspring.security.oauth2.client.provider.a.issuer-uri: x`);
     expect(await (await start(setup)).status('GET', 'apps')).toBe(401);
-    expect(warnings(setup)).toEqual([expect.stringMatching(/oauth2.*has no effect/)]);
+    expect(await warnings(setup)).toEqual([expect.stringMatching(/oauth2.*has no effect/)]);
   });
 
   it("stays open where Boot 1's login is switched off", async () => {
@@ -173,15 +174,15 @@ describe.each(['{cipher}0a1b', '{cipher}{key:a}0a1b', 'ENC(0a1b)'])('the encrypt
     'eureka.client.service-url.defaultZone: "http://user:@@127.0.0.1:1/eureka/"',
     'muster.cluster.redis.url: "redis://:@@127.0.0.1:1"',
     'eureka.instance.metadata-map.user.password: "@"',
-  ])('is refused with the remedy in %j', (text) => {
-    expect(() => load(yml(text.replace('@', value))).effective(KNOWN_KEYS)).toThrow(
+  ])('is refused with the remedy in %j', async (text) => {
+    await expect(effective(yml(text.replace('@', value)))).rejects.toThrow(
       /^(?!.*0a1b).*\(from application.yml:1\): it is encrypted.*(Give the value itself|ENCRYPT_KEY)/,
     );
   });
 
-  it("does no harm in another framework's key, or under a stronger value", () => {
+  it("does no harm in another framework's key, or under a stronger value", async () => {
     const text = `spring.datasource.password: "${value}"\n${PASSWORD}: "${value}"`;
-    const configuration = load(yml(text, { args: [`--${PASSWORD}=hunter2`] }));
+    const configuration = await load(yml(text, { args: [`--${PASSWORD}=hunter2`] }));
     expect(configuration.effective(KNOWN_KEYS)).toContainEqual(
       expect.objectContaining({ key: PASSWORD, source: 'the command line' }),
     );
@@ -191,21 +192,19 @@ describe.each(['{cipher}0a1b', '{cipher}{key:a}0a1b', 'ENC(0a1b)'])('the encrypt
 describe('settings that Spring fetches from elsewhere', () => {
   it.each([
     ['application.yml', 'spring.config.import: optional:aws-secretsmanager:/x'],
-    ['application.yml', 'spring.config.import: "optional:configserver:"'],
+    ['application.yml', 'spring.cloud.config.uri: http://me:hunter2@127.0.0.1:1'],
     ['application.yml', 'spring.config.import: optional:vault://secret/registry'],
-    ['bootstrap.yml', 'spring.cloud.config.uri: http://me:hunter2@127.0.0.1:1'],
-    ['bootstrap.yml', 'spring.cloud.config.discovery.enabled: true'],
     ['bootstrap.yml', 'spring.cloud.config.server.bootstrap: true'],
     ['bootstrap.properties', 'spring.cloud.vault.token=hunter2'],
     ['bootstrap.yml', 'spring.cloud.kubernetes.secrets.name: registry'],
-  ])('get a warning: %s with %s', (name, text) => {
-    expect(warnings({ files: { [name]: text } })).toEqual([
+  ])('get a warning: %s with %s', async (name, text) => {
+    expect(await warnings({ files: { [name]: text } })).toEqual([
       expect.stringMatching(/^(?!.*hunter2).*are not read, and a login may be among them/),
     ]);
   });
 
-  it('get none when the store is switched off', () => {
-    expect(warnings(yml('spring.cloud.config: { uri: x, enabled: false }'))).toEqual([]);
+  it('get none when the store is switched off', async () => {
+    expect(await warnings(yml('spring.cloud.config: { uri: x, enabled: false }'))).toEqual([]);
   });
 });
 
@@ -216,15 +215,15 @@ describe("Boot 1's other keys", () => {
     ['management.port', 'management.server.port', '9001'],
     ['management.address', 'management.server.address', '127.0.0.1'],
     ['management.context-path', 'management.endpoints.web.base-path', '/manage'],
-  ])('%s counts as %s', (old, key, value) => {
+  ])('%s counts as %s', async (old, key, value) => {
     const setup = yml(`${old}: ${value}`);
-    expect(load(setup).effective(KNOWN_KEYS)).toContainEqual({ key, value, source: 'application.yml:1' });
-    expect(warnings(setup)).toEqual([expect.stringContaining(`is an old name for ${key}`)]);
+    expect(await effective(setup)).toContainEqual({ key, value, source: 'application.yml:1' });
+    expect(await warnings(setup)).toEqual([expect.stringContaining(`is an old name for ${key}`)]);
   });
 
-  it("are not what Kubernetes sets for a service named 'management'", () => {
+  it("are not what Kubernetes sets for a service named 'management'", async () => {
     const env = { MANAGEMENT_PORT: 'tcp://management:80', MANAGEMENT_PORT_80_TCP_PORT: '80' };
-    expect(load({ env }).isSet('management.server')).toBe(false);
+    expect((await load({ env })).isSet('management.server')).toBe(false);
   });
 });
 
@@ -240,13 +239,13 @@ describe('what Java starts with', () => {
     ['eureka.environment: ${STAGE}', 'apps'],
   ])('starts Muster: %s', async (text, path) => {
     expect(await (await start(yml(text))).status('GET', path)).toBe(200);
-    expect(() => load(yml(text)).effective(KNOWN_KEYS)).not.toThrow();
+    await expect(effective(yml(text))).resolves.toBeDefined();
   });
 
-  it('keeps the text of a placeholder that nothing sets, and says so', () => {
+  it('keeps the text of a placeholder that nothing sets, and says so', async () => {
     const setup = yml('eureka.instance.metadata-map.commit: ${git.commit.id}');
-    expect(load(setup).get('eureka.instance.metadata-map.commit')).toBe('${git.commit.id}');
-    expect(warnings(setup)).toEqual([
+    expect((await load(setup)).get('eureka.instance.metadata-map.commit')).toBe('${git.commit.id}');
+    expect(await warnings(setup)).toEqual([
       expect.stringMatching(/nothing sets \${git.commit.id}.*as it is written/),
     ]);
   });

@@ -1,4 +1,5 @@
-import type { EffectiveValue } from '#config';
+import { type EffectiveValue, validGroups } from '#config';
+import { CONFIG_CLIENT_KEYS } from '#config-client';
 import { KNOWN_KEYS, loadServerConfiguration, uncheckedLoginWarnings } from '#registry-server';
 import { ManagementListener } from '../server/management-listener.js';
 import { createStandaloneApp } from '../server/standalone-app.js';
@@ -13,9 +14,13 @@ export async function checkRegistry(
   { env, cwd }: Shell,
   warn: (warning: string) => void,
 ): Promise<EffectiveValue[]> {
-  const configuration = loadServerConfiguration({ args, env, cwd });
+  const configuration = await loadServerConfiguration({ args, env, cwd }, { once: true });
   [...configuration.warnings(KNOWN_KEYS), ...ManagementListener.warnings(configuration)].forEach(warn);
-  const values = configuration.effective(KNOWN_KEYS);
+  // A mistake in the keys for reading a Config Server matters only if one is read, and has then been reported already.
+  const values = configuration.effective([
+    ...KNOWN_KEYS.filter((keys) => !CONFIG_CLIENT_KEYS.includes(keys)),
+    ...validGroups(configuration, CONFIG_CLIENT_KEYS),
+  ]);
   // Some mistakes show only when several keys are combined or a file is read. Building the server, without starting it,
   // finds those exactly as a real start would.
   const app = await createStandaloneApp(configuration, false);

@@ -10,7 +10,8 @@ export interface CheckOptions {
 }
 
 /**
- * Runs `muster check`, which validates and prints the settings without opening a port or contacting anything. Warnings
+ * Runs `muster check`, which validates and prints the settings without opening a port. It contacts nothing but a
+ * Config Server that the settings name, and the registry in which they look that up. Warnings
  * are printed as they arise, because a warning often explains an error that ends the check later.
  */
 export async function check(args: readonly string[], options: CheckOptions, shell: Shell): Promise<void> {

@@ -1,5 +1,6 @@
 import { resolve } from 'node:path';
-import { loadConfiguration, mayHoldKey, type Configuration } from '#config';
+import { mayHoldKey, type Configuration } from '#config';
+import { readConfiguration } from '#config-client';
 import { SystemClock } from '#common';
 import {
   type HttpReply,
@@ -36,9 +37,10 @@ export interface Session {
 
 /**
  * Builds the client's configuration from the command's options. A configuration file is read only if `--config` names
- * it, because the registry that a command such as `evict` changes must not depend on the current folder.
+ * it, because the registry that a command such as `evict` changes must not depend on the current folder. For the same
+ * reason a Config Server is read only with `--config`.
  */
-function clientConfiguration(options: ConnectionOptions, { env, cwd }: Shell): Configuration {
+async function clientConfiguration(options: ConnectionOptions, { env, cwd }: Shell): Promise<Configuration> {
   const url = options.url ?? (options.config === undefined ? env['MUSTER_URL'] : undefined);
   // An empty URL usually comes from an unset variable in a script. It is refused, so that the command does not act on
   // the default registry at localhost instead.
@@ -48,6 +50,7 @@ function clientConfiguration(options: ConnectionOptions, { env, cwd }: Shell): C
   const file = (path?: string): string | undefined => path && (mayHoldKey(path) ? path : resolve(cwd, path));
   const configuration = {
     'spring.config.location': options.config ?? '',
+    ...(options.config === undefined && { 'spring.cloud.config.enabled': false }),
     'eureka.client.tls': { trustStore: file(options.ca), keyStore: file(options.cert) },
     'muster.client.tls-key-file': file(options.key),
     ...(url !== undefined && {
@@ -60,7 +63,7 @@ function clientConfiguration(options: ConnectionOptions, { env, cwd }: Shell): C
       },
     }),
   };
-  return loadConfiguration({ options: configuration, env, cwd });
+  return (await readConfiguration({ options: configuration, env, cwd }, { once: true })).configuration;
 }
 
 /**
@@ -108,11 +111,15 @@ export async function withSession(
   shell: Shell,
   work: (session: Session) => Promise<void>,
 ): Promise<void> {
-  const connection = new RegistryConnection(clientConfiguration(options, shell), new SystemClock(), {
+  const terminal = new Terminal(shell);
+  const configuration = await clientConfiguration(options, shell);
+  // A source that could not be read, such as an optional Config Server, may be the one that names the registry.
+  if (options.config !== undefined)
+    for (const warning of configuration.warnings([], [])) terminal.note(`warning: ${warning}`);
+  const connection = new RegistryConnection(configuration, new SystemClock(), {
     name: 'MusterCommand',
   });
   const transport = commandTransport(connection);
-  const terminal = new Terminal(shell);
   try {
     await work({
       api: new RegistryApi(transport),

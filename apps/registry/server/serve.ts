@@ -4,8 +4,8 @@ import type { AddressInfo } from 'node:net';
 import { constants } from 'node:os';
 import { type INestApplication, Logger } from '@nestjs/common';
 import { ConfigService } from '@nestjs/config';
-import type { Configuration } from '#config';
-import { authority, messageOf } from '#common';
+import { type Configuration, validGroups } from '#config';
+import { authority, type Log, messageOf } from '#common';
 import {
   contextPathOf,
   HttpSettings,
@@ -29,7 +29,7 @@ export async function serve(args: string[]): Promise<void> {
   let app: INestApplication<Server> | undefined;
   for (const signal of SIGNALS) process.on(signal, exitAtOnce);
   try {
-    const configuration = loadServerConfiguration({ args });
+    const configuration = await loadServerConfiguration({ args }, { log: earlyLog() });
     await checkPort(configuration.bind(ListenerSettings));
     app = await createStandaloneApp(configuration, new ServerLogger(configuration.bind(LoggingSettings)));
     const connections = new Connections(
@@ -49,6 +49,19 @@ export async function serve(args: string[]): Promise<void> {
     await app?.close().catch(() => undefined);
     process.exit(1);
   }
+}
+
+/** Makes the log for reading a Config Server, from the logging settings that are known by then. */
+function earlyLog(): (known: Configuration) => Log {
+  let logger: ServerLogger | undefined;
+  return (known) => {
+    const isUsable = validGroups(known, [LoggingSettings]).length > 0;
+    logger ??= new ServerLogger(isUsable ? known.bind(LoggingSettings) : new LoggingSettings());
+    return {
+      log: (line) => logger?.log(line, 'RegistryServer'),
+      warn: (line) => logger?.warn(line, 'RegistryServer'),
+    };
+  };
 }
 
 async function listen(app: INestApplication<Server>, configuration: Configuration): Promise<void> {

@@ -41,16 +41,17 @@ async function withRetries(
   options: ReadOptions,
 ): Promise<Answer> {
   const { configuration, request } = pending;
-  const { clock = new SystemClock(), signal, log } = options;
+  const { clock = new SystemClock(), signal } = options;
+  const log = typeof options.log === 'function' ? options.log(configuration) : options.log;
   if (request.query instanceof ConfigurationError) throw request.query;
   const settings = configuration.bind(ConfigClientSettings);
   const tls = tlsOf(configuration);
-  const attempts = options.refresh ? 1 : policy.attempts;
+  const attempts = options.refresh || options.once ? 1 : policy.attempts;
   for (let attempt = 1; ; attempt++) {
     try {
       const addresses = await findServers(pending, settings, policy.failFast, options);
       const servers = addresses.map((address) => new ServerConnection(address, settings, tls));
-      return await askServers(servers, request.query, settings, options);
+      return await askServers(servers, request.query, settings, { ...options, log });
     } catch (error) {
       if (!(error instanceof ReadFailure) || error.kind === 'settings' || attempt >= attempts) throw error;
       const waitMs = policy.waitMsAfter(attempt);

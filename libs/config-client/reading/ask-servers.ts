@@ -1,3 +1,4 @@
+import type { Log } from '#common';
 import type { RemoteAnswer } from '#config';
 import { ANNOUNCED_IS_ENOUGH, CONFIG_DIGEST_HEADER, type ConfigQuery, printable } from '#protocol';
 import type { ConfigClientSettings } from '../settings/config-client-settings.js';
@@ -10,6 +11,8 @@ export interface Answer extends RemoteAnswer {
   readonly followable?: Followable;
 }
 
+type AskOptions = Pick<ReadOptions, 'refresh' | 'preferredUrl' | 'signal'> & { readonly log?: Log };
+
 /**
  * Makes one round over the labels and servers, and returns the first answer. As in Spring, the next label is tried only
  * if the last server that was asked does not know the label.
@@ -18,7 +21,7 @@ export async function askServers(
   servers: readonly ServerConnection[],
   query: ConfigQuery,
   settings: ConfigClientSettings,
-  options: ReadOptions,
+  options: AskOptions,
 ): Promise<Answer> {
   const isPreferred = ({ url }: ServerConnection): number =>
     Number(options.preferredUrl?.startsWith(`${url}/`) ?? 0);
@@ -45,7 +48,7 @@ export async function askServers(
 async function ask(
   server: ServerConnection,
   query: ConfigQuery,
-  { refresh, signal, log }: ReadOptions,
+  { refresh, signal, log }: AskOptions,
 ): Promise<Answer> {
   const url = server.url + pathOf(query);
   const headers = { accept: 'application/json', ...(refresh && { 'cache-control': ANNOUNCED_IS_ENOUGH }) };

@@ -47,13 +47,9 @@ async function discover(
 ): Promise<ServerAddress[]> {
   const failure = (kind: ReadFailure['kind'], reason: string): ReadFailure =>
     new ReadFailure(kind, `${serviceId} cannot be looked up in the registry: ${reason}`);
-  if (isOwnRegistry?.(configuration))
-    throw failure(
-      'settings',
-      'this is the only node, and it has not started. Set spring.cloud.config.uri instead',
-    );
-
-  const { RegistryConnection, RegistryError, uriOf } = await import('#eureka-client');
+  const { ClientSettings, RegistryConnection, RegistryError, uriOf } = await import('#eureka-client');
+  if (!configuration.bind(ClientSettings).enabled)
+    throw failure('settings', 'eureka.client.enabled is false');
   let connection: InstanceType<typeof RegistryConnection> | undefined;
   try {
     connection = new RegistryConnection(configuration, clock);
@@ -74,6 +70,11 @@ async function discover(
   } catch (error) {
     signal?.throwIfAborted();
     if (error instanceof ReadFailure) throw error;
+    if (error instanceof RegistryError && error.kind === 'unreachable' && isOwnRegistry?.(configuration))
+      throw failure(
+        'settings',
+        'this is its only node, and has not started. Name the server by its URL instead',
+      );
     throw failure(error instanceof RegistryError ? 'no-answer' : 'settings', messageOf(error));
   } finally {
     await connection?.close();

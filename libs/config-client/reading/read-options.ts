@@ -38,8 +38,10 @@ export interface ReadOptions {
   /** The `url` of a `Followable`, whose server is then asked first. */
   readonly preferredUrl?: string;
   readonly signal?: AbortSignal;
-  /** Is told of each server that was read, and of each retry. */
-  readonly log?: Log;
+  /** When true, `fail-fast` still makes a server required, but there is only one attempt. */
+  readonly once?: boolean;
+  /** Is told of each server that was read, and of each retry. A function makes it from the configuration so far. */
+  readonly log?: Log | ((configuration: Configuration) => Log);
   readonly clock?: Clock;
   /**
    * Is called once, before any request, with the configuration so far. What it returns is added to the `defaults`, which
@@ -49,8 +51,8 @@ export interface ReadOptions {
   /** Reads a registry's own sources, for `spring.cloud.config.server.bootstrap`. Without it, that key gets a warning. */
   readonly ownSources?: OwnSources;
   /**
-   * Says whether the only registry that `configuration` names is the one that is being started. Nothing can be looked
-   * up there yet, so it is not tried.
+   * Says whether the only registry that `configuration` names is the one that is being started. Waiting for that
+   * registry would be in vain, so looking a server up there is not retried.
    */
   readonly isOwnRegistry?: (configuration: Configuration) => boolean;
 }

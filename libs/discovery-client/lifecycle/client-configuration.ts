@@ -1,4 +1,5 @@
-import { loadConfiguration, type Configuration, type ConfigurationInputs, type HostSource } from '#config';
+import { loadConfiguration, type Configuration, type ConfigurationInputs } from '#config';
+import { readConfiguration, type ReadOptions } from '#config-client';
 import { type DefaultName, defaultName } from './default-name.js';
 
 const REMEDY = 'Set spring.application.name (or SPRING_APPLICATION_NAME).';
@@ -9,19 +10,33 @@ const REMEDY = 'Set spring.application.name (or SPRING_APPLICATION_NAME).';
  */
 export type ClientInputs = Pick<ConfigurationInputs, 'args' | 'env' | 'cwd'>;
 
+/** An option that keeps every Config Server from being read. */
+export const NO_CONFIG_SERVER = { 'spring.cloud.config.enabled': false };
+
+/** Loads the client's configuration from all sources, which include the Config Servers that it refers to. */
+export async function clientConfiguration(
+  inputs: ConfigurationInputs,
+  reading: ReadOptions,
+): Promise<Configuration> {
+  const moreDefaults = (written: Configuration): object | undefined => nameDefault(written, inputs.cwd);
+  return (await readConfiguration(inputs, { ...reading, moreDefaults })).configuration;
+}
+
+/** Loads the client's configuration without contacting anything. */
+export function offlineConfiguration(given: object): Configuration {
+  const options = { ...given, ...NO_CONFIG_SERVER };
+  const written = loadConfiguration({ options });
+  const defaults = nameDefault(written, undefined);
+  return defaults ? loadConfiguration({ options, defaults }) : written;
+}
+
 /**
- * Loads the client's configuration from all sources. If none of them names the app, the project's name becomes the
- * default of `spring.application.name`, so that placeholders can refer to that key too.
+ * If no source names the app, the project's name becomes the default of `spring.application.name`, so that placeholders
+ * can refer to that key too, and a Config Server is asked for that name.
  */
-export function clientConfiguration(
-  options: object,
-  host?: HostSource,
-  inputs: ClientInputs = {},
-): Configuration {
-  const written = loadConfiguration({ ...inputs, options, host });
-  if (written.isSet('eureka.instance.appname') || written.isSet('spring.application.name')) return written;
-  const defaults = { spring: { application: { name: defaultName(inputs.cwd).name } } };
-  return loadConfiguration({ ...inputs, options, host, defaults });
+function nameDefault(written: Configuration, cwd: string | undefined): object | undefined {
+  if (written.isSet('eureka.instance.appname') || written.isSet('spring.application.name')) return undefined;
+  return { spring: { application: { name: defaultName(cwd).name } } };
 }
 
 /**

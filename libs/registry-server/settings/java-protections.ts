@@ -80,6 +80,15 @@ export function checkProtections(configuration: Configuration, standalone: boole
         'Set spring.security.user.password, muster.security.users or muster.security.tokens, or remove it',
     );
   }
+  // A Config Server that cannot decrypt a value serves it under the key's name with `invalid.` in front.
+  const undecrypted = [...LOGINS, 'security.user.password'].find((key) => isSet(`invalid.${key}`));
+  if (undecrypted !== undefined && !LOGINS.some((key) => configuration.hasValue(key))) {
+    throw configuration.invalid(
+      `invalid.${undecrypted}`,
+      `the Config Server could not decrypt ${undecrypted}, so the registry would be open. ` +
+        "Encrypt it again with that server's key",
+    );
+  }
   if (!standalone) return;
   if (isOn('security.require-ssl') && !encrypts('server.ssl')) {
     throw configuration.invalid(

@@ -88,7 +88,7 @@ describe('the management port', () => {
       '--muster.storage.enabled=false',
       ...keys,
     ];
-    const configuration = loadServerConfiguration({ args, env: {} });
+    const configuration = await loadServerConfiguration({ args, env: {} });
     const logs = [];
     const app = await createStandaloneApp(configuration, collectingLogger(logs));
     const management = ManagementListener.of(configuration, app.getHttpServer());
