@@ -34,6 +34,12 @@
       <artifactId>spring-cloud-starter-netflix-eureka-client</artifactId>
       <scope>provided</scope>
     </dependency>
+    <!-- This one is used only in an app that sets muster.config.refresh. -->
+    <dependency>
+      <groupId>org.springframework.cloud</groupId>
+      <artifactId>spring-cloud-config-client</artifactId>
+      <scope>provided</scope>
+    </dependency>
     <!-- These two are used only in an app whose Eureka client is built on them. -->
     <dependency>
       <groupId>org.springframework</groupId>

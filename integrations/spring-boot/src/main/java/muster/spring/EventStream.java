@@ -28,14 +28,26 @@ final class EventStream implements AutoCloseable {
     String data = "{}";
   }
 
+  /** Decides from its status and headers whether an answer is the stream that was asked for. */
+  interface Admission {
+    void check(int status, UnaryOperator<String> header) throws NoStream;
+  }
+
   /** Each is an event, or the {@link NoStream} that ended the stream. */
   private final BlockingQueue<Object> events = new LinkedBlockingQueue<>();
 
   private final Semaphore room = new Semaphore(READ_AHEAD);
   private final Exchange exchange;
+  private final Admission admission;
   private int eventBytes;
 
+  /** Opens a registry's stream. */
   EventStream(Scheduler scheduler, Sender sender, NodeRequest request) {
+    this(scheduler, sender, request, EventStream::admitRegistry);
+  }
+
+  EventStream(Scheduler scheduler, Sender sender, NodeRequest request, Admission admission) {
+    this.admission = admission;
     exchange = new Exchange(scheduler, sender, request, this::read);
     exchange.done.whenComplete(
         (done, error) ->
@@ -60,10 +72,14 @@ final class EventStream implements AutoCloseable {
     exchange.abort(new NoStream("was left", false));
   }
 
-  private void read(int status, UnaryOperator<String> header, InputStream body) throws IOException {
+  private static void admitRegistry(int status, UnaryOperator<String> header) throws NoStream {
     if (status != 200 || !"1".equals(header.apply("X-Muster-Watch"))) {
       throw NoStream.ofStatus(status);
     }
+  }
+
+  private void read(int status, UnaryOperator<String> header, InputStream body) throws IOException {
+    admission.check(status, header);
     BufferedReader lines = new BufferedReader(new InputStreamReader(limited(body), UTF_8));
     Event event = new Event();
     for (String line = lines.readLine(); line != null; line = lines.readLine()) {

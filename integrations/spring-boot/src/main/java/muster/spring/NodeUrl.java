@@ -3,7 +3,6 @@ package muster.spring;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import com.netflix.discovery.shared.resolver.DefaultEndpoint;
-import com.netflix.discovery.shared.resolver.EurekaEndpoint;
 import java.net.URI;
 import java.net.URLEncoder;
 import java.util.Base64;
@@ -12,7 +11,9 @@ import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 import org.springframework.util.StringUtils;
 
-/** One of Eureka's service URLs. It prints without its login, and is compared without it. */
+/**
+ * A registry's or a Config Server's URL. It prints without its login, and is compared without it.
+ */
 final class NodeUrl {
   private static final Pattern LOGIN = Pattern.compile("//([^/]*)@");
 
@@ -32,7 +33,8 @@ final class NodeUrl {
     return URLEncoder.encode(text, UTF_8).replace("+", "%20");
   }
 
-  EurekaEndpoint endpoint() {
+  /** With the interface as its type, this class would not load in an app that has no Eureka. */
+  DefaultEndpoint endpoint() {
     return new DefaultEndpoint(withLogin);
   }
 

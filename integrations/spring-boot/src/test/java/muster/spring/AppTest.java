@@ -4,6 +4,7 @@ import static muster.spring.Waiting.eventually;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import java.io.IOException;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
@@ -34,6 +35,10 @@ abstract class AppTest {
   static class App {}
 
   final Map<String, Object> settings = new ConcurrentHashMap<>();
+
+  /** Unlike the settings, these are still there when a refresh reads the app's imports again. */
+  final List<String> arguments = new ArrayList<>();
+
   StubRegistry registry;
   StubRegistry other;
   ConfigurableApplicationContext app;
@@ -72,7 +77,7 @@ abstract class AppTest {
             .web(WebApplicationType.NONE)
             .environment(environment)
             .registerShutdownHook(false)
-            .run();
+            .run(arguments.toArray(String[]::new));
   }
 
   /** Starts the app, and waits until it is registered and its only stream names it. */

@@ -108,6 +108,17 @@ class StreamTest extends AppTest {
   }
 
   @Test
+  void ignoresTheEventForChangedConfiguration(CapturedOutput log) {
+    startListed();
+    registry.requests.clear();
+    registry.push("config", "{}");
+    registry.list("orders", 1, "a");
+    eventually(() -> assertThat(services()).containsExactly("orders"));
+    assertThat(registry.requests).noneMatch(request -> request.contains("/watch"));
+    assertThat(warnings(log)).isEmpty();
+  }
+
+  @Test
   void namesNoInstanceThatSpringDoesNotRegister() {
     settings.put("eureka.client.register-with-eureka", "false");
     start();

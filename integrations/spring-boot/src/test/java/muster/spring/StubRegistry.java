@@ -116,7 +116,7 @@ final class StubRegistry implements AutoCloseable {
     threads.shutdownNow();
   }
 
-  private void push(String event, String data) {
+  void push(String event, String data) {
     streams.keySet().forEach(stream -> send(stream, event, data));
   }
 
