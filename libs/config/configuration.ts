@@ -6,6 +6,7 @@ import { ConfigurationError } from './properties/property.js';
 import { membersIn, type Layers } from './environment/layers.js';
 import { type Listing, listSources } from './environment/listing.js';
 import { looksSecret } from './properties/secrets.js';
+import { activeProfiles } from './sources/profiles.js';
 
 export type { EffectiveValue };
 
@@ -18,6 +19,11 @@ const layersOf = new WeakMap<Configuration, Layers>();
  */
 export function cipherOf(configuration: Configuration): TextCipher | undefined {
   return layersOf.get(configuration)!.cipher();
+}
+
+/** Returns the active profiles, with those that are included and the members of their groups. */
+export function profilesOf(configuration: Configuration): string[] {
+  return activeProfiles(layersOf.get(configuration)!);
 }
 
 /** Returns a binder for a caller that needs to know more about the values than `Configuration.bind` tells. */

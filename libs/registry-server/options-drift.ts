@@ -10,6 +10,7 @@ import type {
 import type { CacheSettings } from './cache/cache-settings.js';
 import type { RedisSettings } from './cluster/redis/redis-settings.js';
 import type { ClusterSettings, PeerSettings } from './cluster/shared/peer-settings.js';
+import type { AllSourceSettings } from './config-server/sources/source-settings.js';
 import type { DashboardSettings, SiteSettings } from './dashboard/dashboard-settings.js';
 import type { DnsSettings } from './dns/dns-settings.js';
 import type { ActuatorSettings } from './monitoring/monitoring-settings.js';
@@ -55,7 +56,7 @@ interface AllSettings {
   spring: {
     application: SpringApplicationOptions;
     config: SpringConfigOptions;
-    cloud: { config: ConfigClientOptions };
+    cloud: { config: ConfigClientOptions & { server: AllSourceSettings } };
     security: { user: SpringUserSettings };
   };
 }

@@ -8,6 +8,7 @@ import type {
   MusterClientOptions,
   SpringApplicationOptions,
 } from '#eureka-client';
+import type { ConfigSourceOptions } from './config-server/sources/source-options.js';
 import type { EurekaServerOptions } from './eureka-server-options.js';
 
 /**
@@ -253,7 +254,10 @@ export interface RegistryServerOptions {
     /** The settings that Muster shares with Spring Cloud. */
     cloud?: {
       /** How the registry reads its own settings from a Config Server. */
-      config?: ConfigClientOptions;
+      config?: ConfigClientOptions & {
+        /** How the registry serves configuration to others. */
+        server?: ConfigSourceOptions;
+      };
     };
     /** Holds Spring Security's single login. */
     security?: {

@@ -1,6 +1,12 @@
 import { type EffectiveValue, validGroups } from '#config';
 import { CONFIG_CLIENT_KEYS } from '#config-client';
-import { KNOWN_KEYS, loadServerConfiguration, uncheckedLoginWarnings } from '#registry-server';
+import {
+  KNOWN_KEYS,
+  loadServerConfiguration,
+  SOURCE_KEYS,
+  sourceWarnings,
+  uncheckedLoginWarnings,
+} from '#registry-server';
 import { ManagementListener } from '../server/management-listener.js';
 import { createStandaloneApp } from '../server/standalone-app.js';
 import type { Shell } from './terminal.js';
@@ -16,10 +22,13 @@ export async function checkRegistry(
 ): Promise<EffectiveValue[]> {
   const configuration = await loadServerConfiguration({ args, env, cwd }, { once: true });
   [...configuration.warnings(KNOWN_KEYS), ...ManagementListener.warnings(configuration)].forEach(warn);
+  sourceWarnings(configuration).forEach(warn);
   // A mistake in the keys for reading a Config Server matters only if one is read, and has then been reported already.
+  // One in the keys of a source disables only that source.
+  const tolerated = [...CONFIG_CLIENT_KEYS, ...SOURCE_KEYS];
   const values = configuration.effective([
-    ...KNOWN_KEYS.filter((keys) => !CONFIG_CLIENT_KEYS.includes(keys)),
-    ...validGroups(configuration, CONFIG_CLIENT_KEYS),
+    ...KNOWN_KEYS.filter((keys) => !tolerated.includes(keys)),
+    ...validGroups(configuration, tolerated),
   ]);
   // Some mistakes show only when several keys are combined or a file is read. Building the server, without starting it,
   // finds those exactly as a real start would.

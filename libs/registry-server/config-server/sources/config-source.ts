@@ -18,14 +18,17 @@ export interface SourceFile {
 export interface SearchLocation {
   /** Finds a file by its path from this folder. Nothing outside the source is ever found, through a link either. */
   find(path: string): SourceFile | undefined;
-  /** Returns the name that Spring gives to a property source from `file`, without a document number. */
-  nameOf(file: SourceFile): string;
+  /**
+   * Returns the name that Spring gives to a property source from `file`. `document` is the number, from 0, of a
+   * document in a file that has several.
+   */
+  nameOf(file: SourceFile, document?: number): string;
 }
 
 /** What one source holds for one query. It does not change, so an answer never mixes two versions. */
 export interface SourceView {
   readonly kind: 'native' | 'git';
-  /** The commit, for a Git repository. */
+  /** The `version` of the whole answer, such as a commit. It is the same in all the views of one query. */
   readonly version: string | undefined;
   /** In the order of Spring's `search-locations`, in which a later one overrides an earlier one. */
   readonly locations: readonly SearchLocation[];
@@ -43,7 +46,7 @@ export interface ConfigSources {
   /** Resolves once everything that a request must see has been read, and `changes` has been emitted for it. */
   catchUp(query: ConfigQuery, freshness: Freshness): Promise<void> | undefined;
   /**
-   * Returns one view for each source, of which the first overrides the rest. Rejects with one of the errors in
+   * Returns one view for each source and label, of which the first overrides the rest. Rejects with one of the errors in
    * `config-errors.ts`.
    */
   views(query: ConfigQuery): Promise<readonly SourceView[]>;

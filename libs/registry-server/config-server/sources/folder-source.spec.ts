@@ -1,0 +1,215 @@
+import { execFileSync } from 'node:child_process';
+import {
+  appendFileSync,
+  mkdirSync,
+  renameSync,
+  rmSync,
+  symlinkSync,
+  truncateSync,
+  linkSync,
+  writeFileSync,
+} from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { ORDERS, useSources } from '../../../../test/support/config-sources.js';
+import { eventually } from '../../../../test/support/eventually.js';
+import { InvalidQueryError, SourceUnavailableError } from './config-errors.js';
+
+const scratch = useSources({
+  quietMs: 4,
+  cutShortMs: 60_000,
+  emptiedMs: 60_000,
+  pollMs: 60_000,
+  patienceMs: 20_000,
+});
+const open = (location: string, more: object = {}, times = {}) =>
+  scratch.open({ native: { searchLocations: location.replaceAll('~', scratch.path), ...more } }, times);
+
+describe('a folder source', () => {
+  it("lists locations in Spring's order, with placeholders, wildcards and the label's subfolder", async () => {
+    const folders = ['a', 'a/master', 'a/v2', 'b/orders/dev', 'b/orders/eu', 'b/billing/dev', 'c/y', 'c/x'];
+    scratch.write(Object.fromEntries(folders.map((folder) => [`${folder}/f`, folder])));
+    const source = open('file:~/a,file://~/b/{application}/{profile},~/c/*/,optional:file:~/none');
+
+    const query = { name: 'orders', profiles: 'eu,dev' };
+    const common = ['a', 'b/orders/eu', 'b/orders/dev', 'c/x', 'c/y'];
+    expect(await source.texts('f', query)).toEqual([...common, 'a/master']);
+    expect(await source.texts('f', { ...query, label: 'v2' })).toEqual([...common, 'a/v2']);
+    expect(source.sources.problems()).toEqual([]);
+  });
+
+  it('ranks the last of several labels first, and their shared folder last', async () => {
+    scratch.write({ f: 'root', 'a/f': 'a', 'b/f': 'b' });
+    expect(await open('file:~').texts('f', { ...ORDERS, label: 'a,b' })).toEqual(['b', 'root', 'a']);
+  });
+
+  it('names property sources as Spring does', async () => {
+    scratch.write({ 'a.yml': '' });
+    const [view] = await open('file:~', { version: '7' }).sources.views(ORDERS);
+    const location = view!.locations[0]!;
+    const file = location.find('a.yml')!;
+    expect(view!.version).toBe('7');
+    expect(location.nameOf(file)).toBe(`file:${scratch.path}/a.yml`);
+    expect(location.nameOf(file, 1)).toBe(
+      `Config resource 'file [${scratch.path}/a.yml]' via location 'file:${scratch.path}/' (document #1)`,
+    );
+  });
+
+  it('finds nothing outside the folder, in .git or in a FIFO, and follows links that stay inside', async () => {
+    scratch.write({ secret: 'no', 'in/real/f': 'yes', 'in/.git/config': 'no' });
+    const inside = { a: 'real/f', b: join(scratch.path, 'in/real/f'), c: '../in/real/f' };
+    const outside = {
+      d: '../secret',
+      e: join(scratch.path, 'secret'),
+      up: '..',
+      g: '.git/config',
+      loop: 'loop',
+    };
+    for (const [name, target] of Object.entries({ ...inside, ...outside }))
+      symlinkSync(target, join(scratch.path, 'in', name));
+    execFileSync('mkfifo', [join(scratch.path, 'in/fifo')]);
+    const source = open('file:~/in');
+
+    for (const path of Object.keys(inside)) expect(await source.texts(path)).toEqual(['yes']);
+    for (const path of ['d', 'e', 'g', 'loop', 'up/secret', '../secret', '.git/config', 'fifo', '/real/f'])
+      expect(await source.texts(path)).toEqual([]);
+    expect(await source.texts('secret', { ...ORDERS, label: 'up' })).toEqual([]);
+  });
+
+  it('refuses a name, profile or label that could be more than a name', async () => {
+    const { sources } = open('file:~');
+    for (const text of [
+      '..',
+      'a/../b',
+      'a\\b',
+      'a\0',
+      '/a',
+      'a,/b',
+      'a*',
+      '.',
+      'a%2f',
+      'HEAD~1',
+      '{label}',
+      ',',
+    ])
+      for (const part of ['name', 'profiles', 'label'])
+        await expect(sources.views({ ...ORDERS, [part]: text })).rejects.toThrow(InvalidQueryError);
+  });
+
+  it('announces an edit, a rename, a new subfolder and a deletion, but not a write of the same content', async () => {
+    scratch.write({ f: '1' });
+    const source = open('file:~');
+    await source.shows('f', ['1']);
+    scratch.write({ f: '2' });
+    await source.shows('f', ['2']);
+    scratch.write({ 'f.tmp': '3' });
+    renameSync(join(scratch.path, 'f.tmp'), join(scratch.path, 'f'));
+    await source.shows('f', ['3']);
+    scratch.write({ 'master/f': '4' });
+    await source.shows('f', ['3', '4']);
+    rmSync(join(scratch.path, 'master'), { recursive: true });
+    scratch.write({ 'master/f': '5' });
+    await source.shows('f', ['3', '5']);
+    scratch.write({ 'master/f': '6' });
+    await source.shows('f', ['3', '6']);
+    rmSync(join(scratch.path, 'f'));
+    await source.shows('f', ['6']);
+
+    await source.sources.catchUp(ORDERS, { mayBeStale: false });
+    const before = source.changes();
+    scratch.write({ 'master/f': '6' });
+    await sleep(2);
+    await source.texts('f');
+    expect(source.changes()).toBe(before);
+    expect(source.sources.catchUp(ORDERS, { mayBeStale: false })).toBeUndefined();
+  });
+
+  it('makes a request wait for a file that is half written', async () => {
+    scratch.write({ f: 'a: 1\n' });
+    const source = open('file:~');
+    await source.texts('f');
+    scratch.write({ f: '' });
+    await sleep(20);
+    const answer = source.texts('f');
+    appendFileSync(join(scratch.path, 'f'), 'a: 2');
+    await sleep(20);
+    appendFileSync(join(scratch.path, 'f'), '3\n');
+    expect(await answer).toEqual(['a: 23\n']);
+  });
+
+  it('serves a file that stays empty', async () => {
+    scratch.write({ f: 'a: 1\n' });
+    const source = open('file:~', {}, { emptiedMs: 10 });
+    await source.texts('f');
+    scratch.write({ f: '' });
+    await source.shows('f', ['']);
+  });
+
+  it("follows the swap of a ConfigMap's ..data link, and of a link above the folder", async () => {
+    const swap = (target: string, link: string) => {
+      symlinkSync(target, join(scratch.path, `${link}_tmp`));
+      renameSync(join(scratch.path, `${link}_tmp`), join(scratch.path, link));
+    };
+    scratch.write({ 'one/map/..1/f': '1', 'two/map/f': '3' });
+    swap('..1', 'one/map/..data');
+    swap('..data/f', 'one/map/f');
+    swap('one', 'current');
+    const source = open('file:~/current/map');
+    await source.shows('f', ['1']);
+
+    scratch.write({ 'one/map/..2/f': '2' });
+    swap('..2', 'one/map/..data');
+    rmSync(join(scratch.path, 'one/map/..1'), { recursive: true });
+    await source.shows('f', ['2']);
+    expect([...source.sources.defaultFiles()].map(({ path }) => path)).toEqual(['f']);
+    swap('two', 'current');
+    await source.shows('f', ['3']);
+    scratch.write({ 'two/map/f': '4' });
+    await source.shows('f', ['4']);
+  });
+
+  it('answers 503 until its folder appears, and keeps the last files when it vanishes', async () => {
+    const source = open('file:~/a/b');
+    await expect(source.texts('f')).rejects.toThrow(SourceUnavailableError);
+    scratch.write({ 'a/b/f': '1' });
+    await source.shows('f', ['1']);
+
+    renameSync(join(scratch.path, 'a/b'), join(scratch.path, 'a/old'));
+    await eventually(() =>
+      expect(source.sources.problems()).toEqual([
+        'Search location 1 of the source native cannot be served: it does not exist.',
+      ]),
+    );
+    expect(await source.texts('f')).toEqual(['1']);
+    scratch.write({ 'a/b/f': '2' });
+    await source.shows('f', ['2']);
+    expect(source.sources.problems()).toEqual([]);
+  });
+
+  it('finds by polling an edit that gives no event', async () => {
+    scratch.write({ outside: '1' });
+    mkdirSync(join(scratch.path, 'in'));
+    linkSync(join(scratch.path, 'outside'), join(scratch.path, 'in/f'));
+    const source = open('file:~/in', {}, { pollMs: 10 });
+    await source.shows('f', ['1']);
+    writeFileSync(join(scratch.path, 'outside'), '22');
+    await source.shows('f', ['22']);
+  });
+
+  it('refuses a file that is too large, and serves the others', async () => {
+    scratch.write({ large: '', f: '1' });
+    truncateSync(join(scratch.path, 'large'), 17 * 2 ** 20);
+    const source = open('file:~');
+    await expect(source.texts('large')).rejects.toThrow('larger than 16 MiB');
+    expect(await source.texts('f')).toEqual(['1']);
+  });
+
+  it('keeps its last files when the folder goes over a limit', async () => {
+    scratch.write({ f: '1' });
+    const source = open('file:~');
+    await source.texts('f');
+    scratch.write({ [`${'d/'.repeat(34)}f`]: '' });
+    await eventually(() => expect(source.sources.problems().join()).toContain('over 32 deep'));
+    expect(await source.texts('f')).toEqual(['1']);
+  });
+});

@@ -1,0 +1,103 @@
+// The options of `RegistryServerModule` that name the sources of a Config Server. options-drift.ts checks them
+// against the settings classes.
+
+interface FolderOptions {
+  /** The folders to serve, of which a later one overrides an earlier one. Default: none. */
+  searchLocations?: readonly string[];
+  /** Whether a subfolder that is named after the label overrides its folder. Default: `true`. */
+  addLabelLocations?: boolean;
+  /** Whether the last of several labels overrides the others. Default: `true`. */
+  lastLabelWins?: boolean;
+  /** The label of a request that names none. Default: `master` for a folder. */
+  defaultLabel?: string;
+  /** A text that answers give as their `version`. Default: none. */
+  version?: string | undefined;
+  /** If profiles choose both a folder and a repository, the one with the lower number wins. Default: none. */
+  order?: number | undefined;
+}
+
+interface ProxyOptions {
+  /** The proxy's host. Default: none. */
+  host?: string | undefined;
+  /** The proxy's port. Default: none. */
+  port?: number | undefined;
+  /** The hosts that are reached directly, joined by `|` or commas. Default: none. */
+  nonProxyHosts?: string | undefined;
+  /** The login name for the proxy. Default: none. */
+  username?: string | undefined;
+  /** The password for the proxy. Default: none. */
+  password?: string | undefined;
+}
+
+interface RepositoryOptions {
+  /** An `https:`, `http:`, `ssh:`, `git:` or `file:` URI, or `user@host:path`. Default: none. */
+  uri?: string | undefined;
+  /** The branch, tag or commit of a request that names none. Default: `main`. */
+  defaultLabel?: string;
+  /** Whether `master` is served if the label is `main` and there is no such branch. Default: `true`. */
+  tryMasterBranch?: boolean;
+  /** Whether a label that does not exist is skipped if a request names several. Default: `false`. */
+  continueOnMultipleLabelFailure?: boolean;
+  /** The folders that are searched besides the repository's root. Default: none. */
+  searchPaths?: readonly string[];
+  /** Seconds between fetches. With 0 each request waits for one, and below 0 there is only the first. Default: `0`. */
+  refreshRate?: number;
+  /** Seconds that a request waits for the remote, before it is answered from the last fetch. Default: `5`. */
+  timeout?: number;
+  /** A folder in which the copy of the repository is kept across restarts. Default: none. */
+  basedir?: string | undefined;
+  /** The login name for HTTP. Default: none. */
+  username?: string | undefined;
+  /** The password or token for HTTP. Default: none. */
+  password?: string | undefined;
+  /** Whether the remote's TLS certificate is accepted without a check. Default: `false`. */
+  skipSslValidation?: boolean;
+  /** The proxies for remotes, under the names `http` and `https`. Default: none. */
+  proxy?: Record<string, ProxyOptions>;
+  /** The text of a private key for SSH. Default: none. */
+  privateKey?: string | undefined;
+  /** The passphrase of the private key. Default: none. */
+  passphrase?: string | undefined;
+  /** The remote's public SSH key, in base64. No other key is then accepted. Default: none. */
+  hostKey?: string | undefined;
+  /** The type of `hostKey`, such as `ssh-ed25519`. Default: none. */
+  hostKeyAlgorithm?: string | undefined;
+  /** A file to use in place of the user's `known_hosts`. Default: none. */
+  knownHostsFile?: string | undefined;
+  /** Whether a remote with an unknown SSH key is refused. Default: `true`. */
+  strictHostKeyChecking?: boolean;
+  /** SSH's methods of authentication, in the order in which they are tried. Default: none. */
+  preferredAuthentications?: string | undefined;
+  /** Whether the user's and the machine's SSH configuration files are ignored. Default: `false`. */
+  ignoreLocalSshSettings?: boolean;
+}
+
+interface PatternOptions extends RepositoryOptions {
+  /** The requests that this repository answers, as `application/profile`. By default its name. */
+  pattern?: readonly string[];
+}
+
+interface GitOptions extends RepositoryOptions {
+  /** Repositories that answer for some applications in place of `uri`. Default: none. */
+  repos?: Record<string, PatternOptions>;
+  /** If profiles choose both a folder and a repository, the one with the lower number wins. Default: none. */
+  order?: number | undefined;
+}
+
+interface CompositeEntryOptions extends GitOptions, FolderOptions {
+  /** `git` or `native`. The other options of an entry are those of that type. Default: none. */
+  type?: string | undefined;
+}
+
+export interface ConfigSourceOptions {
+  /** Whether configuration is served once a source is set. Default: `true`. */
+  enabled?: boolean;
+  /** Serves configuration from folders. */
+  native?: FolderOptions;
+  /** Serves configuration from a Git repository. */
+  git?: GitOptions;
+  /** Several sources, of which an earlier one overrides a later one. Default: none. */
+  composite?: readonly CompositeEntryOptions[];
+  /** Whether a label must exist in every repository. Otherwise one that lacks it is skipped. Default: `true`. */
+  failOnCompositeError?: boolean;
+}

@@ -1,0 +1,27 @@
+import type { Log, Slicer } from '#common';
+import type { ConfigSources } from './config-source.js';
+import type { Gate } from './gate.js';
+
+/** One entry of a composite, or the only source. It is given only queries that `checkQuery` has accepted. */
+export type Source = Omit<ConfigSources, 'changes'>;
+
+/** What all the sources of a registry share. */
+export interface SourceContext {
+  readonly log: Log;
+  readonly slicer: Slicer;
+  /** Limits the calls to the file system, which share four threads with the rest of the process. */
+  readonly disk: Gate;
+  /** Limits the `git` processes that talk to a remote. */
+  readonly remoteGit: Gate;
+  /** Limits the `git` processes that read a copy, so that they never wait behind a remote that hangs. */
+  readonly localGit: Gate;
+  /** Announces that a file, branch or tag has changed. */
+  changed(): void;
+}
+
+/** Joins the waits of several sources. Returns `undefined` if none of them has to wait. */
+export function allOf(waits: readonly (Promise<void> | undefined)[]): Promise<void> | undefined {
+  return waits.some(Boolean)
+    ? Promise.all(waits.filter((wait) => wait !== undefined)).then(() => undefined)
+    : undefined;
+}
