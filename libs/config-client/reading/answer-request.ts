@@ -28,7 +28,7 @@ export async function answerRequest(pending: PendingRequest, options: ReadOption
       const warning = `${problem} Starting without its settings, and a login may be among them.`;
       return { notes: [...policy.notes, warning] };
     }
-    const why = policy.failFast ? 'fail-fast is set' : 'its import is not optional:';
+    const why = policy.failFast ? 'fail-fast is set' : 'its import lacks the prefix "optional:"';
     throw new ConfigurationError(
       `${problem} It is required, because ${why}. To start without it, set spring.cloud.config.enabled=false.`,
     );

@@ -44,8 +44,8 @@ interface Contributor {
   readonly folder?: string;
   readonly groups?: readonly string[];
   readonly ofProfile?: boolean;
-  /** Whether the document came from a Config Server. As in Spring, such a document imports nothing. */
-  readonly remote?: boolean;
+  /** Is set if the document came from a Config Server. As in Spring, such a document imports nothing. */
+  readonly remoteName?: string;
   /** When true, the document cannot activate or include profiles. */
   readonly ignoresProfiles?: boolean;
   active?: boolean;
@@ -180,7 +180,7 @@ class ConfigFiles {
     const { document, folder, beforeProfiles } = importer;
     const layers = this.layersWith([document, ...documentsOf(this.roots)]);
     importer.active ||= isActive(document, layers, profiles);
-    if (!importer.active || importer.remote) return;
+    if (!importer.active || importer.remoteName !== undefined) return;
     for (const child of beforeProfiles) this.follow(child, profiles);
 
     const groups = importer.groups ?? layers.listIn(document, 'spring.config.import') ?? [];
@@ -207,9 +207,9 @@ class ConfigFiles {
     const layers = this.layersWith([...documentsOf(this.roots, applies), ...unread]);
     return this.servers
       .imported(location, layers, profiles, this.visited)
-      .map(({ document, ofProfile }) =>
+      .map(({ document, remoteName, ofProfile }) =>
         contributor(document, {
-          remote: true,
+          remoteName,
           ofProfile,
           ignoresProfiles: ofProfile || profiles !== undefined,
         }),
@@ -284,15 +284,23 @@ function contributor(
   return { document, ...place, beforeProfiles: [], afterProfiles: [] };
 }
 
+/**
+ * Lists the documents of a tree, highest precedence first. A Config Server sends most files in both of its answers, and
+ * as in Spring such a file keeps only the lower of its two places.
+ */
 function documentsOf(
-  contributors: readonly Contributor[],
+  roots: readonly Contributor[],
   counts: (contributor: Contributor) => boolean | undefined = ({ active }) => active,
 ): Source[] {
-  return contributors.flatMap((each) =>
-    counts(each)
-      ? [...documentsOf([...each.afterProfiles, ...each.beforeProfiles], counts), each.document]
-      : [],
-  );
+  const flatten = (contributors: readonly Contributor[]): Contributor[] =>
+    contributors.flatMap((each) =>
+      counts(each) ? [...flatten([...each.afterProfiles, ...each.beforeProfiles]), each] : [],
+    );
+  const all = flatten(roots);
+  const lowest = new Map(all.map((each) => [each.remoteName, each]));
+  return all
+    .filter((each) => each.remoteName === undefined || lowest.get(each.remoteName) === each)
+    .map(({ document }) => document);
 }
 
 /**
@@ -300,7 +308,8 @@ function documentsOf(
  * the tree of imports, so that, as in Spring, they override the profile-specific files of that level.
  */
 function takeProfileImports(importer: Contributor): Contributor[] {
-  const taken = importer.afterProfiles.filter(({ ofProfile }) => ofProfile);
+  const taken = [...importer.beforeProfiles, ...importer.afterProfiles].filter(({ ofProfile }) => ofProfile);
+  importer.beforeProfiles = importer.beforeProfiles.filter(({ ofProfile }) => !ofProfile);
   importer.afterProfiles = importer.afterProfiles.filter(({ ofProfile }) => !ofProfile);
   return taken.map((each) => ({ ...each, ofProfile: false }));
 }

@@ -8,6 +8,8 @@ const PREFIX = 'spring.cloud.config';
 const IMPORT = /^\s*(optional:)?configserver:(.*)$/s;
 /** The keys below `PREFIX` that show that an app without an import reads a Config Server. */
 const SIGNS_OF_USE = ['uri', 'name', 'label', 'profile', 'fail-fast', 'enabled'];
+/** The commonest back ends below `spring.cloud.config.server`. A key of one shows that the app is a Config Server. */
+const BACK_ENDS = ['git', 'native', 'composite', 'svn', 'jdbc', 'vault', 'redis', 'awss3', 'credhub'];
 
 /** Something that has to be read from a Config Server before loading can go on. */
 export interface RemoteRequest {
@@ -53,6 +55,8 @@ export class AnswerNeeded extends Error {
 
 export interface RemoteDocument {
   readonly document: Source;
+  /** Is the same for a property source that comes in several answers of one server. */
+  readonly remoteName: string;
   readonly ofProfile: boolean;
 }
 
@@ -118,6 +122,7 @@ export class ConfigServers {
       visited.add(resource);
       return sources.map((each) => ({
         document: documentOf(each),
+        remoteName: JSON.stringify([address, query.label, each.name]),
         ofProfile: each.name === 'overrides' || namesProfile(each.name, profiles ?? [query.profiles]),
       }));
     });
@@ -137,13 +142,13 @@ export class ConfigServers {
       return [];
     };
 
-    if (!ownSources && written(all, `${PREFIX}.server`).length > 0 && flag(early, 'enabled') !== true) {
-      if (flag(all, 'server.bootstrap')) {
-        return skip(
-          all.find(`${PREFIX}.server.bootstrap`),
-          `refers to a Config Server, but only counts in bootstrap.yml or the environment. ${NOT_READ}`,
-        );
-      }
+    if (!ownSources && flag(all, 'server.bootstrap')) {
+      return skip(
+        all.find(`${PREFIX}.server.bootstrap`),
+        `refers to a Config Server, but counts only in bootstrap.yml or the environment. ${NOT_READ}`,
+      );
+    }
+    if (!ownSources && hasBackEnd(all) && flag(early, 'enabled') !== true) {
       // Spring's server switches off the client that it contains.
       return skip(
         all.find(`${PREFIX}.uri`),
@@ -218,6 +223,10 @@ function namesProfile(name: string, profiles: readonly string[]): boolean {
     const escaped = profile.replace(/\W/g, '\\$&');
     return profile !== 'default' && new RegExp(`[-,]${escaped}\\b`).test(name);
   });
+}
+
+function hasBackEnd(layers: Layers): boolean {
+  return BACK_ENDS.some((name) => written(layers, `${PREFIX}.server.${name}`).length > 0);
 }
 
 function signOfUse(layers: Layers): Property | undefined {

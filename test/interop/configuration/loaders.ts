@@ -1,6 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { delimiter, join } from 'node:path';
 import { ConfigurationError, Key, loadConfiguration, Settings } from '#config';
+import { readConfiguration } from '#config-client';
 import { withFiles } from '../../support/configuration-folder.js';
 import { buildJar, execute } from '../support/builds.mjs';
 import { temporaryFolder } from '../support/folders.js';
@@ -51,11 +52,22 @@ function withoutEmpty(values) {
   return prune({ ...values, users: values.users?.map(prune) });
 }
 
-export function loadWithMuster({ files = {}, env = {}, system = {}, args = [] }: Case): Outcome {
+function inputsOf({ env = {}, system = {}, args = [] }: Case, cwd: string) {
   const options = Object.entries(system).map(([key, value]) => `-D${key}='${value}'`);
+  return { cwd, args, env: { JAVA_TOOL_OPTIONS: options.join(' '), ...env }, jvmOptions: true };
+}
+
+/** Loads a case together with the Config Server that it refers to. */
+export async function readWithMuster(each: Case): Promise<Outcome> {
+  const { configuration } = await withFiles(each.files ?? {}, (cwd) =>
+    readConfiguration(inputsOf(each, cwd)),
+  );
+  return { values: withoutEmpty(configuration.bind(Sample)) };
+}
+
+export function loadWithMuster(each: Case): Outcome {
   try {
-    const inputs = { args, env: { JAVA_TOOL_OPTIONS: options.join(' '), ...env }, jvmOptions: true };
-    const configuration = withFiles(files, (cwd) => loadConfiguration({ cwd, ...inputs }));
+    const configuration = withFiles(each.files ?? {}, (cwd) => loadConfiguration(inputsOf(each, cwd)));
     return { values: withoutEmpty(configuration.bind(Sample)) };
   } catch (error) {
     if (error instanceof ConfigurationError) return { error: error.message };
@@ -63,15 +75,23 @@ export function loadWithMuster({ files = {}, env = {}, system = {}, args = [] }:
   }
 }
 
-/** Loads each case with Spring Boot's own loader. All cases run in a single JVM, to save its start-up time. */
-export async function loadWithSpring(cases: Case[]): Promise<Outcome[]> {
+/**
+ * Loads each case with Spring Boot's own loader. All cases run in a single JVM, to save its start-up time.
+ * `withConfigClient` adds Spring Cloud's client, and every case must then name its Config Server's URL.
+ */
+export async function loadWithSpring(cases: Case[], withConfigClient = false): Promise<Outcome[]> {
   const [input, output] = ['cases.json', 'outcomes.json'].map((name) => join(temporaryFolder(), name));
   writeFileSync(
     input,
-    JSON.stringify(cases.map((each) => ({ files: {}, env: {}, system: {}, args: [], ...each }))),
+    JSON.stringify(
+      cases.map(({ files = {}, env = {}, system = {}, args = [] }) => ({ files, env, system, args })),
+    ),
   );
   const jvm = ['-XX:TieredStopAtLevel=1', '-XX:+UseSerialGC', '-Xmx384m', '-Dfile.encoding=UTF-8'];
-  await execute('java', [...jvm, '-jar', await buildJar('config-loader'), input, output], temporaryFolder());
+  const classPath = [await buildJar('config-loader')];
+  if (withConfigClient) classPath.push(join(await buildJar('config-client'), '../lib/*'));
+  const program = ['-cp', classPath.join(delimiter), 'interop.ConfigLoader', input, output];
+  await execute('java', [...jvm, ...program], temporaryFolder());
   return JSON.parse(readFileSync(output, 'utf8')).map((outcome) =>
     outcome.values ? { values: withoutEmpty(outcome.values) } : outcome,
   );
