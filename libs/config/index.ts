@@ -28,3 +28,6 @@ export { type Address, chooseAddress, type Interfaces, NetworkSettings } from '.
 export { hideUrlPasswords, looksSecret, mayHoldKey } from './properties/secrets.js';
 export { hostConfigSource, type HostSource } from './internals/nestjs-config.js';
 export { PrivatePart } from './internals/private-part.js';
+export { cloudPlatform, matchesProfiles } from './sources/profiles.js';
+/** @internal Left out of the published types, which would otherwise load those of the YAML parser. */
+export { YAML_EXPLANATIONS, yamlProblemIn } from './sources/yaml-problems.js';

@@ -10,6 +10,7 @@ import type {
 import type { CacheSettings } from './cache/cache-settings.js';
 import type { RedisSettings } from './cluster/redis/redis-settings.js';
 import type { ClusterSettings, PeerSettings } from './cluster/shared/peer-settings.js';
+import type { AllAnswerSettings } from './config-server/answers/answer-settings.js';
 import type { AllSourceSettings } from './config-server/sources/source-settings.js';
 import type { DashboardSettings, SiteSettings } from './dashboard/dashboard-settings.js';
 import type { DnsSettings } from './dns/dns-settings.js';
@@ -56,7 +57,7 @@ interface AllSettings {
   spring: {
     application: SpringApplicationOptions;
     config: SpringConfigOptions;
-    cloud: { config: ConfigClientOptions & { server: AllSourceSettings } };
+    cloud: { config: ConfigClientOptions & { server: AllSourceSettings & AllAnswerSettings } };
     security: { user: SpringUserSettings };
   };
 }

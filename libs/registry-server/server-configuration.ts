@@ -4,6 +4,7 @@ import { type Configuration, type ConfigurationInputs, hostConfigSource, type Kn
 import { CONFIG_CLIENT_KEYS, readConfiguration, type ReadOptions } from '#config-client';
 import { CLIENT_KEYS, CLIENT_ROOTS, ClientSettings } from '#eureka-client';
 import { namesNodes, namesOtherNodes } from './cluster/shared/peer-urls.js';
+import { ANSWER_KEYS } from './config-server/answers/answer-settings.js';
 import { SOURCE_KEYS } from './config-server/sources/source-settings.js';
 import { SERVER_KEYS, STANDALONE_KEYS } from './server-keys.js';
 import type { RegistryServerOptions } from './server-options.js';
@@ -23,6 +24,7 @@ export const KNOWN_KEYS: readonly KnownKeys[] = [
   ...CLIENT_KEYS,
   ...CONFIG_CLIENT_KEYS,
   ...SOURCE_KEYS,
+  ...ANSWER_KEYS,
   IGNORED_PROTECTION_KEYS,
 ];
 

@@ -8,6 +8,7 @@ import type {
   MusterClientOptions,
   SpringApplicationOptions,
 } from '#eureka-client';
+import type { ConfigAnswerOptions } from './config-server/answers/answer-options.js';
 import type { ConfigSourceOptions } from './config-server/sources/source-options.js';
 import type { EurekaServerOptions } from './eureka-server-options.js';
 
@@ -256,7 +257,7 @@ export interface RegistryServerOptions {
       /** How the registry reads its own settings from a Config Server. */
       config?: ConfigClientOptions & {
         /** How the registry serves configuration to others. */
-        server?: ConfigSourceOptions;
+        server?: ConfigSourceOptions & ConfigAnswerOptions;
       };
     };
     /** Holds Spring Security's single login. */

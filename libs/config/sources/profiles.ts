@@ -79,13 +79,14 @@ function withGroups(named: readonly string[], layers: Layers): string[] {
  */
 export function isActive(document: Source, layers: Layers, profiles: readonly string[] | undefined): boolean {
   const [platform] = layers.listIn(document, ON_PLATFORM) ?? [];
-  if (platform !== undefined && relaxed(platform) !== relaxed(cloudPlatform(layers))) return false;
+  if (platform !== undefined && relaxed(platform) !== relaxed(cloudPlatform((key) => layers.text(key))))
+    return false;
 
   const expressions = layers.listIn(document, ON_PROFILE) ?? layers.listIn(document, OLD_ON_PROFILE) ?? [];
   if (expressions.length === 0) return true;
   if (profiles === undefined) return false;
   return expressions.some((expression) => {
-    const matches = evaluate(expression, profiles);
+    const matches = matchesProfiles(expression, profiles);
     if (matches !== undefined) return matches;
     throw new ConfigurationError(
       `Invalid ${ON_PROFILE} ${JSON.stringify(expression)} (in the document at ${document.properties[0]?.origin}): ` +
@@ -94,16 +95,17 @@ export function isActive(document: Source, layers: Layers, profiles: readonly st
   });
 }
 
-function cloudPlatform(layers: Layers): string {
-  const detected = PLATFORMS.find(([, variable]) => layers.find(variable))?.[0] ?? 'none';
-  return layers.text('spring.main.cloud-platform') ?? detected;
+/** Returns the cloud platform that this process runs on, or `none`. `get` returns the value of a key or variable. */
+export function cloudPlatform(get: (key: string) => string | undefined): string {
+  const detected = PLATFORMS.find(([, variable]) => get(variable) !== undefined)?.[0] ?? 'none';
+  return get('spring.main.cloud-platform') ?? detected;
 }
 
 /**
  * Evaluates a profile expression such as `prod & !(eu | us)`, by replacing each name with 1 or 0 and simplifying
  * until one digit is left. Returns `undefined` if the expression is malformed.
  */
-function evaluate(expression: string, profiles: readonly string[]): boolean | undefined {
+export function matchesProfiles(expression: string, profiles: readonly string[]): boolean | undefined {
   let rest = expression.replace(/[^\s!&|()]+/g, (name) => (profiles.includes(name) ? '1' : '0'));
   rest = rest.replace(/\s/g, '');
   let before = '';

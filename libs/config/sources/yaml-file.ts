@@ -8,6 +8,7 @@ import {
   typedValueOf,
 } from '../properties/property.js';
 import { lazyRequire } from '../properties/lazy-require.cjs';
+import { QUOTE_IT, YAML_EXPLANATIONS, yamlProblemIn } from './yaml-problems.js';
 
 /**
  * The size and depth are limited because YAML aliases can expand a small file enormously, or refer to themselves.
@@ -19,20 +20,6 @@ const MAX_DEPTH = 64;
  * file again.
  */
 const MAX_REINDENTED_LINES = 100;
-
-const QUOTE_IT = 'Put the value in quotes.';
-const EXPLANATIONS: Partial<Record<Yaml.ErrorCode, string>> = {
-  TAB_AS_INDENT: 'it is indented with a tab. YAML allows only spaces.',
-  DUPLICATE_KEY: 'this key appears twice in one block. Merge the two.',
-  BLOCK_AS_IMPLICIT_KEY:
-    'check the indentation here and on the next line, and quote a value that holds ": ".',
-  MULTILINE_IMPLICIT_KEY: 'expected "key: value", with a space after the colon. Check the indentation too.',
-  BAD_SCALAR_START: `a value starts with a character that YAML reserves. ${QUOTE_IT}`,
-  TAG_RESOLVE_FAILED: `a value starts with "!", which YAML takes for a tag. ${QUOTE_IT}`,
-  BAD_DQ_ESCAPE: 'a backslash in double quotes starts an escape. Use single quotes.',
-  // The parser's own message for this error quotes the file, which may hold secrets.
-  UNEXPECTED_TOKEN: 'unexpected text. Check the indentation, and quote a value that starts with punctuation.',
-};
 
 /**
  * Parses a YAML file into one source for each of its documents. Numbers keep their text, so that version 1.10 does
@@ -70,7 +57,7 @@ class YamlFile {
   }
 
   isWellFormed(): boolean {
-    return this.parsed.every((document) => this.problemIn(document) === undefined);
+    return this.parsed.every((document) => yamlProblemIn(document, this.text) === undefined);
   }
 
   /**
@@ -79,7 +66,7 @@ class YamlFile {
    * file's first problem is of another kind.
    */
   reindented(): YamlFile | undefined {
-    const problem = this.parsed.map((document) => this.problemIn(document)).find(Boolean);
+    const problem = this.parsed.map((document) => yamlProblemIn(document, this.text)).find(Boolean);
     if (!problem || !/^Missing closing|sufficiently indented/.test(problem.message)) return undefined;
     const [before, after] = [this.text.slice(0, problem.pos[0]), this.text.slice(problem.pos[0])];
     if (after.trim() === '') return undefined;
@@ -89,25 +76,13 @@ class YamlFile {
 
   documents(): Source[] {
     return this.parsed.map((document) => {
-      const problem = this.problemIn(document);
-      if (problem) throw this.error(problem.pos[0], EXPLANATIONS[problem.code] ?? `${problem.message}.`);
+      const problem = yamlProblemIn(document, this.text);
+      if (problem) throw this.error(problem.pos[0], YAML_EXPLANATIONS[problem.code] ?? `${problem.message}.`);
       const root = document.contents;
       if (this.yaml.isMap(root)) return { properties: this.flatten(document, '', root, 0) };
       if (root === null || (this.yaml.isScalar(root) && scalarText(root) === '')) return { properties: [] };
       throw this.error(root.range[0], 'expected "key: value" lines, with a space after each colon.');
     });
-  }
-
-  private problemIn(document: Yaml.Document): Yaml.YAMLError | undefined {
-    const unknownTags = document.warnings.filter(
-      ({ code, pos }) => code === 'TAG_RESOLVE_FAILED' && !this.text.startsWith('!!', pos[0]),
-    );
-    // Two errors are ignored: an unquoted token such as @project.version@, which Maven would have replaced in a
-    // Java build, and a comment with no space before it, as in "a"#comment, which Java accepts.
-    const errors = document.errors.filter(
-      ({ code, pos }) => !['BAD_SCALAR_START@', 'MISSING_CHAR#'].includes(code + this.text[pos[0]]),
-    );
-    return errors.find(({ code }) => code === 'TAB_AS_INDENT') ?? errors[0] ?? unknownTags[0];
   }
 
   private flatten(document: Yaml.Document, name: string, node: unknown, depth: number): Property[] {

@@ -1,0 +1,138 @@
+import { createHash } from 'node:crypto';
+import type { Steps } from '#common';
+import type { ConfigQuery } from '#protocol';
+import { NotInSourceError } from '../sources/config-errors.js';
+import type { SourceView } from '../sources/config-source.js';
+import type { AnswerSettings } from './answer-settings.js';
+import type { ConfigAnswer, DocumentFormat, EnvironmentAnswer } from './config-repository.js';
+import { type SelectionContext, selectDocuments } from './document-selection.js';
+import { findPlainFile } from './file-search.js';
+import type { Decryption } from './files/decryption.js';
+import { itemsOf, NO_DIRECTIVES } from './files/directives.js';
+import { type ServedDocument, servedDocument } from './files/served-document.js';
+import { TextBuilder } from './files/text-builder.js';
+import type { Value } from './files/values.js';
+import { jsonForm, propertiesForm, yamlForm } from './forms/document-forms.js';
+import { mergedValues } from './forms/merged-values.js';
+import { ServedPlaceholders } from './forms/placeholders.js';
+import { treeOf } from './forms/value-tree.js';
+
+const JSON_TYPE = 'application/json';
+const TEXT_TYPE = 'text/plain;charset=UTF-8';
+
+export interface BuilderContext extends SelectionContext {
+  readonly settings: AnswerSettings;
+  readonly decryption: Decryption;
+}
+
+interface PropertySources {
+  readonly sources: readonly { readonly name: string; readonly document: ServedDocument }[];
+  readonly paths: readonly string[];
+}
+
+/** Builds the answers to one query from one version of the sources. */
+export class AnswerBuilder {
+  constructor(
+    private readonly query: ConfigQuery,
+    private readonly views: readonly SourceView[],
+    private readonly context: BuilderContext,
+  ) {}
+
+  async environment(): Promise<EnvironmentAnswer> {
+    return this.context.pacer.run(this.writeEnvironment(await this.acceptedSources()));
+  }
+
+  async document(format: DocumentFormat, resolvePlaceholders: boolean): Promise<ConfigAnswer> {
+    const { sources, paths } = await this.acceptedSources();
+    const documents = sources.map(({ document }) => document);
+    const body = await this.context.pacer.run(this.writeDocument(documents, format, resolvePlaceholders));
+    return { body, contentType: format === 'json' ? JSON_TYPE : TEXT_TYPE, paths };
+  }
+
+  async file(path: string, resolvePlaceholders: boolean, binary: boolean): Promise<ConfigAnswer> {
+    const { pacer, settings, decryption } = this.context;
+    const locations = this.views.flatMap((view) => view.locations);
+    if (settings.reverseLocationOrder) locations.reverse();
+    const file = await pacer.run(findPlainFile(locations, path, itemsOf(this.query.profiles)));
+    if (!file) throw new NotInSourceError('No such file.');
+    let body = await file.read();
+    let paths = [file.path];
+    if (binary) return { body, contentType: 'application/octet-stream', paths };
+
+    if (resolvePlaceholders && body.includes('${')) {
+      const used = await this.propertySources();
+      const { all } = await pacer.run(mergedValues(used.sources.map(({ document }) => document)));
+      body = await pacer.run(new ServedPlaceholders((name) => all.get(name)).inFile(body));
+      paths = [...paths, ...used.paths];
+    }
+    if (decryption.appliesToFile(file.path)) body = await pacer.run(decryption.ofFile(body));
+    return { body, contentType: TEXT_TYPE, paths };
+  }
+
+  private async acceptedSources(): Promise<PropertySources> {
+    const result = await this.propertySources();
+    if (result.sources.length > 0 || this.context.settings.acceptEmpty) return result;
+    throw new NotInSourceError('No file matches this name and these profiles.');
+  }
+
+  private async propertySources(): Promise<PropertySources> {
+    const { pacer, settings } = this.context;
+    let sources: PropertySources['sources'] = [];
+    const paths = new Set<string>();
+    // `$\{name}` is the other way in which Spring lets an override keep a placeholder for the client.
+    const overrides = Object.entries(settings.overrides).map(([key, value]): [string, Value] => [
+      key,
+      value.replaceAll('\\{', '{'),
+    ]);
+    if (overrides.length > 0)
+      sources = [{ name: 'overrides', document: await pacer.run(servedDocument(overrides, NO_DIRECTIVES)) }];
+    for (const view of this.views) {
+      const selected = await selectDocuments(view, this.query, this.context);
+      sources = [...sources, ...selected];
+      for (const { found, isImported } of selected) if (!isImported) paths.add(found.file.path);
+    }
+    return { sources, paths: [...paths] };
+  }
+
+  private *writeEnvironment({ sources, paths }: PropertySources): Steps<EnvironmentAnswer> {
+    const { name, profiles, label = null } = this.query;
+    const [view] = this.views;
+    const version = view?.version ?? null;
+    const state = view?.kind === 'git' && version !== null ? '' : null;
+    const head = JSON.stringify({ name, profiles: [profiles], label, version, state });
+    const text = new TextBuilder();
+    const digest = createHash('sha256');
+    text.add(`${head.slice(0, -1)},"propertySources":[`);
+    for (const [index, source] of sources.entries()) {
+      text.add(`${index === 0 ? '' : ','}{"name":${JSON.stringify(source.name)},"source":`);
+      text.add(source.document.json);
+      text.add('}');
+      digest.update(source.document.digest);
+      yield;
+    }
+    text.add(']}');
+    return { body: text.finish(), contentType: JSON_TYPE, paths, digest: digest.digest('hex').slice(0, 32) };
+  }
+
+  private *writeDocument(
+    documents: ServedDocument[],
+    format: DocumentFormat,
+    resolves: boolean,
+  ): Steps<Buffer> {
+    const { all, shown } = yield* mergedValues(documents);
+    // Spring allows spaces around a placeholder's name only in the nested forms.
+    const placeholders = new ServedPlaceholders((name) =>
+      all.get(format === 'properties' ? name : name.trim()),
+    );
+    const values = new Map<string, Value>();
+    for (const [key, value] of shown) {
+      values.set(key, resolves && typeof value === 'string' ? yield* placeholders.inText(value) : value);
+      yield;
+    }
+    if (format === 'properties') return yield* propertiesForm(values);
+    const tree = yield* treeOf(values);
+    if (format === 'json') return yield* jsonForm(tree);
+    const strips = this.context.settings.stripDocumentFromYaml && tree.size === 1;
+    return yield* yamlForm((strips ? tree.get('document') : undefined) ?? tree);
+  }
+}

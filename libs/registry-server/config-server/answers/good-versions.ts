@@ -1,0 +1,212 @@
+import { type Clock, type Log, LogRateLimiter, type Steps } from '#common';
+import { SourceUnavailableError } from '../sources/config-errors.js';
+import type { SourceFile } from '../sources/config-source.js';
+import { BoundedCache } from './bounded-cache.js';
+import type { Failure, FileParser } from './file-parser.js';
+import { type Extension, extensionOf, type ParsedFile } from './files/parsed-file.js';
+import type { Pacer } from './pacer.js';
+
+const MIB = 1024 * 1024;
+const MAX_FILES = 50_000;
+const MAX_TRACKED_PROBLEMS = 1000;
+const MAX_LISTED_PROBLEMS = 20;
+
+/** Hidden files and folders, and Helm's templates, are seldom configuration. They are read only if a request needs one. */
+const UNRELATED = /(?:^|\/)(?:\.|templates\/)/;
+const SHARED = /(?:^|\/)application[-.][^/]*$/;
+
+interface GoodVersion {
+  readonly parsed: ParsedFile;
+  readonly contentId: string;
+  readonly revision: number;
+}
+
+interface Problem extends Failure {
+  readonly file: SourceFile;
+  readonly extension: Extension;
+  readonly sentence: string;
+  /** False for a file that was never readable and that no request has needed, which may be anything. */
+  readonly isConfiguration: boolean;
+}
+
+/** Keeps the last good version of each file, and knows which files are broken now. */
+export class GoodVersions {
+  /** The default label's files have a cache of their own, so that requests for other labels cannot push them out. */
+  private readonly ofDefaultLabel: BoundedCache<GoodVersion> = new BoundedCache(MAX_FILES, 128 * MIB);
+  private readonly ofOtherLabels: BoundedCache<GoodVersion> = new BoundedCache(MAX_FILES, 32 * MIB);
+  private defaultKeys: ReadonlySet<string> = new Set();
+  private readonly broken: Map<string, Problem> = new Map();
+  /** The latest check of each file that is being checked. Checks of one file end in the order in which they began. */
+  private readonly checks: Map<string, Promise<unknown>> = new Map();
+  private readonly logged: BoundedCache<string> = new BoundedCache(10 * MAX_TRACKED_PROBLEMS, Infinity);
+  private readonly limiter: LogRateLimiter;
+  private isClosed: boolean = false;
+  /** Counts the changes to the sources. */
+  revision: number = 0;
+
+  constructor(
+    private readonly parser: FileParser,
+    clock: Clock,
+    private readonly log: Log,
+    /** Is called when a file could not be read for a reason that may pass. */
+    private readonly onUnread: () => void,
+  ) {
+    this.limiter = new LogRateLimiter(clock, 100, 1);
+  }
+
+  /** Returns the file, or its last good version if it is broken. `revision` is that at which `file` was looked up. */
+  async load(file: SourceFile, extension: Extension, revision: number): Promise<ParsedFile> {
+    const result = await this.check(file, extension, revision, true);
+    if (typeof result === 'string') throw new SourceUnavailableError(result);
+    return result;
+  }
+
+  /** Forgets the problems of other labels, which come back with the next request that meets them. */
+  noteChange(): void {
+    this.revision++;
+    for (const key of this.broken.keys()) if (!this.defaultKeys.has(key)) this.broken.delete(key);
+  }
+
+  /** Checks the files of the default label. Only those that changed since the last check are read. */
+  async checkAll(defaultFiles: Iterable<SourceFile>, pacer: Pacer): Promise<void> {
+    const { revision } = this;
+    for (const [file, extension] of await pacer.run(this.changedAmong(defaultFiles))) {
+      await pacer.pause();
+      await this.check(file, extension, revision, false);
+    }
+  }
+
+  hasUnread(): boolean {
+    return [...this.broken.values()].some(({ mayPass }) => mayPass);
+  }
+
+  /** Stops noting problems, because reads that a shutdown cuts short are not problems of the files. */
+  close(): void {
+    this.isClosed = true;
+  }
+
+  /** Tries again the files that could not be read, and returns whether any could be now. */
+  async readAgain(): Promise<boolean> {
+    const unread = [...this.broken.values()].filter(({ mayPass }) => mayPass);
+    const { revision } = this;
+    for (const { file, extension } of unread) await this.check(file, extension, revision, false);
+    return unread.some(({ file }) => !this.broken.get(file.key)?.mayPass);
+  }
+
+  problems(): string[] {
+    const sentences = [...this.broken.values()]
+      .filter((each) => each.isConfiguration)
+      .map((each) => each.sentence);
+    const listed = [...new Set(sentences)].sort();
+    const more = listed.splice(MAX_LISTED_PROBLEMS).length;
+    return more === 0 ? listed : [...listed, `${more} more files cannot be read.`];
+  }
+
+  /** Logs a warning about a file, unless it is the one that was last logged under the same `key`. */
+  warnOnce(key: string, sentence: string): void {
+    if (this.logged.get(key) === sentence || !this.limiter.take()) return;
+    this.logged.set(key, sentence, 0);
+    this.log.warn(sentence);
+  }
+
+  /** Notes which files the default label has now, and returns those of them that need a check. */
+  private *changedAmong(files: Iterable<SourceFile>): Steps<[SourceFile, Extension][]> {
+    const keys = new Set<string>();
+    const changed: [SourceFile, Extension][] = [];
+    for (const file of files) {
+      yield;
+      const problem = this.broken.get(file.key);
+      const extension = extensionOf(file.path) ?? problem?.extension;
+      if (!extension) continue;
+      keys.add(file.key);
+      const good = this.goodVersion(file.key);
+      if (!problem && this.ofDefaultLabel.get(file.key)?.contentId === file.contentId) continue;
+      if (problem || good || !UNRELATED.test(file.path)) changed.push([file, extension]);
+    }
+    for (const key of this.defaultKeys) {
+      yield;
+      if (keys.has(key)) continue;
+      this.ofDefaultLabel.delete(key);
+      this.broken.delete(key);
+      this.logged.delete(key);
+    }
+    this.defaultKeys = keys;
+    return changed;
+  }
+
+  /** Resolves with the version to serve, or with a sentence that says why there is none. */
+  private async check(
+    file: SourceFile,
+    extension: Extension,
+    revision: number,
+    isNeeded: boolean,
+  ): Promise<ParsedFile | string> {
+    const { key } = file;
+    const good = this.goodVersion(key);
+    const isKnown = good?.contentId === file.contentId && extensionOf(file.path) === extension;
+    const result = isKnown ? good.parsed : this.parser.parse(file, extension);
+    const check = Promise.all([result, this.checks.get(key)]).then(([outcome]) =>
+      'documents' in outcome
+        ? this.accept(file, outcome, revision)
+        : this.fallBack({ ...outcome, file, extension }, revision, isNeeded),
+    );
+    this.checks.set(key, check);
+    await check;
+    if (this.checks.get(key) === check) this.checks.delete(key);
+    return check;
+  }
+
+  private accept(file: SourceFile, parsed: ParsedFile, revision: number): ParsedFile {
+    const { key, contentId } = file;
+    // A slow request may bring a version that has been replaced since.
+    if (revision >= (this.goodVersion(key)?.revision ?? 0)) {
+      const isDefault = this.defaultKeys.has(key);
+      (isDefault ? this.ofOtherLabels : this.ofDefaultLabel).delete(key);
+      (isDefault ? this.ofDefaultLabel : this.ofOtherLabels).set(
+        key,
+        { parsed, contentId, revision },
+        parsed.bytes,
+      );
+    }
+    if (revision !== this.revision) return parsed;
+    this.broken.delete(key);
+    if (this.logged.get(key) !== undefined) this.log.log(`${shown(file.path)} can be read again.`);
+    this.logged.delete(key);
+    if (parsed.undecryptedKey !== undefined) {
+      const what = `${shown(parsed.undecryptedKey)} in ${shown(file.path)}`;
+      const remedy =
+        'Set encrypt.key, or spring.cloud.config.server.encrypt.enabled=false if clients decrypt.';
+      this.warnOnce(`cipher ${key}`, `Cannot decrypt ${what}. ${remedy}`);
+    }
+    return parsed;
+  }
+
+  private fallBack(
+    failure: Omit<Problem, 'sentence' | 'isConfiguration'>,
+    revision: number,
+    isNeeded: boolean,
+  ): ParsedFile | string {
+    const { key, path } = failure.file;
+    const good = this.goodVersion(key)?.parsed;
+    const consequence = good ? 'Its last good version is served.' : 'Requests that need it get 503.';
+    const sentence = `Cannot read ${shown(path)}${failure.problem} ${consequence}`;
+    if (revision === this.revision && !this.isClosed) {
+      const wasConfiguration = this.broken.get(key)?.isConfiguration ?? false;
+      const isConfiguration = isNeeded || wasConfiguration || good !== undefined || SHARED.test(path);
+      if (this.broken.size < (isConfiguration ? 2 : 1) * MAX_TRACKED_PROBLEMS || this.broken.has(key))
+        this.broken.set(key, { ...failure, sentence, isConfiguration });
+      if (isConfiguration || failure.extension !== 'xml') this.warnOnce(key, sentence);
+      if (failure.mayPass) this.onUnread();
+    }
+    return good ?? sentence;
+  }
+
+  private goodVersion(key: string): GoodVersion | undefined {
+    return this.ofDefaultLabel.get(key) ?? this.ofOtherLabels.get(key);
+  }
+}
+
+/** Makes a path or key safe for a line of the log. */
+export function shown(name: string): string {
+  return name.slice(0, 300).replace(/[\p{Cc}\u2028\u2029]/gu, '?');
+}
