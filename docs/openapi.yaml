@@ -14,6 +14,8 @@ tags:
   - name: Operating
   - name: Stream
   - name: Node
+  - name: Configuration
+    description: Served below spring.cloud.config.server.prefix once a source is set. The role is needed even with no login
   - { name: Peers, description: For registry nodes only }
   - { name: Dashboard, description: These belong to the page and may change }
 
@@ -751,6 +753,150 @@ paths:
         '403': { description: 'The role is missing, or the page did not send this' }
         '404': { $ref: '#/components/responses/NoDashboard' }
         '412': { $ref: '#/components/responses/NotAsSeen' }
+  /{name}/{profiles}:
+    servers: [{ url: 'http://localhost:8761/config' }]
+    get:
+      operationId: getEnvironment
+      tags: [Configuration]
+      summary: An application's property sources
+      x-access: config
+      parameters:
+        - $ref: '#/components/parameters/configName'
+        - $ref: '#/components/parameters/profiles'
+      responses:
+        '200': { $ref: '#/components/responses/Environment' }
+        '400': { $ref: '#/components/responses/Invalid' }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { $ref: '#/components/responses/ConfigForbidden' }
+        '404': { $ref: '#/components/responses/NotInSource' }
+        '503': { $ref: '#/components/responses/SourceUnavailable' }
+  /{name}/{profiles}/{label}:
+    servers: [{ url: 'http://localhost:8761/config' }]
+    get:
+      operationId: getLabelledEnvironment
+      tags: [Configuration]
+      summary: An application's property sources under a label
+      x-access: config
+      parameters:
+        - $ref: '#/components/parameters/configName'
+        - $ref: '#/components/parameters/profiles'
+        - $ref: '#/components/parameters/label'
+      responses:
+        '200': { $ref: '#/components/responses/Environment' }
+        '400': { $ref: '#/components/responses/Invalid' }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { $ref: '#/components/responses/ConfigForbidden' }
+        '404': { $ref: '#/components/responses/NotInSource' }
+        '503': { $ref: '#/components/responses/SourceUnavailable' }
+  /{name}-{profiles}.{format}:
+    servers: [{ url: 'http://localhost:8761/config' }]
+    get:
+      operationId: getDocument
+      tags: [Configuration]
+      summary: All of an application's values in one document
+      x-access: config
+      parameters:
+        - $ref: '#/components/parameters/configName'
+        - $ref: '#/components/parameters/profiles'
+        - $ref: '#/components/parameters/format'
+        - $ref: '#/components/parameters/resolvePlaceholders'
+      responses:
+        '200': { $ref: '#/components/responses/Document' }
+        '400': { $ref: '#/components/responses/Invalid' }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { $ref: '#/components/responses/ConfigForbidden' }
+        '404': { $ref: '#/components/responses/NotInSource' }
+        '503': { $ref: '#/components/responses/SourceUnavailable' }
+  /{label}/{name}-{profiles}.{format}:
+    servers: [{ url: 'http://localhost:8761/config' }]
+    get:
+      operationId: getLabelledDocument
+      tags: [Configuration]
+      summary: The same under a label
+      x-access: config
+      parameters:
+        - $ref: '#/components/parameters/label'
+        - $ref: '#/components/parameters/configName'
+        - $ref: '#/components/parameters/profiles'
+        - $ref: '#/components/parameters/format'
+        - $ref: '#/components/parameters/resolvePlaceholders'
+      responses:
+        '200': { $ref: '#/components/responses/Document' }
+        '400': { $ref: '#/components/responses/Invalid' }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { $ref: '#/components/responses/ConfigForbidden' }
+        '404': { $ref: '#/components/responses/NotInSource' }
+        '503': { $ref: '#/components/responses/SourceUnavailable' }
+  /{name}/{profiles}/{label}/{path}:
+    servers: [{ url: 'http://localhost:8761/config' }]
+    get:
+      operationId: getFile
+      tags: [Configuration]
+      summary: A plain file
+      x-access: config
+      parameters:
+        - $ref: '#/components/parameters/configName'
+        - $ref: '#/components/parameters/profiles'
+        - $ref: '#/components/parameters/label'
+        - $ref: '#/components/parameters/path'
+        - $ref: '#/components/parameters/resolvePlaceholders'
+        - $ref: '#/components/parameters/useDefaultLabel'
+      responses:
+        '200': { $ref: '#/components/responses/File' }
+        '400': { $ref: '#/components/responses/Invalid' }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { $ref: '#/components/responses/ConfigForbidden' }
+        '404': { $ref: '#/components/responses/NotInSource' }
+        '503': { $ref: '#/components/responses/SourceUnavailable' }
+  /encrypt:
+    servers: [{ url: 'http://localhost:8761/config' }]
+    post:
+      operationId: encrypt
+      tags: [Configuration]
+      summary: Encrypt a value
+      x-access: config
+      requestBody:
+        required: true
+        content:
+          text/plain: { schema: { type: string } }
+      responses:
+        '200': { $ref: '#/components/responses/Encrypted' }
+        '400': { $ref: '#/components/responses/Invalid' }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { $ref: '#/components/responses/ConfigForbidden' }
+        '404': { $ref: '#/components/responses/NoKey' }
+  /encrypt/{name}/{profiles}:
+    servers: [{ url: 'http://localhost:8761/config' }]
+    post:
+      operationId: encryptFor
+      tags: [Configuration]
+      summary: The same, with the same key
+      x-access: config
+      parameters:
+        - $ref: '#/components/parameters/configName'
+        - $ref: '#/components/parameters/profiles'
+      requestBody:
+        required: true
+        content:
+          text/plain: { schema: { type: string } }
+      responses:
+        '200': { $ref: '#/components/responses/Encrypted' }
+        '400': { $ref: '#/components/responses/Invalid' }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { $ref: '#/components/responses/ConfigForbidden' }
+        '404': { $ref: '#/components/responses/NoKey' }
+  /encrypt/status:
+    servers: [{ url: 'http://localhost:8761/config' }]
+    get:
+      operationId: getEncryptionStatus
+      tags: [Configuration]
+      summary: Whether there is a key
+      x-access: config
+      responses:
+        '200': { $ref: '#/components/responses/KeyInstalled' }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { $ref: '#/components/responses/ConfigForbidden' }
+        '404': { $ref: '#/components/responses/NoKey' }
 
 components:
   securitySchemes:
@@ -758,6 +904,53 @@ components:
     bearer: { type: http, scheme: bearer }
 
   parameters:
+    configName:
+      {
+        name: name,
+        in: path,
+        required: true,
+        description: 'Application names, joined by commas',
+        schema: { type: string },
+      }
+    profiles:
+      {
+        name: profiles,
+        in: path,
+        required: true,
+        description: 'Profiles, joined by commas',
+        schema: { type: string },
+      }
+    label:
+      {
+        name: label,
+        in: path,
+        required: true,
+        description: 'A branch, tag or subfolder, with (_) for a slash',
+        schema: { type: string },
+      }
+    format:
+      {
+        name: format,
+        in: path,
+        required: true,
+        schema: { type: string, enum: [yml, yaml, properties, json] },
+      }
+    path:
+      {
+        name: path,
+        in: path,
+        required: true,
+        description: 'It may have slashes, or (_) for them',
+        schema: { type: string },
+      }
+    resolvePlaceholders: { name: resolvePlaceholders, in: query, schema: { type: boolean, default: true } }
+    useDefaultLabel:
+      {
+        name: useDefaultLabel,
+        in: query,
+        description: 'If it is present, the path starts in place of the label',
+        schema: { type: string },
+      }
     app:
       name: app
       in: path
@@ -906,6 +1099,38 @@ components:
         application/json: { schema: { type: object } }
 
   responses:
+    Environment:
+      description: The first property source that has a key decides its value. stream.md describes the stream
+      headers:
+        X-Muster-Config-Digest: { description: Changes when the keys or values do, schema: { type: string } }
+      content:
+        application/json:
+          example:
+            {
+              name: orders,
+              profiles: [prod],
+              label: null,
+              version: null,
+              state: null,
+              propertySources: [{ name: 'file:served/orders.yml', source: { page-size: 20 } }],
+            }
+        text/event-stream: {}
+    Document:
+      description: The merged values
+      content: { text/plain: {}, application/json: {} }
+    File:
+      description: The file as text, or its bytes if Accept asks for them
+      content: { text/plain: {}, application/octet-stream: {} }
+    Encrypted:
+      description: 'What to write after {cipher}'
+      content: { text/plain: {} }
+    KeyInstalled:
+      description: There is a key
+      content: { application/json: { example: { status: OK } } }
+    NoKey: { description: encrypt.key is not set }
+    ConfigForbidden: { description: "The role is missing, or a name or file is outside the login's apps" }
+    NotInSource: { description: There is no such label or file }
+    SourceUnavailable: { description: 'A source or file cannot be read, or the node takes no more followers' }
     Applications:
       description: A list, which may be empty
       content:

@@ -11,6 +11,7 @@ import type { CacheSettings } from './cache/cache-settings.js';
 import type { RedisSettings } from './cluster/redis/redis-settings.js';
 import type { ClusterSettings, PeerSettings } from './cluster/shared/peer-settings.js';
 import type { AllAnswerSettings } from './config-server/answers/answer-settings.js';
+import type { ConfigServerSettings } from './config-server/config-server-settings.js';
 import type { AllSourceSettings } from './config-server/sources/source-settings.js';
 import type { DashboardSettings, SiteSettings } from './dashboard/dashboard-settings.js';
 import type { DnsSettings } from './dns/dns-settings.js';
@@ -57,7 +58,9 @@ interface AllSettings {
   spring: {
     application: SpringApplicationOptions;
     config: SpringConfigOptions;
-    cloud: { config: ConfigClientOptions & { server: AllSourceSettings & AllAnswerSettings } };
+    cloud: {
+      config: ConfigClientOptions & { server: AllSourceSettings & AllAnswerSettings & ConfigServerSettings };
+    };
     security: { user: SpringUserSettings };
   };
 }

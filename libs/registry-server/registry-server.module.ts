@@ -13,6 +13,7 @@ import { importing } from '#common';
 import { addToTree, Configuration, hostConfigSource } from '#config';
 import { ApiModule } from './api/api.module.js';
 import { ClusterModule } from './cluster/cluster.module.js';
+import { ConfigServerModule } from './config-server/config-server.module.js';
 import { DashboardModule } from './dashboard/dashboard.module.js';
 import { DnsModule } from './dns/dns.module.js';
 import { EventsModule } from './events/events.module.js';
@@ -46,6 +47,7 @@ const OPTIONS = Symbol('RegistryServerOptions');
     DashboardModule,
     DnsModule,
     ProbesModule,
+    ConfigServerModule,
     EventsModule,
   ],
   exports: [EventsModule],

@@ -5,6 +5,7 @@ import { CONFIG_CLIENT_KEYS, readConfiguration, type ReadOptions } from '#config
 import { CLIENT_KEYS, CLIENT_ROOTS, ClientSettings } from '#eureka-client';
 import { namesNodes, namesOtherNodes } from './cluster/shared/peer-urls.js';
 import { ANSWER_KEYS } from './config-server/answers/answer-settings.js';
+import { ConfigServerSettings } from './config-server/config-server-settings.js';
 import { SOURCE_KEYS } from './config-server/sources/source-settings.js';
 import { SERVER_KEYS, STANDALONE_KEYS } from './server-keys.js';
 import type { RegistryServerOptions } from './server-options.js';
@@ -25,6 +26,7 @@ export const KNOWN_KEYS: readonly KnownKeys[] = [
   ...CONFIG_CLIENT_KEYS,
   ...SOURCE_KEYS,
   ...ANSWER_KEYS,
+  ConfigServerSettings,
   IGNORED_PROTECTION_KEYS,
 ];
 

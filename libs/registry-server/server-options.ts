@@ -257,7 +257,11 @@ export interface RegistryServerOptions {
       /** How the registry reads its own settings from a Config Server. */
       config?: ConfigClientOptions & {
         /** How the registry serves configuration to others. */
-        server?: ConfigSourceOptions & ConfigAnswerOptions;
+        server?: ConfigSourceOptions &
+          ConfigAnswerOptions & {
+            /** The path below which configuration is served, after the context path. Default: `/config`. */
+            prefix?: string;
+          };
       };
     };
     /** Holds Spring Security's single login. */

@@ -2,15 +2,19 @@ import { readFileSync } from 'node:fs';
 import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
 import { parse } from 'yaml';
 import { RouteTable } from '#registry-server/http/route-table';
+import { ServedFolder, tokenKeys } from '../support/config-server.js';
 import { registration } from '../support/instances.js';
 import { closeRegistries, type RegistryApp, startRegistry } from '../support/registry-app.js';
 
 const api = parse(readFileSync(new URL('../../docs/openapi.yaml', import.meta.url), 'utf8'));
-const operations = Object.entries<any>(api.paths).flatMap(([path, item]) =>
+const allOperations = Object.entries<any>(api.paths).flatMap(([path, item]) =>
   Object.entries<any>(item)
     .filter(([key]) => key !== 'parameters')
     .map(([method, rest]) => ({ ...rest, path, method: method.toUpperCase() })),
 );
+// The Config Server's paths are outside `/eureka`, and are not listed in the route table.
+const operations = allOperations.filter((operation) => operation['x-access'] !== 'config');
+const configOperations = allOperations.filter((operation) => !operations.includes(operation));
 const resolved = (node) =>
   node.$ref
     ?.split('/')
@@ -90,5 +94,36 @@ describe('docs/openapi.yaml', () => {
       }
     }
     expect([...seen]).toEqual(expect.arrayContaining([200, 204, 400, 401, 403, 404, 406, 409, 415]));
+  });
+
+  it("describes the Config Server's routes, with the status and the type of each answer", async () => {
+    const folder = new ServedFolder({ 'orders.yml': 'a: 1', 'broken.yml': 'a: [' });
+    const tokens = tokenKeys({ all: { roles: 'config' }, reader: { roles: 'read' } });
+    const { port } = await startRegistry({ keys: { ...folder.keys, ...tokens, 'encrypt.key': 'key' } });
+    const parts = { profiles: 'default', label: 'main', format: 'yml', path: 'orders.yml' };
+    const attempts = [
+      ['orders', 'all'],
+      ['orders', 'reader'],
+      ['orders', 'wrong'],
+      ['broken', 'all'],
+      ['..(_)x', 'all'],
+    ];
+    try {
+      expect(configOperations).toHaveLength(8);
+      for (const { method, path, responses } of configOperations) {
+        for (const [name, token] of attempts) {
+          const url = `http://127.0.0.1:${port}/config${path.replace(/\{(\w+)\}/g, (_, key) => parts[key] ?? name)}`;
+          const body = method === 'POST' ? 'text' : undefined;
+          const answer = await fetch(url, { method, body, headers: { authorization: `Bearer ${token}` } });
+          await answer.text();
+          expect([url, Object.keys(responses)]).toEqual([url, expect.arrayContaining([`${answer.status}`])]);
+          if (name !== 'orders' || token !== 'all') continue;
+          const type = answer.headers.get('content-type')!.split(';')[0];
+          expect([url, answer.status, type in resolved(responses[200]).content]).toEqual([url, 200, true]);
+        }
+      }
+    } finally {
+      folder.remove();
+    }
   });
 });

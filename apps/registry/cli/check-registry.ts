@@ -1,6 +1,7 @@
 import { type EffectiveValue, validGroups } from '#config';
 import { CONFIG_CLIENT_KEYS } from '#config-client';
 import {
+  configAccessWarnings,
   KNOWN_KEYS,
   loadServerConfiguration,
   SOURCE_KEYS,
@@ -35,6 +36,6 @@ export async function checkRegistry(
   const app = await createStandaloneApp(configuration, false);
   await app.close();
   ManagementListener.of(configuration, app.getHttpServer());
-  uncheckedLoginWarnings(configuration, true).forEach(warn);
+  [...uncheckedLoginWarnings(configuration, true), ...configAccessWarnings(configuration)].forEach(warn);
   return values;
 }

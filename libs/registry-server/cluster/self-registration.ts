@@ -59,9 +59,13 @@ export class SelfRegistration implements OnModuleInit, OnModuleDestroy {
 
   /**
    * Marks the discovery client's registration as this node's own. Its heartbeats never leave the machine, so
-   * self-preservation must not take them as proof that the network works.
+   * self-preservation must not take them as proof that the network works. It also gets the metadata of the node's
+   * features, as the node's own registration would.
    */
-  private adopt({ instance }: ServiceRegistration): void {
+  private adopt(registration: ServiceRegistration): void {
+    const { instance } = registration;
+    const missing = Object.entries(this.instance.metadata).filter(([key]) => !(key in instance.metadata));
+    if (missing.length > 0) registration.setMetadata(Object.fromEntries(missing));
     this.registry.markOwnInstance({ app: instance.serviceId, id: instance.instanceId });
   }
 

@@ -90,6 +90,11 @@ export class Credentials {
     return this.known.length > 0;
   }
 
+  /** Whether any user or token has the role. */
+  grants(role: Role): boolean {
+    return this.known.some(({ principal }) => principal.permits(role));
+  }
+
   authenticate(header: string | undefined): Principal | undefined {
     const [, name, secret] = AUTHORIZATION.exec(header ?? '') ?? [];
     if (!name || !secret) return undefined;

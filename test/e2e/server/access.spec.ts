@@ -60,7 +60,9 @@ describe('with login on', () => {
           .filter((it) => platform.hasRoute(it))
           .map(({ url }) => url)
       : platform.router.stack.flatMap(({ route }) => route?.path ?? []);
-    expect(mounted.sort()).toEqual(routes.map(({ path }) => `/eureka/${path}`).sort());
+    // With no source of configuration, the Config Server's controller is mounted and answers nothing.
+    const serving = mounted.filter((url) => url !== '/eureka/muster/config');
+    expect(serving.sort()).toEqual(routes.map(({ path }) => `/eureka/${path}`).sort());
 
     for (const { method, path, access } of routes) {
       const url = path.replace(/:\w+/g, 'x');

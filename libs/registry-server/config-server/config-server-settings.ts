@@ -1,0 +1,67 @@
+import { type Configuration, Key, Settings } from '#config';
+import { contextPathOf, isWithin, pathOf, segmentsOf } from '../http/paths.js';
+import { ActuatorSettings } from '../monitoring/monitoring-settings.js';
+import { Credentials } from '../security/credentials.js';
+import { HttpSettings } from '../settings/http-settings.js';
+import { SecuritySettings } from '../settings/security-settings.js';
+import { hasSource } from './sources/source-settings.js';
+
+const PREFIX_KEY = 'spring.cloud.config.server.prefix';
+
+@Settings('spring.cloud.config.server')
+export class ConfigServerSettings {
+  @Key.text(
+    'The path below which configuration is served, after the context path. Empty or `/` is the root, in the standalone server only.',
+  )
+  prefix: string = '/config';
+}
+
+/** Where the Config Server answers. Both paths are lists of segments, which start with those of the context path. */
+export interface ConfigMount {
+  readonly root: readonly string[];
+  /** Nothing is served below this path, which is that of health and metrics, even if it lies below `root`. */
+  readonly except: readonly string[] | undefined;
+}
+
+/** Throws if the prefix would take paths from the registry, or all paths from the app that embeds the registry. */
+export function configMountOf(configuration: Configuration, standalone: boolean): ConfigMount {
+  const prefix = segmentsOf(configuration.bind(ConfigServerSettings).prefix);
+  const actuator = segmentsOf(configuration.bind(ActuatorSettings).basePath);
+  const refuse = (problem: string): never => {
+    throw configuration.invalid(PREFIX_KEY, problem);
+  };
+  if (!prefix.every((part) => /^[\w~-][\w.~-]*$/.test(part))) refuse('it must be a path such as /config');
+  if (prefix[0] === 'eureka') refuse('it must be outside /eureka');
+  if (actuator.length > 0 && isWithin(actuator, prefix))
+    refuse(`it must be outside ${pathOf(actuator)}, where health and metrics are`);
+  if (prefix.length === 0 && !standalone)
+    refuse(
+      "an embedded registry cannot serve configuration at the root, among the app's paths. Set it to /config",
+    );
+  const context = segmentsOf(contextPathOf(configuration.bind(HttpSettings)));
+  return {
+    root: [...context, ...prefix],
+    except: actuator.length > 0 ? [...context, ...actuator] : undefined,
+  };
+}
+
+/** Warns when a source is set and nobody may read it, or everybody may. */
+export function configAccessWarnings(configuration: Configuration): string[] {
+  if (!hasSource(configuration)) return [];
+  const credentials = new Credentials(configuration);
+  if (credentials.anonymous.permits('config')) {
+    const { users, tokens } = configuration.bind(SecuritySettings);
+    const isLimited = [...users, ...tokens].some(
+      ({ roles, apps }) => apps.length > 0 && roles.some((role) => role.toLowerCase() === 'config'),
+    );
+    return [
+      'muster.security.anonymous-roles has config, so anybody who reaches the registry can read all configuration' +
+        (isLimited ? ", whatever a login's apps says." : '.'),
+    ];
+  }
+  if (credentials.grants('config')) return [];
+  return [
+    'Nobody can read configuration, because no login has the role config. Set spring.security.user.password, ' +
+      'give a user that role, or set muster.security.anonymous-roles=config to serve it to everybody.',
+  ];
+}

@@ -1,0 +1,181 @@
+import type { OutgoingHttpHeaders } from 'node:http';
+import { Logger } from '@nestjs/common';
+import type { TextCipher } from '#config';
+import { ANNOUNCED_IS_ENOUGH, CONFIG_DIGEST_HEADER, type ConfigQuery, printable } from '#protocol';
+import { beginEventStream } from '../../http/event-stream.js';
+import { weighted } from '../../http/negotiation.js';
+import { type Reply, RETRY_SOON, STREAMING, textReply } from '../../http/reply.js';
+import type { RequestContext } from '../../http/request-context.js';
+import type { AccessPolicy } from '../../security/access-policy.js';
+import type { AnswerOptions, ConfigAnswer, ConfigRepository } from '../answers/config-repository.js';
+import { InvalidQueryError, NotInSourceError, SourceUnavailableError } from '../sources/config-errors.js';
+import type { Freshness } from '../sources/config-source.js';
+import { type ConfigUrl, parseConfigUrl } from './config-urls.js';
+import type { FileOwners } from './file-owners.js';
+import type { Followers } from './followers.js';
+import { textToEncrypt } from './text-to-encrypt.js';
+
+/** Answers hold secrets, and a served file must not run as a page on the origin of the dashboard. */
+const HEADERS = {
+  'cache-control': 'no-store',
+  'x-content-type-options': 'nosniff',
+  'content-security-policy': "default-src 'none'; sandbox",
+};
+const JSON_HEADERS = { ...HEADERS, 'content-type': 'application/json' };
+const KEY_INSTALLED: Reply = { status: 200, headers: JSON_HEADERS, body: '{"status":"OK"}' };
+const NO_KEY: Reply = {
+  status: 404,
+  headers: JSON_HEADERS,
+  body: JSON.stringify({ status: 'NO_KEY', description: 'Set encrypt.key to encrypt values.' }),
+};
+const BINARY = 'application/octet-stream';
+
+const RESULTS = {
+  400: 'invalid',
+  403: 'forbidden',
+  404: 'not_found',
+  500: 'error',
+  503: 'unavailable',
+} as const;
+type Failure = keyof typeof RESULTS;
+
+/** A request for a name or a file that is not among the login's applications. */
+class OutsideAppsError extends Error {}
+
+/** Answers the requests to the Config Server whose sender has the role `config`, and applies the sender's `apps`. */
+export class ConfigRequests {
+  readonly counts: Record<(typeof RESULTS)[Failure] | 'ok', number> = {
+    ok: 0,
+    invalid: 0,
+    forbidden: 0,
+    not_found: 0,
+    unavailable: 0,
+    error: 0,
+  };
+
+  constructor(
+    private readonly repository: ConfigRepository,
+    private readonly followers: Followers,
+    private readonly owners: FileOwners,
+    private readonly cipher: TextCipher | undefined,
+    private readonly access: AccessPolicy,
+  ) {}
+
+  async answer(context: RequestContext): Promise<Reply> {
+    const { request, alias, rawQuery } = context;
+    let reply: Reply;
+    try {
+      const useDefaultLabel = rawQuery !== '' && context.query.has('useDefaultLabel');
+      const url = parseConfigUrl(request.method, alias?.rest ?? [], useDefaultLabel);
+      if (!url)
+        throw new NotInSourceError('Configuration is served below spring.cloud.config.server.prefix.');
+      reply = await this.serve(context, url);
+    } catch (error) {
+      reply = this.refusal(context, error);
+    }
+    this.counts[RESULTS[reply.status as Failure] ?? 'ok']++;
+    return reply;
+  }
+
+  private async serve(context: RequestContext, url: ConfigUrl): Promise<Reply> {
+    const { headers, rights } = context;
+    const name = rights.apps && url.query && this.owners.foreignName(rights.apps, url.query);
+    if (name !== undefined) throw new OutsideAppsError(`"${name}" is not among the login's apps`);
+
+    switch (url.kind) {
+      case 'environment': {
+        if (headers.accept?.includes('text/event-stream')) return this.follow(context, url.query);
+        const answer = await this.repository.environment(url.query, freshnessOf(context));
+        this.checkFiles(context, url.query, answer);
+        return replyWith(answer, { [CONFIG_DIGEST_HEADER]: answer.digest });
+      }
+      case 'document': {
+        const answer = await this.repository.document(url.query, url.format, optionsOf(context));
+        this.checkFiles(context, url.query, answer);
+        return replyWith(answer);
+      }
+      case 'file': {
+        const options = { ...optionsOf(context), binary: wantsBytes(headers.accept) };
+        const answer = await this.repository.file(url.query, url.path, options);
+        this.checkFiles(context, url.query, answer, url.path);
+        return replyWith(answer);
+      }
+      case 'encrypt':
+        if (!this.cipher) return NO_KEY;
+        return textReply(
+          200,
+          this.cipher.encrypt(textToEncrypt(context.body, headers['content-type'])),
+          HEADERS,
+        );
+      case 'encrypt-status':
+        return this.cipher ? KEY_INSTALLED : NO_KEY;
+    }
+  }
+
+  /** Opens a stream if the same request would be answered, and otherwise fails as that request would. */
+  private async follow(context: RequestContext, query: ConfigQuery): Promise<Reply> {
+    const { followers, owners } = this;
+    const { apps } = context.rights;
+    const { revision } = followers;
+    const answer = await this.repository.environment(query, freshnessOf(context));
+    this.checkFiles(context, query, answer);
+    const { refusal } = followers;
+    if (refusal) return textReply(503, refusal, { ...HEADERS, ...RETRY_SOON });
+    if (beginEventStream(context, HEADERS)) {
+      const mayRead = (paths: readonly string[]): boolean =>
+        !apps || owners.foreignFile(apps, query, paths) === undefined;
+      followers.add(context.response, query, mayRead, { digest: answer.digest, revision });
+    }
+    return STREAMING;
+  }
+
+  private checkFiles(
+    { rights: { apps } }: RequestContext,
+    query: ConfigQuery,
+    { paths }: ConfigAnswer,
+    askedPath?: string,
+  ): void {
+    const path = apps && this.owners.foreignFile(apps, query, paths, askedPath);
+    if (path !== undefined)
+      throw new OutsideAppsError(`${path} is neither shared nor a file of one of the login's apps`);
+  }
+
+  private refusal(context: RequestContext, error: unknown): Reply {
+    if (error instanceof InvalidQueryError) return textReply(400, error.message, HEADERS);
+    if (error instanceof NotInSourceError) return textReply(404, error.message, HEADERS);
+    if (error instanceof SourceUnavailableError) return textReply(503, error.message, HEADERS);
+    if (error instanceof OutsideAppsError) {
+      this.access.noteForbidden(context, error.message);
+      return textReply(403, `Refused: ${printable(error.message)}.`, HEADERS);
+    }
+    // The message of an unforeseen error may quote a served value, so only its type and its place are logged.
+    const { name, message, stack = '' } = Object(error) as Partial<Error>;
+    const frames = stack.slice(stack.indexOf(`${message}\n`) + `${message}`.length).match(/^ +at .*$/gm);
+    new Logger('ConfigServer').error(`A request failed with ${name ?? 'an error'}.`, frames?.join('\n'));
+    return { status: 500, headers: HEADERS };
+  }
+}
+
+function replyWith({ body, contentType }: ConfigAnswer, headers?: OutgoingHttpHeaders): Reply {
+  return { status: 200, headers: { ...HEADERS, ...headers, 'content-type': contentType }, body: [body] };
+}
+
+function freshnessOf({ headers }: RequestContext): Freshness {
+  return { mayBeStale: headers['cache-control']?.includes(ANNOUNCED_IS_ENOUGH) ?? false };
+}
+
+function optionsOf(context: RequestContext): AnswerOptions {
+  const given = context.query.get('resolvePlaceholders')?.trim() || 'true';
+  const resolvePlaceholders = /^(true|on|yes|1)$/i.test(given);
+  if (!resolvePlaceholders && !/^(false|off|no|0)$/i.test(given))
+    throw new InvalidQueryError('resolvePlaceholders must be true or false.');
+  return { ...freshnessOf(context), resolvePlaceholders };
+}
+
+/** As in Spring, a file is sent as bytes if `Accept` names that type, and does not prefer the wildcard to it. */
+function wantsBytes(accept: string = ''): boolean {
+  const ranges = weighted(accept);
+  const bytes = ranges.find(({ name }) => name === BINARY || name === 'application/*');
+  const anything = ranges.find(({ name }) => name === '*/*');
+  return bytes !== undefined && bytes.weight >= (anything?.weight ?? 0);
+}

@@ -1,0 +1,96 @@
+import { Controller, Get, type INestApplication, Module } from '@nestjs/common';
+import { NestFactory } from '@nestjs/core';
+import { FastifyAdapter } from '@nestjs/platform-fastify';
+import { afterAll, afterEach, describe, expect, it } from '@jest/globals';
+import { loadConfiguration } from '#config';
+import { configMountOf } from '#registry-server/config-server/config-server-settings';
+import { isRegistryRoute, RegistryServerModule } from '#registry-server/index';
+import { ServedFolder } from '../../support/config-server.js';
+
+const folder = new ServedFolder({ 'orders.yml': 'who: orders' });
+const SERVING = {
+  muster: { security: { anonymousRoles: ['config'] } },
+  spring: { cloud: { config: { server: { native: { searchLocations: [folder.path] } } } } },
+};
+
+@Controller('config')
+class HostController {
+  @Get('own/page')
+  own() {
+    return 'of the host';
+  }
+}
+
+let app: INestApplication | undefined;
+
+afterEach(() => app?.close());
+afterAll(() => folder.remove());
+
+describe.each(['Express', 'Fastify'])('a Config Server in a host on %s', (platform) => {
+  async function start(options: object, prepare: (app: INestApplication) => void = () => {}) {
+    @Module({ imports: [RegistryServerModule.forRoot(options)], controllers: [HostController] })
+    class Host {}
+    const settings = { logger: false as const, abortOnError: false, forceCloseConnections: true };
+    app = await (platform === 'Express'
+      ? NestFactory.create(Host, settings)
+      : NestFactory.create(Host, new FastifyAdapter({ forceCloseConnections: true }), settings));
+    prepare(app);
+    await app.listen(0, '127.0.0.1');
+    const url = await app.getUrl();
+    return async (path: string, headers = {}) => {
+      const answer = await fetch(url + path, { headers });
+      return `${answer.status} ${await answer.text()}`;
+    };
+  }
+
+  it("ignores the global prefix, and passes the host's guards and its middleware at either path", async () => {
+    const get = await start(SERVING, (host) => {
+      host.setGlobalPrefix('api');
+      host.useGlobalGuards({
+        canActivate: (execution) =>
+          !(isRegistryRoute(execution) && execution.switchToHttp().getRequest().headers.stop === 'guard'),
+      });
+      for (const path of ['/config/orders', '/eureka']) {
+        host.use(path, (request, response, next) =>
+          request.headers.stop === path ? response.writeHead(418).end() : next(),
+        );
+      }
+    });
+    expect(await get('/config/orders/default')).toMatch(/^200 .*"who":"orders"/);
+    expect(await get('/api/config/own/page')).toBe('200 of the host');
+    expect(await get('/config/orders/default', { stop: 'guard' })).toMatch(/^403/);
+    for (const path of ['/config/orders/default', '//config/%6Frders/default/'])
+      for (const stop of ['/config/orders', '/eureka']) expect(await get(path, { stop })).toBe('418 ');
+  });
+
+  it("yields to the host's own route", async () => {
+    expect(await (await start(SERVING))('/config/own/page')).toBe('200 of the host');
+  });
+
+  it('leaves the prefix to the host when no source is set', async () => {
+    const get = await start({});
+    expect(await get('/config/orders/default')).toMatch(/^404 .*Cannot GET/);
+    expect(await get('/eureka/muster/config')).toBe('404 ');
+  });
+});
+
+describe('the prefix', () => {
+  const mountOf = (prefix: string, standalone: boolean) =>
+    configMountOf(
+      loadConfiguration({ args: [`--spring.cloud.config.server.prefix=${prefix}`], env: {} }),
+      standalone,
+    );
+
+  it.each(['', '/'])('"%s" is the root of the standalone server, and is refused in a host', (prefix) => {
+    expect(mountOf(prefix, true).root).toEqual([]);
+    expect(() => mountOf(prefix, false)).toThrow('cannot serve configuration at the root');
+  });
+
+  it.each([
+    ['/eureka/config', 'outside /eureka'],
+    ['/actuator', 'outside /actuator'],
+    ['/:any', 'a path such as /config'],
+  ])('%s is refused', (prefix, remedy) => {
+    expect(() => mountOf(prefix, true)).toThrow(remedy);
+  });
+});
