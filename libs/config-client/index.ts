@@ -1,4 +1,4 @@
 export { readConfiguration } from './read-configuration.js';
-export type { Followable, OwnSources, ReadOptions, ReadResult } from './reading/read-options.js';
+export type { Followable, OwnAnswer, ReadOptions, ReadResult } from './reading/read-options.js';
 export type { ConfigClientOptions, SpringConfigOptions } from './settings/config-client-options.js';
 export { CONFIG_CLIENT_KEYS } from './settings/config-client-settings.js';

@@ -49,6 +49,10 @@ export async function loadEmbeddedConfiguration(
   return load({ options, host }, { log: new Logger('RegistryServer') }, false);
 }
 
+/** A registry that does not read its own sources never loads the code that does. */
+const ownSources: ReadOptions['ownSources'] = async (query, configuration) =>
+  (await import('./config-server/own-settings.js')).readOwnSettings(query, configuration);
+
 async function load(
   inputs: ConfigurationInputs,
   reading: ReadOptions,
@@ -60,7 +64,7 @@ async function load(
       : standalone && known.get('server.port') === String(DEFAULT_PORT);
   const { configuration } = await readConfiguration(
     { renamedKeys: RENAMED_KEYS, ...inputs },
-    { ...reading, isOwnRegistry },
+    { ...reading, isOwnRegistry, ownSources },
   );
   checkProtections(configuration, standalone);
   return configuration;

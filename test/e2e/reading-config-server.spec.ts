@@ -1,3 +1,5 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { afterEach, describe, expect, it } from '@jest/globals';
 import { Test } from '@nestjs/testing';
 import { Configuration } from '#config';
@@ -127,6 +129,45 @@ describe('a server that is found through the registry', () => {
       args: [`--server.port=${port}`],
     };
     await expect(loadServerConfiguration(inputs)).rejects.toThrow('this is its only node');
+  });
+});
+
+describe('a registry that is a Config Server', () => {
+  /** Loads a folder that is laid out as JHipster Registry's. */
+  const load = (files: Record<string, string>, ...more: object[]) =>
+    withFiles(files, (cwd) => {
+      const composite = [{ type: 'native', searchLocations: `file:${cwd}/central-config` }, ...more];
+      const config = {
+        server: { bootstrap: true, composite },
+        failFast: true,
+        name: 'registry',
+        profile: 'dev',
+      };
+      writeFileSync(join(cwd, 'bootstrap.yml'), JSON.stringify({ spring: { cloud: { config } } }));
+      return loadServerConfiguration({ cwd, env: {} });
+    });
+
+  it('takes its settings from its own sources, above its local files', async () => {
+    const configuration = await load({
+      'application.yml': `${PASSWORD}: local`,
+      'central-config/application.yml': `${PASSWORD}: shared`,
+      'central-config/registry-dev.yml': `${PASSWORD}: hunter2`,
+    });
+    expect(configuration.get(PASSWORD)).toBe('hunter2');
+    expect(configuration.warnings([])).toEqual([]);
+  });
+
+  it('does not start with a broken file among them', async () => {
+    await expect(load({ 'central-config/registry.yml': 'a: [hunter2' })).rejects.toThrow(
+      /^(?!.*hunter2)Cannot read the registry's own settings.*registry\.yml/,
+    );
+  });
+
+  it('warns of a missing folder and of a back end that Muster lacks', async () => {
+    expect((await load({}, { type: 'jdbc' })).warnings([])).toEqual([
+      expect.stringMatching(/does not exist.*a login may be among them/),
+      expect.stringMatching(/no jdbc back end.*a login may be among them/),
+    ]);
   });
 });
 

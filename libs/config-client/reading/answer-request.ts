@@ -2,7 +2,7 @@ import { messageOf, SystemClock } from '#common';
 import { ConfigurationError, NOT_READ, type PendingRequest } from '#config';
 import { ConfigClientSettings } from '../settings/config-client-settings.js';
 import { type Answer, askServers } from './ask-servers.js';
-import { sourcesOf } from './environment-document.js';
+import { parseEnvironment, sourcesOf } from './environment-document.js';
 import { findServers } from './find-servers.js';
 import { ReadFailure } from './read-failure.js';
 import type { ReadOptions } from './read-options.js';
@@ -68,16 +68,17 @@ async function readOwnSources(
   options: ReadOptions,
 ): Promise<Answer> {
   const key = 'spring.cloud.config.server.bootstrap';
+  const note = (reason: string): string =>
+    `${key} refers to a Config Server's own sources, but ${reason}. ${NOT_READ}`;
   try {
-    if (options.ownSources) {
-      if (request.query instanceof ConfigurationError) throw request.query;
-      const environment = await options.ownSources(request.query, configuration);
-      if (environment) return { sources: sourcesOf(environment) };
-    }
-    return { notes: [`${key} refers to a Config Server whose sources cannot be read here. ${NOT_READ}`] };
+    if (!options.ownSources) return { notes: [note('only a registry reads them')] };
+    if (request.query instanceof ConfigurationError) throw request.query;
+    const { json, skipped } = await options.ownSources(request.query, configuration);
+    return { sources: json === undefined ? [] : sourcesOf(parseEnvironment(json)), notes: skipped.map(note) };
   } catch (error) {
     throw new ConfigurationError(
-      `Cannot read the registry's own settings, as ${key} asks: ${messageOf(error).replace(/\.$/, '')}.`,
+      `Cannot read the registry's own settings, as ${key} asks: ${messageOf(error).replace(/\.$/, '')}. ` +
+        `To start without them, set ${key}=false.`,
     );
   }
 }

@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import type { Clock, Log } from '#common';
 import type { Configuration } from '#config';
-import type { ConfigEnvironment, ConfigQuery } from '#protocol';
+import type { ConfigQuery } from '#protocol';
 
 /** An answer of a Config Server that offers a stream of its changes. */
 export interface Followable {
@@ -20,14 +20,15 @@ export interface ReadResult {
   readonly followable: readonly Followable[];
 }
 
-/**
- * Answers a query from the sources that `configuration` names below `spring.cloud.config.server`. Resolves with
- * `undefined` if it names none that Muster can read.
- */
-export type OwnSources = (
-  query: ConfigQuery,
-  configuration: Configuration,
-) => Promise<ConfigEnvironment | undefined>;
+export interface OwnAnswer {
+  /** The answer as a Config Server would send it. It is absent if every source was skipped. */
+  readonly json?: string;
+  /** The reason for each source that was left out, in words that can follow "but". */
+  readonly skipped: readonly string[];
+}
+
+/** Answers a query from the sources that `configuration` names below `spring.cloud.config.server`. */
+type OwnSources = (query: ConfigQuery, configuration: Configuration) => Promise<OwnAnswer>;
 
 export interface ReadOptions {
   /**

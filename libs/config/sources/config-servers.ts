@@ -162,9 +162,10 @@ export class ConfigServers {
       );
     }
     if (!this.answers) return skip(sign, `refers to a Config Server. ${NOT_READ}`);
-    const kind = ownSources ? 'own-sources' : 'bootstrap';
     const query = queryOf(all, profiles);
-    const { sources = [] } = this.answer({ kind, address: '', optional: !ownSources, query }, early);
+    const { sources = [] } = ownSources
+      ? this.answer({ kind: 'own-sources', address: '', optional: false, query }, all)
+      : this.answer({ kind: 'bootstrap', address: '', optional: true, query }, early);
     return sources.map(documentOf);
   }
 
