@@ -9,7 +9,7 @@ import { closeRegistries, type RegistryApp, startRegistry } from '../support/reg
 const api = parse(readFileSync(new URL('../../docs/openapi.yaml', import.meta.url), 'utf8'));
 const allOperations = Object.entries<any>(api.paths).flatMap(([path, item]) =>
   Object.entries<any>(item)
-    .filter(([key]) => key !== 'parameters')
+    .filter(([key]) => key !== 'parameters' && key !== 'servers')
     .map(([method, rest]) => ({ ...rest, path, method: method.toUpperCase() })),
 );
 // The Config Server's paths are outside `/eureka`, and are not listed in the route table.

@@ -80,7 +80,8 @@ export class FastifyMount {
       if (!fastify.hasRoute({ method, url })) fastify.route({ method: [method], url, handler });
     };
     for (const [url, { kind }] of this.routes.aliases) if (kind === 'endpoint') claim('GET', url);
-    for (const { root } of this.routes.aliasTrees) claim('GET', pathOf([...root, '*']));
+    for (const { root } of this.routes.aliasTrees)
+      for (const method of ['GET', 'POST']) claim(method, pathOf([...root, '*']));
     return new NotFoundHook(adapter, (nestHandler) => this.fallback(fastify, nestHandler as Handler));
   }
 
