@@ -261,6 +261,8 @@ export interface RegistryServerOptions {
           ConfigAnswerOptions & {
             /** The path below which configuration is served, after the context path. Default: `/config`. */
             prefix?: string;
+            /** When true, the registry takes its own settings from its sources. Default: `false`. */
+            bootstrap?: boolean;
           };
       };
     };

@@ -14,6 +14,12 @@ export class ConfigServerSettings {
     'The path below which configuration is served, after the context path. Empty or `/` is the root, in the standalone server only.',
   )
   prefix: string = '/config';
+
+  @Key.boolean(
+    'When true in `bootstrap.yml` or the environment, the registry takes its own settings from its sources.',
+    { lenient: true },
+  )
+  bootstrap: boolean = false;
 }
 
 /** Where the Config Server answers. Both paths are lists of segments, which start with those of the context path. */
