@@ -1,12 +1,11 @@
 import type { Provider } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
 import { Configuration, type EffectiveValue, validGroups } from '#config';
-import { CONFIG_CLIENT_KEYS } from '#config-client';
+import { CONFIG_CLIENT_KEYS, defaultName } from '#config-client';
 import { CLIENT_KEYS, ClientParts, HealthCheckHandler, HealthCheckSettings } from '#eureka-client';
 import { balancingKeysIn } from './balancing/balancing.providers.js';
 import { configure } from './client.providers.js';
 import { type ClientInputs, nameWarning } from './lifecycle/client-configuration.js';
-import { defaultName } from './lifecycle/default-name.js';
 import { RegistrationLifecycle } from './lifecycle/registration-lifecycle.js';
 
 export interface DryRun {

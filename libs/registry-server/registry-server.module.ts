@@ -97,7 +97,7 @@ export class RegistryServerModule
     // This lets the app's ConfigService read the registry's settings. ConfigModule.forFeature() cannot do that, because
     // the settings are themselves computed from what the app's ConfigModule has loaded.
     const host = await hostConfigSource(this.modules);
-    if (host) addToTree(host.values, this.configuration, SERVER_KEYS);
+    if (host?.store) addToTree(host.store, this.configuration, SERVER_KEYS);
   }
 
   onApplicationBootstrap(): void {

@@ -108,6 +108,12 @@ describe('the package', () => {
     expect(loaded).not.toMatch(/registry-server|commonjs|grpc|@nestjs\/(platform-|schedule)/);
   });
 
+  it('loads neither the registry nor the discovery client with the loader for a Config Server', async () => {
+    const loaded = await run(nest12, 'node', 'loaded.mjs', 'nest-muster/config');
+    expect(loaded).toContain('/dist/libs/config-client/nest/index.js');
+    expect(loaded).not.toMatch(/registry-server|discovery-client|eureka-client/);
+  });
+
   it('says what to install when the gRPC client lacks its peers', async () => {
     const script = `const { balancedGrpcClient } = await import('nest-muster/grpc');
       await balancedGrpcClient('X', { service: 'x' }).useFactory().catch((error) => console.log(error.message));`;

@@ -11,7 +11,9 @@ export interface Answer extends RemoteAnswer {
   readonly followable?: Followable;
 }
 
-type AskOptions = Pick<ReadOptions, 'refresh' | 'preferredUrl' | 'signal'> & { readonly log?: Log };
+type AskOptions = Pick<ReadOptions, 'refresh' | 'preferredUrl' | 'avoidedUrl' | 'signal'> & {
+  readonly log?: Log;
+};
 
 /**
  * Makes one round over the labels and servers, and returns the first answer. As in Spring, the next label is tried only
@@ -24,7 +26,8 @@ export async function askServers(
   options: AskOptions,
 ): Promise<Answer> {
   const isPreferred = ({ url }: ServerConnection): number =>
-    Number(options.preferredUrl?.startsWith(`${url}/`) ?? 0);
+    Number(options.preferredUrl?.startsWith(`${url}/`) ?? 0) -
+    Number(options.avoidedUrl?.startsWith(`${url}/`) ?? 0);
   const ordered = servers.toSorted((a, b) => isPreferred(b) - isPreferred(a));
   const labels = query.label === undefined || settings.sendAllLabels ? [query.label] : query.label.split(',');
   const reasons = new Set<string>();
@@ -52,7 +55,7 @@ async function ask(
 ): Promise<Answer> {
   const url = server.url + pathOf(query);
   const headers = { accept: 'application/json', ...(refresh && { 'cache-control': ANNOUNCED_IS_ENOUGH }) };
-  const { head, text } = await server.read(url, headers, signal);
+  const { head, text } = await server.read(url, headers, signal, refresh);
   const environment = parseEnvironment(text);
   const count = environment.propertySources.length;
   if (!refresh) log?.log(`Read ${count} property source${count === 1 ? '' : 's'} from ${printable(url)}`);

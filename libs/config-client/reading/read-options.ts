@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import type { Clock, Log } from '#common';
-import type { Configuration } from '#config';
+import type { Configuration, RemoteAnswers } from '#config';
 import type { ConfigQuery } from '#protocol';
 
 /** An answer of a Config Server that offers a stream of its changes. */
@@ -10,7 +10,8 @@ export interface Followable {
   readonly digest: string;
   /**
    * Asks `url` for its event stream, with the same login and TLS settings. Resolves when the head of the response has
-   * arrived, whatever its status. From then on no time limit applies, and aborting `signal` ends the connection.
+   * arrived, whatever its status. From then on no time limit applies, and aborting `signal` ends the connection. The
+   * stream does not keep the process alive.
    */
   open(signal: AbortSignal): Promise<IncomingMessage>;
 }
@@ -18,6 +19,10 @@ export interface Followable {
 export interface ReadResult {
   readonly configuration: Configuration;
   readonly followable: readonly Followable[];
+  /** What the Config Servers answered. Another reading that has these in its `host` does not ask for them again. */
+  readonly answers: RemoteAnswers;
+  /** False if an optional server could not be read. */
+  readonly isComplete: boolean;
 }
 
 export interface OwnAnswer {
@@ -33,11 +38,14 @@ type OwnSources = (query: ConfigQuery, configuration: Configuration) => Promise<
 export interface ReadOptions {
   /**
    * Set this to read again in a running app. Each URL is then tried once, the server may answer from what it has
-   * announced, and a server that cannot be read is an error even if it is optional.
+   * announced, and a server that cannot be read is an error even if it is optional. Its requests do not keep the
+   * process alive.
    */
   readonly refresh?: boolean;
   /** The `url` of a `Followable`, whose server is then asked first. */
   readonly preferredUrl?: string;
+  /** The `url` of a `Followable`, whose server is then asked last. */
+  readonly avoidedUrl?: string;
   readonly signal?: AbortSignal;
   /** When true, `fail-fast` still makes a server required, but there is only one attempt. */
   readonly once?: boolean;

@@ -48,11 +48,12 @@ export class ServerConnection {
     url: string,
     headers: Headers,
     outer?: AbortSignal,
+    background: boolean = false,
   ): Promise<{ head: IncomingMessage; text: string }> {
     // The read timeout limits each silence. This limit also ends an answer that trickles in for ever.
     const wholeMs = this.connectTimeoutMs + 3 * (this.readTimeoutMs || Infinity);
     const work = async (signal: AbortSignal): Promise<{ head: IncomingMessage; text: string }> => {
-      const head = await this.follow(new URL(url), headers, signal);
+      const head = await this.follow(new URL(url), headers, signal, background);
       try {
         if (head.statusCode !== 200) throw badStatus(head.statusCode ?? 0);
         return { head, text: await textOf(head) };
@@ -60,7 +61,7 @@ export class ServerConnection {
         head.destroy();
       }
     };
-    return withDeadline(wholeMs, work, outer).catch((error: unknown) => {
+    return withDeadline(wholeMs, work, outer, { ref: !background }).catch((error: unknown) => {
       outer?.throwIfAborted();
       throw noAnswer(error);
     });
@@ -68,17 +69,23 @@ export class ServerConnection {
 
   /** Resolves with the head of an event stream, whose silences are left to the caller to judge. */
   async open(url: string, signal: AbortSignal): Promise<IncomingMessage> {
-    const response = await this.follow(new URL(url), { accept: 'text/event-stream' }, signal);
+    const response = await this.follow(new URL(url), { accept: 'text/event-stream' }, signal, true);
     response.socket.setTimeout(0);
     return response;
   }
 
-  private async follow(first: URL, headers: Headers, signal: AbortSignal): Promise<IncomingMessage> {
+  /** A request in the `background` does not keep the process alive. */
+  private async follow(
+    first: URL,
+    headers: Headers,
+    signal: AbortSignal,
+    background: boolean,
+  ): Promise<IncomingMessage> {
     let url = first;
     let trusted = true;
     for (let redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
       const all = { 'user-agent': 'nest-muster', ...(trusted && this.#secretHeaders), ...headers };
-      const response = await this.get(url, all, signal);
+      const response = await this.get(url, all, signal, background);
       const { location } = response.headers;
       if (!REDIRECTS.has(response.statusCode ?? 0) || location === undefined) return response;
       response.destroy();
@@ -91,7 +98,12 @@ export class ServerConnection {
     throw new ReadFailure('bad-answer', `redirected more than ${MAX_REDIRECTS} times`);
   }
 
-  private get(url: URL, headers: Headers, signal: AbortSignal): Promise<IncomingMessage> {
+  private get(
+    url: URL,
+    headers: Headers,
+    signal: AbortSignal,
+    background: boolean,
+  ): Promise<IncomingMessage> {
     const isSecure = url.protocol === 'https:';
     const options = { headers, signal, agent: false, ...(isSecure && this.#tls?.()) };
     const outgoing = untraced(() => (isSecure ? httpsRequest : httpRequest)(url, options));
@@ -99,6 +111,10 @@ export class ServerConnection {
     const abort = (error: Error): unknown => (response ?? outgoing).destroy(error);
     const connecting = abortAfter(this.connectTimeoutMs || Infinity, { abort });
     outgoing.once('close', () => clearTimeout(connecting));
+    if (background) {
+      connecting.unref();
+      outgoing.once('socket', (socket) => socket.unref());
+    }
     outgoing.once('socket', (socket) =>
       socket.once(isSecure ? 'secureConnect' : 'connect', () => {
         clearTimeout(connecting);

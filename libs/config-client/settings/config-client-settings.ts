@@ -109,6 +109,14 @@ export class ConfigTlsSettings {
   trustStorePassword: string | undefined = undefined;
 }
 
+@Settings('muster.config')
+export class RefreshSettings {
+  @Key.boolean(
+    "When false, `configServer()` does not follow a Muster registry's changes to the app's values.",
+  )
+  refresh: boolean = true;
+}
+
 const STORE_TYPE = 'the type is recognised from the content of the file';
 const JSON_ONLY = 'a Config Server is always asked for JSON in UTF-8';
 
@@ -118,6 +126,7 @@ export const CONFIG_CLIENT_KEYS: readonly KnownKeys[] = [
   ConfigRetrySettings,
   ConfigDiscoverySettings,
   ConfigTlsSettings,
+  RefreshSettings,
   noEffect(PREFIX, {
     'tls.key-store-type': STORE_TYPE,
     'tls.trust-store-type': STORE_TYPE,

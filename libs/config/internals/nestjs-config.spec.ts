@@ -69,7 +69,7 @@ describe("a host's @nestjs/config", () => {
   it('is read as it stands, with a warning, when Nest has no signal to wait for', async () => {
     const providers = new Map([['CONFIGURATION_TOKEN', { instance: { a: 1 } }]]);
     const container = new Map([['id', { metatype: ConfigModule, providers }]]);
-    expect(await hostConfigSource(container)).toEqual({
+    expect(await hostConfigSource(container)).toMatchObject({
       values: { a: 1 },
       notes: [expect.stringContaining('Nest has moved InstanceWrapper.settlementSignal')],
     });

@@ -6,6 +6,7 @@
 // which Nest tells that it has finished creating a provider.
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { ModulesContainer } from '@nestjs/core';
+import type { RemoteAnswers } from '../sources/config-servers.js';
 import { PrivatePart } from './private-part.js';
 
 /**
@@ -13,10 +14,31 @@ import { PrivatePart } from './private-part.js';
  * because the module copies those to `process.env`, where Muster reads them.
  */
 export interface HostSource {
-  /** The very object that the app's `ConfigService` reads, so a value that is added here shows there too. */
+  /**
+   * The values, without those of `configServer()`. Muster reads that loader's sources itself, and here they would have
+   * another precedence and their placeholders would be resolved a second time.
+   */
   readonly values: object;
+  /** The very object that the app's `ConfigService` reads, so a value that is added here shows there too. */
+  readonly store?: object;
+  /** What Config Servers have answered to `configServer()`. */
+  readonly answers?: RemoteAnswers;
   /** Warnings for the start-up log. */
   readonly notes?: readonly string[];
+}
+
+/** What one `configServer()` has loaded. */
+interface Loader {
+  readonly answers: RemoteAnswers;
+  /** Returns a copy of an app's values without the loader's. */
+  removedFrom(values: object): object;
+}
+
+const loadersOf = new WeakMap<object, readonly Loader[]>();
+
+/** Notes that a `configServer()` writes to `store`, the object that an app's `ConfigService` reads. */
+export function addLoader(store: object, loader: Loader): void {
+  loadersOf.set(store, [loader, ...(loadersOf.get(store) ?? [])]);
 }
 
 const VALUES_TOKEN = 'CONFIGURATION_TOKEN';
@@ -60,5 +82,12 @@ export async function hostConfigSource(container: ModulesContainer): Promise<Hos
 
   const values: unknown = modules.map((module) => module.providers.get(VALUES_TOKEN)).find(Boolean)?.instance;
   const isPresent = valuesProvider.check(typeof values === 'object' && values !== null, log);
-  return { values: isPresent ? (values as object) : {}, notes };
+  const store = isPresent ? (values as object) : {};
+  const loaders = loadersOf.get(store) ?? [];
+  return {
+    values: loaders.reduce((rest, loader) => loader.removedFrom(rest), store),
+    store,
+    answers: new Map(loaders.flatMap(({ answers }) => [...answers])),
+    notes,
+  };
 }

@@ -1,6 +1,11 @@
 import { loadConfiguration, type Configuration, type ConfigurationInputs } from '#config';
-import { readConfiguration, type ReadOptions } from '#config-client';
-import { type DefaultName, defaultName } from './default-name.js';
+import {
+  type DefaultName,
+  defaultName,
+  nameDefault,
+  readConfiguration,
+  type ReadOptions,
+} from '#config-client';
 
 const REMEDY = 'Set spring.application.name (or SPRING_APPLICATION_NAME).';
 
@@ -28,15 +33,6 @@ export function offlineConfiguration(given: object): Configuration {
   const written = loadConfiguration({ options });
   const defaults = nameDefault(written, undefined);
   return defaults ? loadConfiguration({ options, defaults }) : written;
-}
-
-/**
- * If no source names the app, the project's name becomes the default of `spring.application.name`, so that placeholders
- * can refer to that key too, and a Config Server is asked for that name.
- */
-function nameDefault(written: Configuration, cwd: string | undefined): object | undefined {
-  if (written.isSet('eureka.instance.appname') || written.isSet('spring.application.name')) return undefined;
-  return { spring: { application: { name: defaultName(cwd).name } } };
 }
 
 /**

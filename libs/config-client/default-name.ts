@@ -1,5 +1,6 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { dirname, join, relative, resolve } from 'node:path';
+import type { Configuration } from '#config';
 
 interface Project {
   readonly type?: string;
@@ -42,6 +43,15 @@ export function defaultName(
   const project = running?.name ?? /^\/dist\/apps\/([^/]+)\//.exec(path)?.[1];
   const name = (project ?? (typeof written === 'string' ? written : '')).replace(/^@.*\//, '');
   return { name: name || undefined, isShared: !project && apps.length > 1 };
+}
+
+/**
+ * If no source names the app, the project's name becomes the default of `spring.application.name`, so that placeholders
+ * can refer to that key too, and a Config Server is asked for that name.
+ */
+export function nameDefault(written: Configuration, cwd: string | undefined): object | undefined {
+  if (written.isSet('eureka.instance.appname') || written.isSet('spring.application.name')) return undefined;
+  return { spring: { application: { name: defaultName(cwd).name } } };
 }
 
 function workspaceAbove(path: string): string | undefined {
