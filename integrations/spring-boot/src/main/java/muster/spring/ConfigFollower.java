@@ -49,6 +49,9 @@ final class ConfigFollower implements Runnable {
   private long waitMs = FIRST_WAIT_MS;
   private boolean wasAnnounced;
 
+  /** The last answer that the app has caught up with, or null. */
+  private ConfigAnswer applied;
+
   /** The digest whose refresh has failed, or null. */
   private String failedDigest;
 
@@ -112,7 +115,8 @@ final class ConfigFollower implements Runnable {
       return;
     }
     try {
-      refresher.catchUp(answer);
+      refresher.catchUp(answer, applied);
+      applied = answer;
       failedDigest = null;
     } catch (ConfigRefresher.Failure failure) {
       failedDigest = answer.digest;

@@ -77,7 +77,14 @@ final class ConfigFollowing implements SmartApplicationListener, PriorityOrdered
       warnOfNoEffect("the app cannot be refreshed. Remove spring.cloud.refresh.enabled=false");
       return;
     }
-    ConfigQueries queries = new ConfigQueries(context, spring);
+    try {
+      follow(spring, new ConfigQueries(context, spring));
+    } catch (UnsupportedOperationException | LinkageError unknown) {
+      warnOfNoEffect("the starter does not know this version of the config client: " + unknown);
+    }
+  }
+
+  private void follow(ContextRefresher spring, ConfigQueries queries) {
     int count = queries.count();
     if (count == 0) {
       warnOfNoEffect("the app reads no Config Server. Set spring.config.import=configserver:URL");

@@ -53,7 +53,8 @@ final class ConfigQueries {
   }
 
   int count() {
-    return all().size();
+    boolean imports = fromBootstrapContext(ConfigClientProperties.class) != null;
+    return (imports ? importedUrls().size() : 0) + (bootstrapAtStart == null ? 0 : 1);
   }
 
   ConfigQuery get(int index) throws NoStream {

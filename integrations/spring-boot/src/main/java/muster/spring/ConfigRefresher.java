@@ -1,5 +1,6 @@
 package muster.spring;
 
+import java.util.Collections;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Set;
@@ -53,11 +54,21 @@ final class ConfigRefresher {
     loaded = new LoadedConfig(context.getEnvironment());
   }
 
-  void catchUp(ConfigAnswer answer) throws Failure, InterruptedException {
+  /** {@code previous} is the last answer to this query that the app caught up with, or null. */
+  void catchUp(ConfigAnswer answer, ConfigAnswer previous) throws Failure, InterruptedException {
     underWay.lockInterruptibly();
     try {
       unexplained.removeAll(loaded.namesIn(answer));
-      Set<String> gone = gone(answer);
+      Set<String> gone = loaded.names();
+      gone.removeAll(unexplained);
+      gone.removeAll(loaded.namesIn(answer));
+      boolean isKnown = keepOnlyUnserved(gone, answer);
+      // If a server cannot be asked, the sources that are missing here may well be its own.
+      boolean mustAskAgain =
+          !isKnown && previous != null && !Collections.disjoint(gone, loaded.namesIn(previous));
+      if (!isKnown) {
+        gone.clear();
+      }
       // Spring's refresh holds this lock too, so one from the actuator cannot come in between.
       synchronized (spring) {
         if (isClosed) {
@@ -66,6 +77,9 @@ final class ConfigRefresher {
         if (!loaded.has(answer) || !gone.isEmpty()) {
           refreshOrUndo(answer, gone);
         }
+      }
+      if (mustAskAgain) {
+        throw new Failure("it cannot tell whether a file is deleted while a server is away", true);
       }
     } finally {
       underWay.unlock();
@@ -113,23 +127,20 @@ final class ConfigRefresher {
     LOG.info("Refreshed the app from " + answer.url() + ". Keys changed: " + keys.size());
   }
 
-  /** Gives the app's sources that no answer has any more, and none if one cannot be read. */
-  private Set<String> gone(ConfigAnswer answer) {
-    Set<String> gone = loaded.names();
-    gone.removeAll(unexplained);
-    gone.removeAll(loaded.namesIn(answer));
+  /** Takes out the names that the app's other queries have. Gives false if one cannot be read. */
+  private boolean keepOnlyUnserved(Set<String> names, ConfigAnswer answer) {
     try {
-      for (ConfigQuery query : gone.isEmpty() ? List.<ConfigQuery>of() : queries.all()) {
+      for (ConfigQuery query : names.isEmpty() ? List.<ConfigQuery>of() : queries.all()) {
         for (ConfigQuery asked : query.withEarlier()) {
-          if (!gone.isEmpty() && !asked.leadsTo(answer)) {
-            gone.removeAll(loaded.namesIn(asked.read(true)));
+          if (!names.isEmpty() && !asked.leadsTo(answer)) {
+            names.removeAll(loaded.namesIn(asked.read(true)));
           }
         }
       }
+      return true;
     } catch (NoStream unreadable) {
-      gone.clear();
+      return false;
     }
-    return gone;
   }
 
   private void undo(List<PropertySource<?>> before) {

@@ -185,6 +185,21 @@ class ConfigRefreshTest extends AppTest {
   }
 
   @Test
+  void dropsDeletedFileOnceItsOtherQueryCanBeRead() {
+    server.files.put("shop-prod", Map.of("shop.limit", 5));
+    set("spring.profiles.active=prod");
+    use("import", server.url());
+    start(Shop.class);
+    awaitQuiet();
+    server.failingPath = "shop/default";
+    server.files.remove("shop-prod");
+    eventually(() -> assertThat(server.refusedLoads).hasPositiveValue());
+    assertThat(shop().limit).isEqualTo(5);
+    server.failingPath = null;
+    eventually(() -> assertThat(shop().limit).isEqualTo(1));
+  }
+
+  @Test
   void followsTheNextUrlWhenTheFirstIsDown() throws IOException {
     try (StubConfigServer first = new StubConfigServer()) {
       first.files.putAll(server.files);

@@ -38,6 +38,9 @@ final class StubConfigServer implements AutoCloseable {
   /** Spring's own requests get 503, while the starter's are answered. */
   volatile boolean refusesLoads;
 
+  /** Requests for this path get 503. */
+  volatile String failingPath;
+
   volatile Predicate<Headers> admits = headers -> true;
 
   private final ExecutorService threads = Executors.newCachedThreadPool();
@@ -70,7 +73,9 @@ final class StubConfigServer implements AutoCloseable {
       call.sendResponseHeaders(401, -1);
     } else if (path.endsWith("/missing")) {
       call.sendResponseHeaders(404, -1);
-    } else if (isDown || refusesLoads && accept.contains("spring-cloud")) {
+    } else if (isDown
+        || path.equals(failingPath)
+        || refusesLoads && accept.contains("spring-cloud")) {
       refusedLoads.incrementAndGet();
       call.sendResponseHeaders(503, -1);
     } else if (isMuster && accept.equals("text/event-stream")) {

@@ -11,10 +11,11 @@ import org.springframework.web.client.RestTemplate;
 public final class ConfigClientInternals {
   private ConfigClientInternals() {}
 
-  /** Gives the settings that the locator was made with, or null if it no longer has that field. */
+  /** Gives the settings that the locator was made with. */
   public static ConfigClientProperties settings(ConfigServicePropertySourceLocator locator) {
     return (ConfigClientProperties)
-        EurekaInternals.field(locator, "defaultProperties").orElse(null);
+        EurekaInternals.field(locator, "defaultProperties")
+            .orElseThrow(() -> new UnsupportedOperationException("No field defaultProperties"));
   }
 
   /** Gives the HTTP client that the app has set on the locator, or one like the locator's own. */
