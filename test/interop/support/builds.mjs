@@ -16,6 +16,8 @@ const SHARED_SOURCES = {
   'spring-gateway': ['spring-common', 'gateway-common'],
   'oldest-gateway': ['spring-common', 'gateway-common'],
   'feign-service': ['spring-common'],
+  'config-client': ['config-common'],
+  'oldest-jhipster': ['config-common'],
 };
 // `npm run` sets environment variables that describe this project. They are removed here because they would mislead
 // an npm that runs in another folder.
