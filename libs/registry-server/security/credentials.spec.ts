@@ -91,7 +91,10 @@ describe('credentials', () => {
     [{ users: [{ ...user, roles: ['read', 'admin'] }] }, /users\[0\].roles.*must list some of/],
     [{ tokens: [{ ...token, token: undefined }] }, /tokens\[0\].token.*printable ASCII/],
     [{ tokens: [{ ...token, token: 'a b' }] }, /tokens\[0\].token.*printable ASCII/],
-    [{ tokens: [{ ...token, roles: ['read'] }] }, /tokens\[0\].apps.*limits only register and operate/],
+    [
+      { tokens: [{ ...token, roles: ['read'] }] },
+      /tokens\[0\].apps.*limits only register, operate and config/,
+    ],
     [{ tokens: [{ ...token, roles: ['register', 'peer'] }] }, /tokens\[0\].apps.*cannot go with peer/],
     [{ users: [user], tokens: [token, { ...token, name: 'twin' }] }, /tokens\[1\].name.*same credentials/],
     [{ anonymousRoles: ['read'] }, /anonymous-roles.*needs a login/],

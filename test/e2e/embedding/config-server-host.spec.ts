@@ -3,9 +3,12 @@ import { NestFactory } from '@nestjs/core';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { afterAll, afterEach, describe, expect, it } from '@jest/globals';
 import { loadConfiguration } from '#config';
+import { DiscoveryClientModule } from '#discovery-client';
 import { configMountOf } from '#registry-server/config-server/config-server-settings';
 import { isRegistryRoute, RegistryServerModule } from '#registry-server/index';
 import { ServedFolder } from '../../support/config-server.js';
+import { eventually } from '../../support/eventually.js';
+import { freePort } from '../../support/processes.js';
 
 const folder = new ServedFolder({ 'orders.yml': 'who: orders' });
 const SERVING = {
@@ -23,7 +26,10 @@ class HostController {
 
 let app: INestApplication | undefined;
 
-afterEach(() => app?.close());
+afterEach(async () => {
+  await app?.close();
+  app = undefined;
+});
 afterAll(() => folder.remove());
 
 describe.each(['Express', 'Fastify'])('a Config Server in a host on %s', (platform) => {
@@ -72,6 +78,26 @@ describe.each(['Express', 'Fastify'])('a Config Server in a host on %s', (platfo
     expect(await get('/config/orders/default')).toMatch(/^404 .*Cannot GET/);
     expect(await get('/eureka/muster/config')).toBe('404 ');
   });
+});
+
+it('has a discovery client in the same app publish the path', async () => {
+  const port = await freePort();
+  const registryUrl = `http://127.0.0.1:${port}/eureka/`;
+  const client = DiscoveryClientModule.forRoot({
+    name: 'both',
+    registryUrl,
+    muster: { client: { drainPeriod: 0 } },
+    eureka: { instance: { hostname: '127.0.0.1' } },
+  });
+  @Module({ imports: [RegistryServerModule.forRoot(SERVING), client] })
+  class Both {}
+  app = await NestFactory.create(Both, { logger: false, abortOnError: false, forceCloseConnections: true });
+  await app.listen(port, '127.0.0.1');
+  await eventually(async () =>
+    expect(await (await fetch(`${registryUrl}apps/BOTH`)).text()).toContain(
+      '<configPath>/config</configPath>',
+    ),
+  );
 });
 
 describe('the prefix', () => {

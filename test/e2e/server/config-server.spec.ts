@@ -19,6 +19,7 @@ const folder = new ServedFolder({
   'orders/page.html': '<script>${who}</script>',
   'orders/key.bin': BYTES,
   'cart.yml': 'size: 1',
+  'cart/application.yml': 'owner: cart',
   'broken.yml': 'password: "s3cret\n  - [',
 });
 let registry: RegistryApp;
@@ -42,10 +43,11 @@ async function listen(path: string, token = 'all', server = registry) {
     hasEnded: false,
     digests: () => stream.text.match(/(?<="digest":")[^"]+/g) ?? [],
   };
-  void (async () => {
+  const read = async () => {
     for await (const chunk of answer.body!) stream.text += Buffer.from(chunk).toString();
     stream.hasEnded = true;
-  })().catch(() => undefined);
+  };
+  read().catch(() => undefined);
   await eventually(() => expect(stream.text).toContain('\n\n'));
   return stream;
 }
@@ -230,6 +232,15 @@ describe('a registry that serves configuration', () => {
     expect(metrics).toMatch(/^muster_config_requests_total\{result="error"\} 1$/m);
     expect([health, metrics, ...registry.logs].join()).not.toContain('s3cret');
   });
+});
+
+it('keeps a limited login out of an unlisted folder where applications have folders', async () => {
+  const server = await start({
+    'spring.cloud.config.server.native.search-locations': `${folder.path},${folder.path}/{application}`,
+    ...tokenKeys({ orders: { roles: 'config', apps: 'orders' } }),
+  });
+  expect(await statusOf('/config/orders/default', 'orders', {}, server)).toBe(200);
+  expect(await statusOf('/config/orders/default/cart', 'orders', {}, server)).toBe(403);
 });
 
 describe('a registry with a source and no login', () => {

@@ -105,7 +105,10 @@ describe('Followers', () => {
     const { follow, change } = setUp();
     const [a, b] = [follow('a'), follow('b')];
     let finish!: (digest: string) => void;
-    await change({ a: new Promise((resolve) => (finish = resolve)), b: 'b2' });
+    const slow = new Promise<string>((resolve) => {
+      finish = resolve;
+    });
+    await change({ a: slow, b: 'b2' });
     expect(b.heard).toEqual(['b1', 'b2']);
     await change({ a: 'a3' });
     const late = follow('a', { digest: 'a3' });
