@@ -9,6 +9,9 @@ RUN npm pkg delete devDependencies peerDependenciesMeta.ioredis && npm prune --i
 RUN mkdir image && mv package.json node_modules dist assets image/ && chmod +x image/dist/apps/registry/muster.js
 
 FROM node:22-slim
+# A Config Server that serves a Git repository runs git, which needs the other two to reach a remote.
+RUN apt-get update && apt-get install -y --no-install-recommends git openssh-client ca-certificates \
+  && rm -rf /var/lib/apt/lists/*
 COPY --from=build /build/image /opt/muster
 RUN ln -s /opt/muster/dist/apps/registry/muster.js /usr/local/bin/muster \
   && install -d -o 1000 -g 1000 /var/lib/muster

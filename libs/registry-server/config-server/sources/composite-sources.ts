@@ -1,20 +1,20 @@
 import { type Clock, type Log, Slicer } from '#common';
 import type { ConfigQuery } from '#protocol';
-import { Feed } from '../../registry/change-log.js';
+import { Feed, type Subscribable } from '../../registry/change-log.js';
 import { NotInSourceError } from './config-errors.js';
-import type { ConfigSources, Freshness, SourceFile, SourceView } from './config-source.js';
+import type { ConfigSources, Freshness, SourceView } from './config-source.js';
 import { FolderSource } from './folder-source.js';
 import { Gate } from './gate.js';
+import { GitSource } from './git-source.js';
 import { checkQuery } from './query-check.js';
 import { RefusedSource } from './refused-source.js';
 import type { Plan } from './source-plan.js';
-import { allOf, type Source, type SourceContext } from './source.js';
+import { allOf, type Source, type SourceContext, SourceGroup } from './source.js';
 import { FOLDER_TIMES, type FolderTimes } from './watched-folder.js';
 
 /** All the sources of a registry, in order. A single source is a composite with one entry. */
-export class CompositeSources implements ConfigSources {
-  readonly changes: Feed<[]> = new Feed();
-  private readonly sources: readonly Source[];
+export class CompositeSources extends SourceGroup implements ConfigSources {
+  readonly changes: Subscribable<[]>;
   private started = false;
 
   constructor(
@@ -23,34 +23,30 @@ export class CompositeSources implements ConfigSources {
     private readonly log: Log,
     times: FolderTimes = FOLDER_TIMES,
   ) {
+    const changes = new Feed<[]>();
     const context: SourceContext = {
+      clock,
       log,
       slicer: new Slicer(clock),
       disk: new Gate(2),
-      remoteGit: new Gate(8),
+      remoteGit: new Gate(16),
       localGit: new Gate(4),
-      changed: () => this.changes.emit(),
+      changed: () => changes.emit(),
     };
-    this.sources = plan.sources.map((source) => {
-      if (source.kind === 'native') return new FolderSource(source, context, times);
-      return new RefusedSource(
-        source.kind === 'refused'
-          ? source
-          : { ...source, kind: 'refused', reason: 'Git is not supported yet' },
-      );
-    });
+    super(
+      plan.sources.map((source): Source => {
+        if (source.kind === 'native') return new FolderSource(source, context, times);
+        return source.kind === 'git' ? new GitSource(source, context) : new RefusedSource(source);
+      }),
+    );
+    this.changes = changes;
   }
 
-  start(): void {
+  override start(): void {
     if (this.started) return;
     this.started = true;
     for (const warning of this.plan.warnings) this.log.warn(warning);
-    for (const source of this.sources) source.start();
-  }
-
-  async close(): Promise<void> {
-    this.started = true;
-    await Promise.all(this.sources.map((source) => source.close()));
+    super.start();
   }
 
   catchUp(query: ConfigQuery, freshness: Freshness): Promise<void> | undefined {
@@ -72,13 +68,5 @@ export class CompositeSources implements ConfigSources {
     return results
       .flatMap((result) => (result.status === 'fulfilled' ? result.value : []))
       .map((view) => ({ ...view, version: undefined }));
-  }
-
-  *defaultFiles(): Iterable<SourceFile> {
-    for (const source of this.sources) yield* source.defaultFiles();
-  }
-
-  problems(): string[] {
-    return this.sources.flatMap((source) => source.problems());
   }
 }

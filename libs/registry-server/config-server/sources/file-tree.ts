@@ -7,6 +7,7 @@ import { matchesWildcards } from './path-patterns.js';
 
 export const MAX_FILE_BYTES = 16 * 2 ** 20;
 export const TOO_LARGE = `it is larger than ${MAX_FILE_BYTES / 2 ** 20} MiB`;
+export const MAX_DEPTH = 32;
 const MAX_LINKS = 16;
 const MAX_MATCHES = 5000;
 const MAX_VISITS = 1_000_000;

@@ -8,6 +8,7 @@ import {
   isPrivateName,
   joinPath,
   type LinkNode,
+  MAX_DEPTH,
   MAX_FILE_BYTES,
   TOO_LARGE,
   type TreeNode,
@@ -16,7 +17,6 @@ import type { Gate } from './gate.js';
 
 const MAX_ENTRIES = 50_000;
 const MAX_BYTES = 256 * 2 ** 20;
-const MAX_DEPTH = 32;
 const CHUNK_BYTES = 256 * 1024;
 
 export interface DiskFile extends FileNode {

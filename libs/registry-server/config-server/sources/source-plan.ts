@@ -224,6 +224,10 @@ class Planner {
       (key) => this.has(`${name}.${key}`) && !this.isOff(`${name}.${key}`),
     );
     if (unsupported) return this.refused(name, `${unsupported} is not supported`);
+    if (!remote.protocol.startsWith('http') && this.has(`${name}.password`))
+      this.warnings.push(
+        `${SERVER_PREFIX}.${name}.password has no effect: it is for http: and https: remotes.`,
+      );
     for (const [key, reason] of Object.entries(ALWAYS_ON)) this.warnIfOff(`${name}.${key}`, reason);
     return { kind: 'repository', name, settings, remote };
   }

@@ -1,5 +1,5 @@
-import type { Log, Slicer } from '#common';
-import type { ConfigSources } from './config-source.js';
+import type { Clock, Log, Slicer } from '#common';
+import type { ConfigSources, SourceFile } from './config-source.js';
 import type { Gate } from './gate.js';
 
 /** One entry of a composite, or the only source. It is given only queries that `checkQuery` has accepted. */
@@ -7,6 +7,7 @@ export type Source = Omit<ConfigSources, 'changes'>;
 
 /** What all the sources of a registry share. */
 export interface SourceContext {
+  readonly clock: Clock;
   readonly log: Log;
   readonly slicer: Slicer;
   /** Limits the calls to the file system, which share four threads with the rest of the process. */
@@ -24,4 +25,25 @@ export function allOf(waits: readonly (Promise<void> | undefined)[]): Promise<vo
   return waits.some(Boolean)
     ? Promise.all(waits.filter((wait) => wait !== undefined)).then(() => undefined)
     : undefined;
+}
+
+/** Does for several sources at once what needs no query. */
+export class SourceGroup {
+  constructor(protected readonly sources: readonly Source[]) {}
+
+  start(): void {
+    for (const source of this.sources) source.start();
+  }
+
+  async close(): Promise<void> {
+    await Promise.all(this.sources.map((source) => source.close()));
+  }
+
+  *defaultFiles(): Iterable<SourceFile> {
+    for (const source of this.sources) yield* source.defaultFiles();
+  }
+
+  problems(): string[] {
+    return this.sources.flatMap((source) => source.problems());
+  }
 }

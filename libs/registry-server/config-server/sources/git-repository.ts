@@ -1,0 +1,194 @@
+import { timerDelay, waitAtMost } from '#common';
+import type { ConfigQuery } from '#protocol';
+import { SourceUnavailableError } from './config-errors.js';
+import type { Freshness, SourceFile, SourceView } from './config-source.js';
+import { codeOf } from './folder-reader.js';
+import { areSameRefs, GitMirror, parseRefs, type Refs } from './git-mirror.js';
+import { GitObjects } from './git-objects.js';
+import { GitError } from './git-program.js';
+import { GitSnapshot, type SnapshotParts } from './git-snapshot.js';
+import type { RepositoryPlan } from './source-plan.js';
+import type { Source, SourceContext } from './source.js';
+
+/** How often a remote is asked if `refresh-rate` is 0, and while it is failing. */
+const POLL_MS = 5000;
+/** For this long after the start, requests wait for the first clone. Later ones get 503 until it has finished. */
+const FIRST_CLONE_WAIT_MS = 30_000;
+/** Spring takes a `timeout` of 0 to mean none. */
+const LONGEST_TIMEOUT_MS = 60_000;
+/** Spring's `timeout` is for each step of a connection, and listing a remote's branches takes about three. */
+const STEPS_OF_A_LISTING = 3;
+const REPAIR_INTERVAL_MS = 60_000;
+
+/**
+ * Follows one remote. A check lists the remote's branches and tags, and fetches only if they differ from those being
+ * served. One check runs at a time, and a failed one leaves the last snapshot in place.
+ */
+export class GitRepository implements Source {
+  private snapshot: GitSnapshot | undefined;
+  /** Why the last check failed. */
+  private failure: string | undefined;
+  /** Whether the current check has outlasted the patience of a request. */
+  private overdue = false;
+  private checkedOnce = false;
+  private running: Promise<void> | undefined;
+  /** What requests wait for. It covers a check that has not begun yet, so that each new request can join it. */
+  private nextCheck: Promise<void> | undefined;
+  /** Is set from the start until the first snapshot or failure, for at most `FIRST_CLONE_WAIT_MS`. */
+  private opening: Promise<void> | undefined;
+  private endOpening: () => void = () => undefined;
+  private repairedAt = -Infinity;
+  private timer: NodeJS.Timeout | undefined;
+  private readonly closing = new AbortController();
+  private readonly mirror: GitMirror;
+  private readonly parts: SnapshotParts;
+  private readonly timeoutMs: number;
+
+  constructor(
+    private readonly plan: RepositoryPlan,
+    private readonly context: SourceContext,
+  ) {
+    const { slicer } = context;
+    this.mirror = new GitMirror(plan, context, this.closing.signal);
+    const objects = new GitObjects(this.mirror, slicer);
+    this.parts = { plan, objects, slicer, unreadable: (error) => this.unreadable(error) };
+    this.timeoutMs = plan.settings.timeout * 1000 || LONGEST_TIMEOUT_MS;
+  }
+
+  start(): void {
+    const opened = new Promise<void>((resolve) => (this.endOpening = resolve));
+    this.opening = waitAtMost(FIRST_CLONE_WAIT_MS, opened).then(() => (this.opening = undefined));
+    void this.check();
+  }
+
+  async close(): Promise<void> {
+    this.closing.abort();
+    clearTimeout(this.timer);
+    await this.running;
+    await this.mirror.close();
+  }
+
+  catchUp(query: ConfigQuery, freshness: Freshness): Promise<void> | undefined {
+    if (this.opening) return this.opening.then(() => this.catchUp(query, freshness));
+    if (!this.snapshot || this.failure !== undefined || this.overdue || freshness.mayBeStale)
+      return undefined;
+    // A copy that was kept across a restart may be old, so the first check is waited for at any `refresh-rate`.
+    if (this.plan.settings.refreshRate !== 0 && this.checkedOnce) return undefined;
+    this.nextCheck ??= this.waitForNextCheck();
+    return this.nextCheck;
+  }
+
+  async views(query: ConfigQuery): Promise<SourceView[]> {
+    if (!this.snapshot) await this.opening;
+    if (this.snapshot) return this.snapshot.views(query);
+    throw new SourceUnavailableError(this.describe(this.failure ?? 'it is still being cloned'));
+  }
+
+  defaultFiles(): Iterable<SourceFile> {
+    return this.snapshot?.defaultFiles() ?? [];
+  }
+
+  problems(): string[] {
+    if (this.failure !== undefined) return [this.describe(this.failure)];
+    if (this.overdue) return [this.describe(`there was no answer for ${this.timeoutMs / 1000} s`)];
+    return this.snapshot || this.opening ? [] : [this.describe('it is still being cloned')];
+  }
+
+  private async waitForNextCheck(): Promise<void> {
+    let done = false;
+    const work = async (): Promise<void> => {
+      await this.running;
+      this.nextCheck = undefined;
+      if (this.failure === undefined) await this.check();
+      done = true;
+    };
+    await waitAtMost(this.timeoutMs, work());
+    if (!done) this.overdue = true;
+  }
+
+  private check(): Promise<void> {
+    if (this.closing.signal.aborted) return Promise.resolve();
+    clearTimeout(this.timer);
+    this.running ??= this.update().then(
+      () => this.checked(undefined),
+      (error: unknown) => this.checked(reasonOf(error)),
+    );
+    return this.running;
+  }
+
+  private async update(): Promise<void> {
+    const { mirror } = this;
+    const { slicer } = this.context;
+    if (!this.checkedOnce || this.failure !== undefined) await mirror.prepare();
+    if (!this.checkedOnce && (await mirror.exists()))
+      await this.publish().catch(() => (mirror.damaged = true));
+    const refs = await slicer.run(parseRefs(await mirror.listRemote(STEPS_OF_A_LISTING * this.timeoutMs)));
+    if (!mirror.damaged && (await this.isServed(refs))) return;
+    await mirror.update(refs);
+    await this.publish().catch((error: unknown) => {
+      this.noteDamage(error);
+      throw error;
+    });
+  }
+
+  private async publish(): Promise<void> {
+    const refs = await this.context.slicer.run(parseRefs(await this.mirror.listOwn()));
+    const snapshot = new GitSnapshot(refs, this.parts);
+    await snapshot.preload();
+    if (!snapshot.hasDefaultLabel && (this.snapshot?.hasDefaultLabel ?? true)) {
+      this.context.log.warn(
+        `The source ${this.plan.name} has no branch or tag for its default-label, so a request that names no label gets 404.`,
+      );
+    }
+    this.snapshot = snapshot;
+    this.endOpening();
+    if (!this.closing.signal.aborted) this.context.changed();
+  }
+
+  private isServed(refs: Refs): boolean | Promise<boolean> {
+    return this.snapshot !== undefined && this.context.slicer.run(areSameRefs(refs, this.snapshot.refs));
+  }
+
+  private checked(failure: string | undefined): void {
+    const before = this.failure;
+    this.failure = failure;
+    this.running = undefined;
+    this.overdue = false;
+    this.checkedOnce = true;
+    this.endOpening();
+    if (this.closing.signal.aborted) return;
+    const { log } = this.context;
+    const result = this.snapshot ? 'Its last commits are still served.' : 'Requests that need it get 503.';
+    if (failure !== undefined && failure !== before) log.warn(`${this.describe(failure)} ${result}`);
+    if (failure === undefined && before !== undefined)
+      log.log(`The source ${this.plan.name} can be read now.`);
+
+    const rateMs = this.plan.settings.refreshRate * 1000 || POLL_MS;
+    const delayMs = Math.min(rateMs < 0 ? Infinity : rateMs, failure === undefined ? Infinity : POLL_MS);
+    if (delayMs < Infinity) this.timer = setTimeout(() => void this.check(), timerDelay(delayMs)).unref();
+  }
+
+  private unreadable(error: unknown): never {
+    if (error instanceof SourceUnavailableError) throw error;
+    if (this.noteDamage(error)) void this.check();
+    throw new SourceUnavailableError(this.describe(reasonOf(error)));
+  }
+
+  /** If `git` cannot read the copy, somebody has removed files from it, and it is cloned anew. */
+  private noteDamage(error: unknown): boolean {
+    const now = this.context.clock.monotonicMs();
+    const isDamage = error instanceof GitError && error.exitCode !== undefined;
+    if (!isDamage || now - this.repairedAt < REPAIR_INTERVAL_MS) return false;
+    this.repairedAt = now;
+    this.mirror.damaged = true;
+    return true;
+  }
+
+  private describe(reason: string): string {
+    return `The source ${this.plan.name} cannot be read: ${reason}.`;
+  }
+}
+
+function reasonOf(error: unknown): string {
+  return error instanceof GitError ? error.message : `its copy on the disk cannot be used (${codeOf(error)})`;
+}
