@@ -78,8 +78,15 @@ function valueOf(wholes: Members): ValueNode | undefined {
 
 /** Text that replaces a number or boolean becomes one too if it spells one, so that `CACHE=false` is not truthy. */
 function typedLike(replaced: unknown, value: string | number | boolean): ValueNode {
-  const typed = typeof value === 'string' ? typedValueOf(value.toLowerCase()) : value;
-  return { kind: 'value', value: typed !== undefined && typeof typed === typeof replaced ? typed : value };
+  const text = String(value);
+  if (
+    typeof replaced === 'boolean' &&
+    typeof value === 'string' &&
+    /^(true|yes|on|1|false|no|off|0)$/i.test(text)
+  )
+    return { kind: 'value', value: /^(true|yes|on|1)$/i.test(text) };
+  const typed = typedValueOf(text);
+  return { kind: 'value', value: typeof replaced === 'number' && typeof typed === 'number' ? typed : value };
 }
 
 function orUnreadable(read: () => ValueNode): ValueNode {

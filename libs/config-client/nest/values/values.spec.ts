@@ -49,7 +49,7 @@ describe('the values of configServer()', () => {
   it('are overridden by variables, which keep the type and add no key', () => {
     const env = {
       DB_POOL_SIZE: '20',
-      DB_CACHE: 'FALSE',
+      DB_CACHE: 'Off',
       DB_MAXIDLE: 'none',
       DB_OTHER: 'x',
       DB: 'x',
