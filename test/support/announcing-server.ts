@@ -50,9 +50,11 @@ export class AnnouncingServer {
     if (request.headers.accept === 'text/event-stream') {
       this.streamsAsked++;
       response.writeHead(this.streamStatus, { 'content-type': 'text/event-stream' });
-      if (this.streamStatus !== 200) return void response.end();
-      this.streams.add(response.on('close', () => this.streams.delete(response)));
-      return this.announce(this.digest, [response]);
+      if (this.streamStatus === 200) {
+        this.streams.add(response.on('close', () => this.streams.delete(response)));
+        this.announce(this.digest, [response]);
+      } else response.end();
+      return;
     }
     this.reads.push(request);
     if (this.hangs) return;

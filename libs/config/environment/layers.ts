@@ -19,6 +19,8 @@ export interface Member {
  * source that has a key decides its value.
  */
 export class Layers {
+  /** An index for placeholders, of which a configuration may have thousands. It is made when first needed. */
+  private referable: Map<string, Property[]> | undefined;
   private readonly placeholders: Placeholders = new Placeholders(
     (name) => this.referredToAs(name),
     () => this.ipAddress(this),
@@ -96,16 +98,25 @@ export class Layers {
    * a key, because otherwise `server.port: ${SERVER_PORT:80}` would refer to itself.
    */
   private referredToAs(name: string): Property | undefined {
-    const sources = this.sources.filter((source) => !source.hiddenFromPlaceholders);
-    const wanted = relaxed(name);
-    if (name.includes('.')) return strongest(sources, ({ relaxedName }) => relaxedName === wanted);
+    this.referable ??= byRelaxedName(this.sources.filter((source) => !source.hiddenFromPlaceholders));
+    const alike = this.referable.get(relaxed(name)) ?? [];
+    if (name.includes('.')) return alike[0];
     const variable = name.toUpperCase().replaceAll('-', '_');
-    return strongest(
-      sources,
+    return alike.find(
       (each) =>
         each.name === name || (each.variable ? each.name === variable : kebabCase(each.name) === name),
     );
   }
+}
+
+/** Groups the properties that are spellings of one key. In each group, the one that takes precedence is first. */
+function byRelaxedName(sources: readonly Source[]): Map<string, Property[]> {
+  const groups = new Map<string, Property[]>();
+  for (const property of sources.flatMap(({ properties }) => properties.toReversed())) {
+    if (!groups.has(property.relaxedName)) groups.set(property.relaxedName, []);
+    groups.get(property.relaxedName)!.push(property);
+  }
+  return groups;
 }
 
 function strongest(

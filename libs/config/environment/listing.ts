@@ -1,5 +1,4 @@
 import type { Property, Source } from '../properties/property.js';
-import { looksEncrypted } from '../properties/secrets.js';
 import type { Layers } from './layers.js';
 
 /** One key of one source. */
@@ -41,12 +40,9 @@ export function listSources(layers: Layers, drawnBefore: ReadonlyMap<string, str
     layers.sources.map((source) => ({ ...source, properties: source.properties.map(withRandomValues) })),
   );
 
-  // Resolving a value searches all sources, so it is skipped for the many values that are plain text.
-  const encryptedPrefix = layers.find('jasypt.encryptor.property.prefix')?.text;
-  const isPlain = (text: string): boolean => !text.includes('${') && !looksEncrypted(text, encryptedPrefix);
   const listed = (property: Property): ListedProperty => {
     const { name, path, variable, origin, typed, text } = property;
-    const read = (): string => (isPlain(text) ? text : fixed.resolve(property).text);
+    const read = (): string => fixed.resolve(property).text;
     return { name, path, variable, origin, typed, isEmpty: text === '', read };
   };
   const sources = fixed.sources.map(({ isEnvironment, properties }) => ({

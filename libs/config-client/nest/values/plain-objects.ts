@@ -10,7 +10,10 @@ export class Unreadable {
 
 /** Sets a field without running a setter. An `undefined` value removes the field. */
 export function put(target: object, name: string, value: unknown, enumerable: boolean = true): void {
-  if (value === undefined) return void Reflect.deleteProperty(target, name);
+  if (value === undefined) {
+    Reflect.deleteProperty(target, name);
+    return;
+  }
   const access: PropertyDescriptor =
     value instanceof Unreadable
       ? {
