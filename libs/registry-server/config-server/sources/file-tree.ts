@@ -10,7 +10,6 @@ export const TOO_LARGE = `it is larger than ${MAX_FILE_BYTES / 2 ** 20} MiB`;
 export const MAX_DEPTH = 32;
 const MAX_LINKS = 16;
 const MAX_MATCHES = 5000;
-const MAX_VISITS = 1_000_000;
 
 export interface FileNode {
   readonly type: 'file';
@@ -71,8 +70,7 @@ export class FileTree<File extends FileNode = FileNode> {
    */
   *folders(pattern: string): Steps<string[]> {
     const found = new Set<string>();
-    const visits = { left: MAX_VISITS };
-    yield* this.collect('', partsOf(pattern), found, visits);
+    yield* this.collect('', partsOf(pattern), found);
     if (!/[*?]/.test(pattern) && [...found].some((path) => this.folder(path)?.unreadable))
       throw new SourceUnavailableError('A folder that the request needs cannot be read.');
     return [...found];
@@ -81,39 +79,39 @@ export class FileTree<File extends FileNode = FileNode> {
   /** Returns the files that lie directly in the folders that match a pattern. */
   *filesIn(pattern: string): Iterable<SourceFile> {
     const found = new Set<string>();
-    try {
-      Array.from(this.collect('', partsOf(pattern), found, { left: MAX_VISITS }));
-    } catch {
-      // The pattern matches too many folders. A request that has the same trouble reports it.
-    }
-    for (const folder of found) {
-      for (const name of this.folder(folder)!.entries.keys()) {
-        const file = this.file(folder, name);
-        if (file) yield file;
+    const steps = this.collect('', partsOf(pattern), found);
+    for (let done: boolean | undefined; !done; found.clear()) {
+      done = steps.next().done;
+      for (const folder of found) {
+        for (const name of this.folder(folder)!.entries.keys()) {
+          const file = this.file(folder, name);
+          if (file) yield file;
+        }
       }
     }
   }
 
-  private *collect(path: string, parts: string[], found: Set<string>, visits: { left: number }): Steps<void> {
-    if (--visits.left < 0 || found.size > MAX_MATCHES)
+  private *collect(path: string, parts: string[], found: Set<string>): Steps<void> {
+    if (found.size > MAX_MATCHES)
       throw new SourceUnavailableError(`A wildcard in the settings matches over ${MAX_MATCHES} folders.`);
     const folder = this.folder(path);
     const [part, ...rest] = parts;
     if (folder === undefined) return;
     if (part === undefined || folder.unreadable) return void found.add(path);
-    if (!/[*?]/.test(part)) return yield* this.collect(joinPath(path, part), rest, found, visits);
+    if (!/[*?]/.test(part)) return yield* this.collect(joinPath(path, part), rest, found);
 
-    if (part === '**') yield* this.collect(path, rest, found, visits);
+    if (part === '**') yield* this.collect(path, rest, found);
     const names: string[] = [];
+    let seen = 0;
     for (const [name, { type }] of folder.entries) {
       // Kubernetes keeps the versions of a ConfigMap in folders whose names begin with two dots. `**` follows no
       // links, because they may form a circle.
       const isCandidate = type === 'folder' || (type === 'link' && part !== '**');
       if (isCandidate && !name.startsWith('..') && matchesWildcards(part, name)) names.push(name);
-      if (--visits.left % 500 === 0) yield;
+      if (++seen % 500 === 0) yield;
     }
     for (const name of names.sort()) {
-      yield* this.collect(joinPath(path, name), part === '**' ? parts : rest, found, visits);
+      yield* this.collect(joinPath(path, name), part === '**' ? parts : rest, found);
       yield;
     }
   }

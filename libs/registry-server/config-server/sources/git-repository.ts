@@ -95,15 +95,18 @@ export class GitRepository implements Source {
   }
 
   private async waitForNextCheck(): Promise<void> {
-    let done = false;
-    const work = async (): Promise<void> => {
-      await this.running;
-      this.nextCheck = undefined;
-      if (this.failure === undefined) await this.check();
-      done = true;
-    };
-    await waitAtMost(this.timeoutMs, work());
-    if (!done) this.overdue = true;
+    await this.waitForRunningCheck();
+    this.nextCheck = undefined;
+    if (this.failure !== undefined || this.overdue) return;
+    void this.check();
+    await this.waitForRunningCheck();
+  }
+
+  private async waitForRunningCheck(): Promise<void> {
+    const { running } = this;
+    if (running === undefined) return;
+    await waitAtMost(this.timeoutMs, running);
+    if (this.running === running) this.overdue = true;
   }
 
   private check(): Promise<void> {

@@ -66,6 +66,8 @@ export class WatchedFolder {
   private wait: { events: number; ended: Promise<void> } | undefined;
   /** The files that look half written, each with the end of its time of doubt. */
   private readonly doubts = new Map<string, { over: boolean; ended: Promise<void> }>();
+  /** The new files that were too young to be read, since the folder was last quiet. */
+  private readonly withheld = new Set<string>();
   private warnedOfWatching = false;
   private readonly closing = new AbortController();
   private readonly watchers = new FolderWatchers(
@@ -139,11 +141,14 @@ export class WatchedFolder {
     let draft = this.tree;
     let changed = false;
     try {
-      for (let waits = 1; this.isDirty && waits <= MAX_WAITS; waits++) {
+      for (let waits = 1, limit = MAX_WAITS; this.isDirty && waits <= limit; waits++) {
         const before = this.events;
         await sleep(this.times.quietMs, undefined, { signal });
         if (this.events !== before && waits < MAX_WAITS) continue;
+        const withheld = this.withheld.size;
         const reading = await this.read(draft);
+        // A link that has just been swapped may lead to a new file, and must not be published without it.
+        if (this.withheld.size > withheld && waits === limit && limit < 4 * MAX_WAITS) limit++;
         draft = reading.tree;
         changed ||= reading.changed;
       }
@@ -158,6 +163,7 @@ export class WatchedFolder {
     }
     this.watchers.keepOnly(this.problem === undefined ? this.tree : undefined);
     for (const [path, { over }] of this.doubts) if (over && !this.isDirty) this.doubts.delete(path);
+    if (!this.isDirty || this.withheld.size > MAX_DIRTY_PATHS) this.withheld.clear();
     this.overdue = false;
     this.round = this.isDirty ? this.runRound() : undefined;
     if (changed) this.context.changed();
@@ -167,12 +173,21 @@ export class WatchedFolder {
     const { dirt } = this;
     this.dirt = noDirt();
     this.dirtyPaths = 0;
-    if (dirt.all) this.watchers.watchAbove(this.root);
-    const root = await this.context.disk.run(() => realpath(this.root));
+    if (dirt.all) {
+      // Adding a watcher blocks the event loop if a network mount hangs, so the disk must have answered just before.
+      await this.findRoot().catch(() => undefined);
+      this.closing.signal.throwIfAborted();
+      this.watchers.watchAbove(this.root);
+    }
+    const root = await this.findRoot();
     dirt.all ||= root !== this.realRoot || this.problem !== undefined;
     this.realRoot = root;
     const reader = this.readerOf(root);
     return { tree: await reader.readRoot(previous, dirt), changed: reader.changed };
+  }
+
+  private findRoot(): Promise<string> {
+    return this.context.disk.run(() => realpath(this.root));
   }
 
   /** Notes why a reading failed. Returns whether that changes what requests get. */
@@ -209,6 +224,7 @@ export class WatchedFolder {
   private isComplete(path: string, file: DiskFile, previous: DiskFile | undefined, stats: Stats): boolean {
     const isYoung = Math.abs(Date.now() - stats.ctimeMs) < this.times.quietMs * 0.8;
     if (isYoung || signatureOf(stats) !== file.signature) {
+      if (previous === undefined) this.withheld.add(path);
       this.touch(path);
       return false;
     }
@@ -258,7 +274,7 @@ export class WatchedFolder {
 
   private async poll(): Promise<void> {
     if (this.round) return;
-    const root = await this.context.disk.run(() => realpath(this.root)).catch(() => undefined);
+    const root = await this.findRoot().catch(() => undefined);
     if (root === undefined && this.missing) return;
     if (root !== undefined && root === this.realRoot && this.tree && this.problem === undefined)
       return this.readerOf(root).compare('', this.tree, (path) => this.touch(path));

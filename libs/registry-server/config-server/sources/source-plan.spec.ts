@@ -1,0 +1,144 @@
+import { join } from 'node:path';
+import { loadConfiguration } from '#config';
+import { withFiles } from '../../../../test/support/configuration-folder.js';
+import { parseLocation } from './folder-location.js';
+import { remoteOf } from './git-remote.js';
+import { RepositorySettings } from './git-settings.js';
+import { planSources } from './source-plan.js';
+
+/** Plans from lines of a properties file, in which `~` stands for `spring.cloud.config.server`. */
+function plan(lines: string[], env: Record<string, string> = {}) {
+  const files = { 'application.properties': lines.join('\n').replaceAll('~', 'spring.cloud.config.server') };
+  return withFiles(files, (cwd) => planSources(loadConfiguration({ cwd, env })));
+}
+
+function kinds(lines: string[], env?: Record<string, string>) {
+  return plan(lines, env).sources.map((source) =>
+    source.kind === 'git' && source.fallback.kind === 'refused' ? 'refused' : source.kind,
+  );
+}
+
+const GIT = '~.git.uri=/repo';
+const NATIVE = '~.native.search-locations=/config';
+const COMPOSITE = ['~.composite[0].type=git', '~.composite[0].uri=/a', '~.composite[0].search-paths=central'];
+const profiles = (names: string) => `spring.profiles.active=${names}`;
+
+describe('the choice of sources', () => {
+  it.each([
+    [[], []],
+    [['~.prefix=/config', '~.git.uri=${GIT_URI:}'], []],
+    [[GIT, '~.enabled=false'], []],
+    [[NATIVE], ['native']],
+    [[GIT, profiles('native')], ['git']],
+    [[GIT, NATIVE], ['git']],
+    [[GIT, NATIVE, profiles('dev'), 'spring.profiles.group.dev=native'], ['native']],
+    [
+      [GIT, NATIVE, profiles('git,native')],
+      ['native', 'git'],
+    ],
+    [
+      [GIT, NATIVE, profiles('git,native'), '~.git.order=1'],
+      ['git', 'native'],
+    ],
+    [[NATIVE, ...COMPOSITE, 'spring.profiles.include=composite'], ['git']],
+    [[profiles('native')], ['refused']],
+    [[profiles('vault')], ['refused']],
+    [
+      [GIT, profiles('git,jdbc')],
+      ['git', 'refused'],
+    ],
+    [
+      [GIT, '~.vault.host=vault'],
+      ['git', 'refused'],
+    ],
+    [[GIT, '~.vault.host=vault', profiles('git')], ['git']],
+    [[GIT, '~.jdbc.enabled=false'], ['git']],
+    [
+      [...COMPOSITE, '~.composite[1].type=svn'],
+      ['git', 'refused'],
+    ],
+    [[profiles('redis'), 'muster.cluster.redis.url=redis://cache'], []],
+  ])('%j gives %j', (lines, expected) => {
+    expect(kinds(lines)).toEqual(expected);
+  });
+
+  it('names a back end that it lacks, and a source that is set but not used', () => {
+    expect(plan(['~.awss3.bucket=b']).warnings.join()).toContain('has no awss3 back end');
+    expect(plan([GIT, NATIVE]).warnings.join()).toContain('server.native has no effect');
+    expect(plan([GIT, '~.git.force-pull=true', '~.git.clone-on-start=true']).warnings).toEqual([]);
+  });
+
+  it("lets variables replace a composite's list, or set one key of an entry", () => {
+    const lines = [...COMPOSITE, '~.composite[1].type=native', '~.composite[1].search-locations=/b'];
+    const entry = 'SPRING_CLOUD_CONFIG_SERVER_COMPOSITE_0';
+    expect(plan(lines, { [`${entry}_TYPE`]: 'git', [`${entry}_URI`]: '/c' }).sources).toMatchObject([
+      { fallback: { remote: { url: '/c' }, settings: { searchPaths: ['central'] } } },
+    ]);
+    expect(kinds(lines, { [`${entry}_PASSWORD`]: 'p' })).toEqual(['git', 'native']);
+    expect(kinds([], { [`${entry}_TYPE`]: 'native', [`${entry}_SEARCH_LOCATIONS`]: 'file:./c' })).toEqual([
+      'native',
+    ]);
+  });
+
+  it.each([
+    '~.git.timeout=5s',
+    '~.git.password=${NOT_SET}',
+    '~.git.password={cipher}hunter2',
+    '~.git.search-paths=../up',
+    '~.git.clone-submodules=true',
+    '~.git.host-key=hunter2',
+    '~.git.uri=https://user:hunter2@host/{application}',
+    '~.git.uri=https://user:hunter2/x@host/repo',
+  ])('refuses the source, and does not throw, for %s', (line) => {
+    expect(kinds([GIT, line])).toEqual(['refused']);
+    const { warnings } = plan([GIT, line]);
+    expect(warnings.join()).toContain('get 503');
+    expect(warnings.join()).not.toContain('hunter2');
+  });
+});
+
+describe('a search location', () => {
+  it.each([
+    ['file:./config', 'config', '', 'config/'],
+    ['classpath:/shared/', 'shared', '', 'shared/'],
+    ['optional:file:///a%20b/x-{profile}/y', '/a b', 'x-{profile}/y', '/a b/'],
+    ['file:{application}', '.', '{application}', ''],
+  ])('%s is divided into a root and a pattern', (written, root, pattern, shownRoot) => {
+    const absolute = root.startsWith('/') ? root : join('/work', root);
+    expect(parseLocation(written, '/work')).toMatchObject({ root: absolute, pattern, shownRoot });
+  });
+
+  it.each(['https://host/config', 'file:/a/{label}/../b'])('%s is refused', (written) => {
+    expect(typeof parseLocation(written, '/work')).toBe('string');
+  });
+});
+
+describe("a repository's URI", () => {
+  const remote = (uri: string) => remoteOf(Object.assign(new RepositorySettings(), { uri }), '/work');
+
+  it('loses its login, which is passed on separately', () => {
+    expect(remote('https://me:p%40ss@host/repo.git/')).toEqual({
+      protocol: 'https',
+      url: 'https://host/repo.git',
+      shown: 'https://host/repo.git',
+      login: { username: 'me', password: 'p@ss' },
+    });
+    expect(remote('ssh://git:secret@host:7999/repo')).toMatchObject({ url: 'ssh://git@host:7999/repo' });
+    expect(remote('git@host:team/repo.git')).toMatchObject({
+      protocol: 'ssh',
+      url: 'git@host:team/repo.git',
+    });
+    expect(remote('--upload-pack=x')).toMatchObject({ protocol: 'file', url: '/work/--upload-pack=x' });
+  });
+
+  it.each([
+    'ext::sh -c id',
+    'fd::3',
+    'ssh://-oProxyCommand=x/repo',
+    'ftp://host/repo',
+    'me:secret@host:repo',
+    'https://a:b%0Ac@host/r',
+  ])('%s is refused', (uri) => {
+    expect(typeof remote(uri)).toBe('string');
+  });
+});
