@@ -2,7 +2,9 @@ import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
 import { Module } from '@nestjs/common';
+import { ConfigModule, ConfigService } from '@nestjs/config';
 import { NestFactory } from '@nestjs/core';
+import { configServer } from '#config-client/nest/index';
 import { DiscoveryClientModule } from '#discovery-client/index';
 import { eventually } from '../support/eventually.js';
 import { startMuster } from '../support/muster-process.js';
@@ -39,6 +41,41 @@ beforeAll(async () => {
 afterAll(cleanUp);
 
 describe("from Spring's Config Server", () => {
+  it('configServer() gives a Nest app its values', async () => {
+    serve('shop', {
+      'shop.yml': `shop:
+        pool-size: 10
+        cache: on
+        url: postgres://\${NO_SUCH_HOST:localhost}/shop
+        replicas: [a, b]
+        pages: { 404: gone }
+        hosts: { "[a.com]": 1 }
+        id: 1234567890123456789`,
+      'shop-prod.yml': 'shop.replicas: [c]',
+    });
+    const loader = configServer({
+      spring: {
+        application: { name: 'shop' },
+        profiles: { active: 'prod' },
+        config: { import: `configserver:${url}` },
+      },
+    });
+    @Module({ imports: [ConfigModule.forRoot({ ignoreEnvFile: true, load: [loader] })] })
+    class AppModule {}
+    const app = await NestFactory.createApplicationContext(AppModule, { logger: false, abortOnError: false });
+    const values = app.get(ConfigService).get('shop');
+    await app.close();
+    expect(values).toEqual({
+      'pool-size': 10,
+      cache: true,
+      url: 'postgres://localhost/shop',
+      replicas: ['c'],
+      pages: { 404: 'gone' },
+      hosts: { 'a.com': 1 },
+      id: '1234567890123456789',
+    });
+  });
+
   it('a registry gets its login, and a Nest service gets the registry and its metadata', async () => {
     serve('registry', {
       'registry.yml': 'spring.security.user: { name: admin, password: not-in-prod }',
