@@ -218,7 +218,7 @@ spring:
         `eureka:
   client:
     healthcheck.enabled: true
-    instance-info-replication-interval-seconds: 10
+    instance-info-replication-interval-seconds: 1
     service-url.defaultZone: ${url}/eureka/
   instance:
     appname: orders

@@ -1,5 +1,6 @@
 package muster.spring;
 
+import org.springframework.boot.autoconfigure.condition.ConditionalOnClass;
 import org.springframework.boot.autoconfigure.condition.ConditionalOnProperty;
 import org.springframework.context.ConfigurableApplicationContext;
 import org.springframework.context.annotation.Bean;
@@ -14,5 +15,14 @@ public class ConfigRefreshAutoConfiguration {
   @Lazy(false)
   ConfigFollowing musterConfigFollowing(ConfigurableApplicationContext context) {
     return new ConfigFollowing(context);
+  }
+
+  @Configuration(proxyBeanMethods = false)
+  @ConditionalOnClass(name = "com.netflix.discovery.DiscoveryClient")
+  static class WithEureka {
+    @Bean
+    static QuickEurekaStop musterQuickEurekaStop() {
+      return new QuickEurekaStop();
+    }
   }
 }

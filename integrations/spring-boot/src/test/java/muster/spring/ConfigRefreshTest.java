@@ -4,6 +4,7 @@ import static muster.spring.Waiting.eventually;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import com.netflix.discovery.EurekaClient;
 import java.io.IOException;
 import java.util.Arrays;
 import java.util.List;
@@ -15,6 +16,7 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.ValueSource;
+import org.springframework.aop.framework.Advised;
 import org.springframework.boot.ApplicationRunner;
 import org.springframework.boot.BootstrapContext;
 import org.springframework.boot.context.event.ApplicationStartedEvent;
@@ -230,6 +232,17 @@ class ConfigRefreshTest extends AppTest {
     start(Shop.class, TokenInCode.class);
     awaitQuiet();
     expectEditToArrive(2);
+  }
+
+  @Test
+  void letsEurekasClientStopWithoutWaitingForItsNextReplication() throws Exception {
+    use("import", server.url());
+    startListed();
+    Object client = ((Advised) app.getBean(EurekaClient.class)).getTargetSource().getTarget();
+    assertThat(client)
+        .extracting(
+            "instanceInfoReplicator.scheduler.executeExistingDelayedTasksAfterShutdownPolicy")
+        .isEqualTo(false);
   }
 
   @Test
