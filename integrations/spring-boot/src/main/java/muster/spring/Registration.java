@@ -47,6 +47,9 @@ final class Registration {
   private volatile State state = State.UNSENT;
   private volatile boolean hasWithdrawn;
 
+  /** Withdraws again. It is set only if a stopping app has given up waiting for a write. */
+  private volatile Runnable afterLateWrite;
+
   Registration(
       Scheduler scheduler, Nodes nodes, Presence presence, SlowStart slowStart, InstanceInfo info) {
     this.scheduler = scheduler;
@@ -103,11 +106,13 @@ final class Registration {
 
   /** Runs a registration or a heartbeat, unless the record is stale or has left the registry. */
   <T> Optional<EurekaHttpResponse<T>> write(Supplier<EurekaHttpResponse<T>> request) {
+    boolean isSent = false;
     writes.readLock().lock();
     try {
       if (state == State.REPLACED || state == State.ENDED) {
         return Optional.empty();
       }
+      isSent = true;
       EurekaHttpResponse<T> response = request.get();
       if (isSuccess(response) && takesCalls(info)) {
         presence.noteListed();
@@ -115,6 +120,9 @@ final class Registration {
       return Optional.of(response);
     } finally {
       writes.readLock().unlock();
+      if (isSent && afterLateWrite != null) {
+        afterLateWrite.run();
+      }
     }
   }
 
@@ -146,24 +154,47 @@ final class Registration {
 
   /** Removes the entry, or lists it as {@code DOWN}. It takes up to 4 s, and tells if it worked. */
   boolean withdraw(boolean removes) {
+    endWrites();
+    hasWithdrawn = sendWithdrawal(removes);
+    return hasWithdrawn;
+  }
+
+  /**
+   * Withdraws a stopping app. A registration that is too slow to wait for may bring the entry back,
+   * so the withdrawal is repeated when it ends. In case it never does, the Eureka client's own
+   * cancel is let through as well. {@link #withdraw} does neither, because after a refresh a late
+   * cancel could remove the new record.
+   */
+  boolean leave(boolean removes) {
+    if (endWrites()) {
+      return withdraw(removes);
+    }
+    afterLateWrite = () -> sendWithdrawal(removes);
+    return sendWithdrawal(removes);
+  }
+
+  /** Stops new writes, waits for up to 1 s for those under way, and tells if they have ended. */
+  private boolean endWrites() {
     markEnded();
     try {
-      // A registration that arrived after the withdrawal would bring the entry back.
       if (writes.writeLock().tryLock(PENDING_WRITE_MS, TimeUnit.MILLISECONDS)) {
         writes.writeLock().unlock();
+        return true;
       }
     } catch (InterruptedException interrupted) {
       Thread.currentThread().interrupt();
     }
-    hasWithdrawn =
-        Failover.first(
-                scheduler,
-                nodes.attempts(),
-                WITHDRAWAL_MS,
-                node -> scheduler.supply(() -> withdrawAt(nodes.eurekaClient(node), removes)))
-            .exceptionally(error -> false)
-            .join();
-    return hasWithdrawn;
+    return false;
+  }
+
+  private boolean sendWithdrawal(boolean removes) {
+    return Failover.first(
+            scheduler,
+            nodes.attempts(),
+            WITHDRAWAL_MS,
+            node -> scheduler.supply(() -> withdrawAt(nodes.eurekaClient(node), removes)))
+        .exceptionally(error -> false)
+        .join();
   }
 
   private boolean withdrawAt(EurekaHttpClient client, boolean removes) {

@@ -38,7 +38,7 @@ final class Withdrawal implements Drain.Departure {
     for (RegistryLink link : links.current()) {
       boolean mayBeListed = link.registration.mayBeListed();
       link.registration.markEnded();
-      if (mayBeListed && link.registration.withdraw(link.removesEntryAtShutdown())) {
+      if (mayBeListed && link.registration.leave(link.removesEntryAtShutdown())) {
         withdrawn.add(link);
       } else {
         hasFailed |= mayBeListed;

@@ -6,6 +6,7 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import com.netflix.appinfo.ApplicationInfoManager;
 import com.netflix.discovery.EurekaClientConfig;
+import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.TimeUnit;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -37,6 +38,42 @@ class WithdrawalTest extends AppTest {
     assertThat(closeMs()).isGreaterThan(1400);
     assertThat(log).contains("serving for 1500 ms more");
     assertThat(registry.writes).endsWith("shop-1 cancelled").containsOnlyOnce("shop-1 cancelled");
+  }
+
+  /** Makes the app send a registration that the registry holds until the result is completed. */
+  private CompletableFuture<Void> holdRegistration() {
+    registry.takesRegistrations = new CompletableFuture<>();
+    registry.requests.clear();
+    registry.forget();
+    eventually(() -> assertThat(registry.requests).contains("POST /eureka/apps/SHOP"));
+    return registry.takesRegistrations;
+  }
+
+  @Test
+  void withdrawsAgainWhenSlowRegistrationArrivesAfterTheWithdrawal() throws InterruptedException {
+    registry.somePoll = true;
+    settings.put("muster.client.drain-period", "50s");
+    startListed();
+    CompletableFuture<Void> held = holdRegistration();
+    Thread closing = new Thread(app::close);
+    closing.start();
+    try {
+      eventually(() -> assertThat(registry.writes).contains("shop-1 cancelled"));
+      held.complete(null);
+      eventually(
+          () -> assertThat(registry.writes).contains("shop-1 UP").endsWith("shop-1 cancelled"));
+    } finally {
+      closing.interrupt();
+      closing.join();
+    }
+  }
+
+  @Test
+  void cancelsOnceMoreAtTheEndIfRegistrationIsStillUnanswered() {
+    startListed();
+    holdRegistration();
+    app.close();
+    assertThat(registry.writes).startsWith("shop-1 cancelled", "shop-1 cancelled");
   }
 
   static class OwnTransport {
