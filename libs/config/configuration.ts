@@ -26,6 +26,11 @@ export function profilesOf(configuration: Configuration): string[] {
   return activeProfiles(layersOf.get(configuration)!);
 }
 
+/** Returns a message with the configuration's decrypted values hidden, for an error that may quote a setting. */
+export function hideDecrypted(configuration: Configuration, message: string): string {
+  return layersOf.get(configuration)!.hideDecrypted(message);
+}
+
 /** Returns a binder for a caller that needs to know more about the values than `Configuration.bind` tells. */
 export function binderOf(configuration: Configuration): Binder {
   return new Binder(layersOf.get(configuration)!);
@@ -102,7 +107,7 @@ export class Configuration {
     const property = this.#layers.find(key);
     const given =
       property && displayed(key, this.#layers.resolve(property).shown, property.origin, looksSecret(key));
-    return new ConfigurationError(describeProblem(key, given, problem));
+    return new ConfigurationError(describeProblem(key, given, this.#layers.hideDecrypted(problem)));
   }
 
   /**

@@ -4,7 +4,14 @@ export * from './binding/settings.js';
 /** @internal Left out of the published types, which would otherwise load those of class-validator. */
 export { type ClassValidator, ValidatedBy } from './binding/rules.js';
 export { addToTree } from './settings-tree.js';
-export { cipherOf, Configuration, type EffectiveValue, profilesOf, validGroups } from './configuration.js';
+export {
+  cipherOf,
+  Configuration,
+  type EffectiveValue,
+  hideDecrypted,
+  profilesOf,
+  validGroups,
+} from './configuration.js';
 export type { TextCipher } from './encryption/text-cipher.js';
 export type { EncryptionOptions } from './encryption-options.js';
 export { ENCRYPTION_KEYS } from './encryption-settings.js';

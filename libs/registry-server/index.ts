@@ -11,4 +11,5 @@ export { configAccessWarnings } from './config-server/config-server-settings.js'
 export { SOURCE_KEYS, sourceWarnings } from './config-server/sources/source-settings.js';
 export { SERVER_KEYS, STANDALONE_KEYS } from './server-keys.js';
 export { Deployment } from './settings/settings.module.js';
+export { LimitSettings } from './settings/limit-settings.js';
 export { HttpSettings, ListenerSettings } from './settings/http-settings.js';

@@ -1,5 +1,5 @@
 import { afterEach, describe, expect, it } from '@jest/globals';
-import { Configuration } from '#config';
+import { cipherOf, Configuration, loadConfiguration } from '#config';
 import { KNOWN_KEYS, loadServerConfiguration } from '#registry-server/server-configuration';
 import { selfSigned } from '../support/certificates.js';
 import { muster } from '../support/command.js';
@@ -186,6 +186,27 @@ describe.each(['{cipher}0a1b', '{cipher}{key:a}0a1b', 'ENC(0a1b)'])('the encrypt
     expect(configuration.effective(KNOWN_KEYS)).toContainEqual(
       expect.objectContaining({ key: PASSWORD, source: 'the command line' }),
     );
+  });
+});
+
+describe('a value that encrypt.key decrypts', () => {
+  const env = { ENCRYPT_KEY: 'my-key' };
+  const encrypted = (text) =>
+    `{cipher}${cipherOf(withFiles({}, (cwd) => loadConfiguration({ cwd, env }))).encrypt(text)}`;
+
+  it('locks the registry', async () => {
+    const registry = await start(yml(`${PASSWORD}: "${encrypted('hunter2')}"`, { env }));
+    const status = async (headers) => (await fetch(`${registry.url}apps`, { headers })).status;
+    expect([await status({}), await status(login())]).toEqual([401, 200]);
+  });
+
+  it.each([
+    ['eureka.datacenter', 0],
+    ['server.ssl.key-store', 1],
+  ])('is not shown by muster check as %s', async (key, code) => {
+    const checked = await muster(['check', `--${key}=${encrypted('hunter2')}`], env);
+    expect(checked.code).toBe(code);
+    expect(checked.stdout + checked.stderr).toMatch(/^(?!.*(hunter2|my-key)).*\*{6}/s);
   });
 });
 

@@ -1,4 +1,4 @@
-import { type EffectiveValue, validGroups } from '#config';
+import { type EffectiveValue, hideDecrypted, validGroups } from '#config';
 import { CONFIG_CLIENT_KEYS } from '#config-client';
 import {
   configAccessWarnings,
@@ -33,9 +33,14 @@ export async function checkRegistry(
   ]);
   // Some mistakes show only when several keys are combined or a file is read. Building the server, without starting it,
   // finds those exactly as a real start would.
-  const app = await createStandaloneApp(configuration, false);
-  await app.close();
-  ManagementListener.of(configuration, app.getHttpServer());
+  try {
+    const app = await createStandaloneApp(configuration, false);
+    await app.close();
+    ManagementListener.of(configuration, app.getHttpServer());
+  } catch (error) {
+    if (error instanceof Error) error.message = hideDecrypted(configuration, error.message);
+    throw error;
+  }
   [...uncheckedLoginWarnings(configuration, true), ...configAccessWarnings(configuration)].forEach(warn);
   return values;
 }

@@ -3,12 +3,12 @@ import type { Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { constants } from 'node:os';
 import { type INestApplication, Logger } from '@nestjs/common';
-import { ConfigService } from '@nestjs/config';
-import { type Configuration, validGroups } from '#config';
+import { type Configuration, hideDecrypted, validGroups } from '#config';
 import { authority, type Log, messageOf } from '#common';
 import {
   contextPathOf,
   HttpSettings,
+  LimitSettings,
   ListenerSettings,
   loadServerConfiguration,
   LoggingSettings,
@@ -27,14 +27,15 @@ const SIGNALS = ['SIGTERM', 'SIGINT'] as const;
 /** Runs the standalone server until a signal stops it. If it cannot start, it prints why and exits with 1. */
 export async function serve(args: string[]): Promise<void> {
   let app: INestApplication<Server> | undefined;
+  let configuration: Configuration | undefined;
   for (const signal of SIGNALS) process.on(signal, exitAtOnce);
   try {
-    const configuration = await loadServerConfiguration({ args }, { log: earlyLog() });
+    configuration = await loadServerConfiguration({ args }, { log: earlyLog() });
     await checkPort(configuration.bind(ListenerSettings));
     app = await createStandaloneApp(configuration, new ServerLogger(configuration.bind(LoggingSettings)));
     const connections = new Connections(
       app.getHttpServer(),
-      app.get(ConfigService).getOrThrow<number>('muster.limits.max-connections'),
+      configuration.bind(LimitSettings).maxConnections,
       'Raise muster.limits.max-connections.',
     );
     const management = ManagementListener.of(configuration, app.getHttpServer());
@@ -45,7 +46,8 @@ export async function serve(args: string[]): Promise<void> {
     await listen(app, configuration);
     closeOnSignal(app, connections, management);
   } catch (error) {
-    process.stderr.write(`Muster cannot start: ${messageOf(error)}\n`);
+    const reason = configuration ? hideDecrypted(configuration, messageOf(error)) : messageOf(error);
+    process.stderr.write(`Muster cannot start: ${reason}\n`);
     await app?.close().catch(() => undefined);
     process.exit(1);
   }

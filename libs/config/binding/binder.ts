@@ -109,7 +109,9 @@ export class Binder {
       if (problem === undefined) continue;
       const safe =
         declared.secret && typeof value === 'string' && value ? problem.replaceAll(value, HIDDEN) : problem;
-      this.problems.push(describeProblem(declared.key, summarise(declared.key, given), safe));
+      this.problems.push(
+        describeProblem(declared.key, summarise(declared.key, given), this.layers.hideDecrypted(safe)),
+      );
     }
     return instance;
   }

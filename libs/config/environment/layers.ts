@@ -57,12 +57,17 @@ export class Layers {
 
   /** Returns the cipher for `{cipher}` values, or `undefined` if no key is set. Throws if the key cannot be used. */
   cipher(): TextCipher | undefined {
-    return (this.madeCipher ??= configuredCipher((key) => {
+    this.madeCipher ??= configuredCipher((key) => {
       const property = this.find(key);
       const resolved = property && this.placeholders.resolve(property);
       if (resolved?.problem !== undefined) throw new ConfigurationError(resolved.problem);
       return resolved?.text;
-    }));
+    });
+    return this.madeCipher;
+  }
+
+  hideDecrypted(message: string): string {
+    return this.placeholders.hideDecrypted(message);
   }
 
   text(key: string): string | undefined {

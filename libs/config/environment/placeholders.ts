@@ -60,6 +60,21 @@ export class Placeholders {
     }
   }
 
+  /** Hides each value that has been decrypted so far, wherever a message quotes it as a whole word or path. */
+  hideDecrypted(message: string): string {
+    // No message quotes a value whose name marks it as a secret. Hiding such a value anyway would give away a weak
+    // password, such as `password`, by the gap that it leaves in a sentence.
+    const texts = [...this.resolved]
+      .filter(([{ name }, { confidential }]) => confidential && !looksSecret(name))
+      .map(([, { text }]) => text.trim())
+      .filter((text) => text !== '' && message.includes(text))
+      .sort((a, b) => b.length - a.length);
+    return texts.reduce((hidden, text) => {
+      const escaped = text.replace(/[$()*+.?[\\\]^{|}]/g, '\\$&');
+      return hidden.replace(new RegExp(`(?<![\\w.-])${escaped}(?![.-]?\\w)`, 'g'), HIDDEN);
+    }, message);
+  }
+
   /** Decrypts a value that is encrypted as a whole. Without a key it is left for `checkEncryption` to refuse. */
   private decrypted({ name, relaxedName }: Property, resolved: Resolved): Resolved {
     const written = resolved.text.trimStart();

@@ -27,12 +27,12 @@ export function mayHoldKey(value: string): boolean {
 }
 
 /**
- * Whether a value, or the password in a URL, is encrypted in Spring Cloud's form `{cipher}…` or Jasypt's form
+ * Whether a value, or the login in a URL, is encrypted in Spring Cloud's form `{cipher}…` or Jasypt's form
  * `ENC(…)`. `customPrefix` is what the user configured in place of `ENC(`.
  */
 export function looksEncrypted(text: string, customPrefix?: string): boolean {
   if (customPrefix && text.trim().startsWith(customPrefix)) return true;
-  return /^\s*(\{cipher\}|ENC\(.*\)\s*$)|(:|password=)(\{cipher\}|ENC\([^)]*\)(@|&|$))/s.test(text);
+  return /^\s*(["']?\{cipher\}|ENC\(.*\)\s*$)|(:|\/\/|password=)(\{cipher\}|ENC\([^)]*\)(@|&|$))/s.test(text);
 }
 
 /**
