@@ -6,6 +6,7 @@ import {
   startJs,
   startPython,
   startSpring,
+  stopPlainSpring,
   type Client,
   type StartClient,
 } from './support/clients.js';
@@ -32,6 +33,7 @@ const STARTERS: Record<string, StartClient> = {
   'fargo-json': startFargoJson,
 };
 const NAMES = Object.keys(STARTERS).toSorted();
+const JAVA_CLIENTS = ['spring', 'jersey'];
 const XML_READERS = ['python', 'fargo-xml'];
 
 const VALUES = {
@@ -148,7 +150,11 @@ describe('real Eureka clients on Muster', () => {
   });
 
   it.each(NAMES)('the others see %s leave when it stops, and come back', async (name) => {
-    await clients.get(name).program.stop();
+    const { program } = clients.get(name);
+    const { app, instanceId } = await listed(name);
+    await (JAVA_CLIENTS.includes(name)
+      ? stopPlainSpring(program, registry, app, instanceId)
+      : program.stop());
     clients.delete(name);
     await expectAllToSee(NAMES.filter((other) => other !== name));
     expect(await listed(name)).toBeUndefined();

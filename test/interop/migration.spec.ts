@@ -8,7 +8,7 @@ import { writeCertificates } from './migration/certificates.js';
 import { startNginx } from './migration/nginx.js';
 import { Traffic } from './migration/traffic.js';
 import { execute } from './support/builds.mjs';
-import { expectNoLoss, startSpring, watchForLoss, type Client } from './support/clients.js';
+import { expectNoLoss, startSpring, stopPlainSpring, watchForLoss, type Client } from './support/clients.js';
 import { cleanUp, temporaryFolder } from './support/folders.js';
 import { getText, soon } from './support/http.js';
 import { START_MS, startEurekaServer } from './support/java.js';
@@ -201,7 +201,8 @@ describe('replacing a secured two-node Spring Cloud Eureka behind nginx', () => 
     const url = `${fleet.gateway.url}/late/hello`;
     await soon(async () => expect(await getText(url)).toBe('hello from late'));
 
-    await late.program.stop();
+    const { instanceId } = (await nodes.peer2.instances()).find(({ app }) => app === 'LATE');
+    await stopPlainSpring(late.program, nodes.peer2, 'LATE', instanceId);
     await soon(async () => expect((await fetch(url)).status).toBe(404));
     await expectFleetToCarryOn();
   });

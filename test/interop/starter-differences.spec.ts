@@ -3,9 +3,11 @@
 import { afterAll, beforeAll, describe, expect, it, jest } from '@jest/globals';
 import { type Provider, startProvider } from '../faults/support/services.js';
 import { type MusterProcess, startMuster } from '../support/muster-process.js';
+import { stopPlainSpring } from './support/clients.js';
 import { cleanUp } from './support/folders.js';
 import { getJson, soon } from './support/http.js';
 import { START_MS } from './support/java.js';
+import { RegistryApi } from './support/registry-api.js';
 import { pidOf, SpringApp } from './support/starter.js';
 
 const METADATA = { 'some_key.x': 'a "b" <c> & é\n', Upper: '', number: '007' };
@@ -55,7 +57,10 @@ describe.each(['oldest-service', 'spring-service'])('%s with and without the sta
   afterAll(cleanUp);
 
   it('registers the same entry', async () => {
-    expect(await expectSame(entryOf)).toMatchObject({ metadata: { team: 'a' } });
+    // With health checks, Spring registers as UP, then as DOWN until the app is ready, and then as UP again.
+    await soon(async () =>
+      expect(await expectSame(entryOf)).toMatchObject({ status: 'UP', metadata: { team: 'a' } }),
+    );
   });
 
   it('lists the same instances', async () => {
@@ -149,7 +154,10 @@ describe.each(['oldest-service', 'spring-service'])('%s with and without the sta
   });
 
   it('ends in the same way, and drains only with the starter, as listed', async () => {
-    const [plainCode, code] = await Promise.all([plain, withStarter].map((app) => app.program.stop()));
+    const [plainCode, code] = await Promise.all([
+      stopPlainSpring(plain.program, new RegistryApi(registry.url.replace(/\/$/, '')), 'SHOP', plain.id),
+      withStarter.program.stop(),
+    ]);
     expect(code).toBe(plainCode);
     expect(Object.keys(await registry.listed()).filter((key) => key.startsWith('SHOP'))).toEqual([]);
     // The app without the starter polls the registry and so hears of a shutdown late. Because such a client exists,

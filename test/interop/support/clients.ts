@@ -4,6 +4,7 @@ import { freePort, Program } from '../../support/processes.js';
 import { build, execute } from './builds.mjs';
 import { getJson, soon } from './http.js';
 import { printed, startJava, type JavaOptions } from './java.js';
+import type { RegistryApi } from './registry-api.js';
 
 type Metadata = Record<string, string>;
 
@@ -52,6 +53,27 @@ export async function startSpring(
     `--eureka.client.service-url.defaultZone=${serviceUrl}`,
   ];
   return new Client(await startJava(program, [...settings, ...args], options), port);
+}
+
+/**
+ * Stops a Spring program that lacks Muster's starter, checks that the registry has ended its lease, and returns the
+ * exit code.
+ *
+ * Such a program may be listed again after its own cancel. If a poll ends while its Eureka client is shutting down, a
+ * listener of that poll makes Spring build a new client, which registers as `STARTING` and is never shut down. A
+ * registration that was already under way can also arrive after the cancel. Either begins a new lease, which is
+ * removed here so that later steps do not see it.
+ */
+export async function stopPlainSpring(program: Program, registry: RegistryApi, app: string, id: string) {
+  const stoppedAt = Date.now();
+  const code = await program.stop();
+  const left = await registry.instance(app, encodeURIComponent(id));
+  if (left) {
+    // A lease keeps the time at which it was first UP, whatever its status is later. It is 0 if it has never been UP.
+    expect(left.leaseInfo.serviceUpTimestamp || Infinity).toBeGreaterThanOrEqual(stoppedAt);
+    await registry.write('DELETE', `apps/${app}/${encodeURIComponent(id)}`);
+  }
+  return code;
 }
 
 async function threeMoreFetches({ url }: Client) {
