@@ -62,7 +62,7 @@ export function signatureOf({ ino, size, mtimeMs, ctimeMs }: Stats): string {
 const totals = new WeakMap<DiskFolder, { entries: number; bytes: number }>();
 
 /**
- * Reads a folder into memory, with one call to the file system at a time. It never changes the tree that it is given,
+ * Reads a folder into memory. It never changes the tree that it is given,
  * and returns the very same nodes for whatever has not changed.
  */
 export class FolderReader {
@@ -116,25 +116,35 @@ export class FolderReader {
     this.hooks.entering(path, stats);
     const names = new Set([...(await this.list(path)), ...(previous?.entries.keys() ?? [])]);
     if (previous === undefined || previous.unreadable) this.changed = true;
-    return this.update(path, previous, names, undefined);
+    return this.update(path, previous, [...names], undefined);
   }
 
   /** Reads the entries `names` of a folder again. Without `dirt`, everything below them is compared too. */
   private async update(
     path: string,
     previous: DiskFolder | undefined,
-    names: Iterable<string>,
+    names: readonly string[],
     dirt: Dirt | undefined,
   ): Promise<DiskFolder> {
     const entries = new Map(previous?.entries);
-    for (const name of names) {
-      if (!this.isListed(path, name)) continue;
-      const before = entries.get(name);
-      const node = await this.readEntry(joinPath(path, name), before, dirt?.below.get(name));
-      if (identityOf(node) !== identityOf(before)) this.changed = true;
-      if (node) entries.set(name, node);
-      else entries.delete(name);
-    }
+    const queue = names.values();
+    const work = async (): Promise<void> => {
+      for (const name of queue) {
+        if (!this.isListed(path, name)) continue;
+        const before = entries.get(name);
+        const node = await this.readEntry(joinPath(path, name), before, dirt?.below.get(name));
+        if (identityOf(node) !== identityOf(before)) this.changed = true;
+        if (node) entries.set(name, node);
+        else entries.delete(name);
+      }
+    };
+    for (const result of await Promise.allSettled([work(), work()]))
+      if (result.status === 'rejected') throw result.reason;
+    // The folder, or one above it, may meanwhile have been replaced by a link that leaves the source.
+    const absolute = join(this.root, path);
+    if (relative(absolute, await this.call(() => realpath(absolute))) !== '')
+      throw Object.assign(new Error('The folder has moved.'), { code: 'ENOENT' });
+
     const folder: DiskFolder = { type: 'folder', entries };
     const total = { entries: entries.size, bytes: 0 };
     for (const node of entries.values()) {
@@ -153,12 +163,12 @@ export class FolderReader {
     dirt?: Dirt,
   ): Promise<DiskNode | undefined> {
     const folderBefore = before?.type === 'folder' ? before : undefined;
-    if (folderBefore && !folderBefore.unreadable && dirt && !dirt.all)
-      return this.update(path, folderBefore, [...dirt.below.keys()], dirt);
     this.seen.entries++;
     checked(this.seen);
     let stats: Stats | undefined;
     try {
+      if (folderBefore && !folderBefore.unreadable && dirt && !dirt.all)
+        return await this.update(path, folderBefore, [...dirt.below.keys()], dirt);
       stats = await this.call(() => lstat(join(this.root, path)));
       if (stats.isDirectory()) return await this.readFolder(path, stats, folderBefore);
       if (stats.isSymbolicLink()) return await this.readLink(path);
@@ -167,7 +177,7 @@ export class FolderReader {
       // A file that an event names is always read, because some file systems keep times only to the second.
       if (!dirt && fileBefore?.signature === signatureOf(stats) && !isWorthRetrying(fileBefore))
         return fileBefore;
-      const { file, after } = await this.readFile(path, stats);
+      const { file, after } = await this.call(() => this.readFile(path, stats!));
       return this.hooks.isComplete(path, file, fileBefore, after) ? file : before;
     } catch (error) {
       this.signal.throwIfAborted();
@@ -185,26 +195,21 @@ export class FolderReader {
     if (stats.size > MAX_FILE_BYTES) return { file: unreadable(stats, TOO_LARGE), after: stats };
     this.seen.bytes += stats.size;
     checked(this.seen);
-    const absolute = join(this.root, path);
     // The file may have been replaced since it was looked at. A link is then not followed, and a FIFO not waited for.
-    const handle = await this.call(() =>
-      open(absolute, constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK),
-    );
+    const flags = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK;
+    const handle = await open(join(this.root, path), flags);
     try {
       const content = Buffer.allocUnsafeSlow(stats.size);
       const hash = createHash('sha256');
       let size = 0;
       for (let more = true; more && size < stats.size;) {
         const length = Math.min(CHUNK_BYTES, stats.size - size);
-        const { bytesRead } = await this.call(() => handle.read(content, size, length, size));
+        const { bytesRead } = await handle.read(content, size, length, size);
         hash.update(content.subarray(size, size + bytesRead));
         size += bytesRead;
         more = bytesRead > 0;
       }
-      const after = await this.call(() => handle.stat());
-      // One of the folders above it may have been replaced by a link that leaves the source.
-      if (relative(absolute, await this.call(() => realpath(absolute))) !== '')
-        throw Object.assign(new Error('The file has moved.'), { code: 'ENOENT' });
+      const after = await handle.stat();
       const contentId = hash.digest('base64url');
       const signature = signatureOf(stats);
       return {
@@ -237,8 +242,10 @@ export class FolderReader {
   }
 
   private call<Result>(operation: () => Promise<Result>): Promise<Result> {
-    this.signal.throwIfAborted();
-    return this.disk.run(operation);
+    return this.disk.run(() => {
+      this.signal.throwIfAborted();
+      return operation();
+    });
   }
 }
 

@@ -10,7 +10,7 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { ORDERS, useSources } from '../../../../test/support/config-sources.js';
 import { eventually } from '../../../../test/support/eventually.js';
 import { InvalidQueryError, SourceUnavailableError } from './config-errors.js';
@@ -24,6 +24,9 @@ const scratch = useSources({
 });
 const open = (location: string, more: object = {}, times = {}) =>
   scratch.open({ native: { searchLocations: location.replaceAll('~', scratch.path), ...more } }, times);
+
+/** Two turns of the event loop always have a look at the operating system's events between them. */
+const eventsArrive = () => nextTurn().then(() => nextTurn());
 
 describe('a folder source', () => {
   it("lists locations in Spring's order, with placeholders, wildcards and the label's subfolder", async () => {
@@ -118,7 +121,7 @@ describe('a folder source', () => {
     await source.sources.catchUp(ORDERS, { mayBeStale: false });
     const before = source.changes();
     scratch.write({ 'master/f': '6' });
-    await sleep(2);
+    await eventsArrive();
     await source.texts('f');
     expect(source.changes()).toBe(before);
     expect(source.sources.catchUp(ORDERS, { mayBeStale: false })).toBeUndefined();
@@ -129,7 +132,7 @@ describe('a folder source', () => {
     const source = open('file:~');
     await source.texts('f');
     scratch.write({ f: '' });
-    await sleep(20);
+    await eventsArrive();
     const answer = source.texts('f');
     appendFileSync(join(scratch.path, 'f'), 'a: 2');
     await sleep(20);

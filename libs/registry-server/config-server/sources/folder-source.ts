@@ -129,7 +129,8 @@ export class FolderSource implements Source {
   }
 
   private describe(index: number): string {
-    const { problem = 'its disk does not answer' } = this.folders.get(this.plan.locations[index]!.root)!;
+    const folder = this.folders.get(this.plan.locations[index]!.root)!;
+    const problem = folder.problem ?? 'reading it is taking a long time';
     return `Search location ${index + 1} of the source ${this.plan.name} cannot be served: ${problem}.`;
   }
 }
