@@ -94,7 +94,7 @@ describe('a remote over HTTP', () => {
   it('keeps the last commit while it is down, lets no request wait, and recovers by polling', async () => {
     const remote = await serve();
     const source = scratch.open({ git: { uri: remote.uri } });
-    await source.shows('f', ['1']);
+    await source.expectAnnounced('f', ['1']);
     remote.mode = 'down';
     repo.commit({ f: '2' });
     expect(await source.texts('f')).toEqual(['1']);
@@ -103,7 +103,7 @@ describe('a remote over HTTP', () => {
     ]);
     expect(source.sources.catchUp(ORDERS, { mayBeStale: false })).toBeUndefined();
     remote.mode = 'up';
-    await source.shows('f', ['2']);
+    await source.expectAnnounced('f', ['2']);
     await eventually(() => expect(source.sources.problems()).toEqual([]));
   });
 
@@ -181,10 +181,10 @@ describe('the copy on the disk', () => {
   it('is cloned again if a killed git has left a lock in it', async () => {
     const basedir = join(scratch.path, 'base');
     const source = scratch.open({ git: { uri: repo.path, basedir, refreshRate: 1 } });
-    await source.shows('f', ['1']);
+    await source.expectAnnounced('f', ['1']);
     writeFileSync(join(basedir, readdirSync(basedir)[0]!, 'mirror/refs/heads/main.lock'), '');
     repo.commit({ f: '2' });
-    await source.shows('f', ['2']);
+    await source.expectAnnounced('f', ['2']);
   });
 });
 

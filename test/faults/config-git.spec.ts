@@ -74,7 +74,7 @@ describe('a Git source', () => {
     await source.texts('f');
     expect(source.sources.catchUp(ORDERS, { mayBeStale: false })).toBeUndefined();
     repo.commit({ f: '2' });
-    await source.shows('f', ['2']);
+    await source.expectAnnounced('f', ['2']);
   });
 
   it('searches the root and then the search-paths, and checks only those ahead of requests', async () => {

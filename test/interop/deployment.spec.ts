@@ -52,7 +52,8 @@ it('systemd finds nothing wrong with the unit', async () => {
 
 /**
  * Imitates `docker build` by running the Dockerfile's instructions with the local Node. The folder `root` stands in
- * for the image's file system, so it is put in front of each absolute path.
+ * for the image's file system, so it is put in front of each absolute path. The step that installs Debian's packages
+ * is left out, because it would change this machine.
  */
 async function buildImage(root) {
   const rooted = (text) => text.replace(/(?<=^|[ =])\/(?=\w)/g, `${root}/`);
@@ -84,7 +85,8 @@ async function buildImage(root) {
   for (const [, name, text] of readFileSync('Dockerfile', 'utf8')
     .replaceAll('\\\n', '')
     .matchAll(/^([A-Z]+) (.+)/gm))
-    if (!['FROM', 'USER', 'VOLUME', 'EXPOSE'].includes(name)) await instructions[name](rooted(text));
+    if (!['FROM', 'USER', 'VOLUME', 'EXPOSE'].includes(name) && !text.includes('apt-get'))
+      await instructions[name](rooted(text));
   return image;
 }
 

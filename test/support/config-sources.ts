@@ -55,7 +55,7 @@ export function useSources(defaultTimes: FolderTimes = FOLDER_TIMES) {
         },
 
         /** Waits until a change has been announced after which the file has these texts, with no request's help. */
-        async shows(path: string, texts: string[], query = ORDERS) {
+        async expectAnnounced(path: string, texts: string[], query = ORDERS) {
           const check = async () => {
             expect(changes).toBeGreaterThan(shownAt);
             expect(await read(path, query)).toEqual(texts);

@@ -97,7 +97,10 @@ export class FileTree<File extends FileNode = FileNode> {
     const folder = this.folder(path);
     const [part, ...rest] = parts;
     if (folder === undefined) return;
-    if (part === undefined || folder.unreadable) return void found.add(path);
+    if (part === undefined || folder.unreadable) {
+      found.add(path);
+      return;
+    }
     if (!/[*?]/.test(part)) return yield* this.collect(joinPath(path, part), rest, found);
 
     if (part === '**') yield* this.collect(path, rest, found);

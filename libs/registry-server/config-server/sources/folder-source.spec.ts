@@ -102,21 +102,21 @@ describe('a folder source', () => {
   it('announces an edit, a rename, a new subfolder and a deletion, but not a write of the same content', async () => {
     scratch.write({ f: '1' });
     const source = open('file:~');
-    await source.shows('f', ['1']);
+    await source.expectAnnounced('f', ['1']);
     scratch.write({ f: '2' });
-    await source.shows('f', ['2']);
+    await source.expectAnnounced('f', ['2']);
     scratch.write({ 'f.tmp': '3' });
     renameSync(join(scratch.path, 'f.tmp'), join(scratch.path, 'f'));
-    await source.shows('f', ['3']);
+    await source.expectAnnounced('f', ['3']);
     scratch.write({ 'master/f': '4' });
-    await source.shows('f', ['3', '4']);
+    await source.expectAnnounced('f', ['3', '4']);
     rmSync(join(scratch.path, 'master'), { recursive: true });
     scratch.write({ 'master/f': '5' });
-    await source.shows('f', ['3', '5']);
+    await source.expectAnnounced('f', ['3', '5']);
     scratch.write({ 'master/f': '6' });
-    await source.shows('f', ['3', '6']);
+    await source.expectAnnounced('f', ['3', '6']);
     rmSync(join(scratch.path, 'f'));
-    await source.shows('f', ['6']);
+    await source.expectAnnounced('f', ['6']);
 
     await source.sources.catchUp(ORDERS, { mayBeStale: false });
     const before = source.changes();
@@ -145,7 +145,7 @@ describe('a folder source', () => {
     const source = open('file:~', {}, { emptiedMs: 10 });
     await source.texts('f');
     scratch.write({ f: '' });
-    await source.shows('f', ['']);
+    await source.expectAnnounced('f', ['']);
   });
 
   it("follows the swap of a ConfigMap's ..data link, and of a link above the folder", async () => {
@@ -158,24 +158,24 @@ describe('a folder source', () => {
     swap('..data/f', 'one/map/f');
     swap('one', 'current');
     const source = open('file:~/current/map');
-    await source.shows('f', ['1']);
+    await source.expectAnnounced('f', ['1']);
 
     scratch.write({ 'one/map/..2/f': '2' });
     swap('..2', 'one/map/..data');
     rmSync(join(scratch.path, 'one/map/..1'), { recursive: true });
-    await source.shows('f', ['2']);
+    await source.expectAnnounced('f', ['2']);
     expect([...source.sources.defaultFiles()].map(({ path }) => path)).toEqual(['f']);
     swap('two', 'current');
-    await source.shows('f', ['3']);
+    await source.expectAnnounced('f', ['3']);
     scratch.write({ 'two/map/f': '4' });
-    await source.shows('f', ['4']);
+    await source.expectAnnounced('f', ['4']);
   });
 
   it('answers 503 until its folder appears, and keeps the last files when it vanishes', async () => {
     const source = open('file:~/a/b');
     await expect(source.texts('f')).rejects.toThrow(SourceUnavailableError);
     scratch.write({ 'a/b/f': '1' });
-    await source.shows('f', ['1']);
+    await source.expectAnnounced('f', ['1']);
 
     renameSync(join(scratch.path, 'a/b'), join(scratch.path, 'a/old'));
     await eventually(() =>
@@ -185,7 +185,7 @@ describe('a folder source', () => {
     );
     expect(await source.texts('f')).toEqual(['1']);
     scratch.write({ 'a/b/f': '2' });
-    await source.shows('f', ['2']);
+    await source.expectAnnounced('f', ['2']);
     expect(source.sources.problems()).toEqual([]);
   });
 
@@ -194,9 +194,9 @@ describe('a folder source', () => {
     mkdirSync(join(scratch.path, 'in'));
     linkSync(join(scratch.path, 'outside'), join(scratch.path, 'in/f'));
     const source = open('file:~/in', {}, { pollMs: 10 });
-    await source.shows('f', ['1']);
+    await source.expectAnnounced('f', ['1']);
     writeFileSync(join(scratch.path, 'outside'), '22');
-    await source.shows('f', ['22']);
+    await source.expectAnnounced('f', ['22']);
   });
 
   it('refuses a file that is too large, and serves the others', async () => {

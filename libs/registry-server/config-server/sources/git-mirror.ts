@@ -183,6 +183,9 @@ export function* areSameRefs(one: Refs, other: Refs): Steps<boolean> {
 }
 
 export function* recordsOf(output: Buffer, terminator: string): Iterable<Buffer> {
-  for (let start = 0, end: number; (end = output.indexOf(terminator, start)) >= 0; start = end + 1)
+  let start = 0;
+  for (let end = output.indexOf(terminator); end >= 0; end = output.indexOf(terminator, start)) {
     yield output.subarray(start, end);
+    start = end + 1;
+  }
 }

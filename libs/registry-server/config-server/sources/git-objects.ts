@@ -97,7 +97,8 @@ export class GitObjects {
     let batch = this.openBatch;
     if (!batch || batch.bytes + size > MAX_BATCH_BYTES || batch.ids.length >= MAX_BATCH_FILES) {
       const ids: string[] = [];
-      batch = this.openBatch = { ids, bytes: 0, contents: this.readBatch(ids) };
+      batch = { ids, bytes: 0, contents: this.readBatch(ids) };
+      this.openBatch = batch;
     }
     batch.ids.push(id);
     batch.bytes += size;

@@ -56,8 +56,12 @@ export class GitRepository implements Source {
   }
 
   start(): void {
-    const opened = new Promise<void>((resolve) => (this.endOpening = resolve));
-    this.opening = waitAtMost(FIRST_CLONE_WAIT_MS, opened).then(() => (this.opening = undefined));
+    const opened = new Promise<void>((resolve) => {
+      this.endOpening = resolve;
+    });
+    this.opening = waitAtMost(FIRST_CLONE_WAIT_MS, opened).then(() => {
+      this.opening = undefined;
+    });
     void this.check();
   }
 
@@ -124,7 +128,9 @@ export class GitRepository implements Source {
     const { slicer } = this.context;
     if (!this.checkedOnce || this.failure !== undefined) await mirror.prepare();
     if (!this.checkedOnce && (await mirror.exists()))
-      await this.publish().catch(() => (mirror.damaged = true));
+      await this.publish().catch(() => {
+        mirror.damaged = true;
+      });
     const refs = await slicer.run(parseRefs(await mirror.listRemote(STEPS_OF_A_LISTING * this.timeoutMs)));
     if (!mirror.damaged && (await this.isServed(refs))) return;
     await mirror.update(refs);
@@ -168,7 +174,7 @@ export class GitRepository implements Source {
 
     const rateMs = this.plan.settings.refreshRate * 1000 || POLL_MS;
     const delayMs = Math.min(rateMs < 0 ? Infinity : rateMs, failure === undefined ? Infinity : POLL_MS);
-    if (delayMs < Infinity) this.timer = setTimeout(() => void this.check(), timerDelay(delayMs)).unref();
+    if (delayMs < Infinity) this.timer = setTimeout(() => this.check(), timerDelay(delayMs)).unref();
   }
 
   private unreadable(error: unknown): never {
