@@ -36,7 +36,17 @@ function onTheWire(request) {
 /** Runs wrk with one thread on a workload for `size` instances, and returns the requests answered per second. */
 export async function rateOf(origin, workload, size, seconds, connections = 64) {
   const file = join(scratch, `${workload}-${size}`);
-  if (!existsSync(file)) writeFileSync(file, WORKLOADS[workload](size).map(onTheWire).join(''));
+  if (!existsSync(file)) writeRequests(file, WORKLOADS[workload](size));
+  return replay(origin, file, seconds, connections);
+}
+
+/** Saves requests in the form that `replay` sends. */
+export function writeRequests(file, requests) {
+  writeFileSync(file, requests.map(onTheWire).join(''));
+}
+
+/** Has wrk send the requests in `file` over and over, and returns the requests answered per second. */
+export async function replay(origin, file, seconds, connections) {
   const args = [
     '-t1',
     `-c${connections}`,
@@ -52,6 +62,6 @@ export async function rateOf(origin, workload, size, seconds, connections = 64) 
   const [output, [code]] = await Promise.all([text(wrk.stdout), once(wrk, 'exit')]);
   assert.equal(code, 0, `wrk failed:\n${output}`);
   const result = JSON.parse(output.trim().split('\n').at(-1));
-  assert.equal(result.failed, 0, `Some ${workload} failed:\n${output}`);
+  assert.equal(result.failed, 0, `Some requests of ${file} failed:\n${output}`);
   return result.requests / result.seconds;
 }
