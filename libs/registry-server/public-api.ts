@@ -1,4 +1,6 @@
 export type { ActionType, Instance, InstanceStatus, Metadata } from '#protocol';
+export type { ConfigAnswerOptions } from './config-server/answers/answer-options.js';
+export type * from './config-server/sources/source-options.js';
 export { InstanceRegistry } from './events/instance-registry.js';
 export type { EurekaServerOptions } from './eureka-server-options.js';
 export { type InstanceEvent, type RegistryEvent, RegistryEvents } from './events/registry-events.js';

@@ -1,7 +1,7 @@
 // The options of `RegistryServerModule` that name the sources of a Config Server. options-drift.ts checks them
 // against the settings classes.
 
-interface FolderOptions {
+export interface ConfigFolderOptions {
   /** The folders to serve, of which a later one overrides an earlier one. Default: none. */
   searchLocations?: readonly string[];
   /** Whether a subfolder that is named after the label overrides its folder. Default: `true`. */
@@ -16,7 +16,7 @@ interface FolderOptions {
   order?: number | undefined;
 }
 
-interface ProxyOptions {
+export interface GitProxyOptions {
   /** The proxy's host. Default: none. */
   host?: string | undefined;
   /** The proxy's port. Default: none. */
@@ -29,7 +29,7 @@ interface ProxyOptions {
   password?: string | undefined;
 }
 
-interface RepositoryOptions {
+export interface GitRepositoryOptions {
   /** An `https:`, `http:`, `ssh:`, `git:` or `file:` URI, or `user@host:path`. Default: none. */
   uri?: string | undefined;
   /** The branch, tag or commit of a request that names none. Default: `main`. */
@@ -53,7 +53,7 @@ interface RepositoryOptions {
   /** Whether the remote's TLS certificate is accepted without a check. Default: `false`. */
   skipSslValidation?: boolean;
   /** The proxies for remotes, under the names `http` and `https`. Default: none. */
-  proxy?: Record<string, ProxyOptions>;
+  proxy?: Record<string, GitProxyOptions>;
   /** The text of a private key for SSH. Default: none. */
   privateKey?: string | undefined;
   /** The passphrase of the private key. Default: none. */
@@ -72,19 +72,19 @@ interface RepositoryOptions {
   ignoreLocalSshSettings?: boolean;
 }
 
-interface PatternOptions extends RepositoryOptions {
+export interface GitPatternOptions extends GitRepositoryOptions {
   /** The requests that this repository answers, as `application/profile`. By default its name. */
   pattern?: readonly string[];
 }
 
-interface GitOptions extends RepositoryOptions {
+export interface ConfigGitOptions extends GitRepositoryOptions {
   /** Repositories that answer for some applications in place of `uri`. Default: none. */
-  repos?: Record<string, PatternOptions>;
+  repos?: Record<string, GitPatternOptions>;
   /** If profiles choose both a folder and a repository, the one with the lower number wins. Default: none. */
   order?: number | undefined;
 }
 
-interface CompositeEntryOptions extends GitOptions, FolderOptions {
+export interface ConfigCompositeOptions extends ConfigGitOptions, ConfigFolderOptions {
   /** `git` or `native`. The other options of an entry are those of that type. Default: none. */
   type?: string | undefined;
 }
@@ -93,11 +93,11 @@ export interface ConfigSourceOptions {
   /** Whether configuration is served once a source is set. Default: `true`. */
   enabled?: boolean;
   /** Serves configuration from folders. */
-  native?: FolderOptions;
+  native?: ConfigFolderOptions;
   /** Serves configuration from a Git repository. */
-  git?: GitOptions;
+  git?: ConfigGitOptions;
   /** Several sources, of which an earlier one overrides a later one. Default: none. */
-  composite?: readonly CompositeEntryOptions[];
+  composite?: readonly ConfigCompositeOptions[];
   /** Whether a label must exist in every repository. Otherwise one that lacks it is skipped. Default: `true`. */
   failOnCompositeError?: boolean;
 }
