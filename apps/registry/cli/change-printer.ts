@@ -55,12 +55,13 @@ export class ChangePrinter {
     this.print('removed', previous, '');
   }
 
-  /** Prints that a source of the registry's Config Server has changed. The event does not say for which application. */
+  /**
+   * Prints that a source of the registry's Config Server has changed. JSON output leaves this out, because scripts
+   * expect an instance in each of its lines.
+   */
   configChanged(): void {
-    const time = new Date(this.clock.wallMs()).toISOString();
-    this.terminal.line(
-      this.json ? JSON.stringify({ time, event: 'config' }) : `${time} config  a source has changed`,
-    );
+    if (this.json) return;
+    this.terminal.line(`${new Date(this.clock.wallMs()).toISOString()} config  a source has changed`);
   }
 
   private print(event: WatchEvent, instance: Instance, detail: string): void {
