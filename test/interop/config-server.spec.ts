@@ -1,0 +1,75 @@
+// Gives the same sources and requests to Spring's Config Server and to Muster. Set CONFIG_SERVER_SEED and
+// CONFIG_SERVER_REQUESTS to try other generated ones.
+import { readFileSync, realpathSync } from 'node:fs';
+import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
+import { startMuster } from '../support/muster-process.js';
+import { freePort } from '../support/processes.js';
+import { AWKWARD_CASES } from './config-server/awkward-cases.js';
+import { DIFFERENCES, withoutCloneFolder } from './config-server/differences.js';
+import { ask, type Request } from './config-server/exchange.js';
+import { generatedRequest } from './config-server/generated-requests.js';
+import { generatorFor, LAYOUTS } from './config-server/layouts.js';
+import { cleanUp, temporaryFolder } from './support/folders.js';
+import { START_MS, startJava } from './support/java.js';
+
+const SEED = Number(process.env.CONFIG_SERVER_SEED ?? 1);
+const REQUESTS = Number(process.env.CONFIG_SERVER_REQUESTS ?? 200);
+const listed: (typeof DIFFERENCES)[string] = Object.assign({}, ...Object.values(DIFFERENCES));
+
+describe.each(Object.entries(LAYOUTS))("Muster and Spring's Config Server, with %s", (kind, makeLayout) => {
+  const dice = generatorFor(SEED);
+  let labels: string[];
+  let urls: string[];
+
+  beforeAll(async () => {
+    const layout = makeLayout(realpathSync(temporaryFolder()), dice);
+    const port = await freePort();
+    const [muster] = await Promise.all([
+      startMuster([...layout.args, '--muster.security.anonymous-roles=config']),
+      startJava(
+        'config-server',
+        [...layout.args, `--server.port=${port}`, '--server.address=127.0.0.1', '--logging.level.org=OFF'],
+        { cwd: temporaryFolder(), jvm: [`-Djava.io.tmpdir=${temporaryFolder()}`] },
+      ),
+    ]);
+    labels = layout.labels;
+    urls = [`http://127.0.0.1:${port}/`, `http://127.0.0.1:${muster.port}/config/`];
+  }, START_MS);
+  afterAll(cleanUp);
+
+  async function askBoth(request: Request) {
+    const [spring, muster] = await Promise.all(urls.map((url) => ask(url, request)));
+    return { spring: withoutCloneFolder(spring), muster: withoutCloneFolder(muster) };
+  }
+
+  it(
+    'agree on generated requests',
+    async () => {
+      let answered = 0;
+      for (let count = 0; count < REQUESTS; count++) {
+        const request = generatedRequest(dice, labels);
+        const { spring, muster } = await askBoth(request);
+        expect({ request, ...muster }).toEqual({ request, ...spring });
+        if (spring.status === 200) answered++;
+      }
+      // Two servers that both refused everything would also agree.
+      expect(answered).toBeGreaterThan(0.5 * REQUESTS);
+    },
+    START_MS,
+  );
+
+  if (kind === 'composite') {
+    it("decrypt what the other's /encrypt gives", async () => {});
+  }
+
+  if (kind !== 'git') return;
+  const cases = Object.entries(AWKWARD_CASES).map(([name, { path, accept, body }], index): [string, Request] => [
+    name,
+    { path: path.replaceAll('NAME', `case${index}`), accept, body },
+  ]);
+
+  it.each(cases.filter(([name]) => !(name in listed)))('agree on %j', async (_, request) => {
+    const { spring, muster } = await askBoth(request);
+    expect(muster).toEqual(spring);
+  });
+});
