@@ -8,7 +8,7 @@ import { AWKWARD_CASES } from './config-server/awkward-cases.js';
 import { DIFFERENCES, withoutCloneFolder } from './config-server/differences.js';
 import { ask, type Request } from './config-server/exchange.js';
 import { generatedRequest } from './config-server/generated-requests.js';
-import { generatorFor, LAYOUTS } from './config-server/layouts.js';
+import { CIPHER, generatorFor, LAYOUTS } from './config-server/layouts.js';
 import { cleanUp, temporaryFolder } from './support/folders.js';
 import { START_MS, startJava } from './support/java.js';
 
@@ -39,7 +39,7 @@ describe.each(Object.entries(LAYOUTS))("Muster and Spring's Config Server, with 
 
   async function askBoth(request: Request) {
     const [spring, muster] = await Promise.all(urls.map((url) => ask(url, request)));
-    return { spring: withoutCloneFolder(spring), muster: withoutCloneFolder(muster) };
+    return { spring: withoutCloneFolder(spring), muster };
   }
 
   it(
@@ -59,7 +59,22 @@ describe.each(Object.entries(LAYOUTS))("Muster and Spring's Config Server, with 
   );
 
   if (kind === 'composite') {
-    it("decrypt what the other's /encrypt gives", async () => {});
+    it('both encrypt with the key', async () => {
+      for (const path of ['encrypt', 'encrypt/orders/prod']) {
+        const { spring, muster } = await askBoth({ path, body: 'a b+é=' });
+        expect({ ...muster, body: CIPHER.decrypt(muster.body as string) }).toEqual({
+          ...spring,
+          body: CIPHER.decrypt(spring.body as string),
+        });
+      }
+      const { spring, muster } = await askBoth({ path: 'encrypt/status' });
+      expect(muster).toEqual(spring);
+    });
+
+    it('differ on plain-text-encrypt', async () => {
+      const { spring, muster } = await askBoth({ path: 'orders/default/main/sealed.properties' });
+      expect([spring.body, muster.body]).toEqual([expect.stringContaining('a={cipher}'), 'a=sesame']);
+    });
   }
 
   if (kind !== 'git') return;
@@ -72,4 +87,20 @@ describe.each(Object.entries(LAYOUTS))("Muster and Spring's Config Server, with 
     const { spring, muster } = await askBoth(request);
     expect(muster).toEqual(spring);
   });
+
+  it.each(Object.entries(listed))('differ on %j', async (name, [springStatus, musterStatus, text = '']) => {
+    const { spring, muster } = await askBoth(new Map(cases).get(name));
+    expect([spring.status, muster.status]).toEqual([springStatus, musterStatus]);
+    expect(muster).not.toEqual(spring);
+    expect(`${muster.type} ${muster.body}`).toContain(text);
+  });
+});
+
+it('the manual lists the differences', () => {
+  const manual = readFileSync(new URL('../../docs/config-differences.md', import.meta.url), 'utf8');
+  const rows = manual
+    .split('## Differences from Spring')[1]
+    .split('\n## ')[0]
+    .match(/(?<=^\| )[^|]+/gm);
+  expect(rows.slice(2).map((cell) => cell.trim())).toEqual(Object.keys(DIFFERENCES));
 });

@@ -4,7 +4,7 @@ export type Files = Record<string, string | Buffer>;
 
 export const NAMES = ['orders', 'billing', 'order-desk'];
 export const PROFILES = ['dev', 'prod', 'eu', 'eu-west'];
-export const PLAIN_FILES = ['nginx.conf', 'README', 'web/page.html', 'secrets.json'];
+export const PLAIN_FILES = ['nginx.conf', 'README', 'web/page.html', 'data.json'];
 
 const WORDS = ['a', 'b', 'db', 'max-size', 'Url', 'x_1'];
 /** Values that mean the same with or without brackets around them, as the items of a list in brackets must. */
@@ -78,8 +78,8 @@ export class FileGenerator {
 
   private plainFile(path: string) {
     const placeholder = this.pick(['${base.name}', '${a.b:none}', '${unset}', '\\\\${base.name}', '${db}', 'é']);
-    const secret = path.endsWith('.json') ? this.secrets[0] : 'none';
-    return `{ "path": "${path}", "value": "${path.endsWith('.json') ? '${base.name}' : placeholder}", "secret": "${secret}" }\n`;
+    const secret = path.endsWith('.json') ? 'none' : this.secrets[0];
+    return `{ "path": "${path}", "value": "${placeholder}", "secret": "${secret}" }\n`;
   }
 
   /** `mayDirect` says that the file may include profiles, define groups and import other files. */

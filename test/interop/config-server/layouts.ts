@@ -15,10 +15,11 @@ export interface Layout {
   labels: string[];
 }
 
+export const CIPHER = cipherOf(loadConfiguration({ env: { ENCRYPT_KEY: KEY } }));
+const sealed = (text: string) => `{cipher}${CIPHER.encrypt(text)}`;
+
 export function generatorFor(seed: number) {
-  const encrypt = (key: string, text: string) =>
-    `{cipher}${cipherOf(loadConfiguration({ options: { encrypt: { key } }, env: {} })).encrypt(text)}`;
-  return new FileGenerator(seed, [encrypt(KEY, 'sesame'), encrypt(KEY, 'é 010'), '{cipher}00ff']);
+  return new FileGenerator(seed, [sealed('sesame'), sealed('é 010'), '{cipher}00ff']);
 }
 
 export const LAYOUTS = {
@@ -35,8 +36,9 @@ export const LAYOUTS = {
         '--spring.profiles.active=native',
         `${SERVER}.native.search-locations=${locations.map((each) => `file:${root}/${each}`)}`,
         `${SERVER}.native.version=7`,
-        `${SERVER}.overrides.db=forced`,
-        `${SERVER}.overrides.kept=$\\{client.value}`,
+        // Spring lists overrides in the order of their keys' hashes, which is this one.
+`${SERVER}.overrides.kept=$\\{client.value}`,
+`${SERVER}.overrides.db=forced`,
         `--encrypt.key=${KEY}`,
       ],
     };
@@ -64,6 +66,7 @@ export const LAYOUTS = {
   composite(root: string, dice: FileGenerator): Layout {
     const labels = repository(join(root, 'repo'), dice, ['', 'config/']);
     write(root, dice.files(['folder/', 'folder/main/', 'folder/v1.0/'], 0.3));
+write(root, { 'folder/sealed.properties': `a=${sealed('sesame')}` });
     return {
       labels,
       args: [
@@ -74,7 +77,7 @@ export const LAYOUTS = {
         `${SERVER}.composite[1].uri=${root}/repo/.git`,
         `${SERVER}.composite[1].search-paths=conf*`,
         `${SERVER}.reverse-location-order=true`,
-        `${SERVER}.encrypt.plain-text-encrypt=true`,
+`${SERVER}.encrypt.plain-text-encrypt=true`,
         `${SERVER}.encrypt.prefix-invalid-properties=false`,
         `--encrypt.key=${KEY}`,
       ],

@@ -89,7 +89,7 @@ export class AnswerBuilder {
     for (const view of this.views) {
       const selected = await selectDocuments(view, this.query, this.context);
       sources = [...sources, ...selected];
-      for (const { found, isImported } of selected) if (!isImported) paths.add(found.file.path);
+      for (const { found } of selected) if (found.importedAs === undefined) paths.add(found.file.path);
     }
     return { sources, paths: [...paths] };
   }

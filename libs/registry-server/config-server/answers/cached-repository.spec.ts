@@ -4,7 +4,7 @@ import { eventually } from '../../../../test/support/eventually.js';
 import { FakeClock, SleepingClock } from '../../../../test/support/fake-clock.js';
 import { useRepositories } from '../../../../test/support/memory-sources.js';
 import { SourceUnavailableError } from '../sources/config-errors.js';
-import { BoundedCache } from './bounded-cache.js';
+import { BoundedCache } from '../sources/bounded-cache.js';
 
 const serve = useRepositories();
 const FILES = { 'application.yml': 'shared: 1', 'orders.yml': 'a: 1', 'billing.yml': 'b: 1' };

@@ -3,7 +3,7 @@ import type { ConfigQuery } from '#protocol';
 import { Feed } from '../../registry/change-log.js';
 import type { ConfigSources, Freshness } from '../sources/config-source.js';
 import { AnswerBuilder, type BuilderContext } from './answer-builder.js';
-import { BoundedCache } from './bounded-cache.js';
+import { BoundedCache } from '../sources/bounded-cache.js';
 import type {
   AnswerOptions,
   ConfigAnswer,

@@ -5,7 +5,10 @@ import type { Freshness } from '../sources/config-source.js';
 export interface ConfigAnswer {
   readonly body: Buffer;
   readonly contentType: string;
-  /** The `path` of each file that went into the answer, so that a login can be refused another application's files. */
+  /**
+   * The `path` of each file that went into the answer, so that a login can be refused another application's files.
+   * What a file imports counts as a part of that file, and is not listed.
+   */
   readonly paths: readonly string[];
 }
 

@@ -29,7 +29,6 @@ export interface SelectedDocument {
   readonly name: string;
   readonly document: ServedDocument;
   readonly found: FoundFile;
-  readonly isImported: boolean;
 }
 
 /** What a document or the request brings in, before and after the profiles are known. Earlier entries override later. */
@@ -86,13 +85,13 @@ class Selection {
   async run(included: readonly string[]): Promise<{ documents: SelectedDocument[]; lateIncludes: string[] }> {
     const { pacer } = this.context;
     const places = [this.view.locations.map((location): Place => ({ location, path: '' }))];
-    this.root.early = await this.read(places, [], false);
+    this.root.early = await this.read(places, []);
     await this.followImports(undefined);
 
     // Spring's server ignores groups and includes when a client asks for `default`, as it does to learn its profiles.
     const addsProfiles = this.requested[0]?.toLowerCase() !== 'default';
     const profiles = addsProfiles ? await pacer.run(this.activeProfiles(included)) : this.requested;
-    this.root.late = await this.read(places, profiles, false);
+    this.root.late = await this.read(places, profiles);
     await this.followImports(profiles);
     moveProfilesUp(this.root);
 
@@ -104,7 +103,7 @@ class Selection {
   }
 
   /** Reads the files of some places that have not been read yet, and returns their documents. */
-  private async read(groups: Place[][], profiles: readonly string[], isImported: boolean): Promise<Entry[]> {
+  private async read(groups: Place[][], profiles: readonly string[]): Promise<Entry[]> {
     const all = await this.context.pacer.run(this.search.find(groups, profiles));
     const entries: Entry[] = [];
     for (const found of all.toReversed()) {
@@ -115,13 +114,13 @@ class Selection {
       if (this.documents > MAX_DOCUMENTS)
         throw new InvalidQueryError(`The request matches over ${MAX_DOCUMENTS} documents.`);
       const own = documents.map((document, index): Entry => {
-        const name = found.location.nameOf(found.file, documents.length === 1 ? undefined : index);
+        const name = found.location.nameOf(found.file, documents.length === 1 ? undefined : index, found.importedAs);
         const isActive = document.directives === NO_DIRECTIVES;
         return {
           name,
           document,
           found,
-          isImported,
+          
           isActive,
           movesUp: found.isForProfile,
           early: [],
@@ -146,7 +145,7 @@ class Selection {
       entry.isActive = await pacer.run(this.applies(entry, profiles));
       if (!entry.isActive || directives.imports.length === 0) continue;
       await this.followImports(profiles, entry);
-      const imported = await this.read(await pacer.run(this.importsOf(entry)), profiles ?? [], true);
+      const imported = await this.read(await pacer.run(this.importsOf(entry)), profiles ?? []);
       await this.followImports(profiles, { early: imported, late: [] });
       entry[profiles ? 'late' : 'early'] = imported;
       if (profiles) moveProfilesUp(entry);
@@ -178,7 +177,7 @@ class Selection {
         throw new SourceUnavailableError(`The files have over ${MAX_IMPORTS} imports.`);
       groups.push(targets.flatMap((target) => importedPlace(found, target) ?? []));
       if (groups.at(-1)!.length < targets.length || item.includes('*')) {
-        const rule = 'The server follows only paths from the importing file, with no prefix or wildcard.';
+        const rule = 'The server follows only relative paths within the source, with no prefix or wildcard.';
         this.context.warn(found, `An import in ${shown(found.file.path)} is not followed. ${rule}`);
       }
       yield;

@@ -1,7 +1,7 @@
 import { messageOf } from '#common';
 import { SourceUnavailableError } from '../sources/config-errors.js';
 import type { SourceFile } from '../sources/config-source.js';
-import { BoundedCache } from './bounded-cache.js';
+import { BoundedCache } from '../sources/bounded-cache.js';
 import type { Decryption } from './files/decryption.js';
 import { type Extension, type ParsedFile, parseFile } from './files/parsed-file.js';
 import { BrokenFileError, MAX_FILE_BYTES } from './files/values.js';

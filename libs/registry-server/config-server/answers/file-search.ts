@@ -9,8 +9,10 @@ const MAX_LOOKUPS = 500_000;
 /** A place that configuration is read from: a folder, or one file together with its variants for profiles. */
 export interface Place {
   readonly location: SearchLocation;
-  /** The path from `location`. That of a folder is empty or ends in `/`. */
+  /** The path from `location`, or for an import that in the whole source. That of a folder is empty or ends in `/`. */
   readonly path: string;
+  /** The entry of `spring.config.import` that names this place, if one does. */
+  readonly importedAs?: string;
 }
 
 export interface FoundFile extends Place {
@@ -39,9 +41,10 @@ export class FileSearch {
               throw new InvalidQueryError(
                 'The request has too many names and profiles for this many folders.',
               );
-            const file = place.location.find(path);
+            const { location, importedAs } = place;
+const file = importedAs === undefined ? location.find(path) : location.findInSource(path);
             if (file)
-              found.push({ location: place.location, path, file, extension, isForProfile: suffix !== '' });
+              found.push({ ...place, path, file, extension, isForProfile: suffix !== '' });
             yield;
           }
         }
@@ -67,15 +70,16 @@ export class FileSearch {
   }
 }
 
-/** Returns the place that a file's `spring.config.import` names, or `undefined` if it is not a relative path. */
-export function importedPlace(importer: Place, target: string): Place | undefined {
+/** Returns the place that a file's `spring.config.import` names, or `undefined` if that is not in its source. */
+export function importedPlace({ location, file }: FoundFile, target: string): Place | undefined {
   const relative = target
     .trim()
     .replace(/^optional:/, '')
     .replace(/^resource:/, '');
   if (/^(\/|[a-z][a-z\d*]*:)/i.test(relative)) return undefined;
-  const path = posix.join(posix.dirname(importer.path), relative);
-  return { location: importer.location, path: path === './' ? '' : path };
+  const path = posix.join(posix.dirname(file.path), relative);
+  if (path.startsWith('../')) return undefined;
+return { location, path: path === './' ? '' : path, importedAs: target.trim() };
 }
 
 /** Finds a plain file. The first location that has it wins, and there a variant such as `nginx-prod.conf` does. */

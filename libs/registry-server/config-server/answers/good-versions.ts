@@ -1,7 +1,7 @@
 import { type Clock, type Log, LogRateLimiter, type Steps } from '#common';
 import { SourceUnavailableError } from '../sources/config-errors.js';
 import type { SourceFile } from '../sources/config-source.js';
-import { BoundedCache } from './bounded-cache.js';
+import { BoundedCache } from '../sources/bounded-cache.js';
 import type { Failure, FileParser } from './file-parser.js';
 import { type Extension, extensionOf, type ParsedFile } from './files/parsed-file.js';
 import type { Pacer } from './pacer.js';

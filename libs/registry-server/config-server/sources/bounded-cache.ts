@@ -26,4 +26,9 @@ export class BoundedCache<Value> {
     this.weight -= this.entries.get(key)?.weight ?? 0;
     this.entries.delete(key);
   }
+
+  clear(): void {
+    this.entries.clear();
+    this.weight = 0;
+  }
 }

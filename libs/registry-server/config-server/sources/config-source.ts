@@ -18,11 +18,13 @@ export interface SourceFile {
 export interface SearchLocation {
   /** Finds a file by its path from this folder. Nothing outside the source is ever found, through a link either. */
   find(path: string): SourceFile | undefined;
+  /** Finds a file by its `path` in the whole source, which is how a file that another one imports is found. */
+  findInSource(path: string): SourceFile | undefined;
   /**
    * Returns the name that Spring gives to a property source from `file`. `document` is the number, from 0, of a
-   * document in a file that has several.
+   * document in a file that has several. `importedAs` is the entry of `spring.config.import` that led to the file.
    */
-  nameOf(file: SourceFile, document?: number): string;
+  nameOf(file: SourceFile, document?: number, importedAs?: string): string;
 }
 
 /** What one source holds for one query. It does not change, so an answer never mixes two versions. */

@@ -149,10 +149,11 @@ function searchLocation(
 ): SearchLocation {
   return {
     find: (path) => tree.file(folder, path),
-    nameOf({ path }: SourceFile, document?: number): string {
+findInSource: (path) => tree.file('', path),
+    nameOf({ path }: SourceFile, document?: number, importedAs?: string): string {
       if (document === undefined) return `${onClassPath ? 'classpath:/' : 'file:'}${shownRoot}${path}`;
       const resource = `${onClassPath ? 'class path resource' : 'file'} [${shownRoot}${path}]`;
-      const via = writtenRoot + (pattern && `${pattern}/`);
+      const via = importedAs ?? writtenRoot + (pattern && `${pattern}/`);
       return `Config resource '${resource}' via location '${via}' (document #${document})`;
     },
   };

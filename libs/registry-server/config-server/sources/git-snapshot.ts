@@ -141,7 +141,8 @@ export class GitSnapshot {
     }
     const nameOf = ({ path }: SourceFile, document?: number): string =>
       `${this.parts.plan.remote.shown}/${path}${document === undefined ? '' : ` (document #${document})`}`;
-    return [...folders].map((folder) => ({ find: (path) => tree.file(folder, path), nameOf }));
+    const findInSource = (path: string): SourceFile | undefined => tree.file('', path);
+return [...folders].map((folder) => ({ find: (path) => tree.file(folder, path), findInSource, nameOf }));
   }
 
   private searchPaths(): string[] {

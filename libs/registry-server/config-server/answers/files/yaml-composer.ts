@@ -10,8 +10,9 @@ type Item = Yaml.CST.CollectionItem;
 /** About how many entries the `yaml` package composes in a millisecond or two. */
 const ENTRIES_PER_PART = 200;
 
-// The package's own check for repeated keys takes quadratic time, so yaml-values.ts makes that check.
-const OPTIONS = { schema: 'failsafe', uniqueKeys: false, keepSourceTokens: true } as const;
+// The package's own check for repeated keys takes quadratic time, so yaml-values.ts makes that check. Its strict mode
+// would take the gap that a cut leaves for a part of the next key, and refuse that key as too long.
+const OPTIONS = { schema: 'failsafe', uniqueKeys: false, strict: false, keepSourceTokens: true } as const;
 
 /**
  * Turns a syntax tree into documents. The `yaml` package composes a document in one go, which for a large one would
@@ -54,7 +55,12 @@ export class YamlComposer {
     }
     const [first, ...later] = parts.map(({ items }) => items);
     (token as { items: Item[] }).items = first!;
-    if (later.length > 0) this.laterParts.set(token, later);
+    if (later.length > 0) {
+      this.laterParts.set(token, later);
+      // The package places some errors where the previous collection ended, so an empty entry marks that place.
+      const offset = offsetOf(later.at(-1)!.at(-1)!, token);
+      if (token.type !== 'flow-collection') first!.push({ start: [{ type: 'space', offset, indent: 0, source: '' }] });
+    }
     return parts[0]!.entries;
   }
 
@@ -84,7 +90,7 @@ export class YamlComposer {
   /** Composes some entries of a collection as a document of their own. */
   private compose(whole: Collection, items: Item[]): Yaml.Document.Parsed {
     const [first, ...rest] = items as [Item, ...Item[]];
-    const offset = (first.start[0] ?? first.key ?? first.value ?? whole).offset;
+    const offset = offsetOf(first, whole);
     const comma = first.start.findIndex(({ type }) => type === 'comma');
     if (whole.type === 'flow-collection' && comma < 0)
       throw new BrokenFileError('a comma is missing.', this.source.lineAt(offset));
@@ -93,4 +99,8 @@ export class YamlComposer {
     const composer = new this.yaml.Composer(OPTIONS);
     return [...composer.compose([{ type: 'document', offset, start: [], value }])][0]!;
   }
+}
+
+function offsetOf({ start, key, value }: Item, whole: Collection): number {
+  return (start[0] ?? key ?? value ?? whole).offset;
 }

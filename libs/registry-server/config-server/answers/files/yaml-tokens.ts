@@ -1,6 +1,6 @@
 import type * as Yaml from 'yaml';
 import type { Steps } from '#common';
-import { lazyRequire } from '#config';
+import { lazyRequire, YAML_EXPLANATIONS } from '#config';
 import { BrokenFileError } from './values.js';
 
 export const MAX_DEPTH = 64;
@@ -9,6 +9,8 @@ const MAX_LEXEMES = 1_000_000;
 /** Each repair reads the file again, so the number of repairs is limited by what they read in total. */
 const MAX_REPAIRED_CHARACTERS = 16 * 1024 * 1024;
 const LEXEMES_PER_STEP = 200;
+/** Valid YAML has at most a comma, an anchor and a tag for each level between two values. */
+const MAX_SIGNS_IN_A_ROW = 2 * MAX_DEPTH + 3;
 
 export interface YamlTokens {
   /** The text that the tokens' offsets refer to. It has the file's lines, but some may be indented further. */
@@ -40,12 +42,20 @@ function* tokensOrRepair(text: string, mayRepair: boolean): Steps<YamlTokens | s
   const tokens: Yaml.CST.Token[] = [];
   let triesRepair = mayRepair;
   let count = 0;
+  let signs = 0;
   for (const lexeme of new Lexer().lex(text)) {
-    if (enclosed.follow(lexeme, parser.offset) === 'cut short' && triesRepair) {
+    const state = enclosed.follow(lexeme, parser.offset);
+    if (state === 'cut short' && triesRepair) {
       const repaired = yield* withValueIndented(text, enclosed.start);
       if (repaired !== undefined) return repaired;
       triesRepair = false;
     }
+    // The package makes an error for each mistake in one entry before it returns, which takes seconds if there are
+    // very many. The two kinds of mistake that can be repeated like that are therefore found here.
+    if (!/^[\s#]/.test(lexeme)) signs = /^[,&!]/.test(lexeme) ? signs + 1 : 0;
+    if (signs > MAX_SIGNS_IN_A_ROW)
+      throw new BrokenFileError(YAML_EXPLANATIONS.UNEXPECTED_TOKEN!, lineAt(parser.offset));
+    if (state !== 'scalar' && lexeme.startsWith('"') && lexeme.includes('\\')) checkEscapes(lexeme, lineAt(parser.offset));
     for (const token of parser.next(lexeme)) tokens.push(token);
     if (parser.stack.length > MAX_DEPTH || ++count > MAX_LEXEMES || tokens.length > MAX_LEXEMES / 10) {
       const problem = `it has over ${MAX_DEPTH} levels, or too many words and signs.`;
@@ -54,6 +64,13 @@ function* tokensOrRepair(text: string, mayRepair: boolean): Steps<YamlTokens | s
     if (count % LEXEMES_PER_STEP === 0) yield;
   }
   return { text, tokens: [...tokens, ...parser.end()], lineAt };
+}
+
+function checkEscapes(source: string, line: number): void {
+  const token = { type: 'double-quoted-scalar', offset: 0, indent: 0, source } as const;
+  lazyRequire.yaml().CST.resolveAsScalar(token, true, (_, code) => {
+    if (code === 'BAD_DQ_ESCAPE') throw new BrokenFileError(YAML_EXPLANATIONS.BAD_DQ_ESCAPE!, line);
+  });
 }
 
 /** Indents the later lines of the value that begins at `start`. Returns `undefined` if that cannot help. */
@@ -86,10 +103,10 @@ class EnclosedValues {
   private depth: number = 0;
   private isScalarNext: boolean = false;
 
-  follow(lexeme: string, offset: number): 'closed' | 'cut short' | undefined {
+  follow(lexeme: string, offset: number): 'closed' | 'cut short' | 'scalar' | undefined {
     const isScalar = this.isScalarNext;
     this.isScalarNext = lexeme === this.cst.SCALAR;
-    if (isScalar) return undefined;
+    if (isScalar) return 'scalar';
     if (lexeme === this.cst.FLOW_END) {
       this.depth = 0;
       return 'cut short';

@@ -42,6 +42,20 @@ function decode(bytes: Buffer): string {
   throw new BrokenFileError('it holds a control character.', text.slice(0, control).split('\n').length);
 }
 
+/**
+ * Prints a map or list that is used as a key, as Java does. An unfilled template such as `a: {{ b }}` is one, and Spring
+ * serves the rest of such a file. Only two levels are printed, because aliases can make the whole enormous.
+ */
+function javaTextOf({ content, isList }: Tree, levels: number = 2): string {
+  if (!(content instanceof Map)) return String(content).slice(0, 100);
+  const parts: string[] = [];
+  for (const [name, child] of content) {
+    if (levels === 0 || parts.length === 5) break;
+    parts.push((isList ? '' : `${name.slice(0, 100)}=`) + javaTextOf(child, levels - 1));
+  }
+  return isList ? `[${parts.join(', ')}]` : `{${parts.join(', ')}}`;
+}
+
 class YamlReader {
   readonly documents: FlatDocuments = new FlatDocuments();
   private readonly yaml: ReturnType<typeof lazyRequire.yaml> = lazyRequire.yaml();
@@ -112,11 +126,9 @@ class YamlReader {
         for (const base of bases) yield* this.merge(base, entries, key.offset);
         continue;
       }
-      if (key.content instanceof Map)
-        throw this.broken('a value starts with "{" or a key with "[". Put it in quotes.', key.offset);
       // Spring puts brackets around a key that YAML does not read as text, such as 404 or `on`.
       const typed = key.content === '' && scalar ? this.valueOf(scalar, key.offset) : key.content;
-      const name = typeof typed === 'string' ? typed : `[${String(typed)}]`;
+      const name = typeof typed === 'string' ? typed : `[${typed instanceof Map ? javaTextOf(key) : String(typed)}]`;
       if (own.has(name)) throw this.broken(YAML_EXPLANATIONS.DUPLICATE_KEY!, key.offset);
       own.add(name);
       entries.set(name, value);
