@@ -78,10 +78,12 @@ describe.each(Object.entries(LAYOUTS))("Muster and Spring's Config Server, with 
   }
 
   if (kind !== 'git') return;
-  const cases = Object.entries(AWKWARD_CASES).map(([name, { path, accept, body }], index): [string, Request] => [
-    name,
-    { path: path.replaceAll('NAME', `case${index}`), accept, body },
-  ]);
+  const cases = Object.entries(AWKWARD_CASES).map(
+    ([name, { path, accept, body }], index): [string, Request] => [
+      name,
+      { path: path.replaceAll('NAME', `case${index}`), accept, body },
+    ],
+  );
 
   it.each(cases.filter(([name]) => !(name in listed)))('agree on %j', async (_, request) => {
     const { spring, muster } = await askBoth(request);

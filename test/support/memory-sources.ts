@@ -5,7 +5,11 @@ import type { ConfigEnvironment, ConfigQuery } from '#protocol';
 import type { DocumentFormat } from '#registry-server/config-server/answers/config-repository';
 import { createRepository } from '#registry-server/config-server/answers/index';
 import { SourceUnavailableError } from '#registry-server/config-server/sources/config-errors';
-import type { ConfigSources, SourceFile, SourceView } from '#registry-server/config-server/sources/config-source';
+import type {
+  ConfigSources,
+  SourceFile,
+  SourceView,
+} from '#registry-server/config-server/sources/config-source';
 import { Feed } from '#registry-server/registry/change-log';
 
 type Files = Record<string, string | Buffer>;
@@ -45,7 +49,8 @@ export class MemorySources implements ConfigSources {
     const location = {
       find: (path: string) => files.get(label ? `${label}/${path}` : path),
       findInSource: (path: string) => files.get(path),
-      nameOf: ({ path }: SourceFile, document?: number) => (document === undefined ? path : `${path} #${document}`),
+      nameOf: ({ path }: SourceFile, document?: number) =>
+        document === undefined ? path : `${path} #${document}`,
     };
     return [{ kind: 'git', version: `version ${this.viewsAsked}`, locations: [location] }];
   }
@@ -105,11 +110,19 @@ export function useRepositories() {
       repository,
       lines,
       answer,
-      names: async (...query: Parameters<typeof answer>) => (await sourcesOf(...query)).map(({ name }) => name),
+      names: async (...query: Parameters<typeof answer>) =>
+        (await sourcesOf(...query)).map(({ name }) => name),
       values: async (...query: Parameters<typeof answer>) =>
         Object.assign({}, ...(await sourcesOf(...query)).map(({ source }) => source).reverse()),
       document: async (format: DocumentFormat, more = {}) =>
-        String((await repository.document({ name: 'orders', profiles: 'default' }, format, { ...options, ...more })).body),
+        String(
+          (
+            await repository.document({ name: 'orders', profiles: 'default' }, format, {
+              ...options,
+              ...more,
+            })
+          ).body,
+        ),
       file: async (path: string, profiles = 'default', more = {}) =>
         String((await repository.file({ name: 'orders', profiles }, path, { ...options, ...more })).body),
     };

@@ -14,11 +14,17 @@ const FILE = { 'NAME.yml': 'a: 1' };
 
 const each = (kind: string, texts: string[], make: (text: string) => AwkwardCase) =>
   texts.map((text): [string, AwkwardCase] => [`${kind} ${text}`, make(text)]);
-const file = (extension: string, path = ENVIRONMENT) => (text: string) => ({ files: { [`NAME.${extension}`]: text }, path });
+const file =
+  (extension: string, path = ENVIRONMENT) =>
+  (text: string) => ({ files: { [`NAME.${extension}`]: text }, path });
 const form = (format: string) => file('yml', `awkward/NAME-default.${format}`);
-const bytes = (extension: string, content: Buffer) => ({ files: { [`NAME.${extension}`]: content }, path: ENVIRONMENT });
+const bytes = (extension: string, content: Buffer) => ({
+  files: { [`NAME.${extension}`]: content },
+  path: ENVIRONMENT,
+});
 const forProd = (files: Files) => ({ files, path: 'NAME/prod/awkward' });
-const many = (count: number, line: (index: number) => string) => Array.from({ length: count }, (_, index) => line(index));
+const many = (count: number, line: (index: number) => string) =>
+  Array.from({ length: count }, (_, index) => line(index));
 
 // prettier-ignore
 const YAML = [
@@ -70,8 +76,16 @@ export const AWKWARD_CASES: Record<string, AwkwardCase> = {
     ...each('properties', PROPERTIES, file('properties')),
     ...['json', 'yml', 'properties'].flatMap((format) => each(`${format} form of`, NESTED, form(format))),
     ...each('path', PATHS, (path) => ({ files: FILE, path })),
-    ...each('accept', ['application/vnd.spring-cloud.config-server.v2+json', 'text/html,*/*;q=0.8', 'application/xml'], (accept) => ({ files: FILE, path: ENVIRONMENT, accept })),
-    ...each('a plain file for', ['application/json', 'text/html'], (accept) => ({ files: FILE, path: `${ENVIRONMENT}/NAME.yml`, accept })),
+    ...each(
+      'accept',
+      ['application/vnd.spring-cloud.config-server.v2+json', 'text/html,*/*;q=0.8', 'application/xml'],
+      (accept) => ({ files: FILE, path: ENVIRONMENT, accept }),
+    ),
+    ...each('a plain file for', ['application/json', 'text/html'], (accept) => ({
+      files: FILE,
+      path: `${ENVIRONMENT}/NAME.yml`,
+      accept,
+    })),
     ...each('post', ['encrypt', 'decrypt', 'monitor'], (path) => ({ path, body: 'text' })),
   ]),
   'YAML in UTF-16': bytes('yml', Buffer.from('\uFEFFa: é', 'utf16le')),
@@ -96,24 +110,48 @@ export const AWKWARD_CASES: Record<string, AwkwardCase> = {
         '<properties><comment>c</comment><entry key="a"> é &amp; <![CDATA[<x>]]></entry></properties>',
     },
   },
-  'a plain file that is not text': { files: { 'a.bin': Buffer.from([0xff, 0, 0x41]) }, path: `${ENVIRONMENT}/a.bin` },
-  'a plain file beside a broken one': { files: { 'NAME.yml': 'a: [', 'a.txt': 'text' }, path: `${ENVIRONMENT}/a.txt` },
-  'a plain file with escapes': {
-    files: { 'NAME.yml': 'a: \\${b}\nb: 1\nl: [x]', 'a.txt': '${a} \\${b} \\\\${b} \\${ ${l[0]} ${l} ${HOME} ${ b } ${x\\:y:z}' },
+  'a plain file that is not text': {
+    files: { 'a.bin': Buffer.from([0xff, 0, 0x41]) },
+    path: `${ENVIRONMENT}/a.bin`,
+  },
+  'a plain file beside a broken one': {
+    files: { 'NAME.yml': 'a: [', 'a.txt': 'text' },
     path: `${ENVIRONMENT}/a.txt`,
   },
-  'spring.profiles in a document': forProd({ 'NAME.yml': 'a: 1\n---\nspring.profiles: dev\na: 2\n---\nspring.profiles: prod\na: 3' }),
-  "an include in a profile's file": forProd({ 'NAME-prod.yml': 'spring.profiles.include: eu', 'NAME-eu.yml': 'a: 1' }),
-  "spring.profiles.active in a profile's file": forProd({ 'NAME-prod.yml': 'spring.profiles.active: eu', 'NAME-eu.yml': 'a: 1' }),
-  'spring.profiles.active in a file': forProd({ 'NAME.yml': 'spring.profiles.active: eu', 'NAME-eu.yml': 'a: 1' }),
+  'a plain file with escapes': {
+    files: {
+      'NAME.yml': 'a: \\${b}\nb: 1\nl: [x]',
+      'a.txt': '${a} \\${b} \\\\${b} \\${ ${l[0]} ${l} ${HOME} ${ b } ${x\\:y:z}',
+    },
+    path: `${ENVIRONMENT}/a.txt`,
+  },
+  'spring.profiles in a document': forProd({
+    'NAME.yml': 'a: 1\n---\nspring.profiles: dev\na: 2\n---\nspring.profiles: prod\na: 3',
+  }),
+  "an include in a profile's file": forProd({
+    'NAME-prod.yml': 'spring.profiles.include: eu',
+    'NAME-eu.yml': 'a: 1',
+  }),
+  "spring.profiles.active in a profile's file": forProd({
+    'NAME-prod.yml': 'spring.profiles.active: eu',
+    'NAME-eu.yml': 'a: 1',
+  }),
+  'spring.profiles.active in a file': forProd({
+    'NAME.yml': 'spring.profiles.active: eu',
+    'NAME-eu.yml': 'a: 1',
+  }),
   'groups of groups': forProd({
     'NAME.yml': 'spring.profiles.group:\n  prod: [b, a]\n  b: c, prod',
     ...Object.fromEntries(['a', 'b', 'c', 'prod'].map((profile) => [`NAME-${profile}.yml`, `a: ${profile}`])),
   }),
   'a malformed on-profile': forProd({ 'NAME.yml': 'spring.config.activate.on-profile: a & b | c' }),
-  'on-cloud-platform': forProd({ 'NAME.yml': 'a: 1\n---\nspring.config.activate.on-cloud-platform: heroku\n---\nspring.config.activate.on-cloud-platform: none' }),
+  'on-cloud-platform': forProd({
+    'NAME.yml':
+      'a: 1\n---\nspring.config.activate.on-cloud-platform: heroku\n---\nspring.config.activate.on-cloud-platform: none',
+  }),
   'placeholders in directives': forProd({
-    'NAME.yml': 'part: db\nspring.config.import: ${part}-${spring.profiles.active}.yml\nspring.profiles.include: ${unset:eu}',
+    'NAME.yml':
+      'part: db\nspring.config.import: ${part}-${spring.profiles.active}.yml\nspring.profiles.include: ${unset:eu}',
     'db-prod.yml': 'a: 1',
     'NAME-eu.yml': 'a: 2',
   }),
@@ -122,10 +160,24 @@ export const AWKWARD_CASES: Record<string, AwkwardCase> = {
     'NAME-prod.yml': 'spring.config.import: d.yml;e.yml',
     'a.yml': 'spring.config.import: sub/c.yml, NAME.yml',
     'sub/c.yml': 'spring.config.import: ../f.yml',
-    ...Object.fromEntries(['b', 'b-prod', 'a-prod.yml', 'sub/c-prod.yml', 'd.yml', 'd-prod.yml', 'e.yml', 'f.yml'].map((path) => [path, 'a: 1'])),
+    ...Object.fromEntries(
+      ['b', 'b-prod', 'a-prod.yml', 'sub/c-prod.yml', 'd.yml', 'd-prod.yml', 'e.yml', 'f.yml'].map((path) => [
+        path,
+        'a: 1',
+      ]),
+    ),
   }),
-  'an import from a folder above': forProd({ 'NAME.yml': 'spring.config.import: ../common/db.yml', '../common/db.yml': 'a: 1' }),
-  'an import with a wildcard': forProd({ 'NAME.yml': 'spring.config.import: sub/*/db.yml', 'sub/a/db.yml': 'a: 1' }),
-  'an import with a prefix': forProd({ 'NAME.yml': 'spring.config.import: optional:file:./none.yml, classpath:none.yml, optional:configtree:none/' }),
+  'an import from a folder above': forProd({
+    'NAME.yml': 'spring.config.import: ../common/db.yml',
+    '../common/db.yml': 'a: 1',
+  }),
+  'an import with a wildcard': forProd({
+    'NAME.yml': 'spring.config.import: sub/*/db.yml',
+    'sub/a/db.yml': 'a: 1',
+  }),
+  'an import with a prefix': forProd({
+    'NAME.yml':
+      'spring.config.import: optional:file:./none.yml, classpath:none.yml, optional:configtree:none/',
+  }),
   'an import of an unknown kind': forProd({ 'NAME.yml': 'spring.config.import: notes.txt' }),
 };

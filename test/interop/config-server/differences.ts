@@ -3,7 +3,8 @@ import type { Outcome } from './exchange.js';
 /** Spring's status, Muster's status, and a text that only Muster's answer has. */
 type Difference = [spring: number, muster: number, text?: string];
 
-const all = (names: string[], difference: Difference) => Object.fromEntries(names.map((name) => [name, difference]));
+const all = (names: string[], difference: Difference) =>
+  Object.fromEntries(names.map((name) => [name, difference]));
 const nested = (texts: string[]) => texts.flatMap((text) => [`json form of ${text}`, `yml form of ${text}`]);
 
 /**

@@ -21,7 +21,13 @@ export interface Outcome {
 export async function ask(url: string, { path, accept = '*/*', body }: Request): Promise<Outcome> {
   const { hostname, port, pathname } = new URL(url);
   const headers = { accept, ...(body === undefined ? {} : { 'content-type': 'text/plain' }) };
-  const options = { hostname, port, path: pathname + path, method: body === undefined ? 'GET' : 'POST', headers };
+  const options = {
+    hostname,
+    port,
+    path: pathname + path,
+    method: body === undefined ? 'GET' : 'POST',
+    headers,
+  };
   const response = await new Promise<import('node:http').IncomingMessage>((resolve, reject) =>
     httpRequest(options, resolve).on('error', reject).end(body),
   );
@@ -36,7 +42,9 @@ function parsed(path: string, type: string, bytes: Buffer) {
   const isPlainFile = path.includes('useDefaultLabel') || path.split('/').length > 3;
   if (isPlainFile) return String(bytes);
   if (type === 'application/json') return jsonLines(String(bytes));
-  return /\.ya?ml(\?|$)/.test(path) ? yamlLines(parseDocument(String(bytes), { schema: 'failsafe' }).contents) : String(bytes);
+  return /\.ya?ml(\?|$)/.test(path)
+    ? yamlLines(parseDocument(String(bytes), { schema: 'failsafe' }).contents)
+    : String(bytes);
 }
 
 /** Splits JSON at its commas. Unlike `JSON.parse`, this keeps the order of all keys and every digit of a number. */

@@ -26,7 +26,16 @@ const PROPERTY_VALUES = [
   'text', '010', 'on', '', 'trailing  ', 'a=b:c', 'back\\\\slash', 'tab\\tand\\u00e9', 'first \\\n    second', 'é', '#no comment', '"quoted"',
   '${base.name}', '${unset:fallback}', '${unset}',
 ];
-const EXPRESSIONS = [...PROFILES, 'default', '"!prod"', 'dev | eu', 'prod & eu', '"prod & !(eu | dev)"', 'dev,eu', '[prod, eu-west]'];
+const EXPRESSIONS = [
+  ...PROFILES,
+  'default',
+  '"!prod"',
+  'dev | eu',
+  'prod & eu',
+  '"prod & !(eu | dev)"',
+  'dev,eu',
+  '[prod, eu-west]',
+];
 
 /** Makes the files of a configuration repository. The same seed always gives the same files. */
 export class FileGenerator {
@@ -77,7 +86,14 @@ export class FileGenerator {
   }
 
   private plainFile(path: string) {
-    const placeholder = this.pick(['${base.name}', '${a.b:none}', '${unset}', '\\\\${base.name}', '${db}', 'é']);
+    const placeholder = this.pick([
+      '${base.name}',
+      '${a.b:none}',
+      '${unset}',
+      '\\\\${base.name}',
+      '${db}',
+      'é',
+    ]);
     const secret = path.endsWith('.json') ? 'none' : this.secrets[0];
     return `{ "path": "${path}", "value": "${placeholder}", "secret": "${secret}" }\n`;
   }
@@ -112,9 +128,12 @@ export class FileGenerator {
   private yamlValue(indent: string, depth: number): string {
     if (depth < 3 && this.chance(0.3)) return `\n${this.yamlMap(indent, depth)}`;
     if (depth < 3 && this.chance(0.12))
-      return `\n${this.some([1, 2, 3], 3).map(() => `${indent}-${this.yamlValue(`${indent}  `, depth + 1)}`).join('')}`;
+      return `\n${this.some([1, 2, 3], 3)
+        .map(() => `${indent}-${this.yamlValue(`${indent}  `, depth + 1)}`)
+        .join('')}`;
     if (this.chance(0.08)) return ` [${this.some(SIMPLE_SCALARS, 4).join(this.pick([', ', ',\n']))}]\n`;
-    if (this.chance(0.06)) return ` ${this.pick(['|', '>', '|-', '>+'])}\n${indent}one\n${indent} two\n\n${indent}three\n`;
+    if (this.chance(0.06))
+      return ` ${this.pick(['|', '>', '|-', '>+'])}\n${indent}one\n${indent} two\n\n${indent}three\n`;
     if (this.chance(0.05)) return ` '${this.pick(this.secrets)}'\n`;
     return ` ${this.pick(SCALARS)}\n`;
   }
@@ -138,14 +157,24 @@ export class FileGenerator {
 
   /** The values that placeholders refer to. */
   private base(separator: string) {
-    const values = { 'base.name': this.pick(WORDS), 'base.port': this.pick(['80', '1.50']), 'base.part': 'port' };
+    const values = {
+      'base.name': this.pick(WORDS),
+      'base.port': this.pick(['80', '1.50']),
+      'base.part': 'port',
+    };
     return Object.entries(values)
       .map(([key, value]) => `${key}${separator}${value}\n`)
       .join('');
   }
 
   private directives(mayDirect: boolean, separator: string) {
-    const imports = ['imported.yml', 'optional:parts/imported.yml', './imported.properties', 'missing.yml', 'parts/'];
+    const imports = [
+      'imported.yml',
+      'optional:parts/imported.yml',
+      './imported.properties',
+      'missing.yml',
+      'parts/',
+    ];
     return [
       `spring.profiles.include${separator}${this.some(PROFILES, 2).join(',')}\n`,
       `spring.profiles.group.${this.pick(PROFILES)}${separator}${this.some(PROFILES, 2).join(', ')}\n`,

@@ -37,8 +37,8 @@ export const LAYOUTS = {
         `${SERVER}.native.search-locations=${locations.map((each) => `file:${root}/${each}`)}`,
         `${SERVER}.native.version=7`,
         // Spring lists overrides in the order of their keys' hashes, which is this one.
-`${SERVER}.overrides.kept=$\\{client.value}`,
-`${SERVER}.overrides.db=forced`,
+        `${SERVER}.overrides.kept=$\\{client.value}`,
+        `${SERVER}.overrides.db=forced`,
         `--encrypt.key=${KEY}`,
       ],
     };
@@ -47,7 +47,10 @@ export const LAYOUTS = {
   /** Branches, tags and search paths, with no key to decrypt with. Each awkward case is a search path. */
   git(root: string, dice: FileGenerator): Layout {
     const cases = Object.values(AWKWARD_CASES).flatMap(({ files = {} }, index) =>
-      Object.entries(files).map(([path, content]) => [`cases/case${index}/${path.replace('NAME', `case${index}`)}`, content]),
+      Object.entries(files).map(([path, content]) => [
+        `cases/case${index}/${path.replace('NAME', `case${index}`)}`,
+        content,
+      ]),
     );
     const labels = repository(join(root, 'repo'), dice, ['', 'shared/', 'team-a/', 'team-b/', 'orders/']);
     git(join(root, 'repo'), 'checkout', '--orphan', 'awkward');
@@ -66,7 +69,7 @@ export const LAYOUTS = {
   composite(root: string, dice: FileGenerator): Layout {
     const labels = repository(join(root, 'repo'), dice, ['', 'config/']);
     write(root, dice.files(['folder/', 'folder/main/', 'folder/v1.0/'], 0.3));
-write(root, { 'folder/sealed.properties': `a=${sealed('sesame')}` });
+    write(root, { 'folder/sealed.properties': `a=${sealed('sesame')}` });
     return {
       labels,
       args: [
@@ -77,7 +80,7 @@ write(root, { 'folder/sealed.properties': `a=${sealed('sesame')}` });
         `${SERVER}.composite[1].uri=${root}/repo/.git`,
         `${SERVER}.composite[1].search-paths=conf*`,
         `${SERVER}.reverse-location-order=true`,
-`${SERVER}.encrypt.plain-text-encrypt=true`,
+        `${SERVER}.encrypt.plain-text-encrypt=true`,
         `${SERVER}.encrypt.prefix-invalid-properties=false`,
         `--encrypt.key=${KEY}`,
       ],

@@ -38,12 +38,21 @@ describe('the environment', () => {
       'orders-eu.yml': 'spring.profiles.include: late',
       ...filesNamed('orders-base.yml', 'orders-late.yml'),
     });
-    expect(await names('orders', 'prod')).toEqual(['orders-late.yml', 'orders-base.yml', 'orders-eu.yml', 'application.yml']);
+    expect(await names('orders', 'prod')).toEqual([
+      'orders-late.yml',
+      'orders-base.yml',
+      'orders-eu.yml',
+      'application.yml',
+    ]);
     expect(await names('orders', 'default')).toEqual(['application.yml']);
   });
 
   it('follows imports within the source, and warns once of any other', async () => {
-    const { names, answer, lines: logged } = serve({
+    const {
+      names,
+      answer,
+      lines: logged,
+    } = serve({
       'orders.yml': 'spring.config.import: [parts/a.yml, "file:/srv/other.yml", ../other.yml]',
       'parts/a.yml': 'spring.config.import: ../b.yml, ../orders.yml',
       ...filesNamed('b.yml', 'parts/a-prod.yml', 'other.yml'),
@@ -70,7 +79,9 @@ describe('the environment', () => {
   });
 
   it('reads properties as Spring does', async () => {
-    const { values } = serve({ 'orders.properties': 'a = b \nc\\ d:\\u00e9\\\n  f\nlist[]=1, 2\n#---\ng 010' });
+    const { values } = serve({
+      'orders.properties': 'a = b \nc\\ d:\\u00e9\\\n  f\nlist[]=1, 2\n#---\ng 010',
+    });
     expect(await values()).toEqual({ a: 'b ', 'c d': 'éf', 'list[0]': '1', 'list[1]': '2', g: '010' });
   });
 
@@ -89,7 +100,10 @@ describe('the environment', () => {
 describe('{cipher} values', () => {
   const env = { ENCRYPT_KEY: 'key' };
   const secret = `{cipher}${cipherOf(loadConfiguration({ env })).encrypt('sesame')}`;
-  const files = { 'orders.yml': `good: '${secret}'\nbad: '{cipher}00ff'`, 'a.yml': `# {cipher}00\na: '${secret}'` };
+  const files = {
+    'orders.yml': `good: '${secret}'\nbad: '{cipher}00ff'`,
+    'a.yml': `# {cipher}00\na: '${secret}'`,
+  };
 
   it('are decrypted, or marked as invalid with one warning', async () => {
     const { values, lines: logged } = serve(files, { env });
@@ -124,7 +138,12 @@ describe('the forms and plain files', () => {
     const url = 'http://local:1.5/${kept}';
     expect(await document('json')).toBe(`{"port":1.5,"flag":"on","url":"${url}","list":[{"a":"x"}]}`);
     expect(await document('properties')).toBe(`port: 1.5\nflag: on\nurl: ${url}\nlist[0].a: x`);
-    expect(parse(await document('yml'), { version: '1.1' })).toEqual({ port: 1.5, flag: 'on', url, list: [{ a: 'x' }] });
+    expect(parse(await document('yml'), { version: '1.1' })).toEqual({
+      port: 1.5,
+      flag: 'on',
+      url,
+      list: [{ a: 'x' }],
+    });
     expect(await document('json', { resolvePlaceholders: false })).toContain('${host:local}');
   });
 
@@ -138,13 +157,20 @@ describe('the forms and plain files', () => {
 
   it("never fill a placeholder from the registry's own settings", async () => {
     const text = '${SECRET} ${encrypt.key} ${PATH} ${random.int} ${user.home}';
-    const { document, file } = serve({ 'orders.yml': `a: ${text}`, 'a.txt': text }, { env: { SECRET: 's', ENCRYPT_KEY: 'k' } });
+    const { document, file } = serve(
+      { 'orders.yml': `a: ${text}`, 'a.txt': text },
+      { env: { SECRET: 's', ENCRYPT_KEY: 'k' } },
+    );
     expect([await document('properties'), await file('a.txt')]).toEqual([`a: ${text}`, text]);
   });
 
   it.each([
     ['a circle', 'a: ${b}\nb: ${a}', InvalidQueryError],
-    ['doubling placeholders', `k40: ${'x'.repeat(100)}\n${lines(40, (index) => `k${index}: \${k${index + 1}}\${k${index + 1}}`)}`, '16 MiB'],
+    [
+      'doubling placeholders',
+      `k40: ${'x'.repeat(100)}\n${lines(40, (index) => `k${index}: \${k${index + 1}}\${k${index + 1}}`)}`,
+      '16 MiB',
+    ],
     ['a huge index', 'a[2000000000]: 1', InvalidQueryError],
   ])('refuse %s', async (_, yaml, error) => {
     await expect(serve({ 'orders.yml': yaml }).document('json')).rejects.toThrow(error);

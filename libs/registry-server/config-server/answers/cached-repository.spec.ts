@@ -21,7 +21,14 @@ describe('the cache of answers', () => {
 
     sources.write({ 'orders.yml': 'a: 2' });
     expect(await values()).toEqual({ shared: 1, a: 2 });
-    await soon(() => expect(sources.reads.toSorted()).toEqual(['application.yml', 'billing.yml', 'orders.yml', 'orders.yml']));
+    await soon(() =>
+      expect(sources.reads.toSorted()).toEqual([
+        'application.yml',
+        'billing.yml',
+        'orders.yml',
+        'orders.yml',
+      ]),
+    );
   });
 
   it('has a digest that follows the values, and not versions, file names or comments', async () => {
@@ -80,7 +87,9 @@ describe('a broken file', () => {
     const { values, sources, repository, lines } = serve(FILES);
     await soon(() => expect(sources.reads).toHaveLength(3));
     sources.write({ 'orders.yml': BROKEN });
-    const problem = expect.stringMatching(/^Cannot read orders\.yml, line 1: .* Its last good version is served\.$/);
+    const problem = expect.stringMatching(
+      /^Cannot read orders\.yml, line 1: .* Its last good version is served\.$/,
+    );
     await soon(() => expect(repository.problems()).toEqual([problem]));
 
     sources.write({ 'application.yml': 'shared: 2' });
@@ -105,10 +114,16 @@ describe('a broken file', () => {
   });
 
   it('is no problem if nothing shows that it is configuration', async () => {
-    const { sources, repository } = serve({ 'mkdocs.yml': BROKEN, '.ci.yml': 'a: 1', 'chart/templates/a.yaml': 'a: 1' });
+    const { sources, repository } = serve({
+      'mkdocs.yml': BROKEN,
+      '.ci.yml': 'a: 1',
+      'chart/templates/a.yaml': 'a: 1',
+    });
     await soon(() => expect(sources.reads).toEqual(['mkdocs.yml']));
     sources.write({ '.ci.yml': BROKEN, 'chart/templates/a.yaml': BROKEN, 'application-prod.yml': BROKEN });
-    await soon(() => expect(repository.problems()).toEqual([expect.stringContaining('application-prod.yml')]));
+    await soon(() =>
+      expect(repository.problems()).toEqual([expect.stringContaining('application-prod.yml')]),
+    );
   });
 
   it('of another label is a problem from a request until the next change', async () => {

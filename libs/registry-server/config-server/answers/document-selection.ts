@@ -114,13 +114,17 @@ class Selection {
       if (this.documents > MAX_DOCUMENTS)
         throw new InvalidQueryError(`The request matches over ${MAX_DOCUMENTS} documents.`);
       const own = documents.map((document, index): Entry => {
-        const name = found.location.nameOf(found.file, documents.length === 1 ? undefined : index, found.importedAs);
+        const name = found.location.nameOf(
+          found.file,
+          documents.length === 1 ? undefined : index,
+          found.importedAs,
+        );
         const isActive = document.directives === NO_DIRECTIVES;
         return {
           name,
           document,
           found,
-          
+
           isActive,
           movesUp: found.isForProfile,
           early: [],

@@ -42,9 +42,8 @@ export class FileSearch {
                 'The request has too many names and profiles for this many folders.',
               );
             const { location, importedAs } = place;
-const file = importedAs === undefined ? location.find(path) : location.findInSource(path);
-            if (file)
-              found.push({ ...place, path, file, extension, isForProfile: suffix !== '' });
+            const file = importedAs === undefined ? location.find(path) : location.findInSource(path);
+            if (file) found.push({ ...place, path, file, extension, isForProfile: suffix !== '' });
             yield;
           }
         }
@@ -79,7 +78,7 @@ export function importedPlace({ location, file }: FoundFile, target: string): Pl
   if (/^(\/|[a-z][a-z\d*]*:)/i.test(relative)) return undefined;
   const path = posix.join(posix.dirname(file.path), relative);
   if (path.startsWith('../')) return undefined;
-return { location, path: path === './' ? '' : path, importedAs: target.trim() };
+  return { location, path: path === './' ? '' : path, importedAs: target.trim() };
 }
 
 /** Finds a plain file. The first location that has it wins, and there a variant such as `nginx-prod.conf` does. */

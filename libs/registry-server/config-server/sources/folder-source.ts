@@ -149,7 +149,7 @@ function searchLocation(
 ): SearchLocation {
   return {
     find: (path) => tree.file(folder, path),
-findInSource: (path) => tree.file('', path),
+    findInSource: (path) => tree.file('', path),
     nameOf({ path }: SourceFile, document?: number, importedAs?: string): string {
       if (document === undefined) return `${onClassPath ? 'classpath:/' : 'file:'}${shownRoot}${path}`;
       const resource = `${onClassPath ? 'class path resource' : 'file'} [${shownRoot}${path}]`;

@@ -142,7 +142,7 @@ export class GitSnapshot {
     const nameOf = ({ path }: SourceFile, document?: number): string =>
       `${this.parts.plan.remote.shown}/${path}${document === undefined ? '' : ` (document #${document})`}`;
     const findInSource = (path: string): SourceFile | undefined => tree.file('', path);
-return [...folders].map((folder) => ({ find: (path) => tree.file(folder, path), findInSource, nameOf }));
+    return [...folders].map((folder) => ({ find: (path) => tree.file(folder, path), findInSource, nameOf }));
   }
 
   private searchPaths(): string[] {

@@ -59,7 +59,8 @@ export class YamlComposer {
       this.laterParts.set(token, later);
       // The package places some errors where the previous collection ended, so an empty entry marks that place.
       const offset = offsetOf(later.at(-1)!.at(-1)!, token);
-      if (token.type !== 'flow-collection') first!.push({ start: [{ type: 'space', offset, indent: 0, source: '' }] });
+      if (token.type !== 'flow-collection')
+        first!.push({ start: [{ type: 'space', offset, indent: 0, source: '' }] });
     }
     return parts[0]!.entries;
   }

@@ -55,7 +55,8 @@ function* tokensOrRepair(text: string, mayRepair: boolean): Steps<YamlTokens | s
     if (!/^[\s#]/.test(lexeme)) signs = /^[,&!]/.test(lexeme) ? signs + 1 : 0;
     if (signs > MAX_SIGNS_IN_A_ROW)
       throw new BrokenFileError(YAML_EXPLANATIONS.UNEXPECTED_TOKEN!, lineAt(parser.offset));
-    if (state !== 'scalar' && lexeme.startsWith('"') && lexeme.includes('\\')) checkEscapes(lexeme, lineAt(parser.offset));
+    if (state !== 'scalar' && lexeme.startsWith('"') && lexeme.includes('\\'))
+      checkEscapes(lexeme, lineAt(parser.offset));
     for (const token of parser.next(lexeme)) tokens.push(token);
     if (parser.stack.length > MAX_DEPTH || ++count > MAX_LEXEMES || tokens.length > MAX_LEXEMES / 10) {
       const problem = `it has over ${MAX_DEPTH} levels, or too many words and signs.`;

@@ -128,7 +128,8 @@ class YamlReader {
       }
       // Spring puts brackets around a key that YAML does not read as text, such as 404 or `on`.
       const typed = key.content === '' && scalar ? this.valueOf(scalar, key.offset) : key.content;
-      const name = typeof typed === 'string' ? typed : `[${typed instanceof Map ? javaTextOf(key) : String(typed)}]`;
+      const name =
+        typeof typed === 'string' ? typed : `[${typed instanceof Map ? javaTextOf(key) : String(typed)}]`;
       if (own.has(name)) throw this.broken(YAML_EXPLANATIONS.DUPLICATE_KEY!, key.offset);
       own.add(name);
       entries.set(name, value);
