@@ -110,6 +110,7 @@ export const AWKWARD_CASES: Record<string, AwkwardCase> = {
         '<properties><comment>c</comment><entry key="a"> é &amp; <![CDATA[<x>]]></entry></properties>',
     },
   },
+  'a placeholder that is not closed': form('properties')('a: ${b:x\nc: d}'),
   'a plain file that is not text': {
     files: { 'a.bin': Buffer.from([0xff, 0, 0x41]) },
     path: `${ENVIRONMENT}/a.bin`,

@@ -27,15 +27,14 @@ export const DIFFERENCES: Record<string, Record<string, Difference>> = {
   '`spring.profiles: prod` in a document': { 'spring.profiles in a document': [500, 200, '"a":3'] },
   "`spring.profiles.include` in a profile's file or document": { "an include in a profile's file": [500, 200, '-eu.yml'] },
   "`spring.profiles.active` in a profile's file": { "spring.profiles.active in a profile's file": [500, 200] },
-  'An import with a prefix, a wildcard or an unknown extension, or of a file outside the source': {
-    'an import with a wildcard': [200, 200],
-    'an import of an unknown kind': [500, 200],
-  },
+  'An import with a prefix, a wildcard or an absolute path': { 'an import with a wildcard': [200, 200] },
+  'An import with an unknown extension': { 'an import of an unknown kind': [500, 200] },
   // `withoutCloneFolder` evens this one out in all answers.
   'The name of a document in a Git file that has several': {},
   // The layout `folders` names its overrides in Spring's order.
   'The order of the keys in `overrides`': {},
   'A placeholder that refers to a value with an unset placeholder': all(nested(['a: ${b}\nb: ${unset}']), [400, 200, '${unset}']),
+  'An unclosed `${` in the `.properties` form': { 'a placeholder that is not closed': [200, 200, '${b:x'] },
   'A key that cannot be nested, such as `a..b`': all(nested(['404: a', 'a..b: 1', 'a[0]b: 1']), [400, 200]),
   // `yamlLines` in exchange.ts compares values and their order.
   'The layout of the `.yml` form': {},

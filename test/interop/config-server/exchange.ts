@@ -1,4 +1,4 @@
-import { request as httpRequest } from 'node:http';
+import { type IncomingMessage, request as httpRequest } from 'node:http';
 import { buffer } from 'node:stream/consumers';
 import { isMap, isScalar, isSeq, parseDocument } from 'yaml';
 import { plainValue } from '#registry-server/config-server/answers/files/yaml-scalars';
@@ -28,7 +28,7 @@ export async function ask(url: string, { path, accept = '*/*', body }: Request):
     method: body === undefined ? 'GET' : 'POST',
     headers,
   };
-  const response = await new Promise<import('node:http').IncomingMessage>((resolve, reject) =>
+  const response = await new Promise<IncomingMessage>((resolve, reject) =>
     httpRequest(options, resolve).on('error', reject).end(body),
   );
   const bytes = await buffer(response);
@@ -49,7 +49,7 @@ function parsed(path: string, type: string, bytes: Buffer) {
 
 /** Splits JSON at its commas. Unlike `JSON.parse`, this keeps the order of all keys and every digit of a number. */
 function jsonLines(json: string) {
-  const tokens = json.match(/"(?:[^"\\]|\\.)*"|[^"]/g);
+  const tokens: string[] = json.match(/"(?:[^"\\]|\\.)*"|[^"]/g);
   const respelled = tokens.map((token) => (token[0] === '"' ? JSON.stringify(JSON.parse(token)) : token));
   return respelled
     .map((token) => (token === ',' ? '\n' : token))

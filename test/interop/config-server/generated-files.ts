@@ -19,7 +19,7 @@ const SIMPLE_SCALARS = [
 const SCALARS = [
   ...SIMPLE_SCALARS, '', '12:30', '1:30.5', '2001-12-14T21:59:43.10-05:00', 'http://host:80/a?b=c#d', 'a,b', 'a # comment', '[]', '{}',
   '${base.name}', '${base.port}/${base.name}', '${unset}', '${unset:fallback}', '${unset:${base.name}}', '${base.${base.part}}',
-  'a\\${base.name}', '${base.name:other}', '${', '$base}',
+  'a\\${base.name}', '${base.name:other}', '$base}',
 ];
 // prettier-ignore
 const PROPERTY_VALUES = [

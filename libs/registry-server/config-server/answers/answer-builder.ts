@@ -25,8 +25,13 @@ export interface BuilderContext extends SelectionContext {
   readonly decryption: Decryption;
 }
 
+interface NamedDocument {
+  readonly name: string;
+  readonly document: ServedDocument;
+}
+
 interface PropertySources {
-  readonly sources: readonly { readonly name: string; readonly document: ServedDocument }[];
+  readonly sources: readonly NamedDocument[];
   readonly paths: readonly string[];
 }
 
@@ -45,7 +50,9 @@ export class AnswerBuilder {
   async document(format: DocumentFormat, resolvePlaceholders: boolean): Promise<ConfigAnswer> {
     const { sources, paths } = await this.acceptedSources();
     const documents = sources.map(({ document }) => document);
-    const body = await this.context.pacer.run(this.writeDocument(documents, format, resolvePlaceholders));
+    const body = await this.context.pacer.runLarge(
+      this.writeDocument(documents, format, resolvePlaceholders),
+    );
     return { body, contentType: format === 'json' ? JSON_TYPE : TEXT_TYPE, paths };
   }
 
@@ -61,11 +68,10 @@ export class AnswerBuilder {
 
     if (resolvePlaceholders && body.includes('${')) {
       const used = await this.propertySources();
-      const { all } = await pacer.run(mergedValues(used.sources.map(({ document }) => document)));
-      body = await pacer.run(new ServedPlaceholders((name) => all.get(name)).inFile(body));
+      body = await pacer.runLarge(withPlaceholdersFilled(body, used));
       paths = [...paths, ...used.paths];
     }
-    if (decryption.appliesToFile(file.path)) body = await pacer.run(decryption.ofFile(body));
+    if (decryption.appliesToFile(file.path)) body = await pacer.runLarge(decryption.ofFile(body));
     return { body, contentType: TEXT_TYPE, paths };
   }
 
@@ -77,21 +83,27 @@ export class AnswerBuilder {
 
   private async propertySources(): Promise<PropertySources> {
     const { pacer, settings } = this.context;
-    let sources: PropertySources['sources'] = [];
+    const sources = new Map<string, NamedDocument>();
     const paths = new Set<string>();
     // `$\{name}` is the other way in which Spring lets an override keep a placeholder for the client.
     const overrides = Object.entries(settings.overrides).map(([key, value]): [string, Value] => [
       key,
       value.replaceAll('\\{', '{'),
     ]);
-    if (overrides.length > 0)
-      sources = [{ name: 'overrides', document: await pacer.run(servedDocument(overrides, NO_DIRECTIVES)) }];
-    for (const view of this.views) {
-      const selected = await selectDocuments(view, this.query, this.context);
-      sources = [...sources, ...selected];
-      for (const { found } of selected) if (found.importedAs === undefined) paths.add(found.file.path);
+    if (overrides.length > 0) {
+      const document = await pacer.run(servedDocument(overrides, NO_DIRECTIVES));
+      sources.set('overrides', { name: 'overrides', document });
     }
-    return { sources, paths: [...paths] };
+    for (const [index, view] of this.views.entries()) {
+      for (const { name, document, found } of await selectDocuments(view, this.query, this.context)) {
+        // A folder's document that several labels share is listed once, with the weakest of them.
+        const key = `${view.kind === 'native' ? found.file.key : index}\n${name}`;
+        sources.delete(key);
+        sources.set(key, { name, document });
+        if (found.importedAs === undefined) paths.add(found.file.path);
+      }
+    }
+    return { sources: [...sources.values()], paths: [...paths] };
   }
 
   private *writeEnvironment({ sources, paths }: PropertySources): Steps<EnvironmentAnswer> {
@@ -135,4 +147,9 @@ export class AnswerBuilder {
     const strips = this.context.settings.stripDocumentFromYaml && tree.size === 1;
     return yield* yamlForm((strips ? tree.get('document') : undefined) ?? tree);
   }
+}
+
+function* withPlaceholdersFilled(file: Buffer, { sources }: PropertySources): Steps<Buffer> {
+  const { all } = yield* mergedValues(sources.map(({ document }) => document));
+  return yield* new ServedPlaceholders((name) => all.get(name)).inFile(file);
 }

@@ -78,6 +78,11 @@ describe('the environment', () => {
     expect(values).toMatchObject({ 'a.b[200]': 200, 'a.b[449]': 449, 'a.c': 'x y', k449: 449 });
   });
 
+  it('reads a key that follows a list which was composed in parts', async () => {
+    const { values } = serve({ 'orders.yml': `a:\n${lines(450, () => '- item')}\nlast: 1` });
+    expect(await values()).toMatchObject({ 'a[449]': 'item', last: 1 });
+  });
+
   it('reads properties as Spring does', async () => {
     const { values } = serve({
       'orders.properties': 'a = b \nc\\ d:\\u00e9\\\n  f\nlist[]=1, 2\n#---\ng 010',
@@ -189,6 +194,8 @@ describe('a file that cannot be served', () => {
     ['a: 1\n---\nspring.config.activate.on-profile: sesame & a | b', /line 3: in this document, on-profile/],
     ['a: &sesame [*sesame]', /names no earlier anchor/],
     [`a: ${'['.repeat(10_000)}`, /over 64 levels/],
+    [`a: [${','.repeat(100_000)}]`, /unexpected text/],
+    ['a: "\\qsesame"', /a backslash/],
     [bomb, /expands to over/],
     ['#'.repeat(2 ** 20 + 1), /larger than 1 MiB/],
   ])('is named with its line, and never quoted (%#)', async (yaml, problem) => {

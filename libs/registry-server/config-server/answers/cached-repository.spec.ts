@@ -43,7 +43,9 @@ describe('the cache of answers', () => {
   it('neither keeps nor shares an answer that was built across a change', async () => {
     const { values, sources } = serve(FILES);
     let open: (value?: unknown) => void;
-    sources.gate = new Promise((resolve) => (open = resolve));
+    sources.gate = new Promise((resolve) => {
+      open = resolve;
+    });
     const early = values();
     sources.write({ 'orders.yml': 'a: 2' });
     sources.gate = undefined;

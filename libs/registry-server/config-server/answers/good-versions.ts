@@ -10,6 +10,8 @@ const MIB = 1024 * 1024;
 const MAX_FILES = 50_000;
 const MAX_TRACKED_PROBLEMS = 1000;
 const MAX_LISTED_PROBLEMS = 20;
+/** Files that are read together share one `git` process. */
+const FILES_PER_BATCH = 32;
 
 /** Hidden files and folders, and Helm's templates, are seldom configuration. They are read only if a request needs one. */
 const UNRELATED = /(?:^|\/)(?:\.|templates\/)/;
@@ -70,9 +72,11 @@ export class GoodVersions {
   /** Checks the files of the default label. Only those that changed since the last check are read. */
   async checkAll(defaultFiles: Iterable<SourceFile>, pacer: Pacer): Promise<void> {
     const { revision } = this;
-    for (const [file, extension] of await pacer.run(this.changedAmong(defaultFiles))) {
+    const changed = await pacer.run(this.changedAmong(defaultFiles));
+    while (changed.length > 0) {
       await pacer.pause();
-      await this.check(file, extension, revision, false);
+      const batch = changed.splice(0, FILES_PER_BATCH);
+      await Promise.all(batch.map(([file, extension]) => this.check(file, extension, revision, false)));
     }
   }
 

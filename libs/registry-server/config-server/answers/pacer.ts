@@ -1,7 +1,9 @@
 import { type Clock, Slicer, type Steps } from '#common';
 import { SourceUnavailableError } from '../sources/config-errors.js';
+import { Gate } from '../sources/gate.js';
 
 const MS_PER_TURN = 4;
+const LARGE_JOBS_AT_ONCE = 2;
 
 /**
  * Runs all the work on answers in slices, and lets the event loop serve heartbeats after every few milliseconds of
@@ -9,6 +11,7 @@ const MS_PER_TURN = 4;
  */
 export class Pacer {
   private readonly slicer: Slicer;
+  private readonly largeJobs: Gate = new Gate(LARGE_JOBS_AT_ONCE);
   private turnBeganAt: number = -Infinity;
   private isClosed: boolean = false;
 
@@ -22,6 +25,11 @@ export class Pacer {
       const step = this.slicer.slice(steps);
       if (step.done) return step.value;
     }
+  }
+
+  /** Runs a job that may take tens of megabytes, once few others of its kind are running. */
+  runLarge<Result>(steps: Steps<Result>): Promise<Result> {
+    return this.largeJobs.run(() => this.run(steps));
   }
 
   /** Resolves when the caller may do a little work. */

@@ -41,9 +41,9 @@ describe('a folder source', () => {
     expect(source.sources.problems()).toEqual([]);
   });
 
-  it('ranks the last of several labels first, and their shared folder last', async () => {
+  it('ranks the last of several labels first', async () => {
     scratch.write({ f: 'root', 'a/f': 'a', 'b/f': 'b' });
-    expect(await open('file:~').texts('f', { ...ORDERS, label: 'a,b' })).toEqual(['b', 'root', 'a']);
+    expect(await open('file:~').texts('f', { ...ORDERS, label: 'a,b' })).toEqual(['root', 'b', 'root', 'a']);
   });
 
   it('names property sources as Spring does', async () => {

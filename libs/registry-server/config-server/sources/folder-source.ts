@@ -78,13 +78,9 @@ export class FolderSource implements Source {
     const label = query.label || defaultLabel;
     const isSplit = lastLabelWins && query.label?.includes(',');
     const views: SourceView[] = [];
-    const taken = new Set<string>();
-    // With several labels, a folder that they share ranks below all their own folders, so only the weakest has it.
     for (const each of isSplit ? commaList(label) : [label]) {
       const found = yield* this.locationsOf(trees, query, each);
-      const locations = [...found].filter(([path]) => !taken.has(path)).map(([, location]) => location);
-      for (const path of found.keys()) taken.add(path);
-      views.unshift({ kind: 'native', version, locations });
+      views.unshift({ kind: 'native', version, locations: [...found.values()] });
     }
     return views;
   }
