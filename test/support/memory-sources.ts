@@ -21,7 +21,7 @@ export class MemorySources implements ConfigSources {
   readonly reads: string[] = [];
   readonly unreadable = new Set<string>();
   viewsAsked = 0;
-  /** Reads do not end before this does. */
+  /** A request that asks for its views waits for this, with the files that it has found. */
   gate: Promise<unknown> | undefined;
   private files = new Map<string, SourceFile>();
 
@@ -46,6 +46,7 @@ export class MemorySources implements ConfigSources {
   async views({ label }: ConfigQuery): Promise<SourceView[]> {
     this.viewsAsked++;
     const { files } = this;
+    await this.gate;
     const location = {
       find: (path: string) => files.get(label ? `${label}/${path}` : path),
       findInSource: (path: string) => files.get(path),
@@ -70,7 +71,6 @@ export class MemorySources implements ConfigSources {
   private fileOf(path: string, content: Buffer): SourceFile {
     const read = async () => {
       this.reads.push(path);
-      await this.gate;
       if (this.unreadable.has(path)) throw new SourceUnavailableError('The disk failed.');
       return content;
     };

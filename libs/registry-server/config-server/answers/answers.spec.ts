@@ -79,8 +79,10 @@ describe('the environment', () => {
   });
 
   it('reads a key that follows a list which was composed in parts', async () => {
-    const { values } = serve({ 'orders.yml': `a:\n${lines(450, () => '- item')}\nlast: 1` });
-    expect(await values()).toMatchObject({ 'a[449]': 'item', last: 1 });
+    const { values } = serve({
+      'orders.yml': `a:\n${lines(450, () => '- [1, 2, 3, 4, 5, 6]')}\n- ${'x'.repeat(2000)}\nlast: 1`,
+    });
+    expect(await values()).toMatchObject({ 'a[449][5]': 6, last: 1 });
   });
 
   it('reads properties as Spring does', async () => {

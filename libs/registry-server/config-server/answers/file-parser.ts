@@ -1,6 +1,7 @@
 import { messageOf } from '#common';
 import { SourceUnavailableError } from '../sources/config-errors.js';
 import type { SourceFile } from '../sources/config-source.js';
+import { Gate } from '../sources/gate.js';
 import { BoundedCache } from '../sources/bounded-cache.js';
 import type { Decryption } from './files/decryption.js';
 import { type Extension, type ParsedFile, parseFile } from './files/parsed-file.js';
@@ -9,7 +10,10 @@ import type { Pacer } from './pacer.js';
 
 const MAX_CACHED_FILES = 20_000;
 const MAX_CACHED_BYTES = 32 * 1024 * 1024;
-/** Parsing takes up to a hundred times a file's size in memory, so files above this size are parsed one at a time. */
+/**
+ * Parsing takes up to a hundred times a file's size in memory, so files are parsed one at a time. Those above this size
+ * wait in a line of their own, where they do not hold up the others.
+ */
 const LARGE_FILE_BYTES = 32 * 1024;
 
 /** Why a version of a file cannot be served. */
@@ -27,7 +31,8 @@ export class FileParser {
     MAX_CACHED_BYTES,
   );
   private readonly running: Map<string, Promise<ParsedFile | Failure>> = new Map();
-  private lastLarge: Promise<unknown> = Promise.resolve();
+  private readonly smallFiles: Gate = new Gate(1);
+  private readonly largeFiles: Gate = new Gate(1);
 
   constructor(
     private readonly pacer: Pacer,
@@ -42,10 +47,7 @@ export class FileParser {
     const known = this.results.get(key) ?? this.running.get(key);
     if (known) return known;
 
-    const parse = (): Promise<ParsedFile | Failure> => this.readAndParse(file, extension);
-    const isLarge = file.size > LARGE_FILE_BYTES;
-    const running = isLarge ? this.lastLarge.then(parse) : parse();
-    if (isLarge) this.lastLarge = running;
+    const running = this.readAndParse(file, extension);
     this.running.set(key, running);
     const result = await running;
     this.running.delete(key);
@@ -63,7 +65,8 @@ export class FileParser {
       return { problem: `: ${reason}`, mayPass: true };
     }
     try {
-      return await this.pacer.run(parseFile(content, extension, this.decryption));
+      const line = file.size > LARGE_FILE_BYTES ? this.largeFiles : this.smallFiles;
+      return await line.run(() => this.pacer.run(parseFile(content, extension, this.decryption)));
     } catch (error) {
       // The message of any other error might quote the file.
       const problem = error instanceof BrokenFileError ? error.message : ': it is too large or too complex.';

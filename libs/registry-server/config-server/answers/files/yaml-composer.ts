@@ -77,7 +77,7 @@ export class YamlComposer {
   }
 
   private *addLaterParts(node: unknown): Steps<void> {
-    if (this.yaml.isPair(node)) return yield* this.addLaterParts(node.value);
+    if (this.yaml.isPair(node)) for (const side of [node.key, node.value]) yield* this.addLaterParts(side);
     if (!this.yaml.isCollection(node)) return;
     for (const item of node.items) yield* this.addLaterParts(item);
     const token = node.srcToken as Collection;
