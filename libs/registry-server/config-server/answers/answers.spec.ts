@@ -198,6 +198,7 @@ describe('a file that cannot be served', () => {
     [`a: ${'['.repeat(10_000)}`, /over 64 levels/],
     [`a: [${','.repeat(100_000)}]`, /unexpected text/],
     ['a: "\\qsesame"', /a backslash/],
+    [`a: |\n${' x\n'.repeat(100_000)}`, /over 100000 lines/],
     [bomb, /expands to over/],
     ['#'.repeat(2 ** 20 + 1), /larger than 1 MiB/],
   ])('is named with its line, and never quoted (%#)', async (yaml, problem) => {

@@ -9,6 +9,8 @@ import { MAX_DEPTH, type YamlTokens, yamlTokens } from './yaml-tokens.js';
 
 /** Merged maps are copied, so without a limit a chain of merges would take quadratic time and memory. */
 const MAX_MERGED_ENTRIES = 500_000;
+/** The lines of one value are read in a single step, which takes about 20 ms for this many. */
+const MAX_LINES = 100_000;
 const NODES_PER_STEP = 100;
 
 /** A value with its aliases and merges resolved. Those that an alias repeats are shared, not copied. */
@@ -36,6 +38,8 @@ function decode(bytes: Buffer): string {
     .toString(isWide ? 'utf16le' : 'utf8')
     .replace(/^\uFEFF/, '')
     .replace(/\r\n?/g, '\n');
+  if (text.split('\n', MAX_LINES + 2).length > MAX_LINES + 1)
+    throw new BrokenFileError(`it has over ${MAX_LINES} lines.`);
   // oxlint-disable-next-line no-control-regex
   const control = text.search(/[\0-\x08\x0b-\x1f]/);
   if (control < 0) return text;
