@@ -57,6 +57,8 @@ describe('the standalone server as a Config Server', () => {
         '--encrypt.key=s3cret-key',
         '--spring.cloud.config.server.git.uri=https://me:s3cret-url@127.0.0.1:1/config.git',
         '--spring.cloud.config.server.git.password=s3cret-password',
+        '--spring.cloud.config.server.git.username=s3cret-name',
+        '--spring.cloud.config.server.git.repos.cart.uri=https://127.0.0.1:1/cart.git?private_token=s3cret',
         '--spring.cloud.config.server.git.passphrase=s3cret-phrase',
         '--spring.cloud.config.server.git.repos.orders.uri=https://s3cret-token@127.0.0.1:1/orders.git',
         '--spring.cloud.config.server.git.repos.orders.private-key=s3cret-ssh',

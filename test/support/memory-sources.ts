@@ -75,7 +75,7 @@ export class MemorySources implements ConfigSources {
       return content;
     };
     const contentId = createHash('sha1').update(content).digest('hex');
-    return { path, key: path, contentId, size: content.length, read };
+    return { path, realPath: path, key: path, contentId, size: content.length, read };
   }
 }
 

@@ -36,13 +36,13 @@ export function looksEncrypted(text: string, customPrefix?: string): boolean {
 }
 
 /**
- * Hides the password in a URL, or in each URL of a comma-separated list. It does not use a URL parser, because the
- * URLs that end up in messages are the malformed ones, with no scheme or with an unescaped `@` or `/` in the
+ * Hides the password or token in a URL, or in each URL of a comma-separated list. It does not use a URL parser, because
+ * the URLs that end up in messages are the malformed ones, with no scheme or with an unescaped `@` or `/` in the
  * password.
  */
 export function hideUrlPasswords(text: string): string {
   return text
-    .replace(/([?&]\w*password=)[^&]*/gi, `$1${HIDDEN}`)
+    .replace(/([?&][\w.-]*(?:password|token|secret|key)=)[^&]*/gi, `$1${HIDDEN}`)
     .split(/(?=,\s*[a-z]+:\/\/)/i)
     .map((url) => {
       const end = url.lastIndexOf('@');

@@ -24,7 +24,7 @@ import { ConfigRequests } from './serving/config-requests.js';
 import { parseConfigUrl } from './serving/config-urls.js';
 import { FileOwners } from './serving/file-owners.js';
 import { Followers } from './serving/followers.js';
-import { hasFoldersByApplication } from './serving/source-layout.js';
+import { applicationFolders } from './serving/source-layout.js';
 import { createSources } from './sources/index.js';
 
 const ROUTE = ['muster', 'config'];
@@ -56,7 +56,7 @@ export class ConfigServer implements OnModuleInit, OnModuleDestroy, OnApplicatio
     const sources = createSources(configuration, clock, this.logger);
     const repository = createRepository(sources, configuration, clock, this.logger);
     const namedApps = [...users, ...tokens].flatMap(({ apps }) => apps);
-    const owners = new FileOwners(namedApps, hasFoldersByApplication(configuration));
+    const owners = new FileOwners(namedApps, applicationFolders(configuration));
     this.path = pathOf(root);
     this.repository = repository;
     this.followers = new Followers(repository, clock, maxWatchers);

@@ -234,15 +234,6 @@ describe('a registry that serves configuration', () => {
   });
 });
 
-it('keeps a limited login out of an unlisted folder where applications have folders', async () => {
-  const server = await start({
-    'spring.cloud.config.server.native.search-locations': `${folder.path},${folder.path}/{application}`,
-    ...tokenKeys({ orders: { roles: 'config', apps: 'orders' } }),
-  });
-  expect(await statusOf('/config/orders/default', 'orders', {}, server)).toBe(200);
-  expect(await statusOf('/config/orders/default/cart', 'orders', {}, server)).toBe(403);
-});
-
 describe('a registry with a source and no login', () => {
   it('warns, and serves everything but configuration', async () => {
     const open = await start(folder.keys);

@@ -1,10 +1,10 @@
 import { createHash } from 'node:crypto';
 import type { Steps } from '#common';
 import type { ConfigQuery } from '#protocol';
-import { NotInSourceError } from '../sources/config-errors.js';
+import { NoSuchFileError, NotInSourceError } from '../sources/config-errors.js';
 import type { SourceView } from '../sources/config-source.js';
 import type { AnswerSettings } from './answer-settings.js';
-import type { ConfigAnswer, DocumentFormat, EnvironmentAnswer } from './config-repository.js';
+import type { ConfigAnswer, DocumentFormat, EnvironmentAnswer, FileAnswer } from './config-repository.js';
 import { type SelectionContext, selectDocuments } from './document-selection.js';
 import { findPlainFile } from './file-search.js';
 import type { Decryption } from './files/decryption.js';
@@ -56,23 +56,27 @@ export class AnswerBuilder {
     return { body, contentType: format === 'json' ? JSON_TYPE : TEXT_TYPE, paths };
   }
 
-  async file(path: string, resolvePlaceholders: boolean, binary: boolean): Promise<ConfigAnswer> {
+  async file(path: string, resolvePlaceholders: boolean, binary: boolean): Promise<FileAnswer> {
     const { pacer, settings, decryption } = this.context;
     const locations = this.views.flatMap((view) => view.locations);
     if (settings.reverseLocationOrder) locations.reverse();
     const file = await pacer.run(findPlainFile(locations, path, itemsOf(this.query.profiles)));
-    if (!file) throw new NotInSourceError('No such file.');
+    if (!file) throw new NoSuchFileError('No such file.');
     let body = await file.read();
-    let paths = [file.path];
-    if (binary) return { body, contentType: 'application/octet-stream', paths };
+    let paths: readonly string[] = [];
+    const isChosenByName = this.views.some(
+      (view) => view.isChosenByName && view.locations[0]?.findInSource(file.path)?.key === file.key,
+    );
+    const origin = { filePaths: [file.path, file.realPath] as const, isChosenByName };
+    if (binary) return { body, contentType: 'application/octet-stream', paths, ...origin };
 
     if (resolvePlaceholders && body.includes('${')) {
       const used = await this.propertySources();
       body = await pacer.runLarge(withPlaceholdersFilled(body, used));
-      paths = [...paths, ...used.paths];
+      paths = used.paths;
     }
     if (decryption.appliesToFile(file.path)) body = await pacer.runLarge(decryption.ofFile(body));
-    return { body, contentType: TEXT_TYPE, paths };
+    return { body, contentType: TEXT_TYPE, paths, ...origin };
   }
 
   private async acceptedSources(): Promise<PropertySources> {
@@ -100,7 +104,7 @@ export class AnswerBuilder {
         const key = `${view.kind === 'native' ? found.file.key : index}\n${name}`;
         sources.delete(key);
         sources.set(key, { name, document });
-        if (found.importedAs === undefined) paths.add(found.file.path);
+        if (!found.isWrittenOut || found.isForProfile) paths.add(found.file.path).add(found.file.realPath);
       }
     }
     return { sources: [...sources.values()], paths: [...paths] };

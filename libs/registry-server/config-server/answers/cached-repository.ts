@@ -10,6 +10,7 @@ import type {
   ConfigRepository,
   DocumentFormat,
   EnvironmentAnswer,
+  FileAnswer,
 } from './config-repository.js';
 import { FileParser } from './file-parser.js';
 import { GoodVersions } from './good-versions.js';
@@ -61,11 +62,7 @@ export class CachedRepository implements ConfigRepository {
     );
   }
 
-  file(
-    query: ConfigQuery,
-    path: string,
-    options: AnswerOptions & { binary: boolean },
-  ): Promise<ConfigAnswer> {
+  file(query: ConfigQuery, path: string, options: AnswerOptions & { binary: boolean }): Promise<FileAnswer> {
     const { resolvePlaceholders, binary } = options;
     return this.answer(`file ${resolvePlaceholders} ${binary} ${path}`, query, options, (builder) =>
       builder.file(path, resolvePlaceholders, binary),

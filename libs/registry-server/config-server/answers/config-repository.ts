@@ -6,10 +6,18 @@ export interface ConfigAnswer {
   readonly body: Buffer;
   readonly contentType: string;
   /**
-   * The `path` of each file that went into the answer, so that a login can be refused another application's files.
-   * What a file imports counts as a part of that file, and is not listed.
+   * The paths of the files that went into the answer, both as they were asked for and with their links followed, so that
+   * a login can be refused another application's files. An import that is the same for every request counts as a part
+   * of the file that names it, and is not listed.
    */
   readonly paths: readonly string[];
+}
+
+export interface FileAnswer extends ConfigAnswer {
+  /** The plain file's path in its source, followed by what that comes to without links. They are not in `paths`. */
+  readonly filePaths: readonly [string, string];
+  /** Whether the file is in a repository that the application's name has selected. */
+  readonly isChosenByName: boolean;
 }
 
 export interface EnvironmentAnswer extends ConfigAnswer {
@@ -32,7 +40,7 @@ export interface ConfigRepository {
   /** Returns all the values for a query, merged into one document. */
   document(query: ConfigQuery, format: DocumentFormat, options: AnswerOptions): Promise<ConfigAnswer>;
   /** Returns a plain file. If `binary` is true, its bytes are left as they are. */
-  file(query: ConfigQuery, path: string, options: AnswerOptions & { binary: boolean }): Promise<ConfigAnswer>;
+  file(query: ConfigQuery, path: string, options: AnswerOptions & { binary: boolean }): Promise<FileAnswer>;
   /** One sentence for each source or file that cannot be read now, with no value or secret in it. */
   problems(): string[];
   start(): void;

@@ -174,12 +174,19 @@ class Selection {
 
   private *importsOf({ document, found }: Entry): Steps<Place[][]> {
     const groups: Place[][] = [];
+    const written = new Set(
+      document.directives.imports
+        .flatMap((text) => text.split(/[,;]/, MAX_IMPORTS))
+        .map((text) => text.trim()),
+    );
     for (const item of yield* this.itemsIn(document.directives.imports)) {
       const targets = item.split(';');
       this.imports += targets.length;
       if (this.imports > MAX_IMPORTS)
         throw new SourceUnavailableError(`The files have over ${MAX_IMPORTS} imports.`);
-      groups.push(targets.flatMap((target) => importedPlace(found, target) ?? []));
+      groups.push(
+        targets.flatMap((target) => importedPlace(found, target, written.has(target.trim())) ?? []),
+      );
       if (groups.at(-1)!.length < targets.length || item.includes('*')) {
         const rule = 'The server follows only relative paths within the source, with no prefix or wildcard.';
         this.context.warn(found, `An import in ${shown(found.file.path)} is not followed. ${rule}`);

@@ -13,6 +13,8 @@ export interface Place {
   readonly path: string;
   /** The entry of `spring.config.import` that names this place, if one does. */
   readonly importedAs?: string;
+  /** True if that entry is written out in its file, so that no placeholder can have chosen it. */
+  readonly isWrittenOut?: boolean;
 }
 
 export interface FoundFile extends Place {
@@ -70,7 +72,11 @@ export class FileSearch {
 }
 
 /** Returns the place that a file's `spring.config.import` names, or `undefined` if that is not in its source. */
-export function importedPlace({ location, file }: FoundFile, target: string): Place | undefined {
+export function importedPlace(
+  { location, file }: FoundFile,
+  target: string,
+  isWrittenOut: boolean,
+): Place | undefined {
   const relative = target
     .trim()
     .replace(/^optional:/, '')
@@ -78,7 +84,7 @@ export function importedPlace({ location, file }: FoundFile, target: string): Pl
   if (/^(\/|[a-z][a-z\d*]*:)/i.test(relative)) return undefined;
   const path = posix.join(posix.dirname(file.path), relative);
   if (path.startsWith('../')) return undefined;
-  return { location, path: path === './' ? '' : path, importedAs: target.trim() };
+  return { location, path: path === './' ? '' : path, importedAs: target.trim(), isWrittenOut };
 }
 
 /** Finds a plain file. The first location that has it wins, and there a variant such as `nginx-prod.conf` does. */

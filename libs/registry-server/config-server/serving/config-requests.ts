@@ -8,7 +8,12 @@ import { type Reply, RETRY_SOON, STREAMING, textReply } from '../../http/reply.j
 import type { RequestContext } from '../../http/request-context.js';
 import type { AccessPolicy } from '../../security/access-policy.js';
 import type { AnswerOptions, ConfigAnswer, ConfigRepository } from '../answers/config-repository.js';
-import { InvalidQueryError, NotInSourceError, SourceUnavailableError } from '../sources/config-errors.js';
+import {
+  InvalidQueryError,
+  NoSuchFileError,
+  NotInSourceError,
+  SourceUnavailableError,
+} from '../sources/config-errors.js';
 import type { Freshness } from '../sources/config-source.js';
 import { type ConfigUrl, parseConfigUrl } from './config-urls.js';
 import type { FileOwners } from './file-owners.js';
@@ -80,26 +85,25 @@ export class ConfigRequests {
   private async serve(context: RequestContext, url: ConfigUrl): Promise<Reply> {
     const { headers, rights } = context;
     const name = rights.apps && url.query && this.owners.foreignName(rights.apps, url.query);
-    if (name !== undefined) throw new OutsideAppsError(`"${name}" is not among the login's apps`);
+    if (name !== undefined)
+      throw new OutsideAppsError(
+        `"${name}" is not among the login's apps. Ask for one of those, or add this name to them`,
+      );
 
     switch (url.kind) {
       case 'environment': {
         if (headers.accept?.includes('text/event-stream')) return this.follow(context, url.query);
         const answer = await this.repository.environment(url.query, freshnessOf(context));
-        this.checkFiles(context, url.query, answer);
+        this.checkFiles(context, answer);
         return replyWith(answer, { [CONFIG_DIGEST_HEADER]: answer.digest });
       }
       case 'document': {
         const answer = await this.repository.document(url.query, url.format, optionsOf(context));
-        this.checkFiles(context, url.query, answer);
+        this.checkFiles(context, answer);
         return replyWith(answer);
       }
-      case 'file': {
-        const options = { ...optionsOf(context), binary: wantsBytes(headers.accept) };
-        const answer = await this.repository.file(url.query, url.path, options);
-        this.checkFiles(context, url.query, answer, url.path);
-        return replyWith(answer);
-      }
+      case 'file':
+        return this.plainFile(context, url.query, url.path);
       case 'encrypt':
         if (!this.cipher) return NO_KEY;
         return textReply(
@@ -118,26 +122,44 @@ export class ConfigRequests {
     const { apps } = context.rights;
     const { revision } = followers;
     const answer = await this.repository.environment(query, freshnessOf(context));
-    this.checkFiles(context, query, answer);
+    this.checkFiles(context, answer);
     const { refusal } = followers;
     if (refusal) return textReply(503, refusal, { ...HEADERS, ...RETRY_SOON });
     if (beginEventStream(context, HEADERS)) {
       const mayRead = (paths: readonly string[]): boolean =>
-        !apps || owners.foreignFile(apps, query, paths) === undefined;
+        !apps || owners.foreignFile(apps, paths) === undefined;
       followers.add(context.response, query, mayRead, { digest: answer.digest, revision });
     }
     return STREAMING;
   }
 
-  private checkFiles(
-    { rights: { apps } }: RequestContext,
-    query: ConfigQuery,
-    { paths }: ConfigAnswer,
-    askedPath?: string,
-  ): void {
-    const path = apps && this.owners.foreignFile(apps, query, paths, askedPath);
-    if (path !== undefined)
-      throw new OutsideAppsError(`${path} is neither shared nor a file of one of the login's apps`);
+  /** A limited login is refused another's file in the same words whether or not the file exists. */
+  private async plainFile(context: RequestContext, query: ConfigQuery, path: string): Promise<Reply> {
+    const { apps } = context.rights;
+    const check = (filePaths: readonly [string, string], isChosenByName: boolean): void => {
+      if (!apps || this.owners.mayReadWhole(apps, path, { filePaths, isChosenByName })) return;
+      throw new OutsideAppsError(
+        `the login's apps have no file ${path}. Name the file after the application, or put it in the ` +
+          "application's folder, with no other application's name in its path",
+      );
+    };
+    const options = { ...optionsOf(context), binary: wantsBytes(context.headers.accept) };
+    const answer = await this.repository.file(query, path, options).catch((error: unknown) => {
+      if (error instanceof NoSuchFileError) check([path, `${query.label ?? ''}/${path}`], false);
+      throw error;
+    });
+    check(answer.filePaths, answer.isChosenByName);
+    this.checkFiles(context, answer);
+    return replyWith(answer);
+  }
+
+  private checkFiles({ rights: { apps } }: RequestContext, { paths }: ConfigAnswer): void {
+    const path = apps && this.owners.foreignFile(apps, paths);
+    if (path === undefined) return;
+    throw new OutsideAppsError(
+      `the answer would hold ${path}, which is another application's. Ask with another profile or label, ` +
+        "rename the file or its folder, or add that application to the login's apps",
+    );
   }
 
   private refusal(context: RequestContext, error: unknown): Reply {

@@ -25,42 +25,40 @@ describe('parseConfigUrl', () => {
 });
 
 describe('FileOwners', () => {
-  const mayRead = (path: string, label: string, hasFoldersByApplication: boolean) =>
-    !new FileOwners(
-      ['orders', 'orders-admin', 'billing', 'application-form'],
-      hasFoldersByApplication,
-    ).foreignFile(new Set(['ORDERS']), { name: 'orders', profiles: 'prod', label }, [path]);
+  const owners = new FileOwners(
+    ['orders', 'orders-admin', 'billing', 'application-form', 'team', 'team/shop'],
+    ['{application}-config', 'of-{application}-{profile}'],
+  );
 
+  // The columns say whether an answer may hold the file, and whether it may be asked for as a plain file.
   it.each([
-    ['orders.yml', true],
-    ['Orders-prod-eu.properties', true],
-    ['application-prod.yml', true],
-    ['orders/nginx.conf', true],
-    ['prod/application.yml', true],
-    ['orders-admin.yml', false],
-    ['orders-admin-prod.yml', false],
-    ['ordersx.yml', false],
-    ['application-form.yml', false],
-    ['unlisted.yml', false],
-    ['nginx.conf', false],
-    ['orders-unlisted/nginx.conf', false],
-    ['billing/application.yml', false],
-    ['billing/orders.yml', false],
-    ['orders/billing.yml', false],
-  ])('a login for orders may read %s: %s', (path, expected) => {
-    expect(mayRead(path, 'main', false)).toBe(expected);
-  });
-
-  it.each([
-    ['shared/application.yml', 'cart', true],
-    ['prod/orders/application.yml', 'main', true],
-    ['orders/v2/application.yml', 'v2', true],
-    ['cart/application.yml', 'cart', false],
-    ['apps/cart/application.yml', 'apps/cart', false],
-    ['cart-config/application.yml', 'cart', false],
-    ['prod/application.yml', 'main', false],
-  ])('where applications have folders, it may read %s with the label %s: %s', (path, label, expected) => {
-    expect(mayRead(path, label, true)).toBe(expected);
+    ['orders', 'orders.yml', true, true],
+    ['orders', 'Orders-prod-eu.properties', true, true],
+    ['orders', 'application-prod.yml', true, true],
+    ['orders', 'orders/nginx.conf', true, true],
+    ['orders', 'orders-config/nginx.conf', true, true],
+    ['orders', 'src/main/resources/orders/application.yml', true, true],
+    ['orders', 'shared/prod/application.yml', true, false],
+    ['orders', 'ordersx.yml', true, false],
+    ['orders', 'nginx.conf', true, false],
+    ['orders', 'orders-unlisted/nginx.conf', true, false],
+    ['orders', 'orders-admin.yml', false, false],
+    ['orders', 'orders-admin-prod.yml', false, false],
+    ['orders', 'application-form.yml', false, false],
+    ['orders', 'billing/orders.yml', false, false],
+    ['orders', 'orders/billing.yml', false, false],
+    ['orders', 'apps/billing-config/application.yml', false, false],
+    ['orders', 'of-orders-prod/a.conf', true, true],
+    ['orders', 'of-orders-admin-prod/a.conf', false, false],
+    ['team/shop', 'team/shop/k.conf', true, true],
+    ['team/shop', 'team/shop-config/k.conf', true, true],
+    ['team', 'team/shop/k.conf', false, false],
+  ])('a login for %s may read %s: %s, %s', (app, path, inAnswer, whole) => {
+    const apps = new Set([app.toUpperCase()]);
+    expect([
+      owners.foreignFile(apps, [path]) === undefined,
+      owners.mayReadWhole(apps, path, { filePaths: [path, path], isChosenByName: false }),
+    ]).toEqual([inAnswer, whole]);
   });
 });
 

@@ -1,11 +1,12 @@
 import type { Configuration } from '#config';
 import { planSources, type SourcePlan } from '../sources/source-plan.js';
 
-/** Whether any source is searched in a folder that is named by `{application}`. */
-export function hasFoldersByApplication(configuration: Configuration): boolean {
+/** Returns the names of folders in the sources' search patterns that have `{application}`, such as `{application}-config`. */
+export function applicationFolders(configuration: Configuration): string[] {
   return planSources(configuration)
     .sources.flatMap(searchPatternsOf)
-    .some((pattern) => pattern.includes('{application}'));
+    .flatMap((pattern) => pattern.split('/'))
+    .filter((folder) => folder.includes('{application}'));
 }
 
 function searchPatternsOf(source: SourcePlan): readonly string[] {

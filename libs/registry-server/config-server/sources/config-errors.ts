@@ -11,6 +11,9 @@ export class NotInSourceError extends Error {
   override readonly name: string = 'NotInSourceError';
 }
 
+/** A plain file that does not exist, under a label that does. */
+export class NoSuchFileError extends NotInSourceError {}
+
 /** A source or file that cannot be read, and has no earlier good version. It is answered with 503. */
 export class SourceUnavailableError extends Error {
   override readonly name: string = 'SourceUnavailableError';

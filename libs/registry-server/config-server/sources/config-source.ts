@@ -5,6 +5,8 @@ import type { Subscribable } from '../../registry/change-log.js';
 export interface SourceFile {
   /** The path below the folder or repository that the settings name, with `/` between its parts. */
   readonly path: string;
+  /** What `path` comes to when its links are followed. */
+  readonly realPath: string;
   /** Stays the same when the file is edited, and differs between sources and between labels. */
   readonly key: string;
   /** Changes whenever the content does. */
@@ -32,6 +34,8 @@ export interface SourceView {
   readonly kind: 'native' | 'git';
   /** The `version` of the whole answer, such as a commit. It is the same in all the views of one query. */
   readonly version: string | undefined;
+  /** True for an entry of `repos` that the application's name has selected. */
+  readonly isChosenByName?: boolean;
   /** In the order of Spring's `search-locations`, in which a later one overrides an earlier one. */
   readonly locations: readonly SearchLocation[];
 }

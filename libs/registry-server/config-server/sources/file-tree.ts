@@ -58,10 +58,12 @@ export class FileTree<File extends FileNode = FileNode> {
     const parts = partsOf(pathFromFolder);
     if (pathFromFolder.startsWith('/') || parts.includes('..')) return undefined;
     const path = joinPath(folder, parts.join('/'));
-    const node = this.resolve(path);
+    const realParts: string[] = [];
+    const node = this.resolve(path, realParts);
     if (node?.type !== 'file') return undefined;
     const { contentId, size } = node;
-    return { path, key: this.keyPrefix + path, contentId, size, read: () => this.read(node) };
+    const realPath = realParts.join('/');
+    return { path, realPath, key: this.keyPrefix + path, contentId, size, read: () => this.read(node) };
   }
 
   /**
@@ -124,8 +126,11 @@ export class FileTree<File extends FileNode = FileNode> {
     return node?.type === 'folder' ? node : undefined;
   }
 
-  /** Follows a path as a file system would, except that a link which leaves the tree leads nowhere. */
-  private resolve(path: string): File | FolderNode<File> | undefined {
+  /**
+   * Follows a path as a file system would, except that a link which leaves the tree leads nowhere. It fills `realParts`
+   * with the names that lead to the result without a link.
+   */
+  private resolve(path: string, realParts: string[] = []): File | FolderNode<File> | undefined {
     const trail: (File | FolderNode<File>)[] = [this.root];
     const parts = partsOf(path);
     let links = 0;
@@ -134,12 +139,15 @@ export class FileTree<File extends FileNode = FileNode> {
       if (here?.type !== 'folder') return undefined;
       if (part === '..') {
         trail.pop();
+        realParts.pop();
         continue;
       }
       const node = here.entries.get(part);
       if (node === undefined) return undefined;
-      if (node.type !== 'link') trail.push(node);
-      else if (++links > MAX_LINKS || node.target.startsWith('/')) return undefined;
+      if (node.type !== 'link') {
+        trail.push(node);
+        realParts.push(part);
+      } else if (++links > MAX_LINKS || node.target.startsWith('/')) return undefined;
       else parts.unshift(...partsOf(node.target));
     }
     return trail.at(-1);

@@ -39,14 +39,16 @@ function remoteAt(uri: string, settings: RepositorySettings): Remote | undefined
   if (scheme === undefined || !URL.canParse(`${scheme}://${place}`)) return undefined;
   const protocol = scheme.toLowerCase() as Remote['protocol'];
   const [name = '', ...rest] = userInfo.split(':');
-  const shown = `${protocol}://${place}`;
-  if (protocol === 'git') return { protocol, url: shown, shown };
+  const url = `${protocol}://${place}`;
+  // A query may hold a token, and every client sees the names of its property sources.
+  const shown = url.replace(/\?.*/, '');
+  if (protocol === 'git') return { protocol, url, shown };
   if (protocol === 'ssh') {
     if (name.startsWith('-')) return undefined;
-    return { protocol, url: name ? `ssh://${name}@${place}` : shown, shown };
+    return { protocol, url: name ? `ssh://${name}@${place}` : url, shown };
   }
   const username = settings.username ?? decoded(name);
   const password = settings.password ?? decoded(rest.join(':'));
   if (/\p{Cc}/u.test(username + password)) return undefined;
-  return { protocol, url: shown, shown, ...(username || password ? { login: { username, password } } : {}) };
+  return { protocol, url, shown, ...(username || password ? { login: { username, password } } : {}) };
 }

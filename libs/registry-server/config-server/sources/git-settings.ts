@@ -49,7 +49,7 @@ export class RepositorySettings {
   @Key.text('A folder in which the copy of the repository is kept across restarts.')
   basedir: string | undefined = undefined;
 
-  @Key.text('The login name for HTTP.')
+  @Key.text('The login name for HTTP. Some hosts take a token here.', { secret: true })
   username: string | undefined = undefined;
 
   @Key.text('The password or token for HTTP.', { secret: true })

@@ -21,26 +21,32 @@ export class GitSource extends SourceGroup implements Source {
   }
 
   catchUp(query: ConfigQuery, freshness: Freshness): Promise<void> | undefined {
-    return this.repositoryFor(query).catchUp(query, freshness);
+    return this.repositoryFor(query).source.catchUp(query, freshness);
   }
 
-  views(query: ConfigQuery): Promise<readonly SourceView[]> {
-    return this.repositoryFor(query).views(query);
+  async views(query: ConfigQuery): Promise<readonly SourceView[]> {
+    const { source, isChosenByName } = this.repositoryFor(query);
+    return (await source.views(query)).map((view) => ({ ...view, isChosenByName }));
   }
 
   /** As in Spring, an entry must match both the whole list of profiles and one of them alone. */
-  private repositoryFor({ name, profiles }: ConfigQuery): Source {
-    const index = this.patterns.findIndex((patterns) => {
+  private repositoryFor({ name, profiles }: ConfigQuery): { source: Source; isChosenByName: boolean } {
+    const fits = (patterns: readonly string[]): boolean => {
       const matches = (profile: string): boolean =>
         patterns.some((each) => matchesWildcards(each, `${name}/${profile}`));
       return matches(profiles) && commaList(profiles).some(matches);
-    });
+    };
+    const index = this.patterns.findIndex(fits);
+    const naming = this.patterns[index]?.filter((pattern) => !/^[*,]+\//.test(pattern)) ?? [];
     // The main repository is the last one, which is where -1 leads.
-    return this.sources.at(index)!;
+    return { source: this.sources.at(index)!, isChosenByName: fits(naming) };
   }
 }
 
-/** A pattern without a profile is for all profiles, and one with a profile also matches when others follow it. */
+/**
+ * A pattern also matches when other names or profiles follow in a list. One without a profile is for all profiles. It
+ * is given the slash, so that its wildcards match only the name, and no profile can lead to another's repository.
+ */
 function spellingsOf(pattern: string): string[] {
-  return [pattern, `${pattern},*`, ...(pattern.includes('/') ? [] : [`${pattern}/*`])];
+  return [pattern, `${pattern},*`].map((each) => (pattern.includes('/') ? each : `${each}/*`));
 }
