@@ -7,7 +7,7 @@ export { listenerTls } from './security/server-tls.js';
 export { ManagementTlsSettings, TlsSettings } from './security/tls-settings.js';
 export { uncheckedLoginWarnings } from './security/unchecked-login.js';
 export { KNOWN_KEYS, loadServerConfiguration } from './server-configuration.js';
-export { configAccessWarnings } from './config-server/config-server-settings.js';
+export { configServerWarnings } from './config-server/config-server-settings.js';
 export { SOURCE_KEYS, sourceWarnings } from './config-server/sources/source-settings.js';
 export { SERVER_KEYS, STANDALONE_KEYS } from './server-keys.js';
 export { Deployment } from './settings/settings.module.js';

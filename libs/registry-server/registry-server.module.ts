@@ -3,12 +3,11 @@ import {
   Logger,
   Module,
   type ModuleMetadata,
-  type NestModule,
   type OnApplicationBootstrap,
   type OnApplicationShutdown,
   type OnModuleInit,
 } from '@nestjs/common';
-import { HttpAdapterHost, ModulesContainer } from '@nestjs/core';
+import { ModulesContainer } from '@nestjs/core';
 import { importing } from '#common';
 import { addToTree, Configuration, hostConfigSource } from '#config';
 import { ApiModule } from './api/api.module.js';
@@ -18,8 +17,6 @@ import { DashboardModule } from './dashboard/dashboard.module.js';
 import { DnsModule } from './dns/dns.module.js';
 import { EventsModule } from './events/events.module.js';
 import { RegistryEvents } from './events/registry-events.js';
-import { contextPathOf } from './http/paths.js';
-import { keepMiddlewareUnprefixed } from './internals/nest-routing.js';
 import { MonitoringModule } from './monitoring/monitoring.module.js';
 import { PlatformModule } from './platform/platform.module.js';
 import { ProbesModule } from './probes/probes.module.js';
@@ -27,7 +24,6 @@ import { keyWarnings, loadEmbeddedConfiguration } from './server-configuration.j
 import { SERVER_KEYS } from './server-keys.js';
 import type { RegistryServerAsyncOptions, RegistryServerOptions } from './server-options.js';
 import { Deployment, SettingsModule } from './settings/settings.module.js';
-import { HttpSettings } from './settings/http-settings.js';
 import { SplitsModule } from './splits/splits.module.js';
 import { StorageModule } from './storage/storage.module.js';
 import { WatchModule } from './watch/watch.module.js';
@@ -52,9 +48,7 @@ const OPTIONS = Symbol('RegistryServerOptions');
   ],
   exports: [EventsModule],
 })
-export class RegistryServerModule
-  implements NestModule, OnModuleInit, OnApplicationBootstrap, OnApplicationShutdown
-{
+export class RegistryServerModule implements OnModuleInit, OnApplicationBootstrap, OnApplicationShutdown {
   static forRoot(options: RegistryServerOptions = {}): DynamicModule {
     // A factory keeps passwords out of the module's metadata, which Nest's inspection tools serialise.
     return this.forRootAsync({ useFactory: () => options });
@@ -79,14 +73,8 @@ export class RegistryServerModule
     private readonly configuration: Configuration,
     private readonly deployment: Deployment,
     private readonly modules: ModulesContainer,
-    private readonly host: HttpAdapterHost,
     private readonly events: RegistryEvents,
   ) {}
-
-  configure(): void {
-    const contextPath = contextPathOf(this.configuration.bind(HttpSettings));
-    keepMiddlewareUnprefixed(this.host.httpAdapter, `${contextPath}/eureka`);
-  }
 
   async onModuleInit(): Promise<void> {
     if (this.count(RegistryServerModule.name) > 1) {

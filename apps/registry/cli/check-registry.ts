@@ -1,7 +1,7 @@
 import { type EffectiveValue, hideDecrypted, validGroups } from '#config';
 import { CONFIG_CLIENT_KEYS } from '#config-client';
 import {
-  configAccessWarnings,
+  configServerWarnings,
   KNOWN_KEYS,
   loadServerConfiguration,
   SOURCE_KEYS,
@@ -41,6 +41,8 @@ export async function checkRegistry(
     if (error instanceof Error) error.message = hideDecrypted(configuration, error.message);
     throw error;
   }
-  [...uncheckedLoginWarnings(configuration, true), ...configAccessWarnings(configuration)].forEach(warn);
+  [...uncheckedLoginWarnings(configuration, true), ...configServerWarnings(configuration, true)].forEach(
+    warn,
+  );
   return values;
 }

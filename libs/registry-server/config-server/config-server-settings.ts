@@ -1,5 +1,6 @@
-import { type Configuration, Key, Settings } from '#config';
-import { contextPathOf, isWithin, pathOf, segmentsOf } from '../http/paths.js';
+import { messageOf } from '#common';
+import { cipherOf, type Configuration, Key, Settings } from '#config';
+import { contextPathOf, isWithin, segmentsOf } from '../http/paths.js';
 import { ActuatorSettings } from '../monitoring/monitoring-settings.js';
 import { Credentials } from '../security/credentials.js';
 import { HttpSettings } from '../settings/http-settings.js';
@@ -29,21 +30,21 @@ export interface ConfigMount {
   readonly except: readonly string[] | undefined;
 }
 
-/** Throws if the prefix would take paths from the registry, or all paths from the app that embeds the registry. */
-export function configMountOf(configuration: Configuration, standalone: boolean): ConfigMount {
+/**
+ * Returns a sentence with the remedy if the prefix would take paths from the registry, or all paths from the app that
+ * embeds the registry. The sentence quotes no setting, since health shows it without a login.
+ */
+export function configMountOf(configuration: Configuration, standalone: boolean): ConfigMount | string {
   const prefix = segmentsOf(configuration.bind(ConfigServerSettings).prefix);
   const actuator = segmentsOf(configuration.bind(ActuatorSettings).basePath);
-  const refuse = (problem: string): never => {
-    throw configuration.invalid(PREFIX_KEY, problem);
-  };
-  if (!prefix.every((part) => /^[\w~-][\w.~-]*$/.test(part))) refuse('it must be a path such as /config');
-  if (prefix[0] === 'eureka') refuse('it must be outside /eureka');
+  const refusal = (rule: string): string =>
+    `No configuration is served, because ${PREFIX_KEY} ${rule}. Set it to a path such as /config.`;
+  if (!prefix.every((part) => /^[\w~-][\w.~-]*$/.test(part))) return refusal('is not a plain path');
+  if (prefix[0] === 'eureka') return refusal('must be outside /eureka');
   if (actuator.length > 0 && isWithin(actuator, prefix))
-    refuse(`it must be outside ${pathOf(actuator)}, where health and metrics are`);
+    return refusal('must be outside the path of health and metrics');
   if (prefix.length === 0 && !standalone)
-    refuse(
-      "an embedded registry cannot serve configuration at the root, among the app's paths. Set it to /config",
-    );
+    return refusal("cannot be the root in an embedded registry, where the app's own paths are");
   const context = segmentsOf(contextPathOf(configuration.bind(HttpSettings)));
   return {
     root: [...context, ...prefix],
@@ -51,9 +52,24 @@ export function configMountOf(configuration: Configuration, standalone: boolean)
   };
 }
 
-/** Warns when a source is set and nobody may read it, or everybody may. */
-export function configAccessWarnings(configuration: Configuration): string[] {
+/** Warns of the settings that keep a source from being served, or that let nobody or everybody read it. */
+export function configServerWarnings(configuration: Configuration, standalone: boolean): string[] {
   if (!hasSource(configuration)) return [];
+  const mount = configMountOf(configuration, standalone);
+  if (typeof mount === 'string') return [mount];
+  return [...keyWarnings(configuration), ...accessWarnings(configuration)];
+}
+
+export function keyWarnings(configuration: Configuration): string[] {
+  try {
+    cipherOf(configuration);
+    return [];
+  } catch (error) {
+    return [`Requests to /encrypt, and for files with {cipher} values, get 503. ${messageOf(error)}`];
+  }
+}
+
+function accessWarnings(configuration: Configuration): string[] {
   const credentials = new Credentials(configuration);
   if (credentials.anonymous.permits('config')) {
     const { users, tokens } = configuration.bind(SecuritySettings);

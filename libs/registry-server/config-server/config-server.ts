@@ -6,7 +6,7 @@ import {
   type OnModuleInit,
 } from '@nestjs/common';
 import { Clock } from '#common';
-import { cipherOf, Configuration } from '#config';
+import { Configuration } from '#config';
 import { NodeInstance } from '../cluster/node-instance.js';
 import { isWithin, pathOf } from '../http/paths.js';
 import { RouteTable } from '../http/route-table.js';
@@ -18,8 +18,9 @@ import { Metrics, samplesBy } from '../telemetry/metrics.js';
 import { WatchHub } from '../watch/watch-hub.js';
 import { WatchSettings } from '../watch/watch-settings.js';
 import type { ConfigRepository } from './answers/config-repository.js';
+import { servingCipherOf } from './answers/files/decryption.js';
 import { createRepository } from './answers/index.js';
-import { configAccessWarnings, configMountOf } from './config-server-settings.js';
+import { configMountOf, configServerWarnings, keyWarnings } from './config-server-settings.js';
 import { ConfigRequests } from './serving/config-requests.js';
 import { parseConfigUrl } from './serving/config-urls.js';
 import { FileOwners } from './serving/file-owners.js';
@@ -37,10 +38,14 @@ export class ConfigServer implements OnModuleInit, OnModuleDestroy, OnApplicatio
   private readonly logger = new Logger('ConfigServer');
   private readonly repository: ConfigRepository;
   private readonly followers: Followers;
-  private readonly path: string;
+  /** The path below which configuration is served. It is `undefined` if the prefix cannot be served. */
+  private readonly path: string | undefined;
+  private readonly warnings: readonly string[];
+  /** The problems that last until the settings are changed. */
+  private readonly settingProblems: readonly string[];
 
   constructor(
-    private readonly configuration: Configuration,
+    configuration: Configuration,
     { standalone }: Deployment,
     { users, tokens }: SecuritySettings,
     { maxWatchers }: WatchSettings,
@@ -52,16 +57,28 @@ export class ConfigServer implements OnModuleInit, OnModuleDestroy, OnApplicatio
     metrics: Metrics,
     checks: HealthChecks,
   ) {
-    const { root, except } = configMountOf(configuration, standalone);
+    const mount = configMountOf(configuration, standalone);
     const sources = createSources(configuration, clock, this.logger);
     const repository = createRepository(sources, configuration, clock, this.logger);
     const namedApps = [...users, ...tokens].flatMap(({ apps }) => apps);
     const owners = new FileOwners(namedApps, applicationFolders(configuration));
-    this.path = pathOf(root);
+    this.warnings = configServerWarnings(configuration, standalone);
+    this.settingProblems = typeof mount === 'string' ? [mount] : keyWarnings(configuration);
     this.repository = repository;
     this.followers = new Followers(repository, clock, maxWatchers);
-    this.requests = new ConfigRequests(repository, this.followers, owners, cipherOf(configuration), access);
+    this.requests = new ConfigRequests(
+      repository,
+      this.followers,
+      owners,
+      servingCipherOf(configuration),
+      access,
+    );
+    checks.add('configServer', () => this.health());
+    this.declareMetrics(metrics);
+    if (typeof mount === 'string') return;
 
+    const { root, except } = mount;
+    this.path = pathOf(root);
     routes.aliasTrees.push({
       root,
       targetOf: (method, rest) =>
@@ -70,14 +87,13 @@ export class ConfigServer implements OnModuleInit, OnModuleDestroy, OnApplicatio
     // A Spring client that finds its Config Server through the registry appends this to the instance's address.
     if (root.length > 0) node.metadata.configPath = this.path;
     repository.changes.subscribe(() => hub.announceConfig());
-    checks.add('configServer', () => this.health());
-    this.declareMetrics(metrics);
   }
 
   onModuleInit(): void {
+    for (const warning of this.warnings) this.logger.warn(warning);
+    if (this.path === undefined) return;
     this.repository.start();
     this.logger.log(`Serving configuration at ${this.path.replace(/\/?$/, '/')}{application}/{profiles}.`);
-    for (const warning of configAccessWarnings(this.configuration)) this.logger.warn(warning);
   }
 
   /** Ends the streams before the port closes, so that their clients move to another node. */
@@ -90,8 +106,12 @@ export class ConfigServer implements OnModuleInit, OnModuleDestroy, OnApplicatio
     return this.repository.close();
   }
 
+  private problems(): string[] {
+    return [...this.settingProblems, ...(this.path === undefined ? [] : this.repository.problems())];
+  }
+
   private health(): HealthDetail {
-    const problems = this.repository.problems();
+    const problems = this.problems();
     if (problems.length === 0) return { ok: true, details: { problems: 0 } };
     return {
       ok: false,
@@ -111,7 +131,7 @@ export class ConfigServer implements OnModuleInit, OnModuleDestroy, OnApplicatio
     metrics.gauge(
       'muster_config_problems',
       'Sources and files of the Config Server that cannot be read now.',
-      () => this.repository.problems().length,
+      () => this.problems().length,
     );
   }
 }

@@ -47,7 +47,7 @@ export class RegistryUrls {
    * Parses the URL of a request to the registry. Returns `undefined` for a request to the app that the registry is
    * embedded in. In the standalone server, every request counts as the registry's.
    */
-  locate({ url = '', method }: IncomingMessage): Location | undefined {
+  locate({ url = '', method }: Pick<IncomingMessage, 'url' | 'method'>): Location | undefined {
     const { standalone } = this.deployment;
     // A CORS preflight is left to the app that embeds the registry, whose settings decide which pages may call.
     if (method === 'OPTIONS' && !standalone) return undefined;

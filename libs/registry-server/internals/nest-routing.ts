@@ -1,5 +1,6 @@
 // Nest lets only the app itself decide where routes are mounted: in main.ts, or in module metadata that is fixed before
 // any configuration has been read. An embedded registry has to decide that as a module, from its configuration.
+import type { IncomingMessage } from 'node:http';
 import { Logger, RequestMethod, type Type } from '@nestjs/common';
 import {
   type AbstractHttpAdapter,
@@ -58,17 +59,52 @@ export function excludeFromGlobalPrefix(config: ApplicationConfig, root: string)
 /**
  * On Fastify, early releases of Nest 11 put the global prefix before the path of any middleware, even of an excluded
  * route, so the app's middleware would miss the registry's requests. This hides the prefix from those releases for the
- * paths below `root`. The private `_pathPrefix` is not checked for: those releases cannot change, and later ones do not
+ * paths below `roots`. The private `_pathPrefix` is not checked for: those releases cannot change, and later ones do not
  * need this.
  */
-export function keepMiddlewareUnprefixed(adapter: AbstractHttpAdapter, root: string): void {
+export function keepMiddlewareUnprefixed(adapter: AbstractHttpAdapter, roots: readonly string[]): void {
   if (adapter.getType() !== 'fastify') return;
   const create = adapter.createMiddlewareFactory;
   const withoutPrefix = Object.create(adapter, { _pathPrefix: { value: '' } }) as AbstractHttpAdapter;
   adapter.createMiddlewareFactory = async (method) => {
     const mountPrefixed = await create.call(adapter, method);
     const mountUnprefixed = await create.call(withoutPrefix, method);
-    return (path, middleware) => (path.startsWith(root) ? mountUnprefixed : mountPrefixed)(path, middleware);
+    return (path, middleware) =>
+      (roots.some((root) => path.startsWith(root)) ? mountUnprefixed : mountPrefixed)(path, middleware);
+  };
+}
+
+/**
+ * Nest mounts middleware for `config/*path` below the app's global prefix, where the app's own routes are. The
+ * registry's paths below `root` have no such prefix. So this mounts that middleware a second time without the prefix,
+ * for the requests that `isRegistrys` accepts.
+ */
+export function repeatMiddlewareUnprefixed(
+  adapter: AbstractHttpAdapter,
+  config: ApplicationConfig,
+  root: string,
+  isRegistrys: (request: Pick<IncomingMessage, 'url' | 'method'>) => boolean,
+): void {
+  const prefix = config.getGlobalPrefix().replace(/^\/*/, '/').replace(/\/+$/, '');
+  if (prefix === '') return;
+  const create = adapter.createMiddlewareFactory.bind(adapter);
+  adapter.createMiddlewareFactory = async (method) => {
+    const mount = await create(method);
+    return (path, middleware) => {
+      mount(path, middleware);
+      if (!path.startsWith(prefix + root) || /^[\w.~-]/.test(path.slice((prefix + root).length))) return;
+      mount(
+        path.slice(prefix.length),
+        (
+          request: IncomingMessage & { originalUrl?: string },
+          response: unknown,
+          next: () => void,
+        ): unknown =>
+          isRegistrys({ url: request.originalUrl ?? request.url, method: request.method })
+            ? middleware(request, response, next)
+            : next(),
+      );
+    };
   };
 }
 

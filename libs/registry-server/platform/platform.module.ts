@@ -1,5 +1,5 @@
 import type { Server } from 'node:http';
-import { Module, type OnApplicationBootstrap, type OnModuleInit } from '@nestjs/common';
+import { Module, type NestModule, type OnApplicationBootstrap, type OnModuleInit } from '@nestjs/common';
 import {
   type AbstractHttpAdapter,
   ApplicationConfig,
@@ -8,13 +8,19 @@ import {
   HttpAdapterHost,
   ModulesContainer,
 } from '@nestjs/core';
-import { contextPathOf } from '../http/paths.js';
+import { contextPathOf, pathOf } from '../http/paths.js';
 import { RegistryUrls } from '../http/registry-urls.js';
 import { REGISTRY_CONTROLLER } from '../http/route.decorators.js';
 import { RouteTable } from '../http/route-table.js';
 import { RoutingModule } from '../http/routing.module.js';
 import { canReadMetadata } from '../internals/nest-metadata.js';
-import { excludeFromGlobalPrefix, mountBelow, type NotFoundHook } from '../internals/nest-routing.js';
+import {
+  excludeFromGlobalPrefix,
+  keepMiddlewareUnprefixed,
+  mountBelow,
+  type NotFoundHook,
+  repeatMiddlewareUnprefixed,
+} from '../internals/nest-routing.js';
 import { declineH2c, interceptRequests } from '../internals/node-http.js';
 import { SecurityModule } from '../security/security.module.js';
 import { Deployment } from '../settings/settings.module.js';
@@ -30,7 +36,7 @@ import { UnknownPaths } from './unknown-paths.js';
   imports: [DiscoveryModule, RoutingModule, SecurityModule],
   providers: [ExpressMount, FastifyMount, FastLane, UnknownPaths, FallbackScheduler],
 })
-export class PlatformModule implements OnModuleInit, OnApplicationBootstrap {
+export class PlatformModule implements NestModule, OnModuleInit, OnApplicationBootstrap {
   private readonly controllers: ReturnType<DiscoveryService['getControllers']>;
   private notFoundHook: NotFoundHook | undefined;
 
@@ -45,7 +51,7 @@ export class PlatformModule implements OnModuleInit, OnApplicationBootstrap {
     private readonly deployment: Deployment,
     discovery: DiscoveryService,
     modules: ModulesContainer,
-    config: ApplicationConfig,
+    private readonly config: ApplicationConfig,
   ) {
     this.controllers = discovery
       .getControllers()
@@ -55,6 +61,22 @@ export class PlatformModule implements OnModuleInit, OnApplicationBootstrap {
     const owners = this.controllers.map((controller) => controller.host!.metatype);
     mountBelow(contextPathOf(settings), owners, modules);
     excludeFromGlobalPrefix(config, urls.root);
+  }
+
+  /** Nest calls this when the global prefix is known, and before it mounts the app's middleware. */
+  configure(): void {
+    const { host, config, urls } = this;
+    const treeRoots = this.routes.aliasTrees
+      .filter(({ root }) => root.length > 0)
+      .map(({ root }) => pathOf(root));
+    keepMiddlewareUnprefixed(host.httpAdapter, [urls.root, ...treeRoots]);
+    for (const root of treeRoots)
+      repeatMiddlewareUnprefixed(
+        host.httpAdapter,
+        config,
+        root,
+        (request) => urls.locate(request) !== undefined,
+      );
   }
 
   onModuleInit(): void {

@@ -1,4 +1,4 @@
-import { Controller, Get, type INestApplication, Module } from '@nestjs/common';
+import { Controller, Get, type INestApplication, type MiddlewareConsumer, Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { afterAll, afterEach, describe, expect, it } from '@jest/globals';
@@ -33,9 +33,19 @@ afterEach(async () => {
 afterAll(() => folder.remove());
 
 describe.each(['Express', 'Fastify'])('a Config Server in a host on %s', (platform) => {
-  async function start(options: object, prepare: (app: INestApplication) => void = () => {}) {
+  async function start(
+    options: object,
+    prepare: (app: INestApplication) => void = () => {},
+    lockedRoute?: string,
+  ) {
     @Module({ imports: [RegistryServerModule.forRoot(options)], controllers: [HostController] })
-    class Host {}
+    class Host {
+      configure(consumer: MiddlewareConsumer) {
+        const lock = (request, response, next) =>
+          request.headers.key ? next() : response.writeHead(418).end();
+        if (lockedRoute) consumer.apply(lock).forRoutes(lockedRoute);
+      }
+    }
     const settings = { logger: false as const, abortOnError: false, forceCloseConnections: true };
     app = await (platform === 'Express'
       ? NestFactory.create(Host, settings)
@@ -67,6 +77,15 @@ describe.each(['Express', 'Fastify'])('a Config Server in a host on %s', (platfo
     expect(await get('/config/orders/default', { stop: 'guard' })).toMatch(/^403/);
     for (const path of ['/config/orders/default', '//config/%6Frders/default/'])
       for (const stop of ['/config/orders', '/eureka']) expect(await get(path, { stop })).toBe('418 ');
+  });
+
+  it("passes the middleware of forRoutes('config/*path') despite a global prefix, as the host's routes do", async () => {
+    const get = await start(SERVING, (host) => host.setGlobalPrefix('api'), 'config/*path');
+    for (const path of ['/config/orders/default', '//config/%6Frders-a.yml/', '/api/config/own/page']) {
+      expect(await get(path)).toBe('418 ');
+      expect(await get(path, { key: 'yes' })).toMatch(/^200/);
+    }
+    expect(await get('/config/unknown')).toMatch(/^404/);
   });
 
   it("yields to the host's own route", async () => {
@@ -108,15 +127,15 @@ describe('the prefix', () => {
     );
 
   it.each(['', '/'])('"%s" is the root of the standalone server, and is refused in a host', (prefix) => {
-    expect(mountOf(prefix, true).root).toEqual([]);
-    expect(() => mountOf(prefix, false)).toThrow('cannot serve configuration at the root');
+    expect(mountOf(prefix, true)).toMatchObject({ root: [] });
+    expect(mountOf(prefix, false)).toContain('cannot be the root');
   });
 
   it.each([
     ['/eureka/config', 'outside /eureka'],
-    ['/actuator', 'outside /actuator'],
-    ['/:any', 'a path such as /config'],
+    ['/actuator', 'outside the path of health'],
+    ['/:any', 'not a plain path'],
   ])('%s is refused', (prefix, remedy) => {
-    expect(() => mountOf(prefix, true)).toThrow(remedy);
+    expect(mountOf(prefix, true)).toContain(remedy);
   });
 });

@@ -1,3 +1,4 @@
+import { connect } from 'node:net';
 import { afterAll, beforeAll, describe, expect, it, jest } from '@jest/globals';
 import { cipherOf, Configuration } from '#config';
 import { CONFIG_DIGEST_HEADER } from '#protocol';
@@ -19,6 +20,7 @@ const folder = new ServedFolder({
   'orders/page.html': '<script>${who}</script>',
   'orders/key.bin': BYTES,
   'cart.yml': 'size: 1',
+  'locked.yml': "password: '{cipher}abcd'",
   'cart/application.yml': 'owner: cart',
   'broken.yml': 'password: "s3cret\n  - [',
 });
@@ -209,6 +211,22 @@ describe('a registry that serves configuration', () => {
     expect(orders.digests()).toHaveLength(1);
   });
 
+  it('refuses what one connection sends far ahead, and a stream behind another request', async () => {
+    const request = (path: string, header: string) =>
+      `GET /base/config/${path} HTTP/1.1\r\nHost: a\r\nAuthorization: Bearer all\r\n${header}\r\n\r\n`;
+    const statusesOf = async (requests: string[]) => {
+      const socket = connect(registry.port, '127.0.0.1');
+      socket.write(requests.join('') + request('orders/last', 'Connection: close'));
+      const text = (await socket.toArray()).join('');
+      expect(text).toMatch(/retry-after: 1/i);
+      return text.match(/(?<=HTTP\/1.1 )\d+/g)!.join(' ');
+    };
+    const many = Array.from({ length: 30 }, (_, at) => request(`orders/q${at}`, 'Accept: */*'));
+    expect(await statusesOf(many)).toMatch(/^(200 ){16}503 /);
+    const behind = [request('orders/new', 'Accept: */*'), request('orders/q1', 'Accept: text/event-stream')];
+    expect(await statusesOf(behind)).toBe('200 503 200');
+  });
+
   it('publishes the path for clients that find it through the registry', async () => {
     await eventually(async () =>
       expect(await textOf('/eureka/apps/REGISTRY')).toContain('<configPath>/base/config</configPath>'),
@@ -232,6 +250,38 @@ describe('a registry that serves configuration', () => {
     expect(metrics).toMatch(/^muster_config_requests_total\{result="error"\} 1$/m);
     expect([health, metrics, ...registry.logs].join()).not.toContain('s3cret');
   });
+});
+
+it('starts with a key that it cannot use, and fails only the requests that need the key', async () => {
+  const server = await start({
+    ...folder.keys,
+    'muster.security.anonymous-roles': 'config',
+    'encrypt.key-store.location': 'file:server.jks',
+  });
+  expect(server.logs.join()).toMatch(/Requests to \/encrypt.* get 503/);
+  expect(await textOf('/actuator/health', '', {}, server)).toContain('encrypt.key-store');
+  expect(await statusOf('/config/orders/default', '', {}, server)).toBe(200);
+  for (const [path, init] of [
+    ['/locked/default'],
+    ['/encrypt/status'],
+    ['/encrypt', { method: 'POST', body: 'a' }],
+  ] as const) {
+    const answer = await ask(`/config${path}`, '', init, server);
+    expect(`${answer.status} ${await answer.text()}`).toMatch(/^503 .*Export its private key/);
+  }
+});
+
+it('starts with a prefix that it cannot serve, says so, and serves no configuration', async () => {
+  const server = await start({
+    ...folder.keys,
+    'muster.security.anonymous-roles': 'config',
+    'spring.cloud.config.server.prefix': '/eureka/config',
+  });
+  expect(server.logs.join()).toContain('Set it to a path such as /config');
+  expect(await textOf('/actuator/health', '', {}, server)).toMatch(/DEGRADED.*No configuration is served/);
+  for (const path of ['/eureka/config/orders/default', '/config/orders/default', '/eureka/muster/config'])
+    expect(await statusOf(path, '', {}, server)).toBe(404);
+  expect(await statusOf('/eureka/apps', '', {}, server)).toBe(200);
 });
 
 describe('a registry with a source and no login', () => {

@@ -50,7 +50,8 @@ export class AnswerBuilder {
   async document(format: DocumentFormat, resolvePlaceholders: boolean): Promise<ConfigAnswer> {
     const { sources, paths } = await this.acceptedSources();
     const documents = sources.map(({ document }) => document);
-    const body = await this.context.pacer.runLarge(
+    const body = await this.context.pacer.runSized(
+      sizeOf(sources),
       this.writeDocument(documents, format, resolvePlaceholders),
     );
     return { body, contentType: format === 'json' ? JSON_TYPE : TEXT_TYPE, paths };
@@ -72,10 +73,11 @@ export class AnswerBuilder {
 
     if (resolvePlaceholders && body.includes('${')) {
       const used = await this.propertySources();
-      body = await pacer.runLarge(withPlaceholdersFilled(body, used));
+      body = await pacer.runSized(body.length + sizeOf(used.sources), withPlaceholdersFilled(body, used));
       paths = used.paths;
     }
-    if (decryption.appliesToFile(file.path)) body = await pacer.runLarge(decryption.ofFile(body));
+    if (decryption.appliesToFile(file.path))
+      body = await pacer.runSized(body.length, decryption.ofFile(body));
     return { body, contentType: TEXT_TYPE, paths, ...origin };
   }
 
@@ -151,6 +153,10 @@ export class AnswerBuilder {
     const strips = this.context.settings.stripDocumentFromYaml && tree.size === 1;
     return yield* yamlForm((strips ? tree.get('document') : undefined) ?? tree);
   }
+}
+
+function sizeOf(sources: readonly NamedDocument[]): number {
+  return sources.reduce((sum, { document }) => sum + document.json.length, 0);
 }
 
 function* withPlaceholdersFilled(file: Buffer, { sources }: PropertySources): Steps<Buffer> {

@@ -1,10 +1,12 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { describe, expect, it } from '@jest/globals';
+import { SystemClock } from '#common';
 import { eventually } from '../../../../test/support/eventually.js';
 import { FakeClock, SleepingClock } from '../../../../test/support/fake-clock.js';
 import { useRepositories } from '../../../../test/support/memory-sources.js';
 import { SourceUnavailableError } from '../sources/config-errors.js';
 import { BoundedCache } from '../sources/bounded-cache.js';
+import { Pacer } from './pacer.js';
 
 const serve = useRepositories();
 const FILES = { 'application.yml': 'shared: 1', 'orders.yml': 'a: 1', 'billing.yml': 'b: 1' };
@@ -56,6 +58,44 @@ describe('the cache of answers', () => {
 
     sources.write({ 'orders.yml': BROKEN });
     expect(await values()).toMatchObject({ a: 2 });
+  });
+
+  it("builds another application's answer ahead of a flood, and none whose callers have all gone", async () => {
+    const { repository, values, sources } = serve(FILES);
+    let open: (value?: unknown) => void;
+    sources.gate = new Promise((resolve) => {
+      open = resolve;
+    });
+    let hasGone = false;
+    const flood = Array.from({ length: 100 }, (_, at) =>
+      repository.environment(
+        { name: 'orders', profiles: `p${at}` },
+        { mayBeStale: false, hasGone: () => hasGone },
+      ),
+    );
+    const staying = values('orders', 'p99');
+    sources.gate = undefined;
+    expect(await values('billing')).toMatchObject({ b: 1 });
+    hasGone = true;
+    open();
+    await Promise.allSettled(flood);
+    expect(await staying).toMatchObject({ a: 1 });
+    expect(sources.viewsAsked).toBe(4 + 2);
+  });
+
+  it('does not make a small job wait for large ones', async () => {
+    const pacer = new Pacer(new SystemClock());
+    function* endless() {
+      for (;;) yield;
+    }
+    function* short() {
+      yield;
+      return 'done';
+    }
+    const large = Promise.allSettled([1, 2, 3].map(() => pacer.runSized(1_000_000, endless())));
+    expect(await pacer.runSized(100, short())).toBe('done');
+    pacer.close();
+    await large;
   });
 
   it('drops what was used longest ago, to stay within its limits', () => {

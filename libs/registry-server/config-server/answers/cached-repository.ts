@@ -1,17 +1,21 @@
 import { type Clock, type Log, messageOf } from '#common';
 import type { ConfigQuery } from '#protocol';
 import { Feed } from '../../registry/change-log.js';
-import type { ConfigSources, Freshness } from '../sources/config-source.js';
+import { SourceUnavailableError } from '../sources/config-errors.js';
+import type { ConfigSources } from '../sources/config-source.js';
 import { AnswerBuilder, type BuilderContext } from './answer-builder.js';
 import { BoundedCache } from '../sources/bounded-cache.js';
 import type {
   AnswerOptions,
+  Caller,
   ConfigAnswer,
   ConfigRepository,
   DocumentFormat,
   EnvironmentAnswer,
   FileAnswer,
 } from './config-repository.js';
+import { FairGate } from './fair-gate.js';
+import { applicationOf } from './fair-queue.js';
 import { FileParser } from './file-parser.js';
 import { GoodVersions } from './good-versions.js';
 import { Pacer } from './pacer.js';
@@ -19,6 +23,14 @@ import { Pacer } from './pacer.js';
 const MAX_CACHED_ANSWERS = 20_000;
 const MAX_CACHED_BYTES = 64 * 1024 * 1024;
 const READ_AGAIN_MS = 5000;
+const BUILDS_AT_ONCE = 32;
+const BUILDS_PER_APPLICATION = 4;
+const GONE = 'The client has gone.';
+
+interface Build {
+  readonly answer: Promise<ConfigAnswer>;
+  readonly callers: Caller[];
+}
 
 export type RepositoryRules = Pick<BuilderContext, 'settings' | 'decryption' | 'platform'>;
 
@@ -29,8 +41,9 @@ export class CachedRepository implements ConfigRepository {
     MAX_CACHED_ANSWERS,
     MAX_CACHED_BYTES,
   );
-  /** The answers that are being built from the sources as they are now. */
-  private readonly building: Map<string, Promise<ConfigAnswer>> = new Map();
+  /** The answers that wait for their turn, or are being built from the sources as they are now. */
+  private readonly building: Map<string, Build> = new Map();
+  private readonly builds: FairGate = new FairGate(BUILDS_AT_ONCE, BUILDS_PER_APPLICATION);
   private readonly pacer: Pacer;
   private readonly files: GoodVersions;
   private readonly closed: AbortController = new AbortController();
@@ -51,8 +64,8 @@ export class CachedRepository implements ConfigRepository {
     this.unsubscribe = sources.changes.subscribe(() => this.onChange());
   }
 
-  environment(query: ConfigQuery, freshness: Freshness): Promise<EnvironmentAnswer> {
-    return this.answer('environment', query, freshness, (builder) => builder.environment());
+  environment(query: ConfigQuery, caller: Caller): Promise<EnvironmentAnswer> {
+    return this.answer('environment', query, caller, (builder) => builder.environment());
   }
 
   document(query: ConfigQuery, format: DocumentFormat, options: AnswerOptions): Promise<ConfigAnswer> {
@@ -90,25 +103,35 @@ export class CachedRepository implements ConfigRepository {
   private async answer<Answer extends ConfigAnswer>(
     kind: string,
     query: ConfigQuery,
-    freshness: Freshness,
+    caller: Caller,
     build: (builder: AnswerBuilder) => Promise<Answer>,
   ): Promise<Answer> {
-    const catchingUp = this.sources.catchUp(query, freshness);
+    const catchingUp = this.sources.catchUp(query, caller);
     if (catchingUp) await catchingUp;
+    if (caller.hasGone?.()) throw new SourceUnavailableError(GONE);
     const key = JSON.stringify([kind, query.name, query.profiles, query.label]);
-    const known = this.answers.get(key) ?? this.building.get(key);
-    if (known) return known as Answer | Promise<Answer>;
+    const known = this.answers.get(key);
+    if (known) return known as Answer;
+    const shared = this.building.get(key);
+    shared?.callers.push(caller);
+    if (shared) return shared.answer as Promise<Answer>;
 
-    const building = this.builderFor(query).then(build);
-    this.building.set(key, building);
+    const callers = [caller];
+    const isCurrent = (): boolean => this.building.get(key)?.callers === callers;
+    const building = this.builds.run(applicationOf(query), () => {
+      if (!callers.every(({ hasGone }) => hasGone?.())) return this.builderFor(query).then(build);
+      // The entry goes at once, so that no new caller joins a build that has been given up.
+      if (isCurrent()) this.building.delete(key);
+      throw new SourceUnavailableError(GONE);
+    });
+    this.building.set(key, { answer: building, callers });
     try {
       const answer = await building;
       // A change empties `building`, so an answer that was built across one is not kept.
-      if (this.building.get(key) === building)
-        this.answers.set(key, answer, answer.body.length + 2 * key.length);
+      if (isCurrent()) this.answers.set(key, answer, answer.body.length + 2 * key.length);
       return answer;
     } finally {
-      if (this.building.get(key) === building) this.building.delete(key);
+      if (isCurrent()) this.building.delete(key);
     }
   }
 

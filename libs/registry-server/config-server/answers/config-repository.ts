@@ -27,7 +27,12 @@ export interface EnvironmentAnswer extends ConfigAnswer {
 
 export type DocumentFormat = 'yml' | 'yaml' | 'properties' | 'json';
 
-export interface AnswerOptions extends Freshness {
+export interface Caller extends Freshness {
+  /** An answer is not built if all who asked for it have gone before its turn comes. */
+  readonly hasGone?: () => boolean;
+}
+
+export interface AnswerOptions extends Caller {
   /** Spring's query parameter `resolvePlaceholders`, which is true unless the request says otherwise. */
   readonly resolvePlaceholders: boolean;
 }
@@ -36,7 +41,7 @@ export interface AnswerOptions extends Freshness {
 export interface ConfigRepository {
   /** Emits when any answer may have changed. */
   readonly changes: Subscribable<[]>;
-  environment(query: ConfigQuery, freshness: Freshness): Promise<EnvironmentAnswer>;
+  environment(query: ConfigQuery, caller: Caller): Promise<EnvironmentAnswer>;
   /** Returns all the values for a query, merged into one document. */
   document(query: ConfigQuery, format: DocumentFormat, options: AnswerOptions): Promise<ConfigAnswer>;
   /** Returns a plain file. If `binary` is true, its bytes are left as they are. */

@@ -1,10 +1,10 @@
 import type { Clock, Log } from '#common';
-import { cipherOf, cloudPlatform, type Configuration } from '#config';
+import { cloudPlatform, type Configuration } from '#config';
 import type { ConfigSources } from '../sources/config-source.js';
 import { AnswerSettings, DecryptionSettings } from './answer-settings.js';
 import { CachedRepository } from './cached-repository.js';
 import type { ConfigRepository } from './config-repository.js';
-import { Decryption } from './files/decryption.js';
+import { Decryption, servingCipherOf } from './files/decryption.js';
 
 /** The repository owns `sources`: its `start` and `close` also start and close them, and its problems include theirs. */
 export function createRepository(
@@ -15,7 +15,7 @@ export function createRepository(
 ): ConfigRepository {
   const rules = {
     settings: configuration.bind(AnswerSettings),
-    decryption: new Decryption(cipherOf(configuration), configuration.bind(DecryptionSettings)),
+    decryption: new Decryption(servingCipherOf(configuration), configuration.bind(DecryptionSettings)),
     platform: cloudPlatform((key) => configuration.get(key)),
   };
   return new CachedRepository(sources, rules, clock, log);

@@ -4,6 +4,7 @@ import { Gate } from '../sources/gate.js';
 
 const MS_PER_TURN = 4;
 const LARGE_JOBS_AT_ONCE = 2;
+const LARGE_INPUT_BYTES = 64 * 1024;
 
 /**
  * Runs all the work on answers in slices, and lets the event loop serve heartbeats after every few milliseconds of
@@ -27,9 +28,12 @@ export class Pacer {
     }
   }
 
-  /** Runs a job that may take tens of megabytes, once few others of its kind are running. */
-  runLarge<Result>(steps: Steps<Result>): Promise<Result> {
-    return this.largeJobs.run(() => this.run(steps));
+  /**
+   * Runs a job that takes many times the size of its input in memory. If that input is large, the job waits until few
+   * other such jobs are running. A small one never waits for them.
+   */
+  runSized<Result>(inputBytes: number, steps: Steps<Result>): Promise<Result> {
+    return inputBytes > LARGE_INPUT_BYTES ? this.largeJobs.run(() => this.run(steps)) : this.run(steps);
   }
 
   /** Resolves when the caller may do a little work. */

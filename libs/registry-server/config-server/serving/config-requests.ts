@@ -7,17 +7,19 @@ import { weighted } from '../../http/negotiation.js';
 import { type Reply, RETRY_SOON, STREAMING, textReply } from '../../http/reply.js';
 import type { RequestContext } from '../../http/request-context.js';
 import type { AccessPolicy } from '../../security/access-policy.js';
-import type { AnswerOptions, ConfigAnswer, ConfigRepository } from '../answers/config-repository.js';
+import type { AnswerOptions, Caller, ConfigAnswer, ConfigRepository } from '../answers/config-repository.js';
+import { UnusableKey } from '../answers/files/decryption.js';
+import { applicationOf } from '../answers/fair-queue.js';
 import {
   InvalidQueryError,
   NoSuchFileError,
   NotInSourceError,
   SourceUnavailableError,
 } from '../sources/config-errors.js';
-import type { Freshness } from '../sources/config-source.js';
 import { type ConfigUrl, parseConfigUrl } from './config-urls.js';
 import type { FileOwners } from './file-owners.js';
 import type { Followers } from './followers.js';
+import { BusyError, type OpenRequest, OpenRequests } from './open-requests.js';
 import { textToEncrypt } from './text-to-encrypt.js';
 
 /** Answers hold secrets, and a served file must not run as a page on the origin of the dashboard. */
@@ -57,12 +59,13 @@ export class ConfigRequests {
     unavailable: 0,
     error: 0,
   };
+  private readonly open: OpenRequests = new OpenRequests();
 
   constructor(
     private readonly repository: ConfigRepository,
     private readonly followers: Followers,
     private readonly owners: FileOwners,
-    private readonly cipher: TextCipher | undefined,
+    private readonly cipher: TextCipher | UnusableKey | undefined,
     private readonly access: AccessPolicy,
   ) {}
 
@@ -90,41 +93,46 @@ export class ConfigRequests {
         `"${name}" is not among the login's apps. Ask for one of those, or add this name to them`,
       );
 
+    if (url.kind === 'encrypt' || url.kind === 'encrypt-status') return this.encrypt(context, url.kind);
+
+    const open = this.open.open(applicationOf(url.query), context.request.socket, context.response);
     switch (url.kind) {
       case 'environment': {
-        if (headers.accept?.includes('text/event-stream')) return this.follow(context, url.query);
-        const answer = await this.repository.environment(url.query, freshnessOf(context));
+        if (headers.accept?.includes('text/event-stream')) return this.follow(context, open, url.query);
+        const answer = await this.repository.environment(url.query, callerOf(context, open));
         this.checkFiles(context, answer);
-        return replyWith(answer, { [CONFIG_DIGEST_HEADER]: answer.digest });
+        return replyWith(open, answer, { [CONFIG_DIGEST_HEADER]: answer.digest });
       }
       case 'document': {
-        const answer = await this.repository.document(url.query, url.format, optionsOf(context));
+        const answer = await this.repository.document(url.query, url.format, optionsOf(context, open));
         this.checkFiles(context, answer);
-        return replyWith(answer);
+        return replyWith(open, answer);
       }
       case 'file':
-        return this.plainFile(context, url.query, url.path);
-      case 'encrypt':
-        if (!this.cipher) return NO_KEY;
-        return textReply(
-          200,
-          this.cipher.encrypt(textToEncrypt(context.body, headers['content-type'])),
-          HEADERS,
-        );
-      case 'encrypt-status':
-        return this.cipher ? KEY_INSTALLED : NO_KEY;
+        return replyWith(open, await this.plainFile(context, open, url.query, url.path));
     }
   }
 
+  private encrypt({ body, headers }: RequestContext, kind: 'encrypt' | 'encrypt-status'): Reply {
+    const { cipher } = this;
+    if (!cipher) return NO_KEY;
+    if (cipher instanceof UnusableKey) throw new SourceUnavailableError(cipher.reason);
+    if (kind === 'encrypt-status') return KEY_INSTALLED;
+    return textReply(200, cipher.encrypt(textToEncrypt(body, headers['content-type'])), HEADERS);
+  }
+
   /** Opens a stream if the same request would be answered, and otherwise fails as that request would. */
-  private async follow(context: RequestContext, query: ConfigQuery): Promise<Reply> {
+  private async follow(context: RequestContext, open: OpenRequest, query: ConfigQuery): Promise<Reply> {
     const { followers, owners } = this;
     const { apps } = context.rights;
     const { revision } = followers;
-    const answer = await this.repository.environment(query, freshnessOf(context));
+    const answer = await this.repository.environment(query, callerOf(context, open));
     this.checkFiles(context, answer);
     const { refusal } = followers;
-    if (refusal) return textReply(503, refusal, { ...HEADERS, ...RETRY_SOON });
+    if (refusal) throw new BusyError(refusal);
+    // A response that waits behind another has no socket yet, and would not hear that its client has gone.
+    if (!context.response.socket) throw new BusyError('A stream needs a connection of its own.');
+    open.end();
     if (beginEventStream(context, HEADERS)) {
       const mayRead = (paths: readonly string[]): boolean =>
         !apps || owners.foreignFile(apps, paths) === undefined;
@@ -134,7 +142,12 @@ export class ConfigRequests {
   }
 
   /** A limited login is refused another's file in the same words whether or not the file exists. */
-  private async plainFile(context: RequestContext, query: ConfigQuery, path: string): Promise<Reply> {
+  private async plainFile(
+    context: RequestContext,
+    open: OpenRequest,
+    query: ConfigQuery,
+    path: string,
+  ): Promise<ConfigAnswer> {
     const { apps } = context.rights;
     const check = (filePaths: readonly [string, string], isChosenByName: boolean): void => {
       if (!apps || this.owners.mayReadWhole(apps, path, { filePaths, isChosenByName })) return;
@@ -143,14 +156,14 @@ export class ConfigRequests {
           "application's folder, with no other application's name in its path",
       );
     };
-    const options = { ...optionsOf(context), binary: wantsBytes(context.headers.accept) };
+    const options = { ...optionsOf(context, open), binary: wantsBytes(context.headers.accept) };
     const answer = await this.repository.file(query, path, options).catch((error: unknown) => {
       if (error instanceof NoSuchFileError) check([path, `${query.label ?? ''}/${path}`], false);
       throw error;
     });
     check(answer.filePaths, answer.isChosenByName);
     this.checkFiles(context, answer);
-    return replyWith(answer);
+    return answer;
   }
 
   private checkFiles({ rights: { apps } }: RequestContext, { paths }: ConfigAnswer): void {
@@ -166,6 +179,7 @@ export class ConfigRequests {
     if (error instanceof InvalidQueryError) return textReply(400, error.message, HEADERS);
     if (error instanceof NotInSourceError) return textReply(404, error.message, HEADERS);
     if (error instanceof SourceUnavailableError) return textReply(503, error.message, HEADERS);
+    if (error instanceof BusyError) return textReply(503, error.message, { ...HEADERS, ...RETRY_SOON });
     if (error instanceof OutsideAppsError) {
       this.access.noteForbidden(context, error.message);
       return textReply(403, `Refused: ${printable(error.message)}.`, HEADERS);
@@ -178,20 +192,25 @@ export class ConfigRequests {
   }
 }
 
-function replyWith({ body, contentType }: ConfigAnswer, headers?: OutgoingHttpHeaders): Reply {
+function replyWith(
+  open: OpenRequest,
+  { body, contentType }: ConfigAnswer,
+  headers?: OutgoingHttpHeaders,
+): Reply {
+  open.hold(body);
   return { status: 200, headers: { ...HEADERS, ...headers, 'content-type': contentType }, body: [body] };
 }
 
-function freshnessOf({ headers }: RequestContext): Freshness {
-  return { mayBeStale: headers['cache-control']?.includes(ANNOUNCED_IS_ENOUGH) ?? false };
+function callerOf({ headers }: RequestContext, { hasEnded }: OpenRequest): Caller {
+  return { mayBeStale: headers['cache-control']?.includes(ANNOUNCED_IS_ENOUGH) ?? false, hasGone: hasEnded };
 }
 
-function optionsOf(context: RequestContext): AnswerOptions {
+function optionsOf(context: RequestContext, open: OpenRequest): AnswerOptions {
   const given = context.query.get('resolvePlaceholders')?.trim() || 'true';
   const resolvePlaceholders = /^(true|on|yes|1)$/i.test(given);
   if (!resolvePlaceholders && !/^(false|off|no|0)$/i.test(given))
     throw new InvalidQueryError('resolvePlaceholders must be true or false.');
-  return { ...freshnessOf(context), resolvePlaceholders };
+  return { ...callerOf(context, open), resolvePlaceholders };
 }
 
 /** As in Spring, a file is sent as bytes if `Accept` names that type, and does not prefer the wildcard to it. */

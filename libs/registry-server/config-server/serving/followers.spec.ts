@@ -43,10 +43,15 @@ function setUp() {
   const followers = new Followers({ changes, environment }, clock, 5000);
   const follow = (
     name: string,
-    { mayRead = (_paths) => true, revision = followers.revision, digest = `${name}1` } = {},
+    {
+      mayRead = (_paths) => true,
+      revision = followers.revision,
+      digest = `${name}1`,
+      profiles = 'default',
+    } = {},
   ) => {
     const sink = new Sink();
-    followers.add(sink, { name, profiles: 'default' }, mayRead, { digest, revision });
+    followers.add(sink, { name, profiles }, mayRead, { digest, revision });
     return sink;
   };
   const change = (next: typeof digests) => {
@@ -73,6 +78,14 @@ describe('Followers', () => {
     expect(told()).toBeLessThan(3000);
     for (let ms = 500; ms < 900; ms += BATCH_INTERVAL_MS) await pass(BATCH_INTERVAL_MS);
     expect(told()).toBe(5000);
+  });
+
+  it('lets applications take turns, however many queries one of them has', async () => {
+    const { asked, follow, change } = setUp();
+    for (let at = 0; at < 300; at++) follow('a', { profiles: `p${at}` });
+    follow('b');
+    await change({ b: 'b2' });
+    expect(asked.slice(0, 3)).toEqual(['a', 'b', 'a']);
   });
 
   it('says nothing of an answer that is the same, fails, or may not be read', async () => {

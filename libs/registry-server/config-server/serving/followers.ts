@@ -1,6 +1,7 @@
 import { type Clock, Slicer } from '#common';
 import { CONFIG_EVENT, CONFIG_PING_MS, type ConfigQuery } from '#protocol';
 import type { ConfigRepository } from '../answers/config-repository.js';
+import { applicationOf, FairQueue } from '../answers/fair-queue.js';
 
 /** Each told follower asks for its configuration again, so this many are told at a time: 5,000 in 0.9 s. */
 export const BATCH_SIZE = 110;
@@ -48,7 +49,7 @@ interface Group {
 export class Followers {
   private readonly all = new Set<Follower>();
   private readonly groups = new Map<string, Group>();
-  private readonly toCheck = new Set<Group>();
+  private readonly toCheck = new FairQueue<Group>();
   private readonly toTell = new Set<Follower>();
   private readonly closing = new AbortController();
   private readonly slicer: Slicer;
@@ -124,11 +125,11 @@ export class Followers {
     group.followers.delete(follower);
     if (group.followers.size > 0) return;
     this.groups.delete(group.key);
-    this.toCheck.delete(group);
+    this.toCheck.delete(applicationOf(group.query), group);
   }
 
   private check(group: Group): void {
-    this.toCheck.add(group);
+    this.toCheck.add(applicationOf(group.query), group);
     if (this.checkers < CHECKS_AT_ONCE) void this.keepChecking();
   }
 
@@ -154,12 +155,10 @@ export class Followers {
 
   /** A group that is being checked is left to its checker, so that an older answer cannot overtake a newer one. */
   private nextToCheck(): Group | undefined {
-    for (const group of this.toCheck) {
-      if (group.isBeingChecked) continue;
-      this.toCheck.delete(group);
-      return group;
-    }
-    return undefined;
+    return this.toCheck.take(
+      () => true,
+      (group) => !group.isBeingChecked,
+    );
   }
 
   /** Tells as many of the waiting followers as the current batch has room for. */

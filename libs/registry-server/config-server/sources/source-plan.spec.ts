@@ -123,6 +123,10 @@ describe("a repository's URI", () => {
       shown: 'https://host/repo.git',
       login: { username: 'me', password: 'p@ss' },
     });
+    expect(remote('https://host/r?private_token=secret')).toMatchObject({
+      url: 'https://host/r?private_token=secret',
+      shown: 'https://host/r',
+    });
     expect(remote('ssh://git:secret@host:7999/repo')).toMatchObject({ url: 'ssh://git@host:7999/repo' });
     expect(remote('git@host:team/repo.git')).toMatchObject({
       protocol: 'ssh',

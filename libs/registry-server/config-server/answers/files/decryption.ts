@@ -1,8 +1,8 @@
 import type { Steps } from '#common';
-import type { TextCipher } from '#config';
+import { cipherOf, type Configuration, ConfigurationError, type TextCipher } from '#config';
 import { SourceUnavailableError } from '../../sources/config-errors.js';
 import { TextBuilder } from './text-builder.js';
-import type { Value } from './values.js';
+import { BrokenFileError, type Value } from './values.js';
 
 const MARK = '{cipher}';
 
@@ -15,10 +15,25 @@ export interface DecryptionRules {
   readonly prefixInvalidProperties: boolean;
 }
 
+/** Stands for a key that the settings name and that cannot be used, such as one in a key store. */
+export class UnusableKey {
+  constructor(readonly reason: string) {}
+}
+
+/** An unusable key does not stop the registry. It fails only the requests that need it. */
+export function servingCipherOf(configuration: Configuration): TextCipher | UnusableKey | undefined {
+  try {
+    return cipherOf(configuration);
+  } catch (error) {
+    if (error instanceof ConfigurationError) return new UnusableKey(error.message);
+    throw error;
+  }
+}
+
 /** Decrypts the `{cipher}` values of served files, as Spring's server does. */
 export class Decryption {
   constructor(
-    private readonly cipher: TextCipher | undefined,
+    private readonly cipher: TextCipher | UnusableKey | undefined,
     private readonly rules: DecryptionRules,
   ) {}
 
@@ -33,6 +48,8 @@ export class Decryption {
       else result.set(key, value);
       yield;
     }
+    if (encrypted.length > 0 && this.cipher instanceof UnusableKey)
+      throw new BrokenFileError(`it has a {cipher} value. ${this.cipher.reason}`);
     for (const [key, value] of encrypted) {
       const text = this.decrypt(value);
       if (text === undefined) failed.push(key);
@@ -64,6 +81,7 @@ export class Decryption {
   }
 
   private decrypt(value: string): string | undefined {
+    if (this.cipher instanceof UnusableKey) throw new SourceUnavailableError(this.cipher.reason);
     try {
       return this.cipher?.decrypt(value.slice(MARK.length));
     } catch {
