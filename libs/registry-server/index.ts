@@ -6,7 +6,7 @@ export { registryModule } from './registry-server.module.js';
 export { listenerTls } from './security/server-tls.js';
 export { ManagementTlsSettings, TlsSettings } from './security/tls-settings.js';
 export { uncheckedLoginWarnings } from './security/unchecked-login.js';
-export { KNOWN_KEYS, loadServerConfiguration } from './server-configuration.js';
+export { KNOWN_KEYS, KNOWN_ROOTS, loadServerConfiguration } from './server-configuration.js';
 export { configServerWarnings } from './config-server/config-server-settings.js';
 export { SOURCE_KEYS, sourceWarnings } from './config-server/sources/source-settings.js';
 export { SERVER_KEYS, STANDALONE_KEYS } from './server-keys.js';

@@ -6,6 +6,7 @@ import { CLIENT_KEYS, CLIENT_ROOTS, ClientSettings } from '#eureka-client';
 import { namesNodes, namesOtherNodes } from './cluster/shared/peer-urls.js';
 import { ANSWER_KEYS } from './config-server/answers/answer-settings.js';
 import { ConfigServerSettings } from './config-server/config-server-settings.js';
+import { SERVER_PREFIX } from './config-server/sources/source-plan.js';
 import { SOURCE_KEYS } from './config-server/sources/source-settings.js';
 import { SERVER_KEYS, STANDALONE_KEYS } from './server-keys.js';
 import type { RegistryServerOptions } from './server-options.js';
@@ -14,6 +15,11 @@ import { checkProtections, IGNORED_PROTECTION_KEYS, RENAMED_KEYS } from './setti
 
 /** The standalone server's port, which is also the port of the URL that a client uses by default. */
 const DEFAULT_PORT = 8761;
+
+const CONFIG_SERVER_KEYS: readonly KnownKeys[] = [...SOURCE_KEYS, ...ANSWER_KEYS, ConfigServerSettings];
+
+/** An unknown key below one of these prefixes gets a warning. */
+export const KNOWN_ROOTS: readonly string[] = ['eureka', 'muster', SERVER_PREFIX];
 
 /**
  * Every key that the standalone server knows. The client's keys are included because a registry node is also a
@@ -24,9 +30,7 @@ export const KNOWN_KEYS: readonly KnownKeys[] = [
   ...STANDALONE_KEYS,
   ...CLIENT_KEYS,
   ...CONFIG_CLIENT_KEYS,
-  ...SOURCE_KEYS,
-  ...ANSWER_KEYS,
-  ConfigServerSettings,
+  ...CONFIG_SERVER_KEYS,
   IGNORED_PROTECTION_KEYS,
 ];
 
@@ -79,13 +83,15 @@ export function keyWarnings(
   { standalone }: Deployment,
   besideClient: boolean,
 ): string[] {
+  const ownKeys = [...SERVER_KEYS, ...CONFIG_SERVER_KEYS];
   if (!besideClient)
     return configuration.warnings(
-      standalone ? KNOWN_KEYS : [...SERVER_KEYS, ...CLIENT_KEYS, ...CONFIG_CLIENT_KEYS],
+      standalone ? KNOWN_KEYS : [...ownKeys, ...CLIENT_KEYS, ...CONFIG_CLIENT_KEYS],
+      KNOWN_ROOTS,
     );
-  const withoutUnknownKeys = configuration.warnings(SERVER_KEYS, []);
-  const withUnknownClientKeys = configuration.warnings(SERVER_KEYS, CLIENT_ROOTS);
+  const withoutUnknownKeys = configuration.warnings(ownKeys, []);
+  const withUnknownClientKeys = configuration.warnings(ownKeys, CLIENT_ROOTS);
   const isAboutClientKey = (line: string): boolean =>
     withUnknownClientKeys.includes(line) && !withoutUnknownKeys.includes(line);
-  return configuration.warnings(SERVER_KEYS).filter((line) => !isAboutClientKey(line));
+  return configuration.warnings(ownKeys, KNOWN_ROOTS).filter((line) => !isAboutClientKey(line));
 }

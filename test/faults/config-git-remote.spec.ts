@@ -10,6 +10,7 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { selfSigned } from '../support/certificates.js';
 import { ORDERS, useSources } from '../support/config-sources.js';
 import { eventually } from '../support/eventually.js';
@@ -121,6 +122,34 @@ describe('a remote over HTTP', () => {
     await eventually(() => expect(remote.hanging.size).toBe(0));
   });
 
+  it('lets a request that arrives during a check wait for one timeout in all', async () => {
+    const remote = await serve();
+    const source = scratch.open({ git: { uri: remote.uri, timeout: 2 } });
+    await source.texts('f');
+    remote.delayMs = 1500;
+    const before = remote.listings();
+    const first = source.texts('f');
+    await eventually(() => expect(remote.listings()).toBeGreaterThan(before), 10_000, 3);
+    remote.mode = 'hang';
+    // Timers fire in the order of their ends, so this comparison holds on a slow machine too.
+    const second = source.texts('f');
+    const later = sleep(3000, 'late');
+    expect(await Promise.race([second, later])).toEqual(['1']);
+    await Promise.all([first, later]);
+  });
+
+  it('is left alone for a while after it has refused the login', async () => {
+    const remote = await serve();
+    remote.login = 'me:right';
+    const source = scratch.open({
+      git: { uri: remote.uri, username: 'me', password: 'wrong', refreshRate: 1 },
+    });
+    await expect(source.texts('f')).rejects.toThrow('refused the login');
+    const before = remote.listings();
+    await sleep(1500);
+    expect(remote.listings()).toBe(before);
+  });
+
   it('ends a git that hangs at close', async () => {
     const remote = await serve();
     remote.mode = 'hang';
@@ -166,6 +195,39 @@ describe('the copy on the disk', () => {
     expect(await second.texts('f')).toEqual(['1']);
     expect(second.sources.problems()).toHaveLength(1);
     expect(readdirSync(git.basedir)).toEqual([expect.stringMatching(/^muster-git-v1-/), 'theirs']);
+  });
+
+  it('is taken over from a predecessor once that has stopped, while the remote is down', async () => {
+    const remote = await serve();
+    const git = { uri: remote.uri, basedir: join(scratch.path, 'base') };
+    const old = scratch.open({ git });
+    await old.texts('f');
+    remote.mode = 'down';
+    const next = scratch.open({ git });
+    await expect(next.texts('f')).rejects.toThrow('cannot be read');
+    await old.sources.close();
+    await next.expectAnnounced('f', ['1']);
+  });
+
+  it('moves into a basedir that has become free, and restores a deleted one, with no request', async () => {
+    const [freed, deleted] = ['freed', 'deleted'].map((name) => ({
+      uri: repo.path,
+      basedir: join(scratch.path, name),
+      refreshRate: 3600,
+    }));
+    const [old, cleaned] = [scratch.open({ git: freed }), scratch.open({ git: deleted })];
+    await Promise.all([old.texts('f'), cleaned.texts('f')]);
+    const commit = repo.commit({ f: '2' });
+    const next = scratch.open({ git: freed });
+    await next.texts('f');
+    await old.sources.close();
+    rmSync(deleted!.basedir, { recursive: true });
+    for (const { basedir } of [freed!, deleted!]) {
+      const head = () =>
+        repo.git(`--git-dir=${join(basedir, readdirSync(basedir)[0]!, 'mirror')}`, 'rev-parse', 'main');
+      await eventually(() => expect(head()).toBe(commit), 20_000);
+    }
+    for (const source of [next, cleaned]) await source.expectAnnounced('f', ['2']);
   });
 
   it('is cloned again after a cleaner has removed it', async () => {

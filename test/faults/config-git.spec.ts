@@ -1,5 +1,7 @@
-import { mkdirSync, symlinkSync, rmSync } from 'node:fs';
+import { mkdirSync, renameSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
+import { loadConfiguration } from '#config';
+import { readOwnSettings } from '#registry-server/config-server/own-settings';
 import {
   NotInSourceError,
   SourceUnavailableError,
@@ -44,6 +46,21 @@ describe('a Git source', () => {
     const strict = scratch.open({ git: { uri: repo.path, tryMasterBranch: false } });
     await expect(strict.texts('f')).rejects.toThrow(NotInSourceError);
     expect(strict.lines.join()).toContain('no branch or tag for its default-label');
+    expect(strict.sources.problems()).toEqual([
+      expect.stringContaining('no branch or tag for its default-label'),
+    ]);
+    repo.git('branch', 'main');
+    expect([await strict.texts('f'), strict.sources.problems()]).toEqual([['1'], []]);
+  });
+
+  it('warns of a file: URI that names a clone, whose origin it does not fetch', () => {
+    const repo = repository();
+    expect(scratch.open({ git: { uri: `file://${repo.path}` } }).lines).toEqual([]);
+    repo.git('remote', 'add', 'origin', join(scratch.path, 'origin'));
+    expect(scratch.open({ git: { uri: `file://${repo.path}` } }).lines).toEqual([
+      expect.stringContaining('git.uri names a clone'),
+    ]);
+    expect(scratch.open({ git: { uri: repo.path } }).lines).toEqual([]);
   });
 
   it('answers each request from a fetch that began after it, through force pushes and deleted branches', async () => {
@@ -147,7 +164,31 @@ describe('a composite', () => {
 
     const lenient = { composite, failOnCompositeError: false };
     expect(await scratch.open(lenient).texts('f', labelled('none'))).toEqual(['folder']);
-    rmSync(repo.path, { recursive: true });
-    await expect(scratch.open(lenient).texts('f')).rejects.toThrow(SourceUnavailableError);
+    renameSync(repo.path, `${repo.path}-away`);
+    await expect(scratch.open({ composite }).texts('f')).rejects.toThrow(SourceUnavailableError);
+    const skipping = scratch.open(lenient);
+    await skipping.expectAnnounced('f', ['folder']);
+    expect(skipping.sources.problems()).toEqual([expect.stringContaining('composite[0] cannot be read')]);
+    expect(skipping.lines).toEqual([expect.stringContaining('Answers leave it out.')]);
+    renameSync(`${repo.path}-away`, repo.path);
+    await skipping.expectAnnounced('f', ['git', 'folder']);
+  });
+
+  it("names what it has skipped of the registry's own settings, and otherwise fails with no word of requests", async () => {
+    scratch.write({ 'folder/application.yml': 'a: 1', 'broken/application.yml': 'a: [' });
+    const folder = (name: string) => ({ type: 'native', searchLocations: join(scratch.path, name) });
+    const composite = [{ type: 'git', uri: join(scratch.path, 'none') }, folder('folder')];
+    const read = (server: object) =>
+      readOwnSettings(
+        ORDERS,
+        loadConfiguration({ options: { spring: { cloud: { config: { server } } } }, env: {} }),
+      );
+    expect((await read({ composite, failOnCompositeError: false })).skipped).toEqual([
+      'the source composite[0] cannot be read: there is no such repository',
+    ]);
+    await expect(read({ composite })).rejects.toThrow('no such repository');
+    await expect(read({ composite: [folder('broken')] })).rejects.toThrow(
+      /^Cannot read application.yml(?!.*503)/,
+    );
   });
 });

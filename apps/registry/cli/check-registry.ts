@@ -3,6 +3,7 @@ import { CONFIG_CLIENT_KEYS } from '#config-client';
 import {
   configServerWarnings,
   KNOWN_KEYS,
+  KNOWN_ROOTS,
   loadServerConfiguration,
   SOURCE_KEYS,
   sourceWarnings,
@@ -22,7 +23,9 @@ export async function checkRegistry(
   warn: (warning: string) => void,
 ): Promise<EffectiveValue[]> {
   const configuration = await loadServerConfiguration({ args, env, cwd }, { once: true });
-  [...configuration.warnings(KNOWN_KEYS), ...ManagementListener.warnings(configuration)].forEach(warn);
+  [...configuration.warnings(KNOWN_KEYS, KNOWN_ROOTS), ...ManagementListener.warnings(configuration)].forEach(
+    warn,
+  );
   sourceWarnings(configuration).forEach(warn);
   // A mistake in the keys for reading a Config Server matters only if one is read, and has then been reported already.
   // One in the keys of a source disables only that source.

@@ -22,7 +22,7 @@ import { createStandaloneApp } from './standalone-app.js';
 
 /** The longest that a stopping server waits, from the signal on, before it cuts the connections that are still open. */
 const CLOSE_GRACE_MS = 5000;
-const SIGNALS = ['SIGTERM', 'SIGINT'] as const;
+const SIGNALS = ['SIGTERM', 'SIGINT', 'SIGHUP'] as const;
 
 /** Runs the standalone server until a signal stops it. If it cannot start, it prints why and exits with 1. */
 export async function serve(args: string[]): Promise<void> {
@@ -76,7 +76,7 @@ async function listen(app: INestApplication<Server>, configuration: Configuratio
   new Logger('RegistryServer').log(`Listening at ${scheme}://${host}${context}/eureka/`);
 }
 
-/** The first SIGTERM or SIGINT shuts the server down gracefully, and a second one ends the process at once. */
+/** The first of `SIGNALS` shuts the server down gracefully, and a second one ends the process at once. */
 function closeOnSignal(
   app: INestApplication<Server>,
   connections: Connections,

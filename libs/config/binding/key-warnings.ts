@@ -79,11 +79,12 @@ function placeholderNames(text: string): string[] {
   return Array.from(text.matchAll(/\$\{([^${}:]+)/g), (match) => match[1]!);
 }
 
-function binds({ key, aliases = [], shape }: DeclaredKey, path: readonly string[]): boolean {
+function binds({ key, aliases = [], shape, takesText }: DeclaredKey, path: readonly string[]): boolean {
   return [key, ...aliases].some((name) => {
     const rest = pathBelow(path, name);
     if (rest === undefined) return false;
     if (rest.length === 0 || shape.kind === 'map' || shape.kind === 'mapOfLists') return true;
+    if (takesText && rest.length === 1) return true;
     if (shape.kind === 'objects') return keysOf(shape.of, '').some((inner) => binds(inner, rest.slice(1)));
     return rest.length === 1 && isIndex(rest[0]);
   });

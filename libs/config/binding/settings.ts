@@ -44,6 +44,8 @@ export interface KeyOptions {
   /** Other full keys for the same setting. */
   readonly aliases?: readonly string[];
   readonly secret?: boolean;
+  /** For a map of objects: an entry may also be a single text, which the owner of the key reads for itself. */
+  readonly takesText?: boolean;
   /**
    * For a map: the names of entries, such as `defaultZone`, that may be written in any spelling. Such an entry may
    * also be given as a list instead of comma-separated text.

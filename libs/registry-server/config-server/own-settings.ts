@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { holdProcess, type Log, SystemClock } from '#common';
+import { holdProcess, type Log, messageOf, SystemClock } from '#common';
 import type { Configuration } from '#config';
 import type { OwnAnswer } from '#config-client';
 import type { ConfigQuery } from '#protocol';
@@ -13,7 +13,8 @@ const SILENT: Log = { log: () => undefined, warn: () => undefined };
 /**
  * Reads the registry's own settings from the sources that it serves, as `spring.cloud.config.server.bootstrap` asks.
  * Spring starts with a back end that Muster lacks and with a folder that does not exist, so those are skipped and
- * named in the result. Any other source that cannot be read makes this reject.
+ * named in the result, as is one that `fail-on-composite-error` lets an answer skip. Any other source that cannot be
+ * read makes this reject.
  */
 export async function readOwnSettings(query: ConfigQuery, configuration: Configuration): Promise<OwnAnswer> {
   const plan = planSources(configuration);
@@ -23,18 +24,19 @@ export async function readOwnSettings(query: ConfigQuery, configuration: Configu
   if (sources.length === 0) return { skipped };
 
   const clock = new SystemClock();
-  const repository = createRepository(
-    new CompositeSources({ ...plan, sources }, clock, SILENT),
-    configuration,
-    clock,
-    SILENT,
-  );
+  const composite = new CompositeSources({ ...plan, sources }, clock, SILENT);
+  composite.onSkip = (reason) =>
+    skipped.push(reason.replace(/^\w/, (first) => first.toLowerCase()).replace(/\.$/, ''));
+  const repository = createRepository(composite, configuration, clock, SILENT);
   // The sources work in the background, and no port is open yet that would keep the process alive.
   const release = holdProcess();
   try {
     repository.start();
     const { body } = await repository.environment(query, { mayBeStale: false });
     return { json: body.toString(), skipped };
+  } catch (error) {
+    // The registry does not start, so what would become of requests is beside the point.
+    throw new Error(messageOf(error).replace(' Requests that need it get 503.', ''), { cause: error });
   } finally {
     await repository.close().finally(release);
   }

@@ -47,6 +47,16 @@ export class FolderLock {
     );
   }
 
+  /** Whether a process has locked the folder and has died without releasing it. On Windows this is never known. */
+  static async isAbandoned(folder: string): Promise<boolean> {
+    const names = (await readdir(folder)).filter((name) => LOCK_NAME.test(name));
+    if (names.length === 0) return false;
+    const held = await withShortPath(folder, (short) =>
+      Promise.all(names.map((name) => isHeld(join(short, name)))),
+    );
+    return !held.includes(true);
+  }
+
   private static async bySocket(folder: string, short: string): Promise<FolderLock | undefined> {
     const own = `lock-${randomBytes(6).toString('hex')}`;
     const lock = new FolderLock(await listen(join(short, own)), join(folder, own));

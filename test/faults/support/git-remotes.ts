@@ -45,6 +45,8 @@ export async function startHttpRemote(root: string, tls?: { key: Buffer | string
     /** If set, a request must have this `name:password`. */
     login: '',
     redirectTo: '',
+    /** How long the remote takes to begin a listing. */
+    delayMs: 0,
     requests: [] as IncomingMessage[],
     hanging: new Set<ServerResponse>(),
     listings: () => remote.requests.filter(({ url }) => url!.includes('/info/refs')).length,
@@ -65,7 +67,7 @@ export async function startHttpRemote(root: string, tls?: { key: Buffer | string
       request.headers.authorization !== `Basic ${Buffer.from(remote.login).toString('base64')}`
     )
       response.writeHead(401, { 'www-authenticate': 'Basic realm="git"' }).end();
-    else runBackend(root, request, response);
+    else setTimeout(() => runBackend(root, request, response), request.method === 'GET' ? remote.delayMs : 0);
   };
   const server = tls ? createTlsServer(tls, answer) : createServer(answer);
   await once(server.listen(0, '127.0.0.1'), 'listening');

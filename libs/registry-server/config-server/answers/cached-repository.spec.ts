@@ -155,6 +155,22 @@ describe('a broken file', () => {
     await soon(() => expect(repository.problems()).toEqual([]));
   });
 
+  it.each([
+    [9000, 'fulfilled'],
+    [10_000, 'rejected'],
+  ])('that comes back %d ms after it was removed has its request %s', async (ms, status) => {
+    const clock = new FakeClock();
+    const { values, sources } = serve(FILES, { clock });
+    await soon(() => expect(sources.reads).toHaveLength(3));
+    await values();
+    sources.write({ 'orders.yml': undefined, 'billing.yml': 'b: 2' });
+    await soon(() => expect(sources.reads).toHaveLength(4));
+    expect(await values()).toEqual({ shared: 1 });
+    clock.advance(ms);
+    sources.write({ 'orders.yml': BROKEN });
+    expect(await Promise.allSettled([values()])).toMatchObject([{ status }]);
+  });
+
   it('is no problem if nothing shows that it is configuration', async () => {
     const { sources, repository } = serve({
       'mkdocs.yml': BROKEN,

@@ -12,6 +12,8 @@ const MAX_TRACKED_PROBLEMS = 1000;
 const MAX_LISTED_PROBLEMS = 20;
 /** Files that are read together share one `git` process. */
 const FILES_PER_BATCH = 32;
+/** A file that is back within this time after it was removed still has its good version. */
+const REMOVED_MS = 10_000;
 
 /** Hidden files and folders, and Helm's templates, are seldom configuration. They are read only if a request needs one. */
 const UNRELATED = /(?:^|\/)(?:\.|templates\/)/;
@@ -37,6 +39,8 @@ export class GoodVersions {
   private readonly ofDefaultLabel: BoundedCache<GoodVersion> = new BoundedCache(MAX_FILES, 128 * MIB);
   private readonly ofOtherLabels: BoundedCache<GoodVersion> = new BoundedCache(MAX_FILES, 32 * MIB);
   private defaultKeys: ReadonlySet<string> = new Set();
+  /** When each file that the default label has lately lost was found to be gone. */
+  private readonly removedAt: Map<string, number> = new Map();
   private readonly broken: Map<string, Problem> = new Map();
   /** The latest check of each file that is being checked. Checks of one file end in the order in which they began. */
   private readonly checks: Map<string, Promise<unknown>> = new Map();
@@ -48,7 +52,7 @@ export class GoodVersions {
 
   constructor(
     private readonly parser: FileParser,
-    clock: Clock,
+    private readonly clock: Clock,
     private readonly log: Log,
     /** Is called when a file could not be read for a reason that may pass. */
     private readonly onUnread: () => void,
@@ -66,6 +70,11 @@ export class GoodVersions {
   /** Forgets the problems of other labels, which come back with the next request that meets them. */
   noteChange(): void {
     this.revision++;
+    for (const [key, at] of this.removedAt) {
+      if (this.clock.monotonicMs() - at < REMOVED_MS) break;
+      this.removedAt.delete(key);
+      this.ofDefaultLabel.delete(key);
+    }
     for (const key of this.broken.keys()) if (!this.defaultKeys.has(key)) this.broken.delete(key);
   }
 
@@ -123,6 +132,7 @@ export class GoodVersions {
       const extension = extensionOf(file.path) ?? problem?.extension;
       if (!extension) continue;
       keys.add(file.key);
+      this.removedAt.delete(file.key);
       const good = this.goodVersion(file.key);
       if (!problem && this.ofDefaultLabel.get(file.key)?.contentId === file.contentId) continue;
       if (problem || good || !UNRELATED.test(file.path)) changed.push([file, extension]);
@@ -130,7 +140,7 @@ export class GoodVersions {
     for (const key of this.defaultKeys) {
       yield;
       if (keys.has(key)) continue;
-      this.ofDefaultLabel.delete(key);
+      this.removedAt.set(key, this.clock.monotonicMs());
       this.broken.delete(key);
       this.logged.delete(key);
     }

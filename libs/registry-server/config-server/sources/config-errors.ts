@@ -18,3 +18,6 @@ export class NoSuchFileError extends NotInSourceError {}
 export class SourceUnavailableError extends Error {
   override readonly name: string = 'SourceUnavailableError';
 }
+
+/** A source that has not been read at all yet. It announces a change as soon as it has been. */
+export class NothingToServeError extends SourceUnavailableError {}

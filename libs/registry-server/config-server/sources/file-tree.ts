@@ -52,6 +52,7 @@ export class FileTree<File extends FileNode = FileNode> {
     private readonly root: FolderNode<File>,
     private readonly keyPrefix: string,
     private readonly read: (file: File) => Promise<Buffer>,
+    private readonly linkLeaves: (path: string) => void,
   ) {}
 
   file(folder: string, pathFromFolder: string): SourceFile | undefined {
@@ -134,12 +135,13 @@ export class FileTree<File extends FileNode = FileNode> {
     const trail: (File | FolderNode<File>)[] = [this.root];
     const parts = partsOf(path);
     let links = 0;
+    let lastLink = '';
     for (let part = parts.shift(); part !== undefined; part = parts.shift()) {
       const here = trail.at(-1);
       if (here?.type !== 'folder') return undefined;
       if (part === '..') {
         trail.pop();
-        realParts.pop();
+        if (realParts.pop() === undefined && links > 0) this.linkLeaves(lastLink);
         continue;
       }
       const node = here.entries.get(part);
@@ -147,8 +149,13 @@ export class FileTree<File extends FileNode = FileNode> {
       if (node.type !== 'link') {
         trail.push(node);
         realParts.push(part);
-      } else if (++links > MAX_LINKS || node.target.startsWith('/')) return undefined;
-      else parts.unshift(...partsOf(node.target));
+        continue;
+      }
+      lastLink = [...realParts, part].join('/');
+      const isAbsolute = node.target.startsWith('/');
+      if (isAbsolute) this.linkLeaves(lastLink);
+      if (isAbsolute || ++links > MAX_LINKS) return undefined;
+      parts.unshift(...partsOf(node.target));
     }
     return trail.at(-1);
   }

@@ -19,6 +19,9 @@ export class FolderSettings {
   @Key.text('A text that answers give as their `version`.')
   version: string | undefined = undefined;
 
+  @Key.boolean('Always on: a broken file is never left out of an answer.')
+  failOnError: boolean = true;
+
   @Key.integer('If profiles choose both a folder and a repository, the one with the lower number wins.')
   order: number | undefined = undefined;
 }

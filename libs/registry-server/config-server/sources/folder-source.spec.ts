@@ -19,6 +19,7 @@ const scratch = useSources({
   quietMs: 4,
   cutShortMs: 60_000,
   emptiedMs: 60_000,
+  clearedMs: 60_000,
   pollMs: 60_000,
   patienceMs: 20_000,
 });
@@ -77,6 +78,12 @@ describe('a folder source', () => {
     for (const path of ['d', 'e', 'g', 'loop', 'up/secret', '../secret', '.git/config', 'fifo', '/real/f'])
       expect(await source.texts(path)).toEqual([]);
     expect(await source.texts('secret', { ...ORDERS, label: 'up' })).toEqual([]);
+    await source.texts('d');
+    expect(source.lines).toEqual(
+      ['d', 'e', 'up'].map((name) =>
+        expect.stringContaining(`The link "${name}" of the source native is treated as missing`),
+      ),
+    );
   });
 
   it('refuses a name, profile or label that could be more than a name', async () => {
@@ -127,17 +134,68 @@ describe('a folder source', () => {
     expect(source.sources.catchUp(ORDERS, { mayBeStale: false })).toBeUndefined();
   });
 
-  it('makes a request wait for a file that is half written', async () => {
-    scratch.write({ f: 'a: 1\n' });
+  it('keeps the last version of a half-written file, and holds up no request or other edit for it', async () => {
+    scratch.write({ f: 'a: 1\n', other: '1' });
     const source = open('file:~');
     await source.texts('f');
-    scratch.write({ f: '' });
-    await eventsArrive();
-    const answer = source.texts('f');
-    appendFileSync(join(scratch.path, 'f'), 'a: 2');
-    await sleep(20);
+    for (const half of ['', 'a: 2']) {
+      scratch.write({ f: half, other: `beside ${half}` });
+      await eventsArrive();
+      expect([await source.texts('f'), await source.texts('other')]).toEqual([
+        ['a: 1\n'],
+        [`beside ${half}`],
+      ]);
+      expect(source.sources.catchUp(ORDERS, { mayBeStale: false })).toBeUndefined();
+    }
     appendFileSync(join(scratch.path, 'f'), '3\n');
-    expect(await answer).toEqual(['a: 23\n']);
+    await source.expectAnnounced('f', ['a: 23\n']);
+  });
+
+  it('stops waiting for a file that is written all the time, and reads it once it is left alone', async () => {
+    scratch.write({ 'app.log': '' });
+    const source = open('file:~', {}, { quietMs: 10 });
+    await source.texts('app.log');
+    let log = '';
+    let writesWithoutWait = 0;
+    while (writesWithoutWait < 5 && log.length < 2000) {
+      appendFileSync(join(scratch.path, 'app.log'), '\n');
+      log += '\n';
+      await sleep(2);
+      await eventsArrive();
+      writesWithoutWait = source.sources.catchUp(ORDERS, { mayBeStale: false }) ? 0 : writesWithoutWait + 1;
+    }
+    expect(writesWithoutWait).toBe(5);
+    await source.expectAnnounced('app.log', [log]);
+  }, 30_000);
+
+  it.each(['in', 'in/f'])(
+    'serves its last files while it is filled again after %s was removed',
+    async (removed) => {
+      scratch.write({ 'in/f': '1', 'in/.gitignore': '' });
+      const source = open('file:~/in');
+      await source.expectAnnounced('f', ['1']);
+      rmSync(join(scratch.path, removed), { recursive: true });
+      mkdirSync(join(scratch.path, 'in/empty'), { recursive: true });
+      await eventsArrive();
+      expect(await source.texts('f')).toEqual(['1']);
+      scratch.write({ 'in/g': '2' });
+      await source.expectAnnounced('g', ['2']);
+      expect(await source.texts('f')).toEqual([]);
+    },
+  );
+
+  it.each([
+    ['file:~/in', 'in/f'],
+    ['optional:file:~/in', 'in'],
+  ])('believes in the end that %s has lost its files', async (location, removed) => {
+    scratch.write({ 'in/f': '1' });
+    const source = open(location, {}, { clearedMs: 10 });
+    await source.expectAnnounced('f', ['1']);
+    rmSync(join(scratch.path, removed), { recursive: true });
+    await source.expectAnnounced('f', []);
+    await eventually(() => expect(source.sources.problems()).toEqual([]), 10_000, 3);
+    scratch.write({ 'in/f': '1' });
+    await source.expectAnnounced('f', ['1']);
   });
 
   it('serves a file that stays empty', async () => {

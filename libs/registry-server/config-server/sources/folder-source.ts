@@ -1,6 +1,6 @@
 import type { Steps } from '#common';
 import type { ConfigQuery } from '#protocol';
-import { SourceUnavailableError } from './config-errors.js';
+import { NothingToServeError, SourceUnavailableError } from './config-errors.js';
 import type { SearchLocation, SourceFile, SourceView } from './config-source.js';
 import { FileTree } from './file-tree.js';
 import type { FolderLocation } from './folder-location.js';
@@ -51,7 +51,8 @@ export class FolderSource implements Source {
     const trees = this.plan.locations.map((location, index) => {
       const tree = this.treeOf(location);
       if (tree || this.isExcused(location)) return tree;
-      throw new SourceUnavailableError(this.describe(index));
+      const hasFiles = [...this.folders.values()].some((folder) => folder.tree);
+      throw new (hasFiles ? SourceUnavailableError : NothingToServeError)(this.describe(index));
     });
     return this.context.slicer.run(this.viewsOf(trees, query));
   }
@@ -115,10 +116,14 @@ export class FolderSource implements Source {
 
   private treeOf({ root }: FolderLocation): FileTree<DiskFile> | undefined {
     const { tree } = this.folders.get(root)!;
-    return tree && new FileTree(tree, `${this.plan.name}\0${root}\0`, contentOf);
+    const { name } = this.plan;
+    return (
+      tree &&
+      new FileTree(tree, `${name}\0${root}\0`, contentOf, (path) => this.context.linkLeaves(name, path))
+    );
   }
 
-  /** An `optional:` folder need not exist, unless its files have been served already. */
+  /** An `optional:` folder need not exist. One that has just vanished is a problem while its last files are served. */
   private isExcused({ root, optional }: FolderLocation): boolean {
     const { tree, missing } = this.folders.get(root)!;
     return optional && missing && tree === undefined;

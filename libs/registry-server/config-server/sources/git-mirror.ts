@@ -25,7 +25,10 @@ export class GitMirror {
   /** When true, the next update clones the repository anew. The old copy is served until that has succeeded. */
   damaged: boolean = false;
   private failedFetches = 0;
-  private home = '';
+  /** The folder with the copy that is read. */
+  home: string = '';
+  /** The folder in which the copy belongs. It differs from `home` until a clone into it has succeeded. */
+  private properHome = '';
   private remoteEnv: NodeJS.ProcessEnv = {};
   private readonly localEnv = localEnvironment();
   private readonly folders: GitFolders;
@@ -42,10 +45,19 @@ export class GitMirror {
 
   /** Makes the folders, and the files for `ssh`. Calling it again restores what a cleaner of `/tmp` has removed. */
   async prepare(): Promise<void> {
-    this.home = await this.folders.home();
+    await this.findHome();
     this.remoteEnv = await remoteEnvironment(this.plan.remote, this.plan.settings, () =>
       this.folders.temporary(),
     );
+  }
+
+  async findHome(): Promise<void> {
+    this.properHome = await this.folders.home();
+    if (this.home === '' || !(await this.exists())) this.home = this.properHome;
+  }
+
+  async needsClone(): Promise<boolean> {
+    return this.damaged || this.home !== this.properHome || !(await this.exists());
   }
 
   /** Call this once the signal has aborted. */
@@ -86,7 +98,7 @@ export class GitMirror {
   /** Brings the copy up to date with a remote that has just listed `refs`. */
   async update(refs: Refs): Promise<void> {
     // A fetch that fails again although the remote answers is taken to be the fault of the copy, such as a stale lock.
-    if (this.damaged || this.failedFetches >= 2 || !(await this.exists())) return this.clone(refs);
+    if (this.failedFetches >= 2 || (await this.needsClone())) return this.clone(refs);
     this.failedFetches++;
     await this.fetchInto(this.path);
     this.failedFetches = 0;
@@ -98,7 +110,8 @@ export class GitMirror {
 
   private async clone(refs: Refs): Promise<void> {
     await this.prepare();
-    const [fresh, old] = [join(this.home, 'fresh'), join(this.home, 'old')];
+    const home = this.properHome;
+    const [mirror, fresh, old] = [join(home, 'mirror'), join(home, 'fresh'), join(home, 'old')];
     const remove = (path: string): Promise<void> => rm(path, { recursive: true, force: true });
     await remove(fresh);
     await remove(old);
@@ -106,8 +119,9 @@ export class GitMirror {
     const format = `--object-format=${anyCommit.length === 64 ? 'sha256' : 'sha1'}`;
     await this.run(this.context.localGit, fresh, ['init', '--bare', '--quiet', '--template=', format], {});
     if (refs.size > 0) await this.fetchInto(fresh);
-    await rename(this.path, old).catch(() => undefined);
-    await rename(fresh, this.path);
+    await rename(mirror, old).catch(() => undefined);
+    await rename(fresh, mirror);
+    this.home = home;
     this.damaged = false;
     this.failedFetches = 0;
     await remove(old);

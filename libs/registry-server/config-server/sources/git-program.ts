@@ -4,6 +4,7 @@ import { timerDelay } from '#common';
 /** How long `git` may take to remove its lock files after it has been told to end. */
 const GRACE_MS = 500;
 const KEPT_STDERR = 4096;
+const REFUSED_LOGIN = 'refused the login';
 
 /**
  * What `git` prints can hold a URL, a login or a remote's own text, so none of it is ever passed on. It only chooses
@@ -19,9 +20,9 @@ const REASONS: readonly (readonly [RegExp, string])[] = [
   [/Load key .*: /i, 'the private key cannot be used'],
   [
     /Authentication failed|could not read (Username|Password)|Permission denied \(|error: 40[13]/i,
-    'the remote refused the login',
+    `the remote ${REFUSED_LOGIN}`,
   ],
-  [/error:? 407|response 407|code 407/i, 'the proxy refused the login'],
+  [/error:? 407|response 407|code 407/i, `the proxy ${REFUSED_LOGIN}`],
   [/certificate/i, "the remote's TLS certificate is not trusted"],
   [/Could not resolve/i, "the remote's host name is not known"],
   [
@@ -44,6 +45,10 @@ export class GitError extends Error {
   ) {
     super(message);
   }
+}
+
+export function isRefusedLogin(reason: string | undefined): boolean {
+  return reason?.endsWith(REFUSED_LOGIN) ?? false;
 }
 
 export interface GitRun {

@@ -33,6 +33,23 @@ export function remoteOf(settings: RepositorySettings, cwd: string): Remote | st
   );
 }
 
+/** Returns the remote of an `http:` or `https:` URI, even if the URI cannot be served because it has placeholders. */
+export function httpRemoteOf(settings: RepositorySettings): Remote | undefined {
+  const remote = remoteAt(settings.uri ?? '', settings);
+  return remote?.protocol.startsWith('http') ? remote : undefined;
+}
+
+/** Fills in what a remote's login lacks from that of `main`, if both have one origin and it names no other user. */
+export function withLoginOf(main: Remote | undefined, remote: Remote): Remote {
+  if (!main?.login || remote.protocol !== main.protocol) return remote;
+  if (new URL(remote.url).origin !== new URL(main.url).origin) return remote;
+  const username = remote.login?.username || main.login.username;
+  if (username !== main.login.username) return remote;
+  // A name without a password may itself be a token, which is not lent to a remote that has its own.
+  if (remote.login?.password && !main.login.password) return remote;
+  return { ...remote, login: { username, password: remote.login?.password || main.login.password } };
+}
+
 function remoteAt(uri: string, settings: RepositorySettings): Remote | undefined {
   const [, scheme, userInfo = '', place = ''] =
     /^(https?|ssh|git):\/\/(?:([^/]*)@)?([\w[].*)$/i.exec(uri) ?? [];

@@ -84,6 +84,18 @@ export class RepositorySettings {
 
   @Key.boolean("Whether the user's and the machine's SSH configuration files are ignored.")
   ignoreLocalSshSettings: boolean = false;
+
+  @Key.boolean('Always on: the repository is cloned at the start, in the background.')
+  cloneOnStart: boolean = true;
+
+  @Key.boolean('Always on: the copy follows the remote, through force pushes too.')
+  forcePull: boolean = true;
+
+  @Key.boolean('Always on: a branch that the remote has deleted is removed.')
+  deleteUntrackedBranches: boolean = true;
+
+  @Key.boolean('Always off: submodules are not fetched, and `true` makes the source answer 503.')
+  cloneSubmodules: boolean = false;
 }
 
 export class PatternSettings extends RepositorySettings {
@@ -92,7 +104,9 @@ export class PatternSettings extends RepositorySettings {
 }
 
 export class GitSettings extends RepositorySettings {
-  @Key.objects('Repositories that answer for some applications in place of `uri`.', PatternSettings)
+  @Key.objects('Repositories that answer for some applications in place of `uri`.', PatternSettings, {
+    takesText: true,
+  })
   repos: Record<string, PatternSettings> = {};
 
   @Key.integer('If profiles choose both a folder and a repository, the one with the lower number wins.')

@@ -24,6 +24,7 @@ export interface SnapshotParts {
   readonly plan: RepositoryPlan;
   readonly objects: GitObjects;
   readonly slicer: Slicer;
+  linkLeaves(this: void, path: string): void;
   /** Turns a failure to read the copy into the error for a request. */
   unreadable(this: void, error: unknown): never;
 }
@@ -130,7 +131,7 @@ export class GitSnapshot {
   private treeOf(label: string, root: FolderNode): FileTree {
     const { plan, objects, unreadable } = this.parts;
     const read = (file: FileNode): Promise<Buffer> => objects.blob(file).catch(unreadable);
-    return new FileTree(root, `${plan.name}\0${label}\0`, read);
+    return new FileTree(root, `${plan.name}\0${label}\0`, read, this.parts.linkLeaves);
   }
 
   private *locations(tree: FileTree, query: ConfigQuery, label: string): Steps<SearchLocation[]> {

@@ -12,6 +12,8 @@ export interface ConfigFolderOptions {
   defaultLabel?: string;
   /** A text that answers give as their `version`. Default: none. */
   version?: string | undefined;
+  /** Always on: a broken file is never left out of an answer. Default: `true`. */
+  failOnError?: boolean;
   /** If profiles choose both a folder and a repository, the one with the lower number wins. Default: none. */
   order?: number | undefined;
 }
@@ -70,6 +72,14 @@ export interface GitRepositoryOptions {
   preferredAuthentications?: string | undefined;
   /** Whether the user's and the machine's SSH configuration files are ignored. Default: `false`. */
   ignoreLocalSshSettings?: boolean;
+  /** Always on: the repository is cloned at the start, in the background. Default: `true`. */
+  cloneOnStart?: boolean;
+  /** Always on: the copy follows the remote, through force pushes too. Default: `true`. */
+  forcePull?: boolean;
+  /** Always on: a branch that the remote has deleted is removed. Default: `true`. */
+  deleteUntrackedBranches?: boolean;
+  /** Always off: submodules are not fetched, and `true` makes the source answer 503. Default: `false`. */
+  cloneSubmodules?: boolean;
 }
 
 export interface GitPatternOptions extends GitRepositoryOptions {
@@ -98,6 +108,8 @@ export interface ConfigSourceOptions {
   git?: ConfigGitOptions;
   /** Several sources, of which an earlier one overrides a later one. Default: none. */
   composite?: readonly ConfigCompositeOptions[];
-  /** Whether a label must exist in every repository. Otherwise one that lacks it is skipped. Default: `true`. */
+  /** The label of a request that names none. It overrides that of each source, but not those of `repos`. Default: none. */
+  defaultLabel?: string | undefined;
+  /** Whether every source must answer. Otherwise one that lacks the label or has nothing to serve is skipped. Default: `true`. */
   failOnCompositeError?: boolean;
 }

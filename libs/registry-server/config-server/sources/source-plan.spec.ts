@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { loadConfiguration } from '#config';
 import { withFiles } from '../../../../test/support/configuration-folder.js';
+import { keyWarnings } from '../../server-configuration.js';
 import { parseLocation } from './folder-location.js';
 import { remoteOf } from './git-remote.js';
 import { RepositorySettings } from './git-settings.js';
@@ -94,6 +95,83 @@ describe('the choice of sources', () => {
     const { warnings } = plan([GIT, line]);
     expect(warnings.join()).toContain('get 503');
     expect(warnings.join()).not.toContain('hunter2');
+  });
+});
+
+describe("Spring's keys", () => {
+  it("gives the server's default-label to every source but the entries of repos, and basedir to a composite", () => {
+    const lines = [...COMPOSITE, '~.composite[0].repos.a.uri=/b', '~.composite[1].type=native'];
+    const more = ['~.composite[1].search-locations=/c', '~.default-label=prod', '~.git.basedir=/kept'];
+    expect(plan([...lines, ...more])).toMatchObject({
+      sources: [
+        {
+          fallback: { settings: { defaultLabel: 'prod', basedir: '/kept' } },
+          repos: [{ plan: { settings: { defaultLabel: 'main', basedir: '/kept' } } }],
+        },
+        { settings: { defaultLabel: 'prod' } },
+      ],
+      warnings: [],
+    });
+  });
+
+  it.each([
+    ['git.default-label', [GIT, '~.default-label=prod']],
+    ['git.username', COMPOSITE],
+    ['native.version', [GIT]],
+    ['composite[0].search-locations', COMPOSITE],
+    ['composite[0].order', COMPOSITE],
+  ])('warns that %s has no effect beside %j', (key, lines) => {
+    expect(plan([...lines, `~.${key}=1`]).warnings).toEqual([
+      expect.stringContaining(`server.${key} has no effect`),
+    ]);
+  });
+
+  it.each([
+    [true, false],
+    [false, false],
+    [false, true],
+  ])(
+    'warns of unknown and idle keys only (standalone: %s, beside a client: %s)',
+    (standalone, besideClient) => {
+      const fine = [
+        'default-label',
+        'git.force-pull',
+        'git.repos.a',
+        'git.repos.b.clone-on-start',
+        'overrides.a.b',
+      ];
+      const unknown = ['default-lable', 'git.search-path', 'git.repos.b.url', 'composite[0].urii'];
+      const idle = ['default-profile', 'health.enabled', 'vault.host'];
+      const args = [...fine, ...unknown, ...idle].map((key) => `--spring.cloud.config.server.${key}=true`);
+      expect(keyWarnings(loadConfiguration({ args, env: {} }), { standalone }, besideClient)).toEqual([
+        ...unknown.map((key) => expect.stringContaining(`Unknown key spring.cloud.config.server.${key} `)),
+        ...idle.map((key) => expect.stringMatching(`${key} .* has no effect`)),
+      ]);
+    },
+  );
+});
+
+describe('the login of an entry of repos', () => {
+  it.each([
+    [['uri=https://host/b'], 'main:token'],
+    [['uri=https://main@HOST:443/b'], 'main:token'],
+    [['uri=https://own:secret@host/b'], 'own:secret'],
+    [['uri=https://own-token@host/b'], 'own-token:'],
+    [['uri=https://host/b', 'password=secret'], 'main:secret'],
+    [['uri=https://host/b', 'username=own', 'password=secret'], 'own:secret'],
+    [['uri=https://other/b', 'password=secret'], ':secret'],
+    [['uri=https://other/b'], undefined],
+    [['uri=https://host:8443/b'], undefined],
+    [['uri=http://host/b'], undefined],
+  ])('with %j is %s', (own, expected) => {
+    const main = ['~.git.uri=https://host/a', '~.git.username=main', '~.git.password=token'];
+    const { sources, warnings } = plan([...main, ...own.map((line) => `~.git.repos.b.${line}`)]);
+    const entry = sources[0]!.kind === 'git' ? sources[0].repos[0]!.plan : undefined;
+    const login = entry?.kind === 'repository' ? entry.remote.login : undefined;
+    expect(login && `${login.username}:${login.password}`).toBe(expected);
+    expect(warnings).toEqual(
+      expected ? [] : [expect.stringContaining("is not sent the main repository's login")],
+    );
   });
 });
 

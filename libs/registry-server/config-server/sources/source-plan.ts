@@ -2,13 +2,14 @@ import {
   type Configuration,
   ConfigurationError,
   Key,
+  keysOf,
   profilesOf,
   Settings,
   type SettingsClass,
 } from '#config';
 import { FolderSettings } from './folder-settings.js';
-import { PatternSettings, RepositorySettings } from './git-settings.js';
-import { type Remote, remoteOf } from './git-remote.js';
+import { GitSettings, PatternSettings, RepositorySettings } from './git-settings.js';
+import { httpRemoteOf, type Remote, remoteOf, withLoginOf } from './git-remote.js';
 import { type FolderLocation, parseLocation } from './folder-location.js';
 import { searchPathProblem } from './path-patterns.js';
 
@@ -17,7 +18,7 @@ export const SERVER_PREFIX = 'spring.cloud.config.server';
 const MAX_ENTRIES = 100;
 const OWN_KINDS = ['git', 'composite', 'native'];
 /** Spring's other back ends: the profile that chooses each, and its keys. */
-const OTHER_KINDS: Readonly<Record<string, string>> = {
+export const OTHER_KINDS: Readonly<Record<string, string>> = {
   vault: 'vault',
   jdbc: 'jdbc',
   subversion: 'svn',
@@ -74,7 +75,8 @@ export interface Plan {
   /** The first source overrides the rest. */
   readonly sources: readonly SourcePlan[];
   readonly warnings: readonly string[];
-  readonly skipsMissingLabels: boolean;
+  /** Whether a source that lacks the label, or has nothing to serve, is left out of an answer that others can give. */
+  readonly skipsFailures: boolean;
 }
 
 /** Works out from the settings which sources are in use. It reads no file, and an invalid setting does not make it throw. */
@@ -84,7 +86,7 @@ export function planSources(configuration: Configuration): Plan {
   return {
     sources,
     warnings: planner.warnings,
-    skipsMissingLabels: planner.isOff('fail-on-composite-error'),
+    skipsFailures: sources.length > 1 && planner.isOff('fail-on-composite-error'),
   };
 }
 
@@ -115,7 +117,9 @@ class Planner {
 
   sources(): SourcePlan[] {
     const order = (kind: string): number => Number(this.text(`${kind}.order`) || 2 ** 31 - 1) || 0;
-    return this.kindsInUse()
+    const kinds = this.kindsInUse();
+    this.warnOfUnusedKinds(kinds);
+    return kinds
       .sort((a, b) => order(a) - order(b))
       .flatMap((kind) => (kind === 'composite' ? this.composite() : this.source(kind, kind)));
   }
@@ -148,6 +152,17 @@ class Planner {
     return used;
   }
 
+  /** Warns of the keys below `git` or `native` when those name no source of their own, and another one is in use. */
+  private warnOfUnusedKinds(used: readonly string[]): void {
+    for (const [kind, settings] of Object.entries({ git: GitSettings, native: FolderSettings })) {
+      if (used.length === 0 || used.includes(kind) || this.hasKeys(kind)) continue;
+      for (const key of namesOf(settings).map((name) => `${kind}.${name}`)) {
+        if (key !== 'git.basedir' || !used.includes('composite'))
+          this.warnIfSet(key, `the source in use is ${used.join(' and ')}`);
+      }
+    }
+  }
+
   private hasKeys(kind: string): boolean {
     if (kind === 'git') return this.has('git.uri') || this.has('git.repos');
     return this.has(kind === 'native' ? 'native.search-locations' : kind);
@@ -167,8 +182,19 @@ class Planner {
       const entries = isWhole ? names.slice(0, typed.length) : names.filter((name) => this.has(name));
       if (entries.length === 0 || entries.length > MAX_ENTRIES)
         return this.refused('composite', `it must have from 1 to ${MAX_ENTRIES} entries`);
-      return entries.map((name) => this.source(name, this.text(`${name}.type`).toLowerCase()));
+      return entries.map((name) => this.entry(name, this.text(`${name}.type`).toLowerCase()));
     });
+  }
+
+  private entry(name: string, type: string): SourcePlan {
+    const [folderKeys, gitKeys] = [namesOf(FolderSettings), namesOf(GitSettings)];
+    if (type === 'git' || type === 'native') {
+      const [own, other] = type === 'git' ? [gitKeys, folderKeys] : [folderKeys, gitKeys];
+      for (const key of other.filter((each) => !own.includes(each)))
+        this.warnIfSet(`${name}.${key}`, `the entry's type is ${type}`);
+    }
+    this.warnIfSet(`${name}.order`, 'an earlier entry always overrides a later one');
+    return this.source(name, type);
   }
 
   private source(name: string, type: string): SourcePlan {
@@ -179,7 +205,7 @@ class Planner {
   }
 
   private folder(name: string): FolderPlan | RefusedPlan {
-    const settings = this.bind(FolderSettings, name);
+    const settings = this.withServerLabel(this.bind(FolderSettings, name), name);
     if (settings.searchLocations.length === 0)
       return this.refused(
         name,
@@ -201,7 +227,8 @@ class Planner {
   }
 
   private git(name: string): GitPlan {
-    const main = this.bind(RepositorySettings, name);
+    const main = this.withServerLabel(this.bind(RepositorySettings, name), name);
+    main.basedir ??= this.text('git.basedir') || undefined;
     const entries = this.bind(RepoEntries, name).repos;
     const repoNames = [...new Set(Object.keys(entries).map((key) => key.split('.')[0]!))];
     const repos = repoNames.map((repo) => {
@@ -210,14 +237,33 @@ class Planner {
       // An entry may be just a URI, as in `repos.orders: https://…`.
       own.uri ??= entries[repo];
       const patterns = own.pattern.length > 0 ? own.pattern : [repo];
-      return { patterns, plan: this.repository(key, inheriting(own, main)) };
+      return { patterns, plan: this.repository(key, inheriting(own, main), main) };
     });
     return { kind: 'git', name, fallback: this.repository(name, main), repos };
   }
 
-  private repository(name: string, settings: RepositorySettings): RepositoryPlan | RefusedPlan {
-    const remote = remoteOf(settings, process.cwd());
-    if (typeof remote === 'string') return this.refused(name, remote);
+  /** As in Spring, the server's own `default-label` overrides that of a source. */
+  private withServerLabel<S extends { defaultLabel: string }>(settings: S, name: string): S {
+    const label = this.configuration.get(`${SERVER_PREFIX}.default-label`)?.trim();
+    if (!label || label === settings.defaultLabel) return settings;
+    this.warnIfSet(`${name}.default-label`, `${SERVER_PREFIX}.default-label overrides it`);
+    return { ...settings, defaultLabel: label };
+  }
+
+  /** `main` is given for an entry of `repos`. */
+  private repository(
+    name: string,
+    settings: RepositorySettings,
+    main?: RepositorySettings,
+  ): RepositoryPlan | RefusedPlan {
+    const own = remoteOf(settings, process.cwd());
+    if (typeof own === 'string') return this.refused(name, own);
+    const remote = withLoginOf(main && httpRemoteOf(main), own);
+    if (remote.protocol.startsWith('http') && !remote.login && main?.password !== undefined) {
+      this.warnings.push(
+        `${SERVER_PREFIX}.${name} is not sent the main repository's login, because its uri has another scheme, host or port. If it needs a login, set its own username and password.`,
+      );
+    }
     const problem = settings.searchPaths.map(searchPathProblem).find(Boolean);
     if (problem) return this.refused(name, problem);
     const unsupported = ['clone-submodules', 'azure.identity.managed-identity-enabled'].find(
@@ -230,6 +276,10 @@ class Planner {
       );
     for (const [key, reason] of Object.entries(ALWAYS_ON)) this.warnIfOff(`${name}.${key}`, reason);
     return { kind: 'repository', name, settings, remote };
+  }
+
+  private warnIfSet(key: string, reason: string): void {
+    if (this.has(key)) this.warnings.push(`${SERVER_PREFIX}.${key} has no effect: ${reason}.`);
   }
 
   private warnIfOff(key: string, reason: string): void {
@@ -279,16 +329,17 @@ class Planner {
   }
 }
 
-/** Gives an entry of `repos` the login and the connection's settings of the main repository, where it has none. */
+function namesOf(settings: SettingsClass): string[] {
+  return keysOf(settings, '').map(({ key }) => key);
+}
+
+/** Gives an entry of `repos` the connection's settings of the main repository, where it has none. */
 function inheriting(own: RepositorySettings, main: RepositorySettings): RepositorySettings {
-  const { username, password } = own.username === undefined ? main : own;
   const hasOwnSsh =
     own.privateKey !== undefined || own.hostKey !== undefined || own.knownHostsFile !== undefined;
   const ssh = hasOwnSsh ? own : main;
   return {
     ...own,
-    username,
-    password,
     refreshRate: own.refreshRate || main.refreshRate,
     basedir: own.basedir ?? main.basedir,
     skipSslValidation: own.skipSslValidation || main.skipSslValidation,

@@ -1,7 +1,8 @@
-import { type Configuration, Key, type KnownKeys, Settings } from '#config';
+import { type Configuration, Key, type KnownKeys, noEffect, Settings } from '#config';
 import { FolderSettings } from './folder-settings.js';
 import { GitSettings } from './git-settings.js';
-import { planSources, SERVER_PREFIX } from './source-plan.js';
+import { cloneWarnings } from './local-clones.js';
+import { OTHER_KINDS, planSources, SERVER_PREFIX } from './source-plan.js';
 
 @Settings(`${SERVER_PREFIX}.native`)
 class NativeKeys extends FolderSettings {}
@@ -25,6 +26,9 @@ class CompositeEntry extends GitSettings {
 
   @Key.text('For `native`: a text that answers give as their `version`.')
   version: string | undefined = undefined;
+
+  @Key.boolean('For `native`, and always on: a broken file is never left out of an answer.')
+  failOnError: boolean = true;
 }
 
 @Settings(SERVER_PREFIX)
@@ -35,9 +39,28 @@ class SourceSettings {
   @Key.objects('Several sources, of which an earlier one overrides a later one.', CompositeEntry)
   composite: CompositeEntry[] = [];
 
-  @Key.boolean('Whether a label must exist in every repository. Otherwise one that lacks it is skipped.')
+  @Key.text(
+    'The label of a request that names none. It overrides that of each source, but not those of `repos`.',
+  )
+  defaultLabel: string | undefined = undefined;
+
+  @Key.boolean(
+    'Whether every source must answer. Otherwise one that lacks the label or has nothing to serve is skipped.',
+  )
   failOnCompositeError: boolean = true;
 }
+
+const ONE_KEY = 'all applications and profiles share one key for encryption';
+
+const IGNORED_KEYS = noEffect(SERVER_PREFIX, {
+  'default-application-name': ONE_KEY,
+  'default-profile': ONE_KEY,
+  health: 'health always reports every source, and a failing one never makes the node unready',
+  'git.azure': "Azure's managed identities are not supported",
+  ...Object.fromEntries(
+    Object.values(OTHER_KINDS).map((key) => [key, 'Muster serves only folders and Git repositories']),
+  ),
+});
 
 export type AllSourceSettings = SourceSettings & { native: FolderSettings; git: GitSettings };
 
@@ -45,7 +68,7 @@ export type AllSourceSettings = SourceSettings & { native: FolderSettings; git: 
  * These classes describe the keys, and are not bound at start-up as `SERVER_KEYS` are. An invalid value must not stop
  * a registry, so `planSources` reads the values, and refuses only the source that has one.
  */
-export const SOURCE_KEYS: readonly KnownKeys[] = [SourceSettings, NativeKeys, GitKeys];
+export const SOURCE_KEYS: readonly KnownKeys[] = [SourceSettings, NativeKeys, GitKeys, IGNORED_KEYS];
 
 /** Whether the settings name a source of configuration, even one that cannot be served. It never throws. */
 export function hasSource(configuration: Configuration): boolean {
@@ -54,5 +77,6 @@ export function hasSource(configuration: Configuration): boolean {
 
 /** Returns the lines that a registry with these settings logs about its sources when it starts. */
 export function sourceWarnings(configuration: Configuration): readonly string[] {
-  return planSources(configuration).warnings;
+  const plan = planSources(configuration);
+  return [...plan.warnings, ...cloneWarnings(plan)];
 }

@@ -16,6 +16,10 @@ export interface SourceContext {
   readonly remoteGit: Gate;
   /** Limits the `git` processes that read a copy, so that they never wait behind a remote that hangs. */
   readonly localGit: Gate;
+  /** Whether answers leave out a source that has nothing to serve. */
+  readonly skipsFailures: boolean;
+  /** Warns that a link of a source is treated as missing, unless that has been logged already. */
+  linkLeaves(source: string, path: string): void;
   /** Announces that a file, branch or tag has changed. */
   changed(): void;
 }

@@ -3,6 +3,7 @@ import { realpath } from 'node:fs/promises';
 import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { untilAborted, withDeadline } from '#common';
+import { type DoubtTimes, FileDoubts } from './file-doubts.js';
 import {
   codeOf,
   type Dirt,
@@ -16,13 +17,9 @@ import { FolderWatchers } from './folder-watchers.js';
 import type { SourceContext } from './source.js';
 
 /** These times are compared with those of the file system, so they are real ones and not the injected clock's. */
-export interface FolderTimes {
-  /** How long a file must have been left alone before it is read. */
-  readonly quietMs: number;
-  /** How long a file that has lost its final line break is taken to be half written. */
-  readonly cutShortMs: number;
-  /** How long a file that has become empty is taken to be half written. */
-  readonly emptiedMs: number;
+export interface FolderTimes extends DoubtTimes {
+  /** How long a folder that has lost all its files is taken to be half written. */
+  readonly clearedMs: number;
   /** How often the folder is compared with the disk, for changes that gave no event. */
   readonly pollMs: number;
   /** How long a request waits for the disk, before it is answered from the last reading. */
@@ -33,29 +30,38 @@ export const FOLDER_TIMES: FolderTimes = {
   quietMs: 25,
   cutShortMs: 500,
   emptiedMs: 2000,
+  clearedMs: 10_000,
   pollMs: 2000,
   patienceMs: 10_000,
 };
 
-/** A folder that is never quiet, because of a log file in it for example, is published after this many waits. */
+/** A folder that is never quiet, because many files are being copied for example, is published after this many waits. */
 const MAX_WAITS = 10;
 const MAX_DIRTY_PATHS = 10_000;
-const LINE_BREAK = 0x0a;
 
 const noDirt = (): Dirt => ({ all: false, below: new Map() });
+
+/** Hidden files do not count, because `rm -rf folder/*` leaves them. */
+function hasFiles(folder: DiskFolder | undefined): boolean {
+  for (const [name, node] of folder?.entries ?? [])
+    if (!name.startsWith('.') && (node.type !== 'folder' || hasFiles(node))) return true;
+  return false;
+}
 
 /**
  * Keeps a folder's files in memory, and follows its changes. Events are collected until the folder is quiet, and what
  * they name is then read and published in one step.
  */
 export class WatchedFolder {
-  /** The last complete reading. It stays when the folder can no longer be read. */
+  /** What is served. It stays when the folder can no longer be read, and for a while when it has lost all its files. */
   tree: DiskFolder | undefined;
   /** Why the folder cannot be read now, in words that health may show. */
   problem: string | undefined;
   /** Whether the last reading found that the folder does not exist. */
   missing: boolean = false;
 
+  /** The last complete reading. */
+  private onDisk: DiskFolder | undefined;
   private realRoot: string | undefined;
   private dirt = noDirt();
   private dirtyPaths = 0;
@@ -64,8 +70,9 @@ export class WatchedFolder {
   private round: Promise<void> | undefined;
   private overdue = false;
   private wait: { events: number; ended: Promise<void> } | undefined;
-  /** The files that look half written, each with the end of its time of doubt. */
-  private readonly doubts = new Map<string, { over: boolean; ended: Promise<void> }>();
+  private readonly doubts: FileDoubts;
+  /** Runs while the last files of a folder that has lost them all are served. */
+  private cleared: { timer: NodeJS.Timeout; missing: boolean } | undefined;
   /** The new files that were too young to be read, since the folder was last quiet. */
   private readonly withheld = new Set<string>();
   private warnedOfWatching = false;
@@ -81,7 +88,9 @@ export class WatchedFolder {
     private readonly optional: boolean,
     private readonly context: SourceContext,
     private readonly times: FolderTimes,
-  ) {}
+  ) {
+    this.doubts = new FileDoubts(times, (path) => this.touch(path));
+  }
 
   start(): void {
     setMaxListeners(0, this.closing.signal);
@@ -92,15 +101,17 @@ export class WatchedFolder {
   close(): void {
     this.closing.abort();
     this.watchers.close();
+    this.doubts.close();
+    this.stopHolding();
   }
 
   get isStuck(): boolean {
     return this.overdue;
   }
 
-  /** Resolves once every change that is known so far has been published. Requests share one wait. */
+  /** Resolves once every change that is known so far has been published, except to files that are in doubt. */
   catchUp(): Promise<void> | undefined {
-    if ((this.round === undefined && this.doubts.size === 0) || this.overdue) return undefined;
+    if (this.round === undefined || this.overdue) return undefined;
     if (this.wait?.events !== this.events) this.wait = { events: this.events, ended: this.settled() };
     return this.wait.ended;
   }
@@ -110,9 +121,6 @@ export class WatchedFolder {
       await this.round;
       // Events that came during that round's last reading are left to the next one.
       await this.round;
-      if (this.doubts.size === 0) return;
-      await Promise.all([...this.doubts.values()].map(({ ended }) => ended));
-      await this.round;
     };
     await withDeadline(this.times.patienceMs, work, this.closing.signal).catch(() => {
       this.overdue = this.round !== undefined;
@@ -121,6 +129,7 @@ export class WatchedFolder {
 
   private touch(path: string): void {
     if (this.closing.signal.aborted || (path !== '' && !this.isWanted(path.split('/')[0]!))) return;
+    if (path !== '' && this.doubts.noteWrite(path)) return;
     this.events++;
     let dirt = this.dirt;
     for (const name of path === '' || ++this.dirtyPaths > MAX_DIRTY_PATHS ? [] : path.split('/')) {
@@ -138,11 +147,12 @@ export class WatchedFolder {
   private async runRound(): Promise<void> {
     const { signal } = this.closing;
     const wasReadable = this.problem === undefined;
-    let draft = this.tree;
+    let draft = this.onDisk;
     let changed = false;
     try {
       for (let waits = 1, limit = MAX_WAITS; this.isDirty && waits <= limit; waits++) {
         const before = this.events;
+        this.doubts.nextWait();
         await sleep(this.times.quietMs, undefined, { signal });
         if (this.events !== before && waits < MAX_WAITS) continue;
         const withheld = this.withheld.size;
@@ -153,20 +163,53 @@ export class WatchedFolder {
         changed ||= reading.changed;
       }
       signal.throwIfAborted();
-      this.tree = draft;
+      this.onDisk = draft;
       this.problem = undefined;
       this.missing = false;
+      changed = this.publish(changed);
       if (!wasReadable) this.context.log.log(`The folder ${this.root} can be read now.`);
     } catch (error) {
       if (signal.aborted) return;
       changed = this.fail(error);
     }
-    this.watchers.keepOnly(this.problem === undefined ? this.tree : undefined);
-    for (const [path, { over }] of this.doubts) if (over && !this.isDirty) this.doubts.delete(path);
+    this.watchers.keepOnly(this.problem === undefined ? this.onDisk : undefined);
+    if (!this.isDirty) this.doubts.settle();
     if (!this.isDirty || this.withheld.size > MAX_DIRTY_PATHS) this.withheld.clear();
     this.overdue = false;
     this.round = this.isDirty ? this.runRound() : undefined;
     if (changed) this.context.changed();
+  }
+
+  /** Serves the last reading, unless it has lost all the files. Returns whether that changes what requests get. */
+  private publish(readingChanged: boolean): boolean {
+    if (hasFiles(this.tree) && !hasFiles(this.onDisk)) {
+      this.hold();
+      return false;
+    }
+    const wasBehind = this.cleared !== undefined || this.tree === undefined;
+    this.stopHolding();
+    this.tree = this.onDisk;
+    return readingChanged || wasBehind;
+  }
+
+  /** Goes on serving the last files for a while, since a folder is often replaced by clearing it and filling it again. */
+  private hold(): void {
+    const { missing } = this;
+    if (this.cleared?.missing === missing) return;
+    this.stopHolding();
+    const end = (): void => {
+      this.cleared = undefined;
+      if (missing) this.onDisk = undefined;
+      this.tree = this.onDisk;
+      this.context.log.warn(`The folder ${this.root} has lost all its files, and they are no longer served.`);
+      this.context.changed();
+    };
+    this.cleared = { missing, timer: setTimeout(end, this.times.clearedMs).unref() };
+  }
+
+  private stopHolding(): void {
+    clearTimeout(this.cleared?.timer);
+    this.cleared = undefined;
   }
 
   private async read(previous: DiskFolder | undefined): Promise<{ tree: DiskFolder; changed: boolean }> {
@@ -196,9 +239,13 @@ export class WatchedFolder {
     this.missing = codeOf(error) === 'ENOENT';
     if (error instanceof FolderLimitError) this.problem = error.message;
     else this.problem = this.missing ? 'it does not exist' : `it cannot be read (${codeOf(error)})`;
+    const mayBeAbsent = this.optional && this.missing;
+    if (mayBeAbsent && this.tree) this.hold();
+    else this.stopHolding();
     if (this.problem === before) return false;
-    const result = this.tree ? 'Its last files are still served.' : 'Muster keeps looking.';
-    if (!(this.optional && this.missing && !this.tree))
+    const howLong = mayBeAbsent ? `served for ${this.times.clearedMs / 1000} s more` : 'still served';
+    const result = this.tree ? `Its last files are ${howLong}.` : 'Muster keeps looking.';
+    if (this.tree || !mayBeAbsent)
       this.context.log.warn(`The folder ${this.root} cannot be served: ${this.problem}. ${result}`);
     return this.tree === undefined;
   }
@@ -222,40 +269,14 @@ export class WatchedFolder {
    * for a moment, and for longer if it looks as if it had been cut short.
    */
   private isComplete(path: string, file: DiskFile, previous: DiskFile | undefined, stats: Stats): boolean {
+    if (this.closing.signal.aborted || this.doubts.isBusy(path)) return false;
     const isYoung = Math.abs(Date.now() - stats.ctimeMs) < this.times.quietMs * 0.8;
     if (isYoung || signatureOf(stats) !== file.signature) {
       if (previous === undefined) this.withheld.add(path);
       this.touch(path);
       return false;
     }
-    const doubtMs = this.doubtMs(file, previous);
-    const doubt = this.doubts.get(path);
-    if (doubtMs === 0 || doubt?.over) {
-      this.doubts.delete(path);
-      return true;
-    }
-    if (!doubt) this.doubt(path, doubtMs);
-    return false;
-  }
-
-  private doubtMs({ content }: DiskFile, previous: DiskFile | undefined): number {
-    const before = previous?.content;
-    if (typeof content === 'string' || typeof before !== 'object' || before.length === 0) return 0;
-    if (content.length === 0) return this.times.emptiedMs;
-    return before.at(-1) === LINE_BREAK && content.at(-1) !== LINE_BREAK ? this.times.cutShortMs : 0;
-  }
-
-  private doubt(path: string, ms: number): void {
-    const doubt = { over: false, ended: Promise.resolve() };
-    this.doubts.set(path, doubt);
-    const watch = async (): Promise<void> => {
-      // The wait ends early once the writer has finished, and a complete version has been read.
-      for (let left = ms; left > 0 && this.doubts.get(path) === doubt; left -= this.times.quietMs)
-        await sleep(this.times.quietMs, undefined, { signal: this.closing.signal });
-      doubt.over = true;
-      if (this.doubts.get(path) === doubt) this.touch(path);
-    };
-    doubt.ended = watch().catch(() => undefined);
+    return !this.doubts.looksCutShort(path, file, previous);
   }
 
   private async pollForever(): Promise<void> {
@@ -276,8 +297,8 @@ export class WatchedFolder {
     if (this.round) return;
     const root = await this.findRoot().catch(() => undefined);
     if (root === undefined && this.missing) return;
-    if (root !== undefined && root === this.realRoot && this.tree && this.problem === undefined)
-      return this.readerOf(root).compare('', this.tree, (path) => this.touch(path));
+    if (root !== undefined && root === this.realRoot && this.onDisk && this.problem === undefined)
+      return this.readerOf(root).compare('', this.onDisk, (path) => this.touch(path));
     this.touch('');
     await this.round;
   }
