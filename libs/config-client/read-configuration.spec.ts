@@ -102,6 +102,34 @@ describe('an import', () => {
     expect(server.requests).toEqual([]);
   });
 
+  it.each(['x,tail', 'x, ,,tail', '12,a@b,c', 'x;tail', 'a?b=c', 'a#b', 'a/b:c', '100%', 'a b'])(
+    'takes the password %j whole, and still splits the list around it',
+    async (password) => {
+      const server = await stubServer(serving(A));
+      const url = server.origin.replace('//', '//me:${PW}@');
+      const list = `one.yml,configserver:${(await refusing()).replace('//', '//me:${PW}@')},${url},two.yml`;
+      for (const key of ['SPRING_CONFIG_IMPORT', 'SPRING_CONFIG_LOCATION']) {
+        const { configuration } = await read(
+          { 'one.yml': 'b: 1', 'two.yml': 'c: 2' },
+          { [key]: list, PW: password },
+        );
+        expect(['a', 'b', 'c'].map((each) => configuration.get(each))).toEqual(['remote', '1', '2']);
+        expect(server.requests.at(-1)!.headers.authorization).toBe(basic(`me:${password}`));
+      }
+    },
+  );
+
+  it('with an unset placeholder stops the start only if it is required and switched on', async () => {
+    expect(await warningsOf(importing('configserver:${UNSET}', { enabled: false }))).toEqual([]);
+    expect(await warningsOf(importing('optional:configserver:${UNSET}'))).toEqual([
+      expect.stringContaining('nothing sets ${UNSET}'),
+    ]);
+    await expect(importing('configserver:${UNSET}')).rejects.toThrow('nothing sets ${UNSET}');
+    await expect(importing('configserver:,optional:${UNSET}.yml', { enabled: false })).rejects.toThrow(
+      'nothing sets',
+    );
+  });
+
   it('gives up on a label that changes each time', async () => {
     const server = await stubServer(serving(A));
     await expect(importing(`configserver:${server.origin}`, { label: '${random.value}' })).rejects.toThrow(
@@ -125,6 +153,13 @@ describe('the bootstrap keys', () => {
     };
     const { configuration } = await read(files, { A: 'variable' });
     expect([configuration.get('a'), configuration.get('b')]).toEqual([a, b]);
+  });
+
+  it('are required by a fail-fast in application.yml', async () => {
+    const server = await stubServer(answering(503));
+    const files = { 'application.yml': 'spring.cloud.config: { fail-fast: true, retry.max-attempts: 2 }' };
+    await expect(read(files, { SPRING_CLOUD_CONFIG_URI: server.origin })).rejects.toThrow('fail-fast is set');
+    expect(server.requests).toHaveLength(2);
   });
 
   it('only say how to reach the server when there is an import', async () => {
@@ -171,6 +206,22 @@ describe('a request', () => {
     const server = await stubServer(serving(A));
     await importing('configserver:', { uri: server.origin.replace('//', `//${userInfo}`), ...keys });
     expect(server.requests[0].headers.authorization).toBe(authorization);
+  });
+
+  it('leaves out a login whose placeholder is unset, with a warning', async () => {
+    const server = await stubServer(serving(A));
+    const uri = server.origin.replace('//', '//me:${CFG_PW}@');
+    for (const [address, keys] of [
+      [uri, {}],
+      ['', { uri }],
+      [server.origin, { password: '${CFG_PW}' }],
+      [server.origin, { headers: { authorization: 'Bearer ${CFG_PW}' } }],
+    ] as const) {
+      const reading = importing(`configserver:${address}`, keys);
+      expect(await valueOf(reading)).toBe('remote');
+      expect(await warningsOf(reading)).toEqual([expect.stringMatching(/CFG_PW.*read without it/)]);
+    }
+    expect(server.requests.filter(({ headers }) => headers.authorization)).toEqual([]);
   });
 
   it('takes the first label that exists', async () => {

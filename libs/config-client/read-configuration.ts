@@ -12,7 +12,7 @@ import type { Followable, ReadOptions, ReadResult } from './reading/read-options
 /** An import takes two requests. The limit ends the reading when, for example, a random label keeps changing them. */
 const MAX_REQUESTS = 64;
 const DIFFERS_FROM_LOADER =
-  "This module and configServer() ask the Config Server with different settings, so ConfigService may lack the app's own values. Neither sees the other's options: put the app's name, profiles and spring.cloud.config keys in application.yml or the environment.";
+  "This module and configServer() ask the Config Server with different settings, so ConfigService may lack the app's own values. The loader does not see the module's options: put the app's name, profiles and spring.cloud.config keys in application.yml or the environment.";
 
 /**
  * Loads the configuration, together with the Config Servers that it refers to. Rejects with a `ConfigurationError` if a
@@ -25,6 +25,7 @@ export async function readConfiguration(
   const answers = new Map<string, RemoteAnswer>();
   const ofServers = new Map<string, RemoteAnswer>();
   const followable = new Map<string, Followable>();
+  const outcomes = new Map<string, ReadResult['outcomes'][number]>();
   let inputs = given;
   let step = loadWithAnswers(inputs, answers);
   const defaults = options.moreDefaults?.(step.configuration);
@@ -41,6 +42,7 @@ export async function readConfiguration(
     }
     const answer = await answerTo(step, options, given.host?.answers);
     answers.set(step.request.id, answer);
+    outcomes.set(step.request.address, { request: step.request, answer });
     if (step.request.kind !== 'own-sources') ofServers.set(step.request.id, answer);
     if (answer.followable) followable.set(answer.followable.url, answer.followable);
     step = loadWithAnswers(inputs, answers);
@@ -49,6 +51,8 @@ export async function readConfiguration(
     configuration: step.configuration,
     followable: [...followable.values()],
     answers: ofServers,
+    outcomes: [...outcomes.values()],
+    defaults,
     isComplete: [...ofServers.values()].every(({ sources }) => sources !== undefined),
   };
 }

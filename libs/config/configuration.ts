@@ -99,6 +99,11 @@ export class Configuration {
     return listSources(this.#layers, drawnBefore);
   }
 
+  /** @internal Returns the same configuration with one more line among its warnings. */
+  withWarning(line: string): Configuration {
+    return new Configuration(this.#layers, [...this.notes, line]);
+  }
+
   /**
    * Builds the error for a problem that `bind` cannot find, such as two keys that contradict each other. Like the
    * errors of `bind`, it names the key, its value and its source.

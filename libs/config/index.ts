@@ -33,7 +33,12 @@ export type { RemoteAnswer, RemoteAnswers, RemoteRequest } from './sources/confi
 export { NOT_READ } from './sources/remote-stores.js';
 export { type Address, chooseAddress, type Interfaces, NetworkSettings } from './machine-address.js';
 export { hideUrlPasswords, looksSecret, mayHoldKey } from './properties/secrets.js';
-export { addLoader, hostConfigSource, type HostSource } from './internals/nestjs-config.js';
+export {
+  addLoader,
+  hostConfigSource,
+  type HostSource,
+  type LoaderReading,
+} from './internals/nestjs-config.js';
 export { PrivatePart } from './internals/private-part.js';
 export { cloudPlatform, matchesProfiles } from './sources/profiles.js';
 /** @internal Left out of the published types, which would otherwise load those of the YAML parser. */

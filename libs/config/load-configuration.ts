@@ -1,5 +1,6 @@
 import { Binder } from './binding/binder.js';
 import { Configuration } from './configuration.js';
+import { withDecryptedMarked } from './environment/decrypted-values.js';
 import { Layers } from './environment/layers.js';
 import { chooseAddress, NetworkSettings } from './machine-address.js';
 import { loadFiles } from './sources/config-files.js';
@@ -88,7 +89,10 @@ export function loadWithAnswers(
 function load(inputs: ConfigurationInputs, answers: RemoteAnswers | undefined): Configuration {
   const { env = process.env, cwd = process.cwd() } = inputs;
   const notes = new Set(inputs.host?.notes);
-  const options = objectSource(inputs.options ?? {}, 'the module options');
+  const options = [
+    withDecryptedMarked(objectSource(inputs.options ?? {}, 'the module options')),
+    objectSource(inputs.host?.options ?? {}, 'the options of configServer()'),
+  ];
   const args = argumentSource(inputs.args ?? []);
   const variables = [jvmOptionsSource(inputs.jvmOptions ? env : {}, cwd, notes), environmentSource(env)];
   const ofProcess = [
@@ -97,23 +101,27 @@ function load(inputs: ConfigurationInputs, answers: RemoteAnswers | undefined): 
     ...variables,
     boundServicesSource(env),
   ];
-  const host = objectSource(inputs.host?.values ?? {}, '@nestjs/config');
-  const defaults = objectSource(inputs.defaults ?? {}, 'default');
+  const host = withDecryptedMarked(objectSource(inputs.host?.values ?? {}, '@nestjs/config'));
+  const defaults = objectSource({ ...inputs.host?.defaults, ...inputs.defaults }, 'default');
   const layersWith = (documents: readonly Source[]): Layers =>
-    new Layers([options, ...ofProcess, host, ...documents, defaults], ipAddress);
+    new Layers([...options, ...ofProcess, host, ...documents, defaults], ipAddress);
 
   const servers = new ConfigServers(answers, notes);
   const { application, bootstrap } = loadFiles(cwd, layersWith, notes, servers);
   const documents = [...application.documents, ...bootstrap.documents];
   const remote = servers.bootstrapped(
-    layersWith([...bootstrap.documents, ...application.documents.map(withoutServerKeys)]),
+    (kept) =>
+      layersWith([
+        ...bootstrap.documents,
+        ...application.documents.map((each) => withoutServerKeys(each, kept)),
+      ]),
     layersWith(documents),
     bootstrap.profiles,
   );
   const rank = bootstrapRank(new Layers(remote, ipAddress));
   const remoteAt = (place: typeof rank): Source[] => (place === rank ? remote : []);
   const sources = [
-    options,
+    ...options,
     ...remoteAt('first'),
     ...ofProcess,
     ...remoteAt('below-environment'),

@@ -11,7 +11,12 @@ import { SOURCE_KEYS } from './config-server/sources/source-settings.js';
 import { SERVER_KEYS, STANDALONE_KEYS } from './server-keys.js';
 import type { RegistryServerOptions } from './server-options.js';
 import type { Deployment } from './settings/settings.module.js';
-import { checkProtections, IGNORED_PROTECTION_KEYS, RENAMED_KEYS } from './settings/java-protections.js';
+import {
+  checkProtections,
+  checkServedLogin,
+  IGNORED_PROTECTION_KEYS,
+  RENAMED_KEYS,
+} from './settings/java-protections.js';
 
 /** The standalone server's port, which is also the port of the URL that a client uses by default. */
 const DEFAULT_PORT = 8761;
@@ -66,12 +71,12 @@ async function load(
     namesNodes(known.bind(ClientSettings))
       ? !namesOtherNodes(known, standalone)
       : standalone && known.get('server.port') === String(DEFAULT_PORT);
-  const { configuration } = await readConfiguration(
+  const result = await readConfiguration(
     { renamedKeys: RENAMED_KEYS, ...inputs },
     { ...reading, isOwnRegistry, ownSources },
   );
-  checkProtections(configuration, standalone);
-  return configuration;
+  checkProtections(result.configuration, standalone);
+  return checkServedLogin(result);
 }
 
 /**

@@ -50,9 +50,48 @@ describe('an embedded registry', () => {
     expect(logs).toContainEqual(expect.stringContaining('a login may be among them'));
   });
 
-  it('does not start open when the server could not decrypt its password', async () => {
-    const server = await stubServer(serving({ 'registry.yml': { [`invalid.${PASSWORD}`]: '<n/a>' } }));
+  it.each([
+    { [`invalid.${PASSWORD}`]: '<n/a>' },
+    { 'invalid.security.user.password': '<n/a>' },
+    { 'invalid.muster.security.users[0].password': '<n/a>', 'muster.security.users[0].name': 'a' },
+    { 'invalid.registry.password': '<n/a>', [PASSWORD]: '${registry.password:changeme}' },
+  ])('does not start when the server could not decrypt its password: %j', async (source) => {
+    const server = await stubServer(serving({ 'registry.yml': source }));
     await expect(compile(importOf(server))).rejects.toThrow('could not decrypt');
+  });
+});
+
+describe('a registry that may have missed its login', () => {
+  const load = (files: Record<string, string>, env = {}) =>
+    withFiles(files, (cwd) => loadServerConfiguration({ cwd, env }));
+  const config = (keys: object) => JSON.stringify({ 'spring.cloud.config': keys });
+
+  it.each([
+    ['application.yml', { failFast: true }, 'no Config Server was read'],
+    ['bootstrap.yml', { profile: '${spring.profiles.active}' }, 'nothing sets ${spring.profiles.active}'],
+    ['bootstrap.yml', { password: '${CFG_PW}' }, 'nothing sets ${CFG_PW}'],
+  ])('does not start with a %s of %j, unless it has a login or no client', async (file, keys, reason) => {
+    const files = { [file]: config({ uri: (await stubServer(answering(401))).origin, ...keys }) };
+    const { message } = await load(files).catch((error) => error);
+    expect([message, message]).toEqual([
+      expect.stringContaining(reason),
+      expect.stringContaining('would be open'),
+    ]);
+    await load(files, { SPRING_SECURITY_USER_PASSWORD: 'local' });
+    await load(files, { SPRING_CLOUD_CONFIG_ENABLED: 'false' });
+  });
+
+  it.each([
+    ['file:/served/application.yml', {}, 1],
+    ['file:/served/my-registry.yml', {}, 1],
+    ['file:/served/application.yml', { [PASSWORD]: 'shared' }, 0],
+    ['file:/served/registry-prod.yml', {}, 0],
+  ])('warns if %s with %j is neither its own file nor a login', async (name, source, count) => {
+    const { origin } = await stubServer(serving({ [name]: source }));
+    const env = { SPRING_APPLICATION_NAME: 'registry', SPRING_CONFIG_IMPORT: `configserver:${origin}` };
+    expect((await load({}, env)).warnings([])).toEqual(
+      Array(count).fill(expect.stringContaining('has no file')),
+    );
   });
 });
 

@@ -139,11 +139,18 @@ describe("Muster and Spring's client", () => {
     'the bootstrap keys with fail-fast': (down) => ({
       files: { 'bootstrap.yml': `spring.cloud.config: { uri: "${down}", fail-fast: true }` },
     }),
-    'the bootstrap keys with fail-fast in application.yml': (down) => ({
-      files: {
-        'bootstrap.yml': `spring.cloud.config.uri: ${down}`,
-        'application.yml': 'spring.cloud.config.fail-fast: true',
-      },
+    'an unset password': () => ({
+      args: [`--spring.config.import=configserver:${url}`, '--spring.cloud.config.password=${UNSET}'],
+    }),
+    'an unset password in the URL': () => ({
+      args: [`--spring.config.import=configserver:${url.replace('//', '//me:${UNSET}@')}`],
+    }),
+    'an unset URL': () => ({ args: ['--spring.config.import=configserver:${UNSET}'] }),
+    'an unset URL that is optional': () => ({
+      args: ['--spring.config.import=optional:configserver:${UNSET}'],
+    }),
+    'an unset URL that is switched off': () => ({
+      args: ['--spring.config.import=optional:configserver:${UNSET}', '--spring.cloud.config.enabled=false'],
     }),
   };
   let generated: ReturnType<typeof remoteCases>;

@@ -39,6 +39,7 @@ function run(host: Host, nodeArgs: string[] = []) {
 
 async function expectToRefresh(app: HostApp) {
   expect(await app.reported('values')).toEqual(valuesWith(5));
+  expect(await app.reported('early')).toEqual([5, 5]);
   expect(await app.reported('error')).toContain('Cannot resolve password');
   server.serve({ ...VALUES, 'db.pool-size': 6, 'late.x': 'changed' });
   expect(await app.reported('change')).toEqual([

@@ -1,5 +1,5 @@
 import { type Log, messageOf } from '#common';
-import { addLoader, type RemoteAnswers } from '#config';
+import { addLoader, type LoaderReading } from '#config';
 import { printable } from '#protocol';
 import type { LoaderHost } from './internals/config-module.js';
 import { emitOrThrow } from './internals/rxjs.js';
@@ -19,7 +19,7 @@ export class AppValues {
   constructor(
     tree: MapNode,
     private readonly host: LoaderHost | undefined,
-    answers: RemoteAnswers,
+    reading: LoaderReading,
     private readonly log: Log,
   ) {
     const namespace = host?.namespace;
@@ -36,7 +36,7 @@ export class AppValues {
     if (!host) return;
     const removedFrom = (values: object): object =>
       namespace === undefined ? this.served.removedFrom(values) : without(values, namespace);
-    addLoader(host.store, { answers, removedFrom });
+    addLoader(host.store, { ...reading, position: isMerged ? host.position : undefined, removedFrom });
   }
 
   /** Puts all new values in place, and only then tells the subscribers of `changes$`. */

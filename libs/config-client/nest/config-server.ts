@@ -4,7 +4,7 @@ import type { EncryptionOptions } from '#config';
 import { Follower } from '../following/follower.js';
 import type { ConfigClientOptions, SpringConfigOptions } from '../settings/config-client-options.js';
 import { AppValues } from './app-values.js';
-import { hostOfLoader } from './internals/config-module.js';
+import { holdConfigService, hostOfLoader } from './internals/config-module.js';
 import { ValueReader } from './value-reader.js';
 
 /** The options of `configServer()`. They are nested as the keys are, and override every other source. */
@@ -43,10 +43,16 @@ export function configServer(options: ConfigLoaderOptions = {}): () => Promise<R
   // Nest calls this once for each app, so nothing is shared between two apps that import the same module.
   return async function load(this: unknown): Promise<Record<string, unknown>> {
     const log = new Logger('ConfigServer');
+    holdConfigService(this, log);
     const reader = new ValueReader(options, log);
     const { tree, result, wantsRefresh } = await reader.first();
     const host = await hostOfLoader(this, log);
-    const values = new AppValues(tree, host, result.answers, log);
+    const values = new AppValues(
+      tree,
+      host,
+      { options, defaults: result.defaults, answers: result.answers },
+      log,
+    );
     if (!host || !wantsRefresh) return values.loaded;
 
     const follower = new Follower({

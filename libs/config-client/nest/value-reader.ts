@@ -10,7 +10,7 @@ import {
   RefreshSettings,
 } from '../settings/config-client-settings.js';
 import { buildTree } from './values/build-tree.js';
-import { EMPTY_TREE, keepingReadable, type MapNode } from './values/value-tree.js';
+import { EMPTY_TREE, keepingLists, keepingReadable, type MapNode } from './values/value-tree.js';
 
 /** The most keys that one warning explains. */
 const MAX_EXPLAINED = 3;
@@ -55,7 +55,8 @@ export class ValueReader {
     const result = await readConfiguration(this.#inputs, { ...options, moreDefaults });
     const { sources, drawn } = result.configuration.list(this.drawn);
     const problems = new Set<string>();
-    this.tree = keepingReadable(this.tree, buildTree(sources), ({ message }) => problems.add(message));
+    const next = keepingLists(this.tree, buildTree(sources));
+    this.tree = keepingReadable(this.tree, next, ({ message }) => problems.add(message));
     this.drawn = drawn;
     this.warnOfKept([...problems]);
     return { tree: this.tree, result };

@@ -14,19 +14,25 @@ import { ServerConnection, tlsOf } from './server-connection.js';
  * a warning for an optional one.
  */
 export async function answerRequest(pending: PendingRequest, options: ReadOptions): Promise<Answer> {
-  const { kind, optional } = pending.request;
+  const { kind, optional, loginProblem } = pending.request;
   if (kind === 'own-sources') return readOwnSources(pending, options);
   const policy = new RetryPolicy(pending);
   try {
-    return { ...(await withRetries(pending, policy, options)), notes: policy.notes };
+    const answer = await withRetries(pending, policy, options);
+    const ofLogin =
+      loginProblem === undefined ? [] : [`${loginProblem} The Config Server was read without it.`];
+    return { ...answer, notes: [...policy.notes, ...ofLogin] };
   } catch (error) {
     options.signal?.throwIfAborted();
     if (!(error instanceof ReadFailure || error instanceof ConfigurationError)) throw error;
-    const problem = `Cannot read the Config Server: ${error.message.replace(/\.$/, '')}.`;
+    const ofLogin = loginProblem === undefined ? '' : ` It was asked without its login. ${loginProblem}`;
+    const problem = `Cannot read the Config Server: ${error.message.replace(/\.$/, '')}.${ofLogin}`;
     if (options.refresh) throw new ConfigurationError(problem);
     if (optional && !policy.failFast) {
       const warning = `${problem} Starting without its settings, and a login may be among them.`;
-      return { notes: [...policy.notes, warning] };
+      const isOutage =
+        error instanceof ReadFailure && error.kind !== 'settings' && loginProblem === undefined;
+      return { notes: [...policy.notes, warning], mistake: isOutage ? undefined : problem };
     }
     const why = policy.failFast ? 'fail-fast is set' : 'its import lacks the prefix "optional:"';
     throw new ConfigurationError(

@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import type { Clock, Log } from '#common';
-import type { Configuration, RemoteAnswers } from '#config';
+import type { Configuration, RemoteAnswer, RemoteAnswers, RemoteRequest } from '#config';
 import type { ConfigQuery } from '#protocol';
 
 /** An answer of a Config Server that offers a stream of its changes. */
@@ -21,6 +21,10 @@ export interface ReadResult {
   readonly followable: readonly Followable[];
   /** What the Config Servers answered. Another reading that has these in its `host` does not ask for them again. */
   readonly answers: RemoteAnswers;
+  /** The last request to each server, or to a registry's own sources, and its answer. */
+  readonly outcomes: readonly { readonly request: RemoteRequest; readonly answer: RemoteAnswer }[];
+  /** What `moreDefaults` returned. */
+  readonly defaults: object | undefined;
   /** False if an optional server could not be read. */
   readonly isComplete: boolean;
 }

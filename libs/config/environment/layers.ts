@@ -55,6 +55,16 @@ export class Layers {
     throw new ConfigurationError(resolved.problem);
   }
 
+  /** Like `resolve`, but never throws. If the result has a `problem`, its text may still hold placeholders. */
+  attempt(property: Property): Pick<Resolved, 'text' | 'problem'> {
+    try {
+      return this.placeholders.resolve(property);
+    } catch (error) {
+      if (!(error instanceof ConfigurationError)) throw error;
+      return { text: property.text, problem: error.message };
+    }
+  }
+
   /** Returns the cipher for `{cipher}` values, or `undefined` if no key is set. Throws if the key cannot be used. */
   cipher(): TextCipher | undefined {
     this.madeCipher ??= configuredCipher((key) => {

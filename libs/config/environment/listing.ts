@@ -1,4 +1,5 @@
 import type { Property, Source } from '../properties/property.js';
+import { rememberDecrypted } from './decrypted-values.js';
 import type { Layers } from './layers.js';
 
 /** One key of one source. */
@@ -42,7 +43,11 @@ export function listSources(layers: Layers, drawnBefore: ReadonlyMap<string, str
 
   const listed = (property: Property): ListedProperty => {
     const { name, path, variable, origin, typed, text } = property;
-    const read = (): string => fixed.resolve(property).text;
+    const read = (): string => {
+      const resolved = fixed.resolve(property);
+      if (resolved.confidential) rememberDecrypted(resolved.text);
+      return resolved.text;
+    };
     return { name, path, variable, origin, typed, isEmpty: text === '', read };
   };
   const sources = fixed.sources.map(({ isEnvironment, properties }) => ({

@@ -45,6 +45,7 @@ export class Placeholders {
   resolve(property: Property): Resolved {
     const known = this.resolved.get(property);
     if (known) return known;
+    if (property.unreadable !== undefined) throw new ConfigurationError(property.unreadable);
     if (this.resolving.includes(property)) {
       const circle = [...this.resolving, property].map(({ name }) => name).join(' -> ');
       throw this.error(`its placeholders go round in a circle: ${circle}.`);
@@ -76,10 +77,12 @@ export class Placeholders {
   }
 
   /** Decrypts a value that is encrypted as a whole. Without a key it is left for `checkEncryption` to refuse. */
-  private decrypted({ name, relaxedName }: Property, resolved: Resolved): Resolved {
+  private decrypted({ name, relaxedName, confidential }: Property, resolved: Resolved): Resolved {
     const written = resolved.text.trimStart();
     if (!written.startsWith(CIPHER))
-      return isEncryptionKey(name) ? { ...resolved, shown: HIDDEN, confidential: true } : resolved;
+      return confidential || isEncryptionKey(name)
+        ? { ...resolved, shown: HIDDEN, confidential: true }
+        : resolved;
     if (this.resolving.some((property) => /^encrypt(key|salt|rsa)/.test(property.relaxedName)))
       throw this.error(`it is encrypted, but it is itself needed for decrypting. ${GIVE_THE_VALUE}`);
 

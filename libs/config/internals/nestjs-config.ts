@@ -23,13 +23,24 @@ export interface HostSource {
   readonly store?: object;
   /** What Config Servers have answered to `configServer()`. */
   readonly answers?: RemoteAnswers;
+  /** The options of `configServer()`, which lead Muster to the same server with the same name, login and key. */
+  readonly options?: object;
+  /** The defaults that `configServer()` has added, which name an app that has no name. */
+  readonly defaults?: object;
   /** Warnings for the start-up log. */
   readonly notes?: readonly string[];
 }
 
-/** What one `configServer()` has loaded. */
-interface Loader {
+/** What one `configServer()` has read, and with which settings of its own. */
+export interface LoaderReading {
+  readonly options: object;
+  readonly defaults: object | undefined;
   readonly answers: RemoteAnswers;
+}
+
+interface Loader extends LoaderReading {
+  /** The loader's index in `load`. It is `undefined` if the values are in a namespace, and so not meant for Muster. */
+  readonly position: number | undefined;
   /** Returns a copy of an app's values without the loader's. */
   removedFrom(values: object): object;
 }
@@ -83,8 +94,17 @@ export async function hostConfigSource(container: ModulesContainer): Promise<Hos
   const values: unknown = modules.map((module) => module.providers.get(VALUES_TOKEN)).find(Boolean)?.instance;
   const isPresent = valuesProvider.check(typeof values === 'object' && values !== null, log);
   const store = isPresent ? (values as object) : {};
-  const loaders = loadersOf.get(store) ?? [];
+  const loaders = (loadersOf.get(store) ?? []).toSorted((a, b) => (b.position ?? -1) - (a.position ?? -1));
+  // The options of two loaders are not merged, since that would send one server's login to the other.
+  const [last, ...earlier] = loaders.filter(({ position }) => position !== undefined);
+  if (earlier.length > 0) {
+    notes.push(
+      "Muster's modules read only the Config Server of the last configServer() in load. The others' settings are not used, and a login may be among them.",
+    );
+  }
   return {
+    options: last?.options,
+    defaults: last?.defaults,
     values: loaders.reduce((rest, loader) => loader.removedFrom(rest), store),
     store,
     answers: new Map(loaders.flatMap(({ answers }) => [...answers])),

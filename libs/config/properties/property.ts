@@ -16,6 +16,10 @@ export interface Property {
    * and a dash.
    */
   readonly variable: boolean;
+  /** If the source has the key but no value for it, this is the message of the error that reading the key gives. */
+  readonly unreadable?: string;
+  /** True if the text was decrypted before it reached this source. */
+  readonly confidential?: boolean;
 }
 
 /** One layer of configuration: the arguments, the environment, or one document of a file. */
@@ -37,6 +41,14 @@ export interface Source {
 
 export function property(name: string, text: string, origin: string): Property {
   return { name, path: splitKey(name), relaxedName: relaxed(name), text, origin, variable: false };
+}
+
+/** The text that a Config Server sends in place of a value that it could not decrypt. */
+export const NO_VALUE = '<n/a>';
+
+/** A key that is set, and so hides weaker sources and the defaults of placeholders, but that throws when it is read. */
+export function unreadableProperty(name: string, origin: string, message: string): Property {
+  return { ...property(name, NO_VALUE, origin), unreadable: message };
 }
 
 /**

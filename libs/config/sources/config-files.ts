@@ -1,15 +1,16 @@
 import { dirname, relative } from 'node:path';
 import { ConfigurationError, type Source } from '../properties/property.js';
 import type { Layers } from '../environment/layers.js';
-import { type ConfigServers, isServerImport, withWholeServerImports } from './config-servers.js';
+import type { ConfigServers } from './config-servers.js';
 import { kindOf, readConfigTree } from './config-tree.js';
+import { isServerImport, type ListedLocation, locationsOf } from './location-lists.js';
 import { type Format, Locations } from './locations.js';
 import { activeProfiles, isActive, profileNotes, withIncludedProfiles } from './profiles.js';
 import { parseProperties } from './properties-file.js';
 import { readTextFile } from './text-file.js';
 import { parseYaml } from './yaml-file.js';
 
-const DEFAULT_LOCATIONS = ['optional:./;optional:./config/;optional:./config/*/'];
+const DEFAULT_LOCATIONS = [{ text: 'optional:./;optional:./config/;optional:./config/*/' }];
 
 /**
  * Combines the documents of configuration files, of which an earlier one overrides a later one, with the other sources,
@@ -27,7 +28,7 @@ interface FileSet {
    * The locations to search, where a later entry overrides an earlier one. An entry may be a group of several
    * locations joined by `;`.
    */
-  readonly groups: readonly string[];
+  readonly groups: readonly ListedLocation[];
   /**
    * When true, a YAML file that cannot be read is skipped with a warning unless it looks like Spring
    * configuration. Other tools, such as Ansible and Envoy, also have files named `bootstrap.yml`.
@@ -42,7 +43,7 @@ interface FileSet {
 interface Contributor {
   readonly document: Source;
   readonly folder?: string;
-  readonly groups?: readonly string[];
+  readonly groups?: readonly ListedLocation[];
   readonly ofProfile?: boolean;
   /** Is set if the document came from a Config Server. As in Spring, such a document imports nothing. */
   readonly remoteName?: string;
@@ -75,9 +76,9 @@ export function loadFiles(
   const files = {
     names: layers.list('spring.config.name') ?? ['application'],
     groups: [
-      ...(layers.list('spring.config.location') ?? DEFAULT_LOCATIONS),
-      ...(layers.list('spring.config.additional-location') ?? []),
-      ...(layersWith([]).list('spring.config.import') ?? []),
+      ...(locationsOf(layers, 'spring.config.location') ?? DEFAULT_LOCATIONS),
+      ...(locationsOf(layers, 'spring.config.additional-location') ?? []),
+      ...(locationsOf(layersWith([]), 'spring.config.import') ?? []),
     ],
   };
   const belowBootstrap: LayersWith = (documents) => layersWith([...bootstrap.documents, ...documents]);
@@ -100,12 +101,12 @@ export function loadFiles(
  * in which the application files are looked for.
  */
 function bootstrapFiles(layers: Layers): FileSet {
-  const locations = (key: string): string[] | undefined =>
-    layers.list(`spring.cloud.bootstrap.${key}`) ??
-    layers
-      .list(`spring.config.${key}`)
-      ?.map((group) => group.split(';').filter(isFolder).join(';'))
-      .filter(Boolean);
+  const locations = (key: string): ListedLocation[] | undefined =>
+    locationsOf(layers, `spring.cloud.bootstrap.${key}`) ??
+    locationsOf(layers, `spring.config.${key}`)
+      ?.filter(({ text }) => !isServerImport(text))
+      .map(({ text }) => ({ text: text.split(';').filter(isFolder).join(';') }))
+      .filter(({ text }) => text !== '');
   const groups = [
     ...(locations('location') ?? DEFAULT_LOCATIONS),
     ...(locations('additional-location') ?? []),
@@ -118,7 +119,7 @@ function bootstrapFiles(layers: Layers): FileSet {
 }
 
 function isFolder(location: string): boolean {
-  return !/config(tree|server):|\.\w+\]?\s*$/.test(location);
+  return !/configtree:|\.\w+\]?\s*$/.test(location);
 }
 
 /** Reads one set of files in Spring Boot's order. */
@@ -162,7 +163,7 @@ class ConfigFiles {
   /** Reads everything that applies with these profiles, and returns the layers that may choose profiles. */
   private readAll(profiles: readonly string[] | undefined): Layers {
     this.visited.clear();
-    this.roots = withWholeServerImports(this.files.groups)
+    this.roots = this.files.groups
       .toReversed()
       .map((group) => contributor({ properties: [] }, { groups: [group] }));
     for (const root of this.roots) this.follow(root, undefined);
@@ -183,13 +184,13 @@ class ConfigFiles {
     if (!importer.active || importer.remoteName !== undefined) return;
     for (const child of beforeProfiles) this.follow(child, profiles);
 
-    const groups = importer.groups ?? layers.listIn(document, 'spring.config.import') ?? [];
-    const imported = withWholeServerImports(groups)
+    const groups = importer.groups ?? locationsOf(layers, 'spring.config.import', [document]) ?? [];
+    const imported = groups
       .toReversed()
       .flatMap((group) =>
-        isServerImport(group)
+        isServerImport(group.text)
           ? this.readServer(group, profiles)
-          : this.readGroup(group, folder, profiles ?? []),
+          : this.readGroup(group.text, folder, profiles ?? []),
       );
     if (profiles) importer.afterProfiles = [...beforeProfiles.flatMap(takeProfileImports), ...imported];
     else importer.beforeProfiles = imported;
@@ -197,7 +198,7 @@ class ConfigFiles {
   }
 
   /** Returns the documents of a `configserver:` import, highest precedence first. */
-  private readServer(location: string, profiles: readonly string[] | undefined): Contributor[] {
+  private readServer(location: ListedLocation, profiles: readonly string[] | undefined): Contributor[] {
     if (!this.servers) return [];
     const known = this.layersWith(documentsOf(this.roots));
     const applies = ({ document }: Contributor): boolean => isActive(document, known, profiles);

@@ -1,13 +1,23 @@
 import { type Layers, membersIn } from '../environment/layers.js';
-import { ConfigurationError, type Property, type Source } from '../properties/property.js';
+import {
+  ConfigurationError,
+  NO_VALUE,
+  type Property,
+  type Source,
+  unreadableProperty,
+} from '../properties/property.js';
 import { hideUrlPasswords } from '../properties/secrets.js';
+import type { ListedLocation } from './location-lists.js';
 import { objectSource } from './object-source.js';
 import { NOT_READ } from './remote-stores.js';
+import { withoutUnsetLogins, withoutUnsetUrlLogins } from './unset-logins.js';
 
 const PREFIX = 'spring.cloud.config';
 const IMPORT = /^\s*(optional:)?configserver:(.*)$/s;
 /** The keys below `PREFIX` that show that an app without an import reads a Config Server. */
 const SIGNS_OF_USE = ['uri', 'name', 'label', 'profile', 'fail-fast', 'enabled'];
+/** The keys below `PREFIX` that count even in the application files, because they make a server required. */
+const COUNT_ANYWHERE = ['fail-fast', 'retry'];
 /** The commonest back ends below `spring.cloud.config.server`. A key of one shows that the app is a Config Server. */
 const BACK_ENDS = ['git', 'native', 'composite', 'svn', 'jdbc', 'vault', 'redis', 'awss3', 'credhub'];
 
@@ -24,6 +34,8 @@ export interface RemoteRequest {
   readonly address: string;
   /** Whether the app starts without the answer, unless `fail-fast` is set. */
   readonly optional: boolean;
+  /** Is set if the login is left out because it cannot be resolved, and says why. */
+  readonly loginProblem?: string;
   /** What to ask for, or the reason why that cannot be worked out. `label` may list several labels. */
   readonly query:
     { readonly name: string; readonly profiles: string; readonly label?: string } | ConfigurationError;
@@ -32,6 +44,8 @@ export interface RemoteRequest {
 export interface RemoteAnswer {
   /** The server's property sources, highest precedence first. It is absent if the server could not be read. */
   readonly sources?: readonly { readonly name: string; readonly source: object }[];
+  /** Is set if it was a mistake in the local settings that kept the server from being read, and describes it. */
+  readonly mistake?: string;
   /** Warnings for the start-up log. */
   readonly notes?: readonly string[];
 }
@@ -60,21 +74,6 @@ export interface RemoteDocument {
   readonly ofProfile: boolean;
 }
 
-export function isServerImport(location: string): boolean {
-  return IMPORT.test(location);
-}
-
-/** Joins again the URLs of `configserver:http://a,http://b`, which were split as the items of a list of locations. */
-export function withWholeServerImports(locations: readonly string[]): string[] {
-  const whole: string[] = [];
-  for (const location of locations) {
-    if (/^https?:\/\//i.test(location) && isServerImport(whole.at(-1) ?? ''))
-      whole.push(`${whole.pop()},${location}`);
-    else whole.push(location);
-  }
-  return whole;
-}
-
 /**
  * Works out what Spring's client would ask a Config Server for, and turns the answers into documents. Its methods throw
  * `AnswerNeeded` for an answer that is not yet known. Without `answers`, no server is read, and each gets a warning.
@@ -93,13 +92,16 @@ export class ConfigServers {
    * that is in `visited` has been imported already.
    */
   imported(
-    location: string,
+    { text, problem }: ListedLocation,
     layers: Layers,
     active: readonly string[] | undefined,
     visited: Set<string>,
   ): RemoteDocument[] {
     this.hasImport = true;
     if (flag(layers, 'enabled') === false) return [];
+    const location = problem === undefined ? text : withoutUnsetUrlLogins(text);
+    const mistake =
+      problem !== undefined && location.includes('${') ? new ConfigurationError(problem) : undefined;
     const [, optional, address = ''] = IMPORT.exec(location) ?? [];
     if (!this.answers) {
       const message = `Cannot read the Config Server of ${JSON.stringify(hideUrlPasswords(location))} here. ${NOT_READ}`;
@@ -108,13 +110,14 @@ export class ConfigServers {
       return [];
     }
     return (active ? [active, undefined] : [undefined]).flatMap((profiles) => {
-      const query = queryOf(layers, profiles ?? ['default'], 'default');
+      const query = mistake ?? queryOf(layers, profiles ?? ['default'], 'default');
       const resource = JSON.stringify([location, address ? [] : written(layers, `${PREFIX}.uri`), query]);
       if (visited.has(resource)) return [];
       const request = {
         kind: 'import',
         address: address.trim(),
         optional: Boolean(optional),
+        loginProblem: mistake ? undefined : problem,
         query,
       } as const;
       const { sources } = this.answer(request, layers);
@@ -130,10 +133,16 @@ export class ConfigServers {
 
   /**
    * Returns the documents of the server that the bootstrap keys name, unless an import has named one. Spring decides how
-   * to reach that server before it reads the application files, so `early` lacks their `spring.cloud.config` keys, and
-   * `profiles` are those that are active without them. Only the name, profile and label to ask for come from `all`.
+   * to reach that server before it reads the application files, so `earlyWith` gives layers that have only the named
+   * `spring.cloud.config` keys of those files, and `profiles` are those that are active without them. Only the name,
+   * profile and label to ask for come from `all`.
    */
-  bootstrapped(early: Layers, all: Layers, profiles: readonly string[]): Source[] {
+  bootstrapped(
+    earlyWith: (keys: readonly string[]) => Layers,
+    all: Layers,
+    profiles: readonly string[],
+  ): Source[] {
+    const early = earlyWith([]);
     const ownSources = flag(early, 'server.bootstrap') === true;
     if (!ownSources && (this.hasImport || flag(early, 'enabled') === false)) return [];
     const sign = ownSources ? early.find(`${PREFIX}.server.bootstrap`) : signOfUse(early);
@@ -165,7 +174,7 @@ export class ConfigServers {
     const query = queryOf(all, profiles);
     const { sources = [] } = ownSources
       ? this.answer({ kind: 'own-sources', address: '', optional: false, query }, all)
-      : this.answer({ kind: 'bootstrap', address: '', optional: true, query }, early);
+      : this.answer({ kind: 'bootstrap', address: '', optional: true, query }, earlyWith(COUNT_ANYWHERE));
     return sources.map(documentOf);
   }
 
@@ -173,7 +182,11 @@ export class ConfigServers {
     // The settings are part of the id, so that a request which failed is made again once a profile has changed them.
     const id = JSON.stringify([request, written(layers, PREFIX)]);
     const answer = this.answers?.get(id);
-    if (!answer) throw new AnswerNeeded({ ...request, id }, layers);
+    if (!answer) {
+      const usable = withoutUnsetLogins(layers);
+      const loginProblem = request.loginProblem ?? usable.problem;
+      throw new AnswerNeeded({ ...request, id, loginProblem }, usable.layers);
+    }
     for (const note of answer.notes ?? []) this.notes.add(note);
     return answer;
   }
@@ -189,9 +202,11 @@ export function bootstrapRank(remote: Layers): 'first' | 'below-environment' | '
   return flag(remote, 'override-system-properties') === false ? 'below-environment' : 'first';
 }
 
-/** Returns a document without its keys below `spring.cloud.config`. */
-export function withoutServerKeys(document: Source): Source {
+/** Returns a document without its keys below `spring.cloud.config`, except those that `kept` names. */
+export function withoutServerKeys(document: Source, kept: readonly string[]): Source {
   const keys = new Set(membersIn(document, PREFIX).map(({ property }) => property));
+  for (const key of kept)
+    for (const { property } of membersIn(document, `${PREFIX}.${key}`)) keys.delete(property);
   return { ...document, properties: document.properties.filter((property) => !keys.has(property)) };
 }
 
@@ -215,7 +230,15 @@ function queryOf(layers: Layers, profiles: readonly string[], unchosen?: string)
 function documentOf({ name, source }: { name: string; source: object }): Source {
   // The name of a source from Git begins with the repository's URL, which may hold a login.
   const shown = hideUrlPasswords(name).replace(/\p{C}/gu, '?').slice(0, 500);
-  return objectSource(source, `configserver:${shown}`);
+  return { properties: objectSource(source, `configserver:${shown}`).properties.map(withUndecryptedKey) };
+}
+
+/** A server that cannot decrypt the value of a key sends `invalid.<key>` instead. This gives the key its name back. */
+function withUndecryptedKey(served: Property): Property {
+  const key = served.text === NO_VALUE ? /^invalid\.(.+)/s.exec(served.name)?.[1] : undefined;
+  if (key === undefined) return served;
+  const message = `Cannot resolve ${key} (from ${served.origin}): the Config Server could not decrypt it. Encrypt it again with that server's key.`;
+  return unreadableProperty(key, served.origin, message);
 }
 
 /** Whether the name of a property source has one of the profiles after a dash or a comma, which is Spring's test. */

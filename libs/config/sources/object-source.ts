@@ -4,6 +4,7 @@ import {
   property,
   type Property,
   type Source,
+  unreadableProperty,
 } from '../properties/property.js';
 
 /**
@@ -18,6 +19,8 @@ export function objectSource(values: object, origin: string): Source {
     if (['string', 'number', 'boolean', 'bigint'].includes(typeof value) || value instanceof URL) {
       const typed = typeof value === 'number' || typeof value === 'boolean' ? value : undefined;
       properties.push({ ...property(name, String(value), origin), typed });
+    } else if (value instanceof ConfigurationError) {
+      properties.push(unreadableProperty(name, origin, value.message));
     } else if (isPlainData(value) && !ancestors.has(value)) {
       ancestors.add(value);
       if (!Array.isArray(value)) visitFields(name, value);
@@ -34,12 +37,12 @@ export function objectSource(values: object, origin: string): Source {
   return { properties };
 }
 
-/** `configServer()` gives a value that it cannot resolve as a field that throws. Such a field is skipped. */
+/** `configServer()` gives a value that it cannot resolve as a field that throws. This returns its error. */
 function fieldOf(fields: object, field: string | number): unknown {
   try {
     return Reflect.get(fields, field);
   } catch (error) {
-    if (error instanceof ConfigurationError) return undefined;
+    if (error instanceof ConfigurationError) return error;
     throw error;
   }
 }

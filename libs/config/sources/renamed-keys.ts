@@ -16,17 +16,18 @@ export function renamedSources(
   return sources.map((source) => ({
     ...source,
     hiddenFromPlaceholders: true,
-    properties: source.properties.flatMap(({ name, path, text, origin, variable }) =>
-      Object.entries(renamed).flatMap(([old, current]) => {
-        const rest = pathBelow(path, old);
-        // Kubernetes sets variables such as MANAGEMENT_PORT=tcp://… for a service named "management", and those
-        // must not be mistaken for the old key `management.port`.
-        if (rest === undefined || (variable && (text.startsWith('tcp://') || rest.includes('tcp'))))
-          return [];
-        const key = [current, ...rest].join('.');
-        notes.add(`${name} (from ${origin}) is an old name for ${key}, and counts unless that is set.`);
-        return [property(key, text, origin)];
-      }),
+    properties: source.properties.flatMap(
+      ({ name, path, text, origin, variable, unreadable, confidential }) =>
+        Object.entries(renamed).flatMap(([old, current]) => {
+          const rest = pathBelow(path, old);
+          // Kubernetes sets variables such as MANAGEMENT_PORT=tcp://… for a service named "management", and those
+          // must not be mistaken for the old key `management.port`.
+          if (rest === undefined || (variable && (text.startsWith('tcp://') || rest.includes('tcp'))))
+            return [];
+          const key = [current, ...rest].join('.');
+          notes.add(`${name} (from ${origin}) is an old name for ${key}, and counts unless that is set.`);
+          return [{ ...property(key, text, origin), unreadable, confidential }];
+        }),
     ),
   }));
 }

@@ -1,4 +1,5 @@
-import { type Configuration, type KeyGroup, noEffect } from '#config';
+import { type Configuration, ConfigurationError, type KeyGroup, noEffect } from '#config';
+import { FailFastSettings, type ReadResult } from '#config-client';
 
 /**
  * Maps old names of keys that a registry reads to their current names. The last old name is from Spring Boot 2.0,
@@ -73,20 +74,11 @@ export function checkProtections(configuration: Configuration, standalone: boole
           configuration.hasValue(key) &&
           !(key.startsWith('security.basic') && isOff('security.basic.enabled')),
       );
-  if (login !== undefined && !LOGINS.some((key) => configuration.hasValue(key))) {
+  if (login !== undefined && !hasLogin(configuration)) {
     throw configuration.invalid(
       login,
       'it belongs to a login that Muster cannot check, so the registry would be open. ' +
         'Set spring.security.user.password, muster.security.users or muster.security.tokens, or remove it',
-    );
-  }
-  // A Config Server that cannot decrypt a value serves it under the key's name with `invalid.` in front.
-  const undecrypted = [...LOGINS, 'security.user.password'].find((key) => isSet(`invalid.${key}`));
-  if (undecrypted !== undefined && !LOGINS.some((key) => configuration.hasValue(key))) {
-    throw configuration.invalid(
-      `invalid.${undecrypted}`,
-      `the Config Server could not decrypt ${undecrypted}, so the registry would be open. ` +
-        "Encrypt it again with that server's key",
     );
   }
   if (!standalone) return;
@@ -96,4 +88,54 @@ export function checkProtections(configuration: Configuration, standalone: boole
       'the registry would speak plain HTTP. Set server.ssl.key-store, or remove it if a proxy in front ends TLS',
     );
   }
+}
+
+/**
+ * A registry that has no login may have missed one on its Config Server. This throws if the settings show that the
+ * server was meant to be read, and otherwise returns the configuration, with a warning if the server had no file for it.
+ */
+export function checkServedLogin({ configuration, outcomes }: ReadResult): Configuration {
+  if (hasLogin(configuration)) return configuration;
+  const open = 'The registry has no login of its own, so it would be open.';
+  const switchOff = 'To start without a Config Server, set spring.cloud.config.enabled=false.';
+  const mistake = outcomes.find(({ answer }) => answer.mistake !== undefined)?.answer.mistake;
+  if (mistake !== undefined) throw new ConfigurationError(`${mistake} ${open} ${switchOff}`);
+
+  const read = outcomes.filter(({ answer }) => answer.sources !== undefined);
+  if (read.length === 0 && requiresServer(configuration)) {
+    throw configuration.invalid(
+      'spring.cloud.config.fail-fast',
+      `no Config Server was read. ${open} To read one, set spring.config.import=configserver:. ${switchOff}`,
+    );
+  }
+  const names = read.flatMap(({ request: { kind, query } }) =>
+    kind === 'own-sources' || query instanceof ConfigurationError ? [] : query.name.split(','),
+  );
+  const files = read.flatMap(({ answer }) => answer.sources ?? []);
+  if (names.length === 0 || files.some((file) => names.some((name) => isFileOf(file.name, name))))
+    return configuration;
+  return configuration.withWarning(
+    "The Config Server has no file for this registry's name, and the registry has no login, so it is open. " +
+      "If a login should come from there, check spring.application.name, the label and the URL's path.",
+  );
+}
+
+function hasLogin(configuration: Configuration): boolean {
+  return LOGINS.some((key) => configuration.hasValue(key));
+}
+
+function requiresServer(configuration: Configuration): boolean {
+  try {
+    const isOff = /^(false|no|off|0)$/i.test(configuration.get('spring.cloud.config.enabled')?.trim() ?? '');
+    return !isOff && configuration.bind(FailFastSettings).failFast;
+  } catch (error) {
+    // No server was asked, so a placeholder in these keys belongs to a client that is not in use.
+    if (error instanceof ConfigurationError) return false;
+    throw error;
+  }
+}
+
+/** Whether the name of a property source has a file or folder like `orders.yml`, `orders-prod.yml` or `orders/`. */
+function isFileOf(source: string, application: string): boolean {
+  return new RegExp(`(^|[^\\w.-])${application.replace(/\W/g, '\\$&')}(\\W|$)`, 'i').test(source);
 }

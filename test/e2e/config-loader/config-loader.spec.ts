@@ -123,6 +123,34 @@ describe('configServer()', () => {
     expect(warnings).toEqual([expect.stringMatching(/keeps its last value.*db.password/)]);
   });
 
+  it('cannot read a value that the server could not decrypt, and keeps one that it had', async () => {
+    const broken = { 'invalid.db.password': '<n/a>', 'db.url': 'u:${db.password:changeme}@h' };
+    const server = await serverOf({ ...broken, token: 'old', 'invalid.input': 'a message', n: 1 });
+    const { config } = await start([() => ({ db: { password: 'dev-default' } }), configServer()]);
+    for (const key of ['db.password', 'db.url'])
+      expect(() => config.get(key, 'default')).toThrow(/db.password.*could not decrypt/);
+    expect(config.get('invalid')).toEqual({ input: 'a message' });
+    server.serve({ ...broken, 'invalid.token': '<n/a>', n: 2 });
+    await soon(() => expect(config.get('n')).toBe(2));
+    expect(config.get('token')).toBe('old');
+  });
+
+  it('keeps an emptied list an array', async () => {
+    const server = await serverOf({ 'list[0]': 1, 'routes[0].tags[0]': 'a', early: '', text: 'a' });
+    const { config, events } = await start([() => ({ early: [1] }), configServer()]);
+    for (const n of [1, 2]) {
+      server.serve({ list: '', 'routes[0].tags': '', early: '', text: '', n });
+      await soon(() => expect(config.get('n')).toBe(n));
+      expect(['list', 'routes', 'early', 'text'].map((key) => config.get(key))).toEqual([
+        [],
+        [{ tags: [] }],
+        [],
+        '',
+      ]);
+    }
+    expect(events[0]).toEqual(['list', [1], []]);
+  });
+
   it('stays above earlier loaders, key by key, and below later ones', async () => {
     const server = await serverOf({ 'db.pool-size': 5, 'late.x': 1, flag: true });
     const early = () =>
@@ -163,6 +191,14 @@ describe('configServer()', () => {
     server.serve({ 'a.b': 2 });
     await soon(() => expect(events).toEqual([['remote.a.b', 1, 2]]));
     expect([config.get('remote.a.b'), app.get(remote.KEY).a.b, config.get('a')]).toEqual([2, 2, undefined]);
+  });
+
+  it('can be in load twice, and refreshes both', async () => {
+    const server = await serverOf({ a: 1 });
+    const { config, warnings } = await start([configServer(), registerAs('remote', configServer())]);
+    server.serve({ a: 2 });
+    await soon(() => expect([config.get('a'), config.get('remote.a')]).toEqual([2, 2]));
+    expect(warnings).toEqual([]);
   });
 
   it('survives a subscriber that throws', async () => {
@@ -234,6 +270,32 @@ describe.each([
     ]);
     expect([config.get('x.escaped'), server.reads.length]).toEqual(['${x.plain}', 1]);
     expect(warnings.join()).not.toContain('configServer()');
+  });
+
+  it("follows the loader's options, unless it has a namespace", async () => {
+    const server = await serverOf({ 'spring.security.user.password': 'served' });
+    delete process.env.SPRING_CONFIG_IMPORT;
+    const loader = () => configServer({ spring: { config: { import: `configserver:${server.url}` } } });
+    const passwordWith = async (load) =>
+      (await start([load], [muster({})])).app.get(Configuration).get('spring.security.user.password');
+    expect([await passwordWith(loader()), server.reads.length]).toEqual(['served', 1]);
+    expect(await passwordWith(registerAs('remote', loader()))).toBeUndefined();
+  });
+
+  it.each([
+    ['in load', (loader) => loader],
+    ['called by another function', (loader) => () => loader()],
+  ])('hides what a loader %s has decrypted', async (how, wrap) => {
+    const encrypt = { key: 'a key' };
+    const secret = cipherOf(loadConfiguration({ env: {}, options: { encrypt } }))!.encrypt(`plain ${how}`);
+    await serverOf({ 'x.host': `{cipher}${secret}` });
+    setVariable('ENCRYPT_KEY', encrypt.key);
+    const settings = (await start([wrap(configServer())], [muster({})])).app.get(Configuration);
+    const handedBack = loadConfiguration({ env: {}, options: { 'x.host': `plain ${how}` } });
+    for (const each of [settings, handedBack]) {
+      expect(each.get('x.host')).toBe(`plain ${how}`);
+      expect(each.invalid('x.host', `plain ${how} is wrong`).message).not.toContain('plain');
+    }
   });
 
   it('warns when the two ask for different things', async () => {

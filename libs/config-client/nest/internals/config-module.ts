@@ -3,7 +3,8 @@
 // A loader is a factory with no injection, and `ConfigService.set` cannot be used for a refresh: it emits after each
 // key, cannot remove one, and copies every value to `process.env`, where child processes would inherit the secrets.
 // So this file relies on Nest calling a factory with its `InstanceWrapper` as `this`, on the providers in which
-// @nestjs/config keeps its values and merges its loaders, and on the subject behind `changes$`.
+// @nestjs/config keeps its values and merges its loaders, and on the subject behind `changes$`. It also delays the
+// provider that creates `ConfigService`, since no public way makes version 4 wait for a loader in every module.
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Subject } from 'rxjs';
 import type { Log } from '#common';
@@ -12,7 +13,12 @@ import { PrivatePart } from '#config';
 interface Wrapper {
   readonly token?: unknown;
   readonly instance?: unknown;
-  readonly metatype?: { readonly PARTIAL_CONFIGURATION_KEY?: string | symbol };
+  readonly metatype?: {
+    new (...injected: unknown[]): unknown;
+    readonly prototype?: { readonly getOrThrow?: unknown };
+    readonly PARTIAL_CONFIGURATION_KEY?: string | symbol;
+  };
+  readonly settlementSignal?: { asPromise?(): Promise<unknown> };
   readonly inject?: readonly unknown[];
   readonly host?: NestModule;
 }
@@ -28,8 +34,72 @@ export interface LoaderHost {
   readonly changes: Subject<unknown>;
   /** The name that `registerAs` gave to the loader, if any. */
   readonly namespace: string | symbol | undefined;
+  /** The loader's index in `load`. */
+  readonly position: number;
   /** Whether a loader that comes later in `load` has this top-level key. */
   isTakenLater(key: string): boolean;
+}
+
+/** A `ConfigService` that Nest is made to wait for, and the providers that merge the loaders which hold it back. */
+interface Held {
+  service?: unknown;
+  readonly mergers: Wrapper[];
+}
+
+const held = new WeakMap<Wrapper, Held>();
+
+/**
+ * Keeps Nest from injecting `ConfigService` anywhere until the loader's values are in the store. In @nestjs/config 4,
+ * a module with `imports: [ConfigModule]` or `forFeature()` would get it without waiting for the loaders of `forRoot()`.
+ *
+ * The loader must call this before its first `await`. Nest has then not yet created the service, because that depends
+ * on another provider and a loader does not.
+ */
+export function holdConfigService(caller: unknown, log: Log): void {
+  const loader = (caller ?? {}) as Wrapper;
+  const merger = loader.host?.providers?.get('CONFIGURATION_LOADER');
+  // `hostOfLoader` warns of this case.
+  if (!merger?.inject?.includes(loader.token)) return;
+  const provider = [...(sharedProvidersOf(loader)?.values() ?? [])].find(
+    (each) => held.has(each) || typeof each.metatype?.prototype?.getOrThrow === 'function',
+  );
+  const part = new PrivatePart(
+    '@nestjs/config or Nest',
+    'the provider that creates ConfigService',
+    'With @nestjs/config 4, a module that imports ConfigModule may read ConfigService before configServer() has ' +
+      'its values. Set isGlobal: true, and remove ConfigModule from the imports of other modules.',
+  );
+  const canWait = typeof loader.settlementSignal?.asPromise === 'function';
+  if (!part.check(canWait && provider !== undefined && !changesOf(provider.instance), log)) return;
+  (held.get(provider!) ?? hold(provider!)).mergers.push(merger);
+}
+
+/** Nest awaits a factory but not a constructor, so the class's provider is a factory until Nest has called it. */
+function hold(provider: Wrapper): Held {
+  const state: Held = { mergers: [] };
+  held.set(provider, state);
+  const { metatype, inject } = provider;
+  const create = async (...injected: unknown[]): Promise<unknown> => {
+    Object.assign(provider, { metatype, inject });
+    state.service = new metatype!(...injected);
+    for (const merger of state.mergers) {
+      const failure = await merger.settlementSignal?.asPromise?.();
+      if (failure) throw failure;
+    }
+    return state.service;
+  };
+  Object.assign(provider, { metatype: create, inject: ['CONFIGURATION_TOKEN'] });
+  return state;
+}
+
+/** Returns the providers that all of an app's `ConfigModule`s share, among which are the store and the service. */
+function sharedProvidersOf(loader: Wrapper): NestModule['providers'] {
+  return [...(loader.host?.imports ?? [])].find((each) => each.providers?.has('CONFIGURATION_TOKEN'))
+    ?.providers;
+}
+
+function changesOf(service: unknown): Subject<unknown> | undefined {
+  return (service as { _changes$?: Subject<unknown> } | null | undefined)?._changes$;
 }
 
 /** `caller` is the `this` of the loader. Warns and returns `undefined` if it does not lead to a `ConfigService`. */
@@ -37,13 +107,11 @@ export async function hostOfLoader(caller: unknown, log: Log): Promise<LoaderHos
   // Nest starts to create all providers at once, so those that wait for nothing exist after one turn of the event loop.
   await nextTurn();
   const loader = (caller ?? {}) as Wrapper;
-  const imported = [...(loader.host?.imports ?? [])];
-  const providers = imported.find((each) => each.providers?.has('CONFIGURATION_TOKEN'))?.providers;
+  const providers = sharedProvidersOf(loader);
   const store = providers?.get('CONFIGURATION_TOKEN')?.instance;
   const changes = [...(providers?.values() ?? [])]
-    .map(({ instance }) =>
-      instance === store ? undefined : (instance as { _changes$?: Subject<unknown> } | null)?._changes$,
-    )
+    .filter(({ instance }) => instance !== store)
+    .map((provider) => changesOf(held.get(provider)?.service ?? provider.instance))
     .find((subject) => typeof subject?.next === 'function');
   const siblings = loader.host?.providers;
   const order = siblings?.get('CONFIGURATION_LOADER')?.inject ?? [];
@@ -52,7 +120,8 @@ export async function hostOfLoader(caller: unknown, log: Log): Promise<LoaderHos
   const part = new PrivatePart(
     '@nestjs/config or Nest',
     'the way from a loader to its ConfigService',
-    'configServer() gives the values of the start, and does not refresh them. The same happens if another function ' +
+    'configServer() gives the values of the start, and does not refresh them. With @nestjs/config 4, a module that ' +
+      'imports ConfigModule may even read ConfigService before they are there. The same happens if another function ' +
       'calls the loader, so put configServer() itself in the list of load.',
   );
   if (!part.check(Boolean(store && changes) && position >= 0, log)) return undefined;
@@ -62,6 +131,7 @@ export async function hostOfLoader(caller: unknown, log: Log): Promise<LoaderHos
     store: store as object,
     changes: changes!,
     namespace: namespaceOf(loader),
+    position,
     isTakenLater: (key) => later.some((each) => hasKey(each, key)),
   };
 }

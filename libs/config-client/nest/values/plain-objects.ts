@@ -1,7 +1,7 @@
 // Turns the nodes of a value tree into the plain objects, arrays and values that an app reads.
 import { isDeepStrictEqual } from 'node:util';
 import { ConfigurationError } from '#config';
-import { type Field, fieldsOf, type ValueNode } from './value-tree.js';
+import { type Field, fieldsOf, isEmptyText, type ValueNode } from './value-tree.js';
 
 /** Stands for a value that cannot be resolved. `put` turns it into a field that throws when it is read. */
 export class Unreadable {
@@ -71,6 +71,8 @@ export interface Change {
  */
 export function patched(live: unknown, { before, after, beneath }: Change): unknown {
   if (isDeepStrictEqual(before, after)) return live;
+  // An empty list is served as empty text.
+  if (after && isEmptyText(after) && Array.isArray(beneath)) return [];
   if (after && after.kind !== 'map') return rendered(after);
   const base = before && before.kind !== 'map' ? beneath : live;
   if (!after && before?.kind !== 'map') return base;

@@ -72,11 +72,36 @@ export function keepingReadable(
     onKept(error);
     return old;
   };
+  return withFields(before, after, kept);
+}
+
+/** Returns `after` with the node that `choose` makes of each field's earlier and later one. */
+function withFields(
+  before: ValueNode | undefined,
+  after: MapNode,
+  choose: (old: ValueNode | undefined, node: ValueNode) => ValueNode,
+): MapNode {
   const fields = [...after.fields].map(([name, field]): [string, Field] => [
     name,
-    { ...field, node: kept(fieldsOf(before).get(name)?.node, field.node) },
+    { ...field, node: choose(fieldsOf(before).get(name)?.node, field.node) },
   ]);
   return { kind: 'map', fields: new Map(fields) };
+}
+
+/** An empty list is served as empty text. Returns `after` with an empty list wherever such text follows a list. */
+export function keepingLists(before: ValueNode | undefined, after: MapNode): MapNode {
+  const kept = (old: ValueNode | undefined, node: ValueNode): ValueNode => {
+    if (node.kind === 'map') return keepingLists(old, node);
+    if (old?.kind !== 'list') return node;
+    if (node.kind === 'list')
+      return { kind: 'list', items: node.items.map((item, at) => kept(old.items[at], item)) };
+    return isEmptyText(node) ? { kind: 'list', items: [] } : node;
+  };
+  return withFields(before, after, kept);
+}
+
+export function isEmptyText(node: ValueNode): boolean {
+  return node.kind === 'value' && node.value === '';
 }
 
 function errorIn(node: ValueNode): ConfigurationError | undefined {
