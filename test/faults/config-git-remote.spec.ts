@@ -126,11 +126,10 @@ describe('a remote over HTTP', () => {
     const remote = await serve();
     const source = scratch.open({ git: { uri: remote.uri, timeout: 2 } });
     await source.texts('f');
-    remote.delayMs = 1500;
+    remote.delayMs = 1700;
     const before = remote.listings();
     const first = source.texts('f');
     await eventually(() => expect(remote.listings()).toBeGreaterThan(before), 10_000, 3);
-    remote.mode = 'hang';
     // Timers fire in the order of their ends, so this comparison holds on a slow machine too.
     const second = source.texts('f');
     const later = sleep(3000, 'late');

@@ -74,7 +74,7 @@ export class GitRepository implements Source {
     this.opening = waitAtMost(FIRST_CLONE_WAIT_MS, opened).then(() => {
       this.opening = undefined;
     });
-    this.upkeep = setInterval(() => void this.lookAfterCopy().catch(() => undefined), POLL_MS).unref();
+    this.upkeep = setInterval(() => this.lookAfterCopy().catch(() => undefined), POLL_MS).unref();
     void this.check();
   }
 
