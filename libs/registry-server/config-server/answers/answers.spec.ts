@@ -116,7 +116,9 @@ describe('{cipher} values', () => {
     const { values, lines: logged } = serve(files, { env });
     expect(await values()).toEqual({ good: 'sesame', 'invalid.bad': '<n/a>' });
     await values('orders', 'prod');
-    expect(logged).toEqual([expect.stringContaining('Cannot decrypt bad in orders.yml.')]);
+    expect(logged).toEqual([
+      expect.stringContaining('Cannot decrypt bad in orders.yml. Check that the value is complete'),
+    ]);
   });
 
   it('are left to the client with encrypt.enabled=false', async () => {

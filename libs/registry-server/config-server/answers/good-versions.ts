@@ -189,7 +189,8 @@ export class GoodVersions {
     if (parsed.undecryptedKey !== undefined) {
       const what = `${shown(parsed.undecryptedKey)} in ${shown(file.path)}`;
       const remedy =
-        'Set encrypt.key, or spring.cloud.config.server.encrypt.enabled=false if clients decrypt.';
+        'Check that the value is complete and that encrypt.key is the key it was encrypted with. ' +
+        'If clients decrypt, set spring.cloud.config.server.encrypt.enabled=false.';
       this.warnOnce(`cipher ${key}`, `Cannot decrypt ${what}. ${remedy}`);
     }
     return parsed;
