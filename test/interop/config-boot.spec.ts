@@ -2,6 +2,7 @@ import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterEach, beforeEach, describe, expect, it } from '@jest/globals';
+import { cipherOf, loadConfiguration } from '#config';
 import { startMuster } from '../support/muster-process.js';
 import { freePort } from '../support/processes.js';
 import { writeCertificates } from './migration/certificates.js';
@@ -138,6 +139,29 @@ describe('a Spring Boot service whose Config Server is Muster', () => {
 
       rmSync(join(home, 'served/orders-prod.yml'));
       await soon(async () => expect(await app.value('limit')).toBe('1'));
+    },
+    START_MS,
+  );
+
+  it(
+    'follows both names when a served file renames it, and drops a secret that it has decrypted',
+    async () => {
+      const secret = cipherOf(loadConfiguration({ env: { ENCRYPT_KEY: 'key' } }))?.encrypt('sesame');
+      const renaming = 'spring.cloud.config.name: shop\n';
+      write('served/orders.yml', `${renaming}token: '{cipher}${secret}'\n`);
+      const { port } = await startServer(['--spring.cloud.config.server.encrypt.enabled=false']);
+      const url = `http://${LOGIN}@127.0.0.1:${port}`;
+      const app = await startOrders(url, [
+        `--spring.config.import=configserver:${url}/config`,
+        '--encrypt.key=key',
+      ]);
+      expect(await app.value('token')).toBe('sesame');
+
+      write('served/shop-prod.yml', 'limit: 4\n');
+      await soon(async () => expect(await app.value('limit')).toBe('4'));
+      write('served/orders.yml', `${renaming}token: plain\n`);
+      await soon(async () => expect(await app.value('token')).toBe('plain'));
+      expect(app.program.output).not.toMatch(/WARN.*muster\.spring/);
     },
     START_MS,
   );

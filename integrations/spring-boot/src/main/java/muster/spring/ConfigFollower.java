@@ -2,11 +2,8 @@ package muster.spring;
 
 import java.util.List;
 import java.util.concurrent.ThreadLocalRandom;
-import java.util.function.BooleanSupplier;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
-import org.apache.commons.logging.Log;
-import org.apache.commons.logging.LogFactory;
 
 /**
  * Keeps the app up to date with one query, until its thread is interrupted. Each round reads the
@@ -14,19 +11,13 @@ import org.apache.commons.logging.LogFactory;
  * same server for another digest. A stream begins with the current digest, so no edit is missed.
  */
 final class ConfigFollower implements Runnable {
-  private static final Log LOG = LogFactory.getLog(ConfigFollower.class);
   private static final Pattern DIGEST = Pattern.compile("\"digest\"\\s*:\\s*\"([^\"]*)\"");
   private static final long FIRST_WAIT_MS = 250;
   private static final long MAX_OUTAGE_WAIT_MS = 5000;
   private static final long MAX_DECLINED_WAIT_MS = 60_000;
-  private static final long FIRST_RETRY_MS = 1000;
-  private static final long MAX_RETRY_MS = 60_000;
 
   /** Each request makes Spring's server fetch from Git, but Muster may one day take its place. */
   private static final long OTHER_SERVER_WAIT_MS = 600_000;
-
-  /** How long the first digest may take. */
-  private static final long PATIENCE_MS = 10_000;
 
   /** Three of the server's intervals between pings. */
   private static final long SILENCE_MS = 45_000;
@@ -34,39 +25,28 @@ final class ConfigFollower implements Runnable {
   /** After a stream that lasted this long, the waits begin again with the shortest. */
   private static final long STABLE_MS = 1000;
 
-  /** Gives the query as it is now. */
-  interface CurrentQuery {
-    ConfigQuery get() throws NoStream;
-  }
-
+  private final ConfigFollowers followers;
+  private final String id;
   private final Scheduler scheduler;
-  private final CurrentQuery currentQuery;
   private final ConfigRefresher refresher;
-  private final BooleanSupplier isOn;
   private final ConfigStreams streams;
   private final ConfigWarnings warnings = new ConfigWarnings();
   private Nodes.Route route = Nodes.Route.OWN;
   private long waitMs = FIRST_WAIT_MS;
-  private boolean wasAnnounced;
+  private String lastDigest;
+  private boolean hasLeft;
 
   /** The last answer that the app has caught up with, or null. */
   private ConfigAnswer applied;
 
-  /** The digest whose refresh has failed, or null. */
-  private String failedDigest;
+  /** The app has not caught up with the latest answer. */
+  private boolean isBehind;
 
-  private long retryMs;
-  private long retryAt;
-
-  ConfigFollower(
-      Scheduler scheduler,
-      CurrentQuery currentQuery,
-      ConfigRefresher refresher,
-      BooleanSupplier isOn) {
-    this.scheduler = scheduler;
-    this.currentQuery = currentQuery;
-    this.refresher = refresher;
-    this.isOn = isOn;
+  ConfigFollower(ConfigFollowers followers, String id) {
+    this.followers = followers;
+    this.id = id;
+    scheduler = followers.scheduler;
+    refresher = followers.refresher;
     streams = new ConfigStreams(scheduler);
   }
 
@@ -74,7 +54,7 @@ final class ConfigFollower implements Runnable {
   public void run() {
     try {
       // An HTTP client may swallow the interrupt, so the refresher is asked as well.
-      while (!refresher.isClosed()) {
+      while (!refresher.isClosed() && !hasLeft) {
         scheduler.sleep(spread(playRound()));
       }
     } catch (InterruptedException stopped) {
@@ -84,22 +64,28 @@ final class ConfigFollower implements Runnable {
 
   /** Gives the time to wait before the next round. */
   private long playRound() throws InterruptedException {
-    boolean announcedIsEnough = wasAnnounced;
-    wasAnnounced = false;
     try {
-      if (!isOn.getAsBoolean()) {
+      if (!followers.isOn()) {
         return MAX_OUTAGE_WAIT_MS;
       }
-      ConfigQuery query = currentQuery.get();
-      ConfigAnswer answer = query.read(announcedIsEnough);
+      ConfigQuery query = followers.queryOrLeave(id);
+      if (query == null) {
+        hasLeft = true;
+        return 0;
+      }
+      ConfigAnswer answer = query.read(followers.reader);
       if (answer.digest == null) {
         warnings.notFollowing(
             new NoStream(
                 answer.url() + " announces no changes. Only Muster's Config Server does", true));
         return OTHER_SERVER_WAIT_MS;
       }
-      catchUp(answer);
-      return follow(query, answer) ? 0 : longerWait(MAX_OUTAGE_WAIT_MS);
+      // The waits grow only while rounds bring nothing new.
+      waitMs = answer.digest.equals(lastDigest) ? waitMs : FIRST_WAIT_MS;
+      lastDigest = answer.digest;
+      isBehind = !refresher.catchUp(id, answer, applied);
+      applied = isBehind ? applied : answer;
+      return isWanted(answer) && follow(query, answer) ? 0 : longerWait(MAX_OUTAGE_WAIT_MS);
     } catch (NoStream | RuntimeException error) {
       NoStream reason = NoStream.of(error);
       if (!refresher.isClosed()) {
@@ -109,23 +95,10 @@ final class ConfigFollower implements Runnable {
     }
   }
 
-  private void catchUp(ConfigAnswer answer) throws InterruptedException {
-    boolean isRetry = answer.digest.equals(failedDigest);
-    if (isRetry && scheduler.nowMs() < retryAt) {
-      return;
-    }
-    try {
-      refresher.catchUp(answer, applied);
-      applied = answer;
-      failedDigest = null;
-    } catch (ConfigRefresher.Failure failure) {
-      failedDigest = answer.digest;
-      retryMs = isRetry ? Math.min(2 * retryMs, MAX_RETRY_MS) : FIRST_RETRY_MS;
-      retryAt = scheduler.nowMs() + spread(retryMs);
-      if (isRetry || !failure.mayBeOvertaken) {
-        warnings.refreshFailed(answer, failure);
-      }
-    }
+  /** A refresh may have changed the query, or switched the following off. */
+  private boolean isWanted(ConfigAnswer answer) {
+    ConfigQuery query = followers.isOn() ? followers.update().get(id) : null;
+    return query != null && query.leadsTo(answer);
   }
 
   /** Tells whether the next round is to begin at once. */
@@ -134,7 +107,7 @@ final class ConfigFollower implements Runnable {
     NoStream reason = null;
     for (Nodes.Route tried : List.of(route, route.other())) {
       try (EventStream stream = streams.open(query, answer, tried)) {
-        EventStream.Event first = stream.poll(PATIENCE_MS);
+        EventStream.Event first = stream.poll(ConfigFollowers.PATIENCE_MS);
         if (first == null) {
           throw NoStream.silence();
         }
@@ -154,17 +127,16 @@ final class ConfigFollower implements Runnable {
     long openedAt = scheduler.nowMs();
     try {
       while (true) {
-        long untilRetryMs = failedDigest == null ? Long.MAX_VALUE : retryAt - scheduler.nowMs();
+        long untilRetryMs = isBehind ? followers.retries.untilRetryMs() : Long.MAX_VALUE;
         EventStream.Event event = stream.poll(Math.min(untilRetryMs, SILENCE_MS));
         if (event == null) {
           return untilRetryMs <= SILENCE_MS;
         }
         if (announcesChange(event, answer)) {
-          wasAnnounced = true;
           waitMs = FIRST_WAIT_MS;
           return true;
         }
-        if (!currentQuery.get().leadsTo(answer)) {
+        if (!isWanted(answer)) {
           return false;
         }
       }

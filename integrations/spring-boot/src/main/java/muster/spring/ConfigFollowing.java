@@ -22,7 +22,7 @@ final class ConfigFollowing implements SmartApplicationListener, PriorityOrdered
 
   private final ConfigurableApplicationContext context;
   private DaemonScheduler scheduler;
-  private ConfigRefresher refresher;
+  private ConfigFollowers followers;
   private boolean isClosed;
 
   ConfigFollowing(ConfigurableApplicationContext context) {
@@ -60,12 +60,12 @@ final class ConfigFollowing implements SmartApplicationListener, PriorityOrdered
     }
   }
 
-  private boolean isOn() {
+  static boolean isOn(ConfigurableApplicationContext context) {
     return context.getEnvironment().getProperty(KEY, Boolean.class, false);
   }
 
   private void start() {
-    if (!isOn() || scheduler != null) {
+    if (!isOn(context) || scheduler != null) {
       return;
     }
     if (!ClassUtils.isPresent(CONFIG_CLIENT, context.getClassLoader())) {
@@ -78,30 +78,23 @@ final class ConfigFollowing implements SmartApplicationListener, PriorityOrdered
       return;
     }
     try {
-      follow(spring, new ConfigQueries(context, spring));
+      ConfigQueries queries = new ConfigQueries(context, spring);
+      if (queries.all().isEmpty()) {
+        warnOfNoEffect("the app reads no Config Server. Set spring.config.import=configserver:URL");
+        return;
+      }
+      scheduler = new DaemonScheduler(context.getClassLoader());
+      followers = new ConfigFollowers(context, spring, queries, scheduler);
+      followers.update();
     } catch (UnsupportedOperationException | LinkageError unknown) {
       warnOfNoEffect("the starter does not know this version of the config client: " + unknown);
-    }
-  }
-
-  private void follow(ContextRefresher spring, ConfigQueries queries) {
-    int count = queries.count();
-    if (count == 0) {
-      warnOfNoEffect("the app reads no Config Server. Set spring.config.import=configserver:URL");
-      return;
-    }
-    scheduler = new DaemonScheduler(context.getClassLoader());
-    refresher = new ConfigRefresher(context, spring, queries);
-    for (int n = 0; n < count; n++) {
-      int index = n;
-      scheduler.run(new ConfigFollower(scheduler, () -> queries.get(index), refresher, this::isOn));
     }
   }
 
   private void stop() {
     isClosed = true;
     if (scheduler != null) {
-      refresher.close();
+      followers.refresher.close();
       scheduler.destroy();
     }
   }

@@ -1,18 +1,14 @@
 package muster.spring;
 
 import java.util.ArrayList;
-import java.util.Arrays;
-import java.util.LinkedHashSet;
+import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
-import java.util.Set;
 import muster.spring.internals.ConfigClientInternals;
 import org.springframework.aop.framework.AopProxyUtils;
 import org.springframework.beans.BeanUtils;
 import org.springframework.beans.factory.BeanFactoryUtils;
-import org.springframework.boot.context.properties.bind.Binder;
-import org.springframework.boot.context.properties.bind.PropertySourcesPlaceholdersResolver;
 import org.springframework.boot.context.properties.source.ConfigurationPropertySources;
 import org.springframework.cloud.bootstrap.config.PropertySourceLocator;
 import org.springframework.cloud.client.ServiceInstance;
@@ -23,18 +19,18 @@ import org.springframework.cloud.context.refresh.ContextRefresher;
 import org.springframework.context.ConfigurableApplicationContext;
 import org.springframework.core.env.AbstractEnvironment;
 import org.springframework.core.env.ConfigurableEnvironment;
-import org.springframework.core.env.PropertySource;
 import org.springframework.util.ClassUtils;
 import org.springframework.util.ReflectionUtils;
 import org.springframework.util.StringUtils;
 import org.springframework.web.client.RestTemplate;
 
 /**
- * Finds out what the app's config client asks for: one query for each {@code configserver:} import,
- * and one if the app uses bootstrap. They are worked out anew each time, since a refresh may change
- * them.
+ * Finds out what the app's config client asks for: the queries that Spring has made for imports,
+ * and one if the app uses bootstrap. Each has an id. A refresh may change them.
  */
 final class ConfigQueries {
+  private static final String BOOTSTRAP_ID = "bootstrap";
+
   private final ConfigurableApplicationContext context;
   private final ConfigurableEnvironment environment;
   private final ContextRefresher refresher;
@@ -44,6 +40,12 @@ final class ConfigQueries {
 
   private final Object bootstrapSourceAtStart;
 
+  /** A refresh that fails may make only some of the queries, so these outlast it. */
+  private final Map<String, ConfigImports.Asked> imports = new LinkedHashMap<>();
+
+  /** The queries of a refresh that was undone, or null. */
+  private List<ConfigImports.Asked> undone;
+
   ConfigQueries(ConfigurableApplicationContext context, ContextRefresher refresher) {
     this.context = context;
     this.refresher = refresher;
@@ -52,49 +54,58 @@ final class ConfigQueries {
     bootstrapSourceAtStart = bootstrapSource();
   }
 
-  int count() {
-    boolean imports = fromBootstrapContext(ConfigClientProperties.class) != null;
-    return (imports ? importedUrls().size() : 0) + (bootstrapAtStart == null ? 0 : 1);
-  }
-
-  ConfigQuery get(int index) throws NoStream {
-    List<ConfigQuery> all = all();
-    if (index >= all.size()) {
-      throw new NoStream("the app no longer imports the Config Server", true);
-    }
-    return all.get(index);
-  }
-
   /** A refresh holds the same lock while it binds the config client's settings again. */
-  List<ConfigQuery> all() {
+  Map<String, ConfigQuery> all() {
     synchronized (refresher) {
-      List<ConfigQuery> queries = new ArrayList<>();
-      ConfigClientProperties imported = fromBootstrapContext(ConfigClientProperties.class);
-      if (imported != null) {
-        importedUrls().forEach(urls -> queries.add(ofImport(copy(imported), urls)));
+      if (latestImports() != undone) {
+        latestImports().forEach(asked -> imports.put(asked.id(), asked));
       }
-      locator().ifPresent(locator -> queries.add(ofBootstrap(locator)));
+      Map<String, ConfigQuery> queries = new LinkedHashMap<>();
+      imports.forEach((id, asked) -> queries.put(id, ofImport(asked)));
+      locator().ifPresent(locator -> queries.put(BOOTSTRAP_ID, ofBootstrap(locator)));
       return queries;
     }
   }
 
-  private ConfigQuery ofImport(ConfigClientProperties settings, String urls) {
+  /** Whether the latest refresh has made this query. */
+  boolean wasAsked(String id) {
+    return id.equals(BOOTSTRAP_ID) || latestImports().stream().anyMatch(it -> it.id().equals(id));
+  }
+
+  /** Forgets the queries that a refresh which has succeeded did not make. */
+  void forgetUnasked() {
+    synchronized (refresher) {
+      imports.keySet().removeIf(id -> !wasAsked(id));
+    }
+  }
+
+  /** Gives an action that puts the present queries back. Both need the lock of the refresh. */
+  Runnable restorer() {
+    Map<String, ConfigImports.Asked> before = new LinkedHashMap<>(imports);
+    return () -> {
+      undone = latestImports();
+      imports.clear();
+      imports.putAll(before);
+    };
+  }
+
+  private List<ConfigImports.Asked> latestImports() {
+    return context.containsBean("bootstrapContext")
+        ? ConfigImports.latest(context.getBean("bootstrapContext"))
+        : List.of();
+  }
+
+  private ConfigQuery ofImport(ConfigImports.Asked asked) {
+    ConfigClientProperties settings = copy(asked.settings);
+    settings.setName(asked.name);
+    settings.setLabel(asked.label);
     if (settings.getDiscovery().isEnabled()) {
       discover(settings);
-    } else if (urls.isBlank()) {
-      Binder.get(environment)
-          .bind("spring.cloud.config.uri", String[].class)
-          .ifBound(settings::setUri);
     } else {
-      settings.setUri(
-          Arrays.stream(urls.split(",")).map(url -> url.split("\\?")[0]).toArray(String[]::new));
+      settings.setUri(asked.urls);
     }
-    if (!StringUtils.hasText(settings.getProfile())) {
-      settings.setProfile("default");
-    }
-    String profiles = settings.getProfile().equals("default") ? profiles() : settings.getProfile();
     return new ConfigQuery(
-        settings, profiles, true, () -> fromBootstrapContext(RestTemplate.class));
+        settings, asked.profiles, true, () -> fromBootstrapContext(RestTemplate.class));
   }
 
   /**
@@ -145,32 +156,6 @@ final class ConfigQueries {
     if (!urls.isEmpty()) {
       settings.setUri(urls.toArray(String[]::new));
     }
-  }
-
-  /** Gives what follows {@code configserver:} in each import. Every file may have its own. */
-  private Set<String> importedUrls() {
-    List<Binder> binders = new ArrayList<>(List.of(Binder.get(environment)));
-    for (PropertySource<?> source : environment.getPropertySources()) {
-      if (source.getName().startsWith("Config resource")) {
-        binders.add(
-            new Binder(
-                ConfigurationPropertySources.from(source),
-                new PropertySourcesPlaceholdersResolver(environment)));
-      }
-    }
-    Set<String> urls = new LinkedHashSet<>();
-    for (Binder binder : binders) {
-      for (String value :
-          binder.bind("spring.config.import", String[].class).orElse(new String[0])) {
-        for (String location : value.split(";")) {
-          String[] parts = location.trim().split("^(optional:)?configserver:", -1);
-          if (parts.length == 2) {
-            urls.add(parts[1]);
-          }
-        }
-      }
-    }
-    return urls;
   }
 
   private String profiles() {

@@ -50,28 +50,19 @@ final class ConfigQuery {
     this.template = SingletonSupplier.of(template);
   }
 
-  /**
-   * Gives this query and, for an import, the one that Spring makes before it knows the profiles.
-   */
-  List<ConfigQuery> withEarlier() {
-    return isImport && !profiles.equals(settings.getProfile())
-        ? List.of(this, new ConfigQuery(settings, settings.getProfile(), true, template))
-        : List.of(this);
-  }
-
   /** Gives the answer of the first server that has one, for the first label that exists. */
-  ConfigAnswer read(boolean announcedIsEnough) throws NoStream {
+  ConfigAnswer read(ConfigReader reader) throws NoStream, InterruptedException {
     Map<String, NoStream> reasons = new LinkedHashMap<>();
     for (String path : paths()) {
       boolean isMissing = false;
       for (NodeUrl server : servers()) {
         try {
-          return read(server, path, announcedIsEnough);
+          return reader.read(server, () -> read(server, path));
         } catch (HttpStatusCodeException refused) {
           int status = SpringAnswers.statusOf(HttpStatusCodeException.class, refused);
           isMissing |= status == 404;
           reasons.put(server + path, refusal(status));
-        } catch (RuntimeException error) {
+        } catch (NoStream | RuntimeException error) {
           reasons.put(server + path, NoStream.of(error));
         }
       }
@@ -86,12 +77,10 @@ final class ConfigQuery {
         reasons.values().stream().allMatch(it -> it.isDeclined));
   }
 
-  private ConfigAnswer read(NodeUrl server, String path, boolean announcedIsEnough) {
+  private ConfigAnswer read(NodeUrl server, String path) {
     Map<String, String> headers = loginFor(server);
     headers.put("Accept", "application/json");
-    if (announcedIsEnough) {
-      headers.put("Cache-Control", ANNOUNCED_IS_ENOUGH);
-    }
+    headers.put("Cache-Control", ANNOUNCED_IS_ENOUGH);
     RestTemplate http = template.get();
     ResponseEntity<Environment> response =
         http.execute(

@@ -14,7 +14,6 @@ final class ConfigWarnings {
   private boolean hasWarnedOfOutage;
   private boolean hasWarnedOfRefusal;
   private String followedUrl;
-  private String warnedDigest;
 
   void following(ConfigAnswer answer) {
     if (hasWarnedOfOutage || hasWarnedOfRefusal || !answer.url().equals(followedUrl)) {
@@ -41,17 +40,5 @@ final class ConfigWarnings {
             + " is set: "
             + reason.getMessage()
             + ".");
-  }
-
-  void refreshFailed(ConfigAnswer answer, ConfigRefresher.Failure failure) {
-    if (!answer.digest.equals(warnedDigest)) {
-      LOG.warn(
-          "A refresh from "
-              + answer.url()
-              + " failed and will be tried again. The app keeps its old values: "
-              + failure.getMessage()
-              + ".");
-    }
-    warnedDigest = answer.digest;
   }
 }

@@ -1,14 +1,17 @@
 package muster.spring;
 
+import java.util.Collection;
 import java.util.HashMap;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import java.util.Set;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
 import org.springframework.boot.cloud.CloudPlatform;
 import org.springframework.boot.context.properties.bind.Binder;
+import org.springframework.boot.context.properties.source.ConfigurationPropertySources;
 import org.springframework.boot.context.properties.source.MapConfigurationPropertySource;
 import org.springframework.boot.env.OriginTrackedMapPropertySource;
 import org.springframework.boot.origin.OriginTrackedValue;
@@ -27,6 +30,12 @@ final class LoadedConfig {
 
   private static final String IMPORT_PREFIX = "configserver:";
 
+  /** The server puts this before the key of a value that it cannot decrypt. */
+  private static final String INVALID_PREFIX = "invalid.";
+
+  /** Spring keeps the values that the app itself has decrypted in these, above the others. */
+  private static final Set<String> DECRYPTED = Set.of("decrypted", "decryptedBootstrap");
+
   private final ConfigurableEnvironment environment;
   private final MutablePropertySources sources;
 
@@ -35,16 +44,72 @@ final class LoadedConfig {
     sources = environment.getPropertySources();
   }
 
-  /** Whether the app has each of the answer's sources that applies to it, with the same values. */
-  boolean has(ConfigAnswer answer) {
-    for (String name : namesIn(answer)) {
-      PropertySource<?> source = sources.get(name);
-      Map<?, ?> served = answer.sources.get(name.substring(prefixOf(answer).length()));
-      if (source == null || !plain(source.getSource()).equals(plain(served))) {
-        return false;
-      }
-    }
-    return true;
+  /** Gives the names of the answer's sources that the app lacks, or has with other values. */
+  Set<String> lacking(ConfigAnswer answer) {
+    Set<String> names = new HashSet<>(namesIn(answer));
+    names.removeIf(name -> has(answer, name));
+    return names;
+  }
+
+  /** Whether the app has the source of this name with the values that the answer gives it. */
+  boolean has(ConfigAnswer answer, String name) {
+    PropertySource<?> source = sources.get(name);
+    return source != null && plain(source.getSource()).equals(valuesIn(answer, name));
+  }
+
+  /** Gives null if the answer has no source of this name. */
+  static Map<String, String> valuesIn(ConfigAnswer answer, String name) {
+    String prefix = prefixOf(answer);
+    Map<?, ?> served =
+        name.startsWith(prefix) ? answer.sources.get(name.substring(prefix.length())) : null;
+    return served == null ? null : plain(served);
+  }
+
+  /** Gives the names of the sources that nothing has replaced since the snapshot. */
+  Set<String> untouchedSince(List<PropertySource<?>> snapshot) {
+    return snapshot.stream()
+        .filter(old -> sources.get(old.getName()) == old)
+        .map(PropertySource::getName)
+        .collect(Collectors.toCollection(HashSet::new));
+  }
+
+  /** Whether Spring has got any answer since the snapshot. It adds this source to each. */
+  boolean wasAnswered(ConfigAnswer answer, List<PropertySource<?>> snapshot) {
+    String name = (answer.isImport ? "" : BOOTSTRAP_PREFIX) + "configClient";
+    return sources.contains(name) && !untouchedSince(snapshot).contains(name);
+  }
+
+  /** Gives those of these sources that hold decrypted values, none of which is still encrypted. */
+  Set<String> needlessDecrypted(Set<String> names) {
+    return names.stream()
+        .filter(DECRYPTED::contains)
+        .filter(
+            name ->
+                plain(sources.get(name).getSource()).keySet().stream().noneMatch(this::isEncrypted))
+        .collect(Collectors.toSet());
+  }
+
+  private boolean isEncrypted(String key) {
+    return lookUp(snapshot(), key).filter(it -> it.toString().startsWith("{cipher}")).isPresent();
+  }
+
+  /** Finds a key that the snapshot has, and that these keys newly mark as not decrypted. */
+  static Optional<String> lostSecret(Collection<?> keys, List<PropertySource<?>> snapshot) {
+    return keys.stream()
+        .map(String::valueOf)
+        .filter(key -> key.startsWith(INVALID_PREFIX) && lookUp(snapshot, key).isEmpty())
+        .map(key -> key.substring(INVALID_PREFIX.length()))
+        .filter(key -> lookUp(snapshot, key).isPresent())
+        .findFirst();
+  }
+
+  /** Gives a key's value as it is written, before the app's decryption. */
+  private static Optional<Object> lookUp(List<PropertySource<?>> snapshot, String key) {
+    return snapshot.stream()
+        .filter(it -> !ConfigurationPropertySources.isAttachedConfigurationPropertySource(it))
+        .filter(it -> !DECRYPTED.contains(it.getName()))
+        .flatMap(it -> Stream.ofNullable(it.getProperty(key)))
+        .findFirst();
   }
 
   /** Gives the names of the sources that came from a Config Server. */

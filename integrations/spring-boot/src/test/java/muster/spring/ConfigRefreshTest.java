@@ -9,6 +9,7 @@ import java.io.IOException;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Map;
+import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.concurrent.atomic.AtomicInteger;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeEach;
@@ -21,11 +22,14 @@ import org.springframework.boot.ApplicationRunner;
 import org.springframework.boot.BootstrapContext;
 import org.springframework.boot.context.event.ApplicationStartedEvent;
 import org.springframework.boot.context.properties.ConfigurationProperties;
+import org.springframework.boot.logging.LoggingSystem;
 import org.springframework.boot.test.system.CapturedOutput;
+import org.springframework.cloud.context.environment.EnvironmentChangeEvent;
 import org.springframework.cloud.context.scope.refresh.RefreshScopeRefreshedEvent;
 import org.springframework.context.ApplicationContext;
 import org.springframework.context.annotation.Bean;
 import org.springframework.context.event.EventListener;
+import org.springframework.security.crypto.encrypt.Encryptors;
 import org.springframework.web.client.RestTemplate;
 
 class ConfigRefreshTest extends AppTest {
@@ -76,6 +80,17 @@ class ConfigRefreshTest extends AppTest {
     }
   }
 
+  /** Notes the limit each time that the app's beans are bound. */
+  static class SeenLimits {
+    final List<String> limits = new CopyOnWriteArrayList<>();
+
+    @EventListener
+    void note(EnvironmentChangeEvent event) {
+      limits.add(
+          ((ApplicationContext) event.getSource()).getEnvironment().getProperty("shop.limit"));
+    }
+  }
+
   @BeforeEach
   void startServer() throws IOException {
     server = new StubConfigServer();
@@ -106,7 +121,7 @@ class ConfigRefreshTest extends AppTest {
     set("spring.cloud.config.headers.X-Tenant=a");
     use(way, server.url().replace("//", "//admin:s3cret@"));
     startListed(Shop.class);
-    eventually(() -> assertThat(server.streams).containsExactly("shop/prod,eu/release(_)1"));
+    eventually(() -> assertThat(server.streams).contains("shop/prod,eu/release(_)1"));
     server.files.put("orders", Map.of("shop.limit", 9));
     awaitQuiet();
     assertThat(shop().refreshes).hasValue(0);
@@ -167,11 +182,16 @@ class ConfigRefreshTest extends AppTest {
     server.files.put("shop", Map.of("shop.greeting", "old", "shop.limit", 1));
     use("import", server.url());
     start(Shop.class);
-    server.files.put("shop", Map.of("shop.greeting", "new", "shop.limit", "s3cret"));
+    server.files.put(
+        "shop",
+        Map.of("shop.greeting", "new", "shop.limit", "s3cret", "logging.level.undone", "debug"));
     eventually(() -> assertThat(warnings(log)).singleElement().asString().contains("shop.limit"));
     eventually(() -> assertThat(value("shop.limit") + shop().greeting).isEqualTo("1old"));
     assertThat(log).doesNotContain("s3cret");
     expectEditToArrive(2);
+    assertThat(
+            app.getBean(LoggingSystem.class).getLoggerConfiguration("undone").getConfiguredLevel())
+        .isNull();
   }
 
   @ParameterizedTest
@@ -199,6 +219,132 @@ class ConfigRefreshTest extends AppTest {
     assertThat(shop().limit).isEqualTo(5);
     server.failingPath = null;
     eventually(() -> assertThat(shop().limit).isEqualTo(1));
+  }
+
+  @ParameterizedTest
+  @ValueSource(strings = {"spring.application.name", "spring.cloud.config.name"})
+  void followsEveryQueryWhenServedFileRenamesTheApp(String key, CapturedOutput log) {
+    // A name on the command line would win over the served one.
+    arguments.remove("--spring.application.name=shop");
+    settings.remove("spring.application.name");
+    server.files.put("application", Map.of(key, "store", "shop.limit", 1));
+    server.files.put("application-default", Map.of("shop.greeting", "first"));
+    server.files.put("store-prod", Map.of("store", "old"));
+    set("spring.profiles.active=prod", "eureka.client.enabled=false");
+    use("import", server.url());
+    start(Shop.class, SeenLimits.class);
+    eventually(
+        () ->
+            assertThat(server.streams)
+                .containsExactlyInAnyOrder("application/default", "store/default", "store/prod"));
+    assertThat(shop().refreshes).hasValue(0);
+    server.files.put("application-default", Map.of("shop.greeting", "second"));
+    eventually(() -> assertThat(shop().greeting).isEqualTo("second"));
+    server.files.put("store-prod", Map.of("store", "new"));
+    eventually(() -> assertThat(value("store")).isEqualTo("new"));
+
+    server.files.put("application", Map.of(key, "mall", "shop.limit", 1));
+    eventually(
+        () ->
+            assertThat(server.streams)
+                .containsExactlyInAnyOrder("application/default", "mall/default", "mall/prod"));
+    assertThat(value("store")).isNull();
+    assertThat(app.getBean(SeenLimits.class).limits).containsOnly("1");
+    assertThat(warnings(log)).isEmpty();
+  }
+
+  @Test
+  void forgetsTheQueriesOfRefreshThatWasUndone(CapturedOutput log) {
+    server.files.put("shop-default", Map.of("shop.limit", 5));
+    set("eureka.client.enabled=false");
+    use("import", server.url());
+    start(Shop.class);
+    server.files.put("application", Map.of("spring.cloud.config.label", "missing"));
+    eventually(() -> assertThat(warnings(log)).isNotEmpty());
+    server.files.remove("application");
+    server.files.remove("shop-default");
+    eventually(() -> assertThat(shop().limit).isEqualTo(1));
+    assertThat(warnings(log)).noneMatch(line -> line.contains("answered 404"));
+  }
+
+  @Test
+  void followsBothLabelsWhenServedFileSetsOne(CapturedOutput log) {
+    server.files.put("application", Map.of("spring.cloud.config.label", "next"));
+    server.files.put("next/shop", Map.of("shop.limit", 7));
+    server.files.put("next/shop-default", Map.of("shop.greeting", "old"));
+    use("import", server.url());
+    start(Shop.class);
+    eventually(() -> assertThat(server.streams).hasSize(2));
+    assertThat(shop().refreshes).hasValue(0);
+    server.files.put("next/shop-default", Map.of("shop.greeting", "new"));
+    eventually(() -> assertThat(shop().greeting).isEqualTo("new"));
+    // Of two files with one name, Spring keeps the one that it has loaded first.
+    expectEditToArrive(2);
+    assertThat(warnings(log)).isEmpty();
+  }
+
+  @ParameterizedTest
+  @ValueSource(strings = {"import", "bootstrap"})
+  void dropsWhatTheAppHasDecryptedOnceItIsNotEncrypted(String way) {
+    String secret = "{cipher}" + Encryptors.text("key", "deadbeef").encrypt("secret");
+    server.files.put("shop", Map.of("shop.greeting", secret));
+    set("encrypt.key=key", "eureka.client.enabled=false");
+    use(way, server.url());
+    start(Shop.class);
+    server.files.put("shop", Map.of("shop.greeting", secret, "shop.limit", 2));
+    eventually(() -> assertThat(shop().limit + shop().greeting).isEqualTo("2secret"));
+    server.files.put("shop", Map.of("shop.greeting", "plain"));
+    eventually(() -> assertThat(shop().greeting).isEqualTo("plain"));
+    server.files.put("shop-default", Map.of("token", secret));
+    eventually(() -> assertThat(value("token")).isEqualTo("secret"));
+    server.files.remove("shop-default");
+    eventually(() -> assertThat(value("token")).isNull());
+  }
+
+  @Test
+  void keepsSecretThatTheServerCanNoLongerDecrypt(CapturedOutput log) {
+    server.files.put("shop", Map.of("shop.greeting", "secret"));
+    set("spring.profiles.active=prod");
+    use("import", server.url());
+    start(Shop.class);
+    eventually(() -> assertThat(server.streams).hasSize(2));
+    server.files.put("shop", Map.of("invalid.shop.greeting", "<n/a>", "shop.limit", 2));
+    eventually(() -> assertThat(warnings(log)).isNotEmpty());
+    awaitQuiet();
+    assertThat(shop().refreshes).hasValue(0);
+    assertThat(value("shop.greeting")).isEqualTo("secret");
+
+    server.files.put("shop", Map.of("shop.greeting", "mended", "invalid.unused", "<n/a>"));
+    eventually(() -> assertThat(shop().greeting).isEqualTo("mended"));
+    assertThat(warnings(log))
+        .singleElement()
+        .asString()
+        .contains("decrypt the value of shop.greeting");
+  }
+
+  @Test
+  void saysOnceThatServedKeyHasStoppedIt(CapturedOutput log) {
+    settings.remove(ConfigFollowing.KEY);
+    server.files.put("shop", Map.of(ConfigFollowing.KEY, true));
+    set("spring.profiles.active=prod");
+    use("import", server.url());
+    start(Shop.class);
+    server.files.put("shop", Map.of(ConfigFollowing.KEY, false));
+    eventually(() -> assertThat(log).contains("No longer following"));
+    eventually(() -> assertThat(server.streams).isEmpty());
+    assertThat(log.getOut()).containsOnlyOnce("No longer following");
+  }
+
+  @Test
+  void doesNotBackOffWhileEditsKeepComing() {
+    // Waits that doubled up to 5 s would take over 25 s for these edits, and outlast the check.
+    AtomicInteger limit = new AtomicInteger(1);
+    server.beforeStream =
+        () -> server.files.put("shop", Map.of("shop.limit", Math.min(limit.incrementAndGet(), 14)));
+    set("eureka.client.enabled=false");
+    use("import", server.url());
+    start(Shop.class);
+    eventually(() -> assertThat(shop().limit).isEqualTo(14));
   }
 
   @Test

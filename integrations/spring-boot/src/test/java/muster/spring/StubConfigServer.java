@@ -41,6 +41,9 @@ final class StubConfigServer implements AutoCloseable {
   /** Requests for this path get 503. */
   volatile String failingPath;
 
+  /** It runs when a stream is asked for, before the first digest. */
+  volatile Runnable beforeStream = () -> {};
+
   volatile Predicate<Headers> admits = headers -> true;
 
   private final ExecutorService threads = Executors.newCachedThreadPool();
@@ -79,6 +82,7 @@ final class StubConfigServer implements AutoCloseable {
       refusedLoads.incrementAndGet();
       call.sendResponseHeaders(503, -1);
     } else if (isMuster && accept.equals("text/event-stream")) {
+      beforeStream.run();
       stream(call, path);
     } else {
       List<Object> sources = sources(path);
@@ -102,6 +106,8 @@ final class StubConfigServer implements AutoCloseable {
     List<Object> sources = new ArrayList<>();
     for (String name : names) {
       Map<String, Object> values = files.get(name);
+      // As in Git, a file has the same name under every label.
+      values = query.length > 2 ? files.getOrDefault(query[2] + "/" + name, values) : values;
       if (values != null) {
         sources.add(new TreeMap<>(Map.of("name", name + ".yml", "source", new TreeMap<>(values))));
       }
