@@ -431,6 +431,19 @@ describe('files as people save them', () => {
   });
 
   it.each([
+    ['a:\n#old\n  new\nz: 1\n', { a: 'new', z: '1' }],
+    ['a:\n\n# old\n  new\nz: 1\n', { a: 'new', z: '1' }],
+    ['a:\n  -\n  #old\n    one\n  - two\n', { 'a[0]': 'one', 'a[1]': 'two' }],
+    ['a: |\n  #x\n  # y\n', { a: '#x\n# y\n' }],
+    ['a: |\n  x\n  y', { a: 'x\ny' }],
+    ['a: >+\r\n  x\r\n  y', { a: 'x y' }],
+    ['a: [-, x, -]', { 'a[0]': '-', 'a[1]': 'x', 'a[2]': '-' }],
+  ])('reads %j as Java does', (text, values) => {
+    const configuration = yml(text);
+    for (const [key, value] of Object.entries(values)) expect(configuration.get(key)).toBe(value);
+  });
+
+  it.each([
     ['a:\n\tb: 1', /line 2: it is indented with a tab/],
     ['a: 1\na: 2', /line 2: this key appears twice/],
     ['a:1', /line 1: expected "key: value"/],

@@ -43,3 +43,5 @@ export { PrivatePart } from './internals/private-part.js';
 export { cloudPlatform, matchesProfiles } from './sources/profiles.js';
 /** @internal Left out of the published types, which would otherwise load those of the YAML parser. */
 export { YAML_EXPLANATIONS, yamlProblemIn } from './sources/yaml-problems.js';
+/** @internal Left out of the published types for the same reason. */
+export { yamlLexemes, yamlScalarText } from './sources/yaml-corrections.js';

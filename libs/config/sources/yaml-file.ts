@@ -8,6 +8,7 @@ import {
   typedValueOf,
 } from '../properties/property.js';
 import { lazyRequire } from '../properties/lazy-require.cjs';
+import { yamlLexemes, yamlScalarText } from './yaml-corrections.js';
 import { QUOTE_IT, YAML_EXPLANATIONS, yamlProblemIn } from './yaml-problems.js';
 
 /**
@@ -48,12 +49,14 @@ class YamlFile {
     private readonly text: string,
     private readonly label: string,
   ) {
-    this.parsed = this.yaml.parseAllDocuments(text, {
+    this.lines.addNewLine(0);
+    const parser = new this.yaml.Parser(this.lines.addNewLine);
+    const tokens = [...yamlLexemes(text)].flatMap((lexeme) => [...parser.next(lexeme)]);
+    const composer = new this.yaml.Composer({
       schema: 'failsafe',
-      prettyErrors: false,
-      lineCounter: this.lines,
       uniqueKeys: (a, b) => 'value' in a && 'value' in b && a.value === b.value && a.value !== '<<',
     });
+    this.parsed = [...composer.compose([...tokens, ...parser.end()])];
   }
 
   isWellFormed(): boolean {
@@ -80,7 +83,8 @@ class YamlFile {
       if (problem) throw this.error(problem.pos[0], YAML_EXPLANATIONS[problem.code] ?? `${problem.message}.`);
       const root = document.contents;
       if (this.yaml.isMap(root)) return { properties: this.flatten(document, '', root, 0) };
-      if (root === null || (this.yaml.isScalar(root) && scalarText(root) === '')) return { properties: [] };
+      if (root === null || (this.yaml.isScalar(root) && scalarText(root, this.text) === ''))
+        return { properties: [] };
       throw this.error(root.range[0], 'expected "key: value" lines, with a space after each colon.');
     });
   }
@@ -102,7 +106,7 @@ class YamlFile {
     }
     const origin = `${this.label}:${this.lines.linePos(this.offsetOf(node)).line}`;
     if (!isScalar(node)) return [property(name, '', origin)];
-    const text = scalarText(node);
+    const text = scalarText(node, this.text);
     return [{ ...property(name, text, origin), typed: isText(node) ? undefined : typedValueOf(text) }];
   }
 
@@ -161,8 +165,8 @@ class YamlFile {
  * Returns a scalar's text as Spring would see it. Spring reads YAML 1.1, in which an unquoted `yes` or `off` is a
  * boolean even where text is wanted.
  */
-function scalarText(scalar: Yaml.Scalar): string {
-  const text = String(scalar.value ?? '');
+function scalarText(scalar: Yaml.Scalar, file: string): string {
+  const text = scalar.type?.startsWith('BLOCK') ? yamlScalarText(scalar, file) : String(scalar.value ?? '');
   if (isText(scalar)) return text;
   if (/^([Tt]rue|TRUE|[Yy]es|YES|[Oo]n|ON)$/.test(text)) return 'true';
   if (/^([Ff]alse|FALSE|[Nn]o|NO|[Oo]ff|OFF)$/.test(text)) return 'false';

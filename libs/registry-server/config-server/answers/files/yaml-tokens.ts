@@ -1,6 +1,6 @@
 import type * as Yaml from 'yaml';
 import type { Steps } from '#common';
-import { lazyRequire, YAML_EXPLANATIONS } from '#config';
+import { lazyRequire, YAML_EXPLANATIONS, yamlLexemes } from '#config';
 import { BrokenFileError } from './values.js';
 
 export const MAX_DEPTH = 64;
@@ -33,7 +33,7 @@ export function* yamlTokens(original: string): Steps<YamlTokens> {
 }
 
 function* tokensOrRepair(text: string, mayRepair: boolean): Steps<YamlTokens | string> {
-  const { Lexer, LineCounter, Parser } = lazyRequire.yaml();
+  const { LineCounter, Parser } = lazyRequire.yaml();
   const lines = new LineCounter();
   const lineAt = (offset: number): number => lines.linePos(offset).line;
   lines.addNewLine(0);
@@ -43,7 +43,7 @@ function* tokensOrRepair(text: string, mayRepair: boolean): Steps<YamlTokens | s
   let triesRepair = mayRepair;
   let count = 0;
   let signs = 0;
-  for (const lexeme of new Lexer().lex(text)) {
+  for (const lexeme of yamlLexemes(text)) {
     const state = enclosed.follow(lexeme, parser.offset);
     if (state === 'cut short' && triesRepair) {
       const repaired = yield* withValueIndented(text, enclosed.start);

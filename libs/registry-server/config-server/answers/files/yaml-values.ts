@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import type * as Yaml from 'yaml';
 import type { Steps } from '#common';
-import { lazyRequire, YAML_EXPLANATIONS } from '#config';
+import { lazyRequire, YAML_EXPLANATIONS, yamlScalarText } from '#config';
 import { BrokenFileError, type FlatDocument, FlatDocuments, type Value } from './values.js';
 import { YamlComposer } from './yaml-composer.js';
 import { plainValue, taggedValue } from './yaml-scalars.js';
@@ -153,7 +153,7 @@ class YamlReader {
   }
 
   private valueOf(scalar: Yaml.Scalar, offset: number): Value | null {
-    const text = scalar.source ?? '';
+    const text = yamlScalarText(scalar, this.source.text);
     if (scalar.tag === undefined) return scalar.type === 'PLAIN' || !scalar.type ? plainValue(text) : text;
     const value = taggedValue(scalar.tag, text);
     if (value === undefined) throw this.unknownTag(offset);
