@@ -99,10 +99,9 @@ export class GitSnapshot {
 
   /** A label is only looked up among the names that the remote has listed. `git` is never given one, unless it is hex. */
   private commitOf(label: string): string | undefined | Promise<string | undefined> {
+    // This is Git's own order, and so Spring's, in which a tag hides a branch of the same name.
     const names = [
-      `refs/heads/${label}`,
-      `refs/tags/${label}`,
-      label,
+      ...['', 'refs/', 'refs/tags/', 'refs/heads/'].map((prefix) => prefix + label),
       label.replace(/^origin\//, 'refs/heads/'),
     ];
     if (label === 'main' && this.parts.plan.settings.tryMasterBranch) names.push('refs/heads/master');
