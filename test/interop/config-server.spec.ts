@@ -6,7 +6,7 @@ import { startMuster } from '../support/muster-process.js';
 import { freePort } from '../support/processes.js';
 import { AWKWARD_CASES } from './config-server/awkward-cases.js';
 import { DIFFERENCES, withoutCloneFolder } from './config-server/differences.js';
-import { ask, type Request } from './config-server/exchange.js';
+import { ask, type Outcome, type Request } from './config-server/exchange.js';
 import { generatedRequest } from './config-server/generated-requests.js';
 import { CIPHER, generatorFor, LAYOUTS } from './config-server/layouts.js';
 import { cleanUp, temporaryFolder } from './support/folders.js';
@@ -58,6 +58,21 @@ describe.each(Object.entries(LAYOUTS))("Muster and Spring's Config Server, with 
     START_MS,
   );
 
+  if (kind === 'folders') {
+    it('agree on imports that name a path in a search location', async () => {
+      const { spring, muster } = await askBoth({ path: 'importer/prod' });
+      const parts = ({ body }: Outcome) => String(body).match(/(?<="part":")[^"]+/g);
+      expect(parts(muster)).toEqual(parts(spring));
+      expect(parts(muster)).toHaveLength(5);
+    });
+
+    it('differ on spaces around a ciphertext', async () => {
+      const { spring, muster } = await askBoth({ path: 'spaced-default.properties' });
+      expect(spring.body).toContain('invalid.spaced: <n/a>');
+      expect(muster.body).toContain('spaced: sesame');
+    });
+  }
+
   if (kind === 'composite') {
     it('both encrypt with the key', async () => {
       for (const path of ['encrypt', 'encrypt/orders/prod']) {
@@ -69,6 +84,12 @@ describe.each(Object.entries(LAYOUTS))("Muster and Spring's Config Server, with 
       }
       const { spring, muster } = await askBoth({ path: 'encrypt/status' });
       expect(muster).toEqual(spring);
+    });
+
+    it('differ on a text to encrypt that begins like a prefix', async () => {
+      const { spring, muster } = await askBoth({ path: 'encrypt', body: '{"a":"b"}' });
+      expect(spring.body).toMatch(/^\{"a":"b"\}[\da-f]+$/);
+      expect(CIPHER.decrypt(muster.body as string)).toBe('{"a":"b"}');
     });
 
     it('differ on plain-text-encrypt', async () => {

@@ -22,6 +22,9 @@ const bytes = (extension: string, content: Buffer) => ({
   files: { [`NAME.${extension}`]: content },
   path: ENVIRONMENT,
 });
+const xml = (encoding: string, value: string) =>
+  `<?xml version="1.0" encoding="${encoding}"?>\n<!DOCTYPE properties SYSTEM "http://java.sun.com/dtd/properties.dtd">\n` +
+  `<properties><comment>c</comment><entry key="a">${value}</entry></properties>`;
 const forProd = (files: Files) => ({ files, path: 'NAME/prod/awkward' });
 const many = (count: number, line: (index: number) => string) =>
   Array.from({ length: count }, (_, index) => line(index));
@@ -43,6 +46,11 @@ const YAML = [
   'a: &x { k: 1, l: 1 }\nb: &y { <<: *x, l: 2 }\nc: &z { k: 3, m: 3 }\nd: { <<: *y, <<: *z }', 'a: { k: 1, <<: { k: 2 } }', 'a: { <<: 1 }',
   'a: @project.version@', 'a:\tb', 'a:\n\tb: c', 'a: b: c', 'a: "open', 'a: [open', 'a: 1\n b: 2', 'a: x\u0001', 'a: %x', 'a: ${b:c: d}',
   'a: "{cipher}00ff"\nb: 1', 'a: {cipher}00ff',
+  'url:\n#jdbc:old\n  jdbc:new\nz: 1\n', 'hosts:\n  -\n  #old\n    one\n  - two\n', 'a:\n  b:\n\n# old\n    new\n  c:\n  \n#"old"\n\n#\n    x\n    y\n  d: 1',
+  'a: |\n  #x\n  # y\n\n#z\nb: "c\n  #"\nd: \'e\n\n#f\'\ng: [h,\n\n#i,\n  j]\nk: |+\n  l\n\n#m\n',
+  'a: |\n  x\n  y', 'a: >\r\n  x\r\n  y', 'a: |+\n  x\n\n  y', 'a: |-\n  x', 'a: |\n  x\n  ', 'a: |+\n  x\n  ', 'a: |\n  x\n     ', 'a: |\n  x\n#c', 'a:\n- |1\n   x\n y', 'a: |',
+  'a: [+, -, x, -]\nb: {c: -}\nd: -,', 'a: &x k\n*x: 1', 'a: [?x]', 'a: x\u0085b: y', 'a: x\u2028b: y', 'a: 1e23', 'a: 1:0:0:0:0:0:0', 'a: x\u007f', 'a: [http://x?y=1]',
+  'a: 1\n\t# c\nb: 2', 'a: &x.y 1', 'a: <<', 'a: 1\n...\nb: 2',
 ];
 
 // prettier-ignore
@@ -68,6 +76,7 @@ const PATHS = [
   'NAME/default/HEAD', 'awkward/NAME.yml', 'awkward/NAME-.yml', 'awkward/NAME-default.txt', 'awkward/NAME-default.yml?resolvePlaceholders=perhaps',
   'NAME/default/awkward/NAME.yml', 'NAME/default/awkward/cases', 'NAME/default/awkward/.git/config', 'NAME/default/awkward/..(_)repo(_)x',
   'NAME/default/awkward/cases(_)NAME(_)NAME.yml', 'NAME/default/missing/NAME.yml', 'unknown/default/awkward', 'awkward/unknown-default.json', 'encrypt/status',
+  'NAME/default/both', 'NAME/default/heads(_)both', 'NAME/default/tags(_)v1.0', 'NAME:8080/default/awkward', 'NAME/default;a=b/awkward',
 ];
 
 export const AWKWARD_CASES: Record<string, AwkwardCase> = {
@@ -90,6 +99,13 @@ export const AWKWARD_CASES: Record<string, AwkwardCase> = {
   ]),
   'YAML in UTF-16': bytes('yml', Buffer.from('\uFEFFa: é', 'utf16le')),
   'YAML in Latin-1': bytes('yml', Buffer.from('a: é', 'latin1')),
+  'XML in windows-1252': bytes('xml', Buffer.from(xml('windows-1252', 'é\x80'), 'latin1')),
+  'XML in UTF-16': bytes('xml', Buffer.from(`\uFEFF${xml('UTF-16', 'é€')}`, 'utf16le')),
+  'a control character in the yml form': form('yml')('a: "x\\x01"'),
+  'a plain file with eol=crlf': {
+    files: { '.gitattributes': '*.txt text eol=crlf', 'a.txt': 'a\nb\n' },
+    path: `${ENVIRONMENT}/a.txt`,
+  },
   'long maps and lists': file('yml')(
     [
       ...many(450, (index) => `key${index}: &a${index} ${index} # comment`),
@@ -105,9 +121,7 @@ export const AWKWARD_CASES: Record<string, AwkwardCase> = {
       'NAME.yaml': 'a: yaml',
       'NAME.properties': 'a=properties',
       'NAME.json': '{ "a": "json" }',
-      'NAME.xml':
-        '<?xml version="1.0" encoding="UTF-8"?>\n<!DOCTYPE properties SYSTEM "http://java.sun.com/dtd/properties.dtd">\n' +
-        '<properties><comment>c</comment><entry key="a"> é &amp; <![CDATA[<x>]]></entry></properties>',
+      'NAME.xml': xml('UTF-8', ' é &amp; <![CDATA[<x>]]>'),
     },
   },
   'a placeholder that is not closed': form('properties')('a: ${b:x\nc: d}'),
@@ -174,6 +188,10 @@ export const AWKWARD_CASES: Record<string, AwkwardCase> = {
   }),
   'an import with a wildcard': forProd({
     'NAME.yml': 'spring.config.import: sub/*/db.yml',
+    'sub/a/db.yml': 'a: 1',
+  }),
+  'an optional import with a wildcard': forProd({
+    'NAME.yml': 'spring.config.import: optional:sub/*/db.yml',
     'sub/a/db.yml': 'a: 1',
   }),
   'an import with a prefix': forProd({

@@ -40,7 +40,7 @@ export async function ask(url: string, { path, accept = '*/*', body }: Request):
 function parsed(path: string, type: string, bytes: Buffer) {
   if (type === 'application/octet-stream') return bytes.toString('hex');
   const isPlainFile = path.includes('useDefaultLabel') || path.split('/').length > 3;
-  if (isPlainFile) return String(bytes);
+  if (isPlainFile) return bytes.toString('latin1');
   if (type === 'application/json') return jsonLines(String(bytes));
   return /\.ya?ml(\?|$)/.test(path)
     ? yamlLines(parseDocument(String(bytes), { schema: 'failsafe' }).contents)

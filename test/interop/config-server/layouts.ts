@@ -29,6 +29,23 @@ export const LAYOUTS = {
     const labelled = labels.flatMap((label) => [`first/${label}/`, `second/${label}/`]);
     write(root, dice.files([...labelled, ...NAMES.map((name) => `apps/${name}/`), 'profiles/prod/'], 0.3));
     write(root, dice.files(['first/', 'second/'], 0.1));
+    const imports = [
+      `file:${root}/first/parts/a.yml`,
+      `optional:file://${root}/second/parts/b.yml`,
+      `${root}/first/parts/more/`,
+      '../second/parts/c.yml',
+      `file:${root}/outside.yml`,
+    ];
+    write(root, {
+      'first/importer.yml': `spring.config.import: ${imports}`,
+      'first/parts/a.yml': 'part: a',
+      'first/parts/a-prod.yml': 'part: a-prod',
+      'second/parts/b.yml': 'part: b',
+      'first/parts/more/importer.yml': 'part: more',
+      'second/parts/c.yml': 'part: c',
+      'outside.yml': 'part: outside',
+      'first/spaced.yml': `spaced: '${sealed('sesame')} '`,
+    });
     const locations = ['first/', 'second', 'apps/{application}', 'profiles/{profile}/'];
     return {
       labels: [...labels, 'missing'],
@@ -98,6 +115,8 @@ function repository(path: string, dice: FileGenerator, folders: string[]) {
   git(path, 'tag', 'v1.0');
   next();
   git(path, 'tag', '--annotate', '--message=A release', 'v2.0');
+  git(path, 'tag', 'both');
+  git(path, 'branch', 'both', first);
   next();
   for (const branch of ['develop', 'feature/lanes']) {
     git(path, 'checkout', '-b', branch);

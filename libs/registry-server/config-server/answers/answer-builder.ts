@@ -77,7 +77,7 @@ export class AnswerBuilder {
       paths = used.paths;
     }
     if (decryption.appliesToFile(file.path))
-      body = await pacer.runSized(body.length, decryption.ofFile(body));
+      body = await pacer.runSized(body.length, decryption.ofFile(body, file.path));
     return { body, contentType: TEXT_TYPE, paths, ...origin };
   }
 

@@ -2,6 +2,7 @@
 import { describe, expect, it } from '@jest/globals';
 import { parse } from 'yaml';
 import { cipherOf, loadConfiguration } from '#config';
+import { eventually } from '../../../../test/support/eventually.js';
 import { useRepositories } from '../../../../test/support/memory-sources.js';
 import { InvalidQueryError, NotInSourceError } from '../sources/config-errors.js';
 
@@ -62,6 +63,18 @@ describe('the environment', () => {
     expect(logged).toEqual([expect.stringContaining('An import in orders.yml is not followed')]);
   });
 
+  it('has a problem while an import that is not optional is not followed', async () => {
+    const { answer, sources, repository } = serve({ 'orders.yml': 'spring.config.import: file:/srv/a.yml' });
+    await answer();
+    expect(repository.problems()).toEqual([expect.stringContaining('An import in orders.yml')]);
+    sources.write({ 'orders.yml': 'spring.config.import: parts/*/a.yml' });
+    await expect(answer()).rejects.toThrow('wildcard');
+    expect(repository.problems()).toEqual([expect.stringContaining('wildcard')]);
+    sources.write({ 'orders.yml': 'spring.config.import: optional:file:/srv/a.yml' });
+    await answer();
+    expect(repository.problems()).toEqual([]);
+  });
+
   it("gives YAML 1.1's types, with every digit and in the file's order", async () => {
     const yaml = 'a: [on, 010, 1_000, 1e3, 1.0, 12345678901234567890, 2001-12-14, ~, [], "on"]\n"2": x\n1: y';
     const { answer } = serve({ 'orders.yml': yaml });
@@ -117,13 +130,40 @@ describe('{cipher} values', () => {
     expect(await values()).toEqual({ good: 'sesame', 'invalid.bad': '<n/a>' });
     await values('orders', 'prod');
     expect(logged).toEqual([
-      expect.stringContaining('Cannot decrypt bad in orders.yml. Check that the value is complete'),
+      expect.stringContaining('Cannot decrypt bad in orders.yml, line 2. Check that the value is complete'),
     ]);
   });
 
+  it('are a problem while they cannot be decrypted, though nobody has asked', async () => {
+    const { repository, sources } = serve(files, { env });
+    const problem = expect.stringMatching(/^Cannot decrypt a value in orders\.yml, line 2\./);
+    await eventually(() => expect(repository.problems()).toEqual([problem]), 10_000, 1);
+    sources.write({ 'orders.yml': `good: '${secret}'` });
+    await eventually(() => expect(repository.problems()).toEqual([]), 10_000, 1);
+  });
+
+  it.each([`p'a"s\\t`, ' =é€\n#x', '010'])('are escaped for the format of a plain file: %j', async (text) => {
+    const sealed = `{cipher}${cipherOf(loadConfiguration({ env })).encrypt(text)}`;
+    const { file } = serve(
+      {
+        's.json': `{"a":"${sealed}"}`,
+        's.yml': `a: '${sealed}'\nb: ["${sealed}"]`,
+        's.properties': `a ${sealed}\nb=1`,
+        'bare.yml': `a: x ${sealed}`,
+      },
+      { env, server: { encrypt: { plainTextEncrypt: true } } },
+    );
+    expect(JSON.parse(await file('s.json'))).toEqual({ a: text });
+    expect(parse(await file('s.yml'))).toEqual({ a: text, b: [text] });
+    const properties = await file('s.properties');
+    expect(await serve({ 'orders.properties': properties }).values()).toEqual({ a: text, b: '1' });
+    await expect(file('bare.yml')).rejects.toThrow('alone in its quotes');
+  });
+
   it('are left to the client with encrypt.enabled=false', async () => {
-    const { values } = serve(files, { env, server: { encrypt: { enabled: false } } });
+    const { values, repository } = serve(files, { server: { encrypt: { enabled: false } } });
     expect(await values()).toEqual({ good: secret, bad: '{cipher}00ff' });
+    expect(repository.problems()).toEqual([]);
   });
 
   it('are decrypted in plain files only with plain-text-encrypt', async () => {

@@ -144,6 +144,21 @@ describe('a broken file', () => {
     expect(lines).toEqual([problem, 'orders.yml can be read again.']);
   });
 
+  it('keeps its last good edit if it is only known as an import', async () => {
+    const { values, sources, repository } = serve({
+      'orders.yml': 'spring.config.import: h.conf[.yml]',
+      'h.conf': 'q: 1',
+    });
+    await values();
+    sources.write({ 'h.conf': 'q: 2' });
+    await soon(() => expect(sources.reads.filter((path) => path === 'h.conf')).toHaveLength(2));
+    sources.write({ 'h.conf': BROKEN });
+    await soon(() => expect(repository.problems()).toHaveLength(1));
+    expect(await values()).toMatchObject({ q: 2 });
+    sources.write({ 'h.conf': undefined });
+    await soon(() => expect(repository.problems()).toEqual([]));
+  });
+
   it('with no good version fails only the requests that need it, until it is deleted', async () => {
     const { answer, values, sources, repository } = serve({ ...FILES, 'orders.yml': BROKEN });
     await expect(answer()).rejects.toThrow(SourceUnavailableError);

@@ -18,6 +18,7 @@ import { FairGate } from './fair-gate.js';
 import { applicationOf } from './fair-queue.js';
 import { FileParser } from './file-parser.js';
 import { GoodVersions } from './good-versions.js';
+import { ImportedFiles } from './imported-files.js';
 import { Pacer } from './pacer.js';
 
 const MAX_CACHED_ANSWERS = 20_000;
@@ -46,6 +47,7 @@ export class CachedRepository implements ConfigRepository {
   private readonly builds: FairGate = new FairGate(BUILDS_AT_ONCE, BUILDS_PER_APPLICATION);
   private readonly pacer: Pacer;
   private readonly files: GoodVersions;
+  private readonly imports: ImportedFiles;
   private readonly closed: AbortController = new AbortController();
   private readonly unsubscribe: () => void;
   private checking: Promise<void> | undefined;
@@ -61,6 +63,7 @@ export class CachedRepository implements ConfigRepository {
     this.files = new GoodVersions(new FileParser(this.pacer, rules.decryption), clock, log, () => {
       this.readingAgain ??= this.readAgain();
     });
+    this.imports = new ImportedFiles(sources);
     this.unsubscribe = sources.changes.subscribe(() => this.onChange());
   }
 
@@ -140,8 +143,12 @@ export class CachedRepository implements ConfigRepository {
     return new AnswerBuilder(query, await this.sources.views(query), {
       ...this.rules,
       pacer: this.pacer,
-      load: ({ file, extension }) => this.files.load(file, extension, revision),
-      warn: ({ file }, sentence) => this.files.warnOnce(`import ${file.key}`, sentence),
+      load: ({ file, extension, importedAs }) => {
+        if (importedAs !== undefined) this.imports.note(file, extension, query);
+        return this.files.load(file, extension, revision);
+      },
+      warn: ({ file }, sentence) => this.files.warnOnce(`import ${file.key} ${sentence}`, sentence),
+      noteFlaw: ({ file }, sentence) => this.files.noteFlaw(file, sentence, revision),
     });
   }
 
@@ -159,7 +166,7 @@ export class CachedRepository implements ConfigRepository {
       for (let checked = -1; checked !== this.files.revision;) {
         await this.pacer.pause();
         checked = this.files.revision;
-        await this.files.checkAll(this.sources.defaultFiles(), this.pacer);
+        await this.files.checkAll(this.sources, this.imports, this.pacer);
       }
     } catch (error) {
       if (!this.closed.signal.aborted) this.log.warn(`Cannot check the served files: ${messageOf(error)}`);

@@ -23,6 +23,8 @@ export interface SelectionContext {
   readonly platform: string;
   load(found: FoundFile): Promise<ParsedFile>;
   warn(found: FoundFile, sentence: string): void;
+  /** Shows in health that answers lack something which the file asks for. */
+  noteFlaw(found: FoundFile, sentence: string): void;
 }
 
 export interface SelectedDocument {
@@ -184,16 +186,31 @@ class Selection {
       this.imports += targets.length;
       if (this.imports > MAX_IMPORTS)
         throw new SourceUnavailableError(`The files have over ${MAX_IMPORTS} imports.`);
-      groups.push(
-        targets.flatMap((target) => importedPlace(found, target, written.has(target.trim())) ?? []),
-      );
-      if (groups.at(-1)!.length < targets.length || item.includes('*')) {
-        const rule = 'The server follows only relative paths within the source, with no prefix or wildcard.';
-        this.context.warn(found, `An import in ${shown(found.file.path)} is not followed. ${rule}`);
+      const places: Place[] = [];
+      for (const target of targets.map((each) => each.trim()).filter(Boolean)) {
+        const place = this.placeOf(found, target);
+        if (place) places.push({ ...place, importedAs: target, isWrittenOut: written.has(target) });
+        yield;
       }
-      yield;
+      groups.push(places);
     }
     return groups;
+  }
+
+  /** Returns the place that an import names, or reports that it is not followed. */
+  private placeOf(found: FoundFile, target: string): Place | undefined {
+    const place = importedPlace(found, target, this.view.locations);
+    if (place && !place.path.includes('*')) return place;
+    const reason = place
+      ? 'it has a wildcard. Name each file.'
+      : 'it is not a path within the source. Remove it, or move its file there.';
+    const sentence = `An import in ${shown(found.file.path)} is not followed, because ${reason}`;
+    this.context.warn(found, sentence);
+    if (target.startsWith('optional:')) return undefined;
+    this.context.noteFlaw(found, sentence);
+    // Spring too leaves out what lies outside its search locations, but it serves what a wildcard finds within them.
+    if (place) throw new SourceUnavailableError(sentence);
+    return undefined;
   }
 
   /** Returns the requested and included profiles, each followed by the members of its group. */

@@ -2,6 +2,7 @@ import { posix } from 'node:path';
 import type { Steps } from '#common';
 import { InvalidQueryError } from '../sources/config-errors.js';
 import type { SearchLocation, SourceFile } from '../sources/config-source.js';
+import { pathWithin } from '../sources/folder-location.js';
 import { type Extension, extensionOf, EXTENSIONS } from './files/parsed-file.js';
 
 const MAX_LOOKUPS = 500_000;
@@ -75,16 +76,20 @@ export class FileSearch {
 export function importedPlace(
   { location, file }: FoundFile,
   target: string,
-  isWrittenOut: boolean,
+  locations: readonly SearchLocation[],
 ): Place | undefined {
-  const relative = target
-    .trim()
-    .replace(/^optional:/, '')
-    .replace(/^resource:/, '');
-  if (/^(\/|[a-z][a-z\d*]*:)/i.test(relative)) return undefined;
-  const path = posix.join(posix.dirname(file.path), relative);
-  if (path.startsWith('../')) return undefined;
-  return { location, path: path === './' ? '' : path, importedAs: target.trim(), isWrittenOut };
+  let address = target.replace(/^optional:/, '').replace(/^resource:/, '');
+  if (!/^(\/|[a-z][a-z\d*]*:)/i.test(address)) {
+    const path = posix.join(posix.dirname(file.path), address);
+    if (!/^\.\.(\/|$)/.test(path)) return { location, path: path === './' ? '' : path };
+    if (!location.folder) return undefined;
+    address = `${location.folder.root}/${path}`;
+  }
+  for (const each of [location, ...locations]) {
+    const path = each.folder && pathWithin(each.folder, address);
+    if (path !== undefined) return { location: each, path };
+  }
+  return undefined;
 }
 
 /** Finds a plain file. The first location that has it wins, and there a variant such as `nginx-prod.conf` does. */

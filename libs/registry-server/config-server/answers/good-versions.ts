@@ -1,9 +1,10 @@
 import { type Clock, type Log, LogRateLimiter, type Steps } from '#common';
 import { SourceUnavailableError } from '../sources/config-errors.js';
-import type { SourceFile } from '../sources/config-source.js';
+import type { ConfigSources, SourceFile } from '../sources/config-source.js';
 import { BoundedCache } from '../sources/bounded-cache.js';
 import type { Failure, FileParser } from './file-parser.js';
 import { type Extension, extensionOf, type ParsedFile } from './files/parsed-file.js';
+import type { ImportedFiles } from './imported-files.js';
 import type { Pacer } from './pacer.js';
 
 const MIB = 1024 * 1024;
@@ -33,6 +34,12 @@ interface Problem extends Failure {
   readonly isConfiguration: boolean;
 }
 
+/** What is wrong with one version of a file that is served all the same. */
+interface Flaws {
+  readonly contentId: string;
+  readonly sentences: Set<string>;
+}
+
 /** Keeps the last good version of each file, and knows which files are broken now. */
 export class GoodVersions {
   /** The default label's files have a cache of their own, so that requests for other labels cannot push them out. */
@@ -42,6 +49,7 @@ export class GoodVersions {
   /** When each file that the default label has lately lost was found to be gone. */
   private readonly removedAt: Map<string, number> = new Map();
   private readonly broken: Map<string, Problem> = new Map();
+  private readonly flawed: Map<string, Flaws> = new Map();
   /** The latest check of each file that is being checked. Checks of one file end in the order in which they began. */
   private readonly checks: Map<string, Promise<unknown>> = new Map();
   private readonly logged: BoundedCache<string> = new BoundedCache(10 * MAX_TRACKED_PROBLEMS, Infinity);
@@ -75,13 +83,23 @@ export class GoodVersions {
       this.removedAt.delete(key);
       this.ofDefaultLabel.delete(key);
     }
-    for (const key of this.broken.keys()) if (!this.defaultKeys.has(key)) this.broken.delete(key);
+    for (const problems of [this.broken, this.flawed])
+      for (const key of problems.keys()) if (!this.defaultKeys.has(key)) problems.delete(key);
+  }
+
+  /** Counts it as a problem, until the file is edited, that answers lack a part of it. */
+  noteFlaw({ key, contentId }: SourceFile, sentence: string, revision: number): void {
+    if (revision !== this.revision) return;
+    if (!this.flawed.has(key) && this.flawed.size < MAX_TRACKED_PROBLEMS)
+      this.flawed.set(key, { contentId, sentences: new Set() });
+    this.flawed.get(key)?.sentences.add(sentence);
   }
 
   /** Checks the files of the default label. Only those that changed since the last check are read. */
-  async checkAll(defaultFiles: Iterable<SourceFile>, pacer: Pacer): Promise<void> {
+  async checkAll(sources: ConfigSources, imports: ImportedFiles, pacer: Pacer): Promise<void> {
     const { revision } = this;
-    const changed = await pacer.run(this.changedAmong(defaultFiles));
+    const imported = await imports.current(pacer);
+    const changed = await pacer.run(this.changedAmong(withExtensions(sources.defaultFiles(), imported)));
     while (changed.length > 0) {
       await pacer.pause();
       const batch = changed.splice(0, FILES_PER_BATCH);
@@ -110,9 +128,10 @@ export class GoodVersions {
     const sentences = [...this.broken.values()]
       .filter((each) => each.isConfiguration)
       .map((each) => each.sentence);
-    const listed = [...new Set(sentences)].sort();
+    const flaws = [...this.flawed.values()].flatMap((each) => [...each.sentences]);
+    const listed = [...new Set([...sentences, ...flaws])].sort();
     const more = listed.splice(MAX_LISTED_PROBLEMS).length;
-    return more === 0 ? listed : [...listed, `${more} more files cannot be read.`];
+    return more === 0 ? listed : [...listed, `${more} more files have problems.`];
   }
 
   /** Logs a warning about a file, unless it is the one that was last logged under the same `key`. */
@@ -123,18 +142,20 @@ export class GoodVersions {
   }
 
   /** Notes which files the default label has now, and returns those of them that need a check. */
-  private *changedAmong(files: Iterable<SourceFile>): Steps<[SourceFile, Extension][]> {
+  private *changedAmong(
+    files: Iterable<[SourceFile, Extension | undefined]>,
+  ): Steps<[SourceFile, Extension][]> {
     const keys = new Set<string>();
     const changed: [SourceFile, Extension][] = [];
-    for (const file of files) {
+    for (const [file, extension] of files) {
       yield;
       const problem = this.broken.get(file.key);
-      const extension = extensionOf(file.path) ?? problem?.extension;
-      if (!extension) continue;
+      if (!extension || keys.has(file.key)) continue;
       keys.add(file.key);
       this.removedAt.delete(file.key);
       const good = this.goodVersion(file.key);
-      if (!problem && this.ofDefaultLabel.get(file.key)?.contentId === file.contentId) continue;
+      const isSound = !problem && !this.flawed.has(file.key) && !good?.parsed.undecrypted;
+      if (isSound && this.ofDefaultLabel.get(file.key)?.contentId === file.contentId) continue;
       if (problem || good || !UNRELATED.test(file.path)) changed.push([file, extension]);
     }
     for (const key of this.defaultKeys) {
@@ -142,6 +163,7 @@ export class GoodVersions {
       if (keys.has(key)) continue;
       this.removedAt.set(key, this.clock.monotonicMs());
       this.broken.delete(key);
+      this.flawed.delete(key);
       this.logged.delete(key);
     }
     this.defaultKeys = keys;
@@ -186,12 +208,15 @@ export class GoodVersions {
     this.broken.delete(key);
     if (this.logged.get(key) !== undefined) this.log.log(`${shown(file.path)} can be read again.`);
     this.logged.delete(key);
-    if (parsed.undecryptedKey !== undefined) {
-      const what = `${shown(parsed.undecryptedKey)} in ${shown(file.path)}`;
+    if (this.flawed.get(key)?.contentId !== contentId) this.flawed.delete(key);
+    if (parsed.undecrypted) {
+      const where = `in ${shown(file.path)}, line ${parsed.undecrypted.line}.`;
       const remedy =
         'Check that the value is complete and that encrypt.key is the key it was encrypted with. ' +
         'If clients decrypt, set spring.cloud.config.server.encrypt.enabled=false.';
-      this.warnOnce(`cipher ${key}`, `Cannot decrypt ${what}. ${remedy}`);
+      // Health needs no login, so only the log names the key.
+      this.noteFlaw(file, `Cannot decrypt a value ${where} ${remedy}`, revision);
+      this.warnOnce(`cipher ${key}`, `Cannot decrypt ${shown(parsed.undecrypted.key)} ${where} ${remedy}`);
     }
     return parsed;
   }
@@ -219,6 +244,14 @@ export class GoodVersions {
   private goodVersion(key: string): GoodVersion | undefined {
     return this.ofDefaultLabel.get(key) ?? this.ofOtherLabels.get(key);
   }
+}
+
+function* withExtensions(
+  listed: Iterable<SourceFile>,
+  imported: readonly [SourceFile, Extension][],
+): Iterable<[SourceFile, Extension | undefined]> {
+  for (const file of listed) yield [file, extensionOf(file.path)];
+  yield* imported;
 }
 
 /** Makes a path or key safe for a line of the log. */

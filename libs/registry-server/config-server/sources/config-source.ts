@@ -1,5 +1,6 @@
 import type { ConfigQuery } from '#protocol';
 import type { Subscribable } from '../../registry/change-log.js';
+import type { FolderLocation } from './folder-location.js';
 
 /** One version of one file of a source. */
 export interface SourceFile {
@@ -18,6 +19,8 @@ export interface SourceFile {
 
 /** A folder in which files are looked for, with its placeholders and wildcards filled in. */
 export interface SearchLocation {
+  /** The entry of `search-locations` that this folder comes from, if it is on the disk and not in a repository. */
+  readonly folder?: FolderLocation;
   /** Finds a file by its path from this folder. Nothing outside the source is ever found, through a link either. */
   find(path: string): SourceFile | undefined;
   /** Finds a file by its `path` in the whole source, which is how a file that another one imports is found. */

@@ -1,4 +1,4 @@
-import { posix, resolve } from 'node:path';
+import { isAbsolute, posix, relative, resolve, sep } from 'node:path';
 
 /** One entry of `search-locations`, divided at the first folder whose name has a placeholder or a wildcard. */
 export interface FolderLocation {
@@ -12,6 +12,8 @@ export interface FolderLocation {
   readonly shownRoot: string;
   /** The root as the settings write it, with its prefixes. */
   readonly writtenRoot: string;
+  /** The folder from which relative paths in the settings are taken. */
+  readonly cwd: string;
 }
 
 /** Returns the location, or the reason why it cannot be served. The reason does not quote the location. */
@@ -33,7 +35,28 @@ export function parseLocation(written: string, cwd: string): FolderLocation | st
     ? writtenRoot.slice(prefixEnd).replace(/^\/+/, '')
     : filePathOf(writtenRoot.slice(optional?.length ?? 0));
   const shownRoot = posix.normalize(path || './').replace(/^\.\/$/, '');
-  return { root: resolve(cwd, path), pattern, optional: !!optional, onClassPath, shownRoot, writtenRoot };
+  return {
+    root: resolve(cwd, path),
+    pattern,
+    optional: !!optional,
+    onClassPath,
+    shownRoot,
+    writtenRoot,
+    cwd,
+  };
+}
+
+/**
+ * Returns the path from a location's root to a `file:` or `classpath:` address or an absolute path, if that lies within
+ * the root. A slash at the end is kept.
+ */
+export function pathWithin({ root, cwd, onClassPath }: FolderLocation, address: string): string | undefined {
+  const isClassPath = onClassPath && address.startsWith('classpath:');
+  if (!isClassPath && !address.startsWith('file:') && !isAbsolute(address)) return undefined;
+  const named = isClassPath ? address.replace(/^classpath:\/*/, '') : filePathOf(address);
+  const path = relative(root, resolve(cwd, named)).replaceAll(sep, '/');
+  if (/^\.\.(\/|$)/.test(path) || isAbsolute(path)) return undefined;
+  return path !== '' && address.endsWith('/') ? `${path}/` : path;
 }
 
 /** Returns the path in `file:path`, `file://path` or a plain path. */

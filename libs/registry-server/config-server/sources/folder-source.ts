@@ -143,12 +143,14 @@ function contentOf({ content }: DiskFile): Promise<Buffer> {
 }
 
 function searchLocation(
-  { onClassPath, shownRoot, writtenRoot }: FolderLocation,
+  location: FolderLocation,
   tree: FileTree<DiskFile>,
   folder: string,
   pattern: string,
 ): SearchLocation {
+  const { onClassPath, shownRoot, writtenRoot } = location;
   return {
+    folder: location,
     find: (path) => tree.file(folder, path),
     findInSource: (path) => tree.file('', path),
     nameOf({ path }: SourceFile, document?: number, importedAs?: string): string {

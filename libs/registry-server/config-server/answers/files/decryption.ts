@@ -1,10 +1,9 @@
 import type { Steps } from '#common';
 import { cipherOf, type Configuration, ConfigurationError, type TextCipher } from '#config';
 import { SourceUnavailableError } from '../../sources/config-errors.js';
+import { doubleQuoted, propertiesEscaped, yamlQuoted } from './escapes.js';
 import { TextBuilder } from './text-builder.js';
-import { BrokenFileError, type Value } from './values.js';
-
-const MARK = '{cipher}';
+import { BrokenFileError, CIPHER_MARK as MARK, type Value } from './values.js';
 
 /** A comment line, or an encrypted value in the text of a YAML, JSON or properties file. */
 const COMMENT_OR_VALUE = /^[ \t]*[#!].*|\{cipher\}(?<=["'=: \t]\{cipher\})(?:\{[^{}\n]*\})*[A-Za-z\d+/=]+/gm;
@@ -64,19 +63,32 @@ export class Decryption {
     return this.rules.enabled && this.rules.plainTextEncrypt && /\.(ya?ml|json|properties)$/i.test(path);
   }
 
-  *ofFile(bytes: Buffer): Steps<Buffer> {
-    const text = bytes.toString();
+  /** Writes each decrypted text as the file's format requires, and leaves all other bytes as they are. */
+  *ofFile(bytes: Buffer, path: string): Steps<Buffer> {
+    const text = bytes.toString('latin1');
     const result = new TextBuilder();
     let from = 0;
     for (const { 0: found, index } of text.matchAll(COMMENT_OR_VALUE)) {
-      const replacement = found.startsWith(MARK) ? this.decrypt(found) : found;
-      if (replacement === undefined)
-        throw new SourceUnavailableError('The file has a {cipher} value that encrypt.key cannot decrypt.');
-      result.add(text.slice(from, index) + replacement);
-      from = index + found.length;
       yield;
+      if (!found.startsWith(MARK)) continue;
+      const secret = this.decrypt(found);
+      if (secret === undefined)
+        throw new SourceUnavailableError('The file has a {cipher} value that encrypt.key cannot decrypt.');
+      const end = index + found.length;
+      if (/\.properties$/i.test(path)) {
+        result.add(bytes.subarray(from, index));
+        result.add(propertiesEscaped(secret));
+        from = end;
+        continue;
+      }
+      const quote = text[index - 1];
+      if ((quote !== '"' && quote !== "'") || text[end] !== quote)
+        throw new SourceUnavailableError('The file has a {cipher} value that is not alone in its quotes.');
+      result.add(bytes.subarray(from, index - 1));
+      result.add(quote === '"' ? doubleQuoted(secret) : yamlQuoted(secret));
+      from = end + 1;
     }
-    result.add(text.slice(from));
+    result.add(bytes.subarray(from));
     return result.finish();
   }
 

@@ -19,7 +19,7 @@ export interface ParsedFile {
   /** About how much memory the documents take. */
   readonly bytes: number;
   /** The first key whose `{cipher}` value could not be decrypted, if there is one. */
-  readonly undecryptedKey: string | undefined;
+  readonly undecrypted: { readonly key: string; readonly line: number } | undefined;
 }
 
 const READERS = { yaml: yamlValues, yml: yamlValues, xml: xmlValues, properties: propertiesValues };
@@ -29,13 +29,14 @@ const BYTES_PER_DOCUMENT = 500;
 export function* parseFile(content: Buffer, extension: Extension, decryption: Decryption): Steps<ParsedFile> {
   const documents: ServedDocument[] = [];
   let bytes = BYTES_PER_DOCUMENT;
-  let undecryptedKey: string | undefined;
+  let undecrypted: ParsedFile['undecrypted'];
   for (const flat of yield* READERS[extension](content)) {
     const { values, failed } = yield* decryption.ofValues(flat.values);
     const document = yield* servedDocument(values, yield* directivesOf(flat));
     documents.push(document);
     bytes += BYTES_PER_DOCUMENT + document.json.length;
-    undecryptedKey ??= failed[0];
+    const [key] = failed;
+    if (key !== undefined) undecrypted ??= { key, line: flat.cipherLines.get(key)! };
   }
-  return { documents, bytes, undecryptedKey };
+  return { documents, bytes, undecrypted };
 }

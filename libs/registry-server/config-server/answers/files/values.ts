@@ -13,10 +13,14 @@ export function jsonOf(value: Value): string {
   return typeof value === 'string' ? JSON.stringify(value) : String(value);
 }
 
+export const CIPHER_MARK = '{cipher}';
+
 /** One document of a file, with flat keys such as `list[0]`. */
 export interface FlatDocument {
   readonly line: number;
   readonly values: ReadonlyMap<string, Value>;
+  /** The line of each key that has a `{cipher}` value. */
+  readonly cipherLines: ReadonlyMap<string, number>;
 }
 
 /** Says why a file's content cannot be served. The message never quotes the file, which may hold secrets. */
@@ -34,14 +38,18 @@ const MAX_FLAT_CHARACTERS = 8 * 1024 * 1024;
 
 /** Collects a file's documents, within limits that hold however far YAML's aliases and nesting expand the file. */
 export class FlatDocuments {
-  readonly all: { readonly line: number; readonly values: Map<string, Value> }[] = [];
+  readonly all: {
+    readonly line: number;
+    readonly values: Map<string, Value>;
+    readonly cipherLines: Map<string, number>;
+  }[] = [];
   private values: number = 0;
   private characters: number = 0;
 
   begin(line: number): void {
     if (this.all.length === MAX_DOCUMENTS)
       throw new BrokenFileError(`it has over ${MAX_DOCUMENTS} documents.`, line);
-    this.all.push({ line, values: new Map() });
+    this.all.push({ line, values: new Map(), cipherLines: new Map() });
   }
 
   /** Sets a value in the document that was begun last. */
@@ -52,6 +60,8 @@ export class FlatDocuments {
       throw new BrokenFileError(`a key is longer than ${MAX_KEY_LENGTH} characters.`, line);
     if (this.values > MAX_VALUES || this.characters > MAX_FLAT_CHARACTERS)
       throw new BrokenFileError(`it expands to over ${MAX_VALUES} values or 8 MiB.`, line);
-    this.all.at(-1)!.values.set(key, value);
+    const { values, cipherLines } = this.all.at(-1)!;
+    values.set(key, value);
+    if (typeof value === 'string' && value.startsWith(CIPHER_MARK)) cipherLines.set(key, line);
   }
 }

@@ -1,4 +1,5 @@
 import type { Steps } from '#common';
+import { yamlQuoted } from '../files/escapes.js';
 import { TextBuilder } from '../files/text-builder.js';
 import { jsonOf, type Value } from '../files/values.js';
 import { plainValue } from '../files/yaml-scalars.js';
@@ -73,10 +74,5 @@ function yamlScalar(value: Value | undefined): string {
   if (typeof value !== 'string') return value === undefined ? 'null' : String(value);
   const isSafe =
     /^[A-Za-z_/$\d][ -~]*$/.test(value) && !/: | #|[: ]$|^[yYnN]$|^0o|^\d[-\d_:.eE+ TtZ]*$/.test(value);
-  if (isSafe && plainValue(value) === value) return value;
-  if (/^[ -~]*$/.test(value)) return `'${value.replaceAll("'", "''")}'`;
-  return JSON.stringify(value).replace(
-    /[\x7f-\x9f\u2028\u2029\ufeff\ufffe\uffff]/g,
-    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
-  );
+  return isSafe && plainValue(value) === value ? value : yamlQuoted(value);
 }
