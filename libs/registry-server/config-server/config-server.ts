@@ -130,7 +130,7 @@ export class ConfigServer implements OnModuleInit, OnModuleDestroy, OnApplicatio
     );
     metrics.gauge(
       'muster_config_problems',
-      'Sources and files of the Config Server that cannot be read now.',
+      'Sources and files of the Config Server that cannot be served in full now.',
       () => this.problems().length,
     );
   }

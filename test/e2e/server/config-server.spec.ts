@@ -246,7 +246,8 @@ describe('a registry that serves configuration', () => {
       },
     });
     const metrics = await textOf('/actuator/prometheus');
-    expect(metrics).toMatch(/^muster_config_problems 1$/m);
+    expect(health).toContain('Cannot decrypt a value in locked.yml, line 1.');
+    expect(metrics).toMatch(/^muster_config_problems 2$/m);
     expect(metrics).toMatch(/^muster_config_requests_total\{result="error"\} 1$/m);
     expect([health, metrics, ...registry.logs].join()).not.toContain('s3cret');
   });
