@@ -9,21 +9,24 @@ import {
   EDITION,
   startMusterServer,
   startNestService,
+  startSpringMonitor,
   startSpringServer,
   startSpringService,
 } from './config/programs.mjs';
 import { APPLICATIONS, edit, folder, serveRepository, writeFolder } from './config/repository.mjs';
 import { fetchOf } from './support/driver.mjs';
-import { scratch } from './support/servers.mjs';
+import { freePort, scratch } from './support/servers.mjs';
 import { figure, median, progress, table } from './support/stats.mjs';
 import { replay, writeRequests } from './support/wrk.mjs';
 
-const WARM_UP_S = Number(process.argv[2] ?? 40);
+const WARM_UP_S = Number(process.argv[2] ?? 30);
 const CONNECTIONS = 32;
 const ROUNDS = 3;
 const ROUND_S = 4;
 const EDITS = 20;
 const FOLLOWERS = 5000;
+/** How often Spring's monitor looks for edits by default. */
+const MONITOR_CYCLE_MS = 5000;
 const SMALL_HEAP = ['-Xmx64m'];
 const KEYS = '--spring.cloud.config.server';
 const REQUESTS = join(scratch, 'requests');
@@ -41,8 +44,11 @@ async function underLoad(server) {
   return { rate: median(rates), residentMb: server.residentMb(), values: await valuesOf(server) };
 }
 
-/** Returns the median time from an edit until `service` shows it. `tell` is called right after each edit. */
-async function timeEdits(starting, tell = () => undefined) {
+/**
+ * Returns the median time from an edit until a service shows it. `tell` is called right after each edit. For a server
+ * that looks for edits every `cycleMs`, the timed edits are spread evenly over that cycle.
+ */
+async function timeEdits(starting, { tell = () => undefined, cycleMs = 0 } = {}) {
   const service = await starting;
   const times = [];
   while (times.length < 2 * EDITS) {
@@ -56,11 +62,20 @@ async function timeEdits(starting, tell = () => undefined) {
     }
     times.push(performance.now() - began);
     await told;
-    await sleep(300);
+    await sleep(cycleMs === 0 ? 300 : (cycleMs * ((times.length % EDITS) + 0.5)) / EDITS);
   }
   await service.stop();
   // The first half warms up the service.
   return median(times.slice(EDITS));
+}
+
+async function timeSpringMonitor(source) {
+  progress("Folder: Spring's monitor");
+  const port = await freePort();
+  const server = await startSpringMonitor(source, port);
+  const ms = await timeEdits(startSpringService(server, false, port), { cycleMs: MONITOR_CYCLE_MS });
+  await server.stop('SIGTERM');
+  return ms;
 }
 
 /** Measures each server in turn, and passes it to `then` while it is still warm. */
@@ -89,22 +104,22 @@ writeRequests(
 const git = [`${KEYS}.git.uri=${await serveRepository()}`];
 const refresh = ({ origin }) => fetch(`${origin}/actuator/refresh`, { method: 'POST' }).then((r) => r.text());
 
-const inFolder = await compare(
-  'Folder',
-  ['--spring.profiles.active=native', `${KEYS}.native.search-locations=file:${folder}`],
-  {
-    muster: async (server) => ({
-      nestMs: await timeEdits(startNestService(server)),
-      springMs: await timeEdits(startSpringService(server, true)),
-      followers: await timeFollowers(`${server.origin}/config/${APPLICATIONS[0]}/prod`, FOLLOWERS, () =>
-        edit('last'),
-      ),
-    }),
-    // Spring's server tells nobody of an edit. A refresh that is sent at the same moment is as quick as a broker
-    // could ever be.
-    spring: async (server) => ({ springMs: await timeEdits(startSpringService(server, false), refresh) }),
-  },
-);
+const native = ['--spring.profiles.active=native', `${KEYS}.native.search-locations=file:${folder}`];
+
+const inFolder = await compare('Folder', native, {
+  muster: async (server) => ({
+    nestMs: await timeEdits(startNestService(server)),
+    springMs: await timeEdits(startSpringService(server, true)),
+    followers: await timeFollowers(`${server.origin}/config/${APPLICATIONS[0]}/prod`, FOLLOWERS, () =>
+      edit('last'),
+    ),
+  }),
+  // A refresh that the editor sends at the very moment of the edit shows the least time that Spring could ever take.
+  spring: async (server) => ({
+    byHandMs: await timeEdits(startSpringService(server, false), { tell: refresh }),
+  }),
+});
+inFolder.spring.springMs = await timeSpringMonitor(native);
 const everyRequest = await compare('Git', git);
 const polled = await compare('Git with a refresh rate', [...git, `${KEYS}.git.refresh-rate=5`]);
 
@@ -124,6 +139,7 @@ console.log(
     row('Resident memory, Git (MB)', polled, 'residentMb'),
     row('Edit to a Nest service (ms)', inFolder, 'nestMs'),
     row('Edit to a Spring service (ms)', inFolder, 'springMs'),
+    row('The same, with a refresh sent at once by hand', inFolder, 'byHandMs'),
   ]),
 );
 const range = (field) => {
