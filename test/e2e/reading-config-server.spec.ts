@@ -67,7 +67,7 @@ describe('a registry that may have missed its login', () => {
   const config = (keys: object) => JSON.stringify({ 'spring.cloud.config': keys });
 
   it.each([
-    ['application.yml', { failFast: true }, 'no Config Server was read'],
+    ['application.yml', { failFast: true }, 'fail-fast requires a Config Server, but none was read'],
     ['bootstrap.yml', { profile: '${spring.profiles.active}' }, 'nothing sets ${spring.profiles.active}'],
     ['bootstrap.yml', { password: '${CFG_PW}' }, 'nothing sets ${CFG_PW}'],
   ])('does not start with a %s of %j, unless it has a login or no client', async (file, keys, reason) => {
@@ -79,6 +79,13 @@ describe('a registry that may have missed its login', () => {
     ]);
     await load(files, { SPRING_SECURITY_USER_PASSWORD: 'local' });
     await load(files, { SPRING_CLOUD_CONFIG_ENABLED: 'false' });
+  });
+
+  it('only warns if an optional server is down, even with an unset password', async () => {
+    const keys = { uri: `http://127.0.0.1:${await freePort()}`, username: 'u', password: '${CFG_PW}' };
+    expect((await load({ 'bootstrap.yml': config(keys) })).warnings([], [])).toEqual([
+      expect.stringMatching(/refused the connection.*CFG_PW.*a login may be among them/),
+    ]);
   });
 
   it.each([

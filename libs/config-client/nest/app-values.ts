@@ -15,6 +15,7 @@ export class AppValues {
   /** The object that the loader returns. */
   readonly loaded: Record<string, unknown> = {};
   private readonly served: ServedValues;
+  private hasWarnedOfSkipped: boolean = false;
 
   constructor(
     tree: MapNode,
@@ -41,6 +42,7 @@ export class AppValues {
 
   /** Puts all new values in place, and only then tells the subscribers of `changes$`. */
   replace(tree: MapNode): void {
+    this.warnOfSkipped(tree);
     const changes = this.served.replace(tree);
     if (!this.host || changes.length === 0) return;
     const named = changes.slice(0, MAX_NAMED).map(({ path }) => printable(path));
@@ -57,6 +59,15 @@ export class AppValues {
       }
     }
     if (failure) this.log.warn(failure);
+  }
+
+  private warnOfSkipped(tree: MapNode): void {
+    const [key] = this.hasWarnedOfSkipped ? [] : this.served.skippedOf(tree);
+    if (key === undefined) return;
+    this.hasWarnedOfSkipped = true;
+    this.log.warn(
+      `A refresh changed ${printable(key)}, but the app does not see that, because a lazy or asynchronous forFeature(), or a call of set(), has replaced its whole top-level key. Remove that forFeature(), and put its factory in load, before configServer().`,
+    );
   }
 
   /**

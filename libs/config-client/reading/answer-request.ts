@@ -30,8 +30,10 @@ export async function answerRequest(pending: PendingRequest, options: ReadOption
     if (options.refresh) throw new ConfigurationError(problem);
     if (optional && !policy.failFast) {
       const warning = `${problem} Starting without its settings, and a login may be among them.`;
+      // A missing login can be to blame only if a server has answered.
       const isOutage =
-        error instanceof ReadFailure && error.kind !== 'settings' && loginProblem === undefined;
+        error instanceof ReadFailure &&
+        (error.kind === 'no-answer' || (error.kind !== 'settings' && loginProblem === undefined));
       return { notes: [...policy.notes, warning], mistake: isOutage ? undefined : problem };
     }
     const why = policy.failFast ? 'fail-fast is set' : 'its import lacks the prefix "optional:"';

@@ -31,6 +31,7 @@ export async function askServers(
   const ordered = servers.toSorted((a, b) => isPreferred(b) - isPreferred(a));
   const labels = query.label === undefined || settings.sendAllLabels ? [query.label] : query.label.split(',');
   const reasons = new Set<string>();
+  let hasAnswered = false;
   for (const label of labels) {
     let last: ReadFailure | undefined;
     for (const server of ordered) {
@@ -39,13 +40,14 @@ export async function askServers(
       } catch (error) {
         if (!(error instanceof ReadFailure)) throw error;
         last = error;
+        hasAnswered ||= error.kind !== 'no-answer';
         reasons.add(`${server.url} ${error.message}`);
         if (error.kind !== 'no-answer' && settings.multipleUriStrategy !== 'always') break;
       }
     }
     if (last?.kind !== 'not-found') break;
   }
-  throw new ReadFailure('bad-answer', [...reasons].join('; '));
+  throw new ReadFailure(hasAnswered ? 'bad-answer' : 'no-answer', [...reasons].join('; '));
 }
 
 async function ask(

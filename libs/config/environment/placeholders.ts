@@ -45,7 +45,10 @@ export class Placeholders {
   resolve(property: Property): Resolved {
     const known = this.resolved.get(property);
     if (known) return known;
-    if (property.unreadable !== undefined) throw new ConfigurationError(property.unreadable);
+    if (property.unreadable !== undefined) {
+      if (!isPassedOn(property.name, property.relaxedName)) throw new ConfigurationError(property.unreadable);
+      return { ...literal(property.text), problem: property.unreadable };
+    }
     if (this.resolving.includes(property)) {
       const circle = [...this.resolving, property].map(({ name }) => name).join(' -> ');
       throw this.error(`its placeholders go round in a circle: ${circle}.`);

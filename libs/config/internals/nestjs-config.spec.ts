@@ -75,6 +75,13 @@ describe("a host's @nestjs/config", () => {
     });
   });
 
+  it('is not read after one of its loaders has failed', async () => {
+    const settlementSignal = { asPromise: async () => new Error('vault is sealed') };
+    const providers = new Map([['loader', { settlementSignal }]]);
+    const container = new Map([['id', { metatype: ConfigModule, providers }]]);
+    await expect(hostConfigSource(container)).rejects.toThrow('vault is sealed');
+  });
+
   it('fails the start with its own error', async () => {
     const load = [() => delay(10).then(() => Promise.reject(new Error('vault is sealed')))];
     await expect(

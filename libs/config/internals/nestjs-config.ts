@@ -57,7 +57,7 @@ const REMEDY = "Pass Muster's settings to forRootAsync(), or set them in the env
 
 /**
  * Waits for every `load` factory and `forFeature()` of the app's `ConfigModule`, and returns their values. Returns
- * `undefined` if the app has no `ConfigModule`.
+ * `undefined` if the app has no `ConfigModule`. Rejects with the error of a factory that has failed.
  */
 export async function hostConfigSource(container: ModulesContainer): Promise<HostSource | undefined> {
   const modules = [...container.values()];
@@ -88,7 +88,9 @@ export async function hostConfigSource(container: ModulesContainer): Promise<Hos
     .map((provider) => provider.settlementSignal)
     .filter((signal) => typeof signal?.asPromise === 'function');
   if (settlementSignal.check(signals.length > 0, log)) {
-    await Promise.all(signals.map((signal) => signal?.asPromise()));
+    const failures: unknown[] = await Promise.all(signals.map((signal) => signal?.asPromise()));
+    const failure = failures.find(Boolean);
+    if (failure) throw failure;
   }
 
   const values: unknown = modules.map((module) => module.providers.get(VALUES_TOKEN)).find(Boolean)?.instance;

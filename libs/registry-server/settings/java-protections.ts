@@ -103,9 +103,8 @@ export function checkServedLogin({ configuration, outcomes }: ReadResult): Confi
 
   const read = outcomes.filter(({ answer }) => answer.sources !== undefined);
   if (read.length === 0 && requiresServer(configuration)) {
-    throw configuration.invalid(
-      'spring.cloud.config.fail-fast',
-      `no Config Server was read. ${open} To read one, set spring.config.import=configserver:. ${switchOff}`,
+    throw new ConfigurationError(
+      `spring.cloud.config.fail-fast requires a Config Server, but none was read. ${open} To read one, set spring.config.import=configserver:. ${switchOff}`,
     );
   }
   const names = read.flatMap(({ request: { kind, query } }) =>

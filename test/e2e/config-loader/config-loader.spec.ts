@@ -1,8 +1,8 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { afterEach, describe, expect, it } from '@jest/globals';
-import { Module } from '@nestjs/common';
+import { Inject, Module } from '@nestjs/common';
 import { ConfigModule, ConfigService, registerAs } from '@nestjs/config';
-import { NestFactory } from '@nestjs/core';
+import { LazyModuleLoader, NestFactory } from '@nestjs/core';
 import { cipherOf, Configuration, loadConfiguration } from '#config';
 import { configServer } from '#config-client/nest/index';
 import { DiscoveryClientModule } from '#discovery-client';
@@ -173,6 +173,46 @@ describe('configServer()', () => {
     ]);
   });
 
+  it.each([
+    ['ConfigService', ConfigService],
+    ['a subclass of ConfigService', class Typed extends ConfigService {}],
+  ])('is waited for by a module that provides %s itself', async (_, service) => {
+    const server = await serverOf({ 'db.host': 'served' });
+    const reader = { provide: 'db', inject: [service], useFactory: (config) => ({ ...config.get('db') }) };
+    const own = { module: class Own {}, providers: [service, reader] };
+    const load = [() => ({ db: { port: 1 } }), configServer()];
+    const { app, warnings } = await start(load, [own]);
+    expect([app.get('db'), warnings]).toEqual([{ host: 'served', port: 1 }, []]);
+    server.readStatus = 401;
+    await expect(start(load, [own])).rejects.toThrow('401');
+  });
+
+  it('warns of a subclass of ConfigService that cannot be made to wait', async () => {
+    await serverOf({});
+    class Typed extends ConfigService {
+      @Inject('extra') extra: unknown;
+    }
+    const providers = [Typed, { provide: 'extra', useValue: 1 }];
+    const { app, warnings } = await start(undefined, [{ module: class Own {}, providers }]);
+    expect([app.get(Typed).extra, warnings]).toEqual([1, [expect.stringMatching(/^Typed does not wait/)]]);
+  });
+
+  it('warns once when a refresh skips a key that a lazy forFeature() has replaced', async () => {
+    const server = await serverOf({ 'db.host': 'a', n: 0 });
+    const { app, config, warnings } = await start();
+    @Module({ imports: [ConfigModule.forFeature(registerAs('db', () => ({ host: 'lazy' })))] })
+    class Lazy {}
+    await app.get(LazyModuleLoader).load(() => Lazy);
+    const counts: number[] = [];
+    for (const [at, host] of ['a', 'b', 'c'].entries()) {
+      server.serve({ 'db.host': host, n: at + 1 });
+      await soon(() => expect(config.get('n')).toBe(at + 1));
+      counts.push(warnings.length);
+    }
+    expect([config.get('db.host'), counts]).toEqual(['lazy', [0, 1, 1]]);
+    expect(warnings[0]).toMatch(/changed db\.host.*forFeature/);
+  });
+
   it('keeps what the app has set until the server changes that key', async () => {
     const server = await serverOf({ 'a.x': 1, 'a.y': 1 });
     const { config } = await start();
@@ -296,6 +336,14 @@ describe.each([
       expect(each.get('x.host')).toBe(`plain ${how}`);
       expect(each.invalid('x.host', `plain ${how} is wrong`).message).not.toContain('plain');
     }
+  });
+
+  it('starts with metadata that the server could not decrypt, unless it is a secret', async () => {
+    const server = await serverOf({ 'invalid.eureka.instance.metadata-map.k': '<n/a>' });
+    const { warnings } = await start(undefined, [muster({})]);
+    expect(warnings).toContainEqual(expect.stringMatching(/metadata-map\.k.*could not decrypt/));
+    server.serve({ 'invalid.eureka.instance.metadata-map.password': '<n/a>' });
+    await expect(start(undefined, [muster({})])).rejects.toThrow('could not decrypt');
   });
 
   it('warns when the two ask for different things', async () => {

@@ -4,8 +4,9 @@
 // key, cannot remove one, and copies every value to `process.env`, where child processes would inherit the secrets.
 // So this file relies on Nest calling a factory with its `InstanceWrapper` as `this`, on the providers in which
 // @nestjs/config keeps its values and merges its loaders, and on the subject behind `changes$`. It also delays the
-// provider that creates `ConfigService`, since no public way makes version 4 wait for a loader in every module.
+// providers that create a `ConfigService`, since no public way makes them wait for a loader in every module.
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { Scope } from '@nestjs/common';
 import type { Subject } from 'rxjs';
 import type { Log } from '#common';
 import { PrivatePart } from '#config';
@@ -13,8 +14,10 @@ import { PrivatePart } from '#config';
 interface Wrapper {
   readonly token?: unknown;
   readonly instance?: unknown;
+  readonly scope?: Scope;
   readonly metatype?: {
     new (...injected: unknown[]): unknown;
+    readonly name: string;
     readonly prototype?: { readonly getOrThrow?: unknown };
     readonly PARTIAL_CONFIGURATION_KEY?: string | symbol;
   };
@@ -26,6 +29,7 @@ interface Wrapper {
 interface NestModule {
   readonly providers?: ReadonlyMap<unknown, Wrapper>;
   readonly imports?: ReadonlySet<NestModule>;
+  readonly container?: { getModules?(): ReadonlyMap<string, NestModule> };
 }
 
 export interface LoaderHost {
@@ -72,6 +76,43 @@ export function holdConfigService(caller: unknown, log: Log): void {
   const canWait = typeof loader.settlementSignal?.asPromise === 'function';
   if (!part.check(canWait && provider !== undefined && !changesOf(provider.instance), log)) return;
   (held.get(provider!) ?? hold(provider!)).mergers.push(merger);
+
+  // A loader has dependencies only if a test has replaced it, and it might then wait for one of these providers.
+  const mayHang = merger.inject.some((token) => loader.host?.providers?.get(token)?.inject?.length);
+  for (const own of ownServicesOf(loader).filter((each) => each !== provider)) {
+    if (held.has(own) || (!mayHang && needsOnlyStore(own))) (held.get(own) ?? hold(own)).mergers.push(merger);
+    else
+      log.warn(
+        `${own.metatype?.name} does not wait for configServer(), so a provider that reads it in its constructor finds no values. Inject the ConfigService of ConfigModule instead, or read the values in onModuleInit.`,
+      );
+  }
+}
+
+/** Returns the providers, in any module, that are about to create a `ConfigService` or a subclass of it. */
+function ownServicesOf(loader: Wrapper): Wrapper[] {
+  return [...(loader.host?.container?.getModules?.().values() ?? [])]
+    .flatMap(({ providers }) => [...(providers?.values() ?? [])])
+    .filter((each) => each.scope !== Scope.REQUEST && !changesOf(each.instance))
+    .filter(
+      (each) =>
+        held.has(each) ||
+        (typeof each.metatype?.prototype?.getOrThrow === 'function' &&
+          metadataOf(each, 'self:paramtypes').some(({ param }) => param === 'CONFIGURATION_TOKEN')),
+    );
+}
+
+/** Whether Nest creates the class once and injects nothing but the store, so that a factory can stand in for it. */
+function needsOnlyStore(provider: Wrapper): boolean {
+  return (
+    provider.scope !== Scope.TRANSIENT &&
+    metadataOf(provider, 'design:paramtypes').length <= 1 &&
+    metadataOf(provider, 'self:paramtypes').length === 1 &&
+    metadataOf(provider, 'self:properties_metadata').length === 0
+  );
+}
+
+function metadataOf({ metatype }: Wrapper, key: string): readonly { readonly param?: unknown }[] {
+  return (metatype && (Reflect.getMetadata(key, metatype) as { param?: unknown }[] | undefined)) ?? [];
 }
 
 /** Nest awaits a factory but not a constructor, so the class's provider is a factory until Nest has called it. */

@@ -79,6 +79,13 @@ export class ServedValues {
       .filter(({ oldValue, newValue }) => !isSame(oldValue, newValue));
   }
 
+  /** Returns the keys that `tree` changes in vain, because something else has replaced their top-level object. */
+  skippedOf(tree: MapNode): string[] {
+    return changedPlaces(this.tree, tree)
+      .filter(({ steps }) => steps[0]?.some((name) => this.wasReplaced(name) && !this.isTaken(name)))
+      .map(({ key }) => key);
+  }
+
   /** Returns what `values`, which is the store or a copy of it, would hold without the tree. */
   removedFrom(values: object): object {
     const rest = copyOf(values);
