@@ -8,8 +8,8 @@ import type { InMemoryDiscoveryClient } from './in-memory-discovery-client.js';
 /**
  * Overrides the providers of a test app that imports `DiscoveryClientModule`, so that the app contacts no registry, the
  * module reads no Config Server, and services are looked up in `discovery`. Pass the builder that
- * `Test.createTestingModule` returns. Its type is spelled out here
- * so that @nestjs/testing does not have to be a peer dependency.
+ * `Test.createTestingModule` returns. Its type is spelled out here so that @nestjs/testing does not have to be a peer
+ * dependency.
  */
 export function overrideDiscovery<
   Builder extends { overrideProvider(token: unknown): { useValue(value: unknown): Builder } },
