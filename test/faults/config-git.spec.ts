@@ -1,6 +1,8 @@
 import { mkdirSync, renameSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
+import { SystemClock } from '#common';
 import { loadConfiguration } from '#config';
+import { createRepository } from '#registry-server/config-server/answers/index';
 import { readOwnSettings } from '#registry-server/config-server/own-settings';
 import {
   NotInSourceError,
@@ -37,6 +39,22 @@ describe('a Git source', () => {
     for (const label of ['none', 'main,none', 'HEAD', '--all', 'abcdef12', tree])
       await expect(source.texts('f', labelled(label))).rejects.toThrow(NotInSourceError);
     expect(source.sources.problems()).toEqual([]);
+  });
+
+  it('names the label of a broken file, unless it is the default one', async () => {
+    const repo = repository();
+    repo.commit({ 'orders.yml': 'a: [' });
+    repo.git('branch', 'feature/x');
+    const { sources } = scratch.open({ git: { uri: repo.path } });
+    const silent = { log: () => undefined, warn: () => undefined };
+    const served = createRepository(sources, loadConfiguration({ env: {} }), new SystemClock(), silent);
+    for (const label of ['main', 'feature/x'])
+      await expect(served.environment(labelled(label), { mayBeStale: false })).rejects.toThrow('Cannot read');
+    expect(served.problems()).toEqual([
+      expect.stringContaining('Cannot read orders.yml of the label feature/x, line 1'),
+      expect.stringContaining('Cannot read orders.yml, line 1'),
+    ]);
+    await served.close();
   });
 
   it('tries master after main, unless told not to', async () => {

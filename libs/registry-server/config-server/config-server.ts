@@ -25,7 +25,7 @@ import { ConfigRequests } from './serving/config-requests.js';
 import { parseConfigUrl } from './serving/config-urls.js';
 import { FileOwners } from './serving/file-owners.js';
 import { Followers } from './serving/followers.js';
-import { applicationFolders } from './serving/source-layout.js';
+import { applicationFolders, layoutWarnings } from './serving/source-layout.js';
 import { createSources } from './sources/index.js';
 
 const ROUTE = ['muster', 'config'];
@@ -62,7 +62,10 @@ export class ConfigServer implements OnModuleInit, OnModuleDestroy, OnApplicatio
     const repository = createRepository(sources, configuration, clock, this.logger);
     const namedApps = [...users, ...tokens].flatMap(({ apps }) => apps);
     const owners = new FileOwners(namedApps, applicationFolders(configuration));
-    this.warnings = configServerWarnings(configuration, standalone);
+    this.warnings = [
+      ...configServerWarnings(configuration, standalone),
+      ...layoutWarnings(configuration, namedApps),
+    ];
     this.settingProblems = typeof mount === 'string' ? [mount] : keyWarnings(configuration);
     this.repository = repository;
     this.followers = new Followers(repository, clock, maxWatchers);

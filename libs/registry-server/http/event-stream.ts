@@ -7,9 +7,6 @@ const HEADERS = {
   // same for nginx.
   'cache-control': 'no-store, no-transform',
   'x-accel-buffering': 'no',
-  // The connection closes with the stream, since an idle keep-alive connection would keep a stopping server
-  // open.
-  connection: 'close',
 };
 
 /**
@@ -24,7 +21,10 @@ export function beginEventStream(
   // Each event is then one write to the socket, where a chunk would take four. This only saves work:
   // clients read a chunked stream just as well.
   response.removeHeader('transfer-encoding');
-  response.writeHead(200, { ...headers, ...HEADERS });
+  // The connection closes with the stream, since an idle keep-alive connection would keep a stopping server
+  // open. HTTP/2 forbids this header.
+  const closing = request.httpVersionMajor === 2 ? {} : { connection: 'close' };
+  response.writeHead(200, { ...headers, ...HEADERS, ...closing });
   // A client may have disconnected while a guard or middleware was running. Its `close` event has then
   // already fired, so a stream opened for it would never be cleaned up.
   const hasReader = request.method !== 'HEAD' && !request.socket.destroyed;

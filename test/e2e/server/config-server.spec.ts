@@ -227,6 +227,23 @@ describe('a registry that serves configuration', () => {
     expect(await statusesOf(behind)).toBe('200 503 200');
   });
 
+  it('does not count a client that has hung up as unavailable', async () => {
+    const { repository, requests } = registry.app.get(CONFIG_SERVER);
+    const before = requests.counts.unavailable;
+    const socket = connect(registry.port, '127.0.0.1');
+    const answering = jest.spyOn(requests, 'answer');
+    const environment = repository.environment.bind(repository);
+    jest.spyOn(repository, 'environment').mockImplementationOnce(async (query, caller: any) => {
+      socket.destroy();
+      await eventually(() => expect(caller.hasGone()).toBe(true));
+      return environment(query, caller);
+    });
+    socket.write('GET /base/config/orders/gone HTTP/1.1\r\nHost: a\r\nAuthorization: Bearer all\r\n\r\n');
+    await eventually(() => expect(answering).toHaveBeenCalled());
+    expect(await answering.mock.results[0]!.value).toMatchObject({ status: 503 });
+    expect(requests.counts.unavailable).toBe(before);
+  });
+
   it('publishes the path for clients that find it through the registry', async () => {
     await eventually(async () =>
       expect(await textOf('/eureka/apps/REGISTRY')).toContain('<configPath>/base/config</configPath>'),
@@ -237,6 +254,7 @@ describe('a registry that serves configuration', () => {
     const { repository } = registry.app.get(CONFIG_SERVER);
     jest.spyOn(repository, 'environment').mockRejectedValueOnce(new SyntaxError('near\n    at s3cret'));
     expect(await statusOf('/config/orders/default')).toBe(500);
+    expect(await statusOf('/config/broken/default')).toBe(503);
 
     const health = await textOf('/actuator/health');
     expect(JSON.parse(health)).toMatchObject({
@@ -283,6 +301,15 @@ it('starts with a prefix that it cannot serve, says so, and serves no configurat
   for (const path of ['/eureka/config/orders/default', '/config/orders/default', '/eureka/muster/config'])
     expect(await statusOf(path, '', {}, server)).toBe(404);
   expect(await statusOf('/eureka/apps', '', {}, server)).toBe(200);
+});
+
+it('warns at the start of a search location that is named after an application', async () => {
+  const server = await start({
+    ...folder.keys,
+    ...tokenKeys({ orders: { roles: 'config', apps: 'orders' } }),
+    'spring.cloud.config.server.native.search-locations': `file:${folder.path}/orders`,
+  });
+  expect(server.logs.join()).toContain('Write {application} in place of the name');
 });
 
 describe('a registry with a source and no login', () => {

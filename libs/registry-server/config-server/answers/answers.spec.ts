@@ -75,6 +75,39 @@ describe('the environment', () => {
     expect(repository.problems()).toEqual([]);
   });
 
+  it('forgets the problem of an import that is corrected in another file', async () => {
+    const { answer, sources, repository } = serve({
+      'application.yml': 'extra: /srv/a.yml',
+      'orders.yml': 'spring.config.import: ${extra}',
+    });
+    await answer();
+    expect(repository.problems()).toHaveLength(1);
+    sources.write({ 'application.yml': 'extra: a.yml', 'a.yml': 'a: 1' });
+    await answer();
+    expect(repository.problems()).toEqual([]);
+  });
+
+  it.each([
+    ['none.yml', 1],
+    ['${fixed}', 1],
+    ['optional:none.yml', 0],
+    ['none/', 0],
+    ['env/${spring.profiles.active}.yml', 0],
+    ['${byProfile}', 0],
+    ['${setByOtherProfiles}.yml', 0],
+  ])('answers without the missing import %s, and reports it %d times', async (target, count) => {
+    const {
+      names,
+      repository,
+      lines: logged,
+    } = serve({
+      'orders.yml': `spring.config.import: ${target}\nfixed: none.yml\nbyProfile: \${spring.profiles.active:a}.yml`,
+    });
+    for (const profiles of ['dev', 'a,b']) expect(await names('orders', profiles)).toEqual(['orders.yml']);
+    const reports = Array(count).fill(expect.stringContaining('An import in orders.yml is left out'));
+    expect([repository.problems(), logged]).toEqual([reports, reports]);
+  });
+
   it("gives YAML 1.1's types, with every digit and in the file's order", async () => {
     const yaml = 'a: [on, 010, 1_000, 1e3, 1.0, 12345678901234567890, 2001-12-14, ~, [], "on"]\n"2": x\n1: y';
     const { answer } = serve({ 'orders.yml': yaml });

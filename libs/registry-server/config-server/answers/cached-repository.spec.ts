@@ -153,18 +153,22 @@ describe('a broken file', () => {
     sources.write({ 'h.conf': 'q: 2' });
     await soon(() => expect(sources.reads.filter((path) => path === 'h.conf')).toHaveLength(2));
     sources.write({ 'h.conf': BROKEN });
-    await soon(() => expect(repository.problems()).toHaveLength(1));
     expect(await values()).toMatchObject({ q: 2 });
-    sources.write({ 'h.conf': undefined });
-    await soon(() => expect(repository.problems()).toEqual([]));
+    expect(repository.problems()).toHaveLength(1);
+    sources.write({ 'orders.yml': 'a: 1' });
+    await values();
+    await soon(() => expect(sources.reads.filter((path) => path === 'orders.yml')).toHaveLength(2));
+    expect(repository.problems()).toEqual([]);
   });
 
-  it('with no good version fails only the requests that need it, until it is deleted', async () => {
+  it('with no good version fails only the requests that need it, and is a problem from each until the next change', async () => {
     const { answer, values, sources, repository } = serve({ ...FILES, 'orders.yml': BROKEN });
     await expect(answer()).rejects.toThrow(SourceUnavailableError);
     expect(await values('billing')).toEqual({ shared: 1, b: 1 });
     sources.write({ 'billing.yml': 'b: 2' });
     await soon(() => expect(sources.reads.filter((path) => path === 'billing.yml')).toHaveLength(2));
+    expect(repository.problems()).toEqual([]);
+    await expect(answer()).rejects.toThrow(SourceUnavailableError);
     expect(repository.problems()).toHaveLength(1);
     sources.write({ 'orders.yml': undefined });
     await soon(() => expect(repository.problems()).toEqual([]));

@@ -148,7 +148,7 @@ export class CachedRepository implements ConfigRepository {
         return this.files.load(file, extension, revision);
       },
       warn: ({ file }, sentence) => this.files.warnOnce(`import ${file.key} ${sentence}`, sentence),
-      noteFlaw: ({ file }, sentence) => this.files.noteFlaw(file, sentence, revision),
+      noteFlaw: (sentence) => this.files.noteFlaw(sentence, revision),
     });
   }
 

@@ -8,7 +8,7 @@ import type { ParsedFile } from './files/parsed-file.js';
 import type { ServedDocument } from './files/served-document.js';
 import { mergedValues } from './forms/merged-values.js';
 import { ServedPlaceholders } from './forms/placeholders.js';
-import { shown } from './good-versions.js';
+import { shownFile } from './good-versions.js';
 import type { Pacer } from './pacer.js';
 
 const MAX_PROFILES = 200;
@@ -23,8 +23,8 @@ export interface SelectionContext {
   readonly platform: string;
   load(found: FoundFile): Promise<ParsedFile>;
   warn(found: FoundFile, sentence: string): void;
-  /** Shows in health that answers lack something which the file asks for. */
-  noteFlaw(found: FoundFile, sentence: string): void;
+  /** Shows in health that answers lack something which a file asks for. */
+  noteFlaw(sentence: string): void;
 }
 
 export interface SelectedDocument {
@@ -72,7 +72,8 @@ class Selection {
   private readonly loaded: Set<string> = new Set();
   private documents: number = 0;
   private imports: number = 0;
-  private placeholders: ServedPlaceholders | undefined;
+  /** `anyProfile` fills in `*` for the request's profiles, which shows what does not depend on them. */
+  private placeholders: Record<'request' | 'anyProfile', ServedPlaceholders> | undefined;
 
   constructor(
     private readonly view: SourceView,
@@ -151,6 +152,7 @@ class Selection {
       entry.isActive = await pacer.run(this.applies(entry, profiles));
       if (!entry.isActive || directives.imports.length === 0) continue;
       await this.followImports(profiles, entry);
+      if (profiles) await pacer.run(this.reportMissingImports(entry));
       const imported = await this.read(await pacer.run(this.importsOf(entry)), profiles ?? []);
       await this.followImports(profiles, { early: imported, late: [] });
       entry[profiles ? 'late' : 'early'] = imported;
@@ -167,7 +169,7 @@ class Selection {
     for (const expression of expressions) {
       const result = profiles ? matches(expression, profiles) : false;
       if (result === undefined)
-        throw new SourceUnavailableError(`In ${shown(found.file.path)}, ${EXPRESSION_RULE}`);
+        throw new SourceUnavailableError(`In ${shownFile(found.file)}, ${EXPRESSION_RULE}`);
       if (result) return true;
       yield;
     }
@@ -197,6 +199,22 @@ class Selection {
     return groups;
   }
 
+  /** An import whose name depends on the request is not reported, or any client could cause a problem in health. */
+  private *reportMissingImports({ document, found }: Entry): Steps<void> {
+    const items = yield* this.itemsIn(document.directives.imports, 'anyProfile');
+    for (const target of items.flatMap((item) => item.split(';', MAX_IMPORTS)).map((each) => each.trim())) {
+      yield;
+      if (/^optional:|^$|\*|\$\{/.test(target)) continue;
+      const place = importedPlace(found, target, this.view.locations);
+      if (!place || !this.search.isMissing(place)) continue;
+      const sentence =
+        `An import in ${shownFile(found.file)} is left out, because there is no configuration file of that name. ` +
+        'Add the file, correct the name, or write optional: before it.';
+      this.context.warn(found, sentence);
+      this.context.noteFlaw(sentence);
+    }
+  }
+
   /** Returns the place that an import names, or reports that it is not followed. */
   private placeOf(found: FoundFile, target: string): Place | undefined {
     const place = importedPlace(found, target, this.view.locations);
@@ -204,10 +222,10 @@ class Selection {
     const reason = place
       ? 'it has a wildcard. Name each file.'
       : 'it is not a path within the source. Remove it, or move its file there.';
-    const sentence = `An import in ${shown(found.file.path)} is not followed, because ${reason}`;
+    const sentence = `An import in ${shownFile(found.file)} is not followed, because ${reason}`;
     this.context.warn(found, sentence);
     if (target.startsWith('optional:')) return undefined;
-    this.context.noteFlaw(found, sentence);
+    this.context.noteFlaw(sentence);
     // Spring too leaves out what lies outside its search locations, but it serves what a wildcard finds within them.
     if (place) throw new SourceUnavailableError(sentence);
     return undefined;
@@ -242,17 +260,19 @@ class Selection {
   }
 
   /** Fills in a directive's placeholders from the documents that apply so far, and splits it at its commas. */
-  private *itemsIn(texts: readonly string[]): Steps<string[]> {
+  private *itemsIn(
+    texts: readonly string[],
+    filledFor: 'request' | 'anyProfile' = 'request',
+  ): Steps<string[]> {
     const items: string[] = [];
     for (const text of texts) {
       if (text.includes('${') && !this.placeholders) {
         const { all } = yield* mergedValues(this.active().map(({ document }) => document));
-        const { profiles } = this.query;
-        this.placeholders = new ServedPlaceholders((name) =>
-          name === 'spring.profiles.active' ? profiles : all.get(name),
-        );
+        const withProfiles = (profiles: string): ServedPlaceholders =>
+          new ServedPlaceholders((name) => (name === 'spring.profiles.active' ? profiles : all.get(name)));
+        this.placeholders = { request: withProfiles(this.query.profiles), anyProfile: withProfiles('*') };
       }
-      const filled = this.placeholders ? yield* this.placeholders.inText(text) : text;
+      const filled = this.placeholders ? yield* this.placeholders[filledFor].inText(text) : text;
       if (filled.length > 100_000 || items.push(...itemsOf(filled)) > MAX_IMPORTS)
         throw new SourceUnavailableError(`A document names over ${MAX_IMPORTS} profiles or imports.`);
       yield;

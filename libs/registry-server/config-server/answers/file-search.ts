@@ -55,8 +55,13 @@ export class FileSearch {
     return found;
   }
 
+  /** Whether an import names one file, and the source has no configuration file of that name. */
+  isMissing({ location, path }: Place): boolean {
+    return !isFolder(path) && !this.candidates(path, '').some(([each]) => location.findInSource(each));
+  }
+
   private candidates(path: string, suffix: string): [string, Extension][] {
-    if (path === '' || path.endsWith('/')) {
+    if (isFolder(path)) {
       return this.names.flatMap((name) =>
         EXTENSIONS.map((extension): [string, Extension] => [
           `${path}${name}${suffix}.${extension}`,
@@ -70,6 +75,10 @@ export class FileSearch {
     const extension = extensionOf(path);
     return extension ? [[`${path.slice(0, -extension.length - 1)}${suffix}.${extension}`, extension]] : [];
   }
+}
+
+function isFolder(path: string): boolean {
+  return path === '' || path.endsWith('/');
 }
 
 /** Returns the place that a file's `spring.config.import` names, or `undefined` if that is not in its source. */

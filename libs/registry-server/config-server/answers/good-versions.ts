@@ -1,4 +1,5 @@
 import { type Clock, type Log, LogRateLimiter, type Steps } from '#common';
+import { excerpt } from '#protocol';
 import { SourceUnavailableError } from '../sources/config-errors.js';
 import type { ConfigSources, SourceFile } from '../sources/config-source.js';
 import { BoundedCache } from '../sources/bounded-cache.js';
@@ -30,14 +31,8 @@ interface Problem extends Failure {
   readonly file: SourceFile;
   readonly extension: Extension;
   readonly sentence: string;
-  /** False for a file that was never readable and that no request has needed, which may be anything. */
+  /** False for a file that was never readable and is not a shared one, which may be anything. */
   readonly isConfiguration: boolean;
-}
-
-/** What is wrong with one version of a file that is served all the same. */
-interface Flaws {
-  readonly contentId: string;
-  readonly sentences: Set<string>;
 }
 
 /** Keeps the last good version of each file, and knows which files are broken now. */
@@ -46,10 +41,17 @@ export class GoodVersions {
   private readonly ofDefaultLabel: BoundedCache<GoodVersion> = new BoundedCache(MAX_FILES, 128 * MIB);
   private readonly ofOtherLabels: BoundedCache<GoodVersion> = new BoundedCache(MAX_FILES, 32 * MIB);
   private defaultKeys: ReadonlySet<string> = new Set();
+  /** Those of `defaultKeys` that lie in a searched folder, and so are known without a request. */
+  private listedKeys: ReadonlySet<string> = new Set();
   /** When each file that the default label has lately lost was found to be gone. */
   private readonly removedAt: Map<string, number> = new Map();
   private readonly broken: Map<string, Problem> = new Map();
-  private readonly flawed: Map<string, Flaws> = new Map();
+  /** What to say of each file that is served although it has a value that cannot be decrypted. */
+  private readonly undecrypted: Map<string, string> = new Map();
+  /** The files with one of those two problems that a request has needed since the last change. */
+  private readonly needed: Set<string> = new Set();
+  /** What requests have found wrong with imports since the last change. */
+  private readonly flaws: Set<string> = new Set();
   /** The latest check of each file that is being checked. Checks of one file end in the order in which they began. */
   private readonly checks: Map<string, Promise<unknown>> = new Map();
   private readonly logged: BoundedCache<string> = new BoundedCache(10 * MAX_TRACKED_PROBLEMS, Infinity);
@@ -75,24 +77,23 @@ export class GoodVersions {
     return result;
   }
 
-  /** Forgets the problems of other labels, which come back with the next request that meets them. */
+  /** Forgets the problems that only requests have found, which come back with the next request that meets them. */
   noteChange(): void {
     this.revision++;
+    this.needed.clear();
+    this.flaws.clear();
     for (const [key, at] of this.removedAt) {
       if (this.clock.monotonicMs() - at < REMOVED_MS) break;
       this.removedAt.delete(key);
       this.ofDefaultLabel.delete(key);
     }
-    for (const problems of [this.broken, this.flawed])
+    for (const problems of [this.broken, this.undecrypted])
       for (const key of problems.keys()) if (!this.defaultKeys.has(key)) problems.delete(key);
   }
 
-  /** Counts it as a problem, until the file is edited, that answers lack a part of it. */
-  noteFlaw({ key, contentId }: SourceFile, sentence: string, revision: number): void {
-    if (revision !== this.revision) return;
-    if (!this.flawed.has(key) && this.flawed.size < MAX_TRACKED_PROBLEMS)
-      this.flawed.set(key, { contentId, sentences: new Set() });
-    this.flawed.get(key)?.sentences.add(sentence);
+  /** Counts it as a problem, until the next change to a source, that an answer lacks something which a file asks for. */
+  noteFlaw(sentence: string, revision: number): void {
+    if (revision === this.revision && this.flaws.size < MAX_TRACKED_PROBLEMS) this.flaws.add(sentence);
   }
 
   /** Checks the files of the default label. Only those that changed since the last check are read. */
@@ -125,11 +126,15 @@ export class GoodVersions {
   }
 
   problems(): string[] {
-    const sentences = [...this.broken.values()]
-      .filter((each) => each.isConfiguration)
-      .map((each) => each.sentence);
-    const flaws = [...this.flawed.values()].flatMap((each) => [...each.sentences]);
-    const listed = [...new Set([...sentences, ...flaws])].sort();
+    const broken = [...this.broken]
+      .filter(
+        ([key, { isConfiguration }]) => this.needed.has(key) || (isConfiguration && this.listedKeys.has(key)),
+      )
+      .map(([, { sentence }]) => sentence);
+    const undecrypted = [...this.undecrypted]
+      .filter(([key]) => this.needed.has(key) || this.listedKeys.has(key))
+      .map(([, sentence]) => sentence);
+    const listed = [...new Set([...broken, ...undecrypted, ...this.flaws])].sort();
     const more = listed.splice(MAX_LISTED_PROBLEMS).length;
     return more === 0 ? listed : [...listed, `${more} more files have problems.`];
   }
@@ -142,19 +147,19 @@ export class GoodVersions {
   }
 
   /** Notes which files the default label has now, and returns those of them that need a check. */
-  private *changedAmong(
-    files: Iterable<[SourceFile, Extension | undefined]>,
-  ): Steps<[SourceFile, Extension][]> {
+  private *changedAmong(files: ReturnType<typeof withExtensions>): Steps<[SourceFile, Extension][]> {
     const keys = new Set<string>();
+    const listedKeys = new Set<string>();
     const changed: [SourceFile, Extension][] = [];
-    for (const [file, extension] of files) {
+    for (const [file, extension, isListed] of files) {
       yield;
       const problem = this.broken.get(file.key);
       if (!extension || keys.has(file.key)) continue;
       keys.add(file.key);
+      if (isListed) listedKeys.add(file.key);
       this.removedAt.delete(file.key);
       const good = this.goodVersion(file.key);
-      const isSound = !problem && !this.flawed.has(file.key) && !good?.parsed.undecrypted;
+      const isSound = !problem && !this.undecrypted.has(file.key) && !good?.parsed.undecrypted;
       if (isSound && this.ofDefaultLabel.get(file.key)?.contentId === file.contentId) continue;
       if (problem || good || !UNRELATED.test(file.path)) changed.push([file, extension]);
     }
@@ -163,10 +168,11 @@ export class GoodVersions {
       if (keys.has(key)) continue;
       this.removedAt.set(key, this.clock.monotonicMs());
       this.broken.delete(key);
-      this.flawed.delete(key);
+      this.undecrypted.delete(key);
       this.logged.delete(key);
     }
     this.defaultKeys = keys;
+    this.listedKeys = listedKeys;
     return changed;
   }
 
@@ -183,7 +189,7 @@ export class GoodVersions {
     const result = isKnown ? good.parsed : this.parser.parse(file, extension);
     const check = Promise.all([result, this.checks.get(key)]).then(([outcome]) =>
       'documents' in outcome
-        ? this.accept(file, outcome, revision)
+        ? this.accept(file, outcome, revision, isNeeded)
         : this.fallBack({ ...outcome, file, extension }, revision, isNeeded),
     );
     this.checks.set(key, check);
@@ -192,7 +198,7 @@ export class GoodVersions {
     return check;
   }
 
-  private accept(file: SourceFile, parsed: ParsedFile, revision: number): ParsedFile {
+  private accept(file: SourceFile, parsed: ParsedFile, revision: number, isNeeded: boolean): ParsedFile {
     const { key, contentId } = file;
     // A slow request may bring a version that has been replaced since.
     if (revision >= (this.goodVersion(key)?.revision ?? 0)) {
@@ -206,16 +212,19 @@ export class GoodVersions {
     }
     if (revision !== this.revision) return parsed;
     this.broken.delete(key);
-    if (this.logged.get(key) !== undefined) this.log.log(`${shown(file.path)} can be read again.`);
+    if (this.logged.get(key) !== undefined) this.log.log(`${shownFile(file)} can be read again.`);
     this.logged.delete(key);
-    if (this.flawed.get(key)?.contentId !== contentId) this.flawed.delete(key);
+    this.undecrypted.delete(key);
     if (parsed.undecrypted) {
-      const where = `in ${shown(file.path)}, line ${parsed.undecrypted.line}.`;
+      const where = `in ${shownFile(file)}, line ${parsed.undecrypted.line}.`;
       const remedy =
         'Check that the value is complete and that encrypt.key is the key it was encrypted with. ' +
         'If clients decrypt, set spring.cloud.config.server.encrypt.enabled=false.';
       // Health needs no login, so only the log names the key.
-      this.noteFlaw(file, `Cannot decrypt a value ${where} ${remedy}`, revision);
+      if (this.undecrypted.size < MAX_TRACKED_PROBLEMS) {
+        this.undecrypted.set(key, `Cannot decrypt a value ${where} ${remedy}`);
+        if (isNeeded) this.needed.add(key);
+      }
       this.warnOnce(`cipher ${key}`, `Cannot decrypt ${shown(parsed.undecrypted.key)} ${where} ${remedy}`);
     }
     return parsed;
@@ -229,13 +238,15 @@ export class GoodVersions {
     const { key, path } = failure.file;
     const good = this.goodVersion(key)?.parsed;
     const consequence = good ? 'Its last good version is served.' : 'Requests that need it get 503.';
-    const sentence = `Cannot read ${shown(path)}${failure.problem} ${consequence}`;
+    const sentence = `Cannot read ${shownFile(failure.file)}${failure.problem} ${consequence}`;
     if (revision === this.revision && !this.isClosed) {
-      const wasConfiguration = this.broken.get(key)?.isConfiguration ?? false;
-      const isConfiguration = isNeeded || wasConfiguration || good !== undefined || SHARED.test(path);
-      if (this.broken.size < (isConfiguration ? 2 : 1) * MAX_TRACKED_PROBLEMS || this.broken.has(key))
+      const isConfiguration = good !== undefined || SHARED.test(path);
+      const matters = isNeeded || isConfiguration;
+      if (this.broken.size < (matters ? 2 : 1) * MAX_TRACKED_PROBLEMS || this.broken.has(key)) {
         this.broken.set(key, { ...failure, sentence, isConfiguration });
-      if (isConfiguration || failure.extension !== 'xml') this.warnOnce(key, sentence);
+        if (isNeeded) this.needed.add(key);
+      }
+      if (matters || failure.extension !== 'xml') this.warnOnce(key, sentence);
       if (failure.mayPass) this.onUnread();
     }
     return good ?? sentence;
@@ -249,12 +260,17 @@ export class GoodVersions {
 function* withExtensions(
   listed: Iterable<SourceFile>,
   imported: readonly [SourceFile, Extension][],
-): Iterable<[SourceFile, Extension | undefined]> {
-  for (const file of listed) yield [file, extensionOf(file.path)];
-  yield* imported;
+): Iterable<[file: SourceFile, extension: Extension | undefined, isListed: boolean]> {
+  for (const file of listed) yield [file, extensionOf(file.path), true];
+  for (const [file, extension] of imported) yield [file, extension, false];
+}
+
+/** Names a file for the log or for health, with its label unless that is the default one. */
+export function shownFile({ path, label }: SourceFile): string {
+  return label === undefined ? shown(path) : `${shown(path)} of the label ${excerpt(label)}`;
 }
 
 /** Makes a path or key safe for a line of the log. */
-export function shown(name: string): string {
+function shown(name: string): string {
   return name.slice(0, 300).replace(/[\p{Cc}\u2028\u2029]/gu, '?');
 }

@@ -81,6 +81,8 @@ export class ConfigRequests {
     } catch (error) {
       reply = this.refusal(context, error);
     }
+    // A request is given up with 503 when its client has gone, which says nothing about the server.
+    if (reply.status === 503 && request.socket.destroyed) return reply;
     this.counts[RESULTS[reply.status as Failure] ?? 'ok']++;
     return reply;
   }

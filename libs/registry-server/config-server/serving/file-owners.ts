@@ -92,14 +92,14 @@ export class FileOwners {
     return owners;
   }
 
-  /** Returns the longest known name that is the file's name without its extension, or precedes a hyphen in it. */
+  /** Returns the longest known name that begins the file's name, and is followed by `.`, `-`, `_` or nothing. */
   private ownerByName(file: string): string | undefined {
-    let name = file.replace(/\.[^.]*$/, '');
-    while (!this.known.has(name)) {
-      const hyphen = name.lastIndexOf('-');
-      if (hyphen < 0) return undefined;
-      name = name.slice(0, hyphen);
+    for (let end = file.length; end > 0; end--) {
+      if (end < file.length && !'.-_'.includes(file[end]!)) continue;
+      const name = file.slice(0, end);
+      // Every login may read a shared file, so only the forms that Spring shares count.
+      if (this.known.has(name) && !(name === SHARED && file[end] === '_')) return name;
     }
-    return name;
+    return undefined;
   }
 }

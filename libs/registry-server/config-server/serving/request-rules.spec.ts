@@ -1,6 +1,8 @@
 import { describe, expect, it } from '@jest/globals';
+import { loadConfiguration } from '#config';
 import { parseConfigUrl } from './config-urls.js';
 import { FileOwners } from './file-owners.js';
+import { layoutWarnings } from './source-layout.js';
 import { textToEncrypt } from './text-to-encrypt.js';
 
 describe('parseConfigUrl', () => {
@@ -44,6 +46,13 @@ describe('FileOwners', () => {
     ['orders', 'orders-unlisted/nginx.conf', true, false],
     ['orders', 'orders-admin.yml', false, false],
     ['orders', 'orders-admin-prod.yml', false, false],
+    ['orders', 'orders.keystore.p12', true, true],
+    ['orders', 'orders_prod.env', true, true],
+    ['orders', 'application_prod.env', true, false],
+    ['orders', 'orders-admin', false, false],
+    ['orders', 'orders-admin.keystore.p12', false, false],
+    ['orders', 'orders-admin.yml.bak', false, false],
+    ['orders', 'orders-admin_prod.env', false, false],
     ['orders', 'application-form.yml', false, false],
     ['orders', 'billing/orders.yml', false, false],
     ['orders', 'orders/billing.yml', false, false],
@@ -59,6 +68,22 @@ describe('FileOwners', () => {
       owners.foreignFile(apps, [path]) === undefined,
       owners.mayReadWhole(apps, path, { filePaths: [path, path], isChosenByName: false }),
     ]).toEqual([inAnswer, whole]);
+  });
+});
+
+describe('layoutWarnings', () => {
+  it.each([
+    [{ native: { searchLocations: 'file:./teams/Orders,file:./teams/shared' } }, ['teams/Orders/']],
+    [{ native: { searchLocations: 'file:./orders/{application},file:./orders-old' } }, []],
+    [{ git: { uri: 'file:///srv/orders', searchPaths: 'shared,orders/{profile}' } }, ['orders/{profile}']],
+  ])('of %j name %j', (server, patterns) => {
+    const configuration = loadConfiguration({
+      options: { spring: { cloud: { config: { server } } } },
+      env: {},
+    });
+    expect(layoutWarnings(configuration, ['orders'])).toEqual(
+      patterns.map((pattern) => expect.stringContaining(`${pattern} is named after the application orders`)),
+    );
   });
 });
 

@@ -8,6 +8,8 @@ export interface SourceFile {
   readonly path: string;
   /** What `path` comes to when its links are followed. */
   readonly realPath: string;
+  /** The label of a file in a repository, unless it is the default one. A folder's label is a part of `path`. */
+  readonly label?: string;
   /** Stays the same when the file is edited, and differs between sources and between labels. */
   readonly key: string;
   /** Changes whenever the content does. */

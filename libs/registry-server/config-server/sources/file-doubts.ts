@@ -1,4 +1,5 @@
-import type { DiskFile } from './folder-reader.js';
+import { joinPath } from './file-tree.js';
+import type { DiskFile, DiskFolder } from './folder-reader.js';
 
 const LINE_BREAK = 0x0a;
 /** A file that is written during this many of a folder's waits in a row is busy, until it is left alone for as long. */
@@ -21,7 +22,7 @@ export interface DoubtTimes {
 export class FileDoubts {
   private readonly busy = new Map<string, NodeJS.Timeout>();
   /** A file has no timer once its time of doubt is over. */
-  private readonly cutShort = new Map<string, NodeJS.Timeout | undefined>();
+  private readonly cutShort = new Map<string, { readonly ms: number; readonly timer?: NodeJS.Timeout }>();
   /** For each path of the current and the previous wait, the number of waits in a row in which it was written. */
   private written = new Map<string, number>();
   private writtenBefore = new Map<string, number>();
@@ -60,28 +61,43 @@ export class FileDoubts {
   settle(): void {
     this.written.clear();
     this.writtenBefore.clear();
-    for (const [path, timer] of this.cutShort) if (!timer) this.cutShort.delete(path);
+    for (const [path, { timer }] of this.cutShort) if (!timer) this.cutShort.delete(path);
   }
 
   /** Whether a version that has just been read looks cut short, and has not done so for long enough to be believed. */
   looksCutShort(path: string, file: DiskFile, previous: DiskFile | undefined): boolean {
     const doubtMs = this.doubtMs(file, previous);
-    const timer = this.cutShort.get(path);
-    if (doubtMs === 0 || (this.cutShort.has(path) && !timer)) {
-      clearTimeout(timer);
-      this.cutShort.delete(path);
-      return false;
+    const doubt = this.cutShort.get(path);
+    if (doubtMs > (doubt?.ms ?? 0)) {
+      clearTimeout(doubt?.timer);
+      const end = (): void => {
+        this.cutShort.set(path, { ms: doubtMs });
+        this.readAgain(path);
+      };
+      this.cutShort.set(path, { ms: doubtMs, timer: setTimeout(end, doubtMs).unref() });
+      return true;
     }
-    const end = (): void => {
-      this.cutShort.set(path, undefined);
-      this.readAgain(path);
-    };
-    if (!timer) this.cutShort.set(path, setTimeout(end, doubtMs).unref());
-    return true;
+    if (doubtMs > 0 && doubt?.timer) return true;
+    clearTimeout(doubt?.timer);
+    this.cutShort.delete(path);
+    return false;
+  }
+
+  /** Whether `now` has every file of `earlier`, and none of them is in doubt or looks cut short beside its earlier self. */
+  hasAllBack(earlier: DiskFolder | undefined, now: DiskFolder | undefined, folder: string = ''): boolean {
+    return [...(earlier?.entries ?? [])].every(([name, before]) => {
+      const path = joinPath(folder, name);
+      const node = now?.entries.get(name);
+      if (before.type === 'folder')
+        return this.hasAllBack(before, node?.type === 'folder' ? node : undefined, path);
+      if (node === undefined || this.busy.has(path) || this.cutShort.get(path)?.timer) return false;
+      return before.type !== 'file' || node.type !== 'file' || this.doubtMs(node, before) === 0;
+    });
   }
 
   close(): void {
-    for (const timer of [...this.busy.values(), ...this.cutShort.values()]) clearTimeout(timer);
+    for (const timer of this.busy.values()) clearTimeout(timer);
+    for (const { timer } of this.cutShort.values()) clearTimeout(timer);
   }
 
   private doubtMs({ content }: DiskFile, previous: DiskFile | undefined): number {

@@ -47,12 +47,13 @@ function partsOf(path: string): string[] {
 
 /** One version of a source's files. */
 export class FileTree<File extends FileNode = FileNode> {
-  /** `keyPrefix` begins the `key` of each file. */
+  /** `keyPrefix` begins the `key` of each file, and `label` is its `label`. */
   constructor(
     private readonly root: FolderNode<File>,
     private readonly keyPrefix: string,
     private readonly read: (file: File) => Promise<Buffer>,
     private readonly linkLeaves: (path: string) => void,
+    private readonly label?: string,
   ) {}
 
   file(folder: string, pathFromFolder: string): SourceFile | undefined {
@@ -64,7 +65,8 @@ export class FileTree<File extends FileNode = FileNode> {
     if (node?.type !== 'file') return undefined;
     const { contentId, size } = node;
     const realPath = realParts.join('/');
-    return { path, realPath, key: this.keyPrefix + path, contentId, size, read: () => this.read(node) };
+    const { keyPrefix, label } = this;
+    return { path, realPath, label, key: keyPrefix + path, contentId, size, read: () => this.read(node) };
   }
 
   /**

@@ -20,6 +20,8 @@ const scratch = useSources({
   cutShortMs: 60_000,
   emptiedMs: 60_000,
   clearedMs: 60_000,
+  refillMs: 60_000,
+  heldMs: 60_000,
   pollMs: 60_000,
   patienceMs: 20_000,
 });
@@ -172,7 +174,7 @@ describe('a folder source', () => {
     'serves its last files while it is filled again after %s was removed',
     async (removed) => {
       scratch.write({ 'in/f': '1', 'in/.gitignore': '' });
-      const source = open('file:~/in');
+      const source = open('file:~/in', {}, { refillMs: 10 });
       await source.expectAnnounced('f', ['1']);
       rmSync(join(scratch.path, removed), { recursive: true });
       mkdirSync(join(scratch.path, 'in/empty'), { recursive: true });
@@ -183,6 +185,36 @@ describe('a folder source', () => {
       expect(await source.texts('f')).toEqual([]);
     },
   );
+
+  it.each([[['in']], [['in/f', 'in/sub']]])(
+    'serves no part of a refill after %j were removed',
+    async (removed) => {
+      scratch.write({ 'in/f': '1', 'in/sub/g': '1' });
+      const source = open('file:~/in');
+      await source.expectAnnounced('f', ['1']);
+      for (const path of removed) rmSync(join(scratch.path, path), { recursive: true });
+      const steps: Record<string, string>[] = [{}, { 'in/f': '2' }, { 'in/sub/g': '' }];
+      for (const files of steps) {
+        scratch.write(files);
+        await eventsArrive();
+        expect([await source.texts('f'), await source.texts('sub/g')]).toEqual([['1'], ['1']]);
+      }
+      scratch.write({ 'in/sub/g': '2' });
+      await source.expectAnnounced('sub/g', ['2']);
+      expect(await source.texts('f')).toEqual(['2']);
+    },
+  );
+
+  it('serves a refill that is never quiet for long enough, once the limit is reached', async () => {
+    scratch.write({ f: '1' });
+    const source = open('file:~', {}, { heldMs: 100 });
+    await source.texts('f');
+    rmSync(join(scratch.path, 'f'));
+    await eventsArrive();
+    await source.texts('f');
+    scratch.write({ g: '2' });
+    await source.expectAnnounced('g', ['2']);
+  });
 
   it.each([
     ['file:~/in', 'in/f'],

@@ -130,7 +130,8 @@ export class GitSnapshot {
   private treeOf(label: string, root: FolderNode): FileTree {
     const { plan, objects, unreadable } = this.parts;
     const read = (file: FileNode): Promise<Buffer> => objects.blob(file).catch(unreadable);
-    return new FileTree(root, `${plan.name}\0${label}\0`, read, this.parts.linkLeaves);
+    const otherLabel = commaList(plan.settings.defaultLabel).includes(label) ? undefined : label;
+    return new FileTree(root, `${plan.name}\0${label}\0`, read, this.parts.linkLeaves, otherLabel);
   }
 
   private *locations(tree: FileTree, query: ConfigQuery, label: string): Steps<SearchLocation[]> {

@@ -4,6 +4,7 @@ import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { untilAborted, withDeadline } from '#common';
 import { type DoubtTimes, FileDoubts } from './file-doubts.js';
+import { FolderHold, hasFiles, type HoldTimes } from './folder-hold.js';
 import {
   codeOf,
   type Dirt,
@@ -17,9 +18,7 @@ import { FolderWatchers } from './folder-watchers.js';
 import type { SourceContext } from './source.js';
 
 /** These times are compared with those of the file system, so they are real ones and not the injected clock's. */
-export interface FolderTimes extends DoubtTimes {
-  /** How long a folder that has lost all its files is taken to be half written. */
-  readonly clearedMs: number;
+export interface FolderTimes extends DoubtTimes, HoldTimes {
   /** How often the folder is compared with the disk, for changes that gave no event. */
   readonly pollMs: number;
   /** How long a request waits for the disk, before it is answered from the last reading. */
@@ -31,6 +30,8 @@ export const FOLDER_TIMES: FolderTimes = {
   cutShortMs: 500,
   emptiedMs: 2000,
   clearedMs: 10_000,
+  refillMs: 1000,
+  heldMs: 30_000,
   pollMs: 2000,
   patienceMs: 10_000,
 };
@@ -40,13 +41,6 @@ const MAX_WAITS = 10;
 const MAX_DIRTY_PATHS = 10_000;
 
 const noDirt = (): Dirt => ({ all: false, below: new Map() });
-
-/** Hidden files do not count, because `rm -rf folder/*` leaves them. */
-function hasFiles(folder: DiskFolder | undefined): boolean {
-  for (const [name, node] of folder?.entries ?? [])
-    if (!name.startsWith('.') && (node.type !== 'folder' || hasFiles(node))) return true;
-  return false;
-}
 
 /**
  * Keeps a folder's files in memory, and follows its changes. Events are collected until the folder is quiet, and what
@@ -71,8 +65,9 @@ export class WatchedFolder {
   private overdue = false;
   private wait: { events: number; ended: Promise<void> } | undefined;
   private readonly doubts: FileDoubts;
-  /** Runs while the last files of a folder that has lost them all are served. */
-  private cleared: { timer: NodeJS.Timeout; missing: boolean } | undefined;
+  /** Whether the folder has vanished or lost all its files since `tree` was read. */
+  private isCleared = false;
+  private readonly hold: FolderHold;
   /** The new files that were too young to be read, since the folder was last quiet. */
   private readonly withheld = new Set<string>();
   private warnedOfWatching = false;
@@ -90,6 +85,11 @@ export class WatchedFolder {
     private readonly times: FolderTimes,
   ) {
     this.doubts = new FileDoubts(times, (path) => this.touch(path));
+    this.hold = new FolderHold(
+      times,
+      () => this.round !== undefined,
+      () => this.endHold(),
+    );
   }
 
   start(): void {
@@ -102,7 +102,7 @@ export class WatchedFolder {
     this.closing.abort();
     this.watchers.close();
     this.doubts.close();
-    this.stopHolding();
+    this.hold.stop();
   }
 
   get isStuck(): boolean {
@@ -129,6 +129,7 @@ export class WatchedFolder {
 
   private touch(path: string): void {
     if (this.closing.signal.aborted || (path !== '' && !this.isWanted(path.split('/')[0]!))) return;
+    this.hold.noteWrite();
     if (path !== '' && this.doubts.noteWrite(path)) return;
     this.events++;
     let dirt = this.dirt;
@@ -180,36 +181,32 @@ export class WatchedFolder {
     if (changed) this.context.changed();
   }
 
-  /** Serves the last reading, unless it has lost all the files. Returns whether that changes what requests get. */
+  /** Serves the last reading, unless the folder is cleared or half refilled. Returns whether requests get other files. */
   private publish(readingChanged: boolean): boolean {
     if (hasFiles(this.tree) && !hasFiles(this.onDisk)) {
-      this.hold();
+      this.isCleared = true;
+      this.hold.enter('empty');
       return false;
     }
-    const wasBehind = this.cleared !== undefined || this.tree === undefined;
-    this.stopHolding();
+    if (this.isCleared && (this.isDirty || !this.doubts.hasAllBack(this.tree, this.onDisk))) {
+      this.hold.enter('refilling');
+      return false;
+    }
+    const wasBehind = this.isCleared || this.tree === undefined;
+    this.hold.stop();
+    this.isCleared = false;
     this.tree = this.onDisk;
     return readingChanged || wasBehind;
   }
 
-  /** Goes on serving the last files for a while, since a folder is often replaced by clearing it and filling it again. */
-  private hold(): void {
-    const { missing } = this;
-    if (this.cleared?.missing === missing) return;
-    this.stopHolding();
-    const end = (): void => {
-      this.cleared = undefined;
-      if (missing) this.onDisk = undefined;
-      this.tree = this.onDisk;
+  /** Serves what the disk has, because the time for which a cleared folder keeps its last files is over. */
+  private endHold(): void {
+    this.isCleared = false;
+    if (this.missing) this.onDisk = undefined;
+    this.tree = this.onDisk;
+    if (!hasFiles(this.tree))
       this.context.log.warn(`The folder ${this.root} has lost all its files, and they are no longer served.`);
-      this.context.changed();
-    };
-    this.cleared = { missing, timer: setTimeout(end, this.times.clearedMs).unref() };
-  }
-
-  private stopHolding(): void {
-    clearTimeout(this.cleared?.timer);
-    this.cleared = undefined;
+    this.context.changed();
   }
 
   private async read(previous: DiskFolder | undefined): Promise<{ tree: DiskFolder; changed: boolean }> {
@@ -240,8 +237,9 @@ export class WatchedFolder {
     if (error instanceof FolderLimitError) this.problem = error.message;
     else this.problem = this.missing ? 'it does not exist' : `it cannot be read (${codeOf(error)})`;
     const mayBeAbsent = this.optional && this.missing;
-    if (mayBeAbsent && this.tree) this.hold();
-    else this.stopHolding();
+    this.isCleared ||= this.missing && this.tree !== undefined;
+    if (mayBeAbsent && this.tree) this.hold.enter('missing');
+    else this.hold.stop();
     if (this.problem === before) return false;
     const howLong = mayBeAbsent ? `served for ${this.times.clearedMs / 1000} s more` : 'still served';
     const result = this.tree ? `Its last files are ${howLong}.` : 'Muster keeps looking.';
