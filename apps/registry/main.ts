@@ -1,3 +1,3 @@
-import { serve } from './server/serve.js';
+import { loadServer } from './load-server.js';
 
-await serve(process.argv.slice(2));
+await loadServer().serve(process.argv.slice(2));
