@@ -182,17 +182,17 @@ describe('a search location', () => {
     ['optional:file:///a%20b/x-{profile}/y', '/a b', 'x-{profile}/y', '/a b/'],
     ['file:{application}', '.', '{application}', ''],
   ])('%s is divided into a root and a pattern', (written, root, pattern, shownRoot) => {
-    const absolute = root.startsWith('/') ? root : join('/work', root);
-    expect(parseLocation(written, '/work')).toMatchObject({ root: absolute, pattern, shownRoot });
+    const absolute = root.startsWith('/') ? root : join('/srv', root);
+    expect(parseLocation(written, '/srv')).toMatchObject({ root: absolute, pattern, shownRoot });
   });
 
   it.each(['https://host/config', 'file:/a/{label}/../b'])('%s is refused', (written) => {
-    expect(typeof parseLocation(written, '/work')).toBe('string');
+    expect(typeof parseLocation(written, '/srv')).toBe('string');
   });
 });
 
 describe("a repository's URI", () => {
-  const remote = (uri: string) => remoteOf(Object.assign(new RepositorySettings(), { uri }), '/work');
+  const remote = (uri: string) => remoteOf(Object.assign(new RepositorySettings(), { uri }), '/srv');
 
   it('loses its login, which is passed on separately', () => {
     expect(remote('https://me:p%40ss@host/repo.git/')).toEqual({
@@ -210,7 +210,7 @@ describe("a repository's URI", () => {
       protocol: 'ssh',
       url: 'git@host:team/repo.git',
     });
-    expect(remote('--upload-pack=x')).toMatchObject({ protocol: 'file', url: '/work/--upload-pack=x' });
+    expect(remote('--upload-pack=x')).toMatchObject({ protocol: 'file', url: '/srv/--upload-pack=x' });
   });
 
   it.each([
