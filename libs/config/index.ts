@@ -3,6 +3,7 @@ export type { Drift, NoDrift, OptionsOf } from './binding/options-drift.js';
 export * from './binding/settings.js';
 /** @internal Left out of the published types, which would otherwise load those of class-validator. */
 export { type ClassValidator, ValidatedBy } from './binding/rules.js';
+export { toBoolean } from './properties/booleans.js';
 export { addToTree } from './settings-tree.js';
 export {
   cipherOf,

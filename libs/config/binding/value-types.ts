@@ -1,3 +1,4 @@
+import { toBoolean } from '../properties/booleans.js';
 import { relaxed } from '../properties/key-names.js';
 import type { ValueType } from './settings.js';
 
@@ -66,11 +67,6 @@ function toNumber(text: string): number | undefined {
   return /^([-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|0x[\da-f]+|0b[01]+)$/.test(digits)
     ? Number(digits) || 0
     : undefined;
-}
-
-function toBoolean(text: string): boolean | undefined {
-  if (/^(true|yes|on|1)$/i.test(text)) return true;
-  return /^(false|no|off|0)$/i.test(text) ? false : undefined;
 }
 
 function toMilliseconds(text: string): number | undefined {

@@ -1,3 +1,4 @@
+import { toBoolean } from '../properties/booleans.js';
 import { ConfigurationError } from '../properties/property.js';
 import { aesCbc, deriveKey } from './aes.js';
 import { readRsaKey, rsa, type RsaForm } from './rsa.js';
@@ -50,7 +51,7 @@ function rsaCipher(pem: string, read: ReadKey, hasKeyStore: boolean): TextCipher
   const salt = read('encrypt.rsa.salt')?.trim() || DEFAULT_SALT;
   const withKeyStore = rsa(key, {
     oaep: read('encrypt.rsa.algorithm')?.trim().toUpperCase() === 'OAEP',
-    gcm: /^\s*(true|on|yes|1)\s*$/i.test(read('encrypt.rsa.strong') ?? ''),
+    gcm: toBoolean(read('encrypt.rsa.strong')?.trim() ?? '') === true,
     salt: Buffer.from(salt, isHex(salt) ? 'hex' : 'utf8'),
   });
   const withPemKey = rsa(key, PEM_KEY_FORM);

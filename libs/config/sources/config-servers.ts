@@ -1,3 +1,4 @@
+import { toBoolean } from '../properties/booleans.js';
 import { type Layers, membersIn } from '../environment/layers.js';
 import {
   ConfigurationError,
@@ -269,9 +270,7 @@ function written(layers: Layers, key: string): string[] {
 /** Reads a boolean key below `PREFIX`. A value that is unset, unresolved or no boolean gives `undefined`. */
 function flag(layers: Layers, key: string): boolean | undefined {
   try {
-    const text = layers.text(`${PREFIX}.${key}`)?.trim() ?? '';
-    if (/^(true|yes|on|1)$/i.test(text)) return true;
-    return /^(false|no|off|0)$/i.test(text) ? false : undefined;
+    return toBoolean(layers.text(`${PREFIX}.${key}`)?.trim() ?? '');
   } catch (error) {
     if (error instanceof ConfigurationError) return undefined;
     throw error;

@@ -1,4 +1,4 @@
-import { type Configuration, ConfigurationError, type KeyGroup, noEffect } from '#config';
+import { type Configuration, ConfigurationError, type KeyGroup, noEffect, toBoolean } from '#config';
 import { FailFastSettings, type ReadResult } from '#config-client';
 
 /**
@@ -60,9 +60,8 @@ export const IGNORED_PROTECTION_KEYS: KeyGroup = noEffect('', {
  */
 export function checkProtections(configuration: Configuration, standalone: boolean): void {
   const isSet = (key: string): boolean => configuration.isSet(key);
-  const says = (key: string, word: RegExp): boolean => word.test(configuration.get(key)?.trim() ?? '');
-  const isOn = (key: string): boolean => says(key, /^(true|yes|on|1)$/i);
-  const isOff = (key: string): boolean => says(key, /^(false|no|off|0)$/i);
+  const isOn = (key: string): boolean => booleanOf(configuration, key) === true;
+  const isOff = (key: string): boolean => booleanOf(configuration, key) === false;
   const encrypts = (prefix: string): boolean =>
     !isOff(`${prefix}.enabled`) &&
     ['key-store', 'certificate', 'bundle'].some((key) => isSet(`${prefix}.${key}`));
@@ -119,13 +118,17 @@ export function checkServedLogin({ configuration, outcomes }: ReadResult): Confi
   );
 }
 
+function booleanOf(configuration: Configuration, key: string): boolean | undefined {
+  return toBoolean(configuration.get(key)?.trim() ?? '');
+}
+
 function hasLogin(configuration: Configuration): boolean {
   return LOGINS.some((key) => configuration.hasValue(key));
 }
 
 function requiresServer(configuration: Configuration): boolean {
   try {
-    const isOff = /^(false|no|off|0)$/i.test(configuration.get('spring.cloud.config.enabled')?.trim() ?? '');
+    const isOff = booleanOf(configuration, 'spring.cloud.config.enabled') === false;
     return !isOff && configuration.bind(FailFastSettings).failFast;
   } catch (error) {
     // No server was asked, so a placeholder in these keys belongs to a client that is not in use.

@@ -6,6 +6,7 @@ import {
   type ListedSource,
   relaxed,
   typedValueOf,
+  toBoolean,
 } from '#config';
 import { EMPTY_TREE, type Field, fieldsOf, type MapNode, type ValueNode } from './value-tree.js';
 
@@ -79,12 +80,8 @@ function valueOf(wholes: Members): ValueNode | undefined {
 /** Text that replaces a number or boolean becomes one too if it spells one, so that `CACHE=false` is not truthy. */
 function typedLike(replaced: unknown, value: string | number | boolean): ValueNode {
   const text = String(value);
-  if (
-    typeof replaced === 'boolean' &&
-    typeof value === 'string' &&
-    /^(true|yes|on|1|false|no|off|0)$/i.test(text)
-  )
-    return { kind: 'value', value: /^(true|yes|on|1)$/i.test(text) };
+  if (typeof replaced === 'boolean' && typeof value === 'string')
+    return { kind: 'value', value: toBoolean(text) ?? value };
   const typed = typedValueOf(text);
   return { kind: 'value', value: typeof replaced === 'number' && typeof typed === 'number' ? typed : value };
 }

@@ -1,6 +1,6 @@
 import type { OutgoingHttpHeaders } from 'node:http';
 import { Logger } from '@nestjs/common';
-import type { TextCipher } from '#config';
+import { type TextCipher, toBoolean } from '#config';
 import { ANNOUNCED_IS_ENOUGH, CONFIG_DIGEST_HEADER, type ConfigQuery, printable } from '#protocol';
 import { beginEventStream } from '../../http/event-stream.js';
 import { weighted } from '../../http/negotiation.js';
@@ -209,8 +209,8 @@ function callerOf({ headers }: RequestContext, { hasEnded }: OpenRequest): Calle
 
 function optionsOf(context: RequestContext, open: OpenRequest): AnswerOptions {
   const given = context.query.get('resolvePlaceholders')?.trim() || 'true';
-  const resolvePlaceholders = /^(true|on|yes|1)$/i.test(given);
-  if (!resolvePlaceholders && !/^(false|off|no|0)$/i.test(given))
+  const resolvePlaceholders = toBoolean(given);
+  if (resolvePlaceholders === undefined)
     throw new InvalidQueryError('resolvePlaceholders must be true or false.');
   return { ...callerOf(context, open), resolvePlaceholders };
 }

@@ -6,6 +6,7 @@ import {
   profilesOf,
   Settings,
   type SettingsClass,
+  toBoolean,
 } from '#config';
 import { FolderSettings } from './folder-settings.js';
 import { GitSettings, PatternSettings, RepositorySettings } from './git-settings.js';
@@ -112,7 +113,7 @@ class Planner {
   constructor(private readonly configuration: Configuration) {}
 
   isOff(key: string): boolean {
-    return /^(false|no|off|0)$/i.test(this.text(key));
+    return toBoolean(this.text(key)) === false;
   }
 
   sources(): SourcePlan[] {
