@@ -10,6 +10,7 @@ import {
   SPLIT_LABEL,
   withoutSplit,
 } from '#protocol';
+import { isBridged } from './bridged-id.js';
 import { heardBy, type Source } from './change-log.js';
 import type { Tombstones } from './tombstones.js';
 import type { Entry } from './entry.js';
@@ -92,9 +93,15 @@ export class Registry {
   /**
    * Registers an instance. A registration is not applied if its `lastDirtyAt` is older than the current one's, or if it
    * is a `DOWN` that arrives just after a cancellation. When `mayOverride` is false, the `overriddenStatus` in the
-   * registration is ignored.
+   * registration is ignored. Throws `InvalidDocumentError` if a client of this node uses the id of a bridged instance,
+   * because the rules on leases treat those differently.
    */
   register(sent: Instance, source: Source = LOCAL, mayOverride: boolean = true): void {
+    if (source.origin === 'local' && isBridged(sent.id))
+      throw new InvalidDocumentError(
+        'An instanceId that ends in ":<namespace>:k8s-<10 hexadecimal digits>" is reserved for the Kubernetes bridge. ' +
+          'Choose another id',
+      );
     const incoming: Instance = withoutSplit(mayOverride ? sent : { ...sent, overriddenStatus: 'UNKNOWN' });
     const entry = this.table.get(incoming.app, incoming.id);
     // A registration shows that the instance is alive, even if it is older than the current one or is refused for lack
@@ -107,6 +114,18 @@ export class Registry {
     } else if (!this.isLateDown(incoming)) {
       this.accept(this.recordFromTombstone(incoming), incoming, source);
     }
+  }
+
+  /**
+   * Lists an instance for the Kubernetes bridge, or replaces it. The bridge decides for itself whether its copy is the
+   * latest, so this is always applied, and `lastDirtyAt` is raised to the current registration's if it is older. Throws
+   * `RegistryFullError` if the registry has no room.
+   */
+  registerBridged(instance: Instance, source: Source): void {
+    const entry = this.table.get(instance.app, instance.id);
+    if (entry) this.leases.renew(entry, 0, heardBy(source));
+    const lastDirtyAt = Math.max(instance.lastDirtyAt, entry?.record.instance.lastDirtyAt ?? 0);
+    this.accept(entry?.record ?? this.recordFromTombstone(instance), { ...instance, lastDirtyAt }, source);
   }
 
   renew(app: string, id: string, beat: Heartbeat = {}, source: Source = LOCAL): RenewOutcome {
