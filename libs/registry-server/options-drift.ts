@@ -15,6 +15,7 @@ import type { ConfigServerSettings } from './config-server/config-server-setting
 import type { AllSourceSettings } from './config-server/sources/source-settings.js';
 import type { DashboardSettings, SiteSettings } from './dashboard/dashboard-settings.js';
 import type { DnsSettings } from './dns/dns-settings.js';
+import type { KubernetesSettings } from './kubernetes/kubernetes-settings.js';
 import type { ActuatorSettings } from './monitoring/monitoring-settings.js';
 import type { ProbeSettings } from './probes/probe-settings.js';
 import type { RegionSettings } from './regions/region-settings.js';
@@ -47,6 +48,7 @@ interface AllSettings {
     client: MusterClientOptions;
     cluster: ClusterSettings & { redis: RedisSettings };
     dns: DnsSettings;
+    kubernetes: KubernetesSettings;
     limits: LimitSettings;
     storage: StorageSettings;
     watch: WatchSettings;

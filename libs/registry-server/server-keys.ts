@@ -4,6 +4,7 @@ import { RedisSettings } from './cluster/redis/redis-settings.js';
 import { ClusterSettings, IGNORED_PEER_KEYS, PeerSettings } from './cluster/shared/peer-settings.js';
 import { DashboardSettings, SiteSettings } from './dashboard/dashboard-settings.js';
 import { DnsSettings } from './dns/dns-settings.js';
+import { KubernetesSettings } from './kubernetes/kubernetes-settings.js';
 import {
   ActuatorSettings,
   IGNORED_MONITORING_KEYS,
@@ -59,4 +60,5 @@ export const SERVER_KEYS: readonly KnownKeys[] = [
   SiteSettings,
   DnsSettings,
   ProbeSettings,
+  KubernetesSettings,
 ];

@@ -125,6 +125,22 @@ export interface RegistryServerOptions {
         interval?: number;
       }
     >;
+    /** Lists the ready endpoints of the Kubernetes Services that have the label `muster/sync: "true"`. */
+    kubernetes?: {
+      /** Whether the registry follows Kubernetes. Nothing is contacted unless this is true. Default: `false`. */
+      enabled?: boolean;
+      /** The namespaces whose Services are listed, or `['*']` for all. By default the pod's own namespace. */
+      namespaces?: readonly string[];
+      /** The URL of the API server, which may have a path. By default that of the pod's cluster. */
+      apiUrl?: string | undefined;
+      /** The file with the bearer token, which is read for each request. By default the pod's service account's. */
+      tokenFile?: string | undefined;
+      /**
+       * The PEM file with the API server's certificate authority. By default the service account's in a pod, and the
+       * system's authorities elsewhere.
+       */
+      caFile?: string | undefined;
+    };
     /** Limits that keep the registry from running out of memory. */
     limits?: {
       /** The most instances in the registry. The registration of one more gets 429. Default: `1000000`. */
