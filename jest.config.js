@@ -58,6 +58,7 @@ export default {
     suite('differential', 'test/differential'),
     suite('interop', 'test/interop'),
     suite('faults', 'test/faults'),
+    suite('kubernetes', 'test/kubernetes'),
     suite('upgrade', 'test/upgrade', { globalSetup: '<rootDir>/test/upgrade/build-release.mjs' }),
     suite('browser', 'test/browser'),
     suite('package', 'test/package', { globalSetup: '<rootDir>/test/package/install-hosts.mjs' }),
