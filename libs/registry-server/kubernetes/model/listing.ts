@@ -4,7 +4,7 @@ import type { Instance } from '#protocol';
 export interface Candidate {
   /** Whether it should get calls. One that should not is listed only to keep an operator's drain. */
   readonly isReady: boolean;
-  /** The instance, with the status `UP`, no `sid`, and all of its times at 0. */
+  /** The instance, with the status `UP`, no `sid`, and all of its times at 0. Each read builds it, so compare `digest`. */
   readonly instance: Instance;
   /** A short digest of `instance`, which is the same on every node. */
   readonly digest: string;
