@@ -2,6 +2,7 @@ import { readFile } from 'node:fs/promises';
 import { messageOf } from '#common';
 import {
   bodyText,
+  BRIDGED_ID,
   checkInstance,
   type Instance,
   instanceFromJson,
@@ -22,12 +23,17 @@ interface Counts {
 /**
  * Runs `muster import`, which registers the instances in a file that `muster instances --json` printed. Nothing is
  * written unless the whole file can be read. Throws unless the registry afterwards has every instance, with the status
- * override that the file gives it.
+ * override that the file gives it. Instances of the Kubernetes bridge are left out, since only a bridge may list them.
  */
 export async function importInstances(session: Session, path: string): Promise<void> {
   const { terminal } = session;
   const exported = await readExport(path);
-  const instances = exported.map(withoutSplit);
+  const instances = exported.filter(({ id }) => !BRIDGED_ID.test(id)).map(withoutSplit);
+  if (instances.length < exported.length)
+    terminal.note(
+      `warning: Instances from Kubernetes are not imported (${exported.length - instances.length} in this file), and ` +
+        'nor are their overrides. Set muster.kubernetes.enabled on this registry to list them.',
+    );
   const splitApps = new Set(
     exported.filter((each) => shareOf(each) ?? isHeldBySplit(each)).map(({ app }) => app),
   );

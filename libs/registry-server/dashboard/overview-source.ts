@@ -37,6 +37,7 @@ export class OverviewSource {
 
   overview(user: string | undefined): Overview {
     const { clock, view, leases, preservation, renewalRate } = this;
+    const { tally } = preservation;
     return {
       now: clock.wallMs(),
       uptimeMs: clock.monotonicMs() - this.startedAt,
@@ -52,7 +53,8 @@ export class OverviewSource {
         enabled: preservation.enabled,
         active: preservation.active,
         onlyFor: preservation.onlyFor,
-        massLoss: preservation.isMassLoss(leases.silentCount, view.size),
+        tally,
+        massLoss: preservation.isMassLoss(tally.silent, tally.instances),
         remainingMs: preservation.remainingMs,
         toleratedPercent: Math.round((1 - this.settings.renewalPercentThreshold) * 1000) / 10,
         alwaysJustDead: ALWAYS_JUST_DEAD,

@@ -50,6 +50,8 @@ export interface Overview {
     readonly onlyFor?: readonly string[];
     readonly enabled: boolean;
     readonly active: boolean;
+    /** The instances that self-preservation counts, which are all but the bridged ones, and the silent among them. */
+    readonly tally: { readonly instances: number; readonly silent: number };
     /**
      * Whether so many instances have stopped renewing that they meet the threshold for self-preservation,
      * whether or not it is active.

@@ -35,10 +35,10 @@ class TestNode extends TestCore {
 
   constructor(name: string, clock: FakeClock, isOpen = true) {
     super({}, name, clock);
-    const { table, leases, preservation, chronicle, splits, readiness } = this;
+    const { table, preservation, chronicle, splits, readiness } = this;
     readiness.open = isOpen;
     const deployment = new Deployment(false);
-    this.log = new EventLog(clock, table, leases, preservation, deployment, chronicle, splits, readiness);
+    this.log = new EventLog(clock, table, preservation, deployment, chronicle, splits, readiness);
     this.history = new EventHistory(clock, this.recent, chronicle, this.log);
     const logger: Logger = Reflect.get(this.log, 'logger');
     for (const level of ['log', 'warn'] as const)

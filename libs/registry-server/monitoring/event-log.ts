@@ -7,7 +7,7 @@ import { Feed } from '../registry/change-log.js';
 import { Chronicle } from '../registry/chronicle.js';
 import type { Happening } from '../registry/happenings.js';
 import { Readiness } from '../registry/readiness.js';
-import { LeaseView, RegistryView } from '../registry/registry-view.js';
+import { RegistryView } from '../registry/registry-view.js';
 import { SelfPreservation } from '../registry/self-preservation.js';
 import { SplitTable } from '../registry/split-table.js';
 import { eventText, isOperatorsEdit, preservationText } from './event-text.js';
@@ -43,8 +43,7 @@ export class EventLog implements OnApplicationShutdown {
 
   constructor(
     private readonly clock: Clock,
-    private readonly view: RegistryView,
-    private readonly leases: LeaseView,
+    view: RegistryView,
     private readonly preservation: SelfPreservation,
     private readonly deployment: Deployment,
     chronicle: Chronicle,
@@ -70,7 +69,7 @@ export class EventLog implements OnApplicationShutdown {
     const { active } = this.preservation;
     if (active === this.preserving) return;
     this.preserving = active;
-    const text = preservationText(this.preservation, this.leases.silentCount, this.view.size);
+    const text = preservationText(this.preservation);
     this.write(active ? 'warn' : 'log', `${text}.`, { action: `self-preservation-${active ? 'on' : 'off'}` });
     this.notices.emit(text);
   }

@@ -26,8 +26,9 @@ export function eventText(happening: Happening): string {
   return happening.kind === 'split' ? splitEventText(happening) : instanceEventText(happening);
 }
 
-export function preservationText(preservation: SelfPreservation, silentCount: number, total: number): string {
-  const silent = `${silentCount} of ${total} instances are silent`;
+export function preservationText(preservation: SelfPreservation): string {
+  const { tally } = preservation;
+  const silent = `${tally.silent} of ${tally.instances} instances are silent`;
   const scope = preservation.onlyFor ? ` for ${preservation.onlyFor.join(', ')}` : '';
   return preservation.active
     ? `Self-preservation is on: ${silent}, which looks like a network fault, so eviction has stopped${scope}`

@@ -85,7 +85,9 @@ export class RegistryMetrics {
     });
 
     const renewals = new Tally();
-    view.renewals.subscribe((_, origin) => renewals.count(origin));
+    view.renewals.subscribe(({ group }, origin) => {
+      if (!group.isBridged) renewals.count(origin);
+    });
     metrics.counter('muster_renewals_total', 'Heartbeats that renewed a lease.', () => renewals.samples());
     metrics.counter(
       'muster_not_found_total',

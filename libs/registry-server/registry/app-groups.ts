@@ -1,8 +1,10 @@
-import { withoutLane } from '#protocol';
+import { type InstanceName, withoutLane } from '#protocol';
+import { isBridged } from './bridged-id.js';
 
 /**
  * A set of applications that exactly the same limited logins may register, with running counts of their instances. A
- * limited login is a user account that may register only the applications that are listed for it.
+ * limited login is a user account that may register only the applications that are listed for it. The instances that
+ * the Kubernetes bridge lists are in a group of their own, whatever their application.
  */
 export class AppGroup {
   size: number = 0;
@@ -30,6 +32,7 @@ export class AppGroup {
      * named in any login's list of allowed applications.
      */
     readonly apps: string[] = [],
+    readonly isBridged: boolean = false,
   ) {}
 
   get isLimited(): boolean {
@@ -38,10 +41,11 @@ export class AppGroup {
 
   /**
    * Returns true if every login that may register this group's applications may also register those of `other`.
-   * Decisions about `other` can then rely on this group's counts, because no outsider can falsify them.
+   * Decisions about `other` can then rely on this group's counts, because no outsider can falsify them. The bridged
+   * group speaks only for itself, and no other speaks for it.
    */
   speaksFor(other: AppGroup): boolean {
-    return [...this.logins].every((login) => other.logins.has(login));
+    return this.isBridged === other.isBridged && [...this.logins].every((login) => other.logins.has(login));
   }
 }
 
@@ -56,7 +60,13 @@ export type Measure = (group: AppGroup) => number;
  */
 export class AppGroups {
   private readonly unlimited = new AppGroup(new Set());
+  /** The groups of the instances that register themselves. `bridged` is not among them. */
   readonly all: AppGroup[] = [this.unlimited];
+  /**
+   * The instances that the Kubernetes bridge lists. A registry node renews their leases, so neither their heartbeats nor
+   * their silence say anything about the clients' network, and self-preservation leaves them out altogether.
+   */
+  readonly bridged: AppGroup = new AppGroup(new Set(), [], true);
   private readonly byApp = new Map<string, AppGroup>();
   private readonly trustedGroups = new Map<AppGroup, AppGroup[]>();
 
@@ -74,15 +84,17 @@ export class AppGroups {
       this.byApp.set(app, group);
     }
     this.all.push(...byLogins.values());
-    for (const group of this.all)
+    const withBridged = [...this.all, this.bridged];
+    for (const group of withBridged)
       this.trustedGroups.set(
         group,
-        this.all.filter((other) => other.speaksFor(group)),
+        withBridged.filter((other) => other.speaksFor(group)),
       );
   }
 
-  /** Returns an application's group. A login that may register a service may also register its lanes. */
-  of(app: string): AppGroup {
+  /** Returns an instance's group. A login that may register a service may also register its lanes. */
+  of({ app, id }: InstanceName): AppGroup {
+    if (isBridged(id)) return this.bridged;
     return this.byApp.get(app) ?? this.byApp.get(withoutLane(app)) ?? this.unlimited;
   }
 
@@ -91,7 +103,7 @@ export class AppGroups {
    * group is left out of the sum if some login may register its applications but not those of the group in question.
    */
   credible(measure: Measure): (group: AppGroup) => number {
-    const amounts = new Map(this.all.map((group) => [group, measure(group)]));
+    const amounts = new Map([...this.trustedGroups.keys()].map((group) => [group, measure(group)]));
     return (group) => this.trustedGroups.get(group)!.reduce((sum, trusted) => sum + amounts.get(trusted)!, 0);
   }
 

@@ -2,8 +2,7 @@
 // id is the one part of an instance that no edit changes, that a record keeps after the instance has left, and that
 // Java Eureka and nodes of earlier releases pass on untouched.
 import { createHash } from 'node:crypto';
-
-const BRIDGED_ID = /:(([a-z0-9-]{1,63}):k8s-[0-9a-f]{10})$/;
+import { BRIDGED_ID } from '#protocol';
 
 /** The Kubernetes Service from which a bridged instance comes. */
 export interface BridgedOrigin {

@@ -60,7 +60,7 @@ export class Evictor {
    */
   nominate(): Entry[] {
     if (!this.updateCounts() || this.leases.expired.size === 0) return [];
-    return this.groups.all.flatMap((group) => {
+    return [...this.groups.all, this.groups.bridged].flatMap((group) => {
       // Self-preservation protects instances that have stopped sending heartbeats. It does not protect "unclaimed"
       // instances, which were loaded at start-up, from disk or from a peer, and for which no heartbeat is known.
       const kind = this.preservation.protects(group) ? 'unclaimed' : 'expired';

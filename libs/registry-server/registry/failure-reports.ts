@@ -41,7 +41,7 @@ export class FailureReports {
     for (const { app, id, finding } of reports) {
       this.add(app, id);
       const entry = finding && this.table.get(app, id);
-      if (finding && entry?.listed.status === 'UP') this.findings.emit(entry, finding);
+      if (finding && isCheckable(entry)) this.findings.emit(entry, finding);
     }
     return reports
       .map(({ app, id }) => ({ app, id }))
@@ -52,12 +52,12 @@ export class FailureReports {
   }
 
   /**
-   * Records one report, unless the instance is not `UP` or the report is too old, a repeat or over the rate limit. For
-   * a report that another node passed on, `ageMs` is the time since a client made it.
+   * Records one report, unless the instance cannot be checked or the report is too old, a repeat or over the rate
+   * limit. For a report that another node passed on, `ageMs` is the time since a client made it.
    */
   add(app: string, id: string, origin: Origin = 'local', ageMs: number = 0): void {
     const entry = this.table.get(app, id);
-    if (entry?.listed.status !== 'UP' || ageMs > REPORT_MAX_AGE_MS) return;
+    if (!isCheckable(entry) || ageMs > REPORT_MAX_AGE_MS) return;
     const result = this.admit(entry, ageMs);
     this.counts[result]++;
     if (result !== 'accepted') return;
@@ -82,4 +82,9 @@ export class FailureReports {
     this.limits.set(group, limit);
     return limit;
   }
+}
+
+/** A bridged instance runs no client that could answer a check. Kubernetes alone decides whether it is listed. */
+function isCheckable(entry: Entry | undefined): entry is Entry {
+  return entry?.listed.status === 'UP' && !entry.group.isBridged;
 }

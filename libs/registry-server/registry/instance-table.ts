@@ -1,5 +1,6 @@
 import { type Instance, type InstanceName, type Split, StatusCounts, withoutSplit } from '#protocol';
 import type { AppGroup, AppGroups } from './app-groups.js';
+import { isBridged } from './bridged-id.js';
 import { type Cause, ChangeLog, Feed, heardBy, type Origin, type Source } from './change-log.js';
 import type { Tombstone, Tombstones } from './tombstones.js';
 import { Entry, lastRenewedAt } from './entry.js';
@@ -64,7 +65,7 @@ export class InstanceTable implements RegistryView {
   }
 
   get expectedRenewalsPerMinute(): number {
-    return this.count === 0 ? 0 : Math.round(this.perMinute * 1000) / 1000;
+    return this.count === this.groups.bridged.size ? 0 : Math.round(this.perMinute * 1000) / 1000;
   }
 
   get applications(): ReadonlyMap<string, ReadonlyMap<string, Entry>> {
@@ -95,7 +96,7 @@ export class InstanceTable implements RegistryView {
     const bytes = bytesOf(instance, entry?.contender);
     return (
       !this.registryLimitProblem(entry, bytes) &&
-      !(byClient && this.loginShareProblem(this.groups.of(instance.app), entry, bytes))
+      !(byClient && this.loginShareProblem(entry?.group ?? this.groups.of(instance), entry, bytes))
     );
   }
 
@@ -120,19 +121,19 @@ export class InstanceTable implements RegistryView {
    */
   put(record: LiveRecord, lease: LeaseEffect, cause: Cause, source: Source): void {
     const known = this.get(record.app, record.id);
+    const group = known?.group ?? this.groups.of(record);
     const bytes =
       known?.record.instance === record.instance ? known.bytes : bytesOf(record.instance, known?.contender);
     this.rejectIf(record, this.registryLimitProblem(known, source.origin === 'storage' ? 0 : bytes));
     // The limit on one login's share of the registry is enforced only for this node's own clients. A record that
     // another node has accepted is accepted here too, so that the nodes agree.
-    if (source.origin === 'local')
-      this.rejectIf(record, this.loginShareProblem(this.groups.of(record.app), known, bytes));
+    if (source.origin === 'local') this.rejectIf(record, this.loginShareProblem(group, known, bytes));
     const listed = this.listingOf(record);
     const before = known?.listed;
     const previous = (known ?? this.tombstones.get(record.app, record.id))?.record;
     // The authors' names count against the limit on memory, but an operator's write is never refused because of them.
     this.usedBytes += notesBytes(record) - (known ? notesBytes(known.record) : 0);
-    const entry = known ?? this.add(new Entry(record, listed, this.groups.of(record.app)));
+    const entry = known ?? this.add(new Entry(record, listed, group));
     const hasNewMark = !known || record.suspicion !== known.record.suspicion;
     entry.record = record;
     entry.listed = listed;
@@ -267,7 +268,7 @@ export class InstanceTable implements RegistryView {
     after: Instance | undefined,
   ): void {
     this.counts.move(before?.status, after?.status);
-    this.perMinute += renewalsPerMinute(after) - renewalsPerMinute(before);
+    if (!isBridged(record.id)) this.perMinute += renewalsPerMinute(after) - renewalsPerMinute(before);
     const movesStandbys = this.splitRules.count(record.app, before, after);
     this.changes.append(cause, source, record, previous, before, after);
     if (movesStandbys) this.relist(record.app, { origin: source.origin });

@@ -97,7 +97,9 @@ export class RegistryCore {
     this.splits.changes.subscribe(({ record: { app, split }, origin }) =>
       table.followSplit(app, split, { origin }),
     );
-    table.renewals.subscribe(() => this.renewalRate.count());
+    table.renewals.subscribe(({ group }) => {
+      if (!group.isBridged) this.renewalRate.count();
+    });
     table.changes.subscribe((change) => this.chronicle.follow(change));
     this.chronicle.happenings.subscribe((happening) => this.recent.follow(happening));
   }

@@ -16,7 +16,10 @@ export abstract class RegistryView {
   abstract readonly maxBytes: number;
   /** The number of registered instances that have each status. */
   abstract readonly counts: Omit<StatusCounts, 'move'>;
-  /** The number of heartbeats that arrive in a minute if every instance keeps to its own renewal interval. */
+  /**
+   * The number of heartbeats that arrive in a minute if every instance keeps to its own renewal interval. Bridged
+   * instances are left out.
+   */
   abstract readonly expectedRenewalsPerMinute: number;
   /** The instances by application name and then by id. The maps are live, and may be iterated while writes go on. */
   abstract readonly applications: ReadonlyMap<string, ReadonlyMap<string, Readonly<Entry>>>;

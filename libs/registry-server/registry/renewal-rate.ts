@@ -12,7 +12,10 @@ export interface RenewalSample {
   readonly threshold: number;
 }
 
-/** Measures the heartbeats per minute, and keeps half an hour of samples together with Eureka's renewal threshold. */
+/**
+ * Measures the heartbeats per minute, apart from those of bridged instances, and keeps half an hour of samples together
+ * with Eureka's renewal threshold.
+ */
 export class RenewalRate {
   /** The samples, oldest first. */
   readonly history: RenewalSample[] = [];

@@ -17,7 +17,7 @@ export interface PreservationRules {
 /**
  * Stops eviction while so many instances have missed their heartbeats that a network fault is more likely than their
  * death. It decides separately for each group of applications (see `AppGroups`), because each group can trust the
- * counts of different other groups.
+ * counts of different other groups. Bridged instances are neither counted nor protected.
  */
 export class SelfPreservation {
   /** For each protected group, the time at which its protection began, on the `RunningClock`. */
@@ -70,6 +70,13 @@ export class SelfPreservation {
    */
   get renewalThreshold(): number {
     return Math.trunc(this.table.expectedRenewalsPerMinute * this.rules.renewalPercentThreshold);
+  }
+
+  /** The number of instances that register themselves, and how many of them have clearly missed a heartbeat. */
+  get tally(): { instances: number; silent: number } {
+    const sum = (measure: Measure): number =>
+      this.groups.all.reduce((total, group) => total + measure(group), 0);
+    return { instances: sum(({ size }) => size), silent: sum((group) => group.silent + group.silentInLanes) };
   }
 
   protects(group: AppGroup): boolean {
@@ -147,8 +154,7 @@ export class SelfPreservation {
     const { own, probedApps, applications } = this.table;
     const apps = new Set(own ? [own.app, ...probedApps] : probedApps);
     return [...apps]
-      .filter((app) => this.groups.of(app) === group)
       .flatMap((app) => [...(applications.get(app)?.values() ?? [])])
-      .filter(({ silent }) => !silent).length;
+      .filter((entry) => entry.group === group && !entry.silent).length;
   }
 }

@@ -121,10 +121,11 @@ export class BrokenStreams {
     const broken = new Map<AppGroup, number>();
     const reconnected = new Map<AppGroup, number>();
     const recentSince = this.clock.monotonicMs() - 2 * this.settings.crashGrace;
-    for (const [key, { app, at, state }] of this.breaks) {
+    for (const [key, { app, id, at, state }] of this.breaks) {
       if (state === 'spared' && at < recentSince) continue;
-      increment(broken, groups.of(app));
-      if (connected.has(key)) increment(reconnected, groups.of(app));
+      const group = groups.of({ app, id });
+      increment(broken, group);
+      if (connected.has(key)) increment(reconnected, group);
     }
     const lost: Measure = (group) => broken.get(group) ?? 0;
     const kept: Measure = (group) => connected.countIn(group) - (reconnected.get(group) ?? 0);

@@ -30,7 +30,7 @@ export class ConnectedInstances {
   addStream({ app, id }: InstanceName, askToRenew: () => void): void {
     const key = keyOf(app, id);
     const streams = this.streams.get(key) ?? new Set();
-    if (streams.size === 0) this.count(app, 1);
+    if (streams.size === 0) this.count({ app, id }, 1);
     this.streams.set(key, streams.add(askToRenew));
   }
 
@@ -40,7 +40,7 @@ export class ConnectedInstances {
     const streams = this.streams.get(key);
     if (!streams?.delete(askToRenew) || streams.size > 0) return false;
     this.streams.delete(key);
-    this.count(app, -1);
+    this.count({ app, id }, -1);
     return true;
   }
 
@@ -49,8 +49,8 @@ export class ConnectedInstances {
     for (const ask of this.streams.get(key) ?? []) ask();
   }
 
-  private count(app: string, change: 1 | -1): void {
-    const group = this.groups.of(app);
+  private count(name: InstanceName, change: 1 | -1): void {
+    const group = this.groups.of(name);
     this.counts.set(group, this.countIn(group) + change);
   }
 }

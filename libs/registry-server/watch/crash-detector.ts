@@ -1,5 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { type InstanceName, isInLane, keyOf } from '#protocol';
+import { isBridged } from '../registry/bridged-id.js';
 import type { Source, Subscribable } from '../registry/change-log.js';
 import { Readiness } from '../registry/readiness.js';
 import { RegistryView } from '../registry/registry-view.js';
@@ -64,6 +65,8 @@ export class CrashDetector {
     renewsEverywhere: boolean = false,
   ): (byNode: boolean) => void {
     const { app, id } = instance;
+    // A stream cannot belong to a bridged instance, which runs no client, so its end says nothing about that instance.
+    if (isBridged(id)) return () => {};
     const { view, registry, settings } = this;
     if (!view.get(app, id) || registry.renew(app, id, {}, source) !== 'renewed') askToRenew();
     this.connected.addStream(instance, askToRenew);

@@ -94,7 +94,7 @@ export class LivenessChecks {
   streamOpened({ app, id }: InstanceName): void {
     const key = keyOf(app, id);
     this.brokeAt.delete(key);
-    if (this.settings.crashDetection) this.addressesOf(app).set(key, this.view.get(app, id)?.listed);
+    if (this.settings.crashDetection) this.addressesOf({ app, id }).set(key, this.view.get(app, id)?.listed);
   }
 
   streamEnded(key: string, byNode: boolean): void {
@@ -134,19 +134,20 @@ export class LivenessChecks {
     if (this.connected.size + this.brokeAt.size === 0) return;
     const key = keyOf(record.app, record.id);
     if (!after) return this.forget(key);
-    if (this.connected.has(key) || this.brokeAt.has(key)) this.addressesOf(record.app).set(key, after);
+    if (this.connected.has(key) || this.brokeAt.has(key)) this.addressesOf(record).set(key, after);
     if (isRegistration(change)) this.checkDisplaced(after);
   }
 
   /**
    * Starts a check of each instance of another application that has the newcomer's address. An application is
    * skipped if some login may register the newcomer but not that application, because such a login could
-   * claim any address in order to get others' instances listed as `DOWN`.
+   * claim any address in order to get others' instances listed as `DOWN`. A bridged newcomer starts no check, since it may
+   * be the same pod under a second name.
    */
   private checkDisplaced(newcomer: Instance): void {
     const { view, groups } = this;
     for (const [group, addresses] of this.addresses) {
-      if (!groups.of(newcomer.app).speaksFor(group)) continue;
+      if (!groups.of(newcomer).speaksFor(group)) continue;
       for (const { app, id } of addresses.keysAt(newcomer).map(nameOf)) {
         const entry = app === newcomer.app ? undefined : view.get(app, id);
         if (entry) this.start(entry, true);
@@ -154,8 +155,8 @@ export class LivenessChecks {
     }
   }
 
-  private addressesOf(app: string): AddressIndex {
-    const group = this.groups.of(app);
+  private addressesOf(name: InstanceName): AddressIndex {
+    const group = this.groups.of(name);
     const addresses = this.addresses.get(group) ?? new AddressIndex();
     this.addresses.set(group, addresses);
     return addresses;
@@ -215,7 +216,7 @@ export class LivenessChecks {
 
   private forget(key: string): void {
     this.brokeAt.delete(key);
-    this.addressesOf(nameOf(key).app).set(key, undefined);
+    this.addressesOf(nameOf(key)).set(key, undefined);
   }
 }
 

@@ -32,20 +32,24 @@ export function hasUpSibling(view: RegistryView, entry: Entry): boolean {
 /**
  * Whether enough of the service would remain if this instance were listed as `DOWN`. At least one other
  * instance must be `UP`. The instances that are suspected of having crashed, this one included, may number at
- * most `ALWAYS_JUST_DEAD` or as many as remain `UP`, whichever is more.
+ * most `ALWAYS_JUST_DEAD` or as many as remain `UP`, whichever is more. Bridged instances can take the calls, but
+ * do not raise that number, because they stay `UP` through a fault that silences all the others.
  *
  * An instance in no group of a split counts as `UP` here, since it would take over. It does not count in
  * `hasUpSibling`, because a broken stream alone is too weak a reason to move all calls to another version.
  */
 export function leavesEnough(view: RegistryView, entry: Entry): boolean {
   let up = 0;
+  let bridgedUp = 0;
   // The count starts with the instance that is about to be suspected.
   let suspected = 1;
-  for (const { listed, record } of siblingsOf(view, entry)) {
-    if (listed.status === 'UP' || (isHeldBySplit(listed) && !shareOf(listed))) up++;
+  for (const { listed, record, group } of siblingsOf(view, entry)) {
+    const isUp = listed.status === 'UP' || (isHeldBySplit(listed) && !shareOf(listed));
+    if (isUp && group.isBridged) bridgedUp++;
+    else if (isUp) up++;
     else if (isSuspected(record)) suspected++;
   }
-  return up > 0 && suspected <= Math.max(ALWAYS_JUST_DEAD, up);
+  return up + bridgedUp > 0 && suspected <= Math.max(ALWAYS_JUST_DEAD, up);
 }
 
 /**

@@ -48,7 +48,7 @@ export class Outbox {
     });
     registry.renewals.subscribe((entry) => {
       this.heartbeats.set(keyOfEntry(entry), entry);
-      this.renewals++;
+      if (!entry.group.isBridged) this.renewals++;
     });
     registry.streamClaims.subscribe((entry) => {
       if (entry.stream?.node === registry.nodeId) this.claims.set(keyOfEntry(entry), entry.stream.state);
@@ -121,7 +121,8 @@ export class Outbox {
 
   /**
    * Passes the oldest heartbeats to `send`, and queues them again if `send` fails. `renewals` counts every heartbeat
-   * received since the last call, and `isAll` is true when the batch has emptied the queue.
+   * received since the last call, apart from those of bridged instances. `isAll` is true when the batch has emptied the
+   * queue.
    */
   async sendHeartbeats<Result>(
     time: RedisTime,

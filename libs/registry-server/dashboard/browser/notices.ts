@@ -20,8 +20,9 @@ export function notices(overview: Overview): Child {
   ];
 }
 
-function preservationNotice({ preservation, silent, instances }: Overview): Child {
+function preservationNotice({ preservation }: Overview): Child {
   const { active, enabled, massLoss, remainingMs, onlyFor } = preservation;
+  const { silent, instances } = preservation.tally;
   const loss = `${number(silent)} of ${counted(instances, 'instance')} have stopped renewing. `;
   const list = h('a', { href: '#view=fleet&status=silent' }, 'Show the silent instances');
   if (active) {
