@@ -173,6 +173,14 @@ describe('a command that has not done its job', () => {
     });
   });
 
+  it('is not an import that leaves out the instances from Kubernetes, and says so', async () => {
+    expect(await cli(exported(['pod:shop:k8s-0123456789', {}], ['a', {}]))).toEqual({
+      code: 0,
+      stdout: 'Instances registered: 1. Overrides set: 0.\n',
+      stderr: expect.stringContaining('from Kubernetes are not imported (1 in this file)'),
+    });
+  });
+
   it('is not one that finds nothing to list or import', async () => {
     await given({ a: OUT });
     expect(await cli(['instances', app, '--status', 'UP'])).toEqual({
