@@ -172,6 +172,22 @@ describe('muster split', () => {
   });
 });
 
+describe("a Kubernetes label's key", () => {
+  it('works in a split, in --where, in XML and in the metrics', async () => {
+    const key = 'app.kubernetes.io/version';
+    for (const id of ['1a', '1b', '2a'])
+      await registry.register(app, id, { metadata: { [key]: `${id[0]}.0` } });
+    expect((await cli(`split ${app} ${key}=1.0:100 ${key}=2.0:0`)).code).toBe(0);
+    expect(await statuses()).toEqual(['UP', 'UP', OUT]);
+    const { stdout } = await cli(`instances ${app} --where ${key}=2.0 --json`);
+    expect(JSON.parse(stdout).map((it) => it.instanceId)).toEqual(['2a']);
+    const get = async (path: string) =>
+      (await fetch(new URL(path, registry.url), { headers: { authorization: 'Bearer of-ops' } })).text();
+    expect(await get(`apps/${app}/2a`)).toContain('<app.kubernetes.io_.002fversion>2.0<');
+    expect(await get('/actuator/prometheus')).toContain(`application="${app}",group="${key}=1.0"} 100`);
+  });
+});
+
 describe('--where', () => {
   it('selects by exact values, all of which must match', async () => {
     await registry.register(app, '10a', { metadata: { version: '10' } });

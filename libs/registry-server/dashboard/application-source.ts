@@ -1,11 +1,11 @@
 import { Injectable } from '@nestjs/common';
 import type { Steps } from '#common';
-import { isHeldBySplit, SLOW_START_LABEL } from '#protocol';
+import { isHeldBySplit } from '#protocol';
 import type { Rights } from '../http/request-context.js';
 import { RegistryView } from '../registry/registry-view.js';
 import { Splits } from '../splits/splits.js';
 import { laneOf } from './instance-views.js';
-import { FIXED_KEYS, isMasked, rankOfKey } from './metadata-views.js';
+import { isMasked, rankOfKey, UNGROUPED_KEYS, VERSION_KEYS } from './metadata-views.js';
 import type { ApplicationView, KeyView } from './views.js';
 
 // Keys and values beyond these limits are not offered, but an operator can still type them into a split.
@@ -35,7 +35,8 @@ export class ApplicationSource {
       instances++;
       if (isHeld) held++;
       for (const [key, value] of Object.entries(listed.metadata)) {
-        const isWanted = keys.has(key) || keys.size < MAX_KEYS || key === 'version' || key === split?.key;
+        const isWanted =
+          keys.has(key) || keys.size < MAX_KEYS || VERSION_KEYS.includes(key) || key === split?.key;
         if (isWanted) count(keys, key, value, isHeld || listed.status === 'UP');
       }
       yield;
@@ -43,12 +44,16 @@ export class ApplicationSource {
     const rankOf = ({ key, groups, others }: KeyView): number =>
       rankOfKey(key, split?.key, groups.length + Math.sign(others));
     const views = [...keys].map(([key, groups]) => keyView(key, groups, instances));
+    const versionKey = VERSION_KEYS.find((key) => keys.has(key));
     return {
       name,
       lane: laneOf(name),
       instances,
       held,
-      keys: views.sort((a, b) => rankOf(a) - rankOf(b)),
+      keys: views.sort(
+        (a, b) => rankOf(a) - rankOf(b) || Number(b.key === versionKey) - Number(a.key === versionKey),
+      ),
+      versionKey,
       split,
       mayOperate: rights.permits('operate', name),
     };
@@ -68,7 +73,7 @@ function count(keys: Map<string, Groups>, key: string, value: string, isUp: bool
 }
 
 function isOffered(key: string, value: string): boolean {
-  if (FIXED_KEYS.includes(key) || key === SLOW_START_LABEL) return false;
+  if (UNGROUPED_KEYS.includes(key)) return false;
   return value !== '' && Math.max(key.length, value.length) <= MAX_CHARS && !isMasked([key, value]);
 }
 

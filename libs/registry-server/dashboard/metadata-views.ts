@@ -15,19 +15,23 @@ const COMPARED_KEYS = 64;
 
 /** The metadata keys that Muster itself writes, and that an operator must not edit. */
 export const FIXED_KEYS: readonly string[] = [SPLIT_LABEL, HOLD_LABEL, LANE_KEY];
+/** The metadata keys that hold an instance's version. The second is the label that Kubernetes recommends. */
+export const VERSION_KEYS: readonly string[] = ['version', 'app.kubernetes.io/version'];
+/** The metadata keys whose values never make groups. A pod's name is also part of its instance's id. */
+export const UNGROUPED_KEYS: readonly string[] = [...FIXED_KEYS, SLOW_START_LABEL, 'k8s.pod'];
 /**
  * Metadata keys that are left out of a row's preview, because the row shows them in another way or they mean nothing
  * to an operator. Spring adds the two ports to every instance.
  */
-const ROUTINE_KEYS = new Set([...FIXED_KEYS, SLOW_START_LABEL, 'zone', 'management.port', 'jmx.port']);
+const ROUTINE_KEYS = new Set([...UNGROUPED_KEYS, 'zone', 'management.port', 'jmx.port']);
 
 /**
  * Ranks a metadata key by how well it divides an application into groups. A lower rank is better: the split's key, then
- * `version`, then the keys with few different values, and last those whose value is the same everywhere.
+ * the version, then the keys with few different values, and last those whose value is the same everywhere.
  */
 export function rankOfKey(key: string, splitKey: string | undefined, differentValues: number): number {
   if (key === splitKey) return 0;
-  if (key === 'version') return 1;
+  if (VERSION_KEYS.includes(key)) return 1;
   return differentValues > 1 ? differentValues : SAME_EVERYWHERE;
 }
 

@@ -210,6 +210,8 @@ export interface ApplicationView {
   readonly held: number;
   /** The metadata keys by which the instances could be split. The likeliest one comes first. */
   readonly keys: readonly KeyView[];
+  /** The key among `keys` that holds the instances' version, if there is one. */
+  readonly versionKey?: string;
   readonly split?: SplitView;
   readonly mayOperate: boolean;
 }

@@ -46,6 +46,19 @@ const change = async (app: string, steps: Record<string, string>) =>
 const statusOf = (app: string, id: string) => registry.core.registry.find(app, id)?.status;
 const refusal = (status: number, reason: string) => ({ status, text: expect.stringContaining(reason) });
 
+describe("a Kubernetes label's key", () => {
+  it('is offered first for a split, and can be split by and searched for', async () => {
+    const key = 'app.kubernetes.io/version';
+    for (const [id, version] of Object.entries({ a: '1.0', b: '1.1', c: '2.0' }))
+      add('PODS', id, { track: `${id === 'c'}`, 'k8s.pod': id, [key]: version });
+    const { keys, versionKey } = (await fleet({ app: 'PODS' })).application;
+    expect([versionKey, keys.map((each) => each.key)]).toEqual([key, [key, 'track']]);
+    await admin.send('PUT', 'split/PODS?seen=', { key, groups: [{ value: '2.0', percent: 100 }] }, PAGE);
+    expect(['a', 'c'].map((id) => statusOf('PODS', id))).toEqual(['OUT_OF_SERVICE', 'UP']);
+    expect((await fleet({ q: `${key}=1.1` })).instances.items.map(({ id }) => id)).toEqual(['b']);
+  });
+});
+
 describe("the dashboard's search", () => {
   it('takes key=value exactly, and a plain word as a part of anything', async () => {
     add('EXACT', 'a', { version: '2.1.1', team: 'order desk' });

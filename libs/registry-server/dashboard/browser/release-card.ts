@@ -13,9 +13,9 @@ type Group = GroupView & { readonly percent?: number };
 
 /** Builds the top of an application's page: its versions, and the share of the calls that each is given. */
 export function releaseCard(application: ApplicationView, { now, user }: Overview): Element {
-  const { name, lane, split, keys, instances, mayOperate } = application;
-  const likeliest = keys.find(({ key, groups }) => key === 'version' || groups.length <= MOST_VALUES);
-  const shownKeys = new Set([split?.key ?? likeliest?.key, keys.find(({ key }) => key === 'version')?.key]);
+  const { name, lane, split, keys, versionKey, instances, mayOperate } = application;
+  const likeliest = keys.find(({ key, groups }) => key === versionKey || groups.length <= MOST_VALUES);
+  const shownKeys = new Set([split?.key ?? likeliest?.key, versionKey]);
   const actions = mayOperate && [
     split && button('clear-split', 'Clear the split', { 'data-key': 'clear' }),
     (split || instances > 0) &&
