@@ -61,6 +61,11 @@ class Fleet {
     return this.silence(instances);
   }
 
+  report(instances: Instance[]) {
+    this.core.reports.take(instances.map(({ app, id }) => ({ app, id, finding: 'port-closed' })));
+    return this;
+  }
+
   pass(ms: number) {
     this.core.pass(ms, (second) => {
       this.detector.step();
@@ -78,8 +83,6 @@ class Fleet {
 
 describe('bridged instances', () => {
   const LOGINS = { limitedLogins: [['ORDERS'], ['BILLING'], ['MAIL']] };
-  const reportAll = (fleet: Fleet, instances: Instance[]) =>
-    fleet.core.reports.take(instances.map(({ app, id }) => ({ app, id, finding: 'port-closed' })));
   const threeServices = (fleet: Fleet) => fleet.start(2).start(2, 'BILLING').start(2, 'MAIL');
 
   /** Each case ends with the numbers of clients that are `UP` and `DOWN`, and whether self-preservation is on. */
@@ -154,7 +157,7 @@ describe('bridged instances', () => {
     [
       'many failed checks',
       {},
-      (it) => (reportAll(it.start(10).pass(MINUTE), it.clients), it.pass(9000)),
+      (it) => it.start(10).pass(MINUTE).report(it.clients).pass(9000),
       [5, 5, false],
     ],
   ];
@@ -246,7 +249,7 @@ describe('bridged instances', () => {
     const [open, broken] = fleet.pods.map((pod) => fleet.detector.connect(pod, () => {}, LOCAL, true));
     fleet.pass(1000);
     broken!(false);
-    reportAll(fleet, fleet.pods);
+    fleet.report(fleet.pods);
     fleet.core.registry.register(anInstance({ app: 'BILLING', hostName: '192.0.2.1' }));
     expect(fleet.pass(9000).count(fleet.pods)).toBe(3);
     open!(false);
@@ -265,7 +268,7 @@ describe('bridged instances', () => {
 
   it("take the calls of a service's last client when that fails its check", () => {
     const fleet = new Fleet().start(1).bridge(1).pass(MINUTE);
-    reportAll(fleet, fleet.clients);
+    fleet.report(fleet.clients);
     expect(fleet.pass(9000).count(fleet.clients, 'DOWN')).toBe(1);
   });
 });

@@ -48,7 +48,8 @@ class EndpointCandidate implements Candidate {
   }
 
   get digest(): string {
-    return (this.knownDigest ??= digestOf(this.instance));
+    this.knownDigest ??= digestOf(this.instance);
+    return this.knownDigest;
   }
 
   get addresses(): readonly string[] {
