@@ -2,10 +2,11 @@ import { authority, type Clock, type Log, messageOf } from '#common';
 import { type Instance, instanceFromJson, type InstanceStatus, printable } from '#protocol';
 import type { Source } from '../registry/change-log.js';
 import { RegistryFullError } from '../registry/registry-full.error.js';
-import type { InstanceRecord, LiveRecord } from '../registry/record.js';
+import type { LiveRecord } from '../registry/record.js';
 import type { LeaseView, RegistryView } from '../registry/registry-view.js';
 import type { Registry } from '../registry/registry.js';
 import type { RunningClock } from '../registry/running-clock.js';
+import { operatorStatus } from '../registry/status-rules.js';
 import type { Target } from './check-target.js';
 
 const PROBE: Source = { origin: 'local', actor: 'a probe' };
@@ -198,14 +199,4 @@ function isDown({ instance }: LiveRecord): boolean {
  */
 function isEdited(record: LiveRecord): boolean {
   return operatorStatus(record) !== undefined || Object.keys(record.instance.metadata).length > 0;
-}
-
-/**
- * Returns the status with which an operator keeps the target out of use, if any. That is either an override
- * other than `UP`, or `OUT_OF_SERVICE` if the operator removed an override with `?value=OUT_OF_SERVICE`.
- */
-function operatorStatus(record: InstanceRecord | undefined): InstanceStatus | undefined {
-  const isLeftOut = record?.instance !== undefined && record.baseStatus === 'OUT_OF_SERVICE';
-  const status = record?.override?.value ?? (isLeftOut ? 'OUT_OF_SERVICE' : undefined);
-  return status === 'UP' ? undefined : status;
 }

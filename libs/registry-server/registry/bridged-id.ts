@@ -32,3 +32,7 @@ export function bridgedOrigin(id: string): BridgedOrigin | undefined {
   const match = BRIDGED_ID.exec(id);
   return match ? { serviceKey: match[1]!, namespace: match[2]! } : undefined;
 }
+
+export function namespaceOf(serviceKey: string): string {
+  return serviceKey.slice(0, serviceKey.indexOf(':'));
+}

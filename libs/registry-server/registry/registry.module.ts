@@ -8,6 +8,7 @@ import { AppGroups } from './app-groups.js';
 import { Chronicle } from './chronicle.js';
 import { Evictor } from './evictor.js';
 import { FailureReports } from './failure-reports.js';
+import { NodeContacts } from './node-contacts.js';
 import { NodeIdentity } from './node-identity.js';
 import { Durability, Readiness } from './readiness.js';
 import { RecentActivity } from './recent-activity.js';
@@ -45,6 +46,7 @@ const PARTS: FactoryProvider[] = [
   part(Evictor, (core) => core.evictor),
   part(FailureReports, (core) => core.reports),
   part(Misses, (core) => core.registry.misses),
+  part(NodeContacts, (core) => core.contacts),
   part(Readiness, (core) => core.readiness),
   part(RecentActivity, (core) => core.recent),
   part(RenewalRate, (core) => core.renewalRate),

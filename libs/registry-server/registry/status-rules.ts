@@ -54,3 +54,13 @@ export function listedInstance(record: LiveRecord): Instance {
     actionType: modified ? 'MODIFIED' : 'ADDED',
   };
 }
+
+/**
+ * Returns the status with which an operator keeps an instance out of use, if any. That is either an override
+ * other than `UP`, or `OUT_OF_SERVICE` if the operator removed an override with `?value=OUT_OF_SERVICE`.
+ */
+export function operatorStatus(record: InstanceRecord | undefined): InstanceStatus | undefined {
+  const isLeftOut = record?.instance !== undefined && record.baseStatus === 'OUT_OF_SERVICE';
+  const status = record?.override?.value ?? (isLeftOut ? 'OUT_OF_SERVICE' : undefined);
+  return status === 'UP' ? undefined : status;
+}

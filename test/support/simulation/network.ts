@@ -63,13 +63,15 @@ export class SimulatedNode {
     return this.up && !this.held;
   }
 
-  start() {
+  /** `prepare` is called with the empty registry, before the saved records are restored. */
+  start(prepare: () => void = () => {}) {
     const { timeline, random } = this.network;
     const rules = { ...DEFAULT_RULES, ...new PeerSettings(), startWaitMs: 3000, ...this.rules };
     this.clock = new SkewedClock(timeline, this.skewMs, timeline.now - Math.floor(random() * 1e6));
     this.runs++;
     const core = new RegistryCore(`${this.name}${this.runs}`, this.clock, random, rules);
     this.core = core;
+    prepare();
     for (const record of this.savedSplits.splice(0)) core.splits.merge(record, 'storage');
     for (const { record, ageMs } of this.saved.splice(0)) {
       core.replica.restore({ record, ageMs: record.instance ? Infinity : ageMs }, 'storage');

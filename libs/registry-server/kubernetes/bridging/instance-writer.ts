@@ -1,0 +1,71 @@
+import type { Clock } from '#common';
+import type { Source } from '../../registry/change-log.js';
+import type { LiveRecord } from '../../registry/record.js';
+import type { RegistryView } from '../../registry/registry-view.js';
+import type { Registry } from '../../registry/registry.js';
+import { operatorStatus } from '../../registry/status-rules.js';
+import type { Candidate } from '../model/listing.js';
+
+export const BRIDGE: Source = { origin: 'local', actor: 'the Kubernetes bridge' };
+
+/** One write that brings the registry into line with Kubernetes. Without a candidate, it removes the instance. */
+export interface Write {
+  readonly serviceKey: string;
+  readonly id: string;
+  readonly candidate?: Candidate;
+}
+
+/**
+ * Writes bridged instances to the registry. Each gets a `sid`, a field that Eureka carries but no longer uses, of the
+ * form `<cluster tag>-<digest>`. The digest says which state of Kubernetes the record was made from, so a node can tell
+ * that a record is up to date even if an operator has edited its metadata since.
+ */
+export class InstanceWriter {
+  /** The number of writes that this node has made. */
+  count: number = 0;
+
+  constructor(
+    private readonly registry: Registry,
+    private readonly view: RegistryView,
+    private readonly clock: Clock,
+    private readonly clusterTag: string,
+  ) {}
+
+  isUpToDate({ instance }: LiveRecord, candidate: Candidate): boolean {
+    return instance.status === statusOf(candidate) && instance.sid?.endsWith(`-${candidate.digest}`) === true;
+  }
+
+  /** Returns true if the record was written by a node that reaches the same API server in the same way as this one. */
+  isFromThisCluster({ instance }: LiveRecord): boolean {
+    return instance.sid?.startsWith(`${this.clusterTag}-`) === true;
+  }
+
+  /** Throws `RegistryFullError` if the registry has no room. */
+  apply(app: string, { id, candidate }: Write): void {
+    // The record of a removed instance keeps its override, so a drain is still there if the endpoint comes back.
+    if (candidate) this.register(candidate);
+    else this.registry.cancelKeepingOverride(app, id, BRIDGE);
+    this.count++;
+  }
+
+  private register(candidate: Candidate): void {
+    const { instance, digest } = candidate;
+    const { app, id } = instance;
+    const previous = (this.view.get(app, id) ?? this.view.tombstone(app, id))?.record;
+    this.registry.registerBridged(
+      {
+        ...instance,
+        sid: `${this.clusterTag}-${digest}`,
+        status: statusOf(candidate),
+        overriddenStatus: operatorStatus(previous) ?? 'UNKNOWN',
+        // The registry would ignore a registration that looks older than one from a node whose clock is ahead.
+        lastDirtyAt: Math.max(this.clock.wallMs(), (previous?.instance?.lastDirtyAt ?? 0) + 1),
+      },
+      BRIDGE,
+    );
+  }
+}
+
+function statusOf({ isReady }: Candidate): 'UP' | 'DOWN' {
+  return isReady ? 'UP' : 'DOWN';
+}
