@@ -17,6 +17,9 @@ export interface Plan {
   readonly isIncomplete: boolean;
 }
 
+/** The instances that a Service should have, by id. A candidate builds its instance only when that is read. */
+type Wanted = Map<string, { readonly instance: Instance }>;
+
 /** Compares the bridged instances of an application with what its Services ask for. It writes nothing. */
 export class Planner {
   /** The Services that this node has seen go, and that may still have instances. */
@@ -42,7 +45,7 @@ export class Planner {
       const wanted = this.wantedOf(app, owner, known, taken, additions);
       for (const id of this.listed.of(app).get(serviceKey) ?? [])
         if (!wanted.has(id)) removals.push({ serviceKey, id });
-      if (known !== services.at(-1)) for (const instance of wanted.values()) taken.add(instance);
+      if (known !== services.at(-1)) for (const { instance } of wanted.values()) taken.add(instance);
     }
 
     let isIncomplete = false;
@@ -62,7 +65,7 @@ export class Planner {
     { service, listing, readAt }: KnownService,
     taken: TakenAddresses,
     additions: Write[],
-  ): Map<string, Instance> {
+  ): Wanted {
     if (readAt === undefined) return this.listedWhere(app, service.key, () => true);
     const ownerOfName = listing.app === app ? owner : listing.app && this.catalogue.ownerOf(listing.app);
     const ownsName = ownerOfName === service.namespace;
@@ -73,25 +76,21 @@ export class Planner {
     if (!ownsName || listing.problem !== undefined)
       return this.listedWhere(app, service.key, (id) => listing.isServing(id));
 
-    const wanted = new Map<string, Instance>();
+    const wanted: Wanted = new Map();
     for (const [id, candidate] of listing.candidates) {
       const record = this.view.get(app, id)?.record;
       const isDrained = operatorStatus(record) !== undefined;
       if (!(candidate.isReady || isDrained) || taken.hides(candidate)) continue;
-      wanted.set(id, candidate.instance);
+      wanted.set(id, candidate);
       if (!record || !this.writer.isUpToDate(record, candidate))
         additions.push({ serviceKey: service.key, id, candidate });
     }
     return wanted;
   }
 
-  private listedWhere(
-    app: string,
-    serviceKey: string,
-    keeps: (id: string) => boolean,
-  ): Map<string, Instance> {
+  private listedWhere(app: string, serviceKey: string, keeps: (id: string) => boolean): Wanted {
     const ids = [...(this.listed.of(app).get(serviceKey) ?? [])].filter(keeps);
-    return new Map(ids.map((id) => [id, this.recordOf(app, id).instance]));
+    return new Map(ids.map((id) => [id, this.recordOf(app, id)]));
   }
 
   /**

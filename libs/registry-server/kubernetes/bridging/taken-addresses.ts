@@ -22,12 +22,11 @@ export class TakenAddresses {
    * A pod has its address to itself, so a registration from that address is the pod's own, whichever port it names.
    * Any other address may be shared, and must match in its port too.
    */
-  hides({ instance, addresses, ports }: Candidate): boolean {
-    if (this.bridged.size > 0 && this.bridged.has(placeOf(instance))) return true;
-    const isPod = POD_KEY in instance.metadata;
-    return addresses.some((address) =>
-      this.registered.get(address)?.some((port) => isPod || ports.includes(port)),
-    );
+  hides(candidate: Candidate): boolean {
+    if (this.bridged.size > 0 && this.bridged.has(placeOf(candidate.instance))) return true;
+    const isOwn = (port: number): boolean =>
+      candidate.ports.includes(port) || POD_KEY in candidate.instance.metadata;
+    return candidate.addresses.some((address) => this.registered.get(address)?.some(isOwn));
   }
 }
 
