@@ -76,6 +76,9 @@ function candidatesAt(
       digest: digestOf(instance),
       addresses: [host],
       ports: [template.port],
+      host,
+      port: template.port,
+      isPod: false,
     });
   }
   return candidates;

@@ -165,6 +165,8 @@ describe('the pods of a Service', () => {
     for (const order of [slices, slices.toReversed()]) {
       const state = stateOf({ ipFamilies }, order);
       expect(urisOf(state)).toEqual([uri]);
+      const { instance, host, port: number, isPod } = candidatesOf(state)[0]!;
+      expect([host, number, isPod]).toEqual([instance.hostName, 8080, true]);
       expect(candidatesOf(state)[0]!.addresses.toSorted()).toEqual(['192.0.2.1', '2001:db8::1']);
     }
   });

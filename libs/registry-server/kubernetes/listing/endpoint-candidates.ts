@@ -59,6 +59,18 @@ class EndpointCandidate implements Candidate {
   get ports(): readonly number[] {
     return this.facts.ports;
   }
+
+  get host(): string {
+    return this.endpoint.address;
+  }
+
+  get port(): number {
+    return this.facts.template.port;
+  }
+
+  get isPod(): boolean {
+    return this.endpoint.podName !== undefined;
+  }
 }
 
 /** An endpoint that is in several slices, as a pod with two IP families is. The best of its copies is listed. */
@@ -93,6 +105,18 @@ class RepeatedCandidate implements Candidate {
 
   get ports(): readonly number[] {
     return [...new Set([this.best, ...this.ofSamePod()].flatMap(({ ports }) => ports))];
+  }
+
+  get host(): string {
+    return this.best.host;
+  }
+
+  get port(): number {
+    return this.best.port;
+  }
+
+  get isPod(): boolean {
+    return this.best.isPod;
   }
 
   /** Leaves out the copies of an earlier pod of the same name, whose address another pod may have by now. */
