@@ -3,6 +3,7 @@ export * from './authority.js';
 export * from './backoff.js';
 export * from './clock.js';
 export * from './deadline.js';
+export * from './gate.js';
 export { importing } from './internals/nest.js';
 export * from './internals/open-telemetry.js';
 export * from './log.js';

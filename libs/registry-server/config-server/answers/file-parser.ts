@@ -1,7 +1,6 @@
-import { messageOf } from '#common';
+import { Gate, messageOf } from '#common';
 import { SourceUnavailableError } from '../sources/config-errors.js';
 import type { SourceFile } from '../sources/config-source.js';
-import { Gate } from '../sources/gate.js';
 import { BoundedCache } from '../sources/bounded-cache.js';
 import type { Decryption } from './files/decryption.js';
 import { type Extension, type ParsedFile, parseFile } from './files/parsed-file.js';

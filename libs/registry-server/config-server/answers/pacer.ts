@@ -1,6 +1,5 @@
-import { type Clock, Slicer, type Steps } from '#common';
+import { type Clock, Gate, Slicer, type Steps } from '#common';
 import { SourceUnavailableError } from '../sources/config-errors.js';
-import { Gate } from '../sources/gate.js';
 
 const MS_PER_TURN = 4;
 const LARGE_JOBS_AT_ONCE = 2;

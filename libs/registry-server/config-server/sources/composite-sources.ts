@@ -1,10 +1,9 @@
-import { type Clock, type Log, Slicer } from '#common';
+import { type Clock, Gate, type Log, Slicer } from '#common';
 import type { ConfigQuery } from '#protocol';
 import { Feed, type Subscribable } from '../../registry/change-log.js';
 import { NothingToServeError, NotInSourceError } from './config-errors.js';
 import type { ConfigSources, Freshness, SourceView } from './config-source.js';
 import { FolderSource } from './folder-source.js';
-import { Gate } from './gate.js';
 import { removeAbandonedFolders } from './git-folders.js';
 import { GitSource } from './git-source.js';
 import { cloneWarnings } from './local-clones.js';

@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto';
 import { constants, type Stats } from 'node:fs';
 import { lstat, open, readdir, readlink, realpath } from 'node:fs/promises';
 import { dirname, isAbsolute, join, relative, sep } from 'node:path';
+import type { Gate } from '#common';
 import {
   type FileNode,
   type FolderNode,
@@ -13,7 +14,6 @@ import {
   TOO_LARGE,
   type TreeNode,
 } from './file-tree.js';
-import type { Gate } from './gate.js';
 
 const MAX_ENTRIES = 50_000;
 const MAX_BYTES = 256 * 2 ** 20;

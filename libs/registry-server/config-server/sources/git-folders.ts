@@ -2,10 +2,9 @@ import { createHash } from 'node:crypto';
 import { lstat, mkdir, mkdtemp, readdir, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
-import type { Log } from '#common';
+import { Gate, type Log } from '#common';
 import { FolderLock, RefusedFolderError } from '../../storage/folder-lock.js';
 import { codeOf } from './folder-reader.js';
-import { Gate } from './gate.js';
 import { GitError } from './git-program.js';
 import type { RepositoryPlan } from './source-plan.js';
 

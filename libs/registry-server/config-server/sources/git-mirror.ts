@@ -1,11 +1,10 @@
 import { setMaxListeners } from 'node:events';
 import { access, rename, rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import type { Steps } from '#common';
+import type { Gate, Steps } from '#common';
 import { localEnvironment, remoteEnvironment } from './git-access.js';
 import { GitFolders } from './git-folders.js';
 import { GitError, type GitRun, runGit } from './git-program.js';
-import type { Gate } from './gate.js';
 import type { RepositoryPlan } from './source-plan.js';
 import type { SourceContext } from './source.js';
 

@@ -1,6 +1,5 @@
-import type { Clock, Log, Slicer } from '#common';
+import type { Clock, Gate, Log, Slicer } from '#common';
 import type { ConfigSources, SourceFile } from './config-source.js';
-import type { Gate } from './gate.js';
 
 /** One entry of a composite, or the only source. It is given only queries that `checkQuery` has accepted. */
 export type Source = Omit<ConfigSources, 'changes'>;
