@@ -8,6 +8,7 @@ import { ANSWER_KEYS } from './config-server/answers/answer-settings.js';
 import { ConfigServerSettings } from './config-server/config-server-settings.js';
 import { SERVER_PREFIX } from './config-server/sources/source-plan.js';
 import { SOURCE_KEYS } from './config-server/sources/source-settings.js';
+import { idleKubernetesWarnings } from './kubernetes/kubernetes-settings.js';
 import { SERVER_KEYS, STANDALONE_KEYS } from './server-keys.js';
 import type { RegistryServerOptions } from './server-options.js';
 import type { Deployment } from './settings/settings.module.js';
@@ -76,7 +77,8 @@ async function load(
     { ...reading, isOwnRegistry, ownSources },
   );
   checkProtections(result.configuration, standalone);
-  return checkServedLogin(result);
+  const configuration = checkServedLogin(result);
+  return idleKubernetesWarnings(configuration).reduce((all, line) => all.withWarning(line), configuration);
 }
 
 /**

@@ -1,4 +1,4 @@
-import { type Configuration, Key, Settings } from '#config';
+import { type Configuration, Key, Settings, toBoolean } from '#config';
 
 /** The value of `namespaces` that chooses every namespace. */
 export const ALL_NAMESPACES = '*';
@@ -53,12 +53,12 @@ export class KubernetesSettings {
   caFile: string | undefined = undefined;
 }
 
-/** Returns a warning if the bridge has settings although it is switched off. It throws if a setting is invalid. */
+/** Returns a warning if the bridge has settings although it is switched off. */
 export function idleKubernetesWarnings(configuration: Configuration): string[] {
   const keys = ['namespaces', 'api-url', 'token-file', 'ca-file']
     .map((name) => `muster.kubernetes.${name}`)
     .filter((key) => configuration.hasValue(key));
-  if (keys.length === 0 || configuration.bind(KubernetesSettings).enabled) return [];
+  if (keys.length === 0 || toBoolean(configuration.get('muster.kubernetes.enabled') ?? '')) return [];
   return [
     `${keys.join(', ')} ${keys.length > 1 ? 'have' : 'has'} no effect, because muster.kubernetes.enabled is not true.`,
   ];

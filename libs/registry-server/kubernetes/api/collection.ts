@@ -1,0 +1,67 @@
+import { ALL_NAMESPACES } from '../kubernetes-settings.js';
+import type { Labels } from '../model/objects.js';
+
+export interface Resource {
+  /** The name in URLs and in a role's rules. */
+  readonly plural: string;
+  readonly kind: string;
+  readonly root: string;
+  /** Whether the server is asked to leave out everything but each object's metadata. */
+  readonly isMetadataOnly: boolean;
+}
+
+export const SERVICES: Resource = {
+  plural: 'services',
+  kind: 'Service',
+  root: '/api/v1',
+  isMetadataOnly: false,
+};
+export const PODS: Resource = { plural: 'pods', kind: 'Pod', root: '/api/v1', isMetadataOnly: true };
+export const SLICES: Resource = {
+  plural: 'endpointslices',
+  kind: 'EndpointSlice',
+  root: '/apis/discovery.k8s.io/v1',
+  isMetadataOnly: false,
+};
+
+const METADATA_KIND = 'PartialObjectMetadata';
+
+export type Verb = 'list' | 'watch';
+export type Query = Readonly<Record<string, string>>;
+
+/** The objects of one resource that have certain labels, in one namespace or in all. */
+export class Collection {
+  constructor(
+    readonly resource: Resource,
+    readonly namespace: string,
+    private readonly labels: Labels,
+  ) {}
+
+  /** Words for a message, such as `pods in the namespace shop`. */
+  get description(): string {
+    const where = this.namespace === ALL_NAMESPACES ? 'all namespaces' : `the namespace ${this.namespace}`;
+    return `${this.resource.plural} in ${where}`;
+  }
+
+  path(query: Query): string {
+    const scope = this.namespace === ALL_NAMESPACES ? '' : `/namespaces/${this.namespace}`;
+    const labelSelector = Object.entries(this.labels)
+      .map(([key, value]) => `${key}=${value}`)
+      .join(',');
+    const search = new URLSearchParams({ labelSelector, ...query }).toString();
+    return `${this.resource.root}${scope}/${this.resource.plural}?${search}`;
+  }
+
+  /** The `Accept` header. A server that cannot send metadata alone falls back to whole objects. */
+  accept(verb: Verb): string {
+    if (!this.resource.isMetadataOnly) return 'application/json';
+    return `application/json;as=${METADATA_KIND}${verb === 'list' ? 'List' : ''};g=meta.k8s.io;v=v1,application/json`;
+  }
+
+  /** Whether `kind` is that of this collection's lists, or of the objects in its watches. */
+  hasKind(verb: Verb, kind: unknown): boolean {
+    const suffix = verb === 'list' ? 'List' : '';
+    const { resource } = this;
+    return kind === resource.kind + suffix || (resource.isMetadataOnly && kind === METADATA_KIND + suffix);
+  }
+}
