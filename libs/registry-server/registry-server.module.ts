@@ -17,6 +17,7 @@ import { DashboardModule } from './dashboard/dashboard.module.js';
 import { DnsModule } from './dns/dns.module.js';
 import { EventsModule } from './events/events.module.js';
 import { RegistryEvents } from './events/registry-events.js';
+import { KubernetesModule } from './kubernetes/kubernetes.module.js';
 import { MonitoringModule } from './monitoring/monitoring.module.js';
 import { PlatformModule } from './platform/platform.module.js';
 import { ProbesModule } from './probes/probes.module.js';
@@ -43,6 +44,7 @@ const OPTIONS = Symbol('RegistryServerOptions');
     DashboardModule,
     DnsModule,
     ProbesModule,
+    KubernetesModule,
     ConfigServerModule,
     EventsModule,
   ],
