@@ -4,12 +4,6 @@
 import { createHash } from 'node:crypto';
 import { BRIDGED_ID } from '#protocol';
 
-/** The Kubernetes Service from which a bridged instance comes. */
-export interface BridgedOrigin {
-  readonly serviceKey: string;
-  readonly namespace: string;
-}
-
 /**
  * Returns the text with which the id of each of a Service's instances ends. It is made from the Service's UID, so two
  * Kubernetes clusters that have a Service of the same name do not give their instances the same ids.
@@ -27,10 +21,9 @@ export function isBridged(id: string): boolean {
   return BRIDGED_ID.test(id);
 }
 
-/** Returns the Service from which an instance comes, or `undefined` if the instance has registered itself. */
-export function bridgedOrigin(id: string): BridgedOrigin | undefined {
-  const match = BRIDGED_ID.exec(id);
-  return match ? { serviceKey: match[1]!, namespace: match[2]! } : undefined;
+/** Returns the key of the Service from which an instance comes, or `undefined` if the instance has registered itself. */
+export function serviceKeyIn(id: string): string | undefined {
+  return BRIDGED_ID.exec(id)?.[1];
 }
 
 export function namespaceOf(serviceKey: string): string {

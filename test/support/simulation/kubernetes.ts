@@ -93,7 +93,9 @@ export class SimulatedBridge implements ServiceSource {
     readonly clusterTag = kubernetes.tag,
   ) {
     const { core, clock } = node;
-    const keep = (line: string) => void this.logs.push(line);
+    const keep = (line: string) => {
+      this.logs.push(line);
+    };
     this.later = (ms, work) => timeline.after(ms, () => node.run(core, work));
     this.bridge = new Bridge({
       source: this,

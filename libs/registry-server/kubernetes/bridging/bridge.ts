@@ -1,6 +1,6 @@
 import type { Clock, Log } from '#common';
 import { withoutLane } from '#protocol';
-import { bridgedOrigin, namespaceOf } from '../../registry/bridged-id.js';
+import { namespaceOf, serviceKeyIn } from '../../registry/bridged-id.js';
 import { type Change, Feed } from '../../registry/change-log.js';
 import type { NodeContacts } from '../../registry/node-contacts.js';
 import { compareVersions } from '../../registry/record.js';
@@ -115,7 +115,7 @@ export class Bridge {
 
   private follow({ cause, origin, actor, record, previous, before, after }: Change): void {
     if (cause === 'split' || (origin === 'local' && actor === BRIDGE.actor)) return;
-    const serviceKey = bridgedOrigin(record.id)?.serviceKey;
+    const serviceKey = serviceKeyIn(record.id);
     const app = withoutLane(record.app);
     if (serviceKey === undefined) {
       if (!this.catalogue.isClaimed(app) || (before && after && isAtSameAddress(before, after))) return;

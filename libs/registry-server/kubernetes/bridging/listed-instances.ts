@@ -1,5 +1,5 @@
 import { type Instance, type InstanceName, isInLane, withoutLane } from '#protocol';
-import { bridgedOrigin, isBridged } from '../../registry/bridged-id.js';
+import { isBridged, serviceKeyIn } from '../../registry/bridged-id.js';
 import type { Change } from '../../registry/change-log.js';
 import type { RegistryView } from '../../registry/registry-view.js';
 import { SetMap } from './set-map.js';
@@ -46,7 +46,7 @@ export class ListedInstances {
 
   private follow({ record: { app, id }, before, after }: Change): void {
     if (!before === !after) return;
-    const serviceKey = bridgedOrigin(id)?.serviceKey;
+    const serviceKey = serviceKeyIn(id);
     if (serviceKey !== undefined) {
       if (after) this.add(app, serviceKey, id);
       else this.delete(app, serviceKey, id);

@@ -1,4 +1,3 @@
-import type { Instance } from '#protocol';
 import { namespaceOf } from '../../registry/bridged-id.js';
 import type { LiveRecord } from '../../registry/record.js';
 import type { RegistryView } from '../../registry/registry-view.js';
@@ -7,7 +6,7 @@ import type { ServiceSource } from '../model/service-source.js';
 import type { Catalogue, KnownService } from './catalogue.js';
 import type { InstanceWriter, Write } from './instance-writer.js';
 import type { ListedInstances } from './listed-instances.js';
-import { TakenAddresses } from './taken-addresses.js';
+import { type Place, placeOf, TakenAddresses } from './taken-addresses.js';
 
 /** How the registry differs from Kubernetes in one application. */
 export interface Plan {
@@ -17,8 +16,8 @@ export interface Plan {
   readonly isIncomplete: boolean;
 }
 
-/** The instances that a Service should have, by id. A candidate builds its instance only when that is read. */
-type Wanted = Map<string, { readonly instance: Instance }>;
+/** The instances that a Service should have, by id. */
+type Wanted = Map<string, Place>;
 
 /** Compares the bridged instances of an application with what its Services ask for. It writes nothing. */
 export class Planner {
@@ -45,7 +44,7 @@ export class Planner {
       const wanted = this.wantedOf(app, owner, known, taken, additions);
       for (const id of this.listed.of(app).get(serviceKey) ?? [])
         if (!wanted.has(id)) removals.push({ serviceKey, id });
-      if (known !== services.at(-1)) for (const { instance } of wanted.values()) taken.add(instance);
+      if (known !== services.at(-1)) for (const place of wanted.values()) taken.add(place);
     }
 
     let isIncomplete = false;
@@ -90,7 +89,7 @@ export class Planner {
 
   private listedWhere(app: string, serviceKey: string, keeps: (id: string) => boolean): Wanted {
     const ids = [...(this.listed.of(app).get(serviceKey) ?? [])].filter(keeps);
-    return new Map(ids.map((id) => [id, this.recordOf(app, id)]));
+    return new Map(ids.map((id) => [id, placeOf(this.recordOf(app, id).instance)]));
   }
 
   /**

@@ -50,7 +50,9 @@ export class WriteTurns {
 
   noteNoDifference(serviceKey: string): void {
     const turn = this.turns.get(serviceKey);
-    if (turn) turn.differsSince = turn.freeSince = undefined;
+    if (!turn) return;
+    turn.differsSince = undefined;
+    turn.freeSince = undefined;
   }
 
   /**

@@ -1,8 +1,5 @@
 import type { Instance } from '#protocol';
 
-/** The metadata key that names an instance's pod. */
-export const POD_KEY = 'k8s.pod';
-
 /** One endpoint of a Service, or one address that stands for all of them, as it would be listed. */
 export interface Candidate {
   /** Whether it should get calls. One that should not is listed only to keep an operator's drain. */
