@@ -1,11 +1,11 @@
-// Checks the Dockerfile, the Kubernetes manifests and the systemd unit, as far as that is possible without a
-// container engine, a cluster or a running systemd.
+// Checks the Dockerfile and the systemd unit, as far as that is possible without a container engine or a running
+// systemd.
 import { cpSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
 import { afterAll, expect, it, jest } from '@jest/globals';
 import { registration } from '../support/instances.js';
 import { freePort, Program } from '../support/processes.js';
-import { build, execute } from './support/builds.mjs';
+import { execute } from './support/builds.mjs';
 import { cleanUp, temporaryFolder } from './support/folders.js';
 import { printed, START_MS } from './support/java.js';
 
@@ -22,26 +22,6 @@ async function checked(name, content, command, ...args) {
   const checker = new Program(command, [...args, file]);
   return [await checker.exited, checker.output];
 }
-
-it("the Kubernetes manifests fit the API's schema", async () => {
-  const folder = await build('kubernetes-schema', async (draft) => {
-    await execute('python3', ['-m', 'venv', 'venv'], draft);
-    await execute(join(draft, 'venv/bin/python'), ['-m', 'pip', 'install', '-r', 'requirements.txt'], draft);
-  });
-  const check = (text) =>
-    checked(
-      'registry.yaml',
-      text,
-      join(folder, 'venv/bin/python'),
-      join(folder, 'venv/bin/kubernetes-validate'),
-      '--strict',
-    );
-  expect(await check(blockOf('yaml'))).toEqual([
-    0,
-    expect.stringMatching(/passed.*service[^]*passed.*statefulset/i),
-  ]);
-  expect((await check(blockOf('yaml').replace('readinessProbe', 'readyProbe')))[0]).toBe(1);
-});
 
 it('systemd finds nothing wrong with the unit', async () => {
   const unit = blockOf('ini').replace('/usr/local/bin/muster', process.execPath);

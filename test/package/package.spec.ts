@@ -139,6 +139,7 @@ describe('the package', () => {
   it('holds no test, source or demo', () => {
     const files = readdirSync(join(nest12, 'node_modules', name), { recursive: true, encoding: 'utf8' });
     expect(files).toContain('dist/libs/index.js');
+    expect(files).toContain('deploy/helm/muster/templates/_pod.tpl');
     expect(files.filter((file) => /^(?!node_modules).*(\.spec\.|(?<!\.d)\.ts$|demo)/.test(file))).toEqual([]);
   });
 });

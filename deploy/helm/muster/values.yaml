@@ -55,7 +55,7 @@ redis:
 
 # A volume for each peer. Kubernetes does not let an upgrade change these values.
 persistence:
-  enabled: true
+  # Peers have volumes unless you set `enabled: false` here. Nodes on Redis never have them.
   # Empty is the cluster's default class, and "-" is no class.
   storageClass: ''
   size: 1Gi

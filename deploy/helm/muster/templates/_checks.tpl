@@ -31,8 +31,8 @@ to do instead.
   (list (not $v.redis.existingSecret) "without redis.existingSecret" (dict "redis.urlKey" "" "redis.passwordKey" ""))
   (list (not (or $v.redis.urlKey $v.redis.passwordKey)) "without redis.urlKey or redis.passwordKey" (dict "redis.existingSecret" ""))
   (list $v.redis.urlKey "while redis.urlKey is set" (dict "redis.url" ""))
-  (list $v.redis.enabled "while redis.enabled is true" (dict "extraPeers" "" "persistence.storageClass" "" "persistence.size" "1Gi"))
-  (list (not $v.persistence.enabled) "while persistence.enabled is false" (dict "persistence.storageClass" "" "persistence.size" "1Gi"))
+  (list $v.redis.enabled "while redis.enabled is true" (dict "extraPeers" "" "persistence.enabled" "" "persistence.storageClass" "" "persistence.size" "1Gi"))
+  (list (not (include "muster.persistent" .)) "while persistence.enabled is false" (dict "persistence.storageClass" "" "persistence.size" "1Gi"))
   (list (not $v.kubernetes.enabled) "while kubernetes.enabled is false" (dict "kubernetes.namespaces" ""))
   (list (not $v.serviceAccount.create) "while serviceAccount.create is false" (dict "serviceAccount.annotations" ""))
   (list (not $v.ingress.enabled) "while ingress.enabled is false" (dict "ingress.host" "" "ingress.className" "" "ingress.annotations" "" "ingress.tlsSecret" ""))
@@ -50,6 +50,7 @@ to do instead.
 
 {{- $namespaces := $v.kubernetes.namespaces | default list -}}
 {{- range list
+  (list (eq (toString $v.enabled) "false") "enabled=false works only through a parent chart, whose dependency on this chart names it as its condition.")
   (list (and $v.tls.enabled (not $v.tls.existingSecret)) "tls.enabled needs tls.existingSecret, the name of a Secret with tls.crt and tls.key.")
   (list (and $v.tls.requireClientCertificate (not $v.tls.caKey)) "tls.requireClientCertificate needs tls.caKey, which says whose certificates to accept.")
   (list (and $v.redis.enabled (not (or $v.redis.url $v.redis.urlKey))) "redis.enabled needs redis.url, or redis.existingSecret with redis.urlKey.")

@@ -13,7 +13,7 @@
 {{- .Values.nodeOptions -}}
 {{- end -}}
 
-{{/* The variables that hold no secret, as a map. _checks.tpl keeps `config` and `extraEnv` from setting the same keys. */}}
+{{/* The variables that hold no secret, as a map. _settings.tpl keeps `config` and `extraEnv` from setting the same keys. */}}
 {{- define "muster.settings" -}}
 {{- $values := .Values -}}
 SERVER_PORT: "8761"

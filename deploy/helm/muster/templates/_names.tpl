@@ -69,6 +69,11 @@ labels:
 {{- join "," $urls -}}
 {{- end -}}
 
+{{/* Gives "true" if each node has a persistent volume, and otherwise nothing. */}}
+{{- define "muster.persistent" -}}
+{{- if and (not .Values.redis.enabled) (ne (toString .Values.persistence.enabled) "false") }}true{{ end -}}
+{{- end -}}
+
 {{- define "muster.bridgedNamespaces" -}}
 {{- .Values.kubernetes.namespaces | default (list .Release.Namespace) | join "," -}}
 {{- end -}}

@@ -117,7 +117,7 @@ spec:
         {{- toYaml . | nindent 8 }}
         {{- end }}
   volumes:
-    {{- if or $values.redis.enabled (not $values.persistence.enabled) }}
+    {{- if not (include "muster.persistent" .) }}
     - name: state
       emptyDir: {}
     {{- end }}

@@ -32,7 +32,10 @@ all. A checksum would do that too, but would let anybody who may read pods test 
 {{/* Takes the root context, a variable's name, a Secret's name and a key, and gives an entry of `env`. */}}
 {{- define "muster.secretEnv" -}}
 {{- $name := index . 2 -}}
+{{- /* A given password is about to replace what the chart's own Secret holds. */ -}}
+{{- if not (and (first .).Values.auth.password (eq $name (include "muster.loginSecret" (first .)))) -}}
 {{- include "muster.checkPassword" (list (printf "The value of %s in the Secret %s" (last .) $name) (include "muster.stored" (list (first .) $name (last .)))) -}}
+{{- end -}}
 - name: {{ index . 1 }}
   valueFrom:
     secretKeyRef:

@@ -24,7 +24,7 @@ spec:
   serviceName: {{ include "muster.fullname" . }}-peers
   {{- /* After an outage of all nodes, each must be able to start while the others are not ready. */}}
   podManagementPolicy: Parallel
-  {{- if .Values.persistence.enabled }}
+  {{- if include "muster.persistent" . }}
   volumeClaimTemplates:
     - apiVersion: v1
       kind: PersistentVolumeClaim

@@ -1,0 +1,150 @@
+// Checks what the chart renders and refuses, which needs Helm but no cluster.
+import { randomUUID } from 'node:crypto';
+import { cpSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { afterAll, describe, expect, it, jest } from '@jest/globals';
+import { parseAllDocuments } from 'yaml';
+import { CHART } from './support/chart.js';
+import { runTool } from './support/tools.js';
+
+jest.setTimeout(60_000);
+const home = mkdtempSync(join(tmpdir(), 'muster-chart-'));
+afterAll(() => rmSync(home, { recursive: true }));
+
+function helm(args: string[], values: object) {
+  const file = join(home, `${randomUUID()}.yaml`);
+  writeFileSync(file, JSON.stringify(values));
+  return runTool('helm', [...args, '-f', file], home);
+}
+
+const image = { repository: 'muster' };
+
+async function render(values: object, release = 'muster', chart = CHART): Promise<any[]> {
+  const { stdout } = await helm(['template', release, chart, '-n', 'registry'], { image, ...values });
+  return parseAllDocuments(stdout).map((document) => document.toJS());
+}
+
+const workloadOf = (objects: any[]) => objects.find(({ apiVersion }) => apiVersion === 'apps/v1');
+const podOf = (objects: any[]) => workloadOf(objects).spec.template.spec;
+const variablesOf = (objects: any[]) =>
+  Object.fromEntries(podOf(objects).containers[0].env.map(({ name, value }) => [name, value]));
+const redis = { enabled: true, url: 'redis://redis:6379' };
+const tls = { enabled: true, existingSecret: 'tls' };
+const variable = (name: string, value = 'x') => ({ extraEnv: [{ name, value }] });
+
+it.each([
+  {},
+  { redis, replicas: null, auth: { enabled: false } },
+  {
+    tls,
+    dns: { enabled: true },
+    kubernetes: { enabled: true },
+    ingress: { enabled: true, host: 'registry.example' },
+    metrics: { annotations: true, podMonitor: { enabled: true } },
+  },
+])('passes the strict linter with %j', async (values) => {
+  const { stdout, stderr } = await helm(['lint', '--strict', CHART], { image, ...values });
+  expect(stdout + stderr).not.toMatch(/WARN|ERROR|Fail/);
+});
+
+describe('refuses', () => {
+  it.each<[object, string]>([
+    [{ image: {} }, 'image.repository is required'],
+    [{ image: { repository: 'muster:1' } }, 'repository'],
+    [{ replicaCount: 3 }, 'replicaCount'],
+    [{ auth: { enabeld: false } }, 'enabeld'],
+    [{ auth: { enabled: 'false' } }, 'boolean'],
+    [{ auth: { enabled: null } }, 'enabled'],
+    [{ auth: { password: 123456 } }, 'string'],
+    [{ auth: { password: 'x', existingSecret: 'login' } }, 'auth.password has no effect'],
+    [{ auth: { enabled: false, password: 'x' } }, 'auth.password has no effect'],
+    [{ auth: { enabled: false, anonymousRoles: ['read'] } }, 'auth.anonymousRoles has no effect'],
+    [{ tls: { enabled: true } }, 'needs tls.existingSecret'],
+    [{ tls: { existingSecret: 'tls' } }, 'while tls.enabled is false'],
+    [{ redis: { enabled: true } }, 'needs redis.url'],
+    [{ redis: { enabled: true, url: 'redis://:secret@redis' } }, 'must hold no login'],
+    [{ redis, persistence: { enabled: true } }, 'persistence.enabled has no effect'],
+    [{ persistence: { enabled: false, size: '5Gi' } }, 'persistence.size has no effect'],
+    [{ replicas: null }, 'only on Redis'],
+    [{ kubernetes: { namespaces: ['shop'] } }, 'while kubernetes.enabled is false'],
+    [{ kubernetes: { enabled: true, namespaces: ['*', 'shop'] } }, '* alone'],
+    [{ service: { nodePort: 30000 } }, 'service.nodePort has no effect'],
+    [{ dns: { service: { clusterIP: '198.51.100.10' } } }, 'while dns.enabled is false'],
+    [{ podDisruptionBudget: { maxUnavailable: 0 } }, 'maxUnavailable'],
+    [{ resources: { limits: { memory: '256Mi' } } }, 'at least 320Mi'],
+    [{ podLabels: { 'app.kubernetes.io/name': 'other' } }, 'finds its pods by it'],
+    [{ enabled: false }, 'only through a parent chart'],
+    [{ config: { spring: { 'security.user': { password: '' } } } }, 'values under auth'],
+    [{ config: { muster: { security: { anonymousRoles: ['operate'] } } } }, 'values under auth'],
+    [{ config: { 'eureka.client': { serviceUrl: { defaultZone: 'http://other' } } } }, 'extraPeers'],
+    [{ config: { server: { port: 8080 } } }, 'config cannot set server.port'],
+    [{ tls, config: { 'eureka.client.tls.trust-store': '/mnt/ca' } }, 'values under tls'],
+    [{ config: { 'spring.cloud.config.server.git.password': 'x' } }, 'has a secret in'],
+    [{ config: { 'spring.cloud.config.server.git.uri': 'https://a:b@git.example' } }, 'has a secret in'],
+    [variable('SPRING_SECURITY_USER_PASSWORD', ''), 'values under auth'],
+    [variable('SPRING_APPLICATION_JSON'), 'Put the settings in config'],
+    [variable('JAVA_TOOL_OPTIONS'), 'Put the settings in config'],
+    [variable('NODE_OPTIONS'), 'Use nodeOptions'],
+    [variable('ENCRYPT_KEY'), 'has a secret in'],
+    [{ extraVolumeMounts: [{ name: 'tmp', mountPath: '/etc/muster/config/' }] }, 'belongs to the chart'],
+    [{ extraVolumes: [{ name: 'files', emptyDir: {} }] }, 'no entry of extraVolumeMounts'],
+  ])('%j', (values, message) => expect(render(values)).rejects.toThrow(message));
+
+  it.each(['s3cr3t${HOME}', '{cipher}s3cr3t', '{noop}s3cr3t', 'ENC(s3cr3t)', 's3cr3t\n'])(
+    'the password %j without showing it',
+    async (password) => {
+      const error = await render({ auth: { password } }).catch((thrown) => thrown);
+      expect(error.message).toContain('auth.password');
+      expect(error.message).not.toContain('s3cr3t');
+    },
+  );
+});
+
+it('renders the same objects for any password, apart from the Secret', async () => {
+  const objectsFor = async (password: string) =>
+    (await render({ auth: { password }, config: { a: 1 } })).filter(({ kind }) => kind !== 'Secret');
+  expect(await objectsFor('first')).toEqual(await objectsFor('second'));
+});
+
+it.each([
+  [{}, '--max-old-space-size=640'],
+  [{ resources: { limits: { memory: '1.5Gi' } } }, '--max-old-space-size=1024'],
+  [{ resources: { limits: { memory: '2G' } } }, '--max-old-space-size=1302'],
+  [{ resources: { limits: { memory: 2 ** 31 } } }, '--max-old-space-size=1408'],
+  [{ nodeOptions: '--trace-warnings' }, '--max-old-space-size=640 --trace-warnings'],
+  [{ resources: { limits: null } }, undefined],
+])('fits the heap to %j', async (values, options) => {
+  expect(variablesOf(await render(values)).NODE_OPTIONS).toBe(options);
+});
+
+it('lets config decide whether the nodes register themselves', async () => {
+  expect(variablesOf(await render({}))).toHaveProperty('EUREKA_CLIENT_REGISTERWITHEUREKA', 'false');
+  const config = { 'eureka.client': { 'register-with-eureka': true } };
+  expect(variablesOf(await render({ config }))).not.toHaveProperty('EUREKA_CLIENT_REGISTERWITHEUREKA');
+});
+
+it('gives a spread constraint the selector of the pods, and keeps them on different hosts beside a node affinity', async () => {
+  const constraint = { topologyKey: 'rack', maxSkew: 1, whenUnsatisfiable: 'DoNotSchedule' };
+  const objects = await render({ topologySpreadConstraints: [constraint], affinity: { nodeAffinity: {} } });
+  const labelSelector = workloadOf(objects).spec.selector;
+  expect(podOf(objects).topologySpreadConstraints).toEqual([{ ...constraint, labelSelector }]);
+  expect(Object.keys(podOf(objects).affinity)).toEqual(['nodeAffinity', 'podAntiAffinity']);
+});
+
+it('keeps two long release names apart', async () => {
+  const nameOf = async (end: string) => workloadOf(await render({}, 'a'.repeat(52) + end)).metadata.name;
+  expect(await nameOf('1')).not.toBe(await nameOf('2'));
+});
+
+it('works as a subchart, with global values and a condition', async () => {
+  const parent = join(home, 'parent');
+  cpSync(CHART, join(parent, 'charts/muster'), { recursive: true });
+  const dependencies = [{ name: 'muster', version: '*', condition: 'muster.enabled' }];
+  writeFileSync(
+    join(parent, 'Chart.yaml'),
+    JSON.stringify({ apiVersion: 'v2', name: 'shop', version: '1.0.0', dependencies }),
+  );
+  const objects = await render({ global: { team: 'a' }, muster: { enabled: true, image } }, 'shop', parent);
+  expect(workloadOf(objects).metadata.name).toBe('shop-muster');
+});
