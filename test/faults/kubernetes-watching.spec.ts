@@ -1,0 +1,395 @@
+import { rmSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { afterAll, afterEach, beforeEach, describe, expect, it } from '@jest/globals';
+import { WatchedServices } from '#registry-server/kubernetes/watching/watched-services';
+import { pemOf, selfSigned } from '../support/certificates.js';
+import { eventually } from '../support/eventually.js';
+import { answer, type ApiCall, type Resource, ScriptedApiServer } from '../support/scripted-api-server.js';
+import { ObservedSource } from '../support/service-source.js';
+
+const TOKEN = 'the-secret-token';
+const RECOVERED = 'Kubernetes is being followed again.';
+const identity = selfSigned('api-server');
+
+let server: ScriptedApiServer;
+let seen: ObservedSource;
+let tokenFile: string;
+
+const service = (name: string, namespace = 'shop', uid = name) => ({
+  metadata: { name, namespace, uid, labels: { 'muster/sync': 'true' } },
+  spec: { selector: { app: name } },
+});
+const pod = (name: string, more: object = {}) => ({
+  metadata: { name, namespace: 'shop', uid: name, labels: { app: 'orders' }, ...more },
+});
+const slice = (...pods: string[]) => ({
+  metadata: { name: 'orders-1', namespace: 'shop', labels: { 'kubernetes.io/service-name': 'orders' } },
+  addressType: 'IPv4',
+  endpoints: pods.map((name, at) => ({ addresses: [`192.0.2.${at + 1}`], targetRef: { kind: 'Pod', name } })),
+});
+const eventLine = (type: string, object: object) => `${JSON.stringify({ type, object })}\n`;
+const addServices = (count: number) => {
+  for (let n = 0; n < count; n++) server.put('services', service(`more-${n}`));
+};
+const watchOf = (resource: Resource) => server.watchesOf(resource)[0]!.response;
+const podNames = () => [...seen.state('orders').pods.keys()];
+
+/** Lets `handle` deal with the next request of a kind. */
+function nextCall(verb: ApiCall['verb'], resource: Resource, handle: (call: ApiCall) => unknown) {
+  server.script = (call) => {
+    if (call.verb !== verb || call.resource !== resource) return false;
+    server.script = () => false;
+    handle(call);
+    return true;
+  };
+}
+
+function follow({ namespaces = ['shop'], ca = identity.cert, prefix = '', maxServices = 100 } = {}) {
+  const caFile = identity.file('ca.pem', ca);
+  const access = { url: server.url + prefix, namespaces, tokenFile, caFile, clusterTag: '' };
+  seen = new ObservedSource((clock, log) => new WatchedServices(access, clock, log, maxServices));
+  return seen;
+}
+
+/** Moves the clock on in small steps until `check` passes. */
+const skipUntil = (check: () => void) =>
+  eventually(
+    () => {
+      seen.clock.skip(500);
+      check();
+    },
+    20_000,
+    50,
+  );
+
+beforeEach(async () => {
+  server = await new ScriptedApiServer(identity).start();
+  tokenFile = identity.file('token', `${TOKEN}\n`);
+  server.put('services', service('orders'));
+  server.put('pods', pod('a'));
+  server.put('endpointslices', slice('a'));
+});
+
+afterEach(async () => {
+  await seen.source.stop();
+  await eventually(() => expect(server.watches.size).toBe(0));
+  await server.stop();
+  expect(seen.lines.join()).not.toContain(TOKEN);
+});
+
+afterAll(() => identity.remove());
+
+describe('listing', () => {
+  it('applies all pages before it announces anything, below the path of the URL', async () => {
+    addServices(4);
+    server.pageSize = 2;
+    const sizes: number[] = [];
+    const { source } = follow({ prefix: '/k8s/clusters/c-1' });
+    source.changes.subscribe(() => sizes.push(source.services.size));
+    expect(source.outage?.kind).toBe('starting');
+    await seen.following();
+
+    expect(new Set(sizes)).toEqual(new Set([5]));
+    expect(server.calls.filter(({ path }) => !path.startsWith('/k8s/clusters/c-1/api'))).toEqual([]);
+    expect(seen.lines).toEqual([]);
+  });
+
+  it('lists in one piece when the pages expire', async () => {
+    addServices(4);
+    server.pageSize = 2;
+    server.script = (call) => 'continue' in call.query && answer(call, 410);
+    await follow().following();
+    expect(seen.names).toHaveLength(5);
+    expect(seen.lines).toEqual([]);
+  });
+
+  it.each([
+    ['an empty object', 200, {}],
+    ["a proxy's page", 200, '<html>'],
+    ['a list of another kind', 200, { kind: 'PodList', metadata: { resourceVersion: '900' }, items: [] }],
+    ['a list without items', 200, { kind: 'ServiceList', metadata: { resourceVersion: '900' } }],
+    ['a redirect', 302, {}],
+    ['an error that repeats the token', 500, { message: `Bearer ${TOKEN}\nrefused` }],
+  ])('does not take %s for an empty list', async (_, status, body) => {
+    await follow().following();
+    server.script = (call) => call.verb === 'list' && answer(call, status, body, { location: '/elsewhere' });
+    seen.source.readAgain('shop', '');
+    expect(await seen.outage('failing')).not.toContain('\n');
+    expect(seen.names).toEqual(['orders']);
+    expect(seen.source.servicesReadAt('shop')).toBeUndefined();
+    expect(seen.state('orders').readAt).toBeUndefined();
+    expect(server.calls.map(({ path }) => path)).not.toContain('/elsewhere');
+  });
+
+  it('has few lists in flight', async () => {
+    addServices(20);
+    server.script = (call) => call.verb === 'list' && call.resource === 'pods';
+    follow();
+    await eventually(() => expect(server.watchesOf('endpointslices')).toHaveLength(21));
+    await eventually(() => expect(server.callsOf('list', 'pods')).toHaveLength(3));
+    expect(seen.source.outage?.kind).toBe('starting');
+  });
+
+  it('shares one list between calls of readAgain, and never goes back to an older cache of pods', async () => {
+    await follow().following();
+    const orders = seen.state('orders');
+    const readAts: unknown[] = [];
+    seen.source.changes.subscribe(() => readAts.push(orders.readAt));
+    server.unseen(() => server.put('pods', pod('b')));
+    const askedAt = seen.clock.monotonicMs();
+    for (let n = 0; n < 20; n++) seen.source.readAgain('shop', orders.service.key);
+
+    await eventually(() => expect(orders.readAt).toBeGreaterThan(askedAt));
+    expect(podNames()).toEqual(['a', 'b']);
+    expect(readAts).not.toContain(undefined);
+    expect(readAts.at(-1)).toBe(orders.readAt);
+    const versions = (resource: Resource) =>
+      server.callsOf('list', resource).map(({ query }) => query['resourceVersion']);
+    expect(versions('services')).toEqual([undefined, undefined]);
+    expect(versions('endpointslices')).toEqual([undefined, undefined]);
+    expect(versions('pods')).toEqual(['0', '103']);
+  });
+
+  it('does not count a list that was asked for before readAgain', async () => {
+    const held = new Promise<ApiCall>((resolve) => nextCall('list', 'services', resolve));
+    const { source, clock } = follow();
+    const call = await held;
+    const askedAt = clock.monotonicMs();
+    source.readAgain('shop', '');
+    server.serve(call);
+    await eventually(() => expect(source.servicesReadAt('shop')).toBeGreaterThan(askedAt));
+    expect(server.callsOf('list', 'services')).toHaveLength(2);
+  });
+
+  it("reads pods from etcd if the server's cache is behind", async () => {
+    server.script = (call) => call.verb === 'list' && 'resourceVersion' in call.query && answer(call, 504);
+    await follow().following();
+    expect(podNames()).toEqual(['a']);
+  });
+
+  it('keeps the Services that it follows at its limit, and takes another when there is room', async () => {
+    await follow({ maxServices: 1 }).following();
+    server.put('services', service('late'));
+    expect(await seen.outage('over-limit')).toContain('shop/late');
+    expect(seen.state('late').readAt).toBeUndefined();
+    expect(seen.state('orders').readAt).toBeDefined();
+    expect(server.watches.size).toBe(3);
+
+    server.delete('services', service('orders'));
+    await seen.following();
+    expect(seen.names).toEqual(['late']);
+  });
+});
+
+describe('a watch', () => {
+  it.each(['end', 'destroy'] as const)(
+    'resumes from its bookmark after an %s, with no outage',
+    async (how) => {
+      await follow().following();
+      const response = watchOf('pods');
+      server.put('pods', pod('b'));
+      server.version = 500;
+      response.write(eventLine('BOOKMARK', { kind: 'Pod', metadata: { resourceVersion: '500' } }));
+      server.put('services', service('marker'));
+      await eventually(() => expect(seen.state('marker').readAt).toBeDefined());
+      response[how]();
+      server.put('pods', pod('c'));
+
+      await eventually(() => expect(podNames()).toEqual(['a', 'b', 'c']));
+      expect(server.callsOf('watch', 'pods').at(-1)!.query['resourceVersion']).toBe('500');
+      expect(server.callsOf('list', 'pods')).toHaveLength(2);
+      expect(seen.lines).toEqual([]);
+    },
+  );
+
+  it.each(['event', 'status'])('lists again when its version has expired, told by an %s', async (how) => {
+    await follow().following();
+    server.unseen(() => server.delete('services', service('orders')));
+    if (how === 'status') nextCall('watch', 'services', (call) => answer(call, 410));
+    watchOf('services').end(how === 'event' ? eventLine('ERROR', { code: 410 }) : '');
+    await eventually(() => expect(seen.names).toEqual([]));
+    expect(seen.lines).toEqual([]);
+  });
+
+  it('reads an event that arrives in pieces, cut inside a character', async () => {
+    await follow().following();
+    const labels = { app: 'orders', city: 'Zürich' };
+    const line = Buffer.from(eventLine('ADDED', { kind: 'Pod', ...pod('b', { labels }) }));
+    watchOf('pods').write(line.subarray(0, line.indexOf('ü') + 1));
+    await sleep(20);
+    watchOf('pods').write(line.subarray(line.indexOf('ü') + 1));
+    await eventually(() => expect(seen.state('orders').pods.get('b')?.labels).toEqual(labels));
+  });
+
+  it.each([
+    ['a line that is no event', '<html>\n'],
+    ['a line without end', 'x'.repeat(17 * 1024 * 1024)],
+  ])('lists again after %s', async (_, text) => {
+    await follow().following();
+    server.unseen(() => server.put('pods', pod('b')));
+    watchOf('pods').write(text);
+    await eventually(() => expect(podNames()).toEqual(['a', 'b']));
+  });
+
+  it('is opened again when the server has not ended it in time', async () => {
+    await follow().following();
+    await eventually(() => expect(server.callsOf('check')[0]?.response.writableFinished).toBe(true));
+    seen.clock.skip(256_000);
+    await eventually(() => expect(server.callsOf('watch').length).toBeGreaterThanOrEqual(6));
+  });
+
+  it('counts as open if a proxy holds back its headers', async () => {
+    server.script = (call) => call.verb === 'watch';
+    follow();
+    await skipUntil(() => expect(seen.state('orders').readAt).toBeDefined());
+  });
+
+  it('that always ends at once is one outage, however often it opens', async () => {
+    server.script = (call) => call.verb === 'watch' && call.resource === 'pods' && !!call.response.end();
+    expect(await follow().outage('failing')).toContain('ends at once');
+    const opened = server.callsOf('watch', 'pods').length;
+    await eventually(() => expect(server.callsOf('watch', 'pods').length).toBeGreaterThan(opened + 1));
+    expect(seen.lines).toHaveLength(1);
+    server.script = () => false;
+    await seen.following();
+  });
+});
+
+describe('an outage', () => {
+  it('is logged once, is probed by one request at a time, and ends with what has changed meanwhile', async () => {
+    addServices(30);
+    await follow().following();
+    server.script = (call) => !!call.response.destroy();
+    server.cutConnections();
+    server.unseen(() => server.delete('services', service('orders')));
+    await seen.outage('unreachable');
+    await eventually(() => expect(seen.state('orders').readAt).toBeUndefined());
+    const checks = server.callsOf('check').length;
+    await skipUntil(() => expect(server.callsOf('check').length).toBeGreaterThan(checks + 2));
+    const calls = server.calls.length;
+    await skipUntil(() => expect(server.calls.length).toBeGreaterThan(calls + 2));
+    expect(new Set(server.calls.slice(calls).map(({ verb }) => verb))).toEqual(new Set(['check']));
+    expect(podNames()).toEqual(['a']);
+
+    server.script = () => false;
+    await seen.following();
+    expect(seen.names).toHaveLength(30);
+    expect(seen.lines).toEqual([expect.stringContaining('cannot be reached'), RECOVERED]);
+  });
+
+  it('of a frozen server is noticed, and its silent watches are replaced', async () => {
+    await follow().following();
+    server.script = () => true;
+    server.unseen(() => server.put('pods', pod('b')));
+    await skipUntil(() => expect(seen.source.outage?.message).toContain('not answered within 10 s'));
+    await eventually(() => expect(server.watches.size).toBe(0));
+    server.script = () => false;
+    await skipUntil(() => expect(podNames()).toEqual(['a', 'b']));
+  });
+
+  it('is not needed to notice that etcd has been restored', async () => {
+    await follow().following();
+    server.unseen(() => server.put('pods', pod('restored')));
+    server.version = 50;
+    await skipUntil(() => expect(podNames()).toContain('restored'));
+    expect(server.callsOf('list', 'pods').at(-1)!.query['resourceVersion']).toBe('0');
+    expect(seen.lines).toEqual([expect.stringContaining('restore of etcd')]);
+  });
+
+  it('lasts as long as Retry-After says', async () => {
+    nextCall('list', 'services', (call) => answer(call, 429, {}, { 'retry-after': '40' }));
+    const startedAt = follow().clock.monotonicMs();
+    await seen.outage('failing');
+    await skipUntil(() => expect(seen.source.servicesReadAt('shop')).toBeDefined());
+    expect(seen.source.servicesReadAt('shop')).toBeGreaterThan(startedAt + 40_000);
+  });
+
+  it('of one namespace names the missing right, harms no other, and is retried in turns', async () => {
+    for (let n = 0; n < 30; n++) server.put('services', service(`closed-${n}`, 'bank'));
+    const isRefused = (call: ApiCall) => call.namespace === 'bank' && call.resource === 'pods';
+    server.script = (call) => isRefused(call) && answer(call, 403);
+    expect(await follow({ namespaces: ['bank', 'shop'] }).outage('forbidden')).toContain(
+      'may not list pods in the namespace bank',
+    );
+    await eventually(() => expect(server.calls.filter(isRefused).length).toBeGreaterThanOrEqual(60));
+    await eventually(() => expect(seen.state('orders').readAt).toBeDefined());
+    const refused = server.calls.filter(isRefused).length;
+    await sleep(1000);
+    expect(server.calls.filter(isRefused).length).toBeLessThan(refused + 15);
+
+    server.script = () => false;
+    await seen.following();
+    expect(seen.lines).toEqual([expect.stringContaining('403'), RECOVERED]);
+  });
+
+  it.each([
+    ['missing', () => rmSync(tokenFile)],
+    ['empty', () => identity.file('token', '')],
+    ['unfit for a header', () => identity.file('token', `${TOKEN}\n\u0001`)],
+    ['no longer accepted', () => identity.file('token', 'expired')],
+  ])('of a token that is %s leaves open watches working, and heals', async (_, spoil) => {
+    server.script = (call) => call.headers.authorization === 'Bearer expired' && answer(call, 401);
+    await follow().following();
+    spoil();
+    await skipUntil(() => expect(seen.source.outage?.kind).toBe('unauthorized'));
+    server.put('pods', pod('b'));
+    await eventually(() => expect(podNames()).toContain('b'));
+
+    identity.file('token', 'renewed');
+    await seen.following();
+    expect(server.calls.at(-1)!.headers.authorization).toBe('Bearer renewed');
+    expect(seen.lines).toEqual([expect.stringContaining('token-file'), RECOVERED]);
+  });
+
+  it('of an untrusted server sends it nothing, and heals with a new authority', async () => {
+    expect(await follow({ ca: pemOf('root') }).outage('untrusted')).toContain('ca-file');
+    expect(server.calls).toEqual([]);
+    identity.file('ca.pem', identity.cert);
+    await seen.following();
+  });
+});
+
+describe('the objects', () => {
+  it('stay the same, and are not announced, if nothing that is kept has changed', async () => {
+    await follow().following();
+    const orders = seen.state('orders');
+    const kept = () => [orders.service, orders.pods.get('a'), orders.slices.get('orders-1')];
+    const before = kept();
+    seen.announced.length = 0;
+    server.put('services', { ...service('orders'), status: { conditions: [] } });
+    server.put('pods', pod('a', { annotations: { note: 'new' } }));
+    server.put('endpointslices', slice('a'));
+    server.put('pods', pod('marker'));
+    server.put('services', service('marker'));
+    await eventually(() => expect(seen.state('marker').readAt && orders.pods.get('marker')).toBeDefined());
+
+    kept().forEach((object, at) => expect(object).toBe(before[at]));
+    expect(seen.announced.filter((key) => key === orders.service.key)).toHaveLength(1);
+  });
+
+  it('that are odd harm only themselves', async () => {
+    server.put('services', service('no-uid', 'shop', ''));
+    server.put('services', { ...service('odd'), spec: { selector: 7, ports: [null, { port: '80' }] } });
+    server.put('endpointslices', {
+      ...slice(),
+      ports: [{ name: 'all' }],
+      endpoints: [null, { addresses: [] }],
+    });
+    await follow().following();
+    expect(seen.names).toEqual(['odd', 'orders']);
+    expect(seen.state('orders').slices.get('orders-1')).toMatchObject({ ports: [], endpoints: [] });
+    expect(server.watchesOf('pods')).toHaveLength(1);
+  });
+
+  it('of a Service that was made again are a new Service', async () => {
+    await follow().following();
+    const { key } = seen.state('orders').service;
+    seen.announced.length = 0;
+    server.unseen(() => server.put('services', service('orders', 'shop', 'new-uid')));
+    seen.source.readAgain('shop', key);
+    await eventually(() => expect(seen.source.services.has(key)).toBe(false));
+    await seen.following();
+    expect(new Set(seen.announced)).toEqual(new Set([key, seen.state('orders').service.key]));
+    await eventually(() => expect(server.watches.size).toBe(3));
+  });
+});

@@ -1,0 +1,72 @@
+import { expect } from '@jest/globals';
+import { type SleepOptions, SystemClock } from '#common';
+import type { ServiceSource } from '#registry-server/kubernetes/model/service-source';
+import { eventually } from './eventually.js';
+
+/** A clock that runs in real time, and that a test can also move forward to spare itself a long wait. */
+export class SkippingClock extends SystemClock {
+  private skipped = 0;
+  private readonly sleepers = new Map<() => void, number>();
+
+  override monotonicMs() {
+    return super.monotonicMs() + this.skipped;
+  }
+
+  override sleep(ms: number, options?: SleepOptions) {
+    return new Promise<void>((wake, fail) => {
+      this.sleepers.set(wake, this.monotonicMs() + ms);
+      void super
+        .sleep(ms, options)
+        .then(wake, fail)
+        .finally(() => this.sleepers.delete(wake));
+    });
+  }
+
+  skip(ms: number) {
+    this.skipped += ms;
+    for (const [wake, wakesAt] of this.sleepers) if (wakesAt <= this.monotonicMs()) wake();
+  }
+}
+
+/** Starts a source, and records what it logs and announces. */
+export class ObservedSource {
+  readonly lines: string[] = [];
+  readonly announced: string[] = [];
+  readonly clock = new SkippingClock();
+  readonly source: ServiceSource;
+
+  constructor(
+    create: (clock: SkippingClock, log: Record<'log' | 'warn', (line: string) => void>) => ServiceSource,
+  ) {
+    const keep = (line: string) => this.lines.push(line);
+    this.source = create(this.clock, { log: keep, warn: keep });
+    this.source.changes.subscribe((key) => this.announced.push(key));
+    this.source.start();
+  }
+
+  get names(): string[] {
+    return [...this.source.services.values()].map(({ service }) => service.name).sort();
+  }
+
+  state(name: string) {
+    const state = [...this.source.services.values()].find(({ service }) => service.name === name);
+    if (!state) throw new Error(`The source has no Service ${name}.`);
+    return state;
+  }
+
+  /** Waits until there is no outage and every Service has been read. */
+  following(timeoutMs?: number) {
+    return eventually(() => {
+      expect(this.source.outage).toBeUndefined();
+      expect([...this.source.services.values()].filter(({ readAt }) => readAt === undefined)).toHaveLength(0);
+    }, timeoutMs);
+  }
+
+  /** Waits for an outage of this kind, and returns its message. */
+  outage(kind: string) {
+    return eventually(() => {
+      expect(this.source.outage?.kind).toBe(kind);
+      return this.source.outage!.message;
+    });
+  }
+}
