@@ -51,16 +51,13 @@ function follow({ namespaces = ['shop'], ca = identity.cert, prefix = '', maxSer
   return seen;
 }
 
-/** Moves the clock on in small steps until `check` passes. */
-const skipUntil = (check: () => void) =>
-  eventually(
-    () => {
-      seen.clock.skip(500);
-      check();
-    },
-    20_000,
-    50,
-  );
+/** Waits until `check` passes, and meanwhile moves the source's clock on with `step`. */
+const hurryUntil = (check: () => void, step = () => seen.clock.hasten()) =>
+  eventually(() => {
+    step();
+    check();
+  }, 20_000);
+const skipAhead = () => seen.clock.skip(500);
 
 beforeEach(async () => {
   server = await new ScriptedApiServer(identity).start();
@@ -119,6 +116,12 @@ describe('listing', () => {
     expect(seen.source.servicesReadAt('shop')).toBeUndefined();
     expect(seen.state('orders').readAt).toBeUndefined();
     expect(server.calls.map(({ path }) => path)).not.toContain('/elsewhere');
+  });
+
+  it('fails, and does not hang, on an answer that changes the protocol', async () => {
+    const upgrade = 'HTTP/1.1 101 Switching Protocols\r\nConnection: upgrade\r\nUpgrade: other\r\n\r\n';
+    server.script = (call) => !!call.response.socket?.end(upgrade);
+    expect(await follow().outage('unreachable')).toContain('without an answer');
   });
 
   it('has few lists in flight', async () => {
@@ -183,7 +186,7 @@ describe('listing', () => {
 
 describe('a watch', () => {
   it.each(['end', 'destroy'] as const)(
-    'resumes from its bookmark after an %s, with no outage',
+    'resumes from its bookmark with no outage, after the server calls %s',
     async (how) => {
       await follow().following();
       const response = watchOf('pods');
@@ -202,7 +205,7 @@ describe('a watch', () => {
     },
   );
 
-  it.each(['event', 'status'])('lists again when its version has expired, told by an %s', async (how) => {
+  it.each(['event', 'status'])('lists again when its version has expired, told by the %s', async (how) => {
     await follow().following();
     server.unseen(() => server.delete('services', service('orders')));
     if (how === 'status') nextCall('watch', 'services', (call) => answer(call, 410));
@@ -241,7 +244,7 @@ describe('a watch', () => {
   it('counts as open if a proxy holds back its headers', async () => {
     server.script = (call) => call.verb === 'watch';
     follow();
-    await skipUntil(() => expect(seen.state('orders').readAt).toBeDefined());
+    await hurryUntil(() => expect(seen.state('orders').readAt).toBeDefined());
   });
 
   it('that always ends at once is one outage, however often it opens', async () => {
@@ -265,9 +268,9 @@ describe('an outage', () => {
     await seen.outage('unreachable');
     await eventually(() => expect(seen.state('orders').readAt).toBeUndefined());
     const checks = server.callsOf('check').length;
-    await skipUntil(() => expect(server.callsOf('check').length).toBeGreaterThan(checks + 2));
+    await hurryUntil(() => expect(server.callsOf('check').length).toBeGreaterThan(checks + 2));
     const calls = server.calls.length;
-    await skipUntil(() => expect(server.calls.length).toBeGreaterThan(calls + 2));
+    await hurryUntil(() => expect(server.calls.length).toBeGreaterThan(calls + 2));
     expect(new Set(server.calls.slice(calls).map(({ verb }) => verb))).toEqual(new Set(['check']));
     expect(podNames()).toEqual(['a']);
 
@@ -281,17 +284,20 @@ describe('an outage', () => {
     await follow().following();
     server.script = () => true;
     server.unseen(() => server.put('pods', pod('b')));
-    await skipUntil(() => expect(seen.source.outage?.message).toContain('not answered within 10 s'));
+    await hurryUntil(
+      () => expect(seen.source.outage?.message).toContain('not answered within 10 s'),
+      skipAhead,
+    );
     await eventually(() => expect(server.watches.size).toBe(0));
     server.script = () => false;
-    await skipUntil(() => expect(podNames()).toEqual(['a', 'b']));
+    await hurryUntil(() => expect(podNames()).toEqual(['a', 'b']), skipAhead);
   });
 
   it('is not needed to notice that etcd has been restored', async () => {
     await follow().following();
     server.unseen(() => server.put('pods', pod('restored')));
     server.version = 50;
-    await skipUntil(() => expect(podNames()).toContain('restored'));
+    await hurryUntil(() => expect(podNames()).toContain('restored'));
     expect(server.callsOf('list', 'pods').at(-1)!.query['resourceVersion']).toBe('0');
     expect(seen.lines).toEqual([expect.stringContaining('restore of etcd')]);
   });
@@ -300,7 +306,10 @@ describe('an outage', () => {
     nextCall('list', 'services', (call) => answer(call, 429, {}, { 'retry-after': '40' }));
     const startedAt = follow().clock.monotonicMs();
     await seen.outage('failing');
-    await skipUntil(() => expect(seen.source.servicesReadAt('shop')).toBeDefined());
+    await hurryUntil(
+      () => expect(seen.source.servicesReadAt('shop')).toBeDefined(),
+      () => seen.clock.skip(2000),
+    );
     expect(seen.source.servicesReadAt('shop')).toBeGreaterThan(startedAt + 40_000);
   });
 
@@ -331,7 +340,7 @@ describe('an outage', () => {
     server.script = (call) => call.headers.authorization === 'Bearer expired' && answer(call, 401);
     await follow().following();
     spoil();
-    await skipUntil(() => expect(seen.source.outage?.kind).toBe('unauthorized'));
+    await hurryUntil(() => expect(seen.source.outage?.kind).toBe('unauthorized'));
     server.put('pods', pod('b'));
     await eventually(() => expect(podNames()).toContain('b'));
 

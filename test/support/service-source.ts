@@ -6,7 +6,7 @@ import { eventually } from './eventually.js';
 /** A clock that runs in real time, and that a test can also move forward to spare itself a long wait. */
 export class SkippingClock extends SystemClock {
   private skipped = 0;
-  private readonly sleepers = new Map<() => void, number>();
+  private readonly sleepers = new Map<() => void, { ms: number; wakesAt: number }>();
 
   override monotonicMs() {
     return super.monotonicMs() + this.skipped;
@@ -14,7 +14,7 @@ export class SkippingClock extends SystemClock {
 
   override sleep(ms: number, options?: SleepOptions) {
     return new Promise<void>((wake, fail) => {
-      this.sleepers.set(wake, this.monotonicMs() + ms);
+      this.sleepers.set(wake, { ms, wakesAt: this.monotonicMs() + ms });
       void super
         .sleep(ms, options)
         .then(wake, fail)
@@ -22,9 +22,14 @@ export class SkippingClock extends SystemClock {
     });
   }
 
+  /** Ends the short waits between requests, but no deadline, so that a slow machine makes no request time out. */
+  hasten() {
+    for (const [wake, { ms }] of this.sleepers) if (ms <= 4000) wake();
+  }
+
   skip(ms: number) {
     this.skipped += ms;
-    for (const [wake, wakesAt] of this.sleepers) if (wakesAt <= this.monotonicMs()) wake();
+    for (const [wake, { wakesAt }] of this.sleepers) if (wakesAt <= this.monotonicMs()) wake();
   }
 }
 

@@ -64,7 +64,7 @@ describe('the access to Kubernetes', () => {
     [{ tokenFile: folder }, 'is not a file'],
     [{ caFile: tokenFile }, 'holds no certificate'],
     [{ apiUrl: 'http://127.0.0.1:1' }, 'takes no token'],
-  ])('refuses %j', (change, message) => {
+  ])('refuses unusable settings, case %#', (change, message) => {
     expect(() => resolve({ ...remote, ...change })).toThrow(message);
   });
 

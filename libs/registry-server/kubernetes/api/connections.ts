@@ -35,7 +35,11 @@ export class Connections {
       };
       let isAnswered = false;
       signal.addEventListener('abort', abort);
-      request.on('close', () => signal.removeEventListener('abort', abort));
+      request.on('close', () => {
+        signal.removeEventListener('abort', abort);
+        // Node closes a request without an error if the answer is a change of protocol.
+        if (!isAnswered) reject(this.unreachable('the connection was closed without an answer'));
+      });
       request.on('socket', (socket) => this.prepare(socket, request));
       request.on('response', (response) => {
         isAnswered = true;
