@@ -128,7 +128,7 @@ describe('listing', () => {
     addServices(20);
     server.script = (call) => call.verb === 'list' && call.resource === 'pods';
     follow();
-    await eventually(() => expect(server.watchesOf('endpointslices')).toHaveLength(21));
+    await eventually(() => expect(server.watchesOf('endpointslices').length).toBe(21));
     await eventually(() => expect(server.callsOf('list', 'pods')).toHaveLength(3));
     expect(seen.source.outage?.kind).toBe('starting');
   });

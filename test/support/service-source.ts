@@ -63,7 +63,7 @@ export class ObservedSource {
   following(timeoutMs?: number) {
     return eventually(() => {
       expect(this.source.outage).toBeUndefined();
-      expect([...this.source.services.values()].filter(({ readAt }) => readAt === undefined)).toHaveLength(0);
+      expect([...this.source.services.values()].map(({ readAt }) => readAt)).not.toContain(undefined);
     }, timeoutMs);
   }
 
