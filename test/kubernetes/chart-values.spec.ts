@@ -71,6 +71,7 @@ describe('refuses', () => {
     [{ kubernetes: { enabled: true, namespaces: ['*', 'shop'] } }, '* alone'],
     [{ service: { nodePort: 30000 } }, 'service.nodePort has no effect'],
     [{ dns: { service: { clusterIP: '198.51.100.10' } } }, 'while dns.enabled is false'],
+    [{ dns: { enabled: true, service: { port: 5353 } } }, 'port'],
     [{ podDisruptionBudget: { maxUnavailable: 0 } }, 'maxUnavailable'],
     [{ resources: { limits: { memory: '256Mi' } } }, 'at least 320Mi'],
     [{ podLabels: { 'app.kubernetes.io/name': 'other' } }, 'finds its pods by it'],

@@ -255,7 +255,9 @@ describe('nodes that start from the installed objects', () => {
     expect(await orders.register(pods[0], 'billing-1', 'BILLING')).toBe(403);
     for (const pod of pods) await admin.expectListed(pod, 'orders-1');
     expect(await (await client(identity)).status(pods[0])).toBe(401);
-    await expect((await client({ ...trust, auth: 'orders:007' })).status(pods[0])).rejects.toThrow();
+    await expect((await client({ ...trust, auth: 'orders:007' })).status(pods[0])).rejects.toThrow(
+      /certificate required|socket hang up|ECONNRESET|EPIPE/,
+    );
     expect(pods[0].program.output).toMatch(/^\{"@timestamp"/);
     expect(pods[0].program.output).not.toMatch(/unknown|no effect/i);
 

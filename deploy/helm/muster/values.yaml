@@ -97,10 +97,9 @@ ingress:
 dns:
   enabled: false
   domain: service.muster
-  # This takes the same keys as `service`. A CoreDNS stub domain needs a fixed clusterIP.
+  # This answers on port 53, and takes the other keys of `service`. A CoreDNS stub domain needs a fixed clusterIP.
   service:
     type: ClusterIP
-    port: 53
     annotations: {}
 
 metrics:

@@ -45,17 +45,15 @@ metadata:
     {{- toYaml . | nindent 4 }}
   {{- end }}
 spec:
-  {{- omit .Values.dns.service "port" "nodePort" "annotations" | toYaml | nindent 2 }}
+  {{- omit .Values.dns.service "annotations" | toYaml | nindent 2 }}
   selector:
     {{- include "muster.selectorLabels" . | nindent 4 }}
   ports:
+    {{- /* No value changes these, because Helm 3 loses one of two entries with the same number when it patches them. */}}
     {{- range list "UDP" "TCP" }}
     - name: {{ lower . }}-dns
       protocol: {{ . }}
-      port: {{ int $.Values.dns.service.port }}
+      port: 53
       targetPort: 8600
-      {{- with $.Values.dns.service.nodePort }}
-      nodePort: {{ int . }}
-      {{- end }}
     {{- end }}
 {{- end }}
