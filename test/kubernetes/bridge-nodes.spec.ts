@@ -85,22 +85,27 @@ describe.each([
     const before = sum(await writesOf(nodes));
 
     const ips = Array.from({ length: 20 }, (_, n) => podAddress(n + 10));
-    for (const ip of ips) await addPodOf(shop, service, ip);
-    await allList(nodes, service, [A, B, ...ips]);
-    for (const ip of ips) await shop.deletePod(podName(service, ip));
-    await allList(nodes, service, [A, B]);
+    const expected: string[] = [];
+    const allSee = (change: string) => {
+      expected.push(change);
+      return soon(() => watchers.forEach(({ changes }) => expect(changes).toContain(change)));
+    };
+    for (const ip of ips) {
+      await addPodOf(shop, service, ip);
+      await allSee(`${ip} UP`);
+      await shop.deletePod(podName(service, ip));
+      await allSee(`${ip} left`);
+    }
     await sleep(QUIET_MS);
 
-    // On a busy machine a node may rightly take over from one that is slow, and repeat a few of its writes.
-    const expected = [...ips.map((ip) => `${ip} UP`), ...ips.map((ip) => `${ip} left`)];
+    // On a busy machine a node may rightly take over from one that is slow, and repeat that one's latest write.
+    const most = 1.2 * expected.length;
     const writes = sum(await writesOf(nodes)) - before;
     expect(writes).toBeGreaterThanOrEqual(expected.length);
-    expect(writes).toBeLessThan(2 * expected.length);
+    expect(writes).toBeLessThanOrEqual(most);
     for (const { changes } of watchers) {
-      expect(new Set(changes)).toEqual(new Set(expected));
-      expect(changes.length).toBeLessThan(2 * expected.length);
-      for (const ip of ips)
-        expect(changes.lastIndexOf(`${ip} UP`)).toBeLessThan(changes.indexOf(`${ip} left`));
+      expect(changes.filter((change, n) => change !== changes[n - 1])).toEqual(expected);
+      expect(changes.length).toBeLessThanOrEqual(most);
     }
   });
 
