@@ -1,8 +1,5 @@
 import { type Configuration, Key, Settings, toBoolean } from '#config';
-
-/** The value of `namespaces` that chooses every namespace. */
-export const ALL_NAMESPACES = '*';
-export const NAMESPACE_NAME = /^[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?$/;
+import { ALL_NAMESPACES, NAMESPACE_NAME } from './model/source-settings.js';
 
 /** Each chosen namespace costs a connection to the API server, even while it has no labelled Service. */
 const MAX_NAMESPACES = 500;

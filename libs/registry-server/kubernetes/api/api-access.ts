@@ -3,7 +3,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { authority, messageOf } from '#common';
 import { ConfigurationError } from '#config';
-import { type KubernetesSettings, NAMESPACE_NAME } from '../kubernetes-settings.js';
+import { type SourceSettings, NAMESPACE_NAME } from '../model/source-settings.js';
 import { readAuthority, readToken } from './credential-files.js';
 
 /** What Kubernetes gives to the processes of a pod. */
@@ -28,7 +28,7 @@ const NOT_IN_A_POD = 'This process does not run in a pod';
 const NO_ACCOUNT = 'This pod has no service account mounted (see automountServiceAccountToken)';
 
 /** Applies a pod's defaults and reads each file once. Throws an error with the remedy if the settings cannot work. */
-export function resolveAccess(settings: KubernetesSettings, surroundings: Surroundings): ApiAccess {
+export function resolveAccess(settings: SourceSettings, surroundings: Surroundings): ApiAccess {
   const podUrl = urlInPod(surroundings);
   const accountFile = (name: string): string | undefined => {
     const file = join(surroundings.serviceAccountDir, name);

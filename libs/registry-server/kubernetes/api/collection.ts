@@ -1,4 +1,4 @@
-import { ALL_NAMESPACES } from '../kubernetes-settings.js';
+import { ALL_NAMESPACES } from '../model/source-settings.js';
 import type { Labels } from '../model/objects.js';
 
 export interface Resource {

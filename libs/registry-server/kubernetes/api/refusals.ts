@@ -1,5 +1,5 @@
 import { printable } from '#protocol';
-import { ALL_NAMESPACES } from '../kubernetes-settings.js';
+import { ALL_NAMESPACES } from '../model/source-settings.js';
 import { ApiError } from './api-error.js';
 import type { Collection, Verb } from './collection.js';
 import { type Json, objectOf, textOf } from './json.js';

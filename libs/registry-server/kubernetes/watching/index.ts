@@ -1,6 +1,6 @@
 import type { Clock, Log } from '#common';
 import { resolveAccess, type Surroundings } from '../api/api-access.js';
-import type { KubernetesSettings } from '../kubernetes-settings.js';
+import type { SourceSettings } from '../model/source-settings.js';
 import type { ServiceSource } from '../model/service-source.js';
 import { WatchedServices } from './watched-services.js';
 
@@ -11,7 +11,7 @@ const SERVICE_ACCOUNT_DIR = '/var/run/secrets/kubernetes.io/serviceaccount';
  * source logs outages and recoveries itself.
  */
 export function createServiceSource(
-  settings: KubernetesSettings,
+  settings: SourceSettings,
   clock: Clock,
   log: Log,
   surroundings: Surroundings = { env: process.env, serviceAccountDir: SERVICE_ACCOUNT_DIR },

@@ -3,7 +3,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { serviceKeyOf } from '../../registry/bridged-id.js';
 import { arrayOf, type Json, objectOf, textOf } from '../api/json.js';
-import { NAMESPACE_NAME } from '../kubernetes-settings.js';
+import { NAMESPACE_NAME } from '../model/source-settings.js';
 import type { Endpoint, EndpointSlice, Labels, Pod, Port, Service } from '../model/objects.js';
 
 function keep<T>(before: T | undefined, now: T): T {

@@ -3,7 +3,7 @@ import { excerpt } from '#protocol';
 import { Feed } from '../../registry/change-log.js';
 import type { ApiAccess } from '../api/api-access.js';
 import { Collection, SERVICES } from '../api/collection.js';
-import { ALL_NAMESPACES } from '../kubernetes-settings.js';
+import { ALL_NAMESPACES } from '../model/source-settings.js';
 import type { Service } from '../model/objects.js';
 import type { Outage, ServiceSource } from '../model/service-source.js';
 import { ApiSession } from './api-session.js';
