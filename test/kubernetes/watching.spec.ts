@@ -88,7 +88,7 @@ describe('following a real API server', () => {
     expect([seen.source.covers('shop'), seen.source.covers('bank')]).toEqual([true, false]);
   });
 
-  it('tells a deleted pod from one that has left the selector, and keeps both while they have endpoints', async () => {
+  it('keeps the labels of a pod that is deleted or has left the selector while it has an endpoint', async () => {
     const names = ['ending', 'killed', 'relabelled'];
     for (const name of names) await addPod(name);
     await setEndpoints(...names);
@@ -97,17 +97,16 @@ describe('following a real API server', () => {
     await shop.deletePod('killed');
     await shop.deletePod('ending', 30);
 
-    await eventually(() =>
-      expect(Object.fromEntries(orders().pods)).toMatchObject({
-        ending: { isDeleted: true },
-        killed: { isDeleted: true },
-        relabelled: { isDeleted: false, labels: { app: 'orders' } },
-      }),
+    // One watch brings the events in order, so the new pod shows that the three changes have arrived.
+    await addPod('marker');
+    await eventually(() => expect(orders().pods.has('marker')).toBe(true));
+    expect(names.map((name) => orders().pods.get(name)?.labels)).toEqual(
+      names.map(() => ({ app: 'orders' })),
     );
+    await shop.deletePod('marker');
+
     const { metadata } = await addPod('killed');
-    await eventually(() =>
-      expect(orders().pods.get('killed')).toMatchObject({ uid: metadata.uid, isDeleted: false }),
-    );
+    await eventually(() => expect(orders().pods.get('killed')?.uid).toBe(metadata.uid));
     await setEndpoints('killed');
     await eventually(() => expect([...orders().pods.keys()]).toEqual(['ending', 'killed']));
   });

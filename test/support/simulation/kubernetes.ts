@@ -54,9 +54,7 @@ export class SimulatedKubernetes {
         loadBalancerAddresses: [],
       },
       slices: new Map([[name, { addressType: 'IPv4', ports: PORTS, endpoints }]]),
-      pods: new Map(
-        Object.entries(pods).map(([uid, { labels = {} }]) => [uid, { uid, labels, isDeleted: false }]),
-      ),
+      pods: new Map(Object.entries(pods).map(([uid, { labels = {} }]) => [uid, { uid, labels }])),
     });
     this.changes.emit(key);
   }

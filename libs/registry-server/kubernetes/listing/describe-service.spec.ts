@@ -33,10 +33,9 @@ const slice = (endpoints: Endpoint[], ports = [port('http', 8080)], addressType 
   ports,
   endpoints,
 });
-const pod = (name: string, labels: Labels = {}, isDeleted = false): Pod => ({
+const pod = (name: string, labels: Labels = {}): Pod => ({
   uid: `uid-${name}`,
   labels,
-  isDeleted,
 });
 
 function stateOf(
@@ -115,9 +114,8 @@ describe('the pods of a Service', () => {
       endpoint('starting', { ready: false }),
       endpoint('published', { serving: false }),
       endpoint('terminating', { terminating: true }),
-      endpoint('deleted'),
     ];
-    const listing = describeService(stateOf({}, [slice(endpoints)], { deleted: pod('deleted', {}, true) }));
+    const listing = describeService(stateOf({}, [slice(endpoints)]));
     expect([...listing.candidates].map(([id, { isReady }]) => [id, isReady, listing.isServing(id)])).toEqual([
       [idOf('ready'), true, true],
       [idOf('starting'), false, false],

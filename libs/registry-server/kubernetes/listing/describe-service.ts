@@ -8,7 +8,7 @@ import {
 } from './address-candidates.js';
 import { ADDRESS, addressOf, appOf, checkAnnotations } from './annotations.js';
 import { endpointCandidates } from './endpoint-candidates.js';
-import { endpointId, isReady, podOf } from './endpoints.js';
+import { endpointId, isReady } from './endpoints.js';
 import { choosePorts } from './ports.js';
 import { ServiceProblem } from './service-problem.js';
 
@@ -53,7 +53,7 @@ function servingIds(state: ServiceState): Set<string> {
   const ids = new Set<string>();
   for (const { endpoints, ports } of state.slices.values()) {
     for (const endpoint of endpoints) {
-      if (!isReady(endpoint, podOf(state, endpoint))) continue;
+      if (!isReady(endpoint)) continue;
       if (endpoint.podName !== undefined) ids.add(endpointId(service, endpoint, 0));
       else for (const { port } of ports) ids.add(endpointId(service, endpoint, port));
     }

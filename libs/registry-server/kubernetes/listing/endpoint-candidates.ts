@@ -4,7 +4,7 @@ import type { Endpoint, EndpointSlice, Pod, Service } from '../model/objects.js'
 import type { ServiceState } from '../model/service-source.js';
 import { PORT } from './annotations.js';
 import { bridgedInstance, digestOf, type Template, templateOf } from './bridged-instance.js';
-import { endpointId, isLeaving, isReady, podOf } from './endpoints.js';
+import { endpointId, isReady, podOf } from './endpoints.js';
 import { type PortChoice, portMetadata, tcpPorts } from './ports.js';
 import { ServiceProblem } from './service-problem.js';
 
@@ -33,7 +33,7 @@ class EndpointCandidate implements Candidate {
   ) {}
 
   get isReady(): boolean {
-    return isReady(this.endpoint, this.pod);
+    return isReady(this.endpoint);
   }
 
   get instance(): Instance {
@@ -145,7 +145,7 @@ export function endpointCandidates(
       const other = candidates.get(candidate.id);
       const repeated = other instanceof EndpointCandidate ? new RepeatedCandidate(other) : other;
       candidates.set(candidate.id, repeated?.add(candidate) ?? candidate);
-      if (isLeaving(endpoint, candidate.pod)) leaving.push(candidate.id);
+      if (endpoint.terminating) leaving.push(candidate.id);
     }
   }
   // This is also the state just after a port has been renamed, and as a problem it leaves the listed instances alone.
@@ -153,7 +153,7 @@ export function endpointCandidates(
   for (const id of leaving) {
     const candidate = candidates.get(id);
     const best = candidate instanceof RepeatedCandidate ? candidate.best : candidate;
-    if (best && isLeaving(best.endpoint, best.pod)) candidates.delete(id);
+    if (best?.endpoint.terminating) candidates.delete(id);
   }
   return candidates;
 }
@@ -213,7 +213,7 @@ function candidateOf(state: ServiceState, endpoint: Endpoint, facts: SliceFacts)
  */
 function compareCopies(a: EndpointCandidate, b: EndpointCandidate): number {
   return (
-    Number(!a.pod || a.pod.isDeleted) - Number(!b.pod || b.pod.isDeleted) ||
+    Number(!a.pod) - Number(!b.pod) ||
     a.facts.familyRank - b.facts.familyRank ||
     Number(b.isReady) - Number(a.isReady) ||
     Number(a.endpoint.terminating) - Number(b.endpoint.terminating) ||

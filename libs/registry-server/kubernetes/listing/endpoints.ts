@@ -8,18 +8,16 @@ export function podOf({ pods }: ServiceState, { podName, podUid }: Endpoint): Po
   return podUid === undefined || pod?.uid === podUid ? pod : undefined;
 }
 
-export function isLeaving(endpoint: Endpoint, pod: Pod | undefined): boolean {
-  return endpoint.terminating || pod?.isDeleted === true;
+/**
+ * The slices alone say what is ready, as they do for Kubernetes' own traffic. A pod's deletion can be seen a moment
+ * sooner on the pod itself, but acting on that could remove a Service's last pod before its successor is in a slice.
+ */
+export function isReady({ ready, serving, terminating }: Endpoint): boolean {
+  return ready && serving && !terminating;
 }
 
-export function isReady(endpoint: Endpoint, pod: Pod | undefined): boolean {
-  return endpoint.ready && endpoint.serving && !isLeaving(endpoint, pod);
-}
-
-export function hasReadyEndpoint(state: ServiceState): boolean {
-  for (const { endpoints } of state.slices.values())
-    if (endpoints.some((endpoint) => isReady(endpoint, podOf(state, endpoint)))) return true;
-  return false;
+export function hasReadyEndpoint({ slices }: ServiceState): boolean {
+  return [...slices.values()].some(({ endpoints }) => endpoints.some(isReady));
 }
 
 /** An IPv6 address gets no brackets here, because Java's clients put an id into a URL's path as it is. */

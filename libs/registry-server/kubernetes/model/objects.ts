@@ -56,6 +56,4 @@ export interface EndpointSlice {
 export interface Pod {
   readonly uid: string;
   readonly labels: Labels;
-  /** Whether the pod is being deleted, or has been deleted although a slice still has its endpoint. */
-  readonly isDeleted: boolean;
 }

@@ -94,10 +94,6 @@ export class FollowedService implements ServiceState {
     this.announce();
   }
 
-  /**
-   * A watch says `DELETED` also of a pod that merely no longer matches the selector. Kubernetes gives every pod a
-   * deletion time before it removes it, so that time alone decides whether a pod counts as deleted.
-   */
   private podsChanged(changes: readonly Change<Pod>[]): void {
     const before = changes.map(({ name }) => this.pods.get(name));
     for (const { name, value, hasLeft } of changes) {

@@ -91,6 +91,5 @@ export function readPod(object: Json, before: Pod | undefined): Pod | undefined 
   const metadata = objectOf(object['metadata']);
   const uid = textOf(metadata['uid']);
   if (uid === undefined) return undefined;
-  const isDeleted = textOf(metadata['deletionTimestamp']) !== undefined;
-  return keep(before, { uid, labels: labelsOf(metadata['labels']), isDeleted });
+  return keep(before, { uid, labels: labelsOf(metadata['labels']) });
 }
