@@ -35,7 +35,7 @@ const variable = (name: string, value = 'x') => ({ extraEnv: [{ name, value }] }
 
 it.each([
   {},
-  { redis, replicas: null, auth: { enabled: false } },
+  { redis, autoscaled: true, auth: { enabled: false } },
   {
     tls,
     dns: { enabled: true },
@@ -66,7 +66,13 @@ describe('refuses', () => {
     [{ redis: { enabled: true, url: 'redis://:secret@redis' } }, 'must hold no login'],
     [{ redis, persistence: { enabled: true } }, 'persistence.enabled has no effect'],
     [{ persistence: { enabled: false, size: '5Gi' } }, 'persistence.size has no effect'],
-    [{ replicas: null }, 'only on Redis'],
+    [{ redis, replicas: null }, 'autoscaled=true'],
+    [{ autoscaled: true }, 'while redis.enabled is false'],
+    [{ redis, autoscaled: true, replicas: 5 }, 'replicas has no effect'],
+    [{ listedReplicas: 2 }, 'unless it is above replicas'],
+    [{ openShift: true, podSecurityContext: { fsGroup: 5 } }, 'fsGroup has no effect'],
+    [{ config: { uri: 'https://ghp_abcdef@git.example/a/b' } }, 'may be a token'],
+    [variable('GIT_URI', 'https://ghp_abcdef:@git.example/a/b'), 'may be a token'],
     [{ kubernetes: { namespaces: ['shop'] } }, 'while kubernetes.enabled is false'],
     [{ kubernetes: { enabled: true, namespaces: ['*', 'shop'] } }, '* alone'],
     [{ service: { nodePort: 30000 } }, 'service.nodePort has no effect'],
@@ -119,6 +125,35 @@ it.each([
   expect(variablesOf(await render(values)).NODE_OPTIONS).toBe(options);
 });
 
+it('lowers a default request to a smaller limit, and leaves a chosen one alone', async () => {
+  const requestsFor = async (resources: object) =>
+    podOf(await render({ resources })).containers[0].resources.requests;
+  const limits = { cpu: 0.1, memory: '512Mi' };
+  expect(await requestsFor({ limits })).toEqual(limits);
+  expect(await requestsFor({ limits: { cpu: 2, memory: '512Mi' }, requests: { memory: '400Mi' } })).toEqual({
+    cpu: '250m',
+    memory: '400Mi',
+  });
+});
+
+it('accepts URLs with no secret in them', async () => {
+  const uris = [
+    'ssh://git@git.example/a',
+    'git@git.example:a',
+    'https://${TOKEN}@git.example',
+    'https://me:${TOKEN}@git.example',
+    'https://git.example/a@b',
+  ];
+  expect(workloadOf(await render({ config: { uris } }))).toBeDefined();
+});
+
+it("lets peers wait out the cluster's DNS cache, unless config sets the wait", async () => {
+  const waitFor = async (values: object) => variablesOf(await render(values)).MUSTER_CLUSTER_STARTWAIT;
+  expect(await waitFor({})).toBe('45s');
+  expect(await waitFor({ config: { 'muster.cluster': { 'start-wait': '10s' } } })).toBeUndefined();
+  expect(await waitFor({ redis })).toBeUndefined();
+});
+
 it('lets config decide whether the nodes register themselves', async () => {
   expect(variablesOf(await render({}))).toHaveProperty('EUREKA_CLIENT_REGISTERWITHEUREKA', 'false');
   const config = { 'eureka.client': { 'register-with-eureka': true } };
@@ -138,14 +173,31 @@ it('keeps two long release names apart', async () => {
   expect(await nameOf('1')).not.toBe(await nameOf('2'));
 });
 
-it('works as a subchart, with global values and a condition', async () => {
+it("works as a subchart, with an alias, a condition and the parent's own values", async () => {
   const parent = join(home, 'parent');
   cpSync(CHART, join(parent, 'charts/muster'), { recursive: true });
-  const dependencies = [{ name: 'muster', version: '*', condition: 'muster.enabled' }];
+  const alias = 'service_Registry';
+  const dependencies = [{ name: 'muster', alias, version: '*', condition: `${alias}.enabled` }];
   writeFileSync(
     join(parent, 'Chart.yaml'),
     JSON.stringify({ apiVersion: 'v2', name: 'shop', version: '1.0.0', dependencies }),
   );
-  const objects = await render({ global: { team: 'a' }, muster: { enabled: true, image } }, 'shop', parent);
-  expect(workloadOf(objects).metadata.name).toBe('shop-muster');
+  const values = {
+    enabled: true,
+    image,
+    redis,
+    autoscaled: true,
+    openShift: true,
+    resources: { limits: { memory: '' } },
+  };
+  writeFileSync(join(parent, 'values.yaml'), JSON.stringify({ global: { team: 'a' }, [alias]: values }));
+  const objects = await render({}, 'shop', parent);
+  const { metadata, spec } = workloadOf(objects);
+  expect(metadata).toMatchObject({
+    name: 'shop-service-registry',
+    labels: { 'app.kubernetes.io/name': 'service-registry' },
+  });
+  expect(spec).not.toHaveProperty('replicas');
+  expect(Object.keys(podOf(objects).securityContext)).toEqual(['runAsNonRoot', 'seccompProfile']);
+  expect(podOf(objects).containers[0].resources.limits).toEqual({});
 });

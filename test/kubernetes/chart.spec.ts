@@ -123,6 +123,36 @@ describe('on the API server', () => {
     );
   });
 
+  it('removes peers only in an upgrade that restarts no other pod', async () => {
+    const release = await Release.prepare(plane, 'fewer');
+    await release.apply();
+    const { template } = (await release.workload()).spec;
+    const remedy = 'First upgrade with replicas=2 and listedReplicas=3';
+    await expect(release.apply({ replicas: 2 })).rejects.toThrow(remedy);
+    const firstStep = manualValues('fewer-peers.yaml');
+    await expect(release.apply({ ...firstStep, nodeOptions: '--trace-warnings' })).rejects.toThrow(remedy);
+    await release.apply(firstStep);
+    const { spec } = await release.workload();
+    expect([spec.replicas, spec.template]).toEqual([2, template]);
+    await release.apply({ replicas: 2 });
+    expect(JSON.stringify((await release.workload()).spec.template)).not.toContain('muster-2.');
+  });
+
+  it('keeps the number of pods when an autoscaler takes over, and after it has scaled', async () => {
+    const release = await Release.prepare(plane, 'autoscaled');
+    const redis = { enabled: true, url: 'redis://redis' };
+    const replicasAfter = async (values: object) => {
+      await release.apply({ redis, ...values });
+      return (await release.workload()).spec.replicas;
+    };
+    await release.apply({ redis, replicas: 5 });
+    expect(await replicasAfter({ autoscaled: true })).toBe(5);
+    await plane.request('PATCH', '/apis/apps/v1/namespaces/autoscaled/deployments/muster/scale', {
+      spec: { replicas: 7 },
+    });
+    expect(await replicasAfter({ autoscaled: true })).toBe(7);
+  });
+
   it('grants the bridge list and watch in the chosen namespaces, and nothing while it is off', async () => {
     const release = await Release.prepare(plane, 'rights');
     const kinds = [

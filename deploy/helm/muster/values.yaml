@@ -10,8 +10,12 @@ image:
   pullPolicy: IfNotPresent
 imagePullSecrets: []
 
-# The number of nodes. On Redis, null leaves it to an autoscaler.
+# The number of nodes. Lowering the number of peers takes two upgrades.
 replicas: 3
+# In the first of those, set this to the old number. The peers then keep their list of each other, and do not restart.
+listedReplicas: 0
+# On Redis, true leaves the number of nodes to an autoscaler of your own.
+autoscaled: false
 
 # The URLs of registry nodes outside this release, which become peers too.
 extraPeers: []
@@ -119,7 +123,8 @@ extraEnv: []
 extraVolumes: []
 extraVolumeMounts: []
 
-# The heap is three quarters of the memory limit, less 128 MiB.
+# The heap is three quarters of the memory limit, less 128 MiB. A quantity of '' is left out.
+# These two requests are lowered if you set a smaller limit.
 resources:
   requests:
     cpu: 250m
@@ -160,6 +165,8 @@ readinessProbe:
 # A stopping pod serves on for 5 s, and then takes up to 5 s to close its connections.
 terminationGracePeriodSeconds: 30
 
+# With true, the pods have no runAsUser, runAsGroup or fsGroup, because OpenShift chooses them.
+openShift: false
 # These pass the Pod Security level `restricted`.
 podSecurityContext:
   runAsNonRoot: true

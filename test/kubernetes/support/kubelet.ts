@@ -102,6 +102,8 @@ export class Kubelet {
       KUBERNETES_SERVICE_PORT: `${this.plane.port}`,
       SERVER_ADDRESS: address,
       MANAGEMENT_SERVER_ADDRESS: address,
+      // Names resolve at once here, so a new cluster need not wait as long as the chart says.
+      MUSTER_CLUSTER_STARTWAIT: '3s',
       TMPDIR: `${root}/tmp`,
       CLUSTER_NAMES: join(this.plane.folder, 'names.json'),
     };

@@ -27,11 +27,13 @@ to do instead.
   (list $v.auth.existingSecret "while auth.existingSecret is set" (dict "auth.password" ""))
   (list (not $v.auth.existingSecret) "without auth.existingSecret" (dict "auth.passwordKey" "password"))
   (list (not $v.tls.enabled) "while tls.enabled is false" (dict "tls.existingSecret" "" "tls.caKey" "ca.crt" "tls.requireClientCertificate" ""))
-  (list (not $v.redis.enabled) "while redis.enabled is false" (dict "redis.url" "" "redis.existingSecret" "" "redis.urlKey" "" "redis.passwordKey" ""))
+  (list (not $v.redis.enabled) "while redis.enabled is false" (dict "autoscaled" "" "redis.url" "" "redis.existingSecret" "" "redis.urlKey" "" "redis.passwordKey" ""))
   (list (not $v.redis.existingSecret) "without redis.existingSecret" (dict "redis.urlKey" "" "redis.passwordKey" ""))
   (list (not (or $v.redis.urlKey $v.redis.passwordKey)) "without redis.urlKey or redis.passwordKey" (dict "redis.existingSecret" ""))
   (list $v.redis.urlKey "while redis.urlKey is set" (dict "redis.url" ""))
-  (list $v.redis.enabled "while redis.enabled is true" (dict "extraPeers" "" "persistence.enabled" "" "persistence.storageClass" "" "persistence.size" "1Gi"))
+  (list $v.redis.enabled "while redis.enabled is true" (dict "listedReplicas" "" "extraPeers" "" "persistence.enabled" "" "persistence.storageClass" "" "persistence.size" "1Gi"))
+  (list $v.autoscaled "while autoscaled is true" (dict "replicas" 3))
+  (list (le (int $v.listedReplicas) (int $v.replicas)) "unless it is above replicas" (dict "listedReplicas" ""))
   (list (not (include "muster.persistent" .)) "while persistence.enabled is false" (dict "persistence.storageClass" "" "persistence.size" "1Gi"))
   (list (not $v.kubernetes.enabled) "while kubernetes.enabled is false" (dict "kubernetes.namespaces" ""))
   (list (not $v.serviceAccount.create) "while serviceAccount.create is false" (dict "serviceAccount.annotations" ""))
@@ -56,12 +58,18 @@ to do instead.
   (list (and $v.redis.enabled (not (or $v.redis.url $v.redis.urlKey))) "redis.enabled needs redis.url, or redis.existingSecret with redis.urlKey.")
   (list (regexMatch "(?i)@|password=" ($v.redis.url | default "")) "redis.url must hold no login. Put the URL or the password in a Secret, and set redis.existingSecret with redis.urlKey or redis.passwordKey.")
   (list (contains "@" (join "," $v.extraPeers)) "extraPeers must hold no login. The nodes log in to every peer with auth.username and its password.")
-  (list (and (not $v.redis.enabled) (kindIs "invalid" $v.replicas)) "replicas may be null only on Redis, because each peer is given a list of the others.")
+  (list (kindIs "invalid" $v.replicas) "replicas must be a number. On Redis, autoscaled=true leaves it to an autoscaler.")
   (list (and $v.ingress.enabled (not $v.ingress.host)) "ingress.enabled needs ingress.host.")
   (list (and (not $v.serviceAccount.create) (not $v.serviceAccount.name)) "serviceAccount.create=false needs serviceAccount.name.")
   (list (and (has "*" $namespaces) (gt (len $namespaces) 1)) "kubernetes.namespaces is either a list of names or * alone.")
 -}}
 {{- if first . }}{{ fail (last .) }}{{ end -}}
+{{- end -}}
+
+{{- range $key := list "runAsUser" "runAsGroup" "fsGroup" -}}
+{{- if and $v.openShift (ne (dig $key 1000 ($v.podSecurityContext | default dict) | toString) "1000") -}}
+{{- fail (printf "podSecurityContext.%s has no effect while openShift is true. Remove it, or change that." $key) -}}
+{{- end -}}
 {{- end -}}
 
 {{- include "muster.checkPassword" (list "auth.password" ($v.auth.password | default "")) -}}

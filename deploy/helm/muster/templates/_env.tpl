@@ -2,9 +2,7 @@
 {{- define "muster.nodeOptions" -}}
 {{- $limit := dig "limits" "memory" "" (.Values.resources | default dict) | default "" | toString -}}
 {{- if $limit -}}
-{{- $units := dict "" 1 "k" 1e3 "M" 1e6 "G" 1e9 "T" 1e12 "Ki" 1024 "Mi" 1048576 "Gi" 1073741824 "Ti" 1099511627776 -}}
-{{- $unit := regexFind "[A-Za-z]*$" $limit -}}
-{{- $mib := divf (mulf (trimSuffix $unit $limit | float64) (get $units $unit | default 0)) 1048576 | int -}}
+{{- $mib := divf (include "muster.quantity" $limit | float64) 1048576 | int -}}
 {{- if lt $mib 320 -}}
 {{- fail (printf "resources.limits.memory is %s, and a node needs at least 320Mi." $limit) -}}
 {{- end -}}
@@ -35,6 +33,10 @@ MUSTER_CLUSTER_REDIS_URL: {{ quote $values.redis.url }}
 EUREKA_CLIENT_SERVICEURL_DEFAULTZONE: {{ prepend ($values.extraPeers | default list) (include "muster.peerUrls" .) | join "," | quote }}
 {{- /* A new pod's own name may not resolve yet, so it is told which of the URLs is its own. */}}
 EUREKA_SERVER_MYURL: {{ include "muster.peerUrl" (list . "$(CHART_POD_NAME)") | quote }}
+{{- /* The cluster's DNS may be wrong about a replaced peer for 30 s. A node that gave up sooner would serve an empty registry. */}}
+{{- if not (regexMatch "(?m)^musterclusterstartwait$" (include "muster.userKeys" .)) }}
+MUSTER_CLUSTER_STARTWAIT: 45s
+{{- end }}
 {{- end }}
 {{- if $values.auth.enabled }}
 SPRING_SECURITY_USER_NAME: {{ quote $values.auth.username }}

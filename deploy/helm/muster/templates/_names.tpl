@@ -1,5 +1,6 @@
+{{/* In a subchart, the chart's name is its alias, which may have capitals and underscores. */}}
 {{- define "muster.name" -}}
-{{- .Values.nameOverride | default .Chart.Name -}}
+{{- .Values.nameOverride | default (.Chart.Name | lower | replace "_" "-" | trunc 63 | trimAll "-") -}}
 {{- end -}}
 
 {{/*
@@ -63,7 +64,7 @@ labels:
 
 {{- define "muster.peerUrls" -}}
 {{- $urls := list -}}
-{{- range until (int .Values.replicas) -}}
+{{- range until (include "muster.listedReplicas" . | atoi) -}}
 {{- $urls = append $urls (include "muster.peerUrl" (list $ (printf "%s-%d" (include "muster.fullname" $) .))) -}}
 {{- end -}}
 {{- join "," $urls -}}

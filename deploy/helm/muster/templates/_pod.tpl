@@ -46,7 +46,7 @@ spec:
   {{- end }}
   {{- with $values.podSecurityContext }}
   securityContext:
-    {{- toYaml . | nindent 4 }}
+    {{- $values.openShift | ternary (omit . "runAsUser" "runAsGroup" "fsGroup") . | toYaml | nindent 4 }}
   {{- end }}
   {{- /* Hosts are kept apart by affinity, because the scheduler ignores all spread constraints on a host with no zone. */}}
   {{- $affinity := deepCopy ($values.affinity | default dict) }}
@@ -83,7 +83,7 @@ spec:
         {{- include "muster.probe" (list . "liveness" $values.startupProbe) | nindent 8 }}
       livenessProbe:
         {{- include "muster.probe" (list . "liveness" $values.livenessProbe) | nindent 8 }}
-      {{- /* A node is ready once it has the whole registry, so a rolling update waits for each copy. */}}
+      {{- /* A node is not ready while it waits for a peer or copies the registry, so a rolling update waits for each copy. */}}
       readinessProbe:
         {{- include "muster.probe" (list . "readiness" $values.readinessProbe) | nindent 8 }}
       {{- /* A node closes its port at the signal, so the signal waits until the Service has stopped sending to it. */}}
@@ -91,10 +91,11 @@ spec:
         preStop:
           exec:
             command: [sleep, "5"]
-      {{- range $key := list "resources" "securityContext" }}
-      {{- with get $values $key }}
-      {{- dict $key . | toYaml | nindent 6 }}
-      {{- end }}
+      resources:
+        {{- include "muster.resources" . | nindent 8 }}
+      {{- with $values.securityContext }}
+      securityContext:
+        {{- toYaml . | nindent 8 }}
       {{- end }}
       volumeMounts:
         - name: state

@@ -68,6 +68,10 @@
 {{- if or (and $named $literal) (regexMatch `://[^/@\s]*:[^/@\s]+@|PRIVATE KEY-----` $literal) -}}
 {{- fail (printf "%s has a secret in %s, where anybody who may read pods or ConfigMaps would see it. Give it in extraEnv with valueFrom.secretKeyRef, and refer to that variable as ${NAME}." $source $key) -}}
 {{- end -}}
+{{- /* Git hosts take a token in place of the user name, and the chart cannot tell the two apart. */ -}}
+{{- if regexMatch `(?i)https?://[^/@\s:$?#]+:?@` $text -}}
+{{- fail (printf "%s has a URL with a login in %s, which may be a token that anybody who may read pods or ConfigMaps would see. Give it in extraEnv, with valueFrom.secretKeyRef if it is secret, and refer to that variable as ${NAME}." $source $key) -}}
+{{- end -}}
 {{- end -}}
 {{- end -}}
 {{- end -}}
