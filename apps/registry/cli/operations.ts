@@ -17,6 +17,8 @@ export interface Operation {
    * problem if the change has not taken effect.
    */
   problemWith(listed: Instance, before: Instance): string | undefined;
+  /** Describes the problem if the instance is gone afterwards for a known reason, and not because it has just left. */
+  problemIfGone?(before: Instance): string | undefined;
   /** True if the operation removes the instance, so that its absence afterwards is a success. */
   readonly removes?: boolean;
 }
@@ -82,9 +84,9 @@ export async function change(session: Session, selection: Selection, operation: 
       const listed = await (operation.finish?.(instance) ?? session.api.fetchInstance(instance));
       const after = listed?.status ?? null;
       outcomes.push({ app: instance.app, instanceId: instance.id, before: instance.status, after });
-      const problem = listed && operation.problemWith(listed, instance);
+      const problem = listed ? operation.problemWith(listed, instance) : operation.problemIfGone?.(instance);
       if (problem) problems.push(`${instance.app} ${instance.id} ${problem}`);
-      if (!listed && !operation.removes) missing.push(instance);
+      if (!listed && !problem && !operation.removes) missing.push(instance);
     }
   } catch (error) {
     errors.push(error);

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type Instance, type InstanceStatus, isHeldBySplit } from '#protocol';
+import { BRIDGED_ID, type Instance, type InstanceStatus, isHeldBySplit } from '#protocol';
 import type { Session } from './connection.js';
 import { change, type Operation } from './operations.js';
 import type { Selection } from './selection.js';
@@ -84,6 +84,13 @@ class Restoration implements Operation {
     if (status === 'UNKNOWN')
       return `${problem} It has reported no other status, so check that it still runs.`;
     return `${problem} No override keeps it out, so check its health. --status UP overrules a status that is wrong.`;
+  }
+
+  /** The Kubernetes bridge lists a pod that is not ready only for as long as it is drained. */
+  problemIfGone({ id }: Instance): string | undefined {
+    return BRIDGED_ID.test(id)
+      ? 'is no longer drained, but is not ready. It is listed again when it is.'
+      : undefined;
   }
 
   /**
