@@ -38,7 +38,7 @@ export function choosePorts(service: Service): PortChoice {
       ports.find(({ name }) => name === kind) ?? [main, ...ports].find((other) => isOfKind(other, kind));
     if (port) keys.push([key, port.name]);
   }
-  return { main, isSecure: main.port === HTTPS_PORT || isOfKind(main, 'https'), keys };
+  return { main, isSecure: isSecure(main), keys };
 }
 
 export function tcpPorts(ports: readonly Port[]): Port[] {
@@ -59,7 +59,9 @@ function mainPortOf(service: Service, ports: readonly Port[]): Port {
     throw new ServiceProblem('The Service has no TCP port. Add the port that callers use to spec.ports.');
   const named = (wanted: string): Port | undefined => ports.find(({ name }) => name === wanted);
   const wanted = annotationOf(service, PORT);
-  if (wanted === undefined) return named('http') ?? named('https') ?? first;
+  const ofKind = (kind: string): Port | undefined => ports.find((port) => isOfKind(port, kind));
+  if (wanted === undefined)
+    return named('http') ?? named('https') ?? ofKind('http') ?? ofKind('https') ?? first;
   const port = wanted && (ports.find((other) => String(other.port) === wanted) ?? named(wanted));
   if (port) return port;
   const choices = ports.map(({ name, port }) => (name ? `${name} (${port})` : port)).join(', ');
@@ -67,6 +69,12 @@ function mainPortOf(service: Service, ports: readonly Port[]): Port {
     `The ${PORT} "${excerpt(wanted)}" is not a TCP port of the Service. Set it to the name or number of one of ` +
       `these: ${excerpt(choices)}.`,
   );
+}
+
+/** The port's `appProtocol` says the most, then its name, and its number the least. */
+function isSecure(port: Port): boolean {
+  if (port.appProtocol?.toLowerCase() === 'http') return false;
+  return isOfKind(port, 'https') || (port.port === HTTPS_PORT && !isOfKind(port, 'http'));
 }
 
 /**
