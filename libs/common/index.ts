@@ -6,6 +6,7 @@ export * from './deadline.js';
 export * from './gate.js';
 export { importing } from './internals/nest.js';
 export * from './internals/open-telemetry.js';
+export * from './ip-address.js';
 export * from './log.js';
 export * from './slicer.js';
 export * from './supervised-task.js';

@@ -216,6 +216,26 @@ it('lists a pod that also registers itself once, whichever comes first', async (
   );
 });
 
+it('serves no list without the pods when it starts with nothing saved', async () => {
+  await deploy(shop, 'early', [A, B]);
+  const node = await cluster.startNode();
+  expect(await node.instances('early')).toHaveLength(2);
+});
+
+it('says that a restored pod is not ready, and lists it when it is', async () => {
+  await deploy(shop, 'slow', [A]);
+  const node = await cluster.startNode();
+  const run = (command) =>
+    muster([command, 'slow', '--where', `k8s.pod=${podName('slow', A)}`, '--url', node.url]);
+  await node.lists('slow', [A]);
+  expect(await run('drain')).toMatchObject({ code: 0 });
+  await shop.setReady(podName('slow', A), false);
+  await node.lists('slow', [`${A} DOWN`]);
+  expect(await run('restore')).toMatchObject({ code: 1 });
+  await shop.setReady(podName('slow', A), true);
+  await node.lists('slow', [A]);
+});
+
 it('keeps a name for the namespace that has it, reports the clash, and hands the name over when it is free', async () => {
   await deploy(shop, 'payments', [A]);
   const node = await cluster.startNode();

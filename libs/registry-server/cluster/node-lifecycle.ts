@@ -58,6 +58,7 @@ export class NodeLifecycle implements OnApplicationBootstrap, OnModuleDestroy, B
       new Logger('RegistryServer').error(`This node cannot join its cluster: ${messageOf(error)}`);
       return;
     }
+    for (const prepare of this.readiness.preparations) await prepare();
     if (this.readiness.stopping) return;
     this.readiness.open = true;
     // The events are announced once the server is listening, so that code which subscribes in any start-up hook

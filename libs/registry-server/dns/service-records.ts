@@ -1,4 +1,5 @@
-import { isIP, SocketAddress } from 'node:net';
+import { isIP } from 'node:net';
+import { canonicalIp } from '#common';
 import { portOf } from '#eureka-client';
 import { type Instance, serviceName } from '#protocol';
 import type { RegistryView } from '../registry/registry-view.js';
@@ -106,12 +107,8 @@ export class ServiceRecords {
  */
 function hostOf({ hostName, ipAddr }: Instance): string {
   const texts = [hostName, ipAddr];
-  const address = texts.map((text) => text.replace(/^\[|\]$|%.*/g, '')).find(isIP);
-  if (!address) {
-    const name = texts.map((text) => text.replace(/\.$/, '')).find((text) => DOMAIN_NAME.test(text));
-    return name?.toLowerCase() ?? '';
-  }
-  if (isIP(address) === 4) return address;
-  // A dual-stack socket reports the IPv4 address 192.0.2.1 as ::ffff:192.0.2.1.
-  return new SocketAddress({ address, family: 'ipv6' }).address.replace(/^::ffff:(?=\d+\.)/, '');
+  const address = canonicalIp(hostName) ?? canonicalIp(ipAddr);
+  if (address) return address;
+  const name = texts.map((text) => text.replace(/\.$/, '')).find((text) => DOMAIN_NAME.test(text));
+  return name?.toLowerCase() ?? '';
 }

@@ -1,5 +1,5 @@
-import { Injectable, Logger, type OnApplicationBootstrap, type OnModuleDestroy } from '@nestjs/common';
-import { Clock } from '#common';
+import { Injectable, Logger, type OnModuleDestroy } from '@nestjs/common';
+import { Clock, waitAtMost } from '#common';
 import { NodeContacts } from '../registry/node-contacts.js';
 import { NodeIdentity } from '../registry/node-identity.js';
 import { Readiness } from '../registry/readiness.js';
@@ -14,23 +14,25 @@ import { describeService } from './listing/index.js';
 import type { ServiceSource } from './model/service-source.js';
 import { createServiceSource } from './watching/index.js';
 
-const WAIT_FOR_NODE_MS = 50;
+/** The longest that a node with no bridged instance waits for Kubernetes, before it serves lists without them. */
+const START_WAIT_MS = 20_000;
 const RETRY_AFTER_ERROR_MS = 1000;
 
 /** Builds the bridge's parts, ties them to the node's health and metrics, and owns the timer that drives them. */
 @Injectable()
-export class KubernetesBridge implements OnApplicationBootstrap, OnModuleDestroy {
+export class KubernetesBridge implements OnModuleDestroy {
   private readonly logger = new Logger('Kubernetes');
   private readonly source: ServiceSource;
   private readonly bridge: Bridge;
-  private state: 'created' | 'waiting' | 'running' | 'stopped' = 'created';
+  private state: 'created' | 'running' | 'stopped' = 'created';
+  private onFirstListing: (() => void) | undefined;
   private timer: NodeJS.Timeout | undefined;
   private stepAt = Infinity;
 
   constructor(
     settings: KubernetesSettings,
     private readonly clock: Clock,
-    private readonly readiness: Readiness,
+    readiness: Readiness,
     { id: nodeId }: NodeIdentity,
     contacts: NodeContacts,
     view: RegistryView,
@@ -45,20 +47,33 @@ export class KubernetesBridge implements OnApplicationBootstrap, OnModuleDestroy
     this.source = source;
     this.bridge = new Bridge({ source, describe, nodeId, contacts, view, leases, registry, clock, log });
     this.bridge.stepDue.subscribe(() => this.state === 'running' && this.stepIn(0));
+    readiness.preparations.push(() => this.start());
     checks.add('kubernetes', () => healthOf(source, this.bridge));
     declareMetrics(metrics, source, this.bridge);
-  }
-
-  onApplicationBootstrap(): void {
-    this.state = 'waiting';
-    this.stepIn(0);
   }
 
   /** The instances stay in the registry, for another node or for this node's next start to carry on with. */
   async onModuleDestroy(): Promise<void> {
     this.state = 'stopped';
     clearTimeout(this.timer);
+    this.onFirstListing?.();
     await this.source.stop();
+  }
+
+  /**
+   * Runs once the node has the registry from its disk and its cluster, since it would otherwise write everything again.
+   * If that registry has no bridged instance, the node waits for them, so that no client caches a list without them.
+   */
+  private async start(): Promise<void> {
+    if (this.state === 'stopped') return;
+    this.state = 'running';
+    this.source.start();
+    this.stepIn(0);
+    if (this.bridge.listed.size > 0) return;
+    const listed = new Promise<void>((resolve) => {
+      this.onFirstListing = resolve;
+    });
+    await waitAtMost(START_WAIT_MS, listed);
   }
 
   private stepIn(ms: number): void {
@@ -72,13 +87,12 @@ export class KubernetesBridge implements OnApplicationBootstrap, OnModuleDestroy
     }, ms);
   }
 
-  /** Kubernetes is read only once the node has the whole registry, since it would otherwise write everything again. */
   private step(): number {
-    if (!this.readiness.open) return WAIT_FOR_NODE_MS;
-    if (this.state === 'waiting') this.source.start();
-    this.state = 'running';
     try {
-      return this.bridge.step();
+      const waitMs = this.bridge.step();
+      // An outage ends the wait too, because the node has other instances to serve.
+      if (this.source.outage?.kind !== 'starting' && this.bridge.isIdle) this.onFirstListing?.();
+      return waitMs;
     } catch (error) {
       this.logger.error(error);
       return RETRY_AFTER_ERROR_MS;

@@ -7,6 +7,11 @@ export class Readiness {
   open: boolean = false;
   /** True from the first moment of a shutdown. */
   stopping: boolean = false;
+  /**
+   * The steps that add instances from elsewhere, after the node has joined its cluster and before it is `open`. Each
+   * must resolve within a bounded time, and never reject.
+   */
+  readonly preparations: (() => Promise<void>)[] = [];
 }
 
 /**

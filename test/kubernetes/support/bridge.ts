@@ -110,6 +110,7 @@ export class BridgedCluster {
     const { program, url } = await startMuster(args, { port });
     const node = new RegistryNode(program, url);
     this.nodes.push(node);
+    await soon(async () => expect(await node.status('GET', 'apps')).toBe(200));
     return node;
   }
 

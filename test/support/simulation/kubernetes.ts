@@ -87,7 +87,7 @@ export class SimulatedBridge implements ServiceSource {
     private readonly node: SimulatedNode,
     { timeline }: Network,
     private readonly kubernetes: SimulatedKubernetes,
-    private readonly namespaces = ['shop', 'staging'],
+    readonly namespaces = ['shop', 'staging'],
     readonly clusterTag = kubernetes.tag,
   ) {
     const { core, clock } = node;

@@ -100,7 +100,7 @@ describe('the bridge on one node', () => {
   it('lists a pod that registers itself once, in a lane too, and leaves other instances alone', async () => {
     const { a, registry, pass } = await oneNode();
     const own = (id: string, pod: string) =>
-      anInstance({ app: 'ORDERS', id, ipAddr: addressOf(pod), port: 9 });
+      anInstance({ app: 'ORDERS', id, ipAddr: addressOf(pod), port: 8080 });
     registry.register(own('own', 'p1'));
     registry.register(own('machine', 'p9'));
     await pass(25);
@@ -109,6 +109,36 @@ describe('the bridge on one node', () => {
     registry.register(movedToLane(own('preview', 'p2'), 'alice'));
     await pass(25);
     expect(listedOn(a)).toEqual(['machine', 'p1']);
+  });
+
+  it.each([
+    [{ port: 9000 }, ['own', 'p1', 'p2']],
+    [{ port: 0, metadata: { gRPC_port: '8080' } }, ['own', 'p2']],
+    [{ port: 80, securePort: 8080, securePortEnabled: true }, ['own', 'p2']],
+    [{ port: 8080, ipAddr: `::FFFF:${addressOf('p1')}` }, ['own', 'p2']],
+  ])(
+    "takes a registration with %j for a pod's own only if address and port match",
+    async (fields, expected) => {
+      const { a, registry, pass } = await oneNode();
+      registry.register(anInstance({ app: 'ORDERS', id: 'own', ipAddr: addressOf('p1'), ...fields }));
+      await pass(25);
+      expect(listedOn(a)).toEqual(expected);
+    },
+  );
+
+  it("passes a drain to the pod's own registration, and keeps the pod out for a minute after that ends", async () => {
+    const { a, registry, idOf, put, pass } = await oneNode();
+    registry.override('ORDERS', idOf('p1'), 'OUT_OF_SERVICE');
+    registry.register(anInstance({ app: 'ORDERS', id: 'own', ipAddr: addressOf('p1'), port: 8080 }));
+    await pass(25);
+    expect(listedOn(a)).toEqual(['own OUT_OF_SERVICE', 'p2']);
+    registry.cancel('ORDERS', 'own');
+    await pass(59_000);
+    expect(listedOn(a)).toEqual(['p2']);
+    await put('shop/orders', pods('p1', 'same-address-1'));
+    expect(listedOn(a)).toEqual(['same-address-1']);
+    await pass(2000);
+    expect(listedOn(a)).toEqual(['p1', 'same-address-1']);
   });
 
   it('joins the Services of one namespace under a name, and lists a shared pod once', async () => {

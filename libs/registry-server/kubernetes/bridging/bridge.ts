@@ -7,22 +7,24 @@ import { compareVersions } from '../../registry/record.js';
 import { RegistryFullError } from '../../registry/registry-full.error.js';
 import type { LeaseView, RegistryView } from '../../registry/registry-view.js';
 import type { Registry } from '../../registry/registry.js';
+import { ownStatus } from '../../registry/split-rules.js';
 import type { Listing } from '../model/listing.js';
 import type { ServiceSource, ServiceState } from '../model/service-source.js';
 import { Catalogue } from './catalogue.js';
 import { BRIDGE, InstanceWriter, type Write } from './instance-writer.js';
 import { LEASE_STEP_MS, LeaseKeeper } from './lease-keeper.js';
 import { ListedInstances } from './listed-instances.js';
+import { isAtSamePlaces } from './own-registrations.js';
 import { Planner } from './planner.js';
 import { Problems } from './problems.js';
-import { isAtSameAddress } from './taken-addresses.js';
+import { Withdrawals } from './withdrawals.js';
 import { WriteTurns } from './write-turns.js';
 
 /** A step begins no further Service or application after this long, so that the node can serve requests in between. */
 const SLICE_MS = 4;
 const MAX_WRITES_PER_STEP = 250;
 const RETRY_WHEN_FULL_MS = 5000;
-const RETRY_WHEN_UNREAD_MS = 500;
+const RETRY_WHEN_PROVISIONAL_MS = 500;
 const PRUNE_INTERVAL_MS = 60_000;
 
 export interface BridgeParts {
@@ -49,6 +51,7 @@ export class Bridge {
   readonly problems: Problems;
   readonly writer: InstanceWriter;
   private readonly catalogue: Catalogue;
+  private readonly withdrawals: Withdrawals;
   private readonly planner: Planner;
   private readonly turns: WriteTurns;
   private readonly leaseKeeper: LeaseKeeper;
@@ -65,7 +68,8 @@ export class Bridge {
     this.problems = new Problems(log);
     this.writer = new InstanceWriter(registry, view, clock, source.clusterTag);
     this.catalogue = new Catalogue(source, this.listed, describe);
-    this.planner = new Planner(source, this.catalogue, this.listed, view, this.writer);
+    this.withdrawals = new Withdrawals(clock);
+    this.planner = new Planner(source, this.catalogue, this.listed, this.withdrawals, view, this.writer);
     this.turns = new WriteTurns(nodeId, contacts, source, clock);
     this.leaseKeeper = new LeaseKeeper(this.catalogue, this.listed, view, leases, registry);
     view.changes.subscribe((change) => this.follow(change));
@@ -73,6 +77,11 @@ export class Bridge {
       this.changedServices.add(serviceKey);
       this.stepDue.emit();
     });
+  }
+
+  /** Whether everything that has been read from Kubernetes so far has been compared, and has no write waiting. */
+  get isIdle(): boolean {
+    return this.changedServices.size + this.changedApps.size + this.waitingApps.size === 0;
   }
 
   /** Does a bounded amount of the work that is due. Returns the time after which it must be called again. */
@@ -118,7 +127,8 @@ export class Bridge {
     const serviceKey = serviceKeyIn(record.id);
     const app = withoutLane(record.app);
     if (serviceKey === undefined) {
-      if (!this.catalogue.isClaimed(app) || (before && after && isAtSameAddress(before, after))) return;
+      if (!this.catalogue.isClaimed(app) || (before && after && isAtSamePlaces(before, after))) return;
+      if (before && !after && ownStatus(before) !== 'UP') this.withdrawals.add(app, before);
     } else if (origin === 'cluster' && cause !== 'expire') {
       // An operator's override has a stamp of its own, and an edit of metadata is marked, so neither counts as a write.
       const { version } = record;
@@ -141,8 +151,8 @@ export class Bridge {
   }
 
   private reconcile(app: string): void {
-    const { writes, isIncomplete } = this.planner.plan(app);
-    if (isIncomplete) this.wait(app, RETRY_WHEN_UNREAD_MS);
+    const { writes, isProvisional } = this.planner.plan(app);
+    if (isProvisional) this.wait(app, RETRY_WHEN_PROVISIONAL_MS);
     const differing = new Set(writes.map(({ serviceKey }) => serviceKey));
     const ours = new Set([...differing].filter((serviceKey) => this.isOurTurn(app, serviceKey)));
     const refusals = this.write(

@@ -1,4 +1,5 @@
 import type { Clock } from '#common';
+import type { Instance } from '#protocol';
 import type { Source } from '../../registry/change-log.js';
 import type { LiveRecord } from '../../registry/record.js';
 import type { RegistryView } from '../../registry/registry-view.js';
@@ -13,6 +14,8 @@ export interface Write {
   readonly serviceKey: string;
   readonly id: string;
   readonly candidate?: Candidate;
+  /** The pod's own registration, if the instance is removed to make way for that. */
+  readonly successor?: Instance;
 }
 
 /**
@@ -41,11 +44,22 @@ export class InstanceWriter {
   }
 
   /** Throws `RegistryFullError` if the registry has no room. */
-  apply(app: string, { id, candidate }: Write): void {
-    // The record of a removed instance keeps its override, so a drain is still there if the endpoint comes back.
+  apply(app: string, { id, candidate, successor }: Write): void {
     if (candidate) this.register(candidate);
-    else this.registry.cancelKeepingOverride(app, id, BRIDGE);
+    else this.remove(app, id, successor);
     this.count++;
+  }
+
+  /**
+   * A drain passes to the pod's own registration. Otherwise it stays in the record of the removed instance, where it is
+   * found if the endpoint comes back.
+   */
+  private remove(app: string, id: string, successor: Instance | undefined): void {
+    const status = operatorStatus(this.view.get(app, id)?.record);
+    if (status === undefined || successor?.app !== app)
+      return this.registry.cancelKeepingOverride(app, id, BRIDGE);
+    this.registry.override(app, successor.id, status, undefined, BRIDGE);
+    this.registry.cancel(app, id, BRIDGE);
   }
 
   private register(candidate: Candidate): void {

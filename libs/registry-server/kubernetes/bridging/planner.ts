@@ -2,22 +2,36 @@ import { namespaceOf } from '../../registry/bridged-id.js';
 import type { LiveRecord } from '../../registry/record.js';
 import type { RegistryView } from '../../registry/registry-view.js';
 import { operatorStatus } from '../../registry/status-rules.js';
+import type { Candidate } from '../model/listing.js';
 import type { ServiceSource } from '../model/service-source.js';
 import type { Catalogue, KnownService } from './catalogue.js';
 import type { InstanceWriter, Write } from './instance-writer.js';
 import type { ListedInstances } from './listed-instances.js';
-import { type Place, placeOf, TakenAddresses } from './taken-addresses.js';
+import { OwnRegistrations, placeOf } from './own-registrations.js';
+import type { Withdrawals } from './withdrawals.js';
 
 /** How the registry differs from Kubernetes in one application. */
 export interface Plan {
   /** Additions come first, so that a client which follows change by change is never left without an instance. */
   readonly writes: readonly Write[];
-  /** Whether some instances belong to a namespace that cannot be read now, and must be looked at again. */
-  readonly isIncomplete: boolean;
+  /** Whether the plan may change with no event, because a namespace cannot be read or a pod is kept out for a time. */
+  readonly isProvisional: boolean;
+}
+
+/** A plan while it is being made. */
+interface Draft {
+  readonly app: string;
+  readonly owner: string | undefined;
+  readonly own: OwnRegistrations;
+  /** The hosts and ports of the older Services' instances, which a later Service does not list again. */
+  readonly taken: Set<string>;
+  readonly additions: Write[];
+  readonly removals: Write[];
+  isProvisional: boolean;
 }
 
 /** The instances that a Service should have, by id. */
-type Wanted = Map<string, Place>;
+type Wanted = Map<string, Pick<Candidate, 'host' | 'port'>>;
 
 /** Compares the bridged instances of an application with what its Services ask for. It writes nothing. */
 export class Planner {
@@ -28,43 +42,41 @@ export class Planner {
     private readonly source: ServiceSource,
     private readonly catalogue: Catalogue,
     private readonly listed: ListedInstances,
+    private readonly withdrawals: Withdrawals,
     private readonly view: RegistryView,
     private readonly writer: InstanceWriter,
   ) {}
 
   plan(app: string): Plan {
-    const { catalogue } = this;
-    const taken = new TakenAddresses(this.listed.selfRegistered(app));
-    const services = catalogue.servicesOf(app);
-    const owner = catalogue.ownerOf(app);
-    const additions: Write[] = [];
-    const removals: Write[] = [];
+    const services = this.catalogue.servicesOf(app);
+    const draft: Draft = {
+      app,
+      owner: this.catalogue.ownerOf(app),
+      own: new OwnRegistrations(this.listed.selfRegistered(app)),
+      taken: new Set(),
+      additions: [],
+      removals: [],
+      isProvisional: false,
+    };
+    this.withdrawals.match(app, services);
     for (const known of services) {
       const serviceKey = known.service.key;
-      const wanted = this.wantedOf(app, owner, known, taken, additions);
-      for (const id of this.listed.of(app).get(serviceKey) ?? [])
-        if (!wanted.has(id)) removals.push({ serviceKey, id });
-      if (known !== services.at(-1)) for (const place of wanted.values()) taken.add(place);
+      const wanted = this.wantedOf(draft, known);
+      for (const id of this.listed.of(app).get(serviceKey) ?? []) {
+        if (wanted.has(id)) continue;
+        const candidate = known.listing.candidates.get(id);
+        draft.removals.push({ serviceKey, id, successor: candidate && draft.own.of(candidate) });
+      }
+      if (known !== services.at(-1))
+        for (const { host, port } of wanted.values()) draft.taken.add(placeOf(host, port));
     }
-
-    let isIncomplete = false;
-    for (const [serviceKey, ids] of this.listed.of(app)) {
-      const namespace = namespaceOf(serviceKey);
-      if (this.source.services.has(serviceKey) || !this.source.covers(namespace)) continue;
-      if (catalogue.isUnread(namespace)) isIncomplete = true;
-      else if (this.isDeleted(app, serviceKey, ids)) for (const id of ids) removals.push({ serviceKey, id });
-    }
-    return { writes: [...additions, ...removals], isIncomplete };
+    this.removeDeletedServices(draft);
+    return { writes: [...draft.additions, ...draft.removals], isProvisional: draft.isProvisional };
   }
 
-  /** Returns the instances that a Service should have in the application, and adds the missing ones to `additions`. */
-  private wantedOf(
-    app: string,
-    owner: string | undefined,
-    { service, listing, readAt }: KnownService,
-    taken: TakenAddresses,
-    additions: Write[],
-  ): Wanted {
+  /** Returns the instances that a Service should have in the application, and adds the missing ones to the draft. */
+  private wantedOf(draft: Draft, { service, listing, readAt }: KnownService): Wanted {
+    const { app, owner, own, taken } = draft;
     if (readAt === undefined) return this.listedWhere(app, service.key, () => true);
     const ownerOfName = listing.app === app ? owner : listing.app && this.catalogue.ownerOf(listing.app);
     const ownsName = ownerOfName === service.namespace;
@@ -79,24 +91,44 @@ export class Planner {
     for (const [id, candidate] of listing.candidates) {
       const record = this.view.get(app, id)?.record;
       const isDrained = operatorStatus(record) !== undefined;
-      if (!(candidate.isReady || isDrained) || taken.hides(candidate)) continue;
+      const isTaken = taken.size > 0 && taken.has(placeOf(candidate.host, candidate.port));
+      if (!(candidate.isReady || isDrained) || isTaken || own.of(candidate)) continue;
+      // Another node may not know of the withdrawal. So it only holds back an addition, and never undoes one.
+      if (!record && this.withdrawals.keepsOut(id)) {
+        draft.isProvisional = true;
+        continue;
+      }
       wanted.set(id, candidate);
       if (!record || !this.writer.isUpToDate(record, candidate))
-        additions.push({ serviceKey: service.key, id, candidate });
+        draft.additions.push({ serviceKey: service.key, id, candidate });
     }
     return wanted;
   }
 
   private listedWhere(app: string, serviceKey: string, keeps: (id: string) => boolean): Wanted {
-    const ids = [...(this.listed.of(app).get(serviceKey) ?? [])].filter(keeps);
-    return new Map(ids.map((id) => [id, placeOf(this.recordOf(app, id).instance)]));
+    const wanted: Wanted = new Map();
+    for (const id of this.listed.of(app).get(serviceKey) ?? []) {
+      const { hostName: host, port } = this.recordOf(app, id).instance;
+      if (keeps(id)) wanted.set(id, { host, port });
+    }
+    return wanted;
+  }
+
+  private removeDeletedServices(draft: Draft): void {
+    for (const [serviceKey, ids] of this.listed.of(draft.app)) {
+      const namespace = namespaceOf(serviceKey);
+      if (this.source.services.has(serviceKey) || !this.source.covers(namespace)) continue;
+      if (this.catalogue.isUnread(namespace)) draft.isProvisional = true;
+      else if (this.wasInThisCluster(draft.app, serviceKey, ids))
+        for (const id of ids) draft.removals.push({ serviceKey, id });
+    }
   }
 
   /**
    * Returns true if a Service that Kubernetes does not list is known to have been in this Kubernetes cluster. Otherwise
    * another node may be bridging it from another cluster, so its instances are left to their leases.
    */
-  private isDeleted(app: string, serviceKey: string, ids: ReadonlySet<string>): boolean {
+  private wasInThisCluster(app: string, serviceKey: string, ids: ReadonlySet<string>): boolean {
     return (
       this.goneServices.has(serviceKey) ||
       [...ids].some((id) => this.writer.isFromThisCluster(this.recordOf(app, id)))

@@ -78,7 +78,7 @@ function candidatesAt(
       ports: [template.port],
       host,
       port: template.port,
-      isPod: false,
+      lacksLabels: false,
     });
   }
   return candidates;

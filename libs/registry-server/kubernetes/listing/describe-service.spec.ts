@@ -163,8 +163,8 @@ describe('the pods of a Service', () => {
     for (const order of [slices, slices.toReversed()]) {
       const state = stateOf({ ipFamilies }, order);
       expect(urisOf(state)).toEqual([uri]);
-      const { instance, host, port: number, isPod } = candidatesOf(state)[0]!;
-      expect([host, number, isPod]).toEqual([instance.hostName, 8080, true]);
+      const { instance, host, port: number } = candidatesOf(state)[0]!;
+      expect([host, number]).toEqual([instance.hostName, 8080]);
       expect(candidatesOf(state)[0]!.addresses.toSorted()).toEqual(['192.0.2.1', '2001:db8::1']);
     }
   });
@@ -227,6 +227,11 @@ describe('the port of a Service', () => {
     [[udp, port('web', 1), port('admin', 2)], undefined, 'http://192.0.2.1:1001'],
     [[port('', 443)], undefined, 'https://192.0.2.1:1443'],
     [[port('https-web', 1)], undefined, 'https://192.0.2.1:1001'],
+    [[port('metrics', 1), port('http-web', 2)], undefined, 'http://192.0.2.1:1002'],
+    [[port('metrics', 1), port('web', 2, { appProtocol: 'https' })], undefined, 'https://192.0.2.1:1002'],
+    [[port('http-metrics', 1), port('https', 2)], undefined, 'https://192.0.2.1:1002'],
+    [[port('https', 443, { appProtocol: 'http' })], undefined, 'http://192.0.2.1:1443'],
+    [[port('http', 443)], undefined, 'http://192.0.2.1:1443'],
     [[port('httpserver', 1)], undefined, 'http://192.0.2.1:1001'],
     [[port('web', 1, { appProtocol: 'HTTPS' })], undefined, 'https://192.0.2.1:1001'],
     [[port('http', 1), port('admin', 2)], 'admin', 'http://192.0.2.1:1002'],

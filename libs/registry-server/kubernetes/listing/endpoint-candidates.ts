@@ -14,6 +14,8 @@ interface SliceFacts {
   readonly ports: readonly number[];
   /** The place of the slice's IP family in the Service's order of preference. */
   readonly familyRank: number;
+  /** Only the pods of a Service with a selector are read. */
+  readonly hasSelector: boolean;
   /** Is equal for two `SliceFacts` exactly if they would give an endpoint the same candidate. */
   readonly signature: string;
 }
@@ -68,8 +70,8 @@ class EndpointCandidate implements Candidate {
     return this.facts.template.port;
   }
 
-  get isPod(): boolean {
-    return this.endpoint.podName !== undefined;
+  get lacksLabels(): boolean {
+    return this.facts.hasSelector && this.endpoint.podName !== undefined && this.pod === undefined;
   }
 }
 
@@ -115,8 +117,8 @@ class RepeatedCandidate implements Candidate {
     return this.best.port;
   }
 
-  get isPod(): boolean {
-    return this.best.isPod;
+  get lacksLabels(): boolean {
+    return this.best.lacksLabels;
   }
 
   /** Leaves out the copies of an earlier pod of the same name, whose address another pod may have by now. */
@@ -181,6 +183,7 @@ function factsOf(
     const parts = {
       template: templateOf(service, app, main.port, choice.isSecure, portMetadata(choice, ports)),
       ports: ports.map(({ port }) => port),
+      hasSelector: Object.keys(service.selector).length > 0,
       familyRank: [...service.ipFamilies, 'IPv4', 'IPv6', 'FQDN'].indexOf(slice.addressType),
     };
     facts = { ...parts, signature: JSON.stringify([service.key, parts]) };

@@ -11,10 +11,11 @@ export interface Candidate {
   /** The addresses of the endpoint in all IP families, and all its ports. They recognise a pod's own registration. */
   readonly addresses: readonly string[];
   readonly ports: readonly number[];
-  /** The host and port at which `instance` is called, and whether it is a pod. Reading them does not build it. */
+  /** The host and port at which `instance` is called. Reading them does not build it. */
   readonly host: string;
   readonly port: number;
-  readonly isPod: boolean;
+  /** Whether it is a pod whose labels this node has not read, so that `instance` has none. */
+  readonly lacksLabels: boolean;
 }
 
 /** What a Service asks to have listed. */

@@ -33,6 +33,8 @@ export interface ServiceSource {
    * digits, so it also differs between two nodes that reach one cluster in different ways.
    */
   readonly clusterTag: string;
+  /** The chosen namespaces, or only `*`. `servicesReadAt` takes each of them. */
+  readonly namespaces: readonly string[];
   /** Why this node's copy may be out of date, with the remedy, or `undefined` if everything is being followed. */
   readonly outage: Outage | undefined;
 

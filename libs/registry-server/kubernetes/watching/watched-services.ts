@@ -35,6 +35,7 @@ export class WatchedServices implements ServiceSource {
   readonly services: Map<string, FollowedService> = new Map();
   readonly changes: Feed<[serviceKey: string]> = new Feed();
   readonly clusterTag: string;
+  readonly namespaces: readonly string[];
 
   private readonly session: ApiSession;
   private readonly check: ServerCheck;
@@ -51,6 +52,7 @@ export class WatchedServices implements ServiceSource {
     private readonly maxServices: number = MAX_SERVICES,
   ) {
     this.clusterTag = access.clusterTag;
+    this.namespaces = access.namespaces;
     this.session = new ApiSession(access, clock, log, () => this.check.hurry());
     for (const namespace of access.namespaces) this.scopes.set(namespace, this.createScope(namespace));
     // A question about all namespaces would make the API server read every Service.
