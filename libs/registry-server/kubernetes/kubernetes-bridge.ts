@@ -5,6 +5,7 @@ import { NodeIdentity } from '../registry/node-identity.js';
 import { Readiness } from '../registry/readiness.js';
 import { LeaseView, RegistryView } from '../registry/registry-view.js';
 import { Registry } from '../registry/registry.js';
+import { RunningClock } from '../registry/running-clock.js';
 import { HealthChecks } from '../telemetry/health-checks.js';
 import { Metrics } from '../telemetry/metrics.js';
 import { declareMetrics, healthOf } from './bridge-telemetry.js';
@@ -32,6 +33,7 @@ export class KubernetesBridge implements OnModuleDestroy {
   constructor(
     settings: KubernetesSettings,
     private readonly clock: Clock,
+    running: RunningClock,
     readiness: Readiness,
     { id: nodeId }: NodeIdentity,
     contacts: NodeContacts,
@@ -45,7 +47,18 @@ export class KubernetesBridge implements OnModuleDestroy {
     const source = createServiceSource(settings, clock, log);
     const describe = describeService;
     this.source = source;
-    this.bridge = new Bridge({ source, describe, nodeId, contacts, view, leases, registry, clock, log });
+    this.bridge = new Bridge({
+      source,
+      describe,
+      nodeId,
+      contacts,
+      view,
+      leases,
+      registry,
+      clock,
+      running,
+      log,
+    });
     this.bridge.stepDue.subscribe(() => this.state === 'running' && this.stepIn(0));
     readiness.preparations.push(() => this.start());
     checks.add('kubernetes', () => healthOf(source, this.bridge));

@@ -11,6 +11,8 @@ const PORTS = [{ name: 'http', port: 8080, protocol: 'TCP', appProtocol: undefin
 export interface PodSpec {
   ready?: boolean;
   labels?: Record<string, string>;
+  /** The pod is in a slice, but the list of pods does not have it yet. */
+  isUnread?: boolean;
 }
 
 type Stored = Omit<ServiceState, 'readAt'>;
@@ -54,7 +56,11 @@ export class SimulatedKubernetes {
         loadBalancerAddresses: [],
       },
       slices: new Map([[name, { addressType: 'IPv4', ports: PORTS, endpoints }]]),
-      pods: new Map(Object.entries(pods).map(([uid, { labels = {} }]) => [uid, { uid, labels }])),
+      pods: new Map(
+        Object.entries(pods)
+          .filter(([, { isUnread }]) => !isUnread)
+          .map(([uid, { labels = {} }]) => [uid, { uid, labels }]),
+      ),
     });
     this.changes.emit(key);
   }
@@ -73,11 +79,12 @@ export class SimulatedKubernetes {
 export class SimulatedBridge implements ServiceSource {
   readonly services = new Map<string, ServiceState>();
   readonly changes = new Feed<[string]>();
-  readonly outage = undefined;
   readonly bridge: Bridge;
   readonly logs: string[] = [];
   /** While this is true, the watches look healthy but deliver nothing. Lists still work. */
   isStale = false;
+  /** The namespaces whose list of Services, and the Services whose slices, have not arrived yet. */
+  readonly late = new Set<string>();
   lists = 0;
   private isCut = false;
   private readAt: number | undefined;
@@ -104,6 +111,7 @@ export class SimulatedBridge implements ServiceSource {
       leases: core.leases,
       registry: core.registry,
       clock,
+      running: core.running,
       log: { log: keep, warn: keep },
     });
     let isOpen = false;
@@ -136,12 +144,17 @@ export class SimulatedBridge implements ServiceSource {
     return this.bridge.writer.count;
   }
 
+  get outage() {
+    if (this.isCut) return { kind: 'unreachable', message: '' } as const;
+    return this.lists === 0 || this.late.size > 0 ? ({ kind: 'starting', message: '' } as const) : undefined;
+  }
+
   covers(namespace: string) {
     return this.namespaces.includes(namespace);
   }
 
-  servicesReadAt() {
-    return this.readAt;
+  servicesReadAt(namespace: string) {
+    return this.late.has(namespace) ? undefined : this.readAt;
   }
 
   readAgain() {
@@ -170,12 +183,13 @@ export class SimulatedBridge implements ServiceSource {
 
   heal() {
     this.isCut = false;
+    this.later(LIST_MS, () => this.late.clear());
     this.readAgain();
   }
 
   private take(key: string, stored: Stored | undefined) {
-    if (stored && this.covers(stored.service.namespace))
-      this.services.set(key, { ...stored, readAt: this.readAt });
+    if (stored && this.covers(stored.service.namespace) && !this.late.has(stored.service.namespace))
+      this.services.set(key, { ...stored, readAt: this.late.has(key) ? undefined : this.readAt });
     else if (!this.services.delete(key)) return;
     this.changes.emit(key);
   }

@@ -172,11 +172,71 @@ describe('the bridge on one node', () => {
     expect([listedOn(a, 'CARTS'), listedOn(a), problems()]).toEqual([['p1', 'p2'], [], []]);
   });
 
-  it('gives a name that nobody has to the older Service', async () => {
+  it('keeps a name for its namespace through a restart while it has no pods', async () => {
+    const { a, kubernetes, start, put, pass } = await oneNode();
+    await put('staging/carts', pods('p7'));
+    await put('shop/orders', pods('p1'), { 'muster/name': 'carts' });
+    await put('staging/carts', {});
+    a.kill(true);
+    start(a);
+    await pass(200);
+    kubernetes.put('staging/carts', pods('p8'));
+    await pass(25);
+    expect(listedOn(a, 'CARTS')).toEqual(['p8']);
+  });
+
+  it('keeps the old name of a Service whose new name is refused', async () => {
+    const { a, put, problems } = await oneNode();
+    await put('staging/orders', pods('p7'));
+    await put('staging/carts', pods('p8'));
+    await put('shop/orders', pods('p1'), { 'muster/name': 'carts' });
+    expect([listedOn(a), problems()]).toEqual([['p1'], ['staging clash', 'shop clash']]);
+  });
+
+  it('keeps the instances of a Service that was created again until their successors are listed', async () => {
+    const { a, kubernetes, start, pass } = await oneNode();
+    a.kill(true);
+    kubernetes.delete('shop/orders');
+    kubernetes.put('shop/again', pods('p2', 'p3'), { 'muster/name': 'orders' });
+    const bridge = start(a);
+    bridge.late.add(kubernetes.keyOf('shop/again'));
+    const sizes: number[] = [];
+    a.core.table.changes.subscribe(() => sizes.push(listedOn(a).length));
+    await pass(2000);
+    bridge.heal();
+    await pass(100);
+    expect([listedOn(a), sizes]).toEqual([
+      ['p2', 'p3'],
+      [3, 4, 3, 2],
+    ]);
+  });
+
+  it("recognises a deleted Service across a restart, after the API server's URL has changed", async () => {
+    const { a, kubernetes, start, pass } = await oneNode();
+    for (const step of [() => {}, () => kubernetes.delete('shop/orders')]) {
+      a.kill(true);
+      step();
+      start(a, kubernetes, undefined, 'dddddddd');
+      await pass(1000);
+    }
+    expect(listedOn(a)).toEqual([]);
+  });
+
+  it('does not take away the labels of a pod that it has not read', async () => {
+    const { registry, idOf, put } = await oneNode();
+    await put('shop/orders', { p1: { labels: { version: '2' } } });
+    await put('shop/orders', { p1: { isUnread: true } });
+    expect(registry.find('ORDERS', idOf('p1'))?.metadata.version).toBe('2');
+  });
+
+  it('gives a name that nobody has to the older Service, also if its namespace is read last', async () => {
     const { a, kubernetes, start, pass } = bridgedCluster();
     kubernetes.put('staging/orders', {});
     kubernetes.put('shop/orders', pods('p1'));
-    start(a);
+    const bridge = start(a);
+    bridge.late.add('staging');
+    await pass(200);
+    bridge.heal();
     await pass(200);
     expect(listedOn(a)).toEqual([]);
   });

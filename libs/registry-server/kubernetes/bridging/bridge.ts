@@ -7,6 +7,7 @@ import { compareVersions } from '../../registry/record.js';
 import { RegistryFullError } from '../../registry/registry-full.error.js';
 import type { LeaseView, RegistryView } from '../../registry/registry-view.js';
 import type { Registry } from '../../registry/registry.js';
+import type { RunningClock } from '../../registry/running-clock.js';
 import { ownStatus } from '../../registry/split-rules.js';
 import type { Listing } from '../model/listing.js';
 import type { ServiceSource, ServiceState } from '../model/service-source.js';
@@ -25,6 +26,7 @@ const SLICE_MS = 4;
 const MAX_WRITES_PER_STEP = 250;
 const RETRY_WHEN_FULL_MS = 5000;
 const RETRY_WHEN_PROVISIONAL_MS = 500;
+const AWAIT_NAMESPACES_MS = 25;
 const PRUNE_INTERVAL_MS = 60_000;
 
 export interface BridgeParts {
@@ -36,6 +38,7 @@ export interface BridgeParts {
   readonly leases: LeaseView;
   readonly registry: Registry;
   readonly clock: Clock;
+  readonly running: RunningClock;
   readonly log: Log;
 }
 
@@ -63,14 +66,14 @@ export class Bridge {
   private pruneDueAt = -Infinity;
 
   constructor(private readonly parts: BridgeParts) {
-    const { source, describe, nodeId, contacts, view, leases, registry, clock, log } = parts;
+    const { source, describe, nodeId, contacts, view, leases, registry, clock, running, log } = parts;
     this.listed = new ListedInstances(view);
     this.problems = new Problems(log);
-    this.writer = new InstanceWriter(registry, view, clock, source.clusterTag);
+    this.writer = new InstanceWriter(registry, view, clock, contacts, source.clusterTag);
     this.catalogue = new Catalogue(source, this.listed, describe);
     this.withdrawals = new Withdrawals(clock);
     this.planner = new Planner(source, this.catalogue, this.listed, this.withdrawals, view, this.writer);
-    this.turns = new WriteTurns(nodeId, contacts, source, clock);
+    this.turns = new WriteTurns(nodeId, contacts, source, clock, running);
     this.leaseKeeper = new LeaseKeeper(this.catalogue, this.listed, view, leases, registry);
     view.changes.subscribe((change) => this.follow(change));
     source.changes.subscribe((serviceKey) => {
@@ -96,6 +99,7 @@ export class Bridge {
       this.updateService(serviceKey);
       if (this.changedServices.size > 0 && isSliceOver()) return 0;
     }
+    if (this.catalogue.isAwaitingNamespaces) return AWAIT_NAMESPACES_MS;
     let nextAt = this.leasesDueAt;
     for (const [app, dueAt] of this.waitingApps) if (dueAt <= now) this.changedApps.add(app);
     for (const app of [...this.changedApps]) {
@@ -119,6 +123,8 @@ export class Bridge {
     const isInUse = (key: string): boolean =>
       this.parts.source.services.has(key) || this.listed.appsOf(key).size > 0;
     this.turns.prune(isInUse);
+    // In an outage, a Service that this node has not read yet may still ask for the name.
+    this.listed.prune((app) => this.parts.source.outage !== undefined || this.catalogue.isClaimed(app));
     for (const serviceKey of goneServices) if (!isInUse(serviceKey)) goneServices.delete(serviceKey);
   }
 

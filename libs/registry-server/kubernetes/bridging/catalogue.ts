@@ -21,8 +21,6 @@ export class Catalogue {
   private readonly services = new Map<string, KnownService>();
   /** For each application, the keys of the Services that ask for its name. */
   private readonly claims = new SetMap();
-  /** For each application that a Service asks for, the namespace that last had instances under its name. */
-  private readonly lastOwners = new Map<string, string>();
 
   constructor(
     private readonly source: ServiceSource,
@@ -45,10 +43,7 @@ export class Catalogue {
     const [before, after] = [this.services.get(serviceKey)?.listing.app, known?.listing.app];
     if (known) this.services.set(serviceKey, known);
     else this.services.delete(serviceKey);
-    if (before !== undefined && before !== after) {
-      this.claims.delete(before, serviceKey);
-      if (!this.isClaimed(before)) this.lastOwners.delete(before);
-    }
+    if (before !== undefined && before !== after) this.claims.delete(before, serviceKey);
     if (after !== undefined) this.claims.add(after, serviceKey);
     return [before, after].filter((app) => app !== undefined);
   }
@@ -67,16 +62,22 @@ export class Catalogue {
    */
   ownerOf(app: string): string | undefined {
     const listedKeys = this.listed.of(app);
-    // A Service with a problem keeps its instances, and so it keeps their name too.
-    const claimants = this.servicesOf(app)
-      .filter(({ listing }) => listing.app === app || listing.problem !== undefined)
-      .map(({ service }) => service);
-    const running =
-      claimants.find(({ key }) => listedKeys.has(key))?.namespace ??
-      [...listedKeys.keys()].map(namespaceOf).find((namespace) => this.isUnread(namespace));
-    if (running !== undefined && this.isClaimed(app)) this.lastOwners.set(app, running);
-    const last = this.lastOwners.get(app);
-    return running ?? (claimants.find(({ namespace }) => namespace === last) ?? claimants[0])?.namespace;
+    const services = this.servicesOf(app).map(({ service }) => service);
+    const mayStillAsk = (namespace: string | undefined): boolean =>
+      namespace !== undefined &&
+      (this.isUnread(namespace) || services.some((service) => service.namespace === namespace));
+    return [
+      services.find(({ key }) => listedKeys.has(key))?.namespace,
+      ...[...listedKeys.keys()].map(namespaceOf).filter((namespace) => this.isUnread(namespace)),
+      this.listed.lastNamespaceOf(app),
+      services[0]?.namespace,
+    ].find(mayStillAsk);
+  }
+
+  /** Whether a starting node still waits for a namespace's Services, any of which may have the right to a name. */
+  get isAwaitingNamespaces(): boolean {
+    const { outage, namespaces } = this.source;
+    return outage?.kind === 'starting' && namespaces.some((namespace) => this.isUnread(namespace));
   }
 
   /** Returns true if the namespace is among the chosen ones, and this node cannot tell now which Services it has. */

@@ -1,6 +1,7 @@
 import type { Clock } from '#common';
 import type { Instance } from '#protocol';
 import type { Source } from '../../registry/change-log.js';
+import type { NodeContacts } from '../../registry/node-contacts.js';
 import type { LiveRecord } from '../../registry/record.js';
 import type { RegistryView } from '../../registry/registry-view.js';
 import type { Registry } from '../../registry/registry.js';
@@ -26,16 +27,34 @@ export interface Write {
 export class InstanceWriter {
   /** The number of writes that this node has made. */
   count: number = 0;
+  private readonly startedAt: number;
 
   constructor(
     private readonly registry: Registry,
     private readonly view: RegistryView,
     private readonly clock: Clock,
+    private readonly contacts: NodeContacts,
     private readonly clusterTag: string,
-  ) {}
+  ) {
+    this.startedAt = clock.wallMs();
+  }
 
+  /** A record is not written again merely to lose its labels, which a cache that lags may be slow to give. */
   isUpToDate({ instance }: LiveRecord, candidate: Candidate): boolean {
-    return instance.status === statusOf(candidate) && instance.sid?.endsWith(`-${candidate.digest}`) === true;
+    if (instance.status !== statusOf(candidate)) return false;
+    if (candidate.lacksLabels)
+      return instance.hostName === candidate.host && instance.port === candidate.port;
+    return instance.sid?.endsWith(`-${candidate.digest}`) === true;
+  }
+
+  /**
+   * Returns true if the record dates from before this node's start, has another cluster tag, and its writer is gone, as
+   * after a change of the API server's URL. It must be written again, or its Service's deletion could go unrecognised.
+   */
+  hasOutdatedTag(record: LiveRecord): boolean {
+    const { at, node } = record.version;
+    if (this.isFromThisCluster(record) || at >= this.startedAt) return false;
+    return ![...this.contacts.current()].some(([other]) => other === node);
   }
 
   /** Returns true if the record was written by a node that reaches the same API server in the same way as this one. */

@@ -1,5 +1,5 @@
 import { type Instance, type InstanceName, isInLane, withoutLane } from '#protocol';
-import { isBridged, serviceKeyIn } from '../../registry/bridged-id.js';
+import { isBridged, namespaceOf, serviceKeyIn } from '../../registry/bridged-id.js';
 import type { Change } from '../../registry/change-log.js';
 import type { RegistryView } from '../../registry/registry-view.js';
 import { SetMap } from './set-map.js';
@@ -17,6 +17,11 @@ export class ListedInstances {
   private readonly appsByService = new SetMap();
   /** For each application, the names under which its instances in lanes are registered. */
   private readonly lanes = new SetMap();
+  /**
+   * For each application, the latest write of a bridged instance. The records of removed instances count too, so a node
+   * that starts within 30 minutes of an application's last instance leaving still learns its namespace.
+   */
+  private readonly latestWrites = new Map<string, { readonly namespace: string; readonly at: number }>();
 
   constructor(private readonly view: RegistryView) {
     view.changes.subscribe((change) => this.follow(change));
@@ -32,6 +37,17 @@ export class ListedInstances {
     return this.appsByService.get(serviceKey);
   }
 
+  /** Returns the namespace that last had an instance under an application's name, as far as this node has heard. */
+  lastNamespaceOf(app: string): string | undefined {
+    return this.latestWrites.get(app)?.namespace;
+  }
+
+  /** Forgets the last namespace of each application for which `isInUse` returns false. */
+  prune(isInUse: (app: string) => boolean): void {
+    for (const app of this.latestWrites.keys())
+      if (!this.idsByApp.has(app) && !isInUse(app)) this.latestWrites.delete(app);
+  }
+
   /** Yields every bridged instance with its Service's key. The caller may pause between items while writes go on. */
   *all(): Generator<[InstanceName, serviceKey: string]> {
     for (const [app, services] of this.idsByApp)
@@ -44,12 +60,14 @@ export class ListedInstances {
       for (const [id, { listed }] of this.view.applications.get(name) ?? []) if (!isBridged(id)) yield listed;
   }
 
-  private follow({ record: { app, id }, before, after }: Change): void {
-    if (!before === !after) return;
+  private follow({ record: { app, id, version }, before, after }: Change): void {
+    if (before && after) return;
     const serviceKey = serviceKeyIn(id);
     if (serviceKey !== undefined) {
       if (after) this.add(app, serviceKey, id);
-      else this.delete(app, serviceKey, id);
+      else if (before) this.delete(app, serviceKey, id);
+      if (version.at >= (this.latestWrites.get(app)?.at ?? 0))
+        this.latestWrites.set(app, { namespace: namespaceOf(serviceKey), at: version.at });
     } else if (isInLane(app)) {
       if (this.view.applications.has(app)) this.lanes.add(withoutLane(app), app);
       else this.lanes.delete(withoutLane(app), app);

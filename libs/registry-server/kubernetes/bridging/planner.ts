@@ -70,12 +70,13 @@ export class Planner {
       if (known !== services.at(-1))
         for (const { host, port } of wanted.values()) draft.taken.add(placeOf(host, port));
     }
-    this.removeDeletedServices(draft);
+    this.removeDeletedServices(draft, services);
     return { writes: [...draft.additions, ...draft.removals], isProvisional: draft.isProvisional };
   }
 
   /** Returns the instances that a Service should have in the application, and adds the missing ones to the draft. */
   private wantedOf(draft: Draft, { service, listing, readAt }: KnownService): Wanted {
+    const { writer } = this;
     const { app, owner, own, taken } = draft;
     if (readAt === undefined) return this.listedWhere(app, service.key, () => true);
     const ownerOfName = listing.app === app ? owner : listing.app && this.catalogue.ownerOf(listing.app);
@@ -99,8 +100,11 @@ export class Planner {
         continue;
       }
       wanted.set(id, candidate);
-      if (!record || !this.writer.isUpToDate(record, candidate))
-        draft.additions.push({ serviceKey: service.key, id, candidate });
+      const isCurrent =
+        record &&
+        writer.isUpToDate(record, candidate) &&
+        (candidate.lacksLabels || !writer.hasOutdatedTag(record));
+      if (!isCurrent) draft.additions.push({ serviceKey: service.key, id, candidate });
     }
     return wanted;
   }
@@ -114,11 +118,15 @@ export class Planner {
     return wanted;
   }
 
-  private removeDeletedServices(draft: Draft): void {
+  /** A Service may have been deleted and created again, so its instances stay until their successors are listed. */
+  private removeDeletedServices(draft: Draft, services: readonly KnownService[]): void {
+    const awaitsSuccessors =
+      draft.additions.length > 0 || services.some(({ readAt }) => readAt === undefined);
     for (const [serviceKey, ids] of this.listed.of(draft.app)) {
       const namespace = namespaceOf(serviceKey);
       if (this.source.services.has(serviceKey) || !this.source.covers(namespace)) continue;
       if (this.catalogue.isUnread(namespace)) draft.isProvisional = true;
+      else if (awaitsSuccessors) continue;
       else if (this.wasInThisCluster(draft.app, serviceKey, ids))
         for (const id of ids) draft.removals.push({ serviceKey, id });
     }

@@ -46,6 +46,20 @@ describe('several nodes that run the bridge', () => {
     ]);
   });
 
+  it('do not let a writer that stood still act on the first part of its backlog', async () => {
+    const { a, network, kubernetes, bridges, changes, pass } = await threeNodes();
+    a.pause();
+    for (const cut of ['ba', 'ca']) network.cuts.add(cut);
+    kubernetes.put('shop/orders', {});
+    bridges[0]!.isStale = true;
+    await pass(2000);
+    kubernetes.put('shop/orders', pods('p1'));
+    await pass(500);
+    a.resume();
+    await pass(200);
+    expect([listedOn(a), bridges[0]!.writes, changes]).toEqual([['p1'], 1, ['+p1', '-p1', '+p1']]);
+  });
+
   it('do not let a node that cannot read Kubernetes undo anything', async () => {
     const { kubernetes, bridges, changes, pass } = await threeNodes();
     bridges[0]!.cut();
