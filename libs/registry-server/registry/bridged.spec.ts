@@ -82,6 +82,13 @@ class Fleet {
 }
 
 describe('bridged instances', () => {
+  it('take only half of the room that the others leave', () => {
+    const fleet = new Fleet({ maxInstances: 10 }).start(2);
+    expect(() => fleet.bridge(5)).toThrow('The instances from Kubernetes may take only half of the room');
+    expect(fleet.core.groups.bridged.size).toBe(4);
+    fleet.core.registry.register(anInstance({ app: 'MACHINE' }));
+  });
+
   const LOGINS = { limitedLogins: [['ORDERS'], ['BILLING'], ['MAIL']] };
   const threeServices = (fleet: Fleet) => fleet.start(2).start(2, 'BILLING').start(2, 'MAIL');
 
@@ -212,9 +219,9 @@ describe('bridged instances', () => {
   });
 
   it("are neither held to a limited login's share nor use it up", () => {
-    const fleet = new Fleet({ ...LOGINS, maxInstances: 20 }).bridge(12).start(4);
+    const fleet = new Fleet({ ...LOGINS, maxInstances: 20 }).bridge(4).start(8);
     expect(() => fleet.start(1)).toThrow('only half of the room');
-    expect(fleet.bridge(4).core.table.size).toBe(20);
+    expect(fleet.bridge(2).core.table.size).toBe(14);
   });
 
   it('are refused from a client, and accepted from a peer and from storage', () => {

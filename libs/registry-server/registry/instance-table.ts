@@ -96,7 +96,7 @@ export class InstanceTable implements RegistryView {
     const bytes = bytesOf(instance, entry?.contender);
     return (
       !this.registryLimitProblem(entry, bytes) &&
-      !(byClient && this.loginShareProblem(entry?.group ?? this.groups.of(instance), entry, bytes))
+      !(byClient && this.shareProblem(entry?.group ?? this.groups.of(instance), entry, bytes))
     );
   }
 
@@ -108,7 +108,7 @@ export class InstanceTable implements RegistryView {
     const bytes = bytesOf(entry.record.instance, contender);
     this.rejectIf(
       entry.record,
-      this.registryLimitProblem(entry, bytes) ?? this.loginShareProblem(entry.group, entry, bytes),
+      this.registryLimitProblem(entry, bytes) ?? this.shareProblem(entry.group, entry, bytes),
     );
     entry.contender = contender;
     this.resize(entry, bytes);
@@ -125,9 +125,9 @@ export class InstanceTable implements RegistryView {
     const bytes =
       known?.record.instance === record.instance ? known.bytes : bytesOf(record.instance, known?.contender);
     this.rejectIf(record, this.registryLimitProblem(known, source.origin === 'storage' ? 0 : bytes));
-    // The limit on one login's share of the registry is enforced only for this node's own clients. A record that
+    // The limit on a share of the registry is enforced only for this node's own clients and bridge. A record that
     // another node has accepted is accepted here too, so that the nodes agree.
-    if (source.origin === 'local') this.rejectIf(record, this.loginShareProblem(group, known, bytes));
+    if (source.origin === 'local') this.rejectIf(record, this.shareProblem(group, known, bytes));
     const listed = this.listingOf(record);
     const before = known?.listed;
     const previous = (known ?? this.tombstones.get(record.app, record.id))?.record;
@@ -215,18 +215,21 @@ export class InstanceTable implements RegistryView {
   }
 
   /**
-   * Returns an error message if the write would give a login that may register only some applications more than its
-   * share of the registry. Its applications must leave as much room free as they take, so that they cannot keep other
-   * applications from registering.
+   * Returns an error message if the write would give the Kubernetes bridge, or a login that may register only some
+   * applications, more than its share of the registry. Its instances must leave as much room free as they take, so that
+   * they cannot keep other applications from registering.
    */
-  private loginShareProblem(group: AppGroup, entry: Entry | undefined, bytes: number): string | undefined {
-    if (!group.isLimited) return undefined;
+  private shareProblem(group: AppGroup, entry: Entry | undefined, bytes: number): string | undefined {
+    if (!group.isLimited && !group.isBridged) return undefined;
     const growth = bytes - (entry?.bytes ?? 0);
     const hasTooMany = !entry && group.size + 1 > this.maxInstances - this.count - 1;
     if (!hasTooMany && (growth <= 0 || group.bytes + growth <= this.maxBytes - this.usedBytes - growth))
       return undefined;
+    const who = group.isBridged
+      ? 'The instances from Kubernetes'
+      : 'The applications of a login that is limited to some';
     return (
-      'The applications of a login that is limited to some may take only half of the room that the others leave ' +
+      `${who} may take only half of the room that the others leave ` +
       `(muster.limits.${hasTooMany ? 'max-instances' : 'max-registry-bytes'})`
     );
   }
