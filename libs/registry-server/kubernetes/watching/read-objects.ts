@@ -6,6 +6,18 @@ import { arrayOf, type Json, objectOf, textOf } from '../api/json.js';
 import { NAMESPACE_NAME } from '../model/source-settings.js';
 import type { Endpoint, EndpointSlice, Labels, Pod, Port, Service } from '../model/objects.js';
 
+/** Fits every name and address that Kubernetes itself gives out. */
+const NAME = /^[\w.:-]{1,253}$/;
+const ONE_SHORT_LINE = /^[^\p{Cc}\p{Cs}\ufffe\uffff]{1,253}$/u;
+
+/**
+ * Returns a text that goes into an instance, or `undefined` if it is unfit for that. Kubernetes accepts any text in
+ * some fields of a hand-made slice, and the other nodes would refuse an instance that no client could register.
+ */
+function fitText(value: unknown, pattern: RegExp = NAME): string | undefined {
+  return typeof value === 'string' && pattern.test(value) ? value : undefined;
+}
+
 function keep<T>(before: T | undefined, now: T): T {
   return before !== undefined && isDeepStrictEqual(before, now) ? before : now;
 }
@@ -24,6 +36,7 @@ function portsOf(value: unknown): Port[] {
   return arrayOf(value).flatMap((item) => {
     const { name, port, protocol, appProtocol } = objectOf(item);
     if (typeof port !== 'number' || !Number.isInteger(port) || port < 1 || port > 65_535) return [];
+    if (textOf(name) !== fitText(name)) return [];
     return {
       name: textOf(name) ?? '',
       port,
@@ -37,8 +50,10 @@ function portsOf(value: unknown): Port[] {
 export function readService(object: Json, before: Service | undefined): Service | undefined {
   const metadata = objectOf(object['metadata']);
   const spec = objectOf(object['spec']);
-  const [namespace, name, uid] = ['namespace', 'name', 'uid'].map((field) => textOf(metadata[field]));
-  if (!namespace || !name || !uid || !NAMESPACE_NAME.test(namespace)) return undefined;
+  const namespace = fitText(metadata['namespace'], NAMESPACE_NAME);
+  const name = fitText(metadata['name']);
+  const uid = textOf(metadata['uid']);
+  if (!namespace || !name || !uid) return undefined;
   const ingresses = arrayOf(objectOf(objectOf(object['status'])['loadBalancer'])['ingress']).map(objectOf);
   return keep(before, {
     key: serviceKeyOf(namespace, uid),
@@ -51,13 +66,13 @@ export function readService(object: Json, before: Service | undefined): Service 
     ipFamilies: arrayOf(spec['ipFamilies']).flatMap((family) => textOf(family) ?? []),
     selector: labelsOf(spec['selector']),
     ports: portsOf(spec['ports']),
-    loadBalancerAddresses: ingresses.flatMap(({ ip, hostname }) => textOf(ip) ?? textOf(hostname) ?? []),
+    loadBalancerAddresses: ingresses.flatMap(({ ip, hostname }) => fitText(ip) ?? fitText(hostname) ?? []),
   });
 }
 
 function endpointOf(value: unknown, namespace: unknown): Endpoint | undefined {
   const { addresses, conditions, zone, targetRef } = objectOf(value);
-  const address = textOf(arrayOf(addresses)[0]);
+  const address = fitText(arrayOf(addresses)[0]);
   if (address === undefined) return undefined;
   const { ready, serving, terminating } = objectOf(conditions);
   const target = objectOf(targetRef);
@@ -67,9 +82,9 @@ function endpointOf(value: unknown, namespace: unknown): Endpoint | undefined {
     ready: ready !== false,
     serving: serving !== false,
     terminating: terminating === true,
-    zone: textOf(zone),
-    podName: isOwnPod ? textOf(target['name']) : undefined,
-    podUid: isOwnPod ? textOf(target['uid']) : undefined,
+    zone: fitText(zone, ONE_SHORT_LINE),
+    podName: isOwnPod ? fitText(target['name']) : undefined,
+    podUid: isOwnPod ? fitText(target['uid']) : undefined,
   };
 }
 
