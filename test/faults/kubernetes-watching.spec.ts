@@ -1,4 +1,7 @@
+import { once } from 'node:events';
 import { rmSync } from 'node:fs';
+import { createServer } from 'node:http';
+import type { AddressInfo } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, afterEach, beforeEach, describe, expect, it } from '@jest/globals';
 import { WatchedServices } from '#registry-server/kubernetes/watching/watched-services';
@@ -32,6 +35,11 @@ const addServices = (count: number) => {
   for (let n = 0; n < count; n++) server.put('services', service(`more-${n}`));
 };
 const watchOf = (resource: Resource) => server.watchesOf(resource)[0]!.response;
+const warned = (...texts: string[]) => texts.map((text) => expect.stringContaining(text));
+const bigSlice = (n: number) => ({
+  metadata: { name: `big-${n}`, namespace: 'shop', labels: { 'kubernetes.io/service-name': 'big' } },
+  endpoints: Array.from({ length: 100 }, (_, at) => ({ addresses: [`2001:db8::${n}:${at}`] })),
+});
 const podNames = () => [...seen.state('orders').pods.keys()];
 
 /** Lets `handle` deal with the next request of a kind. */
@@ -44,10 +52,18 @@ function nextCall(verb: ApiCall['verb'], resource: Resource, handle: (call: ApiC
   };
 }
 
-function follow({ namespaces = ['shop'], ca = identity.cert, prefix = '', maxServices = 100 } = {}) {
+function follow({
+  namespaces = ['shop'],
+  ca = identity.cert,
+  prefix = '',
+  maxServices = 100,
+  bytes = 1e8,
+} = {}) {
   const caFile = identity.file('ca.pem', ca);
   const access = { url: server.url + prefix, namespaces, tokenFile, caFile, clusterTag: '' };
-  seen = new ObservedSource((clock, log) => new WatchedServices(access, clock, log, maxServices));
+  seen = new ObservedSource(
+    (clock, log) => new WatchedServices(access, clock, log, { services: maxServices, bytes }),
+  );
   return seen;
 }
 
@@ -131,6 +147,7 @@ describe('listing', () => {
     await eventually(() => expect(server.watchesOf('endpointslices').length).toBe(21));
     await eventually(() => expect(server.callsOf('list', 'pods')).toHaveLength(3));
     expect(seen.source.outage?.kind).toBe('starting');
+    expect(seen.state('orders').readAt).toBeUndefined();
   });
 
   it('shares one list between calls of readAgain, and never goes back to an older cache of pods', async () => {
@@ -184,6 +201,86 @@ describe('listing', () => {
   });
 });
 
+describe('the memory', () => {
+  // Each collection has room for two slices of 100 endpoints.
+  const bytes = 1_000_000;
+
+  it.each(['list', 'watch'])(
+    'for slices is limited in a %s, which harms only their Service',
+    async (verb) => {
+      server.pageSize = 1;
+      server.put('services', service('big'));
+      if (verb === 'watch') await follow({ bytes }).following();
+      for (let n = 0; n < 9; n++) server.put('endpointslices', bigSlice(n));
+      if (verb === 'list') follow({ bytes });
+      await hurryUntil(() =>
+        expect(seen.lines).toEqual(warned('endpointslices of the Service shop/big exceed')),
+      );
+      expect(seen.state('big').slices.size).toBe(verb === 'list' ? 0 : 2);
+      expect(seen.state('big').readAt).toBeUndefined();
+      expect(server.calls.map(({ query }) => query['continue'])).not.toContain('3');
+      server.put('endpointslices', slice('a', 'b'));
+      await eventually(() => expect(seen.state('orders').slices.get('orders-1')?.endpoints).toHaveLength(2));
+
+      for (let n = 2; n < 9; n++) server.delete('endpointslices', bigSlice(n));
+      seen.clock.skip(30_000);
+      await seen.following();
+      expect(seen.state('big').slices.size).toBe(2);
+    },
+  );
+
+  it('for pods is limited, and the endpoints are still followed', async () => {
+    server.put('pods', pod('b', { labels: { app: 'orders', note: 'x'.repeat(bytes) } }));
+    expect(await follow({ bytes }).outage('over-limit')).toContain('pods of the Service shop/orders');
+    await eventually(() => expect(seen.state('orders').readAt).toBeDefined());
+    expect(podNames()).toEqual([]);
+  });
+
+  it('is given back by objects and Services that go', async () => {
+    await follow({ bytes }).following();
+    for (let n = 0; n < 4; n++) {
+      server.put('services', service('big', 'shop', `uid-${n}`));
+      for (const at of [0, 1]) server.put('endpointslices', bigSlice(at));
+      await eventually(() => expect(seen.state('big').readAt).toBeDefined());
+      server.delete('endpointslices', bigSlice(1));
+      server.put('endpointslices', bigSlice(2));
+      await eventually(() => expect(seen.state('big').slices.has('big-2')).toBe(true));
+      server.delete('services', service('big'));
+      server.delete('endpointslices', bigSlice(2));
+      await eventually(() => expect(seen.names).toEqual(['orders']));
+    }
+  });
+});
+
+describe('a newcomer', () => {
+  it('is told once what each namespace has', async () => {
+    server.script = (call) => call.namespace === 'bank' && answer(call, 403);
+    follow({ namespaces: ['shop', 'shpo', 'bank'] });
+    await eventually(() => expect(seen.firstReads).toHaveLength(1));
+    server.script = () => false;
+    await seen.following();
+    expect(seen.firstReads).toEqual([
+      `Following Kubernetes at ${server.url}. Services with the label muster/sync=true: 1 in shop, 0 in shpo, unknown in bank.`,
+    ]);
+  });
+
+  it('is pointed to https by a TLS port that hangs up', async () => {
+    server.url = server.url.replace('https', 'http');
+    expect(await follow().outage('unreachable')).toContain('must begin with https');
+  });
+
+  it("is pointed to https by a TLS port that answers 400, as Kubernetes' does", async () => {
+    const plain = createServer((_, response) => response.writeHead(400).end());
+    await once(plain.listen(0, '127.0.0.1'), 'listening');
+    server.url = `http://127.0.0.1:${(plain.address() as AddressInfo).port}`;
+    try {
+      expect(await follow().outage('failing')).toContain('must begin with https');
+    } finally {
+      plain.close().closeAllConnections();
+    }
+  });
+});
+
 describe('a watch', () => {
   it.each(['end', 'destroy'] as const)(
     'resumes from its bookmark with no outage, after the server calls %s',
@@ -234,11 +331,13 @@ describe('a watch', () => {
     await eventually(() => expect(podNames()).toEqual(['a', 'b']));
   });
 
-  it('is opened again when the server has not ended it in time', async () => {
+  it('that hangs is resumed within 90 s, with no outage and no list', async () => {
     await follow().following();
     await eventually(() => expect(server.callsOf('check')[0]?.response.writableFinished).toBe(true));
-    seen.clock.skip(256_000);
+    seen.clock.skip(90_000);
     await eventually(() => expect(server.callsOf('watch').length).toBeGreaterThanOrEqual(6));
+    expect(server.callsOf('list')).toHaveLength(3);
+    expect(seen.lines).toEqual([]);
   });
 
   it('counts as open if a proxy holds back its headers', async () => {
@@ -252,7 +351,7 @@ describe('a watch', () => {
     expect(await follow().outage('failing')).toContain('ends at once');
     const opened = server.callsOf('watch', 'pods').length;
     await eventually(() => expect(server.callsOf('watch', 'pods').length).toBeGreaterThan(opened + 1));
-    expect(seen.lines).toHaveLength(1);
+    await hurryUntil(() => expect(seen.lines).toHaveLength(1));
     server.script = () => false;
     await seen.following();
   });
@@ -264,33 +363,68 @@ describe('an outage', () => {
     await follow().following();
     server.script = (call) => !!call.response.destroy();
     server.cutConnections();
-    server.unseen(() => server.delete('services', service('orders')));
+    server.delete('services', service('orders'));
+    const lists = server.callsOf('list').length;
     await seen.outage('unreachable');
     await eventually(() => expect(seen.state('orders').readAt).toBeUndefined());
-    const checks = server.callsOf('check').length;
-    await hurryUntil(() => expect(server.callsOf('check').length).toBeGreaterThan(checks + 2));
-    const calls = server.calls.length;
-    await hurryUntil(() => expect(server.calls.length).toBeGreaterThan(calls + 2));
-    expect(new Set(server.calls.slice(calls).map(({ verb }) => verb))).toEqual(new Set(['check']));
+    await hurryUntil(() =>
+      expect(server.calls.slice(-8).map(({ verb }) => verb)).toEqual(Array(8).fill('check')),
+    );
     expect(podNames()).toEqual(['a']);
 
     server.script = () => false;
     await seen.following();
-    expect(seen.names).toHaveLength(30);
+    await eventually(() => expect(seen.names).toHaveLength(30));
+    expect(server.callsOf('list')).toHaveLength(lists);
     expect(seen.lines).toEqual([expect.stringContaining('cannot be reached'), RECOVERED]);
   });
 
-  it('of a frozen server is noticed, and its silent watches are replaced', async () => {
+  it('of the check alone leaves the watches working, and ends by opening them again with no list', async () => {
     await follow().following();
-    server.script = () => true;
-    server.unseen(() => server.put('pods', pod('b')));
+    server.script = (call) => call.verb === 'check';
     await hurryUntil(
       () => expect(seen.source.outage?.message).toContain('not answered within 10 s'),
       skipAhead,
     );
-    await eventually(() => expect(server.watches.size).toBe(0));
+    server.put('pods', pod('b'));
+    await eventually(() => expect(podNames()).toEqual(['a', 'b']));
+    expect(seen.state('orders').readAt).toBeDefined();
+    expect(server.callsOf('watch')).toHaveLength(3);
+
     server.script = () => false;
-    await hurryUntil(() => expect(podNames()).toEqual(['a', 'b']), skipAhead);
+    await hurryUntil(() => expect(seen.source.outage).toBeUndefined(), skipAhead);
+    await eventually(() => expect(server.callsOf('watch')).toHaveLength(6));
+    expect(server.callsOf('watch', 'pods').at(-1)!.query['resourceVersion']).toBe(String(server.version));
+    expect(server.callsOf('list')).toHaveLength(3);
+  });
+
+  it('of a server that answers 500 to everything is one line', async () => {
+    await follow({ namespaces: ['shop', 'bank'] }).following();
+    server.script = (call) => answer(call, 500);
+    server.cutConnections();
+    await hurryUntil(() => expect(seen.lines).toHaveLength(1));
+    const until = seen.clock.monotonicMs() + 15_000;
+    await hurryUntil(() => expect(seen.clock.monotonicMs()).toBeGreaterThan(until), skipAhead);
+    expect(seen.lines).toHaveLength(1);
+  });
+
+  it('that lasts hides no later one, and one of pods leaves the endpoints followed', async () => {
+    const refused = new Set(['bank services']);
+    server.script = (call) => refused.has(`${call.namespace} ${call.resource}`) && answer(call, 403);
+    follow({ namespaces: ['bank', 'shop'] });
+    await hurryUntil(() => expect(seen.lines).toEqual(warned('A namespace that has been deleted')));
+    await eventually(() => expect(server.watchesOf('pods')).toHaveLength(1));
+    refused.add('shop pods');
+    watchOf('pods').end();
+    await hurryUntil(() => expect(seen.lines).toEqual(warned('bank', 'pods in the namespace shop')));
+    expect(seen.state('orders').readAt).toBeDefined();
+    expect(podNames()).toEqual(['a']);
+
+    refused.delete('shop pods');
+    await hurryUntil(() =>
+      expect(seen.lines).toEqual(warned('bank', 'pods', 'pods in the namespace shop is over')),
+    );
+    expect(seen.source.outage?.kind).toBe('forbidden');
   });
 
   it('is not needed to notice that etcd has been restored', async () => {

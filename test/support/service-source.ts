@@ -35,7 +35,9 @@ export class SkippingClock extends SystemClock {
 
 /** Starts a source, and records what it logs and announces. */
 export class ObservedSource {
+  /** What is logged, apart from the line about the first read. */
   readonly lines: string[] = [];
+  readonly firstReads: string[] = [];
   readonly announced: string[] = [];
   readonly clock = new SkippingClock();
   readonly source: ServiceSource;
@@ -43,7 +45,7 @@ export class ObservedSource {
   constructor(
     create: (clock: SkippingClock, log: Record<'log' | 'warn', (line: string) => void>) => ServiceSource,
   ) {
-    const keep = (line: string) => this.lines.push(line);
+    const keep = (line: string) => (line.startsWith('Following ') ? this.firstReads : this.lines).push(line);
     this.source = create(this.clock, { log: keep, warn: keep });
     this.source.changes.subscribe((key) => this.announced.push(key));
     this.source.start();

@@ -21,6 +21,8 @@ function checkApiUrl(text: string): string | undefined {
     return 'it must be an https URL, or an http URL with a loopback address such as that of kubectl proxy';
   if (url.username || url.password)
     return 'it must have no login; put a token in muster.kubernetes.token-file';
+  if (/\/(api(\/v1)?|apis)\/*$/.test(url.pathname))
+    return 'it must not end in /api or /apis, which Muster adds itself';
   return url.search || url.hash ? 'it must have no query and no fragment' : undefined;
 }
 

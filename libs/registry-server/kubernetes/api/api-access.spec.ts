@@ -2,6 +2,7 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, describe, expect, it } from '@jest/globals';
+import { pemOf } from '../../../../test/support/certificates.js';
 import { KNOWN_KEYS, loadServerConfiguration } from '../../server-configuration.js';
 import { KubernetesSettings } from '../kubernetes-settings.js';
 import { resolveAccess } from './api-access.js';
@@ -11,9 +12,9 @@ const file = (name: string, content: string) => {
   writeFileSync(join(folder, name), content);
   return join(folder, name);
 };
-const certificate = (text: string) => `-----BEGIN CERTIFICATE-----\n${text}\n-----END CERTIFICATE-----\n`;
+const DAMAGED = '-----BEGIN CERTIFICATE-----\nabc\n-----END CERTIFICATE-----\n';
 const tokenFile = file('token', 'secret\n');
-const caFile = file('ca.crt', certificate('one'));
+const caFile = file('ca.crt', pemOf('root'));
 file('namespace', 'shop');
 
 const env = { KUBERNETES_SERVICE_HOST: '2001:db8::1', KUBERNETES_SERVICE_PORT: '6443' };
@@ -48,7 +49,7 @@ describe('the access to Kubernetes', () => {
   });
 
   it('tells apart two clusters with one URL', () => {
-    const other = resolve({ caFile: file('other.crt', certificate('two')) }, IN_POD);
+    const other = resolve({ caFile: file('other.crt', pemOf('root', 'root')) }, IN_POD);
     expect(other.clusterTag).not.toBe(resolve({}, IN_POD).clusterTag);
   });
 
@@ -63,6 +64,7 @@ describe('the access to Kubernetes', () => {
     [{ tokenFile: 'pasted.token' }, 'The token file cannot be read (ENOENT)'],
     [{ tokenFile: folder }, 'is not a file'],
     [{ caFile: tokenFile }, 'holds no certificate'],
+    [{ caFile: file('damaged.crt', pemOf('root') + DAMAGED) }, 'a certificate that is damaged'],
     [{ apiUrl: 'http://127.0.0.1:1' }, 'takes no token'],
   ])('refuses unusable settings, case %#', (change, message) => {
     expect(() => resolve({ ...remote, ...change })).toThrow(message);
@@ -79,6 +81,8 @@ describe('the keys below muster.kubernetes', () => {
   it.each([
     ['api-url=http://192.0.2.1', 'it must be an https URL'],
     ['api-url=https://me:secret@192.0.2.1', 'it must have no login'],
+    ['api-url=https://192.0.2.1/api', 'must not end in /api'],
+    ['api-url=https://192.0.2.1/k8s/apis/', 'must not end in /api'],
     ['namespaces=shop,*', 'either * or a list'],
     ['namespaces=../shop', 'the name of a namespace'],
   ])('refuse %s', async (arg, message) => {

@@ -1,5 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import { type Clock, messageOf } from '#common';
+import { HEAP_BYTES } from '../../settings/memory.js';
 import type { ApiAccess } from './api-access.js';
 import type { Collection, Query, Verb } from './collection.js';
 import { Connections } from './connections.js';
@@ -9,16 +10,20 @@ import { type Asked, foreignAnswer, overLimit, refusalOf } from './refusals.js';
 import { after, jittered } from './timers.js';
 
 const MIB = 1024 * 1024;
-const MAX_PAGE_BYTES = 64 * MIB;
+/** A page takes several times its size while it is parsed. */
+const MAX_PAGE_BYTES = Math.min(Math.max(Math.floor(HEAP_BYTES / 8 / MIB), 8), 64) * MIB;
 /** Kubernetes stores at most 1.5 MiB for an object, which can grow several times over as JSON. */
 const MAX_EVENT_BYTES = 16 * MIB;
 const MAX_REFUSAL_BYTES = 64 * 1024;
 /** The API server itself gives up on a list after 60 s. */
 const PAGE_TIMEOUT_MS = 65_000;
-/** The server is asked to end each watch after between half of this time and all of it. */
-const WATCH_SECONDS = 240;
+/**
+ * The server is asked to end each watch after between half of this time and all of it. That end is the only sure sign
+ * that the connection still works, since a server need not send bookmarks.
+ */
+const WATCH_SECONDS = 80;
 /** A watch that the server has not ended this long after it should have is taken to be dead. */
-const WATCH_GRACE_MS = 15_000;
+const WATCH_GRACE_MS = 10_000;
 const NEWLINE = 0x0a;
 const EVENT_TYPES: readonly unknown[] = ['ADDED', 'MODIFIED', 'DELETED', 'BOOKMARK'];
 
@@ -113,7 +118,7 @@ export class ApiClient {
     const { verb, collection, query, timeoutMs, signal } = request;
     signal.throwIfAborted();
     const token = this.access.tokenFile && readToken(this.access.tokenFile);
-    const asked = { verb, collection, token };
+    const asked = { verb, collection, token, isPlain: this.access.url.startsWith('http:') };
     const headers = {
       accept: collection.accept(verb),
       'user-agent': 'muster',
@@ -122,9 +127,11 @@ export class ApiClient {
     const ending = new AbortController();
     const follow = (): void => ending.abort(signal.reason);
     signal.addEventListener('abort', follow);
-    const cancelDeadline = after(this.clock, timeoutMs, () =>
-      ending.abort(this.connections.unreachable(`it has not answered within ${timeoutMs / 1000} s`)),
-    );
+    const cancelDeadline = after(this.clock, timeoutMs, () => {
+      // The idle connections may lead to the same hung server, while a new one may reach another.
+      this.connections.closeIdle();
+      ending.abort(this.connections.unreachable(`it has not answered within ${timeoutMs / 1000} s`));
+    });
     try {
       const response = await this.connections.get(collection.path(query), headers, ending.signal);
       const chunks = this.chunksOf(response);

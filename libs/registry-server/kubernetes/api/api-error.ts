@@ -5,7 +5,7 @@ import type { Outage } from '../model/service-source.js';
 interface Details {
   /** The HTTP status, or the code of a watch's `ERROR` event. */
   readonly status?: number;
-  /** How long the API server has asked to be left alone. */
+  /** How long to wait before the next attempt, usually because the API server has asked for that. */
   readonly retryAfterMs?: number;
 }
 
@@ -32,6 +32,11 @@ export class ApiError extends Error {
   /** Whether every other request would fail in the same way. */
   get affectsAll(): boolean {
     return this.kind === 'unreachable' || this.kind === 'untrusted' || this.kind === 'unauthorized';
+  }
+
+  /** Whether a watch can go on from its version afterwards. After any other failure, it might fail in the same way. */
+  get isResumable(): boolean {
+    return this.affectsAll || this.status === 429 || this.status === 502 || this.status === 503;
   }
 
   /** Whether the API server no longer has the version that was asked for. */

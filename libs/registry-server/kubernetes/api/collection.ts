@@ -8,6 +8,8 @@ export interface Resource {
   readonly root: string;
   /** Whether the server is asked to leave out everything but each object's metadata. */
   readonly isMetadataOnly: boolean;
+  /** How many objects are asked for at a time. A slice may have 1,000 endpoints. */
+  readonly pageSize: number;
 }
 
 export const SERVICES: Resource = {
@@ -15,13 +17,21 @@ export const SERVICES: Resource = {
   kind: 'Service',
   root: '/api/v1',
   isMetadataOnly: false,
+  pageSize: 500,
 };
-export const PODS: Resource = { plural: 'pods', kind: 'Pod', root: '/api/v1', isMetadataOnly: true };
+export const PODS: Resource = {
+  plural: 'pods',
+  kind: 'Pod',
+  root: '/api/v1',
+  isMetadataOnly: true,
+  pageSize: 500,
+};
 export const SLICES: Resource = {
   plural: 'endpointslices',
   kind: 'EndpointSlice',
   root: '/apis/discovery.k8s.io/v1',
   isMetadataOnly: false,
+  pageSize: 20,
 };
 
 const METADATA_KIND = 'PartialObjectMetadata';
@@ -35,12 +45,19 @@ export class Collection {
     readonly resource: Resource,
     readonly namespace: string,
     private readonly labels: Labels,
+    private readonly serviceName?: string,
   ) {}
 
   /** Words for a message, such as `pods in the namespace shop`. */
   get description(): string {
     const where = this.namespace === ALL_NAMESPACES ? 'all namespaces' : `the namespace ${this.namespace}`;
     return `${this.resource.plural} in ${where}`;
+  }
+
+  /** The same, but with the Service to which the objects belong, if there is one. */
+  get ownDescription(): string {
+    const { resource, namespace, serviceName } = this;
+    return serviceName ? `${resource.plural} of the Service ${namespace}/${serviceName}` : this.description;
   }
 
   path(query: Query): string {

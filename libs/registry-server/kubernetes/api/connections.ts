@@ -7,6 +7,7 @@ import { printable } from '#protocol';
 import type { ApiAccess } from './api-access.js';
 import { ApiError } from './api-error.js';
 import { readAuthority } from './credential-files.js';
+import { TRY_HTTPS } from './refusals.js';
 
 /** After this much silence the kernel checks that the other machine is still there, which also keeps a NAT entry. */
 const TCP_KEEP_ALIVE_MS = 15_000;
@@ -55,10 +56,10 @@ export class Connections {
     });
   }
 
-  unreachable(reason: string): ApiError {
+  unreachable(reason: string, hint: string = ''): ApiError {
     return new ApiError(
       'unreachable',
-      `The API server at ${this.access.url} cannot be reached: ${printable(reason.trim())}. Check that it runs, and that the network lets this node reach it.`,
+      `The API server at ${this.access.url} cannot be reached: ${printable(reason.trim())}. Check that it runs, and that the network lets this node reach it.${hint}`,
     );
   }
 
@@ -67,7 +68,7 @@ export class Connections {
     this.agent = undefined;
   }
 
-  /** A new connection must be ready in time, even for a watch, which may then be silent for minutes. */
+  /** A new connection must be ready in time, even for a watch, which may then be silent for a minute. */
   private prepare(socket: Socket, request: ClientRequest): void {
     socket.setKeepAlive(true, TCP_KEEP_ALIVE_MS);
     if (request.reusedSocket) return;
@@ -76,12 +77,14 @@ export class Connections {
     socket.once(socket instanceof TLSSocket ? 'secureConnect' : 'connect', cancel).once('close', cancel);
   }
 
-  private closeIdle(): void {
+  closeIdle(): void {
     for (const socket of Object.values(this.agent?.freeSockets ?? {}).flat()) socket?.destroy();
   }
 
   private failureOf(request: ClientRequest, error: NodeJS.ErrnoException): ApiError {
     const reason = messageOf(error) || String(error.code);
+    if (request.protocol === 'http:' && error.code !== 'ECONNREFUSED')
+      return this.unreachable(reason, TRY_HTTPS);
     if (!(request.socket as TLSSocket | null)?.authorizationError) return this.unreachable(reason);
     return new ApiError(
       'untrusted',
@@ -92,7 +95,7 @@ export class Connections {
   /** All connections share one TLS context, which is replaced when the authority's file changes. */
   private currentAgent(): http.Agent {
     const { url, caFile } = this.access;
-    const ca = caFile && readAuthority(caFile);
+    const ca = caFile && readAuthority(caFile, this.trustedPem);
     if (this.agent && ca === this.trustedPem) return this.agent;
     this.closeIdle();
     // The former agent's watches go on, and their connections are closed when they end.

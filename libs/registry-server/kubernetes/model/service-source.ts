@@ -14,7 +14,9 @@ export interface ServiceState {
   /**
    * A monotonic time such that this state has every change that Kubernetes made before it. It is the time at which the
    * oldest of three lists was asked for: the latest list of Services, and the latest lists of this Service's slices and
-   * pods. It is `undefined` while one of them has not been read yet, or cannot be followed.
+   * pods. It is `undefined` while the Services or the slices have not been read yet or cannot be followed, and until
+   * the first attempt to read the pods has ended. Pods only give labels, so they are left out of this time while they
+   * cannot be followed. `pods` then stays as it was last read, and `outage` says why.
    */
   readonly readAt: number | undefined;
 }

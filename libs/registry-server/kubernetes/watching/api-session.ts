@@ -12,8 +12,8 @@ const WATCHES_OPENING = 32;
 
 /** What the session needs of each collection that is being followed. */
 export interface Member {
-  /** Ends the current request with this failure. */
-  interrupt(failure: ApiError): void;
+  /** Ends the current request and makes it again. A watch goes on from its version. */
+  reconnect(): void;
   /** Forgets every version, and lists again. */
   startOver(): void;
   stop(): void;
@@ -25,11 +25,11 @@ export class ApiSession {
   readonly outages: Outages;
   readonly retries: RetryTurns;
   readonly openingWatches: Gate = new Gate(WATCHES_OPENING);
-  /** While this is set, the server cannot be used at all, and only the periodic check makes requests. */
-  blockedBy: ApiError | undefined;
 
   private readonly lists = new Map<Resource, Gate>();
   private readonly members = new Map<Member, Promise<void>>();
+  private isHeld = false;
+  private wasUnreachable = false;
 
   /** `onFailure` is called when a collection's request has failed in a way that may affect all others. */
   constructor(
@@ -57,14 +57,23 @@ export class ApiSession {
     );
   }
 
-  /** Takes the result of the periodic check. */
+  /**
+   * Takes the result of the periodic check. While the server cannot be used, the collections that have failed wait for
+   * the check to pass. The others go on, since it may be only the check that is slow.
+   */
   checked(failure: ApiError | undefined): void {
     this.outages.reportServer(failure);
-    if (failure?.affectsAll) this.block(failure);
-    else if (!failure && this.blockedBy) {
-      this.blockedBy = undefined;
-      this.retries.releaseAll();
+    this.wasUnreachable ||= failure?.kind === 'unreachable';
+    if (failure?.affectsAll) {
+      this.isHeld = true;
+      this.retries.hold();
     }
+    if (failure || !this.isHeld) return;
+    // A watch that has stayed open may lead to a server that is gone.
+    if (this.wasUnreachable) for (const member of this.members.keys()) member.reconnect();
+    this.isHeld = false;
+    this.wasUnreachable = false;
+    this.retries.releaseAll();
   }
 
   startOver(): void {
@@ -75,15 +84,6 @@ export class ApiSession {
     this.outages.close();
     for (const member of this.members.keys()) member.stop();
     await Promise.all(this.members.values());
-    this.client.closeConnections();
-  }
-
-  private block(failure: ApiError): void {
-    this.blockedBy = failure;
-    this.retries.hold();
-    // A watch that is open goes on working after its token has expired, so only a server that is gone ends it.
-    if (failure.kind !== 'unreachable') return;
-    for (const member of this.members.keys()) member.interrupt(failure);
     this.client.closeConnections();
   }
 }

@@ -1,11 +1,12 @@
 import type { WatchEvent } from '../api/api-client.js';
 import { ApiError } from '../api/api-error.js';
 import type { Collection } from '../api/collection.js';
-import { overLimit } from '../api/refusals.js';
+import { noRoom } from '../api/refusals.js';
 import { after, jittered, pause } from '../api/timers.js';
-import { ANY_VERSION, MAX_OBJECTS, readWholeList } from '../api/whole-list.js';
+import { ANY_VERSION, readWholeList } from '../api/whole-list.js';
 import type { ApiSession, Member } from './api-session.js';
 import type { ObjectStore } from './object-store.js';
+import { SERVER } from './outages.js';
 
 /** Calls of `readAgain` within this time share one list. */
 const GATHER_MS = 25;
@@ -19,17 +20,18 @@ const MAX_QUIET_WAIT_MS = 2000;
 /** How many watches in a row may end or expire at once before that counts as an outage. */
 const MAX_SHORT_WATCHES = 5;
 
-/** The reason with which a request is ended when a new list is to take its place. */
-const REPLACED = new Error('A new list replaces this request.');
+/** The reason with which a request is ended when another is to take its place. */
+const REPLACED = new Error('Another request replaces this request.');
 
 /**
  * Keeps a store equal to one collection: it lists the objects, and then watches from the list's version. A watch that
- * ends or breaks is resumed from the last version seen. A second failure in a row is an outage, after which the
- * collection is listed again, since the server may have been replaced meanwhile.
+ * ends or breaks is resumed from the last version seen. A second failure in a row is an outage. The collection
+ * is listed again only if a watch cannot go on from that version.
  */
 export class Follower<T> implements Member {
   /** When the latest list was asked for. It is `undefined` until that list's watch is open, and in an outage. */
   readAt: number | undefined;
+  isInOutage: boolean = false;
 
   /** The version to watch from, or `undefined` if a list must come first. */
   private version: string | undefined;
@@ -41,13 +43,12 @@ export class Follower<T> implements Member {
   private isWatching = false;
   private failures = 0;
   private shortWatches = 0;
-  private isInOutage = false;
   /** Whether the last watch failed just after it had opened. The next one must then last before it ends an outage. */
   private isUnsteady = false;
   private request: AbortController | undefined;
   private readonly life = new AbortController();
 
-  /** `onReadAt` is called when `readAt` has changed. With `mayUseCache`, a list may be a little out of date. */
+  /** `onReadAt` is called when `readAt` has changed or an outage has begun. With `mayUseCache`, a list may be a little out of date. */
   constructor(
     private readonly session: ApiSession,
     private readonly collection: Collection,
@@ -72,14 +73,14 @@ export class Follower<T> implements Member {
     if (this.isWatching) this.queueList(GATHER_MS);
   }
 
-  interrupt(failure: ApiError): void {
-    this.request?.abort(failure);
+  reconnect(): void {
+    this.request?.abort(REPLACED);
   }
 
   startOver(): void {
     this.version = undefined;
     this.oldestAccepted = ANY_VERSION;
-    this.request?.abort(REPLACED);
+    this.reconnect();
   }
 
   stop(): void {
@@ -107,11 +108,10 @@ export class Follower<T> implements Member {
     }
   }
 
-  /** Returns the signal of a new request, which takes the place of the current one. Throws if none may be made. */
+  /** Returns the signal of a new request, which takes the place of the current one. Throws after `stop`. */
   private beginRequest(): AbortSignal {
     this.life.signal.throwIfAborted();
     this.request?.abort(REPLACED);
-    if (this.session.blockedBy) throw this.session.blockedBy;
     this.request = new AbortController();
     return this.request.signal;
   }
@@ -134,12 +134,13 @@ export class Follower<T> implements Member {
       collection: this.collection,
       notOlderThan: this.mayUseCache ? this.oldestAccepted : undefined,
       reduce: (object) => this.store.reduce(object),
+      maxBytes: this.store.share.maxBytes,
       signal,
     });
     signal.throwIfAborted();
+    if (!this.store.replace(list.items)) throw noRoom(this.collection, this.store.share.maxBytes);
     this.reach(list.version);
     this.listedAt = askedAt;
-    this.store.replace(list.items);
   }
 
   /** Resolves when the server has ended the watch. Only a limited number of watches are being opened at a time. */
@@ -188,7 +189,7 @@ export class Follower<T> implements Member {
   private apply({ type, object, version }: WatchEvent): void {
     if (type === 'DELETED') this.store.remove(object);
     else if (type !== 'BOOKMARK' && !this.store.put(object))
-      throw overLimit(this.collection, `${MAX_OBJECTS} objects`);
+      throw noRoom(this.collection, this.store.share.maxBytes);
     if (version !== undefined && this.version !== undefined) this.reach(version);
   }
 
@@ -210,7 +211,10 @@ export class Follower<T> implements Member {
       this.session.retries.release(this.retryGroup);
     }
     this.session.outages.clear(this);
-    this.setReadAt(this.listedAt);
+    if (this.readAt !== this.listedAt) {
+      this.readAt = this.listedAt;
+      this.onReadAt();
+    }
     if (this.isListWanted) this.queueList(GATHER_MS);
   }
 
@@ -228,27 +232,26 @@ export class Follower<T> implements Member {
       return this.recoverFromShortWatch();
     }
     if (failure.affectsAll) session.onFailure();
-    // A watch that was resumed after anything but a lost connection or a busy server would meet the same event again.
-    if (failure.kind !== 'unreachable' && failure.status !== 429) this.version = undefined;
+    if (!failure.isResumable) this.version = undefined;
     this.failures++;
-    const isQuiet = this.failures === 1 && !this.isInOutage && failure !== session.blockedBy;
+    const isQuiet = this.failures === 1 && !this.isInOutage;
     if (!isQuiet || failure.retryAfterMs > MAX_QUIET_WAIT_MS) return this.waitOutOutage(failure);
     return pause(session.clock, failure.retryAfterMs + jittered(QUIET_RETRY_MS), this.life.signal);
   }
 
   private async waitOutOutage(failure: ApiError): Promise<void> {
-    const { session } = this;
+    const { session, collection } = this;
+    const isNew = !this.isInOutage;
     this.isInOutage = true;
-    this.version = undefined;
-    session.outages.report(this, failure);
-    this.setReadAt(undefined);
+    this.readAt = undefined;
+    // Every other failure is usually shared by all Services of a namespace.
+    const objects = failure.kind === 'over-limit' ? collection.ownDescription : collection.description;
+    session.outages.report(this, failure, failure.affectsAll ? SERVER : `the ${objects}`);
+    if (isNew) {
+      session.onFailure();
+      this.onReadAt();
+    }
     if (failure.retryAfterMs > 0) await pause(session.clock, failure.retryAfterMs, this.life.signal);
     await session.retries.wait(this.retryGroup, this.life.signal);
-  }
-
-  private setReadAt(time: number | undefined): void {
-    if (time === this.readAt) return;
-    this.readAt = time;
-    this.onReadAt();
   }
 }

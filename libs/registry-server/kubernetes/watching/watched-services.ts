@@ -1,6 +1,6 @@
 import type { Clock, Log } from '#common';
-import { excerpt } from '#protocol';
 import { Feed } from '../../registry/change-log.js';
+import { HEAP_BYTES } from '../../settings/memory.js';
 import type { ApiAccess } from '../api/api-access.js';
 import { Collection, SERVICES } from '../api/collection.js';
 import { ALL_NAMESPACES } from '../model/source-settings.js';
@@ -9,12 +9,19 @@ import type { Outage, ServiceSource } from '../model/service-source.js';
 import { ApiSession } from './api-session.js';
 import { FollowedService } from './followed-service.js';
 import { Follower } from './follower.js';
+import { MemoryPool } from './memory-share.js';
 import { type Change, ObjectStore } from './object-store.js';
 import { readService } from './read-objects.js';
 import { ServerCheck } from './server-check.js';
 
+export interface WatchLimits {
+  readonly services: number;
+  /** The memory for the slices and pods of all Services. */
+  readonly bytes: number;
+}
+
 /** Each followed Service takes two connections to the API server. */
-const MAX_SERVICES = 2000;
+const LIMITS: WatchLimits = { services: 2000, bytes: HEAP_BYTES / 4 };
 
 function labelledServices(namespace: string): Collection {
   return new Collection(SERVICES, namespace, { 'muster/sync': 'true' });
@@ -43,14 +50,19 @@ export class WatchedServices implements ServiceSource {
   /** The Services that are not being followed yet, in the order in which they will be. */
   private readonly waiting = new Set<FollowedService>();
   private readonly life = new AbortController();
+  private readonly endpointMemory: MemoryPool;
+  /** The Services have memory of their own, so that no number of endpoints keeps their list from being followed. */
+  private readonly serviceMemory = new MemoryPool(HEAP_BYTES / 8);
+  private hasLoggedFirstRead = false;
   private checking: Promise<void> | undefined;
 
   constructor(
-    access: ApiAccess,
+    private readonly access: ApiAccess,
     clock: Clock,
-    log: Log,
-    private readonly maxServices: number = MAX_SERVICES,
+    private readonly log: Log,
+    private readonly limits: WatchLimits = LIMITS,
   ) {
+    this.endpointMemory = new MemoryPool(limits.bytes);
     this.clusterTag = access.clusterTag;
     this.namespaces = access.namespaces;
     this.session = new ApiSession(access, clock, log, () => this.check.hurry());
@@ -107,12 +119,29 @@ export class WatchedServices implements ServiceSource {
   private createScope(namespace: string): Scope {
     const byName = new Map<string, FollowedService>();
     const reader = { read: readService, spansNamespaces: namespace === ALL_NAMESPACES };
-    const store = new ObjectStore(reader, (changes) => this.apply(scope, changes));
+    const store = new ObjectStore(reader, this.serviceMemory, (changes) => this.apply(scope, changes));
     const follower = new Follower(this.session, labelledServices(namespace), store, () => {
+      this.logFirstRead();
       for (const followed of byName.values()) followed.announceReadAt();
     });
     const scope: Scope = { follower, byName };
     return scope;
+  }
+
+  /** Says what was found as soon as each namespace has been tried, so that a mistyped one shows. */
+  private logFirstRead(): void {
+    if (this.hasLoggedFirstRead) return;
+    const scopes = [...this.scopes];
+    const unread = scopes.filter(([, { follower }]) => follower.readAt === undefined);
+    if (unread.length === scopes.length || unread.some(([, { follower }]) => !follower.isInOutage)) return;
+    this.hasLoggedFirstRead = true;
+    const counts = scopes.map(([namespace, { follower, byName }]) => {
+      const where = namespace === ALL_NAMESPACES ? 'all namespaces' : namespace;
+      return `${follower.readAt === undefined ? 'unknown' : byName.size} in ${where}`;
+    });
+    this.log.log(
+      `Following Kubernetes at ${this.access.url}. Services with the label muster/sync=true: ${counts.join(', ')}.`,
+    );
   }
 
   private apply({ follower, byName }: Scope, changes: readonly Change<Service>[]): void {
@@ -131,7 +160,9 @@ export class WatchedServices implements ServiceSource {
       if (hasLeft) continue;
       if (followed) followed.update(service);
       else {
-        followed = new FollowedService(service, this.session, follower, (key) => this.changes.emit(key));
+        followed = new FollowedService(service, this.session, this.endpointMemory, follower, (key) =>
+          this.changes.emit(key),
+        );
         byName.set(name, followed);
         this.services.set(service.key, followed);
         this.waiting.add(followed);
@@ -145,10 +176,10 @@ export class WatchedServices implements ServiceSource {
 
   private startWaiting(): void {
     for (const followed of this.waiting) {
-      if (this.services.size - this.waiting.size >= this.maxServices) {
+      if (this.services.size - this.waiting.size >= this.limits.services) {
         const { namespace, name } = followed.service;
-        const message = `Muster follows at most ${this.maxServices} Services, so ${namespace}/${excerpt(name)} and any later ones are not listed. Label fewer Services, or choose fewer namespaces.`;
-        return this.session.outages.report(this, { kind: 'over-limit', message });
+        const message = `Muster follows at most ${this.limits.services} Services, so ${namespace}/${name} and any later ones are not listed. Label fewer Services, or choose fewer namespaces.`;
+        return this.session.outages.report(this, { kind: 'over-limit', message }, 'the number of Services');
       }
       this.waiting.delete(followed);
       followed.start();
