@@ -13,13 +13,15 @@ export class SkippingClock extends SystemClock {
   }
 
   override sleep(ms: number, options?: SleepOptions) {
+    const woken = new AbortController();
+    const signal = AbortSignal.any([woken.signal, ...(options?.signal ? [options.signal] : [])]);
     return new Promise<void>((wake, fail) => {
       this.sleepers.set(wake, { ms, wakesAt: this.monotonicMs() + ms });
       void super
-        .sleep(ms, options)
+        .sleep(ms, { ...options, signal })
         .then(wake, fail)
         .finally(() => this.sleepers.delete(wake));
-    });
+    }).finally(() => woken.abort());
   }
 
   /** Ends the short waits between requests, but no deadline, so that a slow machine makes no request time out. */

@@ -18,8 +18,8 @@ interface Fault {
 }
 
 /**
- * Sums up the failures of all requests as one outage. It logs each kind of failure of a subject once, and its end. The
- * log is written after a check of the server, which tells a failure of the whole from that of a part.
+ * Sums up the failures of all requests as one outage. It logs each kind of failure of a subject once, and its end. A
+ * part's failure is logged after the next check of the server, which tells whether the whole has failed.
  */
 export class Outages {
   private ofServer: Fault | undefined;
@@ -50,7 +50,9 @@ export class Outages {
   }
 
   report(part: object, { kind, message }: Outage, subject: string): void {
-    this.ofParts.set(part, { outage: { kind, message }, subject });
+    const fault = { outage: { kind, message }, subject };
+    this.ofParts.set(part, fault);
+    if (subject === SERVER && !this.hasServerFailed && !this.isClosed) this.logCauses([fault]);
   }
 
   /** Records that a part is being followed, or is no longer wanted. */
