@@ -254,7 +254,7 @@ describe('the bridge on one node', () => {
   );
 
   it('reports a full registry, still removes instances, and catches up when there is room', async () => {
-    const { a, registry, put, pass, problems } = await oneNode({ maxInstances: 3 });
+    const { a, registry, put, pass, problems } = await oneNode({ maxInstances: 6 });
     registry.register(anInstance({ app: 'OTHER', id: 'other' }));
     await put('shop/orders', pods('p2', 'p3', 'p4'));
     expect([listedOn(a), problems()]).toEqual([['p2', 'p3'], ['shop full']]);
