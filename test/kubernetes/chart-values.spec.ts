@@ -1,11 +1,11 @@
 // Checks what the chart renders and refuses, which needs Helm but no cluster.
 import { randomUUID } from 'node:crypto';
-import { cpSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, describe, expect, it, jest } from '@jest/globals';
 import { parseAllDocuments } from 'yaml';
-import { CHART } from './support/chart.js';
+import { CHART, manualValues } from './support/chart.js';
 import { runTool } from './support/tools.js';
 
 jest.setTimeout(60_000);
@@ -71,8 +71,8 @@ describe('refuses', () => {
     [{ redis, autoscaled: true, replicas: 5 }, 'replicas has no effect'],
     [{ listedReplicas: 2 }, 'unless it is above replicas'],
     [{ openShift: true, podSecurityContext: { fsGroup: 5 } }, 'fsGroup has no effect'],
-    [{ config: { uri: 'https://ghp_abcdef@git.example/a/b' } }, 'may be a token'],
-    [variable('GIT_URI', 'https://ghp_abcdef:@git.example/a/b'), 'may be a token'],
+    [{ config: { uri: 'https://ghp_abcdef@git.example/a/b' } }, 'URL with a login'],
+    [variable('GIT_URI', 'https://ghp_abcdef:@git.example/a/b'), 'URL with a login'],
     [{ kubernetes: { namespaces: ['shop'] } }, 'while kubernetes.enabled is false'],
     [{ kubernetes: { enabled: true, namespaces: ['*', 'shop'] } }, '* alone'],
     [{ service: { nodePort: 30000 } }, 'service.nodePort has no effect'],
@@ -80,6 +80,12 @@ describe('refuses', () => {
     [{ dns: { enabled: true, service: { port: 5353 } } }, 'port'],
     [{ podDisruptionBudget: { maxUnavailable: 0 } }, 'maxUnavailable'],
     [{ resources: { limits: { memory: '256Mi' } } }, 'at least 320Mi'],
+    [{ resources: { limits: { memory: '2GB' } } }, 'one of the units'],
+    [{ resources: { requests: { memory: '2Gi' } } }, 'Raise resources.limits.memory'],
+    [{ startWait: 20 }, 'startWait'],
+    [{ startWait: '' }, 'startWait'],
+    [{ startWait: null }, 'startWait'],
+    [{ config: { 'muster.cluster.start-wait': null } }, 'Use startWait'],
     [{ podLabels: { 'app.kubernetes.io/name': 'other' } }, 'finds its pods by it'],
     [{ enabled: false }, 'only through a parent chart'],
     [{ config: { spring: { 'security.user': { password: '' } } } }, 'values under auth'],
@@ -87,8 +93,8 @@ describe('refuses', () => {
     [{ config: { 'eureka.client': { serviceUrl: { defaultZone: 'http://other' } } } }, 'extraPeers'],
     [{ config: { server: { port: 8080 } } }, 'config cannot set server.port'],
     [{ tls, config: { 'eureka.client.tls.trust-store': '/mnt/ca' } }, 'values under tls'],
-    [{ config: { 'spring.cloud.config.server.git.password': 'x' } }, 'has a secret in'],
-    [{ config: { 'spring.cloud.config.server.git.uri': 'https://a:b@git.example' } }, 'has a secret in'],
+    [{ config: { 'spring.cloud.config.server.git.password': '$(PASSWORD)' } }, 'has a secret in'],
+    [{ config: { 'spring.cloud.config.server.git.uri': 'ssh://a:b@git.example' } }, 'URL with a login'],
     [variable('SPRING_SECURITY_USER_PASSWORD', ''), 'values under auth'],
     [variable('SPRING_APPLICATION_JSON'), 'Put the settings in config'],
     [variable('JAVA_TOOL_OPTIONS'), 'Put the settings in config'],
@@ -136,7 +142,7 @@ it('lowers a default request to a smaller limit, and leaves a chosen one alone',
   });
 });
 
-it('accepts URLs with no secret in them', async () => {
+it('accepts placeholders, URLs with no login, and keys that only sound secret', async () => {
   const uris = [
     'ssh://git@git.example/a',
     'git@git.example:a',
@@ -144,13 +150,43 @@ it('accepts URLs with no secret in them', async () => {
     'https://me:${TOKEN}@git.example',
     'https://git.example/a@b',
   ];
-  expect(workloadOf(await render({ config: { uris } }))).toBeDefined();
+  const config = {
+    uris,
+    'logging.level.muster.token': 'debug',
+    'spring.cloud.config': {
+      'headers.Authorization': 'Bearer ${TOKEN}',
+      'server.git': { 'private-key': '${KEY}\n', password: '${A:${B}}', passphrase: '{cipher}abcd' },
+      'server.overrides.app.require-token': true,
+    },
+  };
+  expect(workloadOf(await render({ config, ...variable('ENCRYPT_KEY', '$(KEY)') }))).toBeDefined();
 });
 
-it("lets peers wait out the cluster's DNS cache, unless config sets the wait", async () => {
+it("knows which of the reference's secret keys always hold a secret", async () => {
+  const keys = readFileSync('docs/configuration-reference.md', 'utf8')
+    .split(/^#+ /m)
+    .flatMap((section) =>
+      [...section.matchAll(/^\| `(\S+)` +\| \w+, secret/gm)].map(([, name]) =>
+        `${/[\w.-]+/.exec(section)![0]}.${name}`.replaceAll('[n]', '[0]'),
+      ),
+    )
+    // The chart refuses these whatever their value, because it sets them itself.
+    .filter((key) => !/^(management\.)?server\.ssl|\.security\.|redis\.url/.test(key));
+  expect(keys.length).toBeGreaterThan(30);
+  const chart = join(home, 'keys');
+  cpSync(CHART, chart, { recursive: true });
+  const matching = `{{ range .Values.config.keys }}{{ if regexMatch (include "muster.secretKeys" $) (include "muster.relaxed" .) }}{{ quote . }},{{ end }}{{ end }}`;
+  writeFileSync(join(chart, 'templates/keys.yaml'), `kind: Keys\nkeys: [${matching}]`);
+  const objects = await render({ config: { keys } }, 'muster', chart);
+  expect(objects.find(({ kind }) => kind === 'Keys').keys).toEqual(
+    keys.filter((key) => !/(username|headers|overrides|trust-store-password)$/.test(key)),
+  );
+});
+
+it("lets peers wait out the cluster's DNS cache", async () => {
   const waitFor = async (values: object) => variablesOf(await render(values)).MUSTER_CLUSTER_STARTWAIT;
   expect(await waitFor({})).toBe('45s');
-  expect(await waitFor({ config: { 'muster.cluster': { 'start-wait': '10s' } } })).toBeUndefined();
+  expect(await waitFor(manualValues('start-wait.yaml'))).toBe('20s');
   expect(await waitFor({ redis })).toBeUndefined();
 });
 
@@ -200,4 +236,17 @@ it("works as a subchart, with an alias, a condition and the parent's own values"
   expect(spec).not.toHaveProperty('replicas');
   expect(Object.keys(podOf(objects).securityContext)).toEqual(['runAsNonRoot', 'seccompProfile']);
   expect(podOf(objects).containers[0].resources.limits).toEqual({});
+});
+
+it("keeps two aliases of the manual's dependency apart, in a release whose name has both", async () => {
+  const parent = join(home, 'aliases');
+  cpSync(CHART, join(parent, 'node_modules/nest-muster/deploy/helm/muster'), { recursive: true });
+  const chart = manualValues('Chart.yaml');
+  const dependencies = ['shop', 'registry'].map((alias) => ({ ...chart.dependencies[0], alias }));
+  writeFileSync(join(parent, 'Chart.yaml'), JSON.stringify({ ...chart, dependencies }));
+  writeFileSync(join(parent, '.helmignore'), 'node_modules/');
+  await runTool('helm', ['dependency', 'update', parent], home);
+  const objects = await render({ shop: { image }, registry: { image } }, 'shop-registry', parent);
+  const names = objects.filter(({ kind }) => kind === 'StatefulSet').map(({ metadata }) => metadata.name);
+  expect(names.sort()).toEqual(['shop-registry-registry', 'shop-registry-shop']);
 });

@@ -1,24 +1,16 @@
 // Installs the chart on a real API server, and starts real nodes from what it has installed.
 import { execFileSync } from 'node:child_process';
 import { Resolver } from 'node:dns/promises';
-import {
-  cpSync,
-  mkdirSync,
-  mkdtempSync,
-  readdirSync,
-  readFileSync,
-  symlinkSync,
-  writeFileSync,
-} from 'node:fs';
+import { cpSync, mkdirSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { afterAll, afterEach, beforeAll, describe, expect, it, jest } from '@jest/globals';
-import { parse } from 'yaml';
 import { startRedis } from '../faults/redis/servers.js';
 import { eventually } from '../support/eventually.js';
 import { registration } from '../support/instances.js';
 import { stopPrograms } from '../support/processes.js';
 import { WalkThrough } from '../support/walk-through.js';
-import { CHART, Release } from './support/chart.js';
+import { authority } from './support/authority.js';
+import { CHART, MANUAL, manualValues, Release } from './support/chart.js';
 import { ControlPlane, START_TIMEOUT_MS } from './support/control-plane.js';
 import { Kubelet, PATIENCE_MS, type RunningPod } from './support/kubelet.js';
 import { inParallel, Namespace } from './support/objects.js';
@@ -62,8 +54,11 @@ afterAll(async () => {
 });
 
 const soon = <T>(check: () => T | Promise<T>) => eventually(check, PATIENCE_MS, 100);
-const manualValues = (name: string) =>
-  parse(readFileSync('docs/helm.md', 'utf8').split(`# ${name}\n`)[1].split('```')[0]);
+const shellEnv = () => ({
+  PATH: `${resolve('.cache/tools/kubernetes/bin')}:${process.env.PATH}`,
+  HOME: plane.folder,
+  KUBECONFIG: plane.kubeconfig,
+});
 
 describe('on the API server', () => {
   it('makes pods that pass the level restricted, which refuses a weakened one', async () => {
@@ -123,34 +118,31 @@ describe('on the API server', () => {
     );
   });
 
-  it('removes peers only in an upgrade that restarts no other pod', async () => {
+  it('removes peers in two upgrades, of which the first restarts no pod', async () => {
     const release = await Release.prepare(plane, 'fewer');
     await release.apply();
     const { template } = (await release.workload()).spec;
-    const remedy = 'First upgrade with replicas=2 and listedReplicas=3';
-    await expect(release.apply({ replicas: 2 })).rejects.toThrow(remedy);
-    const firstStep = manualValues('fewer-peers.yaml');
-    await expect(release.apply({ ...firstStep, nodeOptions: '--trace-warnings' })).rejects.toThrow(remedy);
-    await release.apply(firstStep);
+    await release.apply(manualValues('fewer-peers.yaml'));
     const { spec } = await release.workload();
     expect([spec.replicas, spec.template]).toEqual([2, template]);
-    await release.apply({ replicas: 2 });
+    await release.apply({ replicas: 2, listedReplicas: 0 });
     expect(JSON.stringify((await release.workload()).spec.template)).not.toContain('muster-2.');
   });
 
-  it('keeps the number of pods when an autoscaler takes over, and after it has scaled', async () => {
+  it("leaves an autoscaler's number alone in an upgrade and a rollback", async () => {
     const release = await Release.prepare(plane, 'autoscaled');
-    const redis = { enabled: true, url: 'redis://redis' };
-    const replicasAfter = async (values: object) => {
-      await release.apply({ redis, ...values });
-      return (await release.workload()).spec.replicas;
-    };
-    await release.apply({ redis, replicas: 5 });
-    expect(await replicasAfter({ autoscaled: true })).toBe(5);
-    await plane.request('PATCH', '/apis/apps/v1/namespaces/autoscaled/deployments/muster/scale', {
-      spec: { replicas: 7 },
-    });
-    expect(await replicasAfter({ autoscaled: true })).toBe(7);
+    const values = { redis: { enabled: true, url: 'redis://redis' }, autoscaled: true };
+    const scale = (replicas: number) =>
+      plane.request('PATCH', '/apis/apps/v1/namespaces/autoscaled/deployments/muster/scale', {
+        spec: { replicas },
+      });
+    await release.apply(values);
+    await scale(5);
+    await release.apply(values);
+    expect((await release.workload()).spec.replicas).toBe(5);
+    await scale(7);
+    await plane.helm('rollback', 'muster', '2', '-n', 'autoscaled');
+    expect((await release.workload()).spec.replicas).toBe(7);
   });
 
   it('grants the bridge list and watch in the chosen namespaces, and nothing while it is off', async () => {
@@ -199,11 +191,9 @@ describe('on the API server', () => {
     const folder = join(plane.folder, 'manual');
     mkdirSync(folder);
     symlinkSync(resolve('deploy'), join(folder, 'deploy'));
-    const PATH = `${resolve('.cache/tools/kubernetes/bin')}:${process.env.PATH}`;
-    await new WalkThrough(folder, { PATH, HOME: plane.folder, KUBECONFIG: plane.kubeconfig }).follow(
-      'docs/helm.md',
-      [],
-    );
+    // The check needs running pods, and the subchart needs a parent, so other tests cover those sections.
+    const page = MANUAL.replace(/^## (Check the install|As a subchart)\n[^]*?(?=^## )/gm, '');
+    await new WalkThrough(folder, shellEnv()).follow(plane.file('helm.md', page), []);
     await expect(new Release(plane, 'registry').secret('muster-login')).rejects.toThrow('NotFound');
 
     const examples = readdirSync(folder).filter((name) => name.endsWith('.yaml'));
@@ -216,27 +206,6 @@ describe('on the API server', () => {
     await inParallel(examples, install, 2);
   });
 });
-
-/** Makes an authority, and returns a function that gives a Secret's data with a new certificate from it. */
-function authority(): (...names: string[]) => Record<string, string> {
-  const cwd = mkdtempSync(join(plane.folder, 'authority-'));
-  const make = (args: string) =>
-    execFileSync(
-      'openssl',
-      `req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes ${args}`.split(' '),
-      { cwd, stdio: 'pipe' },
-    );
-  make('-subj /CN=authority -keyout ca.key -out ca.crt');
-  return (...names) => {
-    const alternatives = names.map((name) => `DNS:${name}`).join();
-    make(
-      `-subj /CN=node -CA ca.crt -CAkey ca.key -addext basicConstraints=CA:false -addext subjectAltName=${alternatives} -keyout tls.key -out tls.crt`,
-    );
-    return Object.fromEntries(
-      ['tls.crt', 'tls.key', 'ca.crt'].map((key) => [key, readFileSync(join(cwd, key), 'utf8')]),
-    );
-  };
-}
 
 /** A client that goes where the release's Service would send it. `options` has its login and its TLS settings. */
 async function clientOf(release: Release, options: object, contextPath = '') {
@@ -258,7 +227,7 @@ const start = (release: Release, ...indexes: number[]) =>
 describe('nodes that start from the installed objects', () => {
   it('replicate over TLS with a login, are scraped, and take up a renewed certificate', async () => {
     const release = await Release.prepare(plane, 'peers');
-    const issue = authority();
+    const issue = authority(plane.folder);
     const password = ' $(SERVER_PORT) p@ss:/%41,"\'\\#é$';
     const { stdout: notes } = await release.apply({
       auth: { password, users: manualValues('users.yaml').auth.users },
@@ -407,5 +376,14 @@ describe('nodes that start from the installed objects', () => {
     const anonymous = await clientOf(release, {});
     await anonymous.expectListed(pod, '192.0.2.7');
     expect(await anonymous.register(pod, 'orders-1')).toBe(401);
+
+    const check = /^export MUSTER_CLIENT_USERNAME[^`]*/m
+      .exec(MANUAL)![0]
+      .replace('-n registry', '-n bridge')
+      .replace('localhost:8761', `${pod.address}:${pod.port('registry')}`)
+      .replace(/^muster/m, `"${process.execPath}" dist/apps/registry/muster.js`);
+    expect(execFileSync('bash', ['-ec', check], { env: shellEnv(), encoding: 'utf8' })).toContain(
+      '192.0.2.7',
+    );
   });
 });

@@ -10,12 +10,14 @@ image:
   pullPolicy: IfNotPresent
 imagePullSecrets: []
 
-# The number of nodes. Lowering the number of peers takes two upgrades.
+# The number of nodes. Lowering the number of peers takes two upgrades, which the chart does not enforce.
 replicas: 3
 # In the first of those, set this to the old number. The peers then keep their list of each other, and do not restart.
 listedReplicas: 0
-# On Redis, true leaves the number of nodes to an autoscaler of your own.
+# On Redis, true leaves the number of nodes to an autoscaler of your own. Read the manual before you switch it.
 autoscaled: false
+# How long a starting peer waits for one that is ready. Keep it well above the time for which the cluster's DNS caches.
+startWait: 45s
 
 # The URLs of registry nodes outside this release, which become peers too.
 extraPeers: []
@@ -117,7 +119,7 @@ metrics:
   # A Secret whose key `token` may read the metrics. By default one is generated, as the password is.
   existingSecret: ''
 
-# Muster's application.yml. Keys that the chart sets itself are refused, and so are passwords.
+# Muster's application.yml. Keys that the chart sets itself are refused. It becomes a ConfigMap, so keep secrets out.
 config: {}
 extraEnv: []
 extraVolumes: []

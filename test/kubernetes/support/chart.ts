@@ -1,9 +1,15 @@
 import { randomUUID } from 'node:crypto';
+import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
+import { parse } from 'yaml';
 import type { ControlPlane } from './control-plane.js';
 import { Namespace } from './objects.js';
 
 export const CHART = fileURLToPath(new URL('../../../deploy/helm/muster', import.meta.url));
+export const MANUAL = readFileSync(new URL('../../../docs/helm.md', import.meta.url), 'utf8');
+
+/** Returns the example in the manual whose first line names this file. */
+export const manualValues = (name: string) => parse(MANUAL.split(`# ${name}\n`)[1]!.split('```')[0]!);
 
 /** A Helm release of the chart, in a namespace of its own that enforces the Pod Security level `restricted`. */
 export class Release {

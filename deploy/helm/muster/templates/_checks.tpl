@@ -31,7 +31,7 @@ to do instead.
   (list (not $v.redis.existingSecret) "without redis.existingSecret" (dict "redis.urlKey" "" "redis.passwordKey" ""))
   (list (not (or $v.redis.urlKey $v.redis.passwordKey)) "without redis.urlKey or redis.passwordKey" (dict "redis.existingSecret" ""))
   (list $v.redis.urlKey "while redis.urlKey is set" (dict "redis.url" ""))
-  (list $v.redis.enabled "while redis.enabled is true" (dict "listedReplicas" "" "extraPeers" "" "persistence.enabled" "" "persistence.storageClass" "" "persistence.size" "1Gi"))
+  (list $v.redis.enabled "while redis.enabled is true" (dict "listedReplicas" "" "startWait" "45s" "extraPeers" "" "persistence.enabled" "" "persistence.storageClass" "" "persistence.size" "1Gi"))
   (list $v.autoscaled "while autoscaled is true" (dict "replicas" 3))
   (list (le (int $v.listedReplicas) (int $v.replicas)) "unless it is above replicas" (dict "listedReplicas" ""))
   (list (not (include "muster.persistent" .)) "while persistence.enabled is false" (dict "persistence.storageClass" "" "persistence.size" "1Gi"))
@@ -72,6 +72,7 @@ to do instead.
 {{- end -}}
 {{- end -}}
 
+{{- include "muster.checkResources" . -}}
 {{- include "muster.checkPassword" (list "auth.password" ($v.auth.password | default "")) -}}
 
 {{- range $key, $_ := include "muster.selectorLabels" . | fromYaml -}}

@@ -34,9 +34,7 @@ EUREKA_CLIENT_SERVICEURL_DEFAULTZONE: {{ prepend ($values.extraPeers | default l
 {{- /* A new pod's own name may not resolve yet, so it is told which of the URLs is its own. */}}
 EUREKA_SERVER_MYURL: {{ include "muster.peerUrl" (list . "$(CHART_POD_NAME)") | quote }}
 {{- /* The cluster's DNS may be wrong about a replaced peer for 30 s. A node that gave up sooner would serve an empty registry. */}}
-{{- if not (regexMatch "(?m)^musterclusterstartwait$" (include "muster.userKeys" .)) }}
-MUSTER_CLUSTER_STARTWAIT: 45s
-{{- end }}
+MUSTER_CLUSTER_STARTWAIT: {{ quote $values.startWait }}
 {{- end }}
 {{- if $values.auth.enabled }}
 SPRING_SECURITY_USER_NAME: {{ quote $values.auth.username }}

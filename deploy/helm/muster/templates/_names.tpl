@@ -9,7 +9,7 @@ over 52 characters cannot make pods. A name that has to be changed ends in a has
 */}}
 {{- define "muster.fullname" -}}
 {{- $name := include "muster.name" . -}}
-{{- $wanted := contains $name .Release.Name | ternary .Release.Name (printf "%s-%s" .Release.Name $name) -}}
+{{- $wanted := eq $name .Release.Name | ternary .Release.Name (printf "%s-%s" .Release.Name $name) -}}
 {{- $wanted = .Values.fullnameOverride | default $wanted -}}
 {{- if regexMatch "^[a-z][a-z0-9-]{0,51}$" $wanted -}}
 {{- $wanted -}}
@@ -64,7 +64,7 @@ labels:
 
 {{- define "muster.peerUrls" -}}
 {{- $urls := list -}}
-{{- range until (include "muster.listedReplicas" . | atoi) -}}
+{{- range until (.Values.listedReplicas | default .Values.replicas | int) -}}
 {{- $urls = append $urls (include "muster.peerUrl" (list $ (printf "%s-%d" (include "muster.fullname" $) .))) -}}
 {{- end -}}
 {{- join "," $urls -}}

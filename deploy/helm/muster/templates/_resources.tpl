@@ -26,3 +26,20 @@ A default request is lowered to a smaller limit, because Kubernetes refuses a re
 {{- end -}}
 {{- toYaml $resources -}}
 {{- end -}}
+
+{{- define "muster.checkResources" -}}
+{{- range $kind, $quantities := .Values.resources -}}
+{{- range $name, $quantity := pick ($quantities | default dict) "cpu" "memory" -}}
+{{- if and $quantity (not (regexMatch `^[0-9]*\.?[0-9]+([eE][+-]?[0-9]+|[mkMGT]|[KMGT]i)?$` (toString $quantity))) -}}
+{{- fail (printf "resources.%s.%s is %v. Write a number with no unit, or with one of the units m, k, M, G, T, Ki, Mi, Gi and Ti." $kind $name $quantity) -}}
+{{- end -}}
+{{- end -}}
+{{- end -}}
+{{- $resources := include "muster.resources" . | fromYaml -}}
+{{- range $name, $limit := pick $resources.limits "cpu" "memory" -}}
+{{- $request := get $resources.requests $name | default 0 -}}
+{{- if gt (include "muster.quantity" $request | float64) (include "muster.quantity" $limit | float64) -}}
+{{- fail (printf "resources.requests.%s is %v, which is above the limit of %v. Raise resources.limits.%s too." $name $request $limit $name) -}}
+{{- end -}}
+{{- end -}}
+{{- end -}}

@@ -34,6 +34,21 @@
 {{- end }}
 {{- end -}}
 
+{{/*
+A pattern for the relaxed keys that docs/configuration-reference.md marks as secret. It leaves out those that often hold
+no secret: user names, headers, overrides, and the passwords of trust stores.
+*/}}
+{{- define "muster.secretKeys" -}}
+{{- list
+  "encryptkey"
+  "musterclient(password|token)"
+  "musterclusterredis(sentinel)?password"
+  "eurekaclient(proxy|tlskey|tlskeystore)password"
+  "springcloudconfig(password|token|tlskey(store)?password)"
+  "springcloudconfigserver(git|composite[0-9]+)(repos.+)?((proxy.+)?password|privatekey|passphrase)"
+  | join "|" | printf "^(%s)$" -}}
+{{- end -}}
+
 {{/* Refuses a setting that would lose to the chart's own, would undo one of them, or would show a password. */}}
 {{- define "muster.checkSettings" -}}
 {{- $fixed := "The chart's probes, Services and volumes rely on its own value." -}}
@@ -55,6 +70,7 @@
 {{- end -}}
 {{- if .Values.redis.passwordKey }}{{ $_ := set $owned "musterclusterredispassword" "redis.passwordKey already sets it." }}{{ end -}}
 {{- if not .Values.redis.enabled }}{{ $_ := set $owned "musterclusterredis.*" "Use the values under redis." }}{{ end -}}
+{{- if not .Values.redis.enabled }}{{ $_ := set $owned "musterclusterstartwait" "Use startWait, at the top level of the values." }}{{ end -}}
 {{- if not .Values.kubernetes.enabled }}{{ $_ := set $owned "musterkubernetes.*" "Use the values under kubernetes." }}{{ end -}}
 
 {{- range $source, $settings := include "muster.userSettings" . | fromJson -}}
@@ -63,14 +79,16 @@
 {{- range $pattern, $advice := $owned -}}
 {{- if regexMatch (printf "^(%s)$" $pattern) $relaxed }}{{ fail (printf "%s cannot set %s. %s" $source $key $advice) }}{{ end -}}
 {{- end -}}
-{{- $literal := regexReplaceAll `^\{cipher\}.*|\$\{[^:}]*:?\}|\$\(\w+\)` $text "" -}}
-{{- $named := regexMatch "(password|passphrase|secret|token|privatekey|headersauthorization)$|^encryptkey$" $relaxed -}}
-{{- if or (and $named $literal) (regexMatch `://[^/@\s]*:[^/@\s]+@|PRIVATE KEY-----` $literal) -}}
-{{- fail (printf "%s has a secret in %s, where anybody who may read pods or ConfigMaps would see it. Give it in extraEnv with valueFrom.secretKeyRef, and refer to that variable as ${NAME}." $source $key) -}}
+{{- /* Muster fills in ${NAME} and decrypts {cipher}. Kubernetes fills in $(NAME), but only in a variable. */ -}}
+{{- $indirect := or (regexMatch `\$\{|^\{cipher\}` $text) (and (eq $source "extraEnv") (contains "$(" $text)) -}}
+{{- if and $text (not $indirect) -}}
+{{- $advice := "Put it in a Secret, give that to a variable in extraEnv with valueFrom.secretKeyRef, and refer to the variable as ${NAME}." -}}
+{{- if regexMatch (include "muster.secretKeys" $) $relaxed -}}
+{{- fail (printf "%s has a secret in %s, where anybody who may read pods or ConfigMaps would see it. %s" $source $key $advice) -}}
 {{- end -}}
-{{- /* Git hosts take a token in place of the user name, and the chart cannot tell the two apart. */ -}}
-{{- if regexMatch `(?i)https?://[^/@\s:$?#]+:?@` $text -}}
-{{- fail (printf "%s has a URL with a login in %s, which may be a token that anybody who may read pods or ConfigMaps would see. Give it in extraEnv, with valueFrom.secretKeyRef if it is secret, and refer to that variable as ${NAME}." $source $key) -}}
+{{- if regexMatch `(?i)://[^/@\s?#]*:[^/@\s?#]+@|https?://[^/@\s?#]+@` $text -}}
+{{- fail (printf "%s has a URL with a login in %s, where anybody who may read pods or ConfigMaps would see it. %s" $source $key $advice) -}}
+{{- end -}}
 {{- end -}}
 {{- end -}}
 {{- end -}}

@@ -4,16 +4,9 @@ apiVersion: apps/v1
 kind: {{ .Values.redis.enabled | ternary "Deployment" "StatefulSet" }}
 metadata:
   {{- include "muster.metadata" (list . "") | nindent 2 }}
-  {{- if not .Values.redis.enabled }}
-  {{- include "muster.checkScaleDown" . }}
-  {{- /* The next upgrade reads these to tell whether it would restart the pods. */}}
-  annotations:
-    muster/pod-checksum: {{ include "muster.podChecksum" . | quote }}
-    muster/listed-replicas: {{ include "muster.listedReplicas" . | quote }}
-  {{- end }}
 spec:
-  {{- with include "muster.replicas" . }}
-  replicas: {{ . }}
+  {{- if not .Values.autoscaled }}
+  replicas: {{ int .Values.replicas }}
   {{- end }}
   {{- /* Clients get time to reach a new node before the next one stops. */}}
   minReadySeconds: 10
