@@ -293,6 +293,9 @@ describe('a watch', () => {
       server.put('services', service('marker'));
       await eventually(() => expect(seen.state('marker').readAt).toBeDefined());
       response[how]();
+      await eventually(() => expect(server.callsOf('watch', 'pods')).toHaveLength(3));
+      const resumed = server.callsOf('watch', 'pods').at(-1)!;
+      resumed.response.write(eventLine('BOOKMARK', { kind: 'Pod', metadata: { resourceVersion: '500' } }));
       server.put('pods', pod('c'));
 
       await eventually(() => expect(podNames()).toEqual(['a', 'b', 'c']));
@@ -301,6 +304,18 @@ describe('a watch', () => {
       expect(seen.lines).toEqual([]);
     },
   );
+
+  it('does not replay the states that it missed during a break', async () => {
+    await follow().following();
+    const states: string[] = [];
+    seen.source.changes.subscribe(() =>
+      states.push(seen.state('orders').slices.get('orders-1')!.endpoints[0]!.podName!),
+    );
+    watchOf('endpointslices').destroy();
+    for (const name of ['b', 'c', 'd']) server.put('endpointslices', slice(name));
+    await eventually(() => expect(states.at(-1)).toBe('d'));
+    expect([...new Set(states)]).toEqual(['a', 'd']);
+  });
 
   it.each(['event', 'status'])('lists again when its version has expired, told by the %s', async (how) => {
     await follow().following();
@@ -375,7 +390,7 @@ describe('an outage', () => {
     server.script = () => false;
     await seen.following();
     await eventually(() => expect(seen.names).toHaveLength(30));
-    expect(server.callsOf('list')).toHaveLength(lists);
+    expect(server.callsOf('list')).toHaveLength(lists + 1);
     expect(seen.lines).toEqual([expect.stringContaining('cannot be reached'), RECOVERED]);
   });
 

@@ -44,7 +44,7 @@ it('empties nothing while the API server restarts, shows the outage, and follows
   await node.reports(FOLLOWING);
   expect(await node.metric('muster_kubernetes_up')).toBe(1);
   await addPodOf(shop, 'orders', C);
-  await soon(() => expect(watcher.changes).toEqual([`${C} UP`]));
+  await soon(() => expect(watcher.distinctChanges).toEqual([`${C} UP`]));
 });
 
 it('catches up with all that happened, after the version that it had reached has expired', async () => {
@@ -73,7 +73,7 @@ it('catches up with all that happened, after the version that it had reached has
   await node.lists('retired', []);
   await node.lists('fresh', [D]);
   await node.reports(FOLLOWING);
-  await soon(() => expect(watcher.changes.toSorted()).toEqual([`${B} left`, `${C} UP`]));
+  await soon(() => expect(watcher.distinctChanges.toSorted()).toEqual([`${B} left`, `${C} UP`]));
 });
 
 it('goes on with a token that was renewed in time, and waits for one that is renewed late', async () => {
@@ -100,7 +100,9 @@ it('goes on with a token that was renewed in time, and waits for one that is ren
 
   plane.file('late', second);
   await late.reports(FOLLOWING);
-  await soon(() => expect(watchers.map(({ changes }) => changes)).toEqual([[`${B} UP`], [`${B} UP`]]));
+  await soon(() =>
+    expect(watchers.map(({ distinctChanges }) => distinctChanges)).toEqual([[`${B} UP`], [`${B} UP`]]),
+  );
   for (const token of [first, second])
     expect(timely.program.output + late.program.output).not.toContain(token);
 });

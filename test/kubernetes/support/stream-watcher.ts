@@ -41,6 +41,14 @@ export class StreamWatcher {
     return instances.flatMap(({ status, ipAddr }) => (status === 'UP' ? [ipAddr] : [])).sort();
   }
 
+  /**
+   * The changes without repeats. An API server that has just started may refuse the pods for a moment, and a new pod is
+   * then listed first without its labels and again with them.
+   */
+  get distinctChanges(): string[] {
+    return [...new Set(this.changes)];
+  }
+
   close(): void {
     this.response.destroy();
   }

@@ -14,9 +14,9 @@ export interface ServiceState {
   /**
    * A monotonic time such that this state has every change that Kubernetes made before it. It is the time at which the
    * oldest of three lists was asked for: the latest list of Services, and the latest lists of this Service's slices and
-   * pods. It is `undefined` while the Services or the slices have not been read yet or cannot be followed, and until
-   * the first attempt to read the pods has ended. Pods only give labels, so they are left out of this time while they
-   * cannot be followed. `pods` then stays as it was last read, and `outage` says why.
+   * pods. It is `undefined` while one of them has not been read yet, cannot be followed or is known to be out of date.
+   * Pods only give labels, so they are left out of this time while a missing right or a limit keeps them from being
+   * followed. `pods` then stays as it was last read, and `outage` says why.
    */
   readonly readAt: number | undefined;
 }
@@ -39,6 +39,8 @@ export interface ServiceSource {
   readonly namespaces: readonly string[];
   /** Why this node's copy may be out of date, with the remedy, or `undefined` if everything is being followed. */
   readonly outage: Outage | undefined;
+  /** Whether something has neither been read nor failed since the start. */
+  readonly isStarting: boolean;
 
   /** Returns true if the namespace is among the chosen ones. */
   covers(namespace: string): boolean;

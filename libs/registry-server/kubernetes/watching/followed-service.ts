@@ -47,7 +47,7 @@ export class FollowedService implements ServiceState {
 
   get readAt(): number | undefined {
     const { services, sliceFollower, podFollower } = this;
-    const podsReadAt = !podFollower || podFollower.isInOutage ? Infinity : podFollower.readAt;
+    const podsReadAt = !podFollower || podFollower.isRefused ? Infinity : podFollower.readAt;
     const times = [services.readAt, sliceFollower?.readAt, podsReadAt];
     return times.every((time) => time !== undefined) ? Math.min(...times) : undefined;
   }

@@ -25,14 +25,20 @@ const REPLACED = new Error('Another request replaces this request.');
 
 /**
  * Keeps a store equal to one collection: it lists the objects, and then watches from the list's version. A watch that
- * ends or breaks is resumed from the last version seen. A second failure in a row is an outage. The collection
- * is listed again only if a watch cannot go on from that version.
+ * ends or breaks is resumed from the last version seen. A second failure in a row is an outage.
+ *
+ * A watch that is resumed after a break would replay every state that the objects had meanwhile. So its first change
+ * is not applied, and the collection is listed again. A collection that has not changed costs no list.
  */
 export class Follower<T> implements Member {
   /** When the latest list was asked for. It is `undefined` until that list's watch is open, and in an outage. */
   readAt: number | undefined;
   isInOutage: boolean = false;
+  /** Whether it is in an outage for a reason of its own that may last: a missing right, or a limit. */
+  isRefused: boolean = false;
 
+  /** Whether the last watch broke, and nothing has shown since that no change was missed. */
+  private mayHaveBacklog = false;
   /** The version to watch from, or `undefined` if a list must come first. */
   private version: string | undefined;
   /** The latest version seen, which outlasts an outage. A later list from the server's cache must not be older. */
@@ -48,7 +54,10 @@ export class Follower<T> implements Member {
   private request: AbortController | undefined;
   private readonly life = new AbortController();
 
-  /** `onReadAt` is called when `readAt` has changed or an outage has begun. With `mayUseCache`, a list may be a little out of date. */
+  /**
+   * `onReadAt` is called when `readAt` or `isRefused` may have changed. With `mayUseCache`, a list may be a little out of
+   * date.
+   */
   constructor(
     private readonly session: ApiSession,
     private readonly collection: Collection,
@@ -141,6 +150,7 @@ export class Follower<T> implements Member {
     if (!this.store.replace(list.items)) throw noRoom(this.collection, this.store.share.maxBytes);
     this.reach(list.version);
     this.listedAt = askedAt;
+    this.mayHaveBacklog = false;
   }
 
   /** Resolves when the server has ended the watch. Only a limited number of watches are being opened at a time. */
@@ -176,6 +186,9 @@ export class Follower<T> implements Member {
     };
     try {
       await client.watch(this.collection, this.version, { opened, received }, signal);
+    } catch (error) {
+      this.mayHaveBacklog = true;
+      throw error;
     } finally {
       cancelTimer();
       const hasWorked = hasChanges || (isOpen && clock.monotonicMs() - startedAt >= STEADY_MS);
@@ -187,10 +200,20 @@ export class Follower<T> implements Member {
   }
 
   private apply({ type, object, version }: WatchEvent): void {
-    if (type === 'DELETED') this.store.remove(object);
-    else if (type !== 'BOOKMARK' && !this.store.put(object))
-      throw noRoom(this.collection, this.store.share.maxBytes);
+    if (type === 'BOOKMARK') this.mayHaveBacklog = false;
+    else if (this.mayHaveBacklog) {
+      this.fallBehind();
+      throw REPLACED;
+    } else if (type === 'DELETED') this.store.remove(object);
+    else if (!this.store.put(object)) throw noRoom(this.collection, this.store.share.maxBytes);
     if (version !== undefined && this.version !== undefined) this.reach(version);
+  }
+
+  /** Records that the store is known to be out of date until the next list. */
+  private fallBehind(): void {
+    this.version = undefined;
+    this.readAt = undefined;
+    this.onReadAt();
   }
 
   private reach(version: string): void {
@@ -207,6 +230,7 @@ export class Follower<T> implements Member {
     this.isWatching = true;
     if (this.isInOutage) {
       this.isInOutage = false;
+      this.isRefused = false;
       this.forgetFailures();
       this.session.retries.release(this.retryGroup);
     }
@@ -228,7 +252,7 @@ export class Follower<T> implements Member {
   private async recover(failure: ApiError): Promise<void> {
     const { session } = this;
     if (failure.isExpired && this.version !== undefined) {
-      this.version = undefined;
+      this.fallBehind();
       return this.recoverFromShortWatch();
     }
     if (failure.affectsAll) session.onFailure();
@@ -243,14 +267,13 @@ export class Follower<T> implements Member {
     const { session, collection } = this;
     const isNew = !this.isInOutage;
     this.isInOutage = true;
+    this.isRefused = failure.kind === 'forbidden' || failure.kind === 'over-limit';
     this.readAt = undefined;
     // Every other failure is usually shared by all Services of a namespace.
     const objects = failure.kind === 'over-limit' ? collection.ownDescription : collection.description;
     session.outages.report(this, failure, failure.affectsAll ? SERVER : `the ${objects}`);
-    if (isNew) {
-      session.onFailure();
-      this.onReadAt();
-    }
+    if (isNew) session.onFailure();
+    this.onReadAt();
     if (failure.retryAfterMs > 0) await pause(session.clock, failure.retryAfterMs, this.life.signal);
     await session.retries.wait(this.retryGroup, this.life.signal);
   }

@@ -44,6 +44,10 @@ export class Outages {
     return (this.ofServer ?? oldest)?.outage ?? (this.unread && STARTING);
   }
 
+  get isStarting(): boolean {
+    return !this.ofServer && [...(this.unread ?? [])].some((part) => !this.ofParts.has(part));
+  }
+
   /** Keeps the start from counting as finished until `part` has been cleared. */
   expect(part: object): void {
     this.unread?.add(part);

@@ -88,6 +88,10 @@ export class WatchedServices implements ServiceSource {
     return this.session.outages.current;
   }
 
+  get isStarting(): boolean {
+    return this.session.outages.isStarting;
+  }
+
   covers(namespace: string): boolean {
     return this.scopeOf(namespace) !== undefined;
   }
