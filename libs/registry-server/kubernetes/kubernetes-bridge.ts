@@ -103,8 +103,8 @@ export class KubernetesBridge implements OnModuleDestroy {
   private step(): number {
     try {
       const waitMs = this.bridge.step();
-      // An outage ends the wait too, because the node has other instances to serve.
-      if (this.source.outage?.kind !== 'starting' && this.bridge.isIdle) this.onFirstListing?.();
+      // The node does not wait for what has failed, because it has other instances to serve.
+      if (!this.source.isStarting && this.bridge.isIdle) this.onFirstListing?.();
       return waitMs;
     } catch (error) {
       this.logger.error(error);

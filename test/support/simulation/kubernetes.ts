@@ -149,6 +149,10 @@ export class SimulatedBridge implements ServiceSource {
     return this.lists === 0 || this.late.size > 0 ? ({ kind: 'starting', message: '' } as const) : undefined;
   }
 
+  get isStarting() {
+    return this.outage?.kind === 'starting';
+  }
+
   covers(namespace: string) {
     return this.namespaces.includes(namespace);
   }

@@ -211,6 +211,18 @@ describe('the bridge on one node', () => {
     ]);
   });
 
+  it("lets a deleted Service's instances go if their successors need the room", async () => {
+    const { a, kubernetes, start, pass } = await oneNode({ maxInstances: 4 });
+    a.kill(true);
+    kubernetes.delete('shop/orders');
+    kubernetes.put('shop/again', pods('p3', 'p4'), { 'muster/name': 'orders' });
+    const { bridge } = start(a);
+    await pass(1000);
+    expect([listedOn(a), bridge.isIdle]).toEqual([['p1', 'p2'], true]);
+    await pass(15_000);
+    expect(listedOn(a)).toEqual(['p3', 'p4']);
+  });
+
   it("recognises a deleted Service across a restart, after the API server's URL has changed", async () => {
     const { a, kubernetes, start, pass } = await oneNode();
     for (const step of [() => {}, () => kubernetes.delete('shop/orders')]) {
@@ -227,6 +239,9 @@ describe('the bridge on one node', () => {
     await put('shop/orders', { p1: { labels: { version: '2' } } });
     await put('shop/orders', { p1: { isUnread: true } });
     expect(registry.find('ORDERS', idOf('p1'))?.metadata.version).toBe('2');
+    registry.override('ORDERS', idOf('p1'), 'OUT_OF_SERVICE');
+    await put('shop/orders', { p1: { isUnread: true, ready: false } });
+    expect(registry.find('ORDERS', idOf('p1'))).toMatchObject({ status: 'DOWN', metadata: { version: '2' } });
   });
 
   it('gives a name that nobody has to the older Service, also if its namespace is read last', async () => {

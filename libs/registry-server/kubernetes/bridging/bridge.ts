@@ -27,7 +27,8 @@ const MAX_WRITES_PER_STEP = 250;
 const RETRY_WHEN_FULL_MS = 5000;
 const RETRY_WHEN_PROVISIONAL_MS = 500;
 const AWAIT_NAMESPACES_MS = 25;
-const PRUNE_INTERVAL_MS = 60_000;
+/** This often, every application is compared although nothing has changed, and what is no longer needed is forgotten. */
+const REVIEW_INTERVAL_MS = 60_000;
 
 export interface BridgeParts {
   readonly source: ServiceSource;
@@ -62,8 +63,9 @@ export class Bridge {
   private readonly changedApps = new Set<string>();
   /** The applications that must be compared again even if nothing changes, each with the monotonic time for that. */
   private readonly waitingApps = new Map<string, number>();
+  private readonly appsAwaitingTurn = new Set<string>();
   private leasesDueAt = -Infinity;
-  private pruneDueAt = -Infinity;
+  private reviewDueAt = -Infinity;
 
   constructor(private readonly parts: BridgeParts) {
     const { source, describe, nodeId, contacts, view, leases, registry, clock, running, log } = parts;
@@ -72,7 +74,15 @@ export class Bridge {
     this.writer = new InstanceWriter(registry, view, clock, contacts, source.clusterTag);
     this.catalogue = new Catalogue(source, this.listed, describe);
     this.withdrawals = new Withdrawals(clock);
-    this.planner = new Planner(source, this.catalogue, this.listed, this.withdrawals, view, this.writer);
+    this.planner = new Planner(
+      source,
+      this.catalogue,
+      this.listed,
+      this.withdrawals,
+      view,
+      this.writer,
+      clock,
+    );
     this.turns = new WriteTurns(nodeId, contacts, source, clock, running);
     this.leaseKeeper = new LeaseKeeper(this.catalogue, this.listed, view, leases, registry);
     view.changes.subscribe((change) => this.follow(change));
@@ -82,9 +92,9 @@ export class Bridge {
     });
   }
 
-  /** Whether everything that has been read from Kubernetes so far has been compared, and has no write waiting. */
+  /** Whether everything that has been read from Kubernetes so far has been compared, and no write waits for its turn. */
   get isIdle(): boolean {
-    return this.changedServices.size + this.changedApps.size + this.waitingApps.size === 0;
+    return this.changedServices.size + this.changedApps.size + this.appsAwaitingTurn.size === 0;
   }
 
   /** Does a bounded amount of the work that is due. Returns the time after which it must be called again. */
@@ -117,15 +127,15 @@ export class Bridge {
       this.leasesDueAt = now + LEASE_STEP_MS;
       this.leaseKeeper.step();
     }
-    if (now < this.pruneDueAt) return;
-    this.pruneDueAt = now + PRUNE_INTERVAL_MS;
-    const { goneServices } = this.planner;
+    if (now < this.reviewDueAt) return;
+    this.reviewDueAt = now + REVIEW_INTERVAL_MS;
+    for (const app of this.listed.apps) this.changedApps.add(app);
     const isInUse = (key: string): boolean =>
       this.parts.source.services.has(key) || this.listed.appsOf(key).size > 0;
     this.turns.prune(isInUse);
     // In an outage, a Service that this node has not read yet may still ask for the name.
     this.listed.prune((app) => this.parts.source.outage !== undefined || this.catalogue.isClaimed(app));
-    for (const serviceKey of goneServices) if (!isInUse(serviceKey)) goneServices.delete(serviceKey);
+    this.planner.prune(isInUse);
   }
 
   private follow({ cause, origin, actor, record, previous, before, after }: Change): void {
@@ -153,7 +163,7 @@ export class Bridge {
       this.problems.set(known.service, 'invalid', known.listing.problem);
     if (known) return;
     this.problems.clear(serviceKey);
-    this.planner.goneServices.add(serviceKey);
+    this.planner.noteGone(serviceKey);
   }
 
   private reconcile(app: string): void {
@@ -161,6 +171,8 @@ export class Bridge {
     if (isProvisional) this.wait(app, RETRY_WHEN_PROVISIONAL_MS);
     const differing = new Set(writes.map(({ serviceKey }) => serviceKey));
     const ours = new Set([...differing].filter((serviceKey) => this.isOurTurn(app, serviceKey)));
+    if (ours.size < differing.size) this.appsAwaitingTurn.add(app);
+    else this.appsAwaitingTurn.delete(app);
     const refusals = this.write(
       app,
       writes.filter(({ serviceKey }) => ours.has(serviceKey)),

@@ -76,8 +76,8 @@ export class Catalogue {
 
   /** Whether a starting node still waits for a namespace's Services, any of which may have the right to a name. */
   get isAwaitingNamespaces(): boolean {
-    const { outage, namespaces } = this.source;
-    return outage?.kind === 'starting' && namespaces.some((namespace) => this.isUnread(namespace));
+    const { isStarting, namespaces } = this.source;
+    return isStarting && namespaces.some((namespace) => this.isUnread(namespace));
   }
 
   /** Returns true if the namespace is among the chosen ones, and this node cannot tell now which Services it has. */

@@ -39,12 +39,15 @@ export class InstanceWriter {
     this.startedAt = clock.wallMs();
   }
 
-  /** A record is not written again merely to lose its labels, which a cache that lags may be slow to give. */
+  /** A pod whose labels this node has not read keeps those that its record has. */
   isUpToDate({ instance }: LiveRecord, candidate: Candidate): boolean {
     if (instance.status !== statusOf(candidate)) return false;
-    if (candidate.lacksLabels)
-      return instance.hostName === candidate.host && instance.port === candidate.port;
-    return instance.sid?.endsWith(`-${candidate.digest}`) === true;
+    if (!candidate.lacksLabels) return instance.sid?.endsWith(`-${candidate.digest}`) === true;
+    const { homePageUrl, metadata } = candidate.instance;
+    return (
+      instance.homePageUrl === homePageUrl &&
+      Object.entries(metadata).every(([key, value]) => instance.metadata[key] === value)
+    );
   }
 
   /**
@@ -82,12 +85,13 @@ export class InstanceWriter {
   }
 
   private register(candidate: Candidate): void {
-    const { instance, digest } = candidate;
+    const { instance, digest, lacksLabels } = candidate;
     const { app, id } = instance;
     const previous = (this.view.get(app, id) ?? this.view.tombstone(app, id))?.record;
     this.registry.registerBridged(
       {
         ...instance,
+        metadata: { ...(lacksLabels && previous?.instance?.metadata), ...instance.metadata },
         sid: `${this.clusterTag}-${digest}`,
         status: statusOf(candidate),
         overriddenStatus: operatorStatus(previous) ?? 'UNKNOWN',

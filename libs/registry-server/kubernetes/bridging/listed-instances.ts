@@ -27,6 +27,11 @@ export class ListedInstances {
     view.changes.subscribe((change) => this.follow(change));
   }
 
+  /** The applications that have bridged instances. */
+  get apps(): Iterable<string> {
+    return this.idsByApp.keys();
+  }
+
   /** Returns the ids of an application's bridged instances, by the key of the Service from which they come. */
   of(app: string): ReadonlyMap<string, ReadonlySet<string>> {
     return this.idsByApp.get(app)?.sets ?? NONE;

@@ -1,3 +1,4 @@
+import type { Clock } from '#common';
 import { namespaceOf } from '../../registry/bridged-id.js';
 import type { LiveRecord } from '../../registry/record.js';
 import type { RegistryView } from '../../registry/registry-view.js';
@@ -10,11 +11,14 @@ import type { ListedInstances } from './listed-instances.js';
 import { OwnRegistrations, placeOf } from './own-registrations.js';
 import type { Withdrawals } from './withdrawals.js';
 
+/** The longest that the instances of a deleted Service wait for those of another Service of their name. */
+const AWAIT_SUCCESSORS_MS = 15_000;
+
 /** How the registry differs from Kubernetes in one application. */
 export interface Plan {
   /** Additions come first, so that a client which follows change by change is never left without an instance. */
   readonly writes: readonly Write[];
-  /** Whether the plan may change with no event, because a namespace cannot be read or a pod is kept out for a time. */
+  /** Whether the plan may change with no event, because it waits for a namespace or for time to pass. */
   readonly isProvisional: boolean;
 }
 
@@ -35,8 +39,8 @@ type Wanted = Map<string, Pick<Candidate, 'host' | 'port'>>;
 
 /** Compares the bridged instances of an application with what its Services ask for. It writes nothing. */
 export class Planner {
-  /** The Services that this node has seen go, and that may still have instances. */
-  readonly goneServices: Set<string> = new Set();
+  /** The Services that are known to be gone and may still have instances, each with when this node learnt that. */
+  private readonly goneAt = new Map<string, number>();
 
   constructor(
     private readonly source: ServiceSource,
@@ -45,7 +49,17 @@ export class Planner {
     private readonly withdrawals: Withdrawals,
     private readonly view: RegistryView,
     private readonly writer: InstanceWriter,
+    private readonly clock: Clock,
   ) {}
+
+  noteGone(serviceKey: string): void {
+    this.goneAt.set(serviceKey, this.clock.monotonicMs());
+  }
+
+  /** Forgets each Service for which `isInUse` returns false. */
+  prune(isInUse: (serviceKey: string) => boolean): void {
+    for (const serviceKey of this.goneAt.keys()) if (!isInUse(serviceKey)) this.goneAt.delete(serviceKey);
+  }
 
   plan(app: string): Plan {
     const services = this.catalogue.servicesOf(app);
@@ -100,11 +114,8 @@ export class Planner {
         continue;
       }
       wanted.set(id, candidate);
-      const isCurrent =
-        record &&
-        writer.isUpToDate(record, candidate) &&
-        (candidate.lacksLabels || !writer.hasOutdatedTag(record));
-      if (!isCurrent) draft.additions.push({ serviceKey: service.key, id, candidate });
+      if (!record || !writer.isUpToDate(record, candidate) || writer.hasOutdatedTag(record))
+        draft.additions.push({ serviceKey: service.key, id, candidate });
     }
     return wanted;
   }
@@ -125,22 +136,27 @@ export class Planner {
     for (const [serviceKey, ids] of this.listed.of(draft.app)) {
       const namespace = namespaceOf(serviceKey);
       if (this.source.services.has(serviceKey) || !this.source.covers(namespace)) continue;
-      if (this.catalogue.isUnread(namespace)) draft.isProvisional = true;
-      else if (awaitsSuccessors) continue;
-      else if (this.wasInThisCluster(draft.app, serviceKey, ids))
-        for (const id of ids) draft.removals.push({ serviceKey, id });
+      if (this.catalogue.isUnread(namespace)) {
+        draft.isProvisional = true;
+        continue;
+      }
+      const goneMs = this.goneMs(draft.app, serviceKey, ids);
+      if (goneMs === undefined) continue;
+      if (awaitsSuccessors && goneMs < AWAIT_SUCCESSORS_MS) draft.isProvisional = true;
+      else for (const id of ids) draft.removals.push({ serviceKey, id });
     }
   }
 
   /**
-   * Returns true if a Service that Kubernetes does not list is known to have been in this Kubernetes cluster. Otherwise
-   * another node may be bridging it from another cluster, so its instances are left to their leases.
+   * Returns for how long a Service that Kubernetes does not list has been known to be gone. Returns `undefined` if
+   * another node may be bridging it from another Kubernetes cluster, in which case its instances are left to their leases.
    */
-  private wasInThisCluster(app: string, serviceKey: string, ids: ReadonlySet<string>): boolean {
-    return (
-      this.goneServices.has(serviceKey) ||
-      [...ids].some((id) => this.writer.isFromThisCluster(this.recordOf(app, id)))
-    );
+  private goneMs(app: string, serviceKey: string, ids: ReadonlySet<string>): number | undefined {
+    if (!this.goneAt.has(serviceKey)) {
+      if (![...ids].some((id) => this.writer.isFromThisCluster(this.recordOf(app, id)))) return undefined;
+      this.noteGone(serviceKey);
+    }
+    return this.clock.monotonicMs() - this.goneAt.get(serviceKey)!;
   }
 
   private recordOf(app: string, id: string): LiveRecord {

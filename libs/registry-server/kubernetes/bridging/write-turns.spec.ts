@@ -123,6 +123,20 @@ describe('nodes that differ', () => {
     ]);
   });
 
+  it('give the instances their new cluster tag after a rolling change of the URL', async () => {
+    const { a, b, kubernetes, start, idOf, pass } = bridgedCluster({ a: 'b', b: 'a' });
+    kubernetes.put('shop/orders', pods('p1'));
+    for (const node of [a, b]) start(node);
+    await pass(4000);
+    for (const node of [b, a]) {
+      node.kill();
+      start(node, kubernetes, undefined, 'dddddddd');
+      await pass(1500);
+    }
+    await pass(62_000);
+    expect(b.core.registry.find('ORDERS', idOf('p1'))?.sid).toMatch(/^dddddddd-/);
+  });
+
   it('take turns although they reach one cluster by different URLs', async () => {
     const { a, b, kubernetes, start, pass } = bridgedCluster({ a: 'b', b: 'a' });
     const bridges = [start(a), start(b, kubernetes, undefined, 'cccccccc')];
