@@ -1,6 +1,10 @@
 import { spawn, type ChildProcess, type SpawnOptions } from 'node:child_process';
+import { randomInt } from 'node:crypto';
 import { once } from 'node:events';
-import { createServer, type AddressInfo } from 'node:net';
+import { mkdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:net';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 
 const KEPT_OUTPUT_CHARS = 200_000;
 const running = new Set<Program>();
@@ -44,11 +48,32 @@ export async function stopPrograms() {
   await Promise.all([...running].map((program) => program.stop('SIGKILL')));
 }
 
-/** Returns a loopback port that was free a moment ago, for a program whose port must be known before it starts. */
+/** These ports lie below those that the system hands out by itself, to `listen(0)` and to outgoing connections. */
+const [FIRST_PORT, LAST_PORT] = [20_000, 32_767];
+/** A file in this folder keeps other test processes from choosing a port whose program has not started yet. */
+const CLAIMS = join(tmpdir(), `muster-test-ports-${process.getuid?.() ?? 0}`);
+const CLAIM_MS = 20 * 60_000;
+
+function claim(port: number) {
+  const file = join(CLAIMS, `${port}`);
+  mkdirSync(CLAIMS, { recursive: true });
+  const claimedAt = statSync(file, { throwIfNoEntry: false })?.mtimeMs;
+  if (claimedAt !== undefined && Date.now() - claimedAt > CLAIM_MS) rmSync(file, { force: true });
+  writeFileSync(file, '', { flag: 'wx' });
+}
+
+/** Returns a free loopback port that no other test will take, for a program whose port must be known before it starts. */
 export async function freePort(host = '127.0.0.1') {
-  const server = createServer().listen(0, host);
-  await once(server, 'listening');
-  const { port } = server.address() as AddressInfo;
-  await new Promise((resolve) => server.close(resolve));
-  return port;
+  for (let tries = 1; ; tries++) {
+    const port = randomInt(FIRST_PORT, LAST_PORT + 1);
+    try {
+      claim(port);
+      const server = createServer().listen(port, host);
+      await once(server, 'listening');
+      await new Promise((resolve) => server.close(resolve));
+      return port;
+    } catch (error) {
+      if (!['EEXIST', 'EADDRINUSE'].includes(error.code) || tries === 1000) throw error;
+    }
+  }
 }
