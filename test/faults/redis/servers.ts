@@ -95,7 +95,6 @@ export async function startSentinel() {
 async function freePortWithBus() {
   for (;;) {
     const port = await freePort();
-    if (port + 10_000 > 65_535) continue;
     const bus = createServer();
     const isFree = await new Promise((resolve) =>
       bus
