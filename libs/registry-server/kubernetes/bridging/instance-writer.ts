@@ -95,8 +95,7 @@ export class InstanceWriter {
         sid: `${this.clusterTag}-${digest}`,
         status: statusOf(candidate),
         overriddenStatus: operatorStatus(previous) ?? 'UNKNOWN',
-        // The registry would ignore a registration that looks older than one from a node whose clock is ahead.
-        lastDirtyAt: Math.max(this.clock.wallMs(), (previous?.instance?.lastDirtyAt ?? 0) + 1),
+        lastDirtyAt: this.clock.wallMs(),
       },
       BRIDGE,
     );
