@@ -36,6 +36,7 @@ function portsOf(value: unknown): Port[] {
   return arrayOf(value).flatMap((item) => {
     const { name, port, protocol, appProtocol } = objectOf(item);
     if (typeof port !== 'number' || !Number.isInteger(port) || port < 1 || port > 65_535) return [];
+    // A port needs no name, but one whose name is unfit for a metadata key is left out.
     if (textOf(name) !== fitText(name)) return [];
     return {
       name: textOf(name) ?? '',
