@@ -72,10 +72,10 @@ export interface Instance {
 export type InstanceName = Pick<Instance, 'app' | 'id'>;
 
 /**
- * Matches the id of an instance that the Kubernetes bridge has listed, under which no client may register. The first
- * group identifies the Kubernetes Service, and the second is its namespace.
+ * Matches the id of an instance that the Kubernetes bridge has listed, under which no client may register. The
+ * group identifies the Kubernetes Service, and begins with its namespace.
  */
-export const BRIDGED_ID: RegExp = /:(([a-z0-9-]{1,63}):k8s-[0-9a-f]{10})$/;
+export const BRIDGED_ID: RegExp = /:([a-z0-9-]{1,63}:k8s-[0-9a-f]{10})$/;
 
 /**
  * Stands for an instance whose entry could not be decoded. A client removes that instance from its local copy of the

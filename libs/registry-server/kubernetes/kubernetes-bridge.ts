@@ -11,7 +11,6 @@ import { Metrics } from '../telemetry/metrics.js';
 import { declareMetrics, healthOf } from './bridge-telemetry.js';
 import { Bridge } from './bridging/bridge.js';
 import { KubernetesSettings } from './kubernetes-settings.js';
-import { describeService } from './listing/index.js';
 import type { ServiceSource } from './model/service-source.js';
 import { createServiceSource } from './watching/index.js';
 
@@ -45,11 +44,9 @@ export class KubernetesBridge implements OnModuleDestroy {
   ) {
     const log = this.logger;
     const source = createServiceSource(settings, clock, log);
-    const describe = describeService;
     this.source = source;
     this.bridge = new Bridge({
       source,
-      describe,
       nodeId,
       contacts,
       view,

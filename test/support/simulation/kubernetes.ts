@@ -1,5 +1,4 @@
 import { Bridge } from '#registry-server/kubernetes/bridging/bridge';
-import { describeService } from '#registry-server/kubernetes/listing/index';
 import type { ServiceSource, ServiceState } from '#registry-server/kubernetes/model/service-source';
 import { serviceKeyOf } from '#registry-server/registry/bridged-id';
 import { Feed } from '#registry-server/registry/change-log';
@@ -104,7 +103,6 @@ export class SimulatedBridge implements ServiceSource {
     this.later = (ms, work) => timeline.after(ms, () => node.run(core, work));
     this.bridge = new Bridge({
       source: this,
-      describe: describeService,
       nodeId: core.nodeId,
       contacts: core.contacts,
       view: core.table,

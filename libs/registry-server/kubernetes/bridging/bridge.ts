@@ -9,8 +9,7 @@ import type { LeaseView, RegistryView } from '../../registry/registry-view.js';
 import type { Registry } from '../../registry/registry.js';
 import type { RunningClock } from '../../registry/running-clock.js';
 import { ownStatus } from '../../registry/split-rules.js';
-import type { Listing } from '../model/listing.js';
-import type { ServiceSource, ServiceState } from '../model/service-source.js';
+import type { ServiceSource } from '../model/service-source.js';
 import { Catalogue } from './catalogue.js';
 import { BRIDGE, InstanceWriter, type Write } from './instance-writer.js';
 import { LEASE_STEP_MS, LeaseKeeper } from './lease-keeper.js';
@@ -32,7 +31,6 @@ const REVIEW_INTERVAL_MS = 60_000;
 
 export interface BridgeParts {
   readonly source: ServiceSource;
-  readonly describe: (state: ServiceState) => Listing;
   readonly nodeId: string;
   readonly contacts: NodeContacts;
   readonly view: RegistryView;
@@ -68,11 +66,11 @@ export class Bridge {
   private reviewDueAt = -Infinity;
 
   constructor(private readonly parts: BridgeParts) {
-    const { source, describe, nodeId, contacts, view, leases, registry, clock, running, log } = parts;
+    const { source, nodeId, contacts, view, leases, registry, clock, running, log } = parts;
     this.listed = new ListedInstances(view);
     this.problems = new Problems(log);
     this.writer = new InstanceWriter(registry, view, clock, contacts, source.clusterTag);
-    this.catalogue = new Catalogue(source, this.listed, describe);
+    this.catalogue = new Catalogue(source, this.listed);
     this.withdrawals = new Withdrawals(clock);
     this.planner = new Planner(
       source,

@@ -1,7 +1,8 @@
 import { namespaceOf } from '../../registry/bridged-id.js';
+import { describeService } from '../listing/index.js';
 import type { Listing } from '../model/listing.js';
 import type { Service } from '../model/objects.js';
-import type { ServiceSource, ServiceState } from '../model/service-source.js';
+import type { ServiceSource } from '../model/service-source.js';
 import type { ListedInstances } from './listed-instances.js';
 import { SetMap } from './set-map.js';
 
@@ -25,7 +26,6 @@ export class Catalogue {
   constructor(
     private readonly source: ServiceSource,
     private readonly listed: ListedInstances,
-    private readonly describe: (state: ServiceState) => Listing,
   ) {}
 
   get(serviceKey: string): KnownService | undefined {
@@ -39,7 +39,7 @@ export class Catalogue {
   /** Takes over the source's present state of a Service. Returns the names that it asked for before, or asks for now. */
   update(serviceKey: string): string[] {
     const state = this.source.services.get(serviceKey);
-    const known = state && { service: state.service, listing: this.describe(state), readAt: state.readAt };
+    const known = state && { service: state.service, listing: describeService(state), readAt: state.readAt };
     const [before, after] = [this.services.get(serviceKey)?.listing.app, known?.listing.app];
     if (known) this.services.set(serviceKey, known);
     else this.services.delete(serviceKey);
